@@ -1,0 +1,1 @@
+"""The files in build/: the only contract between the pipeline and the runtime."""

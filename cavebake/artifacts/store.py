@@ -1,0 +1,124 @@
+"""Dataclasses in HDF5.
+
+An array field is a dataset, a list of dataclasses is a group of numbered groups, a number or a
+string is an attribute, and anything else is an attribute that holds JSON.
+"""
+
+import dataclasses
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+
+import h5py
+import numpy as np
+
+from ..errors import UserError
+from ..files import replacing
+from ..geometry import Array
+
+_CHUNK_BYTES = 1 << 20
+_SCALARS = (bool, int, float, str)
+
+
+class Artifact:
+    KIND: ClassVar[str]
+    VERSION: ClassVar[int]
+
+
+A = TypeVar("A", bound=Artifact)
+
+
+def write(path: Path, artifact: Artifact, digest: str) -> None:
+    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+        file.attrs.update(kind=artifact.KIND, format_version=artifact.VERSION, digest=digest)
+        _write_fields(file, artifact)
+
+
+def read(path: Path, kind: type[A]) -> A:
+    with _checked(path, kind) as file:
+        artifact: A = _read_fields(file, kind, lazily=False)
+        return artifact
+
+
+@contextmanager
+def opened(path: Path, kind: type[A]) -> Iterator[A]:
+    """Like `read`, but the arrays are datasets still on disk, to be streamed somewhere."""
+    with _checked(path, kind) as file:
+        yield _read_fields(file, kind, lazily=True)
+
+
+def stored_digest(path: Path) -> str | None:
+    """The digest of the inputs that made this file; None if it is missing or will not open."""
+    try:
+        with h5py.File(path, "r") as file:
+            return str(file.attrs["digest"])
+    except (OSError, KeyError):
+        return None
+
+
+@contextmanager
+def _checked(path: Path, kind: type[Artifact]) -> Iterator[h5py.File]:
+    if not path.is_file():
+        raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
+    rebuild = "Delete it and run `cavebake build bake`."
+    try:
+        with h5py.File(path, "r") as file:
+            if file.attrs.get("kind") != kind.KIND:
+                raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {rebuild}")
+            if (version := file.attrs["format_version"]) > kind.VERSION:
+                raise UserError(
+                    f"{path} has format version {version}, and this cavebake reads up to "
+                    f"{kind.VERSION}. Upgrade cavebake, or build again with this one."
+                )
+            yield file
+    except (OSError, KeyError) as error:
+        raise UserError(f"{path} is damaged ({error}). {rebuild}") from error
+
+
+def _holds_records(annotation: Any) -> bool:
+    return get_origin(annotation) is list and dataclasses.is_dataclass(get_args(annotation)[0])
+
+
+def _fields(record_type: Any) -> Iterator[tuple[str, Any]]:
+    annotations = get_type_hints(record_type)
+    return ((field.name, annotations[field.name]) for field in dataclasses.fields(record_type))
+
+
+def _write_fields(group: h5py.Group, record: object) -> None:
+    for name, annotation in _fields(type(record)):
+        value = getattr(record, name)
+        if annotation == Array:
+            _write_array(group, name, value)
+        elif _holds_records(annotation):
+            items = group.create_group(name)
+            for index, item in enumerate(value):
+                _write_fields(items.create_group(str(index)), item)
+        else:
+            group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
+
+
+def _write_array(group: h5py.Group, name: str, array: Array) -> None:
+    if array.size == 0:
+        group.create_dataset(name, data=array)
+        return
+    # Checksums need chunks, and chunks of whole rows read five times as fast as h5py's own choice.
+    rows = int(np.clip(_CHUNK_BYTES // array[0].nbytes, 1, len(array)))
+    group.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
+
+
+def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:
+    values: dict[str, Any] = {}
+    for name, annotation in _fields(record_type):
+        if annotation == Array:
+            values[name] = group[name] if lazily else group[name][...]
+        elif _holds_records(annotation):
+            items, (item_type,) = group[name], get_args(annotation)
+            values[name] = [
+                _read_fields(items[str(index)], item_type, lazily) for index in range(len(items))
+            ]
+        else:
+            stored = group.attrs[name]
+            values[name] = annotation(stored) if annotation in _SCALARS else json.loads(stored)
+    return record_type(**values)

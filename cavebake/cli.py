@@ -1,0 +1,42 @@
+"""The front door: loads a command's module only when that command is called."""
+
+import importlib
+
+import click
+
+from . import __version__
+from .errors import UserError, describe_os_error, suggest
+
+COMMANDS = {
+    "init": "cavebake.pipeline.commands",
+    "build": "cavebake.pipeline.commands",
+    "render": "cavebake.runtime.commands",
+    "view": "cavebake.runtime.commands",
+}
+
+
+class FrontDoor(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"There is no command '{cmd_name}'. {suggest(cmd_name, COMMANDS)}")
+        command: click.Command = getattr(importlib.import_module(COMMANDS[cmd_name]), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(describe_os_error(error)) from None
+
+
+@click.group(cls=FrontDoor, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Bake relightable interiors and projector maps for CAVEs and domes, and show them."""

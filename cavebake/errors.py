@@ -1,0 +1,49 @@
+"""Mistakes that a user can mend, and the words for them."""
+
+import difflib
+import errno
+import sys
+from collections.abc import Iterable
+
+_MOST_LISTED = 12
+_OS_REMEDIES = {
+    errno.EACCES: "Check its permissions.",
+    errno.ENOSPC: "Free some disk space and try again.",
+    errno.EROFS: "Work in a folder that can be written.",
+}
+
+
+class UserError(Exception):
+    """Shown without a traceback. The message gives the place, the cause and the remedy."""
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of, if any is close."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    folded = word.casefold()
+    close = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.6)
+    close = close or sorted((choice for choice in by_folded if folded in choice), key=len)
+    return by_folded[close[0]] if close else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest right spelling, or else the choices."""
+    choices = list(dict.fromkeys(choices))
+    if not choices:
+        return "There are none to choose from."
+    if match := nearest(word, choices):
+        return f"Did you mean '{match}'?"
+    rest = len(choices) - _MOST_LISTED
+    return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (
+        f" and {rest} more." if rest > 0 else "."
+    )
+
+
+def describe_os_error(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    remedy = _OS_REMEDIES.get(error.errno or 0, "Check the path and try again.")
+    return f"{place}{error.strerror or error}. {remedy}"

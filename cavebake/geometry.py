@@ -1,0 +1,64 @@
+"""Vectors and frames: metres, right-handed, Y up."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+UP = np.array([0.0, 1.0, 0.0])
+
+
+def lengths(vectors: Array) -> Array:
+    """(..., 3) to (...)."""
+    return np.asarray(np.sqrt(dots(vectors, vectors)))
+
+
+def dots(a: Array, b: Array) -> Array:
+    """(..., 3) and (..., 3) to (...)."""
+    return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def unit(vectors: ArrayLike) -> Array:
+    """(..., 3) scaled to length 1. A zero vector stays zero."""
+    vectors = np.asarray(vectors)
+    length = lengths(vectors)[..., None]
+    return np.asarray(vectors / np.where(length > 0, length, 1))
+
+
+def area_normals(positions: Array, faces: Array) -> Array:
+    """(F, 3): each triangle's counter-clockwise normal, as long as its area."""
+    a, b, c = (positions[faces[:, corner]] for corner in range(3))
+    return np.asarray(np.cross(b - a, c - a) / 2)
+
+
+def world_from_camera(look: ArrayLike, up: ArrayLike = UP) -> Array:
+    """(3, 3) with the columns right, up and back: OpenGL's camera axes.
+
+    Looking straight up or down is reached by tilting a camera that faced -Z.
+    """
+    forward = unit(np.asarray(look, float))
+    right = np.cross(forward, unit(np.asarray(up, float)))
+    right = unit(right) if lengths(right) > 1e-9 else np.array([1.0, 0.0, 0.0])
+    return np.column_stack([right, np.cross(right, forward), -forward])
+
+
+def turn_about_y(degrees: float) -> Array:
+    """(3, 3), counter-clockwise seen from above."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]])
+
+
+def turn_about_x(degrees: float) -> Array:
+    """(3, 3) that lifts -Z towards +Y."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
+
+
+def latlong_directions(height: int, width: int) -> Array:
+    """(H, W, 3): the direction at each pixel's centre. The middle of the map is +Z."""
+    t = np.pi * (np.arange(height)[:, None] + 0.5) / height
+    p = 2 * np.pi * (np.arange(width)[None, :] + 0.5) / width
+    x, y, z = np.sin(t) * np.sin(p), np.cos(t), -np.sin(t) * np.cos(p)
+    return np.stack(np.broadcast_arrays(x, y, z), axis=-1)

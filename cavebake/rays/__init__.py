@@ -1,0 +1,1 @@
+"""Ray tracing: Embree, called from compiled kernels. Importing a module here imports numba."""

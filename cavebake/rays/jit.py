@@ -1,0 +1,69 @@
+"""numba's decorators with our settings, and 3-vectors as tuples, which stay in registers.
+
+numba's cache notices edits to a kernel's own file only: after changing a function that kernels in
+other files call, delete the __pycache__ folders.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from ..geometry import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+Vec = tuple[float, float, float]
+
+
+def compiled(function: F) -> F:
+    """A kernel frees the GIL and cannot allocate: its caller passes the outputs in.
+
+    That switches off numba's reference counts, which threads would fight over at every call.
+    """
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+@compiled
+def row(array: Array, index: int) -> Vec:
+    return float(array[index, 0]), float(array[index, 1]), float(array[index, 2])
+
+
+@compiled
+def dot(a: Vec, b: Vec) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def cross(a: Vec, b: Vec) -> Vec:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def minus(a: Vec, b: Vec) -> Vec:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@compiled
+def scaled(a: Vec, factor: float) -> Vec:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@compiled
+def along(start: Vec, direction: Vec, distance: float) -> Vec:
+    return (
+        start[0] + direction[0] * distance,
+        start[1] + direction[1] * distance,
+        start[2] + direction[2] * distance,
+    )
+
+
+@compiled
+def normalised(a: Vec) -> Vec:
+    return scaled(a, 1.0 / math.sqrt(dot(a, a)))
+
+
+@compiled
+def mix(a: Vec, b: Vec, c: Vec, u: float, v: float) -> Vec:
+    """The point of the triangle a, b, c with the weight u on b and v on c."""
+    return along(along(scaled(a, 1.0 - u - v), b, u), c, v)

@@ -1,0 +1,56 @@
+"""Work shared among the cores. The pieces are compiled kernels or array code, which free the GIL.
+
+Results come back in order and the pieces never depend on the number of threads, so neither do
+the bytes.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_AHEAD = 3  # pieces in hand for each thread: this bounds memory, and the wait after Ctrl-C
+
+_jobs: int | None = None
+
+
+def set_jobs(jobs: int | None) -> None:
+    """None means every core that this process may use."""
+    global _jobs
+    _jobs = jobs
+
+
+def jobs() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return _jobs or (len(allowed(0)) if allowed else os.cpu_count() or 1)
+
+
+def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
+    """Like `map`, on every thread."""
+    if jobs() == 1:
+        yield from map(work, pieces)
+        return
+    pool = ThreadPoolExecutor(jobs())
+    pending: deque[Future[R]] = deque()
+    try:
+        for piece in pieces:
+            pending.append(pool.submit(work, piece))
+            if len(pending) >= _AHEAD * jobs():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def spans(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def for_spans(work: Callable[[slice], object], count: int, size: int) -> None:
+    """Cover 0..count with calls that each write to their own part of the output."""
+    deque(in_order(work, spans(count, size)), maxlen=0)
