@@ -1,0 +1,1 @@
+"""The project file: its keys, and the messages for getting them wrong."""

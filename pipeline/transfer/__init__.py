@@ -1,0 +1,1 @@
+"""Precomputed radiance transfer. Start at `bake.py`."""
