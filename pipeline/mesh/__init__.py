@@ -1,0 +1,1 @@
+"""From a CAD file to a cleaned mesh. Start at `clean.py`."""

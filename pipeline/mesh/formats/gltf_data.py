@@ -1,0 +1,100 @@
+"""A glTF file's container, buffers and accessors."""
+
+import base64
+import json
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from cavebake.geometry import Array
+
+from ...text import decode
+from ..model import MalformedError
+
+Json = dict[str, Any]
+
+_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+
+
+def read_header(path: Path) -> tuple[Json, int | None]:
+    """The JSON, and where a GLB's binary chunk starts."""
+    with path.open("rb") as file:
+        start = file.read(20)
+        if not start.startswith(b"glTF"):
+            return json.loads(decode(start + file.read())), None
+        size = path.stat().st_size
+        _, _, promised, json_length, _ = struct.unpack("<5I", start.ljust(20, b"\xff"))
+        if size < promised:
+            raise MalformedError(f"the file is cut off after {size:,} bytes")
+        return json.loads(decode(file.read(min(json_length, size)))), 28 + json_length
+
+
+def linked_file(path: Path, uri: str) -> Path:
+    return path.parent / unquote(uri)
+
+
+class GltfData:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.json, self._binary_start = read_header(path)
+        self._buffers: dict[int, memoryview] = {}
+
+    def item(self, collection: str, index: int) -> Json:
+        items = self.json.get(collection, [])
+        if not 0 <= index < len(items):
+            raise MalformedError(f"it refers to number {index} of {len(items)} {collection}")
+        return dict(items[index])
+
+    def resource(self, uri: str) -> Path | bytes:
+        if uri.startswith("data:"):
+            return base64.b64decode(uri.partition(",")[2])
+        return linked_file(self.path, uri)
+
+    def view(self, index: int) -> memoryview:
+        view = self.item("bufferViews", index)
+        start, length = view.get("byteOffset", 0), view["byteLength"]
+        data = self._buffer(view["buffer"])[start : start + length]
+        if len(data) != length:
+            raise MalformedError(f"buffer {view['buffer']} is cut off")
+        return data
+
+    def accessor(self, index: int, decoded: Array | None = None) -> Array:
+        """(count, width). `decoded` stands in for the stored values of a compressed primitive."""
+        accessor = self.item("accessors", index)
+        dtype, width = np.dtype(_TYPES[accessor["componentType"]]), _WIDTHS[accessor["type"]]
+        if decoded is not None:
+            values = decoded.reshape(-1, width)
+        elif "bufferView" in accessor:
+            values = self._strided(accessor, accessor["count"], dtype, width)
+        else:
+            values = np.zeros((accessor["count"], width), dtype)
+        if sparse := accessor.get("sparse"):
+            index_type = np.dtype(_TYPES[sparse["indices"]["componentType"]])
+            rows = self._strided(sparse["indices"], sparse["count"], index_type, 1)
+            values = values.copy()
+            values[rows[:, 0]] = self._strided(sparse["values"], sparse["count"], dtype, width)
+        if accessor.get("normalized") and values.dtype.kind in "iu":
+            return np.asarray(np.maximum(values / np.iinfo(dtype).max, -1))
+        return values
+
+    def _strided(self, source: Json, count: int, dtype: np.dtype[Any], width: int) -> Array:
+        index, start = source["bufferView"], source.get("byteOffset", 0)
+        data, row = self.view(index), dtype.itemsize * width
+        stride = self.item("bufferViews", index).get("byteStride") or row
+        if start < 0 or stride < row or start + (count - 1) * stride + row > len(data):
+            raise MalformedError(f"an accessor reaches outside buffer view {index}")
+        return np.ndarray((count, width), dtype, data, start, (stride, dtype.itemsize))
+
+    def _buffer(self, index: int) -> memoryview:
+        if index not in self._buffers:
+            uri = self.item("buffers", index).get("uri")
+            source = self.path if uri is None else self.resource(uri)
+            if isinstance(source, Path) and not source.is_file():
+                raise MalformedError(f"its geometry is in {source}, which is missing")
+            data = memoryview(source.read_bytes() if isinstance(source, Path) else source)
+            self._buffers[index] = data[self._binary_start :] if uri is None else data
+        return self._buffers[index]

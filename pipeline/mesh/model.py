@@ -1,0 +1,58 @@
+"""What every reader returns: a file's triangles, placed but not yet cleaned."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cavebake.artifacts.formats import Texture
+from cavebake.geometry import Array, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Finish:
+    """A material as the file gives it."""
+
+    name: str = ""
+    colour: tuple[float, ...] = (0.6, 0.6, 0.6)  # linear RGB
+    texture: Texture | None = None
+
+
+PLAIN = Finish()
+VERTEX_COLOURED = Finish(colour=(1.0, 1.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Triangles of one part in one material."""
+
+    names: tuple[str, ...]  # the part's own name, then others that it answers to
+    finish: Finish
+    positions: Array  # (V, 3), the file's units
+    faces: Array  # (F, 3)
+    normals: Array | None = None  # (V, 3)
+    uvs: Array | None = None  # (V, 2); v = 0 is the top of the image
+    colours: Array | None = None  # (V, 3), linear
+
+    def placed(self, transform: Array, names: tuple[str, ...]) -> "Piece":
+        """An instance under a (4, 4) transform, which may mirror, shear or flatten it."""
+        linear = transform[:3, :3]
+        # The cofactors: the inverse transpose, but defined for a flattened instance too.
+        for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
+        return replace(
+            self,
+            names=names,
+            positions=self.positions @ linear.T + transform[:3, 3],
+            normals=None if self.normals is None else unit(self.normals @ for_normals.T),
+        )
+
+
+@dataclass
+class Model:
+    pieces: list[Piece] = field(default_factory=list)
+    metres_per_unit: float | None = None  # None where the file does not say
+    up: str = "y"
+    notes: list[str] = field(default_factory=list)
+
+
+class MalformedError(Exception):
+    """The file breaks its format's rules. The message is the cause, without the file's name."""
