@@ -1,0 +1,46 @@
+"""Bakes every projector of a rig (Johnson, Gyarfas, Skarbez, Towles and Fuchs 2007,
+"A personal surround environment: projective display with correction for display surface
+geometry and extreme lens distortion")."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cavebake.artifacts.formats import ProjectorMaps
+from cavebake.geometry import Array
+from cavebake.threads import in_order, spans
+
+from ..progress import tracked
+from ..project.rig_schema import Rig
+from .blend import add_rival, own_weights
+from .screen import Facets, Screen
+from .warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
+
+
+def bake_rig(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
+    """One projector at a time, so that a large rig need not fit in memory."""
+    screen = Screen(rig)
+    beams = {name: make_beam(projector) for name, projector in rig.projector.items()}
+    for name, beam in beams.items():
+        rivals = [rival for rival in beams.values() if rival is not beam]
+        yield name, _bake_projector(screen.facets, beam, rivals, name)
+
+
+def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -> ProjectorMaps:
+    warp = np.zeros((beam.lens.height, beam.lens.width, 4), np.float32)
+    blend = np.zeros(warp.shape[:2], np.float32)
+
+    def bake_rows(span: slice) -> tuple[Array, Array]:
+        rows = warp[span]
+        faces, own = np.zeros(rows.shape[:2], np.int32), np.zeros(rows.shape[:2])
+        trace_rows(facets, beam, span.start, rows, faces)
+        own_weights(beam, span.start, rows, own)
+        total = own.copy()
+        for rival in rivals:
+            add_rival(facets, beam.position, rival, rows, faces, total)
+        np.divide(own, total, out=blend[span], where=own > 0)
+        return summarise_tiles(rows)
+
+    strips = spans(len(warp), TILE)
+    tiles = [t for _, t in zip(tracked(strips, name), in_order(bake_rows, strips), strict=True)]
+    return ProjectorMaps(warp, blend, *map(np.concatenate, zip(*tiles, strict=True)))

@@ -1,0 +1,82 @@
+"""The surface that a rig lights: mesh files, planes, domes and cylinders, as one set of triangles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.errors import UserError
+from cavebake.geometry import Array, area_normals, lengths, unit, world_from_camera
+from cavebake.rays.embree import Bvh, Handle
+
+from ..mesh.formats import read_model
+from ..mesh.soup import pour
+from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
+from ..units import scene_from_file
+
+_DEGREES_A_FACET = 0.5  # facets then lie within 1 / 50,000 of the radius from the true shape
+
+
+class Facets(NamedTuple):
+    """A screen, as a kernel takes it."""
+
+    bvh: Handle
+    origin: Array  # (3,): the BVH is centred here, to make the most of float32
+    anchors: Array  # (F, 3) float64: a point of each face
+    normals: Array  # (F, 3) float64
+    tolerance: float  # metres: surfaces closer than this do not shadow each other
+
+
+class Screen:
+    """Owns the BVH that its `facets` point to."""
+
+    def __init__(self, rig: Rig) -> None:
+        triangles = np.concatenate([_triangles(piece, rig) for piece in rig.surface])
+        triangles = triangles[np.isfinite(triangles).all(axis=(1, 2))]
+        faces = np.arange(3 * len(triangles)).reshape(-1, 3)
+        normals = unit(area_normals(triangles.reshape(-1, 3), faces))
+        has_area = normals.any(axis=1)
+        if not has_area.any():
+            raise UserError("its surface has no area. Check `surface`.")
+        points = triangles[has_area].reshape(-1, 3)
+        origin = (points.min(axis=0) + points.max(axis=0)) / 2
+        self._bvh = Bvh(points - origin, faces[: has_area.sum()])
+        tolerance = 1e-5 * float(lengths(np.ptp(points, axis=0)))
+        anchors = np.ascontiguousarray(points[::3])
+        self.facets = Facets(self._bvh.handle, origin, anchors, normals[has_area], tolerance)
+
+
+def _triangles(piece: SurfacePiece, rig: Rig) -> Array:
+    if piece.mesh:
+        model = read_model(piece.mesh)
+        metres = rig.metres_per_unit or model.metres_per_unit or 1.0
+        soup = pour(model.pieces, scene_from_file(metres, rig.up or model.up))
+        return np.asarray(soup.positions[soup.faces])
+    if piece.plane:
+        return np.asarray(np.array(piece.plane.corners)[[[0, 1, 2], [0, 2, 3]]])
+    if piece.dome:
+        return _quads(_dome(piece.dome))
+    assert piece.cylinder
+    return _quads(_cylinder(piece.cylinder))
+
+
+def _steps(start: float, stop: float) -> Array:
+    count = int(np.ceil((stop - start) / _DEGREES_A_FACET)) + 1
+    return np.radians(np.linspace(start, stop, count))
+
+
+def _dome(dome: Dome) -> Array:
+    polar, around = np.meshgrid(_steps(0, dome.aperture / 2), _steps(0, 360) % (2 * np.pi))
+    ring = np.sin(polar)
+    local = np.stack([ring * np.cos(around), ring * np.sin(around), -np.cos(polar)], axis=-1)
+    return np.asarray(dome.centre + dome.radius * local @ world_from_camera(dome.axis).T)
+
+
+def _cylinder(cylinder: Cylinder) -> Array:
+    around, y = np.meshgrid(_steps(-cylinder.arc / 2, cylinder.arc / 2) % (2 * np.pi), [-0.5, 0.5])
+    x, z = cylinder.radius * np.sin(around), -cylinder.radius * np.cos(around)
+    return np.asarray(cylinder.centre + np.stack([x, y * cylinder.height, z], axis=-1))
+
+
+def _quads(grid: Array) -> Array:
+    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)

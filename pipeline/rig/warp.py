@@ -1,0 +1,82 @@
+"""The 2D-to-3D map: the point of the surface that each pixel lights (Johnson et al. 2007, 3.2.1)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.geometry import Array, lengths, world_from_camera
+from cavebake.rays.embree import MISS, first_hit
+from cavebake.rays.jit import Vec, along, compiled, dot, minus, row
+
+from ..project.rig_schema import Projector
+from .lens import Lens, make_lens, unproject
+from .screen import Facets
+
+TILE = 32  # pixels
+
+
+class Beam(NamedTuple):
+    """A projector, as a kernel takes it."""
+
+    lens: Lens
+    position: Vec
+    rig_from_lens: Array  # (3, 3): the columns are the image's right and down, and forward
+
+
+def make_beam(projector: Projector) -> Beam:
+    rig_from_lens = world_from_camera(projector.look, projector.up) * [1, -1, -1]
+    return Beam(make_lens(projector), projector.position, rig_from_lens)
+
+
+@compiled
+def within_bvh(facets: Facets, point: Vec) -> Vec:
+    return minus(point, (facets.origin[0], facets.origin[1], facets.origin[2]))
+
+
+@compiled
+def trace_rows(facets: Facets, beam: Beam, top: int, warp: Array, faces: Array) -> None:
+    """Fill the zeroed `warp` and `faces`, which are the rows from `top` on."""
+    axes = beam.rig_from_lens
+    for line in range(len(warp)):
+        for u in range(warp.shape[1]):
+            local = unproject(beam.lens, float(u), float(top + line))
+            if math.isnan(local[0]):
+                continue
+            direction = dot(row(axes, 0), local), dot(row(axes, 1), local), dot(row(axes, 2), local)
+            face, rough, _, _ = first_hit(facets.bvh, within_bvh(facets, beam.position), direction)
+            if face == MISS:
+                continue
+            # Embree found the face; the distance is worked out again in double precision.
+            normal = row(facets.normals, face)
+            approach = dot(normal, direction)
+            height = dot(normal, minus(row(facets.anchors, face), beam.position))
+            distance = height / approach if abs(approach) > 1e-4 else rough
+            if distance > facets.tolerance:
+                x, y, z = along(beam.position, direction, distance)
+                warp[line, u, 0], warp[line, u, 1], warp[line, u, 2], warp[line, u, 3] = x, y, z, 1
+                faces[line, u] = face
+
+
+def summarise_tiles(strip: Array) -> tuple[Array, Array]:
+    """For one row of tiles: each lit tile's bounding box, and the spacing of its pixels. From these
+    the runtime learns which cube faces a head needs, and how large, without reading the map."""
+    count = -(-strip.shape[1] // TILE)
+    bounds = np.empty((count, 2, 3), np.float32)
+    bounds[:, 0], bounds[:, 1] = np.inf, -np.inf
+    lit = np.zeros(count, np.int64)
+    _bound_tiles(strip, bounds, lit)
+    bounds, lit = bounds[lit > 0], lit[lit > 0]
+    return bounds, (lengths(bounds[:, 1] - bounds[:, 0]) / np.sqrt(2 * lit)).astype(np.float32)
+
+
+@compiled
+def _bound_tiles(strip: Array, bounds: Array, lit: Array) -> None:
+    for line in range(len(strip)):
+        for u in range(strip.shape[1]):
+            if strip[line, u, 3] > 0:
+                tile = u // TILE
+                lit[tile] += 1
+                for axis in range(3):
+                    bounds[tile, 0, axis] = min(bounds[tile, 0, axis], strip[line, u, axis])
+                    bounds[tile, 1, axis] = max(bounds[tile, 1, axis], strip[line, u, axis])
