@@ -1,0 +1,1 @@
+"""Shows a build folder with OpenGL. Start at `renderer.py`."""

@@ -1,0 +1,1 @@
+"""Thin wrappers of OpenGL objects. They know nothing of scenes or rigs."""

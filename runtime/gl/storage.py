@@ -1,0 +1,121 @@
+"""Buffers and textures. A dataset is read from its file straight into mapped GPU memory."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from OpenGL import GL
+
+from cavebake.errors import UserError
+
+_CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB, 4: GL.GL_RGBA}
+_TYPES = {"uint8": GL.GL_UNSIGNED_BYTE, "float16": GL.GL_HALF_FLOAT, "float32": GL.GL_FLOAT}
+WRAPS = {"repeat": GL.GL_REPEAT, "clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
+
+
+class Buffer:
+    def __init__(self, size: int) -> None:
+        self.name, self.size = GL.glGenBuffers(1), size
+        GL.glBindBuffer(GL.GL_COPY_WRITE_BUFFER, self.name)
+        GL.glBufferData(GL.GL_COPY_WRITE_BUFFER, max(size, 16), None, GL.GL_STATIC_DRAW)
+
+    @classmethod
+    def holding(cls, source: Any) -> "Buffer":
+        """`source` is an array or an HDF5 dataset."""
+        buffer = cls(int(source.size) * source.dtype.itemsize)
+        buffer.fill(source)
+        return buffer
+
+    def fill(self, source: Any) -> None:
+        if not self.size:
+            return
+        GL.glBindBuffer(GL.GL_COPY_WRITE_BUFFER, self.name)
+        access = GL.GL_MAP_WRITE_BIT | GL.GL_MAP_INVALIDATE_BUFFER_BIT
+        address = GL.glMapBufferRange(GL.GL_COPY_WRITE_BUFFER, 0, self.size, access)
+        try:
+            memory = (ctypes.c_byte * self.size).from_address(address)
+            mapped = np.frombuffer(memory, source.dtype).reshape(source.shape)
+            if isinstance(source, np.ndarray):
+                mapped[...] = source
+            else:
+                source.read_direct(mapped)
+        finally:
+            GL.glUnmapBuffer(GL.GL_COPY_WRITE_BUFFER)
+
+    def release(self) -> None:
+        GL.glDeleteBuffers(1, [self.name])
+
+
+class Texture:
+    def __init__(self, target: int) -> None:
+        self.name, self.target = GL.glGenTextures(1), target
+        self.bind(0)
+
+    def bind(self, unit: int) -> None:
+        GL.glActiveTexture(GL.GL_TEXTURE0 + unit)
+        GL.glBindTexture(self.target, self.name)
+
+    def release(self) -> None:
+        GL.glDeleteTextures(1, [self.name])
+
+
+class Table(Texture):
+    """A buffer that shaders index."""
+
+    def __init__(self, buffer: Buffer, layout: int, texel_bytes: int) -> None:
+        most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_BUFFER_SIZE))
+        if buffer.size // texel_bytes > most:
+            raise UserError(
+                f"The scene needs a table of {buffer.size // texel_bytes:,} values, and this GPU "
+                f"takes {most:,}. Bake it with a lower `quality` or fewer `bands`."
+            )
+        super().__init__(GL.GL_TEXTURE_BUFFER)
+        self.buffer = buffer
+        GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, layout, buffer.name)
+
+
+class Image(Texture):
+    def __init__(self, size: tuple[int, int], layout: int, channels: int = GL.GL_RGBA) -> None:
+        check_size(size)
+        super().__init__(GL.GL_TEXTURE_2D)
+        self.size = size
+        GL.glTexImage2D(self.target, 0, layout, *size, 0, channels, GL.GL_FLOAT, None)
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
+        self.wrap("clamp", "clamp")
+
+    @classmethod
+    def holding(cls, source: Any, layout: int) -> "Image":
+        """`source` is (H, W) or (H, W, C). Its first row lies at v = 0."""
+        height, width, channels = (*source.shape, 1)[:3]
+        image, staging = cls((width, height), layout), Buffer.holding(source)
+        GL.glBindBuffer(GL.GL_PIXEL_UNPACK_BUFFER, staging.name)
+        GL.glPixelStorei(GL.GL_UNPACK_ALIGNMENT, 1)
+        kind = _CHANNELS[channels], _TYPES[source.dtype.name]
+        GL.glTexSubImage2D(image.target, 0, 0, 0, width, height, *kind, ctypes.c_void_p(0))
+        GL.glBindBuffer(GL.GL_PIXEL_UNPACK_BUFFER, 0)
+        staging.release()
+        return image
+
+    def wrap(self, u: str, v: str) -> "Image":
+        self.bind(0)
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_S, WRAPS[u])
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_T, WRAPS[v])
+        return self
+
+    def with_mipmaps(self) -> "Image":
+        self.bind(0)
+        GL.glGenerateMipmap(self.target)
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR_MIPMAP_LINEAR)
+        return self
+
+
+def largest_side() -> int:
+    return int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))
+
+
+def check_size(size: tuple[int, int]) -> None:
+    if max(size) > largest_side():
+        raise UserError(
+            f"An image of {size[0]} x {size[1]} is too large for this GPU. "
+            f"Keep each side to {largest_side()} pixels."
+        )

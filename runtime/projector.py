@@ -1,0 +1,29 @@
+"""A projector's baked maps on the GPU."""
+
+from pathlib import Path
+
+import numpy as np
+from OpenGL import GL
+
+from cavebake.artifacts import store
+from cavebake.artifacts.formats import ProjectorMaps
+
+from .gl.storage import Image
+
+
+class GpuProjector:
+    def __init__(self, maps: ProjectorMaps) -> None:
+        self.warp = Image.holding(maps.warp, GL.GL_RGBA32F)
+        self.blend = Image.holding(maps.blend, GL.GL_R32F)
+        self.tile_bounds = np.asarray(maps.tile_bounds, float)
+        self.tile_pitch = np.asarray(maps.tile_pitch, float)
+        self.size = self.warp.size
+
+    @classmethod
+    def load(cls, path: Path) -> "GpuProjector":
+        with store.opened(path, ProjectorMaps) as maps:
+            return cls(maps)
+
+    def release(self) -> None:
+        self.warp.release()
+        self.blend.release()

@@ -1,0 +1,71 @@
+"""What the user asked to see, checked against what the build folder holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cavebake.artifacts import store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry
+from cavebake.errors import UserError, suggest
+
+
+@dataclass(frozen=True)
+class Selection:
+    folder: BuildFolder
+    contents: Contents
+    scene: SceneEntry | None
+    light: str | None
+    rig: RigEntry | None
+    pattern: str | None
+
+
+def select(
+    build: Path | None, scene: str | None, light: str | None, rig: str | None, pattern: str | None
+) -> Selection:
+    """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
+    folder = _find_folder(build)
+    contents = store.read(folder.contents, Contents)
+    scenes, rigs = ({e.name: e for e in entries} for entries in (contents.scenes, contents.rigs))
+    for kind, name, names in (
+        ("scene", scene, scenes),
+        ("light", light, contents.lights),
+        ("rig", rig, rigs),
+    ):
+        _check_name(kind, name, list(names))
+    if pattern and (scene or light):
+        raise UserError("--pattern replaces the scene and the light. Leave out one or the other.")
+    if rig is None and (pattern or not (scenes or contents.lights)):
+        if not rigs:
+            raise UserError("--pattern is for projectors, and the project has no rig. Add one.")
+        rig = next(iter(rigs))
+    if rig is None:
+        scene = scene or next(iter(scenes), None)
+    elif not (scene or contents.lights):
+        pattern = pattern or "grid"
+    light = light or next(iter(contents.lights), None)
+    return Selection(folder, contents, scenes.get(scene or ""), light, rigs.get(rig or ""), pattern)
+
+
+def _check_name(kind: str, name: str | None, names: Sequence[str]) -> None:
+    if name is not None and name not in names:
+        raise UserError(
+            f"There is no {kind} '{name}' in this build. {suggest(name, names)} "
+            "If it is new in the project file, run `cavebake build bake`."
+        )
+
+
+def _find_folder(build: Path | None) -> BuildFolder:
+    if build is not None:
+        return BuildFolder(build)
+    here = Path.cwd()
+    for place in (here, *here.parents):
+        for folder in (BuildFolder(place / "build"), BuildFolder(place)):
+            if folder.contents.is_file():
+                return folder
+        if (place / "assets" / "cavebake.toml").is_file():
+            raise UserError(f"The project in {place} is not built yet. Run `cavebake build bake`.")
+    raise UserError(
+        f"There is no build folder in {here} or above it. "
+        "Go to a project and run `cavebake build bake`, or name a folder with --build."
+    )

@@ -1,0 +1,7 @@
+#include "tone.glsl"
+uniform sampler2D radiance;
+out vec4 signal;
+
+void main() {
+    signal = vec4(encoded(drive_for(texelFetch(radiance, ivec2(gl_FragCoord.xy), 0).rgb)), 1.0);
+}

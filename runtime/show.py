@@ -1,0 +1,82 @@
+"""A selection on the GPU, and its pictures in a given state. `render` and `view` both draw here."""
+
+import numpy as np
+
+from cavebake.artifacts.formats import SceneEntry
+
+from .camera import Camera, Viewpoint, first_viewpoint
+from .gl.targets import Size, Target
+from .light import GpuLight
+from .projector import GpuProjector
+from .renderer import Renderer, Seat, World
+from .scene import GpuScene
+from .selection import Selection
+from .state import State
+from .tone import Adaptation, Encoding, Tone
+
+_METERED_PIXELS = 1 << 16
+
+
+class Show:
+    def __init__(self, selection: Selection) -> None:
+        self.selection, self.renderer = selection, Renderer()
+        self._scenes: dict[str, GpuScene] = {}
+        self._lights: dict[str | None, GpuLight] = {}
+
+    def scene(self, entry: SceneEntry) -> GpuScene:
+        if entry.name not in self._scenes:
+            self._scenes[entry.name] = GpuScene.load(self.selection.folder.transfer(entry.name))
+        return self._scenes[entry.name]
+
+    def projector(self, name: str) -> GpuProjector:
+        assert self.selection.rig
+        return GpuProjector.load(self.selection.folder.projector(self.selection.rig.name, name))
+
+    def first_viewpoint(self, entry: SceneEntry | None, fov: float, size: Size) -> Viewpoint:
+        if entry is None:
+            return Viewpoint(np.zeros(3), heading=0.0 if self.selection.rig else 180.0)
+        scene = self.scene(entry)
+        half_angle = np.arctan(np.tan(np.radians(fov) / 2) * min(1, size[1] / size[0]))
+        viewpoint = first_viewpoint(
+            entry, scene.scene_from_file, scene.origin, scene.bounds, half_angle
+        )
+        return viewpoint.levelled() if self.selection.rig else viewpoint
+
+    def radiance(self, state: State, size: Size) -> Target:
+        camera = Camera.with_fov(state.viewpoint.position, state.viewpoint.axes, state.fov, size)
+        return self.renderer.radiance(self._world(state), camera, size)
+
+    def monitor_image(self, state: State, size: Size) -> Target:
+        radiance, adaptation = self.radiance(state, size), None
+        if state.tone_mapped:
+            stride = max(1, int(np.sqrt(size[0] * size[1] / _METERED_PIXELS)))
+            adaptation = Adaptation.to(radiance.read()[::stride, ::stride])
+        return self.renderer.tone_mapped(radiance, Tone(Encoding.SRGB, adaptation, state.exposure))
+
+    def rig_tone(self, state: State, encoding: Encoding) -> Tone:
+        if state.pattern or not state.tone_mapped:
+            return Tone(encoding, None, state.exposure)
+        adaptation = self.renderer.adaptation_around(self._world(state), self._seat(state))
+        return Tone(encoding, adaptation, state.exposure)
+
+    def projector_image(self, state: State, projector: GpuProjector, tone: Tone) -> Target:
+        seat = self._seat(state)
+        if state.pattern:
+            return self.renderer.pattern(
+                state.pattern, projector, seat.head, tone.encoding, state.blended
+            )
+        if not state.warped:
+            return self.renderer.unwarped(self._world(state), projector, seat, tone)
+        return self.renderer.projected(self._world(state), projector, seat, tone, state.blended)
+
+    def _world(self, state: State) -> World:
+        if state.light not in self._lights:
+            path = self.selection.folder.light(state.light) if state.light else None
+            self._lights[state.light] = GpuLight.load(path)
+        scene = self.scene(state.scene) if state.scene else None
+        return World(scene, self._lights[state.light], state.turn)
+
+    def _seat(self, state: State) -> Seat:
+        assert self.selection.rig
+        viewer = np.array(self.selection.rig.viewer)
+        return Seat(state.viewpoint, viewer, viewer if state.head is None else state.head)

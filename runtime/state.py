@@ -1,0 +1,23 @@
+"""Everything that can differ between two frames of one selection."""
+
+from dataclasses import dataclass
+
+from cavebake.artifacts.formats import SceneEntry
+from cavebake.geometry import Array
+
+from .camera import Viewpoint
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    scene: SceneEntry | None
+    light: str | None
+    viewpoint: Viewpoint
+    fov: float = 90.0  # degrees across a monitor
+    turn: float = 0.0  # degrees that the light is turned about Y
+    head: Array | None = None  # in the rig; None is its resting place
+    pattern: str | None = None
+    tone_mapped: bool = True
+    exposure: float = 0.0  # stops
+    warped: bool = True
+    blended: bool = True

@@ -1,0 +1,1 @@
+"""`cavebake view`. Start at `loop.py`."""

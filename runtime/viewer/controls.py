@@ -1,0 +1,104 @@
+"""What the mouse and the keys do: plain functions from one state to the next."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from cavebake.geometry import Array
+
+from ..selection import Selection
+from ..state import State
+
+T = TypeVar("T")
+
+KEYS = {
+    "drag, arrows": "look around",
+    "W A S D, Q E": "move; down and up (Shift: faster)",
+    "wheel": "zoom",
+    "[ ]": "turn the light",
+    "L, N": "next light, next scene",
+    "T, - =": "tone mapping on or off; darker, brighter",
+    "R": "back to the start",
+    "H": "this list",
+    "Esc": "quit",
+}
+RIG_KEYS = {
+    "Ctrl + W A S D, Q E": "move the head in the rig",
+    "P, B": "warp on or off, blend on or off",
+    "G": "grid, white, or the scene",
+}
+
+_MOVES = {
+    "a": (-1, 0, 0),
+    "d": (1, 0, 0),
+    "q": (0, -1, 0),
+    "e": (0, 1, 0),
+    "w": (0, 0, -1),
+    "s": (0, 0, 1),
+}
+_LOOKS = {"left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
+_TURNS = {"[": 1, "]": -1}
+HELD_KEYS = {*_MOVES, *_LOOKS, *_TURNS}
+
+_DEGREES_A_SECOND = 60.0
+_HEAD_SPEED = 0.5  # metres a second
+
+
+def pressed(state: State, key: str, selection: Selection) -> State:
+    match key:
+        case "l":
+            return replace(state, light=_after(state.light, selection.contents.lights))
+        case "n":
+            return replace(state, scene=_after(state.scene, selection.contents.scenes))
+        case "t":
+            return replace(state, tone_mapped=not state.tone_mapped)
+        case "-" | "=":
+            stops = state.exposure + (0.5 if key == "=" else -0.5)
+            return replace(state, exposure=min(max(stops, -60), 60))
+        case "p":
+            return replace(state, warped=not state.warped)
+        case "b":
+            return replace(state, blended=not state.blended)
+        case "g" if selection.rig:
+            return replace(state, pattern=_after(state.pattern, [None, "grid", "white"]))
+    return state
+
+
+def held(state: State, key: str, seconds: float, speed: float) -> State:
+    """`speed` is in metres a second."""
+    if key in _MOVES:
+        step = (
+            state.viewpoint.axes @ _MOVES[key]
+            if key in "ws"
+            else state.viewpoint.levelled().axes @ _MOVES[key]
+        )
+        position = state.viewpoint.position + step * speed * seconds
+        return replace(state, viewpoint=replace(state.viewpoint, position=position))
+    if key in _LOOKS:
+        return looked(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))
+    return replace(state, turn=(state.turn + _TURNS[key] * _DEGREES_A_SECOND * seconds) % 360)
+
+
+def head_moved(state: State, key: str, seconds: float, viewer: Array) -> State:
+    head = viewer if state.head is None else state.head
+    return replace(state, head=head + np.multiply(_MOVES.get(key, 0), _HEAD_SPEED * seconds))
+
+
+def looked(state: State, left: float, up: float) -> State:
+    viewpoint = state.viewpoint
+    pitch = min(max(viewpoint.pitch + up, -90), 90)
+    return replace(
+        state, viewpoint=replace(viewpoint, heading=viewpoint.heading + left, pitch=pitch)
+    )
+
+
+def zoomed(state: State, clicks: float) -> State:
+    return replace(state, fov=min(max(state.fov * 0.92**clicks, 5), 150))
+
+
+def _after(current: T | None, choices: Sequence[T]) -> T | None:
+    if current not in choices:
+        return next(iter(choices), None)
+    return choices[(choices.index(current) + 1) % len(choices)]

@@ -1,0 +1,36 @@
+"""A table of text over the picture."""
+
+import numpy as np
+import PIL.Image
+from OpenGL import GL
+from PIL import ImageDraw, ImageFont
+
+from ..gl.program import ScreenPass
+from ..gl.storage import Image
+from ..gl.targets import Target
+
+_LINE, _MARGIN = 24, 14  # pixels
+
+
+class Overlay:
+    def __init__(self, rows: dict[str, str]) -> None:
+        font = ImageFont.load_default(16)
+        left, right = (int(max(map(font.getlength, column))) for column in (rows, rows.values()))
+        size = left + right + 4 * _MARGIN, len(rows) * _LINE + 2 * _MARGIN
+        picture = PIL.Image.new("RGBA", size, (16, 18, 22, 225))
+        draw = ImageDraw.Draw(picture)
+        for line, (key, meaning) in enumerate(rows.items()):
+            draw.text((_MARGIN, _MARGIN + line * _LINE), key, (255, 210, 120), font)
+            draw.text((left + 3 * _MARGIN, _MARGIN + line * _LINE), meaning, "white", font)
+        self._image = Image.holding(np.asarray(picture), GL.GL_RGBA8)
+        self._pass = ScreenPass("overlay.frag")
+
+    def draw_over(self, target: Target) -> None:
+        scale = min(*np.divide(target.size, self._image.size), max(1, target.size[1] / 720))
+        width, height = (int(side * scale) for side in self._image.size)
+        target.begin(target.size)
+        GL.glViewport(0, target.size[1] - height, width, height)
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFunc(GL.GL_SRC_ALPHA, GL.GL_ONE_MINUS_SRC_ALPHA)
+        self._pass.run(picture=self._image)
+        GL.glDisable(GL.GL_BLEND)
