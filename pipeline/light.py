@@ -11,14 +11,17 @@ from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
 from cavebake.geometry import Array
 
+from .project import schema
+
 WIDEST_SKY = 4096
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
 
 
-def uniform_light(radiance: tuple[float, float, float]) -> Light:
-    coefficients = np.zeros((harmonics.MAX_BANDS**2, 3), np.float32)
-    coefficients[0] = np.sqrt(4 * np.pi) * np.array(radiance)
-    return Light(coefficients, np.full((1, 2, 3), radiance, np.float32), notes=[])
+def bake_light(keys: schema.Light) -> Light:
+    if keys.map:
+        return map_light(keys.map, keys.nits_per_unit)
+    assert keys.uniform is not None
+    return Light.uniform(keys.uniform)
 
 
 def map_light(path: Path, nits_per_unit: float) -> Light:

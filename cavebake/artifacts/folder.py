@@ -27,3 +27,9 @@ class BuildFolder:
 
     def projector(self, rig: str, projector: str) -> Path:
         return self.root / "rigs" / rig / f"{projector}.h5"
+
+    def scene_picture(self, scene: str, light: str | None) -> Path:
+        return self.report.parent / "scenes" / scene / f"{light or 'uniform'}.png"
+
+    def projector_picture(self, rig: str, projector: str) -> Path:
+        return self.report.parent / "rigs" / rig / f"{projector}.png"

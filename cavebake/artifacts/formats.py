@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..geometry import Array
+from ..harmonics import MAX_BANDS
 from .store import Artifact
 
 
@@ -106,6 +109,12 @@ class Light(Artifact):
     sky: Array  # (H, W, 3) float32 latitude-longitude map, cd/m2
     notes: list[str]
 
+    @classmethod
+    def uniform(cls, radiance: tuple[float, float, float]) -> "Light":
+        coefficients = np.zeros((MAX_BANDS**2, 3), np.float32)
+        coefficients[0] = np.sqrt(4 * np.pi) * np.array(radiance)
+        return cls(coefficients, np.full((1, 2, 3), radiance, np.float32), notes=[])
+
 
 @dataclass(frozen=True)
 class ProjectorMaps(Artifact):
@@ -116,3 +125,4 @@ class ProjectorMaps(Artifact):
     blend: Array  # (H, W) float32: this projector's share, in linear light
     tile_bounds: Array  # (N, 2, 3) float32: a box around the points of each lit tile of pixels
     tile_pitch: Array  # (N,) float32: metres between neighbouring pixels there
+    notes: list[str]

@@ -40,6 +40,8 @@ def find_root(start: Path) -> Path:
 
 def load_project(root: Path) -> Project:
     path = root / PROJECT_FILE
+    if not path.is_file():
+        raise UserError(f"There is no {path.absolute()}. Make a project with `cavebake init DIR`.")
     document = _parse(read_text(path))
     try:
         return Project.model_validate(document, context={"folder": path.parent})

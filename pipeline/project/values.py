@@ -9,8 +9,10 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, model_validator
 
 from cavebake.errors import nearest, suggest
+from cavebake.geometry import Array
 
-from ..units import METRES_PER_UNIT, UP_AXES
+from ..mesh.model import Model
+from ..units import METRES_PER_UNIT, UP_AXES, scene_from_file
 
 Triple = tuple[float, float, float]
 
@@ -169,6 +171,11 @@ class Framed(Table):
     @property
     def metres_per_unit(self) -> float | None:
         return METRES_PER_UNIT[self.units] if self.units else self.scale
+
+    def scene_from_file(self, model: Model) -> Array:
+        """(3, 3). The keys win over what the file says."""
+        metres = self.metres_per_unit or model.metres_per_unit or 1.0
+        return scene_from_file(metres, self.up or model.up)
 
 
 def distinct_on_any_disk(tables: dict[str, Any]) -> dict[str, Any]:

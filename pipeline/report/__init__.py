@@ -1,0 +1,1 @@
+"""build/report/index.html. Start at `page.py`."""

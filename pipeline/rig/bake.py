@@ -43,4 +43,6 @@ def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -
 
     strips = spans(len(warp), TILE)
     tiles = [t for _, t in zip(tracked(strips, name), in_order(bake_rows, strips), strict=True)]
-    return ProjectorMaps(warp, blend, *map(np.concatenate, zip(*tiles, strict=True)))
+    bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
+    missed = f"No pixel of '{name}' lands on the surface. Check its position and look, and `units`."
+    return ProjectorMaps(warp, blend, bounds, pitch, notes=[] if len(bounds) else [missed])

@@ -1,4 +1,4 @@
-"""The surface that a rig lights: mesh files, planes, domes and cylinders, as one set of triangles."""
+"""The surface that a rig lights: mesh files, planes, domes and cylinders, all as triangles."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from cavebake.rays.embree import Bvh, Handle
 from ..mesh.formats import read_model
 from ..mesh.soup import pour
 from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
-from ..units import scene_from_file
 
 _DEGREES_A_FACET = 0.5  # facets then lie within 1 / 50,000 of the radius from the true shape
 
@@ -48,8 +47,7 @@ class Screen:
 def _triangles(piece: SurfacePiece, rig: Rig) -> Array:
     if piece.mesh:
         model = read_model(piece.mesh)
-        metres = rig.metres_per_unit or model.metres_per_unit or 1.0
-        soup = pour(model.pieces, scene_from_file(metres, rig.up or model.up))
+        soup = pour(model.pieces, rig.scene_from_file(model))
         return np.asarray(soup.positions[soup.faces])
     if piece.plane:
         return np.asarray(np.array(piece.plane.corners)[[[0, 1, 2], [0, 2, 3]]])

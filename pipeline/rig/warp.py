@@ -1,4 +1,4 @@
-"""The 2D-to-3D map: the point of the surface that each pixel lights (Johnson et al. 2007, 3.2.1)."""
+"""The 2D-to-3D map: the point that each pixel lights (Johnson et al. 2007, 3.2.1)."""
 
 import math
 from typing import NamedTuple

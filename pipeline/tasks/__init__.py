@@ -1,0 +1,1 @@
+"""The steps of a build, and their translation for doit. Heavy modules load when a step runs."""

@@ -1,0 +1,32 @@
+"""One self-contained page of a build's pictures and figures."""
+
+from importlib import resources
+
+import jinja2
+
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.files import replacing
+
+from ..tasks.step import STAMP
+from .sections import light_section, projector_section, scene_section
+
+
+def write_report(folder: BuildFolder, digest: str) -> None:
+    contents = store.read(folder.contents, formats.Contents)
+    chapters = {
+        "Scenes": [scene_section(folder, scene.name, contents.lights) for scene in contents.scenes],
+        "Lights": [light_section(folder, light) for light in contents.lights],
+        "Projectors": [
+            projector_section(folder, rig.name, name)
+            for rig in contents.rigs
+            for name in rig.projectors
+        ],
+    }
+    source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Template(
+        source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    page = template.render(stamp=f"{STAMP} {digest}", chapters=chapters)
+    with replacing(folder.report) as temporary:
+        temporary.write_bytes(page.encode("utf-8", "replace"))

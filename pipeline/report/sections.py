@@ -1,0 +1,96 @@
+"""What the page says of each scene, light and projector."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cavebake import harmonics
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.colour import LUMINANCE, srgb_from_linear
+
+from . import inline
+
+_CLEANING = {
+    "triangles_before": "Triangles in the file",
+    "non_finite_triangles": "Dropped: a corner is not a number",
+    "degenerate_triangles": "Dropped: no area",
+    "repeated_triangles": "Dropped: repeated",
+    "triangles_after": "Triangles kept",
+    "window_triangles": "Of those, windows",
+    "triangles_given_normals": "Of those, given new normals",
+    "vertices_before": "Vertices in the file",
+    "merged_vertices": "Merged: at the same place",
+    "welded_vertices": "Welded across a crack",
+    "vertices_after": "Vertices kept",
+}
+_MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    pictures: dict[str, str]  # caption to URI
+    tables: dict[str, dict[str, str]]  # heading to rows
+    notes: list[str] = field(default_factory=list)
+
+
+def scene_section(folder: BuildFolder, name: str, lights: list[str]) -> Section:
+    pictures = {
+        f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
+        for light in [*lights] or [None]
+    }
+    with (
+        store.opened(folder.mesh(name), formats.Mesh) as mesh,
+        store.opened(folder.transfer(name), formats.Transfer) as transfer,
+    ):
+        cleaning = {label: f"{mesh.cleaning[key]:,}" for key, label in _CLEANING.items()}
+        cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
+        bake = {
+            "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
+            + " m",
+            "Triangles after refinement": f"{len(transfer.faces):,}",
+            "Transfer vectors": f"{len(transfer.vectors):,}",
+            "Bands": str(harmonics.bands_of(transfer.vectors.shape[1])),
+            "Rays": f"{transfer.rays:,}",
+            "Bounces computed": str(transfer.bounces),
+            "Artifact": f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB",
+        }
+        return Section(
+            name, pictures, {"Cleaning": cleaning, "Bake": bake}, mesh.notes + transfer.notes
+        )
+
+
+def light_section(folder: BuildFolder, name: str) -> Section:
+    light = store.read(folder.light(name), formats.Light)
+    mean = float(light.coefficients[0] @ LUMINANCE) / np.sqrt(4 * np.pi)
+    stride = max(1, light.sky.shape[1] // inline.WIDTH)
+    shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
+    picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
+    figures = {
+        "Mean luminance": f"{mean:,.4g} cd/m\u00b2",
+        "Peak luminance": f"{(light.sky @ LUMINANCE).max():,.4g} cd/m\u00b2",
+    }
+    return Section(
+        name, {"The whole sky; its middle is +Z": picture}, {"Light": figures}, light.notes
+    )
+
+
+def projector_section(folder: BuildFolder, rig: str, name: str) -> Section:
+    maps = store.read(folder.projector(rig, name), formats.ProjectorMaps)
+    lit = maps.warp[..., 3] > 0
+    shared = lit & (maps.blend < 1)
+    coverage = np.array([_MISSED, _ALONE, _SHARED], np.float32)[lit.astype(np.uint8) + shared]
+    pictures = {
+        "The signal, warped and blended": inline.from_file(folder.projector_picture(rig, name)),
+        "Coverage: blue alone, orange shared, black off the surface": inline.from_signal(coverage),
+        "Blend mask: its share of the light": inline.from_signal(maps.blend),
+    }
+    figures = {
+        "Size": f"{lit.shape[1]} x {lit.shape[0]} pixels",
+        "Pixels on the surface": f"{lit.mean():.1%}",
+        "Pixels shared with another projector": f"{shared.mean():.1%}",
+    }
+    if lit.any():
+        figures["Median pixel on the surface"] = f"{1000 * np.median(maps.tile_pitch):.2g} mm"
+    return Section(f"{rig}: {name}", pictures, {"Projector": figures}, maps.notes)
