@@ -1,0 +1,1 @@
+"""Generates the example's sources. Not part of the wheel."""

@@ -1,0 +1,63 @@
+"""Shapes as grids of points, (rows, columns, 3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cavebake.geometry import Array, turn_about_x, unit, world_from_camera
+
+
+def _power(values: Array, exponent: float) -> Array:
+    return np.asarray(np.sign(values) * abs(values.round(12)) ** exponent)
+
+
+def cushion(centre: ArrayLike, size: ArrayLike, tilt: float = 0, roundness: float = 0.3) -> Array:
+    """A box with soft edges: a superellipsoid. A positive tilt leans its top forwards."""
+    around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(-np.pi / 2, np.pi / 2, 13))
+    ring, y = _power(np.cos(up), roundness), _power(np.sin(up), roundness)
+    x, z = ring * _power(np.cos(around), roundness), ring * _power(np.sin(around), roundness)
+    return np.asarray(centre + (np.stack([x, y, z], -1) * size / 2) @ turn_about_x(tilt).T)
+
+
+def rod(start: ArrayLike, end: ArrayLike, radius: float) -> Array:
+    start, end = np.asarray(start, float), np.asarray(end, float)
+    right, up, _ = world_from_camera(end - start).T
+    angles = np.linspace(0, 2 * np.pi, 17)[:, None]
+    ring, tip = radius * (np.cos(angles) * right + np.sin(angles) * up), unit(end - start) * radius
+    rows = start - tip / 2 + 0 * ring, start + ring, end + ring, end + tip / 2 + 0 * ring
+    return np.stack(rows)
+
+
+def hoop(centre: ArrayLike, radius: float, thickness: float, tilt: float = 0) -> Array:
+    """A torus about Z."""
+    around, tube = np.meshgrid(np.linspace(0, 2 * np.pi, 41), np.linspace(0, 2 * np.pi, 13))
+    reach = radius + thickness * np.cos(tube)
+    points = np.stack(
+        [reach * np.cos(around), reach * np.sin(around), thickness * np.sin(tube)], -1
+    )
+    return np.asarray(centre + points @ turn_about_x(tilt).T)
+
+
+def sheet(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Array:
+    return np.array([[a, b], [d, c]], float)
+
+
+def framed(corners: Array, margin: tuple[float, float]) -> tuple[Array, Array]:
+    """A sheet as a frame, and the pane with rounded corners that fills it."""
+    angles = np.linspace(0, 2 * np.pi, 33)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    outer = circle / abs(circle).max(axis=1, keepdims=True)
+    inner = _power(circle, 0.22) * (1 - np.array(margin))
+
+    def on_sheet(places: Array) -> Array:
+        s, t = np.moveaxis((places[..., None] + 1) / 2, -2, 0)
+        (a, b), (d, c) = corners
+        return np.asarray((a * (1 - s) + b * s) * (1 - t) + (d * (1 - s) + c * s) * t)
+
+    return on_sheet(np.stack([outer, inner])), on_sheet(np.stack([inner, 0 * inner]))
+
+
+def triangles(grid: Array) -> Array:
+    """Indices into the flattened grid. Poles give triangles without area, as CAD exports do."""
+    index = np.arange(grid.shape[0] * grid.shape[1]).reshape(grid.shape[:2])
+    a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
+    return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
