@@ -1,0 +1,21 @@
+"""What a test may need from the machine."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).parent.parent.parent
+SHARED = Path(os.environ.get("CAVEBAKE_TEST_DATA", REPOSITORY.parent / "shared"))
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+
+
+def lacking(what):
+    """Skip; but CI installs every system package, so there it is a failure."""
+    (pytest.fail if os.environ.get("CAVEBAKE_REQUIRE_SYSTEM") else pytest.skip)(what)
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the third-party file {name} is absent; see docs/development.md")
+    return SHARED / name

@@ -1,0 +1,83 @@
+"""The wheel, away from the checkout, with the README's commands."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from support.project import cavebake
+from support.system import REPOSITORY
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A folder with the unpacked wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    clutter = shutil.ignore_patterns(".*", "build", "__pycache__", "*.egg-info")
+    source = shutil.copytree(REPOSITORY, folder / "source", ignore=clutter)
+    command = [
+        sys.executable,
+        "-m",
+        "build",
+        "--wheel",
+        "--no-isolation",
+        "--outdir",
+        folder,
+        source,
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_claims_one_name_and_lacks_no_file(installed):
+    assert [path.name for path in installed.iterdir() if "dist-info" not in path.name] == [
+        "cavebake"
+    ]
+    for name in ("cavebake", "pipeline", "runtime"):
+        inside = installed / "cavebake" / ("" if name == "cavebake" else name)
+        for path in (REPOSITORY / name).rglob("*.*"):
+            assert (
+                "__pycache__" in path.parts
+                or (inside / path.relative_to(REPOSITORY / name)).exists()
+            )
+
+
+def test_the_readmes_commands(installed, tmp_path, gl):
+    readme = (REPOSITORY / "README.md").read_text(encoding="utf-8")
+    lines = re.search(r"^cavebake init .*?(?=^```)", readme, re.MULTILINE | re.DOTALL)[0]
+    folder, environment = tmp_path, os.environ | {"PYTHONPATH": str(installed)}
+    for words in (shlex.split(line, comments=True) for line in lines.splitlines()):
+        if words[0] == "cd":
+            folder /= words[1]
+        elif words[1] != "view":
+            done = subprocess.run(
+                [sys.executable, "-m", *words],
+                cwd=folder,
+                env=environment,
+                capture_output=True,
+                text=True,
+            )
+            assert done.returncode == 0, done.stderr
+            assert "Warning" not in done.stderr
+    page = (folder / "build" / "report" / "index.html").read_text(encoding="utf-8")
+    assert len(re.findall('src="data:image', page)) == page.count("src=") >= 10
+    assert re.search(r"Dropped: repeated</th><td>[1-9]", page)
+    assert re.search(r"Welded across a crack</th><td>[1-9]", page)
+    assert str(tmp_path) not in page
+    assert (folder / "dodo.py").read_text() == (REPOSITORY / "dodo.py").read_text()
+
+
+def test_init_never_overwrites(project):
+    project.write("# mine")
+    outcome = cavebake(project.root, "init", ".")
+    assert outcome.status == 1
+    assert "left alone" in outcome.err
+    assert [path.name for path in project.root.rglob("*.*")] == ["cavebake.toml"]
+    assert project.file.read_text() == "# mine"
