@@ -58,15 +58,15 @@ def project_latlong(radiance: Array, bands: int) -> Array:
     height, width = radiance.shape[:2]
     solid_angle = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
     band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
-    m = np.arange(bands**2) - band * (band + 1)
+    m: Array = np.arange(bands**2) - band * (band + 1)
 
     # A term is a function of the row times a wave along it, so each row is one Fourier transform.
     first_azimuth = np.pi - np.pi / width
-    waves = np.fft.rfft(radiance.astype(float), axis=1)[:, :bands]
+    waves: Array = np.fft.rfft(radiance.astype(float), axis=1)[:, :bands]
     waves *= np.exp(1j * np.arange(bands) * first_azimuth)[:, None]
-    along_rows = np.where((m < 0)[:, None], waves.imag[:, abs(m)], waves.real[:, abs(m)])
+    along_rows = (waves.take(abs(m), axis=1) * np.where(m < 0, -1j, 1)[:, None]).real
     meridian = latlong_directions(height, 1)[:, 0]
-    down_columns = basis(meridian, bands)[:, band * (band + 1) + abs(m)]
+    down_columns = basis(meridian, bands).take(band * (band + 1) + abs(m), axis=1)
     return np.asarray(np.einsum("h,hk,hkc->kc", solid_angle, down_columns, along_rows))
 
 

@@ -26,7 +26,7 @@ def select(
     """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
     folder = _find_folder(build)
     contents = store.read(folder.contents, Contents)
-    scenes, rigs = ({e.name: e for e in entries} for entries in (contents.scenes, contents.rigs))
+    scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     for kind, name, names in (
         ("scene", scene, scenes),
         ("light", light, contents.lights),

@@ -34,7 +34,7 @@ def hoop(centre: ArrayLike, radius: float, thickness: float, tilt: float = 0) ->
     points = np.stack(
         [reach * np.cos(around), reach * np.sin(around), thickness * np.sin(tube)], -1
     )
-    return np.asarray(centre + points @ turn_about_x(tilt).T)
+    return np.asarray(centre) + points @ turn_about_x(tilt).T
 
 
 def sheet(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Array:

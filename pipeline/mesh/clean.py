@@ -59,9 +59,9 @@ def _without(soup: Soup, unwanted: Array, reason: str, counts: Counter[str]) -> 
 
 
 def _drop_non_finite(soup: Soup, counts: Counter[str]) -> Soup:
-    broken = ~(abs(soup.positions) < 1e15).all(axis=1)
+    broken: Array = np.asarray(~(abs(soup.positions) < 1e15).all(axis=1))
     return _without(
-        soup, broken[soup.faces].any(axis=1), "non_finite_triangles", counts
+        soup, broken[soup.faces].max(axis=1), "non_finite_triangles", counts
     ).compacted()
 
 
@@ -95,7 +95,7 @@ def _weld(soup: Soup, tolerance: float, counts: Counter[str]) -> Soup:
 
 
 def _fill_in_normals(soup: Soup, counts: Counter[str]) -> Soup:
-    lacking = ~soup.normals.any(axis=1)[soup.corners].all(axis=1)
+    lacking = ~np.asarray(soup.normals.any(axis=1))[soup.corners].all(axis=1)
     counts["triangles_given_normals"] += int(lacking.sum())
     if not lacking.any():
         return soup

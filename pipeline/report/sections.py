@@ -38,7 +38,7 @@ class Section:
 def scene_section(folder: BuildFolder, name: str, lights: list[str]) -> Section:
     pictures = {
         f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
-        for light in [*lights] or [None]
+        for light in lights or (None,)
     }
     with (
         store.opened(folder.mesh(name), formats.Mesh) as mesh,

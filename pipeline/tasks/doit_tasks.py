@@ -24,9 +24,9 @@ FOLDER = BuildFolder(Path("build"))
 
 _GROUPS = {
     "mesh": "Clean the meshes",
-    "transfer": "Trace the light transport of the scenes",
     "light": "Project the lights to spherical harmonics",
     "rig": "Bake the projectors' warp and blend maps",
+    "transfer": "Trace the light transport of the scenes",
     "picture": "Render the report's pictures; needs OpenGL",
 }
 _SINGLES = {"contents": "List the scenes, lights and rigs", "report": f"Write {FOLDER.report}"}
@@ -64,6 +64,7 @@ def _tasks() -> Iterator[Task]:
         "actions": [_action(lambda: sources.check(stale_meshes()), "")],
         "uptodate": [lambda: not stale_meshes()],
     }
+    yield from ({"basename": group, "name": None, "doc": doc} for group, doc in _GROUPS.items())
     yield from _step_tasks(bakes.steps)
     yield {
         "basename": "bake",
@@ -72,7 +73,6 @@ def _tasks() -> Iterator[Task]:
         "task_dep": [step.name for step in bakes.steps],
     }
     yield from _step_tasks(plan_report(project, FOLDER, bakes))
-    yield from ({"basename": group, "name": None, "doc": doc} for group, doc in _GROUPS.items())
 
 
 def _step_tasks(steps: list[Step]) -> Iterator[Task]:

@@ -19,7 +19,7 @@ def vector_albedo(
     """(T, 3): the mean albedo of the sides that meet at each vector."""
     albedo = np.repeat(face_albedo(surface, materials, textures), 2, axis=0)
     weighted = np.column_stack([albedo, np.ones(len(albedo))]) * surface.side_areas[:, None]
-    sums = sum(sum_by(corner, weighted, int(vectors.max()) + 1) for corner in vectors.T)
+    sums = np.sum([sum_by(corner, weighted, int(vectors.max()) + 1) for corner in vectors.T], 0)
     return np.asarray(sums[:, :3] / np.maximum(sums[:, 3:], 1e-30), np.float32)
 
 

@@ -60,8 +60,7 @@ def smooth_fans(surface: Surface) -> Array:
     normals = np.ascontiguousarray(surface.attributes[..., NORMAL]).reshape(-1, 3)
     fronts, leaders = np.empty(len(vertices), np.int32), np.empty(len(vertices), np.int64)
     _number_fans(np.argsort(vertices, kind="stable"), vertices, normals, leaders, fronts)
-    fronts = fronts.reshape(-1, 3)
-    return np.stack([fronts, fronts ^ 1], axis=1).reshape(-1, 3)
+    return np.hstack([fronts.reshape(-1, 3), fronts.reshape(-1, 3) ^ 1]).reshape(-1, 3)
 
 
 @compiled

@@ -34,7 +34,7 @@ class Buffer:
         address = GL.glMapBufferRange(GL.GL_COPY_WRITE_BUFFER, 0, self.size, access)
         try:
             memory = (ctypes.c_byte * self.size).from_address(address)
-            mapped = np.frombuffer(memory, source.dtype).reshape(source.shape)
+            mapped = np.frombuffer(memoryview(memory), source.dtype).reshape(source.shape)
             if isinstance(source, np.ndarray):
                 mapped[...] = source
             else:

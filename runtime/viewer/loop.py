@@ -41,7 +41,7 @@ class Viewer:
         self._overlay, self._helping = Overlay(self._keys), False
         self._projectors = {name: show.projector(name) for name in rig.projectors} if rig else {}
         sizes = {name: p.size for name, p in self._projectors.items()} or {"view": size}
-        self._windows = {}
+        self._windows: dict[str, Window] = {}
         for name, (corner, fitted) in zip(sizes, tiled(list(sizes.values())), strict=True):
             window = Window(
                 context, f"cavebake {name}", fitted, waits_for_refresh=not self._windows
