@@ -57,14 +57,14 @@ def project_latlong(radiance: Array, bands: int) -> Array:
     """(H, W, 3) to (bands ** 2, 3), each pixel taken at its centre with its exact solid angle."""
     height, width = radiance.shape[:2]
     solid_angle = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
-    band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
-    m: Array = np.arange(bands**2) - band * (band + 1)
+    band: Array = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
+    m: Array = np.concatenate([np.arange(-n, n + 1) for n in range(bands)])
 
     # A term is a function of the row times a wave along it, so each row is one Fourier transform.
     first_azimuth = np.pi - np.pi / width
     waves: Array = np.fft.rfft(radiance.astype(float), axis=1)[:, :bands]
     waves *= np.exp(1j * np.arange(bands) * first_azimuth)[:, None]
-    along_rows = (waves.take(abs(m), axis=1) * np.where(m < 0, -1j, 1)[:, None]).real
+    along_rows = (waves.take(np.abs(m).astype(int), axis=1) * np.where(m < 0, -1j, 1)[:, None]).real
     meridian = latlong_directions(height, 1)[:, 0]
     down_columns = basis(meridian, bands).take(band * (band + 1) + abs(m), axis=1)
     return np.asarray(np.einsum("h,hk,hkc->kc", solid_angle, down_columns, along_rows))
