@@ -5,10 +5,11 @@ import importlib
 import click
 
 from . import __version__
-from .errors import UserError, describe_os_error, suggest
+from .errors import UserError, describe_os_error, printable, suggest
 
 COMMANDS = {
     "init": "cavebake.pipeline.commands",
+    "inspect": "cavebake.pipeline.commands",
     "build": "cavebake.pipeline.commands",
     "render": "cavebake.runtime.commands",
     "view": "cavebake.runtime.commands",
@@ -29,7 +30,7 @@ class FrontDoor(click.Group):
         try:
             return super().invoke(ctx)
         except UserError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable(str(error))) from None
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -5,6 +5,9 @@ import numpy as np
 from .geometry import Array
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
+RGB_FROM_XYZ = np.array(
+    [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.204, 1.057]]
+)
 
 
 def linear_from_srgb(encoded: Array) -> Array:

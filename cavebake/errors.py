@@ -17,8 +17,13 @@ class UserError(Exception):
     """Shown without a traceback. The message gives the place, the cause and the remedy."""
 
 
+def printable(text: str) -> str:
+    """Names come from a user's files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
 def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr, flush=True)
+    print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
-"""`cavebake init` and `cavebake build`."""
+"""`cavebake init`, `cavebake inspect` and `cavebake build`."""
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -9,19 +10,43 @@ from doit.cmd_base import ModuleTaskLoader
 from doit.doit_cmd import DoitMain
 
 from cavebake import threads
-from cavebake.errors import UserError, suggest
+from cavebake.errors import UserError, printable, suggest
 
-from .project.load import find_root
-from .project.new import write_example
+from .project.load import PROJECT_FILE, find_root
+from .project.new import write_around, write_example
 from .tasks.doit_tasks import FOLDER, Task, doit_config, project_tasks
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
-def init(folder: Path) -> None:
-    """Make a new project in DIR from the example. No file is ever overwritten."""
-    write_example(folder)
-    click.echo(f"The project is in {folder}. Go there and run `cavebake build`.")
+@click.option("--mesh", type=_FILE, help="Write the project around this model of yours.")
+def init(folder: Path, mesh: Path | None) -> None:
+    """Make a new project in DIR: the example, or one around a model. Overwrites nothing."""
+    if mesh:
+        write_around(folder, mesh)
+    else:
+        write_example(folder)
+    click.echo(
+        f"The project file is {folder / PROJECT_FILE}. Go to {folder} and run `cavebake build`."
+    )
+
+
+@click.command()
+@click.argument("file", type=_FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every name.")
+def inspect(file: Path, as_json: bool) -> None:
+    """Say what a mesh, a sky map, a table or an artifact holds."""
+    from .survey.facts import facts_of
+    from .survey.listing import listing
+
+    facts = facts_of(file)
+    click.echo(
+        json.dumps(facts, indent=2, default=str)
+        if as_json
+        else printable("\n".join(listing(facts)))
+    )
 
 
 @click.command()

@@ -143,7 +143,7 @@ def _cockpit() -> Iterator[Part]:
     yield "Mirror", "Black", cushion((0, 1.31, 0.48), (0.24, 0.07, 0.035), roundness=0.4)
     yield "Mirror arm", "Black", rod((0, 1.32, 0.49), (0, 1.42, 0.44), 0.009)
     hub = np.array([DRIVER, 0.83, 0.5])
-    yield "Wheel", "Black", hoop(hub, 0.175, 0.017, 20)
+    yield "Steering wheel", "Black", hoop(hub, 0.175, 0.017, 20)
     yield "Hub", "Trim", cushion(hub, (0.13, 0.1, 0.06), 20, 0.6)
     yield "Column", "Black", rod(hub, hub + np.array([0, -0.09, 0.25]), 0.035)
     for spoke in ((0.175, 0, 0), (-0.175, 0, 0), (0, -0.164, -0.06)):

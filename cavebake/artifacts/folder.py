@@ -33,3 +33,6 @@ class BuildFolder:
 
     def projector_picture(self, rig: str, projector: str) -> Path:
         return self.report.parent / "rigs" / rig / f"{projector}.png"
+
+    def leak_picture(self, scene: str) -> Path:
+        return self.report.parent / "leaks" / f"{scene}.png"

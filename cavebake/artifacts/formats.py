@@ -70,7 +70,7 @@ class Mesh(Artifact):
     parts: list[str]
     scene_from_file: Array  # (3, 3): the change of unit and up axis
     weld_tolerance: float  # metres
-    cleaning: dict[str, int]  # what cleaning found and changed
+    cleaning: dict[str, list[int]]  # counts of each defect, before and after
     notes: list[str]  # warnings
 
 

@@ -24,6 +24,11 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
+def checked(function: F) -> F:
+    """A kernel for a user's bytes: an index out of bounds raises IndexError."""
+    return cast(F, numba.njit(cache=True, nogil=True, boundscheck=True)(function))
+
+
 @compiled
 def row(array: Array, index: int) -> Vec:
     return float(array[index, 0]), float(array[index, 1]), float(array[index, 2])

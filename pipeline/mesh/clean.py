@@ -2,26 +2,36 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cavebake.artifacts.formats import Material, Mesh, Texture
+from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError
-from cavebake.geometry import Array, area_normals, lengths
+from cavebake.geometry import Array
 
-from ..grouping import distinct_rows
+from .measure import typical_size
 from .model import Model
 from .names import is_named
-from .normals import smooth_normals
-from .soup import Soup, pour
-from .weld import RELATIVE_TOLERANCE, typical_size, weld_cracks
+from .palette import make_palette
+from .repair.crowded_edges import count_crowded, part_sheets
+from .repair.junctions import stitch_junctions
+from .repair.normals import broken_normals, rebuild_normals
+from .repair.overlaps import overlapping_pairs, trim_overlaps
+from .repair.repeats import repeated
+from .repair.slivers import count_slivers, flip_slivers
+from .repair.weld import weld_cracks
+from .repair.winding import count_conflicts, rewind
+from .soup import COLOUR, NORMAL, UV, Soup, pour
+from .topology import OPEN
 
-T = TypeVar("T")
+# Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;
+# a triangle flatter than the other figure has no width in float32.
+RELATIVE_TOLERANCE, RELATIVE_FLATNESS = 2.5e-5, 1e-7
 
-# Of the model's size: a thinner triangle has no width in float32.
-RELATIVE_FLATNESS = 1e-8
+_MOST_ROUNDS = 8
+_NOT_WORTH_A_ROUND = 1e-3  # overlapping pairs for each face
+_SEAM_DEFECTS = ("degenerate_triangles", "repeated_triangles", "crack_vertices", "t_junctions")
 
 
 def clean(
@@ -31,129 +41,115 @@ def clean(
     weld_tolerance: float | None = None,
 ) -> Mesh:
     is_window = np.array([is_named(piece, windows) for piece in model.pieces])
-    soup = pour(model.pieces, scene_from_file)
-    counts = Counter(triangles_before=len(soup.faces), vertices_before=len(soup.positions))
+    palette, soup = make_palette(model.pieces), pour(model.pieces, scene_from_file)
+    before = Counter(triangles=len(soup.faces), vertices=len(soup.positions))
+    soup = _without(soup, _non_finite(soup), "non_finite_triangles", before).compacted().merged()
 
-    soup = _merge_identical_vertices(_drop_non_finite(soup, counts), counts)
     size = typical_size(soup.positions)
     tolerance = RELATIVE_TOLERANCE * size if weld_tolerance is None else weld_tolerance
-    # Repeats go first, since a doubled face hides the open edges that welding looks for.
-    soup = _drop_repeated(_drop_degenerate(soup, size, counts), is_window, counts)
-    soup = _weld(soup, tolerance, counts)
-    soup = _drop_repeated(_drop_degenerate(soup, size, counts), is_window, counts)
-    soup = _fill_in_normals(soup, counts).compacted()
+    repair = _Repair(
+        tolerance, RELATIVE_FLATNESS * size, _precedence(soup, palette.piece_material, is_window)
+    )
+    soup = _without(soup, soup.shapes.height <= repair.flatness, "degenerate_triangles", before)
+    before.update(_census(soup))
 
-    counts.update(triangles_after=len(soup.faces), vertices_after=len(soup.positions))
-    counts.update(window_triangles=int(is_window[soup.piece].sum()))
-    return _as_mesh(soup, model, is_window, scene_from_file, tolerance, counts)
+    soup = rewind(part_sheets(repair.settle(soup, before)))
+    soup = rebuild_normals(soup, broken_normals(soup)).compacted()
+
+    after = {"triangles": len(soup.faces), "vertices": len(soup.positions)}
+    after |= {"non_finite_triangles": int(_non_finite(soup).sum()), **repair.left, **_census(soup)}
+    return Mesh(
+        positions=soup.positions,
+        faces=soup.faces,
+        corners=soup.corners,
+        normals=soup.attributes[:, NORMAL],
+        uvs=soup.attributes[:, UV],
+        colours=soup.attributes[:, COLOUR].astype(np.float16),
+        face_material=palette.piece_material[soup.piece],
+        face_part=palette.piece_part[soup.piece],
+        face_window=is_window[soup.piece],
+        materials=palette.materials,
+        textures=palette.textures,
+        parts=palette.parts,
+        scene_from_file=scene_from_file,
+        weld_tolerance=tolerance,
+        cleaning={name: [before[name], count] for name, count in after.items()},
+        notes=list(dict.fromkeys(model.notes)),
+    )
+
+
+@dataclass
+class _Repair:
+    """Each repair can uncover work for another, so they take turns until none finds any."""
+
+    tolerance: float
+    flatness: float
+    precedence: Array
+    left: dict[str, int] = field(default_factory=dict)  # what the last round still found
+
+    def settle(self, soup: Soup, counts: Counter[str]) -> Soup:
+        depth = max(self.tolerance, 10 * self.flatness)
+        for number in range(_MOST_ROUNDS + 1):
+            soup = self._close_seams(soup, Counter() if number else counts)
+            soup = flip_slivers(soup if number else rewind(soup), self.tolerance, self.flatness)
+            pairs = overlapping_pairs(soup, depth)
+            self.left["overlapping_pairs"] = len(pairs)
+            counts.setdefault("overlapping_pairs", len(pairs))
+            negligible = _NOT_WORTH_A_ROUND * len(soup.faces) if number else 0
+            if len(pairs) <= negligible or number == _MOST_ROUNDS:
+                break
+            soup = trim_overlaps(soup, pairs, self.precedence, depth)
+        return soup
+
+    def _close_seams(self, soup: Soup, counts: Counter[str]) -> Soup:
+        for _ in range(_MOST_ROUNDS):
+            found = Counter[str]()
+            # Repeats go before welding, since a doubled face hides the open edges of a crack.
+            soup, found["crack_vertices"] = weld_cracks(self._swept(soup, found), self.tolerance)
+            if found["crack_vertices"]:
+                soup = self._swept(soup, found)
+            soup, found["t_junctions"] = stitch_junctions(soup, self.tolerance)
+            counts.update(found)
+            if not (found["crack_vertices"] or found["t_junctions"]):
+                self.left |= dict.fromkeys(_SEAM_DEFECTS, 0)
+                return soup
+        self.left |= {name: found[name] for name in _SEAM_DEFECTS}
+        return self._swept(soup, counts)
+
+    def _swept(self, soup: Soup, found: Counter[str]) -> Soup:
+        soup = _without(soup, soup.shapes.height <= self.flatness, "degenerate_triangles", found)
+        return _without(soup, repeated(soup, self.precedence), "repeated_triangles", found)
+
+
+def _census(soup: Soup) -> dict[str, int]:
+    return {
+        "open_edges": int(np.count_nonzero(soup.twins == OPEN)),
+        "non_manifold_edges": count_crowded(soup),
+        "winding_conflicts": count_conflicts(soup),
+        "slivers": count_slivers(soup),
+        "broken_normals": int(broken_normals(soup).sum()),
+    }
+
+
+def _precedence(soup: Soup, piece_material: Array, is_window: Array) -> Array:
+    """Which piece shows where two coincide: opaque before glass, since no light passes there; then
+    the material with the smaller area, which is a decal on the other."""
+    areas = np.bincount(piece_material[soup.piece], soup.shapes.areas, piece_material.max() + 1)
+    return np.argsort(np.argsort(areas, kind="stable"))[piece_material] + len(areas) * is_window
+
+
+def _non_finite(soup: Soup) -> Array:
+    usable = abs(soup.positions) < 1e15
+    if usable.all():
+        return np.zeros(len(soup.faces), bool)
+    return np.asarray(~usable[soup.faces].all(axis=(1, 2)))
 
 
 def _without(soup: Soup, unwanted: Array, reason: str, counts: Counter[str]) -> Soup:
-    counts[reason] += int(unwanted.sum())
+    counts[reason] += int(np.count_nonzero(unwanted))
     if unwanted.all():
         raise UserError(
             "no triangle with an area is left after cleaning. "
             "Check the export, and any weld_tolerance, which is in metres."
         )
-    return soup.keep(~unwanted) if unwanted.any() else soup
-
-
-def _drop_non_finite(soup: Soup, counts: Counter[str]) -> Soup:
-    broken: Array = np.asarray(~(abs(soup.positions) < 1e15).all(axis=1))
-    return _without(
-        soup, broken[soup.faces].max(axis=1), "non_finite_triangles", counts
-    ).compacted()
-
-
-def _merge_identical_vertices(soup: Soup, counts: Counter[str]) -> Soup:
-    first, merged = distinct_rows(soup.positions)
-    counts["merged_vertices"] += len(merged) - len(first)
-    return replace(soup, positions=soup.positions[first], faces=merged.astype(np.int32)[soup.faces])
-
-
-def _drop_degenerate(soup: Soup, size: float, counts: Counter[str]) -> Soup:
-    triangles = soup.positions[soup.faces]
-    longest = lengths(triangles - np.roll(triangles, 1, axis=1)).max(axis=1)
-    flat = (
-        2 * lengths(area_normals(soup.positions, soup.faces)) <= RELATIVE_FLATNESS * size * longest
-    )
-    return _without(soup, flat, "degenerate_triangles", counts)
-
-
-def _drop_repeated(soup: Soup, is_window: Array, counts: Counter[str]) -> Soup:
-    # Where a triangle is both glass and opaque, no light passes: the opaque one stays.
-    order = np.argsort(is_window[soup.piece], kind="stable")
-    repeated = np.ones(len(order), bool)
-    repeated[order[distinct_rows(np.sort(soup.faces[order], axis=1))[0]]] = False
-    return _without(soup, repeated, "repeated_triangles", counts)
-
-
-def _weld(soup: Soup, tolerance: float, counts: Counter[str]) -> Soup:
-    stand_in = weld_cracks(soup.positions, soup.faces, tolerance)
-    counts["welded_vertices"] += int((stand_in != np.arange(len(stand_in))).sum())
-    return replace(soup, faces=stand_in.astype(np.int32)[soup.faces])
-
-
-def _fill_in_normals(soup: Soup, counts: Counter[str]) -> Soup:
-    lacking = ~np.asarray(soup.normals.any(axis=1))[soup.corners].all(axis=1)
-    counts["triangles_given_normals"] += int(lacking.sum())
-    if not lacking.any():
-        return soup
-    normals = smooth_normals(soup.positions, soup.faces[lacking]).astype(np.float32).reshape(-1, 3)
-    old = soup.corners[lacking].ravel()
-    first, new = distinct_rows(np.column_stack([old, normals.view(np.int32)]))
-    corners = soup.corners.copy()
-    corners[lacking] = len(soup.normals) + new.reshape(-1, 3)
-    return replace(
-        soup,
-        corners=corners,
-        normals=np.concatenate([soup.normals, normals[first]]),
-        uvs=np.concatenate([soup.uvs, soup.uvs[old[first]]]),
-        colours=np.concatenate([soup.colours, soup.colours[old[first]]]),
-    )
-
-
-def _as_mesh(
-    soup: Soup,
-    model: Model,
-    is_window: Array,
-    scene_from_file: Array,
-    tolerance: float,
-    counts: Counter[str],
-) -> Mesh:
-    finishes, piece_material = _numbered([piece.finish for piece in model.pieces])
-    parts, piece_part = _numbered([piece.names[0] for piece in model.pieces])
-    textures: list[Texture] = list(dict.fromkeys(f.texture for f in finishes if f.texture))
-    materials = [
-        Material(
-            finish.name,
-            np.clip(np.nan_to_num(finish.colour), 0, 1).tolist(),
-            textures.index(finish.texture) if finish.texture else -1,
-        )
-        for finish in finishes
-    ]
-    return Mesh(
-        positions=soup.positions,
-        faces=soup.faces,
-        corners=soup.corners,
-        normals=soup.normals,
-        uvs=soup.uvs,
-        colours=soup.colours.astype(np.float16),
-        face_material=piece_material[soup.piece],
-        face_part=piece_part[soup.piece],
-        face_window=is_window[soup.piece],
-        materials=materials,
-        textures=textures,
-        parts=parts,
-        scene_from_file=scene_from_file,
-        weld_tolerance=tolerance,
-        cleaning=dict(counts),
-        notes=list(dict.fromkeys(model.notes)),
-    )
-
-
-def _numbered(items: list[T]) -> tuple[list[T], Array]:
-    """The distinct items, and each item's place among them."""
-    places: dict[T, int] = {}
-    numbers = [places.setdefault(item, len(places)) for item in items]
-    return list(places), np.array(numbers, np.int32)
+    return soup.without(unwanted)

@@ -8,13 +8,16 @@ from cavebake.artifacts.formats import Texture
 from cavebake.geometry import Array, unit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Finish:
     """A material as the file gives it."""
 
     name: str = ""
     colour: tuple[float, ...] = (0.6, 0.6, 0.6)  # linear RGB
     texture: Texture | None = None
+    transparent: bool = False  # only a hint of where the windows are
+    emission: tuple[float, ...] = (0.0, 0.0, 0.0)  # cd/m2
+    emission_texture: Texture | None = None
 
 
 PLAIN = Finish()
@@ -38,9 +41,12 @@ class Piece:
         linear = transform[:3, :3]
         # The cofactors: the inverse transpose, but defined for a flattened instance too.
         for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
+        mirrored = np.linalg.det(linear) < 0
+        for_normals *= -1 if mirrored else 1
         return replace(
             self,
             names=names,
+            faces=self.faces[:, ::-1] if mirrored else self.faces,
             positions=self.positions @ linear.T + transform[:3, 3],
             normals=None if self.normals is None else unit(self.normals @ for_normals.T),
         )
@@ -50,7 +56,8 @@ class Piece:
 class Model:
     pieces: list[Piece] = field(default_factory=list)
     metres_per_unit: float | None = None  # None where the file does not say
-    up: str = "y"
+    up: str | None = None
+    unit_is_stated: bool = False  # in the file itself, rather than by its format's rules
     notes: list[str] = field(default_factory=list)
 
 

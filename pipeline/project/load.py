@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from cavebake.errors import UserError, nearest, suggest
 
+from ..sniff import sniff
 from ..text import read_text
 from .schema import Project
 from .values import expected
@@ -42,6 +43,8 @@ def load_project(root: Path) -> Project:
     path = root / PROJECT_FILE
     if not path.is_file():
         raise UserError(f"There is no {path.absolute()}. Make a project with `cavebake init DIR`.")
+    if path.stat().st_size:
+        sniff(path)
     document = _parse(read_text(path))
     try:
         return Project.model_validate(document, context={"folder": path.parent})
@@ -59,6 +62,8 @@ def mistakes(problems: list[str]) -> UserError:
 def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise mistakes(["its brackets are nested too deeply. Check the file."]) from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]

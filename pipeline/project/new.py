@@ -7,12 +7,31 @@ from cavebake.errors import UserError
 
 from .load import PROJECT_FILE
 
-_EXAMPLE = ("cavebake.toml", "cabin.glb", "corner.obj", "overcast.hdr", "sunset.exr")
+_SKIES = ("overcast.hdr", "sunset.exr")
 
 
 def write_example(folder: Path) -> None:
-    assets = resources.files("cavebake.assets")
-    write_project(folder, {name: (assets / name).read_bytes() for name in _EXAMPLE})
+    write_project(folder, _from_example(PROJECT_FILE.name, "cabin.glb", "corner.obj", *_SKIES))
+
+
+def write_around(folder: Path, mesh: Path) -> None:
+    """The model stays where it is."""
+    from ..survey.findings import examine
+    from ..survey.proposal import project_text
+
+    if (folder / PROJECT_FILE).exists():
+        raise _in_the_way(folder / PROJECT_FILE)
+    findings = examine(mesh)
+    text = project_text(findings, mesh, (folder / PROJECT_FILE).parent)
+    write_project(folder, {PROJECT_FILE.name: text.encode(), **_from_example(*_SKIES)})
+
+
+def _from_example(*names: str) -> dict[str, bytes]:
+    return {name: (resources.files("cavebake.assets") / name).read_bytes() for name in names}
+
+
+def _in_the_way(path: Path) -> UserError:
+    return UserError(f"{path} is there already, and was left alone. Choose another folder.")
 
 
 def write_project(folder: Path, assets: dict[str, bytes]) -> None:
@@ -20,7 +39,7 @@ def write_project(folder: Path, assets: dict[str, bytes]) -> None:
     files = {folder / PROJECT_FILE.with_name(name): data for name, data in assets.items()}
     for path, data in files.items():
         if path.is_symlink() or (path.exists() and path.read_bytes() != data):
-            raise UserError(f"{path} is there already, and was left alone. Choose another folder.")
+            raise _in_the_way(path)
     files[folder / "dodo.py"] = (resources.files(__package__) / "dodo.py.in").read_bytes()
     files[folder / ".gitignore"] = b"/build/\n__pycache__/\n"
     for path, data in files.items():

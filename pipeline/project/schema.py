@@ -13,6 +13,7 @@ from .values import (
     File,
     Fraction,
     Framed,
+    MeshFiles,
     Name,
     Names,
     NotNegative,
@@ -28,7 +29,8 @@ from .values import (
 
 
 class Scene(Framed):
-    mesh: File
+    mesh: MeshFiles
+    exclude: Names = ()
     weld_tolerance: NotNegative | None = None
     eye: Point | None = None
     look: Direction | None = None
@@ -55,6 +57,7 @@ class Scene(Framed):
 
 class Light(Table):
     map: File | None = None
+    layout: Annotated[str, one_of(("latlong", "cross", "angular"))] | None = None
     uniform: Radiance | None = None
     nits_per_unit: Positive = 1.0
 

@@ -1,6 +1,7 @@
 """The kinds of value that a key can take. Each check words its own complaint."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,10 +10,10 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, model_validator
 
 from cavebake.errors import nearest, suggest
-from cavebake.geometry import Array
 
-from ..mesh.model import Model
-from ..units import METRES_PER_UNIT, UP_AXES, scene_from_file
+from ..mesh.formats import READERS
+from ..paths import as_written, matching
+from ..units import METRES_PER_UNIT, UP_AXES
 
 Triple = tuple[float, float, float]
 
@@ -102,17 +103,41 @@ def existing_file(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str) or not value.strip():
         raise expected("a file's path, in quotes", value)
     assert info.context is not None
-    path: Path = info.context["folder"] / Path(value).expanduser()
+    path = as_written(info.context["folder"], os.path.expanduser(value.strip()))  # noqa: PTH111
     if path.is_file():
         return path
     if path.is_dir():
         raise ValueError(f"'{value}' is a folder. Name the file in it.")
+    if not value.isprintable():
+        raise ValueError(f"a backslash in {value!r} began an escape. Write / between folders.")
     neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     if match := nearest(path.name, neighbours):
         raise ValueError(
             f"there is no file '{value}'. Did you mean '{Path(value).parent / match}'?"
         )
     raise ValueError(f"there is no file '{value}'. A relative path starts at the project file.")
+
+
+def _mesh_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    items = value if isinstance(value, list) and value else [value]
+    return tuple(dict.fromkeys(path for item in items for path in _matching_meshes(item, info)))
+
+
+def _matching_meshes(value: Any, info: ValidationInfo) -> list[Path]:
+    assert info.context is not None
+    folder = info.context["folder"]
+    if (
+        not isinstance(value, str)
+        or not re.search(r"[*?[]", value)
+        or as_written(folder, value).is_file()
+    ):
+        return [existing_file(value, info)]
+    paths = [path for path in matching(folder, value) if path.suffix.lower()[1:] in READERS]
+    if not paths:
+        raise ValueError(
+            f"no mesh file matches '{value}'. A relative path starts at the project file."
+        )
+    return paths
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -129,12 +154,15 @@ def _name(value: str) -> str:
             "this cannot be a name. Use up to 80 letters, digits, spaces and _ . + -, "
             "and start and end with a letter or digit."
         )
+    if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", value):
+        raise ValueError("Windows keeps this name for a device. Choose another.")
     return value
 
 
 Name = Annotated[str, PlainValidator(_name)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
 File = Annotated[Path, PlainValidator(existing_file)]
+MeshFiles = Annotated[tuple[Path, ...], PlainValidator(_mesh_files)]
 Units = Annotated[str, one_of(METRES_PER_UNIT)]
 UpAxis = Annotated[str, one_of(UP_AXES)]
 Number = Annotated[float, number("a number")]
@@ -162,6 +190,9 @@ class Framed(Table):
     units: Units | None = None
     scale: Positive | None = None
     up: UpAxis | None = None
+    tessellation: Annotated[float, number("metres, at least 1e-6", lambda x: x >= 1e-6)] | None = (
+        None
+    )
 
     @model_validator(mode="after")
     def _one_unit(self) -> Self:
@@ -171,11 +202,6 @@ class Framed(Table):
     @property
     def metres_per_unit(self) -> float | None:
         return METRES_PER_UNIT[self.units] if self.units else self.scale
-
-    def scene_from_file(self, model: Model) -> Array:
-        """(3, 3). The keys win over what the file says."""
-        metres = self.metres_per_unit or model.metres_per_unit or 1.0
-        return scene_from_file(metres, self.up or model.up)
 
 
 def distinct_on_any_disk(tables: dict[str, Any]) -> dict[str, Any]:

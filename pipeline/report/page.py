@@ -15,7 +15,7 @@ from .sections import light_section, projector_section, scene_section
 def write_report(folder: BuildFolder, digest: str) -> None:
     contents = store.read(folder.contents, formats.Contents)
     chapters = {
-        "Scenes": [scene_section(folder, scene.name, contents.lights) for scene in contents.scenes],
+        "Scenes": [scene_section(folder, scene, contents.lights) for scene in contents.scenes],
         "Lights": [light_section(folder, light) for light in contents.lights],
         "Projectors": [
             projector_section(folder, rig.name, name)

@@ -47,7 +47,13 @@ def _render(folder: BuildFolder, options: Options, output: Path) -> None:
 
 
 def _keep(scratch: Path, path: Path, digest: str) -> None:
+    with Image.open(scratch / path.name) as image:
+        save_stamped(image, path, digest)
+
+
+def save_stamped(image: Image.Image, path: Path, digest: str, **texts: str) -> None:
     stamp = PngImagePlugin.PngInfo()
-    stamp.add_text(STAMP, digest)
-    with Image.open(scratch / path.name) as image, replacing(path) as temporary:
+    for key, text in {STAMP: digest, **texts}.items():
+        stamp.add_text(key, text)
+    with replacing(path) as temporary:
         image.save(temporary, "PNG", pnginfo=stamp, compress_level=3)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from PIL import Image
 
 from cavebake import harmonics
 from cavebake.artifacts import formats, store
@@ -12,17 +13,19 @@ from cavebake.colour import LUMINANCE, srgb_from_linear
 from . import inline
 
 _CLEANING = {
-    "triangles_before": "Triangles in the file",
-    "non_finite_triangles": "Dropped: a corner is not a number",
-    "degenerate_triangles": "Dropped: no area",
-    "repeated_triangles": "Dropped: repeated",
-    "triangles_after": "Triangles kept",
-    "window_triangles": "Of those, windows",
-    "triangles_given_normals": "Of those, given new normals",
-    "vertices_before": "Vertices in the file",
-    "merged_vertices": "Merged: at the same place",
-    "welded_vertices": "Welded across a crack",
-    "vertices_after": "Vertices kept",
+    "triangles": "Triangles",
+    "vertices": "Vertices",
+    "non_finite_triangles": "Triangles with a corner that is not a number",
+    "degenerate_triangles": "Triangles without area",
+    "repeated_triangles": "Repeated triangles",
+    "overlapping_pairs": "Pairs that overlap in one plane",
+    "slivers": "Slivers (50 times as long as wide)",
+    "crack_vertices": "Vertices across a crack",
+    "t_junctions": "T-junctions",
+    "open_edges": "Open edges",
+    "non_manifold_edges": "Edges of three or more faces",
+    "winding_conflicts": "Edges with a winding conflict",
+    "broken_normals": "Triangles with missing or broken normals",
 }
 _MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 
@@ -35,16 +38,24 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def scene_section(folder: BuildFolder, name: str, lights: list[str]) -> Section:
+def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[str]) -> Section:
+    name = entry.name
     pictures = {
         f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
         for light in lights or (None,)
     }
+    if entry.eye:
+        with Image.open(folder.leak_picture(name)) as image:
+            caption = f"All around the eye. Blue: windows. Red: sky through no window, {image.info['leaks']} of directions"
+        pictures[caption] = inline.from_file(folder.leak_picture(name))
     with (
         store.opened(folder.mesh(name), formats.Mesh) as mesh,
         store.opened(folder.transfer(name), formats.Transfer) as transfer,
     ):
-        cleaning = {label: f"{mesh.cleaning[key]:,}" for key, label in _CLEANING.items()}
+        cleaning = {
+            label: "{:,} \u2192 {:,}".format(*mesh.cleaning[key])
+            for key, label in _CLEANING.items()
+        }
         cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
         bake = {
             "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
@@ -57,7 +68,10 @@ def scene_section(folder: BuildFolder, name: str, lights: list[str]) -> Section:
             "Artifact": f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB",
         }
         return Section(
-            name, pictures, {"Cleaning": cleaning, "Bake": bake}, mesh.notes + transfer.notes
+            name,
+            pictures,
+            {"Cleaning: before \u2192 after": cleaning, "Bake": bake},
+            mesh.notes + transfer.notes,
         )
 
 

@@ -23,7 +23,10 @@ def bake_rig(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
     beams = {name: make_beam(projector) for name, projector in rig.projector.items()}
     for name, beam in beams.items():
         rivals = [rival for rival in beams.values() if rival is not beam]
-        yield name, _bake_projector(screen.facets, beam, rivals, name)
+        maps = _bake_projector(screen.facets, beam, rivals, name)
+        while screen.notes:  # said once, with the first projector
+            maps.notes.append(screen.notes.pop())
+        yield name, maps
 
 
 def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -> ProjectorMaps:

@@ -8,7 +8,8 @@ from cavebake.errors import UserError
 from cavebake.geometry import Array, area_normals, lengths, unit, world_from_camera
 from cavebake.rays.embree import Bvh, Handle
 
-from ..mesh.formats import read_model
+from ..mesh.assembly import read_assembly
+from ..mesh.measure import doubts_of_size
 from ..mesh.soup import pour
 from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 
@@ -29,7 +30,8 @@ class Screen:
     """Owns the BVH that its `facets` point to."""
 
     def __init__(self, rig: Rig) -> None:
-        triangles = np.concatenate([_triangles(piece, rig) for piece in rig.surface])
+        self.notes: list[str] = []
+        triangles = np.concatenate([_triangles(piece, rig, self.notes) for piece in rig.surface])
         triangles = triangles[np.isfinite(triangles).all(axis=(1, 2))]
         faces = np.arange(3 * len(triangles)).reshape(-1, 3)
         normals = unit(area_normals(triangles.reshape(-1, 3), faces))
@@ -44,10 +46,17 @@ class Screen:
         self.facets = Facets(self._bvh.handle, origin, anchors, normals[has_area], tolerance)
 
 
-def _triangles(piece: SurfacePiece, rig: Rig) -> Array:
+def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
     if piece.mesh:
-        model = read_model(piece.mesh)
-        soup = pour(model.pieces, rig.scene_from_file(model))
+        model, rig_from_file = read_assembly(
+            [piece.mesh], rig.metres_per_unit, rig.up, rig.tessellation
+        )
+        soup = pour(model.pieces, rig_from_file)
+        finite = soup.positions[np.isfinite(soup.positions).all(axis=1)]
+        if rig.metres_per_unit is None and len(finite) and np.ptp(finite, axis=0).any():
+            notes += [
+                f"{piece.mesh.name}: {note}" for note in doubts_of_size(finite, rig_from_file)
+            ]
         return np.asarray(soup.positions[soup.faces])
     if piece.plane:
         return np.asarray(np.array(piece.plane.corners)[[[0, 1, 2], [0, 2, 3]]])

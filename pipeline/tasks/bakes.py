@@ -69,13 +69,16 @@ def _contents(project: Project, folder: BuildFolder) -> Step:
 def _mesh(name: str, scene: Scene, folder: BuildFolder, sources: Sources) -> Step:
     def make(digest: str) -> None:
         from ..mesh.clean import clean
+        from ..mesh.measure import doubts_of_size
 
-        model = sources.take(name)
-        mesh = clean(model, scene.scene_from_file(model), scene.windows, scene.weld_tolerance)
+        mesh = clean(*sources.take(name), scene.windows, scene.weld_tolerance)
+        if scene.metres_per_unit is None:  # a key settles the matter
+            mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
         _write(folder.mesh(name), mesh, digest)
 
-    keys = scene.metres_per_unit, scene.up, scene.windows, scene.weld_tolerance
-    digest = digest_of(VERSIONS["mesh"], scene.mesh, side_files(scene.mesh), keys)
+    frame = scene.metres_per_unit, scene.up, scene.tessellation
+    keys = frame, scene.exclude, scene.windows, scene.weld_tolerance
+    digest = digest_of(VERSIONS["mesh"], [(path, side_files(path)) for path in scene.mesh], keys)
     return Step("mesh", name, [folder.mesh(name)], digest, make)
 
 
@@ -102,7 +105,7 @@ def _transfer(name: str, scene: Scene, folder: BuildFolder, mesh: Step) -> Step:
 
 def _light(name: str, light: Light, folder: BuildFolder) -> Step:
     def make(digest: str) -> None:
-        from ..light import bake_light
+        from ..light.bake import bake_light
 
         _write(folder.light(name), bake_light(light), digest)
 
@@ -118,7 +121,13 @@ def _rig(name: str, rig: Rig, folder: BuildFolder) -> Step:
 
     sides = [side_files(path) for path in rig.surface_files]
     digest = digest_of(
-        VERSIONS["rig"], rig.surface, sides, rig.metres_per_unit, rig.up, rig.projector
+        VERSIONS["rig"],
+        rig.surface,
+        sides,
+        rig.metres_per_unit,
+        rig.up,
+        rig.tessellation,
+        rig.projector,
     )
     return Step("rig", name, [folder.projector(name, p) for p in rig.projector], digest, make)
 

@@ -9,7 +9,7 @@ from typing import Any
 from doit.exceptions import TaskFailed
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, describe_os_error
+from cavebake.errors import UserError, describe_os_error, printable
 
 from ..project.load import load_project
 from .bakes import plan_bakes
@@ -27,6 +27,7 @@ _GROUPS = {
     "light": "Project the lights to spherical harmonics",
     "rig": "Bake the projectors' warp and blend maps",
     "transfer": "Trace the light transport of the scenes",
+    "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures; needs OpenGL",
 }
 _SINGLES = {"contents": "List the scenes, lights and rigs", "report": f"Write {FOLDER.report}"}
@@ -45,7 +46,7 @@ def project_tasks() -> Iterator[Task]:
     try:
         tasks = list(_tasks())
     except UserError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(printable(f"Error: {error}"))
     except OSError as error:
         sys.exit(f"Error: {describe_os_error(error)}")
     yield from tasks

@@ -1,4 +1,4 @@
-"""The steps that need OpenGL: the report and its pictures."""
+"""The steps of the report and its pictures, most of which need OpenGL."""
 
 from cavebake.artifacts.folder import BuildFolder
 
@@ -6,7 +6,7 @@ from ..project.schema import Project
 from .bakes import Bakes
 from .step import Step, digest_of
 
-VERSIONS = {"picture": 1, "report": 1}
+VERSIONS = {"picture": 1, "leaks": 1, "report": 1}
 
 
 def plan_report(project: Project, folder: BuildFolder, bakes: Bakes) -> list[Step]:
@@ -17,6 +17,7 @@ def plan_report(project: Project, folder: BuildFolder, bakes: Bakes) -> list[Ste
             for s in project.scene
             for light in lights
         ),
+        *(_leaks(name, s.eye, folder, bakes) for name, s in project.scene.items() if s.eye),
         *(_rig_pictures(rig, project, folder, bakes) for rig in project.rig),
     ]
 
@@ -52,6 +53,17 @@ def _scene_picture(
     digest = digest_of(VERSIONS["picture"], shown, keys.look)
     subject = f"{scene}/{light or 'uniform'}"
     return Step("picture", subject, [path], digest, make, (bakes.contents, *shown))
+
+
+def _leaks(scene: str, eye: tuple[float, ...], folder: BuildFolder, bakes: Bakes) -> Step:
+    def make(digest: str) -> None:
+        from ..report.leaks import write_leaks
+
+        write_leaks(folder, scene, eye, digest)
+
+    mesh = bakes.meshes[scene]
+    digest = digest_of(VERSIONS["leaks"], mesh, eye)
+    return Step("leaks", scene, [folder.leak_picture(scene)], digest, make, (mesh,))
 
 
 def _rig_pictures(rig: str, project: Project, folder: BuildFolder, bakes: Bakes) -> Step:

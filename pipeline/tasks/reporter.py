@@ -6,6 +6,8 @@ from typing import Any
 from doit.exceptions import TaskFailed, UnmetDependency
 from doit.reporter import ConsoleReporter
 
+from cavebake.errors import printable
+
 
 class Reporter(ConsoleReporter):  # type: ignore[misc]
     def write(self, text: str) -> None:
@@ -18,6 +20,6 @@ class Reporter(ConsoleReporter):  # type: ignore[misc]
 
     def add_failure(self, task: Any, fail: Any) -> None:
         if isinstance(fail, TaskFailed):
-            print(f"Error: {fail.message}", file=sys.stderr)
+            print(f"Error: {printable(fail.message)}", file=sys.stderr)
         elif not isinstance(fail, UnmetDependency):
             super().add_failure(task, fail)

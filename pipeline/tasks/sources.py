@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from cavebake.errors import UserError
+from cavebake.geometry import Array
 
-from ..mesh.formats import read_model
+from ..mesh.assembly import read_assembly
 from ..mesh.model import Model
-from ..mesh.names import unmatched
+from ..mesh.names import is_named, unmatched
 from ..project.load import mistakes
 from ..project.schema import Project
 
@@ -16,22 +17,32 @@ class Sources:
 
     def __init__(self, project: Project) -> None:
         self._scenes = project.scene
-        self._models: dict[str, Model] = {}
+        self._read: dict[str, tuple[Model, Array]] = {}
 
     def check(self, names: Iterable[str]) -> None:
-        problems = []
-        for name in names:
-            scene = self._scenes[name]
-            try:
-                model = self._models[name] = read_model(scene.mesh)
-            except UserError as error:
-                problems.append(f"scene.{name}.mesh: {error}")
-            else:
-                problems += [f"scene.{name}.windows: {p}" for p in unmatched(model, scene.windows)]
-        if problems:
+        if problems := [
+            f"scene.{name}.{problem}" for name in names for problem in self._load(name)
+        ]:
             raise mistakes(problems)
 
-    def take(self, name: str) -> Model:
-        if name not in self._models:
+    def take(self, name: str) -> tuple[Model, Array]:
+        """The model, and its scene_from_file."""
+        if name not in self._read:
             self.check([name])
-        return self._models.pop(name)
+        return self._read.pop(name)
+
+    def _load(self, name: str) -> list[str]:
+        scene = self._scenes[name]
+        try:
+            self._read[name] = model, _ = read_assembly(
+                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation
+            )
+        except UserError as error:
+            return [f"mesh: {error}"]
+        problems = [
+            f"{key}: {p}"
+            for key in ("exclude", "windows")
+            for p in unmatched(model, getattr(scene, key))
+        ]
+        model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
+        return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]

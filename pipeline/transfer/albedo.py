@@ -7,8 +7,9 @@ from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 
 from ..grouping import sum_by
+from ..mesh.soup import COLOUR, UV
 from .sampling import sobol_bits
-from .surface import COLOUR, UV, Surface
+from .surface import Surface
 
 _TEXELS_A_FACE = 16
 

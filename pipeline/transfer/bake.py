@@ -9,12 +9,12 @@ from cavebake.artifacts.formats import Material, Mesh, Transfer
 from cavebake.errors import UserError
 from cavebake.geometry import Array
 
-from ..mesh.weld import typical_size
+from ..mesh.measure import typical_size
 from .albedo import vector_albedo
 from .bounce import interreflect
 from .drawable import make_drawable
 from .plan import make_plan
-from .quality import Quality, Settings
+from .quality import LARGEST_CRACK, Quality, Settings
 from .refine import by_angle, refine
 from .sides import HIDDEN, survey
 from .surface import Stage, Surface, opaque_surface
@@ -23,7 +23,6 @@ from .walks import look_around
 
 _EXTERIOR_COARSENESS = 3.0  # longer edges will do where the eye never looks
 _HIDDEN_COARSENESS = 3.0  # the cell that hidden sides share, in edge lengths
-_LARGEST_CRACK = 0.05  # more open sky than this, seen from the eye, is no crack
 
 
 def bake_transfer(mesh: Mesh, settings: Settings) -> Transfer:
@@ -85,7 +84,7 @@ def _viewing_distance(stage: Stage, eye: Array | None, masked: bool) -> tuple[fl
     if eye is None:
         return typical_size(stage.surface.positions) / 3, []
     outlook = look_around(stage, eye)
-    if masked and outlook.unglazed_sky > _LARGEST_CRACK:
+    if masked and outlook.unglazed_sky > LARGEST_CRACK:
         return outlook.distance, [
             f"In {outlook.unglazed_sky:.0%} of directions the eye sees the sky through no window, "
             "and the window mask shuts that light out. If the eye should be inside, check `eye` "

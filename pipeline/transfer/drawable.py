@@ -7,7 +7,8 @@ import numpy as np
 from cavebake.geometry import Array
 
 from ..grouping import distinct_rows
-from .surface import COLOUR, UV, Surface
+from ..mesh.soup import COLOUR, UV
+from .surface import Surface
 
 
 class Drawable(NamedTuple):

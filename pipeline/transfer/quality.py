@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+LARGEST_CRACK = 0.05  # more open sky than this, seen from the eye, is no crack
+
 
 @dataclass(frozen=True)
 class Quality:

@@ -7,8 +7,9 @@ import numpy as np
 
 from cavebake.geometry import Array, dots, lengths, unit
 
+from ..mesh.soup import NORMAL
 from ..mesh.topology import edge_keys, half_edges
-from .surface import NORMAL, Surface
+from .surface import Surface
 
 # Corners are 0, 1, 2 and the middle of edge k, from corner k to the next, is 3 + k.
 # Faces are first turned so that a lone split edge is edge 0, and a lone whole one is edge 2.

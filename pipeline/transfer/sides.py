@@ -7,7 +7,8 @@ import numpy as np
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, dot, row
 
-from .surface import NORMAL, Stage, Surface
+from ..mesh.soup import NORMAL
+from .surface import Stage, Surface
 from .walks import walk_from_eye, walk_from_outside
 
 HIDDEN, INSIDE, OUTSIDE = 0, 1, 2

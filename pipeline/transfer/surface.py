@@ -13,7 +13,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.geometry import Array, area_normals, dots, lengths, unit
 from cavebake.rays.embree import Bvh, Handle
 
-NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
+from ..mesh.soup import NORMAL
 
 # A ray starts this far above its face, relative to the face's largest coordinate:
 # some twenty times float32's rounding.

@@ -1,56 +1,111 @@
-"""Readers of mesh files. Each module has `read(path)` and `side_files(path)`."""
+"""Readers of mesh files. Each module has `read(path)`, and perhaps `side_files(path)`."""
 
 import importlib
+import struct
+import zlib
 from pathlib import Path
 from types import ModuleType
+from zipfile import BadZipFile
 
 import numpy as np
 
 from cavebake.errors import UserError
 
-from ..model import MalformedError, Model
+from ... import limits
+from ...sniff import sniff
+from ..model import MalformedError, Model, Piece
 
-_READERS = {".glb": "gltf", ".gltf": "gltf", ".obj": "obj", ".stl": "scans", ".ply": "scans"}
+READERS = {
+    "glb": "gltf",
+    "gltf": "gltf",
+    "obj": "obj",
+    "stl": "stl",
+    "ply": "ply",
+    "3mf": "threemf",
+    "dae": "collada",
+    "zae": "collada",
+    "step": "step",
+    "stp": "step",
+}
 
 # What reading a damaged file raises, in our code or a library's.
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+_DAMAGE = (
+    *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
+    *(EOFError, SyntaxError, struct.error, zlib.error, BadZipFile),
+)
 
 
-def read_model(path: Path) -> Model:
-    remedy = "Download or export it again."
+def read_model(path: Path, tessellation: float | None = None) -> Model:
+    """`tessellation` is in metres, for formats that hold curved surfaces."""
+    remedy, reader = "Download or export it again.", _reader(path)
+    options = [tessellation] if READERS[_extension(path)] == "step" else []
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
-            model: Model = _reader(path).read(path)
+            model: Model = reader.read(path, *options)
         for piece in model.pieces:
-            _check_indices(piece.faces, len(piece.positions), piece.names[0])
+            _check(piece)
+        limits.check_triangles(sum(len(piece.faces) for piece in model.pieces))
+    except limits.LimitError as error:
+        raise UserError(f"{path}: {error}") from error
     except MalformedError as error:
         raise UserError(f"{path}: {error}. {remedy}") from error
     except _DAMAGE as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise UserError(f"{path} is not a valid {path.suffix} file ({cause}). {remedy}") from error
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise UserError(f"{path} is cut off or damaged ({cause}). {remedy}") from error
+    has_points = any(len(piece.positions) for piece in model.pieces)
     model.pieces = [piece for piece in model.pieces if len(piece.faces)]
     if not model.pieces:
-        raise UserError(f"{path} holds no triangles. Export its surfaces as a mesh.")
+        raise UserError(
+            f"{path} is a point cloud or lines, with no triangles. Mesh it first, in MeshLab say."
+            if has_points
+            else f"{path} holds no triangles. Export its surfaces as a mesh."
+        )
     return model
 
 
 def side_files(path: Path) -> list[Path]:
     """The other files that reading `path` opens, whether or not they exist."""
     try:
-        return list(_reader(path).side_files(path))
-    except (MalformedError, *_DAMAGE):
+        return list(getattr(_reader(path), "side_files", lambda _: [])(path))
+    except (UserError, MalformedError, *_DAMAGE):
         return []  # reading it will say what is wrong
 
 
+def _extension(path: Path) -> str:
+    return path.suffix.lower().lstrip(".")
+
+
 def _reader(path: Path) -> ModuleType:
-    if path.suffix.lower() not in _READERS:
-        raise UserError(
-            f"{path}: cavebake does not read this kind of file. "
-            f"Export the model as one of {', '.join(_READERS)}."
+    kind, named = sniff(path), READERS.get(_extension(path))
+    if kind == "zip":
+        from .archive import kind_of_archive
+
+        kind = kind_of_archive(path) or (
+            _extension(path) if named in ("threemf", "collada") else kind
         )
-    return importlib.import_module(f".{_READERS[path.suffix.lower()]}", __name__)
+    if kind in ("zip", "gzip", "7z", "rar"):
+        raise UserError(f"{path} is a {kind} archive. Unpack it, and name the mesh inside.")
+    if kind in READERS and READERS[kind] != named:
+        raise UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
+    if named is None or (kind and kind not in READERS):
+        raise UserError(
+            f"{path} is a .{kind or _extension(path)} file, which cavebake does not read as a mesh. "
+            f"Export the model as one of {', '.join(READERS)}."
+        )
+    return importlib.import_module(f".{named}", __name__)
 
 
-def _check_indices(faces: np.ndarray, vertices: int, part: str) -> None:
-    if len(faces) and not 0 <= faces.min() <= faces.max() < vertices:
-        raise MalformedError(f"a face of '{part}' names a vertex outside the {vertices} it has")
+def _check(piece: Piece) -> None:
+    part, count, faces = piece.names[0], len(piece.positions), piece.faces
+    if len(faces) and not 0 <= faces.min() <= faces.max() < count:
+        raise MalformedError(
+            f"a face of '{part}' has an index out of range: it has {count} vertices"
+        )
+    for values, width in (
+        (piece.positions, 3),
+        (piece.normals, 3),
+        (piece.uvs, 2),
+        (piece.colours, 3),
+    ):
+        if values is not None and values.shape != (count, width):
+            raise MalformedError(f"the vertex data of '{part}' do not match its {count} vertices")

@@ -1,34 +1,48 @@
-"""glTF 2.0 and GLB.
+"""glTF 2.0 and GLB: the scene graph and the geometry, in the pose that the file gives.
 
 trimesh's loader is not used: it rounds colours to 8 bits, which turns a dark trim black, renames
 nodes, and ignores texture transforms and sparse or normalised accessors.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from cavebake.artifacts.formats import Texture
 from cavebake.errors import UserError
 from cavebake.geometry import Array, unit
 
-from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
-from .gltf_data import GltfData, Json, linked_file, read_header
-from .textures import load_pixels
+from ... import limits
+from ...paths import side_file
+from ..model import PLAIN, VERTEX_COLOURED, MalformedError, Model, Piece
+from .gltf_data import MESHOPT, GltfData, Json, read_header
+from .gltf_materials import Materials
+from .hierarchy import Node, flatten
+from .polygons import fan, strip
 
-_DRACO = "KHR_draco_mesh_compression"
-_UNDERSTOOD = (_DRACO, "KHR_mesh_quantization")
-_LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", "KHR_lights_")
+_DRACO, _INSTANCING, _VISIBILITY = (
+    "KHR_draco_mesh_compression",
+    "EXT_mesh_gpu_instancing",
+    "KHR_node_visibility",
+)
+_UNDERSTOOD = (_DRACO, _INSTANCING, _VISIBILITY, *MESHOPT, "KHR_mesh_quantization")
+_LEAVE_GEOMETRY_ALONE = (
+    "KHR_materials_",
+    "KHR_texture_",
+    "EXT_texture_",
+    "KHR_lights_",
+    "EXT_lights_",
+)
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
-_WRAPS = {33071: "clamp", 33648: "mirror"}
 
 
 def side_files(path: Path) -> Iterator[Path]:
     header, _ = read_header(path)
     for item in (*header.get("buffers", []), *header.get("images", [])):
         if not item.get("uri", "data:").startswith("data:"):
-            yield linked_file(path, item["uri"])
+            yield side_file(path, item["uri"])
 
 
 def read(path: Path) -> Model:
@@ -37,11 +51,13 @@ def read(path: Path) -> Model:
 
 class _Reader:
     def __init__(self, data: GltfData) -> None:
-        self.data = data
-        self.notes: list[str] = []
-        self._meshes: dict[int, list[Piece]] = {}
-        self._finishes: dict[int, Finish] = {}
-        self._textures: dict[int, Texture | None] = {}
+        self.data, self.notes = data, list[str]()
+        self._materials, self._mesh = Materials(data, self.notes), cache(self._load_mesh)
+        self._parents = {
+            child: index
+            for index, node in enumerate(data.json.get("nodes", []))
+            for child in node.get("children", [])
+        }
 
     def model(self) -> Model:
         for extension in self.data.json.get("extensionsRequired", []):
@@ -50,70 +66,107 @@ class _Reader:
                     f"{self.data.path} needs the glTF extension {extension}, which cavebake does "
                     "not read. Export it without that extension."
                 )
-        return Model(list(self._placed_pieces()), metres_per_unit=1.0, notes=self.notes)
-
-    def _roots(self) -> list[int]:
         header = self.data.json
         if header.get("scenes"):
-            return list(self.data.item("scenes", header.get("scene", 0)).get("nodes", []))
-        nodes = header.get("nodes", [])
-        children = {child for node in nodes for child in node.get("children", [])}
-        return [index for index in range(len(nodes)) if index not in children]
+            roots = self.data.item("scenes", header.get("scene", 0)).get("nodes", [])
+        else:
+            roots = [i for i in range(len(header.get("nodes", []))) if i not in self._parents]
+        return Model(flatten(roots, self._node), 1.0, "y", notes=self.notes)
 
-    def _placed_pieces(self) -> Iterator[Piece]:
-        no_groups: tuple[str, ...] = ()
-        pending = [(index, np.eye(4), no_groups) for index in reversed(self._roots())]
-        visited = set()
-        while pending:
-            index, parent, groups = pending.pop()
-            if index in visited:
-                raise MalformedError(f"node {index} is its own ancestor or has two parents")
-            visited.add(index)
-            node = self.data.item("nodes", index)
-            transform, name = parent @ _local_transform(node), str(node.get("name", ""))
-            if "mesh" in node:
-                for piece in self._mesh(node["mesh"]):
-                    names = tuple(filter(None, (name, *piece.names, *groups)))
-                    yield piece.placed(transform, names)
-            else:  # a mere group: naming it names all that it holds
-                groups = (name, *groups)
-            pending += [(child, transform, groups) for child in reversed(node.get("children", []))]
+    def _node(self, index: int) -> Node[int]:
+        node = self.data.item("nodes", index)
+        extensions, pieces = node.get("extensions", {}), []
+        if not extensions.get(_VISIBILITY, {}).get("visible", True):
+            return Node()
+        if "mesh" in node:
+            weights = node.get("weights", self.data.item("meshes", node["mesh"]).get("weights", []))
+            pieces = self._mesh(node["mesh"], tuple(weights), node.get("skin"))
+        described = Node(
+            str(node.get("name", "")),
+            _local_transform(node),
+            pieces,
+            node.get("children", []),
+            in_world="skin" in node,
+        )
+        if _INSTANCING in extensions:
+            return replace(
+                described, instances=self._instances(extensions[_INSTANCING]["attributes"])
+            )
+        return described
 
-    def _mesh(self, index: int) -> list[Piece]:
-        if index not in self._meshes:
-            mesh = self.data.item("meshes", index)
-            self._meshes[index] = [
-                self._primitive(primitive, str(mesh.get("name") or f"mesh {index}"))
-                for primitive in mesh["primitives"]
-                if primitive.get("mode", _TRIANGLES) >= _TRIANGLES
-                and "POSITION" in primitive["attributes"]
-            ]
-        return self._meshes[index]
+    def _instances(self, attributes: Json) -> Array:
+        columns = {key.lower(): self.data.accessor(number) for key, number in attributes.items()}
+        count = min(map(len, columns.values()))
+        limits.check(count, limits.INSTANCES, "placed parts", "Export it with its parts joined.")
+        return np.array(
+            [_local_transform({k: v[i] for k, v in columns.items()}) for i in range(count)]
+        )
 
-    def _primitive(self, primitive: Json, name: str) -> Piece:
+    def _load_mesh(self, index: int, weights: tuple[float, ...], skin: int | None) -> list[Piece]:
+        mesh = self.data.item("meshes", index)
+        return [
+            self._primitive(primitive, str(mesh.get("name") or f"mesh {index}"), weights, skin)
+            for primitive in mesh["primitives"]
+            if "POSITION" in primitive["attributes"]
+        ]
+
+    def _primitive(
+        self, primitive: Json, name: str, weights: tuple[float, ...], skin: int | None
+    ) -> Piece:
         decoded, faces = self._draco(primitive)
 
         def attribute(key: str) -> Array | None:
             if key not in primitive["attributes"]:
                 return None
-            return self.data.accessor(primitive["attributes"][key], decoded.get(key)).astype(float)
+            values = self.data.accessor(primitive["attributes"][key], decoded.get(key)).astype(
+                float
+            )
+            for weight, target in zip(weights, primitive.get("targets", []), strict=False):
+                if weight and key in target:
+                    values += weight * self.data.accessor(target[key])
+            return values
 
-        positions, colours = attribute("POSITION"), attribute("COLOR_0")
+        positions, normals, colours = (
+            attribute("POSITION"),
+            attribute("NORMAL"),
+            attribute("COLOR_0"),
+        )
         assert positions is not None
         if faces is None:
-            faces = _triangles(self._indices(primitive, len(positions)), primitive.get("mode"))
+            faces = _triangles(
+                self._indices(primitive, len(positions)), primitive.get("mode", _TRIANGLES)
+            )
+        if skin is not None:
+            joints, moves = self._joints(skin), np.zeros((len(positions), 3, 4))
+            for key in (key for key in primitive["attributes"] if key.startswith("JOINTS_")):
+                chosen = joints[np.asarray(attribute(key), int), :3]
+                moves += np.einsum(
+                    "vj,vjab->vab", np.asarray(attribute(f"WEIGHTS_{key[7:]}")), chosen
+                )
+            moves[~moves.any(axis=(1, 2))] = np.eye(4)[:3]
+            positions = np.einsum("vab,vb->va", moves[..., :3], positions) + moves[..., 3]
+            normals = None if normals is None else np.einsum("vab,vb->va", moves[..., :3], normals)
         finish, uvs = PLAIN if colours is None else VERTEX_COLOURED, None
         if "material" in primitive:
-            finish = self._finish(primitive["material"])
-            if finish.texture:
-                reference = _base_colour(self.data.item("materials", primitive["material"]))[1]
-                transform = reference.get("extensions", {}).get("KHR_texture_transform", {})
-                uvs = attribute(
-                    f"TEXCOORD_{transform.get('texCoord', reference.get('texCoord', 0))}"
-                )
-                uvs = None if uvs is None else _transformed(uvs, transform)
+            finish = self._materials.finish(primitive["material"])
+            uvs = self._materials.uvs(primitive["material"], attribute)
         colours = None if colours is None else colours[:, :3]
-        return Piece((name,), finish, positions, faces, attribute("NORMAL"), uvs, colours)
+        return Piece((name,), finish, positions, faces, normals, uvs, colours)
+
+    def _joints(self, index: int) -> Array:
+        """(J, 4, 4): from the mesh to the world."""
+        skin = self.data.item("skins", index)
+        joints = np.array([self._world_transform(joint) for joint in skin["joints"]])
+        if "inverseBindMatrices" not in skin:
+            return joints
+        binds = self.data.accessor(skin["inverseBindMatrices"]).reshape(-1, 4, 4)
+        return joints @ binds[: len(joints)].transpose(0, 2, 1)
+
+    def _world_transform(self, index: int) -> Array:
+        local = _local_transform(self.data.item("nodes", index))
+        return (
+            self._world_transform(self._parents[index]) @ local if index in self._parents else local
+        )
 
     def _indices(self, primitive: Json, vertices: int) -> Array:
         if "indices" not in primitive:
@@ -125,6 +178,9 @@ class _Reader:
             return {}, None
         import DracoPy
 
+        limits.check_vertices(
+            self.data.item("accessors", primitive["attributes"]["POSITION"])["count"]
+        )
         data = bytes(self.data.view(draco["bufferView"]))
         try:
             mesh = DracoPy.decode(data)
@@ -132,53 +188,7 @@ class _Reader:
             raise MalformedError(f"its Draco data does not decode ({error})") from error
         by_id = {attribute["unique_id"]: attribute["data"] for attribute in mesh.attributes}
         decoded = {key: np.asarray(by_id[number]) for key, number in draco["attributes"].items()}
-        return decoded, np.asarray(mesh.faces, np.int64).reshape(-1, 3)
-
-    def _finish(self, index: int) -> Finish:
-        if index not in self._finishes:
-            material = self.data.item("materials", index)
-            (red, green, blue, *_), reference = _base_colour(material)
-            self._finishes[index] = Finish(
-                str(material.get("name", "")),
-                (float(red), float(green), float(blue)),
-                self._texture(reference["index"]) if reference else None,
-            )
-        return self._finishes[index]
-
-    def _texture(self, index: int) -> Texture | None:
-        if index not in self._textures:
-            texture = self.data.item("textures", index)
-            # An extension's image (WebP, say) is used where there is no ordinary one.
-            holders = (texture, *texture.get("extensions", {}).values())
-            number = next((holder["source"] for holder in holders if "source" in holder), None)
-            pixels = None if number is None else self._image(number)
-            sampler = self.data.item("samplers", texture["sampler"]) if "sampler" in texture else {}
-            wraps = [_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT")]
-            self._textures[index] = None if pixels is None else Texture(pixels, *wraps)
-        return self._textures[index]
-
-    def _image(self, index: int) -> Array | None:
-        image = self.data.item("images", index)
-        if "uri" in image:
-            source = self.data.resource(image["uri"])
-        else:
-            source = bytes(self.data.view(image["bufferView"]))
-        label = image["uri"] if isinstance(source, Path) else image.get("name", f"number {index}")
-        return load_pixels(source, f"'{label}' of {self.data.path.name}", self.notes)
-
-
-def _base_colour(material: Json) -> tuple[list[float], Json]:
-    """The factor, and the reference to the texture, which is empty if there is none."""
-    if older := material.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness"):
-        return older.get("diffuseFactor", [1, 1, 1, 1]), older.get("diffuseTexture", {})
-    pbr = material.get("pbrMetallicRoughness", {})
-    return pbr.get("baseColorFactor", [1, 1, 1, 1]), pbr.get("baseColorTexture", {})
-
-
-def _transformed(uvs: Array, transform: Json) -> Array:
-    c, s = np.cos(transform.get("rotation", 0)), np.sin(transform.get("rotation", 0))
-    turned = (uvs * transform.get("scale", 1)) @ np.array([[c, -s], [s, c]])
-    return np.asarray(turned + transform.get("offset", 0))
+        return decoded, np.asarray(getattr(mesh, "faces", []), np.int64).reshape(-1, 3)
 
 
 def _local_transform(node: Json) -> Array:
@@ -192,11 +202,11 @@ def _local_transform(node: Json) -> Array:
     return transform
 
 
-def _triangles(indices: Array, mode: int | None) -> Array:
-    if mode == _STRIP:
-        return np.column_stack([indices[:-2], indices[1:-1], indices[2:]])
-    if mode == _FAN:
-        return np.column_stack(np.broadcast_arrays(indices[:1], indices[1:-1], indices[2:]))
+def _triangles(indices: Array, mode: int) -> Array:
+    if mode in (_STRIP, _FAN):
+        return (strip if mode == _STRIP else fan)(indices)
+    if mode != _TRIANGLES:  # points or lines
+        return np.empty((0, 3), np.int64)
     if len(indices) % 3:
         raise MalformedError(f"{len(indices)} indices do not make whole triangles")
     return indices.reshape(-1, 3)

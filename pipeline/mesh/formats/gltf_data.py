@@ -5,16 +5,19 @@ import json
 import struct
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
 from cavebake.geometry import Array
 
+from ... import limits
+from ...paths import side_file
 from ...text import decode
 from ..model import MalformedError
 
 Json = dict[str, Any]
+
+MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
@@ -27,21 +30,22 @@ def read_header(path: Path) -> tuple[Json, int | None]:
         if not start.startswith(b"glTF"):
             return json.loads(decode(start + file.read())), None
         size = path.stat().st_size
-        _, _, promised, json_length, _ = struct.unpack("<5I", start.ljust(20, b"\xff"))
+        _, version, promised, json_length, _ = struct.unpack("<5I", start.ljust(20, b"\xff"))
+        if version == 1:
+            raise MalformedError("it is glTF 1.0, and only 2.0 is read")
         if size < promised:
             raise MalformedError(f"the file is cut off after {size:,} bytes")
         return json.loads(decode(file.read(min(json_length, size)))), 28 + json_length
-
-
-def linked_file(path: Path, uri: str) -> Path:
-    return path.parent / unquote(uri)
 
 
 class GltfData:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.json, self._binary_start = read_header(path)
+        if str(self.json.get("asset", {}).get("version", "2")).startswith("1"):
+            raise MalformedError("it is glTF 1.0, and only 2.0 is read")
         self._buffers: dict[int, memoryview] = {}
+        self._unpacked: dict[int, memoryview] = {}
 
     def item(self, collection: str, index: int) -> Json:
         items = self.json.get(collection, [])
@@ -52,13 +56,23 @@ class GltfData:
     def resource(self, uri: str) -> Path | bytes:
         if uri.startswith("data:"):
             return base64.b64decode(uri.partition(",")[2])
-        return linked_file(self.path, uri)
+        return side_file(self.path, uri)
 
     def view(self, index: int) -> memoryview:
         view = self.item("bufferViews", index)
+        for name in MESHOPT:
+            if packed := view.get("extensions", {}).get(name):
+                if index not in self._unpacked:
+                    from . import meshopt
+
+                    self._unpacked[index] = meshopt.decode(self._stored(packed), packed)
+                return self._unpacked[index]
+        return self._stored(view)
+
+    def _stored(self, view: Json) -> memoryview:
         start, length = view.get("byteOffset", 0), view["byteLength"]
         data = self._buffer(view["buffer"])[start : start + length]
-        if len(data) != length:
+        if start < 0 or len(data) != length:
             raise MalformedError(f"buffer {view['buffer']} is cut off")
         return data
 
@@ -66,11 +80,14 @@ class GltfData:
         """(count, width). `decoded` stands in for the stored values of a compressed primitive."""
         accessor = self.item("accessors", index)
         dtype, width = np.dtype(_TYPES[accessor["componentType"]]), _WIDTHS[accessor["type"]]
+        limits.check_vertices(accessor["count"])
         if decoded is not None:
             values = decoded.reshape(-1, width)
         elif "bufferView" in accessor:
             values = self._strided(accessor, accessor["count"], dtype, width)
-        else:
+        else:  # zeros, which a file could declare by the gigabyte
+            most = max(1 << 22, 16 * self.path.stat().st_size)
+            limits.check(accessor["count"], most, "rows without data", "Export it again.")
             values = np.zeros((accessor["count"], width), dtype)
         if sparse := accessor.get("sparse"):
             index_type = np.dtype(_TYPES[sparse["indices"]["componentType"]])

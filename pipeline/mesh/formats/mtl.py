@@ -2,29 +2,41 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from cavebake.artifacts.formats import Texture
+from cavebake.geometry import Array
 
+from ...paths import side_file
 from ...text import read_text
-from ..model import Finish
+from ..model import PLAIN, Finish
+from .numbers import tidied
 from .textures import load_pixels
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _OPTION = re.compile(
     rf"-(?:(s|o|t|mm)((?:\s+{_NUMBER}(?=\s)){{1,3}})"
     r"|(blendu|blendv|bm|boost|cc|clamp|imfchan|texres|type)\s+(\S+))\s+"
 )
 
 
+class Coat(NamedTuple):
+    finish: Finish
+    uv_scale: Array = np.ones(2)
+    uv_offset: Array = np.zeros(2)
+
+
 def texture_files(path: Path) -> Iterator[Path]:
     for keyword, value in _statements(path):
-        if keyword == "map_kd":
-            yield _map_file(path, _split_options(value)[1])
+        if keyword in ("map_kd", "map_ke"):
+            yield side_file(path, _split_options(value)[1])
 
 
-def read_finishes(path: Path, notes: list[str]) -> dict[str, Finish]:
+def read_coats(path: Path, notes: list[str]) -> dict[str, Coat]:
     materials: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
     for keyword, value in _statements(path):
@@ -32,43 +44,56 @@ def read_finishes(path: Path, notes: list[str]) -> dict[str, Finish]:
             current = materials.setdefault(value, {})
         else:
             current[keyword] = value
-    textures: dict[str, Texture | None] = {}
-    finishes = {}
-    for name, statements in materials.items():
-        finish = Finish(name)
-        if image := statements.get("map_kd"):
-            if image not in textures:
-                textures[image] = _texture(path, image, notes)
-            if textures[image]:
-                finish = Finish(name, (1.0, 1.0, 1.0), textures[image])
-        if colour := [
-            float(n) for n in re.findall(_NUMBER, statements.get("kd", "").split("#")[0])
-        ]:
-            finish = replace(finish, colour=tuple((colour * 3)[:3]))
-        finishes[name] = finish
-    return finishes
+
+    @cache
+    def texture(statement: str | None) -> Texture | None:
+        if not statement:
+            return None
+        options, name = _split_options(statement)
+        pixels = load_pixels(side_file(path, name), f"'{name}' of {path.name}", notes)
+        wrap = "clamp" if options.get("clamp") == "on" else "repeat"
+        return None if pixels is None else Texture(pixels, wrap, wrap)
+
+    return {
+        name: _coat(name, keys, texture(keys.get("map_kd")), texture(keys.get("map_ke")))
+        for name, keys in materials.items()
+    }
+
+
+def _coat(name: str, keys: dict[str, str], base: Texture | None, glow: Texture | None) -> Coat:
+    colour, emission = (tuple((_numbers(keys.get(key)) * 3)[:3]) for key in ("kd", "ke"))
+    if base and not any(colour):  # exporters write black where the map alone is meant
+        colour = (1.0, 1.0, 1.0)
+    if not emission or ("map_ke" in keys and not glow):
+        emission = (1.0, 1.0, 1.0) if glow else (0.0, 0.0, 0.0)
+    # Exporters disagree on which way Tr runs, so only a value in between is believed.
+    clear = min(_numbers(keys.get("d")), default=1) < 0.95 or (
+        "d" not in keys and 0.05 < max(_numbers(keys.get("tr")), default=0) < 1
+    )
+    options = _split_options(keys.get("map_kd") or keys.get("map_ke", ""))[0]
+    return Coat(
+        Finish(name, colour or PLAIN.colour, base, clear, emission, glow),
+        np.array([*_numbers(options.get("s")), 1, 1][:2]),
+        np.array([*_numbers(options.get("o")), 0, 0][:2]),
+    )
+
+
+def _numbers(text: str | None) -> list[float]:
+    return [
+        float(word)
+        for word in re.findall(_NUMBER, tidied((text or "").partition("#")[0]).replace(",", " "))
+    ]
 
 
 def _statements(path: Path) -> Iterator[tuple[str, str]]:
     for line in read_text(path).split("\n"):
         if len(words := line.split(maxsplit=1)) == 2:
-            yield words[0].lower(), words[1].strip()
+            yield words[0].lower(), re.sub(r"\s+#\s.*", "", words[1]).strip()
 
 
-def _split_options(value: str) -> tuple[dict[str, list[str]], str]:
+def _split_options(value: str) -> tuple[dict[str, str], str]:
     options = {}
     while option := _OPTION.match(value):
-        options[option[1] or option[3]] = (option[2] or option[4]).split()
+        options[option[1] or option[3]] = option[2] or option[4]
         value = value[option.end() :]
     return options, value
-
-
-def _map_file(library: Path, name: str) -> Path:
-    return library.parent / name.replace("\\", "/")
-
-
-def _texture(library: Path, statement: str, notes: list[str]) -> Texture | None:
-    options, name = _split_options(statement)
-    pixels = load_pixels(_map_file(library, name), f"'{name}' of {library.name}", notes)
-    wrap = "clamp" if options.get("clamp") == ["on"] else "repeat"
-    return None if pixels is None else Texture(pixels, wrap, wrap)

@@ -6,19 +6,24 @@ concave polygons, and forgets material names when the library is missing.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from cavebake.colour import linear_from_srgb
+from cavebake.errors import UserError
 from cavebake.geometry import Array
 
 from ...grouping import distinct_rows
+from ...paths import same_name, side_file
 from ...text import read_text
 from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
 from . import mtl
+from .numbers import parse_numbers, tidied
 from .polygons import triangulate
+from .unit_hints import stated_unit
 
 _ABSENT = -1
 
@@ -41,21 +46,20 @@ def side_files(path: Path) -> Iterator[Path]:
 
 
 def read(path: Path) -> Model:
-    text, model = read_text(path), Model()
-    finishes = {"": PLAIN}
-    for library in _libraries(path, text):
-        if library.is_file():
-            finishes |= mtl.read_finishes(library, model.notes)
-        else:
-            model.notes.append(
-                f"The materials '{library.name}' of {path.name} are missing, so grey stands in. "
-                "Put the file beside the mesh."
-            )
+    text = read_text(path)
+    metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))
+    model = Model([], metres, unit_is_stated=metres is not None)
     rows, runs = _scan(text, path.stem)
     positions, colours = _positions_and_colours(rows["v"])
-    uvs, normals = _table(rows["vt"], "vt", 2) * [1, -1] + [0, 1], _table(rows["vn"], "vn", 3)
-    if colours is not None:
-        finishes[""] = VERTEX_COLOURED
+    uvs, normals = _table(rows["vt"], "vt", 2, least=1), _table(rows["vn"], "vn", 3, least=3)
+    coats = _coats(path, text, {run.material for run in runs}, model.notes)
+    coats[""] = mtl.Coat(PLAIN if colours is None else VERTEX_COLOURED)
+    if rows["surf"]:
+        if not runs:
+            raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
+        model.notes.append(f"The free-form surfaces of {path.name} are left out. Export polygons.")
+    if not runs:
+        model.pieces.append(Piece((path.stem,), PLAIN, positions, np.empty((0, 3), np.int64)))
 
     by_piece: dict[tuple[tuple[str, ...], str], list[_Run]] = {}
     for run in runs:
@@ -65,14 +69,16 @@ def read(path: Path) -> Model:
         triangles, _ = triangulate(positions[corners[:, 0]], sizes)
         first, vertex_of_corner = distinct_rows(corners)
         vertices = corners[first]
+        finish, scale, offset = coats[material]
+        used_uvs = _rows_or_zero(uvs, vertices[:, 1])
         model.pieces.append(
             Piece(
                 names,
-                finishes.setdefault(material, Finish(material)),
+                finish,
                 positions[vertices[:, 0]],
                 vertex_of_corner[triangles],
                 _rows_or_zero(normals, vertices[:, 2]),
-                _rows_or_zero(uvs, vertices[:, 1]),
+                None if used_uvs is None else (used_uvs * scale + offset) * [1, -1] + [0, 1],
                 None if colours is None else colours[vertices[:, 0]],
             )
         )
@@ -80,21 +86,48 @@ def read(path: Path) -> Model:
 
 
 def _libraries(path: Path, text: str) -> Iterator[Path]:
-    for line in re.findall(r"mtllib[ \t]+(.*\S)", text):
+    for line in re.findall(r"(?im)^[ \t]*mtllib[ \t]+(.*\S)", text):
         # One name with spaces in it, or several names.
-        for name in re.split(r"(?i)(?<=\.mtl)\s+", line.replace('"', "")):
-            yield path.parent / name.replace("\\", "/")
+        for name in re.split(r"(?i)(?<=\.mtl)\s+", re.sub(r'"|\s+#\s.*', "", line)):
+            named, namesake = side_file(path, name), side_file(path, f"{path.stem}.mtl")
+            yield namesake if namesake.is_file() and not named.is_file() else named  # both renamed
+
+
+def _coats(path: Path, text: str, used: set[str], notes: list[str]) -> dict[str, mtl.Coat]:
+    defined, libraries = dict[str, mtl.Coat](), list(dict.fromkeys(_libraries(path, text)))
+    for library in libraries:
+        if library.is_file():
+            defined |= mtl.read_coats(library, notes)
+        else:
+            notes.append(
+                f"The materials '{library.name}' of {path.name} are missing, so grey stands in. "
+                "Put the file beside the mesh."
+            )
+    coats = {}
+    for name in sorted(used - {""}):
+        coat = defined.get(name) or defined.get(same_name(name, defined) or "")
+        if coat is None and libraries and all(library.is_file() for library in libraries):
+            notes.append(
+                f"The material '{name}' is not in {libraries[0].name}, so it is grey. Add it."
+            )
+        coats[name] = (
+            coat._replace(finish=replace(coat.finish, name=name))
+            if coat
+            else mtl.Coat(Finish(name))
+        )
+    return coats
 
 
 def _scan(text: str, default_name: str) -> tuple[dict[str, list[str]], list[_Run]]:
-    rows: dict[str, list[str]] = {"v": [], "vt": [], "vn": []}
+    rows: dict[str, list[str]] = {"v": [], "vt": [], "vn": [], "surf": []}
     labels = {"o": "", "g": "", "usemtl": ""}
     runs: list[_Run] = []
     run = None
     for line in text.replace("\\\n", " ").split("\n"):
         words = line.split(maxsplit=1)
         keyword, rest = (*words, "", "")[:2]
-        if keyword == "f":
+        keyword = keyword.lower()
+        if keyword in ("f", "fo"):
             if run is None:
                 names = (labels["o"], labels["g"], *labels["g"].split())
                 declared = len(rows["v"]), len(rows["vt"]), len(rows["vn"])
@@ -102,36 +135,40 @@ def _scan(text: str, default_name: str) -> tuple[dict[str, list[str]], list[_Run
                 runs.append(run := _Run(names, labels["usemtl"], declared))
             run.faces.append(rest.partition("#")[0])
         elif keyword in rows:
-            rows[keyword].append(rest.partition("#")[0])
+            rows[keyword].append(tidied(rest).partition("#")[0])
             run = None
         elif keyword in labels:
-            labels[keyword] = rest.strip()
+            labels[keyword] = re.sub(r"\s+#\s.*", "", rest).strip()
             if keyword == "o":
                 labels["g"] = ""
             run = None
     return rows, runs
 
 
-def _table(rows: list[str], keyword: str, width: int, filler: float = 0.0) -> Array:
+def _table(rows: list[str], keyword: str, width: int, least: int, filler: float = 0.0) -> Array:
     """(N, width): longer rows are cut and shorter ones filled."""
     table = np.full((len(rows), width), filler)
     if not rows:
         return table
-    try:
-        values = np.loadtxt(rows, ndmin=2, comments=None)[:, :width]
-        table[:, : values.shape[1]] = values
-    except ValueError:  # rows of mixed length, or a bad one
-        for index, row in enumerate(rows):
-            try:
-                numbers = [float(word) for word in row.split()[:width]]
-            except ValueError:
-                raise MalformedError(f"'{keyword} {row[:60]}' is not a row of numbers") from None
-            table[index, : len(numbers)] = numbers
+    with suppress(ValueError):  # rows of mixed length, or a bad one
+        values = (
+            np.loadtxt(rows, ndmin=2, comments=None)[:, :width]
+            if all(map(str.strip, rows))
+            else table[:, :0]
+        )
+        if values.shape[1] >= least:
+            table[:, : values.shape[1]] = values
+            return table
+    for index, row in enumerate(rows):
+        numbers = parse_numbers(row)[:width]
+        if len(numbers) < least:
+            raise MalformedError(f"it is cut off, or '{keyword} {row[:60]}' lacks a number")
+        table[index, : len(numbers)] = numbers
     return table
 
 
 def _positions_and_colours(rows: list[str]) -> tuple[Array, Array | None]:
-    table = _table(rows, "v", 6, np.nan)
+    table = _table(rows, "v", 6, least=3, filler=np.nan)
     coloured = np.isfinite(table[:, 5])
     if not coloured.any():
         return table[:, :3], None
@@ -143,6 +180,10 @@ def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Arr
     """(N, 3) zero-based indices of position, uv and normal; and each polygon's size."""
     polygons = [face.split() for run in runs for face in run.faces]
     sizes = np.fromiter(map(len, polygons), np.int64, len(polygons))
+    if sizes.min() < 3:
+        raise MalformedError(
+            f"it is cut off, or 'f {' '.join(polygons[sizes.argmin()])[:60]}' is not a face"
+        )
     written = _index_triples([word for polygon in polygons for word in polygon])
     indices = written - 1
     if (written < 0).any():
@@ -153,7 +194,7 @@ def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Arr
     if wrong.any():
         corner, column = np.argwhere(wrong)[0]
         raise MalformedError(
-            f"a face names {('vertex', 'texture coordinate', 'normal')[column]} "
+            f"an index is out of range: a face names {('vertex', 'texture coordinate', 'normal')[column]} "
             f"{written[corner, column]}, but there are {counts[column]}"
         )
     return np.where(absent, _ABSENT, indices), sizes

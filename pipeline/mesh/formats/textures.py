@@ -1,4 +1,4 @@
-"""Base-colour images."""
+"""Colour images."""
 
 import io
 from pathlib import Path
@@ -7,26 +7,31 @@ import numpy as np
 
 from cavebake.geometry import Array
 
+from ... import limits
+
 LARGEST_SIDE = 4096  # larger images are scaled down, to fit any GPU
 
 
-def load_pixels(source: Path | bytes, label: str, notes: list[str]) -> Array | None:
+def load_pixels(source: Path | bytes | None, label: str, notes: list[str]) -> Array | None:
     """(H, W, 3) uint8, or None with a note: a scene is still worth baking without a texture."""
     from PIL import Image
 
-    try:
-        image = Image.open(source if isinstance(source, Path) else io.BytesIO(source))
-        if image.mode.startswith("I"):  # 16-bit grey, which Pillow would clip
-            eight_bit = Image.fromarray((np.asarray(image) // 257).astype(np.uint8))
-        else:
-            eight_bit = image
-        rgb = eight_bit.convert("RGB")
-    except FileNotFoundError:
+    if source is None or (isinstance(source, Path) and not source.is_file()):
         notes.append(f"The texture {label} is missing, so a plain colour stands in. Put it there.")
         return None
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+    Image.MAX_IMAGE_PIXELS = None  # our own limit follows, with a remedy
+    try:
+        with Image.open(source if isinstance(source, Path) else io.BytesIO(source)) as image:
+            what, remedy = f"pixels in the texture {label}", "Scale the image down."
+            limits.check(image.width * image.height, limits.TEXTURE_PIXELS, what, remedy)
+            deep = image.mode.startswith("I")  # 16-bit grey, which Pillow would clip
+            rgb = (
+                Image.fromarray((np.asarray(image) // 257).astype("u1")) if deep else image
+            ).convert("RGB")
+    except (OSError, ValueError, SyntaxError):
         notes.append(
-            f"The texture {label} cannot be read, so a plain colour stands in. Save it as PNG."
+            f"The texture {label} cannot be read, so a plain colour stands in. "
+            "Save it as PNG, or run `git lfs pull` if it is a pointer."
         )
         return None
     rgb.thumbnail((LARGEST_SIDE, LARGEST_SIDE))

@@ -30,9 +30,9 @@ def test_cracks_repeats_and_empty_triangles_go(cleaned):
     assert is_closed(mesh)
     assert len(mesh.faces) == len(whole)
     assert area(mesh.positions[mesh.faces]) == pytest.approx(area(whole), rel=1e-4)
-    assert mesh.cleaning["repeated_triangles"] == len(cracked) - len(whole)
-    assert mesh.cleaning["degenerate_triangles"] == 2
-    assert mesh.cleaning["non_finite_triangles"] == 1
+    assert mesh.cleaning["repeated_triangles"] == [len(cracked) - len(whole), 0]
+    assert mesh.cleaning["degenerate_triangles"] == [2, 0]
+    assert mesh.cleaning["non_finite_triangles"] == [1, 0]
 
 
 def test_a_gap_wider_than_the_tolerance_stays(cleaned):

@@ -1,0 +1,1 @@
+"""Lights. Start at `bake.py`."""

@@ -1,0 +1,78 @@
+"""From an image file to a latitude-longitude map, strip by strip, so that any size fits in memory."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cavebake.errors import UserError
+from cavebake.geometry import Array
+
+from .. import limits
+from .images import Strips, open_image
+from .layouts import guess_layout, to_latlong
+
+WIDEST_SKY = 4096
+_BRIGHTEST = 1e20
+
+
+def read_map(path: Path, layout: str | None = None) -> tuple[Array, list[str]]:
+    """(H, W, 3) float32, and any warnings."""
+    try:
+        image = open_image(path)
+        limits.check(image.width * image.height, limits.MAP_PIXELS, "pixels", "Scale it down.")
+        pixels, broken = _reduced(image)
+    except limits.LimitError as error:
+        raise UserError(f"{path}: {error}") from error
+    except (ValueError, LookupError, RuntimeError, ArithmeticError, cv2.error) as error:
+        raise UserError(f"{path} is cut off or damaged. Download or save it again.") from error
+    pixels, notes = image.upright(pixels), []
+    if not image.high_range:
+        notes.append(
+            f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so the "
+            "light will look flat. Use an HDR or EXR map."
+        )
+    if broken:
+        notes.append(
+            f"{broken:,} pixels of {path.name} are negative, infinite or not a number. Infinite "
+            "ones take the brightest value near them, and the others count as 0."
+        )
+    if layout is None:
+        layout, doubt = guess_layout(pixels)
+        if doubt:
+            notes.append(f'{path.name} {doubt}. It is read with layout = "{layout}"; set that key.')
+    try:
+        return to_latlong(pixels, layout, WIDEST_SKY), notes
+    except ValueError as error:
+        raise UserError(f"{path}: {error}. Change or remove `layout`.") from error
+
+
+def _reduced(image: Strips) -> tuple[Array, int]:
+    """Averaged by area to at most WIDEST_SKY a side; and the number of pixels mended."""
+    scale = min(1.0, WIDEST_SKY / max(image.width, image.height))
+    width, height = (max(1, round(side * scale)) for side in (image.width, image.height))
+    pixels, step = np.zeros((height + 1, width, 3), np.float32), height / image.height
+    broken = top = 0
+    for strip in image.strips:
+        strip, count = _mended(strip)
+        strip = cv2.resize(strip, (width, len(strip)), interpolation=cv2.INTER_AREA)
+        for line in strip:
+            row, part = divmod(top * height, image.height)
+            share = min(step, 1 - part / image.height)
+            pixels[row] += share * line
+            pixels[row + 1] += (step - share) * line
+            top += 1
+        broken += count
+    return pixels[:height], broken
+
+
+def _mended(strip: Array) -> tuple[Array, int]:
+    strip = np.ascontiguousarray(strip, np.float32)
+    if strip.min() >= 0 and strip.max() < _BRIGHTEST:
+        return strip, 0
+    usable = (strip >= 0) & (strip < _BRIGHTEST)
+    mended = np.where(usable, strip, 0)
+    # A sun overflows half floats first; its rim says how bright it is at least.
+    near = cv2.dilate(mended, np.ones((3, 3), np.uint8))
+    mended = np.where(strip >= _BRIGHTEST, np.where(near > 0, near, mended.max()), mended)
+    return mended, int(np.count_nonzero(~usable.all(axis=2)))

@@ -1,0 +1,89 @@
+"""Radiance HDR: flat or run-length encoded, in any of its eight orientations.
+
+OpenCV's reader is not used: it takes one orientation, ignores EXPOSURE and reads the whole image.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.colour import RGB_FROM_XYZ
+from cavebake.geometry import Array
+from cavebake.rays.jit import checked
+
+from .images import Strips, row_spans
+
+_LONGEST_HEADER = 1 << 16
+
+
+def open_radiance(path: Path) -> Strips:
+    with path.open("rb") as file:
+        head = file.read(_LONGEST_HEADER)
+    size = re.search(rb"\n([-+])([XY]) +(\d+) +([-+])([XY]) +(\d+) *\r?\n", head)
+    if not size:
+        raise ValueError("no size")
+    header, height, width = head[: size.start()], int(size[3]), int(size[6])
+    exposure = np.prod([float(value) for value in re.findall(rb"\nEXPOSURE=\s*(\S+)", header)])
+    if not 1e-20 < exposure < 1e20:
+        raise ValueError("no exposure")
+    with np.errstate(over="ignore"):
+        scales = np.append(0, 2.0 ** (np.arange(1, 256) - 136) / exposure).astype(np.float32)
+
+    def strips() -> Iterator[Array]:
+        with path.open("rb") as file:
+            file.seek(size.end())
+            for rows in row_spans(width, height):
+                rgbe = np.empty((rows.stop - rows.start, width, 4), np.uint8)
+                data = np.frombuffer(file.read(2 * rgbe.size + 4 * len(rgbe)), np.uint8)
+                file.seek(_decode(data, rgbe) - len(data), 1)
+                with np.errstate(all="ignore"):
+                    strip = rgbe[..., :3] * scales[rgbe[..., 3:]]
+                    yield np.maximum(strip @ RGB_FROM_XYZ.T, 0) if b"_xyze" in header else strip
+
+    def upright(pixels: Array) -> Array:
+        steps = [1 if size[n] + size[n + 1] in (b"-Y", b"+X") else -1 for n in (1, 4)]
+        pixels = pixels[:: steps[0], :: steps[1]]
+        return pixels if size[2] == b"Y" else pixels.swapaxes(0, 1)
+
+    return Strips(width, height, strips(), upright)
+
+
+@checked
+def _decode(data: Array, rgbe: Array) -> int:
+    """Returns the number of bytes used."""
+    at, width = 0, rgbe.shape[1]
+    for line in range(len(rgbe)):
+        if 8 <= width < 32768 and data[at] == 2 and data[at + 1] == 2 and data[at + 2] < 128:
+            at = _decode_runs(data, at + 4, rgbe[line])
+        else:
+            at = _decode_flat(data, at, rgbe[line])
+    return at
+
+
+@checked
+def _decode_runs(data: Array, at: int, line: Array) -> int:
+    for channel in range(4):
+        x = 0
+        while x < len(line):
+            repeats = data[at] > 128
+            count = np.int64(data[at]) - 128 * repeats
+            for step in range(count):
+                line[x + step, channel] = data[at + 1 + (0 if repeats else step)]
+            x, at = x + count, at + 1 + (1 if repeats else count)
+    return at
+
+
+@checked
+def _decode_flat(data: Array, at: int, line: Array) -> int:
+    """In old files the pixel (1, 1, 1, n) repeats the one before it."""
+    x, shift = 0, 0
+    while x < len(line):
+        repeats = x > 0 and data[at] == 1 and data[at + 1] == 1 and data[at + 2] == 1
+        for _ in range(np.int64(data[at + 3]) << min(shift, 24) if repeats else 1):
+            for channel in range(4):
+                line[x, channel] = line[x - 1, channel] if repeats else data[at + channel]
+            x += 1
+        at, shift = at + 4, shift + 8 if repeats else 0
+    return at

@@ -1,0 +1,92 @@
+"""glTF materials and textures."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.artifacts.formats import Texture
+from cavebake.colour import linear_from_srgb
+from cavebake.geometry import Array
+
+from ..model import Finish
+from .gltf_data import GltfData, Json
+from .textures import load_pixels
+
+_WRAPS = {33071: "clamp", 33648: "mirror"}
+
+
+class Materials:
+    def __init__(self, data: GltfData, notes: list[str]) -> None:
+        self._data, self._notes = data, notes
+        self.finish, self._texture = cache(self._load_finish), cache(self._load_texture)
+
+    def uvs(self, index: int, attribute: Callable[[str], Array | None]) -> Array | None:
+        """The set that this material's textures use, transformed."""
+        material = self._data.item("materials", index)
+        reference = _base_colour(material)[1] or material.get("emissiveTexture")
+        if not reference:
+            return None
+        number, transform = _mapping(reference)
+        if (uvs := attribute(f"TEXCOORD_{number}")) is None:
+            return None
+        c, s = np.cos(transform.get("rotation", 0)), np.sin(transform.get("rotation", 0))
+        turned = (uvs * transform.get("scale", 1)) @ np.array([[c, -s], [s, c]])
+        return turned + transform.get("offset", 0)
+
+    def _load_finish(self, index: int) -> Finish:
+        material = self._data.item("materials", index)
+        (red, green, blue, alpha, *_), base = (
+            (*_base_colour(material)[0], 1),
+            _base_colour(material)[1],
+        )
+        extensions, glow = material.get("extensions", {}), material.get("emissiveTexture")
+        transmission = extensions.get("KHR_materials_transmission", {}).get("transmissionFactor", 0)
+        strength = extensions.get("KHR_materials_emissive_strength", {}).get("emissiveStrength", 1)
+        emission = np.array(material.get("emissiveFactor", [0, 0, 0]), float).reshape(3) * strength
+        pattern = self._texture(glow["index"]) if glow and emission.any() else None
+        if glow and pattern is None:
+            emission *= 0
+        elif pattern and base and _mapping(glow) != _mapping(base):  # a vertex has one pair of UVs
+            emission, pattern = emission * linear_from_srgb(pattern.pixels / 255).mean((0, 1)), None
+        return Finish(
+            str(material.get("name", "")),
+            (float(red), float(green), float(blue)),
+            self._texture(base["index"]) if base else None,
+            transmission > 0.1 or (material.get("alphaMode") == "BLEND" and alpha < 0.95),
+            tuple(emission.tolist()),
+            pattern,
+        )
+
+    def _load_texture(self, index: int) -> Texture | None:
+        texture = self._data.item("textures", index)
+        # An extension's image (WebP, say) is used where there is no ordinary one.
+        holders = (texture, *texture.get("extensions", {}).values())
+        number = next((holder["source"] for holder in holders if "source" in holder), None)
+        pixels = None if number is None else self._image(number)
+        sampler = self._data.item("samplers", texture["sampler"]) if "sampler" in texture else {}
+        wraps = [_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT")]
+        return None if pixels is None else Texture(pixels, *wraps)
+
+    def _image(self, index: int) -> Array | None:
+        image = self._data.item("images", index)
+        if "uri" in image:
+            source = self._data.resource(image["uri"])
+        else:
+            source = bytes(self._data.view(image["bufferView"]))
+        label = image["uri"] if isinstance(source, Path) else image.get("name", f"number {index}")
+        return load_pixels(source, f"'{label}' of {self._data.path.name}", self._notes)
+
+
+def _base_colour(material: Json) -> tuple[list[float], Json]:
+    """The factor, and the reference to the texture, which is empty if there is none."""
+    if older := material.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness"):
+        return older.get("diffuseFactor", [1, 1, 1, 1]), older.get("diffuseTexture", {})
+    pbr = material.get("pbrMetallicRoughness", {})
+    return pbr.get("baseColorFactor", [1, 1, 1, 1]), pbr.get("baseColorTexture", {})
+
+
+def _mapping(reference: Json) -> tuple[int, Json]:
+    transform = reference.get("extensions", {}).get("KHR_texture_transform", {})
+    return transform.get("texCoord", reference.get("texCoord", 0)), transform

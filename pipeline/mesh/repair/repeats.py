@@ -1,0 +1,24 @@
+"""Faces on the same three vertices, in either winding."""
+
+import numpy as np
+
+from cavebake.geometry import Array
+
+from ...grouping import distinct_rows
+from ..soup import Soup
+from ..topology import CROWDED
+
+
+def repeated(soup: Soup, precedence: Array) -> Array:
+    """(F,): all but one of each set. The piece with the lowest `precedence` keeps its face."""
+    twins = soup.twins.reshape(-1, 3)
+    # A repeat shares every edge: with its double alone, or with more faces still.
+    paired = (twins[:, 0] >= 0) & (twins[:, 0] // 3 == twins[:, 1] // 3)
+    suspects = np.flatnonzero(
+        paired | (np.minimum(np.minimum(*twins.T[:2]), twins[:, 2]) <= CROWDED)
+    )
+    suspects = suspects[np.argsort(precedence[soup.piece[suspects]], kind="stable")]
+    unwanted = np.zeros(len(twins), bool)
+    unwanted[suspects] = True
+    unwanted[suspects[distinct_rows(np.sort(soup.faces[suspects], axis=1))[0]]] = False
+    return unwanted

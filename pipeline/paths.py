@@ -1,0 +1,66 @@
+"""Finding a file whose name was written on another machine."""
+
+import glob
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import unquote
+
+_TEXTURE_FOLDERS = ("", "textures", "texture", "images", "maps", "tex")
+
+
+def as_written(folder: Path, written: str) -> Path:
+    """Backslashes and letter case are forgiven. If there is no such file: where it should be."""
+    try:
+        if (folder / written).exists():
+            return folder / written
+        path = folder / written.replace("\\", "/")
+        return _in_any_case(path) or path
+    except (OSError, ValueError):  # too long for a name, or with a NUL in it
+        return folder / re.sub(r"\W", "_", written)[:100]
+
+
+def side_file(owner: Path, written: str) -> Path:
+    """A file that `owner` names. Exporters also leave URL escapes and their own disk's folders."""
+    written = written.strip().strip('"')
+    spellings = list(dict.fromkeys([written, unquote(re.sub(r"^file:(//)?", "", written))]))
+    names = [re.split(r"[\\/]", spelling)[-1] for spelling in spellings]
+    guesses = [*spellings, *(f"./{sub}/{name}" for name in names for sub in _TEXTURE_FOLDERS)]
+    found = (as_written(owner.parent, guess) for guess in guesses)
+    return next((path for path in found if path.is_file()), as_written(owner.parent, written))
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """The files that a glob names, in any letter case, in one order on every machine."""
+    pattern = pattern.replace("\\", "/")
+    anchor = Path(pattern).anchor
+    either_case = re.sub(
+        r"\[.*?\]|([a-zA-Z])",
+        lambda m: f"[{m[1].lower()}{m[1].upper()}]" if m[1] else m[0],
+        pattern[len(anchor) :],
+    )
+    names = glob.glob(either_case, root_dir=folder / anchor, recursive=True)  # noqa: PTH207
+    return [path for name in sorted(names) if (path := folder / anchor / name).is_file()]
+
+
+def same_name(wanted: str, names: Iterable[str]) -> str | None:
+    """`wanted` itself, or the only name that differs by case, accents' encoding or underscores."""
+    names = list(names)
+    alike = [name for name in names if _folded(name) == _folded(wanted)]
+    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold().replace(" ", "_")
+
+
+def _in_any_case(path: Path) -> Path | None:
+    found = Path()
+    for part in path.parts:
+        if not (found / part).exists():
+            part = (found.is_dir() and same_name(part, (e.name for e in found.iterdir()))) or ""
+            if not part:
+                return None
+        found /= part
+    return found

@@ -1,0 +1,41 @@
+"""A panorama from the eye that shows where the sky gets in through no window."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from cavebake.artifacts import store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats import Mesh
+from cavebake.colour import to_bytes
+from cavebake.geometry import Array, area_normals, dots, latlong_directions, unit
+from cavebake.rays.embree import MISS, Bvh
+
+from .pictures import save_stamped
+
+_HEIGHT, _FINE = 480, 2  # rays along a pixel's side
+_WINDOW, _LEAK = (0.34, 0.71, 0.91), (1.0, 0.15, 0.1)
+
+
+def write_leaks(folder: BuildFolder, scene: str, eye: Sequence[float], digest: str) -> None:
+    mesh = store.read(folder.mesh(scene), Mesh)
+    picture, fraction = leak_panorama(mesh, mesh.scene_from_file @ eye)
+    image = Image.fromarray(to_bytes(picture))
+    save_stamped(image, folder.leak_picture(scene), digest, leaks=f"{fraction:.2%}")
+
+
+def leak_panorama(mesh: Mesh, eye: Array) -> tuple[Array, float]:
+    """(H, W, 3) in 0..1; and the fraction of directions that leak. `eye` is in the scene."""
+    ways = latlong_directions(_FINE * _HEIGHT, 2 * _FINE * _HEIGHT).astype(np.float32)
+    rays = ways.reshape(-1, 3)
+    faces = Bvh(mesh.positions - eye, mesh.faces).cast(np.broadcast_to(0.0, rays.shape), rays)[0]
+    faces = faces.reshape(ways.shape[:2])
+    facing = abs(dots(unit(area_normals(mesh.positions, mesh.faces))[faces], ways))
+    picture = np.where(mesh.face_window[faces, None], _WINDOW, 0.15 + 0.6 * facing[..., None])
+    leaks = faces == MISS
+    picture[cv2.dilate(leaks.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0] = _LEAK  # to be seen
+    weights = np.hypot(ways[:, 0, 0], ways[:, 0, 2])
+    fraction = float(np.average(leaks.mean(axis=1), weights=weights))
+    return cv2.resize(picture, (2 * _HEIGHT, _HEIGHT), interpolation=cv2.INTER_AREA), fraction

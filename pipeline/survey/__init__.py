@@ -1,0 +1,1 @@
+"""Getting to know a user's file: `cavebake inspect`, and what `cavebake init --mesh` proposes."""

@@ -1,0 +1,50 @@
+import pytest
+
+from cavebake.errors import UserError
+from cavebake.pipeline.tables import read_table
+from support.system import FIXTURES
+
+
+def test_a_german_spreadsheet():
+    rows = read_table(FIXTURES / "gain-from-a-spreadsheet.csv").columns(["winkel", "gain"])
+    assert rows.tolist() == [[0, 1], [10, 0.95], [20, 0.83], [30, 0.68], [45, 0.46], [60, 0.33]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u,x\n1,-0.5\n1200,0.25\n",
+        "x;u\r\n-0,5;1\r\n;\r\n0,25;1.200\r\n",
+        "Survey 3, hall 2\n\nU (px)\tX [m]\n1\t-0,5\n\n1200\t0,25",
+        "1 -0.5\n  1200   2.5e-1\n",
+        "1 -0,5\n1200 0,25\n",
+        'u,x\n1,"-0,5"\n"1 200","0,25"\n',
+        'name,u,x\na,1,\u22120.5\nb,"1,200",25%\n',
+        "sep=|\n# a comment\n|u|x|\n|1|-0.5|\n|1200|0.25|\n",
+        "u, x\n(px), (m)\n1, -0.5\nu, x\n1200, 0.25\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_ways_of_saving_one_table(tmp_path, text, encoding):
+    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    assert read_table(tmp_path / "t.csv").columns(["u", "x"]).tolist() == [[1, -0.5], [1200, 0.25]]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("u,x\n1,2\n3,n/a\n", "line 3, column 2: 'n/a' is not a number"),
+        ("u,x\n1,2\n3\n", "line 3, column 2: a number is missing"),
+        ("u,x\n1,2\n3,4,5\n", "more cells"),
+        ("u,x\n1,0,5\n3,4,5\n", "more cells"),
+        ("u;x\n1;2,500\n", "could mark decimals or thousands"),
+        ("u,xx\n1,2\n", "Did you mean 'xx'?"),
+        ("u,x\n", "no row"),
+        ("", "empty"),
+    ],
+)
+def test_mistakes(tmp_path, text, words):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(UserError) as caught:
+        read_table(tmp_path / "t.csv").columns(["u", "x"])
+    assert words in str(caught.value)
