@@ -1,6 +1,8 @@
 """The front door: loads a command's module only when that command is called."""
 
 import importlib
+import io
+import sys
 
 import click
 
@@ -27,6 +29,8 @@ class FrontDoor(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
         try:
             return super().invoke(ctx)
         except UserError as error:

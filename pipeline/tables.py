@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,8 @@ from .text import read_text
 Row = tuple[int, list[str]]  # a line number, and its cells
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_COMMENT = re.compile(r"```|#(?!#+$|N/[AV]$|\S+[!?]$)")  # but not a spreadsheet's #DIV/0!
+_SUMMARY = re.compile(r"(?i)(total|sum|summe|mean|average):?")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,'\u2019\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%\u00b0]?")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,'\u2019\s]\d{3})+(\.\d*)?")
@@ -27,18 +30,19 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 @dataclass(frozen=True)
 class Table:
     path: Path
-    header: list[str]  # empty if the file has none
+    headings: list[list[str]]  # the rows above the numbers that could be a header, nearest first
     rows: list[Row]
     decimal_mark: str
 
     def columns(self, names: Sequence[str]) -> Array:
         """(rows, len(names)). Case and a unit in brackets are ignored. No header: by position."""
-        if not self.header:
+        if not self.headings:
             return self.first(len(names))
-        known = [_bare(title) for title in self.header]
+        header = max(self.headings, key=lambda row: len({*map(_bare, row)} & {*map(_bare, names)}))
+        known = [_bare(title) for title in header]
         for name in names:
             if known.count(_bare(name)) != 1:
-                remedy = "Keep one." if _bare(name) in known else suggest(name, self.header)
+                remedy = "Keep one." if _bare(name) in known else suggest(name, header)
                 raise UserError(f"{self.path} needs exactly one column '{name}'. {remedy}")
         return self._numbers([known.index(_bare(name)) for name in names])
 
@@ -52,7 +56,7 @@ class Table:
     def _number(self, row: Row, column: int) -> float:
         line, cells = row
         cell = cells[column] if column < len(cells) else ""
-        text = cell.rstrip("%\u00b0 \u00a0\u202f")
+        text = cell.rstrip("%\u00b0 ")
         text = text.translate(str.maketrans(",.", ".,")) if self.decimal_mark == "," else text
         text = re.sub(r"[,'\u2019\s]", "", text) if _GROUPED.fullmatch(text) else text
         if not _PLAIN.fullmatch(text) or not np.isfinite(float(text)):
@@ -67,25 +71,36 @@ class Table:
 def read_table(path: Path) -> Table:
     if kind := sniff(path):
         raise UserError(f"{path} is a .{kind} file, not a table in text. Save it as CSV.")
-    text = read_text(path).replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
     hint = re.match(r'"?sep=(.)"?\n', text)
     readings = [_split(text, separator) for separator in (hint.groups() if hint else _SEPARATORS)]
     rows = max(readings, key=_plausibility)
-    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    start = next(
+        (
+            i
+            for i, (_, cells) in enumerate(rows)
+            if _is_data(cells) and not _SUMMARY.fullmatch(cells[0])
+        ),
+        None,
+    )
     if start is None:
         raise UserError(f"{path} has no row with two or more numbers. Save the table as CSV.")
-    body, width = rows[start:], len(rows[start][1])
-    header = next((cells for _, cells in reversed(rows[:start]) if _is_header(cells, width)), [])
+    while start and _shares_a_numeric_column(rows[start - 1][1], rows[start][1]):
+        start -= 1  # a first row with a bad cell is still a row
+    headings = [cells for _, cells in reversed(rows[:start]) if _could_be_header(cells)]
+    body = [
+        row for row in rows[start:] if row[1] not in headings and not _SUMMARY.fullmatch(row[1][0])
+    ]
+    width = max(map(len, headings), default=max(len(cells) for _, cells in body[:2]))
     margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in body)
-    body = [(line, cells[margin:]) for line, cells in body if cells != header]
-    header = header[margin:]
     for line, cells in body:
-        if len(cells) > max(len(header), 0 if header else width - margin):
+        if len(cells) > width:
             raise UserError(
                 f"{path}, line {line} has more cells than the table has columns. "
                 "If its numbers have decimal commas, separate the cells with semicolons."
             )
-    return Table(path, header, body, _decimal_mark(path, body))
+    body = [(line, cells[margin:]) for line, cells in body]
+    return Table(path, [cells[margin:] for cells in headings], body, _decimal_mark(path, body))
 
 
 def _split(text: str, separator: str) -> list[Row]:
@@ -98,7 +113,7 @@ def _split(text: str, separator: str) -> list[Row]:
             cells = [cell.strip().strip("\u200b\ufeff") for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells and not _COMMENT.match(cells[0]):
                 rows.append((reader.line_num, cells))
     except csv.Error:
         return []
@@ -109,9 +124,15 @@ def _is_data(cells: list[str]) -> bool:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
 
 
-def _is_header(cells: list[str], width: int) -> bool:
+def _shares_a_numeric_column(cells: list[str], below: list[str]) -> bool:
+    return any(
+        _NUMBER.fullmatch(a) and _NUMBER.fullmatch(b) for a, b in zip(cells, below, strict=False)
+    )
+
+
+def _could_be_header(cells: list[str]) -> bool:
     units = all(re.fullmatch(r"[\[(].*[\])]|", cell) for cell in cells)
-    return len(cells) >= width and not units
+    return len(cells) >= 2 and not units
 
 
 def _plausibility(rows: list[Row]) -> int:

@@ -1,4 +1,4 @@
-"""From an image file to a latitude-longitude map, strip by strip, so that any size fits in memory."""
+"""From an image file to a latitude-longitude map, strip by strip, in bounded memory."""
 
 from pathlib import Path
 
@@ -24,13 +24,20 @@ def read_map(path: Path, layout: str | None = None) -> tuple[Array, list[str]]:
         pixels, broken = _reduced(image)
     except limits.LimitError as error:
         raise UserError(f"{path}: {error}") from error
-    except (ValueError, LookupError, RuntimeError, ArithmeticError, cv2.error) as error:
+    except (
+        ValueError,
+        LookupError,
+        RuntimeError,
+        ArithmeticError,
+        SystemError,
+        cv2.error,
+    ) as error:
         raise UserError(f"{path} is cut off or damaged. Download or save it again.") from error
     pixels, notes = image.upright(pixels), []
     if not image.high_range:
         notes.append(
-            f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so the "
-            "light will look flat. Use an HDR or EXR map."
+            f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so "
+            "the light will look flat. Use an HDR or EXR map."
         )
     if broken:
         notes.append(

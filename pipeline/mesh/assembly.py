@@ -30,7 +30,7 @@ def read_assembly(
             if model.unit_is_stated and not np.isclose(metres, metres_per_unit):
                 whole.notes.append(
                     f"{path.name} says that it is in {unit_name(metres)}, but the project file "
-                    f"makes it {unit_name(metres_per_unit)}. Remove that key unless the file is wrong."
+                    f"makes it {unit_name(metres_per_unit)}. Remove that key if the file is right."
                 )
             metres = metres_per_unit
         frames.append(scene_from_file(metres, up or model.up or "y"))

@@ -35,7 +35,8 @@ def edge_keys(starts: Array, ends: Array) -> Array:
 def twins_of(faces: Array, vertices: int) -> Array:
     """(3 F,): the other half-edge on the same edge, or one of the marks above."""
     twins, chain = np.full(faces.size, OPEN, np.int32), np.empty(faces.size, np.int32)
-    _pair_up(faces.ravel(), *np.full((2, vertices), -1, np.int32), chain, twins)
+    heads, met = np.full((2, vertices), -1, np.int32)
+    _pair_up(faces.ravel(), heads, met, chain, twins)
     return twins
 
 
@@ -62,7 +63,7 @@ def _pair_up(corners: Array, heads: Array, met: Array, chain: Array, twins: Arra
 
 
 def corner_links(faces: Array, first: Array, second: Array) -> tuple[Array, Array, Array]:
-    """For twin half-edges: the pairs of corners that meet, and whether their faces are wound apart."""
+    """For twin half-edges: the corners that meet, and whether their faces are wound apart."""
     rewound = faces.ravel()[first] == faces.ravel()[second]
     here, onward = np.concatenate([first, next_corner(first)]), next_corner(second)
     there = np.concatenate([np.where(rewound, second, onward), np.where(rewound, onward, second)])

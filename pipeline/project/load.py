@@ -73,6 +73,8 @@ def _parse(text: str) -> dict[str, Any]:
 def _remedy(line: str, error: Exception) -> str:
     if re.search("overwrite|twice", str(error)):
         return "This key or table is there already. Keep one of the two."
+    if "\u00a0" in line:
+        return "The line has a no-break space, as text copied from a web page may. Type it again."
     if "\\" in line:
         return "Write a path with / between its folders, or put it in 'single quotes'."
     if re.search("[\u2018\u2019\u201c\u201d]", line):

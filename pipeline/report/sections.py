@@ -27,6 +27,7 @@ _CLEANING = {
     "winding_conflicts": "Edges with a winding conflict",
     "broken_normals": "Triangles with missing or broken normals",
 }
+_LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
 _MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 
 
@@ -46,7 +47,7 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
     }
     if entry.eye:
         with Image.open(folder.leak_picture(name)) as image:
-            caption = f"All around the eye. Blue: windows. Red: sky through no window, {image.info['leaks']} of directions"
+            caption = _LEAKS.format(image.info["leaks"])
         pictures[caption] = inline.from_file(folder.leak_picture(name))
     with (
         store.opened(folder.mesh(name), formats.Mesh) as mesh,

@@ -105,4 +105,7 @@ def _table(path: Path) -> Facts:
 
     table = read_table(path)
     rows = table.first(len(table.rows[0][1])).tolist()
-    return {"header": table.header, "rows": {str(n + 1): row for n, row in enumerate(rows)}}
+    return {
+        "header": next(iter(table.headings), []),
+        "rows": {str(n + 1): row for n, row in enumerate(rows)},
+    }

@@ -145,7 +145,7 @@ def _towards_daylight(walls: Bvh, eye: Array, axes: list[Array]) -> Array:
 
 
 def _front_of_vehicle(mesh: Mesh, glazed: Array, centre: Array, axis: Array) -> Array:
-    """Where the parts that are named for the front lie; else where the body outreaches its glass."""
+    """Where the parts named for the front lie; else where the body outreaches its glass."""
     if (front := _middle_of(mesh, _FRONT)) is None:
         glass = mesh.positions[mesh.faces[glazed]].reshape(-1, 3)
         front = 2 * centre - (glass.min(axis=0) + glass.max(axis=0)) / 2

@@ -17,6 +17,7 @@ def test_a_german_spreadsheet():
         "x;u\r\n-0,5;1\r\n;\r\n0,25;1.200\r\n",
         "Survey 3, hall 2\n\nU (px)\tX [m]\n1\t-0,5\n\n1200\t0,25",
         "1 -0.5\n  1200   2.5e-1\n",
+        "name,u,x\n,px,m\na,1,-0.5\nb,1200,0.25\nTotal,1201,-0.25\n",
         "1 -0,5\n1200 0,25\n",
         'u,x\n1,"-0,5"\n"1 200","0,25"\n',
         'name,u,x\na,1,\u22120.5\nb,"1,200",25%\n',
@@ -34,6 +35,8 @@ def test_ways_of_saving_one_table(tmp_path, text, encoding):
     ("text", "words"),
     [
         ("u,x\n1,2\n3,n/a\n", "line 3, column 2: 'n/a' is not a number"),
+        ("u,x\n1,\n3,4\n", "line 2, column 2: a number is missing"),
+        ("u,x\n#DIV/0!,2\n3,4\n", "line 2, column 1: '#DIV/0!'"),
         ("u,x\n1,2\n3\n", "line 3, column 2: a number is missing"),
         ("u,x\n1,2\n3,4,5\n", "more cells"),
         ("u,x\n1,0,5\n3,4,5\n", "more cells"),

@@ -89,7 +89,7 @@ def _reader(path: Path) -> ModuleType:
         raise UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
     if named is None or (kind and kind not in READERS):
         raise UserError(
-            f"{path} is a .{kind or _extension(path)} file, which cavebake does not read as a mesh. "
+            f"{path} is a .{kind or _extension(path)} file, which is not read as a mesh. "
             f"Export the model as one of {', '.join(READERS)}."
         )
     return importlib.import_module(f".{named}", __name__)

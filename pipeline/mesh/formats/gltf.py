@@ -80,7 +80,7 @@ class _Reader:
             return Node()
         if "mesh" in node:
             weights = node.get("weights", self.data.item("meshes", node["mesh"]).get("weights", []))
-            pieces = self._mesh(node["mesh"], tuple(weights), node.get("skin"))
+            pieces = self._mesh(node["mesh"], tuple(weights or ()), node.get("skin"))
         described = Node(
             str(node.get("name", "")),
             _local_transform(node),

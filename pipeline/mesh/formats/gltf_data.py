@@ -28,14 +28,21 @@ def read_header(path: Path) -> tuple[Json, int | None]:
     with path.open("rb") as file:
         start = file.read(20)
         if not start.startswith(b"glTF"):
-            return json.loads(decode(start + file.read())), None
+            return _parse(start + file.read()), None
         size = path.stat().st_size
         _, version, promised, json_length, _ = struct.unpack("<5I", start.ljust(20, b"\xff"))
         if version == 1:
             raise MalformedError("it is glTF 1.0, and only 2.0 is read")
         if size < promised:
             raise MalformedError(f"the file is cut off after {size:,} bytes")
-        return json.loads(decode(file.read(min(json_length, size)))), 28 + json_length
+        return _parse(file.read(min(json_length, size))), 28 + json_length
+
+
+def _parse(data: bytes) -> Json:
+    def number(text: str) -> float:  # glTF allows 1.0 for an index
+        return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
+
+    return json.loads(decode(data), parse_float=number)
 
 
 class GltfData:

@@ -48,7 +48,9 @@ class Materials:
         pattern = self._texture(glow["index"]) if glow and emission.any() else None
         if glow and pattern is None:
             emission *= 0
-        elif pattern and base and _mapping(glow) != _mapping(base):  # a vertex has one pair of UVs
+        elif (
+            glow and pattern and base and _mapping(glow) != _mapping(base)
+        ):  # a vertex has one pair of UVs
             emission, pattern = emission * linear_from_srgb(pattern.pixels / 255).mean((0, 1)), None
         return Finish(
             str(material.get("name", "")),

@@ -168,7 +168,7 @@ def _filtered(rows: Array, name: str | None) -> Array:
         words = rows.view("<i4")
         return np.ldexp((words << 8 >> 8).astype("<f4"), words >> 24)
     stored = rows.view("i1" if rows.shape[1] == 4 else "<i2")
-    one, (x, y, z, w) = np.iinfo(stored.dtype).max, stored.T.astype(float)
+    one, (x, y, z) = np.iinfo(stored.dtype).max, stored.T[:3].astype(float)
     if name == "OCTAHEDRAL":
         z = z - abs(x) - abs(y)
         x, y = (v + np.where(v >= 0, 1, -1) * np.minimum(z, 0) for v in (x, y))
@@ -177,11 +177,6 @@ def _filtered(rows: Array, name: str | None) -> Array:
         three = stored[:, :3] / (stored[:, 3:] | 3) / np.sqrt(2)
         four = np.column_stack([np.sqrt(np.maximum(1 - (three**2).sum(axis=1), 0)), three])
         np.put_along_axis(stored, (stored[:, 3:] + np.arange(4)) & 3, np.rint(one * four), axis=1)
-    elif name == "COLOR":  # YCoCg; alpha's highest bit gives the scale, and alpha goes unused
-        full = 2 * one + 1
-        x, scale = x % (full + 1), 2 ** np.ceil(np.log2(w % (full + 1) + 1)) - 1
-        colours = np.column_stack([x + y - z, x + z, x - y - z, scale]) * (full / scale)[:, None]
-        return np.rint(colours).astype(f"<u{stored.itemsize}")
     else:
-        raise MalformedError(f"'{name}' is not a meshopt filter")
+        raise MalformedError(f"it uses the meshopt filter {name}, which must be turned off")
     return stored

@@ -194,7 +194,7 @@ def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Arr
     if wrong.any():
         corner, column = np.argwhere(wrong)[0]
         raise MalformedError(
-            f"an index is out of range: a face names {('vertex', 'texture coordinate', 'normal')[column]} "
+            f"an index is out of range: a face names {('v', 'vt', 'vn')[column]} "
             f"{written[corner, column]}, but there are {counts[column]}"
         )
     return np.where(absent, _ABSENT, indices), sizes

@@ -1,6 +1,6 @@
 """Edges of three or more faces: the sheets that meet there get vertices of their own.
 
-Nothing moves, but a floor then has one vertex on each side of a wall, and no light crosses under it.
+Nothing moves, but a floor then has a vertex on each side of a wall, and no light crosses under it.
 """
 
 from dataclasses import replace

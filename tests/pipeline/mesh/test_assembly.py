@@ -72,9 +72,9 @@ def test_a_mirrored_instance(project, gl):
     assert left.volume > 0
     project.bake()
     picture = project.view("--fov", 40)
-    assert 0.05 < picture.min() < 0.95
-    np.testing.assert_allclose(picture, picture[:, ::-1], atol=0.1)  # edges are sampled unevenly
-    assert abs(picture - picture[:, ::-1]).mean() < 0.003
+    covered = np.maximum(picture, picture[:, ::-1]) < 0.62  # the seats' albedo is 0.6
+    assert covered.sum() > 300
+    np.testing.assert_allclose(picture[covered], picture[:, ::-1][covered], rtol=0.02)
 
 
 @pytest.mark.parametrize(("name", "keys"), [("STEP", ""), ("3MF", ""), ("STL", 'units = "in"')])

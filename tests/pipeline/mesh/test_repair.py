@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import trimesh
@@ -48,9 +50,7 @@ def test_a_fan_of_slivers_is_tessellated_again():
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     rim = np.column_stack([np.cos(angles), 0 * angles, np.sin(angles)])
     kite = [[(5, 0, 0), (7, 0, 0), (6, 0, 0.001)], [(7, 0, 0), (5, 0, 0), (6, 0, -1)]]
-    triangles = np.array(
-        [*([rim[0], a, b] for a, b in zip(rim[1:-1], rim[2:], strict=True)), *kite]
-    )
+    triangles = np.array([*([rim[0], a, b] for a, b in pairwise(rim[1:])), *kite])
     mesh = cleaned(mapped(triangles))
     assert mesh.cleaning["slivers"] == [1, 0]
     assert area_of(mesh) == pytest.approx(area(triangles), rel=1e-9)

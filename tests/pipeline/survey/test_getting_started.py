@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.files import Gltf
-from support.meshes import box, quad, write_obj
+from support.meshes import area, box, quad, write_obj
 from support.project import Project, cavebake
 from support.system import REPOSITORY, shared
 
@@ -94,7 +94,10 @@ def test_names_stay_text_and_a_leak_is_drawn(project, gl):
     scenes = tomllib.loads(project.file.read_text(encoding="utf-8"))["scene"]
     assert (list(scenes), scenes["m"]["mesh"]) == (["m"], "m.gltf")
     project.edit("# quality", "quality").run("build")
-    assert project.dataset("scenes/m/mesh.h5", "face_window").sum() == 2
+    points, faces, glass = (
+        project.dataset("scenes/m/mesh.h5", name) for name in ("positions", "faces", "face_window")
+    )
+    assert area(points[faces[glass]]) == pytest.approx(6)
     page = (project.build / "report" / "index.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;.png" in page
     assert "<script" not in page

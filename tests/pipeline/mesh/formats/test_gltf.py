@@ -158,7 +158,6 @@ def test_meshopt_streams(version):
         ("OCTAHEDRAL", "i2", 32767, 3),
         ("QUATERNION", "i2", 32767, 4),
         ("EXPONENTIAL", "f4", 1, 2),
-        ("COLOR", "u2", 65535, 3),
     ],
 )
 def test_meshopt_filters(name, kind, one, used):

@@ -1,0 +1,35 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+DATA = Path(os.environ.get("CAVEBAKE_TEST_DATA", Path(__file__).parents[2] / "shared"))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(*works: Callable[[], object], turns: int = 3) -> list[float]:
+    """Each one's best time. They take turns, so that a busy spell hits them alike."""
+    times = [[seconds(work) for work in works] for _ in range(turns)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def in_child(arguments: Sequence[object], folder: Path | None = None) -> tuple[float, float, str]:
+    """Run Python anew: seconds, peak gigabytes, and standard output."""
+    started = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as child:
+        assert child.stdout
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed:\n{output}")
+    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output
