@@ -56,9 +56,9 @@ def turn_about_x(degrees: float) -> Array:
     return np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
 
 
-def latlong_directions(height: int, width: int) -> Array:
+def latlong_directions(height: int, width: int, rows: slice = slice(None)) -> Array:
     """(H, W, 3): the direction at each pixel's centre. The middle of the map is +Z."""
-    t = np.pi * (np.arange(height)[:, None] + 0.5) / height
+    t = np.pi * (np.arange(height)[rows, None] + 0.5) / height
     p = 2 * np.pi * (np.arange(width)[None, :] + 0.5) / width
     x, y, z = np.sin(t) * np.sin(p), np.cos(t), -np.sin(t) * np.cos(p)
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)

@@ -41,7 +41,14 @@ def matching(folder: Path, pattern: str) -> list[Path]:
         pattern[len(anchor) :],
     )
     names = glob.glob(either_case, root_dir=folder / anchor, recursive=True)  # noqa: PTH207
-    return [path for name in sorted(names) if (path := folder / anchor / name).is_file()]
+    return [
+        path for name in sorted(names, key=_natural) if (path := folder / anchor / name).is_file()
+    ]
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """Puts frame 2 before frame 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def same_name(wanted: str, names: Iterable[str]) -> str | None:

@@ -19,28 +19,34 @@ if TYPE_CHECKING:
 @shared_options
 @click.option(
     "--format", "extension", type=click.Choice(["png", "exr"]),
-    help="With --rig: png is the signal (the default), exr the linear drive.",
+    help="Into a folder: png (the default) or exr, which is linear.",
 )  # fmt: skip
 @click.option(
+    "--fps", type=click.IntRange(1, 1000), default=25, show_default=True, help="Of a timeline."
+)
+@click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path),
-    help="A .png, or an .exr in cd/m2. With --rig, a folder.",
+    help="A .png, or an .exr in cd/m2. For a rig, or a timeline without --time, a folder.",
 )  # fmt: skip
-def render(output: Path, extension: str | None, **options: Any) -> None:
-    """Write a picture of a scene, or a rig's projector images. Needs no display."""
+def render(output: Path, extension: str | None, fps: int, **options: Any) -> None:
+    """Write a picture of a scene, a rig's projector images, or frames. Needs no display."""
     from .context import open_offscreen
 
     selection = _selection(options)
-    _check_output(output, extension, for_rig=selection.rig is not None)
+    as_frames = options["timeline"] is not None and options["time"] is None
+    _check_output(output, extension, is_folder=as_frames or selection.rig is not None)
     open_offscreen()
-    from .stills import write_projectors, write_view
+    from .stills import write_frames, write_projectors, write_view
 
-    show, state = _start(selection, options)
-    if selection.rig:
-        for path in write_projectors(show, state, output, extension or "png"):
-            click.echo(path)
+    (show, state), size = _start(selection, options), options["size"]
+    if as_frames:
+        paths = write_frames(show, state, size, fps, output, extension or "png")
+    elif selection.rig:
+        paths = write_projectors(show, state, output, extension or "png")
     else:
-        write_view(show, state, options["size"], output)
-        click.echo(output)
+        paths = iter([write_view(show, state, size, output)])
+    for path in paths:
+        click.echo(path)
 
 
 @click.command()
@@ -59,17 +65,21 @@ def view(**options: Any) -> None:
 def _selection(options: dict[str, Any]) -> "Selection":
     from .selection import select
 
-    selection = select(*(options[key] for key in ("build", "scene", "light", "rig", "pattern")))
+    selection = select(
+        *(options[key] for key in ("build", "scene", "light", "rig", "pattern", "timeline"))
+    )
     if options["head"] and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
+    if options["time"] is not None and not selection.timeline:
+        raise UserError("--time is a moment of a timeline. Add --timeline.")
     return selection
 
 
-def _check_output(output: Path, extension: str | None, for_rig: bool) -> None:
+def _check_output(output: Path, extension: str | None, is_folder: bool) -> None:
     suffix = output.suffix.lower().lstrip(".")
-    if for_rig and not output.is_dir() and (output.exists() or suffix in ("png", "exr")):
-        raise UserError(f"A rig has an image for each projector. Give -o a folder, not {output}.")
-    if not for_rig and (suffix not in ("png", "exr") or extension not in (None, suffix)):
+    if is_folder and not output.is_dir() and (output.exists() or suffix in ("png", "exr")):
+        raise UserError(f"This writes several images. Give -o a folder, not {output}.")
+    if not is_folder and (suffix not in ("png", "exr") or extension not in (None, suffix)):
         raise UserError(f"End {output} in .{extension or 'png or .exr'}, to say what to write.")
 
 
@@ -87,6 +97,9 @@ def _start(selection: "Selection", options: dict[str, Any]) -> tuple["Show", "St
         fov=options["fov"],
         turn=options["turn"],
         head=np.array(options["head"]) if options["head"] else None,
+        timeline=selection.timeline,
+        time=options["time"] or 0.0,
+        playing=selection.timeline is not None and options["time"] is None,
         pattern=selection.pattern,
         tone_mapped=options["tone_map"] == "drago",
         exposure=options["exposure"],

@@ -32,8 +32,8 @@ def _point(context: click.Context, option: click.Parameter, text: str | None) ->
     return point
 
 
-def _finite(context: click.Context, option: click.Parameter, value: float) -> float:
-    if not math.isfinite(value):
+def _finite(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
         raise click.BadParameter("write a number.")
     return value
 
@@ -53,6 +53,8 @@ def _number(name: str, default: float, metavar: str, text: str, kind: Any = floa
 _SHARED = [
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
     click.option("--light", metavar="NAME", help="Default: the first."),
+    click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
+    click.option("--time", type=click.FloatRange(0, 1e9), callback=_finite, help="Seconds along it."),
     click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
     click.option("--pattern", type=click.Choice(["white", "grid"]), help="A rig's test pattern."),
     click.option("--head", metavar="X,Y,Z", callback=_point, help="In the rig. Default: `viewer`."),

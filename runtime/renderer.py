@@ -13,7 +13,7 @@ from .faces import CUBE, cube_towards, faces_needed
 from .gl.program import ScreenPass
 from .gl.storage import largest_side
 from .gl.targets import SampledTarget, Size, Target
-from .light import GpuLight
+from .light import Moment
 from .projector import GpuProjector
 from .scene import GpuScene
 from .tone import Adaptation, Encoding, Tone
@@ -26,8 +26,7 @@ _UNWARPED_FOV = 90.0
 @dataclass(frozen=True)
 class World:
     scene: GpuScene | None
-    light: GpuLight
-    turn: float = 0.0  # degrees that the light is turned about Y
+    light: Moment
 
 
 @dataclass(frozen=True)
@@ -111,15 +110,16 @@ class Renderer:
         return self._output
 
     def _draw(self, target: SampledTarget, world: World, camera: Camera, size: Size) -> Target:
-        target.begin(size)
         GL.glEnable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_DEPTH_CLAMP)  # what is nearer than the near plane still hides the sky
         GL.glDepthFunc(GL.GL_LEQUAL)
+        target.begin(size)
         if world.scene:
-            world.scene.light_with(world.light, world.turn)
+            world.scene.light_with(world.light)
+            target.begin(size)
             world.scene.draw_opaque(camera)
-        light_from_place = turn_about_y(-world.turn) @ camera.direction_from_place()
-        self._sky.run(sky=world.light.sky, light_from_place=light_from_place)
+        light_from_place = turn_about_y(-world.light.turn) @ camera.direction_from_place()
+        self._sky.run(light_from_place=light_from_place, **world.light.sky_uniforms())
         if world.scene:
             world.scene.draw_windows(camera)
         GL.glDisable(GL.GL_DEPTH_CLAMP)

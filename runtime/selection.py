@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry
+from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import UserError, suggest
 
 
@@ -18,10 +18,16 @@ class Selection:
     light: str | None
     rig: RigEntry | None
     pattern: str | None
+    timeline: TimelineEntry | None
 
 
 def select(
-    build: Path | None, scene: str | None, light: str | None, rig: str | None, pattern: str | None
+    build: Path | None,
+    scene: str | None,
+    light: str | None,
+    rig: str | None,
+    pattern: str | None,
+    timeline: str | None,
 ) -> Selection:
     """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
     folder = _find_folder(build)
@@ -33,18 +39,32 @@ def select(
         ("rig", rig, rigs),
     ):
         _check_name(kind, name, list(names))
-    if pattern and (scene or light):
+    timelines = {entry.name: entry for entry in contents.timelines}
+    _check_name("timeline", timeline, list(timelines))
+    if timeline and light:
+        raise UserError("--timeline replaces the light. Leave out one or the other.")
+    if not (contents.lights or pattern):
+        timeline = timeline or next(iter(timelines), None)
+    if pattern and (scene or light or timeline):
         raise UserError("--pattern replaces the scene and the light. Leave out one or the other.")
-    if rig is None and (pattern or not (scenes or contents.lights)):
+    if rig is None and (pattern or not (scenes or contents.lights or timeline)):
         if not rigs:
             raise UserError("--pattern is for projectors, and the project has no rig. Add one.")
         rig = next(iter(rigs))
     if rig is None:
         scene = scene or next(iter(scenes), None)
-    elif not (scene or contents.lights):
+    elif not (scene or contents.lights or timeline):
         pattern = pattern or "grid"
     light = light or next(iter(contents.lights), None)
-    return Selection(folder, contents, scenes.get(scene or ""), light, rigs.get(rig or ""), pattern)
+    return Selection(
+        folder,
+        contents,
+        scenes.get(scene or ""),
+        light,
+        rigs.get(rig or ""),
+        pattern,
+        timelines.get(timeline or ""),
+    )
 
 
 def _check_name(kind: str, name: str | None, names: Sequence[str]) -> None:

@@ -6,15 +6,17 @@ from cavebake.artifacts.formats import SceneEntry
 
 from .camera import Camera, Viewpoint, first_viewpoint
 from .gl.targets import Size, Target
-from .light import GpuLight
+from .light import GpuLight, Moment
 from .projector import GpuProjector
 from .renderer import Renderer, Seat, World
 from .scene import GpuScene
 from .selection import Selection
 from .state import State
+from .timeline import heading_at, lights_at
 from .tone import Adaptation, Encoding, Tone
 
 _METERED_PIXELS = 1 << 16
+_LIGHTS_KEPT = 8
 
 
 class Show:
@@ -70,11 +72,20 @@ class Show:
         return self.renderer.projected(self._world(state), projector, seat, tone, state.blended)
 
     def _world(self, state: State) -> World:
-        if state.light not in self._lights:
-            path = self.selection.folder.light(state.light) if state.light else None
-            self._lights[state.light] = GpuLight.load(path)
         scene = self.scene(state.scene) if state.scene else None
-        return World(scene, self._lights[state.light], state.turn)
+        if state.timeline is None:
+            return World(scene, Moment(light := self._light(state.light), light, turn=state.turn))
+        first, second, fade = lights_at(state.timeline, state.time)
+        turn = state.turn + heading_at(state.timeline, state.time)
+        return World(scene, Moment(self._light(first), self._light(second), fade, turn))
+
+    def _light(self, name: str | None) -> GpuLight:
+        """The last few stay on the GPU: a sequence may be too long for it."""
+        path = self.selection.folder.light(name) if name else None
+        self._lights[name] = self._lights.pop(name, None) or GpuLight.load(path)
+        if len(self._lights) > _LIGHTS_KEPT:
+            self._lights.pop(next(iter(self._lights))).sky.release()
+        return self._lights[name]
 
     def _seat(self, state: State) -> Seat:
         assert self.selection.rig

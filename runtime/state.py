@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cavebake.artifacts.formats import SceneEntry
+from cavebake.artifacts.formats import SceneEntry, TimelineEntry
 from cavebake.geometry import Array
 
 from .camera import Viewpoint
@@ -15,6 +15,9 @@ class State:
     viewpoint: Viewpoint
     fov: float = 90.0  # degrees across a monitor
     turn: float = 0.0  # degrees that the light is turned about Y
+    timeline: TimelineEntry | None = None  # replaces the light
+    time: float = 0.0  # seconds along it
+    playing: bool = False
     head: Array | None = None  # in the rig; None is its resting place
     pattern: str | None = None
     tone_mapped: bool = True

@@ -1,6 +1,6 @@
 """Every artifact format, once. docs/artifacts.md describes the same for other readers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,19 @@ class RigEntry:
 
 
 @dataclass(frozen=True)
+class TimelineEntry:
+    name: str
+    light_times: list[float]  # seconds
+    lights: list[str]
+    heading_times: list[float]
+    headings: list[float]  # degrees clockwise from the light's +Z
+
+    @property
+    def duration(self) -> float:
+        return max(self.light_times[-1], self.heading_times[-1])
+
+
+@dataclass(frozen=True)
 class Contents(Artifact):
     """What the project holds, in its order, and the settings that need no baking."""
 
@@ -32,6 +45,7 @@ class Contents(Artifact):
 
     scenes: list[SceneEntry]
     lights: list[str]
+    timelines: list[TimelineEntry]
     rigs: list[RigEntry]
 
 
@@ -47,6 +61,8 @@ class Material:
     name: str
     colour: list[float]  # linear RGB; multiplies the texture and the vertex colours
     texture: int = -1  # an index into the textures, or -1
+    emission: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])  # cd/m2
+    emission_texture: int = -1
 
 
 @dataclass(frozen=True)
@@ -54,6 +70,7 @@ class Mesh(Artifact):
     """A cleaned mesh. Position is welded; the other attributes keep their seams."""
 
     KIND = "mesh"
+    COMPRESSED = True  # only the pipeline reads it, so size matters more than speed
     VERSION = 1
 
     positions: Array  # (V, 3) float64, metres
@@ -76,27 +93,41 @@ class Mesh(Artifact):
 
 @dataclass(frozen=True)
 class Transfer(Artifact):
-    """A scene ready to draw. A side's radiance is its albedo times (vector . light)."""
+    """A scene ready to draw. `cavebake.relight` turns a light into colours for each cluster; a side
+    then sends out emission + albedo * (weights . colours + direct sun)."""
 
     KIND = "transfer"
     VERSION = 1
 
-    vectors: Array  # (T, terms, 4) float16: bounced red, green and blue, then direct
+    weights: Array  # (T, components) float16
+    clusters: Array  # (T,) int32
+    bases: Array  # (G, components, bands ** 2 + R) float16: direct harmonics, then bounced terms
+    direct_tints: Array  # (G, 3): the colour that the windows give to direct light
+    cluster_inside: Array  # (G,) bool
+    responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour
+    glow: Array  # (R, 3): the same from surfaces that emit
     positions: Array  # (V, 3) float32, metres from origin
-    uvs: Array  # (V, 2) float32
-    colours: Array  # (V, 3) float16
-    sides: Array  # (V, 2) int32 into vectors: the counter-clockwise side, then the other
+    normals: Array  # (V, 3) float16, on the counter-clockwise side
+    uvs: Array  # (V, 2) float32; empty without textures
+    colours: Array  # (V, 3) float16; empty if all white
+    sides: Array  # (V, 2) int32 into weights: the counter-clockwise side, then the other
     faces: Array  # (F, 3) int32, opaque, sorted by material
     material_starts: Array  # (M + 1,) int64 into faces
     materials: list[Material]
     textures: list[Texture]
     windows: Array  # (W, 3, 3) float32 triangles, metres from origin
-    window_transmittance: float
+    window_transmittance: list[float]
+    window_mask: bool
     origin: Array  # (3,) float64; keeps float32 exact enough far from zero
-    bounds: Array  # (2, 3) float64, metres from origin
+    bounds: Array  # (2, 3) float64, metres from origin, without a vast ground plane
     scene_from_file: Array  # (3, 3)
+    viewing_distance: float  # metres to what is typically seen
+    bands: int
     rays: int
     bounces: int
+    target: float
+    error: float  # as estimated
+    probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
     notes: list[str]
 
 
@@ -105,15 +136,20 @@ class Light(Artifact):
     KIND = "light"
     VERSION = 1
 
-    coefficients: Array  # (terms, 3) float32, cd/m2
+    coefficients: Array  # (terms, 3) float32, cd/m2, without the sun
     sky: Array  # (H, W, 3) float32 latitude-longitude map, cd/m2
+    sun_direction: Array  # (3,)
+    sun_illuminance: Array  # (3,) lux on a surface that faces it; 0 if there is no sun
+    sun_radius: float  # radians
+    sun_in_sky: bool  # if not, its disc is drawn on top
     notes: list[str]
 
     @classmethod
     def uniform(cls, radiance: tuple[float, float, float]) -> "Light":
         coefficients = np.zeros((MAX_BANDS**2, 3), np.float32)
         coefficients[0] = np.sqrt(4 * np.pi) * np.array(radiance)
-        return cls(coefficients, np.full((1, 2, 3), radiance, np.float32), notes=[])
+        sky = np.full((1, 2, 3), radiance, np.float32)
+        return cls(coefficients, sky, np.array([0.0, 1.0, 0.0]), np.zeros(3), 0.0, False, [])
 
 
 @dataclass(frozen=True)

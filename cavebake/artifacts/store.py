@@ -25,6 +25,7 @@ _SCALARS = (bool, int, float, str)
 class Artifact:
     KIND: ClassVar[str]
     VERSION: ClassVar[int]
+    COMPRESSED: ClassVar[bool] = False
 
 
 A = TypeVar("A", bound=Artifact)
@@ -90,7 +91,7 @@ def _write_fields(group: h5py.Group, record: object) -> None:
     for name, annotation in _fields(type(record)):
         value = getattr(record, name)
         if annotation == Array:
-            _write_array(group, name, value)
+            _write_array(group, name, value, getattr(record, "COMPRESSED", False))
         elif _holds_records(annotation):
             items = group.create_group(name)
             for index, item in enumerate(value):
@@ -99,13 +100,16 @@ def _write_fields(group: h5py.Group, record: object) -> None:
             group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
 
 
-def _write_array(group: h5py.Group, name: str, array: Array) -> None:
+def _write_array(group: h5py.Group, name: str, array: Array, compressed: bool) -> None:
     if array.size == 0:
         group.create_dataset(name, data=array)
         return
     # Checksums need chunks, and chunks of whole rows read five times as fast as h5py's own choice.
     rows = int(np.clip(_CHUNK_BYTES // array[0].nbytes, 1, len(array)))
-    group.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compressed else {}
+    group.create_dataset(
+        name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True, **packing
+    )
 
 
 def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:

@@ -1,25 +1,42 @@
-"""A light: a latitude-longitude sky in cd/m2, and its spherical harmonics."""
+"""A light: a latitude-longitude sky in cd/m2, its sun, and the spherical harmonics of the rest."""
 
 import cv2
 import numpy as np
 
 from cavebake import harmonics
 from cavebake.artifacts.formats import Light
+from cavebake.geometry import Array
 
-from ..project import schema
+from ..project import light_schema
+from .daylight import daylight, sun_angles
 from .maps import read_map
+from .sun import NO_SUN, Sun, split_sun
 
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
 
 
-def bake_light(keys: schema.Light) -> Light:
+def bake_light(keys: light_schema.Light) -> Light:
     """Every band is stored, so that one light serves every scene."""
-    if keys.map is None:
-        assert keys.uniform is not None
+    if keys.uniform is not None:
         return Light.uniform(keys.uniform)
+    if keys.sky is not None:
+        sky, sun = daylight(*_angles(keys.sky), keys.sky.turbidity, keys.sky.ground)
+        return _light(sky, sky, sun, [])
+    assert keys.map is not None
     sky, notes = read_map(keys.map, keys.layout)
     sky *= np.float32(keys.nits_per_unit)
-    even = cv2.resize(sky, _PROJECTION_SIZE, interpolation=cv2.INTER_AREA)
+    return _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
+
+
+def _angles(sky: light_schema.Sky) -> tuple[float, float]:
+    if sky.time is None:
+        return sky.elevation, sky.azimuth
+    return sun_angles(sky.latitude, sky.longitude, sky.time)
+
+
+def _light(shown: Array, sunless: Array, sun: Sun, notes: list[str]) -> Light:
+    even = cv2.resize(sunless, _PROJECTION_SIZE, interpolation=cv2.INTER_AREA)
+    coefficients = harmonics.project_latlong(even, harmonics.MAX_BANDS).astype(np.float32)
     return Light(
-        harmonics.project_latlong(even, harmonics.MAX_BANDS).astype(np.float32), sky, notes
+        coefficients, shown, sun.direction, sun.illuminance, sun.radius, shown is not sunless, notes
     )

@@ -25,16 +25,23 @@ class Palette:
 def make_palette(pieces: list[Piece]) -> Palette:
     finishes, piece_material = _numbered([piece.finish for piece in pieces])
     parts, piece_part = _numbered([piece.names[0] for piece in pieces])
-    textures = list(dict.fromkeys(finish.texture for finish in finishes if finish.texture))
+    used = (texture for f in finishes for texture in (f.texture, f.emission_texture) if texture)
+    numbers = {texture: number for number, texture in enumerate(dict.fromkeys(used))}
     materials = [
         Material(
             finish.name,
-            np.clip(np.nan_to_num([*finish.colour, 0, 0, 0][:3]), 0, 1).tolist(),
-            textures.index(finish.texture) if finish.texture else -1,
+            _rgb(finish.colour, 1.0),
+            numbers[finish.texture] if finish.texture else -1,
+            _rgb(finish.emission, 1e12),
+            numbers[finish.emission_texture] if finish.emission_texture else -1,
         )
         for finish in finishes
     ]
-    return Palette(materials, textures, parts, piece_material, piece_part)
+    return Palette(materials, list(numbers), parts, piece_material, piece_part)
+
+
+def _rgb(values: tuple[float, ...], most: float) -> list[float]:
+    return np.clip(np.nan_to_num([*values, 0, 0, 0][:3]), 0, most).tolist()
 
 
 def _numbered(items: list[T]) -> tuple[list[T], Array]:

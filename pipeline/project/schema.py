@@ -1,24 +1,23 @@
-"""The project file's tables for scenes and lights. docs/project-file.md explains each key."""
+"""The project file's tables for scenes, and the whole. docs/project-file.md explains each key."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from cavebake.errors import suggest
 from cavebake.harmonics import MAX_BANDS
 
 from ..transfer.quality import QUALITIES
+from .light_schema import Light, Timeline
 from .rig_schema import Rig
 from .values import (
     Direction,
-    File,
-    Fraction,
     Framed,
     MeshFiles,
     Name,
     Names,
     NotNegative,
     Point,
-    Positive,
     Radiance,
     Reflectance,
     Table,
@@ -33,11 +32,14 @@ class Scene(Framed):
     exclude: Names = ()
     weld_tolerance: NotNegative | None = None
     eye: Point | None = None
+    seats: list[Point] = Field(default_factory=list)
+    walkable: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None
     look: Direction | None = None
     windows: Names = ()
-    window_transmittance: Fraction = 1.0
+    window_transmittance: Reflectance = (1.0, 1.0, 1.0)
     window_mask: bool | None = None
     albedo: Reflectance | None = None
+    emission: dict[str, Radiance] = Field(default_factory=dict)
     quality: Annotated[str, one_of(QUALITIES)] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
 
@@ -50,37 +52,37 @@ class Scene(Framed):
             )
         return self
 
+    @model_validator(mode="after")
+    def _views_need_an_eye(self) -> Self:
+        if (self.seats or self.walkable) and not self.eye:
+            raise ValueError("seats and walkable add to `eye`, where a view starts. Add an eye.")
+        return self
+
     @property
     def masked(self) -> bool:
         return bool(self.windows) and self.window_mask is not False
 
 
-class Light(Table):
-    map: File | None = None
-    layout: Annotated[str, one_of(("latlong", "cross", "angular"))] | None = None
-    uniform: Radiance | None = None
-    nits_per_unit: Positive = 1.0
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if len(self.given("map", "uniform")) != 1:
-            raise ValueError('a light needs exactly one of map = "sky.hdr" and uniform = 1.0.')
-        if self.uniform is not None and self.nits_per_unit != 1:
-            raise ValueError(
-                "uniform is in cd/m2 already. Remove nits_per_unit, which is for maps."
-            )
-        return self
-
-
 class Project(Table):
     scene: dict[Name, Scene] = Field(default_factory=dict)
     light: dict[Name, Light] = Field(default_factory=dict)
+    timeline: dict[Name, Timeline] = Field(default_factory=dict)
     rig: dict[Name, Rig] = Field(default_factory=dict)
 
-    _distinct = field_validator("scene", "light", "rig")(distinct_on_any_disk)
+    _distinct = field_validator("scene", "light", "timeline", "rig")(distinct_on_any_disk)
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if not (self.scene or self.light or self.rig):
+        if not (self.scene or self.light or self.timeline or self.rig):
             raise ValueError("there is nothing to build. Add a [scene.NAME] or a [rig.NAME] table.")
+        return self
+
+    @model_validator(mode="after")
+    def _timelines_name_lights(self) -> Self:
+        for name, timeline in self.timeline.items():
+            for key in timeline.keys:
+                if key.light and key.light not in self.light:
+                    raise ValueError(
+                        f"timeline.{name}: there is no light '{key.light}'. {suggest(key.light, self.light)}"
+                    )
         return self

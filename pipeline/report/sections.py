@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from PIL import Image
 
-from cavebake import harmonics
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.colour import LUMINANCE, srgb_from_linear
 
 from . import inline
+from .error_map import FULL_SCALE, error_map
 
 _CLEANING = {
     "triangles": "Triangles",
@@ -27,6 +27,7 @@ _CLEANING = {
     "winding_conflicts": "Edges with a winding conflict",
     "broken_normals": "Triangles with missing or broken normals",
 }
+_ERRORS = f"Error against fresh paths. Red: too bright. Blue: too dark. Largest: {FULL_SCALE:.0%} of the mean"
 _LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
 _MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 
@@ -58,12 +59,15 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
             for key, label in _CLEANING.items()
         }
         cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
+        panorama = folder.leak_picture(name) if entry.eye else None
+        pictures[_ERRORS] = inline.from_signal(error_map(transfer.probes[...], panorama), "jpeg")
         bake = {
+            "Estimated error": f"{transfer.error:.1%} (target {transfer.target:.1%})",
             "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
             + " m",
             "Triangles after refinement": f"{len(transfer.faces):,}",
-            "Transfer vectors": f"{len(transfer.vectors):,}",
-            "Bands": str(harmonics.bands_of(transfer.vectors.shape[1])),
+            "Transfer vectors": f"{len(transfer.weights):,}",
+            "Bands": str(transfer.bands),
             "Rays": f"{transfer.rays:,}",
             "Bounces computed": str(transfer.bounces),
             "Artifact": f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB",
@@ -79,12 +83,15 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
 def light_section(folder: BuildFolder, name: str) -> Section:
     light = store.read(folder.light(name), formats.Light)
     mean = float(light.coefficients[0] @ LUMINANCE) / np.sqrt(4 * np.pi)
+    sun = float(light.sun_illuminance @ LUMINANCE)
     stride = max(1, light.sky.shape[1] // inline.WIDTH)
     shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
     picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
     figures = {
-        "Mean luminance": f"{mean:,.4g} cd/m\u00b2",
-        "Peak luminance": f"{(light.sky @ LUMINANCE).max():,.4g} cd/m\u00b2",
+        "Mean luminance, without the sun": f"{_figure(mean)} cd/m\u00b2",
+        "Sun": f"{_figure(sun)} lx, {np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
+        if sun
+        else "none",
     }
     return Section(
         name, {"The whole sky; its middle is +Z": picture}, {"Light": figures}, light.notes
@@ -109,3 +116,7 @@ def projector_section(folder: BuildFolder, rig: str, name: str) -> Section:
     if lit.any():
         figures["Median pixel on the surface"] = f"{1000 * np.median(maps.tile_pitch):.2g} mm"
     return Section(f"{rig}: {name}", pictures, {"Projector": figures}, maps.notes)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -10,7 +10,7 @@ from cavebake.geometry import Array, lengths
 from cavebake.rays.embree import MISS, Bvh
 
 from ..mesh.measure import bulk_bounds
-from ..transfer.sampling import sobol_bits, sphere_directions
+from ..transfer.sampling import even_directions, unit_cube
 
 # Tried in turn, since what is called a window is often its frame.
 _NAMES = (
@@ -44,7 +44,7 @@ def find_interior(mesh: Mesh, transparent: set[str]) -> Interior | None:
     solid = Bvh(mesh.positions - centre, mesh.faces)
     for eye in _roomiest_points(solid, bounds - centre):
         windows = next(filter(None, (_windows_among(g, mesh, centre, eye) for g in groups)), {})
-        open_sky = float(np.mean(_cast(solid, eye, _directions(_RAYS))[0] == MISS))
+        open_sky = float(np.mean(_cast(solid, eye, even_directions(_RAYS))[0] == MISS))
         # Not the hollow of a solid part, where it is dark, nor a slot in a small one.
         if windows or (open_sky > _LEAST_WINDOW and _headroom(solid, eye).sum() > _LOWEST_ROOM):
             break
@@ -63,10 +63,6 @@ def find_interior(mesh: Mesh, transparent: set[str]) -> Interior | None:
     return Interior(eye + centre, ahead + _DOWNWARDS, list(windows), open_sky)
 
 
-def _directions(count: int) -> Array:
-    return sphere_directions(sobol_bits(count, 2) / 2.0**32 + 0.5 / count)
-
-
 def _cast(bvh: Bvh, origins: Array, directions: Array) -> tuple[Array, Array]:
     """Every direction from every origin: (origins, directions)."""
     starts, ways = np.broadcast_arrays(np.atleast_2d(origins)[:, None], directions)
@@ -77,8 +73,8 @@ def _cast(bvh: Bvh, origins: Array, directions: Array) -> tuple[Array, Array]:
 def _roomiest_points(solid: Bvh, bounds: Array) -> Array:
     """Of the points with a floor, a roof and walls, those with most room about them."""
     size = bounds[1] - bounds[0]
-    points = bounds[0] + size * (sobol_bits(_CANDIDATES, 3) / 2.0**32 + 0.5 / _CANDIDATES)
-    ways = np.vstack([[(0, 1, 0), (0, -1, 0)], _directions(_FIRST_RAYS)])
+    points = bounds[0] + size * unit_cube(_CANDIDATES, 3)
+    ways = np.vstack([[(0, 1, 0), (0, -1, 0)], even_directions(_FIRST_RAYS)])
     distances = _cast(solid, points, ways)[1]
     met = np.isfinite(distances)
     logs = np.log(np.clip(distances, 1e-9, lengths(size)))
@@ -116,7 +112,7 @@ def _windows_among(
     group: dict[str, Array], mesh: Mesh, centre: Array, eye: Array
 ) -> dict[str, Array]:
     """Those through which the eye sees the sky: not a headlamp, and not a wine glass."""
-    positions, ways = mesh.positions - centre, _directions(_RAYS)
+    positions, ways = mesh.positions - centre, even_directions(_RAYS)
     behind = _cast(Bvh(positions, mesh.faces[~np.logical_or.reduce([*group.values()])]), eye, ways)[
         1
     ]
@@ -133,13 +129,13 @@ def _at_window_height(solid: Bvh, walls: Bvh, eye: Array) -> Array:
     """Between half and four fifths of the way to the roof, where most sky lies level."""
     above, below = _headroom(solid, eye)
     heights = np.linspace(0.5, 0.8, 13) * (above + below) - below
-    places, ways = eye + heights[:, None] * [0, 1, 0], _directions(_RAYS)
+    places, ways = eye + heights[:, None] * [0, 1, 0], even_directions(_RAYS)
     sky = (_cast(walls, places, ways[abs(ways[:, 1]) < 0.05])[0] == MISS).mean(axis=1)
     return np.asarray(places[sky >= 0.9 * sky.max()].mean(axis=0))
 
 
 def _towards_daylight(walls: Bvh, eye: Array, axes: list[Array]) -> Array:
-    ways = _directions(_RAYS)
+    ways = even_directions(_RAYS)
     level_sky = (_cast(walls, eye, ways)[0][0] == MISS) & (abs(ways[:, 1]) < 0.25)
     return np.asarray(max(axes, key=lambda axis: np.count_nonzero(level_sky & (ways @ axis > 0.7))))
 

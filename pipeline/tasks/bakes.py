@@ -8,8 +8,9 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import warn
 
 from ..mesh.formats import side_files
+from ..project.light_schema import Light, Timeline
 from ..project.rig_schema import Rig
-from ..project.schema import Light, Project, Scene
+from ..project.schema import Project, Scene
 from ..transfer.quality import QUALITIES, Settings
 from .sources import Sources
 from .step import Step, digest_of
@@ -40,8 +41,32 @@ def plan_bakes(project: Project, folder: BuildFolder, sources: Sources) -> Bakes
         _contents(project, folder),
         meshes,
         {name: _transfer(name, scenes[name], folder, meshes[name]) for name in scenes},
-        {name: _light(name, light, folder) for name, light in project.light.items()},
+        {name: _light(name, light, folder) for name, light in _all_lights(project).items()},
         {name: _rig(name, rig, folder) for name, rig in project.rig.items()},
+    )
+
+
+def _all_lights(project: Project) -> dict[str, Light]:
+    """The named ones, and one for each map of a sequence."""
+    return project.light | {
+        f"{name}@{number}": Light.model_construct(map=path, nits_per_unit=timeline.nits_per_unit)
+        for name, timeline in project.timeline.items()
+        for number, path in enumerate(timeline.maps)
+    }
+
+
+def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
+    lights = [(key.time, key.light) for key in timeline.keys if key.light]
+    lights += [(n * timeline.interval, f"{name}@{n}") for n in range(len(timeline.maps))]
+    headings = [(key.time, key.heading) for key in timeline.keys if key.heading is not None] or [
+        (0.0, 0.0)
+    ]
+    return formats.TimelineEntry(
+        name,
+        [t for t, _ in lights],
+        [n for _, n in lights],
+        [t for t, _ in headings],
+        [h for _, h in headings],
     )
 
 
@@ -52,6 +77,7 @@ def _contents(project: Project, folder: BuildFolder) -> Step:
             for name, scene in project.scene.items()
         ],
         list(project.light),
+        [_timeline(name, timeline) for name, timeline in project.timeline.items()],
         [
             formats.RigEntry(name, list(r.viewer), list(r.projector))
             for name, r in project.rig.items()
@@ -83,20 +109,26 @@ def _mesh(name: str, scene: Scene, folder: BuildFolder, sources: Sources) -> Ste
 
 
 def _transfer(name: str, scene: Scene, folder: BuildFolder, mesh: Step) -> Step:
-    quality = QUALITIES[scene.quality]
     settings = Settings(
-        quality,
-        scene.bands or quality.bands,
-        scene.eye,
+        QUALITIES[scene.quality],
+        scene.bands,
+        (scene.eye, *scene.seats) if scene.eye else (),
+        tuple(scene.walkable or ()),
         scene.masked,
         scene.window_transmittance,
         scene.albedo,
+        tuple(scene.emission.items()),
     )
 
     def make(digest: str) -> None:
         from ..transfer.bake import bake_transfer
 
         transfer = bake_transfer(store.read(folder.mesh(name), formats.Mesh), settings)
+        print(
+            f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; "
+            f"estimated error {transfer.error:.1%} (target {transfer.target:.1%})",
+            flush=True,
+        )
         _write(folder.transfer(name), transfer, digest)
 
     digest = digest_of(VERSIONS["transfer"], mesh, settings)

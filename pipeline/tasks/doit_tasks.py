@@ -58,7 +58,11 @@ def _tasks() -> Iterator[Task]:
     bakes = plan_bakes(project, FOLDER, sources)
 
     def stale_meshes() -> list[str]:
-        return [name for name, step in bakes.meshes.items() if not step.is_current()]
+        """Or those whose `emission`, which only the transfer depends on, may be new."""
+        steps = bakes.meshes | {
+            n: s for n, s in bakes.transfers.items() if project.scene[n].emission
+        }
+        return [name for name, step in steps.items() if not step.is_current()]
 
     yield {
         "basename": "_check",

@@ -1,6 +1,7 @@
 """The part of validation that has to open the meshes."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array
@@ -43,6 +44,11 @@ class Sources:
             f"{key}: {p}"
             for key in ("exclude", "windows")
             for p in unmatched(model, getattr(scene, key))
+        ]
+        materials = Model([replace(piece, names=()) for piece in model.pieces])
+        problems += [
+            f"emission: {p.replace(' or part', '', 1)}"
+            for p in unmatched(materials, [*scene.emission])
         ]
         model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]

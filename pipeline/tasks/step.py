@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from cavebake.artifacts.store import stored_digest
@@ -43,7 +44,7 @@ def _identity(thing: object) -> object:
             return thing.name, None
         with thing.open("rb") as file:
             return thing.name, hashlib.file_digest(file, "sha256").hexdigest()
-    return vars(thing)
+    return thing.isoformat() if isinstance(thing, datetime) else vars(thing)
 
 
 def _digest_in(path: Path) -> str | None:

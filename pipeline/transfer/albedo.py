@@ -1,45 +1,82 @@
-"""The colour that bounced light takes on."""
+"""The colour that bounced light takes on, and the light that surfaces give."""
+
+from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
-from cavebake.artifacts.formats import Material, Texture
+from cavebake.artifacts.formats import Material, Mesh, Texture
 from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
+from cavebake.rays.jit import compiled
 
-from ..grouping import sum_by
 from ..mesh.soup import COLOUR, UV
-from .sampling import sobol_bits
-from .surface import Surface
+from .plan import Plan
+from .quality import Settings
+from .sampling import unit_cube
+from .surface import Stage, Surface
 
-_TEXELS_A_FACE = 16
-
-
-def vector_albedo(
-    surface: Surface, vectors: Array, materials: list[Material], textures: list[Texture]
-) -> Array:
-    """(T, 3): the mean albedo of the sides that meet at each vector."""
-    albedo = np.repeat(face_albedo(surface, materials, textures), 2, axis=0)
-    weighted = np.column_stack([albedo, np.ones(len(albedo))]) * surface.side_areas[:, None]
-    sums = np.sum([sum_by(corner, weighted, int(vectors.max()) + 1) for corner in vectors.T], 0)
-    return np.asarray(sums[:, :3] / np.maximum(sums[:, 3:], 1e-30), np.float32)
+_TEXELS_A_FACE = 8
 
 
-def face_albedo(surface: Surface, materials: list[Material], textures: list[Texture]) -> Array:
-    albedo = np.array([material.colour for material in materials])[surface.material]
-    albedo *= surface.attributes[..., COLOUR].mean(axis=1)
-    texture_of_face = np.array([material.texture for material in materials])[surface.material]
-    for number, texture in enumerate(textures):
-        faces = texture_of_face == number
-        albedo[faces] *= _mean_texel(texture, surface.attributes[faces][..., UV])
-    return np.asarray(albedo)
+def repainted(mesh: Mesh, settings: Settings) -> Mesh:
+    """With the project file's `albedo` and `emission`."""
+    materials = mesh.materials
+    if settings.albedo is not None:
+        materials = [Material(material.name, list(settings.albedo)) for material in materials]
+        mesh = replace(mesh, textures=[], colours=np.ones_like(mesh.colours))
+    for pattern, nits in settings.emission:
+        materials = [
+            replace(m, emission=list(nits))
+            if m.name == pattern or fnmatchcase(m.name, pattern)
+            else m
+            for m in materials
+        ]
+    return replace(mesh, materials=materials)
+
+
+def face_colours(surface: Surface, materials: list[Material], textures: list[Texture]) -> Array:
+    """(F, 6) float32: the mean albedo, and the mean emission."""
+    colours = np.array([[*m.colour, *m.emission] for m in materials], np.float32).take(
+        surface.material, 0
+    )
+    corners = surface.attributes[..., COLOUR]
+    colours[:, :3] *= (corners[:, 0] + corners[:, 1] + corners[:, 2]) / 3
+    for number, material in enumerate(materials):
+        for columns, texture in (
+            (slice(0, 3), material.texture),
+            (slice(3, 6), material.emission_texture),
+        ):
+            if texture >= 0:
+                faces = np.flatnonzero(surface.material == number)
+                colours[faces, columns] *= _mean_texel(
+                    textures[texture], surface.attributes[faces][..., UV]
+                )
+    return colours
+
+
+def vector_colours(stage: Stage, plan: Plan, colours: Array) -> tuple[Array, Array]:
+    """(T, 3) each: the albedo and the emission of the sides that meet at each vector."""
+    sums = np.zeros((len(plan.areas), 6))
+    _sum_corners(plan.corner_vector, stage.areas, colours, sums)
+    means = (sums / plan.areas[:, None]).astype(np.float32)
+    return np.ascontiguousarray(means[:, :3]), np.ascontiguousarray(means[:, 3:])
+
+
+@compiled
+def _sum_corners(vectors: Array, areas: Array, colours: Array, sums: Array) -> None:
+    for side in range(len(vectors)):
+        for vector in vectors[side]:
+            for channel in range(6):
+                sums[vector, channel] += areas[side >> 1] / 3 * colours[side >> 1, channel]
 
 
 def _mean_texel(texture: Texture, uvs: Array) -> Array:
     height, width = texture.pixels.shape[:2]
-    linear = linear_from_srgb(np.arange(256) / 255)
-    total = np.zeros((len(uvs), 3))
-    for a, b in sobol_bits(_TEXELS_A_FACE, 2) / 2.0**32 + 0.5 / _TEXELS_A_FACE:
-        u, v = np.einsum("k,fkc->cf", [1 - a**0.5, a**0.5 * (1 - b), a**0.5 * b], uvs)
+    linear = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
+    total = np.zeros((len(uvs), 3), np.float32)
+    for a, b in unit_cube(_TEXELS_A_FACE, 2).tolist():
+        u, v = ((1 - a**0.5) * uvs[:, 0] + a**0.5 * ((1 - b) * uvs[:, 1] + b * uvs[:, 2])).T
         rows, columns = _texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u)
         total += linear[texture.pixels[rows, columns]]
     return total / _TEXELS_A_FACE
@@ -50,4 +87,4 @@ def _texel(coordinate: Array, size: int, wrap: str) -> Array:
         coordinate = coordinate % 1
     elif wrap == "mirror":
         coordinate = 1 - abs(coordinate % 2 - 1)
-    return np.asarray(np.clip(coordinate * size, 0, size - 1), np.int64)
+    return np.asarray(np.clip(coordinate, 0, 1 - 0.5 / size) * size, np.int64)

@@ -1,105 +1,133 @@
-"""Diffuse precomputed radiance transfer with a window mask (Sloan, Kautz and Snyder 2002;
-Dmitriev et al. 2004, section 4.1)."""
+"""Diffuse precomputed radiance transfer with a window mask (Dmitriev et al. 2004, section 4.1)."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from cavebake.artifacts.formats import Material, Mesh, Transfer
+from cavebake.artifacts.formats import Mesh, Transfer
+from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
 from cavebake.geometry import Array
 
-from ..mesh.measure import typical_size
-from .albedo import vector_albedo
-from .bounce import interreflect
+from ..mesh.measure import bulk_bounds
+from .albedo import face_colours, repainted, vector_colours
+from .bounce import solve_bounces
+from .compress import make_vectors
 from .drawable import make_drawable
-from .plan import make_plan
+from .estimate import estimate_error
+from .pilot import Pilot, bands_needed, effort_needed, run_pilot
+from .plan import Plan, make_plan
+from .portals import Glazing, find_portals
 from .quality import LARGEST_CRACK, Quality, Settings
-from .refine import by_angle, refine
-from .sides import HIDDEN, survey
+from .refine import refine
+from .sides import survey
+from .spacing import Spacing
 from .surface import Stage, Surface, opaque_surface
-from .trace import Glazing, trace
-from .walks import look_around
+from .trace import trace
+from .uniform import solve_uniform
+from .views import Views, make_views
 
-_EXTERIOR_COARSENESS = 3.0  # longer edges will do where the eye never looks
-_HIDDEN_COARSENESS = 3.0  # the cell that hidden sides share, in edge lengths
+_SECOND_TRY = 3.0  # times the work of the first
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the pilot learnt of a scene, in metres from `origin`."""
+
+    mesh: Mesh
+    origin: Array
+    surface: Surface
+    windows: Array
+    views: Views
+    pilot: Pilot
+    glazing: Glazing
 
 
 def bake_transfer(mesh: Mesh, settings: Settings) -> Transfer:
+    quality = settings.quality
+    with threadpool_limits(1):  # our own threads share the work, always in the same pieces
+        setup = set_up(mesh, settings)
+        bands = settings.bands or bands_needed(setup.pilot, quality.target)
+        effort = effort_needed(setup.pilot)
+        transfer = _bake(setup, bands, quality.times(effort))
+        if transfer.error > quality.target:
+            transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort))
+    if transfer.error > quality.target:
+        transfer.notes.append(
+            f"The estimated error is {transfer.error:.1%}, above the target of {quality.target:.1%}. "
+            "Raise `quality` or `bands`, or `exclude` what is far away."
+        )
+    return transfer
+
+
+def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
-    if settings.albedo is not None:
-        mesh = _repainted(mesh, settings.albedo)
-    low, high = mesh.positions.min(axis=0), mesh.positions.max(axis=0)
-    eye = None if settings.eye is None else mesh.scene_from_file @ settings.eye
-    origin = (low + high) / 2 if eye is None else np.clip(eye, low, high)
-    bounds, eye = np.array([low, high]) - origin, None if eye is None else eye - origin
-    windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
-
-    stage = Stage(opaque_surface(mesh, origin), windows)
-    distance, notes = _viewing_distance(stage, eye, settings.window_mask)
-    stage = Stage(_refined(stage, bounds, eye, distance, settings.quality), windows)
-    surface = stage.surface
-    sides = survey(stage, bounds, eye, distance, settings.quality.walks)
-    cell = _HIDDEN_COARSENESS * np.radians(settings.quality.edge_degrees) * distance
-    plan = make_plan(surface, sides, cell, settings.quality)
-
-    glazing = Glazing(settings.window_transmittance, settings.window_mask)
-    traced = trace(stage, plan, glazing, settings.bands)
-    albedo = vector_albedo(surface, plan.vectors, mesh.materials, mesh.textures)
-    importance = np.bincount(plan.vectors.ravel(), np.repeat(sides.importance, 3))
-    bounced, bounces = interreflect(
-        plan, traced, surface.side_areas, albedo, importance, glazing.transmittance
+    mesh, bounds = repainted(mesh, settings), bulk_bounds(mesh.positions)
+    seats, walkable = (
+        np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
     )
+    origin = np.clip(seats[0], *bounds) if len(seats) else bounds.mean(axis=0)
+    windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
+    stage = Stage(opaque_surface(mesh, origin), windows)
+    views = make_views(stage, bounds - origin, seats - origin, walkable - origin)
+    pilot = run_pilot(stage, views, settings.window_mask)
+    glazing = Glazing(
+        settings.window_transmittance, settings.window_mask, find_portals(pilot, views.bounds)
+    )
+    return Setup(mesh, origin, stage.surface, windows, views, pilot, glazing)
 
-    textured = np.array([material.texture >= 0 for material in mesh.materials])
+
+def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, Plan]:
+    spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees)
+    surface, sizes = refine(setup.surface, spacing.at, quality.new_faces)
+    stage = Stage(surface, setup.windows)
+    sides = survey(stage, setup.views, quality.walks)
+    return stage, make_plan(stage, sides, sizes, spacing.usual, setup.views.bounds, quality)
+
+
+def _bake(setup: Setup, bands: int, quality: Quality) -> Transfer:
+    mesh, glazing = setup.mesh, setup.glazing
+    stage, plan = lay_out(setup, quality)
+    traced = trace(stage, plan, glazing)
+
+    colours, clarity = (
+        face_colours(stage.surface, mesh.materials, mesh.textures),
+        float(LUMINANCE @ glazing.tint),
+    )
+    albedo, emission = vector_colours(stage, plan, colours)
+    uniform = solve_uniform(plan, traced, glazing.tint, albedo, emission)
+    bounce = solve_bounces(plan, traced, uniform, albedo, clarity, quality)
+    vectors = make_vectors(plan, traced, uniform, bounce, clarity, bands, quality.components)
+
+    textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
     return Transfer(
-        vectors=np.dstack([*bounced.astype(np.float16).swapaxes(0, 1), traced.direct.astype("f2")]),
-        **make_drawable(surface, plan.vectors, textured)._asdict(),
+        **vectors._asdict(),
+        **make_drawable(stage.surface, plan.corner_vector, textured)._asdict(),
+        **estimate_error(stage, setup.views, plan, glazing, colours, vectors, quality)._asdict(),
         materials=mesh.materials,
         textures=mesh.textures,
-        windows=windows,
-        window_transmittance=glazing.transmittance,
-        origin=origin,
-        bounds=bounds,
+        windows=setup.windows,
+        window_transmittance=list(glazing.tint),
+        window_mask=glazing.masked,
+        origin=setup.origin,
+        bounds=setup.views.bounds,
         scene_from_file=mesh.scene_from_file,
-        rays=traced.hits.size,
-        bounces=bounces,
-        notes=notes,
+        viewing_distance=setup.views.distance,
+        bands=bands,
+        rays=len(traced.records),
+        bounces=uniform.bounces,
+        target=quality.target,
+        notes=_doubts(setup.views, glazing),
     )
 
 
-def _repainted(mesh: Mesh, albedo: tuple[float, float, float]) -> Mesh:
-    return replace(
-        mesh,
-        materials=[Material("albedo", list(albedo))],
-        textures=[],
-        colours=np.ones_like(mesh.colours),
-        face_material=np.zeros_like(mesh.face_material),
-    )
-
-
-def _viewing_distance(stage: Stage, eye: Array | None, masked: bool) -> tuple[float, list[str]]:
-    """How far away the scene typically is seen from; and any doubt about the eye."""
-    if eye is None:
-        return typical_size(stage.surface.positions) / 3, []
-    outlook = look_around(stage, eye)
-    if masked and outlook.unglazed_sky > LARGEST_CRACK:
-        return outlook.distance, [
-            f"In {outlook.unglazed_sky:.0%} of directions the eye sees the sky through no window, "
-            "and the window mask shuts that light out. If the eye should be inside, check `eye` "
-            "(it is in the mesh file's own coordinates); if the model is open, set "
-            "window_mask = false."
-        ]
-    return outlook.distance, []
-
-
-def _refined(
-    stage: Stage, bounds: Array, eye: Array | None, distance: float, quality: Quality
-) -> Surface:
-    sides = survey(stage, bounds, eye, distance, quality.walks // 4)
-    allowance = np.where(sides.near_eye, 1, _EXTERIOR_COARSENESS)
-    allowance = np.where(sides.region == HIDDEN, np.inf, allowance).reshape(-1, 2).min(axis=1)
-    focus = np.median(stage.surface.positions, axis=0) if eye is None else eye
-    longest = by_angle(focus, distance, quality.edge_degrees)
-    return refine(stage.surface, allowance, longest, quality.new_faces)
+def _doubts(views: Views, glazing: Glazing) -> list[str]:
+    if not glazing.masked or views.unglazed_sky <= LARGEST_CRACK:
+        return []
+    return [
+        f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, and the "
+        "window mask shuts that light out. If the eye should be inside, check `eye` (it is in the "
+        "mesh file's own coordinates); if the model is open, set window_mask = false."
+    ]

@@ -1,100 +1,181 @@
-"""Interreflection: each bounce gathers the last one over the stored ray hits."""
+"""How bounced light depends on the direction of the sky, solved on a few thousand patches.
+
+Bounced light is smooth, so a few dozen functions of direction, fitted to the scene, carry it. Within
+a patch each vector reflects in proportion to its brightness under a uniform sky, which keeps
+corners and creases dark.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.embree import MISS
 from cavebake.rays.jit import compiled
+from cavebake.relight import sky_cells
+from cavebake.threads import for_spans
 
-from .plan import RAYS_A_POINT, Plan
-from .trace import Traced, sum_chunks
+from .plan import Plan
+from .quality import Quality
+from .records import NOTHING, cell_directions, cell_solid_angles, sky_in
+from .runs import cut_into_runs
+from .trace import Traced
+from .uniform import Uniform
 
-_MOST_BOUNCES = 64
-_SETTLED = 0.003  # the mean relative change, where it is seen, at which to stop
-_SLOWEST_DECAY = 0.995
-
-
-def interreflect(
-    plan: Plan, traced: Traced, areas: Array, albedo: Array, importance: Array, transmittance: float
-) -> tuple[Array, int]:
-    """The sum of all bounces, (T, 3, terms), and how many were computed.
-
-    Bounces soon shrink by a steady ratio, so the rest is added as a geometric series.
-    `albedo` is (T, 3); `importance` (T,) says where the result must have settled.
-    """
-    latest = np.repeat(traced.direct[:, None], 3, axis=1)
-    total, tail = np.zeros_like(latest), np.zeros(3)
-    estimate = np.zeros((len(albedo), 3))
-    for bounces in range(1, _MOST_BOUNCES + 1):
-        before = _seen(latest[..., 0], importance)
-        latest *= albedo[..., None]
-        latest = _gather(plan, traced, areas, latest, transmittance, f"bounce {bounces}")
-        total += latest
-        ratio = np.minimum(_seen(latest[..., 0], importance) / before, _SLOWEST_DECAY)
-        tail = ratio / (1 - ratio)
-        previous, estimate = estimate, total[..., 0] + tail * latest[..., 0]
-        light = _seen(estimate + traced.direct[:, :1], importance)
-        if (_seen(abs(estimate - previous), importance) <= _SETTLED * light).all():
-            break
-    latest *= tail[:, None].astype(np.float32)
-    total += latest
-    return total, bounces
+_GROUND = 0.4  # no sun shines from below, so those directions need less of the fit
+_SAMPLED_PATCHES = 1024
 
 
-def _seen(values: Array, importance: Array) -> Array:
-    """(T, 3) to (3,), never quite zero."""
-    return np.asarray(np.einsum("t,tc->c", importance, values) + 1e-30)
+class Reflectors(NamedTuple):
+    """What a ray gathers at a vector that it hits: strength * table[patch]. Indexed by its record."""
+
+    patch: Array
+    strength: Array
 
 
-def _gather(
-    plan: Plan, traced: Traced, areas: Array, leaving: Array, transmittance: float, label: str
-) -> Array:
-    rows = leaving.reshape(len(leaving), -1)
-    sums = np.zeros_like(rows)
+@dataclass(frozen=True)
+class Bounce:
+    reflectors: Reflectors
+    table: Array  # (patches, rank)
+    responses: Array  # (rank, 3, cells): from the radiance of the sky's cells to each term's colour
+    usual: Array  # (cells,) how much of the bounced light each gives; they sum to 1
 
-    def gather_chunk(chunk: slice) -> Array:
-        corners = np.zeros((chunk.stop - chunk.start, 3, rows.shape[1]), np.float32)
-        arriving = np.empty(rows.shape[1], np.float32)
-        _gather_sides(
-            plan,
-            traced.hits,
-            traced.point_weights,
-            rows,
-            transmittance,
-            chunk.start,
-            arriving,
-            corners,
-        )
-        return corners
 
-    sum_chunks(sums, plan, areas, gather_chunk, label)
-    sums /= RAYS_A_POINT * traced.vector_weights[:, None]
-    return sums.reshape(leaving.shape)
+def solve_bounces(
+    plan: Plan, traced: Traced, uniform: Uniform, albedo: Array, clarity: float, quality: Quality
+) -> Bounce:
+    """`clarity` is the windows' luminous transmittance."""
+    arriving = uniform.direct + uniform.bounced + 1e-12
+    leaving = (albedo * arriving).mean(axis=1) + 1e-20
+    light = plan.areas * (
+        leaving + 0.1 * (plan.importance @ leaving) / (plan.importance.sum() + 1e-30)
+    )
+    starts = cut_into_runs(plan.codes, np.sqrt(plan.importance * light) + 1e-30, quality.patches)
+    patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    # A vector counts in its patch by how much the others gather from it, not by its area.
+    gathered = np.zeros(len(patch))
+    _count_hits(traced, plan.importance * traced.scales, gathered)
+    gathered += 1e-9 * gathered.mean() + 1e-30
+    shares = gathered / np.add.reduceat(gathered, starts[:-1])[patch]
+
+    def mean(values: Array) -> Array:
+        return np.add.reduceat(shares[:, None] * values, starts[:-1]).astype(np.float32)
+
+    strength = leaving / mean(leaving[:, None])[patch, 0]
+    reflectors = Reflectors(
+        patch.repeat(2), np.outer(strength, [1, clarity]).astype(np.float32).ravel()
+    )
+    exchange, direct = _couple(traced, reflectors, starts, shares, clarity, quality.sky_cells)
+    first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + 1e-20)
+    later_albedo = mean(albedo * (uniform.bounced + 1e-12)) / mean(uniform.bounced + 1e-12)
+
+    importance = np.add.reduceat(plan.importance, starts[:-1]) + 1e-30
+    sample = np.searchsorted(
+        np.cumsum(importance),
+        (np.arange(_SAMPLED_PATCHES) + 0.5) / _SAMPLED_PATCHES * importance.sum(),
+    )
+    viewers = exchange[sample] / np.sqrt(mean(arriving).mean(axis=1))[sample, None]
+    emphasis = np.where(sky_cells(quality.sky_cells)[:, 1] > -0.1, 1, _GROUND).astype(np.float32)
+    once = _product(viewers, first_albedo.mean(axis=1, keepdims=True) * direct)
+    functions = principal_axes(once * emphasis, quality.rank)
+
+    source = first_albedo[..., None] * (direct @ (emphasis[:, None] * functions))[:, None]
+    total = _all_bounces(exchange, source, later_albedo, importance, uniform.bounces + 2).reshape(
+        len(source), -1
+    )
+    coloured = principal_axes(_product(viewers, total), quality.rank)
+    responses = coloured.T.reshape(quality.rank, 3, -1) @ (functions.T / emphasis)
+    usual = once.sum(axis=0, dtype=float) + 1e-20
+    return Bounce(reflectors, total @ coloured, responses, usual / usual.sum())
 
 
 @compiled
-def _gather_sides(
-    plan: Plan,
-    hits: Array,
-    point_weights: Array,
-    leaving: Array,
-    transmittance: float,
-    start: int,
-    arriving: Array,
-    corners: Array,
+def _count_hits(traced: Traced, weights: Array, gathered: Array) -> None:
+    for vector, weight in enumerate(weights):
+        for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+            gathered[max(record, 0) >> 1] += weight * (record >= 0)
+
+
+def principal_axes(rows: Array, count: int) -> Array:
+    """(columns, count) orthonormal, the strongest first."""
+    rows = rows / (abs(rows).max() + np.float32(1e-30))
+    return np.ascontiguousarray(
+        np.linalg.eigh((rows.T @ rows).astype(float))[1][:, : -count - 1 : -1], np.float32
+    )
+
+
+def _all_bounces(
+    exchange: Array, source: Array, albedo: Array, importance: Array, count: int
+) -> Array:
+    """(patches, 3, rank) leaving each patch."""
+    if (source == source[:, :1]).all() and (albedo == albedo[:, :1]).all() and source.shape[1] == 3:
+        return _all_bounces(exchange, source[:, :1], albedo[:, :1], importance, count).repeat(
+            3, axis=1
+        )
+    latest, total = source, source.copy()
+    for _ in range(count):
+        before = importance @ abs(latest[..., 0]) + 1e-30
+        latest = albedo[..., None] * _product(exchange, latest.reshape(len(latest), -1)).reshape(
+            latest.shape
+        )
+        total += latest
+    ratio = np.minimum(importance @ abs(latest[..., 0]) / before, 0.995).astype(np.float32)
+    return np.asarray(total + (ratio / (1 - ratio))[:, None] * latest)
+
+
+def _product(left: Array, right: Array) -> Array:
+    out = np.empty((len(left), right.shape[1]), np.float32)
+    for_spans(lambda rows: np.matmul(left[rows], right, out=out[rows]), len(left), 512)
+    return out
+
+
+def _couple(
+    traced: Traced, reflectors: Reflectors, starts: Array, shares: Array, clarity: float, cells: int
+) -> tuple[Array, Array]:
+    """How much each patch sees of each other one, and of each cell of the sky."""
+    count = len(starts) - 1
+    exchange, direct = np.zeros((count, count), np.float32), np.zeros((count, cells), np.float32)
+    nearest = (cell_directions() @ sky_cells(cells).T).argmax(axis=1)
+    weights = shares * traced.scales
+    for_spans(
+        lambda s: _sum_patches(
+            traced,
+            reflectors,
+            starts[s.start : s.stop + 1],
+            weights,
+            nearest,
+            clarity,
+            exchange[s],
+            direct[s],
+        ),
+        count,
+        64,
+    )
+    # The cells are not quite equal, and a sun in a large one must not shine the brighter for it.
+    direct *= 4 * np.pi / cells / np.bincount(nearest, cell_solid_angles(), cells)
+    return exchange, direct
+
+
+@compiled
+def _sum_patches(
+    traced: Traced,
+    reflectors: Reflectors,
+    starts: Array,
+    weights: Array,
+    nearest: Array,
+    clarity: float,
+    exchange: Array,
+    direct: Array,
 ) -> None:
-    width = leaving.shape[1]
-    for place in range(start, start + len(corners)):
-        out = place - start
-        for point in range(plan.first_point[place], plan.first_point[place + 1]):
-            arriving[:] = 0.0
-            for ray in range(RAYS_A_POINT):
-                hit = hits[point, ray]
-                if hit != MISS:
-                    passed = np.float32(transmittance if hit & 1 else 1.0)
-                    for term in range(width):
-                        arriving[term] += passed * leaving[hit >> 1, term]
-            for corner in range(3):
-                weight = point_weights[point, corner]
-                for term in range(width):
-                    corners[out, corner, term] += weight * arriving[term]
+    for patch in range(len(exchange)):
+        for vector in range(starts[patch], starts[patch + 1]):
+            for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+                if record >= 0:
+                    exchange[patch, reflectors.patch[record]] += (
+                        weights[vector] * reflectors.strength[record]
+                    )
+                elif record != NOTHING:
+                    cell, share = sky_in(record)
+                    direct[patch, nearest[cell]] += (
+                        weights[vector] * share * (clarity if record & 1 else 1.0)
+                    )

@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.rays.jit import compiled
 
-from ..grouping import distinct_rows
-from ..mesh.soup import COLOUR, UV
+from ..mesh.soup import COLOUR, NORMAL, UV
 from .surface import Surface
+
+_SAME = 2e-3, 2e-3, 2e-3, 1e-5, 1e-5, 1e-3, 1e-3, 1e-3  # attributes this close are one vertex
 
 
 class Drawable(NamedTuple):
     """These fields of `Transfer`."""
 
     positions: Array
+    normals: Array
     uvs: Array
     colours: Array
     sides: Array
@@ -25,18 +28,69 @@ class Drawable(NamedTuple):
 def make_drawable(surface: Surface, vectors: Array, textured: Array) -> Drawable:
     """`textured` (M,) says which materials need their UVs; the others' seams are closed."""
     order = np.argsort(surface.material, kind="stable")
-    material, attributes = surface.material[order], surface.attributes[order]
-    vertices = surface.faces[order].ravel()
-    sides = vectors.reshape(-1, 2, 3)[order].transpose(0, 2, 1).reshape(-1, 2)
-    uvs = np.where(textured[material, None, None], attributes[..., UV], 0).reshape(-1, 2)
-    colours = attributes[..., COLOUR].reshape(-1, 3).astype(np.float16)
-    keys = np.column_stack([vertices, sides, uvs.view(np.int32), colours.view(np.int16)])
-    first, faces = distinct_rows(keys)
-    return Drawable(
-        surface.positions[vertices[first]],
-        uvs[first],
-        colours[first],
-        sides[first],
-        faces.astype(np.int32).reshape(-1, 3),
-        np.searchsorted(material, np.arange(len(textured) + 1)),
+    newest, links = (
+        np.full(len(surface.positions), -1, np.int32),
+        np.empty((3 * len(order), 2), np.int32),
     )
+    faces, attributes = np.empty_like(surface.faces), surface.attributes.reshape(3 * len(order), -1)
+    sides = np.ascontiguousarray(vectors.reshape(-1, 2, 3).transpose(0, 2, 1)).reshape(-1, 2)
+    count = _merge_corners(
+        order,
+        surface.faces.ravel(),
+        sides,
+        attributes,
+        textured[surface.material],
+        newest,
+        links,
+        faces,
+    )
+    corners = links[:count, 0]
+    attributes = attributes.take(corners, 0)
+    coloured = (attributes[:, COLOUR] < 0.999).any()
+    return Drawable(
+        surface.positions.take(surface.faces.ravel()[corners], 0),
+        attributes[:, NORMAL].astype(np.float16),
+        np.ascontiguousarray(attributes[: count if textured.any() else 0, UV]),
+        attributes[: count if coloured else 0, COLOUR].astype(np.float16),
+        sides.take(corners, 0),
+        faces,
+        np.searchsorted(surface.material[order], np.arange(len(textured) + 1)),
+    )
+
+
+@compiled
+def _merge_corners(
+    order: Array,
+    vertices: Array,
+    sides: Array,
+    attributes: Array,
+    textured: Array,
+    newest: Array,
+    links: Array,
+    faces: Array,
+) -> int:
+    """A new vertex's links are its first corner, and the one before it at the same position."""
+    count = 0
+    for place, face in enumerate(order):
+        for corner in range(3 * face, 3 * face + 3):
+            known = newest[vertices[corner]]
+            while known >= 0 and not _alike(
+                sides, attributes, textured[face], corner, links[known, 0]
+            ):
+                known = links[known, 1]
+            if known < 0:
+                links[count, 0], links[count, 1] = corner, newest[vertices[corner]]
+                known = newest[vertices[corner]] = count
+                count += 1
+            faces[place, corner - 3 * face] = known
+    return count
+
+
+@compiled
+def _alike(sides: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
+    for channel in range(len(_SAME)):
+        if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (
+            textured or not 3 <= channel < 5
+        ):
+            return False
+    return bool(sides[one, 0] == sides[other, 0] and sides[one, 1] == sides[other, 1])

@@ -1,4 +1,4 @@
-"""Which corners share a transfer vector, and how many rays each side gets."""
+"""Which corners share a transfer vector, and how many rays each vector gets."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,72 +6,139 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.rays.jit import compiled
 
-from ..grouping import distinct_rows, distinct_values
+from ..grouping import distinct_rows
 from .quality import Quality
-from .sides import HIDDEN, INSIDE, Sides
-from .surface import Surface
+from .runs import order_codes
+from .sides import HIDDEN, Sides
+from .surface import Stage
 
 RAYS_A_POINT = 8
-MOST_POINTS_A_SIDE = 256
+MOST_RAYS = 1 << 13  # for one vector
 
-_SIDES_A_CELL = 6  # the hidden sides that are traced for one shared vector
-_POINTS_A_CHUNK = 1 << 13
+_RAYS_A_CHUNK = 1 << 17
+_ENOUGH = 0.03
+_CELL = 0.5  # of the spacing: vertices this close share a vector, if their normals agree
+_HIDDEN_CELL = 4.0  # of the usual spacing
+_NORMAL_STEPS = 4.0  # to a unit of the normal, for what is well seen
 
 
 class Plan(NamedTuple):
-    vectors: Array  # (2 F, 3) int32: the vector at each corner of each side
-    region: Array  # (2 F,)
-    traced: Array  # (S,) the sides that get sample points
-    first_point: (
-        Array  # (S + 1,) traced[i] has the points from first_point[i] to first_point[i + 1]
+    corner_vector: Array  # (2 F, 3) int32
+    side_region: Array  # (2 F,)
+    side_exposure: Array  # (2 F,) float32: its visits for its area, 1 being usual
+    members: Array  # 3 * side + corner, vector after vector
+    member_weights: Array  # summed within each vector, up to and with this member
+    first_member: Array  # (T + 1,)
+    first_ray: Array  # (T + 1,)
+    region: Array  # (T,)
+    importance: Array  # (T,)
+    areas: Array  # (T,)
+    codes: Array  # (T,) ascending, as in `runs.py`
+
+
+def make_plan(
+    stage: Stage, sides: Sides, sizes: Array, usual: float, bounds: Array, quality: Quality
+) -> Plan:
+    """A node is a side of a fan within one region: a floor under a wall has one indoors, one out."""
+    nodes = np.empty((len(sides.region), 3), np.int32)
+    tallies = np.zeros((3 * (int(sides.fans.max() | 1) + 1), 3))
+    _tally_nodes(sides.fans, sides.region, sides.importance, stage.areas, nodes, tallies)
+    used = np.flatnonzero(tallies[:, 0])
+    (areas, importance, corners), region = tallies[used].T, used % 3
+    face, corner, back = corners.astype(int) // 6, corners.astype(int) % 3, corners // 3 % 2
+    vertices = stage.surface.faces[face, corner]
+    points = stage.surface.positions.take(vertices, 0)
+    normals = stage.surface.attributes[face, corner, :3] * (1 - 2 * back)[:, None]
+
+    # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
+    density = (
+        importance / areas * (sizes[vertices] / np.radians(quality.edge_degrees)) ** 2 * 4 * np.pi
+    )
+    coarseness = np.clip((0.1 / np.maximum(density, 1e-9)) ** 0.4, 1, 4)
+    coarseness = np.maximum(coarseness, np.minimum(sizes[vertices] / (3 * usual), 2))
+    cells = np.where(
+        region == HIDDEN,
+        np.maximum(_HIDDEN_CELL * usual, sizes[vertices]),
+        _CELL * sizes[vertices] * coarseness,
+    )
+    level = np.rint(np.log2(cells / usual))
+    steps = np.where(region == HIDDEN, 0.8, _NORMAL_STEPS / 2 ** np.rint(np.log2(coarseness)))
+    keys = [
+        points / (usual * 2**level)[:, None],
+        normals * steps[:, None],
+        4 * level + 256 * region + 1024 * steps,
+    ]
+    first, group = distinct_rows(np.rint(np.column_stack(keys)).astype(np.int64))
+
+    codes = order_codes(points[first], normals[first], region[first], bounds)
+    order = np.argsort(codes, kind="stable")
+    node_vector = np.zeros(len(tallies), np.int32)
+    node_vector[used] = vector = np.argsort(order)[group]
+    importance, areas = np.bincount(vector, importance), np.bincount(vector, areas)
+    corner_vector = node_vector.take(nodes)
+    first_member = np.append(0, np.cumsum(np.bincount(corner_vector.ravel())))
+    members, member_weights = np.empty(nodes.size, np.int32), np.empty(nodes.size, np.float32)
+    _list_members(
+        corner_vector.ravel(),
+        stage.areas.repeat(2) * (np.minimum(sides.exposure, _ENOUGH) + 1e-4),
+        first_member[:-1].copy(),
+        np.zeros(len(order)),
+        members,
+        member_weights,
+    )
+    first_ray = np.append(0, np.cumsum(_share_rays(importance, quality)))
+    return Plan(
+        corner_vector,
+        sides.region,
+        sides.exposure,
+        members,
+        member_weights,
+        first_member,
+        first_ray,
+        region[first][order],
+        importance,
+        areas,
+        codes[order],
     )
 
 
-def make_plan(surface: Surface, sides: Sides, cell: float, quality: Quality) -> Plan:
-    """A visible side has vectors at its corners. Hidden sides share one in each `cell` metres."""
-    seen, hidden = np.flatnonzero(sides.region != HIDDEN), np.flatnonzero(sides.region == HIDDEN)
-    vectors, points = np.empty_like(sides.fans), np.zeros(len(sides.region), np.int64)
-    own = 0
-    if len(seen):
-        # A floor that runs under a wall has one vector indoors and another outdoors.
-        keys = 2 * sides.fans[seen].astype(np.int64) + (sides.region[seen, None] == INSIDE)
-        first, numbers = distinct_values(keys.ravel())
-        vectors[seen], own = numbers.reshape(-1, 3), len(first)
-        points[seen] = _share_points(sides.importance[seen], quality)
-    if len(hidden):
-        cells = _cells(surface, hidden, cell)
-        vectors[hidden] = own + cells[:, None]
-        points[hidden[_largest_in_each(cells, surface.side_areas[hidden])]] = 1
-    traced = np.flatnonzero(points)
-    return Plan(vectors, sides.region, traced, np.append(0, np.cumsum(points[traced])))
+@compiled
+def _tally_nodes(
+    fans: Array, region: Array, importance: Array, areas: Array, nodes: Array, tallies: Array
+) -> None:
+    """A node's tallies are its area, its importance, and one of its corners."""
+    for side in range(len(nodes)):
+        for corner in range(3):
+            nodes[side, corner] = node = 3 * (fans[side >> 1, corner] ^ side & 1) + region[side]
+            tallies[node, 0] += areas[side >> 1] / 3
+            tallies[node, 1] += importance[side] / 3
+            tallies[node, 2] = 3 * side + corner
+
+
+@compiled
+def _list_members(
+    vectors: Array, areas: Array, ends: Array, totals: Array, members: Array, member_weights: Array
+) -> None:
+    for corner, vector in enumerate(vectors):
+        totals[vector] += areas[corner // 3]
+        members[ends[vector]], member_weights[ends[vector]] = corner, totals[vector]
+        ends[vector] += 1
+
+
+def _share_rays(importance: Array, quality: Quality) -> Array:
+    # Error falls as rays ** -2/3, so its weighted sum is least with rays ~ importance ** 3/5.
+    share = np.maximum(importance, 1e-30) ** 0.6
+    rays = np.clip(
+        share * quality.rays / share.sum(), quality.least_rays, min(MOST_RAYS, quality.rays // 2048)
+    )
+    return np.asarray(2 ** np.rint(np.log2(rays)), np.int64)  # Sobol sets are powers of two
 
 
 def chunks(plan: Plan) -> list[slice]:
-    """Runs of `plan.traced` that hold about equal work."""
-    marks = np.arange(0, plan.first_point[-1], _POINTS_A_CHUNK)
-    edges = np.unique(np.append(np.searchsorted(plan.first_point, marks), len(plan.traced)))
-    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
-
-
-def _share_points(importance: Array, quality: Quality) -> Array:
-    # Error falls as rays ** -1/2, so its weighted sum is least with rays ~ importance ** 2/3.
-    share = importance ** (2 / 3)
-    points = share * (quality.rays / RAYS_A_POINT / share.sum())
-    points = np.clip(points, quality.least_rays / RAYS_A_POINT, MOST_POINTS_A_SIDE)
-    return np.asarray(2 ** np.rint(np.log2(points)), np.int64)  # Sobol sets are powers of two
-
-
-def _cells(surface: Surface, sides: Array, cell: float) -> Array:
-    """Number the sides by the cube that they lie in and the axis that they face."""
-    faces = sides >> 1
-    middles = surface.positions[surface.faces[faces]].mean(axis=1)
-    normals = surface.area_normals[faces] * (1 - 2 * (sides & 1))[:, None]
-    facing = np.hstack([normals, -normals]).argmax(axis=1)
-    return distinct_rows(np.column_stack([np.floor(middles / cell).astype(np.int64), facing]))[1]
-
-
-def _largest_in_each(cells: Array, areas: Array) -> Array:
-    order = np.lexsort((-areas, cells))
-    rank = np.arange(len(order)) - np.searchsorted(cells[order], cells[order])
-    return np.asarray(order[rank < _SIDES_A_CELL])
+    """Runs of vectors that hold about equal work."""
+    marks = np.searchsorted(plan.first_ray, np.arange(0, plan.first_ray[-1], _RAYS_A_CHUNK))
+    return [
+        slice(*ends) for ends in pairwise(np.unique(np.append(marks, len(plan.region))).tolist())
+    ]

@@ -1,85 +1,139 @@
-"""Splitting long edges, so that light stored at vertices can show a shadow. No crack opens: an
-edge is split for every face that has it."""
+"""Splitting long edges, so that light stored at vertices can show a shadow. No crack opens: whether
+an edge is split depends on its ends alone, so every face that has it agrees."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from cavebake.geometry import Array, dots, lengths, unit
+from cavebake.geometry import Array
+from cavebake.rays.jit import compiled, dot, minus, normalised, row
+from cavebake.threads import for_spans
 
-from ..mesh.soup import NORMAL
 from ..mesh.topology import edge_keys, half_edges
 from .surface import Surface
 
+_LONGEST = 1.5  # times the spacing: halves then lie about it
+_COARSER = 1.3  # for each new try, when the budget is spent
+
 # Corners are 0, 1, 2 and the middle of edge k, from corner k to the next, is 3 + k.
 # Faces are first turned so that a lone split edge is edge 0, and a lone whole one is edge 2.
-_CHILDREN = {
-    "one": [[0, 3, 2], [3, 1, 2]],
-    "two, cut to 2": [[3, 1, 4], [0, 3, 2], [3, 4, 2]],
-    "two, cut from 0": [[3, 1, 4], [0, 3, 4], [0, 4, 2]],
-    "three": [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-}
-_TURNS = np.array([0, 0, 1, 0, 2, 2, 1, 0])  # by the bits of the split edges
+_CHILDREN = np.array(
+    [
+        [[0, 3, 2], [3, 1, 2], [0, 0, 0], [0, 0, 0]],
+        [[3, 1, 4], [0, 3, 2], [3, 4, 2], [0, 0, 0]],
+        [[3, 1, 4], [0, 3, 4], [0, 4, 2], [0, 0, 0]],
+        [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+    ]
+)
+_TURNS = (0, 0, 1, 0, 2, 2, 1, 0)  # by the bits of the split edges
 
 
 def refine(
-    surface: Surface, allowance: Array, longest: Callable[[Array, Array], Array], budget: int
-) -> Surface:
-    """Split until no edge of face f exceeds allowance[f] * longest(start, end), or `budget` new
-    faces are spent. The worst edges go first, so a spent budget still leaves an even mesh."""
-    most_faces = len(surface.faces) + budget
-    while True:
-        wanted = np.flatnonzero(np.isfinite(allowance))
-        starts, ends = half_edges(surface.faces[wanted])
-        a, b = surface.positions[starts], surface.positions[ends]
-        excess = lengths(b - a) / (longest(a, b) * np.repeat(allowance[wanted], 3))
-        worst = excess.max(initial=0)
-        keys = np.unique(edge_keys(starts, ends)[excess > max(1, worst / 2)])
-        if not len(keys) or len(surface.faces) + 2 * len(keys) > most_faces:
-            break
-        surface, parents = _split(surface, keys)
-        allowance = allowance[parents]
-    surface.attributes[..., NORMAL] = unit(surface.attributes[..., NORMAL])
-    return surface
+    surface: Surface, spacing: Callable[[Array], Array], budget: int
+) -> tuple[Surface, Array]:
+    """Adds at most `budget` faces. Also returns the spacing at each vertex."""
+    sizes, scale = spacing(surface.positions), 1.0
+    while (result := _refined(surface, sizes, spacing, scale, budget)) is None:
+        scale *= _COARSER
+    return result
 
 
-def by_angle(eye: Array, nearest: float, degrees: float) -> Callable[[Array, Array], Array]:
-    """Edges may span `degrees` from the eye; nothing counts as closer than `nearest`."""
-
-    def longest(a: Array, b: Array) -> Array:
-        edge = b - a
-        closest = np.clip(dots(eye - a, edge) / np.maximum(dots(edge, edge), 1e-30), 0, 1)
-        distance = lengths(a + closest[:, None] * edge - eye)
-        return np.asarray(np.radians(degrees) * np.maximum(distance, nearest))
-
-    return longest
-
-
-def _split(surface: Surface, keys: Array) -> tuple[Surface, Array]:
-    """Split the edges with these sorted keys. Also returns each new face's old one."""
-    middles = (surface.positions[keys >> 32] + surface.positions[keys & 0xFFFFFFFF]) / 2
-    positions = np.concatenate([surface.positions, middles])
-    face_keys = edge_keys(*half_edges(surface.faces)).reshape(-1, 3)
-    place = np.minimum(np.searchsorted(keys, face_keys), len(keys) - 1)
-    is_split = keys[place] == face_keys
-    touched = is_split.any(axis=1)
-    whole, cut = np.flatnonzero(~touched), np.flatnonzero(touched)
-
-    turned = cut[:, None], (np.arange(3) + _TURNS[is_split[cut] @ [1, 2, 4]][:, None]) % 3
-    vertices = np.hstack([surface.faces[turned], len(surface.positions) + place[turned]])
-    values = surface.attributes[turned]
-    values = np.hstack([values, (values + np.roll(values, -1, axis=1)) / 2])
-
-    count, points = is_split[cut].sum(axis=1), positions[vertices]
-    shorter_to_2 = lengths(points[:, 3] - points[:, 2]) < lengths(points[:, 4] - points[:, 0])
-    cases = count == 1, (count == 2) & shorter_to_2, (count == 2) & ~shorter_to_2, count == 3
-    faces, attributes, parents = [surface.faces[whole]], [surface.attributes[whole]], [whole]
-    for chosen, children in zip(cases, _CHILDREN.values(), strict=True):
-        faces.append(vertices[chosen][:, children].reshape(-1, 3).astype(np.int32))
-        attributes.append(values[chosen][:, children].reshape(-1, *surface.attributes.shape[1:]))
-        parents.append(np.repeat(cut[chosen], len(children)))
-    parent = np.concatenate(parents)
-    split = Surface(
-        positions, np.concatenate(faces), np.concatenate(attributes), surface.material[parent]
+def _refined(
+    surface: Surface, sizes: Array, spacing: Callable[[Array], Array], scale: float, budget: int
+) -> tuple[Surface, Array] | None:
+    positions, faces, parents = (
+        surface.positions,
+        surface.faces,
+        np.arange(len(surface.faces), dtype=np.int32),
     )
-    return split, parent
+    weights = np.tile(np.float32([[0, 0], [1, 0], [0, 1]]), (len(faces), 1, 1))  # in the parent
+    done = []
+    while len(faces):
+        long = np.empty(faces.shape, bool)
+        _mark_long(positions, sizes, _LONGEST * scale, faces, long)
+        cut = long[:, 0] | long[:, 1] | long[:, 2]
+        done.append([array.compress(~cut, 0) for array in (faces, weights, parents)])
+        faces, weights, parents, long = (
+            array.compress(cut, 0) for array in (faces, weights, parents, long)
+        )
+        if (budget := budget - int(np.count_nonzero(long))) < 0:
+            return None
+        keys, places = np.unique(edge_keys(*half_edges(faces))[long.ravel()], return_inverse=True)
+        middles = np.full(faces.shape, -1, np.int32)
+        middles[long] = len(positions) + places
+        fresh = (positions[keys >> 32] + positions[keys & 0xFFFFFFFF]) / 2
+        positions, sizes = (
+            np.concatenate([positions, fresh]),
+            np.concatenate([sizes, spacing(fresh)]),
+        )
+        parents = parents.repeat(1 + long.sum(axis=1))
+        children = np.empty((len(parents), 3), np.int32), np.empty((len(parents), 3, 2), np.float32)
+        _split(positions, faces, middles, weights, *children)
+        faces, weights = children
+    faces, weights, parents = (np.concatenate(arrays) for arrays in zip(*done, strict=True))
+    order = np.argsort(parents, kind="stable")  # neighbours stay near each other in memory
+    faces, weights, parents = (array.take(order, 0) for array in (faces, weights, parents))
+    attributes = np.empty((len(faces), *surface.attributes.shape[1:]), np.float32)
+    for_spans(
+        lambda s: _interpolate(surface.attributes, parents[s], weights[s], attributes[s]),
+        len(faces),
+        1 << 15,
+    )
+    return Surface(positions, faces, attributes, surface.material[parents]), scale * sizes
+
+
+@compiled
+def _mark_long(positions: Array, sizes: Array, limit: float, faces: Array, long: Array) -> None:
+    for face in range(len(faces)):
+        for edge in range(3):
+            a, b = faces[face, edge], faces[face, (edge + 1) % 3]
+            way = minus(row(positions, a), row(positions, b))
+            long[face, edge] = dot(way, way) > (limit * min(sizes[a], sizes[b])) ** 2
+
+
+@compiled
+def _split(
+    positions: Array,
+    faces: Array,
+    middles: Array,
+    weights: Array,
+    new_faces: Array,
+    new_weights: Array,
+) -> None:
+    out = 0
+    for face in range(len(faces)):
+        split = middles[face, 0] >= 0, middles[face, 1] >= 0, middles[face, 2] >= 0
+        count, turn = split[0] + split[1] + split[2], _TURNS[split[0] + 2 * split[1] + 4 * split[2]]
+        case = (0, 0, 1, 3)[count]
+        if count == 2:  # the quad that is left is cut along its shorter diagonal
+            one = minus(
+                row(positions, middles[face, turn]), row(positions, faces[face, (turn + 2) % 3])
+            )
+            other = minus(
+                row(positions, middles[face, (turn + 1) % 3]), row(positions, faces[face, turn])
+            )
+            case += dot(one, one) >= dot(other, other)
+        for child in range(count + 1):
+            for corner in range(3):
+                label = _CHILDREN[case, child, corner]
+                start = (label + turn) % 3
+                end = start if label < 3 else (start + 1) % 3
+                new_faces[out, corner] = faces[face, start] if label < 3 else middles[face, start]
+                for axis in range(2):
+                    new_weights[out, corner, axis] = (
+                        weights[face, start, axis] + weights[face, end, axis]
+                    ) / 2
+            out += 1
+
+
+@compiled
+def _interpolate(old: Array, parents: Array, weights: Array, new: Array) -> None:
+    for face, parent in enumerate(parents):
+        for corner in range(3):
+            u, v = float(weights[face, corner, 0]), float(weights[face, corner, 1])
+            for channel in range(old.shape[2]):
+                a, b, c = old[parent, 0, channel], old[parent, 1, channel], old[parent, 2, channel]
+                new[face, corner, channel] = (1.0 - u - v) * a + u * b + v * c
+            new[face, corner, 0], new[face, corner, 1], new[face, corner, 2] = normalised(
+                row(new[face], corner)
+            )

@@ -7,78 +7,99 @@ import numpy as np
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, dot, row
 
-from ..mesh.soup import NORMAL
 from .surface import Stage, Surface
-from .walks import walk_from_eye, walk_from_outside
+from .views import Views
+from .walks import walk
 
 HIDDEN, INSIDE, OUTSIDE = 0, 1, 2
 
 _SAME_NORMAL = float(np.cos(np.radians(8)))
-_SMOOTHING_RINGS = 3  # visits spread this far, to the small faces that no walk happened to meet
+_SMOOTHING_RINGS = 4  # visits spread this far, to the small faces that no walk happened to meet
 _BENEFIT_OF_DOUBT = 4.0  # walks leak through cracks both ways; the viewer's own side wins a tie
-_OUTSIDE_IMPORTANCE = 0.03  # for a viewer who sits inside
+_OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
+_REFLECTED_IMPORTANCE = 0.1
 
 
 @dataclass(frozen=True)
 class Sides:
     region: Array  # (2 F,) uint8: HIDDEN, INSIDE or OUTSIDE
     importance: Array  # (2 F,): about how much of the view depends on the side
-    near_eye: Array  # (2 F,) bool: met by a walk from the eye, or from outside if there is none
-    fans: Array  # (2 F, 3): corners with one number share a vertex, a normal and a side
+    exposure: Array  # (2 F,) float32: the same for its area; about 1 in plain view
+    fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
 
 
-def survey(stage: Stage, bounds: Array, eye: Array | None, distance: float, walks: int) -> Sides:
-    fans, areas = smooth_fans(stage.surface), stage.surface.side_areas
-    around = walk_from_outside(stage, bounds, walks)
-    if eye is None:
-        inside, outside = (_spread(v, fans, areas) for v in (around.glazed, around.open))
-        is_inside = inside > _BENEFIT_OF_DOUBT * outside
-        importance = own = inside + outside
-    else:
-        seated = walk_from_eye(stage, eye, distance, walks)
-        inside, beyond, exterior = (
-            _spread(v, fans, areas) for v in (seated.open, seated.glazed, around.open)
+def survey(stage: Stage, views: Views, walks: int) -> Sides:
+    fans, own = (
+        smooth_fans(stage.surface),
+        walk(stage, *views.sight_lines(walks), _REFLECTED_IMPORTANCE),
+    )
+    if len(views.heads):
+        around = walk(stage, *views.from_outside(walks // 2), _REFLECTED_IMPORTANCE)
+        inside, beyond, exterior, peeped = _spread(
+            [own.open, own.glazed, around.open, around.glazed], fans, stage.areas
         )
-        is_inside = _BENEFIT_OF_DOUBT * inside > beyond + exterior
-        own = inside + beyond
-        importance = own + _OUTSIDE_IMPORTANCE * (exterior + _spread(around.glazed, fans, areas))
+        is_inside = _BENEFIT_OF_DOUBT * (inside + _OUTSIDE_IMPORTANCE * peeped) > beyond + exterior
+        importance = inside + beyond + _OUTSIDE_IMPORTANCE * (exterior + peeped)
+    else:
+        inside, outside = _spread([own.glazed, own.open], fans, stage.areas)
+        is_inside, importance = inside > _BENEFIT_OF_DOUBT * outside, inside + outside
     region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
-    return Sides(region.astype(np.uint8), importance, own > 0, fans)
+    exposure = importance * (4 * np.pi * views.distance**2 / stage.areas).repeat(2)
+    return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans)
 
 
-def _spread(visits: Array, fans: Array, areas: Array) -> Array:
+def _spread(visits: list[Array], fans: Array, areas: Array) -> Array:
     """Even out the visits per area over smoothly joined sides."""
-    corners = fans.ravel()
-    fan_areas = np.maximum(np.bincount(corners, np.repeat(areas, 3)), 1e-30)
+    values = np.stack(visits, axis=1, dtype=np.float32)
+    fan_areas = np.maximum(np.bincount(fans.ravel() >> 1, areas.repeat(3)), 1e-30)
     for _ in range(_SMOOTHING_RINGS):
-        density = np.bincount(corners, np.repeat(visits, 3)) / fan_areas
-        visits = (density[fans[:, 0]] + density[fans[:, 1]] + density[fans[:, 2]]) * (areas / 3)
-    return visits
+        _spread_once(
+            fans, areas, fan_areas, np.zeros((2 * len(fan_areas), len(visits)), np.float32), values
+        )
+    return values.T
+
+
+@compiled
+def _spread_once(fans: Array, areas: Array, fan_areas: Array, sums: Array, values: Array) -> None:
+    for side in range(len(values)):
+        for corner in range(3):
+            for kind in range(values.shape[1]):
+                sums[fans[side >> 1, corner] ^ side & 1, kind] += values[side, kind]
+    for side in range(len(values)):
+        values[side] = 0
+        for corner in range(3):
+            fan = fans[side >> 1, corner] ^ side & 1
+            share = np.float32(areas[side >> 1] / (3 * fan_areas[fan >> 1]))
+            for kind in range(values.shape[1]):
+                values[side, kind] += share * sums[fan, kind]
 
 
 def smooth_fans(surface: Surface) -> Array:
     vertices = surface.faces.ravel()
-    normals = np.ascontiguousarray(surface.attributes[..., NORMAL]).reshape(-1, 3)
-    fronts, leaders = np.empty(len(vertices), np.int32), np.empty(len(vertices), np.int64)
-    _number_fans(np.argsort(vertices, kind="stable"), vertices, normals, leaders, fronts)
-    return np.hstack([fronts.reshape(-1, 3), fronts.reshape(-1, 3) ^ 1]).reshape(-1, 3)
+    newest, links = (
+        np.full(len(surface.positions), -1, np.int32),
+        np.empty((len(vertices), 2), np.int32),
+    )
+    fans = np.empty(len(vertices), np.int32)
+    _number_fans(vertices, surface.attributes.reshape(len(vertices), -1), newest, links, fans)
+    return fans.reshape(-1, 3)
 
 
 @compiled
-def _number_fans(
-    by_vertex: Array, vertices: Array, normals: Array, leaders: Array, fans: Array
-) -> None:
-    """Each corner's front gets 2 n or 2 n + 1: the two sides of the n-th (vertex, normal)."""
-    count = first = 0
-    for place, corner in enumerate(by_vertex):
-        if place > 0 and vertices[corner] != vertices[by_vertex[place - 1]]:
-            first = count
-        for fan in range(first, count + 1):
-            if fan == count:
-                leaders[count], fans[corner] = corner, 2 * count
-                count += 1
-                break
-            cosine = dot(row(normals, corner), row(normals, leaders[fan]))
+def _number_fans(vertices: Array, normals: Array, newest: Array, links: Array, fans: Array) -> None:
+    """Each corner's front gets 2 n or 2 n + 1: the two sides of the n-th (vertex, normal).
+
+    A fan's links are its first corner, and the vertex's fan before it.
+    """
+    count = 0
+    for corner, vertex in enumerate(vertices):
+        fan, cosine = newest[vertex], 1.0
+        while fan >= 0:
+            cosine = dot(row(normals, corner), row(normals, links[fan, 0]))
             if abs(cosine) >= _SAME_NORMAL:
-                fans[corner] = 2 * fan + (cosine < 0)
                 break
+            fan = links[fan, 1]
+        if fan < 0:
+            links[count, 0], links[count, 1], newest[vertex] = corner, newest[vertex], count
+            fan, cosine, count = count, 1.0, count + 1
+        fans[corner] = 2 * fan + (cosine < 0)

@@ -3,17 +3,18 @@
 Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 1 is the other.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.geometry import Array, area_normals, dots, lengths, unit
+from cavebake.geometry import Array
 from cavebake.rays.embree import Bvh, Handle
+from cavebake.rays.jit import compiled, cross, dot, minus, row
 
-from ..mesh.soup import NORMAL
+from ..mesh.measure import triangle
 
 # A ray starts this far above its face, relative to the face's largest coordinate:
 # some twenty times float32's rounding.
@@ -27,23 +28,29 @@ class Surface:
     attributes: Array  # (F, 3, 8) float32: each corner's NORMAL (on the front), UV and COLOUR
     material: Array  # (F,)
 
-    @cached_property
-    def area_normals(self) -> Array:
-        return area_normals(self.positions.astype(float), self.faces)
-
-    @cached_property
-    def side_areas(self) -> Array:
-        """(2 F,)"""
-        return np.repeat(lengths(self.area_normals), 2)
-
 
 def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
-    faces, corners = mesh.faces[~mesh.face_window], mesh.corners[~mesh.face_window]
-    attributes = np.column_stack([mesh.normals, mesh.uvs, mesh.colours]).astype(np.float32)[corners]
-    front = area_normals(mesh.positions, faces)[:, None]
-    attributes[..., NORMAL] *= np.where(dots(attributes[..., NORMAL], front) < 0, -1, 1)[..., None]
-    positions = (mesh.positions - origin).astype(np.float32)
+    faces, corners = (
+        indices.compress(~mesh.face_window, 0) for indices in (mesh.faces, mesh.corners)
+    )
+    attributes = np.column_stack([mesh.normals, mesh.uvs, mesh.colours]).astype(np.float32)
+    attributes, positions = (
+        attributes.take(corners, 0),
+        (mesh.positions - origin).astype(np.float32),
+    )
+    _turn_normals_to_the_front(mesh.positions, faces, attributes)
     return Surface(positions, faces, attributes, mesh.face_material[~mesh.face_window])
+
+
+@compiled
+def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array) -> None:
+    for face in range(len(faces)):
+        a, b, c = triangle(positions, faces, face)
+        front = cross(minus(b, a), minus(c, a))
+        for corner in range(3):
+            if dot(front, row(attributes[face], corner)) < 0:
+                for axis in range(3):
+                    attributes[face, corner, axis] *= -1
 
 
 class Geometry(NamedTuple):
@@ -54,8 +61,7 @@ class Geometry(NamedTuple):
     positions: Array
     faces: Array
     attributes: Array
-    fronts: Array  # (F, 3) unit normals
-    lifts: Array  # (F,)
+    fronts: Array  # (F, 4): the unit normal, and how far above the face a ray starts
 
 
 class Stage:
@@ -65,13 +71,22 @@ class Stage:
         self.surface = surface
         self.opaque = Bvh(surface.positions, surface.faces)
         self.windows = Bvh(windows.reshape(-1, 3), np.arange(3 * len(windows)).reshape(-1, 3))
-        reach = abs(surface.positions).max(axis=1)[surface.faces].max(axis=1)
-        self.geometry = Geometry(
-            self.opaque.handle,
-            self.windows.handle,
-            surface.positions,
-            surface.faces,
-            surface.attributes,
-            unit(surface.area_normals).astype(np.float32),
-            (_LIFT * reach).astype(np.float32),
+        fronts, self.areas = (
+            np.empty((len(surface.faces), 4), np.float32),
+            np.empty(len(surface.faces)),
         )
+        _measure(surface.positions, surface.faces, fronts, self.areas)
+        arrays = surface.positions, surface.faces, surface.attributes, fronts
+        self.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays)
+
+
+@compiled
+def _measure(positions: Array, faces: Array, fronts: Array, areas: Array) -> None:
+    for face in range(len(faces)):
+        a, b, c = triangle(positions, faces, face)
+        normal, reach = cross(minus(b, a), minus(c, a)), 0.0
+        length = math.sqrt(dot(normal, normal))
+        for axis in range(3):
+            fronts[face, axis] = normal[axis] / length if length > 0 else axis == 1
+            reach = max(reach, abs(a[axis]), abs(b[axis]), abs(c[axis]))
+        fronts[face, 3], areas[face] = _LIFT * reach, max(length / 2, 1e-20)

@@ -23,12 +23,18 @@ _MATRICES = {GL.GL_FLOAT_MAT3: GL.glUniformMatrix3fv, GL.GL_FLOAT_MAT4: GL.glUni
 
 
 class Program:
-    def __init__(self, vertex: str, fragment: str | None, captured: Sequence[str] = ()) -> None:
-        """`captured` names the vertex outputs that transform feedback writes to a buffer."""
+    def __init__(
+        self,
+        vertex: str,
+        fragment: str | None,
+        captured: Sequence[str] = (),
+        flags: Sequence[str] = (),
+    ) -> None:
+        """`captured` names the outputs for transform feedback; `flags` are defined as macros."""
         self._name = GL.glCreateProgram()
         for stage, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
             if file:
-                GL.glAttachShader(self._name, _compiled(stage, file))
+                GL.glAttachShader(self._name, _compiled(stage, file, flags))
         if captured:
             names = (ctypes.c_char_p * len(captured))(*(name.encode() for name in captured))
             pointer = ctypes.cast(names, ctypes.POINTER(ctypes.POINTER(ctypes.c_char)))
@@ -74,9 +80,11 @@ class ScreenPass(Program):
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
 
 
-def _compiled(stage: int, file: str) -> int:
+def _compiled(stage: int, file: str, flags: Sequence[str]) -> int:
     shader: int = GL.glCreateShader(stage)
-    GL.glShaderSource(shader, f"#version 330 core\n{_source(file)}")
+    GL.glShaderSource(
+        shader, "\n".join(["#version 330 core", *(f"#define {f}" for f in flags), _source(file)])
+    )
     GL.glCompileShader(shader)
     if not GL.glGetShaderiv(shader, GL.GL_COMPILE_STATUS):
         raise RuntimeError(f"{file}: {GL.glGetShaderInfoLog(shader).decode()}")

@@ -10,7 +10,12 @@ from cavebake.errors import UserError
 
 _CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB, 4: GL.GL_RGBA}
 _TYPES = {"uint8": GL.GL_UNSIGNED_BYTE, "float16": GL.GL_HALF_FLOAT, "float32": GL.GL_FLOAT}
-WRAPS = {"repeat": GL.GL_REPEAT, "clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
+WRAPS = {
+    "repeat": GL.GL_REPEAT,
+    "clamp": GL.GL_CLAMP_TO_EDGE,
+    "mirror": GL.GL_MIRRORED_REPEAT,
+    "border": GL.GL_CLAMP_TO_BORDER,
+}
 
 
 class Buffer:
@@ -107,6 +112,23 @@ class Image(Texture):
         GL.glGenerateMipmap(self.target)
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR_MIPMAP_LINEAR)
         return self
+
+
+def vertex_array(*attributes: Any) -> int:
+    """Each array or dataset at its own location; an empty one is left out."""
+    name: int = GL.glGenVertexArrays(1)
+    GL.glBindVertexArray(name)
+    for location, values in enumerate(attributes):
+        if not values.size:
+            continue
+        width = values.shape[-1] if values.ndim > 1 else 1
+        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, Buffer.holding(values).name)
+        GL.glEnableVertexAttribArray(location)
+        if values.dtype.kind == "i":
+            GL.glVertexAttribIPointer(location, width, GL.GL_INT, 0, None)
+        else:
+            GL.glVertexAttribPointer(location, width, _TYPES[values.dtype.name], False, 0, None)
+    return name
 
 
 def largest_side() -> int:

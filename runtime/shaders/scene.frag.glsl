@@ -1,13 +1,33 @@
-centroid in vec3 front;
-centroid in vec3 back;
-in vec2 uv;
+centroid in vec4 front;
+centroid in vec4 back;
 uniform vec3 colour;
-uniform bool textured;
-uniform sampler2D base_colour;
+uniform vec3 emission;
 out vec4 radiance;
+#ifdef TEXTURED
+in vec2 uv;
+uniform sampler2D base_colour;
+uniform sampler2D emission_pattern;
+#endif
+#ifdef COLOURED
+centroid in vec3 tint;
+#endif
+#ifdef SUN
+#include "sunlight.glsl"
+#endif
 
 void main() {
+    vec4 light = max(gl_FrontFacing ? front : back, 0.0);
     vec3 albedo = colour;
-    if (textured) albedo *= texture(base_colour, uv).rgb;
-    radiance = vec4(albedo * max(gl_FrontFacing ? front : back, 0.0), 1.0);
+    vec3 glow = emission;
+#ifdef TEXTURED
+    albedo *= texture(base_colour, uv).rgb;
+    if (emission != vec3(0.0)) glow *= texture(emission_pattern, uv).rgb;
+#endif
+#ifdef COLOURED
+    albedo *= tint;
+#endif
+#ifdef SUN
+    light.rgb += sunlight(light.a > 0.5);
+#endif
+    radiance = vec4(glow + albedo * light.rgb, 1.0);
 }

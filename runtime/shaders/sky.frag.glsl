@@ -1,14 +1,25 @@
 in vec2 place;
 uniform mat3 light_from_place;
 uniform sampler2D sky;
+uniform sampler2D next_sky;
+uniform float fade;  // from the one to the next
+uniform vec3 sun_direction;
+uniform vec3 disc_illuminance;  // of a sun that the maps do not show
+uniform float disc_radius;
 out vec4 radiance;
 
 const float PI = 3.14159265359;
 
 void main() {
-    vec3 d = light_from_place * vec3(place, 1.0);
+    vec3 d = normalize(light_from_place * vec3(place, 1.0));
     // The inverse of (sin t sin p, cos t, -sin t cos p), with t = pi v and p = 2 pi u.
     float across = length(d.xz);
-    float u = across > 0.0 ? atan(d.x, -d.z) / (2.0 * PI) : 0.0;
-    radiance = vec4(textureLod(sky, vec2(u, atan(across, d.y) / PI), 0.0).rgb, 1.0);
+    vec2 uv = vec2(across > 0.0 ? atan(d.x, -d.z) / (2.0 * PI) : 0.0, atan(across, d.y) / PI);
+    vec3 colour = textureLod(sky, uv, 0.0).rgb;
+    if (fade > 0.0) colour = mix(colour, textureLod(next_sky, uv, 0.0).rgb, fade);
+    // A disc smaller than a pixel is drawn larger and dimmer, with the same energy.
+    float pixel = length(dFdx(d));
+    float radius = max(disc_radius, 1.5 * pixel);
+    float cover = clamp((radius - distance(d, sun_direction)) / pixel + 0.5, 0.0, 1.0);
+    radiance = vec4(colour + disc_illuminance * cover / (PI * radius * radius), 1.0);
 }

@@ -19,6 +19,7 @@ KEYS = {
     "wheel": "zoom",
     "[ ]": "turn the light",
     "L, N": "next light, next scene",
+    "Space": "play or pause the timeline",
     "T, - =": "tone mapping on or off; darker, brighter",
     "R": "back to the start",
     "H": "this list",
@@ -49,7 +50,15 @@ _HEAD_SPEED = 0.5  # metres a second
 def pressed(state: State, key: str, selection: Selection) -> State:
     match key:
         case "l":
-            return replace(state, light=_after(state.light, selection.contents.lights))
+            return replace(
+                state,
+                light=_after(state.light, selection.contents.lights),
+                timeline=None,
+                playing=False,
+            )
+        case " " if selection.contents.timelines:
+            timeline = state.timeline or selection.timeline or selection.contents.timelines[0]
+            return replace(state, timeline=timeline, playing=not state.playing)
         case "n":
             return replace(state, scene=_after(state.scene, selection.contents.scenes))
         case "t":
@@ -79,6 +88,12 @@ def held(state: State, key: str, seconds: float, speed: float) -> State:
     if key in _LOOKS:
         return looked(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))
     return replace(state, turn=(state.turn + _TURNS[key] * _DEGREES_A_SECOND * seconds) % 360)
+
+
+def played(state: State, seconds: float) -> State:
+    """A timeline starts again at its end."""
+    assert state.timeline
+    return replace(state, time=(state.time + seconds) % (state.timeline.duration or 1.0))
 
 
 def head_moved(state: State, key: str, seconds: float, viewer: Array) -> State:

@@ -62,7 +62,9 @@ class Viewer:
                 started = time.monotonic()
                 if self._state is not self._drawn:
                     self._draw_or_go_back()
-                if self._down:
+                if self._state.playing:
+                    self._state = controls.played(self._state, time.monotonic() - started)
+                if self._down or self._state.playing:
                     seconds = min(time.monotonic() - started, _LONGEST_STEP)
                     for key in sorted(self._down):
                         self._hold(key, seconds)
@@ -80,7 +82,7 @@ class Viewer:
             if self._drawn is None:
                 raise
             warn(str(error))
-            self._state = self._drawn
+            self._state = self._drawn = replace(self._drawn, playing=False)
         self._drawn = self._state
 
     def _draw(self, state: State) -> None:
@@ -97,7 +99,12 @@ class Viewer:
             self._overlay.draw_over(image)
         window.present(image)
         shown = (
-            [state.pattern] if state.pattern else [state.scene and state.scene.name, state.light]
+            [state.pattern]
+            if state.pattern
+            else [
+                state.scene and state.scene.name,
+                state.timeline.name if state.timeline else state.light,
+            ]
         )
         title = f"cavebake {name}: {', '.join(str(word) for word in shown if word)}"
         glfw.set_window_title(window.handle, title)

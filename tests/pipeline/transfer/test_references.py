@@ -1,25 +1,56 @@
-"""Real models against images that Mitsuba path-traced."""
+"""Real models at the default quality, against images that Mitsuba path-traced."""
 
+import h5py
 import numpy as np
+import pytest
 
+from support.project import Project
 from support.system import shared
 
 
-def test_the_car_under_uniform_light(project, gl):
-    mesh, reference = (
-        shared("data/cars/car-concept.glb"),
-        np.load(shared("references/car-uniform.npz")),
-    )
+@pytest.fixture(scope="module")
+def baked(tmp_path_factory, gl):
+    project = Project(tmp_path_factory.mktemp("references"))
     project.write(f"""
         [scene.car]
-        mesh = '{mesh}'
+        mesh = '{shared("data/cars/car-concept.glb")}'
         eye = [0, 0.93, 0.25]
         look = [0, -0.35, 1]
         windows = ["Glass"]
         albedo = 0.5
-        [light.flat]
-        uniform = 1.0
+        [scene.room]
+        mesh = '{shared("data/rooms/grey-white-room.glb")}'
+        eye = [3.8, 1.2, -1.8]
+        look = [-1, -0.1, 0]
+        albedo = 0.7
+        [light]
+        uniform.uniform = 1.0
+        overcast.map = '{shared("data/skies/potsdamer_platz_1k.hdr")}'
+        sun.map = '{shared("data/skies/modern_buildings_2_1k.hdr")}'
     """).bake()
-    ours = project.view("--fov", 100, size="768x576").reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))
-    ours, true = ours[reference["mask"]], reference["radiance"][reference["mask"]]
-    assert abs(ours - true).mean() / true.mean() <= 0.10
+    return project
+
+
+@pytest.mark.parametrize(
+    ("scene", "light", "limit"),
+    [
+        ("car", "uniform", 0.025),
+        ("car", "overcast", 0.025),
+        ("car", "sun", 0.05),
+        ("room", "overcast", 0.06),
+    ],
+)
+def test_error_and_bias(baked, scene, light, limit):
+    reference = np.load(shared(f"references/{scene}-{light}.npz"))
+    picture = baked.view("--scene", scene, "--light", light, "--fov", 100, size="768x576")
+    assert picture.min() >= 0
+    ours, true = (
+        picture.reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))[reference["mask"]],
+        reference["radiance"][reference["mask"]],
+    )
+    error = abs(ours - true).mean() / true.mean()
+    assert error <= limit
+    assert abs(ours.mean() / true.mean() - 1) <= 0.02
+    if light == "overcast":
+        with h5py.File(baked.build / "scenes" / scene / "transfer.h5") as file:
+            assert 0.5 < file.attrs["error"] / error < 2

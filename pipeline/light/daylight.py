@@ -1,0 +1,137 @@
+"""A clear sky after Preetham, Shirley and Smits (1999), with the sun, the ground and the dusk that
+the model lacks. North is +Z and east is -X."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from cavebake.colour import RGB_FROM_XYZ
+from cavebake.geometry import Array, latlong_directions
+
+from .sun import Sun
+
+SUN_RADIUS = np.radians(0.267)
+
+_HEIGHT = 256
+_SOLAR_LUX = 128_000.0  # above the atmosphere
+_WAVELENGTHS = np.array([0.61, 0.55, 0.465])  # micrometres, for red, green and blue
+_DUSK = 1.05  # light falls by e for each this many degrees that the sun sinks: 400-fold in 6
+_NIGHT = 1e-3  # cd/m2
+
+# For Y, x and y, the five coefficients of the distribution: slope in turbidity, and intercept.
+_PEREZ = np.array(
+    [
+        [
+            [0.1787, -1.4630],
+            [-0.3554, 0.4275],
+            [-0.0227, 5.3251],
+            [0.1206, -2.5771],
+            [-0.0670, 0.3703],
+        ],
+        [
+            [-0.0193, -0.2592],
+            [-0.0665, 0.0008],
+            [-0.0004, 0.2125],
+            [-0.0641, -0.8989],
+            [-0.0033, 0.0452],
+        ],
+        [
+            [-0.0167, -0.2608],
+            [-0.0950, 0.0092],
+            [-0.0079, 0.2102],
+            [-0.0441, -1.6537],
+            [-0.0109, 0.0529],
+        ],
+    ]
+)
+# The zenith's x and y: rows for turbidity squared, turbidity and 1; columns for powers of the angle.
+_ZENITH = np.array(
+    [
+        [
+            [0.00166, -0.00375, 0.00209, 0],
+            [-0.02903, 0.06377, -0.03202, 0.00394],
+            [0.11693, -0.21196, 0.06052, 0.25886],
+        ],
+        [
+            [0.00275, -0.00610, 0.00317, 0],
+            [-0.04214, 0.08970, -0.04153, 0.00516],
+            [0.15346, -0.26756, 0.06670, 0.26688],
+        ],
+    ]
+)
+
+
+def daylight(
+    elevation: float, azimuth: float, turbidity: float, ground: tuple[float, ...]
+) -> tuple[Array, Sun]:
+    """The sky without the sun's disc, (H, W, 3) in cd/m2; and the sun. Angles are degrees."""
+    directions = latlong_directions(_HEIGHT, 2 * _HEIGHT)
+    sky = clear_sky(directions, direction_of(max(elevation, 0), azimuth), turbidity)
+    sky = sky * np.exp(min(elevation, 0) / _DUSK) + _NIGHT
+    sun = Sun(direction_of(elevation, azimuth), _sunlight(elevation, turbidity), float(SUN_RADIUS))
+    up = np.maximum(directions[:, 0, 1], 0)
+    rings = up * np.sqrt(1 - up**2) * 2 * np.pi**2 / _HEIGHT
+    on_ground = rings @ sky.mean(axis=1) + sun.illuminance * max(sun.direction[1], 0)
+    sky[_HEIGHT // 2 :] = on_ground * ground / np.pi
+    return sky.astype(np.float32), sun
+
+
+def direction_of(elevation: float, azimuth: float) -> Array:
+    up, round_ = np.radians([elevation, azimuth])
+    return np.array([-np.cos(up) * np.sin(round_), np.sin(up), np.cos(up) * np.cos(round_)])
+
+
+def clear_sky(directions: Array, sun: Array, turbidity: float) -> Array:
+    """(..., 3) linear RGB."""
+    a, b, c, d, e = (_PEREZ @ [turbidity, 1]).T
+
+    def perez(cos_zenith: Array, cos_sun: Array) -> Array:
+        from_sun = np.arccos(np.clip(cos_sun, -1, 1))
+        return (1 + a * np.exp(b / np.maximum(cos_zenith, 1e-3))) * (
+            1 + c * np.exp(d * from_sun) + e * cos_sun**2
+        )
+
+    angle = np.arccos(sun[1])
+    chi = (4 / 9 - turbidity / 120) * (np.pi - 2 * angle)
+    luminance = 1000 * ((4.0453 * turbidity - 4.9710) * np.tan(chi) - 0.2155 * turbidity + 2.4192)
+    zenith = np.array(
+        [luminance, *([turbidity**2, turbidity, 1] @ _ZENITH @ angle ** np.arange(3, -1, -1))]
+    )
+    values = (
+        zenith
+        * perez(directions[..., 1:2], (directions @ sun)[..., None])
+        / perez(np.ones(1), sun[1:2])
+    )
+    big_y, x, y = np.moveaxis(values, -1, 0)
+    return np.maximum(
+        np.stack([x / y * big_y, big_y, (1 - x - y) / y * big_y], -1) @ RGB_FROM_XYZ.T, 0
+    )
+
+
+def _sunlight(elevation: float, turbidity: float) -> Array:
+    """Lux after Rayleigh and aerosol scattering."""
+    if elevation <= 0:
+        return np.zeros(3)
+    air_mass = 1 / (np.sin(np.radians(elevation)) + 0.15 * (elevation + 3.885) ** -1.253)
+    depth = 0.008735 * _WAVELENGTHS**-4.08 + (0.04608 * turbidity - 0.04586) * _WAVELENGTHS**-1.3
+    return _SOLAR_LUX * np.exp(-air_mass * depth)
+
+
+def sun_angles(latitude: float, longitude: float, time: datetime) -> tuple[float, float]:
+    """Elevation, and azimuth clockwise from north, to a few hundredths of a degree; no refraction."""
+    days = (time - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() / 86400
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    along = np.radians(
+        280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
+    )
+    tilt, place = np.radians(23.439 - 4e-7 * days), np.radians(latitude)
+    declination = np.arcsin(np.sin(tilt) * np.sin(along))
+    hour = np.radians(280.46062 + 360.98564737 * days + longitude) - np.arctan2(
+        np.cos(tilt) * np.sin(along), np.cos(along)
+    )
+    up = np.sin(place) * np.sin(declination) + np.cos(place) * np.cos(declination) * np.cos(hour)
+    north = np.cos(place) * np.sin(declination) - np.sin(place) * np.cos(declination) * np.cos(hour)
+    east = -np.cos(declination) * np.sin(hour)
+    return float(np.degrees(np.arcsin(np.clip(up, -1, 1)))), float(
+        np.degrees(np.arctan2(east, north)) % 360
+    )

@@ -1,0 +1,61 @@
+"""Finding the sun in a map, and taking it out. What is taken is kept, so no energy is lost."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cavebake.colour import LUMINANCE
+from cavebake.geometry import Array, latlong_directions, unit
+
+_REACH = np.radians(4)  # the sun and its glare lie within this; the ring beyond is the sky's level
+_CONTRAST = 20.0  # times that level, at the peak
+_LEAST_SHARE = 0.02  # of the whole sky's light
+
+
+@dataclass(frozen=True)
+class Sun:
+    direction: Array
+    illuminance: Array  # (3,) lux on a surface that faces it
+    radius: float  # radians
+
+
+NO_SUN = Sun(np.array([0.0, 1.0, 0.0]), np.zeros(3), 0.0)
+
+
+def split_sun(sky: Array) -> tuple[Array, Sun]:
+    """The sky without its sun, and the sun."""
+    height, width = sky.shape[:2]
+    solid_angles = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
+    luminance = sky @ LUMINANCE.astype(np.float32)
+    power = luminance * solid_angles[:, None].astype(np.float32)
+    span = max(1, width // 360) | 1  # about a degree, so that one hot pixel does not outshine it
+    row, _ = np.unravel_index(cv2.blur(luminance, (span, span)).argmax(), luminance.shape)
+    reach = max(_REACH, 2.5 * np.pi / height)
+    margin = int(np.ceil(2 * reach / np.pi * height)) + span
+    rows = slice(max(row - margin, 0), row + margin + 1)
+    directions = latlong_directions(height, width, rows)
+    peak = np.unravel_index(cv2.blur(luminance[rows], (span, span)).argmax(), directions.shape[:2])
+    cosines = directions @ directions[peak]
+    core, ring = (
+        cosines > np.cos(reach),
+        (cosines <= np.cos(reach)) & (cosines > np.cos(1.5 * reach)),
+    )
+    if not ring.any():
+        return sky, NO_SUN
+    level = np.median(sky[rows][ring], axis=0)
+    excess = np.where(core[..., None], np.maximum(sky[rows] - level, 0), 0)
+    flux = excess * solid_angles[rows, None, None]
+    weights = flux @ LUMINANCE
+    if luminance[rows][core].max() <= _CONTRAST * (
+        level @ LUMINANCE
+    ) or weights.sum() <= _LEAST_SHARE * power.sum(dtype=float):
+        return sky, NO_SUN
+    direction = unit(np.einsum("hw,hwc->c", weights, directions))
+    angles = np.arccos(np.clip(directions @ direction, -1, 1))
+    radius = max(
+        1.5 * float(np.average(angles, weights=weights)), np.pi / 2 / height
+    )  # as a disc's
+    rest = sky.copy()
+    rest[rows] -= excess
+    return rest, Sun(direction, flux.sum(axis=(0, 1)), radius)

@@ -1,0 +1,133 @@
+"""The vectors themselves, gathered and compressed cluster by cluster (clustered PCA).
+
+A full vector is its direct transfer in spherical harmonics; its bounced terms; what it takes to make
+a uniform sky exact in each colour; and the light from what glows. Only a cluster's worth of them
+exists at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake import harmonics
+from cavebake.geometry import Array
+from cavebake.rays.jit import compiled
+from cavebake.threads import in_order
+
+from ..progress import tracked
+from .bounce import Bounce, Reflectors, principal_axes
+from .plan import Plan
+from .records import NOTHING, cell_directions, sky_in
+from .runs import cut_into_runs
+from .sides import INSIDE
+from .trace import Traced
+from .uniform import Uniform
+
+_VECTORS_A_CLUSTER = 700
+
+# How strongly each part shows under a natural sky whose mean radiance is 1, half of it sun.
+_SKY, _SUN, _EXACT = 3.5, 0.5, 3.0
+
+
+class Vectors(NamedTuple):
+    """These fields of `Transfer`."""
+
+    weights: Array
+    clusters: Array
+    bases: Array
+    direct_tints: Array
+    cluster_inside: Array
+    responses: Array
+    glow: Array
+
+
+def make_vectors(
+    plan: Plan,
+    traced: Traced,
+    uniform: Uniform,
+    bounce: Bounce,
+    clarity: float,
+    bands: int,
+    components: int,
+) -> Vectors:
+    terms, rank = bands**2, len(bounce.responses)
+    sky_table = harmonics.basis(cell_directions(), bands).astype(np.float32)
+    band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
+    sun = _SUN * np.sqrt(len(bounce.usual))
+    emphasis = np.concatenate([_SKY / (1 + band), np.full(rank, sun), np.full(6, _EXACT)]).astype(
+        np.float32
+    )
+    under_uniform = bounce.responses.sum(axis=2)
+    brightness = (uniform.direct + uniform.bounced).mean(axis=1)
+    # Glow is stored as bright as the sky's light, whatever their real ratio.
+    glow_unit = (plan.importance @ uniform.glow.mean(axis=1) + 1e-20) / (
+        plan.importance @ brightness + 1e-3
+    )
+    brightness = brightness + uniform.glow.mean(axis=1) / glow_unit
+    rays = np.diff(plan.first_ray)
+
+    def compress(run: slice) -> tuple[Array, Array, Array]:
+        full = np.zeros((run.stop - run.start, terms + rank + 6), np.float32)
+        _gather(traced, bounce.reflectors, bounce.table, sky_table, clarity, run.start, full)
+        direct, bounced = (
+            full[:, :1] * np.float32(np.sqrt(4 * np.pi)),
+            full[:, terms:-6] @ under_uniform,
+        )
+        tint = (uniform.direct[run].sum(axis=0) + 1e-20) / (direct.sum() + 1e-20)
+        full[:, -6:-3] = uniform.direct[run] + uniform.bounced[run] - direct * tint - bounced
+        full[:, -3:] = uniform.glow[run] / glow_unit
+        full *= emphasis
+        trust = np.sqrt(rays[run] / (brightness[run] + 0.1 * brightness[run].mean() + 1e-12))
+        axes = principal_axes(full * trust[:, None].astype(np.float32), components)
+        return (full @ axes).astype(np.float16), (axes.T / emphasis).astype(np.float16), tint
+
+    starts = cut_into_runs(plan.codes, np.sqrt(rays), len(rays) // _VECTORS_A_CLUSTER + 16)
+    runs = [slice(*ends) for ends in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True)]
+    parts = [
+        part for _, part in zip(tracked(runs, "compressing"), in_order(compress, runs), strict=True)
+    ]
+    weights, bases, tints = zip(*parts, strict=True)
+    exact = np.eye(3)[..., None] * bounce.usual
+    return Vectors(
+        np.concatenate(weights),
+        np.repeat(np.arange(len(runs), dtype=np.int32), np.diff(starts)),
+        np.stack(bases),
+        np.array(tints, np.float32),
+        plan.region[starts[:-1]] == INSIDE,
+        np.concatenate([bounce.responses, exact, 0 * exact], dtype=np.float32),
+        np.concatenate(
+            [np.zeros((rank + 3, 3)), uniform.glow.any() * glow_unit * np.eye(3)], dtype=np.float32
+        ),
+    )
+
+
+@compiled
+def _gather(
+    traced: Traced,
+    reflectors: Reflectors,
+    table: Array,
+    sky_table: Array,
+    clarity: float,
+    start: int,
+    full: Array,
+) -> None:
+    terms = sky_table.shape[1]
+    for place in range(len(full)):
+        vector, direct, bounced = start + place, full[place, :terms], full[place, terms:]
+        scale = traced.scales[vector]
+        for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+            if record >= 0:
+                _add(bounced, scale * reflectors.strength[record], table[reflectors.patch[record]])
+            elif record != NOTHING:
+                cell, share = sky_in(record)
+                _add(
+                    direct,
+                    np.float32(scale * share * (clarity if record & 1 else 1.0)),
+                    sky_table[cell],
+                )
+
+
+@compiled
+def _add(total: Array, weight: np.float32, values: Array) -> None:
+    for term in range(len(values)):
+        total[term] += weight * values[term]

@@ -1,0 +1,251 @@
+"""The bake's own error: small patches of the view, path-traced afresh under a test sky.
+
+The paths use no vector, patch or basis of the bake. The error is the mean absolute difference over
+the mean radiance, less the paths' own noise, which two independent halves measure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake import harmonics
+from cavebake.colour import LUMINANCE
+from cavebake.geometry import Array, latlong_directions
+from cavebake.rays.embree import MISS, any_hit, first_hit
+from cavebake.rays.jit import Vec, compiled, dot, row
+from cavebake.relight import Lighting, cluster_colours, sky_cells
+from cavebake.threads import for_spans
+
+from .compress import Vectors
+from .plan import Plan
+from .portals import Glazing, aimed_direction, face_portals, sky_share
+from .quality import Quality
+from .sampling import (
+    about,
+    cosine_direction,
+    hashed,
+    helper_for,
+    leave,
+    shading_normal,
+    shifted,
+    side_met,
+    sobol_bits,
+    uniform,
+)
+from .sides import INSIDE, OUTSIDE
+from .surface import Geometry, Stage
+from .views import Views
+
+_PATCH = float(np.cos(np.radians(0.5)))  # a degree across
+_ROULETTE = 0.25  # paths weaker than this are thinned
+_LONGEST_PATH = 200
+
+
+class Estimate(NamedTuple):
+    """These fields of `Transfer`."""
+
+    error: float
+    probes: Array
+
+
+@compiled
+def trial_sky(x: float, y: float, z: float) -> float:
+    """A street on a bright, cloudy day: dark buildings of many heights, and a glow to one side."""
+    skyline = 0.25 + 0.2 * (4 * x * z * (x * x - z * z) + 0.5 * x)
+    sky = min(max(0.5 + 12 * (y - skyline), 0.0), 1.0)
+    glow = max(0.6 * x + 0.64 * y + 0.48 * z, 0.0) ** 8
+    return 0.15 + sky * (0.6 + 0.6 * y + 2 * glow)
+
+
+def estimate_error(
+    stage: Stage,
+    views: Views,
+    plan: Plan,
+    glazing: Glazing,
+    colours: Array,
+    vectors: Vectors,
+    quality: Quality,
+) -> Estimate:
+    sky = np.array(
+        [[trial_sky(*way)] * 3 for way in latlong_directions(64, 128).reshape(-1, 3).tolist()]
+    )
+    lighting = Lighting(harmonics.project_latlong(sky.reshape(64, 128, 3), harmonics.MAX_BANDS))
+    arrays = (
+        vectors.bases.astype(np.float32),
+        vectors.direct_tints,
+        vectors.responses,
+        0 * vectors.glow,
+    )
+    palette = cluster_colours(*arrays, lighting) @ LUMINANCE
+    baked = np.einsum(
+        "tk,tk->t", vectors.weights.astype(np.float32), palette.astype(np.float32)[vectors.clusters]
+    )
+    baked, albedo = np.maximum(baked, 0), np.ascontiguousarray(colours[:, :3])
+
+    origins, ways = _probe_lines(stage, views, quality.probes)
+    sums, sobol = np.zeros((len(ways), 3)), sobol_bits(quality.paths // 2, 4)
+
+    def run(span: slice) -> None:
+        cones = np.empty((len(glazing.portals), 5))
+        _probe(
+            stage.geometry,
+            plan,
+            glazing,
+            albedo,
+            baked,
+            sobol,
+            origins,
+            ways,
+            span.start,
+            span.stop,
+            cones,
+            sums,
+        )
+
+    for_spans(run, len(ways), 8)
+    ours, one, other = sums.T
+    mean = (one + other).sum() / 2
+    if mean <= 0:
+        return Estimate(0.0, np.empty((0, 4), np.float32))
+    difference, noise = ours - (one + other) / 2, (one - other) / 2
+    error = (
+        np.sqrt(
+            max(abs(difference).sum() ** 2 - abs(noise).sum() ** 2, (abs(noise).sum() / 4) ** 2)
+        )
+        / mean
+    )
+    return Estimate(
+        float(error), np.column_stack([ways, difference * len(ways) / mean]).astype(np.float32)
+    )
+
+
+def _probe_lines(stage: Stage, views: Views, count: int) -> tuple[Array, Array]:
+    """Evenly over what is seen from the first seat, or from outside."""
+    for tries in (count, 4 * count, 32 * count):
+        ways = sky_cells(tries)
+        origins, ways = (
+            (np.tile(views.seats[0], (tries, 1)), ways)
+            if len(views.seats)
+            else views.from_outside(tries)
+        )
+        met = np.flatnonzero(stage.opaque.cast(origins, ways)[0] != MISS)
+        if len(met) > count // 2:
+            break
+    return origins[met[:: 1 + len(met) // (2 * count)]], ways[met[:: 1 + len(met) // (2 * count)]]
+
+
+@compiled
+def _probe(
+    geometry: Geometry,
+    plan: Plan,
+    glazing: Glazing,
+    albedo: Array,
+    baked: Array,
+    sobol: Array,
+    origins: Array,
+    ways: Array,
+    start: int,
+    stop: int,
+    cones: Array,
+    sums: Array,
+) -> None:
+    """A probe's sums are the bake's luminance, and that of each half of the paths."""
+    for probe in range(start, stop):
+        eye, middle = row(origins, probe), row(ways, probe)
+        for half in range(2):
+            key = -1 - 2 * probe - half
+            shifts = hashed(key, 0), hashed(key, 1), hashed(key, 2), hashed(key, 3)
+            for path in range(len(sobol)):
+                cosine = 1 - (1 - _PATCH) * shifted(sobol[path, 2], shifts[2])
+                way = about(middle, helper_for(middle), cosine, shifted(sobol[path, 3], shifts[3]))
+                face, _, u, v = first_hit(geometry.opaque, eye, way)
+                if face == MISS:
+                    continue
+                side = side_met(geometry, face, way)
+                corners = plan.corner_vector[side]
+                grey = dot(row(albedo, face), (LUMINANCE[0], LUMINANCE[1], LUMINANCE[2]))
+                sums[probe, 0] += (
+                    grey
+                    / 2
+                    * (
+                        (1 - u - v) * baked[corners[0]]
+                        + u * baked[corners[1]]
+                        + v * baked[corners[2]]
+                    )
+                )
+                a, b = shifted(sobol[path, 0], shifts[0]), shifted(sobol[path, 1], shifts[1])
+                seed = key * len(sobol) - path
+                sums[probe, 1 + half] += grey * _path(
+                    geometry, plan.side_region, glazing, albedo, cones, side, u, v, a, b, seed
+                )
+
+
+@compiled
+def _path(
+    geometry: Geometry,
+    region: Array,
+    glazing: Glazing,
+    albedo: Array,
+    cones: Array,
+    side: int,
+    u: float,
+    v: float,
+    a: float,
+    b: float,
+    seed: int,
+) -> float:
+    """The luminance that a white surface would send out from this point."""
+    weight, total = (LUMINANCE[0], LUMINANCE[1], LUMINANCE[2]), 0.0
+    for step in range(_LONGEST_PATH):
+        origin, flat = leave(geometry, side, u, v)
+        normal, masked = (
+            shading_normal(geometry, side, u, v, flat),
+            glazing.masked and region[side] == INSIDE,
+        )
+        face_portals(glazing.portals, origin, normal, cones)
+        aimed = aimed_direction(cones, a, b)
+        if min(dot(aimed, normal), dot(aimed, flat)) > 0 and not any_hit(
+            geometry.opaque, origin, aimed, np.inf
+        ):
+            passed = _through_glass(geometry, glazing, masked, origin, aimed, np.inf)
+            total += dot(weight, passed) * sky_share(cones, normal, aimed) * trial_sky(*aimed)
+        direction = cosine_direction(normal, helper_for(normal), a, b)
+        if dot(direction, flat) <= 0:
+            break
+        face, distance, u, v = first_hit(geometry.opaque, origin, direction)
+        if face == MISS:
+            share = sky_share(cones, normal, direction)
+            passed = _through_glass(geometry, glazing, masked, origin, direction, distance)
+            return total + dot(weight, passed) * share * trial_sky(*direction)
+        side = side_met(geometry, face, direction)
+        passed = _through_glass(
+            geometry, glazing, masked and region[side] == OUTSIDE, origin, direction, distance
+        )
+        weight = _times(_times(weight, passed), row(albedo, face))
+        chance = min(sum(weight) / _ROULETTE, 1.0)
+        if uniform(seed, 3 * step) >= chance:
+            break
+        weight = _times(weight, (1 / chance, 1 / chance, 1 / chance))
+        a, b = uniform(seed, 3 * step + 1), uniform(seed, 3 * step + 2)
+    return total
+
+
+@compiled
+def _through_glass(
+    geometry: Geometry,
+    glazing: Glazing,
+    needs_window: bool,
+    origin: Vec,
+    direction: Vec,
+    far: float,
+) -> Vec:
+    if (needs_window or min(glazing.tint) < 1) and any_hit(
+        geometry.windows, origin, direction, far
+    ):
+        return glazing.tint
+    return (0.0, 0.0, 0.0) if needs_window else (1.0, 1.0, 1.0)
+
+
+@compiled
+def _times(a: Vec, b: Vec) -> Vec:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
