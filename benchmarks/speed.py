@@ -1,42 +1,86 @@
-"""python -m benchmarks.speed CAR.glb: the bake of the concept car, beside bare Embree."""
+"""python -m benchmarks.speed [PART...]: each figure beside its peer, in one run.
 
+The parts are bake, rays, warp and frame. For Blender, set CAVEBAKE_BPY to a Python that has bpy.
+"""
+
+import os
+import shutil
+import subprocess
 import sys
-import time
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import trimesh
 
+from cavebake import threads
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.geometry import unit
-from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.formats import read_model
-from cavebake.pipeline.transfer.bake import bake_transfer
-from cavebake.pipeline.transfer.quality import QUALITIES, Settings
-from cavebake.rays.embree import Bvh
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.rig.bake import bake_rig
+from cavebake.pipeline.rig.screen import surface_triangles
 
-EYE = (0.0, 0.93, 0.25)
+from .cases import write_project
+from .frame import frame
+from .harness import in_child, side_by_side
+from .rays import rays
 
 
-def main(path: Path) -> None:
-    mesh = clean(read_model(path), np.eye(3), ["Glass"])
-    bake_transfer(mesh, Settings(QUALITIES["draft"], 2, EYE, True))  # compiles the kernels
-    started = time.perf_counter()
-    transfer = bake_transfer(mesh, Settings(QUALITIES["standard"], 5, EYE, True))
-    seconds = time.perf_counter() - started
+def build(folder: Path, *options: str) -> tuple[float, float]:
+    shutil.rmtree(folder / "build", ignore_errors=True)
+    return in_child(["-m", "cavebake", "build", "bake", *options], folder)[:2]
 
-    random, bvh = np.random.default_rng(0), Bvh(mesh.positions, mesh.faces[~mesh.face_window])
-    ways = unit(random.normal(size=(1 << 19, 3)))
-    distances = bvh.cast(np.broadcast_to(EYE, ways.shape), ways)[1]
-    seen = np.isfinite(distances)
-    origins = np.repeat(EYE + 0.999 * ways[seen] * distances[seen, None], 8, axis=0)
-    directions = unit(random.normal(size=origins.shape))
-    started = time.perf_counter()
-    bvh.cast(origins, directions)
-    bare = len(origins) / (time.perf_counter() - started)
-    print(
-        f"bake: {seconds:.1f} s, {transfer.rays / seconds / 1e6:.1f} M rays/s over the whole bake"
+
+def bake(car: Path) -> None:
+    bmw = write_project(car.with_name("bmw"), ["bmw"], ["uniform"])
+    build(car)  # compiles the kernels
+    two, one = side_by_side(lambda: build(car, "--jobs=2"), lambda: build(car, "--jobs=1"), turns=2)
+    print(f"The car: {two:.1f} s on two cores, {one / two:.2f} times as fast as on one")
+    time, memory = build(bmw, "--jobs=2")
+    size = sum(path.stat().st_size for path in (bmw / "build" / "scenes").rglob("*.h5")) / 1e6
+    print(f"The BMW: {time:.1f} s, {time / two:.1f} times the car; {memory:.2f} GB; {size:.0f} MB")
+    if python := os.environ.get("CAVEBAKE_BPY"):
+        mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
+        np.savez(car / "car.npz", positions=mesh.positions, faces=mesh.faces[~mesh.face_window])
+        command = [python, str(Path(__file__).with_name("blender_bake.py")), str(car / "car.npz")]
+        cycles = float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])
+        print(f"Cycles: {cycles:.1f} s, so we are {cycles / two:.1f} times as fast")
+
+
+def warp(_: Path) -> None:
+    from trimesh.ray.ray_pyembree import RayMeshIntersector
+
+    lens = {"size": [3840, 2160], "lens": "fisheye", "fov": 180, "position": [0, 0.1, 0]}
+    projector = lens | {"look": [0, 0, -1]}
+    rig = Rig.model_validate(
+        {"surface": {"dome": {"radius": 3, "aperture": 360}}, "projector": {"p": projector}}
     )
-    print(f"bare Embree: {bare / 1e6:.1f} M rays/s; ratio {transfer.rays / seconds / bare:.0%}")
+    mesh = trimesh.Trimesh(**trimesh.triangles.to_kwargs(surface_triangles(rig, [])), process=False)
+    directions = unit(next(bake_rig(rig))[1].warp[..., :3].reshape(-1, 3) - [0, 0.1, 0])
+    origins = np.tile([0, 0.1, 0], (len(directions), 1))
+    ours, theirs = side_by_side(
+        lambda: next(bake_rig(rig)),
+        lambda: RayMeshIntersector(mesh).intersects_location(
+            origins, directions, multiple_hits=False
+        ),
+        turns=2,
+    )
+    print(
+        f"A 4K fisheye's warp and blend: {ours:.2f} s, {theirs / ours:.1f} times as fast as trimesh"
+    )
+
+
+def main(*names: str) -> None:
+    parts = {"bake": bake, "rays": rays, "warp": warp, "frame": frame}
+    threads.set_jobs(2)
+    with tempfile.TemporaryDirectory() as scratch:
+        car = write_project(Path(scratch, "car"), ["car"], ["overcast", "sun"])
+        for name in names or parts:
+            if name in ("rays", "frame") and not (car / "build").exists():
+                build(car)
+            parts[name](car)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*sys.argv[1:])

@@ -63,9 +63,8 @@ def cluster_colours(
     bases: Array, direct_tints: Array, responses: Array, glow: Array, lighting: Lighting
 ) -> Array:
     """(clusters, components, 3). The arrays are a `Transfer`'s."""
-    terms = bases.shape[2] - len(responses)
-    direct = without_ringing(lighting.coefficients, harmonics.bands_of(terms))
+    terms = bases.shape[2] - len(responses) - 3
+    direct = without_ringing(lighting.coefficients, harmonics.bands_of(terms)).astype(np.float32)
     bounced = glow + np.einsum("rcd,dc->rc", responses, cell_radiance(lighting, responses.shape[2]))
-    return (bases[..., :terms] @ direct.astype(np.float32)) * direct_tints[:, None] + bases[
-        ..., terms:
-    ] @ bounced.astype(np.float32)
+    others = np.vstack([np.diag(direct[0] / np.sqrt(4 * np.pi)), bounced]).astype(np.float32)
+    return (bases[..., :terms] @ direct) * direct_tints[:, None] + bases[..., terms:] @ others

@@ -101,7 +101,7 @@ class Transfer(Artifact):
 
     weights: Array  # (T, components) float16
     clusters: Array  # (T,) int32
-    bases: Array  # (G, components, bands ** 2 + R) float16: direct harmonics, then bounced terms
+    bases: Array  # (G, components, bands ** 2 + 3 + R) float16: direct terms, then bounced
     direct_tints: Array  # (G, 3): the colour that the windows give to direct light
     cluster_inside: Array  # (G,) bool
     responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour

@@ -31,7 +31,7 @@ class Screen:
 
     def __init__(self, rig: Rig) -> None:
         self.notes: list[str] = []
-        triangles = np.concatenate([_triangles(piece, rig, self.notes) for piece in rig.surface])
+        triangles = surface_triangles(rig, self.notes)
         triangles = triangles[np.isfinite(triangles).all(axis=(1, 2))]
         faces = np.arange(3 * len(triangles)).reshape(-1, 3)
         normals = unit(area_normals(triangles.reshape(-1, 3), faces))
@@ -44,6 +44,10 @@ class Screen:
         tolerance = 1e-5 * float(lengths(np.ptp(points, axis=0)))
         anchors = np.ascontiguousarray(points[::3])
         self.facets = Facets(self._bvh.handle, origin, anchors, normals[has_area], tolerance)
+
+
+def surface_triangles(rig: Rig, notes: list[str]) -> Array:
+    return np.concatenate([_triangles(piece, rig, notes) for piece in rig.surface])
 
 
 def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:

@@ -1,8 +1,8 @@
 """The vectors themselves, gathered and compressed cluster by cluster (clustered PCA).
 
-A full vector is its direct transfer in spherical harmonics; its bounced terms; what it takes to make
-a uniform sky exact in each colour; and the light from what glows. Only a cluster's worth of them
-exists at a time.
+A full vector has five parts: direct transfer in spherical harmonics; what makes its colour exact
+under a uniform sky; bounced terms; the same correction for those; and light from what glows. Only
+one cluster's full vectors exist at a time.
 """
 
 from typing import NamedTuple
@@ -54,9 +54,9 @@ def make_vectors(
     sky_table = harmonics.basis(cell_directions(), bands).astype(np.float32)
     band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
     sun = _SUN * np.sqrt(len(bounce.usual))
-    emphasis = np.concatenate([_SKY / (1 + band), np.full(rank, sun), np.full(6, _EXACT)]).astype(
-        np.float32
-    )
+    emphasis = np.concatenate(
+        [_SKY / (1 + band), np.full(3, _EXACT), np.full(rank, sun), np.full(6, _EXACT)]
+    ).astype(np.float32)
     under_uniform = bounce.responses.sum(axis=2)
     brightness = (uniform.direct + uniform.bounced).mean(axis=1)
     # Glow is stored as bright as the sky's light, whatever their real ratio.
@@ -67,14 +67,15 @@ def make_vectors(
     rays = np.diff(plan.first_ray)
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
-        full = np.zeros((run.stop - run.start, terms + rank + 6), np.float32)
+        full = np.zeros((run.stop - run.start, len(emphasis)), np.float32)
         _gather(traced, bounce.reflectors, bounce.table, sky_table, clarity, run.start, full)
         direct, bounced = (
             full[:, :1] * np.float32(np.sqrt(4 * np.pi)),
-            full[:, terms:-6] @ under_uniform,
+            full[:, terms + 3 : -6] @ under_uniform,
         )
         tint = (uniform.direct[run].sum(axis=0) + 1e-20) / (direct.sum() + 1e-20)
-        full[:, -6:-3] = uniform.direct[run] + uniform.bounced[run] - direct * tint - bounced
+        full[:, terms : terms + 3] = uniform.direct[run] - direct * tint
+        full[:, -6:-3] = uniform.bounced[run] - bounced
         full[:, -3:] = uniform.glow[run] / glow_unit
         full *= emphasis
         trust = np.sqrt(rays[run] / (brightness[run] + 0.1 * brightness[run].mean() + 1e-12))
@@ -113,7 +114,7 @@ def _gather(
 ) -> None:
     terms = sky_table.shape[1]
     for place in range(len(full)):
-        vector, direct, bounced = start + place, full[place, :terms], full[place, terms:]
+        vector, direct, bounced = start + place, full[place, :terms], full[place, terms + 3 :]
         scale = traced.scales[vector]
         for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
             if record >= 0:

@@ -32,7 +32,9 @@ from .sampling import (
 from .sides import INSIDE, OUTSIDE
 from .surface import Geometry, Stage
 
-_EXPOSED, _BURIED = 0.1, 0.01
+# A point is buried if what its rays meet is this much less exposed than for the best point.
+_BURIED = 0.01
+_EXPOSED = 0.1  # any more counts as in full view
 _FOCUS = 1.4  # a point lies the fraction a ** _FOCUS of the way from the corner, for a uniform a
 
 
@@ -79,17 +81,9 @@ def _trace(
         masked = glazing.masked and plan.region[vector] == INSIDE
         aimed = RAYS_A_POINT // 2 if len(cones) and plan.region[vector] == INSIDE else 0
         plain, own_cones = RAYS_A_POINT - aimed, cones[: len(cones) if aimed else 0]
-        shifts = hashed(vector, 0), hashed(vector, 1), hashed(vector, 2), hashed(vector, 3)
-        helper = helper_for(row(geometry.fronts, plan.members[plan.first_member[vector]] // 6))
+        shifts, helper = sampling_of(geometry, plan, vector)
         for point in range(points):
-            side, u, v = _place(
-                plan,
-                vector,
-                shifted(sobol[point, 2], shifts[2]),
-                shifted(sobol[point, 3], shifts[3]),
-            )
-            origin, flat = leave(geometry, side, u, v)
-            normal = shading_normal(geometry, side, u, v, flat)
+            origin, normal, flat = sample_point(geometry, plan, sobol, vector, shifts, point)
             face_portals(glazing.portals[: len(own_cones)], origin, normal, own_cones)
             exposure[point] = 0.0
             for ray in range(RAYS_A_POINT):
@@ -115,6 +109,25 @@ def _trace(
             if exposure[point] < least:
                 records[point * RAYS_A_POINT : (point + 1) * RAYS_A_POINT] = NOTHING
         traced.scales[vector] = 1 / (plain * exposed)
+
+
+@compiled
+def sampling_of(geometry: Geometry, plan: Plan, vector: int) -> tuple[tuple[int, ...], Vec]:
+    """The shifts of a vector's Sobol set, and the axis that fixes its turn about the normal."""
+    shifts = hashed(vector, 0), hashed(vector, 1), hashed(vector, 2), hashed(vector, 3)
+    return shifts, helper_for(row(geometry.fronts, plan.members[plan.first_member[vector]] // 6))
+
+
+@compiled
+def sample_point(
+    geometry: Geometry, plan: Plan, sobol: Array, vector: int, shifts: tuple[int, ...], point: int
+) -> tuple[Vec, Vec, Vec]:
+    """Where its rays start, and the shading and the flat normal there."""
+    side, u, v = _place(
+        plan, vector, shifted(sobol[point, 2], shifts[2]), shifted(sobol[point, 3], shifts[3])
+    )
+    origin, flat = leave(geometry, side, u, v)
+    return origin, shading_normal(geometry, side, u, v, flat), flat
 
 
 @compiled

@@ -1,0 +1,66 @@
+"""The scenes and lights that the benchmarks bake."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from .harness import DATA
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Scene:
+    mesh: str
+    eye: Triple
+    look: Triple
+    windows: tuple[str, ...] = ()
+    albedo: float | None = None  # None keeps the materials
+    scale: float = 1.0
+
+    @property
+    def path(self) -> Path:
+        return DATA / "data" / self.mesh
+
+
+_CAR, _BMW, _ROOM = "cars/car-concept.glb", "cars/bmw-m6.glb", "rooms/grey-white-room.glb"
+SCENES = {
+    "car": Scene(_CAR, (0, 0.93, 0.25), (0, -0.35, 1), ("Glass",), 0.5),
+    "room": Scene(_ROOM, (3.8, 1.2, -1.8), (-1, -0.1, 0), (), 0.7),
+    "car-rear": Scene(_CAR, (0.45, 0.85, -0.5), (-1, -0.4, 0.5), ("Glass",), 0.7),
+    "room-back": Scene(_ROOM, (1.6, 1.4, -2.2), (1, -0.2, 0.5), (), 0.5),
+    "bmw": Scene(_BMW, (0.55, 0.85, 0.85), (-1, -0.3, -0.2), ("WindscreenGlass",), 0.5, 0.49),
+    "bmw-painted": Scene(
+        _BMW, (0.55, 0.85, 0.85), (-0.4, -0.4, -1), ("WindscreenGlass",), None, 0.49
+    ),
+}
+SKIES = {
+    "uniform": None,
+    "overcast": "potsdamer_platz",
+    "sun": "modern_buildings_2",
+    "low-sun": "rooitou_park",
+    "noon": "noon_grass",
+    "night": "dikhololo_night",
+}
+
+
+def sky_path(light: str) -> Path | None:
+    return DATA / "data" / "skies" / f"{SKIES[light]}_1k.hdr" if SKIES[light] else None
+
+
+def write_project(
+    folder: Path, scenes: list[str], lights: list[str], quality: str = "standard"
+) -> Path:
+    tables = {
+        f"light.{n}": {"map": str(sky_path(n))} if SKIES[n] else {"uniform": 1} for n in lights
+    }
+    for name in scenes:
+        keys = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), "quality": quality}
+        tables[f"scene.{name}"] = {key: value for key, value in keys.items() if value}
+    text = "".join(
+        f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+        for title, keys in tables.items()
+    )
+    (folder / "assets").mkdir(parents=True, exist_ok=True)
+    (folder / "assets" / "cavebake.toml").write_text(text, encoding="utf-8")
+    return folder

@@ -1,0 +1,87 @@
+"""Mitsuba's picture of a case: the uncleaned triangles, two-sided and diffuse, without windows."""
+
+from typing import Any
+
+import mitsuba as mi
+import numpy as np
+
+from cavebake.geometry import Array
+from cavebake.pipeline.mesh.formats import read_model
+from cavebake.pipeline.mesh.names import is_named
+
+from .cases import Scene, sky_path
+
+SIZE = (96, 72)
+_SAMPLES_A_PASS = 256
+
+
+def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
+    """`radiance`, the `mask` of wholly covered pixels, and the picture's own `noise`."""
+    mi.set_variant("llvm_ad_rgb", "scalar_rgb")
+    sky = sky_path(light)
+    eye = np.array(case.eye, float)
+    scene = mi.load_dict(
+        {
+            "type": "scene",
+            "light": {"type": "envmap", "filename": str(sky)} if sky else {"type": "constant"},
+            "camera": {
+                "type": "perspective",
+                "fov": 100,
+                "near_clip": 1e-3,
+                "to_world": mi.ScalarTransform4f().look_at(eye, eye + case.look, [0, 1, 0]),
+                "film": {
+                    "type": "hdrfilm",
+                    "width": SIZE[0],
+                    "height": SIZE[1],
+                    "pixel_format": "rgba",
+                    "rfilter": {"type": "box"},
+                },
+            },
+            **{f"mesh{number}": mesh for number, mesh in enumerate(_meshes(case))},
+        }
+    )
+    tracer = mi.load_dict({"type": "path", "max_depth": -1, "hide_emitters": True})
+    passes = np.array(
+        [
+            mi.render(scene, integrator=tracer, spp=_SAMPLES_A_PASS, seed=seed)
+            for seed in range(samples // _SAMPLES_A_PASS)
+        ]
+    )
+    mask, radiance = passes[..., 3].min(axis=0) > 0.9999, passes[..., :3].mean(axis=0)
+    half: Array = passes[::2, ..., :3].mean(axis=0)
+    return {
+        "radiance": radiance,
+        "mask": mask,
+        "noise": abs(half - radiance)[mask].mean() / radiance[mask].mean(),
+    }
+
+
+def _meshes(case: Scene) -> list[Any]:
+    meshes = []
+    for piece in read_model(case.path).pieces:
+        if is_named(piece, case.windows):
+            continue
+        colour = [case.albedo] * 3 if case.albedo else list(piece.finish.colour)
+        properties = mi.Properties()
+        properties["bsdf"] = mi.load_dict(
+            {
+                "type": "twosided",
+                "inner": {"type": "diffuse", "reflectance": {"type": "rgb", "value": colour}},
+            }
+        )
+        smooth = piece.normals is not None
+        mesh = mi.Mesh(
+            "part",
+            len(piece.positions),
+            len(piece.faces),
+            props=properties,
+            has_vertex_normals=smooth,
+        )
+        buffers = mi.traverse(mesh)
+        buffers["vertex_positions"] = piece.positions.astype(np.float32).ravel()
+        buffers["faces"] = piece.faces.astype(np.uint32).ravel()
+        if piece.normals is not None:
+            buffers["vertex_normals"] = piece.normals.astype(np.float32).ravel()
+        buffers.update()
+        meshes.append(mesh)
+    return meshes
