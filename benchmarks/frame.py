@@ -24,7 +24,7 @@ def frame(car: Path) -> None:
     from cavebake.runtime.state import State
 
     show = Show(select(car / "build", "car", None, None, None, None))
-    assert (entry := show.selection.scene)
+    entry = show.selection.contents.scenes[0]
     scene, flat = show.scene(entry), Program("position.vert", "glass.frag")
 
     def draw_flat(camera: Camera) -> None:

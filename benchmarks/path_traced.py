@@ -1,5 +1,6 @@
 """Mitsuba's picture of a case: the uncleaned triangles, two-sided and diffuse, without windows."""
 
+from pathlib import Path
 from typing import Any
 
 import mitsuba as mi
@@ -23,7 +24,7 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
     scene = mi.load_dict(
         {
             "type": "scene",
-            "light": {"type": "envmap", "filename": str(sky)} if sky else {"type": "constant"},
+            "light": {"type": "envmap", "bitmap": _sky(sky)} if sky else {"type": "constant"},
             "camera": {
                 "type": "perspective",
                 "fov": 100,
@@ -54,6 +55,19 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
         "mask": mask,
         "noise": abs(half - radiance)[mask].mean() / radiance[mask].mean(),
     }
+
+
+def _sky(path: Path) -> Any:
+    """Mitsuba puts a map's outer rows on the poles, where we put their edges. Each row is scaled to
+    keep its flux, or a sun near the zenith would lose 3.6% of it."""
+    pixels = np.array(mi.Bitmap(str(path)))[..., :3]
+    height, rows = len(pixels), np.arange(1, len(pixels) - 1)
+    ours, theirs = (
+        np.sin((rows + 0.5) * np.pi / height) / height,
+        np.sin(rows * np.pi / (height - 1)) / (height - 1),
+    )
+    pixels[rows] *= (ours / theirs)[:, None, None].astype(np.float32)
+    return mi.Bitmap(np.ascontiguousarray(pixels))
 
 
 def _meshes(case: Scene) -> list[Any]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 from OpenGL import GL
 
 from cavebake import harmonics
@@ -18,8 +17,8 @@ from .gl.storage import Image
 class GpuLight:
     def __init__(self, light: Light) -> None:
         self.sky = Image.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
-        arrays = map(np.asarray, (light.coefficients, light.sun_direction, light.sun_illuminance))
-        self.lighting = Lighting(*arrays, sun_radius=light.sun_radius)  # type: ignore[misc]
+        sun = light.sun_direction[...], light.sun_illuminance[...], light.sun_radius
+        self.lighting = Lighting(light.coefficients[...], *sun)
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
     @classmethod

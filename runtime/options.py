@@ -54,7 +54,7 @@ _SHARED = [
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
     click.option("--light", metavar="NAME", help="Default: the first."),
     click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
-    click.option("--time", type=click.FloatRange(0, 1e9), callback=_finite, help="Seconds along it."),
+    click.option("--time", type=click.FloatRange(0, 1e9), callback=_finite, help="In seconds."),
     click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
     click.option("--pattern", type=click.Choice(["white", "grid"]), help="A rig's test pattern."),
     click.option("--head", metavar="X,Y,Z", callback=_point, help="In the rig. Default: `viewer`."),

@@ -35,7 +35,11 @@ class GpuScene:
         GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, Buffer.holding(transfer.faces).name)
         self._face_count = len(transfer.faces)
         ranges = pairwise(transfer.material_starts[...].tolist())
-        self._materials = list(zip(transfer.materials, ranges, strict=True))
+        self._materials = [
+            (m, ends)
+            for m, ends in zip(2 * transfer.materials, ranges, strict=True)
+            if ends[0] < ends[1]
+        ]
         self._textures = [
             *(
                 Image.holding(t.pixels, GL.GL_SRGB8_ALPHA8).wrap(t.wrap_u, t.wrap_v).with_mipmaps()

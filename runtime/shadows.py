@@ -38,7 +38,11 @@ class Shadows:
             GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, GL.GL_DEPTH_ATTACHMENT, depths.name, 0)
             GL.glViewport(0, 0, *depths.size)
             GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
+            # The rim stays clear, so all beyond the map is lit.
+            GL.glScissor(1, 1, depths.size[0] - 2, depths.size[1] - 2)
+            GL.glEnable(GL.GL_SCISSOR_TEST)
             draw()
+            GL.glDisable(GL.GL_SCISSOR_TEST)
         texel = 1 / self._maps[0].size[0]
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
@@ -55,10 +59,7 @@ class Shadows:
 
 def _depth_map(side: int) -> Image:
     image = Image((side, side), GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT).wrap(
-        "border", "border"
+        "clamp", "clamp"
     )
-    GL.glTexParameterfv(
-        image.target, GL.GL_TEXTURE_BORDER_COLOR, (1.0, 1.0, 1.0, 1.0)
-    )  # lit beyond it
     GL.glTexParameteri(image.target, GL.GL_TEXTURE_COMPARE_MODE, GL.GL_COMPARE_REF_TO_TEXTURE)
     return image

@@ -82,7 +82,7 @@ class Show:
     def _light(self, name: str | None) -> GpuLight:
         """The last few stay on the GPU: a sequence may be too long for it."""
         path = self.selection.folder.light(name) if name else None
-        self._lights[name] = self._lights.pop(name, None) or GpuLight.load(path)
+        self._lights[name] = self._lights.pop(name) if name in self._lights else GpuLight.load(path)
         if len(self._lights) > _LIGHTS_KEPT:
             self._lights.pop(next(iter(self._lights))).sky.release()
         return self._lights[name]

@@ -111,8 +111,8 @@ class Transfer(Artifact):
     uvs: Array  # (V, 2) float32; empty without textures
     colours: Array  # (V, 3) float16; empty if all white
     sides: Array  # (V, 2) int32 into weights: the counter-clockwise side, then the other
-    faces: Array  # (F, 3) int32, opaque, sorted by material
-    material_starts: Array  # (M + 1,) int64 into faces
+    faces: Array  # (F, 3) int32, opaque, by material: those in view, then again the rest
+    material_starts: Array  # (2 M + 1,) int64 into faces
     materials: list[Material]
     textures: list[Texture]
     windows: Array  # (W, 3, 3) float32 triangles, metres from origin

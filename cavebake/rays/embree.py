@@ -31,16 +31,16 @@ _NEAR, _FAR, _MASK, _U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 3, 8, 9, 15, 16, 
 _CONTEXT, _WORDS = 24, 32
 
 
-def _external(name: str) -> Any:
+def external(name: str, arguments: int = 3) -> Any:
     """Kernels call by name, not by address, so that numba can cache them."""
     address = ctypes.cast(getattr(embree(), name), ctypes.c_void_p).value
     llvmlite.binding.add_symbol(f"cavebake_{name}", address)
     pointer = numba.types.intp
-    signature = numba.types.void(pointer, pointer, pointer)
+    signature = numba.types.void(*[pointer] * arguments)
     return numba.types.ExternalFunction(f"cavebake_{name}", signature)
 
 
-_intersect, _occluded = _external("rtcIntersect1"), _external("rtcOccluded1")
+_intersect, _occluded = external("rtcIntersect1"), external("rtcOccluded1")
 
 
 @cache

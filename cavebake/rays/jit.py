@@ -20,8 +20,10 @@ def compiled(function: F) -> F:
     """A kernel frees the GIL and cannot allocate: its caller passes the outputs in.
 
     That switches off numba's reference counts, which threads would fight over at every call.
+    Calls between kernels are inlined, since a tuple of arrays is passed as a hundred words.
     """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+    return cast(F, decorate(function))
 
 
 def checked(function: F) -> F:

@@ -44,7 +44,7 @@ _PEREZ = np.array(
         ],
     ]
 )
-# The zenith's x and y: rows for turbidity squared, turbidity and 1; columns for powers of the angle.
+# The zenith's x and y: rows for powers of the turbidity, and columns for the angle's.
 _ZENITH = np.array(
     [
         [
@@ -118,7 +118,7 @@ def _sunlight(elevation: float, turbidity: float) -> Array:
 
 
 def sun_angles(latitude: float, longitude: float, time: datetime) -> tuple[float, float]:
-    """Elevation, and azimuth clockwise from north, to a few hundredths of a degree; no refraction."""
+    """Elevation, and azimuth clockwise from north, to about 0.02 degrees; no refraction."""
     days = (time - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() / 86400
     anomaly = np.radians(357.528 + 0.9856003 * days)
     along = np.radians(

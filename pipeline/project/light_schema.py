@@ -82,7 +82,7 @@ class Light(Table):
     def _one_source(self) -> Self:
         if len(self.given("map", "uniform", "sky")) != 1:
             raise ValueError(
-                'a light needs exactly one of map = "sky.hdr", uniform = 1.0 and sky = { elevation = 30 }.'
+                'it needs exactly one of map = "a.hdr", uniform = 1 and sky = { elevation = 30 }.'
             )
         if self.map is None and (self.nits_per_unit != 1 or self.given("layout", "sun")):
             raise ValueError("nits_per_unit, layout and sun are for maps. Remove them here.")

@@ -83,6 +83,7 @@ class Project(Table):
             for key in timeline.keys:
                 if key.light and key.light not in self.light:
                     raise ValueError(
-                        f"timeline.{name}: there is no light '{key.light}'. {suggest(key.light, self.light)}"
+                        f"timeline.{name}: there is no light '{key.light}'. "
+                        f"{suggest(key.light, self.light)}"
                     )
         return self

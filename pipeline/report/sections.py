@@ -27,7 +27,7 @@ _CLEANING = {
     "winding_conflicts": "Edges with a winding conflict",
     "broken_normals": "Triangles with missing or broken normals",
 }
-_ERRORS = f"Error against fresh paths. Red: too bright. Blue: too dark. Largest: {FULL_SCALE:.0%} of the mean"
+_ERRORS = f"Error. Red: too bright. Blue: too dark. Largest dots: {FULL_SCALE:.0%} of the mean"
 _LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
 _MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 

@@ -35,13 +35,11 @@ def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -
 
     def bake_rows(span: slice) -> tuple[Array, Array]:
         rows = warp[span]
-        faces, own = np.zeros(rows.shape[:2], np.int32), np.zeros(rows.shape[:2])
+        faces = np.zeros(rows.shape[:2], np.int32)
         trace_rows(facets, beam, span.start, rows, faces)
-        own_weights(beam, span.start, rows, own)
-        total = own.copy()
-        for rival in rivals:
-            add_rival(facets, beam.position, rival, rows, faces, total)
-        np.divide(own, total, out=blend[span], where=own > 0)
+        blend[span] = (
+            _shares(facets, beam, rivals, span.start, rows, faces) if rivals else rows[..., 3]
+        )
         return summarise_tiles(rows)
 
     strips = spans(len(warp), TILE)
@@ -49,3 +47,14 @@ def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -
     bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
     missed = f"No pixel of '{name}' lands on the surface. Check its position and look, and `units`."
     return ProjectorMaps(warp, blend, bounds, pitch, notes=[] if len(bounds) else [missed])
+
+
+def _shares(
+    facets: Facets, beam: Beam, rivals: list[Beam], top: int, rows: Array, faces: Array
+) -> Array:
+    own = np.empty(faces.shape)
+    own_weights(beam, top, rows, own)
+    total = own.copy()
+    for rival in rivals:
+        add_rival(facets, beam.position, rival, rows, faces, total)
+    return np.divide(own, total, out=own, where=own > 0)

@@ -55,6 +55,11 @@ def make_lens(projector: Projector) -> Lens:
 
 
 @compiled
+def _length(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)  # hypot guards against overflow at ten times the cost
+
+
+@compiled
 def _radius(fisheye: bool, k: tuple[float, ...], angle: float) -> float:
     if fisheye:
         square = angle * angle
@@ -82,7 +87,7 @@ def _brown(k: tuple[float, ...], x: float, y: float) -> tuple[float, float]:
 def project(lens: Lens, direction: Vec) -> tuple[float, float]:
     """The pixel that lights this direction; NaN if it lies beyond the lens."""
     x, y, z = direction
-    aside = math.hypot(x, y)
+    aside = _length(x, y)
     angle = math.atan2(aside, z)
     if angle > lens.widest:
         return math.nan, math.nan
@@ -98,13 +103,13 @@ def project(lens: Lens, direction: Vec) -> tuple[float, float]:
 def unproject(lens: Lens, u: float, v: float) -> Vec:
     """The unit direction that this pixel lights; NaN if it lies beyond the lens."""
     x, y = (u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy
-    radius = math.hypot(x, y)
+    radius = _length(x, y)
     if radius == 0:
         return 0.0, 0.0, 1.0
     if lens.fisheye:
         if radius > lens.rim:
             return math.nan, math.nan, math.nan
-        angle = _angle_at(lens, radius)
+        angle = _angle_at(lens, radius) if lens.k[:4] != (0.0, 0.0, 0.0, 0.0) else radius
         return math.sin(angle) * x / radius, math.sin(angle) * y / radius, math.cos(angle)
     guess = math.tan(_angle_at(lens, min(radius, 0.99 * lens.rim))) / radius
     return _undo_brown(lens, x, y, guess * x, guess * y)
@@ -135,7 +140,7 @@ def _undo_brown(lens: Lens, goal_x: float, goal_y: float, x: float, y: float) ->
         now_x, now_y = _brown(lens.k, x, y)
         off_x, off_y = now_x - goal_x, now_y - goal_y
         if abs(off_x) + abs(off_y) < 100 * _CONVERGED:
-            if math.atan(math.hypot(x, y)) > lens.widest:
+            if math.atan(_length(x, y)) > lens.widest:
                 break
             return normalised((x, y, 1.0))
         a, c = _brown(lens.k, x + step, y)
@@ -150,5 +155,5 @@ def _undo_brown(lens: Lens, goal_x: float, goal_y: float, x: float, y: float) ->
 def border_distance(lens: Lens, u: float, v: float) -> float:
     """Pixels to the edge of the image or the lens's rim, whichever is nearer; negative outside."""
     distance = min(u + 0.5, lens.width - 0.5 - u, v + 0.5, lens.height - 0.5 - v)
-    radius = math.hypot((u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy)
+    radius = _length((u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy)
     return min(distance, (lens.rim - radius) * min(lens.fx, lens.fy))

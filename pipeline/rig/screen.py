@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.geometry import Array, area_normals, lengths, unit, world_from_camera
+from cavebake.geometry import Array, lengths, world_from_camera
 from cavebake.rays.embree import Bvh, Handle
+from cavebake.rays.jit import compiled, cross, minus, normalised
 
 from ..mesh.assembly import read_assembly
-from ..mesh.measure import doubts_of_size
+from ..mesh.measure import doubts_of_size, triangle
 from ..mesh.soup import pour
 from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 
@@ -32,18 +33,29 @@ class Screen:
     def __init__(self, rig: Rig) -> None:
         self.notes: list[str] = []
         triangles = surface_triangles(rig, self.notes)
-        triangles = triangles[np.isfinite(triangles).all(axis=(1, 2))]
-        faces = np.arange(3 * len(triangles)).reshape(-1, 3)
-        normals = unit(area_normals(triangles.reshape(-1, 3), faces))
-        has_area = normals.any(axis=1)
-        if not has_area.any():
+        faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
+        normals = np.empty((len(faces), 3))
+        _face_normals(triangles.reshape(-1, 3), faces, normals)
+        usable = np.isfinite(normals[:, 0])
+        if not usable.any():
             raise UserError("its surface has no area. Check `surface`.")
-        points = triangles[has_area].reshape(-1, 3)
-        origin = (points.min(axis=0) + points.max(axis=0)) / 2
-        self._bvh = Bvh(points - origin, faces[: has_area.sum()])
-        tolerance = 1e-5 * float(lengths(np.ptp(points, axis=0)))
-        anchors = np.ascontiguousarray(points[::3])
-        self.facets = Facets(self._bvh.handle, origin, anchors, normals[has_area], tolerance)
+        if not usable.all():
+            triangles, normals = triangles.compress(usable, 0), normals.compress(usable, 0)
+        points = triangles.reshape(-1, 3)
+        low, high = np.array([(column.min(), column.max()) for column in points.T]).T
+        origin, tolerance = (low + high) / 2, 1e-5 * float(lengths(high - low))
+        self._bvh = Bvh(points - origin, faces[: len(normals)])
+        self.facets = Facets(self._bvh.handle, origin, triangles[:, 0].copy(), normals, tolerance)
+
+
+@compiled
+def _face_normals(points: Array, faces: Array, normals: Array) -> None:
+    """NaN for a face without area."""
+    for face in range(len(faces)):
+        a, b, c = triangle(points, faces, face)
+        normals[face, 0], normals[face, 1], normals[face, 2] = normalised(
+            cross(minus(b, a), minus(c, a))
+        )
 
 
 def surface_triangles(rig: Rig, notes: list[str]) -> Array:

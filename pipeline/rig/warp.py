@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array, lengths, world_from_camera
-from cavebake.rays.embree import MISS, first_hit
+from cavebake.rays.embree import MISS
 from cavebake.rays.jit import Vec, along, compiled, dot, minus, row
+from cavebake.rays.packets import LANES, Packet, fire, hit_in, load, new_packet
 
 from ..project.rig_schema import Projector
 from .lens import Lens, make_lens, unproject
@@ -34,28 +35,57 @@ def within_bvh(facets: Facets, point: Vec) -> Vec:
     return minus(point, (facets.origin[0], facets.origin[1], facets.origin[2]))
 
 
-@compiled
 def trace_rows(facets: Facets, beam: Beam, top: int, warp: Array, faces: Array) -> None:
     """Fill the zeroed `warp` and `faces`, which are the rows from `top` on."""
-    axes = beam.rig_from_lens
-    for line in range(len(warp)):
-        for u in range(warp.shape[1]):
-            local = unproject(beam.lens, float(u), float(top + line))
-            if math.isnan(local[0]):
-                continue
-            direction = dot(row(axes, 0), local), dot(row(axes, 1), local), dot(row(axes, 2), local)
-            face, rough, _, _ = first_hit(facets.bvh, within_bvh(facets, beam.position), direction)
-            if face == MISS:
-                continue
-            # Embree found the face; the distance is worked out again in double precision.
-            normal = row(facets.normals, face)
-            approach = dot(normal, direction)
-            height = dot(normal, minus(row(facets.anchors, face), beam.position))
-            distance = height / approach if abs(approach) > 1e-4 else rough
-            if distance > facets.tolerance:
-                x, y, z = along(beam.position, direction, distance)
-                warp[line, u, 0], warp[line, u, 1], warp[line, u, 2], warp[line, u, 3] = x, y, z, 1
-                faces[line, u] = face
+    _trace_rows(facets, beam, top, new_packet(), np.empty((LANES, 3)), warp, faces)
+
+
+@compiled
+def _trace_rows(
+    facets: Facets,
+    beam: Beam,
+    top: int,
+    packet: Packet,
+    directions: Array,
+    warp: Array,
+    faces: Array,
+) -> None:
+    """A packet is four pixels by two."""
+    axes, origin = beam.rig_from_lens, within_bvh(facets, beam.position)
+    for first_line in range(0, len(warp), 2):
+        for left in range(0, warp.shape[1], 4):
+            for lane in range(LANES):
+                line, u = first_line + lane // 4, left + lane % 4
+                local = unproject(beam.lens, float(u), float(top + line))
+                direction = (
+                    dot(row(axes, 0), local),
+                    dot(row(axes, 1), local),
+                    dot(row(axes, 2), local),
+                )
+                directions[lane, 0], directions[lane, 1], directions[lane, 2] = direction
+                wanted = line < len(warp) and u < warp.shape[1] and not math.isnan(local[0])
+                load(packet, lane, origin, direction if wanted else (0.0, 0.0, 1.0), wanted)
+            fire(facets.bvh, packet)
+            for lane in range(LANES):
+                line, u = first_line + lane // 4, left + lane % 4
+                face, rough = hit_in(packet, lane)
+                if face != MISS:
+                    faces[line, u] = face
+                    _land(facets, beam.position, row(directions, lane), face, rough, warp[line, u])
+
+
+@compiled
+def _land(
+    facets: Facets, start: Vec, direction: Vec, face: int, rough: float, pixel: Array
+) -> None:
+    """Embree found the face; the distance is worked out again in double precision."""
+    normal = row(facets.normals, face)
+    approach = dot(normal, direction)
+    height = dot(normal, minus(row(facets.anchors, face), start))
+    distance = height / approach if abs(approach) > 1e-4 else rough
+    if distance > facets.tolerance:
+        pixel[0], pixel[1], pixel[2] = along(start, direction, distance)
+        pixel[3] = 1
 
 
 def summarise_tiles(strip: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def repainted(mesh: Mesh, settings: Settings) -> Mesh:
     return replace(mesh, materials=materials)
 
 
-def face_colours(surface: Surface, materials: list[Material], textures: list[Texture]) -> Array:
+def _face_colours(surface: Surface, materials: list[Material], textures: list[Texture]) -> Array:
     """(F, 6) float32: the mean albedo, and the mean emission."""
     colours = np.array([[*m.colour, *m.emission] for m in materials], np.float32).take(
         surface.material, 0
@@ -55,12 +55,13 @@ def face_colours(surface: Surface, materials: list[Material], textures: list[Tex
     return colours
 
 
-def vector_colours(stage: Stage, plan: Plan, colours: Array) -> tuple[Array, Array]:
-    """(T, 3) each: the albedo and the emission of the sides that meet at each vector."""
+def paint_vectors(stage: Stage, plan: Plan, mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The faces' colours; and (T, 3) each, the mean albedo and emission at each vector."""
+    colours = _face_colours(stage.surface, mesh.materials, mesh.textures)
     sums = np.zeros((len(plan.areas), 6))
     _sum_corners(plan.corner_vector, stage.areas, colours, sums)
     means = (sums / plan.areas[:, None]).astype(np.float32)
-    return np.ascontiguousarray(means[:, :3]), np.ascontiguousarray(means[:, 3:])
+    return colours, np.ascontiguousarray(means[:, :3]), np.ascontiguousarray(means[:, 3:])
 
 
 @compiled

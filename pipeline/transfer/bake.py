@@ -9,9 +9,10 @@ from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.threads import meanwhile
 
 from ..mesh.measure import bulk_bounds
-from .albedo import face_colours, repainted, vector_colours
+from .albedo import paint_vectors, repainted
 from .bounce import solve_bounces
 from .compress import make_vectors
 from .drawable import make_drawable
@@ -23,7 +24,7 @@ from .quality import LARGEST_CRACK, Quality, Settings
 from .refine import refine
 from .sides import survey
 from .spacing import Spacing
-from .surface import Stage, Surface, opaque_surface
+from .surface import Stage, opaque_surface
 from .trace import trace
 from .uniform import solve_uniform
 from .views import Views, make_views
@@ -37,7 +38,7 @@ class Setup:
 
     mesh: Mesh
     origin: Array
-    surface: Surface
+    stage: Stage
     windows: Array
     views: Views
     pilot: Pilot
@@ -55,7 +56,7 @@ def bake_transfer(mesh: Mesh, settings: Settings) -> Transfer:
             transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort))
     if transfer.error > quality.target:
         transfer.notes.append(
-            f"The estimated error is {transfer.error:.1%}, above the target of {quality.target:.1%}. "
+            f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
             "Raise `quality` or `bands`, or `exclude` what is far away."
         )
     return transfer
@@ -76,35 +77,32 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     glazing = Glazing(
         settings.window_transmittance, settings.window_mask, find_portals(pilot, views.bounds)
     )
-    return Setup(mesh, origin, stage.surface, windows, views, pilot, glazing)
+    return Setup(mesh, origin, stage, windows, views, pilot, glazing)
 
 
 def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, Plan]:
     spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees)
-    surface, sizes = refine(setup.surface, spacing.at, quality.new_faces)
-    stage = Stage(surface, setup.windows)
+    refined = refine(setup.stage.surface, spacing.at, quality.new_faces)
+    stage = setup.stage.refined(refined)
     sides = survey(stage, setup.views, quality.walks)
-    return stage, make_plan(stage, sides, sizes, spacing.usual, setup.views.bounds, quality)
+    return stage, make_plan(stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality)
 
 
 def _bake(setup: Setup, bands: int, quality: Quality) -> Transfer:
     mesh, glazing = setup.mesh, setup.glazing
     stage, plan = lay_out(setup, quality)
+    textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
+    drawable = meanwhile(lambda: make_drawable(stage.surface, plan, textured))
+    paint = meanwhile(lambda: paint_vectors(stage, plan, mesh))
     traced = trace(stage, plan, glazing)
 
-    colours, clarity = (
-        face_colours(stage.surface, mesh.materials, mesh.textures),
-        float(LUMINANCE @ glazing.tint),
-    )
-    albedo, emission = vector_colours(stage, plan, colours)
+    (colours, albedo, emission), clarity = paint(), float(LUMINANCE @ glazing.tint)
     uniform = solve_uniform(plan, traced, glazing.tint, albedo, emission)
     bounce = solve_bounces(plan, traced, uniform, albedo, clarity, quality)
     vectors = make_vectors(plan, traced, uniform, bounce, clarity, bands, quality.components)
-
-    textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
     return Transfer(
         **vectors._asdict(),
-        **make_drawable(stage.surface, plan.corner_vector, textured)._asdict(),
+        **drawable()._asdict(),
         **estimate_error(stage, setup.views, plan, glazing, colours, vectors, quality)._asdict(),
         materials=mesh.materials,
         textures=mesh.textures,
@@ -127,7 +125,7 @@ def _doubts(views: Views, glazing: Glazing) -> list[str]:
     if not glazing.masked or views.unglazed_sky <= LARGEST_CRACK:
         return []
     return [
-        f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, and the "
-        "window mask shuts that light out. If the eye should be inside, check `eye` (it is in the "
-        "mesh file's own coordinates); if the model is open, set window_mask = false."
+        f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, and "
+        "the window mask shuts that light out. If the eye should be inside, check `eye` (it is in "
+        "the mesh file's own coordinates); if the model is open, set window_mask = false."
     ]

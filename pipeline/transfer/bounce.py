@@ -1,7 +1,7 @@
 """How bounced light depends on the direction of the sky, solved on a few thousand patches.
 
-Bounced light is smooth, so a few dozen functions of direction, fitted to the scene, carry it. Within
-a patch each vector reflects in proportion to its brightness under a uniform sky, which keeps
+Bounced light is smooth, so a few dozen functions of direction, fitted to the scene, carry it.
+Within a patch each vector reflects in proportion to its brightness under a uniform sky, which keeps
 corners and creases dark.
 """
 
@@ -27,7 +27,7 @@ _SAMPLED_PATCHES = 1024
 
 
 class Reflectors(NamedTuple):
-    """What a ray gathers at a vector that it hits: strength * table[patch]. Indexed by its record."""
+    """A ray gathers strength * table[patch] where it hits. Both are indexed by its record."""
 
     patch: Array
     strength: Array

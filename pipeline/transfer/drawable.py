@@ -8,8 +8,10 @@ from cavebake.geometry import Array
 from cavebake.rays.jit import compiled
 
 from ..mesh.soup import COLOUR, NORMAL, UV
+from .plan import Plan
 from .surface import Surface
 
+_IN_VIEW = 0.15
 _SAME = 2e-3, 2e-3, 2e-3, 1e-5, 1e-5, 1e-3, 1e-3, 1e-3  # attributes this close are one vertex
 
 
@@ -25,15 +27,20 @@ class Drawable(NamedTuple):
     material_starts: Array
 
 
-def make_drawable(surface: Surface, vectors: Array, textured: Array) -> Drawable:
+def make_drawable(surface: Surface, plan: Plan, textured: Array) -> Drawable:
     """`textured` (M,) says which materials need their UVs; the others' seams are closed."""
-    order = np.argsort(surface.material, kind="stable")
+    # What is in view is drawn first, so that the depth test spares the shading of the rest.
+    unseen = np.maximum(plan.side_exposure[0::2], plan.side_exposure[1::2]) < _IN_VIEW
+    batches = surface.material + len(textured) * unseen
+    order = np.argsort(batches, kind="stable")
     newest, links = (
         np.full(len(surface.positions), -1, np.int32),
         np.empty((3 * len(order), 2), np.int32),
     )
     faces, attributes = np.empty_like(surface.faces), surface.attributes.reshape(3 * len(order), -1)
-    sides = np.ascontiguousarray(vectors.reshape(-1, 2, 3).transpose(0, 2, 1)).reshape(-1, 2)
+    sides = np.ascontiguousarray(plan.corner_vector.reshape(-1, 2, 3).transpose(0, 2, 1)).reshape(
+        -1, 2
+    )
     count = _merge_corners(
         order,
         surface.faces.ravel(),
@@ -54,7 +61,7 @@ def make_drawable(surface: Surface, vectors: Array, textured: Array) -> Drawable
         attributes[: count if coloured else 0, COLOUR].astype(np.float16),
         sides.take(corners, 0),
         faces,
-        np.searchsorted(surface.material[order], np.arange(len(textured) + 1)),
+        np.searchsorted(batches[order], np.arange(2 * len(textured) + 1)),
     )
 
 

@@ -1,7 +1,8 @@
 """The bake's own error: small patches of the view, path-traced afresh under a test sky.
 
 The paths use no vector, patch or basis of the bake. The error is the mean absolute difference over
-the mean radiance, less the paths' own noise, which two independent halves measure.
+the mean radiance, less the paths' own noise, which two independent halves measure; and it is given
+for the worst three of eight headings.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 
 from cavebake import harmonics
 from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array, latlong_directions
-from cavebake.rays.embree import MISS, any_hit, first_hit
+from cavebake.geometry import Array, latlong_directions, turn_about_y
+from cavebake.rays.embree import MISS, any_hit
 from cavebake.rays.jit import Vec, compiled, dot, row
 from cavebake.relight import Lighting, cluster_colours, sky_cells
 from cavebake.threads import for_spans
@@ -33,10 +34,12 @@ from .sampling import (
     uniform,
 )
 from .sides import INSIDE, OUTSIDE
-from .surface import Geometry, Stage
+from .surface import Geometry, Stage, meet
 from .views import Views
 
 _PATCH = float(np.cos(np.radians(0.5)))  # a degree across
+_HEADINGS = np.array([turn_about_y(degrees)[:, 2] for degrees in range(0, 360, 45)])
+_VIEW = float(np.cos(np.radians(55)))
 _ROULETTE = 0.25  # paths weaker than this are thinned
 _LONGEST_PATH = 200
 
@@ -108,12 +111,12 @@ def estimate_error(
     if mean <= 0:
         return Estimate(0.0, np.empty((0, 4), np.float32))
     difference, noise = ours - (one + other) / 2, (one - other) / 2
-    error = (
-        np.sqrt(
-            max(abs(difference).sum() ** 2 - abs(noise).sum() ** 2, (abs(noise).sum() / 4) ** 2)
-        )
-        / mean
-    )
+    in_view = np.vstack([_HEADINGS @ ways.T > _VIEW, np.ones(len(ways), bool)])
+    in_view = in_view[in_view.sum(axis=1) >= len(ways) / 8]
+    apart, chance = in_view @ abs(difference), in_view @ abs(noise)
+    # What cannot be told from the noise is not known to be zero.
+    errors = np.sqrt(np.maximum(apart**2 - chance**2, (chance / 4) ** 2))
+    error = np.sort(errors / np.maximum(in_view @ (one + other) / 2, 1e-3 * mean))[-3:].mean()
     return Estimate(
         float(error), np.column_stack([ways, difference * len(ways) / mean]).astype(np.float32)
     )
@@ -158,7 +161,7 @@ def _probe(
             for path in range(len(sobol)):
                 cosine = 1 - (1 - _PATCH) * shifted(sobol[path, 2], shifts[2])
                 way = about(middle, helper_for(middle), cosine, shifted(sobol[path, 3], shifts[3]))
-                face, _, u, v = first_hit(geometry.opaque, eye, way)
+                face, _, u, v = meet(geometry, eye, way)
                 if face == MISS:
                     continue
                 side = side_met(geometry, face, way)
@@ -212,7 +215,7 @@ def _path(
         direction = cosine_direction(normal, helper_for(normal), a, b)
         if dot(direction, flat) <= 0:
             break
-        face, distance, u, v = first_hit(geometry.opaque, origin, direction)
+        face, distance, u, v = meet(geometry, origin, direction)
         if face == MISS:
             share = sky_share(cones, normal, direction)
             passed = _through_glass(geometry, glazing, masked, origin, direction, distance)

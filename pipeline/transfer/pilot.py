@@ -1,4 +1,4 @@
-"""A small trace from points in view. It decides the spacing of vectors, the bands and the portals."""
+"""A small trace from points in view. It decides the spacing, bands, effort and portals."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.harmonics import MAX_BANDS
-from cavebake.rays.embree import MISS, any_hit, first_hit
+from cavebake.rays.embree import MISS, any_hit
 from cavebake.rays.jit import compiled, row
 from cavebake.threads import for_spans
 
 from .sampling import cosine_direction, hashed, helper_for, leave, shifted, side_met, sobol_bits
-from .surface import Geometry, Stage
+from .surface import Geometry, Stage, meet
 from .views import Views
 
 SIGHT_LINES = 1 << 15
@@ -19,7 +19,7 @@ SIGHT_LINES = 1 << 15
 _RAYS = 16
 _FEWEST_BANDS, _MOST_BANDS = 4, 12
 _BRIGHT, _MOST_EFFORT = 0.2, 3.0  # the openness that the qualities are sized for
-_BANDS_ACROSS = 1.0  # gives 5 bands in the open for a target of 5%
+_BANDS_ACROSS = 1.1  # gives 5 bands in the open for a target of 6%
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _probe(
 ) -> None:
     for line in range(start, stop):
         eye, way = row(origins, line), row(ways, line)
-        face, distance, u, v = first_hit(geometry.opaque, eye, way)
+        face, distance, u, v = meet(geometry, eye, way)
         if face == MISS:
             continue
         indoors[line] = any_hit(geometry.windows, eye, way, distance) != seated
@@ -92,7 +92,7 @@ def _probe(
         for ray in range(_RAYS):
             a, b = shifted(sobol[ray, 0], hashed(line, 0)), shifted(sobol[ray, 1], hashed(line, 1))
             direction = cosine_direction(normal, helper_for(normal), a, b)
-            met, distances[line, ray], _, _ = first_hit(geometry.opaque, origin, direction)
+            met, distances[line, ray], _, _ = meet(geometry, origin, direction)
             if (
                 met == MISS
                 and masked

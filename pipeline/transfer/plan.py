@@ -20,7 +20,7 @@ MOST_RAYS = 1 << 13  # for one vector
 _RAYS_A_CHUNK = 1 << 17
 _ENOUGH = 0.03
 _CELL = 0.5  # of the spacing: vertices this close share a vector, if their normals agree
-_HIDDEN_CELL = 4.0  # of the usual spacing
+_HIDDEN_CELL = 16.0  # of the usual spacing
 _NORMAL_STEPS = 4.0  # to a unit of the normal, for what is well seen
 
 
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 def make_plan(
     stage: Stage, sides: Sides, sizes: Array, usual: float, bounds: Array, quality: Quality
 ) -> Plan:
-    """A node is a side of a fan within one region: a floor under a wall has one indoors, one out."""
+    """A node is a side of a fan within one region: a floor under a wall has two."""
     nodes = np.empty((len(sides.region), 3), np.int32)
     tallies = np.zeros((3 * (int(sides.fans.max() | 1) + 1), 3))
     _tally_nodes(sides.fans, sides.region, sides.importance, stage.areas, nodes, tallies)

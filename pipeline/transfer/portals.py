@@ -57,7 +57,7 @@ def _bottlenecks(origins: Array, directions: Array, bounds: Array, cell: float) 
 
 @compiled
 def face_portals(portals: Array, origin: Vec, normal: Vec, cones: Array) -> None:
-    """Fill `cones` (P, 5) for one point: each sphere's axis, the cosine at its rim, and its chance."""
+    """Fill `cones` (P, 5) for a point: each sphere's axis, its rim's cosine, and its chance."""
     total = 0.0
     for number in range(len(portals)):
         offset = minus(row(portals, number), origin)

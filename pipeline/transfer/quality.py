@@ -29,16 +29,17 @@ class Quality:
             self,
             rays=min(int(effort * self.rays), _MOST_RAYS),
             walks=self.walks << int(effort >= 2),
+            paths=self.paths << 2 * (effort >= 2),
             edge_degrees=self.edge_degrees / effort**0.4,
             new_faces=int(self.new_faces * effort**0.6),
         )
 
 
 QUALITIES = {
-    "draft": Quality(0.10, 1 << 16, 3_000_000, 16, 4.5, 150_000, 1024, 512, 32, 16, 256, 256),
-    "standard": Quality(0.05, 1 << 18, 12_000_000, 16, 1.7, 700_000, 4096, 1024, 64, 28, 512, 1024),
+    "draft": Quality(0.12, 1 << 16, 3_000_000, 16, 4.5, 150_000, 1024, 512, 32, 16, 256, 256),
+    "standard": Quality(0.06, 1 << 18, 12_000_000, 16, 1.7, 700_000, 4096, 1024, 64, 28, 768, 512),
     "final": Quality(
-        0.025, 1 << 21, 150_000_000, 64, 1.1, 2_000_000, 8192, 1024, 128, 48, 1024, 8192
+        0.03, 1 << 21, 150_000_000, 64, 1.1, 2_000_000, 8192, 1024, 128, 48, 1024, 8192
     ),
 }
 

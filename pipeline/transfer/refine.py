@@ -10,28 +10,15 @@ from cavebake.rays.jit import compiled, dot, minus, normalised, row
 from cavebake.threads import for_spans
 
 from ..mesh.topology import edge_keys, half_edges
-from .surface import Surface
+from .splits import CHILDREN, TURNS
+from .surface import Refined, Surface
 
 _LONGEST = 1.5  # times the spacing: halves then lie about it
 _COARSER = 1.3  # for each new try, when the budget is spent
 
-# Corners are 0, 1, 2 and the middle of edge k, from corner k to the next, is 3 + k.
-# Faces are first turned so that a lone split edge is edge 0, and a lone whole one is edge 2.
-_CHILDREN = np.array(
-    [
-        [[0, 3, 2], [3, 1, 2], [0, 0, 0], [0, 0, 0]],
-        [[3, 1, 4], [0, 3, 2], [3, 4, 2], [0, 0, 0]],
-        [[3, 1, 4], [0, 3, 4], [0, 4, 2], [0, 0, 0]],
-        [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-    ]
-)
-_TURNS = (0, 0, 1, 0, 2, 2, 1, 0)  # by the bits of the split edges
 
-
-def refine(
-    surface: Surface, spacing: Callable[[Array], Array], budget: int
-) -> tuple[Surface, Array]:
-    """Adds at most `budget` faces. Also returns the spacing at each vertex."""
+def refine(surface: Surface, spacing: Callable[[Array], Array], budget: int) -> Refined:
+    """Adds at most `budget` faces."""
     sizes, scale = spacing(surface.positions), 1.0
     while (result := _refined(surface, sizes, spacing, scale, budget)) is None:
         scale *= _COARSER
@@ -40,19 +27,16 @@ def refine(
 
 def _refined(
     surface: Surface, sizes: Array, spacing: Callable[[Array], Array], scale: float, budget: int
-) -> tuple[Surface, Array] | None:
-    positions, faces, parents = (
-        surface.positions,
-        surface.faces,
-        np.arange(len(surface.faces), dtype=np.int32),
-    )
-    weights = np.tile(np.float32([[0, 0], [1, 0], [0, 1]]), (len(faces), 1, 1))  # in the parent
-    done = []
+) -> Refined | None:
+    positions, faces = surface.positions, surface.faces
+    parents: Array = np.arange(len(faces), dtype=np.int32)
+    weights: Array = np.tile(np.eye(3, 2, -1, np.float32), (len(faces), 1, 1))  # in the parent
+    leaves, levels = list[list[Array]](), list[Array]()
     while len(faces):
         long = np.empty(faces.shape, bool)
         _mark_long(positions, sizes, _LONGEST * scale, faces, long)
         cut = long[:, 0] | long[:, 1] | long[:, 2]
-        done.append([array.compress(~cut, 0) for array in (faces, weights, parents)])
+        leaves.append([array.compress(~cut, 0) for array in (faces, weights, parents)])
         faces, weights, parents, long = (
             array.compress(cut, 0) for array in (faces, weights, parents, long)
         )
@@ -67,19 +51,36 @@ def _refined(
             np.concatenate([sizes, spacing(fresh)]),
         )
         parents = parents.repeat(1 + long.sum(axis=1))
-        children = np.empty((len(parents), 3), np.int32), np.empty((len(parents), 3, 2), np.float32)
-        _split(positions, faces, middles, weights, *children)
-        faces, weights = children
-    faces, weights, parents = (np.concatenate(arrays) for arrays in zip(*done, strict=True))
+        new_faces, new_weights = (
+            np.empty((len(parents), 3), np.int32),
+            np.empty((len(parents), 3, 2), np.float32),
+        )
+        nodes = np.empty(len(faces), np.int32)
+        _split(positions, faces, middles, weights, nodes, new_faces, new_weights)
+        faces, weights = new_faces, new_weights
+        levels.append(np.full(len(cut), -1, np.int32))
+        levels[-1][cut] = nodes + 16 * sum(map(len, levels))
+    return _assembled(surface, positions, scale * sizes, leaves, np.concatenate(levels))
+
+
+def _assembled(
+    old: Surface, positions: Array, sizes: Array, leaves: list[list[Array]], tree: Array
+) -> Refined:
+    faces, weights, parents = (np.concatenate(arrays) for arrays in zip(*leaves, strict=True))
     order = np.argsort(parents, kind="stable")  # neighbours stay near each other in memory
+    tree[np.flatnonzero(tree < 0)[order]] = ~np.arange(len(order))
     faces, weights, parents = (array.take(order, 0) for array in (faces, weights, parents))
-    attributes = np.empty((len(faces), *surface.attributes.shape[1:]), np.float32)
+    attributes = np.empty((len(faces), *old.attributes.shape[1:]), np.float32)
     for_spans(
-        lambda s: _interpolate(surface.attributes, parents[s], weights[s], attributes[s]),
+        lambda s: _interpolate(old.attributes, parents[s], weights[s], attributes[s]),
         len(faces),
         1 << 15,
     )
-    return Surface(positions, faces, attributes, surface.material[parents]), scale * sizes
+    u, v = (weights[:, 1:, axis] - weights[:, :1, axis] for axis in range(2))
+    shares = abs(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0])
+    return Refined(
+        Surface(positions, faces, attributes, old.material[parents]), sizes, parents, shares, tree
+    )
 
 
 @compiled
@@ -97,13 +98,14 @@ def _split(
     faces: Array,
     middles: Array,
     weights: Array,
+    nodes: Array,
     new_faces: Array,
     new_weights: Array,
 ) -> None:
     out = 0
     for face in range(len(faces)):
         split = middles[face, 0] >= 0, middles[face, 1] >= 0, middles[face, 2] >= 0
-        count, turn = split[0] + split[1] + split[2], _TURNS[split[0] + 2 * split[1] + 4 * split[2]]
+        count, turn = split[0] + split[1] + split[2], TURNS[split[0] + 2 * split[1] + 4 * split[2]]
         case = (0, 0, 1, 3)[count]
         if count == 2:  # the quad that is left is cut along its shorter diagonal
             one = minus(
@@ -113,12 +115,12 @@ def _split(
                 row(positions, middles[face, (turn + 1) % 3]), row(positions, faces[face, turn])
             )
             case += dot(one, one) >= dot(other, other)
+        nodes[face] = 16 * out + 3 * case + turn
         for child in range(count + 1):
             for corner in range(3):
-                label = _CHILDREN[case, child, corner]
-                start = (label + turn) % 3
-                end = start if label < 3 else (start + 1) % 3
-                new_faces[out, corner] = faces[face, start] if label < 3 else middles[face, start]
+                is_middle, start = divmod(CHILDREN[3 * case + turn, child, corner], 3)
+                end = (start + is_middle) % 3
+                new_faces[out, corner] = middles[face, start] if is_middle else faces[face, start]
                 for axis in range(2):
                     new_weights[out, corner, axis] = (
                         weights[face, start, axis] + weights[face, end, axis]

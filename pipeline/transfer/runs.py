@@ -1,6 +1,7 @@
-"""Vectors in one order along which neighbours are alike, so that every grouping is a set of runs."""
+"""Vectors in one order along which neighbours are alike, so that any grouping is into runs."""
 
 import heapq
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ _REGION_SHIFT = 3 * _BITS + 3
 
 
 def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> Array:
-    """From the highest bits down: the region, the rough place, the way it faces, the exact place."""
+    """From the highest bits down: region, rough place, the way it faces, exact place."""
     size = max(float(np.ptp(bounds, axis=0).max()), 1e-12)
     cells = (np.clip((points - bounds[0]) / size, 0, 1) * ((1 << _BITS) - 1)).astype(np.int64)
     spread = sum(((np.arange(1 << _BITS) >> bit) & 1) << 3 * bit for bit in range(_BITS))
@@ -28,7 +29,7 @@ def cut_into_runs(codes: Array, weights: Array, count: int) -> Array:
     first differ, again and again. No run spans two regions."""
     totals = np.append(0, np.cumsum(weights))
     starts = [0, *(np.flatnonzero(np.diff(codes >> _REGION_SHIFT)) + 1).tolist(), len(codes)]
-    heap = [(totals[a] - totals[b], a, b) for a, b in zip(starts, starts[1:], strict=False)]
+    heap = [(totals[a] - totals[b], a, b) for a, b in pairwise(starts)]
     heapq.heapify(heap)
     while heap and len(starts) <= count:
         _, start, stop = heapq.heappop(heap)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, dot, row
+from cavebake.threads import meanwhile
 
 from .surface import Stage, Surface
 from .views import Views
@@ -29,15 +30,14 @@ class Sides:
 
 
 def survey(stage: Stage, views: Views, walks: int) -> Sides:
-    fans, own = (
-        smooth_fans(stage.surface),
-        walk(stage, *views.sight_lines(walks), _REFLECTED_IMPORTANCE),
-    )
+    numbering = meanwhile(lambda: smooth_fans(stage.surface))
+    own = walk(stage, *views.sight_lines(walks), _REFLECTED_IMPORTANCE)
+    fans = numbering()
     if len(views.heads):
+        spreading = meanwhile(lambda: _spread([own.open, own.glazed], fans, stage.areas))
         around = walk(stage, *views.from_outside(walks // 2), _REFLECTED_IMPORTANCE)
-        inside, beyond, exterior, peeped = _spread(
-            [own.open, own.glazed, around.open, around.glazed], fans, stage.areas
-        )
+        exterior, peeped = _spread([around.open, around.glazed], fans, stage.areas)
+        inside, beyond = spreading()
         is_inside = _BENEFIT_OF_DOUBT * (inside + _OUTSIDE_IMPORTANCE * peeped) > beyond + exterior
         importance = inside + beyond + _OUTSIDE_IMPORTANCE * (exterior + peeped)
     else:

@@ -31,7 +31,7 @@ class Spacing:
         # As in an irradiance cache, light varies over the harmonic mean distance to what is around.
         closeness = (sizes[:, None] / np.fmax(pilot.distances, sizes[:, None])).mean(axis=1)
         factor = np.clip(np.sqrt(0.2 / np.maximum(closeness[near].mean(axis=1), 1e-6)), *_VARIED)
-        # Where it is far brighter than the rest, as beside a window, the same error counts for more.
+        # Where it is far brighter than the rest, as by a window, the same error counts for more.
         sky = pilot.sky.mean(axis=1)
         self._sizes = (
             sizes

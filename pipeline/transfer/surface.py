@@ -3,6 +3,7 @@
 Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 1 is the other.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +12,11 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.geometry import Array
-from cavebake.rays.embree import Bvh, Handle
-from cavebake.rays.jit import compiled, cross, dot, minus, row
+from cavebake.rays.embree import MISS, Bvh, Handle, first_hit
+from cavebake.rays.jit import Vec, compiled, cross, dot, minus, row
 
 from ..mesh.measure import triangle
+from .splits import descend
 
 # A ray starts this far above its face, relative to the face's largest coordinate:
 # some twenty times float32's rounding.
@@ -27,6 +29,15 @@ class Surface:
     faces: Array  # (F, 3) int32
     attributes: Array  # (F, 3, 8) float32: each corner's NORMAL (on the front), UV and COLOUR
     material: Array  # (F,)
+
+
+@dataclass(frozen=True)
+class Refined:
+    surface: Surface
+    sizes: Array  # (V,) the spacing at each vertex
+    parents: Array  # (F,) the original faces
+    shares: Array  # (F,) of their areas
+    tree: Array  # as in `splits.py`
 
 
 def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
@@ -62,6 +73,7 @@ class Geometry(NamedTuple):
     faces: Array
     attributes: Array
     fronts: Array  # (F, 4): the unit normal, and how far above the face a ray starts
+    tree: Array  # from the faces of `opaque` to these
 
 
 class Stage:
@@ -77,7 +89,20 @@ class Stage:
         )
         _measure(surface.positions, surface.faces, fronts, self.areas)
         arrays = surface.positions, surface.faces, surface.attributes, fronts
-        self.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays)
+        tree = ~np.arange(len(fronts), dtype=np.int32)
+        self.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays, tree)
+
+    def refined(self, refined: Refined) -> "Stage":
+        stage, surface = copy.copy(self), refined.surface
+        stage.surface, stage.areas = surface, self.areas[refined.parents] * refined.shares
+        arrays = (
+            surface.positions,
+            surface.faces,
+            surface.attributes,
+            self.geometry.fronts.take(refined.parents, 0),
+        )
+        stage.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays, refined.tree)
+        return stage
 
 
 @compiled
@@ -90,3 +115,12 @@ def _measure(positions: Array, faces: Array, fronts: Array, areas: Array) -> Non
             fronts[face, axis] = normal[axis] / length if length > 0 else axis == 1
             reach = max(reach, abs(a[axis]), abs(b[axis]), abs(c[axis]))
         fronts[face, 3], areas[face] = _LIFT * reach, max(length / 2, 1e-20)
+
+
+@compiled
+def meet(geometry: Geometry, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
+    """Like `first_hit`, on the opaque faces of this geometry."""
+    face, distance, u, v = first_hit(geometry.opaque, origin, direction)
+    if face != MISS:
+        face, u, v = descend(geometry.tree, face, u, v)
+    return face, distance, u, v

@@ -30,6 +30,7 @@ from .sampling import (
     sobol_bits,
 )
 from .sides import INSIDE, OUTSIDE
+from .splits import descend
 from .surface import Geometry, Stage
 
 # A point is buried if what its rays meet is this much less exposed than for the best point.
@@ -37,11 +38,22 @@ _BURIED = 0.01
 _EXPOSED = 0.1  # any more counts as in full view
 _FOCUS = 1.4  # a point lies the fraction a ** _FOCUS of the way from the corner, for a uniform a
 
+_FAR, _U, _V, _SEEN = 3, 4, 5, 6
+_FACE, _VECTOR, _REGION = 0, 1, 2
+_LOST = -2  # for a face: the shading normal sent the ray into its own
+
 
 class Traced(NamedTuple):
     records: Array  # int32, from plan.first_ray on
     first_ray: Array  # (T + 1,)
     scales: Array  # (T,) one over the number of cosine-distributed rays that count
+
+
+class _Scratch(NamedTuple):
+    cones: Array  # of the portals, from one point
+    exposure: Array  # of each of a vector's points
+    rays: Array  # a point's: the direction, then _FAR, _U, _V and _SEEN
+    met: Array  # the same rays' _FACE, _VECTOR and _REGION
 
 
 def trace(stage: Stage, plan: Plan, glazing: Glazing) -> Traced:
@@ -53,10 +65,13 @@ def trace(stage: Stage, plan: Plan, glazing: Glazing) -> Traced:
     sobol, pieces = sobol_bits(MOST_RAYS, 4), chunks(plan)
 
     def trace_chunk(chunk: slice) -> None:
-        cones, exposure = np.empty((len(glazing.portals), 5)), np.empty(MOST_RAYS // RAYS_A_POINT)
-        _trace(
-            stage.geometry, plan, glazing, sobol, chunk.start, chunk.stop, cones, exposure, traced
+        scratch = _Scratch(
+            np.empty((len(glazing.portals), 5)),
+            np.empty(MOST_RAYS // RAYS_A_POINT),
+            np.zeros((RAYS_A_POINT, 7)),
+            np.zeros((RAYS_A_POINT, 3), np.int64),
         )
+        _trace(stage.geometry, plan, glazing, sobol, chunk.start, chunk.stop, scratch, traced)
 
     for _ in zip(tracked(pieces, "tracing"), in_order(trace_chunk, pieces), strict=True):
         pass
@@ -71,44 +86,46 @@ def _trace(
     sobol: Array,
     start: int,
     stop: int,
-    cones: Array,
-    exposure: Array,
+    scratch: _Scratch,
     traced: Traced,
 ) -> None:
     for vector in range(start, stop):
         records = traced.records[plan.first_ray[vector] : plan.first_ray[vector + 1]]
-        points, exposed = len(records) // RAYS_A_POINT, 0
-        masked = glazing.masked and plan.region[vector] == INSIDE
-        aimed = RAYS_A_POINT // 2 if len(cones) and plan.region[vector] == INSIDE else 0
-        plain, own_cones = RAYS_A_POINT - aimed, cones[: len(cones) if aimed else 0]
+        inside, points = plan.region[vector] == INSIDE, len(records) // RAYS_A_POINT
+        cones, masked = scratch.cones[: len(scratch.cones) * inside], glazing.masked and inside
+        plain = RAYS_A_POINT // 2 if len(cones) else RAYS_A_POINT
         shifts, helper = sampling_of(geometry, plan, vector)
         for point in range(points):
             origin, normal, flat = sample_point(geometry, plan, sobol, vector, shifts, point)
-            face_portals(glazing.portals[: len(own_cones)], origin, normal, own_cones)
-            exposure[point] = 0.0
+            face_portals(glazing.portals[: len(cones)], origin, normal, cones)
+            own = records[point * RAYS_A_POINT : (point + 1) * RAYS_A_POINT]
             for ray in range(RAYS_A_POINT):
                 number = point * plain + ray % plain
                 a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
                 if ray < plain:
-                    direction = cosine_direction(normal, helper, a, b)
-                    share = sky_share(own_cones, normal, direction) if aimed else 1.0
-                    record, seen = NOTHING, 0.0  # if the shading normal sends it into its own face
-                    if dot(direction, flat) > 0:
-                        record, seen = _plain_ray(
-                            geometry, plan, glazing, masked, origin, direction, share
-                        )
-                    exposure[point] += min(seen, _EXPOSED)
-                else:
-                    record = _aimed_ray(
-                        geometry, glazing, masked, own_cones, origin, normal, flat, a, b
+                    _cast(
+                        geometry, origin, flat, cosine_direction(normal, helper, a, b), scratch, ray
                     )
-                records[point * RAYS_A_POINT + ray] = record
-        least = _BURIED * max(exposure[:points])
-        for point in range(points):
-            exposed += exposure[point] >= least
-            if exposure[point] < least:
-                records[point * RAYS_A_POINT : (point + 1) * RAYS_A_POINT] = NOTHING
-        traced.scales[vector] = 1 / (plain * exposed)
+                else:
+                    own[ray] = _aimed_ray(
+                        geometry, glazing, masked, cones, origin, normal, flat, a, b
+                    )
+            _look_up(geometry, plan, scratch, plain)
+            scratch.exposure[point] = _record(
+                geometry, glazing, masked, cones, origin, normal, scratch, own[:plain]
+            )
+        traced.scales[vector] = 1 / (plain * _drop_buried(scratch.exposure[:points], records))
+
+
+@compiled
+def _drop_buried(exposure: Array, records: Array) -> int:
+    """Returns how many points are left."""
+    least, left = _BURIED * max(exposure), 0
+    for point in range(len(exposure)):
+        left += exposure[point] >= least
+        if exposure[point] < least:
+            records[point * RAYS_A_POINT : (point + 1) * RAYS_A_POINT] = NOTHING
+    return left
 
 
 @compiled
@@ -149,31 +166,72 @@ def _place(plan: Plan, vector: int, a: float, b: float) -> tuple[int, float, flo
 
 
 @compiled
-def _plain_ray(
+def _cast(
+    geometry: Geometry, origin: Vec, flat: Vec, direction: Vec, scratch: _Scratch, ray: int
+) -> None:
+    rays = scratch.rays
+    rays[ray, 0], rays[ray, 1], rays[ray, 2] = direction
+    scratch.met[ray, _FACE] = _LOST
+    if dot(direction, flat) > 0:
+        scratch.met[ray, _FACE], rays[ray, _FAR], rays[ray, _U], rays[ray, _V] = first_hit(
+            geometry.opaque, origin, direction
+        )
+
+
+@compiled
+def _look_up(geometry: Geometry, plan: Plan, scratch: _Scratch, count: int) -> None:
+    """Each step is taken for all of a point's rays at once, so that their cache misses overlap."""
+    rays, met = scratch.rays, scratch.met
+    for ray in range(count):
+        met[ray, _VECTOR] = geometry.tree[max(met[ray, _FACE], 0)]  # only to fetch it early
+    for ray in range(count):
+        if met[ray, _FACE] >= 0:
+            met[ray, _FACE], rays[ray, _U], rays[ray, _V] = descend(
+                geometry.tree, met[ray, _FACE], rays[ray, _U], rays[ray, _V]
+            )
+    for ray in range(count):
+        side = side_met(geometry, max(met[ray, _FACE], 0), row(rays, ray))
+        u, v = rays[ray, _U], rays[ray, _V]
+        nearest = (1 - u - v <= max(u, v)) * (1 + (v >= u))
+        met[ray, _VECTOR], met[ray, _REGION] = (
+            plan.corner_vector[side, nearest],
+            plan.side_region[side],
+        )
+        rays[ray, _SEEN] = plan.side_exposure[side]
+
+
+@compiled
+def _record(
     geometry: Geometry,
-    plan: Plan,
     glazing: Glazing,
     masked: bool,
+    cones: Array,
     origin: Vec,
-    direction: Vec,
-    share: float,
-) -> tuple[int, float]:
-    """Its record, and how exposed to view the thing is that it met."""
-    face, distance, u, v = first_hit(geometry.opaque, origin, direction)
-    side = MISS if face == MISS else side_met(geometry, face, direction)
-    region = OUTSIDE if face == MISS else plan.side_region[side]
-    needs_window = masked and region == OUTSIDE
-    glazed = (needs_window or min(glazing.tint) < 1) and any_hit(
-        geometry.windows, origin, direction, distance
-    )
-    if needs_window and not glazed:
-        return NOTHING, 1.0
-    if face == MISS:
-        return sky_record(direction, share, glazed), 1.0
-    nearest = 0 if 1 - u - v > max(u, v) else 1 if u > v else 2
-    return surface_record(plan.corner_vector[side, nearest], glazed), float(
-        plan.side_exposure[side]
-    )
+    normal: Vec,
+    scratch: _Scratch,
+    records: Array,
+) -> float:
+    """Returns how exposed to view the things are that the rays met."""
+    exposure = 0.0
+    for ray in range(len(records)):
+        face, direction = scratch.met[ray, _FACE], row(scratch.rays, ray)
+        records[ray] = NOTHING
+        if face == _LOST:
+            continue
+        exposure += _EXPOSED if face == MISS else min(scratch.rays[ray, _SEEN], _EXPOSED)
+        needs_window = masked and (face == MISS or scratch.met[ray, _REGION] == OUTSIDE)
+        glazed = (needs_window or min(glazing.tint) < 1) and any_hit(
+            geometry.windows, origin, direction, scratch.rays[ray, _FAR]
+        )
+        if needs_window and not glazed:
+            continue
+        if face == MISS:
+            records[ray] = sky_record(
+                direction, sky_share(cones, normal, direction) if len(cones) else 1.0, glazed
+            )
+        else:
+            records[ray] = surface_record(scratch.met[ray, _VECTOR], glazed)
+    return exposure
 
 
 @compiled

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.embree import MISS, any_hit, first_hit
+from cavebake.rays.embree import MISS, any_hit
 from cavebake.rays.jit import compiled, row
 from cavebake.threads import for_spans
 
 from .sampling import cosine_direction, helper_for, leave, side_met, uniform
-from .surface import Geometry, Stage
+from .surface import Geometry, Stage, meet
 
 _STEPS = 3
 _WALKS_A_SPAN = 1 << 13
@@ -45,7 +45,7 @@ def _walk(
     for number in range(start, stop):
         origin, direction, glazed = row(origins, number), row(directions, number), False
         for step in range(_STEPS):
-            face, distance, u, v = first_hit(geometry.opaque, origin, direction)
+            face, distance, u, v = meet(geometry, origin, direction)
             if face == MISS:
                 break
             glazed = glazed or any_hit(geometry.windows, origin, direction, distance)

@@ -14,7 +14,6 @@ WRAPS = {
     "repeat": GL.GL_REPEAT,
     "clamp": GL.GL_CLAMP_TO_EDGE,
     "mirror": GL.GL_MIRRORED_REPEAT,
-    "border": GL.GL_CLAMP_TO_BORDER,
 }
 
 

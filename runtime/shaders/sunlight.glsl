@@ -17,15 +17,23 @@ vec3 sunlight(bool needs_window) {
     // Faces the viewer: the map's space is mirrored, like the screen's.
     vec3 flat_normal = -normalize(cross(dFdx(in_shadow_map), dFdy(in_shadow_map)));
     float cosine = gl_FrontFacing ? sun_cosine : -sun_cosine;
-    if (!(cosine > 0.0)) return vec3(0.0);
-    // Lifted just off the surface; the taps then follow its plane, so that it cannot shade itself.
-    vec3 at = in_shadow_map + flat_normal * texel * (1.2 * length(flat_normal.xy) + 0.3);
-    vec2 slope = -flat_normal.xy / min(flat_normal.z, -0.1);
-    vec2 reach = blur * vec2(0.92, 0.38);
-    vec3 one = vec3(reach, dot(slope, reach));
-    vec3 other = vec3(-reach.y, reach.x, dot(slope, vec2(-reach.y, reach.x)));
-    at.z -= 0.1 * blur;
-    float lit = 0.25 * (lit_at(at + one) + lit_at(at - one) + lit_at(at + other) + lit_at(at - other));
-    vec3 passed = mix(transmittance, vec3(!needs_window), textureLod(window_depth, vec3(at.xy, min(at.z, 1.0)), 0.0));
-    return sun_radiance * passed * (cosine * lit);
+    vec3 light = vec3(0.0);
+    if (cosine > 0.0) {
+        // Lifted just off the surface; the taps then follow its plane, so it cannot shade itself.
+        vec3 at = in_shadow_map + flat_normal * texel * (1.2 * length(flat_normal.xy) + 0.3);
+        at.z -= 0.1 * blur;
+        vec2 slope = -flat_normal.xy / min(flat_normal.z, -0.1);
+        vec2 reach = blur * vec2(0.92, 0.38);
+        vec3 one = vec3(reach, dot(slope, reach));
+        float lit = 0.5 * (lit_at(at + one) + lit_at(at - one));
+        if (lit > 0.0 && lit < 1.0) {  // two more taps, at a shadow's edge only
+            vec3 other = vec3(-reach.y, reach.x, dot(slope, vec2(-reach.y, reach.x)));
+            lit = 0.5 * lit + 0.25 * (lit_at(at + other) + lit_at(at - other));
+        }
+        if (lit > 0.0) {
+            float unglazed = textureLod(window_depth, vec3(at.xy, min(at.z, 1.0)), 0.0);
+            light = sun_radiance * mix(transmittance, vec3(!needs_window), unglazed) * (cosine * lit);
+        }
+    }
+    return light;
 }

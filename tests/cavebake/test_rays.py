@@ -7,7 +7,7 @@ import numpy as np
 
 from cavebake.rays.embree import MISS, Bvh
 from support.meshes import sphere
-from support.system import lacking
+from support.system import REPOSITORY, lacking
 
 
 def test_hits_agree_with_solving_every_triangle():
@@ -41,5 +41,15 @@ def test_the_systems_embree_serves_where_there_is_no_wheel():
     library = ctypes.util.find_library("embree3") or ctypes.util.find_library("embree4")
     if not library:
         lacking("no system Embree: install libembree-dev")
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "every_triangle"]
+    warps = REPOSITORY / "tests" / "pipeline" / "rig" / "test_warp.py"  # for the packets
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        __file__,
+        warps,
+        "-k",
+        "every_triangle or pinhole",
+    ]
     subprocess.run(command, env=os.environ | {"CAVEBAKE_EMBREE": library}, check=True)

@@ -19,8 +19,8 @@ def drive(tmp_path_factory, gl):
         albedo = 0.5
         quality = "draft"
         [light]
-        low.sky = { elevation = 30, azimuth = 0 }
-        high.sky = { elevation = 50, azimuth = 0 }
+        low.sky = { elevation = 36, azimuth = 0 }
+        high.sky = { elevation = 44, azimuth = 0 }
         between.sky = { elevation = 40, azimuth = 0 }
         [timeline.maps]
         maps = "frame*.exr"

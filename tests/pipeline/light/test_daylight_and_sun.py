@@ -49,7 +49,7 @@ def test_a_sun_on_the_seam_and_at_the_pole(towards):
     rest, sun = split_sun(sky)
     np.testing.assert_allclose(rest, 1)
     assert sun.direction @ towards > np.cos(0.003)
-    assert sun.radius == pytest.approx(0.03, rel=0.2)
+    assert sun.radius == pytest.approx(np.sqrt(flux(sky > 1)[0] / np.pi), rel=0.1)
 
 
 def test_a_lamp_left_in_the_harmonics_is_damped_and_a_gentle_sky_is_not():

@@ -61,9 +61,7 @@ def test_an_absurd_size_suggests_the_key(project):
 
 
 def test_a_mirrored_instance(project, gl):
-    seats = triangles(
-        project, f"mesh = '{FIXTURES / 'mirrored-seat.glb'}'\nquality = 'draft'\nlook = [0, -1, -1]"
-    )
+    seats = triangles(project, f"mesh = '{FIXTURES / 'mirrored-seat.glb'}'\nlook = [0, -1, -1]")
     left, right = (
         trimesh.Trimesh(**trimesh.triangles.to_kwargs(seats[seats[:, 0, 0] * side > 0]))
         for side in (-1, 1)

@@ -3,6 +3,7 @@ import pytest
 import trimesh
 
 from cavebake.pipeline.transfer.refine import refine
+from cavebake.pipeline.transfer.splits import descend
 from cavebake.pipeline.transfer.surface import Surface
 
 
@@ -12,14 +13,24 @@ def test_no_crack_opens_and_the_budget_holds(budget):
     points, faces = np.float32(cube.vertices), np.int32(cube.faces)
     attributes = np.ones((12, 3, 8), np.float32)
     attributes[..., 5:] = points[faces]
-    surface, sizes = refine(
+    refined = refine(
         Surface(points, faces, attributes, np.arange(12)),
         lambda p: 0.01 + 0.3 * np.linalg.norm(p - 0.5, axis=1),
         budget,
     )
+    surface, sizes = refined.surface, refined.sizes
     result = trimesh.Trimesh(surface.positions, surface.faces, process=False)
     assert 12 < len(surface.faces) <= 12 + budget
     assert result.is_watertight
     assert result.volume == pytest.approx(1)
     assert (result.edges_unique_length <= 1.5001 * sizes[result.edges_unique].min(axis=1)).all()
     np.testing.assert_allclose(surface.attributes[..., 5:], result.triangles, atol=1e-6)
+    np.testing.assert_allclose(refined.shares / 2, result.area_faces, rtol=1e-4)
+    for face, weights in enumerate(np.random.default_rng(0).dirichlet(np.ones(3), 240)):
+        part, u, v = descend(refined.tree, face % 12, *weights[1:])
+        assert min(u, v, 1 - u - v) >= 0
+        np.testing.assert_allclose(
+            [1 - u - v, u, v] @ result.triangles[part],
+            weights @ cube.triangles[face % 12],
+            atol=1e-6,
+        )

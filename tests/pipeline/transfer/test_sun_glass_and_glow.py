@@ -118,7 +118,10 @@ def test_what_the_eye_cannot_see_is_lit_and_a_second_seat_refines_it(project):
 
     def vertices_behind_the_wall():
         project.bake()
-        return (project.dataset("scenes/s/transfer.h5", "positions")[:, 0] > 2.1).sum()
+        points = project.dataset("scenes/s/transfer.h5", "positions") + project.dataset(
+            "scenes/s/transfer.h5", "origin"
+        )
+        return (np.linalg.norm(points - [2.6, 0, 0], axis=1) < 0.8).sum()
 
     few = vertices_behind_the_wall()
     with h5py.File(project.build / "contents.h5", "r+") as file:  # move the eye, but keep the bake
