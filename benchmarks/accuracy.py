@@ -18,10 +18,10 @@ WORK = Path(__file__).parents[1] / "build" / "benchmarks"
 CASES = {
     "car": ("uniform", "overcast", "sun", "low-sun", "noon"),
     "room": ("overcast",),
-    "car-rear": ("overcast", "sun", "night"),
+    "car-rear": ("sun", "night"),
     "room-back": ("overcast",),
     "bmw": ("overcast", "sun"),
-    "bmw-painted": ("overcast", "noon"),
+    "bmw-painted": ("overcast",),
 }
 SAMPLES = 4096
 

@@ -20,8 +20,10 @@ from cavebake.geometry import unit
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.rig.bake import bake_rig
 from cavebake.pipeline.rig.screen import surface_triangles
+from cavebake.pipeline.transfer.bake import bake_transfer
+from cavebake.pipeline.transfer.quality import QUALITIES, Settings
 
-from .cases import write_project
+from .cases import SCENES, write_project
 from .frame import frame
 from .harness import in_child, side_by_side
 from .rays import rays
@@ -32,16 +34,37 @@ def build(folder: Path, *options: str) -> tuple[float, float]:
     return in_child(["-m", "cavebake", "build", "bake", *options], folder)[:2]
 
 
+def transfer(mesh: formats.Mesh, jobs: int) -> None:
+    threads.set_jobs(jobs)
+    bake_transfer(
+        mesh,
+        Settings(
+            QUALITIES["standard"],
+            seats=(SCENES["car"].eye,),
+            window_mask=True,
+            albedo=(0.5, 0.5, 0.5),
+        ),
+    )
+    threads.set_jobs(2)
+
+
 def bake(car: Path) -> None:
     bmw = write_project(car.with_name("bmw"), ["bmw"], ["uniform"])
     build(car)  # compiles the kernels
+    time, memory = build(
+        bmw, "--jobs=2"
+    )  # early, since a child's peak memory starts at its parent's
     two, one = side_by_side(lambda: build(car, "--jobs=2"), lambda: build(car, "--jobs=1"), turns=2)
     print(f"The car: {two:.1f} s on two cores, {one / two:.2f} times as fast as on one")
-    time, memory = build(bmw, "--jobs=2")
+    mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
+    transfer(mesh, 2)  # loads the kernels
+    both, alone = side_by_side(lambda: transfer(mesh, 2), lambda: transfer(mesh, 1), turns=1)
+    print(
+        f"Its transfer alone: {both:.1f} s on two cores, {alone / both:.2f} times as fast as on one"
+    )
     size = sum(path.stat().st_size for path in (bmw / "build" / "scenes").rglob("*.h5")) / 1e6
     print(f"The BMW: {time:.1f} s, {time / two:.1f} times the car; {memory:.2f} GB; {size:.0f} MB")
     if python := os.environ.get("CAVEBAKE_BPY"):
-        mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
         np.savez(car / "car.npz", positions=mesh.positions, faces=mesh.faces[~mesh.face_window])
         command = [python, str(Path(__file__).with_name("blender_bake.py")), str(car / "car.npz")]
         cycles = float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])

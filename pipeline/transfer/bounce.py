@@ -13,7 +13,7 @@ import numpy as np
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled
 from cavebake.relight import sky_cells
-from cavebake.threads import for_spans
+from cavebake.threads import for_spans, in_order
 
 from .plan import Plan
 from .quality import Quality
@@ -24,6 +24,7 @@ from .uniform import Uniform
 
 _GROUND = 0.4  # no sun shines from below, so those directions need less of the fit
 _SAMPLED_PATCHES = 1024
+_COUNTERS = 4
 
 
 class Reflectors(NamedTuple):
@@ -53,8 +54,13 @@ def solve_bounces(
     starts = cut_into_runs(plan.codes, np.sqrt(plan.importance * light) + 1e-30, quality.patches)
     patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     # A vector counts in its patch by how much the others gather from it, not by its area.
-    gathered = np.zeros(len(patch))
-    _count_hits(traced, plan.importance * traced.scales, gathered)
+    weights = plan.importance * traced.scales
+
+    def count_hits(first: int) -> Array:
+        _count_hits(traced, weights, first, _COUNTERS, counts := np.zeros(len(patch)))
+        return counts
+
+    gathered = np.sum(list(in_order(count_hits, range(_COUNTERS))), axis=0)
     gathered += 1e-9 * gathered.mean() + 1e-30
     shares = gathered / np.add.reduceat(gathered, starts[:-1])[patch]
 
@@ -90,18 +96,23 @@ def solve_bounces(
 
 
 @compiled
-def _count_hits(traced: Traced, weights: Array, gathered: Array) -> None:
-    for vector, weight in enumerate(weights):
+def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered: Array) -> None:
+    for vector in range(first, len(weights), step):
         for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
-            gathered[max(record, 0) >> 1] += weight * (record >= 0)
+            gathered[max(record, 0) >> 1] += weights[vector] * (record >= 0)
 
 
 def principal_axes(rows: Array, count: int) -> Array:
     """(columns, count) orthonormal, the strongest first."""
     rows = rows / (abs(rows).max() + np.float32(1e-30))
-    return np.ascontiguousarray(
-        np.linalg.eigh((rows.T @ rows).astype(float))[1][:, : -count - 1 : -1], np.float32
-    )
+    gram, span = (rows.T @ rows).astype(float), None
+    if len(gram) > 4 * count + 256:  # narrow it down first, by subspace iteration
+        span = np.random.default_rng(0).normal(size=(len(gram), 2 * count))
+        for _ in range(3):
+            span = np.linalg.qr(gram @ span)[0]
+        gram = span.T @ gram @ span
+    axes = np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
+    return np.ascontiguousarray(axes if span is None else span @ axes, np.float32)
 
 
 def _all_bounces(

@@ -7,12 +7,13 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled
+from cavebake.threads import in_order, spans
 
 from ..grouping import distinct_rows
 from .quality import Quality
 from .runs import order_codes
 from .sides import HIDDEN, Sides
-from .surface import Stage
+from .surface import Stage, Surface
 
 RAYS_A_POINT = 8
 MOST_RAYS = 1 << 13  # for one vector
@@ -46,35 +47,19 @@ def make_plan(
     tallies = np.zeros((3 * (int(sides.fans.max() | 1) + 1), 3))
     _tally_nodes(sides.fans, sides.region, sides.importance, stage.areas, nodes, tallies)
     used = np.flatnonzero(tallies[:, 0])
-    (areas, importance, corners), region = tallies[used].T, used % 3
-    face, corner, back = corners.astype(int) // 6, corners.astype(int) % 3, corners // 3 % 2
-    vertices = stage.surface.faces[face, corner]
-    points = stage.surface.positions.take(vertices, 0)
-    normals = stage.surface.attributes[face, corner, :3] * (1 - 2 * back)[:, None]
-
-    # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
-    density = (
-        importance / areas * (sizes[vertices] / np.radians(quality.edge_degrees)) ** 2 * 4 * np.pi
+    tallies, count, region = tallies.take(used, 0), len(tallies), used % 3
+    parts = in_order(
+        lambda s: _sharing_keys(
+            stage.surface, sizes, usual, quality.edge_degrees, tallies[s], region[s]
+        ),
+        spans(len(used), 1 << 15),
     )
-    coarseness = np.clip((0.1 / np.maximum(density, 1e-9)) ** 0.4, 1, 4)
-    coarseness = np.maximum(coarseness, np.minimum(sizes[vertices] / (3 * usual), 2))
-    cells = np.where(
-        region == HIDDEN,
-        np.maximum(_HIDDEN_CELL * usual, sizes[vertices]),
-        _CELL * sizes[vertices] * coarseness,
-    )
-    level = np.rint(np.log2(cells / usual))
-    steps = np.where(region == HIDDEN, 0.8, _NORMAL_STEPS / 2 ** np.rint(np.log2(coarseness)))
-    keys = [
-        points / (usual * 2**level)[:, None],
-        normals * steps[:, None],
-        4 * level + 256 * region + 1024 * steps,
-    ]
-    first, group = distinct_rows(np.rint(np.column_stack(keys)).astype(np.int64))
+    keys, points, normals = map(np.concatenate, zip(*parts, strict=True))
+    (first, group), (areas, importance, _) = distinct_rows(keys), tallies.T
 
     codes = order_codes(points[first], normals[first], region[first], bounds)
     order = np.argsort(codes, kind="stable")
-    node_vector = np.zeros(len(tallies), np.int32)
+    node_vector = np.zeros(count, np.int32)
     node_vector[used] = vector = np.argsort(order)[group]
     importance, areas = np.bincount(vector, importance), np.bincount(vector, areas)
     corner_vector = node_vector.take(nodes)
@@ -102,6 +87,31 @@ def make_plan(
         areas,
         codes[order],
     )
+
+
+def _sharing_keys(
+    surface: Surface, sizes: Array, usual: float, degrees: float, tallies: Array, region: Array
+) -> tuple[Array, Array, Array]:
+    """Nodes with equal keys share a vector. Also returns their points and normals."""
+    areas, importance, corners = tallies.T
+    side, corner = np.divmod(corners.astype(np.int64), 3)
+    vertices = surface.faces[side >> 1, corner]
+    points, sizes = surface.positions.take(vertices, 0), sizes[vertices]
+    normals = surface.attributes[side >> 1, corner, :3] * (1 - 2 * (side & 1))[:, None]
+
+    # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
+    density = importance / areas * (sizes / np.radians(degrees)) ** 2 * 4 * np.pi
+    coarseness = np.clip((0.1 / np.maximum(density, 1e-9)) ** 0.4, 1, 4)
+    coarseness = np.maximum(coarseness, np.minimum(sizes / (3 * usual), 2))
+    cells = np.where(
+        region == HIDDEN, np.maximum(_HIDDEN_CELL * usual, sizes), _CELL * sizes * coarseness
+    )
+    level = np.rint(np.log2(cells / usual))
+    steps = np.where(region == HIDDEN, 0.8, _NORMAL_STEPS / np.exp2(np.rint(np.log2(coarseness))))
+    facing = np.rint(normals * steps[:, None]) @ [1, 16, 256]
+    kind = facing + 4096 * (level + 128 * (region + 4 * np.rint(5 * steps)))
+    keys = np.column_stack([np.rint(points / (usual * np.exp2(level))[:, None]), kind])
+    return keys.astype(np.int64), points, normals
 
 
 @compiled

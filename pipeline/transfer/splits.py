@@ -31,7 +31,7 @@ _CHILD_FROM_PARENT = np.ascontiguousarray(np.linalg.inv(_PLACES[CHILDREN].swapax
 @compiled
 def descend(tree: Array, face: int, u: float, v: float) -> tuple[int, float, float]:
     """The refined face at this point of an original one, and the point's weights in it."""
-    node = tree[face]
+    node, u, v = tree[face], np.float64(u), np.float64(v)
     while node >= 0:
         case, turn = divmod(node & 15, 3)
         weights = 1.0 - u - v, u, v, 1.0 - u - v, u
