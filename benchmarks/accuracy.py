@@ -41,7 +41,11 @@ def main(quality: str = "standard", *scenes: str) -> None:
         "| Scene | Light | Error | Bias | Estimated | Reference's noise |\n|---|---|---|---|---|---|"
     )
     for scene in scenes or CASES:
-        folder = write_project(WORK / quality, [scene], list(SKIES), quality)
+        # Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light.
+        mask = False if scene.startswith("bmw") else None
+        folder = write_project(
+            WORK / quality, [scene], list(SKIES), quality=quality, window_mask=mask
+        )
         in_child(["-m", "cavebake", "build", "bake"], folder)
         with h5py.File(folder / "build" / "scenes" / scene / "transfer.h5") as file:
             estimate = file.attrs["error"]

@@ -48,15 +48,15 @@ def sky_path(light: str) -> Path | None:
     return DATA / "data" / "skies" / f"{SKIES[light]}_1k.hdr" if SKIES[light] else None
 
 
-def write_project(
-    folder: Path, scenes: list[str], lights: list[str], quality: str = "standard"
-) -> Path:
+def write_project(folder: Path, scenes: list[str], lights: list[str], **more_keys: object) -> Path:
     tables = {
         f"light.{n}": {"map": str(sky_path(n))} if SKIES[n] else {"uniform": 1} for n in lights
     }
     for name in scenes:
-        keys = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), "quality": quality}
-        tables[f"scene.{name}"] = {key: value for key, value in keys.items() if value}
+        keys = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
+        tables[f"scene.{name}"] = {
+            key: value for key, value in keys.items() if value not in (None, ())
+        }
     text = "".join(
         f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
         for title, keys in tables.items()

@@ -55,13 +55,13 @@ def make_plan(
         spans(len(used), 1 << 15),
     )
     keys, points, normals = map(np.concatenate, zip(*parts, strict=True))
-    (first, group), (areas, importance, _) = distinct_rows(keys), tallies.T
+    first, group = distinct_rows(keys)
 
     codes = order_codes(points[first], normals[first], region[first], bounds)
     order = np.argsort(codes, kind="stable")
     node_vector = np.zeros(count, np.int32)
     node_vector[used] = vector = np.argsort(order)[group]
-    importance, areas = np.bincount(vector, importance), np.bincount(vector, areas)
+    importance, areas = np.bincount(vector, tallies[:, 1]), np.bincount(vector, tallies[:, 0])
     corner_vector = node_vector.take(nodes)
     first_member = np.append(0, np.cumsum(np.bincount(corner_vector.ravel())))
     members, member_weights = np.empty(nodes.size, np.int32), np.empty(nodes.size, np.float32)
