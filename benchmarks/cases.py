@@ -27,7 +27,7 @@ _CAR, _BMW, _ROOM = "cars/car-concept.glb", "cars/bmw-m6.glb", "rooms/grey-white
 SCENES = {
     "car": Scene(_CAR, (0, 0.93, 0.25), (0, -0.35, 1), ("Glass",), 0.5),
     "room": Scene(_ROOM, (3.8, 1.2, -1.8), (-1, -0.1, 0), (), 0.7),
-    "car-rear": Scene(_CAR, (0.45, 0.85, -0.5), (-1, -0.4, 0.5), ("Glass",), 0.7),
+    "car-rear": Scene(_CAR, (-0.1, 0.9, -0.6), (1, -0.5, 0.6), ("Glass",), 0.7),
     "room-back": Scene(_ROOM, (1.6, 1.4, -2.2), (1, -0.2, 0.5), (), 0.5),
     "bmw": Scene(_BMW, (0.55, 0.85, 0.85), (-1, -0.3, -0.2), ("WindscreenGlass",), 0.5, 0.49),
     "bmw-painted": Scene(
@@ -49,7 +49,7 @@ def sky_path(light: str) -> Path | None:
 
 
 def write_project(folder: Path, scenes: list[str], lights: list[str], **more_keys: object) -> Path:
-    tables = {
+    tables: dict[str, dict[str, object]] = {
         f"light.{n}": {"map": str(sky_path(n))} if SKIES[n] else {"uniform": 1} for n in lights
     }
     for name in scenes:

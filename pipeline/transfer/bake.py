@@ -30,6 +30,7 @@ from .uniform import solve_uniform
 from .views import Views, make_views
 
 _SECOND_TRY = 3.0  # times the work of the first
+_HOPELESS = 4.0  # times the target: more work would not mend it
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,12 @@ def bake_transfer(mesh: Mesh, settings: Settings) -> Transfer:
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         effort = effort_needed(setup.pilot)
         transfer = _bake(setup, bands, quality.times(effort))
-        if transfer.error > quality.target:
+        if quality.target < transfer.error < _HOPELESS * quality.target:
             transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort))
     if transfer.error > quality.target:
         transfer.notes.append(
             f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
-            "Raise `quality` or `bands`, or `exclude` what is far away."
+            "Check that `eye` is not inside a part; then raise `quality` or `bands`."
         )
     return transfer
 
