@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from ..errors import UserError
 from ..geometry import Array
 from ..threads import for_spans
-from .jit import Vec, compiled, row
+from .jit import Vec, compiled, inlined, row
 from .library import embree
 
 Handle = tuple[int, int]  # the scene's address, and Embree's major version
@@ -112,7 +112,7 @@ def _stack_memory(typing_context: Any) -> Any:
     return views(), generate
 
 
-@compiled
+@inlined
 def _prepare(memory: Any, version: int, origin: Vec, direction: Vec, far: float) -> tuple[int, int]:
     """Fill in the ray. Returns a query's last two arguments, which the versions order apart."""
     reals, words, ray = memory
@@ -126,16 +126,17 @@ def _prepare(memory: Any, version: int, origin: Vec, direction: Vec, far: float)
     return (ray, 0) if version >= 4 else (ray + 4 * _CONTEXT, ray)
 
 
-@compiled
+@inlined
 def first_hit(bvh: Handle, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
     """The face (or MISS), the distance (or infinity), and the weights of its corners 1 and 2."""
     memory = reals, words, _ = _stack_memory()
     second, third = _prepare(memory, bvh[1], origin, direction, np.inf)
     _intersect(bvh[0], second, third)
-    return int(words[_PRIMITIVE]), float(reals[_FAR]), float(reals[_U]), float(reals[_V])
+    far, u, v = np.float64(reals[_FAR]), np.float64(reals[_U]), np.float64(reals[_V])
+    return int(np.int64(words[_PRIMITIVE])), far, u, v
 
 
-@compiled
+@inlined
 def any_hit(bvh: Handle, origin: Vec, direction: Vec, far: float) -> bool:
     memory = reals, _, _ = _stack_memory()
     second, third = _prepare(memory, bvh[1], origin, direction, far)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from ..geometry import Array
 
@@ -16,14 +17,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
 
 
-def compiled(function: F) -> F:
-    """A kernel frees the GIL and cannot allocate: its caller passes the outputs in.
+# Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
+# between kernels are inlined, since a tuple of arrays is passed as a hundred words.
+_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
-    That switches off numba's reference counts, which threads would fight over at every call.
-    Calls between kernels are inlined, since a tuple of arrays is passed as a hundred words.
-    """
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
-    return cast(F, decorate(function))
+
+def compiled(function: F) -> F:
+    """A kernel that Python can call. It frees the GIL, and its caller passes the outputs in."""
+    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """For other kernels only: it compiles sooner, but a call from Python would crash."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def checked(function: F) -> F:
@@ -31,12 +37,13 @@ def checked(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, boundscheck=True)(function))
 
 
-@compiled
+@inlined
 def row(array: Array, index: int) -> Vec:
-    return float(array[index, 0]), float(array[index, 1]), float(array[index, 2])
+    # numba's float() would keep a float32, and every helper would be compiled for each mix.
+    return np.float64(array[index, 0]), np.float64(array[index, 1]), np.float64(array[index, 2])
 
 
-@compiled
+@inlined
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -46,17 +53,17 @@ def cross(a: Vec, b: Vec) -> Vec:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@compiled
+@inlined
 def minus(a: Vec, b: Vec) -> Vec:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@compiled
+@inlined
 def scaled(a: Vec, factor: float) -> Vec:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@compiled
+@inlined
 def along(start: Vec, direction: Vec, distance: float) -> Vec:
     return (
         start[0] + direction[0] * distance,
@@ -65,12 +72,12 @@ def along(start: Vec, direction: Vec, distance: float) -> Vec:
     )
 
 
-@compiled
+@inlined
 def normalised(a: Vec) -> Vec:
     return scaled(a, 1.0 / math.sqrt(dot(a, a)))
 
 
-@compiled
+@inlined
 def mix(a: Vec, b: Vec, c: Vec, u: float, v: float) -> Vec:
     """The point of the triangle a, b, c with the weight u on b and v on c."""
     return along(along(scaled(a, 1.0 - u - v), b, u), c, v)

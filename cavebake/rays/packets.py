@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry import Array
 from .embree import Handle, external
-from .jit import Vec, compiled
+from .jit import Vec, compiled, inlined
 
 LANES = 8
 
@@ -41,7 +41,7 @@ def load(packet: Packet, lane: int, origin: Vec, direction: Vec, wanted: bool) -
     packet.words[_PRIMITIVE, lane] = packet.words[_GEOMETRY, lane] = -1
 
 
-@compiled
+@inlined
 def fire(bvh: Handle, packet: Packet) -> None:
     valid, context = packet.address + 4 * LANES * _VALID, packet.address + 4 * LANES * _CONTEXT
     third, fourth = (
@@ -52,7 +52,7 @@ def fire(bvh: Handle, packet: Packet) -> None:
     _intersect(valid, bvh[0], third, fourth)
 
 
-@compiled
+@inlined
 def hit_in(packet: Packet, lane: int) -> tuple[int, float]:
     """The face (or MISS), and the distance."""
     return int(packet.words[_PRIMITIVE, lane]), float(packet.reals[_FAR, lane])

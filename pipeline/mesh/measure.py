@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array, lengths
-from cavebake.rays.jit import Vec, compiled, cross, dot, minus, row
+from cavebake.rays.jit import Vec, compiled, cross, dot, inlined, minus, row
 from cavebake.threads import for_spans
 
 from ..units import size_advice
@@ -50,13 +50,13 @@ def shapes_of(positions: Array, faces: Array) -> Shapes:
     return Shapes(longest, height)
 
 
-@compiled
+@inlined
 def triangle(positions: Array, faces: Array, face: int) -> tuple[Vec, Vec, Vec]:
     a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
     return row(positions, a), row(positions, b), row(positions, c)
 
 
-@compiled
+@inlined
 def shape(a: Vec, b: Vec, c: Vec) -> tuple[float, float]:
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
     normal, square = cross(ab, bc), max(dot(ab, ab), dot(bc, bc), dot(ca, ca))

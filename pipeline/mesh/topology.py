@@ -6,7 +6,7 @@ Half-edge 3 f + k runs from corner k of face f to its next corner.
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import compiled
+from cavebake.rays.jit import compiled, inlined
 
 OPEN = -1
 CROWDED = -2  # three or more faces share the edge; one of its half-edges is marked FIRST_CROWDED
@@ -22,7 +22,7 @@ def next_corner(corners: Array) -> Array:
     return np.asarray(corners - corners % 3 + (corners + 1) % 3)
 
 
-@compiled
+@inlined
 def after(corner: int) -> int:
     return corner - 2 if corner % 3 == 2 else corner + 1
 

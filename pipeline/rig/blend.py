@@ -8,7 +8,7 @@ import math
 
 from cavebake.geometry import Array
 from cavebake.rays.embree import any_hit
-from cavebake.rays.jit import Vec, along, compiled, dot, minus, row
+from cavebake.rays.jit import Vec, along, compiled, dot, inlined, minus, row
 
 from .lens import border_distance, project
 from .screen import Facets
@@ -38,7 +38,7 @@ def add_rival(
                 )
 
 
-@compiled
+@inlined
 def _weight_at(facets: Facets, own: Vec, rival: Beam, point: Vec, face: int) -> float:
     normal, ray = row(facets.normals, face), minus(point, rival.position)
     own_side = math.copysign(1.0, dot(normal, minus(own, point)))

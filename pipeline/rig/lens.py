@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.rays.jit import Vec, compiled, normalised
+from cavebake.rays.jit import Vec, compiled, inlined, normalised
 
 from ..project.rig_schema import Projector
 
@@ -54,7 +54,7 @@ def make_lens(projector: Projector) -> Lens:
     return Lens(fisheye, width, height, fx, fy, cx, cy, k, widest, _radius(fisheye, k, widest))
 
 
-@compiled
+@inlined
 def _length(x: float, y: float) -> float:
     return math.sqrt(x * x + y * y)  # hypot guards against overflow at ten times the cost
 
@@ -67,13 +67,13 @@ def _radius(fisheye: bool, k: tuple[float, ...], angle: float) -> float:
     return math.tan(angle) * _brown_gain(k, math.tan(angle) ** 2)
 
 
-@compiled
+@inlined
 def _brown_gain(k: tuple[float, ...], r2: float) -> float:
     above = 1 + r2 * (k[0] + r2 * (k[1] + r2 * k[4]))
     return above / (1 + r2 * (k[5] + r2 * (k[6] + r2 * k[7])))
 
 
-@compiled
+@inlined
 def _brown(k: tuple[float, ...], x: float, y: float) -> tuple[float, float]:
     r2 = x * x + y * y
     gain = _brown_gain(k, r2)
@@ -83,7 +83,7 @@ def _brown(k: tuple[float, ...], x: float, y: float) -> tuple[float, float]:
     )
 
 
-@compiled
+@inlined
 def project(lens: Lens, direction: Vec) -> tuple[float, float]:
     """The pixel that lights this direction; NaN if it lies beyond the lens."""
     x, y, z = direction
@@ -99,7 +99,7 @@ def project(lens: Lens, direction: Vec) -> tuple[float, float]:
     return lens.cx + lens.fx * x, lens.cy + lens.fy * y
 
 
-@compiled
+@inlined
 def unproject(lens: Lens, u: float, v: float) -> Vec:
     """The unit direction that this pixel lights; NaN if it lies beyond the lens."""
     x, y = (u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy
@@ -115,7 +115,7 @@ def unproject(lens: Lens, u: float, v: float) -> Vec:
     return _undo_brown(lens, x, y, guess * x, guess * y)
 
 
-@compiled
+@inlined
 def _angle_at(lens: Lens, radius: float) -> float:
     """Invert `_radius` by Newton's method, bisecting whenever a step leaves the bracket."""
     low, high = 0.0, lens.widest
@@ -132,7 +132,7 @@ def _angle_at(lens: Lens, radius: float) -> float:
     return angle
 
 
-@compiled
+@inlined
 def _undo_brown(lens: Lens, goal_x: float, goal_y: float, x: float, y: float) -> Vec:
     """Newton's method from the radial solution x, y takes in the tangential terms."""
     step = 1e-7
@@ -151,7 +151,7 @@ def _undo_brown(lens: Lens, goal_x: float, goal_y: float, x: float, y: float) ->
     return math.nan, math.nan, math.nan
 
 
-@compiled
+@inlined
 def border_distance(lens: Lens, u: float, v: float) -> float:
     """Pixels to the edge of the image or the lens's rim, whichever is nearer; negative outside."""
     distance = min(u + 0.5, lens.width - 0.5 - u, v + 0.5, lens.height - 0.5 - v)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cavebake.geometry import Array, lengths, world_from_camera
 from cavebake.rays.embree import MISS
-from cavebake.rays.jit import Vec, along, compiled, dot, minus, row
+from cavebake.rays.jit import Vec, along, compiled, dot, inlined, minus, row
 from cavebake.rays.packets import LANES, Packet, fire, hit_in, load, new_packet
 
 from ..project.rig_schema import Projector
@@ -30,7 +30,7 @@ def make_beam(projector: Projector) -> Beam:
     return Beam(make_lens(projector), projector.position, rig_from_lens)
 
 
-@compiled
+@inlined
 def within_bvh(facets: Facets, point: Vec) -> Vec:
     return minus(point, (facets.origin[0], facets.origin[1], facets.origin[2]))
 
@@ -74,7 +74,7 @@ def _trace_rows(
                     _land(facets, beam.position, row(directions, lane), face, rough, warp[line, u])
 
 
-@compiled
+@inlined
 def _land(
     facets: Facets, start: Vec, direction: Vec, face: int, rough: float, pixel: Array
 ) -> None:

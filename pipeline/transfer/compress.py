@@ -11,7 +11,7 @@ import numpy as np
 
 from cavebake import harmonics
 from cavebake.geometry import Array
-from cavebake.rays.jit import compiled
+from cavebake.rays.jit import compiled, inlined
 from cavebake.threads import in_order
 
 from ..progress import tracked
@@ -128,7 +128,7 @@ def _gather(
                 )
 
 
-@compiled
+@inlined
 def _add(total: Array, weight: np.float32, values: Array) -> None:
     for term in range(len(values)):
         total[term] += weight * values[term]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import compiled
+from cavebake.rays.jit import compiled, inlined
 
 from ..mesh.soup import COLOUR, NORMAL, UV
 from .plan import Plan
@@ -93,7 +93,7 @@ def _merge_corners(
     return count
 
 
-@compiled
+@inlined
 def _alike(sides: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
     for channel in range(len(_SAME)):
         if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (

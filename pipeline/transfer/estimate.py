@@ -13,7 +13,7 @@ from cavebake import harmonics
 from cavebake.colour import LUMINANCE
 from cavebake.geometry import Array, latlong_directions, turn_about_y
 from cavebake.rays.embree import MISS, any_hit
-from cavebake.rays.jit import Vec, compiled, dot, row
+from cavebake.rays.jit import Vec, compiled, dot, inlined, row
 from cavebake.relight import Lighting, cluster_colours, sky_cells
 from cavebake.threads import for_spans
 
@@ -183,7 +183,7 @@ def _probe(
                 )
 
 
-@compiled
+@inlined
 def _path(
     geometry: Geometry,
     region: Array,
@@ -233,7 +233,7 @@ def _path(
     return total
 
 
-@compiled
+@inlined
 def _through_glass(
     geometry: Geometry,
     glazing: Glazing,
@@ -249,6 +249,6 @@ def _through_glass(
     return (0.0, 0.0, 0.0) if needs_window else (1.0, 1.0, 1.0)
 
 
-@compiled
+@inlined
 def _times(a: Vec, b: Vec) -> Vec:
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]

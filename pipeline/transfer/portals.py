@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array, lengths
-from cavebake.rays.jit import Vec, compiled, dot, minus, row, scaled
+from cavebake.rays.jit import Vec, compiled, dot, inlined, minus, row, scaled
 
 from .pilot import Pilot
 from .sampling import about, helper_for
@@ -94,7 +94,7 @@ def aimed_density(cones: Array, direction: Vec) -> float:
     return density
 
 
-@compiled
+@inlined
 def sky_share(cones: Array, normal: Vec, direction: Vec) -> float:
     """What a ray of either kind counts for, when there are as many of each."""
     plain = max(dot(normal, direction), 0.0) / math.pi

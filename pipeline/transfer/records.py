@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from cavebake.geometry import Array, lengths, unit
-from cavebake.rays.jit import Vec, compiled
+from cavebake.rays.jit import Vec, inlined
 
 NOTHING = -1
 
@@ -18,12 +18,12 @@ _FULL_SHARE = 1 << 17
 _SKY = -(1 << 31)
 
 
-@compiled
+@inlined
 def surface_record(vector: int, glazed: bool) -> int:
     return 2 * vector + glazed
 
 
-@compiled
+@inlined
 def sky_record(direction: Vec, share: float, glazed: bool) -> int:
     x, y, z = direction
     size = abs(x) + abs(y) + abs(z)
@@ -37,7 +37,7 @@ def sky_record(direction: Vec, share: float, glazed: bool) -> int:
     return _SKY + (int(share * _FULL_SHARE + 0.5) << 13 | (line * _SIDE + column) << 1 | glazed)
 
 
-@compiled
+@inlined
 def sky_in(record: int) -> tuple[int, float]:
     """The cell and the share."""
     return record >> 1 & _SIDE * _SIDE - 1, (record - _SKY >> 13) / _FULL_SHARE

@@ -6,7 +6,18 @@ from functools import cache
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import Vec, along, compiled, cross, dot, mix, normalised, row, scaled
+from cavebake.rays.jit import (
+    Vec,
+    along,
+    compiled,
+    cross,
+    dot,
+    inlined,
+    mix,
+    normalised,
+    row,
+    scaled,
+)
 
 from .surface import Geometry
 
@@ -33,7 +44,7 @@ def sobol_bits(count: int, dimensions: int) -> Array:
     return points
 
 
-@compiled
+@inlined
 def hashed(key: int, stream: int) -> int:
     """32 well-mixed bits (the SplitMix64 finaliser)."""
     bits = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(stream + 1)
@@ -47,19 +58,19 @@ def uniform(key: int, stream: int) -> float:
     return (hashed(key, stream) + 0.5) * _TO_UNIT
 
 
-@compiled
+@inlined
 def shifted(bits: int, shift: int) -> float:
     """A Sobol coordinate under a digital shift, which keeps its strata and removes its bias."""
     return ((bits ^ shift) + 0.5) * _TO_UNIT
 
 
-@compiled
+@inlined
 def helper_for(normal: Vec) -> Vec:
     """An axis that is far from this normal, and from any near it."""
     return (1.0, 0.0, 0.0) if abs(normal[0]) < 0.6 else (0.0, 1.0, 0.0)
 
 
-@compiled
+@inlined
 def about(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
     """The direction at this cosine from the axis, `turn` of the way round it."""
     tangent = cross(helper, axis)
@@ -70,7 +81,7 @@ def about(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
     return along(along(scaled(axis, cosine), tangent, radius * x), cross(axis, tangent), radius * y)
 
 
-@compiled
+@inlined
 def _circle(turn: float) -> tuple[float, float]:
     """Cosine and sine to 1e-7 at a fifth of the library's cost: a short series, doubled twice."""
     t = (turn - 0.5) * (math.pi / 2)
@@ -103,12 +114,12 @@ def sphere_directions(square: Array) -> Array:
     return np.column_stack([ring * np.cos(angle), y, ring * np.sin(angle)])
 
 
-@compiled
+@inlined
 def side_met(geometry: Geometry, face: int, direction: Vec) -> int:
     return 2 * face + (1 if dot(direction, row(geometry.fronts, face)) > 0 else 0)
 
 
-@compiled
+@inlined
 def leave(geometry: Geometry, side: int, u: float, v: float) -> tuple[Vec, Vec]:
     """Where rays start from this point of a side, and the side's flat normal."""
     face, positions = side >> 1, geometry.positions
@@ -118,7 +129,7 @@ def leave(geometry: Geometry, side: int, u: float, v: float) -> tuple[Vec, Vec]:
     return along(point, normal, float(geometry.fronts[face, 3])), normal
 
 
-@compiled
+@inlined
 def shading_normal(geometry: Geometry, side: int, u: float, v: float, flat: Vec) -> Vec:
     corners = geometry.attributes[side >> 1]
     normal = mix(row(corners, 0), row(corners, 1), row(corners, 2), u, v)

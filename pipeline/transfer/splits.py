@@ -31,7 +31,7 @@ _CHILD_FROM_PARENT = np.ascontiguousarray(np.linalg.inv(_PLACES[CHILDREN].swapax
 @compiled
 def descend(tree: Array, face: int, u: float, v: float) -> tuple[int, float, float]:
     """The refined face at this point of an original one, and the point's weights in it."""
-    node, u, v = tree[face], np.float64(u), np.float64(v)
+    node = np.int64(tree[face])
     while node >= 0:
         case, turn = divmod(node & 15, 3)
         weights = 1.0 - u - v, u, v, 1.0 - u - v, u
@@ -45,4 +45,4 @@ def descend(tree: Array, face: int, u: float, v: float) -> tuple[int, float, flo
         m, w = _CHILD_FROM_PARENT[node & 15, child], weights[0]
         u, v = m[1, 0] * w + m[1, 1] * u + m[1, 2] * v, m[2, 0] * w + m[2, 1] * u + m[2, 2] * v
         node = tree[(node >> 4) + child]
-    return ~node, u, v
+    return int(~node), u, v

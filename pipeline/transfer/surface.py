@@ -13,7 +13,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.geometry import Array
 from cavebake.rays.embree import MISS, Bvh, Handle, first_hit
-from cavebake.rays.jit import Vec, compiled, cross, dot, minus, row
+from cavebake.rays.jit import Vec, compiled, cross, dot, inlined, minus, row
 
 from ..mesh.measure import triangle
 from .splits import descend
@@ -117,7 +117,7 @@ def _measure(positions: Array, faces: Array, fronts: Array, areas: Array) -> Non
         fronts[face, 3], areas[face] = _LIFT * reach, max(length / 2, 1e-20)
 
 
-@compiled
+@inlined
 def meet(geometry: Geometry, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
     """Like `first_hit`, on the opaque faces of this geometry."""
     face, distance, u, v = first_hit(geometry.opaque, origin, direction)

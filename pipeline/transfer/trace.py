@@ -12,7 +12,7 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.rays.embree import MISS, any_hit, first_hit
-from cavebake.rays.jit import Vec, compiled, dot, row
+from cavebake.rays.jit import Vec, compiled, dot, inlined, row
 from cavebake.threads import in_order
 
 from ..progress import tracked
@@ -117,7 +117,7 @@ def _trace(
         traced.scales[vector] = 1 / (plain * _drop_buried(scratch.exposure[:points], records))
 
 
-@compiled
+@inlined
 def _drop_buried(exposure: Array, records: Array) -> int:
     """Returns how many points are left."""
     least, left = _BURIED * max(exposure), 0
@@ -128,14 +128,14 @@ def _drop_buried(exposure: Array, records: Array) -> int:
     return left
 
 
-@compiled
+@inlined
 def sampling_of(geometry: Geometry, plan: Plan, vector: int) -> tuple[tuple[int, ...], Vec]:
     """The shifts of a vector's Sobol set, and the axis that fixes its turn about the normal."""
     shifts = hashed(vector, 0), hashed(vector, 1), hashed(vector, 2), hashed(vector, 3)
     return shifts, helper_for(row(geometry.fronts, plan.members[plan.first_member[vector]] // 6))
 
 
-@compiled
+@inlined
 def sample_point(
     geometry: Geometry, plan: Plan, sobol: Array, vector: int, shifts: tuple[int, ...], point: int
 ) -> tuple[Vec, Vec, Vec]:
@@ -147,7 +147,7 @@ def sample_point(
     return origin, shading_normal(geometry, side, u, v, flat), flat
 
 
-@compiled
+@inlined
 def _place(plan: Plan, vector: int, a: float, b: float) -> tuple[int, float, float]:
     """A side by its area, and the weights of its corners 1 and 2."""
     first = low = plan.first_member[vector]
@@ -165,7 +165,7 @@ def _place(plan: Plan, vector: int, a: float, b: float) -> tuple[int, float, flo
     return side, weights[(4 - corner) % 3], weights[(5 - corner) % 3]
 
 
-@compiled
+@inlined
 def _cast(
     geometry: Geometry, origin: Vec, flat: Vec, direction: Vec, scratch: _Scratch, ray: int
 ) -> None:
@@ -178,7 +178,7 @@ def _cast(
         )
 
 
-@compiled
+@inlined
 def _look_up(geometry: Geometry, plan: Plan, scratch: _Scratch, count: int) -> None:
     """Each step is taken for all of a point's rays at once, so that their cache misses overlap."""
     rays, met = scratch.rays, scratch.met
@@ -200,7 +200,7 @@ def _look_up(geometry: Geometry, plan: Plan, scratch: _Scratch, count: int) -> N
         rays[ray, _SEEN] = plan.side_exposure[side]
 
 
-@compiled
+@inlined
 def _record(
     geometry: Geometry,
     glazing: Glazing,
@@ -234,7 +234,7 @@ def _record(
     return exposure
 
 
-@compiled
+@inlined
 def _aimed_ray(
     geometry: Geometry,
     glazing: Glazing,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import compiled
+from cavebake.rays.jit import compiled, inlined
 
 _LEAF = 8
 _BITS = 20
@@ -31,7 +31,7 @@ def build_tree(boxes: Array) -> BoxTree:
     return tree
 
 
-@compiled
+@inlined
 def touch(a: Array, i: int, b: Array, j: int) -> bool:
     return bool(
         (a[i, 0] <= b[j, 3]) & (a[i, 1] <= b[j, 4]) & (a[i, 2] <= b[j, 5])
@@ -39,12 +39,12 @@ def touch(a: Array, i: int, b: Array, j: int) -> bool:
     )  # fmt: skip
 
 
-@compiled
+@inlined
 def is_leaf(tree: BoxTree, node: int) -> bool:
     return bool(tree.nodes[node, 2] == node + 1)
 
 
-@compiled
+@inlined
 def next_leaf(tree: BoxTree, node: int, boxes: Array, box: int) -> int:
     """The first leaf, from `node` on, that touches this box; or -1."""
     while node < len(tree.nodes):

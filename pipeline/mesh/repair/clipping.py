@@ -6,7 +6,7 @@ Polygons are convex, with their corners given by the triangle's barycentric weig
 import numpy as np
 
 from cavebake.geometry import Array, dots, unit
-from cavebake.rays.jit import compiled
+from cavebake.rays.jit import compiled, inlined
 
 _MOST_POLYGONS = 1024
 _MOST_CORNERS = 24
@@ -74,7 +74,7 @@ def _subtract(cuts: Array, snap: float, polygons: Array, sizes: Array, out: Arra
     return written
 
 
-@compiled
+@inlined
 def _clip(
     polygons: Array, sizes: Array, source: int, target: int, depths: Array, sign: float, snap: float
 ) -> None:

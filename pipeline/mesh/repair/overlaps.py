@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import Vec, compiled, cross, dot, minus, normalised, row
+from cavebake.rays.jit import Vec, compiled, cross, dot, inlined, minus, normalised, row
 from cavebake.threads import for_spans
 
 from ..measure import triangle
@@ -107,7 +107,7 @@ def _search(
     return count
 
 
-@compiled
+@inlined
 def _overlap(first: tuple[Vec, Vec, Vec], second: tuple[Vec, Vec, Vec], tolerance: float) -> bool:
     flush = min(_distance_from_plane(first, second), _distance_from_plane(second, first))
     if flush > FLUSH * tolerance:
@@ -115,7 +115,7 @@ def _overlap(first: tuple[Vec, Vec, Vec], second: tuple[Vec, Vec, Vec], toleranc
     return _reaches_in(first, second, tolerance) and _reaches_in(second, first, tolerance)
 
 
-@compiled
+@inlined
 def _distance_from_plane(base: tuple[Vec, Vec, Vec], other: tuple[Vec, Vec, Vec]) -> float:
     a, b, c = base
     normal = cross(minus(b, a), minus(c, a))
@@ -125,7 +125,7 @@ def _distance_from_plane(base: tuple[Vec, Vec, Vec], other: tuple[Vec, Vec, Vec]
     return farthest / math.sqrt(dot(normal, normal))
 
 
-@compiled
+@inlined
 def _reaches_in(base: tuple[Vec, Vec, Vec], other: tuple[Vec, Vec, Vec], depth: float) -> bool:
     """Whether no edge of `base` keeps `other` out."""
     normal = cross(minus(base[1], base[0]), minus(base[2], base[0]))

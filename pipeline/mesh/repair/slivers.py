@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.jit import along, compiled, cross, dot, minus, row
+from cavebake.rays.jit import along, compiled, cross, dot, inlined, minus, row
 
 from ..measure import shape
 from ..soup import Soup
@@ -66,7 +66,7 @@ def _flip_all(
     return flips
 
 
-@compiled
+@inlined
 def _may_flip(
     positions: Array,
     attributes: Array,
@@ -107,12 +107,12 @@ def _may_flip(
     return True
 
 
-@compiled
+@inlined
 def _fatness(measures: tuple[float, float]) -> float:
     return measures[1] / measures[0]
 
 
-@compiled
+@inlined
 def _joined(vertices: Array, twins: Array, corner: int, vertex: int) -> bool:
     """Whether an edge runs from this corner to that vertex, going round both ways."""
     for backwards in (False, True):
@@ -127,7 +127,7 @@ def _joined(vertices: Array, twins: Array, corner: int, vertex: int) -> bool:
     return False
 
 
-@compiled
+@inlined
 def _flip(vertices: Array, corners: Array, twins: Array, edge: int, twin: int) -> None:
     mine, theirs = after(edge), after(twin)
     beyond_mine, beyond_theirs = twins[mine], twins[theirs]
