@@ -69,7 +69,8 @@ def test_a_mirrored_instance(project, gl):
     assert left.volume == pytest.approx(right.volume)
     assert left.volume > 0
     project.bake()
-    picture = project.view("--fov", 40)
+    # Averaged, since the samples within a pixel are not placed symmetrically.
+    picture = project.view("--fov", 40, size="512x384").reshape(48, 8, 64, 8, 3).mean(axis=(1, 3))
     covered = np.maximum(picture, picture[:, ::-1]) < 0.62  # the seats' albedo is 0.6
     assert covered.sum() > 300
     np.testing.assert_allclose(picture[covered], picture[:, ::-1][covered], rtol=0.02)
