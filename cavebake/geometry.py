@@ -62,3 +62,8 @@ def latlong_directions(height: int, width: int, rows: slice = slice(None)) -> Ar
     p = 2 * np.pi * (np.arange(width)[None, :] + 0.5) / width
     x, y, z = np.sin(t) * np.sin(p), np.cos(t), -np.sin(t) * np.cos(p)
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+
+
+def latlong_solid_angles(height: int, width: int) -> Array:
+    """(H,): of one pixel in each row."""
+    return -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width

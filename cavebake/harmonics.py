@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from .geometry import Array, latlong_directions
+from .geometry import Array, latlong_directions, latlong_solid_angles
 
 MAX_BANDS = 16
 
@@ -56,7 +56,7 @@ def basis(directions: Array, bands: int) -> Array:
 def project_latlong(radiance: Array, bands: int) -> Array:
     """(H, W, 3) to (bands ** 2, 3), each pixel taken at its centre with its exact solid angle."""
     height, width = radiance.shape[:2]
-    solid_angle = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
+    solid_angle = latlong_solid_angles(height, width)
     band: Array = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
     m: Array = np.concatenate([np.arange(-n, n + 1) for n in range(bands)])
 

@@ -113,7 +113,7 @@ class Renderer:
         GL.glEnable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_DEPTH_CLAMP)  # what is nearer than the near plane still hides the sky
         GL.glDepthFunc(GL.GL_LEQUAL)
-        target.begin(size)
+        target.begin(size)  # relighting needs a framebuffer too, and EGL gives no default one
         if world.scene:
             world.scene.light_with(world.light)
             target.begin(size)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array, latlong_directions, unit
+from cavebake.geometry import Array, latlong_directions, latlong_solid_angles, unit
 
 _REACH = np.radians(4)  # the sun and its glare lie within this; the ring beyond is the sky's level
 _CONTRAST = 20.0  # times that level, at the peak
@@ -26,7 +26,7 @@ NO_SUN = Sun(np.array([0.0, 1.0, 0.0]), np.zeros(3), 0.0)
 def split_sun(sky: Array) -> tuple[Array, Sun]:
     """The sky without its sun, and the sun."""
     height, width = sky.shape[:2]
-    solid_angles = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
+    solid_angles = latlong_solid_angles(height, width)
     luminance = sky @ LUMINANCE.astype(np.float32)
     power = luminance * solid_angles[:, None].astype(np.float32)
     span = max(1, width // 360) | 1  # about a degree, so that one hot pixel does not outshine it

@@ -9,7 +9,7 @@ from .model import Model, Piece
 
 
 def is_named(piece: Piece, patterns: Sequence[str]) -> bool:
-    return any(_matches(name, pattern) for name in _names(piece) for pattern in patterns)
+    return any(matches(name, pattern) for name in _names(piece) for pattern in patterns)
 
 
 def unmatched(model: Model, patterns: Sequence[str]) -> Iterator[str]:
@@ -17,7 +17,7 @@ def unmatched(model: Model, patterns: Sequence[str]) -> Iterator[str]:
     materials = [piece.finish.name for piece in model.pieces if piece.finish.name]
     names = dict.fromkeys([*materials, *(name for piece in model.pieces for name in piece.names)])
     for pattern in patterns:
-        if not any(_matches(name, pattern) for name in names):
+        if not any(matches(name, pattern) for name in names):
             yield f"no material or part is called '{pattern}'. {suggest(pattern.strip('*'), names)}"
 
 
@@ -25,5 +25,5 @@ def _names(piece: Piece) -> Iterator[str]:
     return filter(None, (piece.finish.name, *piece.names))
 
 
-def _matches(name: str, pattern: str) -> bool:
+def matches(name: str, pattern: str) -> bool:
     return name == pattern or fnmatchcase(name, pattern)  # CAD names hold brackets of their own

@@ -8,9 +8,9 @@ import numpy as np
 
 from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.geometry import Array
-from cavebake.threads import in_order, spans
+from cavebake.threads import spans
 
-from ..progress import tracked
+from ..progress import in_parallel
 from ..project.rig_schema import Rig
 from .blend import add_rival, own_weights
 from .screen import Facets, Screen
@@ -42,8 +42,7 @@ def _bake_projector(facets: Facets, beam: Beam, rivals: list[Beam], name: str) -
         )
         return summarise_tiles(rows)
 
-    strips = spans(len(warp), TILE)
-    tiles = [t for _, t in zip(tracked(strips, name), in_order(bake_rows, strips), strict=True)]
+    tiles = in_parallel(bake_rows, spans(len(warp), TILE), name)
     bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
     missed = f"No pixel of '{name}' lands on the surface. Check its position and look, and `units`."
     return ProjectorMaps(warp, blend, bounds, pitch, notes=[] if len(bounds) else [missed])

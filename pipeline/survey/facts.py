@@ -9,6 +9,7 @@ import numpy as np
 
 from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
+from cavebake.geometry import latlong_solid_angles
 
 from ..mesh.formats import READERS
 from ..sniff import sniff
@@ -91,7 +92,7 @@ def _sky(path: Path) -> Facts:
 
     sky, notes = read_map(path)
     luminance = sky @ LUMINANCE
-    rows = -np.diff(np.cos(np.linspace(0, np.pi, len(sky) + 1))) / 2
+    rows = latlong_solid_angles(len(sky), 1) / (4 * np.pi)
     return {
         "size_as_latlong": [sky.shape[1], sky.shape[0]],
         "mean_luminance": float(f"{luminance.mean(axis=1) @ rows:.5g}"),

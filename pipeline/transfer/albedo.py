@@ -1,7 +1,6 @@
 """The colour that bounced light takes on, and the light that surfaces give."""
 
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled
 
+from ..mesh.names import matches
 from ..mesh.soup import COLOUR, UV
 from .plan import Plan
 from .quality import Settings
@@ -27,10 +27,7 @@ def repainted(mesh: Mesh, settings: Settings) -> Mesh:
         mesh = replace(mesh, textures=[], colours=np.ones_like(mesh.colours))
     for pattern, nits in settings.emission:
         materials = [
-            replace(m, emission=list(nits))
-            if m.name == pattern or fnmatchcase(m.name, pattern)
-            else m
-            for m in materials
+            replace(m, emission=list(nits)) if matches(m.name, pattern) else m for m in materials
         ]
     return replace(mesh, materials=materials)
 

@@ -12,9 +12,8 @@ import numpy as np
 from cavebake import harmonics
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, inlined
-from cavebake.threads import in_order
 
-from ..progress import tracked
+from ..progress import in_parallel
 from .bounce import Bounce, Reflectors, principal_axes
 from .plan import Plan
 from .records import NOTHING, cell_directions, sky_in
@@ -84,10 +83,7 @@ def make_vectors(
 
     starts = cut_into_runs(plan.codes, np.sqrt(rays), len(rays) // _VECTORS_A_CLUSTER + 16)
     runs = [slice(*ends) for ends in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True)]
-    parts = [
-        part for _, part in zip(tracked(runs, "compressing"), in_order(compress, runs), strict=True)
-    ]
-    weights, bases, tints = zip(*parts, strict=True)
+    weights, bases, tints = zip(*in_parallel(compress, runs, "compressing"), strict=True)
     exact = np.eye(3)[..., None] * bounce.usual
     return Vectors(
         np.concatenate(weights),

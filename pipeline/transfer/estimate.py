@@ -19,7 +19,7 @@ from cavebake.threads import for_spans
 
 from .compress import Vectors
 from .plan import Plan
-from .portals import Glazing, aimed_direction, face_portals, sky_share
+from .portals import Glazing, aimed_direction, face_portals, is_glazed, sky_share
 from .quality import Quality
 from .sampling import (
     about,
@@ -242,9 +242,7 @@ def _through_glass(
     direction: Vec,
     far: float,
 ) -> Vec:
-    if (needs_window or min(glazing.tint) < 1) and any_hit(
-        geometry.windows, origin, direction, far
-    ):
+    if is_glazed(geometry, glazing, needs_window, origin, direction, far):
         return glazing.tint
     return (0.0, 0.0, 0.0) if needs_window else (1.0, 1.0, 1.0)
 

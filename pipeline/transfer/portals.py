@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array, lengths
+from cavebake.rays.embree import any_hit
 from cavebake.rays.jit import Vec, compiled, dot, inlined, minus, row, scaled
 
 from .pilot import Pilot
 from .sampling import about, helper_for
+from .surface import Geometry
 
 _SPHERES, _MOST_RAYS, _GRID = 16, 8192, 32
 _OPEN_ENOUGH = 0.15  # with more sky than this, plain rays find it as quickly
@@ -25,6 +27,21 @@ class Glazing(NamedTuple):
     tint: Vec  # the windows' transmittance
     masked: bool  # inside sides count only the light that came through a window
     portals: Array  # (P, 4): centre and radius
+
+
+@inlined
+def is_glazed(
+    geometry: Geometry,
+    glazing: Glazing,
+    needs_window: bool,
+    origin: Vec,
+    direction: Vec,
+    far: float,
+) -> bool:
+    """Whether a ray passes a window. It is not cast where the answer changes nothing."""
+    return (needs_window or min(glazing.tint) < 1) and any_hit(
+        geometry.windows, origin, direction, far
+    )
 
 
 def find_portals(pilot: Pilot, bounds: Array) -> Array:

@@ -13,11 +13,10 @@ import numpy as np
 from cavebake.geometry import Array
 from cavebake.rays.embree import MISS, any_hit, first_hit
 from cavebake.rays.jit import Vec, compiled, dot, inlined, row
-from cavebake.threads import in_order
 
-from ..progress import tracked
+from ..progress import in_parallel
 from .plan import MOST_RAYS, RAYS_A_POINT, Plan, chunks
-from .portals import Glazing, aimed_direction, face_portals, sky_share
+from .portals import Glazing, aimed_direction, face_portals, is_glazed, sky_share
 from .records import NOTHING, sky_record, surface_record
 from .sampling import (
     cosine_direction,
@@ -62,7 +61,7 @@ def trace(stage: Stage, plan: Plan, glazing: Glazing) -> Traced:
         plan.first_ray,
         np.empty(len(plan.region), np.float32),
     )
-    sobol, pieces = sobol_bits(MOST_RAYS, 4), chunks(plan)
+    sobol = sobol_bits(MOST_RAYS, 4)
 
     def trace_chunk(chunk: slice) -> None:
         scratch = _Scratch(
@@ -73,8 +72,7 @@ def trace(stage: Stage, plan: Plan, glazing: Glazing) -> Traced:
         )
         _trace(stage.geometry, plan, glazing, sobol, chunk.start, chunk.stop, scratch, traced)
 
-    for _ in zip(tracked(pieces, "tracing"), in_order(trace_chunk, pieces), strict=True):
-        pass
+    in_parallel(trace_chunk, chunks(plan), "tracing")
     return traced
 
 
@@ -149,7 +147,7 @@ def sample_point(
 
 @inlined
 def _place(plan: Plan, vector: int, a: float, b: float) -> tuple[int, float, float]:
-    """A side by its area, and the weights of its corners 1 and 2."""
+    """A side by its exposed area, and the weights of its corners 1 and 2."""
     first = low = plan.first_member[vector]
     high = plan.first_member[vector + 1] - 1
     goal = a * plan.member_weights[high]
@@ -220,8 +218,8 @@ def _record(
             continue
         exposure += _EXPOSED if face == MISS else min(scratch.rays[ray, _SEEN], _EXPOSED)
         needs_window = masked and (face == MISS or scratch.met[ray, _REGION] == OUTSIDE)
-        glazed = (needs_window or min(glazing.tint) < 1) and any_hit(
-            geometry.windows, origin, direction, scratch.rays[ray, _FAR]
+        glazed = is_glazed(
+            geometry, glazing, needs_window, origin, direction, scratch.rays[ray, _FAR]
         )
         if needs_window and not glazed:
             continue
@@ -251,9 +249,7 @@ def _aimed_ray(
         geometry.opaque, origin, direction, np.inf
     ):
         return NOTHING
-    glazed = (masked or min(glazing.tint) < 1) and any_hit(
-        geometry.windows, origin, direction, np.inf
-    )
+    glazed = is_glazed(geometry, glazing, masked, origin, direction, np.inf)
     if masked and not glazed:
         return NOTHING
     return sky_record(direction, sky_share(cones, normal, direction), glazed)
