@@ -15,6 +15,8 @@ from .surface import Refined, Surface
 
 _LONGEST = 1.5  # times the spacing: halves then lie about it
 _COARSER = 1.3  # for each new try, when the budget is spent
+# A face with fine spacing at one corner, and an edge that may stay long, would be split for ever.
+_DEEPEST = 32
 
 
 def refine(surface: Surface, spacing: Callable[[Array], Array], budget: int) -> Refined:
@@ -35,6 +37,7 @@ def _refined(
     while len(faces):
         long = np.empty(faces.shape, bool)
         _mark_long(positions, sizes, _LONGEST * scale, faces, long)
+        long &= len(levels) < _DEEPEST
         cut = long[:, 0] | long[:, 1] | long[:, 2]
         leaves.append([array.compress(~cut, 0) for array in (faces, weights, parents)])
         faces, weights, parents, long = (

@@ -34,3 +34,20 @@ def test_no_crack_opens_and_the_budget_holds(budget):
             weights @ cube.triangles[face % 12],
             atol=1e-6,
         )
+
+
+def test_it_ends_where_fine_spacing_lies_beside_an_edge_that_may_stay_long():
+    solid = trimesh.creation.icosahedron()
+    points, faces = np.float32(solid.vertices), np.int32(solid.faces)
+    ends, calls = points[faces[0, :2]], []
+
+    def spacing(places):
+        calls.append(len(places))
+        assert len(calls) < 100
+        return np.where((places[:, None] == ends).all(axis=2).any(axis=1), 10, 0.2)
+
+    whole = Surface(points, faces, np.ones((20, 3, 8), np.float32), np.arange(20))
+    surface = refine(whole, spacing, 10**6).surface
+    result = trimesh.Trimesh(surface.positions, surface.faces, process=False)
+    assert result.is_watertight
+    assert result.volume == pytest.approx(solid.volume)
