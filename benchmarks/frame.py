@@ -1,7 +1,8 @@
 """A frame of the car, beside the same triangles in one flat colour over the same sky."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from unittest.mock import patch
@@ -27,27 +28,29 @@ def frame(car: Path) -> None:
     entry = show.selection.contents.scenes[0]
     scene, flat = show.scene(entry), Program("position.vert", "glass.frag")
 
-    def draw_flat(camera: Camera) -> None:
+    def draw_flat(culled: bool, camera: Camera) -> None:
         flat.use(clip_from_scene=scene.clip(camera), transmittance=(0.5, 0.5, 0.5))
-        scene.draw_faces()
+        scene.draw_faces(scene.runs.in_view(scene.clip(camera)) if culled else None)
 
     def lit(state: State) -> None:
         show.radiance(state, SIZE)
         GL.glFinish()
 
-    def unlit(state: State) -> None:
-        with patch.object(scene, "draw_opaque", draw_flat):
+    def unlit(state: State, culled: bool) -> None:
+        with patch.object(scene, "draw_opaque", partial(draw_flat, culled)):
             lit(state)
+
+    def turning(state: State, turns: Iterator[int]) -> None:
+        lit(replace(state, turn=next(turns)))
 
     print(GL.glGetString(GL.GL_RENDERER).decode())
     for light in show.selection.contents.lights:
-        state, turns = (
-            State(entry, light, show.first_viewpoint(entry, 100, SIZE), fov=100),
-            count(1),
+        state = State(entry, light, show.first_viewpoint(entry, 100, SIZE), fov=100)
+        ours, whole, culled = side_by_side(
+            partial(lit, state), partial(unlit, state, False), partial(unlit, state, True), turns=8
         )
-        works: list[Callable[[], None]] = [lambda s=state: lit(s), lambda s=state: unlit(s)]  # type: ignore[misc]
-        ours, plain = side_by_side(*works, turns=8)
-        (turned,) = side_by_side(lambda s=state, t=turns: lit(replace(s, turn=next(t))))  # type: ignore[misc]
+        (turned,) = side_by_side(partial(turning, state, count(1)))
         print(
-            f"A frame under {light}: {1000 * ours:.0f} ms, {ours / plain:.2f} times unlit; {1000 * turned:.0f} ms with a change of light"
+            f"A frame under {light}: {1000 * ours:.0f} ms, {ours / whole:.2f} times the mesh unlit, "
+            f"{ours / culled:.2f} times its part in view; {1000 * turned:.0f} ms with a change of light"
         )

@@ -6,7 +6,7 @@ the bytes.
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
@@ -32,7 +32,7 @@ def jobs() -> int:
 
 def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
     """Like `map`, on every thread."""
-    if jobs() == 1:
+    if jobs() == 1 or (isinstance(pieces, Sized) and len(pieces) < 2):
         yield from map(work, pieces)
         return
     pool = ThreadPoolExecutor(jobs())

@@ -3,8 +3,10 @@
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.threads import in_order, spans
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+_ROWS_A_SPAN = 1 << 16
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
@@ -16,6 +18,15 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     if rows.dtype.kind == "f":
         rows = (rows + 0.0).view(f"i{rows.dtype.itemsize}")  # adding turns -0 into 0
+    pieces = spans(len(rows), _ROWS_A_SPAN)
+    first, group = distinct_values(np.concatenate([*in_order(lambda s: _hashed(rows[s]), pieces)]))
+    if not all(in_order(lambda s: np.array_equal(rows.take(first[group[s]], 0), rows[s]), pieces)):
+        # Two different rows share a hash.
+        return distinct_values(np.unique(rows, axis=0, return_inverse=True)[1].ravel())
+    return first, group
+
+
+def _hashed(rows: Array) -> Array:
     hashes = np.zeros(len(rows), np.uint64)
     for column in rows.T:
         hashes += column.astype(np.uint64)
@@ -23,10 +34,7 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
         hashes ^= hashes >> np.uint64(29)
         hashes *= _MIXER
         hashes ^= hashes >> np.uint64(32)
-    first, group = distinct_values(hashes)
-    if not np.array_equal(rows[first[group]], rows):  # two different rows share a hash
-        return distinct_values(np.unique(rows, axis=0, return_inverse=True)[1].ravel())
-    return first, group
+    return hashes
 
 
 def distinct_values(values: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from cavebake.artifacts.formats import Transfer
 from cavebake.geometry import Array
 
 from .camera import Camera, near_plane
+from .culling import Runs
 from .gl.program import Program
 from .gl.storage import Buffer, Image, vertex_array
 from .light import Moment
@@ -34,6 +35,7 @@ class GpuScene:
         )
         GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, Buffer.holding(transfer.faces).name)
         self._face_count = len(transfer.faces)
+        self.runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
         ranges = pairwise(transfer.material_starts[...].tolist())
         self._materials = [
             (m, ends)
@@ -68,11 +70,13 @@ class GpuScene:
             self._shadows = self._shadows or Shadows(self.bounds, self._viewing_distance)
             self._shadows.cast(lighting, self.draw_faces, self._draw_panes)
 
-    def draw_faces(self, start: int = 0, stop: int | None = None) -> None:
-        """With whichever program is in use."""
+    def draw_faces(self, stretches: Array | None = None) -> None:
+        """All, or from each start to its stop; with whichever program is in use."""
+        starts, stops = np.array([[0, self._face_count]] if stretches is None else stretches).T
+        counts, offsets = (3 * (stops - starts)).astype(np.int32), (12 * starts).astype(np.uintp)
+        pointers = offsets.ctypes.data_as(ctypes.POINTER(ctypes.c_void_p))
         GL.glBindVertexArray(self._surface)
-        count = 3 * ((self._face_count if stop is None else stop) - start)
-        GL.glDrawElements(GL.GL_TRIANGLES, count, GL.GL_UNSIGNED_INT, ctypes.c_void_p(12 * start))
+        GL.glMultiDrawElements(GL.GL_TRIANGLES, counts, GL.GL_UNSIGNED_INT, pointers, len(counts))
 
     def draw_opaque(self, camera: Camera) -> None:
         shared = {
@@ -81,8 +85,11 @@ class GpuScene:
         }
         if self._sunny and self._shadows:
             shared |= {**self._shadows.uniforms, "transmittance": self._transmittance}
-        ready = None
-        for material, (start, stop) in self._materials:
+        ready, in_view = None, self.runs.in_view(self.clip(camera))
+        for material, ends in self._materials:
+            stretches = in_view.clip(*ends)
+            if not len(stretches := stretches[stretches[:, 0] < stretches[:, 1]]):
+                continue
             textured = max(material.texture, material.emission_texture) >= 0
             flags = {"TEXTURED": textured, "COLOURED": self._coloured, "SUN": self._sunny}
             program = self._opaque(*(flag for flag, is_on in flags.items() if is_on))
@@ -95,7 +102,7 @@ class GpuScene:
                     base_colour=self._textures[material.texture],
                     emission_pattern=self._textures[material.emission_texture],
                 )
-            self.draw_faces(start, stop)
+            self.draw_faces(stretches)
 
     def _draw_panes(self) -> None:
         GL.glBindVertexArray(self._windows)

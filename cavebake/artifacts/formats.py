@@ -113,6 +113,8 @@ class Transfer(Artifact):
     sides: Array  # (V, 2) int32 into weights: the counter-clockwise side, then the other
     faces: Array  # (F, 3) int32, opaque, by material: those in view, then again the rest
     material_starts: Array  # (2 M + 1,) int64 into faces
+    run_starts: Array  # (N + 1,) int64 into faces: short runs, none across a material's start
+    run_bounds: Array  # (N, 2, 3) float32: a box around each
     materials: list[Material]
     textures: list[Texture]
     windows: Array  # (W, 3, 3) float32 triangles, metres from origin

@@ -6,11 +6,13 @@ other files call, delete the __pycache__ folders.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
+from ..errors import warn
 from ..geometry import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,7 +26,7 @@ _OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfun
 
 def compiled(function: F) -> F:
     """A kernel that Python can call. It frees the GIL, and its caller passes the outputs in."""
-    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return _cached(function, **_OPTIONS)
 
 
 def inlined(function: F) -> F:
@@ -34,7 +36,20 @@ def inlined(function: F) -> F:
 
 def checked(function: F) -> F:
     """A kernel for a user's bytes: an index out of bounds raises IndexError."""
-    return cast(F, numba.njit(cache=True, nogil=True, boundscheck=True)(function))
+    return _cached(function, boundscheck=True)
+
+
+def _cached(function: F, **options: object) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        _say_uncached()
+        return cast(F, numba.njit(nogil=True, **options)(function))
+
+
+@cache
+def _say_uncached() -> None:
+    warn("There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.")
 
 
 @inlined

@@ -12,6 +12,7 @@ from .plan import Plan
 from .surface import Surface
 
 _IN_VIEW = 0.15
+_FACES_A_RUN = 128
 _SAME = 2e-3, 2e-3, 2e-3, 1e-5, 1e-5, 1e-3, 1e-3, 1e-3  # attributes this close are one vertex
 
 
@@ -25,6 +26,8 @@ class Drawable(NamedTuple):
     sides: Array
     faces: Array
     material_starts: Array
+    run_starts: Array
+    run_bounds: Array
 
 
 def make_drawable(surface: Surface, plan: Plan, textured: Array) -> Drawable:
@@ -54,14 +57,21 @@ def make_drawable(surface: Surface, plan: Plan, textured: Array) -> Drawable:
     corners = links[:count, 0]
     attributes = attributes.take(corners, 0)
     coloured = (attributes[:, COLOUR] < 0.999).any()
+    positions = surface.positions.take(surface.faces.ravel()[corners], 0)
+    material_starts = np.searchsorted(batches[order], np.arange(2 * len(textured) + 1))
+    run_starts = np.union1d(material_starts, np.arange(0, len(faces), _FACES_A_RUN))
+    points = positions.take(faces.ravel(), 0)
+    ends = [extreme.reduceat(points, 3 * run_starts[:-1]) for extreme in (np.minimum, np.maximum)]
     return Drawable(
-        surface.positions.take(surface.faces.ravel()[corners], 0),
+        positions,
         attributes[:, NORMAL].astype(np.float16),
         np.ascontiguousarray(attributes[: count if textured.any() else 0, UV]),
         attributes[: count if coloured else 0, COLOUR].astype(np.float16),
         sides.take(corners, 0),
         faces,
-        np.searchsorted(batches[order], np.arange(2 * len(textured) + 1)),
+        material_starts,
+        run_starts,
+        np.stack(ends, axis=1),
     )
 
 

@@ -60,6 +60,18 @@ def trial_sky(x: float, y: float, z: float) -> float:
     return 0.15 + sky * (0.6 + 0.6 * y + 2 * glow)
 
 
+def _trial_lighting() -> Lighting:
+    ways, sky = latlong_directions(64, 128).reshape(-1, 3), np.empty((64 * 128, 3))
+    _fill_sky(ways, sky)
+    return Lighting(harmonics.project_latlong(sky.reshape(64, 128, 3), harmonics.MAX_BANDS))
+
+
+@compiled
+def _fill_sky(ways: Array, sky: Array) -> None:
+    for pixel in range(len(ways)):
+        sky[pixel] = trial_sky(*row(ways, pixel))
+
+
 def estimate_error(
     stage: Stage,
     views: Views,
@@ -69,17 +81,13 @@ def estimate_error(
     vectors: Vectors,
     quality: Quality,
 ) -> Estimate:
-    sky = np.array(
-        [[trial_sky(*way)] * 3 for way in latlong_directions(64, 128).reshape(-1, 3).tolist()]
-    )
-    lighting = Lighting(harmonics.project_latlong(sky.reshape(64, 128, 3), harmonics.MAX_BANDS))
     arrays = (
         vectors.bases.astype(np.float32),
         vectors.direct_tints,
         vectors.responses,
         0 * vectors.glow,
     )
-    palette = cluster_colours(*arrays, lighting) @ LUMINANCE
+    palette = cluster_colours(*arrays, _trial_lighting()) @ LUMINANCE
     baked = np.einsum(
         "tk,tk->t", vectors.weights.astype(np.float32), palette.astype(np.float32)[vectors.clusters]
     )

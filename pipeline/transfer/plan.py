@@ -54,7 +54,7 @@ def make_plan(
         ),
         spans(len(used), 1 << 15),
     )
-    keys, points, normals = map(np.concatenate, zip(*parts, strict=True))
+    keys, points, normals = in_order(np.concatenate, zip(*parts, strict=True))
     first, group = distinct_rows(keys)
 
     codes = order_codes(points[first], normals[first], region[first], bounds)

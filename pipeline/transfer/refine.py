@@ -7,7 +7,7 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, dot, minus, normalised, row
-from cavebake.threads import for_spans
+from cavebake.threads import for_spans, in_order
 
 from ..mesh.topology import edge_keys, half_edges
 from .splits import CHILDREN, TURNS
@@ -69,10 +69,10 @@ def _refined(
 def _assembled(
     old: Surface, positions: Array, sizes: Array, leaves: list[list[Array]], tree: Array
 ) -> Refined:
-    faces, weights, parents = (np.concatenate(arrays) for arrays in zip(*leaves, strict=True))
+    faces, weights, parents = in_order(np.concatenate, zip(*leaves, strict=True))
     order = np.argsort(parents, kind="stable")  # neighbours stay near each other in memory
     tree[np.flatnonzero(tree < 0)[order]] = ~np.arange(len(order))
-    faces, weights, parents = (array.take(order, 0) for array in (faces, weights, parents))
+    faces, weights, parents = in_order(lambda a: a.take(order, 0), (faces, weights, parents))
     attributes = np.empty((len(faces), *old.attributes.shape[1:]), np.float32)
     for_spans(
         lambda s: _interpolate(old.attributes, parents[s], weights[s], attributes[s]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled, dot, row
-from cavebake.threads import meanwhile
+from cavebake.threads import in_order, meanwhile
 
 from .surface import Stage, Surface
 from .views import Views
@@ -34,10 +34,10 @@ def survey(stage: Stage, views: Views, walks: int) -> Sides:
     own = walk(stage, *views.sight_lines(walks), _REFLECTED_IMPORTANCE)
     fans = numbering()
     if len(views.heads):
-        spreading = meanwhile(lambda: _spread([own.open, own.glazed], fans, stage.areas))
         around = walk(stage, *views.from_outside(walks // 2), _REFLECTED_IMPORTANCE)
-        exterior, peeped = _spread([around.open, around.glazed], fans, stage.areas)
-        inside, beyond = spreading()
+        (inside, beyond), (exterior, peeped) = in_order(
+            lambda visits: _spread([visits.open, visits.glazed], fans, stage.areas), (own, around)
+        )
         is_inside = _BENEFIT_OF_DOUBT * (inside + _OUTSIDE_IMPORTANCE * peeped) > beyond + exterior
         importance = inside + beyond + _OUTSIDE_IMPORTANCE * (exterior + peeped)
     else:
