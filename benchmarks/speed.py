@@ -18,8 +18,8 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.geometry import unit
 from cavebake.pipeline.project.rig_schema import Rig
-from cavebake.pipeline.rig.bake import bake_rig
-from cavebake.pipeline.rig.screen import surface_triangles
+from cavebake.pipeline.rig.bake import bake_maps, bake_warp
+from cavebake.pipeline.rig.screen import Screen, surface_triangles
 from cavebake.pipeline.transfer.bake import bake_transfer
 from cavebake.pipeline.transfer.quality import QUALITIES, Settings
 
@@ -80,10 +80,15 @@ def warp(_: Path) -> None:
         {"surface": {"dome": {"radius": 3, "aperture": 360}}, "projector": {"p": projector}}
     )
     mesh = trimesh.Trimesh(**trimesh.triangles.to_kwargs(surface_triangles(rig, [])), process=False)
-    directions = unit(next(bake_rig(rig))[1].warp[..., :3].reshape(-1, 3) - [0, 0.1, 0])
+
+    def bake_rig() -> formats.ProjectorMaps:
+        screen = Screen.of(rig)
+        return bake_maps(screen, rig, "p", bake_warp(screen, rig.projector["p"], "p"))
+
+    directions = unit(bake_rig().warp[..., :3].reshape(-1, 3) - [0, 0.1, 0])
     origins = np.tile([0, 0.1, 0], (len(directions), 1))
     ours, theirs = side_by_side(
-        lambda: next(bake_rig(rig)),
+        bake_rig,
         lambda: RayMeshIntersector(mesh).intersects_location(
             origins, directions, multiple_hits=False
         ),

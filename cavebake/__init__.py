@@ -1,14 +1,33 @@
 """cavebake: what the pipeline and the runtime share, and the command's front door.
 
-The command, the project file, the artifacts and the names in `cavebake.pipeline.__all__` are
-public. Every other module is internal.
+The command, the project file, the artifacts, and the names in `__all__` here and in
+`cavebake.pipeline` are public. Every other module is internal.
 """
 
+import os
 from pathlib import Path
+from typing import Any
+
+from .errors import UserError
 
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = ["UserError", "__version__", "read_artifact"]
 
 # In a checkout, pipeline/, runtime/ and assets/ lie beside this folder; a wheel puts them inside.
 if not (Path(__file__).parent / "pipeline").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
+
+
+def read_artifact(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """An artifact's fields by name, as numpy arrays and plain values, and its `kind`.
+
+    Raises UserError if the file is missing, damaged or of a newer format.
+    """
+    from dataclasses import asdict
+
+    from .artifacts import formats, store
+
+    if (kind := store.kind_of(Path(path))) not in formats.KINDS:
+        raise UserError(f"{path} holds a '{kind}', which this cavebake does not know. Upgrade it.")
+    artifact: Any = store.read(Path(path), formats.KINDS[kind])
+    return {"kind": kind, **asdict(artifact)}

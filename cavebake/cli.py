@@ -12,7 +12,9 @@ from .errors import UserError, describe_os_error, printable, suggest
 COMMANDS = {
     "init": "cavebake.pipeline.commands",
     "inspect": "cavebake.pipeline.commands",
-    "build": "cavebake.pipeline.commands",
+    "build": "cavebake.pipeline.tasks.commands",
+    "verify": "cavebake.pipeline.tasks.commands",
+    "diff": "cavebake.pipeline.compare.commands",
     "render": "cavebake.runtime.commands",
     "view": "cavebake.runtime.commands",
 }

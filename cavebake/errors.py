@@ -9,6 +9,8 @@ _MOST_LISTED = 12
 _OS_REMEDIES = {
     errno.EACCES: "Check its permissions.",
     errno.ENOSPC: "Free some disk space and try again.",
+    errno.EDQUOT: "Free some of your disk quota and try again.",
+    errno.EFBIG: "Raise the limit on a file's size, or use another disk.",
     errno.EROFS: "Work in a folder that can be written.",
 }
 

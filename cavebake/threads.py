@@ -5,6 +5,7 @@ the bytes.
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -52,9 +53,15 @@ def meanwhile(work: Callable[[], R]) -> Callable[[], R]:
     """Start on another thread, if there is a core for it. Call the result to wait for it."""
     if jobs() == 1:
         return cache(work)
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(work)
-    pool.shutdown(wait=False)
+    future = Future[R]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()  # so that Ctrl-C need not wait for it
     return future.result
 
 

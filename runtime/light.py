@@ -1,12 +1,10 @@
 """Lights on the GPU, and the light of one moment: one of them or a fade between two, turned."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from OpenGL import GL
 
 from cavebake import harmonics
-from cavebake.artifacts import store
 from cavebake.artifacts.formats import Light
 from cavebake.geometry import Array, turn_about_y, unit
 from cavebake.relight import Lighting
@@ -21,13 +19,8 @@ class GpuLight:
         self.lighting = Lighting(light.coefficients[...], *sun)
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
-    @classmethod
-    def load(cls, path: Path | None) -> "GpuLight":
-        """Without a path, 1 cd/m2 from everywhere: for a project that has no light yet."""
-        if path is None:
-            return cls(Light.uniform((1.0, 1.0, 1.0)))
-        with store.opened(path, Light) as light:
-            return cls(light)
+    def release(self) -> None:
+        self.sky.release()
 
 
 @dataclass(frozen=True)

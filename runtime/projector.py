@@ -1,11 +1,8 @@
 """A projector's baked maps on the GPU."""
 
-from pathlib import Path
-
 import numpy as np
 from OpenGL import GL
 
-from cavebake.artifacts import store
 from cavebake.artifacts.formats import ProjectorMaps
 
 from .gl.storage import Image
@@ -18,11 +15,6 @@ class GpuProjector:
         self.tile_bounds = np.asarray(maps.tile_bounds, float)
         self.tile_pitch = np.asarray(maps.tile_pitch, float)
         self.size = self.warp.size
-
-    @classmethod
-    def load(cls, path: Path) -> "GpuProjector":
-        with store.opened(path, ProjectorMaps) as maps:
-            return cls(maps)
 
     def release(self) -> None:
         self.warp.release()

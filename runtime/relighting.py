@@ -7,7 +7,7 @@ from cavebake.artifacts.formats import Transfer
 from cavebake.relight import Lighting, cluster_colours
 
 from .gl.program import Program
-from .gl.storage import Buffer, Table, vertex_array
+from .gl.storage import Buffer, Table, VertexArray
 
 
 class Relighting:
@@ -18,7 +18,7 @@ class Relighting:
             np.asarray(a).astype(np.float32) for a in arrays
         )
         self._needs_window = np.asarray(transfer.cluster_inside) & transfer.window_mask
-        self._clusters = vertex_array(transfer.clusters)
+        self._clusters = VertexArray(transfer.clusters)
         self._weights = Table(Buffer.holding(transfer.weights), GL.GL_RGBA16F, 8)
         self._colours = Table(Buffer(16 * len(self._bases) * self._components), GL.GL_RGBA32F, 16)
         self._program = Program("relight.vert", None, captured=["white_radiance"])
@@ -32,7 +32,7 @@ class Relighting:
         colours[..., 3] = self._needs_window[:, None]
         self._colours.buffer.fill(colours)
         self._program.use(weights=self._weights, colours=self._colours, components=self._components)
-        GL.glBindVertexArray(self._clusters)
+        self._clusters.bind()
         GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, self.white_radiance.buffer.name)
         GL.glEnable(GL.GL_RASTERIZER_DISCARD)
         GL.glBeginTransformFeedback(GL.GL_POINTS)
@@ -40,3 +40,7 @@ class Relighting:
         GL.glEndTransformFeedback()
         GL.glDisable(GL.GL_RASTERIZER_DISCARD)
         GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, 0)
+
+    def release(self) -> None:
+        for part in (self._clusters, self._weights, self._colours, self.white_radiance):
+            part.release()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from OpenGL import GL
 
+from cavebake.artifacts.formats import Light
 from cavebake.geometry import Array, turn_about_y
 
 from .camera import Camera, Viewpoint
@@ -13,7 +14,7 @@ from .faces import CUBE, cube_towards, faces_needed
 from .gl.program import ScreenPass
 from .gl.storage import largest_side
 from .gl.targets import SampledTarget, Size, Target
-from .light import Moment
+from .light import GpuLight, Moment
 from .projector import GpuProjector
 from .scene import GpuScene
 from .tone import Adaptation, Encoding, Tone
@@ -51,6 +52,7 @@ class Renderer:
         self._view, self._meter, self._output = SampledTarget(), SampledTarget(), Target()
         self._sky, self._display = ScreenPass("sky.frag"), ScreenPass("display.frag")
         self._warp, self._pattern = ScreenPass("warp.frag"), ScreenPass("pattern.frag")
+        self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 
     def radiance(self, world: World, camera: Camera, size: Size) -> Target:
         return self._draw(self._view, world, camera, size)

@@ -3,19 +3,17 @@
 import ctypes
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from OpenGL import GL
 
-from cavebake.artifacts import store
 from cavebake.artifacts.formats import Transfer
 from cavebake.geometry import Array
 
 from .camera import Camera, near_plane
 from .culling import Runs
 from .gl.program import Program
-from .gl.storage import Buffer, Image, vertex_array
+from .gl.storage import Image, VertexArray
 from .light import Moment
 from .relighting import Relighting
 from .shadows import Shadows
@@ -30,10 +28,9 @@ class GpuScene:
         self._shadows: Shadows | None = None
         self._sunny, self._coloured = False, len(transfer.colours) > 0
 
-        self._surface = vertex_array(
+        self._surface = VertexArray(
             transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours
-        )
-        GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, Buffer.holding(transfer.faces).name)
+        ).indexed_by(transfer.faces)
         self._face_count = len(transfer.faces)
         self.runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
         ranges = pairwise(transfer.material_starts[...].tolist())
@@ -49,15 +46,15 @@ class GpuScene:
             ),
             Image.holding(np.full((1, 1, 3), 255, np.uint8), GL.GL_RGBA8),  # number -1
         ]
-        self._windows, self._window_count = vertex_array(transfer.windows), len(transfer.windows)
+        self._windows, self._window_count = VertexArray(transfer.windows), len(transfer.windows)
         self._transmittance = np.array(transfer.window_transmittance)
         self._opaque = cache(lambda *flags: Program("scene.vert", "scene.frag", flags=flags))
         self._glass = Program("position.vert", "glass.frag")
 
-    @classmethod
-    def load(cls, path: Path) -> "GpuScene":
-        with store.opened(path, Transfer) as transfer:
-            return cls(transfer)
+    def release(self) -> None:
+        parts = self._surface, self._windows, self._relighting, self._shadows, *self._textures
+        for part in filter(None, parts):
+            part.release()
 
     def light_with(self, moment: Moment) -> None:
         """May bind another framebuffer."""
@@ -75,7 +72,7 @@ class GpuScene:
         starts, stops = np.array([[0, self._face_count]] if stretches is None else stretches).T
         counts, offsets = (3 * (stops - starts)).astype(np.int32), (12 * starts).astype(np.uintp)
         pointers = offsets.ctypes.data_as(ctypes.POINTER(ctypes.c_void_p))
-        GL.glBindVertexArray(self._surface)
+        self._surface.bind()
         GL.glMultiDrawElements(GL.GL_TRIANGLES, counts, GL.GL_UNSIGNED_INT, pointers, len(counts))
 
     def draw_opaque(self, camera: Camera) -> None:
@@ -105,7 +102,7 @@ class GpuScene:
             self.draw_faces(stretches)
 
     def _draw_panes(self) -> None:
-        GL.glBindVertexArray(self._windows)
+        self._windows.bind()
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3 * self._window_count)
 
     def draw_windows(self, camera: Camera) -> None:

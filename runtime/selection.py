@@ -31,7 +31,7 @@ def select(
 ) -> Selection:
     """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
     folder = _find_folder(build)
-    contents = store.read(folder.contents, Contents)
+    contents = store.read(folder.contents, Contents, folder.listed_digest(folder.contents))
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     for kind, name, names in (
         ("scene", scene, scenes),

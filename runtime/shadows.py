@@ -56,6 +56,11 @@ class Shadows:
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }
 
+    def release(self) -> None:
+        GL.glDeleteFramebuffers(1, [self._framebuffer])
+        for depths in self._maps:
+            depths.release()
+
 
 def _depth_map(side: int) -> Image:
     image = Image((side, side), GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT).wrap(

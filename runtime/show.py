@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from cavebake.artifacts.formats import SceneEntry
+from cavebake.artifacts.formats import Light, ProjectorMaps, SceneEntry, Transfer
 
 from .camera import Camera, Viewpoint, first_viewpoint
 from .gl.targets import Size, Target
 from .light import GpuLight, Moment
 from .projector import GpuProjector
 from .renderer import Renderer, Seat, World
+from .residents import Residents
 from .scene import GpuScene
 from .selection import Selection
 from .state import State
@@ -20,19 +21,28 @@ _LIGHTS_KEPT = 8
 
 
 class Show:
-    def __init__(self, selection: Selection) -> None:
-        self.selection, self.renderer = selection, Renderer()
-        self._scenes: dict[str, GpuScene] = {}
-        self._lights: dict[str | None, GpuLight] = {}
+    def __init__(self, selection: Selection, earlier: "Show | None" = None) -> None:
+        """From an earlier show it takes what has not been rebuilt."""
+        self.selection = selection
+        self.renderer: Renderer = earlier.renderer if earlier else Renderer()
+        self.residents: Residents = (
+            earlier.residents.still_listed() if earlier else Residents(selection.folder)
+        )
 
     def scene(self, entry: SceneEntry) -> GpuScene:
-        if entry.name not in self._scenes:
-            self._scenes[entry.name] = GpuScene.load(self.selection.folder.transfer(entry.name))
-        return self._scenes[entry.name]
+        return self.residents.get(self.selection.folder.transfer(entry.name), Transfer, GpuScene)
 
     def projector(self, name: str) -> GpuProjector:
         assert self.selection.rig
-        return GpuProjector.load(self.selection.folder.projector(self.selection.rig.name, name))
+        path = self.selection.folder.projector(self.selection.rig.name, name)
+        return self.residents.get(path, ProjectorMaps, GpuProjector)
+
+    def load(self, state: State) -> None:
+        """All that this state needs, now instead of when it is drawn."""
+        if not state.pattern:
+            self._world(state)
+        for name in self.selection.rig.projectors if self.selection.rig else ():
+            self.projector(name)
 
     def first_viewpoint(self, entry: SceneEntry | None, fov: float, size: Size) -> Viewpoint:
         if entry is None:
@@ -81,11 +91,11 @@ class Show:
 
     def _light(self, name: str | None) -> GpuLight:
         """The last few stay on the GPU: a sequence may be too long for it."""
-        path = self.selection.folder.light(name) if name else None
-        self._lights[name] = self._lights.pop(name) if name in self._lights else GpuLight.load(path)
-        if len(self._lights) > _LIGHTS_KEPT:
-            self._lights.pop(next(iter(self._lights))).sky.release()
-        return self._lights[name]
+        if name is None:
+            return self.renderer.plain_light
+        light = self.residents.get(self.selection.folder.light(name), Light, GpuLight)
+        self.residents.keep_newest(GpuLight, _LIGHTS_KEPT)
+        return light
 
     def _seat(self, state: State) -> Seat:
         assert self.selection.rig

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .gl.targets import Size
 from .images import write_image
+from .projector import GpuProjector
 from .show import Show
 from .state import State
 from .timeline import frame_times
@@ -24,7 +25,7 @@ def write_projectors(show: Show, state: State, folder: Path, extension: str) -> 
     for name in show.selection.rig.projectors:
         projector, path = show.projector(name), folder / f"{name}.{extension}"
         write_image(path, show.projector_image(state, projector, tone).read())
-        projector.release()
+        show.residents.keep_newest(GpuProjector, 0)
         yield path
 
 

@@ -1,8 +1,11 @@
+import shutil
+
 import pytest
 
 from cavebake.errors import UserError
 from cavebake.runtime.context import open_offscreen
 from support.project import Project
+from support.small import small_project
 from support.system import lacking
 
 
@@ -17,3 +20,17 @@ def gl():
         open_offscreen()
     except UserError as error:
         lacking(str(error))
+
+
+@pytest.fixture(scope="session")
+def original(tmp_path_factory):
+    """Baked, and never changed."""
+    project = small_project(tmp_path_factory.mktemp("original"))
+    project.bake()
+    return project
+
+
+@pytest.fixture
+def built(original, tmp_path):
+    """A copy in another place, with new times."""
+    return Project(shutil.copytree(original.root, tmp_path / "copy", copy_function=shutil.copy))

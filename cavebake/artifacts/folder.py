@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import UserError
+from . import manifest
+
 
 @dataclass(frozen=True)
 class BuildFolder:
@@ -11,6 +14,15 @@ class BuildFolder:
     @property
     def contents(self) -> Path:
         return self.root / "contents.h5"
+
+    @property
+    def manifest(self) -> Path:
+        return self.root / "manifest.json"
+
+    @property
+    def work(self) -> Path:
+        """Locks, and the finished chunks of unfinished bakes."""
+        return self.root / ".work"
 
     @property
     def report(self) -> Path:
@@ -28,6 +40,9 @@ class BuildFolder:
     def projector(self, rig: str, projector: str) -> Path:
         return self.root / "rigs" / rig / f"{projector}.h5"
 
+    def warp(self, rig: str, projector: str) -> Path:
+        return self.root / "warps" / rig / f"{projector}.h5"
+
     def scene_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "scenes" / scene / f"{light or 'uniform'}.png"
 
@@ -36,3 +51,17 @@ class BuildFolder:
 
     def leak_picture(self, scene: str) -> Path:
         return self.report.parent / "leaks" / f"{scene}.png"
+
+    def place(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    def listed_digest(self, path: Path) -> str:
+        """What the file must hold to belong with the rest."""
+        if not path.is_file():
+            raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
+        if not self.manifest.is_file():
+            raise UserError(
+                f"{self.manifest} is missing. Run `cavebake build bake`, or copy the whole folder."
+            )
+        entry = manifest.read(self.manifest).get(self.place(path))
+        return entry.digest if entry else ""

@@ -155,6 +155,20 @@ class Light(Artifact):
 
 
 @dataclass(frozen=True)
+class Warp(Artifact):
+    """What a projector lights, whatever the others do. Only the pipeline reads it."""
+
+    KIND = "warp"
+    VERSION = 1
+
+    warp: Array  # as in ProjectorMaps
+    faces: Array  # (H, W) int32: the surface's triangle there
+    tile_bounds: Array
+    tile_pitch: Array
+    notes: list[str]
+
+
+@dataclass(frozen=True)
 class ProjectorMaps(Artifact):
     KIND = "projector"
     VERSION = 1
@@ -164,3 +178,8 @@ class ProjectorMaps(Artifact):
     tile_bounds: Array  # (N, 2, 3) float32: a box around the points of each lit tile of pixels
     tile_pitch: Array  # (N,) float32: metres between neighbouring pixels there
     notes: list[str]
+
+
+KINDS: dict[str, type[Artifact]] = {
+    kind.KIND: kind for kind in (Contents, Mesh, Transfer, Light, Warp, ProjectorMaps)
+}

@@ -5,6 +5,7 @@ string is an attribute, and anything else is an attribute that holds JSON.
 """
 
 import dataclasses
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,10 +16,12 @@ import h5py
 import numpy as np
 
 from ..errors import UserError
-from ..files import replacing
 from ..geometry import Array
+from . import seal
+from .manifest import too_new
 
 _CHUNK_BYTES = 1 << 20
+_REBUILD = "Run `cavebake build bake`, or copy it again."
 _SCALARS = (bool, int, float, str)
 
 
@@ -31,51 +34,72 @@ class Artifact:
 A = TypeVar("A", bound=Artifact)
 
 
-def write(path: Path, artifact: Artifact, digest: str) -> None:
-    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+def encode(artifact: Artifact, digest: str) -> memoryview:
+    """The file without its seal. Made in memory: HDF5 does not recover from a full disk."""
+    memory = io.BytesIO()
+    with h5py.File(memory, "w") as file:
         file.attrs.update(kind=artifact.KIND, format_version=artifact.VERSION, digest=digest)
         _write_fields(file, artifact)
+    return memory.getbuffer()
 
 
-def read(path: Path, kind: type[A]) -> A:
-    with _checked(path, kind) as file:
+def read(path: Path, kind: type[A], digest: str | None = None) -> A:
+    """With a digest, refuses a file that other inputs made."""
+    with _checked(path, kind, digest) as file:
         artifact: A = _read_fields(file, kind, lazily=False)
         return artifact
 
 
 @contextmanager
-def opened(path: Path, kind: type[A]) -> Iterator[A]:
+def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
     """Like `read`, but the arrays are datasets still on disk, to be streamed somewhere."""
-    with _checked(path, kind) as file:
+    with _checked(path, kind, digest) as file:
         yield _read_fields(file, kind, lazily=True)
 
 
-def stored_digest(path: Path) -> str | None:
-    """The digest of the inputs that made this file; None if it is missing or will not open."""
-    try:
-        with h5py.File(path, "r") as file:
-            return str(file.attrs["digest"])
-    except (OSError, KeyError):
-        return None
+def kind_of(path: Path) -> str:
+    with _intact(path, None) as file:
+        return str(file.attrs.get("kind"))
 
 
 @contextmanager
-def _checked(path: Path, kind: type[Artifact]) -> Iterator[h5py.File]:
+def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[h5py.File]:
+    with _intact(path, kind.VERSION) as file:
+        if file.attrs.get("kind") != kind.KIND:
+            raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {_REBUILD}")
+        if (version := file.attrs["format_version"]) > kind.VERSION:
+            raise too_new(path, version, kind.VERSION)
+        if digest not in (None, file.attrs["digest"]):
+            raise UserError(
+                f"{path} is from another build than the files beside it. "
+                "Run `cavebake build bake`, or copy the whole folder again."
+            )
+        yield file
+
+
+@contextmanager
+def _intact(path: Path, newest: int | None) -> Iterator[h5py.File]:
     if not path.is_file():
         raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
-    rebuild = "Delete it and run `cavebake build bake`."
+    try:
+        seal.checked(path)
+    except seal.BrokenSealError as error:
+        if newest and (version := _stated_version(path)) > newest:  # it may be sealed another way
+            raise too_new(path, version, newest) from None
+        raise UserError(f"{path} is damaged: {error}. {_REBUILD}") from None
     try:
         with h5py.File(path, "r") as file:
-            if file.attrs.get("kind") != kind.KIND:
-                raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {rebuild}")
-            if (version := file.attrs["format_version"]) > kind.VERSION:
-                raise UserError(
-                    f"{path} has format version {version}, and this cavebake reads up to "
-                    f"{kind.VERSION}. Upgrade cavebake, or build again with this one."
-                )
             yield file
     except (OSError, KeyError) as error:
-        raise UserError(f"{path} is damaged ({error}). {rebuild}") from error
+        raise UserError(f"{path} is damaged ({error}). Delete it. {_REBUILD}") from error
+
+
+def _stated_version(path: Path) -> int:
+    try:
+        with h5py.File(path, "r") as file:
+            return int(file.attrs["format_version"])
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError):
+        return 0
 
 
 def _holds_records(annotation: Any) -> bool:

@@ -24,7 +24,7 @@ MISS = -1
 _RAYS_A_SPAN = 1 << 15
 
 # From Embree's headers.
-_VERSION_MAJOR, _ROBUST, _TRIANGLES, _OUT_OF_MEMORY = 1, 4, 0, 4
+_VERSION, _VERSION_MAJOR, _ROBUST, _TRIANGLES, _OUT_OF_MEMORY = 0, 1, 4, 0, 4
 _INDEX_BUFFER, _VERTEX_BUFFER, _UINT3, _FLOAT3 = 0, 1, 0x5003, 0x9003
 # RTCRayHit, in 4-byte words, followed by room for version 3's context.
 _NEAR, _FAR, _MASK, _U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 3, 8, 9, 15, 16, 17, 18, 19
@@ -49,13 +49,20 @@ def _device() -> int:
     return int(embree().rtcNewDevice(b"threads=1"))
 
 
+def embree_version() -> str:
+    number = int(embree().rtcGetDeviceProperty(_device(), _VERSION))
+    return f"{number // 10000}.{number // 100 % 100}.{number % 100}"
+
+
 class Bvh:
-    """Keep this object alive while a kernel uses its `handle`."""
+    """Keep this object alive while a kernel uses its `handle`. A pickled one is built anew."""
 
     def __init__(self, positions: Array, faces: Array) -> None:
-        library, device = embree(), _device()
+        library, device, self._triangles = embree(), _device(), (positions, faces)
         scene = library.rtcNewScene(device)
-        weakref.finalize(self, library.rtcReleaseScene, scene)
+        weakref.finalize(
+            self, library.rtcReleaseScene, scene
+        ).atexit = False  # threads may be in it
         library.rtcSetSceneFlags(scene, _ROBUST)  # no ray may slip between two triangles
         if len(faces):
             geometry = library.rtcNewGeometry(device, _TRIANGLES)
@@ -72,6 +79,9 @@ class Bvh:
         library.rtcCommitScene(scene)
         _check_device()
         self.handle: Handle = (scene, library.rtcGetDeviceProperty(device, _VERSION_MAJOR))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bvh, self._triangles
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """Each ray's first face (or MISS) and its distance (or infinity). Rays are (N, 3)."""

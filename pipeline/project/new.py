@@ -7,6 +7,8 @@ from cavebake.errors import UserError
 
 from .load import PROJECT_FILE
 
+WORKFLOW = Path(".github", "workflows", "cavebake.yml")
+
 _SKIES = ("overcast.hdr", "sunset.exr")
 
 
@@ -24,6 +26,14 @@ def write_around(folder: Path, mesh: Path) -> None:
     findings = examine(mesh)
     text = project_text(findings, mesh, (folder / PROJECT_FILE).parent)
     write_project(folder, {PROJECT_FILE.name: text.encode(), **_from_example(*_SKIES)})
+
+
+def write_workflow(folder: Path) -> None:
+    path, text = folder / WORKFLOW, (resources.files(__package__) / "workflow.yml.in").read_bytes()
+    if path.is_symlink() or (path.exists() and path.read_bytes() != text):
+        raise UserError(f"{path} is there already, and was left alone. Rename it for a new one.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text)
 
 
 def _from_example(*names: str) -> dict[str, bytes]:

@@ -24,6 +24,9 @@ class Table(BaseModel):
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if key in self.model_fields_set]
 
+    def pick(self, *keys: str) -> dict[str, object]:
+        return {key: getattr(self, key) for key in keys}
+
     def refuse_together(self, *keys: str) -> None:
         if len(given := self.given(*keys)) > 1:
             raise ValueError(f"{' and '.join(given)} say the same thing in two ways. Keep one.")

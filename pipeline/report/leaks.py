@@ -1,10 +1,11 @@
 """A panorama from the eye that shows where the sky gets in through no window."""
 
+import io
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
@@ -13,17 +14,18 @@ from cavebake.colour import to_bytes
 from cavebake.geometry import Array, area_normals, dots, latlong_directions, unit
 from cavebake.rays.embree import MISS, Bvh
 
-from .pictures import save_stamped
-
 _HEIGHT, _FINE = 480, 2  # rays along a pixel's side
 _WINDOW, _LEAK = (0.34, 0.71, 0.91), (1.0, 0.15, 0.1)
 
 
-def write_leaks(folder: BuildFolder, scene: str, eye: Sequence[float], digest: str) -> None:
+def leak_picture(folder: BuildFolder, scene: str, eye: Sequence[float]) -> bytes:
+    """A PNG, with the share of directions that leak as its text `leaks`."""
     mesh = store.read(folder.mesh(scene), Mesh)
     picture, fraction = leak_panorama(mesh, mesh.scene_from_file @ eye)
-    image = Image.fromarray(to_bytes(picture))
-    save_stamped(image, folder.leak_picture(scene), digest, leaks=f"{fraction:.2%}")
+    texts, file = PngImagePlugin.PngInfo(), io.BytesIO()
+    texts.add_text("leaks", f"{fraction:.2%}")
+    Image.fromarray(to_bytes(picture)).save(file, "PNG", pnginfo=texts, compress_level=3)
+    return file.getvalue()
 
 
 def leak_panorama(mesh: Mesh, eye: Array) -> tuple[Array, float]:

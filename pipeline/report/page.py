@@ -6,13 +6,11 @@ import jinja2
 
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.files import replacing
 
-from ..tasks.step import STAMP
 from .sections import light_section, projector_section, scene_section
 
 
-def write_report(folder: BuildFolder, digest: str) -> None:
+def report_page(folder: BuildFolder) -> bytes:
     contents = store.read(folder.contents, formats.Contents)
     chapters = {
         "Scenes": [scene_section(folder, scene, contents.lights) for scene in contents.scenes],
@@ -27,6 +25,4 @@ def write_report(folder: BuildFolder, digest: str) -> None:
     template = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    page = template.render(stamp=f"{STAMP} {digest}", chapters=chapters)
-    with replacing(folder.report) as temporary:
-        temporary.write_bytes(page.encode("utf-8", "replace"))
+    return template.render(chapters=chapters).encode("utf-8", "replace")

@@ -3,31 +3,25 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-
-from PIL import Image, PngImagePlugin
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
-from cavebake.files import replacing
-
-from ..tasks.step import STAMP
 
 Options = Mapping[str, str | None]
 
 
-def render_view(folder: BuildFolder, options: Options, path: Path, digest: str) -> None:
+def render_view(folder: BuildFolder, options: Options) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
-        _render(folder, options, Path(scratch, path.name))
-        _keep(Path(scratch), path, digest)
+        _render(folder, options, path := Path(scratch, "view.png"))
+        return path.read_bytes()
 
 
-def render_rig(folder: BuildFolder, options: Options, paths: list[Path], digest: str) -> None:
+def render_rig(folder: BuildFolder, options: Options) -> Iterator[tuple[str, bytes]]:
     with tempfile.TemporaryDirectory() as scratch:
         _render(folder, options, Path(scratch))
-        for path in paths:
-            _keep(Path(scratch), path, digest)
+        yield from ((path.stem, path.read_bytes()) for path in sorted(Path(scratch).iterdir()))
 
 
 def _render(folder: BuildFolder, options: Options, output: Path) -> None:
@@ -44,16 +38,3 @@ def _render(folder: BuildFolder, options: Options, output: Path) -> None:
     if done.returncode:
         crash = f"the renderer stopped with status {done.returncode}. Check the graphics driver."
         raise UserError(done.stderr.strip().removeprefix("Error: ") or crash)
-
-
-def _keep(scratch: Path, path: Path, digest: str) -> None:
-    with Image.open(scratch / path.name) as image:
-        save_stamped(image, path, digest)
-
-
-def save_stamped(image: Image.Image, path: Path, digest: str, **texts: str) -> None:
-    stamp = PngImagePlugin.PngInfo()
-    for key, text in {STAMP: digest, **texts}.items():
-        stamp.add_text(key, text)
-    with replacing(path) as temporary:
-        image.save(temporary, "PNG", pnginfo=stamp, compress_level=3)

@@ -5,6 +5,7 @@ degrees. A distortion polynomial folds back at some angle; the lens ends there.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Lens(NamedTuple):
     rim: float  # the image of that angle, in focal lengths from the principal point
 
 
+@cache
 def make_lens(projector: Projector) -> Lens:
     (width, height), fisheye = projector.size, projector.lens == "fisheye"
     k = (*projector.distortion, *[0.0] * 8)[:8]

@@ -30,9 +30,8 @@ class Facets(NamedTuple):
 class Screen:
     """Owns the BVH that its `facets` point to."""
 
-    def __init__(self, rig: Rig) -> None:
-        self.notes: list[str] = []
-        triangles = surface_triangles(rig, self.notes)
+    def __init__(self, triangles: Array, notes: list[str]) -> None:
+        self.notes = notes
         faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
         normals = np.empty((len(faces), 3))
         _face_normals(triangles.reshape(-1, 3), faces, normals)
@@ -45,7 +44,16 @@ class Screen:
         low, high = np.array([(column.min(), column.max()) for column in points.T]).T
         origin, tolerance = (low + high) / 2, 1e-5 * float(lengths(high - low))
         self._bvh = Bvh(points - origin, faces[: len(normals)])
-        self.facets = Facets(self._bvh.handle, origin, triangles[:, 0].copy(), normals, tolerance)
+        self._planes = origin, triangles[:, 0].copy(), normals, tolerance
+
+    @classmethod
+    def of(cls, rig: Rig) -> "Screen":
+        notes: list[str] = []
+        return cls(surface_triangles(rig, notes), notes)
+
+    @property
+    def facets(self) -> Facets:
+        return Facets(self._bvh.handle, *self._planes)
 
 
 @compiled

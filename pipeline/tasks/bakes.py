@@ -1,22 +1,16 @@
 """The steps that write artifacts: what each depends on, and the one function that it calls."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from cavebake.artifacts import formats, store
-from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import warn
 
 from ..mesh.formats import side_files
 from ..project.light_schema import Light, Timeline
-from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
 from ..transfer.quality import QUALITIES, Settings
+from .rigs import plan_rig
 from .sources import Sources
-from .step import Step, digest_of
-
-# Raise a stage's number whenever the same input would give other output.
-VERSIONS = {"contents": 1, "mesh": 1, "transfer": 1, "light": 1, "rig": 1}
+from .step import Output, Planner, Step, with_needs
 
 
 @dataclass(frozen=True)
@@ -31,18 +25,18 @@ class Bakes:
     def steps(self) -> list[Step]:
         """The quick ones first, so that a fault in them is not found after an hour's tracing."""
         groups = self.meshes, self.lights, self.rigs, self.transfers
-        return [self.contents, *(step for group in groups for step in group.values())]
+        return with_needs([self.contents, *(step for group in groups for step in group.values())])
 
 
-def plan_bakes(project: Project, folder: BuildFolder, sources: Sources) -> Bakes:
+def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     scenes = project.scene
-    meshes = {name: _mesh(name, scenes[name], folder, sources) for name in scenes}
+    meshes = {name: _mesh(name, scenes[name], planner, sources) for name in scenes}
     return Bakes(
-        _contents(project, folder),
+        _contents(project, planner),
         meshes,
-        {name: _transfer(name, scenes[name], folder, meshes[name]) for name in scenes},
-        {name: _light(name, light, folder) for name, light in _all_lights(project).items()},
-        {name: _rig(name, rig, folder) for name, rig in project.rig.items()},
+        {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes},
+        {name: _light(name, light, planner) for name, light in _all_lights(project).items()},
+        {name: plan_rig(name, rig, planner) for name, rig in project.rig.items()},
     )
 
 
@@ -70,7 +64,7 @@ def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
     )
 
 
-def _contents(project: Project, folder: BuildFolder) -> Step:
+def _contents(project: Project, planner: Planner) -> Step:
     contents = formats.Contents(
         [
             formats.SceneEntry(name, scene.eye and list(scene.eye), scene.look and list(scene.look))
@@ -84,31 +78,33 @@ def _contents(project: Project, folder: BuildFolder) -> Step:
         ],
     )
 
-    def make(digest: str) -> None:
-        store.write(folder.contents, contents, digest)
-
-    return Step(
-        "contents", None, [folder.contents], digest_of(VERSIONS["contents"], contents), make
-    )
+    path = planner.folder.contents
+    keys = {f"the list of {key}": value for key, value in vars(contents).items()}
+    return planner.step("contents", [path], lambda output: output.artifact(path, contents), keys)
 
 
-def _mesh(name: str, scene: Scene, folder: BuildFolder, sources: Sources) -> Step:
-    def make(digest: str) -> None:
+def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
+    path = planner.folder.mesh(name)
+
+    def make(output: Output) -> None:
         from ..mesh.clean import clean
         from ..mesh.measure import doubts_of_size
 
         mesh = clean(*sources.take(name), scene.windows, scene.weld_tolerance)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
-        _write(folder.mesh(name), mesh, digest)
+        output.noted(path, mesh)
 
-    frame = scene.metres_per_unit, scene.up, scene.tessellation
-    keys = frame, scene.exclude, scene.windows, scene.weld_tolerance
-    digest = digest_of(VERSIONS["mesh"], [(path, side_files(path)) for path in scene.mesh], keys)
-    return Step("mesh", name, [folder.mesh(name)], digest, make)
+    keys = {
+        "mesh": [(file, side_files(file)) for file in scene.mesh],
+        "units": scene.metres_per_unit,
+        **scene.pick("up", "tessellation", "exclude", "windows", "weld_tolerance"),
+    }
+    return planner.step(f"mesh:{name}", [path], make, keys)
 
 
-def _transfer(name: str, scene: Scene, folder: BuildFolder, mesh: Step) -> Step:
+def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
+    path = planner.folder.transfer(name)
     settings = Settings(
         QUALITIES[scene.quality],
         scene.bands,
@@ -120,51 +116,28 @@ def _transfer(name: str, scene: Scene, folder: BuildFolder, mesh: Step) -> Step:
         tuple(scene.emission.items()),
     )
 
-    def make(digest: str) -> None:
+    def make(output: Output) -> None:
         from ..transfer.bake import bake_transfer
 
-        transfer = bake_transfer(store.read(folder.mesh(name), formats.Mesh), settings)
+        cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
+        transfer = bake_transfer(cleaned, settings, output.step.work)
         print(
             f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; "
             f"estimated error {transfer.error:.1%} (target {transfer.target:.1%})",
             flush=True,
         )
-        _write(folder.transfer(name), transfer, digest)
+        output.noted(path, transfer)
 
-    digest = digest_of(VERSIONS["transfer"], mesh, settings)
-    return Step("transfer", name, [folder.transfer(name)], digest, make, needs=(mesh,))
+    keys = {"eye or seats" if key == "seats" else key: v for key, v in vars(settings).items()}
+    return planner.step(f"transfer:{name}", [path], make, keys, [mesh])
 
 
-def _light(name: str, light: Light, folder: BuildFolder) -> Step:
-    def make(digest: str) -> None:
+def _light(name: str, light: Light, planner: Planner) -> Step:
+    path = planner.folder.light(name)
+
+    def make(output: Output) -> None:
         from ..light.bake import bake_light
 
-        _write(folder.light(name), bake_light(light), digest)
+        output.noted(path, bake_light(light))
 
-    return Step("light", name, [folder.light(name)], digest_of(VERSIONS["light"], light), make)
-
-
-def _rig(name: str, rig: Rig, folder: BuildFolder) -> Step:
-    def make(digest: str) -> None:
-        from ..rig.bake import bake_rig
-
-        for projector, maps in bake_rig(rig):
-            _write(folder.projector(name, projector), maps, digest)
-
-    sides = [side_files(path) for path in rig.surface_files]
-    digest = digest_of(
-        VERSIONS["rig"],
-        rig.surface,
-        sides,
-        rig.metres_per_unit,
-        rig.up,
-        rig.tessellation,
-        rig.projector,
-    )
-    return Step("rig", name, [folder.projector(name, p) for p in rig.projector], digest, make)
-
-
-def _write(path: Path, artifact: store.Artifact, digest: str) -> None:
-    store.write(path, artifact, digest)
-    for note in getattr(artifact, "notes", []):
-        warn(note)
+    return planner.step(f"light:{name}", [path], make, dict(sorted(vars(light).items())))

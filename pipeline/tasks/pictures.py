@@ -1,42 +1,35 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
-from cavebake.artifacts.folder import BuildFolder
-
 from ..project.schema import Project
 from .bakes import Bakes
-from .step import Step, digest_of
-
-VERSIONS = {"picture": 1, "leaks": 1, "report": 1}
+from .step import Output, Planner, Step
 
 
-def plan_report(project: Project, folder: BuildFolder, bakes: Bakes) -> list[Step]:
+def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
     lights: list[str | None] = [*project.light] or [None]
     pictures = [
         *(
-            _scene_picture(s, light, project, folder, bakes)
-            for s in project.scene
+            _scene_picture(scene, light, project, planner, bakes)
+            for scene in project.scene
             for light in lights
         ),
-        *(_leaks(name, s.eye, folder, bakes) for name, s in project.scene.items() if s.eye),
-        *(_rig_pictures(rig, project, folder, bakes) for rig in project.rig),
+        *(_leaks(name, s.eye, planner, bakes) for name, s in project.scene.items() if s.eye),
+        *(_rig_pictures(rig, project, planner, bakes) for rig in project.rig),
     ]
+    folder = planner.folder
 
-    def make(digest: str) -> None:
-        from ..report.page import write_report
+    def make(output: Output) -> None:
+        from ..report.page import report_page
 
-        write_report(folder, digest)
+        output.file(folder.report, report_page(folder))
 
-    needs = (*bakes.steps, *pictures)
-    return [
-        *pictures,
-        Step("report", None, [folder.report], digest_of(VERSIONS, needs), make, needs),
-    ]
+    return [*pictures, planner.step("report", [folder.report], make, {}, [*bakes.steps, *pictures])]
 
 
 def _scene_picture(
-    scene: str, light: str | None, project: Project, folder: BuildFolder, bakes: Bakes
+    scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
 ) -> Step:
-    path, keys = folder.scene_picture(scene, light), project.scene[scene]
+    path, keys = planner.folder.scene_picture(scene, light), project.scene[scene]
     options = {
         "scene": scene,
         "light": light,
@@ -44,42 +37,52 @@ def _scene_picture(
         "fov": "100" if keys.eye else "50",
     }
 
-    def make(digest: str) -> None:
+    def make(output: Output) -> None:
         from ..report.pictures import render_view
 
-        render_view(folder, options, path, digest)
+        output.file(path, render_view(planner.folder, options))
 
-    shown = bakes.transfers[scene], *([bakes.lights[light]] if light else [])
-    digest = digest_of(VERSIONS["picture"], shown, keys.look)
-    subject = f"{scene}/{light or 'uniform'}"
-    return Step("picture", subject, [path], digest, make, (bakes.contents, *shown))
-
-
-def _leaks(scene: str, eye: tuple[float, ...], folder: BuildFolder, bakes: Bakes) -> Step:
-    def make(digest: str) -> None:
-        from ..report.leaks import write_leaks
-
-        write_leaks(folder, scene, eye, digest)
-
-    mesh = bakes.meshes[scene]
-    digest = digest_of(VERSIONS["leaks"], mesh, eye)
-    return Step("leaks", scene, [folder.leak_picture(scene)], digest, make, (mesh,))
+    shown = [bakes.transfers[scene], *_lights_shown(light, bakes)]
+    known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
+    return planner.step(f"picture:{scene}/{light or 'uniform'}", [path], make, known, shown)
 
 
-def _rig_pictures(rig: str, project: Project, folder: BuildFolder, bakes: Bakes) -> Step:
+def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -> Step:
+    path = planner.folder.leak_picture(scene)
+
+    def make(output: Output) -> None:
+        from ..report.leaks import leak_picture
+
+        output.file(path, leak_picture(planner.folder, scene, eye))
+
+    return planner.step(f"leaks:{scene}", [path], make, {"eye": eye}, [bakes.meshes[scene]])
+
+
+def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) -> Step:
     scene, light = next(iter(project.scene), None), next(iter(project.light), None)
-    paths = [folder.projector_picture(rig, name) for name in project.rig[rig].projector]
+    paths = {p: planner.folder.projector_picture(rig, p) for p in project.rig[rig].projector}
 
-    def make(digest: str) -> None:
+    def make(output: Output) -> None:
         from ..report.pictures import render_rig
 
-        render_rig(folder, {"rig": rig, "scene": scene, "light": light}, paths, digest)
+        options = {"rig": rig, "scene": scene, "light": light}
+        for projector, picture in render_rig(planner.folder, options):
+            output.file(paths[projector], picture)
 
-    shown = (
-        bakes.rigs[rig],
-        *([bakes.transfers[scene]] if scene else []),
-        *([bakes.lights[light]] if light else []),
-    )
-    look = scene and project.scene[scene].look
-    digest = digest_of(VERSIONS["picture"], shown, look, project.rig[rig].viewer)
-    return Step("picture", rig, paths, digest, make, (bakes.contents, *shown))
+    shown = [bakes.rigs[rig], *_lights_shown(light, bakes)]
+    shown += [bakes.transfers[scene]] if scene else []
+    known = {
+        "look": scene and project.scene[scene].look,
+        "viewer": project.rig[rig].viewer,
+        "the timeline": None if light else _first_timeline(project),
+    }
+    return planner.step(f"picture:{rig}", [*paths.values()], make, known, shown)
+
+
+def _lights_shown(light: str | None, bakes: Bakes) -> list[Step]:
+    """Without a named light, the renderer shows the start of the first timeline."""
+    return [bakes.lights[light]] if light else [*bakes.lights.values()]
+
+
+def _first_timeline(project: Project) -> object:
+    return next(iter(project.timeline.items()), None)

@@ -1,57 +1,140 @@
-"""A step of a build, and the digest that says whether its outputs are current."""
+"""A step of a build: whether its outputs are current, and how new ones take their place."""
 
-import hashlib
-import json
-import re
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
-from cavebake.artifacts.store import stored_digest
+from cavebake.artifacts import seal, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError, warn
+from cavebake.files import replacing, write_through
 
-STAMP = "cavebake digest"  # in a picture's or a page's first kilobyte, followed by the digest
+from .inputs import Inputs, SourceFiles
+
+# Raise a stage's number whenever the same input would give other output.
+VERSIONS = {
+    "contents": 1,
+    "mesh": 1,
+    "transfer": 1,
+    "light": 1,
+    "warp": 1,
+    "rig": 1,
+    "leaks": 1,
+    "picture": 1,
+    "report": 1,
+}
+
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
+class Fault:
+    path: Path
+    state: str  # missing, damaged or stale
+    cause: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path.as_posix()} is {self.state}" + (f": {self.cause}" if self.cause else "")
+
+
+@dataclass(frozen=True, eq=False)
 class Step:
     group: str
     subject: str | None
+    folder: BuildFolder
     outputs: list[Path]
-    digest: str  # of all that decides the outputs; each output holds it
-    make: Callable[[str], None]  # given the digest
-    needs: tuple["Step", ...] = ()
+    inputs: Inputs  # all that decides the outputs; each output holds their digest
+    make: Callable[["Output"], None]
+    needs: tuple["Step", ...]
 
     @property
     def name(self) -> str:
         return f"{self.group}:{self.subject}" if self.subject else self.group
 
-    def is_current(self) -> bool:
-        return all(_digest_in(path) == self.digest for path in self.outputs)
+    @property
+    def digest(self) -> str:
+        return self.inputs.digest
+
+    @property
+    def work(self) -> Path:
+        """For what a later build can resume from."""
+        return self.folder.work / self.digest
+
+    def faults(self) -> list[Fault]:
+        """Reads every byte of the outputs."""
+        return [fault for path in self.outputs if (fault := self._fault(path))]
+
+    def run(self) -> None:
+        """The outputs are renamed into place together, if the sources stood still meanwhile."""
+        with ExitStack() as staged:
+            try:
+                self.make(Output(self, staged))
+            except UserError:
+                self.inputs.check_unchanged()  # half a saved file is no mistake of the user's
+                raise
+            self.inputs.check_unchanged()
+        shutil.rmtree(self.work, ignore_errors=True)
+
+    def _fault(self, path: Path) -> Fault | None:
+        if not path.is_file():
+            return Fault(path, "missing")
+        try:
+            found, _ = seal.checked(path)
+        except seal.BrokenSealError as error:
+            return Fault(path, "damaged", str(error))
+        if found.place != self.folder.place(path):
+            return Fault(path, "stale", f"it is a copy of {found.place}")
+        if found.digest == self.digest:
+            return None
+        changed = self.inputs.changed_since(found.inputs) or ["the order of its inputs"]
+        rest = f" and {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
+        return Fault(path, "stale", f"{', '.join(changed[:_MOST_NAMED])}{rest} changed")
 
 
-def digest_of(*inputs: object) -> str:
-    """Of settings, files and earlier steps. A file counts by name and content, not by place."""
-    text = json.dumps(inputs, default=_identity)
-    return hashlib.sha256(text.encode()).hexdigest()
+@dataclass(frozen=True)
+class Output:
+    """Where a running step puts its files."""
+
+    step: Step
+    staged: ExitStack
+
+    def artifact(self, path: Path, artifact: store.Artifact) -> None:
+        self.file(path, store.encode(artifact, self.step.digest))
+
+    def noted(self, path: Path, artifact: store.Artifact) -> None:
+        """The same, and tell the user its notes."""
+        self.artifact(path, artifact)
+        for note in getattr(artifact, "notes", []):
+            warn(note)
+
+    def file(self, path: Path, content: bytes | memoryview) -> None:
+        stamp = seal.Seal(self.step.folder.place(path), self.step.digest, self.step.inputs.parts)
+        temporary = self.staged.enter_context(replacing(path))
+        write_through(temporary, content, stamp.line_after(content))
 
 
-def _identity(thing: object) -> object:
-    if isinstance(thing, Step):
-        return thing.digest
-    if isinstance(thing, Path):
-        if not thing.is_file():
-            return thing.name, None
-        with thing.open("rb") as file:
-            return thing.name, hashlib.file_digest(file, "sha256").hexdigest()
-    return thing.isoformat() if isinstance(thing, datetime) else vars(thing)
+@dataclass(frozen=True)
+class Planner:
+    folder: BuildFolder
+    sources: SourceFiles
+
+    def step(
+        self,
+        name: str,
+        outputs: list[Path],
+        make: Callable[[Output], None],
+        keys: Mapping[str, object],
+        needs: Iterable[Step] = (),
+    ) -> Step:
+        """`keys` go by the names that a user knows, since they explain a rebuild."""
+        (group, _, subject), needs = name.partition(":"), tuple(needs)
+        known = {"cavebake's method": (group, VERSIONS[group]), **keys}
+        inputs = Inputs(known | {need.name: need.digest for need in needs}, self.sources)
+        return Step(group, subject or None, self.folder, outputs, inputs, make, needs)
 
 
-def _digest_in(path: Path) -> str | None:
-    if path.suffix == ".h5":
-        return stored_digest(path)
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        found = re.search(rf"{STAMP}.([0-9a-f]{{64}})".encode(), file.read(1024))
-    return found[1].decode() if found else None
+def with_needs(steps: Iterable[Step]) -> list[Step]:
+    """These and all that they need, each after its needs."""
+    return list(dict.fromkeys(s for step in steps for s in (*with_needs(step.needs), step)))

@@ -70,14 +70,20 @@ def _sum_corners(vectors: Array, areas: Array, colours: Array, sums: Array) -> N
 
 
 def _mean_texel(texture: Texture, uvs: Array) -> Array:
-    height, width = texture.pixels.shape[:2]
-    linear = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
     total = np.zeros((len(uvs), 3), np.float32)
     for a, b in unit_cube(_TEXELS_A_FACE, 2).tolist():
-        u, v = ((1 - a**0.5) * uvs[:, 0] + a**0.5 * ((1 - b) * uvs[:, 1] + b * uvs[:, 2])).T
-        rows, columns = _texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u)
-        total += linear[texture.pixels[rows, columns]]
+        places = (1 - a**0.5) * uvs[:, 0] + a**0.5 * ((1 - b) * uvs[:, 1] + b * uvs[:, 2])
+        total += texels(texture, places)
     return total / _TEXELS_A_FACE
+
+
+def texels(texture: Texture, uvs: Array) -> Array:
+    """(N, 3) linear, from the nearest pixels."""
+    (height, width), (u, v) = texture.pixels.shape[:2], uvs.T
+    linear = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
+    return linear[
+        texture.pixels[_texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u)]
+    ]
 
 
 def _texel(coordinate: Array, size: int, wrap: str) -> Array:

@@ -1,6 +1,7 @@
 """Diffuse precomputed radiance transfer with a window mask (Dmitriev et al. 2004, section 4.1)."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -46,15 +47,16 @@ class Setup:
     glazing: Glazing
 
 
-def bake_transfer(mesh: Mesh, settings: Settings) -> Transfer:
+def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> Transfer:
+    """`work` is a folder for finished chunks, which belongs to this mesh and these settings."""
     quality = settings.quality
     with threadpool_limits(1):  # our own threads share the work, always in the same pieces
         setup = set_up(mesh, settings)
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         effort = effort_needed(setup.pilot)
-        transfer = _bake(setup, bands, quality.times(effort))
+        transfer = _bake(setup, bands, quality.times(effort), work)
         if quality.target < transfer.error < _HOPELESS * quality.target:
-            transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort))
+            transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort), work)
     if transfer.error > quality.target:
         transfer.notes.append(
             f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
@@ -89,13 +91,13 @@ def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, Plan]:
     return stage, make_plan(stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality)
 
 
-def _bake(setup: Setup, bands: int, quality: Quality) -> Transfer:
+def _bake(setup: Setup, bands: int, quality: Quality, work: Path | None) -> Transfer:
     mesh, glazing = setup.mesh, setup.glazing
     stage, plan = lay_out(setup, quality)
     textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
     drawable = meanwhile(lambda: make_drawable(stage.surface, plan, textured))
     paint = meanwhile(lambda: paint_vectors(stage, plan, mesh))
-    traced = trace(stage, plan, glazing)
+    traced = trace(stage, plan, glazing, work)
 
     (colours, albedo, emission), clarity = paint(), float(LUMINANCE @ glazing.tint)
     uniform = solve_uniform(plan, traced, glazing.tint, albedo, emission)

@@ -60,7 +60,7 @@ def trial_sky(x: float, y: float, z: float) -> float:
     return 0.15 + sky * (0.6 + 0.6 * y + 2 * glow)
 
 
-def _trial_lighting() -> Lighting:
+def trial_lighting() -> Lighting:
     ways, sky = latlong_directions(64, 128).reshape(-1, 3), np.empty((64 * 128, 3))
     _fill_sky(ways, sky)
     return Lighting(harmonics.project_latlong(sky.reshape(64, 128, 3), harmonics.MAX_BANDS))
@@ -87,7 +87,7 @@ def estimate_error(
         vectors.responses,
         0 * vectors.glow,
     )
-    palette = cluster_colours(*arrays, _trial_lighting()) @ LUMINANCE
+    palette = cluster_colours(*arrays, trial_lighting()) @ LUMINANCE
     baked = np.einsum(
         "tk,tk->t", vectors.weights.astype(np.float32), palette.astype(np.float32)[vectors.clusters]
     )

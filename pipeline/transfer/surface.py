@@ -88,20 +88,17 @@ class Stage:
             np.empty(len(surface.faces)),
         )
         _measure(surface.positions, surface.faces, fronts, self.areas)
-        arrays = surface.positions, surface.faces, surface.attributes, fronts
-        tree = ~np.arange(len(fronts), dtype=np.int32)
-        self.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays, tree)
+        self._fronts, self._tree = fronts, ~np.arange(len(fronts), dtype=np.int32)
+
+    @property
+    def geometry(self) -> Geometry:
+        arrays = self.surface.positions, self.surface.faces, self.surface.attributes
+        return Geometry(self.opaque.handle, self.windows.handle, *arrays, self._fronts, self._tree)
 
     def refined(self, refined: Refined) -> "Stage":
-        stage, surface = copy.copy(self), refined.surface
-        stage.surface, stage.areas = surface, self.areas[refined.parents] * refined.shares
-        arrays = (
-            surface.positions,
-            surface.faces,
-            surface.attributes,
-            self.geometry.fronts.take(refined.parents, 0),
-        )
-        stage.geometry = Geometry(self.opaque.handle, self.windows.handle, *arrays, refined.tree)
+        stage = copy.copy(self)
+        stage.surface, stage.areas = refined.surface, self.areas[refined.parents] * refined.shares
+        stage._fronts, stage._tree = self._fronts.take(refined.parents, 0), refined.tree
         return stage
 
 

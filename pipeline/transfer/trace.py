@@ -6,6 +6,7 @@ that lie under another part are dropped. So a buried vertex casts no shadow over
 """
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from cavebake.geometry import Array
 from cavebake.rays.embree import MISS, any_hit, first_hit
 from cavebake.rays.jit import Vec, compiled, dot, inlined, row
 
-from ..progress import in_parallel
+from ..cluster.spread import spread
+from .journal import Journal
 from .plan import MOST_RAYS, RAYS_A_POINT, Plan, chunks
 from .portals import Glazing, aimed_direction, face_portals, is_glazed, sky_share
 from .records import NOTHING, sky_record, surface_record
@@ -55,25 +57,42 @@ class _Scratch(NamedTuple):
     met: Array  # the same rays' _FACE, _VECTOR and _REGION
 
 
-def trace(stage: Stage, plan: Plan, glazing: Glazing) -> Traced:
+class _Job(NamedTuple):
+    stage: Stage
+    plan: Plan
+    glazing: Glazing
+    sobol: Array
+
+
+def trace(stage: Stage, plan: Plan, glazing: Glazing, work: Path | None = None) -> Traced:
+    """Finished chunks are kept in the folder `work`, and any that are there already are used."""
+    records, scales = np.empty(plan.first_ray[-1], np.int32), np.empty(len(plan.region), np.float32)
+    pieces, journal = chunks(plan), Journal(work, (*plan, glazing.portals))
+    parts = [(records[plan.first_ray[c.start] : plan.first_ray[c.stop]], scales[c]) for c in pieces]
+    if done := journal.replay(parts):
+        print(f"  resuming: {done} of {len(pieces)} chunks are traced already", flush=True)
+    job = _Job(stage, plan, glazing, sobol_bits(MOST_RAYS, 4))
+    results = spread(_trace_chunk, job, pieces[done:], "tracing")
+    for part, result in zip(parts[done:], results, strict=True):
+        part[0][:], part[1][:] = result
+        journal.append(part)
+    return Traced(records, plan.first_ray, scales)
+
+
+def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
+    stage, plan, glazing, sobol = job
+    first_ray = plan.first_ray[chunk.start : chunk.stop + 1] - plan.first_ray[chunk.start]
     traced = Traced(
-        np.empty(plan.first_ray[-1], np.int32),
-        plan.first_ray,
-        np.empty(len(plan.region), np.float32),
+        np.empty(first_ray[-1], np.int32), first_ray, np.empty(len(first_ray) - 1, np.float32)
     )
-    sobol = sobol_bits(MOST_RAYS, 4)
-
-    def trace_chunk(chunk: slice) -> None:
-        scratch = _Scratch(
-            np.empty((len(glazing.portals), 5)),
-            np.empty(MOST_RAYS // RAYS_A_POINT),
-            np.zeros((RAYS_A_POINT, 7)),
-            np.zeros((RAYS_A_POINT, 3), np.int64),
-        )
-        _trace(stage.geometry, plan, glazing, sobol, chunk.start, chunk.stop, scratch, traced)
-
-    in_parallel(trace_chunk, chunks(plan), "tracing")
-    return traced
+    scratch = _Scratch(
+        np.empty((len(glazing.portals), 5)),
+        np.empty(MOST_RAYS // RAYS_A_POINT),
+        np.zeros((RAYS_A_POINT, 7)),
+        np.zeros((RAYS_A_POINT, 3), np.int64),
+    )
+    _trace(stage.geometry, plan, glazing, sobol, chunk.start, scratch, traced)
+    return traced.records, traced.scales
 
 
 @compiled
@@ -83,12 +102,13 @@ def _trace(
     glazing: Glazing,
     sobol: Array,
     start: int,
-    stop: int,
     scratch: _Scratch,
     traced: Traced,
 ) -> None:
-    for vector in range(start, stop):
-        records = traced.records[plan.first_ray[vector] : plan.first_ray[vector + 1]]
+    """`traced` is for the vectors from `start` on."""
+    for place in range(len(traced.scales)):
+        vector = start + place
+        records = traced.records[traced.first_ray[place] : traced.first_ray[place + 1]]
         inside, points = plan.region[vector] == INSIDE, len(records) // RAYS_A_POINT
         cones, masked = scratch.cones[: len(scratch.cones) * inside], glazing.masked and inside
         plain = RAYS_A_POINT // 2 if len(cones) else RAYS_A_POINT
@@ -112,7 +132,7 @@ def _trace(
             scratch.exposure[point] = _record(
                 geometry, glazing, masked, cones, origin, normal, scratch, own[:plain]
             )
-        traced.scales[vector] = 1 / (plain * _drop_buried(scratch.exposure[:points], records))
+        traced.scales[place] = 1 / (plain * _drop_buried(scratch.exposure[:points], records))
 
 
 @inlined

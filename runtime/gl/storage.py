@@ -77,6 +77,10 @@ class Table(Texture):
         self.buffer = buffer
         GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, layout, buffer.name)
 
+    def release(self) -> None:
+        super().release()
+        self.buffer.release()
+
 
 class Image(Texture):
     def __init__(self, size: tuple[int, int], layout: int, channels: int = GL.GL_RGBA) -> None:
@@ -113,21 +117,38 @@ class Image(Texture):
         return self
 
 
-def vertex_array(*attributes: Any) -> int:
-    """Each array or dataset at its own location; an empty one is left out."""
-    name: int = GL.glGenVertexArrays(1)
-    GL.glBindVertexArray(name)
-    for location, values in enumerate(attributes):
-        if not values.size:
-            continue
-        width = values.shape[-1] if values.ndim > 1 else 1
-        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, Buffer.holding(values).name)
-        GL.glEnableVertexAttribArray(location)
-        if values.dtype.kind == "i":
-            GL.glVertexAttribIPointer(location, width, GL.GL_INT, 0, None)
-        else:
-            GL.glVertexAttribPointer(location, width, _TYPES[values.dtype.name], False, 0, None)
-    return name
+class VertexArray:
+    def __init__(self, *attributes: Any) -> None:
+        """Each array or dataset at its own location; an empty one is left out."""
+        self._name, self._buffers = GL.glGenVertexArrays(1), list[Buffer]()
+        self.bind()
+        for location, values in enumerate(attributes):
+            if not values.size:
+                continue
+            width = values.shape[-1] if values.ndim > 1 else 1
+            self._attach(GL.GL_ARRAY_BUFFER, values)
+            GL.glEnableVertexAttribArray(location)
+            if values.dtype.kind == "i":
+                GL.glVertexAttribIPointer(location, width, GL.GL_INT, 0, None)
+            else:
+                GL.glVertexAttribPointer(location, width, _TYPES[values.dtype.name], False, 0, None)
+
+    def indexed_by(self, faces: Any) -> "VertexArray":
+        self.bind()
+        self._attach(GL.GL_ELEMENT_ARRAY_BUFFER, faces)
+        return self
+
+    def bind(self) -> None:
+        GL.glBindVertexArray(self._name)
+
+    def release(self) -> None:
+        GL.glDeleteVertexArrays(1, [self._name])
+        for buffer in self._buffers:
+            buffer.release()
+
+    def _attach(self, target: int, values: Any) -> None:
+        self._buffers.append(Buffer.holding(values))
+        GL.glBindBuffer(target, self._buffers[-1].name)
 
 
 def largest_side() -> int:

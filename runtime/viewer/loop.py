@@ -1,6 +1,7 @@
 """The viewer's loop: gather input, and draw when something has changed."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..state import State
 from ..tone import Encoding
 from . import controls
 from .overlay import Overlay
+from .rebuilds import Rebuilds, carried_over
 from .window import Window, tiled
 
 _NAMED_KEYS = {
@@ -39,17 +41,10 @@ class Viewer:
         rig = show.selection.rig
         self._keys = controls.KEYS | (controls.RIG_KEYS if rig else {})
         self._overlay, self._helping = Overlay(self._keys), False
-        self._projectors = {name: show.projector(name) for name in rig.projectors} if rig else {}
-        sizes = {name: p.size for name, p in self._projectors.items()} or {"view": size}
+        self._context, self._rebuilds = context, Rebuilds(show.selection.folder)
         self._windows: dict[str, Window] = {}
-        for name, (corner, fitted) in zip(sizes, tiled(list(sizes.values())), strict=True):
-            window = Window(
-                context, f"cavebake {name}", fitted, waits_for_refresh=not self._windows
-            )
-            if rig:
-                glfw.set_window_pos(window.handle, *corner)
-            self._listen(window.handle)
-            self._windows[name] = window
+        self._sizes: dict[str, Size] = {}
+        self._open_windows()
         self._down: set[str] = set()
         self._modifiers, self._dragging = 0, False
         self._cursor: tuple[float, float] | None = None
@@ -60,6 +55,7 @@ class Viewer:
         try:
             while not any(glfw.window_should_close(w.handle) for w in self._windows.values()):
                 started = time.monotonic()
+                self._follow_the_build()
                 if self._state is not self._drawn:
                     self._draw_or_go_back()
                 if self._state.playing:
@@ -74,6 +70,31 @@ class Viewer:
         finally:
             glfw.terminate()
 
+    def _open_windows(self) -> None:
+        """Again only if a build has changed the projectors."""
+        rig = self._show.selection.rig
+        names = rig.projectors if rig else []
+        sizes = {name: self._show.projector(name).size for name in names} or {"view": self._size}
+        if sizes == self._sizes:
+            return
+        while self._windows:
+            glfw.destroy_window(self._windows.popitem()[1].handle)
+        for name, (corner, fitted) in zip(sizes, tiled(list(sizes.values())), strict=True):
+            title, is_first = f"cavebake {name}", not self._windows
+            self._windows[name] = window = Window(self._context, title, fitted, is_first)
+            if rig:
+                glfw.set_window_pos(window.handle, *corner)
+            self._listen(window.handle)
+        self._sizes = sizes
+
+    def _follow_the_build(self) -> None:
+        if taken := self._rebuilds.taken_up(self._show, self._state, self._size):
+            self._show, self._state = taken
+            self._drawn = self._drawn and replace(self._state)
+            with suppress(UserError):  # its scene may be another, and not built yet
+                self._start = carried_over(self._start, self._show, self._size)
+            self._open_windows()
+
     def _draw_or_go_back(self) -> None:
         """A light that is not built is no reason to close the windows."""
         try:
@@ -86,9 +107,10 @@ class Viewer:
         self._drawn = self._state
 
     def _draw(self, state: State) -> None:
-        if self._projectors:
+        if self._show.selection.rig:
             tone = self._show.rig_tone(state, Encoding.GAMMA)
-            for name, projector in self._projectors.items():
+            for name in self._windows:
+                projector = self._show.projector(name)
                 self._present(name, self._show.projector_image(state, projector, tone))
         else:
             self._present("view", self._show.monitor_image(state, self._windows["view"].size))

@@ -67,6 +67,21 @@ def test_a_window_for_each_projector(baked):
             desktop.changes(f"key {key}")
 
 
+def test_a_running_viewer_takes_up_a_new_build(built, gl):
+    options = "--rig", "r", "--scene", "s", "--light", "b", "--tone-map", "none"
+
+    def shown(name):
+        built.run("render", *options, "-o", "signals")
+        return lambda picture: shows(picture, built.root / "signals" / f"{name}.png", 0, 32)
+
+    with virtual_display() as desktop, desktop.viewer(built, *options):
+        first = desktop.wait_for(shown("p"))
+        built.edit("uniform = 1", "uniform = 0.3").edit("bands = 2", "bands = 2\nscale = 2").bake()
+        assert not np.array_equal(desktop.wait_for(shown("p")), first)
+        built.edit("projector.p = { size = [40, 70]", "projector.n = { size = [90, 70]").bake()
+        desktop.wait_for(shown("n"))
+
+
 def test_without_a_display(baked):
     environment = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
     environment["XDG_RUNTIME_DIR"] = str(baked.root)

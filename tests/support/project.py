@@ -3,7 +3,10 @@
 import contextlib
 import io
 import re
+import subprocess
+import sys
 import textwrap
+import time
 from dataclasses import dataclass
 
 import h5py
@@ -73,6 +76,24 @@ class Project:
             path.relative_to(self.build): path.read_bytes() for path in self.build.rglob("*.h5")
         }
 
+    def files(self):
+        """All of build/ but doit's records and the locks."""
+        paths = (p for p in self.build.rglob("*") if p.is_file() and p.suffix != ".lock")
+        paths = (p for p in paths if not p.name.startswith(".doit.db"))
+        return {p.relative_to(self.build).as_posix(): p.read_bytes() for p in paths}
+
+    @contextlib.contextmanager
+    def started(self, *arguments, prelude=""):
+        """As a process of its own, after some Python."""
+        code = f"{textwrap.dedent(prelude)}\nfrom cavebake.cli import main\nmain()"
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        command = [sys.executable, "-c", code, *arguments]
+        with subprocess.Popen(command, cwd=self.root, **pipes) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
     def view(self, *options, size="64x48"):
         self.run("render", "--size", size, "-o", "view.exr", *options)
         return read_exr(self.root / "view.exr")
@@ -80,6 +101,27 @@ class Project:
     def drives(self, *options):
         self.run("render", "--format", "exr", "-o", "drives", *options)
         return {path.stem: read_exr(path) for path in (self.root / "drives").glob("*.exr")}
+
+
+def read_until(process, words):
+    said = ""
+    while words not in said:
+        assert (line := process.stdout.readline()), said
+        said += line
+    return said
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def flip_bit(path, fraction):
+    data = bytearray(path.read_bytes())
+    data[int(fraction * len(data))] ^= 4
+    path.write_bytes(data)
 
 
 def read_exr(path):

@@ -1,48 +1,22 @@
+import json
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from support.meshes import box, floor, write_obj
-from support.project import Project, sky_directions, write_exr
+from support.project import cavebake
+from support.small import TEXT
 from support.system import REPOSITORY
 
-TEXT = """
-    [scene.s]
-    mesh = "m.obj"
-    eye = [0, 0.3, 0]
-    look = [0, 0, 1]
-    quality = "draft"
-    bands = 2
-    [light.a]
-    map = "sky.exr"
-    [light.b]
-    uniform = 1
-    [rig.r]
-    surface = "room.obj"
-    viewer = [0, 0, 0]
-    projector.p = { size = [40, 30], fov = 60, position = [0, 0, 0], look = [0, 0, -1] }
-"""
 SCENE = {"mesh:s", "transfer:s"}
 
 
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("original")).write(TEXT)
-    mesh = write_obj(project.assets / "m.obj", a=floor(), b=box((0.2, 0.2, 0.2), (0, 0.1, 0.5)))
-    mesh.write_text("mtllib m.mtl\n" + mesh.read_text())
-    (project.assets / "m.mtl").write_text("newmtl a\nKd 0.5 0.5 0.5\n")
-    write_obj(project.assets / "room.obj", a=box())
-    write_exr(project.assets / "sky.exr", 1 + sky_directions(8))
-    assert project.bake().ran == {"contents", *SCENE, "light:a", "light:b", "rig:r"}
-    return project
-
-
-@pytest.fixture
-def built(original, tmp_path):
-    """A copy in another place, with new times."""
-    return Project(shutil.copytree(original.root, tmp_path / "copy", copy_function=shutil.copy))
+def doit(project, *arguments):
+    if not (project.root / "dodo.py").exists():
+        shutil.copy(REPOSITORY / "dodo.py", project.root)
+    command = [sys.executable, "-m", "doit", *arguments]
+    return subprocess.run(command, cwd=project.root, capture_output=True, text=True, check=False)
 
 
 @pytest.mark.parametrize(
@@ -50,20 +24,24 @@ def built(original, tmp_path):
     [
         ("cavebake.toml", "[light.b]", "# a comment\n[light.b]", set()),
         ("cavebake.toml", "uniform = 1", "uniform = 2", {"light:b"}),
-        ("cavebake.toml", "fov = 60", "fov = 70", {"rig:r"}),
+        ("cavebake.toml", "fov = 60", "fov = 70", {"warp:r/p", "rig:r"}),
         ("cavebake.toml", "look = [0, 0, 1]", "look = [1, 0, 1]", {"contents"}),
         ("cavebake.toml", "viewer = [0, 0, 0]", "viewer = [0, 0.1, 0]", {"contents"}),
         ("cavebake.toml", "bands = 2", "bands = 3", {"transfer:s"}),
         ("cavebake.toml", "bands = 2", "bands = 2\nscale = 2", SCENE),
         ("m.mtl", "Kd 0.5", "Kd 0.7", SCENE),
         ("m.obj", "v -1.0", "v -1.5", SCENE),
-        ("room.obj", "0.5", "0.6", {"rig:r"}),
+        ("room.obj", "0.5", "0.6", {"warp:r/p", "warp:r/q", "rig:r"}),
     ],
 )
 def test_an_edit_rebuilds_only_what_depends_on_it(built, file, old, new, tasks):
     path = built.assets / file
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
+    before = built.files()
+    due = json.loads(built.run("build", "bake", "--dry-run", "--json").out)["tasks"]
+    assert {task["name"] for task in due if task["status"] == "due"} == tasks
+    assert built.files() == before
     assert built.bake().ran == tasks
     assert built.bake().ran == set()
 
@@ -75,11 +53,39 @@ def test_the_same_input_gives_the_same_bytes(original, built, jobs):
     assert built.artifacts() == original.artifacts()
 
 
-def test_a_cut_off_artifact_is_made_again(original, built):
-    path = built.build / "lights" / "a.h5"
-    path.write_bytes(path.read_bytes()[:3000])
-    assert built.bake().ran == {"light:a"}
-    assert built.artifacts() == original.artifacts()
+def test_a_dry_run_says_why(built):
+    built.edit("uniform = 1", "uniform = 2").edit("[light.a]", "[light.c]")
+    (built.assets / "m.mtl").write_text("newmtl a\nKd 0.1 0.1 0.1\n")
+    said = built.run("build", "bake", "--dry-run").out
+    for words in (
+        "Would remove build/lights/a.h5",
+        "light:b: build/lights/b.h5 is stale: uniform changed",
+        "light:c: build/lights/c.h5 is missing",
+        "the file m.mtl changed",
+        "transfer.h5 is stale: mesh:s changed",
+    ):
+        assert words in said
+
+
+def test_json_is_alone_on_standard_output_also_after_a_failure(built):
+    summary = json.loads(
+        built.edit("uniform = 1", "uniform = 2").run("build", "bake", "--json").out
+    )
+    assert [t["name"] for t in summary["tasks"] if t["status"] != "current"] == ["light:b"]
+    (built.assets / "sky.exr").write_bytes(b"not a picture")
+    outcome = cavebake(built.root, "build", "bake", "--json")
+    summary = json.loads(outcome.out)
+    assert (outcome.status, summary["ok"]) == (1, False)
+    assert [t["name"] for t in summary["tasks"] if t["status"] == "failed"] == ["light:a"]
+    assert "sky.exr" in summary["errors"][0]
+
+
+def test_an_idle_build_loads_nothing_heavy(built):
+    command = [sys.executable, "-X", "importtime", "-m", "cavebake", "build", "bake"]
+    done = subprocess.run(command, cwd=built.root, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "doit" in loaded
+    assert not loaded & {"numba", "trimesh", "OpenGL", "scipy", "dask", "distributed"}
 
 
 def test_the_mesh_target_only_cleans(built):
@@ -88,20 +94,47 @@ def test_the_mesh_target_only_cleans(built):
 
 
 def test_plain_doit_agrees(built):
-    shutil.copy(REPOSITORY / "dodo.py", built.root)
-
-    def doit(*arguments):
-        command = [sys.executable, "-m", "doit", *arguments]
-        return subprocess.run(command, cwd=built.root, capture_output=True, text=True, check=False)
-
     built.edit("uniform = 1", "uniform = 2")
-    assert [line for line in doit("bake").stdout.splitlines() if line[0] == "."] == [".  light:b"]
+    assert [line for line in doit(built, "bake").stdout.splitlines() if line[0] == "."] == [
+        ".  light:b"
+    ]
     assert built.bake().ran == set()
     built.edit("uniform", "unifrom")
-    failed = doit()
+    failed = doit(built)
     assert failed.returncode != 0
     assert "Did you mean 'uniform'?" in failed.stderr
     assert "Traceback" not in failed.stderr
+
+
+def test_doits_own_commands(original, built):
+    assert "warp:r/p" in doit(built, "list", "--all").stdout
+    assert "up-to-date" in doit(built, "info", "light:b").stdout
+    assert (
+        "uniform changed"
+        in doit(built.edit("uniform = 1", "uniform = 2"), "info", "light:b").stdout
+    )
+    built.edit("uniform = 2", "uniform = 1")
+    assert doit(built, "forget", "light").returncode == 0
+    assert built.bake().ran == {"light:a", "light:b"}
+    assert built.bake().ran == set()
+    (built.build / "lights" / "mine.txt").write_text("mine")
+    assert doit(built, "clean").returncode == 0
+    assert list(built.files()) == ["lights/mine.txt"]
+    assert doit(built, "-n", "2", "light", "rig").returncode == 0
+    assert built.files().items() - original.files().items() == {
+        (name, built.files()[name]) for name in ("lights/mine.txt", "manifest.json")
+    }
+    built.run("verify", "light", "rig")
+
+
+def test_the_documented_task_of_a_users_own(built):
+    page = (REPOSITORY / "docs" / "builds.md").read_text(encoding="utf-8")
+    code = page.partition("```python")[2].partition("```")[0].replace("corner/wide", "r/p")
+    (built.root / "dodo.py").write_text((REPOSITORY / "dodo.py").read_text() + code)
+    built.edit("fov = 60", "fov = 70")
+    assert ".  rig:r" in doit(built, "coverage").stdout
+    assert (built.root / "coverage.txt").read_text() == "100.0%\n"
+    assert "-- coverage" in doit(built, "coverage").stdout
 
 
 def test_the_report_follows_an_edit(built, gl):

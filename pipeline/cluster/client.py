@@ -1,0 +1,189 @@
+"""Sends pieces of work to a dask.distributed cluster that is already running."""
+
+import logging
+import pickle
+import sys
+import time
+import uuid
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from cavebake.errors import UserError
+
+from . import worker
+from .spread import mapper
+
+_SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 30
+_AHEAD = 4  # pieces in hand for each thread
+_GO_ON = "Finished work is kept: mend the cluster, or leave out --scheduler, and build again."
+
+
+@contextmanager
+def connected(address: str) -> Iterator[None]:
+    """While this lasts, `spread` uses the cluster."""
+    client = _connect(address)
+    cluster = _Cluster(client, address)
+    token = mapper.set(cluster.map)
+    try:
+        with cluster.explaining():
+            cluster.check_workers()
+        yield
+    finally:
+        mapper.reset(token)
+        cluster.close()
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise UserError(
+            "--scheduler needs Dask. Install cavebake with its `cluster` extra, "
+            'or run `pip install "dask[distributed]"`.'
+        ) from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise UserError("--scheduler is empty. Give an address such as tcp://head-node:8786.")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
+    try:
+        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
+        raise UserError(
+            f"No Dask scheduler answers at {address} ({str(error).rstrip('.')}). Check that "
+            "`dask scheduler` runs there, the address (tcp://HOST:8786), and any TLS settings."
+        ) from None
+
+
+def _remote_functions() -> tuple[Callable[[], str], Callable[..., Any]]:
+    """Local functions travel as code, so they run where cavebake is absent or different."""
+
+    def identify() -> str:
+        try:
+            from cavebake.pipeline.cluster.worker import identity
+
+            return str(identity())
+        except Exception as error:
+            return f"no usable cavebake ({error})"
+
+    def bake_piece(wanted: str, key: str, cargo: bytes, order: bytes) -> Any:
+        if (found := identify()) != wanted:  # it joined after the check
+            from distributed import get_worker
+
+            return get_worker().address, found
+        from cavebake.pipeline.cluster.worker import do_piece
+
+        return None, do_piece(key, cargo, order)
+
+    return identify, bake_piece
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._identify, self._bake_piece = _remote_functions()
+        self._shared: object = None
+        self._cargo: Any = None
+        self._keys: list[str] = []
+
+    def check_workers(self) -> None:
+        for address, found in self._client.run(self._identify, on_error="ignore").items():
+            if found != worker.identity():
+                raise _other_version(address, found)
+
+    def map(self, work: Callable[..., Any], shared: object, pieces: Sequence[Any]) -> Iterator[Any]:
+        pending, load = deque[tuple[Any, str]](), Counter[str]()
+
+        def oldest() -> Any:
+            future, address = pending.popleft()
+            load[address] -= 1
+            return self._result(future)
+
+        with self.explaining():
+            for piece in pieces:
+                threads = self._threads()
+                # Left alone, the scheduler would favour the one worker that has the cargo.
+                address = min(threads, key=lambda a: (load[a] + 1) / threads[a])
+                pending.append((self._submit(work, shared, piece, address), address))
+                load[address] += 1
+                while len(pending) >= _AHEAD * sum(threads.values()):
+                    yield oldest()
+            while pending:
+                yield oldest()
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise UserError(
+                f"Workers keep dying on one piece; raise their --memory-limit. {_GO_ON}"
+            ) from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise UserError(f"The scheduler at {self._address} was lost. {_GO_ON}") from error
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be gone
+            if self._keys and self._client.status == "running":
+                self._client.run(worker.release, self._keys, on_error="ignore", callback_timeout=1)
+        with suppress(Exception):
+            self._client.close(timeout=1)
+
+    def _submit(self, work: Callable[..., Any], shared: object, piece: Any, address: str) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            if shared is not self._shared:
+                # A task, not a scatter: the scheduler can then make it again for a new worker.
+                self._keys.append(uuid.uuid4().hex)
+                packed = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+                self._cargo = self._client.submit(bytes, packed, key=f"cargo-{self._keys[-1]}")
+                self._shared = shared
+            order = pickle.dumps((work, piece), pickle.HIGHEST_PROTOCOL)
+            arguments = worker.identity(), self._keys[-1], self._cargo, order
+            return self._client.submit(
+                self._bake_piece,
+                *arguments,
+                pure=False,
+                workers=[address],
+                allow_other_workers=True,
+            )
+
+    def _result(self, future: Any) -> Any:
+        while True:
+            try:
+                stranger, result = future.result(timeout=1)
+            except TimeoutError:
+                self._threads()
+                continue
+            if stranger:
+                raise _other_version(stranger, result)
+            return result
+
+    def _threads(self) -> dict[str, int]:
+        """Of each worker. Waits a while if there is none."""
+        deadline, told = time.monotonic() + _SECONDS_WITHOUT_WORKERS, False
+        while not (threads := self._client.nthreads()):
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"The scheduler has no workers. Run `dask worker {self._address}` on each "
+                    f"node. {_GO_ON}"
+                )
+            if not told:
+                print("  waiting for a worker", file=sys.stderr, flush=True)
+                told = True
+            time.sleep(0.2)
+        return dict(threads)
+
+
+def _other_version(address: str, found: str) -> UserError:
+    return UserError(
+        f"The worker at {address} has {found}, and this machine has {worker.identity()}. "
+        "Install the same version there and start the worker again."
+    )

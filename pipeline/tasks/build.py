@@ -1,0 +1,120 @@
+"""One run of a plan: what is due and why, and what became of each step."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cavebake.errors import UserError, describe_os_error, printable
+
+from . import ledger, records
+from .inputs import SourceChangedError
+from .interrupt import interruptible
+from .locks import lock_build
+from .plan import FOLDER, Plan
+from .step import Step
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+RECORDS = FOLDER.root / ".doit.db"
+
+
+@dataclass
+class Outcome:
+    reasons: list[str] = field(default_factory=list)  # why the step is due
+    seconds: float | None = None  # None until it has run
+    error: str | None = None
+
+    @property
+    def status(self) -> str:
+        if self.error:
+            return "failed"
+        return "built" if self.seconds is not None else "due" if self.reasons else "current"
+
+
+class Build:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.removed, self.errors = plan, list[Path](), list[str]()
+        self.overtaken = False  # by an edit to a source
+        self._outcomes: dict[Step, Outcome] = {}
+        self._forgotten = records.forgotten(RECORDS)
+        self._lock: BaseFileLock | None = None
+
+    def outcome(self, step: Step) -> Outcome:
+        if step not in self._outcomes:
+            reasons = [str(fault) for fault in step.faults()]
+            forgotten = ["`doit forget` named it"] * (step.name in self._forgotten)
+            self._outcomes[step] = Outcome(reasons or forgotten)
+        return self._outcomes[step]
+
+    def is_current(self, step: Step) -> bool:
+        return self.outcome(step).status in ("current", "built")
+
+    def begin(self) -> str | None:
+        """Like `make`, returns the message of a failure."""
+        return self._attempt(self._prepare, "")
+
+    def make(self, step: Step) -> str | None:
+        def work() -> None:
+            step.run()
+            ledger.record(step)
+
+        outcome, started = self.outcome(step), time.perf_counter()
+        outcome.error = self._attempt(work, f"{step.name}: ")
+        outcome.seconds = time.perf_counter() - started
+        return outcome.error
+
+    def end(self) -> None:
+        if self._lock:
+            records.remember(RECORDS, {step.name for step in self.plan.steps} - self._forgotten)
+            self._lock.release()
+            self._lock = None
+
+    def summary(self, steps: list[Step]) -> dict[str, Any]:
+        tasks = [
+            {
+                "name": step.name,
+                "status": (outcome := self.outcome(step)).status,
+                "reasons": outcome.reasons,
+                "seconds": round(outcome.seconds or 0.0, 3),
+                "outputs": [path.as_posix() for path in step.outputs],
+                "digest": step.digest,
+            }
+            for step in steps
+        ]
+        removed = [path.as_posix() for path in self.removed]
+        return {"ok": not self.errors, "errors": self.errors, "tasks": tasks, "removed": removed}
+
+    def _prepare(self) -> None:
+        """Nothing is cleared away for a project that has a mistake."""
+        self._lock, plan = lock_build(FOLDER), self.plan
+        current = [step for step in plan.steps if self.is_current(step)]
+        # `emission` is checked against the model too, though only the transfer depends on it.
+        emitting = {n: s for n, s in plan.bakes.transfers.items() if plan.project.scene[n].emission}
+        due = [n for n, step in (plan.bakes.meshes | emitting).items() if step not in current]
+        try:
+            plan.sources.check(due)
+        except UserError:
+            for name in due:
+                plan.bakes.meshes[name].inputs.check_unchanged()
+            raise
+        self.removed = ledger.tidy(FOLDER, plan.steps, current)
+        for path in self.removed:
+            print(printable(f"Removed {path.as_posix()}"), flush=True)
+
+    def _attempt(self, work: Callable[[], None], prefix: str) -> str | None:
+        try:
+            with interruptible():
+                work()
+            return None
+        except UserError as error:
+            self.overtaken |= isinstance(error, SourceChangedError)
+            message = str(error)
+        except OSError as error:
+            message = describe_os_error(error)
+        except MemoryError:
+            message = "out of memory. Use a lower `quality` or smaller sources."
+        self.errors.append(prefix + message)
+        return prefix + message

@@ -1,0 +1,43 @@
+"""`cavebake build --watch`. It polls, which also works on network drives and through a rename."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from cavebake.errors import UserError
+
+from ..project.load import PROJECT_FILE
+from .inputs import Signature, signature
+from .plan import Plan
+
+_SECONDS_BETWEEN_LOOKS = 0.2
+
+
+def watch(build: Callable[[], object]) -> None:
+    """Until Ctrl-C."""
+    watched = {PROJECT_FILE, PROJECT_FILE.parent}
+    while True:
+        before = _look(watched)
+        with suppress(UserError, OSError):  # the build will say what is wrong
+            planned = Plan().files.signatures
+            # A folder's time tells of a new file, which a glob may match.
+            before = _look({path.parent for path in planned}) | planned | before
+        before = _look(set(PROJECT_FILE.parent.rglob("*"))) | before
+        watched = set(before)
+        build()
+        print("Watching for changes; Ctrl-C ends it.", file=sys.stderr, flush=True)
+        _wait_for_change(before)
+
+
+def _wait_for_change(before: dict[Path, Signature]) -> None:
+    """And then for quiet, since an export takes a while to write."""
+    previous, now = before, _look(set(before))
+    while now == before or now != previous:
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        previous, now = now, _look(set(before))
+
+
+def _look(paths: set[Path]) -> dict[Path, Signature]:
+    return {path: signature(path) for path in paths}

@@ -1,0 +1,67 @@
+"""Takes up a new build while the viewer runs."""
+
+from dataclasses import replace
+
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError, warn
+
+from ..gl.targets import Size
+from ..selection import select
+from ..show import Show
+from ..state import State
+
+
+class Rebuilds:
+    """A build renames a new manifest into place after each task."""
+
+    def __init__(self, folder: BuildFolder) -> None:
+        self._manifest, self._complaint = folder.manifest, ""
+        self._seen: tuple[int, int] | None = None  # so a build during the start is not missed
+
+    def taken_up(self, show: Show, state: State, size: Size) -> tuple[Show, State] | None:
+        """None if there is nothing new, or if it is not yet whole; the old then stays on show."""
+        if not self._has_changed():
+            return None
+        newer = None
+        try:
+            newer = _reopened(show, state)
+            state = carried_over(state, newer, size)
+            newer.load(state)
+        except (UserError, OSError) as error:
+            if newer:
+                newer.residents.release_all_but(show.residents)
+            if str(error) != self._complaint:
+                warn(f"Still showing the earlier build. {error}")
+            self._complaint = str(error)
+            return None
+        show.residents.release_all_but(newer.residents)
+        self._complaint = ""
+        return newer, state
+
+    def _has_changed(self) -> bool:
+        try:
+            status = self._manifest.stat()
+        except OSError:
+            return False
+        before, self._seen = self._seen, (status.st_ino, status.st_mtime_ns)
+        return before != self._seen
+
+
+def carried_over(state: State, show: Show, size: Size) -> State:
+    """The same state in another build. The view stays, unless the scene's eye or look changed."""
+    contents = show.selection.contents
+    scenes = {entry.name: entry for entry in contents.scenes}
+    timelines = {entry.name: entry for entry in contents.timelines}
+    scene = state.scene and scenes.get(state.scene.name, show.selection.scene)
+    if scene != state.scene:
+        state = replace(state, viewpoint=show.first_viewpoint(scene, state.fov, size))
+    timeline = state.timeline and timelines.get(state.timeline.name)
+    light = state.light if state.light in contents.lights else show.selection.light
+    playing = state.playing and timeline is not None
+    return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
+
+
+def _reopened(show: Show, state: State) -> Show:
+    old = show.selection
+    scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
+    return Show(select(old.folder.root, scene, None, rig, None, None), show)
