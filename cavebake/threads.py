@@ -51,8 +51,10 @@ def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
 
 def meanwhile(work: Callable[[], R]) -> Callable[[], R]:
     """Start on another thread, if there is a core for it. Call the result to wait for it."""
-    if jobs() == 1:
-        return cache(work)
+    return cache(work) if jobs() == 1 else started(work).result
+
+
+def started(work: Callable[[], R]) -> Future[R]:
     future = Future[R]()
 
     def run() -> None:
@@ -62,7 +64,7 @@ def meanwhile(work: Callable[[], R]) -> Callable[[], R]:
             future.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()  # so that Ctrl-C need not wait for it
-    return future.result
+    return future
 
 
 def spans(count: int, size: int) -> list[slice]:

@@ -10,9 +10,11 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from cavebake.errors import UserError
+from cavebake.threads import started
 
 from . import worker
 from .spread import mapper
@@ -50,10 +52,13 @@ def _connect(address: str) -> Any:
         raise UserError("--scheduler is empty. Give an address such as tcp://head-node:8786.")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
     try:
-        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        # Dask's own limit does not cover a port that accepts and then stays silent.
+        connect = partial(distributed.Client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        return started(partial(connect, address)).result(_SECONDS_TO_CONNECT + 1)
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
+        cause = str(error).rstrip(".") or "timed out"
         raise UserError(
-            f"No Dask scheduler answers at {address} ({str(error).rstrip('.')}). Check that "
+            f"No Dask scheduler answers at {address} ({cause}). Check that "
             "`dask scheduler` runs there, the address (tcp://HOST:8786), and any TLS settings."
         ) from None
 
@@ -156,10 +161,12 @@ class _Cluster:
             )
 
     def _result(self, future: Any) -> Any:
+        patience = 1
         while True:
             try:
-                stranger, result = future.result(timeout=1)
+                stranger, result = future.result(timeout=patience)
             except TimeoutError:
+                patience *= 2 if future.done() else 1  # a slow network must still get through
                 self._threads()
                 continue
             if stranger:

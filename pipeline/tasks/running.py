@@ -20,6 +20,7 @@ from .inputs import signature
 from .locks import lock_build
 from .plan import FOLDER, Plan
 from .reporter import Reporter
+from .step import Step
 
 _MOST_ROUNDS = 3
 
@@ -31,7 +32,7 @@ def run_build(targets: Sequence[str]) -> dict[str, Any]:
         for _ in range(_MOST_ROUNDS):
             build = Build(Plan())
             steps = build.plan.select(targets)
-            _run(build, targets)
+            _run(build, steps)
             if not build.overtaken:
                 _warn_of_edits(build.plan)
                 break
@@ -51,9 +52,9 @@ def dry_run(targets: Sequence[str]) -> dict[str, Any]:
     return build.summary(steps)
 
 
-def _run(build: Build, targets: Sequence[str]) -> None:
+def _run(build: Build, steps: list[Step]) -> None:
     control = TaskControl(generate_tasks("cavebake", tasks_of(build)))
-    control.process(list(targets) or None)
+    control.process([step.name for step in steps] or ["_begin"])
     records.discard_if_damaged(RECORDS)
     try:
         known, reporter = Dependency(SqliteDB, str(RECORDS)), Reporter(sys.stdout, {})

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, warn
 
@@ -25,7 +27,7 @@ class Rebuilds:
         newer = None
         try:
             newer = _reopened(show, state)
-            state = carried_over(state, newer, size)
+            state = carried_over(state, newer, size, show)
             newer.load(state)
         except (UserError, OSError) as error:
             if newer:
@@ -47,14 +49,16 @@ class Rebuilds:
         return before != self._seen
 
 
-def carried_over(state: State, show: Show, size: Size) -> State:
-    """The same state in another build. The view stays, unless the scene's eye or look changed."""
+def carried_over(state: State, show: Show, size: Size, earlier: Show | None = None) -> State:
+    """The same state in another build. The view stays if its start is where it was `earlier`."""
     contents = show.selection.contents
     scenes = {entry.name: entry for entry in contents.scenes}
     timelines = {entry.name: entry for entry in contents.timelines}
     scene = state.scene and scenes.get(state.scene.name, show.selection.scene)
-    if scene != state.scene:
-        state = replace(state, viewpoint=show.first_viewpoint(scene, state.fov, size))
+    start = show.first_viewpoint(scene, state.fov, size)
+    before = earlier and earlier.first_viewpoint(state.scene, state.fov, size)
+    if not (before and scene == state.scene and np.allclose(before.position, start.position)):
+        state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
     light = state.light if state.light in contents.lights else show.selection.light
     playing = state.playing and timeline is not None

@@ -106,7 +106,8 @@ class Project:
 def read_until(process, words):
     said = ""
     while words not in said:
-        assert (line := process.stdout.readline()), said
+        line = process.stdout.readline()
+        assert line, said
         said += line
     return said
 

@@ -21,10 +21,11 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 COUNTING = """
 from cavebake.rays.embree import Bvh
-build = Bvh.__init__
+# Dask imports this twice.
+Bvh.plain = getattr(Bvh, 'plain', Bvh.__init__)
 def counted(*arguments):
     open("bvh.log", "a").write("built\\n")
-    build(*arguments)
+    Bvh.plain(*arguments)
 Bvh.__init__ = counted
 """
 
