@@ -21,7 +21,8 @@ from .spread import mapper
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30
-_AHEAD = 4  # pieces in hand for each thread
+_AHEAD = 3  # batches in hand for each thread
+_LARGEST_BATCH = 16
 _GO_ON = "Finished work is kept: mend the cluster, or leave out --scheduler, and build again."
 
 
@@ -74,22 +75,22 @@ def _remote_functions() -> tuple[Callable[[], str], Callable[..., Any]]:
         except Exception as error:
             return f"no usable cavebake ({error})"
 
-    def bake_piece(wanted: str, key: str, cargo: bytes, order: bytes) -> Any:
+    def bake_pieces(wanted: str, key: str, cargo: list[Any], order: bytes) -> Any:
         if (found := identify()) != wanted:  # it joined after the check
             from distributed import get_worker
 
             return get_worker().address, found
-        from cavebake.pipeline.cluster.worker import do_piece
+        from cavebake.pipeline.cluster.worker import do_pieces
 
-        return None, do_piece(key, cargo, order)
+        return None, do_pieces(key, cargo, order)
 
-    return identify, bake_piece
+    return identify, bake_pieces
 
 
 class _Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._identify, self._bake_piece = _remote_functions()
+        self._identify, self._bake_pieces = _remote_functions()
         self._shared: object = None
         self._cargo: Any = None
         self._keys: list[str] = []
@@ -108,16 +109,20 @@ class _Cluster:
             return self._result(future)
 
         with self.explaining():
-            for piece in pieces:
+            sent = 0
+            while sent < len(pieces):
                 threads = self._threads()
+                # Batches spread Dask's cost for a task; they shrink so that all end together.
+                size = (len(pieces) - sent) // (2 * _AHEAD * sum(threads.values()))
+                batch = pieces[sent : (sent := sent + min(max(size, 1), _LARGEST_BATCH))]
                 # Left alone, the scheduler would favour the one worker that has the cargo.
                 address = min(threads, key=lambda a: (load[a] + 1) / threads[a])
-                pending.append((self._submit(work, shared, piece, address), address))
+                pending.append((self._submit(work, shared, batch, address), address))
                 load[address] += 1
                 while len(pending) >= _AHEAD * sum(threads.values()):
-                    yield oldest()
+                    yield from oldest()
             while pending:
-                yield oldest()
+                yield from oldest()
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -141,19 +146,19 @@ class _Cluster:
         with suppress(Exception):
             self._client.close(timeout=1)
 
-    def _submit(self, work: Callable[..., Any], shared: object, piece: Any, address: str) -> Any:
+    def _submit(self, work: Callable[..., Any], shared: object, batch: Any, address: str) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             if shared is not self._shared:
                 # A task, not a scatter: the scheduler can then make it again for a new worker.
                 self._keys.append(uuid.uuid4().hex)
-                packed = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
-                self._cargo = self._client.submit(bytes, packed, key=f"cargo-{self._keys[-1]}")
+                packed = worker.pack(shared)
+                self._cargo = self._client.submit(list, packed, key=f"cargo-{self._keys[-1]}")
                 self._shared = shared
-            order = pickle.dumps((work, piece), pickle.HIGHEST_PROTOCOL)
+            order = pickle.dumps((work, batch), pickle.HIGHEST_PROTOCOL)
             arguments = worker.identity(), self._keys[-1], self._cargo, order
             return self._client.submit(
-                self._bake_piece,
+                self._bake_pieces,
                 *arguments,
                 pure=False,
                 workers=[address],

@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import cavebake
 
 _unpacking = threading.Lock()
@@ -30,15 +32,24 @@ def _kernel_folders() -> list[Path]:
     return [Path(__file__).parents[1] / name for name in ("cluster", "rig", "transfer")]
 
 
-def do_piece(key: str, cargo: bytes, order: bytes) -> Any:
+def pack(shared: object) -> list[Any]:
+    """A pickle, then its arrays apart, which Dask sends without copying them."""
+    buffers: list[pickle.PickleBuffer] = []
+    outline = pickle.dumps(shared, 5, buffer_callback=buffers.append)
+    return [outline, *(np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers)]
+
+
+def do_pieces(key: str, cargo: list[Any], order: bytes) -> list[Any]:
     """Unpickling the cargo builds its BVH, so the newest is kept for all threads and pieces."""
     with _unpacking:
         if key not in _unpacked:
             _unpacked.clear()
-            _unpacked[key] = pickle.loads(cargo)
+            # Kernels are compiled for arrays that are aligned and can be written.
+            buffers = [np.require(part, requirements="AWO") for part in cargo[1:]]
+            _unpacked[key] = pickle.loads(cargo[0], buffers=buffers)
         shared = _unpacked[key]
-    work, piece = pickle.loads(order)
-    return work(shared, piece)
+    work, pieces = pickle.loads(order)
+    return [work(shared, piece) for piece in pieces]
 
 
 def release(keys: list[str]) -> None:

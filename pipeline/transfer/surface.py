@@ -3,9 +3,8 @@
 Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 1 is the other.
 """
 
-import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,8 +94,14 @@ class Stage:
         arrays = self.surface.positions, self.surface.faces, self.surface.attributes
         return Geometry(self.opaque.handle, self.windows.handle, *arrays, self._fronts, self._tree)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A worker traces, and needs the normals alone."""
+        normals = np.ascontiguousarray(self.surface.attributes[..., :3])
+        return vars(self) | {"surface": replace(self.surface, attributes=normals), "areas": None}
+
     def refined(self, refined: Refined) -> "Stage":
-        stage = copy.copy(self)
+        stage = Stage.__new__(Stage)
+        vars(stage).update(vars(self))
         stage.surface, stage.areas = refined.surface, self.areas[refined.parents] * refined.shares
         stage._fronts, stage._tree = self._fronts.take(refined.parents, 0), refined.tree
         return stage
