@@ -45,7 +45,7 @@ def do_pieces(key: str, cargo: list[Any], order: bytes) -> list[Any]:
         if key not in _unpacked:
             _unpacked.clear()
             # Kernels are compiled for arrays that are aligned and can be written.
-            buffers = [np.require(part, requirements="AWO") for part in cargo[1:]]
+            buffers = [np.require(part, requirements=["A", "W", "O"]) for part in cargo[1:]]
             _unpacked[key] = pickle.loads(cargo[0], buffers=buffers)
         shared = _unpacked[key]
     work, pieces = pickle.loads(order)
