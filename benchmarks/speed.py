@@ -83,7 +83,8 @@ def warp(_: Path) -> None:
 
     def bake_rig() -> formats.ProjectorMaps:
         screen = Screen.of(rig)
-        return bake_maps(screen, rig, "p", bake_warp(screen, rig.projector["p"], "p"))
+        traced = bake_warp(screen, rig.projector["p"], "p")
+        return next(bake_maps(screen, rig, lambda _: traced))[1]
 
     directions = unit(bake_rig().warp[..., :3].reshape(-1, 3) - [0, 0.1, 0])
     origins = np.tile([0, 0.1, 0], (len(directions), 1))

@@ -15,6 +15,9 @@ COMMANDS = {
     "build": "cavebake.pipeline.tasks.commands",
     "verify": "cavebake.pipeline.tasks.commands",
     "diff": "cavebake.pipeline.compare.commands",
+    "patterns": "cavebake.pipeline.calibration.commands",
+    "calibrate": "cavebake.pipeline.calibration.commands",
+    "simulate": "cavebake.pipeline.simulation.commands",
     "render": "cavebake.runtime.commands",
     "view": "cavebake.runtime.commands",
 }

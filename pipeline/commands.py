@@ -6,23 +6,24 @@ from pathlib import Path
 import click
 
 from cavebake.errors import printable
+from cavebake.options import FILE
 
+from .project.example_rigs import RIGS
 from .project.load import PROJECT_FILE
 from .project.new import WORKFLOW, write_around, write_example, write_workflow
-
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--mesh", type=_FILE, help="Write the project around this model of yours.")
+@click.option("--mesh", type=FILE, help="Write the project around this model of yours.")
+@click.option("--rig", type=click.Choice(RIGS), help="Write this example rig into it.")
 @click.option("--ci", is_flag=True, help="Add a GitHub Actions workflow, also to an old project.")
-def init(folder: Path, mesh: Path | None, ci: bool) -> None:
+def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
     """Make a new project in DIR: the example, or one around a model. Overwrites nothing."""
     if mesh:
-        write_around(folder, mesh)
-    elif not (ci and (folder / PROJECT_FILE).is_file()):
-        write_example(folder)
+        write_around(folder, mesh, rig)
+    elif rig or not (ci and (folder / PROJECT_FILE).is_file()):
+        write_example(folder, rig)
     click.echo(
         f"The project file is {folder / PROJECT_FILE}. Go to {folder} and run `cavebake build`."
     )
@@ -34,10 +35,10 @@ def init(folder: Path, mesh: Path | None, ci: bool) -> None:
 
 
 @click.command()
-@click.argument("file", type=_FILE)
+@click.argument("file", type=FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every name.")
 def inspect(file: Path, as_json: bool) -> None:
-    """Say what a mesh, a sky map, a table or an artifact holds."""
+    """Say what a mesh, a sky map, a table, a warp or an artifact holds."""
     from .survey.facts import facts_of
     from .survey.listing import listing
 

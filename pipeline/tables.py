@@ -46,6 +46,12 @@ class Table:
                 raise UserError(f"{self.path} needs exactly one column '{name}'. {remedy}")
         return self._numbers([known.index(_bare(name)) for name in names])
 
+    @property
+    def numbers_in_a_row(self) -> int:
+        """How many columns, from the first, hold numbers in most rows."""
+        runs = ([*map(bool, map(_NUMBER.fullmatch, cells)), False] for _, cells in self.rows)
+        return int(np.median([run.index(False) for run in runs]))
+
     def first(self, count: int) -> Array:
         """The first columns, whatever they are called."""
         return self._numbers(range(count))

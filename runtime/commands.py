@@ -1,11 +1,13 @@
 """`cavebake render` and `cavebake view`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from cavebake.errors import UserError
+from cavebake.options import number, size
 
 from .options import shared_options
 
@@ -51,10 +53,29 @@ def render(output: Path, extension: str | None, fps: int, **options: Any) -> Non
 
 @click.command()
 @shared_options
-def view(**options: Any) -> None:
+@click.option(
+    "--gray-codes", metavar="WxH", callback=size,
+    help="Show a projector of this size its calibration patterns. Needs no project.",
+)  # fmt: skip
+@click.option("--monitor", metavar="NAME", help="For --gray-codes: a name, or a number from 1.")
+@number(
+    "--interval",
+    None,
+    "SECONDS",
+    "For --gray-codes: step on unasked.",
+    click.FloatRange(0.01, 3600),
+)
+def view(
+    gray_codes: tuple[int, int] | None, monitor: str | None, interval: float | None, **options: Any
+) -> None:
     """Show a scene in a window, or a rig in a window for each projector. H lists the keys."""
     from .context import open_hidden_window
 
+    if gray_codes:
+        context = open_hidden_window()
+        from .viewer.gray_codes import show_gray_codes
+
+        return show_gray_codes(context, gray_codes, monitor, interval)
     selection = _selection(options)
     context = open_hidden_window()
     from .viewer.loop import Viewer
@@ -65,9 +86,15 @@ def view(**options: Any) -> None:
 def _selection(options: dict[str, Any]) -> "Selection":
     from .selection import select
 
+    if options["image"] and options["pattern"]:
+        raise UserError("--image and --pattern each fill the rig. Leave out one or the other.")
+    if options["layout"] and not options["image"]:
+        raise UserError("--layout says how a picture is laid out. Add --image.")
+    named: dict[str, Any] = options | {"pattern": "image"} if options["image"] else options
     selection = select(
-        *(options[key] for key in ("build", "scene", "light", "rig", "pattern", "timeline"))
+        *(named[key] for key in ("build", "scene", "light", "rig", "pattern", "timeline"))
     )
+    selection = replace(selection, image=options["image"], layout=options["layout"])
     if options["head"] and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
     if options["time"] is not None and not selection.timeline:
@@ -86,6 +113,7 @@ def _check_output(output: Path, extension: str | None, is_folder: bool) -> None:
 def _start(selection: "Selection", options: dict[str, Any]) -> tuple["Show", "State"]:
     import numpy as np
 
+    from .projector import Correction
     from .show import Show
     from .state import State
 
@@ -103,4 +131,7 @@ def _start(selection: "Selection", options: dict[str, Any]) -> tuple["Show", "St
         pattern=selection.pattern,
         tone_mapped=options["tone_map"] == "drago",
         exposure=options["exposure"],
+        correction=Correction(
+            False, not options["no_blend"], options["hot_spots"], options["gain"]
+        ),
     )

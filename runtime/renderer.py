@@ -2,6 +2,7 @@
 (the two-pass correction of Johnson et al. 2007)."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from OpenGL import GL
@@ -15,9 +16,9 @@ from .gl.program import ScreenPass
 from .gl.storage import largest_side
 from .gl.targets import SampledTarget, Size, Target
 from .light import GpuLight, Moment
-from .projector import GpuProjector
+from .projector import Correction, GpuProjector
 from .scene import GpuScene
-from .tone import Adaptation, Encoding, Tone
+from .tone import Adaptation, Tone
 
 _LARGEST_FACE = 4096
 _METER_SIZE = (48, 48)
@@ -51,7 +52,7 @@ class Renderer:
     def __init__(self) -> None:
         self._view, self._meter, self._output = SampledTarget(), SampledTarget(), Target()
         self._sky, self._display = ScreenPass("sky.frag"), ScreenPass("display.frag")
-        self._warp, self._pattern = ScreenPass("warp.frag"), ScreenPass("pattern.frag")
+        self._pass = cache(ScreenPass)
         self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 
     def radiance(self, world: World, camera: Camera, size: Size) -> Target:
@@ -69,11 +70,12 @@ class Renderer:
         return Adaptation.to(np.stack([view.read() for view in views]))
 
     def projected(
-        self, world: World, projector: GpuProjector, seat: Seat, tone: Tone, blended: bool = True
+        self, world: World, projector: GpuProjector, seat: Seat, tone: Tone, correction: Correction
     ) -> Target:
         rig_from_cube = cube_towards(projector.tile_bounds, seat.head)
         largest = min(max(_LARGEST_FACE, *projector.size), largest_side())
         tiles = projector.tile_bounds, projector.tile_pitch
+        flags, maps = projector.settings(seat.head, correction)
         self._output.begin(projector.size)
         GL.glClear(GL.GL_COLOR_BUFFER_BIT)
         for face in faces_needed(*tiles, seat.head, rig_from_cube, largest):
@@ -81,12 +83,12 @@ class Renderer:
             rig_from_place = Camera(seat.head, face.axes, face.window).direction_from_place()
             in_use = np.diag([*np.divide(view.size, view.image.size), 1])
             self._output.begin(projector.size)
-            self._warp.run(
+            self._pass("warp.frag", *flags).run(
                 face=view.image,
                 face_number=face.number,
                 cube_from_rig=rig_from_cube.T,
                 texture_from_rig=in_use @ np.linalg.inv(rig_from_place),
-                **_maps(projector, seat.head, blended),
+                **maps | {"head": seat.head},
                 **tone.uniforms(),
             )
         return self._output
@@ -99,16 +101,18 @@ class Renderer:
             self.radiance(world, seat.camera(axes, window), projector.size), tone
         )
 
-    def pattern(
+    def painted(
         self,
-        name: str,
+        shader: str,
         projector: GpuProjector,
         head: Array,
-        encoding: Encoding,
-        blended: bool = True,
+        correction: Correction,
+        own: dict[str, object],
     ) -> Target:
+        """A pattern or a picture, which needs no first pass. `own` are that shader's uniforms."""
+        flags, maps = projector.settings(head, correction)
         self._output.begin(projector.size)
-        self._pattern.run(grid=name == "grid", encoding=encoding, **_maps(projector, head, blended))
+        self._pass(shader, *flags).run(**maps | own)
         return self._output
 
     def _draw(self, target: SampledTarget, world: World, camera: Camera, size: Size) -> Target:
@@ -127,7 +131,3 @@ class Renderer:
         GL.glDisable(GL.GL_DEPTH_CLAMP)
         GL.glDisable(GL.GL_DEPTH_TEST)
         return target.finish()
-
-
-def _maps(projector: GpuProjector, head: Array, blended: bool) -> dict[str, object]:
-    return {"warp": projector.warp, "blend": projector.blend, "head": head, "blended": blended}

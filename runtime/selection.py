@@ -19,6 +19,8 @@ class Selection:
     rig: RigEntry | None
     pattern: str | None
     timeline: TimelineEntry | None
+    image: Path | None = None
+    layout: str | None = None
 
 
 def select(
@@ -45,11 +47,12 @@ def select(
         raise UserError("--timeline replaces the light. Leave out one or the other.")
     if not (contents.lights or pattern):
         timeline = timeline or next(iter(timelines), None)
+    option = "--image" if pattern == "image" else "--pattern"
     if pattern and (scene or light or timeline):
-        raise UserError("--pattern replaces the scene and the light. Leave out one or the other.")
+        raise UserError(f"{option} replaces the scene and the light. Leave out one or the other.")
     if rig is None and (pattern or not (scenes or contents.lights or timeline)):
         if not rigs:
-            raise UserError("--pattern is for projectors, and the project has no rig. Add one.")
+            raise UserError(f"{option} is for projectors, and the project has no rig. Add one.")
         rig = next(iter(rigs))
     if rig is None:
         scene = scene or next(iter(scenes), None)

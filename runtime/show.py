@@ -7,6 +7,7 @@ from cavebake.artifacts.formats import Light, ProjectorMaps, SceneEntry, Transfe
 from .camera import Camera, Viewpoint, first_viewpoint
 from .gl.targets import Size, Target
 from .light import GpuLight, Moment
+from .picture import Picture
 from .projector import GpuProjector
 from .renderer import Renderer, Seat, World
 from .residents import Residents
@@ -14,7 +15,7 @@ from .scene import GpuScene
 from .selection import Selection
 from .state import State
 from .timeline import heading_at, lights_at
-from .tone import Adaptation, Encoding, Tone
+from .tone import Adaptation, Tone
 
 _METERED_PIXELS = 1 << 16
 _LIGHTS_KEPT = 8
@@ -25,6 +26,9 @@ class Show:
         """From an earlier show it takes what has not been rebuilt."""
         self.selection = selection
         self.renderer: Renderer = earlier.renderer if earlier else Renderer()
+        self._picture: Picture | None = (
+            earlier._picture if earlier else Picture(selection.image) if selection.image else None
+        )
         self.residents: Residents = (
             earlier.residents.still_listed() if earlier else Residents(selection.folder)
         )
@@ -63,23 +67,31 @@ class Show:
         if state.tone_mapped:
             stride = max(1, int(np.sqrt(size[0] * size[1] / _METERED_PIXELS)))
             adaptation = Adaptation.to(radiance.read()[::stride, ::stride])
-        return self.renderer.tone_mapped(radiance, Tone(Encoding.SRGB, adaptation, state.exposure))
+        return self.renderer.tone_mapped(radiance, Tone(adaptation, state.exposure))
 
-    def rig_tone(self, state: State, encoding: Encoding) -> Tone:
+    def rig_tone(self, state: State) -> Tone:
         if state.pattern or not state.tone_mapped:
-            return Tone(encoding, None, state.exposure)
+            return Tone(None, state.exposure)
         adaptation = self.renderer.adaptation_around(self._world(state), self._seat(state))
-        return Tone(encoding, adaptation, state.exposure)
+        return Tone(adaptation, state.exposure)
 
     def projector_image(self, state: State, projector: GpuProjector, tone: Tone) -> Target:
         seat = self._seat(state)
         if state.pattern:
-            return self.renderer.pattern(
-                state.pattern, projector, seat.head, tone.encoding, state.blended
-            )
+            own: dict[str, object] = {"brightness": 2**state.exposure * (state.pattern != "black")}
+            if state.pattern == "image":
+                assert self._picture and self.selection.rig
+                shader = "picture.frag"
+                own |= self._picture.uniforms(self.selection.rig, self.selection.layout)
+            else:
+                shader, own = (
+                    "pattern.frag",
+                    own | {"grid": state.pattern == "grid", "head": seat.head},
+                )
+            return self.renderer.painted(shader, projector, seat.head, state.correction, own)
         if not state.warped:
             return self.renderer.unwarped(self._world(state), projector, seat, tone)
-        return self.renderer.projected(self._world(state), projector, seat, tone, state.blended)
+        return self.renderer.projected(self._world(state), projector, seat, tone, state.correction)
 
     def _world(self, state: State) -> World:
         scene = self.scene(state.scene) if state.scene else None

@@ -6,6 +6,7 @@ from cavebake.artifacts.formats import SceneEntry, TimelineEntry
 from cavebake.geometry import Array
 
 from .camera import Viewpoint
+from .projector import Correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +20,8 @@ class State:
     time: float = 0.0  # seconds along it
     playing: bool = False
     head: Array | None = None  # in the rig; None is its resting place
-    pattern: str | None = None
+    pattern: str | None = None  # white, black, grid, or the selection's image
     tone_mapped: bool = True
     exposure: float = 0.0  # stops
     warped: bool = True
-    blended: bool = True
+    correction: Correction = Correction()  # noqa: RUF009

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from cavebake.images import write_image
+
 from .gl.targets import Size
-from .images import write_image
 from .projector import GpuProjector
 from .show import Show
 from .state import State
 from .timeline import frame_times
-from .tone import Encoding
 
 
 def write_view(show: Show, state: State, size: Size, path: Path) -> Path:
@@ -21,7 +21,7 @@ def write_view(show: Show, state: State, size: Size, path: Path) -> Path:
 
 def write_projectors(show: Show, state: State, folder: Path, extension: str) -> Iterator[Path]:
     assert show.selection.rig
-    tone = show.rig_tone(state, _encoding(extension))
+    tone = show.rig_tone(state := _for_files(state, extension))
     for name in show.selection.rig.projectors:
         projector, path = show.projector(name), folder / f"{name}.{extension}"
         write_image(path, show.projector_image(state, projector, tone).read())
@@ -41,11 +41,11 @@ def write_frames(
         if not rig:
             yield write_view(show, now, size, folder / name)
             continue
-        tone = show.rig_tone(now, _encoding(extension))
+        tone = show.rig_tone(now := _for_files(now, extension))
         for label, projector in projectors.items():
             write_image(folder / label / name, show.projector_image(now, projector, tone).read())
             yield folder / label / name
 
 
-def _encoding(extension: str) -> Encoding:
-    return Encoding.LINEAR if extension == "exr" else Encoding.GAMMA
+def _for_files(state: State, extension: str) -> State:
+    return replace(state, correction=replace(state.correction, linear=extension == "exr"))

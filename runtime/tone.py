@@ -1,7 +1,6 @@
 """Settings of the tone curve in shaders/tone.glsl."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -10,12 +9,6 @@ from cavebake.geometry import Array
 
 _WHITE_PERCENTILE = 99.5  # a few pixels of sun should not darken all the rest
 _DARKEST = 1e-4  # of the mean: black pixels would drag a log average to zero
-
-
-class Encoding(IntEnum):
-    LINEAR = 0
-    SRGB = 1  # a monitor
-    GAMMA = 2  # a projector, 2.2
 
 
 @dataclass(frozen=True)
@@ -33,7 +26,6 @@ class Adaptation:
 
 @dataclass(frozen=True)
 class Tone:
-    encoding: Encoding = Encoding.LINEAR
     adaptation: Adaptation | None = None  # None passes radiance through
     exposure: float = 0.0  # stops
 
@@ -43,5 +35,4 @@ class Tone:
             "drago": self.adaptation is not None,
             "tone_scale": 2**self.exposure / adaptation.average,
             "tone_ceiling": adaptation.white / adaptation.average,
-            "encoding": self.encoding,
         }

@@ -43,6 +43,15 @@ class BuildFolder:
     def warp(self, rig: str, projector: str) -> Path:
         return self.root / "warps" / rig / f"{projector}.h5"
 
+    def calibration(self, rig: str) -> Path:
+        return self.root / "calibrations" / f"{rig}.h5"
+
+    def export(self, rig: str, name: str) -> Path:
+        return self.root / "exports" / rig / name
+
+    def rig_picture(self, rig: str, name: str) -> Path:
+        return self.report.parent / "simulated" / rig / f"{name}.png"
+
     def scene_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "scenes" / scene / f"{light or 'uniform'}.png"
 

@@ -1,9 +1,11 @@
 """Every artifact format, once. docs/artifacts.md describes the same for other readers."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from ..canvas import Canvas
 from ..geometry import Array
 from ..harmonics import MAX_BANDS
 from .store import Artifact
@@ -21,6 +23,8 @@ class RigEntry:
     name: str
     viewer: list[float]
     projectors: list[str]
+    canvases: list[Canvas]  # one of each layout
+    layout: str | None  # the one that the project names
 
 
 @dataclass(frozen=True)
@@ -177,9 +181,39 @@ class ProjectorMaps(Artifact):
     blend: Array  # (H, W) float32: this projector's share, in linear light
     tile_bounds: Array  # (N, 2, 3) float32: a box around the points of each lit tile of pixels
     tile_pitch: Array  # (N,) float32: metres between neighbouring pixels there
+    # The drive for a colour is balance * (colour * blend * level + lift).
+    level: Array  # (H, W) float32; (H, W, 3) from an imported mask in colour
+    lift: Array  # (H, W) float32, or (1, 1) if it is 0 throughout
+    balance: Array  # (3,): towards the rig's common white
+    response: Array  # (256,): each code's light, from 0 to 1
+    position: Array  # (3,): the lens; empty for an imported rig
+    gain: Array  # the screen's, as in `cavebake.gain`; empty if it has none, like the next two
+    normals: Array  # (H, W, 3) float16, or (1, 1, 3) for a flat screen
+    gain_samples: Array  # (N, 10) from the whole rig: a point, its normal, the ray, the level
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class FittedProjector:
+    name: str
+    figures: dict[str, Any]  # as `cavebake calibrate --json` prints them
+    pixels: Array  # (N, 2)
+    residuals: Array  # (N, 2) pixels
+
+
+@dataclass(frozen=True)
+class Calibration(Artifact):
+    """A rig as its photographs show it. Only the pipeline reads it."""
+
+    KIND = "calibration"
+    VERSION = 1
+
+    triangles: Array  # (F, 3, 3) float64, metres
+    surface: str  # in words
+    projectors: list[FittedProjector]
     notes: list[str]
 
 
 KINDS: dict[str, type[Artifact]] = {
-    kind.KIND: kind for kind in (Contents, Mesh, Transfer, Light, Warp, ProjectorMaps)
+    kind.KIND: kind for kind in (Contents, Mesh, Transfer, Light, Warp, ProjectorMaps, Calibration)
 }

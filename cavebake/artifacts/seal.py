@@ -1,6 +1,7 @@
 """The last line of a built file: what made it, and a checksum of every byte before.
 
 HDF5's own checksums leave out its metadata. Readers of HDF5, PNG and HTML ignore the line.
+An export has it in a file of its own.
 """
 
 import json
@@ -35,25 +36,36 @@ class Seal:
         return b"%s%s -->\n" % (line, checksum.hexdigest().encode())
 
 
+def beside(path: Path) -> Path:
+    return path.with_name(f"{path.name}.seal")
+
+
 def claimed(path: Path) -> tuple[Seal, str]:
     """The seal and the checksum, as the file states them."""
-    with path.open("rb") as file:
+    with _parts(path)[-1].open("rb") as file:
         return _read_line(file)
 
 
 def checked(path: Path) -> tuple[Seal, str]:
     """The same, after reading every byte."""
-    with path.open("rb", buffering=0) as file:
-        seal, stated = _read_line(file)
-        left, checksum = file.seek(0, os.SEEK_END) - _UNCHECKED_BYTES, xxhash.xxh3_128()
-        file.seek(0)
-        block = memoryview(bytearray(_BLOCK))
-        while count := file.readinto(block[:left]):
-            checksum.update(block[:count])
-            left -= count
+    parts = _parts(path)
+    checksum, block = xxhash.xxh3_128(), memoryview(bytearray(_BLOCK))
+    for part in parts:
+        with part.open("rb", buffering=0) as file:
+            if part is parts[-1]:
+                seal, stated = _read_line(file)
+            left = file.seek(0, os.SEEK_END) - _UNCHECKED_BYTES * (part is parts[-1])
+            file.seek(0)
+            while count := file.readinto(block[:left]):
+                checksum.update(block[:count])
+                left -= count
     if checksum.hexdigest() != stated:
         raise BrokenSealError("its checksum is wrong")
     return seal, stated
+
+
+def _parts(path: Path) -> list[Path]:
+    return [path, beside(path)] if beside(path).is_file() else [path]
 
 
 def _read_line(file: BinaryIO) -> tuple[Seal, str]:

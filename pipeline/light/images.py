@@ -1,6 +1,5 @@
 """Image files as strips of linear RGB. Damage raises ValueError, or a library's own error."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from cavebake.errors import UserError
 from cavebake.geometry import Array
 from cavebake.threads import spans
 
-from .. import limits
+from .. import limits, pfm
 from ..sniff import sniff
 
 STRIP_PIXELS = 1 << 21
@@ -88,15 +87,14 @@ def _colour_channels(path: Path, names: list[str]) -> list[str]:
 
 def _open_pfm(path: Path) -> Strips:
     with path.open("rb") as file:
-        header = re.match(rb"P([Ff])\s+(\d+)\s+(\d+)\s+(\S+)[ \t]*(\r\n|\s)", file.read(256))
+        header = pfm.header_of(file.read(256))
     if not header:
         raise ValueError("no header")
-    width, height, channels = int(header[2]), int(header[3]), 3 if header[1] == b"F" else 1
-    kind = "<f4" if float(header[4]) < 0 else ">f4"
+    (height, width, channels), kind, start = header
 
     def strips() -> Iterator[Array]:
         with path.open("rb") as file:
-            file.seek(header.end())
+            file.seek(start)
             for rows in row_spans(width, height):
                 shape = rows.stop - rows.start, width, channels
                 strip = np.frombuffer(file.read(4 * int(np.prod(shape))), kind).reshape(shape)

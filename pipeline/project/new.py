@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cavebake.errors import UserError
 
+from .example_rigs import rig_text
 from .load import PROJECT_FILE
 
 WORKFLOW = Path(".github", "workflows", "cavebake.yml")
@@ -12,11 +13,14 @@ WORKFLOW = Path(".github", "workflows", "cavebake.yml")
 _SKIES = ("overcast.hdr", "sunset.exr")
 
 
-def write_example(folder: Path) -> None:
-    write_project(folder, _from_example(PROJECT_FILE.name, "cabin.glb", "corner.obj", *_SKIES))
+def write_example(folder: Path, rig: str | None = None) -> None:
+    assets = _from_example(PROJECT_FILE.name, "cabin.glb", *_SKIES)
+    if rig:
+        assets[PROJECT_FILE.name] = assets[PROJECT_FILE.name].partition(b"[rig.")[0]
+    write_project(folder, _with_rig(assets, rig) if rig else assets | _from_example("corner.obj"))
 
 
-def write_around(folder: Path, mesh: Path) -> None:
+def write_around(folder: Path, mesh: Path, rig: str | None = None) -> None:
     """The model stays where it is."""
     from ..survey.findings import examine
     from ..survey.proposal import project_text
@@ -25,7 +29,17 @@ def write_around(folder: Path, mesh: Path) -> None:
         raise _in_the_way(folder / PROJECT_FILE)
     findings = examine(mesh)
     text = project_text(findings, mesh, (folder / PROJECT_FILE).parent)
-    write_project(folder, {PROJECT_FILE.name: text.encode(), **_from_example(*_SKIES)})
+    assets = {PROJECT_FILE.name: text.encode(), **_from_example(*_SKIES)}
+    write_project(folder, _with_rig(assets, rig) if rig else assets)
+
+
+def _with_rig(assets: dict[str, bytes], rig: str) -> dict[str, bytes]:
+    text = b"%s\n\n%s" % (assets[PROJECT_FILE.name].rstrip(), rig_text(rig).encode())
+    return (
+        assets
+        | {PROJECT_FILE.name: text}
+        | (_from_example("corner.obj") if rig == "corner" else {})
+    )
 
 
 def write_workflow(folder: Path) -> None:

@@ -1,87 +1,43 @@
-"""The project file's tables for rigs: surfaces and projectors."""
+"""The project file's tables for rigs: the surface, its gain, calibration and exchange."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from cavebake.geometry import lengths, unit
+from cavebake.canvas import LAYOUTS, Canvas
+from cavebake.errors import UserError, suggest
 
+from ..paths import as_written
+from .projector_schema import Optics, Projector
 from .values import (
     Angle,
     Direction,
     File,
+    Folder,
     Framed,
     Name,
-    Pair,
     Point,
     Positive,
     Table,
+    Units,
     distinct_on_any_disk,
     existing_file,
-    numbers,
+    number,
     one_of,
 )
 
-MOST_PIXELS_A_SIDE = 16384
-DISTORTION_COUNTS = {"pinhole": (0, 4, 5, 8), "fisheye": (0, 4)}
+if TYPE_CHECKING:
+    from ..exchange.mpcdi_index import Index
 
-Size = Annotated[
-    tuple[int, int],
-    numbers(
-        f"[width, height] in whole pixels, up to {MOST_PIXELS_A_SIDE}",
-        2,
-        lambda x: x == int(x) and 1 <= x <= MOST_PIXELS_A_SIDE,
-        kind=int,
-    ),
-]
-Focal = Annotated[
-    tuple[float, float],
-    numbers("pixels above 0: a number or [fx, fy]", 2, lambda x: x > 0, one_for_all=True),
-]
+EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
+SHAPES = ("auto", "planes", "smooth")
 
+# Stands in for the optics that photographs or an imported file supply.
+_NO_OPTICS = {"fov": 60, "position": [0, 0, 0], "look": [0, 0, -1]}
+_NOT_FITTED = {"size", "lens", "image_circle"}
 
-class Projector(Table):
-    size: Size
-    lens: Annotated[str, one_of(DISTORTION_COUNTS)] = "pinhole"
-    focal: Focal | None = None
-    throw_ratio: Positive | None = None
-    fov: Angle | None = None
-    principal_point: Pair | None = None
-    lens_shift: Pair = (0.0, 0.0)
-    distortion: Annotated[tuple[float, ...], numbers("a list of numbers", None)] = ()
-    image_circle: Angle | None = None
-    position: Point
-    look: Direction
-    up: Direction = (0.0, 1.0, 0.0)
-
-    @model_validator(mode="after")
-    def _one_lens(self) -> Self:
-        self.refuse_together("focal", "throw_ratio", "fov")
-        self.refuse_together("principal_point", "lens_shift")
-        if not self.given("focal", "throw_ratio", "fov"):
-            raise ValueError("the lens has no width. Add one of focal, throw_ratio and fov.")
-        if len(self.distortion) not in DISTORTION_COUNTS[self.lens]:
-            order = "k1 k2 k3 k4" if self.lens == "fisheye" else "k1 k2 p1 p2 [k3 [k4 k5 k6]]"
-            raise ValueError(
-                f"distortion has {len(self.distortion)} numbers, but a {self.lens} takes {order}."
-            )
-        if self.lens == "pinhole" and (self.image_circle or (self.fov or 0) >= 180):
-            key = "image_circle" if self.image_circle else "a fov of 180 or more"
-            raise ValueError(f'{key} needs lens = "fisheye".')
-        if self.lens == "fisheye" and self.throw_ratio:
-            raise ValueError("a fisheye has no throw_ratio. Use fov or focal.")
-        return self
-
-    @model_validator(mode="after")
-    def _upright(self) -> Self:
-        if lengths(np.cross(unit(self.look), unit(self.up))) < 1e-6:
-            raise ValueError(
-                "look and up are parallel, so the image could be turned any way. "
-                "Set up to where the image's top points, such as up = [0, 0, -1]."
-            )
-        return self
+Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]
 
 
 class Plane(Table):
@@ -115,21 +71,186 @@ class SurfacePiece(Table):
         return self
 
 
+class ScreenGain(Table):
+    table: File | None = None
+    ramp: Annotated[float, number("a fraction above 0", lambda x: 0 < x <= 1)] | None = None
+    at: Annotated[float, number("degrees from 1 to 180", lambda x: 1 <= x <= 180)] = 30.0
+    depolarisation: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = self.given("table", "ramp", "depolarisation")
+        if len(sources) != 1 or (self.given("at") and not self.ramp):
+            raise ValueError(
+                "give a table's file, { ramp = 0.6, at = 30 } or { depolarisation = 0.5 }."
+            )
+        return self
+
+
+class Photographs(Table):
+    photographs: Folder
+    cameras: Annotated[list[File], Field(min_length=1)]
+    units: Units = "m"
+    camera_lens: Annotated[str, one_of(["pinhole", "fisheye"])] | None = None
+    position: Point = (0.0, 0.0, 0.0)
+    look: Direction = (0.0, 0.0, -1.0)
+    up: Direction = (0.0, 1.0, 0.0)
+    shape: Annotated[str, one_of(SHAPES)] = "auto"
+
+    @field_validator("cameras", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    def folders_of(self, projector: str) -> list[Path]:
+        return [as_written(self.photographs, f"{projector}/{side}") for side in ("left", "right")]
+
+
+class Content(Table):
+    layout: Annotated[str, one_of(LAYOUTS)]
+    look: Direction | None = None
+    up: Direction | None = None
+    fov: Angle | None = None
+    aspect: Positive | None = None
+
+    @model_validator(mode="after")
+    def _narrow_if_flat(self) -> Self:
+        if self.layout == "flat" and (self.fov or 0) >= 180:
+            raise ValueError('a fov of 180 or more needs layout = "fisheye" or "panorama".')
+        return self
+
+
+class Exchange(Table):
+    first_row: Annotated[str, one_of(["top", "bottom"])] = "top"
+    v: Annotated[str, one_of(["up", "down"])] = "up"
+    values: Annotated[str, one_of(["auto", "points", "uv", "offsets"])] = "auto"
+    distance: Positive = 3.0
+
+
 class Rig(Framed):
-    surface: Annotated[list[SurfacePiece], Field(min_length=1)]
+    surface: Annotated[list[SurfacePiece], Field(min_length=1)] = Field(default_factory=list)
+    calibration: Photographs | None = None
+    mpcdi: File | None = None
     viewer: Point = (0.0, 1.6, 0.0)
+    blend: Annotated[str, one_of(["smooth", "distance"])] = "smooth"
+    levelling: Fraction = 0.5
+    match_insets: bool = False
+    screen_gain: ScreenGain | None = None
+    content: Content | None = None
+    export: list[Annotated[str, one_of(EXPORTS)]] = Field(default_factory=list)
+    exchange: Exchange = Exchange()
     projector: Annotated[dict[Name, Projector], Field(min_length=1)]
 
     _distinct = field_validator("projector")(distinct_on_any_disk)
 
-    @field_validator("surface", mode="before")
+    @field_validator("surface", "export", mode="before")
     @classmethod
-    def _as_pieces(cls, value: Any, info: ValidationInfo) -> Any:
+    def _as_list(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.field_name == "export":
+            return [value] if isinstance(value, str) else value
         if not isinstance(value, dict | list):
             existing_file(value, info)
         pieces = value if isinstance(value, list) else [value]
         return [{"mesh": piece} if isinstance(piece, str) else piece for piece in pieces]
 
+    @field_validator("screen_gain", mode="before")
+    @classmethod
+    def _as_table(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, dict):
+            return value
+        existing_file(value, info)
+        return {"table": value}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_supplied_optics(cls, keys: Any, info: ValidationInfo) -> Any:
+        if not isinstance(keys, dict) or not isinstance(keys.get("projector", {}), dict):
+            return keys
+        tables = keys.get("projector", {})
+        if not all(isinstance(table, dict) for table in tables.values()):
+            return keys
+        supplier = next((key for key in ("calibration", "mpcdi") if key in keys), None)
+        if supplier == "mpcdi":
+            path = existing_file(keys["mpcdi"], info)
+            tables, keys = _with_regions(tables, path), _stated_in(path) | keys
+        tables = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
+        return keys | {"projector": tables} if tables else keys
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        warps = [projector.warp is not None for projector in self.projector.values()]
+        origins = self.given("surface", "calibration", "mpcdi") + ["warp"] * any(warps)
+        if not origins:
+            raise ValueError("the key surface is needed. Add it, or calibration, or mpcdi.")
+        if len(origins) > 1:
+            raise ValueError(f"{' and '.join(origins)} each say where the pixels land. Keep one.")
+        if any(warps) and not all(warps):
+            raise ValueError("only some projectors have a warp. Give each its own.")
+        if self.is_imported and self.screen_gain:
+            raise ValueError("screen_gain needs the projectors' places, which an import lacks.")
+        return self
+
+    @property
+    def is_imported(self) -> bool:
+        return not (self.surface or self.calibration)
+
     @property
     def surface_files(self) -> list[Path]:
         return [piece.mesh for piece in self.surface if piece.mesh]
+
+    @property
+    def layout(self) -> str | None:
+        """Of the pictures that it is meant for."""
+        if self.content:
+            return self.content.layout
+        warp = next(iter(self.projector.values())).warp
+        if warp is None or self.exchange.values == "points":
+            return None
+        return "flat" if warp.suffix.lower() == ".pfm" else "fisheye"
+
+    def canvas(self, usual_layout: str) -> Canvas:
+        """The rig's `content`, or else what is usual."""
+        return self.canvas_of(self.content.layout if self.content else usual_layout)
+
+    def canvas_of(self, layout: str) -> Canvas:
+        named = self.content and self.content.layout == layout
+        keys = self.content if self.content and named else Content(layout=layout)
+        width, height = next(iter(self.projector.values())).size
+        fov, aspect = {"flat": (90, width / height), "fisheye": (180, 1), "panorama": (360, 2)}[
+            layout
+        ]
+        look = keys.look or ((0.0, 1.0, 0.0) if layout == "fisheye" else (0.0, 0.0, -1.0))
+        up = keys.up or (0.0, 1.0, 0.0)
+        return Canvas.centred(layout, [*look], [*up], keys.fov or fov, keys.aspect or aspect)
+
+
+def _supplied(name: str, table: dict[str, Any], supplier: str) -> dict[str, Any]:
+    if not supplier:
+        return table
+    if clash := sorted(table.keys() & Optics.model_fields.keys() - _NOT_FITTED):
+        raise ValueError(f"projector.{name}.{clash[0]}: `{supplier}` supplies this. Remove it.")
+    return table | _NO_OPTICS
+
+
+def _index(path: Path) -> "Index":
+    from ..exchange.mpcdi_index import read_index
+
+    try:
+        return read_index(path)
+    except UserError as error:
+        raise ValueError(str(error)) from None
+
+
+def _with_regions(tables: dict[str, Any], path: Path) -> dict[str, Any]:
+    regions = {region.name: region for region in _index(path).regions}
+    for name in tables.keys() - regions.keys():
+        raise ValueError(f"{path.name} has no region '{name}'. {suggest(name, regions)}")
+    return {name: {"size": [*r.size]} | tables.get(name, {}) for name, r in regions.items()}
+
+
+def _stated_in(path: Path) -> dict[str, Any]:
+    """The defaults that follow from an MPCDI file."""
+    index = _index(path)
+    if index.profile == "a3" and index.regions[0].origin in ("idealeyepoint", "centerofmass"):
+        return {"viewer": [0, 0, 0]}
+    return {"content": {"layout": "flat"}} if index.profile == "2d" else {}

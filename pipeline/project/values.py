@@ -121,6 +121,17 @@ def existing_file(value: Any, info: ValidationInfo) -> Path:
     raise ValueError(f"there is no file '{value}'. A relative path starts at the project file.")
 
 
+def _existing_folder(value: Any, info: ValidationInfo) -> Path:
+    assert info.context is not None
+    if not isinstance(value, str) or not value.strip():
+        raise expected("a folder's path, in quotes", value)
+    if not (path := as_written(info.context["folder"], value.strip())).is_dir():
+        raise ValueError(
+            f"there is no folder '{value}'. A relative path starts at the project file."
+        )
+    return path
+
+
 def _mesh_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
     items = value if isinstance(value, list) and value else [value]
     return tuple(dict.fromkeys(path for item in items for path in _matching_meshes(item, info)))
@@ -165,6 +176,7 @@ def _name(value: str) -> str:
 Name = Annotated[str, PlainValidator(_name)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
 File = Annotated[Path, PlainValidator(existing_file)]
+Folder = Annotated[Path, PlainValidator(_existing_folder)]
 MeshFiles = Annotated[tuple[Path, ...], PlainValidator(_mesh_files)]
 Units = Annotated[str, one_of(METRES_PER_UNIT)]
 UpAxis = Annotated[str, one_of(UP_AXES)]

@@ -17,12 +17,17 @@ def from_file(path: Path) -> str:
         return _uri(image, "jpeg")
 
 
+def from_png(data: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(data).decode()}"
+
+
 def from_signal(values: Array, kind: str = "png") -> str:
     """(H, W) or (H, W, 3) in 0..1."""
     return _uri(Image.fromarray(to_bytes(values)), kind)
 
 
 def _uri(image: Image.Image, kind: str) -> str:
+    image = image.convert("RGB") if image.mode == "RGBA" else image
     image.thumbnail((WIDTH, WIDTH))
     data = io.BytesIO()
     image.save(data, kind, quality=88)

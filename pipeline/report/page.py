@@ -7,18 +7,20 @@ import jinja2
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 
-from .sections import light_section, projector_section, scene_section
+from ..project.schema import Project
+from .rig_sections import rig_sections
+from .sections import light_section, scene_section
 
 
-def report_page(folder: BuildFolder) -> bytes:
+def report_page(folder: BuildFolder, project: Project) -> bytes:
     contents = store.read(folder.contents, formats.Contents)
     chapters = {
         "Scenes": [scene_section(folder, scene, contents.lights) for scene in contents.scenes],
         "Lights": [light_section(folder, light) for light in contents.lights],
-        "Projectors": [
-            projector_section(folder, rig.name, name)
+        "Rigs": [
+            section
             for rig in contents.rigs
-            for name in rig.projectors
+            for section in rig_sections(folder, rig, project.rig[rig.name])
         ],
     }
     source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")

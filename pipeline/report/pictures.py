@@ -4,12 +4,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
 
-Options = Mapping[str, str | None]
+Options = Mapping[str, object]
 
 
 def render_view(folder: BuildFolder, options: Options) -> bytes:
@@ -18,10 +19,12 @@ def render_view(folder: BuildFolder, options: Options) -> bytes:
         return path.read_bytes()
 
 
-def render_rig(folder: BuildFolder, options: Options) -> Iterator[tuple[str, bytes]]:
+@contextmanager
+def rig_signals(folder: BuildFolder, options: Options) -> Iterator[Path]:
+    """A folder with PROJECTOR.png for each."""
     with tempfile.TemporaryDirectory() as scratch:
         _render(folder, options, Path(scratch))
-        yield from ((path.stem, path.read_bytes()) for path in sorted(Path(scratch).iterdir()))
+        yield Path(scratch)
 
 
 def _render(folder: BuildFolder, options: Options, output: Path) -> None:
@@ -33,7 +36,14 @@ def _render(folder: BuildFolder, options: Options, output: Path) -> None:
         f"--build={folder.root}",
         f"--output={output}",
     ]
-    command += [f"--{key}={value}" for key, value in options.items() if value]
+    for key, value in options.items():
+        flag = f"--{key.replace('_', '-')}"
+        if value is True:
+            command.append(flag)
+        elif value is not None and value is not False:
+            command.append(
+                f"{flag}={','.join(map(str, value)) if isinstance(value, list) else value}"
+            )
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if done.returncode:
         crash = f"the renderer stopped with status {done.returncode}. Check the graphics driver."

@@ -1,4 +1,4 @@
-"""What the page says of each scene, light and projector."""
+"""What the page says of each scene and light."""
 
 from dataclasses import dataclass, field
 
@@ -29,7 +29,6 @@ _CLEANING = {
 }
 _ERRORS = f"Error. Red: too bright. Blue: too dark. Largest dots: {FULL_SCALE:.0%} of the mean"
 _LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
-_MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 
 
 @dataclass(frozen=True)
@@ -96,26 +95,6 @@ def light_section(folder: BuildFolder, name: str) -> Section:
     return Section(
         name, {"The whole sky; its middle is +Z": picture}, {"Light": figures}, light.notes
     )
-
-
-def projector_section(folder: BuildFolder, rig: str, name: str) -> Section:
-    maps = store.read(folder.projector(rig, name), formats.ProjectorMaps)
-    lit = maps.warp[..., 3] > 0
-    shared = lit & (maps.blend < 1)
-    coverage = np.array([_MISSED, _ALONE, _SHARED], np.float32)[lit.astype(np.uint8) + shared]
-    pictures = {
-        "The signal, warped and blended": inline.from_file(folder.projector_picture(rig, name)),
-        "Coverage: blue alone, orange shared, black off the surface": inline.from_signal(coverage),
-        "Blend mask: its share of the light": inline.from_signal(maps.blend),
-    }
-    figures = {
-        "Size": f"{lit.shape[1]} x {lit.shape[0]} pixels",
-        "Pixels on the surface": f"{lit.mean():.1%}",
-        "Pixels shared with another projector": f"{shared.mean():.1%}",
-    }
-    if lit.any():
-        figures["Median pixel on the surface"] = f"{1000 * np.median(maps.tile_pitch):.2g} mm"
-    return Section(f"{rig}: {name}", pictures, {"Projector": figures}, maps.notes)
 
 
 def _figure(value: float) -> str:

@@ -2,17 +2,27 @@
 "A personal surround environment: projective display with correction for display surface
 geometry and extreme lens distortion")."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from cavebake.artifacts.formats import ProjectorMaps, Warp
-from cavebake.geometry import Array
+from cavebake.geometry import Array, unit
 from cavebake.threads import spans
 
 from ..cluster.spread import spread
-from ..project.rig_schema import Projector, Rig
-from .blend import add_rival, own_weights
+from ..project.projector_schema import Projector
+from ..project.rig_schema import Rig
+from .blend import Overlap, Rivalry, overlap
+from .gain import gain_table
+from .lamp import Lamp, Sample, make_lamp
+from .level import Goal
+from .photometry import Photometry
 from .screen import Screen
 from .warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
+
+_GAIN_SAMPLES_A_SIDE = 12
 
 
 def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
@@ -36,24 +46,116 @@ def _trace_strip(screen: Screen, piece: tuple[Beam, slice]) -> tuple[Array, ...]
     return rows, faces, *summarise_tiles(rows)
 
 
-def bake_maps(screen: Screen, rig: Rig, name: str, warp: Warp) -> ProjectorMaps:
-    beam = make_beam(rig.projector[name])
-    rivals = [make_beam(rival) for other, rival in rig.projector.items() if other != name]
-    blend = warp.warp[..., 3]
-    if rivals:
-        pieces = [
-            (beam, rivals, s.start, warp.warp[s], warp.faces[s]) for s in spans(len(blend), TILE)
+def bake_maps(
+    screen: Screen, rig: Rig, warp_of: Callable[[str], Warp]
+) -> Iterator[tuple[str, ProjectorMaps]]:
+    """A coarse grid of every projector sets the goals; then each is done in full."""
+    lights, gain = (
+        {n: Photometry.of(p) for n, p in rig.projector.items()},
+        gain_table(rig.screen_gain),
+    )
+    white = np.mean([light.white for light in lights.values()], axis=0)
+    smooth, lamps, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
+    for name, light in lights.items():
+        dimming = (white / light.white).max()
+        balances[name] = white / light.white / dimming
+        balanced = replace(light, lumens=light.lumens / dimming)
+        lamps[name], samples[name] = make_lamp(
+            screen, rig.projector[name], balanced, warp_of(name), smooth
+        )
+    rivalries = {
+        n: Rivalry(lamps[n], _rivals(n, rig, lamps, samples), gain.size > 0) for n in lamps
+    }
+    pieces = [(rivalries[name], samples[name]) for name in lamps]
+    coarse = dict(zip(lamps, spread(overlap, screen, pieces, "overlaps"), strict=True))
+    goals = _goals(rig, {n: (coarse[n], lights[n].lumens * lamps[n].step ** 2) for n in lamps})
+    spots = [_gain_samples(lamps[n], samples[n], coarse[n], goals[n]) for n in lamps if gain.size]
+
+    for name, light in lights.items():
+        warp = warp_of(name)
+        blend, level, lift, normals = _in_full(screen, rivalries[name], goals[name], warp, name)
+        yield name, ProjectorMaps(
+            warp.warp, blend, warp.tile_bounds, warp.tile_pitch, level, lift, balances[name],
+            light.response, np.array(lamps[name].beam.position), gain, normals,
+            np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32),
+            notes=(screen.notes if name == next(iter(lamps)) else []) + warp.notes,
+        )  # fmt: skip
+
+
+def _rivals(
+    name: str, rig: Rig, lamps: dict[str, Lamp], samples: dict[str, Sample]
+) -> list[tuple[Lamp, float]]:
+    """The eyes blend apart, and so do insets. One for both eyes meets half of each eye's."""
+    own, boxes = rig.projector[name], {key: _box(sample) for key, sample in samples.items()}
+    return [
+        (lamps[key], 0.5 if other.eye and not own.eye else 1.0)
+        for key, other in rig.projector.items()
+        if key != name
+        and other.inset == own.inset
+        and {other.eye, own.eye} != {"left", "right"}
+        and (boxes[key][0] <= boxes[name][1]).all()
+        and (boxes[name][0] <= boxes[key][1]).all()
+    ]
+
+
+def _box(sample: Sample) -> Array:
+    """Around what it lights, with room for what lies between the nodes."""
+    points = sample.points[sample.points[..., 3] > 0, :3]
+    if not len(points):
+        return np.array([[-np.inf] * 3, [np.inf] * 3])
+    room = 0.1 * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - room, points.max(axis=0) + room])
+
+
+def _goals(rig: Rig, overlaps: dict[str, tuple[Overlap, float]]) -> dict[str, Goal]:
+    kinds = {name: projector.inset for name, projector in rig.projector.items()}
+    goals = {
+        kind: Goal.within(rig.levelling, [overlaps[name] for name in kinds if kinds[name] == kind])
+        for kind in set(kinds.values())
+    }
+    if rig.match_insets and len(goals) == 2:
+        wide = Goal.within(max(rig.levelling, 1e-9), [overlaps[n] for n in kinds if not kinds[n]])
+        goals[True] = replace(goals[True], white=wide.white)
+    return {name: goals[kind] for name, kind in kinds.items()}
+
+
+def _gain_samples(lamp: Lamp, sample: Sample, coarse: Overlap, goal: Goal) -> Array:
+    """Where the gain is lowest depends on the head. It is at an end of a lit row or column, or
+    else near one of a few points between."""
+    used = coarse.share > 0
+    chosen = np.zeros_like(used)
+    rows, columns = (
+        np.unique(np.linspace(0, n - 1, _GAIN_SAMPLES_A_SIDE).astype(int)) for n in used.shape
+    )
+    chosen[np.ix_(rows, columns)] = True
+    for lit, marks in ((used, chosen), (used.T, chosen.T)):
+        lines = np.flatnonzero(lit.any(axis=1))
+        lines = lines[
+            np.linspace(0, len(lines) - 1, 2 * _GAIN_SAMPLES_A_SIDE * lit.any()).astype(int)
         ]
-        blend = np.concatenate([*spread(_shares, screen, pieces, name)])
-    notes = (screen.notes if name == next(iter(rig.projector)) else []) + warp.notes
-    return ProjectorMaps(warp.warp, blend, warp.tile_bounds, warp.tile_pitch, notes)
+        marks[lines, lit[lines].argmax(axis=1)] = True
+        marks[lines, -1 - lit[lines, ::-1].argmax(axis=1)] = True
+    points, level = sample.points[chosen & used, :3], goal.level_and_lift(coarse, lamp.black)[0]
+    rays = unit(points - lamp.beam.position)
+    return np.column_stack([points, coarse.normals[chosen & used], rays, level[chosen & used]])
 
 
-def _shares(screen: Screen, piece: tuple[Beam, list[Beam], int, Array, Array]) -> Array:
-    beam, rivals, top, rows, faces = piece
-    own = np.empty(faces.shape)
-    own_weights(beam, top, rows, own)
-    total = own.copy()
-    for rival in rivals:
-        add_rival(screen.facets, beam.position, rival, rows, faces, total)
-    return np.divide(own, total, out=own, where=own > 0).astype(np.float32)
+def _in_full(screen: Screen, rivalry: Rivalry, goal: Goal, warp: Warp, name: str) -> list[Array]:
+    """The blend, the level, the lift and the normals."""
+    (height, width), lit = warp.faces.shape, warp.warp[..., 3] > 0
+    strips, rows, columns = spans(height, TILE), np.arange(height), np.arange(width)
+    pieces = [
+        (rivalry, goal, Sample(columns, rows[s], warp.warp[s], warp.faces[s])) for s in strips
+    ]
+    blend, level, lift, normals = map(
+        np.concatenate, zip(*spread(_strip_in_full, screen, pieces, name), strict=True)
+    )
+    if normals.size and lit.any() and (normals[lit] == normals[lit][0]).all():
+        normals = normals[lit][:1, None]
+    return [blend, level, lift if lift.any() else np.zeros((1, 1), np.float32), normals]
+
+
+def _strip_in_full(screen: Screen, piece: tuple[Rivalry, Goal, Sample]) -> tuple[Array, ...]:
+    rivalry, goal, sample = piece
+    found = overlap(screen, (rivalry, sample))
+    return found.share, *goal.level_and_lift(found, rivalry.lamp.black), found.normals

@@ -1,58 +1,120 @@
-"""Alpha masks: a projector's share of a point is m / (sum + m), where each projector's m is the
-distance from its pixel to its image's border (Johnson et al. 2007, 3.3).
+"""Who lights a point, and how much. A projector's share is its weight over the sum of the weights.
 
+The paper's weight is the distance from the pixel to its image's border (Johnson et al. 2007, 3.3).
+The smooth one is the square of a polynomial that vanishes on that border, times the lamp's claim.
 Unlike the paper, only a projector whose light really arrives takes a share.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from cavebake.geometry import Array
-from cavebake.rays.embree import any_hit
-from cavebake.rays.jit import Vec, along, compiled, dot, inlined, minus, row
+from cavebake.rays.jit import Vec, compiled, dot, inlined, minus, row
 
-from .lens import border_distance, project
-from .screen import Facets
-from .warp import Beam, within_bvh
+from .lamp import Lamp, Sample
+from .lens import border_distance
+from .screen import Facets, Screen, normal_at
+from .warp import is_shadowed, pixel_towards
 
-_LEAST_WEIGHT = 1e-6  # a lit pixel on the very rim still owns a point that nobody else reaches
+_LEAST_WEIGHT = 1e-20  # a lit pixel on the very rim still owns a point that nobody else reaches
+
+
+class Overlap(NamedTuple):
+    """At each pixel of a sample."""
+
+    share: Array
+    lux: Array  # from this projector's white
+    black: Array  # lux from all the projectors' blacks
+    normals: Array
+
+
+class Rivalry(NamedTuple):
+    lamp: Lamp
+    rivals: list[tuple[Lamp, float]]  # each with the part that it counts for
+    with_normals: bool
+
+
+def overlap(screen: Screen, piece: tuple[Rivalry, Sample]) -> Overlap:
+    (lamp, rivals, with_normals), sample = piece
+    shape = sample.faces.shape
+    weights, lux = np.zeros(shape), np.zeros(shape, np.float32)
+    normals = np.zeros((*shape, 3) if with_normals else (0, 0, 3), np.float32)
+    _own_light(screen.facets, lamp, sample, weights, lux, normals)
+    total, black = weights.copy(), lamp.black * lux
+    for rival, part in rivals:
+        _add_rival(screen.facets, lamp.beam.position, rival, part, sample, total, black)
+    np.divide(weights, total, out=weights, where=weights > 0)
+    return Overlap(weights.astype(np.float32), lux, black, normals.astype(np.float16))
 
 
 @compiled
-def own_weights(beam: Beam, top: int, warp: Array, weights: Array) -> None:
-    for line in range(len(warp)):
-        for u in range(warp.shape[1]):
-            distance = border_distance(beam.lens, float(u), float(top + line))
-            weights[line, u] = warp[line, u, 3] * max(distance, _LEAST_WEIGHT)
-
-
-@compiled
-def add_rival(
-    facets: Facets, own: Vec, rival: Beam, warp: Array, faces: Array, weights: Array
+def _own_light(
+    facets: Facets, lamp: Lamp, sample: Sample, weights: Array, lux: Array, normals: Array
 ) -> None:
-    """Add the rival's weight at each point that the projector at `own` lights."""
-    for line in range(len(warp)):
-        for u in range(warp.shape[1]):
-            if warp[line, u, 3] > 0:
-                weights[line, u] += _weight_at(
-                    facets, own, rival, row(warp[line], u), faces[line, u]
-                )
+    for line in range(len(sample.rows)):
+        for place in range(len(sample.columns)):
+            if sample.points[line, place, 3] == 0:
+                continue
+            u, v = float(sample.columns[place]), float(sample.rows[line])
+            point = row(sample.points[line], place)
+            normal = normal_at(facets, sample.faces[line, place], point)
+            weights[line, place] = _weight(lamp, u, v)
+            lux[line, place] = _lux(lamp, u, v, point, normal)
+            if len(normals):
+                normals[line, place, 0], normals[line, place, 1], normals[line, place, 2] = normal
+
+
+@compiled
+def _add_rival(
+    facets: Facets, own: Vec, rival: Lamp, part: float, sample: Sample, weights: Array, black: Array
+) -> None:
+    for line in range(len(sample.rows)):
+        for place in range(len(sample.columns)):
+            point, face = row(sample.points[line], place), sample.faces[line, place]
+            flat, ray = row(facets.normals, face), minus(point, rival.beam.position)
+            if (
+                sample.points[line, place, 3] == 0
+                or dot(flat, minus(point, own)) * dot(flat, ray) <= 0
+            ):
+                continue  # a miss; or the rival lights the back of this surface
+            u, v = pixel_towards(rival.beam, ray)
+            inside = -1.0 if math.isnan(u) else border_distance(rival.beam.lens, u, v)
+            if inside <= -0.5 or is_shadowed(facets, rival.beam.position, point, face):
+                continue
+            if inside > 0:
+                weights[line, place] += part * _weight(rival, u, v)
+            if rival.black > 0:
+                white = _lux(rival, u, v, point, normal_at(facets, face, point))
+                black[line, place] += part * rival.black * white * min(inside + 0.5, 1.0)
 
 
 @inlined
-def _weight_at(facets: Facets, own: Vec, rival: Beam, point: Vec, face: int) -> float:
-    normal, ray = row(facets.normals, face), minus(point, rival.position)
-    own_side = math.copysign(1.0, dot(normal, minus(own, point)))
-    if own_side * dot(normal, ray) >= 0:
-        return 0.0  # it lights the back of this surface
-    axes = rival.rig_from_lens.T
-    local = dot(row(axes, 0), ray), dot(row(axes, 1), ray), dot(row(axes, 2), ray)
-    u, v = project(rival.lens, local)
-    if math.isnan(u):
-        return 0.0
-    distance = border_distance(rival.lens, u, v)
-    if distance <= 0:
-        return 0.0
-    # The shadow ray ends just above the surface, and a little short of it, in case of a corner.
-    ray = along(ray, normal, own_side * facets.tolerance)
-    far = 1.0 - 4 * facets.tolerance / math.sqrt(dot(ray, ray))
-    return 0.0 if any_hit(facets.bvh, within_bvh(facets, rival.position), ray, far) else distance
+def _weight(lamp: Lamp, u: float, v: float) -> float:
+    lens, (height, width) = lamp.beam.lens, lamp.mask.shape
+    painted = lamp.mask[min(int(v + 0.5), height - 1), min(int(u + 0.5), width - 1)] / 255
+    if not len(lamp.claim):
+        return painted * max(border_distance(lens, u, v), _LEAST_WEIGHT)
+    x, y = (u + 0.5) / lens.width, (v + 0.5) / lens.height
+    square = (((u - lens.cx) / lens.fx) ** 2 + ((v - lens.cy) / lens.fy) ** 2) / lens.rim**2
+    border = x * (1 - x) * y * (1 - y) * max(1 - square, 0.0)
+    return painted * max(border**2 * _between_nodes(lamp.claim, lamp.step, u, v), _LEAST_WEIGHT)
+
+
+@inlined
+def _lux(lamp: Lamp, u: float, v: float, point: Vec, normal: Vec) -> float:
+    ray = minus(point, lamp.beam.position)
+    square = dot(ray, ray)
+    slant = abs(dot(ray, normal)) / (square * math.sqrt(square))
+    return _between_nodes(lamp.candela, lamp.step, u, v) * slant
+
+
+@inlined
+def _between_nodes(grid: Array, step: int, u: float, v: float) -> float:
+    x, y = max(u, 0.0) / step, max(v, 0.0) / step
+    left, top = min(int(x), grid.shape[1] - 1), min(int(y), grid.shape[0] - 1)
+    right, bottom = min(left + 1, grid.shape[1] - 1), min(top + 1, grid.shape[0] - 1)
+    upper = grid[top, left] + (x - left) * (grid[top, right] - grid[top, left])
+    lower = grid[bottom, left] + (x - left) * (grid[bottom, right] - grid[bottom, left])
+    return upper + (y - top) * (lower - upper)

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.rays.jit import Vec, compiled, inlined, normalised
+from cavebake.geometry import Array
+from cavebake.rays.jit import Vec, compiled, inlined, normalised, row
 
-from ..project.rig_schema import Projector
+from ..project.projector_schema import Optics
 
 _NEWTON_STEPS = 30
 _CONVERGED = 1e-11
+_FOLD_STEPS = 20000
 
 
 class Lens(NamedTuple):
@@ -32,14 +34,10 @@ class Lens(NamedTuple):
 
 
 @cache
-def make_lens(projector: Projector) -> Lens:
+def make_lens(projector: Optics) -> Lens:
     (width, height), fisheye = projector.size, projector.lens == "fisheye"
-    k = (*projector.distortion, *[0.0] * 8)[:8]
-    angles = np.linspace(0, np.pi if fisheye else np.pi / 2 - 1e-4, 20001)
-    radii = np.array([_radius(fisheye, k, angle) for angle in angles])
-    folds = np.flatnonzero(~(np.diff(radii) > 0))
-    widest = float(angles[folds[0]] if len(folds) else angles[-1])
-    widest = min(widest, math.radians(projector.image_circle or 360) / 2)
+    k = (*map(float, projector.distortion), *[0.0] * 8)[:8]
+    widest = min(_fold(fisheye, k), math.radians(projector.image_circle or 360) / 2)
 
     if projector.focal:
         fx, fy = projector.focal
@@ -54,6 +52,42 @@ def make_lens(projector: Projector) -> Lens:
         (height - 1) / 2 + projector.lens_shift[1] * height,
     )
     return Lens(fisheye, width, height, fx, fy, cx, cy, k, widest, _radius(fisheye, k, widest))
+
+
+def pixels_of(lens: Lens, directions: Array) -> Array:
+    """`project`, from (N, 3) to (N, 2)."""
+    _project_all(
+        lens, np.ascontiguousarray(directions, float), out := np.empty((len(directions), 2))
+    )
+    return out
+
+
+def directions_of(lens: Lens, pixels: Array) -> Array:
+    """`unproject`, from (N, 2) to (N, 3)."""
+    _unproject_all(lens, np.ascontiguousarray(pixels, float), out := np.empty((len(pixels), 3)))
+    return out
+
+
+@compiled
+def _project_all(lens: Lens, directions: Array, pixels: Array) -> None:
+    for index in range(len(pixels)):
+        pixels[index, 0], pixels[index, 1] = project(lens, row(directions, index))
+
+
+@compiled
+def _unproject_all(lens: Lens, pixels: Array, ways: Array) -> None:
+    for i in range(len(pixels)):
+        ways[i, 0], ways[i, 1], ways[i, 2] = unproject(lens, pixels[i, 0], pixels[i, 1])
+
+
+@compiled
+def _fold(fisheye: bool, k: tuple[float, ...]) -> float:
+    """The angle up to which the image grows."""
+    step = (math.pi if fisheye else math.pi / 2 - 1e-4) / _FOLD_STEPS
+    for count in range(_FOLD_STEPS):
+        if not _radius(fisheye, k, (count + 1) * step) > _radius(fisheye, k, count * step):
+            return count * step
+    return _FOLD_STEPS * step
 
 
 @inlined

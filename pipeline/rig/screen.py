@@ -7,12 +7,13 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.geometry import Array, lengths, world_from_camera
 from cavebake.rays.embree import Bvh, Handle
-from cavebake.rays.jit import compiled, cross, minus, normalised
+from cavebake.rays.jit import Vec, along, compiled, cross, inlined, minus, normalised, row
 
 from ..mesh.assembly import read_assembly
 from ..mesh.measure import doubts_of_size, triangle
 from ..mesh.soup import pour
 from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
+from .smoothing import smooth_normals
 
 _DEGREES_A_FACET = 0.5  # facets then lie within 1 / 50,000 of the radius from the true shape
 
@@ -24,13 +25,14 @@ class Facets(NamedTuple):
     origin: Array  # (3,): the BVH is centred here, to make the most of float32
     anchors: Array  # (F, 3) float64: a point of each face
     normals: Array  # (F, 3) float64
+    bends: Array  # (B, 4, 3) for the first faces: the smooth normal at the anchor, and its slopes
     tolerance: float  # metres: surfaces closer than this do not shadow each other
 
 
 class Screen:
-    """Owns the BVH that its `facets` point to."""
+    """Owns the BVH that `facets` point to. The first `coarse` triangles may stand for a curve."""
 
-    def __init__(self, triangles: Array, notes: list[str]) -> None:
+    def __init__(self, triangles: Array, notes: list[str], coarse: int = 0) -> None:
         self.notes = notes
         faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
         normals = np.empty((len(faces), 3))
@@ -44,16 +46,30 @@ class Screen:
         low, high = np.array([(column.min(), column.max()) for column in points.T]).T
         origin, tolerance = (low + high) / 2, 1e-5 * float(lengths(high - low))
         self._bvh = Bvh(points - origin, faces[: len(normals)])
-        self._planes = origin, triangles[:, 0].copy(), normals, tolerance
+        coarse = int(usable[:coarse].sum())
+        bends = smooth_normals(triangles[:coarse], normals[:coarse], tolerance)
+        self._planes = origin, triangles[:, 0].copy(), normals, bends, tolerance
 
     @classmethod
     def of(cls, rig: Rig) -> "Screen":
         notes: list[str] = []
-        return cls(surface_triangles(rig, notes), notes)
+        meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
+        shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]
+        return cls(np.concatenate(meshes + shapes), notes, sum(map(len, meshes)))
 
     @property
     def facets(self) -> Facets:
         return Facets(self._bvh.handle, *self._planes)
+
+
+@inlined
+def normal_at(facets: Facets, face: int, point: Vec) -> Vec:
+    if face >= len(facets.bends):
+        return row(facets.normals, face)
+    bend, (x, y, z) = facets.bends[face], minus(point, row(facets.anchors, face))
+    return normalised(
+        along(along(along(row(bend, 0), row(bend, 1), x), row(bend, 2), y), row(bend, 3), z)
+    )
 
 
 @compiled
@@ -85,9 +101,9 @@ def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
     if piece.plane:
         return np.asarray(np.array(piece.plane.corners)[[[0, 1, 2], [0, 2, 3]]])
     if piece.dome:
-        return _quads(_dome(piece.dome))
+        return quads(_dome(piece.dome))
     assert piece.cylinder
-    return _quads(_cylinder(piece.cylinder))
+    return quads(_cylinder(piece.cylinder))
 
 
 def _steps(start: float, stop: float) -> Array:
@@ -108,6 +124,6 @@ def _cylinder(cylinder: Cylinder) -> Array:
     return np.asarray(cylinder.centre + np.stack([x, y * cylinder.height, z], axis=-1))
 
 
-def _quads(grid: Array) -> Array:
+def quads(grid: Array) -> Array:
     a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
     return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array, lengths, world_from_camera
-from cavebake.rays.embree import MISS
+from cavebake.rays.embree import MISS, any_hit
 from cavebake.rays.jit import Vec, along, compiled, dot, inlined, minus, row
 from cavebake.rays.packets import LANES, Packet, fire, hit_in, load, new_packet
 
-from ..project.rig_schema import Projector
-from .lens import Lens, make_lens, unproject
+from ..project.projector_schema import Optics
+from .lens import Lens, make_lens, project, unproject
 from .screen import Facets
 
 TILE = 32  # pixels
@@ -25,9 +25,27 @@ class Beam(NamedTuple):
     rig_from_lens: Array  # (3, 3): the columns are the image's right and down, and forward
 
 
-def make_beam(projector: Projector) -> Beam:
-    rig_from_lens = world_from_camera(projector.look, projector.up) * [1, -1, -1]
+def make_beam(projector: Optics) -> Beam:
+    flips = [-1 if projector.mirrored else 1, -1, -1]
+    rig_from_lens = world_from_camera(projector.look, projector.up) * flips
     return Beam(make_lens(projector), projector.position, rig_from_lens)
+
+
+@inlined
+def pixel_towards(beam: Beam, ray: Vec) -> tuple[float, float]:
+    axes = beam.rig_from_lens.T
+    return project(
+        beam.lens, (dot(row(axes, 0), ray), dot(row(axes, 1), ray), dot(row(axes, 2), ray))
+    )
+
+
+@inlined
+def is_shadowed(facets: Facets, start: Vec, point: Vec, face: int) -> bool:
+    """The ray ends just above the surface, and a little short of it, in case of a corner."""
+    normal, ray = row(facets.normals, face), minus(point, start)
+    ray = along(ray, normal, -math.copysign(facets.tolerance, dot(normal, ray)))
+    far = 1.0 - 4 * facets.tolerance / math.sqrt(dot(ray, ray))
+    return any_hit(facets.bvh, within_bvh(facets, start), ray, far)
 
 
 @inlined
@@ -86,6 +104,12 @@ def _land(
     if distance > facets.tolerance:
         pixel[0], pixel[1], pixel[2] = along(start, direction, distance)
         pixel[3] = 1
+
+
+def summarise_map(warp: Array) -> tuple[Array, Array]:
+    tiles = [summarise_tiles(warp[top : top + TILE]) for top in range(0, len(warp), TILE)]
+    bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
+    return bounds, pitch
 
 
 def summarise_tiles(strip: Array) -> tuple[Array, Array]:

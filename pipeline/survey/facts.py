@@ -26,6 +26,8 @@ def facts_of(path: Path) -> Facts:
     kind = named if named in READERS else sniff(path) or named
     if kind == "h5":
         return _artifact(path)
+    if named in ("mpcdi", "data"):
+        return _warp(path)
     if kind in _IMAGES:
         return _sky(path)
     return _table(path) if kind in _TABLES else _mesh(path)
@@ -99,6 +101,21 @@ def _sky(path: Path) -> Facts:
         "peak_luminance": float(f"{luminance.max():.5g}"),
         "warnings": notes,
     }
+
+
+def _warp(path: Path) -> Facts:
+    from ..exchange import bourke
+    from ..exchange.faults import blaming
+    from ..exchange.mpcdi_index import read_index
+    from ..text import read_text
+
+    if path.suffix.lower() == ".data":
+        with blaming(path):
+            nodes = bourke.decode(read_text(path))
+        return {"nodes": [*nodes.shape[1::-1]], "aspect": float(np.nanmax(nodes[..., 0]))}
+    index = read_index(path)
+    regions = {region.name: [*region.size] for region in index.regions}
+    return {"profile": index.profile, "version": index.version, "regions": regions}
 
 
 def _table(path: Path) -> Facts:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cavebake.artifacts import formats, store
+from cavebake.canvas import LAYOUTS
 
 from ..mesh.formats import side_files
 from ..project.light_schema import Light, Timeline
@@ -73,7 +74,9 @@ def _contents(project: Project, planner: Planner) -> Step:
         list(project.light),
         [_timeline(name, timeline) for name, timeline in project.timeline.items()],
         [
-            formats.RigEntry(name, list(r.viewer), list(r.projector))
+            formats.RigEntry(
+                name, [*r.viewer], [*r.projector], [*map(r.canvas_of, LAYOUTS)], r.layout
+            )
             for name, r in project.rig.items()
         ],
     )

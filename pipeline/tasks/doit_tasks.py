@@ -65,7 +65,7 @@ def _step_task(build: Build, step: Step) -> Task:
         "basename": step.group,
         **({"name": step.subject} if step.subject else {"doc": _SINGLES[step.group]}),
         "actions": [_action(partial(build.make, step))],
-        "targets": step.outputs,
+        "targets": step.files,
         "task_dep": list(dict.fromkeys([first, *(need.name for need in step.needs)])),
         "uptodate": [_IsCurrent(build, step)],
         "clean": True,

@@ -16,7 +16,7 @@ from cavebake.files import TEMPORARY
 from .locks import lock_on
 from .step import Step
 
-_OUR_FOLDERS = ("scenes", "lights", "warps", "rigs", "report")
+_OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "exports", "report")
 
 
 def entries_of(step: Step) -> Manifest:
@@ -36,7 +36,7 @@ def record(step: Step) -> None:
 
 def leftovers(folder: BuildFolder, steps: list[Step]) -> list[Path]:
     """A file is ours if the manifest lists it or its seal names the place where it lies."""
-    wanted, listed = {path for step in steps for path in step.outputs}, _listed(folder)
+    wanted, listed = {path for step in steps for path in step.files}, _listed(folder)
     return [
         path
         for path in _files(folder)
@@ -88,7 +88,7 @@ def _files(folder: BuildFolder) -> Iterator[Path]:
 
 def _names_its_place(folder: BuildFolder, path: Path) -> bool:
     try:
-        return seal.claimed(path)[0].place == folder.place(path)
+        return seal.claimed(path)[0].place == folder.place(path).removesuffix(".seal")
     except (seal.BrokenSealError, OSError):
         return False
 

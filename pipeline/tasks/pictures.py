@@ -1,6 +1,8 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
+from ..project.rig_schema import Rig
 from ..project.schema import Project
+from ..report import RIG_PICTURES
 from .bakes import Bakes
 from .step import Output, Planner, Step
 
@@ -15,13 +17,14 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
         ),
         *(_leaks(name, s.eye, planner, bakes) for name, s in project.scene.items() if s.eye),
         *(_rig_pictures(rig, project, planner, bakes) for rig in project.rig),
+        *(_simulation(n, r, planner, bakes) for n, r in project.rig.items() if not r.is_imported),
     ]
     folder = planner.folder
 
     def make(output: Output) -> None:
         from ..report.page import report_page
 
-        output.file(folder.report, report_page(folder))
+        output.file(folder.report, report_page(folder, project))
 
     return [*pictures, planner.step("report", [folder.report], make, {}, [*bakes.steps, *pictures])]
 
@@ -63,11 +66,12 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     paths = {p: planner.folder.projector_picture(rig, p) for p in project.rig[rig].projector}
 
     def make(output: Output) -> None:
-        from ..report.pictures import render_rig
+        from ..report.pictures import rig_signals
 
         options = {"rig": rig, "scene": scene, "light": light}
-        for projector, picture in render_rig(planner.folder, options):
-            output.file(paths[projector], picture)
+        with rig_signals(planner.folder, options) as signals:
+            for projector, path in paths.items():
+                output.file(path, (signals / f"{projector}.png").read_bytes())
 
     shown = [bakes.rigs[rig], *_lights_shown(light, bakes)]
     shown += [bakes.transfers[scene]] if scene else []
@@ -77,6 +81,20 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
         "the timeline": None if light else _first_timeline(project),
     }
     return planner.step(f"picture:{rig}", [*paths.values()], make, known, shown)
+
+
+def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
+    paths = {kind: planner.folder.rig_picture(name, kind) for kind in RIG_PICTURES}
+
+    def make(output: Output) -> None:
+        from ..report.simulated import rig_pictures
+
+        for kind, picture in rig_pictures(planner.folder, name, rig):
+            output.file(paths[kind], picture)
+
+    return planner.step(
+        f"simulation:{name}", [*paths.values()], make, rig.pick("viewer"), [bakes.rigs[name]]
+    )
 
 
 def _lights_shown(light: str | None, bakes: Bakes) -> list[Step]:

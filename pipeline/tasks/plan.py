@@ -8,6 +8,7 @@ from cavebake.errors import UserError, suggest
 
 from ..project.load import load_project
 from .bakes import plan_bakes
+from .exports import plan_export
 from .inputs import SourceFiles
 from .pictures import plan_report
 from .sources import Sources
@@ -18,11 +19,14 @@ FOLDER = BuildFolder(Path("build"))
 GROUPS = {
     "mesh": "Clean the meshes",
     "light": "Project the lights to spherical harmonics",
+    "calibration": "Find a rig's surface and projectors in its photographs",
     "warp": "Trace each projector's pixels to the surface",
     "rig": "Bake the projectors' warp and blend maps",
+    "export": "Write the rigs in the formats that their `export` lists",
     "transfer": "Trace the light transport of the scenes",
     "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures; needs OpenGL",
+    "simulation": "Simulate each rig for the report; needs OpenGL",
 }
 
 
@@ -31,7 +35,12 @@ class Plan:
         self.project, self.files = load_project(Path()), SourceFiles()
         self.sources, planner = Sources(self.project), Planner(FOLDER, self.files)
         self.bakes = plan_bakes(self.project, planner, self.sources)
-        self.steps = [*self.bakes.steps, *plan_report(self.project, planner, self.bakes)]
+        exports = [
+            plan_export(name, rig, form, planner, self.bakes.rigs[name])
+            for name, rig in self.project.rig.items()
+            for form in dict.fromkeys(rig.export)
+        ]
+        self.steps = [*self.bakes.steps, *exports, *plan_report(self.project, planner, self.bakes)]
 
     def select(self, targets: Sequence[str]) -> list[Step]:
         """What a build of these targets covers; with none, everything."""

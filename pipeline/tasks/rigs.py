@@ -1,61 +1,103 @@
-"""The steps of a rig: a warp for each projector alone, then the blends of them all."""
+"""The steps of a rig: its calibration, a warp for each projector alone, then the blends of all."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
 
 from ..mesh.formats import side_files
+from ..photographs import photographs_in
 from ..project.rig_schema import Rig
 from .step import Output, Planner, Step
 
 if TYPE_CHECKING:
-    from ..rig.screen import Screen
+    from ..rig.site import Site
+
+
+@dataclass
+class _Later:
+    """The site, which may exist only after a step has run. Its warps and blends share one BVH."""
+
+    rig: Rig
+    calibration: Step | None
+
+    @cached_property
+    def site(self) -> "Site":
+        from ..rig.site import Site
+
+        return Site.built(self.rig, self.calibration.outputs[0] if self.calibration else Path())
 
 
 def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
+    paths = {p: planner.folder.projector(name, p) for p in rig.projector}
+    own = {
+        f"{key} of {p}": value
+        for p, keys in rig.projector.items()
+        for key, value in keys.apart_from_optics.items()
+    }
+    if rig.is_imported:
+
+        def take_in(output: Output) -> None:
+            from ..exchange.imports import imported_maps
+
+            for projector, maps in imported_maps(rig):
+                output.noted(paths[projector], maps)
+
+        own |= {f"size of {p}": keys.size for p, keys in rig.projector.items()}
+        keys = rig.pick("mpcdi", "viewer", "content", "exchange", "units", "scale", "up")
+        return planner.step(f"rig:{name}", [*paths.values()], take_in, keys | own)
+
+    later = _Later(rig, _calibration(name, rig, planner) if rig.calibration else None)
     surface: dict[str, object] = {
         "surface": (rig.surface, [side_files(path) for path in rig.surface_files]),
         "units": rig.metres_per_unit,
         "the surface's up": rig.up,
         "tessellation": rig.tessellation,
     }
+    warps = {p: _warp(name, p, later, surface, planner) for p in rig.projector}
 
-    @lru_cache(1)
-    def screen() -> "Screen":
-        from ..rig.screen import Screen
-
-        return Screen.of(rig)
-
-    warps = {p: _warp(name, p, rig, surface, screen, planner) for p in rig.projector}
-    paths = {p: planner.folder.projector(name, p) for p in rig.projector}
+    def warp_of(projector: str) -> formats.Warp:
+        return store.read(warps[projector].outputs[0], formats.Warp, warps[projector].digest)
 
     def make(output: Output) -> None:
         from ..rig.bake import bake_maps
 
-        for projector, step in warps.items():
-            warp = store.read(step.outputs[0], formats.Warp, step.digest)
-            maps = bake_maps(screen(), rig, projector, warp)
+        for projector, maps in bake_maps(later.site.screen, later.site.rig, warp_of):
             output.noted(paths[projector], maps)
-        screen.cache_clear()
+        del later.site
 
-    return planner.step(f"rig:{name}", [*paths.values()], make, surface, warps.values())
+    keys = surface | rig.pick("blend", "levelling", "match_insets", "screen_gain") | own
+    return planner.step(f"rig:{name}", [*paths.values()], make, keys, warps.values())
 
 
-def _warp(
-    rig_name: str,
-    name: str,
-    rig: Rig,
-    surface: dict[str, object],
-    screen: Callable[[], "Screen"],
-    planner: Planner,
-) -> Step:
-    path, projector = planner.folder.warp(rig_name, name), rig.projector[name]
+def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planner: Planner) -> Step:
+    path = planner.folder.warp(rig, name)
 
     def make(output: Output) -> None:
         from ..rig.bake import bake_warp
 
-        output.artifact(path, bake_warp(screen(), projector, name))
+        output.artifact(path, bake_warp(later.site.screen, later.site.rig.projector[name], name))
 
-    return planner.step(f"warp:{rig_name}/{name}", [path], make, surface | vars(projector))
+    keys, needs = surface | later.rig.projector[name].optics, filter(None, [later.calibration])
+    return planner.step(f"warp:{rig}/{name}", [path], make, keys, needs)
+
+
+def _calibration(name: str, rig: Rig, planner: Planner) -> Step:
+    assert rig.calibration
+    path, keys = planner.folder.calibration(name), rig.calibration
+
+    def make(output: Output) -> None:
+        from ..calibration.stereo import calibrate_rig
+
+        calibration = calibrate_rig(keys, rig.projector)
+        for fitted in calibration.projectors:
+            print(f"  {fitted.name}: {fitted.figures['rms']:.2f} px RMS", flush=True)
+        output.noted(path, calibration)
+
+    known = vars(keys) | {"photographs": None}
+    for label, projector in rig.projector.items():
+        known[f"the lens of {label}"] = projector.pick("size", "lens", "image_circle")
+        known[f"the photographs of {label}"] = [photographs_in(f) for f in keys.folders_of(label)]
+    return planner.step(f"calibration:{name}", [path], make, known)

@@ -15,12 +15,15 @@ from .inputs import Inputs, SourceFiles
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 1,
+    "contents": 2,
     "mesh": 1,
     "transfer": 1,
     "light": 1,
-    "warp": 1,
-    "rig": 1,
+    "calibration": 1,
+    "warp": 2,
+    "rig": 2,
+    "export": 1,
+    "simulation": 1,
     "leaks": 1,
     "picture": 1,
     "report": 1,
@@ -61,6 +64,11 @@ class Step:
     def work(self) -> Path:
         """For what a later build can resume from."""
         return self.folder.work / self.digest
+
+    @property
+    def files(self) -> list[Path]:
+        """The outputs, and the seals that lie beside them."""
+        return self.outputs + [seal.beside(path) for path in self.outputs if self.group == "export"]
 
     def faults(self) -> list[Fault]:
         """Reads every byte of the outputs."""
@@ -110,9 +118,20 @@ class Output:
             warn(note)
 
     def file(self, path: Path, content: bytes | memoryview) -> None:
+        write_through(
+            self.staged.enter_context(replacing(path)), content, self._seal(path, content)
+        )
+
+    def foreign_file(self, path: Path, content: bytes) -> None:
+        """Another program's reader may not bear a last line, so the seal lies beside the file."""
+        write_through(self.staged.enter_context(replacing(path)), content)
+        write_through(
+            self.staged.enter_context(replacing(seal.beside(path))), self._seal(path, content)
+        )
+
+    def _seal(self, path: Path, content: bytes | memoryview) -> bytes:
         stamp = seal.Seal(self.step.folder.place(path), self.step.digest, self.step.inputs.parts)
-        temporary = self.staged.enter_context(replacing(path))
-        write_through(temporary, content, stamp.line_after(content))
+        return stamp.line_after(content)
 
 
 @dataclass(frozen=True)

@@ -70,8 +70,8 @@ class Program:
 class ScreenPass(Program):
     """A fragment shader run over the whole viewport."""
 
-    def __init__(self, fragment: str) -> None:
-        super().__init__("screen.vert", fragment)
+    def __init__(self, fragment: str, *flags: str) -> None:
+        super().__init__("screen.vert", fragment, flags=flags)
         self._no_vertices = GL.glGenVertexArrays(1)
 
     def run(self, **uniforms: Any) -> None:

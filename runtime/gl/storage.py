@@ -110,6 +110,13 @@ class Image(Texture):
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_T, WRAPS[v])
         return self
 
+    def grey(self) -> "Image":
+        """Its one channel reads as all three."""
+        self.bind(0)
+        for channel in (GL.GL_TEXTURE_SWIZZLE_G, GL.GL_TEXTURE_SWIZZLE_B):
+            GL.glTexParameteri(self.target, channel, GL.GL_RED)
+        return self
+
     def with_mipmaps(self) -> "Image":
         self.bind(0)
         GL.glGenerateMipmap(self.target)

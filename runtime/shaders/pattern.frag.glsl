@@ -1,7 +1,7 @@
 // Test patterns. The grid is drawn on the head's sphere, so it must join up across projectors.
-#include "tone.glsl"
 #include "projector.glsl"
 uniform bool grid;
+uniform float brightness;
 out vec4 signal;
 
 const float STEP = radians(10.0);
@@ -24,5 +24,5 @@ vec3 grid_colour(vec3 d) {
 void main() {
     vec4 point = texelFetch(warp, pixel(), 0);
     vec3 colour = grid ? grid_colour(normalize(point.xyz - head)) : vec3(1.0);
-    signal = vec4(point.w == 0.0 ? vec3(0.0) : encoded(colour * share()), 1.0);
+    signal = point.w == 0.0 ? vec4(0.0) : signal_for(brightness * colour, point.xyz);
 }

@@ -1,13 +1,83 @@
-// A projector pixel's entries in the baked maps, which are stored top row first.
+// From the colour that a projector's pixel should show to its signal. Maps are stored top row first.
 uniform sampler2D warp;
-uniform sampler2D blend;
-uniform bool blended;
 uniform vec3 head;
+#ifdef BLENDED
+uniform sampler2D blend;
+uniform sampler2D level;
+uniform sampler2D lift;
+uniform vec3 balance;
+#endif
+#ifdef SIGNAL
+uniform sampler2D codes;  // the code for each drive ** (1 / 2.2)
+#endif
+#ifdef GAINED
+uniform float gain;
+#endif
 
 ivec2 pixel() {
     return ivec2(gl_FragCoord.x, float(textureSize(warp, 0).y) - gl_FragCoord.y);
 }
 
-float share() {
-    return blended ? texelFetch(blend, pixel(), 0).r : 1.0;
+// A map of one texel holds for every pixel.
+vec4 fetch(sampler2D map) {
+    return texelFetch(map, min(pixel(), textureSize(map, 0) - 1), 0);
+}
+
+// Between the centres of a table's first and last texels.
+vec4 look_up(sampler2D table, vec2 place) {
+    vec2 size = vec2(textureSize(table, 0));
+    return textureLod(table, (place * (size - 1.0) + 0.5) / size, 0.0);
+}
+
+#ifdef HOT_SPOTS
+#include "hot_spots.glsl"
+#endif
+
+float peak_of(vec3 colour) {
+    return max(colour.r, max(colour.g, colour.b));
+}
+
+// Bayer's 8 x 8 matrix, from 0 to 1.
+float dither() {
+    ivec2 p = pixel();
+    int a = p.x ^ p.y, b = p.y;
+    int rank = (a & 1) << 5 | (b & 1) << 4 | (a & 2) << 2 | (b & 2) << 1 | (a & 4) >> 1 | (b & 4) >> 2;
+    return (float(rank) + 0.5) / 64.0;
+}
+
+#ifdef GAINED
+// Above a knee, all up to `gain` is squeezed into what is left below 1. The channels scale alike.
+vec3 brightened(vec3 colour) {
+    const float KNEE = 0.6;
+    colour *= gain;
+    float over = peak_of(colour) - KNEE;
+    if (gain <= 1.0 || over <= 0.0) return colour;
+    float squeezed = over / (1.0 + over * (1.0 / (1.0 - KNEE) - 1.0 / (gain - KNEE)));
+    return colour * (KNEE + squeezed) / (KNEE + over);
+}
+#endif
+
+vec4 signal_for(vec3 colour, vec3 point) {
+#ifdef BLENDED
+    colour *= texelFetch(level, pixel(), 0).rgb;
+#endif
+#ifdef HOT_SPOTS
+    colour *= hot_spot_correction(point);
+#endif
+#ifdef GAINED
+    colour = brightened(colour);
+#endif
+#ifdef SIGNAL
+    colour = max(colour, 0.0) / max(peak_of(colour), 1.0);
+#endif
+#ifdef BLENDED
+    colour = balance * (colour * texelFetch(blend, pixel(), 0).r + fetch(lift).r);
+#endif
+#ifdef SIGNAL
+    colour = pow(colour, vec3(1.0 / 2.2));
+    for (int channel = 0; channel < 3; channel++)
+        colour[channel] = look_up(codes, vec2(colour[channel], 0.0)).r;
+    colour = floor(colour + dither()) / 255.0;
+#endif
+    return vec4(colour, 1.0);
 }

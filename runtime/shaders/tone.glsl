@@ -1,8 +1,7 @@
-// From radiance to a display's linear drive, and from that to its signal.
+// From radiance to a display's linear drive.
 uniform bool drago;
 uniform float tone_scale;    // the exposure, over the adaptation luminance if drago
 uniform float tone_ceiling;  // the luminance that becomes white, over the adaptation luminance
-uniform int encoding;        // as tone.Encoding
 
 const float BIAS_POWER = log(0.85) / log(0.5);
 
@@ -22,11 +21,4 @@ vec3 drive_for(vec3 radiance) {
     float base = log(2.0 + 8.0 * pow(min(l / tone_ceiling, 1.0), BIAS_POWER));
     gain *= log(10.0) / (log(1.0 + tone_ceiling) * base);
     return within_gamut(scaled * gain, l * gain);
-}
-
-vec3 encoded(vec3 drive) {
-    if (encoding == 0) return drive;
-    drive = clamp(drive, 0.0, 1.0);
-    if (encoding == 2) return pow(drive, vec3(1.0 / 2.2));
-    return mix(1.055 * pow(drive, vec3(1.0 / 2.4)) - 0.055, 12.92 * drive, step(drive, vec3(0.0031308)));
 }

@@ -19,5 +19,5 @@ void main() {
     if (point.w == 0.0) discard;
     if (face_number >= 0 && face_towards(cube_from_rig * direction) != face_number) discard;
     vec3 radiance = textureProjLod(face, texture_from_rig * direction, 0.0).rgb;
-    signal = vec4(encoded(drive_for(radiance) * share()), 1.0);
+    signal = signal_for(drive_for(radiance), point.xyz);
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,8 @@ KEYS = {
 RIG_KEYS = {
     "Ctrl + W A S D, Q E": "move the head in the rig",
     "P, B": "warp on or off, blend on or off",
-    "G": "grid, white, or the scene",
+    "1 2, 3 4": "correct hot spots less, more; less gain, more",
+    "G": "grid, white, black, or the scene",
 }
 
 _MOVES = {
@@ -69,10 +70,21 @@ def pressed(state: State, key: str, selection: Selection) -> State:
         case "p":
             return replace(state, warped=not state.warped)
         case "b":
-            return replace(state, blended=not state.blended)
+            return _corrected(state, blended=not state.correction.blended)
+        case "1" | "2":
+            strength = state.correction.hot_spots + (0.1 if key == "2" else -0.1)
+            return _corrected(state, hot_spots=round(min(max(strength, 0), 2), 3))
+        case "3" | "4":
+            gain = state.correction.gain + (0.1 if key == "4" else -0.1)
+            return _corrected(state, gain=round(min(max(gain, 0.1), 8), 3))
         case "g" if selection.rig:
-            return replace(state, pattern=_after(state.pattern, [None, "grid", "white"]))
+            shown = ["image" if selection.image else None, "grid", "white", "black"]
+            return replace(state, pattern=_after(state.pattern, shown))
     return state
+
+
+def _corrected(state: State, **changes: Any) -> State:
+    return replace(state, correction=replace(state.correction, **changes))
 
 
 def held(state: State, key: str, seconds: float, speed: float) -> State:

@@ -14,7 +14,6 @@ from cavebake.geometry import lengths
 from ..gl.targets import Size, Target
 from ..show import Show
 from ..state import State
-from ..tone import Encoding
 from . import controls
 from .overlay import Overlay
 from .rebuilds import Rebuilds, carried_over
@@ -108,7 +107,7 @@ class Viewer:
 
     def _draw(self, state: State) -> None:
         if self._show.selection.rig:
-            tone = self._show.rig_tone(state, Encoding.GAMMA)
+            tone = self._show.rig_tone(state)
             for name in self._windows:
                 projector = self._show.projector(name)
                 self._present(name, self._show.projector_image(state, projector, tone))

@@ -68,4 +68,5 @@ def carried_over(state: State, show: Show, size: Size, earlier: Show | None = No
 def _reopened(show: Show, state: State) -> Show:
     old = show.selection
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
-    return Show(select(old.folder.root, scene, None, rig, None, None), show)
+    selection = select(old.folder.root, scene, None, rig, None, None)
+    return Show(replace(selection, image=old.image, layout=old.layout), show)

@@ -13,12 +13,19 @@ _TITLE_BAR = 32  # pixels
 
 
 class Window:
-    def __init__(self, context: Any, title: str, size: Size, waits_for_refresh: bool) -> None:
+    def __init__(
+        self, context: Any, title: str, size: Size, waits_for_refresh: bool, monitor: Any = None
+    ) -> None:
+        """On a monitor it fills the screen, in the mode that the screen has."""
         self._context = context
         glfw.window_hint(glfw.VISIBLE, True)
-        self.handle = glfw.create_window(*size, title, None, context)
+        glfw.window_hint(glfw.AUTO_ICONIFY, False)
+        size = tuple(glfw.get_video_mode(monitor).size) if monitor else size
+        self.handle = glfw.create_window(*size, title, monitor, context)
         if not self.handle:
             raise UserError(f"The window '{title}' did not open. Close some others and try again.")
+        if monitor:
+            glfw.set_input_mode(self.handle, glfw.CURSOR, glfw.CURSOR_HIDDEN)
         glfw.make_context_current(self.handle)
         glfw.swap_interval(int(waits_for_refresh))
         self._source = GL.glGenFramebuffers(1)  # framebuffers are not shared between contexts
@@ -55,6 +62,17 @@ def _fence() -> Any:
 def _wait_for(fence: Any) -> None:
     GL.glWaitSync(fence, 0, GL.GL_TIMEOUT_IGNORED)
     GL.glDeleteSync(fence)
+
+
+def find_monitor(name: str) -> Any:
+    """By its name, or by its number from 1."""
+    monitors = glfw.get_monitors()
+    names = [glfw.get_monitor_name(monitor).decode(errors="replace") for monitor in monitors]
+    for number, monitor in enumerate(monitors):
+        if name.casefold() in (names[number].casefold(), str(number + 1)):
+            return monitor
+    listed = ", ".join(f"{number + 1} ({known})" for number, known in enumerate(names))
+    raise UserError(f"There is no monitor '{name}'. This machine has: {listed}.")
 
 
 def tiled(sizes: list[Size]) -> list[tuple[Size, Size]]:

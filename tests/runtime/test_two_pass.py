@@ -29,6 +29,7 @@ def rig(tmp_path_factory, gl):
         [rig.r]
         surface = "room.obj"
         viewer = [0, 1.6, 0]
+        levelling = 0
         [rig.r.projector.wide]
         size = [320, 300]
         lens = "fisheye"

@@ -14,7 +14,9 @@ from ..model import MalformedError
 
 
 class Archive:
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self, path: Path, if_too_large: str = "If it is a real model, export it as GLB."
+    ) -> None:
         try:
             self._zip = ZipFile(path)
         except (BadZipFile, OSError):
@@ -23,8 +25,9 @@ class Archive:
         self.names = list(self._members)
         most = max(limits.SMALL_ARCHIVE_BYTES, limits.EXPANSION * path.stat().st_size)
         unpacked = sum(member.file_size for member in self._zip.infolist())
-        remedy = "If it is a real model, export it as GLB."
-        limits.check(unpacked, min(most, limits.UNPACKED_BYTES), "bytes once unpacked", remedy)
+        limits.check(
+            unpacked, min(most, limits.UNPACKED_BYTES), "bytes once unpacked", if_too_large
+        )
 
     def find(self, written: str, beside: str = "") -> str | None:
         for name in (written, unquote(written)):
@@ -60,7 +63,7 @@ def parse_xml(data: bytes) -> ElementTree.Element:
     declared = re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[-\w]+)""", data, re.IGNORECASE)
     text = data.decode(declared[1].decode(), "replace") if declared else decode(data)
     if "<!ENTITY" in text:
-        raise MalformedError("it declares XML entities, which no mesh needs")
+        raise MalformedError("it declares XML entities, which its format has no use for")
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1))
     except ElementTree.ParseError as error:

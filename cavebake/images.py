@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cavebake.colour import to_bytes
-from cavebake.files import replacing
-from cavebake.geometry import Array
+from .colour import to_bytes
+from .files import replacing
+from .geometry import Array
 
 
 def write_image(path: Path, pixels: Array) -> None:

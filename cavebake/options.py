@@ -1,0 +1,74 @@
+"""Kinds of command-line value that several commands take."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_LONGEST_SIDE = 16384
+
+
+def size(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", text)
+    if not (match and all(1 <= int(side) <= _LONGEST_SIDE for side in match.groups())):
+        raise click.BadParameter(f"write WIDTHxHEIGHT, such as 1280x720, up to {_LONGEST_SIDE}.")
+    return int(match[1]), int(match[2])
+
+
+def point(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        values = [float(word) for word in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != 3 or not all(abs(value) < 1e9 for value in values):
+        raise click.BadParameter("write X,Y,Z, such as 0.2,1.6,0.")
+    return values
+
+
+def finite(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise click.BadParameter("write a number.")
+    return value
+
+
+def number(
+    name: str, default: float | None, metavar: str, text: str, kind: Any = float
+) -> Decorator:
+    return click.option(
+        name, type=kind, default=default, metavar=metavar, help=text, callback=finite,
+        show_default=True,
+    )  # fmt: skip
+
+
+def all_of(*options: Decorator) -> Decorator:
+    """One decorator for several options, listed in this order."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def direction(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> list[float] | None:
+    if (values := point(context, option, text)) and not any(values):
+        raise click.BadParameter("a direction cannot be 0,0,0.")
+    return values
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")

@@ -1,0 +1,1 @@
+"""From photographs and surveyed points to lenses and surfaces."""

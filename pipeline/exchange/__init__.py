@@ -1,0 +1,1 @@
+"""Warps and masks in other players' formats: MPCDI, PFM, Bourke meshes and PNG."""

@@ -1,0 +1,179 @@
+"""A rig from another tool's files.
+
+Where they give places in a picture and no points in the room, that picture is taken to hang
+`exchange.distance` from the viewer.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cavebake.artifacts.formats import ProjectorMaps
+from cavebake.canvas import Canvas
+from cavebake.errors import UserError
+from cavebake.geometry import Array
+
+from .. import pfm
+from ..photographs import decode_signal, read_signal
+from ..project.projector_schema import Projector
+from ..project.rig_schema import Exchange, Rig
+from ..rig.lamp import painted_mask
+from ..rig.photometry import Photometry
+from ..rig.warp import summarise_map
+from ..sniff import sniff
+from ..text import read_text
+from ..units import scene_from_file
+from . import bourke, grids
+from .faults import blaming
+from .mpcdi_index import Index, Region, read_index
+
+_NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
+_FURTHEST = 1e6  # some tools mark a miss with the largest float
+_OFFSETS = (
+    "{} was read as offsets from an even grid, since its values are small. "
+    'If the picture is wrong, set exchange.values = "uv".'
+)
+
+
+def imported_maps(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
+    if rig.mpcdi:
+        index = read_index(rig.mpcdi)
+        yield from ((region.name, _from_region(rig, index, region)) for region in index.regions)
+    else:
+        yield from ((name, _from_files(rig, keys)) for name, keys in rig.projector.items())
+
+
+def _from_region(rig: Rig, index: Index, region: Region) -> ProjectorMaps:
+    projector, notes = rig.projector[region.name], list[str]()
+
+    def mask(member: str) -> Array:
+        with blaming(rig.mpcdi):
+            return decode_signal(index.archive.read(member), f"{rig.mpcdi}: {member}", grey=False)
+
+    with blaming(name := f"{rig.mpcdi}: {region.warp}"):
+        grid = _upright(pfm.decode(index.archive.read(region.warp)), rig.exchange)
+    if index.profile == "a3":
+        points = _in_the_rig(grid, rig, projector, region.metres_per_unit)
+    else:
+        uv = _uv(grid, rig.exchange, projector.size, region.warp, notes)
+        if index.profile == "2d":
+            left, top, width, height = region.part
+            uv = uv * [width, height] + [left, 1 - top - height]
+        points = _hung(uv, region.frustum or rig.canvas("flat"), rig)
+    alpha = mask(region.alpha) ** region.gamma if region.alpha else _WHOLE
+    return _maps(name, projector, points, alpha, mask(region.beta) if region.beta else _NONE, notes)
+
+
+def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
+    assert projector.warp
+    path, notes = projector.warp, list[str]()
+    alpha: Array = _WHOLE
+    if (kind := sniff(path)) == "zip":
+        raise UserError(f"{path} is an archive. If it is MPCDI, name it in the rig's key mpcdi.")
+    if kind != "pfm" and (kind or path.suffix.lower() == ".pfm"):
+        raise UserError(f"{path} is neither PFM nor a Bourke mesh. Export one of those.")
+    with blaming(path):
+        if kind != "pfm":
+            uv, alpha = _from_mesh(path, projector, notes)
+            points = _hung(uv, rig.canvas(rig.layout or "fisheye"), rig)
+        elif _holds_points(
+            grid := _upright(pfm.decode(path.read_bytes()), rig.exchange), rig.exchange
+        ):
+            points = _in_the_rig(grid, rig, projector, 1.0)
+        else:
+            points = _hung(
+                _uv(grid, rig.exchange, projector.size, path.name, notes), rig.canvas("flat"), rig
+            )
+    if projector.alpha:
+        painted = _resized(read_signal(projector.alpha, grey=False), projector.size)
+        alpha = np.atleast_3d(alpha) * painted**projector.gamma
+    beta = read_signal(projector.beta) if projector.beta else _NONE
+    return _maps(str(path), projector, points, alpha, beta, notes)
+
+
+def _from_mesh(path: Path, projector: Projector, notes: list[str]) -> tuple[Array, Array]:
+    nodes, aspect = bourke.decode(read_text(path)), projector.size[0] / projector.size[1]
+    reach = abs(nodes[..., :2][np.isfinite(nodes).all(axis=2)]).max(axis=0, initial=0)
+    if abs(reach[1] - 1) < 0.01 and abs(reach[0] / aspect - 1) > 0.01:
+        notes.append(
+            f"{path.name} is {reach[0]:.3g} times as wide as high, and its projector {aspect:.3g}. "
+            "Check `size`."
+        )
+    values = np.where(nodes[..., 4:] < 0, np.nan, nodes[..., 2:])
+    image = grids.drawn((nodes[..., :2] / [aspect, 1] + 1) / 2, values, projector.size)
+    return image[..., :2], np.nan_to_num(image[..., 2]).clip(0, 1) ** projector.gamma
+
+
+def _upright(grid: Array, keys: Exchange) -> Array:
+    with np.errstate(invalid="ignore"):
+        grid = np.where(abs(grid) < _FURTHEST, grid, np.float32("nan"))
+    return grid if keys.first_row == "top" else grid[::-1]
+
+
+def _holds_points(grid: Array, keys: Exchange) -> bool:
+    third = np.nan_to_num(grid[..., 2])
+    return keys.values == "points" or (keys.values == "auto" and bool(third.any()))
+
+
+def _in_the_rig(grid: Array, rig: Rig, projector: Projector, metres_per_unit: float) -> Array:
+    rig_from_file = scene_from_file(rig.metres_per_unit or metres_per_unit, rig.up or "y")
+    return grids.stretched(grid, projector.size) @ rig_from_file.T
+
+
+def _uv(grid: Array, keys: Exchange, size: tuple[int, int], name: str, notes: list[str]) -> Array:
+    """(H, W, 2), with v up."""
+    values, sign = grid[..., :2], 1 if keys.v == "up" else -1
+    if guessed := keys.values == "auto" and _looks_like_offsets(values):
+        notes.append(_OFFSETS.format(name))
+    if guessed or keys.values == "offsets":
+        even = np.dstack(
+            np.meshgrid(np.linspace(0, 1, grid.shape[1]), np.linspace(1, 0, len(grid)))
+        )
+        return grids.drawn(even + values * [1, sign], even, size)
+    return grids.stretched(values, size) * [1, sign] + [0, sign < 0]
+
+
+def _looks_like_offsets(values: Array) -> bool:
+    """A map into a picture never folds over; offsets, taken for one, do or have no extent."""
+    if not np.isfinite(values).all() or abs(values).max() >= 0.5:
+        return False
+    a, b = values[:-1, 1:] - values[:-1, :-1], values[1:, :-1] - values[:-1, :-1]
+    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return bool(
+        min((areas > 0).mean(), (areas < 0).mean()) > 0.01
+        or abs(areas.sum()) < 1e-3
+        or values.min() < -0.1
+    )
+
+
+def _hung(uv: Array, canvas: Canvas, rig: Rig) -> Array:
+    return rig.viewer + rig.exchange.distance * canvas.directions_of(uv)
+
+
+def _resized(mask: Array, size: tuple[int, int]) -> Array:
+    return np.atleast_3d(cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_LINEAR))
+
+
+def _maps(
+    name: str, projector: Projector, points: Array, alpha: Array, beta: Array, notes: list[str]
+) -> ProjectorMaps:
+    if not (lit := np.isfinite(points).all(axis=2, keepdims=True)).any():
+        raise UserError(f"{name} lights no pixel. Export it again, or check `exchange`.")
+    warp = np.where(lit, np.dstack([points, lit]), 0).astype(np.float32)
+    alpha = (
+        _resized(alpha, projector.size)
+        * lit
+        * (painted_mask(projector)[..., None] / np.float32(255))
+    )
+    blend, lift = alpha.max(axis=2), _resized(beta, projector.size).mean(axis=2)
+    level = (1 - lift[..., None]) * np.divide(
+        alpha, blend[..., None], out=np.ones_like(alpha), where=blend[..., None] > 0
+    )
+    nothing = np.zeros(0, np.float32)
+    return ProjectorMaps(
+        warp, blend, *summarise_map(warp), level if level.shape[2] == 3 else level[..., 0],
+        lift if lift.any() else _NONE, np.ones(3), Photometry.of(projector).response,
+        nothing, nothing, nothing, nothing, notes,
+    )  # fmt: skip

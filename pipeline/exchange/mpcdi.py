@@ -1,0 +1,86 @@
+"""Writing MPCDI in its most widely read form: version 1.0, one buffer, metres."""
+
+import io
+import zipfile
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from cavebake.canvas import Canvas
+
+from .mpcdi_index import EDGES, axes_of
+
+ALPHA_GAMMA = 2.2
+
+
+class Writer:
+    def __init__(self, profile: str) -> None:
+        self._profile, self._memory = profile, io.BytesIO()
+        self._zip = zipfile.ZipFile(self._memory, "w")
+        # Readers want a date, and a true one would make every build differ.
+        self._root = Element(
+            "MPCDI", profile=profile, version="1.0", level="1", date="2000-01-01T00:00:00Z"
+        )
+        self._buffer = SubElement(SubElement(self._root, "display"), "buffer", id="buffer")
+        self._files = SubElement(self._root, "files")
+
+    def add(
+        self, name: str, size: tuple[int, int], frustum: Canvas | None,
+        warp: bytes, alpha: bytes, alpha_channels: int, beta: bytes,
+    ) -> None:  # fmt: skip
+        resolution = {"Xresolution": str(size[0]), "Yresolution": str(size[1])}
+        self._buffer.attrib = self._buffer.attrib | resolution | self._buffer.attrib
+        region = SubElement(
+            self._buffer, "region", {"id": name} | resolution, x="0", y="0", xsize="1", ysize="1"
+        )
+        if frustum:
+            _with_children(region, "frustum", **_angles(frustum))
+        files = SubElement(self._files, "fileset", region=name)
+        _with_children(
+            files, "geometryWarpFile", path=self._store(f"{name}.pfm", warp),
+            geometricUnit="m" if self._profile == "a3" else "2D", interpolation="linear",
+            originof3DData="floorCenter" if self._profile == "a3" else "idealEyePoint",
+        )  # fmt: skip
+        _with_children(
+            files, "alphaMap", path=self._store(f"{name}-alpha.png", alpha),
+            componentDepth=alpha_channels, bitDepth=8, gammaEmbedded=ALPHA_GAMMA,
+        )  # fmt: skip
+        _with_children(
+            files,
+            "betaMap",
+            path=self._store(f"{name}-beta.png", beta),
+            componentDepth=1,
+            bitDepth=8,
+        )
+
+    def finish(self) -> bytes:
+        indent(self._root)
+        self._store("mpcdi.xml", tostring(self._root, "utf-8", xml_declaration=True))
+        self._zip.close()
+        return self._memory.getvalue()
+
+    def _store(self, name: str, data: bytes) -> str:
+        """Uncompressed: floats hardly shrink, and the bytes do not depend on a zlib's version."""
+        member = zipfile.ZipInfo(name)
+        member.create_system, member.external_attr = 3, 0o644 << 16
+        self._zip.writestr(member, data)
+        return name
+
+
+def _with_children(parent: Element, tag: str, **children: object) -> None:
+    element = SubElement(parent, tag)
+    for key, value in children.items():
+        SubElement(element, key).text = str(value)
+
+
+def _angles(frustum: Canvas) -> dict[str, str]:
+    x, y, z = -frustum.axes[:, 2]
+    yaw, pitch = np.degrees([np.arctan2(x, -z), np.arctan2(y, np.hypot(x, z))])
+    rolled = axes_of(yaw, pitch, 0).T @ frustum.axes
+    angles = {
+        "yaw": yaw,
+        "pitch": pitch,
+        "roll": np.degrees(np.arctan2(rolled[0, 1], rolled[0, 0])),
+    }
+    angles |= {EDGES[edge]: frustum.angles[edge] for edge in (2, 0, 3, 1)}
+    return {key: f"{value:.6f}" for key, value in angles.items()}

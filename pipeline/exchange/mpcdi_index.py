@@ -1,0 +1,151 @@
+"""What an MPCDI archive's XML says, in the spellings of versions 1 and 2."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from cavebake.canvas import Canvas
+from cavebake.errors import UserError
+from cavebake.geometry import Array, turn_about_x, turn_about_y
+
+from .. import limits
+from ..mesh.formats.archive import Archive, parse_xml
+from ..mesh.formats.numbers import tidied
+from ..mesh.model import MalformedError
+from ..project.projector_schema import MOST_PIXELS_A_SIDE
+from ..sniff import sniff
+from ..units import METRES_PER_UNIT
+from .faults import blaming
+
+EDGES = ("leftAngle", "downAngle", "rightAngle", "upAngle")
+
+_UNITS = METRES_PER_UNIT | {"yd": 0.9144, "": 1.0, "unknown": 1.0}
+_MOST_REGIONS = 256
+
+
+@dataclass(frozen=True)
+class Region:
+    name: str
+    size: tuple[int, int]
+    part: list[float]  # of the buffer: x, y from its top left, width and height
+    frustum: Canvas | None
+    warp: str  # these three are members of the archive
+    alpha: str | None
+    beta: str | None
+    gamma: float  # of the alpha map
+    metres_per_unit: float
+    origin: str
+
+
+@dataclass(frozen=True)
+class Index:
+    archive: Archive
+    profile: str
+    version: str
+    regions: list[Region]
+
+
+def read_index(path: Path) -> Index:
+    if sniff(path) != "zip":
+        raise UserError(
+            f"{path} is no zip archive, as MPCDI is. Give a PFM or .data file as `warp`."
+        )
+    with blaming(path):
+        archive = Archive(path, "Export coarser warps, or store the archive without compression.")
+        root = parse_xml(archive.read(name := _xml_name(archive)))
+        for element in root.iter():
+            element.tag, element.attrib = (
+                element.tag.lower(),
+                {k.lower(): v for k, v in element.attrib.items()},
+            )
+        if root.tag != "mpcdi":
+            raise MalformedError(f"{name} is not MPCDI")
+        if (profile := root.get("profile", "").lower()) not in ("a3", "3d", "2d"):
+            raise UserError(f"{path} has the profile '{profile}'. Export it as a3, 3d or 2d.")
+        found = list(root.iter("region"))
+        limits.check(len(found), _MOST_REGIONS, "regions", "Split the rig.")
+        files = {element.get("region"): element for element in root.iter("fileset")}
+        regions = [_region(region, files, profile, archive, name) for region in found]
+        if not regions or len({region.name.casefold() for region in regions}) < len(regions):
+            raise MalformedError("two regions have one name" if regions else "it has no region")
+        return Index(archive, profile, root.get("version", ""), regions)
+
+
+def axes_of(yaw: float, pitch: float, roll: float) -> Array:
+    """(3, 3): right, up and back."""
+    c, s = np.cos(np.radians(roll)), np.sin(np.radians(roll))
+    return turn_about_y(-yaw) @ turn_about_x(pitch) @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+
+
+def _xml_name(archive: Archive) -> str:
+    names = [n for n in archive.names if n.lower().endswith(".xml") and "__MACOSX" not in n]
+    names = [n for n in names if n.lower().rpartition("/")[2] == "mpcdi.xml"] or names
+    if len(names) != 1:
+        raise MalformedError(f"it has {len(names)} XML files, where it needs one mpcdi.xml")
+    return names[0]
+
+
+def _region(
+    region: Element, filesets: dict[str | None, Element], profile: str, archive: Archive, xml: str
+) -> Region:
+    label = region.get("id", "")
+    if (files := filesets.get(label)) is None or not _text(files, "geometryWarpFile/path"):
+        raise MalformedError(f"region '{label}' has no warp file")
+
+    def member(tag: str) -> str | None:
+        written = _text(files, f"{tag}/path")
+        if written and not archive.find(written, xml):
+            raise MalformedError(f"the archive lacks {written}")
+        return archive.find(written, xml) if written else None
+
+    width, height = (
+        _number(region, key, 1, MOST_PIXELS_A_SIDE) for key in ("Xresolution", "Yresolution")
+    )
+    part = [_number(region, key, -9, 9, 0) for key in ("x", "y")]
+    part += [_number(region, key, 1e-6, 9, 1) for key in ("xsize", "ysize")]
+    unit = _text(files, "geometryWarpFile/geometricUnit").lower()
+    if profile == "a3" and unit not in _UNITS:
+        raise MalformedError(f"the points of region '{label}' have the unit '{unit}'")
+    return Region(
+        re.sub(r"^\W+|[^\w+-]+$", "", re.sub(r"[^\w .+-]", "_", label)[:80]) or "region",
+        (round(width), round(height)),
+        part,
+        _frustum(region) if profile == "3d" else None,
+        member("geometryWarpFile") or "",
+        member("alphaMap"),
+        member("betaMap"),
+        _number(files, "alphaMap/gammaEmbedded", 0, 10, 1) or 1.0,
+        _UNITS.get(unit, 1.0),
+        _text(files, "geometryWarpFile/originof3DData").lower(),
+    )
+
+
+def _frustum(region: Element) -> Canvas:
+    axes = axes_of(
+        *(_number(region, f"frustum/{key}", -720, 720) for key in ("yaw", "pitch", "roll"))
+    )
+    angles = [_number(region, f"frustum/{key}", -89.99, 89.99) for key in EDGES]
+    if angles[0] == angles[2] or angles[1] == angles[3]:
+        raise MalformedError(f"the frustum of '{region.get('id')}' has no width or height")
+    return Canvas("flat", (-axes[:, 2]).tolist(), axes[:, 1].tolist(), angles)
+
+
+def _text(element: Element, key: str) -> str:
+    return (element.get(key.lower()) or element.findtext(key.lower()) or "").strip()
+
+
+def _number(element: Element, key: str, low: float, high: float, usual: float = math.nan) -> float:
+    text = _text(element, key)
+    try:
+        value = float(tidied(text)) if text else usual
+    except ValueError:
+        value = math.nan
+    if not low <= value <= high:
+        owner = element.get("id") or element.get("region")
+        found = f"'{text[:30]}', not from {low:g} to {high:g}" if text else "missing"
+        raise MalformedError(f"{key} of region '{owner}' is {found}")
+    return value

@@ -1,0 +1,69 @@
+"""The rigs that `cavebake init --rig` writes."""
+
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from cavebake.geometry import Array, turn_about_x, turn_about_y, world_from_camera
+
+RIGS = ("corner", "cave", "starcave", "dome")
+
+_WALLS = {
+    "front": (0, 0, -1),
+    "left": (-1, 0, 0),
+    "right": (1, 0, 0),
+    "floor": (0, -1, 0),
+    "ceiling": (0, 1, 0),
+}
+# The StarCAVE's rows: metres from its axis, metres above the floor, degrees of tilt.
+_ROWS = {"low": (1.313, 0.579, -14.9), "middle": (1.4685, 1.759, 0.0), "high": (1.313, 2.939, 14.9)}
+
+
+def rig_text(name: str) -> str:
+    import jinja2
+
+    source = (resources.files(__package__) / "rigs.toml.jinja").read_text(encoding="utf-8")
+    template = jinja2.Template(source, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return template.render(name=name, cave=[*_cave()], starcave=[*_starcave()])
+
+
+def _cave() -> Iterator[dict[str, Any]]:
+    for name, outwards in _WALLS.items():
+        axes = world_from_camera(outwards)
+        middle = np.array([0, 1.5, 0]) - 1.5 * axes[:, 2]
+        yield {
+            "name": name,
+            "corners": _corners(middle, axes, 3, 3),
+            "position": _plain(middle - 3.6 * axes[:, 2]),
+            "look": _plain(axes[:, 2]),
+            "up": _plain(axes[:, 1]),
+        }
+
+
+def _starcave() -> Iterator[dict[str, Any]]:
+    for wall, heading in enumerate((108, 36, -36, -108, 180), 1):
+        for row, (radius, height, tilt) in _ROWS.items():
+            axes, middle = (
+                turn_about_y(heading) @ turn_about_x(tilt),
+                turn_about_y(heading) @ [0, height, -radius],
+            )
+            yield {
+                "name": f"{row}{wall}",
+                "corners": _corners(middle, axes, 2.134, 1.2),
+                "look": _plain(axes[:, 2]),
+                "projectors": [
+                    (eye, _plain(middle + axes @ [0, 0.12 * side, -2.089]), -0.1 * side)
+                    for eye, side in (("left", 1), ("right", -1))
+                ],
+            }
+
+
+def _corners(middle: Array, axes: Array, width: float, height: float) -> Any:
+    signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    return _plain(middle + signs * [width / 2, height / 2] @ axes[:, :2].T)
+
+
+def _plain(values: Array) -> Any:
+    return (values.round(4) + 0.0).tolist()

@@ -1,0 +1,41 @@
+"""A rig with every projector's optics known, and the surface that it lights."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cavebake.artifacts import store
+from cavebake.artifacts.formats import Calibration
+from cavebake.errors import UserError
+
+from ..project.projector_schema import Optics
+from ..project.rig_schema import Rig
+from .screen import Screen
+
+
+@dataclass(frozen=True)
+class Site:
+    rig: Rig
+    screen: Screen
+
+    @classmethod
+    def built(cls, rig: Rig, calibration: Path) -> "Site":
+        """With the artifact at this path, if the rig has photographs."""
+        if not rig.calibration:
+            return cls.of(rig, None)
+        found = store.read(calibration, Calibration)
+        if [fitted.name for fitted in found.projectors] != [*rig.projector]:
+            raise UserError(f"{calibration} is of other projectors. Run `cavebake build bake`.")
+        return cls.of(rig, found)
+
+    @classmethod
+    def of(cls, rig: Rig, calibration: Calibration | None) -> "Site":
+        if calibration is None:
+            return cls(rig, Screen.of(rig))
+        projectors = {}
+        for fitted in calibration.projectors:
+            keys = {key: v for key, v in fitted.figures.items() if key in Optics.model_fields}
+            projectors[fitted.name] = rig.projector[fitted.name].model_copy(
+                update=vars(Optics(**keys))
+            )
+        screen = Screen(calibration.triangles, [], len(calibration.triangles))
+        return cls(rig.model_copy(update={"projector": projectors}), screen)

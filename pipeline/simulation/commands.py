@@ -1,0 +1,98 @@
+"""`cavebake simulate`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cavebake.canvas import LAYOUTS
+from cavebake.errors import UserError
+from cavebake.files import replacing
+from cavebake.options import FILE, FOLDER, number, point, size
+
+from .options import camera_from, camera_options, open_site
+
+_FOR_RENDER = (
+    "scene",
+    "light",
+    "pattern",
+    "image",
+    "layout",
+    "head",
+    "no_blend",
+    "hot_spots",
+    "gain",
+)
+
+
+@click.command()
+@camera_options
+@click.option("--size", default="1280x720", metavar="WxH", callback=size, show_default=True)
+@click.option(
+    "--eye", type=click.Choice(["left", "right"]), default="left", help="In passive stereo."
+)
+@number("--ambient", 0, "LUX", "Room light on the surface.", click.FloatRange(0, 1e6))
+@number("--noise", 0, "FRACTION", "The camera's, at white.", click.FloatRange(0, 1))
+@number("--blur", 0, "PIXELS", "The camera's: a Gaussian's sigma.", click.FloatRange(0, 50))
+@click.option("--scene", metavar="NAME", help="This and the next eight are as for `render`.")
+@click.option("--light", metavar="NAME")
+@click.option("--pattern", type=click.Choice(["white", "black", "grid"]))
+@click.option("--image", type=FILE)
+@click.option("--layout", type=click.Choice(LAYOUTS))
+@click.option("--head", metavar="X,Y,Z", callback=point)
+@click.option("--no-blend", is_flag=True)
+@click.option("--hot-spots", metavar="STRENGTH", type=click.FloatRange(0, 2))
+@click.option("--gain", metavar="FACTOR", type=click.FloatRange(0.1, 8))
+@click.option("--signals", type=FOLDER, help="Show PROJECTOR.png from this folder instead.")
+@click.option(
+    "--gray-codes", is_flag=True, help="Photograph the patterns with a camera pair instead."
+)
+@number("--baseline", 0.5, "METRES", "To the pair's right camera.", click.FloatRange(1e-3, 1e3))
+@click.option(
+    "-o", "--output", required=True, type=click.Path(path_type=Path),
+    help="A .png, or an .exr in cd/m2. For --gray-codes, a folder.",
+)  # fmt: skip
+def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: Any) -> None:
+    """Show what a person or a camera would see of a rig's projectors on their surface."""
+    import numpy as np
+
+    from cavebake.images import write_image
+
+    from ..report.pictures import rig_signals
+    from .exposure import Sensor, photograph, white_of
+    from .scenes import gray_code_files, shown
+    from .view import View
+
+    content = {key: options[key] for key in _FOR_RENDER}
+    if gray_codes + bool(signals) + any(content[key] for key in _FOR_RENDER[:4]) > 1:
+        raise UserError("--gray-codes and --signals each replace what the rig shows. Keep one.")
+    if not gray_codes and output.suffix.lower() not in (".png", ".exr"):
+        raise UserError(f"End {output} in .png or .exr, to say what to write.")
+    name, site, folder = open_site(options["rig"])
+    camera, sensor = (
+        camera_from(options, site, options["size"]),
+        Sensor(options["noise"], options["blur"]),
+    )
+    if gray_codes:
+        if output.is_file() or any(output.glob("*")):
+            raise UserError(f"{output} is not empty, and was left alone. Choose another folder.")
+        for place, data in gray_code_files(
+            site, camera, options["baseline"], sensor, options["ambient"]
+        ):
+            with replacing(output / place) as temporary:
+                temporary.write_bytes(data)
+    else:
+        if not (view := View(site, camera)).surface.any():
+            raise UserError("The camera sees none of the surface. Check --at and --look.")
+        with (
+            nullcontext(signals)
+            if signals
+            else rig_signals(folder, content | {"rig": name}) as images
+        ):
+            nits = shown(view, images, options["eye"], options["ambient"])
+        nits = sensor.recorded(nits, white := white_of(nits), np.random.default_rng(0))
+        write_image(
+            output, nits if output.suffix.lower() == ".exr" else photograph(nits, white) / 255
+        )
+    click.echo(output)

@@ -1,0 +1,36 @@
+"""The steps that write a rig in other players' formats."""
+
+from cavebake.artifacts import formats, store
+
+from ..project.rig_schema import Rig
+from .step import Output, Planner, Step
+
+_ENDINGS = {
+    "pfm": [".pfm"],
+    "pfm-3d": [".pfm"],
+    "bourke": [".data"],
+    "png": ["-alpha.png", "-beta.png"],
+}
+
+
+def file_names(name: str, rig: Rig, form: str) -> list[str]:
+    if form.startswith("mpcdi"):
+        return [f"{name}-{form[-2:]}.mpcdi"]
+    return [f"{form}/{projector}{end}" for projector in rig.projector for end in _ENDINGS[form]]
+
+
+def plan_export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -> Step:
+    paths = [planner.folder.export(name, file) for file in file_names(name, rig, form)]
+
+    def maps_of(projector: str) -> formats.ProjectorMaps:
+        path = planner.folder.projector(name, projector)
+        return store.read(path, formats.ProjectorMaps, baked.digest)
+
+    def make(output: Output) -> None:
+        from ..exchange.exports import exported
+
+        for path, content in zip(paths, exported(rig, form, maps_of), strict=True):
+            output.foreign_file(path, content)
+
+    keys = rig.pick("viewer", "content", "exchange")
+    return planner.step(f"export:{name}/{form}", paths, make, keys, [baked])

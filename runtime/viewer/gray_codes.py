@@ -1,0 +1,53 @@
+"""`cavebake view --gray-codes`: the calibration patterns, pixel for pixel."""
+
+import time
+from typing import Any
+
+import glfw
+import numpy as np
+from OpenGL import GL
+
+from cavebake import graycode
+from cavebake.errors import UserError
+
+from ..gl.program import ScreenPass
+from ..gl.storage import Image
+from ..gl.targets import Size, Target
+from .window import Window, find_monitor
+
+_STEPS = {glfw.KEY_SPACE: 1, glfw.KEY_RIGHT: 1, glfw.KEY_PAGE_DOWN: 1}
+_STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
+
+
+def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: float | None) -> None:
+    """Prints each pattern's number once it is up, so that a script can release the shutter."""
+    patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Target()
+    window = Window(context, "cavebake: Gray codes", size, True, find_monitor(monitor or "1"))
+    if window.size != size:
+        raise UserError(
+            "That monitor shows {} x {} pixels, not {} x {}. Set the projector to its own "
+            "resolution, and name it with --monitor.".format(*window.size, *size)
+        )
+    steps: list[int] = []
+
+    def on_key(handle: Any, code: int, scancode: int, action: int, modifiers: int) -> None:
+        if action == glfw.PRESS:
+            steps.append(len(patterns) if code == glfw.KEY_ESCAPE else _STEPS.get(code, 0))
+
+    glfw.set_key_callback(window.handle, on_key)
+    number = 0
+    try:
+        while number < len(patterns) and not glfw.window_should_close(window.handle):
+            image = Image.holding(np.array(patterns[number]), GL.GL_R8).grey()
+            target.begin(size)
+            copy.run(picture=image)
+            image.release()
+            window.present(target)
+            print(f"{number:02} of {len(patterns)}", flush=True)
+            due = time.monotonic() + (interval or np.inf)
+            while not (steps or time.monotonic() > due or glfw.window_should_close(window.handle)):
+                glfw.wait_events_timeout(0.02)
+                window.present(target)
+            number = max(number + (steps.pop(0) if steps else 1), 0)
+    finally:
+        glfw.terminate()

@@ -1,0 +1,35 @@
+"""Lenses written out again from their definitions, for a projector's keys."""
+
+import cv2
+import numpy as np
+
+
+def axes_of(keys):
+    """Rows: the image's right and down, and forward."""
+    forward = np.array(keys["look"], float) / np.linalg.norm(keys["look"])
+    right = np.cross(forward, keys.get("up", [0, 1, 0]))
+    right /= np.linalg.norm(right)
+    return np.array([-right if keys.get("mirrored") else right, np.cross(forward, right), forward])
+
+
+def pixels_of(keys, points):
+    local = (points - keys["position"]) @ axes_of(keys).T
+    focal = np.broadcast_to(keys["focal"], 2)
+    centre = keys.get("principal_point", (np.array(keys["size"]) - 1) / 2)
+    k = np.array(keys.get("distortion", [0, 0, 0, 0]), float)
+    if keys.get("lens") != "fisheye":
+        return (
+            centre
+            + focal * cv2.projectPoints(local, np.zeros(3), np.zeros(3), np.eye(3), k)[0][:, 0]
+        )
+    aside = np.hypot(*local[:, :2].T)
+    t = np.arctan2(aside, local[:, 2])
+    radius = t * (1 + k[0] * t**2 + k[1] * t**4 + k[2] * t**6 + k[3] * t**8)
+    return centre + focal * local[:, :2] * (radius / aside)[:, None]
+
+
+def toml_of(keys):
+    return "".join(
+        f"{key} = {str(value).lower() if value is True else repr(value)}\n"
+        for key, value in keys.items()
+    )
