@@ -35,7 +35,7 @@ def _cave() -> Iterator[dict[str, Any]]:
         middle = np.array([0, 1.5, 0]) - 1.5 * axes[:, 2]
         yield {
             "name": name,
-            "corners": _corners(middle, axes, 3, 3),
+            "corners": _corners(middle, axes, np.full(2, 3), 3),
             "position": _plain(middle - 3.6 * axes[:, 2]),
             "look": _plain(axes[:, 2]),
             "up": _plain(axes[:, 1]),
@@ -49,9 +49,12 @@ def _starcave() -> Iterator[dict[str, Any]]:
                 turn_about_y(heading) @ turn_about_x(tilt),
                 turn_about_y(heading) @ [0, height, -radius],
             )
+            # A leaning screen narrows, to meet its neighbours.
+            radii = radius + 0.6 * np.sin(np.radians(tilt)) * np.array([1, -1])
+            widths = 2 * radii * np.tan(np.radians(36))
             yield {
                 "name": f"{row}{wall}",
-                "corners": _corners(middle, axes, 2.134, 1.2),
+                "corners": _corners(middle, axes, widths, 1.2),
                 "look": _plain(axes[:, 2]),
                 "projectors": [
                     (eye, _plain(middle + axes @ [0, 0.12 * side, -2.089]), -0.1 * side)
@@ -60,9 +63,10 @@ def _starcave() -> Iterator[dict[str, Any]]:
             }
 
 
-def _corners(middle: Array, axes: Array, width: float, height: float) -> Any:
-    signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    return _plain(middle + signs * [width / 2, height / 2] @ axes[:, :2].T)
+def _corners(middle: Array, axes: Array, widths: Array, height: float) -> Any:
+    """`widths` are at the bottom and the top."""
+    sizes = np.column_stack([widths.repeat(2), [height] * 4])
+    return _plain(middle + sizes / 2 * [[-1, -1], [1, -1], [1, 1], [-1, 1]] @ axes[:, :2].T)
 
 
 def _plain(values: Array) -> Any:

@@ -57,11 +57,10 @@ def bake_maps(
     white = np.mean([light.white for light in lights.values()], axis=0)
     smooth, lamps, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
     for name, light in lights.items():
-        dimming = (white / light.white).max()
+        dimming = float((white / light.white).max())
         balances[name] = white / light.white / dimming
-        balanced = replace(light, lumens=light.lumens / dimming)
         lamps[name], samples[name] = make_lamp(
-            screen, rig.projector[name], balanced, warp_of(name), smooth
+            screen, rig.projector[name], light, dimming, warp_of(name), smooth
         )
     rivalries = {
         n: Rivalry(lamps[n], _rivals(n, rig, lamps, samples), gain.size > 0) for n in lamps
@@ -135,7 +134,7 @@ def _gain_samples(lamp: Lamp, sample: Sample, coarse: Overlap, goal: Goal) -> Ar
         ]
         marks[lines, lit[lines].argmax(axis=1)] = True
         marks[lines, -1 - lit[lines, ::-1].argmax(axis=1)] = True
-    points, level = sample.points[chosen & used, :3], goal.level_and_lift(coarse, lamp.black)[0]
+    points, level = sample.points[chosen & used, :3], goal.level_and_lift(coarse, lamp.swing)[0]
     rays = unit(points - lamp.beam.position)
     return np.column_stack([points, coarse.normals[chosen & used], rays, level[chosen & used]])
 
@@ -158,4 +157,4 @@ def _in_full(screen: Screen, rivalry: Rivalry, goal: Goal, warp: Warp, name: str
 def _strip_in_full(screen: Screen, piece: tuple[Rivalry, Goal, Sample]) -> tuple[Array, ...]:
     rivalry, goal, sample = piece
     found = overlap(screen, (rivalry, sample))
-    return found.share, *goal.level_and_lift(found, rivalry.lamp.black), found.normals
+    return found.share, *goal.level_and_lift(found, rivalry.lamp.swing), found.normals

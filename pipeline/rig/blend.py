@@ -42,6 +42,10 @@ def overlap(screen: Screen, piece: tuple[Rivalry, Sample]) -> Overlap:
     weights, lux = np.zeros(shape), np.zeros(shape, np.float32)
     normals = np.zeros((*shape, 3) if with_normals else (0, 0, 3), np.float32)
     _own_light(screen.facets, lamp, sample, weights, lux, normals)
+    if not rivals:
+        return Overlap(
+            (weights > 0).astype(np.float32), lux, lamp.black * lux, normals.astype(np.float16)
+        )
     total, black = weights.copy(), lamp.black * lux
     for rival, part in rivals:
         _add_rival(screen.facets, lamp.beam.position, rival, part, sample, total, black)

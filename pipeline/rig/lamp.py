@@ -28,7 +28,8 @@ class Lamp(NamedTuple):
     candela: Array  # at each node, for white in the rig's balance
     claim: Array  # at each node; empty for the paper's weights
     mask: Array  # (H, W) uint8, or (1, 1)
-    black: float
+    black: float  # as a fraction of that white
+    swing: float  # the part of white that the signal controls
 
 
 class Sample(NamedTuple):
@@ -41,7 +42,12 @@ class Sample(NamedTuple):
 
 
 def make_lamp(
-    screen: Screen, projector: Projector, light: Photometry, warp: Warp, smooth: bool
+    screen: Screen,
+    projector: Projector,
+    light: Photometry,
+    dimming: float,
+    warp: Warp,
+    smooth: bool,
 ) -> tuple[Lamp, Sample]:
     beam, step = make_beam(projector), -(-max(projector.size) // _NODES_A_SIDE)
     across, down = (np.arange(0, side + step - 1, step) for side in projector.size)
@@ -54,9 +60,9 @@ def make_lamp(
         columns, rows, warp.warp[np.ix_(rows, columns)], warp.faces[np.ix_(rows, columns)]
     )
     solid_angles, mask = _solid_angles(beam.lens, pixels), painted_mask(projector)
-    candela = light.lumens * light.falloff(beam.lens, pixels) / solid_angles
+    candela = light.lumens / dimming * light.falloff(beam.lens, pixels) / solid_angles
     claim = _claim(screen, beam, sample, solid_angles, mask, step) if smooth else np.zeros((0, 0))
-    return Lamp(beam, step, candela, claim, mask, light.black), sample
+    return Lamp(beam, step, candela, claim, mask, light.black * dimming, 1 - light.black), sample
 
 
 def painted_mask(projector: Projector) -> Array:

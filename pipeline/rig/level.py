@@ -37,12 +37,12 @@ class Goal:
         white = float(np.interp((1 - loss) * flux.sum(), kept, lux)) if loss else np.inf
         return cls(white, float(black[used].max()))
 
-    def level_and_lift(self, overlap: Overlap, own_black: float) -> tuple[Array, Array]:
+    def level_and_lift(self, overlap: Overlap, own_swing: float) -> tuple[Array, Array]:
         """The drive colour * share * level + lift gives black + colour * (white - black)."""
         lux = np.maximum(overlap.lux, np.float32(1e-20))
         white = np.minimum(lux, self.white)
         if not self.black:
             return white / lux, np.zeros((1, 1), np.float32)
         black = np.maximum(np.minimum(self.black, white / _LEAST_CONTRAST), overlap.black)
-        swing = lux * (1 - own_black)
+        swing = lux * own_swing
         return np.maximum(white - black, 0) / swing, overlap.share * (black - overlap.black) / swing

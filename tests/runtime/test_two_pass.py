@@ -88,7 +88,8 @@ def test_white_is_the_blend_mask_and_a_png_is_its_signal(rig):
         assert ((blend > 0.1) & (blend < 0.9)).any()
         np.testing.assert_allclose(drive[..., 1], blend, atol=1e-6)
         signal = np.asarray(Image.open(rig.root / "signals" / f"{name}.png"))[..., 1]
-        assert abs(signal - 255 * blend ** (1 / 2.2)).max() <= 0.51
+        rounding = signal - 255 * blend ** (1 / 2.2)
+        assert abs(rounding).max() < 1 and abs(rounding.mean()) < 0.02  # dithered
 
 
 def test_the_grids_red_line_is_the_heads_horizon(rig):

@@ -82,6 +82,15 @@ def test_a_running_viewer_takes_up_a_new_build(built, gl):
         desktop.wait_for(shown("n"))
 
 
+def test_gray_codes_fill_the_screen_pixel_for_pixel(project):
+    project.run("patterns", "--size", "640x480", "-o", "p")
+    first, second = (np.asarray(Image.open(project.root / "p" / f"0{n}.png")) for n in (0, 2))
+    with virtual_display() as desktop, desktop.viewer(project, "--gray-codes", "640x480"):
+        desktop.wait_for(lambda picture: (picture == first[..., None]).all())
+        desktop.send("mousemove 100 100 key space key space")
+        desktop.wait_for(lambda picture: (picture == second[..., None]).all())
+
+
 def test_without_a_display(baked):
     environment = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
     environment["XDG_RUNTIME_DIR"] = str(baked.root)

@@ -147,7 +147,10 @@ def replaced(name, old, new):
         (replaced("a.pfm", b"300 200", b"300 201"), "723,600 bytes"),
         (replaced("a.pfm", b"300 200", b"99999 99999"), "the limit is"),
         (replaced("b-alpha.png", b"IDAT", b"IDAX"), "b-alpha.png"),
-        (lambda members: {"mpcdi.xml": members["mpcdi.xml"], "a.pfm": bytes(40_000_000)}, "once unpacked"),
+        (
+            lambda members: {"mpcdi.xml": members["mpcdi.xml"], "a.pfm": bytes(40_000_000)},
+            "once unpacked",
+        ),
     ],
 )
 def test_a_faulty_archive_gets_its_cause(source, project, change, words):

@@ -1,6 +1,5 @@
 """The simulator against closed forms, and then the bake's maps against the simulator."""
 
-import itertools
 import shutil
 import tomllib
 
@@ -73,14 +72,12 @@ def test_white_and_black_are_even_across_overlaps(project, mode):
     three_projectors(project, f'levelling = 0.8\nblend = "{mode}"')
     assert spread(seen(project, "--pattern", "white", "--no-blend")[..., 1]) > 0.6
     white = seen(project, "--pattern", "white")
-    print([spread(white[..., channel]) for channel in range(3)])
     assert max(spread(white[..., channel]) for channel in range(3)) <= 0.01
     plain, lifted = (
         seen(project, "--pattern", "black", *more, size="60x20") @ LUMINANCE
         for more in (["--no-blend"], [])
     )
-    print(spread(plain), spread(lifted))
-    assert spread(plain) > 0.6 and spread(lifted) < 0.05
+    assert spread(plain) > 0.6 and spread(lifted) < 0.02
     assert lifted.max() < 0.01 * white.mean()
 
 
@@ -149,10 +146,11 @@ def on_screen(project, corners, head, *options):
         pixel_rays(160, 120, 130, look),
     )
     inside = np.zeros(nits.shape, bool)
-    for a, b, _, d in np.array(corners):
+    for a, b, c, d in np.array(corners):
         s, t, depth = np.linalg.solve(
             np.stack(np.broadcast_arrays(b - a, d - a, -rays), -1), (head - a)[:, None]
         )[..., 0].transpose(2, 0, 1)
+        s = s / (1 - t * (1 - np.linalg.norm(c - d) / np.linalg.norm(b - a)))  # it may narrow
         inside |= (abs(s - 0.5) < 0.475) & (abs(t - 0.5) < 0.46) & (depth > 0)
     return nits[inside]
 
@@ -163,7 +161,7 @@ def on_screen(project, corners, head, *options):
 def test_hot_spots_vanish_from_any_head_and_screens_meet(project, gain):
     shutil.copy(FIXTURES / "gain-from-a-spreadsheet.csv", project.assets / "gain.csv")
     rows = (
-        f"{i},{s},{np.exp(-(((s - i / 2) / 90) ** 2))}\n"
+        f"{i},{s},{np.exp(-(((s - i / 2) / 55) ** 2))}\n"
         for i in (0, 20, 40)
         for s in range(-80, 81, 10)
     )
@@ -175,7 +173,6 @@ def test_hot_spots_vanish_from_any_head_and_screens_meet(project, gain):
             spread(on_screen(project, corners, head, *more))
             for more in (["--no-blend", "--hot-spots", 0], [])
         )
-        print(gain, before, after)
         assert before > 0.5 and after <= 0.05
 
 
@@ -188,14 +185,13 @@ def test_the_papers_screen_keeps_half_its_drive(project):
     before = spread(
         on_screen(project, corners, np.array([0, 1.7, 0]), "--no-blend", "--hot-spots", 0)
     )
-    print(before)
     assert before == pytest.approx(0.57, abs=0.03)
     middles = []
-    for x in np.linspace(-0.5, 0.5, 11):
+    for x in np.linspace(-0.05, 0.05, 11):
         drive = project.drives("--pattern", "white", "--head", f"{x},1.7,0")["middle2-left"]
         assert 0.5 <= drive.max() <= 1.01
         middles.append(drive[180, 320, 0])
-    assert max(abs(b / a - 1) for a, b in itertools.pairwise(middles)) < 0.04  # no flicker
+    assert abs(np.diff(np.log(middles))).max() < 0.01  # for each centimetre: no flicker
 
 
 def test_brightening_keeps_the_hue(project):

@@ -1,0 +1,40 @@
+"""The installer's guide, as a reader would follow it."""
+
+import re
+import shlex
+
+import pytest
+from PIL import Image
+
+from support.project import Project, cavebake
+from support.system import REPOSITORY
+
+
+def test_from_patterns_to_export(tmp_path, gl):
+    guide, folder = (REPOSITORY / "docs" / "installing.md").read_text(encoding="utf-8"), tmp_path
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL):
+        if language == "toml":
+            Project(folder).write(block)
+            continue
+        for program, *arguments in map(shlex.split, block.splitlines()):
+            if program == "cd":
+                folder /= arguments[0]
+            else:
+                outcome = cavebake(folder, *arguments)
+                assert outcome.status == 0, outcome.err
+    assert "a3" in outcome.out
+    assert "3 planes" in (folder / "build/report/index.html").read_text(encoding="utf-8")
+    assert Image.open(folder / "build/exports/corner/png/wide-alpha.png").size == (640, 480)
+
+
+@pytest.mark.parametrize(
+    ("rig", "count"), [("corner", 1), ("cave", 5), ("starcave", 30), ("dome", 2)]
+)
+def test_every_example_rig_lights_its_surface(tmp_path, rig, count):
+    assert cavebake(tmp_path, "init", ".", "--rig", rig).status == 0
+    project = Project(tmp_path)
+    smaller = re.sub(r"size = \[(\d+)0, (\d+)0\]", r"size = [\1, \2]", project.file.read_text())
+    assert not project.write(smaller).run("build", "rig", "export").err
+    built = [*(project.build / "rigs" / rig).iterdir()]
+    assert len(built) == count
+    assert all(project.dataset(path, "blend").mean() > 0.3 for path in built)
