@@ -28,7 +28,7 @@ def frame(car: Path) -> None:
     entry = show.selection.contents.scenes[0]
     scene, flat = show.scene(entry), Program("position.vert", "glass.frag")
 
-    def draw_flat(culled: bool, camera: Camera) -> None:
+    def draw_flat(culled: bool, camera: Camera, partition: None) -> None:
         flat.use(clip_from_scene=scene.clip(camera), transmittance=(0.5, 0.5, 0.5))
         scene.draw_faces(scene.runs.in_view(scene.clip(camera)) if culled else None)
 

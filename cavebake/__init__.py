@@ -1,7 +1,7 @@
 """cavebake: what the pipeline and the runtime share, and the command's front door.
 
-The command, the project file, the artifacts, and the names in `__all__` here and in
-`cavebake.pipeline` are public. Every other module is internal.
+The command, the project file, the artifacts, and the names in `__all__` here, in
+`cavebake.pipeline` and in `cavebake.runtime` are public. Every other module is internal.
 """
 
 import os

@@ -19,7 +19,9 @@ COMMANDS = {
     "calibrate": "cavebake.pipeline.calibration.commands",
     "simulate": "cavebake.pipeline.simulation.commands",
     "render": "cavebake.runtime.commands",
-    "view": "cavebake.runtime.commands",
+    "view": "cavebake.runtime.viewer.commands",
+    "track": "cavebake.runtime.tracking.commands",
+    "keys": "cavebake.runtime.viewer.commands",
 }
 
 

@@ -56,6 +56,20 @@ def turn_about_x(degrees: float) -> Array:
     return np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
 
 
+def axes_of(yaw: float, pitch: float, roll: float) -> Array:
+    """Right, up and back, after turning right, looking up and leaning right, in degrees."""
+    c, s = np.cos(np.radians(roll)), np.sin(np.radians(roll))
+    return turn_about_y(-yaw) @ turn_about_x(pitch) @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+
+
+def angles_of(axes: Array) -> list[float]:
+    """The inverse of `axes_of`."""
+    x, y, z = -axes[:, 2]
+    yaw, pitch = np.degrees([np.arctan2(x, -z), np.arctan2(y, np.hypot(x, z))]).tolist()
+    rolled = axes_of(yaw, pitch, 0).T @ axes
+    return [yaw, pitch, float(np.degrees(np.arctan2(rolled[0, 1], rolled[0, 0])))]
+
+
 def latlong_directions(height: int, width: int, rows: slice = slice(None)) -> Array:
     """(H, W, 3): the direction at each pixel's centre. The middle of the map is +Z."""
     t = np.pi * (np.arange(height)[rows, None] + 0.5) / height

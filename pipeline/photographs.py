@@ -6,10 +6,10 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.sniff import sniff
 
 from . import limits
 from .paths import matching
-from .sniff import sniff
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp")
 

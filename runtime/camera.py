@@ -13,7 +13,7 @@ _THREE_QUARTERS = (-0.6, -0.4, -0.8)  # at the front of a glTF model, from above
 @dataclass(frozen=True)
 class Camera:
     position: Array  # (3,)
-    axes: Array  # (3, 3): the columns are right, up and back
+    axes: Array  # (3, 3): the columns are right, up and back; any basis shears the view
     window: Array  # (2, 2): the lower left and upper right corners, one unit ahead
 
     @classmethod
@@ -57,13 +57,19 @@ class Viewpoint:
 
 
 def first_viewpoint(
-    entry: SceneEntry, scene_from_file: Array, origin: Array, bounds: Array, half_angle: float
+    entry: SceneEntry,
+    seat: int,
+    scene_from_file: Array,
+    origin: Array,
+    bounds: Array,
+    half_angle: float,
 ) -> Viewpoint:
     """The scene's eye; or else far enough back to see it all within `half_angle` radians."""
     look = None if entry.look is None else unit(scene_from_file @ entry.look)
     if entry.eye is not None:
         ahead = np.array([0.0, 0.0, 1.0]) if look is None else look
-        return Viewpoint.looking(scene_from_file @ entry.eye - origin, ahead)
+        eyes = [entry.eye, *entry.seats]
+        return Viewpoint.looking(scene_from_file @ eyes[seat % len(eyes)] - origin, ahead)
     look = unit(_THREE_QUARTERS) if look is None else look
     distance = lengths(bounds[1] - bounds[0]) / 2 / np.sin(half_angle)
     return Viewpoint.looking(bounds.mean(axis=0) - distance * look, look)

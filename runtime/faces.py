@@ -1,7 +1,7 @@
-"""The first pass of the two-pass correction: which views from the head a projector needs.
+"""Which views from the eye a projector needs.
 
-A cube about the head is turned towards the projector's picture. Each face that the picture touches
-is cropped to it, and gets about as many pixels as the projector has there.
+Unless one fits its pixels exactly, a cube about the eye is turned towards the projector's picture.
+Each face that the picture touches is cropped to it, and gets the projector's pixel density.
 """
 
 from dataclasses import dataclass
@@ -34,6 +34,24 @@ class Face:
     axes: Array  # (3, 3) in the rig: right, up and back
     window: Array  # (2, 2), as a camera's
     size: tuple[int, int]
+    coarsest: float = 1.0  # about the most of its pixels that one of the projector's spans
+    mirrored: bool = False
+
+
+def through_homography(homography: Array, size: tuple[int, int], eye: Array) -> Face | None:
+    """The view whose pixels are the projector's own. Its clip matrix has the x, y and w of Godin,
+    Massicotte and Borgeat's G P. Its far plane is at infinity, and so common to all projectors."""
+    if not len(homography):
+        return None
+    width, height = size
+    points = homography @ [[width, 0, -0.5], [0, -height, height - 0.5], [0, 0, 1]]
+    rays = points[:3] - np.outer(eye, points[3])
+    rays /= max(float(lengths(rays @ [0.5, 0.5, 1])), 1e-30)
+    if abs(handedness := np.linalg.det(rays)) < 1e-9:  # the eye is in the screen's plane
+        return None
+    if mirrored := bool(handedness > 0):  # drawn the right way round, so that fronts stay fronts
+        rays = rays @ [[-1, 0, 1], [0, 1, 0], [0, 0, 1]]
+    return Face(LONE, rays * [1, 1, -1], np.array([[0, 0], [1, 1]]), size, mirrored=mirrored)
 
 
 def cube_towards(tile_bounds: Array, head: Array) -> Array:
@@ -76,6 +94,6 @@ def _face(number: int, axes: Array, window: Array, pitch: Array, largest_side: i
     inner = np.clip(np.ceil(extent / step), _SMALLEST_SIDE, largest_side - 2 * _MARGIN)
     margin = _MARGIN * extent / inner
     width, height = (inner + 2 * _MARGIN).astype(int).tolist()
-    return Face(
-        number, axes, np.array([window[0] - margin, window[0] + extent + margin]), (width, height)
-    )
+    coarsest = np.percentile(pitch, 98) * (1 + (window**2).max()) / (extent / inner).min()
+    window = np.array([window[0] - margin, window[0] + extent + margin])
+    return Face(number, axes, window, (width, height), float(coarsest))

@@ -20,6 +20,7 @@ class Correction:
     blended: bool = True  # with levelling, black lift and white balance
     hot_spots: float = 1.0
     gain: float = 1.0
+    two_pass: bool = False  # even where one would do
 
 
 class GpuProjector:
@@ -28,6 +29,8 @@ class GpuProjector:
         self.size = self.warp.size
         self.tile_bounds = np.asarray(maps.tile_bounds, float)
         self.tile_pitch = np.asarray(maps.tile_pitch, float)
+        self.homography, self.meter = maps.homography[...], maps.meter[...].astype(float)
+        self.insets, self.frame = maps.insets[...], maps.frame[...]
         self._codes = Image.holding(_codes_for(maps.response[...]), GL.GL_R32F)
         level = Image.holding(maps.level, GL.GL_R32F if maps.level.ndim == 2 else GL.GL_RGB32F)
         self._blending = {

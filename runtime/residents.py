@@ -40,6 +40,9 @@ class Residents:
                 rest._held[path] = held
         return rest
 
+    def release(self) -> None:
+        self.keep_newest(object, 0)
+
     def release_all_but(self, other: "Residents") -> None:
         for path, held in self._held.items():
             if other._held.get(path) is not held:

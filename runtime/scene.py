@@ -15,6 +15,7 @@ from .culling import Runs
 from .gl.program import Program
 from .gl.storage import Image, VertexArray
 from .light import Moment
+from .partition import Partition, settings_of
 from .relighting import Relighting
 from .shadows import Shadows
 
@@ -23,7 +24,7 @@ class GpuScene:
     def __init__(self, transfer: Transfer) -> None:
         self.origin, self.bounds = np.asarray(transfer.origin), np.asarray(transfer.bounds)
         self.scene_from_file = np.asarray(transfer.scene_from_file)
-        self._relighting, self._viewing_distance = Relighting(transfer), transfer.viewing_distance
+        self._relighting, self.viewing_distance = Relighting(transfer), transfer.viewing_distance
         self._lit_by: Moment | None = None
         self._shadows: Shadows | None = None
         self._sunny, self._coloured = False, len(transfer.colours) > 0
@@ -64,7 +65,7 @@ class GpuScene:
         self._relighting.run(lighting)
         self._lit_by, self._sunny = moment, bool(lighting.sun_illuminance.any())
         if self._sunny:
-            self._shadows = self._shadows or Shadows(self.bounds, self._viewing_distance)
+            self._shadows = self._shadows or Shadows(self.bounds, self.viewing_distance)
             self._shadows.cast(lighting, self.draw_faces, self._draw_panes)
 
     def draw_faces(self, stretches: Array | None = None) -> None:
@@ -75,8 +76,9 @@ class GpuScene:
         self._surface.bind()
         GL.glMultiDrawElements(GL.GL_TRIANGLES, counts, GL.GL_UNSIGNED_INT, pointers, len(counts))
 
-    def draw_opaque(self, camera: Camera) -> None:
-        shared = {
+    def draw_opaque(self, camera: Camera, partition: Partition | None) -> None:
+        parted, shared = settings_of(partition)
+        shared |= {
             "clip_from_scene": self.clip(camera),
             "white_radiance": self._relighting.white_radiance,
         }
@@ -89,7 +91,7 @@ class GpuScene:
                 continue
             textured = max(material.texture, material.emission_texture) >= 0
             flags = {"TEXTURED": textured, "COLOURED": self._coloured, "SUN": self._sunny}
-            program = self._opaque(*(flag for flag, is_on in flags.items() if is_on))
+            program = self._opaque(*parted, *(flag for flag, is_on in flags.items() if is_on))
             program.use(colour=material.colour, emission=material.emission)
             if program is not ready:
                 program.use(**shared)

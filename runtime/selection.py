@@ -21,6 +21,16 @@ class Selection:
     timeline: TimelineEntry | None
     image: Path | None = None
     layout: str | None = None
+    stereo: str | None = None  # for the displays that have no eye of their own
+    only: tuple[str | None, ...] = ()  # of the rig's projectors; None is a monitor
+
+    @property
+    def displays(self) -> list[str | None]:
+        if self.rig is None:
+            return [None]
+        for name in self.only:
+            _check_name("projector", name, self.rig.projectors)
+        return [*(self.only or self.rig.projectors)]
 
 
 def select(
@@ -30,9 +40,11 @@ def select(
     rig: str | None,
     pattern: str | None,
     timeline: str | None,
+    needs_rig: str | None = None,
 ) -> Selection:
-    """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
-    folder = _find_folder(build)
+    """The first light and scene are the defaults, but a rig shows a scene only if one is named.
+    `needs_rig` is an option that makes the first rig the default."""
+    folder = find_folder(build)
     contents = store.read(folder.contents, Contents, folder.listed_digest(folder.contents))
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     for kind, name, names in (
@@ -50,9 +62,11 @@ def select(
     option = "--image" if pattern == "image" else "--pattern"
     if pattern and (scene or light or timeline):
         raise UserError(f"{option} replaces the scene and the light. Leave out one or the other.")
-    if rig is None and (pattern or not (scenes or contents.lights or timeline)):
+    if rig is None and (pattern or needs_rig or not (scenes or contents.lights or timeline)):
         if not rigs:
-            raise UserError(f"{option} is for projectors, and the project has no rig. Add one.")
+            raise UserError(
+                f"{needs_rig or option} is for projectors, and the project has no rig. Add one."
+            )
         rig = next(iter(rigs))
     if rig is None:
         scene = scene or next(iter(scenes), None)
@@ -78,7 +92,7 @@ def _check_name(kind: str, name: str | None, names: Sequence[str]) -> None:
         )
 
 
-def _find_folder(build: Path | None) -> BuildFolder:
+def find_folder(build: Path | None) -> BuildFolder:
     if build is not None:
         return BuildFolder(build)
     here = Path.cwd()

@@ -1,37 +1,69 @@
-"""A selection on the GPU, and its pictures in a given state. `render` and `view` both draw here."""
+"""A selection on the GPU, and its pictures in a given state. `render` and `view` both draw here.
+
+A display is a projector's name, or None for a monitor.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from cavebake.adaptation import Reading
 from cavebake.artifacts.formats import Light, ProjectorMaps, SceneEntry, Transfer
 
 from .camera import Camera, Viewpoint, first_viewpoint
+from .faces import cube_towards
 from .gl.targets import Size, Target
 from .light import GpuLight, Moment
+from .meter import Meter
+from .partition import Partition
 from .picture import Picture
 from .projector import GpuProjector
-from .renderer import Renderer, Seat, World
+from .renderer import Renderer, World
 from .residents import Residents
 from .scene import GpuScene
+from .seat import SIDES, Seat
 from .selection import Selection
 from .state import State
 from .timeline import heading_at, lights_at
-from .tone import Adaptation, Tone
+from .tone import Tone
+from .warping import Sight, Warping
 
-_METERED_PIXELS = 1 << 16
+Display = str | None
+
 _LIGHTS_KEPT = 8
+_EYE_DISTANCE = 0.064
+
+
+@dataclass
+class _Kit:
+    """What outlasts a new build."""
+
+    picture: Picture | None
+    renderer: Renderer = field(default_factory=Renderer)
+    warping: Warping = field(default_factory=Warping)
+    left: Target = field(default_factory=Target)
+    meters: dict[Display, Meter] = field(default_factory=lambda: defaultdict(Meter))
 
 
 class Show:
     def __init__(self, selection: Selection, earlier: "Show | None" = None) -> None:
         """From an earlier show it takes what has not been rebuilt."""
         self.selection = selection
-        self.renderer: Renderer = earlier.renderer if earlier else Renderer()
-        self._picture: Picture | None = (
-            earlier._picture if earlier else Picture(selection.image) if selection.image else None
+        self.kit: _Kit = (
+            earlier.kit if earlier else _Kit(Picture(selection.image) if selection.image else None)
         )
+        self._unmetered: set[Display] = set()
         self.residents: Residents = (
             earlier.residents.still_listed() if earlier else Residents(selection.folder)
         )
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether the same state, drawn again, would tell or show more."""
+        return bool(self._unmetered)
 
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self.residents.get(self.selection.folder.transfer(entry.name), Transfer, GpuScene)
@@ -44,56 +76,70 @@ class Show:
     def load(self, state: State) -> None:
         """All that this state needs, now instead of when it is drawn."""
         if not state.pattern:
-            self._world(state)
-        for name in self.selection.rig.projectors if self.selection.rig else ():
+            self.world(state)
+        for name in filter(None, self.selection.displays):
             self.projector(name)
 
-    def first_viewpoint(self, entry: SceneEntry | None, fov: float, size: Size) -> Viewpoint:
+    def first_viewpoint(
+        self, entry: SceneEntry | None, fov: float, size: Size, seat: int = 0
+    ) -> Viewpoint:
         if entry is None:
             return Viewpoint(np.zeros(3), heading=0.0 if self.selection.rig else 180.0)
         scene = self.scene(entry)
         half_angle = np.arctan(np.tan(np.radians(fov) / 2) * min(1, size[1] / size[0]))
         viewpoint = first_viewpoint(
-            entry, scene.scene_from_file, scene.origin, scene.bounds, half_angle
+            entry, seat, scene.scene_from_file, scene.origin, scene.bounds, half_angle
         )
         return viewpoint.levelled() if self.selection.rig else viewpoint
 
-    def radiance(self, state: State, size: Size) -> Target:
-        camera = Camera.with_fov(state.viewpoint.position, state.viewpoint.axes, state.fov, size)
-        return self.renderer.radiance(self._world(state), camera, size)
+    def images(self, state: State, display: Display, size: Size, tone: Tone) -> list[Target]:
+        """One, or the left and the right for a quad buffer. `size` is for a monitor."""
+        rig, stereo = self.selection.rig, self.selection.stereo
+        side = rig.output(display).eye if rig and display else None
+        is_skipped = state.adapts and self.kit.meters[display].is_busy
+        (self._unmetered.add if is_skipped else self._unmetered.discard)(display)
+        if side or not stereo:
+            return [self._image(state, display, size, tone, side)]
+        left = self.kit.left.copy_of(self._image(state, display, size, tone, "left"))
+        right = self._image(state, display, size, tone, "right")
+        return (
+            [left, right] if stereo == "quad" else [self.kit.renderer.packed(left, right, stereo)]
+        )
 
-    def monitor_image(self, state: State, size: Size) -> Target:
-        radiance, adaptation = self.radiance(state, size), None
-        if state.tone_mapped:
-            stride = max(1, int(np.sqrt(size[0] * size[1] / _METERED_PIXELS)))
-            adaptation = Adaptation.to(radiance.read()[::stride, ::stride])
-        return self.renderer.tone_mapped(radiance, Tone(adaptation, state.exposure))
+    def readings(self, displays: Iterable[Display], wait: bool = False) -> list[Reading]:
+        """Of the last images that have arrived."""
+        return [reading for name in displays if (reading := self.kit.meters[name].reading(wait))]
 
-    def rig_tone(self, state: State) -> Tone:
-        if state.pattern or not state.tone_mapped:
-            return Tone(None, state.exposure)
-        adaptation = self.renderer.adaptation_around(self._world(state), self._seat(state))
-        return Tone(adaptation, state.exposure)
+    def measured(self, state: State, display: Display, size: Size) -> list[Reading]:
+        """Of this very state, which is drawn for the purpose."""
+        if not state.adapts:
+            return []
+        self.readings([display], wait=True)
+        self.images(state, display, size, Tone())
+        return self.readings([display], wait=True)
 
-    def projector_image(self, state: State, projector: GpuProjector, tone: Tone) -> Target:
-        seat = self._seat(state)
-        if state.pattern:
-            own: dict[str, object] = {"brightness": 2**state.exposure * (state.pattern != "black")}
-            if state.pattern == "image":
-                assert self._picture and self.selection.rig
-                shader = "picture.frag"
-                own |= self._picture.uniforms(self.selection.rig, self.selection.layout)
-            else:
-                shader, own = (
-                    "pattern.frag",
-                    own | {"grid": state.pattern == "grid", "head": seat.head},
-                )
-            return self.renderer.painted(shader, projector, seat.head, state.correction, own)
-        if not state.warped:
-            return self.renderer.unwarped(self._world(state), projector, seat, tone)
-        return self.renderer.projected(self._world(state), projector, seat, tone, state.correction)
+    def radiance(self, state: State, size: Size, side: str | None = None) -> Target:
+        """On a monitor. In stereo, what lies at the scene's usual distance lies on the glass."""
+        world, seat = self.world(state), self.seat(state)
+        camera = Camera.with_fov(seat.eye(side), seat.facing, state.fov, size)
+        shift = (
+            SIDES[side]
+            * seat.eye_distance
+            / 2
+            / (world.scene.viewing_distance if world.scene else 2.0)
+        )
+        camera = replace(camera, window=camera.window - [shift, 0])
+        return self.kit.renderer.radiance(world, seat.camera(camera), size)
 
-    def _world(self, state: State) -> World:
+    def sight(self, state: State, name: str, side: str | None) -> Sight:
+        rig = self.selection.rig
+        assert rig
+        projector, seat = self.projector(name), self.seat(state)
+        frame = projector.frame[: None if rig.frame_masking else 0]
+        partition = Partition.of(projector.insets, frame, rig.output(name).inset, seat, side)
+        return Sight(projector, seat, side, state.correction, partition)
+
+    def world(self, state: State) -> World:
         scene = self.scene(state.scene) if state.scene else None
         if state.timeline is None:
             return World(scene, Moment(light := self._light(state.light), light, turn=state.turn))
@@ -101,15 +147,58 @@ class Show:
         turn = state.turn + heading_at(state.timeline, state.time)
         return World(scene, Moment(self._light(first), self._light(second), fade, turn))
 
+    def seat(self, state: State) -> Seat:
+        rig = self.selection.rig
+        viewer = np.array(rig.viewer if rig else [0.0, 0.0, 0.0])
+        head = viewer if state.head is None else state.head
+        return Seat(
+            state.viewpoint, viewer, head, state.facing, rig.eye_distance if rig else _EYE_DISTANCE
+        )
+
+    def release(self) -> None:
+        kit = self.kit
+        parts: list[Any] = [self.residents, kit.renderer, kit.warping, kit.left]
+        for part in (*parts, *kit.meters.values()):
+            part.release()
+
+    def _image(
+        self, state: State, display: Display, size: Size, tone: Tone, side: str | None
+    ) -> Target:
+        renderer, meter = self.kit.renderer, self.kit.meters[display]
+        is_metered = state.adapts and not meter.is_busy
+        if display is None:
+            radiance = self.radiance(state, size, side)
+            if is_metered:
+                renderer.measure(radiance, meter)
+            return renderer.tone_mapped(radiance, tone)
+        sight = self.sight(state, display, side)
+        if state.pattern:
+            return self._painted(state, sight)
+        world, seat, projector = self.world(state), sight.seat, sight.projector
+        if not state.warped:  # a plain view towards its picture, to compare with
+            axes = cube_towards(projector.tile_bounds, seat.head)
+            camera = seat.camera(Camera.with_fov(seat.eye(side), axes, 90, projector.size))
+            return renderer.tone_mapped(renderer.radiance(world, camera, projector.size), tone)
+        partition = sight.on_screen and sight.on_screen.in_scene(seat)
+        return self.kit.warping.projected(
+            replace(sight, on_screen=None),
+            lambda camera, face: renderer.radiance(world, seat.camera(camera), face, partition),
+            tone,
+            meter if is_metered and not (partition and partition.is_inset) else None,
+        )
+
+    def _painted(self, state: State, sight: Sight) -> Target:
+        own: dict[str, object] = {"brightness": 2**state.exposure * (state.pattern != "black")}
+        if state.pattern == "image" and self.kit.picture and self.selection.rig:
+            own |= self.kit.picture.uniforms(self.selection.rig, self.selection.layout)
+            return self.kit.warping.painted(sight, "picture.frag", own)
+        own |= {"grid": state.pattern in ("grid", "image"), "head": sight.seat.head}
+        return self.kit.warping.painted(sight, "pattern.frag", own)
+
     def _light(self, name: str | None) -> GpuLight:
         """The last few stay on the GPU: a sequence may be too long for it."""
         if name is None:
-            return self.renderer.plain_light
+            return self.kit.renderer.plain_light
         light = self.residents.get(self.selection.folder.light(name), Light, GpuLight)
         self.residents.keep_newest(GpuLight, _LIGHTS_KEPT)
         return light
-
-    def _seat(self, state: State) -> Seat:
-        assert self.selection.rig
-        viewer = np.array(self.selection.rig.viewer)
-        return Seat(state.viewpoint, viewer, viewer if state.head is None else state.head)

@@ -1,6 +1,8 @@
 """Everything that can differ between two frames of one selection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from cavebake.artifacts.formats import SceneEntry, TimelineEntry
 from cavebake.geometry import Array
@@ -20,8 +22,14 @@ class State:
     time: float = 0.0  # seconds along it
     playing: bool = False
     head: Array | None = None  # in the rig; None is its resting place
+    facing: Array = field(default_factory=lambda: np.eye(3))  # the head's right, up and back
+    seat: int = 0  # 0 is the scene's eye
     pattern: str | None = None  # white, black, grid, or the selection's image
     tone_mapped: bool = True
     exposure: float = 0.0  # stops
     warped: bool = True
     correction: Correction = Correction()  # noqa: RUF009
+
+    @property
+    def adapts(self) -> bool:
+        return self.tone_mapped and not self.pattern

@@ -1,51 +1,54 @@
 """`cavebake render`: pictures to files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from cavebake.geometry import Array
 from cavebake.images import write_image
 
 from .gl.targets import Size
 from .projector import GpuProjector
-from .show import Show
+from .show import Display, Show
 from .state import State
-from .timeline import frame_times
+from .tone import Adapting
+
+_PROJECTORS_KEPT = 4
 
 
-def write_view(show: Show, state: State, size: Size, path: Path) -> Path:
-    linear = path.suffix.lower() == ".exr"
-    write_image(path, (show.radiance if linear else show.monitor_image)(state, size).read())
-    return path
-
-
-def write_projectors(show: Show, state: State, folder: Path, extension: str) -> Iterator[Path]:
-    assert show.selection.rig
-    tone = show.rig_tone(state := _for_files(state, extension))
-    for name in show.selection.rig.projectors:
-        projector, path = show.projector(name), folder / f"{name}.{extension}"
-        write_image(path, show.projector_image(state, projector, tone).read())
-        show.residents.keep_newest(GpuProjector, 0)
+def write_still(
+    show: Show, state: State, size: Size, output: Path, extension: str
+) -> Iterator[Path]:
+    """`output` itself for a view; PROJECTOR.png in it for a rig."""
+    for display, pixels in _pictures(show, state, size, extension, Adapting(), 0):
+        write_image(path := output / f"{display}.{extension}" if display else output, pixels)
         yield path
 
 
 def write_frames(
-    show: Show, state: State, size: Size, rate: int, folder: Path, extension: str
+    show: Show, states: Iterable[State], size: Size, rate: int, folder: Path, extension: str
 ) -> Iterator[Path]:
-    """FRAME.png for a view; PROJECTOR/FRAME.png for a rig."""
-    assert state.timeline
-    rig = show.selection.rig
-    projectors = {name: show.projector(name) for name in rig.projectors} if rig else {}
-    for frame, time in enumerate(frame_times(state.timeline, rate)):
-        now, name = replace(state, time=time), f"{frame:05}.{extension}"
-        if not rig:
-            yield write_view(show, now, size, folder / name)
-            continue
-        tone = show.rig_tone(now := _for_files(now, extension))
-        for label, projector in projectors.items():
-            write_image(folder / label / name, show.projector_image(now, projector, tone).read())
-            yield folder / label / name
+    """FRAME.png for a view; PROJECTOR/FRAME.png for a rig. The eye adapts from one to the next."""
+    adapting = Adapting()
+    for frame, state in enumerate(states):
+        for display, pixels in _pictures(show, state, size, extension, adapting, 1 / rate):
+            write_image(path := folder / (display or "") / f"{frame:05}.{extension}", pixels)
+            yield path
 
 
-def _for_files(state: State, extension: str) -> State:
-    return replace(state, correction=replace(state.correction, linear=extension == "exr"))
+def _pictures(
+    show: Show, state: State, size: Size, extension: str, adapting: Adapting, seconds: float
+) -> Iterator[tuple[Display, Array]]:
+    linear, rig = extension == "exr", show.selection.rig
+    state = replace(state, correction=replace(state.correction, linear=linear))
+    if linear and not rig:
+        yield None, show.radiance(state, size).read()
+        return
+    readings = []
+    for display in rig.projectors if rig else [None]:  # also those that are not written
+        readings += show.measured(state, display, size)
+        show.residents.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+    adapting.take(readings, seconds)
+    for display in show.selection.displays:
+        yield display, show.images(state, display, size, adapting.tone(state))[0].read()
+        show.residents.keep_newest(GpuProjector, _PROJECTORS_KEPT)

@@ -15,6 +15,6 @@ def heading_at(timeline: TimelineEntry, seconds: float) -> float:
     return float(np.interp(seconds, timeline.heading_times, timeline.headings))
 
 
-def frame_times(timeline: TimelineEntry, rate: float) -> list[float]:
+def frame_times(duration: float, rate: float) -> list[float]:
     """From the start to the end, both included."""
-    return [frame / rate for frame in range(int(timeline.duration * rate + 1e-9) + 1)]
+    return [frame / rate for frame in range(int(duration * rate + 1e-9) + 1)]

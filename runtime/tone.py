@@ -1,38 +1,48 @@
-"""Settings of the tone curve in shaders/tone.glsl."""
+"""Settings of the tone curve in shaders/tone.glsl, and their course over time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
+from cavebake.adaptation import Eye, Goal, Reading
 
-from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array
-
-_WHITE_PERCENTILE = 99.5  # a few pixels of sun should not darken all the rest
-_DARKEST = 1e-4  # of the mean: black pixels would drag a log average to zero
-
-
-@dataclass(frozen=True)
-class Adaptation:
-    average: float  # cd/m2, the log average
-    white: float  # cd/m2
-
-    @classmethod
-    def to(cls, radiance: Array) -> "Adaptation":
-        luminance = radiance.reshape(-1, 3) @ LUMINANCE
-        luminance = np.maximum(luminance, max(_DARKEST * luminance.mean(), 1e-20))
-        average = float(np.exp(np.log(luminance).mean()))
-        return cls(average, max(float(np.percentile(luminance, _WHITE_PERCENTILE)), average))
+from .state import State
 
 
 @dataclass(frozen=True)
 class Tone:
-    adaptation: Adaptation | None = None  # None passes radiance through
+    adaptation: Goal | None = None  # None passes radiance through
     exposure: float = 0.0  # stops
 
     def uniforms(self) -> dict[str, float]:
-        adaptation = self.adaptation or Adaptation(1.0, 1.0)
+        adaptation = self.adaptation or Goal(1.0, 1.0)
         return {
             "drago": self.adaptation is not None,
             "tone_scale": 2**self.exposure / adaptation.average,
             "tone_ceiling": adaptation.white / adaptation.average,
         }
+
+    def looks_like(self, other: "Tone") -> bool:
+        pairs = zip(self.uniforms().values(), other.uniforms().values(), strict=True)
+        return all(abs(a - b) <= 1e-3 * b for a, b in pairs)
+
+
+class Adapting:
+    """One eye for the whole rig. It starts out adapted to its first readings."""
+
+    def __init__(self) -> None:
+        self._goal: Goal | None = None
+        self._eye: Eye | None = None
+
+    @property
+    def has_started(self) -> bool:
+        return self._eye is not None
+
+    def take(self, readings: Iterable[Reading], seconds: float) -> None:
+        if goal := Goal.of(readings, self._goal):
+            self._goal, self._eye = (
+                goal,
+                self._eye.after(seconds, goal) if self._eye else Eye.settled(goal),
+            )
+
+    def tone(self, state: State) -> Tone:
+        return Tone(self._eye.felt if self._eye and state.adapts else None, state.exposure)

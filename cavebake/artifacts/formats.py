@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..addresses import POSE_FIELDS
 from ..canvas import Canvas
 from ..geometry import Array
 from ..harmonics import MAX_BANDS
@@ -16,15 +17,51 @@ class SceneEntry:
     name: str
     eye: list[float] | None  # both in the mesh file's own coordinates
     look: list[float] | None
+    seats: list[list[float]]  # more eyes
+
+
+@dataclass(frozen=True)
+class OutputEntry:
+    projector: str
+    eye: str | None
+    inset: bool
+    monitor: str | None
+    window: list[int] | None  # its upper left corner on the desktop
+
+
+@dataclass(frozen=True)
+class TrackerEntry:
+    """The defaults are those of the project file's keys."""
+
+    source: str | None = None
+    body: int = 0
+    order: list[str] = field(default_factory=lambda: [*POSE_FIELDS[:6]])
+    metres_per_unit: float | None = None
+    axes: list[str] = field(default_factory=lambda: ["x", "y", "z"])
+    rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    origin: list[float] | None = None
+    eye_offset: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    smoothing: float = 0.0
 
 
 @dataclass(frozen=True)
 class RigEntry:
     name: str
     viewer: list[float]
-    projectors: list[str]
+    outputs: list[OutputEntry]
     canvases: list[Canvas]  # one of each layout
     layout: str | None  # the one that the project names
+    eye_distance: float
+    frame_masking: bool
+    curve: bool  # whether its nodes need keys
+    tracker: TrackerEntry
+
+    @property
+    def projectors(self) -> list[str]:
+        return [output.projector for output in self.outputs]
+
+    def output(self, projector: str) -> OutputEntry:
+        return self.outputs[self.projectors.index(projector)]
 
 
 @dataclass(frozen=True)
@@ -190,6 +227,11 @@ class ProjectorMaps(Artifact):
     gain: Array  # the screen's, as in `cavebake.gain`; empty if it has none, like the next two
     normals: Array  # (H, W, 3) float16, or (1, 1, 3) for a flat screen
     gain_samples: Array  # (N, 10) from the whole rig: a point, its normal, the ray, the level
+    homography: Array  # (4, 3) from a pixel to its point, if one pass is enough; else empty
+    meter: Array  # (M, N, 4) float32: points and shares on a coarse grid; NaN for a miss
+    # A side is points along one edge of a footprint, and then the footprint's middle.
+    insets: Array  # (V, 2, 4, S, 3): the sides of each inset, for each eye; NaN if it has none
+    frame: Array  # (K, S, 3): the other eye's sides at which the whole picture ends
     notes: list[str]
 
 

@@ -1,7 +1,7 @@
 """Dataclasses in HDF5.
 
-An array field is a dataset, a list of dataclasses is a group of numbered groups, a number or a
-string is an attribute, and anything else is an attribute that holds JSON.
+An array field is a dataset, a dataclass is a group, and a list of them a group of numbered groups.
+A number or a string is an attribute, and anything else is an attribute that holds JSON.
 """
 
 import dataclasses
@@ -116,6 +116,8 @@ def _write_fields(group: h5py.Group, record: object) -> None:
         value = getattr(record, name)
         if annotation == Array:
             _write_array(group, name, value, getattr(record, "COMPRESSED", False))
+        elif dataclasses.is_dataclass(annotation):
+            _write_fields(group.create_group(name), value)
         elif _holds_records(annotation):
             items = group.create_group(name)
             for index, item in enumerate(value):
@@ -125,14 +127,12 @@ def _write_fields(group: h5py.Group, record: object) -> None:
 
 
 def _write_array(group: h5py.Group, name: str, array: Array, compressed: bool) -> None:
-    if array.size == 0:
+    if array.size == 0 or not compressed:  # in one piece it reads fastest; the seal guards it
         group.create_dataset(name, data=array)
         return
-    # Checksums need chunks, and chunks of whole rows read five times as fast as h5py's own choice.
-    rows = int(np.clip(_CHUNK_BYTES // array[0].nbytes, 1, len(array)))
-    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compressed else {}
+    chunks = int(np.clip(_CHUNK_BYTES // array[0].nbytes, 1, len(array))), *array.shape[1:]
     group.create_dataset(
-        name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True, **packing
+        name, data=array, chunks=chunks, compression="gzip", compression_opts=1, shuffle=True
     )
 
 
@@ -141,6 +141,8 @@ def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:
     for name, annotation in _fields(record_type):
         if annotation == Array:
             values[name] = group[name] if lazily else group[name][...]
+        elif dataclasses.is_dataclass(annotation):
+            values[name] = _read_fields(group[name], annotation, lazily)
         elif _holds_records(annotation):
             items, (item_type,) = group[name], get_args(annotation)
             values[name] = [

@@ -9,11 +9,11 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array, lengths
+from cavebake.sniff import sniff
+from cavebake.text import read_text
 
 from ..project.projector_schema import Optics
 from ..rig.lens import Lens, make_lens
-from ..sniff import sniff
-from ..text import read_text
 
 _MATRICES = r"(m|k|cameramatrix)"
 _DISTORTIONS = r"(d|dist|distcoeffs|distortion|distortioncoefficients)"

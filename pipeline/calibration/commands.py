@@ -65,7 +65,8 @@ def calibrate() -> None:
 @_fit_options
 def points(table: Path, units: str, size: tuple[int, int], lens: str, **options: Any) -> None:
     """Fit a lens to surveyed points: columns u, v (pixels) and x, y, z."""
-    from ..tables import read_table
+    from cavebake.tables import read_table
+
     from .fit import fit_points
 
     rows = read_table(table).columns(["u", "v", "x", "y", "z"])

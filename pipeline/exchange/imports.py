@@ -14,16 +14,18 @@ from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.canvas import Canvas
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.sniff import sniff
+from cavebake.text import read_text
 
 from .. import pfm
 from ..photographs import decode_signal, read_signal
 from ..project.projector_schema import Projector
 from ..project.rig_schema import Exchange, Rig
+from ..rig.footprints import NO_FRAME, NO_INSETS
 from ..rig.lamp import painted_mask
 from ..rig.photometry import Photometry
+from ..rig.shortcuts import homography_of, meter_of
 from ..rig.warp import summarise_map
-from ..sniff import sniff
-from ..text import read_text
 from ..units import scene_from_file
 from . import bourke, grids
 from .faults import blaming
@@ -175,5 +177,6 @@ def _maps(
     return ProjectorMaps(
         warp, blend, *summarise_map(warp), level if level.shape[2] == 3 else level[..., 0],
         lift if lift.any() else _NONE, np.ones(3), Photometry.of(projector).response,
-        nothing, nothing, nothing, nothing, notes,
+        nothing, nothing, nothing, nothing, homography_of(warp), meter_of(warp, blend),
+        NO_INSETS, NO_FRAME, notes,
     )  # fmt: skip

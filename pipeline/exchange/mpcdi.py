@@ -4,11 +4,10 @@ import io
 import zipfile
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import numpy as np
-
 from cavebake.canvas import Canvas
+from cavebake.geometry import angles_of
 
-from .mpcdi_index import EDGES, axes_of
+from .mpcdi_index import EDGES
 
 ALPHA_GAMMA = 2.2
 
@@ -74,13 +73,6 @@ def _with_children(parent: Element, tag: str, **children: object) -> None:
 
 
 def _angles(frustum: Canvas) -> dict[str, str]:
-    x, y, z = -frustum.axes[:, 2]
-    yaw, pitch = np.degrees([np.arctan2(x, -z), np.arctan2(y, np.hypot(x, z))])
-    rolled = axes_of(yaw, pitch, 0).T @ frustum.axes
-    angles = {
-        "yaw": yaw,
-        "pitch": pitch,
-        "roll": np.degrees(np.arctan2(rolled[0, 1], rolled[0, 0])),
-    }
+    angles = dict(zip(("yaw", "pitch", "roll"), angles_of(frustum.axes), strict=True))
     angles |= {EDGES[edge]: frustum.angles[edge] for edge in (2, 0, 3, 1)}
     return {key: f"{value:.6f}" for key, value in angles.items()}

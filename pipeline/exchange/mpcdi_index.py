@@ -6,18 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from cavebake.canvas import Canvas
 from cavebake.errors import UserError
-from cavebake.geometry import Array, turn_about_x, turn_about_y
+from cavebake.geometry import axes_of
+from cavebake.sniff import sniff
 
 from .. import limits
 from ..mesh.formats.archive import Archive, parse_xml
 from ..mesh.formats.numbers import tidied
 from ..mesh.model import MalformedError
 from ..project.projector_schema import MOST_PIXELS_A_SIDE
-from ..sniff import sniff
 from ..units import METRES_PER_UNIT
 from .faults import blaming
 
@@ -73,12 +71,6 @@ def read_index(path: Path) -> Index:
         if not regions or len({region.name.casefold() for region in regions}) < len(regions):
             raise MalformedError("two regions have one name" if regions else "it has no region")
         return Index(archive, profile, root.get("version", ""), regions)
-
-
-def axes_of(yaw: float, pitch: float, roll: float) -> Array:
-    """(3, 3): right, up and back."""
-    c, s = np.cos(np.radians(roll)), np.sin(np.radians(roll))
-    return turn_about_y(-yaw) @ turn_about_x(pitch) @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
 
 
 def _xml_name(archive: Archive) -> str:

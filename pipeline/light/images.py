@@ -12,10 +12,10 @@ import OpenEXR
 from cavebake.colour import linear_from_srgb
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.sniff import sniff
 from cavebake.threads import spans
 
 from .. import limits, pfm
-from ..sniff import sniff
 
 STRIP_PIXELS = 1 << 21
 

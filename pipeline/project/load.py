@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cavebake.errors import UserError, nearest, suggest
+from cavebake.sniff import sniff
+from cavebake.text import read_text
 
-from ..sniff import sniff
-from ..text import read_text
 from .schema import Project
 from .values import expected
 

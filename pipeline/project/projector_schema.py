@@ -52,6 +52,12 @@ def _white_point(value: Any) -> tuple[float, float]:
     raise expected("kelvins from 4000 to 25000, or a white's [x, y] such as [0.313, 0.329]", value)
 
 
+def _monitor(value: Any) -> str:
+    if type(value) not in (int, str):
+        raise expected("a monitor's name, or its number from 1", value)
+    return str(value)
+
+
 class Optics(Table):
     """What decides where each pixel's ray goes."""
 
@@ -112,10 +118,19 @@ class Projector(Optics):
     warp: File | None = None
     alpha: File | None = None
     beta: File | None = None
+    monitor: Annotated[str, PlainValidator(_monitor)] | None = None
+    window: (
+        Annotated[
+            tuple[int, int],
+            numbers("[x, y] in whole pixels", 2, lambda x: x == int(x) and abs(x) < 1e6, kind=int),
+        ]
+        | None
+    ) = None
 
     @model_validator(mode="after")
     def _one_response(self) -> Self:
         self.refuse_together("gamma", "response")
+        self.refuse_together("monitor", "window")
         if (self.alpha or self.beta) and not self.warp:
             raise ValueError("alpha and beta go with a `warp`. To paint out pixels, use mask.")
         return self
@@ -125,5 +140,9 @@ class Projector(Optics):
         return self.pick(*Optics.model_fields)
 
     @property
-    def apart_from_optics(self) -> dict[str, object]:
-        return {key: value for key, value in vars(self).items() if key not in Optics.model_fields}
+    def for_blending(self) -> dict[str, object]:
+        return {
+            key: value
+            for key, value in vars(self).items()
+            if key not in (*Optics.model_fields, "monitor", "window")
+        }

@@ -10,6 +10,7 @@ from cavebake.errors import UserError, suggest
 
 from ..paths import as_written
 from .projector_schema import Optics, Projector
+from .tracker_schema import Tracker
 from .values import (
     Angle,
     Direction,
@@ -35,6 +36,7 @@ SHAPES = ("auto", "planes", "smooth")
 
 # Stands in for the optics that photographs or an imported file supply.
 _NO_OPTICS = {"fov": 60, "position": [0, 0, 0], "look": [0, 0, -1]}
+_MOST_INSETS = 4  # as in runtime/shaders/partition.glsl
 _NOT_FITTED = {"size", "lens", "image_circle"}
 
 Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]
@@ -135,6 +137,10 @@ class Rig(Framed):
     blend: Annotated[str, one_of(["smooth", "distance"])] = "smooth"
     levelling: Fraction = 0.5
     match_insets: bool = False
+    eye_distance: Annotated[float, number("metres, up to 0.5", lambda x: 0 <= x <= 0.5)] = 0.064
+    frame_masking: bool = False
+    tracker: Tracker = Tracker()
+    curve: bool = False
     screen_gain: ScreenGain | None = None
     content: Content | None = None
     export: list[Annotated[str, one_of(EXPORTS)]] = Field(default_factory=list)
@@ -188,6 +194,13 @@ class Rig(Framed):
             raise ValueError("only some projectors have a warp. Give each its own.")
         if self.is_imported and self.screen_gain:
             raise ValueError("screen_gain needs the projectors' places, which an import lacks.")
+        insets = [projector.eye for projector in self.projector.values() if projector.inset]
+        if insets and (self.is_imported or len(insets) == len(self.projector)):
+            raise ValueError(
+                "an inset lies within a wide projector, on a known surface. Add those."
+            )
+        if insets.count(None) + max(insets.count("left"), insets.count("right")) > _MOST_INSETS:
+            raise ValueError(f"a rig takes up to {_MOST_INSETS} insets for each eye.")
         return self
 
     @property

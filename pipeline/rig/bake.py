@@ -15,11 +15,13 @@ from ..cluster.spread import spread
 from ..project.projector_schema import Projector
 from ..project.rig_schema import Rig
 from .blend import Overlap, Rivalry, overlap
+from .footprints import Footprint, frame_of, insets_of
 from .gain import gain_table
 from .lamp import Lamp, Sample, make_lamp
 from .level import Goal
 from .photometry import Photometry
 from .screen import Screen
+from .shortcuts import homography_of, meter_of
 from .warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
 
 _GAIN_SAMPLES_A_SIDE = 12
@@ -56,12 +58,16 @@ def bake_maps(
     )
     white = np.mean([light.white for light in lights.values()], axis=0)
     smooth, lamps, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
+    prints = {}
     for name, light in lights.items():
         dimming = float((white / light.white).max())
         balances[name] = white / light.white / dimming
+        warp = warp_of(name)
         lamps[name], samples[name] = make_lamp(
-            screen, rig.projector[name], light, dimming, warp_of(name), smooth
+            screen, rig.projector[name], light, dimming, warp, smooth
         )
+        if footprint := Footprint.of(warp):
+            prints[name] = footprint
     rivalries = {
         n: Rivalry(lamps[n], _rivals(n, rig, lamps, samples), gain.size > 0) for n in lamps
     }
@@ -77,6 +83,8 @@ def bake_maps(
             warp.warp, blend, warp.tile_bounds, warp.tile_pitch, level, lift, balances[name],
             light.response, np.array(lamps[name].beam.position), gain, normals,
             np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32),
+            homography_of(warp.warp), meter_of(warp.warp, blend),
+            insets_of(rig, prints), frame_of(rig, prints, name),
             notes=(screen.notes if name == next(iter(lamps)) else []) + warp.notes,
         )  # fmt: skip
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.tables import read_table
 
 from ..project.rig_schema import ScreenGain
-from ..tables import read_table
 
 _FROM_RAY = np.degrees(2 * np.arcsin(np.linspace(0, 1, 1024)))
 _INCIDENCE = np.degrees(np.arcsin(np.linspace(0, 1, 128)))

@@ -8,9 +8,9 @@ import numpy as np
 from cavebake.colour import LUMINANCE, RGB_FROM_XYZ
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.tables import read_table
 
 from ..project.projector_schema import Projector
-from ..tables import read_table
 from .lens import Lens
 
 _CODES = np.linspace(0, 1, 256)

@@ -10,9 +10,9 @@ import numpy as np
 from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
 from cavebake.geometry import latlong_solid_angles
+from cavebake.sniff import sniff
 
 from ..mesh.formats import READERS
-from ..sniff import sniff
 from ..units import size_advice, unit_name
 
 Facts = dict[str, Any]
@@ -104,10 +104,11 @@ def _sky(path: Path) -> Facts:
 
 
 def _warp(path: Path) -> Facts:
+    from cavebake.text import read_text
+
     from ..exchange import bourke
     from ..exchange.faults import blaming
     from ..exchange.mpcdi_index import read_index
-    from ..text import read_text
 
     if path.suffix.lower() == ".data":
         with blaming(path):
@@ -119,7 +120,7 @@ def _warp(path: Path) -> Facts:
 
 
 def _table(path: Path) -> Facts:
-    from ..tables import read_table
+    from cavebake.tables import read_table
 
     table = read_table(path)
     rows = table.first(len(table.rows[0][1])).tolist()

@@ -7,6 +7,7 @@ from cavebake.canvas import LAYOUTS
 
 from ..mesh.formats import side_files
 from ..project.light_schema import Light, Timeline
+from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
 from ..transfer.quality import QUALITIES, Settings
 from .rigs import plan_rig
@@ -65,20 +66,31 @@ def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
     )
 
 
+def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
+    outputs = [
+        formats.OutputEntry(label, p.eye, p.inset, p.monitor, p.window and [*p.window])
+        for label, p in rig.projector.items()
+    ]
+    return formats.RigEntry(
+        name, [*rig.viewer], outputs, [*map(rig.canvas_of, LAYOUTS)], rig.layout,
+        rig.eye_distance, rig.frame_masking, rig.curve, rig.tracker.entry,
+    )  # fmt: skip
+
+
 def _contents(project: Project, planner: Planner) -> Step:
     contents = formats.Contents(
         [
-            formats.SceneEntry(name, scene.eye and list(scene.eye), scene.look and list(scene.look))
+            formats.SceneEntry(
+                name,
+                scene.eye and list(scene.eye),
+                scene.look and list(scene.look),
+                [[*seat] for seat in scene.seats],
+            )
             for name, scene in project.scene.items()
         ],
         list(project.light),
         [_timeline(name, timeline) for name, timeline in project.timeline.items()],
-        [
-            formats.RigEntry(
-                name, [*r.viewer], [*r.projector], [*map(r.canvas_of, LAYOUTS)], r.layout
-            )
-            for name, r in project.rig.items()
-        ],
+        [_rig_entry(name, rig) for name, rig in project.rig.items()],
     )
 
     path = planner.folder.contents

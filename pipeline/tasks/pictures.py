@@ -77,7 +77,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     shown += [bakes.transfers[scene]] if scene else []
     known = {
         "look": scene and project.scene[scene].look,
-        "viewer": project.rig[rig].viewer,
+        **project.rig[rig].pick("viewer", "eye_distance", "frame_masking"),
         "the timeline": None if light else _first_timeline(project),
     }
     return planner.step(f"picture:{rig}", [*paths.values()], make, known, shown)

@@ -35,7 +35,7 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
     own = {
         f"{key} of {p}": value
         for p, keys in rig.projector.items()
-        for key, value in keys.apart_from_optics.items()
+        for key, value in keys.for_blending.items()
     }
     if rig.is_imported:
 

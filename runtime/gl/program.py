@@ -62,7 +62,8 @@ class Program:
             elif kind in _MATRICES:
                 _MATRICES[kind](location, 1, True, np.ascontiguousarray(value, np.float32))
             elif kind in _VECTORS:
-                _VECTORS[kind](location, 1, np.array(value, np.float32, ndmin=1))
+                rows = np.array(value, np.float32, ndmin=2, order="C")
+                _VECTORS[kind](location, len(rows), rows)
             else:
                 GL.glUniform1i(location, int(value))
 

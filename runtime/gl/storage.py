@@ -18,10 +18,10 @@ WRAPS = {
 
 
 class Buffer:
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, usage: int = GL.GL_STATIC_DRAW) -> None:
         self.name, self.size = GL.glGenBuffers(1), size
         GL.glBindBuffer(GL.GL_COPY_WRITE_BUFFER, self.name)
-        GL.glBufferData(GL.GL_COPY_WRITE_BUFFER, max(size, 16), None, GL.GL_STATIC_DRAW)
+        GL.glBufferData(GL.GL_COPY_WRITE_BUFFER, max(size, 16), None, usage)
 
     @classmethod
     def holding(cls, source: Any) -> "Buffer":
@@ -117,10 +117,12 @@ class Image(Texture):
             GL.glTexParameteri(self.target, channel, GL.GL_RED)
         return self
 
-    def with_mipmaps(self) -> "Image":
+    def with_mipmaps(self, wanted: bool = True) -> "Image":
         self.bind(0)
-        GL.glGenerateMipmap(self.target)
-        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR_MIPMAP_LINEAR)
+        if wanted:
+            GL.glGenerateMipmap(self.target)
+        minify = GL.GL_LINEAR_MIPMAP_LINEAR if wanted else GL.GL_LINEAR
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, minify)
         return self
 
 

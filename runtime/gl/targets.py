@@ -31,6 +31,20 @@ class Target:
         self.size = size
         GL.glViewport(0, 0, *size)
 
+    @property
+    def in_use(self) -> Array:
+        return np.divide(self.size, self.image.size)
+
+    def copy_of(self, other: "Target") -> "Target":
+        self.begin(other.size)
+        GL.glBindFramebuffer(GL.GL_READ_FRAMEBUFFER, other.framebuffer)
+        GL.glBlitFramebuffer(*(0, 0, *self.size) * 2, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+        return self
+
+    def release(self) -> None:
+        GL.glDeleteFramebuffers(1, [self.framebuffer])
+        self.image.release()
+
     def read(self) -> Array:
         """(H, W, 3) float32, top row first."""
         pixels = np.empty((self.size[1], self.size[0], 4), np.float32)
@@ -59,6 +73,11 @@ class SampledTarget:
         area = 0, 0, *self._resolved.size
         GL.glBlitFramebuffer(*area, *area, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
         return self._resolved
+
+    def release(self) -> None:
+        GL.glDeleteFramebuffers(1, [self._framebuffer])
+        GL.glDeleteRenderbuffers(2, self._buffers)
+        self._resolved.release()
 
     def _allocate(self, room: Size) -> None:
         samples = _SAMPLES if room[0] * room[1] <= _MOST_SAMPLED_PIXELS else 0

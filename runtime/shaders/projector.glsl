@@ -13,9 +13,19 @@ uniform sampler2D codes;  // the code for each drive ** (1 / 2.2)
 #ifdef GAINED
 uniform float gain;
 #endif
+#ifdef METERING
+uniform vec2 meter_size;
+#endif
+#include "partition.glsl"
 
 ivec2 pixel() {
-    return ivec2(gl_FragCoord.x, float(textureSize(warp, 0).y) - gl_FragCoord.y);
+    ivec2 size = textureSize(warp, 0), at = ivec2(gl_FragCoord.xy);
+#ifdef METERING
+    ivec2 count = ivec2(meter_size);
+    return (2 * ivec2(at.x, count.y - 1 - at.y) + 1) * size / (2 * count);
+#else
+    return ivec2(at.x, size.y - 1 - at.y);
+#endif
 }
 
 // A map of one texel holds for every pixel.
@@ -58,6 +68,7 @@ vec3 brightened(vec3 colour) {
 #endif
 
 vec4 signal_for(vec3 colour, vec3 point) {
+    colour *= share_of(vec4(point, 1.0));
 #ifdef BLENDED
     colour *= texelFetch(level, pixel(), 0).rgb;
 #endif

@@ -2,7 +2,7 @@ centroid in vec4 front;
 centroid in vec4 back;
 uniform vec3 colour;
 uniform vec3 emission;
-out vec4 radiance;
+out vec4 radiance;  // and this projector's share of it
 #ifdef TEXTURED
 in vec2 uv;
 uniform sampler2D base_colour;
@@ -14,6 +14,10 @@ centroid in vec3 tint;
 #ifdef SUN
 #include "sunlight.glsl"
 #endif
+#ifdef PARTED
+centroid in vec3 in_scene;
+#endif
+#include "partition.glsl"
 
 void main() {
     vec4 light = max(gl_FrontFacing ? front : back, 0.0);
@@ -29,5 +33,5 @@ void main() {
 #ifdef SUN
     light.rgb += sunlight(light.a > 0.5);
 #endif
-    radiance = vec4(glow + albedo * light.rgb, 1.0);
+    radiance = vec4(glow + albedo * light.rgb, share_of(vec4(in_scene, 1.0)));
 }

@@ -20,8 +20,14 @@ uniform vec3 sun_direction;
 out vec3 in_shadow_map;
 centroid out float sun_cosine;
 #endif
+#ifdef PARTED
+centroid out vec3 in_scene;
+#endif
 
 void main() {
+#ifdef PARTED
+    in_scene = position;
+#endif
     front = texelFetch(white_radiance, sides.x);
     back = texelFetch(white_radiance, sides.y);
 #ifdef TEXTURED

@@ -7,6 +7,10 @@ uniform vec3 sun_direction;
 uniform vec3 disc_illuminance;  // of a sun that the maps do not show
 uniform float disc_radius;
 out vec4 radiance;
+#ifdef PARTED
+uniform mat3 scene_from_place;
+#endif
+#include "partition.glsl"
 
 const float PI = 3.14159265359;
 
@@ -22,4 +26,5 @@ void main() {
     float radius = max(disc_radius, 1.5 * pixel);
     float cover = clamp((radius - distance(d, sun_direction)) / pixel + 0.5, 0.0, 1.0);
     radiance = vec4(colour + disc_illuminance * cover / (PI * radius * radius), 1.0);
+    radiance.a = share_of(vec4(scene_from_place * vec3(place, 1.0), 0.0));
 }

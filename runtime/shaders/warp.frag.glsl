@@ -1,11 +1,26 @@
-// The second pass, run once for each face: a pixel shows what the head sees towards its point.
+// Run once for each face: a pixel shows what the eye sees towards its point.
 #include "tone.glsl"
 #include "projector.glsl"
 uniform sampler2D face;
-uniform mat3 cube_from_rig;
-uniform int face_number;        // 2 * axis, plus 1 for its negative end; or -1 for a lone face
-uniform mat3 texture_from_rig;  // a direction to homogeneous coordinates in `face`
 out vec4 signal;
+
+#ifdef ONE_PASS
+uniform bool mirrored;
+
+vec4 seen_at(vec4 point) {
+    ivec2 at = ivec2(gl_FragCoord.xy);
+    if (point.w == 0.0) discard;
+    return texelFetch(face, mirrored ? ivec2(textureSize(warp, 0).x - 1 - at.x, at.y) : at, 0);
+}
+#else
+uniform vec3 eye;
+uniform mat3 cube_from_rig;
+uniform int face_number;       // 2 * axis, plus 1 for its negative end; or -1 for a lone face
+uniform mat3 texels_from_rig;  // a direction to homogeneous coordinates in `face`
+uniform vec2 face_size;        // of the part in use
+uniform float widest;          // texels that a pixel may span
+
+const float MOST_TAPS = 4.0;   // along a side; mipmaps take over from there
 
 int face_towards(vec3 d) {
     vec3 size = abs(d);
@@ -13,11 +28,40 @@ int face_towards(vec3 d) {
     return 2 * axis + int(d[axis] < 0.0);
 }
 
-void main() {
-    vec4 point = texelFetch(warp, pixel(), 0);
-    vec3 direction = point.xyz - head;
+// A neighbour that misses the surface, or lies beyond a shadow's edge, is no measure of a pixel.
+vec2 believed(vec2 step, float change_of_lit) {
+    return change_of_lit == 0.0 && length(step) < widest ? step : vec2(0.0);
+}
+
+// The mean over the pixel's footprint, so that coarse pixels do not shimmer.
+vec4 seen_at(vec4 point) {
+    vec3 direction = point.xyz - eye, place = texels_from_rig * direction;
+    vec2 at = place.xy / place.z;
+    vec2 across = believed(dFdx(at), dFdx(point.w)), down = believed(dFdy(at), dFdy(point.w));
     if (point.w == 0.0) discard;
     if (face_number >= 0 && face_towards(cube_from_rig * direction) != face_number) discard;
-    vec3 radiance = textureProjLod(face, texture_from_rig * direction, 0.0).rgb;
-    signal = signal_for(drive_for(radiance), point.xyz);
+    // At the face's edge the footprint shrinks evenly, and so keeps its middle.
+    vec2 room = max(min(at, face_size - at) - 0.5, 0.0), fit = 2.0 * room / (abs(across) + abs(down) + 1e-6);
+    float part = min(min(fit.x, fit.y), 1.0);
+    vec2 spans = part * vec2(length(across), length(down)), size = vec2(textureSize(face, 0));
+    float level = log2(max(min(max(spans.x, spans.y) / MOST_TAPS, min(room.x, room.y) / 6.0), 1.0));
+    ivec2 taps = ivec2(clamp(spans / (1.2 * exp2(level)) + 0.75, 1.0, MOST_TAPS));
+    vec4 sum = vec4(0.0);
+    for (int tap = 0; tap < taps.x * taps.y; tap++) {
+        vec2 offset = part * ((vec2(tap % taps.x, tap / taps.x) + 0.5) / vec2(taps) - 0.5);
+        sum += textureLod(face, (at + offset.x * across + offset.y * down) / size, level);
+    }
+    return sum / float(taps.x * taps.y);
+}
+#endif
+
+void main() {
+    vec4 point = texelFetch(warp, pixel(), 0), seen = seen_at(point);
+#ifdef METERING
+    signal = seen;
+#elif defined(OPAQUE)
+    signal = signal_for(drive_for(seen.rgb), point.xyz);
+#else
+    signal = signal_for(drive_for(seen.rgb) * seen.a, point.xyz);
+#endif
 }

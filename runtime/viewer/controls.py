@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cavebake.geometry import Array
+from cavebake.geometry import Array, angles_of, axes_of
 
 from ..selection import Selection
 from ..state import State
@@ -18,15 +18,17 @@ KEYS = {
     "W A S D, Q E": "move; down and up (Shift: faster)",
     "wheel": "zoom",
     "[ ]": "turn the light",
-    "L, N": "next light, next scene",
+    "L, N, C": "next light, scene, seat",
     "Space": "play or pause the timeline",
     "T, - =": "tone mapping on or off; darker, brighter",
+    "I, F12": "status on or off; screenshot",
     "R": "back to the start",
     "H": "this list",
     "Esc": "quit",
 }
 RIG_KEYS = {
     "Ctrl + W A S D, Q E": "move the head in the rig",
+    "Ctrl + drag, arrows": "turn the head",
     "P, B": "warp on or off, blend on or off",
     "1 2, 3 4": "correct hot spots less, more; less gain, more",
     "G": "grid, white, black, or the scene",
@@ -61,7 +63,9 @@ def pressed(state: State, key: str, selection: Selection) -> State:
             timeline = state.timeline or selection.timeline or selection.contents.timelines[0]
             return replace(state, timeline=timeline, playing=not state.playing)
         case "n":
-            return replace(state, scene=_after(state.scene, selection.contents.scenes))
+            return replace(state, scene=_after(state.scene, selection.contents.scenes), seat=0)
+        case "c" if state.scene:
+            return replace(state, seat=(state.seat + 1) % (len(state.scene.seats) + 1))
         case "t":
             return replace(state, tone_mapped=not state.tone_mapped)
         case "-" | "=":
@@ -109,8 +113,15 @@ def played(state: State, seconds: float) -> State:
 
 
 def head_moved(state: State, key: str, seconds: float, viewer: Array) -> State:
+    if key in _LOOKS:
+        return head_turned(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))
     head = viewer if state.head is None else state.head
     return replace(state, head=head + np.multiply(_MOVES.get(key, 0), _HEAD_SPEED * seconds))
+
+
+def head_turned(state: State, left: float, up: float) -> State:
+    yaw, pitch, roll = angles_of(state.facing)
+    return replace(state, facing=axes_of(yaw - left, min(max(pitch + up, -89), 89), roll))
 
 
 def looked(state: State, left: float, up: float) -> State:

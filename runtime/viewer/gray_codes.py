@@ -22,7 +22,7 @@ _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
 def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: float | None) -> None:
     """Prints each pattern's number once it is up, so that a script can release the shutter."""
     patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Target()
-    window = Window(context, "cavebake: Gray codes", size, True, find_monitor(monitor or "1"))
+    window = Window(context, size, True, find_monitor(monitor or "1"))
     if window.size != size:
         raise UserError(
             "That monitor shows {} x {} pixels, not {} x {}. Set the projector to its own "
@@ -34,6 +34,10 @@ def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: flo
         if action == glfw.PRESS:
             steps.append(len(patterns) if code == glfw.KEY_ESCAPE else _STEPS.get(code, 0))
 
+    def present() -> None:
+        window.take([target], "cavebake: Gray codes")
+        window.swap()
+
     glfw.set_key_callback(window.handle, on_key)
     number = 0
     try:
@@ -42,12 +46,12 @@ def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: flo
             target.begin(size)
             copy.run(picture=image)
             image.release()
-            window.present(target)
+            present()
             print(f"{number:02} of {len(patterns)}", flush=True)
             due = time.monotonic() + (interval or np.inf)
             while not (steps or time.monotonic() > due or glfw.window_should_close(window.handle)):
                 glfw.wait_events_timeout(0.02)
-                window.present(target)
+                present()
             number = max(number + (steps.pop(0) if steps else 1), 0)
     finally:
         glfw.terminate()

@@ -13,7 +13,13 @@ _LINE, _MARGIN = 24, 14  # pixels
 
 
 class Overlay:
-    def __init__(self, rows: dict[str, str]) -> None:
+    def __init__(self) -> None:
+        self._image, self._pass = Image((1, 1), GL.GL_RGBA8), ScreenPass("overlay.frag")
+        self._rows: dict[str, str] = {}
+
+    def write(self, rows: dict[str, str]) -> None:
+        if rows == self._rows:
+            return
         font = ImageFont.load_default(16)
         left, right = (int(max(map(font.getlength, column))) for column in (rows, rows.values()))
         size = left + right + 4 * _MARGIN, len(rows) * _LINE + 2 * _MARGIN
@@ -22,8 +28,8 @@ class Overlay:
         for line, (key, meaning) in enumerate(rows.items()):
             draw.text((_MARGIN, _MARGIN + line * _LINE), key, (255, 210, 120), font)
             draw.text((left + 3 * _MARGIN, _MARGIN + line * _LINE), meaning, "white", font)
-        self._image = Image.holding(np.asarray(picture), GL.GL_RGBA8)
-        self._pass = ScreenPass("overlay.frag")
+        self._image.release()
+        self._image, self._rows = Image.holding(np.asarray(picture), GL.GL_RGBA8), rows
 
     def draw_over(self, target: Target) -> None:
         scale = min(*np.divide(target.size, self._image.size), max(1, target.size[1] / 720))

@@ -55,8 +55,8 @@ def carried_over(state: State, show: Show, size: Size, earlier: Show | None = No
     scenes = {entry.name: entry for entry in contents.scenes}
     timelines = {entry.name: entry for entry in contents.timelines}
     scene = state.scene and scenes.get(state.scene.name, show.selection.scene)
-    start = show.first_viewpoint(scene, state.fov, size)
-    before = earlier and earlier.first_viewpoint(state.scene, state.fov, size)
+    start = show.first_viewpoint(scene, state.fov, size, state.seat)
+    before = earlier and earlier.first_viewpoint(state.scene, state.fov, size, state.seat)
     if not (before and scene == state.scene and np.allclose(before.position, start.position)):
         state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
@@ -69,4 +69,7 @@ def _reopened(show: Show, state: State) -> Show:
     old = show.selection
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
     selection = select(old.folder.root, scene, None, rig, None, None)
-    return Show(replace(selection, image=old.image, layout=old.layout), show)
+    return Show(
+        replace(selection, image=old.image, layout=old.layout, stereo=old.stereo, only=old.only),
+        show,
+    )

@@ -63,7 +63,13 @@ def test_each_pixel_shows_the_direction_from_the_head_to_its_point(rig, head):
         ways = points[lit] - ([0, 1.6, 0] if head is None else head)
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
         # One row of the map is 0.012 radians, and at its poles it can do no better than half that.
-        np.testing.assert_allclose(drive[lit] / blend[lit, None] - 1, ways, atol=0.007)
+        # A pixel is a mean, which falls short of a unit vector by the square of the angle it spans.
+        pixel = np.linalg.norm(np.gradient(points, axis=(0, 1)), axis=3).max(axis=0)[lit]
+        span = pixel / np.linalg.norm(points[lit] - ([0, 1.6, 0] if head is None else head), axis=1)
+        assert (
+            abs(drive[lit] / blend[lit, None] - 1 - ways).max(axis=1) < 0.007 + span**2 / 4
+        ).all()
+        assert np.median(span) < 0.03
         assert not drive[~lit].any()
 
 
@@ -75,9 +81,11 @@ def test_the_scene_stands_still_in_the_rig_while_the_head_moves(rig):
     on_board = HEAD + ways * ((-2 - HEAD[2]) / ways[:, 2:])
     outside = abs(on_board[:, :2] - [-0.5, 2.1]).max(axis=1) - 0.5
     radiance = drive[ahead].sum(axis=1) / blend[ahead]
-    assert (outside < -0.03).sum() > 300
-    assert radiance[outside < -0.03].max() < 0.01
-    assert radiance[outside > 0.03].min() > 1
+    # A pixel is the mean over its footprint, so those on the board's edge are mixed.
+    pixel = np.linalg.norm(np.gradient(points, axis=(0, 1)), axis=3).max(axis=0)[ahead]
+    assert (outside < -pixel).sum() > 300
+    assert radiance[outside < -pixel].max() < 0.01
+    assert radiance[outside > pixel].min() > 1
 
 
 def test_white_is_the_blend_mask_and_a_png_is_its_signal(rig):

@@ -82,6 +82,21 @@ def test_a_running_viewer_takes_up_a_new_build(built, gl):
         desktop.wait_for(shown("n"))
 
 
+def test_placed_windows_status_and_screenshots(built, gl):
+    built.edit("projector.q = {", "projector.q = { window = [300, 200],").edit(
+        "[40, 30]", "[300, 200]"
+    ).bake()
+    built.run("render", "--rig", "r", *(plain := ("--tone-map", "none")), "-o", "signals")
+    signal, shot = built.root / "signals" / "q.png", built.root / "screenshots" / "q-001.png"
+    with virtual_display() as desktop, desktop.viewer(built, "--projector", "q", *plain):
+        desktop.wait_for(lambda picture: shows(picture, signal, 300, 200))
+        desktop.send("mousemove 400 300 key F12")
+        assert shows(desktop.wait_for(lambda _: shot.exists()), shot, 300, 200)
+        desktop.changes("key i")
+    with virtual_display() as desktop, desktop.viewer(built, "--stereo", "quad") as viewer:
+        assert viewer.wait(60) == 1  # this driver has none
+
+
 def test_gray_codes_fill_the_screen_pixel_for_pixel(project):
     project.run("patterns", "--size", "640x480", "-o", "p")
     first, second = (np.asarray(Image.open(project.root / "p" / f"0{n}.png")) for n in (0, 2))

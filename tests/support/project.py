@@ -112,11 +112,11 @@ def read_until(process, words):
     return said
 
 
-def wait_until(condition):
+def wait_until(condition, interval=0.01):
     deadline = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(interval)
 
 
 def flip_bit(path, fraction):

@@ -10,9 +10,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from cavebake.errors import UserError
+from cavebake.sniff import sniff
 
 from ... import limits
-from ...sniff import sniff
 from ..model import MalformedError, Model, Piece
 
 READERS = {

@@ -7,9 +7,10 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
+from cavebake.text import decode
+
 from ... import limits
 from ...paths import same_name
-from ...text import decode
 from ..model import MalformedError
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from cavebake.artifacts.formats import Texture
 from cavebake.errors import UserError
 from cavebake.geometry import Array, unit, world_from_camera
+from cavebake.sniff import sniff
 
 from ...paths import same_name, side_file
-from ...sniff import sniff
 from ..model import PLAIN, Finish, MalformedError, Model, Piece
 from .archive import Archive, parse_xml
 from .collada_geometry import Document, numbers, read_geometry

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.text import decode
 
 from ... import limits
 from ...paths import side_file
-from ...text import decode
 from ..model import MalformedError
 
 Json = dict[str, Any]

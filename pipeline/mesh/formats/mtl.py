@@ -10,9 +10,9 @@ import numpy as np
 
 from cavebake.artifacts.formats import Texture
 from cavebake.geometry import Array
+from cavebake.text import read_text
 
 from ...paths import side_file
-from ...text import read_text
 from ..model import PLAIN, Finish
 from .numbers import tidied
 from .textures import load_pixels

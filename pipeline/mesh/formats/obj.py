@@ -15,10 +15,10 @@ import numpy as np
 from cavebake.colour import linear_from_srgb
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.text import read_text
 
 from ...grouping import distinct_rows
 from ...paths import same_name, side_file
-from ...text import read_text
 from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
 from . import mtl
 from .numbers import parse_numbers, tidied

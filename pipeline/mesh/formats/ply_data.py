@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.text import decode
 
 from ... import limits
-from ...text import decode
 from ..model import MalformedError
 from .numbers import parse_numbers
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from cavebake.errors import UserError
+from cavebake.text import read_text
 
-from ...text import read_text
 from ..model import MalformedError, Model
 from . import gltf
 

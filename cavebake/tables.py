@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cavebake.errors import UserError, suggest
-from cavebake.geometry import Array
-
+from .errors import UserError, suggest
+from .geometry import Array
 from .sniff import sniff
 from .text import read_text
 

@@ -3,8 +3,7 @@
 import re
 from pathlib import Path
 
-from cavebake.errors import UserError
-
+from .errors import UserError
 from .text import decode
 
 _BINARY = {

@@ -1,7 +1,7 @@
 import pytest
 
 from cavebake.errors import UserError
-from cavebake.pipeline.tables import read_table
+from cavebake.tables import read_table
 from support.system import FIXTURES
 
 

@@ -1,0 +1,50 @@
+"""The project file's table for a head tracker."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from cavebake.addresses import POSE_FIELDS, tracker_address
+from cavebake.artifacts.formats import TrackerEntry
+
+from ..units import METRES_PER_UNIT, UP_AXES
+from .values import NotNegative, Point, Table, Units, expected, one_of, whole_number
+
+
+def _source(value: Any) -> str:
+    if not isinstance(value, str):
+        raise expected('an address such as "dtrack://0.0.0.0:5000"', value)
+    tracker_address(value)
+    return value
+
+
+class Tracker(Table):
+    source: Annotated[str, PlainValidator(_source)] | None = None
+    body: Annotated[int, whole_number(0, 9999)] = 0
+    order: list[Annotated[str, one_of([*POSE_FIELDS, "skip"])]] = Field(
+        default_factory=lambda: [*POSE_FIELDS[:6]]
+    )
+    units: Units | None = None
+    axes: list[Annotated[str, one_of(UP_AXES)]] = Field(default_factory=lambda: ["x", "y", "z"])
+    rotation: Point = (0.0, 0.0, 0.0)
+    origin: Point | None = None
+    eye_offset: Point = (0.0, 0.0, 0.0)
+    smoothing: NotNegative = 0.0
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if sorted(axis[-1] for axis in self.axes) != ["x", "y", "z"]:
+            raise ValueError('axes names each of x, y and z once, such as ["x", "z", "-y"].')
+        named = [name for name in self.order if name != "skip"]
+        if len({*named}) < len(named) or not named or sum(n[0] == "q" for n in named) % 4:
+            raise ValueError("order names each value once, and all or none of qx, qy, qz and qw.")
+        return self
+
+    @property
+    def entry(self) -> TrackerEntry:
+        metres = METRES_PER_UNIT[self.units] if self.units else None
+        origin = [*self.origin] if self.origin else None
+        return TrackerEntry(
+            self.source, self.body, self.order, metres, self.axes, [*self.rotation], origin,
+            [*self.eye_offset], self.smoothing,
+        )  # fmt: skip

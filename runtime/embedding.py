@@ -1,0 +1,162 @@
+"""cavebake inside another PyOpenGL program. docs/embedding.md is the manual.
+
+Every call needs that program's OpenGL 3.3 context to be current, and leaves its state as it was.
+Matrices are 4 x 4 and act on column vectors, as in `projection @ view @ point`.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from OpenGL import GL
+
+from cavebake.errors import UserError, suggest
+from cavebake.geometry import Array, axes_of, world_from_camera
+
+from .camera import Camera, Viewpoint
+from .gl.guard import Snapshot, guarded, reset
+from .gl.program import Program
+from .gl.targets import SampledTarget, Size, Target
+from .projector import Correction
+from .selection import select
+from .show import Show
+from .state import State
+from .tone import Adapting, Tone
+
+_NEAR = 0.02  # metres
+
+
+class BakedScene:
+    """Its coordinates are the scene's: metres, Y up."""
+
+    def __init__(self, build: str | os.PathLike[str], scene: str | None = None) -> None:
+        selection = select(Path(build), scene, None, None, None, None)
+        if selection.scene is None:
+            raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
+        with guarded():
+            self._show, self._depth = Show(selection), Program("position.vert", None)
+            self._scene, start = (
+                self._show.scene(selection.scene),
+                self._show.first_viewpoint(selection.scene, 60, (1, 1)),
+            )
+        self._state, self._adapting, self._drawn = (
+            State(selection.scene, selection.light, start),
+            Adapting(),
+            0.0,
+        )
+        self.lights: list[str] = [*selection.contents.lights]
+        self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
+
+    def draw(
+        self, view: ArrayLike, projection: ArrayLike, *, light: str | None = None,
+        turn: float = 0.0, exposure: float = 0.0, tone_map: bool = True,
+    ) -> None:  # fmt: skip
+        """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
+        without `tone_map` radiance in cd/m2. `projection` is a perspective."""
+        if light and light not in self.lights:
+            raise UserError(f"There is no light '{light}'. {suggest(light, self.lights)}")
+        state = replace(self._state, light=light or self._state.light, turn=turn, exposure=exposure)
+        clip = np.asarray(projection, float) @ np.asarray(view, float)
+        clip[:, 3] += clip[:, :3] @ self._scene.origin
+        with guarded() as theirs:
+            renderer, size = self._show.kit.renderer, (theirs.viewport[2], theirs.viewport[3])
+            image = renderer.radiance(self._show.world(state), _camera(clip), size)
+            if tone_map:
+                image = renderer.tone_mapped(image, self._tone(state, image))
+            theirs.bind_framebuffer()
+            GL.glEnable(GL.GL_DEPTH_TEST)
+            GL.glDepthFunc(GL.GL_ALWAYS)
+            renderer.copy(image)
+            GL.glDepthFunc(GL.GL_LESS)
+            GL.glColorMask(False, False, False, False)
+            self._depth.use(clip_from_scene=clip)
+            self._scene.draw_faces(self._scene.runs.in_view(clip))
+
+    def release(self) -> None:
+        with guarded():
+            self._show.release()
+
+    def _tone(self, state: State, radiance: Target) -> Tone:
+        meter, now = self._show.kit.meters[None], time.monotonic()
+        if not meter.is_busy:
+            self._show.kit.renderer.measure(radiance, meter)
+        self._adapting.take(
+            self._show.readings([None], not self._adapting.has_started), now - self._drawn
+        )
+        self._drawn = now
+        return self._adapting.tone(state)
+
+
+class ProjectorPass:
+    """Its coordinates are the rig's."""
+
+    def __init__(
+        self, build: str | os.PathLike[str], projector: str, rig: str | None = None
+    ) -> None:
+        selection = replace(select(Path(build), None, None, rig, "white", None), only=(projector,))
+        assert selection.rig and selection.displays
+        self._name, self._side = projector, selection.rig.output(projector).eye
+        with guarded():
+            self._show, self._face = Show(selection), SampledTarget()
+            self.size: Size = self._show.projector(projector).size
+
+    def draw(
+        self, render: Callable[[Array, Array], object], *, head: ArrayLike | None = None,
+        facing: tuple[float, float, float] = (0, 0, 0), hot_spots: float = 1.0, gain: float = 1.0,
+    ) -> None:  # fmt: skip
+        """Calls `render(view, projection)` one to six times, with a cleared framebuffer bound, for
+        linear colour from 0 to 1. Then fills the viewport, of `size`, with the signal."""
+        state = State(
+            None,
+            None,
+            Viewpoint(np.zeros(3)),
+            head=None if head is None else np.asarray(head, float),
+            facing=axes_of(*facing),
+            correction=Correction(hot_spots=hot_spots, gain=gain),
+        )
+        with guarded() as theirs:
+            image = self._show.kit.warping.projected(
+                self._show.sight(state, self._name, self._side),
+                lambda camera, size: self._rendered(render, theirs, camera, size),
+                Tone(), None, "OPAQUE",
+            )  # fmt: skip
+            theirs.bind_framebuffer()
+            self._show.kit.renderer.copy(image)
+
+    def release(self) -> None:
+        with guarded():
+            self._show.release()
+            self._face.release()
+
+    def _rendered(
+        self, render: Callable[[Array, Array], object], theirs: Snapshot, camera: Camera, size: Size
+    ) -> Target:
+        self._face.begin(size)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        face = int(GL.glGetIntegerv(GL.GL_DRAW_FRAMEBUFFER_BINDING))
+        theirs.restore()
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, face)
+        GL.glViewport(0, 0, *size)
+        middle = camera.direction_from_place() @ [0.5, 0.5, 1]
+        view = _view_matrix(camera.position, world_from_camera(middle))
+        render(view, camera.clip_from_world(_NEAR) @ np.linalg.inv(view))
+        reset()
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, face)
+        return self._face.finish()
+
+
+def _view_matrix(position: Array, axes: Array) -> Array:
+    return np.vstack([np.column_stack([axes.T, -axes.T @ position]), [0, 0, 0, 1]])
+
+
+def _camera(clip: Array) -> Camera:
+    x, y, _, w = clip
+    if not w[:3].any():
+        raise UserError("The projection is no perspective. Transpose it if it is for row vectors.")
+    rows = np.array([(x + w) / 2, (y + w) / 2, w])
+    rays = np.linalg.inv(rows[:, :3])
+    return Camera(-rays @ rows[:, 3], rays * [1, 1, -1], np.array([[0, 0], [1, 1]]))

@@ -1,0 +1,1 @@
+"""A lead and its followers, drawing and swapping the same frame over ZeroMQ."""

@@ -1,0 +1,109 @@
+"""The lead's side of a frame. It waits for its followers, but never long for one."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from cavebake.adaptation import Reading
+from cavebake.errors import printable
+
+from ..state import State
+from ..tone import Tone
+from . import messages
+from .messages import Message, encode
+from .sockets import Link
+
+_PATIENCE, _MOST_PATIENCE = 0.5, 5.0  # seconds
+_MOST_FOLLOWERS = 256
+_MOST_AT_ONCE = 1000  # messages between two frames
+
+
+@dataclass
+class _Follower:
+    name: str
+    seconds: float  # that its frames take
+    frame: int = -1  # the last that it finished
+    readings: list[Reading] = field(default_factory=list)
+
+
+class Lead:
+    def __init__(self, link: Link, fingerprint: str) -> None:
+        self._link, self.fingerprint = link, fingerprint
+        self._followers: dict[bytes, _Follower] = {}
+        self._frame, self._sent = -1, 0.0
+        self._drawing: list[bytes] = []
+
+    @property
+    def has_followers(self) -> bool:
+        return bool(self._followers)
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [reading for follower in self._followers.values() for reading in follower.readings]
+
+    @property
+    def status(self) -> dict[str, str]:
+        return {f.name: f"{1000 * f.seconds:.0f} ms" for f in self._followers.values()} or {
+            "followers": "none"
+        }
+
+    def rebuilt(self, fingerprint: str) -> None:
+        if fingerprint != self.fingerprint:
+            self.fingerprint, self._followers = fingerprint, {}
+
+    def listen(self) -> None:
+        for _ in range(_MOST_AT_ONCE):
+            if not self._receive(0):
+                return
+
+    def announce(self, frame: int, state: State, tone: Tone) -> None:
+        self._frame, self._sent, self._drawing = frame, time.monotonic(), [*self._followers]
+        self._send(encode("frame", frame=frame, **messages.view_fields(state, tone)))
+
+    def release(self) -> None:
+        """Once all have drawn, or are given up on, they swap."""
+        while late := [key for key in self._drawing if self._followers[key].frame != self._frame]:
+            waited = time.monotonic() - self._sent
+            if not self._receive(0.02):
+                for key in late:
+                    if waited > min(_PATIENCE + 3 * self._followers[key].seconds, _MOST_PATIENCE):
+                        self._drop(key)
+            elif waited > _MOST_PATIENCE:
+                break
+        self._send(encode("swap", frame=self._frame))
+
+    def dismiss(self) -> None:
+        self._drawing = [*self._followers]
+        self._send(encode("quit"))
+
+    def _send(self, data: bytes) -> None:
+        for key in [*self._drawing]:
+            if not self._link.send(key, data):
+                self._drop(key)
+
+    def _drop(self, key: bytes) -> None:
+        print(f"{self._followers.pop(key).name} left.", flush=True)
+        self._link.send(key, encode("dropped"))  # if it is only slow, it need not wait for a swap
+        self._drawing.remove(key)
+
+    def _receive(self, seconds: float) -> bool:
+        if parts := self._link.receive(seconds):
+            with suppress(*messages.FAULTS):
+                self._take(parts[0], messages.decode(parts[1]))
+        return bool(parts)
+
+    def _take(self, key: bytes, message: Message) -> None:
+        if message["kind"] == "hello" and message["fingerprint"] != self.fingerprint:
+            self._link.send(key, encode("refused"))
+        elif message["kind"] == "hello" and key not in self._followers:
+            name, seconds = (
+                printable(str(message["name"])[:80]),
+                messages.numbers(message["seconds"], low=0),
+            )
+            if len(self._followers) < _MOST_FOLLOWERS:
+                self._followers[key] = _Follower(name, float(seconds))
+                print(f"{name} joined.", flush=True)
+        elif message["kind"] == "ready" and message["frame"] == self._frame:
+            follower = self._followers[key]
+            follower.readings = messages.readings_from(message["readings"])
+            follower.frame, follower.seconds = self._frame, time.monotonic() - self._sent

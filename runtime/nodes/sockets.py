@@ -1,0 +1,97 @@
+"""ZeroMQ sockets, with CURVE where there are keys."""
+
+from pathlib import Path
+from typing import Any
+
+import zmq
+import zmq.auth
+from zmq.auth.thread import ThreadAuthenticator
+
+from cavebake.addresses import host_and_port
+from cavebake.errors import UserError
+
+from .messages import LARGEST, PORT
+
+
+def write_keys(folder: Path) -> None:
+    if any(folder.glob("*")):
+        raise UserError(f"{folder} is not empty, and was left alone. Choose another folder.")
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    for name in ("lead", "follower"):
+        Path(zmq.auth.create_certificates(folder, name)[1]).chmod(0o600)
+
+
+class Link:
+    """One end. The lead's listens."""
+
+    def __init__(self, address: str, keys: Path | None, is_lead: bool) -> None:
+        try:
+            self.address = "tcp://{}:{}".format(
+                *host_and_port(address.removeprefix("tcp://"), PORT)
+            )
+        except ValueError as error:
+            raise UserError(str(error)) from None
+        self._context, self._guard = zmq.Context(), None
+        self.socket: Any = self._context.socket(zmq.ROUTER if is_lead else zmq.DEALER)
+        self.socket.maxmsgsize, self.socket.linger, self.socket.hwm = LARGEST, 200, 16
+        self.socket.heartbeat_ivl, self.socket.heartbeat_timeout = 1000, 5000  # for a pulled cable
+        try:
+            if keys:
+                self._guard = self._secure(keys, is_lead)
+            if is_lead:
+                self.socket.router_mandatory = True
+                self.socket.bind(self.address)
+            else:
+                self.socket.immediate = True
+                self.socket.connect(self.address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise UserError(
+                f"Cannot use {self.address} ({error.strerror}). A lead needs a free port on an IP "
+                "address of its own machine."
+            ) from None
+
+    def send(self, *parts: bytes) -> bool:
+        """Never waits."""
+        try:
+            self.socket.send_multipart(parts, zmq.NOBLOCK)
+        except zmq.ZMQError:
+            return False
+        return True
+
+    def receive(self, seconds: float) -> list[bytes]:
+        return self.socket.recv_multipart() if self.socket.poll(max(0, int(1000 * seconds))) else []
+
+    def close(self) -> None:
+        self.socket.close()
+        if self._guard:
+            self._guard.stop()
+        self._context.term()
+
+    def _secure(self, keys: Path, is_lead: bool) -> ThreadAuthenticator | None:
+        own, other = ("lead", "follower") if is_lead else ("follower", "lead")
+        try:
+            public, secret = zmq.auth.load_certificate(keys / f"{own}.key_secret")
+            theirs = zmq.auth.load_certificate(keys / f"{other}.key")[0]
+            self.socket.curve_publickey, self.socket.curve_secretkey = public, secret
+        except (OSError, ValueError, TypeError, zmq.ZMQError):
+            self.close()
+            raise UserError(
+                f"{keys} needs {own}.key_secret and {other}.key. Make them with `cavebake keys`."
+            ) from None
+        if not is_lead:
+            self.socket.curve_serverkey = theirs
+            return None
+        guard = ThreadAuthenticator(self._context)
+        guard.start()
+        guard.configure_curve_callback("*", _OnlyKey(theirs))
+        self.socket.curve_server = True
+        return guard
+
+
+class _OnlyKey:
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self._key

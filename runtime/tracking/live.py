@@ -1,0 +1,114 @@
+"""A tracker on the network, heard on a thread of its own. The head stays where it last was."""
+
+import socket
+import threading
+import time
+from contextlib import suppress
+
+from cavebake.addresses import LOOPBACK, TrackerAddress
+from cavebake.artifacts.formats import TrackerEntry
+from cavebake.errors import UserError
+
+from . import packets, vrpn
+from .packets import Pose
+from .room import Room, smoothed
+
+_TICK, _RETRY, _LOST, _SILENCE = 0.1, 0.5, 0.5, 10.0  # seconds
+
+
+class LiveTracker:
+    def __init__(self, address: TrackerAddress, keys: TrackerEntry, viewer: list[float]) -> None:
+        self._address, self._keys, self._room = address, keys, Room(keys, address.protocol, viewer)
+        self._pose: Pose | None = None
+        self.poses = self.malformed = 0
+        self._heard = self._seen = 0.0
+        self._trouble, self._stop = "", threading.Event()
+        work, arguments = (
+            (self._keep_connected, ())
+            if address.protocol == "vrpn"
+            else (self._listen, (self._bound(),))
+        )
+        self._thread = threading.Thread(target=work, args=arguments, daemon=True)
+        self._thread.start()
+
+    def pose(self) -> Pose | None:
+        return self._pose
+
+    @property
+    def status(self) -> str:
+        now, (protocol, host, port, _) = time.monotonic(), vars(self._address).values()
+        if self.poses and now - self._seen < _LOST:
+            state = "tracking"
+        elif self._heard and now - self._heard < _LOST:
+            state = "body not seen"
+        else:
+            alone = ", which only this machine reaches" * (host == LOOPBACK and protocol != "vrpn")
+            state = self._trouble or f"nothing arrives at {host}:{port}{alone}"
+        return f"{state}; {self.poses} poses, {self.malformed} malformed"
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(1)
+
+    def _bound(self) -> socket.socket:
+        port = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            port.bind((self._address.host, self._address.port))
+        except (OSError, TypeError) as error:
+            port.close()
+            raise UserError(
+                f"Cannot listen at {self._address.host}:{self._address.port} ({error}). "
+                "Name an address of this machine, and close other programs that use the port."
+            ) from None
+        port.settimeout(_TICK)
+        return port
+
+    def _listen(self, port: socket.socket) -> None:
+        with port:
+            while not self._stop.is_set():
+                try:
+                    packet, self._heard = port.recv(65536), time.monotonic()
+                    if marker := self._parsed(packet):
+                        self._take(marker)
+                except ValueError:
+                    self.malformed += 1
+                except OSError:
+                    continue
+
+    def _parsed(self, packet: bytes) -> Pose | None:
+        if self._address.protocol == "dtrack":
+            return packets.dtrack(packet, self._keys.body)
+        if self._address.protocol == "osc":
+            return packets.osc(packet, self._address.name, self._keys.order)
+        return packets.opentrack(packet)
+
+    def _keep_connected(self) -> None:
+        place = self._address.host, self._address.port
+        while not self._stop.is_set():
+            try:
+                with socket.create_connection(place, 2) as connection:
+                    self._converse(connection)
+            except (OSError, ValueError) as error:
+                self.malformed += isinstance(error, ValueError)
+                self._trouble = "retrying {}:{} ({})".format(*place, error)
+            self._stop.wait(_RETRY)
+
+    def _converse(self, connection: socket.socket) -> None:
+        stream, last = vrpn.Stream(self._address.name, self._keys.body), time.monotonic()
+        connection.sendall(vrpn.COOKIE)
+        connection.settimeout(_TICK)
+        self._trouble = f"connected, but {self._address.name} reports nothing"
+        while not self._stop.is_set() and time.monotonic() - last < _SILENCE:
+            with suppress(TimeoutError):
+                if not (data := connection.recv(65536)):
+                    raise ConnectionError("it hung up")
+                self._heard = last = time.monotonic()
+                for marker in stream.feed(data):
+                    self.malformed += marker is None
+                    if marker:
+                        self._take(marker)
+
+    def _take(self, marker: Pose) -> None:
+        now, head = time.monotonic(), self._room.head(marker)
+        self._pose = smoothed(self._pose, head, now - self._seen, self._keys.smoothing)
+        self._seen, self.poses = now, self.poses + 1

@@ -1,0 +1,55 @@
+"""A track in a table: seconds, and the head in the rig's metres and degrees."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.addresses import POSE_FIELDS
+from cavebake.errors import UserError
+from cavebake.geometry import angles_of
+from cavebake.tables import read_table
+
+from .packets import Pose
+from .room import between
+
+COLUMNS = ("time", *POSE_FIELDS[:6])
+
+
+class Recording:
+    status = "replaying a track"
+
+    def __init__(self, path: Path) -> None:
+        table = read_table(path)
+        rows = table.columns(COLUMNS if table.numbers_in_a_row > 4 else COLUMNS[:4])
+        if (
+            faulty := (np.diff(rows[:, 0], prepend=rows[0, 0]) < 0)
+            | (abs(rows[:, 1:]) > 1e5).any(axis=1)
+        ).any():
+            raise UserError(
+                f"{path}, line {table.rows[faulty.argmax()][0]}: the time runs back, or a value is "
+                "huge. Give rising seconds, then metres and degrees."
+            )
+        self._times, self._rows, self._started = (
+            rows[:, 0] - rows[0, 0],
+            rows[:, 1:],
+            time.monotonic(),
+        )
+        self.duration = float(self._times[-1])
+
+    def at(self, seconds: float) -> Pose:
+        place = float(np.interp(seconds, self._times, range(len(self._times))))
+        rows = self._rows[[int(place), int(np.ceil(place))]]
+        before, after = (Pose.of(dict(zip(POSE_FIELDS, row, strict=False))) for row in rows)
+        return between(before, after, place % 1)
+
+    def pose(self) -> Pose:
+        """It starts again at its end."""
+        return self.at((time.monotonic() - self._started) % (self.duration or 1.0))
+
+    def close(self) -> None:
+        """It holds nothing open."""
+
+
+def row_of(seconds: float, pose: Pose) -> list[str]:
+    return [f"{value:.4f}" for value in (seconds, *pose.position, *angles_of(pose.axes))]

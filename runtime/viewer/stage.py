@@ -1,0 +1,154 @@
+"""The displays of one node: a window for each, or none at all."""
+
+import json
+import time
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import Any, TextIO
+
+from OpenGL import GL
+
+from cavebake.adaptation import Reading
+from cavebake.errors import UserError
+from cavebake.images import write_image
+
+from ..gl.targets import Size
+from ..show import Display, Show
+from ..state import State
+from ..tone import Tone
+from .overlay import Overlay
+
+_OVERLAY_INTERVAL = 0.5  # seconds
+
+
+class Stage:
+    def __init__(
+        self,
+        context: Any,
+        show: Show,
+        size: Size,
+        monitor: str | None,
+        frames: int | None,
+        log: TextIO | None,
+    ) -> None:
+        """Without a context it draws off screen."""
+        self.show, self.size, self._context, self._monitor = show, size, context, monitor
+        self._frames_left, self._log = frames, log
+        self.on_new_window: Callable[[Any], None] = self._close_on_escape
+        self.help: dict[str, str] | None = None
+        self.shows_status = False
+        self._overlay, self._seconds, self._started, self._told = Overlay(), 0.0, 0.0, 0.0
+        self._windows: dict[Display, Any] = {}
+        self._layout: object = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._frames_left != 0 and not any(w.is_closing for w in self._windows.values())
+
+    @property
+    def is_counting(self) -> bool:
+        return self._frames_left is not None
+
+    def take_up(self, show: Show) -> None:
+        """The windows open again only if a build has changed them."""
+        self.show, rig = show, show.selection.rig
+        sizes = {
+            name: show.projector(name).size if name else self.size
+            for name in show.selection.displays
+        }
+        outputs = {name: rig.output(name) if rig and name else None for name in sizes}
+        if self._context and (sizes, outputs) != self._layout:
+            from .window import open_windows
+
+            for window in self._windows.values():
+                window.close()
+            if self._monitor and len(sizes) > 1:
+                raise UserError(
+                    "--monitor takes one display. Add --projector, or use the key monitor."
+                )
+            self._windows = open_windows(
+                self._context, sizes, outputs, self._monitor, show.selection.stereo == "quad"
+            )
+            for window in self._windows.values():
+                self.on_new_window(window.handle)
+        self._layout = sizes, outputs
+
+    def readings(self) -> list[Reading]:
+        return self.show.readings(self.show.selection.displays)
+
+    def measured(self, state: State) -> list[Reading]:
+        return [
+            r
+            for name in self.show.selection.displays
+            for r in self.show.measured(state, name, self._size_of(name))
+        ]
+
+    def draw(self, state: State, tone: Tone, status: dict[str, str]) -> None:
+        """Nothing shows until `swap`."""
+        self._started = time.monotonic()
+        if self.help:
+            self._overlay.write(self.help)
+        elif self.shows_status and self._started > self._told + _OVERLAY_INTERVAL:
+            self._overlay.write({"frame": f"{1000 * self._seconds:.1f} ms"} | status)
+            self._told = self._started
+        names = (
+            [state.pattern]
+            if state.pattern
+            else [
+                state.scene and state.scene.name,
+                state.timeline.name if state.timeline else state.light,
+            ]
+        )
+        for name in self.show.selection.displays:
+            images = self.show.images(state, name, self._size_of(name), tone)
+            for image in images if self.help or self.shows_status else ():
+                self._overlay.draw_over(image)
+            if window := self._windows.get(name):
+                window.take(
+                    images, f"cavebake {name or 'view'}: {', '.join(map(str, filter(None, names)))}"
+                )
+
+    def swap(self, frame: int, tone: Tone) -> None:
+        for window in reversed(self._windows.values()):  # the first one waits for the refresh
+            window.swap()
+        if not self._windows:
+            GL.glFinish()
+        self._seconds = time.monotonic() - self._started
+        self._frames_left = self._frames_left and self._frames_left - 1
+        if self._log:
+            line = {
+                "frame": frame,
+                "adaptation": tone.adaptation,
+                "seconds": round(self._seconds, 5),
+            }
+            print(json.dumps(line), file=self._log, flush=True)
+
+    def poll(self, seconds: float) -> None:
+        """Takes input, waiting this long for some."""
+        if not self._context:
+            return time.sleep(seconds)
+        import glfw
+
+        glfw.wait_events_timeout(seconds) if seconds else glfw.poll_events()
+
+    def photograph(self, state: State, tone: Tone) -> None:
+        for name in self.show.selection.displays:
+            paths = (
+                Path("screenshots", f"{name or 'view'}-{number:03}.png") for number in count(1)
+            )
+            path = next(path for path in paths if not path.exists())
+            write_image(path, self.show.images(state, name, self._size_of(name), tone)[0].read())
+            print(path, flush=True)
+
+    def _size_of(self, name: Display) -> Size:
+        return self._windows[name].size if name in self._windows else self.size
+
+    @staticmethod
+    def _close_on_escape(handle: Any) -> None:
+        import glfw
+
+        glfw.set_key_callback(
+            handle,
+            lambda _, code, *rest: glfw.set_window_should_close(handle, code == glfw.KEY_ESCAPE),
+        )

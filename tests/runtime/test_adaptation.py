@@ -1,0 +1,115 @@
+import shutil
+import subprocess
+
+import cv2
+import numpy as np
+import pytest
+
+from cavebake.adaptation import Eye, Goal
+from support.project import read_exr, sky_directions, write_exr
+from support.system import lacking
+
+WALLS = """
+[light.l]
+map = "sky.exr"
+[rig.r]
+viewer = [0, 0, 0]
+levelling = 0
+surface = [{ plane.corners = [[-1, -1, -1], [1, -1, -1], [1, 1, -1], [-1, 1, -1]] }, { plane.corners = [[1, -1, -1], [1, -1, 1], [1, 1, 1], [1, 1, -1]] }]
+projector.front = { size = [200, 200], fov = 90, position = [0, 0, 0], look = [0, 0, -1] }
+projector.right = { size = [200, 200], fov = 90, position = [0, 0, 0], look = [1, 0, 0] }
+"""
+
+
+def test_the_curve_is_pfstmos_drago(gl, tmp_path):
+    if not shutil.which("pfstmo_drago03"):
+        lacking("needs pfstmo: sudo apt-get install pfstools pfstmo")
+    from OpenGL import GL
+
+    from cavebake.runtime.gl.storage import Image
+    from cavebake.runtime.gl.targets import Target
+    from cavebake.runtime.renderer import Renderer
+    from cavebake.runtime.tone import Tone
+
+    grey = np.geomspace(0.1, 3e4, 4096, dtype=np.float32).reshape(64, 64)
+    cv2.imwrite(str(tmp_path / "in.pfm"), np.dstack([grey] * 3))
+    subprocess.run(
+        "pfsinpfm in.pfm | pfstmo_drago03 --bias 0.85 | pfsoutpfm out.pfm",
+        shell=True,
+        cwd=tmp_path,
+        check=True,
+    )
+    radiance = Target()
+    radiance.image, radiance.size = (
+        Image.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F),
+        (64, 64),
+    )
+    signal = (
+        Renderer().tone_mapped(radiance, Tone(Goal(np.exp(np.log(grey).mean()), grey.max()))).read()
+    )
+    linear = np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
+    np.testing.assert_allclose(linear, cv2.imread(str(tmp_path / "out.pfm"), -1), rtol=2e-3)
+
+
+@pytest.mark.parametrize("rate", [7, 60, 1000])
+def test_a_step_of_light_follows_the_published_constants(rate):
+    def after(seconds, start, end):
+        eye, steps = Eye.settled(Goal(start, 9 * start)), max(1, min(round(seconds * rate), 3000))
+        for _ in range(steps):
+            eye = eye.after(seconds / steps, Goal(end, 9 * end))
+        return eye
+
+    assert after(0.08, 1000, 100).levels[0] == pytest.approx(100 + 900 / np.e)
+    assert after(0.08, 1000, 100).white == pytest.approx(900 + 8100 / np.e)
+    assert after(0.15, 1000, 100).levels[1] == pytest.approx(100 + 900 / np.e)
+    assert after(110, 2e6, 1e-9).pigments[0] == pytest.approx(1 - 0.5 / np.e)
+    assert after(400, 0.04, 1e-9).pigments[1] == pytest.approx(1 - 0.5 / np.e)
+    assert after(1, 1e-3, 1e4).pigments[1] == pytest.approx(0.04 / (0.04 + 1e4))  # no overshoot
+    assert after(5, 100, 1e-3).felt.average > 10 * after(1500, 100, 1e-3).felt.average
+
+
+def test_two_walls_share_one_curve_and_the_gaze_sets_it(project, gl):
+    ways = sky_directions(128)
+    write_exr(project.assets / "sky.exr", np.repeat(10 ** (2 + 1.5 * ways[..., :1]), 3, axis=2))
+    project.write(WALLS).bake()
+    for yaw in (0, 45, 80):  # at 45 each wall holds half the fovea
+        drives = project.drives("--rig", "r", "--facing", f"{yaw},0,0")
+        np.testing.assert_allclose(drives["front"][:, -1], drives["right"][:, 0], rtol=0.01)
+        average = 10 ** (2 + 1.5 * np.sin(np.radians(yaw)) * (1 + np.cos(np.radians(10))) / 2)
+        level, top = 100 / average, 10**3.5 / average
+        ahead = (
+            np.log1p(level)
+            / np.log10(1 + top)
+            / np.log(2 + 8 * (level / top) ** (np.log(0.85) / np.log(0.5)))
+        )
+        assert drives["front"][99:101, 99:101].mean() == pytest.approx(ahead, rel=0.03)
+
+
+def test_a_look_from_the_bright_to_the_dark_clears_with_time(project, gl):
+    write_exr(
+        project.assets / "sky.exr",
+        np.where(sky_directions(64)[..., :1] > 0.8, 1e4, 10) * np.ones(3),
+    )
+    (project.root / "look.csv").write_text(
+        "time;x;y;z;yaw;pitch;roll\n5;0;0;0;90;0;0\n5,01;0;0;0;0;0;0\n6;0;0;0;0;0;0\n"
+    )
+    project.write(WALLS).bake()
+    project.run(
+        "render",
+        "--tracker",
+        "look.csv",
+        "--projector",
+        "front",
+        "--fps",
+        10,
+        "--format",
+        "exr",
+        "-o",
+        "frames",
+    )
+    ahead = [
+        read_exr(path)[100, 100, 1]
+        for path in sorted((project.root / "frames" / "front").iterdir())
+    ]
+    assert len(ahead) == 11 and (np.diff(ahead) > 0).all() and ahead[1] < 0.05 * ahead[-1]
+    assert ahead[-1] == pytest.approx(project.drives("--rig", "r")["front"][100, 100, 1], rel=0.03)

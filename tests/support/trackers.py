@@ -1,0 +1,89 @@
+"""Packets as each tracker sends them, and a VRPN server."""
+
+import socket
+import struct
+import threading
+from contextlib import contextmanager
+
+from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(socket.AF_INET, kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def dtrack(position, rotation, body=1, quality=1):
+    matrix = " ".join(f"{value:.6f}" for value in rotation.as_matrix().T.ravel())
+    bodies = "[0 1.000][9 9 9 0 0 0][1 0 0 0 1 0 0 0 1] [{} {}][{} {} {} 0 0 0][{}]".format(
+        body, quality, *(1000 * position), matrix
+    )
+    return f"fr 21753\r\nts 39596.02\r\n6dcal 2\r\n6d 2 {bodies}\r\n6df2 0 0\r\n\0".encode()
+
+
+def opentrack(position, rotation):
+    return struct.pack(
+        "<6d", *(100 * position), *rotation.as_euler("YXZ", degrees=True) * [-1, 1, -1]
+    )
+
+
+def osc(position, rotation):
+    bundle = OscBundleBuilder(IMMEDIATELY)
+    for address, values in (
+        ("/hand", ["left"]),
+        ("/head", [7, *rotation.as_quat().tolist(), *position.tolist()]),
+    ):
+        message = OscMessageBuilder(address)
+        for value in values:
+            message.add_arg(value)
+        bundle.add_content(message.build())
+    return bundle.build().dgram
+
+
+def vrpn(position, rotation, sensor=1):
+    def message(sender, kind, payload):
+        return (
+            struct.pack(">IIIiiI", 24 + len(payload), 1, 0, sender, kind, 0)
+            + payload
+            + bytes(-len(payload) % 8)
+        )
+
+    def name(text):
+        return struct.pack(">I", len(text) + 1) + text + b"\0"
+
+    report = struct.pack(">ii7d", sensor, 0, *position, *rotation.as_quat())
+    names = (
+        message(2, -1, name(b"Tracker0"))
+        + message(3, -1, name(b"Wand"))
+        + message(5, -2, name(b"vrpn_Tracker Pos_Quat"))
+    )
+    return (
+        b"vrpn: ver. 07.35  0\0\0\0\0\0"
+        + names
+        + message(2, 5, report)
+        + message(3, 5, report[:8] + bytes(56))
+    )
+
+
+@contextmanager
+def vrpn_server(port, data):
+    """Serves one client, a few bytes at a time."""
+    with socket.create_server(("127.0.0.1", port)) as server:
+        server.settimeout(30)
+        done = threading.Event()
+
+        def serve():
+            with server.accept()[0] as client:
+                assert client.recv(24).startswith(b"vrpn: ver. 07.")
+                for start in range(0, len(data), 7):
+                    client.sendall(data[start : start + 7])
+                done.wait()
+
+        (thread := threading.Thread(target=serve)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
