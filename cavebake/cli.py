@@ -18,6 +18,7 @@ COMMANDS = {
     "patterns": "cavebake.pipeline.calibration.commands",
     "calibrate": "cavebake.pipeline.calibration.commands",
     "simulate": "cavebake.pipeline.simulation.commands",
+    "legibility": "cavebake.pipeline.legibility.commands",
     "render": "cavebake.runtime.commands",
     "view": "cavebake.runtime.viewer.commands",
     "track": "cavebake.runtime.tracking.commands",

@@ -64,7 +64,14 @@ def cluster_colours(
 ) -> Array:
     """(clusters, components, 3). The arrays are a `Transfer`'s."""
     terms = bases.shape[2] - len(responses) - 3
+    direct, others = light_terms(terms, responses, glow, lighting)
+    return (bases[..., :terms] @ direct) * direct_tints[:, None] + bases[..., terms:] @ others
+
+
+def light_terms(
+    terms: int, responses: Array, glow: Array, lighting: Lighting
+) -> tuple[Array, Array]:
+    """What the bases multiply: (terms, 3) for direct light, and (3 + R, 3) for the rest."""
     direct = without_ringing(lighting.coefficients, harmonics.bands_of(terms)).astype(np.float32)
     bounced = glow + np.einsum("rcd,dc->rc", responses, cell_radiance(lighting, responses.shape[2]))
-    others = np.vstack([np.diag(direct[0] / np.sqrt(4 * np.pi)), bounced]).astype(np.float32)
-    return (bases[..., :terms] @ direct) * direct_tints[:, None] + bases[..., terms:] @ others
+    return direct, np.vstack([np.diag(direct[0] / np.sqrt(4 * np.pi)), bounced]).astype(np.float32)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.errors import UserError
+from cavebake.options import FILE
 
 from .context import open_offscreen
 from .options import shared_options
@@ -31,11 +32,16 @@ if TYPE_CHECKING:
     "-o", "--output", required=True, type=click.Path(path_type=Path),
     help="A .png, or an .exr in cd/m2. For a rig, or for frames, a folder.",
 )  # fmt: skip
-def render(output: Path, extension: str | None, fps: int, **options: Any) -> None:
+@click.option("--light-file", type=FILE, hidden=True)
+def render(
+    output: Path, extension: str | None, fps: int, light_file: Path | None, **options: Any
+) -> None:
     """Write a picture of a scene, a rig's projector images, or frames. Needs no display."""
     if options["stereo"] == "quad" or "://" in (options["tracker"] or ""):
         raise UserError("A quad buffer and a live tracker are for `cavebake view`. Leave them out.")
     selection, size = selection_from(options), options["size"]
+    if light_file:
+        selection = replace(selection, light=light_file.name, light_file=light_file, timeline=None)
     track = (
         Recording(Path(options["tracker"])) if options["tracker"] not in (None, "none") else None
     )

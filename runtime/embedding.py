@@ -34,7 +34,7 @@ class BakedScene:
     """Its coordinates are the scene's: metres, Y up."""
 
     def __init__(self, build: str | os.PathLike[str], scene: str | None = None) -> None:
-        selection = select(Path(build), scene, None, None, None, None)
+        selection = replace(select(Path(build), scene, None, None, None, None), is_live=True)
         if selection.scene is None:
             raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
         with guarded():
@@ -64,7 +64,9 @@ class BakedScene:
         clip[:, 3] += clip[:, :3] @ self._scene.origin
         with guarded() as theirs:
             renderer, size = self._show.kit.renderer, (theirs.viewport[2], theirs.viewport[3])
-            image = renderer.radiance(self._show.world(state), _camera(clip), size)
+            state = replace(state, viewpoint=Viewpoint((camera := _camera(clip)).position))
+            self._show.load(state)
+            image = renderer.radiance(self._show.world(state), camera, size)
             if tone_map:
                 image = renderer.tone_mapped(image, self._tone(state, image))
             theirs.bind_framebuffer()

@@ -40,13 +40,17 @@ class Moment:
             max(a.sun_radius, b.sun_radius),
         )
 
+    @property
+    def disc(self) -> Array:
+        return self._mixed(self.first.disc, self.second.disc)
+
     def sky_uniforms(self) -> dict[str, object]:
         return {
             "sky": self.first.sky,
             "next_sky": self.second.sky,
             "fade": self.fade,
             "sun_direction": self._sun_direction(),
-            "disc_illuminance": self._mixed(self.first.disc, self.second.disc),
+            "disc_illuminance": self.disc,
             "disc_radius": max(light.lighting.sun_radius for light in (self.first, self.second)),
         }
 

@@ -3,7 +3,7 @@
 import click
 
 from cavebake.canvas import LAYOUTS
-from cavebake.options import FILE, FOLDER, all_of, finite, number, point, size
+from cavebake.options import FILE, FOLDER, all_of, direction, finite, number, point, size
 
 PACKINGS = ("side-by-side", "top-bottom", "anaglyph")
 
@@ -38,6 +38,7 @@ shared_options = all_of(
     click.option(
         "--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1."
     ),
+    click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
     click.option("--two-pass", is_flag=True, help="Resample even where one pass is enough."),
     click.option("--no-blend", is_flag=True, help="Leave out blending, levelling and black lift."),
     number("--hot-spots", 1, "STRENGTH", "Of their correction.", click.FloatRange(0, 2)),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from OpenGL import GL
@@ -19,6 +20,9 @@ from .partition import Partition, settings_of
 from .scene import GpuScene
 from .tone import Tone
 
+if TYPE_CHECKING:
+    from .panels.drawing import Panels
+
 _METER_SIDE = 192
 
 
@@ -26,6 +30,7 @@ _METER_SIDE = 192
 class World:
     scene: GpuScene | None
     light: Moment
+    panels: "Panels | None" = None
 
 
 class Renderer:
@@ -47,6 +52,8 @@ class Renderer:
             world.scene.light_with(world.light)
             self._view.begin(size)
             world.scene.draw_opaque(camera, partition)
+            if world.panels:
+                world.panels.draw(world.scene.clip(camera), camera.position, partition)
         (flags, uniforms), rays = settings_of(partition), camera.direction_from_place()
         uniforms |= world.light.sky_uniforms() | ({"scene_from_place": rays} if flags else {})
         self._pass("sky.frag", *flags).run(

@@ -16,11 +16,13 @@ class Residents:
 
     def __init__(self, folder: BuildFolder) -> None:
         self._folder = folder
-        self._held: dict[Path, tuple[str, Any]] = {}  # the least recently used first
+        self._held: dict[Path, tuple[str | None, Any]] = {}  # the least recently used first
 
     def get(self, path: Path, kind: type[A], upload: Callable[[A], G]) -> G:
         if path not in self._held:
-            digest = self._folder.listed_digest(path)
+            digest = (
+                self._folder.listed_digest(path) if path.is_relative_to(self._folder.root) else None
+            )
             with store.opened(path, kind, digest) as artifact:
                 self._held[path] = digest, upload(artifact)
         self._held[path] = self._held.pop(path)

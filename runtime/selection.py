@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cavebake.artifacts import store
-from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import UserError, suggest
 
@@ -22,6 +22,8 @@ class Selection:
     image: Path | None = None
     layout: str | None = None
     stereo: str | None = None  # for the displays that have no eye of their own
+    is_live: bool = False  # whether panels refine while frames go on
+    light_file: Path | None = None  # an artifact from outside the build, for the report
     only: tuple[str | None, ...] = ()  # of the rig's projectors; None is a monitor
 
     @property
@@ -90,19 +92,3 @@ def _check_name(kind: str, name: str | None, names: Sequence[str]) -> None:
             f"There is no {kind} '{name}' in this build. {suggest(name, names)} "
             "If it is new in the project file, run `cavebake build bake`."
         )
-
-
-def find_folder(build: Path | None) -> BuildFolder:
-    if build is not None:
-        return BuildFolder(build)
-    here = Path.cwd()
-    for place in (here, *here.parents):
-        for folder in (BuildFolder(place / "build"), BuildFolder(place)):
-            if folder.contents.is_file():
-                return folder
-        if (place / "assets" / "cavebake.toml").is_file():
-            raise UserError(f"The project in {place} is not built yet. Run `cavebake build bake`.")
-    raise UserError(
-        f"There is no build folder in {here} or above it. "
-        "Go to a project and run `cavebake build bake`, or name a folder with --build."
-    )

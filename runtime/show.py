@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from cavebake.adaptation import Reading
-from cavebake.artifacts.formats import Light, ProjectorMaps, SceneEntry, Transfer
+from cavebake.artifacts.formats import ProjectorMaps, SceneEntry
 
 from .camera import Camera, Viewpoint, first_viewpoint
 from .faces import cube_towards
 from .gl.targets import Size, Target
-from .light import GpuLight, Moment
 from .meter import Meter
 from .partition import Partition
 from .picture import Picture
@@ -27,13 +26,12 @@ from .scene import GpuScene
 from .seat import SIDES, Seat
 from .selection import Selection
 from .state import State
-from .timeline import heading_at, lights_at
 from .tone import Tone
 from .warping import Sight, Warping
+from .worlds import Worlds
 
 Display = str | None
 
-_LIGHTS_KEPT = 8
 _EYE_DISTANCE = 0.064
 
 
@@ -59,14 +57,15 @@ class Show:
         self.residents: Residents = (
             earlier.residents.still_listed() if earlier else Residents(selection.folder)
         )
+        self.worlds = Worlds(selection, self.residents, self.kit.renderer.plain_light)
 
     @property
     def is_unsettled(self) -> bool:
         """Whether the same state, drawn again, would tell or show more."""
-        return bool(self._unmetered)
+        return bool(self._unmetered or (self.worlds.panels and self.worlds.panels.has_news))
 
     def scene(self, entry: SceneEntry) -> GpuScene:
-        return self.residents.get(self.selection.folder.transfer(entry.name), Transfer, GpuScene)
+        return self.worlds.scene(entry)
 
     def projector(self, name: str) -> GpuProjector:
         assert self.selection.rig
@@ -74,11 +73,11 @@ class Show:
         return self.residents.get(path, ProjectorMaps, GpuProjector)
 
     def load(self, state: State) -> None:
-        """All that this state needs, now instead of when it is drawn."""
+        """Before each frame: all that this state needs but the projectors."""
         if not state.pattern:
             self.world(state)
-        for name in filter(None, self.selection.displays):
-            self.projector(name)
+        if self.worlds.panels:
+            self.worlds.panels.take_news()  # once a frame, so that all displays show the same
 
     def first_viewpoint(
         self, entry: SceneEntry | None, fov: float, size: Size, seat: int = 0
@@ -140,12 +139,10 @@ class Show:
         return Sight(projector, seat, side, state.correction, partition)
 
     def world(self, state: State) -> World:
-        scene = self.scene(state.scene) if state.scene else None
-        if state.timeline is None:
-            return World(scene, Moment(light := self._light(state.light), light, turn=state.turn))
-        first, second, fade = lights_at(state.timeline, state.time)
-        turn = state.turn + heading_at(state.timeline, state.time)
-        return World(scene, Moment(self._light(first), self._light(second), fade, turn))
+        seat = self.seat(state)
+        return self.worlds.at(
+            state, seat.in_scene(seat.head if state.steady_head is None else state.steady_head)
+        )
 
     def seat(self, state: State) -> Seat:
         rig = self.selection.rig
@@ -157,7 +154,7 @@ class Show:
 
     def release(self) -> None:
         kit = self.kit
-        parts: list[Any] = [self.residents, kit.renderer, kit.warping, kit.left]
+        parts: list[Any] = [self.worlds, self.residents, kit.renderer, kit.warping, kit.left]
         for part in (*parts, *kit.meters.values()):
             part.release()
 
@@ -194,11 +191,3 @@ class Show:
             return self.kit.warping.painted(sight, "picture.frag", own)
         own |= {"grid": state.pattern in ("grid", "image"), "head": sight.seat.head}
         return self.kit.warping.painted(sight, "pattern.frag", own)
-
-    def _light(self, name: str | None) -> GpuLight:
-        """The last few stay on the GPU: a sequence may be too long for it."""
-        if name is None:
-            return self.kit.renderer.plain_light
-        light = self.residents.get(self.selection.folder.light(name), Light, GpuLight)
-        self.residents.keep_newest(GpuLight, _LIGHTS_KEPT)
-        return light

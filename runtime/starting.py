@@ -40,6 +40,8 @@ def selection_from(options: Options) -> Selection:
         stereo=options["stereo"],
         only=only,
     )
+    if options["look"] and selection.scene:
+        selection = replace(selection, scene=replace(selection.scene, look=options["look"]))
     if (options["head"] or options["facing"]) and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
     if options["time"] is not None and not (selection.timeline or options["tracker"]):

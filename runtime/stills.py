@@ -41,6 +41,7 @@ def _pictures(
 ) -> Iterator[tuple[Display, Array]]:
     linear, rig = extension == "exr", show.selection.rig
     state = replace(state, correction=replace(state.correction, linear=linear))
+    show.load(state)
     if linear and not rig:
         yield None, show.radiance(state, size).read()
         return

@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 import OpenEXR
 
-from .cabin import cabin
+from .cabin import cabin, street_map
 from .skies import overcast, sunset
 
 folder = Path(__file__).parent.parent
 cabin().export(folder / "cabin.glb")
+street_map().save(folder / "map.png")
 cv2.imwrite(str(folder / "overcast.hdr"), overcast()[..., ::-1].astype(np.float32))
 header = {"compression": OpenEXR.PIZ_COMPRESSION, "type": OpenEXR.scanlineimage}
 OpenEXR.File(header, {"RGB": sunset().astype(np.float16)}).write(str(folder / "sunset.exr"))

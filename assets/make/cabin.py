@@ -32,7 +32,7 @@ _MIRROR = np.array([-1, 1, 1])
 
 def cabin() -> trimesh.Scene:
     random, scene = np.random.default_rng(1), trimesh.Scene()
-    images = {"Map": _map(), "Dials": _dials()}
+    images = {"Map": street_map(), "Dials": _dials()}
     materials = {
         name: trimesh.visual.material.PBRMaterial(
             name,
@@ -150,7 +150,7 @@ def _cockpit() -> Iterator[Part]:
         yield "Spoke", "Metal", rod(hub, hub + spoke, 0.013)
 
 
-def _map() -> Image.Image:
+def street_map() -> Image.Image:
     image = Image.new("RGB", (256, 144), (196, 208, 196))
     draw = ImageDraw.Draw(image)
     draw.ellipse((170, -30, 300, 70), (110, 170, 220))

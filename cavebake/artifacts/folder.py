@@ -34,6 +34,9 @@ class BuildFolder:
     def transfer(self, scene: str) -> Path:
         return self.root / "scenes" / scene / "transfer.h5"
 
+    def panel(self, scene: str, panel: str) -> Path:
+        return self.root / "scenes" / scene / "panels" / f"{panel}.h5"
+
     def light(self, light: str) -> Path:
         return self.root / "lights" / f"{light}.h5"
 
@@ -58,6 +61,9 @@ class BuildFolder:
     def projector_picture(self, rig: str, projector: str) -> Path:
         return self.report.parent / "rigs" / rig / f"{projector}.png"
 
+    def panel_picture(self, scene: str, panel: str, kind: str) -> Path:
+        return self.report.parent / "panels" / scene / panel / f"{kind}.png"
+
     def leak_picture(self, scene: str) -> Path:
         return self.report.parent / "leaks" / f"{scene}.png"
 
@@ -74,3 +80,19 @@ class BuildFolder:
             )
         entry = manifest.read(self.manifest).get(self.place(path))
         return entry.digest if entry else ""
+
+
+def find_folder(build: Path | None) -> BuildFolder:
+    if build is not None:
+        return BuildFolder(build)
+    here = Path.cwd()
+    for place in (here, *here.parents):
+        for folder in (BuildFolder(place / "build"), BuildFolder(place)):
+            if folder.contents.is_file():
+                return folder
+        if (place / "assets" / "cavebake.toml").is_file():
+            raise UserError(f"The project in {place} is not built yet. Run `cavebake build bake`.")
+    raise UserError(
+        f"There is no build folder in {here} or above it. "
+        "Go to a project and run `cavebake build bake`, or name a folder with --build."
+    )

@@ -25,7 +25,7 @@ def changes(old: BuildFolder, new: BuildFolder) -> Iterator[tuple[str, Change]]:
     """An artifact that only one side has is beyond every limit for its kind."""
     before, after = manifest.read(old.manifest), manifest.read(new.manifest)
     for place, entry in sorted((before | after).items()):
-        if (group := entry.task.partition(":")[0]) not in (*_LIMITS, "contents", "mesh"):
+        if (group := entry.task.partition(":")[0]) not in (*_LIMITS, "contents", "mesh", "panel"):
             continue
         if place not in before or place not in after:
             figures = dict.fromkeys(_LIMITS.get(group, []), math.inf)
@@ -49,6 +49,8 @@ def _measured(group: str, place: str, old: BuildFolder, new: BuildFolder) -> Cha
         return measures.of_contents(*both(formats.Contents))
     if group == "mesh":
         return measures.of_meshes(*both(formats.Mesh))
+    if group == "panel":
+        return measures.of_panels(*both(formats.Panel))
     if group == "light":
         return measures.of_lights(*both(formats.Light))
     if group == "rig":

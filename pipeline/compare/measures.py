@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cavebake import harmonics
-from cavebake.artifacts.formats import Contents, Light, Mesh, ProjectorMaps, Transfer
+from cavebake.artifacts.formats import Contents, Light, Mesh, Panel, ProjectorMaps, Transfer
 from cavebake.geometry import Array, dots, latlong_directions, latlong_solid_angles, lengths, unit
 
 _CELLS, _RAYS_A_SIDE = (48, 96), 4  # of the panorama that is compared, and of each cell
@@ -33,6 +33,15 @@ def of_meshes(old: Mesh, new: Mesh) -> Change:
     return Change(
         f"{len(old.faces):,} to {len(new.faces):,} triangles; bounds moved {moved:.3g} mm"
     )
+
+
+def of_panels(old: Panel, new: Panel) -> Change:
+    keys = [
+        key
+        for key, value in vars(new).items()
+        if np.asarray(value).tobytes() != np.asarray(getattr(old, key)).tobytes()
+    ]
+    return Change(f"its {', '.join(keys)} changed" if keys else "nothing changed but its inputs")
 
 
 def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
@@ -86,11 +95,13 @@ def of_projectors(old: ProjectorMaps, new: ProjectorMaps) -> Change:
     moved = _pixels_moved(old.warp, new.warp)[was & now]
     most = float(moved.max()) if len(moved) else math.inf if (was | now).any() else 0.0
     blend = 100 * float(abs(new.blend - old.blend)[was & now].max(initial=0))
+    levels = abs(np.atleast_3d(new.level) - np.atleast_3d(old.level))[was & now]
     words = (
         f"the warp moved {moved.mean() if len(moved) else most:.2f} px on average, "
         f"{most:.2f} at most; "
         f"{(was != now).mean():.2%} of pixels came onto or left the surface; "
-        f"blend shares changed by up to {blend:.1f}%"
+        f"blend shares changed by up to {blend:.1f}%, "
+        f"and levelling by {levels.max(initial=0):.1%}"
     )
     return Change(words, {"warp": most, "blend": blend})
 

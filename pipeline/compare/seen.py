@@ -6,8 +6,7 @@ from cavebake.artifacts.formats import Transfer
 from cavebake.geometry import Array, dots
 from cavebake.rays.embree import MISS, Bvh
 from cavebake.relight import Lighting, cluster_colours
-
-from ..transfer.albedo import texels
+from cavebake.textures import texels
 
 
 def radiance_along(transfer: Transfer, lighting: Lighting, origins: Array, ways: Array) -> Array:

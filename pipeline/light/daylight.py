@@ -66,14 +66,21 @@ def daylight(
 ) -> tuple[Array, Sun]:
     """The sky without the sun's disc, (H, W, 3) in cd/m2; and the sun. Angles are degrees."""
     directions = latlong_directions(_HEIGHT, 2 * _HEIGHT)
-    sky = clear_sky(directions, direction_of(max(elevation, 0), azimuth), turbidity)
-    sky = sky * np.exp(min(elevation, 0) / _DUSK) + _NIGHT
-    sun = Sun(direction_of(elevation, azimuth), _sunlight(elevation, turbidity), float(SUN_RADIUS))
+    sky, sun = sky_and_sun(directions, elevation, azimuth, turbidity)
     up = np.maximum(directions[:, 0, 1], 0)
     rings = up * np.sqrt(1 - up**2) * 2 * np.pi**2 / _HEIGHT
     on_ground = rings @ sky.mean(axis=1) + sun.illuminance * max(sun.direction[1], 0)
     sky[_HEIGHT // 2 :] = on_ground * ground / np.pi
     return sky.astype(np.float32), sun
+
+
+def sky_and_sun(
+    directions: Array, elevation: float, azimuth: float, turbidity: float
+) -> tuple[Array, Sun]:
+    """For directions above the horizon."""
+    sky = clear_sky(directions, direction_of(max(elevation, 0), azimuth), turbidity)
+    sun = Sun(direction_of(elevation, azimuth), _sunlight(elevation, turbidity), float(SUN_RADIUS))
+    return sky * np.exp(min(elevation, 0) / _DUSK) + _NIGHT, sun
 
 
 def direction_of(elevation: float, azimuth: float) -> Array:

@@ -14,7 +14,7 @@ _SKIES = ("overcast.hdr", "sunset.exr")
 
 
 def write_example(folder: Path, rig: str | None = None) -> None:
-    assets = _from_example(PROJECT_FILE.name, "cabin.glb", *_SKIES)
+    assets = _from_example(PROJECT_FILE.name, "cabin.glb", "map.png", *_SKIES)
     if rig:
         assets[PROJECT_FILE.name] = assets[PROJECT_FILE.name].partition(b"[rig.")[0]
     write_project(folder, _with_rig(assets, rig) if rig else assets | _from_example("corner.obj"))

@@ -9,6 +9,7 @@ from cavebake.harmonics import MAX_BANDS
 
 from ..transfer.quality import QUALITIES
 from .light_schema import Light, Timeline
+from .panel_schema import Panel
 from .rig_schema import Rig
 from .values import (
     Direction,
@@ -42,6 +43,9 @@ class Scene(Framed):
     emission: dict[str, Radiance] = Field(default_factory=dict)
     quality: Annotated[str, one_of(QUALITIES)] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
+    panel: dict[Name, Panel] = Field(default_factory=dict)
+
+    _distinct = field_validator("panel")(distinct_on_any_disk)
 
     @model_validator(mode="after")
     def _mask_needs_windows(self) -> Self:

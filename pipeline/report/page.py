@@ -8,6 +8,7 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 
 from ..project.schema import Project
+from .panels import panel_section
 from .rig_sections import rig_sections
 from .sections import light_section, scene_section
 
@@ -22,6 +23,7 @@ def report_page(folder: BuildFolder, project: Project) -> bytes:
             for rig in contents.rigs
             for section in rig_sections(folder, rig, project.rig[rig.name])
         ],
+        "Panels": [panel_section(folder, s, name) for s in contents.scenes for name in s.panels],
     }
     source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(

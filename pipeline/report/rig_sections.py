@@ -32,11 +32,12 @@ def _whole(
     figures = {"Projectors": str(len(rig.projectors))}
     for kind in ("before", "after"):
         with Image.open(paths[kind]) as image:
-            figures[f"White {kind} correction, 1st to 99th percentile"] = image.info["luminance"]
+            figures[f"White {kind} correction, 98% of it"] = image.info["luminance"]
+    summary = f"White is {image.info['luminance']} after correction"
     if found:
         figures["Surface found in the photographs"] = found.surface
     pictures = {caption: inline.from_file(paths[kind]) for kind, caption in RIG_PICTURES.items()}
-    return Section(rig.name, pictures, {"Rig": figures}, found.notes if found else [])
+    return Section(rig.name, pictures, {"Rig": figures}, found.notes if found else [], summary)
 
 
 def _projector(
@@ -64,4 +65,10 @@ def _projector(
         pictures["Residuals of its calibration"] = inline.from_png(residual_plot([fitted]))
         figures["Calibration, RMS"] = f"{fitted.figures['rms']:.3f} px"
         figures["On points held out"] = f"{fitted.figures['held_out_rms']:.3f} px"
-    return Section(f"{rig}: {name}", pictures, {"Projector": figures}, maps.notes)
+    return Section(
+        f"{rig}: {name}",
+        pictures,
+        {"Projector": figures},
+        maps.notes,
+        "Imported" * (not len(maps.position)),
+    )

@@ -37,6 +37,7 @@ class Section:
     pictures: dict[str, str]  # caption to URI
     tables: dict[str, dict[str, str]]  # heading to rows
     notes: list[str] = field(default_factory=list)
+    summary: str = ""  # for the top of the page
 
 
 def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[str]) -> Section:
@@ -76,6 +77,7 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
             pictures,
             {"Cleaning: before \u2192 after": cleaning, "Bake": bake},
             mesh.notes + transfer.notes,
+            f"Estimated error {bake['Estimated error']}",
         )
 
 
@@ -93,7 +95,11 @@ def light_section(folder: BuildFolder, name: str) -> Section:
         else "none",
     }
     return Section(
-        name, {"The whole sky; its middle is +Z": picture}, {"Light": figures}, light.notes
+        name,
+        {"The whole sky; its middle is +Z": picture},
+        {"Light": figures},
+        light.notes,
+        f"Sky {_figure(mean)} cd/m\u00b2; " + (f"sun {figures['Sun']}" if sun else "no sun"),
     )
 
 

@@ -1,6 +1,7 @@
 """The steps that write artifacts: what each depends on, and the one function that it calls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from cavebake.artifacts import formats, store
 from cavebake.canvas import LAYOUTS
@@ -20,13 +21,27 @@ class Bakes:
     contents: Step
     meshes: dict[str, Step]
     transfers: dict[str, Step]
+    panels: dict[tuple[str, str], Step]
     lights: dict[str, Step]
     rigs: dict[str, Step]
+
+    def of_scene(self, scene: str) -> list[Step]:
+        """All that a picture of it needs, but for the light."""
+        return [
+            self.transfers[scene],
+            *(step for key, step in self.panels.items() if key[0] == scene),
+        ]
 
     @property
     def steps(self) -> list[Step]:
         """The quick ones first, so that a fault in them is not found after an hour's tracing."""
-        groups = self.meshes, self.lights, self.rigs, self.transfers
+        groups: tuple[dict[Any, Step], ...] = (
+            self.meshes,
+            self.panels,
+            self.lights,
+            self.rigs,
+            self.transfers,
+        )
         return with_needs([self.contents, *(step for group in groups for step in group.values())])
 
 
@@ -37,6 +52,7 @@ def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
         _contents(project, planner),
         meshes,
         {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes},
+        {(n, p): _panel(n, p, s, planner, meshes[n]) for n, s in scenes.items() for p in s.panel},
         {name: _light(name, light, planner) for name, light in _all_lights(project).items()},
         {name: plan_rig(name, rig, planner) for name, rig in project.rig.items()},
     )
@@ -85,6 +101,7 @@ def _contents(project: Project, planner: Planner) -> Step:
                 scene.eye and list(scene.eye),
                 scene.look and list(scene.look),
                 [[*seat] for seat in scene.seats],
+                [*scene.panel],
             )
             for name, scene in project.scene.items()
         ],
@@ -145,6 +162,19 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
 
     keys = {"eye or seats" if key == "seats" else key: v for key, v in vars(settings).items()}
     return planner.step(f"transfer:{name}", [path], make, keys, [mesh])
+
+
+def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
+    path, panel = planner.folder.panel(scene_name, name), scene.panel[name]
+
+    def make(output: Output) -> None:
+        from ..panel.bake import bake_panel
+
+        cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
+        output.noted(path, bake_panel(cleaned, scene, panel, f"scene.{scene_name}.panel.{name}"))
+
+    keys = vars(panel) | scene.pick("eye", "look")
+    return planner.step(f"panel:{scene_name}/{name}", [path], make, keys, [mesh])
 
 
 def _light(name: str, light: Light, planner: Planner) -> Step:

@@ -16,6 +16,11 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
             for light in lights
         ),
         *(_leaks(name, s.eye, planner, bakes) for name, s in project.scene.items() if s.eye),
+        *(
+            _legibility(scene, panel, planner, bakes)
+            for scene, panel in bakes.panels
+            if project.scene[scene].eye
+        ),
         *(_rig_pictures(rig, project, planner, bakes) for rig in project.rig),
         *(_simulation(n, r, planner, bakes) for n, r in project.rig.items() if not r.is_imported),
     ]
@@ -45,7 +50,7 @@ def _scene_picture(
 
         output.file(path, render_view(planner.folder, options))
 
-    shown = [bakes.transfers[scene], *_lights_shown(light, bakes)]
+    shown = [*bakes.of_scene(scene), *_lights_shown(light, bakes)]
     known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
     return planner.step(f"picture:{scene}/{light or 'uniform'}", [path], make, known, shown)
 
@@ -74,7 +79,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
                 output.file(path, (signals / f"{projector}.png").read_bytes())
 
     shown = [bakes.rigs[rig], *_lights_shown(light, bakes)]
-    shown += [bakes.transfers[scene]] if scene else []
+    shown += bakes.of_scene(scene) if scene else []
     known = {
         "look": scene and project.scene[scene].look,
         **project.rig[rig].pick("viewer", "eye_distance", "frame_masking"),
@@ -94,6 +99,20 @@ def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
 
     return planner.step(
         f"simulation:{name}", [*paths.values()], make, rig.pick("viewer"), [bakes.rigs[name]]
+    )
+
+
+def _legibility(scene: str, panel: str, planner: Planner, bakes: Bakes) -> Step:
+    paths = {kind: planner.folder.panel_picture(scene, panel, kind) for kind in ("sky", "view")}
+
+    def make(output: Output) -> None:
+        from ..report.panels import panel_pictures
+
+        for kind, picture in panel_pictures(planner.folder, scene, panel):
+            output.file(paths[kind], picture)
+
+    return planner.step(
+        f"legibility:{scene}/{panel}", [*paths.values()], make, {}, bakes.of_scene(scene)
     )
 
 

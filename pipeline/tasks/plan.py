@@ -18,6 +18,7 @@ FOLDER = BuildFolder(Path("build"))
 
 GROUPS = {
     "mesh": "Clean the meshes",
+    "panel": "Place the displays, and tabulate their BRDFs",
     "light": "Project the lights to spherical harmonics",
     "calibration": "Find a rig's surface and projectors in its photographs",
     "warp": "Trace each projector's pixels to the surface",
@@ -26,6 +27,7 @@ GROUPS = {
     "transfer": "Trace the light transport of the scenes",
     "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures; needs OpenGL",
+    "legibility": "Sweep the sun over each display for the report; needs OpenGL",
     "simulation": "Simulate each rig for the report; needs OpenGL",
 }
 

@@ -15,18 +15,20 @@ from .inputs import Inputs, SourceFiles
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 2,
-    "mesh": 1,
-    "transfer": 1,
-    "light": 1,
+    "contents": 3,
+    "mesh": 2,
+    "transfer": 2,
+    "panel": 1,
+    "legibility": 1,
+    "light": 2,
     "calibration": 1,
     "warp": 2,
     "rig": 2,
     "export": 1,
     "simulation": 1,
     "leaks": 1,
-    "picture": 1,
-    "report": 1,
+    "picture": 2,
+    "report": 2,
 }
 
 _MOST_NAMED = 4

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from cavebake.artifacts.formats import Material, Mesh, Texture
-from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 from cavebake.rays.jit import compiled
+from cavebake.textures import texels
 
 from ..mesh.names import matches
 from ..mesh.soup import COLOUR, UV
@@ -75,20 +75,3 @@ def _mean_texel(texture: Texture, uvs: Array) -> Array:
         places = (1 - a**0.5) * uvs[:, 0] + a**0.5 * ((1 - b) * uvs[:, 1] + b * uvs[:, 2])
         total += texels(texture, places)
     return total / _TEXELS_A_FACE
-
-
-def texels(texture: Texture, uvs: Array) -> Array:
-    """(N, 3) linear, from the nearest pixels."""
-    (height, width), (u, v) = texture.pixels.shape[:2], uvs.T
-    linear = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
-    return linear[
-        texture.pixels[_texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u)]
-    ]
-
-
-def _texel(coordinate: Array, size: int, wrap: str) -> Array:
-    if wrap == "repeat":
-        coordinate = coordinate % 1
-    elif wrap == "mirror":
-        coordinate = 1 - abs(coordinate % 2 - 1)
-    return np.asarray(np.clip(coordinate, 0, 1 - 0.5 / size) * size, np.int64)

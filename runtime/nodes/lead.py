@@ -3,15 +3,20 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from cavebake.adaptation import Reading
 from cavebake.errors import printable
 
+from ..panels.sharing import Sharing
 from ..state import State
 from ..tone import Tone
 from . import messages
 from .messages import Message, encode
 from .sockets import Link
+
+if TYPE_CHECKING:
+    from ..panels.drawing import Panels
 
 _PATIENCE, _MOST_PATIENCE = 0.5, 5.0  # seconds
 _MOST_FOLLOWERS = 256
@@ -32,6 +37,8 @@ class Lead:
         self._followers: dict[bytes, _Follower] = {}
         self._frame, self._sent = -1, 0.0
         self._drawing: list[bytes] = []
+        self._sharing = Sharing()
+        self.panels: Panels | None = None
 
     @property
     def has_followers(self) -> bool:
@@ -49,7 +56,7 @@ class Lead:
 
     def rebuilt(self, fingerprint: str) -> None:
         if fingerprint != self.fingerprint:
-            self.fingerprint, self._followers = fingerprint, {}
+            self.fingerprint, self._followers, self._sharing = fingerprint, {}, Sharing()
 
     def listen(self) -> None:
         for _ in range(_MOST_AT_ONCE):
@@ -58,7 +65,8 @@ class Lead:
 
     def announce(self, frame: int, state: State, tone: Tone) -> None:
         self._frame, self._sent, self._drawing = frame, time.monotonic(), [*self._followers]
-        self._send(encode("frame", frame=frame, **messages.view_fields(state, tone)))
+        panel = self._sharing.total(self.panels) if self._drawing else None
+        self._send(encode("frame", frame=frame, panel=panel, **messages.view_fields(state, tone)))
 
     def release(self) -> None:
         """Once all have drawn, or are given up on, they swap."""
@@ -102,8 +110,10 @@ class Lead:
             )
             if len(self._followers) < _MOST_FOLLOWERS:
                 self._followers[key] = _Follower(name, float(seconds))
+                self._sharing.start_over()
                 print(f"{name} joined.", flush=True)
         elif message["kind"] == "ready" and message["frame"] == self._frame:
             follower = self._followers[key]
             follower.readings = messages.readings_from(message["readings"])
             follower.frame, follower.seconds = self._frame, time.monotonic() - self._sent
+            self._sharing.take_part(self.panels, key, message.get("panel"))

@@ -77,7 +77,18 @@ def view_fields(state: State, tone: Tone) -> Message:
     }
 
 
-_PLAIN = ("light", "turn", "time", "head", "facing", "pattern", "tone_mapped", "exposure", "warped")
+_PLAIN = (
+    "light",
+    "turn",
+    "time",
+    "head",
+    "steady_head",
+    "facing",
+    "pattern",
+    "tone_mapped",
+    "exposure",
+    "warped",
+)
 
 
 def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
@@ -101,6 +112,7 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         timeline=timelines[fields["timeline"]],
         time=float(numbers(fields["time"], low=0)),
         head=None if fields["head"] is None else numbers(fields["head"], 3),
+        steady_head=None if fields["steady_head"] is None else numbers(fields["steady_head"], 3),
         facing=numbers(fields["facing"], 3, 3, low=-2, high=2),
         pattern=fields["pattern"],
         tone_mapped=bool(fields["tone_mapped"]),

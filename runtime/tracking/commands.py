@@ -7,11 +7,12 @@ from pathlib import Path
 
 import click
 
+from cavebake.artifacts.folder import find_folder
 from cavebake.artifacts.formats import RigEntry
 from cavebake.errors import UserError
 from cavebake.options import FOLDER, number
 
-from ..selection import find_folder, select
+from ..selection import select
 from .recorded import COLUMNS, row_of
 from .sources import open_tracker
 

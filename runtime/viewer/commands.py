@@ -1,6 +1,7 @@
 """`cavebake view` and `cavebake keys`."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,7 @@ def view(gray_codes: tuple[int, int] | None, interval: float | None, **options: 
         return show_gray_codes(context, gray_codes, options["monitor"], interval)
     if options["lead"] and options["follow"]:
         raise UserError("A node either leads or follows. Leave out one or the other.")
-    selection = selection_from(options)
+    selection = replace(selection_from(options), is_live=True)
     with ExitStack() as stack:
         link = _link(selection, options)
         _run(selection, options, link and stack.enter_context(closing(link)), stack)

@@ -10,6 +10,7 @@ from cavebake.errors import UserError, warn
 from ..nodes import messages
 from ..nodes.messages import Message, encode
 from ..nodes.sockets import Link
+from ..panels.sharing import Sharing
 from ..state import State
 from ..tone import Tone
 from .rebuilds import Rebuilds
@@ -27,6 +28,7 @@ class Follower:
         self._stage, self._state, self._link = stage, state, link
         self._rebuilds, self._heard = Rebuilds(stage.show.selection.folder), time.monotonic()
         self._has_drawn, self._complaint, self._seconds = False, "", 0.0
+        self._sharing = Sharing()
 
     def run(self) -> None:
         """Until the lead quits. If it only falls silent, the last frame stays up."""
@@ -83,8 +85,11 @@ class Follower:
         except messages.FAULTS:
             return None
         self._state, self._has_drawn, self._complaint = state, True, ""
+        with suppress(*messages.FAULTS):
+            self._sharing.take_total(self._stage.show.worlds.panels, message["panel"])
         self._draw(state, tone)
-        self._link.send(encode("ready", frame=frame, readings=self._stage.readings()))
+        panel = self._sharing.own_part(self._stage.show.worlds.panels)
+        self._link.send(encode("ready", frame=frame, readings=self._stage.readings(), panel=panel))
         answer = self._next(_SWAP_PATIENCE)
         if answer != {"kind": "swap", "frame": frame}:
             return answer
@@ -93,6 +98,7 @@ class Follower:
 
     def _draw(self, state: State, tone: Tone) -> None:
         started = time.monotonic()
+        self._stage.show.load(state)
         self._stage.draw(state, tone, {"lead": self._link.address})
         GL.glFinish()
         self._seconds = time.monotonic() - started

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cavebake.errors import UserError, warn
+from cavebake.geometry import lengths
 
 from ..nodes.messages import fingerprint
 from ..state import State
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
 _LONGEST_STEP = 0.25
+_TREMOR = 0.005  # metres
 
 
 class Viewer:
@@ -63,11 +65,16 @@ class Viewer:
             and pose.position is not self.state.head
         ):
             self.state = replace(self.state, head=pose.position, facing=pose.axes)
+        head, steady = self.state.head, self.state.steady_head
+        if head is not None and (steady is None or lengths(head - steady) > _TREMOR):
+            self.state = replace(self.state, steady_head=head)
         if self._lead:
             self._lead.listen()
 
     def _draw_if_due(self, seconds: float) -> bool:
         stage, lead, state = self.stage, self._lead, self.state
+        if not self._adapting.has_started:
+            stage.show.load(state)
         own = stage.readings() if self._adapting.has_started else stage.measured(state)
         theirs = lead.readings if lead else []
         # A lead's preview counts only until there are walls.
@@ -84,6 +91,7 @@ class Viewer:
             return False
         stage.show.load(state)  # so that followers never hear of what is not built
         if lead:
+            lead.panels = stage.show.worlds.panels
             lead.announce(self._frame, state, tone)
         stage.draw(state, tone, self._status(tone))
         if lead:

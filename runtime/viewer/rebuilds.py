@@ -29,13 +29,17 @@ class Rebuilds:
             newer = _reopened(show, state)
             state = carried_over(state, newer, size, show)
             newer.load(state)
+            for name in filter(None, newer.selection.displays):
+                newer.projector(name)
         except (UserError, OSError) as error:
             if newer:
+                newer.worlds.release()
                 newer.residents.release_all_but(show.residents)
             if str(error) != self._complaint:
                 warn(f"Still showing the earlier build. {error}")
             self._complaint = str(error)
             return None
+        show.worlds.release()
         show.residents.release_all_but(newer.residents)
         self._complaint = ""
         return newer, state
@@ -70,6 +74,13 @@ def _reopened(show: Show, state: State) -> Show:
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
     selection = select(old.folder.root, scene, None, rig, None, None)
     return Show(
-        replace(selection, image=old.image, layout=old.layout, stereo=old.stereo, only=old.only),
+        replace(
+            selection,
+            image=old.image,
+            layout=old.layout,
+            stereo=old.stereo,
+            only=old.only,
+            is_live=True,
+        ),
         show,
     )

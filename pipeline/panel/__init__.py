@@ -1,0 +1,1 @@
+"""Baking a display: its texels, its BRDF's tables, and names for the windows."""

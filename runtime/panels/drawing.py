@@ -1,0 +1,78 @@
+"""A scene's panels on the GPU."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from OpenGL import GL
+
+from cavebake.artifacts.formats import Panel, Transfer
+from cavebake.geometry import Array
+
+from ..gl.program import Program
+from ..gl.storage import Image, VertexArray
+from ..partition import Partition, settings_of
+from .estimates import Estimate
+from .gatherer import CONVERGED, Gatherer
+
+
+class _GpuPanel:
+    def __init__(self, panel: Panel, origin: Array) -> None:
+        self.covered, self.count = np.isfinite(panel.points[..., 0]), 3 * len(panel.triangles)
+        self.vertices = VertexArray((panel.triangles - origin).astype(np.float32), panel.uvs)
+        self.levels = panel.black, panel.white
+        self.shown: Estimate | None = None
+        self.images = {
+            "picture": Image.holding(panel.image, GL.GL_SRGB8_ALPHA8).with_mipmaps(),
+            "normals": Image.holding(panel.normals, GL.GL_RGB16F),
+            "falloff": Image.holding(panel.falloff[None].astype(np.float32), GL.GL_R32F),
+            "reflected": Image.holding(np.zeros((1, 1, 4), np.float32), GL.GL_RGBA32F),
+        }
+
+    def show(self, estimate: Estimate) -> None:
+        pixels = np.zeros((*self.covered.shape, 4), np.float32)
+        pixels[self.covered, :3], pixels[..., 3] = estimate.colours, self.covered
+        self.images["reflected"].release()
+        self.images["reflected"] = Image.holding(pixels, GL.GL_RGBA32F).with_mipmaps()
+        self.shown = estimate
+
+
+class Panels:
+    def __init__(
+        self, transfer: Transfer, panels: list[Panel], sky_pixels: Callable[[str | None], Array]
+    ) -> None:
+        self.gatherer = Gatherer(transfer, panels, sky_pixels)
+        self._panels = [_GpuPanel(panel, transfer.origin) for panel in panels]
+        self._program = cache(lambda *flags: Program("panel.vert", "panel.frag", flags=flags))
+        self.sizes = [int(panel.covered.sum()) for panel in self._panels]
+
+    @property
+    def has_news(self) -> bool:
+        return any(panel.shown is not self.gatherer.best(n) for n, panel in enumerate(self._panels))
+
+    def take_news(self) -> None:
+        for number, panel in enumerate(self._panels):
+            if (estimate := self.gatherer.best(number)) and estimate is not panel.shown:
+                panel.show(estimate)
+
+    def draw(self, clip: Array, eye: Array, partition: Partition | None) -> None:
+        flags, planes = settings_of(partition)
+        for panel in self._panels:
+            blur = np.log2(CONVERGED / panel.shown.samples) / 2 if panel.shown else 0
+            self._program(*flags).use(
+                clip_from_scene=clip,
+                eye=eye,
+                levels=panel.levels,
+                blur=blur,
+                **panel.images,
+                **planes,
+            )
+            panel.vertices.bind()
+            GL.glDrawArrays(GL.GL_TRIANGLES, 0, panel.count)
+
+    def release(self) -> None:
+        self.gatherer.release()
+        for panel in self._panels:
+            panel.vertices.release()
+            for image in panel.images.values():
+                image.release()
