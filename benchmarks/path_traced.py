@@ -24,7 +24,7 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
     scene = mi.load_dict(
         {
             "type": "scene",
-            "light": {"type": "envmap", "bitmap": _sky(sky)} if sky else {"type": "constant"},
+            "light": {"type": "envmap", "bitmap": sky_bitmap(sky)} if sky else {"type": "constant"},
             "camera": {
                 "type": "perspective",
                 "fov": 100,
@@ -38,7 +38,7 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
                     "rfilter": {"type": "box"},
                 },
             },
-            **{f"mesh{number}": mesh for number, mesh in enumerate(_meshes(case))},
+            **{f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(case))},
         }
     )
     tracer = mi.load_dict({"type": "path", "max_depth": -1, "hide_emitters": True})
@@ -57,7 +57,7 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
     }
 
 
-def _sky(path: Path) -> Any:
+def sky_bitmap(path: Path) -> Any:
     """Mitsuba puts a map's outer rows on the poles, where we put their edges. Each row is scaled to
     keep its flux, or a sun near the zenith would lose 3.6% of it."""
     pixels = np.array(mi.Bitmap(str(path)))[..., :3]
@@ -70,7 +70,7 @@ def _sky(path: Path) -> Any:
     return mi.Bitmap(np.ascontiguousarray(pixels))
 
 
-def _meshes(case: Scene) -> list[Any]:
+def meshes_of(case: Scene) -> list[Any]:
     meshes = []
     for piece in read_model(case.path).pieces:
         if is_named(piece, case.windows):

@@ -1,6 +1,5 @@
 """The car on a wall: each path, hot-spot correction, memory over many frames, and loading."""
 
-import os
 import sys
 import tempfile
 from dataclasses import replace
@@ -118,7 +117,7 @@ def memory(car: Path) -> None:
 
 def main(*names: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        car = write_project(Path(os.environ.get("KEEP", scratch)), ["car"], ["overcast"])
+        car = write_project(Path(scratch), ["car"], ["overcast"])
         with (car / "assets" / "cavebake.toml").open("a") as file:
             file.write(RIG)
         in_child(["-m", "cavebake", "build", "bake"], car)

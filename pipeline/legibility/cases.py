@@ -140,7 +140,7 @@ def in_words(result: Case) -> dict[str, str]:
     if "time" in result:
         rows["When"] = "{time}, heading {heading:g}\u00b0".format(**result)
     rows |= {
-        "Eye": ", ".join(f"{value:g}" for value in result["eye"]),
+        "Eye, in the mesh's units": ", ".join(f"{value:g}" for value in result["eye"]),
         "Reflected, mean": f"{figure(result['reflected'])} cd/m\u00b2",
         "Reflected, worst region": f"{figure(result['worst_reflected'])} cd/m\u00b2",
         "Contrast, mean": f"{figure(result['contrast'])}:1",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from cavebake import harmonics
 from cavebake.colour import LUMINANCE
@@ -27,7 +28,10 @@ class Reusable:
         self._sight, self._texels = sight, sight.placed.seen_from(sight.eye)
         self._cabin, self._used = sight.placed.cabin, np.flatnonzero(sight.counts).tolist()
         self._terms = self._cabin.transfer.bands**2
-        skies, hits, direct, others, glow = zip(*in_order(self._region, self._used), strict=True)
+        with threadpool_limits(1):  # its threads would fight ours, and change the last digits
+            skies, hits, direct, others, glow = zip(
+                *in_order(self._region, self._used), strict=True
+            )
         self._direct, self._others, self._glow = np.array(direct), np.array(others), np.array(glow)
         self._hits = paths.Ends(*map(np.concatenate, zip(*hits, strict=True)))
         self._hit_regions = np.repeat(self._used, [len(own.kinds) for own in hits])
@@ -77,7 +81,8 @@ class Reusable:
             ).sum(axis=1)
             return np.maximum(colours @ LUMINANCE, 0)
 
-        return np.array([*in_order(under, suns)])
+        with threadpool_limits(1):
+            return np.array([*in_order(under, suns)])
 
     def _spread(self, region: int, count: int) -> Array:
         own = np.flatnonzero(self._sight.regions == region)

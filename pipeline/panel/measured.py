@@ -13,7 +13,7 @@ from cavebake.panel.reflectance import AZIMUTHS, RADIALS, VIEWS
 from cavebake.sniff import sniff
 from cavebake.tables import read_table
 
-from .tables import node_directions, ways_at
+from .tables import node_directions
 from .zemax import read_zemax
 
 _MERL_SHAPE, _MERL_SCALES = (90, 90, 180), np.array([1, 1.15, 1.66]) / 1500
@@ -40,13 +40,10 @@ def _along(values: Array, known: Array, wanted: Array, axis: int) -> Array:
 def _zemax(path: Path, notes: list[str]) -> Array:
     data = read_zemax(path, notes)
     views, azimuths, radials = map(np.radians, (data.incidences, data.azimuths, data.radials))
-    # The format has zeros below the horizon, which must not darken what lies just above it.
-    values, below = data.values.copy(), ways_at(*np.ix_(views, azimuths, radials))[..., 2] < 0.02
-    for ring in range(1, len(radials)):
-        values[..., ring] = np.where(
-            below[..., ring] & (values[..., ring] == 0), values[..., ring - 1], values[..., ring]
-        )
-    values = _along(_along(values, radials, RADIALS, 2), views, VIEWS, 0)
+    # A lobe falls off by factors, so straight lines between its rings would lie above it.
+    floor = 1e-3 * data.values[data.values > 0].min(initial=1)
+    values = np.exp(_along(np.log(data.values + floor), radials, RADIALS, 2)) - floor
+    values = _along(np.maximum(values, 0), views, VIEWS, 0)
     other_side = 2 * np.pi - AZIMUTHS if azimuths[-1] > np.pi + 1e-6 else AZIMUTHS
     return (_along(values, azimuths, AZIMUTHS, 1) + _along(values, azimuths, other_side, 1)) / 2
 

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError, suggest
@@ -14,7 +16,7 @@ from ..mesh.names import matches
 _LIFT = 5e-4  # metres: it lies on the model, and must not sink into it
 _TEXELS = 10_000
 _MOST_TWIST = 0.05  # of its diagonal
-_STEEPEST = 0.3  # the cosine at which a part's faces are its rim
+_ALIKE, _STEEPEST = np.cos(np.radians([20, 40]))  # beyond the second, a part's faces are its rim
 
 
 class Placed(NamedTuple):
@@ -51,16 +53,12 @@ def on_corners(corners: Array, resolution: tuple[int, int] | None) -> Placed:
 def on_part(
     mesh: Mesh, patterns: tuple[str, ...], eye: Array | None, resolution: tuple[int, int] | None
 ) -> Placed:
-    """Its picture is projected straight onto it, upright, from the eye's side."""
+    """On the side of it that the eye sees most of. The picture is projected onto that, upright."""
     chosen = _named(mesh, patterns)
-    areas, triangles = (
-        area_normals(mesh.positions, mesh.faces[chosen]),
-        mesh.positions[mesh.faces[chosen]],
+    triangles = mesh.positions[mesh.faces[chosen]]
+    front, normal = _front(
+        triangles, mesh.faces[chosen], area_normals(mesh.positions, mesh.faces[chosen]), eye
     )
-    normal = np.linalg.eigh(areas.T @ unit(areas))[1][:, -1]
-    towards = areas.sum(axis=0) if eye is None else eye - triangles.mean(axis=(0, 1))
-    normal *= 1 if normal @ towards >= 0 else -1
-    front = abs(unit(areas) @ normal) > _STEEPEST
     chosen, axes = chosen[front], world_from_camera(-normal) * [1, -1, 1]
     local = triangles[front] @ axes
     low, size = local.min(axis=(0, 1)), np.ptp(local, axis=(0, 1))
@@ -82,6 +80,35 @@ def on_part(
         triangles[front] + _LIFT * normal, uvs, points.reshape(shape),
         normals.reshape(shape).astype(np.float32), sides / [[u.shape[1]], [len(u)]],
     )  # fmt: skip
+
+
+def _front(triangles: Array, faces: Array, areas: Array, eye: Array | None) -> tuple[Array, Array]:
+    """Which faces are the screen, and its normal. Without an eye, their winding says."""
+    middle, normals = triangles.mean(axis=(0, 1)), unit(areas)
+    centres, weights = triangles.mean(axis=1) - middle, lengths(areas)
+    bvh = Bvh((triangles - middle).reshape(-1, 3), np.arange(3 * len(areas)).reshape(-1, 3))
+
+    def open_towards(ways: Array) -> Array:
+        return bvh.cast(centres + _LIFT / 10 * ways, ways)[0] == MISS
+
+    if eye is not None:
+        facing = dots(normals, views := unit(eye - middle - centres))
+        normals = normals * np.where(facing < 0, -1, 1)[:, None]
+        weights = weights * (abs(facing) * open_towards(views) + 1e-9)
+    tried = normals[np.argsort(-weights)[:200]]
+    alike = normals @ tried[np.argmax((tried @ normals.T > _ALIKE) @ weights)] > _ALIKE
+    normal = unit(weights[alike] @ normals[alike])
+    front = (abs(normals @ normal) > _STEEPEST) & open_towards(np.tile(normal, (len(areas), 1)))
+    front = np.flatnonzero(front if front.any() else alike)
+    pieces = pieces_of(faces[front])  # a bezel faces the eye too, but lies apart
+    return front[pieces == np.bincount(pieces, weights[front]).argmax()], normal
+
+
+def pieces_of(faces: Array) -> Array:
+    """A number for each face, the same for those that are connected."""
+    ends, count = (faces.ravel(), np.roll(faces, 1, axis=1).ravel()), faces.max(initial=0) + 1
+    links = coo_array((np.ones(faces.size), ends), (count, count))
+    return connected_components(links, directed=False)[1][faces[:, 0]]
 
 
 def _named(mesh: Mesh, patterns: tuple[str, ...]) -> Array:

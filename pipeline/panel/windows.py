@@ -1,11 +1,11 @@
 """Names for the windows. One part often holds all the glass, so each pane gets its bearing."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.geometry import Array, area_normals, lengths, unit, world_from_camera
+
+from .placing import pieces_of
 
 _BEARINGS = (
     "ahead",
@@ -23,15 +23,10 @@ _OVERHEAD = 0.8  # the sine of its elevation
 def named_windows(mesh: Mesh, eye: Array | None, look: Array) -> tuple[Array, Array, list[str]]:
     """Their triangles, each one's number, and the names."""
     faces, parts = mesh.faces[mesh.face_window], mesh.face_part[mesh.face_window]
-    links = coo_array(
-        (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())),
-        (len(mesh.positions),) * 2,
-    )
-    panes = (
-        connected_components(links, directed=False)[1][faces[:, 0]].astype(np.int64)
-        * len(mesh.parts)
-        + parts
-    )
+    labels, materials = mesh.parts, mesh.face_material[mesh.face_window]
+    if len(np.unique(parts)) <= 1 and all(mesh.materials[n].name for n in np.unique(materials)):
+        labels, parts = [material.name for material in mesh.materials], materials
+    panes = pieces_of(faces).astype(np.int64) * len(labels) + parts
     panes, triangles = np.unique(panes, return_inverse=True)[1], mesh.positions[faces]
     areas, axes = (
         lengths(area_normals(mesh.positions, faces)) + 1e-30,
@@ -45,7 +40,7 @@ def named_windows(mesh: Mesh, eye: Array | None, look: Array) -> tuple[Array, Ar
         np.take(_BEARINGS, np.rint(np.arctan2(x, -z) * 4 / np.pi).astype(int) % 8),
     )
     names, numbers = np.unique(
-        [f"{mesh.parts[part]} ({bearings[pane]})" for part, pane in zip(parts, panes, strict=True)],
+        [f"{labels[part]} ({bearings[pane]})" for part, pane in zip(parts, panes, strict=True)],
         return_inverse=True,
     )
     return triangles, numbers.astype(np.int32), names.tolist()

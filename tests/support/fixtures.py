@@ -10,10 +10,13 @@ from .system import REPOSITORY
 
 FORMATS = REPOSITORY / "tests" / "fixtures" / "formats"
 
+_PANEL = "{ corners = [[0.1, 0.3, 0.5], [-0.1, 0.3, 0.5], [-0.1, 0.4, 0.5], [0.1, 0.4, 0.5]], brdf = 0.3, white = 2, resolution = [8, 8] }"
+
 
 def keep(name):
     with tempfile.TemporaryDirectory() as scratch:
         project = small_project(Path(scratch))
+        project.edit("bands = 2", f"bands = 2\npanel.p = {_PANEL}")
         _add_photographed_rig(project)
         project.bake()
         project.view("--light", "a", size="32x24")

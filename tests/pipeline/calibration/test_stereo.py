@@ -86,10 +86,7 @@ def test_registration_from_photographs_alone(site):
             pixels_of(keys, onto(ways / np.linalg.norm(ways, axis=1, keepdims=True)))
             - np.argwhere(lit)[:, ::-1]
         )
-        print(
-            shape, lit.sum() / real[..., 3].sum(), rms := np.sqrt(np.sum(misses**2) / len(misses))
-        )
-        assert rms <= 0.3
+        assert np.sqrt(np.sum(misses**2) / len(misses)) <= 0.3
 
 
 def test_only_photographs_and_lenses_redo_a_calibration(site):

@@ -1,0 +1,194 @@
+"""A glossy panel in the car: against Mitsuba, a sweep against single lights, and a live gather."""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cavebake.artifacts import store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats import Contents, Light
+from cavebake.colour import LUMINANCE
+from cavebake.geometry import Array, unit
+from cavebake.panel.sky import lit_by
+from cavebake.pipeline.legibility.cases import Weather, whole_sky
+from cavebake.pipeline.legibility.seat import Sight, load_panels
+from cavebake.pipeline.legibility.single import evaluate
+from cavebake.pipeline.legibility.sweep import Reusable
+from cavebake.pipeline.panel.tables import roughness_of
+from cavebake.runtime.context import open_offscreen
+
+from .cases import SCENES, sky_path, write_project
+from .harness import in_child, seconds, side_by_side
+
+DIFFUSE, HAZE, WIDTH = 0.01, 0.04, 20
+CORNERS = [[0.12, 0.71, 1.185], [-0.12, 0.71, 1.185], [-0.12, 0.83, 1.2], [0.12, 0.83, 1.2]]
+PANEL = f"""
+[scene.car.panel.dash]
+corners = {CORNERS}
+brdf = {{ diffuse = {DIFFUSE}, haze = {HAZE}, haze_width = {WIDTH} }}
+resolution = [400, 300]
+"""
+LIGHTS = ["overcast", "sun", "low-sun"]
+_RUNS, _RAYS = 16, 1 << 18
+
+
+def _sight(folder: BuildFolder) -> Sight:
+    (scene,) = store.read(folder.contents, Contents).scenes
+    return Sight("dash", load_panels(folder, scene, ["dash"])["dash"], [*SCENES["car"].eye])
+
+
+def accuracy(folder: BuildFolder) -> None:
+    """Noise is the scatter of the panel's mean between runs. Neither side's set-up is timed."""
+    sight = _sight(folder)
+    placed, seen = sight.placed, sight.regions >= 0
+    for name in LIGHTS:
+        sky, lighting = lit_by(store.read(folder.light(name), Light))
+        gather = partial(
+            placed.gather,
+            placed.seen_from(sight.eye),
+            sky,
+            placed.cabin.white_radiance(lighting),
+            range(2),
+        )
+        ours = _runs(lambda seed, gather=gather: gather(seed)[1].sum(axis=1)[seen].mean())
+        theirs = _runs(_path_tracer(name, placed.points[seen] + placed.cabin.transfer.origin))
+        print(
+            f"{name}: {ours[0]:.5g} against Mitsuba's {theirs[0]:.5g} +- {theirs[1] / _RUNS**0.5 / theirs[0]:.1%}: "
+            f"{ours[0] / theirs[0] - 1:+.1%}; at equal noise {theirs[2] * theirs[1] ** 2 / (ours[2] * ours[1] ** 2):.1f} times as fast"
+        )
+
+
+def _runs(run: Any) -> tuple[float, float, float]:
+    run(_RUNS)
+    started, means = time.perf_counter(), [run(seed) for seed in range(_RUNS)]
+    return float(np.mean(means)), float(np.std(means, ddof=1)), time.perf_counter() - started
+
+
+def _path_tracer(light: str, points: Array) -> Any:
+    import mitsuba as mi
+
+    from .path_traced import meshes_of, sky_bitmap
+
+    mi.set_variant("llvm_ad_rgb")
+    glossy = {
+        "type": "roughconductor",
+        "material": "none",
+        "distribution": "beckmann",
+        "alpha": roughness_of(WIDTH),
+    }
+    parts = {
+        "a": {"type": "diffuse", "reflectance": 2 * DIFFUSE},
+        "b": glossy | {"specular_reflectance": 2 * HAZE},
+    }
+    (a, b, _, d), frame = np.array(CORNERS), np.eye(4)
+    frame[:3] = np.column_stack(
+        [(b - a) / 2, (d - a) / 2, unit(np.cross(b - a, d - a)), (b + d) / 2]
+    )
+    panel = {
+        "type": "rectangle",
+        "to_world": mi.ScalarTransform4f(frame),
+        "bsdf": {"type": "blendbsdf", "weight": 0.5, **parts},
+    }
+    sky = {"type": "envmap", "bitmap": sky_bitmap(sky_path(light) or Path())}
+    meshes = {f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(SCENES["car"]))}
+    scene, tracer = (
+        mi.load_dict({"type": "scene", "sky": sky, "panel": panel, **meshes}),
+        mi.load_dict({"type": "path", "max_depth": -1}),
+    )
+    eye, sampler = SCENES["car"].eye, mi.load_dict({"type": "independent"})
+    ways = mi.Vector3f(unit(np.tile(points, (_RAYS // len(points), 1)) - eye).T)
+
+    def run(seed: int) -> float:
+        sampler.seed(seed, len(ways.x))
+        return float(
+            LUMINANCE
+            @ np.array(tracer.sample(scene, sampler, mi.Ray3f(mi.Point3f(*eye), ways))[0]).mean(
+                axis=1, dtype=float
+            )
+        )
+
+    return run
+
+
+def sweep(folder: BuildFolder) -> None:
+    sight, suns = _sight(folder), whole_sky(1000)
+    angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
+    whole, single = side_by_side(
+        lambda: Reusable(sight).reflected(angles, 3, 0.2),
+        partial(evaluate, sight, light, 2),
+        turns=2,
+    )
+    command = ["-m", "cavebake", "legibility", "--build", folder.root]
+    commands = side_by_side(
+        *(partial(in_child, [*command, *more]) for more in (["--sweep"], [])), turns=2
+    )
+    ratio = commands[0] / commands[1]
+    print(
+        f"1,000 suns take {whole:.1f} s: {whole / single:.1f} single evaluations; {ratio:.1f} as whole commands"
+    )
+    figures = sight.figures(Reusable(sight).reflected(angles, 3, 0.2))
+    chosen = [*range(10, 1000, 33), int(figures["worst_contrast"].argmin())]
+    singles = [evaluate(sight, Weather().light(suns[n]), 2) for n in chosen]
+    for key in ("reflected", "worst_reflected"):
+        errors = abs(figures[key][chosen] / [one[key] for one in singles] - 1)
+        print(
+            f"  {key}, on {len(chosen)} suns: {errors.mean():.1%} apart on average, {errors.max():.1%} at most"
+        )
+
+
+def live(folder: BuildFolder) -> None:
+    """What the drawing thread spends on the panel, while the head moves and the gather runs."""
+    open_offscreen()
+    from cavebake.runtime.selection import select
+    from cavebake.runtime.show import Show
+    from cavebake.runtime.state import State
+
+    show = Show(replace(select(folder.root, "car", "sun", None, None, None), is_live=True))
+    state = State(
+        show.selection.scene, "sun", show.first_viewpoint(show.selection.scene, 90, (1, 1))
+    )
+    show.load(state)
+    waits = []
+    for frame in range(600):
+        waits.append(
+            seconds(partial(show.load, replace(state, head=np.array([1e-4 * frame, 0, 0]))))
+        )
+        time.sleep(1 / 60)
+    assert show.worlds.panels
+    one_pass = _sight(folder)
+    sky, lighting = lit_by(store.read(folder.light("sun"), Light))
+    show.release()
+    placed = one_pass.placed
+    (a_pass,) = side_by_side(
+        partial(
+            placed.gather,
+            placed.seen_from(one_pass.eye),
+            sky,
+            placed.cabin.white_radiance(lighting),
+            range(1),
+        )
+    )
+    print(
+        f"A frame spends {1000 * np.median(waits):.1f} ms on the panel, {1000 * max(waits):.0f} at most; a pass of the gather takes {1000 * a_pass:.0f}"
+    )
+
+
+def main(*names: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        car = write_project(Path(scratch), ["car"], LIGHTS, window_mask=False)
+        with (car / "assets" / "cavebake.toml").open("a") as file:
+            file.write(PANEL)
+        in_child(["-m", "cavebake", "build", "bake"], car)
+        for part in (accuracy, sweep, live):
+            if part.__name__ in names or not names:
+                part(BuildFolder(car / "build"))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
