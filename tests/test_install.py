@@ -68,9 +68,11 @@ def test_the_readmes_commands(installed, tmp_path, gl):
             assert "Warning" not in done.stderr
     page = (folder / "build" / "report" / "index.html").read_text(encoding="utf-8")
     assert len(re.findall('src="data:image', page)) == page.count("src=") >= 10
-    assert re.search(r"Repeated triangles</th><td>[1-9]", page)
-    assert re.search(r"Vertices across a crack</th><td>[1-9]", page)
+    assert re.search(r"Repeated triangles</th><td[^>]*>[1-9]", page)
+    assert re.search(r"Vertices across a crack</th><td[^>]*>[1-9]", page)
     assert str(tmp_path) not in page
+    assert re.findall("<h2>(.*)</h2>", page) == ["Summary", "Scenes", "Lights", "Rigs", "Panels"]
+    assert re.search(r"Contrast falls to \d", page)
     assert (folder / "dodo.py").read_text() == (REPOSITORY / "dodo.py").read_text()
 
 

@@ -43,7 +43,7 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
     project.edit("uniform = 1000", 'map = "sky.exr"').edit(
         "brdf = 0.1", "brdf.specular = 0.04\nfalloff = [[0, 1], [90, 0.1]]"
     ).bake()
-    for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (right)")):
+    for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (ahead right)")):
         found, mirror = (
             judged(project, "--eye", ",".join(map(str, eye))),
             np.multiply(eye, [-1, 1, -1]) / np.linalg.norm(eye),

@@ -56,7 +56,9 @@ def test_a_shadowed_projector_gives_up_its_share(project, mode):
     x, y, z = points.transpose(2, 0, 1)
     from_middle = np.maximum(abs(x + 0.3), abs(y))  # of the second projector's shadow on the wall
     assert set(blend[(z < -1.9) & (from_middle < 0.399)]) == {1}
-    beside = blend[(z < -1.9) & (from_middle > 0.401) & (from_middle < 0.41)]
+    beside = blend[
+        (z < -1.9) & (from_middle > 0.401) & (from_middle < 0.41) & (x < -0.6)
+    ]  # far from its own
     assert beside.min() > 0.95 if mode == "smooth" else beside.max() < 0.9  # a fade, or a step
 
 

@@ -1,4 +1,3 @@
-import h5py
 import numpy as np
 import pytest
 
@@ -124,9 +123,12 @@ def test_what_the_eye_cannot_see_is_lit_and_a_second_seat_refines_it(project):
         return (np.linalg.norm(points - [2.6, 0, 0], axis=1) < 0.8).sum()
 
     few = vertices_behind_the_wall()
-    with h5py.File(project.build / "contents.h5", "r+") as file:  # move the eye, but keep the bake
-        file["scenes/0"].attrs.update(eye="[3, 1, 0]", look="[-1, -1, 0]")
-    assert 0.1 < project.view().min() < 0.45
+    # A rig's head can wander where no seat is.
+    lens = "size = [64, 48], fov = 90, position = [0, 1, -5], look = [0, -1, 1]"
+    rig = f"[rig.r]\nlevelling = 0\nviewer = [0, 0.5, 0]\nsurface.dome = {{ radius = 9, aperture = 360 }}\nprojector.p = {{ {lens} }}\n"
+    project.write(f"{rig}{project.file.read_text()}\nlook = [1, 0, 0]").bake()
+    drive = project.drives("--rig", "r", "--scene", "s", "--head", "0,1,-5", "--tone-map", "none")
+    assert 0.1 < drive["p"].min() < 0.45
     for key in ("seats = [[3, 0.5, 0]]", "walkable = [[-3, 0.4, -1], [3, 0.6, 1]]"):
         project.write(project.file.read_text().partition("\n#")[0] + f"\n#\n{key}")
         assert vertices_behind_the_wall() > 2 * few
