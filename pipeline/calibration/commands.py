@@ -163,7 +163,7 @@ def stereo(
         _write(surface, obj_text(found.triangles).encode())
     if plot:
         _write(plot, residual_plot(found.projectors))
-    lines = [f"# The surface is {found.surface}." + " Write it to a file with -o." * (not surface)]
+    lines = [f"# Found: {found.surface}." + " Write it to a file with -o." * (not surface)]
     for fitted in found.projectors:
         lines += ["", f"[rig.site.projector.{json.dumps(fitted.name)}]", *project_lines(fitted)]
     figures = {

@@ -28,6 +28,7 @@ class Fit:
     seen: Sightings
     size: tuple[int, int]
     harmless: float = 0.0  # pixels: no smaller miss is an outlier
+    covariance: Array | None = None  # of the free values, if they were fitted with others
 
     @property
     def inliers(self) -> Array:
@@ -37,6 +38,10 @@ class Fit:
         """The projector's keys, then how far to trust them. Refuses a fit that means nothing."""
         inliers = self.seen[self.inliers]
         rms, errors = _rms(self.model.misses(inliers)), _errors(self.model, inliers)
+        if self.covariance is not None:
+            errors[self.model.free] = np.maximum(
+                errors[self.model.free], np.sqrt(abs(np.diag(self.covariance)))
+            )
         doubt, poorness = errors[FOCAL] / abs(self.model.values[FOCAL]), rms / np.hypot(*self.size)
         if not poorness < _NO_FIT or self.model.values[FOCAL] <= 0:
             raise UserError(

@@ -2,6 +2,7 @@
 the one with the longest baseline."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -32,8 +33,11 @@ def sightings_of(cloud: Cloud, owner: int) -> Sightings:
     return Sightings(own.pixels, own.points, np.zeros(len(own.rays), int), np.arange(len(own.rays)))
 
 
-def refined(surface: Surface, models: list[Model], cloud: Cloud) -> tuple[Surface, list[Model]]:
-    """Gauss and Newton's method, on the stereo nearness and the projectors' pixels."""
+def refined(
+    surface: Surface, models: list[Model], cloud: Cloud
+) -> tuple[Surface, list[Model], list[Array]]:
+    """Gauss and Newton's method, on the stereo nearness and the projectors' pixels. Also
+    returns each lens's covariance, which allows for the doubt in the surface."""
     cloud = cloud[np.argsort(cloud.owners, kind="stable")]
     cloud = cloud[surface.basis(cloud) @ surface.values > 0]
     basis, count = surface.basis(cloud), len(surface.values)
@@ -60,16 +64,14 @@ def refined(surface: Surface, models: list[Model], cloud: Cloud) -> tuple[Surfac
         normal[:count, :count] += surface.stiffness()
         gradient[:count] += surface.stiffness() @ surface.values
         size = np.sqrt(np.diag(normal)) + 1e-12
-        step = (
-            -np.linalg.solve(
-                normal / size / size[:, None] + 1e-13 * np.eye(len(size)), gradient / size
-            )
-            / size
-        )
+        scaled = normal / size / size[:, None] + 1e-13 * np.eye(len(size))
+        step = -np.linalg.solve(scaled, gradient / size) / size
         steps = np.split(step, np.cumsum([count, *(len(model.free) for model in models)]))
         surface = surface.with_values(surface.values + steps[0])
         models = [model.moved(own) for model, own in zip(models, steps[1:-1], strict=True)]
-    return surface, models
+    ends = np.cumsum([count, *(len(model.free) for model in models)])
+    covariance = np.linalg.inv(scaled) / size / size[:, None]
+    return surface, models, [covariance[a:b, a:b] for a, b in pairwise(ends)]
 
 
 def _linearised(model: Model, cloud: Cloud, owner: int) -> tuple[Array, Array, sparse.csr_array]:

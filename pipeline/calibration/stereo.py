@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cavebake.artifacts.formats import Calibration, FittedProjector
 from cavebake.errors import UserError
@@ -44,7 +45,7 @@ def calibrate_rig(keys: Photographs, projectors: Mapping[str, Optics]) -> Calibr
                 ).model
             )
     for last in (False, True):
-        surface, models = refined(surface, models, cloud)
+        surface, models, covariances = refined(surface, models, cloud)
         placed = on_surface(surface, cloud)
         if not last:  # on the better surface, a lens may show more terms, or fewer
             models = [
@@ -56,7 +57,12 @@ def calibrate_rig(keys: Photographs, projectors: Mapping[str, Optics]) -> Calibr
     rig_from_camera, fitted = world_from_camera(keys.look, keys.up) * [1, -1, -1], []
     for number, (name, projector) in enumerate(projectors.items()):
         with _about(name):
-            fit = Fit(models[number], sightings_of(placed, number), projector.size)
+            fit = Fit(
+                models[number],
+                sightings_of(placed, number),
+                projector.size,
+                covariance=covariances[number],
+            )
             fitted.append(_described(name, _in_the_rig(fit, rig_from_camera, keys), projector))
     notes = [f"{one.name}: {note}" for one in fitted for note in one.figures["notes"]]
     if (lost := 1 - len(placed.rays) / len(cloud.rays)) > 1 - _EXPLAINED:
@@ -115,7 +121,9 @@ def _in_the_rig(fit: Fit, turn: Array, keys: Photographs) -> Fit:
     )
     moved.values[:-6] = model.values[:-6]
     seen = replace(fit.seen, points=fit.seen.points @ turn.T + keys.position)
-    return Fit(moved.freed(model.terms, model.stretched), seen, fit.size)
+    change = block_diag(np.eye(len(model.free) - 3), turn)
+    covariance = change @ fit.covariance @ change.T
+    return Fit(moved.freed(model.terms, model.stretched), seen, fit.size, covariance=covariance)
 
 
 def _described(name: str, fit: Fit, projector: Optics) -> FittedProjector:

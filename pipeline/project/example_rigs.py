@@ -17,8 +17,7 @@ _WALLS = {
     "floor": (0, -1, 0),
     "ceiling": (0, 1, 0),
 }
-# The StarCAVE's rows: metres from its axis, metres above the floor, degrees of tilt.
-_ROWS = {"low": (1.313, 0.579, -14.9), "middle": (1.4685, 1.759, 0.0), "high": (1.313, 2.939, 14.9)}
+_TILTS = {"low": -14.9, "middle": 0.0, "high": 14.9}  # of the StarCAVE's rows, in degrees
 
 
 def rig_text(name: str) -> str:
@@ -44,7 +43,9 @@ def _cave() -> Iterator[dict[str, Any]]:
 
 def _starcave() -> Iterator[dict[str, Any]]:
     for wall, heading in enumerate((108, 36, -36, -108, 180), 1):
-        for row, (radius, height, tilt) in _ROWS.items():
+        for row, tilt in _TILTS.items():
+            radius = 1.4685 - 0.6 * abs(np.sin(np.radians(tilt)))
+            height = 1.759 + 0.6 * np.sign(tilt) * (1 + np.cos(np.radians(tilt)))
             axes, middle = (
                 turn_about_y(heading) @ turn_about_x(tilt),
                 turn_about_y(heading) @ [0, height, -radius],
