@@ -18,7 +18,7 @@ from .sockets import Link
 if TYPE_CHECKING:
     from ..panels.drawing import Panels
 
-_PATIENCE, _MOST_PATIENCE = 0.5, 5.0  # seconds
+_PATIENCE, _MOST_PATIENCE = 1.0, 5.0  # seconds
 _MOST_FOLLOWERS = 256
 _MOST_AT_ONCE = 1000  # messages between two frames
 

@@ -3,7 +3,11 @@ import json
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial.transform import Rotation
 
+from cavebake.pipeline.calibration.fit import fit_from
+from cavebake.pipeline.calibration.model import Sightings
+from cavebake.pipeline.calibration.starts import from_boards
 from support.meshes import box, write_obj
 from support.optics import axes_of, pixels_of
 
@@ -120,3 +124,19 @@ def cornered(keys):
 )
 def test_data_that_cannot_fix_a_lens_is_refused(project, keys, rows, words):
     assert words in project.refuses(*command(project, keys, rows(keys)))
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_boards_fix_a_fisheye_too(mirrored):
+    random, grid = np.random.default_rng(0), np.mgrid[-4:5, -3:4, 0:1].reshape(3, -1).T * 0.1
+    keys, pixels = FISHEYE | {"position": [0, 0, 0], "look": [0, 0, -1], "mirrored": mirrored}, []
+    for way in ([0.1, 0], [1.2, 0], [-1.2, 0.2], [0, 1.3], [0.2, -1.2]):
+        tilted = Rotation.from_rotvec(random.normal(0, 0.3, 3)).apply(grid)
+        pixels.append(
+            pixels_of(keys, Rotation.from_rotvec([*way, 0]).apply(tilted - np.array([0, 0, 0.8])))
+        )
+    noisy = np.concatenate(pixels) + random.normal(0, 0.1, (315, 2))
+    seen = Sightings(noisy, np.tile(grid, (5, 1)), *np.divmod(np.arange(315), 63))
+    found = fit_from(from_boards(seen, (2048, 2048), True, mirrored), seen, (2048, 2048)).figures()
+    assert np.mean(found["focal"]) == pytest.approx(520, rel=0.005) and found["rms"] < 0.15
+    assert found.get("mirrored", False) == mirrored

@@ -171,3 +171,10 @@ def test_data_that_reflects_too_much_is_warned_of(project):
         "reflects 1.57 times"
         in project.edit("brdf = 0.1", 'brdf = "b.csv"').run("build", "panel").err
     )
+
+
+def test_corners_are_in_the_files_own_units(project):
+    glass_room(project).bake()
+    metres = judged(project)["reflected"]
+    project.edit("albedo = 0", "albedo = 0\nscale = 7").bake()
+    assert judged(project)["reflected"] == pytest.approx(metres, rel=0.005)
