@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .geometry import Array, lengths, unit, world_from_camera
+from .geometry import Array, fisheye_places, fisheye_rays, world_from_camera
 
 LAYOUTS = ("flat", "fisheye", "panorama")
 
@@ -47,7 +47,7 @@ class Canvas:
         if self.layout == "flat":
             places = aside / np.where(ahead > 0, ahead, np.nan)[..., None]
         elif self.layout == "fisheye":
-            places = unit(aside) * np.arctan2(lengths(aside), ahead)[..., None]
+            places = fisheye_places(local * [1, 1, -1])
         else:
             x, y = aside[..., 0], aside[..., 1]
             places = np.stack([np.arctan2(x, ahead), np.arctan2(y, np.hypot(x, ahead))], axis=-1)
@@ -59,10 +59,9 @@ class Canvas:
         places = low + uv * (high - low)
         x, y = places[..., 0], places[..., 1]
         if self.layout == "flat":
-            local = x, y, -np.ones_like(x)
+            local = np.stack([x, y, np.ones_like(x)], axis=-1)
         elif self.layout == "fisheye":
-            angle = np.hypot(x, y)
-            local = x * np.sinc(angle / np.pi), y * np.sinc(angle / np.pi), -np.cos(angle)
+            local = fisheye_rays(places)
         else:
-            local = np.sin(x) * np.cos(y), np.sin(y), -np.cos(x) * np.cos(y)
-        return np.stack(local, axis=-1) @ self.axes.T
+            local = np.stack([np.sin(x) * np.cos(y), np.sin(y), np.cos(x) * np.cos(y)], axis=-1)
+        return local * [1, 1, -1] @ self.axes.T

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .errors import UserError
+
 TEMPORARY = ".cavebake-tmp"
 
 _PATIENCE = 50  # tenths of a second
@@ -25,6 +27,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def require_empty(folder: Path) -> None:
+    if folder.is_file() or any(folder.glob("*")):
+        raise UserError(f"{folder} is not empty, and was left alone. Choose another folder.")
 
 
 def write_through(path: Path, *parts: bytes | memoryview) -> None:

@@ -81,3 +81,21 @@ def latlong_directions(height: int, width: int, rows: slice = slice(None)) -> Ar
 def latlong_solid_angles(height: int, width: int) -> Array:
     """(H,): of one pixel in each row."""
     return -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
+
+
+def fisheye_places(rays: Array) -> Array:
+    """(..., 3) with z ahead to (..., 2), as far from the middle as the ray's angle in radians."""
+    aside = rays[..., :2]
+    return np.asarray(unit(aside) * np.arctan2(lengths(aside), rays[..., 2])[..., None])
+
+
+def fisheye_rays(places: Array) -> Array:
+    """The inverse of `fisheye_places`."""
+    angle = lengths(places)[..., None]
+    return np.concatenate([places * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
+
+
+def quads(grid: Array) -> Array:
+    """(rows, columns, ...) to (triangles, 3, ...)."""
+    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, *grid.shape[2:])

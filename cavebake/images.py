@@ -1,5 +1,6 @@
 """Writing pictures."""
 
+import io
 from pathlib import Path
 
 from .colour import to_bytes
@@ -20,3 +21,14 @@ def write_image(path: Path, pixels: Array) -> None:
             from PIL import Image
 
             Image.fromarray(to_bytes(pixels)).save(temporary, "PNG", compress_level=3)
+
+
+def png_of(pixels: Array, **texts: str) -> bytes:
+    """(H, W) or (H, W, 3) uint8, with texts that a reader finds in the file."""
+    from PIL import Image, PngImagePlugin
+
+    notes = PngImagePlugin.PngInfo()
+    for key, text in texts.items():
+        notes.add_text(key, text)
+    Image.fromarray(pixels).save(data := io.BytesIO(), "png", pnginfo=notes)
+    return data.getvalue()

@@ -1,21 +1,12 @@
-"""Charts and pictures as PNG bytes, the same from run to run."""
+"""Charts as PNG bytes, the same from run to run."""
 
 import io
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from PIL import Image, PngImagePlugin
 
 from cavebake.geometry import Array
-
-
-def png_of(pixels: Array, **texts: str) -> bytes:
-    notes = PngImagePlugin.PngInfo()
-    for key, text in texts.items():
-        notes.add_text(key, text)
-    Image.fromarray(pixels).save(data := io.BytesIO(), "png", pnginfo=notes)
-    return data.getvalue()
 
 
 def finished(figure: Figure) -> bytes:

@@ -1,4 +1,4 @@
-"""From a file's unit and up axis to metres with Y up."""
+"""From a file's unit and up axis to metres with Y up; and quantities in words."""
 
 import numpy as np
 
@@ -55,3 +55,8 @@ def size_advice(metres: float, metres_per_unit: float) -> list[str]:
         choices = (f'"{name}" gives {length * METRES_PER_UNIT[name]:,.4g} m' for name in _COMMON)
         remedy = f'set units = "{unit}", or another ({", ".join(choices)})'
     return [f"The model is {metres:,.4g} m long. If that is wrong, {remedy}."]
+
+
+def figure(value: float) -> str:
+    """Three digits, or all of those before the point."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,4 +1,4 @@
-"""Shows a build folder with OpenGL. Start at `renderer.py`."""
+"""Shows a build folder with OpenGL. Start at `show.py`."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import UserError, suggest
@@ -47,7 +46,7 @@ def select(
     """The first light and scene are the defaults, but a rig shows a scene only if one is named.
     `needs_rig` is an option that makes the first rig the default."""
     folder = find_folder(build)
-    contents = store.read(folder.contents, Contents, folder.listed_digest(folder.contents))
+    contents = folder.read(folder.contents, Contents)
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     for kind, name, names in (
         ("scene", scene, scenes),

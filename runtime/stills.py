@@ -13,7 +13,7 @@ from .show import Display, Show
 from .state import State
 from .tone import Adapting
 
-_PROJECTORS_KEPT = 4
+_PROJECTORS_KEPT = 4  # a large rig's maps take gigabytes, so the rest are read again
 
 
 def write_still(

@@ -76,13 +76,10 @@ class Worlds:
         if scene and scene.panels and not self._panels:
             from .panels.drawing import Panels  # and with it numba
 
-            paths = [self._folder.panel(scene.name, name) for name in scene.panels]
-            path, digest = self._folder.transfer(scene.name), self._folder.listed_digest
-            panels = [store.read(path, Panel, digest(path)) for path in paths]
-            self._panels = (
-                scene.name,
-                Panels(store.read(path, Transfer, digest(path)), panels, self._sky_pixels),
-            )
+            folder = self._folder
+            panels = [folder.read(folder.panel(scene.name, name), Panel) for name in scene.panels]
+            transfer = folder.read(folder.transfer(scene.name), Transfer)
+            self._panels = scene.name, Panels(transfer, panels, self._sky_pixels)
         return self.panels
 
     def _path(self, light: str) -> Path:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import UserError
-from . import manifest
+from . import manifest, store
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,9 @@ class BuildFolder:
             )
         entry = manifest.read(self.manifest).get(self.place(path))
         return entry.digest if entry else ""
+
+    def read(self, path: Path, kind: type[store.A]) -> store.A:
+        return store.read(path, kind, self.listed_digest(path))
 
 
 def find_folder(build: Path | None) -> BuildFolder:

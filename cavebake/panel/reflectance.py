@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Array
-from ..rays.jit import Vec, along, compiled, cross, dot, inlined, normalised, row, scaled
+from ..rays.jit import (
+    Vec,
+    along,
+    compiled,
+    cross,
+    dot,
+    inlined,
+    normalised,
+    perpendicular,
+    row,
+    scaled,
+)
 
 _POWER = 2.5
 VIEWS, AZIMUTHS = np.linspace(0, np.pi / 2, 46), np.linspace(0, np.pi, 65)
@@ -29,11 +40,6 @@ class Reflectance(NamedTuple):
 @inlined
 def mirrored(normal: Vec, view: Vec) -> Vec:
     return along(scaled(view, -1.0), normal, 2 * dot(normal, view))
-
-
-@inlined
-def perpendicular(way: Vec) -> Vec:
-    return normalised(cross(way, (1.0, 0.0, 0.0) if abs(way[0]) < 0.7 else (0.0, 1.0, 0.0)))
 
 
 @inlined

@@ -8,9 +8,9 @@ import numpy as np
 from ..artifacts.formats import Light
 from ..colour import LUMINANCE
 from ..geometry import Array, latlong_solid_angles, turn_about_y
-from ..rays.jit import Vec, along, compiled, cross, dot, inlined, row, scaled
+from ..rays.jit import Vec, along, compiled, cross, dot, inlined, perpendicular, row, scaled
 from ..relight import Lighting
-from .reflectance import perpendicular, place_in
+from .reflectance import place_in
 
 
 class SkyMap(NamedTuple):

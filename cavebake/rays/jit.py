@@ -93,6 +93,11 @@ def normalised(a: Vec) -> Vec:
 
 
 @inlined
+def perpendicular(way: Vec) -> Vec:
+    return normalised(cross(way, (1.0, 0.0, 0.0) if abs(way[0]) < 0.7 else (0.0, 1.0, 0.0)))
+
+
+@inlined
 def mix(a: Vec, b: Vec, c: Vec, u: float, v: float) -> Vec:
     """The point of the triangle a, b, c with the weight u on b and v on c."""
     return along(along(scaled(a, 1.0 - u - v), b, u), c, v)

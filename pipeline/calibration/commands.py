@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.errors import UserError, printable, suggest, warn
-from cavebake.files import replacing
+from cavebake.files import require_empty, write_whole
 from cavebake.options import FILE, FOLDER, all_of, as_json, direction, finite, point, size
 
 from ..project.projector_schema import Optics
@@ -45,10 +45,9 @@ def patterns(size: tuple[int, int], output: Path) -> None:
 
     from cavebake import graycode
 
-    if any(output.glob("*")):
-        raise UserError(f"{output} is not empty, and was left alone. Choose another folder.")
+    require_empty(output)
     for count, pattern in enumerate(graycode.patterns(size)):
-        _write(output / f"{count:02}.png", cv2.imencode(".png", pattern)[1].tobytes())
+        write_whole(output / f"{count:02}.png", cv2.imencode(".png", pattern)[1].tobytes())
     click.echo(
         f"{output} holds {graycode.pattern_count(size)} patterns. Photograph each, in order."
     )
@@ -160,9 +159,9 @@ def stereo(
         dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)),
     )
     if surface:
-        _write(surface, obj_text(found.triangles).encode())
+        write_whole(surface, obj_text(found.triangles).encode())
     if plot:
-        _write(plot, residual_plot(found.projectors))
+        write_whole(plot, residual_plot(found.projectors))
     lines = [f"# Found: {found.surface}." + " Write it to a file with -o." * (not surface)]
     for fitted in found.projectors:
         lines += ["", f"[rig.site.projector.{json.dumps(fitted.name)}]", *project_lines(fitted)]
@@ -194,7 +193,7 @@ def gain(
         raise UserError(f"There is no projector '{name}'. {suggest(name, site.rig.projector)}")
     view = View(site, camera_from(options, site, (picture.shape[1], len(picture))), samples=1)
     rows = gain_rows(view, name, picture, linear, photograph)
-    _write(
+    write_whole(
         output, "".join(["degrees,luminance\n", *(f"{a:.2f},{g:.4f}\n" for a, g in rows)]).encode()
     )
     click.echo(
@@ -209,7 +208,7 @@ def _tell(fit: "Fit", name: str, plot: Path | None, as_json: bool) -> None:
 
     fitted = FittedProjector(name, fit.figures(), fit.seen.pixels, fit.model.misses(fit.seen))
     if plot:
-        _write(plot, residual_plot([fitted]))
+        write_whole(plot, residual_plot([fitted]))
     _print(
         json.dumps(fitted.figures) if as_json else "\n".join(project_lines(fitted)),
         fitted.figures["notes"],
@@ -220,8 +219,3 @@ def _print(text: str, notes: list[str]) -> None:
     click.echo(printable(text))
     for note in notes:
         warn(note)
-
-
-def _write(path: Path, data: bytes) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(data)

@@ -41,6 +41,8 @@ def refined(
     cloud = cloud[np.argsort(cloud.owners, kind="stable")]
     cloud = cloud[surface.basis(cloud) @ surface.values > 0]
     basis, count = surface.basis(cloud), len(surface.values)
+    ends = np.cumsum([count, *(len(model.free) for model in models)])
+    stiffness = surface.stiffness()
     for _ in range(_ROUNDS):
         now = replace(cloud, nearness=np.maximum(basis @ surface.values, 1e-6))
         depths = (now.nearness - cloud.nearness) / cloud.spread
@@ -61,15 +63,14 @@ def refined(
             (slopes.T @ slopes).toarray(),
             slopes.T @ np.concatenate([weights * depths, *misses]),
         )
-        normal[:count, :count] += surface.stiffness()
-        gradient[:count] += surface.stiffness() @ surface.values
+        normal[:count, :count] += stiffness
+        gradient[:count] += stiffness @ surface.values
         size = np.sqrt(np.diag(normal)) + 1e-12
         scaled = normal / size / size[:, None] + 1e-13 * np.eye(len(size))
         step = -np.linalg.solve(scaled, gradient / size) / size
-        steps = np.split(step, np.cumsum([count, *(len(model.free) for model in models)]))
+        steps = np.split(step, ends)
         surface = surface.with_values(surface.values + steps[0])
         models = [model.moved(own) for model, own in zip(models, steps[1:-1], strict=True)]
-    ends = np.cumsum([count, *(len(model.free) for model in models)])
     covariance = np.linalg.inv(scaled) / size / size[:, None]
     return surface, models, [covariance[a:b, a:b] for a, b in pairwise(ends)]
 

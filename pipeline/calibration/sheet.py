@@ -7,9 +7,8 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
-from cavebake.geometry import Array, lengths
+from cavebake.geometry import Array, fisheye_places, fisheye_rays, quads
 
-from ..rig.screen import quads
 from .cloud import Cloud
 
 _CELLS = (2, 4, 8, 14, 22, 32)
@@ -29,7 +28,7 @@ class Sheet:
 
     def basis(self, cloud: Cloud) -> sparse.csr_array:
         """Times the values, it gives each point's nearness."""
-        return self._basis(_places(cloud.rays))
+        return self._basis(fisheye_places(cloud.rays))
 
     def stiffness(self) -> Array:
         same = np.eye(self.cells + 3)
@@ -48,17 +47,17 @@ class Sheet:
         """Where there are points, and a little beyond."""
         counts = np.maximum(np.ptp(self.bounds, axis=0) / _FACET, 100).astype(int)
         grid = np.dstack(np.meshgrid(*map(np.linspace, *self.bounds, counts)))
-        places, known = grid.reshape(-1, 2), KDTree(_places(cloud.rays))
+        places, known = grid.reshape(-1, 2), KDTree(fisheye_places(cloud.rays))
         distance, nearest = known.query(places)
         spacing = known.query(known.data, [9])[0][nearest, 0]
-        nearness, angle = self._basis(places) @ self.values, lengths(places)[:, None]
+        nearness = self._basis(places) @ self.values
         covered = (
             distance
             < 2 * np.minimum(spacing, 4 * np.median(spacing))
             + 2 * np.ptp(self.bounds, axis=0).max() / counts.max()
         )
         nearness[~covered | (nearness < cloud.nearness.min() / 2)] = np.nan
-        points = np.hstack([places * np.sinc(angle / np.pi), np.cos(angle)]) / nearness[:, None]
+        points = fisheye_rays(places) / nearness[:, None]
         triangles = quads(points.reshape(*grid.shape[:2], 3))
         return triangles[np.isfinite(triangles).all(axis=(1, 2))]
 
@@ -73,7 +72,7 @@ class Sheet:
 
 def find_sheet(cloud: Cloud) -> Sheet:
     """As fine as predicts points that it was not fitted to."""
-    places = _places(cloud.rays)
+    places = fisheye_places(cloud.rays)
     border = _BORDER * np.ptp(places, axis=0).max()
     bounds = np.array([places.min(axis=0) - border, places.max(axis=0) + border])
     held = np.random.default_rng(0).random(len(places)) < 0.2
@@ -97,8 +96,3 @@ def _fitted(cloud: Cloud, bounds: Array, cells: int) -> Sheet:
         misses = abs(basis @ values - cloud.nearness) / cloud.spread
         weights = cloud.spread**-2 / (1 + (misses / (5 * np.median(misses) + 1e-9)) ** 2)
     return sheet.with_values(values)
-
-
-def _places(rays: Array) -> Array:
-    aside = np.maximum(lengths(rays[:, :2]), 1e-12)
-    return rays[:, :2] * (np.arctan2(aside, rays[:, 2]) / aside)[:, None]

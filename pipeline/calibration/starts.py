@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import rq
 
-from cavebake.geometry import Array, dots, lengths, unit
+from cavebake.geometry import Array, dots, fisheye_rays, lengths, unit
 
 from .model import DISTORTION, Model, Sightings
 
@@ -105,10 +105,7 @@ def _with_lens(few: Sightings, pose: Pose, fisheye: bool) -> Model:
 
 
 def _rays(places: Array, fisheye: bool) -> Array:
-    if not fisheye:
-        return unit(_padded(places))
-    angle = lengths(places)[:, None]
-    return np.hstack([places * np.sinc(angle / np.pi), np.cos(angle)])
+    return fisheye_rays(places) if fisheye else unit(_padded(places))
 
 
 def _board_pose(points: Array, rays: Array, mirrored: bool) -> tuple[Array, Array]:

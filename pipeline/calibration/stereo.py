@@ -44,16 +44,14 @@ def calibrate_rig(keys: Photographs, projectors: Mapping[str, Optics]) -> Calibr
                     seen.pixels, seen.points, projector.size, projector.lens == "fisheye"
                 ).model
             )
-    for last in (False, True):
-        surface, models, covariances = refined(surface, models, cloud)
-        placed = on_surface(surface, cloud)
-        if not last:  # on the better surface, a lens may show more terms, or fewer
-            models = [
-                fit_from([model], _thinned(sightings_of(placed, n)), projector.size).model
-                for n, (model, projector) in enumerate(
-                    zip(models, projectors.values(), strict=True)
-                )
-            ]
+    surface, models, _ = refined(surface, models, cloud)
+    placed = on_surface(surface, cloud)
+    models = [  # on the better surface, a lens may show more terms, or fewer
+        fit_from([model], _thinned(sightings_of(placed, n)), projector.size).model
+        for n, (model, projector) in enumerate(zip(models, projectors.values(), strict=True))
+    ]
+    surface, models, covariances = refined(surface, models, cloud)
+    placed = on_surface(surface, cloud)
     rig_from_camera, fitted = world_from_camera(keys.look, keys.up) * [1, -1, -1], []
     for number, (name, projector) in enumerate(projectors.items()):
         with _about(name):

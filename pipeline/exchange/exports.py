@@ -1,16 +1,15 @@
 """A baked rig in other players' formats, for a head at its resting place."""
 
-import io
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from PIL import Image
 
 from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.canvas import Canvas
 from cavebake.colour import to_bytes
 from cavebake.errors import UserError, warn
 from cavebake.geometry import Array, dots, unit, world_from_camera
+from cavebake.images import png_of
 
 from .. import pfm
 from ..project.rig_schema import Rig
@@ -102,9 +101,7 @@ def _beta(maps: ProjectorMaps) -> bytes:
 
 
 def _png(signal: Array) -> bytes:
-    pixels = to_bytes(signal if signal.shape[2] == 3 else signal[..., 0])
-    Image.fromarray(pixels).save(data := io.BytesIO(), "png")
-    return data.getvalue()
+    return png_of(to_bytes(signal if signal.shape[2] == 3 else signal[..., 0]))
 
 
 def _mesh(maps: ProjectorMaps, name: str, rig: Rig) -> Array:

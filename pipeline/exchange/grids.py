@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cavebake.geometry import Array
+from cavebake.geometry import Array, quads
 from cavebake.rays.embree import MISS, Bvh
 from cavebake.threads import spans
 
@@ -33,8 +33,7 @@ def stretched(grid: Array, size: tuple[int, int]) -> Array:
 def drawn(places: Array, values: Array, size: tuple[int, int]) -> Array:
     """A mesh as a player draws it. Its nodes lie at `places`: 0 to 1 across the image, and up."""
     number = np.arange(places[..., 0].size).reshape(places.shape[:2])
-    a, b, c, d = number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]
-    faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+    faces = quads(number)
     places, values = places.reshape(-1, 2), values.reshape(number.size, -1)
     usable = np.asarray(np.isfinite(values).all(axis=1) & (abs(places) < 1e3).all(axis=1))
     places, faces = np.where(usable[:, None], places, 0), faces[usable[faces].all(axis=1)]

@@ -15,6 +15,7 @@ from cavebake.relight import sky_cells
 from ..light.bake import bake_light
 from ..light.daylight import sun_angles
 from ..project import light_schema
+from ..units import figure
 from .seat import Sight
 from .single import evaluate
 from .sweep import Reusable
@@ -129,9 +130,6 @@ def under_suns(
 
 
 def in_words(result: Case) -> dict[str, str]:
-    def figure(value: float) -> str:
-        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
     rows = {}
     if "elevation" in result:
         rows["Worst sun"] = "{elevation:.0f}\u00b0 high, azimuth {azimuth:.0f}\u00b0".format(

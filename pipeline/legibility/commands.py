@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, Light, SceneEntry
 from cavebake.errors import UserError, printable, suggest
@@ -75,7 +74,7 @@ def legibility(as_json: bool, as_csv: bool, build: Path | None, **options: Any) 
     ):
         raise UserError("Give one each of --light or --sweep, --json or --csv, --eye or --eye-box.")
     folder = find_folder(build)
-    contents = store.read(folder.contents, Contents, folder.listed_digest(folder.contents))
+    contents = folder.read(folder.contents, Contents)
     scene = _scene(contents, options["scene"])
     names = [_chosen("panel", name, scene.panels) for name in options["panel"]] or scene.panels
     eyes: list[Any] = (
@@ -140,8 +139,8 @@ def _scene(contents: Contents, name: str | None) -> SceneEntry:
 def _light(folder: BuildFolder, contents: Contents, name: str | None) -> Light:
     if not (name or contents.lights):
         return Light.uniform((1.0, 1.0, 1.0))
-    path = folder.light(_chosen("light", name or contents.lights[0], contents.lights))
-    return store.read(path, Light, folder.listed_digest(path))
+    name = _chosen("light", name or contents.lights[0], contents.lights)
+    return folder.read(folder.light(name), Light)
 
 
 def _print_rows(results: dict[str, Any]) -> None:

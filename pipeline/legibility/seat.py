@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Panel, SceneEntry, Transfer
 from cavebake.errors import UserError
@@ -19,12 +18,8 @@ _LEAST_SEEN = 0.25  # of the largest region
 
 
 def load_panels(folder: BuildFolder, scene: SceneEntry, names: list[str]) -> dict[str, PlacedPanel]:
-    paths = {name: folder.panel(scene.name, name) for name in names}
-    panels = {
-        name: store.read(path, Panel, folder.listed_digest(path)) for name, path in paths.items()
-    }
-    path = folder.transfer(scene.name)
-    cabin = Cabin(store.read(path, Transfer, folder.listed_digest(path)), panels[names[0]])
+    panels = {name: folder.read(folder.panel(scene.name, name), Panel) for name in names}
+    cabin = Cabin(folder.read(folder.transfer(scene.name), Transfer), panels[names[0]])
     return {name: PlacedPanel(cabin, panel) for name, panel in panels.items()}
 
 

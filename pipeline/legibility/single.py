@@ -19,12 +19,10 @@ _SAMPLES = 1_200_000
 _MOMENTS = np.r_[0, np.geomspace(0.01, 3600, 1300)]  # seconds
 
 
-def evaluate(
-    sight: Sight, light: Light, readable: float, samples: int = _SAMPLES
-) -> dict[str, Any]:
+def evaluate(sight: Sight, light: Light, readable: float) -> dict[str, Any]:
     """`readable` is the contrast that the eye must get back to."""
     placed, (sky, lighting) = sight.placed, lit_by(light)
-    texels, each = placed.seen_from(sight.eye), max(samples // len(placed.points), 8)
+    texels, each = placed.seen_from(sight.eye), max(_SAMPLES // len(placed.points), 8)
     _, sources = placed.gather(texels, sky, placed.cabin.white_radiance(lighting), range(each))
     figures = {
         key: value.item()

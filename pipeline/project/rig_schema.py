@@ -89,6 +89,10 @@ class ScreenGain(Table):
         return self
 
 
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 class Photographs(Table):
     photographs: Folder
     cameras: Annotated[list[File], Field(min_length=1)]
@@ -99,10 +103,7 @@ class Photographs(Table):
     up: Direction = (0.0, 1.0, 0.0)
     shape: Annotated[str, one_of(SHAPES)] = "auto"
 
-    @field_validator("cameras", mode="before")
-    @classmethod
-    def _as_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+    _as_list = field_validator("cameras", mode="before")(_one_or_more)
 
     def folders_of(self, projector: str) -> list[Path]:
         return [as_written(self.photographs, f"{projector}/{side}") for side in ("left", "right")]
@@ -148,12 +149,11 @@ class Rig(Framed):
     projector: Annotated[dict[Name, Projector], Field(min_length=1)]
 
     _distinct = field_validator("projector")(distinct_on_any_disk)
+    _as_list = field_validator("export", mode="before")(_one_or_more)
 
-    @field_validator("surface", "export", mode="before")
+    @field_validator("surface", mode="before")
     @classmethod
-    def _as_list(cls, value: Any, info: ValidationInfo) -> Any:
-        if info.field_name == "export":
-            return [value] if isinstance(value, str) else value
+    def _as_pieces(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, dict | list):
             existing_file(value, info)
         pieces = value if isinstance(value, list) else [value]
@@ -178,7 +178,8 @@ class Rig(Framed):
         supplier = next((key for key in ("calibration", "mpcdi") if key in keys), None)
         if supplier == "mpcdi":
             path = existing_file(keys["mpcdi"], info)
-            tables, keys = _with_regions(tables, path), _stated_in(path) | keys
+            index = _index(path)
+            tables, keys = _with_regions(tables, index, path), _stated_in(index) | keys
         tables = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
         return keys | {"projector": tables} if tables else keys
 
@@ -254,16 +255,15 @@ def _index(path: Path) -> "Index":
         raise ValueError(str(error)) from None
 
 
-def _with_regions(tables: dict[str, Any], path: Path) -> dict[str, Any]:
-    regions = {region.name: region for region in _index(path).regions}
+def _with_regions(tables: dict[str, Any], index: "Index", path: Path) -> dict[str, Any]:
+    regions = {region.name: region for region in index.regions}
     for name in tables.keys() - regions.keys():
         raise ValueError(f"{path.name} has no region '{name}'. {suggest(name, regions)}")
     return {name: {"size": [*r.size]} | tables.get(name, {}) for name, r in regions.items()}
 
 
-def _stated_in(path: Path) -> dict[str, Any]:
+def _stated_in(index: "Index") -> dict[str, Any]:
     """The defaults that follow from an MPCDI file."""
-    index = _index(path)
     if index.profile == "a3" and index.regions[0].origin in ("idealeyepoint", "centerofmass"):
         return {"viewer": [0, 0, 0]}
     return {"content": {"layout": "flat"}} if index.profile == "2d" else {}

@@ -1,17 +1,16 @@
 """A panorama from the eye that shows where the sky gets in through no window."""
 
-import io
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from PIL import Image, PngImagePlugin
 
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Mesh
 from cavebake.colour import to_bytes
 from cavebake.geometry import Array, area_normals, dots, latlong_directions, unit
+from cavebake.images import png_of
 from cavebake.rays.embree import MISS, Bvh
 
 _HEIGHT, _FINE = 480, 2  # rays along a pixel's side
@@ -22,10 +21,7 @@ def leak_picture(folder: BuildFolder, scene: str, eye: Sequence[float]) -> bytes
     """A PNG, with the share of directions that leak as its text `leaks`."""
     mesh = store.read(folder.mesh(scene), Mesh)
     picture, fraction = leak_panorama(mesh, mesh.scene_from_file @ eye)
-    texts, file = PngImagePlugin.PngInfo(), io.BytesIO()
-    texts.add_text("leaks", f"{fraction:.2%}")
-    Image.fromarray(to_bytes(picture)).save(file, "PNG", pnginfo=texts, compress_level=3)
-    return file.getvalue()
+    return png_of(to_bytes(picture), leaks=f"{fraction:.2%}")
 
 
 def leak_panorama(mesh: Mesh, eye: Array) -> tuple[Array, float]:

@@ -15,8 +15,9 @@ from scipy.spatial import KDTree
 from cavebake.artifacts import formats, seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.geometry import Array
+from cavebake.images import png_of
 
-from ..charts import finished, png_of
+from ..charts import finished
 from ..legibility.cases import Case, Limits, Weather, in_words, under_suns, whole_sky
 from ..legibility.seat import load_panels
 from . import inline

@@ -29,11 +29,12 @@ def _whole(
     folder: BuildFolder, rig: formats.RigEntry, found: formats.Calibration | None
 ) -> Section:
     paths = {kind: folder.rig_picture(rig.name, kind) for kind in RIG_PICTURES}
-    figures = {"Projectors": str(len(rig.projectors))}
+    figures, white = {"Projectors": str(len(rig.projectors))}, {}
     for kind in ("before", "after"):
         with Image.open(paths[kind]) as image:
-            figures[f"White {kind} correction, 98% of it"] = image.info["luminance"]
-    summary = f"White is {image.info['luminance']} after correction"
+            white[kind] = image.info["luminance"]
+        figures[f"White {kind} correction, 98% of it"] = white[kind]
+    summary = f"White is {white['after']} after correction"
     if found:
         figures["Surface found in the photographs"] = found.surface
     pictures = {caption: inline.from_file(paths[kind]) for kind, caption in RIG_PICTURES.items()}

@@ -9,6 +9,7 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.colour import LUMINANCE, srgb_from_linear
 
+from ..units import figure
 from . import inline
 from .error_map import FULL_SCALE, error_map
 
@@ -89,8 +90,8 @@ def light_section(folder: BuildFolder, name: str) -> Section:
     shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
     picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
     figures = {
-        "Mean luminance, without the sun": f"{_figure(mean)} cd/m\u00b2",
-        "Sun": f"{_figure(sun)} lx, {np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
+        "Mean luminance, without the sun": f"{figure(mean)} cd/m\u00b2",
+        "Sun": f"{figure(sun)} lx, {np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
         if sun
         else "none",
     }
@@ -99,9 +100,5 @@ def light_section(folder: BuildFolder, name: str) -> Section:
         {"The whole sky; its middle is +Z": picture},
         {"Light": figures},
         light.notes,
-        f"Sky {_figure(mean)} cd/m\u00b2; " + (f"sun {figures['Sun']}" if sun else "no sun"),
+        f"Sky {figure(mean)} cd/m\u00b2; " + (f"sun {figures['Sun']}" if sun else "no sun"),
     )
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

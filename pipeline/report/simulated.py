@@ -7,9 +7,16 @@ import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array, dots, latlong_directions, lengths, unit, world_from_camera
+from cavebake.geometry import (
+    Array,
+    fisheye_places,
+    latlong_directions,
+    unit,
+    world_from_camera,
+)
+from cavebake.images import png_of
 
-from ..charts import colour_map, png_of
+from ..charts import colour_map
 from ..project.projector_schema import Optics
 from ..project.rig_schema import Rig
 from ..rig.site import Site
@@ -65,16 +72,9 @@ def _camera(site: Site) -> Optics:
         return fisheye([_SIDE, _SIDE], 180, ahead)
     looks = np.concatenate([[ahead, [0, 1, 0]], latlong_directions(37, 72).reshape(-1, 3)])
     widest = np.arccos(np.clip(looks @ ways.T, -1, 1)).max(axis=1)
-    look = (
-        looks[np.argmax(widest < widest.min() + 0.15)]
-        if widest[:2].min() < widest.min() + 0.15
-        else looks[np.argmin(widest)]
-    )
-    aside = (ways @ world_from_camera(look))[:, :2]
-    places = (
-        aside
-        * (np.arctan2(lengths(aside), dots(ways, look)) / np.maximum(lengths(aside), 1e-9))[:, None]
-    )
+    will_do = widest < widest.min() + 0.15  # ahead, or else up, is easier to read than the tightest
+    look = looks[np.argmax(will_do) if will_do[:2].any() else np.argmin(widest)]
+    places = fisheye_places(ways @ world_from_camera(look) * [1, 1, -1])
     across, high = np.minimum(np.degrees(abs(places).max(axis=0)) + 4, 180)
     return fisheye(
         [_SIDE, round(_SIDE * min(high / across, 1))], float(2 * max(across, high)), look

@@ -68,13 +68,14 @@ def bake_maps(
         )
         if footprint := Footprint.of(warp):
             prints[name] = footprint
-    rivalries = {
-        n: Rivalry(lamps[n], _rivals(n, rig, lamps, samples), gain.size > 0) for n in lamps
-    }
+    boxes = {name: _box(sample) for name, sample in samples.items()}
+    rivalries = {n: Rivalry(lamps[n], _rivals(n, rig, lamps, boxes), gain.size > 0) for n in lamps}
     pieces = [(rivalries[name], samples[name]) for name in lamps]
     coarse = dict(zip(lamps, spread(overlap, screen, pieces, "overlaps"), strict=True))
     goals = _goals(rig, {n: (coarse[n], lights[n].lumens * lamps[n].step ** 2) for n in lamps})
     spots = [_gain_samples(lamps[n], samples[n], coarse[n], goals[n]) for n in lamps if gain.size]
+    gain_samples = np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32)
+    insets = insets_of(rig, prints)
 
     for name, light in lights.items():
         warp = warp_of(name)
@@ -82,18 +83,17 @@ def bake_maps(
         yield name, ProjectorMaps(
             warp.warp, blend, warp.tile_bounds, warp.tile_pitch, level, lift, balances[name],
             light.response, np.array(lamps[name].beam.position), gain, normals,
-            np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32),
-            homography_of(warp.warp), meter_of(warp.warp, blend),
-            insets_of(rig, prints), frame_of(rig, prints, name),
+            gain_samples, homography_of(warp.warp), meter_of(warp.warp, blend),
+            insets, frame_of(rig, prints, name),
             notes=(screen.notes if name == next(iter(lamps)) else []) + warp.notes,
         )  # fmt: skip
 
 
 def _rivals(
-    name: str, rig: Rig, lamps: dict[str, Lamp], samples: dict[str, Sample]
+    name: str, rig: Rig, lamps: dict[str, Lamp], boxes: dict[str, Array]
 ) -> list[tuple[Lamp, float]]:
     """The eyes blend apart, and so do insets. One for both eyes meets half of each eye's."""
-    own, boxes = rig.projector[name], {key: _box(sample) for key, sample in samples.items()}
+    own = rig.projector[name]
     return [
         (lamps[key], 0.5 if other.eye and not own.eye else 1.0)
         for key, other in rig.projector.items()

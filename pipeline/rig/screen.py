@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.geometry import Array, lengths, world_from_camera
+from cavebake.geometry import Array, lengths, quads, world_from_camera
 from cavebake.rays.embree import Bvh, Handle
 from cavebake.rays.jit import Vec, along, compiled, cross, inlined, minus, normalised, row
 
@@ -122,8 +122,3 @@ def _cylinder(cylinder: Cylinder) -> Array:
     around, y = np.meshgrid(_steps(-cylinder.arc / 2, cylinder.arc / 2) % (2 * np.pi), [-0.5, 0.5])
     x, z = cylinder.radius * np.sin(around), -cylinder.radius * np.cos(around)
     return np.asarray(cylinder.centre + np.stack([x, y * cylinder.height, z], axis=-1))
-
-
-def quads(grid: Array) -> Array:
-    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
-    return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)

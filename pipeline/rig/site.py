@@ -21,21 +21,15 @@ class Site:
     def built(cls, rig: Rig, calibration: Path) -> "Site":
         """With the artifact at this path, if the rig has photographs."""
         if not rig.calibration:
-            return cls.of(rig, None)
+            return cls(rig, Screen.of(rig))
         found = store.read(calibration, Calibration)
         if [fitted.name for fitted in found.projectors] != [*rig.projector]:
             raise UserError(f"{calibration} is of other projectors. Run `cavebake build bake`.")
-        return cls.of(rig, found)
-
-    @classmethod
-    def of(cls, rig: Rig, calibration: Calibration | None) -> "Site":
-        if calibration is None:
-            return cls(rig, Screen.of(rig))
         projectors = {}
-        for fitted in calibration.projectors:
+        for fitted in found.projectors:
             keys = {key: v for key, v in fitted.figures.items() if key in Optics.model_fields}
             projectors[fitted.name] = rig.projector[fitted.name].model_copy(
                 update=vars(Optics(**keys))
             )
-        screen = Screen(calibration.triangles, [], len(calibration.triangles))
+        screen = Screen(found.triangles, [], len(found.triangles))
         return cls(rig.model_copy(update={"projector": projectors}), screen)

@@ -8,7 +8,7 @@ import click
 
 from cavebake.canvas import LAYOUTS
 from cavebake.errors import UserError
-from cavebake.files import replacing
+from cavebake.files import require_empty, write_whole
 from cavebake.options import FILE, FOLDER, number, point, size
 
 from .options import camera_from, camera_options, open_site
@@ -75,13 +75,11 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
         Sensor(options["noise"], options["blur"]),
     )
     if gray_codes:
-        if output.is_file() or any(output.glob("*")):
-            raise UserError(f"{output} is not empty, and was left alone. Choose another folder.")
+        require_empty(output)
         for place, data in gray_code_files(
             site, camera, options["baseline"], sensor, options["ambient"]
         ):
-            with replacing(output / place) as temporary:
-                temporary.write_bytes(data)
+            write_whole(output / place, data)
     else:
         if not (view := View(site, camera)).surface.any():
             raise UserError("The camera sees none of the surface. Check --at and --look.")

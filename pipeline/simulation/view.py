@@ -12,7 +12,7 @@ import numpy as np
 
 from cavebake.gain import gain_of
 from cavebake.geometry import Array, unit
-from cavebake.rays.jit import along, compiled, cross, dot, minus, normalised, row
+from cavebake.rays.jit import along, compiled, cross, dot, minus, perpendicular, row
 from cavebake.threads import for_spans
 
 from ..project.projector_schema import Optics
@@ -145,9 +145,7 @@ def _arrive(
             if is_shadowed(facets, beam.position, point, face):
                 continue
             normal, step = normal_at(facets, face, point), 1e-6 * math.sqrt(dot(ray, ray))
-            aside = normalised(
-                cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0))
-            )
+            aside = perpendicular(normal)
             a, b = pixel_towards(beam, along(ray, aside, step))
             c, d = pixel_towards(beam, along(ray, cross(normal, aside), step))
             density = abs((a - u) * (d - v) - (b - v) * (c - u)) / step**2

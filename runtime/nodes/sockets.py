@@ -9,13 +9,13 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from cavebake.addresses import host_and_port
 from cavebake.errors import UserError
+from cavebake.files import require_empty
 
 from .messages import LARGEST, PORT
 
 
 def write_keys(folder: Path) -> None:
-    if any(folder.glob("*")):
-        raise UserError(f"{folder} is not empty, and was left alone. Choose another folder.")
+    require_empty(folder)
     folder.mkdir(0o700, parents=True, exist_ok=True)
     for name in ("lead", "follower"):
         Path(zmq.auth.create_certificates(folder, name)[1]).chmod(0o600)
