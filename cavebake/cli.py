@@ -3,11 +3,12 @@
 import importlib
 import io
 import sys
+from pathlib import Path
 
 import click
 
 from . import __version__
-from .errors import UserError, describe_os_error, printable, suggest
+from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
 
 COMMANDS = {
     "init": "cavebake.pipeline.commands",
@@ -26,6 +27,10 @@ COMMANDS = {
 }
 
 
+def _sources_of(root: Path) -> list[Path]:
+    return importlib.import_module("cavebake.pipeline.source_files").source_files(root)
+
+
 class FrontDoor(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -39,14 +44,20 @@ class FrontDoor(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
+        ctx.obj = _sources_of  # for `cavebake.overwriting`
         try:
-            return super().invoke(ctx)
+            with without_python_warnings():
+                return super().invoke(ctx)
         except UserError as error:
             raise click.ClickException(printable(str(error))) from None
         except BrokenPipeError:
             raise
         except OSError as error:
             raise click.ClickException(describe_os_error(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Use a smaller size or smaller files, or close other programs."
+            ) from None
 
 
 @click.group(cls=FrontDoor, context_settings={"help_option_names": ["-h", "--help"]})

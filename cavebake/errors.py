@@ -2,8 +2,11 @@
 
 import difflib
 import errno
+import math
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 _MOST_LISTED = 12
 _OS_REMEDIES = {
@@ -11,6 +14,7 @@ _OS_REMEDIES = {
     errno.ENOSPC: "Free some disk space and try again.",
     errno.EDQUOT: "Free some of your disk quota and try again.",
     errno.EFBIG: "Raise the limit on a file's size, or use another disk.",
+    errno.ENAMETOOLONG: "Choose a shorter name, or a folder nearer the disk's root.",
     errno.EROFS: "Work in a folder that can be written.",
 }
 
@@ -26,6 +30,19 @@ def printable(text: str) -> str:
 
 def warn(message: str) -> None:
     print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def without_python_warnings() -> Iterator[None]:
+    """A library's warning names a line of its code, which a user cannot mend. Python's -W option
+    and PYTHONWARNINGS bring them back."""
+    shown = warnings.showwarning
+    if not sys.warnoptions:
+        warnings.showwarning = lambda *arguments, **options: None
+    try:
+        yield
+    finally:
+        warnings.showwarning = shown
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
@@ -48,6 +65,20 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (
         f" and {rest} more." if rest > 0 else "."
     )
+
+
+def some_of(names: Iterable[str], most: int = 3) -> str:
+    first, rest = (names := [*names])[:most], len(names) - most
+    return ", ".join(f"'{name}'" for name in first) + f" and {rest} more" * (rest > 0)
+
+
+def radians_doubt(what: str, degrees: float | None) -> Iterator[str]:
+    """For an angle that is seldom narrow. A round 4, 5 or 6 is taken to be meant."""
+    if degrees and degrees < 6.3 and degrees not in (4, 5, 6):
+        yield (
+            f"{what} is {degrees:g} degrees, which is very narrow. "
+            f"If you meant radians, write {math.degrees(degrees):.4g}."
+        )
 
 
 def describe_os_error(error: OSError) -> str:

@@ -1,5 +1,6 @@
 """Writing a file so that nobody ever sees half of it."""
 
+import hashlib
 import os
 import time
 from collections.abc import Iterator
@@ -8,7 +9,10 @@ from pathlib import Path
 
 from .errors import UserError
 
+PROJECT_FILE = Path("assets", "cavebake.toml")
 TEMPORARY = ".cavebake-tmp"
+
+Signature = tuple[int, ...] | None
 
 _PATIENCE = 50  # tenths of a second
 
@@ -17,7 +21,9 @@ _PATIENCE = 50  # tenths of a second
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it to `path` if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{os.getpid()}{TEMPORARY}")
+    # The name itself may already be as long as the disk allows.
+    label = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]
+    temporary = path.with_name(f".{label}.{os.getpid()}{TEMPORARY}")
     try:
         yield temporary
         _rename(temporary, path)
@@ -34,8 +40,29 @@ def write_whole(path: Path, data: bytes) -> None:
         temporary.write_bytes(data)
 
 
+def identity(path: Path) -> object:
+    """The same for every spelling of one file, through links and in any letter case. None if
+    there is no such file."""
+    try:
+        real = path.resolve()  # `new/../a` is `a` as soon as a writer has made `new`
+        status = real.stat()
+    except (OSError, RuntimeError, ValueError):
+        return None
+    # Some network drives on Windows number no files.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
+
+
+def signature(path: Path) -> Signature:
+    """Changes with every write, even one that is undone. It never decides what is current."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def require_empty(folder: Path) -> None:
-    if folder.is_file() or any(folder.glob("*")):
+    if folder.resolve().is_file() or any(folder.resolve().glob("*")):
         raise UserError(f"{folder} is not empty, and was left alone. Choose another folder.")
 
 

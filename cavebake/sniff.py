@@ -29,9 +29,11 @@ _TEXT = {
     r"(?i)(<\?xml[^>]*>\s*)?<(!doctype html|html)": "html",
     r"(?i)ply\s": "ply",
     r"(?is)solid\b.*\bfacet\s": "stl",
+    r"(?is)ISO-10303-21.*FILE_SCHEMA\s*\(\s*\(\s*'IFC": "ifc",
     r"ISO-10303-21": "step",
     r"(?s)<.*<COLLADA|<COLLADA": "dae",
-    r'\{\s*"': "gltf",
+    r'(?s)\{.*"(asset|accessors|bufferViews|extensionsUsed)"\s*:': "gltf",
+    r'\{\s*"': "json",
     r"(?s)(.*\n)?v[ \t]+[-+.\d][^\n]*\s+v[nt]?[ \t]+[-+.\d]": "obj",
 }
 _NOTHING = {

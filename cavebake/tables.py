@@ -4,22 +4,29 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .errors import UserError, suggest
+from .errors import UserError, some_of, suggest, warn
 from .geometry import Array
 from .sniff import sniff
 from .text import read_text
 
 Row = tuple[int, list[str]]  # a line number, and its cells
 
+# How people title the columns that several kinds of table have.
+LIGHT = r"lumin|\bcd\b|cd/?m|\bnits?\b|\blu?x\b|gain|intensi|leuchtdichte|\blight|\bL_?v?\b"
+INCIDENCE = r"inciden|einfall|\baoi\b|alpha|(theta|\u03b8).?in?\b"
+SCATTERING = r"scatter|view|observ|outgoing|streu|ausfall|(theta|\u03b8).?([orsv]|out)\b"
+
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"```|#(?!#+$|N/[AV]$|\S+[!?]$)")  # but not a spreadsheet's #DIV/0!
 _SUMMARY = re.compile(r"(?i)(total|sum|summe|mean|average):?")
+_ROW_NUMBER = re.compile(r"(?i)#|n[or]?\.?|id|index|row|sample|point|number|nummer|unnamed.*")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,'\u2019\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%\u00b0]?")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,'\u2019\s]\d{3})+(\.\d*)?")
@@ -37,7 +44,7 @@ class Table:
         """(rows, len(names)). Case and a unit in brackets are ignored. No header: by position."""
         if not self.headings:
             return self.first(len(names))
-        header = max(self.headings, key=lambda row: len({*map(_bare, row)} & {*map(_bare, names)}))
+        header = self._header_with(names)
         known = [_bare(title) for title in header]
         for name in names:
             if known.count(_bare(name)) != 1:
@@ -45,15 +52,50 @@ class Table:
                 raise UserError(f"{self.path} needs exactly one column '{name}'. {remedy}")
         return self._numbers([known.index(_bare(name)) for name in names])
 
+    def units(self, names: Sequence[str]) -> list[str | None]:
+        """What stands in brackets after each name: "" if nothing does, None if it is absent."""
+        stated = {_bare(title): _unit(title) for title in self._header_with(names)}
+        return [stated.get(_bare(name)) for name in names]
+
+    def by_meaning(self, *forms: Sequence[str]) -> Array:
+        """For columns that have no fixed names. A form has a pattern for each column's title, and
+        the first form that there are columns enough for is taken. A title that fits one pattern
+        decides its column's place; the others keep their order. It skips row numbers and text."""
+        titles = max(self.headings, key=lambda row: _fits(row, forms[0]), default=[])
+        titles = [*titles, *[""] * max(len(cells) for _, cells in self.rows)]
+        usable = [n for n in self._numeric_columns() if not _ROW_NUMBER.fullmatch(titles[n])]
+        if len(usable) < len(forms[-1]):  # reading them will say which cell is wrong
+            return self.first(len(forms[-1]))
+        form = next(form for form in forms if len(form) <= len(usable))
+        roles = {
+            n: [r for r, words in enumerate(form) if _fits([titles[n]], [words])] for n in usable
+        }
+        claims = [[n for n in usable if roles[n] == [role]] for role in range(len(form))]
+        named = [claim[0] if len(claim) == 1 else None for claim in claims]
+        rest = iter(n for n in usable if n not in named)
+        chosen = [next(rest) if column is None else column for column in named]
+        if unread := [titles[n] or f"number {n + 1}" for n in rest]:
+            warn(f"{self.path} has columns that are not read: {some_of(unread)}.")
+        return self._numbers(chosen)
+
     @property
     def numbers_in_a_row(self) -> int:
-        """How many columns, from the first, hold numbers in most rows."""
-        runs = ([*map(bool, map(_NUMBER.fullmatch, cells)), False] for _, cells in self.rows)
-        return int(np.median([run.index(False) for run in runs]))
+        return len(self._numeric_columns())
 
     def first(self, count: int) -> Array:
         """The first columns, whatever they are called."""
         return self._numbers(range(count))
+
+    def _header_with(self, names: Sequence[str]) -> list[str]:
+        wanted = {*map(_bare, names)}
+        return max(self.headings, key=lambda row: len({*map(_bare, row)} & wanted), default=[])
+
+    def _numeric_columns(self) -> list[int]:
+        """Those that hold a number in most rows."""
+        counts = Counter(
+            n for _, cells in self.rows for n, c in enumerate(cells) if _NUMBER.fullmatch(c)
+        )
+        return sorted(n for n, count in counts.items() if 2 * count > len(self.rows))
 
     def _numbers(self, columns: Sequence[int]) -> Array:
         return np.array([[self._number(row, column) for column in columns] for row in self.rows])
@@ -161,6 +203,15 @@ def _decimal_mark(path: Path, rows: list[Row]) -> str:
                 "Write decimals with a point, and no thousands separators."
             )
     return "."
+
+
+def _fits(titles: Sequence[str], patterns: Sequence[str]) -> int:
+    return sum(any(re.search(p, title, re.IGNORECASE) for p in patterns) for title in titles)
+
+
+def _unit(title: str) -> str:
+    found = re.search(r"[\[(]\s*(.*?)\s*[\])]", title)
+    return found[1].casefold() if found else ""
 
 
 def _bare(title: str) -> str:

@@ -1,5 +1,17 @@
 """Bakes a project's sources into its build folder. The task list is in `tasks/bakes.py`."""
 
-from .tasks.doit_tasks import doit_config, project_tasks
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .tasks.doit_tasks import doit_config, project_tasks
 
 __all__ = ["doit_config", "project_tasks"]
+
+
+def __getattr__(name: str) -> Any:
+    """Late, so that a reader of one file does not wait for doit and the schema."""
+    if name not in __all__:
+        raise AttributeError(name)
+    from .tasks import doit_tasks
+
+    return getattr(doit_tasks, name)

@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from cavebake.errors import printable
+from cavebake.files import PROJECT_FILE
 from cavebake.options import FILE
 
 from .project.example_rigs import RIGS
-from .project.load import PROJECT_FILE
 from .project.new import WORKFLOW, write_around, write_example, write_workflow
 
 
@@ -35,7 +35,7 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
 
 
 @click.command()
-@click.argument("file", type=FILE)
+@click.argument("file", type=click.Path(exists=True, path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every name.")
 def inspect(file: Path, as_json: bool) -> None:
     """Say what a mesh, a sky map, a table, a warp or an artifact holds."""

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array
 
-from . import limits
 from .mesh.model import MalformedError
 
 _HEADER = re.compile(
-    rb"P([Ff])\s+(\d{1,9})\s+(\d{1,9})\s+(-?)\+?[\d.,]+(?:[eE][-+]?\d+)?[ \t]*(?:\r\n|\s)"
+    rb"P([Ff])\s+(\d{1,9})\s+(\d{1,9})\s+(-?)\+?"
+    rb"((?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)[ \t]*(?:\r\n|\s)"
 )
 
 
@@ -19,13 +20,15 @@ class Header(NamedTuple):
     shape: tuple[int, int, int]
     kind: str
     length: int
+    scale: float
 
 
 def header_of(data: bytes) -> Header | None:
     if not (found := _HEADER.match(data[:256])):
         return None
     shape = int(found[3]), int(found[2]), 3 if found[1] == b"F" else 1
-    return Header(shape, "<f4" if found[4] else ">f4", found.end())
+    scale = float(found[5].replace(b",", b"."))
+    return Header(shape, "<f4" if found[4] else ">f4", found.end(), scale)
 
 
 def decode(data: bytes) -> Array:

@@ -35,9 +35,9 @@ def _with_bar(steps: Sequence[T], label: str) -> Iterator[T]:
 
 
 def _with_lines(steps: Sequence[T], label: str) -> Iterator[T]:
-    started = last_line = time.monotonic()
+    started = last_line = time.perf_counter()
     for done, step in enumerate(steps):
-        now = time.monotonic()
+        now = time.perf_counter()
         if done == 1:
             started = last_line = now  # the first step may have waited for the compiler
         if done > 1 and now - last_line >= SECONDS_BETWEEN_LINES:

@@ -22,6 +22,10 @@ class Camera:
         corner = np.tan(np.radians(fov) / 2) * np.array([1, size[1] / size[0]])
         return cls(position, axes, np.array([-corner, corner]))
 
+    def cropped(self, corners: Array) -> "Camera":
+        """(2, 2): the lower left and upper right of a part of the image, from 0 to 1."""
+        return replace(self, window=self.window[0] + corners * (self.window[1] - self.window[0]))
+
     def direction_from_place(self) -> Array:
         """(3, 3): from (x, y, 1), with x and y 0..1 across the image, to a direction."""
         (left, bottom), (width, height) = self.window[0], self.window[1] - self.window[0]

@@ -1,5 +1,7 @@
 """`cavebake render`."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,11 +10,13 @@ import click
 
 from cavebake.errors import UserError
 from cavebake.options import FILE
+from cavebake.overwriting import refuse_overwriting
 
-from .context import open_offscreen
+from .context import explaining_gl_errors, open_offscreen
 from .options import shared_options
-from .starting import selection_from, start
-from .timeline import frame_times
+from .selection import Selection
+from .starting import input_files, selection_from, start
+from .timeline import frame_count
 from .tracking.recorded import Recording
 
 if TYPE_CHECKING:
@@ -51,21 +55,45 @@ def render(
     extension = (extension or "png") if is_folder else output.suffix.lower()[1:]
     if options["stereo"] and extension == "exr" and not selection.rig:
         raise UserError("A view in stereo is packed for a display. Write it as .png.")
+    duration = max(
+        (part.duration for part in (track, options["timeline"] and selection.timeline) if part),
+        default=0,
+    )
+    frames = frame_count(duration, fps) if as_frames else None
+    refuse_overwriting(
+        _in_the_way(output, selection, extension, frames),
+        input_files(selection, options),
+        selection.folder.root,
+    )
     open_offscreen()
     from .stills import write_frames, write_still
 
-    show, state = start(selection, options)
-    if as_frames:
-        duration = max(
-            part.duration for part in (track, options["timeline"] and state.timeline) if part
-        )
-        states = (_at(state, time, track) for time in frame_times(duration, fps))
-        paths = write_frames(show, states, size, fps, output, extension)
-    else:
-        paths = write_still(show, _at(state, state.time, track), size, output, extension)
-    for path in paths:
-        click.echo(path)
-    show.release()
+    with explaining_gl_errors():
+        show, state = start(selection, options)
+        if frames:
+            states = (_at(state, frame / fps, track) for frame in range(frames))
+            paths = write_frames(show, states, size, fps, output, extension)
+        else:
+            paths = write_still(show, _at(state, state.time, track), size, output, extension)
+        for path in paths:
+            click.echo(path)
+        show.release()
+
+
+def _in_the_way(
+    output: Path, selection: Selection, extension: str, frames: int | None
+) -> Iterator[Path]:
+    """The files that are there, and would be written."""
+    for display in selection.displays:
+        if frames is None:
+            yield output / f"{display}.{extension}" if display else output
+            continue
+        for path in (output / (display or "")).resolve().glob("*.*"):
+            if (
+                re.fullmatch(rf"(?i)[0-9]{{5,8}}\.{extension}", path.name)
+                and int(path.stem) < frames
+            ):
+                yield path
 
 
 def _at(state: "State", time: float, track: Recording | None) -> "State":

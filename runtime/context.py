@@ -5,6 +5,8 @@ import ctypes
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -102,3 +104,20 @@ def open_hidden_window() -> Any:
         )
     glfw.make_context_current(window)
     return window
+
+
+@contextmanager
+def explaining_gl_errors() -> Iterator[None]:
+    """Once a context is open."""
+    from OpenGL import GL
+    from OpenGL.error import GLError
+
+    try:
+        yield
+    except GLError as error:
+        if error.err != GL.GL_OUT_OF_MEMORY:
+            raise
+        raise UserError(
+            "The GPU is out of memory. Use a smaller size, fewer projectors on this machine "
+            "(--projector), or a lower `quality` for the scene."
+        ) from None

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from OpenGL import GL
 
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, suggest
 from cavebake.geometry import Array, axes_of, world_from_camera
 
@@ -34,11 +35,13 @@ class BakedScene:
     """Its coordinates are the scene's: metres, Y up."""
 
     def __init__(self, build: str | os.PathLike[str], scene: str | None = None) -> None:
-        selection = replace(select(Path(build), scene, None, None, None, None), is_live=True)
+        selection = select(Path(build), scene, None, None, None, None)
+        # Not pinned: nothing here takes up a new build, and a light is loaded at its first use.
+        selection = replace(selection, folder=BuildFolder(Path(build)), is_live=True)
         if selection.scene is None:
             raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
         with guarded():
-            self._show, self._depth = Show(selection), Program("position.vert", None)
+            self._show, self._depth = Show(selection), Program("position.vert")
             self._scene, start = (
                 self._show.scene(selection.scene),
                 self._show.first_viewpoint(selection.scene, 60, (1, 1)),
@@ -83,7 +86,7 @@ class BakedScene:
             self._show.release()
 
     def _tone(self, state: State, radiance: Target) -> Tone:
-        meter, now = self._show.kit.meters[None], time.monotonic()
+        meter, now = self._show.kit.meters[None], time.perf_counter()
         if not meter.is_busy:
             self._show.kit.renderer.measure(radiance, meter)
         self._adapting.take(

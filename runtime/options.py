@@ -11,7 +11,7 @@ shared_options = all_of(
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
     click.option("--light", metavar="NAME", help="Default: the first."),
     click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
-    click.option("--time", type=click.FloatRange(0, 1e9), callback=finite, help="In seconds."),
+    click.option("--time", type=click.FloatRange(0), callback=finite, help="In seconds."),
     click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
     click.option(
         "--pattern", type=click.Choice(["white", "black", "grid"]), help="A rig's test pattern."

@@ -8,6 +8,7 @@ from OpenGL import GL
 from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.gain import gain_of
 from cavebake.geometry import Array, unit
+from cavebake.screen_samples import ScreenSamples
 
 from .gl.storage import Image
 
@@ -30,6 +31,7 @@ class GpuProjector:
         self.tile_bounds = np.asarray(maps.tile_bounds, float)
         self.tile_pitch = np.asarray(maps.tile_pitch, float)
         self.homography, self.meter = maps.homography[...], maps.meter[...].astype(float)
+        self.screen = ScreenSamples.of([self.meter])
         self.insets, self.frame = maps.insets[...], maps.frame[...]
         self._codes = Image.holding(_codes_for(maps.response[...]), GL.GL_R32F)
         level = Image.holding(maps.level, GL.GL_R32F if maps.level.ndim == 2 else GL.GL_RGB32F)

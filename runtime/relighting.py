@@ -21,7 +21,7 @@ class Relighting:
         self._clusters = VertexArray(transfer.clusters)
         self._weights = Table(Buffer.holding(transfer.weights), GL.GL_RGBA16F, 8)
         self._colours = Table(Buffer(16 * len(self._bases) * self._components), GL.GL_RGBA32F, 16)
-        self._program = Program("relight.vert", None, captured=["white_radiance"])
+        self._program = Program("relight.vert", captured=["white_radiance"])
         self.white_radiance = Table(Buffer(16 * self._count), GL.GL_RGBA32F, 16)
 
     def run(self, lighting: Lighting) -> None:

@@ -9,6 +9,7 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Light
 from cavebake.geometry import turn_about_y
+from cavebake.partition import Partition
 
 from .camera import Camera
 from .gl.program import ScreenPass
@@ -16,7 +17,7 @@ from .gl.targets import SampledTarget, Size, Target
 from .light import GpuLight, Moment
 from .meter import Meter
 from .options import PACKINGS
-from .partition import Partition, settings_of
+from .partition import settings_of
 from .scene import GpuScene
 from .tone import Tone
 

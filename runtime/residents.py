@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cavebake.artifacts import manifest, store
+from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 
 A = TypeVar("A", bound=store.Artifact)
@@ -34,9 +34,9 @@ class Residents:
         for path in paths[: max(len(paths) - count, 0)]:
             self._held.pop(path)[1].release()
 
-    def still_listed(self) -> "Residents":
-        """Shares with this one what the latest build has left alone."""
-        listed, rest = manifest.read(self._folder.manifest), Residents(self._folder)
+    def still_listed(self, folder: BuildFolder) -> "Residents":
+        """Shares with this one what that later build has left alone."""
+        listed, rest = folder.listed, Residents(folder)
         for path, held in self._held.items():
             if (entry := listed.get(self._folder.place(path))) and entry.digest == held[0]:
                 rest._held[path] = held

@@ -9,13 +9,14 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
 from cavebake.geometry import Array
+from cavebake.partition import Partition
 
 from .camera import Camera, near_plane
 from .culling import Runs
 from .gl.program import Program
 from .gl.storage import Image, VertexArray
 from .light import Moment
-from .partition import Partition, settings_of
+from .partition import settings_of
 from .relighting import Relighting
 from .shadows import Shadows
 
@@ -25,6 +26,7 @@ class GpuScene:
         self.origin, self.bounds = np.asarray(transfer.origin), np.asarray(transfer.bounds)
         self.scene_from_file = np.asarray(transfer.scene_from_file)
         self._relighting, self.viewing_distance = Relighting(transfer), transfer.viewing_distance
+        self.notes = transfer.notes
         self._lit_by: Moment | None = None
         self._shadows: Shadows | None = None
         self._sunny, self._coloured = False, len(transfer.colours) > 0

@@ -1,14 +1,13 @@
 """A head in a rig, and the rig in the scene: the head's resting place lies at the viewpoint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cavebake.geometry import Array
+from cavebake.partition import SIDES, Partition
 
 from .camera import Camera, Viewpoint
-
-SIDES = {"left": -1, None: 0, "right": 1}
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,10 @@ class Seat:
     def eye(self, side: str | None) -> Array:
         return self.head + SIDES[side] * self.eye_distance / 2 * self.facing[:, 0]
 
+    @property
+    def eyes(self) -> dict[str | None, Array]:
+        return {side: self.eye(side) for side in SIDES}
+
     def in_scene(self, point: Array) -> Array:
         return self.viewpoint.position + self.viewpoint.axes @ (point - self.viewer)
 
@@ -30,7 +33,11 @@ class Seat:
             self.in_scene(in_rig.position), self.viewpoint.axes @ in_rig.axes, in_rig.window
         )
 
-    def planes_in_scene(self, planes: Array) -> Array:
+    def partition_in_scene(self, partition: Partition) -> Partition:
+        volumes, frame = map(self._planes_in_scene, (partition.volumes, partition.frame))
+        return replace(partition, volumes=volumes, frame=frame)
+
+    def _planes_in_scene(self, planes: Array) -> Array:
         """(N, 4), both."""
         normals = planes[:, :3] @ self.viewpoint.axes.T
         return np.column_stack([normals, planes[:, 3] - normals @ self.in_scene(np.zeros(3))])

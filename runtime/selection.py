@@ -45,7 +45,7 @@ def select(
 ) -> Selection:
     """The first light and scene are the defaults, but a rig shows a scene only if one is named.
     `needs_rig` is an option that makes the first rig the default."""
-    folder = find_folder(build)
+    folder = find_folder(build).pinned()
     contents = folder.read(folder.contents, Contents)
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     for kind, name, names in (

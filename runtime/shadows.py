@@ -22,7 +22,7 @@ class Shadows:
             0.505 * float(lengths(bounds[1] - bounds[0])),
         )
         self._viewing_distance = viewing_distance
-        self._program, self._framebuffer = Program("position.vert", None), GL.glGenFramebuffers(1)
+        self._program, self._framebuffer = Program("position.vert"), GL.glGenFramebuffers(1)
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
         self.uniforms: dict[str, object] = {}
 

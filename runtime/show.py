@@ -12,20 +12,22 @@ import numpy as np
 
 from cavebake.adaptation import Reading
 from cavebake.artifacts.formats import ProjectorMaps, SceneEntry
+from cavebake.errors import warn
+from cavebake.partition import SIDES, Partition
 
 from .camera import Camera, Viewpoint, first_viewpoint
 from .faces import cube_towards
 from .gl.targets import Size, Target
 from .meter import Meter
-from .partition import Partition
 from .picture import Picture
 from .projector import GpuProjector
 from .renderer import Renderer, World
 from .residents import Residents
 from .scene import GpuScene
-from .seat import SIDES, Seat
+from .seat import Seat
 from .selection import Selection
 from .state import State
+from .tiles import Tile
 from .tone import Tone
 from .warping import Sight, Warping
 from .worlds import Worlds
@@ -54,8 +56,11 @@ class Show:
             earlier.kit if earlier else _Kit(Picture(selection.image) if selection.image else None)
         )
         self._unmetered: set[Display] = set()
+        self._has_doubted_head = False
         self.residents: Residents = (
-            earlier.residents.still_listed() if earlier else Residents(selection.folder)
+            earlier.residents.still_listed(selection.folder)
+            if earlier
+            else Residents(selection.folder)
         )
         self.worlds = Worlds(selection, self.residents, self.kit.renderer.plain_light)
 
@@ -117,7 +122,9 @@ class Show:
         self.images(state, display, size, Tone())
         return self.readings([display], wait=True)
 
-    def radiance(self, state: State, size: Size, side: str | None = None) -> Target:
+    def radiance(
+        self, state: State, size: Size, side: str | None = None, tile: Tile | None = None
+    ) -> Target:
         """On a monitor. In stereo, what lies at the scene's usual distance lies on the glass."""
         world, seat = self.world(state), self.seat(state)
         camera = Camera.with_fov(seat.eye(side), seat.facing, state.fov, size)
@@ -128,14 +135,17 @@ class Show:
             / (world.scene.viewing_distance if world.scene else 2.0)
         )
         camera = replace(camera, window=camera.window - [shift, 0])
+        if tile:
+            camera, size = camera.cropped(tile.corners), tile.size
         return self.kit.renderer.radiance(world, seat.camera(camera), size)
 
     def sight(self, state: State, name: str, side: str | None) -> Sight:
         rig = self.selection.rig
         assert rig
         projector, seat = self.projector(name), self.seat(state)
+        self._check_head(name, projector, state)
         frame = projector.frame[: None if rig.frame_masking else 0]
-        partition = Partition.of(projector.insets, frame, rig.output(name).inset, seat, side)
+        partition = Partition.of(projector.insets, frame, rig.output(name).inset, seat.eyes, side)
         return Sight(projector, seat, side, state.correction, partition)
 
     def world(self, state: State) -> World:
@@ -176,13 +186,24 @@ class Show:
             axes = cube_towards(projector.tile_bounds, seat.head)
             camera = seat.camera(Camera.with_fov(seat.eye(side), axes, 90, projector.size))
             return renderer.tone_mapped(renderer.radiance(world, camera, projector.size), tone)
-        partition = sight.on_screen and sight.on_screen.in_scene(seat)
+        partition = sight.on_screen and seat.partition_in_scene(sight.on_screen)
         return self.kit.warping.projected(
             replace(sight, on_screen=None),
             lambda camera, face: renderer.radiance(world, seat.camera(camera), face, partition),
             tone,
             meter if is_metered and not (partition and partition.is_inset) else None,
         )
+
+    def _check_head(self, name: str, projector: GpuProjector, state: State) -> None:
+        """Once: a tracked head may lean through a wall all day."""
+        if state.head is None or self._has_doubted_head:
+            return
+        if fault := projector.screen.fault_of(state.head, self.seat(state).viewer):
+            self._has_doubted_head, place = True, ", ".join(f"{x:.4g}" for x in state.head)
+            warn(
+                f"The head at {place} is {fault}, for '{name}'. It is in the rig's metres: check "
+                "--head, or the tracker's `units`, `axes` and `origin`."
+            )
 
     def _painted(self, state: State, sight: Sight) -> Target:
         own: dict[str, object] = {"brightness": 2**state.exposure * (state.pattern != "black")}

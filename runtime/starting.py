@@ -1,11 +1,12 @@
 """From the options of `render` and `view` to a selection and a first state."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cavebake.errors import UserError
+from cavebake.errors import UserError, radians_doubt, warn
 from cavebake.geometry import axes_of
 
 from .selection import Selection, select
@@ -50,7 +51,15 @@ def selection_from(options: Options) -> Selection:
         raise UserError(
             f"The scene has {count} seats besides its eye. Lower --seat, or add `seats`."
         )
+    for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
+        warn(doubt)
     return selection
+
+
+def input_files(selection: Selection, options: Options) -> list[Path | None]:
+    folder, track = selection.folder, options["tracker"] and Path(options["tracker"])
+    artifacts = [folder.root / place for place in folder.listed if place.endswith(".h5")]
+    return [options["image"], track, folder.manifest, *artifacts]
 
 
 def start(selection: Selection, options: Options) -> tuple["Show", "State"]:

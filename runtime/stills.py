@@ -4,14 +4,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from cavebake.geometry import Array
-from cavebake.images import write_image
+import numpy as np
 
-from .gl.targets import Size
+from cavebake.colour import to_bytes
+from cavebake.errors import warn
+from cavebake.geometry import Array
+from cavebake.images.writing import write_image
+
+from . import tiles
+from .gl.targets import Size, Target
 from .projector import GpuProjector
 from .show import Display, Show
 from .state import State
-from .tone import Adapting
+from .tone import Adapting, Tone
 
 _PROJECTORS_KEPT = 4  # a large rig's maps take gigabytes, so the rest are read again
 
@@ -20,9 +25,13 @@ def write_still(
     show: Show, state: State, size: Size, output: Path, extension: str
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.png in it for a rig."""
+    is_black = not state.pattern
     for display, pixels in _pictures(show, state, size, extension, Adapting(), 0):
         write_image(path := output / f"{display}.{extension}" if display else output, pixels)
+        is_black = is_black and not pixels.any()
         yield path
+    if is_black:
+        warn(f"The picture is wholly black. {_cause_of_black(show, state)}")
 
 
 def write_frames(
@@ -41,15 +50,57 @@ def _pictures(
 ) -> Iterator[tuple[Display, Array]]:
     linear, rig = extension == "exr", show.selection.rig
     state = replace(state, correction=replace(state.correction, linear=linear))
+    is_tiled = not rig and max(size) > tiles.LARGEST_WHOLE
     show.load(state)
     if linear and not rig:
-        yield None, show.radiance(state, size).read()
+        yield (
+            None,
+            _tiled(show, state, size, None) if is_tiled else show.radiance(state, size).read(),
+        )
         return
-    readings = []
+    readings, shrink = [], tiles.SIDE / max(size) if is_tiled else 1
+    metered = max(round(size[0] * shrink), 1), max(round(size[1] * shrink), 1)
     for display in rig.projectors if rig else [None]:  # also those that are not written
-        readings += show.measured(state, display, size)
+        readings += show.measured(state, display, metered)
         show.residents.keep_newest(GpuProjector, _PROJECTORS_KEPT)
     adapting.take(readings, seconds)
+    if is_tiled:
+        yield None, _tiled(show, state, size, adapting.tone(state))
+        return
     for display in show.selection.displays:
         yield display, show.images(state, display, size, adapting.tone(state))[0].read()
         show.residents.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+
+
+def _tiled(show: Show, state: State, size: Size, tone: Tone | None) -> Array:
+    """Bytes with a tone, and radiance without."""
+    (width, height), kit, stereo = size, show.kit, show.selection.stereo
+    picture = np.empty((height, width, 3), np.uint8 if tone else np.float32)
+    halves = {
+        "side-by-side": {"left": picture[:, : width // 2], "right": picture[:, width // 2 :]},
+        "top-bottom": {"left": picture[: height // 2], "right": picture[height // 2 :]},
+    }
+
+    def drawn(side: str | None, tile: tiles.Tile) -> Target:
+        radiance = show.radiance(state, size, side, tile)
+        return kit.renderer.tone_mapped(radiance, tone) if tone else radiance
+
+    for side, part in halves.get(stereo or "", {None: picture}).items():
+        for tile in tiles.tiles_of(*part.shape[1::-1]):
+            if stereo == "anaglyph":
+                left = kit.left.copy_of(drawn("left", tile))
+                pixels = kit.renderer.packed(left, drawn("right", tile), stereo).read()
+            else:
+                pixels = drawn(side, tile).read()
+            part[tile.rows, tile.columns] = to_bytes(pixels) if tone else pixels
+    return picture
+
+
+def _cause_of_black(show: Show, state: State) -> str:
+    world = show.world(state)
+    lighting = world.light.lighting()
+    if not (lighting.coefficients.any() or lighting.sun_illuminance.any()):
+        return "The light is black, and nothing in view glows. Choose another with --light."
+    if world.scene and world.scene.notes:
+        return f"The bake said: {' '.join(world.scene.notes)}"
+    return "Check --look and --exposure, and that `eye` is not inside a part."

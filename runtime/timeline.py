@@ -3,6 +3,9 @@
 import numpy as np
 
 from cavebake.artifacts.formats import TimelineEntry
+from cavebake.errors import UserError
+
+_MOST_FRAMES = 10_000_000  # four days at 30 a second
 
 
 def lights_at(timeline: TimelineEntry, seconds: float) -> tuple[str, str, float]:
@@ -15,6 +18,11 @@ def heading_at(timeline: TimelineEntry, seconds: float) -> float:
     return float(np.interp(seconds, timeline.heading_times, timeline.headings))
 
 
-def frame_times(duration: float, rate: float) -> list[float]:
+def frame_count(duration: float, rate: float) -> int:
     """From the start to the end, both included."""
-    return [frame / rate for frame in range(int(duration * rate + 1e-9) + 1)]
+    if (count := int(duration * rate + 1e-9) + 1) > _MOST_FRAMES:
+        raise UserError(
+            f"That would be {count:,} frames, over {duration:,.0f} seconds. Times are seconds from "
+            "the start, not Unix times or microseconds. Mend them, or draw one moment with --time."
+        )
+    return count

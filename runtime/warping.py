@@ -9,6 +9,7 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.geometry import Array
+from cavebake.partition import Partition
 
 from .camera import Camera
 from .faces import cube_towards, faces_needed, through_homography
@@ -16,7 +17,7 @@ from .gl.program import ScreenPass
 from .gl.storage import largest_side
 from .gl.targets import Size, Target
 from .meter import Meter, weights_of
-from .partition import Partition, settings_of
+from .partition import settings_of
 from .projector import Correction, GpuProjector
 from .seat import Seat
 from .tone import Tone

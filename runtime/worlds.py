@@ -86,7 +86,12 @@ class Worlds:
         return self._selection.light_file or self._folder.light(light)
 
     def _sky_pixels(self, name: str | None) -> Array:
-        return store.read(self._path(name), Light).sky if name else np.ones((1, 2, 3), np.float32)
+        if name is None:
+            return np.ones((1, 2, 3), np.float32)
+        digest = (
+            None if self._selection.light_file else self._folder.listed_digest(self._path(name))
+        )
+        return store.read(self._path(name), Light, digest).sky
 
     def _light(self, name: str | None) -> GpuLight:
         """The last few stay on the GPU: a sequence may be too long for it."""

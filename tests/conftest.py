@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -6,12 +7,21 @@ from cavebake.errors import UserError
 from cavebake.runtime.context import open_offscreen
 from support.project import Project
 from support.small import small_project
-from support.system import lacking
+from support.system import FIXTURES, lacking
+
+# The command hides Python's warnings from users, but not from us.
+os.environ["PYTHONWARNINGS"] = "default::RuntimeWarning,default::UserWarning"
 
 
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path / "my project")
+
+
+@pytest.fixture
+def field(tmp_path):
+    """A copy of one of the small projects that are modelled on public bug reports."""
+    return lambda name: Project(shutil.copytree(FIXTURES / "field" / name, tmp_path / name))
 
 
 @pytest.fixture(scope="session")

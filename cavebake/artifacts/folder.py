@@ -1,15 +1,18 @@
 """Where each artifact lies in a build folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import UserError
+from ..files import PROJECT_FILE
 from . import manifest, store
+from .manifest import Manifest
 
 
 @dataclass(frozen=True)
 class BuildFolder:
     root: Path
+    pin: Manifest | None = field(default=None, compare=False)  # replaces the manifest on the disk
 
     @property
     def contents(self) -> Path:
@@ -74,12 +77,23 @@ class BuildFolder:
         """What the file must hold to belong with the rest."""
         if not path.is_file():
             raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
+        entry = self.listed.get(self.place(path))
+        return entry.digest if entry else ""
+
+    @property
+    def listed(self) -> Manifest:
+        if self.pin is not None:
+            return self.pin
         if not self.manifest.is_file():
             raise UserError(
                 f"{self.manifest} is missing. Run `cavebake build bake`, or copy the whole folder."
             )
-        entry = manifest.read(self.manifest).get(self.place(path))
-        return entry.digest if entry else ""
+        return manifest.read(self.manifest)
+
+    def pinned(self) -> "BuildFolder":
+        """Reads the build that is there now and no other, whatever is copied over it later."""
+        self.listed_digest(self.contents)
+        return replace(self, pin=self.listed)
 
     def read(self, path: Path, kind: type[store.A]) -> store.A:
         return store.read(path, kind, self.listed_digest(path))
@@ -93,7 +107,7 @@ def find_folder(build: Path | None) -> BuildFolder:
         for folder in (BuildFolder(place / "build"), BuildFolder(place)):
             if folder.contents.is_file():
                 return folder
-        if (place / "assets" / "cavebake.toml").is_file():
+        if (place / PROJECT_FILE).is_file():
             raise UserError(f"The project in {place} is not built yet. Run `cavebake build bake`.")
     raise UserError(
         f"There is no build folder in {here} or above it. "

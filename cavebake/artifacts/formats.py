@@ -43,6 +43,7 @@ class TrackerEntry:
     origin: list[float] | None = None
     eye_offset: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     smoothing: float = 0.0
+    marker_rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Dataclasses in HDF5.
 
 An array field is a dataset, a dataclass is a group, and a list of them a group of numbered groups.
-A number or a string is an attribute, and anything else is an attribute that holds JSON.
+A number or a string is an attribute, and anything else is an attribute that holds JSON. A field
+with a default may be absent, so adding one needs no new version.
 """
 
 import dataclasses
@@ -17,6 +18,7 @@ import numpy as np
 
 from ..errors import UserError
 from ..geometry import Array
+from ..isolation import isolated
 from . import seal
 from .manifest import too_new
 
@@ -57,6 +59,14 @@ def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
         yield _read_fields(file, kind, lazily=True)
 
 
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Through Python's own file, since HDF5 would ask for a lock, which some network shares lack.
+    None is needed: an artifact is replaced, never changed."""
+    with path.open("rb", buffering=0) as raw, h5py.File(raw, "r") as file:
+        yield file
+
+
 def kind_of(path: Path) -> str:
     with _intact(path, None) as file:
         return str(file.attrs.get("kind"))
@@ -88,18 +98,23 @@ def _intact(path: Path, newest: int | None) -> Iterator[h5py.File]:
             raise too_new(path, version, newest) from None
         raise UserError(f"{path} is damaged: {error}. {_REBUILD}") from None
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             yield file
     except (OSError, KeyError) as error:
         raise UserError(f"{path} is damaged ({error}). Delete it. {_REBUILD}") from error
 
 
 def _stated_version(path: Path) -> int:
+    """Of a file whose seal is broken, and which may therefore crash HDF5."""
     try:
-        with h5py.File(path, "r") as file:
-            return int(file.attrs["format_version"])
+        return isolated(_read_version, path)
     except (OSError, LookupError, RuntimeError, TypeError, ValueError):
         return 0
+
+
+def _read_version(path: Path) -> int:
+    with open_hdf5(path) as file:
+        return int(file.attrs["format_version"])
 
 
 def _holds_records(annotation: Any) -> bool:
@@ -109,6 +124,11 @@ def _holds_records(annotation: Any) -> bool:
 def _fields(record_type: Any) -> Iterator[tuple[str, Any]]:
     annotations = get_type_hints(record_type)
     return ((field.name, annotations[field.name]) for field in dataclasses.fields(record_type))
+
+
+def _has_default(record_type: Any, name: str) -> bool:
+    field = record_type.__dataclass_fields__[name]
+    return not (field.default is field.default_factory is dataclasses.MISSING)
 
 
 def _write_fields(group: h5py.Group, record: object) -> None:
@@ -139,6 +159,8 @@ def _write_array(group: h5py.Group, name: str, array: Array, compressed: bool) -
 def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:
     values: dict[str, Any] = {}
     for name, annotation in _fields(record_type):
+        if name not in group and name not in group.attrs and _has_default(record_type, name):
+            continue  # the field is younger than the file
         if annotation == Array:
             values[name] = group[name] if lazily else group[name][...]
         elif dataclasses.is_dataclass(annotation):

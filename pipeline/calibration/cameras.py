@@ -9,6 +9,7 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array, lengths
+from cavebake.isolation import isolated
 from cavebake.sniff import sniff
 from cavebake.text import read_text
 
@@ -18,7 +19,6 @@ from ..rig.lens import Lens, make_lens
 _MATRICES = r"(m|k|cameramatrix)"
 _DISTORTIONS = r"(d|dist|distcoeffs|distortion|distortioncoefficients)"
 _SIDES = ("(1|l|left)", "(2|r|right)")
-_DEEPEST = 30  # OpenCV's parser recurses without a limit
 
 Keys = dict[str, Array]
 
@@ -67,17 +67,20 @@ def _read(path: Path) -> Keys:
         text = f'<?xml version="1.0"?>\n{text}'
     elif not text.startswith(("<", "{")):
         text = "%YAML:1.0\n---\n" + re.sub(r"(?m)^(%YAML.*|---\s*)$", "", text).expandtabs(3)
-    depth = np.cumsum([1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", text)])
     try:
-        if depth.max(initial=0) > _DEEPEST or "\0" in text:
-            raise ValueError
-        file = cv2.FileStorage(text + "\n", cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
-        keys = {re.sub(r"[\W_]", "", key.lower()): file.getNode(key) for key in file.root().keys()}  # noqa: SIM118
-        return {key: _numbers(node) for key, node in keys.items()}
-    except (cv2.error, SystemError, ValueError):
+        return isolated(_parse, text)
+    except (RuntimeError, SystemError, ValueError):
         raise UserError(
             f"{path} is cut off, or no file of OpenCV's. Save it with FileStorage."
         ) from None
+
+
+def _parse(text: str) -> Keys:
+    if "\0" in text:
+        raise ValueError("OpenCV would stop reading there")
+    file = cv2.FileStorage(text + "\n", cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
+    keys = {re.sub(r"[\W_]", "", key.lower()): file.getNode(key) for key in file.root().keys()}  # noqa: SIM118
+    return {key: _numbers(node) for key, node in keys.items()}
 
 
 def _numbers(node: cv2.FileNode) -> Array:

@@ -9,7 +9,9 @@ import click
 from cavebake.errors import UserError, printable, suggest, warn
 from cavebake.files import require_empty, write_whole
 from cavebake.options import FILE, FOLDER, all_of, as_json, direction, finite, point, size
+from cavebake.overwriting import refuse_overwriting
 
+from ..photographs import photographs_in
 from ..project.projector_schema import Optics
 from ..project.rig_schema import SHAPES, Photographs
 from ..simulation.options import camera_from, camera_options, open_site
@@ -60,15 +62,20 @@ def calibrate() -> None:
 
 @calibrate.command()
 @click.argument("table", metavar="F.csv", type=FILE)
-@click.option("--units", type=_UNITS, default="m", show_default=True, help="Of x, y and z.")
+@click.option("--units", type=_UNITS, help="Of x, y and z. Default: the header's, else m.")
 @_fit_options
-def points(table: Path, units: str, size: tuple[int, int], lens: str, **options: Any) -> None:
+def points(
+    table: Path, units: str | None, size: tuple[int, int], lens: str, **options: Any
+) -> None:
     """Fit a lens to surveyed points: columns u, v (pixels) and x, y, z."""
     from cavebake.tables import read_table
 
     from .fit import fit_points
 
-    rows = read_table(table).columns(["u", "v", "x", "y", "z"])
+    refuse_overwriting([options["plot"]], [table])
+    read = read_table(table)
+    rows, (stated,) = read.columns(["u", "v", "x", "y", "z"]), read.units(["x"])
+    units = units or (stated if stated in METRES_PER_UNIT else "m")
     if ((rows[:, :2] < -1) | (rows[:, :2] > size)).any(axis=1).mean() > 0.25:
         raise UserError(f"{table}: many of u and v lie outside the image. Check them, and --size.")
     try:
@@ -101,6 +108,7 @@ def board(
     """
     from .board import fit_boards
 
+    refuse_overwriting([options["plot"]], (p for folder in folders for p in photographs_in(folder)))
     if min(corners) < 3:
         raise UserError("A board needs three or more inner corners each way. Check --corners.")
     metres = square * METRES_PER_UNIT[units]
@@ -154,10 +162,10 @@ def stereo(
         raise UserError(f"{folder} has no calibration of the cameras. Name it with --cameras.")
     if surface and surface.suffix.lower() != ".obj":
         raise UserError(f"End {surface} in .obj.")
-    found = calibrate_rig(
-        Photographs.model_construct(photographs=folder, cameras=cameras, **keys),
-        dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)),
-    )
+    shots = Photographs.model_construct(photographs=folder, cameras=cameras, **keys)
+    taken = (p for name in names for side in shots.folders_of(name) for p in photographs_in(side))
+    refuse_overwriting([surface, plot], [*cameras, *taken])
+    found = calibrate_rig(shots, dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)))
     if surface:
         write_whole(surface, obj_text(found.triangles).encode())
     if plot:
@@ -188,6 +196,7 @@ def gain(
     from ..simulation.view import View
     from .gain import gain_rows
 
+    refuse_overwriting([output], [photograph])
     (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
     if (name := projector or next(iter(site.rig.projector))) not in site.rig.projector:
         raise UserError(f"There is no projector '{name}'. {suggest(name, site.rig.projector)}")

@@ -1,5 +1,6 @@
 """Sends pieces of work to a dask.distributed cluster that is already running."""
 
+import inspect
 import logging
 import pickle
 import sys
@@ -10,13 +11,13 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from cavebake.errors import UserError
 from cavebake.threads import started
 
-from . import worker
+from . import doorway, worker
 from .spread import mapper
 
 _SECONDS_TO_CONNECT = 10
@@ -64,40 +65,28 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _remote_functions() -> tuple[Callable[[], str], Callable[..., Any]]:
-    """Local functions travel as code, so they run where cavebake is absent or different."""
+def _remote_call(function: Callable[..., Any], *arguments: object) -> tuple[Any, ...]:
+    """For Dask to run a function of `doorway`. `eval` is the one caller that every Python has."""
+    call = f"exec(source, scope := {{}}) or scope['{function.__name__}'](*arguments)"
+    return eval, call, {"source": _doorway_source(), "arguments": [*arguments]}
 
-    def identify() -> str:
-        try:
-            from cavebake.pipeline.cluster.worker import identity
 
-            return str(identity())
-        except Exception as error:
-            return f"no usable cavebake ({error})"
-
-    def bake_pieces(wanted: str, key: str, cargo: list[Any], order: bytes) -> Any:
-        if (found := identify()) != wanted:  # it joined after the check
-            from distributed import get_worker
-
-            return get_worker().address, found
-        from cavebake.pipeline.cluster.worker import do_pieces
-
-        return None, do_pieces(key, cargo, order)
-
-    return identify, bake_pieces
+@cache
+def _doorway_source() -> str:
+    return inspect.getsource(doorway)
 
 
 class _Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._identify, self._bake_pieces = _remote_functions()
         self._shared: object = None
         self._cargo: Any = None
         self._keys: list[str] = []
 
     def check_workers(self) -> None:
-        for address, found in self._client.run(self._identify, on_error="ignore").items():
-            if found != worker.identity():
+        answers = self._client.run(*_remote_call(doorway.identify), on_error="ignore")
+        for address, found in answers.items():
+            if found != doorway.identify():
                 raise _other_version(address, found)
 
     def map(self, work: Callable[..., Any], shared: object, pieces: Sequence[Any]) -> Iterator[Any]:
@@ -156,10 +145,9 @@ class _Cluster:
                 self._cargo = self._client.submit(list, packed, key=f"cargo-{self._keys[-1]}")
                 self._shared = shared
             order = pickle.dumps((work, batch), pickle.HIGHEST_PROTOCOL)
-            arguments = worker.identity(), self._keys[-1], self._cargo, order
+            arguments = doorway.identify(), self._keys[-1], self._cargo, order
             return self._client.submit(
-                self._bake_pieces,
-                *arguments,
+                *_remote_call(doorway.bake_pieces, *arguments),
                 pure=False,
                 workers=[address],
                 allow_other_workers=True,
@@ -180,9 +168,9 @@ class _Cluster:
 
     def _threads(self) -> dict[str, int]:
         """Of each worker. Waits a while if there is none."""
-        deadline, told = time.monotonic() + _SECONDS_WITHOUT_WORKERS, False
+        deadline, told = time.perf_counter() + _SECONDS_WITHOUT_WORKERS, False
         while not (threads := self._client.nthreads()):
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise UserError(
                     f"The scheduler has no workers. Run `dask worker {self._address}` on each "
                     f"node. {_GO_ON}"
@@ -196,6 +184,6 @@ class _Cluster:
 
 def _other_version(address: str, found: str) -> UserError:
     return UserError(
-        f"The worker at {address} has {found}, and this machine has {worker.identity()}. "
+        f"The worker at {address} has {found}, and this machine has {doorway.identify()}. "
         "Install the same version there and start the worker again."
     )

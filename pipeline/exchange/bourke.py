@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array
 
-from .. import limits
 from ..mesh.formats.numbers import parse_numbers
 from ..mesh.model import MalformedError
 

@@ -1,6 +1,7 @@
 """A baked rig in other players' formats, for a head at its resting place."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from cavebake.canvas import Canvas
 from cavebake.colour import to_bytes
 from cavebake.errors import UserError, warn
 from cavebake.geometry import Array, dots, unit, world_from_camera
-from cavebake.images import png_of
+from cavebake.images.writing import png_of
+from cavebake.partition import SIDES, Partition
 
 from .. import pfm
 from ..project.rig_schema import Rig
 from . import bourke, grids, mpcdi
+from .players import PLAYERS, Conventions, conventions_of, one_archive_each, suited_players
 
 _WIDEST_FRUSTUM = 85.0  # degrees from its axis
 _MESH_CELLS = 160  # along the longer side
@@ -22,30 +25,67 @@ _MOST_BEYOND = 0.02  # of a projector's light
 
 def exported(rig: Rig, form: str, maps_of: Callable[[str], ProjectorMaps]) -> Iterator[bytes]:
     """The files, in the order of `pipeline.tasks.exports.file_names`."""
-    archive = mpcdi.Writer(form[-2:])
-    for name in rig.projector:
-        maps = maps_of(name)
+    style = conventions_of(rig.exchange)
+    archive = mpcdi.Writer(form[-2:], style)
+    for name, projector in rig.projector.items():
+        maps = _with_insets_cut(maps_of(name), name, rig)
         if form == "png":
-            yield from (_png(_alpha(maps) ** (1 / rig.projector[name].gamma)), _beta(maps))
+            yield _png(_alpha(maps) ** (1 / projector.gamma))
+            yield _beta(maps, 1 if style.linear_beta else projector.gamma)
         elif form == "bourke":
             yield bourke.encode(_mesh(maps, name, rig))
         elif form.startswith("pfm"):
             yield _warp(maps, name, rig, rig.canvas("flat") if form == "pfm" else None)
         else:
-            frustum = _frustum(maps, name, rig) if form == "mpcdi-3d" else None
-            warp = _warp(maps, name, rig, rig.canvas("flat") if form == "mpcdi-2d" else frustum)
-            alpha = _alpha(maps) ** (1 / mpcdi.ALPHA_GAMMA)
-            archive.add(
-                name,
-                rig.projector[name].size,
-                frustum,
-                warp,
-                _png(alpha),
-                alpha.shape[2],
-                _beta(maps),
-            )
+            archive.add(region := _region(maps, name, rig, form))
+            if one_archive_each(rig, form):
+                (alone := mpcdi.Writer(form[-2:], style)).add(region)
+                yield alone.finish()
     if form.startswith("mpcdi"):
         yield archive.finish()
+
+
+def tell_of_players(rig: Rig, form: str) -> None:
+    suited, named = suited_players(conventions_of(rig.exchange), form), rig.exchange.player
+    readers = " or ".join(f'"{name}"' for name, p in PLAYERS.items() if form in p.reads)
+    if named and form not in PLAYERS[named].reads:
+        warn(f"{named} does not play {form}. Export one of {', '.join(PLAYERS[named].reads)}.")
+    elif named and named not in suited:
+        warn(f"exchange.first_row or v is not what {named} expects. Remove them.")
+    elif suited:
+        print(f"  It suits {', '.join(suited)}. exchange.player names another.", flush=True)
+    else:
+        warn(
+            f"This {form} suits cavebake, but no player that it knows. "
+            f"Set exchange.player to {readers}."
+        )
+
+
+def _with_insets_cut(maps: ProjectorMaps, name: str, rig: Rig) -> ProjectorMaps:
+    """As the viewer parts a picture that lies on the screen."""
+    keys, viewer = rig.projector[name], np.array(rig.viewer)
+    eyes = {
+        side: viewer + sign * rig.eye_distance / 2 * np.eye(3)[0] for side, sign in SIDES.items()
+    }
+    if not (partition := Partition.of(maps.insets, maps.frame[:0], keys.inset, eyes, keys.eye)):
+        return maps
+    return replace(maps, blend=maps.blend * partition.share_of(maps.warp[..., :3]))
+
+
+def _region(maps: ProjectorMaps, name: str, rig: Rig, form: str) -> mpcdi.RegionFiles:
+    style, alpha = conventions_of(rig.exchange), _alpha(maps) ** (1 / mpcdi.ALPHA_GAMMA)
+    frustum = _frustum(maps, name, rig) if form == "mpcdi-3d" else None
+    if frustum and style.sgct_mpcdi:
+        offsets = grids.offsets_of(_uv(maps, name, rig, frustum))
+        warp = _encoded(
+            np.dstack([offsets * [1, 1 if style.v == "up" else -1], 0 * offsets[..., 0]]), style
+        )
+    else:
+        warp = _warp(maps, name, rig, rig.canvas("flat") if form == "mpcdi-2d" else frustum)
+    beta = _beta(maps, 1 if style.linear_beta else mpcdi.ALPHA_GAMMA)
+    return mpcdi.RegionFiles(
+        name, rig.projector[name].size, frustum, warp, _png(alpha), alpha.shape[2], beta
+    )
 
 
 def _points(maps: ProjectorMaps) -> Array:
@@ -61,12 +101,17 @@ def _uv(maps: ProjectorMaps, name: str, rig: Rig, canvas: Canvas) -> Array:
 
 
 def _warp(maps: ProjectorMaps, name: str, rig: Rig, canvas: Canvas | None) -> bytes:
+    style = conventions_of(rig.exchange)
     if canvas is None:
         values = _points(maps)
     else:
         u, v = _uv(maps, name, rig, canvas).transpose(2, 0, 1)
-        values = np.dstack([u, v if rig.exchange.v == "up" else 1 - v, u - u])
-    return pfm.encode(values if rig.exchange.first_row == "top" else values[::-1])
+        values = np.dstack([u, v if style.v == "up" else 1 - v, u - u])
+    return _encoded(values, style)
+
+
+def _encoded(values: Array, style: Conventions) -> bytes:
+    return pfm.encode(values if style.first_row == "top" else values[::-1])
 
 
 def _frustum(maps: ProjectorMaps, name: str, rig: Rig) -> Canvas:
@@ -93,11 +138,11 @@ def _alpha(maps: ProjectorMaps) -> Array:
     return alpha if np.allclose(maps.balance, 1) else alpha * maps.balance
 
 
-def _beta(maps: ProjectorMaps) -> bytes:
+def _beta(maps: ProjectorMaps, gamma: float) -> bytes:
     """Dithered: one linear 8-bit step is more than most projectors' black."""
     row, column = np.ogrid[: len(maps.blend), : maps.blend.shape[1]]
     dither = (0.7548776662 * column + 0.5698402910 * row) % 1  # the R2 sequence
-    return _png(np.floor(255 * maps.lift + dither)[..., None] / 255)
+    return _png(np.floor(255 * maps.lift ** (1 / gamma) + dither)[..., None] / 255)
 
 
 def _png(signal: Array) -> bytes:
@@ -112,9 +157,11 @@ def _mesh(maps: ProjectorMaps, name: str, rig: Rig) -> Array:
     values = np.dstack([_uv(maps, name, rig, canvas), intensity])
     values = grids.sampled(values, x * width - 0.5, (1 - y) * height - 0.5)
     unlit, u = np.isnan(values[..., 0]), values[..., 0]
+    # SGCT draws a cell with an unlit corner too, and would sweep across the picture towards 0, 0.
+    places = grids.filled(values[..., :2])
     if canvas.layout == "panorama":  # a cell across its seam would show all of it, squeezed
-        unlit[1:] |= abs(np.diff(u, axis=0)) > 0.25
-        unlit[:, 1:] |= abs(np.diff(u, axis=1)) > 0.25
-    values[..., 2] = values[..., 2].clip(0, 1)
-    places = np.meshgrid((2 * x - 1) * width / height, 2 * y - 1)
-    return np.dstack([*places, np.where(unlit[..., None], [0, 0, -1], values)])
+        for marks, across in ((unlit, u), (unlit.T, u.T)):
+            marks[1:] |= (torn := abs(np.diff(across, axis=0)) > 0.25)
+            marks[:-1] |= torn
+    nodes = np.meshgrid((2 * x - 1) * width / height, 2 * y - 1)
+    return np.dstack([*nodes, places, np.where(unlit, -1, values[..., 2].clip(0, 1))])

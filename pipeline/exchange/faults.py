@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from zipfile import BadZipFile
 
 from cavebake.errors import UserError
+from cavebake.limits import LimitError
 
-from ..limits import LimitError
 from ..mesh.model import MalformedError
 
 _DAMAGE = (BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError, UnicodeError)

@@ -1,12 +1,14 @@
 """Between coarse grids and a projector's pixels. NaN marks what is not lit."""
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from cavebake.geometry import Array, quads
 from cavebake.rays.embree import MISS, Bvh
 from cavebake.threads import spans
 
 _ROWS_AT_ONCE = 128
+_OFFSET_NODES = 257  # along a side
 
 
 def sampled(grid: Array, columns: Array, rows: Array) -> Array:
@@ -51,3 +53,31 @@ def drawn(places: Array, values: Array, size: tuple[int, int]) -> Array:
         found = values[faces[face, 0]] + np.einsum("ni,nic->nc", away, slopes[face])
         image[strip].reshape(len(hit), -1)[hit] = found
     return image
+
+
+def filled(grid: Array) -> Array:
+    """Each NaN takes the nearest value that there is, or 0 if there is none."""
+    if (missing := np.isnan(grid[..., 0])).all():
+        return np.zeros_like(grid)
+    return grid[*distance_transform_edt(missing, return_distances=False, return_indices=True)]
+
+
+def offsets_of(uv: Array) -> Array:
+    """From each pixel's place in a picture, to how far each node of an even grid over that picture
+    moves to reach its pixel. Both have their top row first, and count upwards."""
+    step = max(1, max(uv.shape) // (2 * _OFFSET_NODES))
+    rows, columns = (np.unique([*range(0, n, step), n - 1]) for n in uv.shape[:2])
+    pixels = np.dstack(np.meshgrid((columns + 0.5) / uv.shape[1], 1 - (rows + 0.5) / len(uv)))
+    places, even = uv[np.ix_(rows, columns)], np.linspace(0, 1, _OFFSET_NODES)
+    nodes = np.dstack(np.meshgrid(even, even[::-1]))
+    # `drawn` gives the middles of cells, so the picture is padded by half a cell.
+    reached = drawn((places * (len(even) - 1) + 0.5) / len(even), pixels, nodes.shape[:2])
+    known = np.isfinite(reached[..., 0])
+    if not known.any():
+        return np.zeros_like(nodes)
+    # Beyond the projector's edge, the mesh carries on with the slope that it has there.
+    sources = distance_transform_edt(~known, return_distances=False, return_indices=True)
+    slopes = (filled(np.gradient(reached, axis=axis)) for axis in (0, 1))
+    steps = np.indices(known.shape) - sources
+    onward = sum(s[*sources] * n[..., None] for s, n in zip(slopes, steps, strict=True))
+    return reached[*sources] + onward - nodes

@@ -12,8 +12,8 @@ import numpy as np
 
 from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.canvas import Canvas
-from cavebake.errors import UserError
-from cavebake.geometry import Array
+from cavebake.errors import UserError, some_of
+from cavebake.geometry import Array, dots, unit
 from cavebake.sniff import sniff
 from cavebake.text import read_text
 
@@ -26,13 +26,15 @@ from ..rig.lamp import painted_mask
 from ..rig.photometry import Photometry
 from ..rig.shortcuts import homography_of, meter_of
 from ..rig.warp import summarise_map
-from ..units import scene_from_file
+from ..units import scene_from_file, size_advice
 from . import bourke, grids
 from .faults import blaming
 from .mpcdi_index import Index, Region, read_index
+from .players import PLAYERS, Conventions, conventions_of
 
 _NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
 _FURTHEST = 1e6  # some tools mark a miss with the largest float
+_CLEARLY = 0.3  # of a step down the rows, straight up or down
 _OFFSETS = (
     "{} was read as offsets from an even grid, since its values are small. "
     'If the picture is wrong, set exchange.values = "uv".'
@@ -49,29 +51,42 @@ def imported_maps(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
 
 def _from_region(rig: Rig, index: Index, region: Region) -> ProjectorMaps:
     projector, notes = rig.projector[region.name], list[str]()
+    style, values = conventions_of(rig.exchange, index.conventions), rig.exchange.values
+    if values == "auto" and (index.conventions or rig.exchange.player):
+        values = "offsets" if style.sgct_mpcdi and index.profile == "3d" else "uv"
+    if index.unread and region is index.regions[0]:
+        notes.append(
+            f"The MPCDI's {some_of(index.unread, 5)} is not read. Give a projector's own "
+            "`response` and `white_point` instead, or export the warp with it applied."
+        )
 
     def mask(member: str) -> Array:
         with blaming(rig.mpcdi):
             return decode_signal(index.archive.read(member), f"{rig.mpcdi}: {member}", grey=False)
 
     with blaming(name := f"{rig.mpcdi}: {region.warp}"):
-        grid = _upright(pfm.decode(index.archive.read(region.warp)), rig.exchange)
+        grid = _upright(pfm.decode(index.archive.read(region.warp)), style)
     if index.profile == "a3":
-        points = _in_the_rig(grid, rig, projector, region.metres_per_unit)
+        points = _in_the_rig(grid, rig, projector, region.metres_per_unit, notes)
     else:
-        uv = _uv(grid, rig.exchange, projector.size, region.warp, notes)
+        uv = _uv(grid, style, values, projector.size, region.warp, notes)
         if index.profile == "2d":
             left, top, width, height = region.part
             uv = uv * [width, height] + [left, 1 - top - height]
         points = _hung(uv, region.frustum or rig.canvas("flat"), rig)
     alpha = mask(region.alpha) ** region.gamma if region.alpha else _WHOLE
-    return _maps(name, projector, points, alpha, mask(region.beta) if region.beta else _NONE, notes)
+    beta_gamma = region.beta_gamma or (1 if style.linear_beta else region.gamma)
+    beta = mask(region.beta) ** beta_gamma if region.beta else _NONE
+    if not index.conventions:
+        notes += _doubts_of_rows(region.warp, points, rig)
+    return _maps(name, projector, points, alpha, beta, notes)
 
 
 def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
     assert projector.warp
     path, notes = projector.warp, list[str]()
     alpha: Array = _WHOLE
+    style = conventions_of(rig.exchange)
     if (kind := sniff(path)) == "zip":
         raise UserError(f"{path} is an archive. If it is MPCDI, name it in the rig's key mpcdi.")
     if kind != "pfm" and (kind or path.suffix.lower() == ".pfm"):
@@ -80,18 +95,21 @@ def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
         if kind != "pfm":
             uv, alpha = _from_mesh(path, projector, notes)
             points = _hung(uv, rig.canvas(rig.layout or "fisheye"), rig)
-        elif _holds_points(
-            grid := _upright(pfm.decode(path.read_bytes()), rig.exchange), rig.exchange
-        ):
-            points = _in_the_rig(grid, rig, projector, 1.0)
+        elif _holds_points(grid := _upright(pfm.decode(path.read_bytes()), style), rig.exchange):
+            points = _in_the_rig(grid, rig, projector, 1.0, notes)
         else:
             points = _hung(
-                _uv(grid, rig.exchange, projector.size, path.name, notes), rig.canvas("flat"), rig
+                _uv(grid, style, rig.exchange.values, projector.size, path.name, notes),
+                rig.canvas("flat"),
+                rig,
             )
+    if kind == "pfm":
+        notes += _doubts_of_rows(path.name, points, rig)
     if projector.alpha:
         painted = _resized(read_signal(projector.alpha, grey=False), projector.size)
         alpha = np.atleast_3d(alpha) * painted**projector.gamma
     beta = read_signal(projector.beta) if projector.beta else _NONE
+    beta = beta if style.linear_beta else beta**projector.gamma
     return _maps(str(path), projector, points, alpha, beta, notes)
 
 
@@ -108,7 +126,24 @@ def _from_mesh(path: Path, projector: Projector, notes: list[str]) -> tuple[Arra
     return image[..., :2], np.nan_to_num(image[..., 2]).clip(0, 1) ** projector.gamma
 
 
-def _upright(grid: Array, keys: Exchange) -> Array:
+def _doubts_of_rows(name: str, points: Array, rig: Rig) -> list[str]:
+    """The wrong order of rows turns a wall upside down, and mirrors a floor or a dome."""
+    some = points[:: 1 + len(points) // 64, :: 1 + points.shape[1] // 64]
+    down, right = (unit(step - some[:-1, :-1]) for step in (some[1:, :-1], some[:-1, 1:]))
+    facing = dots(np.cross(down, right), rig.viewer - some[:-1, :-1])
+    if rig.exchange.first_row or rig.exchange.v or not (known := np.isfinite(facing)).any():
+        return []
+    rise, is_mirrored = down[known, 1].mean(), np.mean(facing[known] < 0) > 0.5
+    if rise < -_CLEARLY or (rise < _CLEARLY and not is_mirrored):
+        return []
+    return [
+        f"{name} comes out {'upside down' if rise > _CLEARLY else 'mirrored or upside down'}. Set "
+        f"exchange.player to the one that it was made for ({', '.join(PLAYERS)}), or "
+        'exchange.first_row to "bottom" or "top", which also says that this is meant.'
+    ]
+
+
+def _upright(grid: Array, keys: Conventions) -> Array:
     with np.errstate(invalid="ignore"):
         grid = np.where(abs(grid) < _FURTHEST, grid, np.float32("nan"))
     return grid if keys.first_row == "top" else grid[::-1]
@@ -119,17 +154,26 @@ def _holds_points(grid: Array, keys: Exchange) -> bool:
     return keys.values == "points" or (keys.values == "auto" and bool(third.any()))
 
 
-def _in_the_rig(grid: Array, rig: Rig, projector: Projector, metres_per_unit: float) -> Array:
+def _in_the_rig(
+    grid: Array, rig: Rig, projector: Projector, metres_per_unit: float, notes: list[str]
+) -> Array:
     rig_from_file = scene_from_file(rig.metres_per_unit or metres_per_unit, rig.up or "y")
-    return grids.stretched(grid, projector.size) @ rig_from_file.T
+    points = grids.stretched(grid, projector.size) @ rig_from_file.T
+    if not rig.metres_per_unit and len(known := points[np.isfinite(points).all(axis=2)]):
+        longest = float(np.ptp(known, axis=0).max())
+        advice = size_advice(longest, metres_per_unit) if longest else []
+        notes += [note.replace("The model", "The imported screen") for note in advice]
+    return points
 
 
-def _uv(grid: Array, keys: Exchange, size: tuple[int, int], name: str, notes: list[str]) -> Array:
+def _uv(
+    grid: Array, keys: Conventions, holds: str, size: tuple[int, int], name: str, notes: list[str]
+) -> Array:
     """(H, W, 2), with v up."""
     values, sign = grid[..., :2], 1 if keys.v == "up" else -1
-    if guessed := keys.values == "auto" and _looks_like_offsets(values):
+    if guessed := holds == "auto" and _looks_like_offsets(values):
         notes.append(_OFFSETS.format(name))
-    if guessed or keys.values == "offsets":
+    if guessed or holds == "offsets":
         even = np.dstack(
             np.meshgrid(np.linspace(0, 1, grid.shape[1]), np.linspace(1, 0, len(grid)))
         )

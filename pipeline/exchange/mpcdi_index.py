@@ -6,23 +6,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from cavebake import limits
 from cavebake.canvas import Canvas
 from cavebake.errors import UserError
 from cavebake.geometry import axes_of
-from cavebake.sniff import sniff
 
-from .. import limits
-from ..mesh.formats.archive import Archive, parse_xml
+from ..mesh.formats.archive import Archive
 from ..mesh.formats.numbers import tidied
 from ..mesh.model import MalformedError
 from ..project.projector_schema import MOST_PIXELS_A_SIDE
 from ..units import METRES_PER_UNIT
 from .faults import blaming
+from .mpcdi_files import Unzipped, open_files, read_xml
 
 EDGES = ("leftAngle", "downAngle", "rightAngle", "upAngle")
 
 _UNITS = METRES_PER_UNIT | {"yd": 0.9144, "": 1.0, "unknown": 1.0}
 _MOST_REGIONS = 256
+_UNREAD = ("distortionMap", "decodeLUT", "correctLUT", "encodeLUT", "color")
 
 
 @dataclass(frozen=True)
@@ -35,33 +36,25 @@ class Region:
     alpha: str | None
     beta: str | None
     gamma: float  # of the alpha map
+    beta_gamma: float | None  # if the file states one
     metres_per_unit: float
     origin: str
 
 
 @dataclass(frozen=True)
 class Index:
-    archive: Archive
+    archive: Archive | Unzipped
     profile: str
     version: str
     regions: list[Region]
+    conventions: str  # as `Conventions.stated` wrote them, if the file is ours
+    unread: list[str]  # elements that would change the picture
 
 
 def read_index(path: Path) -> Index:
-    if sniff(path) != "zip":
-        raise UserError(
-            f"{path} is no zip archive, as MPCDI is. Give a PFM or .data file as `warp`."
-        )
     with blaming(path):
-        archive = Archive(path, "Export coarser warps, or store the archive without compression.")
-        root = parse_xml(archive.read(name := _xml_name(archive)))
-        for element in root.iter():
-            element.tag, element.attrib = (
-                element.tag.lower(),
-                {k.lower(): v for k, v in element.attrib.items()},
-            )
-        if root.tag != "mpcdi":
-            raise MalformedError(f"{name} is not MPCDI")
+        archive, name = open_files(path)
+        root = read_xml(archive, name)
         if (profile := root.get("profile", "").lower()) not in ("a3", "3d", "2d"):
             raise UserError(f"{path} has the profile '{profile}'. Export it as a3, 3d or 2d.")
         found = list(root.iter("region"))
@@ -70,19 +63,21 @@ def read_index(path: Path) -> Index:
         regions = [_region(region, files, profile, archive, name) for region in found]
         if not regions or len({region.name.casefold() for region in regions}) < len(regions):
             raise MalformedError("two regions have one name" if regions else "it has no region")
-        return Index(archive, profile, root.get("version", ""), regions)
+        unread = [tag for tag in _UNREAD if any(map(_says_something, root.iter(tag.lower())))]
+        version, conventions = root.get("version", ""), root.get("cavebake", "")
+        return Index(archive, profile, version, regions, conventions, unread)
 
 
-def _xml_name(archive: Archive) -> str:
-    names = [n for n in archive.names if n.lower().endswith(".xml") and "__MACOSX" not in n]
-    names = [n for n in names if n.lower().rpartition("/")[2] == "mpcdi.xml"] or names
-    if len(names) != 1:
-        raise MalformedError(f"it has {len(names)} XML files, where it needs one mpcdi.xml")
-    return names[0]
+def _says_something(element: Element) -> bool:
+    return bool("".join(element.itertext()).strip())
 
 
 def _region(
-    region: Element, filesets: dict[str | None, Element], profile: str, archive: Archive, xml: str
+    region: Element,
+    filesets: dict[str | None, Element],
+    profile: str,
+    archive: Archive | Unzipped,
+    xml: str,
 ) -> Region:
     label = region.get("id", "")
     if (files := filesets.get(label)) is None or not _text(files, "geometryWarpFile/path"):
@@ -111,6 +106,7 @@ def _region(
         member("alphaMap"),
         member("betaMap"),
         _number(files, "alphaMap/gammaEmbedded", 0, 10, 1) or 1.0,
+        _number(files, "betaMap/gammaEmbedded", 0, 10, 0) or None,
         _UNITS.get(unit, 1.0),
         _text(files, "geometryWarpFile/originof3DData").lower(),
     )

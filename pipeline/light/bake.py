@@ -5,6 +5,7 @@ import numpy as np
 
 from cavebake import harmonics
 from cavebake.artifacts.formats import Light
+from cavebake.errors import UserError
 from cavebake.geometry import Array
 
 from ..project import light_schema
@@ -13,18 +14,40 @@ from .maps import read_map
 from .sun import NO_SUN, Sun, split_sun
 
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
+_BRIGHTEST = 1e30  # cd/m2: sums of more overflow a float32
 
 
 def bake_light(keys: light_schema.Light) -> Light:
     """Every band is stored, so that one light serves every scene."""
+    light = _from_keys(keys)
+    if not (light.sky.any() or light.sun_illuminance.any()):
+        cause = (
+            f"{keys.map.name} is black all over"
+            if keys.map
+            else "A light with uniform = 0 is black"
+        )
+        light.notes.append(
+            f"{cause}, so only what glows will show under it. If that is not meant, "
+            + ("check the file and `nits_per_unit`." if keys.map else "give it cd/m2 above 0.")
+        )
+    return light
+
+
+def _from_keys(keys: light_schema.Light) -> Light:
     if keys.uniform is not None:
         return Light.uniform(keys.uniform)
     if keys.sky is not None:
         sky, sun = daylight(*_angles(keys.sky), keys.sky.turbidity, keys.sky.ground)
         return _light(sky, sky, sun, [])
     assert keys.map is not None
-    sky, notes = read_map(keys.map, keys.layout)
-    sky *= np.float32(keys.nits_per_unit)
+    sky, notes, stated = read_map(keys.map, keys.layout)
+    nits_per_unit = keys.nits_per_unit or stated or 1.0
+    if float(sky.max()) * nits_per_unit > _BRIGHTEST:
+        raise UserError(
+            f"{keys.map.name} would reach {float(sky.max()) * nits_per_unit:.3g} cd/m2, and the "
+            "sun has 2e9. Lower `nits_per_unit`."
+        )
+    sky *= np.float32(nits_per_unit)
     return _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
 
 

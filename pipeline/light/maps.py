@@ -1,39 +1,50 @@
 """From an image file to a latitude-longitude map, strip by strip, in bounded memory."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from cavebake import limits
 from cavebake.errors import UserError
 from cavebake.geometry import Array
+from cavebake.images.strips import Strips
 
-from .. import limits
-from .images import Strips, open_image
+from .images import open_image
 from .layouts import guess_layout, to_latlong
 
 WIDEST_SKY = 4096
 _BRIGHTEST = 1e20
+_NOTICEABLE = 0.01  # of the light, clipped at the edge of our gamut
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    RuntimeError,
+    ArithmeticError,
+    SystemError,
+    TypeError,
+    cv2.error,
+)
 
 
-def read_map(path: Path, layout: str | None = None) -> tuple[Array, list[str]]:
-    """(H, W, 3) float32, and any warnings."""
+class SkyMap(NamedTuple):
+    pixels: Array  # (H, W, 3) float32
+    notes: list[str]
+    nits_per_unit: float | None  # if the file states it
+
+
+def read_map(path: Path, layout: str | None = None) -> SkyMap:
     try:
         image = open_image(path)
         limits.check(image.width * image.height, limits.MAP_PIXELS, "pixels", "Scale it down.")
         pixels, broken = _reduced(image)
     except limits.LimitError as error:
         raise UserError(f"{path}: {error}") from error
-    except (
-        ValueError,
-        LookupError,
-        RuntimeError,
-        ArithmeticError,
-        SystemError,
-        cv2.error,
-    ) as error:
+    except _DAMAGE as error:
         raise UserError(f"{path} is cut off or damaged. Download or save it again.") from error
-    pixels, notes = image.upright(pixels), []
+    notes = [*image.notes]
+    pixels = _in_our_colours(_with_square_pixels(image.upright(pixels), image), image, path, notes)
     if not image.high_range:
         notes.append(
             f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so "
@@ -44,14 +55,34 @@ def read_map(path: Path, layout: str | None = None) -> tuple[Array, list[str]]:
             f"{broken:,} pixels of {path.name} are negative, infinite or not a number. Infinite "
             "ones take the brightest value near them, and the others count as 0."
         )
-    if layout is None:
+    if not (layout := layout or image.envmap):
         layout, doubt = guess_layout(pixels)
         if doubt:
             notes.append(f'{path.name} {doubt}. It is read with layout = "{layout}"; set that key.')
+    # Once it is averaged down, where its outermost pixels lay no longer matters.
+    on_edges = layout == image.envmap and pixels.shape[:2] == (image.height, image.width)
     try:
-        return to_latlong(pixels, layout, WIDEST_SKY), notes
+        return SkyMap(to_latlong(pixels, layout, WIDEST_SKY, on_edges), notes, image.nits_per_unit)
     except ValueError as error:
         raise UserError(f"{path}: {error}. Change or remove `layout`.") from error
+
+
+def _with_square_pixels(pixels: Array, image: Strips) -> Array:
+    if image.envmap or abs(image.pixel_aspect - 1) < 0.01:
+        return pixels
+    shape = np.array([pixels.shape[1] * image.pixel_aspect, len(pixels)])
+    shape *= min(max(1, 1 / image.pixel_aspect), WIDEST_SKY / shape.max())
+    width, height = np.maximum(np.rint(shape), 1).astype(int).tolist()
+    return cv2.resize(np.ascontiguousarray(pixels), (width, height), interpolation=cv2.INTER_AREA)
+
+
+def _in_our_colours(pixels: Array, image: Strips, path: Path, notes: list[str]) -> Array:
+    if image.rgb_from_file is None:
+        return pixels
+    pixels = pixels @ image.rgb_from_file.T.astype(np.float32)
+    if -np.minimum(pixels, 0).sum(dtype=float) > _NOTICEABLE * abs(pixels).sum(dtype=float):
+        notes.append(f"{path.name} has colours beyond Rec. 709, which are shown less saturated.")
+    return np.clip(pixels, 0, _BRIGHTEST)
 
 
 def _reduced(image: Strips) -> tuple[Array, int]:

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cavebake.colour import RGB_FROM_XYZ
+from cavebake.colour import RGB_FROM_XYZ, rgb_from_primaries
 from cavebake.geometry import Array
+from cavebake.images.strips import Strips, row_spans
 from cavebake.rays.jit import checked
-
-from .images import Strips, row_spans
 
 _LONGEST_HEADER = 1 << 16
 
@@ -25,11 +24,10 @@ def open_radiance(path: Path) -> Strips:
     if not size:
         raise ValueError("no size")
     header, height, width = head[: size.start()], int(size[3]), int(size[6])
-    exposure = np.prod([float(value) for value in re.findall(rb"\nEXPOSURE=\s*(\S+)", header)])
-    if not 1e-20 < exposure < 1e20:
-        raise ValueError("no exposure")
+    exposure = _product(header, b"EXPOSURE", 1) * _product(header, b"COLORCORR", 3)
     with np.errstate(over="ignore"):
-        scales = np.append(0, 2.0 ** (np.arange(1, 256) - 136) / exposure).astype(np.float32)
+        powers = np.append(0, 2.0 ** (np.arange(1, 256) - 136))
+        scales = (powers[:, None] / exposure).astype(np.float32)
 
     def strips() -> Iterator[Array]:
         with path.open("rb") as file:
@@ -39,15 +37,43 @@ def open_radiance(path: Path) -> Strips:
                 data = np.frombuffer(file.read(2 * rgbe.size + 4 * len(rgbe)), np.uint8)
                 file.seek(_decode(data, rgbe) - len(data), 1)
                 with np.errstate(all="ignore"):
-                    strip = rgbe[..., :3] * scales[rgbe[..., 3:]]
-                    yield np.maximum(strip @ RGB_FROM_XYZ.T, 0) if b"_xyze" in header else strip
+                    strip = rgbe[..., :3] * scales[rgbe[..., 3]]
+                yield strip
 
     def upright(pixels: Array) -> Array:
         steps = [1 if size[n] + size[n + 1] in (b"-Y", b"+X") else -1 for n in (1, 4)]
         pixels = pixels[:: steps[0], :: steps[1]]
         return pixels if size[2] == b"Y" else pixels.swapaxes(0, 1)
 
-    return Strips(width, height, strips(), upright)
+    return Strips(
+        width,
+        height,
+        strips(),
+        upright,
+        rgb_from_file=RGB_FROM_XYZ if b"_xyze" in header else _rgb_from_file(header),
+        pixel_aspect=1 / float(_product(header, b"PIXASPECT", 1)[0]),
+    )
+
+
+def _product(header: bytes, key: bytes, count: int) -> Array:
+    """Each program that scaled the picture has added a line."""
+    lines = re.findall(rb"\n%s=(.*)" % key, header)
+    product = np.ones(count)
+    with np.errstate(all="ignore"):
+        for line in lines:
+            product *= np.array(line.split()[:count], float).reshape(count)
+    if not ((product > 1e-20) & (product < 1e20)).all():
+        raise ValueError("no factor")
+    return product
+
+
+def _rgb_from_file(header: bytes) -> Array | None:
+    """Without the line, Radiance means its own primaries, but every other writer means ours."""
+    lines = re.findall(rb"\nPRIMARIES=(.*)", header)
+    try:
+        return rgb_from_primaries([float(word) for word in lines[-1].split()]) if lines else None
+    except ValueError:  # some writers fill it with zeros
+        return None
 
 
 @checked

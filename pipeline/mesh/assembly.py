@@ -35,6 +35,7 @@ def read_assembly(
             metres = metres_per_unit
         frames.append(scene_from_file(metres, up or model.up or "y"))
         whole.notes += model.notes
+        whole.omissions += model.omissions
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
         for piece in model.pieces:

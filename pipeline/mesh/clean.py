@@ -10,6 +10,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError
 from cavebake.geometry import Array
 
+from .doubts import doubts_of_materials, doubts_of_welding
 from .measure import typical_size
 from .model import Model
 from .names import is_named
@@ -58,6 +59,8 @@ def clean(
 
     after = {"triangles": len(soup.faces), "vertices": len(soup.positions)}
     after |= {"non_finite_triangles": int(_non_finite(soup).sum()), **repair.left, **_census(soup)}
+    opaque = (piece for piece, glazed in zip(model.pieces, is_window, strict=True) if not glazed)
+    doubts = *doubts_of_materials(opaque), *doubts_of_welding(tolerance, size)
     return Mesh(
         positions=soup.positions,
         faces=soup.faces,
@@ -74,7 +77,7 @@ def clean(
         scene_from_file=scene_from_file,
         weld_tolerance=tolerance,
         cleaning={name: [before[name], count] for name, count in after.items()},
-        notes=list(dict.fromkeys(model.notes)),
+        notes=list(dict.fromkeys([*model.omissions, *model.notes, *doubts])),
     )
 
 

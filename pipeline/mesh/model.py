@@ -1,11 +1,14 @@
 """What every reader returns: a file's triangles, placed but not yet cleaned."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from cavebake.artifacts.formats import Texture
 from cavebake.geometry import Array, unit
+
+GLOSS, BUMPS, HOLES = "gloss or metal", "a normal or bump map", "transparency or cut-outs"
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Finish:
     transparent: bool = False  # only a hint of where the windows are
     emission: tuple[float, ...] = (0.0, 0.0, 0.0)  # cd/m2
     emission_texture: Texture | None = None
+    dropped: tuple[str, ...] = ()  # what the file gives it and we cannot show, such as GLOSS
 
 
 PLAIN = Finish()
@@ -59,6 +63,19 @@ class Model:
     up: str | None = None
     unit_is_stated: bool = False  # in the file itself, rather than by its format's rules
     notes: list[str] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
+
+
+def omission(path: Path, what: str, remedy: str) -> str:
+    return f"The {what} of {path.name} are left out. {remedy}"
+
+
+def lines_left_out(path: Path) -> str:
+    return omission(path, "lines and points", "Export them as thin surfaces if they should show.")
+
+
+def lamps_left_out(path: Path) -> str:
+    return omission(path, "lamps", "Make a material glow with the key `emission` instead.")
 
 
 class MalformedError(Exception):

@@ -5,9 +5,10 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh, Panel
 from cavebake.colour import to_bytes
 from cavebake.errors import UserError
-from cavebake.geometry import Array, dots
+from cavebake.geometry import Array, dots, lengths
 from cavebake.panel.reflectance import VIEWS
 
+from ..mesh.measure import typical_size
 from ..photographs import read_signal
 from ..project import panel_schema
 from ..project.load import mistakes
@@ -26,6 +27,12 @@ def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.Panel, where: str) -
         placed = _placed(mesh, keys, eye)
     except UserError as error:
         raise mistakes([f"{where}: {error}"]) from None
+    diagonal = float(lengths(np.ptp(placed.triangles.reshape(-1, 3), axis=0)))
+    if keys.corners and not 1e-3 < diagonal / typical_size(mesh.positions) < 10:
+        notes.append(
+            f"{where} is {diagonal:.3g} m across. Its corners are in the mesh file's own "
+            "coordinates and unit."
+        )
     table = reflectance_of(keys.brdf, read_brdf(keys.brdf.file, notes) if keys.brdf.file else None)
     if (
         keys.brdf.file

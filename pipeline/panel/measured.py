@@ -11,12 +11,14 @@ from cavebake.errors import UserError
 from cavebake.geometry import Array, dots, unit
 from cavebake.panel.reflectance import AZIMUTHS, RADIALS, VIEWS
 from cavebake.sniff import sniff
-from cavebake.tables import read_table
+from cavebake.tables import INCIDENCE, SCATTERING, read_table
 
 from .tables import node_directions
 from .zemax import read_zemax
 
 _MERL_SHAPE, _MERL_SCALES = (90, 90, 180), np.array([1, 1.15, 1.66]) / 1500
+_POLAR = [rf"^(?!.*(azim|phi)).*({words})" for words in (INCIDENCE, SCATTERING)]
+_AZIMUTH, _VALUE = r"^(?!.*inciden).*(azim|(phi|\u03c6)(?!.?in?\b))", r"b[rs]df|\bsr\b|value"
 
 
 def read_brdf(path: Path, notes: list[str]) -> Array:
@@ -76,7 +78,7 @@ def _merl(path: Path, head: tuple[int, ...]) -> Array:
 
 def _table(path: Path) -> Array:
     table = read_table(path)
-    rows = table.first(4 if table.numbers_in_a_row >= 4 else 3)
+    rows = table.by_meaning((*_POLAR, _AZIMUTH, _VALUE), (*_POLAR, _VALUE))
     if (wrong := (rows[:, 0] < 0) | (abs(rows[:, :2]) > 90).any(axis=1) | (rows[:, -1] < 0)).any():
         raise UserError(
             f"{path}, line {table.rows[wrong.argmax()][0]}: expected an incidence of 0 to 90 "

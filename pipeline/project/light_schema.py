@@ -72,8 +72,8 @@ class Sky(Table):
 
 class Light(Table):
     map: File | None = None
-    layout: Annotated[str, one_of(("latlong", "cross", "angular"))] | None = None
-    nits_per_unit: Positive = 1.0
+    layout: Annotated[str, one_of(("latlong", "cross", "angular", "cube"))] | None = None
+    nits_per_unit: Positive | None = None
     sun: bool = True
     uniform: Radiance | None = None
     sky: Sky | None = None
@@ -84,7 +84,9 @@ class Light(Table):
             raise ValueError(
                 'it needs exactly one of map = "a.hdr", uniform = 1 and sky = { elevation = 30 }.'
             )
-        if self.map is None and (self.nits_per_unit != 1 or self.given("layout", "sun")):
+        if self.map is None and (
+            self.nits_per_unit not in (None, 1) or self.given("layout", "sun")
+        ):
             raise ValueError("nits_per_unit, layout and sun are for maps. Remove them here.")
         return self
 
@@ -99,7 +101,7 @@ class Timeline(Table):
     keys: list[Keyframe] = Field(default_factory=list)
     maps: Annotated[tuple[Path, ...], PlainValidator(_maps)] = ()
     interval: Positive = 1.0
-    nits_per_unit: Positive = 1.0
+    nits_per_unit: Positive | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

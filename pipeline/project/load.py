@@ -10,13 +10,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cavebake.errors import UserError, nearest, suggest
+from cavebake.files import PROJECT_FILE
 from cavebake.sniff import sniff
 from cavebake.text import read_text
 
 from .schema import Project
 from .values import expected
-
-PROJECT_FILE = Path("assets", "cavebake.toml")
 
 Location = Sequence[int | str]
 
@@ -68,6 +67,12 @@ def _parse(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         raise mistakes([f"{error}.\n    {line.strip()[:200]}\n{_remedy(line, error)}"]) from None
+    except ValueError:  # Python converts no more than 4,300 digits
+        longest = max(re.finditer(r"[\d_]+", text), key=lambda digits: len(digits[0]))
+        number = text.count("\n", 0, longest.start()) + 1
+        raise mistakes(
+            [f"line {number} has a number of {len(longest[0]):,} digits. Check the line."]
+        ) from None
 
 
 def _remedy(line: str, error: Exception) -> str:

@@ -4,9 +4,9 @@ from importlib import resources
 from pathlib import Path
 
 from cavebake.errors import UserError
+from cavebake.files import PROJECT_FILE
 
 from .example_rigs import rig_text
-from .load import PROJECT_FILE
 
 WORKFLOW = Path(".github", "workflows", "cavebake.yml")
 

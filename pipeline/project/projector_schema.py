@@ -53,7 +53,7 @@ def _white_point(value: Any) -> tuple[float, float]:
 
 
 def _monitor(value: Any) -> str:
-    if type(value) not in (int, str):
+    if not (type(value) is str or (type(value) is int and abs(value) < 1e6)):
         raise expected("a monitor's name, or its number from 1", value)
     return str(value)
 

@@ -1,13 +1,15 @@
 """The project file's tables for rigs: the surface, its gain, calibration and exchange."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from cavebake.canvas import LAYOUTS, Canvas
 from cavebake.errors import UserError, suggest
 
+from ..exchange.players import PLAYERS
 from ..paths import as_written
 from .projector_schema import Optics, Projector
 from .tracker_schema import Tracker
@@ -24,6 +26,7 @@ from .values import (
     Units,
     distinct_on_any_disk,
     existing_file,
+    existing_folder,
     number,
     one_of,
 )
@@ -124,16 +127,23 @@ class Content(Table):
 
 
 class Exchange(Table):
-    first_row: Annotated[str, one_of(["top", "bottom"])] = "top"
-    v: Annotated[str, one_of(["up", "down"])] = "up"
+    player: Annotated[str, one_of(PLAYERS)] | None = None
+    first_row: Annotated[str, one_of(["top", "bottom"])] | None = None
+    v: Annotated[str, one_of(["up", "down"])] | None = None
     values: Annotated[str, one_of(["auto", "points", "uv", "offsets"])] = "auto"
     distance: Positive = 3.0
+
+
+def _file_or_folder(value: Any, info: ValidationInfo) -> Path:
+    with suppress(ValueError):
+        return existing_folder(value, info)
+    return existing_file(value, info)
 
 
 class Rig(Framed):
     surface: Annotated[list[SurfacePiece], Field(min_length=1)] = Field(default_factory=list)
     calibration: Photographs | None = None
-    mpcdi: File | None = None
+    mpcdi: Annotated[Path, PlainValidator(_file_or_folder)] | None = None
     viewer: Point = (0.0, 1.6, 0.0)
     blend: Annotated[str, one_of(["smooth", "distance"])] = "smooth"
     levelling: Fraction = 0.5
@@ -177,7 +187,7 @@ class Rig(Framed):
             return keys
         supplier = next((key for key in ("calibration", "mpcdi") if key in keys), None)
         if supplier == "mpcdi":
-            path = existing_file(keys["mpcdi"], info)
+            path = _file_or_folder(keys["mpcdi"], info)
             index = _index(path)
             tables, keys = _with_regions(tables, index, path), _stated_in(index) | keys
         tables = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}

@@ -28,6 +28,7 @@ class Tracker(Table):
     axes: list[Annotated[str, one_of(UP_AXES)]] = Field(default_factory=lambda: ["x", "y", "z"])
     rotation: Point = (0.0, 0.0, 0.0)
     origin: Point | None = None
+    marker_rotation: Point = (0.0, 0.0, 0.0)
     eye_offset: Point = (0.0, 0.0, 0.0)
     smoothing: NotNegative = 0.0
 
@@ -46,5 +47,5 @@ class Tracker(Table):
         origin = [*self.origin] if self.origin else None
         return TrackerEntry(
             self.source, self.body, self.order, metres, self.axes, [*self.rotation], origin,
-            [*self.eye_offset], self.smoothing,
+            [*self.eye_offset], self.smoothing, [*self.marker_rotation],
         )  # fmt: skip

@@ -17,6 +17,8 @@ from ..units import METRES_PER_UNIT, UP_AXES
 
 Triple = tuple[float, float, float]
 
+_LONGEST_NAME = 240  # bytes: a disk takes 255, and the longest ending is `-alpha.png.seal`
+
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
@@ -36,7 +38,10 @@ def shown(value: object) -> str:
     """A value roughly as it was typed."""
     if isinstance(value, dict):
         return "a table"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    try:
+        text = str(value).lower() if isinstance(value, bool) else repr(value)
+    except ValueError:  # Python prints no more than 4,300 digits
+        return "a huge number"
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -121,7 +126,7 @@ def existing_file(value: Any, info: ValidationInfo) -> Path:
     raise ValueError(f"there is no file '{value}'. A relative path starts at the project file.")
 
 
-def _existing_folder(value: Any, info: ValidationInfo) -> Path:
+def existing_folder(value: Any, info: ValidationInfo) -> Path:
     assert info.context is not None
     if not isinstance(value, str) or not value.strip():
         raise expected("a folder's path, in quotes", value)
@@ -168,6 +173,8 @@ def _name(value: str) -> str:
             "this cannot be a name. Use up to 80 letters, digits, spaces and _ . + -, "
             "and start and end with a letter or digit."
         )
+    if len(value.encode()) > _LONGEST_NAME:
+        raise ValueError("this name is too long for a file's name. Shorten it.")
     if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", value):
         raise ValueError("Windows keeps this name for a device. Choose another.")
     return value
@@ -176,7 +183,7 @@ def _name(value: str) -> str:
 Name = Annotated[str, PlainValidator(_name)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
 File = Annotated[Path, PlainValidator(existing_file)]
-Folder = Annotated[Path, PlainValidator(_existing_folder)]
+Folder = Annotated[Path, PlainValidator(existing_folder)]
 MeshFiles = Annotated[tuple[Path, ...], PlainValidator(_mesh_files)]
 Units = Annotated[str, one_of(METRES_PER_UNIT)]
 UpAxis = Annotated[str, one_of(UP_AXES)]

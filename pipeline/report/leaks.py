@@ -10,7 +10,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Mesh
 from cavebake.colour import to_bytes
 from cavebake.geometry import Array, area_normals, dots, latlong_directions, unit
-from cavebake.images import png_of
+from cavebake.images.writing import png_of
 from cavebake.rays.embree import MISS, Bvh
 
 _HEIGHT, _FINE = 480, 2  # rays along a pixel's side

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from cavebake.artifacts import formats, seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.geometry import Array
-from cavebake.images import png_of
+from cavebake.images.writing import png_of
 
 from ..charts import finished
 from ..legibility.cases import Case, Limits, Weather, in_words, under_suns, whole_sky

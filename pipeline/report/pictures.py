@@ -1,5 +1,6 @@
 """Pictures from `cavebake render`, run as a child process: the pipeline never loads OpenGL."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -8,9 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError
+from cavebake.errors import UserError, warn
 
 Options = Mapping[str, object]
+
+_WARNING = re.compile(r"(?m)^Warning: (.*)\n")
 
 
 def render_view(folder: BuildFolder, options: Options) -> bytes:
@@ -20,14 +23,15 @@ def render_view(folder: BuildFolder, options: Options) -> bytes:
 
 
 @contextmanager
-def rig_signals(folder: BuildFolder, options: Options) -> Iterator[Path]:
-    """A folder with PROJECTOR.png for each."""
+def rig_signals(folder: BuildFolder, options: Options, relays: bool = False) -> Iterator[Path]:
+    """A folder with PROJECTOR.png for each. A build has given the renderer's warnings already;
+    any other caller `relays` them."""
     with tempfile.TemporaryDirectory() as scratch:
-        _render(folder, options, Path(scratch))
+        _render(folder, options, Path(scratch), relays)
         yield Path(scratch)
 
 
-def _render(folder: BuildFolder, options: Options, output: Path) -> None:
+def _render(folder: BuildFolder, options: Options, output: Path, relays: bool = False) -> None:
     command = [
         sys.executable,
         "-m",
@@ -47,4 +51,6 @@ def _render(folder: BuildFolder, options: Options, output: Path) -> None:
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if done.returncode:
         crash = f"the renderer stopped with status {done.returncode}. Check the graphics driver."
-        raise UserError(done.stderr.strip().removeprefix("Error: ") or crash)
+        raise UserError(_WARNING.sub("", done.stderr).strip().removeprefix("Error: ") or crash)
+    for warning in _WARNING.findall(done.stderr) if relays else ():
+        warn(warning)

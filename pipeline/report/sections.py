@@ -63,7 +63,9 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
         panorama = folder.leak_picture(name) if entry.eye else None
         pictures[_ERRORS] = inline.from_signal(error_map(transfer.probes[...], panorama), "jpeg")
         bake = {
-            "Estimated error": f"{transfer.error:.1%} (target {transfer.target:.1%})",
+            "Estimated error": f"{transfer.error:.1%} (target {transfer.target:.1%})"
+            if len(transfer.probes)
+            else "unknown, with no skylight in view",
             "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
             + " m",
             "Triangles after refinement": f"{len(transfer.faces):,}",

@@ -14,7 +14,7 @@ from cavebake.geometry import (
     unit,
     world_from_camera,
 )
-from cavebake.images import png_of
+from cavebake.images.writing import png_of
 
 from ..charts import colour_map
 from ..project.projector_schema import Optics

@@ -12,6 +12,7 @@ from cavebake.geometry import Array, unit
 from cavebake.threads import spans
 
 from ..cluster.spread import spread
+from ..project.doubts import doubts_of_optics
 from ..project.projector_schema import Projector
 from ..project.rig_schema import Rig
 from .blend import Overlap, Rivalry, overlap
@@ -25,6 +26,8 @@ from .shortcuts import homography_of, meter_of
 from .warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
 
 _GAIN_SAMPLES_A_SIDE = 12
+_FEW_PIXELS = 0.01
+_CHECK_PLACE = "Check its position and look, and `units`."
 
 
 def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
@@ -36,8 +39,11 @@ def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
         warp[strip], faces[strip], *summary = result
         tiles.append(summary)
     bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
-    missed = f"No pixel of '{name}' lands on the surface. Check its position and look, and `units`."
-    return Warp(warp, faces, bounds, pitch, notes=[] if len(bounds) else [missed])
+    missed = f"No pixel of '{name}' lands on the surface. {_CHECK_PLACE}"
+    notes = [*doubts_of_optics(name, projector), *[missed] * (not len(bounds))]
+    if 0 < (share := float(warp[..., 3].mean())) < _FEW_PIXELS:
+        notes.append(f"Only {share:.2%} of '{name}' lands on the surface. {_CHECK_PLACE}")
+    return Warp(warp, faces, bounds, pitch, notes)
 
 
 def _trace_strip(screen: Screen, piece: tuple[Beam, slice]) -> tuple[Array, ...]:

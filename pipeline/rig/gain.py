@@ -7,13 +7,14 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.geometry import Array
-from cavebake.tables import read_table
+from cavebake.tables import INCIDENCE, LIGHT, SCATTERING, read_table
 
 from ..project.rig_schema import ScreenGain
 
 _FROM_RAY = np.degrees(2 * np.arcsin(np.linspace(0, 1, 1024)))
 _INCIDENCE = np.degrees(np.arcsin(np.linspace(0, 1, 128)))
 _SCATTERING = np.degrees(np.arcsin(np.linspace(0, 1, 256)))
+_ANGLE, _GAIN = r"angle|deg|\u00b0|winkel|theta", rf"{LIGHT}|bright|hellig"
 _LEAST = 0.02  # the model falls through zero at grazing angles
 
 
@@ -42,8 +43,7 @@ def _diffuse(rho: float, scattering: Array) -> Array:
 
 def _measured(path: Path) -> tuple[Array, Array]:
     """The gain on the ray's side of the normal, and on the other."""
-    table = read_table(path)
-    rows = table.first(3 if table.numbers_in_a_row >= 3 else 2)
+    rows = read_table(path).by_meaning((INCIDENCE, SCATTERING, _GAIN), (_ANGLE, _GAIN))
     angles, gains = rows[:, :-1], rows[:, -1]
     widest = 180 if rows.shape[1] == 2 else 90
     if len(np.unique(abs(angles[:, -1]))) < 2 or gains.min() < 0 or not gains.any():

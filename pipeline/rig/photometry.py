@@ -8,12 +8,13 @@ import numpy as np
 from cavebake.colour import LUMINANCE, RGB_FROM_XYZ
 from cavebake.errors import UserError
 from cavebake.geometry import Array
-from cavebake.tables import read_table
+from cavebake.tables import LIGHT, read_table
 
 from ..project.projector_schema import Projector
 from .lens import Lens
 
 _CODES = np.linspace(0, 1, 256)
+_SIGNAL = r"signal|code|input|drive|gr[ae]y|grau|\bdac\b|\bddl\b|\brgb\b|pixel"
 _USUAL_GAMMA = 2.2
 _LARGEST_DIP = 0.02  # of white: a meter's noise
 
@@ -52,7 +53,7 @@ class Photometry:
 
 def _measured(path: Path) -> tuple[Array, float]:
     """Between its rows the curve follows a usual gamma, so a few rows are enough."""
-    rows = read_table(path).first(2)
+    rows = read_table(path).by_meaning((_SIGNAL, LIGHT))
     signal, light = rows[np.argsort(rows[:, 0], kind="stable")].T
     if len(rows) < 3 or signal[0] != 0 or signal[-1] not in (1, 100, 255, 1023, 65535):
         raise UserError(

@@ -12,6 +12,7 @@ from cavebake.rays.jit import Vec, along, compiled, cross, inlined, minus, norma
 from ..mesh.assembly import read_assembly
 from ..mesh.measure import doubts_of_size, triangle
 from ..mesh.soup import pour
+from ..project.doubts import doubts_of_surface
 from ..project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 from .smoothing import smooth_normals
 
@@ -52,7 +53,7 @@ class Screen:
 
     @classmethod
     def of(cls, rig: Rig) -> "Screen":
-        notes: list[str] = []
+        notes = [*doubts_of_surface(rig)]
         meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
         shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]
         return cls(np.concatenate(meshes + shapes), notes, sum(map(len, meshes)))
@@ -91,6 +92,7 @@ def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
         model, rig_from_file = read_assembly(
             [piece.mesh], rig.metres_per_unit, rig.up, rig.tessellation
         )
+        notes += model.omissions
         soup = pour(model.pieces, rig_from_file)
         finite = soup.positions[np.isfinite(soup.positions).all(axis=1)]
         if rig.metres_per_unit is None and len(finite) and np.ptp(finite, axis=0).any():

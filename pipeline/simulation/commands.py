@@ -10,6 +10,7 @@ from cavebake.canvas import LAYOUTS
 from cavebake.errors import UserError
 from cavebake.files import require_empty, write_whole
 from cavebake.options import FILE, FOLDER, number, point, size
+from cavebake.overwriting import refuse_overwriting
 
 from .options import camera_from, camera_options, open_site
 
@@ -57,12 +58,11 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     """Show what a person or a camera would see of a rig's projectors on their surface."""
     import numpy as np
 
-    from cavebake.images import write_image
+    from cavebake.images.writing import write_image
 
     from ..report.pictures import rig_signals
     from .exposure import Sensor, photograph, white_of
-    from .scenes import gray_code_files, shown
-    from .view import View
+    from .scenes import gray_code_files, photographed
 
     content = {key: options[key] for key in _FOR_RENDER}
     if gray_codes + bool(signals) + any(content[key] for key in _FOR_RENDER[:4]) > 1:
@@ -70,6 +70,8 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     if not gray_codes and output.suffix.lower() not in (".png", ".exr"):
         raise UserError(f"End {output} in .png or .exr, to say what to write.")
     name, site, folder = open_site(options["rig"])
+    shown_files = [signals / f"{label}.png" for label in site.rig.projector] if signals else []
+    refuse_overwriting([output], [options["image"], *shown_files])
     camera, sensor = (
         camera_from(options, site, options["size"]),
         Sensor(options["noise"], options["blur"]),
@@ -81,16 +83,14 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
         ):
             write_whole(output / place, data)
     else:
-        if not (view := View(site, camera)).surface.any():
-            raise UserError("The camera sees none of the surface. Check --at and --look.")
         with (
             nullcontext(signals)
             if signals
-            else rig_signals(folder, content | {"rig": name}) as images
+            else rig_signals(folder, content | {"rig": name}, relays=True) as images
         ):
-            nits = shown(view, images, options["eye"], options["ambient"])
+            nits = photographed(site, camera, images, options["eye"], options["ambient"])
         nits = sensor.recorded(nits, white := white_of(nits), np.random.default_rng(0))
-        write_image(
-            output, nits if output.suffix.lower() == ".exr" else photograph(nits, white) / 255
-        )
+        if output.suffix.lower() == ".png":
+            nits = photograph(nits, white)
+        write_image(output, nits)
     click.echo(output)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, suggest
+from cavebake.errors import UserError, radians_doubt, suggest, warn
 from cavebake.options import all_of, direction, number, point
 
 from ..project.load import find_root, load_project
@@ -54,6 +54,8 @@ def camera_from(options: dict[str, Any], site: "Site", size: tuple[int, int]) ->
     lens = options["lens"] or ("fisheye" if options["fov"] >= 140 else "pinhole")
     if lens == "pinhole" and options["fov"] >= 180:
         raise UserError("A pinhole sees less than 180 degrees. Lower --fov, or use --lens fisheye.")
+    for doubt in radians_doubt("--fov", options["fov"]):
+        warn(doubt)
     return Optics.model_validate({
         "size": [*size], "lens": lens, "fov": options["fov"], "look": options["look"],
         "position": options["at"] or options.get("head") or [*site.rig.viewer],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -13,13 +14,16 @@ from cavebake.graycode import patterns
 from cavebake.threads import in_order
 
 from ..photographs import read_signal
-from ..project.projector_schema import Optics
+from ..project.projector_schema import Optics, Projector
 from ..rig.lens import make_lens
+from ..rig.photometry import Photometry
 from ..rig.site import Site
 from .exposure import Sensor, photograph, white_of
-from .view import Reach, View
+from .view import Region, View, drive_of, landing, pixelled, views_of
 
 SIDES = ("left", "right")
+
+_SMALL = 4096 * 2160  # pixels
 
 
 def for_eye(site: Site, eye: str) -> list[str]:
@@ -33,6 +37,17 @@ def shown(view: View, signals: Path, eye: str, ambient: float = 0.0) -> Array:
         if (reach := view.reach(name)).density.any():
             total += reach.of(signal_of(signals, name, view.site.rig.projector[name].size))
     return view.pixelled(total)
+
+
+def photographed(site: Site, camera: Optics, signals: Path, eye: str, ambient: float) -> Array:
+    """`shown`, for a camera of any size."""
+    nits, sees_surface = np.empty((*camera.size[::-1], 3), np.float32), False
+    for view in views_of(site, camera):
+        nits[view.region] = shown(view, signals, eye, ambient)
+        sees_surface |= bool(view.surface.any())
+    if not sees_surface:
+        raise UserError("The camera sees none of the surface. Check --at and --look.")
+    return nits
 
 
 def signal_of(folder: Path, name: str, size: tuple[int, int]) -> Array:
@@ -53,30 +68,71 @@ def gray_code_files(
     right = left.model_copy(update={"position": tuple((left.position + baseline * aside).tolist())})
     yield "cameras.yml", _camera_file(left, baseline)
     for side, camera in enumerate((left, right)):
-        view = View(site, camera)
-        for number, (name, projector) in enumerate(site.rig.projector.items()):
-            if not (reach := view.reach(name)).density.any():
+        tiles = list(views_of(site, camera)) if _is_small(camera) else None
+        for number, name in enumerate(site.rig.projector):
+            spots = [_Spot.of(view, name) for view in tiles or views_of(site, camera)]
+            if not any(spot.nits.any() for spot in spots):
                 warn(f"The {SIDES[side]} camera sees nothing of '{name}'. Check --at and --look.")
-            pictures = _photographs(view, reach, projector.size, sensor, ambient, [side, number])
-            yield from ((f"{name}/{SIDES[side]}/{n:02}.png", png) for n, png in enumerate(pictures))
+            shots = _photographs(
+                spots, site.rig.projector[name], camera, sensor, ambient, [side, number]
+            )
+            yield from ((f"{name}/{SIDES[side]}/{n:02}.png", png) for n, png in enumerate(shots))
+            del spots
+
+
+def _is_small(camera: Optics) -> bool:
+    """Enough to keep all its samples, and to take several photographs at once."""
+    return camera.size[0] * camera.size[1] <= _SMALL
+
+
+class _Spot(NamedTuple):
+    """The little of a tile and its `Reach` that every pattern needs."""
+
+    region: Region
+    size: tuple[int, int]
+    surface: Array
+    pixels: Array
+    nits: Array
+    step: float
+
+    @classmethod
+    def of(cls, view: View, name: str) -> "_Spot":
+        reach = view.reach(name)
+        return cls(
+            view.region, view.size, view.surface, reach.pixels, reach.nits * reach.gain, reach.step
+        )
 
 
 def _photographs(
-    view: View, reach: Reach, size: tuple[int, int], sensor: Sensor, ambient: float, seed: list[int]
+    spots: list[_Spot],
+    projector: Projector,
+    camera: Optics,
+    sensor: Sensor,
+    ambient: float,
+    seed: list[int],
 ) -> Iterator[bytes]:
-    room = view.pixelled(view.surface * np.float32(ambient / np.pi))
-    white = white_of(view.pixelled(reach.nits * reach.gain) + room)
+    light = Photometry.of(projector)
+
+    def seen(drive: Array | None) -> Array:
+        nits = np.empty(camera.size[::-1], np.float32)
+        for spot in spots:
+            lit = spot.nits if drive is None else spot.nits * landing(drive, spot.pixels)
+            nits[spot.region] = pixelled(
+                lit + spot.surface * np.float32(ambient / np.pi), spot.size
+            )
+        return nits
+
+    white = white_of(seen(None))
 
     def take(numbered: tuple[int, Array]) -> bytes:
         nits, random = (
-            view.pixelled(reach.of(numbered[1])) + room,
+            seen(drive_of(numbered[1], light, spots[0].step)),
             np.random.default_rng([*seed, numbered[0]]),
         )
-        return cv2.imencode(".png", photograph(sensor.recorded(nits, white, random), white))[
-            1
-        ].tobytes()
+        picture = photograph(sensor.recorded(nits, white, random), white)
+        return cv2.imencode(".png", picture)[1].tobytes()
 
-    return in_order(take, enumerate(patterns(size)))
+    return (in_order if _is_small(camera) else map)(take, enumerate(patterns(projector.size)))
 
 
 def _camera_file(camera: Optics, baseline: float) -> bytes:

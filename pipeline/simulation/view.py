@@ -5,7 +5,9 @@ that spreads pixels over the surface. The bake goes the other way, by solid angl
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
@@ -13,7 +15,7 @@ import numpy as np
 from cavebake.gain import gain_of
 from cavebake.geometry import Array, unit
 from cavebake.rays.jit import along, compiled, cross, dot, minus, perpendicular, row
-from cavebake.threads import for_spans
+from cavebake.threads import for_spans, spans
 
 from ..project.projector_schema import Optics
 from ..rig.gain import gain_table
@@ -24,6 +26,10 @@ from ..rig.site import Site
 from ..rig.warp import TILE, Beam, is_shadowed, make_beam, pixel_towards, trace_rows
 
 _SAMPLES_A_SIDE = 1200
+_FINE_ENOUGH = 4096  # pixels a side, from which one sample for each will do
+_TILE_SAMPLES = 2400  # a side; a sample takes some 150 bytes
+
+Region = tuple[slice, slice]  # a camera's rows and columns
 
 
 @dataclass(frozen=True)
@@ -35,32 +41,59 @@ class Reach:
     density: Array  # (H, W): its pixels to a square metre; 0 where it does not arrive
     nits: Array  # (H, W): for its white, on a screen without gain
     gain: Array | float
-    blur: float  # its pixels: what lies between two samples must not alias
+    step: float  # its pixels between two samples
 
     def of(self, signal: Array) -> Array:
         """cd/m2 for 8-bit codes, (H, W, 3) or grey."""
-        light = self.light
-        drive: Array = (light.black + (1 - light.black) * light.response).astype(np.float32)[signal]
-        drive = cv2.GaussianBlur(drive, (0, 0), self.blur) if self.blur else drive
-        landed = cv2.remap(
-            drive, self.pixels, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-        )
+        landed = landing(drive_of(signal, self.light, self.step), self.pixels)
         nits = self.nits * self.gain
-        return (
-            landed * nits
-            if signal.ndim == 2
-            else landed * nits[..., None] * light.white.astype(np.float32)
-        )
+        if signal.ndim == 2:
+            return landed * nits
+        return landed * nits[..., None] * self.light.white.astype(np.float32)
+
+
+def drive_of(signal: Array, light: Photometry, step: float) -> Array:
+    """Blurred, since what lies between two samples must not alias."""
+    drive: Array = (light.black + (1 - light.black) * light.response).astype(np.float32)[signal]
+    return cv2.GaussianBlur(drive, (0, 0), 0.6 * step) if step > 0.7 else drive
+
+
+def landing(drive: Array, pixels: Array) -> Array:
+    return cv2.remap(drive, pixels, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def views_of(site: Site, camera: Optics) -> Iterator["View"]:
+    """One, or for a large camera its tiles."""
+    (width, height), side = camera.size, max(_TILE_SAMPLES // _samples_for(camera), 1)
+    regions = [*product(spans(height, side), spans(width, side))]
+    steps = None
+    if len(regions) > 1:  # a blur that differed from tile to tile would show their seams
+        fraction = min(_SAMPLES_A_SIDE / max(width, height), 1)
+        whole, closer = View(site, camera, fraction), fraction / _samples_for(camera)
+        steps = {name: closer * whole.reach(name).step for name in site.rig.projector}
+    for region in regions:
+        yield View(site, camera, region=region, steps=steps)
+
+
+def _samples_for(camera: Optics) -> int:
+    return 1 if max(camera.size) > _FINE_ENOUGH else max(2, _SAMPLES_A_SIDE // max(camera.size))
 
 
 class View:
-    def __init__(self, site: Site, camera: Optics, samples: int | None = None) -> None:
-        """`samples` along each side of a camera's pixel; by default more for a coarse camera."""
-        self.site, self.camera, beam = site, camera, make_beam(camera)
-        n, lens = samples or max(2, _SAMPLES_A_SIDE // max(camera.size)), beam.lens
+    def __init__(
+        self, site: Site, camera: Optics, samples: float | None = None,
+        region: Region | None = None, steps: dict[str, float] | None = None,
+    ) -> None:  # fmt: skip
+        """`samples` along each side of a camera's pixel; by default more for a coarse camera.
+        `steps` replace those that each `Reach` would measure."""
+        self.site, self.camera, self._steps, beam = site, camera, steps, make_beam(camera)
+        self.region = region or (slice(0, camera.size[1]), slice(0, camera.size[0]))
+        (rows, columns), n, lens = self.region, samples or _samples_for(camera), beam.lens
+        self.size = columns.stop - columns.start, rows.stop - rows.start
         beam = beam._replace(lens=lens._replace(
-            width=n * lens.width, height=n * lens.height, fx=n * lens.fx, fy=n * lens.fy,
-            cx=n * (lens.cx + 0.5) - 0.5, cy=n * (lens.cy + 0.5) - 0.5,
+            width=math.ceil(n * self.size[0]), height=math.ceil(n * self.size[1]),
+            fx=n * lens.fx, fy=n * lens.fy,
+            cx=n * (lens.cx - columns.start + 0.5) - 0.5, cy=n * (lens.cy - rows.start + 0.5) - 0.5,
         ))  # fmt: skip
         self.points = np.zeros((beam.lens.height, beam.lens.width, 4), np.float32)
         self._faces = np.zeros(self.points.shape[:2], np.int32)
@@ -104,9 +137,8 @@ class View:
         nits = (density * (light.lumens / np.pi) * light.falloff(beam.lens, pixels)).astype(
             np.float32
         )
-        return Reach(
-            light, pixels, density, nits, 1.0 if gain is None else gain, _blur(pixels, density > 0)
-        )
+        step = self._steps[name] if self._steps else _step(pixels, density > 0)
+        return Reach(light, pixels, density, nits, 1.0 if gain is None else gain, step)
 
     def rays(self, name: str, points: Array) -> tuple[Array, Array]:
         """From a projector to these points, and from them to the camera."""
@@ -118,15 +150,16 @@ class View:
         return self.site.screen.facets.normals[self._faces]
 
     def pixelled(self, samples: Array) -> Array:
-        return cv2.resize(
-            samples.astype(np.float32, copy=False), self.camera.size, interpolation=cv2.INTER_AREA
-        )
+        return pixelled(samples, self.size)
 
 
-def _blur(pixels: Array, lit: Array) -> float:
+def pixelled(samples: Array, size: tuple[int, int]) -> Array:
+    return cv2.resize(samples.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
+
+
+def _step(pixels: Array, lit: Array) -> float:
     steps = np.linalg.norm(np.diff(pixels[::8], axis=1)[lit[::8, 1:] & lit[::8, :-1]], axis=1)
-    step = float(np.median(steps)) if len(steps) else 0.0
-    return 0.6 * step if step > 0.7 else 0.0
+    return float(np.median(steps)) if len(steps) else 0.0
 
 
 @compiled

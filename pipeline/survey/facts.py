@@ -1,33 +1,45 @@
 """What `cavebake inspect` says of a mesh, an artifact, a sky or a table."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
+from cavebake.artifacts.store import open_hdf5
 from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
 from cavebake.geometry import latlong_solid_angles
+from cavebake.isolation import isolated
 from cavebake.sniff import sniff
 
+from .. import pfm
+from ..exchange.faults import blaming
+from ..exchange.mpcdi_files import open_files, unzipped_members
 from ..mesh.formats import READERS
 from ..units import size_advice, unit_name
 
 Facts = dict[str, Any]
 
-_IMAGES = ("hdr", "exr", "pfm", "png", "jpg")
+_IMAGES = ("hdr", "exr", "pfm", "png", "jpg", "tif", "tiff", "webp")
+_LARGEST_WARP = 12 * 8192 * 8192  # bytes
 _TABLES = ("csv", "tsv", "txt")
 
 
 def facts_of(path: Path) -> Facts:
     named = path.suffix.lower().lstrip(".")
+    if path.is_dir():
+        return _mpcdi(path)
     kind = named if named in READERS else sniff(path) or named
     if kind == "h5":
         return _artifact(path)
-    if named in ("mpcdi", "data"):
-        return _warp(path)
+    if named == "mpcdi" or unzipped_members(path) or (kind == "zip" and _has_mpcdi_xml(path)):
+        return _mpcdi(path)
+    if named == "data":
+        return _bourke_mesh(path)
+    if kind == "pfm" and (facts := _pfm_warp(path)):
+        return facts
     if kind in _IMAGES:
         return _sky(path)
     return _table(path) if kind in _TABLES else _mesh(path)
@@ -73,50 +85,95 @@ def _mesh(path: Path) -> Facts:
 
 def _artifact(path: Path) -> Facts:
     try:
-        with h5py.File(path, "r") as file:
-            if "kind" not in file.attrs:
-                raise UserError(f"{path} is HDF5, but no cavebake artifact. Name a file in build/.")
-            values = {key: np.asarray(value).tolist() for key, value in file.attrs.items()}
-            return values | {
-                "contents": {
-                    name: f"{item.shape} {item.dtype}"
-                    if hasattr(item, "shape")
-                    else f"{len(item)} records"
-                    for name, item in file.items()
-                }
-            }
+        facts = isolated(_describe_hdf5, path)
     except (OSError, KeyError, RuntimeError, AttributeError, TypeError, ValueError) as error:
         raise UserError(f"{path} is damaged ({error}). Delete it and build again.") from error
+    if "kind" not in facts:
+        raise UserError(f"{path} is HDF5, but no cavebake artifact. Name a file in build/.")
+    return facts
+
+
+def _describe_hdf5(path: Path) -> Facts:
+    with open_hdf5(path) as file:
+        if "kind" not in file.attrs:
+            return {}
+        contents = {
+            name: f"{item.shape} {item.dtype}" if hasattr(item, "shape") else f"{len(item)} records"
+            for name, item in file.items()
+        }
+        values = {key: np.asarray(value).tolist() for key, value in file.attrs.items()}
+        return values | {"contents": contents}
 
 
 def _sky(path: Path) -> Facts:
     from ..light.maps import read_map
 
-    sky, notes = read_map(path)
+    sky, notes, nits_per_unit = read_map(path)
     luminance = sky @ LUMINANCE
     rows = latlong_solid_angles(len(sky), 1) / (4 * np.pi)
     return {
+        "kind": "sky",
         "size_as_latlong": [sky.shape[1], sky.shape[0]],
         "mean_luminance": float(f"{luminance.mean(axis=1) @ rows:.5g}"),
         "peak_luminance": float(f"{luminance.max():.5g}"),
+        **({"nits_per_unit": nits_per_unit} if nits_per_unit else {}),
         "warnings": notes,
     }
 
 
-def _warp(path: Path) -> Facts:
+def _pfm_warp(path: Path) -> Facts | None:
+    """None for a sky. A warp holds what no light does: two channels, many negative values or
+    holes; or else it is smooth, and has the shape of no sky."""
+    from ..light.layouts import guess_layout
+
+    try:
+        with blaming(path), path.open("rb") as file:
+            grid = pfm.decode(file.read(_LARGEST_WARP))
+    except UserError:
+        return None
+    some = grid[:: 1 + len(grid) // 256, :: 1 + grid.shape[1] // 256]
+    some = np.where(abs(some) < 1e30, some, np.nan)
+    if not len(lit := some[np.isfinite(some[..., :2]).all(axis=2)]):
+        return None
+    is_flat = not np.nan_to_num(lit[:, 2]).any() and bool(np.ptp(lit[:, :2], axis=0).all())
+    steps, bends = (np.nansum(abs(np.diff(some, n, axis=1))) for n in (1, 2))
+    is_odd = (lit < 0).any(axis=1).mean() > 0.1 or len(lit) < 0.9 * some[..., 0].size
+    if not (is_flat or is_odd or (guess_layout(some)[1] and bends < 0.1 * steps)):
+        return None
+    known = lit[:, :2] if is_flat else np.nan_to_num(lit)
+    return {
+        "kind": "warp",
+        "nodes": [*grid.shape[1::-1]],
+        "holds": "places in a picture, or offsets" if is_flat else "points in the room",
+        "lit": f"{len(lit) / some[..., 0].size:.0%}",
+        "lowest": [float(f"{value:.4g}") for value in known.min(axis=0)],
+        "highest": [float(f"{value:.4g}") for value in known.max(axis=0)],
+    }
+
+
+def _bourke_mesh(path: Path) -> Facts:
     from cavebake.text import read_text
 
     from ..exchange import bourke
-    from ..exchange.faults import blaming
+
+    with blaming(path):
+        nodes = bourke.decode(read_text(path))
+    aspect = float(np.nanmax(nodes[..., 0]))
+    return {"kind": "warp", "nodes": [*nodes.shape[1::-1]], "aspect": aspect}
+
+
+def _has_mpcdi_xml(path: Path) -> bool:
+    with suppress(UserError), blaming(path):
+        return open_files(path)[1].lower().endswith("mpcdi.xml")
+    return False
+
+
+def _mpcdi(path: Path) -> Facts:
     from ..exchange.mpcdi_index import read_index
 
-    if path.suffix.lower() == ".data":
-        with blaming(path):
-            nodes = bourke.decode(read_text(path))
-        return {"nodes": [*nodes.shape[1::-1]], "aspect": float(np.nanmax(nodes[..., 0]))}
     index = read_index(path)
     regions = {region.name: [*region.size] for region in index.regions}
-    return {"profile": index.profile, "version": index.version, "regions": regions}
+    return {"kind": "warp", "profile": index.profile, "version": index.version, "regions": regions}
 
 
 def _table(path: Path) -> Facts:

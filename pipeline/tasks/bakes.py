@@ -1,17 +1,21 @@
 """The steps that write artifacts: what each depends on, and the one function that it calls."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cavebake.artifacts import formats, store
 from cavebake.canvas import LAYOUTS
+from cavebake.errors import warn
+from cavebake.geometry import Array
 
 from ..mesh.formats import side_files
+from ..project.doubts import doubts_of_contents
 from ..project.light_schema import Light, Timeline
 from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
 from ..transfer.quality import QUALITIES, Settings
-from .rigs import plan_rig
+from .rigs import check_viewer, plan_rig
 from .sources import Sources
 from .step import Output, Planner, Step, with_needs
 
@@ -48,13 +52,14 @@ class Bakes:
 def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     scenes = project.scene
     meshes = {name: _mesh(name, scenes[name], planner, sources) for name in scenes}
+    rigs = {name: plan_rig(name, rig, planner) for name, rig in project.rig.items()}
     return Bakes(
-        _contents(project, planner),
+        _contents(project, planner, rigs),
         meshes,
         {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes},
         {(n, p): _panel(n, p, s, planner, meshes[n]) for n, s in scenes.items() for p in s.panel},
         {name: _light(name, light, planner) for name, light in _all_lights(project).items()},
-        {name: plan_rig(name, rig, planner) for name, rig in project.rig.items()},
+        rigs,
     )
 
 
@@ -93,7 +98,7 @@ def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
     )  # fmt: skip
 
 
-def _contents(project: Project, planner: Planner) -> Step:
+def _contents(project: Project, planner: Planner, rigs: dict[str, Step]) -> Step:
     contents = formats.Contents(
         [
             formats.SceneEntry(
@@ -112,7 +117,21 @@ def _contents(project: Project, planner: Planner) -> Step:
 
     path = planner.folder.contents
     keys = {f"the list of {key}": value for key, value in vars(contents).items()}
-    return planner.step("contents", [path], lambda output: output.artifact(path, contents), keys)
+
+    def make(output: Output) -> None:
+        output.artifact(path, contents)
+        for doubt in doubts_of_contents(project):
+            warn(doubt)
+        for name, step in rigs.items():  # a new `viewer` redoes no rig, but is checked against it
+            if not step.faults():
+                check_viewer(name, project.rig[name], map(_meter_in, step.outputs))
+
+    return planner.step("contents", [path], make, keys)
+
+
+def _meter_in(path: Path) -> tuple[Array, Array]:
+    with store.opened(path, formats.ProjectorMaps) as maps:
+        return maps.meter[...], maps.position[...]
 
 
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
@@ -153,11 +172,9 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
         transfer = bake_transfer(cleaned, settings, output.step.work)
-        print(
-            f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; "
-            f"estimated error {transfer.error:.1%} (target {transfer.target:.1%})",
-            flush=True,
-        )
+        error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%})"
+        error = error if len(transfer.probes) else "no skylight in view to estimate an error on"
+        print(f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; {error}", flush=True)
         output.noted(path, transfer)
 
     keys = {"eye or seats" if key == "seats" else key: v for key, v in vars(settings).items()}

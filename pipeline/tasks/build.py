@@ -4,21 +4,28 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from cavebake.errors import UserError, describe_os_error, printable
+from cavebake.errors import UserError, describe_os_error, printable, without_python_warnings
 
-from . import ledger, records
+from . import ledger
 from .inputs import SourceChangedError
 from .interrupt import interruptible
 from .locks import lock_build
 from .plan import FOLDER, Plan
+from .records import Records
 from .step import Step
 
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
-
-RECORDS = FOLDER.root / ".doit.db"
+_FEWER_PIXELS = "Give the projectors a smaller `size`"
+_FOR_MEMORY = {
+    "": "Export the models coarser, or with smaller textures",
+    "mesh": "Export the model coarser, or `exclude` hidden parts",
+    "transfer": "Use a lower `quality`, or `exclude` hidden parts",
+    "panel": "Lower the panel's `resolution`, or scale its `image` down",
+    "light": "Scale the map down",
+    "calibration": "Scale the photographs down",
+    **dict.fromkeys(("warp", "rig", "export", "simulation"), _FEWER_PIXELS),
+}
 
 
 @dataclass
@@ -39,8 +46,13 @@ class Build:
         self.plan, self.removed, self.errors = plan, list[Path](), list[str]()
         self.overtaken = False  # by an edit to a source
         self._outcomes: dict[Step, Outcome] = {}
-        self._forgotten = records.forgotten(RECORDS)
-        self._lock: BaseFileLock | None = None
+        self.records = Records(FOLDER)
+        self._forgotten = self.records.forgotten()
+        self._lock: Any = None
+
+    def __reduce__(self) -> tuple[Callable[[], "Build"], tuple[()]]:
+        """For `doit -n` where processes are spawned. Steps hold closures, so each plans anew."""
+        return _planned_again, ()
 
     def outcome(self, step: Step) -> Outcome:
         if step not in self._outcomes:
@@ -54,23 +66,32 @@ class Build:
 
     def begin(self) -> str | None:
         """Like `make`, returns the message of a failure."""
-        return self._attempt(self._prepare, "")
+        return self._attempt(self._prepare, None)
 
-    def make(self, step: Step) -> str | None:
+    def make(self, name: str, digest: str) -> str | None:
+        """By name and digest, which another process can check against its own plan."""
+        step = next((s for s in self.plan.steps if (s.name, s.digest) == (name, digest)), None)
+        if step is None:
+            return f"{name}: a source changed during the build. Build again."
+
         def work() -> None:
             step.run()
             ledger.record(step)
 
         outcome, started = self.outcome(step), time.perf_counter()
-        outcome.error = self._attempt(work, f"{step.name}: ")
+        outcome.error = self._attempt(work, step)
         outcome.seconds = time.perf_counter() - started
         return outcome.error
 
     def end(self) -> None:
         if self._lock:
-            records.remember(RECORDS, {step.name for step in self.plan.steps} - self._forgotten)
             self._lock.release()
             self._lock = None
+
+    def remember(self) -> None:
+        """Once doit has closed its database. A command that asked about no task changed none."""
+        if self._outcomes:
+            self.records.remember(self._forgotten)
 
     def summary(self, steps: list[Step]) -> dict[str, Any]:
         tasks = [
@@ -100,13 +121,13 @@ class Build:
             for name in due:
                 plan.bakes.meshes[name].inputs.check_unchanged()
             raise
-        self.removed = ledger.tidy(FOLDER, plan.steps, current)
+        self.removed = ledger.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
 
-    def _attempt(self, work: Callable[[], None], prefix: str) -> str | None:
+    def _attempt(self, work: Callable[[], None], step: Step | None) -> str | None:
         try:
-            with interruptible():
+            with interruptible(), without_python_warnings():
                 work()
             return None
         except UserError as error:
@@ -115,6 +136,11 @@ class Build:
         except OSError as error:
             message = describe_os_error(error)
         except MemoryError:
-            message = "out of memory. Use a lower `quality` or smaller sources."
-        self.errors.append(prefix + message)
-        return prefix + message
+            remedy = _FOR_MEMORY.get(step.group if step else "", "Run `cavebake build bake`")
+            message = f"out of memory. {remedy}, or build on a machine with more."
+        self.errors.append(f"{step.name}: {message}" if step else message)
+        return self.errors[-1]
+
+
+def _planned_again() -> Build:
+    return Build(Plan())

@@ -1,18 +1,21 @@
 """The project in the current folder, as doit tasks."""
 
+import atexit
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from doit import Globals
 from doit.exceptions import TaskFailed
 
 from cavebake.errors import UserError, describe_os_error, printable
 
-from . import ledger, records
-from .build import RECORDS, Build
+from . import ledger
+from .build import Build
 from .plan import FOLDER, GROUPS, Plan
+from .records import Records
 from .reporter import Reporter
 from .step import Step
 
@@ -24,9 +27,9 @@ _SINGLES = {"contents": "List the scenes, lights and rigs", "report": f"Write {F
 def doit_config() -> dict[str, Any]:
     """The value for a dodo.py's DOIT_CONFIG."""
     FOLDER.root.mkdir(exist_ok=True)
-    records.discard_if_damaged(RECORDS)
+    (records := Records(FOLDER)).discard_if_damaged()
     output = {"reporter": Reporter, "verbosity": 2, "outfile": sys.stdout}
-    return {"backend": "sqlite3", "dep_file": str(RECORDS), **output}
+    return {"backend": records.backend, "dep_file": str(records.path), **output}
 
 
 def project_tasks() -> Iterator[Task]:
@@ -37,15 +40,16 @@ def project_tasks() -> Iterator[Task]:
         sys.exit(printable(f"Error: {error}"))
     except OSError as error:
         sys.exit(f"Error: {describe_os_error(error)}")
+    atexit.register(build.remember)  # under `doit -n`, a teardown runs too early, in a child
     yield from tasks_of(build)
 
 
 def tasks_of(build: Build) -> Iterator[Task]:
     yield {
         "basename": "_begin",
-        "actions": [_action(build.begin)],
+        "actions": [partial(_failing_with, build.begin)],
         "teardown": [build.end],
-        "clean": [_Sweep(build.plan)],
+        "clean": [_Sweep(build)],
         "io": {"capture": False},
     }
     yield from ({"basename": group, "name": None, "doc": doc} for group, doc in GROUPS.items())
@@ -64,8 +68,10 @@ def _step_task(build: Build, step: Step) -> Task:
     return {
         "basename": step.group,
         **({"name": step.subject} if step.subject else {"doc": _SINGLES[step.group]}),
-        "actions": [_action(partial(build.make, step))],
-        "targets": step.files,
+        "actions": [partial(_failing_with, partial(build.make, step.name, step.digest))],
+        "targets": [
+            path for path in step.files if path not in build.plan.files
+        ],  # `clean` takes them
         "task_dep": list(dict.fromkeys([first, *(need.name for need in step.needs)])),
         "uptodate": [_IsCurrent(build, step)],
         "clean": True,
@@ -73,8 +79,8 @@ def _step_task(build: Build, step: Step) -> Task:
     }
 
 
-def _action(work: Callable[[], str | None]) -> Callable[[], Any]:
-    return lambda: TaskFailed(message) if (message := work()) else None
+def _failing_with(work: Callable[[], str | None], /) -> Any:
+    return TaskFailed(message) if (message := work()) else None
 
 
 class _IsCurrent:
@@ -83,8 +89,13 @@ class _IsCurrent:
     def __init__(self, build: Build, step: Step) -> None:
         self._build, self._step = build, step
 
-    def __call__(self) -> bool:
-        return self._build.is_current(self._step)
+    def __call__(self, task: Any) -> bool:
+        is_current, known = self._build.is_current(self._step), Globals.dep_manager
+        if is_current and known and not known.get_result(task.name):
+            known.save_success(
+                task, self._step.digest
+            )  # so that `doit forget` has a record to take
+        return is_current
 
     def __repr__(self) -> str:
         return printable("; ".join(self._build.outcome(self._step).reasons))
@@ -93,13 +104,13 @@ class _IsCurrent:
 class _Sweep:
     """What `doit clean` removes besides the tasks' targets."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._steps = plan.steps
+    def __init__(self, build: Build) -> None:
+        self._build = build
 
     def __call__(self) -> None:
-        for path in (*ledger.leftovers(FOLDER, self._steps), FOLDER.manifest):
+        for path in (*ledger.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
             path.unlink(missing_ok=True)
-        for step in self._steps:
+        for step in self._build.plan.steps:
             shutil.rmtree(step.work, ignore_errors=True)
 
     def __repr__(self) -> str:

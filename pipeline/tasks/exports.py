@@ -2,6 +2,7 @@
 
 from cavebake.artifacts import formats, store
 
+from ..exchange.players import one_archive_each
 from ..project.rig_schema import Rig
 from .step import Output, Planner, Step
 
@@ -15,7 +16,8 @@ _ENDINGS = {
 
 def file_names(name: str, rig: Rig, form: str) -> list[str]:
     if form.startswith("mpcdi"):
-        return [f"{name}-{form[-2:]}.mpcdi"]
+        alone = [f"sgct/{p}.mpcdi" for p in rig.projector if one_archive_each(rig, form)]
+        return [*alone, f"{name}-{form[-2:]}.mpcdi"]
     return [f"{form}/{projector}{end}" for projector in rig.projector for end in _ENDINGS[form]]
 
 
@@ -27,10 +29,13 @@ def plan_export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -
         return store.read(path, formats.ProjectorMaps, baked.digest)
 
     def make(output: Output) -> None:
-        from ..exchange.exports import exported
+        from ..exchange.exports import exported, tell_of_players
 
         for path, content in zip(paths, exported(rig, form, maps_of), strict=True):
             output.foreign_file(path, content)
+        tell_of_players(rig, form)
 
     keys = rig.pick("viewer", "content", "exchange")
+    if any(projector.inset for projector in rig.projector.values()):
+        keys |= rig.pick("eye_distance")
     return planner.step(f"export:{name}/{form}", paths, make, keys, [baked])

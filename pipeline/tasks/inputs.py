@@ -7,8 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from cavebake.errors import UserError
-
-Signature = tuple[int, ...] | None
+from cavebake.files import Signature, identity, signature
 
 _SHORT = 16  # hexadecimal digits: enough to tell which input changed
 
@@ -17,26 +16,23 @@ class SourceChangedError(UserError):
     """Building again will mend it."""
 
 
-def signature(path: Path) -> Signature:
-    """Changes with every write, even one that is undone. It never decides what is current."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 class SourceFiles:
     """The files as they were when the build was planned, before any step read them."""
 
     def __init__(self) -> None:
         self.signatures: dict[Path, Signature] = {}
         self._digests: dict[Path, str | None] = {}
+        self._identities: set[object] = set()
+
+    def __contains__(self, path: Path) -> bool:
+        """However it is spelled."""
+        return (found := identity(path)) is not None and found in self._identities
 
     def digest(self, path: Path) -> str | None:
         if path not in self._digests:
             self.signatures[path] = signature(path)
             self._digests[path] = _file_digest(path)
+            self._identities.add(identity(path))
         return self._digests[path]
 
     def check_unchanged(self, paths: Iterable[Path]) -> None:
@@ -51,7 +47,7 @@ class Inputs:
     """A file counts by name and content, not by place."""
 
     def __init__(self, keys: Mapping[str, object], sources: SourceFiles) -> None:
-        self._sources, self.files = sources, list[Path]()
+        self.sources, self.files = sources, list[Path]()
         # An unset key is left out, so that a new optional key rebuilds nothing.
         parts = {k: json.dumps(v, default=self._plain) for k, v in keys.items() if v is not None}
         for path in self.files:
@@ -61,7 +57,7 @@ class Inputs:
         self.parts = {label: _text_digest(text)[:_SHORT] for label, text in parts.items()}
 
     def check_unchanged(self) -> None:
-        self._sources.check_unchanged(dict.fromkeys(self.files))
+        self.sources.check_unchanged(dict.fromkeys(self.files))
 
     def changed_since(self, parts: Mapping[str, str]) -> list[str]:
         return [key for key in {**self.parts, **parts} if parts.get(key) != self.parts.get(key)]

@@ -14,6 +14,7 @@ from cavebake.errors import UserError
 from cavebake.files import TEMPORARY
 
 from .locks import lock_on
+from .plan import Plan
 from .step import Step
 
 _OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "exports", "report")
@@ -34,19 +35,22 @@ def record(step: Step) -> None:
         listed |= entries_of(step)
 
 
-def leftovers(folder: BuildFolder, steps: list[Step]) -> list[Path]:
-    """A file is ours if the manifest lists it or its seal names the place where it lies."""
-    wanted, listed = {path for step in steps for path in step.files}, _listed(folder)
+def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:
+    """A file is ours if the manifest lists it or its seal names the place where it lies. One that
+    the project reads is not; it loses the seal beside it, and is the user's from then on."""
+    wanted, listed = {path for step in plan.steps for path in step.files}, _listed(folder)
     return [
         path
         for path in _files(folder)
-        if path not in wanted and (folder.place(path) in listed or _names_its_place(folder, path))
+        if path not in wanted
+        and path not in plan.files
+        and (folder.place(path) in listed or _names_its_place(folder, path))
     ]
 
 
-def tidy(folder: BuildFolder, steps: list[Step], current: list[Step]) -> list[Path]:
+def tidy(folder: BuildFolder, plan: Plan, current: list[Step]) -> list[Path]:
     """Only under the build's lock. Returns the leftovers, which are gone."""
-    removed = leftovers(folder, steps)
+    removed, steps = leftovers(folder, plan), plan.steps
     unfinished = [p for p in (*_files(folder), *folder.root.iterdir()) if p.suffix == TEMPORARY]
     for path in (*removed, *unfinished):
         path.unlink(missing_ok=True)

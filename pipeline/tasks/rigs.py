@@ -1,12 +1,18 @@
 """The steps of a rig: its calibration, a warp for each projector alone, then the blends of all."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cavebake.artifacts import formats, store
+import numpy as np
 
+from cavebake.artifacts import formats, store
+from cavebake.errors import warn
+from cavebake.geometry import Array
+
+from ..exchange.mpcdi_files import unzipped_members
 from ..mesh.formats import side_files
 from ..photographs import photographs_in
 from ..project.rig_schema import Rig
@@ -37,16 +43,24 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
         for p, keys in rig.projector.items()
         for key, value in keys.for_blending.items()
     }
+
+    def write(output: Output, baked: Iterable[tuple[str, formats.ProjectorMaps]]) -> None:
+        pictures = []
+        for projector, maps in baked:
+            output.noted(paths[projector], maps)
+            pictures.append((maps.meter, maps.position))
+        check_viewer(name, rig, pictures)
+
     if rig.is_imported:
 
         def take_in(output: Output) -> None:
             from ..exchange.imports import imported_maps
 
-            for projector, maps in imported_maps(rig):
-                output.noted(paths[projector], maps)
+            write(output, imported_maps(rig))
 
         own |= {f"size of {p}": keys.size for p, keys in rig.projector.items()}
         keys = rig.pick("mpcdi", "viewer", "content", "exchange", "units", "scale", "up")
+        keys["the files of mpcdi"] = (rig.mpcdi and unzipped_members(rig.mpcdi)) or None
         return planner.step(f"rig:{name}", [*paths.values()], take_in, keys | own)
 
     later = _Later(rig, _calibration(name, rig, planner) if rig.calibration else None)
@@ -64,12 +78,21 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
     def make(output: Output) -> None:
         from ..rig.bake import bake_maps
 
-        for projector, maps in bake_maps(later.site.screen, later.site.rig, warp_of):
-            output.noted(paths[projector], maps)
+        write(output, bake_maps(later.site.screen, later.site.rig, warp_of))
         del later.site
 
     keys = surface | rig.pick("blend", "levelling", "match_insets", "screen_gain") | own
     return planner.step(f"rig:{name}", [*paths.values()], make, keys, warps.values())
+
+
+def check_viewer(name: str, rig: Rig, pictures: Iterable[tuple[Array, Array]]) -> None:
+    from ..rig.viewer import viewer_fault
+
+    if fault := viewer_fault(np.array(rig.viewer), [*pictures]):
+        warn(
+            f"rig.{name}.viewer is {fault}. It is the head's resting place in metres, "
+            "such as [0, 1.6, 0], and the head faces -Z."
+        )
 
 
 def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planner: Planner) -> Step:

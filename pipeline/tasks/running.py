@@ -5,24 +5,26 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from doit import Globals
 from doit.control import TaskControl
-from doit.dependency import DatabaseException, Dependency, SqliteDB
+from doit.dependency import DatabaseException, Dependency, JsonDB, SqliteDB
 from doit.loader import generate_tasks
 from doit.runner import Runner
 from doit.task import Stream
 
 from cavebake.errors import UserError, printable, warn
+from cavebake.files import signature
 
-from . import ledger, records
-from .build import RECORDS, Build
+from . import ledger
+from .build import Build
 from .doit_tasks import tasks_of
-from .inputs import signature
 from .locks import lock_build
 from .plan import FOLDER, Plan
 from .reporter import Reporter
 from .step import Step
 
 _MOST_ROUNDS = 3
+_BACKENDS = {"sqlite3": SqliteDB, "json": JsonDB}
 
 
 def run_build(targets: Sequence[str]) -> dict[str, Any]:
@@ -44,7 +46,7 @@ def run_build(targets: Sequence[str]) -> dict[str, Any]:
 def dry_run(targets: Sequence[str]) -> dict[str, Any]:
     """Writes nothing."""
     build = Build(Plan())
-    steps, build.removed = build.plan.select(targets), ledger.leftovers(FOLDER, build.plan.steps)
+    steps, build.removed = build.plan.select(targets), ledger.leftovers(FOLDER, build.plan)
     due = [step for step in steps if not build.is_current(step)]
     lines = [f"Would remove {path.as_posix()}" for path in build.removed]
     lines += [f"Would build {step.name}: {build.outcome(step).reasons[0]}" for step in due]
@@ -55,13 +57,17 @@ def dry_run(targets: Sequence[str]) -> dict[str, Any]:
 def _run(build: Build, steps: list[Step]) -> None:
     control = TaskControl(generate_tasks("cavebake", tasks_of(build)))
     control.process([step.name for step in steps] or ["_begin"])
-    records.discard_if_damaged(RECORDS)
+    (records := build.records).discard_if_damaged()
     try:
-        known, reporter = Dependency(SqliteDB, str(RECORDS)), Reporter(sys.stdout, {})
-        status = Runner(known, reporter, stream=Stream(2)).run_all(control.task_dispatcher())
+        Globals.dep_manager = Dependency(_BACKENDS[records.backend], str(records.path))
+        runner = Runner(Globals.dep_manager, Reporter(sys.stdout, {}), stream=Stream(2))
+        status = runner.run_all(control.task_dispatcher())
     except (sqlite3.Error, DatabaseException) as error:
         build.end()
-        raise UserError(f"{RECORDS}: {error}. Check that the disk has room.") from error
+        raise UserError(f"{records.path}: {error}. Check that the disk has room.") from error
+    finally:
+        Globals.dep_manager = None
+        build.remember()
     if status and not build.errors:
         build.errors.append("A task crashed. Please report the traceback.")
 

@@ -15,16 +15,16 @@ from .inputs import Inputs, SourceFiles
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 3,
-    "mesh": 2,
-    "transfer": 2,
-    "panel": 1,
+    "contents": 4,
+    "mesh": 3,
+    "transfer": 3,
+    "panel": 2,
     "legibility": 1,
-    "light": 2,
+    "light": 3,
     "calibration": 1,
-    "warp": 3,
-    "rig": 3,
-    "export": 1,
+    "warp": 4,
+    "rig": 4,
+    "export": 2,
     "simulation": 1,
     "leaks": 1,
     "picture": 2,
@@ -78,6 +78,12 @@ class Step:
 
     def run(self) -> None:
         """The outputs are renamed into place together, if the sources stood still meanwhile."""
+        for path in self.outputs:
+            if path in self.inputs.sources:
+                raise UserError(
+                    f"{path.as_posix()} is a source of the project, and this task would write over "
+                    "it. Move it to assets/, and name it there in the project file."
+                )
         with ExitStack() as staged:
             try:
                 self.make(Output(self, staged))

@@ -25,7 +25,7 @@ def against_sources(targets: Sequence[str]) -> tuple[int, list[Fault]]:
                 for place, entry in ledger.entries_of(step).items()
                 if listed.get(place) != entry
             ]
-    leftovers = ledger.leftovers(FOLDER, plan.steps)
+    leftovers = ledger.leftovers(FOLDER, plan)
     faults += [Fault(path, "stale", "the project no longer makes it") for path in leftovers]
     return sum(len(step.outputs) for step in steps), faults
 

@@ -7,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cavebake.errors import UserError
+from cavebake.files import PROJECT_FILE, Signature, signature
 
-from ..project.load import PROJECT_FILE
-from .inputs import Signature, signature
 from .plan import Plan
 
 _SECONDS_BETWEEN_LOOKS = 0.2

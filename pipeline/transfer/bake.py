@@ -16,12 +16,13 @@ from ..mesh.measure import bulk_bounds
 from .albedo import paint_vectors, repainted
 from .bounce import solve_bounces
 from .compress import make_vectors
+from .doubts import DARK, cause_of_darkness, doubts_of_seats, doubts_of_the_mask
 from .drawable import make_drawable
 from .estimate import estimate_error
 from .pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .plan import Plan, make_plan
 from .portals import Glazing, find_portals
-from .quality import LARGEST_CRACK, Quality, Settings
+from .quality import Quality, Settings
 from .refine import refine
 from .sides import survey
 from .spacing import Spacing
@@ -54,9 +55,9 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
         setup = set_up(mesh, settings)
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         effort = effort_needed(setup.pilot)
-        transfer = _bake(setup, bands, quality.times(effort), work)
+        transfer = _bake(setup, settings, bands, quality.times(effort), work)
         if quality.target < transfer.error < _HOPELESS * quality.target:
-            transfer = _bake(setup, bands, quality.times(_SECOND_TRY * effort), work)
+            transfer = _bake(setup, settings, bands, quality.times(_SECOND_TRY * effort), work)
     if transfer.error > quality.target:
         transfer.notes.append(
             f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
@@ -91,7 +92,9 @@ def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, Plan]:
     return stage, make_plan(stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality)
 
 
-def _bake(setup: Setup, bands: int, quality: Quality, work: Path | None) -> Transfer:
+def _bake(
+    setup: Setup, settings: Settings, bands: int, quality: Quality, work: Path | None
+) -> Transfer:
     mesh, glazing = setup.mesh, setup.glazing
     stage, plan = lay_out(setup, quality)
     textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
@@ -103,10 +106,18 @@ def _bake(setup: Setup, bands: int, quality: Quality, work: Path | None) -> Tran
     uniform = solve_uniform(plan, traced, glazing.tint, albedo, emission)
     bounce = solve_bounces(plan, traced, uniform, albedo, clarity, quality)
     vectors = make_vectors(plan, traced, uniform, bounce, clarity, bands, quality.components)
+    estimate = estimate_error(stage, setup.views, plan, glazing, colours, vectors, quality)
+    notes = [
+        *doubts_of_seats(mesh, settings, setup.stage, setup.origin, setup.views.bounds),
+        *doubts_of_the_mask(setup.views, settings),
+    ]
+    if estimate.radiance < DARK and not emission.any():
+        notes.append(cause_of_darkness(mesh, settings, albedo))
     return Transfer(
         **vectors._asdict(),
         **drawable()._asdict(),
-        **estimate_error(stage, setup.views, plan, glazing, colours, vectors, quality)._asdict(),
+        error=estimate.error,
+        probes=estimate.probes,
         materials=mesh.materials,
         textures=mesh.textures,
         windows=setup.windows,
@@ -120,15 +131,5 @@ def _bake(setup: Setup, bands: int, quality: Quality, work: Path | None) -> Tran
         rays=len(traced.records),
         bounces=uniform.bounces,
         target=quality.target,
-        notes=_doubts(setup.views, glazing),
+        notes=notes,
     )
-
-
-def _doubts(views: Views, glazing: Glazing) -> list[str]:
-    if not glazing.masked or views.unglazed_sky <= LARGEST_CRACK:
-        return []
-    return [
-        f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, and "
-        "the window mask shuts that light out. If the eye should be inside, check `eye` (it is in "
-        "the mesh file's own coordinates); if the model is open, set window_mask = false."
-    ]

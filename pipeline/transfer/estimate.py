@@ -45,10 +45,9 @@ _LONGEST_PATH = 200
 
 
 class Estimate(NamedTuple):
-    """These fields of `Transfer`."""
-
     error: float
-    probes: Array
+    probes: Array  # as in `Transfer`
+    radiance: float  # the mean of what is seen, under a sky of about 1; NaN if nothing is
 
 
 @compiled
@@ -117,7 +116,7 @@ def estimate_error(
     ours, one, other = sums.T
     mean = (one + other).sum() / 2
     if mean <= 0:
-        return Estimate(0.0, np.empty((0, 4), np.float32))
+        return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if len(ways) else np.nan)
     difference, noise = ours - (one + other) / 2, (one - other) / 2
     in_view = np.vstack([_HEADINGS @ ways.T > _VIEW, np.ones(len(ways), bool)])
     in_view = in_view[in_view.sum(axis=1) >= len(ways) / 8]
@@ -125,9 +124,8 @@ def estimate_error(
     # What cannot be told from the noise is not known to be zero.
     errors = np.sqrt(np.maximum(apart**2 - chance**2, (chance / 4) ** 2))
     error = np.sort(errors / np.maximum(in_view @ (one + other) / 2, 1e-3 * mean))[-3:].mean()
-    return Estimate(
-        float(error), np.column_stack([ways, difference * len(ways) / mean]).astype(np.float32)
-    )
+    probes = np.column_stack([ways, difference * len(ways) / mean]).astype(np.float32)
+    return Estimate(float(error), probes, float(mean / (len(ways) * len(sobol))))
 
 
 def _probe_lines(stage: Stage, views: Views, count: int) -> tuple[Array, Array]:

@@ -44,7 +44,9 @@ def survey(stage: Stage, views: Views, walks: int) -> Sides:
         inside, outside = _spread([own.glazed, own.open], fans, stage.areas)
         is_inside, importance = inside > _BENEFIT_OF_DOUBT * outside, inside + outside
     region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
-    exposure = importance * (4 * np.pi * views.distance**2 / stage.areas).repeat(2)
+    # Splitting a vast face can leave a piece with no area in float32.
+    per_area = 4 * np.pi * views.distance**2 / np.where(stage.areas > 0, stage.areas, np.inf)
+    exposure = importance * per_area.repeat(2)
     return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans)
 
 

@@ -26,15 +26,14 @@ class Program:
     def __init__(
         self,
         vertex: str,
-        fragment: str | None,
+        fragment: str = "nothing.frag",
         captured: Sequence[str] = (),
         flags: Sequence[str] = (),
     ) -> None:
         """`captured` names the outputs for transform feedback; `flags` are defined as macros."""
         self._name = GL.glCreateProgram()
         for stage, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
-            if file:
-                GL.glAttachShader(self._name, _compiled(stage, file, flags))
+            GL.glAttachShader(self._name, _compiled(stage, file, flags))
         if captured:
             names = (ctypes.c_char_p * len(captured))(*(name.encode() for name in captured))
             pointer = ctypes.cast(names, ctypes.POINTER(ctypes.POINTER(ctypes.c_char)))

@@ -1,15 +1,18 @@
 """Buffers and textures. A dataset is read from its file straight into mapped GPU memory."""
 
 import ctypes
+import math
 from typing import Any
 
 import numpy as np
 from OpenGL import GL
 
 from cavebake.errors import UserError
+from cavebake.threads import spans
 
 _CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB, 4: GL.GL_RGBA}
 _TYPES = {"uint8": GL.GL_UNSIGNED_BYTE, "float16": GL.GL_HALF_FLOAT, "float32": GL.GL_FLOAT}
+_ROWS_AT_ONCE = 1 << 18
 WRAPS = {
     "repeat": GL.GL_REPEAT,
     "clamp": GL.GL_CLAMP_TO_EDGE,
@@ -24,22 +27,27 @@ class Buffer:
         GL.glBufferData(GL.GL_COPY_WRITE_BUFFER, max(size, 16), None, usage)
 
     @classmethod
-    def holding(cls, source: Any) -> "Buffer":
-        """`source` is an array or an HDF5 dataset."""
-        buffer = cls(int(source.size) * source.dtype.itemsize)
-        buffer.fill(source)
+    def holding(cls, source: Any, width: int | None = None) -> "Buffer":
+        """`source` is an array or an HDF5 dataset. Its rows are padded to `width`."""
+        shape = (*source.shape[:-1], width or source.shape[-1])
+        buffer = cls(math.prod(shape) * source.dtype.itemsize)
+        buffer.fill(source, shape)
         return buffer
 
-    def fill(self, source: Any) -> None:
+    def fill(self, source: Any, shape: tuple[int, ...] | None = None) -> None:
         if not self.size:
             return
         GL.glBindBuffer(GL.GL_COPY_WRITE_BUFFER, self.name)
         access = GL.GL_MAP_WRITE_BIT | GL.GL_MAP_INVALIDATE_BUFFER_BIT
-        address = GL.glMapBufferRange(GL.GL_COPY_WRITE_BUFFER, 0, self.size, access)
+        if not (address := GL.glMapBufferRange(GL.GL_COPY_WRITE_BUFFER, 0, self.size, access)):
+            raise MemoryError
         try:
             memory = (ctypes.c_byte * self.size).from_address(address)
-            mapped = np.frombuffer(memoryview(memory), source.dtype).reshape(source.shape)
-            if isinstance(source, np.ndarray):
+            mapped = np.frombuffer(memoryview(memory), source.dtype).reshape(shape or source.shape)
+            if mapped.shape != source.shape:
+                for rows in spans(len(source), _ROWS_AT_ONCE):
+                    mapped[rows, ..., : source.shape[-1]] = source[rows]
+            elif isinstance(source, np.ndarray):
                 mapped[...] = source
             else:
                 source.read_direct(mapped)
@@ -135,12 +143,17 @@ class VertexArray:
             if not values.size:
                 continue
             width = values.shape[-1] if values.ndim > 1 else 1
-            self._attach(GL.GL_ARRAY_BUFFER, values)
+            # Many GPUs fetch only whole words, and their drivers repack other strides or crawl.
+            stride = -(-width * values.dtype.itemsize // 4) * 4
+            padded = stride // values.dtype.itemsize if values.ndim > 1 else None
+            self._attach(GL.GL_ARRAY_BUFFER, values, padded)
             GL.glEnableVertexAttribArray(location)
             if values.dtype.kind == "i":
-                GL.glVertexAttribIPointer(location, width, GL.GL_INT, 0, None)
+                GL.glVertexAttribIPointer(location, width, GL.GL_INT, stride, None)
             else:
-                GL.glVertexAttribPointer(location, width, _TYPES[values.dtype.name], False, 0, None)
+                GL.glVertexAttribPointer(
+                    location, width, _TYPES[values.dtype.name], False, stride, None
+                )
 
     def indexed_by(self, faces: Any) -> "VertexArray":
         self.bind()
@@ -155,8 +168,8 @@ class VertexArray:
         for buffer in self._buffers:
             buffer.release()
 
-    def _attach(self, target: int, values: Any) -> None:
-        self._buffers.append(Buffer.holding(values))
+    def _attach(self, target: int, values: Any, width: int | None = None) -> None:
+        self._buffers.append(Buffer.holding(values, width))
         GL.glBindBuffer(target, self._buffers[-1].name)
 
 

@@ -1,6 +1,7 @@
 """The lead's side of a frame. It waits for its followers, but never long for one."""
 
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -35,6 +36,7 @@ class Lead:
     def __init__(self, link: Link, fingerprint: str) -> None:
         self._link, self.fingerprint = link, fingerprint
         self._followers: dict[bytes, _Follower] = {}
+        self._callers = deque[bytes](maxlen=_MOST_FOLLOWERS)  # also those that wait for a copy
         self._frame, self._sent = -1, 0.0
         self._drawing: list[bytes] = []
         self._sharing = Sharing()
@@ -64,14 +66,15 @@ class Lead:
                 return
 
     def announce(self, frame: int, state: State, tone: Tone) -> None:
-        self._frame, self._sent, self._drawing = frame, time.monotonic(), [*self._followers]
+        self._frame, self._sent, self._drawing = frame, time.perf_counter(), [*self._followers]
         panel = self._sharing.total(self.panels) if self._drawing else None
-        self._send(encode("frame", frame=frame, panel=panel, **messages.view_fields(state, tone)))
+        view = messages.view_fields(state, tone)
+        self._send(encode("frame", frame=frame, build=self.fingerprint, panel=panel, **view))
 
     def release(self) -> None:
         """Once all have drawn, or are given up on, they swap."""
         while late := [key for key in self._drawing if self._followers[key].frame != self._frame]:
-            waited = time.monotonic() - self._sent
+            waited = time.perf_counter() - self._sent
             if not self._receive(0.02):
                 for key in late:
                     if waited > min(_PATIENCE + 3 * self._followers[key].seconds, _MOST_PATIENCE):
@@ -81,8 +84,8 @@ class Lead:
         self._send(encode("swap", frame=self._frame))
 
     def dismiss(self) -> None:
-        self._drawing = [*self._followers]
-        self._send(encode("quit"))
+        for key in {*self._followers, *self._callers}:
+            self._link.send(key, encode("quit"))
 
     def _send(self, data: bytes) -> None:
         for key in [*self._drawing]:
@@ -92,7 +95,7 @@ class Lead:
     def _drop(self, key: bytes) -> None:
         print(f"{self._followers.pop(key).name} left.", flush=True)
         self._link.send(key, encode("dropped"))  # if it is only slow, it need not wait for a swap
-        self._drawing.remove(key)
+        self._drawing = [other for other in self._drawing if other != key]
 
     def _receive(self, seconds: float) -> bool:
         if parts := self._link.receive(seconds):
@@ -101,7 +104,11 @@ class Lead:
         return bool(parts)
 
     def _take(self, key: bytes, message: Message) -> None:
+        if message["kind"] == "hello" and key not in self._callers:
+            self._callers.append(key)
         if message["kind"] == "hello" and message["fingerprint"] != self.fingerprint:
+            if key in self._followers:
+                self._drop(key)
             self._link.send(key, encode("refused"))
         elif message["kind"] == "hello" and key not in self._followers:
             name, seconds = (
@@ -115,5 +122,5 @@ class Lead:
         elif message["kind"] == "ready" and message["frame"] == self._frame:
             follower = self._followers[key]
             follower.readings = messages.readings_from(message["readings"])
-            follower.frame, follower.seconds = self._frame, time.monotonic() - self._sent
+            follower.frame, follower.seconds = self._frame, time.perf_counter() - self._sent
             self._sharing.take_part(self.panels, key, message.get("panel"))

@@ -13,13 +13,12 @@ import numpy as np
 
 from cavebake import __version__
 from cavebake.adaptation import Goal, Reading
-from cavebake.artifacts import manifest
-from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents
 from cavebake.geometry import Array
 
 from ..camera import Viewpoint
 from ..projector import Correction
+from ..selection import Selection
 from ..state import State
 from ..tone import Tone
 
@@ -44,9 +43,9 @@ def decode(data: bytes) -> Message:
     return message
 
 
-def fingerprint(folder: BuildFolder, rig: str) -> str:
-    """Of all that decides the pictures."""
-    listed = manifest.read(folder.manifest)
+def fingerprint(selection: Selection) -> str:
+    """Of all that decides the pictures: the build that was taken up, whatever is on the disk."""
+    listed, rig = selection.folder.listed, selection.rig and selection.rig.name
     digests = sorted(e.digest for e in listed.values() if e.task.partition(":")[0] in _SHOWN)
     return hashlib.sha256(json.dumps([__version__, rig, digests]).encode()).hexdigest()
 

@@ -1,11 +1,14 @@
 """ZeroMQ sockets, with CURVE where there are keys."""
 
+import struct
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import zmq
 import zmq.auth
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 
 from cavebake.addresses import host_and_port
 from cavebake.errors import UserError
@@ -31,13 +34,13 @@ class Link:
             )
         except ValueError as error:
             raise UserError(str(error)) from None
-        self._context, self._guard = zmq.Context(), None
+        self._context = zmq.Context()
         self.socket: Any = self._context.socket(zmq.ROUTER if is_lead else zmq.DEALER)
         self.socket.maxmsgsize, self.socket.linger, self.socket.hwm = LARGEST, 200, 16
         self.socket.heartbeat_ivl, self.socket.heartbeat_timeout = 1000, 5000  # for a pulled cable
         try:
             if keys:
-                self._guard = self._secure(keys, is_lead)
+                self._secure(keys, is_lead)
             if is_lead:
                 self.socket.router_mandatory = True
                 self.socket.bind(self.address)
@@ -64,34 +67,36 @@ class Link:
 
     def close(self) -> None:
         self.socket.close()
-        if self._guard:
-            self._guard.stop()
         self._context.term()
 
-    def _secure(self, keys: Path, is_lead: bool) -> ThreadAuthenticator | None:
+    def _secure(self, keys: Path, is_lead: bool) -> None:
         own, other = ("lead", "follower") if is_lead else ("follower", "lead")
         try:
             public, secret = zmq.auth.load_certificate(keys / f"{own}.key_secret")
             theirs = zmq.auth.load_certificate(keys / f"{other}.key")[0]
+            if len(z85.decode(theirs)) != 32:
+                raise ValueError
             self.socket.curve_publickey, self.socket.curve_secretkey = public, secret
-        except (OSError, ValueError, TypeError, zmq.ZMQError):
+        except (OSError, ValueError, TypeError, LookupError, struct.error, zmq.ZMQError):
             self.close()
             raise UserError(
                 f"{keys} needs {own}.key_secret and {other}.key. Make them with `cavebake keys`."
             ) from None
         if not is_lead:
             self.socket.curve_serverkey = theirs
-            return None
-        guard = ThreadAuthenticator(self._context)
-        guard.start()
-        guard.configure_curve_callback("*", _OnlyKey(theirs))
+            return
+        gate = self._context.socket(zmq.REP)
+        gate.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_admit, args=(gate, z85.decode(theirs)), daemon=True).start()
         self.socket.curve_server = True
-        return guard
 
 
-class _OnlyKey:
-    def __init__(self, key: bytes) -> None:
-        self._key = key
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key == self._key
+def _admit(gate: Any, key: bytes) -> None:
+    """Answers ZeroMQ's questions (its RFC 27) until the context ends. pyzmq's own authenticator
+    runs on asyncio, whose usual loop on Windows cannot watch these sockets."""
+    with gate, suppress(zmq.ContextTerminated):
+        gate.linger = 0
+        while True:
+            version, request, _, _, _, *proof = gate.recv_multipart()
+            status = b"200" if proof == [b"CURVE", key] else b"400"
+            gate.send_multipart([version, request, status, b"", b"", b""])

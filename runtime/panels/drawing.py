@@ -8,10 +8,11 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.geometry import Array
+from cavebake.partition import Partition
 
 from ..gl.program import Program
 from ..gl.storage import Image, VertexArray
-from ..partition import Partition, settings_of
+from ..partition import settings_of
 from .estimates import Estimate
 from .gatherer import CONVERGED, Gatherer
 

@@ -78,14 +78,16 @@ class Gatherer:
 
     def _work(self) -> None:
         seed = secrets.randbits(32)  # so that nodes add samples, not repeat them
+        complaint = ""
         while self._wake.wait() and not self._is_stopped:
             self._wake.clear()
             try:
                 for number in range(len(self._placed)):
                     self._refine(number, seed)
             except (UserError, OSError) as error:
-                warn(f"The panels' reflections stand still. {error}")
-                return
+                if str(error) != complaint:  # the file may be back by the next frame
+                    warn(f"The panels' reflections stand still. {error}")
+                complaint = str(error)
 
     def _refine(self, number: int, seed: int) -> None:
         job, own = self._job, self.own[number]

@@ -52,9 +52,9 @@ class Sharing:
             )
 
     def _next(self, panels: "Panels | None") -> int:
-        if not panels or time.monotonic() < self._due:
+        if not panels or time.perf_counter() < self._due:
             return -1
-        self._due, self._turn = time.monotonic() + _INTERVAL, self._turn + 1
+        self._due, self._turn = time.perf_counter() + _INTERVAL, self._turn + 1
         return self._turn % len(panels.sizes)
 
     def _is_new(self, number: int, parts: list[Estimate]) -> bool:

@@ -47,13 +47,13 @@ def track(
         raise UserError(
             "No tracker is named. Add --tracker, or `tracker.source` to the rig and build."
         )
-    started, printed, last = time.monotonic(), -math.inf, None
+    started, printed, last = time.perf_counter(), -math.inf, None
     with ExitStack() as stack, closing(source), suppress(KeyboardInterrupt):
         file = record and stack.enter_context(record.open("x", buffering=1, encoding="utf-8"))
         if file:
             print(*COLUMNS, sep=",", file=file)
         click.echo("".join(f"{name:>10}" for name in COLUMNS))
-        while (now := time.monotonic() - started) < (math.inf if seconds is None else seconds):
+        while (now := time.perf_counter() - started) < (math.inf if seconds is None else seconds):
             pose = source.pose()
             if file and pose and pose is not last:
                 print(*row_of(now, last := pose), sep=",", file=file)

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from cavebake.addresses import LOOPBACK, TrackerAddress
 from cavebake.artifacts.formats import TrackerEntry
-from cavebake.errors import UserError
+from cavebake.errors import UserError, printable, some_of, warn
 
 from . import packets, vrpn
 from .packets import Pose
@@ -22,7 +22,8 @@ class LiveTracker:
         self._pose: Pose | None = None
         self.poses = self.malformed = 0
         self._heard = self._seen = 0.0
-        self._trouble, self._stop = "", threading.Event()
+        self._trouble, self._flaw, self._stop = "", "", threading.Event()
+        self._absence = self._warned = ""  # of our device from a VRPN server
         work, arguments = (
             (self._keep_connected, ())
             if address.protocol == "vrpn"
@@ -36,15 +37,17 @@ class LiveTracker:
 
     @property
     def status(self) -> str:
-        now, (protocol, host, port, _) = time.monotonic(), vars(self._address).values()
+        now, (protocol, host, port, _) = time.perf_counter(), vars(self._address).values()
         if self.poses and now - self._seen < _LOST:
             state = "tracking"
+        elif self._absence:
+            state = self._absence
         elif self._heard and now - self._heard < _LOST:
             state = "body not seen"
         else:
             alone = ", which only this machine reaches" * (host == LOOPBACK and protocol != "vrpn")
             state = self._trouble or f"nothing arrives at {host}:{port}{alone}"
-        return f"{state}; {self.poses} poses, {self.malformed} malformed"
+        return f"{state}; {self.poses} poses, {self.malformed} malformed{self._flaw}"
 
     def close(self) -> None:
         self._stop.set()
@@ -67,10 +70,11 @@ class LiveTracker:
         with port:
             while not self._stop.is_set():
                 try:
-                    packet, self._heard = port.recv(65536), time.monotonic()
+                    packet, self._heard = port.recv(65536), time.perf_counter()
                     if marker := self._parsed(packet):
                         self._take(marker)
-                except ValueError:
+                except ValueError as error:
+                    self._flaw = f" ({printable(str(error))[:80]})"
                     self.malformed += 1
                 except OSError:
                     continue
@@ -90,25 +94,37 @@ class LiveTracker:
                     self._converse(connection)
             except (OSError, ValueError) as error:
                 self.malformed += isinstance(error, ValueError)
+                self._absence = ""
                 self._trouble = "retrying {}:{} ({})".format(*place, error)
             self._stop.wait(_RETRY)
 
     def _converse(self, connection: socket.socket) -> None:
-        stream, last = vrpn.Stream(self._address.name, self._keys.body), time.monotonic()
+        stream, last = vrpn.Stream(self._address.name, self._keys.body), time.perf_counter()
+        connected = last
         connection.sendall(vrpn.COOKIE)
         connection.settimeout(_TICK)
         self._trouble = f"connected, but {self._address.name} reports nothing"
-        while not self._stop.is_set() and time.monotonic() - last < _SILENCE:
+        while not self._stop.is_set() and time.perf_counter() - last < _SILENCE:
             with suppress(TimeoutError):
                 if not (data := connection.recv(65536)):
                     raise ConnectionError("it hung up")
-                self._heard = last = time.monotonic()
+                self._heard = last = time.perf_counter()
                 for marker in stream.feed(data):
                     self.malformed += marker is None
                     if marker:
                         self._take(marker)
+            if time.perf_counter() > connected + _LOST:  # a server names its devices at once
+                self._check_name(stream.devices)
+
+    def _check_name(self, devices: list[str]) -> None:
+        name = self._address.name
+        absence = f"the VRPN server has no device '{name}'; it offers {some_of(devices, 20)}"
+        self._absence = printable(absence) if devices and name not in devices else ""
+        if self._absence and self._absence != self._warned:
+            self._warned = self._absence
+            warn(f"There is no head: {absence}. Write one before the @ of the tracker's address.")
 
     def _take(self, marker: Pose) -> None:
-        now, head = time.monotonic(), self._room.head(marker)
+        now, head = time.perf_counter(), self._room.head(marker)
         self._pose = smoothed(self._pose, head, now - self._seen, self._keys.smoothing)
         self._seen, self.poses = now, self.poses + 1

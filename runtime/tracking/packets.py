@@ -7,6 +7,7 @@ import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,42 +50,67 @@ def _from_quaternion(quaternion: Array) -> Array:
 
 def dtrack(packet: bytes, body: int) -> Pose | None:
     lines = [line.split(None, 2) for line in packet.rstrip(b"\0").splitlines() if line.strip()]
-    if not any(words[0] in (b"fr", b"6d") for words in lines):
+    if not any(words[0] in (b"fr", b"6d", b"6di") for words in lines):
         raise ValueError("not DTrack's")
-    for words in (words for words in lines if words[0] == b"6d"):
-        bodies = _BODY.findall(b"".join(words[2:]))
-        if len(words) < 2 or len(bodies) != int(words[1]):
-            raise ValueError("bodies are missing")
-        for blocks in bodies:
-            (number, quality), place, matrix = (np.array(block.split(), float) for block in blocks)
-            if len(place) != 6:
-                raise ValueError("numbers are missing")
-            if number == body and quality >= 0:
-                return Pose(place[:3], matrix.reshape(3, 3).T)
-    return None
+    # A hybrid body may come in both lines, and goes on in `6di` while the cameras miss it.
+    poses = (
+        pose for kind in (b"6di", b"6d") for words in lines if words[0] == kind
+        for pose in _dtrack_poses(words, body)
+    )  # fmt: skip
+    return next(poses, None)
+
+
+def _dtrack_poses(words: list[bytes], body: int) -> Iterator[Pose]:
+    """If it is tracked. `6d` has a quality, below 0 if not; `6di` a state, 0 if not."""
+    is_hybrid, bodies = words[0] == b"6di", _BODY.findall(b"".join(words[2:]))
+    if len(words) < 2 or len(bodies) != int(words[1]):
+        raise ValueError("bodies are missing")
+    for blocks in bodies:
+        head, place, matrix = (np.array(block.split(), float) for block in blocks)
+        if (len(head), len(place)) != ((3, 3) if is_hybrid else (2, 6)):
+            raise ValueError("numbers are missing")
+        if head[0] == body and (head[1] > 0 if is_hybrid else head[1] >= 0):
+            yield Pose(place[:3], matrix.reshape(3, 3).T)
 
 
 def opentrack(packet: bytes) -> Pose:
+    """Its +x is left and its +roll leans left, as its SteamVR input shows."""
     if len(packet) != 48:
         raise ValueError("not six doubles")
-    return Pose.of(dict(zip(POSE_FIELDS, struct.unpack("<6d", packet), strict=False)))
+    values = dict(zip(POSE_FIELDS, struct.unpack("<6d", packet), strict=False))
+    return Pose.of(values | {"x": -values["x"], "roll": -values["roll"]})
 
 
 def osc(packet: bytes, address: str, order: Sequence[str]) -> Pose | None:
-    from pythonosc.osc_message import OscMessage, ParseError
-
     pose = None
     for data in _messages(packet, 0):
         if data.startswith(address.encode() + b"\0"):
-            tags = re.match(rb"[^\0]*\0+,([fdih]*)\0", data)
-            if not tags or len(data) < tags.end() + 4 * len(tags[1]) or len(data) % 4:
-                raise ValueError("not whole numbers")
-            try:
-                values = OscMessage(data).params
-            except ParseError as error:
-                raise ValueError(error) from None
-            pose = Pose.of(dict(zip(order, values[: len(order)], strict=True)))
+            if len(values := _osc_arguments(data)) < len(order):
+                raise ValueError(f"it has {len(values)} values, and `order` names {len(order)}")
+            named = {key: v for key, v in zip(order, values, strict=False) if key != "skip"}
+            if not all(type(value) in (int, float) for value in named.values()):
+                raise ValueError("a value is no number; give it `skip` in `order`")
+            pose = Pose.of(named)
     return pose
+
+
+def _osc_arguments(data: bytes) -> list[Any]:
+    from pythonosc.osc_message import OscMessage, ParseError
+
+    tags = re.match(rb"[^\0]*\0+,([fdihsSbtcrmTFNI]*)\0", data)
+    # python-osc pads a float that is cut off.
+    if (
+        not tags
+        or len(data) % 4
+        or len(data) < tags.end() + 4 * len(tags[1].translate(None, b"TFNI"))
+    ):
+        raise ValueError("it is cut off")
+    # It drops the types that it does not know, so they become their twins.
+    known = tags[1].translate(bytes.maketrans(b"ScI", b"srN"))
+    try:
+        return OscMessage(data[: tags.start(1)] + known + data[tags.end(1) :]).params
+    except ParseError as error:
+        raise ValueError(error) from None
 
 
 def _messages(packet: bytes, depth: int) -> Iterator[bytes]:

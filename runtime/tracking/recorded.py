@@ -15,13 +15,21 @@ from .room import between
 
 COLUMNS = ("time", *POSE_FIELDS[:6])
 
+# For a unit in brackets after a column's name.
+_FACTORS = {"ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "rad": 180 / np.pi}
+_FACTORS |= {"mm": 1e-3, "cm": 0.01, "in": 0.0254, "ft": 0.3048}
+
 
 class Recording:
     status = "replaying a track"
 
     def __init__(self, path: Path) -> None:
         table = read_table(path)
-        rows = table.columns(COLUMNS if table.numbers_in_a_row > 4 else COLUMNS[:4])
+        has_angles = table.numbers_in_a_row > 4
+        if table.headings:
+            has_angles = table.units(COLUMNS[4:]) != [None] * 3 or table.numbers_in_a_row >= 7
+        names = COLUMNS if has_angles else COLUMNS[:4]
+        rows = table.columns(names) * [_FACTORS.get(unit or "", 1) for unit in table.units(names)]
         if (
             faulty := (np.diff(rows[:, 0], prepend=rows[0, 0]) < 0)
             | (abs(rows[:, 1:]) > 1e5).any(axis=1)
@@ -33,7 +41,7 @@ class Recording:
         self._times, self._rows, self._started = (
             rows[:, 0] - rows[0, 0],
             rows[:, 1:],
-            time.monotonic(),
+            time.perf_counter(),
         )
         self.duration = float(self._times[-1])
 
@@ -45,7 +53,7 @@ class Recording:
 
     def pose(self) -> Pose:
         """It starts again at its end."""
-        return self.at((time.monotonic() - self._started) % (self.duration or 1.0))
+        return self.at((time.perf_counter() - self._started) % (self.duration or 1.0))
 
     def close(self) -> None:
         """It holds nothing open."""

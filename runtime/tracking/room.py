@@ -17,12 +17,16 @@ class Room:
         self._keys, self._metres = keys, keys.metres_per_unit or _METRES_PER_UNIT.get(protocol, 1.0)
         signs = [[-1 if axis[0] == "-" else 1] for axis in keys.axes]
         self._swap = signs * np.eye(3)[["xyz".index(axis[-1]) for axis in keys.axes]]
-        # opentrack counts from where the head rested.
-        self._origin = np.array(keys.origin or (viewer if protocol == "opentrack" else [0, 0, 0]))
+        # opentrack counts from where the head rested, and what OSC does not send stays there.
+        unsent = [protocol == "osc" and axis[-1] not in keys.order for axis in keys.axes]
+        self._origin = np.array(
+            keys.origin or np.multiply(viewer, protocol == "opentrack" or unsent)
+        )
 
     def head(self, marker: Pose) -> Pose:
         turn = axes_of(*self._keys.rotation) @ self._swap
         axes = nearest_rotation(turn @ marker.axes @ self._swap.T)
+        axes = axes @ axes_of(*self._keys.marker_rotation).T
         return Pose(
             self._origin + turn @ marker.position * self._metres + axes @ self._keys.eye_offset,
             axes,

@@ -18,6 +18,12 @@ class Stream:
         self._rest, self._is_greeted = b"", False
         self._names: dict[tuple[int, int], bytes] = {}
 
+    @property
+    def devices(self) -> list[str]:
+        """The names that the server has announced so far."""
+        senders = (name for (kind, _), name in self._names.items() if kind == _SENDER)
+        return [name.decode(errors="replace") for name in senders if name != b"VRPN Control"]
+
     def feed(self, data: bytes) -> Iterator[Pose | None]:
         """None stands for a malformed report. After ValueError the stream is lost."""
         self._rest += data

@@ -1,6 +1,9 @@
 """`cavebake view` and `cavebake keys`."""
 
-from contextlib import ExitStack, closing
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,14 +13,16 @@ import click
 from cavebake.addresses import LOOPBACK
 from cavebake.errors import UserError
 from cavebake.options import FOLDER, number, size
+from cavebake.overwriting import refuse_overwriting
 
-from ..context import open_hidden_window, open_offscreen
+from ..context import explaining_gl_errors, open_hidden_window, open_offscreen
 from ..options import shared_options
 from ..selection import Selection
-from ..starting import Options, selection_from, start
+from ..starting import Options, input_files, selection_from, start
 
 if TYPE_CHECKING:
     from ..nodes.sockets import Link
+    from .stage import Stage
 
 
 @click.command()
@@ -32,7 +37,11 @@ if TYPE_CHECKING:
 @click.option("--status", is_flag=True, help="Start with frame time, tracker and nodes on show.")
 @click.option("--offscreen", is_flag=True, help="Open no window.")
 @click.option("--frames", type=click.IntRange(1), help="Quit after this many.")
-@click.option("--log", type=click.File("a", "utf-8"), help="Add a line of JSON for each frame.")
+@click.option(
+    "--log",
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    help="Add a line of JSON for each frame.",
+)
 @click.option(
     "--gray-codes", metavar="WxH", callback=size,
     help="Show a projector of this size its calibration patterns. Needs no project.",
@@ -54,7 +63,13 @@ def view(gray_codes: tuple[int, int] | None, interval: float | None, **options: 
     if options["lead"] and options["follow"]:
         raise UserError("A node either leads or follows. Leave out one or the other.")
     selection = replace(selection_from(options), is_live=True)
+    keys = [*options["keys"].glob("*.key*")] if options["keys"] else []
+    refuse_overwriting(
+        [options["log"]], [*input_files(selection, options), *keys], selection.folder.root
+    )
     with ExitStack() as stack:
+        if options["log"]:
+            options["log"] = stack.enter_context(click.open_file(options["log"], "a", "utf-8"))
         link = _link(selection, options)
         _run(selection, options, link and stack.enter_context(closing(link)), stack)
 
@@ -90,6 +105,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
         import glfw
 
         stack.callback(glfw.terminate)
+    stack.enter_context(explaining_gl_errors())
     from ..tracking.sources import open_tracker
     from .loop import Viewer
     from .stage import Stage
@@ -109,7 +125,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
         from ..nodes.lead import Lead
         from ..nodes.messages import fingerprint
 
-        lead = Lead(link, fingerprint(selection.folder, selection.rig.name))
+        lead = Lead(link, fingerprint(selection))
         print(f"Leading at {link.address}.", flush=True)
     if tracker := open_tracker(options["tracker"], selection.rig):
         stack.callback(tracker.close)
@@ -120,6 +136,31 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
         Inputs(viewer)
         print("Press H in a window for the keys, and Esc to quit.", flush=True)
     stage.take_up(show)
-    viewer.run()
-    if lead:
-        lead.dismiss()
+    with _ctrl_c_between_frames(stage):
+        viewer.run()
+        if lead:
+            lead.dismiss()
+
+
+@contextmanager
+def _ctrl_c_between_frames(stage: "Stage") -> Iterator[None]:
+    """So that a lead dismisses its followers, with no message half sent. A second acts at once."""
+    usual = signal.default_int_handler
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not usual
+    ):
+        yield
+        return
+
+    def close(*_: object) -> None:
+        stage.is_interrupted = True
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, close)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if stage.is_interrupted:
+        raise KeyboardInterrupt

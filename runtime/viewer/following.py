@@ -26,9 +26,10 @@ _OTHER_BUILD = (
 class Follower:
     def __init__(self, stage: Stage, state: State, link: Link) -> None:
         self._stage, self._state, self._link = stage, state, link
-        self._rebuilds, self._heard = Rebuilds(stage.show.selection.folder), time.monotonic()
+        self._rebuilds, self._heard = Rebuilds(stage.show.selection.folder), time.perf_counter()
         self._has_drawn, self._complaint, self._seconds = False, "", 0.0
-        self._sharing = Sharing()
+        self._sharing, self._fingerprint = Sharing(), messages.fingerprint(stage.show.selection)
+        self._resting_until = 0.0
 
     def run(self) -> None:
         """Until the lead quits. If it only falls silent, the last frame stays up."""
@@ -39,10 +40,12 @@ class Follower:
             if taken := self._rebuilds.taken_up(stage.show, self._state, stage.size):
                 self._state = taken[1]
                 stage.take_up(taken[0])
+                self._fingerprint = messages.fingerprint(taken[0].selection)
                 self._greet()
-            if not message and time.monotonic() > max(greeted, self._heard) + _GREETING_INTERVAL:
+            due = max(max(greeted, self._heard) + _GREETING_INTERVAL, self._resting_until)
+            if not message and time.perf_counter() > due:
                 self._greet()
-                greeted = time.monotonic()
+                greeted = time.perf_counter()
             message = message or self._next(0.05)
             if message and message["kind"] == "quit":
                 return
@@ -51,13 +54,9 @@ class Follower:
 
     def _greet(self) -> None:
         selection = self._stage.show.selection
-        assert selection.rig
-        name, fingerprint = (
-            ", ".join(map(str, selection.displays)),
-            messages.fingerprint(selection.folder, selection.rig.name),
-        )
+        name, fingerprint = ", ".join(map(str, selection.displays)), self._fingerprint
         self._link.send(encode("hello", name=name, fingerprint=fingerprint, seconds=self._seconds))
-        if time.monotonic() > self._heard + _WORRY:
+        if time.perf_counter() > self._heard + _WORRY:
             self._complain(
                 f"No answer from {self._link.address} yet. Check the address and --keys."
             )
@@ -70,12 +69,15 @@ class Follower:
 
     def _obey(self, message: Message) -> Message | None:
         """Returns a message that came in place of the swap."""
-        self._heard = time.monotonic()
+        self._heard = time.perf_counter()
         if message["kind"] == "refused":
             if not self._has_drawn:
                 raise UserError(_OTHER_BUILD)
             self._complain(_OTHER_BUILD)
         if message["kind"] != "frame":
+            return None
+        if message.get("build", self._fingerprint) != self._fingerprint:
+            self._greet()  # the lead has yet to hear that this node took up another build
             return None
         try:
             frame, (state, tone) = (
@@ -84,10 +86,15 @@ class Follower:
             )
         except messages.FAULTS:
             return None
-        self._state, self._has_drawn, self._complaint = state, True, ""
         with suppress(*messages.FAULTS):
             self._sharing.take_total(self._stage.show.worlds.panels, message["panel"])
-        self._draw(state, tone)
+        try:
+            self._draw(state, tone)
+        except (UserError, OSError) as error:  # the lead goes on without us, until it is there
+            self._complain(f"This node cannot draw what the lead shows. {error}")
+            self._resting_until = time.perf_counter() + _WORRY
+            return None
+        self._state, self._has_drawn, self._complaint = state, True, ""
         panel = self._sharing.own_part(self._stage.show.worlds.panels)
         self._link.send(encode("ready", frame=frame, readings=self._stage.readings(), panel=panel))
         answer = self._next(_SWAP_PATIENCE)
@@ -97,11 +104,11 @@ class Follower:
         return None
 
     def _draw(self, state: State, tone: Tone) -> None:
-        started = time.monotonic()
+        started = time.perf_counter()
         self._stage.show.load(state)
         self._stage.draw(state, tone, {"lead": self._link.address})
         GL.glFinish()
-        self._seconds = time.monotonic() - started
+        self._seconds = time.perf_counter() - started
 
     def _complain(self, words: str) -> None:
         if words != self._complaint:

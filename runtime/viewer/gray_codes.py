@@ -13,7 +13,8 @@ from cavebake.errors import UserError
 from ..gl.program import ScreenPass
 from ..gl.storage import Image
 from ..gl.targets import Size, Target
-from .window import Window, find_monitor
+from .monitors import Monitor
+from .window import Window
 
 _STEPS = {glfw.KEY_SPACE: 1, glfw.KEY_RIGHT: 1, glfw.KEY_PAGE_DOWN: 1}
 _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
@@ -22,12 +23,13 @@ _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
 def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: float | None) -> None:
     """Prints each pattern's number once it is up, so that a script can release the shutter."""
     patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Target()
-    window = Window(context, size, True, find_monitor(monitor or "1"))
+    window = Window(context, size, Monitor.named(monitor or "1"))
     if window.size != size:
         raise UserError(
             "That monitor shows {} x {} pixels, not {} x {}. Set the projector to its own "
             "resolution, and name it with --monitor.".format(*window.size, *size)
         )
+    window.projector = "Gray codes", size
     steps: list[int] = []
 
     def on_key(handle: Any, code: int, scancode: int, action: int, modifiers: int) -> None:
@@ -48,9 +50,12 @@ def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: flo
             image.release()
             present()
             print(f"{number:02} of {len(patterns)}", flush=True)
-            due = time.monotonic() + (interval or np.inf)
-            while not (steps or time.monotonic() > due or glfw.window_should_close(window.handle)):
+            due = time.perf_counter() + (interval or np.inf)
+            while not (
+                steps or time.perf_counter() > due or glfw.window_should_close(window.handle)
+            ):
                 glfw.wait_events_timeout(0.02)
+                window.keep_place()
                 present()
             number = max(number + (steps.pop(0) if steps else 1), 0)
     finally:

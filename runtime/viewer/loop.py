@@ -34,21 +34,23 @@ class Viewer:
         self._tracker, self._lead = tracker, lead
         self._rebuilds, self._adapting = Rebuilds(stage.show.selection.folder), Adapting()
         self._drawn: State | None = None
-        self._frame = 0
+        self._frame, self._complaint = 0, ""
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
-        last = time.monotonic()
+        last = time.perf_counter()
         while self.stage.is_open:
-            seconds, last = time.monotonic() - last, time.monotonic()
+            seconds, last = time.perf_counter() - last, time.perf_counter()
             self._follow_the_build()
             self._advance(seconds)
             try:
                 has_drawn = self._draw_if_due(seconds)
-            except UserError as error:  # a light that is not built is no reason to close
+            except (UserError, OSError) as error:  # a light that is not built is no reason to close
                 if self._drawn is None:
                     raise
-                warn(str(error))
+                if str(error) != self._complaint:
+                    warn(str(error))
+                self._complaint = str(error)
                 self.state, has_drawn = replace(self._drawn, playing=False), False
             self.stage.poll(0 if has_drawn else _IDLE_SECONDS)
 
@@ -110,8 +112,8 @@ class Viewer:
         if taken := self._rebuilds.taken_up(self.stage.show, self.state, self.stage.size):
             (show, self.state), self._adapting = taken, Adapting()
             self._drawn = self._drawn and replace(self.state)
-            with suppress(UserError):  # its scene may be another, and not built yet
+            with suppress(UserError, OSError):  # its scene may be another, and not built yet
                 self._start = carried_over(self._start, show, self.stage.size)
             self.stage.take_up(show)
-            if self._lead and show.selection.rig:
-                self._lead.rebuilt(fingerprint(show.selection.folder, show.selection.rig.name))
+            if self._lead:
+                self._lead.rebuilt(fingerprint(show.selection))

@@ -1,24 +1,31 @@
 """Takes up a new build while the viewer runs."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, warn
+from cavebake.files import signature
 
 from ..gl.targets import Size
 from ..selection import select
 from ..show import Show
 from ..state import State
 
+_RETRY = 0.5  # seconds between looks at a build that is not whole
+
 
 class Rebuilds:
-    """A build renames a new manifest into place after each task."""
+    """A build renames a new manifest into place after each task. A copy may bring it first."""
 
     def __init__(self, folder: BuildFolder) -> None:
-        self._manifest, self._complaint = folder.manifest, ""
-        self._seen: tuple[int, int] | None = None  # so a build during the start is not missed
+        self._folder, self._complaint = BuildFolder(folder.root), ""
+        self._seen: object = None  # so a build during the start is not missed
+        self._files: object = None  # as they were when taking them up failed
+        self._due = 0.0
 
     def taken_up(self, show: Show, state: State, size: Size) -> tuple[Show, State] | None:
         """None if there is nothing new, or if it is not yet whole; the old then stays on show."""
@@ -45,12 +52,15 @@ class Rebuilds:
         return newer, state
 
     def _has_changed(self) -> bool:
-        try:
-            status = self._manifest.stat()
-        except OSError:
+        if not (stamp := signature(self._folder.manifest)):
             return False
-        before, self._seen = self._seen, (status.st_ino, status.st_mtime_ns)
-        return before != self._seen
+        before, self._seen = self._seen, stamp
+        if before == stamp and not (self._complaint and time.perf_counter() > self._due):
+            return False
+        files, self._due = self._files, time.perf_counter() + _RETRY
+        with suppress(UserError, OSError):
+            self._files = [signature(self._folder.root / place) for place in self._folder.listed]
+        return before != stamp or files != self._files
 
 
 def carried_over(state: State, show: Show, size: Size, earlier: Show | None = None) -> State:

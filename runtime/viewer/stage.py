@@ -11,7 +11,7 @@ from OpenGL import GL
 
 from cavebake.adaptation import Reading
 from cavebake.errors import UserError
-from cavebake.images import write_image
+from cavebake.images.writing import write_image
 
 from ..gl.targets import Size
 from ..show import Display, Show
@@ -37,14 +37,15 @@ class Stage:
         self._frames_left, self._log = frames, log
         self.on_new_window: Callable[[Any], None] = self._close_on_escape
         self.help: dict[str, str] | None = None
-        self.shows_status = False
+        self.shows_status = self.is_interrupted = False
         self._overlay, self._seconds, self._started, self._told = Overlay(), 0.0, 0.0, 0.0
         self._windows: dict[Display, Any] = {}
         self._layout: object = None
 
     @property
     def is_open(self) -> bool:
-        return self._frames_left != 0 and not any(w.is_closing for w in self._windows.values())
+        is_closing = any(window.is_closing for window in self._windows.values())
+        return not (self._frames_left == 0 or is_closing or self.is_interrupted)
 
     @property
     def is_counting(self) -> bool:
@@ -86,7 +87,7 @@ class Stage:
 
     def draw(self, state: State, tone: Tone, status: dict[str, str]) -> None:
         """Nothing shows until `swap`."""
-        self._started = time.monotonic()
+        self._started = time.perf_counter()
         if self.help:
             self._overlay.write(self.help)
         elif self.shows_status and self._started > self._told + _OVERLAY_INTERVAL:
@@ -110,11 +111,11 @@ class Stage:
                 )
 
     def swap(self, frame: int, tone: Tone) -> None:
-        for window in reversed(self._windows.values()):  # the first one waits for the refresh
+        for window in self._windows.values():
             window.swap()
         if not self._windows:
             GL.glFinish()
-        self._seconds = time.monotonic() - self._started
+        self._seconds = time.perf_counter() - self._started
         self._frames_left = self._frames_left and self._frames_left - 1
         if self._log:
             line = {
@@ -131,6 +132,8 @@ class Stage:
         import glfw
 
         glfw.wait_events_timeout(seconds) if seconds else glfw.poll_events()
+        for window in self._windows.values():
+            window.keep_place()
 
     def photograph(self, state: State, tone: Tone) -> None:
         for name in self.show.selection.displays:

@@ -1,5 +1,6 @@
 """A window on the desktop. It only copies a finished image from the context that draws."""
 
+import time
 import warnings
 from itertools import cycle
 from typing import Any
@@ -11,38 +12,52 @@ from cavebake.artifacts.formats import OutputEntry
 from cavebake.errors import UserError, warn
 
 from ..gl.targets import Size, Target
+from .monitors import Monitor, tiled
 
-_TITLE_BAR = 32  # pixels
+_NO_TIMEOUT = 0xFFFFFFFFFFFFFFFF  # GL_TIMEOUT_IGNORED, which PyOpenGL 3.1.9 and 3.1.10 mangle
+_SETTLING = 0.5  # seconds that a desktop may take to place a window
 
 
 class Window:
     def __init__(
-        self, context: Any, size: Size, waits_for_refresh: bool, monitor: Any = None,
-        bare: bool = False, quad: bool = False,
+        self, context: Any, size: Size, monitor: Monitor | None = None, bare: bool = False,
+        quad: bool = False,
     ) -> None:  # fmt: skip
         """On a monitor it fills the screen, in the mode that the screen has."""
         self._context, self._quad, self._title = context, quad, "cavebake"
+        self._monitor, self._is_away, self._due = monitor, False, 0.0
+        self.projector: tuple[str, Size] | None = None  # whose pixels it must have
+        self._doubted: Size | None = None
+        screen = monitor and monitor.handle
         hints = {
             glfw.VISIBLE: True,
             glfw.AUTO_ICONIFY: False,
             glfw.DECORATED: not bare,
             glfw.STEREO: quad,
+            # Without it GLFW switches to the highest, which breaks genlock and stereo.
+            glfw.REFRESH_RATE: glfw.get_video_mode(screen).refresh_rate
+            if screen
+            else glfw.DONT_CARE,
         }
         for hint, value in hints.items():
             glfw.window_hint(hint, value)
-        size = tuple(glfw.get_video_mode(monitor).size) if monitor else size
+        size = tuple(glfw.get_video_mode(screen).size) if screen else size
         with warnings.catch_warnings(action="ignore"):
-            self.handle = glfw.create_window(*size, self._title, monitor, context)
+            self.handle = glfw.create_window(*size, self._title, screen, context)
         if not self.handle:
             raise UserError(
                 "This driver has no quad buffer. Turn on its stereo, or use --stereo side-by-side."
                 if quad
                 else "A window did not open. Close some others and try again."
             )
+        if bare and not monitor and (points := glfw.get_window_size(self.handle)) != self.size:
+            # On a Retina display, a window's size is in points.
+            fitted = (n * p // pixels for n, p, pixels in zip(size, points, self.size, strict=True))
+            glfw.set_window_size(self.handle, *fitted)
         if monitor or bare:
             glfw.set_input_mode(self.handle, glfw.CURSOR, glfw.CURSOR_HIDDEN)
         glfw.make_context_current(self.handle)
-        glfw.swap_interval(int(waits_for_refresh))
+        glfw.swap_interval(1)  # every window, since each may be on an output of its own
         self._source = GL.glGenFramebuffers(1)  # framebuffers are not shared between contexts
         glfw.make_context_current(context)
 
@@ -81,6 +96,33 @@ class Window:
         glfw.swap_buffers(self.handle)
         glfw.make_context_current(self._context)
 
+    def keep_place(self) -> None:
+        """Call it after events. GLFW turns a full screen into a window when its monitor goes."""
+        if time.perf_counter() < self._due:
+            return
+        self._due = time.perf_counter() + _SETTLING
+        if self._monitor and not glfw.get_window_monitor(self.handle):
+            self._return_to(self._monitor)
+        elif self.projector:
+            self._check_size(*self.projector)
+
+    def _return_to(self, monitor: Monitor) -> None:
+        if screen := monitor.handle:
+            mode = glfw.get_video_mode(screen)
+            glfw.set_window_monitor(self.handle, screen, 0, 0, *mode.size, mode.refresh_rate)
+        elif not self._is_away:
+            warn(f"The monitor {monitor.name} is gone. The picture returns when it does.")
+        self._is_away = not screen
+
+    def _check_size(self, name: str, wanted: Size) -> None:
+        if self.size not in (wanted, self._doubted):
+            self._doubted, (width, height) = self.size, self.size
+            warn(
+                f"'{name}' has {wanted[0]} x {wanted[1]} pixels, and its "
+                f"{'monitor' if self._monitor else 'window'} {width} x {height}, so its picture "
+                "is rescaled. Set the output to that size, without the desktop's scaling."
+            )
+
     def close(self) -> None:
         glfw.destroy_window(self.handle)
 
@@ -95,18 +137,15 @@ def open_windows(
         outputs.items(), tiled([*sizes.values()]), strict=True
     ):
         named, place = monitor or (output and output.monitor), output and output.window
-        screen = find_monitor(named) if named else None
+        screen = Monitor.named(named) if named else None
         windows[name] = window = Window(
-            context, sizes[name] if place else fitted, not windows, screen, bool(place), quad
+            context, sizes[name] if place else fitted, screen, bool(place), quad
         )
         if output and not screen:
             glfw.set_window_pos(window.handle, *(place or corner))
-        if output and screen and window.size != sizes[name]:
-            warn(
-                "'{}' has {} x {} pixels, and its monitor {} x {}.".format(
-                    name, *sizes[name], *window.size
-                )
-            )
+        if output and (screen or place):
+            window.projector = output.projector, sizes[name]
+            window.keep_place()
     return windows
 
 
@@ -117,29 +156,5 @@ def _fence() -> Any:
 
 
 def _wait_for(fence: Any) -> None:
-    GL.glWaitSync(fence, 0, GL.GL_TIMEOUT_IGNORED)
+    GL.glWaitSync(fence, 0, _NO_TIMEOUT)
     GL.glDeleteSync(fence)
-
-
-def find_monitor(name: str) -> Any:
-    """By its name, or by its number from 1."""
-    monitors = glfw.get_monitors()
-    names = [glfw.get_monitor_name(monitor).decode(errors="replace") for monitor in monitors]
-    for number, monitor in enumerate(monitors):
-        if name.casefold() in (names[number].casefold(), str(number + 1)):
-            return monitor
-    listed = ", ".join(f"{number + 1} ({known})" for number, known in enumerate(names))
-    raise UserError(f"There is no monitor '{name}'. This machine has: {listed}.")
-
-
-def tiled(sizes: list[Size]) -> list[tuple[Size, Size]]:
-    """A place and a size for each image, so that all show at once on the main monitor."""
-    left, top, width, height = glfw.get_monitor_workarea(glfw.get_primary_monitor())
-    columns = next(count for count in range(1, len(sizes) + 1) if count * count >= len(sizes))
-    cell = width // columns, height // -(-len(sizes) // columns)
-    places = []
-    for number, size in enumerate(sizes):
-        scale = min(1.0, cell[0] / size[0], (cell[1] - _TITLE_BAR) / size[1])
-        corner = left + number % columns * cell[0], top + number // columns * cell[1] + _TITLE_BAR
-        places.append((corner, (max(1, int(size[0] * scale)), max(1, int(size[1] * scale)))))
-    return places

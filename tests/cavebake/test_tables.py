@@ -1,6 +1,12 @@
+from itertools import permutations
+
+import numpy as np
 import pytest
 
 from cavebake.errors import UserError
+from cavebake.pipeline.panel import measured
+from cavebake.pipeline.rig import gain, photometry
+from cavebake.runtime.tracking.recorded import Recording
 from cavebake.tables import read_table
 from support.system import FIXTURES
 
@@ -51,3 +57,47 @@ def test_mistakes(tmp_path, text, words):
     with pytest.raises(UserError) as caught:
         read_table(tmp_path / "t.csv").columns(["u", "x"])
     assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("read", "titles", "rows"),
+    [
+        (gain._measured, ["Angle (deg)", "Luminance"], [[0, 100], [20, 80], [60, 30]]),
+        (gain._measured, ["Winkel", "L [cd/m2]"], [[0, 100], [20, 80], [60, 30]]),
+        (
+            gain._measured,
+            ["Incidence angle", "Viewing angle", "Gain"],
+            [[0, 0, 9], [0, 40, 5], [20, 0, 7], [20, 50, 3]],
+        ),
+        (photometry._measured, ["Grey level", "Y (nits)"], [[0, 0], [128, 40], [255, 100]]),
+        (
+            measured._table,
+            ["theta_i", "theta_o", "BRDF"],
+            [[0, 0, 3], [0, 40, 2], [30, 10, 1], [30, 50, 4]],
+        ),
+        (
+            measured._table,
+            ["incidence", "view", "view azimuth", "value"],
+            [[0, 9, 0, 3], [0, 40, 80, 2], [0, 10, 180, 1]],
+        ),
+    ],
+)
+def test_columns_in_any_order_and_row_numbers(tmp_path, read, titles, rows):
+    def result(table):
+        (path := tmp_path / "t.csv").write_text("\n".join(",".join(map(str, row)) for row in table))
+        return np.hstack([np.ravel(part) for part in read(path)])
+
+    plain = result(rows)
+    for order in permutations(range(len(titles))):
+        table = [[row[n] for n in order] for row in (titles, *rows)]
+        assert np.array_equal(result(table), plain)
+    assert np.array_equal(result([[n or "No.", *row] for n, row in enumerate(table)]), plain)
+
+
+def test_a_track_with_units_and_text_in_its_header(tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        "name,roll,pitch,yaw [rad],z (mm),y (mm),x (mm),time (ms)\nhead,0,0,0.5,3,1600,1,0\nhead,0,0,0.5,3,1600,1,2000"
+    )
+    track = Recording(path)
+    assert (track.duration, track.at(1).axes[0, 0]) == pytest.approx((2, np.cos(0.5)))
+    assert track.at(1).position == pytest.approx([0.001, 1.6, 0.003])

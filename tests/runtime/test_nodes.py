@@ -4,15 +4,24 @@ import json
 import os
 import pickle
 import shutil
+import signal
+import time
 from contextlib import ExitStack
 
 import pytest
 import zmq
 
-from support.project import Project, read_until, wait_until
+from support.project import Project, read_until, sky_directions, wait_until, write_exr
 from support.trackers import free_port
 
 WALL = "projector.{} = {{ size = [32, 24], fov = 50, position = [0, 0, 0], look = {} }}\n"
+# Its usual event loop cannot watch a socket, and tornado, which mends that, is absent.
+AS_ON_WINDOWS = """
+    import asyncio, sys
+    def refuse(*arguments): raise NotImplementedError
+    asyncio.SelectorEventLoop.add_reader = refuse
+    sys.modules["tornado"] = None
+"""
 
 
 @pytest.fixture
@@ -31,7 +40,7 @@ def log_of(project, name):
     return {line["frame"]: line["adaptation"] for line in map(json.loads, lines)}
 
 
-def leading(project, address, *more):
+def leading(project, address, *more, prelude=""):
     return project.started(
         "view",
         "--offscreen",
@@ -46,6 +55,7 @@ def leading(project, address, *more):
         "--log",
         "lead.log",
         *more,
+        prelude=prelude,
     )
 
 
@@ -128,10 +138,68 @@ def test_curve_keys_admit_only_their_holders(cave):
     cave.run("keys", "ours"), cave.run("keys", "theirs")
     shutil.copy(cave.root / "ours" / "lead.key", cave.root / "theirs")
     with (
-        leading(cave, address, "--keys", "ours"),
+        leading(cave, address, "--keys", "ours", prelude=AS_ON_WINDOWS),
         following(cave, address, "q", "--keys", "theirs") as intruder,
     ):
         with following(cave, address, "p", "--keys", "ours", "--frames", "5") as follower:
             assert follower.wait(60) == 0
         read_until(intruder, "No answer")
     assert len(log_of(cave, "p")) == 5 and not log_of(cave, "q")
+
+
+def test_a_copy_that_breaks_off_a_folder_that_is_absent_and_ctrl_c(cave, tmp_path):
+    address, node = (
+        f"127.0.0.1:{free_port()}",
+        Project(shutil.copytree(cave.root, tmp_path / "node")),
+    )
+    as_at_a_terminal = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+
+    def draws(count=5):
+        drawn = len(log_of(node, "p"))
+        wait_until(lambda: len(log_of(node, "p")) > drawn + count, 0.05)
+
+    def stays_out():
+        start = max(log_of(cave, "lead"))
+        wait_until(lambda: max(log_of(cave, "lead")) > start + 20, 0.05)
+        start = max(log_of(cave, "lead"))
+        time.sleep(1)  # several greetings
+        assert max(log_of(node, "p")) < start and follower.poll() is None
+
+    with (
+        leading(cave, address, prelude=as_at_a_terminal) as lead,
+        following(node, address, "p") as follower,
+    ):
+        draws()
+        write_exr(cave.assets / "sky.exr", 5 + sky_directions(8))
+        cave.bake()
+        read_until(follower, "Copy its build/ here again")
+        shutil.copy(cave.build / "manifest.json", node.build)  # and there the copy breaks off
+        read_until(follower, "Still showing the earlier build")
+        stays_out()
+        shutil.copy(cave.build / "lights" / "a.h5", node.build / "lights")
+        draws()
+
+        node.edit("uniform = 1", "uniform = 2").bake()  # now it is ahead of the lead
+        read_until(lead, "p left.")
+        shutil.rmtree(node.build)
+        stays_out()
+        shutil.copytree(cave.build, node.build)
+        draws()
+
+        lead.send_signal(signal.SIGINT)
+        assert follower.wait(60) == 0 and lead.wait(60) == 1
+
+
+def test_a_node_outlives_a_light_that_it_lacks(cave, tmp_path):
+    address, node = (
+        f"127.0.0.1:{free_port()}",
+        Project(shutil.copytree(cave.root, tmp_path / "node")),
+    )
+    (node.build / "lights" / "a.h5").unlink()
+    with (
+        leading(cave, address),
+        following(node, address, "p", "--light", "b", "--frames", "3") as follower,
+    ):
+        read_until(follower, "cannot draw what the lead shows")
+        shutil.copy(cave.build / "lights" / "a.h5", node.build / "lights")
+        assert follower.wait(60) == 0

@@ -1,9 +1,11 @@
 import socket
+import struct
 import threading
 from contextlib import closing, suppress
 
 import numpy as np
 import pytest
+from pythonosc.osc_message_builder import OscMessageBuilder
 from scipy.spatial.transform import Rotation
 
 from cavebake.addresses import tracker_address
@@ -140,3 +142,47 @@ def test_track_prints_and_records_with_the_rigs_keys(built):
         assert "1.2500    1.5000   -0.5000   30.0000" in said
     assert "left alone" in built.refuses("track", "--record", "t.csv")
     assert "is no tracker" in built.refuses("track", "--tracker", "vicon://x")
+
+
+def test_opentrack_counts_x_and_roll_to_the_left():
+    """As its SteamVR input fills a packet, from a pose in OpenGL's axes."""
+    m = Rotation.from_euler("z", 20, degrees=True).as_matrix()
+    sent = -100 * PLACE[0], *(100 * PLACE[1:]), 0, 0, np.degrees(np.arcsin(m[1, 0]))
+    pose = packets.opentrack(struct.pack("<6d", *sent))
+    assert np.allclose(pose.position, 100 * PLACE) and np.allclose(pose.axes, m)
+
+
+def test_dtracks_hybrid_bodies():
+    line = b"fr 1\r\n6d 0\r\n6di 2 [0 0 0.0][0 0 0][0 0 0 0 0 0 0 0 0] [1 1 0.5][250 1500 -500][%s]\r\n"
+    packet = line % " ".join(map(str, TURN.as_matrix().T.ravel())).encode()
+    assert is_at(packets.dtrack(packet, 1), 1000 * PLACE) and packets.dtrack(packet, 0) is None
+
+
+def test_an_osc_pose_of_angles_alone_rests_at_the_viewer_and_text_is_skipped():
+    message, order = OscMessageBuilder("/head"), ["skip", "skip", "qx", "qy", "qz", "qw"]
+    for value in ("head 1", True, *TURN.as_quat().tolist(), "more"):
+        message.add_arg(value)
+    room, data = Room(TrackerEntry(order=order), "osc", [*PLACE]), message.build().dgram
+    for packet in (data, data.replace(b",sT", b",SI")):
+        assert is_at(room.head(packets.osc(packet, "/head", order)), PLACE)
+    with pytest.raises(ValueError, match="give it `skip`"):
+        packets.osc(data, "/head", ["x", "y", "z"])
+
+
+def test_vrpn_lists_the_devices_that_there_are(capsys):
+    port = trackers.free_port()
+    with (
+        trackers.vrpn_server(port, trackers.vrpn(PLACE, TURN)),
+        listening(f"vrpn://Head@127.0.0.1:{port}") as tracker,
+    ):
+        wait_until(lambda: "offers 'Tracker0', 'Wand'" in tracker.status)
+    assert "no device 'Head'" in capsys.readouterr().err
+
+
+def test_a_marker_that_sits_askew_on_the_head():
+    keys = TrackerEntry(marker_rotation=[90, 0, 0], eye_offset=[0, 0, 0.1])
+    turned_right = Rotation.from_euler("y", -90, degrees=True)
+    head = Room(keys, "vrpn", [0, 0, 0]).head(
+        packets.Pose(PLACE, (TURN * turned_right).as_matrix())
+    )
+    assert is_at(head, PLACE + TURN.apply([0, 0, 0.1]))

@@ -1,6 +1,7 @@
 """What a test may need from the machine."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,9 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"the third-party file {name} is absent; see docs/development.md")
     return SHARED / name
+
+
+def program(name, package):
+    if not shutil.which(name):
+        lacking(f"needs {name}: sudo apt-get install {package}")
+    return name

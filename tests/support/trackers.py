@@ -25,7 +25,7 @@ def dtrack(position, rotation, body=1, quality=1):
 
 def opentrack(position, rotation):
     return struct.pack(
-        "<6d", *(100 * position), *rotation.as_euler("YXZ", degrees=True) * [-1, 1, -1]
+        "<6d", *(position * [-100, 100, 100]), *rotation.as_euler("YXZ", degrees=True) * [-1, 1, 1]
     )
 
 

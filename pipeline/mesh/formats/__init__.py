@@ -9,10 +9,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.errors import UserError
 from cavebake.sniff import sniff
 
-from ... import limits
 from ..model import MalformedError, Model, Piece
 
 READERS = {
@@ -27,6 +27,7 @@ READERS = {
     "step": "step",
     "stp": "step",
 }
+_ARCHIVES = ("zip", "gzip", "7z", "rar")
 
 # What reading a damaged file raises, in our code or a library's.
 _DAMAGE = (
@@ -67,7 +68,7 @@ def side_files(path: Path) -> list[Path]:
     """The other files that reading `path` opens, whether or not they exist."""
     try:
         return list(getattr(_reader(path), "side_files", lambda _: [])(path))
-    except (UserError, MalformedError, *_DAMAGE):
+    except (UserError, MalformedError, OSError, *_DAMAGE):
         return []  # reading it will say what is wrong
 
 
@@ -76,20 +77,28 @@ def _extension(path: Path) -> str:
 
 
 def _reader(path: Path) -> ModuleType:
-    kind, named = sniff(path), READERS.get(_extension(path))
+    kind, extension = sniff(path), _extension(path)
+    named = READERS.get(extension)
     if kind == "zip":
         from .archive import kind_of_archive
 
-        kind = kind_of_archive(path) or (
-            _extension(path) if named in ("threemf", "collada") else kind
+        kind = kind_of_archive(path) or (extension if named in ("threemf", "collada") else kind)
+    if kind == "ifc" or (extension.startswith("ifc") and kind in (None, "step", "zip")):
+        raise UserError(
+            f"{path} is an IFC model, which cavebake does not read. Export it as GLB, or convert "
+            "it with IfcOpenShell's IfcConvert."
         )
-    if kind in ("zip", "gzip", "7z", "rar"):
+    if kind == "json" and named == "gltf":
+        kind = None  # its usual keys may come later
+    if kind in _ARCHIVES and (named or extension in (*_ARCHIVES, "gz", "")):
         raise UserError(f"{path} is a {kind} archive. Unpack it, and name the mesh inside.")
     if kind in READERS and READERS[kind] != named:
         raise UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
     if named is None or (kind and kind not in READERS):
+        # Many formats are a zip or JSON inside, and go by their own names.
+        kind = kind if named or kind not in (*_ARCHIVES, "json") else None
         raise UserError(
-            f"{path} is a .{kind or _extension(path)} file, which is not read as a mesh. "
+            f"{path} is a .{kind or extension} file, which is not read as a mesh. "
             f"Export the model as one of {', '.join(READERS)}."
         )
     return importlib.import_module(f".{named}", __name__)

@@ -7,9 +7,9 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
+from cavebake import limits
 from cavebake.text import decode
 
-from ... import limits
 from ...paths import same_name
 from ..model import MalformedError
 

@@ -17,7 +17,19 @@ from cavebake.geometry import Array, unit, world_from_camera
 from cavebake.sniff import sniff
 
 from ...paths import same_name, side_file
-from ..model import PLAIN, Finish, MalformedError, Model, Piece
+from ..model import (
+    BUMPS,
+    GLOSS,
+    HOLES,
+    PLAIN,
+    Finish,
+    MalformedError,
+    Model,
+    Piece,
+    lamps_left_out,
+    lines_left_out,
+    omission,
+)
 from .archive import Archive, parse_xml
 from .collada_geometry import Document, numbers, read_geometry
 from .hierarchy import Node, flatten
@@ -62,9 +74,19 @@ class _Reader:
         metres = 1.0 if stated is None else float(stated.attrib["meter"].replace(",", "."))
         if not 0 < metres < np.inf or up[:1].upper() not in ("X", "Y", "Z"):
             raise MalformedError(f"its unit is {metres} m and its up axis is '{up}'")
-        return Model(
-            flatten(roots, self._node), metres, up[0].lower(), stated is not None, self._notes
-        )
+        pieces, omissions = flatten(roots, self._node), [*self._omissions()]
+        return Model(pieces, metres, up[0].lower(), stated is not None, self._notes, omissions)
+
+    def _omissions(self) -> Iterator[str]:
+        kinds = {
+            e.tag
+            for path in ("*/geometry/*", "*/geometry/mesh/*")
+            for e in self._document.root.iterfind(path)
+        }
+        if kinds & {"lines", "linestrips", "spline"}:
+            yield lines_left_out(self._path)
+        if kinds & {"brep", "convex_mesh"}:
+            yield omission(self._path, "solids that are no meshes", "Export triangles.")
 
     def _node(self, element: Element) -> Node[Element]:
         if element.tag == "geometry":
@@ -79,6 +101,8 @@ class _Reader:
                 children.append(self._document.linked("node", child.attrib["url"]))
             elif child.tag in ("instance_geometry", "instance_controller"):
                 pieces += self._instance(child)
+            elif child.tag == "instance_light":
+                self._notes.append(lamps_left_out(self._path))
         name = "" if element.tag == "visual_scene" else element.get("name") or element.get("id", "")
         return Node(name, transform, pieces, children)
 
@@ -123,18 +147,24 @@ class _Reader:
     def _load_finish(self, url: str) -> Finish:
         material = self._document.find("material", url)
         if material is None:
-            return Finish(url.lstrip("#"))
+            return self._undefined(url.lstrip("#"))
         name, link = material.get("name") or material.attrib["id"], material.find("instance_effect")
         effect = None if link is None else self._document.find("effect", link.attrib["url"])
         if effect is None:
-            return Finish(name)
+            return self._undefined(name)
         colour = effect.findtext(".//diffuse/color")
         texture = self._texture(effect, effect.find(".//diffuse/texture"))
         base = (
             tuple(numbers(colour)[:3]) if colour else (1.0, 1.0, 1.0) if texture else PLAIN.colour
         )
         emission = tuple(numbers(effect.findtext(".//emission/color") or "0 0 0")[:3])
-        return Finish(name, base, texture, _is_transparent(effect), emission)
+        return Finish(
+            name, base, texture, _is_transparent(effect), emission, None, (*_dropped(effect),)
+        )
+
+    def _undefined(self, name: str) -> Finish:
+        self._notes.append(f"{self._path.name} lacks the material '{name}', so it is grey. Add it.")
+        return Finish(name)
 
     def _texture(self, effect: Element, reference: Element | None) -> Texture | None:
         if reference is None:
@@ -182,6 +212,19 @@ def _root_document(archive: Archive) -> str:
 
 def _image_name(image: Element) -> str:
     return (image.findtext("init_from/ref") or image.findtext("init_from") or "").strip()
+
+
+def _dropped(effect: Element) -> Iterator[str]:
+    highlight = numbers(effect.findtext(".//specular/color"))[:3].any()
+    if highlight or effect.find(".//specular/texture") is not None:
+        yield GLOSS
+    for path, feature in (
+        (".//bump/texture", BUMPS),
+        (".//transparent/texture", HOLES),
+        (".//emission/texture", "a glow's texture"),
+    ):
+        if effect.find(path) is not None:
+            yield feature
 
 
 def _is_transparent(effect: Element) -> bool:

@@ -11,14 +11,23 @@ from pathlib import Path
 
 import numpy as np
 
-from cavebake.errors import UserError
+from cavebake import limits
+from cavebake.errors import UserError, some_of
 from cavebake.geometry import Array, unit
+from cavebake.isolation import isolated
 
-from ... import limits
 from ...paths import side_file
-from ..model import PLAIN, VERTEX_COLOURED, MalformedError, Model, Piece
+from ..model import (
+    PLAIN,
+    VERTEX_COLOURED,
+    MalformedError,
+    Model,
+    Piece,
+    lamps_left_out,
+    lines_left_out,
+)
 from .gltf_data import MESHOPT, GltfData, Json, read_header
-from .gltf_materials import Materials
+from .gltf_materials import READ_IN_FULL, Materials
 from .hierarchy import Node, flatten
 from .polygons import fan, strip
 
@@ -27,14 +36,9 @@ _DRACO, _INSTANCING, _VISIBILITY = (
     "EXT_mesh_gpu_instancing",
     "KHR_node_visibility",
 )
-_UNDERSTOOD = (_DRACO, _INSTANCING, _VISIBILITY, *MESHOPT, "KHR_mesh_quantization")
-_LEAVE_GEOMETRY_ALONE = (
-    "KHR_materials_",
-    "KHR_texture_",
-    "EXT_texture_",
-    "KHR_lights_",
-    "EXT_lights_",
-)
+_VARIANTS, _LAMPS = "KHR_materials_variants", ("KHR_lights_", "EXT_lights_")
+_UNDERSTOOD = (_DRACO, _INSTANCING, _VISIBILITY, *MESHOPT, "KHR_mesh_quantization", *READ_IN_FULL)
+_LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
 
@@ -51,7 +55,7 @@ def read(path: Path) -> Model:
 
 class _Reader:
     def __init__(self, data: GltfData) -> None:
-        self.data, self.notes = data, list[str]()
+        self.data, self.notes, self.omissions = data, list[str](), list[str]()
         self._materials, self._mesh = Materials(data, self.notes), cache(self._load_mesh)
         self._parents = {
             child: index
@@ -60,24 +64,44 @@ class _Reader:
         }
 
     def model(self) -> Model:
-        for extension in self.data.json.get("extensionsRequired", []):
-            if extension not in _UNDERSTOOD and not extension.startswith(_LEAVE_GEOMETRY_ALONE):
-                raise UserError(
-                    f"{self.data.path} needs the glTF extension {extension}, which cavebake does "
-                    "not read. Export it without that extension."
-                )
         header = self.data.json
+        self._check_extensions()
         if header.get("scenes"):
             roots = self.data.item("scenes", header.get("scene", 0)).get("nodes", [])
         else:
             roots = [i for i in range(len(header.get("nodes", []))) if i not in self._parents]
-        return Model(flatten(roots, self._node), 1.0, "y", notes=self.notes)
+        return Model(
+            flatten(roots, self._node), 1.0, "y", notes=self.notes, omissions=self.omissions
+        )
+
+    def _check_extensions(self) -> None:
+        header, path = self.data.json, self.data.path
+        for extension in header.get("extensionsRequired", []):
+            if extension in _UNDERSTOOD:
+                continue
+            if not extension.startswith(_LEAVE_GEOMETRY_ALONE):
+                raise UserError(
+                    f"{path} needs the glTF extension {extension}, which cavebake does "
+                    "not read. Export it without that extension."
+                )
+            self.notes.append(
+                f"{path.name} requires the glTF extension {extension}, which cavebake does not "
+                "read in full. Its shape is right, but its look may not be."
+            )
+        if variants := header.get("extensions", {}).get(_VARIANTS, {}).get("variants"):
+            names = some_of((str(variant.get("name")) for variant in variants), 8)
+            self.notes.append(
+                f"{path.name} has the variants {names}, "
+                "and is shown in its default materials. Export the variant that you want."
+            )
 
     def _node(self, index: int) -> Node[int]:
         node = self.data.item("nodes", index)
         extensions, pieces = node.get("extensions", {}), []
         if not extensions.get(_VISIBILITY, {}).get("visible", True):
             return Node()
+        if any(name.startswith(_LAMPS) for name in extensions):
+            self.notes.append(lamps_left_out(self.data.path))
         if "mesh" in node:
             weights = node.get("weights", self.data.item("meshes", node["mesh"]).get("weights", []))
             pieces = self._mesh(node["mesh"], tuple(weights or ()), node.get("skin"))
@@ -136,6 +160,8 @@ class _Reader:
             faces = _triangles(
                 self._indices(primitive, len(positions)), primitive.get("mode", _TRIANGLES)
             )
+        if len(positions) and primitive.get("mode", _TRIANGLES) < _TRIANGLES:
+            self.omissions.append(lines_left_out(self.data.path))
         if skin is not None:
             joints, moves = self._joints(skin), np.zeros((len(positions), 3, 4))
             for key in (key for key in primitive["attributes"] if key.startswith("JOINTS_")):
@@ -176,19 +202,23 @@ class _Reader:
     def _draco(self, primitive: Json) -> tuple[dict[str, Array], Array | None]:
         if not (draco := primitive.get("extensions", {}).get(_DRACO)):
             return {}, None
-        import DracoPy
-
         limits.check_vertices(
             self.data.item("accessors", primitive["attributes"]["POSITION"])["count"]
         )
         data = bytes(self.data.view(draco["bufferView"]))
         try:
-            mesh = DracoPy.decode(data)
-        except Exception as error:  # DracoPy's errors have no narrower base
+            by_id, faces = isolated(_decode_draco, data)
+        except (ValueError, RuntimeError, LookupError) as error:
             raise MalformedError(f"its Draco data does not decode ({error})") from error
-        by_id = {attribute["unique_id"]: attribute["data"] for attribute in mesh.attributes}
-        decoded = {key: np.asarray(by_id[number]) for key, number in draco["attributes"].items()}
-        return decoded, np.asarray(getattr(mesh, "faces", []), np.int64).reshape(-1, 3)
+        return {key: by_id[number] for key, number in draco["attributes"].items()}, faces
+
+
+def _decode_draco(data: bytes) -> tuple[dict[int, Array], Array]:
+    import DracoPy
+
+    mesh = DracoPy.decode(data)
+    by_id = {each["unique_id"]: np.asarray(each["data"]) for each in mesh.attributes}
+    return by_id, np.asarray(getattr(mesh, "faces", []), np.int64).reshape(-1, 3)
 
 
 def _local_transform(node: Json) -> Array:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array
 from cavebake.text import decode
 
-from ... import limits
 from ...paths import side_file
 from ..model import MalformedError
 

@@ -1,6 +1,6 @@
 """glTF materials and textures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -10,10 +10,13 @@ from cavebake.artifacts.formats import Texture
 from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 
-from ..model import Finish
+from ..model import BUMPS, GLOSS, HOLES, Finish
 from .gltf_data import GltfData, Json
 from .textures import load_pixels
 
+READ_IN_FULL = ("KHR_materials_emissive_strength", "KHR_texture_transform", "EXT_texture_webp")
+
+_ROUGH = 0.8  # a finish rougher than this hardly differs from a matte one
 _WRAPS = {33071: "clamp", 33648: "mirror"}
 
 
@@ -46,12 +49,14 @@ class Materials:
         strength = extensions.get("KHR_materials_emissive_strength", {}).get("emissiveStrength", 1)
         emission = np.array(material.get("emissiveFactor", [0, 0, 0]), float).reshape(3) * strength
         pattern = self._texture(glow["index"]) if glow and emission.any() else None
+        dropped = [*_dropped(material)]
         if glow and pattern is None:
             emission *= 0
         elif (
             glow and pattern and base and _mapping(glow) != _mapping(base)
         ):  # a vertex has one pair of UVs
             emission, pattern = emission * linear_from_srgb(pattern.pixels / 255).mean((0, 1)), None
+            dropped.append("a glow's pattern on other UVs than the colour's")
         return Finish(
             str(material.get("name", "")),
             (float(red), float(green), float(blue)),
@@ -59,6 +64,7 @@ class Materials:
             transmission > 0.1 or (material.get("alphaMode") == "BLEND" and alpha < 0.95),
             tuple(emission.tolist()),
             pattern,
+            tuple(dict.fromkeys(dropped)),
         )
 
     def _load_texture(self, index: int) -> Texture | None:
@@ -66,7 +72,10 @@ class Materials:
         # An extension's image (WebP, say) is used where there is no ordinary one.
         holders = (texture, *texture.get("extensions", {}).values())
         number = next((holder["source"] for holder in holders if "source" in holder), None)
-        pixels = None if number is None else self._image(number)
+        if number is None:
+            pixels = load_pixels(None, f"number {index} of {self._data.path.name}", self._notes)
+        else:
+            pixels = self._image(number)
         sampler = self._data.item("samplers", texture["sampler"]) if "sampler" in texture else {}
         wraps = [_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT")]
         return None if pixels is None else Texture(pixels, *wraps)
@@ -79,6 +88,23 @@ class Materials:
             source = bytes(self._data.view(image["bufferView"]))
         label = image["uri"] if isinstance(source, Path) else image.get("name", f"number {index}")
         return load_pixels(source, f"'{label}' of {self._data.path.name}", self._notes)
+
+
+def _dropped(material: Json) -> Iterator[str]:
+    """What the file says in so many words; not what follows from glTF's defaults."""
+    pbr, (factor, texture) = material.get("pbrMetallicRoughness", {}), _base_colour(material)
+    is_glossy = pbr.get("metallicFactor", 0) > 0 or pbr.get("roughnessFactor", 1) < _ROUGH
+    if is_glossy or "metallicRoughnessTexture" in pbr:
+        yield GLOSS
+    if "normalTexture" in material:
+        yield BUMPS
+    if material.get("alphaMode", "OPAQUE") != "OPAQUE" and (texture or [*factor, 1][3] < 1):
+        yield HOLES
+    for name in material.get("extensions", {}):
+        if name == "KHR_materials_transmission":
+            yield HOLES
+        elif "_materials_" in name and name not in READ_IN_FULL:
+            yield name
 
 
 def _base_colour(material: Json) -> tuple[list[float], Json]:

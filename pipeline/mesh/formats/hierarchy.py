@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array
 
-from ... import limits
 from ..model import MalformedError, Piece
 
 Key = TypeVar("Key", bound=Hashable)

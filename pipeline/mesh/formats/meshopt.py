@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array, unit
 from cavebake.rays.jit import checked
 
-from ... import limits
 from ..model import MalformedError
 
 _MOST_EXPANSION = 1100  # version 1 can store a block of 256 equal rows in 2 bits for each column

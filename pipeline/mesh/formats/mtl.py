@@ -13,7 +13,7 @@ from cavebake.geometry import Array
 from cavebake.text import read_text
 
 from ...paths import side_file
-from ..model import PLAIN, Finish
+from ..model import BUMPS, GLOSS, HOLES, PLAIN, Finish
 from .numbers import tidied
 from .textures import load_pixels
 
@@ -22,6 +22,7 @@ _OPTION = re.compile(
     rf"-(?:(s|o|t|mm)((?:\s+{_NUMBER}(?=\s)){{1,3}})"
     r"|(blendu|blendv|bm|boost|cc|clamp|imfchan|texres|type)\s+(\S+))\s+"
 )
+_GLOSS_KEYS = {"map_ks", "map_ns", "refl", "map_refl", "pr", "map_pr", "map_pm"}
 
 
 class Coat(NamedTuple):
@@ -72,10 +73,22 @@ def _coat(name: str, keys: dict[str, str], base: Texture | None, glow: Texture |
     )
     options = _split_options(keys.get("map_kd") or keys.get("map_ke", ""))[0]
     return Coat(
-        Finish(name, colour or PLAIN.colour, base, clear, emission, glow),
+        Finish(name, colour or PLAIN.colour, base, clear, emission, glow, (*_dropped(keys),)),
         np.array([*_numbers(options.get("s")), 1, 1][:2]),
         np.array([*_numbers(options.get("o")), 0, 0][:2]),
     )
+
+
+def _dropped(keys: dict[str, str]) -> Iterator[str]:
+    has_highlights = keys.get("illum", "2") not in ("0", "1") and any(_numbers(keys.get("ks")))
+    if has_highlights or any(_numbers(keys.get("pm"))) or keys.keys() & _GLOSS_KEYS:
+        yield GLOSS
+    if keys.keys() & {"bump", "map_bump", "norm", "disp"}:
+        yield BUMPS
+    if keys.keys() & {"map_d", "map_tr", "decal"}:
+        yield HOLES
+    if any(keys.get(key, "").lower().startswith(("spectral", "xyz")) for key in ("kd", "ke")):
+        yield "a colour that is not RGB"
 
 
 def _numbers(text: str | None) -> list[float]:

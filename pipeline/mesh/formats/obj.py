@@ -19,7 +19,16 @@ from cavebake.text import read_text
 
 from ...grouping import distinct_rows
 from ...paths import same_name, side_file
-from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
+from ..model import (
+    PLAIN,
+    VERTEX_COLOURED,
+    Finish,
+    MalformedError,
+    Model,
+    Piece,
+    lines_left_out,
+    omission,
+)
 from . import mtl
 from .numbers import parse_numbers, tidied
 from .polygons import triangulate
@@ -57,7 +66,9 @@ def read(path: Path) -> Model:
     if rows["surf"]:
         if not runs:
             raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
-        model.notes.append(f"The free-form surfaces of {path.name} are left out. Export polygons.")
+        model.omissions.append(omission(path, "free-form surfaces", "Export polygons."))
+    if rows["l"] or rows["p"] or rows["curv"]:
+        model.omissions.append(lines_left_out(path))
     if not runs:
         model.pieces.append(Piece((path.stem,), PLAIN, positions, np.empty((0, 3), np.int64)))
 
@@ -119,7 +130,7 @@ def _coats(path: Path, text: str, used: set[str], notes: list[str]) -> dict[str,
 
 
 def _scan(text: str, default_name: str) -> tuple[dict[str, list[str]], list[_Run]]:
-    rows: dict[str, list[str]] = {"v": [], "vt": [], "vn": [], "surf": []}
+    rows: dict[str, list[str]] = {key: [] for key in ("v", "vt", "vn", "surf", "l", "p", "curv")}
     labels = {"o": "", "g": "", "usemtl": ""}
     runs: list[_Run] = []
     run = None

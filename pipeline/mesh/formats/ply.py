@@ -13,7 +13,16 @@ from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 
 from ...paths import side_file
-from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
+from ..model import (
+    HOLES,
+    PLAIN,
+    VERTEX_COLOURED,
+    Finish,
+    MalformedError,
+    Model,
+    Piece,
+    lines_left_out,
+)
 from .ply_data import Column, Header, read_elements, read_header
 from .polygons import strip, triangulate
 from .textures import load_pixels
@@ -45,11 +54,22 @@ def read(path: Path) -> Model:
         pieces += [
             (replace(piece, faces=piece.faces[numbers == n]), int(n)) for n in np.unique(numbers)
         ]
+    is_see_through = any(map(_has_transparency, (vertices, polygons)))
     for piece, number in pieces:
         finish = finishes[number] if piece.uvs is not None and 0 <= number < len(finishes) else None
         uvs = None if piece.uvs is None else piece.uvs * [1, -1] + [0, 1]
         plain = PLAIN if piece.colours is None else VERTEX_COLOURED
-        model.pieces.append(replace(piece, finish=finish or plain, uvs=uvs))
+        finish = replace(finish or plain, dropped=(HOLES,) * is_see_through)
+        model.pieces.append(replace(piece, finish=finish, uvs=uvs))
+    if len(next(iter(elements.get("edge", {}).values()), [[]])[0]):
+        model.omissions.append(lines_left_out(path))
+    if header.unread_bytes:
+        model.omissions.append(
+            f"{path.name} has {header.unread_bytes:,} bytes after all that its header counts. If "
+            "parts are missing, export it again."
+        )
+    if any(finishes) and all(piece.uvs is None for piece, _ in pieces):
+        model.notes.append(f"{path.name} names a texture, but has no UVs for it. Export them too.")
     return model
 
 
@@ -111,6 +131,14 @@ def _colours(columns: Columns) -> Array | None:
                 values / (65535 if highest > 255 else 255 if is_whole or highest > 2 else 1)
             )
     return None
+
+
+def _has_transparency(columns: Columns) -> bool:
+    """Some writers fill alpha with 0, and mean opaque."""
+    alpha = columns.get("alpha")
+    if alpha is None or not alpha.values.any():
+        return False
+    return bool(alpha.values.min() < 0.9 * (1 if alpha.values.max() <= 1 else 255))
 
 
 def _texture_names(header: Header) -> list[str]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.geometry import Array
 from cavebake.text import decode
 
-from ... import limits
 from ..model import MalformedError
 from .numbers import parse_numbers
 
@@ -40,21 +40,22 @@ class Column(NamedTuple):
     kind: np.dtype
 
 
+Elements = dict[str, dict[str, Column]]
+
+
 @dataclass
 class Header:
     encoding: str = ""
     comments: list[str] = field(default_factory=list)
     elements: list[tuple[str, int, list[Property]]] = field(default_factory=list)
+    unread_bytes: int = 0  # after the last element
 
 
 def read_header(path: Path) -> tuple[Header, int]:
-    """Also where a binary body starts."""
+    """Also where the line break after `end_header` starts."""
     with path.open("rb") as file:
         head = file.read(_LONGEST_HEADER)
-    crlf = b"ply\r\n" in head[:10]  # otherwise a CR after the header is data
-    end = re.search(
-        rb"(?im)(^|\r)[ \t]*end_header[ \t]*" + (rb"\r?\n" if crlf else rb"[\r\n]"), head
-    )
+    end = re.search(rb"(?im)(^|\r)[ \t]*end_header[ \t]*(?=[\r\n])", head)
     header = Header()
     for line in decode(head[: end.end()] if end else head).split("\n"):
         keyword, *words = line.lower().split() or [""]
@@ -82,30 +83,58 @@ def _kind(word: str, encoding: str) -> np.dtype:
     return np.dtype(_OLD_TYPES.get(word, word)).newbyteorder(_ORDERS.get(encoding, "="))  # type: ignore[arg-type]
 
 
-def read_elements(path: Path) -> tuple[Header, dict[str, dict[str, Column]]]:
+def read_elements(path: Path) -> tuple[Header, Elements]:
     header, at = read_header(path)
     for name, count, _ in header.elements:
         (limits.check_triangles if name == "face" else limits.check_vertices)(count)
-    data, is_text = path.read_bytes(), header.encoding == "ascii"
-    if is_text:  # every word becomes a double, and is then read like a binary file
-        body = re.split(r"(?im)^[ \t]*end_header", decode(data), maxsplit=1)[1]
-        data, at = parse_numbers(re.sub(r"(?m)^comment.*", "", body)).tobytes(), 0
-    elements = {}
+    data = path.read_bytes()
+    if header.encoding != "ascii":
+        return header, _binary_elements(header, data, at)
+    # Every word becomes a double, and is then read like a binary file.
+    body = re.split(r"(?im)^[ \t]*end_header", decode(data), maxsplit=1)[1]
+    data = parse_numbers(re.sub(r"(?m)^comment.*", "", body)).tobytes()
+    elements, end = _elements(header, data, 0)
+    if end < len(data):
+        raise MalformedError("it has more rows than its header counts")
+    return header, elements
+
+
+def _binary_elements(header: Header, data: bytes, at: int) -> Elements:
+    """A CR or LF after `end_header` may be its line break or the first byte of a number. The right
+    start is the one from which the elements end with the file; the likeliest is tried first."""
+    breaks = len(data[at : at + 3]) - len(data[at : at + 3].lstrip(b"\r\n"))
+    likeliest = 2 if data[at : at + 2] == b"\r\n" else 1
+    readings, failures = [], []
+    for skipped in dict.fromkeys([likeliest, *range(1, breaks + 1)]):
+        try:
+            elements, end = _elements(header, data, at + skipped)
+        except MalformedError as error:
+            failures.append(error)
+            continue
+        if not data[end:].strip():
+            return elements
+        readings.append((elements, len(data[end:].rstrip(b"\0\x1a \r\n"))))
+    if not readings:
+        raise failures[0]
+    elements, header.unread_bytes = readings[0]
+    return elements
+
+
+def _elements(header: Header, data: bytes, at: int) -> tuple[Elements, int]:
+    elements, double = {}, np.dtype(float)
     for name, count, properties in header.elements:
-        double = np.dtype(float)
-        stored = [
+        as_text = [
             Property(p.name, double, None if p.size_kind is None else double) for p in properties
         ]
         try:
-            columns, at = _read_rows(data, at, count, stored if is_text else properties)
+            stored = as_text if header.encoding == "ascii" else properties
+            columns, at = _read_rows(data, at, count, stored)
         except ValueError:
             raise MalformedError(f"it is cut off within its {count:,} {name} rows") from None
         elements[name] = {
             p.name: Column(*c, p.kind) for p, c in zip(properties, columns, strict=True)
         }
-    if is_text and at < len(data):
-        raise MalformedError("it has more rows than its header counts")
-    return header, elements
+    return elements, at
 
 
 def _read_rows(

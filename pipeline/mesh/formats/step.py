@@ -1,17 +1,17 @@
 """STEP, tessellated by Open CASCADE through cascadio."""
 
 import importlib.util
+import os
 import re
-import subprocess
-import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from cavebake.errors import UserError
+from cavebake.isolation import isolated
 from cavebake.text import read_text
 
-from ..model import MalformedError, Model
+from ..model import MalformedError, Model, lines_left_out
 from . import gltf
 
 DEFAULT_TESSELLATION = 2e-4  # metres
@@ -42,23 +42,27 @@ def read(path: Path, tessellation: float | None) -> Model:
         source, target = Path(scratch, "in.step"), Path(scratch, "out.glb")
         source.write_text(text, encoding="utf-8")
         millimetres = 1000 * (tessellation or DEFAULT_TESSELLATION)
-        # A child process, since a damaged file can crash Open CASCADE.
-        command = [sys.executable, "-m", __name__, str(source), str(target), str(millimetres)]
-        done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", check=False
-        )
-        if done.returncode or not target.is_file() or _FAULT.search(done.stdout + done.stderr):
+        try:
+            said = isolated(_tessellate, source, target, millimetres, keep=False)
+        except (RuntimeError, ValueError):
+            said = None
+        if said is None or not target.is_file() or _FAULT.search(said):
             raise MalformedError("Open CASCADE could not read its surfaces")
         model = gltf.read(target)
+    model.omissions = [lines_left_out(path)] * bool(model.omissions)
     if "DOCUMENT_FILE" in text:
-        model.notes.append(
+        model.omissions.append(
             f"{path.name} refers to parts in other files, which are left out. "
             "Export the assembly as one file."
         )
     # Back in the file's own unit, in which `eye` is written.
     metres = _length_unit(text)
-    pieces = [replace(piece, positions=piece.positions / metres) for piece in model.pieces]
-    return Model(pieces, metres, unit_is_stated=True, notes=model.notes)
+    pieces = [
+        # STEP states no gloss: that is the converter's own.
+        replace(piece, positions=piece.positions / metres, finish=replace(piece.finish, dropped=()))
+        for piece in model.pieces
+    ]
+    return Model(pieces, metres, unit_is_stated=True, notes=model.notes, omissions=model.omissions)
 
 
 def _length_unit(text: str) -> float:
@@ -73,13 +77,19 @@ def _length_unit(text: str) -> float:
     return 1e-3
 
 
-if __name__ == "__main__":
+def _tessellate(source: Path, target: Path, millimetres: float) -> str:
+    """Returns what Open CASCADE printed, which is the only word of a part that it skipped."""
     import cascadio
 
-    cascadio.step_to_glb(
-        sys.argv[1],
-        sys.argv[2],
-        tol_linear=float(sys.argv[3]),
-        tol_angular=_LARGEST_TURN,
-        use_parallel=False,  # the same bytes every time
-    )
+    with tempfile.TemporaryFile() as log:
+        for descriptor in (1, 2):
+            os.dup2(log.fileno(), descriptor)
+        cascadio.step_to_glb(
+            str(source),
+            str(target),
+            tol_linear=millimetres,
+            tol_angular=_LARGEST_TURN,
+            use_parallel=False,  # the same bytes every time
+        )
+        log.seek(0)
+        return log.read().decode(errors="replace")

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from cavebake import limits
 from cavebake.colour import linear_from_srgb
 from cavebake.geometry import Array
 from cavebake.text import decode
 
-from ... import limits
 from ..model import PLAIN, VERTEX_COLOURED, MalformedError, Model, Piece
 from .numbers import parse_numbers
 from .unit_hints import stated_unit

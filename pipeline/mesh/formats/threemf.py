@@ -16,7 +16,7 @@ from cavebake.colour import linear_from_srgb
 from cavebake.errors import UserError
 from cavebake.geometry import Array
 
-from ..model import PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
+from ..model import GLOSS, HOLES, PLAIN, VERTEX_COLOURED, Finish, MalformedError, Model, Piece
 from .archive import Archive, parse_xml
 from .hierarchy import Node, flatten
 from .textures import load_pixels
@@ -118,9 +118,12 @@ class _Reader:
         """`indices` (F, 3) point into the property group with this number."""
         group = self._resource(part, number)
         if group.tag == "multiproperties":  # layers: the first is the base
+            self._notes.append(f"{self._path.name} has layered materials. Only the lowest shows.")
             firsts = np.array([int(f"{e.get('pindices')} 0".split()[0]) for e in group])
             number, indices = int(group.attrib["pids"].split()[0]), firsts[indices]
             group = self._resource(part, number)
+        if any(key.endswith("displaypropertiesid") for key in group.attrib):
+            self._notes.append(f"The {GLOSS} in {self._path.name} is left out, so it is matte.")
         apart = replace(
             piece,
             positions=piece.positions[piece.faces.ravel()],
@@ -136,13 +139,19 @@ class _Reader:
                     faces.reshape(-1, 3),
                 )
         elif group.tag == "colorgroup":
-            colours = np.array([_colour(e.attrib["color"])[:3] for e in group])
-            yield replace(apart, finish=VERTEX_COLOURED, colours=colours[indices.ravel()])
+            colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
+            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < 0.9)).any())
+            finish = replace(VERTEX_COLOURED, dropped=(HOLES,) * is_clear)
+            yield replace(apart, finish=finish, colours=colours[:, :3])
         elif group.tag == "texture2dgroup":
             uvs = _attributes(list(group), "u", "v").astype(float) * [1, -1] + [0, 1]
             finish = self._finish(part, self._resource(part, int(group.attrib["texid"])))
             yield replace(apart, finish=finish, uvs=uvs[indices.ravel()])
         else:
+            self._notes.append(
+                f"The {group.tag} of {self._path.name} are not read, so grey stands in. "
+                "Export plain colours."
+            )
             yield piece
 
     def _load_finish(self, part: str, element: Element) -> Finish:

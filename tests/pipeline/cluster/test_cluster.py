@@ -28,6 +28,12 @@ def counted(*arguments):
     Bvh.plain(*arguments)
 Bvh.__init__ = counted
 """
+ANOTHER_PYTHON = """
+import os, sys, cloudpickle.cloudpickle, distributed
+def dask_setup(worker):
+    sys.version_info = (3, 99, 0, "final", 0)
+    cloudpickle.cloudpickle._make_function = lambda *arguments: os.abort()
+"""
 
 
 @contextmanager
@@ -126,6 +132,13 @@ def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):
             said = built.refuses("build", "bake", "--scheduler", head.address)
     assert "has cavebake 0.0.1" in said
     assert "Install the same version" in said
+
+
+def test_a_worker_on_another_python_is_refused_before_any_bytecode_reaches_it(built, tmp_path):
+    built.edit("fov = 60", "fov = 70")
+    with scheduler() as head, worker(head.address, tmp_path / "a", ANOTHER_PYTHON) as process:
+        said = built.refuses("build", "bake", "--scheduler", head.address)
+        assert "Python 3.99, and this machine" in said and process.poll() is None
 
 
 def test_a_scheduler_that_does_not_answer(built, monkeypatch):

@@ -32,7 +32,7 @@ def flux(sky):
     ],
 )
 def test_the_sun_of_a_real_sky(name, elevation):
-    sky, _ = read_map(shared(f"data/skies/{name}_1k.hdr"))
+    sky, *_ = read_map(shared(f"data/skies/{name}_1k.hdr"))
     rest, sun = split_sun(sky)
     np.testing.assert_allclose(flux(rest) + sun.illuminance, flux(sky), rtol=1e-5)
     assert rest.min() >= 0

@@ -6,7 +6,8 @@ import OpenEXR
 import pytest
 
 from cavebake.errors import UserError
-from cavebake.pipeline.light import images, maps
+from cavebake.images import strips
+from cavebake.pipeline.light import maps
 from cavebake.pipeline.light.maps import read_map
 from support.project import sky_directions, write_exr
 
@@ -50,13 +51,13 @@ WRITERS = {
 
 @pytest.fixture(autouse=True)
 def several_strips(monkeypatch):
-    monkeypatch.setattr(images, "STRIP_PIXELS", 500)
+    monkeypatch.setattr(strips, "STRIP_PIXELS", 500)
 
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_ways_of_saving_one_sky(tmp_path, kind):
     WRITERS[kind](tmp_path / "sky")
-    sky, notes = read_map(tmp_path / "sky")
+    sky, notes, _ = read_map(tmp_path / "sky")
     np.testing.assert_allclose(sky, SKY, atol=1 / 64)  # one step of RGBE
     assert not notes
 
@@ -108,7 +109,7 @@ def angular():
 )
 def test_layouts(tmp_path, image):
     write_exr(tmp_path / "sky.exr", image)
-    sky, notes = read_map(tmp_path / "sky.exr")
+    sky, notes, _ = read_map(tmp_path / "sky.exr")
     np.testing.assert_allclose(sky, 1.5 + sky_directions(len(sky)), atol=0.04)
     assert not notes
 
@@ -118,7 +119,7 @@ def test_a_large_map_keeps_its_suns_energy(tmp_path, monkeypatch):
     sun = np.zeros((32, 64, 3))
     sun[13, 41] = 1000
     write_exr(tmp_path / "sky.exr", sun)
-    sky, _ = read_map(tmp_path / "sky.exr")
+    sky, *_ = read_map(tmp_path / "sky.exr")
     assert sky.shape == (25, 50, 3)
     assert sky.mean() == pytest.approx(sun.mean(), rel=1e-5)
 
@@ -127,14 +128,14 @@ def test_broken_pixels(tmp_path):
     pixels = np.full((32, 64, 3), 7.0)
     pixels[3, 5], pixels[9, 9], pixels[20, 1] = np.nan, np.inf, -1
     write_exr(tmp_path / "sky.exr", pixels)
-    sky, (note,) = read_map(tmp_path / "sky.exr")
+    sky, (note,), _ = read_map(tmp_path / "sky.exr")
     assert (sky[3, 5, 0], sky[9, 9, 0], sky[20, 1, 0]) == (0, 7, 0)
     assert note.startswith("3 pixels")
 
 
 def test_an_8_bit_image_is_made_linear_with_a_warning(tmp_path):
     cv2.imwrite(str(tmp_path / "sky.png"), np.full((8, 16, 3), (0, 128, 255), np.uint8))
-    sky, (note,) = read_map(tmp_path / "sky.png")
+    sky, (note,), _ = read_map(tmp_path / "sky.png")
     np.testing.assert_allclose(sky[0, 0], (1, 0.2159, 0), atol=1e-4)
     assert "8-bit" in note
 

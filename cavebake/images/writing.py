@@ -3,13 +3,15 @@
 import io
 from pathlib import Path
 
-from .colour import to_bytes
-from .files import replacing
-from .geometry import Array
+import numpy as np
+
+from ..colour import to_bytes
+from ..files import replacing
+from ..geometry import Array
 
 
 def write_image(path: Path, pixels: Array) -> None:
-    """(H, W, 3) float32: as it is to an .exr, or a signal in 0..1 to a .png."""
+    """(H, W, 3): float32 as it is to an .exr; bytes, or a signal in 0..1, to a .png."""
     with replacing(path) as temporary:
         temporary.touch()  # an unwritable place then fails as an OSError, whatever the library
         if path.suffix.lower() == ".exr":
@@ -20,7 +22,8 @@ def write_image(path: Path, pixels: Array) -> None:
         else:
             from PIL import Image
 
-            Image.fromarray(to_bytes(pixels)).save(temporary, "PNG", compress_level=3)
+            codes = pixels if pixels.dtype == np.uint8 else to_bytes(pixels)
+            Image.fromarray(codes).save(temporary, "PNG", compress_level=3)
 
 
 def png_of(pixels: Array, **texts: str) -> bytes:

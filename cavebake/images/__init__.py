@@ -1,0 +1,1 @@
+"""Image files. The libraries that decode them run in a child process."""

@@ -1,0 +1,125 @@
+"""Ordinary pictures, such as PNG, JPEG, TIFF and WebP."""
+
+import io
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..colour import linear_from_srgb, srgb_from_linear, to_bytes
+from ..geometry import Array
+from ..isolation import isolated
+from .strips import Strips, row_spans
+
+_ORIENTATION = 0x0112  # EXIF's tag
+
+
+class Bitmap(NamedTuple):
+    pixels: Array  # (H, W, C) uint8, uint16 or float32: grey, RGB or RGBA, as stored
+    orientation: int  # EXIF's; 1 is upright
+    profile: str  # the name of an ICC profile that is not sRGB, or empty
+
+    def upright(self) -> "Bitmap":
+        turned = self.pixels.swapaxes(0, 1) if self.orientation > 4 else self.pixels
+        flips = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
+        return Bitmap(np.flip(turned, flips.get(self.orientation, ())), 1, self.profile)
+
+    @property
+    def srgb_bytes(self) -> Array:
+        """(H, W, 3) uint8."""
+        colour = self.pixels[..., :3]
+        if colour.dtype.kind == "f":
+            colour = to_bytes(srgb_from_linear(np.nan_to_num(colour)))
+        elif colour.dtype == np.uint16:
+            colour = (colour // 257).astype(np.uint8)
+        return np.ascontiguousarray(np.broadcast_to(colour, (*colour.shape[:2], 3)))
+
+    def doubts(self, name: str) -> list[str]:
+        if not self.profile or self.pixels.dtype.kind == "f":
+            return []
+        return [f"{name} has the colour profile '{self.profile}', and is read as sRGB. Convert it."]
+
+
+class NotAPictureError(ValueError):
+    """In no format that is known, as opposed to damaged."""
+
+
+def decode_bitmap(data: bytes, what: str = "pixels") -> Bitmap:
+    """Damage raises ValueError or RuntimeError. `what` is for the message of a limit."""
+    return isolated(_decode, data, what)
+
+
+def open_bitmap(data: bytes, name: str) -> Strips:
+    """For a picture that is shown: upright, and taken to be sRGB unless it holds floats."""
+    bitmap = decode_bitmap(data)
+    pixels, is_linear = bitmap.upright().pixels[..., :3], bitmap.pixels.dtype.kind == "f"
+    height, width = pixels.shape[:2]
+    codes = np.linspace(0, 1, 2 ** (8 * min(pixels.itemsize, 2)))
+    linear = linear_from_srgb(codes).astype(np.float32)
+    strips = (
+        pixels[rows] if is_linear else linear[pixels[rows]] for rows in row_spans(width, height)
+    )
+    rgb = (np.broadcast_to(strip, (*strip.shape[:2], 3)) for strip in strips)
+    return Strips(width, height, rgb, high_range=is_linear, notes=bitmap.doubts(name))
+
+
+# The rest runs in the child.
+
+
+def _decode(data: bytes, what: str) -> Bitmap:
+    from PIL import Image, UnidentifiedImageError
+
+    Image.MAX_IMAGE_PIXELS = None  # our own limit follows, with a remedy
+    try:
+        with Image.open(io.BytesIO(data)) as image:
+            limits.check(image.width * image.height, limits.TEXTURE_PIXELS, what, "Scale it down.")
+            is_deep = _is_deep(image)
+            image.verify()  # a PNG's checksums
+        with Image.open(io.BytesIO(data)) as image:
+            pixels = _by_opencv(data) if is_deep else _by_pillow(image)
+            # Both libraries turn a TIFF upright themselves.
+            held = 1 if image.format == "TIFF" else image.getexif().get(_ORIENTATION, 1)
+            return Bitmap(pixels, held if held in range(1, 9) else 1, _foreign_profile(image))
+    except UnidentifiedImageError:
+        if not data.startswith((b"II*\0", b"MM\0*")):
+            raise NotAPictureError from None
+        return Bitmap(_by_opencv(data), 1, "")  # a TIFF with colours in floats
+    except (OSError, SyntaxError, EOFError, LookupError, TypeError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _is_deep(image: Any) -> bool:
+    """Pillow would keep only 8 of a colour's 16 bits."""
+    layout = str(image.tile[0][3]) if image.tile else ""
+    return image.format in ("PNG", "TIFF", "PPM") and (";16" in layout or "65535" in layout)
+
+
+def _by_pillow(image: Any) -> Array:
+    if image.mode == "F":
+        return np.asarray(image)[..., None]
+    if image.mode.startswith("I"):
+        return np.asarray(image).clip(0, 65535).astype(np.uint16)[..., None]
+    mode = "RGBA" if image.has_transparency_data else "L" if image.mode in "1L" else "RGB"
+    return np.atleast_3d(np.asarray(image.convert(mode)))
+
+
+def _by_opencv(data: bytes) -> Array:
+    import cv2
+
+    pixels: Any = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None or pixels.dtype not in (np.uint8, np.uint16, np.float32):
+        raise ValueError("no pixels")
+    limits.check(pixels[..., 0].size, limits.TEXTURE_PIXELS, "pixels", "Scale it down.")
+    return pixels[..., None] if pixels.ndim == 2 else pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
+
+
+def _foreign_profile(image: Any) -> str:
+    from PIL import ImageCms
+
+    if not (stored := image.info.get("icc_profile")) or image.mode in "1L":
+        return ""
+    try:
+        name = ImageCms.getProfileDescription(io.BytesIO(stored)).strip()
+    except ImageCms.PyCMSError:
+        return ""
+    return "" if "srgb" in name.lower() else name[:80]

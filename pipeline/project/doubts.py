@@ -1,0 +1,70 @@
+"""Values that are allowed, but far more often a slip of unit than meant."""
+
+import math
+from collections.abc import Iterator
+
+from cavebake.errors import radians_doubt
+
+from .projector_schema import Optics
+from .rig_schema import Rig
+from .schema import Project
+
+_LONGEST_TIMELINE = 400 * 86400  # seconds: a year's daylight, and some more
+_LARGEST_ROOM = 100.0  # metres
+_WIDEST_PINHOLE = 160.0  # degrees; an ultra-short throw of 0.19 gives 138
+
+
+def doubts_of_contents(project: Project) -> Iterator[str]:
+    for name, timeline in project.timeline.items():
+        if timeline.keys and (last := timeline.keys[-1].time) > _LONGEST_TIMELINE:
+            yield (
+                f"timeline.{name} lasts {last / 86400 / 365:,.0f} years. Its times are seconds "
+                "from its start, not Unix times: subtract the first from each."
+            )
+    for name, rig in project.rig.items():
+        yield from (f"rig.{name}.{doubt}" for doubt in _of_rig(rig))
+
+
+def _of_rig(rig: Rig) -> Iterator[str]:
+    tracker = rig.tracker
+    yield from _too_long("tracker.origin", math.hypot(*tracker.origin or ()), _LARGEST_ROOM)
+    yield from _too_long("tracker.eye_offset", math.hypot(*tracker.eye_offset), 0.5)
+    if tracker.smoothing > 2:
+        yield f"tracker.smoothing is in seconds, so the picture lags by {tracker.smoothing:g} s."
+    yield from radians_doubt("content.fov", rig.content.fov if rig.content else None)
+
+
+def doubts_of_surface(rig: Rig) -> Iterator[str]:
+    for piece in rig.surface:
+        if piece.plane:
+            corners = piece.plane.corners
+            yield from _too_long(
+                "The plane's diagonal", math.dist(*corners[::2]), 2 * _LARGEST_ROOM
+            )
+        if piece.dome:
+            yield from _too_long("The dome's radius", piece.dome.radius, _LARGEST_ROOM)
+            yield from radians_doubt("The dome's aperture", piece.dome.aperture)
+        if cylinder := piece.cylinder:
+            yield from _too_long("The cylinder's radius", cylinder.radius, _LARGEST_ROOM)
+            yield from _too_long("The cylinder's height", cylinder.height, _LARGEST_ROOM)
+            yield from radians_doubt("The cylinder's arc", cylinder.arc)
+
+
+def doubts_of_optics(name: str, keys: Optics) -> Iterator[str]:
+    yield from radians_doubt(f"The fov of '{name}'", keys.fov)
+    yield from radians_doubt(f"The image_circle of '{name}'", keys.image_circle)
+    if keys.focal:
+        half = keys.size[0] / 2 / keys.focal[0]
+        across = 2 * math.degrees(half if keys.lens == "fisheye" else math.atan(half))
+        if across > (720 if keys.lens == "fisheye" else _WIDEST_PINHOLE):
+            yield (
+                f"The focal of '{name}' makes its image {across:,.0f} degrees wide. It is in "
+                "pixels, not millimetres; throw_ratio or fov may be easier to give."
+            )
+    if max(map(abs, keys.lens_shift)) > 3:
+        yield f"The lens_shift of '{name}' is in widths and heights, not per cent: 50% is 0.5."
+
+
+def _too_long(what: str, metres: float, most: float) -> Iterator[str]:
+    if metres > most:
+        yield f"{what} is {metres:,.4g} m. A rig is in metres: 1 mm is 0.001."
