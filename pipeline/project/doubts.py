@@ -11,7 +11,7 @@ from .schema import Project
 
 _LONGEST_TIMELINE = 400 * 86400  # seconds: a year's daylight, and some more
 _LARGEST_ROOM = 100.0  # metres
-_WIDEST_PINHOLE = 160.0  # degrees; an ultra-short throw of 0.19 gives 138
+_NARROWEST, _WIDEST_PINHOLE = 1.0, 160.0  # degrees; throw ratios of 15 and 0.19 give 4 and 138
 
 
 def doubts_of_contents(project: Project) -> Iterator[str]:
@@ -53,14 +53,16 @@ def doubts_of_surface(rig: Rig) -> Iterator[str]:
 def doubts_of_optics(name: str, keys: Optics) -> Iterator[str]:
     yield from radians_doubt(f"The fov of '{name}'", keys.fov)
     yield from radians_doubt(f"The image_circle of '{name}'", keys.image_circle)
-    if keys.focal:
-        half = keys.size[0] / 2 / keys.focal[0]
+    if focal := keys.focal[0] if keys.focal else keys.size[0] * (keys.throw_ratio or 0):
+        half = keys.size[0] / 2 / focal
         across = 2 * math.degrees(half if keys.lens == "fisheye" else math.atan(half))
-        if across > (720 if keys.lens == "fisheye" else _WIDEST_PINHOLE):
-            yield (
-                f"The focal of '{name}' makes its image {across:,.0f} degrees wide. It is in "
-                "pixels, not millimetres; throw_ratio or fov may be easier to give."
+        if not _NARROWEST < across < (720 if keys.lens == "fisheye" else _WIDEST_PINHOLE):
+            key, unit = (
+                ("focal", "in pixels, not millimetres")
+                if keys.focal
+                else ("throw_ratio", "the distance over the image's width")
             )
+            yield f"The {key} of '{name}' makes its image {across:,.3g} degrees wide. It is {unit}."
     if max(map(abs, keys.lens_shift)) > 3:
         yield f"The lens_shift of '{name}' is in widths and heights, not per cent: 50% is 0.5."
 
