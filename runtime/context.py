@@ -12,6 +12,10 @@ from typing import Any
 
 from cavebake.errors import UserError
 
+_NO_DISPLAY = (
+    "There is no display to open a window on. Run this on a desktop, "
+    "or use `cavebake render`, which needs none."
+)
 MESA = "sudo apt-get install libegl1 libgl1 libgl1-mesa-dri"
 
 _SURFACELESS, _DEVICE = 0x31DD, 0x313F  # EGL's platforms
@@ -81,15 +85,15 @@ def open_hidden_window() -> Any:
         x11 = bool(os.environ.get("DISPLAY"))
         os.environ["PYOPENGL_PLATFORM"] = "glx" if x11 else "egl"
         os.environ.setdefault("PYGLFW_LIBRARY_VARIANT", "x11" if x11 else "wayland")
-    import glfw
+    try:
+        import glfw
+    except ImportError:  # its library needs the desktop's
+        raise UserError(_NO_DISPLAY) from None
 
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         if not glfw.init():
-            raise UserError(
-                "There is no display to open a window on. Run this on a desktop, "
-                "or use `cavebake render`, which needs none."
-            )
+            raise UserError(_NO_DISPLAY)
         glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
         glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
         glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)

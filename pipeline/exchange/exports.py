@@ -55,10 +55,7 @@ def tell_of_players(rig: Rig, form: str) -> None:
     elif suited:
         print(f"  It suits {', '.join(suited)}. exchange.player names another.", flush=True)
     else:
-        warn(
-            f"This {form} suits cavebake, but no player that it knows. "
-            f"Set exchange.player to {readers}."
-        )
+        print(f"  It suits cavebake alone. Set exchange.player to {readers}.", flush=True)
 
 
 def _with_insets_cut(maps: ProjectorMaps, name: str, rig: Rig) -> ProjectorMaps:
