@@ -1,7 +1,7 @@
 """manifest.json: the files that belong together in a build folder."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 import xxhash
@@ -28,9 +28,12 @@ def read(path: Path) -> Manifest:
         document = json.loads(path.read_bytes())
         if (version := document["format_version"]) > VERSION:
             raise too_new(path, version, VERSION)
-        manifest = {place: Entry(**entry) for place, entry in document["files"].items()}
-        if _document(manifest) == document:
-            return manifest
+        if version >= 1 and document == _document(document["files"], version):
+            known = {field.name for field in fields(Entry)}  # a later release may write more
+            return {
+                place: Entry(**{key: entry[key] for key in known & entry.keys()})
+                for place, entry in document["files"].items()
+            }
     except (ValueError, LookupError, TypeError, AttributeError):
         pass
     raise UserError(f"{path} is damaged. Run `cavebake build bake`, or copy the folder again.")
@@ -38,7 +41,8 @@ def read(path: Path) -> Manifest:
 
 def write(path: Path, manifest: Manifest) -> None:
     """Only if it differs, since a running viewer watches the file."""
-    text = (json.dumps(_document(manifest), indent=1) + "\n").encode()
+    files = {place: asdict(manifest[place]) for place in sorted(manifest)}
+    text = (json.dumps(_document(files, VERSION), indent=1) + "\n").encode()
     if not path.is_file() or path.read_bytes() != text:
         with replacing(path) as temporary:
             write_through(temporary, text)
@@ -51,7 +55,6 @@ def too_new(path: Path, version: int, newest: int) -> UserError:
     )
 
 
-def _document(manifest: Manifest) -> dict[str, object]:
-    files = {place: asdict(manifest[place]) for place in sorted(manifest)}
+def _document(files: object, version: int) -> dict[str, object]:
     checksum = xxhash.xxh3_128_hexdigest(json.dumps(files).encode())
-    return {"kind": "manifest", "format_version": VERSION, "checksum": checksum, "files": files}
+    return {"kind": "manifest", "format_version": version, "checksum": checksum, "files": files}

@@ -2,13 +2,14 @@
 
 An array field is a dataset, a dataclass is a group, and a list of them a group of numbered groups.
 A number or a string is an attribute, and anything else is an attribute that holds JSON. A field
-with a default may be absent, so adding one needs no new version.
+with a default may be absent, so adding one needs no new version. Any other change needs one, and
+an upgrade from the version before.
 """
 
 import dataclasses
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
@@ -26,11 +27,18 @@ _CHUNK_BYTES = 1 << 20
 _REBUILD = "Run `cavebake build bake`, or copy it again."
 _SCALARS = (bool, int, float, str)
 
+Stored = dict[str, Any]  # a group's attributes and datasets, and a Stored for each group in it
+
 
 class Artifact:
     KIND: ClassVar[str]
     VERSION: ClassVar[int]
     COMPRESSED: ClassVar[bool] = False
+    UPGRADES: ClassVar[Mapping[int, Callable[[Stored], Stored]]] = {}  # from a version to the next
+
+    def __init_subclass__(cls) -> None:
+        if missing := set(range(1, cls.VERSION)) - cls.UPGRADES.keys():
+            raise TypeError(f"{cls.KIND} has no upgrade from version {min(missing)}")
 
 
 A = TypeVar("A", bound=Artifact)
@@ -47,16 +55,16 @@ def encode(artifact: Artifact, digest: str) -> memoryview:
 
 def read(path: Path, kind: type[A], digest: str | None = None) -> A:
     """With a digest, refuses a file that other inputs made."""
-    with _checked(path, kind, digest) as file:
-        artifact: A = _read_fields(file, kind, lazily=False)
+    with _checked(path, kind, digest) as stored:
+        artifact: A = _read_fields(stored, kind, lazily=False)
         return artifact
 
 
 @contextmanager
 def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
     """Like `read`, but the arrays are datasets still on disk, to be streamed somewhere."""
-    with _checked(path, kind, digest) as file:
-        yield _read_fields(file, kind, lazily=True)
+    with _checked(path, kind, digest) as stored:
+        yield _read_fields(stored, kind, lazily=True)
 
 
 @contextmanager
@@ -73,7 +81,7 @@ def kind_of(path: Path) -> str:
 
 
 @contextmanager
-def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[h5py.File]:
+def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[Stored]:
     with _intact(path, kind.VERSION) as file:
         if file.attrs.get("kind") != kind.KIND:
             raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {_REBUILD}")
@@ -84,7 +92,15 @@ def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[h
                 f"{path} is from another build than the files beside it. "
                 "Run `cavebake build bake`, or copy the whole folder again."
             )
-        yield file
+        stored = _stored(file)
+        for old in range(version, kind.VERSION):
+            stored = kind.UPGRADES[old](stored)
+        yield stored
+
+
+def _stored(group: h5py.Group) -> Stored:
+    members = {n: _stored(m) if isinstance(m, h5py.Group) else m for n, m in group.items()}
+    return {**group.attrs, **members}
 
 
 @contextmanager
@@ -156,10 +172,10 @@ def _write_array(group: h5py.Group, name: str, array: Array, compressed: bool) -
     )
 
 
-def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:
+def _read_fields(group: Stored, record_type: Any, lazily: bool) -> Any:
     values: dict[str, Any] = {}
     for name, annotation in _fields(record_type):
-        if name not in group and name not in group.attrs and _has_default(record_type, name):
+        if name not in group and _has_default(record_type, name):
             continue  # the field is younger than the file
         if annotation == Array:
             values[name] = group[name] if lazily else group[name][...]
@@ -171,6 +187,6 @@ def _read_fields(group: h5py.Group, record_type: Any, lazily: bool) -> Any:
                 _read_fields(items[str(index)], item_type, lazily) for index in range(len(items))
             ]
         else:
-            stored = group.attrs[name]
+            stored = group[name]
             values[name] = annotation(stored) if annotation in _SCALARS else json.loads(stored)
     return record_type(**values)

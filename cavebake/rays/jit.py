@@ -1,8 +1,4 @@
-"""numba's decorators with our settings, and 3-vectors as tuples, which stay in registers.
-
-numba's cache notices edits to a kernel's own file only: after changing a function that kernels in
-other files call, delete the __pycache__ folders.
-"""
+"""numba's decorators with our settings, and 3-vectors as tuples, which stay in registers."""
 
 import math
 from collections.abc import Callable
@@ -14,6 +10,7 @@ import numpy as np
 
 from ..errors import warn
 from ..geometry import Array
+from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
@@ -40,11 +37,12 @@ def checked(function: F) -> F:
 
 
 def _cached(function: F, **options: object) -> F:
+    kernel = numba.njit(nogil=True, **options)(function)
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+        kernel._cache = KernelCache(function, options)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         _say_uncached()
-        return cast(F, numba.njit(nogil=True, **options)(function))
+    return cast(F, kernel)
 
 
 @cache

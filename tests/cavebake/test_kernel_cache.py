@@ -1,8 +1,8 @@
-"""A file named __pycache__ stands for a read-only install: permissions do not bind root."""
-
 import os
 import subprocess
 import sys
+
+import pytest
 
 KERNEL = """
 from cavebake.rays.jit import compiled
@@ -16,6 +16,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 
 
 def run_kernel(folder, cache):
+    """A file named __pycache__ stands for a read-only install: permissions do not bind root."""
     environment = os.environ | {"XDG_CACHE_HOME": str(cache), "HOME": str(cache)}
     environment.pop("NUMBA_CACHE_DIR", None)
     if not (folder / "kernel.py").exists():
@@ -34,3 +35,62 @@ def test_with_nowhere_to_cache_it_still_runs(tmp_path):
     done = run_kernel(tmp_path, tmp_path / "kernel.py" / "home")
     assert done.stdout == "42 0\n"
     assert done.stderr.count("NUMBA_CACHE_DIR") == 1
+
+
+SOURCES = {
+    "top": """
+import numbers_ as tuned
+from cavebake.rays.jit import compiled
+from middle import Pair, helper
+
+@compiled
+def kernel(pair):
+    return helper(pair.a) + tuned.OFFSET
+
+print(kernel(Pair(a=1, b=2)), sum(kernel.stats.cache_hits.values()))
+""",
+    "middle": """
+from typing import NamedTuple
+from cavebake.rays.jit import inlined
+from numbers_ import TABLE, deepest
+
+class Pair(NamedTuple):
+    a: int; b: int
+
+@inlined
+def helper(x):
+    return deepest(x) + TABLE[1]
+""",
+    "numbers_": """
+import numpy as np
+from cavebake.rays.jit import compiled
+
+OFFSET, FACTOR, TABLE = 1000, 3, np.array([0, 100])
+
+@compiled
+def deepest(x):
+    return x * FACTOR  # why
+""",
+}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "printed"),
+    [
+        ("x * FACTOR", "x + FACTOR", "1104 0"),
+        ("1000, 3", "1000, 5", "1105 0"),
+        ("1000, 3", "2000, 3", "2103 0"),
+        ("[0, 100]", "[0, 200]", "1203 0"),
+        ("a: int; b: int", "b: int; a: int", "1103 0"),
+        ("# why", "# how", "1103 1"),
+    ],
+)
+def test_an_edit_in_another_file_is_never_missed(tmp_path, old, new, printed):
+    def run(edit):
+        for name, text in SOURCES.items():
+            (tmp_path / f"{name}.py").write_text(edit(text))
+        command = [sys.executable, "-B", tmp_path / "top.py"]
+        return subprocess.check_output(command, text=True).strip()
+
+    assert run(str) == "1103 0"
+    assert run(lambda text: text.replace(old, new)) == printed

@@ -1,12 +1,18 @@
 """A stored build of each format version must open for ever."""
 
 import zipfile
+from dataclasses import asdict, dataclass, field
+from typing import ClassVar
 
 import h5py
+import numpy as np
 import pytest
 
 from cavebake import read_artifact
-from cavebake.artifacts.formats import KINDS
+from cavebake.artifacts import manifest, store
+from cavebake.artifacts.formats import KINDS, Material, Mesh
+from cavebake.artifacts.seal import Seal
+from cavebake.geometry import Array
 from support.fixtures import FORMATS
 from support.project import Project, read_exr
 
@@ -35,3 +41,66 @@ def test_it_shows_what_it_showed(kept, tmp_path, gl):
     project.run("verify", "--build", "build")
     assert abs(project.view("--light", "a", size="32x24") - then).mean() < 0.01 * then.mean()
     assert all(drive.any() for drive in project.drives("--rig", "r", "--scene", "s").values())
+
+
+def test_a_field_with_a_default_can_be_added_anywhere(tmp_path):
+    @dataclass(frozen=True)
+    class GlossyMaterial(Material):
+        roughness: float = 1.0
+        sheen: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+
+    @dataclass(frozen=True)
+    class GlossyMesh(Mesh):
+        materials: list[GlossyMaterial]
+        tangents: Array = field(default_factory=lambda: np.empty((0, 4)))
+        lamps: list[GlossyMaterial] = field(default_factory=list)
+
+    path = unpacked(KEPT[0], tmp_path).build / "scenes" / "s" / "mesh.h5"
+    then, now = store.read(path, Mesh), store.read(path, GlossyMesh)
+    assert [asdict(m) for m in now.materials] == [
+        asdict(m) | {"roughness": 1, "sheen": [0, 0, 0]} for m in then.materials
+    ]
+    assert (now.tangents.shape, now.lamps) == ((0, 4), [])
+    np.testing.assert_array_equal(now.positions, then.positions)
+
+
+def test_upgrades_run_in_order_from_the_stored_version(tmp_path):
+    @dataclass(frozen=True)
+    class Third(store.Artifact):
+        KIND, VERSION = "light", 3
+        UPGRADES: ClassVar = {
+            1: lambda old: old | {"map": old["sky"]},
+            2: lambda old: old | {"map": old["map"][...] / 1000},
+        }
+        map: Array
+
+    path = unpacked(KEPT[0], tmp_path).build / "lights" / "a.h5"
+    expected = read_artifact(path)["sky"] / 1000
+    assert expected.any()
+    with store.opened(path, Third) as streamed:
+        np.testing.assert_array_equal(streamed.map, expected)
+    content = store.encode(store.read(path, Third), "abc")
+    path.write_bytes(bytes(content) + Seal(path.name, "abc", {}).line_after(content))
+    np.testing.assert_array_equal(store.read(path, Third).map, expected)
+
+
+def test_a_new_version_needs_its_upgrade():
+    with pytest.raises(TypeError, match="no upgrade from version 1"):
+
+        class Second(Mesh):
+            VERSION = 2
+
+
+def test_the_manifest_can_grow_too(tmp_path, monkeypatch):
+    @dataclass(frozen=True)
+    class LongerEntry(manifest.Entry):
+        seconds: float = 0.0
+
+    path = unpacked(KEPT[0], tmp_path).build / "manifest.json"
+    then = manifest.read(path)
+    with monkeypatch.context() as later:
+        later.setattr(manifest, "Entry", LongerEntry)
+        now = manifest.read(path)
+        assert now == {place: LongerEntry(**asdict(entry)) for place, entry in then.items()}
+        manifest.write(path, now)
+    assert manifest.read(path) == then
