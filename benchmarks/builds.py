@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from cavebake import threads
-from cavebake.pipeline.cluster.client import connected
-from cavebake.pipeline.cluster.spread import Mapper, mapper
+from cavebake.pipeline.engine.cluster.client import connected
+from cavebake.pipeline.engine.cluster.spread import Mapper, mapper
 from cavebake.pipeline.tasks.running import run_build
 
 from .cases import write_project

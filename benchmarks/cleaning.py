@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
+from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.formats import read_model
 
 from .harness import DATA, in_child, seconds, side_by_side
 

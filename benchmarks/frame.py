@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
-from cavebake.runtime.context import open_offscreen
+from cavebake.runtime.gl.context import open_offscreen
 
 from .harness import side_by_side
 
@@ -18,22 +18,22 @@ def frame(car: Path) -> None:
     open_offscreen()
     from OpenGL import GL
 
-    from cavebake.runtime.camera import Camera
+    from cavebake.maths.camera import Camera
     from cavebake.runtime.gl.program import Program
-    from cavebake.runtime.selection import select
-    from cavebake.runtime.show import Show
-    from cavebake.runtime.state import State
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.state import State
 
-    show = Show(select(car / "build", "car", None, None, None, None))
-    entry = show.selection.contents.scenes[0]
-    scene, flat = show.scene(entry), Program("position.vert", "glass.frag")
+    frame_renderer = FrameRenderer(select(car / "build", "car", None, None, None, None))
+    entry = frame_renderer.selection.contents.scenes[0]
+    scene, flat = frame_renderer.scene(entry), Program("position.vert", "glass.frag")
 
     def draw_flat(culled: bool, camera: Camera, partition: None) -> None:
         flat.use(clip_from_scene=scene.clip(camera), transmittance=(0.5, 0.5, 0.5))
         scene.draw_faces(scene.runs.in_view(scene.clip(camera)) if culled else None)
 
     def lit(state: State) -> None:
-        show.radiance(state, SIZE)
+        frame_renderer.radiance(state, SIZE)
         GL.glFinish()
 
     def unlit(state: State, culled: bool) -> None:
@@ -44,8 +44,8 @@ def frame(car: Path) -> None:
         lit(replace(state, turn=next(turns)))
 
     print(GL.glGetString(GL.GL_RENDERER).decode())
-    for light in show.selection.contents.lights:
-        state = State(entry, light, show.first_viewpoint(entry, 100, SIZE), fov=100)
+    for light in frame_renderer.selection.contents.lights:
+        state = State(entry, light, frame_renderer.first_viewpoint(entry, 100, SIZE), fov=100)
         ours, whole, culled = side_by_side(
             partial(lit, state), partial(unlit, state, False), partial(unlit, state, True), turns=8
         )

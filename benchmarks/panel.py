@@ -13,15 +13,15 @@ import numpy as np
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light
-from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array, unit
-from cavebake.panel.sky import lit_by
-from cavebake.pipeline.legibility.cases import Weather, whole_sky
-from cavebake.pipeline.legibility.seat import Sight, load_panels
-from cavebake.pipeline.legibility.single import evaluate
-from cavebake.pipeline.legibility.sweep import Reusable
-from cavebake.pipeline.panel.tables import roughness_of
-from cavebake.runtime.context import open_offscreen
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.panel.bake.tables import roughness_of
+from cavebake.pipeline.panel.legibility.cases import Weather, whole_sky
+from cavebake.pipeline.panel.legibility.panel_view import PanelView, load_panels
+from cavebake.pipeline.panel.legibility.single import evaluate
+from cavebake.pipeline.panel.legibility.sweep import Reusable
+from cavebake.runtime.gl.context import open_offscreen
+from cavebake.tracing.emitters import lit_by
 
 from .cases import SCENES, sky_path, write_project
 from .harness import in_child, seconds, side_by_side
@@ -38,20 +38,20 @@ LIGHTS = ["overcast", "sun", "low-sun"]
 _RUNS, _RAYS = 16, 1 << 18
 
 
-def _sight(folder: BuildFolder) -> Sight:
+def _view(folder: BuildFolder) -> PanelView:
     (scene,) = store.read(folder.contents, Contents).scenes
-    return Sight("dash", load_panels(folder, scene, ["dash"])["dash"], [*SCENES["car"].eye])
+    return PanelView("dash", load_panels(folder, scene, ["dash"])["dash"], [*SCENES["car"].eye])
 
 
 def accuracy(folder: BuildFolder) -> None:
     """Noise is the scatter of the panel's mean between runs. Neither side's set-up is timed."""
-    sight = _sight(folder)
-    placed, seen = sight.placed, sight.regions >= 0
+    view = _view(folder)
+    placed, seen = view.placed, view.regions >= 0
     for name in LIGHTS:
         sky, lighting = lit_by(store.read(folder.light(name), Light))
         gather = partial(
             placed.gather,
-            placed.seen_from(sight.eye),
+            placed.seen_from(view.eye),
             sky,
             placed.cabin.white_radiance(lighting),
             range(2),
@@ -102,26 +102,26 @@ def _path_tracer(light: str, points: Array) -> Any:
         mi.load_dict({"type": "path", "max_depth": -1}),
     )
     eye, sampler = SCENES["car"].eye, mi.load_dict({"type": "independent"})
-    ways = mi.Vector3f(unit(np.tile(points, (_RAYS // len(points), 1)) - eye).T)
+    directions = mi.Vector3f(unit(np.tile(points, (_RAYS // len(points), 1)) - eye).T)
 
     def run(seed: int) -> float:
-        sampler.seed(seed, len(ways.x))
+        sampler.seed(seed, len(directions.x))
         return float(
             LUMINANCE
-            @ np.array(tracer.sample(scene, sampler, mi.Ray3f(mi.Point3f(*eye), ways))[0]).mean(
-                axis=1, dtype=float
-            )
+            @ np.array(
+                tracer.sample(scene, sampler, mi.Ray3f(mi.Point3f(*eye), directions))[0]
+            ).mean(axis=1, dtype=float)
         )
 
     return run
 
 
 def sweep(folder: BuildFolder) -> None:
-    sight, suns = _sight(folder), whole_sky(1000)
+    view, suns = _view(folder), whole_sky(1000)
     angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
     whole, single = side_by_side(
-        lambda: Reusable(sight).reflected(angles, 3, 0.2),
-        partial(evaluate, sight, light, 2),
+        lambda: Reusable(view).reflected(angles, 3, 0.2),
+        partial(evaluate, view, light, 2),
         turns=2,
     )
     command = ["-m", "cavebake", "legibility", "--build", folder.root]
@@ -132,9 +132,9 @@ def sweep(folder: BuildFolder) -> None:
     print(
         f"1,000 suns take {whole:.1f} s: {whole / single:.1f} single evaluations; {ratio:.1f} as whole commands"
     )
-    figures = sight.figures(Reusable(sight).reflected(angles, 3, 0.2))
+    figures = view.figures(Reusable(view).reflected(angles, 3, 0.2))
     chosen = [*range(10, 1000, 33), int(figures["worst_contrast"].argmin())]
-    singles = [evaluate(sight, Weather().light(suns[n]), 2) for n in chosen]
+    singles = [evaluate(view, Weather().light(suns[n]), 2) for n in chosen]
     for key in ("reflected", "worst_reflected"):
         errors = abs(figures[key][chosen] / [one[key] for one in singles] - 1)
         print(
@@ -145,25 +145,31 @@ def sweep(folder: BuildFolder) -> None:
 def live(folder: BuildFolder) -> None:
     """What the drawing thread spends on the panel, while the head moves and the gather runs."""
     open_offscreen()
-    from cavebake.runtime.selection import select
-    from cavebake.runtime.show import Show
-    from cavebake.runtime.state import State
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.state import State
 
-    show = Show(replace(select(folder.root, "car", "sun", None, None, None), is_live=True))
-    state = State(
-        show.selection.scene, "sun", show.first_viewpoint(show.selection.scene, 90, (1, 1))
+    frame_renderer = FrameRenderer(
+        replace(select(folder.root, "car", "sun", None, None, None), is_live=True)
     )
-    show.load(state)
+    state = State(
+        frame_renderer.selection.scene,
+        "sun",
+        frame_renderer.first_viewpoint(frame_renderer.selection.scene, 90, (1, 1)),
+    )
+    frame_renderer.load(state)
     waits = []
     for frame in range(600):
         waits.append(
-            seconds(partial(show.load, replace(state, head=np.array([1e-4 * frame, 0, 0]))))
+            seconds(
+                partial(frame_renderer.load, replace(state, head=np.array([1e-4 * frame, 0, 0])))
+            )
         )
         time.sleep(1 / 60)
-    assert show.worlds.panels
-    one_pass = _sight(folder)
+    assert frame_renderer.scene_loader.panels
+    one_pass = _view(folder)
     sky, lighting = lit_by(store.read(folder.light("sun"), Light))
-    show.release()
+    frame_renderer.release()
     placed = one_pass.placed
     (a_pass,) = side_by_side(
         partial(

@@ -6,9 +6,9 @@ from typing import Any
 import mitsuba as mi
 import numpy as np
 
-from cavebake.geometry import Array
-from cavebake.pipeline.mesh.formats import read_model
-from cavebake.pipeline.mesh.names import is_named
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.names import is_named
+from cavebake.pipeline.importers.meshes import read_model
 
 from .cases import Scene, sky_path
 
@@ -75,7 +75,7 @@ def meshes_of(case: Scene) -> list[Any]:
     for piece in read_model(case.path).pieces:
         if is_named(piece, case.windows):
             continue
-        colour = [case.albedo] * 3 if case.albedo else list(piece.finish.colour)
+        colour = [case.albedo] * 3 if case.albedo else list(piece.material.colour)
         properties = mi.Properties()
         properties["bsdf"] = mi.load_dict(
             {

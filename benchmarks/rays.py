@@ -6,14 +6,14 @@ import numpy as np
 
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.geometry import Array
+from cavebake.kernels.jit import compiled
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.transfer.bake import lay_out, set_up
-from cavebake.pipeline.transfer.plan import MOST_RAYS, RAYS_A_POINT, Plan
-from cavebake.pipeline.transfer.quality import QUALITIES, Settings
-from cavebake.pipeline.transfer.sampling import cosine_direction, shifted, sobol_bits
-from cavebake.pipeline.transfer.surface import Geometry
-from cavebake.pipeline.transfer.trace import sample_point, sampling_of, trace
-from cavebake.rays.jit import compiled
+from cavebake.pipeline.transfer.layout.sample_layout import MOST_RAYS, RAYS_A_POINT, SampleLayout
+from cavebake.pipeline.transfer.layout.sampling import cosine_direction, shifted, sobol_bits
+from cavebake.pipeline.transfer.layout.surface import Geometry
+from cavebake.pipeline.transfer.solve.trace import sample_point, sampling_of, trace
+from cavebake.pipeline.transfer.tuning import QUALITIES, Settings
 
 from .cases import SCENES
 from .harness import side_by_side
@@ -25,12 +25,12 @@ def rays(car: Path) -> None:
         QUALITIES["standard"],
     )
     setup = set_up(mesh, Settings(quality, seats=(SCENES["car"].eye,), window_mask=True))
-    stage, plan = lay_out(setup, quality)
+    stage, layout = lay_out(setup, quality)
     assert not len(setup.glazing.portals)  # so every ray is a plain one
-    origins, directions = np.empty((2, plan.first_ray[-1], 3), np.float32)
-    _list_rays(stage.geometry, plan, sobol_bits(MOST_RAYS, 4), origins, directions)
+    origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)
+    _list_rays(stage.geometry, layout, sobol_bits(MOST_RAYS, 4), origins, directions)
     ours, bare = side_by_side(
-        lambda: trace(stage, plan, setup.glazing), lambda: stage.opaque.cast(origins, directions)
+        lambda: trace(stage, layout, setup.glazing), lambda: stage.opaque.cast(origins, directions)
     )
     count = len(origins) / 1e6
     print(
@@ -40,14 +40,14 @@ def rays(car: Path) -> None:
 
 @compiled
 def _list_rays(
-    geometry: Geometry, plan: Plan, sobol: Array, origins: Array, directions: Array
+    geometry: Geometry, layout: SampleLayout, sobol: Array, origins: Array, directions: Array
 ) -> None:
-    for vector in range(len(plan.region)):
-        shifts, helper = sampling_of(geometry, plan, vector)
-        for ray in range(plan.first_ray[vector], plan.first_ray[vector + 1]):
-            number = ray - plan.first_ray[vector]
+    for vector in range(len(layout.region)):
+        shifts, helper = sampling_of(geometry, layout, vector)
+        for ray in range(layout.first_ray[vector], layout.first_ray[vector + 1]):
+            number = ray - layout.first_ray[vector]
             origin, normal, _ = sample_point(
-                geometry, plan, sobol, vector, shifts, number // RAYS_A_POINT
+                geometry, layout, sobol, vector, shifts, number // RAYS_A_POINT
             )
             a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
             direction = cosine_direction(normal, helper, a, b)

@@ -16,12 +16,12 @@ import trimesh
 from cavebake import threads
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.geometry import unit
+from cavebake.maths.geometry import unit
 from cavebake.pipeline.project.rig_schema import Rig
-from cavebake.pipeline.rig.bake import bake_maps, bake_warp
-from cavebake.pipeline.rig.screen import Screen, surface_triangles
+from cavebake.pipeline.rig.maps.bake import bake_maps, bake_warp
+from cavebake.pipeline.rig.optics.screen import Screen, surface_triangles
 from cavebake.pipeline.transfer.bake import bake_transfer
-from cavebake.pipeline.transfer.quality import QUALITIES, Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES, Settings
 
 from .cases import SCENES, write_project
 from .frame import frame

@@ -5,12 +5,13 @@ import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
-from cavebake.adaptation import Goal
-from cavebake.runtime.context import open_offscreen
+from cavebake.maths.adaptation import AdaptationGoal
+from cavebake.runtime.gl.context import open_offscreen
 
 from .cases import write_project
 from .harness import in_child, side_by_side
@@ -29,23 +30,30 @@ projector.p = { size = [160, 160], lens = "fisheye", fov = 180, position = [0, 0
 def paths(car: Path) -> None:
     from OpenGL import GL
 
-    from cavebake.runtime.camera import Camera
+    from cavebake.maths.camera import Camera
+    from cavebake.runtime.display.projector import Correction
+    from cavebake.runtime.display.tone import Tone
     from cavebake.runtime.gl.program import Program
-    from cavebake.runtime.projector import Correction
-    from cavebake.runtime.selection import select
-    from cavebake.runtime.show import Show
-    from cavebake.runtime.state import State
-    from cavebake.runtime.tone import Tone
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.state import State
 
-    show, size = Show(select(car / "build", "car", None, "wall", None, None)), (1920, 1080)
-    entry = show.selection.scene
-    state = State(entry, "overcast", show.first_viewpoint(entry, 90, size), fov=93)
-    scene, flat = show.scene(entry), Program("position.vert", "glass.frag")
+    frame_renderer, size = (
+        FrameRenderer(select(car / "build", "car", None, "wall", None, None)),
+        (1920, 1080),
+    )
+    entry = frame_renderer.selection.scene
+    assert entry
+    state = State(entry, "overcast", frame_renderer.first_viewpoint(entry, 90, size), fov=93)
+    scene, flat = frame_renderer.scene(entry), Program("position.vert", "glass.frag")
 
-    def frame(**correction: object) -> None:
-        show.readings(["p"])
-        show.images(
-            replace(state, correction=Correction(**correction)), "p", size, Tone(Goal(1, 9))
+    def frame(**correction: Any) -> None:
+        frame_renderer.readings(["p"])
+        frame_renderer.images(
+            replace(state, correction=Correction(**correction)),
+            "p",
+            size,
+            Tone(AdaptationGoal(1, 9)),
         )
         GL.glFinish()
 
@@ -55,7 +63,7 @@ def paths(car: Path) -> None:
 
     def unlit() -> None:
         with patch.object(scene, "draw_opaque", draw_flat):
-            show.radiance(state, size)
+            frame_renderer.radiance(state, size)
         GL.glFinish()
 
     one, two, plain, bare = side_by_side(
@@ -65,22 +73,23 @@ def paths(car: Path) -> None:
         f"One pass: {1000 * one:.0f} ms, {one / bare:.2f} times the mesh unlit; two passes: {two / bare:.2f} times"
     )
     print(f"Hot-spot correction adds {one / plain - 1:.1%} to the one-pass frame")
-    show.release()
+    frame_renderer.release()
 
 
 def loading(car: Path) -> None:
     from OpenGL import GL
 
-    from cavebake.runtime.selection import select
-    from cavebake.runtime.show import Show
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
 
     selection = select(car / "build", "car", None, "wall", None, None)
-    show, folder = Show(selection), selection.folder
+    frame_renderer, folder = FrameRenderer(selection), selection.folder
 
     def ours() -> None:
-        show.scene(selection.scene), show.projector("p")
+        assert selection.scene
+        frame_renderer.scene(selection.scene), frame_renderer.projector("p")
         GL.glFinish()
-        show.residents.release()
+        frame_renderer.gpu_cache.release()
 
     def plain() -> None:
         names = GL.glGenBuffers(2)

@@ -11,24 +11,24 @@ from . import __version__
 from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
 
 COMMANDS = {
-    "init": "cavebake.pipeline.commands",
-    "inspect": "cavebake.pipeline.commands",
-    "build": "cavebake.pipeline.tasks.commands",
-    "verify": "cavebake.pipeline.tasks.commands",
-    "diff": "cavebake.pipeline.compare.commands",
-    "patterns": "cavebake.pipeline.calibration.commands",
-    "calibrate": "cavebake.pipeline.calibration.commands",
-    "simulate": "cavebake.pipeline.simulation.commands",
-    "legibility": "cavebake.pipeline.legibility.commands",
-    "render": "cavebake.runtime.commands",
-    "view": "cavebake.runtime.viewer.commands",
-    "track": "cavebake.runtime.tracking.commands",
-    "keys": "cavebake.runtime.viewer.commands",
+    "init": "cavebake.pipeline.commands.getting_started",
+    "inspect": "cavebake.pipeline.commands.getting_started",
+    "build": "cavebake.pipeline.commands.building",
+    "verify": "cavebake.pipeline.commands.building",
+    "diff": "cavebake.pipeline.commands.comparing",
+    "patterns": "cavebake.pipeline.commands.calibrating",
+    "calibrate": "cavebake.pipeline.commands.calibrating",
+    "simulate": "cavebake.pipeline.commands.simulating",
+    "legibility": "cavebake.pipeline.commands.legibility",
+    "render": "cavebake.runtime.commands.rendering",
+    "view": "cavebake.runtime.commands.viewing",
+    "track": "cavebake.runtime.commands.tracking",
+    "keys": "cavebake.runtime.commands.viewing",
 }
 
 
 def _sources_of(root: Path) -> list[Path]:
-    return importlib.import_module("cavebake.pipeline.source_files").source_files(root)
+    return importlib.import_module("cavebake.pipeline.tasks.source_files").source_files(root)
 
 
 class FrontDoor(click.Group):
@@ -44,7 +44,7 @@ class FrontDoor(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
-        ctx.obj = _sources_of  # for `cavebake.overwriting`
+        ctx.obj = _sources_of  # for `cavebake.io.overwriting`
         try:
             with without_python_warnings():
                 return super().invoke(ctx)

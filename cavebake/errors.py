@@ -28,6 +28,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
+class MalformedError(Exception):
+    """The file breaks its format's rules. The message is the cause, without the file's name."""
+
+
 def warn(message: str) -> None:
     print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
 

@@ -1,4 +1,4 @@
-"""Shows a build folder with OpenGL. Start at `show.py`."""
+"""Shows a build folder with OpenGL. Start at `session/frame_renderer.py`."""
 
 from typing import TYPE_CHECKING, Any
 

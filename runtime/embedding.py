@@ -16,17 +16,17 @@ from OpenGL import GL
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, suggest
-from cavebake.geometry import Array, axes_of, world_from_camera
+from cavebake.maths.camera import Camera, Viewpoint
+from cavebake.maths.geometry import Array, axes_of, world_from_camera
 
-from .camera import Camera, Viewpoint
+from .display.projector import Correction
+from .display.tone import Adapting, Tone
+from .gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
 from .gl.guard import Snapshot, guarded, reset
 from .gl.program import Program
-from .gl.targets import SampledTarget, Size, Target
-from .projector import Correction
-from .selection import select
-from .show import Show
-from .state import State
-from .tone import Adapting, Tone
+from .session.frame_renderer import FrameRenderer
+from .session.selection import select
+from .session.state import State
 
 _NEAR = 0.02  # metres
 
@@ -41,10 +41,10 @@ class BakedScene:
         if selection.scene is None:
             raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
         with guarded():
-            self._show, self._depth = Show(selection), Program("position.vert")
+            self._frame_renderer, self._depth = FrameRenderer(selection), Program("position.vert")
             self._scene, start = (
-                self._show.scene(selection.scene),
-                self._show.first_viewpoint(selection.scene, 60, (1, 1)),
+                self._frame_renderer.scene(selection.scene),
+                self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1)),
             )
         self._state, self._adapting, self._drawn = (
             State(selection.scene, selection.light, start),
@@ -66,10 +66,13 @@ class BakedScene:
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
         with guarded() as theirs:
-            renderer, size = self._show.kit.renderer, (theirs.viewport[2], theirs.viewport[3])
+            renderer, size = (
+                self._frame_renderer.kit.renderer,
+                (theirs.viewport[2], theirs.viewport[3]),
+            )
             state = replace(state, viewpoint=Viewpoint((camera := _camera(clip)).position))
-            self._show.load(state)
-            image = renderer.radiance(self._show.world(state), camera, size)
+            self._frame_renderer.load(state)
+            image = renderer.radiance(self._frame_renderer.world(state), camera, size)
             if tone_map:
                 image = renderer.tone_mapped(image, self._tone(state, image))
             theirs.bind_framebuffer()
@@ -83,17 +86,17 @@ class BakedScene:
 
     def release(self) -> None:
         with guarded():
-            self._show.release()
+            self._frame_renderer.release()
 
-    def _tone(self, state: State, radiance: Target) -> Tone:
-        meter, now = self._show.kit.meters[None], time.perf_counter()
+    def _tone(self, state: State, radiance: Framebuffer) -> Tone:
+        meter, now = self._frame_renderer.kit.meters[None], time.perf_counter()
         if not meter.is_busy:
-            self._show.kit.renderer.measure(radiance, meter)
+            self._frame_renderer.kit.renderer.measure(radiance, meter)
         self._adapting.take(
-            self._show.readings([None], not self._adapting.has_started), now - self._drawn
+            self._frame_renderer.readings([None], not self._adapting.has_started), now - self._drawn
         )
         self._drawn = now
-        return self._adapting.tone(state)
+        return self._adapting.tone(state.adapts, state.exposure)
 
 
 class ProjectorPass:
@@ -106,8 +109,8 @@ class ProjectorPass:
         assert selection.rig and selection.displays
         self._name, self._side = projector, selection.rig.output(projector).eye
         with guarded():
-            self._show, self._face = Show(selection), SampledTarget()
-            self.size: Size = self._show.projector(projector).size
+            self._frame_renderer, self._face = FrameRenderer(selection), MultisampleFramebuffer()
+            self.size: Size = self._frame_renderer.projector(projector).size
 
     def draw(
         self, render: Callable[[Array, Array], object], *, head: ArrayLike | None = None,
@@ -124,22 +127,22 @@ class ProjectorPass:
             correction=Correction(hot_spots=hot_spots, gain=gain),
         )
         with guarded() as theirs:
-            image = self._show.kit.warping.projected(
-                self._show.sight(state, self._name, self._side),
+            image = self._frame_renderer.kit.warping.projected(
+                self._frame_renderer.view(state, self._name, self._side),
                 lambda camera, size: self._rendered(render, theirs, camera, size),
                 Tone(), None, "OPAQUE",
             )  # fmt: skip
             theirs.bind_framebuffer()
-            self._show.kit.renderer.copy(image)
+            self._frame_renderer.kit.renderer.copy(image)
 
     def release(self) -> None:
         with guarded():
-            self._show.release()
+            self._frame_renderer.release()
             self._face.release()
 
     def _rendered(
         self, render: Callable[[Array, Array], object], theirs: Snapshot, camera: Camera, size: Size
-    ) -> Target:
+    ) -> Framebuffer:
         self._face.begin(size)
         GL.glClear(GL.GL_COLOR_BUFFER_BIT)
         face = int(GL.glGetIntegerv(GL.GL_DRAW_FRAMEBUFFER_BINDING))

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from cavebake.errors import UserError
-from cavebake.runtime.context import open_offscreen
+from cavebake.runtime.gl.context import open_offscreen
 from support.project import Project
 from support.small import small_project
 from support.system import FIXTURES, lacking

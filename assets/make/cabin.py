@@ -7,7 +7,7 @@ import numpy as np
 import trimesh
 from PIL import Image, ImageDraw
 
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
 from .shapes import cushion, framed, hoop, rod, sheet, triangles
 

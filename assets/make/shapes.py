@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cavebake.geometry import Array, turn_about_x, unit, world_from_camera
+from cavebake.maths.geometry import Array, turn_about_x, unit, world_from_camera
 
 
 def _power(values: Array, exponent: float) -> Array:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cavebake.geometry import Array, latlong_directions, unit
+from cavebake.maths.geometry import Array, latlong_directions, unit
 
 _HEIGHT = 512
 _FINE = 3  # painted this much larger, then averaged

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import UserError
-from ..files import PROJECT_FILE
+from ..io.files import PROJECT_FILE
 from . import manifest, store
 from .manifest import Manifest
 

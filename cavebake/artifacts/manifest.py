@@ -7,7 +7,7 @@ from pathlib import Path
 import xxhash
 
 from ..errors import UserError
-from ..files import replacing, write_through
+from ..io.files import replacing, write_through
 
 VERSION = 1
 

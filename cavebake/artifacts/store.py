@@ -18,8 +18,8 @@ import h5py
 import numpy as np
 
 from ..errors import UserError
-from ..geometry import Array
-from ..isolation import isolated
+from ..io.isolation import isolated
+from ..maths.geometry import Array
 from . import seal
 from .manifest import too_new
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..colour import linear_from_srgb, srgb_from_linear, to_bytes
-from ..geometry import Array
-from ..isolation import isolated
+from ..io import limits
+from ..io.isolation import isolated
+from ..maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
+from ..maths.geometry import Array
 from .strips import Strips, row_spans
 
 _ORIENTATION = 0x0112  # EXIF's tag

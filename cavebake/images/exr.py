@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..colour import REC709, rgb_from_primaries, xyz_from_primaries
 from ..errors import UserError
-from ..geometry import Array
-from ..isolation import isolated
+from ..io import limits
+from ..io.isolation import isolated
+from ..maths.colour import REC709, rgb_from_primaries, xyz_from_primaries
+from ..maths.geometry import Array
 from .strips import Strips, row_spans
 
 Header = dict[str, Any]

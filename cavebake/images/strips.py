@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ..geometry import Array
+from ..maths.geometry import Array
 from ..threads import spans
 
 STRIP_PIXELS = 1 << 22

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..colour import to_bytes
-from ..files import replacing
-from ..geometry import Array
+from ..io.files import replacing
+from ..maths.colour import to_bytes
+from ..maths.geometry import Array
 
 
 def write_image(path: Path, pixels: Array) -> None:

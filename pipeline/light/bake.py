@@ -3,21 +3,21 @@
 import cv2
 import numpy as np
 
-from cavebake import harmonics
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
-from cavebake.geometry import Array
+from cavebake.maths import harmonics
+from cavebake.maths.geometry import Array
 
+from ..importers.skies.maps import read_map
 from ..project import light_schema
 from .daylight import daylight, sun_angles
-from .maps import read_map
 from .sun import NO_SUN, Sun, split_sun
 
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
 _BRIGHTEST = 1e30  # cd/m2: sums of more overflow a float32
 
 
-def bake_light(keys: light_schema.Light) -> Light:
+def bake_light(keys: light_schema.LightKeys) -> Light:
     """Every band is stored, so that one light serves every scene."""
     light = _from_keys(keys)
     if not (light.sky.any() or light.sun_illuminance.any()):
@@ -33,7 +33,7 @@ def bake_light(keys: light_schema.Light) -> Light:
     return light
 
 
-def _from_keys(keys: light_schema.Light) -> Light:
+def _from_keys(keys: light_schema.LightKeys) -> Light:
     if keys.uniform is not None:
         return Light.uniform(keys.uniform)
     if keys.sky is not None:
@@ -51,7 +51,7 @@ def _from_keys(keys: light_schema.Light) -> Light:
     return _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
 
 
-def _angles(sky: light_schema.Sky) -> tuple[float, float]:
+def _angles(sky: light_schema.SkyKeys) -> tuple[float, float]:
     if sky.time is None:
         return sky.elevation, sky.azimuth
     return sun_angles(sky.latitude, sky.longitude, sky.time)

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from cavebake.colour import RGB_FROM_XYZ
-from cavebake.geometry import Array, latlong_directions
+from cavebake.maths.colour import RGB_FROM_XYZ
+from cavebake.maths.geometry import Array, latlong_directions
 
 from .sun import Sun
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cavebake.colour import LUMINANCE
-from cavebake.geometry import Array, latlong_directions, latlong_solid_angles, unit
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles, unit
 
 _REACH = np.radians(4)  # the sun and its glare lie within this; the ring beyond is the sky's level
 _CONTRAST = 20.0  # times that level, at the peak

@@ -8,13 +8,11 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
+from ..importers.common.model import Model
+from ..importers.common.names import is_named
 from .doubts import doubts_of_materials, doubts_of_welding
-from .measure import typical_size
-from .model import Model
-from .names import is_named
-from .palette import make_palette
 from .repair.crowded_edges import count_crowded, part_sheets
 from .repair.junctions import stitch_junctions
 from .repair.normals import broken_normals, rebuild_normals
@@ -23,8 +21,10 @@ from .repair.repeats import repeated
 from .repair.slivers import count_slivers, flip_slivers
 from .repair.weld import weld_cracks
 from .repair.winding import count_conflicts, rewind
-from .soup import COLOUR, NORMAL, UV, Soup, pour
-from .topology import OPEN
+from .surface.measure import typical_size
+from .surface.palette import make_palette
+from .surface.soup import COLOUR, NORMAL, UV, Soup, pour
+from .surface.topology import OPEN
 
 # Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;
 # a triangle flatter than the other figure has no width in float32.

@@ -6,7 +6,7 @@ from functools import cache
 
 from cavebake.errors import some_of
 
-from .model import HOLES, Piece
+from ..importers.common.model import HOLES, Piece
 
 _WIDEST_CRACK = 0.002  # of the model's size: 1 cm on a car, and 80 times the default
 
@@ -16,12 +16,12 @@ def doubts_of_materials(pieces: Iterable[Piece]) -> Iterator[str]:
     losers = defaultdict[str, dict[str, None]](dict)
     has_pattern = cache(lambda texture: (texture.pixels != texture.pixels[0, 0]).any())
     for piece in pieces:
-        finish = piece.finish
-        textures = () if piece.uvs is not None else (finish.texture, finish.emission_texture)
+        material = piece.material
+        textures = () if piece.uvs is not None else (material.texture, material.emission_texture)
         is_unplaced = any(map(has_pattern, filter(None, textures)))
-        found = {HOLES: finish.transparent, "a texture without UVs": is_unplaced}
-        for feature in (*finish.dropped, *filter(found.get, found)):
-            losers[feature][finish.name or piece.names[0]] = None
+        found = {HOLES: material.transparent, "a texture without UVs": is_unplaced}
+        for feature in (*material.dropped, *filter(found.get, found)):
+            losers[feature][material.name or piece.names[0]] = None
     if see_through := losers.pop(HOLES, None):
         yield (
             f"The file makes {some_of(see_through)} see-through, but only `windows` pass light, "

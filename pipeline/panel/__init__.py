@@ -1,1 +1,1 @@
-"""Baking a display: its texels, its BRDF's tables, and names for the windows."""
+"""Displays in a scene: their bake, and whether they can be read."""

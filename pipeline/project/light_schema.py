@@ -7,16 +7,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from ..paths import matching
+from .paths import matching
 from .values import (
     File,
+    KeyTable,
     Name,
     NotNegative,
     Number,
     Positive,
     Radiance,
     Reflectance,
-    Table,
     existing_file,
     expected,
     number,
@@ -47,7 +47,7 @@ def _maps(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
     return tuple(paths)
 
 
-class Sky(Table):
+class SkyKeys(KeyTable):
     elevation: Annotated[float, number("degrees from -90 to 90", lambda x: abs(x) <= 90)] = 0.0
     azimuth: Number = 0.0
     latitude: Annotated[float, number("degrees from -90 to 90", lambda x: abs(x) <= 90)] = 0.0
@@ -70,13 +70,13 @@ class Sky(Table):
         return self
 
 
-class Light(Table):
+class LightKeys(KeyTable):
     map: File | None = None
     layout: Annotated[str, one_of(("latlong", "cross", "angular", "cube"))] | None = None
     nits_per_unit: Positive | None = None
     sun: bool = True
     uniform: Radiance | None = None
-    sky: Sky | None = None
+    sky: SkyKeys | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -91,13 +91,13 @@ class Light(Table):
         return self
 
 
-class Keyframe(Table):
+class Keyframe(KeyTable):
     time: NotNegative
     light: Name | None = None
     heading: Number | None = None
 
 
-class Timeline(Table):
+class Timeline(KeyTable):
     keys: list[Keyframe] = Field(default_factory=list)
     maps: Annotated[tuple[Path, ...], PlainValidator(_maps)] = ()
     interval: Positive = 1.0

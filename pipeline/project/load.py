@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cavebake.errors import UserError, nearest, suggest
-from cavebake.files import PROJECT_FILE
-from cavebake.sniff import sniff
-from cavebake.text import read_text
+from cavebake.io.files import PROJECT_FILE
+from cavebake.io.sniff import sniff
+from cavebake.io.text import read_text
 
 from .schema import Project
 from .values import expected
@@ -38,7 +38,8 @@ def find_root(start: Path) -> Path:
     )
 
 
-def load_project(root: Path) -> Project:
+def load_project(root: Path, mpcdi_keys: Callable[[Path], dict[str, Any]]) -> Project:
+    """`mpcdi_keys` reads the keys that a rig's `mpcdi` file supplies."""
     path = root / PROJECT_FILE
     if not path.is_file():
         raise UserError(f"There is no {path.absolute()}. Make a project with `cavebake init DIR`.")
@@ -46,7 +47,9 @@ def load_project(root: Path) -> Project:
         sniff(path)
     document = _parse(read_text(path))
     try:
-        return Project.model_validate(document, context={"folder": path.parent})
+        return Project.model_validate(
+            document, context={"folder": path.parent, "mpcdi_keys": mpcdi_keys}
+        )
     except ValidationError as error:
         raise mistakes(list(_describe_all(error.errors()))) from None
 

@@ -7,12 +7,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .values import (
     File,
+    KeyTable,
     Names,
     NotNegative,
     Pair,
     Point,
     Positive,
-    Table,
     existing_file,
     number,
     numbers,
@@ -24,7 +24,7 @@ _fraction = number("a reflectance from 0 to 1", lambda x: 0 <= x <= 1)
 Fraction = Annotated[float, _fraction]
 
 
-class Brdf(Table):
+class Brdf(KeyTable):
     file: File | None = None
     diffuse: Fraction = 0.0
     haze: Fraction = 0.0
@@ -38,7 +38,7 @@ class Brdf(Table):
         return self
 
 
-class Panel(Table):
+class PanelKeys(KeyTable):
     corners: Annotated[list[Point], Field(min_length=4, max_length=4)] | None = None
     part: Names = ()
     brdf: Brdf

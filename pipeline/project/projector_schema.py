@@ -5,16 +5,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from cavebake.geometry import lengths, unit
+from cavebake.maths.geometry import lengths, unit
 
 from .values import (
     Angle,
     Direction,
     File,
+    KeyTable,
     Pair,
     Point,
     Positive,
-    Table,
     expected,
     number,
     numbers,
@@ -58,7 +58,7 @@ def _monitor(value: Any) -> str:
     return str(value)
 
 
-class Optics(Table):
+class Optics(KeyTable):
     """What decides where each pixel's ray goes."""
 
     size: Size

@@ -1,16 +1,17 @@
 """The project file's tables for rigs: the surface, its gain, calibration and exchange."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from cavebake.canvas import LAYOUTS, Canvas
 from cavebake.errors import UserError, suggest
+from cavebake.maths.canvas import LAYOUTS, Canvas
 
-from ..exchange.players import PLAYERS
-from ..paths import as_written
+from .paths import as_written
+from .players import PLAYERS, Conventions
 from .projector_schema import Optics, Projector
 from .tracker_schema import Tracker
 from .values import (
@@ -19,10 +20,10 @@ from .values import (
     File,
     Folder,
     Framed,
+    KeyTable,
     Name,
     Point,
     Positive,
-    Table,
     Units,
     distinct_on_any_disk,
     existing_file,
@@ -30,9 +31,6 @@ from .values import (
     number,
     one_of,
 )
-
-if TYPE_CHECKING:
-    from ..exchange.mpcdi_index import Index
 
 EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
 SHAPES = ("auto", "planes", "smooth")
@@ -45,25 +43,25 @@ _NOT_FITTED = {"size", "lens", "image_circle"}
 Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]
 
 
-class Plane(Table):
+class Plane(KeyTable):
     corners: Annotated[list[Point], Field(min_length=4, max_length=4)]
 
 
-class Dome(Table):
+class Dome(KeyTable):
     radius: Positive
     centre: Point = (0.0, 0.0, 0.0)
     axis: Direction = (0.0, 1.0, 0.0)
     aperture: Angle = 180.0
 
 
-class Cylinder(Table):
+class Cylinder(KeyTable):
     radius: Positive
     height: Positive
     centre: Point = (0.0, 0.0, 0.0)
     arc: Angle = 360.0
 
 
-class SurfacePiece(Table):
+class SurfacePiece(KeyTable):
     mesh: File | None = None
     plane: Plane | None = None
     dome: Dome | None = None
@@ -76,7 +74,7 @@ class SurfacePiece(Table):
         return self
 
 
-class ScreenGain(Table):
+class ScreenGain(KeyTable):
     table: File | None = None
     ramp: Annotated[float, number("a fraction above 0", lambda x: 0 < x <= 1)] | None = None
     at: Annotated[float, number("degrees from 1 to 180", lambda x: 1 <= x <= 180)] = 30.0
@@ -96,7 +94,7 @@ def _one_or_more(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-class Photographs(Table):
+class Photographs(KeyTable):
     photographs: Folder
     cameras: Annotated[list[File], Field(min_length=1)]
     units: Units = "m"
@@ -112,7 +110,7 @@ class Photographs(Table):
         return [as_written(self.photographs, f"{projector}/{side}") for side in ("left", "right")]
 
 
-class Content(Table):
+class Content(KeyTable):
     layout: Annotated[str, one_of(LAYOUTS)]
     look: Direction | None = None
     up: Direction | None = None
@@ -126,12 +124,23 @@ class Content(Table):
         return self
 
 
-class Exchange(Table):
+class Exchange(KeyTable):
     player: Annotated[str, one_of(PLAYERS)] | None = None
     first_row: Annotated[str, one_of(["top", "bottom"])] | None = None
     v: Annotated[str, one_of(["up", "down"])] | None = None
     values: Annotated[str, one_of(["auto", "points", "uv", "offsets"])] = "auto"
     distance: Positive = 3.0
+
+    def conventions(self, stated: str = "") -> Conventions:
+        """A key comes first, then what a file of ours states, then the player."""
+        found = PLAYERS[self.player] if self.player else Conventions()
+        said = dict(word.partition("=")[::2] for word in stated.split())
+        return replace(
+            found,
+            first_row=self.first_row or said.get("first_row", found.first_row),
+            v=self.v or said.get("v", found.v),
+            sgct_mpcdi=said["offsets"] == "1" if "offsets" in said else found.sgct_mpcdi,
+        )
 
 
 def _file_or_folder(value: Any, info: ValidationInfo) -> Path:
@@ -188,8 +197,11 @@ class Rig(Framed):
         supplier = next((key for key in ("calibration", "mpcdi") if key in keys), None)
         if supplier == "mpcdi":
             path = _file_or_folder(keys["mpcdi"], info)
-            index = _index(path)
-            tables, keys = _with_regions(tables, index, path), _stated_in(index) | keys
+            try:
+                stated = (info.context or {})["mpcdi_keys"](path)
+            except UserError as error:
+                raise ValueError(str(error)) from None
+            tables, keys = _with_regions(tables, stated["projector"], path), stated | keys
         tables = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
         return keys | {"projector": tables} if tables else keys
 
@@ -232,6 +244,10 @@ class Rig(Framed):
             return None
         return "flat" if warp.suffix.lower() == ".pfm" else "fisheye"
 
+    def one_archive_each(self, form: str) -> bool:
+        """SGCT takes a single warp from an archive."""
+        return self.exchange.player == "sgct" and form == "mpcdi-3d" and len(self.projector) > 1
+
     def canvas(self, usual_layout: str) -> Canvas:
         """The rig's `content`, or else what is usual."""
         return self.canvas_of(self.content.layout if self.content else usual_layout)
@@ -256,24 +272,7 @@ def _supplied(name: str, table: dict[str, Any], supplier: str) -> dict[str, Any]
     return table | _NO_OPTICS
 
 
-def _index(path: Path) -> "Index":
-    from ..exchange.mpcdi_index import read_index
-
-    try:
-        return read_index(path)
-    except UserError as error:
-        raise ValueError(str(error)) from None
-
-
-def _with_regions(tables: dict[str, Any], index: "Index", path: Path) -> dict[str, Any]:
-    regions = {region.name: region for region in index.regions}
+def _with_regions(tables: dict[str, Any], regions: dict[str, Any], path: Path) -> dict[str, Any]:
     for name in tables.keys() - regions.keys():
         raise ValueError(f"{path.name} has no region '{name}'. {suggest(name, regions)}")
-    return {name: {"size": [*r.size]} | tables.get(name, {}) for name, r in regions.items()}
-
-
-def _stated_in(index: "Index") -> dict[str, Any]:
-    """The defaults that follow from an MPCDI file."""
-    if index.profile == "a3" and index.regions[0].origin in ("idealeyepoint", "centerofmass"):
-        return {"viewer": [0, 0, 0]}
-    return {"content": {"layout": "flat"}} if index.profile == "2d" else {}
+    return {name: keys | tables.get(name, {}) for name, keys in regions.items()}

@@ -5,15 +5,15 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from cavebake.errors import suggest
-from cavebake.harmonics import MAX_BANDS
+from cavebake.maths.harmonics import MAX_BANDS
 
-from ..transfer.quality import QUALITIES
-from .light_schema import Light, Timeline
-from .panel_schema import Panel
+from .light_schema import LightKeys, Timeline
+from .panel_schema import PanelKeys
 from .rig_schema import Rig
 from .values import (
     Direction,
     Framed,
+    KeyTable,
     MeshFiles,
     Name,
     Names,
@@ -21,7 +21,6 @@ from .values import (
     Point,
     Radiance,
     Reflectance,
-    Table,
     distinct_on_any_disk,
     one_of,
     whole_number,
@@ -41,9 +40,9 @@ class Scene(Framed):
     window_mask: bool | None = None
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
-    quality: Annotated[str, one_of(QUALITIES)] = "standard"
+    quality: Annotated[str, one_of(("draft", "standard", "final"))] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
-    panel: dict[Name, Panel] = Field(default_factory=dict)
+    panel: dict[Name, PanelKeys] = Field(default_factory=dict)
 
     _distinct = field_validator("panel")(distinct_on_any_disk)
 
@@ -67,9 +66,9 @@ class Scene(Framed):
         return bool(self.windows) and self.window_mask is not False
 
 
-class Project(Table):
+class Project(KeyTable):
     scene: dict[Name, Scene] = Field(default_factory=dict)
-    light: dict[Name, Light] = Field(default_factory=dict)
+    light: dict[Name, LightKeys] = Field(default_factory=dict)
     timeline: dict[Name, Timeline] = Field(default_factory=dict)
     rig: dict[Name, Rig] = Field(default_factory=dict)
 

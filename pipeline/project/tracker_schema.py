@@ -4,11 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cavebake.addresses import POSE_FIELDS, tracker_address
 from cavebake.artifacts.formats import TrackerEntry
+from cavebake.io.addresses import POSE_FIELDS, tracker_address
 
-from ..units import METRES_PER_UNIT, UP_AXES
-from .values import NotNegative, Point, Table, Units, expected, one_of, whole_number
+from .units import METRES_PER_UNIT, UP_AXES
+from .values import KeyTable, NotNegative, Point, Units, expected, one_of, whole_number
 
 
 def _source(value: Any) -> str:
@@ -18,7 +18,7 @@ def _source(value: Any) -> str:
     return value
 
 
-class Tracker(Table):
+class Tracker(KeyTable):
     source: Annotated[str, PlainValidator(_source)] | None = None
     body: Annotated[int, whole_number(0, 9999)] = 0
     order: list[Annotated[str, one_of([*POSE_FIELDS, "skip"])]] = Field(

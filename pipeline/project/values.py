@@ -10,17 +10,17 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, model_validator
 
 from cavebake.errors import nearest, suggest
+from cavebake.io.sniff import MESH_FORMATS
 
-from ..mesh.formats import READERS
-from ..paths import as_written, matching
-from ..units import METRES_PER_UNIT, UP_AXES
+from .paths import as_written, matching
+from .units import METRES_PER_UNIT, UP_AXES
 
 Triple = tuple[float, float, float]
 
 _LONGEST_NAME = 240  # bytes: a disk takes 255, and the longest ending is `-alpha.png.seal`
 
 
-class Table(BaseModel):
+class KeyTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     def given(self, *keys: str) -> list[str]:
@@ -151,7 +151,7 @@ def _matching_meshes(value: Any, info: ValidationInfo) -> list[Path]:
         or as_written(folder, value).is_file()
     ):
         return [existing_file(value, info)]
-    paths = [path for path in matching(folder, value) if path.suffix.lower()[1:] in READERS]
+    paths = [path for path in matching(folder, value) if path.suffix.lower()[1:] in MESH_FORMATS]
     if not paths:
         raise ValueError(
             f"no mesh file matches '{value}'. A relative path starts at the project file."
@@ -205,7 +205,7 @@ Radiance = Annotated[
 ]
 
 
-class Framed(Table):
+class Framed(KeyTable):
     """A table that names a mesh file, and may say what its coordinates mean."""
 
     units: Units | None = None

@@ -1,4 +1,4 @@
-"""build/report/index.html. Start at `page.py`."""
+"""What a build looks like, and how two builds differ."""
 
 RIG_PICTURES = {
     "before": "White, simulated from the viewer's place: before correction",

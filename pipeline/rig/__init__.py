@@ -1,1 +1,1 @@
-"""Warp and blend maps. Start at `bake.py`."""
+"""Projector rigs: their optics, maps, simulation and calibration."""

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from cavebake.artifacts.store import open_hdf5
-from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
-from cavebake.geometry import latlong_solid_angles
-from cavebake.isolation import isolated
-from cavebake.sniff import sniff
+from cavebake.io.isolation import isolated
+from cavebake.io.sniff import MESH_FORMATS, sniff
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import latlong_solid_angles
 
-from .. import pfm
-from ..exchange.faults import blaming
-from ..exchange.mpcdi_files import open_files, unzipped_members
-from ..mesh.formats import READERS
-from ..units import size_advice, unit_name
+from ..importers.pictures import pfm
+from ..importers.warps.faults import blaming
+from ..importers.warps.mpcdi_files import open_files, unzipped_members
+from ..project.units import size_advice, unit_name
 
 Facts = dict[str, Any]
 
@@ -31,7 +30,7 @@ def facts_of(path: Path) -> Facts:
     named = path.suffix.lower().lstrip(".")
     if path.is_dir():
         return _mpcdi(path)
-    kind = named if named in READERS else sniff(path) or named
+    kind = named if named in MESH_FORMATS else sniff(path) or named
     if kind == "h5":
         return _artifact(path)
     if named == "mpcdi" or unzipped_members(path) or (kind == "zip" and _has_mpcdi_xml(path)):
@@ -52,7 +51,7 @@ def _mesh(path: Path) -> Facts:
     findings = examine(path)
     model, materials, parts = findings.model, Counter[str](), Counter[str]()
     for piece in model.pieces:
-        materials[piece.finish.name or "(no name)"] += len(piece.faces)
+        materials[piece.material.name or "(no name)"] += len(piece.faces)
         parts[piece.names[0]] += len(piece.faces)
     metres, keys = model.metres_per_unit or 1.0, proposed_keys(findings)
     source = (
@@ -70,7 +69,7 @@ def _mesh(path: Path) -> Facts:
         "materials": dict(materials.most_common()),
         "parts": dict(parts.most_common()),
         "transparent": sorted(
-            {p.finish.name or p.names[0] for p in model.pieces if p.finish.transparent}
+            {p.material.name or p.names[0] for p in model.pieces if p.material.transparent}
         ),
         "likely_windows": findings.interior.windows if findings.interior else [],
         "proposed_keys": {key: value for key, value in keys.items() if key != "windows"},
@@ -106,7 +105,7 @@ def _describe_hdf5(path: Path) -> Facts:
 
 
 def _sky(path: Path) -> Facts:
-    from ..light.maps import read_map
+    from ..importers.skies.maps import read_map
 
     sky, notes, nits_per_unit = read_map(path)
     luminance = sky @ LUMINANCE
@@ -124,7 +123,7 @@ def _sky(path: Path) -> Facts:
 def _pfm_warp(path: Path) -> Facts | None:
     """None for a sky. A warp holds what no light does: two channels, many negative values or
     holes; or else it is smooth, and has the shape of no sky."""
-    from ..light.layouts import guess_layout
+    from ..importers.skies.layouts import guess_layout
 
     try:
         with blaming(path), path.open("rb") as file:
@@ -152,9 +151,9 @@ def _pfm_warp(path: Path) -> Facts | None:
 
 
 def _bourke_mesh(path: Path) -> Facts:
-    from cavebake.text import read_text
+    from cavebake.io.text import read_text
 
-    from ..exchange import bourke
+    from ..importers.warps import bourke
 
     with blaming(path):
         nodes = bourke.decode(read_text(path))
@@ -169,7 +168,7 @@ def _has_mpcdi_xml(path: Path) -> bool:
 
 
 def _mpcdi(path: Path) -> Facts:
-    from ..exchange.mpcdi_index import read_index
+    from ..importers.warps.mpcdi_index import read_index
 
     index = read_index(path)
     regions = {region.name: [*region.size] for region in index.regions}
@@ -177,7 +176,7 @@ def _mpcdi(path: Path) -> Facts:
 
 
 def _table(path: Path) -> Facts:
-    from cavebake.tables import read_table
+    from cavebake.io.tables import read_table
 
     table = read_table(path)
     rows = table.first(len(table.rows[0][1])).tolist()

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
+from ..importers.common.model import Model
+from ..importers.meshes import read_model
 from ..mesh.clean import clean
-from ..mesh.formats import read_model
-from ..mesh.measure import bulk_bounds
-from ..mesh.model import Model
-from ..units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file
+from ..mesh.surface.measure import bulk_bounds
+from ..project.units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file
 from .interior import Interior, find_interior
 
 
@@ -42,5 +42,5 @@ def examine(path: Path) -> Findings:
     mesh = clean(
         model, scene_from_file(METRES_PER_UNIT[units] if units else metres, up or model.up or "y")
     )
-    transparent = {piece.finish.name for piece in model.pieces if piece.finish.transparent}
+    transparent = {piece.material.name for piece in model.pieces if piece.material.transparent}
     return Findings(model, mesh, extent, units, up, find_interior(mesh, transparent))

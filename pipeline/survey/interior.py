@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.geometry import Array, lengths
-from cavebake.rays.embree import MISS, Bvh
+from cavebake.kernels.embree import MISS, Bvh
+from cavebake.maths.geometry import Array, lengths
 
-from ..mesh.measure import bulk_bounds
-from ..transfer.sampling import even_directions, unit_cube
+from ..mesh.surface.measure import bulk_bounds
+from ..transfer.layout.sampling import even_directions, unit_cube
 
 # Tried in turn, since what is called a window is often its frame.
 _NAMES = (
@@ -65,8 +65,8 @@ def find_interior(mesh: Mesh, transparent: set[str]) -> Interior | None:
 
 def _cast(bvh: Bvh, origins: Array, directions: Array) -> tuple[Array, Array]:
     """Every direction from every origin: (origins, directions)."""
-    starts, ways = np.broadcast_arrays(np.atleast_2d(origins)[:, None], directions)
-    faces, distances = bvh.cast(starts.reshape(-1, 3), ways.reshape(-1, 3))
+    starts, aims = np.broadcast_arrays(np.atleast_2d(origins)[:, None], directions)
+    faces, distances = bvh.cast(starts.reshape(-1, 3), aims.reshape(-1, 3))
     return faces.reshape(starts.shape[:2]), distances.reshape(starts.shape[:2])
 
 
@@ -74,8 +74,8 @@ def _roomiest_points(solid: Bvh, bounds: Array) -> Array:
     """Of the points with a floor, a roof and walls, those with most room about them."""
     size = bounds[1] - bounds[0]
     points = bounds[0] + size * unit_cube(_CANDIDATES, 3)
-    ways = np.vstack([[(0, 1, 0), (0, -1, 0)], even_directions(_FIRST_RAYS)])
-    distances = _cast(solid, points, ways)[1]
+    directions = np.vstack([[(0, 1, 0), (0, -1, 0)], even_directions(_FIRST_RAYS)])
+    distances = _cast(solid, points, directions)[1]
     met = np.isfinite(distances)
     logs = np.log(np.clip(distances, 1e-9, lengths(size)))
     room = np.exp((logs * met).sum(axis=1) / np.maximum(met.sum(axis=1), 1)) * met.mean(axis=1) ** 4
@@ -112,13 +112,13 @@ def _windows_among(
     group: dict[str, Array], mesh: Mesh, centre: Array, eye: Array
 ) -> dict[str, Array]:
     """Those through which the eye sees the sky: not a headlamp, and not a wine glass."""
-    positions, ways = mesh.positions - centre, even_directions(_RAYS)
-    behind = _cast(Bvh(positions, mesh.faces[~np.logical_or.reduce([*group.values()])]), eye, ways)[
-        1
-    ]
+    positions, directions = mesh.positions - centre, even_directions(_RAYS)
+    behind = _cast(
+        Bvh(positions, mesh.faces[~np.logical_or.reduce([*group.values()])]), eye, directions
+    )[1]
     windows = {}
     for name, faces in group.items():
-        through = _cast(Bvh(positions, mesh.faces[faces]), eye, ways)[1] < behind
+        through = _cast(Bvh(positions, mesh.faces[faces]), eye, directions)[1] < behind
         sky = np.count_nonzero(through & np.isinf(behind))
         if sky > max(_CLEAR * through.sum(), _LEAST_WINDOW * _RAYS):
             windows[name] = faces
@@ -129,15 +129,17 @@ def _at_window_height(solid: Bvh, walls: Bvh, eye: Array) -> Array:
     """Between half and four fifths of the way to the roof, where most sky lies level."""
     above, below = _headroom(solid, eye)
     heights = np.linspace(0.5, 0.8, 13) * (above + below) - below
-    places, ways = eye + heights[:, None] * [0, 1, 0], even_directions(_RAYS)
-    sky = (_cast(walls, places, ways[abs(ways[:, 1]) < 0.05])[0] == MISS).mean(axis=1)
+    places, directions = eye + heights[:, None] * [0, 1, 0], even_directions(_RAYS)
+    sky = (_cast(walls, places, directions[abs(directions[:, 1]) < 0.05])[0] == MISS).mean(axis=1)
     return np.asarray(places[sky >= 0.9 * sky.max()].mean(axis=0))
 
 
 def _towards_daylight(walls: Bvh, eye: Array, axes: list[Array]) -> Array:
-    ways = even_directions(_RAYS)
-    level_sky = (_cast(walls, eye, ways)[0][0] == MISS) & (abs(ways[:, 1]) < 0.25)
-    return np.asarray(max(axes, key=lambda axis: np.count_nonzero(level_sky & (ways @ axis > 0.7))))
+    directions = even_directions(_RAYS)
+    level_sky = (_cast(walls, eye, directions)[0][0] == MISS) & (abs(directions[:, 1]) < 0.25)
+    return np.asarray(
+        max(axes, key=lambda axis: np.count_nonzero(level_sky & (directions @ axis > 0.7)))
+    )
 
 
 def _front_of_vehicle(mesh: Mesh, glazed: Array, centre: Array, axis: Array) -> Array:

@@ -9,11 +9,11 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from cavebake.geometry import Array, lengths
+from cavebake.maths.geometry import Array, lengths
 
-from ..mesh.measure import bulk_bounds
-from ..transfer.quality import LARGEST_CRACK
-from ..units import unit_name
+from ..mesh.surface.measure import bulk_bounds
+from ..project.units import unit_name
+from ..transfer.tuning import LARGEST_CRACK
 from .findings import Findings
 
 

@@ -5,19 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from cavebake.artifacts import formats, store
-from cavebake.canvas import LAYOUTS
 from cavebake.errors import warn
-from cavebake.geometry import Array
+from cavebake.maths.canvas import LAYOUTS
+from cavebake.maths.geometry import Array
 
-from ..mesh.formats import side_files
+from ..engine.step import Output, Planner, Step, with_needs
+from ..importers.meshes import side_files
 from ..project.doubts import doubts_of_contents
-from ..project.light_schema import Light, Timeline
+from ..project.light_schema import LightKeys, Timeline
 from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
-from ..transfer.quality import QUALITIES, Settings
+from ..transfer.tuning import QUALITIES, Settings
 from .rigs import check_viewer, plan_rig
 from .sources import Sources
-from .step import Output, Planner, Step, with_needs
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,12 @@ def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     )
 
 
-def _all_lights(project: Project) -> dict[str, Light]:
+def _all_lights(project: Project) -> dict[str, LightKeys]:
     """The named ones, and one for each map of a sequence."""
     return project.light | {
-        f"{name}@{number}": Light.model_construct(map=path, nits_per_unit=timeline.nits_per_unit)
+        f"{name}@{number}": LightKeys.model_construct(
+            map=path, nits_per_unit=timeline.nits_per_unit
+        )
         for name, timeline in project.timeline.items()
         for number, path in enumerate(timeline.maps)
     }
@@ -139,7 +141,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
     def make(output: Output) -> None:
         from ..mesh.clean import clean
-        from ..mesh.measure import doubts_of_size
+        from ..mesh.surface.measure import doubts_of_size
 
         mesh = clean(*sources.take(name), scene.windows, scene.weld_tolerance)
         if scene.metres_per_unit is None:  # a key settles the matter
@@ -194,7 +196,7 @@ def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Ste
     return planner.step(f"panel:{scene_name}/{name}", [path], make, keys, [mesh])
 
 
-def _light(name: str, light: Light, planner: Planner) -> Step:
+def _light(name: str, light: LightKeys, planner: Planner) -> Step:
     path = planner.folder.light(name)
 
     def make(output: Output) -> None:

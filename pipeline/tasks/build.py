@@ -8,13 +8,13 @@ from typing import Any
 
 from cavebake.errors import UserError, describe_os_error, printable, without_python_warnings
 
-from . import ledger
-from .inputs import SourceChangedError
-from .interrupt import interruptible
-from .locks import lock_build
+from ..engine.inputs import SourceChangedError
+from ..engine.interrupt import interruptible
+from ..engine.locks import lock_build
+from ..engine.records import Records
+from ..engine.step import Step
+from . import manifest
 from .plan import FOLDER, Plan
-from .records import Records
-from .step import Step
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
 _FOR_MEMORY = {
@@ -76,7 +76,7 @@ class Build:
 
         def work() -> None:
             step.run()
-            ledger.record(step)
+            manifest.record(step)
 
         outcome, started = self.outcome(step), time.perf_counter()
         outcome.error = self._attempt(work, step)
@@ -121,7 +121,7 @@ class Build:
             for name in due:
                 plan.bakes.meshes[name].inputs.check_unchanged()
             raise
-        self.removed = ledger.tidy(FOLDER, plan, current)
+        self.removed = manifest.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
 

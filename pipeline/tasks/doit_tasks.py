@@ -12,12 +12,12 @@ from doit.exceptions import TaskFailed
 
 from cavebake.errors import UserError, describe_os_error, printable
 
-from . import ledger
+from ..engine.records import Records
+from ..engine.reporter import Reporter
+from ..engine.step import Step
+from . import manifest
 from .build import Build
 from .plan import FOLDER, GROUPS, Plan
-from .records import Records
-from .reporter import Reporter
-from .step import Step
 
 Task = dict[str, Any]
 
@@ -108,7 +108,7 @@ class _Sweep:
         self._build = build
 
     def __call__(self) -> None:
-        for path in (*ledger.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
+        for path in (*manifest.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
             path.unlink(missing_ok=True)
         for step in self._build.plan.steps:
             shutil.rmtree(step.work, ignore_errors=True)

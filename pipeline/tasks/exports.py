@@ -2,9 +2,8 @@
 
 from cavebake.artifacts import formats, store
 
-from ..exchange.players import one_archive_each
+from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
-from .step import Output, Planner, Step
 
 _ENDINGS = {
     "pfm": [".pfm"],
@@ -16,7 +15,7 @@ _ENDINGS = {
 
 def file_names(name: str, rig: Rig, form: str) -> list[str]:
     if form.startswith("mpcdi"):
-        alone = [f"sgct/{p}.mpcdi" for p in rig.projector if one_archive_each(rig, form)]
+        alone = [f"sgct/{p}.mpcdi" for p in rig.projector if rig.one_archive_each(form)]
         return [*alone, f"{name}-{form[-2:]}.mpcdi"]
     return [f"{form}/{projector}{end}" for projector in rig.projector for end in _ENDINGS[form]]
 
@@ -29,7 +28,7 @@ def plan_export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -
         return store.read(path, formats.ProjectorMaps, baked.digest)
 
     def make(output: Output) -> None:
-        from ..exchange.exports import exported, tell_of_players
+        from ..export.exports import exported, tell_of_players
 
         for path, content in zip(paths, exported(rig, form, maps_of), strict=True):
             output.foreign_file(path, content)

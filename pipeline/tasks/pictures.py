@@ -1,10 +1,10 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
+from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
 from ..project.schema import Project
 from ..report import RIG_PICTURES
 from .bakes import Bakes
-from .step import Output, Planner, Step
 
 
 def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
@@ -27,7 +27,7 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
     folder = planner.folder
 
     def make(output: Output) -> None:
-        from ..report.page import report_page
+        from ..report.page.html import report_page
 
         output.file(folder.report, report_page(folder, project))
 
@@ -46,7 +46,7 @@ def _scene_picture(
     }
 
     def make(output: Output) -> None:
-        from ..report.pictures import render_view
+        from ..engine.child_render import render_view
 
         output.file(path, render_view(planner.folder, options))
 
@@ -59,7 +59,7 @@ def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -
     path = planner.folder.leak_picture(scene)
 
     def make(output: Output) -> None:
-        from ..report.leaks import leak_picture
+        from ..report.page.leaks import leak_picture
 
         output.file(path, leak_picture(planner.folder, scene, eye))
 
@@ -71,7 +71,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     paths = {p: planner.folder.projector_picture(rig, p) for p in project.rig[rig].projector}
 
     def make(output: Output) -> None:
-        from ..report.pictures import rig_signals
+        from ..engine.child_render import rig_signals
 
         options = {"rig": rig, "scene": scene, "light": light}
         with rig_signals(planner.folder, options) as signals:
@@ -92,7 +92,7 @@ def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
     paths = {kind: planner.folder.rig_picture(name, kind) for kind in RIG_PICTURES}
 
     def make(output: Output) -> None:
-        from ..report.simulated import rig_pictures
+        from ..report.page.simulated import rig_pictures
 
         for kind, picture in rig_pictures(planner.folder, name, rig):
             output.file(paths[kind], picture)
@@ -106,7 +106,7 @@ def _legibility(scene: str, panel: str, planner: Planner, bakes: Bakes) -> Step:
     paths = {kind: planner.folder.panel_picture(scene, panel, kind) for kind in ("sky", "view")}
 
     def make(output: Output) -> None:
-        from ..report.panels import panel_pictures
+        from ..report.page.panels import panel_pictures
 
         for kind, picture in panel_pictures(planner.folder, scene, panel):
             output.file(paths[kind], picture)

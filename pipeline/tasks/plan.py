@@ -6,13 +6,14 @@ from pathlib import Path
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, suggest
 
+from ..engine.inputs import SourceFiles
+from ..engine.step import Planner, Step, with_needs
+from ..importers.warps.mpcdi_index import mpcdi_keys
 from ..project.load import load_project
 from .bakes import plan_bakes
 from .exports import plan_export
-from .inputs import SourceFiles
 from .pictures import plan_report
 from .sources import Sources
-from .step import Planner, Step, with_needs
 
 FOLDER = BuildFolder(Path("build"))
 
@@ -34,7 +35,7 @@ GROUPS = {
 
 class Plan:
     def __init__(self) -> None:
-        self.project, self.files = load_project(Path()), SourceFiles()
+        self.project, self.files = load_project(Path(), mpcdi_keys), SourceFiles()
         self.sources, planner = Sources(self.project), Planner(FOLDER, self.files)
         self.bakes = plan_bakes(self.project, planner, self.sources)
         exports = [

@@ -10,16 +10,16 @@ import numpy as np
 
 from cavebake.artifacts import formats, store
 from cavebake.errors import warn
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
-from ..exchange.mpcdi_files import unzipped_members
-from ..mesh.formats import side_files
-from ..photographs import photographs_in
+from ..engine.step import Output, Planner, Step
+from ..importers.meshes import side_files
+from ..importers.pictures.photographs import photographs_in
+from ..importers.warps.mpcdi_files import unzipped_members
 from ..project.rig_schema import Rig
-from .step import Output, Planner, Step
 
 if TYPE_CHECKING:
-    from ..rig.site import Site
+    from ..rig.optics.site import Site
 
 
 @dataclass
@@ -31,7 +31,7 @@ class _Later:
 
     @cached_property
     def site(self) -> "Site":
-        from ..rig.site import Site
+        from ..rig.optics.site import Site
 
         return Site.built(self.rig, self.calibration.outputs[0] if self.calibration else Path())
 
@@ -54,7 +54,7 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
     if rig.is_imported:
 
         def take_in(output: Output) -> None:
-            from ..exchange.imports import imported_maps
+            from ..rig.maps.imported import imported_maps
 
             write(output, imported_maps(rig))
 
@@ -76,7 +76,7 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
         return store.read(warps[projector].outputs[0], formats.Warp, warps[projector].digest)
 
     def make(output: Output) -> None:
-        from ..rig.bake import bake_maps
+        from ..rig.maps.bake import bake_maps
 
         write(output, bake_maps(later.site.screen, later.site.rig, warp_of))
         del later.site
@@ -86,7 +86,7 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
 
 
 def check_viewer(name: str, rig: Rig, pictures: Iterable[tuple[Array, Array]]) -> None:
-    from ..rig.viewer import viewer_fault
+    from ..rig.maps.viewer import viewer_fault
 
     if fault := viewer_fault(np.array(rig.viewer), [*pictures]):
         warn(
@@ -99,7 +99,7 @@ def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planne
     path = planner.folder.warp(rig, name)
 
     def make(output: Output) -> None:
-        from ..rig.bake import bake_warp
+        from ..rig.maps.bake import bake_warp
 
         output.artifact(path, bake_warp(later.site.screen, later.site.rig.projector[name], name))
 
@@ -112,7 +112,7 @@ def _calibration(name: str, rig: Rig, planner: Planner) -> Step:
     path, keys = planner.folder.calibration(name), rig.calibration
 
     def make(output: Output) -> None:
-        from ..calibration.stereo import calibrate_rig
+        from ..rig.calibration.stereo import calibrate_rig
 
         calibration = calibrate_rig(keys, rig.projector)
         for fitted in calibration.projectors:

@@ -13,15 +13,15 @@ from doit.runner import Runner
 from doit.task import Stream
 
 from cavebake.errors import UserError, printable, warn
-from cavebake.files import signature
+from cavebake.io.files import signature
 
-from . import ledger
+from ..engine.locks import lock_build
+from ..engine.reporter import Reporter
+from ..engine.step import Step
+from . import manifest
 from .build import Build
 from .doit_tasks import tasks_of
-from .locks import lock_build
 from .plan import FOLDER, Plan
-from .reporter import Reporter
-from .step import Step
 
 _MOST_ROUNDS = 3
 _BACKENDS = {"sqlite3": SqliteDB, "json": JsonDB}
@@ -46,7 +46,7 @@ def run_build(targets: Sequence[str]) -> dict[str, Any]:
 def dry_run(targets: Sequence[str]) -> dict[str, Any]:
     """Writes nothing."""
     build = Build(Plan())
-    steps, build.removed = build.plan.select(targets), ledger.leftovers(FOLDER, build.plan)
+    steps, build.removed = build.plan.select(targets), manifest.leftovers(FOLDER, build.plan)
     due = [step for step in steps if not build.is_current(step)]
     lines = [f"Would remove {path.as_posix()}" for path in build.removed]
     lines += [f"Would build {step.name}: {build.outcome(step).reasons[0]}" for step in due]

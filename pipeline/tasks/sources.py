@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from cavebake.errors import UserError
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
-from ..mesh.assembly import read_assembly
-from ..mesh.model import Model
-from ..mesh.names import is_named, unmatched
+from ..importers.common.model import Model
+from ..importers.common.names import is_named, unmatched
+from ..importers.meshes.assembly import read_assembly
 from ..project.load import mistakes
 from ..project.schema import Project
 

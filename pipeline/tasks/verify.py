@@ -6,9 +6,9 @@ from cavebake.artifacts import manifest, seal
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
 
-from . import ledger
+from ..engine.step import Fault
+from .manifest import entries_of, leftovers
 from .plan import FOLDER, Plan
-from .step import Fault
 
 _FOREIGN = "it is not the file that the manifest lists"
 
@@ -22,11 +22,11 @@ def against_sources(targets: Sequence[str]) -> tuple[int, list[Fault]]:
         if has_manifest and not own:
             faults += [
                 Fault(FOLDER.root / place, "stale", _FOREIGN)
-                for place, entry in ledger.entries_of(step).items()
+                for place, entry in entries_of(step).items()
                 if listed.get(place) != entry
             ]
-    leftovers = ledger.leftovers(FOLDER, plan)
-    faults += [Fault(path, "stale", "the project no longer makes it") for path in leftovers]
+    unwanted = leftovers(FOLDER, plan)
+    faults += [Fault(path, "stale", "the project no longer makes it") for path in unwanted]
     return sum(len(step.outputs) for step in steps), faults
 
 

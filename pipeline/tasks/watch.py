@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cavebake.errors import UserError
-from cavebake.files import PROJECT_FILE, Signature, signature
+from cavebake.io.files import PROJECT_FILE, Signature, signature
 
 from .plan import Plan
 

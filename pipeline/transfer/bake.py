@@ -7,29 +7,29 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
-from cavebake.colour import LUMINANCE
 from cavebake.errors import UserError
-from cavebake.geometry import Array
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import Array
 from cavebake.threads import meanwhile
 
-from ..mesh.measure import bulk_bounds
-from .albedo import paint_vectors, repainted
-from .bounce import solve_bounces
-from .compress import make_vectors
-from .doubts import DARK, cause_of_darkness, doubts_of_seats, doubts_of_the_mask
-from .drawable import make_drawable
-from .estimate import estimate_error
-from .pilot import Pilot, bands_needed, effort_needed, run_pilot
-from .plan import Plan, make_plan
-from .portals import Glazing, find_portals
-from .quality import Quality, Settings
-from .refine import refine
-from .sides import survey
-from .spacing import Spacing
-from .surface import Stage, opaque_surface
-from .trace import trace
-from .uniform import solve_uniform
-from .views import Views, make_views
+from ..mesh.surface.measure import bulk_bounds
+from .check.doubts import DARK, cause_of_darkness, doubts_of_seats, doubts_of_the_mask
+from .check.estimate import estimate_error
+from .encode.compress import make_vectors
+from .encode.drawable import make_drawable
+from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
+from .layout.portals import Glazing, find_portals
+from .layout.refine import refine
+from .layout.sample_layout import SampleLayout, make_layout
+from .layout.sides import survey
+from .layout.spacing import Spacing
+from .layout.surface import Stage, opaque_surface
+from .layout.views import Views, make_views
+from .solve.albedo import paint_vectors, repainted
+from .solve.bounce import solve_bounces
+from .solve.trace import trace
+from .solve.uniform import solve_uniform
+from .tuning import Quality, Settings
 
 _SECOND_TRY = 3.0  # times the work of the first
 _HOPELESS = 4.0  # times the target: more work would not mend it
@@ -84,29 +84,33 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     return Setup(mesh, origin, stage, windows, views, pilot, glazing)
 
 
-def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, Plan]:
+def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, SampleLayout]:
     spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees)
     refined = refine(setup.stage.surface, spacing.at, quality.new_faces)
     stage = setup.stage.refined(refined)
     sides = survey(stage, setup.views, quality.walks)
-    return stage, make_plan(stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality)
+    return stage, make_layout(
+        stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality
+    )
 
 
 def _bake(
     setup: Setup, settings: Settings, bands: int, quality: Quality, work: Path | None
 ) -> Transfer:
     mesh, glazing = setup.mesh, setup.glazing
-    stage, plan = lay_out(setup, quality)
+    stage, layout = lay_out(setup, quality)
     textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
-    drawable = meanwhile(lambda: make_drawable(stage.surface, plan, textured))
-    paint = meanwhile(lambda: paint_vectors(stage, plan, mesh))
-    traced = trace(stage, plan, glazing, work)
+    drawable = meanwhile(lambda: make_drawable(stage.surface, layout, textured))
+    paint = meanwhile(lambda: paint_vectors(stage, layout, mesh))
+    traced = trace(stage, layout, glazing, work)
 
-    (colours, albedo, emission), clarity = paint(), float(LUMINANCE @ glazing.tint)
-    uniform = solve_uniform(plan, traced, glazing.tint, albedo, emission)
-    bounce = solve_bounces(plan, traced, uniform, albedo, clarity, quality)
-    vectors = make_vectors(plan, traced, uniform, bounce, clarity, bands, quality.components)
-    estimate = estimate_error(stage, setup.views, plan, glazing, colours, vectors, quality)
+    (colours, albedo, emission), transmittance = paint(), float(LUMINANCE @ glazing.tint)
+    uniform = solve_uniform(layout, traced, glazing.tint, albedo, emission)
+    bounce = solve_bounces(layout, traced, uniform, albedo, transmittance, quality)
+    vectors = make_vectors(
+        layout, traced, uniform, bounce, transmittance, bands, quality.components
+    )
+    estimate = estimate_error(stage, setup.views, layout, glazing, colours, vectors, quality)
     notes = [
         *doubts_of_seats(mesh, settings, setup.stage, setup.origin, setup.views.bounds),
         *doubts_of_the_mask(setup.views, settings),

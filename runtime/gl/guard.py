@@ -15,8 +15,8 @@ _SWITCHES = (
     "PRIMITIVE_RESTART MULTISAMPLE " + " ".join(f"CLIP_DISTANCE{n}" for n in range(6))
 )
 _STORES = [
-    f"{way}PACK_{what}"
-    for way in ("", "UN")
+    f"{direction}PACK_{what}"
+    for direction in ("", "UN")
     for what in ("ALIGNMENT", "ROW_LENGTH", "SKIP_ROWS", "SKIP_PIXELS", "SWAP_BYTES")
 ]
 _STENCIL = "FUNC", "REF", "VALUE_MASK", "FAIL", "PASS_DEPTH_FAIL", "PASS_DEPTH_PASS", "WRITEMASK"

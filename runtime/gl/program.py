@@ -11,7 +11,7 @@ import numpy as np
 from OpenGL import GL
 
 from .. import shaders
-from .storage import Texture
+from .storage import GpuTexture
 
 _VECTORS = {
     GL.GL_FLOAT: GL.glUniform1fv,
@@ -32,8 +32,8 @@ class Program:
     ) -> None:
         """`captured` names the outputs for transform feedback; `flags` are defined as macros."""
         self._name = GL.glCreateProgram()
-        for stage, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
-            GL.glAttachShader(self._name, _compiled(stage, file, flags))
+        for displays, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
+            GL.glAttachShader(self._name, _compiled(displays, file, flags))
         if captured:
             names = (ctypes.c_char_p * len(captured))(*(name.encode() for name in captured))
             pointer = ctypes.cast(names, ctypes.POINTER(ctypes.POINTER(ctypes.c_char)))
@@ -54,7 +54,7 @@ class Program:
         GL.glUseProgram(self._name)
         for name, value in uniforms.items():
             location, kind = self._uniforms[name]
-            if isinstance(value, Texture):
+            if isinstance(value, GpuTexture):
                 unit = self._units.setdefault(name, len(self._units) + 1)  # uploads use unit 0
                 value.bind(unit)
                 GL.glUniform1i(location, unit)
@@ -80,8 +80,8 @@ class ScreenPass(Program):
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
 
 
-def _compiled(stage: int, file: str, flags: Sequence[str]) -> int:
-    shader: int = GL.glCreateShader(stage)
+def _compiled(displays: int, file: str, flags: Sequence[str]) -> int:
+    shader: int = GL.glCreateShader(displays)
     GL.glShaderSource(
         shader, "\n".join(["#version 330 core", *(f"#define {f}" for f in flags), _source(file)])
     )

@@ -58,7 +58,7 @@ class Buffer:
         GL.glDeleteBuffers(1, [self.name])
 
 
-class Texture:
+class GpuTexture:
     def __init__(self, target: int) -> None:
         self.name, self.target = GL.glGenTextures(1), target
         self.bind(0)
@@ -71,7 +71,7 @@ class Texture:
         GL.glDeleteTextures(1, [self.name])
 
 
-class Table(Texture):
+class BufferTexture(GpuTexture):
     """A buffer that shaders index."""
 
     def __init__(self, buffer: Buffer, layout: int, texel_bytes: int) -> None:
@@ -90,7 +90,7 @@ class Table(Texture):
         self.buffer.release()
 
 
-class Image(Texture):
+class Texture2D(GpuTexture):
     def __init__(self, size: tuple[int, int], layout: int, channels: int = GL.GL_RGBA) -> None:
         check_size(size)
         super().__init__(GL.GL_TEXTURE_2D)
@@ -100,7 +100,7 @@ class Image(Texture):
         self.wrap("clamp", "clamp")
 
     @classmethod
-    def holding(cls, source: Any, layout: int) -> "Image":
+    def holding(cls, source: Any, layout: int) -> "Texture2D":
         """`source` is (H, W) or (H, W, C). Its first row lies at v = 0."""
         height, width, channels = (*source.shape, 1)[:3]
         image, staging = cls((width, height), layout), Buffer.holding(source)
@@ -112,20 +112,20 @@ class Image(Texture):
         staging.release()
         return image
 
-    def wrap(self, u: str, v: str) -> "Image":
+    def wrap(self, u: str, v: str) -> "Texture2D":
         self.bind(0)
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_S, WRAPS[u])
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_T, WRAPS[v])
         return self
 
-    def grey(self) -> "Image":
+    def grey(self) -> "Texture2D":
         """Its one channel reads as all three."""
         self.bind(0)
         for channel in (GL.GL_TEXTURE_SWIZZLE_G, GL.GL_TEXTURE_SWIZZLE_B):
             GL.glTexParameteri(self.target, channel, GL.GL_RED)
         return self
 
-    def with_mipmaps(self, wanted: bool = True) -> "Image":
+    def with_mipmaps(self, wanted: bool = True) -> "Texture2D":
         self.bind(0)
         if wanted:
             GL.glGenerateMipmap(self.target)

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from cavebake.adaptation import Reading
 from cavebake.errors import printable
+from cavebake.maths.adaptation import Reading
 
+from ..display.tone import Tone
 from ..panels.sharing import Sharing
-from ..state import State
-from ..tone import Tone
+from ..session.state import State
 from . import messages
 from .messages import Message, encode
 from .sockets import Link

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from cavebake import __version__
-from cavebake.adaptation import Goal, Reading
 from cavebake.artifacts.formats import Contents
-from cavebake.geometry import Array
+from cavebake.maths.adaptation import AdaptationGoal, Reading
+from cavebake.maths.camera import Viewpoint
+from cavebake.maths.geometry import Array
 
-from ..camera import Viewpoint
-from ..projector import Correction
-from ..selection import Selection
-from ..state import State
-from ..tone import Tone
+from ..display.projector import Correction
+from ..display.tone import Tone
+from ..session.selection import Selection
+from ..session.state import State
 
 PORT = 7420
 LARGEST = 1 << 22  # bytes
@@ -119,7 +119,7 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         warped=bool(fields["warped"]),
         correction=Correction(False, bool(blended), hot_spots, gain, bool(two_pass)),
     )
-    adaptation = fields["adaptation"] and Goal(
+    adaptation = fields["adaptation"] and AdaptationGoal(
         *numbers(fields["adaptation"], 2, low=1e-40, high=1e60).tolist()
     )
     return state, Tone(adaptation or None, state.exposure)

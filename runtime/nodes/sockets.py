@@ -10,9 +10,9 @@ import zmq
 import zmq.auth
 from zmq.utils import z85
 
-from cavebake.addresses import host_and_port
 from cavebake.errors import UserError
-from cavebake.files import require_empty
+from cavebake.io.addresses import host_and_port
+from cavebake.io.files import require_empty
 
 from .messages import LARGEST, PORT
 

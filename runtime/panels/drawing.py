@@ -7,13 +7,13 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Panel, Transfer
-from cavebake.geometry import Array
-from cavebake.partition import Partition
+from cavebake.maths.geometry import Array
+from cavebake.maths.partition import Partition
 
 from ..gl.program import Program
-from ..gl.storage import Image, VertexArray
-from ..partition import settings_of
-from .estimates import Estimate
+from ..gl.storage import Texture2D, VertexArray
+from ..scene.partition import settings_of
+from .estimates import Reflection
 from .gatherer import CONVERGED, Gatherer
 
 
@@ -22,19 +22,19 @@ class _GpuPanel:
         self.covered, self.count = np.isfinite(panel.points[..., 0]), 3 * len(panel.triangles)
         self.vertices = VertexArray((panel.triangles - origin).astype(np.float32), panel.uvs)
         self.levels = panel.black, panel.white
-        self.shown: Estimate | None = None
+        self.shown: Reflection | None = None
         self.images = {
-            "picture": Image.holding(panel.image, GL.GL_SRGB8_ALPHA8).with_mipmaps(),
-            "normals": Image.holding(panel.normals, GL.GL_RGB16F),
-            "falloff": Image.holding(panel.falloff[None].astype(np.float32), GL.GL_R32F),
-            "reflected": Image.holding(np.zeros((1, 1, 4), np.float32), GL.GL_RGBA32F),
+            "picture": Texture2D.holding(panel.image, GL.GL_SRGB8_ALPHA8).with_mipmaps(),
+            "normals": Texture2D.holding(panel.normals, GL.GL_RGB16F),
+            "falloff": Texture2D.holding(panel.falloff[None].astype(np.float32), GL.GL_R32F),
+            "reflected": Texture2D.holding(np.zeros((1, 1, 4), np.float32), GL.GL_RGBA32F),
         }
 
-    def show(self, estimate: Estimate) -> None:
+    def show(self, estimate: Reflection) -> None:
         pixels = np.zeros((*self.covered.shape, 4), np.float32)
         pixels[self.covered, :3], pixels[..., 3] = estimate.colours, self.covered
         self.images["reflected"].release()
-        self.images["reflected"] = Image.holding(pixels, GL.GL_RGBA32F).with_mipmaps()
+        self.images["reflected"] = Texture2D.holding(pixels, GL.GL_RGBA32F).with_mipmaps()
         self.shown = estimate
 
 

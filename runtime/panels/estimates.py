@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 
 
-class Estimate(NamedTuple):
+class Reflection(NamedTuple):
     job: str  # names the eye and the light
     samples: int
     colours: Array  # (N, 3) float32, the mean of that many samples
@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
         return [self.job, self.samples, base64.b64encode(halves.tobytes()).decode()]
 
     @classmethod
-    def unpacked(cls, fields: Any, texels: int) -> "Estimate":
+    def unpacked(cls, fields: Any, texels: int) -> "Reflection":
         job, count, text = fields
         halves = np.frombuffer(base64.b64decode(text), "<u2").reshape(texels, 3)
         if not (0 < int(count) < 1e6 and (halves < 0x7000).all()):
@@ -28,10 +28,10 @@ class Estimate(NamedTuple):
         return cls(str(job), int(count), (halves.astype("<u4") << 16).view("<f4"))
 
 
-def merged(estimates: Iterable[Estimate]) -> Estimate:
+def merged(estimates: Iterable[Reflection]) -> Reflection:
     """Of one job, from independent samples."""
     jobs, counts, colours = zip(*estimates, strict=True)
     mean = sum(
         np.float32(count / sum(counts)) * part for count, part in zip(counts, colours, strict=True)
     )
-    return Estimate(jobs[0], sum(counts), np.asarray(mean))
+    return Reflection(jobs[0], sum(counts), np.asarray(mean))

@@ -10,13 +10,13 @@ import numpy as np
 
 from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.errors import UserError, warn
-from cavebake.geometry import Array
-from cavebake.panel.cabin import Cabin
-from cavebake.panel.gather import PlacedPanel
-from cavebake.panel.sky import Sky, map_of, sky_of
-from cavebake.relight import Lighting
+from cavebake.maths.geometry import Array
+from cavebake.shading.relight import Lighting
+from cavebake.tracing.cabin import Cabin
+from cavebake.tracing.emitters import Sky, map_of, sky_of
+from cavebake.tracing.gather import PlacedPanel
 
-from .estimates import Estimate, merged
+from .estimates import Reflection, merged
 
 CONVERGED = 128  # samples of a texel
 
@@ -43,14 +43,14 @@ class Gatherer:
         self._cabin = Cabin(transfer, panels[0])
         self._placed = [PlacedPanel(self._cabin, panel) for panel in panels]
         self._map = lru_cache(4)(lambda name: map_of(sky_pixels(name)))
-        self.own: list[Estimate | None] = [None] * len(panels)
-        self.shared: list[Estimate | None] = [None] * len(panels)  # of all nodes
+        self.own: list[Reflection | None] = [None] * len(panels)
+        self.shared: list[Reflection | None] = [None] * len(panels)  # of all nodes
         self._job: Job | None = None
         self._lit: tuple[object, Sky, Array] | None = None
         self._wake, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
 
-    def best(self, number: int) -> Estimate | None:
+    def best(self, number: int) -> Reflection | None:
         """That of all nodes comes first, so that they show the same."""
         shared = self.shared[number]
         return shared if shared and self._job and shared.job == self._job.name else self.own[number]
@@ -103,14 +103,14 @@ class Gatherer:
         self._wake.set()
 
     @staticmethod
-    def _has(estimate: Estimate | None, job: Job, samples: int) -> bool:
+    def _has(estimate: Reflection | None, job: Job, samples: int) -> bool:
         return bool(estimate and estimate.job == job.name and estimate.samples >= samples)
 
-    def _gathered(self, job: Job, number: int, samples: range, seed: int) -> Estimate:
+    def _gathered(self, job: Job, number: int, samples: range, seed: int) -> Reflection:
         if not self._lit or self._lit[0] != (job.lights, job.fade, job.turn):
             lighting, maps = job.lighting(), (self._map(job.lights[0]), self._map(job.lights[1]))
             sky = sky_of(maps, job.fade, job.turn, lighting, job.disc)
             self._lit = (job.lights, job.fade, job.turn), sky, self._cabin.white_radiance(lighting)
         placed = self._placed[number]
         colours, _ = placed.gather(placed.seen_from(job.eye), *self._lit[1:], samples, seed)
-        return Estimate(job.name, len(samples), colours.astype(np.float32))
+        return Reflection(job.name, len(samples), colours.astype(np.float32))

@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from .estimates import Estimate, merged
+from .estimates import Reflection, merged
 
 if TYPE_CHECKING:
     from .drawing import Panels
@@ -13,8 +13,8 @@ _INTERVAL = 0.2  # seconds between two panels sent
 
 class Sharing:
     def __init__(self) -> None:
-        self._sent: dict[int, Estimate] = {}
-        self._heard: dict[tuple[bytes, int], Estimate] = {}
+        self._sent: dict[int, Reflection] = {}
+        self._heard: dict[tuple[bytes, int], Reflection] = {}
         self._due, self._turn = 0.0, 0
 
     def start_over(self) -> None:
@@ -28,7 +28,7 @@ class Sharing:
     def take_part(self, panels: "Panels | None", node: bytes, fields: Any) -> None:
         if panels and fields:
             number = range(len(panels.sizes))[fields[0]]
-            self._heard[node, number] = Estimate.unpacked(fields[1:], panels.sizes[number])
+            self._heard[node, number] = Reflection.unpacked(fields[1:], panels.sizes[number])
 
     def total(self, panels: "Panels | None") -> list[Any] | None:
         if (
@@ -47,7 +47,7 @@ class Sharing:
 
     def take_total(self, panels: "Panels | None", fields: Any) -> None:
         if panels and fields:
-            panels.gatherer.shared[fields[0]] = Estimate.unpacked(
+            panels.gatherer.shared[fields[0]] = Reflection.unpacked(
                 fields[1:], panels.sizes[fields[0]]
             )
 
@@ -57,11 +57,11 @@ class Sharing:
         self._due, self._turn = time.perf_counter() + _INTERVAL, self._turn + 1
         return self._turn % len(panels.sizes)
 
-    def _is_new(self, number: int, parts: list[Estimate]) -> bool:
+    def _is_new(self, number: int, parts: list[Reflection]) -> bool:
         sent = self._sent.get(number)
         return not sent or sent[:2] != (parts[0].job, sum(part.samples for part in parts))
 
-    def _once(self, number: int, estimate: Estimate | None) -> list[Any] | None:
+    def _once(self, number: int, estimate: Reflection | None) -> list[Any] | None:
         if not estimate or not self._is_new(number, [estimate]):
             return None
         self._sent[number] = estimate

@@ -1,4 +1,4 @@
-// Undoes the screen's gain, in linear light (Rhee, Schulze and DeFanti). The twin of cavebake/gain.py.
+// Undoes the screen's gain, in linear light (Rhee, Schulze and DeFanti). The twin of cavebake/maths/gain.py.
 uniform sampler2D screen_gain;
 uniform sampler2D normals;
 uniform vec3 lens;

@@ -1,4 +1,4 @@
-// A picture that lies around the resting head. The twin of cavebake/canvas.py.
+// A picture that lies around the resting head. The twin of cavebake/maths/canvas.py.
 #include "projector.glsl"
 uniform sampler2D picture;
 uniform int kind;  // flat, fisheye or panorama

@@ -5,9 +5,9 @@ import threading
 import time
 from contextlib import suppress
 
-from cavebake.addresses import LOOPBACK, TrackerAddress
 from cavebake.artifacts.formats import TrackerEntry
 from cavebake.errors import UserError, printable, some_of, warn
+from cavebake.io.addresses import LOOPBACK, TrackerAddress
 
 from . import packets, vrpn
 from .packets import Pose

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cavebake.addresses import POSE_FIELDS
-from cavebake.geometry import Array, axes_of
+from cavebake.io.addresses import POSE_FIELDS
+from cavebake.maths.geometry import Array, axes_of
 
 _FURTHEST = 1e6
 _DEEPEST_BUNDLE = 8

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cavebake.addresses import POSE_FIELDS
 from cavebake.errors import UserError
-from cavebake.geometry import angles_of
-from cavebake.tables import read_table
+from cavebake.io.addresses import POSE_FIELDS
+from cavebake.io.tables import read_table
+from cavebake.maths.geometry import angles_of
 
 from .packets import Pose
 from .room import between

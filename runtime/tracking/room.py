@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cavebake.artifacts.formats import TrackerEntry
-from cavebake.geometry import Array, axes_of
+from cavebake.maths.geometry import Array, axes_of
 
 from .packets import Pose
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cavebake.addresses import tracker_address
 from cavebake.artifacts.formats import RigEntry, TrackerEntry
 from cavebake.errors import UserError
+from cavebake.io.addresses import tracker_address
 
 from .live import LiveTracker
 from .recorded import Recording

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cavebake.geometry import Array, angles_of, axes_of
+from cavebake.maths.geometry import Array, angles_of, axes_of
 
-from ..selection import Selection
-from ..state import State
+from ..session.selection import Selection
+from ..session.state import State
 
 T = TypeVar("T")
 

@@ -7,14 +7,14 @@ from OpenGL import GL
 
 from cavebake.errors import UserError, warn
 
+from ..display.tone import Tone
 from ..nodes import messages
 from ..nodes.messages import Message, encode
 from ..nodes.sockets import Link
 from ..panels.sharing import Sharing
-from ..state import State
-from ..tone import Tone
+from ..session.state import State
+from .displays import Displays
 from .rebuilds import Rebuilds
-from .stage import Stage
 
 _GREETING_INTERVAL, _SWAP_PATIENCE, _WORRY = 0.3, 6.0, 5.0  # seconds
 _OTHER_BUILD = (
@@ -24,22 +24,30 @@ _OTHER_BUILD = (
 
 
 class Follower:
-    def __init__(self, stage: Stage, state: State, link: Link) -> None:
-        self._stage, self._state, self._link = stage, state, link
-        self._rebuilds, self._heard = Rebuilds(stage.show.selection.folder), time.perf_counter()
+    def __init__(self, displays: Displays, state: State, link: Link) -> None:
+        self._displays, self._state, self._link = displays, state, link
+        self._rebuilds, self._heard = (
+            Rebuilds(displays.frame_renderer.selection.folder),
+            time.perf_counter(),
+        )
         self._has_drawn, self._complaint, self._seconds = False, "", 0.0
-        self._sharing, self._fingerprint = Sharing(), messages.fingerprint(stage.show.selection)
+        self._sharing, self._fingerprint = (
+            Sharing(),
+            messages.fingerprint(displays.frame_renderer.selection),
+        )
         self._resting_until = 0.0
 
     def run(self) -> None:
         """Until the lead quits. If it only falls silent, the last frame stays up."""
-        stage = self._stage
+        displays = self._displays
         self._draw(self._state, Tone())  # to load and compile before anybody waits for it
         message, greeted = None, 0.0
-        while stage.is_open:
-            if taken := self._rebuilds.taken_up(stage.show, self._state, stage.size):
+        while displays.is_open:
+            if taken := self._rebuilds.taken_up(
+                displays.frame_renderer, self._state, displays.size
+            ):
                 self._state = taken[1]
-                stage.take_up(taken[0])
+                displays.take_up(taken[0])
                 self._fingerprint = messages.fingerprint(taken[0].selection)
                 self._greet()
             due = max(max(greeted, self._heard) + _GREETING_INTERVAL, self._resting_until)
@@ -50,10 +58,10 @@ class Follower:
             if message and message["kind"] == "quit":
                 return
             message = message and self._obey(message)
-            stage.poll(0)
+            displays.poll(0)
 
     def _greet(self) -> None:
-        selection = self._stage.show.selection
+        selection = self._displays.frame_renderer.selection
         name, fingerprint = ", ".join(map(str, selection.displays)), self._fingerprint
         self._link.send(encode("hello", name=name, fingerprint=fingerprint, seconds=self._seconds))
         if time.perf_counter() > self._heard + _WORRY:
@@ -82,12 +90,14 @@ class Follower:
         try:
             frame, (state, tone) = (
                 int(message["frame"]),
-                messages.view_from(message, self._stage.show.selection.contents),
+                messages.view_from(message, self._displays.frame_renderer.selection.contents),
             )
         except messages.FAULTS:
             return None
         with suppress(*messages.FAULTS):
-            self._sharing.take_total(self._stage.show.worlds.panels, message["panel"])
+            self._sharing.take_total(
+                self._displays.frame_renderer.scene_loader.panels, message["panel"]
+            )
         try:
             self._draw(state, tone)
         except (UserError, OSError) as error:  # the lead goes on without us, until it is there
@@ -95,18 +105,20 @@ class Follower:
             self._resting_until = time.perf_counter() + _WORRY
             return None
         self._state, self._has_drawn, self._complaint = state, True, ""
-        panel = self._sharing.own_part(self._stage.show.worlds.panels)
-        self._link.send(encode("ready", frame=frame, readings=self._stage.readings(), panel=panel))
+        panel = self._sharing.own_part(self._displays.frame_renderer.scene_loader.panels)
+        self._link.send(
+            encode("ready", frame=frame, readings=self._displays.readings(), panel=panel)
+        )
         answer = self._next(_SWAP_PATIENCE)
         if answer != {"kind": "swap", "frame": frame}:
             return answer
-        self._stage.swap(frame, tone)
+        self._displays.swap(frame, tone)
         return None
 
     def _draw(self, state: State, tone: Tone) -> None:
         started = time.perf_counter()
-        self._stage.show.load(state)
-        self._stage.draw(state, tone, {"lead": self._link.address})
+        self._displays.frame_renderer.load(state)
+        self._displays.draw(state, tone, {"lead": self._link.address})
         GL.glFinish()
         self._seconds = time.perf_counter() - started
 

@@ -7,12 +7,12 @@ import glfw
 import numpy as np
 from OpenGL import GL
 
-from cavebake import graycode
 from cavebake.errors import UserError
+from cavebake.maths import graycode
 
+from ..gl.framebuffers import Framebuffer, Size
 from ..gl.program import ScreenPass
-from ..gl.storage import Image
-from ..gl.targets import Size, Target
+from ..gl.storage import Texture2D
 from .monitors import Monitor
 from .window import Window
 
@@ -22,7 +22,7 @@ _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
 
 def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: float | None) -> None:
     """Prints each pattern's number once it is up, so that a script can release the shutter."""
-    patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Target()
+    patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Framebuffer()
     window = Window(context, size, Monitor.named(monitor or "1"))
     if window.size != size:
         raise UserError(
@@ -44,7 +44,7 @@ def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: flo
     number = 0
     try:
         while number < len(patterns) and not glfw.window_should_close(window.handle):
-            image = Image.holding(np.array(patterns[number]), GL.GL_R8).grey()
+            image = Texture2D.holding(np.array(patterns[number]), GL.GL_R8).grey()
             target.begin(size)
             copy.run(picture=image)
             image.release()

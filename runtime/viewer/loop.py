@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cavebake.errors import UserError, warn
-from cavebake.geometry import lengths
+from cavebake.maths.geometry import lengths
 
+from ..display.tone import Adapting, Tone
 from ..nodes.messages import fingerprint
-from ..state import State
-from ..tone import Adapting, Tone
+from ..session.state import State
 from ..tracking.sources import Tracker
 from . import controls
+from .displays import Displays
 from .rebuilds import Rebuilds, carried_over
-from .stage import Stage
 
 if TYPE_CHECKING:
     from ..nodes.lead import Lead
@@ -27,19 +27,22 @@ _TREMOR = 0.005  # metres
 
 class Viewer:
     def __init__(
-        self, stage: Stage, state: State, tracker: Tracker | None, lead: "Lead | None"
+        self, displays: Displays, state: State, tracker: Tracker | None, lead: "Lead | None"
     ) -> None:
-        self.stage, self.state, self._start, self.tone = stage, state, state, Tone()
+        self.displays, self.state, self._start, self.tone = displays, state, state, Tone()
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
         self._tracker, self._lead = tracker, lead
-        self._rebuilds, self._adapting = Rebuilds(stage.show.selection.folder), Adapting()
+        self._rebuilds, self._adapting = (
+            Rebuilds(displays.frame_renderer.selection.folder),
+            Adapting(),
+        )
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
         last = time.perf_counter()
-        while self.stage.is_open:
+        while self.displays.is_open:
             seconds, last = time.perf_counter() - last, time.perf_counter()
             self._follow_the_build()
             self._advance(seconds)
@@ -52,7 +55,7 @@ class Viewer:
                     warn(str(error))
                 self._complaint = str(error)
                 self.state, has_drawn = replace(self._drawn, playing=False), False
-            self.stage.poll(0 if has_drawn else _IDLE_SECONDS)
+            self.displays.poll(0 if has_drawn else _IDLE_SECONDS)
 
     def start_over(self) -> None:
         self.state, self._adapting = self._start, Adapting()
@@ -74,31 +77,32 @@ class Viewer:
             self._lead.listen()
 
     def _draw_if_due(self, seconds: float) -> bool:
-        stage, lead, state = self.stage, self._lead, self.state
+        displays, lead, state = self.displays, self._lead, self.state
         if not self._adapting.has_started:
-            stage.show.load(state)
-        own = stage.readings() if self._adapting.has_started else stage.measured(state)
+            displays.frame_renderer.load(state)
+        own = displays.readings() if self._adapting.has_started else displays.measured(state)
         theirs = lead.readings if lead else []
         # A lead's preview counts only until there are walls.
         self._adapting.take(
-            theirs + own if any(stage.show.selection.displays) else theirs or own, seconds
+            theirs + own if any(displays.frame_renderer.selection.displays) else theirs or own,
+            seconds,
         )
-        tone = self._adapting.tone(state)
-        always = stage.is_counting or stage.shows_status or (lead and lead.has_followers)
+        tone = self._adapting.tone(state.adapts, state.exposure)
+        always = displays.is_counting or displays.shows_status or (lead and lead.has_followers)
         if (
             state is self._drawn
             and tone.looks_like(self.tone)
-            and not (always or stage.show.is_unsettled)
+            and not (always or displays.frame_renderer.is_unsettled)
         ):
             return False
-        stage.show.load(state)  # so that followers never hear of what is not built
+        displays.frame_renderer.load(state)  # so that followers never hear of what is not built
         if lead:
-            lead.panels = stage.show.worlds.panels
+            lead.panels = displays.frame_renderer.scene_loader.panels
             lead.announce(self._frame, state, tone)
-        stage.draw(state, tone, self._status(tone))
+        displays.draw(state, tone, self._status(tone))
         if lead:
             lead.release()
-        stage.swap(self._frame, tone)
+        displays.swap(self._frame, tone)
         self._drawn, self.tone, self._frame = state, tone, self._frame + 1
         return True
 
@@ -109,11 +113,13 @@ class Viewer:
         return rows | (self._lead.status if self._lead else {})
 
     def _follow_the_build(self) -> None:
-        if taken := self._rebuilds.taken_up(self.stage.show, self.state, self.stage.size):
-            (show, self.state), self._adapting = taken, Adapting()
+        if taken := self._rebuilds.taken_up(
+            self.displays.frame_renderer, self.state, self.displays.size
+        ):
+            (frame_renderer, self.state), self._adapting = taken, Adapting()
             self._drawn = self._drawn and replace(self.state)
             with suppress(UserError, OSError):  # its scene may be another, and not built yet
-                self._start = carried_over(self._start, show, self.stage.size)
-            self.stage.take_up(show)
+                self._start = carried_over(self._start, frame_renderer, self.displays.size)
+            self.displays.take_up(frame_renderer)
             if self._lead:
-                self._lead.rebuilt(fingerprint(show.selection))
+                self._lead.rebuilt(fingerprint(frame_renderer.selection))

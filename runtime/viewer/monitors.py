@@ -8,7 +8,7 @@ import glfw
 
 from cavebake.errors import UserError
 
-from ..gl.targets import Size
+from ..gl.framebuffers import Size
 
 _TITLE_BAR = 32  # pixels
 _BETWEEN_LOOKS = 0.25  # seconds

@@ -5,16 +5,16 @@ import PIL.Image
 from OpenGL import GL
 from PIL import ImageDraw, ImageFont
 
+from ..gl.framebuffers import Framebuffer
 from ..gl.program import ScreenPass
-from ..gl.storage import Image
-from ..gl.targets import Target
+from ..gl.storage import Texture2D
 
 _LINE, _MARGIN = 24, 14  # pixels
 
 
 class Overlay:
     def __init__(self) -> None:
-        self._image, self._pass = Image((1, 1), GL.GL_RGBA8), ScreenPass("overlay.frag")
+        self._image, self._pass = Texture2D((1, 1), GL.GL_RGBA8), ScreenPass("overlay.frag")
         self._rows: dict[str, str] = {}
 
     def write(self, rows: dict[str, str]) -> None:
@@ -29,9 +29,9 @@ class Overlay:
             draw.text((_MARGIN, _MARGIN + line * _LINE), key, (255, 210, 120), font)
             draw.text((left + 3 * _MARGIN, _MARGIN + line * _LINE), meaning, "white", font)
         self._image.release()
-        self._image, self._rows = Image.holding(np.asarray(picture), GL.GL_RGBA8), rows
+        self._image, self._rows = Texture2D.holding(np.asarray(picture), GL.GL_RGBA8), rows
 
-    def draw_over(self, target: Target) -> None:
+    def draw_over(self, target: Framebuffer) -> None:
         scale = min(*np.divide(target.size, self._image.size), max(1, target.size[1] / 720))
         width, height = (int(side * scale) for side in self._image.size)
         target.begin(target.size)

@@ -8,12 +8,12 @@ import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, warn
-from cavebake.files import signature
+from cavebake.io.files import signature
 
-from ..gl.targets import Size
-from ..selection import select
-from ..show import Show
-from ..state import State
+from ..gl.framebuffers import Size
+from ..session.frame_renderer import FrameRenderer
+from ..session.selection import select
+from ..session.state import State
 
 _RETRY = 0.5  # seconds between looks at a build that is not whole
 
@@ -27,27 +27,29 @@ class Rebuilds:
         self._files: object = None  # as they were when taking them up failed
         self._due = 0.0
 
-    def taken_up(self, show: Show, state: State, size: Size) -> tuple[Show, State] | None:
+    def taken_up(
+        self, frame_renderer: FrameRenderer, state: State, size: Size
+    ) -> tuple[FrameRenderer, State] | None:
         """None if there is nothing new, or if it is not yet whole; the old then stays on show."""
         if not self._has_changed():
             return None
         newer = None
         try:
-            newer = _reopened(show, state)
-            state = carried_over(state, newer, size, show)
+            newer = _reopened(frame_renderer, state)
+            state = carried_over(state, newer, size, frame_renderer)
             newer.load(state)
             for name in filter(None, newer.selection.displays):
                 newer.projector(name)
         except (UserError, OSError) as error:
             if newer:
-                newer.worlds.release()
-                newer.residents.release_all_but(show.residents)
+                newer.scene_loader.release()
+                newer.gpu_cache.release_all_but(frame_renderer.gpu_cache)
             if str(error) != self._complaint:
                 warn(f"Still showing the earlier build. {error}")
             self._complaint = str(error)
             return None
-        show.worlds.release()
-        show.residents.release_all_but(newer.residents)
+        frame_renderer.scene_loader.release()
+        frame_renderer.gpu_cache.release_all_but(newer.gpu_cache)
         self._complaint = ""
         return newer, state
 
@@ -63,27 +65,29 @@ class Rebuilds:
         return before != stamp or files != self._files
 
 
-def carried_over(state: State, show: Show, size: Size, earlier: Show | None = None) -> State:
+def carried_over(
+    state: State, frame_renderer: FrameRenderer, size: Size, earlier: FrameRenderer | None = None
+) -> State:
     """The same state in another build. The view stays if its start is where it was `earlier`."""
-    contents = show.selection.contents
+    contents = frame_renderer.selection.contents
     scenes = {entry.name: entry for entry in contents.scenes}
     timelines = {entry.name: entry for entry in contents.timelines}
-    scene = state.scene and scenes.get(state.scene.name, show.selection.scene)
-    start = show.first_viewpoint(scene, state.fov, size, state.seat)
+    scene = state.scene and scenes.get(state.scene.name, frame_renderer.selection.scene)
+    start = frame_renderer.first_viewpoint(scene, state.fov, size, state.seat)
     before = earlier and earlier.first_viewpoint(state.scene, state.fov, size, state.seat)
     if not (before and scene == state.scene and np.allclose(before.position, start.position)):
         state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
-    light = state.light if state.light in contents.lights else show.selection.light
+    light = state.light if state.light in contents.lights else frame_renderer.selection.light
     playing = state.playing and timeline is not None
     return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
 
 
-def _reopened(show: Show, state: State) -> Show:
-    old = show.selection
+def _reopened(frame_renderer: FrameRenderer, state: State) -> FrameRenderer:
+    old = frame_renderer.selection
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
     selection = select(old.folder.root, scene, None, rig, None, None)
-    return Show(
+    return FrameRenderer(
         replace(
             selection,
             image=old.image,
@@ -92,5 +96,5 @@ def _reopened(show: Show, state: State) -> Show:
             only=old.only,
             is_live=True,
         ),
-        show,
+        frame_renderer,
     )

@@ -11,7 +11,7 @@ from OpenGL import GL
 from cavebake.artifacts.formats import OutputEntry
 from cavebake.errors import UserError, warn
 
-from ..gl.targets import Size, Target
+from ..gl.framebuffers import Framebuffer, Size
 from .monitors import Monitor, tiled
 
 _NO_TIMEOUT = 0xFFFFFFFFFFFFFFFF  # GL_TIMEOUT_IGNORED, which PyOpenGL 3.1.9 and 3.1.10 mangle
@@ -70,7 +70,7 @@ class Window:
     def is_closing(self) -> bool:
         return bool(glfw.window_should_close(self.handle))
 
-    def take(self, images: list[Target], title: str) -> None:
+    def take(self, images: list[Framebuffer], title: str) -> None:
         """Into the back buffer: one image, or the left and the right."""
         if title != self._title:
             glfw.set_window_title(self.handle, title)

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from scipy.special import sph_harm_y
 
-from cavebake import harmonics
+from cavebake.maths import harmonics
 from support.project import sky_directions
 
 DIRECTIONS = Rotation.random(50, rng=1).apply([0, 0, 1])

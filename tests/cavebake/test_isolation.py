@@ -9,8 +9,8 @@ from PIL import Image, ImageCms, ImageOps
 
 from cavebake.errors import UserError
 from cavebake.images.bitmaps import decode_bitmap
-from cavebake.isolation import ReaderCrashError, isolated
-from cavebake.pipeline.calibration import cameras
+from cavebake.io.isolation import ReaderCrashError, isolated
+from cavebake.pipeline.rig.calibration.decoding import cameras
 from support.files import write_png
 
 PIXELS = np.random.default_rng(0).integers(256, size=(4, 6, 3), dtype=np.uint8)

@@ -10,9 +10,10 @@ import pytest
 
 from cavebake import read_artifact
 from cavebake.artifacts import manifest, store
-from cavebake.artifacts.formats import KINDS, Material, Mesh
+from cavebake.artifacts.formats import KINDS, Mesh
 from cavebake.artifacts.seal import Seal
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
+from cavebake.shading.material import Material
 from support.fixtures import FORMATS
 from support.project import Project, read_exr
 

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from cavebake.rays.embree import MISS, Bvh
+from cavebake.kernels.embree import MISS, Bvh
 from support.meshes import sphere
 from support.system import REPOSITORY, lacking
 

@@ -10,7 +10,7 @@ from cavebake.artifacts import store
 from cavebake.artifacts.formats import Contents, Light
 from cavebake.artifacts.seal import BrokenSealError, Seal, checked
 from cavebake.errors import UserError
-from cavebake.files import replacing
+from cavebake.io.files import replacing
 
 LIGHT = dataclasses.replace(Light.uniform((1, 2, 3)), notes=["Gr\u00fcn"])
 

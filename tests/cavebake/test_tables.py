@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cavebake.errors import UserError
-from cavebake.pipeline.panel import measured
-from cavebake.pipeline.rig import gain, photometry
+from cavebake.io.tables import read_table
+from cavebake.pipeline.panel.bake import measured
+from cavebake.pipeline.rig.optics import gain, photometry
 from cavebake.runtime.tracking.recorded import Recording
-from cavebake.tables import read_table
 from support.system import FIXTURES
 
 

@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from cavebake.adaptation import Eye, Goal
+from cavebake.maths.adaptation import AdaptationGoal, Eye
 from support.project import read_exr, sky_directions, write_exr
 from support.system import lacking
 
@@ -26,10 +26,10 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
         lacking("needs pfstmo: sudo apt-get install pfstools pfstmo")
     from OpenGL import GL
 
-    from cavebake.runtime.gl.storage import Image
-    from cavebake.runtime.gl.targets import Target
-    from cavebake.runtime.renderer import Renderer
-    from cavebake.runtime.tone import Tone
+    from cavebake.runtime.display.renderer import Renderer
+    from cavebake.runtime.display.tone import Tone
+    from cavebake.runtime.gl.framebuffers import Framebuffer
+    from cavebake.runtime.gl.storage import Texture2D
 
     grey = np.geomspace(0.1, 3e4, 4096, dtype=np.float32).reshape(64, 64)
     cv2.imwrite(str(tmp_path / "in.pfm"), np.dstack([grey] * 3))
@@ -39,13 +39,15 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
         cwd=tmp_path,
         check=True,
     )
-    radiance = Target()
+    radiance = Framebuffer()
     radiance.image, radiance.size = (
-        Image.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F),
+        Texture2D.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F),
         (64, 64),
     )
     signal = (
-        Renderer().tone_mapped(radiance, Tone(Goal(np.exp(np.log(grey).mean()), grey.max()))).read()
+        Renderer()
+        .tone_mapped(radiance, Tone(AdaptationGoal(np.exp(np.log(grey).mean()), grey.max())))
+        .read()
     )
     linear = np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
     np.testing.assert_allclose(linear, cv2.imread(str(tmp_path / "out.pfm"), -1), rtol=2e-3)
@@ -54,9 +56,12 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
 @pytest.mark.parametrize("rate", [7, 60, 1000])
 def test_a_step_of_light_follows_the_published_constants(rate):
     def after(seconds, start, end):
-        eye, steps = Eye.settled(Goal(start, 9 * start)), max(1, min(round(seconds * rate), 3000))
+        eye, steps = (
+            Eye.settled(AdaptationGoal(start, 9 * start)),
+            max(1, min(round(seconds * rate), 3000)),
+        )
         for _ in range(steps):
-            eye = eye.after(seconds / steps, Goal(end, 9 * end))
+            eye = eye.after(seconds / steps, AdaptationGoal(end, 9 * end))
         return eye
 
     assert after(0.08, 1000, 100).levels[0] == pytest.approx(100 + 900 / np.e)
@@ -69,8 +74,10 @@ def test_a_step_of_light_follows_the_published_constants(rate):
 
 
 def test_two_walls_share_one_curve_and_the_gaze_sets_it(project, gl):
-    ways = sky_directions(128)
-    write_exr(project.assets / "sky.exr", np.repeat(10 ** (2 + 1.5 * ways[..., :1]), 3, axis=2))
+    directions = sky_directions(128)
+    write_exr(
+        project.assets / "sky.exr", np.repeat(10 ** (2 + 1.5 * directions[..., :1]), 3, axis=2)
+    )
     project.write(WALLS).bake()
     for yaw in (0, 45, 80):  # at 45 each wall holds half the fovea
         drives = project.drives("--rig", "r", "--facing", f"{yaw},0,0")

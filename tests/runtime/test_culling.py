@@ -1,8 +1,8 @@
 import numpy as np
 
-from cavebake.geometry import world_from_camera
-from cavebake.runtime.camera import Camera
-from cavebake.runtime.culling import Runs
+from cavebake.maths.camera import Camera
+from cavebake.maths.geometry import world_from_camera
+from cavebake.runtime.scene.culling import Runs
 
 
 def test_no_run_with_a_point_in_view_is_dropped_and_most_others_are():

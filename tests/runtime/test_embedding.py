@@ -48,8 +48,8 @@ def test_the_hosts_state_neither_matters_nor_changes(built, gl):
     from OpenGL import GL
 
     from cavebake.runtime import BakedScene, ProjectorPass
+    from cavebake.runtime.gl.framebuffers import Framebuffer
     from cavebake.runtime.gl.guard import guarded
-    from cavebake.runtime.gl.targets import Target
 
     names = (
         "BLEND CULL_FACE DEPTH_TEST SCISSOR_TEST STENCIL_TEST DEPTH_CLAMP DEPTH_FUNC DEPTH_WRITEMASK FRONT_FACE BLEND_SRC_RGB "
@@ -77,7 +77,7 @@ def test_the_hosts_state_neither_matters_nor_changes(built, gl):
         return first, target.read()
 
     with guarded():
-        target, seen = Target(), []
+        target, seen = Framebuffer(), []
         target.begin((40, 30))
         plain = pictures()
         for switch in (GL.GL_BLEND, GL.GL_CULL_FACE, GL.GL_DEPTH_TEST, GL.GL_STENCIL_TEST):

@@ -26,18 +26,18 @@ def room(tmp_path_factory, gl):
 
 @pytest.fixture
 def live(room):
-    from cavebake.runtime.selection import select
-    from cavebake.runtime.show import Show
-    from cavebake.runtime.state import State
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.state import State
 
     shows = [
-        Show(replace(select(room.build, "s", "flat", None, None, None), is_live=True))
+        FrameRenderer(replace(select(room.build, "s", "flat", None, None, None), is_live=True))
         for _ in range(2)
     ]
     entry = shows[0].selection.scene
     yield shows, State(entry, "flat", shows[0].first_viewpoint(entry, 10, (1, 1)), fov=10)
-    for show in shows:
-        show.release()
+    for frame_renderer in shows:
+        frame_renderer.release()
 
 
 @pytest.mark.parametrize("light", ["flat", "noon"])
@@ -50,33 +50,36 @@ def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
 
 
 def test_frames_go_on_while_the_gather_is_stuck_and_it_refines_when_still(live, monkeypatch):
-    from cavebake.panel.gather import PlacedPanel
+    from cavebake.tracing.gather import PlacedPanel
 
-    ((show, _), state), free, gather = live, threading.Event(), PlacedPanel.gather
-    show.load(state)
+    ((frame_renderer, _), state), free, gather = live, threading.Event(), PlacedPanel.gather
+    frame_renderer.load(state)
     monkeypatch.setattr(
         PlacedPanel, "gather", lambda *arguments: free.wait(60) and gather(*arguments)
     )
-    moved, gatherer = replace(state, head=np.array([0.01, 0, 0])), show.worlds.panels.gatherer
+    moved, gatherer = (
+        replace(state, head=np.array([0.01, 0, 0])),
+        frame_renderer.scene_loader.panels.gatherer,
+    )
     first = gatherer.best(0).job
     for _ in range(5):
-        show.load(moved)
-        assert show.radiance(moved, (20, 20)).read().max() > 400
+        frame_renderer.load(moved)
+        assert frame_renderer.radiance(moved, (20, 20)).read().max() > 400
     assert gatherer.best(0).job == first
     free.set()
     wait_until(lambda: gatherer.best(0).job != first and gatherer.best(0).samples == 128)
-    assert show.is_unsettled
-    show.load(moved)
-    assert not show.is_unsettled
+    assert frame_renderer.is_unsettled
+    frame_renderer.load(moved)
+    assert not frame_renderer.is_unsettled
 
 
 def test_nodes_pool_their_samples(live):
     from cavebake.runtime.panels.sharing import Sharing
 
     shows, state = live
-    for show in shows:
-        show.load(state)
-    lead, follower = (show.worlds.panels for show in shows)
+    for frame_renderer in shows:
+        frame_renderer.load(state)
+    lead, follower = (frame_renderer.scene_loader.panels for frame_renderer in shows)
     wait_until(lambda: lead.gatherer.own[0].samples == follower.gatherer.own[0].samples == 128)
     (sharing := Sharing()).take_part(
         lead, b"node", json.loads(json.dumps(Sharing().own_part(follower)))

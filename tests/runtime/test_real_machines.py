@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from cavebake.pipeline.simulation import view
-from cavebake.runtime import tiles
+from cavebake.pipeline.rig.simulation import view
+from cavebake.runtime.display import tiles
 from support.desktop import virtual_display
 from support.project import read_exr, read_until
 from support.system import program

@@ -95,8 +95,8 @@ def test_points_land_on_both_paths(dots, head, facing):
 
 
 def test_one_pass_is_the_papers_matrix(dots):
-    from cavebake.runtime.camera import Camera
-    from cavebake.runtime.faces import through_homography
+    from cavebake.maths.camera import Camera
+    from cavebake.runtime.display.faces import through_homography
 
     eye, corners = np.array([0.2, 0.1, 0.3]), np.array(WALL, float) * [0.25, 0.25, 1]
     face = through_homography(dots.dataset("rigs/r/left.h5", "homography"), (640, 480), eye)

@@ -8,8 +8,8 @@ import pytest
 from pythonosc.osc_message_builder import OscMessageBuilder
 from scipy.spatial.transform import Rotation
 
-from cavebake.addresses import tracker_address
 from cavebake.artifacts.formats import TrackerEntry
+from cavebake.io.addresses import tracker_address
 from cavebake.runtime.tracking import packets, vrpn
 from cavebake.runtime.tracking.live import LiveTracker
 from cavebake.runtime.tracking.room import Room, smoothed

@@ -60,14 +60,14 @@ def test_each_pixel_shows_the_direction_from_the_head_to_its_point(rig, head):
     for name, drive in drives.items():
         points, blend = maps(rig, name)
         lit = blend > 0
-        ways = points[lit] - ([0, 1.6, 0] if head is None else head)
-        ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+        directions = points[lit] - ([0, 1.6, 0] if head is None else head)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         # One row of the map is 0.012 radians, and at its poles it can do no better than half that.
         # A pixel is a mean, which falls short of a unit vector by the square of the angle it spans.
         pixel = np.linalg.norm(np.gradient(points, axis=(0, 1)), axis=3).max(axis=0)[lit]
         span = pixel / np.linalg.norm(points[lit] - ([0, 1.6, 0] if head is None else head), axis=1)
         assert (
-            abs(drive[lit] / blend[lit, None] - 1 - ways).max(axis=1) < 0.007 + span**2 / 4
+            abs(drive[lit] / blend[lit, None] - 1 - directions).max(axis=1) < 0.007 + span**2 / 4
         ).all()
         assert np.median(span) < 0.03
         assert not drive[~lit].any()
@@ -77,8 +77,8 @@ def test_the_scene_stands_still_in_the_rig_while_the_head_moves(rig):
     options = "--rig", "r", "--scene", "board", "--tone-map", "none", "--head", "0.5,1.2,-0.7"
     drive, (points, blend) = rig.drives(*options)["wide"], maps(rig, "wide")
     ahead = (blend > 0) & (points[..., 2] < -1)
-    ways = points[ahead] - HEAD
-    on_board = HEAD + ways * ((-2 - HEAD[2]) / ways[:, 2:])
+    directions = points[ahead] - HEAD
+    on_board = HEAD + directions * ((-2 - HEAD[2]) / directions[:, 2:])
     outside = abs(on_board[:, :2] - [-0.5, 2.1]).max(axis=1) - 0.5
     radiance = drive[ahead].sum(axis=1) / blend[ahead]
     # A pixel is the mean over its footprint, so those on the board's edge are mixed.

@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 from PIL import Image
 
-from cavebake.pipeline.mesh.formats import read_model
+from cavebake.pipeline.importers.meshes import read_model
 
 CORNERS = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0)], "f4")
 _KINDS = {

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.geometry import Array
-from cavebake.rays.jit import compiled, inlined
+from cavebake.kernels.jit import compiled, inlined
+from cavebake.maths.geometry import Array
 
 _LEAF = 8
 _BITS = 20

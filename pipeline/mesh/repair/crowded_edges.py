@@ -9,9 +9,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...grouping import distinct_values
-from ..soup import Soup
-from ..topology import CROWDED, FIRST_CROWDED, corner_links, next_corner
+from cavebake.maths.grouping import distinct_values
+
+from ..surface.soup import Soup
+from ..surface.topology import CROWDED, FIRST_CROWDED, corner_links, next_corner
 
 
 def count_crowded(soup: Soup) -> int:

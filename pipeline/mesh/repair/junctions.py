@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cavebake.geometry import Array, dots
-from cavebake.rays.jit import along, compiled, dot, minus, row
+from cavebake.kernels.jit import along, compiled, dot, minus, row
+from cavebake.maths.geometry import Array, dots
 
-from ..soup import Soup
-from ..topology import next_corner
+from ..surface.soup import Soup
+from ..surface.topology import next_corner
 from .box_tree import BoxTree, build_tree, next_leaf, touch
 from .pairs import collect_pairs
 from .weld import open_edges, rim_of
@@ -60,16 +60,16 @@ def _search(
     count = 0
     for edge in range(start, stop):
         a = row(segments, edge)
-        way = minus((segments[edge, 3], segments[edge, 4], segments[edge, 5]), a)
-        square = dot(way, way)
+        direction = minus((segments[edge, 3], segments[edge, 4], segments[edge, 5]), a)
+        square = dot(direction, direction)
         margin = tolerance / 2 / math.sqrt(square)
         leaf = next_leaf(tree, 0, boxes, edge)
         while leaf >= 0:
             for rank in range(tree.nodes[leaf, 0], tree.nodes[leaf, 1]):
                 if touch(tree.items, rank, boxes, edge):
                     offset = minus(row(points, tree.order[rank]), a)
-                    share = dot(offset, way) / square
-                    aside = along(offset, way, -share)
+                    share = dot(offset, direction) / square
+                    aside = along(offset, direction, -share)
                     if margin < share < 1 - margin and dot(aside, aside) <= tolerance**2:
                         if count < len(out):
                             out[count, 0], out[count, 1] = edge, tree.order[rank]

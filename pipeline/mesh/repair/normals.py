@@ -6,14 +6,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cavebake.geometry import Array, area_normals, dots, unit
-from cavebake.rays.jit import compiled, cross, dot, minus, normalised, row
+from cavebake.kernels.jit import compiled, cross, dot, minus, normalised, row
+from cavebake.maths.geometry import Array, area_normals, dots, unit
+from cavebake.maths.grouping import distinct_rows, sum_by
 from cavebake.threads import for_spans
 
-from ...grouping import distinct_rows, sum_by
-from ..measure import triangle
-from ..soup import NORMAL, Soup
-from ..topology import corner_links, twins_of
+from ..surface.measure import triangle
+from ..surface.soup import NORMAL, Soup
+from ..surface.topology import corner_links, twins_of
 
 CREASE_DEGREES = 30.0
 

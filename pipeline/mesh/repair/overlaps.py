@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from cavebake.geometry import Array
-from cavebake.rays.jit import Vec, compiled, cross, dot, inlined, minus, normalised, row
+from cavebake.kernels.jit import Vec, compiled, cross, dot, inlined, minus, normalised, row
+from cavebake.maths.geometry import Array
 from cavebake.threads import for_spans
 
-from ..measure import triangle
-from ..soup import Soup
+from ..surface.measure import triangle
+from ..surface.soup import Soup
 from .box_tree import BoxTree, build_tree, is_leaf, next_leaf, touch
 from .clipping import uncovered
 from .pairs import collect_pairs

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
 from cavebake.threads import in_order, spans
 
 _SPAN = 1 << 12

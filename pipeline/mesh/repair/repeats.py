@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
+from cavebake.maths.grouping import distinct_rows
 
-from ...grouping import distinct_rows
-from ..soup import Soup
-from ..topology import CROWDED
+from ..surface.soup import Soup
+from ..surface.topology import CROWDED
 
 
 def repeated(soup: Soup, precedence: Array) -> Array:

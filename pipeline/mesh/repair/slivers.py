@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavebake.geometry import Array
-from cavebake.rays.jit import along, compiled, cross, dot, inlined, minus, row
+from cavebake.kernels.jit import along, compiled, cross, dot, inlined, minus, row
+from cavebake.maths.geometry import Array
 
-from ..measure import shape
-from ..soup import Soup
-from ..topology import after
+from ..surface.measure import shape
+from ..surface.soup import Soup
+from ..surface.topology import after
 
 THIN = 0.02  # height over length
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from cavebake.geometry import Array
+from cavebake.maths.geometry import Array
+from cavebake.maths.grouping import distinct_rows
 
-from ...grouping import distinct_rows
-from ..soup import Soup
-from ..topology import OPEN, next_corner
+from ..surface.soup import Soup
+from ..surface.topology import OPEN, next_corner
 
 _CELLS_A_TOLERANCE = 4
 _CROWD = 16  # this many vertices in one such cell are joined before the search, to bound its pairs

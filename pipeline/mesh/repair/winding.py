@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavebake.geometry import Array
-from cavebake.rays.jit import compiled
+from cavebake.kernels.jit import compiled
+from cavebake.maths.geometry import Array
 
-from ..soup import Soup
+from ..surface.soup import Soup
 
 
 def count_conflicts(soup: Soup) -> int:

@@ -3,12 +3,12 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from cavebake import harmonics
-from cavebake.colour import LUMINANCE
+from cavebake.maths import harmonics
+from cavebake.maths.colour import LUMINANCE
+from cavebake.pipeline.importers.skies.maps import read_map
 from cavebake.pipeline.light.daylight import clear_sky, daylight, direction_of, sun_angles
-from cavebake.pipeline.light.maps import read_map
 from cavebake.pipeline.light.sun import split_sun
-from cavebake.relight import sky_cells, without_ringing
+from cavebake.shading.relight import sky_cells, without_ringing
 from support.project import pixel_rays, sky_directions
 from support.system import shared
 

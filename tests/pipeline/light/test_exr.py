@@ -8,7 +8,7 @@ import pytest
 
 from cavebake import read_artifact
 from cavebake.errors import UserError
-from cavebake.pipeline.light.maps import read_map
+from cavebake.pipeline.importers.skies.maps import read_map
 from support.project import sky_directions, write_exr
 from support.system import program
 

@@ -7,8 +7,8 @@ import pytest
 
 from cavebake.errors import UserError
 from cavebake.images import strips
-from cavebake.pipeline.light import maps
-from cavebake.pipeline.light.maps import read_map
+from cavebake.pipeline.importers.skies import maps
+from cavebake.pipeline.importers.skies.maps import read_map
 from support.project import sky_directions, write_exr
 
 SKY = (1.5 + sky_directions(32)).astype(np.float32)
@@ -90,9 +90,9 @@ def cross(tall):
     }
     faces |= {(3, 1): (-a, -b, -one)} if tall else {(1, 3): (a, b, -one)}
     image = np.zeros((256, 192, 3) if tall else (192, 256, 3))
-    for (row, column), way in faces.items():
+    for (row, column), direction in faces.items():
         image[64 * row :, 64 * column :][:64, :64] = (
-            1.5 + np.dstack(way) / np.sqrt(1 + a * a + b * b)[..., None]
+            1.5 + np.dstack(direction) / np.sqrt(1 + a * a + b * b)[..., None]
         )
     return image
 
@@ -100,8 +100,10 @@ def cross(tall):
 def angular():
     b, a = np.mgrid[255:-256:-2, -255:256:2] / 256
     r = np.hypot(a, b)
-    ways = np.dstack([-a / r * np.sin(np.pi * r), b / r * np.sin(np.pi * r), np.cos(np.pi * r)])
-    return np.where(r[..., None] < 1, 1.5 + ways, 0)
+    directions = np.dstack(
+        [-a / r * np.sin(np.pi * r), b / r * np.sin(np.pi * r), np.cos(np.pi * r)]
+    )
+    return np.where(r[..., None] < 1, 1.5 + directions, 0)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import trimesh
 
-from cavebake.pipeline.mesh.formats import read_model
-from cavebake.rays.embree import Bvh
+from cavebake.kernels.embree import Bvh
+from cavebake.pipeline.importers.meshes import read_model
 from support.files import MESH_3MF, model_3mf, write_zip
 from support.meshes import area, box, write_obj
 from support.system import FIXTURES, shared
@@ -103,12 +103,12 @@ def test_real_models_keep_their_shape(project, name):
     after = triangles(project, f"mesh = '{path}'\nscale = 1\nup = 'y'")
     before = np.concatenate([piece.positions[piece.faces] for piece in read_model(path).pieces])
     random, (low, high) = np.random.default_rng(0), (after.min(axis=(0, 1)), after.max(axis=(0, 1)))
-    origins, ways = (
+    origins, directions = (
         random.uniform(low, high, (100_000, 3)),
         trimesh.unitize(random.normal(size=(100_000, 3))),
     )
     old, new = (
-        Bvh(t.reshape(-1, 3), np.arange(3 * len(t)).reshape(-1, 3)).cast(origins, ways)[1]
+        Bvh(t.reshape(-1, 3), np.arange(3 * len(t)).reshape(-1, 3)).cast(origins, directions)[1]
         for t in (before, after)
     )
     assert np.isfinite(old).mean() > 0.2

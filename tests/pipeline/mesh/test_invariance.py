@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.formats import read_model
 from support.meshes import area, box, floor, sphere, spoiled, write_obj
 from support.project import Project
 

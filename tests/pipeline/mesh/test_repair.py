@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 import trimesh
 
+from cavebake.pipeline.importers.common.model import Model, Piece, SourceMaterial
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.model import Finish, Model, Piece
 from support.meshes import area, box, floor, quad, sphere
 
 
 def piece(triangles, name="a", **attributes):
     points = np.reshape(triangles, (-1, 3)).astype(float)
-    return Piece((name,), Finish(name), points, np.arange(len(points)).reshape(-1, 3), **attributes)
+    return Piece(
+        (name,), SourceMaterial(name), points, np.arange(len(points)).reshape(-1, 3), **attributes
+    )
 
 
 def cleaned(*pieces, windows=()):

@@ -4,17 +4,17 @@ from scipy.stats import chisquare
 
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
-from cavebake.panel import reflectance, sky
-from cavebake.pipeline.panel.measured import read_brdf
-from cavebake.pipeline.panel.tables import albedos, reflectance_of
-from cavebake.pipeline.panel.zemax import read_zemax
+from cavebake.pipeline.importers.brdfs.zemax import read_zemax
+from cavebake.pipeline.panel.bake.measured import read_brdf
+from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
-from cavebake.relight import Lighting
+from cavebake.shading.relight import Lighting
+from cavebake.tracing import brdf_table, emitters
 from support.project import sky_directions
 from support.system import shared
 
 
-def way(polar, azimuth):
+def direction(polar, azimuth):
     polar, azimuth = np.radians(np.broadcast_arrays(polar, azimuth))
     return np.stack(
         [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1
@@ -27,9 +27,12 @@ def lobe(a, b):
     return 0.02 + 0.5 * np.exp(-(1 - half[..., 2] ** 2 / (half * half).sum(axis=-1)) / 0.04)
 
 
-def evaluated(table, view, ways):
-    reflectance.evaluate_all(
-        table, tuple(view), np.ascontiguousarray(ways), found := np.empty((len(ways), 4))
+def evaluated(table, view, directions):
+    brdf_table.evaluate_all(
+        table,
+        tuple(view),
+        np.ascontiguousarray(directions),
+        found := np.empty((len(directions), 4)),
     )
     return found
 
@@ -47,7 +50,7 @@ def write_csv(path):
     i, o, a = np.mgrid[10:61:10, 0:90:3, 0:181:5].reshape(3, -1)
     np.savetxt(
         path,
-        np.column_stack([i, o, a, lobe(way(i, 0), way(o, a))]),
+        np.column_stack([i, o, a, lobe(direction(i, 0), direction(o, a))]),
         "%g",
         ";",
         header="in;out;azimuth;brdf",
@@ -72,10 +75,13 @@ def write_zemax(path):
         + "Monochrome\nDataBegin\n"
     )
     for angle in axes["AngleOfIncidence"]:
-        local = way(np.array(axes["ScatterRadial"]), np.array(axes["ScatterAzimuth"])[:, None])
-        ways = local @ [way(90 - angle, 180), [0, 1, 0], way(angle, 0)]
+        local = direction(
+            np.array(axes["ScatterRadial"]), np.array(axes["ScatterAzimuth"])[:, None]
+        )
+        directions = local @ [direction(90 - angle, 180), [0, 1, 0], direction(angle, 0)]
         text += "TIS 0.2\n" + "".join(
-            "\t".join(f"{v:.4E}" for v in row) + "\n" for row in lobe(way(angle, 180), ways)
+            "\t".join(f"{v:.4E}" for v in row) + "\n"
+            for row in lobe(direction(angle, 180), directions)
         )
     path.write_text(text + "DataEnd\n")
 
@@ -85,9 +91,12 @@ def write_zemax(path):
 )
 def test_each_format_gives_back_the_brdf_between_its_angles(tmp_path, name, write):
     write(tmp_path / name)
-    table, view = reflectance_of(Brdf(), read_brdf(tmp_path / name, [])), way(35, 70)
-    ways = way(*np.random.default_rng(0).uniform(0, [[70], [360]], (2, 2000)))
-    ratios = evaluated(table, view, ways)[:, :3] / (lobe(view, ways) * ways[:, 2])[:, None]
+    table, view = reflectance_of(Brdf(), read_brdf(tmp_path / name, [])), direction(35, 70)
+    directions = direction(*np.random.default_rng(0).uniform(0, [[70], [360]], (2, 2000)))
+    ratios = (
+        evaluated(table, view, directions)[:, :3]
+        / (lobe(view, directions) * directions[:, 2])[:, None]
+    )
     assert abs(ratios - 1).mean() < 0.015 and abs(ratios - 1).max() < 0.08
 
 
@@ -95,13 +104,13 @@ def test_a_table_in_the_plane_of_incidence_makes_a_round_lobe(tmp_path):
     (tmp_path / "b.csv").write_text(
         "".join(f"20,{o},{0.1 + np.exp(-(((o - 20) / 8) ** 2))}\n" for o in range(-60, 80))
     )
-    table, ways = (
+    table, directions = (
         reflectance_of(Brdf(), read_brdf(tmp_path / "b.csv", [])),
-        way(20, np.linspace(150, 210, 30)),
+        direction(20, np.linspace(150, 210, 30)),
     )
-    off = np.degrees(np.arccos((ways @ way(20, 180)).clip(-1, 1)))
+    off = np.degrees(np.arccos((directions @ direction(20, 180)).clip(-1, 1)))
     np.testing.assert_allclose(
-        evaluated(table, way(20, 0), ways)[:, 1] / ways[:, 2],
+        evaluated(table, direction(20, 0), directions)[:, 1] / directions[:, 2],
         0.1 + np.exp(-((off / 8) ** 2)),
         rtol=0.02,
     )
@@ -110,20 +119,22 @@ def test_a_table_in_the_plane_of_incidence_makes_a_round_lobe(tmp_path):
 def test_a_real_file_integrates_to_its_own_totals():
     path = shared("data/panel/imaging-sphere.bsdf")
     data, table = read_zemax(path, []), reflectance_of(Brdf(), read_brdf(path, []))
-    ways = sky_directions(400).reshape(-1, 3)
-    areas = np.hypot(ways[:, 0], ways[:, 2]) * (np.pi / 400) ** 2
-    totals = [evaluated(table, way(angle, 0), ways)[:, 1] @ areas for angle in data.incidences]
+    directions = sky_directions(400).reshape(-1, 3)
+    areas = np.hypot(directions[:, 0], directions[:, 2]) * (np.pi / 400) ** 2
+    totals = [
+        evaluated(table, direction(angle, 0), directions)[:, 1] @ areas for angle in data.incidences
+    ]
     np.testing.assert_allclose(totals, data.totals, rtol=0.03)
 
 
 def test_datasheet_terms_reflect_what_they_say():
     table = reflectance_of(Brdf(diffuse=0.01, haze=0.03, haze_width=6, specular=0.002), None)
     np.testing.assert_allclose(albedos(table)[:25], 0.042, rtol=0.01)
-    peak, flank = evaluated(table, way(0, 0), way([0, 3], 0))[:, 1] - 0.01 / np.pi
+    peak, flank = evaluated(table, direction(0, 0), direction([0, 3], 0))[:, 1] - 0.01 / np.pi
     assert flank / peak == pytest.approx(0.5, abs=0.01)
 
 
-def follows(ways, density_of):
+def follows(directions, density_of):
     """A chi-square test on 16 x 32 cells of the sphere."""
     fine = sky_directions(960)
     masses = (
@@ -132,8 +143,13 @@ def follows(ways, density_of):
         * (np.pi / 960) ** 2
     )
     assert masses.sum() == pytest.approx(1, abs=0.003)
-    expected = masses.reshape(16, 60, 32, 60).sum(axis=(1, 3)).ravel() * len(ways) / masses.sum()
-    places = np.arccos(ways[:, 1].clip(-1, 1)), np.arctan2(ways[:, 0], -ways[:, 2]) % (2 * np.pi)
+    expected = (
+        masses.reshape(16, 60, 32, 60).sum(axis=(1, 3)).ravel() * len(directions) / masses.sum()
+    )
+    places = (
+        np.arccos(directions[:, 1].clip(-1, 1)),
+        np.arctan2(directions[:, 0], -directions[:, 2]) % (2 * np.pi),
+    )
     counts, big = (
         np.histogram2d(*places, (16, 32), [[0, np.pi], [0, 2 * np.pi]])[0].ravel(),
         expected > 10,
@@ -152,28 +168,32 @@ def test_the_brdf_sampler_follows_its_density(keys, angle):
     measured = (
         read_brdf(shared("data/panel/imaging-sphere.bsdf"), []) if keys == "measured" else None
     )
-    table, view = reflectance_of(Brdf() if keys == "measured" else keys, measured), way(angle, 25)
-    reflectance.sample_all(table, tuple(view), CHANCES, ways := np.empty((len(CHANCES), 3)))
-    assert follows(ways, lambda some: evaluated(table, view, some)[:, 3])
+    table, view = (
+        reflectance_of(Brdf() if keys == "measured" else keys, measured),
+        direction(angle, 25),
+    )
+    brdf_table.sample_all(table, tuple(view), CHANCES, directions := np.empty((len(CHANCES), 3)))
+    assert follows(directions, lambda some: evaluated(table, view, some)[:, 3])
 
 
 def test_the_sky_and_sun_samplers_follow_their_densities():
-    pixels = sky.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 6)
-    lighting = Lighting(Light.uniform((1, 1, 1)).coefficients, way(50, 20), np.ones(3), 0.6)
-    turned, ways = (
-        sky.sky_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
+    pixels = emitters.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 6)
+    lighting = Lighting(Light.uniform((1, 1, 1)).coefficients, direction(50, 20), np.ones(3), 0.6)
+    turned, directions = (
+        emitters.sky_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
         np.empty((len(CHANCES), 3)),
     )
 
     def density(some):
-        sky.look_up_all(turned, some, found := np.empty((len(some), 4)))
+        emitters.look_up_all(turned, some, found := np.empty((len(some), 4)))
         return found[:, 3]
 
-    sky.sample_all(turned, False, CHANCES, ways)
-    assert follows(ways, density) and not follows(-ways, density)
-    sky.sample_all(turned, True, CHANCES, ways)
+    emitters.sample_all(turned, False, CHANCES, directions)
+    assert follows(directions, density) and not follows(-directions, density)
+    emitters.sample_all(turned, True, CHANCES, directions)
     assert follows(
-        ways, lambda some: (some @ way(50, 20) > np.cos(0.6)) / (2 * np.pi * (1 - np.cos(0.6)))
+        directions,
+        lambda some: (some @ direction(50, 20) > np.cos(0.6)) / (2 * np.pi * (1 - np.cos(0.6))),
     )
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from cavebake.pipeline.project.example_rigs import rig_text
+from cavebake.pipeline.survey.example_rigs import rig_text
 from support.meshes import box, floor, write_obj
 from support.project import cavebake, write_exr
 
@@ -170,6 +170,6 @@ def test_the_longest_names_and_numbers(project):
 
 
 def test_out_of_memory_names_a_key_that_the_task_has(project, monkeypatch):
-    monkeypatch.setattr("cavebake.pipeline.rig.bake.bake_warp", lambda *_: np.empty(1 << 50))
+    monkeypatch.setattr("cavebake.pipeline.rig.maps.bake.bake_warp", lambda *_: np.empty(1 << 50))
     said = project.write(WALL).refuses("build", "bake")
     assert "out of memory" in said and "`size`" in said and "quality" not in said

@@ -6,7 +6,7 @@ import h5py
 import pytest
 
 from cavebake.pipeline.light import bake as light_bake
-from cavebake.pipeline.transfer.journal import Journal
+from cavebake.pipeline.transfer.solve.journal import Journal
 from support.project import flip_bit, read_until, sky_directions, wait_until, write_exr
 
 STUCK = """

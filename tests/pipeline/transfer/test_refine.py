@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import trimesh
 
-from cavebake.pipeline.transfer.refine import refine
-from cavebake.pipeline.transfer.splits import descend
-from cavebake.pipeline.transfer.surface import Surface
+from cavebake.pipeline.transfer.layout.refine import refine
+from cavebake.pipeline.transfer.layout.splits import descend
+from cavebake.pipeline.transfer.layout.surface import Surface
 
 
 @pytest.mark.parametrize("budget", [50, 2000, 10**6])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare, qmc
 
-from cavebake.pipeline.transfer import portals, sampling
+from cavebake.pipeline.transfer.layout import portals, sampling
 
 SQUARE = np.random.default_rng(0).random((20_000, 2))
 

@@ -1,0 +1,32 @@
+"""Every artifact format, once. docs/artifacts.md describes the same for other readers."""
+
+from ..store import Artifact
+from .contents import Contents, OutputEntry, RigEntry, SceneEntry, TimelineEntry, TrackerEntry
+from .light import Light
+from .mesh import Mesh
+from .panel import Panel
+from .rig import Calibration, FittedProjector, ProjectorMaps, Warp
+from .transfer import Transfer
+
+__all__ = [
+    "KINDS",
+    "Calibration",
+    "Contents",
+    "FittedProjector",
+    "Light",
+    "Mesh",
+    "OutputEntry",
+    "Panel",
+    "ProjectorMaps",
+    "RigEntry",
+    "SceneEntry",
+    "TimelineEntry",
+    "TrackerEntry",
+    "Transfer",
+    "Warp",
+]
+
+KINDS: dict[str, type[Artifact]] = {
+    kind.KIND: kind
+    for kind in (Contents, Mesh, Transfer, Panel, Light, Warp, ProjectorMaps, Calibration)
+}

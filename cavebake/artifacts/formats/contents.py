@@ -1,0 +1,102 @@
+"""contents.h5: what a project holds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...io.addresses import POSE_FIELDS
+from ...maths.canvas import Canvas
+from ...maths.geometry import Array
+from ..store import Artifact
+
+
+@dataclass(frozen=True)
+class SceneEntry:
+    name: str
+    eye: list[float] | None  # both in the mesh file's own coordinates
+    look: list[float] | None
+    seats: list[list[float]]  # more eyes
+    panels: list[str]
+
+    def view_from(
+        self, seat: int, scene_from_file: Array, origin: Array
+    ) -> tuple[Array | None, Array | None]:
+        """The eye, in metres from `origin`, and the direction of view. Seat 0 is `eye`."""
+        eyes = [self.eye, *self.seats]
+        eye = (
+            None
+            if self.eye is None
+            else scene_from_file @ np.array(eyes[seat % len(eyes)]) - origin
+        )
+        return eye, None if self.look is None else scene_from_file @ self.look
+
+
+@dataclass(frozen=True)
+class OutputEntry:
+    projector: str
+    eye: str | None
+    inset: bool
+    monitor: str | None
+    window: list[int] | None  # its upper left corner on the desktop
+
+
+@dataclass(frozen=True)
+class TrackerEntry:
+    """The defaults are those of the project file's keys."""
+
+    source: str | None = None
+    body: int = 0
+    order: list[str] = field(default_factory=lambda: [*POSE_FIELDS[:6]])
+    metres_per_unit: float | None = None
+    axes: list[str] = field(default_factory=lambda: ["x", "y", "z"])
+    rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    origin: list[float] | None = None
+    eye_offset: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    smoothing: float = 0.0
+    marker_rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+
+
+@dataclass(frozen=True)
+class RigEntry:
+    name: str
+    viewer: list[float]
+    outputs: list[OutputEntry]
+    canvases: list[Canvas]  # one of each layout
+    layout: str | None  # the one that the project names
+    eye_distance: float
+    frame_masking: bool
+    curve: bool  # whether its nodes need keys
+    tracker: TrackerEntry
+
+    @property
+    def projectors(self) -> list[str]:
+        return [output.projector for output in self.outputs]
+
+    def output(self, projector: str) -> OutputEntry:
+        return self.outputs[self.projectors.index(projector)]
+
+
+@dataclass(frozen=True)
+class TimelineEntry:
+    name: str
+    light_times: list[float]  # seconds
+    lights: list[str]
+    heading_times: list[float]
+    headings: list[float]  # degrees clockwise from the light's +Z
+
+    @property
+    def duration(self) -> float:
+        return max(self.light_times[-1], self.heading_times[-1])
+
+
+@dataclass(frozen=True)
+class Contents(Artifact):
+    """What the project holds, in its order, and the settings that need no baking."""
+
+    KIND = "contents"
+    VERSION = 1
+
+    scenes: list[SceneEntry]
+    lights: list[str]
+    timelines: list[TimelineEntry]
+    rigs: list[RigEntry]

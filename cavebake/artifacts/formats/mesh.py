@@ -1,0 +1,33 @@
+"""A scene's mesh.h5."""
+
+from dataclasses import dataclass
+
+from ...maths.geometry import Array
+from ...shading.material import Material, Texture
+from ..store import Artifact
+
+
+@dataclass(frozen=True)
+class Mesh(Artifact):
+    """A cleaned mesh. Position is welded; the other attributes keep their seams."""
+
+    KIND = "mesh"
+    COMPRESSED = True  # only the pipeline reads it, so size matters more than speed
+    VERSION = 1
+
+    positions: Array  # (V, 3) float64, metres
+    faces: Array  # (F, 3) int32 into positions, in either winding
+    corners: Array  # (F, 3) int32 into normals, uvs and colours
+    normals: Array  # (N, 3) float32, pointing to either side
+    uvs: Array  # (N, 2) float32
+    colours: Array  # (N, 3) float16, linear
+    face_material: Array  # (F,) int32
+    face_part: Array  # (F,) int32
+    face_window: Array  # (F,) bool
+    materials: list[Material]
+    textures: list[Texture]
+    parts: list[str]
+    scene_from_file: Array  # (3, 3): the change of unit and up axis
+    weld_tolerance: float  # metres
+    cleaning: dict[str, list[int]]  # counts of each defect, before and after
+    notes: list[str]  # warnings

@@ -1,0 +1,49 @@
+"""A scene's transfer.h5."""
+
+from dataclasses import dataclass
+
+from ...maths.geometry import Array
+from ...shading.material import Material, Texture
+from ..store import Artifact
+
+
+@dataclass(frozen=True)
+class Transfer(Artifact):
+    """A scene ready to draw. `cavebake.relight` turns a light into colours for each cluster; a side
+    then sends out emission + albedo * (weights . colours + direct sun)."""
+
+    KIND = "transfer"
+    VERSION = 1
+
+    weights: Array  # (T, components) float16
+    clusters: Array  # (T,) int32
+    bases: Array  # (G, components, bands ** 2 + 3 + R) float16: direct terms, then bounced
+    direct_tints: Array  # (G, 3): the colour that the windows give to direct light
+    cluster_inside: Array  # (G,) bool
+    responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour
+    glow: Array  # (R, 3): the same from surfaces that emit
+    positions: Array  # (V, 3) float32, metres from origin
+    normals: Array  # (V, 3) float16, on the counter-clockwise side
+    uvs: Array  # (V, 2) float32; empty without textures
+    colours: Array  # (V, 3) float16; empty if all white
+    sides: Array  # (V, 2) int32 into weights: the counter-clockwise side, then the other
+    faces: Array  # (F, 3) int32, opaque, by material: those in view, then again the rest
+    material_starts: Array  # (2 M + 1,) int64 into faces
+    run_starts: Array  # (N + 1,) int64 into faces: short runs, none across a material's start
+    run_bounds: Array  # (N, 2, 3) float32: a box around each
+    materials: list[Material]
+    textures: list[Texture]
+    windows: Array  # (W, 3, 3) float32 triangles, metres from origin
+    window_transmittance: list[float]
+    window_mask: bool
+    origin: Array  # (3,) float64; keeps float32 exact enough far from zero
+    bounds: Array  # (2, 3) float64, metres from origin, without a vast ground plane
+    scene_from_file: Array  # (3, 3)
+    viewing_distance: float  # metres to what is typically seen
+    bands: int
+    rays: int
+    bounces: int
+    target: float
+    error: float  # as estimated
+    probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
+    notes: list[str]

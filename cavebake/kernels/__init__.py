@@ -1,0 +1,1 @@
+"""Compiled code: numba, and Embree called from it. Importing a module here imports numba."""

@@ -1,0 +1,103 @@
+"""numba's decorators with our settings, and 3-vectors as tuples, which stay in registers."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from ..errors import warn
+from ..maths.geometry import Array
+from .cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+Vec = tuple[float, float, float]
+
+
+# Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
+# between kernels are inlined, since a tuple of arrays is passed as a hundred words.
+_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: F) -> F:
+    """A kernel that Python can call. It frees the GIL, and its caller passes the outputs in."""
+    return _cached(function, **_OPTIONS)
+
+
+def inlined(function: F) -> F:
+    """For other kernels only: it compiles sooner, but a call from Python would crash."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def checked(function: F) -> F:
+    """A kernel for a user's bytes: an index out of bounds raises IndexError."""
+    return _cached(function, boundscheck=True)
+
+
+def _cached(function: F, **options: object) -> F:
+    kernel = numba.njit(nogil=True, **options)(function)
+    try:
+        kernel._cache = KernelCache(function, options)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        _say_uncached()
+    return cast(F, kernel)
+
+
+@cache
+def _say_uncached() -> None:
+    warn("There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.")
+
+
+@inlined
+def row(array: Array, index: int) -> Vec:
+    # numba's float() would keep a float32, and every helper would be compiled for each mix.
+    return np.float64(array[index, 0]), np.float64(array[index, 1]), np.float64(array[index, 2])
+
+
+@inlined
+def dot(a: Vec, b: Vec) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def cross(a: Vec, b: Vec) -> Vec:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def minus(a: Vec, b: Vec) -> Vec:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def scaled(a: Vec, factor: float) -> Vec:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@inlined
+def along(start: Vec, direction: Vec, distance: float) -> Vec:
+    return (
+        start[0] + direction[0] * distance,
+        start[1] + direction[1] * distance,
+        start[2] + direction[2] * distance,
+    )
+
+
+@inlined
+def normalised(a: Vec) -> Vec:
+    return scaled(a, 1.0 / math.sqrt(dot(a, a)))
+
+
+@inlined
+def perpendicular(direction: Vec) -> Vec:
+    return normalised(
+        cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else (0.0, 1.0, 0.0))
+    )
+
+
+@inlined
+def mix(a: Vec, b: Vec, c: Vec, u: float, v: float) -> Vec:
+    """The point of the triangle a, b, c with the weight u on b and v on c."""
+    return along(along(scaled(a, 1.0 - u - v), b, u), c, v)

@@ -1,0 +1,55 @@
+"""Finding equal rows, exactly and quickly."""
+
+import numpy as np
+
+from ..threads import in_order, spans
+from .geometry import Array
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_ROWS_A_SPAN = 1 << 16
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The index of each distinct row's first appearance, ascending; and each row's group.
+
+    One sort of a 64-bit hash, then a check: several times as fast as `np.unique(axis=0)`.
+    """
+    if len(rows) == 0:
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    if rows.dtype.kind == "f":
+        rows = (rows + 0.0).view(f"i{rows.dtype.itemsize}")  # adding turns -0 into 0
+    pieces = spans(len(rows), _ROWS_A_SPAN)
+    first, group = distinct_values(np.concatenate([*in_order(lambda s: _hashed(rows[s]), pieces)]))
+    if not all(in_order(lambda s: np.array_equal(rows.take(first[group[s]], 0), rows[s]), pieces)):
+        # Two different rows share a hash.
+        return distinct_values(np.unique(rows, axis=0, return_inverse=True)[1].ravel())
+    return first, group
+
+
+def _hashed(rows: Array) -> Array:
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in rows.T:
+        hashes += column.astype(np.uint64)
+        hashes *= _MIXER
+        hashes ^= hashes >> np.uint64(29)
+        hashes *= _MIXER
+        hashes ^= hashes >> np.uint64(32)
+    return hashes
+
+
+def distinct_values(values: Array) -> tuple[Array, Array]:
+    """`distinct_rows` for a flat array that is not empty."""
+    order = np.argsort(values)
+    ordered = values[order]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    leader = np.empty(len(values), np.int64)
+    leader[order] = np.repeat(
+        np.minimum.reduceat(order, starts), np.diff(starts, append=len(order))
+    )
+    leads = leader == np.arange(len(values))
+    return np.flatnonzero(leads), (np.cumsum(leads) - 1)[leader]
+
+
+def sum_by(groups: Array, values: Array, count: int) -> Array:
+    """(count, C): the rows of `values` (N, C), added up by their group."""
+    return np.column_stack([np.bincount(groups, column, count) for column in values.T])

@@ -1,1 +1,0 @@
-"""Ray tracing: Embree, called from compiled kernels. Importing a module here imports numba."""

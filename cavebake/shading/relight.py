@@ -1,0 +1,77 @@
+"""From a light to the few colours that a scene's vectors are weighted sums of.
+
+Direct light reaches a vector through spherical harmonics, without the sun. Bounced light comes from
+a set of sky cells, which the sun joins: they are finer than the harmonics, and do not ring.
+"""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from ..maths import harmonics
+from ..maths.geometry import Array
+
+_DEEPEST_RING = 2.0  # times the mean; damping shallower rings would blur more than it mends
+
+
+@dataclass(frozen=True, eq=False)
+class Lighting:
+    """A light in the scene's axes."""
+
+    coefficients: Array  # (MAX_BANDS ** 2, 3) cd/m2, without the sun
+    sun_direction: Array = field(default_factory=lambda: np.array([0.0, 1.0, 0.0]))
+    sun_illuminance: Array = field(default_factory=lambda: np.zeros(3))  # lux, facing it
+    sun_radius: float = 0.0  # radians
+
+
+@cache
+def sky_cells(count: int) -> Array:
+    """(count, 3) directions that share the sphere evenly: a Fibonacci spiral from +Y down."""
+    y = 1 - (2 * np.arange(count) + 1) / count
+    angle, ring = np.pi * (3 - np.sqrt(5)) * np.arange(count), np.sqrt(1 - y * y)
+    return np.column_stack([ring * np.sin(angle), y, ring * np.cos(angle)])
+
+
+@cache
+def _cell_basis(count: int) -> Array:
+    return harmonics.basis(sky_cells(count), harmonics.MAX_BANDS)
+
+
+def cell_radiance(lighting: Lighting, count: int) -> Array:
+    """(count, 3). The sun is shared among its nearest cells, and keeps its energy."""
+    nearness = np.exp((sky_cells(count) @ lighting.sun_direction - 1) * count / 2)
+    sun = nearness / nearness.sum() * count / (4 * np.pi)
+    return _cell_basis(count) @ lighting.coefficients + np.outer(sun, lighting.sun_illuminance)
+
+
+def without_ringing(coefficients: Array, bands: int) -> Array:
+    """The first bands, with the higher ones damped just enough that the sky stays near positive."""
+    band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)[:, None]
+    basis, floor = (
+        _cell_basis(512)[:, : bands**2],
+        -_DEEPEST_RING * coefficients[0] / np.sqrt(4 * np.pi),
+    )
+    for strength in np.linspace(0, 1, 9):
+        damped = coefficients[: bands**2] * np.sinc(strength * band / bands) ** 2
+        if (basis @ damped >= floor).all():
+            break
+    return damped
+
+
+def cluster_colours(
+    bases: Array, direct_tints: Array, responses: Array, glow: Array, lighting: Lighting
+) -> Array:
+    """(clusters, components, 3). The arrays are a `Transfer`'s."""
+    terms = bases.shape[2] - len(responses) - 3
+    direct, others = light_terms(terms, responses, glow, lighting)
+    return (bases[..., :terms] @ direct) * direct_tints[:, None] + bases[..., terms:] @ others
+
+
+def light_terms(
+    terms: int, responses: Array, glow: Array, lighting: Lighting
+) -> tuple[Array, Array]:
+    """What the bases multiply: (terms, 3) for direct light, and (3 + R, 3) for the rest."""
+    direct = without_ringing(lighting.coefficients, harmonics.bands_of(terms)).astype(np.float32)
+    bounced = glow + np.einsum("rcd,dc->rc", responses, cell_radiance(lighting, responses.shape[2]))
+    return direct, np.vstack([np.diag(direct[0] / np.sqrt(4 * np.pi)), bounced]).astype(np.float32)

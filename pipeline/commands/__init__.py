@@ -1,0 +1,1 @@
+"""The pipeline's commands. Each parses its options and calls a stage."""

@@ -1,0 +1,230 @@
+"""`cavebake patterns` and `cavebake calibrate`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cavebake.errors import UserError, printable, suggest, warn
+from cavebake.io.files import require_empty, write_whole
+from cavebake.io.options import FILE, FOLDER, all_of, as_json, direction, finite, point, size
+from cavebake.io.overwriting import refuse_overwriting
+
+from ..importers.pictures.photographs import photographs_in
+from ..project.projector_schema import Optics
+from ..project.rig_schema import SHAPES, Photographs
+from ..project.units import METRES_PER_UNIT
+from .rig_options import camera_from, camera_options, open_site
+
+if TYPE_CHECKING:
+    from ..rig.calibration.lens.fit import Fit
+
+_LENSES = click.Choice(["pinhole", "fisheye"])
+_UNITS = click.Choice([*METRES_PER_UNIT])
+_NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+_NEW_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+_size = click.option(
+    "--size", required=True, metavar="WxH", callback=size, help="The projector's pixels."
+)
+_fit_options = all_of(
+    _size,
+    click.option(
+        "--lens", type=_LENSES, default="pinhole", show_default=True, help="The projector's."
+    ),
+    click.option("--plot", type=_NEW_FILE, help="Draw the residuals to this .png."),
+    as_json,
+)
+
+
+@click.command()
+@_size
+@click.option("-o", "--output", required=True, type=_NEW_FOLDER, help="A new or empty folder.")
+def patterns(size: tuple[int, int], output: Path) -> None:
+    """Write a projector's Gray-code patterns, in OpenCV's order, then white and black."""
+    import cv2
+
+    from cavebake.maths import graycode
+
+    require_empty(output)
+    for count, pattern in enumerate(graycode.patterns(size)):
+        write_whole(output / f"{count:02}.png", cv2.imencode(".png", pattern)[1].tobytes())
+    click.echo(
+        f"{output} holds {graycode.pattern_count(size)} patterns. Photograph each, in order."
+    )
+
+
+@click.group()
+def calibrate() -> None:
+    """Find lenses, surfaces and a screen's gain. The results paste into the project file."""
+
+
+@calibrate.command()
+@click.argument("table", metavar="F.csv", type=FILE)
+@click.option("--units", type=_UNITS, help="Of x, y and z. Default: the header's, else m.")
+@_fit_options
+def points(
+    table: Path, units: str | None, size: tuple[int, int], lens: str, **options: Any
+) -> None:
+    """Fit a lens to surveyed points: columns u, v (pixels) and x, y, z."""
+    from cavebake.io.tables import read_table
+
+    from ..rig.calibration.lens.fit import fit_points
+
+    refuse_overwriting([options["plot"]], [table])
+    read = read_table(table)
+    rows, (stated,) = read.columns(["u", "v", "x", "y", "z"]), read.units(["x"])
+    units = units or (stated if stated in METRES_PER_UNIT else "m")
+    if ((rows[:, :2] < -1) | (rows[:, :2] > size)).any(axis=1).mean() > 0.25:
+        raise UserError(f"{table}: many of u and v lie outside the image. Check them, and --size.")
+    try:
+        fit = fit_points(rows[:, :2], rows[:, 2:] * METRES_PER_UNIT[units], size, lens == "fisheye")
+        _tell(fit, table.stem, **options)
+    except UserError as error:
+        raise UserError(f"{table}: {error}") from None
+
+
+@calibrate.command()
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=FOLDER)
+@click.option("--corners", required=True, metavar="CxR", callback=size, help="Inner ones, as 9x7.")
+@click.option(
+    "--square",
+    required=True,
+    type=click.FloatRange(1e-6, 1e6),
+    callback=finite,
+    help="A square's side.",
+)
+@click.option("--units", type=_UNITS, default="mm", show_default=True, help="Of --square.")
+@click.option("--bent", is_flag=True, help="Fit the board's shape too, if it is not flat.")
+@_fit_options
+def board(
+    folders: tuple[Path, ...], corners: tuple[int, int], square: float, units: str, bent: bool,
+    size: tuple[int, int], lens: str, **options: Any,
+) -> None:  # fmt: skip
+    """Fit a lens to photographs of Gray codes on a chessboard: a folder for each pose.
+
+    The position is from the first board's first corner, with z towards the camera.
+    """
+    from ..rig.calibration.lens.board import fit_boards
+
+    refuse_overwriting([options["plot"]], (p for folder in folders for p in photographs_in(folder)))
+    if min(corners) < 3:
+        raise UserError("A board needs three or more inner corners each way. Check --corners.")
+    metres = square * METRES_PER_UNIT[units]
+    _tell(
+        fit_boards([*dict.fromkeys(folders)], corners, metres, size, lens == "fisheye", bent),
+        "board",
+        **options,
+    )
+
+
+@calibrate.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.option("--cameras", type=FILE, multiple=True, help="OpenCV's files. Default: those in DIR.")
+@click.option("--camera-lens", type=_LENSES, help="If the files do not say.")
+@click.option("--units", type=_UNITS, default="m", show_default=True, help="Of the cameras' T.")
+@click.option(
+    "--position",
+    metavar="X,Y,Z",
+    default="0,0,0",
+    callback=point,
+    help="The left camera's, in the rig.",
+)
+@click.option("--look", metavar="X,Y,Z", default="0,0,-1", callback=direction, help="Likewise.")
+@click.option("--up", metavar="X,Y,Z", default="0,1,0", callback=direction, help="Likewise.")
+@click.option("--shape", type=click.Choice(SHAPES), default="auto", show_default=True)
+@click.option("-o", "--surface", type=_NEW_FILE, help="Write the surface to this .obj.")
+@_fit_options
+def stereo(
+    folder: Path,
+    surface: Path | None,
+    size: tuple[int, int],
+    lens: str,
+    plot: Path | None,
+    as_json: bool,
+    **keys: Any,
+) -> None:
+    """Find the surface and every projector. DIR holds PROJECTOR/left and PROJECTOR/right.
+
+    For projectors of several kinds, give the rig a `calibration` table instead.
+    """
+    from ..rig.calibration.results import obj_text, project_lines, residual_plot
+    from ..rig.calibration.stereo import calibrate_rig
+
+    names = sorted(path.parent.name for path in folder.glob("*/[Ll]eft"))
+    files = sorted(p for p in folder.iterdir() if p.suffix in (".yml", ".yaml", ".xml", ".json"))
+    if not names:
+        raise UserError(
+            f"{folder} has no PROJECTOR/left and PROJECTOR/right. Sort the photographs so."
+        )
+    if not (cameras := [*keys.pop("cameras")] or files):
+        raise UserError(f"{folder} has no calibration of the cameras. Name it with --cameras.")
+    if surface and surface.suffix.lower() != ".obj":
+        raise UserError(f"End {surface} in .obj.")
+    shots = Photographs.model_construct(photographs=folder, cameras=cameras, **keys)
+    taken = (p for name in names for side in shots.folders_of(name) for p in photographs_in(side))
+    refuse_overwriting([surface, plot], [*cameras, *taken])
+    found = calibrate_rig(shots, dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)))
+    if surface:
+        write_whole(surface, obj_text(found.triangles).encode())
+    if plot:
+        write_whole(plot, residual_plot(found.projectors))
+    lines = [f"# Found: {found.surface}." + " Write it to a file with -o." * (not surface)]
+    for fitted in found.projectors:
+        lines += ["", f"[rig.site.projector.{json.dumps(fitted.name)}]", *project_lines(fitted)]
+    figures = {
+        "surface": found.surface,
+        "projectors": {p.name: p.figures for p in found.projectors},
+    }
+    _print(
+        json.dumps(figures | {"notes": found.notes}) if as_json else "\n".join(lines), found.notes
+    )
+
+
+@calibrate.command()
+@click.argument("photograph", type=FILE)
+@click.option("--projector", metavar="NAME", help="The one that showed white. Default: the first.")
+@camera_options
+@click.option("--linear", is_flag=True, help="The photograph is linear, not sRGB.")
+@click.option("-o", "--output", required=True, type=_NEW_FILE, help="A .csv for `screen_gain`.")
+def gain(
+    photograph: Path, projector: str | None, linear: bool, output: Path, **options: Any
+) -> None:
+    """Fit a screen's gain to a photograph of one projector's plain, uncorrected white."""
+    from ..importers.pictures.photographs import read_signal
+    from ..rig.calibration.gain import gain_rows
+    from ..rig.simulation.view import View
+
+    refuse_overwriting([output], [photograph])
+    (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
+    if (name := projector or next(iter(site.rig.projector))) not in site.rig.projector:
+        raise UserError(f"There is no projector '{name}'. {suggest(name, site.rig.projector)}")
+    view = View(site, camera_from(options, site, (picture.shape[1], len(picture))), samples=1)
+    rows = gain_rows(view, name, picture, linear, photograph)
+    write_whole(
+        output, "".join(["degrees,luminance\n", *(f"{a:.2f},{g:.4f}\n" for a, g in rows)]).encode()
+    )
+    click.echo(
+        f"{output} covers {rows[0, 0]:.0f} to {rows[-1, 0]:.0f} degrees; beyond them its ends hold."
+    )
+
+
+def _tell(fit: "Fit", name: str, plot: Path | None, as_json: bool) -> None:
+    from cavebake.artifacts.formats import FittedProjector
+
+    from ..rig.calibration.results import project_lines, residual_plot
+
+    fitted = FittedProjector(name, fit.figures(), fit.seen.pixels, fit.model.misses(fit.seen))
+    if plot:
+        write_whole(plot, residual_plot([fitted]))
+    _print(
+        json.dumps(fitted.figures) if as_json else "\n".join(project_lines(fitted)),
+        fitted.figures["notes"],
+    )
+
+
+def _print(text: str, notes: list[str]) -> None:
+    click.echo(printable(text))
+    for note in notes:
+        warn(note)

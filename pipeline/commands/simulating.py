@@ -1,0 +1,96 @@
+"""`cavebake simulate`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cavebake.errors import UserError
+from cavebake.io.files import require_empty, write_whole
+from cavebake.io.options import FILE, FOLDER, number, point, size
+from cavebake.io.overwriting import refuse_overwriting
+from cavebake.maths.canvas import LAYOUTS
+
+from .rig_options import camera_from, camera_options, open_site
+
+_FOR_RENDER = (
+    "scene",
+    "light",
+    "pattern",
+    "image",
+    "layout",
+    "head",
+    "no_blend",
+    "hot_spots",
+    "gain",
+)
+
+
+@click.command()
+@camera_options
+@click.option("--size", default="1280x720", metavar="WxH", callback=size, show_default=True)
+@click.option(
+    "--eye", type=click.Choice(["left", "right"]), default="left", help="In passive stereo."
+)
+@number("--ambient", 0, "LUX", "Room light on the surface.", click.FloatRange(0, 1e6))
+@number("--noise", 0, "FRACTION", "The camera's, at white.", click.FloatRange(0, 1))
+@number("--blur", 0, "PIXELS", "The camera's: a Gaussian's sigma.", click.FloatRange(0, 50))
+@click.option("--scene", metavar="NAME", help="This and the next eight are as for `render`.")
+@click.option("--light", metavar="NAME")
+@click.option("--pattern", type=click.Choice(["white", "black", "grid"]))
+@click.option("--image", type=FILE)
+@click.option("--layout", type=click.Choice(LAYOUTS))
+@click.option("--head", metavar="X,Y,Z", callback=point)
+@click.option("--no-blend", is_flag=True)
+@click.option("--hot-spots", metavar="STRENGTH", type=click.FloatRange(0, 2))
+@click.option("--gain", metavar="FACTOR", type=click.FloatRange(0.1, 8))
+@click.option("--signals", type=FOLDER, help="Show PROJECTOR.png from this folder instead.")
+@click.option(
+    "--gray-codes", is_flag=True, help="Photograph the patterns with a camera pair instead."
+)
+@number("--baseline", 0.5, "METRES", "To the pair's right camera.", click.FloatRange(1e-3, 1e3))
+@click.option(
+    "-o", "--output", required=True, type=click.Path(path_type=Path),
+    help="A .png, or an .exr in cd/m2. For --gray-codes, a folder.",
+)  # fmt: skip
+def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: Any) -> None:
+    """Show what a person or a camera would see of a rig's projectors on their surface."""
+    import numpy as np
+
+    from cavebake.images.writing import write_image
+
+    from ..engine.child_render import rig_signals
+    from ..rig.simulation.exposure import Sensor, photograph, white_of
+    from ..rig.simulation.scenes import gray_code_files, photographed
+
+    content = {key: options[key] for key in _FOR_RENDER}
+    if gray_codes + bool(signals) + any(content[key] for key in _FOR_RENDER[:4]) > 1:
+        raise UserError("--gray-codes and --signals each replace what the rig shows. Keep one.")
+    if not gray_codes and output.suffix.lower() not in (".png", ".exr"):
+        raise UserError(f"End {output} in .png or .exr, to say what to write.")
+    name, site, folder = open_site(options["rig"])
+    shown_files = [signals / f"{label}.png" for label in site.rig.projector] if signals else []
+    refuse_overwriting([output], [options["image"], *shown_files])
+    camera, sensor = (
+        camera_from(options, site, options["size"]),
+        Sensor(options["noise"], options["blur"]),
+    )
+    if gray_codes:
+        require_empty(output)
+        for place, data in gray_code_files(
+            site, camera, options["baseline"], sensor, options["ambient"]
+        ):
+            write_whole(output / place, data)
+    else:
+        with (
+            nullcontext(signals)
+            if signals
+            else rig_signals(folder, content | {"rig": name}, relays=True) as images
+        ):
+            nits = photographed(site, camera, images, options["eye"], options["ambient"])
+        nits = sensor.recorded(nits, white := white_of(nits), np.random.default_rng(0))
+        if output.suffix.lower() == ".png":
+            nits = photograph(nits, white)
+        write_image(output, nits)
+    click.echo(output)

@@ -1,0 +1,1 @@
+"""How steps run: digests, locks, progress and clusters. It knows no stage."""

@@ -1,0 +1,167 @@
+"""A step of a build: whether its outputs are current, and how new ones take their place."""
+
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from cavebake.artifacts import seal, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError, warn
+from cavebake.io.files import replacing, write_through
+
+from .inputs import Inputs, SourceFiles
+
+# Raise a stage's number whenever the same input would give other output.
+VERSIONS = {
+    "contents": 4,
+    "mesh": 3,
+    "transfer": 3,
+    "panel": 2,
+    "legibility": 1,
+    "light": 3,
+    "calibration": 1,
+    "warp": 4,
+    "rig": 4,
+    "export": 2,
+    "simulation": 1,
+    "leaks": 1,
+    "picture": 2,
+    "report": 2,
+}
+
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Fault:
+    path: Path
+    state: str  # missing, damaged or stale
+    cause: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path.as_posix()} is {self.state}" + (f": {self.cause}" if self.cause else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    group: str
+    subject: str | None
+    folder: BuildFolder
+    outputs: list[Path]
+    inputs: Inputs  # all that decides the outputs; each output holds their digest
+    make: Callable[["Output"], None]
+    needs: tuple["Step", ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.group}:{self.subject}" if self.subject else self.group
+
+    @property
+    def digest(self) -> str:
+        return self.inputs.digest
+
+    @property
+    def work(self) -> Path:
+        """For what a later build can resume from."""
+        return self.folder.work / self.digest
+
+    @property
+    def files(self) -> list[Path]:
+        """The outputs, and the seals that lie beside them."""
+        return self.outputs + [seal.beside(path) for path in self.outputs if self.group == "export"]
+
+    def faults(self) -> list[Fault]:
+        """Reads every byte of the outputs."""
+        return [fault for path in self.outputs if (fault := self._fault(path))]
+
+    def run(self) -> None:
+        """The outputs are renamed into place together, if the sources stood still meanwhile."""
+        for path in self.outputs:
+            if path in self.inputs.sources:
+                raise UserError(
+                    f"{path.as_posix()} is a source of the project, and this task would write over "
+                    "it. Move it to assets/, and name it there in the project file."
+                )
+        with ExitStack() as staged:
+            try:
+                self.make(Output(self, staged))
+            except UserError:
+                self.inputs.check_unchanged()  # half a saved file is no mistake of the user's
+                raise
+            self.inputs.check_unchanged()
+        shutil.rmtree(self.work, ignore_errors=True)
+
+    def _fault(self, path: Path) -> Fault | None:
+        if not path.is_file():
+            return Fault(path, "missing")
+        try:
+            found, _ = seal.checked(path)
+        except seal.BrokenSealError as error:
+            return Fault(path, "damaged", str(error))
+        if found.place != self.folder.place(path):
+            return Fault(path, "stale", f"it is a copy of {found.place}")
+        if found.digest == self.digest:
+            return None
+        changed = self.inputs.changed_since(found.inputs) or ["the order of its inputs"]
+        rest = f" and {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
+        return Fault(path, "stale", f"{', '.join(changed[:_MOST_NAMED])}{rest} changed")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a running step puts its files."""
+
+    step: Step
+    staged: ExitStack
+
+    def artifact(self, path: Path, artifact: store.Artifact) -> None:
+        self.file(path, store.encode(artifact, self.step.digest))
+
+    def noted(self, path: Path, artifact: store.Artifact) -> None:
+        """The same, and tell the user its notes."""
+        self.artifact(path, artifact)
+        for note in getattr(artifact, "notes", []):
+            warn(note)
+
+    def file(self, path: Path, content: bytes | memoryview) -> None:
+        write_through(
+            self.staged.enter_context(replacing(path)), content, self._seal(path, content)
+        )
+
+    def foreign_file(self, path: Path, content: bytes) -> None:
+        """Another program's reader may not bear a last line, so the seal lies beside the file."""
+        write_through(self.staged.enter_context(replacing(path)), content)
+        write_through(
+            self.staged.enter_context(replacing(seal.beside(path))), self._seal(path, content)
+        )
+
+    def _seal(self, path: Path, content: bytes | memoryview) -> bytes:
+        stamp = seal.Seal(self.step.folder.place(path), self.step.digest, self.step.inputs.parts)
+        return stamp.line_after(content)
+
+
+@dataclass(frozen=True)
+class Planner:
+    folder: BuildFolder
+    sources: SourceFiles
+
+    def step(
+        self,
+        name: str,
+        outputs: list[Path],
+        make: Callable[[Output], None],
+        keys: Mapping[str, object],
+        needs: Iterable[Step] = (),
+    ) -> Step:
+        """`keys` go by the names that a user knows, since they explain a rebuild."""
+        (group, _, subject), needs = name.partition(":"), tuple(needs)
+        known = {"cavebake's method": (group, VERSIONS[group]), **keys}
+        inputs = Inputs(known | {need.name: need.digest for need in needs}, self.sources)
+        return Step(group, subject or None, self.folder, outputs, inputs, make, needs)
+
+
+def with_needs(steps: Iterable[Step]) -> list[Step]:
+    """These and all that they need, each after its needs."""
+    return list(dict.fromkeys(s for step in steps for s in (*with_needs(step.needs), step)))

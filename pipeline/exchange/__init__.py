@@ -1,1 +1,0 @@
-"""Warps and masks in other players' formats: MPCDI, PFM, Bourke meshes and PNG."""

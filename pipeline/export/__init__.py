@@ -1,0 +1,1 @@
+"""A rig in other players' formats: MPCDI, PFM, Bourke meshes and PNG."""

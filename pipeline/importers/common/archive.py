@@ -1,0 +1,73 @@
+"""Zip archives and XML, within limits. Nothing is ever unpacked to the disk."""
+
+import posixpath
+import re
+from pathlib import Path
+from urllib.parse import unquote
+from xml.etree import ElementTree
+from zipfile import BadZipFile, ZipFile
+
+from cavebake.errors import MalformedError
+from cavebake.io import limits
+from cavebake.io.text import decode
+from cavebake.pipeline.project.paths import same_name
+
+
+class Archive:
+    def __init__(
+        self, path: Path, if_too_large: str = "If it is a real model, export it as GLB."
+    ) -> None:
+        try:
+            self._zip = ZipFile(path)
+        except (BadZipFile, OSError):
+            raise MalformedError("the archive is cut off or damaged") from None
+        self._members = {m.filename.replace("\\", "/").lstrip("/"): m for m in self._zip.infolist()}
+        self.names = list(self._members)
+        most = max(limits.SMALL_ARCHIVE_BYTES, limits.EXPANSION * path.stat().st_size)
+        unpacked = sum(member.file_size for member in self._zip.infolist())
+        limits.check(
+            unpacked, min(most, limits.UNPACKED_BYTES), "bytes once unpacked", if_too_large
+        )
+
+    def find(self, written: str, beside: str = "") -> str | None:
+        for name in (written, unquote(written)):
+            name = posixpath.join(posixpath.dirname(beside), name.replace("\\", "/"))
+            if found := same_name(posixpath.normpath(name).lstrip("/"), self.names):
+                return found
+        return None
+
+    def read(self, written: str) -> bytes:
+        if (name := self.find(written)) is None:
+            raise MalformedError(f"the archive lacks {written}")
+        member = self._members[name]
+        if member.flag_bits & 1:
+            raise MalformedError("the archive has a password")
+        try:
+            with self._zip.open(member) as file:
+                return file.read(member.file_size)  # never more than it declared
+        except OSError:
+            raise MalformedError(f"{name} in the archive is damaged") from None
+
+
+def kind_of_archive(path: Path) -> str | None:
+    try:
+        with ZipFile(path) as archive:
+            extensions = {name.rpartition(".")[2].lower() for name in archive.namelist()}
+    except (BadZipFile, OSError, ValueError, RuntimeError):
+        return None
+    return "3mf" if "model" in extensions else "zae" if "dae" in extensions else None
+
+
+def parse_xml(data: bytes) -> ElementTree.Element:
+    """The root. Tags lose their namespaces, which differ between a format's versions."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[-\w]+)""", data, re.IGNORECASE)
+    text = data.decode(declared[1].decode(), "replace") if declared else decode(data)
+    if "<!ENTITY" in text:
+        raise MalformedError("it declares XML entities, which its format has no use for")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1))
+    except ElementTree.ParseError as error:
+        raise MalformedError(f"its XML is cut off or damaged ({error})") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root

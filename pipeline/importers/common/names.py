@@ -1,0 +1,29 @@
+"""Choosing pieces by material or part name."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from cavebake.errors import suggest
+
+from .model import Model, Piece
+
+
+def is_named(piece: Piece, patterns: Sequence[str]) -> bool:
+    return any(matches(name, pattern) for name in _names(piece) for pattern in patterns)
+
+
+def unmatched(model: Model, patterns: Sequence[str]) -> Iterator[str]:
+    """A complaint for each pattern that names nothing."""
+    materials = [piece.material.name for piece in model.pieces if piece.material.name]
+    names = dict.fromkeys([*materials, *(name for piece in model.pieces for name in piece.names)])
+    for pattern in patterns:
+        if not any(matches(name, pattern) for name in names):
+            yield f"no material or part is called '{pattern}'. {suggest(pattern.strip('*'), names)}"
+
+
+def _names(piece: Piece) -> Iterator[str]:
+    return filter(None, (piece.material.name, *piece.names))
+
+
+def matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)  # CAD names hold brackets of their own

@@ -1,0 +1,108 @@
+"""Readers of mesh files. Each module has `read(path)`, and perhaps `side_files(path)`."""
+
+import importlib
+import struct
+import zlib
+from pathlib import Path
+from types import ModuleType
+from zipfile import BadZipFile
+
+import numpy as np
+
+from cavebake.errors import MalformedError, UserError
+from cavebake.io import limits
+from cavebake.io.sniff import MESH_FORMATS, sniff
+
+from ..common.model import Model, Piece
+
+_ARCHIVES = ("zip", "gzip", "7z", "rar")
+
+# What reading a damaged file raises, in our code or a library's.
+_DAMAGE = (
+    *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
+    *(EOFError, SyntaxError, struct.error, zlib.error, BadZipFile),
+)
+
+
+def read_model(path: Path, tessellation: float | None = None) -> Model:
+    """`tessellation` is in metres, for formats that hold curved surfaces."""
+    remedy, reader = "Download or export it again.", _reader(path)
+    options = [tessellation] if MESH_FORMATS[_extension(path)] == "step" else []
+    try:
+        with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
+            model: Model = reader.read(path, *options)
+        for piece in model.pieces:
+            _check(piece)
+        limits.check_triangles(sum(len(piece.faces) for piece in model.pieces))
+    except limits.LimitError as error:
+        raise UserError(f"{path}: {error}") from error
+    except MalformedError as error:
+        raise UserError(f"{path}: {error}. {remedy}") from error
+    except _DAMAGE as error:
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise UserError(f"{path} is cut off or damaged ({cause}). {remedy}") from error
+    has_points = any(len(piece.positions) for piece in model.pieces)
+    model.pieces = [piece for piece in model.pieces if len(piece.faces)]
+    if not model.pieces:
+        raise UserError(
+            f"{path} is a point cloud or lines, with no triangles. Mesh it first, in MeshLab say."
+            if has_points
+            else f"{path} holds no triangles. Export its surfaces as a mesh."
+        )
+    return model
+
+
+def side_files(path: Path) -> list[Path]:
+    """The other files that reading `path` opens, whether or not they exist."""
+    try:
+        return list(getattr(_reader(path), "side_files", lambda _: [])(path))
+    except (UserError, MalformedError, OSError, *_DAMAGE):
+        return []  # reading it will say what is wrong
+
+
+def _extension(path: Path) -> str:
+    return path.suffix.lower().lstrip(".")
+
+
+def _reader(path: Path) -> ModuleType:
+    kind, extension = sniff(path), _extension(path)
+    named = MESH_FORMATS.get(extension)
+    if kind == "zip":
+        from ..common.archive import kind_of_archive
+
+        kind = kind_of_archive(path) or (extension if named in ("threemf", "collada") else kind)
+    if kind == "ifc" or (extension.startswith("ifc") and kind in (None, "step", "zip")):
+        raise UserError(
+            f"{path} is an IFC model, which cavebake does not read. Export it as GLB, or convert "
+            "it with IfcOpenShell's IfcConvert."
+        )
+    if kind == "json" and named == "gltf":
+        kind = None  # its usual keys may come later
+    if kind in _ARCHIVES and (named or extension in (*_ARCHIVES, "gz", "")):
+        raise UserError(f"{path} is a {kind} archive. Unpack it, and name the mesh inside.")
+    if kind in MESH_FORMATS and MESH_FORMATS[kind] != named:
+        raise UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
+    if named is None or (kind and kind not in MESH_FORMATS):
+        # Many formats are a zip or JSON inside, and go by their own names.
+        kind = kind if named or kind not in (*_ARCHIVES, "json") else None
+        raise UserError(
+            f"{path} is a .{kind or extension} file, which is not read as a mesh. "
+            f"Export the model as one of {', '.join(MESH_FORMATS)}."
+        )
+    return importlib.import_module(f".{named}", __name__)
+
+
+def _check(piece: Piece) -> None:
+    part, count, faces = piece.names[0], len(piece.positions), piece.faces
+    if len(faces) and not 0 <= faces.min() <= faces.max() < count:
+        raise MalformedError(
+            f"a face of '{part}' has an index out of range: it has {count} vertices"
+        )
+    for values, width in (
+        (piece.positions, 3),
+        (piece.normals, 3),
+        (piece.uvs, 2),
+        (piece.colours, 3),
+    ):
+        if values is not None and values.shape != (count, width):
+            raise MalformedError(f"the vertex data of '{part}' do not match its {count} vertices")

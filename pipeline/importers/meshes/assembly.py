@@ -1,0 +1,47 @@
+"""Several files as one model, in the first one's coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.project.units import scene_from_file, unit_name
+
+from ..common.model import Model
+from . import read_model
+
+
+def read_assembly(
+    paths: Sequence[Path],
+    metres_per_unit: float | None = None,
+    up: str | None = None,
+    tessellation: float | None = None,
+) -> tuple[Model, Array]:
+    """Also returns scene_from_file. A unit that is given replaces the files' own; but where only
+    some of them state one, it is for the others."""
+    models = [read_model(path, tessellation) for path in paths]
+    all_stated = all(model.unit_is_stated for model in models)
+    whole, frames = Model(), list[Array]()
+    for path, model in zip(paths, models, strict=True):
+        metres = model.metres_per_unit or 1.0
+        if metres_per_unit and (all_stated or not model.unit_is_stated):
+            if model.unit_is_stated and not np.isclose(metres, metres_per_unit):
+                whole.notes.append(
+                    f"{path.name} says that it is in {unit_name(metres)}, but the project file "
+                    f"makes it {unit_name(metres_per_unit)}. Remove that key if the file is right."
+                )
+            metres = metres_per_unit
+        frames.append(scene_from_file(metres, up or model.up or "y"))
+        whole.notes += model.notes
+        whole.omissions += model.omissions
+        first_from_own = np.eye(4)
+        first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
+        for piece in model.pieces:
+            names = (*piece.names, path.stem, path.name) if len(paths) > 1 else piece.names
+            alike = np.array_equal(frames[0], frames[-1])
+            whole.pieces.append(
+                replace(piece, names=names) if alike else piece.placed(first_from_own, names)
+            )
+    return whole, frames[0]

@@ -1,0 +1,237 @@
+"""COLLADA 1.4 and 1.5, plain or zipped: the scene graph and the materials.
+
+pycollada is not used: it reads numbers as float32, turns NaN into 0 and fans concave polygons.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from cavebake.errors import MalformedError, UserError
+from cavebake.io.sniff import sniff
+from cavebake.maths.geometry import Array, unit, world_from_camera
+from cavebake.pipeline.project.paths import same_name, side_file
+from cavebake.shading.material import Texture
+
+from ..common.archive import Archive, parse_xml
+from ..common.hierarchy import Node, flatten
+from ..common.model import (
+    BUMPS,
+    GLOSS,
+    HOLES,
+    PLAIN,
+    Model,
+    Piece,
+    SourceMaterial,
+    lamps_left_out,
+    lines_left_out,
+    omission,
+)
+from ..common.textures import load_pixels
+from .collada_geometry import Document, numbers, read_geometry
+
+_WRAPS = {"WRAP": "repeat", "MIRROR": "mirror"}
+
+
+def side_files(path: Path) -> list[Path]:
+    if sniff(path) == "zip":
+        return []
+    return [
+        side_file(path, _image_name(image)) for image in parse_xml(path.read_bytes()).iter("image")
+    ]
+
+
+def read(path: Path) -> Model:
+    return _ColladaReader(path).model()
+
+
+class _ColladaReader:
+    def __init__(self, path: Path) -> None:
+        self._path, self._notes = path, list[str]()
+        self._archive = Archive(path) if sniff(path) == "zip" else None
+        self._member = _root_document(self._archive) if self._archive else ""
+        data = self._archive.read(self._member) if self._archive else path.read_bytes()
+        self._document = Document(parse_xml(data))
+        self._geometry = cache(lambda element: read_geometry(self._document, element))
+        self._material, self._pixels = cache(self._load_material), cache(self._load_pixels)
+
+    def model(self) -> Model:
+        root = self._document.root
+        chosen = root.find("scene/instance_visual_scene")
+        if chosen is not None:
+            roots = [self._document.linked("visual_scene", chosen.attrib["url"])]
+        else:
+            roots = root.findall("*/visual_scene")[:1] or root.findall("*/geometry")
+        stated, up = (
+            root.find("asset/unit[@meter]"),
+            (root.findtext("asset/up_axis") or "Y").strip(),
+        )
+        metres = 1.0 if stated is None else float(stated.attrib["meter"].replace(",", "."))
+        if not 0 < metres < np.inf or up[:1].upper() not in ("X", "Y", "Z"):
+            raise MalformedError(f"its unit is {metres} m and its up axis is '{up}'")
+        pieces, omissions = flatten(roots, self._node), [*self._omissions()]
+        return Model(pieces, metres, up[0].lower(), stated is not None, self._notes, omissions)
+
+    def _omissions(self) -> Iterator[str]:
+        kinds = {
+            e.tag
+            for path in ("*/geometry/*", "*/geometry/mesh/*")
+            for e in self._document.root.iterfind(path)
+        }
+        if kinds & {"lines", "linestrips", "spline"}:
+            yield lines_left_out(self._path)
+        if kinds & {"brep", "convex_mesh"}:
+            yield omission(self._path, "solids that are no meshes", "Export triangles.")
+
+    def _node(self, element: Element) -> Node[Element]:
+        if element.tag == "geometry":
+            return Node(pieces=[piece for _, piece in self._geometry(element)])
+        transform, pieces, children = np.eye(4), list[Piece](), []
+        for child in element:
+            if child.tag in ("matrix", "translate", "rotate", "scale", "lookat", "skew"):
+                transform = transform @ self._transform(child.tag, numbers(child.text))
+            elif child.tag == "node":
+                children.append(child)
+            elif child.tag == "instance_node":
+                children.append(self._document.linked("node", child.attrib["url"]))
+            elif child.tag in ("instance_geometry", "instance_controller"):
+                pieces += self._instance(child)
+            elif child.tag == "instance_light":
+                self._notes.append(lamps_left_out(self._path))
+        name = "" if element.tag == "visual_scene" else element.get("name") or element.get("id", "")
+        return Node(name, transform, pieces, children)
+
+    def _transform(self, kind: str, values: Array) -> Array:
+        matrix = np.eye(4)
+        if kind == "matrix":
+            matrix[:] = values.reshape(4, 4)
+        elif kind == "translate":
+            matrix[:3, 3] = values
+        elif kind == "scale":
+            matrix[:3, :3] *= values
+        elif kind == "rotate":
+            skew, angle = np.cross(np.eye(3), unit(values[:3])), np.radians(values[3])
+            matrix[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
+        elif kind == "lookat":
+            eye, interest, up = values.reshape(3, 3)
+            matrix[:3] = np.column_stack([world_from_camera(interest - eye, up), eye])
+        elif values[0]:
+            raise UserError(
+                f"{self._path} has a <skew>. Export it with its transforms as matrices."
+            )
+        return matrix
+
+    def _instance(self, instance: Element) -> Iterator[Piece]:
+        url, shape = instance.attrib["url"], np.eye(4)
+        if instance.tag == "instance_controller":
+            self._notes.append(
+                f"{self._path.name} is skinned or morphed, and is shown in its rest pose."
+            )
+            for _ in range(2):  # a skin may deform a morph
+                if controller := self._document.find("controller", url):
+                    deformer = controller.find("*[@source]")
+                    url = "" if deformer is None else deformer.attrib["source"]
+                    if bind := controller.findtext("skin/bind_shape_matrix"):
+                        shape = numbers(bind).reshape(4, 4)
+        bound = {e.get("symbol"): e.get("target", "") for e in instance.iter("instance_material")}
+        for symbol, piece in self._geometry(self._document.linked("geometry", url)):
+            material = self._material(bound.get(symbol, symbol)) if symbol else piece.material
+            piece = replace(piece, material=material)
+            yield piece if instance.tag == "instance_geometry" else piece.placed(shape, piece.names)
+
+    def _load_material(self, url: str) -> SourceMaterial:
+        material = self._document.find("material", url)
+        if material is None:
+            return self._undefined(url.lstrip("#"))
+        name, link = material.get("name") or material.attrib["id"], material.find("instance_effect")
+        effect = None if link is None else self._document.find("effect", link.attrib["url"])
+        if effect is None:
+            return self._undefined(name)
+        colour = effect.findtext(".//diffuse/color")
+        texture = self._texture(effect, effect.find(".//diffuse/texture"))
+        base = (
+            tuple(numbers(colour)[:3]) if colour else (1.0, 1.0, 1.0) if texture else PLAIN.colour
+        )
+        emission = tuple(numbers(effect.findtext(".//emission/color") or "0 0 0")[:3])
+        return SourceMaterial(
+            name, base, texture, _is_transparent(effect), emission, None, (*_dropped(effect),)
+        )
+
+    def _undefined(self, name: str) -> SourceMaterial:
+        self._notes.append(f"{self._path.name} lacks the material '{name}', so it is grey. Add it.")
+        return SourceMaterial(name)
+
+    def _texture(self, effect: Element, reference: Element | None) -> Texture | None:
+        if reference is None:
+            return None
+        # The name leads through a sampler and a surface to an image, or skips either.
+        name, wraps = reference.get("texture", ""), ["repeat", "repeat"]
+        parameters = {parameter.get("sid"): parameter for parameter in effect.iter("newparam")}
+        if (sampler := parameters.get(name)) is not None:
+            wraps = [
+                _WRAPS.get(sampler.findtext(f"*/wrap_{axis}", "WRAP").strip(), "clamp")
+                for axis in "st"
+            ]
+            direct = sampler.find("*/instance_image")
+            name = (
+                sampler.findtext("*/source", "").strip() if direct is None else direct.attrib["url"]
+            )
+        if (surface := parameters.get(name)) is not None:
+            name = surface.findtext("*/init_from", "").strip()
+        image = self._document.find("image", name)
+        pixels = self._pixels(name if image is None else _image_name(image))
+        return None if pixels is None else Texture(pixels, *wraps)
+
+    def _load_pixels(self, name: str) -> Array | None:
+        label = f"'{name}' of {self._path.name}"
+        if not self._archive:
+            return load_pixels(side_file(self._path, name), label, self._notes)
+        by_name = {member.rpartition("/")[2]: member for member in self._archive.names}
+        loose = same_name(name.replace("\\", "/").rpartition("/")[2], by_name)
+        member = self._archive.find(name, self._member) or by_name.get(loose or "")
+        return load_pixels(self._archive.read(member) if member else None, label, self._notes)
+
+
+def _root_document(archive: Archive) -> str:
+    if archive.find("manifest.xml"):
+        named = (
+            "".join(parse_xml(archive.read("manifest.xml")).itertext()).strip().partition("#")[0]
+        )
+        if member := archive.find(named):
+            return member
+    documents = [n for n in archive.names if n.lower().endswith(".dae") and "__MACOSX" not in n]
+    if len(documents) != 1:
+        raise MalformedError(f"the archive has {len(documents)} .dae files and no manifest")
+    return documents[0]
+
+
+def _image_name(image: Element) -> str:
+    return (image.findtext("init_from/ref") or image.findtext("init_from") or "").strip()
+
+
+def _dropped(effect: Element) -> Iterator[str]:
+    highlight = numbers(effect.findtext(".//specular/color"))[:3].any()
+    if highlight or effect.find(".//specular/texture") is not None:
+        yield GLOSS
+    for path, feature in (
+        (".//bump/texture", BUMPS),
+        (".//transparent/texture", HOLES),
+        (".//emission/texture", "a glow's texture"),
+    ):
+        if effect.find(path) is not None:
+            yield feature
+
+
+def _is_transparent(effect: Element) -> bool:
+    layer = effect.find(".//transparent")
+    if layer is None or not (colour := layer.findtext("color")):
+        return False
+    rgba, weight = numbers(colour), numbers(effect.findtext(".//transparency/float") or "1")[0]
+    opacity = (
+        1 - weight * rgba[:3].mean() if layer.get("opaque") == "RGB_ZERO" else weight * rgba[-1]
+    )
+    return bool(0 < opacity < 0.9)  # exporters that invert the rule write 0 for opaque

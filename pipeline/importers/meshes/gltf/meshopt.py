@@ -1,0 +1,181 @@
+"""Buffer views under EXT_meshopt_compression or KHR_meshopt_compression.
+
+Decoded here because the meshoptimizer package has no wheels, and would need a C++ compiler.
+The kernels check their bounds, so damaged data raise IndexError.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cavebake.errors import MalformedError
+from cavebake.io import limits
+from cavebake.kernels.jit import checked
+from cavebake.maths.geometry import Array, unit
+
+_MOST_EXPANSION = 1100  # version 1 can store a block of 256 equal rows in 2 bits for each column
+
+
+def decode(packed: memoryview, view: dict[str, Any]) -> memoryview:
+    data, count, stride = np.frombuffer(packed, np.uint8), view["count"], view["byteStride"]
+    limits.check_vertices(count)
+    mode, version = view["mode"], int(data[0] & 15)
+    kind = {"ATTRIBUTES": 0xA, "TRIANGLES": 0xE, "INDICES": 0xD}[mode]
+    if data[0] >> 4 != kind or version > 1 or count * stride > _MOST_EXPANSION * len(data):
+        raise MalformedError("its meshopt data is damaged, or of an unknown version")
+    if mode == "ATTRIBUTES":
+        values, left = _filtered(_attributes(data, count, stride, version), view.get("filter")), 0
+    else:
+        indices, data = np.zeros(count, np.int64), data.astype(np.int16)  # signed, for numba's sake
+        if mode == "TRIANGLES":
+            left = _triangles(data, version, np.zeros((16, 3), np.int64), indices) + 16 - len(data)
+        else:
+            left = _sequence(data, indices) + 4 - len(data)
+        values = indices.astype(f"<u{stride}")
+    if left:
+        raise MalformedError("its meshopt indices are damaged")
+    return memoryview(values.tobytes())
+
+
+def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
+    """Rows are stored as differences from the row before; the first one's base is in the tail."""
+    deltas, tail = np.zeros((count, stride), np.uint8), stride + version * stride // 4
+    if _unpack_deltas(data.astype(np.int16), version, deltas) != len(data) - max(
+        tail, 32 - 8 * version
+    ):
+        raise MalformedError("its meshopt vertices are damaged")
+    base, rows = data[-tail:][:stride].copy(), np.empty_like(deltas)
+    for word in range(stride // 4):
+        channel = int(data[word - stride // 4]) if version else 0
+        span, kind = slice(4 * word, 4 * word + 4), ("u1", "<u2", "<u4")[channel & 3]
+        steps, first = np.ascontiguousarray(deltas[:, span]).view(kind), base[span].view(kind)
+        if kind == "<u4":
+            turn = channel >> 4
+            steps = steps >> turn | steps << (32 - turn) % 32
+            values = np.bitwise_xor.accumulate(steps) ^ first
+        else:
+            values = np.cumsum(steps >> 1 ^ -(steps & 1), axis=0, dtype=kind) + first
+        rows[:, span] = values.view(np.uint8)
+    return rows
+
+
+@checked
+def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
+    count, stride = deltas.shape
+    block, at = min(8192 // stride & ~15, 256), 1
+    for start in range(0, count, block):
+        rows, controls = min(block, count - start), at
+        at += version * stride // 4
+        for column in range(stride):
+            control = data[controls + column // 4] >> 2 * (column % 4) & 3 if version else 0
+            if control == 3:
+                for row in range(rows):
+                    deltas[start + row, column] = data[at + row]
+                at += rows
+            elif control < 2:
+                modes, groups = at, (rows + 15) // 16
+                at += (groups + 3) // 4
+                for group in range(groups):
+                    mode = data[modes + group // 4] >> 2 * (group % 4) & 3
+                    bits = (0, 1, 2, 4, 8)[mode + control] if version else (0, 2, 4, 8)[mode]
+                    at = _unpack_group(data, at, bits, deltas, start + 16 * group, column)
+    return at
+
+
+@checked
+def _unpack_group(data: Array, at: int, bits: int, deltas: Array, first: int, column: int) -> int:
+    """Sixteen values. One with all its bits set stands for a whole byte that follows the group."""
+    extra, full = at + 2 * bits, (1 << bits) - 1
+    for index in range(16 if bits else 0):
+        shift = index % 8 if bits == 1 else 8 - bits - index * bits % 8
+        value = data[at + index * bits // 8] >> shift & full
+        if value == full and bits < 8:
+            value, extra = data[extra], extra + 1
+        if first + index < len(deltas):
+            deltas[first + index, column] = value
+    return extra
+
+
+@checked
+def _variable_length(data: Array, at: int) -> tuple[int, int]:
+    value = 0
+    for shift in range(0, 35, 7):
+        value, at = value | (int(data[at]) & 127) << shift, at + 1
+        if data[at - 1] < 128:
+            break
+    return value, at
+
+
+@checked
+def _unzigzag(value: int) -> int:
+    return value >> 1 ^ -(value & 1)
+
+
+@checked
+def _sequence(data: Array, indices: Array) -> int:
+    at, even, odd = 1, 0, 0
+    for place in range(len(indices)):
+        value, at = _variable_length(data, at)
+        if value & 1:
+            indices[place] = odd = odd + _unzigzag(value >> 1)
+        else:
+            indices[place] = even = even + _unzigzag(value >> 1)
+    return at
+
+
+@checked
+def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
+    """`recent` holds two rings: edges in its first two columns, vertices in its last."""
+    at, fresh, last, edges, vertices = 1 + len(indices) // 3, 0, 0, 0, 0
+    for face in range(len(indices) // 3):
+        code = data[1 + face]
+        shares_edge, third = code < 0xF0, code & 15
+        if shares_edge:
+            edge = edges - 1 - (code >> 4) & 15
+            indices[3 * face], indices[3 * face + 1] = recent[edge, 0], recent[edge, 1]
+            sources, newest = (0, 0, third), vertices - 1
+        else:
+            both = data[at if code >= 0xFE else len(data) - 16 + third]
+            at += code >= 0xFE
+            fresh = 0 if code >= 0xFE and both == 0 else fresh
+            sources, newest = (15 * (code == 0xFF), both >> 4, both & 15), vertices
+        for corner in range(2 if shares_edge else 0, 3):
+            if 0 < sources[corner] < (13 if shares_edge and version else 15):
+                indices[3 * face + corner] = recent[newest - sources[corner] & 15, 2]
+        for corner in range(2 if shares_edge else 0, 3):
+            source = sources[corner]
+            if source == 0:
+                indices[3 * face + corner], fresh = fresh, fresh + 1
+            elif source == 15:
+                step, at = _variable_length(data, at)
+                indices[3 * face + corner] = last = last + _unzigzag(step)
+            elif source >= 13 and shares_edge and version:
+                indices[3 * face + corner] = last = last + 2 * source - 27
+            else:
+                continue
+            recent[vertices & 15, 2], vertices = indices[3 * face + corner], vertices + 1
+        for corner in range(1 if shares_edge else 0, 3):
+            recent[edges & 15, 0] = indices[3 * face + (corner + 1) % 3]
+            recent[edges & 15, 1], edges = indices[3 * face + corner], edges + 1
+    return at
+
+
+def _filtered(rows: Array, name: str | None) -> Array:
+    if name in (None, "NONE"):
+        return rows
+    if name == "EXPONENTIAL":
+        words = rows.view("<i4")
+        return np.ldexp((words << 8 >> 8).astype("<f4"), words >> 24)
+    stored = rows.view("i1" if rows.shape[1] == 4 else "<i2")
+    one, (x, y, z) = np.iinfo(stored.dtype).max, stored.T[:3].astype(float)
+    if name == "OCTAHEDRAL":
+        z = z - abs(x) - abs(y)
+        x, y = (v + np.where(v >= 0, 1, -1) * np.minimum(z, 0) for v in (x, y))
+        stored[:, :3] = np.rint(one * unit(np.column_stack([x, y, z])))
+    elif name == "QUATERNION":
+        three = stored[:, :3] / (stored[:, 3:] | 3) / np.sqrt(2)
+        four = np.column_stack([np.sqrt(np.maximum(1 - (three**2).sum(axis=1), 0)), three])
+        np.put_along_axis(stored, (stored[:, 3:] + np.arange(4)) & 3, np.rint(one * four), axis=1)
+    else:
+        raise MalformedError(f"it uses the meshopt filter {name}, which must be turned off")
+    return stored

@@ -1,0 +1,236 @@
+"""Wavefront OBJ.
+
+trimesh's loader is not used: it resolves relative indices against the end of the file, fans
+concave polygons, and forgets material names when the library is missing.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.errors import MalformedError, UserError
+from cavebake.io.text import read_text
+from cavebake.maths.colour import linear_from_srgb
+from cavebake.maths.geometry import Array
+from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.project.paths import same_name, side_file
+
+from ..common.model import (
+    PLAIN,
+    VERTEX_COLOURED,
+    Model,
+    Piece,
+    SourceMaterial,
+    lines_left_out,
+    omission,
+)
+from ..common.numbers import parse_numbers, tidied
+from ..common.polygons import triangulate
+from ..common.unit_hints import stated_unit
+from . import mtl
+
+_ABSENT = -1
+
+
+@dataclass
+class _Run:
+    """Faces that follow one another with nothing declared in between."""
+
+    names: tuple[str, ...]
+    material: str
+    declared: tuple[int, int, int]  # positions, uvs and normals so far: relative indices count back
+    faces: list[str] = field(default_factory=list)
+
+
+def side_files(path: Path) -> Iterator[Path]:
+    for library in _libraries(path, read_text(path)):
+        yield library
+        if library.is_file():
+            yield from mtl.texture_files(library)
+
+
+def read(path: Path) -> Model:
+    text = read_text(path)
+    metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))
+    model = Model([], metres, unit_is_stated=metres is not None)
+    rows, runs = _scan(text, path.stem)
+    positions, colours = _positions_and_colours(rows["v"])
+    uvs, normals = _table(rows["vt"], "vt", 2, least=1), _table(rows["vn"], "vn", 3, least=3)
+    materials = _materials(path, text, {run.material for run in runs}, model.notes)
+    materials[""] = mtl.MtlMaterial(PLAIN if colours is None else VERTEX_COLOURED)
+    if rows["surf"]:
+        if not runs:
+            raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
+        model.omissions.append(omission(path, "free-form surfaces", "Export polygons."))
+    if rows["l"] or rows["p"] or rows["curv"]:
+        model.omissions.append(lines_left_out(path))
+    if not runs:
+        model.pieces.append(Piece((path.stem,), PLAIN, positions, np.empty((0, 3), np.int64)))
+
+    by_piece: dict[tuple[tuple[str, ...], str], list[_Run]] = {}
+    for run in runs:
+        by_piece.setdefault((run.names, run.material), []).append(run)
+    for (names, used), piece_runs in by_piece.items():
+        corners, sizes = _corners(piece_runs, (len(positions), len(uvs), len(normals)))
+        triangles, _ = triangulate(positions[corners[:, 0]], sizes)
+        first, vertex_of_corner = distinct_rows(corners)
+        vertices = corners[first]
+        material, scale, offset = materials[used]
+        used_uvs = _rows_or_zero(uvs, vertices[:, 1])
+        model.pieces.append(
+            Piece(
+                names,
+                material,
+                positions[vertices[:, 0]],
+                vertex_of_corner[triangles],
+                _rows_or_zero(normals, vertices[:, 2]),
+                None if used_uvs is None else (used_uvs * scale + offset) * [1, -1] + [0, 1],
+                None if colours is None else colours[vertices[:, 0]],
+            )
+        )
+    return model
+
+
+def _libraries(path: Path, text: str) -> Iterator[Path]:
+    for line in re.findall(r"(?im)^[ \t]*mtllib[ \t]+(.*\S)", text):
+        # One name with spaces in it, or several names.
+        for name in re.split(r"(?i)(?<=\.mtl)\s+", re.sub(r'"|\s+#\s.*', "", line)):
+            named, namesake = side_file(path, name), side_file(path, f"{path.stem}.mtl")
+            yield namesake if namesake.is_file() and not named.is_file() else named  # both renamed
+
+
+def _materials(
+    path: Path, text: str, used: set[str], notes: list[str]
+) -> dict[str, mtl.MtlMaterial]:
+    defined, libraries = dict[str, mtl.MtlMaterial](), list(dict.fromkeys(_libraries(path, text)))
+    for library in libraries:
+        if library.is_file():
+            defined |= mtl.read_materials(library, notes)
+        else:
+            notes.append(
+                f"The materials '{library.name}' of {path.name} are missing, so grey stands in. "
+                "Put the file beside the mesh."
+            )
+    materials = {}
+    for name in sorted(used - {""}):
+        found = defined.get(name) or defined.get(same_name(name, defined) or "")
+        if found is None and libraries and all(library.is_file() for library in libraries):
+            notes.append(
+                f"The material '{name}' is not in {libraries[0].name}, so it is grey. Add it."
+            )
+        materials[name] = (
+            found._replace(material=replace(found.material, name=name))
+            if found
+            else mtl.MtlMaterial(SourceMaterial(name))
+        )
+    return materials
+
+
+def _scan(text: str, default_name: str) -> tuple[dict[str, list[str]], list[_Run]]:
+    rows: dict[str, list[str]] = {key: [] for key in ("v", "vt", "vn", "surf", "l", "p", "curv")}
+    labels = {"o": "", "g": "", "usemtl": ""}
+    runs: list[_Run] = []
+    run = None
+    for line in text.replace("\\\n", " ").split("\n"):
+        words = line.split(maxsplit=1)
+        keyword, rest = (*words, "", "")[:2]
+        keyword = keyword.lower()
+        if keyword in ("f", "fo"):
+            if run is None:
+                names = (labels["o"], labels["g"], *labels["g"].split())
+                declared = len(rows["v"]), len(rows["vt"]), len(rows["vn"])
+                names = tuple(dict.fromkeys(filter(None, names))) or (default_name,)
+                runs.append(run := _Run(names, labels["usemtl"], declared))
+            run.faces.append(rest.partition("#")[0])
+        elif keyword in rows:
+            rows[keyword].append(tidied(rest).partition("#")[0])
+            run = None
+        elif keyword in labels:
+            labels[keyword] = re.sub(r"\s+#\s.*", "", rest).strip()
+            if keyword == "o":
+                labels["g"] = ""
+            run = None
+    return rows, runs
+
+
+def _table(rows: list[str], keyword: str, width: int, least: int, filler: float = 0.0) -> Array:
+    """(N, width): longer rows are cut and shorter ones filled."""
+    table = np.full((len(rows), width), filler)
+    if not rows:
+        return table
+    with suppress(ValueError):  # rows of mixed length, or a bad one
+        values = (
+            np.loadtxt(rows, ndmin=2, comments=None)[:, :width]
+            if all(map(str.strip, rows))
+            else table[:, :0]
+        )
+        if values.shape[1] >= least:
+            table[:, : values.shape[1]] = values
+            return table
+    for index, row in enumerate(rows):
+        numbers = parse_numbers(row)[:width]
+        if len(numbers) < least:
+            raise MalformedError(f"it is cut off, or '{keyword} {row[:60]}' lacks a number")
+        table[index, : len(numbers)] = numbers
+    return table
+
+
+def _positions_and_colours(rows: list[str]) -> tuple[Array, Array | None]:
+    table = _table(rows, "v", 6, least=3, filler=np.nan)
+    coloured = np.isfinite(table[:, 5])
+    if not coloured.any():
+        return table[:, :3], None
+    full = 255 if table[coloured, 3:].max() > 1 else 1
+    return table[:, :3], linear_from_srgb(np.where(coloured[:, None], table[:, 3:] / full, 1))
+
+
+def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Array]:
+    """(N, 3) zero-based indices of position, uv and normal; and each polygon's size."""
+    polygons = [face.split() for run in runs for face in run.faces]
+    sizes = np.fromiter(map(len, polygons), np.int64, len(polygons))
+    if sizes.min() < 3:
+        raise MalformedError(
+            f"it is cut off, or 'f {' '.join(polygons[sizes.argmin()])[:60]}' is not a face"
+        )
+    written = _index_triples([word for polygon in polygons for word in polygon])
+    indices = written - 1
+    if (written < 0).any():
+        declared = np.repeat([run.declared for run in runs], [len(run.faces) for run in runs], 0)
+        indices = np.where(written < 0, np.repeat(declared, sizes, axis=0) + written, indices)
+    absent = ((written == 0) | (np.array(counts) == 0)) & [False, True, True]
+    wrong = ((indices < 0) | (indices >= counts)) & ~absent
+    if wrong.any():
+        corner, column = np.argwhere(wrong)[0]
+        raise MalformedError(
+            f"an index is out of range: a face names {('v', 'vt', 'vn')[column]} "
+            f"{written[corner, column]}, but there are {counts[column]}"
+        )
+    return np.where(absent, _ABSENT, indices), sizes
+
+
+def _index_triples(words: list[str]) -> Array:
+    """'7', '7/8', '7//9' and '7/8/9' as rows of three, with 0 for what is left out."""
+    triples = np.zeros((len(words), 3), np.int64)
+    if not words:
+        return triples
+    try:
+        filled = "\n".join(words).replace("//", "/0/").split("\n")
+        values = np.loadtxt(filled, np.int64, delimiter="/", ndmin=2, comments=None)
+        triples[:, : values.shape[1]] = values
+    except ValueError:  # mixed forms, or a bad word
+        for index, word in enumerate(words):
+            try:
+                triples[index] = [int(n or 0) for n in f"{word}//".split("/")[:3]]
+            except ValueError:
+                raise MalformedError(f"'{word[:60]}' in a face is not an index") from None
+    return triples
+
+
+def _rows_or_zero(table: Array, indices: Array) -> Array | None:
+    if (indices == _ABSENT).all():
+        return None
+    return np.where((indices == _ABSENT)[:, None], 0, table[indices])

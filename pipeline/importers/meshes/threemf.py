@@ -1,0 +1,190 @@
+"""3MF, with the production and materials extensions.
+
+trimesh's loader is not used: it returns nothing for objects that lie in other model parts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from cavebake.errors import MalformedError, UserError
+from cavebake.maths.colour import linear_from_srgb
+from cavebake.maths.geometry import Array
+from cavebake.shading.material import Texture
+
+from ..common.archive import Archive, parse_xml
+from ..common.hierarchy import Node, flatten
+from ..common.model import GLOSS, HOLES, PLAIN, VERTEX_COLOURED, Model, Piece, SourceMaterial
+from ..common.textures import load_pixels
+
+Key = tuple[str, Element]  # a model part's name, and an item, component or object in it
+
+_UNITS = {
+    "micron": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 0.01,
+    "inch": 0.0254,
+    "foot": 0.3048,
+    "meter": 1.0,
+}
+_NOT_MESHES = {"beamlattice", "booleanshape", "displacementmesh", "levelset"}
+_NONE = -1
+
+
+def read(path: Path) -> Model:
+    return _ThreeMfReader(path).model()
+
+
+class _ThreeMfReader:
+    def __init__(self, path: Path) -> None:
+        self._path, self._archive = path, Archive(path)
+        self._notes: list[str] = []
+        self._part, self._resources = cache(self._load_part), cache(self._load_resources)
+        self._material = cache(self._load_material)
+
+    def model(self) -> Model:
+        root = "3D/3dmodel.model"
+        if self._archive.find("_rels/.rels"):
+            links = parse_xml(self._archive.read("_rels/.rels"))
+            root = next(
+                (e.attrib["Target"] for e in links if e.get("Type", "").endswith("/3dmodel")), root
+            )
+        unit = self._part(root).get("unit", "millimeter")
+        if unit not in _UNITS:
+            raise MalformedError(f"its unit '{unit}' is not one of {', '.join(_UNITS)}")
+        pieces = flatten(
+            [(root, item) for item in self._part(root).iterfind("build/item")], self._node
+        )
+        return Model(pieces, _UNITS[unit], "z", unit_is_stated=True, notes=self._notes)
+
+    def _load_part(self, name: str) -> Element:
+        return parse_xml(self._archive.read(name))
+
+    def _load_resources(self, part: str) -> dict[int, Element]:
+        return {int(e.attrib["id"]): e for e in self._part(part).iterfind("resources/*[@id]")}
+
+    def _resource(self, part: str, number: int) -> Element:
+        if number not in self._resources(part):
+            raise MalformedError(f"it refers to resource {number}, which {part} lacks")
+        return self._resources(part)[number]
+
+    def _node(self, key: Key) -> Node[Key]:
+        part, element = key
+        if element.tag != "object":
+            part = next((v for k, v in element.attrib.items() if k.endswith("}path")), part)
+            transform = np.eye(4)
+            if text := element.get("transform"):
+                transform[:3] = np.array(text.split(), float).reshape(4, 3).T
+            return Node(
+                "",
+                transform,
+                children=[(part, self._resource(part, int(element.attrib["objectid"])))],
+            )
+        if other := _NOT_MESHES & {e.tag for e in (*element, *element.iterfind("mesh/*"))}:
+            raise UserError(f"{self._path} holds a {other.pop()}. Export it as plain triangles.")
+        children = [(part, component) for component in element.iterfind("components/component")]
+        return Node(
+            element.get("name", ""), pieces=list(self._pieces(part, element)), children=children
+        )
+
+    def _pieces(self, part: str, solid: Element) -> Iterator[Piece]:
+        vertices, triangles = (
+            solid.findall("mesh/vertices/vertex"),
+            solid.findall("mesh/triangles/triangle"),
+        )
+        if not vertices and not triangles:
+            return
+        positions = _attributes(vertices, "x", "y", "z").astype(float)
+        faces = _attributes(triangles, "v1", "v2", "v3").astype(np.int64)
+        whole = Piece((solid.get("name") or f"object {solid.get('id')}",), PLAIN, positions, faces)
+        if not triangles or faces.min() < 0 or faces.max() >= len(positions):
+            yield whole  # for the caller to complain of
+            return
+        properties = np.array([_properties(triangle, solid) for triangle in triangles])
+        for number in np.unique(properties[:, 0]).tolist():
+            chosen = properties[:, 0] == number
+            piece = replace(whole, faces=faces[chosen])
+            yield from (
+                [piece]
+                if number == _NONE
+                else self._painted(part, piece, number, properties[chosen, 1:])
+            )
+
+    def _painted(self, part: str, piece: Piece, number: int, indices: Array) -> Iterator[Piece]:
+        """`indices` (F, 3) point into the property group with this number."""
+        group = self._resource(part, number)
+        if group.tag == "multiproperties":  # layers: the first is the base
+            self._notes.append(f"{self._path.name} has layered materials. Only the lowest shows.")
+            firsts = np.array([int(f"{e.get('pindices')} 0".split()[0]) for e in group])
+            number, indices = int(group.attrib["pids"].split()[0]), firsts[indices]
+            group = self._resource(part, number)
+        if any(key.endswith("displaypropertiesid") for key in group.attrib):
+            self._notes.append(f"The {GLOSS} in {self._path.name} is left out, so it is matte.")
+        apart = replace(
+            piece,
+            positions=piece.positions[piece.faces.ravel()],
+            faces=np.arange(indices.size).reshape(-1, 3),
+        )
+        if group.tag == "basematerials":
+            for index in np.unique(indices[:, 0]).tolist():
+                used, faces = np.unique(piece.faces[indices[:, 0] == index], return_inverse=True)
+                yield Piece(
+                    piece.names,
+                    self._material(part, group[index]),
+                    piece.positions[used],
+                    faces.reshape(-1, 3),
+                )
+        elif group.tag == "colorgroup":
+            colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
+            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < 0.9)).any())
+            material = replace(VERTEX_COLOURED, dropped=(HOLES,) * is_clear)
+            yield replace(apart, material=material, colours=colours[:, :3])
+        elif group.tag == "texture2dgroup":
+            uvs = _attributes(list(group), "u", "v").astype(float) * [1, -1] + [0, 1]
+            material = self._material(part, self._resource(part, int(group.attrib["texid"])))
+            yield replace(apart, material=material, uvs=uvs[indices.ravel()])
+        else:
+            self._notes.append(
+                f"The {group.tag} of {self._path.name} are not read, so grey stands in. "
+                "Export plain colours."
+            )
+            yield piece
+
+    def _load_material(self, part: str, element: Element) -> SourceMaterial:
+        if element.tag == "base":
+            *colour, alpha = _colour(element.get("displaycolor", "#CBCBCB"))
+            # Some exporters write an alpha of 0 for opaque.
+            return SourceMaterial(
+                element.get("name", ""), tuple(colour), transparent=0 < alpha < 0.9
+            )
+        name = element.attrib["path"]
+        source = self._archive.read(name) if self._archive.find(name) else None
+        pixels = load_pixels(source, f"'{name}' of {self._path.name}", self._notes)
+        if pixels is None:
+            return PLAIN
+        styles = (element.get(key, "wrap") for key in ("tilestyleu", "tilestylev"))
+        wraps = [{"wrap": "repeat", "mirror": "mirror"}.get(style, "clamp") for style in styles]
+        return SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), Texture(pixels, *wraps))
+
+
+def _attributes(elements: list[Element], *keys: str) -> Array:
+    return np.array([[e.attrib[key] for key in keys] for e in elements], object).reshape(
+        -1, len(keys)
+    )
+
+
+def _properties(triangle: Element, solid: Element) -> tuple[int, ...]:
+    """The property group, and each corner's index in it."""
+    if (first := triangle.get("p1")) is None:
+        return int(solid.get("pid", _NONE)), *[int(solid.get("pindex", 0))] * 3
+    group = triangle.get("pid", solid.get("pid", _NONE))
+    return int(group), int(first), int(triangle.get("p2", first)), int(triangle.get("p3", first))
+
+
+def _colour(text: str) -> list[float]:
+    red, green, blue, alpha = (*bytes.fromhex(text.lstrip("#")), 255)[:4]
+    return [*linear_from_srgb(np.array([red, green, blue]) / 255).tolist(), alpha / 255]

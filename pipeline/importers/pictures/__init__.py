@@ -1,0 +1,1 @@
+"""Photographs, masks and float maps."""

@@ -1,0 +1,1 @@
+"""From an image file to a latitude-longitude map. Start at `maps.py`."""

@@ -1,0 +1,118 @@
+"""From an image file to a latitude-longitude map, strip by strip, in bounded memory."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from cavebake.errors import UserError
+from cavebake.images.strips import Strips
+from cavebake.io import limits
+from cavebake.maths.geometry import Array
+
+from .images import open_image
+from .layouts import guess_layout, to_latlong
+
+WIDEST_SKY = 4096
+_BRIGHTEST = 1e20
+_NOTICEABLE = 0.01  # of the light, clipped at the edge of our gamut
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    RuntimeError,
+    ArithmeticError,
+    SystemError,
+    TypeError,
+    cv2.error,
+)
+
+
+class LatLongMap(NamedTuple):
+    pixels: Array  # (H, W, 3) float32
+    notes: list[str]
+    nits_per_unit: float | None  # if the file states it
+
+
+def read_map(path: Path, layout: str | None = None) -> LatLongMap:
+    try:
+        image = open_image(path)
+        limits.check(image.width * image.height, limits.MAP_PIXELS, "pixels", "Scale it down.")
+        pixels, broken = _reduced(image)
+    except limits.LimitError as error:
+        raise UserError(f"{path}: {error}") from error
+    except _DAMAGE as error:
+        raise UserError(f"{path} is cut off or damaged. Download or save it again.") from error
+    notes = [*image.notes]
+    pixels = _in_our_colours(_with_square_pixels(image.upright(pixels), image), image, path, notes)
+    if not image.high_range:
+        notes.append(
+            f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so "
+            "the light will look flat. Use an HDR or EXR map."
+        )
+    if broken:
+        notes.append(
+            f"{broken:,} pixels of {path.name} are negative, infinite or not a number. Infinite "
+            "ones take the brightest value near them, and the others count as 0."
+        )
+    if not (layout := layout or image.envmap):
+        layout, doubt = guess_layout(pixels)
+        if doubt:
+            notes.append(f'{path.name} {doubt}. It is read with layout = "{layout}"; set that key.')
+    # Once it is averaged down, where its outermost pixels lay no longer matters.
+    on_edges = layout == image.envmap and pixels.shape[:2] == (image.height, image.width)
+    try:
+        return LatLongMap(
+            to_latlong(pixels, layout, WIDEST_SKY, on_edges), notes, image.nits_per_unit
+        )
+    except ValueError as error:
+        raise UserError(f"{path}: {error}. Change or remove `layout`.") from error
+
+
+def _with_square_pixels(pixels: Array, image: Strips) -> Array:
+    if image.envmap or abs(image.pixel_aspect - 1) < 0.01:
+        return pixels
+    shape = np.array([pixels.shape[1] * image.pixel_aspect, len(pixels)])
+    shape *= min(max(1, 1 / image.pixel_aspect), WIDEST_SKY / shape.max())
+    width, height = np.maximum(np.rint(shape), 1).astype(int).tolist()
+    return cv2.resize(np.ascontiguousarray(pixels), (width, height), interpolation=cv2.INTER_AREA)
+
+
+def _in_our_colours(pixels: Array, image: Strips, path: Path, notes: list[str]) -> Array:
+    if image.rgb_from_file is None:
+        return pixels
+    pixels = pixels @ image.rgb_from_file.T.astype(np.float32)
+    if -np.minimum(pixels, 0).sum(dtype=float) > _NOTICEABLE * abs(pixels).sum(dtype=float):
+        notes.append(f"{path.name} has colours beyond Rec. 709, which are shown less saturated.")
+    return np.clip(pixels, 0, _BRIGHTEST)
+
+
+def _reduced(image: Strips) -> tuple[Array, int]:
+    """Averaged by area to at most WIDEST_SKY a side; and the number of pixels mended."""
+    scale = min(1.0, WIDEST_SKY / max(image.width, image.height))
+    width, height = (max(1, round(side * scale)) for side in (image.width, image.height))
+    pixels, step = np.zeros((height + 1, width, 3), np.float32), height / image.height
+    broken = top = 0
+    for strip in image.strips:
+        strip, count = _mended(strip)
+        strip = cv2.resize(strip, (width, len(strip)), interpolation=cv2.INTER_AREA)
+        for line in strip:
+            row, part = divmod(top * height, image.height)
+            share = min(step, 1 - part / image.height)
+            pixels[row] += share * line
+            pixels[row + 1] += (step - share) * line
+            top += 1
+        broken += count
+    return pixels[:height], broken
+
+
+def _mended(strip: Array) -> tuple[Array, int]:
+    strip = np.ascontiguousarray(strip, np.float32)
+    if strip.min() >= 0 and strip.max() < _BRIGHTEST:
+        return strip, 0
+    usable = (strip >= 0) & (strip < _BRIGHTEST)
+    mended = np.where(usable, strip, 0)
+    # A sun overflows half floats first; its rim says how bright it is at least.
+    near = cv2.dilate(mended, np.ones((3, 3), np.uint8))
+    mended = np.where(strip >= _BRIGHTEST, np.where(near > 0, near, mended.max()), mended)
+    return mended, int(np.count_nonzero(~usable.all(axis=2)))

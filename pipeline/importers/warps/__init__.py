@@ -1,0 +1,1 @@
+"""Other players' warps and masks."""

@@ -1,0 +1,83 @@
+"""The files of an MPCDI set: in a zip, or unpacked beside their XML."""
+
+import os
+import posixpath
+import re
+from contextlib import suppress
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from cavebake.errors import MalformedError, UserError
+from cavebake.io.sniff import sniff
+from cavebake.pipeline.project.paths import as_written
+
+from ..common.archive import Archive, parse_xml
+
+
+class Unzipped:
+    """Reads like an `Archive`, and like one holds nothing from outside its folder."""
+
+    def __init__(self, xml: Path) -> None:
+        self._folder, self.names = xml.parent, [xml.name]
+
+    def find(self, written: str, beside: str = "") -> str | None:
+        name = posixpath.normpath(written.replace("\\", "/")).lstrip("/")
+        is_inside = not (name.startswith("..") or os.path.splitdrive(name)[0])
+        return name if is_inside and self.path_of(name).is_file() else None
+
+    def read(self, written: str) -> bytes:
+        return self.path_of(written).read_bytes()
+
+    def path_of(self, name: str) -> Path:
+        return as_written(self._folder, name)
+
+
+def open_files(path: Path) -> tuple[Archive | Unzipped, str]:
+    """Also the name of the XML."""
+    files: Archive | Unzipped
+    if xml := _loose_xml(path):
+        files = Unzipped(xml)
+    elif path.is_dir():
+        raise UserError(f"{path} has no mpcdi.xml. Name the XML file, or the archive.")
+    elif sniff(path) == "zip":
+        files = Archive(path, "Export coarser warps, or store the archive without compression.")
+    else:
+        raise UserError(
+            f"{path} is no zip archive and no XML, as MPCDI is. Give a PFM or .data file as `warp`."
+        )
+    names = [n for n in files.names if n.lower().endswith(".xml") and "__MACOSX" not in n]
+    names = [n for n in names if n.lower().rpartition("/")[2] == "mpcdi.xml"] or names
+    if len(names) != 1:
+        raise MalformedError(f"it has {len(names)} XML files, where it needs one mpcdi.xml")
+    return files, names[0]
+
+
+def read_xml(files: Archive | Unzipped, name: str) -> Element:
+    """With tags and attributes in lower case, in which the versions agree."""
+    root = parse_xml(files.read(name))
+    for element in root.iter():
+        element.tag = element.tag.lower()
+        element.attrib = {key.lower(): value for key, value in element.attrib.items()}
+    if root.tag != "mpcdi":
+        raise MalformedError(f"{name} is not MPCDI")
+    return root
+
+
+def unzipped_members(path: Path) -> list[Path]:
+    """The XML and what it names, if `path` is unpacked MPCDI."""
+    with suppress(MalformedError, OSError, ValueError, LookupError):
+        if xml := _loose_xml(path):
+            files = Unzipped(xml)
+            named = (
+                files.find((e.text or "").strip()) for e in read_xml(files, xml.name).iter("path")
+            )
+            return [xml, *map(files.path_of, filter(None, named))]
+    return []
+
+
+def _loose_xml(path: Path) -> Path | None:
+    if not path.is_dir():
+        return path if path.suffix.lower() == ".xml" else None
+    found = sorted(p for p in path.iterdir() if re.fullmatch(r"(?i)[^.].*\.xml", p.name))
+    found = [p for p in found if p.name.lower() == "mpcdi.xml"] or found
+    return found[0] if len(found) == 1 else None

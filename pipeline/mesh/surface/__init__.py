@@ -1,0 +1,1 @@
+"""The triangles that cleaning works on, and their measures."""

@@ -1,0 +1,96 @@
+"""A model's pieces as one set of arrays, which cleaning then works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cavebake.maths.geometry import Array, unit
+from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.importers.common.model import Piece
+
+from .measure import Shapes, shapes_of
+from .topology import twins_of
+
+NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
+
+
+@dataclass(frozen=True)
+class Soup:
+    positions: Array  # (V, 3) float64, metres
+    faces: Array  # (F, 3) int32 into positions
+    corners: Array  # (F, 3) int32 into attributes
+    piece: Array  # (F,) int32
+    attributes: Array  # (N, 8) float32: NORMAL (zero if the file has no usable one), UV, COLOUR
+
+    @cached_property
+    def twins(self) -> Array:
+        return twins_of(self.faces, len(self.positions))
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return shapes_of(self.positions, self.faces)
+
+    def without(self, unwanted: Array) -> "Soup":
+        if not unwanted.any():
+            return self
+        faces, corners, piece = (
+            a.compress(~unwanted, 0) for a in (self.faces, self.corners, self.piece)
+        )
+        return replace(self, faces=faces, corners=corners, piece=piece)
+
+    def merged(self) -> "Soup":
+        """With one vertex for each place."""
+        first, merged = distinct_rows(self.positions)
+        return replace(
+            self, positions=self.positions[first], faces=merged.astype(np.int32)[self.faces]
+        )
+
+    def compacted(self) -> "Soup":
+        """Without the rows that no face uses."""
+        positions, faces = _used_rows(self.positions, self.faces)
+        attributes, corners = _used_rows(self.attributes, self.corners)
+        return Soup(positions, faces, corners, self.piece, attributes)
+
+    def blended(self, faces: Array, weights: Array) -> Array:
+        """(N, 8): the attributes inside these faces, at the barycentric `weights` (N, 3)."""
+        values = self.attributes[self.corners[faces]]
+        normals = values[..., NORMAL]
+        # Stored normals may point to either side.
+        normals *= np.where(np.einsum("nkc,nc->nk", normals, normals[:, 0]) < 0, -1, 1)[..., None]
+        mixed = np.einsum("nk,nkc->nc", weights.astype(np.float32), values)
+        mixed[:, NORMAL] = unit(mixed[:, NORMAL])
+        return mixed
+
+
+def _used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
+    used = np.zeros(len(rows), bool)
+    used[indices] = True
+    if used.all():
+        return rows, indices
+    return rows.compress(used, 0), (np.cumsum(used, dtype=np.int32) - 1).take(indices)
+
+
+def pour(pieces: list[Piece], scene_from_file: Array) -> Soup:
+    starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
+    positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], 8), np.float32)
+    attributes[:, COLOUR] = 1
+    with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
+        for piece, start in zip(pieces, starts, strict=False):
+            rows = slice(start, start + len(piece.positions))
+            positions[rows] = piece.positions @ scene_from_file.T
+            if piece.normals is not None:
+                attributes[rows, NORMAL] = unit(piece.normals @ scene_from_file.T)
+            if piece.uvs is not None:
+                attributes[rows, UV] = piece.uvs
+            if piece.colours is not None:
+                attributes[rows, COLOUR] = np.clip(np.nan_to_num(piece.colours, nan=1), 0, 1)
+    if not (finite := np.isfinite(attributes)).all():
+        attributes[~finite] = 0
+        attributes[~finite[:, NORMAL].all(axis=1), NORMAL] = 0
+    faces = np.concatenate(
+        [(p.faces + at).astype(np.int32) for p, at in zip(pieces, starts, strict=False)]
+    )
+    numbers = np.repeat(np.arange(len(pieces), dtype=np.int32), [len(p.faces) for p in pieces])
+    faces = np.ascontiguousarray(faces)
+    return Soup(positions, faces, faces, numbers, attributes)

@@ -1,0 +1,70 @@
+"""A panel's artifact."""
+
+import numpy as np
+
+from cavebake.artifacts.formats import Mesh, Panel
+from cavebake.errors import UserError
+from cavebake.maths.colour import to_bytes
+from cavebake.maths.geometry import Array, dots, lengths
+from cavebake.pipeline.importers.pictures.photographs import read_signal
+from cavebake.pipeline.mesh.surface.measure import typical_size
+from cavebake.pipeline.project import panel_schema
+from cavebake.pipeline.project.load import mistakes
+from cavebake.pipeline.project.schema import Scene
+from cavebake.tracing.brdf_table import VIEWS
+
+from .measured import read_brdf
+from .placing import Placed, on_corners, on_part
+from .tables import albedos, reflectance_of
+from .windows import named_windows
+
+_MOST_REFLECTED, _WIDEST_CHECKED = 1.02, np.radians(80)
+
+
+def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: str) -> Panel:
+    eye, notes = mesh.scene_from_file @ scene.eye if scene.eye else None, list[str]()
+    try:
+        placed = _placed(mesh, keys, eye)
+    except UserError as error:
+        raise mistakes([f"{where}: {error}"]) from None
+    diagonal = float(lengths(np.ptp(placed.triangles.reshape(-1, 3), axis=0)))
+    if keys.corners and not 1e-3 < diagonal / typical_size(mesh.positions) < 10:
+        notes.append(
+            f"{where} is {diagonal:.3g} m across. Its corners are in the mesh file's own "
+            "coordinates and unit."
+        )
+    table = reflectance_of(keys.brdf, read_brdf(keys.brdf.file, notes) if keys.brdf.file else None)
+    if (
+        keys.brdf.file
+        and (reflected := albedos(table)[VIEWS <= _WIDEST_CHECKED]).max() > _MOST_REFLECTED
+    ):
+        notes.append(
+            f"{keys.brdf.file.name} reflects {reflected.max():.2f} times what it receives, at "
+            f"{np.degrees(VIEWS[reflected.argmax()]):.0f} degrees. Check that it is in 1/sr, and "
+            "that its peak is measured finely enough."
+        )
+    image = np.atleast_3d(read_signal(keys.image, grey=False) if keys.image else _chart())
+    return Panel(
+        *placed, keys.white, keys.black, np.interp(range(91), *np.transpose(keys.falloff)),
+        to_bytes(image * np.ones(3, np.float32)), table.brdf, table.radial_sums, table.azimuth_sums,
+        table.specular, keys.min_contrast or 0.0, keys.max_reflected or np.inf,
+        *named_windows(mesh, eye, mesh.scene_from_file @ (scene.look or (0, 0, 1))), notes,
+    )  # fmt: skip
+
+
+def _placed(mesh: Mesh, keys: panel_schema.PanelKeys, eye: Array | None) -> Placed:
+    if not keys.corners:
+        return on_part(mesh, keys.part, eye, keys.resolution)
+    placed = on_corners(np.array(keys.corners) @ mesh.scene_from_file.T, keys.resolution)
+    if eye is not None and not (dots(eye - placed.points, placed.normals) > 0).any():
+        raise UserError(
+            "it faces away from the eye. List its corners counter-clockwise from the bottom "
+            "left, as seen from the front."
+        )
+    return placed
+
+
+def _chart() -> Array:
+    """White bars on black, finer in each row."""
+    row, column = np.mgrid[:256, :512]
+    return (column >> 5 - row // 64 & 1) * (abs(row % 64 - 31.5) < 24) * 1.0

@@ -1,0 +1,62 @@
+"""From a file's unit and up axis to metres with Y up; and quantities in words."""
+
+import numpy as np
+
+from cavebake.maths.geometry import Array
+
+METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+
+_COMMON = ("mm", "cm", "in", "m")
+_SMALLEST, _USUAL, _LARGEST = 0.02, 4.0, 100.0  # metres
+
+# Each is a quarter or half turn, never a mirror.
+UP_AXES = {
+    "y": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+    "z": ((1, 0, 0), (0, 0, 1), (0, -1, 0)),
+    "x": ((0, -1, 0), (1, 0, 0), (0, 0, 1)),
+    "-y": ((1, 0, 0), (0, -1, 0), (0, 0, -1)),
+    "-z": ((1, 0, 0), (0, 0, -1), (0, 1, 0)),
+    "-x": ((0, 1, 0), (-1, 0, 0), (0, 0, 1)),
+}
+
+
+def scene_from_file(metres_per_unit: float, up: str) -> Array:
+    return metres_per_unit * np.array(UP_AXES[up], float)
+
+
+def unit_name(metres: float) -> str:
+    named = (name for name, value in METRES_PER_UNIT.items() if np.isclose(value, metres))
+    return next(named, f"units of {metres:g} m")
+
+
+def likely_unit(length: float) -> str | None:
+    """The common unit in which this longest side comes nearest to a car's or a room's."""
+    if length * METRES_PER_UNIT["mm"] > 0.7:  # too long for a car in cm, and CAD is mostly in mm
+        best = "mm"
+    else:
+        best = min(_COMMON, key=lambda name: abs(np.log(length * METRES_PER_UNIT[name] / _USUAL)))
+    return best if _SMALLEST <= length * METRES_PER_UNIT[best] <= _LARGEST else None
+
+
+def is_absurd(metres: float) -> bool:
+    return not _SMALLEST <= metres <= _LARGEST
+
+
+def size_advice(metres: float, metres_per_unit: float) -> list[str]:
+    """A note if a model's longest side cannot be right."""
+    if not is_absurd(metres):
+        return []
+    length = metres / metres_per_unit
+    if (unit := likely_unit(length)) is None:
+        remedy = (
+            f"set scale, in metres per unit: scale = {_USUAL / length:.2g} makes it {_USUAL:g} m"
+        )
+    else:
+        choices = (f'"{name}" gives {length * METRES_PER_UNIT[name]:,.4g} m' for name in _COMMON)
+        remedy = f'set units = "{unit}", or another ({", ".join(choices)})'
+    return [f"The model is {metres:,.4g} m long. If that is wrong, {remedy}."]
+
+
+def figure(value: float) -> str:
+    """Three digits, or all of those before the point."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

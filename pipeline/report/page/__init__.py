@@ -1,0 +1,1 @@
+"""build/report/index.html and its pictures. Start at `html.py`."""

@@ -1,0 +1,32 @@
+"""One self-contained page of a build's pictures and figures."""
+
+from importlib import resources
+
+import jinja2
+
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.pipeline.project.schema import Project
+
+from .panels import panel_section
+from .rig_sections import rig_sections
+from .sections import light_section, scene_section
+
+
+def report_page(folder: BuildFolder, project: Project) -> bytes:
+    contents = store.read(folder.contents, formats.Contents)
+    chapters = {
+        "Scenes": [scene_section(folder, scene, contents.lights) for scene in contents.scenes],
+        "Lights": [light_section(folder, light) for light in contents.lights],
+        "Rigs": [
+            section
+            for rig in contents.rigs
+            for section in rig_sections(folder, rig, project.rig[rig.name])
+        ],
+        "Panels": [panel_section(folder, s, name) for s in contents.scenes for name in s.panels],
+    }
+    source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Template(
+        source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return template.render(chapters=chapters).encode("utf-8", "replace")

@@ -1,0 +1,34 @@
+"""Pictures as data URIs, so that the page is one file."""
+
+import base64
+import io
+from pathlib import Path
+
+from PIL import Image
+
+from cavebake.maths.colour import to_bytes
+from cavebake.maths.geometry import Array
+
+WIDTH = 960
+
+
+def from_file(path: Path) -> str:
+    with Image.open(path) as image:
+        return _uri(image, "jpeg")
+
+
+def from_png(data: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(data).decode()}"
+
+
+def from_signal(values: Array, kind: str = "png") -> str:
+    """(H, W) or (H, W, 3) in 0..1."""
+    return _uri(Image.fromarray(to_bytes(values)), kind)
+
+
+def _uri(image: Image.Image, kind: str) -> str:
+    image = image.convert("RGB") if image.mode == "RGBA" else image
+    image.thumbnail((WIDTH, WIDTH))
+    data = io.BytesIO()
+    image.save(data, kind, quality=88)
+    return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"

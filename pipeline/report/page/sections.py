@@ -1,0 +1,106 @@
+"""What the page says of each scene and light."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from PIL import Image
+
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.maths.colour import LUMINANCE, srgb_from_linear
+from cavebake.pipeline.project.units import figure
+
+from . import inline
+from .error_map import FULL_SCALE, error_map
+
+_CLEANING = {
+    "triangles": "Triangles",
+    "vertices": "Vertices",
+    "non_finite_triangles": "Triangles with a corner that is not a number",
+    "degenerate_triangles": "Triangles without area",
+    "repeated_triangles": "Repeated triangles",
+    "overlapping_pairs": "Pairs that overlap in one plane",
+    "slivers": "Slivers (50 times as long as wide)",
+    "crack_vertices": "Vertices across a crack",
+    "t_junctions": "T-junctions",
+    "open_edges": "Open edges",
+    "non_manifold_edges": "Edges of three or more faces",
+    "winding_conflicts": "Edges with a winding conflict",
+    "broken_normals": "Triangles with missing or broken normals",
+}
+_ERRORS = f"Error. Red: too bright. Blue: too dark. Largest dots: {FULL_SCALE:.0%} of the mean"
+_LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    pictures: dict[str, str]  # caption to URI
+    tables: dict[str, dict[str, str]]  # heading to rows
+    notes: list[str] = field(default_factory=list)
+    summary: str = ""  # for the top of the page
+
+
+def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[str]) -> Section:
+    name = entry.name
+    pictures = {
+        f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
+        for light in lights or (None,)
+    }
+    if entry.eye:
+        with Image.open(folder.leak_picture(name)) as image:
+            caption = _LEAKS.format(image.info["leaks"])
+        pictures[caption] = inline.from_file(folder.leak_picture(name))
+    with (
+        store.opened(folder.mesh(name), formats.Mesh) as mesh,
+        store.opened(folder.transfer(name), formats.Transfer) as transfer,
+    ):
+        cleaning = {
+            label: "{:,} \u2192 {:,}".format(*mesh.cleaning[key])
+            for key, label in _CLEANING.items()
+        }
+        cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
+        panorama = folder.leak_picture(name) if entry.eye else None
+        pictures[_ERRORS] = inline.from_signal(error_map(transfer.probes[...], panorama), "jpeg")
+        bake = {
+            "Estimated error": f"{transfer.error:.1%} (target {transfer.target:.1%})"
+            if len(transfer.probes)
+            else "unknown, with no skylight in view",
+            "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
+            + " m",
+            "Triangles after refinement": f"{len(transfer.faces):,}",
+            "Transfer vectors": f"{len(transfer.weights):,}",
+            "Bands": str(transfer.bands),
+            "Rays": f"{transfer.rays:,}",
+            "Bounces computed": str(transfer.bounces),
+            "Artifact": f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB",
+        }
+        return Section(
+            name,
+            pictures,
+            {"Cleaning: before \u2192 after": cleaning, "Bake": bake},
+            mesh.notes + transfer.notes,
+            f"Estimated error {bake['Estimated error']}",
+        )
+
+
+def light_section(folder: BuildFolder, name: str) -> Section:
+    light = store.read(folder.light(name), formats.Light)
+    mean = float(light.coefficients[0] @ LUMINANCE) / np.sqrt(4 * np.pi)
+    sun = float(light.sun_illuminance @ LUMINANCE)
+    stride = max(1, light.sky.shape[1] // inline.WIDTH)
+    shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
+    picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
+    figures = {
+        "Mean luminance, without the sun": f"{figure(mean)} cd/m\u00b2",
+        "Sun": f"{figure(sun)} lx, {np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
+        if sun
+        else "none",
+    }
+    return Section(
+        name,
+        {"The whole sky; its middle is +Z": picture},
+        {"Light": figures},
+        light.notes,
+        f"Sky {figure(mean)} cd/m\u00b2; " + (f"sun {figures['Sun']}" if sun else "no sun"),
+    )

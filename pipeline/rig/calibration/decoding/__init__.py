@@ -1,0 +1,1 @@
+"""From photographs of Gray codes to matching pixels."""

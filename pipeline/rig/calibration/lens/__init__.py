@@ -1,0 +1,1 @@
+"""Fitting a lens to what it saw. Start at `fit.py`."""

@@ -1,0 +1,63 @@
+"""A fit for people: as lines of the project file, and as a plot."""
+
+import json
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cavebake.artifacts.formats import FittedProjector
+from cavebake.images.charts import finished
+from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.project.projector_schema import Optics
+
+from .lens.fit import inliers_of
+
+_MOST_ARROWS = 700
+
+
+def project_lines(fitted: FittedProjector) -> list[str]:
+    figures, doubts = fitted.figures, fitted.figures["uncertainty"]
+    doubts = doubts | {"look": f"{max(doubts['degrees']):g} degrees"}
+    return [
+        f"# {figures['rms']:.3f} px RMS on {figures['points']} points, without "
+        f"{figures['outliers']} outliers; {figures['held_out_rms']:.3f} px on points held out",
+        *(
+            f"{key} = {json.dumps(figures[key])}"
+            + (f"  # +- {doubts[key]}" if key in doubts else "")
+            for key in Optics.model_fields
+            if key in figures
+        ),
+    ]
+
+
+def obj_text(triangles: Array) -> str:
+    points, corners = np.unique(triangles.reshape(-1, 3).round(6), axis=0, return_inverse=True)
+    lines = ["v {:.6f} {:.6f} {:.6f}".format(*point) for point in points]
+    return "\n".join([*lines, *("f {} {} {}".format(*f) for f in corners.reshape(-1, 3) + 1), ""])
+
+
+def residual_plot(projectors: list[FittedProjector]) -> bytes:
+    figure = Figure((8, 3.4 * len(projectors)), layout="constrained")
+    rows = figure.subplots(len(projectors), 2, squeeze=False, width_ratios=(3, 2))
+    for (image, cloud), fitted in zip(rows, projectors, strict=True):
+        pixels, misses, (width, height) = fitted.pixels, fitted.residuals, fitted.figures["size"]
+        inside, rms = inliers_of(misses), max(fitted.figures["rms"], 1e-4)
+        some = np.random.default_rng(0).permutation(np.flatnonzero(inside))[:_MOST_ARROWS]
+        longer = float(f"{width / 60 / rms:.1g}")
+        image.quiver(
+            *pixels[some].T,
+            *misses[some].T,
+            lengths(misses[some]),
+            angles="xy",
+            scale_units="xy",
+            scale=1 / longer,
+        )
+        image.plot(*pixels[~inside].T, "x", color="#d55e00", markersize=3)
+        image.set(xlim=(0, width), ylim=(height, 0), aspect=1, xlabel="column", ylabel="row")
+        image.set_title(
+            f"{fitted.name}: misses \u00d7 {longer:g}; crosses are outliers", fontsize=10
+        )
+        cloud.plot(*misses[inside].T, ".", markersize=2, alpha=0.5)
+        cloud.set(xlim=(-4 * rms, 4 * rms), ylim=(4 * rms, -4 * rms), aspect=1, xlabel="pixels")
+        cloud.set_title(f"{rms:.3f} px RMS", fontsize=10)
+    return finished(figure)

@@ -1,0 +1,1 @@
+"""Fitting a screen to triangulated points."""

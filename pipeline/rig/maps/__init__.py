@@ -1,0 +1,1 @@
+"""Warp and blend maps. Start at `bake.py`."""

@@ -1,0 +1,227 @@
+"""A rig from another tool's files.
+
+Where they give places in a picture and no points in the room, that picture is taken to hang
+`exchange.distance` from the viewer.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cavebake.artifacts.formats import ProjectorMaps
+from cavebake.errors import UserError, some_of
+from cavebake.io.sniff import sniff
+from cavebake.io.text import read_text
+from cavebake.maths.canvas import Canvas
+from cavebake.maths.geometry import Array, dots, unit
+from cavebake.pipeline.importers.pictures import pfm
+from cavebake.pipeline.importers.pictures.photographs import decode_signal, read_signal
+from cavebake.pipeline.importers.warps import bourke
+from cavebake.pipeline.importers.warps.faults import blaming
+from cavebake.pipeline.importers.warps.mpcdi_index import Index, Region, read_index
+from cavebake.pipeline.project.players import PLAYERS, Conventions
+from cavebake.pipeline.project.projector_schema import Projector
+from cavebake.pipeline.project.rig_schema import Exchange, Rig
+from cavebake.pipeline.project.units import scene_from_file, size_advice
+
+from ..optics.photometry import Photometry
+from . import grids
+from .footprints import NO_FRAME, NO_INSETS
+from .projector_grid import painted_mask
+from .shortcuts import homography_of, meter_of
+from .warp import summarise_map
+
+_NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
+_FURTHEST = 1e6  # some tools mark a miss with the largest float
+_CLEARLY = 0.3  # of a step down the rows, straight up or down
+_OFFSETS = (
+    "{} was read as offsets from an even grid, since its values are small. "
+    'If the picture is wrong, set exchange.values = "uv".'
+)
+
+
+def imported_maps(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
+    if rig.mpcdi:
+        index = read_index(rig.mpcdi)
+        yield from ((region.name, _from_region(rig, index, region)) for region in index.regions)
+    else:
+        yield from ((name, _from_files(rig, keys)) for name, keys in rig.projector.items())
+
+
+def _from_region(rig: Rig, index: Index, region: Region) -> ProjectorMaps:
+    projector, notes = rig.projector[region.name], list[str]()
+    style, values = rig.exchange.conventions(index.conventions), rig.exchange.values
+    if values == "auto" and (index.conventions or rig.exchange.player):
+        values = "offsets" if style.sgct_mpcdi and index.profile == "3d" else "uv"
+    if index.unread and region is index.regions[0]:
+        notes.append(
+            f"The MPCDI's {some_of(index.unread, 5)} is not read. Give a projector's own "
+            "`response` and `white_point` instead, or export the warp with it applied."
+        )
+
+    def mask(member: str) -> Array:
+        with blaming(rig.mpcdi):
+            return decode_signal(index.archive.read(member), f"{rig.mpcdi}: {member}", grey=False)
+
+    with blaming(name := f"{rig.mpcdi}: {region.warp}"):
+        grid = _upright(pfm.decode(index.archive.read(region.warp)), style)
+    if index.profile == "a3":
+        points = _in_the_rig(grid, rig, projector, region.metres_per_unit, notes)
+    else:
+        uv = _uv(grid, style, values, projector.size, region.warp, notes)
+        if index.profile == "2d":
+            left, top, width, height = region.part
+            uv = uv * [width, height] + [left, 1 - top - height]
+        points = _hung(uv, region.frustum or rig.canvas("flat"), rig)
+    alpha = mask(region.alpha) ** region.gamma if region.alpha else _WHOLE
+    beta_gamma = region.beta_gamma or (1 if style.linear_beta else region.gamma)
+    beta = mask(region.beta) ** beta_gamma if region.beta else _NONE
+    if not index.conventions:
+        notes += _doubts_of_rows(region.warp, points, rig)
+    return _maps(name, projector, points, alpha, beta, notes)
+
+
+def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
+    assert projector.warp
+    path, notes = projector.warp, list[str]()
+    alpha: Array = _WHOLE
+    style = rig.exchange.conventions()
+    if (kind := sniff(path)) == "zip":
+        raise UserError(f"{path} is an archive. If it is MPCDI, name it in the rig's key mpcdi.")
+    if kind != "pfm" and (kind or path.suffix.lower() == ".pfm"):
+        raise UserError(f"{path} is neither PFM nor a Bourke mesh. Export one of those.")
+    with blaming(path):
+        if kind != "pfm":
+            uv, alpha = _from_mesh(path, projector, notes)
+            points = _hung(uv, rig.canvas(rig.layout or "fisheye"), rig)
+        elif _holds_points(grid := _upright(pfm.decode(path.read_bytes()), style), rig.exchange):
+            points = _in_the_rig(grid, rig, projector, 1.0, notes)
+        else:
+            points = _hung(
+                _uv(grid, style, rig.exchange.values, projector.size, path.name, notes),
+                rig.canvas("flat"),
+                rig,
+            )
+    if kind == "pfm":
+        notes += _doubts_of_rows(path.name, points, rig)
+    if projector.alpha:
+        painted = _resized(read_signal(projector.alpha, grey=False), projector.size)
+        alpha = np.atleast_3d(alpha) * painted**projector.gamma
+    beta = read_signal(projector.beta) if projector.beta else _NONE
+    beta = beta if style.linear_beta else beta**projector.gamma
+    return _maps(str(path), projector, points, alpha, beta, notes)
+
+
+def _from_mesh(path: Path, projector: Projector, notes: list[str]) -> tuple[Array, Array]:
+    nodes, aspect = bourke.decode(read_text(path)), projector.size[0] / projector.size[1]
+    reach = abs(nodes[..., :2][np.isfinite(nodes).all(axis=2)]).max(axis=0, initial=0)
+    if abs(reach[1] - 1) < 0.01 and abs(reach[0] / aspect - 1) > 0.01:
+        notes.append(
+            f"{path.name} is {reach[0]:.3g} times as wide as high, and its projector {aspect:.3g}. "
+            "Check `size`."
+        )
+    values = np.where(nodes[..., 4:] < 0, np.nan, nodes[..., 2:])
+    image = grids.drawn((nodes[..., :2] / [aspect, 1] + 1) / 2, values, projector.size)
+    return image[..., :2], np.nan_to_num(image[..., 2]).clip(0, 1) ** projector.gamma
+
+
+def _doubts_of_rows(name: str, points: Array, rig: Rig) -> list[str]:
+    """The wrong order of rows turns a wall upside down, and mirrors a floor or a dome."""
+    some = points[:: 1 + len(points) // 64, :: 1 + points.shape[1] // 64]
+    down, right = (unit(step - some[:-1, :-1]) for step in (some[1:, :-1], some[:-1, 1:]))
+    facing = dots(np.cross(down, right), rig.viewer - some[:-1, :-1])
+    if rig.exchange.first_row or rig.exchange.v or not (known := np.isfinite(facing)).any():
+        return []
+    rise, is_mirrored = down[known, 1].mean(), np.mean(facing[known] < 0) > 0.5
+    if rise < -_CLEARLY or (rise < _CLEARLY and not is_mirrored):
+        return []
+    return [
+        f"{name} comes out {'upside down' if rise > _CLEARLY else 'mirrored or upside down'}. Set "
+        f"exchange.player to the one that it was made for ({', '.join(PLAYERS)}), or "
+        'exchange.first_row to "bottom" or "top", which also says that this is meant.'
+    ]
+
+
+def _upright(grid: Array, keys: Conventions) -> Array:
+    with np.errstate(invalid="ignore"):
+        grid = np.where(abs(grid) < _FURTHEST, grid, np.float32("nan"))
+    return grid if keys.first_row == "top" else grid[::-1]
+
+
+def _holds_points(grid: Array, keys: Exchange) -> bool:
+    third = np.nan_to_num(grid[..., 2])
+    return keys.values == "points" or (keys.values == "auto" and bool(third.any()))
+
+
+def _in_the_rig(
+    grid: Array, rig: Rig, projector: Projector, metres_per_unit: float, notes: list[str]
+) -> Array:
+    rig_from_file = scene_from_file(rig.metres_per_unit or metres_per_unit, rig.up or "y")
+    points = grids.stretched(grid, projector.size) @ rig_from_file.T
+    if not rig.metres_per_unit and len(known := points[np.isfinite(points).all(axis=2)]):
+        longest = float(np.ptp(known, axis=0).max())
+        advice = size_advice(longest, metres_per_unit) if longest else []
+        notes += [note.replace("The model", "The imported screen") for note in advice]
+    return points
+
+
+def _uv(
+    grid: Array, keys: Conventions, holds: str, size: tuple[int, int], name: str, notes: list[str]
+) -> Array:
+    """(H, W, 2), with v up."""
+    values, sign = grid[..., :2], 1 if keys.v == "up" else -1
+    if guessed := holds == "auto" and _looks_like_offsets(values):
+        notes.append(_OFFSETS.format(name))
+    if guessed or holds == "offsets":
+        even = np.dstack(
+            np.meshgrid(np.linspace(0, 1, grid.shape[1]), np.linspace(1, 0, len(grid)))
+        )
+        return grids.drawn(even + values * [1, sign], even, size)
+    return grids.stretched(values, size) * [1, sign] + [0, sign < 0]
+
+
+def _looks_like_offsets(values: Array) -> bool:
+    """A map into a picture never folds over; offsets, taken for one, do or have no extent."""
+    if not np.isfinite(values).all() or abs(values).max() >= 0.5:
+        return False
+    a, b = values[:-1, 1:] - values[:-1, :-1], values[1:, :-1] - values[:-1, :-1]
+    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return bool(
+        min((areas > 0).mean(), (areas < 0).mean()) > 0.01
+        or abs(areas.sum()) < 1e-3
+        or values.min() < -0.1
+    )
+
+
+def _hung(uv: Array, canvas: Canvas, rig: Rig) -> Array:
+    return rig.viewer + rig.exchange.distance * canvas.directions_of(uv)
+
+
+def _resized(mask: Array, size: tuple[int, int]) -> Array:
+    return np.atleast_3d(cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_LINEAR))
+
+
+def _maps(
+    name: str, projector: Projector, points: Array, alpha: Array, beta: Array, notes: list[str]
+) -> ProjectorMaps:
+    if not (lit := np.isfinite(points).all(axis=2, keepdims=True)).any():
+        raise UserError(f"{name} lights no pixel. Export it again, or check `exchange`.")
+    warp = np.where(lit, np.dstack([points, lit]), 0).astype(np.float32)
+    alpha = (
+        _resized(alpha, projector.size)
+        * lit
+        * (painted_mask(projector)[..., None] / np.float32(255))
+    )
+    blend, lift = alpha.max(axis=2), _resized(beta, projector.size).mean(axis=2)
+    level = (1 - lift[..., None]) * np.divide(
+        alpha, blend[..., None], out=np.ones_like(alpha), where=blend[..., None] > 0
+    )
+    nothing = np.zeros(0, np.float32)
+    return ProjectorMaps(
+        warp, blend, *summarise_map(warp), level if level.shape[2] == 3 else level[..., 0],
+        lift if lift.any() else _NONE, np.ones(3), Photometry.of(projector).response,
+        nothing, nothing, nothing, nothing, homography_of(warp), meter_of(warp, blend),
+        NO_INSETS, NO_FRAME, notes,
+    )  # fmt: skip

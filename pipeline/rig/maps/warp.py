@@ -1,0 +1,136 @@
+"""The 2D-to-3D map: the point that each pixel lights (Johnson et al. 2007, 3.2.1)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.kernels.embree import MISS, any_hit
+from cavebake.kernels.jit import Vec, along, compiled, dot, inlined, minus, row
+from cavebake.kernels.packets import LANES, Packet, fire, hit_in, load, new_packet
+from cavebake.maths.geometry import Array, lengths, world_from_camera
+from cavebake.pipeline.project.projector_schema import Optics
+
+from ..optics.lens import Lens, make_lens, project, unproject
+from ..optics.screen import Facets
+
+TILE = 32  # pixels
+
+
+class Beam(NamedTuple):
+    """A projector, as a kernel takes it."""
+
+    lens: Lens
+    position: Vec
+    rig_from_lens: Array  # (3, 3): the columns are the image's right and down, and forward
+
+
+def make_beam(projector: Optics) -> Beam:
+    flips = [-1 if projector.mirrored else 1, -1, -1]
+    rig_from_lens = world_from_camera(projector.look, projector.up) * flips
+    return Beam(make_lens(projector), projector.position, rig_from_lens)
+
+
+@inlined
+def pixel_towards(beam: Beam, ray: Vec) -> tuple[float, float]:
+    axes = beam.rig_from_lens.T
+    return project(
+        beam.lens, (dot(row(axes, 0), ray), dot(row(axes, 1), ray), dot(row(axes, 2), ray))
+    )
+
+
+@inlined
+def is_shadowed(facets: Facets, start: Vec, point: Vec, face: int) -> bool:
+    """The ray ends just above the surface, and a little short of it, in case of a corner."""
+    normal, ray = row(facets.normals, face), minus(point, start)
+    ray = along(ray, normal, -math.copysign(facets.tolerance, dot(normal, ray)))
+    far = 1.0 - 4 * facets.tolerance / math.sqrt(dot(ray, ray))
+    return any_hit(facets.bvh, within_bvh(facets, start), ray, far)
+
+
+@inlined
+def within_bvh(facets: Facets, point: Vec) -> Vec:
+    return minus(point, (facets.origin[0], facets.origin[1], facets.origin[2]))
+
+
+def trace_rows(facets: Facets, beam: Beam, top: int, warp: Array, faces: Array) -> None:
+    """Fill the zeroed `warp` and `faces`, which are the rows from `top` on."""
+    _trace_rows(facets, beam, top, new_packet(), np.empty((LANES, 3)), warp, faces)
+
+
+@compiled
+def _trace_rows(
+    facets: Facets,
+    beam: Beam,
+    top: int,
+    packet: Packet,
+    directions: Array,
+    warp: Array,
+    faces: Array,
+) -> None:
+    """A packet is four pixels by two."""
+    axes, origin = beam.rig_from_lens, within_bvh(facets, beam.position)
+    for first_line in range(0, len(warp), 2):
+        for left in range(0, warp.shape[1], 4):
+            for lane in range(LANES):
+                line, u = first_line + lane // 4, left + lane % 4
+                local = unproject(beam.lens, float(u), float(top + line))
+                direction = (
+                    dot(row(axes, 0), local),
+                    dot(row(axes, 1), local),
+                    dot(row(axes, 2), local),
+                )
+                directions[lane, 0], directions[lane, 1], directions[lane, 2] = direction
+                wanted = line < len(warp) and u < warp.shape[1] and not math.isnan(local[0])
+                load(packet, lane, origin, direction if wanted else (0.0, 0.0, 1.0), wanted)
+            fire(facets.bvh, packet)
+            for lane in range(LANES):
+                line, u = first_line + lane // 4, left + lane % 4
+                face, rough = hit_in(packet, lane)
+                if face != MISS:
+                    faces[line, u] = face
+                    _land(facets, beam.position, row(directions, lane), face, rough, warp[line, u])
+
+
+@inlined
+def _land(
+    facets: Facets, start: Vec, direction: Vec, face: int, rough: float, pixel: Array
+) -> None:
+    """Embree found the face; the distance is worked out again in double precision."""
+    normal = row(facets.normals, face)
+    approach = dot(normal, direction)
+    height = dot(normal, minus(row(facets.anchors, face), start))
+    distance = height / approach if abs(approach) > 1e-4 else rough
+    if distance > facets.tolerance:
+        pixel[0], pixel[1], pixel[2] = along(start, direction, distance)
+        pixel[3] = 1
+
+
+def summarise_map(warp: Array) -> tuple[Array, Array]:
+    tiles = [summarise_tiles(warp[top : top + TILE]) for top in range(0, len(warp), TILE)]
+    bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
+    return bounds, pitch
+
+
+def summarise_tiles(strip: Array) -> tuple[Array, Array]:
+    """For one row of tiles: each lit tile's bounding box, and the spacing of its pixels. From these
+    the runtime learns which cube faces a head needs, and how large, without reading the map."""
+    count = -(-strip.shape[1] // TILE)
+    bounds = np.empty((count, 2, 3), np.float32)
+    bounds[:, 0], bounds[:, 1] = np.inf, -np.inf
+    lit = np.zeros(count, np.int64)
+    _bound_tiles(strip, bounds, lit)
+    bounds, lit = bounds[lit > 0], lit[lit > 0]
+    return bounds, (lengths(bounds[:, 1] - bounds[:, 0]) / np.sqrt(2 * lit)).astype(np.float32)
+
+
+@compiled
+def _bound_tiles(strip: Array, bounds: Array, lit: Array) -> None:
+    for line in range(len(strip)):
+        for u in range(strip.shape[1]):
+            if strip[line, u, 3] > 0:
+                tile = u // TILE
+                lit[tile] += 1
+                for axis in range(3):
+                    bounds[tile, 0, axis] = min(bounds[tile, 0, axis], strip[line, u, axis])
+                    bounds[tile, 1, axis] = max(bounds[tile, 1, axis], strip[line, u, axis])

@@ -1,0 +1,1 @@
+"""A rig's lenses, light and surface."""

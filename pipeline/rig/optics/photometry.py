@@ -1,0 +1,74 @@
+"""The light that a projector gives: its response, white, black and fall-off."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.errors import UserError
+from cavebake.io.tables import LIGHT, read_table
+from cavebake.maths.colour import LUMINANCE, RGB_FROM_XYZ
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.project.projector_schema import Projector
+
+from .lens import Lens
+
+_CODES = np.linspace(0, 1, 256)
+_SIGNAL = r"signal|code|input|drive|gr[ae]y|grau|\bdac\b|\bddl\b|\brgb\b|pixel"
+_USUAL_GAMMA = 2.2
+_LARGEST_DIP = 0.02  # of white: a meter's noise
+
+
+@dataclass(frozen=True)
+class Photometry:
+    """A pixel gives white * lumens * falloff * (black + (1 - black) * response[code])."""
+
+    response: Array  # (256,) from 0 to 1
+    black: float
+    white: Array  # (3,) of luminance 1
+    lumens: float  # of the middle pixel
+    vignetting: float
+
+    @classmethod
+    def of(cls, projector: Projector) -> "Photometry":
+        response, black = _CODES**projector.gamma, 0.0
+        if projector.response:
+            response, black = _measured(projector.response)
+        white = np.ones(3)
+        if projector.white_point:
+            x, y = projector.white_point
+            white = np.maximum(RGB_FROM_XYZ @ [x, y, 1 - x - y], 0.01)
+        black = black if projector.black_level is None else projector.black_level
+        lumens = projector.lumens / (projector.size[0] * projector.size[1])
+        return cls(response, black, white / (white @ LUMINANCE), lumens, projector.vignetting)
+
+    def falloff(self, lens: Lens, pixels: Array) -> Array:
+        """`vignetting` at the furthest corner or the image circle, by the square of the radius."""
+        centre, focal = np.array([lens.cx, lens.cy]), np.array([lens.fx, lens.fy])
+        corner = np.maximum(centre + 0.5, np.array([lens.width, lens.height]) - 0.5 - centre)
+        furthest = min(float(np.hypot(*corner / focal)), lens.rim)
+        squares = (((pixels - centre) / focal) ** 2).sum(axis=-1) / furthest**2
+        return 1 - (1 - self.vignetting) * np.minimum(squares, 1)
+
+
+def _measured(path: Path) -> tuple[Array, float]:
+    """Between its rows the curve follows a usual gamma, so a few rows are enough."""
+    rows = read_table(path).by_meaning((_SIGNAL, LIGHT))
+    signal, light = rows[np.argsort(rows[:, 0], kind="stable")].T
+    if len(rows) < 3 or signal[0] != 0 or signal[-1] not in (1, 100, 255, 1023, 65535):
+        raise UserError(
+            f"{path} must run from black to white. Give three or more rows of a signal "
+            "(0 to 255, or 0 to 1) and its luminance, with both ends."
+        )
+    rising = np.maximum.accumulate(light)
+    if (
+        light[0] < 0
+        or light[0] >= 0.1 * light[-1]
+        or (rising - light > _LARGEST_DIP * light[-1]).any()
+    ):
+        raise UserError(
+            f"{path}: the luminance must rise from near 0 with the signal. Measure again."
+        )
+    above_black = (rising - rising[0]) / (rising[-1] - rising[0])
+    curve = np.interp(_CODES, signal / signal[-1], above_black ** (1 / _USUAL_GAMMA))
+    return curve**_USUAL_GAMMA, float(rising[0] / rising[-1])

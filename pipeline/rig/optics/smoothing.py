@@ -1,0 +1,40 @@
+"""Normals of the smooth screen that a mesh stands for. With its facets' own, levelling and the
+correction of hot spots would draw the facets on it."""
+
+import numpy as np
+
+from cavebake.kernels.jit import compiled, dot, row
+from cavebake.maths.geometry import Array, dots, unit
+
+_CREASE = np.cos(np.radians(13))  # sharper edges are real; the StarCAVE's rows lean by 14.9
+
+
+def smooth_normals(triangles: Array, normals: Array, tolerance: float) -> Array:
+    """(F, 4, 3) float32: the normal at a face's first corner, and its slopes in x, y and z."""
+    if not len(triangles):
+        return np.zeros((0, 4, 3), np.float32)
+    places = np.rint(triangles.reshape(-1, 3) / tolerance).astype(np.int64)
+    order = np.lexsort(places.T)
+    starts = np.flatnonzero(np.r_[True, np.diff(places[order], axis=0).any(axis=1), True])
+    ahead, behind = (unit(np.roll(triangles, step, axis=1) - triangles) for step in (-1, 1))
+    angles = np.arccos(np.clip(dots(ahead, behind), -1, 1)).ravel()
+    _sum_around(order, starts, normals, angles, sums := np.zeros(places.shape))
+    corners = unit(sums).reshape(-1, 3, 3)
+    first, second = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
+    twice_area = dots(np.cross(first, second), normals)[:, None]
+    gradients = np.stack([np.cross(second, normals), np.cross(normals, first)], axis=2)
+    slopes = gradients / twice_area[..., None] @ (corners[:, 1:] - corners[:, :1])
+    return np.concatenate([corners[:, :1], slopes], axis=1).astype(np.float32)
+
+
+@compiled
+def _sum_around(order: Array, starts: Array, normals: Array, angles: Array, sums: Array) -> None:
+    """A corner gathers the faces at its vertex that lie nearly flat with its own, either way up."""
+    for vertex in range(len(starts) - 1):
+        for corner in order[starts[vertex] : starts[vertex + 1]]:
+            for other in order[starts[vertex] : starts[vertex + 1]]:
+                cosine = dot(row(normals, corner // 3), row(normals, other // 3))
+                if abs(cosine) > _CREASE:
+                    for axis in range(3):
+                        weight = np.sign(cosine) * (angles[other] + 1e-9)
+                        sums[corner, axis] += weight * normals[other // 3, axis]

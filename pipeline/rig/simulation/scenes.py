@@ -1,0 +1,156 @@
+"""What is simulated: the rig showing its signals, or a camera pair photographing Gray codes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from cavebake.errors import UserError, warn
+from cavebake.maths.colour import to_bytes
+from cavebake.maths.geometry import Array, world_from_camera
+from cavebake.maths.graycode import patterns
+from cavebake.pipeline.importers.pictures.photographs import read_signal
+from cavebake.pipeline.project.projector_schema import Optics, Projector
+from cavebake.threads import in_order
+
+from ..optics.lens import make_lens
+from ..optics.photometry import Photometry
+from ..optics.site import Site
+from .exposure import Sensor, photograph, white_of
+from .view import Region, View, drive_of, landing, pixelled, views_of
+
+SIDES = ("left", "right")
+
+_SMALL = 4096 * 2160  # pixels
+
+
+def for_eye(site: Site, eye: str) -> list[str]:
+    return [name for name, projector in site.rig.projector.items() if projector.eye in (None, eye)]
+
+
+def shown(view: View, signals: Path, eye: str, ambient: float = 0.0) -> Array:
+    """(H, W, 3) in cd/m2. `ambient` is in lux."""
+    total = np.repeat(view.surface[..., None] * np.float32(ambient / np.pi), 3, axis=2)
+    for name in for_eye(view.site, eye):
+        if (reach := view.reach(name)).density.any():
+            total += reach.of(signal_of(signals, name, view.site.rig.projector[name].size))
+    return view.pixelled(total)
+
+
+def photographed(site: Site, camera: Optics, signals: Path, eye: str, ambient: float) -> Array:
+    """`shown`, for a camera of any size."""
+    nits, sees_surface = np.empty((*camera.size[::-1], 3), np.float32), False
+    for view in views_of(site, camera):
+        nits[view.region] = shown(view, signals, eye, ambient)
+        sees_surface |= bool(view.surface.any())
+    if not sees_surface:
+        raise UserError("The camera sees none of the surface. Check --at and --look.")
+    return nits
+
+
+def signal_of(folder: Path, name: str, size: tuple[int, int]) -> Array:
+    if not (path := folder / f"{name}.png").is_file():
+        raise UserError(f"There is no {path}. Give each projector its signal.")
+    if (signal := np.atleast_3d(read_signal(path, grey=False))).shape[1::-1] != size:
+        raise UserError(
+            f"{path} is not {size[0]} x {size[1]} pixels, as its projector is. Resize it."
+        )
+    return to_bytes(np.broadcast_to(signal, (*signal.shape[:2], 3)))
+
+
+def gray_code_files(
+    site: Site, left: Optics, baseline: float, sensor: Sensor, ambient: float
+) -> Iterator[tuple[str, bytes]]:
+    """The folder that `calibrate stereo` takes. The right camera stands parallel to the left."""
+    aside = world_from_camera(left.look, left.up)[:, 0]
+    right = left.model_copy(update={"position": tuple((left.position + baseline * aside).tolist())})
+    yield "cameras.yml", _camera_file(left, baseline)
+    for side, camera in enumerate((left, right)):
+        tiles = list(views_of(site, camera)) if _is_small(camera) else None
+        for number, name in enumerate(site.rig.projector):
+            spots = [_Spot.of(view, name) for view in tiles or views_of(site, camera)]
+            if not any(spot.nits.any() for spot in spots):
+                warn(f"The {SIDES[side]} camera sees nothing of '{name}'. Check --at and --look.")
+            shots = _photographs(
+                spots, site.rig.projector[name], camera, sensor, ambient, [side, number]
+            )
+            yield from ((f"{name}/{SIDES[side]}/{n:02}.png", png) for n, png in enumerate(shots))
+            del spots
+
+
+def _is_small(camera: Optics) -> bool:
+    """Enough to keep all its samples, and to take several photographs at once."""
+    return camera.size[0] * camera.size[1] <= _SMALL
+
+
+class _Spot(NamedTuple):
+    """The little of a tile and its `Reach` that every pattern needs."""
+
+    region: Region
+    size: tuple[int, int]
+    surface: Array
+    pixels: Array
+    nits: Array
+    step: float
+
+    @classmethod
+    def of(cls, view: View, name: str) -> "_Spot":
+        reach = view.reach(name)
+        return cls(
+            view.region, view.size, view.surface, reach.pixels, reach.nits * reach.gain, reach.step
+        )
+
+
+def _photographs(
+    spots: list[_Spot],
+    projector: Projector,
+    camera: Optics,
+    sensor: Sensor,
+    ambient: float,
+    seed: list[int],
+) -> Iterator[bytes]:
+    light = Photometry.of(projector)
+
+    def seen(drive: Array | None) -> Array:
+        nits = np.empty(camera.size[::-1], np.float32)
+        for spot in spots:
+            lit = spot.nits if drive is None else spot.nits * landing(drive, spot.pixels)
+            nits[spot.region] = pixelled(
+                lit + spot.surface * np.float32(ambient / np.pi), spot.size
+            )
+        return nits
+
+    white = white_of(seen(None))
+
+    def take(numbered: tuple[int, Array]) -> bytes:
+        nits, random = (
+            seen(drive_of(numbered[1], light, spots[0].step)),
+            np.random.default_rng([*seed, numbered[0]]),
+        )
+        picture = photograph(sensor.recorded(nits, white, random), white)
+        return cv2.imencode(".png", picture)[1].tobytes()
+
+    return (in_order if _is_small(camera) else map)(take, enumerate(patterns(projector.size)))
+
+
+def _camera_file(camera: Optics, baseline: float) -> bytes:
+    lens, file = (
+        make_lens(camera),
+        cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY),
+    )
+    for key, value in (
+        ("image_width", lens.width),
+        ("image_height", lens.height),
+        ("fisheye_model", int(lens.fisheye)),
+    ):
+        file.write(key, value)
+    for number in "12":
+        file.write(
+            f"M{number}", np.array([[lens.fx, 0, lens.cx], [0, lens.fy, lens.cy], [0, 0, 1]])
+        )
+        file.write(f"D{number}", np.zeros((1, 4 if lens.fisheye else 5)))
+    file.write("R", np.eye(3))
+    file.write("T", np.array([[-baseline], [0], [0]]))
+    return file.releaseAndGetString().encode()

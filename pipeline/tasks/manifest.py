@@ -1,0 +1,104 @@
+"""Keeps the manifest true, and clears away files that cavebake made and no step makes now."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from cavebake.artifacts import manifest, seal
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.manifest import Entry, Manifest
+from cavebake.errors import UserError
+from cavebake.io.files import TEMPORARY
+
+from ..engine.locks import lock_on
+from ..engine.step import Step
+from .plan import Plan
+
+_OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "exports", "report")
+
+
+def entries_of(step: Step) -> Manifest:
+    """For a step that is current."""
+    return {
+        step.folder.place(path): Entry(
+            step.name, step.digest, seal.claimed(path)[1], path.stat().st_size
+        )
+        for path in step.outputs
+    }
+
+
+def record(step: Step) -> None:
+    with _editing(step.folder) as listed:
+        listed |= entries_of(step)
+
+
+def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:
+    """A file is ours if the manifest lists it or its seal names the place where it lies. One that
+    the project reads is not; it loses the seal beside it, and is the user's from then on."""
+    wanted, listed = {path for step in plan.steps for path in step.files}, _listed(folder)
+    return [
+        path
+        for path in _files(folder)
+        if path not in wanted
+        and path not in plan.files
+        and (folder.place(path) in listed or _names_its_place(folder, path))
+    ]
+
+
+def tidy(folder: BuildFolder, plan: Plan, current: list[Step]) -> list[Path]:
+    """Only under the build's lock. Returns the leftovers, which are gone."""
+    removed, steps = leftovers(folder, plan), plan.steps
+    unfinished = [p for p in (*_files(folder), *folder.root.iterdir()) if p.suffix == TEMPORARY]
+    for path in (*removed, *unfinished):
+        path.unlink(missing_ok=True)
+        _remove_if_empty(path.parent, folder.root)
+    resumable = {step.work for step in steps if step not in current}
+    for path in folder.work.iterdir():
+        if re.fullmatch("[0-9a-f]{64}", path.name) and path not in resumable:
+            shutil.rmtree(path, ignore_errors=True)
+    wanted = {folder.place(path) for step in steps for path in step.outputs if path.is_file()}
+    with _editing(folder) as listed:
+        for place in listed.keys() - wanted:
+            del listed[place]
+        for step in current:
+            listed |= entries_of(step)
+    return removed
+
+
+@contextmanager
+def _editing(folder: BuildFolder) -> Iterator[Manifest]:
+    with lock_on(folder.work / "manifest.lock"):  # for the processes of `doit -n`
+        yield (listed := _listed(folder))
+        manifest.write(folder.manifest, listed)
+
+
+def _listed(folder: BuildFolder) -> Manifest:
+    try:
+        return manifest.read(folder.manifest)
+    except (UserError, FileNotFoundError):
+        return {}
+
+
+def _files(folder: BuildFolder) -> Iterator[Path]:
+    """Links are the user's, and are not followed."""
+    for name in _OUR_FOLDERS:
+        for parent, _, names in os.walk(folder.root / name):
+            paths = (Path(parent, name) for name in sorted(names))
+            yield from (path for path in paths if path.is_file() and not path.is_symlink())
+
+
+def _names_its_place(folder: BuildFolder, path: Path) -> bool:
+    try:
+        return seal.claimed(path)[0].place == folder.place(path).removesuffix(".seal")
+    except (seal.BrokenSealError, OSError):
+        return False
+
+
+def _remove_if_empty(path: Path, root: Path) -> None:
+    with suppress(OSError):
+        while path != root:
+            path.rmdir()
+            path = path.parent

@@ -1,0 +1,1 @@
+"""A bake's estimated error, and its warnings."""

@@ -1,0 +1,85 @@
+"""Warnings about a bake: an eye in an unlikely place, and a view that no light reaches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cavebake.artifacts.formats import Mesh
+from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
+
+from ..layout.sampling import even_directions
+from ..layout.surface import Stage
+from ..layout.views import Views
+from ..tuning import LARGEST_CRACK, Settings
+
+DARK = 2e-5  # of the sky's radiance: a fiftieth of what black trim sends out in a dim cabin
+
+_TOUCHING = 0.002  # of the model's size: 1 cm in a car
+_FAR = 20.0  # times its size: it then fills 3 degrees
+_OWN_COORDINATES = "It is in the mesh file's own coordinates"
+
+
+def doubts_of_seats(
+    mesh: Mesh, settings: Settings, stage: Stage, origin: Array, bounds: Array
+) -> Iterator[str]:
+    """`bounds` and the stage are in metres from `origin`."""
+    size, metres = float(lengths(bounds[1] - bounds[0])), float(lengths(mesh.scene_from_file[0]))
+    seats = [("`eye`" if n == 0 else f"Seat {n}", p, True) for n, p in enumerate(settings.seats)]
+    corners = [("A corner of `walkable`", point, False) for point in settings.walkable]
+    for label, written, is_head in (*seats, *corners):
+        place = mesh.scene_from_file @ written
+        outside = float(lengths(place - origin - np.clip(place - origin, *bounds)))
+        directions = even_directions(1024)
+        gap = float(
+            stage.opaque.cast(np.tile(place - origin, (len(directions), 1)), directions)[1].min()
+        )
+        if outside > _FAR * size:
+            fault = f"{outside:,.0f} m from a model that is {size:.3g} m across"
+        elif is_head and gap < _TOUCHING * size:
+            fault = f"{1000 * gap:.2g} mm from a surface"
+        elif is_head and metres < 0.05 and 0 < lengths(place) < _TOUCHING * size:
+            fault = f"{1000 * lengths(place):.2g} mm from the model's origin"
+        else:
+            continue
+        hint = _in_another_unit(np.array(written), place, metres, bounds + origin)
+        yield f"{label} is {fault}. {_OWN_COORDINATES}, here {unit_name(metres)}.{hint}"
+
+
+def _in_another_unit(written: Array, place: Array, metres: float, bounds: Array) -> str:
+    room = np.ptp(bounds, axis=0).max()
+    for name in ("m", "mm", "cm", "in"):
+        factor = METRES_PER_UNIT[name] / metres
+        fits = lengths(factor * place - np.clip(factor * place, *bounds)) < room
+        if fits and written.any() and not np.isclose(factor, 1):
+            meant = ", ".join(f"{value:g}" for value in factor * written)
+            return f" If you meant {name}, write [{meant}]."
+    return ""
+
+
+def doubts_of_the_mask(views: Views, settings: Settings) -> Iterator[str]:
+    if settings.window_mask and views.unglazed_sky > LARGEST_CRACK:
+        yield (
+            f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, "
+            "and the window mask shuts that light out. If the eye should be inside, check `eye` "
+            "(it is in the mesh file's own coordinates); if the model is open, set "
+            "window_mask = false."
+        )
+
+
+def cause_of_darkness(mesh: Mesh, settings: Settings, albedo: Array) -> str:
+    if not albedo.any():
+        cause = "every surface is black. Check `albedo` and the materials"
+    elif not mesh.face_window.any():
+        cause = (
+            "the eye is shut in, and the scene has no `windows`. Name the glass there (`cavebake "
+            "inspect` proposes it), or check that `eye` is not inside a part"
+        )
+    elif not any(settings.window_transmittance):
+        cause = "window_transmittance is 0. Raise it"
+    else:
+        cause = (
+            "no window lets light in. Check that `windows` names every skin of the glass, that no "
+            "opaque part covers it, and that `eye` is not inside a part"
+        )
+    return f"The picture will be black, since {cause}."

@@ -1,0 +1,1 @@
+"""Where the transfer vectors lie, and how many rays each gets."""

@@ -1,0 +1,41 @@
+"""Vectors in one order along which neighbours are alike, so that any grouping is into runs."""
+
+import heapq
+from itertools import pairwise
+
+import numpy as np
+
+from cavebake.maths.geometry import Array
+
+_BITS, _COARSE_BITS = 14, 2
+_REGION_SHIFT = 3 * _BITS + 3
+
+
+def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> Array:
+    """From the highest bits down: region, rough place, the way it faces, exact place."""
+    size = max(float(np.ptp(bounds, axis=0).max()), 1e-12)
+    cells = (np.clip((points - bounds[0]) / size, 0, 1) * ((1 << _BITS) - 1)).astype(np.int64)
+    spread = sum(((np.arange(1 << _BITS) >> bit) & 1) << 3 * bit for bit in range(_BITS))
+    morton = np.take(spread, cells) @ np.array([1, 2, 4])
+    axis = abs(normals).argmax(axis=1)
+    facing = 2 * axis + (np.take_along_axis(normals, axis[:, None], 1)[:, 0] < 0)
+    fine = 3 * (_BITS - _COARSE_BITS)
+    codes = (morton >> fine << 3 | facing) << fine | morton & (1 << fine) - 1
+    return np.asarray(region.astype(np.int64) << _REGION_SHIFT | codes)
+
+
+def cut_into_runs(codes: Array, weights: Array, count: int) -> Array:
+    """The starts, and the end, of about `count` runs. The heaviest is split where its sorted codes
+    first differ, again and again. No run spans two regions."""
+    totals = np.append(0, np.cumsum(weights))
+    starts = [0, *(np.flatnonzero(np.diff(codes >> _REGION_SHIFT)) + 1).tolist(), len(codes)]
+    heap = [(totals[a] - totals[b], a, b) for a, b in pairwise(starts)]
+    heapq.heapify(heap)
+    while heap and len(starts) <= count:
+        _, start, stop = heapq.heappop(heap)
+        if bit := int(codes[start] ^ codes[stop - 1]).bit_length():
+            middle = int(codes.searchsorted(codes[stop - 1] >> bit - 1 << bit - 1))
+            starts.append(middle)
+            heapq.heappush(heap, (totals[start] - totals[middle], start, middle))
+            heapq.heappush(heap, (totals[middle] - totals[stop], middle, stop))
+    return np.sort(starts)

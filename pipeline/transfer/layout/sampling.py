@@ -1,0 +1,137 @@
+"""Sobol points, and their mapping to triangles and directions. No sampler keeps a state."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from cavebake.kernels.jit import (
+    Vec,
+    along,
+    compiled,
+    cross,
+    dot,
+    inlined,
+    mix,
+    normalised,
+    row,
+    scaled,
+)
+from cavebake.maths.geometry import Array
+
+from .surface import Geometry
+
+_TO_UNIT = 2.0**-32
+_POLYNOMIALS = ((1, (1,)), (3, (1,)), (7, (1, 3)), (11, (1, 3, 1)))  # with their first numbers
+
+
+@cache
+def sobol_bits(count: int, dimensions: int) -> Array:
+    """(count, dimensions) uint32: the sequence's first points. `count` is a power of two.
+
+    Made here since importing scipy.stats takes a twentieth of a whole bake.
+    """
+    points = np.zeros((1, dimensions), np.uint32)
+    numbers = [list(start) for _, start in _POLYNOMIALS[:dimensions]]
+    for bit in range(count.bit_length() - 1):
+        for (polynomial, start), known in zip(_POLYNOMIALS, numbers, strict=False):
+            if bit >= len(known):
+                known.append(known[bit - len(start)])
+                for back in range(1, polynomial.bit_length()):
+                    known[bit] ^= (polynomial >> len(start) - back & 1) * known[bit - back] << back
+        step = np.array([known[bit] << 31 - bit for known in numbers], np.uint32)
+        points = np.concatenate([points, points[::-1] ^ step])
+    return points
+
+
+@inlined
+def hashed(key: int, stream: int) -> int:
+    """32 well-mixed bits (the SplitMix64 finaliser)."""
+    bits = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(stream + 1)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64(bits >> np.uint64(32)))
+
+
+@compiled
+def uniform(key: int, stream: int) -> float:
+    return (hashed(key, stream) + 0.5) * _TO_UNIT
+
+
+@inlined
+def shifted(bits: int, shift: int) -> float:
+    """A Sobol coordinate under a digital shift, which keeps its strata and removes its bias."""
+    return ((bits ^ shift) + 0.5) * _TO_UNIT
+
+
+@inlined
+def helper_for(normal: Vec) -> Vec:
+    """An axis that is far from this normal, and from any near it."""
+    return (1.0, 0.0, 0.0) if abs(normal[0]) < 0.6 else (0.0, 1.0, 0.0)
+
+
+@inlined
+def about(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
+    """The direction at this cosine from the axis, `turn` of the way round it."""
+    tangent = cross(helper, axis)
+    if dot(tangent, tangent) < 1e-4:
+        tangent = cross(helper_for(axis), axis)
+    tangent = normalised(tangent)
+    radius, (x, y) = math.sqrt(max(1.0 - cosine * cosine, 0.0)), _circle(turn)
+    return along(along(scaled(axis, cosine), tangent, radius * x), cross(axis, tangent), radius * y)
+
+
+@inlined
+def _circle(turn: float) -> tuple[float, float]:
+    """Cosine and sine to 1e-7 at a fifth of the library's cost: a short series, doubled twice."""
+    t = (turn - 0.5) * (math.pi / 2)
+    s = t * t
+    x = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s / 40320)))
+    y = t * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s / 362880))))
+    x, y = x * x - y * y, 2 * x * y
+    return x * x - y * y, 2 * x * y
+
+
+@compiled
+def cosine_direction(normal: Vec, helper: Vec, a: float, b: float) -> Vec:
+    """Density cos / pi about the unit normal. One helper for similar normals keeps the strata."""
+    return about(normal, helper, math.sqrt(1.0 - a), b)
+
+
+def unit_cube(count: int, dimensions: int) -> Array:
+    """(count, dimensions) Sobol points, moved to the middles of their strata."""
+    return np.asarray(sobol_bits(count, dimensions) * _TO_UNIT + 0.5 / count)
+
+
+def even_directions(count: int) -> Array:
+    return sphere_directions(unit_cube(count, 2))
+
+
+def sphere_directions(square: Array) -> Array:
+    """(N, 2) in the unit square to (N, 3), uniform on the sphere."""
+    y, angle = 1 - 2 * square[:, 0], 2 * np.pi * square[:, 1]
+    ring = np.sqrt(1 - y * y)
+    return np.column_stack([ring * np.cos(angle), y, ring * np.sin(angle)])
+
+
+@inlined
+def side_met(geometry: Geometry, face: int, direction: Vec) -> int:
+    return 2 * face + (1 if dot(direction, row(geometry.fronts, face)) > 0 else 0)
+
+
+@inlined
+def leave(geometry: Geometry, side: int, u: float, v: float) -> tuple[Vec, Vec]:
+    """Where rays start from this point of a side, and the side's flat normal."""
+    face, positions = side >> 1, geometry.positions
+    a, b, c = geometry.faces[face, 0], geometry.faces[face, 1], geometry.faces[face, 2]
+    normal = scaled(row(geometry.fronts, face), 1.0 - 2.0 * (side & 1))
+    point = mix(row(positions, a), row(positions, b), row(positions, c), u, v)
+    return along(point, normal, float(geometry.fronts[face, 3])), normal
+
+
+@inlined
+def shading_normal(geometry: Geometry, side: int, u: float, v: float, flat: Vec) -> Vec:
+    corners = geometry.attributes[side >> 1]
+    normal = mix(row(corners, 0), row(corners, 1), row(corners, 2), u, v)
+    normal = scaled(normal, 1.0 - 2.0 * (side & 1))
+    return normalised(normal) if dot(normal, flat) > 1e-3 else flat

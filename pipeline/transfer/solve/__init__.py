@@ -1,0 +1,1 @@
+"""The rays, and every bounce of light from them."""

@@ -1,0 +1,209 @@
+"""How bounced light depends on the direction of the sky, solved on a few thousand patches.
+
+Bounced light is smooth, so a few dozen functions of direction, fitted to the scene, carry it.
+Within a patch each vector reflects in proportion to its brightness under a uniform sky, which keeps
+corners and creases dark.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.kernels.jit import compiled
+from cavebake.maths.geometry import Array
+from cavebake.shading.relight import sky_cells
+from cavebake.threads import for_spans, in_order
+
+from ..layout.runs import cut_into_runs
+from ..layout.sample_layout import SampleLayout
+from ..tuning import Quality
+from .records import NOTHING, cell_directions, cell_solid_angles, sky_in
+from .trace import Traced
+from .uniform import Uniform
+
+_GROUND = 0.4  # no sun shines from below, so those directions need less of the fit
+_SAMPLED_PATCHES = 1024
+_COUNTERS = 4
+
+
+class Reflectors(NamedTuple):
+    """A ray gathers strength * table[patch] where it hits. Both are indexed by its record."""
+
+    patch: Array
+    strength: Array
+
+
+@dataclass(frozen=True)
+class Bounce:
+    reflectors: Reflectors
+    table: Array  # (patches, rank)
+    responses: Array  # (rank, 3, cells): from the radiance of the sky's cells to each term's colour
+    usual: Array  # (cells,) how much of the bounced light each gives; they sum to 1
+
+
+def solve_bounces(
+    layout: SampleLayout,
+    traced: Traced,
+    uniform: Uniform,
+    albedo: Array,
+    transmittance: float,
+    quality: Quality,
+) -> Bounce:
+    """`clarity` is the windows' luminous transmittance."""
+    arriving = uniform.direct + uniform.bounced + 1e-12
+    leaving = (albedo * arriving).mean(axis=1) + 1e-20
+    light = layout.areas * (
+        leaving + 0.1 * (layout.importance @ leaving) / (layout.importance.sum() + 1e-30)
+    )
+    starts = cut_into_runs(
+        layout.codes, np.sqrt(layout.importance * light) + 1e-30, quality.patches
+    )
+    patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    # A vector counts in its patch by how much the others gather from it, not by its area.
+    weights = layout.importance * traced.scales
+
+    def count_hits(first: int) -> Array:
+        _count_hits(traced, weights, first, _COUNTERS, counts := np.zeros(len(patch)))
+        return counts
+
+    gathered = np.sum(list(in_order(count_hits, range(_COUNTERS))), axis=0)
+    gathered += 1e-9 * gathered.mean() + 1e-30
+    shares = gathered / np.add.reduceat(gathered, starts[:-1])[patch]
+
+    def mean(values: Array) -> Array:
+        return np.add.reduceat(shares[:, None] * values, starts[:-1]).astype(np.float32)
+
+    strength = leaving / mean(leaving[:, None])[patch, 0]
+    reflectors = Reflectors(
+        patch.repeat(2), np.outer(strength, [1, transmittance]).astype(np.float32).ravel()
+    )
+    form_factors, direct = _couple(
+        traced, reflectors, starts, shares, transmittance, quality.sky_cells
+    )
+    first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + 1e-20)
+    later_albedo = mean(albedo * (uniform.bounced + 1e-12)) / mean(uniform.bounced + 1e-12)
+
+    importance = np.add.reduceat(layout.importance, starts[:-1]) + 1e-30
+    sample = np.searchsorted(
+        np.cumsum(importance),
+        (np.arange(_SAMPLED_PATCHES) + 0.5) / _SAMPLED_PATCHES * importance.sum(),
+    )
+    viewers = form_factors[sample] / np.sqrt(mean(arriving).mean(axis=1))[sample, None]
+    emphasis = np.where(sky_cells(quality.sky_cells)[:, 1] > -0.1, 1, _GROUND).astype(np.float32)
+    once = _product(viewers, first_albedo.mean(axis=1, keepdims=True) * direct)
+    functions = principal_axes(once * emphasis, quality.rank)
+
+    source = first_albedo[..., None] * (direct @ (emphasis[:, None] * functions))[:, None]
+    total = _all_bounces(
+        form_factors, source, later_albedo, importance, uniform.bounces + 2
+    ).reshape(len(source), -1)
+    coloured = principal_axes(_product(viewers, total), quality.rank)
+    responses = coloured.T.reshape(quality.rank, 3, -1) @ (functions.T / emphasis)
+    usual = once.sum(axis=0, dtype=float) + 1e-20
+    return Bounce(reflectors, total @ coloured, responses, usual / usual.sum())
+
+
+@compiled
+def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered: Array) -> None:
+    for vector in range(first, len(weights), step):
+        for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+            gathered[max(record, 0) >> 1] += weights[vector] * (record >= 0)
+
+
+def principal_axes(rows: Array, count: int) -> Array:
+    """(columns, count) orthonormal, the strongest first."""
+    rows = rows / (abs(rows).max() + np.float32(1e-30))
+    gram, span = (rows.T @ rows).astype(float), None
+    if len(gram) > 4 * count + 256:  # narrow it down first, by subspace iteration
+        span = np.random.default_rng(0).normal(size=(len(gram), 2 * count))
+        for _ in range(3):
+            span = np.linalg.qr(gram @ span)[0]
+        gram = span.T @ gram @ span
+    axes = np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
+    return np.ascontiguousarray(axes if span is None else span @ axes, np.float32)
+
+
+def _all_bounces(
+    form_factors: Array, source: Array, albedo: Array, importance: Array, count: int
+) -> Array:
+    """(patches, 3, rank) leaving each patch."""
+    if (source == source[:, :1]).all() and (albedo == albedo[:, :1]).all() and source.shape[1] == 3:
+        return _all_bounces(form_factors, source[:, :1], albedo[:, :1], importance, count).repeat(
+            3, axis=1
+        )
+    latest, total = source, source.copy()
+    for _ in range(count):
+        before = importance @ abs(latest[..., 0]) + 1e-30
+        latest = albedo[..., None] * _product(
+            form_factors, latest.reshape(len(latest), -1)
+        ).reshape(latest.shape)
+        total += latest
+    ratio = np.minimum(importance @ abs(latest[..., 0]) / before, 0.995).astype(np.float32)
+    return np.asarray(total + (ratio / (1 - ratio))[:, None] * latest)
+
+
+def _product(left: Array, right: Array) -> Array:
+    out = np.empty((len(left), right.shape[1]), np.float32)
+    for_spans(lambda rows: np.matmul(left[rows], right, out=out[rows]), len(left), 512)
+    return out
+
+
+def _couple(
+    traced: Traced,
+    reflectors: Reflectors,
+    starts: Array,
+    shares: Array,
+    transmittance: float,
+    cells: int,
+) -> tuple[Array, Array]:
+    """How much each patch sees of each other one, and of each cell of the sky."""
+    count = len(starts) - 1
+    form_factors, direct = (
+        np.zeros((count, count), np.float32),
+        np.zeros((count, cells), np.float32),
+    )
+    nearest = (cell_directions() @ sky_cells(cells).T).argmax(axis=1)
+    weights = shares * traced.scales
+    for_spans(
+        lambda s: _sum_patches(
+            traced,
+            reflectors,
+            starts[s.start : s.stop + 1],
+            weights,
+            nearest,
+            transmittance,
+            form_factors[s],
+            direct[s],
+        ),
+        count,
+        64,
+    )
+    # The cells are not quite equal, and a sun in a large one must not shine the brighter for it.
+    direct *= 4 * np.pi / cells / np.bincount(nearest, cell_solid_angles(), cells)
+    return form_factors, direct
+
+
+@compiled
+def _sum_patches(
+    traced: Traced,
+    reflectors: Reflectors,
+    starts: Array,
+    weights: Array,
+    nearest: Array,
+    transmittance: float,
+    form_factors: Array,
+    direct: Array,
+) -> None:
+    for patch in range(len(form_factors)):
+        for vector in range(starts[patch], starts[patch + 1]):
+            for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+                if record >= 0:
+                    form_factors[patch, reflectors.patch[record]] += (
+                        weights[vector] * reflectors.strength[record]
+                    )
+                elif record != NOTHING:
+                    cell, share = sky_in(record)
+                    direct[patch, nearest[cell]] += (
+                        weights[vector] * share * (transmittance if record & 1 else 1.0)
+                    )

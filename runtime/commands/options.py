@@ -1,0 +1,59 @@
+"""The options that `render` and `view` share."""
+
+import click
+
+from cavebake.io.options import FILE, FOLDER, all_of, direction, finite, number, point, size
+from cavebake.maths.canvas import LAYOUTS
+
+from ..display.packings import PACKINGS
+
+shared_options = all_of(
+    click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
+    click.option("--light", metavar="NAME", help="Default: the first."),
+    click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
+    click.option("--time", type=click.FloatRange(0), callback=finite, help="In seconds."),
+    click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
+    click.option(
+        "--pattern", type=click.Choice(["white", "black", "grid"]), help="A rig's test pattern."
+    ),
+    click.option("--image", type=FILE, help="Show this picture through a rig."),
+    click.option(
+        "--layout",
+        type=click.Choice(LAYOUTS),
+        help="Of --image. Default: the rig's `content`, else by the picture's shape.",
+    ),
+    click.option("--head", metavar="X,Y,Z", callback=point, help="In the rig. Default: `viewer`."),
+    click.option(
+        "--facing", metavar="YAW,PITCH,ROLL", callback=point, help="Of the head, in degrees."
+    ),
+    click.option(
+        "--tracker", metavar="SOURCE", help="A recorded .csv; for `view` also an address, or none."
+    ),
+    click.option(
+        "--projector", metavar="NAME", multiple=True, help="Only this one. May be repeated."
+    ),
+    click.option(
+        "--stereo", type=click.Choice([*PACKINGS, "quad"]), help="Both eyes on each display."
+    ),
+    click.option(
+        "--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1."
+    ),
+    click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
+    click.option("--two-pass", is_flag=True, help="Resample even where one pass is enough."),
+    click.option("--no-blend", is_flag=True, help="Leave out blending, levelling and black lift."),
+    number("--hot-spots", 1, "STRENGTH", "Of their correction.", click.FloatRange(0, 2)),
+    number("--gain", 1, "FACTOR", "Brighten a rig; highlights roll off.", click.FloatRange(0.1, 8)),
+    click.option(
+        "--size",
+        default="1280x720",
+        metavar="WxH",
+        callback=size,
+        show_default=True,
+        help="Pixels, without --rig.",
+    ),
+    number("--fov", 90, "DEG", "Horizontal, without --rig.", click.FloatRange(0.01, 179)),
+    number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
+    click.option("--tone-map", type=click.Choice(["drago", "none"]), default="drago"),
+    number("--exposure", 0, "STOPS", "Brighten before tone mapping.", click.FloatRange(-60, 60)),
+    click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),
+)

@@ -1,0 +1,96 @@
+"""From the options of `render` and `view` to a selection and a first state."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cavebake.errors import UserError, radians_doubt, warn
+from cavebake.maths.geometry import axes_of
+
+from ..session.selection import Selection, select
+
+if TYPE_CHECKING:
+    from ..session.frame_renderer import FrameRenderer
+    from ..session.state import State
+
+Options = dict[str, Any]
+
+
+def selection_from(options: Options) -> Selection:
+    if options["image"] and options["pattern"]:
+        raise UserError("--image and --pattern each fill the rig. Leave out one or the other.")
+    if options["layout"] and not options["image"]:
+        raise UserError("--layout says how a picture is laid out. Add --image.")
+    pattern = "image" if options["image"] else options["pattern"]
+    for_rig = (
+        key
+        for key in ("projector", "lead", "follow", "tracker")
+        if options.get(key) not in (None, (), "none")
+    )
+    selection = select(
+        options["build"], options["scene"], options["light"], options["rig"], pattern,
+        options["timeline"], next((f"--{key}" for key in for_rig), None),
+    )  # fmt: skip
+    only = (*dict.fromkeys(options["projector"]),) or ((None,) if options.get("lead") else ())
+    selection = replace(
+        selection,
+        image=options["image"],
+        layout=options["layout"],
+        stereo=options["stereo"],
+        only=only,
+    )
+    if options["look"] and selection.scene:
+        selection = replace(selection, scene=replace(selection.scene, look=options["look"]))
+    if (options["head"] or options["facing"]) and not selection.rig:
+        raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
+    if options["time"] is not None and not (selection.timeline or options["tracker"]):
+        raise UserError("--time is a moment of a timeline. Add --timeline.")
+    if options["seat"] > (count := len(selection.scene.seats) if selection.scene else 0):
+        raise UserError(
+            f"The scene has {count} seats besides its eye. Lower --seat, or add `seats`."
+        )
+    for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
+        warn(doubt)
+    return selection
+
+
+def input_files(selection: Selection, options: Options) -> list[Path | None]:
+    folder, track = selection.folder, options["tracker"] and Path(options["tracker"])
+    artifacts = [folder.root / place for place in folder.listed if place.endswith(".h5")]
+    return [options["image"], track, folder.manifest, *artifacts]
+
+
+def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "State"]:
+    """Once a context is open."""
+    from ..display.projector import Correction
+    from ..session.frame_renderer import FrameRenderer
+    from ..session.state import State
+
+    frame_renderer = FrameRenderer(selection)
+    return frame_renderer, State(
+        selection.scene,
+        selection.light,
+        frame_renderer.first_viewpoint(
+            selection.scene, options["fov"], options["size"], options["seat"]
+        ),
+        fov=options["fov"],
+        turn=options["turn"],
+        head=np.array(options["head"]) if options["head"] else None,
+        facing=axes_of(*options["facing"] or (0, 0, 0)),
+        seat=options["seat"],
+        timeline=selection.timeline,
+        time=options["time"] or 0.0,
+        playing=selection.timeline is not None and options["time"] is None,
+        pattern=selection.pattern,
+        tone_mapped=options["tone_map"] == "drago",
+        exposure=options["exposure"],
+        correction=Correction(
+            False,
+            not options["no_blend"],
+            options["hot_spots"],
+            options["gain"],
+            options["two_pass"],
+        ),
+    )

@@ -1,0 +1,74 @@
+"""`cavebake track`."""
+
+import math
+import time
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import click
+
+from cavebake.artifacts.folder import find_folder
+from cavebake.artifacts.formats import RigEntry
+from cavebake.errors import UserError
+from cavebake.io.options import FOLDER, number
+
+from ..session.selection import select
+from ..tracking.recorded import COLUMNS, row_of
+from ..tracking.sources import open_tracker
+
+_PRINTS_A_SECOND = 4
+
+
+@click.command()
+@click.option(
+    "--tracker", metavar="SOURCE", help="Such as dtrack://0.0.0.0:5000. Default: the rig's."
+)
+@click.option("--rig", metavar="NAME", help="Whose tracker keys apply. Default: the first, if any.")
+@click.option(
+    "--record",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Keep the track in a new .csv.",
+)
+@number(
+    "--seconds", None, "SECONDS", "Stop after this long. Default: at Ctrl-C.", click.FloatRange(0)
+)
+@click.option("--build", type=FOLDER, help="The build folder. Default: the project's.")
+def track(
+    tracker: str | None,
+    rig: str | None,
+    record: Path | None,
+    seconds: float | None,
+    build: Path | None,
+) -> None:
+    """Print the head's place and angles in the rig, as they arrive."""
+    if record and record.exists():
+        raise UserError(f"{record} is there already, and was left alone. Choose another name.")
+    if not (source := open_tracker(tracker, _rig(build, rig))):
+        raise UserError(
+            "No tracker is named. Add --tracker, or `tracker.source` to the rig and build."
+        )
+    started, printed, last = time.perf_counter(), -math.inf, None
+    with ExitStack() as stack, closing(source), suppress(KeyboardInterrupt):
+        file = record and stack.enter_context(record.open("x", buffering=1, encoding="utf-8"))
+        if file:
+            print(*COLUMNS, sep=",", file=file)
+        click.echo("".join(f"{name:>10}" for name in COLUMNS))
+        while (now := time.perf_counter() - started) < (math.inf if seconds is None else seconds):
+            pose = source.pose()
+            if file and pose and pose is not last:
+                print(*row_of(now, last := pose), sep=",", file=file)
+            if now > printed + 1 / _PRINTS_A_SECOND:
+                cells, printed = row_of(now, pose) if pose else [f"{now:.4f}"], now
+                click.echo("".join(f"{cell:>10}" for cell in cells) + f"  {source.status}")
+            time.sleep(0.004)
+
+
+def _rig(build: Path | None, name: str | None) -> RigEntry | None:
+    try:
+        folder = find_folder(build)
+    except UserError:
+        if name:
+            raise
+        return None
+    selection = select(folder.root, None, None, name, None, None)
+    return selection.rig or next(iter(selection.contents.rigs), None)

@@ -1,0 +1,1 @@
+"""From radiance to a display's signal: warp, blend, insets and tone mapping."""

@@ -1,0 +1,46 @@
+"""Settings of the tone curve in shaders/tone.glsl, and their course over time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from cavebake.maths.adaptation import AdaptationGoal, Eye, Reading
+
+
+@dataclass(frozen=True)
+class Tone:
+    adaptation: AdaptationGoal | None = None  # None passes radiance through
+    exposure: float = 0.0  # stops
+
+    def uniforms(self) -> dict[str, float]:
+        adaptation = self.adaptation or AdaptationGoal(1.0, 1.0)
+        return {
+            "drago": self.adaptation is not None,
+            "tone_scale": 2**self.exposure / adaptation.average,
+            "tone_ceiling": adaptation.white / adaptation.average,
+        }
+
+    def looks_like(self, other: "Tone") -> bool:
+        pairs = zip(self.uniforms().values(), other.uniforms().values(), strict=True)
+        return all(abs(a - b) <= 1e-3 * b for a, b in pairs)
+
+
+class Adapting:
+    """One eye for the whole rig. It starts out adapted to its first readings."""
+
+    def __init__(self) -> None:
+        self._goal: AdaptationGoal | None = None
+        self._eye: Eye | None = None
+
+    @property
+    def has_started(self) -> bool:
+        return self._eye is not None
+
+    def take(self, readings: Iterable[Reading], seconds: float) -> None:
+        if goal := AdaptationGoal.of(readings, self._goal):
+            self._goal, self._eye = (
+                goal,
+                self._eye.after(seconds, goal) if self._eye else Eye.settled(goal),
+            )
+
+    def tone(self, adapts: bool, exposure: float) -> Tone:
+        return Tone(self._eye.felt if self._eye and adapts else None, exposure)

@@ -1,0 +1,1 @@
+"""Drawing a baked scene: relighting, shadows and culling."""

@@ -1,0 +1,21 @@
+"""Which runs of a scene's faces a view needs. From a seat, most of a cabin is out of sight."""
+
+import numpy as np
+
+from cavebake.maths.geometry import Array
+
+# Left, right, bottom and top, as sums of a clip matrix's rows. Depth is clamped, never clipped.
+_SIDES = np.array([[1, 0, 0, 1], [-1, 0, 0, 1], [0, 1, 0, 1], [0, -1, 0, 1]])
+
+
+class Runs:
+    def __init__(self, starts: Array, bounds: Array) -> None:
+        self._starts = starts
+        self._middles, self._halves = bounds.mean(axis=1), np.ptp(bounds, axis=1) / 2
+
+    def in_view(self, clip_from_scene: Array) -> Array:
+        """(N, 2): the starts and stops of stretches of faces that may show."""
+        planes = (_SIDES @ clip_from_scene).T
+        reach = self._middles @ planes[:3] + self._halves @ abs(planes[:3]) + planes[3]
+        changes = np.diff((reach >= 0).all(axis=1), prepend=False, append=False)
+        return self._starts[changes].reshape(-1, 2)

@@ -1,0 +1,66 @@
+"""Lights on the GPU, and the light of one moment: one of them or a fade between two, turned."""
+
+from dataclasses import dataclass
+
+from OpenGL import GL
+
+from cavebake.artifacts.formats import Light
+from cavebake.maths import harmonics
+from cavebake.maths.geometry import Array, turn_about_y, unit
+from cavebake.shading.relight import Lighting
+
+from ..gl.storage import Texture2D
+
+
+class GpuLight:
+    def __init__(self, light: Light) -> None:
+        self.sky = Texture2D.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
+        sun = light.sun_direction[...], light.sun_illuminance[...], light.sun_radius
+        self.lighting = Lighting(light.coefficients[...], *sun)
+        self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
+
+    def release(self) -> None:
+        self.sky.release()
+
+
+@dataclass(frozen=True)
+class LightState:
+    first: GpuLight
+    second: GpuLight
+    fade: float = 0.0
+    turn: float = 0.0  # degrees about Y
+
+    def lighting(self) -> Lighting:
+        """In the scene's axes. The sun travels from the one place to the other."""
+        a, b, turn = self.first.lighting, self.second.lighting, turn_about_y(self.turn)
+        return Lighting(
+            harmonics.rotate(self._mixed(a.coefficients, b.coefficients), turn),
+            turn @ self._sun_direction(),
+            self._mixed(a.sun_illuminance, b.sun_illuminance),
+            max(a.sun_radius, b.sun_radius),
+        )
+
+    @property
+    def disc(self) -> Array:
+        return self._mixed(self.first.disc, self.second.disc)
+
+    def sky_uniforms(self) -> dict[str, object]:
+        return {
+            "sky": self.first.sky,
+            "next_sky": self.second.sky,
+            "fade": self.fade,
+            "sun_direction": self._sun_direction(),
+            "disc_illuminance": self.disc,
+            "disc_radius": max(light.lighting.sun_radius for light in (self.first, self.second)),
+        }
+
+    def _sun_direction(self) -> Array:
+        a, b = (
+            light.lighting.sun_direction * (light.lighting.sun_radius > 0)
+            for light in (self.first, self.second)
+        )
+        between = unit(self._mixed(a, b))
+        return between if between.any() else self.first.lighting.sun_direction
+
+    def _mixed(self, a: Array, b: Array) -> Array:
+        return a + self.fade * (b - a)

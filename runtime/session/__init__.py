@@ -1,0 +1,1 @@
+"""What is shown now. Start at `frame_renderer.py`."""

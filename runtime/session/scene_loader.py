@@ -1,0 +1,104 @@
+"""The scene, its panels and the light of a state, loaded when they are first needed."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cavebake.artifacts import store
+from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
+from cavebake.maths.geometry import Array
+
+from ..display.renderer import World
+from ..scene.gpu_scene import GpuScene
+from ..scene.light import GpuLight, LightState
+from .gpu_cache import GpuCache
+from .selection import Selection
+from .state import State
+from .timeline import heading_at, lights_at
+
+if TYPE_CHECKING:
+    from ..panels.drawing import Panels
+
+_LIGHTS_KEPT = 8
+
+
+class SceneLoader:
+    def __init__(self, selection: Selection, gpu_cache: GpuCache, plain_light: GpuLight) -> None:
+        self._selection, self._folder = selection, selection.folder
+        self._gpu_cache, self._plain_light = gpu_cache, plain_light
+        self._panels: tuple[str, Panels] | None = None
+
+    @property
+    def panels(self) -> "Panels | None":
+        """Those of the scene that was last asked for."""
+        return self._panels[1] if self._panels else None
+
+    def scene(self, entry: SceneEntry) -> GpuScene:
+        return self._gpu_cache.get(self._folder.transfer(entry.name), Transfer, GpuScene)
+
+    def at(self, state: State, eye: Array) -> World:
+        """The panels' reflections are for this eye, in the scene."""
+        first, second, fade = (
+            lights_at(state.timeline, state.time)
+            if state.timeline
+            else (state.light, state.light, 0.0)
+        )
+        turn = state.turn + (heading_at(state.timeline, state.time) if state.timeline else 0)
+        light_state = LightState(self._light(first), self._light(second), fade, turn)
+        scene = self.scene(state.scene) if state.scene else None
+        if panels := self._panels_of(state.scene):
+            from ..panels.gatherer import Job
+
+            name = json.dumps(
+                [
+                    state.scene and state.scene.name,
+                    first,
+                    second,
+                    fade + 0.0,
+                    turn + 0.0,
+                    (eye.round(5) + 0.0).tolist(),
+                ]
+            )
+            job = Job(
+                name, eye, (first, second), fade, turn, light_state.disc, light_state.lighting
+            )
+            (panels.gatherer.pursue if self._selection.is_live else panels.gatherer.finish)(job)
+        return World(scene, light_state, panels)
+
+    def release(self) -> None:
+        if self.panels:
+            self.panels.release()
+        self._panels = None
+
+    def _panels_of(self, scene: SceneEntry | None) -> "Panels | None":
+        if self._panels and not (scene and self._panels[0] == scene.name):
+            self.release()
+        if scene and scene.panels and not self._panels:
+            from ..panels.drawing import Panels
+
+            folder = self._folder
+            panels = [folder.read(folder.panel(scene.name, name), Panel) for name in scene.panels]
+            transfer = folder.read(folder.transfer(scene.name), Transfer)
+            self._panels = scene.name, Panels(transfer, panels, self._sky_pixels)
+        return self.panels
+
+    def _path(self, light: str) -> Path:
+        return self._selection.light_file or self._folder.light(light)
+
+    def _sky_pixels(self, name: str | None) -> Array:
+        if name is None:
+            return np.ones((1, 2, 3), np.float32)
+        digest = (
+            None if self._selection.light_file else self._folder.listed_digest(self._path(name))
+        )
+        return store.read(self._path(name), Light, digest).sky
+
+    def _light(self, name: str | None) -> GpuLight:
+        """The last few stay on the GPU: a sequence may be too long for it."""
+        if name is None:
+            return self._plain_light
+        light = self._gpu_cache.get(self._path(name), Light, GpuLight)
+        self._gpu_cache.keep_newest(GpuLight, _LIGHTS_KEPT)
+        return light

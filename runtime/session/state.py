@@ -1,0 +1,36 @@
+"""Everything that can differ between two frames of one selection."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cavebake.artifacts.formats import SceneEntry, TimelineEntry
+from cavebake.maths.camera import Viewpoint
+from cavebake.maths.geometry import Array
+
+from ..display.projector import Correction
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    scene: SceneEntry | None
+    light: str | None
+    viewpoint: Viewpoint
+    fov: float = 90.0  # degrees across a monitor
+    turn: float = 0.0  # degrees that the light is turned about Y
+    timeline: TimelineEntry | None = None  # replaces the light
+    time: float = 0.0  # seconds along it
+    playing: bool = False
+    head: Array | None = None  # in the rig; None is its resting place
+    facing: Array = field(default_factory=lambda: np.eye(3))  # the head's right, up and back
+    steady_head: Array | None = None  # the same without its tremor, for the panels
+    seat: int = 0  # 0 is the scene's eye
+    pattern: str | None = None  # white, black, grid, or the selection's image
+    tone_mapped: bool = True
+    exposure: float = 0.0  # stops
+    warped: bool = True
+    correction: Correction = Correction()  # noqa: RUF009
+
+    @property
+    def adapts(self) -> bool:
+        return self.tone_mapped and not self.pattern

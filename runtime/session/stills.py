@@ -1,0 +1,125 @@
+"""`cavebake render`: pictures to files."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.errors import warn
+from cavebake.images.writing import write_image
+from cavebake.maths.colour import to_bytes
+from cavebake.maths.geometry import Array
+
+from ..display import tiles
+from ..display.projector import GpuProjector
+from ..display.tone import Adapting, Tone
+from ..gl.framebuffers import Framebuffer, Size
+from .frame_renderer import Display, FrameRenderer
+from .state import State
+
+_PROJECTORS_KEPT = 4  # a large rig's maps take gigabytes, so the rest are read again
+
+
+def write_still(
+    frame_renderer: FrameRenderer, state: State, size: Size, output: Path, extension: str
+) -> Iterator[Path]:
+    """`output` itself for a view; PROJECTOR.png in it for a rig."""
+    is_black = not state.pattern
+    for display, pixels in _pictures(frame_renderer, state, size, extension, Adapting(), 0):
+        write_image(path := output / f"{display}.{extension}" if display else output, pixels)
+        is_black = is_black and not pixels.any()
+        yield path
+    if is_black:
+        warn(f"The picture is wholly black. {_cause_of_black(frame_renderer, state)}")
+
+
+def write_frames(
+    frame_renderer: FrameRenderer,
+    states: Iterable[State],
+    size: Size,
+    rate: int,
+    folder: Path,
+    extension: str,
+) -> Iterator[Path]:
+    """FRAME.png for a view; PROJECTOR/FRAME.png for a rig. The eye adapts from one to the next."""
+    adapting = Adapting()
+    for frame, state in enumerate(states):
+        for display, pixels in _pictures(
+            frame_renderer, state, size, extension, adapting, 1 / rate
+        ):
+            write_image(path := folder / (display or "") / f"{frame:05}.{extension}", pixels)
+            yield path
+
+
+def _pictures(
+    frame_renderer: FrameRenderer,
+    state: State,
+    size: Size,
+    extension: str,
+    adapting: Adapting,
+    seconds: float,
+) -> Iterator[tuple[Display, Array]]:
+    linear, rig = extension == "exr", frame_renderer.selection.rig
+    state = replace(state, correction=replace(state.correction, linear=linear))
+    is_tiled = not rig and max(size) > tiles.LARGEST_WHOLE
+    frame_renderer.load(state)
+    if linear and not rig:
+        yield (
+            None,
+            _tiled(frame_renderer, state, size, None)
+            if is_tiled
+            else frame_renderer.radiance(state, size).read(),
+        )
+        return
+    readings, shrink = [], tiles.SIDE / max(size) if is_tiled else 1
+    metered = max(round(size[0] * shrink), 1), max(round(size[1] * shrink), 1)
+    for display in rig.projectors if rig else [None]:  # also those that are not written
+        readings += frame_renderer.measured(state, display, metered)
+        frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+    adapting.take(readings, seconds)
+    if is_tiled:
+        yield None, _tiled(frame_renderer, state, size, adapting.tone(state.adapts, state.exposure))
+        return
+    for display in frame_renderer.selection.displays:
+        yield (
+            display,
+            frame_renderer.images(
+                state, display, size, adapting.tone(state.adapts, state.exposure)
+            )[0].read(),
+        )
+        frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+
+
+def _tiled(frame_renderer: FrameRenderer, state: State, size: Size, tone: Tone | None) -> Array:
+    """Bytes with a tone, and radiance without."""
+    (width, height), kit, stereo = size, frame_renderer.kit, frame_renderer.selection.stereo
+    picture = np.empty((height, width, 3), np.uint8 if tone else np.float32)
+    halves = {
+        "side-by-side": {"left": picture[:, : width // 2], "right": picture[:, width // 2 :]},
+        "top-bottom": {"left": picture[: height // 2], "right": picture[height // 2 :]},
+    }
+
+    def drawn(side: str | None, tile: tiles.Tile) -> Framebuffer:
+        radiance = frame_renderer.radiance(state, size, side, tile)
+        return kit.renderer.tone_mapped(radiance, tone) if tone else radiance
+
+    for side, part in halves.get(stereo or "", {None: picture}).items():
+        for tile in tiles.tiles_of(*part.shape[1::-1]):
+            if stereo == "anaglyph":
+                left = kit.left.copy_of(drawn("left", tile))
+                pixels = kit.renderer.packed(left, drawn("right", tile), stereo).read()
+            else:
+                pixels = drawn(side, tile).read()
+            part[tile.rows, tile.columns] = to_bytes(pixels) if tone else pixels
+    return picture
+
+
+def _cause_of_black(frame_renderer: FrameRenderer, state: State) -> str:
+    world = frame_renderer.world(state)
+    lighting = world.light.lighting()
+    if not (lighting.coefficients.any() or lighting.sun_illuminance.any()):
+        return "The light is black, and nothing in view glows. Choose another with --light."
+    if world.scene and world.scene.notes:
+        return f"The bake said: {' '.join(world.scene.notes)}"
+    return "Check --look and --exposure, and that `eye` is not inside a part."

@@ -1,0 +1,171 @@
+"""A real scheduler and worker processes, on loopback."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from cavebake.pipeline.engine.cluster import client
+from cavebake.pipeline.transfer.solve.journal import Journal
+from support.desktop import running
+from support.project import read_until
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+COUNTING = """
+from cavebake.rays.embree import Bvh
+# Dask imports this twice.
+Bvh.plain = getattr(Bvh, 'plain', Bvh.__init__)
+def counted(*arguments):
+    open("bvh.log", "a").write("built\\n")
+    Bvh.plain(*arguments)
+Bvh.__init__ = counted
+"""
+ANOTHER_PYTHON = """
+import os, sys, cloudpickle.cloudpickle, distributed
+def dask_setup(worker):
+    sys.version_info = (3, 99, 0, "final", 0)
+    cloudpickle.cloudpickle._make_function = lambda *arguments: os.abort()
+"""
+
+
+@contextmanager
+def scheduler(*options):
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *LOOPBACK]
+    with running([*command, *options], **PIPES) as process:
+        said = read_until(process, "Scheduler at:")
+        process.address = re.search(r"Scheduler at: +(\S+)", said)[1]
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def worker(address, folder, preload=COUNTING):
+    """In an empty folder of its own."""
+    folder.mkdir()
+    (folder / "preload.py").write_text(preload)
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *LOOPBACK]
+    command += [
+        "--no-nanny",
+        "--nthreads",
+        "1",
+        "--local-directory",
+        ".",
+        "--preload",
+        "preload.py",
+    ]
+    with running(command, cwd=folder, **PIPES) as process:
+        read_until(process, "Registered to")
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def after_chunks(monkeypatch, count, act):
+    append, seen = Journal.append, []
+
+    def counting(journal, arrays):
+        append(journal, arrays)
+        seen.append(1)
+        if len(seen) == count:
+            act()
+
+    monkeypatch.setattr(Journal, "append", counting)
+
+
+def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, monkeypatch):
+    with ExitStack() as stack:
+        head = stack.enter_context(scheduler())
+        workers = [stack.enter_context(worker(head.address, tmp_path / n)) for n in "ab"]
+        options = "build", "bake", "--scheduler", head.address
+        transfer = built.build / "scenes" / "s" / "transfer.h5"
+
+        shutil.rmtree(built.build)
+        built.run(*options)
+        assert built.files() == original.files()
+        for name in "ab":  # the screen, and the scene's opaque faces and windows
+            assert (tmp_path / name / "bvh.log").read_text().count("built") == 3
+
+        transfer.unlink()
+        with monkeypatch.context() as patch:
+            after_chunks(patch, 3, workers[0].kill)
+            built.run(*options)
+        assert workers[0].wait() == -9
+        assert built.files() == original.files()
+
+        def replace_the_last():
+            workers[1].kill()
+            stack.enter_context(worker(head.address, tmp_path / "c"))
+
+        transfer.unlink()
+        with monkeypatch.context() as patch:
+            after_chunks(patch, 3, replace_the_last)
+            built.run(*options)
+        assert built.files() == original.files()
+
+        transfer.unlink()
+        with monkeypatch.context() as patch:
+            after_chunks(patch, 3, head.kill)
+            assert "was lost" in built.refuses(*options)
+        assert "resuming" in built.bake().out
+        assert built.files() == original.files()
+
+
+def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):
+    monkeypatch.setattr(client, "_SECONDS_WITHOUT_WORKERS", 0.5)
+    built.edit("fov = 60", "fov = 70")
+    with scheduler() as head:
+        assert "has no workers" in built.refuses("build", "bake", "--scheduler", head.address)
+        with worker(
+            head.address, tmp_path / "a", "import cavebake; cavebake.__version__ = '0.0.1'"
+        ):
+            said = built.refuses("build", "bake", "--scheduler", head.address)
+    assert "has cavebake 0.0.1" in said
+    assert "Install the same version" in said
+
+
+def test_a_worker_on_another_python_is_refused_before_any_bytecode_reaches_it(built, tmp_path):
+    built.edit("fov = 60", "fov = 70")
+    with scheduler() as head, worker(head.address, tmp_path / "a", ANOTHER_PYTHON) as process:
+        said = built.refuses("build", "bake", "--scheduler", head.address)
+        assert "Python 3.99, and this machine" in said and process.poll() is None
+
+
+def test_a_scheduler_that_does_not_answer(built, monkeypatch):
+    monkeypatch.setattr(client, "_SECONDS_TO_CONNECT", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"answers at {address}" in built.refuses("build", "--scheduler", address)
+    assert "is empty" in built.refuses("build", "--scheduler", "")
+
+
+def test_dasks_own_tls_settings(original, built, tmp_path, monkeypatch):
+    keys = distributed.Security.temporary()
+    (tmp_path / "cert.pem").write_text(keys.tls_ca_file)
+    (tmp_path / "key.pem").write_text(keys.tls_client_key)
+    settings = {"REQUIRE_ENCRYPTION": "True", "TLS__CA_FILE": tmp_path / "cert.pem"}
+    for role in ("SCHEDULER", "WORKER", "CLIENT"):
+        settings |= {f"TLS__{role}__{n.upper()}": tmp_path / f"{n}.pem" for n in ("cert", "key")}
+    for key, value in settings.items():
+        monkeypatch.setenv(f"DASK_DISTRIBUTED__COMM__{key}", os.fspath(value))
+    shutil.rmtree(built.build / "warps")
+    with (
+        scheduler("--protocol", "tls") as head,
+        worker(head.address, tmp_path / "a"),
+        built.started("build", "bake", "--scheduler", head.address) as build,
+    ):
+        said = build.communicate()[0]
+    assert head.address.startswith("tls://")
+    assert build.returncode == 0, said
+    assert (tmp_path / "a" / "bvh.log").exists()
+    assert built.files() == original.files()

@@ -1,0 +1,9 @@
+import itertools
+
+from cavebake.pipeline.engine import progress
+
+
+def test_a_log_gets_the_time_left(monkeypatch, capsys):
+    monkeypatch.setattr(progress.time, "perf_counter", itertools.count(0, 2).__next__)
+    assert list(progress.tracked(range(10), "tracing")) == list(range(10))
+    assert "tracing: 50%, 10 s left" in capsys.readouterr().err
