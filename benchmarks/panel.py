@@ -48,16 +48,16 @@ def accuracy(folder: BuildFolder) -> None:
     view = _view(folder)
     placed, seen = view.placed, view.regions >= 0
     for name in LIGHTS:
-        sky, lighting = lit_by(store.read(folder.light(name), Light))
+        sky = lit_by(light := store.read(folder.light(name), Light))
         gather = partial(
             placed.gather,
             placed.seen_from(view.eye),
             sky,
-            placed.cabin.white_radiance(lighting),
+            placed.baked.lit_by(light.lighting),
             range(2),
         )
         ours = _runs(lambda seed, gather=gather: gather(seed)[1].sum(axis=1)[seen].mean())
-        theirs = _runs(_path_tracer(name, placed.points[seen] + placed.cabin.transfer.origin))
+        theirs = _runs(_path_tracer(name, placed.points[seen] + placed.baked.transfer.origin))
         print(
             f"{name}: {ours[0]:.5g} against Mitsuba's {theirs[0]:.5g} +- {theirs[1] / _RUNS**0.5 / theirs[0]:.1%}: "
             f"{ours[0] / theirs[0] - 1:+.1%}; at equal noise {theirs[2] * theirs[1] ** 2 / (ours[2] * ours[1] ** 2):.1f} times as fast"
@@ -168,7 +168,7 @@ def live(folder: BuildFolder) -> None:
         time.sleep(1 / 60)
     assert frame_renderer.scene_loader.panels
     one_pass = _view(folder)
-    sky, lighting = lit_by(store.read(folder.light("sun"), Light))
+    sky = lit_by(light := store.read(folder.light("sun"), Light))
     frame_renderer.release()
     placed = one_pass.placed
     (a_pass,) = side_by_side(
@@ -176,7 +176,7 @@ def live(folder: BuildFolder) -> None:
             placed.gather,
             placed.seen_from(one_pass.eye),
             sky,
-            placed.cabin.white_radiance(lighting),
+            placed.baked.lit_by(light.lighting),
             range(1),
         )
     )

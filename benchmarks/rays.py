@@ -8,12 +8,13 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.transfer.bake import lay_out, set_up
-from cavebake.pipeline.transfer.layout.sample_layout import MOST_RAYS, RAYS_A_POINT, SampleLayout
-from cavebake.pipeline.transfer.layout.sampling import cosine_direction, shifted, sobol_bits
-from cavebake.pipeline.transfer.layout.surface import Geometry
+from cavebake.pipeline.transfer.bake import find_sides, set_up
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
+from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.trace import sample_point, sampling_of, trace
-from cavebake.pipeline.transfer.tuning import QUALITIES, Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR
+from cavebake.tracing.sampling import cosine_direction, shifted, sobol_bits
+from cavebake.tracing.scene import RayScene
 
 from .cases import SCENES
 from .harness import side_by_side
@@ -25,12 +26,13 @@ def rays(car: Path) -> None:
         QUALITIES["standard"],
     )
     setup = set_up(mesh, Settings(quality, seats=(SCENES["car"].eye,), window_mask=True))
-    stage, layout = lay_out(setup, quality)
-    assert not len(setup.glazing.portals)  # so every ray is a plain one
+    scene, sides, sizes = find_sides(setup, quality, masked=True)
+    layout = make_layout(scene, sides, sizes, setup.views, quality)
+    assert not len(setup.portals)  # so every ray is a plain one
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)
-    _list_rays(stage.geometry, layout, sobol_bits(MOST_RAYS, 4), origins, directions)
+    _list_rays(scene.rays, layout, sobol_bits(RAYS_A_VECTOR, 4), origins, directions)
     ours, bare = side_by_side(
-        lambda: trace(stage, layout, setup.glazing), lambda: stage.opaque.cast(origins, directions)
+        lambda: trace(scene, layout, setup.portals), lambda: scene.opaque.cast(origins, directions)
     )
     count = len(origins) / 1e6
     print(
@@ -40,14 +42,14 @@ def rays(car: Path) -> None:
 
 @compiled
 def _list_rays(
-    geometry: Geometry, layout: SampleLayout, sobol: Array, origins: Array, directions: Array
+    scene: RayScene, layout: SampleLayout, sobol: Array, origins: Array, directions: Array
 ) -> None:
     for vector in range(len(layout.region)):
-        shifts, helper = sampling_of(geometry, layout, vector)
+        shifts, helper = sampling_of(scene, layout, vector)
         for ray in range(layout.first_ray[vector], layout.first_ray[vector + 1]):
             number = ray - layout.first_ray[vector]
-            origin, normal, _ = sample_point(
-                geometry, layout, sobol, vector, shifts, number // RAYS_A_POINT
+            origin, _, normal = sample_point(
+                scene, layout, sobol, vector, shifts, number // RAYS_A_POINT
             )
             a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
             direction = cosine_direction(normal, helper, a, b)

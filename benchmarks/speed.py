@@ -21,7 +21,8 @@ from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.rig.maps.bake import bake_maps, bake_warp
 from cavebake.pipeline.rig.optics.screen import Screen, surface_triangles
 from cavebake.pipeline.transfer.bake import bake_transfer
-from cavebake.pipeline.transfer.tuning import QUALITIES, Settings
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES
 
 from .cases import SCENES, write_project
 from .frame import frame

@@ -15,6 +15,7 @@ COMMANDS = {
     "inspect": "cavebake.pipeline.commands.getting_started",
     "build": "cavebake.pipeline.commands.building",
     "verify": "cavebake.pipeline.commands.building",
+    "reference": "cavebake.pipeline.commands.reference",
     "diff": "cavebake.pipeline.commands.comparing",
     "patterns": "cavebake.pipeline.commands.calibrating",
     "calibrate": "cavebake.pipeline.commands.calibrating",

@@ -61,6 +61,9 @@ class BuildFolder:
     def scene_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "scenes" / scene / f"{light or 'uniform'}.png"
 
+    def estimate_picture(self, scene: str, light: str | None) -> Path:
+        return self.report.parent / "estimates" / scene / f"{light or 'uniform'}.png"
+
     def projector_picture(self, rig: str, projector: str) -> Path:
         return self.report.parent / "rigs" / rig / f"{projector}.png"
 

@@ -80,6 +80,11 @@ class Bvh:
         _check_device()
         self.handle: Handle = (scene, library.rtcGetDeviceProperty(device, _VERSION_MAJOR))
 
+    @classmethod
+    def of_triangles(cls, triangles: Array) -> "Bvh":
+        """(F, 3, 3)."""
+        return cls(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Bvh, self._triangles
 
@@ -137,10 +142,12 @@ def _prepare(memory: Any, version: int, origin: Vec, direction: Vec, far: float)
 
 
 @inlined
-def first_hit(bvh: Handle, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
-    """The face (or MISS), the distance (or infinity), and the weights of its corners 1 and 2."""
+def first_hit(
+    bvh: Handle, origin: Vec, direction: Vec, far: float
+) -> tuple[int, float, float, float]:
+    """The face (or MISS), the distance (or `far`), and the weights of its corners 1 and 2."""
     memory = reals, words, _ = _stack_memory()
-    second, third = _prepare(memory, bvh[1], origin, direction, np.inf)
+    second, third = _prepare(memory, bvh[1], origin, direction, far)
     _intersect(bvh[0], second, third)
     far, u, v = np.float64(reals[_FAR]), np.float64(reals[_U]), np.float64(reals[_V])
     return int(np.int64(words[_PRIMITIVE])), far, u, v
@@ -157,4 +164,6 @@ def any_hit(bvh: Handle, origin: Vec, direction: Vec, far: float) -> bool:
 @compiled
 def _cast(bvh: Handle, origins: Array, directions: Array, faces: Array, distances: Array) -> None:
     for ray in range(len(origins)):
-        faces[ray], distances[ray], _, _ = first_hit(bvh, row(origins, ray), row(directions, ray))
+        faces[ray], distances[ray], _, _ = first_hit(
+            bvh, row(origins, ray), row(directions, ray), np.inf
+        )

@@ -15,6 +15,8 @@ from .cache import KernelCache
 F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
 
+BLACK, WHITE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
+
 
 # Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
 # between kernels are inlined, since a tuple of arrays is passed as a hundred words.
@@ -57,6 +59,26 @@ def row(array: Array, index: int) -> Vec:
 
 
 @inlined
+def add_to_row(array: Array, index: int, value: Vec) -> None:
+    for column in range(3):
+        array[index, column] += value[column]
+
+
+def vector(values: Array | list[float] | Vec) -> Vec:
+    return float(values[0]), float(values[1]), float(values[2])
+
+
+@inlined
+def times(a: Vec, b: Vec) -> Vec:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@inlined
+def plus(a: Vec, b: Vec) -> Vec:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inlined
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -88,13 +110,6 @@ def along(start: Vec, direction: Vec, distance: float) -> Vec:
 @inlined
 def normalised(a: Vec) -> Vec:
     return scaled(a, 1.0 / math.sqrt(dot(a, a)))
-
-
-@inlined
-def perpendicular(direction: Vec) -> Vec:
-    return normalised(
-        cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else (0.0, 1.0, 0.0))
-    )
 
 
 @inlined

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 
 UP = np.array([0.0, 1.0, 0.0])
+TINY = 1e-20  # keeps a divisor from zero; a float32 holds it, and anything of ours over it
 
 
 def lengths(vectors: Array) -> Array:

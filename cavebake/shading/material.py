@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from ..maths.geometry import Array
 
+NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)  # the attributes of a corner
+
 
 @dataclass(frozen=True, eq=False)
 class Texture:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..maths import harmonics
 from ..maths.geometry import Array
+from .transfer_vector import Blocks
 
 _DEEPEST_RING = 2.0  # times the mean; damping shallower rings would blur more than it mends
 
@@ -59,19 +60,32 @@ def without_ringing(coefficients: Array, bands: int) -> Array:
     return damped
 
 
-def cluster_colours(
-    bases: Array, direct_tints: Array, responses: Array, glow: Array, lighting: Lighting
-) -> Array:
-    """(clusters, components, 3). The arrays are a `Transfer`'s."""
-    terms = bases.shape[2] - len(responses) - 3
-    direct, others = light_terms(terms, responses, glow, lighting)
-    return (bases[..., :terms] @ direct) * direct_tints[:, None] + bases[..., terms:] @ others
+@dataclass(frozen=True, eq=False)
+class ClusterBases:
+    """These fields of a `Transfer`, as float32."""
 
+    bands: int
+    bases: Array
+    direct_tints: Array
+    responses: Array
+    glow: Array
 
-def light_terms(
-    terms: int, responses: Array, glow: Array, lighting: Lighting
-) -> tuple[Array, Array]:
-    """What the bases multiply: (terms, 3) for direct light, and (3 + R, 3) for the rest."""
-    direct = without_ringing(lighting.coefficients, harmonics.bands_of(terms)).astype(np.float32)
-    bounced = glow + np.einsum("rcd,dc->rc", responses, cell_radiance(lighting, responses.shape[2]))
-    return direct, np.vstack([np.diag(direct[0] / np.sqrt(4 * np.pi)), bounced]).astype(np.float32)
+    @property
+    def blocks(self) -> Blocks:
+        fixed = Blocks.of(self.bands, rank=0)
+        return Blocks.of(self.bands, self.bases.shape[2] - fixed.size)
+
+    def light_terms(self, lighting: Lighting) -> Array:
+        """(blocks.size, 3): what a transfer vector multiplies."""
+        blocks, cells = self.blocks, cell_radiance(lighting, self.responses.shape[2])
+        terms = np.empty((blocks.size, 3), np.float32)
+        terms[blocks.direct] = without_ringing(lighting.coefficients, self.bands)
+        terms[blocks.direct_correction] = np.diag(lighting.coefficients[0] / np.sqrt(4 * np.pi))
+        terms[blocks.responding] = self.glow + np.einsum("rcd,dc->rc", self.responses, cells)
+        return terms
+
+    def colours(self, lighting: Lighting) -> Array:
+        """(clusters, components, 3) float32."""
+        blocks, terms = self.blocks, self.light_terms(lighting)
+        direct, others = (self.bases[..., b] @ terms[b] for b in (blocks.direct, blocks.coloured))
+        return direct * self.direct_tints[:, None] + others

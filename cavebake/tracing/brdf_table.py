@@ -9,27 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import (
-    Vec,
-    along,
-    compiled,
-    cross,
-    dot,
-    inlined,
-    normalised,
-    perpendicular,
-    row,
-    scaled,
-)
+from ..kernels.jit import Vec, along, cross, dot, inlined, normalised, row, scaled
 from ..maths.geometry import Array
+from .sampling import helper_for, sample_cumulative
 
+_HEAD_ON = 1 - 1e-6  # a cosine above which the azimuth may start anywhere
 _POWER = 2.5
 VIEWS, AZIMUTHS = np.linspace(0, np.pi / 2, 46), np.linspace(0, np.pi, 65)
 RADIALS = np.pi * np.linspace(0, 1, 161) ** _POWER
 _RADIAL_COSINES = np.cos(RADIALS)
 
 
-class Reflectance(NamedTuple):
+class BrdfTable(NamedTuple):
     brdf: Array  # (views, azimuths, radials, 3) float32, 1 / sr
     radial_sums: Array  # (views, radials): the chance of a smaller angle
     azimuth_sums: Array  # (views, radials - 1, azimuths): likewise within each ring
@@ -38,34 +29,23 @@ class Reflectance(NamedTuple):
 
 
 @inlined
-def mirrored(normal: Vec, view: Vec) -> Vec:
-    return along(scaled(view, -1.0), normal, 2 * dot(normal, view))
+def mirrored(normal: Vec, wo: Vec) -> Vec:
+    return along(scaled(wo, -1.0), normal, 2 * dot(normal, wo))
 
 
 @inlined
-def _frame(normal: Vec, view: Vec) -> tuple[Vec, Vec, Vec, float]:
-    mirror, cosine = mirrored(normal, view), min(max(dot(normal, view), 0.0), 1.0)
-    inwards = (
-        normalised(along(normal, mirror, -cosine)) if cosine < 1 - 1e-6 else perpendicular(mirror)
-    )
+def _frame(normal: Vec, wo: Vec) -> tuple[Vec, Vec, Vec, float]:
+    mirror, cosine = mirrored(normal, wo), min(max(dot(normal, wo), 0.0), 1.0)
+    towards = normal if cosine < _HEAD_ON else helper_for(mirror)
+    inwards = normalised(along(towards, mirror, -dot(towards, mirror)))
     return mirror, inwards, cross(mirror, inwards), math.acos(cosine) / VIEWS[1]
 
 
 @inlined
-def place_in(sums: Array, chance: float) -> tuple[int, float]:
-    """The cell of a running sum that holds this chance, and how far into it."""
-    low, high = 0, len(sums) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if sums[middle] <= chance else (low, middle)
-    return low, min((chance - sums[low]) / max(sums[high] - sums[low], 1e-300), 1.0)
-
-
-@inlined
-def sample(table: Reflectance, normal: Vec, view: Vec, a: float, b: float) -> Vec:
-    mirror, inwards, aside, slant = _frame(normal, view)
-    ring, outwards = place_in(table.radial_sums[int(slant + 0.5)], a)
-    cell, part = place_in(table.azimuth_sums[int(slant + 0.5), ring], abs(2 * b - 1))
+def sample_table(table: BrdfTable, normal: Vec, wo: Vec, a: float, b: float) -> Vec:
+    mirror, inwards, aside, slant = _frame(normal, wo)
+    ring, outwards = sample_cumulative(table.radial_sums[int(slant + 0.5)], a)
+    cell, part = sample_cumulative(table.azimuth_sums[int(slant + 0.5), ring], abs(2 * b - 1))
     cosine = _RADIAL_COSINES[ring] + outwards * (_RADIAL_COSINES[ring + 1] - _RADIAL_COSINES[ring])
     sine, azimuth = (
         math.sqrt(max(1 - cosine**2, 0.0)),
@@ -79,13 +59,13 @@ def sample(table: Reflectance, normal: Vec, view: Vec, a: float, b: float) -> Ve
 
 
 @inlined
-def evaluate(table: Reflectance, normal: Vec, view: Vec, direction: Vec) -> tuple[Vec, float]:
-    """The BRDF times the cosine, and the density with which `sample` gives this way."""
-    mirror, inwards, aside, slant = _frame(normal, view)
-    x, y = dot(direction, inwards), abs(dot(direction, aside))
-    radial = (math.atan2(math.sqrt(x * x + y * y), dot(direction, mirror)) / math.pi) ** (
-        1 / _POWER
-    ) * (len(RADIALS) - 1)
+def evaluate_table(table: BrdfTable, normal: Vec, wo: Vec, wi: Vec) -> tuple[Vec, float]:
+    """The BRDF times the cosine, and the density with which `sample_table` gives `wi`."""
+    mirror, inwards, aside, slant = _frame(normal, wo)
+    x, y = dot(wi, inwards), abs(dot(wi, aside))
+    radial = (math.atan2(math.sqrt(x * x + y * y), dot(wi, mirror)) / math.pi) ** (1 / _POWER) * (
+        len(RADIALS) - 1
+    )
     azimuth, nearest = math.atan2(y, x) / AZIMUTHS[1], int(slant + 0.5)
     i, j, k = (
         min(int(slant), len(VIEWS) - 2),
@@ -100,20 +80,4 @@ def evaluate(table: Reflectance, normal: Vec, view: Vec, direction: Vec) -> tupl
     rings, cells = table.radial_sums[nearest], table.azimuth_sums[nearest, k]
     solid_angle = 2 * AZIMUTHS[1] * (_RADIAL_COSINES[k] - _RADIAL_COSINES[k + 1])
     density = (rings[k + 1] - rings[k]) * (cells[j + 1] - cells[j]) / solid_angle
-    return scaled(total, max(dot(direction, normal), 0.0)), density
-
-
-@compiled
-def sample_all(table: Reflectance, view: Vec, chances: Array, directions: Array) -> None:
-    """For the normal +Z, like the next."""
-    for n in range(len(directions)):
-        directions[n, 0], directions[n, 1], directions[n, 2] = sample(
-            table, (0.0, 0.0, 1.0), view, chances[n, 0], chances[n, 1]
-        )
-
-
-@compiled
-def evaluate_all(table: Reflectance, view: Vec, directions: Array, found: Array) -> None:
-    for n in range(len(directions)):
-        colour, found[n, 3] = evaluate(table, (0.0, 0.0, 1.0), view, row(directions, n))
-        found[n, 0], found[n, 1], found[n, 2] = colour
+    return scaled(total, max(dot(wi, normal), 0.0)), density

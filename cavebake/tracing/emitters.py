@@ -1,16 +1,21 @@
-"""The sky at its full resolution and the sun's disc, and sampling by their brightness."""
+"""The one set of emitters: the sky at its full resolution, and the sun's disc. Each is sampled by
+its brightness. What a surface emits is found by the rays that hit it."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..artifacts.formats import Light
-from ..kernels.jit import Vec, along, compiled, cross, dot, inlined, perpendicular, row, scaled
+from ..kernels.jit import Vec, along, compiled, dot, inlined, row, scaled, vector
 from ..maths.colour import LUMINANCE
-from ..maths.geometry import Array, latlong_solid_angles, turn_about_y
+from ..maths.geometry import TINY, Array, latlong_solid_angles, turn_about_y
 from ..shading.relight import Lighting
-from .brdf_table import place_in
+from .sampling import helper_for, sample_cumulative, spherical_direction
+
+_FLOOR = 1e-3  # of the mean: a map that fades in may be bright where this one is dark
+_SMALLEST_DISC = 1e-3  # radians
 
 
 class SkyMap(NamedTuple):
@@ -19,7 +24,7 @@ class SkyMap(NamedTuple):
     column_sums: Array  # (H, W + 1) float32: likewise within each
 
 
-class Sky(NamedTuple):
+class Emitters(NamedTuple):
     """In the scene's axes."""
 
     main: SkyMap
@@ -34,7 +39,7 @@ class Sky(NamedTuple):
 
 def map_of(pixels: Array) -> SkyMap:
     luminance = pixels @ LUMINANCE.astype(np.float32)
-    luminance += 1e-3 * luminance.mean() + 1e-20  # another map may be bright where this is dark
+    luminance += _FLOOR * luminance.mean() + TINY
     columns = np.pad(luminance.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
     rows = np.r_[0, np.cumsum(columns[:, -1] * latlong_solid_angles(*luminance.shape))]
     return SkyMap(
@@ -44,15 +49,15 @@ def map_of(pixels: Array) -> SkyMap:
     )
 
 
-def sky_of(
+def emitters_of(
     maps: tuple[SkyMap, SkyMap], fade: float, turn: float, lighting: Lighting, disc_lux: Array
-) -> Sky:
+) -> Emitters:
     """`lighting` is turned already."""
     main, other = maps if fade <= 0.5 else maps[::-1]
-    cosine = math.cos(max(lighting.sun_radius, 1e-3))
+    cosine = math.cos(max(lighting.sun_radius, _SMALLEST_DISC))
     disc = disc_lux / (2 * math.pi * (1 - cosine))
     sun, lux = vector(lighting.sun_direction), vector(lighting.sun_illuminance)
-    return Sky(
+    return Emitters(
         main,
         other.pixels,
         min(fade, 1.0 - fade),
@@ -64,30 +69,27 @@ def sky_of(
     )
 
 
-def lit_by(light: Light) -> tuple[Sky, Lighting]:
-    lighting = Lighting(
-        light.coefficients, light.sun_direction, light.sun_illuminance, light.sun_radius
+def lit_by(light: Light, turn: float = 0.0) -> Emitters:
+    """`turn` is in degrees about Y."""
+    sky, lighting = map_of(light.sky), light.lighting
+    lighting = replace(lighting, sun_direction=turn_about_y(turn) @ lighting.sun_direction)
+    return emitters_of(
+        (sky, sky), 0.0, turn, lighting, light.sun_illuminance * (not light.sun_in_sky)
     )
-    pixels = map_of(light.sky)
-    return sky_of(
-        (pixels, pixels), 0.0, 0.0, lighting, light.sun_illuminance * (not light.sun_in_sky)
-    ), lighting
-
-
-def vector(values: Array) -> Vec:
-    return float(values[0]), float(values[1]), float(values[2])
 
 
 @inlined
-def look_up(sky: Sky, direction: Vec) -> tuple[Vec, float]:
-    """The radiance without the disc, and the density with which `sample_sky` gives this way."""
+def map_place(sky: Emitters, direction: Vec) -> tuple[float, float]:
+    """Across and down, from 0 to 1."""
     axes = sky.scene_from_map.T
-    u = (
-        math.atan2(dot(row(axes, 0), direction), -dot(row(axes, 2), direction))
-        / (2 * math.pi)
-        % 1.0
-    )
-    v = math.acos(min(max(direction[1], -1.0), 1.0)) / math.pi
+    u = math.atan2(dot(row(axes, 0), direction), -dot(row(axes, 2), direction)) / (2 * math.pi)
+    return u % 1.0, math.acos(min(max(direction[1], -1.0), 1.0)) / math.pi
+
+
+@compiled
+def look_up(sky: Emitters, direction: Vec) -> tuple[Vec, float]:
+    """The radiance without the disc, and the density of `sample_sky`."""
+    u, v = map_place(sky, direction)
     (height, width, _), (line, column) = sky.main.pixels.shape, _pixel(sky.main.pixels, u, v)
     radiance = scaled(row(sky.main.pixels[line], column), 1 - sky.fade)
     if sky.fade > 0:
@@ -105,10 +107,13 @@ def _pixel(pixels: Array, u: float, v: float) -> tuple[int, int]:
     return max(min(int(v * height), height - 1), 0), max(min(int(u * width), width - 1), 0)
 
 
-@inlined
-def sample_sky(sky: Sky, a: float, b: float) -> Vec:
-    (height, width, _), (line, down) = sky.main.pixels.shape, place_in(sky.main.row_sums, a)
-    column, across = place_in(sky.main.column_sums[line], b)
+@compiled
+def sample_sky(sky: Emitters, a: float, b: float) -> Vec:
+    (height, width, _), (line, down) = (
+        sky.main.pixels.shape,
+        sample_cumulative(sky.main.row_sums, a),
+    )
+    column, across = sample_cumulative(sky.main.column_sums[line], b)
     y = (1 - down) * math.cos(math.pi * line / height) + down * math.cos(
         math.pi * (line + 1) / height
     )
@@ -117,25 +122,11 @@ def sample_sky(sky: Sky, a: float, b: float) -> Vec:
     return dot(row(axes, 0), direction), y, dot(row(axes, 2), direction)
 
 
+@compiled
+def sample_disc(sky: Emitters, a: float, b: float) -> Vec:
+    return spherical_direction(sky.sun, helper_for(sky.sun), 1 - a * (1 - sky.disc_cosine), b)
+
+
 @inlined
-def sample_disc(sky: Sky, a: float, b: float) -> Vec:
-    cosine, aside = 1 - a * (1 - sky.disc_cosine), perpendicular(sky.sun)
-    sine, turn = math.sqrt(1 - cosine**2), 2 * math.pi * b
-    direction = along(scaled(sky.sun, cosine), aside, sine * math.cos(turn))
-    return along(direction, cross(sky.sun, aside), sine * math.sin(turn))
-
-
-@compiled
-def sample_all(sky: Sky, of_disc: bool, chances: Array, directions: Array) -> None:
-    for n in range(len(directions)):
-        a, b = chances[n, 0], chances[n, 1]
-        directions[n, 0], directions[n, 1], directions[n, 2] = (
-            sample_disc(sky, a, b) if of_disc else sample_sky(sky, a, b)
-        )
-
-
-@compiled
-def look_up_all(sky: Sky, directions: Array, found: Array) -> None:
-    for n in range(len(directions)):
-        colour, found[n, 3] = look_up(sky, row(directions, n))
-        found[n, 0], found[n, 1], found[n, 2] = colour
+def disc_pdf(sky: Emitters) -> float:
+    return 1 / (2 * math.pi * (1 - sky.disc_cosine))

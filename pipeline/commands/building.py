@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, redirect_stdout
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import click
 from cavebake import threads
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, describe_os_error, printable
+from cavebake.io.options import all_of
 
 from ..engine import interrupt
 from ..project.load import find_root
@@ -22,13 +23,21 @@ from ..tasks.running import dry_run, run_build
 from ..tasks.verify import against_manifest, against_sources
 from ..tasks.watch import watch
 
+cluster_options = all_of(
+    click.option(
+        "-j",
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Cores to use. Default: all.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Trace on this Dask cluster."),
+)
+
 
 @click.command()
 @click.argument("targets", nargs=-1)
-@click.option(
-    "-j", "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use. Default: all."
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Trace on this Dask cluster.")
+@cluster_options
 @click.option("-n", "--dry-run", "dry", is_flag=True, help="Say what would be built, and why.")
 @click.option("--watch", "watching", is_flag=True, help="Build again whenever a source is saved.")
 @click.option("--json", "as_json", is_flag=True, help="Print a summary; the log goes to stderr.")
@@ -59,12 +68,16 @@ def build(
         click.echo(f"The report is in {root / FOLDER.report}", err=as_json)
 
 
-def _build_on(scheduler: str | None, targets: tuple[str, ...]) -> dict[str, Any]:
-    with ExitStack() as stack:
-        if scheduler is not None:
-            from ..engine.cluster.client import connected
+def on_cluster(scheduler: str | None) -> AbstractContextManager[object]:
+    if scheduler is None:
+        return nullcontext()
+    from ..engine.cluster.client import connected
 
-            stack.enter_context(connected(scheduler))
+    return connected(scheduler)
+
+
+def _build_on(scheduler: str | None, targets: tuple[str, ...]) -> dict[str, Any]:
+    with on_cluster(scheduler):
         return run_build(targets)
 
 

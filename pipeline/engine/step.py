@@ -17,9 +17,9 @@ from .inputs import Inputs, SourceFiles
 VERSIONS = {
     "contents": 4,
     "mesh": 3,
-    "transfer": 3,
+    "transfer": 4,
     "panel": 2,
-    "legibility": 1,
+    "legibility": 2,
     "light": 3,
     "calibration": 1,
     "warp": 4,
@@ -27,8 +27,8 @@ VERSIONS = {
     "export": 2,
     "simulation": 1,
     "leaks": 1,
-    "picture": 2,
-    "report": 2,
+    "picture": 3,
+    "report": 3,
 }
 
 _MOST_NAMED = 4

@@ -9,6 +9,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
+from cavebake.shading.material import COLOUR, NORMAL, UV
 
 from ..importers.common.model import Model
 from ..importers.common.names import is_named
@@ -23,7 +24,7 @@ from .repair.weld import weld_cracks
 from .repair.winding import count_conflicts, rewind
 from .surface.measure import typical_size
 from .surface.palette import make_palette
-from .surface.soup import COLOUR, NORMAL, UV, Soup, pour
+from .surface.soup import Soup, pour
 from .surface.topology import OPEN
 
 # Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;

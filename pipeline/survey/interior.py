@@ -8,9 +8,9 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, lengths
+from cavebake.tracing.sampling import even_directions, unit_cube
 
 from ..mesh.surface.measure import bulk_bounds
-from ..transfer.layout.sampling import even_directions, unit_cube
 
 # Tried in turn, since what is called a window is often its frame.
 _NAMES = (

@@ -15,7 +15,8 @@ from ..project.doubts import doubts_of_contents
 from ..project.light_schema import LightKeys, Timeline
 from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
-from ..transfer.tuning import QUALITIES, Settings
+from ..transfer.settings import Settings
+from ..transfer.tuning import QUALITIES
 from .rigs import check_viewer, plan_rig
 from .sources import Sources
 
@@ -31,10 +32,15 @@ class Bakes:
 
     def of_scene(self, scene: str) -> list[Step]:
         """All that a picture of it needs, but for the light."""
-        return [
-            self.transfers[scene],
-            *(step for key, step in self.panels.items() if key[0] == scene),
-        ]
+        return [self.transfers[scene], *self.panels_of(scene)]
+
+    def panels_of(self, scene: str) -> list[Step]:
+        return [step for key, step in self.panels.items() if key[0] == scene]
+
+    @property
+    def first_of_timeline(self) -> str | None:
+        """What shows in a project without a named light."""
+        return next(iter(self.lights), None)
 
     @property
     def steps(self) -> list[Step]:
@@ -89,6 +95,11 @@ def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
     )
 
 
+def scene_entry(name: str, scene: Scene) -> formats.SceneEntry:
+    eye, look = scene.eye and [*scene.eye], scene.look and [*scene.look]
+    return formats.SceneEntry(name, eye, look, [[*seat] for seat in scene.seats], [*scene.panel])
+
+
 def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
     outputs = [
         formats.OutputEntry(label, p.eye, p.inset, p.monitor, p.window and [*p.window])
@@ -102,16 +113,7 @@ def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
 
 def _contents(project: Project, planner: Planner, rigs: dict[str, Step]) -> Step:
     contents = formats.Contents(
-        [
-            formats.SceneEntry(
-                name,
-                scene.eye and list(scene.eye),
-                scene.look and list(scene.look),
-                [[*seat] for seat in scene.seats],
-                [*scene.panel],
-            )
-            for name, scene in project.scene.items()
-        ],
+        [scene_entry(name, scene) for name, scene in project.scene.items()],
         list(project.light),
         [_timeline(name, timeline) for name, timeline in project.timeline.items()],
         [_rig_entry(name, rig) for name, rig in project.rig.items()],
@@ -156,9 +158,8 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     return planner.step(f"mesh:{name}", [path], make, keys)
 
 
-def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
-    path = planner.folder.transfer(name)
-    settings = Settings(
+def settings_of(scene: Scene) -> Settings:
+    return Settings(
         QUALITIES[scene.quality],
         scene.bands,
         (scene.eye, *scene.seats) if scene.eye else (),
@@ -169,12 +170,17 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
         tuple(scene.emission.items()),
     )
 
+
+def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
+    path = planner.folder.transfer(name)
+    settings = settings_of(scene)
+
     def make(output: Output) -> None:
         from ..transfer.bake import bake_transfer
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
         transfer = bake_transfer(cleaned, settings, output.step.work)
-        error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%})"
+        error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
         error = error if len(transfer.probes) else "no skylight in view to estimate an error on"
         print(f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; {error}", flush=True)
         output.noted(path, transfer)

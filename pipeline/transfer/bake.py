@@ -1,6 +1,7 @@
-"""Diffuse precomputed radiance transfer with a window mask (Dmitriev et al. 2004, section 4.1)."""
+"""Diffuse precomputed radiance transfer (Sloan, Kautz and Snyder 2002), with the window mask of
+Dmitriev, Annen, Krawczyk, Myszkowski and Seidel (2004, section 4.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,28 +12,30 @@ from cavebake.errors import UserError
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
 from cavebake.threads import meanwhile
+from cavebake.tracing.baked import TracedTransfer
+from cavebake.tracing.material_table import material_table
+from cavebake.tracing.scene import HostScene
+from cavebake.tracing.surface import opaque_surface
 
 from ..mesh.surface.measure import bulk_bounds
-from .check.doubts import DARK, cause_of_darkness, doubts_of_seats, doubts_of_the_mask
+from . import tuning
+from .check.doubts import cause_of_darkness, doubts_of_seats, doubts_of_the_mask
 from .check.estimate import estimate_error
 from .encode.compress import make_vectors
 from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
-from .layout.portals import Glazing, find_portals
+from .layout.portals import find_portals
 from .layout.refine import refine
-from .layout.sample_layout import SampleLayout, make_layout
-from .layout.sides import survey
+from .layout.sample_layout import make_layout
+from .layout.sides import Sides, survey
 from .layout.spacing import Spacing
-from .layout.surface import Stage, opaque_surface
 from .layout.views import Views, make_views
-from .solve.albedo import paint_vectors, repainted
+from .settings import Settings
+from .solve.albedo import vector_colours, with_overrides
 from .solve.bounce import solve_bounces
 from .solve.trace import trace
 from .solve.uniform import solve_uniform
-from .tuning import Quality, Settings
-
-_SECOND_TRY = 3.0  # times the work of the first
-_HOPELESS = 4.0  # times the target: more work would not mend it
+from .tuning import Quality
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,11 @@ class Setup:
 
     mesh: Mesh
     origin: Array
-    stage: Stage
+    scene: HostScene
     windows: Array
     views: Views
     pilot: Pilot
-    glazing: Glazing
+    portals: Array
 
 
 def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> Transfer:
@@ -56,8 +59,10 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         effort = effort_needed(setup.pilot)
         transfer = _bake(setup, settings, bands, quality.times(effort), work)
-        if quality.target < transfer.error < _HOPELESS * quality.target:
-            transfer = _bake(setup, settings, bands, quality.times(_SECOND_TRY * effort), work)
+        if quality.target < transfer.error < tuning.HOPELESS * quality.target:
+            transfer = _bake(
+                setup, settings, bands, quality.times(tuning.SECOND_TRY * effort), work
+            )
     if transfer.error > quality.target:
         transfer.notes.append(
             f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
@@ -69,71 +74,63 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
-    mesh, bounds = repainted(mesh, settings), bulk_bounds(mesh.positions)
+    mesh, bounds = with_overrides(mesh, settings), bulk_bounds(mesh.positions)
     seats, walkable = (
         np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
     )
     origin = np.clip(seats[0], *bounds) if len(seats) else bounds.mean(axis=0)
     windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
-    stage = Stage(opaque_surface(mesh, origin), windows)
-    views = make_views(stage, bounds - origin, seats - origin, walkable - origin)
-    pilot = run_pilot(stage, views, settings.window_mask)
-    glazing = Glazing(
-        settings.window_transmittance, settings.window_mask, find_portals(pilot, views.bounds)
+    scene = HostScene.of(
+        opaque_surface(mesh, origin),
+        windows,
+        material_table(mesh.materials, mesh.textures),
+        settings.window_transmittance,
     )
-    return Setup(mesh, origin, stage, windows, views, pilot, glazing)
+    views = make_views(scene, bounds - origin, seats - origin, walkable - origin)
+    pilot = run_pilot(scene, views, settings.window_mask)
+    return Setup(mesh, origin, scene, windows, views, pilot, find_portals(pilot, views.bounds))
 
 
-def lay_out(setup: Setup, quality: Quality) -> tuple[Stage, SampleLayout]:
+def find_sides(setup: Setup, quality: Quality, masked: bool) -> tuple[HostScene, Sides, Array]:
+    """The refined scene with its window mask, its sides, and the spacing at its vertices."""
     spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees)
-    refined = refine(setup.stage.surface, spacing.at, quality.new_faces)
-    stage = setup.stage.refined(refined)
-    sides = survey(stage, setup.views, quality.walks)
-    return stage, make_layout(
-        stage, sides, refined.sizes, spacing.usual, setup.views.bounds, quality
-    )
+    refined = refine(setup.scene.surface, spacing.at, quality.new_faces)
+    scene = setup.scene.refined(refined)
+    sides = survey(scene, setup.views, quality.walks)
+    return replace(scene, regions=sides.region) if masked else scene, sides, refined.sizes
 
 
 def _bake(
     setup: Setup, settings: Settings, bands: int, quality: Quality, work: Path | None
 ) -> Transfer:
-    mesh, glazing = setup.mesh, setup.glazing
-    stage, layout = lay_out(setup, quality)
+    mesh, views, tint = setup.mesh, setup.views, setup.scene.transmittance
+    scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
+    layout = make_layout(scene, sides, sizes, views, quality)
+    del sides, sizes  # as large as the mesh
     textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
-    drawable = meanwhile(lambda: make_drawable(stage.surface, layout, textured))
-    paint = meanwhile(lambda: paint_vectors(stage, layout, mesh))
-    traced = trace(stage, layout, glazing, work)
+    drawable = meanwhile(lambda: make_drawable(scene.surface, layout, textured))
+    colours = meanwhile(lambda: vector_colours(scene, layout))
+    traced = trace(scene, layout, setup.portals, work)
 
-    (colours, albedo, emission), transmittance = paint(), float(LUMINANCE @ glazing.tint)
-    uniform = solve_uniform(layout, traced, glazing.tint, albedo, emission)
+    (albedo, emission), transmittance = colours(), float(LUMINANCE @ tint)
+    uniform = solve_uniform(layout, traced, tint, albedo, emission)
     bounce = solve_bounces(layout, traced, uniform, albedo, transmittance, quality)
     vectors = make_vectors(
         layout, traced, uniform, bounce, transmittance, bands, quality.components
     )
-    estimate = estimate_error(stage, setup.views, layout, glazing, colours, vectors, quality)
-    notes = [
-        *doubts_of_seats(mesh, settings, setup.stage, setup.origin, setup.views.bounds),
-        *doubts_of_the_mask(setup.views, settings),
-    ]
-    if estimate.radiance < DARK and not emission.any():
+    transfer = Transfer(
+        **vectors._asdict(), **drawable()._asdict(), materials=mesh.materials,
+        textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),
+        window_mask=settings.window_mask, origin=setup.origin, bounds=views.bounds,
+        scene_from_file=mesh.scene_from_file, viewing_distance=views.distance, bands=bands,
+        rays=len(traced.records), bounces=uniform.bounces, target=quality.target,
+        error=np.nan, probes=np.empty((0, 4)), notes=[],
+    )  # fmt: skip
+
+    baked = TracedTransfer(transfer, (scene, layout.corner_vector))
+    estimate = estimate_error(baked, views, setup.portals, quality)
+    notes = [*doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)]
+    notes += doubts_of_the_mask(views, settings)
+    if estimate.radiance < tuning.DARK and not emission.any():
         notes.append(cause_of_darkness(mesh, settings, albedo))
-    return Transfer(
-        **vectors._asdict(),
-        **drawable()._asdict(),
-        error=estimate.error,
-        probes=estimate.probes,
-        materials=mesh.materials,
-        textures=mesh.textures,
-        windows=setup.windows,
-        window_transmittance=list(glazing.tint),
-        window_mask=glazing.masked,
-        origin=setup.origin,
-        bounds=setup.views.bounds,
-        scene_from_file=mesh.scene_from_file,
-        viewing_distance=setup.views.distance,
-        bands=bands,
-        rays=len(traced.records),
-        bounces=uniform.bounces,
-        target=quality.target,
-        notes=notes,
-    )
+    return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

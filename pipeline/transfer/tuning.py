@@ -1,58 +1,157 @@
-"""The settings of a bake, and what each `quality` aims for and spends."""
+"""Every number of the transfer bake that was chosen and not derived, in the order of the bake.
+
+"Tuned" means on the concept car, the BMW and the room of `python -m benchmarks.accuracy`, at
+`standard`. "Spacing" is the distance between transfer vectors.
+"""
 
 from dataclasses import dataclass, replace
 
-Triple = tuple[float, float, float]
+# Effort
+SECOND_TRY = 3.0  # times the work, after a miss: enough to halve the noise
+HOPELESS = 4.0  # times the target: a second try would not mend it
+MOST_RAYS = 400_000_000  # their records take 1.6 GB
+USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car
+MOST_EFFORT = 3.0  # for a darker place; a user would rather choose `quality` than wait longer
+# Error falls as rays ** -2/3, so its weighted sum is least with rays ~ importance ** 3/5. Extra
+# effort is split between more vectors and more rays for each by the same exponent.
+RAY_EXPONENT = 0.6
+DOUBLING_EFFORT = 2.0  # from here on, the walks and the estimate's paths are raised too
 
-LARGEST_CRACK = 0.05  # more open sky than this, seen from the eye, is no crack
-_MOST_RAYS = 400_000_000  # their records take 1.6 GB
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Quality:
-    target: float  # the error to stay under, as `estimate.py` measures it
+    target: float  # the error to stay under, as `check/estimate.py` measures it
     walks: int  # random walks that find the visible sides
     rays: int  # shared among the vectors
     least_rays: int  # for one vector
-    edge_degrees: float  # the usual spacing of vectors, as seen from the eye
+    edge_degrees: float  # the usual spacing, as seen from the eye
     new_faces: int  # the most that splitting may add
     patches: int  # that carry bounced light
-    sky_cells: int
+    sky_cells: int  # that it comes from
     rank: int  # terms of bounced light
-    components: int  # stored for each vector
+    components: int  # stored for each vector; a multiple of 4, as the GPU reads them
     probes: int  # for the estimate
-    paths: int  # for each probe
+    paths: int  # for each probe, and for each pixel of the report's estimate
 
     def times(self, effort: float) -> "Quality":
         """That many times the rays, part of them spent on more vectors."""
+        is_hard = effort >= DOUBLING_EFFORT
         return replace(
             self,
-            rays=min(int(effort * self.rays), _MOST_RAYS),
-            walks=self.walks << int(effort >= 2),
-            paths=self.paths << 2 * (effort >= 2),
-            edge_degrees=self.edge_degrees / effort**0.4,
-            new_faces=int(self.new_faces * effort**0.6),
+            rays=min(int(effort * self.rays), MOST_RAYS),
+            walks=self.walks * (2 if is_hard else 1),
+            paths=self.paths * (4 if is_hard else 1),
+            edge_degrees=self.edge_degrees / effort ** (1 - RAY_EXPONENT),
+            new_faces=int(self.new_faces * effort**RAY_EXPONENT),
         )
 
 
+# `standard` is tuned. `draft` takes about a third of its time, and `final` ten times as much.
 QUALITIES = {
-    "draft": Quality(0.12, 1 << 16, 3_000_000, 16, 4.5, 150_000, 1024, 512, 32, 16, 256, 256),
-    "standard": Quality(0.06, 1 << 18, 12_000_000, 16, 1.7, 700_000, 4096, 1024, 64, 28, 768, 512),
-    "final": Quality(
-        0.03, 1 << 21, 150_000_000, 64, 1.1, 2_000_000, 8192, 1024, 128, 48, 1024, 8192
+    "draft": Quality(
+        target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
+        new_faces=150_000, patches=1024, sky_cells=512, rank=32, components=16,
+        probes=256, paths=256,
     ),
-}
+    "standard": Quality(
+        target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,
+        new_faces=700_000, patches=4096, sky_cells=1024, rank=64, components=28,
+        probes=768, paths=512,
+    ),
+    "final": Quality(
+        target=0.03, walks=1 << 21, rays=150_000_000, least_rays=64, edge_degrees=1.1,
+        new_faces=2_000_000, patches=8192, sky_cells=1024, rank=128, components=48,
+        probes=1024, paths=8192,
+    ),
+}  # fmt: skip
 
+# Views
+HEADS = 256  # places to look from; the smallest number of walks gives each as many
+HEAD_ROOM = 0.4  # how far a head roams, over the usual distance seen: 30 cm in a car
+HEAD_CLEARANCE = 0.8  # of the way to a surface, so that no head touches one
+NEAREST_VIEW = 1e-3  # of the model's size: an eye inside a part must not ask for endless detail
 
-@dataclass(frozen=True)
-class Settings:
-    """Everything besides the mesh that decides a transfer bake."""
+# Pilot
+SIGHT_LINES, PILOT_RAYS = 1 << 15, 16  # one for each square degree; 4% of a bake's rays
+BANDS_ACROSS = 1.1  # gives 5 bands in the open, for a target of 6%
+FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only for a...
+FINE_TARGET = 0.05  # ...target below this
+OPEN_ENOUGH = 0.15  # with more sky than this, plain rays find it as quickly as aimed ones
+PORTALS = 16  # spheres: several for each window of a room, and each costs every ray a test
+PORTAL_RAYS, PORTAL_GRID = 8192, 32  # to place them: about a cell for each ray's length
+PORTAL_ROUNDS = 12  # of k-means, which has settled by then
+PORTAL_PERCENTILE = 95  # of its rays lie within a sphere, so that strays do not swell it
 
-    quality: Quality
-    bands: int | None = None  # None: as the pilot finds necessary
-    seats: tuple[Triple, ...] = ()  # in the mesh file's coordinates; the eye comes first
-    walkable: tuple[Triple, ...] = ()  # two corners of a box
-    window_mask: bool = False
-    window_transmittance: Triple = (1.0, 1.0, 1.0)
-    albedo: Triple | None = None
-    emission: tuple[tuple[str, Triple], ...] = ()  # material names or globs, and cd/m2
+# Spacing
+NEIGHBOURS = 12  # pilot points that are averaged: 200 rays tell how near the surroundings are
+GRADE = 0.7  # how fast the spacing grows away from what is seen; below 1 keeps faces well shaped
+UNSEEN_SPACING = 6.0  # times the usual, for what only a head that moves far will see
+NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
+USUAL_CLOSENESS = 0.2  # the spacing over the distance to the surroundings; tuned
+CLOSENESS_FACTORS = (0.55, 1.5)  # how far that may change the spacing; tuned
+BRIGHTEST = 6.0  # times twice the mean: up to here, a bright place gets finer spacing; tuned
+DIM_SKY = 0.01  # a share of sky below which no place counts as bright
+LONGEST_EDGE = 1.5  # times the spacing: its halves then lie about it
+COARSER = 1.3  # for each new try, when the budget of faces is spent: 40% fewer faces
+DEEPEST_SPLIT = 32  # a face with one fine corner and one long edge would be split for ever
+
+# Sides
+WALK_STEPS = 3  # what is seen, and what lights it by one and by two bounces
+WALK_INSET = 0.03  # a walk goes on from this much nearer a face's middle, not behind a neighbour
+REFLECTED_IMPORTANCE = 0.1  # of a later step: its error is averaged over many rays
+OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
+SMOOTH_DEGREES = 8.0  # normals this close count as one: about a step of NORMAL_STEPS, halved
+SMOOTHING_RINGS = 4  # visits spread this far, to the small faces that no walk happened to meet
+BENEFIT_OF_DOUBT = 4.0  # walks leak through cracks both ways; the viewer's own side wins a tie
+
+# Sharing a vector
+CELL = 0.5  # of the spacing: vertices this close share a vector, if their normals agree
+NORMAL_STEPS = 4.0  # to a unit of the normal: 14 degrees, over which irradiance is nearly linear
+HIDDEN_CELL, HIDDEN_NORMAL_STEPS = 16.0, 0.8  # for hidden sides: a tenth of a car, and six facings
+DIM_DENSITY = 0.1  # of the visits that its spacing is meant for: below this, a side is coarser...
+COARSEST = 4.0  # ...by up to this factor; tuned
+WIDE_SPACING = 3.0  # times the usual: wider spacing doubles the cell too; tuned
+FULL_EXPOSURE = 0.03  # a side this exposed gets its full share of its vector's points...
+LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
+
+# Trace
+RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its set-up
+RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
+LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
+FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
+NEAREST_REACH, FARTHEST_REACH = 0.02, 0.99  # of that way: on an edge it may be in the next face
+BURIED = 0.01  # a point whose rays meet sides this much less exposed than the best point's
+EXPOSED = 0.1  # a side more exposed than this counts as in full view
+SAMPLES_A_TEXTURED_FACE = 8  # for its mean colour; a vector then averages six faces or more
+
+# Bounces
+MOST_BOUNCES = 64  # an albedo of 0.9 leaves a thousandth after these
+SETTLED = 0.002  # the mean relative change at which to stop: a tenth of the least error
+SLOWEST_DECAY = 0.995  # from one bounce to the next, so that a white room's series has a sum
+NO_LIGHT = 1e-12  # of the sky's radiance: keeps the ratios of a black place finite
+DARK_FLOOR = 0.1  # of the mean light is added where it weights a fit, so the dark still counts
+GROUND_EMPHASIS = 0.4  # no sun shines from below the horizon, which needs less of the fit; tuned
+HORIZON = -0.1  # the sine of the elevation at which that begins: a setting sun's cells reach it
+SAMPLED_PATCHES = 1024  # for fitting the basis: eight or more to each of its terms
+
+# Compression
+VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
+LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
+# How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.
+SKY_EMPHASIS, SUN_EMPHASIS, EXACT_EMPHASIS = 3.5, 0.5, 3.0
+DIM_SCENE = 1e-3  # glow is stored as bright as the sky's light, or this where there is none
+IN_VIEW = 0.15  # sides this exposed are drawn first
+FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a draw call
+# Attributes this close are one vertex: a half float's step, a 16K texture's fifth of a texel, and
+# a quarter of an 8-bit code.
+SAME_NORMAL, SAME_UV, SAME_COLOUR = 2e-3, 1e-5, 1e-3
+
+# The estimate, and warnings
+PROBE_DEGREES = 1.0  # as wide as a pixel of the benchmark
+HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
+NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
+BLACK_VIEW = 1e-3  # of the mean: a heading darker than this does not count as all error
+DARK = 2e-5  # of the sky's radiance: a fiftieth of what black trim sends out in a dim cabin
+LARGEST_CRACK = 0.05  # more open sky than this, seen from the eye, is no crack
+TOUCHING = 0.002  # of the model's size: 1 cm in a car
+FAR = 20.0  # times its size: it then fills 3 degrees

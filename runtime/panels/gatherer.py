@@ -12,9 +12,9 @@ from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.errors import UserError, warn
 from cavebake.maths.geometry import Array
 from cavebake.shading.relight import Lighting
-from cavebake.tracing.cabin import Cabin
-from cavebake.tracing.emitters import Sky, map_of, sky_of
-from cavebake.tracing.gather import PlacedPanel
+from cavebake.tracing.baked import BakedLight, TracedTransfer
+from cavebake.tracing.emitters import Emitters, emitters_of, map_of
+from cavebake.tracing.gather import BakedPanel
 
 from .estimates import Reflection, merged
 
@@ -40,13 +40,13 @@ class Gatherer:
     def __init__(
         self, transfer: Transfer, panels: list[Panel], sky_pixels: Callable[[str | None], Array]
     ) -> None:
-        self._cabin = Cabin(transfer, panels[0])
-        self._placed = [PlacedPanel(self._cabin, panel) for panel in panels]
+        self._baked = TracedTransfer(transfer)
+        self._placed = [BakedPanel(self._baked, panel) for panel in panels]
         self._map = lru_cache(4)(lambda name: map_of(sky_pixels(name)))
         self.own: list[Reflection | None] = [None] * len(panels)
         self.shared: list[Reflection | None] = [None] * len(panels)  # of all nodes
         self._job: Job | None = None
-        self._lit: tuple[object, Sky, Array] | None = None
+        self._lit: tuple[object, Emitters, BakedLight] | None = None
         self._wake, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
 
@@ -109,8 +109,8 @@ class Gatherer:
     def _gathered(self, job: Job, number: int, samples: range, seed: int) -> Reflection:
         if not self._lit or self._lit[0] != (job.lights, job.fade, job.turn):
             lighting, maps = job.lighting(), (self._map(job.lights[0]), self._map(job.lights[1]))
-            sky = sky_of(maps, job.fade, job.turn, lighting, job.disc)
-            self._lit = (job.lights, job.fade, job.turn), sky, self._cabin.white_radiance(lighting)
+            sky = emitters_of(maps, job.fade, job.turn, lighting, job.disc)
+            self._lit = (job.lights, job.fade, job.turn), sky, self._baked.lit_by(lighting)
         placed = self._placed[number]
         colours, _ = placed.gather(placed.seen_from(job.eye), *self._lit[1:], samples, seed)
         return Reflection(job.name, len(samples), colours.astype(np.float32))

@@ -15,8 +15,7 @@ from ..gl.storage import Texture2D
 class GpuLight:
     def __init__(self, light: Light) -> None:
         self.sky = Texture2D.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
-        sun = light.sun_direction[...], light.sun_illuminance[...], light.sun_radius
-        self.lighting = Lighting(light.coefficients[...], *sun)
+        self.lighting = light.lighting
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
     def release(self) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
-from cavebake.shading.relight import Lighting, cluster_colours
+from cavebake.shading.relight import Lighting
 
 from ..gl.program import Program
 from ..gl.storage import Buffer, BufferTexture, VertexArray
@@ -13,24 +13,19 @@ from ..gl.storage import Buffer, BufferTexture, VertexArray
 class Relighting:
     def __init__(self, transfer: Transfer) -> None:
         self._count, self._components = transfer.weights.shape
-        arrays = transfer.bases, transfer.direct_tints, transfer.responses, transfer.glow
-        self._bases, self._tints, self._responses, self._glow = (
-            np.asarray(a).astype(np.float32) for a in arrays
-        )
+        self._bases = transfer.cluster_bases()
         self._needs_window = np.asarray(transfer.cluster_inside) & transfer.window_mask
         self._clusters = VertexArray(transfer.clusters)
         self._weights = BufferTexture(Buffer.holding(transfer.weights), GL.GL_RGBA16F, 8)
         self._colours = BufferTexture(
-            Buffer(16 * len(self._bases) * self._components), GL.GL_RGBA32F, 16
+            Buffer(16 * len(self._needs_window) * self._components), GL.GL_RGBA32F, 16
         )
         self._program = Program("relight.vert", captured=["white_radiance"])
         self.white_radiance = BufferTexture(Buffer(16 * self._count), GL.GL_RGBA32F, 16)
 
     def run(self, lighting: Lighting) -> None:
-        colours = np.empty((len(self._bases), self._components, 4), np.float32)
-        colours[..., :3] = cluster_colours(
-            self._bases, self._tints, self._responses, self._glow, lighting
-        )
+        colours = np.empty((len(self._needs_window), self._components, 4), np.float32)
+        colours[..., :3] = self._bases.colours(lighting)
         colours[..., 3] = self._needs_window[:, None]
         self._colours.buffer.fill(colours)
         self._program.use(weights=self._weights, colours=self._colours, components=self._components)

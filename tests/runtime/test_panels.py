@@ -50,12 +50,12 @@ def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
 
 
 def test_frames_go_on_while_the_gather_is_stuck_and_it_refines_when_still(live, monkeypatch):
-    from cavebake.tracing.gather import PlacedPanel
+    from cavebake.tracing.gather import BakedPanel
 
-    ((frame_renderer, _), state), free, gather = live, threading.Event(), PlacedPanel.gather
+    ((frame_renderer, _), state), free, gather = live, threading.Event(), BakedPanel.gather
     frame_renderer.load(state)
     monkeypatch.setattr(
-        PlacedPanel, "gather", lambda *arguments: free.wait(60) and gather(*arguments)
+        BakedPanel, "gather", lambda *arguments: free.wait(60) and gather(*arguments)
     )
     moved, gatherer = (
         replace(state, head=np.array([0.01, 0, 0])),

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...maths.geometry import Array
 from ...maths.harmonics import MAX_BANDS
+from ...shading.relight import Lighting
 from ..store import Artifact
 
 
@@ -21,6 +22,11 @@ class Light(Artifact):
     sun_radius: float  # radians
     sun_in_sky: bool  # if not, its disc is drawn on top
     notes: list[str]
+
+    @property
+    def lighting(self) -> Lighting:
+        sun = self.sun_direction[...], self.sun_illuminance[...], self.sun_radius
+        return Lighting(self.coefficients[...], *sun)
 
     @classmethod
     def uniform(cls, radiance: tuple[float, float, float]) -> "Light":

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...maths.geometry import Array
 from ...shading.material import Material, Texture
+from ...shading.relight import ClusterBases
 from ..store import Artifact
 
 
@@ -17,7 +20,7 @@ class Transfer(Artifact):
 
     weights: Array  # (T, components) float16
     clusters: Array  # (T,) int32
-    bases: Array  # (G, components, bands ** 2 + 3 + R) float16: direct terms, then bounced
+    bases: Array  # (G, components, terms) float16, in the blocks of `shading.transfer_vector`
     direct_tints: Array  # (G, 3): the colour that the windows give to direct light
     cluster_inside: Array  # (G,) bool
     responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour
@@ -47,3 +50,7 @@ class Transfer(Artifact):
     error: float  # as estimated
     probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
     notes: list[str]
+
+    def cluster_bases(self) -> ClusterBases:
+        arrays = self.bases, self.direct_tints, self.responses, self.glow
+        return ClusterBases(self.bands, *(np.asarray(array).astype(np.float32) for array in arrays))

@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from cavebake.kernels.jit import compiled, cross, dot, minus, normalised, row
 from cavebake.maths.geometry import Array, area_normals, dots, unit
 from cavebake.maths.grouping import distinct_rows, sum_by
+from cavebake.shading.material import NORMAL
 from cavebake.threads import for_spans
 
 from ..surface.measure import triangle
-from ..surface.soup import NORMAL, Soup
+from ..surface.soup import Soup
 from ..surface.topology import corner_links, twins_of
 
 CREASE_DEGREES = 30.0

@@ -8,11 +8,10 @@ import numpy as np
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import Piece
+from cavebake.shading.material import COLOUR, NORMAL, UV
 
 from .measure import Shapes, shapes_of
 from .topology import twins_of
-
-NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, dots, unit
 from cavebake.pipeline.project.panel_schema import Brdf
-from cavebake.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS, Reflectance
+from cavebake.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS, BrdfTable
 
 _LOWEST = 0.02  # the cosine at which values are held, towards the horizon and below it
 _FLOOR = 0.02  # of the samples go anywhere
@@ -27,7 +27,7 @@ def node_directions() -> tuple[Array, Array]:
     return unit(views), unit(nodes)
 
 
-def reflectance_of(keys: Brdf, measured: Array | None) -> Reflectance:
+def reflectance_of(keys: Brdf, measured: Array | None) -> BrdfTable:
     brdf = np.full((len(VIEWS), len(AZIMUTHS), len(RADIALS), 3), keys.diffuse / np.pi)
     if keys.haze:
         brdf += keys.haze * _beckmann(roughness_of(keys.haze_width))[..., None]
@@ -42,7 +42,7 @@ def reflectance_of(keys: Brdf, measured: Array | None) -> Reflectance:
     azimuths = np.pad(weights.swapaxes(1, 2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
     radials = np.pad(azimuths[..., -1].cumsum(axis=1), ((0, 0), (1, 0)))
     azimuths = (azimuths / np.maximum(azimuths[..., -1:], 1e-300)).astype(np.float32)
-    return Reflectance(
+    return BrdfTable(
         brdf.astype(np.float32),
         radials / radials[:, -1:],
         azimuths,
@@ -51,7 +51,7 @@ def reflectance_of(keys: Brdf, measured: Array | None) -> Reflectance:
     )
 
 
-def albedos(table: Reflectance) -> Array:
+def albedos(table: BrdfTable) -> Array:
     """The part of the light that is reflected, at each of the views."""
     cosines = np.maximum(directions_at(*np.ix_(VIEWS, AZIMUTHS, RADIALS))[..., 2], 0)
     return table.specular + _cells(table.brdf @ LUMINANCE * cosines).sum(axis=(1, 2))

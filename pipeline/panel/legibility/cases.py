@@ -14,7 +14,7 @@ from cavebake.pipeline.light.daylight import sun_angles
 from cavebake.pipeline.project import light_schema
 from cavebake.pipeline.project.units import figure
 from cavebake.shading.relight import sky_cells
-from cavebake.tracing.gather import PlacedPanel
+from cavebake.tracing.gather import BakedPanel
 
 from .panel_view import PanelView
 from .single import evaluate
@@ -88,7 +88,7 @@ def eyes_in(low: list[float], high: list[float]) -> list[list[float]]:
 
 
 def under_light(
-    name: str, placed: PlacedPanel, eyes: list[list[float]], light: Light, limits: Limits
+    name: str, placed: BakedPanel, eyes: list[list[float]], light: Light, limits: Limits
 ) -> Case:
     """From the worst of the eyes."""
     cases = [
@@ -105,7 +105,7 @@ def under_light(
 
 def under_suns(
     name: str,
-    placed: PlacedPanel,
+    placed: BakedPanel,
     eyes: list[list[float]],
     suns: list[Case],
     weather: Weather,

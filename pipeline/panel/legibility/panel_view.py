@@ -9,29 +9,29 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Panel, SceneEntry, Transfer
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, dots
-from cavebake.tracing.cabin import Cabin
-from cavebake.tracing.gather import PlacedPanel
+from cavebake.tracing.baked import TracedTransfer
+from cavebake.tracing.gather import BakedPanel
 
 COLUMNS, ROWS = 8, 6
 
 _LEAST_SEEN = 0.25  # of the largest region
 
 
-def load_panels(folder: BuildFolder, scene: SceneEntry, names: list[str]) -> dict[str, PlacedPanel]:
+def load_panels(folder: BuildFolder, scene: SceneEntry, names: list[str]) -> dict[str, BakedPanel]:
     panels = {name: folder.read(folder.panel(scene.name, name), Panel) for name in names}
-    cabin = Cabin(folder.read(folder.transfer(scene.name), Transfer), panels[names[0]])
-    return {name: PlacedPanel(cabin, panel) for name, panel in panels.items()}
+    baked = TracedTransfer(folder.read(folder.transfer(scene.name), Transfer))
+    return {name: BakedPanel(baked, panel) for name, panel in panels.items()}
 
 
 @dataclass(frozen=True)
 class PanelView:
     name: str
-    placed: PlacedPanel
+    placed: BakedPanel
     eye_in_file: list[float]
 
     @cached_property
     def eye(self) -> Array:
-        transfer = self.placed.cabin.transfer
+        transfer = self.placed.baked.transfer
         return transfer.scene_from_file @ self.eye_in_file - transfer.origin
 
     @cached_property

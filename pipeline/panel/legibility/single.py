@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from cavebake.artifacts.formats import Light
-from cavebake.kernels.jit import Vec, compiled, row
+from cavebake.kernels.jit import Vec, add_to_row, compiled, row, times
 from cavebake.maths.adaptation import FOVEA, AdaptationGoal, Eye
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
 from cavebake.shading.relight import sky_cells
-from cavebake.tracing.cabin import Surfaces, way_out
-from cavebake.tracing.emitters import Sky, lit_by, look_up_all
+from cavebake.tracing.emitters import Emitters, lit_by, look_up
+from cavebake.tracing.scene import RayScene
+from cavebake.tracing.window_mask import passage_to_sky, transmittance
 
 from .panel_view import COLUMNS, PanelView
 
@@ -21,9 +22,9 @@ _MOMENTS = np.r_[0, np.geomspace(0.01, 3600, 1300)]  # seconds
 
 def evaluate(view: PanelView, light: Light, readable: float) -> dict[str, Any]:
     """`readable` is the contrast that the eye must get back to."""
-    placed, (sky, lighting) = view.placed, lit_by(light)
+    placed, sky, baked = view.placed, lit_by(light), view.placed.baked.lit_by(light.lighting)
     texels, each = placed.seen_from(view.eye), max(_SAMPLES // len(placed.points), 8)
-    _, sources = placed.gather(texels, sky, placed.cabin.white_radiance(lighting), range(each))
+    _, sources = placed.gather(texels, sky, baked, range(each), by_window=True)
     figures = {
         key: value.item()
         for key, value in view.figures(view.by_region(sources.sum(axis=1))[None]).items()
@@ -42,7 +43,7 @@ def evaluate(view: PanelView, light: Light, readable: float) -> dict[str, Any]:
         falloff * level + figures["worst_reflected"]
         for level in (placed.panel.white, placed.panel.black)
     )
-    bright = _brightest_sky(placed.cabin.surfaces, sky, texels.eye, texels.needs_window)
+    bright = _brightest_sky(placed.scene.rays, sky, texels.eye, texels.masked)
     return figures | {
         "worst_region": [region % COLUMNS, region // COLUMNS],
         "window": next((name for name in shares if name != "surfaces"), None),
@@ -70,12 +71,11 @@ def recovery(dazzle: float, white: float, black: float, readable: float) -> floa
     return None
 
 
-def _brightest_sky(scene: Surfaces, sky: Sky, eye: Vec, needs_window: bool) -> float:
+def _brightest_sky(scene: RayScene, sky: Emitters, eye: Vec, masked: bool) -> float:
     """The highest log average, over a fovea, of the sky that the eye sees."""
     directions = sky_cells(8000)
-    look_up_all(sky, directions, found := np.empty((len(directions), 4)))
-    _tints(scene, eye, directions, needs_window, tints := np.empty(directions.shape))
-    luminance = found[:, :3] * tints @ LUMINANCE
+    _sky_seen(scene, sky, masked, eye, directions, radiance := np.zeros(directions.shape))
+    luminance = radiance @ LUMINANCE
     if not (seen := luminance > 0).any():
         return 0.0
     directions, logs = directions[seen], np.log(luminance[seen])
@@ -84,8 +84,9 @@ def _brightest_sky(scene: Surfaces, sky: Sky, eye: Vec, needs_window: bool) -> f
 
 
 @compiled
-def _tints(scene: Surfaces, eye: Vec, directions: Array, needs_window: bool, tints: Array) -> None:
+def _sky_seen(
+    scene: RayScene, sky: Emitters, masked: bool, eye: Vec, directions: Array, radiance: Array
+) -> None:
     for n in range(len(directions)):
-        tints[n, 0], tints[n, 1], tints[n, 2] = way_out(
-            scene, eye, row(directions, n), needs_window
-        )[1]
+        tint = transmittance(scene, passage_to_sky(scene, masked, eye, row(directions, n)))
+        add_to_row(radiance, n, times(tint, look_up(sky, row(directions, n))[0]))

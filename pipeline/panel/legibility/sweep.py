@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from cavebake.kernels.jit import vector
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles, lengths, unit
 from cavebake.pipeline.light.daylight import SUN_RADIUS, sky_and_sun
-from cavebake.shading.relight import Lighting, light_terms
+from cavebake.shading.relight import Lighting
 from cavebake.threads import in_order
-from cavebake.tracing.emitters import vector
 
 from . import paths
 from .panel_view import PanelView
@@ -26,13 +26,10 @@ _GRID_ROWS = 48  # for the harmonics
 class Reusable:
     def __init__(self, view: PanelView) -> None:
         self._view, self._texels = view, view.placed.seen_from(view.eye)
-        self._cabin, self._used = view.placed.cabin, np.flatnonzero(view.counts).tolist()
-        self._terms = self._cabin.transfer.bands**2
+        self._baked, self._used = view.placed.baked, np.flatnonzero(view.counts).tolist()
         with threadpool_limits(1):  # its threads would fight ours, and change the last digits
-            skies, hits, direct, others, glow = zip(
-                *in_order(self._region, self._used), strict=True
-            )
-        self._direct, self._others, self._glow = np.array(direct), np.array(others), np.array(glow)
+            skies, hits, vectors, glow = zip(*in_order(self._region, self._used), strict=True)
+        self._vectors, self._glow = np.array(vectors), np.array(glow)
         self._hits = paths.Ends(*map(np.concatenate, zip(*hits, strict=True)))
         self._hit_regions = np.repeat(self._used, [len(own.kinds) for own in hits])
         self._bin(skies)
@@ -60,7 +57,6 @@ class Reusable:
             grid.shape[1],
             below.sum(axis=0),
         )
-        transfer = self._cabin.transfer
 
         def under(angles: tuple[float, float]) -> Array:
             sky, sun = sky_and_sun(directions, *angles, turbidity)
@@ -71,14 +67,13 @@ class Reusable:
             lighting = Lighting(
                 above.T @ sky[:count] + np.outer(below, floor), sun.direction, sun.illuminance
             )
-            direct, others = light_terms(self._terms, transfer.responses, transfer.glow, lighting)
             colours = self._sunlit(sun.direction) * sun.illuminance
             colours[self._used] += (
                 self._glow + self._ground * floor + (self._sky @ sky[count:].ravel()).reshape(-1, 3)
             )
-            colours[self._used] += (self._direct * direct).sum(axis=1) + (
-                self._others * others
-            ).sum(axis=1)
+            colours[self._used] += (self._vectors * self._baked.bases.light_terms(lighting)).sum(
+                axis=1
+            )
             return np.maximum(colours @ LUMINANCE, 0)
 
         with threadpool_limits(1):
@@ -88,39 +83,23 @@ class Reusable:
         own = np.flatnonzero(self._view.regions == region)
         return own[np.argsort(np.arange(len(own)) * 0.6180339887 % 1)[:count]]
 
-    def _region(self, region: int) -> tuple[paths.Ends, paths.Ends, Array, Array, Array]:
-        cabin, chosen, random = (
-            self._cabin,
-            self._spread(region, _SAMPLES // 32),
-            np.random.default_rng(region),
-        )
+    def _region(self, region: int) -> tuple[paths.Ends, paths.Ends, Array, Array]:
+        """Its rays to the sky and to surfaces, its own transfer vector in RGB, and its glow."""
+        baked, bases, chosen = self._baked, self._baked.bases, self._spread(region, _SAMPLES // 32)
         count = len(chosen) * (each := _SAMPLES // len(chosen))
         ends = paths.Ends(np.zeros(2 * count, np.int8), *np.zeros((3, 2 * count, 3)))
-        components, glow = np.zeros((*cabin.bases.shape[:2], 3)), np.zeros(3)
-        shifts = random.random((len(chosen), 6))
-        paths.trace(
-            cabin.surfaces,
-            self._texels,
-            chosen,
-            shifts,
-            each,
-            cabin.weights,
-            cabin.transfer.clusters,
-            ends,
-            components,
-            glow,
-        )
+        bake = baked.corner_vectors, baked.weights, baked.transfer.clusters
+        sums = paths.VectorSums(*bake, np.zeros((*bases.bases.shape[:2], 3)), np.zeros((1, 3)))
+        paths.trace(baked.scene.rays, self._texels, chosen, each, ends, sums)
         ends.weights[:] /= count
-        tinted, bases = (
-            components * cabin.transfer.direct_tints[:, None],
-            cabin.bases.reshape(-1, cabin.bases.shape[2]).T,
-        )
-        direct, others = (
-            b @ (c / count).reshape(-1, 3).astype(np.float32)
-            for b, c in ((bases[: self._terms], tinted), (bases[self._terms :], components))
-        )
+        tinted, blocks = sums.components * bases.direct_tints[:, None], bases.blocks
+        columns = bases.bases.reshape(-1, blocks.size).T
+        own = np.vstack([
+            columns[block] @ (weights / count).reshape(-1, 3).astype(np.float32)
+            for block, weights in ((blocks.direct, tinted), (blocks.coloured, sums.components))
+        ])  # fmt: skip
         sky = paths.Ends(*(part[ends.kinds == paths.SKY] for part in ends))
-        return sky, _thinned(ends, random), direct, others, glow / count
+        return sky, _thinned(ends, np.random.default_rng(region)), own, sums.emission[0] / count
 
     def _bin(self, skies: Sequence[paths.Ends]) -> None:
         """Rays to the sky share cells, each at the mean of its rays' ways."""
@@ -152,11 +131,11 @@ class Reusable:
         )
 
     def _sunlit(self, direction: Array) -> Array:
-        scene, view, sun = self._cabin.surfaces, self._view, vector(direction)
+        scene, view, sun = self._baked.scene.rays, self._view, vector(direction)
         sums = np.zeros((len(view.counts), 3))
         paths.sun_patches(scene, self._hits, self._hit_regions, sun, sums)
         paths.sun_on_panel(scene, self._texels, *self._sun_texels, sun, sums)
-        if self._texels.reflectance.specular:
+        if self._texels.table.specular:
             paths.sun_in_mirror(
                 scene, self._texels, view.regions, view.counts, sun, self._reach, sums
             )
@@ -165,7 +144,7 @@ class Reusable:
 
 def _thinned(ends: paths.Ends, random: np.random.Generator) -> paths.Ends:
     """Evenly spaced by weight, along a curve through space, so that few stand for all."""
-    hits = np.flatnonzero((ends.kinds >= paths.OUTSIDE) & (ends.weights @ LUMINANCE > 0))
+    hits = np.flatnonzero((ends.kinds >= paths.UNMASKED) & (ends.weights @ LUMINANCE > 0))
     if len(hits) <= _HITS:
         return paths.Ends(*(part[hits] for part in ends))
     ranks = ends.points[hits].argsort(axis=0).argsort(axis=0) * 32 // len(hits)

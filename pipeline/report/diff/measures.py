@@ -53,10 +53,10 @@ def of_panels(old: Panel, new: Panel) -> Change:
 
 def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
     """All around the eye, or from all sides, under the sky that the bake tests itself with."""
-    from cavebake.pipeline.transfer.check.estimate import trial_lighting
-    from cavebake.pipeline.transfer.layout.sampling import unit_cube
-
-    from .seen import radiance_along
+    from cavebake.pipeline.transfer.check.estimate import trial_light
+    from cavebake.tracing.baked import TracedTransfer
+    from cavebake.tracing.pixels import pixels_around
+    from cavebake.tracing.sampling import unit_cube
 
     (height, width), side = _CELLS, _RAYS_A_SIDE
     directions = latlong_directions(side * height, side * width).reshape(-1, 3)
@@ -68,7 +68,8 @@ def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
     else:
         origins = np.broadcast_to(eye, directions.shape)
     before, after = (
-        radiance_along(transfer, trial_lighting(), origins, directions)
+        TracedTransfer(transfer)
+        .seen_in(pixels_around(origins - transfer.origin, directions, 0), 1, trial_light().lighting)
         .reshape(height, side, width, side, 3)
         .mean(axis=(1, 3))
         for transfer in (old, new)

@@ -39,7 +39,7 @@ def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple
     entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
     placed = load_panels(folder, entry, [name])[name]
     assert entry.eye
-    panel, transfer = placed.panel, placed.cabin.transfer
+    panel, transfer = placed.panel, placed.baked.transfer
     result = under_suns(
         name,
         placed,

@@ -12,11 +12,12 @@ from itertools import product
 import cv2
 import numpy as np
 
-from cavebake.kernels.jit import along, compiled, cross, dot, minus, perpendicular, row
+from cavebake.kernels.jit import along, compiled, cross, dot, minus, normalised, row
 from cavebake.maths.gain import gain_of
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.threads import for_spans, spans
+from cavebake.tracing.sampling import helper_for
 
 from ..maps.warp import TILE, Beam, is_shadowed, make_beam, pixel_towards, trace_rows
 from ..optics.gain import gain_table
@@ -178,7 +179,7 @@ def _arrive(
             if is_shadowed(facets, beam.position, point, face):
                 continue
             normal, step = normal_at(facets, face, point), 1e-6 * math.sqrt(dot(ray, ray))
-            aside = perpendicular(normal)
+            aside = normalised(cross(normal, helper_for(normal)))
             a, b = pixel_towards(beam, along(ray, aside, step))
             c, d = pixel_towards(beam, along(ray, cross(normal, aside), step))
             density = abs((a - u) * (d - v) - (b - v) * (c - u)) / step**2

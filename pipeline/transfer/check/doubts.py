@@ -7,38 +7,42 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
+from cavebake.tracing.sampling import (
+    even_directions,
+)
+from cavebake.tracing.scene import HostScene
 
-from ..layout.sampling import even_directions
-from ..layout.surface import Stage
+from .. import tuning
 from ..layout.views import Views
-from ..tuning import LARGEST_CRACK, Settings
+from ..settings import Settings
 
-DARK = 2e-5  # of the sky's radiance: a fiftieth of what black trim sends out in a dim cabin
-
-_TOUCHING = 0.002  # of the model's size: 1 cm in a car
-_FAR = 20.0  # times its size: it then fills 3 degrees
+_DIRECTIONS = 1024
 _OWN_COORDINATES = "It is in the mesh file's own coordinates"
 
 
 def doubts_of_seats(
-    mesh: Mesh, settings: Settings, stage: Stage, origin: Array, bounds: Array
+    mesh: Mesh, settings: Settings, scene: HostScene, origin: Array, bounds: Array
 ) -> Iterator[str]:
-    """`bounds` and the stage are in metres from `origin`."""
+    """`bounds` and the scene are in metres from `origin`."""
     size, metres = float(lengths(bounds[1] - bounds[0])), float(lengths(mesh.scene_from_file[0]))
     seats = [("`eye`" if n == 0 else f"Seat {n}", p, True) for n, p in enumerate(settings.seats)]
     corners = [("A corner of `walkable`", point, False) for point in settings.walkable]
     for label, written, is_head in (*seats, *corners):
         place = mesh.scene_from_file @ written
         outside = float(lengths(place - origin - np.clip(place - origin, *bounds)))
-        directions = even_directions(1024)
+        directions = even_directions(_DIRECTIONS)
         gap = float(
-            stage.opaque.cast(np.tile(place - origin, (len(directions), 1)), directions)[1].min()
+            scene.opaque.cast(np.tile(place - origin, (len(directions), 1)), directions)[1].min()
         )
-        if outside > _FAR * size:
+        if outside > tuning.FAR * size:
             fault = f"{outside:,.0f} m from a model that is {size:.3g} m across"
-        elif is_head and gap < _TOUCHING * size:
+        elif is_head and gap < tuning.TOUCHING * size:
             fault = f"{1000 * gap:.2g} mm from a surface"
-        elif is_head and metres < 0.05 and 0 < lengths(place) < _TOUCHING * size:
+        elif (
+            is_head
+            and metres <= METRES_PER_UNIT["in"]
+            and 0 < lengths(place) < tuning.TOUCHING * size
+        ):
             fault = f"{1000 * lengths(place):.2g} mm from the model's origin"
         else:
             continue
@@ -58,7 +62,7 @@ def _in_another_unit(written: Array, place: Array, metres: float, bounds: Array)
 
 
 def doubts_of_the_mask(views: Views, settings: Settings) -> Iterator[str]:
-    if settings.window_mask and views.unglazed_sky > LARGEST_CRACK:
+    if settings.window_mask and views.unglazed_sky > tuning.LARGEST_CRACK:
         yield (
             f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, "
             "and the window mask shuts that light out. If the eye should be inside, check `eye` "

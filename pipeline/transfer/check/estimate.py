@@ -1,47 +1,34 @@
-"""The bake's own error: small patches of the view, path-traced afresh under a test sky.
+"""A bake's error: its mean absolute difference from the path tracer, over the mean radiance.
 
-The paths use no vector, patch or basis of the bake. The error is the mean absolute difference over
-the mean radiance, less the paths' own noise, which two independent halves measure; and it is given
-for the worst three of eight headings.
+A transfer must not depend on the lights, so the bake itself tests patches all around the eye under
+a trial sky. The report's estimate, under each of the project's lights, uses the same measure.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS, any_hit
-from cavebake.kernels.jit import Vec, compiled, dot, inlined, row
+from cavebake.artifacts.formats import Light
+from cavebake.kernels.embree import MISS, Bvh
+from cavebake.kernels.jit import WHITE
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, latlong_directions, turn_about_y
-from cavebake.shading.relight import Lighting, cluster_colours, sky_cells
-from cavebake.threads import for_spans
+from cavebake.shading.relight import sky_cells
+from cavebake.threads import in_order, spans
+from cavebake.tracing.baked import TracedTransfer
+from cavebake.tracing.emitters import lit_by
+from cavebake.tracing.path_tracer import PathWorld, trace_pixels
+from cavebake.tracing.pixels import pixels_around
+from cavebake.tracing.scene import HostScene
 
-from ..encode.compress import Vectors
-from ..layout.portals import Glazing, aimed_direction, face_portals, is_glazed, sky_share
-from ..layout.sample_layout import SampleLayout
-from ..layout.sampling import (
-    about,
-    cosine_direction,
-    hashed,
-    helper_for,
-    leave,
-    shading_normal,
-    shifted,
-    side_met,
-    sobol_bits,
-    uniform,
-)
-from ..layout.sides import INSIDE, OUTSIDE
-from ..layout.surface import Geometry, Stage, meet
+from .. import tuning
 from ..layout.views import Views
 from ..tuning import Quality
 
-_PATCH = float(np.cos(np.radians(0.5)))  # a degree across
-_HEADINGS = np.array([turn_about_y(degrees)[:, 2] for degrees in range(0, 360, 45)])
-_VIEW = float(np.cos(np.radians(55)))
-_ROULETTE = 0.25  # paths weaker than this are thinned
-_LONGEST_PATH = 200
+_TRIAL_SIZE = (64, 128)
+_PROBES_A_PIECE = 8
 
 
 class Estimate(NamedTuple):
@@ -50,85 +37,57 @@ class Estimate(NamedTuple):
     radiance: float  # the mean of what is seen, under a sky of about 1; NaN if nothing is
 
 
-@compiled
-def trial_sky(x: float, y: float, z: float) -> float:
-    """A street on a bright, cloudy day: dark buildings of many heights, and a glow to one side."""
+def trial_light() -> Light:
+    """A street on a bright, cloudy day: dark buildings of many heights, and a glow to one side.
+    Its numbers only draw that picture."""
+    x, y, z = latlong_directions(*_TRIAL_SIZE).transpose(2, 0, 1)
     skyline = 0.25 + 0.2 * (4 * x * z * (x * x - z * z) + 0.5 * x)
-    sky = min(max(0.5 + 12 * (y - skyline), 0.0), 1.0)
-    glow = max(0.6 * x + 0.64 * y + 0.48 * z, 0.0) ** 8
-    return 0.15 + sky * (0.6 + 0.6 * y + 2 * glow)
+    glow = np.maximum(0.6 * x + 0.64 * y + 0.48 * z, 0) ** 8
+    sky = np.dstack([0.15 + (0.5 + 12 * (y - skyline)).clip(0, 1) * (0.6 + 0.6 * y + 2 * glow)] * 3)
+    coefficients = harmonics.project_latlong(sky, harmonics.MAX_BANDS)
+    return replace(Light.uniform(WHITE), coefficients=coefficients, sky=sky)
 
 
-def trial_lighting() -> Lighting:
-    directions, sky = latlong_directions(64, 128).reshape(-1, 3), np.empty((64 * 128, 3))
-    _fill_sky(directions, sky)
-    return Lighting(harmonics.project_latlong(sky.reshape(64, 128, 3), harmonics.MAX_BANDS))
-
-
-@compiled
-def _fill_sky(directions: Array, sky: Array) -> None:
-    for pixel in range(len(directions)):
-        sky[pixel] = trial_sky(*row(directions, pixel))
+def beyond_noise(difference: Array, noise: Array) -> Array:
+    """Both are sums of absolute values. Independent errors add in squares."""
+    return np.sqrt(np.maximum(difference**2 - noise**2, (tuning.NOISE_FLOOR * noise) ** 2))
 
 
 def estimate_error(
-    stage: Stage,
-    views: Views,
-    layout: SampleLayout,
-    glazing: Glazing,
-    colours: Array,
-    vectors: Vectors,
-    quality: Quality,
+    baked: TracedTransfer, views: Views, portals: Array, quality: Quality
 ) -> Estimate:
-    arrays = (
-        vectors.bases.astype(np.float32),
-        vectors.direct_tints,
-        vectors.responses,
-        0 * vectors.glow,
+    scene, light, uncovered = baked.scene.rays, trial_light(), Bvh.of_triangles(np.empty((0, 3, 3)))
+    probes = pixels_around(*_probe_lines(baked.scene, views, quality.probes), tuning.PROBE_DEGREES)
+    sky, count = lit_by(light), len(probes.centres)
+
+    def halves_of(span: slice) -> Array:
+        world = PathWorld.of(scene, sky, portals)
+        return trace_pixels(world, probes.part(span), range(quality.paths), uncovered.handle)[0]
+
+    sums = np.concatenate(
+        [np.empty((0, 2, 3)), *in_order(halves_of, spans(count, _PROBES_A_PIECE))]
     )
-    palette = cluster_colours(*arrays, trial_lighting()) @ LUMINANCE
-    baked = np.einsum(
-        "tk,tk->t", vectors.weights.astype(np.float32), palette.astype(np.float32)[vectors.clusters]
+    even, odd = (sums @ LUMINANCE).T / quality.paths
+    if not (true := even + odd).any():
+        return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if count else np.nan)
+    difference = baked.seen_in(probes, quality.paths, light.lighting) @ LUMINANCE - true
+
+    headings = np.array(
+        [turn_about_y(360 * n / tuning.HEADINGS)[:, 2] for n in range(tuning.HEADINGS)]
     )
-    baked, albedo = np.maximum(baked, 0), np.ascontiguousarray(colours[:, :3])
-
-    origins, directions = _probe_lines(stage, views, quality.probes)
-    sums, sobol = np.zeros((len(directions), 3)), sobol_bits(quality.paths // 2, 4)
-
-    def run(span: slice) -> None:
-        cones = np.empty((len(glazing.portals), 5))
-        _probe(
-            stage.geometry,
-            layout,
-            glazing,
-            albedo,
-            baked,
-            sobol,
-            origins,
-            directions,
-            span.start,
-            span.stop,
-            cones,
-            sums,
-        )
-
-    for_spans(run, len(directions), 8)
-    ours, one, other = sums.T
-    mean = (one + other).sum() / 2
-    if mean <= 0:
-        return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if len(directions) else np.nan)
-    difference, noise = ours - (one + other) / 2, (one - other) / 2
-    in_view = np.vstack([_HEADINGS @ directions.T > _VIEW, np.ones(len(directions), bool)])
-    in_view = in_view[in_view.sum(axis=1) >= len(directions) / 8]
-    apart, chance = in_view @ abs(difference), in_view @ abs(noise)
-    # What cannot be told from the noise is not known to be zero.
-    errors = np.sqrt(np.maximum(apart**2 - chance**2, (chance / 4) ** 2))
-    error = np.sort(errors / np.maximum(in_view @ (one + other) / 2, 1e-3 * mean))[-3:].mean()
-    probes = np.column_stack([directions, difference * len(directions) / mean]).astype(np.float32)
-    return Estimate(float(error), probes, float(mean / (len(directions) * len(sobol))))
+    in_view = headings @ probes.centres.T > np.cos(np.radians(tuning.VIEW_DEGREES / 2))
+    in_view = np.vstack(
+        [in_view[in_view.mean(axis=1) >= 1 / tuning.HEADINGS], np.ones(count, bool)]
+    )
+    errors = beyond_noise(in_view @ abs(difference), in_view @ abs(even - odd))
+    errors /= np.maximum(in_view @ true, tuning.BLACK_VIEW * true.sum())
+    dots = np.column_stack([probes.centres, difference / true.mean()]).astype(np.float32)
+    return Estimate(
+        float(np.sort(errors)[-tuning.WORST_HEADINGS :].mean()), dots, float(true.mean())
+    )
 
 
-def _probe_lines(stage: Stage, views: Views, count: int) -> tuple[Array, Array]:
+def _probe_lines(scene: HostScene, views: Views, count: int) -> tuple[Array, Array]:
     """Evenly over what is seen from the first seat, or from outside."""
     for tries in (count, 4 * count, 32 * count):
         directions = sky_cells(tries)
@@ -137,126 +96,9 @@ def _probe_lines(stage: Stage, views: Views, count: int) -> tuple[Array, Array]:
             if len(views.seats)
             else views.from_outside(tries)
         )
-        met = np.flatnonzero(stage.opaque.cast(origins, directions)[0] != MISS)
+        met = np.flatnonzero(scene.opaque.cast(origins, directions)[0] != MISS)
         if len(met) > count // 2:
             break
     return origins[met[:: 1 + len(met) // (2 * count)]], directions[
         met[:: 1 + len(met) // (2 * count)]
     ]
-
-
-@compiled
-def _probe(
-    geometry: Geometry,
-    layout: SampleLayout,
-    glazing: Glazing,
-    albedo: Array,
-    baked: Array,
-    sobol: Array,
-    origins: Array,
-    directions: Array,
-    start: int,
-    stop: int,
-    cones: Array,
-    sums: Array,
-) -> None:
-    """A probe's sums are the bake's luminance, and that of each half of the paths."""
-    for probe in range(start, stop):
-        eye, middle = row(origins, probe), row(directions, probe)
-        for half in range(2):
-            key = -1 - 2 * probe - half
-            shifts = hashed(key, 0), hashed(key, 1), hashed(key, 2), hashed(key, 3)
-            for path in range(len(sobol)):
-                cosine = 1 - (1 - _PATCH) * shifted(sobol[path, 2], shifts[2])
-                direction = about(
-                    middle, helper_for(middle), cosine, shifted(sobol[path, 3], shifts[3])
-                )
-                face, _, u, v = meet(geometry, eye, direction)
-                if face == MISS:
-                    continue
-                side = side_met(geometry, face, direction)
-                corners = layout.corner_vector[side]
-                grey = dot(row(albedo, face), (LUMINANCE[0], LUMINANCE[1], LUMINANCE[2]))
-                sums[probe, 0] += (
-                    grey
-                    / 2
-                    * (
-                        (1 - u - v) * baked[corners[0]]
-                        + u * baked[corners[1]]
-                        + v * baked[corners[2]]
-                    )
-                )
-                a, b = shifted(sobol[path, 0], shifts[0]), shifted(sobol[path, 1], shifts[1])
-                seed = key * len(sobol) - path
-                sums[probe, 1 + half] += grey * _path(
-                    geometry, layout.side_region, glazing, albedo, cones, side, u, v, a, b, seed
-                )
-
-
-@inlined
-def _path(
-    geometry: Geometry,
-    region: Array,
-    glazing: Glazing,
-    albedo: Array,
-    cones: Array,
-    side: int,
-    u: float,
-    v: float,
-    a: float,
-    b: float,
-    seed: int,
-) -> float:
-    """The luminance that a white surface would send out from this point."""
-    weight, total = (LUMINANCE[0], LUMINANCE[1], LUMINANCE[2]), 0.0
-    for step in range(_LONGEST_PATH):
-        origin, flat = leave(geometry, side, u, v)
-        normal, masked = (
-            shading_normal(geometry, side, u, v, flat),
-            glazing.masked and region[side] == INSIDE,
-        )
-        face_portals(glazing.portals, origin, normal, cones)
-        aimed = aimed_direction(cones, a, b)
-        if min(dot(aimed, normal), dot(aimed, flat)) > 0 and not any_hit(
-            geometry.opaque, origin, aimed, np.inf
-        ):
-            passed = _through_glass(geometry, glazing, masked, origin, aimed, np.inf)
-            total += dot(weight, passed) * sky_share(cones, normal, aimed) * trial_sky(*aimed)
-        direction = cosine_direction(normal, helper_for(normal), a, b)
-        if dot(direction, flat) <= 0:
-            break
-        face, distance, u, v = meet(geometry, origin, direction)
-        if face == MISS:
-            share = sky_share(cones, normal, direction)
-            passed = _through_glass(geometry, glazing, masked, origin, direction, distance)
-            return total + dot(weight, passed) * share * trial_sky(*direction)
-        side = side_met(geometry, face, direction)
-        passed = _through_glass(
-            geometry, glazing, masked and region[side] == OUTSIDE, origin, direction, distance
-        )
-        weight = _times(_times(weight, passed), row(albedo, face))
-        chance = min(sum(weight) / _ROULETTE, 1.0)
-        if uniform(seed, 3 * step) >= chance:
-            break
-        weight = _times(weight, (1 / chance, 1 / chance, 1 / chance))
-        a, b = uniform(seed, 3 * step + 1), uniform(seed, 3 * step + 2)
-    return total
-
-
-@inlined
-def _through_glass(
-    geometry: Geometry,
-    glazing: Glazing,
-    needs_window: bool,
-    origin: Vec,
-    direction: Vec,
-    far: float,
-) -> Vec:
-    if is_glazed(geometry, glazing, needs_window, origin, direction, far):
-        return glazing.tint
-    return (0.0, 0.0, 0.0) if needs_window else (1.0, 1.0, 1.0)
-
-
-@inlined
-def _times(a: Vec, b: Vec) -> Vec:
-    return a[0] * b[0], a[1] * b[1], a[2] * b[2]

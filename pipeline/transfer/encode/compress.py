@@ -1,8 +1,7 @@
-"""The vectors themselves, gathered and compressed cluster by cluster (clustered PCA).
+"""The vectors themselves, compressed by clustered PCA (Sloan, Hall, Hart and Snyder 2003).
 
-A full vector has five parts: direct transfer in spherical harmonics; what makes its colour exact
-under a uniform sky; bounced terms; the same correction for those; and light from what glows. Only
-one cluster's full vectors exist at a time.
+A vector is t = sum over k of w_k B_k, in the basis B of its cluster. Only one cluster's full
+vectors exist at a time.
 """
 
 from typing import NamedTuple
@@ -11,21 +10,20 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths import harmonics
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.progress import in_parallel
+from cavebake.shading.transfer_vector import Blocks
+from cavebake.tracing.window_mask import (
+    INSIDE,
+)
 
+from .. import tuning
 from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
-from ..layout.sides import INSIDE
 from ..solve.bounce import Bounce, Reflectors, principal_axes
 from ..solve.records import NOTHING, cell_directions, sky_in
 from ..solve.trace import Traced
 from ..solve.uniform import Uniform
-
-_VECTORS_A_CLUSTER = 700
-
-# How strongly each part shows under a natural sky whose mean radiance is 1, half of it sun.
-_SKY, _SUN, _EXACT = 3.5, 0.5, 3.0
 
 
 class Vectors(NamedTuple):
@@ -49,52 +47,52 @@ def make_vectors(
     bands: int,
     components: int,
 ) -> Vectors:
-    terms, rank = bands**2, len(bounce.responses)
-    sky_table = harmonics.basis(cell_directions(), bands).astype(np.float32)
-    band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
-    sun = _SUN * np.sqrt(len(bounce.usual))
-    emphasis = np.concatenate(
-        [_SKY / (1 + band), np.full(3, _EXACT), np.full(rank, sun), np.full(6, _EXACT)]
-    ).astype(np.float32)
+    rank, rays = len(bounce.responses), np.diff(layout.first_ray)
+    blocks, sky_table = Blocks.of(bands, rank), harmonics.basis(cell_directions(), bands)
+    tables = bounce.reflectors, bounce.table, sky_table.astype(np.float32), transmittance
+    emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
+    emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
+    emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
     under_uniform = bounce.responses.sum(axis=2)
-    brightness = (uniform.direct + uniform.bounced).mean(axis=1)
-    # Glow is stored as bright as the sky's light, whatever their real ratio.
-    glow_unit = (layout.importance @ uniform.glow.mean(axis=1) + 1e-20) / (
-        layout.importance @ brightness + 1e-3
+    brightness, glow = (uniform.direct + uniform.bounced).mean(axis=1), uniform.glow.mean(axis=1)
+    glow_unit = (layout.importance @ glow + TINY) / (
+        layout.importance @ brightness + tuning.DIM_SCENE
     )
-    brightness = brightness + uniform.glow.mean(axis=1) / glow_unit
-    rays = np.diff(layout.first_ray)
+    brightness = brightness + glow / glow_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
-        full = np.zeros((run.stop - run.start, len(emphasis)), np.float32)
-        _gather(traced, bounce.reflectors, bounce.table, sky_table, transmittance, run.start, full)
-        direct, bounced = (
-            full[:, :1] * np.float32(np.sqrt(4 * np.pi)),
-            full[:, terms + 3 : -6] @ under_uniform,
-        )
-        tint = (uniform.direct[run].sum(axis=0) + 1e-20) / (direct.sum() + 1e-20)
-        full[:, terms : terms + 3] = uniform.direct[run] - direct * tint
-        full[:, -6:-3] = uniform.bounced[run] - bounced
-        full[:, -3:] = uniform.glow[run] / glow_unit
+        full = np.zeros((run.stop - run.start, blocks.size), np.float32)
+        _gather(traced, *tables, run.start, blocks.bounced.start, full)
+        direct = full[:, blocks.direct][:, :1] * np.float32(np.sqrt(4 * np.pi))  # of a uniform sky
+        tint = (uniform.direct[run].sum(axis=0) + TINY) / (direct.sum() + TINY)
+        full[:, blocks.direct_correction] = uniform.direct[run] - direct * tint
+        bounced = full[:, blocks.bounced] @ under_uniform
+        full[:, blocks.bounced_correction] = uniform.bounced[run] - bounced
+        full[:, blocks.emitted] = uniform.glow[run] / glow_unit
         full *= emphasis
-        trust = np.sqrt(rays[run] / (brightness[run] + 0.1 * brightness[run].mean() + 1e-12))
+        floor = tuning.DARK_FLOOR * brightness[run].mean() + tuning.NO_LIGHT
+        trust = np.sqrt(rays[run] / (brightness[run] + floor))
         axes = principal_axes(full * trust[:, None].astype(np.float32), components)
         return (full @ axes).astype(np.float16), (axes.T / emphasis).astype(np.float16), tint
 
-    starts = cut_into_runs(layout.codes, np.sqrt(rays), len(rays) // _VECTORS_A_CLUSTER + 16)
+    starts = cut_into_runs(
+        layout.codes, np.sqrt(rays), len(rays) // tuning.VECTORS_A_CLUSTER + tuning.LEAST_CLUSTERS
+    )
     runs = [slice(*ends) for ends in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True)]
     weights, bases, tints = zip(*in_parallel(compress, runs, "compressing"), strict=True)
-    exact = np.eye(3)[..., None] * bounce.usual
+    responses = np.zeros((blocks.size, 3, len(bounce.usual)), np.float32)
+    responses[blocks.bounced] = bounce.responses
+    responses[blocks.bounced_correction] = np.eye(3)[..., None] * bounce.usual
+    emitted = np.zeros((blocks.size, 3), np.float32)
+    emitted[blocks.emitted] = glow.any() * glow_unit * np.eye(3)
     return Vectors(
         np.concatenate(weights),
         np.repeat(np.arange(len(runs), dtype=np.int32), np.diff(starts)),
         np.stack(bases),
         np.array(tints, np.float32),
         layout.region[starts[:-1]] == INSIDE,
-        np.concatenate([bounce.responses, exact, 0 * exact], dtype=np.float32),
-        np.concatenate(
-            [np.zeros((rank + 3, 3)), uniform.glow.any() * glow_unit * np.eye(3)], dtype=np.float32
-        ),
+        responses[blocks.responding],
+        emitted[blocks.responding],
     )
 
 
@@ -106,20 +104,20 @@ def _gather(
     sky_table: Array,
     transmittance: float,
     start: int,
+    first_bounced: int,
     full: Array,
 ) -> None:
-    terms = sky_table.shape[1]
     for place in range(len(full)):
-        vector, direct, bounced = start + place, full[place, :terms], full[place, terms + 3 :]
+        vector, direct, bounced = start + place, full[place], full[place, first_bounced:]
         scale = traced.scales[vector]
         for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
             if record >= 0:
                 _add(bounced, scale * reflectors.strength[record], table[reflectors.patch[record]])
             elif record != NOTHING:
-                cell, share = sky_in(record)
+                cell, mis_weight = sky_in(record)
                 _add(
                     direct,
-                    np.float32(scale * share * (transmittance if record & 1 else 1.0)),
+                    np.float32(scale * mis_weight * (transmittance if record & 1 else 1.0)),
                     sky_table[cell],
                 )
 

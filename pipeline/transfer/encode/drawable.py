@@ -6,14 +6,14 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.mesh.surface.soup import COLOUR, NORMAL, UV
+from cavebake.shading.material import COLOUR, NORMAL, UV
+from cavebake.tracing.surface import Surface
 
+from .. import tuning
 from ..layout.sample_layout import SampleLayout
-from ..layout.surface import Surface
 
-_IN_VIEW = 0.15
-_FACES_A_RUN = 128
-_SAME = 2e-3, 2e-3, 2e-3, 1e-5, 1e-5, 1e-3, 1e-3, 1e-3  # attributes this close are one vertex
+_SAME = (tuning.SAME_NORMAL,) * 3 + (tuning.SAME_UV,) * 2 + (tuning.SAME_COLOUR,) * 3
+_UV = UV.start, UV.stop
 
 
 class Drawable(NamedTuple):
@@ -33,7 +33,7 @@ class Drawable(NamedTuple):
 def make_drawable(surface: Surface, layout: SampleLayout, textured: Array) -> Drawable:
     """`textured` (M,) says which materials need their UVs; the others' seams are closed."""
     # What is in view is drawn first, so that the depth test spares the shading of the rest.
-    unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < _IN_VIEW
+    unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < tuning.IN_VIEW
     batches = surface.material + len(textured) * unseen
     order = np.argsort(batches, kind="stable")
     newest, links = (
@@ -56,10 +56,10 @@ def make_drawable(surface: Surface, layout: SampleLayout, textured: Array) -> Dr
     )
     corners = links[:count, 0]
     attributes = attributes.take(corners, 0)
-    coloured = (attributes[:, COLOUR] < 0.999).any()
+    coloured = (attributes[:, COLOUR] < 1 - tuning.SAME_COLOUR).any()
     positions = surface.positions.take(surface.faces.ravel()[corners], 0)
     material_starts = np.searchsorted(batches[order], np.arange(2 * len(textured) + 1))
-    run_starts = np.union1d(material_starts, np.arange(0, len(faces), _FACES_A_RUN))
+    run_starts = np.union1d(material_starts, np.arange(0, len(faces), tuning.FACES_A_RUN))
     points = positions.take(faces.ravel(), 0)
     ends = [extreme.reduceat(points, 3 * run_starts[:-1]) for extreme in (np.minimum, np.maximum)]
     return Drawable(
@@ -107,7 +107,7 @@ def _merge_corners(
 def _alike(sides: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
     for channel in range(len(_SAME)):
         if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (
-            textured or not 3 <= channel < 5
+            textured or not _UV[0] <= channel < _UV[1]
         ):
             return False
     return bool(sides[one, 0] == sides[other, 0] and sides[one, 1] == sides[other, 1])

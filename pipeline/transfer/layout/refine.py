@@ -5,25 +5,29 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, dot, minus, normalised, row
+from cavebake.kernels.jit import (
+    compiled,
+    dot,
+    minus,
+    normalised,
+    row,
+)
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.mesh.surface.topology import edge_keys, half_edges
 from cavebake.threads import for_spans, in_order
+from cavebake.tracing.splits import CHILDREN, TURNS
+from cavebake.tracing.surface import Refined, Surface
 
-from .splits import CHILDREN, TURNS
-from .surface import Refined, Surface
+from .. import tuning
 
-_LONGEST = 1.5  # times the spacing: halves then lie about it
-_COARSER = 1.3  # for each new try, when the budget is spent
-# A face with fine spacing at one corner, and an edge that may stay long, would be split for ever.
-_DEEPEST = 32
+_FACES_A_PIECE = 1 << 15
 
 
 def refine(surface: Surface, spacing: Callable[[Array], Array], budget: int) -> Refined:
     """Adds at most `budget` faces."""
     sizes, scale = spacing(surface.positions), 1.0
     while (result := _refined(surface, sizes, spacing, scale, budget)) is None:
-        scale *= _COARSER
+        scale *= tuning.COARSER
     return result
 
 
@@ -36,8 +40,8 @@ def _refined(
     leaves, levels = list[list[Array]](), list[Array]()
     while len(faces):
         long = np.empty(faces.shape, bool)
-        _mark_long(positions, sizes, _LONGEST * scale, faces, long)
-        long &= len(levels) < _DEEPEST
+        _mark_long(positions, sizes, tuning.LONGEST_EDGE * scale, faces, long)
+        long &= len(levels) < tuning.DEEPEST_SPLIT
         cut = long[:, 0] | long[:, 1] | long[:, 2]
         leaves.append([array.compress(~cut, 0) for array in (faces, weights, parents)])
         faces, weights, parents, long = (
@@ -77,7 +81,7 @@ def _assembled(
     for_spans(
         lambda s: _interpolate(old.attributes, parents[s], weights[s], attributes[s]),
         len(faces),
-        1 << 15,
+        _FACES_A_PIECE,
     )
     u, v = (weights[:, 1:, axis] - weights[:, :1, axis] for axis in range(2))
     shares = abs(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0])

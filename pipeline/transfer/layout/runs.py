@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 
 _BITS, _COARSE_BITS = 14, 2
 _REGION_SHIFT = 3 * _BITS + 3
@@ -13,7 +13,7 @@ _REGION_SHIFT = 3 * _BITS + 3
 
 def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> Array:
     """From the highest bits down: region, rough place, the way it faces, exact place."""
-    size = max(float(np.ptp(bounds, axis=0).max()), 1e-12)
+    size = max(float(np.ptp(bounds, axis=0).max()), TINY)
     cells = (np.clip((points - bounds[0]) / size, 0, 1) * ((1 << _BITS) - 1)).astype(np.int64)
     spread = sum(((np.arange(1 << _BITS) >> bit) & 1) << 3 * bit for bit in range(_BITS))
     morton = np.take(spread, cells) @ np.array([1, 2, 4])

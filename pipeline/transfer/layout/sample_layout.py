@@ -6,31 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.kernels.jit import compiled
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.maths.grouping import distinct_rows
+from cavebake.shading.material import NORMAL
 from cavebake.threads import in_order, spans
+from cavebake.tracing.scene import HostScene
+from cavebake.tracing.surface import Surface
+from cavebake.tracing.window_mask import (
+    HIDDEN,
+)
 
+from .. import tuning
 from ..tuning import Quality
 from .runs import order_codes
-from .sides import HIDDEN, Sides
-from .surface import Stage, Surface
+from .sides import Sides
+from .views import Views
 
-RAYS_A_POINT = 8
-MOST_RAYS = 1 << 13  # for one vector
-
-_RAYS_A_CHUNK = 1 << 17
-_ENOUGH = 0.03
-_CELL = 0.5  # of the spacing: vertices this close share a vector, if their normals agree
-_HIDDEN_CELL = 16.0  # of the usual spacing
-_NORMAL_STEPS = 4.0  # to a unit of the normal, for what is well seen
+_RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
+_BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
 
 
 class SampleLayout(NamedTuple):
     corner_vector: Array  # (2 F, 3) int32
-    side_region: Array  # (2 F,)
     side_exposure: Array  # (2 F,) float32: its visits for its area, 1 being usual
     members: Array  # 3 * side + corner, vector after vector
-    member_weights: Array  # summed within each vector, up to and with this member
+    member_sums: Array  # for each vector, its members' running chances from 0 to 1
     first_member: Array  # (T + 1,)
     first_ray: Array  # (T + 1,)
     region: Array  # (T,)
@@ -40,19 +40,20 @@ class SampleLayout(NamedTuple):
 
 
 def make_layout(
-    stage: Stage, sides: Sides, sizes: Array, usual: float, bounds: Array, quality: Quality
+    scene: HostScene, sides: Sides, sizes: Array, views: Views, quality: Quality
 ) -> SampleLayout:
     """A node is a side of a fan within one region: a floor under a wall has two."""
+    usual, bounds = np.radians(quality.edge_degrees) * views.distance, views.bounds
     nodes = np.empty((len(sides.region), 3), np.int32)
     tallies = np.zeros((3 * (int(sides.fans.max() | 1) + 1), 3))
-    _tally_nodes(sides.fans, sides.region, sides.importance, stage.areas, nodes, tallies)
+    _tally_nodes(sides.fans, sides.region, sides.importance, scene.areas, nodes, tallies)
     used = np.flatnonzero(tallies[:, 0])
     tallies, count, region = tallies.take(used, 0), len(tallies), used % 3
     parts = in_order(
         lambda s: _sharing_keys(
-            stage.surface, sizes, usual, quality.edge_degrees, tallies[s], region[s]
+            scene.surface, sizes, usual, quality.edge_degrees, tallies[s], region[s]
         ),
-        spans(len(used), 1 << 15),
+        spans(len(used), _NODES_A_PIECE),
     )
     keys, points, normals = in_order(np.concatenate, zip(*parts, strict=True))
     first, group = distinct_rows(keys)
@@ -64,22 +65,23 @@ def make_layout(
     importance, areas = np.bincount(vector, tallies[:, 1]), np.bincount(vector, tallies[:, 0])
     corner_vector = node_vector.take(nodes)
     first_member = np.append(0, np.cumsum(np.bincount(corner_vector.ravel())))
-    members, member_weights = np.empty(nodes.size, np.int32), np.empty(nodes.size, np.float32)
+    members, member_sums = (
+        np.empty(nodes.size, np.int32),
+        np.zeros(nodes.size + len(order), np.float32),
+    )
+    weights = scene.areas.repeat(2) * (
+        np.minimum(sides.exposure, tuning.FULL_EXPOSURE) + tuning.LEAST_EXPOSURE
+    )
+    totals = np.bincount(corner_vector.ravel(), weights.repeat(3))
     _list_members(
-        corner_vector.ravel(),
-        stage.areas.repeat(2) * (np.minimum(sides.exposure, _ENOUGH) + 1e-4),
-        first_member[:-1].copy(),
-        np.zeros(len(order)),
-        members,
-        member_weights,
+        corner_vector.ravel(), weights, totals, first_member[:-1].copy(), members, member_sums
     )
     first_ray = np.append(0, np.cumsum(_share_rays(importance, quality)))
     return SampleLayout(
         corner_vector,
-        sides.region,
         sides.exposure,
         members,
-        member_weights,
+        member_sums,
         first_member,
         first_ray,
         region[first][order],
@@ -97,19 +99,25 @@ def _sharing_keys(
     side, corner = np.divmod(corners.astype(np.int64), 3)
     vertices = surface.faces[side >> 1, corner]
     points, sizes = surface.positions.take(vertices, 0), sizes[vertices]
-    normals = surface.attributes[side >> 1, corner, :3] * (1 - 2 * (side & 1))[:, None]
+    normals = surface.attributes[side >> 1, corner, NORMAL] * (1 - 2 * (side & 1))[:, None]
 
     # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
     density = importance / areas * (sizes / np.radians(degrees)) ** 2 * 4 * np.pi
-    coarseness = np.clip((0.1 / np.maximum(density, 1e-9)) ** 0.4, 1, 4)
-    coarseness = np.maximum(coarseness, np.minimum(sizes / (3 * usual), 2))
+    coarseness = (tuning.DIM_DENSITY / (density + TINY)) ** (1 - tuning.RAY_EXPONENT)
+    coarseness = np.maximum(
+        coarseness.clip(1, tuning.COARSEST), np.minimum(sizes / (tuning.WIDE_SPACING * usual), 2)
+    )
     cells = np.where(
-        region == HIDDEN, np.maximum(_HIDDEN_CELL * usual, sizes), _CELL * sizes * coarseness
+        region == HIDDEN,
+        np.maximum(tuning.HIDDEN_CELL * usual, sizes),
+        tuning.CELL * sizes * coarseness,
     )
     level = np.rint(np.log2(cells / usual))
-    steps = np.where(region == HIDDEN, 0.8, _NORMAL_STEPS / np.exp2(np.rint(np.log2(coarseness))))
-    facing = np.rint(normals * steps[:, None]) @ [1, 16, 256]
-    kind = facing + 4096 * (level + 128 * (region + 4 * np.rint(5 * steps)))
+    halvings = np.where(region == HIDDEN, 0, np.rint(np.log2(coarseness)))
+    steps = np.where(
+        region == HIDDEN, tuning.HIDDEN_NORMAL_STEPS, tuning.NORMAL_STEPS / np.exp2(halvings)
+    )
+    kind = np.column_stack([np.rint(normals * steps[:, None]), level, region, halvings]) @ _BYTES
     keys = np.column_stack([np.rint(points / (usual * np.exp2(level))[:, None]), kind])
     return keys.astype(np.int64), points, normals
 
@@ -129,19 +137,20 @@ def _tally_nodes(
 
 @compiled
 def _list_members(
-    vectors: Array, areas: Array, ends: Array, totals: Array, members: Array, member_weights: Array
+    vectors: Array, weights: Array, totals: Array, ends: Array, members: Array, sums: Array
 ) -> None:
-    for corner, vector in enumerate(vectors):
-        totals[vector] += areas[corner // 3]
-        members[ends[vector]], member_weights[ends[vector]] = corner, totals[vector]
-        ends[vector] += 1
+    for corner, index in enumerate(vectors):
+        members[ends[index]], at = corner, ends[index] + index  # each vector's sums start with a 0
+        sums[at + 1] = sums[at] + weights[corner // 3] / max(totals[index], TINY**2)
+        ends[index] += 1
 
 
 def _share_rays(importance: Array, quality: Quality) -> Array:
-    # Error falls as rays ** -2/3, so its weighted sum is least with rays ~ importance ** 3/5.
-    share = np.maximum(importance, 1e-30) ** 0.6
+    share = np.maximum(importance, TINY) ** tuning.RAY_EXPONENT
     rays = np.clip(
-        share * quality.rays / share.sum(), quality.least_rays, min(MOST_RAYS, quality.rays // 2048)
+        share * quality.rays / share.sum(),
+        quality.least_rays,
+        min(tuning.RAYS_A_VECTOR, quality.rays * tuning.LARGEST_SHARE),
     )
     return np.asarray(2 ** np.rint(np.log2(rays)), np.int64)  # Sobol sets are powers of two
 

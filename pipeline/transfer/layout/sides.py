@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.kernels.jit import compiled, dot, row
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import in_order, meanwhile
+from cavebake.tracing.scene import HostScene
+from cavebake.tracing.surface import Surface
+from cavebake.tracing.window_mask import (
+    HIDDEN,
+    INSIDE,
+    OUTSIDE,
+)
 
-from .surface import Stage, Surface
+from .. import tuning
 from .views import Views
 from .walks import walk
 
-HIDDEN, INSIDE, OUTSIDE = 0, 1, 2
-
-_SAME_NORMAL = float(np.cos(np.radians(8)))
-_SMOOTHING_RINGS = 4  # visits spread this far, to the small faces that no walk happened to meet
-_BENEFIT_OF_DOUBT = 4.0  # walks leak through cracks both ways; the viewer's own side wins a tie
-_OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
-_REFLECTED_IMPORTANCE = 0.1
+_SAME_NORMAL = float(np.cos(np.radians(tuning.SMOOTH_DEGREES)))
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,26 @@ class Sides:
     fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
 
 
-def survey(stage: Stage, views: Views, walks: int) -> Sides:
-    numbering = meanwhile(lambda: smooth_fans(stage.surface))
-    own = walk(stage, *views.sight_lines(walks), _REFLECTED_IMPORTANCE)
+def survey(scene: HostScene, views: Views, walks: int) -> Sides:
+    numbering = meanwhile(lambda: smooth_fans(scene.surface))
+    own = walk(scene, *views.sight_lines(walks))
     fans = numbering()
     if len(views.heads):
-        around = walk(stage, *views.from_outside(walks // 2), _REFLECTED_IMPORTANCE)
+        around = walk(scene, *views.from_outside(walks // 2))
         (inside, beyond), (exterior, peeped) = in_order(
-            lambda visits: _spread([visits.open, visits.glazed], fans, stage.areas), (own, around)
+            lambda visits: _spread([visits.open, visits.glazed], fans, scene.areas), (own, around)
         )
-        is_inside = _BENEFIT_OF_DOUBT * (inside + _OUTSIDE_IMPORTANCE * peeped) > beyond + exterior
-        importance = inside + beyond + _OUTSIDE_IMPORTANCE * (exterior + peeped)
+        is_inside = (
+            tuning.BENEFIT_OF_DOUBT * (inside + tuning.OUTSIDE_IMPORTANCE * peeped)
+            > beyond + exterior
+        )
+        importance = inside + beyond + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
     else:
-        inside, outside = _spread([own.glazed, own.open], fans, stage.areas)
-        is_inside, importance = inside > _BENEFIT_OF_DOUBT * outside, inside + outside
+        inside, outside = _spread([own.glazed, own.open], fans, scene.areas)
+        is_inside, importance = inside > tuning.BENEFIT_OF_DOUBT * outside, inside + outside
     region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
     # Splitting a vast face can leave a piece with no area in float32.
-    per_area = 4 * np.pi * views.distance**2 / np.where(stage.areas > 0, stage.areas, np.inf)
+    per_area = 4 * np.pi * views.distance**2 / np.where(scene.areas > 0, scene.areas, np.inf)
     exposure = importance * per_area.repeat(2)
     return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans)
 
@@ -53,8 +57,8 @@ def survey(stage: Stage, views: Views, walks: int) -> Sides:
 def _spread(visits: list[Array], fans: Array, areas: Array) -> Array:
     """Even out the visits per area over smoothly joined sides."""
     values = np.stack(visits, axis=1, dtype=np.float32)
-    fan_areas = np.maximum(np.bincount(fans.ravel() >> 1, areas.repeat(3)), 1e-30)
-    for _ in range(_SMOOTHING_RINGS):
+    fan_areas = np.maximum(np.bincount(fans.ravel() >> 1, areas.repeat(3)), TINY)
+    for _ in range(tuning.SMOOTHING_RINGS):
         _spread_once(
             fans, areas, fan_areas, np.zeros((2 * len(fan_areas), len(visits)), np.float32), values
         )

@@ -3,50 +3,62 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from cavebake.maths.geometry import Array, lengths
+from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.threads import jobs
 
-from .pilot import SIGHT_LINES, Pilot
+from .. import tuning
+from .pilot import Pilot
 from .views import Views
 
-_NEIGHBOURS = 12
-_GRADE = 0.7  # how fast the spacing grows away from what is seen
-_UNSEEN = 6.0  # times the usual spacing
-_NEAREST = 0.6  # of the usual spacing, however close to a head
-_BRIGHTEST = 6.0
-_VARIED = (0.55, 1.5)  # the range of the factor for how near the surroundings are
+_ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is found sooner
 
 
 class Spacing:
     def __init__(self, pilot: Pilot, views: Views, degrees: float) -> None:
         self.usual, self._views = np.radians(degrees) * views.distance, views
         self._tree = (
-            cKDTree(pilot.points, balanced_tree=False) if len(pilot.points) > _NEIGHBOURS else None
+            cKDTree(pilot.points, balanced_tree=False)
+            if len(pilot.points) > tuning.NEIGHBOURS
+            else None
         )
         if self._tree is None:
             return
-        radii, near = self._tree.query(pilot.points, _NEIGHBOURS + 1, workers=jobs())
-        apart = radii[:, -1] * np.sqrt(np.pi / _NEIGHBOURS) / np.sqrt(4 * np.pi / SIGHT_LINES)
-        sizes = np.maximum(np.radians(degrees) * apart[near].mean(axis=1), _NEAREST * self.usual)
-        # As in an irradiance cache, light varies over the harmonic mean distance to what is around.
+        radii, near = self._tree.query(pilot.points, tuning.NEIGHBOURS + 1, workers=jobs())
+        apart = (
+            radii[:, -1]
+            * np.sqrt(np.pi / tuning.NEIGHBOURS)
+            / np.sqrt(4 * np.pi / tuning.SIGHT_LINES)
+        )
+        sizes = np.maximum(
+            np.radians(degrees) * apart[near].mean(axis=1), tuning.NEAREST_SPACING * self.usual
+        )
+        # Light varies over the harmonic mean distance (Ward, Rubinstein and Clear 1988).
         closeness = (sizes[:, None] / np.fmax(pilot.distances, sizes[:, None])).mean(axis=1)
-        factor = np.clip(np.sqrt(0.2 / np.maximum(closeness[near].mean(axis=1), 1e-6)), *_VARIED)
+        factor = np.clip(
+            np.sqrt(tuning.USUAL_CLOSENESS / np.maximum(closeness[near].mean(axis=1), TINY)),
+            *tuning.CLOSENESS_FACTORS,
+        )
         # Where it is far brighter than the rest, as by a window, the same error counts for more.
         sky = pilot.sky.mean(axis=1)
         self._sizes = (
             sizes
             * factor
-            / np.clip(sky[near].mean(axis=1) / (2 * sky.mean() + 0.01), 1, _BRIGHTEST) ** 0.5
+            / np.clip(
+                sky[near].mean(axis=1) / (2 * sky.mean() + tuning.DIM_SKY), 1, tuning.BRIGHTEST
+            )
+            ** 0.5
         )
 
     def at(self, points: Array) -> Array:
         low, high = self._views.bounds
-        unseen = _UNSEEN * self.usual + _GRADE * lengths(points - np.clip(points, low, high))
+        unseen = tuning.UNSEEN_SPACING * self.usual + tuning.GRADE * lengths(
+            points - np.clip(points, low, high)
+        )
         if self._tree is None:
             return unseen
-        reach = _UNSEEN * self.usual / _GRADE
+        reach = tuning.UNSEEN_SPACING * self.usual / tuning.GRADE
         distances, nearest = self._tree.query(
-            points, eps=0.5, distance_upper_bound=reach, workers=jobs()
+            points, eps=_ROUGHLY, distance_upper_bound=reach, workers=jobs()
         )
         sizes = self._sizes.take(nearest, mode="clip")
-        return np.minimum(np.maximum(sizes, _GRADE * distances), unseen)
+        return np.minimum(np.maximum(sizes, tuning.GRADE * distances), unseen)

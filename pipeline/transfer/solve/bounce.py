@@ -2,7 +2,8 @@
 
 Bounced light is smooth, so a few dozen functions of direction, fitted to the scene, carry it.
 Within a patch each vector reflects in proportion to its brightness under a uniform sky, which keeps
-corners and creases dark.
+corners and creases dark. The bounces are the series of radiosity (Goral, Torrance, Greenberg
+and Battaile 1984), L = sum over k of (albedo form_factors)^k L_1, with a function for each L.
 """
 
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.kernels.jit import compiled
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.shading.relight import sky_cells
 from cavebake.threads import for_spans, in_order
 
+from .. import tuning
 from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..tuning import Quality
@@ -22,9 +24,10 @@ from .records import NOTHING, cell_directions, cell_solid_angles, sky_in
 from .trace import Traced
 from .uniform import Uniform
 
-_GROUND = 0.4  # no sun shines from below, so those directions need less of the fit
-_SAMPLED_PATCHES = 1024
-_COUNTERS = 4
+_COUNTERS = 4  # pieces, each with a table of its own
+_ROWS_A_PIECE, _PATCHES_A_PIECE = 512, 64
+_QUICK_EIGEN = 256  # columns, up to which a full decomposition is quicker
+_SUBSPACE_ROUNDS = 3  # of power iteration (Halko, Martinsson and Tropp 2011)
 
 
 class Reflectors(NamedTuple):
@@ -51,14 +54,13 @@ def solve_bounces(
     quality: Quality,
 ) -> Bounce:
     """`clarity` is the windows' luminous transmittance."""
-    arriving = uniform.direct + uniform.bounced + 1e-12
-    leaving = (albedo * arriving).mean(axis=1) + 1e-20
+    arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
+    leaving = (albedo * arriving).mean(axis=1) + TINY
     light = layout.areas * (
-        leaving + 0.1 * (layout.importance @ leaving) / (layout.importance.sum() + 1e-30)
+        leaving
+        + tuning.DARK_FLOOR * (layout.importance @ leaving) / (layout.importance.sum() + TINY)
     )
-    starts = cut_into_runs(
-        layout.codes, np.sqrt(layout.importance * light) + 1e-30, quality.patches
-    )
+    starts = cut_into_runs(layout.codes, np.sqrt(layout.importance * light) + TINY, quality.patches)
     patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     # A vector counts in its patch by how much the others gather from it, not by its area.
     weights = layout.importance * traced.scales
@@ -68,7 +70,7 @@ def solve_bounces(
         return counts
 
     gathered = np.sum(list(in_order(count_hits, range(_COUNTERS))), axis=0)
-    gathered += 1e-9 * gathered.mean() + 1e-30
+    gathered += TINY
     shares = gathered / np.add.reduceat(gathered, starts[:-1])[patch]
 
     def mean(values: Array) -> Array:
@@ -81,16 +83,20 @@ def solve_bounces(
     form_factors, direct = _couple(
         traced, reflectors, starts, shares, transmittance, quality.sky_cells
     )
-    first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + 1e-20)
-    later_albedo = mean(albedo * (uniform.bounced + 1e-12)) / mean(uniform.bounced + 1e-12)
+    first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + TINY)
+    later_albedo = mean(albedo * (uniform.bounced + tuning.NO_LIGHT)) / mean(
+        uniform.bounced + tuning.NO_LIGHT
+    )
 
-    importance = np.add.reduceat(layout.importance, starts[:-1]) + 1e-30
+    importance = np.add.reduceat(layout.importance, starts[:-1]) + TINY
     sample = np.searchsorted(
         np.cumsum(importance),
-        (np.arange(_SAMPLED_PATCHES) + 0.5) / _SAMPLED_PATCHES * importance.sum(),
+        (np.arange(tuning.SAMPLED_PATCHES) + 0.5) / tuning.SAMPLED_PATCHES * importance.sum(),
     )
     viewers = form_factors[sample] / np.sqrt(mean(arriving).mean(axis=1))[sample, None]
-    emphasis = np.where(sky_cells(quality.sky_cells)[:, 1] > -0.1, 1, _GROUND).astype(np.float32)
+    emphasis = np.where(
+        sky_cells(quality.sky_cells)[:, 1] > tuning.HORIZON, 1, tuning.GROUND_EMPHASIS
+    ).astype(np.float32)
     once = _product(viewers, first_albedo.mean(axis=1, keepdims=True) * direct)
     functions = principal_axes(once * emphasis, quality.rank)
 
@@ -100,7 +106,7 @@ def solve_bounces(
     ).reshape(len(source), -1)
     coloured = principal_axes(_product(viewers, total), quality.rank)
     responses = coloured.T.reshape(quality.rank, 3, -1) @ (functions.T / emphasis)
-    usual = once.sum(axis=0, dtype=float) + 1e-20
+    usual = once.sum(axis=0, dtype=float) + TINY
     return Bounce(reflectors, total @ coloured, responses, usual / usual.sum())
 
 
@@ -113,11 +119,11 @@ def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered:
 
 def principal_axes(rows: Array, count: int) -> Array:
     """(columns, count) orthonormal, the strongest first."""
-    rows = rows / (abs(rows).max() + np.float32(1e-30))
+    rows = rows / (abs(rows).max() + np.float32(TINY))
     gram, span = (rows.T @ rows).astype(float), None
-    if len(gram) > 4 * count + 256:  # narrow it down first, by subspace iteration
+    if len(gram) > 4 * count + _QUICK_EIGEN:  # narrow it down first, by subspace iteration
         span = np.random.default_rng(0).normal(size=(len(gram), 2 * count))
-        for _ in range(3):
+        for _ in range(_SUBSPACE_ROUNDS):
             span = np.linalg.qr(gram @ span)[0]
         gram = span.T @ gram @ span
     axes = np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
@@ -134,18 +140,20 @@ def _all_bounces(
         )
     latest, total = source, source.copy()
     for _ in range(count):
-        before = importance @ abs(latest[..., 0]) + 1e-30
+        before = importance @ abs(latest[..., 0]) + TINY
         latest = albedo[..., None] * _product(
             form_factors, latest.reshape(len(latest), -1)
         ).reshape(latest.shape)
         total += latest
-    ratio = np.minimum(importance @ abs(latest[..., 0]) / before, 0.995).astype(np.float32)
+    ratio = np.minimum(importance @ abs(latest[..., 0]) / before, tuning.SLOWEST_DECAY).astype(
+        np.float32
+    )
     return np.asarray(total + (ratio / (1 - ratio))[:, None] * latest)
 
 
 def _product(left: Array, right: Array) -> Array:
     out = np.empty((len(left), right.shape[1]), np.float32)
-    for_spans(lambda rows: np.matmul(left[rows], right, out=out[rows]), len(left), 512)
+    for_spans(lambda rows: np.matmul(left[rows], right, out=out[rows]), len(left), _ROWS_A_PIECE)
     return out
 
 
@@ -177,7 +185,7 @@ def _couple(
             direct[s],
         ),
         count,
-        64,
+        _PATCHES_A_PIECE,
     )
     # The cells are not quite equal, and a sun in a large one must not shine the brighter for it.
     direct *= 4 * np.pi / cells / np.bincount(nearest, cell_solid_angles(), cells)
@@ -203,7 +211,7 @@ def _sum_patches(
                         weights[vector] * reflectors.strength[record]
                     )
                 elif record != NOTHING:
-                    cell, share = sky_in(record)
+                    cell, mis_weight = sky_in(record)
                     direct[patch, nearest[cell]] += (
-                        weights[vector] * share * (transmittance if record & 1 else 1.0)
+                        weights[vector] * mis_weight * (transmittance if record & 1 else 1.0)
                     )

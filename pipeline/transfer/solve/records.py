@@ -1,7 +1,7 @@
 """What a ray met, in an int32: a vector if it is 0 or more, the sky if it is below NOTHING.
 
 The lowest bit says whether it passed a window. The sky's record has its direction, as a cell of an
-octahedral map, and the share that the ray counts for.
+octahedral map, and the ray's weight among the samplers.
 """
 
 from functools import cache
@@ -14,17 +14,17 @@ from cavebake.maths.geometry import Array, lengths, unit
 NOTHING = -1
 
 _SIDE = 64  # cells 3 degrees wide, under a third of the shortest wave of 16 bands
-_FULL_SHARE = 1 << 17
+_FULL_WEIGHT = 1 << 17
 _SKY = -(1 << 31)
 
 
 @inlined
-def surface_record(vector: int, glazed: bool) -> int:
-    return 2 * vector + glazed
+def surface_record(transfer_index: int, glazed: bool) -> int:
+    return 2 * transfer_index + glazed
 
 
 @inlined
-def sky_record(direction: Vec, share: float, glazed: bool) -> int:
+def sky_record(direction: Vec, mis_weight: float, glazed: bool) -> int:
     x, y, z = direction
     size = abs(x) + abs(y) + abs(z)
     u, v = x / size, z / size
@@ -34,13 +34,15 @@ def sky_record(direction: Vec, share: float, glazed: bool) -> int:
         min(int((u + 1) * _SIDE / 2), _SIDE - 1),
         min(int((v + 1) * _SIDE / 2), _SIDE - 1),
     )
-    return _SKY + (int(share * _FULL_SHARE + 0.5) << 13 | (line * _SIDE + column) << 1 | glazed)
+    return _SKY + (
+        int(mis_weight * _FULL_WEIGHT + 0.5) << 13 | (line * _SIDE + column) << 1 | glazed
+    )
 
 
 @inlined
 def sky_in(record: int) -> tuple[int, float]:
-    """The cell and the share."""
-    return record >> 1 & _SIDE * _SIDE - 1, (record - _SKY >> 13) / _FULL_SHARE
+    """The cell and the weight."""
+    return record >> 1 & _SIDE * _SIDE - 1, (record - _SKY >> 13) / _FULL_WEIGHT
 
 
 @cache

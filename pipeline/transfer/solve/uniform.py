@@ -5,16 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.kernels.jit import Vec, compiled
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import in_order
 
+from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
 from .records import NOTHING, sky_in
 from .trace import Traced
-
-_MOST_BOUNCES = 64
-_SETTLED = 0.002  # the mean relative change, where it is seen, at which to stop
-_SLOWEST_DECAY = 0.995
 
 
 @dataclass(frozen=True)
@@ -45,15 +42,15 @@ def _interreflect(
     """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series."""
 
     def seen(values: Array) -> Array:
-        return layout.importance @ values + 1e-30
+        return layout.importance @ values + TINY
 
     latest, total, estimate = direct, np.zeros_like(direct), np.zeros_like(direct)
-    for bounces in range(1, _MOST_BOUNCES + 1):  # noqa: B007
+    for bounces in range(1, tuning.MOST_BOUNCES + 1):  # noqa: B007
         before, latest = seen(latest), _gathered(layout, traced, tint, albedo * latest, sky=False)
         total += latest
-        ratio = np.minimum(seen(latest) / before, _SLOWEST_DECAY).astype(np.float32)
+        ratio = np.minimum(seen(latest) / before, tuning.SLOWEST_DECAY).astype(np.float32)
         previous, estimate = estimate, total + ratio / (1 - ratio) * latest
-        if (seen(abs(estimate - previous)) <= _SETTLED * seen(estimate + direct)).all():
+        if (seen(abs(estimate - previous)) <= tuning.SETTLED * seen(estimate + direct)).all():
             break
     return estimate, bounces
 

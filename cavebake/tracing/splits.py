@@ -6,8 +6,8 @@ of the tree is ~face for a leaf, and otherwise 16 * its first child + its patter
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled
-from cavebake.maths.geometry import Array
+from ..kernels.jit import compiled
+from ..maths.geometry import Array
 
 # Corners are 0, 1, 2 and the middle of edge k, from corner k to the next, is 3 + k.
 # Faces are first turned so that a lone split edge is edge 0, and a lone whole one is edge 2.

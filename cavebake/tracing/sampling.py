@@ -1,27 +1,16 @@
-"""Sobol points, and their mapping to triangles and directions. No sampler keeps a state."""
+"""Sobol points, and their mapping to directions. No sampler keeps a state."""
 
 import math
 from functools import cache
 
 import numpy as np
 
-from cavebake.kernels.jit import (
-    Vec,
-    along,
-    compiled,
-    cross,
-    dot,
-    inlined,
-    mix,
-    normalised,
-    row,
-    scaled,
-)
-from cavebake.maths.geometry import Array
-
-from .surface import Geometry
+from ..kernels.jit import Vec, along, compiled, cross, dot, inlined, normalised, scaled
+from ..maths.geometry import TINY, Array
 
 _TO_UNIT = 2.0**-32
+_PAIRED_BITS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0xFFFF))
+_PARALLEL = 1e-4  # a squared sine below which a cross product has lost its direction
 _POLYNOMIALS = ((1, (1,)), (3, (1,)), (7, (1, 3)), (11, (1, 3, 1)))  # with their first numbers
 
 
@@ -64,6 +53,34 @@ def shifted(bits: int, shift: int) -> float:
     return ((bits ^ shift) + 0.5) * _TO_UNIT
 
 
+@compiled
+def sobol_2d(index: int, key: int, stream: int) -> tuple[float, float]:
+    """A point of a shuffled, Owen-scrambled sequence, another for each key and stream (Burley 2020,
+    "Practical hash-based Owen scrambling")."""
+    seed = hashed(key, stream)
+    x = y = _reversed(_scrambled(_reversed(index), seed))
+    for shift, mask in _PAIRED_BITS:  # Sobol's second matrix is Pascal's triangle, modulo 2
+        y ^= y >> shift & mask
+    x, y = _reversed(_scrambled(x, hashed(seed, 0))), _reversed(_scrambled(y, hashed(seed, 1)))
+    return (x + 0.5) * _TO_UNIT, (y + 0.5) * _TO_UNIT
+
+
+@inlined
+def _scrambled(bits: int, seed: int) -> int:
+    """Each bit flips by the lower ones alone (Laine and Karras 2011)."""
+    bits += seed
+    for factor in (0x6C50B47C, 0xB82F1E52, 0xC7AFE638, 0x8D22F6E6):
+        bits = (bits ^ bits * factor) & 0xFFFFFFFF
+    return bits
+
+
+@inlined
+def _reversed(bits: int) -> int:
+    for shift, mask in _PAIRED_BITS:
+        bits = bits >> shift & mask | (bits & mask) << shift
+    return bits
+
+
 @inlined
 def helper_for(normal: Vec) -> Vec:
     """An axis that is far from this normal, and from any near it."""
@@ -71,10 +88,10 @@ def helper_for(normal: Vec) -> Vec:
 
 
 @inlined
-def about(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
+def spherical_direction(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
     """The direction at this cosine from the axis, `turn` of the way round it."""
     tangent = cross(helper, axis)
-    if dot(tangent, tangent) < 1e-4:
+    if dot(tangent, tangent) < _PARALLEL:
         tangent = cross(helper_for(axis), axis)
     tangent = normalised(tangent)
     radius, (x, y) = math.sqrt(max(1.0 - cosine * cosine, 0.0)), _circle(turn)
@@ -95,7 +112,7 @@ def _circle(turn: float) -> tuple[float, float]:
 @compiled
 def cosine_direction(normal: Vec, helper: Vec, a: float, b: float) -> Vec:
     """Density cos / pi about the unit normal. One helper for similar normals keeps the strata."""
-    return about(normal, helper, math.sqrt(1.0 - a), b)
+    return spherical_direction(normal, helper, math.sqrt(1.0 - a), b)
 
 
 def unit_cube(count: int, dimensions: int) -> Array:
@@ -115,23 +132,10 @@ def sphere_directions(square: Array) -> Array:
 
 
 @inlined
-def side_met(geometry: Geometry, face: int, direction: Vec) -> int:
-    return 2 * face + (1 if dot(direction, row(geometry.fronts, face)) > 0 else 0)
-
-
-@inlined
-def leave(geometry: Geometry, side: int, u: float, v: float) -> tuple[Vec, Vec]:
-    """Where rays start from this point of a side, and the side's flat normal."""
-    face, positions = side >> 1, geometry.positions
-    a, b, c = geometry.faces[face, 0], geometry.faces[face, 1], geometry.faces[face, 2]
-    normal = scaled(row(geometry.fronts, face), 1.0 - 2.0 * (side & 1))
-    point = mix(row(positions, a), row(positions, b), row(positions, c), u, v)
-    return along(point, normal, float(geometry.fronts[face, 3])), normal
-
-
-@inlined
-def shading_normal(geometry: Geometry, side: int, u: float, v: float, flat: Vec) -> Vec:
-    corners = geometry.attributes[side >> 1]
-    normal = mix(row(corners, 0), row(corners, 1), row(corners, 2), u, v)
-    normal = scaled(normal, 1.0 - 2.0 * (side & 1))
-    return normalised(normal) if dot(normal, flat) > 1e-3 else flat
+def sample_cumulative(sums: Array, chance: float) -> tuple[int, float]:
+    """The cell of a running sum that holds this chance, and how far into it."""
+    low, high = 0, len(sums) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if sums[middle] <= chance else (low, middle)
+    return low, min((chance - sums[low]) / max(sums[high] - sums[low], TINY), 1.0)

@@ -1,0 +1,185 @@
+"""The one scene that rays are traced in: what a ray hits, and where the next one starts.
+
+Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 1 is the other.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.embree import MISS, Bvh, Handle, any_hit, first_hit
+from ..kernels.jit import (
+    Vec,
+    along,
+    compiled,
+    cross,
+    dot,
+    inlined,
+    minus,
+    mix,
+    normalised,
+    row,
+    scaled,
+    vector,
+)
+from ..maths.geometry import TINY, Array
+from ..shading.material import NORMAL
+from .material_table import MaterialTable, material_table
+from .splits import descend
+from .surface import Refined, Surface
+
+# A ray starts this far above its face, relative to the face's largest coordinate:
+# some twenty times float32's rounding.
+_RAY_OFFSET = 2.5e-6
+_GRAZING = 1e-3  # a shading normal with a smaller cosine to its face is no use
+
+
+class RayScene(NamedTuple):
+    """As kernels take it. A `HostScene` keeps the BVHs alive."""
+
+    opaque: Handle
+    windows: Handle
+    positions: Array
+    faces: Array
+    corners: Array  # (F, 3) into the attributes; empty if each corner has a row of its own
+    attributes: Array
+    fronts: Array  # (F, 4): the unit normal, and how far above the face a ray starts
+    tree: Array  # from the faces of `opaque` to these, as in `splits.py`
+    regions: Array  # (2 F,) uint8, as in `window_mask.py`; empty without a mask
+    face_material: Array
+    materials: MaterialTable
+    transmittance: Vec  # of the windows
+
+
+class Hit(NamedTuple):
+    face: int  # or MISS
+    side: int
+    u: float  # the weights of the face's corners 1 and 2
+    v: float
+    distance: float
+
+
+class SurfacePoint(NamedTuple):
+    origin: Vec  # of the rays that leave it
+    geometric_normal: Vec  # both on the side that they leave
+    normal: Vec  # for shading
+
+
+@dataclass(frozen=True)
+class HostScene:
+    """What Python holds of a scene. It can be pickled, and then builds its BVHs anew."""
+
+    surface: Surface
+    opaque: Bvh
+    windows: Bvh
+    fronts: Array
+    areas: Array
+    tree: Array
+    regions: Array
+    materials: MaterialTable
+    transmittance: Vec
+
+    @classmethod
+    def of(
+        cls,
+        surface: Surface,
+        windows: Array,
+        materials: MaterialTable,
+        transmittance: Vec | list[float],
+    ) -> "HostScene":
+        """`windows` are (W, 3, 3) triangles."""
+        count = len(surface.faces)
+        fronts, areas = np.empty((count, 4), np.float32), np.empty(count)
+        _measure(surface.positions, surface.faces, fronts, areas)
+        bvhs = Bvh(surface.positions, surface.faces), Bvh.of_triangles(windows)
+        unsplit, unmasked = ~np.arange(count, dtype=np.int32), np.empty(0, np.uint8)
+        return cls(
+            surface, *bvhs, fronts, areas, unsplit, unmasked, materials, vector(transmittance)
+        )
+
+    @property
+    def rays(self) -> RayScene:
+        surface = self.surface
+        corners = np.empty((0, 3), np.int32) if surface.corners is None else surface.corners
+        return RayScene(
+            self.opaque.handle, self.windows.handle, surface.positions, surface.faces, corners,
+            surface.attributes.reshape(-1, surface.attributes.shape[-1]), self.fronts, self.tree,
+            self.regions, surface.material, self.materials, self.transmittance,
+        )  # fmt: skip
+
+    def refined(self, refined: Refined) -> "HostScene":
+        areas, fronts = (
+            self.areas[refined.parents] * refined.shares,
+            self.fronts.take(refined.parents, 0),
+        )
+        return replace(self, surface=refined.surface, areas=areas, fronts=fronts, tree=refined.tree)
+
+    def without_materials(self) -> "HostScene":
+        """Far less to send to a worker that only casts rays."""
+        normals = np.ascontiguousarray(self.surface.attributes[..., NORMAL])
+        surface = replace(self.surface, attributes=normals, material=self.surface.material[:0])
+        return replace(
+            self, surface=surface, areas=self.areas[:0], materials=material_table([], [])
+        )
+
+
+@compiled
+def _measure(positions: Array, faces: Array, fronts: Array, areas: Array) -> None:
+    for face in range(len(faces)):
+        a, b, c = _corner_rows(positions, faces[face, 0], faces[face, 1], faces[face, 2])
+        normal, reach = cross(minus(b, a), minus(c, a)), 0.0
+        length = math.sqrt(dot(normal, normal))
+        for axis in range(3):
+            fronts[face, axis] = normal[axis] / length if length > 0 else axis == 1
+            reach = max(reach, abs(a[axis]), abs(b[axis]), abs(c[axis]))
+        fronts[face, 3], areas[face] = _RAY_OFFSET * reach, max(length / 2, TINY)
+
+
+@inlined
+def _corner_rows(array: Array, i: int, j: int, k: int) -> tuple[Vec, Vec, Vec]:
+    return row(array, i), row(array, j), row(array, k)
+
+
+@inlined
+def intersect(scene: RayScene, origin: Vec, direction: Vec) -> Hit:
+    """The nearest opaque face."""
+    face, distance, u, v = first_hit(scene.opaque, origin, direction, np.inf)
+    if face == MISS:
+        return Hit(face, face, u, v, distance)
+    face, u, v = descend(scene.tree, face, u, v)
+    return Hit(face, 2 * face + (dot(direction, row(scene.fronts, face)) > 0), u, v, distance)
+
+
+@inlined
+def occluded(scene: RayScene, origin: Vec, direction: Vec, distance: float) -> bool:
+    return any_hit(scene.opaque, origin, direction, distance)
+
+
+@inlined
+def corner_attributes(scene: RayScene, face: int) -> tuple[int, int, int]:
+    """The rows of `attributes` that a face's corners have."""
+    if len(scene.corners) == 0:
+        return 3 * face, 3 * face + 1, 3 * face + 2
+    own = scene.corners[face]
+    return int(np.int64(own[0])), int(np.int64(own[1])), int(np.int64(own[2]))
+
+
+@inlined
+def spawn_ray(scene: RayScene, side: int, u: float, v: float) -> SurfacePoint:
+    """Where rays start from this point of a side."""
+    face, sign = side >> 1, 1.0 - 2.0 * (side & 1)
+    flat, own = scaled(row(scene.fronts, face), sign), scene.faces[face]
+    a, b, c = _corner_rows(scene.positions, own[0], own[1], own[2])
+    origin = along(mix(a, b, c, u, v), flat, float(scene.fronts[face, 3]))
+    i, j, k = corner_attributes(scene, face)
+    a, b, c = _corner_rows(scene.attributes, i, j, k)
+    normal = scaled(mix(a, b, c, u, v), sign)
+    return SurfacePoint(origin, flat, normalised(normal) if dot(normal, flat) > _GRAZING else flat)
+
+
+@inlined
+def flat_point(point: SurfacePoint) -> SurfacePoint:
+    """Without its shading normal, for rays that explore and must not be lost."""
+    return SurfacePoint(point.origin, point.geometric_normal, point.geometric_normal)

@@ -1,0 +1,47 @@
+"""The opaque triangles of a mesh, as they are lit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..artifacts.formats import Mesh
+from ..kernels.jit import compiled, cross, dot, minus, row
+from ..maths.geometry import Array
+
+
+@dataclass(frozen=True)
+class Surface:
+    positions: Array  # (V, 3) float32, metres from the scene's origin
+    faces: Array  # (F, 3) int32
+    attributes: Array  # (F, 3, 8) float32: each corner's NORMAL (on the front), UV and COLOUR
+    material: Array  # (F,) int32
+    corners: Array | None = None  # (F, 3) int32, if the attributes are (N, 8) and shared
+
+
+@dataclass(frozen=True)
+class Refined:
+    surface: Surface
+    sizes: Array  # (V,) the spacing at each vertex
+    parents: Array  # (F,) the original faces
+    shares: Array  # (F,) of their areas
+    tree: Array  # as in `splits.py`
+
+
+def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
+    faces, corners = (part.compress(~mesh.face_window, 0) for part in (mesh.faces, mesh.corners))
+    shared = np.column_stack([mesh.normals, mesh.uvs, mesh.colours]).astype(np.float32)
+    attributes, positions = shared.take(corners, 0), (mesh.positions - origin).astype(np.float32)
+    _turn_normals_to_the_front(mesh.positions, faces, attributes)
+    return Surface(positions, faces, attributes, mesh.face_material[~mesh.face_window])
+
+
+@compiled
+def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array) -> None:
+    for face in range(len(faces)):
+        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
+        a = row(positions, i)
+        front = cross(minus(row(positions, j), a), minus(row(positions, k), a))
+        for corner in range(3):
+            if dot(front, row(attributes[face], corner)) < 0:
+                for axis in range(3):
+                    attributes[face, corner, axis] *= -1

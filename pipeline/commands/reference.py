@@ -1,0 +1,109 @@
+"""`cavebake reference`."""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cavebake import threads
+from cavebake.errors import UserError, radians_doubt, suggest, warn
+from cavebake.images.writing import write_image
+from cavebake.io.options import direction, number, size
+from cavebake.io.overwriting import refuse_overwriting
+
+from ..engine import interrupt
+from ..project.load import find_root
+from ..tasks.plan import Plan
+from ..tasks.references import needs_of_reference, open_reference
+from ..tasks.running import run_build
+from .building import cluster_options, on_cluster
+
+
+@click.command()
+@click.option("--scene", metavar="NAME", help="Default: the first.")
+@click.option("--light", metavar="NAME", help="Default: the first.")
+@click.option("--size", default="1280x720", metavar="WxH", callback=size, show_default=True)
+@number("--fov", 90, "DEG", "Horizontal.", click.FloatRange(0.01, 179))
+@click.option(
+    "--samples", type=click.IntRange(1, 1 << 24), default=256, show_default=True, metavar="N",
+    help="Paths for each pixel. Four times as many halve the noise.",
+)  # fmt: skip
+@click.option("--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1.")
+@click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's.")
+@number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above.")
+@cluster_options
+@click.option(
+    "-o", "--output", required=True, type=click.Path(path_type=Path), help="An .exr, in cd/m2."
+)
+def reference(output: Path, jobs: int | None, scheduler: str | None, **options: Any) -> None:
+    """Path-trace the view that `render` draws, to check a bake against.
+
+    It builds the mesh and the light if they are out of date. It needs no transfer and no OpenGL.
+    """
+    if output.suffix.lower() != ".exr" or output.is_dir():
+        raise UserError(
+            f"A reference is linear light. Give -o a file that ends in .exr, not {output}."
+        )
+    refuse_overwriting([output])
+    target, root = output.absolute(), find_root(Path.cwd())
+    os.chdir(root)
+    threads.set_jobs(jobs)
+    try:
+        with on_cluster(scheduler):
+            _path_trace(target, options)
+    except KeyboardInterrupt:
+        sys.exit(interrupt.STATUS)
+    click.echo(output)
+
+
+def _path_trace(output: Path, options: dict[str, Any]) -> None:
+    from ..reference.picture import Framing
+
+    plan = Plan()
+    if not (scene := _chosen("scene", options["scene"], [*plan.project.scene])):
+        raise UserError("The project has no scene to trace. Add a [scene.NAME] table.")
+    light = (
+        _chosen("light", options["light"], [*plan.project.light]) or plan.bakes.first_of_timeline
+    )
+    if options["seat"] > (count := len(plan.project.scene[scene].seats)):
+        raise UserError(
+            f"The scene has {count} seats besides its eye. Lower --seat, or add `seats`."
+        )
+    for doubt in radians_doubt("--fov", options["fov"]):
+        warn(doubt)
+    _check_writable(output)
+    if not run_build([step.name for step in needs_of_reference(plan.bakes, scene, light)])["ok"]:
+        sys.exit(1)
+
+    started, plan = time.perf_counter(), Plan()
+    framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
+    picture = open_reference(plan.project, plan.bakes, scene, light, framing, options["look"])
+    picture.trace(options["samples"])
+    write_image(output, radiance := picture.radiance)
+    knows_noise = picture.samples > 1 and picture.is_surface.any()
+    noise = f"; noise {picture.relative_noise:.1%} of the mean" * bool(knows_noise)
+    click.echo(
+        f"{picture.samples:,} samples a pixel in {time.perf_counter() - started:.0f} s{noise}"
+    )
+    if not radiance.any():
+        warn(
+            "The picture is wholly black. Check the light, `windows`, and that `eye` is not inside "
+            "a part."
+        )
+
+
+def _chosen(kind: str, name: str | None, names: list[str]) -> str | None:
+    if name is not None and name not in names:
+        raise UserError(f"There is no {kind} '{name}' in the project. {suggest(name, names)}")
+    return name or next(iter(names), None)
+
+
+def _check_writable(output: Path) -> None:
+    """Before the tracing, which may take hours."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=output.parent):
+        pass
