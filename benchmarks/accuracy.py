@@ -7,11 +7,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 import OpenEXR
+from PIL import Image
 
-from .cases import SCENES, SKIES, write_project
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.maths.geometry import Array
+
+from .cases import SCENES, SKIES, sky_path, write_project
 from .harness import DATA, in_child
 
 WORK = Path(__file__).parents[1] / "build" / "benchmarks"
@@ -24,56 +27,51 @@ CASES = {
     "bmw-painted": ("overcast",),
 }
 SAMPLES = 4096
+GIVEN_NOISE = {"car-uniform": 0.006, "car-overcast": 0.006, "car-sun": 0.01, "room-overcast": 0.019}
 
 
 def reference(scene: str, light: str) -> dict[str, Any]:
     given, kept = (folder / "references" / f"{scene}-{light}.npz" for folder in (DATA, WORK))
     if not (given.exists() or kept.exists()):
-        from .path_traced import path_trace
+        from .path_traced import path_trace, scene_of
 
         kept.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(kept, **path_trace(SCENES[scene], light, SAMPLES))
-    return dict(np.load(given if given.exists() else kept))
+        np.savez(kept, **path_trace(scene_of(SCENES[scene], sky_path(light)), SAMPLES))
+    return {"noise": GIVEN_NOISE.get(given.stem), **np.load(given if given.exists() else kept)}
+
+
+def error_and_bias(picture: Path | Array, known: dict[str, Any]) -> tuple[float, float]:
+    if isinstance(picture, Path):
+        with OpenEXR.File(str(picture)) as file:
+            pixels = file.channels()["RGB"].pixels
+        picture = pixels.reshape(72, len(pixels) // 72, 96, -1, 3).mean(axis=(1, 3))
+    true = known["radiance"][known["mask"]]
+    off = (np.asarray(picture)[known["mask"]] - true) / true.mean()
+    return float(abs(off).mean()), float(off.mean())
+
+
+def project_of(scene: str, quality: str) -> Path:
+    # Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light.
+    mask = False if scene.startswith("bmw") else None
+    return write_project(WORK / quality, [scene], list(SKIES), quality=quality, window_mask=mask)
 
 
 def main(quality: str = "standard", *scenes: str) -> None:
-    print(
-        "| Scene | Light | Error | Bias | Estimated | Reference's noise |\n|---|---|---|---|---|---|"
-    )
+    print("| Scene | Light | Error | Bias | Reference's noise | Without it | Estimated |")
     for scene in scenes or CASES:
-        # Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light.
-        mask = False if scene.startswith("bmw") else None
-        folder = write_project(
-            WORK / quality, [scene], list(SKIES), quality=quality, window_mask=mask
-        )
-        in_child(["-m", "cavebake", "build", "bake"], folder)
-        with h5py.File(folder / "build" / "scenes" / scene / "transfer.h5") as file:
-            estimate = file.attrs["error"]
+        folder = project_of(scene, quality)
         for light in CASES[scene]:
-            in_child(
-                [
-                    "-m",
-                    "cavebake",
-                    "render",
-                    "--light",
-                    light,
-                    "--size=768x576",
-                    "--fov=100",
-                    "-o",
-                    "view.exr",
-                ],
-                folder,
-            )
-            with OpenEXR.File(str(folder / "view.exr")) as file:
-                ours = file.channels()["RGB"].pixels.reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))
+            in_child(["-m", "cavebake", "build", f"picture:{scene}/{light}"], folder)
+            view = "--light", light, "--size=768x576", "--fov=100", "-o", "view.exr"
+            in_child(["-m", "cavebake", "render", *view], folder)
+            with Image.open(BuildFolder(folder / "build").estimate_picture(scene, light)) as image:
+                estimate = float(image.info["error"])
             known = reference(scene, light)
-            true = known["radiance"][known["mask"]]
-            off = (ours[known["mask"]] - true) / true.mean()
-            noise = f"{known['noise']:.1%}" if "noise" in known else ""
-            print(
-                f"| {scene} | {light} | {abs(off).mean():.1%} | {off.mean():+.1%} | {estimate:.1%} | {noise} |",
-                flush=True,
+            (error, bias), noise = error_and_bias(folder / "view.exr", known), known["noise"]
+            figures = (
+                f"{error:.1%} | {bias:+.1%} | {noise:.1%} | {(error**2 - noise**2) ** 0.5:.1%}"
             )
+            print(f"| {scene} | {light} | {figures} | {estimate:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

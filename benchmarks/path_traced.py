@@ -10,18 +10,16 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.importers.meshes import read_model
 
-from .cases import Scene, sky_path
+from .cases import Scene
 
 SIZE = (96, 72)
 _SAMPLES_A_PASS = 256
 
 
-def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
-    """`radiance`, the `mask` of wholly covered pixels, and the picture's own `noise`."""
+def scene_of(case: Scene, sky: Path | None) -> Any:
     mi.set_variant("llvm_ad_rgb", "scalar_rgb")
-    sky = sky_path(light)
     eye = np.array(case.eye, float)
-    scene = mi.load_dict(
+    return mi.load_dict(
         {
             "type": "scene",
             "light": {"type": "envmap", "bitmap": sky_bitmap(sky)} if sky else {"type": "constant"},
@@ -41,6 +39,10 @@ def path_trace(case: Scene, light: str, samples: int) -> dict[str, Any]:
             **{f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(case))},
         }
     )
+
+
+def path_trace(scene: Any, samples: int) -> dict[str, Any]:
+    """`radiance`, the `mask` of wholly covered pixels, and the picture's own `noise`."""
     tracer = mi.load_dict({"type": "path", "max_depth": -1, "hide_emitters": True})
     passes = np.array(
         [

@@ -8,8 +8,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, warn
+from cavebake.maths.geometry import Array
 
 Options = Mapping[str, object]
 
@@ -20,6 +23,16 @@ def render_view(folder: BuildFolder, options: Options) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         _render(folder, options, path := Path(scratch, "view.png"))
         return path.read_bytes()
+
+
+def render_radiance(folder: BuildFolder, options: Options) -> Array:
+    """(H, W, 3) in cd/m2."""
+    import OpenEXR
+
+    with tempfile.TemporaryDirectory() as scratch:
+        _render(folder, options, path := Path(scratch, "view.exr"))
+        with OpenEXR.File(str(path)) as file:
+            return np.array(file.channels()["RGB"].pixels)
 
 
 @contextmanager

@@ -4,7 +4,9 @@ from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
 from ..project.schema import Project
 from ..report import RIG_PICTURES
+from ..transfer.tuning import QUALITIES
 from .bakes import Bakes
+from .references import open_reference
 
 
 def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
@@ -37,22 +39,27 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
 def _scene_picture(
     scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
 ) -> Step:
-    path, keys = planner.folder.scene_picture(scene, light), project.scene[scene]
-    options = {
-        "scene": scene,
-        "light": light,
-        "size": "960x540",
-        "fov": "100" if keys.eye else "50",
-    }
+    """The view, and the bake's estimated error in it."""
+    folder, keys = planner.folder, project.scene[scene]
+    fov = 100 if keys.eye else 50
+    options = {"scene": scene, "light": light, "fov": fov}
+    paths = [folder.scene_picture(scene, light)]
+    if light or not project.timeline:  # a timeline has no one light to estimate under
+        paths.append(folder.estimate_picture(scene, light))
 
     def make(output: Output) -> None:
         from ..engine.child_render import render_view
+        from ..reference.picture import Framing
+        from ..report.page.comparison import SIZE, compared
 
-        output.file(path, render_view(planner.folder, options))
+        output.file(paths[0], render_view(folder, options | {"size": "960x540"}))
+        for path in paths[1:]:
+            reference = open_reference(project, bakes, scene, light, Framing(SIZE, fov))
+            output.file(path, compared(folder, options, reference, QUALITIES[keys.quality]))
 
     shown = [*bakes.of_scene(scene), *_lights_shown(light, bakes)]
     known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
-    return planner.step(f"picture:{scene}/{light or 'uniform'}", [path], make, known, shown)
+    return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, known, shown)
 
 
 def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -> Step:

@@ -27,7 +27,7 @@ GROUPS = {
     "export": "Write the rigs in the formats that their `export` lists",
     "transfer": "Trace the light transport of the scenes",
     "leaks": "Draw where light gets in through no window",
-    "picture": "Render the report's pictures; needs OpenGL",
+    "picture": "Render the report's pictures, and estimate their error; needs OpenGL",
     "legibility": "Sweep the sun over each display for the report; needs OpenGL",
     "simulation": "Simulate each rig for the report; needs OpenGL",
 }

@@ -1,11 +1,11 @@
-"""What a path-traced picture is made from, and the steps that check each bake against one."""
+"""What a path-traced picture is made from."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
 
-from ..engine.step import Output, Planner, Step
+from ..engine.step import Step
 from ..project.schema import Project
 from .bakes import Bakes, scene_entry, settings_of
 
@@ -35,19 +35,3 @@ def open_reference(
         read(bakes.lights[light], formats.Light) if light else formats.Light.uniform((1, 1, 1)),
         framing,
     )
-
-
-def plan_estimate(
-    project: Project, planner: Planner, bakes: Bakes, scene: str, light: str | None
-) -> Step:
-    path, keys = planner.folder.estimate_picture(scene, light), project.scene[scene]
-
-    def make(output: Output) -> None:
-        from ..report.page.comparison import compare_with_reference, framing_of
-
-        reference = open_reference(project, bakes, scene, light, framing_of(keys))
-        output.file(path, compare_with_reference(planner.folder, scene, light, keys, reference))
-
-    needs = [*bakes.of_scene(scene), *needs_of_reference(bakes, scene, light)]
-    name = f"estimate:{scene}/{light or 'uniform'}"
-    return planner.step(name, [path], make, {"look": keys.look}, dict.fromkeys(needs))

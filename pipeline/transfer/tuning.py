@@ -31,7 +31,8 @@ class Quality:
     rank: int  # terms of bounced light
     components: int  # stored for each vector; a multiple of 4, as the GPU reads them
     probes: int  # for the estimate
-    paths: int  # for each probe, and for each pixel of the report's estimate
+    paths: int  # for each probe
+    pixel_paths: int  # for each square degree of the report's estimate: noise of twice the error
 
     def times(self, effort: float) -> "Quality":
         """That many times the rays, part of them spent on more vectors."""
@@ -51,17 +52,17 @@ QUALITIES = {
     "draft": Quality(
         target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
         new_faces=150_000, patches=1024, sky_cells=512, rank=32, components=16,
-        probes=256, paths=256,
+        probes=256, paths=256, pixel_paths=128,
     ),
     "standard": Quality(
         target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,
         new_faces=700_000, patches=4096, sky_cells=1024, rank=64, components=28,
-        probes=768, paths=512,
+        probes=768, paths=512, pixel_paths=512,
     ),
     "final": Quality(
         target=0.03, walks=1 << 21, rays=150_000_000, least_rays=64, edge_degrees=1.1,
         new_faces=2_000_000, patches=8192, sky_cells=1024, rank=128, components=48,
-        probes=1024, paths=8192,
+        probes=1024, paths=8192, pixel_paths=1024,
     ),
 }  # fmt: skip
 

@@ -84,8 +84,16 @@ class Lead:
         self._send(encode("swap", frame=self._frame))
 
     def dismiss(self) -> None:
-        for key in {*self._followers, *self._callers}:
-            self._link.send(key, encode("quit"))
+        """It waits for their answers, since a follower loses what it has not read when we close."""
+        told = {
+            key
+            for key in {*self._followers, *self._callers}
+            if self._link.send(key, encode("quit"))
+        }
+        deadline = time.perf_counter() + _MOST_PATIENCE
+        while told and (left := deadline - time.perf_counter()) > 0:
+            if (parts := self._link.receive(left)) and parts[1:] == [encode("quit")]:
+                told.discard(parts[0])
 
     def _send(self, data: bytes) -> None:
         for key in [*self._drawing]:

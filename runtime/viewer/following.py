@@ -56,6 +56,7 @@ class Follower:
                 greeted = time.perf_counter()
             message = message or self._next(0.05)
             if message and message["kind"] == "quit":
+                self._link.send(encode("quit"))
                 return
             message = message and self._obey(message)
             displays.poll(0)

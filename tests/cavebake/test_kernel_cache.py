@@ -5,7 +5,7 @@ import sys
 import pytest
 
 KERNEL = """
-from cavebake.rays.jit import compiled
+from cavebake.kernels.jit import compiled
 
 @compiled
 def double(x):
@@ -40,7 +40,7 @@ def test_with_nowhere_to_cache_it_still_runs(tmp_path):
 SOURCES = {
     "top": """
 import numbers_ as tuned
-from cavebake.rays.jit import compiled
+from cavebake.kernels.jit import compiled
 from middle import Pair, helper
 
 @compiled
@@ -51,7 +51,7 @@ print(kernel(Pair(a=1, b=2)), sum(kernel.stats.cache_hits.values()))
 """,
     "middle": """
 from typing import NamedTuple
-from cavebake.rays.jit import inlined
+from cavebake.kernels.jit import inlined
 from numbers_ import TABLE, deepest
 
 class Pair(NamedTuple):
@@ -63,7 +63,7 @@ def helper(x):
 """,
     "numbers_": """
 import numpy as np
-from cavebake.rays.jit import compiled
+from cavebake.kernels.jit import compiled
 
 OFFSET, FACTOR, TABLE = 1000, 3, np.array([0, 100])
 

@@ -98,6 +98,10 @@ class Project:
         self.run("render", "--size", size, "-o", "view.exr", *options)
         return read_exr(self.root / "view.exr")
 
+    def reference(self, *options, size="32x24", samples=256):
+        self.run("reference", "--size", size, "--samples", samples, "-o", "true.exr", *options)
+        return read_exr(self.root / "true.exr")
+
     def drives(self, *options):
         self.run("render", "--format", "exr", "-o", "drives", *options)
         return {path.stem: read_exr(path) for path in (self.root / "drives").glob("*.exr")}

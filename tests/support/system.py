@@ -12,13 +12,13 @@ FIXTURES = Path(__file__).parent.parent / "fixtures"
 
 
 def lacking(what):
-    """Skip; but CI installs every system package, so there it is a failure."""
+    """Skip; but CI has every system package and the test data, so there it is a failure."""
     (pytest.fail if os.environ.get("CAVEBAKE_REQUIRE_SYSTEM") else pytest.skip)(what)
 
 
 def shared(name):
     if not (SHARED / name).exists():
-        pytest.skip(f"the third-party file {name} is absent; see docs/development.md")
+        lacking(f"the third-party file {name} is absent; see docs/development.md")
     return SHARED / name
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 def identify() -> str:
     try:
-        from .worker import identity
+        from cavebake.pipeline.engine.cluster.worker import identity
 
         ours = str(identity())
     except Exception as error:
@@ -20,6 +20,6 @@ def bake_pieces(wanted: str, key: str, cargo: list[Any], order: bytes) -> Any:
         from distributed import get_worker
 
         return get_worker().address, found
-    from .worker import do_pieces
+    from cavebake.pipeline.engine.cluster.worker import do_pieces
 
     return None, do_pieces(key, cargo, order)

@@ -1,6 +1,7 @@
 """COLLADA 1.4 and 1.5, plain or zipped: the scene graph and the materials.
 
-pycollada is not used: it reads numbers as float32, turns NaN into 0 and fans concave polygons.
+pycollada 0.9 fails on polygons with holes, fans concave ones, reads numbers as float32 and turns
+NaN into 0.
 """
 
 from collections.abc import Iterator

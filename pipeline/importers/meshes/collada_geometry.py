@@ -11,7 +11,7 @@ from cavebake.maths.grouping import distinct_rows
 
 from ..common.model import PLAIN, VERTEX_COLOURED, Piece
 from ..common.numbers import parse_numbers
-from ..common.polygons import bridge_holes, fan, strip, triangulate
+from ..common.polygons import clip_ears, fan, strip, triangulate
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
 
@@ -91,8 +91,9 @@ def _piece(name: str, primitive: Element, inputs: dict[str, tuple[int, Array]]) 
     loops = [corners_of(p) for p in primitive.iterfind("p")]
     for holed in primitive.iterfind("ph"):
         rings = [corners_of(ring) for ring in holed]
-        loops.append(np.concatenate(rings)[bridge_holes([positions[r[:, column]] for r in rings])])
-    corners, sizes = np.concatenate(loops), np.array([len(loop) for loop in loops])
+        loops += [*np.concatenate(rings)[clip_ears([positions[r[:, column]] for r in rings])]]
+    corners = np.concatenate([np.empty((0, width), np.int64), *loops])
+    sizes = np.array([len(loop) for loop in loops], np.int64)
     if primitive.tag in ("tristrips", "trifans"):
         runs = np.split(np.arange(len(corners)), np.cumsum(sizes)[:-1])
         faces = np.concatenate(

@@ -1,6 +1,7 @@
 """3MF, with the production and materials extensions.
 
-trimesh's loader is not used: it returns nothing for objects that lie in other model parts.
+trimesh returns nothing for objects that lie in other model parts. lib3mf 2.5 refuses a whole file
+for one degenerate triangle or one NaN, which cleaning would drop, and reads numbers as float32.
 """
 
 from collections.abc import Iterator

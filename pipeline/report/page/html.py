@@ -16,7 +16,7 @@ from .sections import light_section, scene_section
 def report_page(folder: BuildFolder, project: Project) -> bytes:
     contents = store.read(folder.contents, formats.Contents)
     chapters = {
-        "Scenes": [scene_section(folder, scene, contents.lights) for scene in contents.scenes],
+        "Scenes": [scene_section(folder, scene, contents) for scene in contents.scenes],
         "Lights": [light_section(folder, light) for light in contents.lights],
         "Rigs": [
             section

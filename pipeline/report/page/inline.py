@@ -12,9 +12,9 @@ from cavebake.maths.geometry import Array
 WIDTH = 960
 
 
-def from_file(path: Path) -> str:
+def from_file(path: Path, width: int = WIDTH) -> str:
     with Image.open(path) as image:
-        return _uri(image, "jpeg")
+        return _uri(image, "jpeg", width)
 
 
 def from_png(data: bytes) -> str:
@@ -26,9 +26,9 @@ def from_signal(values: Array, kind: str = "png") -> str:
     return _uri(Image.fromarray(to_bytes(values)), kind)
 
 
-def _uri(image: Image.Image, kind: str) -> str:
+def _uri(image: Image.Image, kind: str, width: int = WIDTH) -> str:
     image = image.convert("RGB") if image.mode == "RGBA" else image
-    image.thumbnail((WIDTH, WIDTH))
+    image.thumbnail((width, width))
     data = io.BytesIO()
     image.save(data, kind, quality=88)
     return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"

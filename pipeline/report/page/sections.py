@@ -1,5 +1,6 @@
 """What the page says of each scene and light."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,7 +29,14 @@ _CLEANING = {
     "winding_conflicts": "Edges with a winding conflict",
     "broken_normals": "Triangles with missing or broken normals",
 }
-_ERRORS = f"Error. Red: too bright. Blue: too dark. Largest dots: {FULL_SCALE:.0%} of the mean"
+_ERRORS = (
+    f"Error all around, without sun. Red: too bright. Blue: too dark. "
+    f"Largest dots: {FULL_SCALE:.0%} of the mean"
+)
+_COMPARED = (
+    "Under {}: the bake, the path-traced reference, and their difference. Red is too bright and "
+    f"blue too dark; full colour is {FULL_SCALE:.0%} of the mean. The reference's noise is {{:.0%}}"
+)
 _LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
 
 
@@ -39,14 +47,18 @@ class Section:
     tables: dict[str, dict[str, str]]  # heading to rows
     notes: list[str] = field(default_factory=list)
     summary: str = ""  # for the top of the page
+    strips: dict[str, str] = field(default_factory=dict)  # pictures as wide as the page
 
 
-def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[str]) -> Section:
-    name = entry.name
+def scene_section(
+    folder: BuildFolder, entry: formats.SceneEntry, contents: formats.Contents
+) -> Section:
+    name, lights = entry.name, contents.lights
     pictures = {
         f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
         for light in lights or (None,)
     }
+    strips, errors = _comparisons(folder, name, lights or [None] * (not contents.timelines))
     if entry.eye:
         with Image.open(folder.leak_picture(name)) as image:
             caption = _LEAKS.format(image.info["leaks"])
@@ -62,10 +74,12 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
         cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
         panorama = folder.leak_picture(name) if entry.eye else None
         pictures[_ERRORS] = inline.from_signal(error_map(transfer.probes[...], panorama), "jpeg")
+        around = f"{transfer.error:.1%} (target {transfer.target:.1%})"
+        around = around if len(transfer.probes) else "unknown, with no skylight in view"
+        worst = max(errors, key=errors.__getitem__, default=None)
         bake = {
-            "Estimated error": f"{transfer.error:.1%} (target {transfer.target:.1%})"
-            if len(transfer.probes)
-            else "unknown, with no skylight in view",
+            **{f"Estimated error under {light}": f"{error:.1%}" for light, error in errors.items()},
+            "Estimated error all around, without sun": around,
             "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
             + " m",
             "Triangles after refinement": f"{len(transfer.faces):,}",
@@ -80,8 +94,27 @@ def scene_section(folder: BuildFolder, entry: formats.SceneEntry, lights: list[s
             pictures,
             {"Cleaning: before \u2192 after": cleaning, "Bake": bake},
             mesh.notes + transfer.notes,
-            f"Estimated error {bake['Estimated error']}",
+            f"Estimated error {errors[worst]:.1%} under {worst}"
+            if worst
+            else f"Estimated error {around}",
+            strips,
         )
+
+
+def _comparisons(
+    folder: BuildFolder, scene: str, lights: Sequence[str | None]
+) -> tuple[dict[str, str], dict[str, float]]:
+    """The pictures by caption, and the errors by light."""
+    strips, errors = {}, {}
+    for light in lights:
+        with Image.open(path := folder.estimate_picture(scene, light)) as image:
+            label, figures = light or "uniform light", image.info
+        if "error" in figures:
+            errors[label] = float(figures["error"])
+            strips[_COMPARED.format(label, float(figures["noise"]))] = inline.from_file(
+                path, 3 * inline.WIDTH
+            )
+    return strips, errors
 
 
 def light_section(folder: BuildFolder, name: str) -> Section:

@@ -20,7 +20,7 @@ distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 COUNTING = """
-from cavebake.rays.embree import Bvh
+from cavebake.kernels.embree import Bvh
 # Dask imports this twice.
 Bvh.plain = getattr(Bvh, 'plain', Bvh.__init__)
 def counted(*arguments):
@@ -95,6 +95,9 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         assert built.files() == original.files()
         for name in "ab":  # the screen, and the scene's opaque faces and windows
             assert (tmp_path / name / "bvh.log").read_text().count("built") == 3
+        traced = built.reference("--scheduler", head.address, samples=512)
+        assert (tmp_path / "a" / "bvh.log").read_text().count("built") == 6  # and the panels'
+        assert (traced == built.reference(samples=512)).all()
 
         transfer.unlink()
         with monkeypatch.context() as patch:

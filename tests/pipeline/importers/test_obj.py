@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from cavebake.maths.geometry import area_normals
+from cavebake.pipeline.importers.common.polygons import triangulate
 from cavebake.pipeline.importers.meshes import read_model, side_files
 from support.files import triangles_in, write_png
 from support.meshes import area
@@ -85,3 +87,17 @@ def test_side_files_are_found_and_listed(tmp_path, written):
 def test_a_unit_in_a_comment(tmp_path, comment, metres):
     (tmp_path / "m.obj").write_text(f"# {comment}\n{POINTS}f 1 2 3")
     assert read_model(tmp_path / "m.obj").metres_per_unit == metres
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_concave_polygons_keep_their_area_and_winding(seed):
+    random = np.random.default_rng(seed)
+    sizes, turn = random.integers(4, 40, 30), np.linalg.qr(random.normal(size=(3, 3)))[0]
+    stars = [random.uniform(0.2, 1, n) * np.exp(2j * np.pi * np.arange(n) / n) for n in sizes]
+    flat = np.concatenate(stars)
+    points = np.column_stack([flat.real, flat.imag, 0 * flat.real]) @ turn + 1000
+    faces, owners = triangulate(points, sizes)
+    signed = area_normals(points, faces) @ np.cross(turn[0], turn[1])
+    assert signed.min() > -1e-9
+    shoelace = [(star.conjugate() * np.roll(star, -1)).imag.sum() / 2 for star in stars]
+    np.testing.assert_allclose(np.bincount(owners, signed), shoelace)

@@ -113,3 +113,19 @@ def test_real_models_keep_their_shape(project, name):
     )
     assert np.isfinite(old).mean() > 0.2
     assert np.isclose(old, new, rtol=0, atol=1e-4 * np.linalg.norm(high - low)).mean() > 0.999
+
+
+def test_a_step_peg_lies_within_its_tessellation_of_the_cylinder(project):
+    counts = []
+    for tolerance in (2e-4, 1e-5):
+        peg = triangles(
+            project, f"mesh = '{FIXTURES / 'own/peg.step'}'\ntessellation = {tolerance}\nup = 'z'"
+        )
+        np.testing.assert_allclose(np.hypot(peg[..., 0], peg[..., 2]).max(), 0.01, rtol=1e-5)
+        np.testing.assert_allclose([peg[..., 1].min(), peg[..., 1].max()], [0, 0.03], atol=1e-8)
+        exact = 2 * np.pi * 0.01 * (0.01 + 0.03)
+        assert 0 < 1 - area(peg) / exact < tolerance / 0.01
+        counts.append(len(peg))
+    assert counts[1] > counts[0]
+    (project.assets / "a.stp").write_bytes((FIXTURES / "own/peg.step").read_bytes()[:1500])
+    assert "cut off" in project.write('[scene.s]\nmesh = "a.stp"').refuses("build", "mesh")

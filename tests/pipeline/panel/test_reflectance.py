@@ -4,12 +4,13 @@ from scipy.stats import chisquare
 
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
+from cavebake.kernels.jit import add_to_row, compiled, row
 from cavebake.pipeline.importers.brdfs.zemax import read_zemax
 from cavebake.pipeline.panel.bake.measured import read_brdf
 from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
 from cavebake.shading.relight import Lighting
-from cavebake.tracing import brdf_table, emitters
+from cavebake.tracing import emitters, material
 from support.project import sky_directions
 from support.system import shared
 
@@ -27,13 +28,30 @@ def lobe(a, b):
     return 0.02 + 0.5 * np.exp(-(1 - half[..., 2] ** 2 / (half * half).sum(axis=-1)) / 0.04)
 
 
+@compiled
+def _evaluate_all(table, wo, directions, found):
+    bsdf = material.tabulated((0.0, 0.0, 0.0), (0.0, 0.0, 1.0), table)
+    for n in range(len(directions)):
+        add_to_row(found, n, material.evaluate(bsdf, wo, row(directions, n)))
+        found[n, 3] = material.pdf(bsdf, wo, row(directions, n))
+
+
+@compiled
+def _sample_all(table, wo, chances, directions):
+    bsdf = material.tabulated((0.0, 0.0, 0.0), (0.0, 0.0, 1.0), table)
+    for n in range(len(directions)):
+        add_to_row(directions, n, material.sample(bsdf, wo, chances[n, 0], chances[n, 1]).wi)
+
+
+@compiled
+def _sky_pdfs(sky, directions, found):
+    for n in range(len(directions)):
+        found[n] = emitters.look_up(sky, row(directions, n))[1]
+
+
 def evaluated(table, view, directions):
-    brdf_table.evaluate_all(
-        table,
-        tuple(view),
-        np.ascontiguousarray(directions),
-        found := np.empty((len(directions), 4)),
-    )
+    found = np.zeros((len(directions), 4))
+    _evaluate_all(table, tuple(view), np.ascontiguousarray(directions), found)
     return found
 
 
@@ -172,7 +190,7 @@ def test_the_brdf_sampler_follows_its_density(keys, angle):
         reflectance_of(Brdf() if keys == "measured" else keys, measured),
         direction(angle, 25),
     )
-    brdf_table.sample_all(table, tuple(view), CHANCES, directions := np.empty((len(CHANCES), 3)))
+    _sample_all(table, tuple(view), CHANCES, directions := np.zeros((len(CHANCES), 3)))
     assert follows(directions, lambda some: evaluated(table, view, some)[:, 3])
 
 
@@ -180,17 +198,17 @@ def test_the_sky_and_sun_samplers_follow_their_densities():
     pixels = emitters.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 6)
     lighting = Lighting(Light.uniform((1, 1, 1)).coefficients, direction(50, 20), np.ones(3), 0.6)
     turned, directions = (
-        emitters.sky_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
+        emitters.emitters_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
         np.empty((len(CHANCES), 3)),
     )
 
     def density(some):
-        emitters.look_up_all(turned, some, found := np.empty((len(some), 4)))
-        return found[:, 3]
+        _sky_pdfs(turned, some, found := np.empty(len(some)))
+        return found
 
-    emitters.sample_all(turned, False, CHANCES, directions)
+    directions[:] = [emitters.sample_sky(turned, a, b) for a, b in CHANCES]
     assert follows(directions, density) and not follows(-directions, density)
-    emitters.sample_all(turned, True, CHANCES, directions)
+    directions[:] = [emitters.sample_disc(turned, a, b) for a, b in CHANCES]
     assert follows(
         directions,
         lambda some: (some @ direction(50, 20) > np.cos(0.6)) / (2 * np.pi * (1 - np.cos(0.6))),

@@ -11,7 +11,7 @@ from support.project import flip_bit, read_until, sky_directions, wait_until, wr
 
 STUCK = """
     import ctypes, signal
-    from cavebake.pipeline.tasks.step import Step
+    from cavebake.pipeline.engine.step import Step
     signal.signal(signal.SIGINT, signal.default_int_handler)
     def run(step):
         print("stuck", flush=True)

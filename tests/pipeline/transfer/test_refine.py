@@ -3,8 +3,8 @@ import pytest
 import trimesh
 
 from cavebake.pipeline.transfer.layout.refine import refine
-from cavebake.pipeline.transfer.layout.splits import descend
-from cavebake.pipeline.transfer.layout.surface import Surface
+from cavebake.tracing.splits import descend
+from cavebake.tracing.surface import Surface
 
 
 @pytest.mark.parametrize("budget", [50, 2000, 10**6])

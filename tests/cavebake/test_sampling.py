@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare, qmc
 
-from cavebake.pipeline.transfer.layout import portals, sampling
+from cavebake.tracing import material, portals, sampling
+from cavebake.tracing.scene import SurfacePoint
 
 SQUARE = np.random.default_rng(0).random((20_000, 2))
 
@@ -35,7 +36,7 @@ def test_sobol_points_are_scipys():
 
 def test_aimed_directions_follow_their_density():
     spheres, cones = np.array([(0, 2, 0, 1.0), (1, 2, 0, 0.8), (0, -9, 0, 1)]), np.empty((3, 5))
-    portals.face_portals(spheres, (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), cones)
+    portals.aim_at_portals(spheres, (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), cones)
 
     def bins(directions, weights=None):
         return np.histogram2d(*directions[:, ::2].T, 8, [[-1, 1], [-1, 1]], weights=weights)[
@@ -44,9 +45,9 @@ def test_aimed_directions_follow_their_density():
 
     even = sampling.even_directions(1 << 18)
     expected = (
-        bins(even, [portals.aimed_density(cones, tuple(d)) for d in even]) * 4 * np.pi / len(even)
+        bins(even, [portals.portal_pdf(cones, tuple(d)) for d in even]) * 4 * np.pi / len(even)
     )
-    counts = bins(np.array([portals.aimed_direction(cones, a, b) for a, b in SQUARE]))
+    counts = bins(np.array([portals.sample_portals(cones, a, b) for a, b in SQUARE]))
     assert expected.sum() == pytest.approx(1, abs=0.002)
     full = expected > 0.002
     assert counts[full].sum() > 0.98 * len(SQUARE)
@@ -63,3 +64,36 @@ def test_sphere_directions():
 
 def test_hashed_numbers():
     assert_uniform(*([sampling.uniform(key, stream) for key in range(20_000)] for stream in (0, 1)))
+
+
+@pytest.mark.parametrize("key", [0, 7, 1 << 40])
+def test_scrambled_points_keep_every_stratum(key):
+    points = np.array([sampling.sobol_2d(index, key, 3) for index in range(256)])
+    for count in (16, 64, 256):
+        for columns in 2 ** np.arange(count.bit_length()):
+            cells = np.floor(points[:count] * [columns, count // columns])
+            assert len(np.unique(cells, axis=0)) == count
+
+
+def test_scrambled_points_are_uniform_and_their_streams_independent():
+    by_key = np.array([sampling.sobol_2d(5, key, 0) for key in range(20_000)])
+    assert_uniform(*by_key.T)
+    assert_uniform(
+        *([sampling.sobol_2d(n, 1, stream)[0] for n in range(16_384)] for stream in (0, 1))
+    )
+
+
+def test_a_matte_surface_weighs_its_samples_by_evaluate_over_pdf():
+    """The shading normal leans 37 degrees, so that (1 - cos) / 2 of its lobe is lost in the face."""
+    normal, albedo = (0.6, 0.8, 0.0), (0.2, 0.5, 0.8)
+    bsdf = material.Bsdf(
+        SurfacePoint((0.0, 0.0, 0.0), (0.0, 1.0, 0.0), normal), (0.0, 0.0, 1.0), albedo, None
+    )
+    samples = [material.sample(bsdf, normal, a, b) for a, b in sampling.unit_cube(4096, 2)]
+    np.testing.assert_allclose(
+        np.mean([s.weight for s in samples], axis=0), np.multiply(albedo, 0.9), rtol=0.003
+    )
+    for wi, weight, density in samples[:200]:
+        value = material.evaluate(bsdf, normal, wi)
+        np.testing.assert_allclose(value, np.multiply(weight, density))
+        assert material.pdf(bsdf, normal, wi) == pytest.approx(np.dot(wi, normal) / np.pi)

@@ -1,0 +1,57 @@
+"""A bake's error under one of the project's lights: the viewer's picture against the reference."""
+
+import cv2
+import numpy as np
+
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.images.writing import png_of
+from cavebake.maths.colour import LUMINANCE, srgb_from_linear, to_bytes
+from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.engine.child_render import Options, render_radiance
+from cavebake.pipeline.reference.picture import Reference
+from cavebake.pipeline.transfer.check.estimate import beyond_noise
+from cavebake.pipeline.transfer.tuning import Quality
+
+from .error_map import error_colours
+
+SIZE = (192, 144)  # of the reference
+
+_BLOCK = 2  # its pixels along a side of one that is compared, which is about a degree wide
+_FINER = 4  # the viewer's pixels along a side of one of the reference's
+_SHOWN = (480, 360)
+_MIDDLE_GREY = 0.25  # what the surfaces' mean becomes, before the tone curve
+
+
+def compared(
+    folder: BuildFolder, options: Options, reference: Reference, quality: Quality
+) -> bytes:
+    """A PNG of the bake, the reference and their difference. Its texts `error`, `bias` and `noise`
+    are fractions of the surfaces' mean radiance; it has none if no lit surface is in view."""
+    drawn = render_radiance(folder, {**options, "size": "{}x{}".format(*np.multiply(SIZE, _FINER))})
+    reference.trace(quality.pixel_paths // _BLOCK**2)
+    bake, true, noise, covered = (
+        _averaged(drawn, _FINER * _BLOCK),
+        *(
+            _averaged(a, _BLOCK)
+            for a in (reference.radiance, reference.noise, reference.is_surface)
+        ),
+    )
+    counts, figures = covered == 1, {}
+    if total := true[counts].sum():
+        apart = (bake - true)[counts]
+        error = beyond_noise(abs(apart).sum(), chance := abs(noise[counts]).sum())
+        figures = {"error": error / total, "bias": apart.sum() / total, "noise": chance / total}
+        print(f"  estimated error {figures['error']:.1%}, bias {figures['bias']:+.1%}", flush=True)
+
+    mean = float((true[counts] if total else true).mean()) + TINY
+    pictures = [_MIDDLE_GREY * picture / mean for picture in (drawn, reference.radiance)]
+    pictures = [srgb_from_linear(picture / (1 + picture)) for picture in pictures]
+    pictures.append(error_colours((bake - true) @ LUMINANCE / mean * counts))
+    shown = [cv2.resize(to_bytes(p), _SHOWN, interpolation=cv2.INTER_AREA) for p in pictures]
+    return png_of(np.hstack(shown), **{name: f"{value:.5f}" for name, value in figures.items()})
+
+
+def _averaged(picture: Array, side: int) -> Array:
+    height, width = picture.shape[:2]
+    blocks = picture.reshape(height // side, side, width // side, side, *picture.shape[2:])
+    return blocks.mean(axis=(1, 3), dtype=float)

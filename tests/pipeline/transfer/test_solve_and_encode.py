@@ -1,0 +1,136 @@
+"""The bounce solver and the compression, on made-up records: no rays and no OpenGL.
+
+Every vector sees the sky in a share of its directions, and the other vectors evenly in the rest,
+like a point inside a sphere with a hole. A white surface then sends out s / (1 - a (1 - s)).
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from cavebake.kernels.jit import compiled, row
+from cavebake.maths import harmonics
+from cavebake.maths.geometry import latlong_directions
+from cavebake.pipeline.transfer.encode.compress import make_vectors
+from cavebake.pipeline.transfer.layout.runs import cut_into_runs
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
+from cavebake.pipeline.transfer.solve.records import sky_record
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.pipeline.transfer.solve.uniform import solve_uniform
+from cavebake.pipeline.transfer.tuning import QUALITIES
+from cavebake.shading.relight import ClusterBases, Lighting
+from cavebake.shading.transfer_vector import Blocks
+from cavebake.tracing.sampling import even_directions
+
+VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
+QUALITY = replace(QUALITIES["draft"], patches=64)
+ALBEDO = np.array([0.3, 0.6, 0.9], np.float32)
+
+
+@compiled
+def _sky_records(directions, records):
+    for n in range(len(records)):
+        records[n] = sky_record(row(directions, n), 1.0, True)
+
+
+@cache
+def sphere():
+    """The first half of the vectors see the sky about +X, and the others about +Y."""
+    even, seen = even_directions(RAYS), int(OPEN * RAYS)
+    caps = np.array([even[np.argsort(-even[:, axis])[:seen]] for axis in (0, 1)]).repeat(
+        VECTORS // 2, 0
+    )
+    _sky_records(caps.reshape(-1, 3), sky := np.empty(VECTORS * seen, np.int32))
+    others = np.arange(VECTORS)[:, None] + np.arange(RAYS - seen) * VECTORS // (RAYS - seen)
+    records = np.hstack([sky.reshape(VECTORS, -1), 2 * (others % VECTORS)]).astype(np.int32)
+    first_ray, ones = RAYS * np.arange(VECTORS + 1), np.ones(VECTORS)
+    known = {
+        "first_ray": first_ray,
+        "region": ones,
+        "importance": ones,
+        "areas": ones,
+        "codes": np.arange(VECTORS),
+    }
+    layout = SampleLayout(**dict.fromkeys(SampleLayout._fields) | known)
+    return layout, Traced(records.ravel(), first_ray, np.float32(ones / RAYS)), caps
+
+
+def solved(tint=1.0, emission=0.0, components=16):
+    layout, traced, _ = sphere()
+    albedo = np.tile(ALBEDO, (VECTORS, 1))
+    uniform = solve_uniform(layout, traced, (tint,) * 3, albedo, np.full_like(albedo, emission))
+    bounce = solve_bounces(layout, traced, uniform, albedo, tint, QUALITY)
+    return uniform, bounce, make_vectors(layout, traced, uniform, bounce, tint, BANDS, components)
+
+
+def relit(vectors, lighting):
+    arrays = vectors.bases.astype(np.float32), vectors.direct_tints, vectors.responses, vectors.glow
+    colours = ClusterBases(BANDS, *arrays).colours(lighting)
+    return np.einsum("tk,tkc->tc", vectors.weights.astype(float), colours[vectors.clusters])
+
+
+def lighting_of(sky):
+    radiance = np.dstack([sky(latlong_directions(64, 128))] * 3)
+    return Lighting(harmonics.project_latlong(radiance, harmonics.MAX_BANDS))
+
+
+@pytest.mark.parametrize("tint", [1.0, 0.5])
+def test_every_bounce_of_a_uniform_sky_and_of_a_glow(tint):
+    uniform, *_ = solved(tint, emission=2.0)
+    series = np.tile(1 / (1 - ALBEDO * (1 - OPEN)), (VECTORS, 1))
+    np.testing.assert_allclose(uniform.direct, tint * OPEN, rtol=1e-4)
+    np.testing.assert_allclose(uniform.direct + uniform.bounced, tint * OPEN * series, rtol=1e-3)
+    np.testing.assert_allclose(uniform.glow, 2 * (1 - OPEN) * series, rtol=1e-3)
+
+
+@pytest.mark.parametrize("slope", [(0, 0, 0), (1, 0, 0), (0, -0.5, 0.5)])
+def test_a_sky_that_leans_comes_back_from_the_compressed_vectors(slope):
+    direct = OPEN * (1 + sphere()[2] @ slope).mean(axis=1)[:, None]
+    kept = ALBEDO * (1 - OPEN)
+    expected = direct + direct.mean() * kept / (1 - kept)
+    found = relit(solved()[2], lighting_of(lambda d: 1 + d @ slope))
+    np.testing.assert_allclose(found, expected, rtol=0.02)
+
+
+def test_glow_needs_no_sky():
+    found = relit(solved(emission=500.0)[2], lighting_of(lambda d: 0 * d[..., 0]))
+    np.testing.assert_allclose(
+        found / (500 * (1 - OPEN) / (1 - ALBEDO * (1 - OPEN))), 1, rtol=0.005
+    )
+
+
+def test_a_sun_bounces_only_where_it_gets_in():
+    dark = lighting_of(lambda d: 0 * d[..., 0]).coefficients
+    through, behind = (
+        relit(solved()[2], Lighting(dark, np.array(sun), np.ones(3)))
+        for sun in ([0.8, 0.6, 0], [0, 0, -1.0])
+    )
+    kept = ALBEDO * (1 - OPEN)
+    # Half the vectors see each cap, and this sun lies in both: a ray stands for 4 pi / RAYS.
+    np.testing.assert_allclose(through.mean(axis=0), kept / (1 - kept) / (4 * np.pi), rtol=0.25)
+    assert abs(behind).max() < 0.02 * through.min()
+
+
+def test_principal_axes_span_what_the_svd_does():
+    random = np.random.default_rng(0)
+    for columns in (40, 600):  # solved whole, and by subspace iteration
+        rows = (random.normal(size=(900, columns)) * 0.7 ** np.arange(columns)) @ np.linalg.qr(
+            random.normal(size=(columns,) * 2)
+        )[0]
+        axes = principal_axes(rows.astype(np.float32), 8)
+        np.testing.assert_allclose(abs(np.linalg.svd(rows)[2][:8] @ axes), np.eye(8), atol=0.01)
+
+
+def test_runs_share_the_weight_and_never_span_two_regions():
+    codes = np.r_[np.arange(512), 1 << 45 | np.arange(64)]
+    starts = cut_into_runs(codes, np.ones(len(codes)), 9)
+    assert np.diff(starts).tolist() == [64] * 9
+
+
+def test_the_blocks_are_those_of_a_stored_vector():
+    blocks = Blocks.of(bands=3, rank=4)
+    ends = [(block.start, block.stop) for block in vars(blocks).values()]
+    assert ends == [(0, 9), (9, 12), (12, 16), (16, 19), (19, 22)]
