@@ -82,6 +82,7 @@ PORTALS = 16  # spheres: several for each window of a room, and each costs every
 PORTAL_RAYS, PORTAL_GRID = 8192, 32  # to place them: about a cell for each ray's length
 PORTAL_ROUNDS = 12  # of k-means, which has settled by then
 PORTAL_PERCENTILE = 95  # of its rays lie within a sphere, so that strays do not swell it
+PORTAL_MARGIN = 0.1  # of a cell is added to its radius, which a single ray would leave at 0
 
 # Spacing
 NEIGHBOURS = 12  # pilot points that are averaged: 200 rays tell how near the surroundings are

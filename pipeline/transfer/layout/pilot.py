@@ -10,9 +10,7 @@ from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import for_spans
 from cavebake.tracing.material import diffuse, sample
-from cavebake.tracing.sampling import (
-    sobol_2d,
-)
+from cavebake.tracing.sampling import hashed, shifted, sobol_bits
 from cavebake.tracing.scene import (
     HostScene,
     RayScene,
@@ -52,19 +50,19 @@ def run_pilot(scene: HostScene, views: Views, masked: bool) -> Pilot:
     lines, rays = tuning.SIGHT_LINES, tuning.PILOT_RAYS
     found = Pilot(
         np.full((lines, 3), np.nan),
-        np.empty((lines, rays, 3)),
+        np.empty((lines, rays, 3), np.float32),
         np.empty((lines, rays)),
         np.zeros(lines, bool),
     )
-    given = scene.rays, len(views.heads) > 0, masked, *views.sight_lines(lines)
+    given = scene.rays, len(views.heads) > 0, masked, *views.sight_lines(lines), sobol_bits(rays, 2)
     for_spans(lambda span: _probe(*given, span.start, span.stop, found), lines, _LINES_A_PIECE)
     return Pilot._make(array[~np.isnan(found.points[:, 0])] for array in found)
 
 
 @compiled
 def _probe(
-    scene: RayScene, seated: bool, masked: bool, eyes: Array, sights: Array, start: int, stop: int,
-    pilot: Pilot,
+    scene: RayScene, seated: bool, masked: bool, eyes: Array, sights: Array, sobol: Array,
+    start: int, stop: int, pilot: Pilot,
 ) -> None:  # fmt: skip
     for line in range(start, stop):
         eye, sight = row(eyes, line), row(sights, line)
@@ -77,7 +75,7 @@ def _probe(
             bsdf.point.origin
         )
         for ray in range(pilot.distances.shape[1]):
-            a, b = sobol_2d(ray, line, 0)
+            a, b = shifted(sobol[ray, 0], hashed(line, 0)), shifted(sobol[ray, 1], hashed(line, 1))
             wi, own = sample(bsdf, scaled(sight, -1.0), a, b).wi, pilot.directions[line]
             own[ray, 0], own[ray, 1], own[ray, 2] = wi
             hit = intersect(scene, origin, wi)

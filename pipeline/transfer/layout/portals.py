@@ -32,7 +32,9 @@ def find_portals(pilot: Pilot, bounds: Array) -> Array:
         np.percentile(lengths(g - c), tuning.PORTAL_PERCENTILE)
         for g, c in zip(groups, centres, strict=True)
     ]
-    return np.column_stack([centres, np.maximum(radii, size / tuning.PORTAL_GRID / 2)])
+    return np.column_stack(
+        [centres, np.add(radii, tuning.PORTAL_MARGIN * size / tuning.PORTAL_GRID)]
+    )
 
 
 def _bottlenecks(origins: Array, directions: Array, bounds: Array, cell: float) -> Array:

@@ -23,7 +23,7 @@ from cavebake.pipeline.transfer.solve.uniform import solve_uniform
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.relight import ClusterBases, Lighting
 from cavebake.shading.transfer_vector import Blocks
-from cavebake.tracing.sampling import even_directions
+from cavebake.tracing.sampling import sphere_directions, unit_cube
 
 VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
 QUALITY = replace(QUALITIES["draft"], patches=64)
@@ -39,10 +39,10 @@ def _sky_records(directions, records):
 @cache
 def sphere():
     """The first half of the vectors see the sky about +X, and the others about +Y."""
-    even, seen = even_directions(RAYS), int(OPEN * RAYS)
-    caps = np.array([even[np.argsort(-even[:, axis])[:seen]] for axis in (0, 1)]).repeat(
-        VECTORS // 2, 0
-    )
+    seen, random = int(OPEN * RAYS), np.random.default_rng(0)
+    square = (unit_cube(seen, 2) + random.random((VECTORS, 1, 2))) % 1 * [OPEN, 1]
+    caps = sphere_directions(square.reshape(-1, 2)).reshape(VECTORS, seen, 3)
+    caps[: VECTORS // 2] = caps[: VECTORS // 2, :, [1, 0, 2]]
     _sky_records(caps.reshape(-1, 3), sky := np.empty(VECTORS * seen, np.int32))
     others = np.arange(VECTORS)[:, None] + np.arange(RAYS - seen) * VECTORS // (RAYS - seen)
     records = np.hstack([sky.reshape(VECTORS, -1), 2 * (others % VECTORS)]).astype(np.int32)
@@ -106,11 +106,11 @@ def test_a_sun_bounces_only_where_it_gets_in():
     dark = lighting_of(lambda d: 0 * d[..., 0]).coefficients
     through, behind = (
         relit(solved()[2], Lighting(dark, np.array(sun), np.ones(3)))
-        for sun in ([0.8, 0.6, 0], [0, 0, -1.0])
+        for sun in ([0.5**0.5, 0.5**0.5, 0], [0, 0, -1.0])
     )
     kept = ALBEDO * (1 - OPEN)
-    # Half the vectors see each cap, and this sun lies in both: a ray stands for 4 pi / RAYS.
-    np.testing.assert_allclose(through.mean(axis=0), kept / (1 - kept) / (4 * np.pi), rtol=0.25)
+    # This sun lies in both caps, and a ray stands for 4 pi / RAYS of the sky.
+    np.testing.assert_allclose(through.mean(axis=0), kept / (1 - kept) / (4 * np.pi), rtol=0.05)
     assert abs(behind).max() < 0.02 * through.min()
 
 
