@@ -46,11 +46,9 @@ class BakedScene:
                 self._frame_renderer.scene(selection.scene),
                 self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1)),
             )
-        self._state, self._adapting, self._drawn = (
-            State(selection.scene, selection.light, start),
-            Adapting(),
-            0.0,
-        )
+        self._state = State(selection.scene, selection.light, start)
+        self._adapting = Adapting()
+        self._drawn = 0.0
         self.lights: list[str] = [*selection.contents.lights]
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
@@ -66,10 +64,8 @@ class BakedScene:
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
         with guarded() as theirs:
-            renderer, size = (
-                self._frame_renderer.kit.renderer,
-                (theirs.viewport[2], theirs.viewport[3]),
-            )
+            renderer = self._frame_renderer.kit.renderer
+            size = (theirs.viewport[2], theirs.viewport[3])
             state = replace(state, viewpoint=Viewpoint((camera := _camera(clip)).position))
             self._frame_renderer.load(state)
             image = renderer.radiance(self._frame_renderer.world(state), camera, size)

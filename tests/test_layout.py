@@ -1,6 +1,7 @@
 """Data flows one way, imports run down only, and a class's name means one thing."""
 
 import ast
+import re
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 
@@ -99,3 +100,12 @@ def test_no_two_classes_share_a_name():
     )
     assert len(names) > 100
     assert not [name for name, count in names.items() if count > 1]
+
+
+def test_the_architecture_page_leads_to_functions_that_exist():
+    page = (REPOSITORY / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = re.findall(r"\| `(tasks/\w+\.py)` \| `(\w+)` in `(\S+)`", page)
+    assert len(rows) >= 10
+    for planner, function, file in rows:
+        assert f"def {function}(" in (REPOSITORY / "pipeline" / file).read_text(encoding="utf-8")
+        assert f"{function}(" in (REPOSITORY / "pipeline" / planner).read_text(encoding="utf-8")

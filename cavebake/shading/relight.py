@@ -49,10 +49,8 @@ def cell_radiance(lighting: Lighting, count: int) -> Array:
 def without_ringing(coefficients: Array, bands: int) -> Array:
     """The first bands, with the higher ones damped just enough that the sky stays near positive."""
     band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)[:, None]
-    basis, floor = (
-        _cell_basis(512)[:, : bands**2],
-        -_DEEPEST_RING * coefficients[0] / np.sqrt(4 * np.pi),
-    )
+    basis = _cell_basis(512)[:, : bands**2]
+    floor = -_DEEPEST_RING * coefficients[0] / np.sqrt(4 * np.pi)
     for strength in np.linspace(0, 1, 9):
         damped = coefficients[: bands**2] * np.sinc(strength * band / bands) ** 2
         if (basis @ damped >= floor).all():

@@ -42,11 +42,9 @@ class TracedTransfer:
 
     def seen_in(self, pixels: Pixels, samples: int, lighting: Lighting) -> Array:
         """(N, 3) cd/m2 without direct sun; the sky is black."""
-        sums, scene, baked = (
-            np.zeros((len(pixels.centres), 3)),
-            self.scene.rays,
-            self.lit_by(lighting),
-        )
+        sums = np.zeros((len(pixels.centres), 3))
+        scene = self.scene.rays
+        baked = self.lit_by(lighting)
         size = max(_RAYS_A_PIECE // samples, 1)
         for_spans(lambda s: _look(scene, baked, pixels.part(s), samples, sums[s]), len(sums), size)
         return sums / samples

@@ -47,10 +47,8 @@ def sample_table(table: BrdfTable, normal: Vec, wo: Vec, a: float, b: float) -> 
     ring, outwards = sample_cumulative(table.radial_sums[int(slant + 0.5)], a)
     cell, part = sample_cumulative(table.azimuth_sums[int(slant + 0.5), ring], abs(2 * b - 1))
     cosine = _RADIAL_COSINES[ring] + outwards * (_RADIAL_COSINES[ring + 1] - _RADIAL_COSINES[ring])
-    sine, azimuth = (
-        math.sqrt(max(1 - cosine**2, 0.0)),
-        math.copysign((cell + part) * AZIMUTHS[1], b - 0.5),
-    )
+    sine = math.sqrt(max(1 - cosine**2, 0.0))
+    azimuth = math.copysign((cell + part) * AZIMUTHS[1], b - 0.5)
     return along(
         along(scaled(mirror, cosine), inwards, sine * math.cos(azimuth)),
         aside,
@@ -67,11 +65,9 @@ def evaluate_table(table: BrdfTable, normal: Vec, wo: Vec, wi: Vec) -> tuple[Vec
         len(RADIALS) - 1
     )
     azimuth, nearest = math.atan2(y, x) / AZIMUTHS[1], int(slant + 0.5)
-    i, j, k = (
-        min(int(slant), len(VIEWS) - 2),
-        min(int(azimuth), len(AZIMUTHS) - 2),
-        min(int(radial), len(RADIALS) - 2),
-    )
+    i = min(int(slant), len(VIEWS) - 2)
+    j = min(int(azimuth), len(AZIMUTHS) - 2)
+    k = min(int(radial), len(RADIALS) - 2)
     total = 0.0, 0.0, 0.0
     for corner in range(8):
         a, b, c = corner & 1, corner >> 1 & 1, corner >> 2

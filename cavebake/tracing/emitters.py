@@ -109,10 +109,8 @@ def _pixel(pixels: Array, u: float, v: float) -> tuple[int, int]:
 
 @compiled
 def sample_sky(sky: Emitters, a: float, b: float) -> Vec:
-    (height, width, _), (line, down) = (
-        sky.main.pixels.shape,
-        sample_cumulative(sky.main.row_sums, a),
-    )
+    height, width, _ = sky.main.pixels.shape
+    line, down = sample_cumulative(sky.main.row_sums, a)
     column, across = sample_cumulative(sky.main.column_sums[line], b)
     y = (1 - down) * math.cos(math.pi * line / height) + down * math.cos(
         math.pi * (line + 1) / height

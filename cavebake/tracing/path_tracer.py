@@ -80,10 +80,8 @@ def follow(
             return plus(total, times(throughput, radiance))
         bounce += 1
         albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-        bsdf, masked = (
-            diffuse(spawn_ray(scene, hit.side, hit.u, hit.v), albedo),
-            is_masked(scene, hit.side),
-        )
+        bsdf = diffuse(spawn_ray(scene, hit.side, hit.u, hit.v), albedo)
+        masked = is_masked(scene, hit.side)
         origin, wo, stream = bsdf.point.origin, scaled(ray.wi, -1.0), _STREAMS * bounce
         a, b = sobol_2d(index, key, stream)
         total = plus(

@@ -110,10 +110,8 @@ class HostScene:
         )  # fmt: skip
 
     def refined(self, refined: Refined) -> "HostScene":
-        areas, fronts = (
-            self.areas[refined.parents] * refined.shares,
-            self.fronts.take(refined.parents, 0),
-        )
+        areas = self.areas[refined.parents] * refined.shares
+        fronts = self.fronts.take(refined.parents, 0)
         return replace(self, surface=refined.surface, areas=areas, fronts=fronts, tree=refined.tree)
 
     def without_materials(self) -> "HostScene":

@@ -88,10 +88,8 @@ def legibility(as_json: bool, as_csv: bool, build: Path | None, **options: Any) 
         if day
         else cases.whole_sky(options["suns"])
     )
-    light, weather = (
-        None if is_sweep else _light(folder, contents, options["light"]),
-        cases.Weather(options["turbidity"], options["ground"]),
-    )
+    light = None if is_sweep else _light(folder, contents, options["light"])
+    weather = cases.Weather(options["turbidity"], options["ground"])
     results = {}
     for name, placed in load_panels(folder, scene, names).items():
         limits = cases.Limits(

@@ -72,10 +72,8 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     name, site, folder = open_site(options["rig"])
     shown_files = [signals / f"{label}.png" for label in site.rig.projector] if signals else []
     refuse_overwriting([output], [options["image"], *shown_files])
-    camera, sensor = (
-        camera_from(options, site, options["size"]),
-        Sensor(options["noise"], options["blur"]),
-    )
+    camera = camera_from(options, site, options["size"])
+    sensor = Sensor(options["noise"], options["blur"])
     if gray_codes:
         require_empty(output)
         for place, data in gray_code_files(

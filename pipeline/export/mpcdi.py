@@ -47,10 +47,8 @@ class Writer:
         self._files = SubElement(self._root, "files")
 
     def add(self, parts: RegionFiles) -> None:
-        name, resolution = (
-            parts.name,
-            {"Xresolution": str(parts.size[0]), "Yresolution": str(parts.size[1])},
-        )
+        name = parts.name
+        resolution = {"Xresolution": str(parts.size[0]), "Yresolution": str(parts.size[1])}
         self._buffer.attrib = self._buffer.attrib | resolution | self._buffer.attrib
         region = SubElement(
             self._buffer, "region", {"id": name} | resolution, x="0", y="0", xsize="1", ysize="1"

@@ -37,10 +37,8 @@ def split_sun(sky: Array) -> tuple[Array, Sun]:
     directions = latlong_directions(height, width, rows)
     peak = np.unravel_index(cv2.blur(luminance[rows], (span, span)).argmax(), directions.shape[:2])
     cosines = directions @ directions[peak]
-    core, ring = (
-        cosines > np.cos(reach),
-        (cosines <= np.cos(reach)) & (cosines > np.cos(1.5 * reach)),
-    )
+    core = cosines > np.cos(reach)
+    ring = (cosines <= np.cos(reach)) & (cosines > np.cos(1.5 * reach))
     if not ring.any():
         return sky, NO_SUN
     level = np.median(sky[rows][ring], axis=0)

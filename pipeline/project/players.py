@@ -20,10 +20,8 @@ class Conventions:
         return f"first_row={self.first_row} v={self.v} offsets={int(self.sgct_mpcdi)}"
 
     def suits(self, player: "Conventions", form: str) -> bool:
-        has_beta, has_warp = (
-            form.startswith("mpcdi") or form == "png",
-            form not in ("png", "bourke"),
-        )
+        has_beta = form.startswith("mpcdi") or form == "png"
+        has_warp = form not in ("png", "bourke")
         # PyMPCDI goes by the gamma that the file states, and SGCT takes no beta.
         any_beta = player in (PLAYERS["pympcdi"], PLAYERS["sgct"]) or not has_beta
         return (

@@ -115,10 +115,8 @@ def _pixels(job: _PathJob, span: slice) -> Pixels:
     (width, height), matrix = job.size, job.camera.direction_from_place()
     row, column = np.divmod(np.arange(span.start, span.stop), width)
     x, y = (column[:, None] + 0.5) / width, 1 - (row[:, None] + 0.5) / height
-    centres, sides = (
-        x * matrix[:, 0] + y * matrix[:, 1] + matrix[:, 2],
-        (matrix[:, :2] / job.size).T,
-    )
+    centres = x * matrix[:, 0] + y * matrix[:, 1] + matrix[:, 2]
+    sides = (matrix[:, :2] / job.size).T
     count = len(centres)
     return Pixels(
         np.tile(job.camera.position, (count, 1)), centres, np.tile(sides, (count, 1, 1)), span.start

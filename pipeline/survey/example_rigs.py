@@ -46,10 +46,8 @@ def _starcave() -> Iterator[dict[str, Any]]:
         for row, tilt in _TILTS.items():
             radius = 1.4685 - 0.6 * abs(np.sin(np.radians(tilt)))
             height = 1.759 + 0.6 * np.sign(tilt) * (1 + np.cos(np.radians(tilt)))
-            axes, middle = (
-                turn_about_y(heading) @ turn_about_x(tilt),
-                turn_about_y(heading) @ [0, height, -radius],
-            )
+            axes = turn_about_y(heading) @ turn_about_x(tilt)
+            middle = turn_about_y(heading) @ [0, height, -radius]
             # A leaning screen narrows, to meet its neighbours.
             radii = radius + 0.6 * np.sin(np.radians(tilt)) * np.array([1, -1])
             widths = 2 * radii * np.tan(np.radians(36))

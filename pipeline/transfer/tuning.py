@@ -79,7 +79,10 @@ FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only for 
 FINE_TARGET = 0.05  # ...target below this
 OPEN_ENOUGH = 0.15  # with more sky than this, plain rays find it as quickly as aimed ones
 PORTALS = 16  # spheres: several for each window of a room, and each costs every ray a test
-PORTAL_RAYS, PORTAL_GRID = 8192, 32  # to place them: about a cell for each ray's length
+PORTAL_RAYS, PORTAL_GRID = (
+    8192,
+    32,
+)  # rays that place them, and the cells along the model that count those
 PORTAL_ROUNDS = 12  # of k-means, which has settled by then
 PORTAL_PERCENTILE = 95  # of its rays lie within a sphere, so that strays do not swell it
 PORTAL_MARGIN = 0.1  # of a cell is added to its radius, which a single ray would leave at 0
@@ -149,7 +152,7 @@ FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a d
 SAME_NORMAL, SAME_UV, SAME_COLOUR = 2e-3, 1e-5, 1e-3
 
 # The estimate, and warnings
-PROBE_DEGREES = 1.0  # as wide as a pixel of the benchmark
+PROBE_DEGREES = 0.886  # the side of a square as large as a disc one degree across
 HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
 BLACK_VIEW = 1e-3  # of the mean: a heading darker than this does not count as all error

@@ -38,11 +38,9 @@ class Renderer:
     """Each method returns a target of its own, which the next call may draw over."""
 
     def __init__(self) -> None:
-        self._view, self._output, self._packed = (
-            MultisampleFramebuffer(),
-            Framebuffer(),
-            Framebuffer(),
-        )
+        self._view = MultisampleFramebuffer()
+        self._output = Framebuffer()
+        self._packed = Framebuffer()
         self._pass = cache(ScreenPass)
         self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 

@@ -67,10 +67,8 @@ class Warping:
         )
         rig_from_cube = np.eye(3) if direct else cube_towards(projector.tile_bounds, eye)
         largest = min(max(_LARGEST_FACE, *projector.size), largest_side())
-        tiles, (own, maps) = (
-            (projector.tile_bounds, projector.tile_pitch),
-            projector_view.settings(),
-        )
+        tiles = (projector.tile_bounds, projector.tile_pitch)
+        own, maps = projector_view.settings()
         meter_size = projector.meter.shape[1], len(projector.meter)
         for target, size in [(self._output, projector.size)] + (
             [(meter.target, meter_size)] if meter else []

@@ -119,10 +119,8 @@ class Lead:
                 self._drop(key)
             self._link.send(key, encode("refused"))
         elif message["kind"] == "hello" and key not in self._followers:
-            name, seconds = (
-                printable(str(message["name"])[:80]),
-                messages.numbers(message["seconds"], low=0),
-            )
+            name = printable(str(message["name"])[:80])
+            seconds = messages.numbers(message["seconds"], low=0)
             if len(self._followers) < _MOST_FOLLOWERS:
                 self._followers[key] = _Follower(name, float(seconds))
                 self._sharing.start_over()

@@ -94,10 +94,8 @@ class Gatherer:
         if not job or any(self._has(known, job, CONVERGED) for known in (own, self.shared[number])):
             return
         earlier = [own] if own and own.job == job.name else []
-        start, count = (
-            sum(e.samples for e in earlier),
-            _SAMPLES_A_PASS // len(self._placed[number].points),
-        )
+        start = sum(e.samples for e in earlier)
+        count = _SAMPLES_A_PASS // len(self._placed[number].points)
         samples = range(start, min(start + max(count, 1), CONVERGED))
         self.own[number] = merged([*earlier, self._gathered(job, number, samples, seed)])
         self._wake.set()

@@ -17,10 +17,8 @@ _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
 
 class Shadows:
     def __init__(self, bounds: Array, viewing_distance: float) -> None:
-        self._centre, self._radius = (
-            bounds.mean(axis=0),
-            0.505 * float(lengths(bounds[1] - bounds[0])),
-        )
+        self._centre = bounds.mean(axis=0)
+        self._radius = 0.505 * float(lengths(bounds[1] - bounds[0]))
         self._viewing_distance = viewing_distance
         self._program, self._framebuffer = Program("position.vert"), GL.glGenFramebuffers(1)
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]

@@ -38,11 +38,9 @@ class Recording:
                 f"{path}, line {table.rows[faulty.argmax()][0]}: the time runs back, or a value is "
                 "huge. Give rising seconds, then metres and degrees."
             )
-        self._times, self._rows, self._started = (
-            rows[:, 0] - rows[0, 0],
-            rows[:, 1:],
-            time.perf_counter(),
-        )
+        self._times = rows[:, 0] - rows[0, 0]
+        self._rows = rows[:, 1:]
+        self._started = time.perf_counter()
         self.duration = float(self._times[-1])
 
     def at(self, seconds: float) -> Pose:

@@ -33,12 +33,10 @@ class Displays:
         log: TextIO | None,
     ) -> None:
         """Without a context it draws off screen."""
-        self.frame_renderer, self.size, self._context, self._monitor = (
-            frame_renderer,
-            size,
-            context,
-            monitor,
-        )
+        self.frame_renderer = frame_renderer
+        self.size = size
+        self._context = context
+        self._monitor = monitor
         self._frames_left, self._log = frames, log
         self.on_new_window: Callable[[Any], None] = self._close_on_escape
         self.help: dict[str, str] | None = None

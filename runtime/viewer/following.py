@@ -26,15 +26,11 @@ _OTHER_BUILD = (
 class Follower:
     def __init__(self, displays: Displays, state: State, link: Link) -> None:
         self._displays, self._state, self._link = displays, state, link
-        self._rebuilds, self._heard = (
-            Rebuilds(displays.frame_renderer.selection.folder),
-            time.perf_counter(),
-        )
+        self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
+        self._heard = time.perf_counter()
         self._has_drawn, self._complaint, self._seconds = False, "", 0.0
-        self._sharing, self._fingerprint = (
-            Sharing(),
-            messages.fingerprint(displays.frame_renderer.selection),
-        )
+        self._sharing = Sharing()
+        self._fingerprint = messages.fingerprint(displays.frame_renderer.selection)
         self._resting_until = 0.0
 
     def run(self) -> None:
@@ -89,9 +85,9 @@ class Follower:
             self._greet()  # the lead has yet to hear that this node took up another build
             return None
         try:
-            frame, (state, tone) = (
-                int(message["frame"]),
-                messages.view_from(message, self._displays.frame_renderer.selection.contents),
+            frame = int(message["frame"])
+            state, tone = messages.view_from(
+                message, self._displays.frame_renderer.selection.contents
             )
         except messages.FAULTS:
             return None

@@ -32,10 +32,8 @@ class Viewer:
         self.displays, self.state, self._start, self.tone = displays, state, state, Tone()
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
         self._tracker, self._lead = tracker, lead
-        self._rebuilds, self._adapting = (
-            Rebuilds(displays.frame_renderer.selection.folder),
-            Adapting(),
-        )
+        self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
+        self._adapting = Adapting()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
 

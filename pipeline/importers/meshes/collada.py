@@ -67,10 +67,8 @@ class _ColladaReader:
             roots = [self._document.linked("visual_scene", chosen.attrib["url"])]
         else:
             roots = root.findall("*/visual_scene")[:1] or root.findall("*/geometry")
-        stated, up = (
-            root.find("asset/unit[@meter]"),
-            (root.findtext("asset/up_axis") or "Y").strip(),
-        )
+        stated = root.find("asset/unit[@meter]")
+        up = (root.findtext("asset/up_axis") or "Y").strip()
         metres = 1.0 if stated is None else float(stated.attrib["meter"].replace(",", "."))
         if not 0 < metres < np.inf or up[:1].upper() not in ("X", "Y", "Z"):
             raise MalformedError(f"its unit is {metres} m and its up axis is '{up}'")

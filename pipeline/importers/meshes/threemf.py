@@ -93,10 +93,8 @@ class _ThreeMfReader:
         )
 
     def _pieces(self, part: str, solid: Element) -> Iterator[Piece]:
-        vertices, triangles = (
-            solid.findall("mesh/vertices/vertex"),
-            solid.findall("mesh/triangles/triangle"),
-        )
+        vertices = solid.findall("mesh/vertices/vertex")
+        triangles = solid.findall("mesh/triangles/triangle")
         if not vertices and not triangles:
             return
         positions = _attributes(vertices, "x", "y", "z").astype(float)

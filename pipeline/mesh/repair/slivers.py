@@ -88,10 +88,8 @@ def _may_flip(
     # Where the old diagonal and the new one pass each other.
     old, new, offset = minus(b, a), minus(d, c), minus(c, a)
     normal = cross(old, new)
-    s, t = (
-        dot(cross(offset, new), normal) / dot(normal, normal),
-        dot(cross(offset, old), normal) / dot(normal, normal),
-    )
+    s = dot(cross(offset, new), normal) / dot(normal, normal)
+    t = dot(cross(offset, old), normal) / dot(normal, normal)
     apart = minus(along(a, old, s), along(c, new, t))
     if not (0 < s < 1 and 0 < t < 1 and math.sqrt(dot(apart, apart)) <= gap):
         return False

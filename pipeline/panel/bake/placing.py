@@ -111,10 +111,8 @@ def pieces_of(faces: Array) -> Array:
 
 
 def _named(mesh: Mesh, patterns: tuple[str, ...]) -> Array:
-    materials, chosen = (
-        [material.name for material in mesh.materials],
-        np.zeros(len(mesh.faces), bool),
-    )
+    materials = [material.name for material in mesh.materials]
+    chosen = np.zeros(len(mesh.faces), bool)
     for pattern in patterns:
         own = np.isin(
             mesh.face_part, [n for n, name in enumerate(mesh.parts) if matches(name, pattern)]

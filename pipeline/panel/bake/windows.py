@@ -28,10 +28,8 @@ def named_windows(mesh: Mesh, eye: Array | None, look: Array) -> tuple[Array, Ar
         labels, parts = [material.name for material in mesh.materials], materials
     panes = pieces_of(faces).astype(np.int64) * len(labels) + parts
     panes, triangles = np.unique(panes, return_inverse=True)[1], mesh.positions[faces]
-    areas, axes = (
-        lengths(area_normals(mesh.positions, faces)) + 1e-30,
-        world_from_camera(look * [1, 0, 1] + [0, 0, 1e-9]),
-    )
+    areas = lengths(area_normals(mesh.positions, faces)) + 1e-30
+    axes = world_from_camera(look * [1, 0, 1] + [0, 0, 1e-9])
     directions = triangles.mean(axis=1) - (mesh.positions.mean(axis=0) if eye is None else eye)
     x, y, z = unit(
         np.column_stack([np.bincount(panes, areas * direction) for direction in directions.T])

@@ -30,10 +30,8 @@ def evaluate(view: PanelView, light: Light, readable: float) -> dict[str, Any]:
         for key, value in view.figures(view.by_region(sources.sum(axis=1))[None]).items()
     }
     region, falloff = figures.pop("region"), figures.pop("falloff")
-    names, glare = (
-        [*placed.panel.window_names, "surfaces", "an opening"],
-        sources[view.regions == region].mean(axis=0),
-    )
+    names = [*placed.panel.window_names, "surfaces", "an opening"]
+    glare = sources[view.regions == region].mean(axis=0)
     shares = {
         names[n]: round(glare[n] / glare.sum(), 3)
         for n in np.argsort(-glare)

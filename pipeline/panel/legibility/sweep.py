@@ -52,11 +52,9 @@ class Reusable:
             latlong_solid_angles(_GRID_ROWS, 2 * _GRID_ROWS).repeat(2 * _GRID_ROWS).reshape(2, -1)
         )
         above, below = harmonics.basis(grid, harmonics.MAX_BANDS) * areas[..., None]
-        directions, count, below = (
-            np.concatenate([grid[0], self._cells]),
-            grid.shape[1],
-            below.sum(axis=0),
-        )
+        directions = np.concatenate([grid[0], self._cells])
+        count = grid.shape[1]
+        below = below.sum(axis=0)
 
         def under(angles: tuple[float, float]) -> Array:
             sky, sun = sky_and_sun(directions, *angles, turbidity)

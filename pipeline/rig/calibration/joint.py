@@ -59,10 +59,8 @@ def refined(
             ],
             format="csr",
         )
-        normal, gradient = (
-            (slopes.T @ slopes).toarray(),
-            slopes.T @ np.concatenate([weights * depths, *misses]),
-        )
+        normal = (slopes.T @ slopes).toarray()
+        gradient = slopes.T @ np.concatenate([weights * depths, *misses])
         normal[:count, :count] += stiffness
         gradient[:count] += stiffness @ surface.values
         size = np.sqrt(np.diag(normal)) + 1e-12

@@ -58,10 +58,8 @@ def bake_maps(
     screen: Screen, rig: Rig, warp_of: Callable[[str], Warp]
 ) -> Iterator[tuple[str, ProjectorMaps]]:
     """A coarse grid of every projector sets the goals; then each is done in full."""
-    lights, gain = (
-        {n: Photometry.of(p) for n, p in rig.projector.items()},
-        gain_table(rig.screen_gain),
-    )
+    lights = {n: Photometry.of(p) for n, p in rig.projector.items()}
+    gain = gain_table(rig.screen_gain)
     white = np.mean([light.white for light in lights.values()], axis=0)
     smooth, grids, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
     prints = {}

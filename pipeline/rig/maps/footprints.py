@@ -12,10 +12,8 @@ from cavebake.pipeline.project.rig_schema import Rig
 _POINTS_A_SIDE = 9
 _TOUCHING = 3  # pixels
 
-NO_INSETS, NO_FRAME = (
-    np.zeros((0, 2, 4, _POINTS_A_SIDE + 1, 3)),
-    np.zeros((0, _POINTS_A_SIDE + 1, 3)),
-)
+NO_INSETS = np.zeros((0, 2, 4, _POINTS_A_SIDE + 1, 3))
+NO_FRAME = np.zeros((0, _POINTS_A_SIDE + 1, 3))
 
 
 @dataclass(frozen=True)

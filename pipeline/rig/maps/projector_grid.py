@@ -52,10 +52,8 @@ def make_lamp(
     beam, step = make_beam(projector), -(-max(projector.size) // _NODES_A_SIDE)
     across, down = (np.arange(0, side + step - 1, step) for side in projector.size)
     pixels = np.dstack(np.meshgrid(across, down)).astype(float)
-    columns, rows = (
-        np.minimum(across, projector.size[0] - 1),
-        np.minimum(down, projector.size[1] - 1),
-    )
+    columns = np.minimum(across, projector.size[0] - 1)
+    rows = np.minimum(down, projector.size[1] - 1)
     sample = Sample(
         columns, rows, warp.warp[np.ix_(rows, columns)], warp.faces[np.ix_(rows, columns)]
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled, inlined, normalised, row
+from cavebake.kernels.jit import Vec, compiled, inlined, normalised
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Optics
 
@@ -53,24 +53,10 @@ def make_lens(projector: Optics) -> Lens:
     return Lens(fisheye, width, height, fx, fy, cx, cy, k, widest, _radius(fisheye, k, widest))
 
 
-def pixels_of(lens: Lens, directions: Array) -> Array:
-    """`project`, from (N, 3) to (N, 2)."""
-    _project_all(
-        lens, np.ascontiguousarray(directions, float), out := np.empty((len(directions), 2))
-    )
-    return out
-
-
 def directions_of(lens: Lens, pixels: Array) -> Array:
     """`unproject`, from (N, 2) to (N, 3)."""
     _unproject_all(lens, np.ascontiguousarray(pixels, float), out := np.empty((len(pixels), 3)))
     return out
-
-
-@compiled
-def _project_all(lens: Lens, directions: Array, pixels: Array) -> None:
-    for index in range(len(pixels)):
-        pixels[index, 0], pixels[index, 1] = project(lens, row(directions, index))
 
 
 @compiled

@@ -125,10 +125,8 @@ def _photographs(
     white = white_of(seen(None))
 
     def take(numbered: tuple[int, Array]) -> bytes:
-        nits, random = (
-            seen(drive_of(numbered[1], light, spots[0].step)),
-            np.random.default_rng([*seed, numbered[0]]),
-        )
+        nits = seen(drive_of(numbered[1], light, spots[0].step))
+        random = np.random.default_rng([*seed, numbered[0]])
         picture = photograph(sensor.recorded(nits, white, random), white)
         return cv2.imencode(".png", picture)[1].tobytes()
 
@@ -136,10 +134,8 @@ def _photographs(
 
 
 def _camera_file(camera: Optics, baseline: float) -> bytes:
-    lens, file = (
-        make_lens(camera),
-        cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY),
-    )
+    lens = make_lens(camera)
+    file = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
     for key, value in (
         ("image_width", lens.width),
         ("image_height", lens.height),

@@ -110,10 +110,8 @@ class View:
         return self.points[..., 3] > 0
 
     def reach(self, name: str) -> Reach:
-        projector, found = (
-            self.site.rig.projector[name],
-            np.zeros((*self._faces.shape, 3), np.float32),
-        )
+        projector = self.site.rig.projector[name]
+        found = np.zeros((*self._faces.shape, 3), np.float32)
         beam, light = make_beam(projector), Photometry.of(projector)
         gain = np.zeros(self._faces.shape, np.float32) if self._gain.size else None
 

@@ -29,6 +29,7 @@ from ..tuning import Quality
 
 _TRIAL_SIZE = (64, 128)
 _PROBES_A_PIECE = 8
+_MORE_TRIES = (1, 4, 32)  # for a model that fills little of the view
 
 
 class Estimate(NamedTuple):
@@ -89,16 +90,13 @@ def estimate_error(
 
 def _probe_lines(scene: HostScene, views: Views, count: int) -> tuple[Array, Array]:
     """Evenly over what is seen from the first seat, or from outside."""
-    for tries in (count, 4 * count, 32 * count):
-        directions = sky_cells(tries)
-        origins, directions = (
-            (np.tile(views.seats[0], (tries, 1)), directions)
-            if len(views.seats)
-            else views.from_outside(tries)
-        )
-        met = np.flatnonzero(scene.opaque.cast(origins, directions)[0] != MISS)
-        if len(met) > count // 2:
+    for tries in (count * factor for factor in _MORE_TRIES):
+        if len(views.seats):
+            origins, directions = np.tile(views.seats[0], (tries, 1)), sky_cells(tries)
+        else:
+            origins, directions = views.from_outside(tries)
+        hits = np.flatnonzero(scene.opaque.cast(origins, directions)[0] != MISS)
+        if len(hits) > count // 2:
             break
-    return origins[met[:: 1 + len(met) // (2 * count)]], directions[
-        met[:: 1 + len(met) // (2 * count)]
-    ]
+    kept = hits[:: 1 + len(hits) // (2 * count)]
+    return origins[kept], directions[kept]

@@ -54,11 +54,14 @@ def make_vectors(
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
     emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
     under_uniform = bounce.responses.sum(axis=2)
-    brightness, glow = (uniform.direct + uniform.bounced).mean(axis=1), uniform.glow.mean(axis=1)
-    glow_unit = (layout.importance @ glow + TINY) / (
+    brightness, emitted = (
+        (uniform.direct + uniform.bounced).mean(axis=1),
+        uniform.emitted.mean(axis=1),
+    )
+    emitted_unit = (layout.importance @ emitted + TINY) / (
         layout.importance @ brightness + tuning.DIM_SCENE
     )
-    brightness = brightness + glow / glow_unit
+    brightness = brightness + emitted / emitted_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
         full = np.zeros((run.stop - run.start, blocks.size), np.float32)
@@ -68,7 +71,7 @@ def make_vectors(
         full[:, blocks.direct_correction] = uniform.direct[run] - direct * tint
         bounced = full[:, blocks.bounced] @ under_uniform
         full[:, blocks.bounced_correction] = uniform.bounced[run] - bounced
-        full[:, blocks.emitted] = uniform.glow[run] / glow_unit
+        full[:, blocks.emitted] = uniform.emitted[run] / emitted_unit
         full *= emphasis
         floor = tuning.DARK_FLOOR * brightness[run].mean() + tuning.NO_LIGHT
         trust = np.sqrt(rays[run] / (brightness[run] + floor))
@@ -83,8 +86,8 @@ def make_vectors(
     responses = np.zeros((blocks.size, 3, len(bounce.usual)), np.float32)
     responses[blocks.bounced] = bounce.responses
     responses[blocks.bounced_correction] = np.eye(3)[..., None] * bounce.usual
-    emitted = np.zeros((blocks.size, 3), np.float32)
-    emitted[blocks.emitted] = glow.any() * glow_unit * np.eye(3)
+    glow = np.zeros((blocks.size, 3), np.float32)
+    glow[blocks.emitted] = emitted.any() * emitted_unit * np.eye(3)
     return Vectors(
         np.concatenate(weights),
         np.repeat(np.arange(len(runs), dtype=np.int32), np.diff(starts)),
@@ -92,7 +95,7 @@ def make_vectors(
         np.array(tints, np.float32),
         layout.region[starts[:-1]] == INSIDE,
         responses[blocks.responding],
-        emitted[blocks.responding],
+        glow[blocks.responding],
     )
 
 
@@ -108,9 +111,9 @@ def _gather(
     full: Array,
 ) -> None:
     for place in range(len(full)):
-        vector, direct, bounced = start + place, full[place], full[place, first_bounced:]
-        scale = traced.scales[vector]
-        for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+        index, direct, bounced = start + place, full[place], full[place, first_bounced:]
+        scale = traced.scales[index]
+        for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
             if record >= 0:
                 _add(bounced, scale * reflectors.strength[record], table[reflectors.patch[record]])
             elif record != NOTHING:

@@ -36,10 +36,8 @@ def make_drawable(surface: Surface, layout: SampleLayout, textured: Array) -> Dr
     unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < tuning.IN_VIEW
     batches = surface.material + len(textured) * unseen
     order = np.argsort(batches, kind="stable")
-    newest, links = (
-        np.full(len(surface.positions), -1, np.int32),
-        np.empty((3 * len(order), 2), np.int32),
-    )
+    newest = np.full(len(surface.positions), -1, np.int32)
+    links = np.empty((3 * len(order), 2), np.int32)
     faces, attributes = np.empty_like(surface.faces), surface.attributes.reshape(3 * len(order), -1)
     sides = np.ascontiguousarray(layout.corner_vector.reshape(-1, 2, 3).transpose(0, 2, 1)).reshape(
         -1, 2

@@ -53,15 +53,11 @@ def _refined(
         middles = np.full(faces.shape, -1, np.int32)
         middles[long] = len(positions) + places
         fresh = (positions[keys >> 32] + positions[keys & 0xFFFFFFFF]) / 2
-        positions, sizes = (
-            np.concatenate([positions, fresh]),
-            np.concatenate([sizes, spacing(fresh)]),
-        )
+        positions = np.concatenate([positions, fresh])
+        sizes = np.concatenate([sizes, spacing(fresh)])
         parents = parents.repeat(1 + long.sum(axis=1))
-        new_faces, new_weights = (
-            np.empty((len(parents), 3), np.int32),
-            np.empty((len(parents), 3, 2), np.float32),
-        )
+        new_faces = np.empty((len(parents), 3), np.int32)
+        new_weights = np.empty((len(parents), 3, 2), np.float32)
         nodes = np.empty(len(faces), np.int32)
         _split(positions, faces, middles, weights, nodes, new_faces, new_weights)
         faces, weights = new_faces, new_weights

@@ -65,10 +65,8 @@ def make_layout(
     importance, areas = np.bincount(vector, tallies[:, 1]), np.bincount(vector, tallies[:, 0])
     corner_vector = node_vector.take(nodes)
     first_member = np.append(0, np.cumsum(np.bincount(corner_vector.ravel())))
-    members, member_sums = (
-        np.empty(nodes.size, np.int32),
-        np.zeros(nodes.size + len(order), np.float32),
-    )
+    members = np.empty(nodes.size, np.int32)
+    member_sums = np.zeros(nodes.size + len(order), np.float32)
     weights = scene.areas.repeat(2) * (
         np.minimum(sides.exposure, tuning.FULL_EXPOSURE) + tuning.LEAST_EXPOSURE
     )

@@ -82,10 +82,8 @@ def _spread_once(fans: Array, areas: Array, fan_areas: Array, sums: Array, value
 
 def smooth_fans(surface: Surface) -> Array:
     vertices = surface.faces.ravel()
-    newest, links = (
-        np.full(len(surface.positions), -1, np.int32),
-        np.empty((len(vertices), 2), np.int32),
-    )
+    newest = np.full(len(surface.positions), -1, np.int32)
+    links = np.empty((len(vertices), 2), np.int32)
     fans = np.empty(len(vertices), np.int32)
     _number_fans(vertices, surface.attributes.reshape(len(vertices), -1), newest, links, fans)
     return fans.reshape(-1, 3)

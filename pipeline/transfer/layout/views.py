@@ -51,14 +51,10 @@ def make_views(scene: HostScene, bounds: Array, seats: Array, walkable: Array) -
         places = np.resize(seats, (tuning.HEADS, 3))
     else:
         return Views(bounds, seats, seats, size / 3, 0.0)
-    origins, directions = (
-        np.repeat(places, _RAYS_A_HEAD, axis=0),
-        even_directions(_RAYS_A_HEAD * tuning.HEADS),
-    )
-    distances, window = (
-        scene.opaque.cast(origins, directions)[1],
-        scene.windows.cast(origins, directions)[0],
-    )
+    origins = np.repeat(places, _RAYS_A_HEAD, axis=0)
+    directions = even_directions(_RAYS_A_HEAD * tuning.HEADS)
+    distances = scene.opaque.cast(origins, directions)[1]
+    window = scene.windows.cast(origins, directions)[0]
     seen = np.isfinite(distances)
     distance = (
         max(float(np.median(distances[seen])), tuning.NEAREST_VIEW * size) if seen.any() else size

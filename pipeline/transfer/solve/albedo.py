@@ -36,10 +36,8 @@ def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:
 def vector_colours(scene: HostScene, layout: SampleLayout) -> tuple[Array, Array]:
     """(T, 3) each: the mean albedo and emission around each vector."""
     a, b = unit_cube(tuning.SAMPLES_A_TEXTURED_FACE, 2).T
-    places, sums = (
-        np.column_stack([a**0.5 * (1 - b), a**0.5 * b]),
-        np.zeros((2, len(layout.areas), 3)),
-    )
+    places = np.column_stack([a**0.5 * (1 - b), a**0.5 * b])
+    sums = np.zeros((2, len(layout.areas), 3))
     _sum_corners(scene.rays, layout.corner_vector, scene.areas, places, *sums)
     albedo, emission = (sums / layout.areas[:, None]).astype(np.float32)
     return albedo, emission

@@ -112,9 +112,9 @@ def solve_bounces(
 
 @compiled
 def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered: Array) -> None:
-    for vector in range(first, len(weights), step):
-        for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
-            gathered[max(record, 0) >> 1] += weights[vector] * (record >= 0)
+    for index in range(first, len(weights), step):
+        for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
+            gathered[max(record, 0) >> 1] += weights[index] * (record >= 0)
 
 
 def principal_axes(rows: Array, count: int) -> Array:
@@ -167,10 +167,8 @@ def _couple(
 ) -> tuple[Array, Array]:
     """How much each patch sees of each other one, and of each cell of the sky."""
     count = len(starts) - 1
-    form_factors, direct = (
-        np.zeros((count, count), np.float32),
-        np.zeros((count, cells), np.float32),
-    )
+    form_factors = np.zeros((count, count), np.float32)
+    direct = np.zeros((count, cells), np.float32)
     nearest = (cell_directions() @ sky_cells(cells).T).argmax(axis=1)
     weights = shares * traced.scales
     for_spans(
@@ -204,14 +202,14 @@ def _sum_patches(
     direct: Array,
 ) -> None:
     for patch in range(len(form_factors)):
-        for vector in range(starts[patch], starts[patch + 1]):
-            for record in traced.records[traced.first_ray[vector] : traced.first_ray[vector + 1]]:
+        for index in range(starts[patch], starts[patch + 1]):
+            for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
                 if record >= 0:
                     form_factors[patch, reflectors.patch[record]] += (
-                        weights[vector] * reflectors.strength[record]
+                        weights[index] * reflectors.strength[record]
                     )
                 elif record != NOTHING:
                     cell, mis_weight = sky_in(record)
                     direct[patch, nearest[cell]] += (
-                        weights[vector] * mis_weight * (transmittance if record & 1 else 1.0)
+                        weights[index] * mis_weight * (transmittance if record & 1 else 1.0)
                     )

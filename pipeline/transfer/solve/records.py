@@ -30,10 +30,8 @@ def sky_record(direction: Vec, mis_weight: float, glazed: bool) -> int:
     u, v = x / size, z / size
     if y < 0:
         u, v = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
-    column, line = (
-        min(int((u + 1) * _SIDE / 2), _SIDE - 1),
-        min(int((v + 1) * _SIDE / 2), _SIDE - 1),
-    )
+    column = min(int((u + 1) * _SIDE / 2), _SIDE - 1)
+    line = min(int((v + 1) * _SIDE / 2), _SIDE - 1)
     return _SKY + (
         int(mis_weight * _FULL_WEIGHT + 0.5) << 13 | (line * _SIDE + column) << 1 | glazed
     )

@@ -20,7 +20,7 @@ class Uniform:
 
     direct: Array
     bounced: Array
-    glow: Array
+    emitted: Array
     bounces: int
 
 
@@ -29,11 +29,11 @@ def solve_uniform(
 ) -> Uniform:
     direct = _gathered(layout, traced, tint, np.zeros_like(albedo), sky=True)
     bounced, bounces = _interreflect(layout, traced, tint, albedo, direct)
-    glow = np.zeros_like(direct)
+    emitted = np.zeros_like(direct)
     if emission.any():
-        glow = _gathered(layout, traced, tint, emission, sky=False)
-        glow += _interreflect(layout, traced, tint, albedo, glow)[0]
-    return Uniform(direct, bounced, glow, bounces)
+        emitted = _gathered(layout, traced, tint, emission, sky=False)
+        emitted += _interreflect(layout, traced, tint, albedo, emitted)[0]
+    return Uniform(direct, bounced, emitted, bounces)
 
 
 def _interreflect(
@@ -80,11 +80,9 @@ def _gather(traced: Traced, table: Array, start: int, arriving: Array) -> None:
             at = min(np.uint32(record), np.uint32(len(table) - 1))
             red, green, blue = red + table[at, 0], green + table[at, 1], blue + table[at, 2]
         scale = traced.scales[start + place]
-        arriving[place, 0], arriving[place, 1], arriving[place, 2] = (
-            scale * red,
-            scale * green,
-            scale * blue,
-        )
+        arriving[place, 0] = scale * red
+        arriving[place, 1] = scale * green
+        arriving[place, 2] = scale * blue
 
 
 @compiled

@@ -1,12 +1,13 @@
 """Our own cabin, painted grey, against pictures by Mitsuba. It needs no third-party file.
 
-`python -m benchmarks.own_references` made them. The limits are those of the concept car.
+`python -m benchmarks.own_references` made them.
 """
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.project import Project
 from support.system import FIXTURES, REPOSITORY
 
@@ -28,30 +29,32 @@ def cabin(tmp_path_factory):
     """)
 
 
-def against_mitsuba(picture, light):
-    """The error beyond Mitsuba's noise, and the bias."""
-    known, side = np.load(FIXTURES / "own" / f"cabin-{light}.npz"), len(picture) // 72
-    true = known["radiance"][known["mask"]].astype(float)
-    off = (
-        picture.reshape(72, side, 96, side, 3).mean(axis=(1, 3))[known["mask"]] - true
-    ) / true.mean()
-    return np.sqrt(abs(off).mean() ** 2 - known["noise"] ** 2), off.mean()
+def against_mitsuba(picture, light, block=1):
+    """The error and the bias, on blocks of Mitsuba's pixels."""
+
+    def averaged(image):
+        return image.reshape(72 // block, -1, 96 // block, len(image) * block // 72, 3).mean(
+            axis=(1, 3)
+        )
+
+    known = np.load(FIXTURES / "own" / f"cabin-{light}.npz")
+    mask = averaged(np.dstack([known["mask"]] * 3)) == 1
+    ours, true = averaged(picture)[mask], averaged(known["radiance"].astype(float))[mask]
+    return abs(ours - true).mean() / true.mean(), ours.mean() / true.mean() - 1
 
 
 @pytest.mark.parametrize(("light", "limit"), [("overcast", 0.02), ("sunset", 0.03)])
-def test_the_path_tracer(cabin, light, limit):
-    error, bias = against_mitsuba(
-        cabin.reference("--light", light, "--fov", 100, size="96x72", samples=256), light
-    )
-    assert error < limit * (4096 / 256) ** 0.5 / 2  # half of what 4,096 samples would be allowed
-    assert abs(bias) < 0.01
+def test_the_path_tracer_at_4096_samples(cabin, light, limit):
+    picture = cabin.reference("--light", light, "--fov", 100, size="96x72", samples=256)
+    error, bias = against_mitsuba(picture, light, block=4)
+    assert error < limit and abs(bias) < 0.01
 
 
-@pytest.mark.parametrize(("light", "limit"), [("overcast", 0.025), ("sunset", 0.05)])
-def test_the_bake_and_its_estimated_error(cabin, gl, light, limit):
+@pytest.mark.parametrize("light", ["overcast", "sunset"])
+def test_the_bake_meets_its_target_and_knows_its_error(cabin, gl, light):
     said = cabin.run("build", f"picture:cabin/{light}").out
     error, bias = against_mitsuba(cabin.view("--light", light, "--fov", 100, size="768x576"), light)
-    assert error < limit and abs(bias) < 0.02
+    assert error < QUALITIES["standard"].target and abs(bias) < 0.02
     with Image.open(cabin.build / "report" / "estimates" / "cabin" / f"{light}.png") as image:
         estimate = float(image.info["error"])
     assert 1 / 1.5 < estimate / error < 1.5

@@ -83,7 +83,7 @@ def test_every_bounce_of_a_uniform_sky_and_of_a_glow(tint):
     series = np.tile(1 / (1 - ALBEDO * (1 - OPEN)), (VECTORS, 1))
     np.testing.assert_allclose(uniform.direct, tint * OPEN, rtol=1e-4)
     np.testing.assert_allclose(uniform.direct + uniform.bounced, tint * OPEN * series, rtol=1e-3)
-    np.testing.assert_allclose(uniform.glow, 2 * (1 - OPEN) * series, rtol=1e-3)
+    np.testing.assert_allclose(uniform.emitted, 2 * (1 - OPEN) * series, rtol=1e-3)
 
 
 @pytest.mark.parametrize("slope", [(0, 0, 0), (1, 0, 0), (0, -0.5, 0.5)])

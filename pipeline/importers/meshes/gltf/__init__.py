@@ -30,11 +30,9 @@ from cavebake.pipeline.project.paths import side_file
 from .data import MESHOPT, GltfData, Json, read_header
 from .materials import READ_IN_FULL, Materials
 
-_DRACO, _INSTANCING, _VISIBILITY = (
-    "KHR_draco_mesh_compression",
-    "EXT_mesh_gpu_instancing",
-    "KHR_node_visibility",
-)
+_DRACO = "KHR_draco_mesh_compression"
+_INSTANCING = "EXT_mesh_gpu_instancing"
+_VISIBILITY = "KHR_node_visibility"
 _VARIANTS, _LAMPS = "KHR_materials_variants", ("KHR_lights_", "EXT_lights_")
 _UNDERSTOOD = (_DRACO, _INSTANCING, _VISIBILITY, *MESHOPT, "KHR_mesh_quantization", *READ_IN_FULL)
 _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
@@ -149,11 +147,9 @@ class _GltfReader:
                     values += weight * self.data.accessor(target[key])
             return values
 
-        positions, normals, colours = (
-            attribute("POSITION"),
-            attribute("NORMAL"),
-            attribute("COLOR_0"),
-        )
+        positions = attribute("POSITION")
+        normals = attribute("NORMAL")
+        colours = attribute("COLOR_0")
         assert positions is not None
         if faces is None:
             faces = _triangles(

@@ -40,10 +40,8 @@ class Materials:
 
     def _load_material(self, index: int) -> SourceMaterial:
         material = self._data.item("materials", index)
-        (red, green, blue, alpha, *_), base = (
-            (*_base_colour(material)[0], 1),
-            _base_colour(material)[1],
-        )
+        red, green, blue, alpha, *_ = (*_base_colour(material)[0], 1)
+        base = _base_colour(material)[1]
         extensions, glow = material.get("extensions", {}), material.get("emissiveTexture")
         transmission = extensions.get("KHR_materials_transmission", {}).get("transmissionFactor", 0)
         strength = extensions.get("KHR_materials_emissive_strength", {}).get("emissiveStrength", 1)

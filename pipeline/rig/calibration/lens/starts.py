@@ -82,11 +82,9 @@ def _radial(pixels: Array, points: Array, centre: Array) -> Pose:
     rows *= np.sign(dots(points @ rows.T, offsets).sum())
     left, sizes, right = np.linalg.svd(rows[:, :3], full_matrices=False)
     across, shift = left @ right, rows[:, 3] / sizes.mean()
-    forward, aside, radius = (
-        np.cross(*across),
-        lengths(points[:, :3] @ across.T + shift),
-        lengths(offsets),
-    )
+    forward = np.cross(*across)
+    aside = lengths(points[:, :3] @ across.T + shift)
+    radius = lengths(offsets)
     system = np.column_stack([aside, aside * radius**2, aside * radius**4, -radius])
     focal, *_, back = np.linalg.lstsq(system, radius * (points[:, :3] @ forward))[0]
     axes = np.array([*across, np.sign(focal) * forward])

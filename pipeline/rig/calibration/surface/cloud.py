@@ -45,10 +45,8 @@ def triangulate(
         np.meshgrid(*(np.linspace(1, n - 2, round(n / step) + 1) for n in size))
     ).reshape(-1, 2)
     first, second = left.find(pixels), right.find(pixels)
-    rays, others = (
-        directions_of(pair.left, first.camera),
-        directions_of(pair.right, second.camera) @ pair.turn,
-    )
+    rays = directions_of(pair.left, first.camera)
+    others = directions_of(pair.right, second.camera) @ pair.turn
     base, sigma = -pair.turn.T @ pair.shift, np.hypot(first.sigma, second.sigma)
     across = np.cross(unit(base), rays)
     if (
