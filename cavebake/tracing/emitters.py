@@ -8,19 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..artifacts.formats import Light
-from ..kernels.jit import Vec, along, compiled, dot, inlined, row, scaled, vector
+from ..kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled, vector
 from ..maths.colour import LUMINANCE
 from ..maths.geometry import TINY, Array, latlong_solid_angles, turn_about_y
 from ..shading.relight import Lighting
 from .sampling import helper_for, sample_cumulative, spherical_direction
 
 _FLOOR = 1e-3  # of the mean: a map that fades in may be bright where this one is dark
+_PEAKED = 10.0  # times the mean: the BSDF's own rays find a flatter sky as well, at half the cost
 _SMALLEST_DISC = 1e-3  # radians
 
 
 class SkyMap(NamedTuple):
     pixels: Array  # (H, W, 3) float32, cd/m2
-    row_sums: Array  # (H + 1,): the chance of an earlier row
+    row_sums: Array  # (H + 1,): the chance of an earlier row; all 0 if it is not sampled
     column_sums: Array  # (H, W + 1) float32: likewise within each
 
 
@@ -44,7 +45,7 @@ def map_of(pixels: Array) -> SkyMap:
     rows = np.r_[0, np.cumsum(columns[:, -1] * latlong_solid_angles(*luminance.shape))]
     return SkyMap(
         np.ascontiguousarray(pixels, np.float32),
-        rows / rows[-1],
+        rows / rows[-1] * (luminance.max() > _PEAKED * luminance.mean()),
         (columns / columns[:, -1:]).astype(np.float32),
     )
 
@@ -109,6 +110,9 @@ def _pixel(pixels: Array, u: float, v: float) -> tuple[int, int]:
 
 @compiled
 def sample_sky(sky: Emitters, a: float, b: float) -> Vec:
+    """Zero if the sky is too flat to be worth a ray."""
+    if sky.main.row_sums[-1] == 0:
+        return BLACK
     height, width, _ = sky.main.pixels.shape
     line, down = sample_cumulative(sky.main.row_sums, a)
     column, across = sample_cumulative(sky.main.column_sums[line], b)

@@ -1,7 +1,8 @@
 """Every number of the transfer bake that was chosen and not derived, in the order of the bake.
 
-"Tuned" means on the concept car, the BMW and the room of `python -m benchmarks.accuracy`, at
-`standard`. "Spacing" is the distance between transfer vectors.
+"Tuned" means that it was chosen on the concept car and the room of `python -m benchmarks.accuracy`
+at `standard`, and that the error or the size rises without it. "Spacing" is the distance between
+transfer vectors.
 """
 
 from dataclasses import dataclass, replace
@@ -94,15 +95,12 @@ UNSEEN_SPACING = 6.0  # times the usual, for what only a head that moves far wil
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
 USUAL_CLOSENESS = 0.2  # the spacing over the distance to the surroundings; tuned
 CLOSENESS_FACTORS = (0.55, 1.5)  # how far that may change the spacing; tuned
-BRIGHTEST = 6.0  # times twice the mean: up to here, a bright place gets finer spacing; tuned
-DIM_SKY = 0.01  # a share of sky below which no place counts as bright
 LONGEST_EDGE = 1.5  # times the spacing: its halves then lie about it
 COARSER = 1.3  # for each new try, when the budget of faces is spent: 40% fewer faces
 DEEPEST_SPLIT = 32  # a face with one fine corner and one long edge would be split for ever
 
 # Sides
 WALK_STEPS = 3  # what is seen, and what lights it by one and by two bounces
-WALK_INSET = 0.03  # a walk goes on from this much nearer a face's middle, not behind a neighbour
 REFLECTED_IMPORTANCE = 0.1  # of a later step: its error is averaged over many rays
 OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
 SMOOTH_DEGREES = 8.0  # normals this close count as one: about a step of NORMAL_STEPS, halved
@@ -115,7 +113,6 @@ NORMAL_STEPS = 4.0  # to a unit of the normal: 14 degrees, over which irradiance
 HIDDEN_CELL, HIDDEN_NORMAL_STEPS = 16.0, 0.8  # for hidden sides: a tenth of a car, and six facings
 DIM_DENSITY = 0.1  # of the visits that its spacing is meant for: below this, a side is coarser...
 COARSEST = 4.0  # ...by up to this factor; tuned
-WIDE_SPACING = 3.0  # times the usual: wider spacing doubles the cell too; tuned
 FULL_EXPOSURE = 0.03  # a side this exposed gets its full share of its vector's points...
 LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
 
@@ -124,7 +121,6 @@ RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
 FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
-NEAREST_REACH, FARTHEST_REACH = 0.02, 0.99  # of that way: on an edge it may be in the next face
 BURIED = 0.01  # a point whose rays meet sides this much less exposed than the best point's
 EXPOSED = 0.1  # a side more exposed than this counts as in full view
 SAMPLES_A_TEXTURED_FACE = 8  # for its mean colour; a vector then averages six faces or more
@@ -134,7 +130,6 @@ MOST_BOUNCES = 64  # an albedo of 0.9 leaves a thousandth after these
 SETTLED = 0.002  # the mean relative change at which to stop: a tenth of the least error
 SLOWEST_DECAY = 0.995  # from one bounce to the next, so that a white room's series has a sum
 NO_LIGHT = 1e-12  # of the sky's radiance: keeps the ratios of a black place finite
-DARK_FLOOR = 0.1  # of the mean light is added where it weights a fit, so the dark still counts
 GROUND_EMPHASIS = 0.4  # no sun shines from below the horizon, which needs less of the fit; tuned
 HORIZON = -0.1  # the sine of the elevation at which that begins: a setting sun's cells reach it
 SAMPLED_PATCHES = 1024  # for fitting the basis: eight or more to each of its terms

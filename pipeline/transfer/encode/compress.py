@@ -73,8 +73,7 @@ def make_vectors(
         full[:, blocks.bounced_correction] = uniform.bounced[run] - bounced
         full[:, blocks.emitted] = uniform.emitted[run] / emitted_unit
         full *= emphasis
-        floor = tuning.DARK_FLOOR * brightness[run].mean() + tuning.NO_LIGHT
-        trust = np.sqrt(rays[run] / (brightness[run] + floor))
+        trust = np.sqrt(rays[run] / (brightness[run] + tuning.NO_LIGHT))
         axes = principal_axes(full * trust[:, None].astype(np.float32), components)
         return (full @ axes).astype(np.float16), (axes.T / emphasis).astype(np.float16), tint
 

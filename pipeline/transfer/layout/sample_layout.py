@@ -102,9 +102,7 @@ def _sharing_keys(
     # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
     density = importance / areas * (sizes / np.radians(degrees)) ** 2 * 4 * np.pi
     coarseness = (tuning.DIM_DENSITY / (density + TINY)) ** (1 - tuning.RAY_EXPONENT)
-    coarseness = np.maximum(
-        coarseness.clip(1, tuning.COARSEST), np.minimum(sizes / (tuning.WIDE_SPACING * usual), 2)
-    )
+    coarseness = coarseness.clip(1, tuning.COARSEST)
     cells = np.where(
         region == HIDDEN,
         np.maximum(tuning.HIDDEN_CELL * usual, sizes),

@@ -38,16 +38,7 @@ class Spacing:
             np.sqrt(tuning.USUAL_CLOSENESS / np.maximum(closeness[near].mean(axis=1), TINY)),
             *tuning.CLOSENESS_FACTORS,
         )
-        # Where it is far brighter than the rest, as by a window, the same error counts for more.
-        sky = pilot.sky.mean(axis=1)
-        self._sizes = (
-            sizes
-            * factor
-            / np.clip(
-                sky[near].mean(axis=1) / (2 * sky.mean() + tuning.DIM_SKY), 1, tuning.BRIGHTEST
-            )
-            ** 0.5
-        )
+        self._sizes = sizes * factor
 
     def at(self, points: Array) -> Array:
         low, high = self._views.bounds

@@ -63,8 +63,6 @@ def _walk(
                 break
             glazed = glazed or passes_window(scene, origin, direction, hit.distance)
             steps[number, step] = 2 * hit.side + glazed
-            u = hit.u + tuning.WALK_INSET * (1 / 3 - hit.u)
-            v = hit.v + tuning.WALK_INSET * (1 / 3 - hit.v)
-            bsdf = diffuse(flat_point(spawn_ray(scene, hit.side, u, v)), WHITE)
+            bsdf = diffuse(flat_point(spawn_ray(scene, hit.side, hit.u, hit.v)), WHITE)
             a, b = uniform(number, 2 * step), uniform(number, 2 * step + 1)
             origin, direction = bsdf.point.origin, sample(bsdf, scaled(direction, -1.0), a, b).wi

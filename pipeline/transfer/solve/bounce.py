@@ -56,10 +56,7 @@ def solve_bounces(
     """`clarity` is the windows' luminous transmittance."""
     arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
     leaving = (albedo * arriving).mean(axis=1) + TINY
-    light = layout.areas * (
-        leaving
-        + tuning.DARK_FLOOR * (layout.importance @ leaving) / (layout.importance.sum() + TINY)
-    )
+    light = layout.areas * leaving
     starts = cut_into_runs(layout.codes, np.sqrt(layout.importance * light) + TINY, quality.patches)
     patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     # A vector counts in its patch by how much the others gather from it, not by its area.

@@ -142,9 +142,7 @@ def sample_point(
     a, b = shifted(sobol[point, 2], shifts[2]), shifted(sobol[point, 3], shifts[3])
     first, stop = layout.first_member[index], layout.first_member[index + 1]
     member, part = sample_cumulative(layout.member_sums[first + index : stop + index + 1], a)
-    reach = (
-        tuning.NEAREST_REACH + (tuning.FARTHEST_REACH - tuning.NEAREST_REACH) * part**tuning.FOCUS
-    )
+    reach = part**tuning.FOCUS
     side, corner = divmod(layout.members[first + member], 3)
     weights = 1 - reach, reach * b, reach * (1 - b)
     return spawn_ray(scene, side, weights[(4 - corner) % 3], weights[(5 - corner) % 3])

@@ -195,7 +195,7 @@ def test_the_brdf_sampler_follows_its_density(keys, angle):
 
 
 def test_the_sky_and_sun_samplers_follow_their_densities():
-    pixels = emitters.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 6)
+    pixels = emitters.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 40)
     lighting = Lighting(Light.uniform((1, 1, 1)).coefficients, direction(50, 20), np.ones(3), 0.6)
     turned, directions = (
         emitters.emitters_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
