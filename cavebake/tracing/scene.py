@@ -143,7 +143,19 @@ def _corner_rows(array: Array, i: int, j: int, k: int) -> tuple[Vec, Vec, Vec]:
 @inlined
 def intersect(scene: RayScene, origin: Vec, direction: Vec) -> Hit:
     """The nearest opaque face."""
-    face, distance, u, v = first_hit(scene.opaque, origin, direction, np.inf)
+    return resolved(scene, direction, cast(scene, origin, direction))
+
+
+@inlined
+def cast(scene: RayScene, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
+    """The first half of `intersect`, on the faces before they were split. Resolving several casts
+    in a row lets their cache misses overlap."""
+    return first_hit(scene.opaque, origin, direction, np.inf)
+
+
+@inlined
+def resolved(scene: RayScene, direction: Vec, found: tuple[int, float, float, float]) -> Hit:
+    face, distance, u, v = found
     if face == MISS:
         return Hit(face, face, u, v, distance)
     face, u, v = descend(scene.tree, face, u, v)

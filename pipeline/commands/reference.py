@@ -29,7 +29,7 @@ from .building import cluster_options, on_cluster
 @click.option("--size", default="1280x720", metavar="WxH", callback=size, show_default=True)
 @number("--fov", 90, "DEG", "Horizontal.", click.FloatRange(0.01, 179))
 @click.option(
-    "--samples", type=click.IntRange(1, 1 << 24), default=256, show_default=True, metavar="N",
+    "--samples", type=click.IntRange(1, 1 << 24), default=64, show_default=True, metavar="N",
     help="Paths for each pixel. Four times as many halve the noise.",
 )  # fmt: skip
 @click.option("--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1.")

@@ -6,7 +6,7 @@ that lie under another part are dropped. So a buried vertex casts no shadow over
 """
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from cavebake.tracing.portals import (
     sample_portals,
 )
 from cavebake.tracing.sampling import hashed, helper_for, sample_cumulative, shifted, sobol_bits
-from cavebake.tracing.scene import HostScene, RayScene, SurfacePoint, intersect, spawn_ray
+from cavebake.tracing.scene import Hit, HostScene, RayScene, SurfacePoint, cast, resolved, spawn_ray
 from cavebake.tracing.window_mask import BLOCKED, GLAZED, INSIDE, passage, passage_to_sky
 
 from .. import tuning
@@ -31,6 +31,11 @@ from .journal import Journal
 from .records import NOTHING, sky_record, surface_record
 
 _RAYS = tuning.RAYS_A_POINT
+# A point's plain rays take each step together, so that their cache misses overlap.
+_PENDING = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z", "u", "v", "distance")]
+    + [(name, "i8") for name in ("face", "side", "transfer_index", "is_lost")]
+)
 
 
 class Traced(NamedTuple):
@@ -69,7 +74,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     scene, layout, portals = job
     first_ray = layout.first_ray[chunk.start : chunk.stop + 1] - layout.first_ray[chunk.start]
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(first_ray) - 1, np.float32)
-    scratch = cones_for(portals), np.empty(tuning.RAYS_A_VECTOR // _RAYS)
+    scratch = cones_for(portals), np.empty(tuning.RAYS_A_VECTOR // _RAYS), np.zeros(_RAYS, _PENDING)
     sobol = sobol_bits(tuning.RAYS_A_VECTOR, 4)
     _trace(
         scene.rays,
@@ -86,7 +91,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
 @compiled
 def _trace(
     scene: RayScene, layout: SampleLayout, portals: Array, sobol: Array, start: int,
-    all_cones: Array, exposure: Array, traced: Traced,
+    all_cones: Array, exposure: Array, pending: Array, traced: Traced,
 ) -> None:  # fmt: skip
     """`traced` is for the vectors from `start` on. Inside, half the rays go to the portals."""
     for place in range(len(traced.scales)):
@@ -97,17 +102,19 @@ def _trace(
         shifts, helper = sampling_of(scene, layout, start + place)
         for point in range(points):
             surface = sample_point(scene, layout, sobol, start + place, shifts, point)
-            bsdf, exposure[point] = Bsdf(surface, helper, WHITE, None), 0.0
+            bsdf = Bsdf(surface, helper, WHITE, None)
             aim_at_portals(portals[: len(cones)], surface.origin, surface.normal, cones)
+            own = records[point * _RAYS : (point + 1) * _RAYS]
             for ray in range(_RAYS):
                 number = point * plain + ray % plain
                 a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
                 if ray < plain:
-                    record, seen = _plain_ray(scene, layout, masked, cones, bsdf, a, b)
-                    exposure[point] += seen
+                    _cast(scene, bsdf, a, b, pending[ray])
                 else:
-                    record = _aimed_ray(scene, masked, cones, bsdf, a, b)
-                records[point * _RAYS + ray] = record
+                    own[ray] = _aimed_ray(scene, masked, cones, bsdf, a, b)
+            exposure[point] = _resolve(scene, layout, pending[:plain])
+            for ray in range(plain):
+                own[ray] = _record(scene, masked, cones, bsdf, pending[ray])
         traced.scales[place] = 1 / (plain * _drop_buried(exposure[:points], records))
 
 
@@ -149,28 +156,43 @@ def sample_point(
 
 
 @inlined
-def _plain_ray(
-    scene: RayScene,
-    layout: SampleLayout,
-    masked: bool,
-    cones: Array,
-    bsdf: Bsdf,
-    a: float,
-    b: float,
-) -> tuple[int, float]:
-    """Its record, and how exposed to view the thing is that it met."""
-    ray, origin = sample(bsdf, bsdf.point.normal, a, b), bsdf.point.origin
-    if ray.pdf == 0:
-        return NOTHING, 0.0
-    hit = intersect(scene, origin, ray.wi)
-    how = passage(scene, masked, origin, ray.wi, hit)
+def _cast(scene: RayScene, bsdf: Bsdf, a: float, b: float, ray: Any) -> None:
+    found = sample(bsdf, bsdf.point.normal, a, b)
+    ray.x, ray.y, ray.z = found.wi
+    ray.is_lost, ray.face = found.pdf == 0, MISS
+    if not ray.is_lost:
+        ray.face, ray.distance, ray.u, ray.v = cast(scene, bsdf.point.origin, found.wi)
+
+
+@inlined
+def _resolve(scene: RayScene, layout: SampleLayout, rays: Array) -> float:
+    """Returns how exposed to view the things are that they hit."""
+    for ray in rays:
+        ray.side = scene.tree[max(ray.face, 0)]  # only to fetch it early
+    for ray in rays:
+        hit = resolved(scene, (ray.x, ray.y, ray.z), (ray.face, ray.distance, ray.u, ray.v))
+        ray.face, ray.side, ray.u, ray.v, _ = hit
+    exposure = 0.0
+    for ray in rays:
+        side, nearest = (
+            max(ray.side, 0),
+            (1 - ray.u - ray.v <= max(ray.u, ray.v)) * (1 + (ray.v >= ray.u)),
+        )
+        ray.transfer_index = layout.corner_vector[side, nearest]
+        seen = tuning.EXPOSED if ray.face == MISS else layout.side_exposure[side]
+        exposure += min(seen, tuning.EXPOSED) * (not ray.is_lost)
+    return exposure
+
+
+@inlined
+def _record(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, ray: Any) -> int:
+    if ray.is_lost:
+        return NOTHING
+    wi, hit = (ray.x, ray.y, ray.z), Hit(ray.face, ray.side, ray.u, ray.v, ray.distance)
+    how = passage(scene, masked, bsdf.point.origin, wi, hit)
     if hit.face == MISS:
-        return _from_sky(cones, bsdf, ray.wi, how), tuning.EXPOSED
-    nearest = (1 - hit.u - hit.v <= max(hit.u, hit.v)) * (1 + (hit.v >= hit.u))
-    record = surface_record(layout.corner_vector[hit.side, nearest], how == GLAZED)
-    return NOTHING if how == BLOCKED else record, min(
-        layout.side_exposure[hit.side], tuning.EXPOSED
-    )
+        return _from_sky(cones, bsdf, wi, how)
+    return NOTHING if how == BLOCKED else surface_record(ray.transfer_index, how == GLAZED)
 
 
 @inlined

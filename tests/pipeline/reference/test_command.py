@@ -21,7 +21,7 @@ def test_it_builds_no_transfer_and_loads_no_opengl(project):
         "scenes/s/mesh.h5",
         "lights/b.h5",
     }
-    assert re.search(r"256 samples a pixel in \d+ s; noise \d", said)
+    assert re.search(r"64 samples a pixel in \d+ s; noise \d", said)
 
 
 def test_the_same_bytes_on_any_number_of_cores_and_from_any_folder(built):
