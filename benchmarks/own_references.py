@@ -4,6 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from cavebake.pipeline.importers.common.model import PLAIN, Piece
+from cavebake.pipeline.importers.meshes import read_model
+from cavebake.pipeline.mesh.clean import clean
+from cavebake.shading.material import NORMAL
+from cavebake.tracing.surface import opaque_surface
+
 from .cases import Scene
 from .path_traced import path_trace, scene_of
 
@@ -13,9 +19,19 @@ CABIN = Scene(
 )
 SAMPLES = 8192
 
+
+def cleaned() -> Piece:
+    """The file has no normals, so Mitsuba must get the smooth ones that cleaning makes."""
+    mesh = clean(read_model(CABIN.path), np.eye(3), CABIN.windows, None)
+    surface = opaque_surface(mesh, np.zeros(3))
+    corners, normals = surface.positions[surface.faces], surface.attributes[..., NORMAL]
+    faces = np.arange(3 * len(corners)).reshape(-1, 3)
+    return Piece(("cabin",), PLAIN, corners.reshape(-1, 3), faces, normals.reshape(-1, 3))
+
+
 if __name__ == "__main__":
     for sky in ("overcast.hdr", "sunset.exr"):
-        found = path_trace(scene_of(CABIN, ROOT / "assets" / sky), SAMPLES)
+        found = path_trace(scene_of(CABIN, ROOT / "assets" / sky, [cleaned()]), SAMPLES)
         found["radiance"] = found["radiance"].astype(np.float16)
         np.savez_compressed(
             ROOT / "tests" / "fixtures" / "own" / f"cabin-{Path(sky).stem}", **found

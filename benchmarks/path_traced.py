@@ -1,5 +1,6 @@
 """Mitsuba's picture of a case: the uncleaned triangles, two-sided and diffuse, without windows."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import mitsuba as mi
 import numpy as np
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import Piece
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.importers.meshes import read_model
 
@@ -16,7 +18,7 @@ SIZE = (96, 72)
 _SAMPLES_A_PASS = 256
 
 
-def scene_of(case: Scene, sky: Path | None) -> Any:
+def scene_of(case: Scene, sky: Path | None, pieces: Sequence[Piece] = ()) -> Any:
     mi.set_variant("llvm_ad_rgb", "scalar_rgb")
     eye = np.array(case.eye, float)
     return mi.load_dict(
@@ -36,7 +38,7 @@ def scene_of(case: Scene, sky: Path | None) -> Any:
                     "rfilter": {"type": "box"},
                 },
             },
-            **{f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(case))},
+            **{f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(case, pieces))},
         }
     )
 
@@ -72,9 +74,9 @@ def sky_bitmap(path: Path) -> Any:
     return mi.Bitmap(np.ascontiguousarray(pixels))
 
 
-def meshes_of(case: Scene) -> list[Any]:
+def meshes_of(case: Scene, pieces: Sequence[Piece] = ()) -> list[Any]:
     meshes = []
-    for piece in read_model(case.path).pieces:
+    for piece in pieces or read_model(case.path).pieces:
         if is_named(piece, case.windows):
             continue
         colour = [case.albedo] * 3 if case.albedo else list(piece.material.colour)

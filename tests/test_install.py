@@ -33,6 +33,14 @@ def installed(tmp_path_factory):
     subprocess.run(command, check=True, capture_output=True)
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
         wheel.extractall(folder / "site")
+    # Kernels are cached by their content, so these spare two minutes wherever they still hold.
+    for name in ("cavebake", "pipeline"):
+        inside = folder / "site" / "cavebake" / ("" if name == "cavebake" else name)
+        for path in (REPOSITORY / name).rglob("*.nb[ic]"):
+            (copy := inside / path.relative_to(REPOSITORY / name)).parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            shutil.copy(path, copy)
     return folder / "site"
 
 

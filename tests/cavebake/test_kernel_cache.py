@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -74,6 +75,21 @@ def deepest(x):
 }
 
 
+def run_sources(folder, old="", new=""):
+    for name, text in SOURCES.items():
+        (folder / f"{name}.py").write_text(text.replace(old, new))
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", folder / "top.py"]
+    return subprocess.check_output(command, text=True, env=environment).strip()
+
+
+@pytest.fixture(scope="module")
+def compiled_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kernels")
+    assert run_sources(folder) == "1103 0"
+    return folder
+
+
 @pytest.mark.parametrize(
     ("old", "new", "printed"),
     [
@@ -85,12 +101,6 @@ def deepest(x):
         ("# why", "# how", "1103 1"),
     ],
 )
-def test_an_edit_in_another_file_is_never_missed(tmp_path, old, new, printed):
-    def run(edit):
-        for name, text in SOURCES.items():
-            (tmp_path / f"{name}.py").write_text(edit(text))
-        command = [sys.executable, "-B", tmp_path / "top.py"]
-        return subprocess.check_output(command, text=True).strip()
-
-    assert run(str) == "1103 0"
-    assert run(lambda text: text.replace(old, new)) == printed
+def test_an_edit_in_another_file_is_never_missed(compiled_once, tmp_path, old, new, printed):
+    folder = shutil.copytree(compiled_once, tmp_path / "copy")
+    assert run_sources(folder, old, new) == printed
