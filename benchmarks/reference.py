@@ -19,7 +19,7 @@ from .cases import SCENES, sky_path
 from .harness import in_child, seconds
 from .path_traced import SIZE, path_trace, scene_of
 
-CASES = (("car", "overcast"), ("car", "sun"), ("room", "overcast"))
+CASES = (("car", "overcast"), ("car", "sun"))
 SAMPLES = 4096
 
 

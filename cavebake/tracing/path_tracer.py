@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.embree import MISS, Handle, any_hit
 from ..kernels.jit import BLACK, WHITE, Vec, add_to_row, compiled, inlined, plus, scaled, times
-from ..maths.geometry import Array
+from ..maths.geometry import TINY, Array
 from .direct_light import BY_BSDF, LIGHT_STRATEGIES, sample_light, weighted_radiance
 from .emitters import Emitters
 from .material import DELTA_PDF, Bsdf, BsdfSample, albedo_and_emission, diffuse, sample
@@ -16,7 +16,9 @@ from .sampling import sobol_2d, uniform
 from .scene import Hit, RayScene, intersect, spawn_ray
 from .window_mask import is_masked, passage, transmittance
 
-_ROULETTE = 0.25  # a path with less throughput goes on by chance
+# Below this share of its throughput at the first bounce, a path goes on by chance. Dark trim is
+# then as clean as light trim, once it is tone mapped.
+_ROULETTE = 0.5
 _LONG_PATH, _LONG_SURVIVAL = 64, 0.98  # so that one in a closed white room ends
 _STREAMS = 3  # of random numbers for each bounce: for the lights, the BSDF and the roulette
 
@@ -70,7 +72,7 @@ def follow(
     world: PathWorld, masked: bool, origin: Vec, ray: BsdfSample, hit: Hit, index: int, key: int
 ) -> Vec:
     """The light that comes back along a ray whose `hit` is known, times the ray's weight."""
-    scene, total, throughput, bounce = world.scene, BLACK, ray.weight, 0
+    scene, total, throughput, bounce, weak = world.scene, BLACK, ray.weight, 0, 0.0
     while True:
         throughput = times(
             throughput, transmittance(scene, passage(scene, masked, origin, ray.wi, hit))
@@ -91,7 +93,8 @@ def follow(
         a, b = sobol_2d(index, key, stream + 1)
         ray = sample(bsdf, wo, a, b)
         throughput = times(throughput, ray.weight)
-        survival = min(max(throughput) / _ROULETTE, 1.0 if bounce < _LONG_PATH else _LONG_SURVIVAL)
+        weak = _ROULETTE * max(throughput) + TINY if bounce == 1 else weak
+        survival = min(max(throughput) / weak, 1.0 if bounce < _LONG_PATH else _LONG_SURVIVAL)
         if not uniform(key ^ index << 32, stream + 2) < survival:
             return total
         throughput, hit = scaled(throughput, 1 / survival), intersect(scene, origin, ray.wi)

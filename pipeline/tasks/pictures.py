@@ -1,5 +1,7 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
+from cavebake.threads import meanwhile
+
 from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
 from ..project.schema import Project
@@ -52,10 +54,11 @@ def _scene_picture(
         from ..reference.picture import Framing
         from ..report.page.comparison import SIZE, compared
 
-        output.file(paths[0], render_view(folder, options | {"size": "960x540"}))
+        view = meanwhile(lambda: render_view(folder, options | {"size": "960x540"}))
         for path in paths[1:]:
             reference = open_reference(project, bakes, scene, light, Framing(SIZE, fov))
             output.file(path, compared(folder, options, reference, QUALITIES[keys.quality]))
+        output.file(paths[0], view())
 
     shown = [*bakes.of_scene(scene), *_lights_shown(light, bakes)]
     known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}

@@ -11,6 +11,7 @@ from cavebake.pipeline.engine.child_render import Options, render_radiance
 from cavebake.pipeline.reference.picture import Reference
 from cavebake.pipeline.transfer.check.estimate import beyond_noise
 from cavebake.pipeline.transfer.tuning import Quality
+from cavebake.threads import meanwhile
 
 from .error_map import error_colours
 
@@ -27,8 +28,10 @@ def compared(
 ) -> bytes:
     """A PNG of the bake, the reference and their difference. Its texts `error`, `bias` and `noise`
     are fractions of the surfaces' mean radiance; it has none if no lit surface is in view."""
-    drawn = render_radiance(folder, {**options, "size": "{}x{}".format(*np.multiply(SIZE, _FINER))})
+    finer = {**options, "size": "{}x{}".format(*np.multiply(SIZE, _FINER))}
+    drawing = meanwhile(lambda: render_radiance(folder, finer))
     reference.trace(quality.pixel_paths // _BLOCK**2)
+    drawn = drawing()
     bake, true, noise, covered = (
         _averaged(drawn, _FINER * _BLOCK),
         *(
