@@ -15,7 +15,7 @@ scene = bpy.context.scene
 scene.render.engine = "CYCLES"
 scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.diffuse_bounces = 64, 8, 8
 scene.cycles.use_denoising = False
-scene.world = bpy.data.scene_loader.new("uniform")
+scene.world = bpy.data.worlds.new("uniform")
 scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = (1, 1, 1, 1)
 
 material = bpy.data.materials.new("grey")
