@@ -8,6 +8,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+IN_THIS_BUILD = " in this build"
+
+_NEW_IN_THE_PROJECT = " If it is new in the project file, run `cavebake build bake`."
 _MOST_LISTED = 12
 _OS_REMEDIES = {
     errno.EACCES: "Check its permissions.",
@@ -69,6 +72,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (
         f" and {rest} more." if rest > 0 else "."
     )
+
+
+def check_name(kind: str, name: str | None, names: Iterable[str], place: str = "") -> None:
+    """None stands for the default. `place` follows the name, as in " in the project"."""
+    if name is not None and name not in names:
+        remedy = _NEW_IN_THE_PROJECT * (place == IN_THIS_BUILD)
+        raise UserError(f"There is no {kind} '{name}'{place}. {suggest(name, names)}{remedy}")
 
 
 def some_of(names: Iterable[str], most: int = 3) -> str:

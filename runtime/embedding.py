@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from OpenGL import GL
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, suggest
+from cavebake.errors import UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
 
@@ -58,8 +58,7 @@ class BakedScene:
     ) -> None:  # fmt: skip
         """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
         without `tone_map` radiance in cd/m2. `projection` is a perspective."""
-        if light and light not in self.lights:
-            raise UserError(f"There is no light '{light}'. {suggest(light, self.lights)}")
+        check_name("light", light or None, self.lights)
         state = replace(self._state, light=light or self._state.light, turn=turn, exposure=exposure)
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin

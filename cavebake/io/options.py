@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from pathlib import Path
 from typing import Any
 
 import click
+
+from ..errors import UserError
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -71,4 +73,16 @@ def direction(
     return values
 
 
+def check_seat(seat: int, seats: Sized) -> None:
+    if seat > len(seats):
+        raise UserError(
+            f"The scene has {len(seats)} seats besides its eye. Lower --seat, or add `seats`."
+        )
+
+
+viewpoint_options = all_of(
+    click.option("--seat", type=click.IntRange(0), default=0, help="Of the `seats`, from 1."),
+    click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
+    number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")

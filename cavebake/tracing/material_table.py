@@ -44,16 +44,20 @@ def texture_colour(table: MaterialTable, number: int, u: float, v: float) -> Vec
     if number < 0:
         return WHITE
     texture, total = table.textures[number], BLACK
-    x, y = u * texture.width - 0.5, v * texture.height - 0.5
-    left, top = math.floor(x), math.floor(y)
     for corner in range(4):
-        right, lower = corner & 1, corner >> 1
-        line = _wrapped(top + lower, texture.height, texture.wrap_v)
-        column = _wrapped(left + right, texture.width, texture.wrap_u)
+        column, line, weight = bilinear_tap(u * texture.width, v * texture.height, corner)
+        line = _wrapped(line, texture.height, texture.wrap_v)
+        column = _wrapped(column, texture.width, texture.wrap_u)
         code = table.texels[texture.start + line * texture.width + column]
-        weight = abs((1 - right - x + left) * (1 - lower - y + top))
         total = along(total, (_LINEAR[code[0]], _LINEAR[code[1]], _LINEAR[code[2]]), weight)
     return total
+
+
+@inlined
+def bilinear_tap(x: float, y: float, corner: int) -> tuple[int, int, float]:
+    """The column, the line and the weight of one of the four texels around a place."""
+    column, line = math.floor(x - 0.5) + (corner & 1), math.floor(y - 0.5) + (corner >> 1)
+    return column, line, (1 - abs(x - 0.5 - column)) * (1 - abs(y - 0.5 - line))
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cavebake.errors import UserError, printable, suggest, warn
+from cavebake.errors import UserError, check_name, printable, warn
 from cavebake.io.files import require_empty, write_whole
 from cavebake.io.options import FILE, FOLDER, all_of, as_json, direction, finite, point, size
 from cavebake.io.overwriting import refuse_overwriting
@@ -198,8 +198,7 @@ def gain(
 
     refuse_overwriting([output], [photograph])
     (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
-    if (name := projector or next(iter(site.rig.projector))) not in site.rig.projector:
-        raise UserError(f"There is no projector '{name}'. {suggest(name, site.rig.projector)}")
+    check_name("projector", name := projector or next(iter(site.rig.projector)), site.rig.projector)
     view = View(site, camera_from(options, site, (picture.shape[1], len(picture))), samples=1)
     rows = gain_rows(view, name, picture, linear, photograph)
     write_whole(

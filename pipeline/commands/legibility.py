@@ -11,7 +11,7 @@ import click
 
 from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, Light, SceneEntry
-from cavebake.errors import UserError, printable, suggest
+from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
 from cavebake.io.options import FOLDER, as_json, number, point
 
 BEYOND_LIMITS = 3  # the exit status; 1 and 2 are mistakes
@@ -76,7 +76,8 @@ def legibility(as_json: bool, as_csv: bool, build: Path | None, **options: Any) 
     folder = find_folder(build)
     contents = folder.read(folder.contents, Contents)
     scene = _scene(contents, options["scene"])
-    names = [_chosen("panel", name, scene.panels) for name in options["panel"]] or scene.panels
+    for name in (names := options["panel"] or scene.panels):
+        check_name("panel", name, scene.panels, IN_THIS_BUILD)
     eyes: list[Any] = (
         cases.eyes_in(*options["eye_box"]) if options["eye_box"] else [options["eye"] or scene.eye]
     )
@@ -117,15 +118,8 @@ def legibility(as_json: bool, as_csv: bool, build: Path | None, **options: Any) 
         sys.exit(BEYOND_LIMITS)
 
 
-def _chosen(kind: str, name: str, names: list[str]) -> str:
-    if name not in names:
-        raise UserError(f"There is no {kind} '{name}' in this build. {suggest(name, names)}")
-    return name
-
-
 def _scene(contents: Contents, name: str | None) -> SceneEntry:
-    if name:
-        _chosen("scene", name, [scene.name for scene in contents.scenes])
+    check_name("scene", name, [scene.name for scene in contents.scenes], IN_THIS_BUILD)
     for scene in contents.scenes:
         if scene.panels and name in (None, scene.name):
             return scene
@@ -137,7 +131,7 @@ def _scene(contents: Contents, name: str | None) -> SceneEntry:
 def _light(folder: BuildFolder, contents: Contents, name: str | None) -> Light:
     if not (name or contents.lights):
         return Light.uniform((1.0, 1.0, 1.0))
-    name = _chosen("light", name or contents.lights[0], contents.lights)
+    check_name("light", name := name or contents.lights[0], contents.lights, IN_THIS_BUILD)
     return folder.read(folder.light(name), Light)
 
 

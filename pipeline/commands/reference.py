@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from cavebake import threads
-from cavebake.errors import UserError, radians_doubt, suggest, warn
+from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.images.writing import write_image
-from cavebake.io.options import direction, number, size
+from cavebake.io.options import check_seat, number, size, viewpoint_options
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..engine import interrupt
@@ -32,9 +32,7 @@ from .building import cluster_options, on_cluster
     "--samples", type=click.IntRange(1, 1 << 24), default=64, show_default=True, metavar="N",
     help="Paths for each pixel. Four times as many halve the noise.",
 )  # fmt: skip
-@click.option("--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1.")
-@click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's.")
-@number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above.")
+@viewpoint_options
 @cluster_options
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path), help="An .exr, in cd/m2."
@@ -69,10 +67,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
     light = (
         _chosen("light", options["light"], [*plan.project.light]) or plan.bakes.first_of_timeline
     )
-    if options["seat"] > (count := len(plan.project.scene[scene].seats)):
-        raise UserError(
-            f"The scene has {count} seats besides its eye. Lower --seat, or add `seats`."
-        )
+    check_seat(options["seat"], plan.project.scene[scene].seats)
     for doubt in radians_doubt("--fov", options["fov"]):
         warn(doubt)
     _check_writable(output)
@@ -97,8 +92,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
 
 
 def _chosen(kind: str, name: str | None, names: list[str]) -> str | None:
-    if name is not None and name not in names:
-        raise UserError(f"There is no {kind} '{name}' in the project. {suggest(name, names)}")
+    check_name(kind, name, names, " in the project")
     return name or next(iter(names), None)
 
 

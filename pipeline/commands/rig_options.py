@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, radians_doubt, suggest, warn
+from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.io.options import all_of, direction, number, point
 
 from ..importers.warps.mpcdi_index import mpcdi_keys
@@ -40,8 +40,7 @@ def open_site(name: str | None) -> tuple[str, "Site", BuildFolder]:
     rigs, folder = load_project(root, mpcdi_keys).rig, BuildFolder(root / "build")
     if not rigs:
         raise UserError("The project has no rig. Add a [rig.NAME] table.")
-    if (name := name or next(iter(rigs))) not in rigs:
-        raise UserError(f"There is no rig '{name}'. {suggest(name, rigs)}")
+    check_name("rig", name := name or next(iter(rigs)), rigs)
     if rigs[name].is_imported:
         raise UserError(
             f"'{name}' is imported, so its surface and lenses are unknown. Name another rig."

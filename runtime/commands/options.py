@@ -2,7 +2,16 @@
 
 import click
 
-from cavebake.io.options import FILE, FOLDER, all_of, direction, finite, number, point, size
+from cavebake.io.options import (
+    FILE,
+    FOLDER,
+    all_of,
+    finite,
+    number,
+    point,
+    size,
+    viewpoint_options,
+)
 from cavebake.maths.canvas import LAYOUTS
 
 from ..display.packings import PACKINGS
@@ -35,10 +44,7 @@ shared_options = all_of(
     click.option(
         "--stereo", type=click.Choice([*PACKINGS, "quad"]), help="Both eyes on each display."
     ),
-    click.option(
-        "--seat", type=click.IntRange(0), default=0, help="Of the scene's `seats`, from 1."
-    ),
-    click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
+    viewpoint_options,
     click.option("--two-pass", is_flag=True, help="Resample even where one pass is enough."),
     click.option("--no-blend", is_flag=True, help="Leave out blending, levelling and black lift."),
     number("--hot-spots", 1, "STRENGTH", "Of their correction.", click.FloatRange(0, 2)),
@@ -52,7 +58,6 @@ shared_options = all_of(
         help="Pixels, without --rig.",
     ),
     number("--fov", 90, "DEG", "Horizontal, without --rig.", click.FloatRange(0.01, 179)),
-    number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
     click.option("--tone-map", type=click.Choice(["drago", "none"]), default="drago"),
     number("--exposure", 0, "STOPS", "Brighten before tone mapping.", click.FloatRange(-60, 60)),
     click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cavebake.errors import UserError, radians_doubt, warn
+from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
 
 from ..session.selection import Selection, select
@@ -47,10 +48,7 @@ def selection_from(options: Options) -> Selection:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
     if options["time"] is not None and not (selection.timeline or options["tracker"]):
         raise UserError("--time is a moment of a timeline. Add --timeline.")
-    if options["seat"] > (count := len(selection.scene.seats) if selection.scene else 0):
-        raise UserError(
-            f"The scene has {count} seats besides its eye. Lower --seat, or add `seats`."
-        )
+    check_seat(options["seat"], selection.scene.seats if selection.scene else [])
     for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
         warn(doubt)
     return selection

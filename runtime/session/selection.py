@@ -1,12 +1,11 @@
 """What the user asked to see, checked against what the build folder holds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
-from cavebake.errors import UserError, suggest
+from cavebake.errors import IN_THIS_BUILD, UserError, check_name
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Selection:
         if self.rig is None:
             return [None]
         for name in self.only:
-            _check_name("projector", name, self.rig.projectors)
+            check_name("projector", name, self.rig.projectors, IN_THIS_BUILD)
         return [*(self.only or self.rig.projectors)]
 
 
@@ -48,14 +47,14 @@ def select(
     folder = find_folder(build).pinned()
     contents = folder.read(folder.contents, Contents)
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
+    timelines = {entry.name: entry for entry in contents.timelines}
     for kind, name, names in (
         ("scene", scene, scenes),
         ("light", light, contents.lights),
         ("rig", rig, rigs),
+        ("timeline", timeline, timelines),
     ):
-        _check_name(kind, name, list(names))
-    timelines = {entry.name: entry for entry in contents.timelines}
-    _check_name("timeline", timeline, list(timelines))
+        check_name(kind, name, names, IN_THIS_BUILD)
     if timeline and light:
         raise UserError("--timeline replaces the light. Leave out one or the other.")
     if not (contents.lights or pattern):
@@ -83,11 +82,3 @@ def select(
         pattern,
         timelines.get(timeline or ""),
     )
-
-
-def _check_name(kind: str, name: str | None, names: Sequence[str]) -> None:
-    if name is not None and name not in names:
-        raise UserError(
-            f"There is no {kind} '{name}' in this build. {suggest(name, names)} "
-            "If it is new in the project file, run `cavebake build bake`."
-        )
