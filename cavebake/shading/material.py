@@ -1,23 +1,87 @@
-"""What a surface is made of, as the artifacts store it."""
+"""What a surface is made of, as the artifacts store it: glTF's metal-roughness material."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..maths.geometry import Array
+import numpy as np
 
-NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)  # the attributes of a corner
+from ..maths.geometry import Array, unit
+
+# The attributes of a corner. Only a model that needs it has the second set of UVs.
+NORMAL, UV, COLOUR, SECOND_UV = slice(0, 3), slice(3, 5), slice(5, 8), slice(8, 10)
+
+# What a texture can vary. The first three are sRGB, two are normals, and the rest have one channel.
+SLOTS = (
+    "colour", "emission", "specular_colour", "normal", "clearcoat_normal", "opacity", "roughness",
+    "metallic", "specular", "clearcoat", "clearcoat_roughness", "transmission",
+)  # fmt: skip
+
+_SAMPLED_LINES = 97  # of a normal map, for its mean; a prime, so that they follow no weave
 
 
 @dataclass(frozen=True, eq=False)
 class Texture:
-    pixels: Array  # (H, W, 3) uint8, sRGB; v = 0 is the top row
+    pixels: Array  # (H, W, 3) or (H, W, 1) uint8; v = 0 is the top row
     wrap_u: str = "repeat"  # or clamp, or mirror
     wrap_v: str = "repeat"
+    linear: bool = False  # or sRGB. A normal's green points to the top of the image
+    uv_set: int = 0  # or 1
+    transform: Sequence[float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # two rows that act on (u, v, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finish:
+    """All but the colours, with glTF's meanings. The defaults are matte and opaque."""
+
+    roughness: float = 1.0
+    metallic: float = 0.0
+    specular: float = 0.0
+    specular_colour: Sequence[float] = (1.0, 1.0, 1.0)
+    ior: float = 1.5
+    clearcoat: float = 0.0
+    clearcoat_roughness: float = 0.0
+    normal_scale: float = 1.0
+    clearcoat_normal_scale: float = 1.0
+    opacity: float = 1.0
+    cutoff: float = 0.0  # above 0 it is a cut-out: there where the opacity is at least this
+    transmission: float = 0.0  # of what it would scatter, this share passes straight through
+    unlit: bool = False  # it reflects nothing, and emits its colour in cd/m2
+
+    @property
+    def is_glossy(self) -> bool:
+        return max(self.specular, self.metallic, self.clearcoat) > 0 and not self.unlit
 
 
 @dataclass(frozen=True)
-class Material:
+class Material(Finish):
     name: str
     colour: list[float]  # linear RGB; multiplies the texture and the vertex colours
     texture: int = -1  # an index into the textures, or -1
     emission: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])  # cd/m2
     emission_texture: int = -1
+    maps: dict[str, int] = field(default_factory=dict)  # the textures of the other SLOTS
+
+    @property
+    def textures(self) -> dict[str, int]:
+        """Of every slot that has one, in the order of SLOTS."""
+        numbers = {"colour": self.texture, "emission": self.emission_texture, **self.maps}
+        return {slot: numbers[slot] for slot in SLOTS if numbers.get(slot, -1) >= 0}
+
+    @property
+    def factors(self) -> Array:
+        """(SLOTS, 3): what each slot's texture multiplies."""
+        names = (f"{slot}_scale" if "normal" in slot else slot for slot in SLOTS)
+        return np.array([np.broadcast_to(getattr(self, name), 3) for name in names], float)
+
+    @property
+    def is_see_through(self) -> bool:
+        return self.opacity < 1 or "opacity" in self.maps or self.transmission > 0
+
+    def openness(self, textures: Sequence[Texture]) -> float:
+        """The share of even light that its normal map leaves it: a tilted patch has part of its
+        view blocked by the surface that it stands on."""
+        if "normal" not in self.maps:
+            return 1.0
+        pixels = textures[self.maps["normal"]].pixels
+        some = pixels[:: 1 + len(pixels) // _SAMPLED_LINES] / 127.5 - 1
+        return float(1 + unit(some * [self.normal_scale, self.normal_scale, 1])[..., 2].mean()) / 2

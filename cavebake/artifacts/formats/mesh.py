@@ -1,6 +1,8 @@
 """A scene's mesh.h5."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ...maths.geometry import Array
 from ...shading.material import Material, Texture
@@ -31,3 +33,4 @@ class Mesh(Artifact):
     weld_tolerance: float  # metres
     cleaning: dict[str, list[int]]  # counts of each defect, before and after
     notes: list[str]  # warnings
+    second_uvs: Array = field(default_factory=lambda: np.empty((0, 2), np.float32))  # or (N, 2)
