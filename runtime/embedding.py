@@ -6,6 +6,7 @@ Matrices are 4 x 4 and act on column vectors, as in `projection @ view @ point`.
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -23,12 +24,13 @@ from .display.projector import Correction
 from .display.tone import Adapting, Tone
 from .gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
 from .gl.guard import Snapshot, guarded, reset
-from .gl.program import Program
+from .reflections.efforts import EFFORTS, OFF, USUAL, Pace
 from .session.frame_renderer import FrameRenderer
 from .session.selection import select
 from .session.state import State
 
 _NEAR = 0.02  # metres
+_VIEWS_A_FRAME = 12  # six walls, for both eyes
 
 
 class BakedScene:
@@ -41,27 +43,32 @@ class BakedScene:
         if selection.scene is None:
             raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
         with guarded():
-            self._frame_renderer, self._depth = FrameRenderer(selection), Program("position.vert")
+            self._frame_renderer = FrameRenderer(selection)
             self._scene, start = (
                 self._frame_renderer.scene(selection.scene),
                 self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1)),
             )
         self._state = State(selection.scene, selection.light, start)
         self._adapting = Adapting()
-        self._drawn = 0.0
+        self._drawn, self._lately = 0.0, deque[object](maxlen=_VIEWS_A_FRAME)
         self.lights: list[str] = [*selection.contents.lights]
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
     def draw(
         self, view: ArrayLike, projection: ArrayLike, *, light: str | None = None,
-        turn: float = 0.0, exposure: float = 0.0, tone_map: bool = True,
+        turn: float = 0.0, exposure: float = 0.0, tone_map: bool = True, reflections: str = USUAL,
     ) -> None:  # fmt: skip
         """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
-        without `tone_map` radiance in cd/m2. `projection` is a perspective."""
+        without `tone_map` radiance in cd/m2. `projection` is a perspective. Reflections settle
+        while the same view is drawn again and again."""
+        check_name("effort", reflections, [OFF, *EFFORTS])
         check_name("light", light or None, self.lights)
         state = replace(self._state, light=light or self._state.light, turn=turn, exposure=exposure)
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
+        seen = clip.tobytes(), light, turn
+        state = replace(state, pace=Pace(reflections, is_moving=seen not in self._lately))
+        self._lately.append(seen)
         with guarded() as theirs:
             renderer = self._frame_renderer.kit.renderer
             size = (theirs.viewport[2], theirs.viewport[3])
@@ -76,8 +83,7 @@ class BakedScene:
             renderer.copy(image)
             GL.glDepthFunc(GL.GL_LESS)
             GL.glColorMask(False, False, False, False)
-            self._depth.use(clip_from_scene=clip)
-            self._scene.draw_faces(self._scene.runs.in_view(clip))
+            self._scene.draw_depth(clip)
 
     def release(self) -> None:
         with guarded():

@@ -128,14 +128,16 @@ def _stack_memory(typing_context: Any) -> Any:
 
 
 @inlined
-def _prepare(memory: Any, version: int, origin: Vec, direction: Vec, far: float) -> tuple[int, int]:
+def _prepare(
+    memory: Any, version: int, origin: Vec, direction: Vec, near: float, far: float
+) -> tuple[int, int]:
     """Fill in the ray. Returns a query's last two arguments, which the versions order apart."""
     reals, words, ray = memory
     for word in range(_WORDS):
         words[word] = 0
     reals[0], reals[1], reals[2] = origin
     reals[4], reals[5], reals[6] = direction
-    reals[_NEAR], reals[_FAR] = 0.0, far
+    reals[_NEAR], reals[_FAR] = near, far
     words[_MASK] = words[_PRIMITIVE] = words[_GEOMETRY] = words[_INSTANCE] = -1
     words[_CONTEXT + 4] = -1  # the context's instance
     return (ray, 0) if version >= 4 else (ray + 4 * _CONTEXT, ray)
@@ -146,8 +148,15 @@ def first_hit(
     bvh: Handle, origin: Vec, direction: Vec, far: float
 ) -> tuple[int, float, float, float]:
     """The face (or MISS), the distance (or `far`), and the weights of its corners 1 and 2."""
+    return hit_between(bvh, origin, direction, 0.0, far)
+
+
+@inlined
+def hit_between(
+    bvh: Handle, origin: Vec, direction: Vec, near: float, far: float
+) -> tuple[int, float, float, float]:
     memory = reals, words, _ = _stack_memory()
-    second, third = _prepare(memory, bvh[1], origin, direction, far)
+    second, third = _prepare(memory, bvh[1], origin, direction, near, far)
     _intersect(bvh[0], second, third)
     far, u, v = np.float64(reals[_FAR]), np.float64(reals[_U]), np.float64(reals[_V])
     return int(np.int64(words[_PRIMITIVE])), far, u, v
@@ -156,7 +165,7 @@ def first_hit(
 @inlined
 def any_hit(bvh: Handle, origin: Vec, direction: Vec, far: float) -> bool:
     memory = reals, _, _ = _stack_memory()
-    second, third = _prepare(memory, bvh[1], origin, direction, far)
+    second, third = _prepare(memory, bvh[1], origin, direction, 0.0, far)
     _occluded(bvh[0], second, third)
     return bool(reals[_FAR] < 0)
 

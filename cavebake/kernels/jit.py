@@ -33,6 +33,12 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def outlined(function: F) -> F:
+    """Like `inlined`, for one so long that a copy in each caller would take minutes to compile."""
+    options = {**_OPTIONS, "forceinline": False}
+    return cast(F, numba.njit(no_cpython_wrapper=True, **options)(function))
+
+
 def checked(function: F) -> F:
     """A kernel for a user's bytes: an index out of bounds raises IndexError."""
     return _cached(function, boundscheck=True)
@@ -105,6 +111,16 @@ def along(start: Vec, direction: Vec, distance: float) -> Vec:
         start[1] + direction[1] * distance,
         start[2] + direction[2] * distance,
     )
+
+
+@inlined
+def between(a: Vec, b: Vec, share: float) -> Vec:
+    return along(scaled(a, 1.0 - share), b, share)
+
+
+@inlined
+def mean(a: Vec) -> float:
+    return (a[0] + a[1] + a[2]) / 3
 
 
 @inlined

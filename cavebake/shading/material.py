@@ -45,7 +45,12 @@ class Finish:
     opacity: float = 1.0
     cutoff: float = 0.0  # above 0 it is a cut-out: there where the opacity is at least this
     transmission: float = 0.0  # of what it would scatter, this share passes straight through
-    unlit: bool = False  # it reflects nothing, and emits its colour in cd/m2
+    unlit: bool = False  # it reflects nothing, and without an emission emits its colour
+
+    @property
+    def f0(self) -> float:
+        """The reflectance of its `ior`, head on."""
+        return ((self.ior - 1) / (self.ior + 1)) ** 2
 
     @property
     def is_glossy(self) -> bool:

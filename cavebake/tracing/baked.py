@@ -9,7 +9,7 @@ from ..artifacts.formats import Transfer
 from ..kernels.embree import MISS
 from ..kernels.jit import BLACK, Vec, add_to_row, along, compiled, inlined, mix, plus, row, times
 from ..maths.geometry import Array
-from ..shading.material import COLOUR, NORMAL, UV
+from ..shading.material import COLOUR, NORMAL, SECOND_UV, UV
 from ..shading.relight import Lighting
 from ..threads import for_spans
 from .material import albedo_and_emission
@@ -51,13 +51,16 @@ class TracedTransfer:
 
 
 def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
-    attributes = np.ones((len(transfer.positions), COLOUR.stop), np.float32)
+    width = SECOND_UV.stop if len(transfer.second_uvs) else COLOUR.stop
+    attributes = np.ones((len(transfer.positions), width), np.float32)
     for columns, values in (
         (NORMAL, transfer.normals),
         (UV, transfer.uvs),
         (COLOUR, transfer.colours),
+        (SECOND_UV, transfer.second_uvs),
     ):
-        attributes[: len(values), columns] = values
+        if len(values):
+            attributes[:, columns] = values
     twice = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
     material = twice.repeat(np.diff(transfer.material_starts))
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)

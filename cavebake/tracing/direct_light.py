@@ -10,7 +10,7 @@ from .emitters import Emitters, disc_pdf, look_up, sample_disc, sample_sky
 from .material import Bsdf, evaluate_with_pdf, is_above
 from .portals import portal_pdf, sample_portals
 from .scene import RayScene
-from .window_mask import BLOCKED, passage_to_sky, transmittance
+from .window_mask import transmittance_from_sky
 
 BY_BSDF, BY_SKY, BY_PORTALS, BY_DISC = range(4)
 LIGHT_STRATEGIES = (BY_SKY, BY_PORTALS, BY_DISC)
@@ -44,10 +44,10 @@ def sample_light(
         wi = sample_disc(sky, a, b) if max(sky.disc) > 0 else BLACK
     if not is_above(bsdf, wi):
         return wi, BLACK
-    how = passage_to_sky(scene, masked, bsdf.point.origin, wi)
-    if how == BLOCKED:
+    passing = transmittance_from_sky(scene, masked, bsdf.point.origin, wi)
+    if max(passing) == 0:
         return wi, BLACK
     value, bsdf_pdf = evaluate_with_pdf(bsdf, wo, wi)
     radiance, density = weighted_radiance(sky, cones, wi, bsdf_pdf, strategy)
-    light = times(times(value, transmittance(scene, how)), radiance)
+    light = times(times(value, passing), radiance)
     return wi, scaled(light, 1 / density) if density > 0 else BLACK

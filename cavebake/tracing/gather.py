@@ -35,15 +35,17 @@ from .material import (
     Bsdf,
     BsdfSample,
     albedo_and_emission,
-    diffuse,
     evaluate,
     sample_lobe,
+    scattering,
     tabulated,
 )
 from .portals import NO_PORTALS, cones_for
 from .sampling import sobol_2d
-from .scene import HostScene, RayScene, intersect, spawn_ray
-from .window_mask import is_masked, pane_along, passage, passage_to_sky, transmittance
+from .scene import Hit, HostScene, RayScene, tinted_intersect
+from .window_mask import is_masked, pane_along, passage, transmittance, transmittance_from_sky
+
+SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
 
 _INTERIOR, _OPENING = -2, -1  # the last sources: surfaces, and sky through no window
 _SAMPLES_A_PIECE = 1 << 15
@@ -150,8 +152,7 @@ def _follow(
     scene: RayScene, masked: bool, sky: Emitters, baked: BakedLight, cones: Array, origin: Vec,
     ray: BsdfSample, sums: _Sums, texel: int,
 ) -> None:  # fmt: skip
-    hit = intersect(scene, origin, ray.wi)
-    weight = times(ray.weight, transmittance(scene, passage(scene, masked, origin, ray.wi, hit)))
+    hit, weight = weighted_hit(scene, masked, origin, ray)
     if hit.face == MISS:
         radiance = weighted_radiance(sky, cones, ray.wi, ray.pdf, BY_BSDF)[0]
         _add_from_sky(scene, sums, texel, origin, ray.wi, times(weight, radiance))
@@ -159,10 +160,18 @@ def _follow(
     albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
     _add(sums, texel, _INTERIOR, times(weight, baked_radiance(baked, hit, albedo, emission)))
     if max(sky.sun_illuminance) > 0:
-        bsdf = diffuse(spawn_ray(scene, hit.side, hit.u, hit.v), albedo)
+        bsdf = scattering(scene, hit, scaled(ray.wi, -1.0), SUNLIT_ROUGHNESS, False)[0]
         sunlit = in_sunlight(scene, is_masked(scene, hit.side), bsdf, scaled(ray.wi, -1.0), sky.sun)
         light = times(times(weight, sunlit), sky.sun_illuminance)
         _add_from_sky(scene, sums, texel, bsdf.point.origin, sky.sun, light)
+
+
+@inlined
+def weighted_hit(scene: RayScene, masked: bool, origin: Vec, ray: BsdfSample) -> tuple[Hit, Vec]:
+    """Where a ray stops, and its weight after all that it has passed."""
+    hit, tint = tinted_intersect(scene, origin, ray.wi)
+    glass = transmittance(scene, passage(scene, masked, origin, ray.wi, hit))
+    return hit, times(ray.weight, times(tint, glass))
 
 
 @inlined
@@ -171,7 +180,7 @@ def in_sunlight(scene: RayScene, masked: bool, bsdf: Bsdf, wo: Vec, sun: Vec) ->
     value = evaluate(bsdf, wo, sun)
     if max(value) == 0:
         return value
-    return times(value, transmittance(scene, passage_to_sky(scene, masked, bsdf.point.origin, sun)))
+    return times(value, transmittance_from_sky(scene, masked, bsdf.point.origin, sun))
 
 
 @inlined

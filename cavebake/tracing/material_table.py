@@ -6,50 +6,144 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import BLACK, WHITE, Vec, along, inlined
+from ..kernels.jit import BLACK, WHITE, Vec, along, dot, inlined, mix, outlined, row, times
 from ..maths.colour import linear_from_srgb
 from ..maths.geometry import Array
-from ..shading.material import Material, Texture
+from ..shading.ggx_albedo import ggx_albedos
+from ..shading.material import COLOUR, SECOND_UV, SLOTS, UV, Material, Texture
 
+NORMAL_SLOT, COAT_NORMAL_SLOT = SLOTS.index("normal"), SLOTS.index("clearcoat_normal")
+
+_COLOUR, _EMISSION, _TINT, _, _, _OPACITY, _ROUGHNESS, _METALLIC = range(8)  # of SLOTS
+_SPECULAR, _COAT, _COAT_ROUGHNESS, _TRANSMISSION = range(8, len(SLOTS))
+_RED, _UV_SETS = COLOUR.start, (UV.start, SECOND_UV.start)
 _WRAPS = ("repeat", "mirror", "clamp")
 _REPEAT, _MIRROR = _WRAPS.index("repeat"), _WRAPS.index("mirror")
-_LINEAR = linear_from_srgb(np.arange(256) / 255)
+_DECODED = np.stack([linear_from_srgb(np.arange(256) / 255), np.arange(256) / 255])
 
 _MATERIAL = np.dtype(
-    [("albedo", "f8", 3), ("emission", "f8", 3), ("texture", "i8"), ("emission_texture", "i8")]
+    [("factors", "f8", (len(SLOTS), 3)), ("textures", "i8", len(SLOTS))]
+    + [(name, "f8") for name in ("f0", "cutoff", "openness")]
+    + [(name, "?") for name in ("is_patterned", "is_see_through", "is_glossy", "unlit")],
+    align=True,
 )
-_TEXTURE = np.dtype([(name, "i8") for name in ("start", "height", "width", "wrap_u", "wrap_v")])
+_TEXTURE = np.dtype(
+    [(name, "i8") for name in ("start", "height", "width", "channels", "wrap_u", "wrap_v")]
+    + [("linear", "i8"), ("uv_set", "i8"), ("transform", "f8", (2, 3))]
+)
+
+Corners = tuple[Array, Array, Array]  # the attributes of a face's three
 
 
 class MaterialTable(NamedTuple):
     materials: Array  # of _MATERIAL
     textures: Array  # of _TEXTURE
-    texels: Array  # (N, 3) uint8, sRGB: one texture after another
+    texels: Array  # uint8: one texture after another
+    albedos: Array  # as in `ggx_albedo.py`
+    is_opaque: bool  # all of them
+
+
+class Values(NamedTuple):
+    """A material at one point."""
+
+    colour: Vec
+    emission: Vec
+    f0: Vec  # of what is not metal, before `specular`
+    specular: float
+    roughness: float
+    metallic: float
+    clearcoat: float
+    clearcoat_roughness: float
+    opacity: float
+    transmission: float
 
 
 def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -> MaterialTable:
-    texels = [texture.pixels.reshape(-1, 3) for texture in textures]
+    texels = [texture.pixels.ravel() for texture in textures]
     places = [
-        (start, *t.pixels.shape[:2], _WRAPS.index(t.wrap_u), _WRAPS.index(t.wrap_v))
+        (start, *t.pixels.shape, _WRAPS.index(t.wrap_u), _WRAPS.index(t.wrap_v), t.linear,
+         t.uv_set, np.reshape(t.transform, (2, 3)))
         for start, t in zip(np.cumsum([0, *map(len, texels)]), textures, strict=False)
-    ]
-    rows = [(m.colour, m.emission, m.texture, m.emission_texture) for m in materials]
-    joined = np.concatenate([np.empty((0, 3), np.uint8), *texels])
-    return MaterialTable(np.array(rows, _MATERIAL), np.array(places, _TEXTURE), joined)
+    ]  # fmt: skip
+    rows = [
+        (m.factors, [m.textures.get(slot, -1) for slot in SLOTS], m.f0, m.cutoff,
+         m.openness(textures), any("normal" not in slot for slot in m.textures), m.is_see_through,
+         m.is_glossy, m.unlit)
+        for m in materials
+    ]  # fmt: skip
+    joined = np.concatenate([np.empty(0, np.uint8), *texels])
+    is_opaque = not any(material.is_see_through for material in materials)
+    return MaterialTable(
+        np.array(rows, _MATERIAL), np.array(places, _TEXTURE), joined, ggx_albedos(), is_opaque
+    )
+
+
+@outlined
+def values_at(table: MaterialTable, number: int, corners: Corners, u: float, v: float) -> Values:
+    """The twin of runtime/shaders/material.glsl."""
+    material, at, (a, b, c) = table.materials[number], (table, number, corners, u, v), corners
+    colour = times(_slot(at, _COLOUR), mix(_colour_of(a), _colour_of(b), _colour_of(c), u, v))
+    emission, opacity = _slot(at, _EMISSION), _slot(at, _OPACITY)[0]
+    if material.cutoff > 0:
+        opacity = 1.0 if opacity >= material.cutoff else 0.0
+    if material.unlit:
+        emission = emission if max(emission) > 0 else colour
+        return Values(BLACK, emission, BLACK, 0.0, 1.0, 0.0, 0.0, 0.0, opacity, 0.0)
+    tint, f0 = _slot(at, _TINT), material.f0
+    return Values(
+        colour, emission, (min(f0 * tint[0], 1.0), min(f0 * tint[1], 1.0), min(f0 * tint[2], 1.0)),
+        _slot(at, _SPECULAR)[0], _slot(at, _ROUGHNESS)[0], _slot(at, _METALLIC)[0],
+        _slot(at, _COAT)[0], _slot(at, _COAT_ROUGHNESS)[0], opacity, _slot(at, _TRANSMISSION)[0],
+    )  # fmt: skip
+
+
+@inlined
+def _colour_of(corner: Array) -> Vec:
+    return np.float64(corner[_RED]), np.float64(corner[_RED + 1]), np.float64(corner[_RED + 2])
+
+
+@inlined
+def _slot(at: tuple[MaterialTable, int, Corners, float, float], slot: int) -> Vec:
+    table, number, corners, u, v = at
+    material = table.materials[number]
+    texture = material.textures[slot]
+    pattern = texture_at(table, texture, corners, u, v) if texture >= 0 else WHITE
+    return times(row(material.factors, slot), pattern)
+
+
+@outlined
+def texture_at(table: MaterialTable, number: int, corners: Corners, u: float, v: float) -> Vec:
+    a, b, c = texture_corners(table, number, corners)
+    s, t, _ = mix(a, b, c, u, v)
+    return texture_colour(table, number, s, t)
+
+
+@inlined
+def texture_corners(table: MaterialTable, number: int, corners: Corners) -> tuple[Vec, Vec, Vec]:
+    """Where they lie in this texture, as (s, t, 0)."""
+    texture = table.textures[number]
+    first, matrix, (a, b, c) = _UV_SETS[texture.uv_set], texture.transform, corners
+    return _placed(matrix, a, first), _placed(matrix, b, first), _placed(matrix, c, first)
+
+
+@inlined
+def _placed(matrix: Array, corner: Array, first: int) -> Vec:
+    place = np.float64(corner[first]), np.float64(corner[first + 1]), 1.0
+    return dot(row(matrix, 0), place), dot(row(matrix, 1), place), 0.0
 
 
 @inlined
 def texture_colour(table: MaterialTable, number: int, u: float, v: float) -> Vec:
-    """Linear and bilinear, as OpenGL reads an sRGB texture; white for the number -1."""
-    if number < 0:
-        return WHITE
+    """Linear and bilinear, as OpenGL reads it. One channel reads as all three."""
     texture, total = table.textures[number], BLACK
+    decoded, step = _DECODED[texture.linear], texture.channels // 3
     for corner in range(4):
         column, line, weight = bilinear_tap(u * texture.width, v * texture.height, corner)
         line = _wrapped(line, texture.height, texture.wrap_v)
         column = _wrapped(column, texture.width, texture.wrap_u)
-        code = table.texels[texture.start + line * texture.width + column]
-        total = along(total, (_LINEAR[code[0]], _LINEAR[code[1]], _LINEAR[code[2]]), weight)
+        code = table.texels[texture.start + (line * texture.width + column) * texture.channels :]
+        texel = decoded[code[0]], decoded[code[step]], decoded[code[2 * step]]
+        total = along(total, texel, weight)
     return total
 
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.embree import MISS, Handle, any_hit
-from ..kernels.jit import BLACK, WHITE, Vec, add_to_row, compiled, inlined, plus, scaled, times
+from ..kernels.jit import BLACK, Vec, add_to_row, compiled, inlined, plus, scaled, times
 from ..maths.geometry import TINY, Array
 from .direct_light import BY_BSDF, LIGHT_STRATEGIES, sample_light, weighted_radiance
 from .emitters import Emitters
-from .material import DELTA_PDF, Bsdf, BsdfSample, albedo_and_emission, diffuse, sample
+from .material import DELTA_PDF, Bsdf, BsdfSample, sample, scattering
 from .pixels import Pixels, pixel_ray
 from .portals import aim_at_portals, cones_for
 from .sampling import sobol_2d, uniform
-from .scene import Hit, RayScene, intersect, spawn_ray
+from .scene import Hit, RayScene, tinted_intersect
 from .window_mask import is_masked, passage, transmittance
 
 # Below this share of its throughput at the first bounce, a path goes on by chance. Dark trim is
@@ -30,11 +30,14 @@ class PathWorld(NamedTuple):
     sky: Emitters
     portals: Array
     cones: Array
+    as_baked: bool  # the first hit takes its gloss for diffuse, as `baked.py` does
 
     @classmethod
-    def of(cls, scene: RayScene, sky: Emitters, portals: Array) -> "PathWorld":
+    def of(
+        cls, scene: RayScene, sky: Emitters, portals: Array, as_baked: bool = False
+    ) -> "PathWorld":
         """Each thread needs its own."""
-        return cls(scene, sky, portals, cones_for(portals))
+        return cls(scene, sky, portals, cones_for(portals), as_baked)
 
 
 def trace_pixels(
@@ -59,9 +62,9 @@ def _trace_pixels(
     for pixel in range(len(hits)):
         for number in range(samples[0], samples[1]):
             origin, direction, key = pixel_ray(pixels, pixel, number)
-            hit = intersect(world.scene, origin, direction)
+            hit, tint = tinted_intersect(world.scene, origin, direction)
             if hit.face != MISS and not any_hit(covers, origin, direction, hit.distance):
-                ray = BsdfSample(direction, WHITE, DELTA_PDF)
+                ray = BsdfSample(direction, tint, DELTA_PDF)
                 light = follow(world, False, origin, ray, hit, number >> 1, key)
                 add_to_row(sums[pixel], number & 1, light)
                 hits[pixel] += 1
@@ -81,11 +84,9 @@ def follow(
             radiance = weighted_radiance(world.sky, world.cones, ray.wi, ray.pdf, BY_BSDF)[0]
             return plus(total, times(throughput, radiance))
         bounce += 1
-        albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-        bsdf = diffuse(spawn_ray(scene, hit.side, hit.u, hit.v), albedo)
-        masked = is_masked(scene, hit.side)
-        origin, wo, stream = bsdf.point.origin, scaled(ray.wi, -1.0), _STREAMS * bounce
-        a, b = sobol_2d(index, key, stream)
+        masked, wo, stream = is_masked(scene, hit.side), scaled(ray.wi, -1.0), _STREAMS * bounce
+        bsdf, emission = scattering(scene, hit, wo, 0.0, world.as_baked and bounce == 1)
+        origin, (a, b) = bsdf.point.origin, sobol_2d(index, key, stream)
         total = plus(
             total, times(throughput, plus(emission, shadow_rays(world, masked, bsdf, wo, a, b)))
         )
@@ -97,7 +98,8 @@ def follow(
         survival = min(max(throughput) / weak, 1.0 if bounce < _LONG_PATH else _LONG_SURVIVAL)
         if not uniform(key ^ index << 32, stream + 2) < survival:
             return total
-        throughput, hit = scaled(throughput, 1 / survival), intersect(scene, origin, ray.wi)
+        hit, tint = tinted_intersect(scene, origin, ray.wi)
+        throughput = times(throughput, scaled(tint, 1 / survival))
 
 
 @inlined

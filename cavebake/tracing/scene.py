@@ -1,5 +1,6 @@
 """The one scene that rays are traced in: what a ray hits, and where the next one starts.
 
+A ray passes a see-through face by chance, so its hit may be any face along it.
 Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 1 is the other.
 """
 
@@ -9,24 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.embree import MISS, Bvh, Handle, any_hit, first_hit
+from ..kernels.embree import MISS, Bvh, Handle, any_hit, first_hit, hit_between
 from ..kernels.jit import (
+    BLACK,
+    WHITE,
     Vec,
     along,
     compiled,
     cross,
     dot,
     inlined,
+    mean,
     minus,
     mix,
     normalised,
+    outlined,
     row,
     scaled,
+    times,
     vector,
 )
 from ..maths.geometry import TINY, Array
 from ..shading.material import NORMAL
-from .material_table import MaterialTable, material_table
+from .material_table import Corners, MaterialTable, Values, material_table, values_at
+from .microfacet import ALL_VIEWS, layers_of
+from .sampling import uniform
 from .splits import descend
 from .surface import Refined, Surface
 
@@ -34,6 +42,11 @@ from .surface import Refined, Surface
 # some twenty times float32's rounding.
 _RAY_OFFSET = 2.5e-6
 _GRAZING = 1e-3  # a shading normal with a smaller cosine to its face is no use
+_JUST_BEYOND = 1 + 1e-6  # times a hit's distance: several steps of a float32
+_LEAST_STOPPING = 0.02  # of the rays stop at the clearest part, which may still glow
+_KEY_SCALE = 2.0**40  # turns the digits of a ray into the key of a random number
+
+Found = tuple[int, float, float, float]  # as `first_hit` gives it
 
 
 class RayScene(NamedTuple):
@@ -116,6 +129,8 @@ class HostScene:
 
     def without_materials(self) -> "HostScene":
         """Far less to send to a worker that only casts rays."""
+        if not self.materials.is_opaque:
+            return self
         normals = np.ascontiguousarray(self.surface.attributes[..., NORMAL])
         surface = replace(self.surface, attributes=normals, material=self.surface.material[:0])
         return replace(
@@ -142,19 +157,63 @@ def _corner_rows(array: Array, i: int, j: int, k: int) -> tuple[Vec, Vec, Vec]:
 
 @inlined
 def intersect(scene: RayScene, origin: Vec, direction: Vec) -> Hit:
-    """The nearest opaque face."""
+    """The face where a ray stops."""
     return resolved(scene, direction, cast(scene, origin, direction))
 
 
 @inlined
-def cast(scene: RayScene, origin: Vec, direction: Vec) -> tuple[int, float, float, float]:
+def cast(scene: RayScene, origin: Vec, direction: Vec) -> Found:
     """The first half of `intersect`, on the faces before they were split. Resolving several casts
     in a row lets their cache misses overlap."""
-    return first_hit(scene.opaque, origin, direction, np.inf)
+    found = first_hit(scene.opaque, origin, direction, np.inf)
+    return found if scene.materials.is_opaque else _passing_on(scene, origin, direction, found)[0]
 
 
 @inlined
-def resolved(scene: RayScene, direction: Vec, found: tuple[int, float, float, float]) -> Hit:
+def tinted_intersect(scene: RayScene, origin: Vec, direction: Vec) -> tuple[Hit, Vec]:
+    """The same hit as `intersect`, and the ray's weight, which that takes for white."""
+    found, tint = first_hit(scene.opaque, origin, direction, np.inf), WHITE
+    if not scene.materials.is_opaque:
+        found, tint = _passing_on(scene, origin, direction, found)
+    return resolved(scene, direction, found), tint
+
+
+@outlined
+def _passing_on(scene: RayScene, origin: Vec, direction: Vec, found: Found) -> tuple[Found, Vec]:
+    tint = WHITE
+    while found[0] != MISS:
+        passing, chance = _passing(scene, direction, found)
+        key = int(found[2] * _KEY_SCALE) ^ int(direction[0] * _KEY_SCALE)
+        if not uniform(key, found[0]) < chance:
+            break
+        tint = times(tint, scaled(passing, 1 / chance))
+        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, np.inf)
+    return found, tint
+
+
+@outlined
+def _passing(scene: RayScene, direction: Vec, found: Found) -> tuple[Vec, float]:
+    """The light that passes a face, and the chance that a ray does."""
+    hit, table = resolved(scene, direction, found), scene.materials
+    if not table.materials[scene.face_material[hit.face]].is_see_through:
+        return BLACK, 0.0
+    values = values_at(
+        table, scene.face_material[hit.face], corners_of(scene, hit.face), hit.u, hit.v
+    )
+    cosine = abs(dot(direction, row(scene.fronts, hit.face)))
+    return layers_of(table.albedos, values, cosine, cosine).passing, passing_chance(table, values)
+
+
+@inlined
+def passing_chance(table: MaterialTable, values: Values) -> float:
+    if values.transmission == 0:
+        return 1 - values.opacity
+    passing = layers_of(table.albedos, values, ALL_VIEWS, ALL_VIEWS).passing
+    return min(mean(passing), 1 - _LEAST_STOPPING * values.opacity)
+
+
+@inlined
+def resolved(scene: RayScene, direction: Vec, found: Found) -> Hit:
     face, distance, u, v = found
     if face == MISS:
         return Hit(face, face, u, v, distance)
@@ -163,17 +222,45 @@ def resolved(scene: RayScene, direction: Vec, found: tuple[int, float, float, fl
 
 
 @inlined
-def occluded(scene: RayScene, origin: Vec, direction: Vec, distance: float) -> bool:
-    return any_hit(scene.opaque, origin, direction, distance)
+def light_through(scene: RayScene, origin: Vec, direction: Vec) -> Vec:
+    """What all the faces along a shadow ray let pass."""
+    if not any_hit(scene.opaque, origin, direction, np.inf):
+        return WHITE
+    return BLACK if scene.materials.is_opaque else _all_passing(scene, origin, direction)
+
+
+@outlined
+def _all_passing(scene: RayScene, origin: Vec, direction: Vec) -> Vec:
+    found, light = first_hit(scene.opaque, origin, direction, np.inf), WHITE
+    while found[0] != MISS:
+        light = times(light, _passing(scene, direction, found)[0])
+        if max(light) == 0:
+            break
+        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, np.inf)
+    return light
 
 
 @inlined
-def corner_attributes(scene: RayScene, face: int) -> tuple[int, int, int]:
+def occluded(scene: RayScene, origin: Vec, direction: Vec) -> bool:
+    """By chance, as `intersect` has it."""
+    if scene.materials.is_opaque:
+        return any_hit(scene.opaque, origin, direction, np.inf)
+    return cast(scene, origin, direction)[0] != MISS
+
+
+@inlined
+def _corner_attributes(scene: RayScene, face: int) -> tuple[int, int, int]:
     """The rows of `attributes` that a face's corners have."""
     if len(scene.corners) == 0:
         return 3 * face, 3 * face + 1, 3 * face + 2
     own = scene.corners[face]
     return int(np.int64(own[0])), int(np.int64(own[1])), int(np.int64(own[2]))
+
+
+@inlined
+def corners_of(scene: RayScene, face: int) -> Corners:
+    i, j, k = _corner_attributes(scene, face)
+    return scene.attributes[i], scene.attributes[j], scene.attributes[k]
 
 
 @inlined
@@ -183,7 +270,7 @@ def spawn_ray(scene: RayScene, side: int, u: float, v: float) -> SurfacePoint:
     flat, own = scaled(row(scene.fronts, face), sign), scene.faces[face]
     a, b, c = _corner_rows(scene.positions, own[0], own[1], own[2])
     origin = along(mix(a, b, c, u, v), flat, float(scene.fronts[face, 3]))
-    i, j, k = corner_attributes(scene, face)
+    i, j, k = _corner_attributes(scene, face)
     a, b, c = _corner_rows(scene.attributes, i, j, k)
     normal = scaled(mix(a, b, c, u, v), sign)
     return SurfacePoint(origin, flat, normalised(normal) if dot(normal, flat) > _GRAZING else flat)

@@ -1,4 +1,4 @@
-"""The opaque triangles of a mesh, as they are lit."""
+"""The triangles of a mesh that are no windows, as they are lit."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,9 @@ from ..maths.geometry import Array
 class Surface:
     positions: Array  # (V, 3) float32, metres from the scene's origin
     faces: Array  # (F, 3) int32
-    attributes: Array  # (F, 3, 8) float32: each corner's NORMAL (on the front), UV and COLOUR
+    attributes: Array  # (F, 3, 8 or 10) float32, as in `shading/material.py`; normals on the front
     material: Array  # (F,) int32
-    corners: Array | None = None  # (F, 3) int32, if the attributes are (N, 8) and shared
+    corners: Array | None = None  # (F, 3) int32, if the attributes are rows that they share
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class Refined:
 
 def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
     faces, corners = (part.compress(~mesh.face_window, 0) for part in (mesh.faces, mesh.corners))
-    shared = np.column_stack([mesh.normals, mesh.uvs, mesh.colours]).astype(np.float32)
+    columns = mesh.normals, mesh.uvs, mesh.colours, mesh.second_uvs
+    shared = np.column_stack([each for each in columns if len(each)]).astype(np.float32)
     attributes, positions = shared.take(corners, 0), (mesh.positions - origin).astype(np.float32)
     _turn_normals_to_the_front(mesh.positions, faces, attributes)
     return Surface(positions, faces, attributes, mesh.face_material[~mesh.face_window])

@@ -7,8 +7,8 @@ so that cracks let none in. Glass dims a ray once, however many skins it has.
 import numpy as np
 
 from ..kernels.embree import MISS, any_hit, first_hit
-from ..kernels.jit import BLACK, WHITE, Vec, inlined
-from .scene import Hit, RayScene, occluded
+from ..kernels.jit import BLACK, WHITE, Vec, inlined, times
+from .scene import Hit, RayScene, light_through, occluded
 
 HIDDEN, INSIDE, OUTSIDE = range(3)  # the regions that a side can be in
 CLEAR, GLAZED, BLOCKED = range(3)  # how a ray passes
@@ -38,7 +38,7 @@ def passage(scene: RayScene, masked: bool, origin: Vec, direction: Vec, hit: Hit
 @inlined
 def passage_to_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> int:
     """Of a shadow ray."""
-    if occluded(scene, origin, direction, np.inf):
+    if occluded(scene, origin, direction):
         return BLOCKED
     return passage(scene, masked, origin, direction, Hit(MISS, MISS, 0.0, 0.0, np.inf))
 
@@ -46,6 +46,16 @@ def passage_to_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -
 @inlined
 def transmittance(scene: RayScene, how: int) -> Vec:
     return WHITE if how == CLEAR else scene.transmittance if how == GLAZED else BLACK
+
+
+@inlined
+def transmittance_from_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> Vec:
+    """Of a shadow ray, in colour and without chance."""
+    light = light_through(scene, origin, direction)
+    if max(light) == 0:
+        return BLACK
+    how = passage(scene, masked, origin, direction, Hit(MISS, MISS, 0.0, 0.0, np.inf))
+    return times(light, transmittance(scene, how))
 
 
 @inlined

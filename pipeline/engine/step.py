@@ -16,18 +16,18 @@ from .inputs import Inputs, SourceFiles
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
     "contents": 4,
-    "mesh": 3,
-    "transfer": 4,
+    "mesh": 4,
+    "transfer": 5,
     "panel": 2,
-    "legibility": 2,
-    "light": 3,
+    "legibility": 3,
+    "light": 4,
     "calibration": 1,
     "warp": 4,
     "rig": 4,
     "export": 2,
     "simulation": 1,
     "leaks": 1,
-    "picture": 3,
+    "picture": 4,
     "report": 3,
 }
 

@@ -61,5 +61,6 @@ def _light(shown: Array, sunless: Array, sun: Sun, notes: list[str]) -> Light:
     even = cv2.resize(sunless, _PROJECTION_SIZE, interpolation=cv2.INTER_AREA)
     coefficients = harmonics.project_latlong(even, harmonics.MAX_BANDS).astype(np.float32)
     return Light(
-        coefficients, shown, sun.direction, sun.illuminance, sun.radius, shown is not sunless, notes
-    )
+        coefficients, shown, sun.direction, sun.illuminance, sun.radius, shown is not sunless,
+        notes, [*sun.glare_cone], [*sun.glare_level],
+    )  # fmt: skip

@@ -18,6 +18,8 @@ class Sun:
     direction: Array
     illuminance: Array  # (3,) lux on a surface that faces it
     radius: float  # radians
+    glare_cone: tuple[float, ...] = (0.0, 1.0, 0.0, 2.0)  # both as in a `Light`
+    glare_level: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
 NO_SUN = Sun(np.array([0.0, 1.0, 0.0]), np.zeros(3), 0.0)
@@ -56,4 +58,5 @@ def split_sun(sky: Array) -> tuple[Array, Sun]:
     )  # as a disc's
     rest = sky.copy()
     rest[rows] -= excess
-    return rest, Sun(direction, flux.sum(axis=(0, 1)), radius)
+    cone = *directions[peak].tolist(), float(np.cos(reach))
+    return rest, Sun(direction, flux.sum(axis=(0, 1)), radius, cone, tuple(level.tolist()))

@@ -2,14 +2,14 @@
 
 import math
 
-from cavebake.kernels.embree import Handle, any_hit
+from cavebake.kernels.embree import MISS, Handle, any_hit
 from cavebake.kernels.jit import BLACK, Vec, add_to_row, along, compiled, dot, inlined, row, times
 from cavebake.maths.geometry import Array
 from cavebake.tracing.emitters import Emitters, map_place
 from cavebake.tracing.material_table import bilinear_tap
 from cavebake.tracing.pixels import Pixels, pixel_ray
-from cavebake.tracing.scene import RayScene
-from cavebake.tracing.window_mask import passage_to_sky, transmittance
+from cavebake.tracing.scene import RayScene, tinted_intersect
+from cavebake.tracing.window_mask import passage, transmittance
 
 
 @compiled
@@ -20,8 +20,11 @@ def add_backdrop(
     for pixel in chosen:
         for number in range(samples[0], samples[1]):
             origin, direction, _ = pixel_ray(pixels, pixel, number)
-            if not any_hit(covers, origin, direction, math.inf):
-                tint = transmittance(scene, passage_to_sky(scene, False, origin, direction))
+            hit, tint = tinted_intersect(scene, origin, direction)
+            if hit.face == MISS and not any_hit(covers, origin, direction, math.inf):
+                tint = times(
+                    tint, transmittance(scene, passage(scene, False, origin, direction, hit))
+                )
                 add_to_row(sums[pixel], number & 1, times(tint, _smooth_sky(sky, direction)))
 
 

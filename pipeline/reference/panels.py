@@ -25,12 +25,12 @@ from cavebake.kernels.jit import (
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import Texture
 from cavebake.tracing.gather import PlacedPanel, Texels
-from cavebake.tracing.material import sample_lobe, tabulated
+from cavebake.tracing.material import BsdfSample, sample_lobe, tabulated
 from cavebake.tracing.material_table import MaterialTable, material_table, texture_colour
 from cavebake.tracing.path_tracer import PathWorld, follow, shadow_rays
 from cavebake.tracing.pixels import Pixels, pixel_ray
 from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import Hit, HostScene, intersect
+from cavebake.tracing.scene import Hit, HostScene, intersect, tinted_intersect
 from cavebake.tracing.window_mask import passage, transmittance
 
 
@@ -104,6 +104,7 @@ def _reflected(
             c, d = sobol_2d(index, key, 1)
             total = plus(total, shadow_rays(world, texels.masked, bsdf, wo, c, d))
         if ray.pdf > 0:
-            hit = intersect(world.scene, point, ray.wi)
+            hit, tint = tinted_intersect(world.scene, point, ray.wi)
+            ray = BsdfSample(ray.wi, times(ray.weight, tint), ray.pdf)
             total = plus(total, follow(world, texels.masked, point, ray, hit, index, key))
     return total

@@ -2,6 +2,7 @@
 Dmitriev, Annen, Krawczyk, Myszkowski and Seidel (2004, section 4.1)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from . import tuning
 from .check.doubts import cause_of_darkness, doubts_of_seats, doubts_of_the_mask
 from .check.estimate import estimate_error
 from .encode.compress import make_vectors
+from .encode.denoise import make_filters, neighbours
 from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
@@ -106,18 +108,19 @@ def _bake(
     mesh, views, tint = setup.mesh, setup.views, setup.scene.transmittance
     scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
     layout = make_layout(scene, sides, sizes, views, quality)
+    links = meanwhile(partial(neighbours, layout, sides.rounded))
     del sides, sizes  # as large as the mesh
-    textured = np.array([max(m.texture, m.emission_texture) >= 0 for m in mesh.materials])
-    drawable = meanwhile(lambda: make_drawable(scene.surface, layout, textured))
+    drawable = meanwhile(lambda: make_drawable(setup.scene, scene, setup.windows, layout))
     colours = meanwhile(lambda: vector_colours(scene, layout))
     traced = trace(scene, layout, setup.portals, work)
 
     (albedo, emission), transmittance = colours(), float(LUMINANCE @ tint)
     uniform = solve_uniform(layout, traced, tint, albedo, emission)
-    bounce = solve_bounces(layout, traced, uniform, albedo, transmittance, quality)
+    bounce = solve_bounces(scene, layout, traced, uniform, albedo, transmittance, quality)
     vectors = make_vectors(
-        layout, traced, uniform, bounce, transmittance, bands, quality.components
-    )
+        layout, traced, uniform, bounce, make_filters(layout, links(), uniform), transmittance,
+        bands, quality.components,
+    )  # fmt: skip
     transfer = Transfer(
         **vectors._asdict(), **drawable()._asdict(), materials=mesh.materials,
         textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),

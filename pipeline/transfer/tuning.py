@@ -104,6 +104,7 @@ WALK_STEPS = 3  # what is seen, and what lights it by one and by two bounces
 REFLECTED_IMPORTANCE = 0.1  # of a later step: its error is averaged over many rays
 OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
 SMOOTH_DEGREES = 8.0  # normals this close count as one: about a step of NORMAL_STEPS, halved
+SOFT_CREASE = 40.0  # degrees: facets that meet at less than this stand for one round surface
 SMOOTHING_RINGS = 4  # visits spread this far, to the small faces that no walk happened to meet
 BENEFIT_OF_DOUBT = 4.0  # walks leak through cracks both ways; the viewer's own side wins a tie
 
@@ -133,8 +134,12 @@ NO_LIGHT = 1e-12  # of the sky's radiance: keeps the ratios of a black place fin
 GROUND_EMPHASIS = 0.4  # no sun shines from below the horizon, which needs less of the fit; tuned
 HORIZON = -0.1  # the sine of the elevation at which that begins: a setting sun's cells reach it
 SAMPLED_PATCHES = 1024  # for fitting the basis: eight or more to each of its terms
+ROUGH_AS_MATTE = 0.5  # GGX's alpha from which a lobe is no narrower than a diffuse one
+GLOSS_RAYS = 16  # of a vector's rays to the sky are reflected: hundreds for each patch
+SLIM_SECTOR = 0.01  # of a hemisphere: few rays meet a smaller one, so its radiance is damped
 
 # Compression
+NOISE_LENIENCE = 1.5  # a neighbour twice its noise away then counts a seventh
 VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
 LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
 # How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.
@@ -142,6 +147,7 @@ SKY_EMPHASIS, SUN_EMPHASIS, EXACT_EMPHASIS = 3.5, 0.5, 3.0
 DIM_SCENE = 1e-3  # glow is stored as bright as the sky's light, or this where there is none
 IN_VIEW = 0.15  # sides this exposed are drawn first
 FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a draw call
+WORTH_A_BOX = 0.6  # of the area of the box around it: most rays would enter a larger one anyway
 # Attributes this close are one vertex: a half float's step, a 16K texture's fifth of a texel, and
 # a quarter of an 8-bit code.
 SAME_NORMAL, SAME_UV, SAME_COLOUR = 2e-3, 1e-5, 1e-3

@@ -15,6 +15,8 @@ from cavebake.io.options import (
 from cavebake.maths.canvas import LAYOUTS
 
 from ..display.packings import PACKINGS
+from ..display.tone import CURVES
+from ..reflections.efforts import AUTO, EFFORTS, OFF
 
 shared_options = all_of(
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
@@ -58,7 +60,13 @@ shared_options = all_of(
         help="Pixels, without --rig.",
     ),
     number("--fov", 90, "DEG", "Horizontal, without --rig.", click.FloatRange(0.01, 179)),
-    click.option("--tone-map", type=click.Choice(["drago", "none"]), default="drago"),
+    click.option("--tone-map", type=click.Choice([*CURVES, "none"]), default=CURVES[0]),
+    click.option(
+        "--reflections",
+        type=click.Choice([AUTO, OFF, *EFFORTS]),
+        default=AUTO,
+        help="How much is traced while the head moves. Default: what holds the frame rate.",
+    ),
     number("--exposure", 0, "STOPS", "Brighten before tone mapping.", click.FloatRange(-60, 60)),
     click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),
 )

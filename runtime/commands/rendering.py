@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     "-o", "--output", required=True, type=click.Path(path_type=Path),
     help="A .png, or an .exr in cd/m2. For a rig, or for frames, a folder.",
 )  # fmt: skip
+@click.option("--live", is_flag=True, help="As the viewer shows it while the head moves.")
 @click.option("--light-file", type=FILE, hidden=True)
 def render(
     output: Path, extension: str | None, fps: int, light_file: Path | None, **options: Any

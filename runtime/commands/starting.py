@@ -10,6 +10,8 @@ from cavebake.errors import UserError, radians_doubt, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
 
+from ..display.tone import CURVES
+from ..reflections.efforts import Governor, Pace
 from ..session.selection import Selection, select
 
 if TYPE_CHECKING:
@@ -82,7 +84,9 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
         time=options["time"] or 0.0,
         playing=selection.timeline is not None and options["time"] is None,
         pattern=selection.pattern,
-        tone_mapped=options["tone_map"] == "drago",
+        tone_mapped=options["tone_map"] != "none",
+        curve=CURVES[0] if options["tone_map"] == "none" else options["tone_map"],
+        pace=Pace(Governor(options["reflections"]).effort, options.get("live", False)),
         exposure=options["exposure"],
         correction=Correction(
             False,

@@ -16,6 +16,7 @@ from cavebake.io.options import FOLDER, number, size
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..gl.context import explaining_gl_errors, open_hidden_window, open_offscreen
+from ..reflections.efforts import Governor
 from ..session.selection import Selection
 from .options import shared_options
 from .starting import Options, input_files, selection_from, start
@@ -134,7 +135,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
         print(f"Leading at {link.address}.", flush=True)
     if tracker := open_tracker(options["tracker"], selection.rig):
         stack.callback(tracker.close)
-    viewer = Viewer(displays, state, tracker, lead)
+    viewer = Viewer(displays, state, tracker, lead, Governor(options["reflections"]))
     if context:
         from ..viewer.user_input import UserInput
 

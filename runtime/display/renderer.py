@@ -12,8 +12,10 @@ from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import turn_about_y
 from cavebake.maths.partition import Partition
 
-from ..gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
+from ..gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
 from ..gl.program import ScreenPass
+from ..reflections.efforts import Pace
+from ..reflections.views import Reflections
 from ..scene.gpu_scene import GpuScene
 from ..scene.light import GpuLight, LightState
 from ..scene.partition import settings_of
@@ -32,13 +34,16 @@ class World:
     scene: GpuScene | None
     light: LightState
     panels: "Panels | None" = None
+    pace: Pace = Pace()  # noqa: RUF009
 
 
 class Renderer:
     """Each method returns a target of its own, which the next call may draw over."""
 
-    def __init__(self) -> None:
-        self._view = MultisampleFramebuffer()
+    def __init__(self, is_live: bool = False) -> None:
+        self.reflections = Reflections(is_live)
+        self._view, self._depths = MultisampleFramebuffer(), DepthStencil()
+        self._jagged, self._smoothed = Framebuffer(depths=self._depths), Framebuffer()
         self._output = Framebuffer()
         self._packed = Framebuffer()
         self._pass = cache(ScreenPass)
@@ -50,23 +55,30 @@ class Renderer:
         GL.glEnable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_DEPTH_CLAMP)  # what is nearer than the near plane still hides the sky
         GL.glDepthFunc(GL.GL_LEQUAL)
-        self._view.begin(size)  # relighting needs a framebuffer too, and EGL gives no default one
-        if world.scene:
-            world.scene.light_with(world.light)
-            self._view.begin(size)
-            world.scene.draw_opaque(camera, partition)
+        scene, is_multisampled = world.scene, True
+        if scene:
+            self._smoothed.begin((1, 1))  # relighting needs a framebuffer too, and EGL gives none
+            scene.light_with(world.light)
+            traced, is_multisampled = self.reflections.traced(
+                scene, world.light, camera, size, world.pace
+            )
+        self._begin(size, is_multisampled)
+        if scene:
+            scene.draw_surfaces(camera, partition, traced)
             if world.panels:
-                world.panels.draw(world.scene.clip(camera), camera.position, partition)
+                world.panels.draw(scene.clip(camera), camera.position, partition)
         (flags, uniforms), rays = settings_of(partition), camera.direction_from_place()
         uniforms |= world.light.sky_uniforms() | ({"scene_from_place": rays} if flags else {})
         self._pass("sky.frag", *flags).run(
             light_from_place=turn_about_y(-world.light.turn) @ rays, **uniforms
         )
-        if world.scene:
-            world.scene.draw_windows(camera)
+        if scene:
+            scene.draw_windows(camera)
+            if scene.geometry.has_blended:
+                scene.draw_surfaces(camera, partition, traced, blended=True)
         GL.glDisable(GL.GL_DEPTH_CLAMP)
         GL.glDisable(GL.GL_DEPTH_TEST)
-        return self._view.finish()
+        return self._finish(size, is_multisampled)
 
     def tone_mapped(self, radiance: Framebuffer, tone: Tone) -> Framebuffer:
         self._output.begin(radiance.size)
@@ -91,6 +103,20 @@ class Renderer:
         )  # fmt: skip
         return self._packed
 
+    def _begin(self, size: Size, is_multisampled: bool) -> None:
+        if is_multisampled:
+            return self._view.begin(size)
+        self._jagged.begin(size)
+        GL.glClear(GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
+
+    def _finish(self, size: Size, is_multisampled: bool) -> Framebuffer:
+        if is_multisampled:
+            return self._view.finish()
+        self._smoothed.begin(size)
+        self._pass("edges.frag").run(picture=self._jagged.image, size=size)
+        return self._smoothed
+
     def release(self) -> None:
-        for part in (self._view, self._output, self._packed, self.plain_light):
+        targets = self._view, self._jagged, self._smoothed, self._output, self._packed
+        for part in (self.reflections, self.plain_light, self._depths, *targets):
             part.release()

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 from cavebake.maths.adaptation import AdaptationGoal, Eye, Reading
 
+CURVES = ("drago", "photographic")
+
 
 @dataclass(frozen=True)
 class Tone:
     adaptation: AdaptationGoal | None = None  # None passes radiance through
     exposure: float = 0.0  # stops
+    curve: str = CURVES[0]
 
     def uniforms(self) -> dict[str, float]:
         adaptation = self.adaptation or AdaptationGoal(1.0, 1.0)
         return {
-            "drago": self.adaptation is not None,
+            "curve": 1 + CURVES.index(self.curve) if self.adaptation else 0,
             "tone_scale": 2**self.exposure / adaptation.average,
             "tone_ceiling": adaptation.white / adaptation.average,
         }
@@ -42,5 +45,5 @@ class Adapting:
                 self._eye.after(seconds, goal) if self._eye else Eye.settled(goal),
             )
 
-    def tone(self, adapts: bool, exposure: float) -> Tone:
-        return Tone(self._eye.felt if self._eye and adapts else None, exposure)
+    def tone(self, adapts: bool, exposure: float, curve: str = CURVES[0]) -> Tone:
+        return Tone(self._eye.felt if self._eye and adapts else None, exposure, curve)

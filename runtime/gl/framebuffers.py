@@ -14,19 +14,49 @@ _SAMPLES = 4
 _MOST_SAMPLED_PIXELS = 1 << 24  # beyond this, multisampling would take over a gigabyte
 
 
-class Framebuffer:
+class DepthStencil:
+    """Several framebuffers may share one. It forgets what it holds when it grows."""
+
     def __init__(self) -> None:
-        self.framebuffer = GL.glGenFramebuffers(1)
-        self.image = Texture2D((1, 1), GL.GL_RGBA32F)  # half floats would overflow in sunlight
+        self._name, self._room = GL.glGenRenderbuffers(1), (0, 0)
+
+    def attach(self, size: Size) -> None:
+        GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, self._name)
+        if (room := _grown(self._room, size)) != self._room:
+            GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, GL.GL_DEPTH24_STENCIL8, *room)
+            self._room = room
+        place = GL.GL_DEPTH_STENCIL_ATTACHMENT
+        GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, place, GL.GL_RENDERBUFFER, self._name)
+
+    def release(self) -> None:
+        GL.glDeleteRenderbuffers(1, [self._name])
+
+
+class Framebuffer:
+    def __init__(
+        self, count: int = 1, layout: int = GL.GL_RGBA32F, depths: DepthStencil | None = None
+    ) -> None:
+        """Of this many images. Half floats would overflow in sunlight."""
+        self.framebuffer, self._layout, self._depths = GL.glGenFramebuffers(1), layout, depths
+        self.images = [Texture2D((1, 1), layout) for _ in range(count)]
         self.size: Size = (0, 0)
+
+    @property
+    def image(self) -> Texture2D:
+        return self.images[0]
 
     def begin(self, size: Size) -> None:
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self.framebuffer)
-        room = max(size[0], self.image.size[0]), max(size[1], self.image.size[1])
+        if self._depths:
+            self._depths.attach(size)
+        room = _grown(self.image.size, size)
         if room != self.image.size or self.size == (0, 0):
-            self.image.release()
-            self.image = Texture2D(room, GL.GL_RGBA32F)
-            GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, GL.GL_COLOR_ATTACHMENT0, self.image.name, 0)
+            places = [GL.GL_COLOR_ATTACHMENT0 + number for number in range(len(self.images))]
+            for number, place in enumerate(places):
+                self.images[number].release()
+                self.images[number] = Texture2D(room, self._layout)
+                GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, place, self.images[number].name, 0)
+            GL.glDrawBuffers(len(places), places)
             check_complete(room)
         self.size = size
         GL.glViewport(0, 0, *size)
@@ -43,7 +73,8 @@ class Framebuffer:
 
     def release(self) -> None:
         GL.glDeleteFramebuffers(1, [self.framebuffer])
-        self.image.release()
+        for image in self.images:
+            image.release()
 
     def read(self) -> Array:
         """(H, W, 3) float32, top row first."""
@@ -89,6 +120,10 @@ class MultisampleFramebuffer:
             GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, place, GL.GL_RENDERBUFFER, buffer)
         check_complete(room)
         self._room = room
+
+
+def _grown(room: Size, size: Size) -> Size:
+    return max(room[0], size[0]), max(room[1], size[1])
 
 
 def check_complete(size: Size) -> None:

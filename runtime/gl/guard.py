@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from OpenGL import GL
 
-_UNITS = 16
+_UNITS = 17  # one for uploads, and the 16 that a shader may read
 _SWITCHES = (
     "BLEND CULL_FACE DEPTH_TEST DEPTH_CLAMP SCISSOR_TEST STENCIL_TEST RASTERIZER_DISCARD "
     "POLYGON_OFFSET_FILL FRAMEBUFFER_SRGB SAMPLE_ALPHA_TO_COVERAGE SAMPLE_COVERAGE COLOR_LOGIC_OP "
@@ -58,6 +58,7 @@ class Snapshot:
             keep(GL.glActiveTexture, GL.GL_TEXTURE0 + unit)
             keep(GL.glBindTexture, GL.GL_TEXTURE_2D, _one("TEXTURE_BINDING_2D"))
             keep(GL.glBindTexture, GL.GL_TEXTURE_BUFFER, _one("TEXTURE_BINDING_BUFFER"))
+            keep(GL.glBindTexture, GL.GL_TEXTURE_2D_ARRAY, _one("TEXTURE_BINDING_2D_ARRAY"))
             keep(GL.glBindSampler, unit, _one("SAMPLER_BINDING"))
         GL.glActiveTexture(active)
         keep(GL.glActiveTexture, active)
@@ -85,6 +86,10 @@ class Snapshot:
             keep(setter, _one(name))
         keep(GL.glColorMask, *_integers("COLOR_WRITEMASK"))
         keep(GL.glScissor, *_integers("SCISSOR_BOX"))
+        keep(
+            GL.glPolygonOffset,
+            *(GL.glGetFloatv(_named(f"POLYGON_OFFSET_{n}")) for n in ("FACTOR", "UNITS")),
+        )
         keep(GL.glClearColor, *GL.glGetFloatv(GL.GL_COLOR_CLEAR_VALUE))
         keep(GL.glClearDepth, float(GL.glGetDoublev(GL.GL_DEPTH_CLEAR_VALUE)))
         keep(GL.glDepthRange, *GL.glGetDoublev(GL.GL_DEPTH_RANGE))

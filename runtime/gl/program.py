@@ -66,6 +66,10 @@ class Program:
             else:
                 GL.glUniform1i(location, int(value))
 
+    def offer(self, **uniforms: Any) -> None:
+        """`use`, for a shader whose flags decide which of these it reads."""
+        self.use(**{name: value for name, value in uniforms.items() if name in self._uniforms})
+
 
 class ScreenPass(Program):
     """A fragment shader run over the whole viewport."""
@@ -76,6 +80,9 @@ class ScreenPass(Program):
 
     def run(self, **uniforms: Any) -> None:
         self.use(**uniforms)
+        self.draw()
+
+    def draw(self) -> None:
         GL.glBindVertexArray(self._no_vertices)
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
 

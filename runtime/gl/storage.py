@@ -8,6 +8,7 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.errors import UserError
+from cavebake.maths.geometry import Array
 from cavebake.threads import spans
 
 _CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB, 4: GL.GL_RGBA}
@@ -82,7 +83,7 @@ class BufferTexture(GpuTexture):
                 f"takes {most:,}. Bake it with a lower `quality` or fewer `bands`."
             )
         super().__init__(GL.GL_TEXTURE_BUFFER)
-        self.buffer = buffer
+        self.buffer, self.count = buffer, buffer.size // texel_bytes
         GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, layout, buffer.name)
 
     def release(self) -> None:
@@ -95,8 +96,12 @@ class Texture2D(GpuTexture):
         check_size(size)
         super().__init__(GL.GL_TEXTURE_2D)
         self.size = size
-        GL.glTexImage2D(self.target, 0, layout, *size, 0, channels, GL.GL_FLOAT, None)
-        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
+        kind, between = (channels, GL.GL_FLOAT), GL.GL_LINEAR
+        if layout == GL.GL_RGBA32UI:
+            kind, between = (GL.GL_RGBA_INTEGER, GL.GL_UNSIGNED_INT), GL.GL_NEAREST
+        GL.glTexImage2D(self.target, 0, layout, *size, 0, *kind, None)
+        for name in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):
+            GL.glTexParameteri(self.target, name, between)
         self.wrap("clamp", "clamp")
 
     @classmethod
@@ -132,6 +137,17 @@ class Texture2D(GpuTexture):
         minify = GL.GL_LINEAR_MIPMAP_LINEAR if wanted else GL.GL_LINEAR
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, minify)
         return self
+
+
+class TextureArray(GpuTexture):
+    def __init__(self, layers: Array) -> None:
+        """(N, H, W, 4) uint8: sRGB, and a linear alpha."""
+        super().__init__(GL.GL_TEXTURE_2D_ARRAY)
+        size, kind = layers.shape[2::-1], (GL.GL_RGBA, GL.GL_UNSIGNED_BYTE)
+        GL.glTexImage3D(self.target, 0, GL.GL_SRGB8_ALPHA8, *size, 0, *kind, layers)
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
+        for axis in (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T):
+            GL.glTexParameteri(self.target, axis, GL.GL_CLAMP_TO_EDGE)
 
 
 class VertexArray:

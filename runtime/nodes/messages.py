@@ -18,7 +18,8 @@ from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
 
 from ..display.projector import Correction
-from ..display.tone import Tone
+from ..display.tone import CURVES, Tone
+from ..reflections.efforts import EFFORTS, OFF, Pace
 from ..session.selection import Selection
 from ..session.state import State
 
@@ -87,6 +88,8 @@ _PLAIN = (
     "tone_mapped",
     "exposure",
     "warped",
+    "curve",
+    "pace",
 )
 
 
@@ -101,6 +104,9 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         "image",
     ):
         raise ValueError("an unknown light or pattern")
+    effort, is_moving = fields["pace"]
+    if effort not in (OFF, *EFFORTS) or fields["curve"] not in CURVES:
+        raise ValueError("an unknown effort or curve")
     *place, heading, pitch = numbers(fields["viewpoint"], 5).tolist()
     _, blended, hot_spots, gain, two_pass = numbers(fields["correction"], 5, low=0, high=8).tolist()
     state = State(
@@ -118,8 +124,10 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         exposure=float(numbers(fields["exposure"], low=-60, high=60)),
         warped=bool(fields["warped"]),
         correction=Correction(False, bool(blended), hot_spots, gain, bool(two_pass)),
+        curve=fields["curve"],
+        pace=Pace(effort, bool(is_moving)),
     )
     adaptation = fields["adaptation"] and AdaptationGoal(
         *numbers(fields["adaptation"], 2, low=1e-40, high=1e60).tolist()
     )
-    return state, Tone(adaptation or None, state.exposure)
+    return state, Tone(adaptation or None, state.exposure, state.curve)

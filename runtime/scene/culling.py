@@ -1,5 +1,8 @@
 """Which runs of a scene's faces a view needs. From a seat, most of a cabin is out of sight."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from cavebake.maths.geometry import Array
@@ -19,3 +22,9 @@ class Runs:
         reach = self._middles @ planes[:3] + self._halves @ abs(planes[:3]) + planes[3]
         changes = np.diff((reach >= 0).all(axis=1), prepend=False, append=False)
         return self._starts[changes].reshape(-1, 2)
+
+    def within(self, stretches: Array) -> Iterator[tuple[tuple[int, int], Array]]:
+        """Each run of these, as its start and stop, and its middle."""
+        for first, stop in np.searchsorted(self._starts, stretches):
+            ends = pairwise(self._starts[first : stop + 1].tolist())
+            yield from zip(ends, self._middles[first:stop], strict=True)

@@ -1,8 +1,6 @@
 """A baked scene on the GPU: lit once for each change of light, then drawn from anywhere."""
 
-import ctypes
-from functools import cache
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 from OpenGL import GL
@@ -11,14 +9,18 @@ from cavebake.artifacts.formats import Transfer
 from cavebake.maths.camera import Camera, near_plane
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
+from cavebake.shading.ggx_albedo import ggx_albedos
 
 from ..gl.program import Program
-from ..gl.storage import Texture2D, VertexArray
-from .culling import Runs
+from ..gl.storage import Buffer, BufferTexture, Texture2D, VertexArray
+from .geometry import Geometry
+from .hit_tables import HitTables
 from .light import LightState
 from .partition import settings_of
 from .relighting import Relighting
 from .shadows import Shadows
+
+Settings = tuple[list[str], dict[str, object]]  # a shader's flags and uniforms
 
 
 class GpuScene:
@@ -29,37 +31,32 @@ class GpuScene:
         self.notes = transfer.notes
         self._lit_by: LightState | None = None
         self._shadows: Shadows | None = None
-        self._sunny, self._coloured = False, len(transfer.colours) > 0
+        self._sunny = False
 
-        self._surface = VertexArray(
-            transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours
-        ).indexed_by(transfer.faces)
-        self._face_count = len(transfer.faces)
-        self.runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
-        ranges = pairwise(transfer.material_starts[...].tolist())
-        self._materials = [
-            (m, ends)
-            for m, ends in zip(2 * transfer.materials, ranges, strict=True)
-            if ends[0] < ends[1]
-        ]
-        self._textures = [
-            *(
-                Texture2D.holding(t.pixels, GL.GL_SRGB8_ALPHA8)
-                .wrap(t.wrap_u, t.wrap_v)
-                .with_mipmaps()
-                for t in transfer.textures
-            ),
-            Texture2D.holding(np.full((1, 1, 3), 255, np.uint8), GL.GL_RGBA8),  # number -1
-        ]
+        textures = [replace(texture, pixels=texture.pixels[...]) for texture in transfer.textures]
+        self.geometry = Geometry(transfer, textures)
+        self.hit_tables = HitTables(transfer, textures) if self.geometry.kinds else None
+        self._albedos = self.hit_tables and Texture2D.holding(ggx_albedos(), GL.GL_RG32F)
+        self._bvh = BufferTexture(Buffer.holding(transfer.bvh), GL.GL_RGBA32I, 16)
         self._windows, self._window_count = VertexArray(transfer.windows), len(transfer.windows)
         self._transmittance = np.array(transfer.window_transmittance)
-        self._opaque = cache(lambda *flags: Program("scene.vert", "scene.frag", flags=flags))
         self._glass = Program("position.vert", "glass.frag")
 
     def release(self) -> None:
-        parts = self._surface, self._windows, self._relighting, self._shadows, *self._textures
-        for part in filter(None, parts):
+        parts = self.geometry, self._windows, self._relighting, self._bvh
+        for part in filter(None, (*parts, self.hit_tables, self._albedos, self._shadows)):
             part.release()
+
+    @property
+    def lighting(self) -> Settings:
+        """For any shader that shades its surfaces."""
+        uniforms = {
+            "white_radiance": self._relighting.white_radiance, "ggx_albedos": self._albedos,
+            "bvh": self._bvh, "bvh_size": self._bvh.count, "transmittance": self._transmittance,
+        }  # fmt: skip
+        if not (self._sunny and self._shadows):
+            return [], uniforms
+        return ["SUN", *["TINTED"] * self.geometry.has_blended], uniforms | self._shadows.uniforms
 
     def light_with(self, light_state: LightState) -> None:
         """May bind another framebuffer."""
@@ -70,42 +67,36 @@ class GpuScene:
         self._lit_by, self._sunny = light_state, bool(lighting.sun_illuminance.any())
         if self._sunny:
             self._shadows = self._shadows or Shadows(self.bounds, self.viewing_distance)
-            self._shadows.cast(lighting, self.draw_faces, self._draw_panes)
+            self._shadows.cast(lighting, self.geometry, self.lighting[1], self._draw_panes)
 
-    def draw_faces(self, stretches: Array | None = None) -> None:
-        """All, or from each start to its stop; with whichever program is in use."""
-        starts, stops = np.array([[0, self._face_count]] if stretches is None else stretches).T
-        counts, offsets = (3 * (stops - starts)).astype(np.int32), (12 * starts).astype(np.uintp)
-        pointers = offsets.ctypes.data_as(ctypes.POINTER(ctypes.c_void_p))
-        self._surface.bind()
-        GL.glMultiDrawElements(GL.GL_TRIANGLES, counts, GL.GL_UNSIGNED_INT, pointers, len(counts))
+    def draw_surfaces(
+        self, camera: Camera, partition: Partition | None, more: Settings, blended: bool = False
+    ) -> None:
+        """Those that hide what is behind them, or those that are blended over it."""
+        (parted, planes), (lit, light), clip = (
+            settings_of(partition),
+            self.lighting,
+            self.clip(camera),
+        )
+        flags = [*parted, *lit, *more[0], *["CONTACTS"] * bool(lit and self._bvh.count)]
+        shared = {**planes, **light, **more[1], "clip_from_scene": clip, "eye": camera.position}
+        if not blended:
+            batches = self.geometry.batches(clip, lambda material: not material.is_blended)
+            return self.geometry.draw(batches, "scene.frag", flags, shared)
+        GL.glDepthMask(False)
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFuncSeparate(GL.GL_ONE, GL.GL_SRC1_COLOR, GL.GL_ZERO, GL.GL_ONE)
+        GL.glEnable(GL.GL_POLYGON_OFFSET_FILL)
+        GL.glPolygonOffset(0, -2)  # a far decal is nearer to its ground than a step of depth
+        self.geometry.draw(
+            self.geometry.blended(clip, camera.position), "scene.frag", flags, shared
+        )
+        GL.glDisable(GL.GL_POLYGON_OFFSET_FILL)
+        GL.glDisable(GL.GL_BLEND)
+        GL.glDepthMask(True)
 
-    def draw_opaque(self, camera: Camera, partition: Partition | None) -> None:
-        parted, shared = settings_of(partition)
-        shared |= {
-            "clip_from_scene": self.clip(camera),
-            "white_radiance": self._relighting.white_radiance,
-        }
-        if self._sunny and self._shadows:
-            shared |= {**self._shadows.uniforms, "transmittance": self._transmittance}
-        ready, in_view = None, self.runs.in_view(self.clip(camera))
-        for material, ends in self._materials:
-            stretches = in_view.clip(*ends)
-            if not len(stretches := stretches[stretches[:, 0] < stretches[:, 1]]):
-                continue
-            textured = max(material.texture, material.emission_texture) >= 0
-            flags = {"TEXTURED": textured, "COLOURED": self._coloured, "SUN": self._sunny}
-            program = self._opaque(*parted, *(flag for flag, is_on in flags.items() if is_on))
-            program.use(colour=material.colour, emission=material.emission)
-            if program is not ready:
-                program.use(**shared)
-                ready = program  # another program binds other textures to the same units
-            if textured:
-                program.use(
-                    base_colour=self._textures[material.texture],
-                    emission_pattern=self._textures[material.emission_texture],
-                )
-            self.draw_faces(stretches)
+    def draw_depth(self, clip: Array) -> None:
+        self.geometry.draw_solid_depth(clip, self.lighting[1])
 
     def _draw_panes(self) -> None:
         self._windows.bind()

@@ -16,6 +16,7 @@ class GpuLight:
     def __init__(self, light: Light) -> None:
         self.sky = Texture2D.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
         self.lighting = light.lighting
+        self.glare_cone, self.glare_level = light.glare_cone, light.glare_level
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
     def release(self) -> None:

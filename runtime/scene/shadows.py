@@ -1,6 +1,7 @@
-"""The sun's view of a scene: the depth of what is opaque, and of the windows."""
+"""The sun's view of a scene: the depth of what is opaque, and of the windows, and what passes
+the blended parts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from OpenGL import GL
@@ -8,10 +9,14 @@ from OpenGL import GL
 from cavebake.maths.geometry import Array, lengths, world_from_camera
 from cavebake.shading.relight import Lighting
 
+from ..gl.framebuffers import Framebuffer
 from ..gl.program import Program
 from ..gl.storage import Texture2D, largest_side
+from .geometry import Geometry
 
 _SIDES = (4096, 2048)  # opaque, windows
+_TINT_SIDE = 2048
+_FAR_AWAY = 1e4  # times the scene's radius: an eye from which all is seen along the sun's rays
 _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
 
 
@@ -22,13 +27,25 @@ class Shadows:
         self._viewing_distance = viewing_distance
         self._program, self._framebuffer = Program("position.vert"), GL.glGenFramebuffers(1)
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
+        self._tint = Framebuffer()
         self.uniforms: dict[str, object] = {}
 
-    def cast(self, lighting: Lighting, *draws: Callable[[], None]) -> None:
-        """`draws` are of the opaque faces, and of the windows."""
+    def cast(
+        self,
+        lighting: Lighting,
+        geometry: Geometry,
+        shading: Mapping[str, object],
+        draw_panes: Callable[[], None],
+    ) -> None:
+        """`shading` has the uniforms that the materials need."""
         linear = (world_from_camera(-lighting.sun_direction) * [1, 1, -1]).T / self._radius
         matrix = np.vstack([np.column_stack([linear, -linear @ self._centre]), [0, 0, 0, 1]])
-        self._program.use(clip_from_scene=matrix)
+
+        def draw_windows() -> None:
+            self._program.use(clip_from_scene=matrix)
+            draw_panes()
+
+        draws = lambda: geometry.draw_solid_depth(matrix, shading), draw_windows
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
         GL.glDrawBuffer(GL.GL_NONE)
         GL.glReadBuffer(GL.GL_NONE)
@@ -41,6 +58,9 @@ class Shadows:
             GL.glEnable(GL.GL_SCISSOR_TEST)
             draw()
             GL.glDisable(GL.GL_SCISSOR_TEST)
+        if geometry.has_blended:
+            eye = self._centre + _FAR_AWAY * self._radius * lighting.sun_direction
+            self._cast_tint(geometry, matrix, {**shading, "eye": eye})
         texel = 1 / self._maps[0].size[0]
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
@@ -49,12 +69,28 @@ class Shadows:
             "opaque_depth": self._maps[0],
             "window_depth": self._maps[1],
             "sun_direction": lighting.sun_direction,
-            "sun_radiance": lighting.sun_illuminance / np.pi,
+            "sun_tint": self._tint.image,
+            "sun_illuminance": lighting.sun_illuminance,
+            "sun_blur": lighting.sun_radius**2 / 4,  # a mirror then shows its disc's radiance
             "texel": texel,
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }
 
+    def _cast_tint(self, geometry: Geometry, matrix: Array, shading: Mapping[str, object]) -> None:
+        """Colours are multiplied, and the least depth is kept."""
+        self._tint.begin((_TINT_SIDE, _TINT_SIDE))
+        GL.glClearBufferfv(GL.GL_COLOR, 0, np.ones(4, np.float32))
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
+        GL.glBlendEquationSeparate(GL.GL_FUNC_ADD, GL.GL_MIN)
+        own = {"clip_from_scene": matrix, "opaque_depth": self._maps[0], "side": _TINT_SIDE}
+        blended = geometry.batches(matrix, lambda material: material.is_blended)
+        geometry.draw(blended, "shadow.frag", [], {**shading, **own})
+        GL.glBlendEquation(GL.GL_FUNC_ADD)
+        GL.glDisable(GL.GL_BLEND)
+
     def release(self) -> None:
+        self._tint.release()
         GL.glDeleteFramebuffers(1, [self._framebuffer])
         for depths in self._maps:
             depths.release()

@@ -42,7 +42,7 @@ class _Kit:
     """What outlasts a new build."""
 
     picture: Picture | None
-    renderer: Renderer = field(default_factory=Renderer)
+    renderer: Renderer
     warping: Warping = field(default_factory=Warping)
     left: Framebuffer = field(default_factory=Framebuffer)
     meters: dict[Display, Meter] = field(default_factory=lambda: defaultdict(Meter))
@@ -53,7 +53,11 @@ class FrameRenderer:
         """From an earlier show it takes what has not been rebuilt."""
         self.selection = selection
         self.kit: _Kit = (
-            earlier.kit if earlier else _Kit(Picture(selection.image) if selection.image else None)
+            earlier.kit
+            if earlier
+            else _Kit(
+                Picture(selection.image) if selection.image else None, Renderer(selection.is_live)
+            )
         )
         self._unmetered: set[Display] = set()
         self._has_doubted_head = False
@@ -67,9 +71,8 @@ class FrameRenderer:
     @property
     def is_unsettled(self) -> bool:
         """Whether the same state, drawn again, would tell or show more."""
-        return bool(
-            self._unmetered or (self.scene_loader.panels and self.scene_loader.panels.has_news)
-        )
+        panels, reflections = self.scene_loader.panels, self.kit.renderer.reflections
+        return bool(self._unmetered or reflections.are_unsettled or (panels and panels.has_news))
 
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self.scene_loader.scene(entry)
@@ -81,6 +84,7 @@ class FrameRenderer:
 
     def load(self, state: State) -> None:
         """Before each frame: all that this state needs but the projectors."""
+        self.kit.renderer.reflections.are_unsettled = False
         if not state.pattern:
             self.world(state)
         if self.scene_loader.panels:
@@ -115,11 +119,11 @@ class FrameRenderer:
         return [reading for name in displays if (reading := self.kit.meters[name].reading(wait))]
 
     def measured(self, state: State, display: Display, size: Size) -> list[Reading]:
-        """Of this very state, which is drawn for the purpose."""
+        """Of this very state, which is drawn for the purpose, with the reflections of one frame."""
         if not state.adapts:
             return []
         self.readings([display], wait=True)
-        self.images(state, display, size, Tone())
+        self.images(replace(state, pace=state.pace._replace(is_moving=True)), display, size, Tone())
         return self.readings([display], wait=True)
 
     def radiance(

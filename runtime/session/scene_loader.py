@@ -65,7 +65,7 @@ class SceneLoader:
                 name, eye, (first, second), fade, turn, light_state.disc, light_state.lighting
             )
             (panels.gatherer.pursue if self._selection.is_live else panels.gatherer.finish)(job)
-        return World(scene, light_state, panels)
+        return World(scene, light_state, panels, state.pace)
 
     def release(self) -> None:
         if self.panels:

@@ -9,6 +9,8 @@ from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
 
 from ..display.projector import Correction
+from ..display.tone import CURVES
+from ..reflections.efforts import Pace
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,11 @@ class State:
     seat: int = 0  # 0 is the scene's eye
     pattern: str | None = None  # white, black, grid, or the selection's image
     tone_mapped: bool = True
+    curve: str = CURVES[0]
     exposure: float = 0.0  # stops
     warped: bool = True
     correction: Correction = Correction()  # noqa: RUF009
+    pace: Pace = Pace()  # noqa: RUF009
 
     @property
     def adapts(self) -> bool:

@@ -78,15 +78,14 @@ def _pictures(
         readings += frame_renderer.measured(state, display, metered)
         frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
     adapting.take(readings, seconds)
+    tone = adapting.tone(state.adapts, state.exposure, state.curve)
     if is_tiled:
-        yield None, _tiled(frame_renderer, state, size, adapting.tone(state.adapts, state.exposure))
+        yield None, _tiled(frame_renderer, state, size, tone)
         return
     for display in frame_renderer.selection.displays:
         yield (
             display,
-            frame_renderer.images(
-                state, display, size, adapting.tone(state.adapts, state.exposure)
-            )[0].read(),
+            frame_renderer.images(state, display, size, tone)[0].read(),
         )
         frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
 

@@ -10,15 +10,14 @@ out vec4 radiance;
 #ifdef PARTED
 uniform mat3 scene_from_place;
 #endif
+#include "latlong.glsl"
 #include "partition.glsl"
 
 const float PI = 3.14159265359;
 
 void main() {
     vec3 d = normalize(light_from_place * vec3(place, 1.0));
-    // The inverse of (sin t sin p, cos t, -sin t cos p), with t = pi v and p = 2 pi u.
-    float across = length(d.xz);
-    vec2 uv = vec2(across > 0.0 ? atan(d.x, -d.z) / (2.0 * PI) : 0.0, atan(across, d.y) / PI);
+    vec2 uv = latlong_place(d);
     vec3 colour = textureLod(sky, uv, 0.0).rgb;
     if (fade > 0.0) colour = mix(colour, textureLod(next_sky, uv, 0.0).rgb, fade);
     // A disc smaller than a pixel is drawn larger and dimmer, with the same energy.

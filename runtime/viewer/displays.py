@@ -41,7 +41,7 @@ class Displays:
         self.on_new_window: Callable[[Any], None] = self._close_on_escape
         self.help: dict[str, str] | None = None
         self.shows_status = self.is_interrupted = False
-        self._overlay, self._seconds, self._started, self._told = Overlay(), 0.0, 0.0, 0.0
+        self._overlay, self.seconds, self._started, self._told = Overlay(), 0.0, 0.0, 0.0
         self._windows: dict[Display, Any] = {}
         self._layout: object = None
 
@@ -98,7 +98,7 @@ class Displays:
         if self.help:
             self._overlay.write(self.help)
         elif self.shows_status and self._started > self._told + _OVERLAY_INTERVAL:
-            self._overlay.write({"frame": f"{1000 * self._seconds:.1f} ms"} | status)
+            self._overlay.write({"frame": f"{1000 * self.seconds:.1f} ms"} | status)
             self._told = self._started
         names = (
             [state.pattern]
@@ -122,13 +122,13 @@ class Displays:
             window.swap()
         if not self._windows:
             GL.glFinish()
-        self._seconds = time.perf_counter() - self._started
+        self.seconds = time.perf_counter() - self._started
         self._frames_left = self._frames_left and self._frames_left - 1
         if self._log:
             line = {
                 "frame": frame,
                 "adaptation": tone.adaptation,
-                "seconds": round(self._seconds, 5),
+                "seconds": round(self.seconds, 5),
             }
             print(json.dumps(line), file=self._log, flush=True)
 

@@ -11,6 +11,7 @@ from cavebake.maths.geometry import lengths
 
 from ..display.tone import Adapting, Tone
 from ..nodes.messages import fingerprint
+from ..reflections.efforts import Governor, Pace
 from ..session.state import State
 from ..tracking.sources import Tracker
 from . import controls
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
 _LONGEST_STEP = 0.25
 _TREMOR = 0.005  # metres
+_PAUSE = 0.2  # seconds without a move before reflections settle; a slow head has shorter ones
+_MOVING = ("scene", "light", "viewpoint", "fov", "turn", "timeline", "time", "steady_head", "seat")
 
 
 class Viewer:
     def __init__(
-        self, displays: Displays, state: State, tracker: Tracker | None, lead: "Lead | None"
-    ) -> None:
+        self, displays: Displays, state: State, tracker: Tracker | None, lead: "Lead | None",
+        governor: Governor,
+    ) -> None:  # fmt: skip
         self.displays, self.state, self._start, self.tone = displays, state, state, Tone()
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
         self._tracker, self._lead = tracker, lead
@@ -36,6 +40,7 @@ class Viewer:
         self._adapting = Adapting()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
+        self._governor, self._moved = governor, 0.0
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
@@ -85,7 +90,7 @@ class Viewer:
             theirs + own if any(displays.frame_renderer.selection.displays) else theirs or own,
             seconds,
         )
-        tone = self._adapting.tone(state.adapts, state.exposure)
+        tone = self._adapting.tone(state.adapts, state.exposure, state.curve)
         always = displays.is_counting or displays.shows_status or (lead and lead.has_followers)
         if (
             state is self._drawn
@@ -94,18 +99,30 @@ class Viewer:
         ):
             return False
         displays.frame_renderer.load(state)  # so that followers never hear of what is not built
+        shown = replace(state, pace=self._pace(state))
         if lead:
             lead.panels = displays.frame_renderer.scene_loader.panels
-            lead.announce(self._frame, state, tone)
-        displays.draw(state, tone, self._status(tone))
+            lead.announce(self._frame, shown, tone)
+        displays.draw(shown, tone, self._status(tone))
         if lead:
             lead.release()
         displays.swap(self._frame, tone)
+        if shown.pace.is_moving and displays.frame_renderer.kit.renderer.reflections.are_unsettled:
+            self._governor.take(displays.seconds)
         self._drawn, self.tone, self._frame = state, tone, self._frame + 1
         return True
 
+    def _pace(self, state: State) -> Pace:
+        before, now = self._drawn, time.perf_counter()
+        if before is None or any(
+            getattr(state, key) is not getattr(before, key) for key in _MOVING
+        ):
+            self._moved = now
+        return Pace(self._governor.effort, is_moving=now < self._moved + _PAUSE)
+
     def _status(self, tone: Tone) -> dict[str, str]:
         rows = {"tracker": self._tracker.status if self._tracker else "none"}
+        rows["reflections"] = self._governor.effort
         if tone.adaptation:
             rows["adapted to"] = f"{tone.adaptation.average:.3g} cd/m2"
         return rows | (self._lead.status if self._lead else {})

@@ -1,6 +1,6 @@
 """The artifact of a light."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Light(Artifact):
     sun_radius: float  # radians
     sun_in_sky: bool  # if not, its disc is drawn on top
     notes: list[str]
+    # Without its sun, the map is no brighter than `glare_level` within this cone about the peak.
+    glare_cone: list[float] = field(default_factory=lambda: [0.0, 1.0, 0.0, 2.0])  # axis, cosine
+    glare_level: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
     @property
     def lighting(self) -> Lighting:

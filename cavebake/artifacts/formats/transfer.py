@@ -1,6 +1,6 @@
 """A scene's transfer.h5."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..store import Artifact
 @dataclass(frozen=True)
 class Transfer(Artifact):
     """A scene ready to draw. `cavebake.relight` turns a light into colours for each cluster; a side
-    then sends out emission + albedo * (weights . colours + direct sun)."""
+    then sends out emission + albedo * (weights . colours + direct sun), and its reflections."""
 
     KIND = "transfer"
     VERSION = 1
@@ -30,7 +30,7 @@ class Transfer(Artifact):
     uvs: Array  # (V, 2) float32; empty without textures
     colours: Array  # (V, 3) float16; empty if all white
     sides: Array  # (V, 2) int32 into weights: the counter-clockwise side, then the other
-    faces: Array  # (F, 3) int32, opaque, by material: those in view, then again the rest
+    faces: Array  # (F, 3) int32, no windows, by material: those in view, then again the rest
     material_starts: Array  # (2 M + 1,) int64 into faces
     run_starts: Array  # (N + 1,) int64 into faces: short runs, none across a material's start
     run_bounds: Array  # (N, 2, 3) float32: a box around each
@@ -50,6 +50,10 @@ class Transfer(Artifact):
     error: float  # as estimated
     probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
     notes: list[str]
+    second_uvs: Array = field(default_factory=lambda: np.empty((0, 2), np.float32))  # or (V, 2)
+    # For the viewer's rays, as in pipeline/transfer/encode/bvh.py. Matte scenes can do without.
+    bvh: Array = field(default_factory=lambda: np.empty((0, 4), np.int32))
+    splits: Array = field(default_factory=lambda: np.empty(0, np.int32))
 
     def cluster_bases(self) -> ClusterBases:
         arrays = self.bases, self.direct_tints, self.responses, self.glow

@@ -5,9 +5,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+from cavebake.io.progress import tracked
 from cavebake.threads import in_order
-
-from ..progress import tracked
 
 S = TypeVar("S")
 P = TypeVar("P")

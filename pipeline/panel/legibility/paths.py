@@ -17,22 +17,28 @@ from cavebake.kernels.jit import (
 )
 from cavebake.maths.geometry import Array
 from cavebake.tracing.brdf_table import mirrored
-from cavebake.tracing.gather import Texels, in_sunlight, sample_texel
-from cavebake.tracing.material import albedo_and_emission, diffuse, sample_lobe, tabulated
+from cavebake.tracing.gather import (
+    SUNLIT_ROUGHNESS,
+    Texels,
+    in_sunlight,
+    sample_texel,
+    weighted_hit,
+)
+from cavebake.tracing.material import albedo_and_emission, sample_lobe, scattering, tabulated
 from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import RayScene, SurfacePoint, intersect, spawn_ray
-from cavebake.tracing.window_mask import is_masked, passage, passage_to_sky, transmittance
+from cavebake.tracing.scene import Hit, RayScene
+from cavebake.tracing.window_mask import is_masked, transmittance_from_sky
 
-UNUSED, SKY, UNMASKED, MASKED = range(4)
+UNUSED, SKY, SURFACE = range(3)
 
 
 class Ends(NamedTuple):
     """Two rays for each sample: by the BRDF, and in the mirror direction. They start as zeros."""
 
     kinds: Array
-    weights: Array  # (N, 3); at a surface, times its albedo
-    directions: Array  # (N, 3): to the sky, or the surface's normal
-    points: Array  # (N, 3)
+    weights: Array  # (N, 3)
+    directions: Array  # (N, 3)
+    places: Array  # (N, 3): the side that it hit, u and v
 
 
 class VectorSums(NamedTuple):
@@ -55,22 +61,16 @@ def trace(
         ray, origin = sample_lobe(bsdf, texels.table, end % 2 == 1, wo, a, b), bsdf.point.origin
         if not (ray.pdf > 0 and max(ray.weight) > 0 and dot(wo, bsdf.point.normal) > 0):
             continue
-        hit = intersect(scene, origin, ray.wi)
-        weight = times(
-            ray.weight, transmittance(scene, passage(scene, texels.masked, origin, ray.wi, hit))
-        )
+        hit, weight = weighted_hit(scene, texels.masked, origin, ray)
+        ends.kinds[end] = SKY if hit.face == MISS else SURFACE
+        add_to_row(ends.weights, end, weight)
+        add_to_row(ends.directions, end, ray.wi)
         if hit.face == MISS:
-            ends.kinds[end] = SKY
-            add_to_row(ends.weights, end, weight)
-            add_to_row(ends.directions, end, ray.wi)
             continue
         albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
         add_to_row(sums.emission, 0, times(weight, emission))
-        point, weight = spawn_ray(scene, hit.side, hit.u, hit.v), times(weight, albedo)
-        ends.kinds[end] = MASKED if is_masked(scene, hit.side) else UNMASKED
-        add_to_row(ends.weights, end, weight)
-        add_to_row(ends.directions, end, point.normal)
-        add_to_row(ends.points, end, point.origin)
+        add_to_row(ends.places, end, (float(hit.side), hit.u, hit.v))
+        weight = times(weight, albedo)
         for corner, part in enumerate((1 - hit.u - hit.v, hit.u, hit.v)):
             index = sums.corner_vectors[hit.side, corner]
             for k in range(sums.weights.shape[1]):
@@ -82,9 +82,11 @@ def trace(
 def sun_patches(scene: RayScene, hits: Ends, regions: Array, sun: Vec, sums: Array) -> None:
     """For one lux, as are the next two."""
     for n in range(len(regions)):
-        normal = row(hits.directions, n)
-        bsdf = diffuse(SurfacePoint(row(hits.points, n), normal, normal), row(hits.weights, n))
-        add_to_row(sums, regions[n], in_sunlight(scene, hits.kinds[n] == MASKED, bsdf, normal, sun))
+        (side, u, v), wo = row(hits.places, n), scaled(row(hits.directions, n), -1.0)
+        hit = Hit(int(side) >> 1, int(side), u, v, 0.0)
+        bsdf = scattering(scene, hit, wo, SUNLIT_ROUGHNESS, False)[0]
+        light = in_sunlight(scene, is_masked(scene, hit.side), bsdf, wo, sun)
+        add_to_row(sums, regions[n], times(row(hits.weights, n), light))
 
 
 @compiled
@@ -111,5 +113,5 @@ def sun_in_mirror(
         nearness = 1 - (1 - dot(wi, sun)) / reach
         if nearness > 0 and regions[n] >= 0:
             density = texels.table.specular * nearness / (math.pi * reach * counts[regions[n]])
-            tint = transmittance(scene, passage_to_sky(scene, texels.masked, point, sun))
+            tint = transmittance_from_sky(scene, texels.masked, point, sun)
             add_to_row(sums, regions[n], scaled(tint, density))

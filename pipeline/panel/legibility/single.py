@@ -12,7 +12,7 @@ from cavebake.maths.geometry import Array
 from cavebake.shading.relight import sky_cells
 from cavebake.tracing.emitters import Emitters, lit_by, look_up
 from cavebake.tracing.scene import RayScene
-from cavebake.tracing.window_mask import passage_to_sky, transmittance
+from cavebake.tracing.window_mask import transmittance_from_sky
 
 from .panel_view import COLUMNS, PanelView
 
@@ -86,5 +86,5 @@ def _sky_seen(
     scene: RayScene, sky: Emitters, masked: bool, eye: Vec, directions: Array, radiance: Array
 ) -> None:
     for n in range(len(directions)):
-        tint = transmittance(scene, passage_to_sky(scene, masked, eye, row(directions, n)))
+        tint = transmittance_from_sky(scene, masked, eye, row(directions, n))
         add_to_row(radiance, n, times(tint, look_up(sky, row(directions, n))[0]))

@@ -141,11 +141,11 @@ class Reusable:
 
 
 def _thinned(ends: paths.Ends, random: np.random.Generator) -> paths.Ends:
-    """Evenly spaced by weight, along a curve through space, so that few stand for all."""
-    hits = np.flatnonzero((ends.kinds >= paths.UNMASKED) & (ends.weights @ LUMINANCE > 0))
+    """Evenly spaced by weight, along a curve through their directions, so that few stand for all."""
+    hits = np.flatnonzero((ends.kinds == paths.SURFACE) & (ends.weights @ LUMINANCE > 0))
     if len(hits) <= _HITS:
         return paths.Ends(*(part[hits] for part in ends))
-    ranks = ends.points[hits].argsort(axis=0).argsort(axis=0) * 32 // len(hits)
+    ranks = ends.directions[hits].argsort(axis=0).argsort(axis=0) * 32 // len(hits)
     curve = sum(((ranks >> bit & 1) @ [1, 2, 4]) << 3 * bit for bit in range(5))
     hits = hits[np.argsort(curve, kind="stable")]
     running = np.cumsum(ends.weights[hits] @ LUMINANCE)
@@ -153,4 +153,4 @@ def _thinned(ends: paths.Ends, random: np.random.Generator) -> paths.Ends:
         np.searchsorted(running, (np.arange(_HITS) + random.random()) / _HITS * running[-1])
     ]
     weights = ends.weights[kept] * (running[-1] / _HITS / (ends.weights[kept] @ LUMINANCE))[:, None]
-    return paths.Ends(ends.kinds[kept], weights, ends.directions[kept], ends.points[kept])
+    return paths.Ends(ends.kinds[kept], weights, ends.directions[kept], ends.places[kept])

@@ -1,7 +1,8 @@
 """A bake's error: its mean absolute difference from the path tracer, over the mean radiance.
 
 A transfer must not depend on the lights, so the bake itself tests patches all around the eye under
-a trial sky. The report's estimate, under each of the project's lights, uses the same measure.
+a trial sky, and leaves out the reflections that the viewer traces. The report's estimate, under
+each of the project's lights and with gloss, uses the same measure.
 """
 
 from dataclasses import replace
@@ -62,7 +63,7 @@ def estimate_error(
     sky, count = lit_by(light), len(probes.centres)
 
     def halves_of(span: slice) -> Array:
-        world = PathWorld.of(scene, sky, portals)
+        world = PathWorld.of(scene, sky, portals, as_baked=True)
         return trace_pixels(world, probes.part(span), range(quality.paths), uncovered.handle)[0]
 
     sums = np.concatenate(

@@ -1,17 +1,18 @@
 """The vectors themselves, compressed by clustered PCA (Sloan, Hall, Hart and Snyder 2003).
 
 A vector is t = sum over k of w_k B_k, in the basis B of its cluster. Only one cluster's full
-vectors exist at a time.
+vectors exist at a time, with those around it that its filter needs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from cavebake.io.progress import in_parallel
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.engine.progress import in_parallel
 from cavebake.shading.transfer_vector import Blocks
 from cavebake.tracing.window_mask import (
     INSIDE,
@@ -21,9 +22,10 @@ from .. import tuning
 from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..solve.bounce import Bounce, Reflectors, principal_axes
-from ..solve.records import NOTHING, cell_directions, sky_in
+from ..solve.records import NOTHING, cell_directions, sky_in, surface_in
 from ..solve.trace import Traced
 from ..solve.uniform import Uniform
+from .denoise import Filters
 
 
 class Vectors(NamedTuple):
@@ -43,6 +45,7 @@ def make_vectors(
     traced: Traced,
     uniform: Uniform,
     bounce: Bounce,
+    filters: Filters,
     transmittance: float,
     bands: int,
     components: int,
@@ -53,7 +56,6 @@ def make_vectors(
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
     emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
-    under_uniform = bounce.responses.sum(axis=2)
     brightness, emitted = (
         (uniform.direct + uniform.bounced).mean(axis=1),
         uniform.emitted.mean(axis=1),
@@ -64,14 +66,20 @@ def make_vectors(
     brightness = brightness + emitted / emitted_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
-        full = np.zeros((run.stop - run.start, blocks.size), np.float32)
-        _gather(traced, *tables, run.start, blocks.bounced.start, full)
+        near = np.unique(filters.direct[run].indices)
+        known = np.unique(filters.direct[near].indices).astype(np.int64)
+        full = np.zeros((len(known), blocks.size), np.float32)
+        _gather(traced, *tables, known, blocks.bounced.start, full)
         direct = full[:, blocks.direct][:, :1] * np.float32(np.sqrt(4 * np.pi))  # of a uniform sky
-        tint = (uniform.direct[run].sum(axis=0) + TINY) / (direct.sum() + TINY)
-        full[:, blocks.direct_correction] = uniform.direct[run] - direct * tint
-        bounced = full[:, blocks.bounced] @ under_uniform
-        full[:, blocks.bounced_correction] = uniform.bounced[run] - bounced
-        full[:, blocks.emitted] = uniform.emitted[run] / emitted_unit
+        tint = (uniform.direct[known].sum(axis=0) + TINY) / (direct.sum() + TINY)
+        full[:, blocks.direct_correction] = uniform.direct[known] - direct * tint
+        full[:, blocks.bounced_correction] += uniform.bounced[known]
+        full[:, blocks.emitted] = uniform.emitted[known] / emitted_unit
+        parts = np.hsplit(full, [blocks.bounced.start, blocks.emitted.start])
+        full = np.hstack([
+            _cut(each[run], near) @ (_cut(each[near], known) @ part)
+            for each, part in zip(filters, parts, strict=True)
+        ])  # fmt: skip
         full *= emphasis
         trust = np.sqrt(rays[run] / (brightness[run] + tuning.NO_LIGHT))
         axes = principal_axes(full * trust[:, None].astype(np.float32), components)
@@ -98,6 +106,12 @@ def make_vectors(
     )
 
 
+def _cut(rows: sparse.csr_array, columns: Array) -> sparse.csr_array:
+    """To these columns, which hold all its entries."""
+    places = np.searchsorted(columns, rows.indices)
+    return sparse.csr_array((rows.data, places, rows.indptr), (rows.shape[0], len(columns)))
+
+
 @compiled
 def _gather(
     traced: Traced,
@@ -105,16 +119,18 @@ def _gather(
     table: Array,
     sky_table: Array,
     transmittance: float,
-    start: int,
+    indices: Array,
     first_bounced: int,
     full: Array,
 ) -> None:
     for place in range(len(full)):
-        index, direct, bounced = start + place, full[place], full[place, first_bounced:]
+        index, direct, bounced = indices[place], full[place], full[place, first_bounced:]
         scale = traced.scales[index]
         for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
             if record >= 0:
-                _add(bounced, scale * reflectors.strength[record], table[reflectors.patch[record]])
+                met, sector = surface_in(record)
+                terms = table[reflectors.patch[met], min(sector, table.shape[1] - 1)]
+                _add(bounced, scale * reflectors.strength[met], terms)
             elif record != NOTHING:
                 cell, mis_weight = sky_in(record)
                 _add(

@@ -1,4 +1,4 @@
-"""The lit surface as vertex and index buffers."""
+"""The lit surface as vertex and index buffers, and as a BVH."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
-from cavebake.shading.material import COLOUR, NORMAL, UV
-from cavebake.tracing.surface import Surface
+from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
+from cavebake.tracing.scene import HostScene
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
+from .bvh import make_bvh
 
 _SAME = (tuning.SAME_NORMAL,) * 3 + (tuning.SAME_UV,) * 2 + (tuning.SAME_COLOUR,) * 3
+_SAME += (tuning.SAME_UV,) * 2
 _UV = UV.start, UV.stop
 
 
@@ -22,16 +24,22 @@ class Drawable(NamedTuple):
     positions: Array
     normals: Array
     uvs: Array
+    second_uvs: Array
     colours: Array
     sides: Array
     faces: Array
     material_starts: Array
     run_starts: Array
     run_bounds: Array
+    bvh: Array
+    splits: Array
 
 
-def make_drawable(surface: Surface, layout: SampleLayout, textured: Array) -> Drawable:
-    """`textured` (M,) says which materials need their UVs; the others' seams are closed."""
+def make_drawable(
+    unsplit: HostScene, scene: HostScene, windows: Array, layout: SampleLayout
+) -> Drawable:
+    """The seams in the UVs of a material without textures are closed."""
+    surface, textured = scene.surface, (scene.materials.materials["textures"] >= 0).any(axis=1)
     # What is in view is drawn first, so that the depth test spares the shading of the rest.
     unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < tuning.IN_VIEW
     batches = surface.material + len(textured) * unseen
@@ -64,12 +72,14 @@ def make_drawable(surface: Surface, layout: SampleLayout, textured: Array) -> Dr
         positions,
         attributes[:, NORMAL].astype(np.float16),
         np.ascontiguousarray(attributes[: count if textured.any() else 0, UV]),
+        attributes[:, SECOND_UV].reshape(-1, 2).copy(),
         attributes[: count if coloured else 0, COLOUR].astype(np.float16),
         sides.take(corners, 0),
         faces,
         material_starts,
         run_starts,
         np.stack(ends, axis=1),
+        *make_bvh(unsplit, windows, scene.tree, order),
     )
 
 
@@ -103,7 +113,7 @@ def _merge_corners(
 
 @inlined
 def _alike(sides: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
-    for channel in range(len(_SAME)):
+    for channel in range(attributes.shape[1]):
         if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (
             textured or not _UV[0] <= channel < _UV[1]
         ):

@@ -19,8 +19,6 @@ from .. import tuning
 from .views import Views
 from .walks import walk
 
-_SAME_NORMAL = float(np.cos(np.radians(tuning.SMOOTH_DEGREES)))
-
 
 @dataclass(frozen=True)
 class Sides:
@@ -28,16 +26,19 @@ class Sides:
     importance: Array  # (2 F,): about how much of the view depends on the side
     exposure: Array  # (2 F,) float32: the same for its area; about 1 in plain view
     fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
+    rounded: Array  # the same across soft creases, so that small facets keep company
 
 
 def survey(scene: HostScene, views: Views, walks: int) -> Sides:
-    numbering = meanwhile(lambda: smooth_fans(scene.surface))
+    angles = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
+    numbering = meanwhile(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
     own = walk(scene, *views.sight_lines(walks))
-    fans = numbering()
+    fans, rounded = numbering()
     if len(views.heads):
         around = walk(scene, *views.from_outside(walks // 2))
         (inside, beyond), (exterior, peeped) = in_order(
-            lambda visits: _spread([visits.open, visits.glazed], fans, scene.areas), (own, around)
+            lambda visits: _spread([visits.open, visits.glazed], rounded, scene.areas),
+            (own, around),
         )
         is_inside = (
             tuning.BENEFIT_OF_DOUBT * (inside + tuning.OUTSIDE_IMPORTANCE * peeped)
@@ -45,13 +46,13 @@ def survey(scene: HostScene, views: Views, walks: int) -> Sides:
         )
         importance = inside + beyond + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
     else:
-        inside, outside = _spread([own.glazed, own.open], fans, scene.areas)
+        inside, outside = _spread([own.glazed, own.open], rounded, scene.areas)
         is_inside, importance = inside > tuning.BENEFIT_OF_DOUBT * outside, inside + outside
     region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
     # Splitting a vast face can leave a piece with no area in float32.
     per_area = 4 * np.pi * views.distance**2 / np.where(scene.areas > 0, scene.areas, np.inf)
     exposure = importance * per_area.repeat(2)
-    return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans)
+    return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans, rounded)
 
 
 def _spread(visits: list[Array], fans: Array, areas: Array) -> Array:
@@ -80,17 +81,20 @@ def _spread_once(fans: Array, areas: Array, fan_areas: Array, sums: Array, value
                 values[side, kind] += share * sums[fan, kind]
 
 
-def smooth_fans(surface: Surface) -> Array:
+def smooth_fans(surface: Surface, degrees: float) -> Array:
     vertices = surface.faces.ravel()
     newest = np.full(len(surface.positions), -1, np.int32)
     links = np.empty((len(vertices), 2), np.int32)
     fans = np.empty(len(vertices), np.int32)
-    _number_fans(vertices, surface.attributes.reshape(len(vertices), -1), newest, links, fans)
+    normals, least = surface.attributes.reshape(len(vertices), -1), np.cos(np.radians(degrees))
+    _number_fans(vertices, normals, least, newest, links, fans)
     return fans.reshape(-1, 3)
 
 
 @compiled
-def _number_fans(vertices: Array, normals: Array, newest: Array, links: Array, fans: Array) -> None:
+def _number_fans(
+    vertices: Array, normals: Array, least: float, newest: Array, links: Array, fans: Array
+) -> None:
     """Each corner's front gets 2 n or 2 n + 1: the two sides of the n-th (vertex, normal).
 
     A fan's links are its first corner, and the vertex's fan before it.
@@ -100,7 +104,7 @@ def _number_fans(vertices: Array, normals: Array, newest: Array, links: Array, f
         fan, cosine = newest[vertex], 1.0
         while fan >= 0:
             cosine = dot(row(normals, corner), row(normals, links[fan, 0]))
-            if abs(cosine) >= _SAME_NORMAL:
+            if abs(cosine) >= least:
                 break
             fan = links[fan, 1]
         if fan < 0:

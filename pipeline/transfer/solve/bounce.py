@@ -15,12 +15,14 @@ from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import TINY, Array
 from cavebake.shading.relight import sky_cells
 from cavebake.threads import for_spans, in_order
+from cavebake.tracing.scene import HostScene
 
 from .. import tuning
 from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..tuning import Quality
-from .records import NOTHING, cell_directions, cell_solid_angles, sky_in
+from .gloss import gloss_by_sector
+from .records import NOTHING, nearest_cells, sky_in, surface_in
 from .trace import Traced
 from .uniform import Uniform
 
@@ -31,7 +33,7 @@ _SUBSPACE_ROUNDS = 3  # of power iteration (Halko, Martinsson and Tropp 2011)
 
 
 class Reflectors(NamedTuple):
-    """A ray gathers strength * table[patch] where it hits. Both are indexed by its record."""
+    """A ray gathers strength * table[patch, sector] where it hits. Both are indexed by its record."""
 
     patch: Array
     strength: Array
@@ -40,12 +42,13 @@ class Reflectors(NamedTuple):
 @dataclass(frozen=True)
 class Bounce:
     reflectors: Reflectors
-    table: Array  # (patches, rank)
+    table: Array  # (patches, 1 or SECTORS, rank + 3): with their share of the correction
     responses: Array  # (rank, 3, cells): from the radiance of the sky's cells to each term's colour
     usual: Array  # (cells,) how much of the bounced light each gives; they sum to 1
 
 
 def solve_bounces(
+    scene: HostScene,
     layout: SampleLayout,
     traced: Traced,
     uniform: Uniform,
@@ -53,7 +56,7 @@ def solve_bounces(
     transmittance: float,
     quality: Quality,
 ) -> Bounce:
-    """`clarity` is the windows' luminous transmittance."""
+    """`transmittance` is the windows' luminous one."""
     arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
     leaving = (albedo * arriving).mean(axis=1) + TINY
     light = layout.areas * leaving
@@ -104,14 +107,20 @@ def solve_bounces(
     coloured = principal_axes(_product(viewers, total), quality.rank)
     responses = coloured.T.reshape(quality.rank, 3, -1) @ (functions.T / emphasis)
     usual = once.sum(axis=0, dtype=float) + TINY
-    return Bounce(reflectors, total @ coloured, responses, usual / usual.sum())
+    table = total @ coloured
+    table = np.hstack([table, -table @ responses.sum(axis=2)])[:, None]
+    if scene.materials.materials["is_glossy"].any():
+        terms = (emphasis[:, None] * functions) @ coloured.reshape(3, -1, quality.rank)
+        gloss = gloss_by_sector(scene, layout, traced, starts, shares, terms, transmittance)
+        table = table + np.pad(gloss, ((0, 0), (0, 0), (0, 3)))
+    return Bounce(reflectors, table, responses, usual / usual.sum())
 
 
 @compiled
 def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered: Array) -> None:
     for index in range(first, len(weights), step):
         for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
-            gathered[max(record, 0) >> 1] += weights[index] * (record >= 0)
+            gathered[surface_in(max(record, 0))[0] >> 1] += weights[index] * (record >= 0)
 
 
 def principal_axes(rows: Array, count: int) -> Array:
@@ -166,7 +175,7 @@ def _couple(
     count = len(starts) - 1
     form_factors = np.zeros((count, count), np.float32)
     direct = np.zeros((count, cells), np.float32)
-    nearest = (cell_directions() @ sky_cells(cells).T).argmax(axis=1)
+    nearest, evening = nearest_cells(cells)
     weights = shares * traced.scales
     for_spans(
         lambda s: _sum_patches(
@@ -182,8 +191,7 @@ def _couple(
         count,
         _PATCHES_A_PIECE,
     )
-    # The cells are not quite equal, and a sun in a large one must not shine the brighter for it.
-    direct *= 4 * np.pi / cells / np.bincount(nearest, cell_solid_angles(), cells)
+    direct *= evening
     return form_factors, direct
 
 
@@ -202,9 +210,9 @@ def _sum_patches(
         for index in range(starts[patch], starts[patch + 1]):
             for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
                 if record >= 0:
-                    form_factors[patch, reflectors.patch[record]] += (
-                        weights[index] * reflectors.strength[record]
-                    )
+                    met = surface_in(record)[0]
+                    share = weights[index] * reflectors.strength[met]
+                    form_factors[patch, reflectors.patch[met]] += share
                 elif record != NOTHING:
                     cell, mis_weight = sky_in(record)
                     direct[patch, nearest[cell]] += (

@@ -1,7 +1,7 @@
 """What a ray met, in an int32: a vector if it is 0 or more, the sky if it is below NOTHING.
 
-The lowest bit says whether it passed a window. The sky's record has its direction, as a cell of an
-octahedral map, and the ray's weight among the samplers.
+Each says whether it passed a window. A vector's record has the sector that its light left in. The
+sky's has its direction, as a cell of an octahedral map, and the ray's weight among the samplers.
 """
 
 from functools import cache
@@ -10,17 +10,33 @@ import numpy as np
 
 from cavebake.kernels.jit import Vec, inlined
 from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.shading.relight import sky_cells
 
 NOTHING = -1
+SECTORS = 24  # the quarters of a cube's faces
 
 _SIDE = 64  # cells 3 degrees wide, under a third of the shortest wave of 16 bands
+_SECTOR_BITS = 5
 _FULL_WEIGHT = 1 << 17
 _SKY = -(1 << 31)
 
 
 @inlined
-def surface_record(transfer_index: int, glazed: bool) -> int:
-    return 2 * transfer_index + glazed
+def surface_record(transfer_index: int, glazed: bool, leaving: Vec) -> int:
+    return (2 * transfer_index + glazed) << _SECTOR_BITS | sector_of(leaving)
+
+
+@inlined
+def surface_in(record: int) -> tuple[int, int]:
+    """Twice the vector, plus 1 behind a window; and the sector. For the sky, a negative number."""
+    return record >> _SECTOR_BITS, record & (1 << _SECTOR_BITS) - 1
+
+
+@inlined
+def sector_of(direction: Vec) -> int:
+    x, y, z = direction
+    axis = (abs(x) < max(abs(y), abs(z))) * (1 + (abs(y) < abs(z)))
+    return 8 * axis + 4 * (x < 0) + 2 * (y < 0) + (z < 0)
 
 
 @inlined
@@ -55,5 +71,10 @@ def cell_directions() -> Array:
     return unit(_on_octahedron())
 
 
-def cell_solid_angles() -> Array:
-    return (2 / _SIDE) ** 2 / lengths(_on_octahedron()) ** 3
+@cache
+def nearest_cells(count: int) -> tuple[Array, Array]:
+    """For each cell of a record, the nearest of `sky_cells`; and for each of those, a factor. They
+    are not quite equal, and a sun in a large one must not shine the brighter for it."""
+    nearest = (cell_directions() @ sky_cells(count).T).argmax(axis=1)
+    solid_angles = (2 / _SIDE) ** 2 / lengths(_on_octahedron()) ** 3
+    return nearest, 4 * np.pi / count / np.bincount(nearest, solid_angles, count)

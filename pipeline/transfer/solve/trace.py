@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, row
+from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, row, scaled
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.cluster.spread import spread
 from cavebake.tracing.material import Bsdf, is_above, pdf, sample
@@ -102,7 +102,7 @@ def _trace(
         shifts, helper = sampling_of(scene, layout, start + place)
         for point in range(points):
             surface = sample_point(scene, layout, sobol, start + place, shifts, point)
-            bsdf = Bsdf(surface, helper, WHITE, None)
+            bsdf = Bsdf(surface, helper, WHITE, None, None)
             aim_at_portals(portals[: len(cones)], surface.origin, surface.normal, cones)
             own = records[point * _RAYS : (point + 1) * _RAYS]
             for ray in range(_RAYS):
@@ -192,7 +192,9 @@ def _record(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, ray: Any) -
     how = passage(scene, masked, bsdf.point.origin, wi, hit)
     if hit.face == MISS:
         return _from_sky(cones, bsdf, wi, how)
-    return NOTHING if how == BLOCKED else surface_record(ray.transfer_index, how == GLAZED)
+    if how == BLOCKED:
+        return NOTHING
+    return surface_record(ray.transfer_index, how == GLAZED, scaled(wi, -1.0))
 
 
 @inlined

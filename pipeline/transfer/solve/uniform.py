@@ -10,7 +10,7 @@ from cavebake.threads import in_order
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
-from .records import NOTHING, sky_in
+from .records import NOTHING, sky_in, surface_in
 from .trace import Traced
 
 
@@ -22,6 +22,7 @@ class Uniform:
     bounced: Array
     emitted: Array
     bounces: int
+    noise: Array  # (3, T): for each of the three, another draw of its mean's error
 
 
 def solve_uniform(
@@ -33,7 +34,19 @@ def solve_uniform(
     if emission.any():
         emitted = _gathered(layout, traced, tint, emission, sky=False)
         emitted += _interreflect(layout, traced, tint, albedo, emitted)[0]
-    return Uniform(direct, bounced, emitted, bounces)
+    noise = np.zeros((3, len(direct)), np.float32)
+    sources = np.zeros_like(direct), albedo * (direct + bounced), emission + albedo * emitted
+    for kind, leaving in enumerate(sources[: 2 + emission.any()]):
+        halves = _gathered(layout, _halved(traced), tint, leaving, sky=kind == 0).mean(axis=1)
+        noise[kind] = halves[0::2] - halves[1::2]
+    return Uniform(direct, bounced, emitted, bounces, noise)
+
+
+def _halved(traced: Traced) -> Traced:
+    """Each vector as two, with half its rays each."""
+    first_ray = traced.first_ray.repeat(2)[:-1]
+    first_ray[1::2] += np.diff(traced.first_ray) // 2
+    return Traced(traced.records, first_ray, traced.scales.repeat(2))
 
 
 def _interreflect(
@@ -58,9 +71,11 @@ def _interreflect(
 def _gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array, sky: bool) -> Array:
     # Indexed by the record itself, so that the loop has no branch on glass.
     table = np.stack([leaving, leaving * np.array(tint, np.float32)], axis=1).reshape(-1, 3)
-    table, arriving = np.vstack([table, np.zeros(3, np.float32)]), np.empty_like(leaving)
+    table, parts = np.vstack([table, np.zeros(3, np.float32)]), len(traced.scales) // len(leaving)
+    arriving = np.empty((len(traced.scales), 3), np.float32)
 
-    def gather(chunk: slice) -> None:
+    def gather(vectors: slice) -> None:
+        chunk = slice(parts * vectors.start, parts * vectors.stop)
         if sky:
             _gather_sky(traced, tint, chunk.start, arriving[chunk])
         else:
@@ -77,7 +92,7 @@ def _gather(traced: Traced, table: Array, start: int, arriving: Array) -> None:
         for record in traced.records[
             traced.first_ray[start + place] : traced.first_ray[start + place + 1]
         ]:
-            at = min(np.uint32(record), np.uint32(len(table) - 1))
+            at = min(np.uint32(surface_in(record)[0]), np.uint32(len(table) - 1))
             red, green, blue = red + table[at, 0], green + table[at, 1], blue + table[at, 2]
         scale = traced.scales[start + place]
         arriving[place, 0] = scale * red

@@ -1,6 +1,6 @@
 import itertools
 
-from cavebake.pipeline.engine import progress
+from cavebake.io import progress
 
 
 def test_a_log_gets_the_time_left(monkeypatch, capsys):

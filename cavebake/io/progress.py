@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from cavebake.threads import in_order
+from ..threads import in_order
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -1,0 +1,122 @@
+"""Where gloss sends the light of the sky and the sun.
+
+The bounces take all that a surface reflects for diffuse. But a lobe sends it onwards, away from the
+window, and on dark trim that is most of the light. So for the first bounce each patch gets, for
+each sector of directions, what its lobes send there less what a diffuse surface would.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled
+from cavebake.maths.geometry import TINY, Array
+from cavebake.shading.relight import sky_cells
+from cavebake.threads import for_spans
+from cavebake.tracing.material import Bsdf, sample, scattering
+from cavebake.tracing.material_table import values_at
+from cavebake.tracing.microfacet import ALL_VIEWS, layers_of
+from cavebake.tracing.sampling import sobol_2d
+from cavebake.tracing.scene import Hit, HostScene, RayScene, corners_of, spawn_ray
+
+from .. import tuning
+from ..layout.sample_layout import SampleLayout
+from .records import NOTHING, SECTORS, cell_directions, nearest_cells, sector_of, sky_in
+from .trace import Traced
+
+_PATCHES_A_PIECE = 32
+_PROBES = 4 * SECTORS  # directions that measure how much of a hemisphere each sector is
+
+
+class _Sky(NamedTuple):
+    directions: Array  # (cells, 3), for the cells of a record
+    nearest: Array  # (cells,) into the terms
+    terms: Array  # (sky cells, 3, rank): what a unit of each colour from there adds to a table
+    transmittance: float
+    probes: Array
+
+
+class _PatchSums(NamedTuple):
+    glossy: Array  # (P, SECTORS, rank)
+    diffuse: Array  # (P, rank): the same light, as the bounces have it
+    shares: Array  # (P, SECTORS) of a diffuse surface's light
+
+
+def gloss_by_sector(
+    scene: HostScene, layout: SampleLayout, traced: Traced, starts: Array, shares: Array,
+    terms: Array, transmittance: float,
+) -> Array:  # fmt: skip
+    """(patches, SECTORS, rank). `shares` weigh a patch's vectors; `terms` is (3, cells, rank)."""
+    (_, cells, rank), count = terms.shape, len(starts) - 1
+    nearest, evening = nearest_cells(cells)
+    terms = np.ascontiguousarray(terms.swapaxes(0, 1) * evening[:, None, None], np.float32)
+    sky = _Sky(cell_directions(), nearest, terms, transmittance, sky_cells(_PROBES))
+    shapes = (count, SECTORS, rank), (count, rank), (count, SECTORS)
+    sums = _PatchSums(*(np.zeros(shape, np.float32) for shape in shapes))
+    given = scene.rays, layout, traced, starts, shares, sky, sums
+    for_spans(lambda span: _sum_patches(*given, span.start, span.stop), count, _PATCHES_A_PIECE)
+    parts = (sums.shares / (sums.shares.sum(axis=1, keepdims=True) + np.float32(TINY)))[..., None]
+    return np.asarray((sums.glossy - parts * sums.diffuse[:, None]) / (parts + tuning.SLIM_SECTOR))
+
+
+@compiled
+def _sum_patches(
+    scene: RayScene, layout: SampleLayout, traced: Traced, starts: Array, shares: Array, sky: _Sky,
+    sums: _PatchSums, start: int, stop: int,
+) -> None:  # fmt: skip
+    for patch in range(start, stop):
+        for index in range(starts[patch], starts[patch + 1]):
+            side = int(np.int64(layout.members[layout.first_member[index]])) // 3
+            hit = Hit(side >> 1, side, 1 / 3, 1 / 3, 0.0)
+            normal = spawn_ray(scene, side, hit.u, hit.v).normal
+            for probe in range(len(sky.probes)):
+                way = row(sky.probes, probe)
+                sums.shares[patch, sector_of(way)] += shares[index] * max(dot(way, normal), 0.0)
+            folded = _folded_gloss(scene, hit)
+            if max(folded) > 0:
+                records = traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]
+                weight = shares[index] * traced.scales[index]
+                _reflect(scene, hit, records, index, weight, folded, sky, sums, patch)
+
+
+@inlined
+def _folded_gloss(scene: RayScene, hit: Hit) -> Vec:
+    """Black where it is as good as diffuse, or passes light."""
+    table, number = scene.materials, scene.face_material[hit.face]
+    values = values_at(table, number, corners_of(scene, hit.face), hit.u, hit.v)
+    layers = layers_of(table.albedos, values, ALL_VIEWS, ALL_VIEWS)
+    is_rough = min(layers.gloss.alpha, layers.coat.alpha) > tuning.ROUGH_AS_MATTE
+    if is_rough or max(layers.passing) > 0:
+        return BLACK
+    return along(layers.coat.albedo, layers.gloss.albedo, table.materials[number].openness)
+
+
+@inlined
+def _reflect(
+    scene: RayScene, hit: Hit, records: Array, key: int, weight: float, folded: Vec, sky: _Sky,
+    sums: _PatchSums, patch: int,
+) -> None:  # fmt: skip
+    """Some of a vector's rays to the sky stand for all of them."""
+    count, taken = 0, 0
+    for record in records:
+        count += record < NOTHING
+    step = -(-count // tuning.GLOSS_RAYS)
+    for record in records:
+        taken += record < NOTHING
+        if record >= NOTHING or (taken + key) % step:
+            continue
+        cell, mis_weight = sky_in(record)
+        share = step * weight * mis_weight * (sky.transmittance if record & 1 else 1.0)
+        to_sky, terms = row(sky.directions, cell), sky.terms[sky.nearest[cell]]
+        whole = scattering(scene, hit, to_sky, 0.0, False)[0]
+        a, b = sobol_2d(taken // step, key, 0)
+        ray = sample(Bsdf(whole.point, whole.helper, BLACK, None, whole.gloss), to_sky, a, b)
+        _add(sums.glossy[patch, sector_of(ray.wi)], scaled(ray.weight, share), terms)
+        _add(sums.diffuse[patch], scaled(folded, share), terms)
+
+
+@inlined
+def _add(total: Array, colour: Vec, terms: Array) -> None:
+    red, green, blue = np.float32(colour[0]), np.float32(colour[1]), np.float32(colour[2])
+    for term in range(len(total)):
+        total[term] += red * terms[0, term] + green * terms[1, term] + blue * terms[2, term]

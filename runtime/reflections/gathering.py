@@ -1,0 +1,185 @@
+"""The light that one view's lobes see. A pass draws a ray for each texel, traces it and adds it up;
+the sums are then smoothed, for the drawing of the surfaces to read."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from OpenGL import GL
+
+from cavebake.maths.camera import Camera
+from cavebake.maths.geometry import lengths, turn_about_y, unit
+from cavebake.threads import spans
+
+from ..gl.framebuffers import DepthStencil, Framebuffer, Size
+from ..gl.program import ScreenPass
+from ..gl.storage import Texture2D
+from ..scene.geometry import Batch
+from ..scene.gpu_scene import GpuScene
+from ..scene.light import LightState
+from .efforts import Grid
+
+_NAMES = ("broad", "sharp")  # by kind
+_MOST_TEXELS = 1 << 22  # each takes 130 bytes
+_RAYS_A_DRAW = 1 << 19  # Windows resets a GPU that is busy for two seconds
+_WIDEST_SKY = 2048
+_LOBE_SHARE = 0.5  # of alpha, as the filter's radius after one pass: a quarter of the lobe's own
+
+
+class Workshop:
+    """What all gatherings use in turn."""
+
+    def __init__(self) -> None:
+        self.depths = DepthStencil()  # bit n of its stencil marks the lobes of kind n
+        self.rays = Framebuffer(5, depths=self.depths)  # as shaders/rays.frag.glsl writes them
+        self.averaged = Framebuffer(depths=self.depths)
+        self.shader = cache(ScreenPass)
+        self._sky: tuple[object, Framebuffer] | None = None
+
+    def sunless(self, light: LightState) -> Texture2D:
+        """May bind another framebuffer."""
+        both, key = (light.first, light.second), (light.first, light.second, light.fade)
+        if not self._sky or self._sky[0] != key:
+            width, height = max(each.sky.size for each in both)
+            size = min(width, _WIDEST_SKY), min(height, _WIDEST_SKY // 2)
+            target = self._sky[1] if self._sky and self._sky[1].size == size else self._new_sky()
+            target.begin(size)
+            self.shader("sunless.frag").run(
+                sky=light.first.sky, next_sky=light.second.sky, fade=light.fade,
+                glare_cones=[each.glare_cone for each in both],
+                glare_levels=[each.glare_level for each in both],
+            )  # fmt: skip
+            target.image.wrap("repeat", "clamp").with_mipmaps()
+            self._sky = key, target
+        return self._sky[1].image
+
+    def _new_sky(self) -> Framebuffer:
+        if self._sky:
+            self._sky[1].release()
+        return Framebuffer()
+
+    def release(self) -> None:
+        for part in (self.depths, self.rays, self.averaged, *(self._sky or ())[1:]):
+            part.release()
+
+
+class Gathering:
+    """For one grid. It can be started again and again, and keeps its memory."""
+
+    def __init__(self, workshop: Workshop) -> None:
+        self._workshop = workshop
+        self._sums = [Framebuffer(depths=workshop.depths) for _ in _NAMES]
+        self._gathered = [Framebuffer(1, GL.GL_RGBA32UI, workshop.depths) for _ in _NAMES]
+        self.passes_left = 0
+
+    def start(
+        self, scene: GpuScene, camera: Camera, size: Size, grid: Grid, kinds: Sequence[int]
+    ) -> None:
+        self._scene, self._camera, self._grid, self._kinds = scene, camera, grid, kinds
+        self.passes_left = grid.passes * bool(kinds)
+        rays = camera.direction_from_place()
+        ahead = abs(unit(np.cross(rays[:, 0], rays[:, 1])) @ rays[:, 2])
+        pixel = float((lengths(rays.T[:2]) / size).min() / ahead)  # in radians, where it is widest
+        step = float(np.clip(np.radians(grid.degrees) / pixel, 1, grid.pixels))
+        step = max(step, (size[0] * size[1] / _MOST_TEXELS) ** 0.5)
+        self._size = int(np.ceil(size[0] / step)), int(np.ceil(size[1] / step))
+        self._pitch = step * pixel
+
+    @property
+    def uniforms(self) -> dict[str, object]:
+        """Of shaders/reflected.glsl."""
+        halves = np.diag([*np.divide(self._size, 2), 1, 1])
+        halves[:2, 3] = halves.diagonal()[:2]
+        own = {
+            "texels": halves @ self._scene.clip(self._camera),
+            "eye": [*self._camera.position, self._pitch],
+            "size": self._size,
+        }
+        return {
+            f"{_NAMES[kind]}_{name}": value
+            for kind in self._kinds
+            for name, value in {**own, "gathered": self._gathered[kind].image}.items()
+        }
+
+    def add_pass(self, light: LightState, is_shown: bool) -> None:
+        number, sky = self._grid.passes - self.passes_left, self._workshop.sunless(light)
+        self.passes_left -= 1
+        GL.glEnable(GL.GL_STENCIL_TEST)
+        self._draw_rays(number)
+        GL.glDisable(GL.GL_DEPTH_TEST)
+        GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_KEEP)
+        for kind in self._kinds:
+            GL.glStencilFunc(GL.GL_NOTEQUAL, 0, 1 << kind)
+            self._trace(kind, number, sky, light.turn)
+            if is_shown or not self.passes_left:
+                self._smooth(kind, number + 1)
+        GL.glDisable(GL.GL_STENCIL_TEST)
+        GL.glEnable(GL.GL_DEPTH_TEST)
+
+    def release(self) -> None:
+        for target in (*self._sums, *self._gathered):
+            target.release()
+
+    def _draw_rays(self, number: int) -> None:
+        geometry, clip, kinds = self._scene.geometry, self._scene.clip(self._camera), {*self._kinds}
+        self._workshop.rays.begin(self._size)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
+        GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_KEEP)
+        GL.glStencilFunc(GL.GL_ALWAYS, 0, 0xFF)
+        GL.glColorMask(False, False, False, False)
+        plain = geometry.batches(
+            clip, lambda m: not (m.kinds & kinds or m.is_cut_out or m.is_blended)
+        )
+        geometry.draw_depth(plain, clip)
+        GL.glColorMask(True, True, True, True)
+        GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_REPLACE)
+
+        def marked() -> Iterator[Batch]:
+            wanted = geometry.batches(
+                clip, lambda m: (m.has_rays and bool(m.kinds & kinds)) or m.is_cut_out
+            )
+            for material, stretches in wanted:
+                GL.glStencilFunc(GL.GL_ALWAYS, sum(1 << kind for kind in material.kinds), 0xFF)
+                yield material, stretches
+
+        own = {"clip_from_scene": clip, "eye": self._camera.position, "pass_number": number}
+        geometry.draw(marked(), "rays.frag", [], self._scene.lighting[1] | own)
+
+    def _trace(self, kind: int, number: int, sky: Texture2D, turn: float) -> None:
+        (flags, lighting), tables = self._scene.lighting, self._scene.hit_tables
+        assert tables
+        _, origins, alphas, *rays = self._workshop.rays.images
+        self._sums[kind].begin(self._size)
+        if number == 0:
+            GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        shader = self._workshop.shader("gather.frag", *flags, *tables.flags)
+        shader.offer(
+            **lighting, **tables.uniforms, origins=origins, rays=rays[kind], alphas=alphas,
+            kind=kind, bounces=self._grid.bounces, pass_number=number, sunless=sky,
+            light_from_scene=turn_about_y(-turn),
+        )  # fmt: skip
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE)
+        GL.glEnable(GL.GL_SCISSOR_TEST)
+        width, height = self._size
+        for rows in spans(height, max(_RAYS_A_DRAW // width, 1)):
+            GL.glScissor(0, rows.start, width, rows.stop - rows.start)
+            shader.draw()
+            GL.glFlush()
+        GL.glDisable(GL.GL_SCISSOR_TEST)
+        GL.glDisable(GL.GL_BLEND)
+
+    def _smooth(self, kind: int, passes: int) -> None:
+        shop, reach = self._workshop, f"REACH {self._grid.reach}"
+        guides, _, alphas, *_ = shop.rays.images
+        shared = {
+            "guides": guides, "alphas": alphas, "kind": kind, "size": self._size,
+            "direction_from_place": self._camera.direction_from_place(), "pitch": self._pitch,
+            "lobe_share": _LOBE_SHARE / passes ** (1 / 3),
+        }  # fmt: skip
+        shop.averaged.begin(self._size)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        shop.shader("smooth.frag", reach).run(sums=self._sums[kind].image, **shared)
+        self._gathered[kind].begin(self._size)
+        GL.glClearBufferuiv(GL.GL_COLOR, 0, np.zeros(4, np.uint32))
+        shop.shader("smooth.frag", reach, "SECOND").run(sums=shop.averaged.image, **shared)

@@ -1,0 +1,12 @@
+// A see-through part, as the sun sees it. `eye` is far towards the sun.
+#include "fragment.glsl"
+uniform sampler2DShadow opaque_depth;
+uniform float side;  // of the map that is drawn
+out vec4 passing;    // and its depth
+
+void main() {
+    passing = vec4(layers_here(values_here(), point_here()).passing, gl_FragCoord.z);
+#ifdef BLENDED
+    if (textureLod(opaque_depth, vec3(gl_FragCoord.xy / side, gl_FragCoord.z - fwidth(gl_FragCoord.z)), 0.0) == 0.0) discard;
+#endif
+}
