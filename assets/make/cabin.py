@@ -1,5 +1,5 @@
-"""A car's cabin, facing +Z, with the defects of a CAD export: no normals, mixed winding, repeated
-and empty triangles, hairline cracks, parts that run through each other, and a gap in the floor."""
+"""A car's cabin, facing +Z, with the defects of a CAD export: mixed winding, repeated and
+empty triangles, hairline cracks, parts that run through each other, and a gap in the floor."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,9 @@ import numpy as np
 import trimesh
 from PIL import Image, ImageDraw
 
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import Array, world_from_camera
 
-from .shapes import cushion, framed, hoop, rod, sheet, triangles
+from .shapes import cushion, framed, hoop, rod, sheet, with_normals
 
 Part = tuple[str, str, Array]  # name, material, grid
 
@@ -24,10 +24,26 @@ COLOURS = {
     "Glass": (0.8, 0.9, 0.9),
     "Map": (1, 1, 1),
     "Dials": (1, 1, 1),
+    "Mirror glass": (0.9, 0.9, 0.9),
 }
+ROUGHNESS = {
+    "Carpet": 1.0,
+    "Lining": 0.9,
+    "Trim": 0.6,
+    "Black": 0.45,
+    "Leather": 0.5,
+    "Metal": 0.12,
+    "Paint": 0.3,
+    "Glass": 0.0,
+    "Map": 0.5,
+    "Dials": 0.5,
+    "Mirror glass": 0.0,
+}
+METALS = ("Metal", "Mirror glass")
 FLOOR, BELT, ROOF, HALF_WIDTH, FRONT, BACK = 0.2, 0.92, 1.44, 0.8, 1.15, -1.6
 DRIVER = 0.38
 _MIRROR = np.array([-1, 1, 1])
+_REAR_VIEW = (0.232, -0.139, -0.963)  # the half vector of the eye and the rear window
 
 
 def cabin() -> trimesh.Scene:
@@ -38,6 +54,8 @@ def cabin() -> trimesh.Scene:
             name,
             baseColorFactor=np.array([*colour, 0.2 if name == "Glass" else 1.0]),
             baseColorTexture=images.get(name),
+            metallicFactor=float(name in METALS),
+            roughnessFactor=ROUGHNESS[name],
             alphaMode="BLEND" if name == "Glass" else "OPAQUE",
             doubleSided=True,
         )
@@ -45,15 +63,18 @@ def cabin() -> trimesh.Scene:
     }
     halves = [*_side(), *_seat(0.0), *_seat(-1.0)]
     mirrored = [(name, material, grid * _MIRROR) for name, material, grid in halves]
-    for number, (name, material, grid) in enumerate([*_body(), *_cockpit(), *halves, *mirrored]):
-        faces = triangles(grid)
+    _, pane = framed(_between(_across(0.026, 0.018, 0.1), _across(-0.026, 0.018, 0.1)), (0, 0))
+    glass = _on_rear_view_mirror(pane)
+    parts = *_body(), *_cockpit(), *halves, *mirrored, ("Mirror glass", "Mirror glass", glass)
+    for number, (name, material, grid) in enumerate(parts):
+        points, faces, normals = with_normals(grid)
         flipped = random.random(len(faces)) < 0.3
         faces[flipped] = faces[flipped, ::-1]
         faces = np.concatenate([faces, faces[random.random(len(faces)) < 0.03, ::-1]])
-        points = grid.reshape(-1, 3) + random.uniform(-1e-5, 1e-5, 3)
+        points += random.uniform(-1e-5, 1e-5, 3)
         uv = [(0, 0), (1, 0), (0, 1), (1, 1)] if material in images else None
         visual = trimesh.visual.TextureVisuals(uv, materials[material])
-        mesh = trimesh.Trimesh(points, faces, visual=visual, process=False)
+        mesh = trimesh.Trimesh(points, faces, vertex_normals=normals, visual=visual, process=False)
         scene.add_geometry(mesh, geom_name=f"{name} {number}")
     return scene
 
@@ -140,7 +161,7 @@ def _cockpit() -> Iterator[Part]:
     yield "Console", "Trim", cushion((0, 0.38, 0.35), (0.2, 0.36, 1.3), -5)
     yield "Lever", "Metal", rod((0, 0.55, 0.42), (0, 0.66, 0.4), 0.01)
     yield "Knob", "Black", cushion((0, 0.67, 0.4), (0.05, 0.06, 0.06), roundness=0.9)
-    yield "Mirror", "Black", cushion((0, 1.31, 0.48), (0.24, 0.07, 0.035), roundness=0.4)
+    yield "Mirror", "Black", _on_rear_view_mirror(cushion(0, (0.24, 0.07, 0.035), roundness=0.4))
     yield "Mirror arm", "Black", rod((0, 1.32, 0.49), (0, 1.42, 0.44), 0.009)
     hub = np.array([DRIVER, 0.83, 0.5])
     yield "Steering wheel", "Black", hoop(hub, 0.175, 0.017, 20)
@@ -148,6 +169,11 @@ def _cockpit() -> Iterator[Part]:
     yield "Column", "Black", rod(hub, hub + np.array([0, -0.09, 0.25]), 0.035)
     for spoke in ((0.175, 0, 0), (-0.175, 0, 0), (0, -0.164, -0.06)):
         yield "Spoke", "Metal", rod(hub, hub + spoke, 0.013)
+
+
+def _on_rear_view_mirror(grid: Array) -> Array:
+    """From the mirror's own frame, in which +Z is its normal."""
+    return np.asarray(grid @ world_from_camera(-np.array(_REAR_VIEW)).T + (0, 1.31, 0.48))
 
 
 def street_map() -> Image.Image:

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cavebake.maths.geometry import Array, turn_about_x, unit, world_from_camera
+from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.mesh.repair.normals import smooth_normals
 
 
 def _power(values: Array, exponent: float) -> Array:
@@ -56,7 +58,20 @@ def framed(corners: Array, margin: tuple[float, float]) -> tuple[Array, Array]:
     return on_sheet(np.stack([outer, inner])), on_sheet(np.stack([inner, 0 * inner]))
 
 
-def triangles(grid: Array) -> Array:
+def with_normals(grid: Array) -> tuple[Array, Array, Array]:
+    """Points, faces and normals: smooth across the grid's seam, and split at creases."""
+    points, faces = grid.reshape(-1, 3), _triangles(grid)
+    first, place = distinct_rows(points.round(9) + 0.0)
+    welded = place[faces].astype(np.int32)
+    has_area = (welded != np.roll(welded, 1, axis=1)).all(axis=1)
+    normals = np.tile([0.0, 1.0, 0.0], (len(faces), 3, 1))
+    normals[has_area] = smooth_normals(points[first], welded[has_area])
+    corners = np.column_stack([faces.ravel(), normals.reshape(-1, 3).round(6) + 0.0])
+    rows, vertex = np.unique(corners, axis=0, return_inverse=True)
+    return points[rows[:, 0].astype(int)], vertex.reshape(-1, 3), rows[:, 1:]
+
+
+def _triangles(grid: Array) -> Array:
     """Indices into the flattened grid. Poles give triangles without area, as CAD exports do."""
     index = np.arange(grid.shape[0] * grid.shape[1]).reshape(grid.shape[:2])
     a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]

@@ -34,6 +34,16 @@ class Bitmap(NamedTuple):
             colour = (colour // 257).astype(np.uint8)
         return np.ascontiguousarray(np.broadcast_to(colour, (*colour.shape[:2], 3)))
 
+    def channel_bytes(self, number: int) -> Array:
+        """(H, W) uint8: red, green, blue or alpha, with no curve applied."""
+        count = self.pixels.shape[2]
+        if number == 3 and count < 4:
+            return np.full(self.pixels.shape[:2], 255, np.uint8)
+        values = self.pixels[..., min(number, count - 1)]
+        if values.dtype.kind == "f":
+            return to_bytes(np.nan_to_num(values).clip(0, 1))
+        return (values // 257).astype(np.uint8) if values.dtype == np.uint16 else values
+
     def doubts(self, name: str) -> list[str]:
         if not self.profile or self.pixels.dtype.kind == "f":
             return []

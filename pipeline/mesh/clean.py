@@ -9,7 +9,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
-from cavebake.shading.material import COLOUR, NORMAL, UV
+from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
 
 from ..importers.common.model import Model
 from ..importers.common.names import is_named
@@ -56,7 +56,8 @@ def clean(
     before.update(_census(soup))
 
     soup = rewind(part_sheets(repair.settle(soup, before)))
-    soup = rebuild_normals(soup, broken_normals(soup)).compacted()
+    is_faceted = np.array([piece.faceted for piece in model.pieces])
+    soup = rebuild_normals(soup, broken_normals(soup), is_faceted).compacted()
 
     after = {"triangles": len(soup.faces), "vertices": len(soup.positions)}
     after |= {"non_finite_triangles": int(_non_finite(soup).sum()), **repair.left, **_census(soup)}
@@ -79,6 +80,7 @@ def clean(
         weld_tolerance=tolerance,
         cleaning={name: [before[name], count] for name, count in after.items()},
         notes=list(dict.fromkeys([*model.omissions, *model.notes, *doubts])),
+        second_uvs=soup.attributes[:, SECOND_UV].reshape(-1, 2),  # no rows, where it has no columns
     )
 
 

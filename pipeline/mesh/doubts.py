@@ -6,7 +6,7 @@ from functools import cache
 
 from cavebake.errors import some_of
 
-from ..importers.common.model import HOLES, Piece
+from ..importers.common.model import Piece
 
 _WIDEST_CRACK = 0.002  # of the model's size: 1 cm on a car, and 80 times the default
 
@@ -17,19 +17,14 @@ def doubts_of_materials(pieces: Iterable[Piece]) -> Iterator[str]:
     has_pattern = cache(lambda texture: (texture.pixels != texture.pixels[0, 0]).any())
     for piece in pieces:
         material = piece.material
-        textures = () if piece.uvs is not None else (material.texture, material.emission_texture)
-        is_unplaced = any(map(has_pattern, filter(None, textures)))
-        found = {HOLES: material.transparent, "a texture without UVs": is_unplaced}
-        for feature in (*material.dropped, *filter(found.get, found)):
+        uvs = piece.uvs, piece.second_uvs
+        unplaced = (t for t in material.textures.values() if uvs[t.uv_set] is None)
+        lacks_uvs = ["a texture without UVs"] * any(map(has_pattern, unplaced))
+        for feature in (*material.dropped, *lacks_uvs):
             losers[feature][material.name or piece.names[0]] = None
-    if see_through := losers.pop(HOLES, None):
-        yield (
-            f"The file makes {some_of(see_through)} see-through, but only `windows` pass light, "
-            "and all else is opaque. Name glass in `windows`, and what is in the way in `exclude`."
-        )
     if losers:
         lost = "; ".join(f"{feature} in {some_of(names)}" for feature, names in losers.items())
-        yield f"Materials are matte, with a colour, a texture and a glow. Left out: {lost}."
+        yield f"Some materials will not look as the file means them to. Left out: {lost}."
 
 
 def doubts_of_welding(tolerance: float, size: float) -> Iterator[str]:

@@ -110,6 +110,8 @@ def _place(location: Location) -> str:
 def _describe(error: ErrorDetails) -> str:
     kind, location, context = error["type"], error["loc"], error.get("ctx", {})
     if kind == "extra_forbidden":
+        if location[-3:-2] == ("material",) and isinstance(error["input"], dict):
+            return f'a name with a dot needs quotes. Write "{location[-2]}.{location[-1]}".'
         return f"unknown key. {suggest(str(location[-1]), _keys_at(location[:-1]))}"
     if kind == "missing":
         return "this key is needed. Add it."

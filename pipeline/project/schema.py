@@ -8,12 +8,14 @@ from cavebake.errors import suggest
 from cavebake.maths.harmonics import MAX_BANDS
 
 from .light_schema import LightKeys, Timeline
+from .material_schema import MaterialKeys
 from .panel_schema import PanelKeys
 from .rig_schema import Rig
 from .values import (
     Direction,
     Framed,
     KeyTable,
+    Label,
     MeshFiles,
     Name,
     Names,
@@ -29,6 +31,7 @@ from .values import (
 
 class Scene(Framed):
     mesh: MeshFiles
+    variant: Label | None = None
     exclude: Names = ()
     weld_tolerance: NotNegative | None = None
     eye: Point | None = None
@@ -40,6 +43,7 @@ class Scene(Framed):
     window_mask: bool | None = None
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
+    material: dict[str, MaterialKeys] = Field(default_factory=dict)
     quality: Annotated[str, one_of(("draft", "standard", "final"))] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
     panel: dict[Name, PanelKeys] = Field(default_factory=dict)

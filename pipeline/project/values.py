@@ -166,6 +166,12 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(items)
 
 
+def _label(value: Any) -> str:
+    if not (isinstance(value, str) and value):
+        raise expected("a name, in quotes", value)
+    return value
+
+
 def _name(value: str) -> str:
     # A name becomes a file's name, a task's name and a command's argument.
     if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", value):
@@ -181,6 +187,7 @@ def _name(value: str) -> str:
 
 
 Name = Annotated[str, PlainValidator(_name)]
+Label = Annotated[str, PlainValidator(_label)]  # a name from a model, which may hold anything
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
 File = Annotated[Path, PlainValidator(existing_file)]
 Folder = Annotated[Path, PlainValidator(existing_folder)]

@@ -68,6 +68,7 @@ def _mesh(path: Path) -> Facts:
         "triangles": materials.total(),
         "materials": dict(materials.most_common()),
         "parts": dict(parts.most_common()),
+        "variants": model.variants,
         "transparent": sorted(
             {p.material.name or p.names[0] for p in model.pieces if p.material.transparent}
         ),

@@ -143,9 +143,12 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
     def make(output: Output) -> None:
         from ..mesh.clean import clean
+        from ..mesh.finishes import refinish
         from ..mesh.surface.measure import doubts_of_size
 
-        mesh = clean(*sources.take(name), scene.windows, scene.weld_tolerance)
+        model, scene_from_file = sources.take(name)
+        model = refinish(model, scene.material)
+        mesh = clean(model, scene_from_file, scene.windows, scene.weld_tolerance)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
         output.noted(path, mesh)
@@ -153,7 +156,8 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     keys = {
         "mesh": [(file, side_files(file)) for file in scene.mesh],
         "units": scene.metres_per_unit,
-        **scene.pick("up", "tessellation", "exclude", "windows", "weld_tolerance"),
+        **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
+        "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
     }
     return planner.step(f"mesh:{name}", [path], make, keys)
 

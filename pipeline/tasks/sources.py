@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from cavebake.errors import UserError
+from cavebake.errors import UserError, nearest, some_of
 from cavebake.maths.geometry import Array
 
 from ..importers.common.model import Model
@@ -11,6 +11,8 @@ from ..importers.common.names import is_named, unmatched
 from ..importers.meshes.assembly import read_assembly
 from ..project.load import mistakes
 from ..project.schema import Project
+
+_MOST_VARIANTS = 40  # in one message
 
 
 class Sources:
@@ -36,14 +38,16 @@ class Sources:
         scene = self._scenes[name]
         try:
             self._read[name] = model, _ = read_assembly(
-                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation
+                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation, scene.variant
             )
         except UserError as error:
             return [f"mesh: {error}"]
+        if scene.variant and scene.variant not in model.variants:
+            return [f"variant: {_no_such_variant(scene.variant, model.variants)}"]
         problems = [
             f"{key}: {p}"
-            for key in ("exclude", "windows")
-            for p in unmatched(model, getattr(scene, key))
+            for key in ("exclude", "windows", "material")
+            for p in unmatched(model, [*getattr(scene, key)])
         ]
         materials = Model([replace(piece, names=()) for piece in model.pieces])
         problems += [
@@ -52,3 +56,10 @@ class Sources:
         ]
         model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]
+
+
+def _no_such_variant(name: str, variants: list[str]) -> str:
+    if not variants:
+        return "the model has no variants, which only glTF can hold. Remove this key."
+    hint = f" Did you mean '{match}'?" if (match := nearest(name, variants)) else ""
+    return f"there is no variant '{name}'. The model has {some_of(variants, _MOST_VARIANTS)}.{hint}"

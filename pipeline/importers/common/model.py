@@ -1,27 +1,54 @@
 """What every reader returns: a file's triangles, placed but not yet cleaned."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cavebake.maths.geometry import Array, unit
-from cavebake.shading.material import Texture
+from cavebake.shading.material import SLOTS, Finish, Texture
 
-GLOSS, BUMPS, HOLES = "gloss or metal", "a normal or bump map", "transparency or cut-outs"
+VERTEX_ALPHA = "the alpha of vertex colours"
+USUAL_F0 = 0.04  # the reflectance at normal incidence of the default index of refraction, 1.5
+OPAQUE_ENOUGH, CLEAR_ENOUGH = 0.95, 0.1  # an opacity and a transmission that are not yet glass
 
 
 @dataclass(frozen=True)
-class SourceMaterial:
-    """A material as the file gives it."""
+class SourceMaterial(Finish):
+    """A material as the file gives it, in glTF's terms whatever the format."""
 
     name: str = ""
     colour: tuple[float, ...] = (0.6, 0.6, 0.6)  # linear RGB
-    texture: Texture | None = None
-    transparent: bool = False  # only a hint of where the windows are
     emission: tuple[float, ...] = (0.0, 0.0, 0.0)  # cd/m2
-    emission_texture: Texture | None = None
-    dropped: tuple[str, ...] = ()  # what the file gives it and we cannot show, such as GLOSS
+    textures: Mapping[str, Texture] = field(default_factory=dict, hash=False)  # by slot
+    dropped: tuple[str, ...] = ()  # what the file gives it and we cannot show, such as sheen
+    single_sided: bool = False  # the file says that only its front, by the winding, is to be seen
+
+    @property
+    def texture(self) -> Texture | None:
+        return self.textures.get("colour")
+
+    @property
+    def transparent(self) -> bool:
+        """Whether it looks like glass by its factors alone: a hint of where the windows are."""
+        is_clear = self.transmission > CLEAR_ENOUGH and "transmission" not in self.textures
+        return (is_clear or self.opacity < OPAQUE_ENOUGH) and not self.cutoff
+
+    def with_textures(self, textures: Mapping[str, Texture | None]) -> "SourceMaterial":
+        """Those that are there. An even one of a single channel only scales its factor: packed
+        images are full of them, and an opacity map of all 255 would make rays test every hit."""
+        varied, factors = dict[str, Texture](), dict[str, Any]()
+        for slot in SLOTS:
+            if (texture := textures.get(slot)) is None:
+                continue
+            pixels = texture.pixels
+            if pixels.shape[2] == 1 and pixels.min() == pixels.max():
+                factors[slot] = getattr(self, slot) * int(pixels.flat[0]) / 255
+            else:
+                varied[slot] = texture
+        return replace(self, textures=varied, **factors)
 
 
 PLAIN = SourceMaterial()
@@ -39,6 +66,8 @@ class Piece:
     normals: Array | None = None  # (V, 3)
     uvs: Array | None = None  # (V, 2); v = 0 is the top of the image
     colours: Array | None = None  # (V, 3), linear
+    second_uvs: Array | None = None  # for the textures whose `uv_set` is 1
+    faceted: bool = False  # where it has no normals it is flat, rather than smoothed
 
     def placed(self, transform: Array, names: tuple[str, ...]) -> "Piece":
         """An instance under a (4, 4) transform, which may mirror, shear or flatten it."""
@@ -64,6 +93,7 @@ class Model:
     unit_is_stated: bool = False  # in the file itself, rather than by its format's rules
     notes: list[str] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
+    variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
 
 
 def omission(path: Path, what: str, remedy: str) -> str:

@@ -24,10 +24,10 @@ _DAMAGE = (
 )
 
 
-def read_model(path: Path, tessellation: float | None = None) -> Model:
-    """`tessellation` is in metres, for formats that hold curved surfaces."""
+def read_model(path: Path, tessellation: float | None = None, variant: str | None = None) -> Model:
+    """`tessellation` is in metres, for formats that hold curved surfaces. `variant` is glTF's."""
     remedy, reader = "Download or export it again.", _reader(path)
-    options = [tessellation] if MESH_FORMATS[_extension(path)] == "step" else []
+    options = {"step": (tessellation,), "gltf": (variant,)}.get(MESH_FORMATS[_extension(path)], ())
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
@@ -102,6 +102,7 @@ def _check(piece: Piece) -> None:
         (piece.positions, 3),
         (piece.normals, 3),
         (piece.uvs, 2),
+        (piece.second_uvs, 2),
         (piece.colours, 3),
     ):
         if values is not None and values.shape != (count, width):

@@ -18,10 +18,11 @@ def read_assembly(
     metres_per_unit: float | None = None,
     up: str | None = None,
     tessellation: float | None = None,
+    variant: str | None = None,
 ) -> tuple[Model, Array]:
     """Also returns scene_from_file. A unit that is given replaces the files' own; but where only
     some of them state one, it is for the others."""
-    models = [read_model(path, tessellation) for path in paths]
+    models = [read_model(path, tessellation, variant) for path in paths]
     all_stated = all(model.unit_is_stated for model in models)
     whole, frames = Model(), list[Array]()
     for path, model in zip(paths, models, strict=True):
@@ -36,6 +37,7 @@ def read_assembly(
         frames.append(scene_from_file(metres, up or model.up or "y"))
         whole.notes += model.notes
         whole.omissions += model.omissions
+        whole.variants += [name for name in model.variants if name not in whole.variants]
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
         for piece in model.pieces:

@@ -1,4 +1,4 @@
-"""COLLADA 1.4 and 1.5, plain or zipped: the scene graph and the materials.
+"""COLLADA 1.4 and 1.5, plain or zipped: the scene graph.
 
 pycollada 0.9 fails on polygons with holes, fans concave ones, reads numbers as float32 and turns
 NaN into 0.
@@ -16,15 +16,10 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io.sniff import sniff
 from cavebake.maths.geometry import Array, unit, world_from_camera
 from cavebake.pipeline.project.paths import same_name, side_file
-from cavebake.shading.material import Texture
 
 from ..common.archive import Archive, parse_xml
 from ..common.hierarchy import Node, flatten
 from ..common.model import (
-    BUMPS,
-    GLOSS,
-    HOLES,
-    PLAIN,
     Model,
     Piece,
     SourceMaterial,
@@ -32,10 +27,9 @@ from ..common.model import (
     lines_left_out,
     omission,
 )
-from ..common.textures import load_pixels
+from ..common.textures import TextureImage, load_image
+from .collada_effects import Effect
 from .collada_geometry import Document, numbers, read_geometry
-
-_WRAPS = {"WRAP": "repeat", "MIRROR": "mirror"}
 
 
 def side_files(path: Path) -> list[Path]:
@@ -58,7 +52,7 @@ class _ColladaReader:
         data = self._archive.read(self._member) if self._archive else path.read_bytes()
         self._document = Document(parse_xml(data))
         self._geometry = cache(lambda element: read_geometry(self._document, element))
-        self._material, self._pixels = cache(self._load_material), cache(self._load_pixels)
+        self._material, self._image = cache(self._load_material), cache(self._load_image)
 
     def model(self) -> Model:
         root = self._document.root
@@ -150,49 +144,24 @@ class _ColladaReader:
         effect = None if link is None else self._document.find("effect", link.attrib["url"])
         if effect is None:
             return self._undefined(name)
-        colour = effect.findtext(".//diffuse/color")
-        texture = self._texture(effect, effect.find(".//diffuse/texture"))
-        base = (
-            tuple(numbers(colour)[:3]) if colour else (1.0, 1.0, 1.0) if texture else PLAIN.colour
-        )
-        emission = tuple(numbers(effect.findtext(".//emission/color") or "0 0 0")[:3])
-        return SourceMaterial(
-            name, base, texture, _is_transparent(effect), emission, None, (*_dropped(effect),)
-        )
+        return Effect(effect, self._image_by_id).material(name)
 
     def _undefined(self, name: str) -> SourceMaterial:
         self._notes.append(f"{self._path.name} lacks the material '{name}', so it is grey. Add it.")
         return SourceMaterial(name)
 
-    def _texture(self, effect: Element, reference: Element | None) -> Texture | None:
-        if reference is None:
-            return None
-        # The name leads through a sampler and a surface to an image, or skips either.
-        name, wraps = reference.get("texture", ""), ["repeat", "repeat"]
-        parameters = {parameter.get("sid"): parameter for parameter in effect.iter("newparam")}
-        if (sampler := parameters.get(name)) is not None:
-            wraps = [
-                _WRAPS.get(sampler.findtext(f"*/wrap_{axis}", "WRAP").strip(), "clamp")
-                for axis in "st"
-            ]
-            direct = sampler.find("*/instance_image")
-            name = (
-                sampler.findtext("*/source", "").strip() if direct is None else direct.attrib["url"]
-            )
-        if (surface := parameters.get(name)) is not None:
-            name = surface.findtext("*/init_from", "").strip()
+    def _image_by_id(self, name: str) -> TextureImage | None:
         image = self._document.find("image", name)
-        pixels = self._pixels(name if image is None else _image_name(image))
-        return None if pixels is None else Texture(pixels, *wraps)
+        return self._image(name if image is None else _image_name(image))
 
-    def _load_pixels(self, name: str) -> Array | None:
+    def _load_image(self, name: str) -> TextureImage | None:
         label = f"'{name}' of {self._path.name}"
         if not self._archive:
-            return load_pixels(side_file(self._path, name), label, self._notes)
+            return load_image(side_file(self._path, name), label, self._notes)
         by_name = {member.rpartition("/")[2]: member for member in self._archive.names}
         loose = same_name(name.replace("\\", "/").rpartition("/")[2], by_name)
         member = self._archive.find(name, self._member) or by_name.get(loose or "")
-        return load_pixels(self._archive.read(member) if member else None, label, self._notes)
+        return load_image(self._archive.read(member) if member else None, label, self._notes)
 
 
 def _root_document(archive: Archive) -> str:
@@ -210,27 +179,3 @@ def _root_document(archive: Archive) -> str:
 
 def _image_name(image: Element) -> str:
     return (image.findtext("init_from/ref") or image.findtext("init_from") or "").strip()
-
-
-def _dropped(effect: Element) -> Iterator[str]:
-    highlight = numbers(effect.findtext(".//specular/color"))[:3].any()
-    if highlight or effect.find(".//specular/texture") is not None:
-        yield GLOSS
-    for path, feature in (
-        (".//bump/texture", BUMPS),
-        (".//transparent/texture", HOLES),
-        (".//emission/texture", "a glow's texture"),
-    ):
-        if effect.find(path) is not None:
-            yield feature
-
-
-def _is_transparent(effect: Element) -> bool:
-    layer = effect.find(".//transparent")
-    if layer is None or not (colour := layer.findtext("color")):
-        return False
-    rgba, weight = numbers(colour), numbers(effect.findtext(".//transparency/float") or "1")[0]
-    opacity = (
-        1 - weight * rgba[:3].mean() if layer.get("opaque") == "RGB_ZERO" else weight * rgba[-1]
-    )
-    return bool(0 < opacity < 0.9)  # exporters that invert the rule write 0 for opaque

@@ -1,98 +1,197 @@
-"""Wavefront material libraries."""
+"""Wavefront material libraries, with the PBR extension and Blender's reading of the older keys."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.io.text import read_text
+from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.paths import side_file
 from cavebake.shading.material import Texture
 
-from ..common.model import BUMPS, GLOSS, HOLES, PLAIN, SourceMaterial
+from ..common.model import PLAIN, USUAL_F0, SourceMaterial
 from ..common.numbers import tidied
-from ..common.textures import load_pixels
+from ..common.phong import roughness_of_exponent, with_highlight
+from ..common.textures import ALPHA, BLUE, GREEN, RED, TextureImage, load_image
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _OPTION = re.compile(
     rf"-(?:(s|o|t|mm)((?:\s+{_NUMBER}(?=\s)){{1,3}})"
     r"|(blendu|blendv|bm|boost|cc|clamp|imfchan|texres|type)\s+(\S+))\s+"
 )
-_GLOSS_KEYS = {"map_ks", "map_ns", "refl", "map_refl", "pr", "map_pr", "map_pm"}
+_SYNONYMS = {"map_bump": "bump", "map_norm": "norm", "map_refl": "refl", "map_disp": "disp"}
+_MAPS = {
+    "map_kd", "map_ke", "map_ks", "map_ns", "map_d", "map_pr", "map_pm", "bump", "norm", "refl",
+}  # fmt: skip
+_CHANNELS = {"r": RED, "g": GREEN, "b": BLUE, "m": ALPHA}
+_LEFT_OUT_MAPS = {
+    "disp": "displacement",
+    "decal": "a decal map",
+    "map_tr": "map_Tr",
+    "map_ps": "sheen",
+}
+_MIRRORS = (3, 5, 8)  # values of illum. Maya writes 4 for everything
+_BLENDER_METALS = (3, 6)
+_BLENDER_SMOOTHEST = 1000  # it writes Ns = 1000 (1 - roughness)^2
+_USUAL_EXPONENT = 30.0  # where Ns is absent: a roughness of 0.5
 
-
-class MtlMaterial(NamedTuple):
-    material: SourceMaterial
-    uv_scale: Array = np.ones(2)
-    uv_offset: Array = np.zeros(2)
+Images = Callable[[str], TextureImage | None]
 
 
 def texture_files(path: Path) -> Iterator[Path]:
-    for keyword, value in _statements(path):
-        if keyword in ("map_kd", "map_ke"):
+    for keyword, value in _statements(read_text(path)):
+        if keyword in _MAPS:
             yield side_file(path, _split_options(value)[1])
 
 
-def read_materials(path: Path, notes: list[str]) -> dict[str, MtlMaterial]:
-    materials: dict[str, dict[str, str]] = {}
-    current: dict[str, str] = {}
-    for keyword, value in _statements(path):
+def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:
+    text, current = read_text(path), dict[str, str]()
+    tables: dict[str, dict[str, str]] = {}
+    for keyword, value in _statements(text):
         if keyword == "newmtl":
-            current = materials.setdefault(value, {})
+            current = tables.setdefault(value, {})
         else:
             current[keyword] = value
-
-    @cache
-    def texture(statement: str | None) -> Texture | None:
-        if not statement:
-            return None
-        options, name = _split_options(statement)
-        pixels = load_pixels(side_file(path, name), f"'{name}' of {path.name}", notes)
-        wrap = "clamp" if options.get("clamp") == "on" else "repeat"
-        return None if pixels is None else Texture(pixels, wrap, wrap)
-
+    if tables and all(_numbers(keys.get("d")) == [0] for keys in tables.values()):
+        notes.append(f"Every material of {path.name} has d 0, which is taken to mean opaque.")
+        tables = {name: keys | {"d": "1"} for name, keys in tables.items()}
+    images = cache(lambda n: load_image(side_file(path, n), f"'{n}' of {path.name}", notes))
+    by_blender = bool(re.search(r"(?im)^\s*#\s*blender", text))
     return {
-        name: _material(name, keys, texture(keys.get("map_kd")), texture(keys.get("map_ke")))
-        for name, keys in materials.items()
+        name: _MtlReader(keys, images, by_blender).material(name) for name, keys in tables.items()
     }
 
 
-def _material(
-    name: str, keys: dict[str, str], base: Texture | None, glow: Texture | None
-) -> MtlMaterial:
-    colour, emission = (tuple((_numbers(keys.get(key)) * 3)[:3]) for key in ("kd", "ke"))
-    if base and not any(colour):  # exporters write black where the map alone is meant
-        colour = (1.0, 1.0, 1.0)
-    if not emission or ("map_ke" in keys and not glow):
-        emission = (1.0, 1.0, 1.0) if glow else (0.0, 0.0, 0.0)
-    # Exporters disagree on which way Tr runs, so only a value in between is believed.
-    clear = min(_numbers(keys.get("d")), default=1) < 0.95 or (
-        "d" not in keys and 0.05 < max(_numbers(keys.get("tr")), default=0) < 1
-    )
-    options = _split_options(keys.get("map_kd") or keys.get("map_ke", ""))[0]
-    return MtlMaterial(
-        SourceMaterial(
-            name, colour or PLAIN.colour, base, clear, emission, glow, (*_dropped(keys),)
-        ),
-        np.array([*_numbers(options.get("s")), 1, 1][:2]),
-        np.array([*_numbers(options.get("o")), 0, 0][:2]),
-    )
+class _MtlReader:
+    def __init__(self, keys: dict[str, str], images: Images, by_blender: bool) -> None:
+        self._keys, self._images, self._by_blender = keys, images, by_blender
+        self._maps: dict[str, Texture | None] = {}
+        self._illum = self._number("illum", 2)
+
+    def material(self, name: str) -> SourceMaterial:
+        ior = self._number("ni", 0)  # exporters write 0 or 1 where they have none
+        material = SourceMaterial(
+            name, self._colour(), self._emission(), dropped=tuple(dict.fromkeys(self._dropped())),
+            opacity=self._opacity(), normal_scale=self._normals(), metallic=self._metallic(),
+            clearcoat=self._number("pc", 0), clearcoat_roughness=self._number("pcr", 0),
+            ior=ior if ior > 1 else PLAIN.ior,
+        )  # fmt: skip
+        material = self._specular(material)
+        if material.is_glossy:
+            material = replace(material, roughness=self._roughness())
+        return material.with_textures(self._maps)
+
+    def _number(self, key: str, default: float) -> float:
+        return [*_numbers(self._keys.get(key)), default][0]
+
+    def _rgb(self, key: str) -> tuple[float, ...]:
+        return tuple((_numbers(self._keys.get(key)) * 3)[:3])
+
+    def _colour(self) -> tuple[float, ...]:
+        # Exporters write black where the map alone is meant.
+        if self._colour_map("colour", "map_kd") and not any(self._rgb("kd")):
+            return 1.0, 1.0, 1.0
+        return self._rgb("kd") or PLAIN.colour
+
+    def _emission(self) -> tuple[float, ...]:
+        if self._colour_map("emission", "map_ke"):
+            return self._rgb("ke") or (1.0, 1.0, 1.0)
+        return PLAIN.emission if "map_ke" in self._keys else self._rgb("ke") or PLAIN.emission
+
+    def _opacity(self) -> float:
+        is_colour_map = self._statement("map_d")[1] == self._statement("map_kd")[1]
+        if image := self._image("map_d"):
+            has_alpha = is_colour_map or image.channel(ALPHA).min() < 255
+            self._scalar_map("opacity", "map_d", "m" if has_alpha else "l")
+        # Exporters disagree on which way Tr runs, so only a value in between is believed.
+        return self._number("d", 1 - tr if (tr := self._number("tr", 0)) < 1 else 1)
+
+    def _normals(self) -> float:
+        key = "norm" if "norm" in self._keys else "bump"
+        options = self._statement(key)[0]
+        scale = [*_numbers(options.get("bm")), 1.0][0]
+        if not (scale and (image := self._image(key))):
+            return 1.0
+        tiles = options.get("clamp") != "on"
+        pixels = image.vectors if key == "norm" else image.bumps(self._channel(key), tiles)
+        self._maps["normal"] = _placed(pixels, options, linear=True)
+        return scale
+
+    def _metallic(self) -> float:
+        if self._scalar_map("metallic", "map_pm"):
+            return 1.0
+        if self._by_blender and self._scalar_map("metallic", "refl"):
+            return 1.0
+        is_in_ka = self._by_blender and self._illum in _BLENDER_METALS
+        return self._number("pm", self._number("ka", 0) if is_in_ka else 0)
+
+    def _specular(self, material: SourceMaterial) -> SourceMaterial:
+        is_pbr = material.is_glossy or self._keys.keys() & {"pr", "map_pr"}
+        if self._illum < 2 and not is_pbr:
+            return material
+        colour = self._rgb("ks")
+        has_map = self._scalar_map("specular", "map_ks")
+        if (has_map and not any(colour)) or (is_pbr and not colour):
+            return replace(material, specular=1.0)
+        if self._illum in _MIRRORS and any(colour) and not (self._by_blender or is_pbr):
+            tint = tuple(min(f0, 1) / USUAL_F0 for f0 in colour)  # here Ks is a reflectance
+            return replace(material, specular=1.0, specular_colour=tint, ior=PLAIN.ior)
+        return with_highlight(material, colour)
+
+    def _roughness(self) -> float:
+        if self._scalar_map("roughness", "map_pr"):
+            return 1.0
+        exponent = max(self._number("ns", _USUAL_EXPONENT), 0)
+        if "pr" not in self._keys and (texture := self._scalar_map("roughness", "map_ns")):
+            if not self._by_blender:  # it scales the exponent
+                table = to_bytes(roughness_of_exponent(np.linspace(0, exponent, 256)))
+                self._maps["roughness"] = replace(texture, pixels=table[texture.pixels])
+            return 1.0
+        if self._by_blender and "ns" in self._keys:
+            return self._number("pr", 1 - min(exponent / _BLENDER_SMOOTHEST, 1) ** 0.5)
+        return self._number("pr", float(roughness_of_exponent(exponent)))
+
+    def _dropped(self) -> Iterator[str]:
+        yield from (feature for key, feature in _LEFT_OUT_MAPS.items() if key in self._keys)
+        for key, feature in (("ps", "sheen"), ("aniso", "anisotropy")):
+            if self._number(key, 0):
+                yield feature
+        colours = (self._keys.get(key, "").lower() for key in ("kd", "ke", "ks"))
+        if any(colour.startswith(("spectral", "xyz")) for colour in colours):
+            yield "a colour that is not RGB"
+
+    def _statement(self, key: str) -> tuple[dict[str, str], str]:
+        return _split_options(self._keys.get(key, ""))
+
+    def _image(self, key: str) -> TextureImage | None:
+        return self._images(self._statement(key)[1]) if key in self._keys else None
+
+    def _channel(self, key: str, default: str = "l") -> int | None:
+        return _CHANNELS.get(self._statement(key)[0].get("imfchan", default))
+
+    def _colour_map(self, slot: str, key: str) -> Texture | None:
+        if image := self._image(key):
+            self._maps[slot] = _placed(image.colours, self._statement(key)[0], linear=False)
+        return self._maps.get(slot)
+
+    def _scalar_map(self, slot: str, key: str, channel: str = "l") -> Texture | None:
+        if image := self._image(key):
+            pixels = image.channel(self._channel(key, channel))
+            self._maps[slot] = _placed(pixels, self._statement(key)[0], linear=True)
+        return self._maps.get(slot)
 
 
-def _dropped(keys: dict[str, str]) -> Iterator[str]:
-    has_highlights = keys.get("illum", "2") not in ("0", "1") and any(_numbers(keys.get("ks")))
-    if has_highlights or any(_numbers(keys.get("pm"))) or keys.keys() & _GLOSS_KEYS:
-        yield GLOSS
-    if keys.keys() & {"bump", "map_bump", "norm", "disp"}:
-        yield BUMPS
-    if keys.keys() & {"map_d", "map_tr", "decal"}:
-        yield HOLES
-    if any(keys.get(key, "").lower().startswith(("spectral", "xyz")) for key in ("kd", "ke")):
-        yield "a colour that is not RGB"
+def _placed(pixels: Array, options: dict[str, str], *, linear: bool) -> Texture:
+    su, sv, *_ = *_numbers(options.get("s")), 1.0, 1.0
+    du, dv, *_ = *_numbers(options.get("o")), 0.0, 0.0
+    wrap = "clamp" if options.get("clamp") == "on" else "repeat"
+    # The file's v runs up the image, and ours down.
+    return Texture(pixels, wrap, wrap, linear, transform=(su, 0.0, du, 0.0, sv, 1 - sv - dv))
 
 
 def _numbers(text: str | None) -> list[float]:
@@ -102,15 +201,19 @@ def _numbers(text: str | None) -> list[float]:
     ]
 
 
-def _statements(path: Path) -> Iterator[tuple[str, str]]:
-    for line in read_text(path).split("\n"):
+def _statements(text: str) -> Iterator[tuple[str, str]]:
+    for line in text.split("\n"):
         if len(words := line.split(maxsplit=1)) == 2:
-            yield words[0].lower(), re.sub(r"\s+#\s.*", "", words[1]).strip()
+            keyword = words[0].lower()
+            yield _SYNONYMS.get(keyword, keyword), re.sub(r"\s+#\s.*", "", words[1]).strip()
 
 
 def _split_options(value: str) -> tuple[dict[str, str], str]:
+    """The options, and the file's name. Some exporters write the options last."""
     options = {}
     while option := _OPTION.match(value):
         options[option[1] or option[3]] = option[2] or option[4]
         value = value[option.end() :]
+    if after := re.fullmatch(rf"(.*?\S)\s+((?:{_OPTION.pattern})+)", f"{value} "):
+        return options | _split_options(after[2])[0], after[1]
     return options, value

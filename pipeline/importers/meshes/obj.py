@@ -61,7 +61,7 @@ def read(path: Path) -> Model:
     positions, colours = _positions_and_colours(rows["v"])
     uvs, normals = _table(rows["vt"], "vt", 2, least=1), _table(rows["vn"], "vn", 3, least=3)
     materials = _materials(path, text, {run.material for run in runs}, model.notes)
-    materials[""] = mtl.MtlMaterial(PLAIN if colours is None else VERTEX_COLOURED)
+    materials[""] = PLAIN if colours is None else VERTEX_COLOURED
     if rows["surf"]:
         if not runs:
             raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
@@ -79,16 +79,15 @@ def read(path: Path) -> Model:
         triangles, _ = triangulate(positions[corners[:, 0]], sizes)
         first, vertex_of_corner = distinct_rows(corners)
         vertices = corners[first]
-        material, scale, offset = materials[used]
         used_uvs = _rows_or_zero(uvs, vertices[:, 1])
         model.pieces.append(
             Piece(
                 names,
-                material,
+                materials[used],
                 positions[vertices[:, 0]],
                 vertex_of_corner[triangles],
                 _rows_or_zero(normals, vertices[:, 2]),
-                None if used_uvs is None else (used_uvs * scale + offset) * [1, -1] + [0, 1],
+                None if used_uvs is None else used_uvs * [1, -1] + [0, 1],
                 None if colours is None else colours[vertices[:, 0]],
             )
         )
@@ -105,8 +104,8 @@ def _libraries(path: Path, text: str) -> Iterator[Path]:
 
 def _materials(
     path: Path, text: str, used: set[str], notes: list[str]
-) -> dict[str, mtl.MtlMaterial]:
-    defined, libraries = dict[str, mtl.MtlMaterial](), list(dict.fromkeys(_libraries(path, text)))
+) -> dict[str, SourceMaterial]:
+    defined, libraries = dict[str, SourceMaterial](), list(dict.fromkeys(_libraries(path, text)))
     for library in libraries:
         if library.is_file():
             defined |= mtl.read_materials(library, notes)
@@ -122,11 +121,7 @@ def _materials(
             notes.append(
                 f"The material '{name}' is not in {libraries[0].name}, so it is grey. Add it."
             )
-        materials[name] = (
-            found._replace(material=replace(found.material, name=name))
-            if found
-            else mtl.MtlMaterial(SourceMaterial(name))
-        )
+        materials[name] = replace(found or PLAIN, name=name)
     return materials
 
 

@@ -15,8 +15,8 @@ from cavebake.pipeline.project.paths import side_file
 from cavebake.shading.material import Texture
 
 from ..common.model import (
-    HOLES,
     PLAIN,
+    VERTEX_ALPHA,
     VERTEX_COLOURED,
     Model,
     Piece,
@@ -24,7 +24,7 @@ from ..common.model import (
     lines_left_out,
 )
 from ..common.polygons import strip, triangulate
-from ..common.textures import load_pixels
+from ..common.textures import load_image
 from ..common.unit_hints import stated_unit
 from .ply_data import Column, PlyHeader, read_elements, read_header
 
@@ -61,7 +61,7 @@ def read(path: Path) -> Model:
         )
         uvs = None if piece.uvs is None else piece.uvs * [1, -1] + [0, 1]
         plain = PLAIN if piece.colours is None else VERTEX_COLOURED
-        material = replace(material or plain, dropped=(HOLES,) * is_see_through)
+        material = replace(material or plain, dropped=(VERTEX_ALPHA,) * is_see_through)
         model.pieces.append(replace(piece, material=material, uvs=uvs))
     if len(next(iter(elements.get("edge", {}).values()), [[]])[0]):
         model.omissions.append(lines_left_out(path))
@@ -148,9 +148,9 @@ def _texture_names(header: PlyHeader) -> list[str]:
 
 
 def _textured(path: Path, name: str, notes: list[str]) -> SourceMaterial | None:
-    pixels = load_pixels(side_file(path, name), f"'{name}' of {path.name}", notes)
-    return (
-        None
-        if pixels is None
-        else SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), Texture(pixels))
+    image = load_image(side_file(path, name), f"'{name}' of {path.name}", notes)
+    if image is None:
+        return None
+    return SourceMaterial(
+        Path(name).stem, (1.0, 1.0, 1.0), textures={"colour": Texture(image.colours)}
     )

@@ -11,7 +11,7 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io.isolation import isolated
 from cavebake.io.text import read_text
 
-from ..common.model import Model, lines_left_out
+from ..common.model import Model, SourceMaterial, lines_left_out
 from . import gltf
 
 DEFAULT_TESSELLATION = 2e-4  # metres
@@ -58,13 +58,20 @@ def read(path: Path, tessellation: float | None) -> Model:
     # Back in the file's own unit, in which `eye` is written.
     metres = _length_unit(text)
     pieces = [
-        # STEP states no gloss: that is the converter's own.
         replace(
-            piece, positions=piece.positions / metres, material=replace(piece.material, dropped=())
+            piece,
+            positions=piece.positions / metres,
+            material=_matte(piece.material),
+            faceted=False,
         )
         for piece in model.pieces
     ]
     return Model(pieces, metres, unit_is_stated=True, notes=model.notes, omissions=model.omissions)
+
+
+def _matte(material: SourceMaterial) -> SourceMaterial:
+    """STEP states a colour and a transparency. The gloss is the converter's own."""
+    return SourceMaterial(material.name, material.colour, opacity=material.opacity)
 
 
 def _length_unit(text: str) -> float:

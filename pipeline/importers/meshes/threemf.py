@@ -4,6 +4,7 @@ trimesh returns nothing for objects that lie in other model parts. lib3mf 2.5 re
 for one degenerate triangle or one NaN, which cleaning would drop, and reads numbers as float32.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -19,8 +20,17 @@ from cavebake.shading.material import Texture
 
 from ..common.archive import Archive, parse_xml
 from ..common.hierarchy import Node, flatten
-from ..common.model import GLOSS, HOLES, PLAIN, VERTEX_COLOURED, Model, Piece, SourceMaterial
-from ..common.textures import load_pixels
+from ..common.model import (
+    OPAQUE_ENOUGH,
+    PLAIN,
+    USUAL_F0,
+    VERTEX_ALPHA,
+    VERTEX_COLOURED,
+    Model,
+    Piece,
+    SourceMaterial,
+)
+from ..common.textures import load_image
 
 Key = tuple[str, Element]  # a model part's name, and an item, component or object in it
 
@@ -121,8 +131,6 @@ class _ThreeMfReader:
             firsts = np.array([int(f"{e.get('pindices')} 0".split()[0]) for e in group])
             number, indices = int(group.attrib["pids"].split()[0]), firsts[indices]
             group = self._resource(part, number)
-        if any(key.endswith("displaypropertiesid") for key in group.attrib):
-            self._notes.append(f"The {GLOSS} in {self._path.name} is left out, so it is matte.")
         apart = replace(
             piece,
             positions=piece.positions[piece.faces.ravel()],
@@ -133,18 +141,24 @@ class _ThreeMfReader:
                 used, faces = np.unique(piece.faces[indices[:, 0] == index], return_inverse=True)
                 yield Piece(
                     piece.names,
-                    self._material(part, group[index]),
+                    self._displayed(self._material(part, group[index]), part, group, index),
                     piece.positions[used],
                     faces.reshape(-1, 3),
                 )
         elif group.tag == "colorgroup":
             colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
-            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < 0.9)).any())
-            material = replace(VERTEX_COLOURED, dropped=(HOLES,) * is_clear)
-            yield replace(apart, material=material, colours=colours[:, :3])
+            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < OPAQUE_ENOUGH)).any())
+            plain = replace(VERTEX_COLOURED, dropped=(VERTEX_ALPHA,) * is_clear)
+            by_material = defaultdict[SourceMaterial, list[int]](list)
+            for index in np.unique(indices[:, 0]).tolist():
+                by_material[self._displayed(plain, part, group, index)].append(index)
+            for material, chosen in by_material.items():
+                faces = apart.faces[np.isin(indices[:, 0], chosen)]
+                yield replace(apart, material=material, faces=faces, colours=colours[:, :3])
         elif group.tag == "texture2dgroup":
             uvs = _attributes(list(group), "u", "v").astype(float) * [1, -1] + [0, 1]
             material = self._material(part, self._resource(part, int(group.attrib["texid"])))
+            material = self._displayed(material, part, group, 0)
             yield replace(apart, material=material, uvs=uvs[indices.ravel()])
         else:
             self._notes.append(
@@ -157,17 +171,35 @@ class _ThreeMfReader:
         if element.tag == "base":
             *colour, alpha = _colour(element.get("displaycolor", "#CBCBCB"))
             # Some exporters write an alpha of 0 for opaque.
-            return SourceMaterial(
-                element.get("name", ""), tuple(colour), transparent=0 < alpha < 0.9
-            )
+            return SourceMaterial(element.get("name", ""), tuple(colour), opacity=alpha or 1.0)
         name = element.attrib["path"]
         source = self._archive.read(name) if self._archive.find(name) else None
-        pixels = load_pixels(source, f"'{name}' of {self._path.name}", self._notes)
-        if pixels is None:
+        image = load_image(source, f"'{name}' of {self._path.name}", self._notes)
+        if image is None:
             return PLAIN
         styles = (element.get(key, "wrap") for key in ("tilestyleu", "tilestylev"))
-        wraps = [{"wrap": "repeat", "mirror": "mirror"}.get(style, "clamp") for style in styles]
-        return SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), Texture(pixels, *wraps))
+        wrap_u, wrap_v = ({"wrap": "repeat", "mirror": "mirror"}.get(s, "clamp") for s in styles)
+        textures = {"colour": Texture(image.colours, wrap_u, wrap_v)}
+        return SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), textures=textures)
+
+    def _displayed(
+        self, material: SourceMaterial, part: str, group: Element, index: int
+    ) -> SourceMaterial:
+        """With the gloss of the group's display properties, which run parallel to it."""
+        number = next((v for k, v in group.items() if k.endswith("displaypropertiesid")), None)
+        if number is None:
+            return material
+        properties = self._resource(part, int(number))
+        entry = properties[min(index, len(properties) - 1)] if len(properties) else properties
+        if entry.tag == "pbmetallic":
+            metallic = float(entry.get("metallicness", 0))
+            roughness = float(entry.get("roughness", 1))
+            return replace(material, specular=1.0, metallic=metallic, roughness=roughness)
+        if entry.tag == "pbspecular":
+            tint = tuple(f0 / USUAL_F0 for f0 in _colour(entry.get("specularcolor", "#383838"))[:3])
+            roughness = 1 - float(entry.get("glossiness", 0))
+            return replace(material, specular=1.0, specular_colour=tint, roughness=roughness)
+        return replace(material, dropped=(*material.dropped, properties.tag))
 
 
 def _attributes(elements: list[Element], *keys: str) -> Array:

@@ -54,12 +54,17 @@ def _least_cosines(
         cosines[face] = least
 
 
-def rebuild_normals(soup: Soup, broken: Array) -> Soup:
+def rebuild_normals(soup: Soup, broken: Array, is_faceted: Array) -> Soup:
+    """`is_faceted` says which pieces get flat normals."""
     if not broken.any():
         return soup
-    normals = smooth_normals(soup.positions, soup.faces[broken]).astype(np.float32).reshape(-1, 3)
+    faces, flat = soup.faces[broken], is_faceted[soup.piece[broken]]
+    normals = np.empty((len(faces), 3, 3), np.float32)
+    normals[flat] = unit(area_normals(soup.positions, faces[flat]))[:, None]
+    if not flat.all():
+        normals[~flat] = smooth_normals(soup.positions, faces[~flat])
     rows = soup.attributes[soup.corners[broken].ravel()]
-    rows[:, NORMAL] = normals
+    rows[:, NORMAL] = normals.reshape(-1, 3)
     first, new = distinct_rows(rows)
     corners = soup.corners.copy()
     corners[broken] = len(soup.attributes) + new.reshape(-1, 3)

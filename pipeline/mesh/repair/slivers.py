@@ -15,7 +15,8 @@ from ..surface.topology import after
 THIN = 0.02  # height over length
 
 _GAIN = 1.05  # a flip must beat rounding, or it could be undone
-_SLACK = (0.01, 0.01, 0.01, 1e-4, 1e-4, 0.002, 0.002, 0.002)  # half a degree; a texel; half a level
+# Of each attribute: half a degree, a texel, half a level of colour, and a texel again.
+_SLACK = (0.01, 0.01, 0.01, 1e-4, 1e-4, 0.002, 0.002, 0.002, 1e-4, 1e-4)
 _LARGEST_FAN = 64
 
 
@@ -93,7 +94,7 @@ def _may_flip(
     apart = minus(along(a, old, s), along(c, new, t))
     if not (0 < s < 1 and 0 < t < 1 and math.sqrt(dot(apart, apart)) <= gap):
         return False
-    for channel in range(len(_SLACK)):
+    for channel in range(attributes.shape[1]):
         at_a, at_b = attributes[corners[quad[0]], channel], attributes[corners[quad[1]], channel]
         at_c, at_d = attributes[corners[quad[2]], channel], attributes[corners[quad[3]], channel]
         seam = max(

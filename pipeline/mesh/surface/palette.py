@@ -1,15 +1,24 @@
-"""A model's distinct materials, textures and parts, numbered."""
+"""A model's distinct materials, textures and parts, numbered, with every value in its range."""
 
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.importers.common.model import Piece
-from cavebake.shading.material import Material, Texture
+from cavebake.pipeline.importers.common.model import Piece, SourceMaterial
+from cavebake.shading.material import Finish, Material, Texture
 
 T = TypeVar("T")
+
+_HUGE = 1e12  # products of a few such values are still finite in float32
+_RANGES = {  # where it is not 0 to 1
+    "specular_colour": (0.0, 100.0),  # it scales a reflectance of a few per cent
+    "ior": (1.0, 4.0),
+    "normal_scale": (-100.0, 100.0),
+    "clearcoat_normal_scale": (-100.0, 100.0),
+}
 
 
 @dataclass(frozen=True)
@@ -24,23 +33,42 @@ class Palette:
 def make_palette(pieces: list[Piece]) -> Palette:
     sources, piece_material = _numbered([piece.material for piece in pieces])
     parts, piece_part = _numbered([piece.names[0] for piece in pieces])
-    used = (texture for f in sources for texture in (f.texture, f.emission_texture) if texture)
-    numbers = {texture: number for number, texture in enumerate(dict.fromkeys(used))}
+    textures = {_likeness(t): t for source in sources for t in source.textures.values()}
+    numbers = {likeness: number for number, likeness in enumerate(textures)}
     materials = [
-        Material(
-            material.name,
-            _rgb(material.colour, 1.0),
-            numbers[material.texture] if material.texture else -1,
-            _rgb(material.emission, 1e12),
-            numbers[material.emission_texture] if material.emission_texture else -1,
-        )
-        for material in sources
+        _material(source, {slot: numbers[_likeness(t)] for slot, t in source.textures.items()})
+        for source in sources
     ]
-    return Palette(materials, list(numbers), parts, piece_material, piece_part)
+    finite = [replace(t, transform=_within(t.transform, -_HUGE, _HUGE)) for t in textures.values()]
+    return Palette(materials, finite, parts, piece_material, piece_part)
 
 
-def _rgb(values: tuple[float, ...], most: float) -> list[float]:
-    return np.clip(np.nan_to_num([*values, 0, 0, 0][:3]), 0, most).tolist()
+def _likeness(texture: Texture) -> Hashable:
+    placing = texture.wrap_u, texture.wrap_v, texture.uv_set, *texture.transform
+    return id(texture.pixels), texture.linear, placing
+
+
+def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
+    finish: dict[str, Any] = {
+        field.name: _within(getattr(source, field.name), *_RANGES.get(field.name, (0.0, 1.0)))
+        for field in fields(Finish)
+    }
+    finish["unlit"] = source.unlit
+    if finish["cutoff"] and "opacity" not in maps:  # it is all there, or not at all
+        finish["opacity"], finish["cutoff"] = float(finish["opacity"] >= source.cutoff), 0.0
+    return Material(
+        source.name,
+        _within([*source.colour, 0, 0, 0][:3], 0.0, 1.0),
+        maps.pop("colour", -1),
+        _within([*source.emission, 0, 0, 0][:3], 0.0, _HUGE),
+        maps.pop("emission", -1),
+        maps,
+        **finish,
+    )
+
+
+def _within(values: float | Sequence[float], least: float, most: float) -> Any:
+    return np.clip(np.nan_to_num(np.array(values, float)), least, most).tolist()
 
 
 def _numbered(items: list[T]) -> tuple[list[T], Array]:

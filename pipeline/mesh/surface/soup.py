@@ -8,7 +8,7 @@ import numpy as np
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import Piece
-from cavebake.shading.material import COLOUR, NORMAL, UV
+from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
 
 from .measure import Shapes, shapes_of
 from .topology import twins_of
@@ -20,7 +20,7 @@ class Soup:
     faces: Array  # (F, 3) int32 into positions
     corners: Array  # (F, 3) int32 into attributes
     piece: Array  # (F,) int32
-    attributes: Array  # (N, 8) float32: NORMAL (zero if the file has no usable one), UV, COLOUR
+    attributes: Array  # (N, 8 or 10) float32: NORMAL (zero if unusable), UV, COLOUR, SECOND_UV
 
     @cached_property
     def twins(self) -> Array:
@@ -52,7 +52,7 @@ class Soup:
         return Soup(positions, faces, corners, self.piece, attributes)
 
     def blended(self, faces: Array, weights: Array) -> Array:
-        """(N, 8): the attributes inside these faces, at the barycentric `weights` (N, 3)."""
+        """The attributes inside these faces, at the barycentric `weights` (N, 3)."""
         values = self.attributes[self.corners[faces]]
         normals = values[..., NORMAL]
         # Stored normals may point to either side.
@@ -72,7 +72,9 @@ def _used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
 
 def pour(pieces: list[Piece], scene_from_file: Array) -> Soup:
     starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
-    positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], 8), np.float32)
+    has_second = any(t.uv_set for piece in pieces for t in piece.material.textures.values())
+    width = SECOND_UV.stop if has_second else COLOUR.stop
+    positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], width), np.float32)
     attributes[:, COLOUR] = 1
     with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
         for piece, start in zip(pieces, starts, strict=False):
@@ -82,6 +84,8 @@ def pour(pieces: list[Piece], scene_from_file: Array) -> Soup:
                 attributes[rows, NORMAL] = unit(piece.normals @ scene_from_file.T)
             if piece.uvs is not None:
                 attributes[rows, UV] = piece.uvs
+            if has_second and piece.second_uvs is not None:
+                attributes[rows, SECOND_UV] = piece.second_uvs
             if piece.colours is not None:
                 attributes[rows, COLOUR] = np.clip(np.nan_to_num(piece.colours, nan=1), 0, 1)
     if not (finite := np.isfinite(attributes)).all():

@@ -123,7 +123,10 @@ def test_webp_vertex_colours_and_a_texture_transform(gltf, tmp_path):
     assert piece.material.colour[0] == 0.001
     np.testing.assert_allclose(piece.colours, 0.2)
     # The extension's own example: the image's lower left quarter, turned.
-    np.testing.assert_allclose(piece.uvs, [(0, 1), (0, 0.5), (0.5, 1)], atol=1e-9)
+    rows = np.reshape(piece.material.texture.transform, (2, 3))
+    np.testing.assert_allclose(
+        piece.uvs @ rows[:, :2].T + rows[:, 2], [(0, 1), (0, 0.5), (0.5, 1)], atol=1e-9
+    )
     assert side_files(path)[0].samefile(tmp_path / "My Wood.webp")
 
 

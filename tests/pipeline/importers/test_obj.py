@@ -69,7 +69,8 @@ def test_side_files_are_found_and_listed(tmp_path, written):
     assert not model.notes
     assert piece.material.colour == (1, 1, 1)
     assert piece.material.texture.pixels[0, 0].tolist() == [255, 0, 0]
-    np.testing.assert_array_equal(piece.uvs[0], (2.5, 1 - 3))
+    rows = np.reshape(piece.material.texture.transform, (2, 3))
+    np.testing.assert_array_equal(rows @ [*piece.uvs[0], 1], (2.5, 1 - 3))
     assert [path.read_bytes() for path in side_files(tmp_path / "m.obj")] == [
         library.read_bytes(),
         image.read_bytes(),

@@ -27,18 +27,8 @@ def notes_of(path, windows=()):
     return " ".join(clean(read_model(path), np.eye(3), windows).notes)
 
 
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("alpha-cutout", "see-through"),
-        ("alpha-decal", "see-through"),
-        ("clear-cover", "see-through"),
-        ("punctual-light", "lamps of m.gltf are left out"),
-        ("variants", "'Black', 'Tan'"),
-    ],
-)
-def test_models_from_the_field(field, name, words):
-    assert words in field(name).run("build", "mesh").err
+def test_lamps(field):
+    assert "lamps of m.gltf are left out" in field("punctual-light").run("build", "mesh").err
 
 
 def test_a_palette_with_transparency_raises_no_python_warning(field):
@@ -49,9 +39,11 @@ def test_a_palette_with_transparency_raises_no_python_warning(field):
     ("material", "words"),
     [
         ({"pbrMetallicRoughness": {"baseColorFactor": [1, 0, 0, 1], "metallicFactor": 0}}, ""),
-        ({"pbrMetallicRoughness": {"roughnessFactor": 0.2}}, "gloss or metal in 'a'"),
-        ({"normalTexture": {"index": 0}}, "normal or bump map in 'a'"),
+        ({"pbrMetallicRoughness": {"roughnessFactor": 0.2}, "occlusionTexture": {"index": 1}}, ""),
+        ({"normalTexture": {"index": 0}}, "texture without UVs in 'a'"),
         ({"extensions": {"KHR_materials_sheen": {}}}, "KHR_materials_sheen in 'a'"),
+        ({"extensions": {"KHR_materials_volume": {}}}, "KHR_materials_volume in 'a'"),
+        ({"extensions": {"KHR_materials_anisotropy": {}}}, "KHR_materials_anisotropy in 'a'"),
         ({"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}}, "texture without UVs"),
         (
             {"pbrMetallicRoughness": {"baseColorTexture": {"index": 1}}},
@@ -63,7 +55,7 @@ def test_gltf_materials(tmp_path, material, words):
     gltf, _ = Gltf(), Image.linear_gradient("L").save(tmp_path / "a.png")
     gltf.primitive["material"] = 0
     gltf.json |= {
-        "materials": [material | {"name": "a"}],
+        "materials": [material | {"name": "a"}, {"extensions": {"KHR_materials_iridescence": {}}}],
         "textures": [{"source": 0}, {}],
         "images": [{"uri": "a.png"}],
     }
@@ -71,8 +63,16 @@ def test_gltf_materials(tmp_path, material, words):
     assert words in notes and bool(notes) == bool(words)
 
 
+@pytest.mark.parametrize("mode", ["OPAQUE", "BLEND"])
+def test_vertex_alpha_where_it_would_show(tmp_path, mode):
+    (gltf := Gltf()).json["materials"] = [{"alphaMode": mode}]
+    gltf.primitive["material"] = 0
+    gltf.primitive["attributes"]["COLOR_0"] = gltf.accessor(np.full((3, 4), 0.5, "f4"))
+    assert ("alpha of vertex colours" in notes_of(gltf.write(tmp_path))) == (mode == "BLEND")
+
+
 @pytest.mark.parametrize(
-    "name", ["KHR_materials_unlit", "KHR_texture_basisu", "KHR_lights_punctual"]
+    "name", ["KHR_materials_sheen", "KHR_texture_basisu", "KHR_lights_punctual"]
 )
 def test_a_required_extension_is_never_ignored_silently(tmp_path, name):
     (gltf := Gltf()).json["extensionsRequired"] = [name, "KHR_texture_transform"]
@@ -81,9 +81,9 @@ def test_a_required_extension_is_never_ignored_silently(tmp_path, name):
 
 
 def test_the_other_formats(tmp_path):
-    (tmp_path / "a.mtl").write_text("newmtl a\nKs 1 1 1\nmap_Bump b.png\nd 0.3")
+    (tmp_path / "a.mtl").write_text("newmtl a\nPs 1\ndisp b.png\naniso 0.3")
     (obj := tmp_path / "a.obj").write_text(f"mtllib a.mtl\nusemtl a\n{TRIANGLE}l 1 2\n")
-    assert all(words in notes_of(obj) for words in ("lines", "gloss", "bump", "see-through"))
+    assert all(words in notes_of(obj) for words in ("lines", "sheen", "displacement", "anisotropy"))
     assert "'a'" not in notes_of(obj, ["a"])
 
     (lines := Gltf()).json["meshes"][0]["primitives"].append(lines.primitive | {"mode": 1})

@@ -25,7 +25,7 @@ DOME = WALL.replace(
 def room(project):
     whole = box((4, 2.5, 4), (0, 1.25, 0))
     is_pane = whole[:, :, 0].min(axis=1) == 2
-    (project.assets / "m.mtl").write_text("newmtl wall\nKd 0.5 0.5 0.5\nnewmtl pane\nd 0.2\n")
+    (project.assets / "m.mtl").write_text("newmtl wall\nKd 0.5 0.5 0.5\nnewmtl pane\nKd 0.2\n")
     mesh = write_obj(project.assets / "m.obj", wall=whole[~is_pane], pane=whole[is_pane])
     mesh.write_text("mtllib m.mtl\n" + mesh.read_text())
     return project
@@ -34,7 +34,7 @@ def room(project):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ("", ["has no `windows`", "'pane' see-through"]),
+        ("", ["has no `windows`"]),
         ('windows = "pane"\nwindow_transmittance = 0', ["window_transmittance is 0"]),
         ('windows = "pane"\nalbedo = 0', ["every surface is black"]),
     ],

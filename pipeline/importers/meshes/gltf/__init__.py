@@ -11,13 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cavebake.errors import MalformedError, UserError, some_of
+from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.io.isolation import isolated
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.common.hierarchy import Node, flatten
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
+    VERTEX_ALPHA,
     VERTEX_COLOURED,
     Model,
     Piece,
@@ -28,7 +29,8 @@ from cavebake.pipeline.importers.common.polygons import fan, strip
 from cavebake.pipeline.project.paths import side_file
 
 from .data import MESHOPT, GltfData, Json, read_header
-from .materials import READ_IN_FULL, Materials
+from .materials import READ_IN_FULL, GltfMaterial, read_material
+from .textures import GltfTextures
 
 _DRACO = "KHR_draco_mesh_compression"
 _INSTANCING = "EXT_mesh_gpu_instancing"
@@ -46,14 +48,19 @@ def side_files(path: Path) -> Iterator[Path]:
             yield side_file(path, item["uri"])
 
 
-def read(path: Path) -> Model:
-    return _GltfReader(GltfData(path)).model()
+def read(path: Path, variant: str | None = None) -> Model:
+    """A file that lacks the variant comes in its default materials."""
+    return _GltfReader(GltfData(path), variant).model()
 
 
 class _GltfReader:
-    def __init__(self, data: GltfData) -> None:
+    def __init__(self, data: GltfData, variant: str | None) -> None:
         self.data, self.notes, self.omissions = data, list[str](), list[str]()
-        self._materials, self._mesh = Materials(data, self.notes), cache(self._load_mesh)
+        textures, self._mesh = GltfTextures(data, self.notes), cache(self._load_mesh)
+        self._material = cache(lambda n: read_material(data.item("materials", n), textures))
+        listed = data.json.get("extensions", {}).get(_VARIANTS, {}).get("variants", [])
+        self._variants = [str(each.get("name", n)) for n, each in enumerate(listed)]
+        self._variant = self._variants.index(variant) if variant in self._variants else None
         self._parents = {
             child: index
             for index, node in enumerate(data.json.get("nodes", []))
@@ -67,8 +74,9 @@ class _GltfReader:
             roots = self.data.item("scenes", header.get("scene", 0)).get("nodes", [])
         else:
             roots = [i for i in range(len(header.get("nodes", []))) if i not in self._parents]
+        pieces = flatten(roots, self._node)
         return Model(
-            flatten(roots, self._node), 1.0, "y", notes=self.notes, omissions=self.omissions
+            pieces, 1.0, "y", notes=self.notes, omissions=self.omissions, variants=self._variants
         )
 
     def _check_extensions(self) -> None:
@@ -84,12 +92,6 @@ class _GltfReader:
             self.notes.append(
                 f"{path.name} requires the glTF extension {extension}, which cavebake does not "
                 "read in full. Its shape is right, but its look may not be."
-            )
-        if variants := header.get("extensions", {}).get(_VARIANTS, {}).get("variants"):
-            names = some_of((str(variant.get("name")) for variant in variants), 8)
-            self.notes.append(
-                f"{path.name} has the variants {names}, "
-                "and is shown in its default materials. Export the variant that you want."
             )
 
     def _node(self, index: int) -> Node[int]:
@@ -167,12 +169,23 @@ class _GltfReader:
             moves[~moves.any(axis=(1, 2))] = np.eye(4)[:3]
             positions = np.einsum("vab,vb->va", moves[..., :3], positions) + moves[..., 3]
             normals = None if normals is None else np.einsum("vab,vb->va", moves[..., :3], normals)
-        material, uvs = PLAIN if colours is None else VERTEX_COLOURED, None
-        if "material" in primitive:
-            material = self._materials.material(primitive["material"])
-            uvs = self._materials.uvs(primitive["material"], attribute)
-        colours = None if colours is None else colours[:, :3]
-        return Piece((name,), material, positions, faces, normals, uvs, colours)
+        plain = GltfMaterial(PLAIN if colours is None else VERTEX_COLOURED)
+        number = self._material_number(primitive)
+        material, uv_sets, uses_alpha = plain if number is None else self._material(number)
+        uvs, second_uvs, *_ = *(attribute(f"TEXCOORD_{n}") for n in uv_sets), None, None
+        if colours is not None:
+            if uses_alpha and (colours[:, 3:] < 1).any():
+                material = replace(material, dropped=(*material.dropped, VERTEX_ALPHA))
+            colours = colours[:, :3]
+        return Piece(
+            (name,), material, positions, faces, normals, uvs, colours, second_uvs, normals is None
+        )
+
+    def _material_number(self, primitive: Json) -> int | None:
+        for mapping in primitive.get("extensions", {}).get(_VARIANTS, {}).get("mappings", []):
+            if self._variant in mapping["variants"]:
+                return int(mapping["material"])
+        return primitive.get("material")
 
     def _joints(self, index: int) -> Array:
         """(J, 4, 4): from the mesh to the world."""

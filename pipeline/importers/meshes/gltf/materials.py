@@ -1,118 +1,167 @@
-"""glTF materials and textures."""
+"""glTF's materials and their extensions."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
-from pathlib import Path
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.maths.colour import linear_from_srgb
-from cavebake.maths.geometry import Array
-from cavebake.pipeline.importers.common.model import BUMPS, GLOSS, HOLES, SourceMaterial
-from cavebake.pipeline.importers.common.textures import load_pixels
+from cavebake.pipeline.importers.common.model import USUAL_F0, SourceMaterial
+from cavebake.pipeline.importers.common.textures import ALPHA, BLUE, GREEN, RED
 from cavebake.shading.material import Texture
 
-from .data import GltfData, Json
+from .data import Json
+from .textures import GltfTextures
 
-READ_IN_FULL = ("KHR_materials_emissive_strength", "KHR_texture_transform", "EXT_texture_webp")
+_PREFIX = "KHR_materials_"
+_EXTENSIONS = (
+    "clearcoat", "emissive_strength", "ior", "pbrSpecularGlossiness", "specular", "transmission",
+    "unlit", "variants",
+)  # fmt: skip
+READ_IN_FULL = (
+    *(_PREFIX + name for name in _EXTENSIONS),
+    "KHR_texture_transform",
+    "EXT_texture_webp",
+)
 
-_ROUGH = 0.8  # a finish rougher than this hardly differs from a matte one
-_WRAPS = {33071: "clamp", 33648: "mirror"}
+_DENSEST = 4.0  # germanium's index. Converters write 0 or 1000 to mean a reflectance of 1
 
 
-class Materials:
-    def __init__(self, data: GltfData, notes: list[str]) -> None:
-        self._data, self._notes = data, notes
-        self.material, self._texture = cache(self._load_material), cache(self._load_texture)
+class GltfMaterial(NamedTuple):
+    material: SourceMaterial
+    uv_sets: tuple[int, ...] = ()  # the file's numbers for its textures' sets 0 and 1
+    uses_alpha: bool = False
 
-    def uvs(self, index: int, attribute: Callable[[str], Array | None]) -> Array | None:
-        """The set that this material's textures use, transformed."""
-        material = self._data.item("materials", index)
-        reference = _base_colour(material)[1] or material.get("emissiveTexture")
-        if not reference:
-            return None
-        number, transform = _mapping(reference)
-        if (uvs := attribute(f"TEXCOORD_{number}")) is None:
-            return None
-        c, s = np.cos(transform.get("rotation", 0)), np.sin(transform.get("rotation", 0))
-        turned = (uvs * transform.get("scale", 1)) @ np.array([[c, -s], [s, c]])
-        return turned + transform.get("offset", 0)
 
-    def _load_material(self, index: int) -> SourceMaterial:
-        material = self._data.item("materials", index)
-        red, green, blue, alpha, *_ = (*_base_colour(material)[0], 1)
-        base = _base_colour(material)[1]
-        extensions, glow = material.get("extensions", {}), material.get("emissiveTexture")
-        transmission = extensions.get("KHR_materials_transmission", {}).get("transmissionFactor", 0)
-        strength = extensions.get("KHR_materials_emissive_strength", {}).get("emissiveStrength", 1)
-        emission = np.array(material.get("emissiveFactor", [0, 0, 0]), float).reshape(3) * strength
-        pattern = self._texture(glow["index"]) if glow and emission.any() else None
-        dropped = [*_dropped(material)]
-        if glow and pattern is None:
-            emission *= 0
-        elif (
-            glow and pattern and base and _mapping(glow) != _mapping(base)
-        ):  # a vertex has one pair of UVs
-            emission, pattern = emission * linear_from_srgb(pattern.pixels / 255).mean((0, 1)), None
-            dropped.append("a glow's pattern on other UVs than the colour's")
+def read_material(source: Json, textures: GltfTextures) -> GltfMaterial:
+    reader = _MaterialReader(source, textures)
+    material = reader.material()
+    uv_sets = sorted([*dict.fromkeys(t.uv_set for t in material.textures.values())][:2])
+    placed = {
+        slot: replace(texture, uv_set=uv_sets.index(texture.uv_set))
+        for slot, texture in material.textures.items()
+        if texture.uv_set in uv_sets
+    }
+    dropped = [n for n in source.get("extensions", {}) if "_materials_" in n]
+    dropped = [name for name in dropped if name not in READ_IN_FULL]
+    if len(placed) < len(material.textures):
+        dropped.append("textures on a third set of UVs")
+    material = replace(material, textures=placed, dropped=tuple(dropped))
+    return GltfMaterial(material, tuple(uv_sets), reader.uses_alpha)
+
+
+class _MaterialReader:
+    """A texture whose factor is 0 changes nothing, and is not decoded."""
+
+    def __init__(self, source: Json, textures: GltfTextures) -> None:
+        self._source, self._textures = source, textures
+        self._maps: dict[str, Texture | None] = {}
+        self._is_mask = source.get("alphaMode") == "MASK"
+        self._cutoff = float(source.get("alphaCutoff", 0.5)) if self._is_mask else 0.0
+        self.uses_alpha = self._cutoff > 0 or source.get("alphaMode") == "BLEND"
+
+    def material(self) -> SourceMaterial:
+        material = self._base()
+        if self._extension("unlit") is not None:
+            return replace(material, unlit=True).with_textures(self._maps)
+        if (older := self._extension("pbrSpecularGlossiness")) is not None:
+            material = self._specular_glossiness(material, older)
+        else:
+            material = self._specular(self._metallic_roughness(material))
+        clear = self._extension("transmission") or {}
+        material = replace(
+            self._clearcoat(material),
+            emission=self._emission(),
+            normal_scale=self._normals("normal", self._source.get("normalTexture")),
+            transmission=self._scalar("transmission", clear, "transmission", 0, RED),
+        )
+        return material.with_textures(self._maps)
+
+    def _extension(self, name: str) -> Json | None:
+        found: Json | None = self._source.get("extensions", {}).get(_PREFIX + name)
+        return found
+
+    def _scalar(self, slot: str, holder: Json, key: str, default: float, channel: int) -> float:
+        """Returns the factor, and notes the texture."""
+        factor = float(holder.get(f"{key}Factor", default))
+        if factor > 0:
+            self._maps[slot] = self._textures.channel(holder.get(f"{key}Texture"), channel)
+        return factor
+
+    def _normals(self, slot: str, reference: Json | None) -> float:
+        if scale := float((reference or {}).get("scale", 1)):
+            self._maps[slot] = self._textures.normals(reference)
+        return scale if self._maps.get(slot) else 1.0
+
+    def _base(self) -> SourceMaterial:
+        holder, key = self._extension("pbrSpecularGlossiness"), "diffuse"
+        if holder is None:
+            holder, key = self._source.get("pbrMetallicRoughness", {}), "baseColor"
+        red, green, blue, alpha, *_ = map(float, (*holder.get(f"{key}Factor", (1, 1, 1)), 1))
+        self._maps["colour"] = self._textures.colours(holder.get(f"{key}Texture"))
+        if self.uses_alpha:
+            self._maps["opacity"] = self._textures.channel(holder.get(f"{key}Texture"), ALPHA)
         return SourceMaterial(
-            str(material.get("name", "")),
-            (float(red), float(green), float(blue)),
-            self._texture(base["index"]) if base else None,
-            transmission > 0.1 or (material.get("alphaMode") == "BLEND" and alpha < 0.95),
-            tuple(emission.tolist()),
-            pattern,
-            tuple(dict.fromkeys(dropped)),
+            str(self._source.get("name", "")),
+            (red, green, blue),
+            opacity=alpha if self.uses_alpha else 1.0,
+            cutoff=self._cutoff,
+            single_sided=not self._source.get("doubleSided", False),
         )
 
-    def _load_texture(self, index: int) -> Texture | None:
-        texture = self._data.item("textures", index)
-        # An extension's image (WebP, say) is used where there is no ordinary one.
-        holders = (texture, *texture.get("extensions", {}).values())
-        number = next((holder["source"] for holder in holders if "source" in holder), None)
-        if number is None:
-            pixels = load_pixels(None, f"number {index} of {self._data.path.name}", self._notes)
-        else:
-            pixels = self._image(number)
-        sampler = self._data.item("samplers", texture["sampler"]) if "sampler" in texture else {}
-        wraps = [_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT")]
-        return None if pixels is None else Texture(pixels, *wraps)
+    def _emission(self) -> tuple[float, ...]:
+        strength = (self._extension("emissive_strength") or {}).get("emissiveStrength", 1)
+        emission = np.array(self._source.get("emissiveFactor", [0, 0, 0]), float).reshape(3)
+        emission *= strength
+        if emission.any() and (reference := self._source.get("emissiveTexture")):
+            self._maps["emission"] = self._textures.colours(reference)
+            emission *= self._maps["emission"] is not None  # or else the whole part would glow
+        return tuple(emission.tolist())
 
-    def _image(self, index: int) -> Array | None:
-        image = self._data.item("images", index)
-        if "uri" in image:
-            source = self._data.resource(image["uri"])
-        else:
-            source = bytes(self._data.view(image["bufferView"]))
-        label = image["uri"] if isinstance(source, Path) else image.get("name", f"number {index}")
-        return load_pixels(source, f"'{label}' of {self._data.path.name}", self._notes)
+    def _metallic_roughness(self, material: SourceMaterial) -> SourceMaterial:
+        pbr = self._source.get("pbrMetallicRoughness", {})
+        pbr = pbr | dict.fromkeys(
+            ("roughnessTexture", "metallicTexture"), pbr.get("metallicRoughnessTexture")
+        )
+        return replace(
+            material,
+            roughness=self._scalar("roughness", pbr, "roughness", 1, GREEN),
+            metallic=self._scalar("metallic", pbr, "metallic", 1, BLUE),
+        )
 
+    def _specular(self, material: SourceMaterial) -> SourceMaterial:
+        holder = self._extension("specular") or {}
+        specular = self._scalar("specular", holder, "specular", 1, ALPHA)
+        tint = np.array(holder.get("specularColorFactor", [1, 1, 1]), float).reshape(3)
+        if specular > 0 and tint.any():
+            reference = holder.get("specularColorTexture")
+            self._maps["specular_colour"] = self._textures.colours(reference)
+        ior = float((self._extension("ior") or {}).get("ior", material.ior))
+        if ior == 0 or ior > _DENSEST:  # the same reflectance, at an index that a substance has
+            tint, ior = tint * ((ior - 1) / (ior + 1)) ** 2 / USUAL_F0, material.ior
+        return replace(material, specular=specular, specular_colour=tuple(tint.tolist()), ior=ior)
 
-def _dropped(material: Json) -> Iterator[str]:
-    """What the file says in so many words; not what follows from glTF's defaults."""
-    pbr, (factor, texture) = material.get("pbrMetallicRoughness", {}), _base_colour(material)
-    is_glossy = pbr.get("metallicFactor", 0) > 0 or pbr.get("roughnessFactor", 1) < _ROUGH
-    if is_glossy or "metallicRoughnessTexture" in pbr:
-        yield GLOSS
-    if "normalTexture" in material:
-        yield BUMPS
-    if material.get("alphaMode", "OPAQUE") != "OPAQUE" and (texture or [*factor, 1][3] < 1):
-        yield HOLES
-    for name in material.get("extensions", {}):
-        if name == "KHR_materials_transmission":
-            yield HOLES
-        elif "_materials_" in name and name not in READ_IN_FULL:
-            yield name
+    def _specular_glossiness(self, material: SourceMaterial, holder: Json) -> SourceMaterial:
+        """Exact: its specular colour is the reflectance at normal incidence of a dielectric."""
+        f0 = np.array(holder.get("specularFactor", [1, 1, 1]), float).reshape(3)
+        glossiness = float(np.clip(np.nan_to_num(holder.get("glossinessFactor", 1)), 0, 1))
+        reference, roughness = holder.get("specularGlossinessTexture"), 1 - glossiness
+        if f0.any():
+            self._maps["specular_colour"] = self._textures.colours(reference)
+        if glossiness and (gloss := self._textures.channel(reference, ALPHA)):
+            pixels = np.rint(255 - glossiness * np.arange(256)).astype(np.uint8)[gloss.pixels]
+            self._maps["roughness"], roughness = replace(gloss, pixels=pixels), 1.0
+        tint = tuple((f0 / USUAL_F0).tolist())
+        return replace(material, roughness=roughness, specular=1.0, specular_colour=tint)
 
-
-def _base_colour(material: Json) -> tuple[list[float], Json]:
-    """The factor, and the reference to the texture, which is empty if there is none."""
-    if older := material.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness"):
-        return older.get("diffuseFactor", [1, 1, 1, 1]), older.get("diffuseTexture", {})
-    pbr = material.get("pbrMetallicRoughness", {})
-    return pbr.get("baseColorFactor", [1, 1, 1, 1]), pbr.get("baseColorTexture", {})
-
-
-def _mapping(reference: Json) -> tuple[int, Json]:
-    transform = reference.get("extensions", {}).get("KHR_texture_transform", {})
-    return transform.get("texCoord", reference.get("texCoord", 0)), transform
+    def _clearcoat(self, material: SourceMaterial) -> SourceMaterial:
+        coat = self._extension("clearcoat") or {}
+        if not (clearcoat := self._scalar("clearcoat", coat, "clearcoat", 0, RED)) > 0:
+            return material
+        roughness = self._scalar("clearcoat_roughness", coat, "clearcoatRoughness", 0, GREEN)
+        scale = self._normals("clearcoat_normal", coat.get("clearcoatNormalTexture"))
+        return replace(
+            material,
+            clearcoat=clearcoat,
+            clearcoat_roughness=roughness,
+            clearcoat_normal_scale=scale,
+        )

@@ -1,0 +1,40 @@
+"""The project file's finishes, put on the pieces that they name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..importers.common.model import Model, Piece, SourceMaterial
+from ..importers.common.names import is_named
+from ..project.material_schema import MaterialKeys
+
+_GLOSS = {"roughness", "metallic", "clearcoat"}
+
+
+def refinish(model: Model, tables: Mapping[str, MaterialKeys]) -> Model:
+    """In the tables' order, so that a later one wins."""
+    pieces = model.pieces
+    for pattern, keys in tables.items():
+        for values in keys.changes:
+            pieces = [_repainted(p, values) if is_named(p, [pattern]) else p for p in pieces]
+    return replace(model, pieces=pieces)
+
+
+def _repainted(piece: Piece, values: dict[str, Any]) -> Piece:
+    colours = None if "colour" in values else piece.colours
+    return replace(piece, material=_changed(piece.material, values), colours=colours)
+
+
+def _changed(material: SourceMaterial, values: dict[str, Any]) -> SourceMaterial:
+    implied: dict[str, Any] = {}
+    if values.keys() & _GLOSS and not material.is_glossy:
+        implied["specular"] = 1.0
+    if values.get("specular") == 0:
+        implied |= {"metallic": 0.0, "clearcoat": 0.0}
+    if values.keys() & {*_GLOSS, "specular"}:
+        implied["unlit"] = False
+    if "opacity" in values:
+        implied["cutoff"] = 0.0
+    values = implied | values
+    textures = {slot: t for slot, t in material.textures.items() if slot not in values}
+    return replace(material, textures=textures, **values)

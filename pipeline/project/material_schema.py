@@ -1,0 +1,54 @@
+"""The project file's table for a material or a part of a scene, and the presets."""
+
+from typing import Annotated, Any
+
+from .values import KeyTable, Reflectance, number, one_of
+
+_DIELECTRIC = {
+    "roughness": 1.0, "metallic": 0.0, "specular": 1.0, "specular_colour": (1.0, 1.0, 1.0),
+    "ior": 1.5, "clearcoat": 0.0, "clearcoat_roughness": 0.0, "transmission": 0.0,
+}  # fmt: skip
+_METAL = _DIELECTRIC | {"metallic": 1.0}
+_COATED = _DIELECTRIC | {"clearcoat": 1.0}
+
+# Typical values, not measurements. A metal's colour is its reflectance at normal incidence.
+PRESETS: dict[str, dict[str, Any]] = {
+    "matte": _DIELECTRIC | {"specular": 0.0},
+    "fabric": _DIELECTRIC | {"roughness": 0.9, "specular": 0.3},
+    "rubber": _DIELECTRIC | {"roughness": 0.75},
+    "leather": _DIELECTRIC | {"roughness": 0.5},
+    "plastic": _DIELECTRIC | {"roughness": 0.35},
+    "varnish": _COATED | {"roughness": 0.5, "clearcoat_roughness": 0.1},
+    "car paint": _COATED | {"roughness": 0.4, "clearcoat_roughness": 0.03},
+    "piano black": _DIELECTRIC | {"roughness": 0.03, "colour": (0.004, 0.004, 0.004)},
+    "chrome": _METAL | {"roughness": 0.05, "colour": (0.55, 0.56, 0.55)},
+    "aluminium": _METAL | {"roughness": 0.35, "colour": (0.91, 0.92, 0.92)},
+    "mirror": _METAL | {"roughness": 0.0, "colour": (0.9, 0.9, 0.9)},
+    "clear": _DIELECTRIC
+    | {"roughness": 0.0, "transmission": 1.0, "opacity": 1.0, "colour": (1.0, 1.0, 1.0)},
+}
+
+Share = Annotated[float, number("a number from 0 to 1", lambda x: 0 <= x <= 1)]
+
+
+class MaterialKeys(KeyTable):
+    preset: Annotated[str, one_of(PRESETS)] | None = None
+    base_colour: Reflectance | None = None
+    roughness: Share | None = None
+    metallic: Share | None = None
+    specular: Share | None = None
+    clearcoat: Share | None = None
+    clearcoat_roughness: Share | None = None
+    ior: Annotated[float, number("a number from 1 to 4", lambda x: 1 <= x <= 4)] | None = None
+    opacity: Share | None = None
+    transmission: Share | None = None
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        """The preset's values and then the table's own, by a material's names for them."""
+        own = {
+            key.removeprefix("base_"): value
+            for key, value in vars(self).items()
+            if value is not None and key != "preset"
+        }
+        return [PRESETS[self.preset], own] if self.preset else [own]
