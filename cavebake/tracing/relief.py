@@ -39,10 +39,13 @@ def mapped_normal(scene: RayScene, hit: Hit, slot: int, normal: Vec) -> Vec:
         minus(row(scene.positions, own[2]), start),
     )
     (s1, t1, _), (s2, t2, _), sign = minus(b, a), minus(c, a), 1.0 - 2.0 * (hit.side & 1)
-    turn = math.copysign(1.0, s1 * t2 - s2 * t1)
+    area = s1 * t2 - s2 * t1
+    turn = -1.0 if area < 0 else 1.0
     right = scaled(along(scaled(one, t2), other, -t1), turn * sign)
     right = along(right, normal, -dot(right, normal))
-    right = normalised(right if dot(right, right) > TINY else cross(helper_for(normal), normal))
+    right = normalised(
+        right if area != 0 and dot(right, right) > TINY else cross(helper_for(normal), normal)
+    )
     up = scaled(cross(normal, right), -turn * sign)
     x, y, z = texture_at(table, number, corners, hit.u, hit.v)
     tilt = along(scaled(right, 2 * x - 1), up, 2 * y - 1)

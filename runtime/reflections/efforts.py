@@ -11,7 +11,7 @@ class Grid(NamedTuple):
     pixels: int  # ...unless that is more than this many pixels
     passes: int  # a ray for each texel
     bounces: int  # of gloss, before the bake takes over
-    reach: int  # of the filter, in texels
+    reach: int  # of the filter, in strides
 
 
 class Effort(NamedTuple):
@@ -23,12 +23,12 @@ class Effort(NamedTuple):
 
 OFF, AUTO, USUAL = "off", "auto", "medium"
 EFFORTS = {
-    "low": Effort(Grid(0.8, 12, 1, 1, 4), None, 1, False),
-    "medium": Effort(Grid(0.36, 6, 1, 1, 6), None, 2, False),
+    "low": Effort(Grid(0.8, 12, 1, 1, 2), None, 1, False),
+    "medium": Effort(Grid(0.36, 6, 1, 1, 5), None, 2, False),
     "high": Effort(Grid(0.25, 4, 2, 2, 6), Grid(0.1, 2, 1, 1, 4), 4, True),
     "full": Effort(Grid(0.25, 3, 8, 2, 4), Grid(0.0, 1, 2, 2, 4), 4, True),
 }
-SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 4, 2, 3), 4, True)
+SETTLED = Effort(Grid(0.25, 3, 16, 2, 3), Grid(0.0, 1, 4, 2, 3), 4, True)
 
 _SLOW, _QUICK = 1 / 28, 1 / 55  # seconds: just beyond two refreshes at 60 Hz, and just beyond one
 _SLOW_FRAMES, _QUICK_FRAMES = 3, 60  # that are believed; one slow frame may have compiled a shader

@@ -23,7 +23,8 @@ _NAMES = ("broad", "sharp")  # by kind
 _MOST_TEXELS = 1 << 22  # each takes 130 bytes
 _RAYS_A_DRAW = 1 << 19  # Windows resets a GPU that is busy for two seconds
 _WIDEST_SKY = 2048
-_LOBE_SHARE = 0.5  # of alpha, as the filter's radius after one pass: a quarter of the lobe's own
+_LOBE_SHARE = 1.0  # of alpha, as the filter's radius after one pass: half of the lobe's own
+_STRIDE = 3  # texels between the filter's far taps
 
 
 class Workshop:
@@ -32,7 +33,7 @@ class Workshop:
     def __init__(self) -> None:
         self.depths = DepthStencil()  # bit n of its stencil marks the lobes of kind n
         self.rays = Framebuffer(5, depths=self.depths)  # as shaders/rays.frag.glsl writes them
-        self.averaged = Framebuffer(depths=self.depths)
+        self.averaged = [Framebuffer(depths=self.depths) for _ in range(2)]
         self.shader = cache(ScreenPass)
         self._sky: tuple[object, Framebuffer] | None = None
 
@@ -59,7 +60,7 @@ class Workshop:
         return Framebuffer()
 
     def release(self) -> None:
-        for part in (self.depths, self.rays, self.averaged, *(self._sky or ())[1:]):
+        for part in (self.depths, self.rays, *self.averaged, *(self._sky or ())[1:]):
             part.release()
 
 
@@ -170,16 +171,23 @@ class Gathering:
         GL.glDisable(GL.GL_BLEND)
 
     def _smooth(self, kind: int, passes: int) -> None:
-        shop, reach = self._workshop, f"REACH {self._grid.reach}"
+        shop = self._workshop
         guides, _, alphas, *_ = shop.rays.images
         shared = {
             "guides": guides, "alphas": alphas, "kind": kind, "size": self._size,
             "direction_from_place": self._camera.direction_from_place(), "pitch": self._pitch,
-            "lobe_share": _LOBE_SHARE / passes ** (1 / 3),
+            "lobe_share": _LOBE_SHARE / passes**0.5,
         }  # fmt: skip
-        shop.averaged.begin(self._size)
-        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
-        shop.shader("smooth.frag", reach).run(sums=self._sums[kind].image, **shared)
+        source, (one, other) = self._sums[kind], shop.averaged
+        for target, stride in ((one, (1, 0)), (other, (0, 1)), (one, (_STRIDE, 0))):
+            target.begin(self._size)
+            GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+            reach = self._grid.reach if _STRIDE in stride else _STRIDE - 1
+            shop.shader("smooth.frag", f"REACH {reach}").run(
+                sums=source.image, stride=stride, **shared
+            )
+            source = target
         self._gathered[kind].begin(self._size)
         GL.glClearBufferuiv(GL.GL_COLOR, 0, np.zeros(4, np.uint32))
-        shop.shader("smooth.frag", reach, "SECOND").run(sums=shop.averaged.image, **shared)
+        last = shop.shader("smooth.frag", f"REACH {self._grid.reach}", "LAST")
+        last.run(sums=source.image, stride=(0, _STRIDE), **shared)

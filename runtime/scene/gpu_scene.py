@@ -92,6 +92,9 @@ class GpuScene:
             self.geometry.blended(clip, camera.position), "scene.frag", flags, shared
         )
         GL.glDisable(GL.GL_POLYGON_OFFSET_FILL)
+        GL.glBlendFunc(
+            GL.GL_ONE, GL.GL_ZERO
+        )  # with a second source, no pass could have several images
         GL.glDisable(GL.GL_BLEND)
         GL.glDepthMask(True)
 

@@ -2,7 +2,7 @@
 #include "fragment.glsl"
 #include "bvh.glsl"
 #include "sobol.glsl"
-layout(location = 0) out vec4 guide;      // the smooth normal, and the distance
+layout(location = 0) out vec4 guide;      // the filtered normal, and the distance
 layout(location = 1) out vec4 origin;     // and 1 if the window mask holds
 layout(location = 2) out vec4 alphas;     // of each kind; 0 if it has none
 layout(location = 3) out vec4 broad_ray;  // its direction, and its weight over the kind's albedo
@@ -31,7 +31,7 @@ void main() {
         rays[kind] = vec4(wi, is_above ? mean(weight) / max(mean(albedo_of_kind(shown, kind)), 1e-9) : 0.0);
         alphas[kind] = min(GLOSS_KIND == kind ? gloss.alpha : 1.0, COAT_KIND == kind ? coat.alpha : 1.0);
     }
-    guide = vec4(p.normal, distance(eye, in_scene));
+    guide = vec4(RELIEF(3, map3, p.normal, vec2(0.0), 2.0).xyz, distance(eye, in_scene));
     origin = vec4(spawn_ray(in_scene, p.flat_normal), (gl_FrontFacing ? front : back).a);
     broad_ray = rays[0];
     sharp_ray = rays[1];

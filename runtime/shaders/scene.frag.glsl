@@ -46,7 +46,8 @@ void main() {
 #endif
 #ifdef SUN
     vec3 per_lux = in_sun(layers, p);
-    if (peak(per_lux) > 0.0) light += per_lux * sunlight(on_plane, in_scene, p.flat_normal, white.a > 0.5);
+    vec3 on_face = in_scene - p.flat_normal * dot(in_scene - on_plane, p.flat_normal);  // Mesa's centroids float
+    if (peak(per_lux) > 0.0) light += per_lux * sunlight(on_plane, on_face, p.flat_normal, white.a > 0.5);
 #endif
     radiance = vec4(light, share_of(vec4(in_scene, 1.0)));
 #ifdef BLENDED

@@ -1,4 +1,5 @@
-// Averages the rays of one surface along a line, over a part of its lobe's width. It runs twice.
+// Averages the rays of one surface along a line, over a part of its lobe's width. It runs across
+// and down, first with every texel and then in strides.
 #include "gathered.glsl"
 in vec2 place;
 uniform sampler2D sums;
@@ -9,12 +10,11 @@ uniform vec2 size;
 uniform mat3 direction_from_place;
 uniform float pitch;  // the angle between texels
 uniform float lobe_share;
-#ifdef SECOND
+uniform vec2 stride;
+#ifdef LAST
 out uvec4 gathered;
-const ivec2 STEP = ivec2(0, 1);
 #else
 out vec4 averaged;
-const ivec2 STEP = ivec2(1, 0);
 #endif
 
 const float LEAST_TURN = 0.15;  // between normals that always count as alike: a texel's on a tight curve
@@ -22,15 +22,16 @@ const float LEAST_TURN = 0.15;  // between normals that always count as alike: a
 void main() {
     ivec2 at = ivec2(gl_FragCoord.xy);
     vec4 guide = texelFetch(guides, at, 0), sum = vec4(0.0);
-    float alpha = texelFetch(alphas, at, 0)[kind], radius = clamp(lobe_share * alpha / pitch, 1.0, float(REACH + 1));
+    float alpha = texelFetch(alphas, at, 0)[kind], step = pitch * length(stride);
+    float radius = clamp(lobe_share * alpha / step, 1.0, float(REACH + 1));
     float cosine = -dot(guide.xyz, normalize(direction_from_place * vec3(place, 1.0)));
     for (int tap = -REACH; tap <= REACH; tap++) {
-        ivec2 there = clamp(at + tap * STEP, ivec2(0), ivec2(size) - 1);
-        vec2 room = vec2(LEAST_TURN + lobe_share * alpha, room_in_depth(guide.w, pitch * abs(float(tap)), cosine));
+        ivec2 there = clamp(at + tap * ivec2(stride), ivec2(0), ivec2(size) - 1);
+        vec2 room = vec2(LEAST_TURN + lobe_share * alpha, room_in_depth(guide.w, step * abs(float(tap)), cosine));
         float weight = max(1.0 - abs(float(tap)) / radius, 0.0) * likeness(guide, texelFetch(guides, there, 0), room);
         sum += weight * texelFetch(sums, there, 0);
     }
-#ifdef SECOND
+#ifdef LAST
     gathered = uvec4(floatBitsToUint(sum.rgb / sum.a), surface_word(guide));
 #else
     averaged = sum;

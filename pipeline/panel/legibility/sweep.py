@@ -141,7 +141,7 @@ class Reusable:
 
 
 def _thinned(ends: paths.Ends, random: np.random.Generator) -> paths.Ends:
-    """Evenly spaced by weight, along a curve through their directions, so that few stand for all."""
+    """Evenly spaced by weight, along a curve through directions, so that few stand for all."""
     hits = np.flatnonzero((ends.kinds == paths.SURFACE) & (ends.weights @ LUMINANCE > 0))
     if len(hits) <= _HITS:
         return paths.Ends(*(part[hits] for part in ends))

@@ -34,7 +34,7 @@ def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:
 
 
 def vector_colours(scene: HostScene, layout: SampleLayout) -> tuple[Array, Array]:
-    """(T, 3) each: the mean albedo and emission around each vector, for the rays that stop there."""
+    """(T, 3) each: the mean albedo and emission around each vector, for rays that stop."""
     a, b = unit_cube(tuning.SAMPLES_A_TEXTURED_FACE, 2).T
     places = np.column_stack([a**0.5 * (1 - b), a**0.5 * b])
     sums, solid = np.zeros((2, len(layout.areas), 3)), np.zeros(len(layout.areas))
