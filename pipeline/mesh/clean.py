@@ -16,6 +16,7 @@ from ..importers.common.names import is_named
 from .doubts import doubts_of_materials, doubts_of_welding
 from .repair.crowded_edges import count_crowded, part_sheets
 from .repair.junctions import stitch_junctions
+from .repair.layers import Layering, part_layers
 from .repair.normals import broken_normals, rebuild_normals
 from .repair.overlaps import overlapping_pairs, trim_overlaps
 from .repair.repeats import repeated
@@ -23,13 +24,16 @@ from .repair.slivers import count_slivers, flip_slivers
 from .repair.weld import weld_cracks
 from .repair.winding import count_conflicts, rewind
 from .surface.measure import typical_size
-from .surface.palette import make_palette
+from .surface.palette import Palette, make_palette
 from .surface.soup import Soup, pour
 from .surface.topology import OPEN
 
 # Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;
 # a triangle flatter than the other figure has no width in float32.
 RELATIVE_TOLERANCE, RELATIVE_FLATNESS = 2.5e-5, 1e-7
+# How far a decal is lifted: well above a ray's offset and the depth buffer's step, and too little
+# to see. It is also at least this many tolerances, or welding would undo it.
+RELATIVE_LIFT, _LEAST_LIFT = 1e-4, 2.5
 
 _MOST_ROUNDS = 8
 _NOT_WORTH_A_ROUND = 1e-3  # overlapping pairs for each face
@@ -55,6 +59,9 @@ def clean(
     soup = _without(soup, soup.shapes.height <= repair.flatness, "degenerate_triangles", before)
     before.update(_census(soup))
 
+    layering = _layering(model, palette, is_window, repair.precedence)
+    lift = max(RELATIVE_LIFT * size, _LEAST_LIFT * tolerance)
+    soup = part_layers(soup, layering, repair.depth, lift)
     soup = rewind(part_sheets(repair.settle(soup, before)))
     is_faceted = np.array([piece.faceted for piece in model.pieces])
     soup = rebuild_normals(soup, broken_normals(soup), is_faceted).compacted()
@@ -93,18 +100,22 @@ class _Repair:
     precedence: Array
     left: dict[str, int] = field(default_factory=dict)  # what the last round still found
 
+    @property
+    def depth(self) -> float:
+        """Faces that reach into each other by less do not overlap."""
+        return max(self.tolerance, 10 * self.flatness)
+
     def settle(self, soup: Soup, counts: Counter[str]) -> Soup:
-        depth = max(self.tolerance, 10 * self.flatness)
         for number in range(_MOST_ROUNDS + 1):
             soup = self._close_seams(soup, Counter() if number else counts)
             soup = flip_slivers(soup if number else rewind(soup), self.tolerance, self.flatness)
-            pairs = overlapping_pairs(soup, depth)
+            pairs = overlapping_pairs(soup, self.depth)
             self.left["overlapping_pairs"] = len(pairs)
             counts.setdefault("overlapping_pairs", len(pairs))
             negligible = _NOT_WORTH_A_ROUND * len(soup.faces) if number else 0
             if len(pairs) <= negligible or number == _MOST_ROUNDS:
                 break
-            soup = trim_overlaps(soup, pairs, self.precedence, depth)
+            soup = trim_overlaps(soup, pairs, self.precedence, self.depth)
         return soup
 
     def _close_seams(self, soup: Soup, counts: Counter[str]) -> Soup:
@@ -142,6 +153,15 @@ def _precedence(soup: Soup, piece_material: Array, is_window: Array) -> Array:
     the material with the smaller area, which is a decal on the other."""
     areas = np.bincount(piece_material[soup.piece], soup.shapes.areas, piece_material.max() + 1)
     return np.argsort(np.argsort(areas, kind="stable"))[piece_material] + len(areas) * is_window
+
+
+def _layering(model: Model, palette: Palette, is_window: Array, precedence: Array) -> Layering:
+    see_through = np.array([material.is_see_through for material in palette.materials])
+    single_sided = np.array([piece.material.single_sided for piece in model.pieces])
+    material = palette.piece_material
+    return Layering(
+        material, see_through[material] & ~is_window, single_sided & ~is_window, precedence
+    )
 
 
 def _non_finite(soup: Soup) -> Array:

@@ -46,17 +46,17 @@ def trim_overlaps(soup: Soup, pairs: Array, precedence: Array, tolerance: float)
     return trimmed.merged()
 
 
-def overlapping_pairs(soup: Soup, tolerance: float) -> Array:
-    """(N, 2) faces that are flush, and reach into each other by more than the tolerance."""
+def overlapping_pairs(soup: Soup, tolerance: float, flush: float | None = None) -> Array:
+    """(N, 2) faces within `flush` of one plane, that overlap by more than the tolerance."""
     points, faces = soup.positions - soup.positions[soup.faces[0, 0]], soup.faces
     boxes, normals = np.empty((len(faces), 6), np.float32), np.empty((len(faces), 3), np.float32)
-    margin = FLUSH * tolerance
+    margin = FLUSH * tolerance if flush is None else flush
     for_spans(lambda s: _bound(points, faces[s], margin, boxes[s], normals[s]), len(faces), 1 << 16)
     tree = build_tree(boxes)
     faces, normals = faces.take(tree.order, axis=0), normals.take(tree.order, axis=0)
     ranks = collect_pairs(
         lambda span, out: _search(
-            tree, points, faces, normals, tolerance, span.start, span.stop, out
+            tree, points, faces, normals, (tolerance, margin), span.start, span.stop, out
         ),
         len(tree.nodes),
     )
@@ -82,7 +82,7 @@ def _search(
     points: Array,
     faces: Array,
     normals: Array,
-    tolerance: float,
+    limits: tuple[float, float],
     start: int,
     stop: int,
     out: Array,
@@ -99,7 +99,7 @@ def _search(
                     parallel = abs(dot(normal, row(normals, other))) > _PARALLEL
                     if parallel & touch(tree.items, one, tree.items, other):
                         first, second = triangle(points, faces, one), triangle(points, faces, other)
-                        if _overlap(first, second, tolerance):
+                        if _overlap(first, second, limits):
                             if count < len(out):
                                 out[count, 0], out[count, 1] = one, other
                             count += 1
@@ -108,9 +108,11 @@ def _search(
 
 
 @inlined
-def _overlap(first: tuple[Vec, Vec, Vec], second: tuple[Vec, Vec, Vec], tolerance: float) -> bool:
-    flush = min(_distance_from_plane(first, second), _distance_from_plane(second, first))
-    if flush > FLUSH * tolerance:
+def _overlap(
+    first: tuple[Vec, Vec, Vec], second: tuple[Vec, Vec, Vec], limits: tuple[float, float]
+) -> bool:
+    tolerance, flush = limits
+    if min(_distance_from_plane(first, second), _distance_from_plane(second, first)) > flush:
         return False
     return _reaches_in(first, second, tolerance) and _reaches_in(second, first, tolerance)
 
