@@ -46,6 +46,7 @@ def facts_of(path: Path) -> Facts:
 
 def _mesh(path: Path) -> Facts:
     from .findings import examine
+    from .glass import glass_names
     from .proposal import proposed_keys
 
     findings = examine(path)
@@ -69,9 +70,7 @@ def _mesh(path: Path) -> Facts:
         "materials": dict(materials.most_common()),
         "parts": dict(parts.most_common()),
         "variants": model.variants,
-        "transparent": sorted(
-            {p.material.name or p.names[0] for p in model.pieces if p.material.transparent}
-        ),
+        "transparent": sorted(glass_names(findings.mesh)),
         "likely_windows": findings.interior.windows if findings.interior else [],
         "proposed_keys": {key: value for key, value in keys.items() if key != "windows"},
         "defects": {

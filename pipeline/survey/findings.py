@@ -42,5 +42,4 @@ def examine(path: Path) -> Findings:
     mesh = clean(
         model, scene_from_file(METRES_PER_UNIT[units] if units else metres, up or model.up or "y")
     )
-    transparent = {piece.material.name for piece in model.pieces if piece.material.transparent}
-    return Findings(model, mesh, extent, units, up, find_interior(mesh, transparent))
+    return Findings(model, mesh, extent, units, up, find_interior(mesh))

@@ -11,6 +11,7 @@ from cavebake.maths.geometry import Array, lengths
 from cavebake.tracing.sampling import even_directions, unit_cube
 
 from ..mesh.surface.measure import bulk_bounds
+from .glass import glass_names
 
 # Tried in turn, since what is called a window is often its frame.
 _NAMES = (
@@ -36,11 +37,10 @@ class Interior:
     open_sky: float  # the fraction of directions that reach the sky through no window
 
 
-def find_interior(mesh: Mesh, transparent: set[str]) -> Interior | None:
-    """`transparent` names the materials that the file says are."""
+def find_interior(mesh: Mesh) -> Interior | None:
     bounds = bulk_bounds(mesh.positions)
     centre = bounds.mean(axis=0)
-    groups = _likely_glass(mesh, transparent)
+    groups = _likely_glass(mesh)
     solid = Bvh(mesh.positions - centre, mesh.faces)
     for eye in _roomiest_points(solid, bounds - centre):
         windows = next(filter(None, (_windows_among(g, mesh, centre, eye) for g in groups)), {})
@@ -89,22 +89,24 @@ def _headroom(solid: Bvh, eye: Array) -> Array:
     return _cast(solid, eye, np.array([(0, 1, 0), (0, -1, 0)]))[1][0]
 
 
-def _likely_glass(mesh: Mesh, transparent: set[str]) -> list[dict[str, Array]]:
+def _likely_glass(mesh: Mesh) -> list[dict[str, Array]]:
     """Groups of names, the likeliest first, each name with its faces."""
     materials = np.array([material.name for material in mesh.materials], object)
     by_material = {name: (materials == name)[mesh.face_material] for name in materials if name}
-    groups = [{name: faces for name, faces in by_material.items() if name in transparent}]
-    clear = np.array([material.name in transparent for material in mesh.materials])[
-        mesh.face_material
-    ]
-    # Transparent, but the material has no name: its parts stand for it.
-    unnamed = np.unique(mesh.face_part[clear & (materials == "")[mesh.face_material]])
-    groups[0] |= {mesh.parts[number]: mesh.face_part == number for number in unnamed}
-    for pattern in (re.compile(words, re.IGNORECASE) for words in _NAMES):
-        groups.append({name: faces for name, faces in by_material.items() if pattern.search(name)})
-        groups.append(
-            {n: mesh.face_part == i for i, n in enumerate(mesh.parts) if pattern.search(n)}
+
+    def faces_of(name: str) -> Array:
+        return (
+            by_material[name] if name in by_material else mesh.face_part == mesh.parts.index(name)
         )
+
+    groups = [{name: faces_of(name) for name in glass_names(mesh)}]
+    is_cut_out = np.array([material.cutoff > 0 for material in mesh.materials])[mesh.face_material]
+    for pattern in (re.compile(words, re.IGNORECASE) for words in _NAMES):
+        for named in (
+            {name: faces for name, faces in by_material.items() if pattern.search(name)},
+            {n: mesh.face_part == i for i, n in enumerate(mesh.parts) if pattern.search(n)},
+        ):
+            groups.append({n: faces for n, faces in named.items() if not is_cut_out[faces].all()})
     return [group for group in groups if group]
 
 

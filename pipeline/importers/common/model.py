@@ -12,7 +12,6 @@ from cavebake.shading.material import SLOTS, Finish, Texture
 
 VERTEX_ALPHA = "the alpha of vertex colours"
 USUAL_F0 = 0.04  # the reflectance at normal incidence of the default index of refraction, 1.5
-OPAQUE_ENOUGH, CLEAR_ENOUGH = 0.95, 0.1  # an opacity and a transmission that are not yet glass
 
 
 @dataclass(frozen=True)
@@ -29,12 +28,6 @@ class SourceMaterial(Finish):
     @property
     def texture(self) -> Texture | None:
         return self.textures.get("colour")
-
-    @property
-    def transparent(self) -> bool:
-        """Whether it looks like glass by its factors alone: a hint of where the windows are."""
-        is_clear = self.transmission > CLEAR_ENOUGH and "transmission" not in self.textures
-        return (is_clear or self.opacity < OPAQUE_ENOUGH) and not self.cutoff
 
     def with_textures(self, textures: Mapping[str, Texture | None]) -> "SourceMaterial":
         """Those that are there. An even one of a single channel only scales its factor: packed

@@ -21,7 +21,6 @@ from cavebake.shading.material import Texture
 from ..common.archive import Archive, parse_xml
 from ..common.hierarchy import Node, flatten
 from ..common.model import (
-    OPAQUE_ENOUGH,
     PLAIN,
     USUAL_F0,
     VERTEX_ALPHA,
@@ -147,7 +146,7 @@ class _ThreeMfReader:
                 )
         elif group.tag == "colorgroup":
             colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
-            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < OPAQUE_ENOUGH)).any())
+            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < 0.9)).any())
             plain = replace(VERTEX_COLOURED, dropped=(VERTEX_ALPHA,) * is_clear)
             by_material = defaultdict[SourceMaterial, list[int]](list)
             for index in np.unique(indices[:, 0]).tolist():

@@ -45,7 +45,7 @@ def test_3mf_materials_colours_and_textures(tmp_path):
         "3D/t.png": write_png(tmp_path / "t.png").read_bytes(),
     }
     based, coloured, textured = read_model(write_zip(tmp_path / "a.3mf", members)).pieces
-    assert (based.material.name, based.material.transparent) == ("Glass", True)
+    assert (based.material.name, based.material.opacity) == ("Glass", 64 / 255)
     np.testing.assert_allclose(based.material.colour, (1, 0, 0))
     np.testing.assert_allclose(coloured.colours, [(0, 1, 0), (0, 0, 1), (0, 1, 0)])
     assert textured.material.texture

@@ -1,0 +1,65 @@
+"""Which materials the file makes glass, as opposed to cut-outs and decals."""
+
+import numpy as np
+
+from cavebake.artifacts.formats import Mesh
+from cavebake.maths.geometry import Array, area_normals, lengths
+from cavebake.shading.material import Material, Texture
+from cavebake.tracing.sampling import unit_cube
+
+_SAMPLES = 512
+_OPAQUE, _CLEAR = 0.95, 0.1  # an opacity and a transmission that are not yet glass
+_ABSENT = 0.02  # a texture's opacity around a decal or a leaf
+
+
+def glass_names(mesh: Mesh) -> list[str]:
+    """The materials that over most of their area are there, but let light through. Where one has
+    no name, its parts stand for it."""
+    names = []
+    for number, material in enumerate(mesh.materials):
+        if _glassy_share(mesh, number) > 0.5:
+            parts = np.unique(mesh.face_part[mesh.face_material == number])
+            names += [material.name] if material.name else [mesh.parts[part] for part in parts]
+    return list(dict.fromkeys(names))
+
+
+def _glassy_share(mesh: Mesh, number: int) -> float:
+    material = mesh.materials[number]
+    if material.cutoff or not material.is_see_through:
+        return 0.0
+    if not len(faces := np.flatnonzero(mesh.face_material == number)):
+        return 0.0
+    corners, weights = _spread_over(mesh, faces)
+    opacity, transmission = (
+        _values(mesh, material, slot, corners, weights) for slot in ("opacity", "transmission")
+    )
+    is_there = (opacity > _ABSENT) | ("opacity" not in material.maps)
+    return float(np.mean(is_there & ((opacity < _OPAQUE) | (transmission > _CLEAR))))
+
+
+def _spread_over(mesh: Mesh, faces: Array) -> tuple[Array, Array]:
+    """Corners and weights of points spread by area, since glass may use a patch of an atlas."""
+    totals = np.cumsum(lengths(area_normals(mesh.positions, mesh.faces[faces])))
+    choice, u, v = unit_cube(_SAMPLES, 3).T
+    weights = np.column_stack([1 - u**0.5, u**0.5 * (1 - v), u**0.5 * v])
+    return mesh.corners[faces[totals.searchsorted(choice * totals[-1])]], weights
+
+
+def _values(mesh: Mesh, material: Material, slot: str, corners: Array, weights: Array) -> Array:
+    factor: float = getattr(material, slot)
+    if slot not in material.maps:
+        return np.full(len(corners), factor)
+    texture = mesh.textures[material.maps[slot]]
+    uvs = (mesh.second_uvs if texture.uv_set else mesh.uvs)[corners]
+    return factor * _nearest_texels(texture, np.einsum("nk,nkc->nc", weights, uvs)) / 255
+
+
+def _nearest_texels(texture: Texture, uvs: Array) -> Array:
+    rows, (height, width, _) = np.reshape(texture.transform, (2, 3)), texture.pixels.shape
+    u, v = (uvs @ rows[:, :2].T + rows[:, 2]).T
+    return texture.pixels[_texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u), 0]
+
+
+def _texel(places: Array, size: int, wrap: str) -> Array:
+    wrapped = {"repeat": places % 1, "mirror": 1 - abs(places % 2 - 1)}.get(wrap, places)
+    return np.clip(wrapped * size, 0, size - 1).astype(int)
