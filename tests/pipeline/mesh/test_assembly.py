@@ -100,7 +100,8 @@ def test_step_tessellation_and_damage(project):
 def test_real_models_keep_their_shape(project, name):
 
     path = shared(f"data/{name}")
-    after = triangles(project, f"mesh = '{path}'\nscale = 1\nup = 'y'")
+    opaque = "material.'*'.opacity = 1"  # a see-through layer would be lifted, on purpose
+    after = triangles(project, f"mesh = '{path}'\nscale = 1\nup = 'y'\n{opaque}")
     before = np.concatenate([piece.positions[piece.faces] for piece in read_model(path).pieces])
     random, (low, high) = np.random.default_rng(0), (after.min(axis=(0, 1)), after.max(axis=(0, 1)))
     origins, directions = (

@@ -25,7 +25,7 @@ DOME = WALL.replace(
 def room(project):
     whole = box((4, 2.5, 4), (0, 1.25, 0))
     is_pane = whole[:, :, 0].min(axis=1) == 2
-    (project.assets / "m.mtl").write_text("newmtl wall\nKd 0.5 0.5 0.5\nnewmtl pane\nKd 0.2\n")
+    (project.assets / "m.mtl").write_text("newmtl wall\nKd 0.5 0.5 0.5\nnewmtl pane\n")
     mesh = write_obj(project.assets / "m.obj", wall=whole[~is_pane], pane=whole[is_pane])
     mesh.write_text("mtllib m.mtl\n" + mesh.read_text())
     return project
