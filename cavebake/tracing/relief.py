@@ -42,10 +42,9 @@ def mapped_normal(scene: RayScene, hit: Hit, slot: int, normal: Vec) -> Vec:
     area = s1 * t2 - s2 * t1
     turn = -1.0 if area < 0 else 1.0
     right = scaled(along(scaled(one, t2), other, -t1), turn * sign)
-    right = along(right, normal, -dot(right, normal))
-    right = normalised(
-        right if area != 0 and dot(right, right) > TINY else cross(helper_for(normal), normal)
-    )
+    if area == 0 or dot(right, right) < TINY:  # X, as in MikkTSpace, which glTF asks for
+        right = scaled(helper_for(normal), sign)
+    right = normalised(along(right, normal, -dot(right, normal)))
     up = scaled(cross(normal, right), -turn * sign)
     x, y, z = texture_at(table, number, corners, hit.u, hit.v)
     tilt = along(scaled(right, 2 * x - 1), up, 2 * y - 1)

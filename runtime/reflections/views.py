@@ -16,7 +16,7 @@ from ..gl.framebuffers import Size
 from ..scene.gpu_scene import GpuScene, Settings
 from ..scene.light import LightState
 from ..scene.materials import BROAD, SHARP
-from .efforts import EFFORTS, OFF, SETTLED, Effort, Pace
+from .efforts import EFFORTS, OFF, SETTLED, USUAL, Effort, Pace
 from .gathering import Gathering, Workshop
 
 _MOST_VIEWS = 24  # at rest: the faces of several projectors, for both eyes
@@ -52,7 +52,7 @@ class Reflections:
         """The settings for drawing the surfaces, and whether to multisample. It binds other
         framebuffers."""
         if pace.effort == OFF or not scene.geometry.kinds:
-            return ([f"RELIEF_TAPS {SETTLED.relief_taps}"], {}), True
+            return ([f"RELIEF_TAPS {EFFORTS[USUAL].relief_taps}"], {}), True
         is_kept = self._is_live and not pace.is_moving
         view = self._view_for(
             scene, light, camera, size, EFFORTS[pace.effort] if pace.is_moving else SETTLED, is_kept

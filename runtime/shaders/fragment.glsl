@@ -50,8 +50,8 @@ vec4 mapped_normal(sampler2D map, vec2 place, float scale, vec3 normal, vec2 off
     bool has_area = abs(area) > 1e-6 * length(place) * (length(dx) + length(dy));  // beyond rounding
     float turn = has_area && area < 0.0 ? -1.0 : 1.0;
     vec3 right = (dFdx(on_plane) * dy.y - dFdy(on_plane) * dx.y) * turn * side;
-    right -= dot(right, normal) * normal;
-    right = has_area && peak(abs(right)) > 1e-30 ? normalize(right / peak(abs(right))) : across(normal);
+    right = has_area && peak(abs(right)) > 1e-30 ? right / peak(abs(right)) : side * helper_for(normal);
+    right = normalize(right - dot(right, normal) * normal);
     vec3 texel = textureGrad(map, place + offset.x * dx + offset.y * dy, width * dx, width * dy).xyz;
     vec3 tilt = texel.x * right - texel.y * turn * side * cross(normal, right);
     float variance = scale * scale * max(1.0 / length(texel) - 1.0, 0.0);

@@ -61,7 +61,7 @@ vec3 evaluate_lobe(Lobe lobe, float blur, vec3 normal, vec3 wo, vec3 wi) {
     float cos_o = max(dot(normal, wo), 1e-6), cos_i = max(dot(normal, wi), 0.0);
     vec3 halfway = normalize(wo + wi + 1e-9 * normal), aside = cross(normal, halfway);  // 1 - cos^2 would cancel
     float spread = alpha / mix(dot(aside, aside), 1.0, alpha * alpha);
-    float seen = 0.5 * cos_i / (cos_i * smith_root(alpha, cos_o) + cos_o * smith_root(alpha, cos_i));
+    float seen = 0.5 * cos_i / (cos_i * smith_root(lobe.alpha, cos_o) + cos_o * smith_root(lobe.alpha, cos_i));
     return mix(lobe.f0, lobe.f90, fresnel_rise(max(dot(halfway, wo), 0.0))) * (spread * spread / PI * seen);
 }
 
@@ -69,13 +69,13 @@ vec3 flattened(vec3 direction, vec3 normal, float alpha) {
     return normalize(alpha * direction + (1.0 - alpha) * dot(direction, normal) * normal);
 }
 
-vec3 across(vec3 normal) {
-    return normalize(cross(abs(normal.x) < 0.6 ? vec3(1.0, 0.0, 0.0) : vec3(0.0, 1.0, 0.0), normal));
+vec3 helper_for(vec3 normal) {
+    return abs(normal.x) < 0.6 ? vec3(1.0, 0.0, 0.0) : vec3(0.0, 1.0, 0.0);
 }
 
 // Returns the BRDF times the cosine, over the density.
 vec3 sample_lobe(Lobe lobe, vec3 normal, vec3 wo, vec2 random, out vec3 wi) {
-    vec3 stretched = flattened(wo, normal, lobe.alpha), tangent = across(normal);
+    vec3 stretched = flattened(wo, normal, lobe.alpha), tangent = normalize(cross(helper_for(normal), normal));
     float up = dot(stretched, normal), z = (1.0 - random.x) * (1.0 + up) - up, turn = 2.0 * PI * random.y;
     vec3 cap = z * normal + sqrt(max(1.0 - z * z, 0.0)) * (cos(turn) * tangent + sin(turn) * cross(normal, tangent));
     vec3 halfway = flattened(cap + stretched + 1e-6 * normal, normal, lobe.alpha);

@@ -15,9 +15,10 @@ vec3 in_sun(Layers layers, Point p) {
     vec3 dx = dFdx(p.normal), dy = dFdy(p.normal), sum = vec3(0.0);
     float blur = sun_blur + min(0.25 * (dot(dx, dx) + dot(dy, dy)), WIDEST_GLINT);
     const int TAPS = HAS_MAP(3) || HAS_MAP(4) ? RELIEF_TAPS : 1;
+    const float WIDTH = 0.5 / sqrt(float(TAPS));  // a mipmap blurs by twice its step
     for (int tap = 0; tap < TAPS; tap++) {
         vec2 offset = vec2((float(tap) + 0.5) / float(TAPS), fract(0.5 + 0.618 * float(tap))) - 0.5;
-        vec4 body = RELIEF(3, map3, p.normal, offset, inversesqrt(float(TAPS)));
+        vec4 body = RELIEF(3, map3, p.normal, offset, WIDTH);
         float facing = max(dot(body.xyz, sun_direction), 0.0) / (1.0 + body.w);
         sum += layers.diffuse * facing / PI * (HAS_MAP(3) ? past_terminator(p.normal, body.xyz, sun_direction) : 1.0);
 #ifdef GLOSSY
@@ -25,7 +26,7 @@ vec3 in_sun(Layers layers, Point p) {
         sum += evaluate_lobe(layers.gloss, blur + 2.0 * body.w, normal, p.wo, sun_direction);
 #endif
 #ifdef COATED
-        vec4 coat = RELIEF(4, map4, p.normal, offset, inversesqrt(float(TAPS)));
+        vec4 coat = RELIEF(4, map4, p.normal, offset, WIDTH);
         normal = reflecting_above(coat.xyz, p.flat_normal, p.wo);
         sum += evaluate_lobe(layers.coat, blur + 2.0 * coat.w, normal, p.wo, sun_direction);
 #endif
