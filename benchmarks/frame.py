@@ -7,6 +7,8 @@ from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 from cavebake.runtime.gl.context import open_offscreen
 
 from .harness import side_by_side
@@ -28,16 +30,16 @@ def frame(car: Path) -> None:
     entry = frame_renderer.selection.contents.scenes[0]
     scene, flat = frame_renderer.scene(entry), Program("position.vert", "glass.frag")
 
-    def draw_flat(culled: bool, camera: Camera, partition: None) -> None:
+    def draw_flat(culled: bool, camera: Camera, *_: object) -> None:
         flat.use(clip_from_scene=scene.clip(camera), transmittance=(0.5, 0.5, 0.5))
-        scene.draw_faces(scene.runs.in_view(scene.clip(camera)) if culled else None)
+        scene.geometry.draw_faces(scene.clip(camera) if culled else np.zeros((4, 4)))
 
     def lit(state: State) -> None:
         frame_renderer.radiance(state, SIZE)
         GL.glFinish()
 
     def unlit(state: State, culled: bool) -> None:
-        with patch.object(scene, "draw_opaque", partial(draw_flat, culled)):
+        with patch.object(scene, "draw_surfaces", partial(draw_flat, culled)):
             lit(state)
 
     def turning(state: State, turns: Iterator[int]) -> None:

@@ -57,12 +57,12 @@ def paths(car: Path) -> None:
         )
         GL.glFinish()
 
-    def draw_flat(camera: Camera, partition: None) -> None:
+    def draw_flat(camera: Camera, *_: object) -> None:
         flat.use(clip_from_scene=scene.clip(camera), transmittance=(0.5, 0.5, 0.5))
-        scene.draw_faces()
+        scene.geometry.draw_faces(np.zeros((4, 4)))
 
     def unlit() -> None:
-        with patch.object(scene, "draw_opaque", draw_flat):
+        with patch.object(scene, "draw_surfaces", draw_flat):
             frame_renderer.radiance(state, size)
         GL.glFinish()
 

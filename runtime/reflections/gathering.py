@@ -35,33 +35,31 @@ class Workshop:
         self.rays = Framebuffer(5, depths=self.depths)  # as shaders/rays.frag.glsl writes them
         self.averaged = [Framebuffer(depths=self.depths) for _ in range(2)]
         self.shader = cache(ScreenPass)
-        self._sky: tuple[object, Framebuffer] | None = None
+        self._sky, self._sky_of = Framebuffer(), tuple[object, ...]()
 
     def sunless(self, light: LightState) -> Texture2D:
         """May bind another framebuffer."""
-        both, key = (light.first, light.second), (light.first, light.second, light.fade)
-        if not self._sky or self._sky[0] != key:
+        both = light.first, light.second
+        if self._sky_of != (*both, light.fade):
             width, height = max(each.sky.size for each in both)
             size = min(width, _WIDEST_SKY), min(height, _WIDEST_SKY // 2)
-            target = self._sky[1] if self._sky and self._sky[1].size == size else self._new_sky()
-            target.begin(size)
+            if size != self._sky.size:  # it wraps around, so it must have no room to spare
+                self._sky.release()
+                self._sky = Framebuffer()
+            self._sky.begin(size)
             self.shader("sunless.frag").run(
                 sky=light.first.sky, next_sky=light.second.sky, fade=light.fade,
                 glare_cones=[each.glare_cone for each in both],
                 glare_levels=[each.glare_level for each in both],
             )  # fmt: skip
-            target.image.wrap("repeat", "clamp").with_mipmaps()
-            self._sky = key, target
-        return self._sky[1].image
-
-    def _new_sky(self) -> Framebuffer:
-        if self._sky:
-            self._sky[1].release()
-        return Framebuffer()
+            self._sky.image.wrap("repeat", "clamp").with_mipmaps()
+            self._sky_of = *both, light.fade
+        return self._sky.image
 
     def release(self) -> None:
-        for part in (self.depths, self.rays, *self.averaged, *(self._sky or ())[1:]):
-            part.release()
+        self.depths.release()
+        for target in (self.rays, *self.averaged, self._sky):
+            target.release()
 
 
 class Gathering:

@@ -40,8 +40,9 @@ class Geometry:
         self._depth_only = Program("position.vert")
 
     def release(self) -> None:
-        for part in (self._surface, *self._images):
-            part.release()
+        self._surface.release()
+        for image in self._images:
+            image.release()
 
     def batches(self, clip: Array, is_wanted: Callable[[GpuMaterial], bool]) -> Iterator[Batch]:
         in_view = self._runs.in_view(clip)
@@ -74,13 +75,13 @@ class Geometry:
                 program.offer(**shared)
                 ready = program
             program.offer(**material.uniforms)
-            self._draw_faces(stretches)
+            self._draw_stretches(stretches)
 
     def draw_depth(self, batches: Iterator[Batch], clip: Array) -> None:
         """Of whole faces, with whatever colour."""
         self._depth_only.use(clip_from_scene=clip)
         if stretches := [own for _, own in batches]:
-            self._draw_faces(np.concatenate(stretches))
+            self._draw_stretches(np.concatenate(stretches))
 
     def draw_solid_depth(self, clip: Array, lighting: Mapping[str, object]) -> None:
         """Of all that is not blended, with the holes of its cut-outs."""
@@ -88,7 +89,11 @@ class Geometry:
         cut_outs = self.batches(clip, lambda material: material.is_cut_out)
         self.draw(cut_outs, "shadow.frag", [], {**lighting, "clip_from_scene": clip})
 
-    def _draw_faces(self, stretches: Array) -> None:
+    def draw_faces(self, clip: Array) -> None:
+        """All that are in view, with whichever program is in use."""
+        self._draw_stretches(self._runs.in_view(clip))
+
+    def _draw_stretches(self, stretches: Array) -> None:
         starts, stops = stretches.T
         counts, offsets = (3 * (stops - starts)).astype(np.int32), (12 * starts).astype(np.uintp)
         pointers = offsets.ctypes.data_as(ctypes.POINTER(ctypes.c_void_p))

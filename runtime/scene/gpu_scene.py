@@ -50,7 +50,7 @@ class GpuScene:
     @property
     def lighting(self) -> Settings:
         """For any shader that shades its surfaces."""
-        uniforms = {
+        uniforms: dict[str, object] = {
             "white_radiance": self._relighting.white_radiance, "ggx_albedos": self._albedos,
             "bvh": self._bvh, "bvh_size": self._bvh.count, "transmittance": self._transmittance,
         }  # fmt: skip

@@ -57,8 +57,8 @@ class GpuMaterial:
             "GLOSSY": material.is_glossy, "COATED": is_coated, "CUT_OUT": self.is_cut_out,
             "BLENDED": self.is_blended,
         }  # fmt: skip
-        self.flags = f"MAPS {maps}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"
-        self.flags += tuple(flag for flag, is_on in switches.items() if is_on)
+        self.flags = [f"MAPS {maps}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"]
+        self.flags += [flag for flag, is_on in switches.items() if is_on]
 
 
 def _kind(roughness: float) -> int:

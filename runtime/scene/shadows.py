@@ -2,6 +2,7 @@
 the blended parts."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from OpenGL import GL
@@ -45,7 +46,7 @@ class Shadows:
             self._program.use(clip_from_scene=matrix)
             draw_panes()
 
-        draws = lambda: geometry.draw_solid_depth(matrix, shading), draw_windows
+        draws = partial(geometry.draw_solid_depth, matrix, shading), draw_windows
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
         GL.glDrawBuffer(GL.GL_NONE)
         GL.glReadBuffer(GL.GL_NONE)

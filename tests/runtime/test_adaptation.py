@@ -40,7 +40,7 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
         check=True,
     )
     radiance = Framebuffer()
-    radiance.image, radiance.size = (
+    radiance.images[0], radiance.size = (
         Texture2D.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F),
         (64, 64),
     )
@@ -120,3 +120,38 @@ def test_a_look_from_the_bright_to_the_dark_clears_with_time(project, gl):
     ]
     assert len(ahead) == 11 and (np.diff(ahead) > 0).all() and ahead[1] < 0.05 * ahead[-1]
     assert ahead[-1] == pytest.approx(project.drives("--rig", "r")["front"][100, 100, 1], rel=0.03)
+
+
+def tone_mapped(colours, curve):
+    """The linear drive for (N, 3) radiances, adapted to 1 with white at 100."""
+    from OpenGL import GL
+
+    from cavebake.runtime.display.renderer import Renderer
+    from cavebake.runtime.display.tone import Tone
+    from cavebake.runtime.gl.framebuffers import Framebuffer
+    from cavebake.runtime.gl.storage import Texture2D
+
+    radiance = Framebuffer()
+    radiance.images[0] = Texture2D.holding(np.array([colours], np.float32), GL.GL_RGBA32F)
+    radiance.size = len(colours), 1
+    signal = Renderer().tone_mapped(radiance, Tone(AdaptationGoal(1, 100), curve=curve)).read()[0]
+    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
+
+
+def test_the_photographic_curve_is_reinhards(gl):
+    grey = np.geomspace(0.01, 100, 50)
+    scaled = 0.18 * grey
+    expected = scaled * (1 + scaled / 18**2) / (1 + scaled)
+    found = tone_mapped(np.outer(grey, [1, 1, 1]), "photographic")
+    np.testing.assert_allclose(found[:, 0], expected, rtol=2e-3)
+
+
+@pytest.mark.parametrize("curve", ["drago", "photographic"])
+def test_a_colour_pales_where_the_curve_flattens_and_keeps_its_luminance(gl, curve):
+    weights, levels = np.array([0.2126, 0.7152, 0.0722]), np.array([0.001, 1, 5])
+    red = np.array([2, 0.8, 0.8]) / (weights @ [2, 0.8, 0.8])
+    found, grey = (tone_mapped(np.outer(levels, colour), curve) for colour in (red, [1, 1, 1]))
+    np.testing.assert_allclose(found @ weights, grey[:, 0], rtol=2e-3)
+    dark, middle, bright = found[:, 0] / found[:, 1]
+    assert dark == pytest.approx(2.5, rel=0.01)
+    assert bright < middle < 0.97 * dark

@@ -13,8 +13,9 @@ from .. import tuning
 from ..layout.sample_layout import SampleLayout
 from .bvh import make_bvh
 
-_SAME = (tuning.SAME_NORMAL,) * 3 + (tuning.SAME_UV,) * 2 + (tuning.SAME_COLOUR,) * 3
-_SAME += (tuning.SAME_UV,) * 2
+_SAME = np.repeat(
+    [tuning.SAME_NORMAL, tuning.SAME_UV, tuning.SAME_COLOUR, tuning.SAME_UV], [3, 2, 3, 2]
+)
 _UV = UV.start, UV.stop
 
 
@@ -39,7 +40,7 @@ def make_drawable(
     unsplit: HostScene, scene: HostScene, windows: Array, layout: SampleLayout
 ) -> Drawable:
     """The seams in the UVs of a material without textures are closed."""
-    surface, textured = scene.surface, (scene.materials.materials["textures"] >= 0).any(axis=1)
+    surface, textured = scene.surface, scene.materials.materials["textures"].max(axis=1) >= 0
     # What is in view is drawn first, so that the depth test spares the shading of the rest.
     unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < tuning.IN_VIEW
     batches = surface.material + len(textured) * unseen

@@ -42,7 +42,7 @@ class Reflectors(NamedTuple):
 @dataclass(frozen=True)
 class Bounce:
     reflectors: Reflectors
-    table: Array  # (patches, 1 or SECTORS, rank + 3): its terms, then the correction
+    table: Array  # (patches, 1 or SECTORS, rank + 3): with the correction
     responses: Array  # (rank, 3, cells): from the radiance of the sky's cells to each term's colour
     usual: Array  # (cells,) how much of the bounced light each gives; they sum to 1
 
