@@ -1,12 +1,13 @@
 """The scenes and lights that the benchmarks bake."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .harness import DATA
 
 Triple = tuple[float, float, float]
+Finishes = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Scene:
     windows: tuple[str, ...] = ()
     albedo: float | None = None  # None keeps the materials
     scale: float = 1.0
+    variant: str | None = None
+    material: Finishes = field(default_factory=dict)
 
     @property
     def path(self) -> Path:
@@ -31,9 +34,21 @@ SCENES = {
     "room-back": Scene(_ROOM, (1.6, 1.4, -2.2), (1, -0.2, 0.5), (), 0.5),
     "bmw": Scene(_BMW, (0.55, 0.85, 0.85), (-1, -0.3, -0.2), ("WindscreenGlass",), 0.5, 0.49),
     "bmw-painted": Scene(
-        _BMW, (0.55, 0.85, 0.85), (-0.4, -0.4, -1), ("WindscreenGlass",), None, 0.49
+        _BMW, (0.55, 0.85, 0.85), (-0.4, -0.4, -1), ("WindscreenGlass",), None, 0.49,
+        material={"*": {"specular": 0, "opacity": 1}},
     ),
+}  # fmt: skip
+_FINISHES: Finishes = {
+    "Floor": {"roughness": 0.25},
+    "TableWood": {"roughness": 0.5, "clearcoat": 1, "clearcoat_roughness": 0.1},
+    "Mirror": {"base_colour": 0.9, "metallic": 1, "roughness": 0},
+    "BrushedStainlessSteel": {"metallic": 1, "roughness": 0.3},
 }
+SCENES |= {f"{name}-own": replace(SCENES[name], albedo=None) for name in ("car", "car-rear", "bmw")}
+SCENES["room-own"] = replace(SCENES["room"], albedo=None, material=_FINISHES)
+SCENES["car-graphite"] = replace(
+    SCENES["car-own"], look=(-0.7, -0.5, 1), variant="Torched Graphite"
+)
 SKIES = {
     "uniform": None,
     "overcast": "potsdamer_platz",
@@ -48,15 +63,26 @@ def sky_path(light: str) -> Path | None:
     return DATA / "data" / "skies" / f"{SKIES[light]}_1k.hdr" if SKIES[light] else None
 
 
-def write_project(folder: Path, scenes: list[str], lights: list[str], **more_keys: object) -> Path:
+def write_project(
+    folder: Path,
+    scenes: list[str],
+    lights: list[str],
+    nits_per_unit: float = 1,
+    **more_keys: object,
+) -> Path:
     tables: dict[str, dict[str, object]] = {
-        f"light.{n}": {"map": str(sky_path(n))} if SKIES[n] else {"uniform": 1} for n in lights
+        f"light.{n}": {"map": str(sky_path(n)), "nits_per_unit": nits_per_unit}
+        if SKIES[n]
+        else {"uniform": 1}
+        for n in lights
     }
     for name in scenes:
         keys = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
+        finishes = {f'scene.{name}.material."{n}"': own for n, own in keys.pop("material").items()}
         tables[f"scene.{name}"] = {
             key: value for key, value in keys.items() if value not in (None, ())
         }
+        tables |= finishes
     text = "".join(
         f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
         for title, keys in tables.items()

@@ -24,7 +24,7 @@ _DECODED = np.stack([linear_from_srgb(np.arange(256) / 255), np.arange(256) / 25
 _MATERIAL = np.dtype(
     [("factors", "f8", (len(SLOTS), 3)), ("textures", "i8", len(SLOTS))]
     + [(name, "f8") for name in ("f0", "cutoff", "openness")]
-    + [(name, "?") for name in ("is_patterned", "is_see_through", "is_glossy", "unlit")],
+    + [(name, "?") for name in ("is_patterned", "is_see_through", "unlit")],
     align=True,
 )
 _TEXTURE = np.dtype(
@@ -68,7 +68,7 @@ def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -
     rows = [
         (m.factors, [m.textures.get(slot, -1) for slot in SLOTS], m.f0, m.cutoff,
          m.openness(textures), any("normal" not in slot for slot in m.textures), m.is_see_through,
-         m.is_glossy, m.unlit)
+         m.unlit)
         for m in materials
     ]  # fmt: skip
     joined = np.concatenate([np.empty(0, np.uint8), *texels])

@@ -116,7 +116,8 @@ def _bake(
 
     (albedo, emission), transmittance = colours(), float(LUMINANCE @ tint)
     uniform = solve_uniform(layout, traced, tint, albedo, emission)
-    bounce = solve_bounces(scene, layout, traced, uniform, albedo, transmittance, quality)
+    glossy = scene if any(material.is_glossy for material in mesh.materials) else None
+    bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
     vectors = make_vectors(
         layout, traced, uniform, bounce, make_filters(layout, links(), uniform), transmittance,
         bands, quality.components,

@@ -31,11 +31,11 @@ vec2 photographic(float l) {
 vec3 drive_for(vec3 radiance) {
     vec3 scaled = radiance * tone_scale;
     if (curve == 0) return scaled;
-    float l = max(dot(scaled, vec3(0.2126, 0.7152, 0.0722)), 1e-20);
+    float grey = dot(scaled, vec3(0.2126, 0.7152, 0.0722)), l = max(grey, 1e-20);
     vec2 mapped = curve == 1 ? drago(l) : photographic(l);
     // A colour that keeps its ratios while its contrast falls looks stronger. The saturation that
     // observers chose for each slope is from Mantiuk, Mantiuk, Tomaszewska and Heidrich 2009.
     float contrast = pow(clamp(mapped.y, 1e-3, 1.0), 0.8552);
     float saturation = 3.3892 * contrast / (1.0 + 2.3892 * contrast);
-    return within_gamut(mix(vec3(l), scaled, saturation) * mapped.x, l * mapped.x);
+    return within_gamut(mix(vec3(grey), scaled, saturation) * mapped.x, l * mapped.x);
 }

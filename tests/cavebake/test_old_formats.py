@@ -47,7 +47,7 @@ def test_it_shows_what_it_showed(kept, tmp_path, gl):
 def test_a_field_with_a_default_can_be_added_anywhere(tmp_path):
     @dataclass(frozen=True)
     class GlossyMaterial(Material):
-        roughness: float = 1.0
+        anisotropy: float = 1.0
         sheen: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
     @dataclass(frozen=True)

@@ -26,6 +26,7 @@ def poster(tmp_path_factory, gl):
         eye = [0, 0, 1]
         look = [0, 0, -1]
         quality = "draft"
+        material."*".specular = 0
         [light.flat]
         uniform = 1
     """).bake()

@@ -33,7 +33,7 @@ _SUBSPACE_ROUNDS = 3  # of power iteration (Halko, Martinsson and Tropp 2011)
 
 
 class Reflectors(NamedTuple):
-    """A ray gathers strength * table[patch, sector] where it hits. Both are indexed by its record."""
+    """A ray gathers strength * table[patch, sector] where it hits. Its record indexes both."""
 
     patch: Array
     strength: Array
@@ -48,7 +48,7 @@ class Bounce:
 
 
 def solve_bounces(
-    scene: HostScene,
+    glossy: HostScene | None,
     layout: SampleLayout,
     traced: Traced,
     uniform: Uniform,
@@ -56,7 +56,7 @@ def solve_bounces(
     transmittance: float,
     quality: Quality,
 ) -> Bounce:
-    """`transmittance` is the windows' luminous one."""
+    """`glossy` is the scene, unless it is all matte. `transmittance` is the windows', in grey."""
     arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
     leaving = (albedo * arriving).mean(axis=1) + TINY
     light = layout.areas * leaving
@@ -109,9 +109,9 @@ def solve_bounces(
     usual = once.sum(axis=0, dtype=float) + TINY
     table = total @ coloured
     table = np.hstack([table, -table @ responses.sum(axis=2)])[:, None]
-    if scene.materials.materials["is_glossy"].any():
+    if glossy:
         terms = (emphasis[:, None] * functions) @ coloured.reshape(3, -1, quality.rank)
-        gloss = gloss_by_sector(scene, layout, traced, starts, shares, terms, transmittance)
+        gloss = gloss_by_sector(glossy, layout, traced, starts, shares, terms, transmittance)
         table = table + np.pad(gloss, ((0, 0), (0, 0), (0, 3)))
     return Bounce(reflectors, table, responses, usual / usual.sum())
 

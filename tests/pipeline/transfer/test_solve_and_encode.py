@@ -9,17 +9,19 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from cavebake.kernels.jit import compiled, row
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
 from cavebake.pipeline.transfer.encode.compress import make_vectors
+from cavebake.pipeline.transfer.encode.denoise import make_filters
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
-from cavebake.pipeline.transfer.solve.records import sky_record
+from cavebake.pipeline.transfer.solve.records import sky_record, surface_record
 from cavebake.pipeline.transfer.solve.trace import Traced
-from cavebake.pipeline.transfer.solve.uniform import solve_uniform
+from cavebake.pipeline.transfer.solve.uniform import Uniform, solve_uniform
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.relight import ClusterBases, Lighting
 from cavebake.shading.transfer_vector import Blocks
@@ -36,6 +38,12 @@ def _sky_records(directions, records):
         records[n] = sky_record(row(directions, n), 1.0, True)
 
 
+@compiled
+def _surface_records(records):
+    for n in range(len(records)):
+        records[n] = surface_record(records[n], False, (0.0, 1.0, 0.0))
+
+
 @cache
 def sphere():
     """The first half of the vectors see the sky about +X, and the others about +Y."""
@@ -45,7 +53,8 @@ def sphere():
     caps[: VECTORS // 2] = caps[: VECTORS // 2, :, [1, 0, 2]]
     _sky_records(caps.reshape(-1, 3), sky := np.empty(VECTORS * seen, np.int32))
     others = np.arange(VECTORS)[:, None] + np.arange(RAYS - seen) * VECTORS // (RAYS - seen)
-    records = np.hstack([sky.reshape(VECTORS, -1), 2 * (others % VECTORS)]).astype(np.int32)
+    _surface_records(met := (others % VECTORS).ravel())
+    records = np.hstack([sky.reshape(VECTORS, -1), met.reshape(VECTORS, -1)]).astype(np.int32)
     first_ray, ones = RAYS * np.arange(VECTORS + 1), np.ones(VECTORS)
     known = {
         "first_ray": first_ray,
@@ -62,8 +71,10 @@ def solved(tint=1.0, emission=0.0, components=16):
     layout, traced, _ = sphere()
     albedo = np.tile(ALBEDO, (VECTORS, 1))
     uniform = solve_uniform(layout, traced, (tint,) * 3, albedo, np.full_like(albedo, emission))
-    bounce = solve_bounces(layout, traced, uniform, albedo, tint, QUALITY)
-    return uniform, bounce, make_vectors(layout, traced, uniform, bounce, tint, BANDS, components)
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, tint, QUALITY)
+    alone = make_filters(layout, sparse.eye_array(VECTORS, dtype="f4", format="csr"), uniform)
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, tint, BANDS, components)
+    return uniform, bounce, vectors
 
 
 def relit(vectors, lighting):
@@ -134,3 +145,15 @@ def test_the_blocks_are_those_of_a_stored_vector():
     blocks = Blocks.of(bands=3, rank=4)
     ends = [(block.start, block.stop) for block in vars(blocks).values()]
     assert ends == [(0, 9), (9, 12), (12, 16), (16, 19), (19, 22)]
+
+
+def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
+    true = np.where(np.arange(VECTORS) < VECTORS // 2, 1.0, 0.2)
+    error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, VECTORS))
+    light = np.outer(true + error, np.ones(3))
+    chain = sum(sparse.eye_array(VECTORS, k=k, format="csr") for k in range(-3, 4))
+    uniform = Uniform(light, light, light, 1, np.tile(other_draw, (3, 1)))
+    each = make_filters(sphere()[0], chain, uniform).direct
+    left = each @ (each @ light[:, 0]) - true
+    assert left.std() < 0.5 * error.std()
+    assert abs(left).max() < 0.1
