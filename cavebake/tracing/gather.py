@@ -11,6 +11,7 @@ import numpy as np
 from ..artifacts.formats import Panel
 from ..kernels.embree import MISS
 from ..kernels.jit import (
+    BLACK,
     Vec,
     add_to_row,
     along,
@@ -35,18 +36,19 @@ from .material import (
     Bsdf,
     BsdfSample,
     albedo_and_emission,
+    diffuse,
     evaluate,
+    is_above,
     sample_lobe,
     scattering,
     tabulated,
 )
 from .portals import NO_PORTALS, cones_for
 from .sampling import sobol_2d
-from .scene import Hit, HostScene, RayScene, tinted_intersect
+from .scene import Hit, HostScene, RayScene, spawn_ray, tinted_intersect
 from .window_mask import is_masked, pane_along, passage, transmittance, transmittance_from_sky
 
-SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
-
+_SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
 _INTERIOR, _OPENING = -2, -1  # the last sources: surfaces, and sky through no window
 _SAMPLES_A_PIECE = 1 << 15
 _LUMINANCE = vector(LUMINANCE)
@@ -160,10 +162,10 @@ def _follow(
     albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
     _add(sums, texel, _INTERIOR, times(weight, baked_radiance(baked, hit, albedo, emission)))
     if max(sky.sun_illuminance) > 0:
-        bsdf = scattering(scene, hit, scaled(ray.wi, -1.0), SUNLIT_ROUGHNESS, False)[0]
-        sunlit = in_sunlight(scene, is_masked(scene, hit.side), bsdf, scaled(ray.wi, -1.0), sky.sun)
+        start = spawn_ray(scene, hit.side, hit.u, hit.v).origin
+        sunlit = sunlit_hit(scene, hit, scaled(ray.wi, -1.0), sky.sun)
         light = times(times(weight, sunlit), sky.sun_illuminance)
-        _add_from_sky(scene, sums, texel, bsdf.point.origin, sky.sun, light)
+        _add_from_sky(scene, sums, texel, start, sky.sun, light)
 
 
 @inlined
@@ -181,6 +183,20 @@ def in_sunlight(scene: RayScene, masked: bool, bsdf: Bsdf, wo: Vec, sun: Vec) ->
     if max(value) == 0:
         return value
     return times(value, transmittance_from_sky(scene, masked, bsdf.point.origin, sun))
+
+
+@inlined
+def sunlit_hit(scene: RayScene, hit: Hit, wo: Vec, sun: Vec) -> Vec:
+    """The same for a hit. Most lie in shadow, so their material is read last."""
+    point = spawn_ray(scene, hit.side, hit.u, hit.v)
+    if not is_above(diffuse(point, BLACK), sun):
+        return BLACK
+    passing = transmittance_from_sky(scene, is_masked(scene, hit.side), point.origin, sun)
+    if max(passing) == 0:
+        return BLACK
+    return times(
+        passing, evaluate(scattering(scene, hit, wo, _SUNLIT_ROUGHNESS, False)[0], wo, sun)
+    )
 
 
 @inlined

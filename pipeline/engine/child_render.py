@@ -25,14 +25,14 @@ def render_view(folder: BuildFolder, options: Options) -> bytes:
         return path.read_bytes()
 
 
-def render_radiance(folder: BuildFolder, options: Options) -> Array:
-    """(H, W, 3) in cd/m2."""
+def render_with_radiance(folder: BuildFolder, options: Options) -> tuple[bytes, Array]:
+    """A PNG, and the same view as (H, W, 3) in cd/m2."""
     import OpenEXR
 
     with tempfile.TemporaryDirectory() as scratch:
-        _render(folder, options, path := Path(scratch, "view.exr"))
+        view = render_view(folder, {**options, "radiance": (path := Path(scratch, "view.exr"))})
         with OpenEXR.File(str(path)) as file:
-            return np.array(file.channels()["RGB"].pixels)
+            return view, np.array(file.channels()["RGB"].pixels)
 
 
 @contextmanager

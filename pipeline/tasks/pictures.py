@@ -1,7 +1,5 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
-from cavebake.threads import meanwhile
-
 from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
 from ..project.schema import Project
@@ -44,7 +42,13 @@ def _scene_picture(
     """The view, and the bake's estimated error in it."""
     folder, keys = planner.folder, project.scene[scene]
     fov = 100 if keys.eye else 50
-    options = {"scene": scene, "light": light, "fov": fov}
+    options = {
+        "scene": scene,
+        "light": light,
+        "fov": fov,
+    }
+    if keys.quality == "draft":  # its error far exceeds that of reflections which have not settled
+        options |= {"live": True, "reflections": "high"}
     paths = [folder.scene_picture(scene, light)]
     if light or not project.timeline:  # a timeline has no one light to estimate under
         paths.append(folder.estimate_picture(scene, light))
@@ -52,13 +56,14 @@ def _scene_picture(
     def make(output: Output) -> None:
         from ..engine.child_render import render_view
         from ..reference.picture import Framing
-        from ..report.page.comparison import SIZE, compared
+        from ..report.page.comparison import SIZE, VIEW_SIZE, compared
 
-        view = meanwhile(lambda: render_view(folder, options | {"size": "960x540"}))
-        for path in paths[1:]:
-            reference = open_reference(project, bakes, scene, light, Framing(SIZE, fov))
-            output.file(path, compared(folder, options, reference, QUALITIES[keys.quality]))
-        output.file(paths[0], view())
+        if len(paths) == 1:
+            return output.file(paths[0], render_view(folder, options | {"size": VIEW_SIZE}))
+        reference = open_reference(project, bakes, scene, light, Framing(SIZE, fov))
+        pictures = compared(folder, options, reference, QUALITIES[keys.quality])
+        for path, picture in zip(paths, pictures, strict=True):
+            output.file(path, picture)
 
     shown = [*bakes.of_scene(scene), *_lights_shown(light, bakes)]
     known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
@@ -83,7 +88,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     def make(output: Output) -> None:
         from ..engine.child_render import rig_signals
 
-        options = {"rig": rig, "scene": scene, "light": light}
+        options = {"rig": rig, "scene": scene, "light": light, "live": True}
         with rig_signals(planner.folder, options) as signals:
             for projector, path in paths.items():
                 output.file(path, (signals / f"{projector}.png").read_bytes())

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.errors import UserError
+from cavebake.images.writing import write_image
 from cavebake.io.options import FILE
 from cavebake.io.overwriting import refuse_overwriting
 
@@ -38,8 +39,14 @@ if TYPE_CHECKING:
 )  # fmt: skip
 @click.option("--live", is_flag=True, help="As the viewer shows it while the head moves.")
 @click.option("--light-file", type=FILE, hidden=True)
+@click.option("--radiance", type=click.Path(path_type=Path), hidden=True)  # beside a view's .png
 def render(
-    output: Path, extension: str | None, fps: int, light_file: Path | None, **options: Any
+    output: Path,
+    extension: str | None,
+    fps: int,
+    light_file: Path | None,
+    radiance: Path | None,
+    **options: Any,
 ) -> None:
     """Write a picture of a scene, a rig's projector images, or frames. Needs no display."""
     if options["stereo"] == "quad" or "://" in (options["tracker"] or ""):
@@ -62,7 +69,7 @@ def render(
     )
     frames = frame_count(duration, fps) if as_frames else None
     refuse_overwriting(
-        _in_the_way(output, selection, extension, frames),
+        [*_in_the_way(output, selection, extension, frames), radiance],
         input_files(selection, options),
         selection.folder.root,
     )
@@ -80,6 +87,8 @@ def render(
             )
         for path in paths:
             click.echo(path)
+        if radiance:
+            write_image(radiance, frame_renderer.kit.renderer.latest.read())
         frame_renderer.release()
 
 

@@ -44,6 +44,7 @@ class Renderer:
         self.reflections = Reflections(is_live)
         self._view, self._depths = MultisampleFramebuffer(), DepthStencil()
         self._jagged, self._smoothed = Framebuffer(depths=self._depths), Framebuffer()
+        self.latest = self._smoothed  # the last radiance
         self._output = Framebuffer()
         self._packed = Framebuffer()
         self._pass = cache(ScreenPass)
@@ -78,7 +79,8 @@ class Renderer:
                 scene.draw_surfaces(camera, partition, traced, blended=True)
         GL.glDisable(GL.GL_DEPTH_CLAMP)
         GL.glDisable(GL.GL_DEPTH_TEST)
-        return self._finish(size, is_multisampled)
+        self.latest = self._finish(size, is_multisampled)
+        return self.latest
 
     def tone_mapped(self, radiance: Framebuffer, tone: Tone) -> Framebuffer:
         self._output.begin(radiance.size)

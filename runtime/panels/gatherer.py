@@ -55,16 +55,17 @@ class Gatherer:
         shared = self.shared[number]
         return shared if shared and self._job and shared.job == self._job.name else self.own[number]
 
-    def finish(self, job: Job, samples: int = CONVERGED) -> None:
+    def finish(self, job: Job, is_one_pass: bool = False) -> None:
         self._job = job
         for number in range(len(self._placed)):
+            samples = self._samples_a_pass(number) if is_one_pass else CONVERGED
             if not self._has(self.own[number], job, samples):
                 self.own[number] = self._gathered(job, number, range(samples), 0)
 
     def pursue(self, job: Job) -> None:
         """Returns at once, but for the first time, which compiles."""
         if not self._thread:
-            self.finish(job, 1)
+            self.finish(job, is_one_pass=True)
             self._thread = threading.Thread(target=self._work, daemon=True)
             self._thread.start()
         self._job = job
@@ -95,10 +96,12 @@ class Gatherer:
             return
         earlier = [own] if own and own.job == job.name else []
         start = sum(e.samples for e in earlier)
-        count = _SAMPLES_A_PASS // len(self._placed[number].points)
-        samples = range(start, min(start + max(count, 1), CONVERGED))
+        samples = range(start, min(start + self._samples_a_pass(number), CONVERGED))
         self.own[number] = merged([*earlier, self._gathered(job, number, samples, seed)])
         self._wake.set()
+
+    def _samples_a_pass(self, number: int) -> int:
+        return min(max(_SAMPLES_A_PASS // len(self._placed[number].points), 1), CONVERGED)
 
     @staticmethod
     def _has(estimate: Reflection | None, job: Job, samples: int) -> bool:

@@ -64,7 +64,10 @@ class SceneLoader:
             job = Job(
                 name, eye, (first, second), fade, turn, light_state.disc, light_state.lighting
             )
-            (panels.gatherer.pursue if self._selection.is_live else panels.gatherer.finish)(job)
+            if self._selection.is_live:
+                panels.gatherer.pursue(job)
+            else:
+                panels.gatherer.finish(job, is_one_pass=state.pace.is_moving)
         return World(scene, light_state, panels, state.pace)
 
     def release(self) -> None:

@@ -72,6 +72,13 @@ def _pictures(
             else frame_renderer.radiance(state, size).read(),
         )
         return
+    if not (rig or is_tiled or frame_renderer.selection.stereo):  # one drawing serves the meter too
+        radiance, kit = frame_renderer.radiance(state, size), frame_renderer.kit
+        kit.renderer.measure(radiance, kit.meters[None])
+        adapting.take(frame_renderer.readings([None], wait=True), seconds)
+        tone = adapting.tone(state.adapts, state.exposure, state.curve)
+        yield None, kit.renderer.tone_mapped(radiance, tone).read()
+        return
     readings, shrink = [], tiles.SIDE / max(size) if is_tiled else 1
     metered = max(round(size[0] * shrink), 1), max(round(size[1] * shrink), 1)
     for display in rig.projectors if rig else [None]:  # also those that are not written

@@ -59,7 +59,7 @@ def test_a_field_with_a_default_can_be_added_anywhere(tmp_path):
     path = unpacked(KEPT[0], tmp_path).build / "scenes" / "s" / "mesh.h5"
     then, now = store.read(path, Mesh), store.read(path, GlossyMesh)
     assert [asdict(m) for m in now.materials] == [
-        asdict(m) | {"roughness": 1, "sheen": [0, 0, 0]} for m in then.materials
+        asdict(m) | {"anisotropy": 1, "sheen": [0, 0, 0]} for m in then.materials
     ]
     assert (now.tangents.shape, now.lamps) == ((0, 4), [])
     np.testing.assert_array_equal(now.positions, then.positions)

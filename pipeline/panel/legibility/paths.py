@@ -17,17 +17,16 @@ from cavebake.kernels.jit import (
 )
 from cavebake.maths.geometry import Array
 from cavebake.tracing.brdf_table import mirrored
-from cavebake.tracing.gather import (
-    SUNLIT_ROUGHNESS,
+from cavebake.tracing.gather import sunlit_hit, (
     Texels,
     in_sunlight,
     sample_texel,
     weighted_hit,
 )
-from cavebake.tracing.material import albedo_and_emission, sample_lobe, scattering, tabulated
+from cavebake.tracing.material import albedo_and_emission, sample_lobe, tabulated
 from cavebake.tracing.sampling import sobol_2d
 from cavebake.tracing.scene import Hit, RayScene
-from cavebake.tracing.window_mask import is_masked, transmittance_from_sky
+from cavebake.tracing.window_mask import transmittance_from_sky
 
 UNUSED, SKY, SURFACE = range(3)
 
@@ -83,9 +82,7 @@ def sun_patches(scene: RayScene, hits: Ends, regions: Array, sun: Vec, sums: Arr
     """For one lux, as are the next two."""
     for n in range(len(regions)):
         (side, u, v), wo = row(hits.places, n), scaled(row(hits.directions, n), -1.0)
-        hit = Hit(int(side) >> 1, int(side), u, v, 0.0)
-        bsdf = scattering(scene, hit, wo, SUNLIT_ROUGHNESS, False)[0]
-        light = in_sunlight(scene, is_masked(scene, hit.side), bsdf, wo, sun)
+        light = sunlit_hit(scene, Hit(int(side) >> 1, int(side), u, v, 0.0), wo, sun)
         add_to_row(sums, regions[n], times(row(hits.weights, n), light))
 
 

@@ -7,7 +7,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.images.writing import png_of
 from cavebake.maths.colour import LUMINANCE, srgb_from_linear, to_bytes
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.engine.child_render import Options, render_radiance
+from cavebake.pipeline.engine.child_render import Options, render_with_radiance
 from cavebake.pipeline.reference.picture import Reference
 from cavebake.pipeline.transfer.check.estimate import beyond_noise
 from cavebake.pipeline.transfer.tuning import Quality
@@ -19,19 +19,19 @@ SIZE = (192, 144)  # of the reference
 
 _BLOCK = 2  # its pixels along a side of one that is compared, which is about a degree wide
 _FINER = 4  # the viewer's pixels along a side of one of the reference's
+VIEW_SIZE = f"{_FINER * SIZE[0]}x{_FINER * SIZE[1]}"
 _SHOWN = (480, 360)
 _MIDDLE_GREY = 0.25  # what the surfaces' mean becomes, before the tone curve
 
 
 def compared(
     folder: BuildFolder, options: Options, reference: Reference, quality: Quality
-) -> bytes:
-    """A PNG of the bake, the reference and their difference. Its texts `error`, `bias` and `noise`
-    are fractions of the surfaces' mean radiance; it has none if no lit surface is in view."""
-    finer = {**options, "size": "{}x{}".format(*np.multiply(SIZE, _FINER))}
-    drawing = meanwhile(lambda: render_radiance(folder, finer))
+) -> tuple[bytes, bytes]:
+    """PNGs of the view, and of the bake, the reference and their difference. That has the texts
+    `error`, `bias` and `noise`, as fractions of the mean radiance, if a lit surface is in view."""
+    drawing = meanwhile(lambda: render_with_radiance(folder, {**options, "size": VIEW_SIZE}))
     reference.trace(quality.pixel_paths // _BLOCK**2)
-    drawn = drawing()
+    view, drawn = drawing()
     bake, true, noise, covered = (
         _averaged(drawn, _FINER * _BLOCK),
         *(
@@ -51,7 +51,8 @@ def compared(
     pictures = [srgb_from_linear(picture / (1 + picture)) for picture in pictures]
     pictures.append(error_colours((bake - true) @ LUMINANCE / mean * counts))
     shown = [cv2.resize(to_bytes(p), _SHOWN, interpolation=cv2.INTER_AREA) for p in pictures]
-    return png_of(np.hstack(shown), **{name: f"{value:.5f}" for name, value in figures.items()})
+    texts = {name: f"{value:.5f}" for name, value in figures.items()}
+    return view, png_of(np.hstack(shown), **texts)
 
 
 def _averaged(picture: Array, side: int) -> Array:

@@ -64,6 +64,7 @@ def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple
                 "light_file": path,
                 "look": look.tolist(),
                 "fov": 60,
+                "live": True,
                 "size": "800x600",
             },
         )
