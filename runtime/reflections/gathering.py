@@ -74,14 +74,17 @@ class Gathering:
     def start(
         self, scene: GpuScene, camera: Camera, size: Size, grid: Grid, kinds: Sequence[int]
     ) -> None:
-        self._scene, self._camera, self._grid, self._kinds = scene, camera, grid, kinds
+        self._scene, self._grid, self._kinds = scene, grid, kinds
         self.passes_left = grid.passes * bool(kinds)
         rays = camera.direction_from_place()
         ahead = abs(unit(np.cross(rays[:, 0], rays[:, 1])) @ rays[:, 2])
         pixel = float((lengths(rays.T[:2]) / size).min() / ahead)  # in radians, where it is widest
         step = float(np.clip(np.radians(grid.degrees) / pixel, 1, grid.pixels))
         step = max(step, (size[0] * size[1] / _MOST_TEXELS) ** 0.5)
-        self._size = int(np.ceil(size[0] / step)), int(np.ceil(size[1] / step))
+        # With a margin the filter sees both sides of a seam, and so two walls agree there.
+        inner, margin = np.ceil(np.divide(size, step)), (_STRIDE - 1) * grid.reach
+        self._camera = camera.cropped(np.array([-margin / inner, 1 + margin / inner]))
+        self._size = int(inner[0] + 2 * margin), int(inner[1] + 2 * margin)
         self._pitch = step * pixel
 
     @property

@@ -2,11 +2,13 @@
 #include "material.glsl"
 centroid in vec4 front;
 centroid in vec4 back;
-centroid in vec3 in_scene;
+centroid in vec4 centroid_position;
 centroid in vec3 front_normal;
 centroid in vec3 tint;
 in vec3 on_plane;  // the same as in_scene, but fit for derivatives
 in vec4 uvs;
+// Mesa corrects a centroid for the perspective of the pixel's centre, which w then undoes.
+#define in_scene (centroid_position.xyz / centroid_position.w)
 uniform vec3 eye;
 uniform vec4 record[FACTORS];
 uniform vec4 placings[24];
@@ -19,7 +21,7 @@ uniform sampler2D map0, map1, map2, map3, map4, map5, map6, map7, map8, map9, ma
 Values values_here() {
     // A mipmap would close the holes of a far grille, or take its bars.
     float opacity = HAS_MAP(5) ? texture(map5, PLACE(5), record[4].x > 0.0 ? -16.0 : 0.0).r : 1.0;
-    Values v = values_of(record, MAPPED(0, map0) * tint, MAPPED(1, map1), opacity);
+    Values v = values_of(record, MAPPED(0, map0) * tint / centroid_position.w, MAPPED(1, map1), opacity);
 #ifdef CUT_OUT
     if (v.opacity == 0.0) discard;
 #endif

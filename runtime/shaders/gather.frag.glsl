@@ -48,7 +48,7 @@ void main() {
         float glint = sun_blur + pow(min(2.0 * alpha, WIDEST_CAUSTIC), 2.0), cosine = dot(found.normal, sun_direction);
         vec3 per_lux = layers.diffuse * found.openness * cosine / PI + evaluate_lobe(layers.gloss, glint, normal, wo, sun_direction)
                      + evaluate_lobe(layers.coat, glint, normal, wo, sun_direction);
-        if (cosine > 0.0) light += per_lux * sunlight(origin, origin, found.flat_normal, found.white.a > 0.5);
+        if (cosine > 0.0) light += per_lux * sunlight(origin, origin, found.flat_normal, wo, found.white.a > 0.5);
 #endif
         total += throughput * light;
         origin = spawn_ray(origin, passes ? -found.flat_normal : found.flat_normal);

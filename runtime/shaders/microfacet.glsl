@@ -76,7 +76,7 @@ vec3 helper_for(vec3 normal) {
 // Returns the BRDF times the cosine, over the density.
 vec3 sample_lobe(Lobe lobe, vec3 normal, vec3 wo, vec2 random, out vec3 wi) {
     vec3 stretched = flattened(wo, normal, lobe.alpha), tangent = normalize(cross(helper_for(normal), normal));
-    float up = dot(stretched, normal), z = (1.0 - random.x) * (1.0 + up) - up, turn = 2.0 * PI * random.y;
+    float up = dot(stretched, normal), z = (1.0 - random.x) * (1.0 + up) - up, turn = 2.0 * PI * (random.y - 0.5);
     vec3 cap = z * normal + sqrt(max(1.0 - z * z, 0.0)) * (cos(turn) * tangent + sin(turn) * cross(normal, tangent));
     vec3 halfway = flattened(cap + stretched + 1e-6 * normal, normal, lobe.alpha);
     wi = reflect(-wo, halfway);

@@ -8,10 +8,10 @@ uniform vec4 broad_eye, sharp_eye;        // and the angle between texels
 uniform vec2 broad_size, sharp_size;
 
 const float ALIKE_NORMALS = 0.5;
-const float STAND_IN = 1e-4;  // the baked light's weight
+const float STAND_IN = 1e-4;  // of weight; the baked light makes up what the texels lack of this
 
 vec3 reflected(usampler2D gathered, mat4 texels, vec4 from, vec2 size, vec3 baked, vec3 point, vec3 normal) {
-    vec4 projected = texels * vec4(point, 1.0), sum = STAND_IN * vec4(baked, 1.0);
+    vec4 projected = texels * vec4(point, 1.0), sum = vec4(0.0);
     vec4 guide = vec4(normal, distance(point, from.xyz));
     vec2 at = clamp(projected.xy / projected.w - 0.5, vec2(0.0), size - 1.0), corner = floor(at);
     vec2 room = vec2(ALIKE_NORMALS, room_in_depth(guide.w, from.w, dot(normal, from.xyz - point) / guide.w));
@@ -21,6 +21,7 @@ vec3 reflected(usampler2D gathered, mat4 texels, vec4 from, vec2 size, vec3 bake
         float weight = near.x * near.y * likeness(guide, guide_in(texel.a), room);
         if (texel.a != 0u) sum += weight * vec4(uintBitsToFloat(texel.rgb), 1.0);
     }
+    sum += max(STAND_IN - sum.a, 0.0) * vec4(baked, 1.0);
     return sum.rgb / sum.a;
 }
 

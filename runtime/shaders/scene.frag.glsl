@@ -35,7 +35,7 @@ vec3 in_sun(Layers layers, Point p) {
 }
 
 void main() {
-    vec4 white = max(gl_FrontFacing ? front : back, 0.0);
+    vec4 white = max(gl_FrontFacing ? front : back, 0.0) / centroid_position.w;
     Point p = point_here();
     Layers layers = layers_here(values_here(), p);
     vec3 light = layers.emission + layers.diffuse * record[4].z * white.rgb;
@@ -47,8 +47,7 @@ void main() {
 #endif
 #ifdef SUN
     vec3 per_lux = in_sun(layers, p);
-    vec3 on_face = in_scene - p.flat_normal * dot(in_scene - on_plane, p.flat_normal);  // Mesa's centroids float
-    if (peak(per_lux) > 0.0) light += per_lux * sunlight(on_plane, on_face, p.flat_normal, white.a > 0.5);
+    if (peak(per_lux) > 0.0) light += per_lux * sunlight(on_plane, in_scene, p.flat_normal, p.wo, white.a > 0.5);
 #endif
     radiance = vec4(light, share_of(vec4(in_scene, 1.0)));
 #ifdef BLENDED

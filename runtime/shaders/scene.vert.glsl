@@ -1,4 +1,4 @@
-layout(location = 0) in vec3 position;
+layout(location = 0) in vec4 position;
 layout(location = 1) in ivec2 sides;
 layout(location = 2) in vec3 vertex_normal;
 layout(location = 3) in vec2 vertex_uv;
@@ -9,7 +9,7 @@ uniform samplerBuffer white_radiance;
 // Centroid: a pixel's centre may lie outside a thin triangle, where its light would be extrapolated.
 centroid out vec4 front;
 centroid out vec4 back;
-centroid out vec3 in_scene;
+centroid out vec4 centroid_position;
 centroid out vec3 front_normal;
 centroid out vec3 tint;
 out vec3 on_plane;
@@ -18,7 +18,8 @@ out vec4 uvs;
 void main() {
     front = texelFetch(white_radiance, sides.x);
     back = texelFetch(white_radiance, sides.y);
-    in_scene = on_plane = position;
+    centroid_position = position;
+    on_plane = position.xyz;
     front_normal = vertex_normal;
     uvs = vec4(vertex_uv, second_uv);
 #ifdef COLOURED
@@ -26,5 +27,5 @@ void main() {
 #else
     tint = vec3(1.0);
 #endif
-    gl_Position = clip_from_scene * vec4(position, 1.0);
+    gl_Position = clip_from_scene * position;
 }

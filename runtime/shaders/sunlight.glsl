@@ -12,7 +12,7 @@ uniform float blur;  // the filter's radius, in the map's units
 uniform float texel;
 
 const float STEEPEST = 10.0;  // slope of a plane that the taps follow
-const float CLEARANCE = 1e-3;  // of its distance: a ray clears the next facet of a round part
+const float CLEARANCE = 1e-3;  // of its distance: a ray clears the next facet, and starts this side of a wall
 const float LEVEL = 0.1;      // of a texel: a map's depth this close to a plane's is that plane
 
 // What lies beyond the map's depth was clamped to its ends.
@@ -35,7 +35,7 @@ bool is_walled_off(vec3 at, vec2 slope, vec3 origin) {
 }
 
 // `on_plane` may lie just outside the face, and `on_face` does not.
-vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, bool needs_window) {
+vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs_window) {
     vec3 surface = (shadow_from_scene * vec4(on_plane, 1.0)).xyz * 0.5 + 0.5;
     vec3 normal = normalize(mat3(shadow_from_scene) * flat_normal);
     // Lifted just off the surface; the taps then follow its plane, so it cannot shade itself.
@@ -62,7 +62,7 @@ vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, bool needs_window) 
 #ifdef CONTACTS
     if (light != vec3(0.0)) {
         surface = (shadow_from_scene * vec4(on_face, 1.0)).xyz * 0.5 + 0.5;
-        if (is_walled_off(surface, slope, on_face + flat_normal * CLEARANCE * length(on_face))) light = vec3(0.0);
+        if (is_walled_off(surface, slope, on_face + (flat_normal + wo) * CLEARANCE * length(on_face))) light = vec3(0.0);
     }
 #endif
     return light;

@@ -148,7 +148,7 @@ def test_the_photographic_curve_is_reinhards(gl):
 
 @pytest.mark.parametrize("curve", ["drago", "photographic"])
 def test_a_colour_pales_where_the_curve_flattens_and_keeps_its_luminance(gl, curve):
-    weights, levels = np.array([0.2126, 0.7152, 0.0722]), np.array([0.001, 1, 5])
+    weights, levels = np.array([0.2126, 0.7152, 0.0722]), np.array([1e-6, 1, 5])
     red = np.array([2, 0.8, 0.8]) / (weights @ [2, 0.8, 0.8])
     found, grey = (tone_mapped(np.outer(levels, colour), curve) for colour in (red, [1, 1, 1]))
     np.testing.assert_allclose(found @ weights, grey[:, 0], rtol=2e-3)

@@ -5,6 +5,12 @@ import pytest
 
 pytestmark = pytest.mark.usefixtures("gl")
 
+GLOSS = 0.04 * (1 - np.log(2))  # what glTF's default roughness reflects, head on
+
+
+def with_gloss(colour):
+    return GLOSS + (1 - GLOSS) * np.array(colour)
+
 
 def middles(project, *options):
     """The mean of a narrow view, by the viewer and by the path tracer."""
@@ -21,21 +27,20 @@ def test_a_roof_of_holes_lets_light_in(field):
 
 
 def test_the_trim_shows_behind_a_clear_decal(field):
-    """Its gloss adds half of the 3% that a rough surface reflects."""
-    np.testing.assert_allclose(middles(field("alpha-decal")), 0.515, atol=0.01)
+    np.testing.assert_allclose(middles(field("alpha-decal")), with_gloss(0.5), atol=0.005)
 
 
 def test_a_dial_shows_behind_its_lens(field):
     for red, green, _ in middles(field("clear-cover")):
         assert green < 5
-        assert red - green == pytest.approx(200 * 0.97, rel=0.02)
+        assert red - green == pytest.approx(200 * (1 - GLOSS), rel=0.01)
 
 
 def test_each_face_of_a_sheet_keeps_its_material(field):
     project = field("two-faced-sheet")
-    np.testing.assert_allclose(middles(project, "--scene", "below"), 0.515, atol=0.01)
+    np.testing.assert_allclose(middles(project, "--scene", "below"), with_gloss(0.5), atol=0.005)
     np.testing.assert_allclose(
-        middles(project, "--scene", "above") - [0.805, 0.077, 0.077], 0, atol=0.01
+        middles(project, "--scene", "above") - with_gloss([0.8, 0.05, 0.05]), 0, atol=0.005
     )
 
 

@@ -25,7 +25,7 @@ def glossy(gl, tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("glossy"))
     write_exr(project.assets / "sky.exr", np.exp(2 * sky_directions(32)))
     write_obj(project.assets / "room.obj", a=box())
-    ball = 0.4 * sphere() + [1, 0.4, 1], pbr(metallic=1, roughness=0), {"NORMAL": sphere()}
+    ball = 0.4 * sphere() + [-0.5, 0.4, 1.5], pbr(metallic=1, roughness=0), {"NORMAL": sphere()}
     parts = (floor(30), pbr(metallic=1, roughness=0.4)), ball
     write_scene(project, "eye = [0, 0.6, 0]", f'map = "sky.exr"\n{RIG}', *parts).bake()
     return project

@@ -17,10 +17,11 @@ from cavebake.kernels.jit import (
 )
 from cavebake.maths.geometry import Array
 from cavebake.tracing.brdf_table import mirrored
-from cavebake.tracing.gather import sunlit_hit, (
+from cavebake.tracing.gather import (
     Texels,
     in_sunlight,
     sample_texel,
+    sunlit_hit,
     weighted_hit,
 )
 from cavebake.tracing.material import albedo_and_emission, sample_lobe, tabulated

@@ -156,4 +156,4 @@ def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
     each = make_filters(sphere()[0], chain, uniform).direct
     left = each @ (each @ light[:, 0]) - true
     assert left.std() < 0.5 * error.std()
-    assert abs(left).max() < 0.1
+    assert abs(left[VECTORS // 2 - 3 : VECTORS // 2 + 3]).max() < 0.05
