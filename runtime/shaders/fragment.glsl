@@ -22,9 +22,6 @@ Values values_here() {
     // A mipmap would close the holes of a far grille, or take its bars.
     float opacity = HAS_MAP(5) ? texture(map5, PLACE(5), record[4].x > 0.0 ? -16.0 : 0.0).r : 1.0;
     Values v = values_of(record, MAPPED(0, map0) * tint / centroid_position.w, MAPPED(1, map1), opacity);
-#ifdef CUT_OUT
-    if (v.opacity == 0.0) discard;
-#endif
     v.f0 = min(v.f0 * MAPPED(2, map2), 1.0);
     v.roughness *= MAPPED(6, map6).r;
     v.metallic *= MAPPED(7, map7).r;
@@ -33,6 +30,13 @@ Values values_here() {
     v.clearcoat_roughness *= MAPPED(10, map10).r;
     v.transmission *= MAPPED(11, map11).r;
     return v;
+}
+
+// For the end of a shader, since derivatives are undefined after it.
+void cut_out(Values values) {
+#ifdef CUT_OUT
+    if (values.opacity == 0.0) discard;
+#endif
 }
 
 struct Point { vec3 wo, flat_normal, normal; };  // all on the side that is seen

@@ -15,6 +15,10 @@ Lobe only_if(bool is_wanted, Lobe lobe) {
 
 void main() {
     Point p = point_here();
+    // Each pass looks through another place of the texel, which smooths the edges in a mirror.
+    vec2 place = fract(0.5 + float(pass_number) * vec2(0.7548777, 0.5698403)) - 0.5;
+    p.wo = normalize(p.wo + place.x * dFdx(p.wo) + place.y * dFdy(p.wo));
+    p.normal = normalize(p.normal + place.x * dFdx(p.normal) + place.y * dFdy(p.normal));
     Values values = values_here();
     vec2 random = sobol_2d(0u), offset = HAS_MAP(3) || HAS_MAP(4) ? sobol_2d(1u) - 0.5 : vec2(0.0);
     vec3 normal = reflecting_above(RELIEF(3, map3, p.normal, offset, 0.0).xyz, p.flat_normal, p.wo);
@@ -35,4 +39,5 @@ void main() {
     origin = vec4(spawn_ray(in_scene, p.flat_normal), (gl_FrontFacing ? front : back).a);
     broad_ray = rays[0];
     sharp_ray = rays[1];
+    cut_out(values);
 }

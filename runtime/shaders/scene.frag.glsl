@@ -37,7 +37,8 @@ vec3 in_sun(Layers layers, Point p) {
 void main() {
     vec4 white = max(gl_FrontFacing ? front : back, 0.0) / centroid_position.w;
     Point p = point_here();
-    Layers layers = layers_here(values_here(), p);
+    Values values = values_here();
+    Layers layers = layers_here(values, p);
     vec3 light = layers.emission + layers.diffuse * record[4].z * white.rgb;
 #if GLOSS_KIND == 0 || COAT_KIND == 0
     light += albedo_of_kind(layers, 0) * reflected(BROAD, white.rgb, in_scene, p.normal);
@@ -53,4 +54,5 @@ void main() {
 #ifdef BLENDED
     passing = vec4(layers.passing, 1.0);
 #endif
+    cut_out(values);
 }

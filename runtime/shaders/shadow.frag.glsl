@@ -5,8 +5,10 @@ uniform float side;  // of the map that is drawn
 out vec4 passing;    // and its depth
 
 void main() {
-    passing = vec4(layers_here(values_here(), point_here()).passing, gl_FragCoord.z);
+    Values values = values_here();
+    passing = vec4(layers_here(values, point_here()).passing, gl_FragCoord.z);
 #ifdef BLENDED
     if (textureLod(opaque_depth, vec3(gl_FragCoord.xy / side, gl_FragCoord.z - fwidth(gl_FragCoord.z)), 0.0) == 0.0) discard;
 #endif
+    cut_out(values);
 }

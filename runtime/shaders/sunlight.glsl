@@ -20,13 +20,13 @@ float lit_at(vec3 at) {
     return textureLod(opaque_depth, vec3(at.xy, clamp(at.z, 0.0, 1.0)), 0.0);
 }
 
-// The lifted taps reach through a wall that stands on the surface. So wherever one of the nearest
-// four texels holds something above the surface's plane, a short ray decides.
+// The lifted taps reach through a wall that stands on the surface. So wherever one of four texels
+// around the point holds something above the surface's plane, a short ray decides.
 bool is_walled_off(vec3 at, vec2 slope, vec3 origin) {
     vec2 corner = (floor(at.xy / texel - 0.5) + 0.5) * texel - at.xy;
     float clear = 1.0, margin = texel * LEVEL * (1.0 + 0.1 * length(slope));
     for (int tap = 0; tap < 4; tap++) {
-        vec2 offset = corner + texel * vec2(tap & 1, tap >> 1);
+        vec2 offset = corner + texel * (3.0 * vec2(tap & 1, tap >> 1) - 1.0);
         clear = min(clear, lit_at(at + vec3(offset, dot(slope, offset) - margin)));
     }
     float metres = 2.0 / length(vec3(shadow_from_scene[0]));

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
 _LONGEST_STEP = 0.25
 _TREMOR = 0.005  # metres
+_NOD = 0.1  # radians of the head, which move an eye about as far
 _PAUSE = 0.2  # seconds without a move before reflections settle; a slow head has shorter ones
 _MOVING = ("scene", "light", "viewpoint", "fov", "turn", "timeline", "time", "steady_head", "seat")
 
@@ -40,7 +41,7 @@ class Viewer:
         self._adapting = Adapting()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
-        self._governor, self._moved = governor, 0.0
+        self._governor, self._moved, self._facing = governor, 0.0, state.facing
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
@@ -114,10 +115,11 @@ class Viewer:
 
     def _pace(self, state: State) -> Pace:
         before, now = self._drawn, time.perf_counter()
-        if before is None or any(
-            getattr(state, key) is not getattr(before, key) for key in _MOVING
-        ):
-            self._moved = now
+        has_changed = not before or any(
+            getattr(state, k) is not getattr(before, k) for k in _MOVING
+        )
+        if has_changed or abs(state.facing - self._facing).max() > _NOD:
+            self._moved, self._facing = now, state.facing
         return Pace(self._governor.effort, is_moving=now < self._moved + _PAUSE)
 
     def _status(self, tone: Tone) -> dict[str, str]:

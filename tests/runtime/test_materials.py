@@ -87,9 +87,11 @@ def test_a_mirror_sees_the_sky_through_the_window_and_not_through_a_crack(projec
         (glass, pbr()),
     )
     keys = 'eye = [0, 0, 0]\nwindows = ["m2"]\nwindow_transmittance = 0.6'
-    for picture in both(write_scene(project, keys, "uniform = 1", *parts), "--fov", 10, samples=16):
+    for picture in both(
+        write_scene(project, keys, "uniform = 1", *parts), "--fov", 10, samples=512
+    ):
         np.testing.assert_allclose(picture[:, :14], 0.6, rtol=0.01)
-        assert not picture[:, 18:].any()
+        np.testing.assert_allclose(picture[:, 18:], 0, atol=0.006)
 
 
 def test_a_mirror_shows_the_sun_once(project):

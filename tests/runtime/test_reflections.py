@@ -1,5 +1,6 @@
 """Reflections from frame to frame, and from wall to wall."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from cavebake.runtime.reflections.efforts import EFFORTS, SETTLED, Governor, Pace
 from support.meshes import box, floor, sphere, write_obj
-from support.project import Project, sky_directions, write_exr
+from support.project import Project, sky_directions, wait_until, write_exr
 from support.scenes import pbr, write_scene
 
 SIZE = (96, 72)
@@ -93,3 +94,20 @@ def test_a_named_effort_is_kept():
     for _ in range(100):
         governor.take(1.0)
     assert governor.effort == "high"
+
+
+def test_the_viewer_settles_and_then_stops_drawing(glossy):
+    options = "view", "--offscreen", "--size=64x48", "--log=log.jsonl"
+    with glossy.started(*options) as viewer:
+        log = glossy.root / "log.jsonl"
+        wait_until(
+            lambda: log.exists() and len(log.read_text().splitlines()) > SETTLED.broad.passes
+        )
+
+        def is_idle():
+            before = log.stat().st_size
+            time.sleep(0.5)
+            return log.stat().st_size == before
+
+        wait_until(is_idle)
+        assert viewer.poll() is None

@@ -1,4 +1,4 @@
-"""Real models at the default quality, against images that Mitsuba path-traced."""
+"""Real models at the default quality, against images that Mitsuba and Cycles path-traced."""
 
 import h5py
 import numpy as np
@@ -18,6 +18,11 @@ def baked(tmp_path_factory, gl):
         look = [0, -0.35, 1]
         windows = ["Glass"]
         albedo = 0.5
+        [scene.car-own]
+        mesh = '{shared("data/cars/car-concept.glb")}'
+        eye = [0, 0.93, 0.25]
+        look = [0, -0.35, 1]
+        windows = ["Glass"]
         [scene.room]
         mesh = '{shared("data/rooms/grey-white-room.glb")}'
         eye = [3.8, 1.2, -1.8]
@@ -27,8 +32,24 @@ def baked(tmp_path_factory, gl):
         uniform.uniform = 1.0
         overcast.map = '{shared("data/skies/potsdamer_platz_1k.hdr")}'
         sun.map = '{shared("data/skies/modern_buildings_2_1k.hdr")}'
+        bright-sun = {{ map = '{shared("data/skies/modern_buildings_2_1k.hdr")}', nits_per_unit = 5000 }}
     """).bake()
     return project
+
+
+def scored(picture, name):
+    assert picture.min() >= 0
+    reference = np.load(shared(f"references/{name}.npz"))
+    ours = picture.reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))[reference["mask"]]
+    true = reference["radiance"][reference["mask"]]
+    return abs(ours - true).mean() / true.mean(), ours.mean() / true.mean() - 1
+
+
+def test_the_car_in_its_own_materials(baked):
+    options = "--scene", "car-own", "--light", "bright-sun", "--fov", 100
+    error, bias = scored(baked.view(*options, size="768x576"), "car-own-sun")
+    assert error <= 0.12
+    assert abs(bias) <= 0.05
 
 
 @pytest.mark.parametrize(
@@ -41,16 +62,10 @@ def baked(tmp_path_factory, gl):
     ],
 )
 def test_error_and_bias(baked, scene, light, limit):
-    reference = np.load(shared(f"references/{scene}-{light}.npz"))
     picture = baked.view("--scene", scene, "--light", light, "--fov", 100, size="768x576")
-    assert picture.min() >= 0
-    ours, true = (
-        picture.reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))[reference["mask"]],
-        reference["radiance"][reference["mask"]],
-    )
-    error = abs(ours - true).mean() / true.mean()
+    error, bias = scored(picture, f"{scene}-{light}")
     assert error <= limit
-    assert abs(ours.mean() / true.mean() - 1) <= 0.02
+    assert abs(bias) <= 0.02
     if light == "overcast":
         with h5py.File(baked.build / "scenes" / scene / "transfer.h5") as file:
             assert 0.5 < file.attrs["error"] / error < 2
