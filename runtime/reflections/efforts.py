@@ -28,7 +28,7 @@ EFFORTS = {
     "high": Effort(Grid(0.25, 4, 2, 2, 5), Grid(0.1, 2, 1, 1, 2), 8, True),
     "full": Effort(Grid(0.25, 3, 8, 2, 4), Grid(0.0, 1, 2, 2, 2), 16, True),
 }
-SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 4, 2, 2), 16, True)
+SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 8, 2, 2), 16, True)
 
 _SLOW, _QUICK = 1 / 28, 1 / 55  # seconds: just beyond two refreshes at 60 Hz, and just beyond one
 _SLOW_FRAMES, _QUICK_FRAMES = 3, 60  # that are believed; one slow frame may have compiled a shader

@@ -14,6 +14,8 @@ uniform mat3 light_from_scene;
 out vec4 sum;  // and 1, to count it
 
 const int MOST_LAYERS = 6;         // of see-through parts; each ray may take 65,535 steps in all
+// A second lobe this much rougher than the first is left to the bake: no filter would hide its noise.
+const float ROUGHER = 8.0, MIRROR_LIKE = 0.002;
 const float WIDEST_SKY = 0.02;     // radians of sky that a ray averages: a street lamp is then no spark
 const float WIDEST_CAUSTIC = 0.2;  // alpha: after a rough lobe, a sharper glint would be a spark too
 
@@ -40,7 +42,8 @@ void main() {
         Found found = found_at(hit, direction);
         vec3 wo = -direction, normal = reflecting_above(found.normal, found.flat_normal, wo);
         Layers layers = layers_of(found.values, dot(normal, wo), dot(normal, wo));
-        bool passes = peak(layers.passing) > 0.0, reflects = !passes && bounce < bounces;
+        bool passes = peak(layers.passing) > 0.0;
+        bool reflects = !passes && bounce < bounces && layers.gloss.alpha < ROUGHER * max(alpha, MIRROR_LIKE);
         vec3 albedo = layers.diffuse + float(!reflects) * (layers.gloss.albedo + layers.coat.albedo);
         vec3 light = layers.emission + albedo * found.openness * found.white.rgb;
         origin += hit.distance * direction;
