@@ -108,7 +108,7 @@ def _bake(
     mesh, views, tint = setup.mesh, setup.views, setup.scene.transmittance
     scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
     layout = make_layout(scene, sides, sizes, views, quality)
-    links = meanwhile(partial(neighbours, layout, sides.rounded))
+    links = meanwhile(partial(neighbours, scene.surface, layout, sides.rounded))
     del sides, sizes  # as large as the mesh
     drawable = meanwhile(lambda: make_drawable(setup.scene, scene, setup.windows, layout))
     colours = meanwhile(lambda: vector_colours(scene, layout))

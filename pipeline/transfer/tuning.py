@@ -140,6 +140,7 @@ SLIM_SECTOR = 0.01  # of a hemisphere: few rays meet a smaller one, so its radia
 
 # Compression
 NOISE_LENIENCE = 1.5  # a neighbour twice its noise away then counts a seventh
+ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
 LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
 # How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.

@@ -56,10 +56,10 @@ def make_vectors(
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
     emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
-    brightness, emitted = (
-        (uniform.direct + uniform.bounced).mean(axis=1),
-        uniform.emitted.mean(axis=1),
-    )
+    # As filtered: a black vector that took light from its neighbours would rule its cluster's fit.
+    lights = uniform.direct, uniform.bounced, uniform.emitted
+    *of_sky, emitted = (f @ (f @ own.mean(axis=1)) for f, own in zip(filters, lights, strict=True))
+    brightness = np.add(*of_sky)
     emitted_unit = (layout.importance @ emitted + TINY) / (
         layout.importance @ brightness + tuning.DIM_SCENE
     )

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cavebake.maths.geometry import TINY, Array
+from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.shading.material import NORMAL
+from cavebake.tracing.surface import Surface
 from cavebake.tracing.window_mask import HIDDEN
 
 from .. import tuning
@@ -25,25 +27,27 @@ class Filters(NamedTuple):
 def make_filters(layout: SampleLayout, links: sparse.csr_array, uniform: Uniform) -> Filters:
     rays, counts = np.diff(layout.first_ray).astype(np.float32), np.diff(links.indptr)
     own, other = np.arange(len(rays)).repeat(counts), links.indices
+    totals, lights = links.sum(axis=1), (uniform.direct, uniform.bounced, uniform.emitted)
 
     def filter_for(light: Array, noise: Array) -> sparse.csr_array:
         weights = (own == other).astype(np.float32)
         if noise.any():
             # One draw says little, so the noise of a single ray is taken from all around.
-            variance = links @ (links @ (noise**2 * rays) / counts) / counts / rays
+            variance = links @ (links @ (noise**2 * rays) / totals) / totals / rays
             values = light.mean(axis=1)
             apart = (values[own] - values[other]) ** 2 / (variance[own] + variance[other] + TINY)
-            weights = rays[other] * np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
+            alike = np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
+            weights = links.data * rays[other] * alike
         weights = weights / np.add.reduceat(weights, links.indptr[:-1])[own]
         return sparse.csr_array((weights.astype(np.float32), other, links.indptr), links.shape)
 
-    lights = uniform.direct, uniform.bounced, uniform.emitted
     return Filters(*map(filter_for, lights, uniform.noise))
 
 
-def neighbours(layout: SampleLayout, rounded: Array) -> sparse.csr_array:
-    """1 for each vector with itself, and for those that share a side which can be seen, or meet
-    at a soft crease. `rounded` is as in `Sides`."""
+def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse.csr_array:
+    """Vectors that share a side which can be seen, or meet at a soft crease, and each with itself.
+    They count by how alike their normals are, since an even sky hides what a sun would show.
+    `rounded` is as in `Sides`."""
     count = len(layout.region)
     sides = np.flatnonzero(layout.region[layout.corner_vector[:, 0]] != HIDDEN)
     corners, fans = layout.corner_vector[sides], rounded[sides >> 1] ^ (sides & 1)[:, None]
@@ -53,4 +57,9 @@ def neighbours(layout: SampleLayout, rounded: Array) -> sparse.csr_array:
     one, other = one[one != other], other[one != other]
     alike = layout.region[one] == layout.region[other]
     edges = sparse.csr_array((alike[alike], (one[alike], other[alike])), (count, count))
-    return (edges + edges.T + sparse.eye_array(count, dtype=bool, format="csr")).astype(np.float32)
+    links = (edges + edges.T + sparse.eye_array(count, dtype=bool, format="csr")).astype(np.float32)
+    side, corner = np.divmod(layout.members[layout.first_member[:-1]], 3)
+    normals = surface.attributes[side >> 1, corner, NORMAL] * (1 - 2 * (side & 1))[:, None]
+    turns = lengths(normals.repeat(np.diff(links.indptr), axis=0) - normals[links.indices])
+    links.data[:] = np.exp(-((turns / tuning.ALIKE_NORMALS) ** 2))
+    return links

@@ -15,11 +15,11 @@ from cavebake.kernels.jit import compiled, row
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
 from cavebake.pipeline.transfer.encode.compress import make_vectors
-from cavebake.pipeline.transfer.encode.denoise import make_filters
+from cavebake.pipeline.transfer.encode.denoise import Filters, make_filters
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
-from cavebake.pipeline.transfer.solve.records import sky_record, surface_record
+from cavebake.pipeline.transfer.solve.records import NOTHING, sky_record, surface_record
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import Uniform, solve_uniform
 from cavebake.pipeline.transfer.tuning import QUALITIES
@@ -157,3 +157,20 @@ def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
     left = each @ (each @ light[:, 0]) - true
     assert left.std() < 0.5 * error.std()
     assert abs(left[VECTORS // 2 - 3 : VECTORS // 2 + 3]).max() < 0.05
+
+
+def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
+    layout, traced, _ = sphere()
+    records, black = traced.records.copy(), np.arange(0, VECTORS, 64)
+    records.reshape(VECTORS, RAYS)[black] = NOTHING
+    traced, albedo = traced._replace(records=records), np.tile(ALBEDO, (VECTORS, 1))
+    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo, 0 * albedo)
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
+    source = np.arange(VECTORS)
+    source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
+    taken = sparse.eye_array(VECTORS, dtype="f4", format="csr")[source]
+    vectors = make_vectors(layout, traced, uniform, bounce, Filters(*[taken] * 3), 1.0, BANDS, 4)
+    found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
+    every = make_vectors(layout, traced, uniform, bounce, Filters(*[taken] * 3), 1.0, BANDS, 48)
+    true = relit(every, lighting_of(lambda d: 1 + d[..., 0]))
+    assert abs(found / true - 1).mean() < 0.01
