@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from .harness import DATA
 
@@ -77,7 +78,7 @@ def write_project(
         for n in lights
     }
     for name in scenes:
-        keys = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
+        keys: dict[str, Any] = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
         finishes = {f'scene.{name}.material."{n}"': own for n, own in keys.pop("material").items()}
         tables[f"scene.{name}"] = {
             key: value for key, value in keys.items() if value not in (None, ())

@@ -92,7 +92,7 @@ def _as_it_is_seen(scene: Scene) -> bytes:
     return struct.pack("<4sII", b"glTF", 2, 12 + len(body)) + body
 
 
-def _drawn(folder: Path, command: str, *options: str) -> Array:
+def drawn(folder: Path, command: str, *options: str) -> Array:
     in_child(["-m", "cavebake", command, "--fov=100", "-o", "view.exr", *options], folder)
     with OpenEXR.File(str(folder / "view.exr")) as file:
         return np.array(file.channels()["RGB"].pixels)
@@ -113,8 +113,8 @@ def accuracy(*scenes: str) -> None:
         in_child(["-m", "cavebake", "build", "bake"], folder := project_of(scene))
         for light in CASES[scene]:
             known, view = reference(scene, light), (f"--light={light}", "--size=768x576")
-            settled, live = (_drawn(folder, "render", *view, *more) for more in ((), ("--live",)))
-            true = _drawn(folder, "reference", view[0], "--size=96x72", "--samples=4096")
+            settled, live = (drawn(folder, "render", *view, *more) for more in ((), ("--live",)))
+            true = drawn(folder, "reference", view[0], "--size=96x72", "--samples=4096")
             mask = known["mask"].repeat(8, axis=0).repeat(8, axis=1)
             apart = abs(live - settled)[mask].mean() / settled[mask].mean()
             figures = f"{_scored(settled, known)} | {apart:.0%} | {_scored(true, known)}"

@@ -16,12 +16,13 @@ from cavebake.artifacts.formats import Contents, Light
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.panel.bake.tables import roughness_of
-from cavebake.pipeline.panel.legibility.cases import Weather, whole_sky
-from cavebake.pipeline.panel.legibility.panel_view import PanelView, load_panels
-from cavebake.pipeline.panel.legibility.single import evaluate
-from cavebake.pipeline.panel.legibility.sweep import Reusable
+from cavebake.pipeline.studies.cases import Weather
+from cavebake.pipeline.studies.panel_view import PanelView
+from cavebake.pipeline.studies.suns import whole_sky
+from cavebake.pipeline.studies.sweep import Reusable
+from cavebake.pipeline.studies.view import load_scene
 from cavebake.runtime.gl.context import open_offscreen
-from cavebake.tracing.emitters import lit_by
+from cavebake.tracing.gather import BakedPanel
 
 from .cases import SCENES, sky_path, write_project
 from .harness import in_child, seconds, side_by_side
@@ -40,7 +41,9 @@ _RUNS, _RAYS = 16, 1 << 18
 
 def _view(folder: BuildFolder) -> PanelView:
     (scene,) = store.read(folder.contents, Contents).scenes
-    return PanelView("dash", load_panels(folder, scene, ["dash"])["dash"], [*SCENES["car"].eye])
+    baked, panels = load_scene(folder, scene)
+    dark = 0 * baked.transfer.lamps.tints  # as Mitsuba has it
+    return PanelView("dash", BakedPanel(baked, panels["dash"]), [*SCENES["car"].eye], dark)
 
 
 def accuracy(folder: BuildFolder) -> None:
@@ -48,14 +51,8 @@ def accuracy(folder: BuildFolder) -> None:
     view = _view(folder)
     placed, seen = view.placed, view.regions >= 0
     for name in LIGHTS:
-        sky = lit_by(light := store.read(folder.light(name), Light))
-        gather = partial(
-            placed.gather,
-            placed.seen_from(view.eye),
-            sky,
-            placed.baked.lit_by(light.lighting),
-            range(2),
-        )
+        lit = view.lit_by(store.read(folder.light(name), Light), view.levels)
+        gather = partial(placed.gather, placed.seen_from(view.eye), lit, range(2))
         ours = _runs(lambda seed, gather=gather: gather(seed)[1].sum(axis=1)[seen].mean())
         theirs = _runs(_path_tracer(name, placed.points[seen] + placed.baked.transfer.origin))
         print(
@@ -117,11 +114,11 @@ def _path_tracer(light: str, points: Array) -> Any:
 
 
 def sweep(folder: BuildFolder) -> None:
-    view, suns = _view(folder), whole_sky(1000)
+    view, suns = _view(folder), whole_sky(1000).swept
     angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
     whole, single = side_by_side(
-        lambda: Reusable(view).reflected(angles, 3, 0.2),
-        partial(evaluate, view, light, 2),
+        lambda: Reusable(view).figures(angles, 3, 0.2),
+        partial(view.under, light, 2),
         turns=2,
     )
     command = ["-m", "cavebake", "legibility", "--build", folder.root]
@@ -132,9 +129,9 @@ def sweep(folder: BuildFolder) -> None:
     print(
         f"1,000 suns take {whole:.1f} s: {whole / single:.1f} single evaluations; {ratio:.1f} as whole commands"
     )
-    figures = view.figures(Reusable(view).reflected(angles, 3, 0.2))
+    figures = Reusable(view).figures(angles, 3, 0.2)
     chosen = [*range(10, 1000, 33), int(figures["worst_contrast"].argmin())]
-    singles = [evaluate(view, Weather().light(suns[n]), 2) for n in chosen]
+    singles = [view.under(Weather().light(suns[n]), 2) for n in chosen]
     for key in ("reflected", "worst_reflected"):
         errors = abs(figures[key][chosen] / [one[key] for one in singles] - 1)
         print(
@@ -168,18 +165,10 @@ def live(folder: BuildFolder) -> None:
         time.sleep(1 / 60)
     assert frame_renderer.scene_loader.panels
     one_pass = _view(folder)
-    sky = lit_by(light := store.read(folder.light("sun"), Light))
+    lit = one_pass.lit_by(store.read(folder.light("sun"), Light), one_pass.levels)
     frame_renderer.release()
     placed = one_pass.placed
-    (a_pass,) = side_by_side(
-        partial(
-            placed.gather,
-            placed.seen_from(one_pass.eye),
-            sky,
-            placed.baked.lit_by(light.lighting),
-            range(1),
-        )
-    )
+    (a_pass,) = side_by_side(partial(placed.gather, placed.seen_from(one_pass.eye), lit, range(1)))
     print(
         f"A frame spends {1000 * np.median(waits):.1f} ms on the panel, {1000 * max(waits):.0f} at most; a pass of the gather takes {1000 * a_pass:.0f}"
     )

@@ -18,7 +18,7 @@ SIZE = (96, 72)
 _SAMPLES_A_PASS = 256
 
 
-def scene_of(case: Scene, sky: Path | None, pieces: Sequence[Piece] = ()) -> Any:
+def scene_of(case: Scene, sky: Path | None, pieces: Sequence[Piece] = (), **more: Any) -> Any:
     mi.set_variant("llvm_ad_rgb", "scalar_rgb")
     eye = np.array(case.eye, float)
     return mi.load_dict(
@@ -39,6 +39,7 @@ def scene_of(case: Scene, sky: Path | None, pieces: Sequence[Piece] = ()) -> Any
                 },
             },
             **{f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(case, pieces))},
+            **more,
         }
     )
 
@@ -80,26 +81,21 @@ def meshes_of(case: Scene, pieces: Sequence[Piece] = ()) -> list[Any]:
         if is_named(piece, case.windows):
             continue
         colour = [case.albedo] * 3 if case.albedo else list(piece.material.colour)
-        properties = mi.Properties()
-        properties["bsdf"] = mi.load_dict(
-            {
-                "type": "twosided",
-                "inner": {"type": "diffuse", "reflectance": {"type": "rgb", "value": colour}},
-            }
-        )
-        smooth = piece.normals is not None
-        mesh = mi.Mesh(
-            "part",
-            len(piece.positions),
-            len(piece.faces),
-            props=properties,
-            has_vertex_normals=smooth,
-        )
-        buffers = mi.traverse(mesh)
-        buffers["vertex_positions"] = piece.positions.astype(np.float32).ravel()
-        buffers["faces"] = piece.faces.astype(np.uint32).ravel()
-        if piece.normals is not None:
-            buffers["vertex_normals"] = piece.normals.astype(np.float32).ravel()
-        buffers.update()
-        meshes.append(mesh)
+        diffuse = {"type": "diffuse", "reflectance": {"type": "rgb", "value": colour}}
+        meshes.append(mesh_of(piece, {"type": "twosided", "inner": diffuse}))
     return meshes
+
+
+def mesh_of(piece: Piece, bsdf: dict[str, Any]) -> Any:
+    mi.set_variant("llvm_ad_rgb", "scalar_rgb")
+    properties = mi.Properties()
+    properties["bsdf"] = mi.load_dict(bsdf)
+    counts, smooth = (len(piece.positions), len(piece.faces)), piece.normals is not None
+    mesh = mi.Mesh("part", *counts, props=properties, has_vertex_normals=smooth)
+    buffers = mi.traverse(mesh)
+    buffers["vertex_positions"] = piece.positions.astype(np.float32).ravel()
+    buffers["faces"] = piece.faces.astype(np.uint32).ravel()
+    if piece.normals is not None:
+        buffers["vertex_normals"] = piece.normals.astype(np.float32).ravel()
+    buffers.update()
+    return mesh

@@ -7,7 +7,7 @@ Matrices are 4 x 4 and act on column vectors, as in `projection @ view @ point`.
 import os
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
+from cavebake.shading.lamps import check_dimmers
 
 from .display.projector import Correction
 from .display.tone import Adapting, Tone
@@ -52,21 +53,31 @@ class BakedScene:
         self._adapting = Adapting()
         self._drawn, self._lately = 0.0, deque[object](maxlen=_VIEWS_A_FRAME)
         self.lights: list[str] = [*selection.contents.lights]
+        self.lamps: list[str] = self._scene.lamps.table.names
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
     def draw(
         self, view: ArrayLike, projection: ArrayLike, *, light: str | None = None,
         turn: float = 0.0, exposure: float = 0.0, tone_map: bool = True, reflections: str = USUAL,
+        lamps: Mapping[str, ArrayLike] | None = None,
     ) -> None:  # fmt: skip
         """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
         without `tone_map` radiance in cd/m2. `projection` is a perspective. Reflections settle
-        while the same view is drawn again and again."""
+        while the same view is drawn again and again. `lamps` are dimmers, as in a light's table."""
         check_name("effort", reflections, [OFF, *EFFORTS])
         check_name("light", light or None, self.lights)
-        state = replace(self._state, light=light or self._state.light, turn=turn, exposure=exposure)
+        dimmers = tuple((name, _level(level)) for name, level in (lamps or {}).items())
+        check_dimmers(dimmers, self.lamps)
+        state = replace(
+            self._state,
+            light=light or self._state.light,
+            turn=turn,
+            exposure=exposure,
+            lamps=dimmers,
+        )
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
-        seen = clip.tobytes(), light, turn
+        seen = clip.tobytes(), light, turn, dimmers
         state = replace(state, pace=Pace(reflections, is_moving=seen not in self._lately))
         self._lately.append(seen)
         with guarded() as theirs:
@@ -156,6 +167,13 @@ class ProjectorPass:
         reset()
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, face)
         return self._face.finish()
+
+
+def _level(level: ArrayLike) -> tuple[float, ...]:
+    values = np.ravel(level).astype(float)
+    if len(values) not in (1, 3) or not (np.isfinite(values) & (values >= 0)).all():
+        raise UserError(f"{level!r} is no dimmer's level. Give a number or (r, g, b), 0 or more.")
+    return (*np.broadcast_to(values, 3).tolist(),)
 
 
 def _view_matrix(position: Array, axes: Array) -> Array:

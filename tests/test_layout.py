@@ -17,7 +17,7 @@ FORBIDDEN = {
 # From the bottom up, as in docs/architecture.md.
 LAYERS = {
     "cavebake": "errors threads maths io images shading artifacts kernels tracing cli __main__",
-    "pipeline": "project engine importers mesh light transfer reference panel rig export report survey tasks commands",
+    "pipeline": "project engine importers mesh light lamps transfer reference panel studies rig export report survey tasks commands",
     "runtime": "shaders gl scene reflections panels display session tracking nodes viewer embedding commands",
 }
 

@@ -25,6 +25,7 @@ COLOURS = {
     "Map": (1, 1, 1),
     "Dials": (1, 1, 1),
     "Mirror glass": (0.9, 0.9, 0.9),
+    "Light strip": (0.3, 0.3, 0.3),
 }
 ROUGHNESS = {
     "Carpet": 1.0,
@@ -38,10 +39,12 @@ ROUGHNESS = {
     "Map": 0.5,
     "Dials": 0.5,
     "Mirror glass": 0.0,
+    "Light strip": 0.4,
 }
 METALS = ("Metal", "Mirror glass")
 FLOOR, BELT, ROOF, HALF_WIDTH, FRONT, BACK = 0.2, 0.92, 1.44, 0.8, 1.15, -1.6
 DRIVER = 0.38
+_DOOR_STRIP = ((0.87, 0.66), (0.87, -0.22), (0.875, -0.22), (0.875, 0.66))  # heights and depths
 _MIRROR = np.array([-1, 1, 1])
 _REAR_VIEW = (0.232, -0.139, -0.963)  # the half vector of the eye and the rear window
 
@@ -54,6 +57,8 @@ def cabin() -> trimesh.Scene:
             name,
             baseColorFactor=np.array([*colour, 0.2 if name == "Glass" else 1.0]),
             baseColorTexture=images.get(name),
+            emissiveTexture=images[name] if name == "Dials" else None,
+            emissiveFactor=[float(name == "Dials")] * 3,
             metallicFactor=float(name in METALS),
             roughnessFactor=ROUGHNESS[name],
             alphaMode="BLEND" if name == "Glass" else "OPAQUE",
@@ -125,6 +130,7 @@ def _side() -> Iterator[Part]:
             cushion((x - 0.07, 0.62, z - 0.1), (0.12, 0.06, 0.5), roundness=0.5),
         )
         yield "Handle", "Metal", rod((x - 0.07, 0.77, z + 0.18), (x - 0.07, 0.77, z + 0.3), 0.011)
+    yield "Light strip", "Light strip", sheet(*((x - 0.012, y, z) for y, z in _DOOR_STRIP))
     yield "Visor", "Lining", cushion((0.36, ROOF - 0.022, 0.31), (0.36, 0.025, 0.16))
     yield "Wing mirror", "Paint", cushion((x + 0.12, 0.99, 0.8), (0.22, 0.13, 0.08), roundness=0.6)
     yield "Mirror arm", "Black", rod((x - 0.01, 0.91, 0.84), (x + 0.07, 0.96, 0.82), 0.018)
@@ -149,6 +155,12 @@ def _cockpit() -> Iterator[Part]:
     yield "Dashboard", "Trim", cushion((0, 0.81, 0.93), (1.64, 0.25, 0.5), roundness=0.25)
     yield "Fascia", "Leather", cushion((0, 0.665, 0.89), (1.6, 0.15, 0.44), roundness=0.3)
     yield "Strip", "Metal", rod((-0.77, 0.722, 0.682), (0.77, 0.722, 0.682), 0.007)
+    yield (
+        "Light strip",
+        "Light strip",
+        _between(_across(0.738, 0.672, 0.76), _across(0.743, 0.673, 0.76)),
+    )
+    yield "Dome lamp", "Lining", cushion((0, ROOF - 0.008, -0.1), (0.16, 0.024, 0.1), roundness=0.5)
     yield "Binnacle", "Black", cushion((DRIVER, 0.93, 0.76), (0.38, 0.17, 0.2), roundness=0.35)
     yield (
         "Dials",

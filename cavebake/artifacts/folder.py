@@ -70,6 +70,9 @@ class BuildFolder:
     def panel_picture(self, scene: str, panel: str, kind: str) -> Path:
         return self.report.parent / "panels" / scene / panel / f"{kind}.png"
 
+    def glare_picture(self, scene: str, kind: str) -> Path:
+        return self.report.parent / "glare" / scene / f"{kind}.png"
+
     def leak_picture(self, scene: str) -> Path:
         return self.report.parent / "leaks" / f"{scene}.png"
 

@@ -73,6 +73,21 @@ def direction(
     return values
 
 
+def dimmers(
+    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    found = []
+    for name, _, level in (text.rpartition("=") for text in texts):
+        try:
+            values = tuple(float(word) for word in level.split(","))
+        except ValueError:
+            values = ()
+        if not (name and len(values) in (1, 3) and all(0 <= value < 1e9 for value in values)):
+            raise click.BadParameter("write NAME=LEVEL or NAME=R,G,B, such as dome=0.25.")
+        found.append((name, values * (3 // len(values))))
+    return tuple(found)
+
+
 def check_seat(seat: int, seats: Sized) -> None:
     if seat > len(seats):
         raise UserError(
@@ -85,4 +100,8 @@ viewpoint_options = all_of(
     click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
     number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
 )
+lamp_option = click.option(
+    "--lamp", metavar="NAME=LEVEL", multiple=True, callback=dimmers,
+    help="A dimmer: 1 is full, R,G,B gives a colour, and NAME may be a glob. May be repeated.",
+)  # fmt: skip
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")

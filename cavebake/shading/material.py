@@ -65,6 +65,9 @@ class Material(Finish):
     emission: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])  # cd/m2
     emission_texture: int = -1
     maps: dict[str, int] = field(default_factory=dict)  # the textures of the other SLOTS
+    lamp_group: int = -1  # whose dimmer scales its emission, or -1
+    # A panel's stand-in glows from its front alone, by this factor at each degree from its normal.
+    falloff: list[float] = field(default_factory=list)
 
     @property
     def textures(self) -> dict[str, int]:
@@ -77,6 +80,10 @@ class Material(Finish):
         """(SLOTS, 3): what each slot's texture multiplies."""
         names = (f"{slot}_scale" if "normal" in slot else slot for slot in SLOTS)
         return np.array([np.broadcast_to(getattr(self, name), 3) for name in names], float)
+
+    @property
+    def glows(self) -> bool:
+        return any(self.emission) or (self.unlit and any(self.colour))
 
     @property
     def is_see_through(self) -> bool:

@@ -25,6 +25,12 @@ class Lighting:
     sun_illuminance: Array = field(default_factory=lambda: np.zeros(3))  # lux, facing it
     sun_radius: float = 0.0  # radians
 
+    @property
+    def mean_radiance(self) -> float:
+        """Over the sphere, with the sun."""
+        sky = self.coefficients[0].mean() / np.sqrt(4 * np.pi)
+        return float(sky + self.sun_illuminance.mean() / (4 * np.pi))
+
 
 @cache
 def sky_cells(count: int) -> Array:

@@ -13,7 +13,7 @@ class Blocks:
     direct_correction: slice  # RGB: makes that exact under a uniform sky
     bounced: slice  # in a basis fitted to the scene
     bounced_correction: slice  # RGB: the same for those
-    emitted: slice  # RGB: light from surfaces that glow
+    emitted: slice  # RGB: light from surfaces that glow, for a reader that has no dimmers
 
     @classmethod
     def of(cls, bands: int, rank: int) -> "Blocks":

@@ -9,6 +9,7 @@ from ..artifacts.formats import Transfer
 from ..kernels.embree import MISS
 from ..kernels.jit import BLACK, Vec, add_to_row, along, compiled, inlined, mix, plus, row, times
 from ..maths.geometry import Array
+from ..shading.lamps import from_rgbe
 from ..shading.material import COLOUR, NORMAL, SECOND_UV, UV
 from ..shading.relight import Lighting
 from ..threads import for_spans
@@ -17,7 +18,7 @@ from .material_table import material_table
 from .pixels import Pixels, pixel_ray
 from .scene import Hit, HostScene, RayScene, intersect
 from .surface import Surface
-from .window_mask import HIDDEN, INSIDE, passage, transmittance
+from .window_mask import HIDDEN, INSIDE, dimming
 
 _RAYS_A_PIECE = 1 << 14
 
@@ -34,17 +35,20 @@ class TracedTransfer:
         self.weights = transfer.weights.astype(np.float32)
         self.scene, self.corner_vectors = baked_on or _scene_of(transfer)
 
-    def lit_by(self, lighting: Lighting) -> BakedLight:
-        """The twin of runtime/shaders/relight.vert.glsl."""
+    def lit_by(self, lighting: Lighting, levels: Array) -> BakedLight:
+        """The twin of runtime/shaders/relight.vert.glsl. `levels` are the lamps' dimmers."""
         radiance = np.empty((len(self.weights), 3), np.float32)
         _relight(self.weights, self.transfer.clusters, self.bases.colours(lighting), radiance)
+        for group, level in enumerate(levels * self.transfer.lamps.tints):
+            if level.any():
+                radiance += from_rgbe(self.transfer.lamp_terms[:, group]).sum(axis=1) * level
         return BakedLight(self.corner_vectors, radiance)
 
-    def seen_in(self, pixels: Pixels, samples: int, lighting: Lighting) -> Array:
-        """(N, 3) cd/m2 without direct sun; the sky is black."""
+    def seen_in(self, pixels: Pixels, samples: int, lighting: Lighting, level: float) -> Array:
+        """(N, 3) cd/m2 without direct sun, and with all lamps at this level; the sky is black."""
         sums = np.zeros((len(pixels.centres), 3))
-        scene = self.scene.rays
-        baked = self.lit_by(lighting)
+        levels = np.full((len(self.transfer.lamps.groups), 3), level)
+        scene, baked = self.scene.dimmed(levels).rays, self.lit_by(lighting, levels)
         size = max(_RAYS_A_PIECE // samples, 1)
         for_spans(lambda s: _look(scene, baked, pixels.part(s), samples, sums[s]), len(sums), size)
         return sums / samples
@@ -66,6 +70,7 @@ def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
     table = material_table(transfer.materials, transfer.textures)
     scene = HostScene.of(surface, transfer.windows, table, transfer.window_transmittance)
+    scene = replace(scene, window_ior=transfer.window_ior, window_normals=transfer.window_normals)
     vectors = np.ascontiguousarray(transfer.sides[transfer.faces].swapaxes(1, 2)).reshape(-1, 3)
     if transfer.window_mask and transfer.cluster_inside.any():  # it keeps no other region
         is_inside = transfer.cluster_inside[transfer.clusters][vectors[:, 0]]
@@ -98,5 +103,5 @@ def _look(scene: RayScene, baked: BakedLight, pixels: Pixels, samples: int, sums
             hit = intersect(scene, origin, direction)
             if hit.face != MISS:
                 albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-                tint = transmittance(scene, passage(scene, False, origin, direction, hit))
+                tint = dimming(scene, False, origin, direction, hit)
                 add_to_row(sums, pixel, times(tint, baked_radiance(baked, hit, albedo, emission)))

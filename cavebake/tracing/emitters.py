@@ -1,5 +1,5 @@
-"""The one set of emitters: the sky at its full resolution, and the sun's disc. Each is sampled by
-its brightness. What a surface emits is found by the rays that hit it."""
+"""The light from afar: the sky at its full resolution, and the sun's disc. Each is sampled by
+its brightness. Lamps are in `lamps.py`."""
 
 import math
 from dataclasses import replace

@@ -20,6 +20,7 @@ from ..kernels.jit import (
     inlined,
     minus,
     normalised,
+    outlined,
     row,
     scaled,
     times,
@@ -27,12 +28,16 @@ from ..kernels.jit import (
 )
 from ..maths.colour import LUMINANCE
 from ..maths.geometry import Array, dots, unit
+from ..shading.relight import Lighting
 from ..threads import for_spans
 from .baked import BakedLight, TracedTransfer, baked_radiance
 from .brdf_table import BrdfTable
 from .direct_light import BY_BSDF, LIGHT_STRATEGIES, sample_light, weighted_radiance
 from .emitters import Emitters
+from .glass import past_panes
+from .lamps import Lamps, emission_share, lamp_light, lamps_in_mirror
 from .material import (
+    DELTA_PDF,
     Bsdf,
     BsdfSample,
     albedo_and_emission,
@@ -49,7 +54,13 @@ from .scene import Hit, HostScene, RayScene, spawn_ray, tinted_intersect
 from .window_mask import is_masked, pane_along, passage, transmittance, transmittance_from_sky
 
 _SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
-_INTERIOR, _OPENING = -2, -1  # the last sources: surfaces, and sky through no window
+OTHER_SOURCES = (
+    "lamps",
+    "surfaces",
+    "an opening",
+)  # after the windows; the last is sky through none
+_LAMPS, _INTERIOR, _OPENING = -3, -2, -1
+_LAMP_RAYS = 2.0
 _SAMPLES_A_PIECE = 1 << 15
 _LUMINANCE = vector(LUMINANCE)
 
@@ -63,10 +74,34 @@ class Texels(NamedTuple):
     masked: bool
 
 
-class _Sums(NamedTuple):
+class Surroundings(NamedTuple):
+    """A baked scene under one light. Its `TracedTransfer` keeps the BVHs alive."""
+
+    scene: RayScene
+    sky: Emitters
+    lamps: Lamps
+    baked: BakedLight
+    cones: Array
+
+    @classmethod
+    def of(
+        cls, traced: TracedTransfer, sky: Emitters, lighting: Lighting, levels: Array
+    ) -> "Surroundings":
+        table = traced.transfer.lamps
+        lamps = Lamps.of(table, levels * table.tints, lighting.mean_radiance)
+        scene = traced.scene.dimmed(lamps.levels).rays
+        return cls(scene, sky, lamps, traced.lit_by(lighting, levels), cones_for(NO_PORTALS))
+
+
+class Sums(NamedTuple):
     colours: Array  # (N, 3)
-    sources: Array  # (N, windows + 2): luminance
+    sources: Array  # (N, windows + OTHER_SOURCES): luminance
     window_numbers: Array  # of each pane; empty to spare the rays that tell the windows apart
+
+    @classmethod
+    def of(cls, count: int, windows: int = 0, numbers: Array | None = None) -> "Sums":
+        numbers = np.empty(0, np.int32) if numbers is None else numbers
+        return cls(np.zeros((count, 3)), np.zeros((count, windows + len(OTHER_SOURCES))), numbers)
 
 
 class PlacedPanel:
@@ -101,17 +136,16 @@ class BakedPanel(PlacedPanel):
         self.baked = baked
 
     def gather(
-        self, texels: Texels, sky: Emitters, baked: BakedLight, samples: range, seed: int = 0,
+        self, texels: Texels, lit: Surroundings, samples: range, seed: int = 0,
         by_window: bool = False,
     ) -> tuple[Array, Array]:  # fmt: skip
-        """For each texel its mean radiance (N, 3), and the luminance by source (N, windows + 2)."""
-        count, numbers = len(self.points), self.panel.window_numbers
-        sources = np.zeros((count, len(self.panel.window_names) + 2))
-        sums = _Sums(np.zeros((count, 3)), sources, numbers if by_window else numbers[:0])
-        given = self.scene.rays, texels, sky, baked, cones_for(NO_PORTALS), seed * count
+        """For each texel its mean radiance (N, 3), and the luminance by source."""
+        count, numbers = len(texels.points), self.panel.window_numbers if by_window else None
+        sums = Sums.of(count, len(self.panel.window_names), numbers)
         size, ends = max(1, _SAMPLES_A_PIECE // len(samples)), (samples.start, samples.stop)
+        given = lit, texels, seed * count
         for_spans(lambda span: _gather(*given, (span.start, span.stop), ends, sums), count, size)
-        return sums.colours / len(samples), sources / len(samples)
+        return sums.colours / len(samples), sums.sources / len(samples)
 
 
 @inlined
@@ -125,42 +159,59 @@ def sample_texel(texels: Texels, texel: int, number: int, key: int) -> tuple[Bsd
 
 @compiled
 def _gather(
-    scene: RayScene, texels: Texels, sky: Emitters, baked: BakedLight, cones: Array, first_key: int,
-    span: tuple[int, int], samples: tuple[int, int], sums: _Sums,
+    lit: Surroundings, texels: Texels, first_key: int, span: tuple[int, int],
+    samples: tuple[int, int], sums: Sums,
 ) -> None:  # fmt: skip
     for texel in range(span[0], span[1]):
         for number in range(samples[0], samples[1]):
             key = first_key + texel
             bsdf, wo = sample_texel(texels, texel, number, key)
-            origin = bsdf.point.origin
             if dot(wo, bsdf.point.normal) <= 0:
                 continue
             a, b = sobol_2d(number, key, 1)
             for is_mirror in (False, True):
                 ray = sample_lobe(bsdf, texels.table, is_mirror, wo, a, b)
-                if ray.pdf > 0 and max(ray.weight) > 0:
-                    _follow(scene, texels.masked, sky, baked, cones, origin, ray, sums, texel)
+                add_ray(lit, texels.masked, bsdf.point.origin, ray, sums, texel)
             if texels.table.scatters:
-                a, b = sobol_2d(number, key, 2)
-                for strategy in LIGHT_STRATEGIES:
-                    wi, light = sample_light(
-                        scene, sky, cones, texels.masked, bsdf, wo, strategy, a, b
-                    )
-                    _add_from_sky(scene, sums, texel, origin, wi, light)
+                add_shadow_rays(lit, texels.masked, bsdf, wo, number, key, sums, texel)
 
 
 @inlined
-def _follow(
-    scene: RayScene, masked: bool, sky: Emitters, baked: BakedLight, cones: Array, origin: Vec,
-    ray: BsdfSample, sums: _Sums, texel: int,
+def add_shadow_rays(
+    lit: Surroundings, masked: bool, bsdf: Bsdf, wo: Vec, number: int, key: int, sums: Sums,
+    texel: int,
 ) -> None:  # fmt: skip
-    hit, weight = weighted_hit(scene, masked, origin, ray)
+    a, b = sobol_2d(number, key, 2)
+    for strategy in LIGHT_STRATEGIES:
+        wi, light = sample_light(lit.scene, lit.sky, lit.cones, masked, bsdf, wo, strategy, a, b)
+        _add_from_sky(lit.scene, sums, texel, bsdf.point.origin, wi, light)
+    if len(lit.lamps.trees):
+        own = key ^ number << 32
+        light = lamp_light(lit.scene, lit.lamps, masked, bsdf, wo, (a, b), own, _LAMP_RAYS)
+        _add(sums, texel, _LAMPS, light)
+
+
+@outlined
+def add_ray(
+    lit: Surroundings, masked: bool, origin: Vec, ray: BsdfSample, sums: Sums, texel: int
+) -> None:
+    """The sky along it, or the baked light and the sun where it hits."""
+    if not (ray.pdf > 0 and max(ray.weight) > 0):
+        return
+    scene, sky = lit.scene, lit.sky
+    is_mirrored, (hit, ray) = ray.pdf == DELTA_PDF, followed(scene, masked, origin, ray)
+    weight = ray.weight
+    if is_mirrored:
+        glints = lamps_in_mirror(lit.lamps, origin, ray.wi, hit.distance)
+        _add(sums, texel, _LAMPS, times(weight, glints))
     if hit.face == MISS:
-        radiance = weighted_radiance(sky, cones, ray.wi, ray.pdf, BY_BSDF)[0]
+        radiance = weighted_radiance(sky, lit.cones, ray.wi, ray.pdf, BY_BSDF)[0]
         _add_from_sky(scene, sums, texel, origin, ray.wi, times(weight, radiance))
         return
     albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-    _add(sums, texel, _INTERIOR, times(weight, baked_radiance(baked, hit, albedo, emission)))
+    _add(sums, texel, _INTERIOR, times(weight, baked_radiance(lit.baked, hit, albedo, BLACK)))
+    share = emission_share(scene, lit.lamps, hit, ray.wi, ray.pdf)
+    _add(sums, texel, _LAMPS, times(weight, scaled(emission, share)))
     if max(sky.sun_illuminance) > 0:
         start = spawn_ray(scene, hit.side, hit.u, hit.v).origin
         sunlit = sunlit_hit(scene, hit, scaled(ray.wi, -1.0), sky.sun)
@@ -169,11 +220,16 @@ def _follow(
 
 
 @inlined
-def weighted_hit(scene: RayScene, masked: bool, origin: Vec, ray: BsdfSample) -> tuple[Hit, Vec]:
-    """Where a ray stops, and its weight after all that it has passed."""
+def followed(scene: RayScene, masked: bool, origin: Vec, ray: BsdfSample) -> tuple[Hit, BsdfSample]:
+    """Where a ray stops, and its last stretch, with its weight after all that it has passed. One
+    that a pane reflects out to the sky is dropped: it brings little, and the sun as a spark."""
     hit, tint = tinted_intersect(scene, origin, ray.wi)
+    if scene.window_ior > 1:
+        is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, ray.wi, hit)
+        if is_reflected:
+            ray, tint = BsdfSample(wi, ray.weight, DELTA_PDF), BLACK if hit.face == MISS else beyond
     glass = transmittance(scene, passage(scene, masked, origin, ray.wi, hit))
-    return hit, times(ray.weight, times(tint, glass))
+    return hit, BsdfSample(ray.wi, times(ray.weight, times(tint, glass)), ray.pdf)
 
 
 @inlined
@@ -201,7 +257,7 @@ def sunlit_hit(scene: RayScene, hit: Hit, wo: Vec, sun: Vec) -> Vec:
 
 @inlined
 def _add_from_sky(
-    scene: RayScene, sums: _Sums, texel: int, origin: Vec, wi: Vec, light: Vec
+    scene: RayScene, sums: Sums, texel: int, origin: Vec, wi: Vec, light: Vec
 ) -> None:
     if max(light) > 0:
         pane = pane_along(scene, origin, wi) if len(sums.window_numbers) else MISS
@@ -214,6 +270,6 @@ def _add_from_sky(
 
 
 @inlined
-def _add(sums: _Sums, texel: int, source: int, light: Vec) -> None:
+def _add(sums: Sums, texel: int, source: int, light: Vec) -> None:
     add_to_row(sums.colours, texel, light)
     sums.sources[texel, source] += dot(light, _LUMINANCE)

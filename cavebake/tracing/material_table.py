@@ -24,7 +24,8 @@ _DECODED = np.stack([linear_from_srgb(np.arange(256) / 255), np.arange(256) / 25
 _MATERIAL = np.dtype(
     [("factors", "f8", (len(SLOTS), 3)), ("textures", "i8", len(SLOTS))]
     + [(name, "f8") for name in ("f0", "cutoff", "openness")]
-    + [(name, "?") for name in ("is_patterned", "is_see_through", "unlit")],
+    + [(name, "?") for name in ("is_patterned", "is_see_through", "unlit", "has_falloff")]
+    + [("lamp_group", "i8"), ("level", "f8", (1, 3)), ("falloff", "f4", 91)],
     align=True,
 )
 _TEXTURE = np.dtype(
@@ -41,6 +42,12 @@ class MaterialTable(NamedTuple):
     texels: Array  # uint8: one texture after another
     albedos: Array  # as in `ggx_albedo.py`
     is_opaque: bool  # all of them
+
+    def dimmed(self, levels: Array) -> "MaterialTable":
+        """(G, 3) for the groups of lamps."""
+        materials = self.materials.copy()
+        materials["level"][:, 0] = np.vstack([levels, WHITE])[materials["lamp_group"]]
+        return self._replace(materials=materials)
 
 
 class Values(NamedTuple):
@@ -68,7 +75,7 @@ def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -
     rows = [
         (m.factors, [m.textures.get(slot, -1) for slot in SLOTS], m.f0, m.cutoff,
          m.openness(textures), any("normal" not in slot for slot in m.textures), m.is_see_through,
-         m.unlit)
+         m.unlit, bool(m.falloff), m.lamp_group, 1.0, m.falloff or 1.0)
         for m in materials
     ]  # fmt: skip
     joined = np.concatenate([np.empty(0, np.uint8), *texels])
@@ -86,8 +93,9 @@ def values_at(table: MaterialTable, number: int, corners: Corners, u: float, v: 
     emission, opacity = _slot(at, _EMISSION), _slot(at, _OPACITY)[0]
     if material.cutoff > 0:
         opacity = 1.0 if opacity >= material.cutoff else 0.0
+    emission = colour if material.unlit and max(emission) == 0 else emission
+    emission = times(emission, row(material.level, 0))
     if material.unlit:
-        emission = emission if max(emission) > 0 else colour
         return Values(BLACK, emission, BLACK, 0.0, 1.0, 0.0, 0.0, 0.0, opacity, 0.0)
     tint, f0 = _slot(at, _TINT), material.f0
     return Values(
@@ -95,6 +103,14 @@ def values_at(table: MaterialTable, number: int, corners: Corners, u: float, v: 
         _slot(at, _SPECULAR)[0], _slot(at, _ROUGHNESS)[0], _slot(at, _METALLIC)[0],
         _slot(at, _COAT)[0], _slot(at, _COAT_ROUGHNESS)[0], opacity, _slot(at, _TRANSMISSION)[0],
     )  # fmt: skip
+
+
+@inlined
+def falloff_at(factors: Array, cosine: float) -> float:
+    """Between the factors for each degree from a panel's normal."""
+    degrees = math.degrees(math.acos(min(cosine, 1.0)))
+    below = min(int(degrees), len(factors) - 2)
+    return float(factors[below] + (degrees - below) * (factors[below + 1] - factors[below]))
 
 
 @inlined

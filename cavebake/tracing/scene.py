@@ -5,7 +5,7 @@ Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,8 @@ class RayScene(NamedTuple):
     face_material: Array
     materials: MaterialTable
     transmittance: Vec  # of the windows
+    window_ior: float
+    window_normals: Array  # (W, 3, 3), if they reflect
 
 
 class Hit(NamedTuple):
@@ -93,6 +95,8 @@ class HostScene:
     regions: Array
     materials: MaterialTable
     transmittance: Vec
+    window_ior: float = 1.0
+    window_normals: Array = field(default_factory=lambda: np.empty((0, 3, 3), np.float32))
 
     @classmethod
     def of(
@@ -120,12 +124,16 @@ class HostScene:
             self.opaque.handle, self.windows.handle, surface.positions, surface.faces, corners,
             surface.attributes.reshape(-1, surface.attributes.shape[-1]), self.fronts, self.tree,
             self.regions, surface.material, self.materials, self.transmittance,
+            float(self.window_ior), self.window_normals,
         )  # fmt: skip
 
     def refined(self, refined: Refined) -> "HostScene":
         areas = self.areas[refined.parents] * refined.shares
         fronts = self.fronts.take(refined.parents, 0)
         return replace(self, surface=refined.surface, areas=areas, fronts=fronts, tree=refined.tree)
+
+    def dimmed(self, levels: Array) -> "HostScene":
+        return replace(self, materials=self.materials.dimmed(levels))
 
     def without_materials(self) -> "HostScene":
         """Far less to send to a worker that only casts rays."""
@@ -178,13 +186,18 @@ def tinted_intersect(scene: RayScene, origin: Vec, direction: Vec) -> tuple[Hit,
     return resolved(scene, direction, found), tint
 
 
+@inlined
+def key_of(number: float, direction: Vec) -> int:
+    """For a random choice along a ray that has no key of its own."""
+    return int(number * _KEY_SCALE) ^ int(direction[0] * _KEY_SCALE)
+
+
 @outlined
 def _passing_on(scene: RayScene, origin: Vec, direction: Vec, found: Found) -> tuple[Found, Vec]:
     tint = WHITE
     while found[0] != MISS:
         passing, chance = _passing(scene, direction, found)
-        key = int(found[2] * _KEY_SCALE) ^ int(direction[0] * _KEY_SCALE)
-        if not uniform(key, found[0]) < chance:
+        if not uniform(key_of(found[2], direction), found[0]) < chance:
             break
         tint = times(tint, scaled(passing, 1 / chance))
         found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, np.inf)
@@ -222,21 +235,21 @@ def resolved(scene: RayScene, direction: Vec, found: Found) -> Hit:
 
 
 @inlined
-def light_through(scene: RayScene, origin: Vec, direction: Vec) -> Vec:
+def light_through(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec:
     """What all the faces along a shadow ray let pass."""
-    if not any_hit(scene.opaque, origin, direction, np.inf):
+    if not any_hit(scene.opaque, origin, direction, far):
         return WHITE
-    return BLACK if scene.materials.is_opaque else _all_passing(scene, origin, direction)
+    return BLACK if scene.materials.is_opaque else _all_passing(scene, origin, direction, far)
 
 
 @outlined
-def _all_passing(scene: RayScene, origin: Vec, direction: Vec) -> Vec:
-    found, light = first_hit(scene.opaque, origin, direction, np.inf), WHITE
+def _all_passing(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec:
+    found, light = first_hit(scene.opaque, origin, direction, far), WHITE
     while found[0] != MISS:
         light = times(light, _passing(scene, direction, found)[0])
         if max(light) == 0:
             break
-        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, np.inf)
+        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, far)
     return light
 
 

@@ -36,6 +36,13 @@ def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
     return Surface(positions, faces, attributes, mesh.face_material[~mesh.face_window])
 
 
+def pane_normals(mesh: Mesh) -> Array:
+    """(W, 3, 3) float32: at the corners of the windows' triangles."""
+    normals = mesh.normals[mesh.corners[mesh.face_window]].astype(np.float32)
+    _turn_normals_to_the_front(mesh.positions, mesh.faces[mesh.face_window], normals)
+    return normals
+
+
 @compiled
 def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array) -> None:
     for face in range(len(faces)):

@@ -7,7 +7,8 @@ so that cracks let none in. Glass dims a ray once, however many skins it has.
 import numpy as np
 
 from ..kernels.embree import MISS, any_hit, first_hit
-from ..kernels.jit import BLACK, WHITE, Vec, inlined, times
+from ..kernels.jit import BLACK, WHITE, Vec, inlined, scaled, times
+from .glass import pane_met
 from .scene import Hit, RayScene, light_through, occluded
 
 HIDDEN, INSIDE, OUTSIDE = range(3)  # the regions that a side can be in
@@ -49,13 +50,27 @@ def transmittance(scene: RayScene, how: int) -> Vec:
 
 
 @inlined
-def transmittance_from_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> Vec:
+def dimming(scene: RayScene, masked: bool, origin: Vec, direction: Vec, hit: Hit) -> Vec:
+    """What the windows neither absorb nor reflect of a ray, as far as its hit."""
+    passing = transmittance(scene, passage(scene, masked, origin, direction, hit))
+    return scaled(passing, 1 - pane_met(scene, origin, direction, hit.distance).reflectance)
+
+
+@inlined
+def transmittance_from(
+    scene: RayScene, masked: bool, origin: Vec, direction: Vec, distance: float
+) -> Vec:
     """Of a shadow ray, in colour and without chance."""
-    light = light_through(scene, origin, direction)
+    light = light_through(scene, origin, direction, distance)
     if max(light) == 0:
         return BLACK
-    how = passage(scene, masked, origin, direction, Hit(MISS, MISS, 0.0, 0.0, np.inf))
-    return times(light, transmittance(scene, how))
+    reached = Hit(MISS, MISS, 0.0, 0.0, distance)
+    return times(light, dimming(scene, masked, origin, direction, reached))
+
+
+@inlined
+def transmittance_from_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> Vec:
+    return transmittance_from(scene, masked, origin, direction, np.inf)
 
 
 @inlined

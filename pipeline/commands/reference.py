@@ -12,7 +12,7 @@ import click
 from cavebake import threads
 from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.images.writing import write_image
-from cavebake.io.options import check_seat, number, size, viewpoint_options
+from cavebake.io.options import check_seat, lamp_option, number, size, viewpoint_options
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..engine import interrupt
@@ -33,6 +33,7 @@ from .building import cluster_options, on_cluster
     help="Paths for each pixel. Four times as many halve the noise.",
 )  # fmt: skip
 @viewpoint_options
+@lamp_option
 @cluster_options
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path), help="An .exr, in cd/m2."
@@ -76,7 +77,9 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
 
     started, plan = time.perf_counter(), Plan()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
-    picture = open_reference(plan.project, plan.bakes, scene, light, framing, options["look"])
+    picture = open_reference(
+        plan.project, plan.bakes, scene, light, framing, options["look"], options["lamp"]
+    )
     picture.trace(options["samples"])
     write_image(output, radiance := picture.radiance)
     knows_noise = picture.samples > 1 and picture.is_surface.any()

@@ -15,12 +15,13 @@ from .inputs import Inputs, SourceFiles
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 4,
-    "mesh": 4,
-    "transfer": 5,
+    "contents": 5,
+    "mesh": 5,
+    "transfer": 6,
     "panel": 2,
-    "legibility": 3,
-    "light": 4,
+    "legibility": 4,
+    "glare": 1,
+    "light": 5,
     "calibration": 1,
     "warp": 4,
     "rig": 4,

@@ -20,14 +20,15 @@ _BRIGHTEST = 1e30  # cd/m2: sums of more overflow a float32
 def bake_light(keys: light_schema.LightKeys) -> Light:
     """Every band is stored, so that one light serves every scene."""
     light = _from_keys(keys)
-    if not (light.sky.any() or light.sun_illuminance.any()):
+    light.lamps.update({pattern: [*level] for pattern, level in (keys.lamps or {}).items()})
+    if not (light.sky.any() or light.sun_illuminance.any() or keys.lamps):
         cause = (
             f"{keys.map.name} is black all over"
             if keys.map
             else "A light with uniform = 0 is black"
         )
         light.notes.append(
-            f"{cause}, so only what glows will show under it. If that is not meant, "
+            f"{cause}, so only lamps and what glows will show. If that is not meant, "
             + ("check the file and `nits_per_unit`." if keys.map else "give it cd/m2 above 0.")
         )
     return light

@@ -11,7 +11,7 @@ from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
 
-from ..importers.common.model import Model
+from ..importers.common.model import Model, placed_lamp
 from ..importers.common.names import is_named
 from .doubts import doubts_of_materials, doubts_of_welding
 from .repair.crowded_edges import count_crowded, part_sheets
@@ -88,6 +88,7 @@ def clean(
         cleaning={name: [before[name], count] for name, count in after.items()},
         notes=list(dict.fromkeys([*model.omissions, *model.notes, *doubts])),
         second_uvs=soup.attributes[:, SECOND_UV].reshape(-1, 2),  # no rows, where it has no columns
+        lamps=[placed_lamp(lamp, scene_from_file) for lamp in model.lamps],
     )
 
 

@@ -77,6 +77,7 @@ class LightKeys(KeyTable):
     sun: bool = True
     uniform: Radiance | None = None
     sky: SkyKeys | None = None
+    lamps: dict[str, Radiance] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -95,6 +96,7 @@ class Keyframe(KeyTable):
     time: NotNegative
     light: Name | None = None
     heading: Number | None = None
+    lamps: dict[str, Radiance] | None = None
 
 
 class Timeline(KeyTable):

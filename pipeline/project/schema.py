@@ -5,8 +5,11 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from cavebake.errors import suggest
+from cavebake.io.names import matches
 from cavebake.maths.harmonics import MAX_BANDS
+from cavebake.shading.lamps import MOST_GROUPS
 
+from .lamp_schema import LampKeys
 from .light_schema import LightKeys, Timeline
 from .material_schema import MaterialKeys
 from .panel_schema import PanelKeys
@@ -24,6 +27,7 @@ from .values import (
     Radiance,
     Reflectance,
     distinct_on_any_disk,
+    number,
     one_of,
     whole_number,
 )
@@ -40,6 +44,12 @@ class Scene(Framed):
     look: Direction | None = None
     windows: Names = ()
     window_transmittance: Reflectance = (1.0, 1.0, 1.0)
+    window_ior: (
+        Annotated[
+            float, number("an index of refraction from 1 to 3, such as 1.52", lambda x: 1 <= x <= 3)
+        ]
+        | None
+    ) = None
     window_mask: bool | None = None
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
@@ -47,6 +57,8 @@ class Scene(Framed):
     quality: Annotated[str, one_of(("draft", "standard", "final"))] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
     panel: dict[Name, PanelKeys] = Field(default_factory=dict)
+    lamp: dict[Name, LampKeys] = Field(default_factory=dict)
+    lamp_groups: dict[Name, Names] = Field(default_factory=dict)
 
     _distinct = field_validator("panel")(distinct_on_any_disk)
 
@@ -60,10 +72,31 @@ class Scene(Framed):
         return self
 
     @model_validator(mode="after")
+    def _glass_needs_windows(self) -> Self:
+        if self.window_ior and not self.windows:
+            raise ValueError("window_ior makes windows reflect. Name them with `windows`.")
+        return self
+
+    @model_validator(mode="after")
+    def _few_enough_groups(self) -> Self:
+        patterns = [pattern for own in self.lamp_groups.values() for pattern in own]
+        alone = {name for name in self.lamp if not any(matches(name, p) for p in patterns)}
+        if (count := len(alone | self.lamp_groups.keys())) > MOST_GROUPS:
+            raise ValueError(
+                f"its lamps make {count} groups, and the limit is {MOST_GROUPS}. Join those that "
+                'are dimmed together, as in lamp_groups = { ceiling = ["spot*"] }.'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _views_need_an_eye(self) -> Self:
         if (self.seats or self.walkable) and not self.eye:
             raise ValueError("seats and walkable add to `eye`, where a view starts. Add an eye.")
         return self
+
+    @property
+    def has_glare(self) -> bool:
+        return bool(self.eye) and (self.window_ior or 1) > 1
 
     @property
     def masked(self) -> bool:

@@ -9,7 +9,7 @@ from cavebake.tracing.emitters import Emitters, map_place
 from cavebake.tracing.material_table import bilinear_tap
 from cavebake.tracing.pixels import Pixels, pixel_ray
 from cavebake.tracing.scene import RayScene, tinted_intersect
-from cavebake.tracing.window_mask import passage, transmittance
+from cavebake.tracing.window_mask import dimming
 
 
 @compiled
@@ -22,9 +22,7 @@ def add_backdrop(
             origin, direction, _ = pixel_ray(pixels, pixel, number)
             hit, tint = tinted_intersect(scene, origin, direction)
             if hit.face == MISS and not any_hit(covers, origin, direction, math.inf):
-                tint = times(
-                    tint, transmittance(scene, passage(scene, False, origin, direction, hit))
-                )
+                tint = times(tint, dimming(scene, False, origin, direction, hit))
                 add_to_row(sums[pixel], number & 1, times(tint, _smooth_sky(sky, direction)))
 
 

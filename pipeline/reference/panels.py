@@ -1,6 +1,5 @@
 """Panels where the camera sees them: their picture, and what they reflect, by whole paths."""
 
-import math
 from typing import NamedTuple
 
 from scipy.ndimage import distance_transform_edt
@@ -21,17 +20,26 @@ from cavebake.kernels.jit import (
     row,
     scaled,
     times,
+    vector,
 )
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import Texture
 from cavebake.tracing.gather import PlacedPanel, Texels
+from cavebake.tracing.lamps import lamps_in_mirror
 from cavebake.tracing.material import BsdfSample, sample_lobe, tabulated
-from cavebake.tracing.material_table import MaterialTable, material_table, texture_colour
+from cavebake.tracing.material_table import (
+    MaterialTable,
+    falloff_at,
+    material_table,
+    texture_colour,
+)
 from cavebake.tracing.path_tracer import PathWorld, follow, shadow_rays
 from cavebake.tracing.pixels import Pixels, pixel_ray
 from cavebake.tracing.sampling import sobol_2d
 from cavebake.tracing.scene import Hit, HostScene, intersect, tinted_intersect
-from cavebake.tracing.window_mask import passage, transmittance
+from cavebake.tracing.window_mask import dimming
+
+_LAMP_RAYS = 8.0
 
 
 class ShownPanel(NamedTuple):
@@ -42,14 +50,17 @@ class ShownPanel(NamedTuple):
     black: float
     white: float
     falloff: Array
+    level: Vec  # of its dimmer
     texels: Texels
 
 
-def shown(panel: Panel, first: int, scene: HostScene, origin: Array, eye: Array) -> ShownPanel:
+def shown(
+    panel: Panel, first: int, scene: HostScene, origin: Array, eye: Array, level: Array
+) -> ShownPanel:
     placed = PlacedPanel(scene, origin, panel)
     nearest = distance_transform_edt(~placed.covered, return_distances=False, return_indices=True)
     picture = material_table([], [Texture(panel.image, "clamp", "clamp")])
-    levels = panel.black, panel.white, panel.falloff
+    levels = panel.black, panel.white, panel.falloff, vector(level)
     return ShownPanel(
         first, panel.uvs, panel.normals[*nearest], picture, *levels, placed.seen_from(eye)
     )
@@ -78,19 +89,15 @@ def add_panel(
                 reflected = _reflected(world, panel.texels, point, normal, wo, number >> 1, key)
                 light = plus(_emitted(panel, s, t, dot(normal, wo)), reflected)
                 reached = Hit(MISS, MISS, u, v, distance)
-                tint = transmittance(scene, passage(scene, False, eye, direction, reached))
+                tint = dimming(scene, False, eye, direction, reached)
                 add_to_row(sums[pixel], number & 1, times(tint, light))
 
 
 @inlined
 def _emitted(panel: ShownPanel, s: float, t: float, cosine: float) -> Vec:
-    degrees = math.degrees(math.acos(min(cosine, 1.0)))
-    below = min(int(degrees), len(panel.falloff) - 2)
-    fade = panel.falloff[below] + (degrees - below) * (
-        panel.falloff[below + 1] - panel.falloff[below]
-    )
     colour = texture_colour(panel.picture, 0, s, t)
-    return scaled(along(scaled(WHITE, panel.black), colour, panel.white - panel.black), fade)
+    shown = along(scaled(WHITE, panel.black), colour, panel.white - panel.black)
+    return scaled(times(shown, panel.level), falloff_at(panel.falloff, cosine))
 
 
 @inlined
@@ -101,10 +108,15 @@ def _reflected(
     for is_mirror in (False, True):
         ray = sample_lobe(bsdf, texels.table, is_mirror, wo, a, b)
         if not is_mirror and texels.table.scatters:  # first, since it aims the cones for `follow`
-            c, d = sobol_2d(index, key, 1)
-            total = plus(total, shadow_rays(world, texels.masked, bsdf, wo, c, d))
+            random, own = sobol_2d(index, key, 1), key ^ index << 32
+            total = plus(
+                total, shadow_rays(world, texels.masked, bsdf, wo, random, own, _LAMP_RAYS)
+            )
         if ray.pdf > 0:
             hit, tint = tinted_intersect(world.scene, point, ray.wi)
             ray = BsdfSample(ray.wi, times(ray.weight, tint), ray.pdf)
+            if is_mirror:
+                glints = lamps_in_mirror(world.lamps, point, ray.wi, hit.distance)
+                total = plus(total, times(ray.weight, glints))
             total = plus(total, follow(world, texels.masked, point, ray, hit, index, key))
     return total

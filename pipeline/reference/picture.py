@@ -1,18 +1,22 @@
 """A view of a scene, path-traced on the cleaned mesh. It uses no transfer vector."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Light, Mesh, Panel, SceneEntry
+from cavebake.artifacts.formats.panel import level_of_panel, with_pictures
 from cavebake.kernels.embree import Bvh
 from cavebake.maths.camera import Camera, first_viewpoint
 from cavebake.maths.geometry import TINY, Array
+from cavebake.shading.lamps import Dimmers, check_dimmers, levels_of
 from cavebake.threads import spans
 from cavebake.tracing.emitters import Emitters, lit_by
+from cavebake.tracing.lamps import Lamps
+from cavebake.tracing.material_table import material_table
 from cavebake.tracing.path_tracer import PathWorld, trace_pixels
 from cavebake.tracing.pixels import Pixels
 from cavebake.tracing.scene import HostScene
@@ -38,6 +42,7 @@ class Framing:
 class _PathJob(NamedTuple):
     scene: HostScene
     sky: Emitters
+    lamps: Lamps
     portals: Array
     camera: Camera
     size: tuple[int, int]
@@ -49,24 +54,34 @@ class Reference:
     """Its arrays are (H, W, 3), with the top row first."""
 
     def __init__(
-        self, mesh: Mesh, settings: Settings, entry: SceneEntry, panels: Sequence[Panel],
-        light: Light, framing: Framing,
+        self, mesh: Mesh, settings: Settings, entry: SceneEntry, panels: Mapping[str, Panel],
+        light: Light, framing: Framing, dimmers: Dimmers = (),
     ) -> None:  # fmt: skip
         with threadpool_limits(1):
             setup = set_up(mesh, settings)
             scene, origin = setup.scene, setup.origin
             if settings.window_mask:  # it holds for the inner sides, which only a survey finds
                 scene = find_sides(setup, QUALITIES["standard"], masked=True)[0]
+        materials, textures, table = with_pictures(
+            setup.mesh.materials, setup.mesh.textures, setup.lamps, panels
+        )
+        check_dimmers(dimmers, table.names)
+        levels = levels_of(table.names, [*light.lamps.items(), *dimmers])
+        lamps = Lamps.of(table, levels * table.tints, light.lighting.mean_radiance)
+        scene = replace(scene, materials=material_table(materials, textures)).dimmed(lamps.levels)
         eye, look = entry.view_from(framing.seat, mesh.scene_from_file, origin)
         place = first_viewpoint(eye, look, setup.views.bounds, framing.fov, framing.size)
         camera = Camera.with_fov(place.position, place.axes, framing.fov, framing.size)
-        triangles = [np.empty((0, 3, 3)), *(panel.triangles - origin for panel in panels)]
+        triangles = [np.empty((0, 3, 3)), *(panel.triangles - origin for panel in panels.values())]
         firsts = np.cumsum([*map(len, triangles)]).tolist()
         placed = [
-            shown(p, n, scene, origin, place.position) for p, n in zip(panels, firsts, strict=False)
+            shown(
+                panel, first, scene, origin, place.position, level_of_panel(name, materials, levels)
+            )
+            for (name, panel), first in zip(panels.items(), firsts, strict=False)
         ]
         covers, sky = Bvh.of_triangles(np.concatenate(triangles)), lit_by(light, framing.turn)
-        self._job = _PathJob(scene, sky, setup.portals, camera, framing.size, placed, covers)
+        self._job = _PathJob(scene, sky, lamps, setup.portals, camera, framing.size, placed, covers)
         width, height = framing.size
         self.samples, self._sums = 0, np.zeros((height, width, 2, 3), np.float32)
         self.is_surface = np.ones((height, width), bool)  # wholly; no sky and no panel
@@ -102,7 +117,10 @@ class Reference:
 
 def _trace_piece(job: _PathJob, piece: tuple[slice, range]) -> tuple[Array, Array]:
     (span, samples), covers = piece, job.covers.handle
-    world, pixels = PathWorld.of(job.scene.rays, job.sky, job.portals), _pixels(job, span)
+    world, pixels = (
+        PathWorld.of(job.scene.rays, job.sky, job.lamps, job.portals),
+        _pixels(job, span),
+    )
     sums, hits = trace_pixels(world, pixels, samples, covers)
     rest = pixels, np.flatnonzero(hits < len(samples)), (samples.start, samples.stop), covers, sums
     add_backdrop(world.scene, job.sky, *rest)

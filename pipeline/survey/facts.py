@@ -70,6 +70,7 @@ def _mesh(path: Path) -> Facts:
         "materials": dict(materials.most_common()),
         "parts": dict(parts.most_common()),
         "variants": model.variants,
+        "lamps": [*dict.fromkeys(lamp.name for lamp in model.lamps)],
         "transparent": sorted(glass_names(findings.mesh)),
         "likely_windows": findings.interior.windows if findings.interior else [],
         "proposed_keys": {key: value for key, value in keys.items() if key != "windows"},

@@ -1,6 +1,6 @@
 """The steps that write artifacts: what each depends on, and the one function that it calls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -86,12 +86,17 @@ def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
     headings = [(key.time, key.heading) for key in timeline.keys if key.heading is not None] or [
         (0.0, 0.0)
     ]
+    lamps: dict[str, list[list[float]]] = {}
+    for key in timeline.keys:
+        for pattern, level in (key.lamps or {}).items():
+            lamps.setdefault(pattern, []).append([key.time, *level])
     return formats.TimelineEntry(
         name,
         [t for t, _ in lights],
         [n for _, n in lights],
         [t for t, _ in headings],
         [h for _, h in headings],
+        lamps,
     )
 
 
@@ -162,7 +167,17 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     return planner.step(f"mesh:{name}", [path], make, keys)
 
 
-def settings_of(scene: Scene) -> Settings:
+def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
+    from ..lamps.fittings import lamp_of
+    from ..panel.bake import stand_in
+
+    lamps = [lamp_of(label, keys, mesh.scene_from_file) for label, keys in scene.lamp.items()]
+    panels = [stand_in(mesh, scene, p, f"scene.{name}.panel.{p}") for p in scene.panel]
+    return replace(_plain_settings(scene), lamps=(*lamps,), panels=(*panels,))
+
+
+def _plain_settings(scene: Scene) -> Settings:
+    """Those that need no file."""
     return Settings(
         QUALITIES[scene.quality],
         scene.bands,
@@ -172,24 +187,31 @@ def settings_of(scene: Scene) -> Settings:
         scene.window_transmittance,
         scene.albedo,
         tuple(scene.emission.items()),
+        scene.window_ior,
+        tuple(scene.lamp_groups.items()),
     )
 
 
 def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     path = planner.folder.transfer(name)
-    settings = settings_of(scene)
 
     def make(output: Output) -> None:
         from ..transfer.bake import bake_transfer
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
-        transfer = bake_transfer(cleaned, settings, output.step.work)
+        transfer = bake_transfer(cleaned, settings_of(name, scene, cleaned), output.step.work)
         error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
         error = error if len(transfer.probes) else "no skylight in view to estimate an error on"
         print(f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; {error}", flush=True)
         output.noted(path, transfer)
 
-    keys = {"eye or seats" if key == "seats" else key: v for key, v in vars(settings).items()}
+    keys = {
+        "eye or seats" if k == "seats" else k: v for k, v in vars(_plain_settings(scene)).items()
+    }
+    keys["lamps"] = scene.lamp
+    keys["panels"] = {
+        n: panel.pick("corners", "part", "falloff") for n, panel in scene.panel.items()
+    }
     return planner.step(f"transfer:{name}", [path], make, keys, [mesh])
 
 

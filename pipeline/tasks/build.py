@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cavebake.errors import UserError, describe_os_error, printable, without_python_warnings
+from cavebake.errors import UserError, describe_os_error, printable, warn, without_python_warnings
 
 from ..engine.inputs import SourceChangedError
 from ..engine.interrupt import interruptible
@@ -14,9 +14,11 @@ from ..engine.locks import lock_build
 from ..engine.records import Records
 from ..engine.step import Step
 from . import manifest
+from .dimmers import doubts_of_dimmers
 from .plan import FOLDER, Plan
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
+_WITH_DIMMERS = ("contents", "light", "transfer")
 _FOR_MEMORY = {
     "": "Export the models coarser, or with smaller textures",
     "mesh": "Export the model coarser, or `exclude` hidden parts",
@@ -81,6 +83,8 @@ class Build:
         outcome, started = self.outcome(step), time.perf_counter()
         outcome.error = self._attempt(work, step)
         outcome.seconds = time.perf_counter() - started
+        if step.group in _WITH_DIMMERS and not outcome.error:
+            self._doubt_dimmers()
         return outcome.error
 
     def end(self) -> None:
@@ -124,6 +128,12 @@ class Build:
         self.removed = manifest.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
+
+    def _doubt_dimmers(self) -> None:
+        """Once, when the last of those steps is done."""
+        if all(self.is_current(s) for s in self.plan.bakes.steps if s.group in _WITH_DIMMERS):
+            for doubt in doubts_of_dimmers(self.plan):
+                warn(doubt)
 
     def _attempt(self, work: Callable[[], None], step: Step | None) -> str | None:
         try:

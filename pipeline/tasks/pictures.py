@@ -2,7 +2,7 @@
 
 from ..engine.step import Output, Planner, Step
 from ..project.rig_schema import Rig
-from ..project.schema import Project
+from ..project.schema import Project, Scene
 from ..report import RIG_PICTURES
 from ..transfer.tuning import QUALITIES
 from .bakes import Bakes
@@ -23,6 +23,7 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
             for scene, panel in bakes.panels
             if project.scene[scene].eye
         ),
+        *(_glare(n, s, planner, bakes) for n, s in project.scene.items() if s.has_glare),
         *(_rig_pictures(rig, project, planner, bakes) for rig in project.rig),
         *(_simulation(n, r, planner, bakes) for n, r in project.rig.items() if not r.is_imported),
     ]
@@ -128,6 +129,20 @@ def _legibility(scene: str, panel: str, planner: Planner, bakes: Bakes) -> Step:
 
     return planner.step(
         f"legibility:{scene}/{panel}", [*paths.values()], make, {}, bakes.of_scene(scene)
+    )
+
+
+def _glare(name: str, scene: Scene, planner: Planner, bakes: Bakes) -> Step:
+    paths = {kind: planner.folder.glare_picture(name, kind) for kind in ("sky", "veil")}
+
+    def make(output: Output) -> None:
+        from ..report.page.glare import glare_pictures
+
+        for kind, picture in glare_pictures(planner.folder, name):
+            output.file(paths[kind], picture)
+
+    return planner.step(
+        f"glare:{name}", [*paths.values()], make, scene.pick("look"), bakes.of_scene(name)
     )
 
 

@@ -29,6 +29,7 @@ GROUPS = {
     "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures, and estimate their error; needs OpenGL",
     "legibility": "Sweep the sun over each display for the report; needs OpenGL",
+    "glare": "Sweep the sun over the reflecting windows for the report",
     "simulation": "Simulate each rig for the report; needs OpenGL",
 }
 

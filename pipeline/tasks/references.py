@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
+from cavebake.shading.lamps import Dimmers
 
 from ..engine.step import Step
 from ..project.schema import Project
@@ -19,7 +20,7 @@ def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step
 
 def open_reference(
     project: Project, bakes: Bakes, scene: str, light: str | None, framing: "Framing",
-    look: list[float] | None = None,
+    look: list[float] | None = None, dimmers: Dimmers = (),
 ) -> "Reference":  # fmt: skip
     from ..reference.picture import Reference
 
@@ -27,11 +28,13 @@ def open_reference(
         return store.read(step.outputs[0], kind, step.digest)
 
     keys, entry = project.scene[scene], scene_entry(scene, project.scene[scene])
+    mesh = read(bakes.meshes[scene], formats.Mesh)
     return Reference(
-        read(bakes.meshes[scene], formats.Mesh),
-        settings_of(keys),
+        mesh,
+        settings_of(scene, keys, mesh),
         replace(entry, look=look or entry.look),
-        [read(step, formats.Panel) for step in bakes.panels_of(scene)],
+        {name: read(bakes.panels[scene, name], formats.Panel) for name in keys.panel},
         read(bakes.lights[light], formats.Light) if light else formats.Light.uniform((1, 1, 1)),
         framing,
+        dimmers,
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from cavebake.errors import UserError, nearest, some_of
+from cavebake.io.names import matches
 from cavebake.maths.geometry import Array
 
 from ..importers.common.model import Model
@@ -44,10 +45,11 @@ class Sources:
             return [f"mesh: {error}"]
         if scene.variant and scene.variant not in model.variants:
             return [f"variant: {_no_such_variant(scene.variant, model.variants)}"]
+        lamps = [lamp.name for lamp in model.lamps]
         problems = [
             f"{key}: {p}"
             for key in ("exclude", "windows", "material")
-            for p in unmatched(model, [*getattr(scene, key)])
+            for p in unmatched(model, [*getattr(scene, key)], lamps * (key == "exclude"))
         ]
         materials = Model([replace(piece, names=()) for piece in model.pieces])
         problems += [
@@ -55,6 +57,9 @@ class Sources:
             for p in unmatched(materials, [*scene.emission])
         ]
         model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
+        model.lamps = [
+            lamp for lamp in model.lamps if not any(matches(lamp.name, p) for p in scene.exclude)
+        ]
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]
 
 

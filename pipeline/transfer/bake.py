@@ -11,19 +11,22 @@ from threadpoolctl import threadpool_limits
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
 from cavebake.maths.colour import LUMINANCE
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
+from cavebake.shading.lamps import LampTable
 from cavebake.threads import meanwhile
 from cavebake.tracing.baked import TracedTransfer
 from cavebake.tracing.material_table import material_table
 from cavebake.tracing.scene import HostScene
-from cavebake.tracing.surface import opaque_surface
+from cavebake.tracing.surface import opaque_surface, pane_normals
 
+from ..lamps.grouping import grouped
+from ..lamps.table import make_table
 from ..mesh.surface.measure import bulk_bounds
 from . import tuning
-from .check.doubts import cause_of_darkness, doubts_of_seats, doubts_of_the_mask
+from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, doubts_of_the_mask
 from .check.estimate import estimate_error
 from .encode.compress import make_vectors
-from .encode.denoise import make_filters, neighbours
+from .encode.denoise import Denoiser, neighbours
 from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
@@ -35,6 +38,7 @@ from .layout.views import Views, make_views
 from .settings import Settings
 from .solve.albedo import vector_colours, with_overrides
 from .solve.bounce import solve_bounces
+from .solve.lamps import solve_lamps
 from .solve.trace import trace
 from .solve.uniform import solve_uniform
 from .tuning import Quality
@@ -51,6 +55,8 @@ class Setup:
     views: Views
     pilot: Pilot
     portals: Array
+    lamps: LampTable
+    notes: list[str]
 
 
 def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> Transfer:
@@ -76,7 +82,8 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
-    mesh, bounds = with_overrides(mesh, settings), bulk_bounds(mesh.positions)
+    lamps = grouped(with_overrides(mesh, settings), settings.lamps, settings.lamp_groups)
+    mesh, bounds = lamps.mesh, bulk_bounds(mesh.positions)
     seats, walkable = (
         np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
     )
@@ -88,14 +95,21 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
         material_table(mesh.materials, mesh.textures),
         settings.window_transmittance,
     )
+    if settings.window_ior:
+        scene = replace(scene, window_ior=settings.window_ior, window_normals=pane_normals(mesh))
     views = make_views(scene, bounds - origin, seats - origin, walkable - origin)
     pilot = run_pilot(scene, views, settings.window_mask)
-    return Setup(mesh, origin, scene, windows, views, pilot, find_portals(pilot, views.bounds))
+    portals, table = (
+        find_portals(pilot, views.bounds),
+        make_table(lamps, scene, origin, views.distance),
+    )
+    return Setup(mesh, origin, scene, windows, views, pilot, portals, table, lamps.notes)
 
 
 def find_sides(setup: Setup, quality: Quality, masked: bool) -> tuple[HostScene, Sides, Array]:
     """The refined scene with its window mask, its sides, and the spacing at its vertices."""
-    spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees)
+    points = setup.lamps.records[[place for group in setup.lamps.groups for place in group.points]]
+    spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees, points[:, :3])
     refined = refine(setup.scene.surface, spacing.at, quality.new_faces)
     scene = setup.scene.refined(refined)
     sides = survey(scene, setup.views, quality.walks)
@@ -114,27 +128,36 @@ def _bake(
     colours = meanwhile(lambda: vector_colours(scene, layout))
     traced = trace(scene, layout, setup.portals, work)
 
-    (albedo, emission), transmittance = colours(), float(LUMINANCE @ tint)
-    uniform = solve_uniform(layout, traced, tint, albedo, emission)
+    albedo, transmittance, denoiser = (
+        colours()[0],
+        float(LUMINANCE @ tint),
+        Denoiser(layout, links()),
+    )
+    uniform = solve_uniform(layout, traced, tint, albedo)
     glossy = scene if any(material.is_glossy for material in mesh.materials) else None
     bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
+    lamps = solve_lamps(scene, setup.lamps, layout, traced, albedo, denoiser, views.distance)
     vectors = make_vectors(
-        layout, traced, uniform, bounce, make_filters(layout, links(), uniform), transmittance,
-        bands, quality.components,
+        layout, traced, uniform, bounce, denoiser.for_the_sky(uniform), transmittance,
+        bands, quality.components, lamps.glow,
     )  # fmt: skip
+    under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
     transfer = Transfer(
         **vectors._asdict(), **drawable()._asdict(), materials=mesh.materials,
         textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),
         window_mask=settings.window_mask, origin=setup.origin, bounds=views.bounds,
         scene_from_file=mesh.scene_from_file, viewing_distance=views.distance, bands=bands,
         rays=len(traced.records), bounces=uniform.bounces, target=quality.target,
-        error=np.nan, probes=np.empty((0, 4)), notes=[],
+        error=np.nan, probes=np.empty((0, 4)), notes=[], lamps=lamps.table, lamp_terms=lamps.terms,
+        window_ior=scene.window_ior, window_normals=scene.window_normals,
+        sky_seen=np.average(under_uniform, weights=layout.importance + TINY),
     )  # fmt: skip
 
     baked = TracedTransfer(transfer, (scene, layout.corner_vector))
     estimate = estimate_error(baked, views, setup.portals, quality)
-    notes = [*doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)]
+    notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups, lamps.light_the_view)]
+    notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
     notes += doubts_of_the_mask(views, settings)
-    if estimate.radiance < tuning.DARK and not emission.any():
+    if estimate.radiance < tuning.DARK and not lamps.light_the_view.any():
         notes.append(cause_of_darkness(mesh, settings, albedo))
     return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

@@ -1,8 +1,14 @@
 """What a project file asks of a transfer bake."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cavebake.shading.lamps import Lamp
 
 from .tuning import Quality
+
+if TYPE_CHECKING:
+    from ..lamps.fittings import StandIn
 
 Triple = tuple[float, float, float]
 
@@ -19,3 +25,7 @@ class Settings:
     window_transmittance: Triple = (1.0, 1.0, 1.0)
     albedo: Triple | None = None
     emission: tuple[tuple[str, Triple], ...] = ()  # material names or globs, and cd/m2
+    window_ior: float | None = None
+    lamp_groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    lamps: tuple[Lamp, ...] = ()  # in the cleaned mesh's frame, as are the next
+    panels: "tuple[StandIn, ...]" = ()

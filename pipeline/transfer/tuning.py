@@ -95,6 +95,8 @@ UNSEEN_SPACING = 6.0  # times the usual, for what only a head that moves far wil
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
 USUAL_CLOSENESS = 0.2  # the spacing over the distance to the surroundings; tuned
 CLOSENESS_FACTORS = (0.55, 1.5)  # how far that may change the spacing; tuned
+LAMP_SPACING = 0.25  # of the distance to a point lamp, over which its light changes by half...
+FINEST_AT_A_LAMP = 0.3  # ...down to this much of the usual
 LONGEST_EDGE = 1.5  # times the spacing: its halves then lie about it
 COARSER = 1.3  # for each new try, when the budget of faces is spent: 40% fewer faces
 DEEPEST_SPLIT = 32  # a face with one fine corner and one long edge would be split for ever
@@ -137,6 +139,12 @@ SAMPLED_PATCHES = 1024  # for fitting the basis: eight or more to each of its te
 ROUGH_AS_MATTE = 0.5  # GGX's alpha from which a lobe is no narrower than a diffuse one
 GLOSS_RAYS = 16  # of a vector's rays to the sky are reflected: hundreds for each patch
 SLIM_SECTOR = 0.01  # of a hemisphere: few rays meet a smaller one, so its radiance is damped
+
+# Lamps
+LAMP_RAYS_A_POINT = 2  # shared among the groups, so that eight of them cost what two do
+HOT_AREA = 0.25  # times the viewing distance, squared: plain rays find a larger spot often enough
+HOT_SIDES = 1 << 13  # the most in a group's hot spots; its tree then takes a twentieth of a second
+HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the rays
 
 # Compression
 NOISE_LENIENCE = 1.5  # a neighbour twice its noise away then counts a seventh

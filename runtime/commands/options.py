@@ -7,6 +7,7 @@ from cavebake.io.options import (
     FOLDER,
     all_of,
     finite,
+    lamp_option,
     number,
     point,
     size,
@@ -21,6 +22,7 @@ from ..reflections.efforts import AUTO, EFFORTS, OFF
 shared_options = all_of(
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
     click.option("--light", metavar="NAME", help="Default: the first."),
+    lamp_option,
     click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
     click.option("--time", type=click.FloatRange(0), callback=finite, help="In seconds."),
     click.option("--rig", metavar="NAME", help="Show this rig's projector images."),

@@ -24,6 +24,16 @@ if TYPE_CHECKING:
     from ..session.state import State
 
 
+def _scale(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        low, high = map(float, (text or "1,2").split(","))
+        if 1e-20 < low < high < 1e20:
+            return text and (low, high)
+    except ValueError:
+        pass
+    raise click.BadParameter("write two rising luminances above 0, such as 0.1,1000.")
+
+
 @click.command()
 @shared_options
 @click.option(
@@ -38,6 +48,10 @@ if TYPE_CHECKING:
     help="A .png, or an .exr in cd/m2. For a rig, or for frames, a folder.",
 )  # fmt: skip
 @click.option("--live", is_flag=True, help="As the viewer shows it while the head moves.")
+@click.option("--false-colour", is_flag=True, help="Draw luminance, with a scale in cd/m2.")
+@click.option(
+    "--scale", metavar="LOW,HIGH", callback=_scale, help="Of --false-colour. Default: to fit."
+)
 @click.option("--light-file", type=FILE, hidden=True)
 @click.option("--radiance", type=click.Path(path_type=Path), hidden=True)  # beside a view's .png
 def render(
@@ -61,6 +75,12 @@ def render(
     is_folder = as_frames or selection.rig is not None
     _check_output(output, extension, is_folder)
     extension = (extension or "png") if is_folder else output.suffix.lower()[1:]
+    if options["false_colour"] and (selection.rig or options["stereo"] or extension != "png"):
+        raise UserError(
+            "--false-colour draws one view as a .png. Leave out --rig, --stereo and exr."
+        )
+    if options["scale"] and not options["false_colour"]:
+        raise UserError("--scale is that of a false-colour picture. Add --false-colour.")
     if options["stereo"] and extension == "exr" and not selection.rig:
         raise UserError("A view in stereo is packed for a display. Write it as .png.")
     duration = max(
@@ -74,17 +94,20 @@ def render(
         selection.folder.root,
     )
     open_offscreen()
-    from ..session.stills import write_frames, write_still
+    from ..session.stills import write_false_colour, write_frames, write_still
 
     with explaining_gl_errors():
         frame_renderer, state = start(selection, options)
-        if frames:
-            states = (_at(state, frame / fps, track) for frame in range(frames))
+        times = (frame / fps for frame in range(frames)) if frames else [state.time]
+        states = (_at(state, time, track) for time in times)
+        if options["false_colour"]:
+            places = (output / f"{n:05}.png" for n in range(frames)) if frames else [output]
+            pictures = zip(states, places, strict=True)
+            paths = write_false_colour(frame_renderer, pictures, size, options["scale"])
+        elif frames:
             paths = write_frames(frame_renderer, states, size, fps, output, extension)
         else:
-            paths = write_still(
-                frame_renderer, _at(state, state.time, track), size, output, extension
-            )
+            paths = write_still(frame_renderer, next(states), size, output, extension)
         for path in paths:
             click.echo(path)
         if radiance:

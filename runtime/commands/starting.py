@@ -9,6 +9,7 @@ import numpy as np
 from cavebake.errors import UserError, radians_doubt, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
+from cavebake.shading.lamps import check_dimmers
 
 from ..display.tone import CURVES
 from ..reflections.efforts import Governor, Pace
@@ -69,6 +70,9 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
     from ..session.state import State
 
     frame_renderer = FrameRenderer(selection)
+    if options["lamp"]:
+        scene = selection.scene and frame_renderer.scene(selection.scene)
+        check_dimmers(options["lamp"], scene.lamps.table.names if scene else [])
     return frame_renderer, State(
         selection.scene,
         selection.light,
@@ -77,6 +81,7 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
         ),
         fov=options["fov"],
         turn=options["turn"],
+        lamps=options["lamp"],
         head=np.array(options["head"]) if options["head"] else None,
         facing=axes_of(*options["facing"] or (0, 0, 0)),
         seat=options["seat"],

@@ -60,21 +60,23 @@ class Renderer:
         if scene:
             self._smoothed.begin((1, 1))  # relighting needs a framebuffer too, and EGL gives none
             scene.light_with(world.light)
-            traced, is_multisampled = self.reflections.traced(
+            traced, mirrored, is_multisampled = self.reflections.traced(
                 scene, world.light, camera, size, world.pace
             )
         self._begin(size, is_multisampled)
         if scene:
             scene.draw_surfaces(camera, partition, traced)
             if world.panels:
-                world.panels.draw(scene.clip(camera), camera.position, partition)
+                world.panels.draw(
+                    scene.clip(camera), camera.position, partition, scene.lamps.dimmers
+                )
         (flags, uniforms), rays = settings_of(partition), camera.direction_from_place()
         uniforms |= world.light.sky_uniforms() | ({"scene_from_place": rays} if flags else {})
         self._pass("sky.frag", *flags).run(
             light_from_place=turn_about_y(-world.light.turn) @ rays, **uniforms
         )
         if scene:
-            scene.draw_windows(camera)
+            scene.draw_windows(camera, mirrored)
             if scene.geometry.has_blended:
                 scene.draw_surfaces(camera, partition, traced, blended=True)
         GL.glDisable(GL.GL_DEPTH_CLAMP)

@@ -1,5 +1,7 @@
 """Float images to draw into. They grow on demand, and the lower left corner is in use."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from OpenGL import GL
 
@@ -82,6 +84,30 @@ class Framebuffer:
         GL.glBindFramebuffer(GL.GL_READ_FRAMEBUFFER, self.framebuffer)
         GL.glReadPixels(0, 0, *self.size, GL.GL_RGBA, GL.GL_FLOAT, pixels)
         return np.ascontiguousarray(pixels[::-1, :, :3])
+
+
+class Ensemble:
+    """Draws into the images of several framebuffers at once."""
+
+    def __init__(self) -> None:
+        self._name = GL.glGenFramebuffers(1)
+
+    def begin(self, targets: Sequence[Framebuffer | None], size: Size) -> None:
+        """A shader's output is dropped where its target is None."""
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._name)
+        places = [GL.GL_COLOR_ATTACHMENT0 + number for number in range(len(targets))]
+        for place, target in zip(places, targets, strict=True):
+            GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, place, target.image.name if target else 0, 0)
+        used = [
+            place if target else GL.GL_NONE for place, target in zip(places, targets, strict=True)
+        ]
+        GL.glDrawBuffers(len(used), used)
+        GL.glReadBuffer(GL.GL_NONE)
+        check_complete(size)
+        GL.glViewport(0, 0, *size)
+
+    def release(self) -> None:
+        GL.glDeleteFramebuffers(1, [self._name])
 
 
 class MultisampleFramebuffer:

@@ -80,6 +80,7 @@ def view_fields(state: State, tone: Tone) -> Message:
 _PLAIN = (
     "light",
     "turn",
+    "lamps",
     "time",
     "head",
     "steady_head",
@@ -114,6 +115,9 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         fields["light"],
         Viewpoint(np.array(place), heading, pitch),
         turn=float(numbers(fields["turn"])),
+        lamps=tuple(
+            (str(name), (*numbers(level, 3, low=0).tolist(),)) for name, level in fields["lamps"]
+        ),
         timeline=timelines[fields["timeline"]],
         time=float(numbers(fields["time"], low=0)),
         head=None if fields["head"] is None else numbers(fields["head"], 3),

@@ -7,6 +7,7 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Panel, Transfer
+from cavebake.artifacts.formats.panel import level_of_panel
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
 
@@ -40,10 +41,14 @@ class _GpuPanel:
 
 class Panels:
     def __init__(
-        self, transfer: Transfer, panels: list[Panel], sky_pixels: Callable[[str | None], Array]
+        self,
+        transfer: Transfer,
+        panels: dict[str, Panel],
+        sky_pixels: Callable[[str | None], Array],
     ) -> None:
-        self.gatherer = Gatherer(transfer, panels, sky_pixels)
-        self._panels = [_GpuPanel(panel, transfer.origin) for panel in panels]
+        self.gatherer = Gatherer(transfer, [*panels.values()], sky_pixels)
+        self._names, self._materials = [*panels], transfer.materials
+        self._panels = [_GpuPanel(panel, transfer.origin) for panel in panels.values()]
         self._program = cache(lambda *flags: Program("panel.vert", "panel.frag", flags=flags))
         self.sizes = [int(panel.covered.sum()) for panel in self._panels]
 
@@ -56,15 +61,16 @@ class Panels:
             if (estimate := self.gatherer.best(number)) and estimate is not panel.shown:
                 panel.show(estimate)
 
-    def draw(self, clip: Array, eye: Array, partition: Partition | None) -> None:
+    def draw(self, clip: Array, eye: Array, partition: Partition | None, dimmers: Array) -> None:
         flags, planes = settings_of(partition)
-        for panel in self._panels:
+        for name, panel in zip(self._names, self._panels, strict=True):
             blur = np.log2(CONVERGED / panel.shown.samples) / 2 if panel.shown else 0
             self._program(*flags).use(
                 clip_from_scene=clip,
                 eye=eye,
                 levels=panel.levels,
                 blur=blur,
+                dimmer=level_of_panel(name, self._materials, dimmers),
                 **panel.images,
                 **planes,
             )

@@ -12,9 +12,9 @@ from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.errors import UserError, warn
 from cavebake.maths.geometry import Array
 from cavebake.shading.relight import Lighting
-from cavebake.tracing.baked import BakedLight, TracedTransfer
-from cavebake.tracing.emitters import Emitters, emitters_of, map_of
-from cavebake.tracing.gather import BakedPanel
+from cavebake.tracing.baked import TracedTransfer
+from cavebake.tracing.emitters import emitters_of, map_of
+from cavebake.tracing.gather import BakedPanel, Surroundings
 
 from .estimates import Reflection, merged
 
@@ -32,6 +32,7 @@ class Job:
     turn: float
     disc: Array  # lux
     lighting: Callable[[], Lighting]
+    levels: Array  # of the groups of lamps
 
 
 class Gatherer:
@@ -46,7 +47,7 @@ class Gatherer:
         self.own: list[Reflection | None] = [None] * len(panels)
         self.shared: list[Reflection | None] = [None] * len(panels)  # of all nodes
         self._job: Job | None = None
-        self._lit: tuple[object, Emitters, BakedLight] | None = None
+        self._lit: tuple[object, Surroundings] | None = None
         self._wake, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
 
@@ -108,10 +109,11 @@ class Gatherer:
         return bool(estimate and estimate.job == job.name and estimate.samples >= samples)
 
     def _gathered(self, job: Job, number: int, samples: range, seed: int) -> Reflection:
-        if not self._lit or self._lit[0] != (job.lights, job.fade, job.turn):
+        light = job.lights, job.fade, job.turn, job.levels.tobytes()
+        if not self._lit or self._lit[0] != light:
             lighting, maps = job.lighting(), (self._map(job.lights[0]), self._map(job.lights[1]))
             sky = emitters_of(maps, job.fade, job.turn, lighting, job.disc)
-            self._lit = (job.lights, job.fade, job.turn), sky, self._baked.lit_by(lighting)
+            self._lit = light, Surroundings.of(self._baked, sky, lighting, job.levels)
         placed = self._placed[number]
-        colours, _ = placed.gather(placed.seen_from(job.eye), *self._lit[1:], samples, seed)
+        colours, _ = placed.gather(placed.seen_from(job.eye), self._lit[1], samples, seed)
         return Reflection(job.name, len(samples), colours.astype(np.float32))

@@ -4,6 +4,7 @@ A pass depends on its view and its number alone, so nodes that draw the same fra
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from OpenGL import GL
@@ -14,19 +15,28 @@ from cavebake.maths.geometry import lengths
 
 from ..gl.framebuffers import Size
 from ..scene.gpu_scene import GpuScene, Settings
+from ..scene.lamps import HARD, SOFT
 from ..scene.light import LightState
-from ..scene.materials import BROAD, SHARP
+from ..scene.materials import SHARP
 from .efforts import EFFORTS, OFF, SETTLED, USUAL, Effort, Pace
 from .gathering import Gathering, Workshop
 
 _MOST_VIEWS = 24  # at rest: the faces of several projectors, for both eyes
 _TREMOR = 0.012  # metres: twice what the viewer takes for a head at rest, and a little
 _DRIFT = 0.02  # of a view's width, which such a tremor may move it by
+_MIRROR_PASSES = 4  # a window's rays have no noise, and only smooth edges
+_LAMP_FLAGS = {SOFT: "SOFT_LAMPS", HARD: "HARD_LAMPS"}
+
+
+class TracedView(NamedTuple):
+    surfaces: Settings
+    windows: Settings
+    is_multisampled: bool
 
 
 @dataclass(eq=False)
 class _View:
-    gatherings: tuple[Gathering, Gathering]
+    gatherings: tuple[Gathering, Gathering, Gathering]  # coarse, fine, and for the windows
     subject: tuple[GpuScene, LightState] | None = None  # None leaves it free
     camera: Camera = field(init=False)
     size: Size = field(init=False)
@@ -48,11 +58,12 @@ class Reflections:
 
     def traced(
         self, scene: GpuScene, light: LightState, camera: Camera, size: Size, pace: Pace
-    ) -> tuple[Settings, bool]:
-        """The settings for drawing the surfaces, and whether to multisample. It binds other
-        framebuffers."""
-        if pace.effort == OFF or not scene.geometry.kinds:
-            return ([f"RELIEF_TAPS {EFFORTS[USUAL].relief_taps}"], {}), True
+    ) -> TracedView:
+        """It binds other framebuffers."""
+        if pace.effort == OFF or not (
+            scene.geometry.kinds or scene.lamps.kinds or scene.windows.reflect
+        ):
+            return TracedView(([f"RELIEF_TAPS {EFFORTS[USUAL].relief_taps}"], {}), ([], {}), True)
         is_kept = self._is_live and not pace.is_moving
         view = self._view_for(
             scene, light, camera, size, EFFORTS[pace.effort] if pace.is_moving else SETTLED, is_kept
@@ -70,8 +81,15 @@ class Reflections:
         is_settled = not (pace.is_moving or any(each.passes_left for each in view.gatherings))
         self.are_unsettled |= not is_settled
         effort = SETTLED if is_settled else EFFORTS[pace.effort]
-        uniforms = view.gatherings[0].uniforms | view.gatherings[1].uniforms
-        return (["TRACED", f"RELIEF_TAPS {effort.relief_taps}"], uniforms), effort.is_multisampled
+        coarse, fine, mirrored = (gathering.uniforms for gathering in view.gatherings)
+        flags = [
+            "TRACED",
+            f"RELIEF_TAPS {effort.relief_taps}",
+            *["LAMPS"] * bool(scene.lamps.kinds),
+        ]
+        flags += [flag for kind, flag in _LAMP_FLAGS.items() if kind in scene.lamps.kinds]
+        windows = ["TRACED"] * scene.windows.reflect, mirrored
+        return TracedView((flags, coarse | fine), windows, effort.is_multisampled)
 
     def release(self) -> None:
         self._workshop.release()
@@ -92,11 +110,15 @@ class Reflections:
         if free or len(self._views) == _MOST_VIEWS:
             self._views.remove(view := (free or self._views)[0])
         else:
-            view = _View((Gathering(self._workshop), Gathering(self._workshop)))
+            view = _View(
+                (Gathering(shop := self._workshop), Gathering(shop), Gathering(shop, True))
+            )
         self._views.insert(len(self._views) if is_kept else 0, view)
         view.subject, view.camera, view.size = (scene, light) if is_kept else None, camera, size
-        shares = ({BROAD}, {SHARP}) if effort.sharp else ({BROAD, SHARP}, set())
-        grids = effort.broad, effort.sharp or effort.broad
+        present, fine = scene.geometry.kinds | scene.lamps.kinds, effort.sharp or effort.broad
+        sharp = present & {SHARP, HARD} if effort.sharp else set()
+        shares = present - sharp, sharp, {SHARP} if scene.windows.reflect else set()
+        grids = effort.broad, fine, fine._replace(passes=min(fine.passes, _MIRROR_PASSES))
         for gathering, grid, kinds in zip(view.gatherings, grids, shares, strict=True):
-            gathering.start(scene, camera, size, grid, sorted(kinds & scene.geometry.kinds))
+            gathering.start(scene, camera, size, grid, sorted(kinds))
         return view

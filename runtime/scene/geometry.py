@@ -19,6 +19,10 @@ from .materials import GpuMaterial, uploaded
 
 Batch = tuple[GpuMaterial, Array]  # with the starts and stops of stretches of its faces
 
+_OTHER_TEXTURES = (
+    7  # that a surface reads besides its maps, and more with lamps or reflecting glass
+)
+
 
 class Geometry:
     def __init__(self, transfer: Transfer, textures: Sequence[Texture]) -> None:
@@ -28,7 +32,9 @@ class Geometry:
         ).indexed_by(transfer.faces)  # fmt: skip
         self._runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
         self._images = [uploaded(texture) for texture in textures]
-        materials = [GpuMaterial(m, textures, self._images) for m in transfer.materials]
+        others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + (transfer.window_ior > 1)
+        most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - others
+        materials = [GpuMaterial(m, textures, self._images, most) for m in transfer.materials]
         ranges = zip(2 * materials, pairwise(transfer.material_starts[...].tolist()), strict=True)
         self._ranges = [(material, ends) for material, ends in ranges if ends[0] < ends[1]]
         self.kinds = {kind for material, _ in self._ranges for kind in material.kinds}

@@ -23,9 +23,11 @@ class HitTables:
         materials = transfer.materials
         used = [(s, m.textures[s]) for m in materials for s in _PATTERNS if s in m.textures]
         layers = [*dict.fromkeys(number for _, number in used)][:_MOST_LAYERS]
-        records = np.concatenate([_record(material, textures, layers) for material in materials])
+        records = _with_falloffs([_record(m, textures, layers) for m in materials], materials)
         self.flags = ["GLOSSY", *sorted({f"{slot.upper()}_PATTERNS" for slot, _ in used})]
         self.flags += ["COATED"] * any(material.clearcoat for material in materials)
+        self.flags += ["FALLOFFS"] * any(material.falloff for material in materials)
+        self.flags += ["SEE_THROUGH"] * any(material.is_see_through for material in materials)
         self.uniforms: dict[str, GpuTexture] = {
             "splits": BufferTexture(Buffer.holding(transfer.splits), GL.GL_R32I, 4),
             "faces": BufferTexture(Buffer.holding(transfer.faces), GL.GL_R32I, 4),
@@ -64,7 +66,16 @@ def _record(material: Material, textures: Sequence[Texture], layers: list[int]) 
             )
         else:
             rows.append(np.full((2, 4), -1))
-    return np.concatenate(rows).astype(np.float32)
+    return np.concatenate([*rows, np.full((1, 4), -1)])
+
+
+def _with_falloffs(records: list[Array], materials: Sequence[Material]) -> Array:
+    """A falloff has a row for each degree: its factor there, and at the next."""
+    for record, material in zip([*records], materials, strict=True):
+        if factors := material.falloff:
+            record[-1] = sum(map(len, records))
+            records.append(np.tile(np.column_stack([factors, [*factors[1:], 0]]), 2))
+    return np.concatenate(records).astype(np.float32)
 
 
 def _layer(pixels: Array, side: int) -> Array:

@@ -1,5 +1,6 @@
 """Lights on the GPU, and the light of one moment: one of them or a fade between two, turned."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from OpenGL import GL
@@ -7,6 +8,7 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Light
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import Array, turn_about_y, unit
+from cavebake.shading.lamps import Dimmers, levels_of
 from cavebake.shading.relight import Lighting
 
 from ..gl.storage import Texture2D
@@ -17,6 +19,7 @@ class GpuLight:
         self.sky = Texture2D.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
         self.lighting = light.lighting
         self.glare_cone, self.glare_level = light.glare_cone, light.glare_level
+        self.dimmers = [*light.lamps.items()]
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
     def release(self) -> None:
@@ -29,6 +32,12 @@ class LightState:
     second: GpuLight
     fade: float = 0.0
     turn: float = 0.0  # degrees about Y
+    dimmers: Dimmers = ()  # replace the lights' own
+
+    def levels(self, names: Sequence[str]) -> Array:
+        """(G, 3) for these groups of lamps."""
+        own = self._mixed(*(levels_of(names, light.dimmers) for light in (self.first, self.second)))
+        return levels_of(names, self.dimmers, own)
 
     def lighting(self) -> Lighting:
         """In the scene's axes. The sun travels from the one place to the other."""

@@ -14,7 +14,6 @@ from ..gl.storage import Texture2D
 BROAD, SHARP, NO_LOBE = 0, 1, -1  # the kinds of lobe
 
 _SHARPEST_BROAD = 0.15  # roughness: a lobe two degrees wide, which coarse texels still resolve
-_MOST_MAPS = 9  # of the 16 textures that a shader may read; light and shadows take the rest
 
 
 def uploaded(texture: Texture) -> Texture2D:
@@ -32,8 +31,13 @@ def uploaded(texture: Texture) -> Texture2D:
 
 class GpuMaterial:
     def __init__(
-        self, material: Material, textures: Sequence[Texture], images: Sequence[Texture2D]
+        self,
+        material: Material,
+        textures: Sequence[Texture],
+        images: Sequence[Texture2D],
+        most_maps: int,
     ) -> None:
+        self.is_stand_in = bool(material.falloff)  # its panel is drawn in its place
         self.is_cut_out = (
             material.is_see_through and material.cutoff > 0 and not material.transmission
         )
@@ -48,7 +52,7 @@ class GpuMaterial:
 
         self.uniforms: dict[str, object] = {"record": record_of(material, textures)}
         maps, placings = 0, np.zeros((len(SLOTS), 2, 4), np.float32)
-        for slot, number in [*material.textures.items()][:_MOST_MAPS]:
+        for slot, number in [*material.textures.items()][:most_maps]:
             place = SLOTS.index(slot)
             placings[place] = placing_of(textures[number], material.factors[place, 0])
             self.uniforms |= {f"map{place}": images[number], "placings": placings.reshape(-1, 4)}
@@ -83,7 +87,7 @@ def record_of(material: Material, textures: Sequence[Texture]) -> Array:
         [*m.emission, m.metallic * is_lit],
         [*np.minimum(m.f0 * np.array(m.specular_colour), 1), m.specular * is_lit],
         [m.clearcoat * is_lit, m.clearcoat_roughness, m.opacity, m.transmission * is_lit],
-        [m.cutoff, m.unlit, m.openness(textures), 0],
+        [m.cutoff, m.unlit, m.openness(textures), m.lamp_group + 1],
     ], np.float32)  # fmt: skip
 
 

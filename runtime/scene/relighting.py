@@ -4,10 +4,12 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
+from cavebake.maths.geometry import Array
 from cavebake.shading.relight import Lighting
 
 from ..gl.program import Program
 from ..gl.storage import Buffer, BufferTexture, VertexArray
+from .lamps import GpuLamps
 
 
 class Relighting:
@@ -20,24 +22,45 @@ class Relighting:
         self._colours = BufferTexture(
             Buffer(16 * len(self._needs_window) * self._components), GL.GL_RGBA32F, 16
         )
+        self._groups = len(transfer.lamps.groups)
+        self._lamp_terms = BufferTexture(Buffer.holding(transfer.lamp_terms), GL.GL_RG32UI, 8)
         self._program = Program("relight.vert", captured=["white_radiance"])
         self.white_radiance = BufferTexture(Buffer(16 * self._count), GL.GL_RGBA32F, 16)
+        # The part of it that comes straight from the lamps that are traced.
+        self.lamp_radiance = BufferTexture(
+            Buffer(16 * self._count * bool(self._groups)), GL.GL_RGBA32F, 16
+        )
 
-    def run(self, lighting: Lighting) -> None:
+    def take_sky(self, lighting: Lighting) -> None:
         colours = np.empty((len(self._needs_window), self._components, 4), np.float32)
         colours[..., :3] = self._bases.colours(lighting)
         colours[..., 3] = self._needs_window[:, None]
         self._colours.buffer.fill(colours)
-        self._program.use(weights=self._weights, colours=self._colours, components=self._components)
+
+    def run(self, lamps: GpuLamps) -> None:
+        levels = lamps.levels
+        self._capture(self.white_radiance, self._components, levels, levels)
+        if lamps.kinds:
+            self._capture(self.lamp_radiance, 0, levels * lamps.is_traced[:, None], 0 * levels)
+
+    def release(self) -> None:
+        tables = self._weights, self._colours, self._lamp_terms
+        for part in (self._clusters, *tables, self.white_radiance, self.lamp_radiance):
+            part.release()
+
+    def _capture(
+        self, target: BufferTexture, components: int, direct: Array, bounced: Array
+    ) -> None:
+        self._program.use(
+            weights=self._weights, colours=self._colours, components=components,
+            lamp_terms=self._lamp_terms, groups=self._groups, direct_levels=direct,
+            bounced_levels=bounced,
+        )  # fmt: skip
         self._clusters.bind()
-        GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, self.white_radiance.buffer.name)
+        GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, target.buffer.name)
         GL.glEnable(GL.GL_RASTERIZER_DISCARD)
         GL.glBeginTransformFeedback(GL.GL_POINTS)
         GL.glDrawArrays(GL.GL_POINTS, 0, self._count)
         GL.glEndTransformFeedback()
         GL.glDisable(GL.GL_RASTERIZER_DISCARD)
         GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, 0)
-
-    def release(self) -> None:
-        for part in (self._clusters, self._weights, self._colours, self.white_radiance):
-            part.release()

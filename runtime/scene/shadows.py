@@ -1,7 +1,7 @@
 """The sun's view of a scene: the depth of what is opaque, and of the windows, and what passes
-the blended parts."""
+the blended parts and reflecting panes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -10,10 +10,10 @@ from OpenGL import GL
 from cavebake.maths.geometry import Array, lengths, world_from_camera
 from cavebake.shading.relight import Lighting
 
-from ..gl.framebuffers import Framebuffer
-from ..gl.program import Program
+from ..gl.framebuffers import DepthStencil, Framebuffer
 from ..gl.storage import Texture2D, largest_side
 from .geometry import Geometry
+from .windows import Windows
 
 _SIDES = (4096, 2048)  # opaque, windows
 _TINT_SIDE = 2048
@@ -26,9 +26,9 @@ class Shadows:
         self._centre = bounds.mean(axis=0)
         self._radius = 0.505 * float(lengths(bounds[1] - bounds[0]))
         self._viewing_distance = viewing_distance
-        self._program, self._framebuffer = Program("position.vert"), GL.glGenFramebuffers(1)
+        self._framebuffer, self._depths = GL.glGenFramebuffers(1), DepthStencil()
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
-        self._tint = Framebuffer()
+        self._tint, self._past_panes = Framebuffer(), Framebuffer(1, GL.GL_R16F, self._depths)
         self.uniforms: dict[str, object] = {}
 
     def cast(
@@ -36,16 +36,14 @@ class Shadows:
         lighting: Lighting,
         geometry: Geometry,
         shading: Mapping[str, object],
-        draw_panes: Callable[[], None],
+        windows: Windows,
     ) -> None:
         """`shading` has the uniforms that the materials need."""
         linear = (world_from_camera(-lighting.sun_direction) * [1, 1, -1]).T / self._radius
         matrix = np.vstack([np.column_stack([linear, -linear @ self._centre]), [0, 0, 0, 1]])
 
-        def draw_windows() -> None:
-            self._program.use(clip_from_scene=matrix)
-            draw_panes()
-
+        own = {"clip_from_scene": matrix, "sun_direction": lighting.sun_direction}
+        draw_windows = partial(windows.draw, "nothing.frag", [], own)
         draws = partial(geometry.draw_solid_depth, matrix, shading), draw_windows
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
         GL.glDrawBuffer(GL.GL_NONE)
@@ -62,6 +60,11 @@ class Shadows:
         if geometry.has_blended:
             eye = self._centre + _FAR_AWAY * self._radius * lighting.sun_direction
             self._cast_tint(geometry, matrix, {**shading, "eye": eye})
+        if windows.reflect:
+            self._past_panes.begin((_TINT_SIDE, _TINT_SIDE))
+            GL.glClearBufferfv(GL.GL_COLOR, 0, np.ones(4, np.float32))
+            GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
+            windows.draw("pane_shadow.frag", [], own)
         texel = 1 / self._maps[0].size[0]
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
@@ -71,6 +74,7 @@ class Shadows:
             "window_depth": self._maps[1],
             "sun_direction": lighting.sun_direction,
             "sun_tint": self._tint.image,
+            "sun_past_panes": self._past_panes.image,
             "sun_illuminance": lighting.sun_illuminance,
             "sun_blur": lighting.sun_radius**2 / 4,  # a mirror then shows its disc's radiance
             "texel": texel,
@@ -91,8 +95,10 @@ class Shadows:
         GL.glDisable(GL.GL_BLEND)
 
     def release(self) -> None:
-        self._tint.release()
         GL.glDeleteFramebuffers(1, [self._framebuffer])
+        self._depths.release()
+        for target in (self._tint, self._past_panes):
+            target.release()
         for depths in self._maps:
             depths.release()
 

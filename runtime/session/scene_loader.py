@@ -1,5 +1,6 @@
 """The scene, its panels and the light of a state, loaded when they are first needed."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +17,7 @@ from ..scene.light import GpuLight, LightState
 from .gpu_cache import GpuCache
 from .selection import Selection
 from .state import State
-from .timeline import heading_at, lights_at
+from .timeline import dimmers_at, heading_at, lights_at
 
 if TYPE_CHECKING:
     from ..panels.drawing import Panels
@@ -46,11 +47,16 @@ class SceneLoader:
             else (state.light, state.light, 0.0)
         )
         turn = state.turn + (heading_at(state.timeline, state.time) if state.timeline else 0)
-        light_state = LightState(self._light(first), self._light(second), fade, turn)
+        dimmers = (
+            *(dimmers_at(state.timeline, state.time) if state.timeline else ()),
+            *state.lamps,
+        )
+        light_state = LightState(self._light(first), self._light(second), fade, turn, dimmers)
         scene = self.scene(state.scene) if state.scene else None
-        if panels := self._panels_of(state.scene):
+        if (panels := self._panels_of(state.scene)) and scene:
             from ..panels.gatherer import Job
 
+            levels = light_state.levels(scene.lamps.table.names)
             name = json.dumps(
                 [
                     state.scene and state.scene.name,
@@ -59,10 +65,18 @@ class SceneLoader:
                     fade + 0.0,
                     turn + 0.0,
                     (eye.round(5) + 0.0).tolist(),
+                    hashlib.sha256(levels.tobytes()).hexdigest()[:16],
                 ]
             )
             job = Job(
-                name, eye, (first, second), fade, turn, light_state.disc, light_state.lighting
+                name,
+                eye,
+                (first, second),
+                fade,
+                turn,
+                light_state.disc,
+                light_state.lighting,
+                levels,
             )
             if self._selection.is_live:
                 panels.gatherer.pursue(job)
@@ -82,8 +96,9 @@ class SceneLoader:
             from ..panels.drawing import Panels
 
             folder = self._folder
-            panels = [folder.read(folder.panel(scene.name, name), Panel) for name in scene.panels]
-            transfer = folder.read(folder.transfer(scene.name), Transfer)
+            panels = {n: folder.read(folder.panel(scene.name, n), Panel) for n in scene.panels}
+            transfer = folder.read(folder.transfer(scene.name), Transfer).showing(panels)
+            self.scene(scene).take_pictures(transfer)
             self._panels = scene.name, Panels(transfer, panels, self._sky_pixels)
         return self.panels
 

@@ -7,6 +7,7 @@ import numpy as np
 from cavebake.artifacts.formats import SceneEntry, TimelineEntry
 from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
+from cavebake.shading.lamps import Dimmers
 
 from ..display.projector import Correction
 from ..display.tone import CURVES
@@ -20,6 +21,8 @@ class State:
     viewpoint: Viewpoint
     fov: float = 90.0  # degrees across a monitor
     turn: float = 0.0  # degrees that the light is turned about Y
+    lamps: Dimmers = ()  # replace those of the light and the timeline
+    chosen_lamp: int = 0  # the group that the keys dim
     timeline: TimelineEntry | None = None  # replaces the light
     time: float = 0.0  # seconds along it
     playing: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from cavebake.errors import warn
 from cavebake.images.writing import write_image
-from cavebake.maths.colour import to_bytes
+from cavebake.maths.colour import LUMINANCE, to_bytes
 from cavebake.maths.geometry import Array
 
 from ..display import tiles
@@ -50,6 +50,22 @@ def write_frames(
         ):
             write_image(path := folder / (display or "") / f"{frame:05}.{extension}", pixels)
             yield path
+
+
+def write_false_colour(
+    frame_renderer: FrameRenderer, pictures: Iterable[tuple[State, Path]], size: Size,
+    scale: tuple[float, float] | None,
+) -> Iterator[Path]:  # fmt: skip
+    """Frames share the scale of the first."""
+    from cavebake.images.false_colour import false_colour, scale_for
+
+    for state, path in pictures:
+        luminance = (
+            next(_pictures(frame_renderer, state, size, "exr", Adapting(), 0))[1] @ LUMINANCE
+        )
+        scale = scale or scale_for(luminance)
+        write_image(path, false_colour(luminance, scale))
+        yield path
 
 
 def _pictures(
@@ -125,7 +141,7 @@ def _cause_of_black(frame_renderer: FrameRenderer, state: State) -> str:
     world = frame_renderer.world(state)
     lighting = world.light.lighting()
     if not (lighting.coefficients.any() or lighting.sun_illuminance.any()):
-        return "The light is black, and nothing in view glows. Choose another with --light."
+        return "The light is black, and no lamp shines. Choose another with --light, or see --lamp."
     if world.scene and world.scene.notes:
         return f"The bake said: {' '.join(world.scene.notes)}"
     return "Check --look and --exposure, and that `eye` is not inside a part."

@@ -1,9 +1,10 @@
-"""A timeline's light and heading at a given time."""
+"""A timeline's light, heading and dimmers at a given time."""
 
 import numpy as np
 
 from cavebake.artifacts.formats import TimelineEntry
 from cavebake.errors import UserError
+from cavebake.shading.lamps import Dimmers
 
 _MOST_FRAMES = 10_000_000  # four days at 30 a second
 
@@ -16,6 +17,14 @@ def lights_at(timeline: TimelineEntry, seconds: float) -> tuple[str, str, float]
 
 def heading_at(timeline: TimelineEntry, seconds: float) -> float:
     return float(np.interp(seconds, timeline.heading_times, timeline.headings))
+
+
+def dimmers_at(timeline: TimelineEntry, seconds: float) -> Dimmers:
+    return [
+        (pattern, tuple(float(np.interp(seconds, times, channel)) for channel in levels))
+        for pattern, keys in timeline.lamps.items()
+        for times, *levels in [np.transpose(keys)]
+    ]
 
 
 def frame_count(duration: float, rate: float) -> int:

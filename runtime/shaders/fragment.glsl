@@ -48,6 +48,14 @@ Point point_here() {
     return Point(wo, flat_normal, dot(normal, normal) > 1e-12 ? normalize(normal) : flat_normal);
 }
 
+const float WIDEST_GLINT = 0.18;
+
+// What the turn of the normal within a pixel adds to alpha squared (Kaplanyan et al. 2016).
+float curvature_blur(vec3 normal) {
+    vec3 dx = dFdx(normal), dy = dFdy(normal);
+    return min(0.25 * (dot(dx, dx) + dot(dy, dy)), WIDEST_GLINT);
+}
+
 // The normal at an offset in pixels, over a width in pixels, and in w the variance of its slope
 // there (Toksvig 2005). The twin of `mapped_normal`.
 vec4 mapped_normal(sampler2D map, vec2 place, float scale, vec3 normal, vec2 offset, float width) {

@@ -33,7 +33,7 @@ void main() {
     bool is_masked = start.w > 0.5, is_glazed = false;
     for (int step = 0, bounce = 1; step < bounces + MOST_LAYERS && peak(throughput) > 0.0; step++) {
         Hit hit = intersect(origin, direction, FAR, false);
-        if (hit.window < hit.distance && !is_glazed) throughput *= transmittance;
+        if (hit.window < hit.distance && !is_glazed) throughput *= pane_passing(hit.pane, direction);
         is_glazed = is_glazed || hit.window < hit.distance;
         if (hit.record == MISS) {
             to_sky = is_masked && !is_glazed ? vec3(0.0) : throughput;
@@ -45,8 +45,9 @@ void main() {
         bool passes = peak(layers.passing) > 0.0;
         bool reflects = !passes && bounce < bounces && layers.gloss.alpha < ROUGHER * max(alpha, MIRROR_LIKE);
         vec3 albedo = layers.diffuse + float(!reflects) * (layers.gloss.albedo + layers.coat.albedo);
-        vec3 light = layers.emission + albedo * found.openness * found.white.rgb;
         origin += hit.distance * direction;
+        float own_share = bounce > 1 ? 1.0 : 1.0 - sampled_share(found.group, distance(origin, start.xyz), alpha);
+        vec3 light = own_share * layers.emission + albedo * found.openness * found.white.rgb;
 #ifdef SUN
         float glint = sun_blur + pow(min(2.0 * alpha, WIDEST_CAUSTIC), 2.0), cosine = dot(found.normal, sun_direction);
         vec3 per_lux = layers.diffuse * found.openness * cosine / PI + evaluate_lobe(layers.gloss, glint, normal, wo, sun_direction)

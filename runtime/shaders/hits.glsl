@@ -4,10 +4,10 @@ uniform isamplerBuffer splits;
 uniform isamplerBuffer faces;
 uniform samplerBuffer vertices;  // the normal and the front's vector; the colour and the back's; UVs
 uniform samplerBuffer white_radiance;
-uniform samplerBuffer records;   // for each material its FACTORS, then three placings
+uniform samplerBuffer records;   // for each material its FACTORS, three placings, and the place of its falloff
 uniform sampler2DArray patterns;
 
-struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; };
+struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; int group; };
 
 // The twin of cavebake/tracing/splits.py.
 int descend(int node, inout vec3 weights) {
@@ -47,7 +47,7 @@ vec4 pattern_at(int placing, vec4 uvs) {
 Found found_at(Hit hit, vec3 direction) {
     ivec4 one = texelFetch(bvh, hit.record + 1), other = texelFetch(bvh, hit.record + 2);
     vec3 front = cross(intBitsToFloat(one.xyz), intBitsToFloat(other.xyz)), weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
-    int face = descend(hit.record == MISS ? -1 : one.w, weights), first = (FACTORS + 6) * other.w;
+    int face = descend(hit.record == MISS ? -1 : one.w, weights), first = (FACTORS + 7) * other.w;
     float side = dot(direction, front) > 0.0 ? -1.0 : 1.0;
     vec4 white = vec4(0.0), uvs = vec4(0.0), record[FACTORS];
     vec3 normal = vec3(0.0), tint = vec3(0.0), flat_normal = side * normalize(front / peak(abs(front)));
@@ -71,6 +71,12 @@ Found found_at(Hit hit, vec3 direction) {
 #ifdef OPACITY_PATTERNS
     opacity = pattern_at(first + FACTORS + 4, uvs).a;
 #endif
+#ifdef FALLOFFS
+    int falloff = int(texelFetch(records, first + FACTORS + 6).x);
+    float degree = degrees(acos(min(-dot(direction, flat_normal), 1.0)));
+    vec2 factors = texelFetch(records, max(falloff, 0) + int(degree)).xy;
+    if (falloff >= 0) glow *= max(side, 0.0) * mix(factors.x, factors.y, fract(degree));
+#endif
     normal = dot(normal, flat_normal) > 1e-3 ? normalize(normal) : flat_normal;
-    return Found(values_of(record, tint, glow, opacity), max(white, 0.0), flat_normal, normal, record[4].z);
+    return Found(values_of(record, tint, glow, opacity), max(white, 0.0), flat_normal, normal, record[4].z, int(record[4].w) - 1);
 }

@@ -1,9 +1,17 @@
-// Runs once for each transfer vector when the light changes: its weights times its cluster's colours.
+// Runs once for each transfer vector when the light changes: its weights times its cluster's colours,
+// and its term for each group of lamps times that group's level.
 layout(location = 0) in int cluster;
 uniform samplerBuffer weights;  // four to a texel
 uniform samplerBuffer colours;  // alpha: 1 if the sun counts only through a window
 uniform int components;
+uniform usamplerBuffer lamp_terms;  // RGBE: direct and bounced
+uniform int groups;
+uniform vec3 direct_levels[16], bounced_levels[16];
 out vec4 white_radiance;  // what a white surface would send out, without direct sun
+
+vec3 from_rgbe(uint code) {
+    return vec3(uvec3(code) >> uvec3(0, 8, 16) & 255u) * exp2(float(code >> 24) - 136.0);
+}
 
 void main() {
     vec3 sum = vec3(0.0);
@@ -13,6 +21,11 @@ void main() {
         sum += w.x * texelFetch(colours, first + k).rgb + w.y * texelFetch(colours, first + k + 1).rgb
              + w.z * texelFetch(colours, first + k + 2).rgb + w.w * texelFetch(colours, first + k + 3).rgb;
     }
-    white_radiance = vec4(max(sum, 0.0), texelFetch(colours, first).a);
+    sum = max(sum, 0.0);
+    for (int group = 0; group < groups; group++) {
+        uvec2 codes = texelFetch(lamp_terms, gl_VertexID * groups + group).xy;
+        sum += direct_levels[group] * from_rgbe(codes.x) + bounced_levels[group] * from_rgbe(codes.y);
+    }
+    white_radiance = vec4(sum, texelFetch(colours, first).a);
     gl_Position = vec4(0.0);
 }

@@ -1,4 +1,4 @@
-// What a surface sends to the eye: its glow, the baked light, the traced reflections and the sun.
+// What a surface sends to the eye: its glow, the baked light, the traced reflections and lamps, and the sun.
 #include "fragment.glsl"
 #include "partition.glsl"
 #include "reflected.glsl"
@@ -7,13 +7,29 @@ layout(location = 0, index = 0) out vec4 radiance;  // and this projector's shar
 #ifdef BLENDED
 layout(location = 0, index = 1) out vec4 passing;
 #endif
+#ifdef LAMPS
+centroid in vec3 front_lamps, back_lamps;
 
-const float WIDEST_GLINT = 0.18;  // the most that curvature adds to alpha squared (Kaplanyan et al. 2016)
+// What tracing their direct light changes in the baked light.
+vec3 lamps_instead(Point p) {
+    vec4 soft = vec4(0.0, 0.0, 0.0, 1.0), hard = soft;
+#ifdef SOFT_LAMPS
+    soft = gathered_at(SOFT, in_scene, p.normal);
+#endif
+#ifdef HARD_LAMPS
+    hard = gathered_at(HARD, in_scene, p.normal);
+#endif
+    vec3 baked = (gl_FrontFacing ? front_lamps : back_lamps) / centroid_position.w;
+    return min(soft.a, hard.a) * (soft.rgb + hard.rgb - record[4].z * baked);
+}
+#else
+#define lamps_instead(p) vec3(0.0)
+#endif
 
 // Per lux. A normal map is read at several places, and what lies between them widens the lobes.
 vec3 in_sun(Layers layers, Point p) {
-    vec3 dx = dFdx(p.normal), dy = dFdy(p.normal), sum = vec3(0.0);
-    float blur = sun_blur + min(0.25 * (dot(dx, dx) + dot(dy, dy)), WIDEST_GLINT);
+    vec3 sum = vec3(0.0);
+    float blur = sun_blur + curvature_blur(p.normal);
     const int TAPS = HAS_MAP(3) || HAS_MAP(4) ? RELIEF_TAPS : 1;
     const float WIDTH = 0.5 / sqrt(float(TAPS));  // a mipmap blurs by twice its step
     for (int tap = 0; tap < TAPS; tap++) {
@@ -39,7 +55,7 @@ void main() {
     Point p = point_here();
     Values values = values_here();
     Layers layers = layers_here(values, p);
-    vec3 light = layers.emission + layers.diffuse * record[4].z * white.rgb;
+    vec3 light = layers.emission + layers.diffuse * max(record[4].z * white.rgb + lamps_instead(p), 0.0);
 #if GLOSS_KIND == 0 || COAT_KIND == 0
     light += albedo_of_kind(layers, 0) * reflected(BROAD, white.rgb, in_scene, p.normal);
 #endif

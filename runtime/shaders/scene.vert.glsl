@@ -14,10 +14,18 @@ centroid out vec3 front_normal;
 centroid out vec3 tint;
 out vec3 on_plane;
 out vec4 uvs;
+#ifdef LAMPS
+uniform samplerBuffer lamp_radiance;  // the part of it that is traced anew
+centroid out vec3 front_lamps, back_lamps;
+#endif
 
 void main() {
     front = texelFetch(white_radiance, sides.x);
     back = texelFetch(white_radiance, sides.y);
+#ifdef LAMPS
+    front_lamps = texelFetch(lamp_radiance, sides.x).rgb;
+    back_lamps = texelFetch(lamp_radiance, sides.y).rgb;
+#endif
     centroid_position = position;
     on_plane = position.xyz;
     front_normal = vertex_normal;

@@ -10,6 +10,7 @@ uniform vec2 size;
 uniform mat3 direction_from_place;
 uniform float pitch;  // the angle between texels
 uniform float lobe_share;
+uniform float width;  // stands for alpha, in the diffuse light of lamps
 uniform vec2 stride;
 #ifdef LAST
 out uvec4 gathered;
@@ -22,7 +23,7 @@ const float LEAST_TURN = 0.15;  // between normals that always count as alike: a
 void main() {
     ivec2 at = ivec2(gl_FragCoord.xy);
     vec4 guide = texelFetch(guides, at, 0), sum = vec4(0.0);
-    float alpha = texelFetch(alphas, at, 0)[kind], step = pitch * length(stride);
+    float alpha = kind < 2 ? texelFetch(alphas, at, 0)[kind & 1] : width, step = pitch * length(stride);
     float radius = clamp(lobe_share * alpha / step, 1.0, float(REACH + 1));
     float cosine = -dot(guide.xyz, normalize(direction_from_place * vec3(place, 1.0)));
     for (int tap = -REACH; tap <= REACH; tap++) {

@@ -17,6 +17,11 @@ uint scrambled(uint x, uint seed) {
     return x ^ x * 0x8D22F6E6u;
 }
 
+// Each pass looks through another place of a texel, which smooths the edges in a mirror.
+vec2 place_in_texel() {
+    return fract(0.5 + float(pass_number) * vec2(0.7548777, 0.5698403)) - 0.5;
+}
+
 vec2 sobol_2d(uint stream) {
     uvec2 z = uvec2(gl_FragCoord.xy);  // on a Z-curve
     z = (z | z << 8) & 0x00FF00FFu;

@@ -7,7 +7,7 @@ uniform sampler2D sun_tint;  // what passes the blended parts, and the depth of 
 uniform vec3 sun_direction;
 uniform vec3 sun_illuminance;
 uniform float sun_blur;  // what its disc adds to a lobe's alpha squared
-uniform vec3 transmittance;
+uniform sampler2D sun_past_panes;
 uniform float blur;  // the filter's radius, in the map's units
 uniform float texel;
 
@@ -52,7 +52,11 @@ vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs
     vec3 light = vec3(0.0);
     if (lit > 0.0) {
         float unglazed = textureLod(window_depth, vec3(at.xy, min(at.z, 1.0)), 0.0);
-        light = sun_illuminance * mix(transmittance, vec3(!needs_window), unglazed) * lit;
+        vec3 glass = transmittance;
+#ifdef PANES
+        glass *= textureLod(sun_past_panes, at.xy, 0.0).r;
+#endif
+        light = sun_illuminance * mix(glass, vec3(!needs_window), unglazed) * lit;
 #ifdef TINTED
         vec4 tint = textureLod(sun_tint, at.xy, 0.0);
         float first = texelFetch(sun_tint, ivec2(clamp(at.xy, 0.0, 0.9999) * vec2(textureSize(sun_tint, 0))), 0).a;

@@ -19,6 +19,8 @@ KEYS = {
     "wheel": "zoom",
     "[ ]": "turn the light",
     "L, N, C": "next light, scene, seat",
+    "K, O": "choose the next lamp; switch it on or off",
+    ", . J": "dim it, brighten it; next colour",
     "Space": "play or pause the timeline",
     "T, - =": "tone mapping on or off; darker, brighter",
     "I, F12": "status on or off; screenshot",
@@ -45,7 +47,14 @@ _MOVES = {
 _LOOKS = {"left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
 _TURNS = {"[": 1, "]": -1}
 HELD_KEYS = {*_MOVES, *_LOOKS, *_TURNS}
+LAMP_KEYS = {"k", "o", ",", ".", "j"}
 
+_DIMMER_STEP = 2**0.5
+_DIMMEST, _BRIGHTEST = 1 / 256, 2.0**20
+_TINTS = (  # its own; warm and cool white; amber, red, green and blue
+    (1, 1, 1), (1, 0.64, 0.33), (0.64, 0.76, 1), (1, 0.35, 0.02), (1, 0.02, 0.02), (0.05, 1, 0.2),
+    (0.05, 0.2, 1),
+)  # fmt: skip
 _DEGREES_A_SECOND = 60.0
 _HEAD_SPEED = 0.5  # metres a second
 
@@ -85,6 +94,28 @@ def pressed(state: State, key: str, selection: Selection) -> State:
             shown = ["image" if selection.image else None, "grid", "white", "black"]
             return replace(state, pattern=_after(state.pattern, shown))
     return state
+
+
+def dimmed(state: State, key: str, names: Sequence[str], levels: Array) -> State:
+    """`levels` are those that these groups of lamps have now."""
+    chosen = (state.chosen_lamp + (key == "k")) % len(names)
+    if key == "k":
+        return replace(state, chosen_lamp=chosen)
+    peak = float(levels[chosen].max())
+    tint = levels[chosen] / peak if peak else np.ones(3)
+    if key == "j":
+        nearest = int(abs(np.subtract(_TINTS, tint)).sum(axis=1).argmin())
+        tint, peak = np.array(_TINTS[(nearest + 1) % len(_TINTS)]), peak or 1.0
+    elif key == "o":
+        peak = float(not peak)
+    else:
+        peak = (
+            min(max(peak * _DIMMER_STEP, _DIMMEST), _BRIGHTEST)
+            if key == "."
+            else peak / _DIMMER_STEP
+        )
+    others = [dimmer for dimmer in state.lamps if dimmer[0] != names[chosen]]
+    return replace(state, lamps=(*others, (names[chosen], (*(peak * tint).tolist(),))))
 
 
 def _corrected(state: State, **changes: Any) -> State:

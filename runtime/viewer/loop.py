@@ -26,7 +26,18 @@ _LONGEST_STEP = 0.25
 _TREMOR = 0.005  # metres
 _NOD = 0.1  # radians of the head, which move an eye about as far
 _PAUSE = 0.2  # seconds without a move before reflections settle; a slow head has shorter ones
-_MOVING = ("scene", "light", "viewpoint", "fov", "turn", "timeline", "time", "steady_head", "seat")
+_MOVING = (
+    "scene",
+    "light",
+    "lamps",
+    "viewpoint",
+    "fov",
+    "turn",
+    "timeline",
+    "time",
+    "steady_head",
+    "seat",
+)
 
 
 class Viewer:
@@ -41,6 +52,7 @@ class Viewer:
         self._adapting = Adapting()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
+        self.lamp_status = ""  # the dimmer that a key last touched
         self._governor, self._moved, self._facing = governor, 0.0, state.facing
 
     def run(self) -> None:
@@ -125,6 +137,8 @@ class Viewer:
     def _status(self, tone: Tone) -> dict[str, str]:
         rows = {"tracker": self._tracker.status if self._tracker else "none"}
         rows["reflections"] = self._governor.effort
+        if self.lamp_status:
+            rows["lamp"] = self.lamp_status
         if tone.adaptation:
             rows["adapted to"] = f"{tone.adaptation.average:.3g} cd/m2"
         return rows | (self._lead.status if self._lead else {})

@@ -6,7 +6,7 @@ from typing import Any
 import glfw
 import numpy as np
 
-from cavebake.errors import UserError, warn
+from cavebake.errors import UserError, printable, warn
 from cavebake.maths.geometry import lengths
 
 from . import controls
@@ -82,6 +82,8 @@ class UserInput:
             displays.photograph(viewer.state, viewer.tone)
         elif key == "r":
             viewer.start_over()
+        elif key in controls.LAMP_KEYS:
+            self._dim(key)
         else:
             state = controls.pressed(viewer.state, key, displays.frame_renderer.selection)
             if (state.scene, state.seat) != (viewer.state.scene, viewer.state.seat):
@@ -91,6 +93,17 @@ class UserInput:
                 state = replace(state, viewpoint=viewpoint)
             viewer.state = state
         self._redraw()
+
+    def _dim(self, key: str) -> None:
+        viewer, world_of = self._viewer, self._displays.frame_renderer.world
+        world = world_of(viewer.state)
+        if not (names := world.scene.lamps.table.names if world.scene else []):
+            raise UserError("The scene has no lamps. Add a [scene.NAME.lamp.NAME] table.")
+        viewer.state = controls.dimmed(viewer.state, key, names, world.light.levels(names))
+        chosen = viewer.state.chosen_lamp % len(names)
+        level = ",".join(f"{x:.3g}" for x in world_of(viewer.state).light.levels(names)[chosen])
+        viewer.lamp_status = f"{names[chosen]}={level}"
+        print(f"--lamp {printable(viewer.lamp_status)}", flush=True)
 
     def _hold_all(self, seconds: float) -> None:
         for key in sorted(self._down):

@@ -83,10 +83,12 @@ class TimelineEntry:
     lights: list[str]
     heading_times: list[float]
     headings: list[float]  # degrees clockwise from the light's +Z
+    lamps: dict[str, list[list[float]]] = field(default_factory=dict)  # each dimmer's time and RGB
 
     @property
     def duration(self) -> float:
-        return max(self.light_times[-1], self.heading_times[-1])
+        dimmed = (keys[-1][0] for keys in self.lamps.values())
+        return max(self.light_times[-1], self.heading_times[-1], *dimmed)
 
 
 @dataclass(frozen=True)

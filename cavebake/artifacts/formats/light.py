@@ -25,6 +25,7 @@ class Light(Artifact):
     # Without its sun, the map is no brighter than `glare_level` within this cone about the peak.
     glare_cone: list[float] = field(default_factory=lambda: [0.0, 1.0, 0.0, 2.0])  # axis, cosine
     glare_level: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    lamps: dict[str, list[float]] = field(default_factory=dict)  # dimmers, in order
 
     @property
     def lighting(self) -> Lighting:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...maths.geometry import Array
+from ...shading.lamps import Lamp
 from ...shading.material import Material, Texture
 from ..store import Artifact
 
@@ -34,3 +35,4 @@ class Mesh(Artifact):
     cleaning: dict[str, list[int]]  # counts of each defect, before and after
     notes: list[str]  # warnings
     second_uvs: Array = field(default_factory=lambda: np.empty((0, 2), np.float32))  # or (N, 2)
+    lamps: list[Lamp] = field(default_factory=list)  # the model's own

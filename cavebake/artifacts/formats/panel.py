@@ -1,9 +1,17 @@
 """The artifact of a display in a scene."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ...maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
 from ...maths.geometry import Array
+from ...shading.lamps import NO_GROUP, LampTable
+from ...shading.material import Material, Texture
 from ..store import Artifact
+
+_DARKEST = 1e-6  # of its white: a picture's mean is divided by
 
 
 @dataclass(frozen=True)
@@ -32,3 +40,31 @@ class Panel(Artifact):
     window_numbers: Array  # (N,) int32 into the names
     window_names: list[str]
     notes: list[str]
+
+
+def with_pictures(
+    materials: Sequence[Material], textures: Sequence[Texture], lamps: LampTable,
+    panels: Mapping[str, Panel],
+) -> tuple[list[Material], list[Texture], LampTable]:  # fmt: skip
+    """A panel's stand-in is baked at 1 cd/m2. Its group's tint becomes its picture's mean, and its
+    emission the picture over that."""
+    materials, textures, groups = [*materials], [*textures], [*lamps.groups]
+    for number, material in enumerate(materials):
+        if not (material.falloff and (panel := panels.get(material.name))):
+            continue
+        floor = panel.black / panel.white
+        shown = floor + (1 - floor) * linear_from_srgb(np.arange(256) / 255)
+        codes = to_bytes(srgb_from_linear(shown))[panel.image]
+        textures[material.emission_texture] = Texture(codes, "clamp", "clamp")
+        tint = np.ones(3)
+        if (group := material.lamp_group) != NO_GROUP:
+            tint = panel.white * np.maximum(shown[panel.image].mean(axis=(0, 1)), _DARKEST)
+            groups[group] = replace(groups[group], tint=tint.tolist())
+        materials[number] = replace(material, emission=(panel.white / tint).tolist())
+    return materials, textures, replace(lamps, groups=groups)
+
+
+def level_of_panel(name: str, materials: Sequence[Material], levels: Array) -> Array:
+    """RGB, among the `levels` of a scene's groups."""
+    own = [m.lamp_group for m in materials if m.falloff and m.name == name]
+    return np.asarray(levels[own[0]]) if own and own[0] != NO_GROUP else np.ones(3)

@@ -1,19 +1,22 @@
 """A scene's transfer.h5."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...maths.geometry import Array
+from ...shading.lamps import LampTable
 from ...shading.material import Material, Texture
 from ...shading.relight import ClusterBases
 from ..store import Artifact
+from .panel import Panel, with_pictures
 
 
 @dataclass(frozen=True)
 class Transfer(Artifact):
     """A scene ready to draw. `cavebake.relight` turns a light into colours for each cluster; a side
-    then sends out emission + albedo * (weights . colours + direct sun), and its reflections."""
+    then sends out emission + albedo * (weights . colours + lamps + sun), and its reflections."""
 
     KIND = "transfer"
     VERSION = 1
@@ -24,7 +27,7 @@ class Transfer(Artifact):
     direct_tints: Array  # (G, 3): the colour that the windows give to direct light
     cluster_inside: Array  # (G,) bool
     responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour
-    glow: Array  # (R, 3): the same from surfaces that emit
+    glow: Array  # (R, 3): the same from surfaces that emit; `lamp_terms` replace it
     positions: Array  # (V, 3) float32, metres from origin
     normals: Array  # (V, 3) float16, on the counter-clockwise side
     uvs: Array  # (V, 2) float32; empty without textures
@@ -54,7 +57,21 @@ class Transfer(Artifact):
     # For the viewer's rays, as in pipeline/transfer/encode/bvh.py. Matte scenes can do without.
     bvh: Array = field(default_factory=lambda: np.empty((0, 4), np.int32))
     splits: Array = field(default_factory=lambda: np.empty(0, np.int32))
+    lamps: LampTable = field(default_factory=LampTable)
+    # (T, groups, 2, 4) RGBE: what a white surface sends out by direct and by bounced light.
+    lamp_terms: Array = field(default_factory=lambda: np.empty((0, 0, 2, 4), np.uint8))
+    sky_seen: float = 0.0  # of a uniform sky's radiance, as a group's `seen`
+    window_ior: float = 1.0  # 1 reflects nothing
+    window_normals: Array = field(default_factory=lambda: np.empty((0, 3, 3), np.float32))
+
+    def showing(self, panels: Mapping[str, Panel]) -> "Transfer":
+        """With the panels' pictures, which the bake does not depend on."""
+        materials, textures, lamps = with_pictures(
+            self.materials, self.textures, self.lamps, panels
+        )
+        return replace(self, materials=materials, textures=textures, lamps=lamps)
 
     def cluster_bases(self) -> ClusterBases:
-        arrays = self.bases, self.direct_tints, self.responses, self.glow
+        glow = np.asarray(self.glow) * (not self.lamps.groups)
+        arrays = self.bases, self.direct_tints, self.responses, glow
         return ClusterBases(self.bands, *(np.asarray(array).astype(np.float32) for array in arrays))

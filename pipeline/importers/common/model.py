@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cavebake.maths.geometry import Array, unit
+from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.shading.lamps import Lamp
 from cavebake.shading.material import SLOTS, Finish, Texture
 
 VERTEX_ALPHA = "the alpha of vertex colours"
@@ -87,6 +88,14 @@ class Model:
     notes: list[str] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
     variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
+    lamps: list[Lamp] = field(default_factory=list)
+
+
+def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:
+    """In another unit, or with another axis up. Its intensity stays."""
+    look, sideways = (unit(linear @ way).tolist() for way in (lamp.look, lamp.sideways))
+    position, radius = linear @ lamp.position, lamp.radius * float(lengths(linear[0]))
+    return replace(lamp, position=position.tolist(), look=look, sideways=sideways, radius=radius)
 
 
 def omission(path: Path, what: str, remedy: str) -> str:
@@ -98,4 +107,4 @@ def lines_left_out(path: Path) -> str:
 
 
 def lamps_left_out(path: Path) -> str:
-    return omission(path, "lamps", "Make a material glow with the key `emission` instead.")
+    return omission(path, "lamps", "Give them in [scene.NAME.lamp.NAME] tables instead.")

@@ -1,9 +1,9 @@
 """Choosing pieces by material or part name."""
 
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 
 from cavebake.errors import suggest
+from cavebake.io.names import matches
 
 from .model import Model, Piece
 
@@ -12,10 +12,12 @@ def is_named(piece: Piece, patterns: Sequence[str]) -> bool:
     return any(matches(name, pattern) for name in _names(piece) for pattern in patterns)
 
 
-def unmatched(model: Model, patterns: Sequence[str]) -> Iterator[str]:
+def unmatched(model: Model, patterns: Sequence[str], more: Sequence[str] = ()) -> Iterator[str]:
     """A complaint for each pattern that names nothing."""
     materials = [piece.material.name for piece in model.pieces if piece.material.name]
-    names = dict.fromkeys([*materials, *(name for piece in model.pieces for name in piece.names)])
+    names = dict.fromkeys(
+        [*materials, *(name for piece in model.pieces for name in piece.names), *more]
+    )
     for pattern in patterns:
         if not any(matches(name, pattern) for name in names):
             yield f"no material or part is called '{pattern}'. {suggest(pattern.strip('*'), names)}"
@@ -23,7 +25,3 @@ def unmatched(model: Model, patterns: Sequence[str]) -> Iterator[str]:
 
 def _names(piece: Piece) -> Iterator[str]:
     return filter(None, (piece.material.name, *piece.names))
-
-
-def matches(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)  # CAD names hold brackets of their own

@@ -9,7 +9,7 @@ import numpy as np
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.units import scene_from_file, unit_name
 
-from ..common.model import Model
+from ..common.model import Model, placed_lamp
 from . import read_model
 
 
@@ -40,6 +40,7 @@ def read_assembly(
         whole.variants += [name for name in model.variants if name not in whole.variants]
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
+        whole.lamps += [placed_lamp(lamp, first_from_own[:3, :3]) for lamp in model.lamps]
         for piece in model.pieces:
             names = (*piece.names, path.stem, path.name) if len(paths) > 1 else piece.names
             alike = np.array_equal(frames[0], frames[-1])

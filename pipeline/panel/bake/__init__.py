@@ -5,8 +5,9 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh, Panel
 from cavebake.errors import UserError
 from cavebake.maths.colour import to_bytes
-from cavebake.maths.geometry import Array, dots, lengths
+from cavebake.maths.geometry import Array, dots, lengths, unit
 from cavebake.pipeline.importers.pictures.photographs import read_signal
+from cavebake.pipeline.lamps.fittings import StandIn
 from cavebake.pipeline.mesh.surface.measure import typical_size
 from cavebake.pipeline.project import panel_schema
 from cavebake.pipeline.project.load import mistakes
@@ -14,7 +15,7 @@ from cavebake.pipeline.project.schema import Scene
 from cavebake.tracing.brdf_table import VIEWS
 
 from .measured import read_brdf
-from .placing import Placed, on_corners, on_part
+from .placing import LIFT, Placed, on_corners, on_part
 from .tables import albedos, reflectance_of
 from .windows import named_windows
 
@@ -23,10 +24,7 @@ _MOST_REFLECTED, _WIDEST_CHECKED = 1.02, np.radians(80)
 
 def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: str) -> Panel:
     eye, notes = mesh.scene_from_file @ scene.eye if scene.eye else None, list[str]()
-    try:
-        placed = _placed(mesh, keys, eye)
-    except UserError as error:
-        raise mistakes([f"{where}: {error}"]) from None
+    placed = _placed(mesh, scene, keys, where)
     diagonal = float(lengths(np.ptp(placed.triangles.reshape(-1, 3), axis=0)))
     if keys.corners and not 1e-3 < diagonal / typical_size(mesh.positions) < 10:
         notes.append(
@@ -45,14 +43,36 @@ def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: st
         )
     image = np.atleast_3d(read_signal(keys.image, grey=False) if keys.image else _chart())
     return Panel(
-        *placed, keys.white, keys.black, np.interp(range(91), *np.transpose(keys.falloff)),
+        *placed, keys.white, keys.black, _falloff(keys),
         to_bytes(image * np.ones(3, np.float32)), table.brdf, table.radial_sums, table.azimuth_sums,
         table.specular, keys.min_contrast or 0.0, keys.max_reflected or np.inf,
         *named_windows(mesh, eye, mesh.scene_from_file @ (scene.look or (0, 0, 1))), notes,
     )  # fmt: skip
 
 
-def _placed(mesh: Mesh, keys: panel_schema.PanelKeys, eye: Array | None) -> Placed:
+def stand_in(mesh: Mesh, scene: Scene, name: str, where: str) -> StandIn:
+    """Halfway between the panel and the model."""
+    keys = scene.panel[name]
+    triangles, uvs, points, normals, _ = _placed(mesh, scene, keys, where)
+    normal = unit(normals[np.isfinite(points[..., 0])].sum(axis=0))
+    a, b, c = triangles.swapaxes(0, 1)
+    is_turned = (np.cross(b - a, c - a) @ normal < 0)[:, None, None]
+    triangles, uvs = (np.where(is_turned, each[:, ::-1], each) for each in (triangles, uvs))
+    return StandIn(name, triangles - LIFT / 2 * normal, uvs, _falloff(keys).tolist())
+
+
+def _falloff(keys: panel_schema.PanelKeys) -> Array:
+    return np.interp(range(91), *np.transpose(keys.falloff))
+
+
+def _placed(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: str) -> Placed:
+    try:
+        return _facing(mesh, keys, mesh.scene_from_file @ scene.eye if scene.eye else None)
+    except UserError as error:
+        raise mistakes([f"{where}: {error}"]) from None
+
+
+def _facing(mesh: Mesh, keys: panel_schema.PanelKeys, eye: Array | None) -> Placed:
     if not keys.corners:
         return on_part(mesh, keys.part, eye, keys.resolution)
     placed = on_corners(np.array(keys.corners) @ mesh.scene_from_file.T, keys.resolution)

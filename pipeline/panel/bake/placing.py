@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError, suggest
+from cavebake.io.names import matches
 from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, area_normals, dots, lengths, unit, world_from_camera
-from cavebake.pipeline.importers.common.names import matches
 
-_LIFT = 5e-4  # metres: it lies on the model, and must not sink into it
+LIFT = 5e-4  # metres: it lies on the model, and must not sink into it
 _TEXELS = 10_000
 _MOST_TWIST = 0.05  # of its diagonal
 _ALIKE, _STEEPEST = np.cos(np.radians([20, 40]))  # beyond the second, a part's faces are its rim
@@ -39,7 +39,7 @@ def on_corners(corners: Array, resolution: tuple[int, int] | None) -> Placed:
             "its corners cross, or are not flat. List them counter-clockwise from the bottom left."
         )
     a, b, c, d = corners = corners - np.outer(
-        corners @ normal - (corners @ normal).mean() - _LIFT, normal
+        corners @ normal - (corners @ normal).mean() - LIFT, normal
     )
     sides = np.array([b - a + c - d, a - d + b - c]) / 2
     u, v = _grid(sides, resolution)
@@ -66,7 +66,7 @@ def on_part(
     starts = np.dstack([u * size[0], v * size[1], 0 * u + size[2] + size[0]]).reshape(-1, 3)
     bvh = Bvh((local - low).reshape(-1, 3), np.arange(3 * len(local)).reshape(-1, 3))
     faces, far = bvh.cast(starts, np.broadcast_to([0, 0, -1], starts.shape))
-    hits = low + starts - np.outer(np.where(faces == MISS, 0, far) - _LIFT, [0, 0, 1])
+    hits = low + starts - np.outer(np.where(faces == MISS, 0, far) - LIFT, [0, 0, 1])
     flat = local[faces, :, :2] - hits[:, None, :2]
     weights = abs(
         np.linalg.det(np.stack([np.roll(flat, -1, axis=1), np.roll(flat, 1, axis=1)], axis=2))
@@ -76,7 +76,7 @@ def on_part(
     points = np.where((faces == MISS)[:, None], np.nan, hits @ axes.T)
     uvs, shape = ((local - low)[..., :2] / size[:2]).astype(np.float32), (*u.shape[:2], 3)
     return Placed(
-        triangles[front] + _LIFT * normal, uvs, points.reshape(shape),
+        triangles[front] + LIFT * normal, uvs, points.reshape(shape),
         normals.reshape(shape).astype(np.float32), sides / [[u.shape[1]], [len(u)]],
     )  # fmt: skip
 
@@ -88,7 +88,7 @@ def _front(triangles: Array, faces: Array, areas: Array, eye: Array | None) -> t
     bvh = Bvh((triangles - middle).reshape(-1, 3), np.arange(3 * len(areas)).reshape(-1, 3))
 
     def open_towards(directions: Array) -> Array:
-        return bvh.cast(centres + _LIFT / 10 * directions, directions)[0] == MISS
+        return bvh.cast(centres + LIFT / 10 * directions, directions)[0] == MISS
 
     if eye is not None:
         facing = dots(normals, views := unit(eye - middle - centres))

@@ -69,7 +69,9 @@ def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
         origins = np.broadcast_to(eye, directions.shape)
     before, after = (
         TracedTransfer(transfer)
-        .seen_in(pixels_around(origins - transfer.origin, directions, 0), 1, trial_light().lighting)
+        .seen_in(
+            pixels_around(origins - transfer.origin, directions, 0), 1, trial_light().lighting, 1.0
+        )
         .reshape(height, side, width, side, 3)
         .mean(axis=(1, 3))
         for transfer in (old, new)

@@ -8,6 +8,7 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.pipeline.project.schema import Project
 
+from .glare import glare_section
 from .panels import panel_section
 from .rig_sections import rig_sections
 from .sections import light_section, scene_section
@@ -24,6 +25,7 @@ def report_page(folder: BuildFolder, project: Project) -> bytes:
             for section in rig_sections(folder, rig, project.rig[rig.name])
         ],
         "Panels": [panel_section(folder, s, name) for s in contents.scenes for name in s.panels],
+        "Windows": [glare_section(folder, n) for n, s in project.scene.items() if s.has_glare],
     }
     source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(

@@ -7,29 +7,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import BoundaryNorm
-from matplotlib.figure import Figure
 from PIL import Image
-from scipy.spatial import KDTree
 
 from cavebake.artifacts import formats, seal, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.images.charts import finished
 from cavebake.images.writing import png_of
-from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.child_render import render_view
-from cavebake.pipeline.panel.legibility.cases import (
-    Case,
-    Limits,
-    Weather,
-    in_words,
-    under_suns,
-    whole_sky,
-)
-from cavebake.pipeline.panel.legibility.panel_view import load_panels
+from cavebake.pipeline.studies.cases import Limits, Weather, under_suns
+from cavebake.pipeline.studies.panel_view import PanelView
+from cavebake.pipeline.studies.suns import whole_sky
+from cavebake.pipeline.studies.view import load_scene
+from cavebake.pipeline.studies.words import panel_in_words
+from cavebake.tracing.gather import BakedPanel
 
 from . import inline
 from .sections import Section
+from .sun_map import sun_map
 
 _SUNS = 1000
 _CONTRASTS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100)
@@ -37,19 +30,17 @@ _CONTRASTS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 
 def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple[str, bytes]]:
     entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
-    placed = load_panels(folder, entry, [name])[name]
+    baked, panels = load_scene(folder, entry)
+    placed = BakedPanel(baked, panels[name])
     assert entry.eye
     panel, transfer = placed.panel, placed.baked.transfer
     result = under_suns(
-        name,
-        placed,
-        [entry.eye],
+        [PanelView(name, placed, entry.eye, np.ones_like(transfer.lamps.tints))],
         whole_sky(_SUNS),
         Weather(),
         Limits(panel.min_contrast, panel.max_reflected),
     )
-    x, _, z = transfer.scene_from_file @ (entry.look or [0, 0, 1])
-    yield "sky", _polar_map(result, float(np.arctan2(-x, z)))
+    yield "sky", sun_map(result, transfer.scene_from_file @ (entry.look or [0, 0, 1]), _CONTRASTS)
     look = (
         np.linalg.solve(transfer.scene_from_file, placed.points.mean(axis=0) + transfer.origin)
         - entry.eye
@@ -70,41 +61,10 @@ def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple
         )
     yield (
         "view",
-        png_of(np.asarray(Image.open(io.BytesIO(view))), figures=json.dumps(in_words(result))),
+        png_of(
+            np.asarray(Image.open(io.BytesIO(view))), figures=json.dumps(panel_in_words(result))
+        ),
     )
-
-
-def _polar_map(result: Case, ahead: float) -> bytes:
-    def place(cases: list[Case]) -> tuple[Array, Array]:
-        elevation, azimuth = np.array([(case["elevation"], case["azimuth"]) for case in cases]).T
-        return np.radians(azimuth) - ahead, 90 - elevation
-
-    figure = Figure((5.6, 4.2), layout="constrained")
-    axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
-    turns, radii = np.meshgrid(np.linspace(0, 2 * np.pi, 361), np.linspace(0.5, 89.5, 90))
-    nearest = KDTree(_flat(*place(result["cases"]))).query(_flat(turns, radii))[1]
-    contrasts = np.array([case["worst_contrast"] for case in result["cases"]])[nearest]
-    norm = BoundaryNorm(_CONTRASTS, 256, extend="max")
-    shown = axes.pcolormesh(turns, radii, contrasts, cmap="viridis", norm=norm, shading="nearest")
-    axes.plot(
-        *place([result]),
-        "o",
-        markersize=11,
-        markerfacecolor="none",
-        markeredgecolor="#ff5533",
-        markeredgewidth=2,
-        clip_on=False,
-    )
-    axes.set_xticks(np.radians([0, 90, 180, 270]), ["ahead", "right", "behind", "left"])
-    axes.set_yticks([30, 60], ["60\u00b0", "30\u00b0"])
-    axes.set_ylim(0, 90)
-    axes.grid(alpha=0.4)
-    figure.colorbar(shown, label="Contrast of the worst region", format="{x:g}:1", shrink=0.85)
-    return finished(figure)
-
-
-def _flat(turns: Array, radii: Array) -> Array:
-    return np.stack([radii * np.sin(turns), radii * np.cos(turns)], axis=-1)
 
 
 def panel_section(folder: BuildFolder, scene: formats.SceneEntry, name: str) -> Section:

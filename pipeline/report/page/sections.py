@@ -84,6 +84,7 @@ def scene_section(
             + " m",
             "Triangles after refinement": f"{len(transfer.faces):,}",
             "Transfer vectors": f"{len(transfer.weights):,}",
+            "Dimmers": ", ".join(transfer.lamps.names) or "none",
             "Bands": str(transfer.bands),
             "Rays": f"{transfer.rays:,}",
             "Bounces computed": str(transfer.bounces),

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.errors import some_of
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
+from cavebake.shading.lamps import LampGroup
 from cavebake.tracing.sampling import (
     even_directions,
 )
@@ -68,6 +70,16 @@ def doubts_of_the_mask(views: Views, settings: Settings) -> Iterator[str]:
             "and the window mask shuts that light out. If the eye should be inside, check `eye` "
             "(it is in the mesh file's own coordinates); if the model is open, set "
             "window_mask = false."
+        )
+
+
+def doubts_of_lamps(groups: list[LampGroup], light_the_view: Array) -> Iterator[str]:
+    if dark := [
+        g.name for g, does in zip(groups, light_the_view, strict=True) if g.points and not does
+    ]:
+        yield (
+            f"No light from {some_of(dark)} reaches the view. Check that the lamp is not inside a "
+            "part, and its `look`. Its `position` is in the mesh file's own coordinates."
         )
 
 

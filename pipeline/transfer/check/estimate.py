@@ -1,8 +1,8 @@
 """A bake's error: its mean absolute difference from the path tracer, over the mean radiance.
 
 A transfer must not depend on the lights, so the bake itself tests patches all around the eye under
-a trial sky, and leaves out the reflections that the viewer traces. The report's estimate, under
-each of the project's lights and with gloss, uses the same measure.
+a trial sky, and leaves out the lamps, and the reflections that the viewer traces. The report's
+estimate, under each of the project's lights and with gloss, uses the same measure.
 """
 
 from dataclasses import replace
@@ -20,6 +20,7 @@ from cavebake.shading.relight import sky_cells
 from cavebake.threads import in_order, spans
 from cavebake.tracing.baked import TracedTransfer
 from cavebake.tracing.emitters import lit_by
+from cavebake.tracing.lamps import Lamps
 from cavebake.tracing.path_tracer import PathWorld, trace_pixels
 from cavebake.tracing.pixels import pixels_around
 from cavebake.tracing.scene import HostScene
@@ -58,12 +59,17 @@ def beyond_noise(difference: Array, noise: Array) -> Array:
 def estimate_error(
     baked: TracedTransfer, views: Views, portals: Array, quality: Quality
 ) -> Estimate:
-    scene, light, uncovered = baked.scene.rays, trial_light(), Bvh.of_triangles(np.empty((0, 3, 3)))
+    light, uncovered, table = (
+        trial_light(),
+        Bvh.of_triangles(np.empty((0, 3, 3))),
+        baked.transfer.lamps,
+    )
+    scene, lamps = baked.scene.dimmed(0 * table.tints).rays, Lamps.of(table, 0 * table.tints)
     probes = pixels_around(*_probe_lines(baked.scene, views, quality.probes), tuning.PROBE_DEGREES)
     sky, count = lit_by(light), len(probes.centres)
 
     def halves_of(span: slice) -> Array:
-        world = PathWorld.of(scene, sky, portals, as_baked=True)
+        world = PathWorld.of(scene, sky, lamps, portals, as_baked=True)
         return trace_pixels(world, probes.part(span), range(quality.paths), uncovered.handle)[0]
 
     sums = np.concatenate(
@@ -72,7 +78,7 @@ def estimate_error(
     even, odd = (sums @ LUMINANCE).T / quality.paths
     if not (true := even + odd).any():
         return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if count else np.nan)
-    difference = baked.seen_in(probes, quality.paths, light.lighting) @ LUMINANCE - true
+    difference = baked.seen_in(probes, quality.paths, light.lighting, 0.0) @ LUMINANCE - true
 
     headings = np.array(
         [turn_about_y(360 * n / tuning.HEADINGS)[:, 2] for n in range(tuning.HEADINGS)]

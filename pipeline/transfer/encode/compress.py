@@ -49,7 +49,9 @@ def make_vectors(
     transmittance: float,
     bands: int,
     components: int,
+    emitted: Array,
 ) -> Vectors:
+    """`emitted` is (T, 3), and needs no filter."""
     rank, rays = len(bounce.responses), np.diff(layout.first_ray)
     blocks, sky_table = Blocks.of(bands, rank), harmonics.basis(cell_directions(), bands)
     tables = bounce.reflectors, bounce.table, sky_table.astype(np.float32), transmittance
@@ -57,13 +59,13 @@ def make_vectors(
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
     emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
     # As filtered: a black vector that took light from its neighbours would rule its cluster's fit.
-    lights = uniform.direct, uniform.bounced, uniform.emitted
-    *of_sky, emitted = (f @ (f @ own.mean(axis=1)) for f, own in zip(filters, lights, strict=True))
-    brightness = np.add(*of_sky)
-    emitted_unit = (layout.importance @ emitted + TINY) / (
+    lights = zip(filters, (uniform.direct, uniform.bounced), strict=True)
+    brightness = np.add(*(each @ (each @ own.mean(axis=1)) for each, own in lights))
+    glowing = emitted.mean(axis=1)
+    emitted_unit = (layout.importance @ glowing + TINY) / (
         layout.importance @ brightness + tuning.DIM_SCENE
     )
-    brightness = brightness + emitted / emitted_unit
+    brightness = brightness + glowing / emitted_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
         near = np.unique(filters.direct[run].indices)
@@ -74,11 +76,11 @@ def make_vectors(
         tint = (uniform.direct[known].sum(axis=0) + TINY) / (direct.sum() + TINY)
         full[:, blocks.direct_correction] = uniform.direct[known] - direct * tint
         full[:, blocks.bounced_correction] += uniform.bounced[known]
-        full[:, blocks.emitted] = uniform.emitted[known] / emitted_unit
-        parts = np.hsplit(full, [blocks.bounced.start, blocks.emitted.start])
+        parts = np.hsplit(full[:, : blocks.emitted.start], [blocks.bounced.start])
         full = np.hstack([
-            _cut(each[run], near) @ (_cut(each[near], known) @ part)
-            for each, part in zip(filters, parts, strict=True)
+            *(_cut(each[run], near) @ (_cut(each[near], known) @ part)
+              for each, part in zip(filters, parts, strict=True)),
+            (emitted[run] / emitted_unit).astype(np.float32),
         ])  # fmt: skip
         full *= emphasis
         trust = np.sqrt(rays[run] / (brightness[run] + tuning.NO_LIGHT))

@@ -21,27 +21,36 @@ class Filters(NamedTuple):
 
     direct: sparse.csr_array
     bounced: sparse.csr_array
-    emitted: sparse.csr_array
 
 
-def make_filters(layout: SampleLayout, links: sparse.csr_array, uniform: Uniform) -> Filters:
-    rays, counts = np.diff(layout.first_ray).astype(np.float32), np.diff(links.indptr)
-    own, other = np.arange(len(rays)).repeat(counts), links.indices
-    totals, lights = links.sum(axis=1), (uniform.direct, uniform.bounced, uniform.emitted)
+class Denoiser:
+    def __init__(self, layout: SampleLayout, links: sparse.csr_array) -> None:
+        self._links, self._rays = links, np.diff(layout.first_ray).astype(np.float32)
+        self._counts, self._totals = np.diff(links.indptr), links.sum(axis=1)
+        self._weights = links.data * self._rays[links.indices]
 
-    def filter_for(light: Array, noise: Array) -> sparse.csr_array:
-        weights = (own == other).astype(np.float32)
-        if noise.any():
-            # One draw says little, so the noise of a single ray is taken from all around.
-            variance = links @ (links @ (noise**2 * rays) / totals) / totals / rays
-            values = light.mean(axis=1)
-            apart = (values[own] - values[other]) ** 2 / (variance[own] + variance[other] + TINY)
-            alike = np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
-            weights = links.data * rays[other] * alike
-        weights = weights / np.add.reduceat(weights, links.indptr[:-1])[own]
+    def for_the_sky(self, uniform: Uniform) -> Filters:
+        return Filters(*map(self._filter, (uniform.direct, uniform.bounced), uniform.noise))
+
+    def smoothed(self, light: Array, noise: Array) -> Array:
+        if not noise.any():
+            return light
+        each = self._filter(light, noise)
+        return np.asarray(each @ (each @ light))
+
+    def _filter(self, light: Array, noise: Array) -> sparse.csr_array:
+        links, counts, other = self._links, self._counts, self._links.indices
+        unit = light.mean(dtype=float) + TINY  # so that a float32 holds the squares
+        values, noise = ((each / unit).astype(np.float32) for each in (light.mean(axis=1), noise))
+        # One draw says little, so the noise of a single ray is taken from all around.
+        variance = (
+            links @ (links @ (noise**2 * self._rays) / self._totals) / self._totals / self._rays
+        )
+        apart = (values.repeat(counts) - values[other]) ** 2
+        apart /= variance.repeat(counts) + variance[other] + np.float32(TINY)
+        weights = self._weights * np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
+        weights /= np.add.reduceat(weights, links.indptr[:-1]).repeat(counts)
         return sparse.csr_array((weights.astype(np.float32), other, links.indptr), links.shape)
-
-    return Filters(*map(filter_for, lights, uniform.noise))
 
 
 def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse.csr_array:

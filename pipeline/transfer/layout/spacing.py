@@ -14,7 +14,9 @@ _ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is
 
 
 class Spacing:
-    def __init__(self, pilot: Pilot, views: Views, degrees: float) -> None:
+    def __init__(self, pilot: Pilot, views: Views, degrees: float, lamps: Array) -> None:
+        """`lamps` are the places of the points that shine."""
+        self._lamps = cKDTree(lamps) if len(lamps) else None
         self.usual, self._views = np.radians(degrees) * views.distance, views
         self._tree = (
             cKDTree(pilot.points, balanced_tree=False)
@@ -41,6 +43,13 @@ class Spacing:
         self._sizes = sizes * factor
 
     def at(self, points: Array) -> Array:
+        sizes = self._for_the_view(points)
+        if self._lamps is None:
+            return sizes
+        near = tuning.LAMP_SPACING * self._lamps.query(points, workers=jobs())[0]
+        return np.minimum(sizes, np.maximum(near, tuning.FINEST_AT_A_LAMP * self.usual))
+
+    def _for_the_view(self, points: Array) -> Array:
         low, high = self._views.bounds
         unseen = tuning.UNSEEN_SPACING * self.usual + tuning.GRADE * lengths(
             points - np.clip(points, low, high)

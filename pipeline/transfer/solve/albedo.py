@@ -1,13 +1,15 @@
 """The colour that bounced light takes on, and the light that surfaces give."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.io.names import matches
 from cavebake.kernels.jit import BLACK, add_to_row, along, compiled
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.importers.common.names import matches
+from cavebake.pipeline.lamps.fittings import with_stand_in
 from cavebake.shading.material import Material
 from cavebake.tracing.material import baked_colours
 from cavebake.tracing.sampling import (
@@ -21,7 +23,7 @@ from ..settings import Settings
 
 
 def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:
-    """With the project file's `albedo` and `emission`."""
+    """With the project file's `albedo`, `emission` and panels."""
     materials = mesh.materials
     if settings.albedo is not None:
         materials = [Material(material.name, list(settings.albedo)) for material in materials]
@@ -30,7 +32,7 @@ def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:
         materials = [
             replace(m, emission=list(nits)) if matches(m.name, pattern) else m for m in materials
         ]
-    return replace(mesh, materials=materials)
+    return reduce(with_stand_in, settings.panels, replace(mesh, materials=materials))
 
 
 def vector_colours(scene: HostScene, layout: SampleLayout) -> tuple[Array, Array]:

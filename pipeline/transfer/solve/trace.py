@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, row, scaled
+from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, outlined, row, scaled
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.tracing.glass import pane_met, past_panes
 from cavebake.tracing.material import Bsdf, is_above, pdf, sample
 from cavebake.tracing.portals import (
     aim_at_portals,
@@ -114,7 +115,7 @@ def _trace(
                     own[ray] = _aimed_ray(scene, masked, cones, bsdf, a, b)
             exposure[point] = _resolve(scene, layout, pending[:plain])
             for ray in range(plain):
-                own[ray] = _record(scene, masked, cones, bsdf, pending[ray])
+                own[ray] = _record(scene, layout, masked, cones, bsdf, pending[ray])
         traced.scales[place] = 1 / (plain * _drop_buried(exposure[:points], records))
 
 
@@ -174,27 +175,49 @@ def _resolve(scene: RayScene, layout: SampleLayout, rays: Array) -> float:
         ray.face, ray.side, ray.u, ray.v, _ = hit
     exposure = 0.0
     for ray in rays:
-        side, nearest = (
-            max(ray.side, 0),
-            (1 - ray.u - ray.v <= max(ray.u, ray.v)) * (1 + (ray.v >= ray.u)),
-        )
-        ray.transfer_index = layout.corner_vector[side, nearest]
+        side = max(ray.side, 0)
+        ray.transfer_index = _nearest_vector(layout, side, ray.u, ray.v)
         seen = tuning.EXPOSED if ray.face == MISS else layout.side_exposure[side]
         exposure += min(seen, tuning.EXPOSED) * (not ray.is_lost)
     return exposure
 
 
 @inlined
-def _record(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, ray: Any) -> int:
+def _record(
+    scene: RayScene, layout: SampleLayout, masked: bool, cones: Array, bsdf: Bsdf, ray: Any
+) -> int:
     if ray.is_lost:
         return NOTHING
     wi, hit = (ray.x, ray.y, ray.z), Hit(ray.face, ray.side, ray.u, ray.v, ray.distance)
+    if scene.window_ior > 1:
+        is_reflected, origin, onwards, beyond, _ = past_panes(scene, bsdf.point.origin, wi, hit)
+        if is_reflected:
+            return _reflected_record(scene, layout, masked, origin, onwards, beyond)
     how = passage(scene, masked, bsdf.point.origin, wi, hit)
     if hit.face == MISS:
-        return _from_sky(cones, bsdf, wi, how)
+        return _from_sky(cones, bsdf, wi, how, 1.0)
     if how == BLOCKED:
         return NOTHING
     return surface_record(ray.transfer_index, how == GLAZED, scaled(wi, -1.0))
+
+
+@outlined
+def _reflected_record(
+    scene: RayScene, layout: SampleLayout, masked: bool, origin: Vec, wi: Vec, hit: Hit
+) -> int:
+    """Of a ray that a pane has reflected, and which no aimed ray could stand for."""
+    how = passage(scene, masked, origin, wi, hit)
+    if how == BLOCKED:
+        return NOTHING
+    if hit.face == MISS:
+        return sky_record(wi, 1.0, how == GLAZED)
+    index = _nearest_vector(layout, hit.side, hit.u, hit.v)
+    return surface_record(index, how == GLAZED, scaled(wi, -1.0))
+
+
+@inlined
+def _nearest_vector(layout: SampleLayout, side: int, u: float, v: float) -> int:
+    return int(np.int64(layout.corner_vector[side, (1 - u - v <= max(u, v)) * (1 + (v >= u))]))
 
 
 @inlined
@@ -202,14 +225,18 @@ def _aimed_ray(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, a: float
     wi = sample_portals(cones, a, b)
     if not is_above(bsdf, wi):
         return NOTHING
-    return _from_sky(cones, bsdf, wi, passage_to_sky(scene, masked, bsdf.point.origin, wi))
+    how = passage_to_sky(scene, masked, bsdf.point.origin, wi)
+    if how == BLOCKED:
+        return NOTHING
+    passing = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
+    return _from_sky(cones, bsdf, wi, how, passing)
 
 
 @inlined
-def _from_sky(cones: Array, bsdf: Bsdf, wi: Vec, how: int) -> int:
+def _from_sky(cones: Array, bsdf: Bsdf, wi: Vec, how: int, passing: float) -> int:
     """With as many rays of each kind, the balance heuristic (Veach and Guibas 1995) makes either
     count for p / (p + p_portals) of a plain ray, where p is the BSDF's density."""
     if how == BLOCKED:
         return NOTHING
     plain = pdf(bsdf, bsdf.point.normal, wi)
-    return sky_record(wi, plain / (plain + portal_pdf(cones, wi)), how == GLAZED)
+    return sky_record(wi, passing * plain / (plain + portal_pdf(cones, wi)), how == GLAZED)

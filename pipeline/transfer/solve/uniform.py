@@ -1,4 +1,4 @@
-"""Every bounce of a uniform sky, and of what glows, solved on the vectors themselves."""
+"""Every bounce of a uniform sky, solved on the vectors themselves; lamps bounce the same way."""
 
 from dataclasses import dataclass
 
@@ -20,69 +20,86 @@ class Uniform:
 
     direct: Array
     bounced: Array
-    emitted: Array
     bounces: int
-    noise: Array  # (3, T): for each of the three, another draw of its mean's error
+    noise: Array  # (2, T): for both, another draw of its mean's error
 
 
-def solve_uniform(
-    layout: SampleLayout, traced: Traced, tint: Vec, albedo: Array, emission: Array
-) -> Uniform:
-    direct = _gathered(layout, traced, tint, np.zeros_like(albedo), sky=True)
-    bounced, bounces = _interreflect(layout, traced, tint, albedo, direct)
-    emitted = np.zeros_like(direct)
-    if emission.any():
-        emitted = _gathered(layout, traced, tint, emission, sky=False)
-        emitted += _interreflect(layout, traced, tint, albedo, emitted)[0]
-    noise = np.zeros((3, len(direct)), np.float32)
-    sources = np.zeros_like(direct), albedo * (direct + bounced), emission + albedo * emitted
-    for kind, leaving in enumerate(sources[: 2 + emission.any()]):
-        halves = _gathered(layout, _halved(traced), tint, leaving, sky=kind == 0).mean(axis=1)
-        noise[kind] = halves[0::2] - halves[1::2]
-    return Uniform(direct, bounced, emitted, bounces, noise)
+def solve_uniform(layout: SampleLayout, traced: Traced, tint: Vec, albedo: Array) -> Uniform:
+    direct = gathered(layout, traced, tint, None)
+    bounced, bounces = interreflect(layout, traced, tint, albedo, direct)
+    noise = [noise_of(layout, traced, tint, each) for each in (None, albedo * (direct + bounced))]
+    return Uniform(direct, bounced, bounces, np.hstack(noise).T)
 
 
-def _halved(traced: Traced) -> Traced:
-    """Each vector as two, with half its rays each."""
+def noise_of(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | None) -> Array:
+    """Of each colour's mean in `gathered`: the difference between the halves of a vector's rays."""
     first_ray = traced.first_ray.repeat(2)[:-1]
     first_ray[1::2] += np.diff(traced.first_ray) // 2
-    return Traced(traced.records, first_ray, traced.scales.repeat(2))
+    halves = gathered(
+        layout, Traced(traced.records, first_ray, traced.scales.repeat(2)), tint, leaving
+    )
+    return np.asarray((halves[0::2] - halves[1::2]).reshape(len(traced.scales), -1, 3).mean(axis=2))
 
 
-def _interreflect(
+def interreflect(
     layout: SampleLayout, traced: Traced, tint: Vec, albedo: Array, direct: Array
 ) -> tuple[Array, int]:
     """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series."""
+    importance = layout.importance.astype(np.float32)
 
     def seen(values: Array) -> Array:
-        return layout.importance @ values + TINY
+        return importance @ values + TINY
 
     latest, total, estimate = direct, np.zeros_like(direct), np.zeros_like(direct)
     for bounces in range(1, tuning.MOST_BOUNCES + 1):  # noqa: B007
-        before, latest = seen(latest), _gathered(layout, traced, tint, albedo * latest, sky=False)
+        before, latest = seen(latest), gathered(layout, traced, tint, albedo * latest)
         total += latest
         ratio = np.minimum(seen(latest) / before, tuning.SLOWEST_DECAY).astype(np.float32)
         previous, estimate = estimate, total + ratio / (1 - ratio) * latest
-        if (seen(abs(estimate - previous)) <= tuning.SETTLED * seen(estimate + direct)).all():
+        change, whole = seen(abs(estimate - previous)), seen(estimate) + seen(direct)
+        if (change <= tuning.SETTLED * whole + TINY).all():
             break
     return estimate, bounces
 
 
-def _gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array, sky: bool) -> Array:
-    # Indexed by the record itself, so that the loop has no branch on glass.
-    table = np.stack([leaving, leaving * np.array(tint, np.float32)], axis=1).reshape(-1, 3)
-    table, parts = np.vstack([table, np.zeros(3, np.float32)]), len(traced.scales) // len(leaving)
-    arriving = np.empty((len(traced.scales), 3), np.float32)
+def gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | None) -> Array:
+    """What each vector's rays find: of `leaving`, which is (T, 3 n), or else of a uniform sky."""
+    parts, width = (
+        len(traced.scales) // len(layout.region),
+        3 if leaving is None else leaving.shape[1],
+    )
+    arriving = np.zeros((len(traced.scales), width), np.float32)
+    if leaving is not None:
+        # Indexed by the record itself, so that the loop has no branch on glass.
+        table = np.zeros((2 * len(leaving) + 1, width), np.float32)
+        table[:-1:2], table[1::2] = (
+            leaving,
+            leaving * np.tile(np.array(tint, np.float32), width // 3),
+        )
 
     def gather(vectors: slice) -> None:
         chunk = slice(parts * vectors.start, parts * vectors.stop)
-        if sky:
+        if leaving is None:
             _gather_sky(traced, tint, chunk.start, arriving[chunk])
         else:
-            _gather(traced, table, chunk.start, arriving[chunk])
+            (_gather if width == 3 else _gather_many)(traced, table, chunk.start, arriving[chunk])
 
     list(in_order(gather, chunks(layout)))
     return arriving
+
+
+@compiled
+def _gather_many(traced: Traced, table: Array, start: int, arriving: Array) -> None:
+    """Several colours share each ray's cache miss. One alone is quicker in registers."""
+    for place in range(len(arriving)):
+        index, sums = start + place, arriving[place]
+        for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
+            if record >= 0:
+                met = table[surface_in(record)[0]]
+                for column in range(len(sums)):
+                    sums[column] += met[column]
+        for column in range(len(sums)):
+            sums[column] *= traced.scales[index]
 
 
 @compiled

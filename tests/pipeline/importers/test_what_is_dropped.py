@@ -27,10 +27,6 @@ def notes_of(path, windows=()):
     return " ".join(clean(read_model(path), np.eye(3), windows).notes)
 
 
-def test_lamps(field):
-    assert "lamps of m.gltf are left out" in field("punctual-light").run("build", "mesh").err
-
-
 def test_a_palette_with_transparency_raises_no_python_warning(field):
     assert not field("pillow-warning").run("build", "mesh").err
 
@@ -72,7 +68,7 @@ def test_vertex_alpha_where_it_would_show(tmp_path, mode):
 
 
 @pytest.mark.parametrize(
-    "name", ["KHR_materials_sheen", "KHR_texture_basisu", "KHR_lights_punctual"]
+    "name", ["KHR_materials_sheen", "KHR_texture_basisu", "EXT_lights_image_based"]
 )
 def test_a_required_extension_is_never_ignored_silently(tmp_path, name):
     (gltf := Gltf()).json["extensionsRequired"] = [name, "KHR_texture_transform"]

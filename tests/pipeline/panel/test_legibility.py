@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from cavebake.pipeline.panel.legibility.single import recovery
+from cavebake.pipeline.studies.single import recovery
 from support.meshes import box, floor, write_obj
 from support.panels import glass_room
 from support.project import cavebake, sky_directions, write_exr

@@ -15,13 +15,13 @@ from cavebake.kernels.jit import compiled, row
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
 from cavebake.pipeline.transfer.encode.compress import make_vectors
-from cavebake.pipeline.transfer.encode.denoise import Filters, make_filters
+from cavebake.pipeline.transfer.encode.denoise import Denoiser, Filters
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
 from cavebake.pipeline.transfer.solve.records import NOTHING, sky_record, surface_record
 from cavebake.pipeline.transfer.solve.trace import Traced
-from cavebake.pipeline.transfer.solve.uniform import Uniform, solve_uniform
+from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, solve_uniform
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.relight import ClusterBases, Lighting
 from cavebake.shading.transfer_vector import Blocks
@@ -67,18 +67,27 @@ def sphere():
     return layout, Traced(records.ravel(), first_ray, np.float32(ones / RAYS)), caps
 
 
-def solved(tint=1.0, emission=0.0, components=16):
+def solved(tint=1.0, components=16):
     layout, traced, _ = sphere()
     albedo = np.tile(ALBEDO, (VECTORS, 1))
-    uniform = solve_uniform(layout, traced, (tint,) * 3, albedo, np.full_like(albedo, emission))
+    uniform = solve_uniform(layout, traced, (tint,) * 3, albedo)
     bounce = solve_bounces(None, layout, traced, uniform, albedo, tint, QUALITY)
-    alone = make_filters(layout, sparse.eye_array(VECTORS, dtype="f4", format="csr"), uniform)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, tint, BANDS, components)
+    alone = Denoiser(layout, sparse.eye_array(VECTORS, dtype="f4", format="csr")).for_the_sky(
+        uniform
+    )
+    vectors = make_vectors(
+        layout, traced, uniform, bounce, alone, tint, BANDS, components, 0 * albedo
+    )
     return uniform, bounce, vectors
 
 
 def relit(vectors, lighting):
-    arrays = vectors.bases.astype(np.float32), vectors.direct_tints, vectors.responses, vectors.glow
+    arrays = (
+        vectors.bases.astype(np.float32),
+        vectors.direct_tints,
+        vectors.responses,
+        np.empty((0, 3)),
+    )
     colours = ClusterBases(BANDS, *arrays).colours(lighting)
     return np.einsum("tk,tkc->tc", vectors.weights.astype(float), colours[vectors.clusters])
 
@@ -90,11 +99,14 @@ def lighting_of(sky):
 
 @pytest.mark.parametrize("tint", [1.0, 0.5])
 def test_every_bounce_of_a_uniform_sky_and_of_a_glow(tint):
-    uniform, *_ = solved(tint, emission=2.0)
+    uniform, *_ = solved(tint)
     series = np.tile(1 / (1 - ALBEDO * (1 - OPEN)), (VECTORS, 1))
     np.testing.assert_allclose(uniform.direct, tint * OPEN, rtol=1e-4)
     np.testing.assert_allclose(uniform.direct + uniform.bounced, tint * OPEN * series, rtol=1e-3)
-    np.testing.assert_allclose(uniform.emitted, 2 * (1 - OPEN) * series, rtol=1e-3)
+    given, glows = (*sphere()[:2], (tint,) * 3), np.float32([2, 2, 2, 5, 5, 5])
+    direct = gathered(*given, np.tile(glows, (VECTORS, 1)))
+    whole = direct + interreflect(*given, np.tile(ALBEDO, (VECTORS, 2)), direct)[0]
+    np.testing.assert_allclose(whole, glows * (1 - OPEN) * np.tile(series, 2), rtol=1e-3)
 
 
 @pytest.mark.parametrize("slope", [(0, 0, 0), (1, 0, 0), (0, -0.5, 0.5)])
@@ -104,13 +116,6 @@ def test_a_sky_that_leans_comes_back_from_the_compressed_vectors(slope):
     expected = direct + direct.mean() * kept / (1 - kept)
     found = relit(solved()[2], lighting_of(lambda d: 1 + d @ slope))
     np.testing.assert_allclose(found, expected, rtol=0.02)
-
-
-def test_glow_needs_no_sky():
-    found = relit(solved(emission=500.0)[2], lighting_of(lambda d: 0 * d[..., 0]))
-    np.testing.assert_allclose(
-        found / (500 * (1 - OPEN) / (1 - ALBEDO * (1 - OPEN))), 1, rtol=0.005
-    )
 
 
 def test_a_sun_bounces_only_where_it_gets_in():
@@ -152,9 +157,7 @@ def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
     error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, VECTORS))
     light = np.outer(true + error, np.ones(3))
     chain = sum(sparse.eye_array(VECTORS, k=k, format="csr") for k in range(-3, 4))
-    uniform = Uniform(light, light, light, 1, np.tile(other_draw, (3, 1)))
-    each = make_filters(sphere()[0], chain, uniform).direct
-    left = each @ (each @ light[:, 0]) - true
+    left = Denoiser(sphere()[0], chain).smoothed(light, other_draw)[:, 0] - true
     assert left.std() < 0.5 * error.std()
     assert abs(left[VECTORS // 2 - 3 : VECTORS // 2 + 3]).max() < 0.05
 
@@ -164,13 +167,17 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     records, black = traced.records.copy(), np.arange(0, VECTORS, 64)
     records.reshape(VECTORS, RAYS)[black] = NOTHING
     traced, albedo = traced._replace(records=records), np.tile(ALBEDO, (VECTORS, 1))
-    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo, 0 * albedo)
+    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo)
     bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
     source = np.arange(VECTORS)
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
     taken = sparse.eye_array(VECTORS, dtype="f4", format="csr")[source]
-    vectors = make_vectors(layout, traced, uniform, bounce, Filters(*[taken] * 3), 1.0, BANDS, 4)
+    vectors = make_vectors(
+        layout, traced, uniform, bounce, Filters(*[taken] * 2), 1.0, BANDS, 4, 0 * albedo
+    )
     found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
-    every = make_vectors(layout, traced, uniform, bounce, Filters(*[taken] * 3), 1.0, BANDS, 48)
+    every = make_vectors(
+        layout, traced, uniform, bounce, Filters(*[taken] * 2), 1.0, BANDS, 48, 0 * albedo
+    )
     true = relit(every, lighting_of(lambda d: 1 + d[..., 0]))
     assert abs(found / true - 1).mean() < 0.01

@@ -27,8 +27,10 @@ from cavebake.pipeline.importers.common.model import (
 )
 from cavebake.pipeline.importers.common.polygons import fan, strip
 from cavebake.pipeline.project.paths import side_file
+from cavebake.shading.lamps import Lamp
 
 from .data import MESHOPT, GltfData, Json, read_header
+from .lamps import PUNCTUAL, read_lamp
 from .materials import READ_IN_FULL, GltfMaterial, read_material
 from .textures import GltfTextures
 
@@ -36,7 +38,15 @@ _DRACO = "KHR_draco_mesh_compression"
 _INSTANCING = "EXT_mesh_gpu_instancing"
 _VISIBILITY = "KHR_node_visibility"
 _VARIANTS, _LAMPS = "KHR_materials_variants", ("KHR_lights_", "EXT_lights_")
-_UNDERSTOOD = (_DRACO, _INSTANCING, _VISIBILITY, *MESHOPT, "KHR_mesh_quantization", *READ_IN_FULL)
+_UNDERSTOOD = (
+    _DRACO,
+    _INSTANCING,
+    _VISIBILITY,
+    PUNCTUAL,
+    *MESHOPT,
+    "KHR_mesh_quantization",
+    *READ_IN_FULL,
+)
 _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
@@ -61,6 +71,7 @@ class _GltfReader:
         listed = data.json.get("extensions", {}).get(_VARIANTS, {}).get("variants", [])
         self._variants = [str(each.get("name", n)) for n, each in enumerate(listed)]
         self._variant = self._variants.index(variant) if variant in self._variants else None
+        self._lamps = list[Lamp]()
         self._parents = {
             child: index
             for index, node in enumerate(data.json.get("nodes", []))
@@ -76,7 +87,13 @@ class _GltfReader:
             roots = [i for i in range(len(header.get("nodes", []))) if i not in self._parents]
         pieces = flatten(roots, self._node)
         return Model(
-            pieces, 1.0, "y", notes=self.notes, omissions=self.omissions, variants=self._variants
+            pieces,
+            1.0,
+            "y",
+            notes=self.notes,
+            omissions=self.omissions,
+            variants=self._variants,
+            lamps=self._lamps,
         )
 
     def _check_extensions(self) -> None:
@@ -99,7 +116,9 @@ class _GltfReader:
         extensions, pieces = node.get("extensions", {}), []
         if not extensions.get(_VISIBILITY, {}).get("visible", True):
             return Node()
-        if any(name.startswith(_LAMPS) for name in extensions):
+        if PUNCTUAL in extensions:
+            self._lamps.append(read_lamp(self.data.json, node, self._world_transform(index)))
+        elif any(name.startswith(_LAMPS) for name in extensions):
             self.notes.append(lamps_left_out(self.data.path))
         if "mesh" in node:
             weights = node.get("weights", self.data.item("meshes", node["mesh"]).get("weights", []))

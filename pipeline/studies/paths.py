@@ -9,8 +9,10 @@ from cavebake.kernels.jit import (
     add_to_row,
     compiled,
     dot,
+    inlined,
     minus,
     normalised,
+    outlined,
     row,
     scaled,
     times,
@@ -19,12 +21,12 @@ from cavebake.maths.geometry import Array
 from cavebake.tracing.brdf_table import mirrored
 from cavebake.tracing.gather import (
     Texels,
+    followed,
     in_sunlight,
     sample_texel,
     sunlit_hit,
-    weighted_hit,
 )
-from cavebake.tracing.material import albedo_and_emission, sample_lobe, tabulated
+from cavebake.tracing.material import BsdfSample, albedo_and_emission, sample_lobe, tabulated
 from cavebake.tracing.sampling import sobol_2d
 from cavebake.tracing.scene import Hit, RayScene
 from cavebake.tracing.window_mask import transmittance_from_sky
@@ -48,34 +50,45 @@ class VectorSums(NamedTuple):
     weights: Array
     clusters: Array
     components: Array  # (G, K, 3): the weight of every cluster's colours
-    emission: Array  # (1, 3)
 
 
 @compiled
-def trace(
+def trace_panel(
     scene: RayScene, texels: Texels, chosen: Array, each: int, ends: Ends, sums: VectorSums
 ) -> None:
     for end in range(len(ends.kinds)):
         texel, number = chosen[end // (2 * each)], end // 2 % each
         (bsdf, wo), (a, b) = sample_texel(texels, texel, number, texel), sobol_2d(number, texel, 1)
-        ray, origin = sample_lobe(bsdf, texels.table, end % 2 == 1, wo, a, b), bsdf.point.origin
-        if not (ray.pdf > 0 and max(ray.weight) > 0 and dot(wo, bsdf.point.normal) > 0):
-            continue
-        hit, weight = weighted_hit(scene, texels.masked, origin, ray)
-        ends.kinds[end] = SKY if hit.face == MISS else SURFACE
-        add_to_row(ends.weights, end, weight)
-        add_to_row(ends.directions, end, ray.wi)
-        if hit.face == MISS:
-            continue
-        albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-        add_to_row(sums.emission, 0, times(weight, emission))
-        add_to_row(ends.places, end, (float(hit.side), hit.u, hit.v))
-        weight = times(weight, albedo)
-        for corner, part in enumerate((1 - hit.u - hit.v, hit.u, hit.v)):
-            index = sums.corner_vectors[hit.side, corner]
-            for k in range(sums.weights.shape[1]):
-                share = scaled(weight, part * sums.weights[index, k])
-                add_to_row(sums.components[sums.clusters[index]], k, share)
+        if dot(wo, bsdf.point.normal) > 0:
+            ray = sample_lobe(bsdf, texels.table, end % 2 == 1, wo, a, b)
+            trace_end(scene, texels.masked, bsdf.point.origin, ray, end, ends, sums)
+
+
+@outlined
+def trace_end(
+    scene: RayScene, masked: bool, origin: Vec, ray: BsdfSample, end: int, ends: Ends,
+    sums: VectorSums,
+) -> None:  # fmt: skip
+    if not (ray.pdf > 0 and max(ray.weight) > 0):
+        return
+    hit, ray = followed(scene, masked, origin, ray)
+    add_end(ends, end, SKY if hit.face == MISS else SURFACE, ray.weight, ray.wi)
+    if hit.face == MISS:
+        return
+    add_to_row(ends.places, end, (float(hit.side), hit.u, hit.v))
+    weight = times(ray.weight, albedo_and_emission(scene, hit.face, hit.u, hit.v)[0])
+    for corner, part in enumerate((1 - hit.u - hit.v, hit.u, hit.v)):
+        index = sums.corner_vectors[hit.side, corner]
+        for k in range(sums.weights.shape[1]):
+            share = scaled(weight, part * sums.weights[index, k])
+            add_to_row(sums.components[sums.clusters[index]], k, share)
+
+
+@inlined
+def add_end(ends: Ends, end: int, kind: int, weight: Vec, wi: Vec) -> None:
+    ends.kinds[end] = kind
+    add_to_row(ends.weights, end, weight)
+    add_to_row(ends.directions, end, wi)
 
 
 @compiled

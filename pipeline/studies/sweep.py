@@ -1,7 +1,8 @@
 """One gather for every clear sky. The sky and the baked light are linear in the light, so they
-become small matrices; only the sun's shadows are traced again."""
+become small matrices; only the sun's shadows are traced again. The lamps add the same to each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,43 +11,38 @@ from threadpoolctl import threadpool_limits
 from cavebake.kernels.jit import vector
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
-from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles, lengths, unit
-from cavebake.pipeline.light.daylight import SUN_RADIUS, sky_and_sun
+from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles, unit
+from cavebake.pipeline.light.daylight import sky_and_sun
 from cavebake.shading.relight import Lighting
 from cavebake.threads import in_order
 
 from . import paths
-from .panel_view import PanelView
+from .view import RegionView
 
-_SAMPLES, _HITS, _SUN_TEXELS = 8192, 512, 64  # for each region
+_SAMPLES_A_TEXEL = 32  # at least
+_LAMP_SAMPLES = 300_000
 _SKY_CELLS = 40  # to a unit of direction
 _GRID_ROWS = 48  # for the harmonics
 
 
 class Reusable:
-    def __init__(self, view: PanelView) -> None:
-        self._view, self._texels = view, view.placed.seen_from(view.eye)
-        self._baked, self._used = view.placed.baked, np.flatnonzero(view.counts).tolist()
+    def __init__(self, view: RegionView) -> None:
+        self._view, self._baked, self._used = view, view.baked, np.flatnonzero(view.counts).tolist()
+        self._bases = replace(view.baked.bases, glow=0 * view.baked.bases.glow)
         with threadpool_limits(1):  # its threads would fight ours, and change the last digits
-            skies, hits, vectors, glow = zip(*in_order(self._region, self._used), strict=True)
-        self._vectors, self._glow = np.array(vectors), np.array(glow)
+            skies, hits, vectors = zip(*in_order(self._region, self._used), strict=True)
+        self._vectors = np.array(vectors)
         self._hits = paths.Ends(*map(np.concatenate, zip(*hits, strict=True)))
         self._hit_regions = np.repeat(self._used, [len(own.kinds) for own in hits])
         self._bin(skies)
-        some = [self._spread(region, _SUN_TEXELS) for region in self._used]
-        counts = [*map(len, some)]
-        self._sun_texels = (
-            np.concatenate(some),
-            np.repeat(self._used, counts),
-            1 / np.repeat(counts, counts),
-        )
-        texel = lengths(self._texels.steps).max() / lengths(self._texels.points - view.eye).min()
-        self._reach = 1 - float(np.cos(min(max(1.2 * SUN_RADIUS, 2 * texel), 0.5)))
+        lamplit, seen = np.zeros(len(view.regions)), np.flatnonzero(view.regions >= 0)
+        lamplit[seen] = view.in_the_dark(seen, view.levels, _LAMP_SAMPLES)
+        self._lamplit = view.by_region(lamplit)
 
-    def reflected(
+    def figures(
         self, suns: Sequence[tuple[float, float]], turbidity: float, ground: float
-    ) -> Array:
-        """(suns, regions) in cd/m2, for each elevation and azimuth."""
+    ) -> dict[str, Array]:
+        """The view's, for each elevation and azimuth."""
         grid = latlong_directions(_GRID_ROWS, 2 * _GRID_ROWS).reshape(2, -1, 3)
         areas = (
             latlong_solid_angles(_GRID_ROWS, 2 * _GRID_ROWS).repeat(2 * _GRID_ROWS).reshape(2, -1)
@@ -56,7 +52,7 @@ class Reusable:
         count = grid.shape[1]
         below = below.sum(axis=0)
 
-        def under(angles: tuple[float, float]) -> Array:
+        def under(angles: tuple[float, float]) -> tuple[Array, float]:
             sky, sun = sky_and_sun(directions, *angles, turbidity)
             lux = areas[0] * grid[0, :, 1] @ sky[:count] + sun.illuminance * max(
                 sun.direction[1], 0
@@ -65,30 +61,28 @@ class Reusable:
             lighting = Lighting(
                 above.T @ sky[:count] + np.outer(below, floor), sun.direction, sun.illuminance
             )
-            colours = self._sunlit(sun.direction) * sun.illuminance
-            colours[self._used] += (
-                self._glow + self._ground * floor + (self._sky @ sky[count:].ravel()).reshape(-1, 3)
+            colours, scene = np.zeros((self._view.REGIONS, 3)), self._baked.scene.rays
+            paths.sun_patches(scene, self._hits, self._hit_regions, vector(sun.direction), colours)
+            self._view.add_sun(vector(sun.direction), colours)
+            colours *= sun.illuminance
+            colours[self._used] += self._ground * floor + (self._sky @ sky[count:].ravel()).reshape(
+                -1, 3
             )
-            colours[self._used] += (self._vectors * self._baked.bases.light_terms(lighting)).sum(
-                axis=1
-            )
-            return np.maximum(colours @ LUMINANCE, 0)
+            colours[self._used] += (self._vectors * self._bases.light_terms(lighting)).sum(axis=1)
+            return np.maximum(colours @ LUMINANCE, 0) + self._lamplit, lux @ LUMINANCE
 
         with threadpool_limits(1):
-            return np.array([*in_order(under, suns)])
+            return self._view.figures(*map(np.array, zip(*in_order(under, suns), strict=True)))
 
-    def _spread(self, region: int, count: int) -> Array:
-        own = np.flatnonzero(self._view.regions == region)
-        return own[np.argsort(np.arange(len(own)) * 0.6180339887 % 1)[:count]]
-
-    def _region(self, region: int) -> tuple[paths.Ends, paths.Ends, Array, Array]:
-        """Its rays to the sky and to surfaces, its own transfer vector in RGB, and its glow."""
-        baked, bases, chosen = self._baked, self._baked.bases, self._spread(region, _SAMPLES // 32)
-        count = len(chosen) * (each := _SAMPLES // len(chosen))
+    def _region(self, region: int) -> tuple[paths.Ends, paths.Ends, Array]:
+        """Its rays to the sky and to surfaces, and its own transfer vector in RGB."""
+        baked, bases, (samples, hits) = self._baked, self._bases, self._view.SWEPT_RAYS
+        chosen = self._view.spread(region, samples // _SAMPLES_A_TEXEL)
+        count = len(chosen) * (each := samples // len(chosen))
         ends = paths.Ends(np.zeros(2 * count, np.int8), *np.zeros((3, 2 * count, 3)))
         bake = baked.corner_vectors, baked.weights, baked.transfer.clusters
-        sums = paths.VectorSums(*bake, np.zeros((*bases.bases.shape[:2], 3)), np.zeros((1, 3)))
-        paths.trace(baked.scene.rays, self._texels, chosen, each, ends, sums)
+        sums = paths.VectorSums(*bake, np.zeros((*bases.bases.shape[:2], 3)))
+        self._view.trace(chosen, each, ends, sums)
         ends.weights[:] /= count
         tinted, blocks = sums.components * bases.direct_tints[:, None], bases.blocks
         columns = bases.bases.reshape(-1, blocks.size).T
@@ -97,7 +91,7 @@ class Reusable:
             for block, weights in ((blocks.direct, tinted), (blocks.coloured, sums.components))
         ])  # fmt: skip
         sky = paths.Ends(*(part[ends.kinds == paths.SKY] for part in ends))
-        return sky, _thinned(ends, np.random.default_rng(region)), own, sums.emission[0] / count
+        return sky, _thinned(ends, hits, np.random.default_rng(region)), own
 
     def _bin(self, skies: Sequence[paths.Ends]) -> None:
         """Rays to the sky share cells, each at the mean of its rays' ways."""
@@ -128,29 +122,16 @@ class Reusable:
             (weights.ravel(), (rows, columns)), (3 * len(skies), self._cells.size)
         )
 
-    def _sunlit(self, direction: Array) -> Array:
-        scene, view, sun = self._baked.scene.rays, self._view, vector(direction)
-        sums = np.zeros((len(view.counts), 3))
-        paths.sun_patches(scene, self._hits, self._hit_regions, sun, sums)
-        paths.sun_on_panel(scene, self._texels, *self._sun_texels, sun, sums)
-        if self._texels.table.specular:
-            paths.sun_in_mirror(
-                scene, self._texels, view.regions, view.counts, sun, self._reach, sums
-            )
-        return sums
 
-
-def _thinned(ends: paths.Ends, random: np.random.Generator) -> paths.Ends:
+def _thinned(ends: paths.Ends, most: int, random: np.random.Generator) -> paths.Ends:
     """Evenly spaced by weight, along a curve through directions, so that few stand for all."""
     hits = np.flatnonzero((ends.kinds == paths.SURFACE) & (ends.weights @ LUMINANCE > 0))
-    if len(hits) <= _HITS:
+    if len(hits) <= most:
         return paths.Ends(*(part[hits] for part in ends))
     ranks = ends.directions[hits].argsort(axis=0).argsort(axis=0) * 32 // len(hits)
     curve = sum(((ranks >> bit & 1) @ [1, 2, 4]) << 3 * bit for bit in range(5))
     hits = hits[np.argsort(curve, kind="stable")]
     running = np.cumsum(ends.weights[hits] @ LUMINANCE)
-    kept = hits[
-        np.searchsorted(running, (np.arange(_HITS) + random.random()) / _HITS * running[-1])
-    ]
-    weights = ends.weights[kept] * (running[-1] / _HITS / (ends.weights[kept] @ LUMINANCE))[:, None]
+    kept = hits[np.searchsorted(running, (np.arange(most) + random.random()) / most * running[-1])]
+    weights = ends.weights[kept] * (running[-1] / most / (ends.weights[kept] @ LUMINANCE))[:, None]
     return paths.Ends(ends.kinds[kept], weights, ends.directions[kept], ends.places[kept])

@@ -1,0 +1,234 @@
+"""`cavebake legibility` and `cavebake glare`."""
+
+import csv
+import json
+import sys
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from cavebake.artifacts import store
+from cavebake.artifacts.folder import BuildFolder, find_folder
+from cavebake.artifacts.formats import Contents, Light, SceneEntry, Transfer
+from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
+from cavebake.io.options import FOLDER, all_of, as_json, direction, lamp_option, number, point
+from cavebake.shading.lamps import check_dimmers, levels_of
+
+if TYPE_CHECKING:
+    from ..studies.view import Case, RegionView
+
+BEYOND_LIMITS = 3  # the exit status; 1 and 2 are mistakes
+
+
+def _points(context: click.Context, option: click.Parameter, texts: tuple[str, str] | None) -> Any:
+    return texts and [point(context, option, text) for text in texts]
+
+
+def _place(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        latitude, longitude = map(float, (text or "0,0").split(","))
+        if abs(latitude) <= 90 and abs(longitude) <= 180:
+            return text and (latitude, longitude)
+    except ValueError:
+        pass
+    raise click.BadParameter("write degrees north and east, such as 48.1,11.6.")
+
+
+_study_options = all_of(
+    click.option("--light", metavar="NAME", help="Default: the first."),
+    lamp_option,
+    click.option("--sweep", is_flag=True, help="Every sun of a clear sky, in place of --light."),
+    click.option(
+        "--suns",
+        type=click.IntRange(1, 100_000),
+        default=1000,
+        show_default=True,
+        help="Of a sweep.",
+    ),
+    click.option(
+        "--place", metavar="LAT,LON", callback=_place, help="With --date: sweep that day's sun."
+    ),
+    click.option("--date", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD"),
+    click.option(
+        "--headings",
+        type=click.IntRange(1, 360),
+        default=24,
+        show_default=True,
+        help="Of that day.",
+    ),
+    number("--turbidity", 3, "T", "Of a sweep's sky.", click.FloatRange(2, 10)),
+    number("--ground", 0.2, "ALBEDO", "Of a sweep's ground.", click.FloatRange(0, 1)),
+    click.option(
+        "--eye", metavar="X,Y,Z", callback=point, help="In the mesh file. Default: the scene's."
+    ),
+    click.option(
+        "--eye-box",
+        nargs=2,
+        metavar="X,Y,Z X,Y,Z",
+        callback=_points,
+        help="Its middle and corners.",
+    ),
+    number("--min-contrast", None, "RATIO", "A limit for the worst region.", click.FloatRange(1)),
+    number("--max-reflected", None, "CD/M2", "Likewise.", click.FloatRange(0, min_open=True)),
+    as_json,
+    click.option("--csv", "as_csv", is_flag=True, help="Print a row for each case."),
+    click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),
+)
+
+
+@click.command()
+@click.option("--scene", metavar="NAME", help="Default: the first with a panel.")
+@click.option("--panel", metavar="NAME", multiple=True, help="Default: all of the scene's.")
+@_study_options
+def legibility(**options: Any) -> None:
+    """Say how much each display reflects, and its contrast. Exits with 3 beyond a limit."""
+    from cavebake.tracing.gather import BakedPanel
+
+    from ..studies.panel_view import PanelView
+    from ..studies.words import panel_in_words
+
+    table = f"[scene.{options['scene'] or 'NAME'}.panel.NAME]"
+    remedy = f"There is no panel. Add a {table} table, and build."
+    study = _Study(options, lambda _, scene: bool(scene.panels), remedy)
+    for name in (names := options["panel"] or study.scene.panels):
+        check_name("panel", name, study.scene.panels, IN_THIS_BUILD)
+    results = {}
+    for name in names:
+        placed = BakedPanel(study.baked, panel := study.panels[name])
+        views = [PanelView(name, placed, eye, study.levels) for eye in study.eyes]
+        results[name] = study.run(views, panel.min_contrast, panel.max_reflected)
+    study.report(results, results, "panel", panel_in_words)
+
+
+@click.command()
+@click.option("--scene", metavar="NAME", help="Default: the first with `window_ior`.")
+@click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's.")
+@number(
+    "--road", None, "CD/M2", "Default: asphalt in that light.", click.FloatRange(0, min_open=True)
+)
+@_study_options
+def glare(**options: Any) -> None:
+    """Say how much of the cabin the glass mirrors, and what contrast the road loses to it.
+
+    Scatter in the glass is left out. Exits with 3 beyond a limit.
+    """
+    from ..studies.glass_view import GlassView
+    from ..studies.parts import parts_in
+    from ..studies.words import glare_in_words
+
+    remedy = "No glass reflects. Add window_ior = 1.52 to a scene with `windows`, and build."
+    study = _Study(options, _has_reflecting_glass, remedy)
+    look = study.baked.transfer.scene_from_file @ (options["look"] or study.scene.look or (0, 0, 1))
+    more = look, options["road"], parts_in(study.folder, study.scene.name)
+    result = study.run(
+        [GlassView(study.baked, eye, study.levels, *more) for eye in study.eyes], 0, np.inf
+    )
+    study.report({study.scene.name: result}, result, "scene", glare_in_words)
+
+
+def _has_reflecting_glass(folder: BuildFolder, scene: SceneEntry) -> bool:
+    path = folder.transfer(scene.name)
+    with store.opened(path, Transfer, folder.listed_digest(path)) as transfer:
+        return transfer.window_ior > 1
+
+
+class _Study:
+    """The options that both commands take, checked against the build."""
+
+    def __init__(
+        self, options: dict[str, Any], suits: Callable[[BuildFolder, SceneEntry], bool], remedy: str
+    ) -> None:
+        from ..studies.cases import eyes_in
+        from ..studies.view import load_scene
+
+        self._options, is_sweep = options, options["sweep"] or options["place"]
+        if bool(options["place"]) != bool(options["date"]):
+            raise UserError("--place and --date go together. Give both.")
+        rivals = (
+            (is_sweep, options["light"]),
+            (options["as_json"], options["as_csv"]),
+            (options["eye"], options["eye_box"]),
+        )
+        if any(map(all, rivals)):
+            raise UserError(
+                "Give one each of --light or --sweep, --json or --csv, --eye or --eye-box."
+            )
+        self.folder = folder = find_folder(options["build"])
+        contents = folder.read(folder.contents, Contents)
+        check_name("scene", options["scene"], [s.name for s in contents.scenes], IN_THIS_BUILD)
+        named = (scene for scene in contents.scenes if options["scene"] in (None, scene.name))
+        if not (scene := next((scene for scene in named if suits(folder, scene)), None)):
+            raise UserError(remedy)
+        self.scene, box = scene, options["eye_box"]
+        self.eyes: list[Any] = eyes_in(*box) if box else [options["eye"] or scene.eye]
+        if not self.eyes[0]:
+            raise UserError(f"The scene '{scene.name}' has no `eye`. Add one, or --eye.")
+        self._light = None if is_sweep else _light(folder, contents, options["light"])
+        self.baked, self.panels = load_scene(folder, scene)
+        check_dimmers(options["lamp"], names := self.baked.transfer.lamps.names)
+        own = self._light.lamps.items() if self._light else ()
+        self.levels = levels_of(names, [*own, *options["lamp"]])
+
+    def run(
+        self, views: "Sequence[RegionView]", min_contrast: float, max_reflected: float
+    ) -> "Case":
+        """The options replace these limits."""
+        from ..studies import cases, suns
+
+        options = self._options
+        limits = cases.Limits(
+            options["min_contrast"] or min_contrast, options["max_reflected"] or max_reflected
+        )
+        if self._light:
+            return cases.under_light(views, self._light, limits)
+        swept = (
+            suns.along_a_day(options["place"], options["date"].date(), options["headings"])
+            if options["date"]
+            else suns.whole_sky(options["suns"])
+        )
+        return cases.under_suns(
+            views, swept, cases.Weather(options["turbidity"], options["ground"]), limits
+        )
+
+    def report(
+        self, results: "dict[str, Case]", as_json: object, column: str,
+        in_words: "Callable[[Case], dict[str, str]]",
+    ) -> None:  # fmt: skip
+        if self._options["as_json"]:
+            click.echo(json.dumps(as_json))
+        elif self._options["as_csv"]:
+            _print_rows(results, column)
+        else:
+            for name, result in results.items():
+                rows = "".join(
+                    f"\n  {label:34}{value}" for label, value in in_words(result).items()
+                )
+                click.echo(printable(name + ": beyond its limits" * (not result["passes"]) + rows))
+        if not all(result["passes"] for result in results.values()):
+            sys.exit(BEYOND_LIMITS)
+
+
+def _light(folder: BuildFolder, contents: Contents, name: str | None) -> Light:
+    if not (name or contents.lights):
+        return Light.uniform((1.0, 1.0, 1.0))
+    check_name("light", name := name or contents.lights[0], contents.lights, IN_THIS_BUILD)
+    return folder.read(folder.light(name), Light)
+
+
+def _print_rows(results: dict[str, Any], column: str) -> None:
+    rows = [
+        {column: name}
+        | dict(zip(("eye_x", "eye_y", "eye_z"), case["eye"], strict=True))
+        | {
+            key: float(f"{v:.6g}") if isinstance(v, float) else v
+            for key, v in case.items()
+            if key != "eye"
+        }
+        for name, result in results.items()
+        for case in result["cases"]
+    ]
+    writer = csv.DictWriter(sys.stdout, [*rows[0]], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)

@@ -1,0 +1,87 @@
+"""A luminaire's intensity in every direction, on the one grid that all formats are brought to."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cavebake.errors import MalformedError
+from cavebake.maths.geometry import Array
+from cavebake.shading.lamps import PROFILE_ROWS
+
+_PLANES = 144  # 2.5 degrees apart: the usual steps of 5, 15 and 22.5 all fall on them
+_ROUNDING = 1e-6  # degrees
+
+
+@dataclass(frozen=True)
+class Distribution:
+    candela: Array  # (PROFILE_ROWS, planes), as a `Lamp`'s profile
+    # Degrees that the luminaire is tilted from pointing down, and its output's factor there.
+    tilt: Array = field(default_factory=lambda: np.array([[0.0], [1.0]]))
+
+
+def from_planes(planes: Array, gammas: Array, candela: Array) -> Array:
+    """Type C: (planes, gammas), with the planes anywhere around the axis."""
+    _check(gammas, candela, 0, 180)
+    rows = _resampled(np.linspace(0, 180, PROFILE_ROWS), gammas, candela)
+    if (rows == rows[0]).all():
+        return np.ascontiguousarray(rows[:1].T)
+    planes, kept = np.unique(planes % 360, return_index=True)
+    wanted = np.arange(_PLANES) * 360 / _PLANES
+    return np.array([np.interp(wanted, planes, own, period=360) for own in rows[kept].T])
+
+
+def mirrored(planes: Array, candela: Array, *axes: float) -> tuple[Array, Array]:
+    """With their images in the planes at these angles."""
+    for axis in axes:
+        planes, candela = np.r_[planes, 2 * axis - planes], np.vstack([candela, candela])
+    return planes, candela
+
+
+def from_floodlight(kind: str, horizontal: Array, vertical: Array, candela: Array) -> Array:
+    """Types A and B: (horizontal, vertical) about the beam. A's poles are above and below it, and
+    B's to its sides. Angles that start at 0 stand for both sides."""
+    _check(vertical, candela, -180, 180)
+    _check(horizontal, candela, -180, 180)
+    gamma = np.radians(np.linspace(0, 180, PROFILE_ROWS))[:, None]
+    turn = np.arange(_PLANES) * 2 * np.pi / _PLANES
+    right, up, ahead = np.sin(gamma) * np.cos(turn), np.sin(gamma) * np.sin(turn), np.cos(gamma)
+    if kind == "A":
+        angles = np.arctan2(right, ahead), np.arcsin(up)
+    else:
+        angles = np.arcsin(right), np.arctan2(up, ahead)
+    weights = [
+        _resampled(abs(wanted) if known[0] == 0 else wanted, known, np.eye(len(known)))
+        if len(known) > 1
+        else np.ones((1, wanted.size))
+        for wanted, known in zip(
+            np.degrees(angles).reshape(2, -1), (horizontal, vertical), strict=True
+        )
+    ]
+    return np.asarray((candela.T @ weights[0] * weights[1]).sum(axis=0).reshape(right.shape))
+
+
+def _resampled(wanted: Array, known: Array, rows: Array) -> Array:
+    """Beyond what was measured there is no light."""
+    is_within = (wanted >= known[0] - _ROUNDING) & (wanted <= known[-1] + _ROUNDING)
+    return np.array([np.interp(wanted, known, row) for row in rows]) * is_within
+
+
+def _check(angles: Array, candela: Array, low: float, high: float) -> None:
+    if (np.diff(angles) < 0).any() or not low <= angles[0] <= angles[-1] <= high:
+        raise MalformedError(f"its angles do not rise within {low} to {high} degrees")
+    if candela.min() < -0.01 * candela.max():  # a goniometer's dark current leaves small ones
+        raise MalformedError("it has negative intensities")
+
+
+def counted(number: float, what: str, most: int = 3601) -> int:
+    if not (1 <= number <= most and number == int(number)):
+        raise MalformedError(f"its number of {what} is {number:g}")
+    return int(number)
+
+
+def finite(numbers: Array, least: int) -> Array:
+    if len(numbers) < least:
+        raise MalformedError(f"it is cut off, {least - len(numbers):,} numbers short")
+    if not (abs(numbers[:least]) < 1e15).all():
+        raise MalformedError("one of its numbers is not finite")
+    return numbers

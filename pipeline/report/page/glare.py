@@ -1,0 +1,66 @@
+"""The glass under every sun: a map of the sky, and the veil at its worst."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+from PIL import Image
+
+from cavebake.artifacts import formats, store
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError
+from cavebake.images.false_colour import false_colour, scale_for
+from cavebake.images.writing import png_of
+from cavebake.pipeline.studies.cases import Limits, Weather, under_suns
+from cavebake.pipeline.studies.glass_view import AZIMUTHS, ELEVATIONS, GlassView
+from cavebake.pipeline.studies.parts import parts_in
+from cavebake.pipeline.studies.suns import whole_sky
+from cavebake.pipeline.studies.view import load_scene
+from cavebake.pipeline.studies.words import glare_in_words
+
+from . import inline
+from .sections import Section
+from .sun_map import sun_map
+
+_SUNS = 300  # a veil has no glints to find, so fewer do than for a panel
+_CONTRASTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5)
+_ZOOM, _LEGEND = 3, 44  # pixels for each texel, and texels for the scale
+_VEIL = (
+    f"The veil under that sun, {AZIMUTHS[1]}\u00b0 to each side and from {-ELEVATIONS[0]}\u00b0 "
+    f"down to {ELEVATIONS[1]}\u00b0 up; grey is no glass"
+)
+
+
+def glare_pictures(folder: BuildFolder, scene: str) -> Iterator[tuple[str, bytes]]:
+    entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
+    assert entry.eye
+    baked = load_scene(folder, entry)[0]
+    look, levels = (
+        baked.transfer.scene_from_file @ (entry.look or [0, 0, 1]),
+        np.ones_like(baked.transfer.lamps.tints),
+    )
+    try:
+        view = GlassView(baked, entry.eye, levels, look, None, parts_in(folder, scene))
+    except UserError:  # it faces no window, which is no fault of a build
+        yield from ((kind, png_of(np.zeros((1, 1), np.uint8))) for kind in ("sky", "veil"))
+        return
+    result = under_suns([view], whole_sky(_SUNS), Weather(), Limits(0, np.inf))
+    yield "sky", sun_map(result, look, _CONTRASTS)
+    veil = np.pad(view.veil, ((0, 0), (0, _LEGEND)), constant_values=np.nan)
+    picture = false_colour(veil.repeat(_ZOOM, 0).repeat(_ZOOM, 1), scale_for(veil))
+    yield "veil", png_of(picture, figures=json.dumps(glare_in_words(result)))
+
+
+def glare_section(folder: BuildFolder, scene: str) -> Section:
+    sky, veil = (folder.glare_picture(scene, kind) for kind in ("sky", "veil"))
+    with Image.open(veil) as image:
+        if not (worst := json.loads(image.info.get("figures", "{}"))):
+            return Section(scene, {}, {}, [], "The eye faces no window")
+    caption = (
+        "A road marking's contrast by the place of the sun in a clear sky; the ring marks the worst"
+    )
+    return Section(
+        scene, {caption: inline.from_png(sky.read_bytes())}, {f"The worst of {_SUNS} suns": worst},
+        [], f"The veil reaches {worst['Veil, worst region']} under the worst sun",
+        {_VEIL: inline.from_png(veil.read_bytes())},
+    )  # fmt: skip

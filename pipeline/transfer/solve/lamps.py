@@ -1,0 +1,150 @@
+"""Each group's term: its direct light by shadow rays, and its bounces over the trace's records.
+
+A lamp near a surface makes a hot spot, which holds much of its light and which few rays meet. What
+stands out there is sampled as a lamp in its turn.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.kernels.jit import WHITE, add_to_row, compiled, mean, times
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.lamps.table import table_of, triangle_records
+from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, from_rgbe, to_rgbe
+from cavebake.threads import in_order
+from cavebake.tracing.lamps import Lamps, sample_lamp, unshadowed
+from cavebake.tracing.material import diffuse, evaluate, is_above
+from cavebake.tracing.sampling import sobol_2d, sobol_bits
+from cavebake.tracing.scene import HostScene, RayScene
+from cavebake.tracing.window_mask import INSIDE
+
+from .. import tuning
+from ..encode.denoise import Denoiser
+from ..layout.sample_layout import SampleLayout, chunks
+from .albedo import vector_colours
+from .records import NOTHING
+from .trace import Traced, sample_point, sampling_of
+from .uniform import gathered, interreflect, noise_of
+
+_RAYS = tuning.RAYS_A_POINT
+_ONE_SIDED = np.ones(1 + PROFILE_ROWS, np.float32)  # a profile of one plane
+
+
+class LampTerms(NamedTuple):
+    table: LampTable  # with each group's `seen`
+    terms: Array  # as in `Transfer`
+    glow: Array  # (T, 3): the sum of the groups that hold glowing materials
+    light_the_view: Array  # (G,) bool
+
+
+def solve_lamps(
+    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced, albedo: Array,
+    denoiser: Denoiser, distance: float,
+) -> LampTerms:  # fmt: skip
+    """`distance` is to what is typically seen."""
+    count, groups, tint = len(albedo), len(table.groups), scene.transmittance
+    glow, materials = np.zeros_like(albedo), scene.materials.materials
+    if not groups:
+        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, np.empty(0, bool))
+    direct, direct_noise = _sampled(scene, table, layout, traced)
+    leaving = albedo[:, None] * direct
+    spots = [_take_hot_spots(scene, layout, leaving[:, g], distance) for g in range(groups)]
+    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout, traced)
+    glowing = sorted({*materials["lamp_group"][~materials["has_falloff"]].tolist()} - {NO_GROUP})
+    for group in glowing:
+        if not table.groups[group].area:  # too large to be sampled
+            alone = scene.dimmed(np.eye(groups)[group, :, None] * WHITE)
+            leaving[:, group] += vector_colours(alone, layout)[1]
+
+    albedos, leaving = np.tile(albedo, groups), leaving.reshape(count, -1)
+    bounced = once.reshape(count, -1) + gathered(layout, traced, tint, leaving)
+    bounced += interreflect(layout, traced, tint, albedos, bounced)[0]
+    noise += noise_of(layout, traced, tint, leaving + albedos * bounced)
+
+    def encoded(group: int) -> Array:
+        first, later = direct[:, group], bounced[:, 3 * group : 3 * group + 3]
+        is_noisy = table.groups[group].leaves > 1  # one point's noise is the edge of its shadow
+        first = denoiser.smoothed(first, direct_noise[:, group] * is_noisy)
+        return to_rgbe(np.stack([first, denoiser.smoothed(later, noise[:, group])], axis=1))
+
+    shares = layout.importance / (layout.importance.sum() + TINY)
+    seen = shares @ (direct @ LUMINANCE.astype(np.float32))
+    in_all = seen + (shares @ bounced).reshape(-1, 3).sum(axis=1)
+    terms = np.stack([*in_order(encoded, range(groups))], axis=1)
+    for group in glowing:
+        glow += from_rgbe(terms[:, group]).sum(axis=1)
+    found = [replace(group, seen=own) for group, own in zip(table.groups, seen, strict=True)]
+    return LampTerms(replace(table, groups=found), terms, glow, in_all > 0)
+
+
+def _take_hot_spots(
+    scene: HostScene, layout: SampleLayout, leaving: Array, distance: float
+) -> Array:
+    """Cuts the peaks off `leaving` and returns them as emitters, if they hold much light."""
+    is_clear = scene.materials.materials["is_see_through"][scene.surface.material]
+    bright = leaving.mean(axis=1)
+    bright[layout.corner_vector[is_clear.repeat(2)]] = 0  # their albedo is for the rays that stop
+    lit = np.flatnonzero(bright)
+    order = lit[np.argsort(-bright[lit], kind="stable")]
+    fits = np.cumsum(layout.areas[order]) < tuning.HOT_AREA * distance**2
+    fits &= np.cumsum(np.diff(layout.first_member)[order]) < 3 * tuning.HOT_SIDES
+    level = 0 if fits.all() else bright[order[fits.sum()]]
+    excess = np.maximum(bright - level, 0)
+    if not layout.areas @ excess > tuning.HOT_SHARE * (layout.areas @ bright):
+        return np.empty((0, 4, 4))
+    peaks = leaving * (excess / (bright + TINY))[:, None]
+    leaving -= peaks
+    members = layout.members[(excess > 0).repeat(np.diff(layout.first_member))]
+    sides = np.unique(members // 3)
+    corners = scene.surface.positions[scene.surface.faces[sides >> 1]]
+    corners = np.where((sides & 1)[:, None, None], corners[:, ::-1], corners)
+    return triangle_records(corners, peaks[layout.corner_vector[sides]].mean(axis=1), 0)
+
+
+def _sampled(
+    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced
+) -> tuple[Array, Array]:
+    """(T, G, 3) that a white surface would send out, and (T, G) another draw of its error."""
+    shape, lamps = (len(traced.scales), len(table.groups)), Lamps.of(table, table.tints)
+    light, noise = np.zeros((*shape, 3), np.float32), np.zeros(shape, np.float32)
+    if sampled := np.count_nonzero(lamps.trees[:, 1]):
+        step = 2 ** int(np.ceil(np.log2(max(sampled / tuning.LAMP_RAYS_A_POINT, 1))))
+        given = scene.rays, lamps, layout, traced, sobol_bits(tuning.RAYS_A_VECTOR, 4), step
+        [*in_order(lambda c: _sample(*given, c.start, light[c], noise[c]), chunks(layout))]
+    return light, noise
+
+
+@compiled
+def _sample(
+    scene: RayScene, lamps: Lamps, layout: SampleLayout, traced: Traced, sobol: Array, step: int,
+    start: int, light: Array, noise: Array,
+) -> None:  # fmt: skip
+    """From one in `step` of the trace's own points, without those that it found buried."""
+    for place in range(len(light)):
+        index, taken = start + place, 0
+        records = traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]
+        masked = layout.region[index] == INSIDE and len(scene.regions) > 0
+        points, shifts = len(records) // _RAYS, sampling_of(scene, layout, index)[0]
+        wanted = max(points // step, 2)
+        for point in range(points):
+            own = records[point * _RAYS : (point + 1) * _RAYS]
+            if taken == wanted or min(own) == max(own) == NOTHING:
+                continue
+            bsdf = diffuse(sample_point(scene, layout, sobol, index, shifts, point), WHITE)
+            (origin, _, normal), (a, b) = bsdf.point, sobol_2d(taken, index, 0)
+            for group in range(len(lamps.trees)):
+                if lamps.trees[group, 1]:
+                    found = sample_lamp(lamps, group, origin, normal, a, b)
+                    if max(found.light) > 0 and is_above(bsdf, found.wi):
+                        value = evaluate(bsdf, normal, found.wi)
+                        value = times(value, unshadowed(scene, masked, origin, found))
+                        add_to_row(light[place], group, value)
+                        noise[place, group] += mean(value) * (1 - 2 * (2 * taken >= wanted))
+            taken += 1
+        for group in range(len(lamps.trees)):
+            noise[place, group] /= max(taken, 1)
+            for channel in range(3):
+                light[place, group, channel] /= max(taken, 1)
