@@ -37,7 +37,7 @@ STRIP = (
 LOOKS = (0, 0.05, 1), (0.3, 0.1, 1), (-0.2, 0, 1)
 
 
-def lit(name: str, scene: str, lamps: Lamps, more: str = "", **keys: object) -> Path:
+def lit(name: str, scene: str, lamps: Lamps, more: str = "", **keys: Any) -> Path:
     """A project whose light `dark` has no sky."""
     folder = write_project(WORK / name, [scene], ["overcast"], **keys)
     tables = [

@@ -26,7 +26,6 @@ from . import tuning
 from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, doubts_of_the_mask
 from .check.estimate import estimate_error
 from .encode.compress import make_vectors
-from .encode.denoise import Denoiser, neighbours
 from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
@@ -38,6 +37,7 @@ from .layout.views import Views, make_views
 from .settings import Settings
 from .solve.albedo import vector_colours, with_overrides
 from .solve.bounce import solve_bounces
+from .solve.denoise import Denoiser, neighbours
 from .solve.lamps import solve_lamps
 from .solve.trace import trace
 from .solve.uniform import solve_uniform

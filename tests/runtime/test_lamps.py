@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cavebake import read_artifact
+from support.desktop import virtual_display
 from support.luminaires import ies, lopsided
 from support.meshes import box, floor, quad, sphere, write_obj
 from support.project import Project, pixel_rays
@@ -150,7 +151,8 @@ def test_a_strip_5_mm_wide_is_smooth_and_as_bright_as_lamberts_formula(project):
     arcs = np.arctan2(sines := np.linalg.norm(fans, axis=3), (ways * following).sum(axis=3))
     true = 0.5 * 1000 * abs((arcs * fans[..., 1] / sines).sum(axis=2)) / (2 * np.pi)
     beside = abs(POINTS[..., 2] - 0.336) > 0.05  # the strip itself, as the eye sees it
-    for picture in both(project):
+    for picture in (project.view("--fov", 60), project.reference("--fov", 60, size="64x48")):
+        print(off(picture[beside, 0], true[beside]))
         assert off(picture[beside, 0], true[beside]) < 0.03
 
 
@@ -271,3 +273,50 @@ def test_a_reader_without_dimmers_still_finds_the_glow(project):
     light = np.einsum("tk,tkc->tc", baked["weights"].astype(float), colours[baked["clusters"]])
     assert np.percentile(light, 80) == pytest.approx(50, rel=0.02)
     assert project.view().mean() == pytest.approx(50, rel=0.02)
+
+
+def test_the_viewers_keys_dim_a_group_on_every_node(lit_floor):
+    from cavebake.maths.camera import Viewpoint
+    from cavebake.runtime.display.tone import Tone
+    from cavebake.runtime.nodes import messages
+    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.state import State
+    from cavebake.runtime.viewer.controls import dimmed
+    from cavebake.shading.lamps import levels_of
+
+    state, names = State(None, None, Viewpoint(np.zeros(3))), ["a", "b[1]"]
+    for key in "o", "k", ",", ",", "j", ",", ".":
+        state = dimmed(state, key, names, levels_of(names, state.lamps))
+    np.testing.assert_allclose(levels_of(names, state.lamps), [[0, 0, 0], [0.5, 0.32, 0.165]])
+    sent = messages.decode(messages.encode("frame", **messages.view_fields(state, Tone())))
+    contents = select(lit_floor[0].build, None, None, None, None, None).contents
+    assert messages.view_from(sent, contents)[0].lamps == state.lamps
+
+
+def test_a_real_key_switches_a_lamp(lit_floor):
+    with (
+        virtual_display() as desktop,
+        desktop.viewer(lit_floor[0], "--size", "400x300", "--lamp", "spot=1") as viewer,
+    ):
+        desktop.wait_for(lambda picture: picture[:300, :400].max() > 100)
+        desktop.send("mousemove 100 100")
+        desktop.changes("key o")
+        desktop.send("key Escape")
+        assert "--lamp bulb=1,1,1" in viewer.communicate(timeout=60)[0]
+
+
+def test_an_embedding_program_dims_them(lit_floor):
+    from cavebake import UserError
+    from cavebake.runtime import BakedScene
+    from cavebake.runtime.gl.framebuffers import Framebuffer
+
+    scene, target, pictures = BakedScene(lit_floor[0].build), Framebuffer(), []
+    projection = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]]
+    for level in (1, (0.5, 2, 0)):
+        target.begin((32, 32))
+        scene.draw(scene.view, projection, tone_map=False, lamps={"bulb": level})
+        pictures.append(target.read())
+    assert "ceiling" in scene.lamps and off(pictures[1], pictures[0] * [0.5, 2, 0]) < 1e-3
+    with pytest.raises(UserError, match="no dimmer's level"):
+        scene.draw(scene.view, projection, lamps={"bulb": -1})
+    scene.release()

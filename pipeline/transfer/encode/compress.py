@@ -22,10 +22,10 @@ from .. import tuning
 from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..solve.bounce import Bounce, Reflectors, principal_axes
+from ..solve.denoise import Filters
 from ..solve.records import NOTHING, cell_directions, sky_in, surface_in
 from ..solve.trace import Traced
 from ..solve.uniform import Uniform
-from .denoise import Filters
 
 
 class Vectors(NamedTuple):
@@ -65,6 +65,7 @@ def make_vectors(
     emitted_unit = (layout.importance @ glowing + TINY) / (
         layout.importance @ brightness + tuning.DIM_SCENE
     )
+    emitted_unit = max(emitted_unit, glowing.max() / tuning.BRIGHTEST_GLOW)
     brightness = brightness + glowing / emitted_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:

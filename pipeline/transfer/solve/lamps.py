@@ -22,9 +22,9 @@ from cavebake.tracing.scene import HostScene, RayScene
 from cavebake.tracing.window_mask import INSIDE
 
 from .. import tuning
-from ..encode.denoise import Denoiser
 from ..layout.sample_layout import SampleLayout, chunks
 from .albedo import vector_colours
+from .denoise import Denoiser
 from .records import NOTHING
 from .trace import Traced, sample_point, sampling_of
 from .uniform import gathered, interreflect, noise_of

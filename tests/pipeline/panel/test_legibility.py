@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from cavebake.pipeline.studies.single import recovery
+from cavebake.pipeline.studies.recovery import recovery
 from support.meshes import box, floor, write_obj
 from support.panels import glass_room
 from support.project import cavebake, sky_directions, write_exr
@@ -178,3 +178,30 @@ def test_corners_are_in_the_files_own_units(project):
     metres = judged(project)["reflected"]
     project.edit("albedo = 0", "albedo = 0\nscale = 7").bake()
     assert judged(project)["reflected"] == pytest.approx(metres, rel=0.005)
+
+
+def test_lamps_count_and_a_panels_dimmer_scales_it(project):
+    lamp = "[scene.s.lamp.dome]\nposition = [0, 0.8, -0.6]\nintensity = 500\n[light.flat]"
+    glass_room(project).edit("[light.flat]", lamp).edit("uniform = 1000", "uniform = 0").bake()
+    found, true = judged(project), 0.1 / np.pi * 500 * 0.8
+    assert found["reflected"] == pytest.approx(true, rel=0.01)
+    assert found["sources"] == {"lamps": 1} and found["window"] is None
+    assert found["lamps"] == {"dome": pytest.approx(1, abs=0.01)}
+    dimmed = judged(project, "--lamp", "dome=0.5", "--lamp", "p=0.1")
+    assert dimmed["contrast"] == pytest.approx((40 + true / 2) / (0.2 + true / 2), rel=0.01)
+    on, off = (judged(project, "--sweep", "--suns", 2, "--lamp", f"dome={x}") for x in (1, 0))
+    assert on["cases"][0]["reflected"] - off["cases"][0]["reflected"] == pytest.approx(
+        true, rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "sweep", ["--sweep --suns 20", "--place 48,11 --date 2025-06-21 --headings 3"]
+)
+def test_a_glint_between_the_swept_suns_is_found(project, sweep):
+    glass_room(project).edit("brdf = 0.1", "brdf.specular = 0.01").bake()
+    found = judged(project, *sweep.split())
+    assert abs(found["elevation"] - 45) < 4 and abs(found["azimuth"] - 180) < 6
+    assert (
+        found["worst_reflected"] > 1e5 > 100 * np.median([c["reflected"] for c in found["cases"]])
+    )

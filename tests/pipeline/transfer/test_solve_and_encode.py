@@ -15,10 +15,10 @@ from cavebake.kernels.jit import compiled, row
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
 from cavebake.pipeline.transfer.encode.compress import make_vectors
-from cavebake.pipeline.transfer.encode.denoise import Denoiser, Filters
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
+from cavebake.pipeline.transfer.solve.denoise import Denoiser, Filters
 from cavebake.pipeline.transfer.solve.records import NOTHING, sky_record, surface_record
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, solve_uniform
@@ -86,7 +86,7 @@ def relit(vectors, lighting):
         vectors.bases.astype(np.float32),
         vectors.direct_tints,
         vectors.responses,
-        np.empty((0, 3)),
+        vectors.glow,
     )
     colours = ClusterBases(BANDS, *arrays).colours(lighting)
     return np.einsum("tk,tkc->tc", vectors.weights.astype(float), colours[vectors.clusters])

@@ -13,7 +13,7 @@ from cavebake.tracing.window_mask import HIDDEN
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
-from ..solve.uniform import Uniform
+from .uniform import Uniform
 
 
 class Filters(NamedTuple):
