@@ -22,7 +22,7 @@ from cavebake.tracing.pixels import Pixels
 from cavebake.tracing.scene import HostScene
 
 from ..engine.cluster.spread import spread
-from ..transfer.bake import find_sides, set_up
+from ..transfer.bake import Setup, find_sides, set_up
 from ..transfer.settings import Settings
 from ..transfer.tuning import QUALITIES
 from .backdrop import add_backdrop
@@ -50,20 +50,25 @@ class _PathJob(NamedTuple):
     covers: Bvh  # the panels' triangles
 
 
+def masked_setup(mesh: Mesh, settings: Settings) -> Setup:
+    with threadpool_limits(1):
+        setup = set_up(mesh, settings)
+        if not settings.window_mask:
+            return setup
+        # It holds for the inner sides, which only a survey finds.
+        return replace(setup, scene=find_sides(setup, QUALITIES["standard"], masked=True)[0])
+
+
 class Reference:
     """Its arrays are (H, W, 3), with the top row first."""
 
     def __init__(
-        self, mesh: Mesh, settings: Settings, entry: SceneEntry, panels: Mapping[str, Panel],
+        self, setup: Setup, entry: SceneEntry, panels: Mapping[str, Panel],
         light: Light, framing: Framing, dimmers: Dimmers = (),
     ) -> None:  # fmt: skip
-        with threadpool_limits(1):
-            setup = set_up(mesh, settings)
-            scene, origin = setup.scene, setup.origin
-            if settings.window_mask:  # it holds for the inner sides, which only a survey finds
-                scene = find_sides(setup, QUALITIES["standard"], masked=True)[0]
+        mesh, scene, origin = setup.mesh, setup.scene, setup.origin
         materials, textures, table = with_pictures(
-            setup.mesh.materials, setup.mesh.textures, setup.lamps, panels
+            mesh.materials, mesh.textures, setup.lamps, panels
         )
         check_dimmers(dimmers, table.names)
         levels = levels_of(table.names, [*light.lamps.items(), *dimmers])

@@ -20,7 +20,7 @@ from . import paths
 from .view import RegionView
 
 _SAMPLES_A_TEXEL = 32  # at least
-_LAMP_SAMPLES = 300_000
+_LAMP_SAMPLES = 100_000
 _SKY_CELLS = 40  # to a unit of direction
 _GRID_ROWS = 48  # for the harmonics
 

@@ -19,7 +19,7 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
         ),
         *(_leaks(name, s.eye, planner, bakes) for name, s in project.scene.items() if s.eye),
         *(
-            _legibility(scene, panel, planner, bakes)
+            _legibility(scene, panel, project.scene[scene], planner, bakes)
             for scene, panel in bakes.panels
             if project.scene[scene].eye
         ),
@@ -118,13 +118,15 @@ def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
     )
 
 
-def _legibility(scene: str, panel: str, planner: Planner, bakes: Bakes) -> Step:
+def _legibility(scene: str, panel: str, keys: Scene, planner: Planner, bakes: Bakes) -> Step:
     paths = {kind: planner.folder.panel_picture(scene, panel, kind) for kind in ("sky", "view")}
 
     def make(output: Output) -> None:
         from ..report.page.panels import panel_pictures
 
-        for kind, picture in panel_pictures(planner.folder, scene, panel):
+        for kind, picture in panel_pictures(
+            planner.folder, scene, panel, QUALITIES[keys.quality].suns
+        ):
             output.file(paths[kind], picture)
 
     return planner.step(
@@ -138,7 +140,7 @@ def _glare(name: str, scene: Scene, planner: Planner, bakes: Bakes) -> Step:
     def make(output: Output) -> None:
         from ..report.page.glare import glare_pictures
 
-        for kind, picture in glare_pictures(planner.folder, name):
+        for kind, picture in glare_pictures(planner.folder, name, QUALITIES[scene.quality].suns):
             output.file(paths[kind], picture)
 
     return planner.step(

@@ -12,6 +12,9 @@ from .bakes import Bakes, scene_entry, settings_of
 
 if TYPE_CHECKING:
     from ..reference.picture import Framing, Reference
+    from ..transfer.bake import Setup
+
+_latest: "dict[str, Setup]" = {}  # by its digest: the report traces one scene under each light
 
 
 def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step]:
@@ -22,16 +25,18 @@ def open_reference(
     project: Project, bakes: Bakes, scene: str, light: str | None, framing: "Framing",
     look: list[float] | None = None, dimmers: Dimmers = (),
 ) -> "Reference":  # fmt: skip
-    from ..reference.picture import Reference
+    from ..reference.picture import Reference, masked_setup
 
     def read(step: Step, kind: type[store.A]) -> store.A:
         return store.read(step.outputs[0], kind, step.digest)
 
     keys, entry = project.scene[scene], scene_entry(scene, project.scene[scene])
-    mesh = read(bakes.meshes[scene], formats.Mesh)
+    if (digest := bakes.transfers[scene].digest) not in _latest:
+        _latest.clear()
+        mesh = read(bakes.meshes[scene], formats.Mesh)
+        _latest[digest] = masked_setup(mesh, settings_of(scene, keys, mesh))
     return Reference(
-        mesh,
-        settings_of(scene, keys, mesh),
+        _latest[digest],
         replace(entry, look=look or entry.look),
         {name: read(bakes.panels[scene, name], formats.Panel) for name in keys.panel},
         read(bakes.lights[light], formats.Light) if light else formats.Light.uniform((1, 1, 1)),

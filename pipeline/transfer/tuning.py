@@ -34,6 +34,7 @@ class Quality:
     probes: int  # for the estimate
     paths: int  # for each probe
     pixel_paths: int  # for each square degree of the report's estimate: noise of twice the error
+    suns: int  # of the report's sweeps
 
     def times(self, effort: float) -> "Quality":
         """That many times the rays, part of them spent on more vectors."""
@@ -53,17 +54,17 @@ QUALITIES = {
     "draft": Quality(
         target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
         new_faces=150_000, patches=1024, sky_cells=512, rank=32, components=16,
-        probes=256, paths=256, pixel_paths=128,
+        probes=256, paths=256, pixel_paths=64, suns=150,
     ),
     "standard": Quality(
         target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,
         new_faces=700_000, patches=4096, sky_cells=1024, rank=64, components=28,
-        probes=768, paths=512, pixel_paths=512,
+        probes=768, paths=512, pixel_paths=512, suns=1000,
     ),
     "final": Quality(
         target=0.03, walks=1 << 21, rays=150_000_000, least_rays=64, edge_degrees=1.1,
         new_faces=2_000_000, patches=8192, sky_cells=1024, rank=128, components=48,
-        probes=1024, paths=8192, pixel_paths=1024,
+        probes=1024, paths=8192, pixel_paths=1024, suns=1000,
     ),
 }  # fmt: skip
 

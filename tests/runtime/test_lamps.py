@@ -145,14 +145,18 @@ def test_a_strip_5_mm_wide_is_smooth_and_as_bright_as_lamberts_formula(project):
     corners = np.array([(-0.5, 0.2, 0.3), (0.5, 0.2, 0.3), (0.5, 0.2, 0.305), (-0.5, 0.2, 0.305)])
     parts = (floor(3), matte(0.5)), (quad(*corners), matte(0))
     write_scene(project, ABOVE + "emission = { m1 = 1000 }", "uniform = 0", *parts).bake()
-    ways = corners - POINTS[..., None, :]
+    rays = pixel_rays(256, 192, 60, (0, -1, -0.001))
+    points = rays * (-2 / rays[..., 1:2]) + [0, 2, 0]
+    ways = corners - points[..., None, :]
     ways /= np.linalg.norm(ways, axis=3, keepdims=True)
     fans = np.cross(ways, following := np.roll(ways, 1, axis=2))
     arcs = np.arctan2(sines := np.linalg.norm(fans, axis=3), (ways * following).sum(axis=3))
     true = 0.5 * 1000 * abs((arcs * fans[..., 1] / sines).sum(axis=2)) / (2 * np.pi)
-    beside = abs(POINTS[..., 2] - 0.336) > 0.05  # the strip itself, as the eye sees it
-    for picture in (project.view("--fov", 60), project.reference("--fov", 60, size="64x48")):
-        print(off(picture[beside, 0], true[beside]))
+    beside = abs(points[..., 2] - 0.336) > 0.05  # the strip itself, as the eye sees it
+    for picture in (
+        project.view("--fov", 60, size="256x192"),
+        project.reference("--fov", 60, size="256x192", samples=64),
+    ):
         assert off(picture[beside, 0], true[beside]) < 0.03
 
 

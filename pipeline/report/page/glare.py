@@ -22,7 +22,6 @@ from . import inline
 from .sections import Section
 from .sun_map import sun_map
 
-_SUNS = 300  # a veil has no glints to find, so fewer do than for a panel
 _CONTRASTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5)
 _ZOOM, _LEGEND = 3, 44  # pixels for each texel, and texels for the scale
 _VEIL = (
@@ -31,7 +30,7 @@ _VEIL = (
 )
 
 
-def glare_pictures(folder: BuildFolder, scene: str) -> Iterator[tuple[str, bytes]]:
+def glare_pictures(folder: BuildFolder, scene: str, suns: int) -> Iterator[tuple[str, bytes]]:
     entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
     assert entry.eye
     baked = load_scene(folder, entry)[0]
@@ -44,11 +43,11 @@ def glare_pictures(folder: BuildFolder, scene: str) -> Iterator[tuple[str, bytes
     except UserError:  # it faces no window, which is no fault of a build
         yield from ((kind, png_of(np.zeros((1, 1), np.uint8))) for kind in ("sky", "veil"))
         return
-    result = under_suns([view], whole_sky(_SUNS), Weather(), Limits(0, np.inf))
+    result = under_suns([view], whole_sky(suns), Weather(), Limits(0, np.inf))
     yield "sky", sun_map(result, look, _CONTRASTS)
     veil = np.pad(view.veil, ((0, 0), (0, _LEGEND)), constant_values=np.nan)
     picture = false_colour(veil.repeat(_ZOOM, 0).repeat(_ZOOM, 1), scale_for(veil))
-    yield "veil", png_of(picture, figures=json.dumps(glare_in_words(result)))
+    yield "veil", png_of(picture, figures=json.dumps(glare_in_words(result)), suns=f"{suns:,}")
 
 
 def glare_section(folder: BuildFolder, scene: str) -> Section:
@@ -56,11 +55,11 @@ def glare_section(folder: BuildFolder, scene: str) -> Section:
     with Image.open(veil) as image:
         if not (worst := json.loads(image.info.get("figures", "{}"))):
             return Section(scene, {}, {}, [], "The eye faces no window")
-    caption = (
-        "A road marking's contrast by the place of the sun in a clear sky; the ring marks the worst"
-    )
+    caption = "A marking's contrast by the place of the sun; the ring marks the worst"
     return Section(
-        scene, {caption: inline.from_png(sky.read_bytes())}, {f"The worst of {_SUNS} suns": worst},
-        [], f"The veil reaches {worst['Veil, worst region']} under the worst sun",
-        {_VEIL: inline.from_png(veil.read_bytes())},
-    )  # fmt: skip
+        scene,
+        {caption: inline.from_png(sky.read_bytes())},
+        {f"The worst of {image.info['suns']} suns": worst},
+        summary=f"The veil reaches {worst['Veil, worst region']} under the worst sun",
+        strips={_VEIL: inline.from_png(veil.read_bytes())},
+    )

@@ -24,11 +24,12 @@ from . import inline
 from .sections import Section
 from .sun_map import sun_map
 
-_SUNS = 1000
 _CONTRASTS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 
 
-def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple[str, bytes]]:
+def panel_pictures(
+    folder: BuildFolder, scene: str, name: str, suns: int
+) -> Iterator[tuple[str, bytes]]:
     entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
     baked, panels = load_scene(folder, entry)
     placed = BakedPanel(baked, panels[name])
@@ -36,7 +37,7 @@ def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple
     panel, transfer = placed.panel, placed.baked.transfer
     result = under_suns(
         [PanelView(name, placed, entry.eye, np.ones_like(transfer.lamps.tints))],
-        whole_sky(_SUNS),
+        whole_sky(suns),
         Weather(),
         Limits(panel.min_contrast, panel.max_reflected),
     )
@@ -62,7 +63,9 @@ def panel_pictures(folder: BuildFolder, scene: str, name: str) -> Iterator[tuple
     yield (
         "view",
         png_of(
-            np.asarray(Image.open(io.BytesIO(view))), figures=json.dumps(panel_in_words(result))
+            np.asarray(Image.open(io.BytesIO(view))),
+            figures=json.dumps(panel_in_words(result)),
+            suns=f"{suns:,}",
         ),
     )
 
@@ -83,7 +86,9 @@ def panel_section(folder: BuildFolder, scene: formats.SceneEntry, name: str) -> 
         )
         pictures["The view under that sun"] = inline.from_file(view)
         with Image.open(view) as image:
-            worst = tables[f"The worst of {_SUNS:,} suns"] = json.loads(image.info["figures"])
+            worst = tables[f"The worst of {image.info['suns']} suns"] = json.loads(
+                image.info["figures"]
+            )
         summary = f"Contrast falls to {worst['Contrast, worst region']} under the worst sun"
         if failing := worst.get("Cases beyond the limits"):
             summary += f"; {failing} of suns are beyond its limits"
