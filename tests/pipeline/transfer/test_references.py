@@ -18,6 +18,8 @@ def baked(tmp_path_factory, gl):
         look = [0, -0.35, 1]
         windows = ["Glass"]
         albedo = 0.5
+        lamp.dome = {{ position = [0.25, 1.0, 0.1], intensity = [10, 8, 6] }}
+        lamp.foot = {{ position = [-0.2, 0.38, 0.9], intensity = [0.2, 0.4, 1] }}
         [scene.car-own]
         mesh = '{shared("data/cars/car-concept.glb")}'
         eye = [0, 0.93, 0.25]
@@ -29,6 +31,7 @@ def baked(tmp_path_factory, gl):
         look = [-1, -0.1, 0]
         albedo = 0.7
         [light]
+        lamps.uniform = 0
         uniform.uniform = 1.0
         overcast.map = '{shared("data/skies/potsdamer_platz_1k.hdr")}'
         sun.map = '{shared("data/skies/modern_buildings_2_1k.hdr")}'
@@ -58,11 +61,13 @@ def test_the_car_in_its_own_materials(baked):
         ("car", "uniform", 0.025),
         ("car", "overcast", 0.025),
         ("car", "sun", 0.05),
+        ("car", "lamps", 0.05),
         ("room", "overcast", 0.06),
     ],
 )
 def test_error_and_bias(baked, scene, light, limit):
-    picture = baked.view("--scene", scene, "--light", light, "--fov", 100, size="768x576")
+    unlit = ["--lamp", "*=0"] * (scene == "car" and light != "lamps")
+    picture = baked.view("--scene", scene, "--light", light, "--fov", 100, *unlit, size="768x576")
     error, bias = scored(picture, f"{scene}-{light}")
     assert error <= limit
     assert abs(bias) <= 0.02
