@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from OpenGL import GL
 
-_UNITS = 17  # one for uploads, and the 16 that a shader may read
+_UNITS = 25  # one for uploads, and the most that our shaders read: 12 maps and 12 tables of light
 _SWITCHES = (
     "BLEND CULL_FACE DEPTH_TEST DEPTH_CLAMP SCISSOR_TEST STENCIL_TEST RASTERIZER_DISCARD "
     "POLYGON_OFFSET_FILL FRAMEBUFFER_SRGB SAMPLE_ALPHA_TO_COVERAGE SAMPLE_COVERAGE COLOR_LOGIC_OP "

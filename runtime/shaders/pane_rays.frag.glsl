@@ -9,6 +9,7 @@ layout(location = 1) out vec4 origin;
 layout(location = 2) out vec4 alphas;
 layout(location = 4) out vec4 sharp_ray;
 #ifdef LAMPS
+layout(location = 5) out vec4 broad_lobe;
 layout(location = 6) out vec4 sharp_lobe;
 #endif
 
@@ -25,6 +26,7 @@ void main() {
     alphas = vec4(SMOOTHEST);
     sharp_ray = vec4(reflect(-wo, normal), 1.0);
 #ifdef LAMPS
+    broad_lobe = vec4(0.0);
     sharp_lobe = vec4(normal, 1.0);
 #endif
 }
