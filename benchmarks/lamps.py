@@ -98,17 +98,23 @@ def strip() -> None:
 def glare() -> None:
     folder = lit("glare", "car", [], window_ior=1.52, window_mask=False)
     in_child(["-m", "cavebake", "build", "bake"], folder)
-    for look, true in zip(LOOKS, _veils_by_mitsuba(), strict=True):
+    for look, (true, plain) in zip(LOOKS, _veils_by_mitsuba(), strict=True):
         command = ["-m", "cavebake", "glare", "--json", f"--look={','.join(map(str, look))}"]
         ours = json.loads(in_child(command, folder)[2])["ahead"]
         print(
-            f"Along {look}: {ours:.4g} against Mitsuba's {true:.4g}: {ours / true - 1:+.1%}",
+            f"Along {look}: {ours:.4g} against Mitsuba's {true:.4g}: {ours / true - 1:+.1%}"
+            f" ({ours / plain - 1:+.1%} with its black grazing rays)",
             flush=True,
         )
 
 
-def _veils_by_mitsuba(paths: int = 1 << 20) -> list[float]:
-    """Each face of its glass is a whole pane, so it gets the skin that the eye sees."""
+def _veils_by_mitsuba(paths: int = 1 << 20) -> list[list[float]]:
+    """Each face of its glass is a whole pane, so it gets the skin that the eye sees.
+
+    A ray that grazes a face from below its shading normal is black in Mitsuba, which then shades
+    the underside. A matte point is as bright from any side, so the first figure sees it head-on.
+    """
+    import drjit as dr
     import mitsuba as mi
 
     from .path_traced import mesh_of, scene_of
@@ -132,9 +138,13 @@ def _veils_by_mitsuba(paths: int = 1 << 20) -> list[float]:
         )
         met = scene.ray_intersect(mi.Ray3f(mi.Point3f(*car.eye), mi.Vector3f(ways.T.astype("f4"))))
         mirrored = met.bsdf().sample(mi.BSDFContext(), met, 0.0, [0.5, 0.5])[0]
+        ray = met.spawn_ray(met.to_world(mirrored.wo))
+        hit = scene.ray_intersect(ray)
+        normal = hit.n * dr.sign(-dr.dot(hit.n, ray.d))
+        head_on = dr.select(hit.is_valid(), mi.Ray3f(hit.p + 1e-4 * normal, -normal), ray)
         sampler.seed(0, paths)
-        radiance = tracer.sample(scene, sampler, met.spawn_ray(met.to_world(mirrored.wo)))[0]
-        veils.append(float(LUMINANCE @ np.array(radiance * mirrored.pdf).mean(axis=1, dtype=float)))
+        found = (tracer.sample(scene, sampler, each)[0] * mirrored.pdf for each in (head_on, ray))
+        veils.append([float(LUMINANCE @ np.array(f).mean(axis=1, dtype=float)) for f in found])
     return veils
 
 

@@ -18,6 +18,7 @@ from ..kernels.jit import (
     scaled,
 )
 from .brdf_table import mirrored
+from .microfacet import fresnel
 from .sampling import uniform
 from .scene import Hit, RayScene, key_of, tinted_intersect
 
@@ -36,9 +37,7 @@ class Pane(NamedTuple):
 @compiled
 def pane_reflectance(ior: float, cosine: float) -> float:
     """2 R / (1 + R) sums the reflections between its two faces, each of Fresnel's R."""
-    g = math.sqrt(ior * ior - 1 + cosine * cosine)
-    ratio = (cosine * (g + cosine) - 1) / (cosine * (g - cosine) + 1)
-    face = ((g - cosine) / (g + cosine)) ** 2 * (1 + ratio * ratio) / 2
+    face = fresnel(ior, cosine)
     return 2 * face / (1 + face)
 
 

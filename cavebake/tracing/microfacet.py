@@ -106,11 +106,17 @@ def _lobe(albedos: Array, f0: Vec, f90: Vec, roughness: float, cosine: float) ->
 
 
 @inlined
+def fresnel(ior: float, cosine: float) -> float:
+    """Of a dielectric, for unpolarised light."""
+    g = math.sqrt(ior**2 - 1 + cosine**2)
+    ratio = (cosine * (g + cosine) - 1) / (cosine * (g - cosine) + 1)
+    return ((g - cosine) / (g + cosine)) ** 2 * (1 + ratio**2) / 2
+
+
+@inlined
 def _fresnel_rise(cosine: float) -> float:
     """As in `ggx_albedo.py`."""
-    g = math.sqrt(GLASS_IOR**2 - 1 + cosine**2)
-    ratio = (cosine * (g + cosine) - 1) / (cosine * (g - cosine) + 1)
-    return (((g - cosine) / (g + cosine)) ** 2 * (1 + ratio**2) / 2 - GLASS_F0) / (1 - GLASS_F0)
+    return (fresnel(GLASS_IOR, cosine) - GLASS_F0) / (1 - GLASS_F0)
 
 
 @inlined
@@ -129,8 +135,8 @@ def evaluate_lobe(lobe: Lobe, normal: Vec, wo: Vec, wi: Vec) -> tuple[Vec, float
     facets = alpha**2 / (math.pi * (1 - dot(normal, half) ** 2 * (1 - alpha**2)) ** 2)
     cos_i, root_o = max(cos_i, 0.0), smith_root(alpha, cos_o)
     seen = cos_i / (2 * (cos_i * root_o + cos_o * smith_root(alpha, cos_i)))
-    fresnel = between(lobe.f0, lobe.f90, _fresnel_rise(dot(half, wo)))
-    return scaled(fresnel, facets * seen), facets / (2 * (cos_o + root_o))
+    reflectance = between(lobe.f0, lobe.f90, _fresnel_rise(dot(half, wo)))
+    return scaled(reflectance, facets * seen), facets / (2 * (cos_o + root_o))
 
 
 @compiled

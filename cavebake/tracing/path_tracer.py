@@ -34,7 +34,7 @@ from .window_mask import is_masked, passage, transmittance
 _ROULETTE = 0.5
 _LONG_PATH, _LONG_SURVIVAL = 64, 0.98  # so that one in a closed white room ends
 _STREAMS = 3  # of random numbers for each bounce: for the lights, the BSDF and the roulette
-_FIRST_LAMP_RAYS, _LATER_LAMP_RAYS = 8.0, 2.0  # shared among the groups; the first hit shows most
+FIRST_LAMP_RAYS, _LATER_LAMP_RAYS = 8.0, 2.0  # shared among the groups; the first hit shows most
 
 
 class PathWorld(NamedTuple):
@@ -115,7 +115,7 @@ def follow(
         masked, wo, stream = is_masked(scene, hit.side), scaled(ray.wi, -1.0), _STREAMS * bounce
         bsdf, emission = scattering(scene, hit, wo, 0.0, world.as_baked and bounce == 1)
         origin, (a, b) = bsdf.point.origin, sobol_2d(index, key, stream)
-        rays = _FIRST_LAMP_RAYS if bounce == 1 else _LATER_LAMP_RAYS
+        rays = FIRST_LAMP_RAYS if bounce == 1 else _LATER_LAMP_RAYS
         light = shadow_rays(
             world, masked, bsdf, wo, (a, b), hashed(key ^ index << 32, stream), rays
         )

@@ -1,17 +1,19 @@
 """The lamps that a project file adds to a model: points, and the stand-ins of its panels."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.maths.geometry import UP, Array, area_normals, unit, world_from_camera
+from cavebake.maths.geometry import UP, Array, area_normals, lengths, unit, world_from_camera
 from cavebake.shading.lamps import Lamp
 from cavebake.shading.material import Material, Texture
 
-from ..importers.common.model import placed_lamp
 from ..importers.lamps import read_profile
+from ..importers.lamps.distribution import Distribution
 from ..project.lamp_schema import LampKeys
 
 _PANEL_ALBEDO = 0.02  # a display's usual; its own is left out, so that editing it needs no bake
@@ -26,27 +28,29 @@ class StandIn(NamedTuple):
     falloff: list[float]
 
 
-def lamp_of(name: str, keys: LampKeys, scene_from_file: Array) -> Lamp:
-    """In the cleaned mesh's frame. Without `look` it points down."""
+def lamps_of(tables: Mapping[str, LampKeys], scene_from_file: Array) -> tuple[Lamp, ...]:
+    """In the cleaned mesh's frame. Without `look` one points down."""
+    profile_in = cache(read_profile)  # a ceiling has a hundred of one luminaire
+    return tuple(
+        _lamp(name, keys, scene_from_file, profile_in(keys.profile) if keys.profile else None)
+        for name, keys in tables.items()
+    )
+
+
+def _lamp(name: str, keys: LampKeys, scene_from_file: Array, found: Distribution | None) -> Lamp:
     right, up, back = world_from_camera(scene_from_file @ keys.look if keys.look else -UP).T
     sideways = np.cos(np.radians(keys.roll)) * right + np.sin(np.radians(keys.roll)) * up
     lamp = Lamp(
-        name,
-        [*keys.position],
-        list(keys.intensity or ()),
-        [],
-        [],
-        list(keys.cone or ()),
-        keys.radius,
-    )
-    if keys.profile:
-        found = read_profile(keys.profile)
-        factor = np.interp(np.degrees(np.arccos(back[1].clip(-1, 1))), *found.tilt)
-        intensity = lamp.intensity or [float(factor * found.candela.max())] * 3
-        profile = (found.candela.clip(0) / found.candela.max()).astype(np.float32)
-        lamp = replace(lamp, intensity=intensity, profile=profile)
-    look, sideways = (np.linalg.solve(scene_from_file, way).tolist() for way in (-back, sideways))
-    return placed_lamp(replace(lamp, look=look, sideways=sideways), scene_from_file)
+        name, (scene_from_file @ keys.position).tolist(), list(keys.intensity or ()),
+        (-back).tolist(), sideways.tolist(), list(keys.cone or ()),
+        keys.radius * float(lengths(scene_from_file[0])),
+    )  # fmt: skip
+    if not found:
+        return lamp
+    factor = np.interp(np.degrees(np.arccos(back[1].clip(-1, 1))), *found.tilt)
+    intensity = lamp.intensity or [float(factor * found.candela.max())] * 3
+    profile = (found.candela.clip(0) / found.candela.max()).astype(np.float32)
+    return replace(lamp, intensity=intensity, profile=profile)
 
 
 def with_stand_in(mesh: Mesh, stand_in: StandIn) -> Mesh:

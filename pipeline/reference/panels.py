@@ -33,13 +33,11 @@ from cavebake.tracing.material_table import (
     material_table,
     texture_colour,
 )
-from cavebake.tracing.path_tracer import PathWorld, follow, shadow_rays
+from cavebake.tracing.path_tracer import FIRST_LAMP_RAYS, PathWorld, follow, shadow_rays
 from cavebake.tracing.pixels import Pixels, pixel_ray
 from cavebake.tracing.sampling import sobol_2d
 from cavebake.tracing.scene import Hit, HostScene, intersect, tinted_intersect
 from cavebake.tracing.window_mask import dimming
-
-_LAMP_RAYS = 8.0
 
 
 class ShownPanel(NamedTuple):
@@ -110,7 +108,7 @@ def _reflected(
         if not is_mirror and texels.table.scatters:  # first, since it aims the cones for `follow`
             random, own = sobol_2d(index, key, 1), key ^ index << 32
             total = plus(
-                total, shadow_rays(world, texels.masked, bsdf, wo, random, own, _LAMP_RAYS)
+                total, shadow_rays(world, texels.masked, bsdf, wo, random, own, FIRST_LAMP_RAYS)
             )
         if ray.pdf > 0:
             hit, tint = tinted_intersect(world.scene, point, ray.wi)

@@ -85,7 +85,7 @@ class GlassView(RegionView):
         self._rays = rays = _Mirrored(*np.zeros((5, len(directions), 3)))
         _mirror(baked.scene.rays, vector(self.eye), directions, rays)
         self.regions = np.where(rays.more[:, 1] > 0, regions, -1)
-        if not self.counts[:_AHEAD].any():
+        if not self.judged.any():
             raise UserError(
                 f"The eye at {eye_in_file} sees no window in front. Check it, and `look`."
             )
@@ -101,6 +101,10 @@ class GlassView(RegionView):
         self._sunlit = hits, self.regions[lit]
         self.veil = np.full(_SHAPE, np.nan)  # after `under`; the top row first
 
+    @property
+    def judged(self) -> Array:
+        return np.append(self.counts[:_AHEAD], 0)
+
     def gathered(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
         rays, sums = _Mirrored(*(part[chosen] for part in self._rays)), Sums.of(len(chosen))
         size = max(_SAMPLES_A_PIECE // samples, 1)
@@ -113,15 +117,13 @@ class GlassView(RegionView):
             if self._road is None
             else 0 * lux + self._road
         )
-        counts, cases = np.append(self.counts[:_AHEAD], 0), np.arange(len(reflected))
+        counts, cases = self.judged, np.arange(len(reflected))
 
         def kept(passing: Array, veil: Array) -> Array:
             """Of Weber's contrast, whatever the target."""
             return np.asarray((passing + 1e-9) / (passing + veil + 1e-9))
 
-        left = np.where(
-            self.may_be_worst & (counts > 0), kept(np.outer(road, self._passing), reflected), np.inf
-        )
+        left = np.where(self.may_be_worst, kept(np.outer(road, self._passing), reflected), np.inf)
         worst, shares, step = left.argmin(axis=1), counts / counts.sum(), MARKING / ASPHALT - 1
         has_ahead = self.counts[_AHEAD] > _AHEAD_TEXELS / 2
         return {

@@ -78,9 +78,14 @@ class RegionView(ABC):
         return np.bincount(self.regions + 1, minlength=self.REGIONS + 1)[1:]
 
     @property
+    def judged(self) -> Array:
+        """The counts of the regions that tile the view."""
+        return self.counts
+
+    @property
     def may_be_worst(self) -> Array:
         """A sliver of a region beside the steering wheel is too noisy for that."""
-        return np.asarray(self.counts >= _LEAST_SEEN * self.counts.max())
+        return np.asarray(self.judged >= _LEAST_SEEN * self.judged.max())
 
     def by_region(self, values: Array) -> Array:
         sums = np.bincount(self.regions + 1, values, self.REGIONS + 1)[1:]

@@ -168,12 +168,12 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
-    from ..lamps.fittings import lamp_of
+    from ..lamps.fittings import lamps_of
     from ..panel.bake import stand_in
 
-    lamps = [lamp_of(label, keys, mesh.scene_from_file) for label, keys in scene.lamp.items()]
+    lamps = lamps_of(scene.lamp, mesh.scene_from_file)
     panels = [stand_in(mesh, scene, p, f"scene.{name}.panel.{p}") for p in scene.panel]
-    return replace(_plain_settings(scene), lamps=(*lamps,), panels=(*panels,))
+    return replace(_plain_settings(scene), lamps=lamps, panels=(*panels,))
 
 
 def _plain_settings(scene: Scene) -> Settings:

@@ -155,9 +155,9 @@ def _bake(
 
     baked = TracedTransfer(transfer, (scene, layout.corner_vector))
     estimate = estimate_error(baked, views, setup.portals, quality)
-    notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups, lamps.light_the_view)]
+    notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups)]
     notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
     notes += doubts_of_the_mask(views, settings)
-    if estimate.radiance < tuning.DARK and not lamps.light_the_view.any():
+    if estimate.radiance < tuning.DARK and not lamps.light_the_view:
         notes.append(cause_of_darkness(mesh, settings, albedo))
     return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

@@ -71,8 +71,9 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
 
     frame_renderer = FrameRenderer(selection)
     if options["lamp"]:
-        scene = selection.scene and frame_renderer.scene(selection.scene)
-        check_dimmers(options["lamp"], scene.lamps.table.names if scene else [])
+        if not selection.scene:
+            raise UserError("--lamp dims the lamps of a scene, and none is shown. Add --scene.")
+        check_dimmers(options["lamp"], frame_renderer.scene(selection.scene).lamps.table.names)
     return frame_renderer, State(
         selection.scene,
         selection.light,

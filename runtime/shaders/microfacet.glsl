@@ -1,4 +1,5 @@
 // GGX lobes, and how a material's layers share the light. The twin of cavebake/tracing/microfacet.py.
+#include "fresnel.glsl"
 uniform sampler2D ggx_albedos;
 
 const float PI = 3.14159265359;
@@ -46,9 +47,7 @@ Layers layers_of(Values v, float cosine, float coat_cosine) {
 }
 
 float fresnel_rise(float cosine) {
-    float g = sqrt(GLASS_IOR * GLASS_IOR - 1.0 + cosine * cosine), sum = g + cosine, gap = g - cosine;
-    float ratio = (cosine * sum - 1.0) / (cosine * gap + 1.0);
-    return (0.5 * gap * gap / (sum * sum) * (1.0 + ratio * ratio) - GLASS_F0) / (1.0 - GLASS_F0);
+    return (fresnel(GLASS_IOR, cosine) - GLASS_F0) / (1.0 - GLASS_F0);
 }
 
 float smith_root(float alpha, float cosine) {

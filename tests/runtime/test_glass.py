@@ -141,3 +141,11 @@ def test_a_sweep_of_glare_agrees_with_single_suns_and_keeps_its_limits(windscree
 
 def test_glare_needs_glass_that_reflects(built):
     assert "Add window_ior" in built.refuses("glare")
+
+
+def test_a_small_pane_straight_ahead_can_fail_a_limit(project):
+    keys = GLASS + "eye = [0, 1, 0]\nlook = [0, 0, 1]\nemission = { m1 = 100 }\n"
+    small = (raked() - [0, 1, 1]) * 0.02 + [0, 1, 1]
+    write_scene(project, keys, "uniform = 0", (small, matte(1)), (floor(3), matte(0.5))).bake()
+    assert glare(project)["worst_reflected"] == pytest.approx(100 * thin_pane(60), rel=0.1)
+    assert cavebake(project.root, "glare", "--min-contrast", 3).status == 3

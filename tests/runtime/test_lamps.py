@@ -11,6 +11,7 @@ from support.luminaires import ies, lopsided
 from support.meshes import box, floor, quad, sphere, write_obj
 from support.project import Project, pixel_rays
 from support.scenes import matte, pbr, write_scene
+from support.trackers import free_port
 
 pytestmark = pytest.mark.usefixtures("gl")
 
@@ -231,14 +232,10 @@ def test_too_many_groups_are_refused_but_a_models_own_are_joined(project):
     assert "17 groups, and the limit is 16" in project.write(text + too_many).refuses("build")
     typo = 'lamp_groups = { a = "Sopt*" }'
     assert "lamp_groups.a: no lamp" in project.write(text + typo).refuses("build", "bake")
-    said = (
-        project.write(text + lamp("shut in", [0, 1, 0], 1).replace("shut in", '"shut in"'))
-        .bake()
-        .err
-    )
+    said = project.write(text + lamp("dome", [0, 1, 0], 1)).bake().err
     assert "joined, as 'Spot'" in said
     groups = read_artifact(project.build / "scenes/s/transfer.h5")["lamps"]["groups"]
-    assert [group["name"] for group in groups] == ["shut in", "Spot"]
+    assert [group["name"] for group in groups] == ["dome", "Spot"]
 
 
 def test_false_colour_has_its_scale(lit_floor):
@@ -295,6 +292,30 @@ def test_the_viewers_keys_dim_a_group_on_every_node(lit_floor):
     sent = messages.decode(messages.encode("frame", **messages.view_fields(state, Tone())))
     contents = select(lit_floor[0].build, None, None, None, None, None).contents
     assert messages.view_from(sent, contents)[0].lamps == state.lamps
+
+
+def test_a_follower_shows_the_leads_dimmer(project):
+    """By its own options, its picture would be black."""
+    wall = "[rig.r]\nsurface.dome = { radius = 2, aperture = 360 }\nviewer = [0, 0, 0]\n"
+    wall += "projector.p = { size = [64, 48], fov = 50, position = [0, 0, 0], look = [0, 0, -1] }"
+    keys = "eye = [0, 0, 0]\n" + lamp("a", [0, 0.1, 0], 100)
+    write_scene(project, keys, f"uniform = 0\nlamps.a = 0\n{wall}", (sphere(), matte(0.5))).bake()
+    address = f"127.0.0.1:{free_port()}"
+    leading = "view", "--offscreen", "--size", "16x12", "--lead", address, "--lamp", "a=1"
+    assert "Add --scene" in project.refuses(*leading)
+    with (
+        virtual_display() as desktop,
+        project.started(*leading, "--scene", "s"),
+        desktop.viewer(project, "--follow", address, "--projector", "p"),
+    ):
+        desktop.wait_for(lambda picture: (picture[..., 0] > 100).sum() > 2000)
+
+
+def test_a_lamp_that_is_shut_in_is_named(project):
+    keys = ABOVE + lamp("free", [1, 1, 0], 1) + lamp("boxed", [0, 0.5, 0], 1)
+    parts = (floor(3), matte(0.5)), (box((0.2,) * 3, (0, 0.5, 0)), matte(0.5))
+    said = write_scene(project, keys, "uniform = 0", *parts).bake().err
+    assert "No light from 'boxed' reaches the view" in said
 
 
 def test_a_real_key_switches_a_lamp(lit_floor):

@@ -73,10 +73,9 @@ def doubts_of_the_mask(views: Views, settings: Settings) -> Iterator[str]:
         )
 
 
-def doubts_of_lamps(groups: list[LampGroup], light_the_view: Array) -> Iterator[str]:
-    if dark := [
-        g.name for g, does in zip(groups, light_the_view, strict=True) if g.points and not does
-    ]:
+def doubts_of_lamps(groups: list[LampGroup]) -> Iterator[str]:
+    """By direct light, since a trace of bounced light leaks where hidden sides share a vector."""
+    if dark := [group.name for group in groups if group.points and not group.seen]:
         yield (
             f"No light from {some_of(dark)} reaches the view. Check that the lamp is not inside a "
             "part, and its `look`. Its `position` is in the mesh file's own coordinates."

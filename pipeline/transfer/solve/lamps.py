@@ -37,7 +37,7 @@ class LampTerms(NamedTuple):
     table: LampTable  # with each group's `seen`
     terms: Array  # as in `Transfer`
     glow: Array  # (T, 3): the sum of the groups that hold glowing materials
-    light_the_view: Array  # (G,) bool
+    light_the_view: bool
 
 
 def solve_lamps(
@@ -48,7 +48,7 @@ def solve_lamps(
     count, groups, tint = len(albedo), len(table.groups), scene.transmittance
     glow, materials = np.zeros_like(albedo), scene.materials.materials
     if not groups:
-        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, np.empty(0, bool))
+        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, False)
     direct, direct_noise = _sampled(scene, table, layout, traced)
     leaving = albedo[:, None] * direct
     spots = [_take_hot_spots(scene, layout, leaving[:, g], distance) for g in range(groups)]
@@ -72,12 +72,12 @@ def solve_lamps(
 
     shares = layout.importance / (layout.importance.sum() + TINY)
     seen = shares @ (direct @ LUMINANCE.astype(np.float32))
-    in_all = seen + (shares @ bounced).reshape(-1, 3).sum(axis=1)
+    in_all = seen.sum() + (shares @ bounced).sum()
     terms = np.stack([*in_order(encoded, range(groups))], axis=1)
     for group in glowing:
         glow += from_rgbe(terms[:, group]).sum(axis=1)
     found = [replace(group, seen=own) for group, own in zip(table.groups, seen, strict=True)]
-    return LampTerms(replace(table, groups=found), terms, glow, in_all > 0)
+    return LampTerms(replace(table, groups=found), terms, glow, bool(in_all > 0))
 
 
 def _take_hot_spots(

@@ -25,8 +25,12 @@ def at(candela, planes, gammas):
     return candela[np.rint(2 * np.array(gammas)).astype(int), columns]
 
 
-def by_radiance(folder, ways):
-    """Candela along unit vectors, from the irradiance 10 m away. Z is up, and C0 lies along X."""
+def by_radiance(folder, planes, gammas):
+    """Candela, from the irradiance 10 m away. Z is up, and C0 lies along X."""
+    turn, down = np.radians([planes, gammas])
+    ways = np.column_stack(
+        [np.sin(down) * np.cos(turn), np.sin(down) * np.sin(turn), -np.cos(down)]
+    )
     root = Path(pytest.importorskip("pyradiance").__file__).parent
     given = {"capture_output": True, "check": True, "env": {"RAYPATH": f".:{root / 'lib'}"}}
     with contextlib.chdir(folder):
@@ -44,12 +48,8 @@ def by_radiance(folder, ways):
 def test_type_c_agrees_with_ies2rad(tmp_path, planes):
     text = ies(planes, GAMMAS, lopsided(planes, GAMMAS), factors=(2, 0.9, 1))
     c, g = np.random.default_rng(0).integers([0, 4], [144, 176], (60, 2)).T * [[2.5], [1]]
-    turn, down = np.radians([c, g])
-    ways = np.column_stack(
-        [np.sin(down) * np.cos(turn), np.sin(down) * np.sin(turn), -np.cos(down)]
-    )
     np.testing.assert_allclose(
-        at(read(tmp_path, text), c, g), by_radiance(tmp_path, ways), rtol=0.01
+        at(read(tmp_path, text), c, g), by_radiance(tmp_path, c, g), rtol=0.01
     )
 
 
@@ -61,6 +61,14 @@ def test_floodlights_follow_their_own_angles(tmp_path, kind):
     # 45 degrees both to the right and up, seen on a wall, is 35.26 degrees from either plane.
     expected = 1000 + (5 * 35.26 + 2 * 45 if kind == 2 else 5 * 45 + 2 * 35.26)
     assert at(candela, 45, 54.74) == pytest.approx(expected, rel=0.002)
+
+
+def test_type_b_agrees_with_ies2rad_in_its_two_main_planes(tmp_path):
+    """Radiance lays it a quarter turn round, and elsewhere measures its angles on a wall."""
+    candela = read(tmp_path, ies(SIDES, SIDES, 1000 + 5 * SIDES[:, None] + 2 * SIDES, 2))
+    c, g = np.repeat([0, 90, 180, 270], 3), np.tile([10, 35, 70], 4)
+    true = by_radiance(tmp_path, c - 90, g)
+    np.testing.assert_allclose(at(candela, c, g), true, rtol=0.01)
 
 
 def test_a_table_from_90_to_270_and_one_that_stops_short_of_360(tmp_path):
