@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import warn
 from ..maths.geometry import Array
 from .cache import KernelCache
+from .helpers import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
@@ -21,6 +22,7 @@ BLACK, WHITE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 # Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
 # between kernels are inlined, since a tuple of arrays is passed as a hundred words.
 _OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def compiled(function: F) -> F:
@@ -29,14 +31,13 @@ def compiled(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For other kernels only: it compiles sooner, but a call from Python would crash."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """For other kernels only: it compiles sooner, but Python cannot call it."""
+    return cast(F, numba.njit(**_HELPER)(function))
 
 
 def outlined(function: F) -> F:
     """Like `inlined`, for one so long that a copy in each caller would take minutes to compile."""
-    options = {**_OPTIONS, "forceinline": False}
-    return cast(F, numba.njit(no_cpython_wrapper=True, **options)(function))
+    return cast(F, numba.njit(**_HELPER | {"forceinline": False})(function))
 
 
 def checked(function: F) -> F:
