@@ -6,24 +6,27 @@ with a default may be absent, so adding one needs no new version. Any other chan
 an upgrade from the version before.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import io
 import json
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
-
-import h5py
-import numpy as np
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
 
 from ..errors import UserError
 from ..io.isolation import isolated
 from ..maths.geometry import Array
 from . import seal
 from .manifest import too_new
+from .packing import read_array, write_array
 
-_CHUNK_BYTES = 1 << 20
+if TYPE_CHECKING:  # a build with nothing to do opens no file, and need not wait for the import
+    import h5py
+
 _REBUILD = "Run `cavebake build bake`, or copy it again."
 _SCALARS = (bool, int, float, str)
 
@@ -33,7 +36,7 @@ Stored = dict[str, Any]  # a group's attributes and datasets, and a Stored for e
 class Artifact:
     KIND: ClassVar[str]
     VERSION: ClassVar[int]
-    COMPRESSED: ClassVar[bool] = False
+    WORTH_PACKING: ClassVar[float] = math.inf  # the factor by which an array must shrink
     UPGRADES: ClassVar[Mapping[int, Callable[[Stored], Stored]]] = {}  # from a version to the next
 
     def __init_subclass__(cls) -> None:
@@ -46,6 +49,8 @@ A = TypeVar("A", bound=Artifact)
 
 def encode(artifact: Artifact, digest: str) -> memoryview:
     """The file without its seal. Made in memory: HDF5 does not recover from a full disk."""
+    import h5py
+
     memory = io.BytesIO()
     with h5py.File(memory, "w") as file:
         file.attrs.update(kind=artifact.KIND, format_version=artifact.VERSION, digest=digest)
@@ -71,6 +76,8 @@ def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """Through Python's own file, since HDF5 would ask for a lock, which some network shares lack.
     None is needed: an artifact is replaced, never changed."""
+    import h5py
+
     with path.open("rb", buffering=0) as raw, h5py.File(raw, "r") as file:
         yield file
 
@@ -99,7 +106,7 @@ def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[S
 
 
 def _stored(group: h5py.Group) -> Stored:
-    members = {n: _stored(m) if isinstance(m, h5py.Group) else m for n, m in group.items()}
+    members = {n: _stored(m) if isinstance(m, Mapping) else m for n, m in group.items()}
     return {**group.attrs, **members}
 
 
@@ -151,7 +158,7 @@ def _write_fields(group: h5py.Group, record: object) -> None:
     for name, annotation in _fields(type(record)):
         value = getattr(record, name)
         if annotation == Array:
-            _write_array(group, name, value, getattr(record, "COMPRESSED", False))
+            write_array(group, name, value, getattr(record, "WORTH_PACKING", math.inf))
         elif dataclasses.is_dataclass(annotation):
             _write_fields(group.create_group(name), value)
         elif _holds_records(annotation):
@@ -162,23 +169,13 @@ def _write_fields(group: h5py.Group, record: object) -> None:
             group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
 
 
-def _write_array(group: h5py.Group, name: str, array: Array, compressed: bool) -> None:
-    if array.size == 0 or not compressed:  # in one piece it reads fastest; the seal guards it
-        group.create_dataset(name, data=array)
-        return
-    chunks = int(np.clip(_CHUNK_BYTES // array[0].nbytes, 1, len(array))), *array.shape[1:]
-    group.create_dataset(
-        name, data=array, chunks=chunks, compression="gzip", compression_opts=1, shuffle=True
-    )
-
-
 def _read_fields(group: Stored, record_type: Any, lazily: bool) -> Any:
     values: dict[str, Any] = {}
     for name, annotation in _fields(record_type):
         if name not in group and _has_default(record_type, name):
             continue  # the field is younger than the file
         if annotation == Array:
-            values[name] = group[name] if lazily else group[name][...]
+            values[name] = group[name] if lazily else read_array(group[name])
         elif dataclasses.is_dataclass(annotation):
             values[name] = _read_fields(group[name], annotation, lazily)
         elif _holds_records(annotation):

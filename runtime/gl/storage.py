@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from OpenGL import GL
 
+from cavebake.artifacts.packing import is_packed, read_array
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.threads import spans
@@ -48,8 +49,8 @@ class Buffer:
             if mapped.shape != source.shape:
                 for rows in spans(len(source), _ROWS_AT_ONCE):
                     mapped[rows, ..., : source.shape[-1]] = source[rows]
-            elif isinstance(source, np.ndarray):
-                mapped[...] = source
+            elif isinstance(source, np.ndarray) or is_packed(source):
+                mapped[...] = read_array(source)
             else:
                 source.read_direct(mapped)
         finally:

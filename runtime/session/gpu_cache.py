@@ -34,6 +34,12 @@ class GpuCache:
         for path in paths[: max(len(paths) - count, 0)]:
             self._held.pop(path)[1].release()
 
+    def keep_within(self, kind: type[G], size_of: Callable[[G], int], room: int) -> None:
+        """For what is used in turn: the newest go, since the oldest are needed soonest."""
+        for path, (_, held) in [*self._held.items()]:
+            if isinstance(held, kind) and (room := room - size_of(held)) < 0:
+                self._held.pop(path)[1].release()
+
     def still_listed(self, folder: BuildFolder) -> "GpuCache":
         """Shares with this one what that later build has left alone."""
         listed, rest = folder.listed, GpuCache(folder)

@@ -1,5 +1,6 @@
 """`cavebake render`: pictures to files."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from ..gl.framebuffers import Framebuffer, Size
 from .frame_renderer import Display, FrameRenderer
 from .state import State
 
-_PROJECTORS_KEPT = 4  # a large rig's maps take gigabytes, so the rest are read again
+_PIXELS_KEPT = 80_000_000  # their maps take 2 GB: 38 projectors of 1080p. Any more are read again
 
 
 def write_still(
@@ -99,7 +100,7 @@ def _pictures(
     metered = max(round(size[0] * shrink), 1), max(round(size[1] * shrink), 1)
     for display in rig.projectors if rig else [None]:  # also those that are not written
         readings += frame_renderer.measured(state, display, metered)
-        frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+        _make_room(frame_renderer)
     adapting.take(readings, seconds)
     tone = adapting.tone(state.adapts, state.exposure, state.curve)
     if is_tiled:
@@ -110,7 +111,11 @@ def _pictures(
             display,
             frame_renderer.images(state, display, size, tone)[0].read(),
         )
-        frame_renderer.gpu_cache.keep_newest(GpuProjector, _PROJECTORS_KEPT)
+        _make_room(frame_renderer)
+
+
+def _make_room(frame_renderer: FrameRenderer) -> None:
+    frame_renderer.gpu_cache.keep_within(GpuProjector, lambda p: math.prod(p.size), _PIXELS_KEPT)
 
 
 def _tiled(frame_renderer: FrameRenderer, state: State, size: Size, tone: Tone | None) -> Array:

@@ -15,7 +15,7 @@ class Mesh(Artifact):
     """A cleaned mesh. Position is welded; the other attributes keep their seams."""
 
     KIND = "mesh"
-    COMPRESSED = True  # only the pipeline reads it, so size matters more than speed
+    WORTH_PACKING = 2.0  # indices do; coordinates take long, and gain little
     VERSION = 1
 
     positions: Array  # (V, 3) float64, metres

@@ -6,12 +6,15 @@ from typing import Any
 from ...maths.geometry import Array
 from ..store import Artifact
 
+_FLAT = 5.0  # a flat screen's maps shrink by more; a curved one's are better streamed as they are
+
 
 @dataclass(frozen=True)
 class Warp(Artifact):
     """What a projector lights, whatever the others do. Only the pipeline reads it."""
 
     KIND = "warp"
+    WORTH_PACKING = _FLAT
     VERSION = 1
 
     warp: Array  # as in ProjectorMaps
@@ -24,6 +27,7 @@ class Warp(Artifact):
 @dataclass(frozen=True)
 class ProjectorMaps(Artifact):
     KIND = "projector"
+    WORTH_PACKING = _FLAT
     VERSION = 1
 
     warp: Array  # (H, W, 4) float32: the lit point, then 1; all 0 for a miss
