@@ -1,5 +1,7 @@
 """The front door: loads a command's module only when that command is called."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -9,6 +11,8 @@ import click
 
 from . import __version__
 from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 adds a sixth to the time of the imports
 
 COMMANDS = {
     "init": "cavebake.pipeline.commands.getting_started",
@@ -60,6 +64,13 @@ class FrontDoor(click.Group):
             raise click.ClickException(
                 "Out of memory. Use a smaller size or smaller files, or close other programs."
             ) from None
+
+
+def run() -> None:
+    """As a process of its own, where most objects live to the end and are not worth collecting."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    main(prog_name="cavebake")
 
 
 @click.group(cls=FrontDoor, context_settings={"help_option_names": ["-h", "--help"]})
