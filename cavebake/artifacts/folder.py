@@ -28,6 +28,11 @@ class BuildFolder:
         return self.root / ".work"
 
     @property
+    def islands(self) -> Path:
+        """A folder for each large scene, with its cleaned islands."""
+        return self.work / "islands"
+
+    @property
     def report(self) -> Path:
         return self.root / "report" / "index.html"
 

@@ -18,6 +18,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "rtcGetDeviceProperty": (c_ssize_t, [c_void_p, c_int]),
     "rtcNewScene": (c_void_p, [c_void_p]),
     "rtcSetSceneFlags": (None, [c_void_p, c_int]),
+    "rtcSetSceneBuildQuality": (None, [c_void_p, c_int]),
     "rtcCommitScene": (None, [c_void_p]),
     "rtcReleaseScene": (None, [c_void_p]),
     "rtcNewGeometry": (c_void_p, [c_void_p, c_int]),

@@ -58,11 +58,25 @@ def sobol_2d(index: int, key: int, stream: int) -> tuple[float, float]:
     """A point of a shuffled, Owen-scrambled sequence, another for each key and stream (Burley 2020,
     "Practical hash-based Owen scrambling")."""
     seed = hashed(key, stream)
-    x = y = _reversed(_scrambled(_reversed(index), seed))
-    for shift, mask in _PAIRED_BITS:  # Sobol's second matrix is Pascal's triangle, modulo 2
-        y ^= y >> shift & mask
+    x, y = _mirrored_point(_reversed(_scrambled(_reversed(index), seed)))
     x, y = _reversed(_scrambled(x, hashed(seed, 0))), _reversed(_scrambled(y, hashed(seed, 1)))
     return (x + 0.5) * _TO_UNIT, (y + 0.5) * _TO_UNIT
+
+
+@inlined
+def sobol_shifts(index: int) -> tuple[int, int]:
+    """For a multiple of a power of two n, these turn the first n points into the n from `index`."""
+    x, y = _mirrored_point(index & 0xFFFFFFFF)
+    return _reversed(x), _reversed(y)
+
+
+@inlined
+def _mirrored_point(index: int) -> tuple[int, int]:
+    """With its bits in reverse. Sobol's second matrix is Pascal's triangle, modulo 2."""
+    y = index
+    for shift, mask in _PAIRED_BITS:
+        y ^= y >> shift & mask
+    return index, y
 
 
 @inlined

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cavebake.artifacts import seal, store
 from cavebake.artifacts.folder import BuildFolder
@@ -12,19 +13,20 @@ from cavebake.errors import UserError, warn
 from cavebake.io.files import replacing, write_through
 
 from .inputs import Inputs, SourceFiles
+from .memory import return_freed_memory
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
     "contents": 5,
-    "mesh": 5,
-    "transfer": 6,
+    "mesh": 6,
+    "transfer": 7,
     "panel": 2,
     "legibility": 4,
-    "glare": 1,
+    "glare": 2,
     "light": 5,
     "calibration": 1,
-    "warp": 4,
-    "rig": 4,
+    "warp": 5,
+    "rig": 5,
     "export": 2,
     "simulation": 1,
     "leaks": 1,
@@ -33,6 +35,8 @@ VERSIONS = {
 }
 
 _MOST_NAMED = 4
+
+Job = Callable[[Path | None], Any]  # it pickles, and takes a folder for its scratch files, if any
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Step:
     inputs: Inputs  # all that decides the outputs; each output holds their digest
     make: Callable[["Output"], None]
     needs: tuple["Step", ...]
+    job: Callable[[], Job] | None = None  # reads all that the work needs, so that it can travel
 
     @property
     def name(self) -> str:
@@ -77,8 +82,9 @@ class Step:
         """Reads every byte of the outputs."""
         return [fault for path in self.outputs if (fault := self._fault(path))]
 
-    def run(self) -> None:
-        """The outputs are renamed into place together, if the sources stood still meanwhile."""
+    def run(self, sent: Callable[[], Any] | None = None) -> None:
+        """The outputs are renamed into place together, if the sources stood still meanwhile.
+        `sent` waits for the job's result, if a worker has it."""
         for path in self.outputs:
             if path in self.inputs.sources:
                 raise UserError(
@@ -87,7 +93,7 @@ class Step:
                 )
         with ExitStack() as staged:
             try:
-                self.make(Output(self, staged))
+                self.make(Output(self, staged, sent))
             except UserError:
                 self.inputs.check_unchanged()  # half a saved file is no mistake of the user's
                 raise
@@ -116,6 +122,16 @@ class Output:
 
     step: Step
     staged: ExitStack
+    sent: Callable[[], Any] | None
+
+    def of_job(self, scratch: Path) -> Any:
+        if self.sent:
+            return self.sent()
+        assert self.step.job
+        return_freed_memory()
+        job = self.step.job()
+        return_freed_memory()
+        return job(scratch)
 
     def artifact(self, path: Path, artifact: store.Artifact) -> None:
         self.file(path, store.encode(artifact, self.step.digest))
@@ -155,12 +171,13 @@ class Planner:
         make: Callable[[Output], None],
         keys: Mapping[str, object],
         needs: Iterable[Step] = (),
+        job: Callable[[], Job] | None = None,
     ) -> Step:
         """`keys` go by the names that a user knows, since they explain a rebuild."""
         (group, _, subject), needs = name.partition(":"), tuple(needs)
         known = {"cavebake's method": (group, VERSIONS[group]), **keys}
         inputs = Inputs(known | {need.name: need.digest for need in needs}, self.sources)
-        return Step(group, subject or None, self.folder, outputs, inputs, make, needs)
+        return Step(group, subject or None, self.folder, outputs, inputs, make, needs, job)
 
 
 def with_needs(steps: Iterable[Step]) -> list[Step]:

@@ -1,6 +1,7 @@
 """The steps that write artifacts: what each depends on, and the one function that it calls."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from cavebake.errors import warn
 from cavebake.maths.canvas import LAYOUTS
 from cavebake.maths.geometry import Array
 
-from ..engine.step import Output, Planner, Step, with_needs
+from ..engine.step import Job, Output, Planner, Step, with_needs
 from ..importers.meshes import side_files
 from ..project.doubts import doubts_of_contents
 from ..project.light_schema import LightKeys, Timeline
@@ -146,14 +147,18 @@ def _meter_in(path: Path) -> tuple[Array, Array]:
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     path = planner.folder.mesh(name)
 
-    def make(output: Output) -> None:
+    def job() -> Job:
         from ..mesh.clean import clean
         from ..mesh.finishes import refinish
-        from ..mesh.surface.measure import doubts_of_size
 
         model, scene_from_file = sources.take(name)
         model = refinish(model, scene.material)
-        mesh = clean(model, scene_from_file, scene.windows, scene.weld_tolerance)
+        return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance)
+
+    def make(output: Output) -> None:
+        from ..mesh.surface.measure import doubts_of_size
+
+        mesh = output.of_job(planner.folder.islands / name)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
         output.noted(path, mesh)
@@ -164,7 +169,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
         "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
     }
-    return planner.step(f"mesh:{name}", [path], make, keys)
+    return planner.step(f"mesh:{name}", [path], make, keys, job=job)
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
@@ -195,11 +200,19 @@ def _plain_settings(scene: Scene) -> Settings:
 def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     path = planner.folder.transfer(name)
 
-    def make(output: Output) -> None:
+    def job() -> Job:
         from ..transfer.bake import bake_transfer
+        from ..transfer.layout.simplify import simplified
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
-        transfer = bake_transfer(cleaned, settings_of(name, scene, cleaned), output.step.work)
+        settings = settings_of(name, scene, cleaned)
+        if (lighter := simplified(cleaned, settings)) is not cleaned:
+            counts = f"{len(lighter.faces):,} of its {len(cleaned.faces):,} triangles"
+            print(f"  {name} keeps {counts}; what is far or hidden is coarser", flush=True)
+        return partial(bake_transfer, lighter, settings)
+
+    def make(output: Output) -> None:
+        transfer = output.of_job(output.step.work)
         error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
         error = error if len(transfer.probes) else "no skylight in view to estimate an error on"
         print(f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; {error}", flush=True)
@@ -212,7 +225,7 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     keys["panels"] = {
         n: panel.pick("corners", "part", "falloff") for n, panel in scene.panel.items()
     }
-    return planner.step(f"transfer:{name}", [path], make, keys, [mesh])
+    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], job)
 
 
 def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:

@@ -3,11 +3,15 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cavebake.errors import UserError, describe_os_error, printable, warn, without_python_warnings
+from cavebake.threads import in_order, meanwhile
 
+from ..engine.cluster.ahead import SentAhead
 from ..engine.inputs import SourceChangedError
 from ..engine.interrupt import interruptible
 from ..engine.locks import lock_build
@@ -51,6 +55,8 @@ class Build:
         self.records = Records(FOLDER)
         self._forgotten = self.records.forgotten()
         self._lock: Any = None
+        self.chosen: list[Step] = []  # by the targets, if they are known
+        self._sent = SentAhead()
 
     def __reduce__(self) -> tuple[Callable[[], "Build"], tuple[()]]:
         """For `doit -n` where processes are spawned. Steps hold closures, so each plans anew."""
@@ -77,7 +83,7 @@ class Build:
             return f"{name}: a source changed during the build. Build again."
 
         def work() -> None:
-            step.run()
+            step.run(self._sent.result_of(step, self._ready_after(step)))
             manifest.record(step)
 
         outcome, started = self.outcome(step), time.perf_counter()
@@ -112,13 +118,26 @@ class Build:
         removed = [path.as_posix() for path in self.removed]
         return {"ok": not self.errors, "errors": self.errors, "tasks": tasks, "removed": removed}
 
+    def _ready_after(self, step: Step) -> list[Step]:
+        return [
+            other
+            for other in self.chosen
+            if other.job
+            and other is not step
+            and self.outcome(other).status == "due"
+            and all(map(self.is_current, other.needs))
+        ]
+
     def _prepare(self) -> None:
         """Nothing is cleared away for a project that has a mistake."""
         self._lock, plan = lock_build(FOLDER), self.plan
+        list(in_order(self.outcome, plan.steps))  # each reads all its outputs
         current = [step for step in plan.steps if self.is_current(step)]
         # `emission` is checked against the model too, though only the transfer depends on it.
         emitting = {n: s for n, s in plan.bakes.transfers.items() if plan.project.scene[n].emission}
         due = [n for n, step in (plan.bakes.meshes | emitting).items() if step not in current]
+        if due:  # it loads while the files are read
+            meanwhile(partial(import_module, "numba"))
         try:
             plan.sources.check(due)
         except UserError:

@@ -110,8 +110,8 @@ class _Sweep:
     def __call__(self) -> None:
         for path in (*manifest.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
             path.unlink(missing_ok=True)
-        for step in self._build.plan.steps:
-            shutil.rmtree(step.work, ignore_errors=True)
+        for path in (FOLDER.islands, *(step.work for step in self._build.plan.steps)):
+            shutil.rmtree(path, ignore_errors=True)
 
     def __repr__(self) -> str:
         return "<remove the manifest and unfinished work>"

@@ -33,7 +33,7 @@ def run_build(targets: Sequence[str]) -> dict[str, Any]:
     try:
         for _ in range(_MOST_ROUNDS):
             build = Build(Plan())
-            steps = build.plan.select(targets)
+            steps = build.chosen = build.plan.select(targets)
             _run(build, steps)
             if not build.overtaken:
                 _warn_of_edits(build.plan)

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
+from cavebake.kernels.embree import Bvh
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.shading.lamps import LampTable
@@ -19,27 +20,29 @@ from cavebake.tracing.material_table import material_table
 from cavebake.tracing.scene import HostScene
 from cavebake.tracing.surface import opaque_surface, pane_normals
 
+from ..engine.cluster.spread import spread_meanwhile
 from ..lamps.grouping import grouped
 from ..lamps.table import make_table
 from ..mesh.surface.measure import bulk_bounds
 from . import tuning
 from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, doubts_of_the_mask
-from .check.estimate import estimate_error
+from .check.estimate import estimate_error, trace_probes
 from .encode.compress import make_vectors
 from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
 from .layout.refine import refine
-from .layout.sample_layout import make_layout
+from .layout.sample_layout import make_layout, with_more_rays
 from .layout.sides import Sides, survey
 from .layout.spacing import Spacing
-from .layout.views import Views, make_views
+from .layout.views import Views, make_views, places_in
+from .overrides import with_overrides
 from .settings import Settings
-from .solve.albedo import vector_colours, with_overrides
+from .solve.albedo import vector_colours
 from .solve.bounce import solve_bounces
-from .solve.denoise import Denoiser, neighbours
+from .solve.denoise import Denoiser, blur_of, neighbours
 from .solve.lamps import solve_lamps
-from .solve.trace import trace
+from .solve.trace import Traced, trace
 from .solve.uniform import solve_uniform
 from .tuning import Quality
 
@@ -65,12 +68,11 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
     with threadpool_limits(1):  # our own threads share the work, always in the same pieces
         setup = set_up(mesh, settings)
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
-        effort = effort_needed(setup.pilot)
-        transfer = _bake(setup, settings, bands, quality.times(effort), work)
+        bake = _Bake(setup, settings, bands, quality.times(effort_needed(setup.pilot)), work)
+        transfer = bake.solved()
         if quality.target < transfer.error < tuning.HOPELESS * quality.target:
-            transfer = _bake(
-                setup, settings, bands, quality.times(tuning.SECOND_TRY * effort), work
-            )
+            bake.add_rays()
+            transfer = bake.solved()
     if transfer.error > quality.target:
         transfer.notes.append(
             f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
@@ -84,10 +86,7 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
     lamps = grouped(with_overrides(mesh, settings), settings.lamps, settings.lamp_groups)
     mesh, bounds = lamps.mesh, bulk_bounds(mesh.positions)
-    seats, walkable = (
-        np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
-    )
-    origin = np.clip(seats[0], *bounds) if len(seats) else bounds.mean(axis=0)
+    origin, seats, walkable = places_in(mesh, settings, bounds)
     windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
     scene = HostScene.of(
         opaque_surface(mesh, origin),
@@ -97,7 +96,7 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     )
     if settings.window_ior:
         scene = replace(scene, window_ior=settings.window_ior, window_normals=pane_normals(mesh))
-    views = make_views(scene, bounds - origin, seats - origin, walkable - origin)
+    views = make_views(scene.opaque, scene.windows, bounds - origin, seats, walkable)
     pilot = run_pilot(scene, views, settings.window_mask)
     portals, table = (
         find_portals(pilot, views.bounds),
@@ -116,48 +115,85 @@ def find_sides(setup: Setup, quality: Quality, masked: bool) -> tuple[HostScene,
     return replace(scene, regions=sides.region) if masked else scene, sides, refined.sizes
 
 
-def _bake(
-    setup: Setup, settings: Settings, bands: int, quality: Quality, work: Path | None
-) -> Transfer:
-    mesh, views, tint = setup.mesh, setup.views, setup.scene.transmittance
-    scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
-    layout = make_layout(scene, sides, sizes, views, quality)
-    links = meanwhile(partial(neighbours, scene.surface, layout, sides.rounded))
-    del sides, sizes  # as large as the mesh
-    drawable = meanwhile(lambda: make_drawable(setup.scene, scene, setup.windows, layout))
-    colours = meanwhile(lambda: vector_colours(scene, layout))
-    traced = trace(scene, layout, setup.portals, work)
+def bvh_for_tracing(setup: Setup, quality: Quality) -> Bvh:
+    surface = setup.scene.surface
+    pays = quality.rays > tuning.RAYS_A_FACE * len(surface.faces)
+    if pays and setup.pilot.openness > tuning.LEAST_OPENNESS:
+        return Bvh(surface.positions, surface.faces, is_watertight=False)
+    return setup.scene.opaque
 
-    albedo, transmittance, denoiser = (
-        colours()[0],
-        float(LUMINANCE @ tint),
-        Denoiser(layout, links()),
-    )
-    uniform = solve_uniform(layout, traced, tint, albedo)
-    glossy = scene if any(material.is_glossy for material in mesh.materials) else None
-    bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
-    lamps = solve_lamps(scene, setup.lamps, layout, traced, albedo, denoiser, views.distance)
-    vectors = make_vectors(
-        layout, traced, uniform, bounce, denoiser.for_the_sky(uniform), transmittance,
-        bands, quality.components, lamps.glow,
-    )  # fmt: skip
-    under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
-    transfer = Transfer(
-        **vectors._asdict(), **drawable()._asdict(), materials=mesh.materials,
-        textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),
-        window_mask=settings.window_mask, origin=setup.origin, bounds=views.bounds,
-        scene_from_file=mesh.scene_from_file, viewing_distance=views.distance, bands=bands,
-        rays=len(traced.records), bounces=uniform.bounces, target=quality.target,
-        error=np.nan, probes=np.empty((0, 4)), notes=[], lamps=lamps.table, lamp_terms=lamps.terms,
-        window_ior=scene.window_ior, window_normals=scene.window_normals,
-        sky_seen=np.average(under_uniform, weights=layout.importance + TINY),
-    )  # fmt: skip
 
-    baked = TracedTransfer(transfer, (scene, layout.corner_vector))
-    estimate = estimate_error(baked, views, setup.portals, quality)
-    notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups)]
-    notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
-    notes += doubts_of_the_mask(views, settings)
-    if estimate.radiance < tuning.DARK and not lamps.light_the_view:
-        notes.append(cause_of_darkness(mesh, settings, albedo))
-    return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)
+class _Bake:
+    """A layout and its rays so far. What can run beside the serial steps is started early."""
+
+    def __init__(
+        self, setup: Setup, settings: Settings, bands: int, quality: Quality, work: Path | None
+    ) -> None:
+        self._setup, self._settings, self._bands = setup, settings, bands
+        self._quality, self._work = quality, work
+        bvh = meanwhile(partial(bvh_for_tracing, setup, quality))
+        scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
+        self._scene = scene = replace(scene, opaque=bvh())
+        self._truth = spread_meanwhile(
+            partial(trace_probes, scene, setup.lamps, setup.views, setup.portals, quality)
+        )
+        self._layout = layout = make_layout(scene, sides, sizes, setup.views, quality)
+        self._links = meanwhile(partial(neighbours, scene.surface, layout, sides.rounded))
+        del sides, sizes  # as large as the mesh
+        self._blur = meanwhile(partial(blur_of, layout))
+        self._drawable = meanwhile(
+            partial(make_drawable, setup.scene, scene, setup.windows, layout)
+        )
+        self._albedo = meanwhile(lambda: vector_colours(scene, layout)[0])
+        self._take(trace(scene, layout, setup.portals, work))
+
+    def add_rays(self) -> None:
+        """Where the first ones showed most noise."""
+        deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
+        rays = self._quality.rays
+        total = min(int(tuning.MORE_RAYS * rays), tuning.MOST_RAYS - rays)
+        if total >= rays / 2:
+            more = with_more_rays(self._layout, deviation, total)
+            self._take(trace(self._scene, more, self._setup.portals, self._work, self._traced))
+
+    def _take(self, traced: Traced) -> None:
+        self._layout = self._layout._replace(first_ray=traced.first_ray)
+        self._traced, self._denoiser = traced, Denoiser(traced, self._links())
+        self._uniform = solve_uniform(
+            self._layout, traced, self._scene.transmittance, self._albedo()
+        )
+
+    def solved(self) -> Transfer:
+        setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
+        layout, traced, uniform, albedo = self._layout, self._traced, self._uniform, self._albedo()
+        mesh, views, tint, denoiser = setup.mesh, setup.views, scene.transmittance, self._denoiser
+        transmittance = float(LUMINANCE @ tint)
+        filters = meanwhile(partial(denoiser.for_the_sky, uniform, self._blur()))
+        glossy = scene if any(material.is_glossy for material in mesh.materials) else None
+        bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
+        lamps = solve_lamps(scene, setup.lamps, layout, traced, albedo, denoiser, views.distance)
+        vectors = make_vectors(
+            layout, traced, uniform, bounce, filters(), transmittance,
+            self._bands, quality.components, lamps.glow,
+        )  # fmt: skip
+        under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
+        transfer = Transfer(
+            **vectors._asdict(), **self._drawable()._asdict(), materials=mesh.materials,
+            textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),
+            window_mask=settings.window_mask, origin=setup.origin, bounds=views.bounds,
+            scene_from_file=mesh.scene_from_file, viewing_distance=views.distance,
+            bands=self._bands, rays=len(traced.records), bounces=uniform.bounces,
+            target=quality.target, error=np.nan, probes=np.empty((0, 4)), notes=[],
+            lamps=lamps.table, lamp_terms=lamps.terms, window_ior=scene.window_ior,
+            window_normals=scene.window_normals,
+            sky_seen=np.average(under_uniform, weights=layout.importance + TINY),
+        )  # fmt: skip
+
+        baked = TracedTransfer(transfer, (scene, layout.corner_vector))
+        estimate = estimate_error(baked, self._truth())
+        notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups)]
+        notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
+        notes += doubts_of_the_mask(views, settings)
+        if estimate.radiance < tuning.DARK and not lamps.light_the_view:
+            notes.append(cause_of_darkness(mesh, settings, albedo))
+        return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

@@ -8,8 +8,9 @@ transfer vectors.
 from dataclasses import dataclass, replace
 
 # Effort
-SECOND_TRY = 3.0  # times the work, after a miss: enough to halve the noise
-HOPELESS = 4.0  # times the target: a second try would not mend it
+MORE_RAYS = 2.0  # times the first round's, after a miss: three times as many halve the noise
+CALM_SHARE = 0.2  # of the usual noise is added to a vector's own, which is measured roughly
+HOPELESS = 4.0  # times the target: more rays would not mend it
 MOST_RAYS = 400_000_000  # their records take 1.6 GB
 USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car
 MOST_EFFORT = 3.0  # for a darker place; a user would rather choose `quality` than wait longer
@@ -26,6 +27,8 @@ class Quality:
     rays: int  # shared among the vectors
     least_rays: int  # for one vector
     edge_degrees: float  # the usual spacing, as seen from the eye
+    sharing: float  # times CELL, and the step of the normals that share a vector
+    most_faces: int  # of the model's own; beyond this, what is far or hidden is simplified
     new_faces: int  # the most that splitting may add
     patches: int  # that carry bounced light
     sky_cells: int  # that it comes from
@@ -53,17 +56,20 @@ class Quality:
 QUALITIES = {
     "draft": Quality(
         target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
-        new_faces=150_000, patches=1024, sky_cells=512, rank=32, components=16,
+        sharing=1.0, most_faces=1_000_000, new_faces=150_000,
+        patches=1024, sky_cells=512, rank=32, components=16,
         probes=256, paths=256, pixel_paths=64, suns=150,
     ),
     "standard": Quality(
         target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,
-        new_faces=700_000, patches=4096, sky_cells=1024, rank=64, components=28,
-        probes=768, paths=512, pixel_paths=512, suns=1000,
+        sharing=1.0, most_faces=1_500_000, new_faces=700_000,
+        patches=4096, sky_cells=1024, rank=64, components=28,
+        probes=768, paths=384, pixel_paths=512, suns=1000,
     ),
     "final": Quality(
         target=0.03, walks=1 << 21, rays=150_000_000, least_rays=64, edge_degrees=1.1,
-        new_faces=2_000_000, patches=8192, sky_cells=1024, rank=128, components=48,
+        sharing=0.6, most_faces=5_000_000, new_faces=2_000_000,
+        patches=8192, sky_cells=1024, rank=128, components=48,
         probes=1024, paths=8192, pixel_paths=1024, suns=1000,
     ),
 }  # fmt: skip
@@ -73,6 +79,14 @@ HEADS = 256  # places to look from; the smallest number of walks gives each as m
 HEAD_ROOM = 0.4  # how far a head roams, over the usual distance seen: 30 cm in a car
 HEAD_CLEARANCE = 0.8  # of the way to a surface, so that no head touches one
 NEAREST_VIEW = 1e-3  # of the model's size: an eye inside a part must not ask for endless detail
+
+# Simplifying. Cells are in radians, as seen from the nearest place of a head.
+DETAIL_LINES = 1 << 19  # of sight, a quarter of a degree apart
+LINES_MISSED = 3.0  # of that spacing: a gap up to this may be in view all the same
+ARMS_LENGTH = 0.5  # of the usual distance seen: nothing counts as nearer than this
+FINEST_CELL = 5e-4  # a pixel of a 4K projector that covers 110 degrees
+CELL_OF_A_GAP = 0.5  # so that what is hidden cannot move into view
+COARSEST_CELLS = (2e-3, 8e-3, 3e-2)  # each is tried if the one before leaves too many faces
 
 # Pilot
 SIGHT_LINES, PILOT_RAYS = 1 << 15, 16  # one for each square degree; 4% of a bake's rays
@@ -91,6 +105,7 @@ PORTAL_MARGIN = 0.1  # of a cell is added to its radius, which a single ray woul
 
 # Spacing
 NEIGHBOURS = 12  # pilot points that are averaged: 200 rays tell how near the surroundings are
+ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is found sooner
 GRADE = 0.7  # how fast the spacing grows away from what is seen; below 1 keeps faces well shaped
 UNSEEN_SPACING = 6.0  # times the usual, for what only a head that moves far will see
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
@@ -104,7 +119,7 @@ DEEPEST_SPLIT = 32  # a face with one fine corner and one long edge would be spl
 
 # Sides
 WALK_STEPS = 3  # what is seen, and what lights it by one and by two bounces
-REFLECTED_IMPORTANCE = 0.1  # of a later step: its error is averaged over many rays
+REFLECTED_IMPORTANCE = 0.3  # of a later step, whose error is averaged over many rays; tuned
 OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
 SMOOTH_DEGREES = 8.0  # normals this close count as one: about a step of NORMAL_STEPS, halved
 SOFT_CREASE = 40.0  # degrees: facets that meet at less than this stand for one round surface
@@ -121,6 +136,8 @@ FULL_EXPOSURE = 0.03  # a side this exposed gets its full share of its vector's 
 LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
 
 # Trace
+RAYS_A_FACE = 25  # from here on, the BVH that is slower to build and quicker to walk pays...
+LEAST_OPENNESS = 1e-3  # ...if light gets in anyway, so that a ray that slips through is no leak
 RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its set-up
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
@@ -148,6 +165,7 @@ HOT_SIDES = 1 << 13  # the most in a group's hot spots; its tree then takes a tw
 HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the rays
 
 # Compression
+SHARP_RAYS = 32  # a vector with this many rays is sharpened by half, since its noise grows too
 NOISE_LENIENCE = 1.5  # a neighbour twice its noise away then counts a seventh
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
@@ -165,6 +183,7 @@ SAME_NORMAL, SAME_UV, SAME_COLOUR = 2e-3, 1e-5, 1e-3
 
 # The estimate, and warnings
 PROBE_DEGREES = 0.886  # the side of a square as large as a disc one degree across
+PROBE_RAYS = 256  # that read the baked light, which has no noise but for a probe's edges
 HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
 BLACK_VIEW = 1e-3  # of the mean: a heading darker than this does not count as all error

@@ -17,7 +17,9 @@ from typing import Any
 from cavebake.errors import UserError
 from cavebake.threads import started
 
+from ..step import Job
 from . import doorway, worker
+from .ahead import workers
 from .spread import mapper
 
 _SECONDS_TO_CONNECT = 10
@@ -29,16 +31,17 @@ _GO_ON = "Finished work is kept: mend the cluster, or leave out --scheduler, and
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """While this lasts, `spread` uses the cluster."""
+    """While this lasts, `spread` and `SentAhead` use the cluster."""
     client = _connect(address)
     cluster = _Cluster(client, address)
-    token = mapper.set(cluster.map)
+    tokens = mapper.set(cluster.map), workers.set(cluster)
     try:
         with cluster.explaining():
             cluster.check_workers()
         yield
     finally:
-        mapper.reset(token)
+        mapper.reset(tokens[0])
+        workers.reset(tokens[1])
         cluster.close()
 
 
@@ -71,6 +74,13 @@ def _remote_call(function: Callable[..., Any], *arguments: object) -> tuple[Any,
     return eval, call, {"source": _doorway_source(), "arguments": [*arguments]}
 
 
+@contextmanager
+def _large_graphs() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
 @cache
 def _doorway_source() -> str:
     return inspect.getsource(doorway)
@@ -88,6 +98,21 @@ class _Cluster:
         for address, found in answers.items():
             if found != doorway.identify():
                 raise _other_version(address, found)
+
+    def count(self) -> int:
+        with self.explaining():
+            return len(self._threads())
+
+    def send(self, job: Job) -> Callable[[], Any]:
+        with self.explaining(), _large_graphs():
+            call = _remote_call(doorway.call, doorway.identify(), "do_job", worker.pack(job))
+            future = self._client.submit(*call, pure=False)
+
+        def result() -> Any:
+            with self.explaining():
+                return self._result(future)
+
+        return result
 
     def map(self, work: Callable[..., Any], shared: object, pieces: Sequence[Any]) -> Iterator[Any]:
         pending, load = deque[tuple[Any, str]](), Counter[str]()
@@ -136,8 +161,7 @@ class _Cluster:
             self._client.close(timeout=1)
 
     def _submit(self, work: Callable[..., Any], shared: object, batch: Any, address: str) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with _large_graphs():
             if shared is not self._shared:
                 # A task, not a scatter: the scheduler can then make it again for a new worker.
                 self._keys.append(uuid.uuid4().hex)
@@ -145,9 +169,9 @@ class _Cluster:
                 self._cargo = self._client.submit(list, packed, key=f"cargo-{self._keys[-1]}")
                 self._shared = shared
             order = pickle.dumps((work, batch), pickle.HIGHEST_PROTOCOL)
-            arguments = doorway.identify(), self._keys[-1], self._cargo, order
+            arguments = doorway.identify(), "do_pieces", self._keys[-1], self._cargo, order
             return self._client.submit(
-                *_remote_call(doorway.bake_pieces, *arguments),
+                *_remote_call(doorway.call, *arguments),
                 pure=False,
                 workers=[address],
                 allow_other_workers=True,

@@ -15,11 +15,11 @@ def identify() -> str:
     return f"{ours}, Python {sys.version_info[0]}.{sys.version_info[1]}"
 
 
-def bake_pieces(wanted: str, key: str, cargo: list[Any], order: bytes) -> Any:
+def call(wanted: str, name: str, *arguments: object) -> Any:
     if (found := identify()) != wanted:  # it joined after the check
         from distributed import get_worker
 
         return get_worker().address, found
-    from cavebake.pipeline.engine.cluster.worker import do_pieces
+    from cavebake.pipeline.engine.cluster import worker
 
-    return None, do_pieces(key, cargo, order)
+    return None, getattr(worker, name)(*arguments)

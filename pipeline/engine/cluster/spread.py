@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from cavebake.io.progress import tracked
-from cavebake.threads import in_order
+from cavebake.threads import in_order, meanwhile
 
 S = TypeVar("S")
 P = TypeVar("P")
@@ -20,6 +20,11 @@ def _on_threads(work: Callable[[S, P], R], shared: S, pieces: Sequence[P]) -> It
 
 
 mapper: ContextVar[Mapper] = ContextVar("mapper", default=_on_threads)
+
+
+def spread_meanwhile(work: Callable[[], R]) -> Callable[[], R]:
+    """`meanwhile`, for work that spreads. On a cluster it waits: a worker holds one scene."""
+    return meanwhile(work) if mapper.get() is _on_threads else cache(work)
 
 
 def spread(work: Callable[[S, P], R], shared: S, pieces: Sequence[P], label: str) -> Iterator[R]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 import cavebake
+from cavebake import threads
 
-_unpacking = threading.Lock()
+_unpacking, _whole_job = threading.Lock(), threading.Lock()
 _unpacked: dict[str, Any] = {}
 
 
@@ -43,14 +44,27 @@ def pack(shared: object) -> list[Any]:
     return [outline, *(np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers)]
 
 
+def _unpack(packed: list[Any]) -> Any:
+    # Kernels are compiled for arrays that are aligned and can be written.
+    buffers = [np.require(part, requirements=["A", "W", "O"]) for part in packed[1:]]
+    return pickle.loads(packed[0], buffers=buffers)
+
+
+def do_job(packed: list[Any]) -> Any:
+    """One at a time, on all the worker's threads."""
+    from distributed import get_worker
+
+    with _whole_job:
+        threads.set_jobs(get_worker().state.nthreads)
+        return _unpack(packed)(None)
+
+
 def do_pieces(key: str, cargo: list[Any], order: bytes) -> list[Any]:
     """Unpickling the cargo builds its BVH, so the newest is kept for all threads and pieces."""
     with _unpacking:
         if key not in _unpacked:
             _unpacked.clear()
-            # Kernels are compiled for arrays that are aligned and can be written.
-            buffers = [np.require(part, requirements=["A", "W", "O"]) for part in cargo[1:]]
-            _unpacked[key] = pickle.loads(cargo[0], buffers=buffers)
+            _unpacked[key] = _unpack(cargo)
         shared = _unpacked[key]
     work, pieces = pickle.loads(order)
     return [work(shared, piece) for piece in pieces]

@@ -8,6 +8,7 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.units import scene_from_file, unit_name
+from cavebake.threads import in_order
 
 from ..common.model import Model, placed_lamp
 from . import read_model
@@ -22,7 +23,7 @@ def read_assembly(
 ) -> tuple[Model, Array]:
     """Also returns scene_from_file. A unit that is given replaces the files' own; but where only
     some of them state one, it is for the others."""
-    models = [read_model(path, tessellation, variant) for path in paths]
+    models = [*in_order(lambda path: read_model(path, tessellation, variant), paths)]
     all_stated = all(model.unit_is_stated for model in models)
     whole, frames = Model(), list[Array]()
     for path, model in zip(paths, models, strict=True):

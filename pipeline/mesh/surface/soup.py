@@ -47,8 +47,8 @@ class Soup:
 
     def compacted(self) -> "Soup":
         """Without the rows that no face uses."""
-        positions, faces = _used_rows(self.positions, self.faces)
-        attributes, corners = _used_rows(self.attributes, self.corners)
+        positions, faces = used_rows(self.positions, self.faces)
+        attributes, corners = used_rows(self.attributes, self.corners)
         return Soup(positions, faces, corners, self.piece, attributes)
 
     def blended(self, faces: Array, weights: Array) -> Array:
@@ -62,7 +62,7 @@ class Soup:
         return mixed
 
 
-def _used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
+def used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
     used = np.zeros(len(rows), bool)
     used[indices] = True
     if used.all():
@@ -70,9 +70,12 @@ def _used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
     return rows.compress(used, 0), (np.cumsum(used, dtype=np.int32) - 1).take(indices)
 
 
-def pour(pieces: list[Piece], scene_from_file: Array) -> Soup:
+def has_second_uvs(pieces: list[Piece]) -> bool:
+    return any(t.uv_set for piece in pieces for t in piece.material.textures.values())
+
+
+def pour(pieces: list[Piece], scene_from_file: Array, has_second: bool = False) -> Soup:
     starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
-    has_second = any(t.uv_set for piece in pieces for t in piece.material.textures.values())
     width = SECOND_UV.stop if has_second else COLOUR.stop
     positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], width), np.float32)
     attributes[:, COLOUR] = 1

@@ -6,6 +6,7 @@ estimate, under each of the project's lights and with gloss, uses the same measu
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,15 @@ from cavebake.kernels.jit import WHITE
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, latlong_directions, turn_about_y
+from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.shading.lamps import LampTable
 from cavebake.shading.relight import sky_cells
-from cavebake.threads import in_order, spans
+from cavebake.threads import spans
 from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.emitters import lit_by
+from cavebake.tracing.emitters import Emitters, lit_by
 from cavebake.tracing.lamps import Lamps
 from cavebake.tracing.path_tracer import PathWorld, trace_pixels
-from cavebake.tracing.pixels import pixels_around
+from cavebake.tracing.pixels import Pixels, pixels_around
 from cavebake.tracing.scene import HostScene
 
 from .. import tuning
@@ -40,6 +43,7 @@ class Estimate(NamedTuple):
     radiance: float  # the mean of what is seen, under a sky of about 1; NaN if nothing is
 
 
+@cache
 def trial_light() -> Light:
     """A street on a bright, cloudy day: dark buildings of many heights, and a glow to one side.
     Its numbers only draw that picture."""
@@ -56,29 +60,48 @@ def beyond_noise(difference: Array, noise: Array) -> Array:
     return np.sqrt(np.maximum(difference**2 - noise**2, (tuning.NOISE_FLOOR * noise) ** 2))
 
 
-def estimate_error(
-    baked: TracedTransfer, views: Views, portals: Array, quality: Quality
-) -> Estimate:
-    light, uncovered, table = (
-        trial_light(),
-        Bvh.of_triangles(np.empty((0, 3, 3))),
-        baked.transfer.lamps,
-    )
-    scene, lamps = baked.scene.dimmed(0 * table.tints).rays, Lamps.of(table, 0 * table.tints)
-    probes = pixels_around(*_probe_lines(baked.scene, views, quality.probes), tuning.PROBE_DEGREES)
-    sky, count = lit_by(light), len(probes.centres)
+class Truth(NamedTuple):
+    """What the path tracer finds, which needs no bake."""
 
-    def halves_of(span: slice) -> Array:
-        world = PathWorld.of(scene, sky, lamps, portals, as_baked=True)
-        return trace_pixels(world, probes.part(span), range(quality.paths), uncovered.handle)[0]
+    probes: Pixels
+    paths: int
+    halves: Array  # (2, N): the luminance by the even and by the odd paths
 
-    sums = np.concatenate(
-        [np.empty((0, 2, 3)), *in_order(halves_of, spans(count, _PROBES_A_PIECE))]
-    )
-    even, odd = (sums @ LUMINANCE).T / quality.paths
+
+class _ProbeJob(NamedTuple):
+    scene: HostScene
+    sky: Emitters
+    lamps: Lamps
+    portals: Array
+    probes: Pixels
+    paths: int
+    uncovered: Bvh
+
+
+def trace_probes(
+    scene: HostScene, table: LampTable, views: Views, portals: Array, quality: Quality
+) -> Truth:
+    probes = pixels_around(*_probe_lines(scene, views, quality.probes), tuning.PROBE_DEGREES)
+    dark, uncovered = 0 * table.tints, Bvh.of_triangles(np.empty((0, 3, 3)))
+    lit = scene.dimmed(dark), lit_by(trial_light()), Lamps.of(table, dark)
+    job = _ProbeJob(*lit, portals, probes, quality.paths, uncovered)
+    parts = spread(_trace_probes, job, spans(len(probes.centres), _PROBES_A_PIECE), "checking")
+    sums = np.concatenate([np.empty((0, 2, 3)), *parts])
+    return Truth(probes, quality.paths, (sums @ LUMINANCE).T / quality.paths)
+
+
+def _trace_probes(job: _ProbeJob, span: slice) -> Array:
+    world = PathWorld.of(job.scene.rays, job.sky, job.lamps, job.portals, as_baked=True)
+    return trace_pixels(world, job.probes.part(span), range(job.paths), job.uncovered.handle)[0]
+
+
+def estimate_error(baked: TracedTransfer, truth: Truth) -> Estimate:
+    probes, paths, (even, odd) = truth
+    count = len(probes.centres)
     if not (true := even + odd).any():
         return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if count else np.nan)
-    difference = baked.seen_in(probes, quality.paths, light.lighting, 0.0) @ LUMINANCE - true
+    seen = baked.seen_in(probes, min(paths, tuning.PROBE_RAYS), trial_light().lighting, 0.0)
+    difference = seen @ LUMINANCE - true
 
     headings = np.array(
         [turn_about_y(360 * n / tuning.HEADINGS)[:, 2] for n in range(tuning.HEADINGS)]

@@ -52,14 +52,14 @@ def make_vectors(
     emitted: Array,
 ) -> Vectors:
     """`emitted` is (T, 3), and needs no filter."""
-    rank, rays = len(bounce.responses), np.diff(layout.first_ray)
+    rank, rays = len(bounce.responses), np.diff(traced.first_ray)
     blocks, sky_table = Blocks.of(bands, rank), harmonics.basis(cell_directions(), bands)
     tables = bounce.reflectors, bounce.table, sky_table.astype(np.float32), transmittance
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))
     emphasis[blocks.bounced] = tuning.SUN_EMPHASIS * np.sqrt(len(bounce.usual))
     # As filtered: a black vector that took light from its neighbours would rule its cluster's fit.
-    lights = zip(filters, (uniform.direct, uniform.bounced), strict=True)
+    lights = zip(filters[:2], (uniform.direct, uniform.bounced), strict=True)
     brightness = np.add(*(each @ (each @ own.mean(axis=1)) for each, own in lights))
     glowing = emitted.mean(axis=1)
     emitted_unit = (layout.importance @ glowing + TINY) / (
@@ -79,8 +79,8 @@ def make_vectors(
         full[:, blocks.bounced_correction] += uniform.bounced[known]
         parts = np.hsplit(full[:, : blocks.emitted.start], [blocks.bounced.start])
         full = np.hstack([
-            *(_cut(each[run], near) @ (_cut(each[near], known) @ part)
-              for each, part in zip(filters, parts, strict=True)),
+            *(_cut(each[run] + filters.sharpening[run], near) @ (_cut(each[near], known) @ part)
+              for each, part in zip(filters[:2], parts, strict=True)),
             (emitted[run] / emitted_unit).astype(np.float32),
         ])  # fmt: skip
         full *= emphasis

@@ -23,6 +23,7 @@ from .sides import Sides
 from .views import Views
 
 _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
+_LATER_SAMPLES = 1 << 31  # the second half of the Sobol sequence
 _BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
 
 
@@ -33,6 +34,7 @@ class SampleLayout(NamedTuple):
     member_sums: Array  # for each vector, its members' running chances from 0 to 1
     first_member: Array  # (T + 1,)
     first_ray: Array  # (T + 1,)
+    first_sample: Array  # (T,) its directions' place in the Sobol sequence
     region: Array  # (T,)
     importance: Array  # (T,)
     areas: Array  # (T,)
@@ -50,9 +52,7 @@ def make_layout(
     used = np.flatnonzero(tallies[:, 0])
     tallies, count, region = tallies.take(used, 0), len(tallies), used % 3
     parts = in_order(
-        lambda s: _sharing_keys(
-            scene.surface, sizes, usual, quality.edge_degrees, tallies[s], region[s]
-        ),
+        lambda s: _sharing_keys(scene.surface, sizes, usual, quality, tallies[s], region[s]),
         spans(len(used), _NODES_A_PIECE),
     )
     keys, points, normals = in_order(np.concatenate, zip(*parts, strict=True))
@@ -74,14 +74,15 @@ def make_layout(
     _list_members(
         corner_vector.ravel(), weights, totals, first_member[:-1].copy(), members, member_sums
     )
-    first_ray = np.append(0, np.cumsum(_share_rays(importance, quality)))
+    rays = _share_rays(importance, quality.rays, quality.least_rays)
     return SampleLayout(
         corner_vector,
         sides.exposure,
         members,
         member_sums,
         first_member,
-        first_ray,
+        np.append(0, np.cumsum(rays)),
+        _first_samples(rays),
         region[first][order],
         importance,
         areas,
@@ -90,7 +91,7 @@ def make_layout(
 
 
 def _sharing_keys(
-    surface: Surface, sizes: Array, usual: float, degrees: float, tallies: Array, region: Array
+    surface: Surface, sizes: Array, usual: float, quality: Quality, tallies: Array, region: Array
 ) -> tuple[Array, Array, Array]:
     """Nodes with equal keys share a vector. Also returns their points and normals."""
     areas, importance, corners = tallies.T
@@ -100,19 +101,18 @@ def _sharing_keys(
     normals = surface.attributes[side >> 1, corner, NORMAL] * (1 - 2 * (side & 1))[:, None]
 
     # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
-    density = importance / areas * (sizes / np.radians(degrees)) ** 2 * 4 * np.pi
+    density = importance / areas * (sizes / np.radians(quality.edge_degrees)) ** 2 * 4 * np.pi
     coarseness = (tuning.DIM_DENSITY / (density + TINY)) ** (1 - tuning.RAY_EXPONENT)
     coarseness = coarseness.clip(1, tuning.COARSEST)
     cells = np.where(
         region == HIDDEN,
         np.maximum(tuning.HIDDEN_CELL * usual, sizes),
-        tuning.CELL * sizes * coarseness,
+        tuning.CELL * quality.sharing * sizes * coarseness,
     )
     level = np.rint(np.log2(cells / usual))
     halvings = np.where(region == HIDDEN, 0, np.rint(np.log2(coarseness)))
-    steps = np.where(
-        region == HIDDEN, tuning.HIDDEN_NORMAL_STEPS, tuning.NORMAL_STEPS / np.exp2(halvings)
-    )
+    steps = tuning.NORMAL_STEPS / quality.sharing / np.exp2(halvings)
+    steps = np.where(region == HIDDEN, tuning.HIDDEN_NORMAL_STEPS, steps)
     kind = np.column_stack([np.rint(normals * steps[:, None]), level, region, halvings]) @ _BYTES
     keys = np.column_stack([np.rint(points / (usual * np.exp2(level))[:, None]), kind])
     return keys.astype(np.int64), points, normals
@@ -141,14 +141,30 @@ def _list_members(
         ends[index] += 1
 
 
-def _share_rays(importance: Array, quality: Quality) -> Array:
+def with_more_rays(layout: SampleLayout, deviation: Array, total: int) -> SampleLayout:
+    """For a later round of this many rays. `deviation` is that of each vector's single ray."""
+    usual = np.average(deviation, weights=layout.importance + TINY) + TINY
+    rays = _share_rays(layout.importance * (deviation / usual + tuning.CALM_SHARE), total, 1)
+    rays[rays < np.diff(layout.first_ray)] = 0  # fewer points would hardly tell a buried one
+    first_sample = _first_samples(rays) + _LATER_SAMPLES
+    return layout._replace(first_ray=np.append(0, np.cumsum(rays)), first_sample=first_sample)
+
+
+def _share_rays(importance: Array, total: int, least: int) -> Array:
     share = np.maximum(importance, TINY) ** tuning.RAY_EXPONENT
-    rays = np.clip(
-        share * quality.rays / share.sum(),
-        quality.least_rays,
-        min(tuning.RAYS_A_VECTOR, quality.rays * tuning.LARGEST_SHARE),
-    )
+    most = min(tuning.RAYS_A_VECTOR, total * tuning.LARGEST_SHARE)
+    rays = np.clip(share * total / share.sum(), least, most)
     return np.asarray(2 ** np.rint(np.log2(rays)), np.int64)  # Sobol sets are powers of two
+
+
+def _first_samples(rays: Array) -> Array:
+    """Neighbours take their directions one after another from one sequence, so that their errors
+    cancel where they are averaged (Ahmed and Wonka 2020)."""
+    first = np.empty_like(rays)
+    for count in np.unique(rays):
+        alike = np.flatnonzero(rays == count)
+        first[alike] = count * np.arange(len(alike))
+    return first
 
 
 def chunks(layout: SampleLayout) -> list[slice]:

@@ -10,8 +10,6 @@ from .. import tuning
 from .pilot import Pilot
 from .views import Views
 
-_ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is found sooner
-
 
 class Spacing:
     def __init__(self, pilot: Pilot, views: Views, degrees: float, lamps: Array) -> None:
@@ -58,7 +56,7 @@ class Spacing:
             return unseen
         reach = tuning.UNSEEN_SPACING * self.usual / tuning.GRADE
         distances, nearest = self._tree.query(
-            points, eps=_ROUGHLY, distance_upper_bound=reach, workers=jobs()
+            points, eps=tuning.ROUGHLY, distance_upper_bound=reach, workers=jobs()
         )
         sizes = self._sizes.take(nearest, mode="clip")
         return np.minimum(np.maximum(sizes, tuning.GRADE * distances), unseen)

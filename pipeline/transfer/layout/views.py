@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
+from cavebake.artifacts.formats import Mesh
+from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.tracing.sampling import (
     even_directions,
     sphere_directions,
     unit_cube,
 )
-from cavebake.tracing.scene import HostScene
 
 from .. import tuning
+from ..settings import Settings
 
 _RAYS_A_HEAD = 64
 _MARGIN = 0.02  # so that no line starts on a corner of the box
@@ -40,7 +41,16 @@ class Views:
         return self.bounds.mean(axis=0) + radius * start, unit(end - start + TINY)
 
 
-def make_views(scene: HostScene, bounds: Array, seats: Array, walkable: Array) -> Views:
+def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Array, Array]:
+    """The scene's origin; and from there the seats, and the corners of the walkable box."""
+    seats, walkable = (
+        np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
+    )
+    origin = np.clip(seats[0], *bounds) if len(seats) else bounds.mean(axis=0)
+    return origin, seats - origin, walkable - origin
+
+
+def make_views(opaque: Bvh, windows: Bvh, bounds: Array, seats: Array, walkable: Array) -> Views:
     """Heads are spread about the seats and over the walkable box, but never through a surface."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
     if len(walkable):
@@ -53,14 +63,14 @@ def make_views(scene: HostScene, bounds: Array, seats: Array, walkable: Array) -
         return Views(bounds, seats, seats, size / 3, 0.0)
     origins = np.repeat(places, _RAYS_A_HEAD, axis=0)
     directions = even_directions(_RAYS_A_HEAD * tuning.HEADS)
-    distances = scene.opaque.cast(origins, directions)[1]
-    window = scene.windows.cast(origins, directions)[0]
+    distances = opaque.cast(origins, directions)[1]
+    window = windows.cast(origins, directions)[0]
     seen = np.isfinite(distances)
     distance = (
         max(float(np.median(distances[seen])), tuning.NEAREST_VIEW * size) if seen.any() else size
     )
     moves = sphere_directions(cube[:, :2])
-    free = np.minimum(scene.opaque.cast(places, moves)[1], scene.windows.cast(places, moves)[1])
+    free = np.minimum(opaque.cast(places, moves)[1], windows.cast(places, moves)[1])
     reach = (
         np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance) * cube[:, 2] ** 2
     )  # mostly near the seat

@@ -1,16 +1,9 @@
 """The colour that bounced light takes on, and the light that surfaces give."""
 
-from dataclasses import replace
-from functools import reduce
-
 import numpy as np
 
-from cavebake.artifacts.formats import Mesh
-from cavebake.io.names import matches
 from cavebake.kernels.jit import BLACK, add_to_row, along, compiled
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.lamps.fittings import with_stand_in
-from cavebake.shading.material import Material
 from cavebake.tracing.material import baked_colours
 from cavebake.tracing.sampling import (
     unit_cube,
@@ -19,20 +12,6 @@ from cavebake.tracing.scene import HostScene, RayScene
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
-from ..settings import Settings
-
-
-def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:
-    """With the project file's `albedo`, `emission` and panels."""
-    materials = mesh.materials
-    if settings.albedo is not None:
-        materials = [Material(material.name, list(settings.albedo)) for material in materials]
-        mesh = replace(mesh, textures=[], colours=np.ones_like(mesh.colours))
-    for pattern, nits in settings.emission:
-        materials = [
-            replace(m, emission=list(nits)) if matches(m.name, pattern) else m for m in materials
-        ]
-    return reduce(with_stand_in, settings.panels, replace(mesh, materials=materials))
 
 
 def vector_colours(scene: HostScene, layout: SampleLayout) -> tuple[Array, Array]:

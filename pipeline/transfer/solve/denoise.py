@@ -1,5 +1,9 @@
 """A filter against mottling: a vector is averaged with its neighbours on the surface, as far as
-they differ from it by no more than their noise (Rousselle, Knaus and Zwicker 2012)."""
+they differ from it by no more than their noise (Rousselle, Knaus and Zwicker 2012).
+
+It is also sharpened, by one step of Van Cittert's iteration: its rays start all over its faces, so
+it has taken on some of its neighbours' light, which drawing then blends in once more.
+"""
 
 from typing import NamedTuple
 
@@ -7,30 +11,41 @@ import numpy as np
 from scipy import sparse
 
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.pipeline.mesh.surface.topology import next_corner
 from cavebake.shading.material import NORMAL
 from cavebake.tracing.surface import Surface
 from cavebake.tracing.window_mask import HIDDEN
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
+from .trace import Traced
 from .uniform import Uniform
 
 
 class Filters(NamedTuple):
-    """(T, T) each, with rows that sum to 1, and the same entries. Each is applied twice."""
+    """(T, T) each. The first two have rows that sum to 1, and the same entries. Each is applied
+    twice, the second time with the last added."""
 
     direct: sparse.csr_array
     bounced: sparse.csr_array
+    sharpening: sparse.csr_array
 
 
 class Denoiser:
-    def __init__(self, layout: SampleLayout, links: sparse.csr_array) -> None:
-        self._links, self._rays = links, np.diff(layout.first_ray).astype(np.float32)
+    def __init__(self, traced: Traced, links: sparse.csr_array) -> None:
+        self._links, self._rays = links, np.diff(traced.first_ray).astype(np.float32)
         self._counts, self._totals = np.diff(links.indptr), links.sum(axis=1)
         self._weights = links.data * self._rays[links.indices]
 
-    def for_the_sky(self, uniform: Uniform) -> Filters:
-        return Filters(*map(self._filter, (uniform.direct, uniform.bounced), uniform.noise))
+    def for_the_sky(self, uniform: Uniform, blur: sparse.csr_array) -> Filters:
+        direct, bounced = map(self._filter, (uniform.direct, uniform.bounced), uniform.noise)
+        trust = sparse.diags_array(self._rays / (self._rays + tuning.SHARP_RAYS))
+        return Filters(direct, bounced, -(trust @ blur).tocsr())
+
+    def ray_variance(self, noise: Array) -> Array:
+        """One draw says little, so the noise of a single ray is taken from all around."""
+        around = self._links @ (noise**2 * self._rays) / self._totals
+        return np.asarray(self._links @ around / self._totals)
 
     def smoothed(self, light: Array, noise: Array) -> Array:
         if not noise.any():
@@ -42,10 +57,7 @@ class Denoiser:
         links, counts, other = self._links, self._counts, self._links.indices
         unit = light.mean(dtype=float) + TINY  # so that a float32 holds the squares
         values, noise = ((each / unit).astype(np.float32) for each in (light.mean(axis=1), noise))
-        # One draw says little, so the noise of a single ray is taken from all around.
-        variance = (
-            links @ (links @ (noise**2 * self._rays) / self._totals) / self._totals / self._rays
-        )
+        variance = self.ray_variance(noise) / self._rays
         apart = (values.repeat(counts) - values[other]) ** 2
         apart /= variance.repeat(counts) + variance[other] + np.float32(TINY)
         weights = self._weights * np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
@@ -72,3 +84,22 @@ def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse
     turns = lengths(normals.repeat(np.diff(links.indptr), axis=0) - normals[links.indices])
     links.data[:] = np.exp(-((turns / tuning.ALIKE_NORMALS) ** 2))
     return links
+
+
+def blur_of(layout: SampleLayout) -> sparse.csr_array:
+    """(T, T): what the spread of its points adds to each vector's own value. Rows sum to 0."""
+    count = len(layout.region)
+    owners = np.arange(count, dtype=np.int32).repeat(np.diff(layout.first_member))
+    chances = np.diff(layout.member_sums)[np.arange(len(owners)) + owners]
+    is_seen = layout.region[owners] != HIDDEN
+    owners, members = owners[is_seen].repeat(2), layout.members[is_seen]
+    others = layout.corner_vector.ravel()[
+        np.column_stack([after := next_corner(members), next_corner(after)]).ravel()
+    ]
+    # A point lies 1 / (1 + FOCUS) of the way from its corner, on average.
+    shares = (chances[is_seen] / np.float32(2 + 2 * tuning.FOCUS)).repeat(2)
+    is_other = owners != others
+    taken = sparse.csr_array(
+        (shares[is_other], (owners[is_other], others[is_other])), (count, count)
+    )
+    return (taken - sparse.diags_array(taken.sum(axis=1))).tocsr()

@@ -22,7 +22,14 @@ from cavebake.tracing.portals import (
     portal_pdf,
     sample_portals,
 )
-from cavebake.tracing.sampling import hashed, helper_for, sample_cumulative, shifted, sobol_bits
+from cavebake.tracing.sampling import (
+    hashed,
+    helper_for,
+    sample_cumulative,
+    shifted,
+    sobol_bits,
+    sobol_shifts,
+)
 from cavebake.tracing.scene import Hit, HostScene, RayScene, SurfacePoint, cast, resolved, spawn_ray
 from cavebake.tracing.window_mask import BLOCKED, GLAZED, INSIDE, passage, passage_to_sky
 
@@ -49,30 +56,45 @@ class _Job(NamedTuple):
     scene: HostScene
     layout: SampleLayout
     portals: Array
+    first_point: Array  # (T,) how many points each vector has had already
 
     def __reduce__(self) -> tuple[type["_Job"], tuple[object, ...]]:
         return _Job, (self.scene.without_materials(), *self[1:])
 
 
 def trace(
-    scene: HostScene, layout: SampleLayout, portals: Array, work: Path | None = None
-) -> Traced:
-    """Finished chunks are kept in the folder `work`, and any that are there already are used."""
+    scene: HostScene, layout: SampleLayout, portals: Array, work: Path | None = None,
+    earlier: Traced | None = None,
+) -> Traced:  # fmt: skip
+    """The layout's rays, after any `earlier` ones. Finished chunks are kept in the folder `work`,
+    and any that are there already are used."""
+    first_point = np.diff(earlier.first_ray if earlier else 0 * layout.first_ray) // _RAYS
     first_ray, pieces = layout.first_ray, chunks(layout)
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(layout.region), np.float32)
-    journal = Journal(work, (*layout, portals))
+    journal = Journal(work, (*layout, portals, first_point))
     parts = [(records[first_ray[c.start] : first_ray[c.stop]], scales[c]) for c in pieces]
     if done := journal.replay(parts):
         print(f"  resuming: {done} of {len(pieces)} chunks are traced already", flush=True)
-    results = spread(_trace_chunk, _Job(scene, layout, portals), pieces[done:], "tracing")
+    job = _Job(scene, layout, portals, first_point)
+    results = spread(_trace_chunk, job, pieces[done:], "tracing")
     for part, result in zip(parts[done:], results, strict=True):
         part[0][:], part[1][:] = result
         journal.append(part)
-    return Traced(records, first_ray, scales)
+    traced = Traced(records, first_ray, scales)
+    return _joined(earlier, traced) if earlier else traced
+
+
+def _joined(earlier: Traced, later: Traced) -> Traced:
+    counts = np.column_stack([np.diff(each.first_ray) for each in (earlier, later)]).ravel()
+    is_later = np.tile([False, True], len(later.scales)).repeat(counts)
+    records = np.empty(len(is_later), np.int32)
+    records[~is_later], records[is_later] = earlier.records, later.records
+    scales = 1 / (1 / earlier.scales + 1 / later.scales)
+    return Traced(records, earlier.first_ray + later.first_ray, scales)
 
 
 def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
-    scene, layout, portals = job
+    scene, layout, portals, first_point = job
     first_ray = layout.first_ray[chunk.start : chunk.stop + 1] - layout.first_ray[chunk.start]
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(first_ray) - 1, np.float32)
     scratch = cones_for(portals), np.empty(tuning.RAYS_A_VECTOR // _RAYS), np.zeros(_RAYS, _PENDING)
@@ -83,6 +105,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
         portals,
         sobol,
         chunk.start,
+        first_point[chunk],
         *scratch,
         Traced(records, first_ray, scales),
     )
@@ -92,7 +115,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
 @compiled
 def _trace(
     scene: RayScene, layout: SampleLayout, portals: Array, sobol: Array, start: int,
-    all_cones: Array, exposure: Array, pending: Array, traced: Traced,
+    first_point: Array, all_cones: Array, exposure: Array, pending: Array, traced: Traced,
 ) -> None:  # fmt: skip
     """`traced` is for the vectors from `start` on. Inside, half the rays go to the portals."""
     for place in range(len(traced.scales)):
@@ -102,13 +125,14 @@ def _trace(
         plain = _RAYS // 2 if len(cones) else _RAYS
         shifts, helper = sampling_of(scene, layout, start + place)
         for point in range(points):
-            surface = sample_point(scene, layout, sobol, start + place, shifts, point)
+            number = first_point[place] + point
+            surface = sample_point(scene, layout, sobol, start + place, shifts, number)
             bsdf = Bsdf(surface, helper, WHITE, None, None)
             aim_at_portals(portals[: len(cones)], surface.origin, surface.normal, cones)
             own = records[point * _RAYS : (point + 1) * _RAYS]
             for ray in range(_RAYS):
-                number = point * plain + ray % plain
-                a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
+                bits = sobol[point * plain + ray % plain]
+                a, b = shifted(bits[0], shifts[0]), shifted(bits[1], shifts[1])
                 if ray < plain:
                     _cast(scene, bsdf, a, b, pending[ray])
                 else:
@@ -122,7 +146,7 @@ def _trace(
 @inlined
 def _drop_buried(exposure: Array, records: Array) -> int:
     """Returns how many points are left."""
-    least, left = tuning.BURIED * max(exposure), 0
+    least, left = tuning.BURIED * max(exposure) if len(exposure) else 0.0, 0
     for point in range(len(exposure)):
         left += exposure[point] >= least
         if exposure[point] < least:
@@ -133,7 +157,8 @@ def _drop_buried(exposure: Array, records: Array) -> int:
 @inlined
 def sampling_of(scene: RayScene, layout: SampleLayout, index: int) -> tuple[tuple[int, ...], Vec]:
     """The shifts of a vector's Sobol set, and the axis that fixes its turn about the normal."""
-    shifts = hashed(index, 0), hashed(index, 1), hashed(index, 2), hashed(index, 3)
+    a, b = sobol_shifts(layout.first_sample[index])
+    shifts = a, b, hashed(index, 2), hashed(index, 3)
     return shifts, helper_for(row(scene.fronts, layout.members[layout.first_member[index]] // 6))
 
 

@@ -29,6 +29,7 @@ from cavebake.tracing.sampling import sphere_directions, unit_cube
 
 VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
 QUALITY = replace(QUALITIES["draft"], patches=64)
+ALONE = sparse.eye_array(VECTORS, dtype="f4", format="csr")
 ALBEDO = np.array([0.3, 0.6, 0.9], np.float32)
 
 
@@ -72,9 +73,7 @@ def solved(tint=1.0, components=16):
     albedo = np.tile(ALBEDO, (VECTORS, 1))
     uniform = solve_uniform(layout, traced, (tint,) * 3, albedo)
     bounce = solve_bounces(None, layout, traced, uniform, albedo, tint, QUALITY)
-    alone = Denoiser(layout, sparse.eye_array(VECTORS, dtype="f4", format="csr")).for_the_sky(
-        uniform
-    )
+    alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
     vectors = make_vectors(
         layout, traced, uniform, bounce, alone, tint, BANDS, components, 0 * albedo
     )
@@ -157,7 +156,7 @@ def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
     error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, VECTORS))
     light = np.outer(true + error, np.ones(3))
     chain = sum(sparse.eye_array(VECTORS, k=k, format="csr") for k in range(-3, 4))
-    left = Denoiser(sphere()[0], chain).smoothed(light, other_draw)[:, 0] - true
+    left = Denoiser(sphere()[1], chain).smoothed(light, other_draw)[:, 0] - true
     assert left.std() < 0.5 * error.std()
     assert abs(left[VECTORS // 2 - 3 : VECTORS // 2 + 3]).max() < 0.05
 
@@ -171,13 +170,21 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
     source = np.arange(VECTORS)
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
-    taken = sparse.eye_array(VECTORS, dtype="f4", format="csr")[source]
+    taken = ALONE[source]
     vectors = make_vectors(
-        layout, traced, uniform, bounce, Filters(*[taken] * 2), 1.0, BANDS, 4, 0 * albedo
+        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), 1.0, BANDS, 4, 0 * albedo
     )
     found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
     every = make_vectors(
-        layout, traced, uniform, bounce, Filters(*[taken] * 2), 1.0, BANDS, 48, 0 * albedo
+        layout,
+        traced,
+        uniform,
+        bounce,
+        Filters(taken, taken, 0 * taken),
+        1.0,
+        BANDS,
+        48,
+        0 * albedo,
     )
     true = relit(every, lighting_of(lambda d: 1 + d[..., 0]))
     assert abs(found / true - 1).mean() < 0.01
