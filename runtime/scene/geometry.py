@@ -30,7 +30,7 @@ class Geometry:
             transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours,
             transfer.second_uvs,
         ).indexed_by(transfer.faces)  # fmt: skip
-        self._runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
+        self.runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
         self._images = [uploaded(texture) for texture in textures]
         others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + (transfer.window_ior > 1)
         most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - others
@@ -50,8 +50,10 @@ class Geometry:
         for image in self._images:
             image.release()
 
-    def batches(self, clip: Array, is_wanted: Callable[[GpuMaterial], bool]) -> Iterator[Batch]:
-        in_view = self._runs.in_view(clip)
+    def batches(
+        self, clip: Array, is_wanted: Callable[[GpuMaterial], bool], among: Array | bool = True
+    ) -> Iterator[Batch]:
+        in_view = self.runs.in_view(clip, among)
         for material, ends in self._ranges:
             stretches = in_view.clip(*ends)
             if is_wanted(material) and (is_some := stretches[:, 0] < stretches[:, 1]).any():
@@ -62,7 +64,7 @@ class Geometry:
         runs = [
             (-float(lengths(middle - eye)), ends, material)
             for material, stretches in self.batches(clip, lambda material: material.is_blended)
-            for ends, middle in self._runs.within(stretches)
+            for ends, middle in self.runs.within(stretches)
         ]
         for material, group in groupby(sorted(runs, key=lambda run: run[:2]), lambda run: run[2]):
             yield material, np.array([ends for _, ends, _ in group])
@@ -97,7 +99,7 @@ class Geometry:
 
     def draw_faces(self, clip: Array) -> None:
         """All that are in view, with whichever program is in use."""
-        self._draw_stretches(self._runs.in_view(clip))
+        self._draw_stretches(self.runs.in_view(clip))
 
     def _draw_stretches(self, stretches: Array) -> None:
         starts, stops = stretches.T

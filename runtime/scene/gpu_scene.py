@@ -96,8 +96,16 @@ class GpuScene:
         flags = [*parted, *lit, *more[0], *["CONTACTS"] * bool("SUN" in lit and self._bvh.count)]
         shared = {**planes, **light, **more[1], "clip_from_scene": clip, "eye": camera.position}
         if not blended:
-            batches = self.geometry.batches(clip, lambda m: not (m.is_blended or m.is_stand_in))
-            return self.geometry.draw(batches, "scene.frag", flags, shared)
+            passes: list[tuple[Array | bool, list[str]]] = [(True, flags)]
+            if self._sunny and self._shadows:  # most of an interior needs no look at the shadow map
+                sunless = [flag for flag in flags if flag not in ("SUN", "TINTED", "CONTACTS")]
+                passes = [(self._shadows.in_shade, sunless), (~self._shadows.in_shade, flags)]
+            for among, own in passes:
+                solid = self.geometry.batches(
+                    clip, lambda m: not (m.is_blended or m.is_stand_in), among
+                )
+                self.geometry.draw(solid, "scene.frag", own, shared)
+            return None
         GL.glEnable(GL.GL_POLYGON_OFFSET_FILL)
         GL.glPolygonOffset(0, -2)  # a far decal is nearer to its ground than a step of depth
         with _blending():

@@ -11,6 +11,7 @@ from cavebake.maths.geometry import Array, lengths, world_from_camera
 from cavebake.shading.relight import Lighting
 
 from ..gl.framebuffers import DepthStencil, Framebuffer
+from ..gl.program import ScreenPass
 from ..gl.storage import Texture2D, largest_side
 from .geometry import Geometry
 from .windows import Windows
@@ -19,6 +20,7 @@ _SIDES = (4096, 2048)  # opaque, windows
 _TINT_SIDE = 2048
 _FAR_AWAY = 1e4  # times the scene's radius: an eye from which all is seen along the sun's rays
 _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
+_BLOCK, _REACH = 16, 6  # texels: those that are read back as one, and how far any tap reaches
 
 
 class Shadows:
@@ -29,7 +31,10 @@ class Shadows:
         self._framebuffer, self._depths = GL.glGenFramebuffers(1), DepthStencil()
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
         self._tint, self._past_panes = Framebuffer(), Framebuffer(1, GL.GL_R16F, self._depths)
+        self._farthest = Framebuffer()
+        self._find_farthest = ScreenPass("farthest.frag", f"BLOCK {_BLOCK}")
         self.uniforms: dict[str, object] = {}
+        self.in_shade = np.empty(0, bool)  # the runs of faces that get no sun at all
 
     def cast(
         self,
@@ -66,6 +71,7 @@ class Shadows:
             GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
             windows.draw("pane_shadow.frag", [], own)
         texel = 1 / self._maps[0].size[0]
+        self.in_shade = geometry.runs.behind(self._read_farthest(), matrix, _REACH * texel)
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
         self.uniforms = {
@@ -80,6 +86,14 @@ class Shadows:
             "texel": texel,
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }
+
+    def _read_farthest(self) -> Array:
+        depths = self._maps[0]
+        self._farthest.begin((depths.size[0] // _BLOCK,) * 2)
+        _compare(depths, GL.GL_NONE)
+        self._find_farthest.run(depths=depths)
+        _compare(depths, GL.GL_COMPARE_REF_TO_TEXTURE)
+        return self._farthest.read()[::-1, :, 0]
 
     def _cast_tint(self, geometry: Geometry, matrix: Array, shading: Mapping[str, object]) -> None:
         """Colours are multiplied, and the least depth is kept."""
@@ -97,15 +111,18 @@ class Shadows:
     def release(self) -> None:
         GL.glDeleteFramebuffers(1, [self._framebuffer])
         self._depths.release()
-        for target in (self._tint, self._past_panes):
+        for target in (self._tint, self._past_panes, self._farthest):
             target.release()
         for depths in self._maps:
             depths.release()
 
 
 def _depth_map(side: int) -> Texture2D:
-    image = Texture2D((side, side), GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT).wrap(
-        "clamp", "clamp"
-    )
-    GL.glTexParameteri(image.target, GL.GL_TEXTURE_COMPARE_MODE, GL.GL_COMPARE_REF_TO_TEXTURE)
+    image = Texture2D((side, side), GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT)
+    _compare(image, GL.GL_COMPARE_REF_TO_TEXTURE)
     return image
+
+
+def _compare(depths: Texture2D, mode: int) -> None:
+    depths.bind(0)
+    GL.glTexParameteri(depths.target, GL.GL_TEXTURE_COMPARE_MODE, mode)
