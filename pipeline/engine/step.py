@@ -125,8 +125,8 @@ class Output:
     sent: Callable[[], Any] | None
 
     def of_job(self, scratch: Path) -> Any:
-        if self.sent:
-            return self.sent()
+        if self.sent and (result := self.sent()) is not None:
+            return result
         assert self.step.job
         return_freed_memory()
         job = self.step.job()

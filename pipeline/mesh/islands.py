@@ -130,4 +130,7 @@ def _joined(results: list[Repaired | NothingLeftError]) -> Repaired:
     arrays = "positions", "faces", "corners", "piece", "attributes"
     joined: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in moved]) for n in arrays}
     counts = {n: np.sum([p.cleaning[n] for p in parts], axis=0).tolist() for n in parts[0].cleaning}
+    for emptied in (each for each in results if isinstance(each, NothingLeftError)):
+        for name, count in emptied.counts.items():
+            counts[name][0] += count
     return replace(parts[0], **joined, cleaning=counts)

@@ -36,7 +36,7 @@ _SEAM_DEFECTS = ("degenerate_triangles", "repeated_triangles", "crack_vertices",
 
 
 class NothingLeftError(UserError):
-    """Of these pieces."""
+    counts: Counter[str]  # what was found, and removed
 
 
 class Traits(NamedTuple):
@@ -165,8 +165,10 @@ def _non_finite(soup: Soup) -> Array:
 def _without(soup: Soup, unwanted: Array, reason: str, counts: Counter[str]) -> Soup:
     counts[reason] += int(np.count_nonzero(unwanted))
     if unwanted.all():
-        raise NothingLeftError(
+        error = NothingLeftError(
             "no triangle with an area is left after cleaning. "
             "Check the export, and any weld_tolerance, which is in metres."
         )
+        error.counts = counts
+        raise error
     return soup.without(unwanted)

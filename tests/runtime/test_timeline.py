@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from cavebake.runtime.display.projector import GpuProjector
+from cavebake.runtime.session import stills
 from support.desktop import virtual_display
 from support.meshes import floor, write_obj
 from support.project import Project, pixel_rays, read_exr, sky_directions, write_exr
@@ -89,3 +91,13 @@ def test_mistakes(drive, project):
     assert "Add --timeline" in drive.refuses("render", "--time", 1, "-o", "a.png")
     project.write('light.noon.uniform = 1\ntimeline.t.keys = [{ time = 0, light = "non" }]')
     assert "Did you mean 'noon'?" in project.refuses("build")
+
+
+@pytest.mark.parametrize("room", [10**6, 0])
+def test_a_rigs_maps_are_read_once_if_there_is_room(drive, monkeypatch, room):
+    uploads, upload = [], GpuProjector.__init__
+    monkeypatch.setattr(GpuProjector, "__init__", lambda *both: uploads.append(upload(*both)))
+    monkeypatch.setattr(stills, "_PIXELS_KEPT", room)
+    drive.run("render", "--rig", "r", "--timeline", "maps", "--fps", 1, "-o", "walls")
+    projectors, frames = [*(drive.build / "rigs" / "r").glob("*.h5")], [*drive.root.rglob("*.png")]
+    assert len(uploads) == (len(projectors) if room else 2 * len(frames))

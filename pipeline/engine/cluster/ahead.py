@@ -17,7 +17,7 @@ class Workers(Protocol):
     def count(self) -> int: ...
 
     def send(self, job: Job) -> Callable[[], Any]:
-        """Call the result to wait for the job's."""
+        """Call the result to wait for the job's, which is None if no worker survives it."""
 
 
 workers: ContextVar[Workers | None] = ContextVar("workers", default=None)

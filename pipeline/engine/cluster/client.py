@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
-from cavebake.errors import UserError
+from cavebake.errors import UserError, warn
 from cavebake.threads import started
 
 from ..step import Job
@@ -109,8 +109,12 @@ class _Cluster:
             future = self._client.submit(*call, pure=False)
 
         def result() -> Any:
-            with self.explaining():
+            from distributed import KilledWorker
+
+            with self.explaining(), suppress(KilledWorker):
                 return self._result(future)
+            warn("Workers keep dying on a scene, so it runs here. Raise their --memory-limit.")
+            return None
 
         return result
 

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from cavebake.pipeline.engine.cluster import client
+from cavebake.pipeline.transfer import bake
 from cavebake.pipeline.transfer.solve.journal import Journal
 from support.desktop import running
 from support.project import read_until
@@ -23,10 +24,15 @@ COUNTING = """
 from cavebake.kernels.embree import Bvh
 # Dask imports this twice.
 Bvh.plain = getattr(Bvh, 'plain', Bvh.__init__)
-def counted(*arguments):
+def counted(*arguments, **named):
     open("bvh.log", "a").write("built\\n")
-    Bvh.plain(*arguments)
+    Bvh.plain(*arguments, **named)
 Bvh.__init__ = counted
+"""
+DYING_ON_A_SCENE = """
+import os
+from cavebake.pipeline.transfer import bake
+bake.set_up = lambda *arguments: os._exit(9)
 """
 ANOTHER_PYTHON = """
 import os, sys, cloudpickle.cloudpickle, distributed
@@ -93,10 +99,12 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         shutil.rmtree(built.build)
         built.run(*options)
         assert built.files() == original.files()
-        for name in "ab":  # the screen, and the scene's opaque faces and windows
-            assert (tmp_path / name / "bvh.log").read_text().count("built") == 3
+        for name in "ab":  # the screen; and the scene's, for its rays and for its check
+            assert (tmp_path / name / "bvh.log").read_text().count("built") == 6
         traced = built.reference("--scheduler", head.address, samples=512)
-        assert (tmp_path / "a" / "bvh.log").read_text().count("built") == 6  # and the panels'
+        assert (tmp_path / "a" / "bvh.log").read_text().count(
+            "built"
+        ) == 9  # opaque, windows, panels
         assert (traced == built.reference(samples=512)).all()
 
         transfer.unlink()
@@ -122,6 +130,36 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
             assert "was lost" in built.refuses(*options)
         assert "resuming" in built.bake().out
         assert built.files() == original.files()
+
+
+def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monkeypatch):
+    scene = built.file.read_text().partition("[light.a]")[0]
+    built.edit("[light.a]", scene.replace(".s]", ".t]").replace("0.3", "0.4") + "[light.a]").bake()
+    alone = built.files()
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
+    with ExitStack() as stack:
+        head = stack.enter_context(scheduler())
+        options = "build", "bake", "--scheduler", head.address
+        stack.enter_context(worker(head.address, tmp_path / "a"))
+        frail = stack.enter_context(worker(head.address, tmp_path / "b", DYING_ON_A_SCENE))
+        shutil.rmtree(built.build / "scenes")
+        with monkeypatch.context() as patch:
+            patch.setattr(bake, "set_up", None)  # so nothing can be baked here
+            built.run(*options)
+        assert frail.wait() == 9
+        assert built.files() == alone
+
+        built.edit("bands = 2", "bands = 2\nwindows = ['*']")
+        assert "`windows` names every face" in built.refuses(*options)
+        built.edit("\nwindows = ['*']", "")
+
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with scheduler() as head, ExitStack() as stack:
+        for name in "cde":
+            stack.enter_context(worker(head.address, tmp_path / name, DYING_ON_A_SCENE))
+        shutil.rmtree(built.build / "scenes")
+        assert "so it runs here" in built.run("build", "bake", "--scheduler", head.address).err
+        assert built.files() == alone
 
 
 def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):

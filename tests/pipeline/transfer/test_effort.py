@@ -1,0 +1,83 @@
+"""Where a bake spends its faces and rays."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trimesh
+
+from cavebake.pipeline.importers.meshes import read_model
+from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.transfer import bake, tuning
+from cavebake.pipeline.transfer.layout.simplify import simplified
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.solve.denoise import blur_of
+from support.meshes import box, floor, glazed_sphere, sphere, write_obj
+
+DRAFT = tuning.QUALITIES["draft"]
+SEAT = ((0.0, 0.0, 0.0),)
+
+
+def cleaned(folder, windows=(), **parts):
+    return clean(read_model(write_obj(folder / "m.obj", **parts)), np.eye(3), windows)
+
+
+def triangles_of(mesh, name):
+    number = [material.name for material in mesh.materials].index(name)
+    return mesh.positions[mesh.faces[mesh.face_material == number]]
+
+
+def test_only_what_is_hidden_or_far_gets_coarser(tmp_path):
+    ball = 0.1 * sphere(4)
+    places = {"near": (0, 0, 1), "hidden": (0, 0, -3), "lamp": (0, 0.3, -3), "far": (0, 0, 90)}
+    parts = {name: ball + place for name, place in places.items()}
+    mesh = cleaned(tmp_path, wall=box((9, 9, 0.1), (0, 0, -1)), **parts)
+    settings = Settings(DRAFT, seats=SEAT, emission=(("lamp", (1.0, 1.0, 1.0)),))
+    assert simplified(mesh, settings) is mesh
+    lighter = simplified(mesh, replace(settings, quality=replace(DRAFT, most_faces=12_000)))
+    assert len(lighter.faces) <= 12_000
+    for name in ("lamp", "wall"):
+        np.testing.assert_allclose(triangles_of(lighter, name), triangles_of(mesh, name), atol=1e-9)
+    before, after = (triangles_of(each, "near") for each in (mesh, lighter))
+    np.testing.assert_array_equal(*(t[t[..., 2].max(axis=1) < 0.99] for t in (before, after)))
+    assert len(triangles_of(lighter, "hidden")) < len(ball) / 5
+    assert len(triangles_of(lighter, "far")) < len(ball) / 5
+    assert trimesh.Trimesh(**trimesh.triangles.to_kwargs(triangles_of(lighter, "hidden"))).is_volume
+
+
+def test_a_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
+    wall, window, w, s = glazed_sphere()
+    mesh = cleaned(tmp_path, ["Glass"], Wall=wall, Glass=window)
+    rounds, trace = [], bake.trace
+    monkeypatch.setattr(bake, "trace", lambda *given: rounds.append(trace(*given)) or rounds[-1])
+    monkeypatch.setattr(tuning, "HOPELESS", np.inf)
+    quality = replace(DRAFT, rays=200_000, target=1e-4)
+    settings = Settings(quality, seats=SEAT, window_mask=True, albedo=(0.5,) * 3, bands=3)
+    transfer, (first, both) = bake.bake_transfer(mesh, settings), rounds
+    assert transfer.rays == len(both.records) > 2 * len(first.records)
+    for vector in range(0, len(first.scales), 97):
+        own = first.records[first.first_ray[vector] : first.first_ray[vector + 1]]
+        assert (both.records[both.first_ray[vector] :][: len(own)] == own).all()
+
+    setup = bake.set_up(mesh, settings)
+    baking, errors = bake._Bake(setup, settings, 3, quality, None), []
+    for step in (baking.add_rays, lambda: None):
+        layout, uniform = baking._layout, baking._uniform
+        inside = (layout.region == 1) & (layout.importance > 0)
+        ratios = (uniform.direct + uniform.bounced)[inside, 0] / (w / (1 - 0.5 * (1 - w - s)))
+        assert np.average(ratios, weights=layout.importance[inside]) == pytest.approx(1, abs=0.02)
+        errors.append(np.average(abs(ratios - 1), weights=layout.importance[inside]))
+        step()
+    assert errors[1] < 0.8 * errors[0]
+
+
+def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp_path, monkeypatch):
+    mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
+    quality = replace(DRAFT, edge_degrees=9, paths=2048)
+    settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
+    blurs = []
+    monkeypatch.setattr(bake, "blur_of", lambda layout: blurs.append(blur_of(layout)) or blurs[0])
+    sharp = bake.bake_transfer(mesh, settings).error
+    np.testing.assert_allclose(blurs[0].sum(axis=1), 0, atol=1e-5)
+    monkeypatch.setattr(bake, "blur_of", lambda _: 0 * blurs[0])
+    assert sharp < 0.95 * bake.bake_transfer(mesh, settings).error
