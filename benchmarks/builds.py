@@ -1,24 +1,22 @@
-"""python -m benchmarks.builds [idle] [cluster [final]]: an idle build, and Dask workers."""
+"""python -m benchmarks.builds [idle] [scenes] [final] [compiling]: builds as a whole."""
 
-import pickle
+import os
 import shutil
 import sys
 import tempfile
-import time
-from collections.abc import Iterator, Sequence
 from contextlib import chdir
 from functools import partial
 from pathlib import Path
-from typing import Any
+from unittest.mock import patch
 
 from cavebake import threads
 from cavebake.pipeline.engine.cluster.client import connected
-from cavebake.pipeline.engine.cluster.spread import Mapper, mapper
 from cavebake.pipeline.tasks.running import run_build
 
 from .cases import write_project
-from .harness import in_child, seconds, side_by_side
+from .harness import in_child, side_by_side
 
+_CARS = ["car", "car-own", "car-rear", "car-graphite"]
 _TRIVIAL = "def task_nothing():\n    return {'actions': [lambda: None], 'uptodate': [True]}\n"
 
 
@@ -31,61 +29,54 @@ def idle(scratch: Path) -> None:
     print(f"Nothing to do: {ours:.2f} s, {ours / doit:.1f} times doit's {doit:.3f} s")
 
 
-class _Meter:
-    """Wraps a mapper, to time it and weigh what it moves."""
-
-    def __init__(self, inner: Mapper) -> None:
-        self._inner, self.seconds, self.returned = inner, 0.0, 0
-        self.shared: object = None
-
-    def __call__(self, work: Any, shared: object, pieces: Sequence[Any]) -> Iterator[Any]:
-        started, self.shared = time.perf_counter(), shared
-        for result in self._inner(work, shared, pieces):
-            self.returned += sum(array.nbytes for array in result)
-            yield result
-        self.seconds += time.perf_counter() - started
-
-
-def _bake_on(address: str) -> tuple[float, _Meter]:
+def _bake_on(address: str) -> None:
     shutil.rmtree("build", ignore_errors=True)
     with connected(address):
-        mapper.set(meter := _Meter(mapper.get()))
-        return seconds(lambda: run_build(["transfer"])), meter
+        run_build(["transfer"])
 
 
-def cluster(scratch: Path, quality: str) -> None:
-    """The client keeps both cores for the rest of the bake, as on a machine of its own."""
+def _cluster(project: Path, label: str, turns: int) -> None:
+    """The client keeps both cores for its own share, as on a machine of its own."""
     from distributed import LocalCluster
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     threads.set_jobs(2)
     with (
-        chdir(write_project(scratch / "car", ["car"], [], quality=quality)),
         LocalCluster(n_workers=1, memory_limit=0, **options) as one,
         LocalCluster(n_workers=2, memory_limit=0, **options) as two,
     ):
-        turns = 3 if quality != "final" else 1  # the first also loads the kernels
-        runs = [[_bake_on(c.scheduler_address) for c in (one, two)] for _ in range(turns)]
-    (slow, alone), (fast, both) = (
-        min(column, key=lambda r: r[0]) for column in zip(*runs, strict=True)
-    )
-    print(
-        f"The car at {quality}: {slow:.1f} s on one worker, {fast:.1f} s on two: {slow / fast:.2f} times"
-    )
-    print(
-        f"Its tracing: {alone.seconds:.1f} s and {both.seconds:.1f} s: {alone.seconds / both.seconds:.2f} times"
-    )
-    print(
-        f"Sent once: {len(pickle.dumps(both.shared)) / 1e6:.0f} MB; returned: {both.returned / 1e6:.0f} MB"
-    )
+        bakes = [partial(_bake_on, cluster.scheduler_address) for cluster in (one, two)]
+        with chdir(write_project(project / "warm", _CARS[:2], [], quality="draft")):
+            side_by_side(*bakes, turns=1)  # loads the kernels
+        with chdir(project):
+            slow, fast = side_by_side(*bakes, turns=turns)
+    print(f"{label}: {slow:.1f} s on one worker, {fast:.1f} s on two: {slow / fast:.2f} times")
 
 
-def main(*words: str) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        if "idle" in words or not words:
-            idle(Path(scratch))
-        if "cluster" in words or not words:
-            cluster(Path(scratch), "final" if "final" in words else "standard")
+def scenes(scratch: Path) -> None:
+    _cluster(write_project(scratch / "four", _CARS, []), "Four scenes", turns=1)
+
+
+def final(scratch: Path) -> None:
+    _cluster(write_project(scratch / "one", ["car"], [], quality="final"), "At final", turns=1)
+
+
+def compiling(scratch: Path) -> None:
+    """A first bake of the example, less a second one."""
+    in_child(["-m", "cavebake", "init", example := scratch / "example"])
+    times = []
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(scratch / "kernels")):
+        for _ in range(2):
+            shutil.rmtree(example / "build", ignore_errors=True)
+            times.append(in_child(["-m", "cavebake", "build", "bake"], example)[0])
+    print(f"The example: {times[1]:.1f} s, and {times[0] - times[1]:.1f} s more the first time")
+
+
+def main(*names: str) -> None:
+    for part in (idle, scenes, final, compiling):
+        if part.__name__ in names or not names:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The trace of the car, beside bare Embree casting the same rays into the same scene."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.transfer.bake import find_sides, set_up
+from cavebake.pipeline.transfer.bake import bvh_for_tracing, find_sides, set_up
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.trace import sample_point, sampling_of, trace
@@ -27,6 +28,7 @@ def rays(car: Path) -> None:
     )
     setup = set_up(mesh, Settings(quality, seats=(SCENES["car"].eye,), window_mask=True))
     scene, sides, sizes = find_sides(setup, quality, masked=True)
+    scene = replace(scene, opaque=bvh_for_tracing(setup, quality))
     layout = make_layout(scene, sides, sizes, setup.views, quality)
     assert not len(setup.portals)  # so every ray is a plain one
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)

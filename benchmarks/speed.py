@@ -55,8 +55,14 @@ def bake(car: Path) -> None:
     time, memory = build(
         bmw, "--jobs=2"
     )  # early, since a child's peak memory starts at its parent's
-    two, one = side_by_side(lambda: build(car, "--jobs=2"), lambda: build(car, "--jobs=1"), turns=2)
+    own = write_project(car.with_name("own"), ["car-own"], ["overcast", "sun"])
+    two, one, glossy = side_by_side(
+        lambda: build(car, "--jobs=2"),
+        lambda: build(car, "--jobs=1"),
+        lambda: build(own, "--jobs=2"),
+    )
     print(f"The car: {two:.1f} s on two cores, {one / two:.2f} times as fast as on one")
+    print(f"In its own materials: {glossy / two:.2f} times as long")
     mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
     transfer(mesh, 2)  # loads the kernels
     both, alone = side_by_side(lambda: transfer(mesh, 2), lambda: transfer(mesh, 1), turns=1)
