@@ -26,7 +26,10 @@ def in_child(arguments: Sequence[object], folder: Path | None = None) -> tuple[f
     """Run Python anew: seconds, peak gigabytes, and standard output."""
     started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as child:
+    usual = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+    with subprocess.Popen(
+        command, cwd=folder, env=usual, stdout=subprocess.PIPE, text=True
+    ) as child:
         assert child.stdout
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)

@@ -55,4 +55,5 @@ class Plan:
             if target not in named:
                 raise UserError(f"There is no target '{target}'. {suggest(target, named)}")
         chosen = [step for target in targets for step in named[target]] if targets else self.steps
-        return with_needs([self.bakes.contents, *chosen] if chosen else [])
+        wanted = {*with_needs([self.bakes.contents, *chosen] if chosen else [])}
+        return [s for s in self.steps if s in wanted]  # stage by stage, so scenes are due together

@@ -38,7 +38,7 @@ from .layout.spacing import Spacing
 from .layout.views import Views, make_views, places_in
 from .overrides import with_overrides
 from .settings import Settings
-from .solve.albedo import vector_colours
+from .solve.albedo import Colours
 from .solve.bounce import solve_bounces
 from .solve.denoise import Denoiser, blur_of, neighbours
 from .solve.lamps import solve_lamps
@@ -144,7 +144,7 @@ class _Bake:
         self._drawable = meanwhile(
             partial(make_drawable, setup.scene, scene, setup.windows, layout)
         )
-        self._albedo = meanwhile(lambda: vector_colours(scene, layout)[0])
+        self._colours = meanwhile(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, work))
 
     def add_rays(self) -> None:
@@ -160,18 +160,18 @@ class _Bake:
         self._layout = self._layout._replace(first_ray=traced.first_ray)
         self._traced, self._denoiser = traced, Denoiser(traced, self._links())
         self._uniform = solve_uniform(
-            self._layout, traced, self._scene.transmittance, self._albedo()
+            self._layout, traced, self._scene.transmittance, self._colours().albedo
         )
 
     def solved(self) -> Transfer:
         setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
-        layout, traced, uniform, albedo = self._layout, self._traced, self._uniform, self._albedo()
+        layout, traced, uniform = self._layout, self._traced, self._uniform
         mesh, views, tint, denoiser = setup.mesh, setup.views, scene.transmittance, self._denoiser
-        transmittance = float(LUMINANCE @ tint)
+        albedo, transmittance = (colours := self._colours()).albedo, float(LUMINANCE @ tint)
         filters = meanwhile(partial(denoiser.for_the_sky, uniform, self._blur()))
         glossy = scene if any(material.is_glossy for material in mesh.materials) else None
         bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
-        lamps = solve_lamps(scene, setup.lamps, layout, traced, albedo, denoiser, views.distance)
+        lamps = solve_lamps(scene, setup.lamps, layout, traced, colours, denoiser, views.distance)
         vectors = make_vectors(
             layout, traced, uniform, bounce, filters(), transmittance,
             self._bands, quality.components, lamps.glow,

@@ -2,44 +2,60 @@
 
 import numpy as np
 
-from cavebake.kernels.jit import BLACK, add_to_row, along, compiled
+from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
 from cavebake.tracing.material import baked_colours
-from cavebake.tracing.sampling import (
-    unit_cube,
-)
+from cavebake.tracing.sampling import unit_cube
 from cavebake.tracing.scene import HostScene, RayScene
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
 
+_ALBEDO, _EMISSION, _SOLID = slice(0, 3), slice(3, 6), 6  # the last is the area that stops rays
 
-def vector_colours(scene: HostScene, layout: SampleLayout) -> tuple[Array, Array]:
-    """(T, 3) each: the mean albedo and emission around each vector, for rays that stop."""
-    a, b = unit_cube(tuning.SAMPLES_A_TEXTURED_FACE, 2).T
-    places = np.column_stack([a**0.5 * (1 - b), a**0.5 * b])
-    sums, solid = np.zeros((2, len(layout.areas), 3)), np.zeros(len(layout.areas))
-    _sum_corners(scene.rays, layout.corner_vector, scene.areas, places, sums[0], sums[1], solid)
-    albedo, emission = (sums / solid[:, None]).astype(np.float32)
-    return albedo, emission
+
+class Colours:
+    """Means around each vector, for rays that stop."""
+
+    def __init__(self, scene: HostScene, layout: SampleLayout) -> None:
+        a, b = unit_cube(tuning.SAMPLES_A_TEXTURED_FACE, 2).T
+        places = np.column_stack([a**0.5 * (1 - b), a**0.5 * b])
+        self._vectors, self._count = layout.corner_vector, len(layout.areas)
+        found = np.zeros((len(scene.areas), 7), np.float32)
+        _integrate(scene.rays, scene.areas, places, found)
+        sums = self._around(np.arange(len(found)), found)
+        self._solid = sums[:, _SOLID, None]
+        self.albedo = (sums[:, _ALBEDO] / self._solid).astype(np.float32)
+        self._glowing = np.flatnonzero(found[:, _EMISSION].any(axis=1))
+        self._found = found[self._glowing]
+        self._group = scene.materials.materials["lamp_group"][scene.surface.material[self._glowing]]
+
+    def emission(self, group: int) -> Array:
+        own = self._group == group
+        return self._around(self._glowing[own], self._found[own])[:, _EMISSION] / self._solid
+
+    def _around(self, faces: Array, values: Array) -> Array:
+        _sum_corners(faces, values, self._vectors, sums := np.zeros((self._count, 7)))
+        return sums
 
 
 @compiled
-def _sum_corners(
-    scene: RayScene, vectors: Array, areas: Array, places: Array, albedos: Array,
-    emissions: Array, solid: Array,
-) -> None:  # fmt: skip
-    """`solid` is the area that stops rays."""
+def _integrate(scene: RayScene, areas: Array, places: Array, found: Array) -> None:
+    """Over each face."""
     for face in range(len(areas)):
         material = scene.materials.materials[scene.face_material[face]]
         count = len(places) if material.is_patterned else 1
-        albedo, emission, stopping = BLACK, BLACK, 0.0
         for place in range(count):
             u, v = (places[place, 0], places[place, 1]) if count > 1 else (1 / 3, 1 / 3)
-            own, weight = baked_colours(scene, face, u, v), areas[face] / (3 * count)
-            albedo, emission = along(albedo, own[0], weight), along(emission, own[1], weight)
-            stopping += own[2] * weight
+            albedo, emission, stopping = baked_colours(scene, face, u, v)
+            for column, value in enumerate((*albedo, *emission, stopping)):
+                found[face, column] += value * areas[face] / count
+
+
+@compiled
+def _sum_corners(faces: Array, values: Array, vectors: Array, sums: Array) -> None:
+    for place in range(len(faces)):
         for corner in range(6):
-            solid[vectors[2 * face + corner // 3, corner % 3]] += stopping
-            add_to_row(albedos, vectors[2 * face + corner // 3, corner % 3], albedo)
-            add_to_row(emissions, vectors[2 * face + corner // 3, corner % 3], emission)
+            own = sums[vectors[2 * faces[place] + corner // 3, corner % 3]]
+            for column in range(len(own)):
+                own[column] += values[place, column]

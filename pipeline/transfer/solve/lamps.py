@@ -23,7 +23,7 @@ from cavebake.tracing.window_mask import INSIDE
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
-from .albedo import vector_colours
+from .albedo import Colours
 from .denoise import Denoiser
 from .records import NOTHING
 from .trace import Traced, sample_point, sampling_of
@@ -41,11 +41,12 @@ class LampTerms(NamedTuple):
 
 
 def solve_lamps(
-    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced, albedo: Array,
+    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced, colours: Colours,
     denoiser: Denoiser, distance: float,
 ) -> LampTerms:  # fmt: skip
     """`distance` is to what is typically seen."""
-    count, groups, tint = len(albedo), len(table.groups), scene.transmittance
+    albedo, groups, tint = colours.albedo, len(table.groups), scene.transmittance
+    count = len(albedo)
     glow, materials = np.zeros_like(albedo), scene.materials.materials
     if not groups:
         return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, False)
@@ -56,8 +57,7 @@ def solve_lamps(
     glowing = sorted({*materials["lamp_group"][~materials["has_falloff"]].tolist()} - {NO_GROUP})
     for group in glowing:
         if not table.groups[group].area:  # too large to be sampled
-            alone = scene.dimmed(np.eye(groups)[group, :, None] * WHITE)
-            leaving[:, group] += vector_colours(alone, layout)[1]
+            leaving[:, group] += colours.emission(group)
 
     albedos, leaving = np.tile(albedo, groups), leaving.reshape(count, -1)
     bounced = once.reshape(count, -1) + gathered(layout, traced, tint, leaving)

@@ -145,7 +145,7 @@ def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monke
         shutil.rmtree(built.build / "scenes")
         with monkeypatch.context() as patch:
             patch.setattr(bake, "set_up", None)  # so nothing can be baked here
-            built.run(*options)
+            built.run("build", "transfer", "--scheduler", head.address)
         assert frail.wait() == 9
         assert built.files() == alone
 
