@@ -26,6 +26,8 @@ from cavebake.maths.geometry import (
     world_from_camera,
 )
 from cavebake.runtime.gl.context import open_offscreen
+from cavebake.shading.material import NORMAL
+from cavebake.tracing.surface import opaque_surface
 
 from .accuracy import error_and_bias, reference
 from .cases import SCENES, Triple, write_project
@@ -51,11 +53,13 @@ def _run(folder: Path, program: str, *arguments: object, given: bytes = b"") -> 
 
 
 def _write_obj(folder: Path, mesh: formats.Mesh) -> None:
-    corners = np.dstack([mesh.faces, mesh.corners])[~mesh.face_window].reshape(-1, 6) + 1
+    surface = opaque_surface(mesh, np.zeros(3))  # Radiance needs each normal on its face's front
+    rows = np.arange(surface.faces.size).reshape(-1, 3)
     with (folder / "m.obj").open("w") as file:
         file.write("usemtl grey\n")
-        np.savetxt(file, mesh.positions, "v %.7f %.7f %.7f")
-        np.savetxt(file, mesh.normals, "vn %.5f %.5f %.5f")
+        np.savetxt(file, surface.positions, "v %.7f %.7f %.7f")
+        np.savetxt(file, surface.attributes[..., NORMAL].reshape(-1, 3), "vn %.5f %.5f %.5f")
+        corners = np.dstack([surface.faces, rows]).reshape(-1, 6) + 1
         np.savetxt(file, corners, "f %d//%d %d//%d %d//%d")
 
 

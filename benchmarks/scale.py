@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from cavebake.artifacts.folder import BuildFolder
+
 from .cases import SCENES, write_project
 from .harness import in_child
 
@@ -38,23 +40,25 @@ def row_of(folder: Path, count: int) -> Path:
     return write_project(folder, ["bmw"], ["overcast"], mesh=meshes)
 
 
+def _built(folder: Path, target: str = "bake") -> tuple[float, float]:
+    shutil.rmtree(folder / "build", ignore_errors=True)
+    return in_child(["-m", "cavebake", "build", target], folder)[:2]
+
+
 def main(*counts: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        in_child(["-m", "cavebake", "build", "bake"], row_of(Path(scratch, "warm"), 2))
-        one = 0.0
-        for count in (1, *counts):
+        _built(row_of(Path(scratch, "two"), 2))  # compiles the kernels
+        alone = row_of(Path(scratch, "one"), 1)
+        for count in counts:
             folder = row_of(Path(scratch, "row"), count)
-            time, memory, _ = in_child(["-m", "cavebake", "build", "bake"], folder)
-            size = (folder / "build" / "scenes" / "bmw" / "transfer.h5").stat().st_size / 1e6
-            one = one or time
-            print(
-                f"{count}: {time:.1f} s, {time / one:.2f} times one; {memory:.2f} GB; {size:.0f} MB"
-            )
+            before, (time, memory), after = map(_built, (alone, folder, alone))
+            one, size = min(before, after)[0], BuildFolder(folder / "build").transfer("bmw").stat()
+            print(f"{count}: {time:.1f} s, {time / one:.2f} times one's {one:.1f} s")
+            print(f"  {memory:.2f} GB at peak; a transfer of {size.st_size / 1e6:.0f} MB")
             if count == 10:
                 write_moved(folder / "bmw5.glb", 5, 0.001)
                 again = in_child(["-m", "cavebake", "build", "mesh"], folder)[0]
-                shutil.rmtree(folder / "build")
-                anew = in_child(["-m", "cavebake", "build", "mesh"], folder)[0]
+                anew = _built(folder, "mesh")[0]
                 print(f"  `build mesh` after one has changed: {again:.1f} s of {anew:.1f} s")
             shutil.rmtree(folder)
 
