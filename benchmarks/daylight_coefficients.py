@@ -11,6 +11,7 @@ import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ from .harness import in_child, seconds
 from .materials import drawn
 
 _ROWS, _COLUMNS, _SKIES = 16, 24, 100  # the sky's patches are equal, and 10 degrees wide
-_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 11, 24
+_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 11, 12
 _SETTINGS = ["-ab", 24, "-ad", 64, "-lw", 1 / 256, "-lr", -32, "-c", _RAYS_A_PIXEL, "-n", 2]
 _PATCH = (
     f"floor(min(Dy+1,1.9999)/2*{_ROWS})*{_COLUMNS}"
@@ -105,7 +106,8 @@ def _write_matrix(path: Path, values: Array) -> None:
     path.write_bytes(header.encode() + values.astype(np.float32).tobytes())
 
 
-def _our_drawing(folder: Path, looks: tuple[Triple, ...]) -> None:
+def _our_drawing(folder: Path, looks: tuple[Triple, ...]) -> float:
+    """Seconds. Every sky costs the same, so a tenth of them are drawn."""
     from cavebake.runtime.session.frame_renderer import FrameRenderer
     from cavebake.runtime.session.selection import select
     from cavebake.runtime.session.state import State
@@ -114,10 +116,16 @@ def _our_drawing(folder: Path, looks: tuple[Triple, ...]) -> None:
     entry = renderer.selection.scene
     assert entry
     views = [renderer.first_viewpoint(replace(entry, look=[*x]), 100, size) for x in looks]
-    for sky in range(_SKIES):
-        for view in views:
-            renderer.radiance(State(entry, "overcast", view, fov=100, turn=3.6 * sky), size).read()
+
+    def draw(skies: int) -> None:
+        for sky, view in product(range(skies), views):
+            renderer.radiance(
+                State(entry, "overcast", view, fov=100, turn=sky + skies), size
+            ).read()
+
+    loading, drawing = seconds(partial(draw, 1)), seconds(partial(draw, _SKIES // 10))
     renderer.release()
+    return loading + 10 * drawing
 
 
 def compare(name: str, folder: Path) -> None:
@@ -140,6 +148,7 @@ def compare(name: str, folder: Path) -> None:
         tracing += seconds(lambda: passes.append(traced(np.array(case.look), pixels, len(passes))))
         picture[pixels] = (np.mean(passes, axis=0) * sky).sum(axis=1)
         error, bias = error_and_bias(picture.reshape(72, 96, 3), known)
+        print(f"  pass {len(passes)}: {error:.2%}", flush=True)
     one = _STRIDE * (tracing - len(passes) * loading)
     six = sum(seconds(partial(traced, np.array(look), pixels, 0)) - loading for look in _SIX)
     _write_matrix(folder / "view.mtx", np.resize(passes[0], (72 * 96, len(sky), 3)))
@@ -148,7 +157,7 @@ def compare(name: str, folder: Path) -> None:
     print(f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}, {len(passes)} passes")
     for looks, rays in (((case.look,), one), (_SIX, _STRIDE * len(passes) * six)):
         theirs = compiling + loading + rays + len(looks) * lighting
-        drawing = seconds(partial(_our_drawing, folder, looks))
+        drawing = _our_drawing(folder, looks)
         print(
             f"  {len(looks)} views: {theirs:.0f} s against our {baking:.0f} + {drawing:.0f} s: "
             f"{theirs / (baking + drawing):.1f} times",

@@ -108,4 +108,5 @@ def test_the_architecture_page_leads_to_functions_that_exist():
     assert len(rows) >= 10
     for planner, function, file in rows:
         assert f"def {function}(" in (REPOSITORY / "pipeline" / file).read_text(encoding="utf-8")
-        assert f"{function}(" in (REPOSITORY / "pipeline" / planner).read_text(encoding="utf-8")
+        planning = (REPOSITORY / "pipeline" / planner).read_text(encoding="utf-8")
+        assert f"{function}(" in planning or f"partial({function}," in planning

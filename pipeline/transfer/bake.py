@@ -118,7 +118,8 @@ def find_sides(setup: Setup, quality: Quality, masked: bool) -> tuple[HostScene,
 def bvh_for_tracing(setup: Setup, quality: Quality) -> Bvh:
     surface = setup.scene.surface
     pays = quality.rays > tuning.RAYS_A_FACE * len(surface.faces)
-    if pays and setup.pilot.openness > tuning.LEAST_OPENNESS:
+    may_be_shut_in = any(group.points for group in setup.lamps.groups)  # one slip would be a spot
+    if pays and setup.pilot.openness > tuning.LEAST_OPENNESS and not may_be_shut_in:
         return Bvh(surface.positions, surface.faces, is_watertight=False)
     return setup.scene.opaque
 

@@ -13,7 +13,7 @@ STUCK = """
     import ctypes, signal
     from cavebake.pipeline.engine.step import Step
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    def run(step):
+    def run(step, sent):
         print("stuck", flush=True)
         {}
     Step.run = run
