@@ -1,8 +1,9 @@
 """python -m benchmarks.daylight_coefficients [SCENE...]: Radiance's way to bake once for all skies.
 
-`rcontrib` gets more passes until its picture is as near to Mitsuba's as ours. It traces only the
-96 x 72 pixels that are scored, while we draw 768 x 576. Its pixels are independent, so one in
-`_STRIDE` is traced, and that time is multiplied.
+`rcontrib` gets more passes until its noise alone is below our whole error against Mitsuba, so any
+other error of its picture is forgiven. It traces only the 96 x 72 pixels that are scored, while we
+draw 768 x 576. Its pixels are independent, so one in `_STRIDE` is traced, and that time is
+multiplied.
 """
 
 import shutil
@@ -36,7 +37,7 @@ from .harness import in_child, seconds
 from .materials import drawn
 
 _ROWS, _COLUMNS, _SKIES = 16, 24, 100  # the sky's patches are equal, and 10 degrees wide
-_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 11, 12
+_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 11, 24
 _SETTINGS = ["-ab", 24, "-ad", 64, "-lw", 1 / 256, "-lr", -32, "-c", _RAYS_A_PIXEL, "-n", 2]
 _PATCH = (
     f"floor(min(Dy+1,1.9999)/2*{_ROWS})*{_COLUMNS}"
@@ -143,18 +144,22 @@ def compare(name: str, folder: Path) -> None:
     sky, eye = _patches(store.read(build.light("overcast"), formats.Light).sky), np.array(case.eye)
     traced = partial(_coefficients, folder, eye)
     loading = seconds(partial(traced, np.array(case.look), pixels[:1], 0))
-    passes, tracing, picture, error = list[Array](), 0.0, np.zeros((72 * 96, 3)), np.inf
-    while error > goal and len(passes) < _MOST_PASSES:
+    passes, tracing, picture, noise = list[Array](), 0.0, np.zeros((72 * 96, 3)), np.inf
+    while noise > goal and len(passes) < _MOST_PASSES:
         tracing += seconds(lambda: passes.append(traced(np.array(case.look), pixels, len(passes))))
-        picture[pixels] = (np.mean(passes, axis=0) * sky).sum(axis=1)
-        error, bias = error_and_bias(picture.reshape(72, 96, 3), known)
-        print(f"  pass {len(passes)}: {error:.2%}", flush=True)
+        lit = (np.array(passes) * sky).sum(axis=2)
+        picture[pixels] = lit.mean(axis=0)
+        if len(passes) > 1:  # the mean absolute error of their mean
+            scored = lit[:, known["mask"].ravel()[pixels]]
+            noise = abs(scored - scored.mean(axis=0)).mean() / scored.mean() / (len(lit) - 1) ** 0.5
+    error, bias = error_and_bias(picture.reshape(72, 96, 3), known)
     one = _STRIDE * (tracing - len(passes) * loading)
     six = sum(seconds(partial(traced, np.array(look), pixels, 0)) - loading for look in _SIX)
     _write_matrix(folder / "view.mtx", np.resize(passes[0], (72 * 96, len(sky), 3)))
     _write_matrix(folder / "skies.mtx", sky[:, None].repeat(_SKIES, axis=1))
     lighting = seconds(partial(_run, folder, "dctimestep", "-of", "view.mtx", "skies.mtx"))
-    print(f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}, {len(passes)} passes")
+    print(f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}")
+    print(f"  its noise after {len(passes)} passes: {noise:.2%}")
     for looks, rays in (((case.look,), one), (_SIX, _STRIDE * len(passes) * six)):
         theirs = compiling + loading + rays + len(looks) * lighting
         drawing = _our_drawing(folder, looks)
