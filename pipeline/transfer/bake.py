@@ -70,8 +70,7 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         bake = _Bake(setup, settings, bands, quality.times(effort_needed(setup.pilot)), work)
         transfer = bake.solved()
-        if quality.target < transfer.error < tuning.HOPELESS * quality.target:
-            bake.add_rays()
+        if quality.target < transfer.error < tuning.HOPELESS * quality.target and bake.add_rays():
             transfer = bake.solved()
     if transfer.error > quality.target:
         transfer.notes.append(
@@ -148,14 +147,16 @@ class _Bake:
         self._colours = meanwhile(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, work))
 
-    def add_rays(self) -> None:
-        """Where the first ones showed most noise."""
-        deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
+    def add_rays(self) -> bool:
+        """Where the first ones showed most noise. False if there is no room for enough of them."""
         rays = self._quality.rays
         total = min(int(tuning.MORE_RAYS * rays), tuning.MOST_RAYS - rays)
-        if total >= rays / 2:
-            more = with_more_rays(self._layout, deviation, total)
-            self._take(trace(self._scene, more, self._setup.portals, self._work, self._traced))
+        if total < rays / 2:
+            return False
+        deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
+        more = with_more_rays(self._layout, deviation, total)
+        self._take(trace(self._scene, more, self._setup.portals, self._work, self._traced))
+        return True
 
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)

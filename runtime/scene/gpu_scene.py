@@ -97,7 +97,7 @@ class GpuScene:
         shared = {**planes, **light, **more[1], "clip_from_scene": clip, "eye": camera.position}
         if not blended:
             passes: list[tuple[Array | bool, list[str]]] = [(True, flags)]
-            if self._sunny and self._shadows:  # most of an interior needs no look at the shadow map
+            if self._sunny and self._shadows:  # what is wholly in shade needs no shadow map
                 sunless = [flag for flag in flags if flag not in ("SUN", "TINTED", "CONTACTS")]
                 passes = [(self._shadows.in_shade, sunless), (~self._shadows.in_shade, flags)]
             for among, own in passes:
