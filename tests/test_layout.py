@@ -18,7 +18,7 @@ FORBIDDEN = {
 LAYERS = {
     "cavebake": "errors threads maths io images shading artifacts kernels tracing cli __main__",
     "pipeline": "project engine importers mesh light lamps transfer reference panel studies rig export report survey tasks commands",
-    "runtime": "shaders gl scene reflections panels display session tracking nodes viewer embedding commands",
+    "runtime": "shaders films gl scene reflections panels display session tracking nodes viewer embedding commands",
 }
 
 

@@ -6,6 +6,13 @@ from dataclasses import dataclass
 LOOPBACK = "127.0.0.1"
 TRACKER_PORTS = {"dtrack": 5000, "opentrack": 4242, "osc": 9000, "vrpn": 3883}
 POSE_FIELDS = ("x", "y", "z", "yaw", "pitch", "roll", "qx", "qy", "qz", "qw")
+WAND_PROTOCOLS = ("dtrack", "vrpn")
+# What a wand's button can do, and the viewer's key that does the same.
+WAND_ACTIONS = {
+    "light": "l", "scene": "n", "seat": "c", "lamp": "k", "switch": "o", "dimmer": ",",
+    "brighter": ".", "colour": "j", "play": " ", "back": "back", "forward": "forward",
+    "reset": "r", "none": "",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

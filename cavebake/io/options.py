@@ -105,3 +105,10 @@ lamp_option = click.option(
     help="A dimmer: 1 is full, R,G,B gives a colour, and NAME may be a glob. May be repeated.",
 )  # fmt: skip
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
+
+
+levels_option = click.option(
+    "--levels",
+    is_flag=True,
+    help="Add 15 patterns that show a projector's response and brightness.",
+)

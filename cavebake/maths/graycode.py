@@ -1,5 +1,5 @@
 """Gray-code patterns in OpenCV's order: column bits, then row bits, the most significant first,
-each followed by its inverse. White and black come last."""
+each followed by its inverse. White and black come next, and then perhaps the levels."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,24 @@ import numpy as np
 
 from .geometry import Array
 
+# The levels. Halftones hold a known share of white's light, whatever the projector's response,
+# and so show the camera's. The greys then show the projector's.
+HALFTONES = (1, 2, 4, 8, 12, 14)  # sixteenths
+GREYS = (16, 32, 64, 96, 128, 160, 192, 224, 240)
+
+_BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
+_DOT = 2  # pixels a side: many projectors shift or resample single ones
+
 
 def bit_counts(size: tuple[int, int]) -> tuple[int, int]:
     return (size[0] - 1).bit_length(), (size[1] - 1).bit_length()
 
 
-def pattern_count(size: tuple[int, int]) -> int:
-    return 2 * sum(bit_counts(size)) + 2
+def pattern_count(size: tuple[int, int], levels: bool = False) -> int:
+    return 2 * sum(bit_counts(size)) + 2 + levels * len(HALFTONES + GREYS)
 
 
-def patterns(size: tuple[int, int]) -> Iterator[Array]:
+def patterns(size: tuple[int, int], levels: bool = False) -> Iterator[Array]:
     """Each is a read-only (H, W) uint8."""
     width, height = size
     places = np.arange(width)[None, :], np.arange(height)[:, None]
@@ -25,3 +33,7 @@ def patterns(size: tuple[int, int]) -> Iterator[Array]:
             lit = (255 * ((place ^ place >> 1) >> bit & 1)).astype(np.uint8)
             yield from (np.broadcast_to(stripes, (height, width)) for stripes in (lit, ~lit))
     yield from (np.broadcast_to(np.uint8(level), (height, width)) for level in (255, 0))
+    if levels:
+        ranks = _BAYER[places[1] // _DOT % 4, places[0] // _DOT % 4]
+        yield from (np.uint8(255) * (ranks < lit) for lit in HALFTONES)
+        yield from (np.broadcast_to(np.uint8(grey), (height, width)) for grey in GREYS)

@@ -8,12 +8,22 @@ import click
 
 from cavebake.errors import UserError, check_name, printable, warn
 from cavebake.io.files import require_empty, write_whole
-from cavebake.io.options import FILE, FOLDER, all_of, as_json, direction, finite, point, size
+from cavebake.io.options import (
+    FILE,
+    FOLDER,
+    all_of,
+    as_json,
+    direction,
+    finite,
+    levels_option,
+    point,
+    size,
+)
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..importers.pictures.photographs import photographs_in
+from ..project.calibration_schema import SHAPES, Photographs
 from ..project.projector_schema import Optics
-from ..project.rig_schema import SHAPES, Photographs
 from ..project.units import METRES_PER_UNIT
 from .rig_options import camera_from, camera_options, open_site
 
@@ -41,18 +51,17 @@ _fit_options = all_of(
 @click.command()
 @_size
 @click.option("-o", "--output", required=True, type=_NEW_FOLDER, help="A new or empty folder.")
-def patterns(size: tuple[int, int], output: Path) -> None:
+@levels_option
+def patterns(size: tuple[int, int], output: Path, levels: bool) -> None:
     """Write a projector's Gray-code patterns, in OpenCV's order, then white and black."""
     import cv2
 
     from cavebake.maths import graycode
 
     require_empty(output)
-    for count, pattern in enumerate(graycode.patterns(size)):
+    for count, pattern in enumerate(graycode.patterns(size, levels)):
         write_whole(output / f"{count:02}.png", cv2.imencode(".png", pattern)[1].tobytes())
-    click.echo(
-        f"{output} holds {graycode.pattern_count(size)} patterns. Photograph each, in order."
-    )
+    click.echo(f"{output} holds {count + 1} patterns. Photograph each, in order.")
 
 
 @click.group()
@@ -147,10 +156,11 @@ def stereo(
 ) -> None:
     """Find the surface and every projector. DIR holds PROJECTOR/left and PROJECTOR/right.
 
-    For projectors of several kinds, give the rig a `calibration` table instead.
+    For one camera, several places, or projectors of several kinds, give the rig a `calibration`
+    table instead.
     """
+    from ..rig.calibration.calibrate import calibrate_rig
     from ..rig.calibration.results import obj_text, project_lines, residual_plot
-    from ..rig.calibration.stereo import calibrate_rig
 
     names = sorted(path.parent.name for path in folder.glob("*/[Ll]eft"))
     files = sorted(p for p in folder.iterdir() if p.suffix in (".yml", ".yaml", ".xml", ".json"))
@@ -162,8 +172,10 @@ def stereo(
         raise UserError(f"{folder} has no calibration of the cameras. Name it with --cameras.")
     if surface and surface.suffix.lower() != ".obj":
         raise UserError(f"End {surface} in .obj.")
-    shots = Photographs.model_construct(photographs=folder, cameras=cameras, **keys)
-    taken = (p for name in names for side in shots.folders_of(name) for p in photographs_in(side))
+    shots = Photographs.model_construct(photographs=[folder], cameras=cameras, **keys)
+    taken = (
+        p for name in names for side in shots.all_folders_of(name) for p in photographs_in(side)
+    )
     refuse_overwriting([surface, plot], [*cameras, *taken])
     found = calibrate_rig(shots, dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)))
     if surface:

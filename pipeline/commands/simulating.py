@@ -8,7 +8,7 @@ import click
 
 from cavebake.errors import UserError
 from cavebake.io.files import require_empty, write_whole
-from cavebake.io.options import FILE, FOLDER, number, point, size
+from cavebake.io.options import FILE, FOLDER, levels_option, number, point, size
 from cavebake.io.overwriting import refuse_overwriting
 from cavebake.maths.canvas import LAYOUTS
 
@@ -49,7 +49,10 @@ _FOR_RENDER = (
 @click.option(
     "--gray-codes", is_flag=True, help="Photograph the patterns with a camera pair instead."
 )
-@number("--baseline", 0.5, "METRES", "To the pair's right camera.", click.FloatRange(1e-3, 1e3))
+@number(
+    "--baseline", 0.5, "METRES", "To the right camera; 0 for one alone.", click.FloatRange(0, 1e3)
+)
+@levels_option
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path),
     help="A .png, or an .exr in cd/m2. For --gray-codes, a folder.",
@@ -77,7 +80,7 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     if gray_codes:
         require_empty(output)
         for place, data in gray_code_files(
-            site, camera, options["baseline"], sensor, options["ambient"]
+            site, camera, options["baseline"], sensor, options["ambient"], options["levels"]
         ):
             write_whole(output / place, data)
     else:

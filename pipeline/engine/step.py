@@ -24,7 +24,7 @@ VERSIONS = {
     "legibility": 4,
     "glare": 2,
     "light": 5,
-    "calibration": 1,
+    "calibration": 2,
     "warp": 5,
     "rig": 5,
     "export": 2,

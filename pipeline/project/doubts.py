@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from cavebake.errors import radians_doubt
 
 from .projector_schema import Optics
@@ -32,6 +34,19 @@ def _of_rig(rig: Rig) -> Iterator[str]:
     if tracker.smoothing > 2:
         yield f"tracker.smoothing is in seconds, so the picture lags by {tracker.smoothing:g} s."
     yield from radians_doubt("content.fov", rig.content.fov if rig.content else None)
+    for name, screen in rig.screen.items():
+        (middle, axes, sides), label = screen.picture(), f"screen.{name}"
+        yield from _too_long(f"{label}'s width", sides[0], _LARGEST_ROOM)
+        if np.cross(*axes) @ (rig.viewer - middle) <= 0:
+            yield (
+                f"{label} faces away from the viewer. List its corners counter-clockwise, as "
+                "seen from the front."
+            )
+        elif abs(math.log(stretch := sides[0] / sides[1] * screen.size[1] / screen.size[0])) > 0.1:
+            yield (
+                f"{label} has pixels {stretch:.2f} times as wide as high. Check `size`, and start "
+                "the corners at the picture's own bottom left, also on a monitor that is turned."
+            )
 
 
 def doubts_of_surface(rig: Rig) -> Iterator[str]:

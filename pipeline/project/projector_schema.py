@@ -1,9 +1,10 @@
 """The project file's table for a projector."""
 
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, PrivateAttr, model_validator
 
 from cavebake.maths.geometry import lengths, unit
 
@@ -58,6 +59,18 @@ def _monitor(value: Any) -> str:
     return str(value)
 
 
+@dataclass(frozen=True)
+class Derived:
+    """What no key says, but photographs or a screen's corners do."""
+
+    # A plane's normal and offset, and the metres to either side. It lights that and nothing else.
+    wall: tuple[float, ...] = (0.0,) * 5
+    is_placed: bool = True  # if not, its lens and pose only stand in for any that light the same
+    is_screen: bool = False
+    response: tuple[tuple[float, float], ...] = ()  # rows of signal and light
+    brightest_pixel: tuple[float, ...] = ()  # if not the principal point
+
+
 class Optics(KeyTable):
     """What decides where each pixel's ray goes."""
 
@@ -74,6 +87,17 @@ class Optics(KeyTable):
     look: Direction
     up: Direction = (0.0, 1.0, 0.0)
     mirrored: bool = False
+
+    _derived: Derived = PrivateAttr(Derived())
+
+    @property
+    def derived(self) -> Derived:
+        return self._derived
+
+    def deriving(self, **changes: Any) -> Self:
+        copy = self.model_copy()
+        copy._derived = replace(self._derived, **changes)
+        return copy
 
     @model_validator(mode="after")
     def _one_lens(self) -> Self:
@@ -103,21 +127,14 @@ class Optics(KeyTable):
         return self
 
 
-class Projector(Optics):
+class SignalKeys(KeyTable):
+    """What projectors and screens have in common."""
+
     eye: Annotated[str, one_of(["left", "right"])] | None = None
-    inset: bool = False
     gamma: Annotated[float, number("a number from 0.5 to 4", lambda x: 0.5 <= x <= 4)] = 2.2
     response: File | None = None
-    lumens: Positive = 3000.0
     white_point: Annotated[tuple[float, float], PlainValidator(_white_point)] | None = None
-    black_level: (
-        Annotated[float, number("a fraction of white, up to 0.1", lambda x: 0 <= x <= 0.1)] | None
-    ) = None
-    vignetting: Annotated[float, number("a fraction above 0", lambda x: 0 < x <= 1)] = 1.0
     mask: File | None = None
-    warp: File | None = None
-    alpha: File | None = None
-    beta: File | None = None
     monitor: Annotated[str, PlainValidator(_monitor)] | None = None
     window: (
         Annotated[
@@ -131,9 +148,30 @@ class Projector(Optics):
     def _one_response(self) -> Self:
         self.refuse_together("gamma", "response")
         self.refuse_together("monitor", "window")
+        return self
+
+
+class Projector(SignalKeys, Optics):
+    inset: bool = False
+    lumens: Positive = 3000.0
+    black_level: (
+        Annotated[float, number("a fraction of white, up to 0.1", lambda x: 0 <= x <= 0.1)] | None
+    ) = None
+    vignetting: Annotated[float, number("a fraction above 0", lambda x: 0 < x <= 1)] = 1.0
+    warp: File | None = None
+    alpha: File | None = None
+    beta: File | None = None
+
+    @model_validator(mode="after")
+    def _masks_with_a_warp(self) -> Self:
         if (self.alpha or self.beta) and not self.warp:
             raise ValueError("alpha and beta go with a `warp`. To paint out pixels, use mask.")
         return self
+
+    @property
+    def kind(self) -> str:
+        """Only those of one kind blend, and share one white."""
+        return "screen" if self.derived.is_screen else "inset" if self.inset else "wide"
 
     @property
     def optics(self) -> dict[str, object]:

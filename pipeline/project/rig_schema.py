@@ -1,5 +1,6 @@
 """The project file's tables for rigs: the surface, its gain, calibration and exchange."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,35 +11,34 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 from cavebake.errors import UserError, suggest
 from cavebake.maths.canvas import LAYOUTS, Canvas
 
-from .paths import as_written
+from .calibration_schema import LENS_KEYS, Photographs
 from .players import PLAYERS, Conventions
 from .projector_schema import Optics, Projector
-from .tracker_schema import Tracker
+from .screen_schema import FlatScreen
+from .tracker_schema import Tracker, WandKeys
 from .values import (
     Angle,
     Direction,
     File,
-    Folder,
     Framed,
     KeyTable,
     Name,
     Point,
     Positive,
-    Units,
     distinct_on_any_disk,
     existing_file,
     existing_folder,
     number,
     one_of,
+    one_or_more,
 )
 
 EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
-SHAPES = ("auto", "planes", "smooth")
 
 # Stands in for the optics that photographs or an imported file supply.
-_NO_OPTICS = {"fov": 60, "position": [0, 0, 0], "look": [0, 0, -1]}
+_NO_WIDTH, _NO_POSE = {"fov": 60}, {"position": [0, 0, 0], "look": [0, 0, -1]}
 _MOST_INSETS = 4  # as in runtime/shaders/partition.glsl
-_NOT_FITTED = {"size", "lens", "image_circle"}
+_NOT_SUPPLIED = {"size", "lens", "image_circle"}
 
 Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]
 
@@ -88,26 +88,6 @@ class ScreenGain(KeyTable):
                 "give a table's file, { ramp = 0.6, at = 30 } or { depolarisation = 0.5 }."
             )
         return self
-
-
-def _one_or_more(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-class Photographs(KeyTable):
-    photographs: Folder
-    cameras: Annotated[list[File], Field(min_length=1)]
-    units: Units = "m"
-    camera_lens: Annotated[str, one_of(["pinhole", "fisheye"])] | None = None
-    position: Point = (0.0, 0.0, 0.0)
-    look: Direction = (0.0, 0.0, -1.0)
-    up: Direction = (0.0, 1.0, 0.0)
-    shape: Annotated[str, one_of(SHAPES)] = "auto"
-
-    _as_list = field_validator("cameras", mode="before")(_one_or_more)
-
-    def folders_of(self, projector: str) -> list[Path]:
-        return [as_written(self.photographs, f"{projector}/{side}") for side in ("left", "right")]
 
 
 class Content(KeyTable):
@@ -160,15 +140,17 @@ class Rig(Framed):
     eye_distance: Annotated[float, number("metres, up to 0.5", lambda x: 0 <= x <= 0.5)] = 0.064
     frame_masking: bool = False
     tracker: Tracker = Tracker()
+    wand: WandKeys | None = None
     curve: bool = False
     screen_gain: ScreenGain | None = None
     content: Content | None = None
     export: list[Annotated[str, one_of(EXPORTS)]] = Field(default_factory=list)
     exchange: Exchange = Exchange()
-    projector: Annotated[dict[Name, Projector], Field(min_length=1)]
+    screen: dict[Name, FlatScreen] = Field(default_factory=dict)
+    projector: dict[Name, Projector] = Field(default_factory=dict)  # then also one for each screen
 
-    _distinct = field_validator("projector")(distinct_on_any_disk)
-    _as_list = field_validator("export", mode="before")(_one_or_more)
+    _distinct = field_validator("projector", "screen")(distinct_on_any_disk)
+    _as_list = field_validator("export", mode="before")(one_or_more)
 
     @field_validator("surface", mode="before")
     @classmethod
@@ -186,14 +168,16 @@ class Rig(Framed):
         existing_file(value, info)
         return {"table": value}
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _with_supplied_optics(cls, keys: Any, info: ValidationInfo) -> Any:
+    def _with_supplied_optics(
+        cls, keys: Any, validate: Callable[[Any], Self], info: ValidationInfo
+    ) -> Self:
         if not isinstance(keys, dict) or not isinstance(keys.get("projector", {}), dict):
-            return keys
+            return validate(keys)
         tables = keys.get("projector", {})
         if not all(isinstance(table, dict) for table in tables.values()):
-            return keys
+            return validate(keys)
         supplier = next((key for key in ("calibration", "mpcdi") if key in keys), None)
         if supplier == "mpcdi":
             path = _file_or_folder(keys["mpcdi"], info)
@@ -202,14 +186,33 @@ class Rig(Framed):
             except UserError as error:
                 raise ValueError(str(error)) from None
             tables, keys = _with_regions(tables, stated["projector"], path), stated | keys
-        tables = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
-        return keys | {"projector": tables} if tables else keys
+        whole = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
+        rig = validate(keys | {"projector": whole})
+        for name, table in tables.items():  # so that `given` tells what the user knows
+            rig.projector[name].model_fields_set.intersection_update(table)
+        return rig
+
+    @model_validator(mode="after")
+    def _with_screens(self) -> Self:
+        if not (self.projector or self.screen):
+            raise ValueError("it shows nothing. Add a [rig.NAME.projector.NAME] or a screen.")
+        for name in self.screen.keys() & self.projector.keys():
+            raise ValueError(f"'{name}' is both a projector and a screen. Rename one.")
+        self.projector.update({name: keys.as_projector() for name, keys in self.screen.items()})
+        distinct_on_any_disk(self.projector)
+        return self
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         warps = [projector.warp is not None for projector in self.projector.values()]
         origins = self.given("surface", "calibration", "mpcdi") + ["warp"] * any(warps)
-        if not origins:
+        if "calibration" in origins and "surface" in origins:  # the photographs find the lenses
+            origins.remove("surface")
+        if origins in (["mpcdi"], ["warp"]) and self.screen:
+            raise ValueError("an imported rig takes no screen. Give the screens their own rig.")
+        if self.calibration and not self.with_lenses:
+            raise ValueError("calibration is for projectors. Remove it, or add one.")
+        if not origins and self.with_lenses:
             raise ValueError("the key surface is needed. Add it, or calibration, or mpcdi.")
         if len(origins) > 1:
             raise ValueError(f"{' and '.join(origins)} each say where the pixels land. Keep one.")
@@ -217,8 +220,10 @@ class Rig(Framed):
             raise ValueError("only some projectors have a warp. Give each its own.")
         if self.is_imported and self.screen_gain:
             raise ValueError("screen_gain needs the projectors' places, which an import lacks.")
+        if self.wand:
+            self.wand.check_source(self.tracker)
         insets = [projector.eye for projector in self.projector.values() if projector.inset]
-        if insets and (self.is_imported or len(insets) == len(self.projector)):
+        if insets and (self.is_imported or len(insets) == len(self.with_lenses)):
             raise ValueError(
                 "an inset lies within a wide projector, on a known surface. Add those."
             )
@@ -228,7 +233,11 @@ class Rig(Framed):
 
     @property
     def is_imported(self) -> bool:
-        return not (self.surface or self.calibration)
+        return not (self.surface or self.calibration or self.screen)
+
+    @property
+    def with_lenses(self) -> dict[str, Projector]:
+        return {name: keys for name, keys in self.projector.items() if name not in self.screen}
 
     @property
     def surface_files(self) -> list[Path]:
@@ -267,9 +276,11 @@ class Rig(Framed):
 def _supplied(name: str, table: dict[str, Any], supplier: str) -> dict[str, Any]:
     if not supplier:
         return table
-    if clash := sorted(table.keys() & Optics.model_fields.keys() - _NOT_FITTED):
+    allowed = _NOT_SUPPLIED | ({*LENS_KEYS} if supplier == "calibration" else set())
+    if clash := sorted(table.keys() & Optics.model_fields.keys() - allowed):
         raise ValueError(f"projector.{name}.{clash[0]}: `{supplier}` supplies this. Remove it.")
-    return table | _NO_OPTICS
+    has_width = table.keys() & {"focal", "throw_ratio", "fov"}
+    return table | _NO_POSE | ({} if has_width else _NO_WIDTH)
 
 
 def _with_regions(tables: dict[str, Any], regions: dict[str, Any], path: Path) -> dict[str, Any]:

@@ -1,14 +1,14 @@
-"""The project file's table for a head tracker."""
+"""The project file's tables for a head tracker and a wand."""
 
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cavebake.artifacts.formats import TrackerEntry
-from cavebake.io.addresses import POSE_FIELDS, tracker_address
+from cavebake.artifacts.formats import TrackerEntry, WandEntry
+from cavebake.io.addresses import POSE_FIELDS, WAND_ACTIONS, WAND_PROTOCOLS, tracker_address
 
 from .units import METRES_PER_UNIT, UP_AXES
-from .values import KeyTable, NotNegative, Point, Units, expected, one_of, whole_number
+from .values import KeyTable, NotNegative, Point, Positive, Units, expected, one_of, whole_number
 
 
 def _source(value: Any) -> str:
@@ -49,3 +49,28 @@ class Tracker(KeyTable):
             self.source, self.body, self.order, metres, self.axes, [*self.rotation], origin,
             [*self.eye_offset], self.smoothing, [*self.marker_rotation],
         )  # fmt: skip
+
+
+class WandKeys(KeyTable):
+    source: Annotated[str, PlainValidator(_source)] | None = None
+    body: Annotated[int, whole_number(0, 9999)] = 0
+    buttons: list[Annotated[str, one_of(WAND_ACTIONS)]] = Field(
+        default_factory=lambda: ["light", "scene", "lamp", "dimmer", "brighter", "reset"]
+    )
+    stick: Annotated[
+        list[Annotated[int, whole_number(0, 127)]], Field(min_length=2, max_length=2)
+    ] = Field(default_factory=lambda: [0, 1])
+    reversed: list[Annotated[str, one_of(["right", "forward"])]] = Field(default_factory=list)
+    speed: Positive | None = None
+
+    def check_source(self, tracker: Tracker) -> None:
+        source = self.source or tracker.source
+        if not source or tracker_address(source).protocol not in WAND_PROTOCOLS:
+            raise ValueError(
+                "a wand is heard through DTrack or VRPN. Give it, or the tracker, a source such "
+                'as "dtrack://0.0.0.0:5000".'
+            )
+
+    @property
+    def entry(self) -> WandEntry:
+        return WandEntry(True, **vars(self))

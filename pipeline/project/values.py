@@ -159,6 +159,10 @@ def _matching_meshes(value: Any, info: ValidationInfo) -> list[Path]:
     return paths
 
 
+def one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _names(value: Any) -> tuple[str, ...]:
     items = [value] if isinstance(value, str) else value
     if not (isinstance(items, list) and all(isinstance(item, str) and item for item in items)):

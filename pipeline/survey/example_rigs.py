@@ -8,7 +8,7 @@ import numpy as np
 
 from cavebake.maths.geometry import Array, turn_about_x, turn_about_y, world_from_camera
 
-RIGS = ("corner", "cave", "starcave", "dome")
+RIGS = ("corner", "cave", "starcave", "dome", "wall", "monitors")
 
 _WALLS = {
     "front": (0, 0, -1),
@@ -25,7 +25,9 @@ def rig_text(name: str) -> str:
 
     source = (resources.files(__package__) / "rigs.toml.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(source, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return template.render(name=name, cave=[*_cave()], starcave=[*_starcave()])
+    return template.render(
+        name=name, cave=[*_cave()], starcave=[*_starcave()], monitors=[*_monitors()]
+    )
 
 
 def _cave() -> Iterator[dict[str, Any]]:
@@ -60,6 +62,18 @@ def _starcave() -> Iterator[dict[str, Any]]:
                     for eye, side in (("left", 1), ("right", -1))
                 ],
             }
+
+
+def _monitors() -> Iterator[dict[str, Any]]:
+    """Each turns from the last by the same angle, and their housings touch."""
+    width, height, turn = 1.21, 0.685, 30
+    distance = width / 2 / np.tan(np.radians(turn / 2))
+    for row, level in (("upper", 1), ("lower", -1)):
+        for column, heading in (("left", turn), ("middle", 0), ("right", -turn)):
+            axes = turn_about_y(heading)
+            middle = axes @ [0, 1.5 + level * height / 2, -distance]
+            corners = _corners(middle, axes, np.full(2, width), height)
+            yield {"name": f"{row}-{column}", "corners": corners}
 
 
 def _corners(middle: Array, axes: Array, widths: Array, height: float) -> Any:

@@ -114,6 +114,7 @@ def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
     return formats.RigEntry(
         name, [*rig.viewer], outputs, [*map(rig.canvas_of, LAYOUTS)], rig.layout,
         rig.eye_distance, rig.frame_masking, rig.curve, rig.tracker.entry,
+        rig.wand.entry if rig.wand else formats.WandEntry(),
     )  # fmt: skip
 
 

@@ -11,15 +11,19 @@ import numpy as np
 from cavebake.artifacts import formats, store
 from cavebake.errors import warn
 from cavebake.maths.geometry import Array
+from cavebake.maths.graycode import pattern_count
 
 from ..engine.step import Output, Planner, Step
 from ..importers.meshes import side_files
 from ..importers.pictures.photographs import photographs_in
 from ..importers.warps.mpcdi_files import unzipped_members
+from ..project.calibration_schema import LENS_KEYS
 from ..project.rig_schema import Rig
 
 if TYPE_CHECKING:
     from ..rig.optics.site import Site
+
+_MEASURED = ("gamma", "lumens", "vignetting")
 
 
 @dataclass
@@ -43,6 +47,8 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
         for p, keys in rig.projector.items()
         for key, value in keys.for_blending.items()
     }
+    if rig.calibration:  # a key that is given replaces what was measured, also with its default
+        own |= {f"the light of {p}": keys.given(*_MEASURED) for p, keys in rig.projector.items()}
 
     def write(output: Output, baked: Iterable[tuple[str, formats.ProjectorMaps]]) -> None:
         pictures = []
@@ -63,13 +69,14 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
         keys["the files of mpcdi"] = (rig.mpcdi and unzipped_members(rig.mpcdi)) or None
         return planner.step(f"rig:{name}", [*paths.values()], take_in, keys | own)
 
-    later = _Later(rig, _calibration(name, rig, planner) if rig.calibration else None)
     surface: dict[str, object] = {
         "surface": (rig.surface, [side_files(path) for path in rig.surface_files]),
         "units": rig.metres_per_unit,
         "the surface's up": rig.up,
         "tessellation": rig.tessellation,
+        "the screens' corners": [keys.corners for keys in rig.screen.values()] or None,
     }
+    later = _Later(rig, _calibration(name, rig, surface, planner) if rig.calibration else None)
     warps = {p: _warp(name, p, later, surface, planner) for p in rig.projector}
 
     def warp_of(projector: str) -> formats.Warp:
@@ -107,20 +114,34 @@ def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planne
     return planner.step(f"warp:{rig}/{name}", [path], make, keys, needs)
 
 
-def _calibration(name: str, rig: Rig, planner: Planner) -> Step:
+def _calibration(name: str, rig: Rig, surface: dict[str, object], planner: Planner) -> Step:
     assert rig.calibration
     path, keys = planner.folder.calibration(name), rig.calibration
 
     def make(output: Output) -> None:
-        from ..rig.calibration.stereo import calibrate_rig
+        from ..rig.calibration.calibrate import calibrate_rig
+        from ..rig.calibration.results import remarks
+        from ..rig.optics.gain import gain_table
+        from ..rig.optics.screen import surface_triangles
 
-        calibration = calibrate_rig(keys, rig.projector)
+        known = surface_triangles(rig, []) if rig.surface else None
+        calibration = calibrate_rig(keys, rig.with_lenses, known, gain_table(rig.screen_gain))
         for fitted in calibration.projectors:
-            print(f"  {fitted.name}: {fitted.figures['rms']:.2f} px RMS", flush=True)
+            rms = f"{fitted.figures['rms']:.2f} px RMS."
+            print(f"  {fitted.name}:", rms, *remarks(fitted), flush=True)
         output.noted(path, calibration)
 
-    known = vars(keys) | {"photographs": None}
-    for label, projector in rig.projector.items():
-        known[f"the lens of {label}"] = projector.pick("size", "lens", "image_circle")
-        known[f"the photographs of {label}"] = [photographs_in(f) for f in keys.folders_of(label)]
+    known = vars(keys) | (surface if rig.surface else {})
+    known["photographs"] = [folder.name for folder in keys.photographs] if keys.marks else None
+    has_levels = any(
+        len(photographs_in(folder)) > pattern_count(projector.size)
+        for label, projector in rig.with_lenses.items()
+        for folder in keys.all_folders_of(label)
+    )
+    known["screen_gain"] = rig.screen_gain if has_levels else None
+    known["whether the camera is placed"] = keys.given("position")
+    for label, projector in rig.with_lenses.items():
+        given = projector.given(*LENS_KEYS)
+        known[f"the lens of {label}"] = projector.pick("size", "lens", "image_circle", *given)
+        known[f"the photographs of {label}"] = [*map(photographs_in, keys.all_folders_of(label))]
     return planner.step(f"calibration:{name}", [path], make, known)

@@ -1,9 +1,10 @@
 """The options that `render` and `view` share."""
 
+from pathlib import Path
+
 import click
 
 from cavebake.io.options import (
-    FILE,
     FOLDER,
     all_of,
     finite,
@@ -24,12 +25,28 @@ shared_options = all_of(
     click.option("--light", metavar="NAME", help="Default: the first."),
     lamp_option,
     click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
-    click.option("--time", type=click.FloatRange(0), callback=finite, help="In seconds."),
+    click.option(
+        "--time",
+        type=click.FloatRange(0),
+        callback=finite,
+        help="Seconds into a timeline or a film.",
+    ),
     click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
     click.option(
         "--pattern", type=click.Choice(["white", "black", "grid"]), help="A rig's test pattern."
     ),
-    click.option("--image", type=FILE, help="Show this picture through a rig."),
+    click.option(
+        "--image",
+        type=click.Path(exists=True, path_type=Path),
+        help="Show a picture, a film or a folder of numbered frames through a rig. No sound.",
+    ),
+    number(
+        "--frame-rate",
+        None,
+        "FPS",
+        "Of numbered frames. Default: 30.",
+        click.FloatRange(0.01, 1000),
+    ),
     click.option(
         "--layout",
         type=click.Choice(LAYOUTS),

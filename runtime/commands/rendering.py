@@ -10,7 +10,8 @@ import click
 
 from cavebake.errors import UserError
 from cavebake.images.writing import write_image
-from cavebake.io.options import FILE
+from cavebake.io.extras import require_extra
+from cavebake.io.options import FILE, number
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..gl.context import explaining_gl_errors, open_offscreen
@@ -22,6 +23,8 @@ from .starting import input_files, selection_from, start
 
 if TYPE_CHECKING:
     from ..session.state import State
+
+_USUAL_RATE = 25.0
 
 
 def _scale(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -37,15 +40,19 @@ def _scale(context: click.Context, option: click.Parameter, text: str | None) ->
 @click.command()
 @shared_options
 @click.option(
-    "--format", "extension", type=click.Choice(["png", "exr"]),
-    help="Into a folder: png (the default) or exr, which is linear.",
+    "--format", "extension", type=click.Choice(["png", "exr", "mp4"]),
+    help="Into a folder: png (the default); exr, which is linear; or mp4, a film.",
 )  # fmt: skip
-@click.option(
-    "--fps", type=click.IntRange(1, 1000), default=25, show_default=True, help="Of the frames."
+@number(
+    "--fps",
+    None,
+    "FPS",
+    "Of the frames. Default: a film's own, else 25.",
+    click.FloatRange(1, 1000),
 )
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path),
-    help="A .png, or an .exr in cd/m2. For a rig, or for frames, a folder.",
+    help="A .png, an .mp4, or an .exr in cd/m2. For a rig, or for frames, a folder.",
 )  # fmt: skip
 @click.option("--live", is_flag=True, help="As the viewer shows it while the head moves.")
 @click.option("--false-colour", is_flag=True, help="Draw luminance, with a scale in cd/m2.")
@@ -57,7 +64,7 @@ def _scale(context: click.Context, option: click.Parameter, text: str | None) ->
 def render(
     output: Path,
     extension: str | None,
-    fps: int,
+    fps: float | None,
     light_file: Path | None,
     radiance: Path | None,
     **options: Any,
@@ -71,10 +78,18 @@ def render(
     track = (
         Recording(Path(options["tracker"])) if options["tracker"] not in (None, "none") else None
     )
-    as_frames = bool(options["timeline"] or track) and options["time"] is None
-    is_folder = as_frames or selection.rig is not None
+    film, fps = selection.film, fps or (selection.film.rate if selection.film else _USUAL_RATE)
+    as_frames = bool(options["timeline"] or track or film) and options["time"] is None
+    is_one_film = output.suffix.lower() == ".mp4" and not output.is_dir()
+    is_folder = (as_frames and not is_one_film) or selection.rig is not None
     _check_output(output, extension, is_folder)
     extension = (extension or "png") if is_folder else output.suffix.lower()[1:]
+    if extension == "mp4":
+        require_extra("av", "video", "Writing a film")
+        if not as_frames:
+            raise UserError(
+                "An mp4 is made of frames. Give a film, --timeline or --tracker, and no --time."
+            )
     if options["false_colour"] and (selection.rig or options["stereo"] or extension != "png"):
         raise UserError(
             "--false-colour draws one view as a .png. Leave out --rig, --stereo and exr."
@@ -87,6 +102,8 @@ def render(
         (part.duration for part in (track, options["timeline"] and selection.timeline) if part),
         default=0,
     )
+    if film:  # its last frame starts before its end
+        duration = max(duration, film.duration - 0.5 / fps)
     frames = frame_count(duration, fps) if as_frames else None
     refuse_overwriting(
         [*_in_the_way(output, selection, extension, frames), radiance],
@@ -94,7 +111,7 @@ def render(
         selection.folder.root,
     )
     open_offscreen()
-    from ..session.stills import write_false_colour, write_frames, write_still
+    from ..session.stills import write_false_colour, write_films, write_frames, write_still
 
     with explaining_gl_errors():
         frame_renderer, state = start(selection, options)
@@ -104,15 +121,19 @@ def render(
             places = (output / f"{n:05}.png" for n in range(frames)) if frames else [output]
             pictures = zip(states, places, strict=True)
             paths = write_false_colour(frame_renderer, pictures, size, options["scale"])
+        elif extension == "mp4":
+            paths = write_films(frame_renderer, states, size, fps, output)
         elif frames:
             paths = write_frames(frame_renderer, states, size, fps, output, extension)
         else:
             paths = write_still(frame_renderer, next(states), size, output, extension)
-        for path in paths:
-            click.echo(path)
-        if radiance:
-            write_image(radiance, frame_renderer.kit.renderer.latest.read())
-        frame_renderer.release()
+        try:
+            for path in paths:
+                click.echo(path)
+            if radiance:
+                write_image(radiance, frame_renderer.kit.renderer.latest.read())
+        finally:
+            frame_renderer.release()
 
 
 def _in_the_way(
@@ -120,7 +141,7 @@ def _in_the_way(
 ) -> Iterator[Path]:
     """The files that are there, and would be written."""
     for display in selection.displays:
-        if frames is None:
+        if frames is None or extension == "mp4":
             yield output / f"{display}.{extension}" if display else output
             continue
         for path in (output / (display or "")).resolve().glob("*.*"):
@@ -142,7 +163,7 @@ def _at(state: "State", time: float, track: Recording | None) -> "State":
 
 def _check_output(output: Path, extension: str | None, is_folder: bool) -> None:
     suffix = output.suffix.lower().lstrip(".")
-    if is_folder and not output.is_dir() and (output.exists() or suffix in ("png", "exr")):
+    if is_folder and not output.is_dir() and (output.exists() or suffix in ("png", "exr", "mp4")):
         raise UserError(f"This writes several images. Give -o a folder, not {output}.")
-    if not is_folder and (suffix not in ("png", "exr") or extension not in (None, suffix)):
+    if not is_folder and (suffix not in ("png", "exr", "mp4") or extension not in (None, suffix)):
         raise UserError(f"End {output} in .{extension or 'png or .exr'}, to say what to write.")

@@ -12,6 +12,7 @@ from cavebake.maths.geometry import axes_of
 from cavebake.shading.lamps import check_dimmers
 
 from ..display.tone import CURVES
+from ..films.playback import open_film
 from ..reflections.efforts import Governor, Pace
 from ..session.selection import Selection, select
 
@@ -27,6 +28,8 @@ def selection_from(options: Options) -> Selection:
         raise UserError("--image and --pattern each fill the rig. Leave out one or the other.")
     if options["layout"] and not options["image"]:
         raise UserError("--layout says how a picture is laid out. Add --image.")
+    if options["frame_rate"] and not options["image"]:
+        raise UserError("--frame-rate is that of a folder of numbered pictures. Add --image.")
     pattern = "image" if options["image"] else options["pattern"]
     for_rig = (
         key
@@ -41,6 +44,7 @@ def selection_from(options: Options) -> Selection:
     selection = replace(
         selection,
         image=options["image"],
+        film=options["image"] and open_film(options["image"], options["frame_rate"]),
         layout=options["layout"],
         stereo=options["stereo"],
         only=only,
@@ -49,8 +53,12 @@ def selection_from(options: Options) -> Selection:
         selection = replace(selection, scene=replace(selection.scene, look=options["look"]))
     if (options["head"] or options["facing"]) and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
-    if options["time"] is not None and not (selection.timeline or options["tracker"]):
-        raise UserError("--time is a moment of a timeline. Add --timeline.")
+    if options["time"] is not None and not (
+        selection.timeline or selection.film or options["tracker"]
+    ):
+        raise UserError("--time is a moment of a timeline or a film. Add --timeline.")
+    if selection.film and (options["time"] or 0) > selection.film.duration:
+        raise UserError(f"The film lasts {selection.film.duration:.2f} s. Give an earlier --time.")
     check_seat(options["seat"], selection.scene.seats if selection.scene else [])
     for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
         warn(doubt)
@@ -60,7 +68,8 @@ def selection_from(options: Options) -> Selection:
 def input_files(selection: Selection, options: Options) -> list[Path | None]:
     folder, track = selection.folder, options["tracker"] and Path(options["tracker"])
     artifacts = [folder.root / place for place in folder.listed if place.endswith(".h5")]
-    return [options["image"], track, folder.manifest, *artifacts]
+    images = selection.film.files if selection.film else [options["image"]]
+    return [*images, track, folder.manifest, *artifacts]
 
 
 def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "State"]:
@@ -88,7 +97,7 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
         seat=options["seat"],
         timeline=selection.timeline,
         time=options["time"] or 0.0,
-        playing=selection.timeline is not None and options["time"] is None,
+        playing=bool(selection.timeline or selection.film) and options["time"] is None,
         pattern=selection.pattern,
         tone_mapped=options["tone_map"] != "none",
         curve=CURVES[0] if options["tone_map"] == "none" else options["tone_map"],

@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
@@ -14,7 +14,7 @@ from cavebake.io.options import FOLDER, number
 
 from ..session.selection import select
 from ..tracking.recorded import COLUMNS, row_of
-from ..tracking.sources import open_tracker
+from ..tracking.sources import tracked
 
 _PRINTS_A_SECOND = 4
 
@@ -40,26 +40,29 @@ def track(
     seconds: float | None,
     build: Path | None,
 ) -> None:
-    """Print the head's place and angles in the rig, as they arrive."""
+    """Print the head's place and angles in the rig, and a wand's buttons, as they arrive."""
     if record and record.exists():
         raise UserError(f"{record} is there already, and was left alone. Choose another name.")
-    if not (source := open_tracker(tracker, _rig(build, rig))):
-        raise UserError(
-            "No tracker is named. Add --tracker, or `tracker.source` to the rig and build."
-        )
     started, printed, last = time.perf_counter(), -math.inf, None
-    with ExitStack() as stack, closing(source), suppress(KeyboardInterrupt):
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        source, wand = stack.enter_context(tracked(tracker, _rig(build, rig)))
+        if not (source or wand):
+            raise UserError(
+                "No tracker is named. Add --tracker, or `tracker.source` to the rig and build."
+            )
         file = record and stack.enter_context(record.open("x", buffering=1, encoding="utf-8"))
         if file:
             print(*COLUMNS, sep=",", file=file)
         click.echo("".join(f"{name:>10}" for name in COLUMNS))
         while (now := time.perf_counter() - started) < (math.inf if seconds is None else seconds):
-            pose = source.pose()
+            pose = source and source.pose()
             if file and pose and pose is not last:
                 print(*row_of(now, last := pose), sep=",", file=file)
             if now > printed + 1 / _PRINTS_A_SECOND:
                 cells, printed = row_of(now, pose) if pose else [f"{now:.4f}"], now
-                click.echo("".join(f"{cell:>10}" for cell in cells) + f"  {source.status}")
+                status = [source.status] if source else []
+                status += [f"wand: {wand.status}"] if wand else []
+                click.echo("".join(f"{cell:>10}" for cell in cells) + f"  {'; '.join(status)}")
             time.sleep(0.004)
 
 

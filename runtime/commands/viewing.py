@@ -12,7 +12,7 @@ import click
 
 from cavebake.errors import UserError
 from cavebake.io.addresses import LOOPBACK
-from cavebake.io.options import FOLDER, number, size
+from cavebake.io.options import FOLDER, levels_option, number, size
 from cavebake.io.overwriting import refuse_overwriting
 
 from ..gl.context import explaining_gl_errors, open_hidden_window, open_offscreen
@@ -54,13 +54,16 @@ if TYPE_CHECKING:
     "For --gray-codes: step on unasked.",
     click.FloatRange(0.01, 3600),
 )
-def view(gray_codes: tuple[int, int] | None, interval: float | None, **options: Any) -> None:
+@levels_option
+def view(
+    gray_codes: tuple[int, int] | None, interval: float | None, levels: bool, **options: Any
+) -> None:
     """Show a scene in a window, or a rig in a window for each projector. H lists the keys."""
     if gray_codes:
         context = open_hidden_window()
         from ..viewer.gray_codes import show_gray_codes
 
-        return show_gray_codes(context, gray_codes, options["monitor"], interval)
+        return show_gray_codes(context, gray_codes, options["monitor"], interval, levels)
     if options["lead"] and options["follow"]:
         raise UserError("A node either leads or follows. Leave out one or the other.")
     selection = replace(selection_from(options), is_live=True)
@@ -107,7 +110,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
 
         stack.callback(glfw.terminate)
     stack.enter_context(explaining_gl_errors())
-    from ..tracking.sources import open_tracker
+    from ..tracking.sources import tracked
     from ..viewer.displays import Displays
     from ..viewer.loop import Viewer
 
@@ -133,9 +136,8 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
 
         lead = Lead(link, fingerprint(selection))
         print(f"Leading at {link.address}.", flush=True)
-    if tracker := open_tracker(options["tracker"], selection.rig):
-        stack.callback(tracker.close)
-    viewer = Viewer(displays, state, tracker, lead, Governor(options["reflections"]))
+    tracker, wand = stack.enter_context(tracked(options["tracker"], selection.rig))
+    viewer = Viewer(displays, state, tracker, lead, Governor(options["reflections"]), wand)
     if context:
         from ..viewer.user_input import UserInput
 

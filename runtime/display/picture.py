@@ -1,30 +1,52 @@
-"""A fisheye master, a panorama or flat content, to show through a rig."""
+"""A fisheye master, a panorama or flat content, still or moving, to show through a rig."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import RigEntry
-from cavebake.errors import UserError, warn
-from cavebake.images.bitmaps import decode_bitmap
-from cavebake.images.exr import open_exr
-from cavebake.images.strips import Strips
-from cavebake.io.limits import LimitError
-from cavebake.io.sniff import sniff
 from cavebake.maths.canvas import LAYOUTS
-from cavebake.maths.geometry import Array
 
-from ..gl.storage import Texture2D, check_size
+from ..films.frames import FilmFrame
+from ..films.pictures import read_picture
+from ..films.playback import Film, Playback
+from ..gl.framebuffers import Framebuffer, Size
+from ..gl.program import ScreenPass
+from ..gl.storage import Texture2D
 
-_BRIGHTEST = 65504.0  # where half floats overflow
+_PLANE_LAYOUTS = {"uint8": GL.GL_R8, "uint16": GL.GL_R16}
+_RGB_LAYOUTS = {"uint8": GL.GL_RGB8, "float32": GL.GL_RGB16F}
+_QUARTER_TURN = np.array([[0, -1, 1], [1, 0, 0], [0, 0, 1]])  # from a place to where it was
 
 
 class Picture:
-    def __init__(self, path: Path) -> None:
-        pixels, self._aspect = _read(path)
-        layout = GL.GL_SRGB8_ALPHA8 if pixels.dtype == np.uint8 else GL.GL_RGBA32F
-        self._image = Texture2D.holding(pixels, layout).with_mipmaps()
+    """A still, or a film at the time that it was last sent to."""
+
+    def __init__(self, path: Path, film: Film | None) -> None:
+        self.frame: FilmFrame | None = None
+        self._playback, self._planes = film and Playback(film), list[Texture2D]()
+        self._linear, self._preview = Framebuffer(layout=GL.GL_RGBA16F), Framebuffer()
+        self._pass, self._formats = cache(ScreenPass), list[object]()
+        if film:
+            self._aspect, self._image = film.aspect, self._linear.image
+        else:
+            pixels, self._aspect = read_picture(path)
+            layout = GL.GL_SRGB8_ALPHA8 if pixels.dtype == np.uint8 else GL.GL_RGBA32F
+            self._image = Texture2D.holding(pixels, layout).with_mipmaps()
+
+    def go_to(self, seconds: float) -> None:
+        if self._playback and (frame := self._playback.at(seconds)) is not self.frame:
+            self._convert(frame)
+            self.frame, self._image = frame, self._linear.image.with_mipmaps()
+
+    def preview(self, size: Size) -> Framebuffer:
+        """As it is, for a monitor."""
+        self._preview.begin(size)
+        shape = self._aspect * size[1] / size[0]
+        self._pass("preview.frag").run(picture=self._image, part=np.minimum([shape, 1 / shape], 1))
+        return self._preview
 
     def uniforms(self, rig: RigEntry, layout: str | None) -> dict[str, object]:
         by_shape = {1.0: "fisheye", 2.0: "panorama"}.get(round(self._aspect, 2))
@@ -41,31 +63,37 @@ class Picture:
             "window": canvas.window.ravel(),
         }
 
-
-def _read(path: Path) -> tuple[Array, float]:
-    """sRGB bytes or linear floats, and the picture's width over its height."""
-    try:
-        if sniff(path) == "exr":
-            image = open_exr(path)
-            check_size((image.width, image.height))
-            pixels, notes, stretch = _whole(image), image.notes, image.pixel_aspect
+    def release(self) -> None:
+        if self._playback:
+            self._playback.close()
         else:
-            bitmap = decode_bitmap(path.read_bytes()).upright()
-            pixels, notes, stretch = bitmap.srgb_bytes, bitmap.doubts(path.name), 1.0
-    except (LimitError, RuntimeError, LookupError, ValueError, TypeError, ArithmeticError):
-        raise UserError(
-            f"{path} is damaged, too large or no picture. Use PNG, JPEG or EXR."
-        ) from None
-    for note in notes:
-        warn(note)
-    return pixels, stretch * pixels.shape[1] / len(pixels)
+            self._image.release()
+        self._preview.release()
+        self._release_frame()
 
+    def _release_frame(self) -> None:
+        self._linear.release()
+        for plane in self._planes:
+            plane.release()
 
-def _whole(image: Strips) -> Array:
-    pixels, top = np.empty((image.height, image.width, 3), np.float32), 0
-    for strip in image.strips:
-        strip = np.nan_to_num(strip, posinf=_BRIGHTEST, neginf=0)
-        if image.rgb_from_file is not None:
-            strip = np.maximum(strip @ image.rgb_from_file.T, 0)
-        pixels[top : (top := top + len(strip))] = strip
-    return pixels
+    def _convert(self, frame: FilmFrame) -> None:
+        """To linear light, so that mipmaps and filtering are right."""
+        is_planar, first = len(frame.planes) == 3, frame.planes[0]
+        size: Size = first.shape[:2] if frame.quarter_turns % 2 else first.shape[1::-1]
+        if (formats := [(p.shape, p.dtype) for p in frame.planes]) != self._formats:
+            self._release_frame()
+            layout = (_PLANE_LAYOUTS if is_planar else _RGB_LAYOUTS)[first.dtype.name]
+            self._planes = [Texture2D(plane.shape[1::-1], layout) for plane in frame.planes]
+            self._linear, self._formats = Framebuffer(layout=GL.GL_RGBA16F), [*formats]
+        for texture, plane in zip(self._planes, frame.planes, strict=True):
+            texture.fill(plane)
+        self._linear.begin(size)
+        flags = ["PLANAR"] * is_planar + ["LINEAR"] * (first.dtype.kind == "f")
+        (program := self._pass("film.frag", *flags)).offer(
+            **dict(zip(("first", "blue", "red"), self._planes, strict=False)),
+            film_from_place=np.linalg.matrix_power(_QUARTER_TURN, frame.quarter_turns),
+            chroma_shift=frame.chroma_shift / first.shape[1],
+            signal_from_planes=np.vstack([frame.signal_from_planes, [0, 0, 0, 1]]),
+            rgb_from_film=frame.rgb_from_film,
+        )
+        program.draw()

@@ -13,7 +13,12 @@ from cavebake.maths.geometry import Array
 from cavebake.threads import spans
 
 _CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB, 4: GL.GL_RGBA}
-_TYPES = {"uint8": GL.GL_UNSIGNED_BYTE, "float16": GL.GL_HALF_FLOAT, "float32": GL.GL_FLOAT}
+_TYPES = {
+    "uint8": GL.GL_UNSIGNED_BYTE,
+    "uint16": GL.GL_UNSIGNED_SHORT,
+    "float16": GL.GL_HALF_FLOAT,
+    "float32": GL.GL_FLOAT,
+}
 _ROWS_AT_ONCE = 1 << 18
 WRAPS = {
     "repeat": GL.GL_REPEAT,
@@ -108,15 +113,18 @@ class Texture2D(GpuTexture):
     @classmethod
     def holding(cls, source: Any, layout: int) -> "Texture2D":
         """`source` is (H, W) or (H, W, C). Its first row lies at v = 0."""
-        height, width, channels = (*source.shape, 1)[:3]
-        image, staging = cls((width, height), layout), Buffer.holding(source)
+        return cls(source.shape[1::-1], layout).fill(source)
+
+    def fill(self, source: Any) -> "Texture2D":
+        (height, width, channels), staging = (*source.shape, 1)[:3], Buffer.holding(source)
+        self.bind(0)
         GL.glBindBuffer(GL.GL_PIXEL_UNPACK_BUFFER, staging.name)
         GL.glPixelStorei(GL.GL_UNPACK_ALIGNMENT, 1)
         kind = _CHANNELS[channels], _TYPES[source.dtype.name]
-        GL.glTexSubImage2D(image.target, 0, 0, 0, width, height, *kind, ctypes.c_void_p(0))
+        GL.glTexSubImage2D(self.target, 0, 0, 0, width, height, *kind, ctypes.c_void_p(0))
         GL.glBindBuffer(GL.GL_PIXEL_UNPACK_BUFFER, 0)
         staging.release()
-        return image
+        return self
 
     def wrap(self, u: str, v: str) -> "Texture2D":
         self.bind(0)

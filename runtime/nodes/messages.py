@@ -48,7 +48,8 @@ def fingerprint(selection: Selection) -> str:
     """Of all that decides the pictures: the build that was taken up, whatever is on the disk."""
     listed, rig = selection.folder.listed, selection.rig and selection.rig.name
     digests = sorted(e.digest for e in listed.values() if e.task.partition(":")[0] in _SHOWN)
-    return hashlib.sha256(json.dumps([__version__, rig, digests]).encode()).hexdigest()
+    film = selection.film and selection.film.identity
+    return hashlib.sha256(json.dumps([__version__, rig, digests, film]).encode()).hexdigest()
 
 
 def numbers(values: Any, *shape: int, low: float = -1e30, high: float = 1e30) -> Array:

@@ -56,7 +56,8 @@ class FrameRenderer:
             earlier.kit
             if earlier
             else _Kit(
-                Picture(selection.image) if selection.image else None, Renderer(selection.is_live)
+                Picture(selection.image, selection.film) if selection.image else None,
+                Renderer(selection.is_live),
             )
         )
         self._unmetered: set[Display] = set()
@@ -87,6 +88,8 @@ class FrameRenderer:
         self.kit.renderer.reflections.are_unsettled = False
         if not state.pattern:
             self.world(state)
+        if state.pattern == "image" and self.kit.picture:
+            self.kit.picture.go_to(state.time)
         if self.scene_loader.panels:
             self.scene_loader.panels.take_news()  # once a frame, so that all displays show the same
 
@@ -169,7 +172,7 @@ class FrameRenderer:
     def release(self) -> None:
         kit = self.kit
         parts: list[Any] = [self.scene_loader, self.gpu_cache, kit.renderer, kit.warping, kit.left]
-        for part in (*parts, *kit.meters.values()):
+        for part in (*parts, *kit.meters.values(), *filter(None, [kit.picture])):
             part.release()
 
     def _image(
@@ -177,6 +180,8 @@ class FrameRenderer:
     ) -> Framebuffer:
         renderer, meter = self.kit.renderer, self.kit.meters[display]
         is_metered = state.adapts and not meter.is_busy
+        if display is None and state.pattern == "image" and self.kit.picture:
+            return self.kit.picture.preview(size)
         if display is None:
             radiance = self.radiance(state, size, side)
             if is_metered:

@@ -7,6 +7,8 @@ from cavebake.artifacts.folder import BuildFolder, find_folder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name
 
+from ..films.playback import Film
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -18,6 +20,7 @@ class Selection:
     pattern: str | None
     timeline: TimelineEntry | None
     image: Path | None = None
+    film: Film | None = None  # if the image is one
     layout: str | None = None
     stereo: str | None = None  # for the displays that have no eye of their own
     is_live: bool = False  # whether panels refine while frames go on

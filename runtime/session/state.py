@@ -24,7 +24,7 @@ class State:
     lamps: Dimmers = ()  # replace those of the light and the timeline
     chosen_lamp: int = 0  # the group that the keys dim
     timeline: TimelineEntry | None = None  # replaces the light
-    time: float = 0.0  # seconds along it
+    time: float = 0.0  # seconds along it, or along the selection's film
     playing: bool = False
     head: Array | None = None  # in the rig; None is its resting place
     facing: Array = field(default_factory=lambda: np.eye(3))  # the head's right, up and back

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from cavebake.maths.geometry import Array
 from ..display import tiles
 from ..display.projector import GpuProjector
 from ..display.tone import Adapting, Tone
+from ..films.writing import writing_film
 from ..gl.framebuffers import Framebuffer, Size
 from .frame_renderer import Display, FrameRenderer
 from .state import State
@@ -39,7 +41,7 @@ def write_frames(
     frame_renderer: FrameRenderer,
     states: Iterable[State],
     size: Size,
-    rate: int,
+    rate: float,
     folder: Path,
     extension: str,
 ) -> Iterator[Path]:
@@ -51,6 +53,20 @@ def write_frames(
         ):
             write_image(path := folder / (display or "") / f"{frame:05}.{extension}", pixels)
             yield path
+
+
+def write_films(
+    frame_renderer: FrameRenderer, states: Iterable[State], size: Size, rate: float, output: Path
+) -> Iterator[Path]:
+    """`output` itself for a view; PROJECTOR.mp4 in it for a rig."""
+    displays, adapting = frame_renderer.selection.displays, Adapting()
+    paths = {display: output / f"{display}.mp4" if display else output for display in displays}
+    with ExitStack() as stack:
+        add = {name: stack.enter_context(writing_film(path, rate)) for name, path in paths.items()}
+        for state in states:
+            for name, pixels in _pictures(frame_renderer, state, size, "mp4", adapting, 1 / rate):
+                add[name](pixels)
+    yield from paths.values()
 
 
 def write_false_colour(

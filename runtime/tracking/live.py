@@ -1,5 +1,6 @@
 """A tracker on the network, heard on a thread of its own. The head stays where it last was."""
 
+import math
 import socket
 import threading
 import time
@@ -10,14 +11,24 @@ from cavebake.errors import UserError, printable, some_of, warn
 from cavebake.io.addresses import LOOPBACK, TrackerAddress
 
 from . import packets, vrpn
-from .packets import Pose
+from .packets import Pose, WandReport
 from .room import Room, smoothed
+from .wand import Wand
 
 _TICK, _RETRY, _LOST, _SILENCE = 0.1, 0.5, 0.5, 10.0  # seconds
 
 
 class LiveTracker:
-    def __init__(self, address: TrackerAddress, keys: TrackerEntry, viewer: list[float]) -> None:
+    def __init__(
+        self,
+        address: TrackerAddress,
+        keys: TrackerEntry,
+        viewer: list[float],
+        wand: Wand | None = None,
+        has_head: bool = True,
+    ) -> None:
+        """It also tells a wand what the same source says of it."""
+        self._wand, self._has_head = wand, has_head
         self._address, self._keys, self._room = address, keys, Room(keys, address.protocol, viewer)
         self._pose: Pose | None = None
         self.poses = self.malformed = 0
@@ -73,6 +84,8 @@ class LiveTracker:
                     packet, self._heard = port.recv(65536), time.perf_counter()
                     if marker := self._parsed(packet):
                         self._take(marker)
+                    if self._wand and (report := packets.flystick(packet, self._wand.keys.body)):
+                        self._take(report)
                 except ValueError as error:
                     self._flaw = f" ({printable(str(error))[:80]})"
                     self.malformed += 1
@@ -96,15 +109,23 @@ class LiveTracker:
                 self.malformed += isinstance(error, ValueError)
                 self._absence = ""
                 self._trouble = "retrying {}:{} ({})".format(*place, error)
+            if self._wand:
+                self._wand.let_go()
             self._stop.wait(_RETRY)
 
     def _converse(self, connection: socket.socket) -> None:
-        stream, last = vrpn.Stream(self._address.name, self._keys.body), time.perf_counter()
-        connected = last
+        head = (self._address.name, self._keys.body) if self._has_head else None
+        stream = vrpn.Stream(
+            head, (self._address.name, self._wand.keys.body) if self._wand else None
+        )
+        connected = last = time.perf_counter()
         connection.sendall(vrpn.COOKIE)
         connection.settimeout(_TICK)
         self._trouble = f"connected, but {self._address.name} reports nothing"
-        while not self._stop.is_set() and time.perf_counter() - last < _SILENCE:
+        # Buttons say nothing for as long as nobody presses them.
+        patience = _SILENCE if self._has_head else math.inf
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        while not self._stop.is_set() and time.perf_counter() - last < patience:
             with suppress(TimeoutError):
                 if not (data := connection.recv(65536)):
                     raise ConnectionError("it hung up")
@@ -122,9 +143,13 @@ class LiveTracker:
         self._absence = printable(absence) if devices and name not in devices else ""
         if self._absence and self._absence != self._warned:
             self._warned = self._absence
-            warn(f"There is no head: {absence}. Write one before the @ of the tracker's address.")
+            lost, table = ("head", "tracker") if self._has_head else ("wand", "wand")
+            warn(f"There is no {lost}: {absence}. Write one before the @ of the {table}'s address.")
 
-    def _take(self, marker: Pose) -> None:
+    def _take(self, marker: Pose | WandReport) -> None:
+        if isinstance(marker, WandReport):
+            assert self._wand
+            return self._wand.take(marker, self._room.axes_of(marker.pose) if marker.pose else None)
         now, head = time.perf_counter(), self._room.head(marker)
         self._pose = smoothed(self._pose, head, now - self._seen, self._keys.smoothing)
         self._seen, self.poses = now, self.poses + 1

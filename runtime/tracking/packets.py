@@ -1,4 +1,4 @@
-"""Datagrams to poses, in the tracker's own axes and units.
+"""Datagrams to poses and to what a wand reports, in the tracker's own axes and units.
 
 Each parser returns None if the body is absent, and raises ValueError for a malformed packet.
 """
@@ -16,6 +16,7 @@ from cavebake.maths.geometry import Array, axes_of
 
 _FURTHEST = 1e6
 _DEEPEST_BUNDLE = 8
+_MOST_BUTTONS = 256  # as in VRPN
 _BODY = re.compile(rb"\[([^][]*)\]\s*\[([^][]*)\]\s*\[([^][]*)\]")
 
 
@@ -41,6 +42,20 @@ class Pose:
         )
 
 
+@dataclass(frozen=True)
+class WandReport:
+    buttons: Mapping[int, bool]  # those that it tells of
+    channels: tuple[float, ...] | None = None
+    pose: Pose | None = None
+    is_streamed: bool = False  # rather than sent on each change
+
+    def __post_init__(self) -> None:
+        if not all(0 <= n < _MOST_BUTTONS for n in self.buttons):
+            raise ValueError("no such button")
+        if not np.isfinite(self.channels or 0).all():
+            raise ValueError("not a stick")
+
+
 def _from_quaternion(quaternion: Array) -> Array:
     if not 0.8 < (square := quaternion @ quaternion) < 1.2:
         raise ValueError("not a unit quaternion")
@@ -50,7 +65,7 @@ def _from_quaternion(quaternion: Array) -> Array:
 
 def dtrack(packet: bytes, body: int) -> Pose | None:
     lines = [line.split(None, 2) for line in packet.rstrip(b"\0").splitlines() if line.strip()]
-    if not any(words[0] in (b"fr", b"6d", b"6di") for words in lines):
+    if not any(words[0] in (b"fr", b"6d", b"6di", b"6df2") for words in lines):
         raise ValueError("not DTrack's")
     # A hybrid body may come in both lines, and goes on in `6di` while the cameras miss it.
     poses = (
@@ -71,6 +86,30 @@ def _dtrack_poses(words: list[bytes], body: int) -> Iterator[Pose]:
             raise ValueError("numbers are missing")
         if head[0] == body and (head[1] > 0 if is_hybrid else head[1] >= 0):
             yield Pose(place[:3], matrix.reshape(3, 3).T)
+
+
+def flystick(packet: bytes, number: int) -> WandReport | None:
+    """From the line `6df2`, as ART's DTrackParser reads it: two counts, and then for each
+    [id quality buttons channels][x y z][matrix][the buttons' bits, 32 to a number; the channels].
+    Its buttons work also while the cameras do not see it."""
+    for line in re.findall(rb"(?m)^6df2\s([^\r\n\0]*)", packet):
+        counts, blocks = line.partition(b"[")[0].split(), re.findall(rb"\[([^][]*)\]", line)
+        if len(counts) != 2 or len(blocks) != 4 * int(counts[1]):
+            raise ValueError("Flysticks are missing")
+        for head, place, matrix, inputs in zip(*[map(bytes.split, blocks)] * 4, strict=True):
+            own, quality, buttons, channels = head
+            words = -(-int(buttons) // 32)
+            if not 0 <= int(buttons) <= _MOST_BUTTONS or len(inputs) != words + int(channels):
+                raise ValueError("numbers are missing")
+            if int(own) == number:
+                down = {n: bool(int(inputs[n // 32]) >> n % 32 & 1) for n in range(int(buttons))}
+                pose = None
+                if float(quality) >= 0:
+                    pose = Pose(
+                        np.array(place, float).reshape(3), np.array(matrix, float).reshape(3, 3).T
+                    )
+                return WandReport(down, (*map(float, inputs[words:]),), pose, is_streamed=True)
+    return None
 
 
 def opentrack(packet: bytes) -> Pose:

@@ -53,9 +53,6 @@ class Recording:
         """It starts again at its end."""
         return self.at((time.perf_counter() - self._started) % (self.duration or 1.0))
 
-    def close(self) -> None:
-        """It holds nothing open."""
-
 
 def row_of(seconds: float, pose: Pose) -> list[str]:
     return [f"{value:.4f}" for value in (seconds, *pose.position, *angles_of(pose.axes))]

@@ -23,10 +23,14 @@ class Room:
             keys.origin or np.multiply(viewer, protocol == "opentrack" or unsent)
         )
 
+    def axes_of(self, marker: Pose) -> Array:
+        return nearest_rotation(
+            axes_of(*self._keys.rotation) @ self._swap @ marker.axes @ self._swap.T
+        )
+
     def head(self, marker: Pose) -> Pose:
         turn = axes_of(*self._keys.rotation) @ self._swap
-        axes = nearest_rotation(turn @ marker.axes @ self._swap.T)
-        axes = axes @ axes_of(*self._keys.marker_rotation).T
+        axes = self.axes_of(marker) @ axes_of(*self._keys.marker_rotation).T
         return Pose(
             self._origin + turn @ marker.position * self._metres + axes @ self._keys.eye_offset,
             axes,

@@ -1,25 +1,48 @@
-"""The tracker that an option or a rig names."""
+"""The tracker and the wand that an option or a rig names."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from cavebake.artifacts.formats import RigEntry, TrackerEntry
 from cavebake.errors import UserError
-from cavebake.io.addresses import tracker_address
+from cavebake.io.addresses import WAND_PROTOCOLS, TrackerAddress, tracker_address
 
 from .live import LiveTracker
 from .recorded import Recording
+from .wand import Wand
 
 Tracker = LiveTracker | Recording
 
 
-def open_tracker(source: str | None, rig: RigEntry | None) -> Tracker | None:
-    keys = rig.tracker if rig else TrackerEntry()
-    if not (source := source or keys.source) or source == "none":
-        return None
-    if "://" not in source and (Path(source).suffix or Path(source).is_file()):
-        return Recording(Path(source))
+@contextmanager
+def tracked(
+    source: str | None, rig: RigEntry | None
+) -> Iterator[tuple[Tracker | None, Wand | None]]:
+    """`source` replaces the rig's own. A wand that is heard at the head's address shares its
+    socket, since a UDP port takes one listener."""
+    keys, viewer = (rig.tracker, rig.viewer) if rig else (TrackerEntry(), [0.0, 1.6, 0.0])
+    wand = Wand(rig.wand) if rig and rig.wand.is_used else None
+    source = source or keys.source or "none"
+    is_file = "://" not in source and (Path(source).suffix or Path(source).is_file())
+    head = None if is_file or source == "none" else _address(source)
+    hand = None
+    if wand and wand.keys.source:
+        hand = _address(wand.keys.source)
+    elif wand and source != "none":
+        hand = head if head and head.protocol in WAND_PROTOCOLS else _address(keys.source or "")
+    with ExitStack() as stack:
+        tracker: Tracker | None = Recording(Path(source)) if is_file else None
+        if head:
+            tracker = LiveTracker(head, keys, viewer, wand if hand == head else None)
+            stack.callback(tracker.close)
+        if hand and hand != head:
+            stack.callback(LiveTracker(hand, keys, viewer, wand, has_head=False).close)
+        yield tracker, wand if hand else None
+
+
+def _address(source: str) -> TrackerAddress:
     try:
-        address = tracker_address(source)
+        return tracker_address(source)
     except ValueError as error:
         raise UserError(str(error)) from None
-    return LiveTracker(address, keys, rig.viewer if rig else [0.0, 1.6, 0.0])

@@ -1,9 +1,9 @@
-"""VRPN's stream over TCP, as a client of one sensor."""
+"""VRPN's stream over TCP, as a client of one sensor and one wand."""
 
 import struct
 from collections.abc import Iterator
 
-from .packets import Pose
+from .packets import Pose, WandReport
 
 COOKIE = b"vrpn: ver. 07.38  0".ljust(24, b"\0")
 
@@ -13,8 +13,9 @@ _LONGEST, _MOST_NAMES = 64_000, 4000
 
 
 class Stream:
-    def __init__(self, device: str, sensor: int) -> None:
-        self._device, self._sensor = device.encode(), sensor
+    def __init__(self, head: tuple[str, int] | None, wand: tuple[str, int] | None = None) -> None:
+        """Each is a device and its sensor."""
+        self._head, self._wand = head, wand
         self._rest, self._is_greeted = b"", False
         self._names: dict[tuple[int, int], bytes] = {}
 
@@ -24,7 +25,7 @@ class Stream:
         senders = (name for (kind, _), name in self._names.items() if kind == _SENDER)
         return [name.decode(errors="replace") for name in senders if name != b"VRPN Control"]
 
-    def feed(self, data: bytes) -> Iterator[Pose | None]:
+    def feed(self, data: bytes) -> Iterator[Pose | WandReport | None]:
         """None stands for a malformed report. After ValueError the stream is lost."""
         self._rest += data
         if not self._is_greeted and len(self._rest) >= len(COOKIE):
@@ -38,18 +39,34 @@ class Stream:
             if len(self._rest) < (padded := length + -length % 8):
                 return
             payload, self._rest = self._rest[_HEADER.size : length], self._rest[padded:]
-            names = self._names.get((_SENDER, sender)), self._names.get((_TYPE, kind))
             if kind in (_SENDER, _TYPE):
                 self._names[kind, sender] = payload[4:].partition(b"\0")[0]
-            elif names == (self._device, b"vrpn_Tracker Pos_Quat"):
-                yield from self._report(payload)
+                continue
+            device = self._names.get((_SENDER, sender), b"").decode(errors="replace")
+            try:
+                yield from self._reports(device, self._names.get((_TYPE, kind)), payload)
+            except (struct.error, ValueError):
+                yield None
 
-    def _report(self, payload: bytes) -> Iterator[Pose | None]:
-        try:
+    def _reports(
+        self, device: str, kind: bytes | None, payload: bytes
+    ) -> Iterator[Pose | WandReport]:
+        """`vrpn_Button States` is left out: most servers put the buttons' modes in it."""
+        is_wand = self._wand is not None and device == self._wand[0]
+        if kind == b"vrpn_Tracker Pos_Quat" and (
+            is_wand or (self._head and device == self._head[0])
+        ):
             sensor, *values = _REPORT.unpack(payload)
-            if sensor == self._sensor:
-                yield Pose.of(
-                    dict(zip(("x", "y", "z", "qx", "qy", "qz", "qw"), values, strict=True))
-                )
-        except (struct.error, ValueError):
-            yield None
+            named = dict(zip(("x", "y", "z", "qx", "qy", "qz", "qw"), values, strict=True))
+            if (device, sensor) == self._head:
+                yield Pose.of(named)
+            if (device, sensor) == self._wand:
+                yield WandReport({}, pose=Pose.of(named))
+        elif is_wand and kind == b"vrpn_Button Change":
+            number, state = struct.unpack(">ii", payload)
+            yield WandReport({number: bool(state)})
+        elif is_wand and kind == b"vrpn_Analog Channel":
+            count, *channels = struct.unpack(f">{len(payload) // 8}d", payload)
+            if count != len(channels):
+                raise ValueError("channels are missing")
+            yield WandReport({}, (*channels,))

@@ -21,7 +21,8 @@ KEYS = {
     "L, N, C": "next light, scene, seat",
     "K, O": "choose the next lamp; switch it on or off",
     ", . J": "dim it, brighten it; next colour",
-    "Space": "play or pause the timeline",
+    "Space": "play or pause the timeline or the film",
+    "PgUp, PgDn, Home": "ten seconds back, forward; to its start",
     "T, - =": "tone mapping on or off; darker, brighter",
     "I, F12": "status on or off; screenshot",
     "R": "back to the start",
@@ -56,6 +57,7 @@ _TINTS = (  # its own; warm and cool white; amber, red, green and blue
     (0.05, 0.2, 1),
 )  # fmt: skip
 _DEGREES_A_SECOND = 60.0
+_SKIP = 10.0  # seconds
 _HEAD_SPEED = 0.5  # metres a second
 
 
@@ -66,8 +68,13 @@ def pressed(state: State, key: str, selection: Selection) -> State:
                 state,
                 light=_after(state.light, selection.contents.lights),
                 timeline=None,
-                playing=False,
+                playing=state.playing and not state.timeline,
             )
+        case " " if selection.film:
+            return replace(state, playing=not state.playing)
+        case "back" | "forward" | "start" if state.timeline or selection.film:
+            step = {"back": -_SKIP, "forward": _SKIP, "start": -np.inf}[key]
+            return replace(state, time=min(max(state.time + step, 0), _duration(state, selection)))
         case " " if selection.contents.timelines:
             timeline = state.timeline or selection.timeline or selection.contents.timelines[0]
             return replace(state, timeline=timeline, playing=not state.playing)
@@ -137,10 +144,23 @@ def held(state: State, key: str, seconds: float, speed: float) -> State:
     return replace(state, turn=(state.turn + _TURNS[key] * _DEGREES_A_SECOND * seconds) % 360)
 
 
-def played(state: State, seconds: float) -> State:
-    """A timeline starts again at its end."""
-    assert state.timeline
-    return replace(state, time=(state.time + seconds) % (state.timeline.duration or 1.0))
+def steered(state: State, stick: Array, ahead: Array, seconds: float, speed: float) -> State:
+    """A stick's right turns, and its forward moves along `ahead`, a direction in the rig."""
+    step = state.viewpoint.axes @ ahead * stick[1] * speed * seconds
+    state = replace(
+        state, viewpoint=replace(state.viewpoint, position=state.viewpoint.position + step)
+    )
+    return looked(state, -stick[0] * _DEGREES_A_SECOND * seconds, 0)
+
+
+def played(state: State, seconds: float, selection: Selection) -> State:
+    """A timeline or a film starts again at its end."""
+    return replace(state, time=(state.time + seconds) % (_duration(state, selection) or 1.0))
+
+
+def _duration(state: State, selection: Selection) -> float:
+    playing = selection.film or state.timeline
+    return playing.duration if playing else 0.0
 
 
 def head_moved(state: State, key: str, seconds: float, viewer: Array) -> State:

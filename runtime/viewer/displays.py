@@ -130,6 +130,8 @@ class Displays:
                 "adaptation": tone.adaptation,
                 "seconds": round(self.seconds, 5),
             }
+            if (picture := self.frame_renderer.kit.picture) and picture.frame:
+                line["film"] = round(picture.frame.time, 4)
             print(json.dumps(line), file=self._log, flush=True)
 
     def poll(self, seconds: float) -> None:

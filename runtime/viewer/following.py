@@ -18,8 +18,8 @@ from .rebuilds import Rebuilds
 
 _GREETING_INTERVAL, _SWAP_PATIENCE, _WORRY = 0.3, 6.0, 5.0  # seconds
 _OTHER_BUILD = (
-    "The lead has other artifacts, another rig or another version of cavebake than this node. "
-    "Copy its build/ here again."
+    "The lead has other artifacts, another rig, another film or another version of cavebake than "
+    "this node. Copy its build/ here again, and give both the same --image."
 )
 
 

@@ -20,9 +20,15 @@ _STEPS = {glfw.KEY_SPACE: 1, glfw.KEY_RIGHT: 1, glfw.KEY_PAGE_DOWN: 1}
 _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}
 
 
-def show_gray_codes(context: Any, size: Size, monitor: str | None, interval: float | None) -> None:
+def show_gray_codes(
+    context: Any, size: Size, monitor: str | None, interval: float | None, levels: bool
+) -> None:
     """Prints each pattern's number once it is up, so that a script can release the shutter."""
-    patterns, copy, target = [*graycode.patterns(size)], ScreenPass("overlay.frag"), Framebuffer()
+    patterns, copy, target = (
+        [*graycode.patterns(size, levels)],
+        ScreenPass("overlay.frag"),
+        Framebuffer(),
+    )
     window = Window(context, size, Monitor.named(monitor or "1"))
     if window.size != size:
         raise UserError(

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cavebake.errors import UserError, warn
+from cavebake.errors import UserError, printable, warn
+from cavebake.io.addresses import WAND_ACTIONS
 from cavebake.maths.geometry import lengths
 
 from ..display.tone import Adapting, Tone
@@ -14,7 +15,8 @@ from ..nodes.messages import fingerprint
 from ..reflections.efforts import Governor, Pace
 from ..session.state import State
 from ..tracking.sources import Tracker
-from . import controls
+from ..tracking.wand import Wand
+from . import actions, controls
 from .displays import Displays
 from .rebuilds import Rebuilds, carried_over
 
@@ -43,16 +45,16 @@ _MOVING = (
 class Viewer:
     def __init__(
         self, displays: Displays, state: State, tracker: Tracker | None, lead: "Lead | None",
-        governor: Governor,
+        governor: Governor, wand: Wand | None = None,
     ) -> None:  # fmt: skip
         self.displays, self.state, self._start, self.tone = displays, state, state, Tone()
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
-        self._tracker, self._lead = tracker, lead
+        self._tracker, self._lead, self._wand = tracker, lead, wand
         self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
         self._adapting = Adapting()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
-        self.lamp_status = ""  # the dimmer that a key last touched
+        self._lamp_status = ""  # the dimmer that a key last touched
         self._governor, self._moved, self._facing = governor, 0.0, state.facing
 
     def run(self) -> None:
@@ -73,13 +75,38 @@ class Viewer:
                 self.state, has_drawn = replace(self._drawn, playing=False), False
             self.displays.poll(0 if has_drawn else _IDLE_SECONDS)
 
-    def start_over(self) -> None:
-        self.state, self._adapting = self._start, Adapting()
+    def press(self, key: str) -> None:
+        frame_renderer = self.displays.frame_renderer
+        if key == "r":
+            self.state, self._adapting = self._start, Adapting()
+        elif key in controls.LAMP_KEYS:
+            self.state, self._lamp_status = actions.dimmed(frame_renderer, self.state, key)
+            print(f"--lamp {printable(self._lamp_status)}", flush=True)
+        else:
+            self.state = actions.pressed(frame_renderer, self.state, key, self.displays.size)
+
+    def _obey(self, wand: Wand, seconds: float) -> None:
+        for action in wand.take_presses():
+            try:
+                self.press(WAND_ACTIONS[action])
+            except (UserError, OSError) as error:
+                warn(str(error))
+        if (stick := wand.stick).any():
+            speed = wand.keys.speed or actions.walking_speed(
+                self.displays.frame_renderer, self.state
+            )
+            axes = wand.axes if wand.axes is not None else self.state.facing
+            self.state = controls.steered(self.state, stick, -axes[:, 2], seconds, speed)
 
     def _advance(self, seconds: float) -> None:
         self.on_time_passing(min(seconds, _LONGEST_STEP))
+        if self._wand:
+            self._obey(self._wand, min(seconds, _LONGEST_STEP))
         if self.state.playing:
-            self.state = controls.played(self.state, seconds)
+            # A film that cannot be decoded in time slows down, or each frame would be later still.
+            selection = self.displays.frame_renderer.selection
+            step = min(seconds, _LONGEST_STEP) if selection.film else seconds
+            self.state = controls.played(self.state, step, selection)
         if (
             self._tracker
             and (pose := self._tracker.pose())
@@ -137,8 +164,12 @@ class Viewer:
     def _status(self, tone: Tone) -> dict[str, str]:
         rows = {"tracker": self._tracker.status if self._tracker else "none"}
         rows["reflections"] = self._governor.effort
-        if self.lamp_status:
-            rows["lamp"] = self.lamp_status
+        if self._lamp_status:
+            rows["lamp"] = self._lamp_status
+        if self._wand:
+            rows["wand"] = self._wand.status
+        if film := self.displays.frame_renderer.selection.film:
+            rows["film"] = f"{self.state.time:.1f} of {film.duration:.1f} s"
         if tone.adaptation:
             rows["adapted to"] = f"{tone.adaptation.average:.3g} cd/m2"
         return rows | (self._lead.status if self._lead else {})

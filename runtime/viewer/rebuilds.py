@@ -79,7 +79,7 @@ def carried_over(
         state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
     light = state.light if state.light in contents.lights else frame_renderer.selection.light
-    playing = state.playing and timeline is not None
+    playing = state.playing and bool(timeline or frame_renderer.selection.film)
     return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
 
 
@@ -91,6 +91,7 @@ def _reopened(frame_renderer: FrameRenderer, state: State) -> FrameRenderer:
         replace(
             selection,
             image=old.image,
+            film=old.film,
             layout=old.layout,
             stereo=old.stereo,
             only=old.only,

@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import glfw
-import numpy as np
 
-from cavebake.errors import UserError, printable, warn
-from cavebake.maths.geometry import lengths
+from cavebake.errors import UserError, warn
 
 from . import controls
+from .actions import walking_speed
 from .loop import Viewer
 
 _NAMED_KEYS = {
@@ -17,12 +16,14 @@ _NAMED_KEYS = {
     glfw.KEY_RIGHT: "right",
     glfw.KEY_UP: "up",
     glfw.KEY_DOWN: "down",
+    glfw.KEY_PAGE_UP: "back",
+    glfw.KEY_PAGE_DOWN: "forward",
+    glfw.KEY_HOME: "start",
     glfw.KEY_F1: "h",
     glfw.KEY_F12: "screenshot",
     glfw.KEY_ESCAPE: "escape",
 }
 _TAP_SECONDS = 0.05  # a key counts as held this long, however briefly it was down
-_SECONDS_TO_CROSS = 8.0
 _SHIFT_SPEEDUP = 4.0
 
 
@@ -80,30 +81,9 @@ class UserInput:
             displays.shows_status = not displays.shows_status
         elif key == "screenshot":
             displays.photograph(viewer.state, viewer.tone)
-        elif key == "r":
-            viewer.start_over()
-        elif key in controls.LAMP_KEYS:
-            self._dim(key)
         else:
-            state = controls.pressed(viewer.state, key, displays.frame_renderer.selection)
-            if (state.scene, state.seat) != (viewer.state.scene, viewer.state.seat):
-                viewpoint = displays.frame_renderer.first_viewpoint(
-                    state.scene, state.fov, displays.size, state.seat
-                )
-                state = replace(state, viewpoint=viewpoint)
-            viewer.state = state
+            viewer.press(key)
         self._redraw()
-
-    def _dim(self, key: str) -> None:
-        viewer, world_of = self._viewer, self._displays.frame_renderer.world
-        world = world_of(viewer.state)
-        if not (names := world.scene.lamps.table.names if world.scene else []):
-            raise UserError("The scene has no lamps. Add a [scene.NAME.lamp.NAME] table.")
-        viewer.state = controls.dimmed(viewer.state, key, names, world.light.levels(names))
-        chosen = viewer.state.chosen_lamp % len(names)
-        level = ",".join(f"{x:.3g}" for x in world_of(viewer.state).light.levels(names)[chosen])
-        viewer.lamp_status = f"{names[chosen]}={level}"
-        print(f"--lamp {printable(viewer.lamp_status)}", flush=True)
 
     def _hold_all(self, seconds: float) -> None:
         for key in sorted(self._down):
@@ -117,14 +97,8 @@ class UserInput:
                 state, key, seconds, frame_renderer.seat(state).viewer
             )
         else:
-            across = (
-                lengths(np.ptp(frame_renderer.scene(state.scene).bounds, axis=0))
-                if state.scene
-                else 0
-            )
-            self._viewer.state = controls.held(
-                state, key, seconds, float(across) / _SECONDS_TO_CROSS
-            )
+            speed = walking_speed(frame_renderer, state)
+            self._viewer.state = controls.held(state, key, seconds, speed)
 
     def _on_button(self, handle: Any, button: int, action: int, modifiers: int) -> None:
         self._dragging, self._modifiers = action == glfw.PRESS, modifiers

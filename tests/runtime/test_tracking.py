@@ -76,7 +76,7 @@ def test_vrpn_holds_its_pose_and_connects_again():
         ("dtrack", lambda data: [packets.dtrack(data, 1)]),
         ("opentrack", lambda data: [packets.opentrack(data)]),
         ("osc", lambda data: [packets.osc(data, "/head", ORDER)]),
-        ("vrpn", lambda data: [*vrpn.Stream("Tracker0", 1).feed(data)]),
+        ("vrpn", lambda data: [*vrpn.Stream(("Tracker0", 1)).feed(data)]),
     ],
 )
 def test_fuzzed_packets_give_a_pose_or_a_refusal(protocol, parse):

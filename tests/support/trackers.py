@@ -42,28 +42,27 @@ def osc(position, rotation):
     return bundle.build().dgram
 
 
+def _message(sender, kind, payload):
+    header = struct.pack(">IIIiiI", 24 + len(payload), 1, 0, sender, kind, 0)
+    return header + payload + bytes(-len(payload) % 8)
+
+
+def _name(text):
+    return struct.pack(">I", len(text) + 1) + text + b"\0"
+
+
 def vrpn(position, rotation, sensor=1):
-    def message(sender, kind, payload):
-        return (
-            struct.pack(">IIIiiI", 24 + len(payload), 1, 0, sender, kind, 0)
-            + payload
-            + bytes(-len(payload) % 8)
-        )
-
-    def name(text):
-        return struct.pack(">I", len(text) + 1) + text + b"\0"
-
     report = struct.pack(">ii7d", sensor, 0, *position, *rotation.as_quat())
     names = (
-        message(2, -1, name(b"Tracker0"))
-        + message(3, -1, name(b"Wand"))
-        + message(5, -2, name(b"vrpn_Tracker Pos_Quat"))
+        _message(2, -1, _name(b"Tracker0"))
+        + _message(3, -1, _name(b"Wand"))
+        + _message(5, -2, _name(b"vrpn_Tracker Pos_Quat"))
     )
     return (
         b"vrpn: ver. 07.35  0\0\0\0\0\0"
         + names
-        + message(2, 5, report)
-        + message(3, 5, report[:8] + bytes(56))
+        + _message(2, 5, report)
+        + _message(3, 5, report[:8] + bytes(56))
     )
 
 
@@ -87,3 +86,29 @@ def vrpn_server(port, data):
         finally:
             done.set()
             thread.join()
+
+
+def flystick(buttons=0, stick=(0, 0), rotation=None, count=6):
+    """As DTrack's manual lays the line out. The second of two Flysticks is ours."""
+    matrix = " ".join(f"{x:.6f}" for x in (rotation.as_matrix().T.ravel() if rotation else [0] * 9))
+    words = " ".join(str(buttons >> shift & 0xFFFFFFFF) for shift in range(0, count, 32))
+    other = "[0 1.000 6 2][1 2 3][1 0 0 0 1 0 0 0 1][63 -1.00 -1.00]"
+    ours = f"[1 {1 if rotation else -1:.3f} {count} 2][0 0 0][{matrix}][{words} {stick[0]:.2f} {stick[1]:.2f}]"
+    return f"fr 1\r\n6d 0\r\n6df2 2 2 {other} {ours}\r\n".encode()
+
+
+def vrpn_wand(*events):
+    """Each event is a button and its state, or a list of channels. It follows `vrpn`."""
+    data = b"".join(
+        _message(number, -2, _name(kind))
+        for number, kind in enumerate(
+            (b"vrpn_Button Change", b"vrpn_Analog Channel", b"vrpn_Button States"), 6
+        )
+    )
+    data += _message(3, 8, struct.pack(">3i", 2, 10, 10))  # vrpn_BUTTON_MOMENTARY is 10
+    for event in events:
+        if isinstance(event, list):
+            data += _message(3, 7, struct.pack(f">{len(event) + 1}d", len(event), *event))
+        else:
+            data += _message(3, 6, struct.pack(">ii", *event))
+    return data

@@ -1,7 +1,15 @@
 """Every artifact format, once. docs/artifacts.md describes the same for other readers."""
 
 from ..store import Artifact
-from .contents import Contents, OutputEntry, RigEntry, SceneEntry, TimelineEntry, TrackerEntry
+from .contents import (
+    Contents,
+    OutputEntry,
+    RigEntry,
+    SceneEntry,
+    TimelineEntry,
+    TrackerEntry,
+    WandEntry,
+)
 from .light import Light
 from .mesh import Mesh
 from .panel import Panel
@@ -23,6 +31,7 @@ __all__ = [
     "TimelineEntry",
     "TrackerEntry",
     "Transfer",
+    "WandEntry",
     "Warp",
 ]
 

@@ -57,6 +57,17 @@ class TrackerEntry:
 
 
 @dataclass(frozen=True)
+class WandEntry:
+    is_used: bool = False
+    source: str | None = None  # the tracker's, if None
+    body: int = 0
+    buttons: list[str] = field(default_factory=list)  # each one's action
+    stick: list[int] = field(default_factory=lambda: [0, 1])  # the channels for right and forward
+    reversed: list[str] = field(default_factory=list)  # of `right` and `forward`
+    speed: float | None = None  # metres a second
+
+
+@dataclass(frozen=True)
 class RigEntry:
     name: str
     viewer: list[float]
@@ -67,6 +78,7 @@ class RigEntry:
     frame_masking: bool
     curve: bool  # whether its nodes need keys
     tracker: TrackerEntry
+    wand: WandEntry = field(default_factory=WandEntry)
 
     @property
     def projectors(self) -> list[str]:

@@ -1,13 +1,13 @@
 """STEP, tessellated by Open CASCADE through cascadio."""
 
-import importlib.util
 import os
 import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from cavebake.errors import MalformedError, UserError
+from cavebake.errors import MalformedError
+from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.io.text import read_text
 
@@ -31,10 +31,7 @@ _FAULT = re.compile(r"Fails Count : [1-9]|Incorrect [Ss]yntax|Undefined Parsing|
 
 
 def read(path: Path, tessellation: float | None) -> Model:
-    if importlib.util.find_spec("cascadio") is None:
-        raise UserError(
-            f"{path} is a STEP file, which needs the `step` extra. Run `pip install cascadio`."
-        )
+    require_extra("cascadio", "step", f"{path} is a STEP file, which")
     text = read_text(path)
     if "END-ISO-10303-21" not in text:
         raise MalformedError("it is cut off before END-ISO-10303-21")

@@ -42,3 +42,16 @@ def decode_signal(data: bytes, name: str, grey: bool = True) -> Array:
     if grey:
         return colour @ np.array([0.3, 0.59, 0.11], np.float32)
     return colour if np.ptp(colour, axis=2).any() else colour[..., 0]
+
+
+def as_stored(path: Path, pixels: Array) -> Array:
+    """(N, 2) places in a photograph as a viewer shows it, upright, to those in `read_signal`'s."""
+    bitmap = decode_bitmap(path.read_bytes())
+    stored = np.indices(bitmap.pixels.shape[:2], np.int32)[::-1].transpose(1, 2, 0)
+    shown = bitmap._replace(pixels=stored).upright().pixels
+    if not ((pixels >= -1) & (pixels <= shown.shape[1::-1])).all():
+        raise UserError(
+            f"A mark lies outside {path}, which has {shown.shape[1]} x {len(shown)} pixels. "
+            "Give its column and its row, from the top left."
+        )
+    return shown[0, 0] + pixels @ [shown[0, 1] - shown[0, 0], shown[1, 0] - shown[0, 0]]

@@ -22,8 +22,10 @@ def rig_sections(folder: BuildFolder, entry: formats.RigEntry, rig: Rig) -> Iter
     )
     if not rig.is_imported:
         yield _whole(folder, entry, found)
-    for number, name in enumerate(entry.projectors):
-        yield _projector(folder, entry.name, name, found.projectors[number] if found else None)
+    fitted = {one.name: one for one in found.projectors} if found else {}
+    for name in entry.projectors:
+        summary = "Imported" if rig.is_imported else "A screen" if name in rig.screen else ""
+        yield _projector(folder, entry.name, name, fitted.get(name), summary)
 
 
 def _whole(
@@ -43,7 +45,7 @@ def _whole(
 
 
 def _projector(
-    folder: BuildFolder, rig: str, name: str, fitted: formats.FittedProjector | None
+    folder: BuildFolder, rig: str, name: str, fitted: formats.FittedProjector | None, summary: str
 ) -> Section:
     maps = store.read(folder.projector(rig, name), formats.ProjectorMaps)
     lit = maps.warp[..., 3] > 0
@@ -67,10 +69,14 @@ def _projector(
         pictures["Residuals of its calibration"] = inline.from_png(residual_plot([fitted]))
         figures["Calibration, RMS"] = f"{fitted.figures['rms']:.3f} px"
         figures["On points held out"] = f"{fitted.figures['held_out_rms']:.3f} px"
+        if light := fitted.figures.get("light"):
+            figures["Brightness against the rig's mean"] = f"{light['brightness']:.3f}"
+            figures["Light in its furthest corner"] = f"{light['vignetting']:.0%}"
+            figures["Nearest gamma"] = f"{light['gamma']:.2f}"
     return Section(
         f"{rig}: {name}",
         pictures,
         {"Projector": figures},
         maps.notes,
-        "Imported" * (not len(maps.position)),
+        summary,
     )

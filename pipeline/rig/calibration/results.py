@@ -15,12 +15,36 @@ from .lens.fit import inliers_of
 _MOST_ARROWS = 700
 
 
+def remarks(fitted: FittedProjector) -> list[str]:
+    """What is no fault, but worth knowing."""
+    figures, said = fitted.figures, []
+    if not figures.get("is_placed", True):
+        said.append(
+            "A flat wall shows neither its lens nor its place. Warp and blend need neither, but "
+            "screen_gain does: for that, give its throw_ratio and lens_shift."
+        )
+    elif "wall" in figures:
+        doubt = max(figures["uncertainty"]["position"])
+        said.append(f"Its place is known only to {doubt:g} m. To do better, give its lens_shift.")
+    if spill := figures.get("spill"):
+        said.append(f"{spill:.0%} of its picture spills past the screen, and stays dark.")
+    if light := figures.get("light"):
+        said.append(
+            "Its brightness is {brightness:.2f} of the mean, {vignetting:.0%} of that in the "
+            "furthest corner, and its gamma near {gamma:.2f}.".format_map(light)
+        )
+    return said
+
+
 def project_lines(fitted: FittedProjector) -> list[str]:
     figures, doubts = fitted.figures, fitted.figures["uncertainty"]
     doubts = doubts | {"look": f"{max(doubts['degrees']):g} degrees"}
     return [
         f"# {figures['rms']:.3f} px RMS on {figures['points']} points, without "
         f"{figures['outliers']} outliers; {figures['held_out_rms']:.3f} px on points held out",
+        *(f"# {remark}" for remark in remarks(fitted)),
+        *["# This lens only stands in: it lights the same points."]
+        * (not figures.get("is_placed", True)),
         *(
             f"{key} = {json.dumps(figures[key])}"
             + (f"  # +- {doubts[key]}" if key in doubts else "")

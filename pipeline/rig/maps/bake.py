@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from cavebake.artifacts.formats import ProjectorMaps, Warp
+from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.engine.cluster.spread import spread
 from cavebake.pipeline.project.doubts import doubts_of_optics
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.screen_schema import FlatScreen
 from cavebake.threads import spans
 
 from ..optics.gain import gain_table
@@ -34,7 +36,8 @@ def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
     beam = make_beam(projector)
     warp = np.empty((beam.lens.height, beam.lens.width, 4), np.float32)
     faces, strips, tiles = np.empty(warp.shape[:2], np.int32), spans(len(warp), TILE), []
-    results = spread(_trace_strip, screen, [(beam, strip) for strip in strips], name)
+    spared = [] if projector.derived.is_screen else screen.monitors
+    results = spread(_trace_strip, screen, [(beam, strip, spared) for strip in strips], name)
     for strip, result in zip(strips, results, strict=True):
         warp[strip], faces[strip], *summary = result
         tiles.append(summary)
@@ -46,11 +49,13 @@ def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
     return Warp(warp, faces, bounds, pitch, notes)
 
 
-def _trace_strip(screen: Screen, piece: tuple[Beam, slice]) -> tuple[Array, ...]:
-    beam, strip = piece
+def _trace_strip(screen: Screen, piece: tuple[Beam, slice, list[FlatScreen]]) -> tuple[Array, ...]:
+    beam, strip, spared = piece
     rows = np.zeros((strip.stop - strip.start, beam.lens.width, 4), np.float32)
     faces = np.zeros(rows.shape[:2], np.int32)
     trace_rows(screen.facets, beam, strip.start, rows, faces)
+    for monitor in spared:
+        rows[monitor.covers(rows[..., :3])] = 0
     return rows, faces, *summarise_tiles(rows)
 
 
@@ -59,7 +64,7 @@ def bake_maps(
 ) -> Iterator[tuple[str, ProjectorMaps]]:
     """A coarse grid of every projector sets the goals; then each is done in full."""
     lights = {n: Photometry.of(p) for n, p in rig.projector.items()}
-    gain = gain_table(rig.screen_gain)
+    gains = {name: _gain_for(name, rig) for name in lights}
     white = np.mean([light.white for light in lights.values()], axis=0)
     smooth, grids, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
     prints = {}
@@ -73,24 +78,40 @@ def bake_maps(
         if footprint := Footprint.of(warp):
             prints[name] = footprint
     boxes = {name: _box(sample) for name, sample in samples.items()}
-    rivalries = {n: Rivalry(grids[n], _rivals(n, rig, grids, boxes), gain.size > 0) for n in grids}
+    rivalries = {
+        n: Rivalry(grids[n], _rivals(n, rig, grids, boxes), gains[n].size > 0) for n in grids
+    }
     pieces = [(rivalries[name], samples[name]) for name in grids]
     coarse = dict(zip(grids, spread(overlap, screen, pieces, "overlaps"), strict=True))
     goals = _goals(rig, {n: (coarse[n], lights[n].lumens * grids[n].step ** 2) for n in grids})
-    spots = [_gain_samples(grids[n], samples[n], coarse[n], goals[n]) for n in grids if gain.size]
+    spots = [
+        _gain_samples(grids[n], samples[n], coarse[n], goals[n]) for n in grids if gains[n].size
+    ]
     gain_samples = np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32)
     insets = insets_of(rig, prints)
 
     for name, light in lights.items():
         warp = warp_of(name)
         blend, level, lift, normals = _in_full(screen, rivalries[name], goals[name], warp, name)
+        position = grids[name].beam.position if rig.projector[name].derived.is_placed else ()
         yield name, ProjectorMaps(
             warp.warp, blend, warp.tile_bounds, warp.tile_pitch, level, lift, balances[name],
-            light.response, np.array(grids[name].beam.position), gain, normals,
-            gain_samples, homography_of(warp.warp), meter_of(warp.warp, blend),
+            light.response, np.array(position), gains[name], normals,
+            gain_samples[: None if gains[name].size else 0],
+            homography_of(warp.warp), meter_of(warp.warp, blend),
             insets, frame_of(rig, prints, name),
             notes=(screen.notes if name == next(iter(grids)) else []) + warp.notes,
         )  # fmt: skip
+
+
+def _gain_for(name: str, rig: Rig) -> Array:
+    derived = rig.projector[name].derived
+    if rig.screen_gain and not (derived.is_placed or derived.is_screen):
+        raise UserError(
+            f"screen_gain needs the place of '{name}', which a flat wall does not show. "
+            "Give that projector its throw_ratio, or remove screen_gain."
+        )
+    return gain_table(None if derived.is_screen else rig.screen_gain)
 
 
 def _rivals(
@@ -102,7 +123,7 @@ def _rivals(
         (grids[key], 0.5 if other.eye and not own.eye else 1.0)
         for key, other in rig.projector.items()
         if key != name
-        and other.inset == own.inset
+        and other.kind == own.kind != "screen"
         and {other.eye, own.eye} != {"left", "right"}
         and (boxes[key][0] <= boxes[name][1]).all()
         and (boxes[name][0] <= boxes[key][1]).all()
@@ -119,18 +140,18 @@ def _box(sample: Sample) -> Array:
 
 
 def _goals(rig: Rig, overlaps: dict[str, tuple[Overlap, float]]) -> dict[str, LevelGoal]:
-    kinds = {name: projector.inset for name, projector in rig.projector.items()}
+    kinds = {name: projector.kind for name, projector in rig.projector.items()}
     goals = {
         kind: LevelGoal.within(
             rig.levelling, [overlaps[name] for name in kinds if kinds[name] == kind]
         )
         for kind in set(kinds.values())
     }
-    if rig.match_insets and len(goals) == 2:
+    if rig.match_insets and "inset" in goals:
         wide = LevelGoal.within(
-            max(rig.levelling, 1e-9), [overlaps[n] for n in kinds if not kinds[n]]
+            max(rig.levelling, 1e-9), [overlaps[n] for n in kinds if kinds[n] == "wide"]
         )
-        goals[True] = replace(goals[True], white=wide.white)
+        goals["inset"] = replace(goals["inset"], white=wide.white)
     return {name: goals[kind] for name, kind in kinds.items()}
 
 

@@ -91,7 +91,7 @@ def _add_rival(
                 continue  # a miss; or the rival lights the back of this surface
             u, v = pixel_towards(rival.beam, ray)
             inside = -1.0 if math.isnan(u) else border_distance(rival.beam.lens, u, v)
-            if inside <= -0.5 or is_shadowed(facets, rival.beam.position, point, face):
+            if inside <= -0.5 or is_shadowed(facets, rival.beam, point, face):
                 continue
             if inside > 0:
                 weights[line, place] += part * _weight(rival, u, v)

@@ -23,12 +23,14 @@ class Beam(NamedTuple):
     lens: Lens
     position: Vec
     rig_from_lens: Array  # (3, 3): the columns are the image's right and down, and forward
+    wall: tuple[float, ...]  # as in `Derived`
 
 
 def make_beam(projector: Optics) -> Beam:
     flips = [-1 if projector.mirrored else 1, -1, -1]
     rig_from_lens = world_from_camera(projector.look, projector.up) * flips
-    return Beam(make_lens(projector), projector.position, rig_from_lens)
+    wall = tuple(map(float, projector.derived.wall))
+    return Beam(make_lens(projector), projector.position, rig_from_lens, wall)
 
 
 @inlined
@@ -40,8 +42,26 @@ def pixel_towards(beam: Beam, ray: Vec) -> tuple[float, float]:
 
 
 @inlined
-def is_shadowed(facets: Facets, start: Vec, point: Vec, face: int) -> bool:
+def _height(beam: Beam, point: Vec) -> float:
+    """Above its wall."""
+    return dot((beam.wall[0], beam.wall[1], beam.wall[2]), point) - beam.wall[3]
+
+
+@inlined
+def _head_start(beam: Beam, direction: Vec) -> float:
+    """How far a ray goes before anything counts. A lens that only stands in for the real one may
+    lie behind other walls."""
+    height = _height(beam, beam.position)
+    approach = (height - _height(beam, along(beam.position, direction, 1.0))) * np.sign(height)
+    return (abs(height) - beam.wall[4]) / approach if approach > 1e-6 else 0.0
+
+
+@inlined
+def is_shadowed(facets: Facets, beam: Beam, point: Vec, face: int) -> bool:
     """The ray ends just above the surface, and a little short of it, in case of a corner."""
+    if beam.wall[4] > 0:
+        return abs(_height(beam, point)) > beam.wall[4]
+    start = beam.position
     normal, ray = row(facets.normals, face), minus(point, start)
     ray = along(ray, normal, -math.copysign(facets.tolerance, dot(normal, ray)))
     far = 1.0 - 4 * facets.tolerance / math.sqrt(dot(ray, ray))
@@ -82,27 +102,30 @@ def _trace_rows(
                 )
                 directions[lane, 0], directions[lane, 1], directions[lane, 2] = direction
                 wanted = line < len(warp) and u < warp.shape[1] and not math.isnan(local[0])
-                load(packet, lane, origin, direction if wanted else (0.0, 0.0, 1.0), wanted)
+                direction = direction if wanted else (0.0, 0.0, 1.0)
+                start = along(origin, direction, _head_start(beam, direction))
+                load(packet, lane, start, direction, wanted)
             fire(facets.bvh, packet)
             for lane in range(LANES):
                 line, u = first_line + lane // 4, left + lane % 4
                 face, rough = hit_in(packet, lane)
                 if face != MISS:
                     faces[line, u] = face
-                    _land(facets, beam.position, row(directions, lane), face, rough, warp[line, u])
+                    _land(facets, beam, row(directions, lane), face, rough, warp[line, u])
 
 
 @inlined
 def _land(
-    facets: Facets, start: Vec, direction: Vec, face: int, rough: float, pixel: Array
+    facets: Facets, beam: Beam, direction: Vec, face: int, rough: float, pixel: Array
 ) -> None:
     """Embree found the face; the distance is worked out again in double precision."""
-    normal = row(facets.normals, face)
+    normal, start = row(facets.normals, face), beam.position
     approach = dot(normal, direction)
     height = dot(normal, minus(row(facets.anchors, face), start))
-    distance = height / approach if abs(approach) > 1e-4 else rough
-    if distance > facets.tolerance:
-        pixel[0], pixel[1], pixel[2] = along(start, direction, distance)
+    distance = height / approach if abs(approach) > 1e-4 else rough + _head_start(beam, direction)
+    point = along(start, direction, distance)
+    if distance > facets.tolerance and abs(_height(beam, point)) <= beam.wall[4]:
+        pixel[0], pixel[1], pixel[2] = point
         pixel[3] = 1
 
 

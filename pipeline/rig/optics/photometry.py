@@ -28,31 +28,45 @@ class Photometry:
     white: Array  # (3,) of luminance 1
     lumens: float  # of the middle pixel
     vignetting: float
+    brightest_pixel: tuple[float, ...]  # empty for the principal point
 
     @classmethod
     def of(cls, projector: Projector) -> "Photometry":
         response, black = _CODES**projector.gamma, 0.0
         if projector.response:
             response, black = _measured(projector.response)
+        elif projector.derived.response:
+            response = _through(*np.transpose(projector.derived.response))
         white = np.ones(3)
         if projector.white_point:
             x, y = projector.white_point
             white = np.maximum(RGB_FROM_XYZ @ [x, y, 1 - x - y], 0.01)
         black = black if projector.black_level is None else projector.black_level
         lumens = projector.lumens / (projector.size[0] * projector.size[1])
-        return cls(response, black, white / (white @ LUMINANCE), lumens, projector.vignetting)
+        return cls(
+            response,
+            black,
+            white / (white @ LUMINANCE),
+            lumens,
+            projector.vignetting,
+            projector.derived.brightest_pixel,
+        )
 
     def falloff(self, lens: Lens, pixels: Array) -> Array:
-        """`vignetting` at the furthest corner or the image circle, by the square of the radius."""
-        centre, focal = np.array([lens.cx, lens.cy]), np.array([lens.fx, lens.fy])
-        corner = np.maximum(centre + 0.5, np.array([lens.width, lens.height]) - 0.5 - centre)
-        furthest = min(float(np.hypot(*corner / focal)), lens.rim)
-        squares = (((pixels - centre) / focal) ** 2).sum(axis=-1) / furthest**2
-        return 1 - (1 - self.vignetting) * np.minimum(squares, 1)
+        if self.brightest_pixel:
+            lens = lens._replace(cx=self.brightest_pixel[0], cy=self.brightest_pixel[1])
+        return 1 - (1 - self.vignetting) * outwardness(lens, pixels)
+
+
+def outwardness(lens: Lens, pixels: Array) -> Array:
+    """The square of the radius: 1 at the furthest corner, or the image circle."""
+    centre, focal = np.array([lens.cx, lens.cy]), np.array([lens.fx, lens.fy])
+    corner = np.maximum(centre + 0.5, np.array([lens.width, lens.height]) - 0.5 - centre)
+    furthest = min(float(np.hypot(*corner / focal)), lens.rim)
+    return np.minimum((((pixels - centre) / focal) ** 2).sum(axis=-1) / furthest**2, 1)
 
 
 def _measured(path: Path) -> tuple[Array, float]:
-    """Between its rows the curve follows a usual gamma, so a few rows are enough."""
     rows = read_table(path).by_meaning((_SIGNAL, LIGHT))
     signal, light = rows[np.argsort(rows[:, 0], kind="stable")].T
     if len(rows) < 3 or signal[0] != 0 or signal[-1] not in (1, 100, 255, 1023, 65535):
@@ -69,6 +83,10 @@ def _measured(path: Path) -> tuple[Array, float]:
         raise UserError(
             f"{path}: the luminance must rise from near 0 with the signal. Measure again."
         )
-    above_black = (rising - rising[0]) / (rising[-1] - rising[0])
-    curve = np.interp(_CODES, signal / signal[-1], above_black ** (1 / _USUAL_GAMMA))
-    return curve**_USUAL_GAMMA, float(rising[0] / rising[-1])
+    return _through(signal, rising), float(rising[0] / rising[-1])
+
+
+def _through(signal: Array, light: Array) -> Array:
+    """Between its rows the curve follows a usual gamma, so a few rows are enough."""
+    above_black = (light - light[0]) / (light[-1] - light[0])
+    return np.interp(_CODES, signal / signal[-1], above_black ** (1 / _USUAL_GAMMA)) ** _USUAL_GAMMA

@@ -13,9 +13,11 @@ from cavebake.pipeline.mesh.surface.measure import doubts_of_size, triangle
 from cavebake.pipeline.mesh.surface.soup import pour
 from cavebake.pipeline.project.doubts import doubts_of_surface
 from cavebake.pipeline.project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
+from cavebake.pipeline.project.screen_schema import FlatScreen
 
 from .smoothing import smooth_normals
 
+_HALVES = [[0, 1, 2], [0, 2, 3]]
 _DEGREES_A_FACET = 0.5  # facets then lie within 1 / 50,000 of the radius from the true shape
 
 
@@ -33,8 +35,11 @@ class Facets(NamedTuple):
 class Screen:
     """Owns the BVH that `facets` point to. The first `coarse` triangles may stand for a curve."""
 
-    def __init__(self, triangles: Array, notes: list[str], coarse: int = 0) -> None:
-        self.notes = notes
+    def __init__(
+        self, triangles: Array, notes: list[str], coarse: int, monitors: list[FlatScreen]
+    ) -> None:
+        self.notes, self.monitors = notes, monitors
+        triangles = np.concatenate([triangles, *(m.outline()[_HALVES] for m in monitors)])
         faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
         normals = np.empty((len(faces), 3))
         _face_normals(triangles.reshape(-1, 3), faces, normals)
@@ -56,7 +61,8 @@ class Screen:
         notes = [*doubts_of_surface(rig)]
         meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
         shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]
-        return cls(np.concatenate(meshes + shapes), notes, sum(map(len, meshes)))
+        triangles = np.concatenate([np.zeros((0, 3, 3)), *meshes, *shapes])
+        return cls(triangles, notes, sum(map(len, meshes)), [*rig.screen.values()])
 
     @property
     def facets(self) -> Facets:
@@ -101,7 +107,7 @@ def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
             ]
         return np.asarray(soup.positions[soup.faces])
     if piece.plane:
-        return np.asarray(np.array(piece.plane.corners)[[[0, 1, 2], [0, 2, 3]]])
+        return np.asarray(np.array(piece.plane.corners)[_HALVES])
     if piece.dome:
         return quads(_dome(piece.dome))
     assert piece.cylinder

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
 
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Calibration
 from cavebake.errors import UserError
-from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.project.projector_schema import Derived, Optics, Projector
 from cavebake.pipeline.project.rig_schema import Rig
 
 from .screen import Screen
@@ -23,13 +25,48 @@ class Site:
         if not rig.calibration:
             return cls(rig, Screen.of(rig))
         found = store.read(calibration, Calibration)
-        if [fitted.name for fitted in found.projectors] != [*rig.projector]:
+        if [fitted.name for fitted in found.projectors] != [*rig.with_lenses]:
             raise UserError(f"{calibration} is of other projectors. Run `cavebake build bake`.")
-        projectors = {}
-        for fitted in found.projectors:
-            keys = {key: v for key, v in fitted.figures.items() if key in Optics.model_fields}
-            projectors[fitted.name] = rig.projector[fitted.name].model_copy(
-                update=vars(Optics(**keys))
-            )
-        screen = Screen(found.triangles, [], len(found.triangles))
+        return cls.found(rig, found)
+
+    @classmethod
+    def found(cls, rig: Rig, found: Calibration) -> "Site":
+        fitted = {one.name: one.figures for one in found.projectors}
+        projectors = {name: _as_fitted(rig.projector[name], fitted[name]) for name in fitted}
+        projectors = rig.projector | _with_measured_light(projectors, fitted)
+        screen = (
+            Screen.of(rig)
+            if rig.surface
+            else Screen(found.triangles, [], len(found.triangles), [*rig.screen.values()])
+        )
         return cls(rig.model_copy(update={"projector": projectors}), screen)
+
+
+def optics_of(figures: dict[str, Any]) -> Optics:
+    return Optics(**{key: value for key, value in figures.items() if key in Optics.model_fields})
+
+
+def _as_fitted(projector: Projector, figures: dict[str, Any]) -> Projector:
+    return projector.model_copy(update=vars(optics_of(figures))).deriving(
+        wall=tuple(figures.get("wall", Derived.wall)), is_placed=figures.get("is_placed", True)
+    )
+
+
+def _with_measured_light(
+    projectors: dict[str, Projector], fitted: dict[str, dict[str, Any]]
+) -> dict[str, Projector]:
+    """A key that is given wins. Photographs tell only which projector is the brighter, so the
+    `lumens` that are given set the scale."""
+    measured = {name: figures["light"] for name, figures in fitted.items() if "light" in figures}
+    anchors = [name for name in measured if projectors[name].given("lumens")] or [*measured]
+    scales = [projectors[name].lumens / measured[name]["brightness"] for name in anchors]
+    for name, light in measured.items():
+        keys = projectors[name]
+        found = {"lumens": light["brightness"] * geometric_mean(scales)}
+        found["vignetting"] = light["vignetting"]
+        keys = keys.deriving(brightest_pixel=tuple(light["brightest_pixel"]))
+        if not keys.given("gamma", "response"):
+            keys = keys.deriving(response=tuple(map(tuple, light["response"])))
+        update = {key: value for key, value in found.items() if not keys.given(key)}
+        projectors = projectors | {name: keys.model_copy(update=update)}
+    return projectors

@@ -12,7 +12,8 @@ from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array, world_from_camera
 from cavebake.maths.graycode import patterns
 from cavebake.pipeline.importers.pictures.photographs import read_signal
-from cavebake.pipeline.project.projector_schema import Optics, Projector
+from cavebake.pipeline.project.calibration_schema import SIDES
+from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.threads import in_order
 
 from ..optics.lens import make_lens
@@ -20,8 +21,6 @@ from ..optics.photometry import Photometry
 from ..optics.site import Site
 from .exposure import Sensor, photograph, white_of
 from .view import Region, View, drive_of, landing, pixelled, views_of
-
-SIDES = ("left", "right")
 
 _SMALL = 4096 * 2160  # pixels
 
@@ -61,23 +60,18 @@ def signal_of(folder: Path, name: str, size: tuple[int, int]) -> Array:
 
 
 def gray_code_files(
-    site: Site, left: Optics, baseline: float, sensor: Sensor, ambient: float
+    site: Site, left: Optics, baseline: float, sensor: Sensor, ambient: float, levels: bool
 ) -> Iterator[tuple[str, bytes]]:
-    """The folder that `calibrate stereo` takes. The right camera stands parallel to the left."""
+    """The folder that a calibration takes. The right camera stands parallel to the left, and
+    without a baseline there is none. Each keeps one exposure throughout."""
     aside = world_from_camera(left.look, left.up)[:, 0]
     right = left.model_copy(update={"position": tuple((left.position + baseline * aside).tolist())})
-    yield "cameras.yml", _camera_file(left, baseline)
-    for side, camera in enumerate((left, right)):
-        tiles = list(views_of(site, camera)) if _is_small(camera) else None
-        for number, name in enumerate(site.rig.projector):
-            spots = [_Spot.of(view, name) for view in tiles or views_of(site, camera)]
-            if not any(spot.nits.any() for spot in spots):
-                warn(f"The {SIDES[side]} camera sees nothing of '{name}'. Check --at and --look.")
-            shots = _photographs(
-                spots, site.rig.projector[name], camera, sensor, ambient, [side, number]
-            )
-            yield from ((f"{name}/{SIDES[side]}/{n:02}.png", png) for n, png in enumerate(shots))
-            del spots
+    if baseline:
+        yield "cameras.yml", _camera_file(left, baseline)
+    for side, camera in enumerate((left, right) if baseline else (left,)):
+        for name, number, png in _photographs(site, camera, side, sensor, ambient, levels):
+            folder = f"{name}/{SIDES[side]}" if baseline else name
+            yield f"{folder}/{number:02}.png", png
 
 
 def _is_small(camera: Optics) -> bool:
@@ -104,16 +98,14 @@ class _Spot(NamedTuple):
 
 
 def _photographs(
-    spots: list[_Spot],
-    projector: Projector,
-    camera: Optics,
-    sensor: Sensor,
-    ambient: float,
-    seed: list[int],
-) -> Iterator[bytes]:
-    light = Photometry.of(projector)
+    site: Site, camera: Optics, side: int, sensor: Sensor, ambient: float, levels: bool
+) -> Iterator[tuple[str, int, bytes]]:
+    tiles = list(views_of(site, camera)) if _is_small(camera) else None
 
-    def seen(drive: Array | None) -> Array:
+    def spots_of(name: str) -> list[_Spot]:
+        return [_Spot.of(view, name) for view in tiles or views_of(site, camera)]
+
+    def seen(spots: list[_Spot], drive: Array | None = None) -> Array:
         nits = np.empty(camera.size[::-1], np.float32)
         for spot in spots:
             lit = spot.nits if drive is None else spot.nits * landing(drive, spot.pixels)
@@ -122,15 +114,24 @@ def _photographs(
             )
         return nits
 
-    white = white_of(seen(None))
+    white = max(white_of(seen(spots_of(name))) for name in site.rig.with_lenses)
 
-    def take(numbered: tuple[int, Array]) -> bytes:
-        nits = seen(drive_of(numbered[1], light, spots[0].step))
-        random = np.random.default_rng([*seed, numbered[0]])
-        picture = photograph(sensor.recorded(nits, white, random), white)
-        return cv2.imencode(".png", picture)[1].tobytes()
+    def shots_of(number: int, name: str) -> Iterator[bytes]:
+        spots, light = spots_of(name), Photometry.of(projector := site.rig.projector[name])
+        if not any(spot.nits.any() for spot in spots):
+            warn(f"The {SIDES[side]} camera sees nothing of '{name}'. Check --at and --look.")
 
-    return (in_order if _is_small(camera) else map)(take, enumerate(patterns(projector.size)))
+        def take(numbered: tuple[int, Array]) -> bytes:
+            nits = seen(spots, drive_of(numbered[1], light, spots[0].step))
+            random = np.random.default_rng([side, number, numbered[0]])
+            picture = photograph(sensor.recorded(nits, white, random), white)
+            return cv2.imencode(".png", picture)[1].tobytes()
+
+        shown = enumerate(patterns(projector.size, levels))
+        return (in_order if _is_small(camera) else map)(take, shown)
+
+    for number, name in enumerate(site.rig.with_lenses):
+        yield from ((name, n, png) for n, png in enumerate(shots_of(number, name)))
 
 
 def _camera_file(camera: Optics, baseline: float) -> bytes:

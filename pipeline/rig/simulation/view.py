@@ -113,7 +113,8 @@ class View:
         projector = self.site.rig.projector[name]
         found = np.zeros((*self._faces.shape, 3), np.float32)
         beam, light = make_beam(projector), Photometry.of(projector)
-        gain = np.zeros(self._faces.shape, np.float32) if self._gain.size else None
+        has_gain = self._gain.size and not projector.derived.is_screen
+        gain = np.zeros(self._faces.shape, np.float32) if has_gain else None
 
         def light_rows(rows: slice) -> None:
             normals = np.zeros(found[rows].shape)
@@ -174,7 +175,7 @@ def _arrive(
             u, v = pixel_towards(beam, ray)
             if math.isnan(u) or border_distance(beam.lens, u, v) < 0:
                 continue
-            if is_shadowed(facets, beam.position, point, face):
+            if is_shadowed(facets, beam, point, face):
                 continue
             normal, step = normal_at(facets, face, point), 1e-6 * math.sqrt(dot(ray, ray))
             aside = normalised(cross(normal, helper_for(normal)))

@@ -1,4 +1,4 @@
-"""A calibrated pair of cameras, from OpenCV's FileStorage in YAML, XML or JSON."""
+"""Calibrated cameras, alone or as a pair, from OpenCV's FileStorage in YAML, XML or JSON."""
 
 import re
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from cavebake.pipeline.rig.optics.lens import Lens, make_lens
 _MATRICES = r"(m|k|cameramatrix)"
 _DISTORTIONS = r"(d|dist|distcoeffs|distortion|distortioncoefficients)"
 _SIDES = ("(1|l|left)", "(2|r|right)")
+_TERM_COUNTS = 4, 5, 8, 12, 14
 
 Keys = dict[str, Array]
 
@@ -43,9 +44,7 @@ def read_pair(
     for side, (ending, size) in enumerate(zip(_SIDES, sizes, strict=True)):
         own, ending = (singles[side], "") if len(singles) == 2 else (merged, ending)
         matrix = _find(own, _MATRICES + ending, (9,), f"3 x 3 camera matrix M{side + 1}", named)
-        terms = _find(
-            own, _DISTORTIONS + ending, (4, 5, 8, 12, 14), f"distortion D{side + 1}", named
-        )
+        terms = _find(own, _DISTORTIONS + ending, _TERM_COUNTS, f"distortion D{side + 1}", named)
         lenses.append(_lens(matrix, terms, own, lens, size, named))
     turn = _find(merged, "r|rotation", (3, 9), "rotation R", named)
     turn = cv2.Rodrigues(turn)[0] if len(turn) == 3 else turn.reshape(3, 3)
@@ -57,6 +56,14 @@ def read_pair(
             f"{named}: the cameras would be {lengths(shift):.3g} m apart. Give the units of T."
         )
     return CameraPair(lenses[0], lenses[1], turn, shift)
+
+
+def read_camera(paths: list[Path], lens: str | None, size: tuple[int, int]) -> Lens:
+    """Of a pair's files, the left one."""
+    keys, named = _read(paths[0]), str(paths[0])
+    matrix = _find(keys, f"{_MATRICES}{_SIDES[0]}?", (9,), "3 x 3 camera matrix", named)
+    terms = _find(keys, f"{_DISTORTIONS}{_SIDES[0]}?", _TERM_COUNTS, "distortion", named)
+    return _lens(matrix, terms, keys, lens, size, named)
 
 
 def _read(path: Path) -> Keys:
@@ -94,7 +101,10 @@ def _find(keys: Keys, pattern: str, counts: tuple[int, ...], what: str, named: s
     for key, values in keys.items():
         if re.fullmatch(pattern, key) and len(values) in counts and np.isfinite(values).all():
             return values
-    raise UserError(f"{named} has no {what}. A camera pair needs M1, D1, M2, D2, R and T.")
+    raise UserError(
+        f"{named} has no {what}. A camera pair needs M1, D1, M2, D2, R and T, and a lone camera "
+        "camera_matrix and distortion_coefficients."
+    )
 
 
 def _lens(

@@ -35,15 +35,15 @@ class Matches:
 class Decoded:
     def __init__(self, stripes: Stripes) -> None:
         self.lit = stripes.lit
-        self._edges = [
+        self.edges = [
             _merged(edges, max(2.0, stripes.lit.sum() / len(edges))) for edges in stripes.edges
         ]
-        self._trees = [KDTree(edges[:, :2]) for edges in self._edges]
+        self._trees = [KDTree(edges[:, :2]) for edges in self.edges]
 
     def at(self, places: Array, neighbours: int = _NEIGHBOURS) -> Matches:
         """The projector's pixels that these places in the photograph see."""
         terms, sigma = np.zeros((len(places), 2, 3)), np.zeros((len(places), 2))
-        for axis, (tree, edges) in enumerate(zip(self._trees, self._edges, strict=True)):
+        for axis, (tree, edges) in enumerate(zip(self._trees, self.edges, strict=True)):
             for some in spans(len(places), 4096):
                 near = edges[tree.query(places[some], min(neighbours, len(edges)))[1]]
                 terms[some, axis], sigma[some, axis] = _fitted(

@@ -10,15 +10,18 @@ _FLAT = 0.01  # of the points' extent
 _FEWEST_OFF = 3, 0.01  # points, and their share
 
 
-def check_depth(points: Array) -> None:
+def is_flat(points: Array) -> bool:
     random, points = np.random.default_rng(0), points - np.median(points, axis=0)
     a, b, c = points[random.integers(len(points), size=(3, 60))]
     normals = unit(np.cross(b - a, c - a))
     heights = abs(points @ normals.T - (a * normals).sum(axis=1))[:, lengths(normals) > 0]
     off = (heights > 2 * _FLAT * np.percentile(lengths(points), 75)).sum(axis=0)
-    if off.min(initial=len(points) * bool(off.size)) <= max(
-        _FEWEST_OFF[0], _FEWEST_OFF[1] * len(points)
-    ):
+    fewest = off.min(initial=len(points) * bool(off.size))
+    return bool(fewest <= max(_FEWEST_OFF[0], _FEWEST_OFF[1] * len(points)))
+
+
+def check_depth(points: Array) -> None:
+    if is_flat(points):
         raise UserError(
             "the points lie in one plane, which cannot fix a lens: a wide one nearby and a narrow "
             "one far off draw the same. Add points off that plane, or use `calibrate board`."

@@ -10,7 +10,16 @@ from cavebake.maths.geometry import Array, lengths
 
 from . import starts
 from .coverage import check_depth, check_spread
-from .model import ASPECT, CENTRE, DISTORTION, FOCAL, POSES, LensModel, Sightings
+from .model import (
+    ASPECT,
+    CENTRE,
+    DISTORTION,
+    FOCAL,
+    INDEPENDENT_POINTS,
+    POSES,
+    LensModel,
+    Sightings,
+)
 
 FEWEST_POINTS = 12
 
@@ -28,7 +37,9 @@ class Fit:
     seen: Sightings
     size: tuple[int, int]
     harmless: float = 0.0  # pixels: no smaller miss is an outlier
-    covariance: Array | None = None  # of the free values, if they were fitted with others
+    # Of the model's values, if they were fitted with the surface. A vague lens then does no harm:
+    # all those that fit light the same points of it.
+    errors: Array | None = None
 
     @property
     def inliers(self) -> Array:
@@ -37,24 +48,21 @@ class Fit:
     def figures(self) -> dict[str, Any]:
         """The projector's keys, then how far to trust them. Refuses a fit that means nothing."""
         inliers = self.seen[self.inliers]
-        rms, errors = _rms(self.model.misses(inliers)), _errors(self.model, inliers)
-        if self.covariance is not None:
-            errors[self.model.free] = np.maximum(
-                errors[self.model.free], np.sqrt(abs(np.diag(self.covariance)))
-            )
+        rms = _rms(self.model.misses(inliers))
+        errors = _errors(self.model, inliers) if self.errors is None else self.errors
         doubt, poorness = errors[FOCAL] / abs(self.model.values[FOCAL]), rms / np.hypot(*self.size)
         if not poorness < _NO_FIT or self.model.values[FOCAL] <= 0:
             raise UserError(
                 f"no lens of this kind fits: it misses by {rms:.3g} px. "
                 "Check the kind of lens, and the pairs."
             )
-        if not doubt < _USELESS:
+        if self.errors is None and not doubt < _USELESS:
             raise UserError(
                 f"the data cannot fix the lens: its focal length is uncertain by {doubt:.0%}. "
                 "Add points at other distances, or boards at other tilts."
             )
         notes = check_spread(inliers.pixels, self.size, self.model.fisheye)
-        if doubt > _DOUBTFUL:
+        if self.errors is None and doubt > _DOUBTFUL:
             notes.append(
                 f"The focal length is uncertain by {doubt:.1%}. Add points at other distances."
             )
@@ -91,7 +99,7 @@ def fit_points(pixels: Array, points: Array, size: tuple[int, int], fisheye: boo
         )
     check_spread(pixels, size, fisheye)
     check_depth(points)
-    seen = Sightings(pixels, points, np.zeros(len(pixels), int), np.arange(len(pixels)))
+    seen = Sightings.of(pixels, points)
     fit = fit_from(starts.from_points(seen, size, fisheye), seen, size)
     check_depth(points[fit.inliers])
     return fit
@@ -100,10 +108,7 @@ def fit_points(pixels: Array, points: Array, size: tuple[int, int], fisheye: boo
 def fit_from(
     models: list[LensModel], seen: Sightings, size: tuple[int, int], harmless: float = 0.0
 ) -> Fit:
-    if not models:
-        raise UserError("no lens fits the points. Check that each pixel goes with its point.")
-    models = [_robustly(model.freed(2, False), seen, harmless) for model in models]
-    model = min(models, key=lambda m: float(np.log1p(lengths(m.misses(seen))).sum()))
+    model = likeliest([model.freed(2, False) for model in models], seen, harmless)
     counts = [0, 1, 2, 3, 4] if model.fisheye else [0, 1, 2, 4, 5]
     counts = [terms for terms in counts if 10 + terms <= len(seen)]
     model = _robustly(model.freed(counts[-1], len(seen) > 2 * FEWEST_POINTS), seen, harmless)
@@ -133,20 +138,39 @@ def sigma_of(misses: Array) -> float:
 def adjusted(model: LensModel, seen: Sightings) -> LensModel:
     """Levenberg and Marquardt's method."""
     misses, damping = model.misses(seen), 1e-6
+    prior = (
+        model.prior if model.prior is not None else np.full((2, len(model.values)), [[0], [np.inf]])
+    )
+    (mean, doubt), worth = prior[:, model.free], min(INDEPENDENT_POINTS / len(seen), 1)
+
+    def cost_of(model: LensModel, misses: Array) -> float:
+        return float(np.sum(misses**2) + pull @ (model.values[model.free] - mean) ** 2)
+
     for _ in range(100):
-        slopes = model.slopes(seen).reshape(2 * len(seen), -1)
-        normal, gradient, cost = slopes.T @ slopes, slopes.T @ misses.ravel(), np.sum(misses**2)
+        pull = (sigma_of(misses) / doubt) ** 2 / worth
+        slopes, cost = model.slopes(seen).reshape(2 * len(seen), -1), cost_of(model, misses)
+        normal = slopes.T @ slopes + np.diag(pull)
+        gradient = slopes.T @ misses.ravel() + pull * (model.values[model.free] - mean)
         while damping < 1e8:
             trial = model.moved(
                 -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-30), gradient)
             )
-            if np.sum((after := trial.misses(seen)) ** 2) < cost:
+            if cost_of(trial, after := trial.misses(seen)) < cost:
                 model, misses, damping = trial, after, damping / 30
                 break
             damping *= 10
-        if np.sum(misses**2) > (1 - 1e-7) * cost:
+        # A lens that only a prior holds creeps along a valley, where nothing is to be gained.
+        if cost_of(model, misses) > (1 - (1e-7 if model.prior is None else 1e-3)) * cost:
             break
     return model
+
+
+def likeliest(models: list[LensModel], seen: Sightings, harmless: float = 0.0) -> LensModel:
+    """Of these starts, after each has been fitted."""
+    if not models:
+        raise UserError("no lens fits the points. Check that each pixel goes with its point.")
+    models = [_robustly(model, seen, harmless) for model in models]
+    return min(models, key=lambda m: float(np.log1p(lengths(m.misses(seen))).sum()))
 
 
 def _kept(model: LensModel, seen: Sightings, harmless: float) -> Array:

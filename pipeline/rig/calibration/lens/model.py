@@ -7,8 +7,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.project.projector_schema import Optics
+
+from ...optics.lens import directions_of, make_lens
 
 FOCAL, ASPECT, CENTRE, DISTORTION, POSES = 0, 1, slice(2, 4), slice(4, 9), 9
+
+
+# Neighbouring points share stripes, and the errors of their edges. However many there are, a
+# picture tells no more than this many independent ones would.
+INDEPENDENT_POINTS = 100
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,11 @@ class Sightings:
     points: Array  # (N, 3)
     poses: Array  # (N,) int
     marks: Array  # (N,) int: which point of the object it is
+
+    @classmethod
+    def of(cls, pixels: Array, points: Array) -> "Sightings":
+        """In one pose."""
+        return cls(pixels, points, np.zeros(len(pixels), int), np.arange(len(pixels)))
 
     def __len__(self) -> int:
         return len(self.pixels)
@@ -33,6 +46,7 @@ class LensModel:
     terms: int = 0  # how many distortion coefficients are free
     stretched: bool = False  # whether fx and fy may differ
     bends: Array | None = None  # (marks, 3, B): how the last B values move the object's points
+    prior: Array | None = None  # (2, values): what each is thought to be, and its standard error
 
     @classmethod
     def of(
@@ -70,8 +84,22 @@ class LensModel:
         return np.einsum("nij,nj->ni", axes[seen.poses], points - positions[seen.poses])
 
     def misses(self, seen: Sightings) -> Array:
-        """(N, 2) pixels. Unlike `rig.lens` it has no rim, where a fit would lose its slope."""
-        (x, y, z), k = self.local(seen).T, self.values[DISTORTION]
+        """(N, 2) pixels."""
+        return self.image_of(self.local(seen)) - seen.pixels
+
+    def pixels_of(self, points: Array) -> Array:
+        """In the first pose."""
+        (axes, *_), (position, *_) = self.placed()
+        return self.image_of((points - position) @ axes.T)
+
+    def rays_of(self, pixels: Array) -> Array:
+        """The inverse of `image_of`. NaN beyond where the distortion folds back."""
+        optics = Optics.model_validate(self.keys() | {"size": [1, 1]})
+        return directions_of(make_lens(optics), pixels)
+
+    def image_of(self, local: Array) -> Array:
+        """Unlike `optics.lens` it has no rim, where a fit would lose its slope."""
+        (x, y, z), k = local.T, self.values[DISTORTION]
         if self.fisheye:
             aside = np.sqrt(x * x + y * y) + 1e-30
             angle = np.arctan2(aside, z)
@@ -84,7 +112,7 @@ class LensModel:
             gain = np.polyval([k[4], k[1], k[0], 1], square) + 2 * k[2] * y + 2 * k[3] * x
             x, y = x * gain + k[3] * square, y * gain + k[2] * square
         places = self.values[FOCAL] * np.column_stack([x, y * self.values[ASPECT]])
-        return places + self.values[CENTRE] - seen.pixels
+        return places + self.values[CENTRE]
 
     def slopes(self, seen: Sightings) -> Array:
         """(N, 2, free)."""

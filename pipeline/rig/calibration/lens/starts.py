@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.linalg import rq
 
 from cavebake.maths.geometry import Array, dots, fisheye_rays, lengths, unit
 
-from .model import DISTORTION, LensModel, Sightings
+from .coverage import is_flat
+from .model import CENTRE, DISTORTION, FOCAL, POSES, LensModel, Sightings
 
 _TRIALS, _JUDGES, _KEPT = 120, 400, 3
 
@@ -43,6 +45,27 @@ def from_boards(
             LensModel.of(fisheye, focal, centre, *map(np.array, zip(*poses, strict=True)))
         )
     return _best(models, seen)
+
+
+def posed(lens: LensModel, seen: Sightings, mirrored: bool) -> list[LensModel]:
+    """A lens that is known, in the pose that suits the points' nearest plane, and in one that
+    suits their depth."""
+    rays = _rays((seen.pixels - lens.values[CENTRE]) / lens.values[FOCAL], lens.fisheye)
+    middle, scale = seen.points.mean(axis=0), seen.points.std(axis=0).max()
+    plane = np.linalg.svd(seen.points - middle, full_matrices=False)[2]
+    plane[2] = np.cross(plane[0], plane[1])
+    axes, position = _board_pose((seen.points - middle) @ plane.T * [1, 1, 0], rays, mirrored)
+    poses = [(axes @ plane, middle + position @ plane)]
+    if len(seen) >= 6 and not is_flat(seen.points):
+        matrix = _mapping(_padded((seen.points - middle) / scale), rays)
+        left, sizes, right = np.linalg.svd(matrix[:, :3])
+        poses.append(
+            (left @ right, middle - (left @ right).T @ matrix[:, 3] * scale / sizes.mean())
+        )
+    return [
+        replace(lens, values=np.r_[lens.values[:POSES], 0, 0, 0, position], axes=axes[None])
+        for axes, position in poses
+    ]
 
 
 def _best(models: list[LensModel], judges: Sightings) -> list[LensModel]:

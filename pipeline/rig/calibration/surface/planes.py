@@ -1,6 +1,6 @@
 """Walls in a cloud of points, each cut off where it meets the next (Quirk et al. 2006)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -9,71 +9,59 @@ from scipy.spatial import ConvexHull
 from cavebake.maths.geometry import Array, dots, lengths, unit, world_from_camera
 
 from .cloud import Cloud
+from .rims import Rim, clipped, fan
 
-_MOST, _TRIALS = 12, 200
+_MOST, _TRIALS = 24, 200
 _SMALLEST = 0.01  # of all points
 _ROUGHNESS = 1e-3  # of the distance: no wall is flatter
-_MARGIN = 0.04  # of a wall's extent: the cameras cannot read stripes at the very edge
 _CREASE = np.cos(np.radians(10))
+_DISTINCT = np.cos(np.radians(25))
 
 
 @dataclass(frozen=True)
-class Planes:
-    values: Array  # (3 P,): each plane's n, with n . point = 1
+class Wall:
+    values: Array  # (3,): its n, with n . point = 1
 
-    @property
-    def words(self) -> str:
-        return f"{len(self.values) // 3} planes"
+    def basis(self, rays: Array) -> sparse.csr_array:
+        return sparse.csr_array(rays)
 
-    @property
-    def are_distinct(self) -> bool:
-        """Unlike the strips that would pass for a curve."""
-        normals = unit(self.values.reshape(-1, 3))
-        return bool((np.triu(normals @ normals.T, 1) < np.cos(np.radians(25))).all())
-
-    def basis(self, cloud: Cloud) -> sparse.csr_array:
-        """Times the values, it gives each point's nearness; 0 unless just one plane has it."""
-        near = _misfits(self.values.reshape(-1, 3), cloud) < 1
-        point, plane = np.nonzero(near & (near.sum(axis=1) == 1)[:, None])
-        places = np.repeat(point, 3), (3 * plane[:, None] + range(3)).ravel()
-        return sparse.csr_array((cloud.rays[point].ravel(), places), (len(near), len(self.values)))
+    def nearness(self, rays: Array) -> Array:
+        return rays @ self.values
 
     def stiffness(self) -> Array:
-        return np.zeros((len(self.values),) * 2)
+        return np.zeros((3, 3))
 
-    def with_values(self, values: Array) -> "Planes":
-        return replace(self, values=values)
 
-    def misses(self, cloud: Cloud) -> Array:
-        """In standard errors."""
-        return (
-            abs(cloud.rays @ self.values.reshape(-1, 3).T - cloud.nearness[:, None]).min(axis=1)
-            / cloud.spread
-        )
+def are_distinct(walls: list[Wall]) -> bool:
+    """Unlike the strips that would pass for a curve."""
+    normals = unit([wall.values for wall in walls])
+    return bool((np.triu(normals @ normals.T, 1) < _DISTINCT).all())
 
-    def share_explained(self, cloud: Cloud) -> float:
-        return float((_misfits(self.values.reshape(-1, 3), cloud) < 1).any(axis=1).mean())
 
-    def triangles(self, cloud: Cloud) -> Array:
-        planes = self.values.reshape(-1, 3)
-        near = _misfits(planes, cloud) < 1
-        owned = [cloud.rays[own & (near.sum(axis=1) == 1)] for own in near.T]
-        walls = [
-            (n, rays / (rays @ n)[:, None])
-            for n, rays in zip(planes, owned, strict=True)
-            if len(rays) > 9
+def lies_on(walls: list[Wall], cloud: Cloud) -> Array:
+    """(N, walls)."""
+    return _misfits(np.reshape([wall.values for wall in walls], (-1, 3)), cloud) < 1
+
+
+def wall_triangles(walls: list[tuple[Wall, Rim]]) -> list[Array]:
+    found = []
+    for wall, rim in walls:
+        creases = [
+            (other.values, side)
+            for other, theirs in walls
+            if (side := _side_of_crease(wall.values, rim.points, other.values, theirs))
         ]
-        fans = []
-        for plane, points in walls:
-            outline = _outline(plane, points)
-            for other, others in walls:
-                if side := _side_of_crease(plane, points, other, others):
-                    outline = _clipped(outline, side * (outline @ other - 1))
-            fans += [outline[[0, i, i + 1]] for i in range(1, len(outline) - 1)]
-        return np.array(fans)
+        is_near = np.zeros(len(rim.points), bool)  # to a crease, where no crack may be left
+        for other, _ in creases:
+            is_near |= abs(rim.points @ other - 1) < rim.generous * lengths(other)
+        outline = _outline(wall.values, rim, is_near)
+        for other, side in creases:
+            outline = clipped(outline, side * (outline @ other - 1))
+        found.append(fan(outline))
+    return found
 
 
-def find_planes(cloud: Cloud) -> Planes | None:
+def find_walls(cloud: Cloud) -> list[Wall]:
     random, planes, rest = np.random.default_rng(0), list[Array](), cloud
     fewest = max(_SMALLEST * len(cloud.rays), 30)
     while len(planes) < _MOST and len(rest.rays) > fewest:
@@ -94,7 +82,7 @@ def find_planes(cloud: Cloud) -> Planes | None:
             break
         planes.append(plane)
         rest = rest[_misfits(plane[None], rest)[:, 0] > 2]
-    return Planes(np.concatenate(planes)) if planes else None
+    return [Wall(plane) for plane in planes]
 
 
 def _misfits(planes: Array, cloud: Cloud) -> Array:
@@ -103,34 +91,27 @@ def _misfits(planes: Array, cloud: Cloud) -> Array:
     return abs(cloud.rays @ planes.T - cloud.nearness[:, None]) / tolerance[:, None]
 
 
-def _margin(points: Array) -> float:
-    return _MARGIN * float(lengths(np.ptp(points, axis=0)))
+def _outline(plane: Array, rim: Rim, is_near: Array) -> Array:
+    axes, turns = world_from_camera(plane)[:, :2], np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    places, grown = rim.points @ axes, []
+    margins = (
+        (slice(None), rim.tight),
+        (rim.is_open, rim.loose),
+        (is_near, max(rim.loose, rim.generous / 4)),
+    )
+    for chosen, margin in margins:
+        own = places[chosen]
+        own = own[ConvexHull(own, qhull_options="QJ").vertices] if len(own) > 3 else own
+        grown.append(own[:, None] + margin * np.column_stack([np.cos(turns), np.sin(turns)]))
+    corners = np.concatenate(grown).reshape(-1, 2)
+    return corners[ConvexHull(corners).vertices] @ axes.T + plane / dots(plane, plane)
 
 
-def _outline(plane: Array, points: Array) -> Array:
-    axes = world_from_camera(plane)[:, :2]
-    places, turns = points @ axes, np.linspace(0, 2 * np.pi, 8, endpoint=False)
-    ring = _margin(points) * np.column_stack([np.cos(turns), np.sin(turns)])
-    grown = (places[ConvexHull(places, qhull_options="QJ").vertices, None] + ring).reshape(-1, 2)
-    return grown[ConvexHull(grown).vertices] @ axes.T + plane / dots(plane, plane)
-
-
-def _side_of_crease(plane: Array, points: Array, other: Array, others: Array) -> int:
+def _side_of_crease(plane: Array, points: Array, other: Array, theirs: Rim) -> int:
     """Which side of the other plane this one keeps to, if they meet; else 0."""
     if abs(unit(plane) @ unit(other)) > _CREASE:
         return 0
-    heights, theirs = (points @ other - 1) / lengths(other), (others @ plane - 1) / lengths(plane)
-    if abs(theirs).min() > 2 * _margin(others) or 0.02 < (heights > 0).mean() < 0.98:
+    heights, gaps = points @ other - 1, abs(theirs.points @ plane - 1) / lengths(plane)
+    if gaps.min() > 2 * theirs.generous or 0.02 < (heights > 0).mean() < 0.98:
         return 0
     return int(np.sign(np.median(heights)))
-
-
-def _clipped(outline: Array, heights: Array) -> Array:
-    kept = []
-    for a, b, here, there in zip(
-        outline, np.roll(outline, -1, 0), heights, np.roll(heights, -1), strict=True
-    ):
-        kept += [a] * int(here >= 0)
-        if here * there < 0:
-            kept.append(a + (b - a) * here / (here - there))
-    return np.reshape(kept, (-1, 3))

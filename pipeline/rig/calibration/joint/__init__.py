@@ -1,0 +1,1 @@
+"""Fitting the cameras, the projectors and the surface together."""

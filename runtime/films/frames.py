@@ -1,0 +1,65 @@
+"""A frame of a film, and a film as a folder of numbered pictures."""
+
+import re
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from cavebake.errors import UserError, warn
+from cavebake.maths.geometry import Array
+from cavebake.threads import in_order
+
+from .pictures import read_picture
+
+USUAL_RATE = 30.0  # frames a second, of a dome's masters
+PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".exr", ".tga", ".bmp", ".webp")
+
+
+@dataclass(frozen=True, eq=False)
+class FilmFrame:
+    time: float  # seconds from the film's start
+    planes: list[Array]  # Y, Cb and Cr; or one of RGB, in sRGB's codes or as linear floats
+    # (3, 4): from the planes' values, as a texture gives them, and 1 to sRGB's signal
+    signal_from_planes: Array = field(default_factory=lambda: np.eye(3, 4))
+    chroma_shift: float = 0.0  # luma pixels that a chroma sample lies left of its block's middle
+    rgb_from_film: Array = field(default_factory=lambda: np.eye(3))  # in linear light
+    quarter_turns: int = 0  # counter-clockwise, to be upright
+
+
+class NumberedFrames:
+    def __init__(self, folder: Path, rate: float | None) -> None:
+        found = {
+            path: int(number[1])
+            for path in folder.iterdir()
+            if path.suffix.lower() in PICTURES and not path.name.startswith(".")
+            if (number := re.search(r"(\d+)\D*$", path.stem))
+        }
+        if not found:
+            raise UserError(
+                f"{folder} holds no numbered pictures, such as 00001.png. Name another."
+            )
+        self.files = sorted(found, key=lambda path: (found[path], path))
+        steps = np.diff([found[path] for path in self.files])
+        if not steps.all():
+            twins = self.files[steps.argmin() :][:2]
+            raise UserError(f"{twins[0]} and {twins[1].name} have one number. Keep one film there.")
+        if len(steps) and steps.max() > steps.min():
+            warn(f"Frames are missing after {self.files[steps.argmax()]}. The film skips them.")
+        self.rate = rate or USUAL_RATE
+        self.duration, self.aspect = len(self.files) / self.rate, read_picture(self.files[0])[1]
+        self.identity = f"{len(self.files)} frames at {self.rate}"
+
+    def start_before(self, seconds: float) -> float:
+        """From where a frame at this time is decoded."""
+        return self._number(seconds) / self.rate
+
+    def frames_from(self, seconds: float) -> Generator[FilmFrame, None, None]:
+        def frame(number: int) -> FilmFrame:
+            return FilmFrame(number / self.rate, [read_picture(self.files[number], warns=False)[0]])
+
+        yield from in_order(frame, range(self._number(seconds), len(self.files)))
+
+    def _number(self, seconds: float) -> int:
+        return min(int(seconds * self.rate), len(self.files) - 1)
