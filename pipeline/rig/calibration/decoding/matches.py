@@ -6,6 +6,7 @@ stripes that the camera cannot resolve.
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -15,6 +16,7 @@ from cavebake.threads import spans
 from .stripes import Stripes
 
 _NEIGHBOURS = 40
+_RIM = 5  # pixels across: where the light ends, its blur pulls the edges
 _SEEDS = 10_000
 _MOST_LEVERAGE = 0.6  # beyond it, a fit reaches out past its edges
 _WORST_SCATTER = 1.0  # camera pixels
@@ -38,12 +40,17 @@ class Decoded:
         self.edges = [
             _merged(edges, max(2.0, stripes.lit.sum() / len(edges))) for edges in stripes.edges
         ]
-        self._trees = [KDTree(edges[:, :2]) for edges in self.edges]
+        inner = cv2.erode(stripes.lit.astype(np.uint8), np.ones((_RIM, _RIM), np.uint8)) > 0
+        kept = (edges[inner[*np.rint(edges[:, 1::-1]).astype(int).T]] for edges in self.edges)
+        self._inner = [
+            own if len(own) else every for own, every in zip(kept, self.edges, strict=True)
+        ]
+        self._trees = [KDTree(edges[:, :2]) for edges in self._inner]
 
     def at(self, places: Array, neighbours: int = _NEIGHBOURS) -> Matches:
         """The projector's pixels that these places in the photograph see."""
         terms, sigma = np.zeros((len(places), 2, 3)), np.zeros((len(places), 2))
-        for axis, (tree, edges) in enumerate(zip(self._trees, self.edges, strict=True)):
+        for axis, (tree, edges) in enumerate(zip(self._trees, self._inner, strict=True)):
             for some in spans(len(places), 4096):
                 near = edges[tree.query(places[some], min(neighbours, len(edges)))[1]]
                 terms[some, axis], sigma[some, axis] = _fitted(

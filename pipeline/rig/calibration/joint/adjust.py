@@ -24,7 +24,7 @@ _ROUNDS = 40
 _SETTLED = 0.05  # in chi-square
 _OUTLYING = 3.0  # standard errors, beyond which a track counts less and less
 _LEAST_NOISE = 0.01  # camera pixels
-_FOLLOWING = 0.01  # of the stiffness that shaped a spline: enough to carry its rim along
+_FOLLOWING = 10.0  # times the stiffness that shaped a spline: with less, a change curls its rim
 
 
 class Adjusted(NamedTuple):

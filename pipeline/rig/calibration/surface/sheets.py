@@ -15,6 +15,7 @@ _NEIGHBOURS = 14
 _BEND = np.cos(np.radians(20))  # between the normals of neighbours on one smooth piece
 _STEEP = 0.3  # of their distance: how far one may lie off the other's plane
 _SMALLEST = 30  # points
+_CLEAR_OF_A_STEP = 2  # spacings
 _WIDEST_GAP = 15  # spacings, as at a crease, where stripes cannot be matched
 
 
@@ -46,6 +47,7 @@ def find_sheets(cloud: Cloud) -> tuple[Array, set[int]]:
     least = np.maximum(distances[a, 4], _STEEP / 3 * lengths(apart))
     is_step = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > least)
     is_joint = ~is_step & (lengths(apart) < _WIDEST_GAP * distances[a, 4])
+    rim = a[is_step & (rise < 0)]
     joints, before = np.zeros((2, count, count))
     np.add.at(joints, (pieces[a], pieces[b]), is_joint)
     np.add.at(before, (pieces[a], pieces[b]), is_step & (rise < 0))
@@ -57,6 +59,9 @@ def find_sheets(cloud: Cloud) -> tuple[Array, set[int]]:
     # What was too rough to have a normal goes with its neighbours.
     lost = np.flatnonzero(sheets == NO_SHEET)
     sheets[lost] = sheets[near[lost]].max(axis=1)
+    if len(rim):  # a match there is fitted to edges of both sheets, and would bend the nearer one
+        to_rim, nearest = KDTree(points[rim]).query(points)
+        sheets[to_rim < _CLEAR_OF_A_STEP * distances[rim[nearest], 4]] = NO_SHEET
     return sheets, set(back[sizes[front] > sizes[back]].tolist())
 
 

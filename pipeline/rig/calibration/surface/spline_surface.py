@@ -25,7 +25,7 @@ from .rims import Rim, clipped, fan
 _CELLS = (2, 4, 8, 14, 22, 32)
 _STIFFNESS = 1e-4  # of a typical coefficient's weight: enough to carry it past the last points
 _FACET = np.radians(0.75)
-_BORDER = 0.08  # of its extent
+_BORDER = 0.1  # of its extent
 _AT_NOISE = 0.5  # a loss that misses of two and a half standard errors give
 _RASTER = 1500  # cells along the longer side, on which its rim is drawn
 
@@ -85,7 +85,7 @@ class SplineSurface:
         shape = np.ceil(np.ptp(self.bounds, axis=0) / cell).astype(int) + 1
         metres = np.array([rim.tight, rim.loose, rim.generous])
         cells = metres / np.median(lengths(rim.points)) / cell
-        tight, loose, generous = np.minimum(cells, _RASTER * _BORDER / 3)
+        tight, loose, generous = np.minimum(cells, _RASTER * _BORDER / 2.5)
         marked = (fisheye_places(rim.points @ self.axes) - self.bounds[0]) / cell
         marked = np.rint(marked).astype(int).clip(0, shape - 1)
 

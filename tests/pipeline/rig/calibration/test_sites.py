@@ -138,7 +138,7 @@ def test_a_picture_that_spills_ends_at_the_screens_edge(field, project, gl):
     for one in (project, truth):
         nits = white_seen(one, truth, "--at", "0,1.55,0", "--fov", 60, "--size", "400x240")
         brightest.append(nits.max() / np.median(nits[80:160]))
-    assert brightest[0] <= brightest[1] + 0.002 and brightest[0] < 1.02
+    assert brightest[0] <= min(brightest[1], 1.02)
 
 
 @pytest.fixture(scope="module")
