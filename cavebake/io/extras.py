@@ -1,11 +1,11 @@
 """Libraries that are large, and so installed only on request."""
 
-from importlib.util import find_spec
+import importlib.util
 
 from ..errors import UserError
 
 
 def require_extra(module: str, extra: str, what: str, package: str | None = None) -> None:
     """`what` begins the sentence."""
-    if find_spec(module) is None:
+    if importlib.util.find_spec(module) is None:
         raise UserError(f"{what} needs the `{extra}` extra. Run `pip install {package or module}`.")

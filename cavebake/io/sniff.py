@@ -18,6 +18,9 @@ MESH_FORMATS = {
     "zae": "collada",
     "step": "step",
     "stp": "step",
+    "fbx": "fbx",
+    **dict.fromkeys(("usd", "usda", "usdc", "usdz"), "usd"),
+    **dict.fromkeys(("ifc", "ifczip"), "ifc"),
 }
 _BINARY = {
     b"glTF": "glb",
@@ -30,6 +33,8 @@ _BINARY = {
     b"\xff\xd8\xff": "jpg",
     b"\x76\x2f\x31\x01": "exr",
     b"Kaydara FBX": "fbx",
+    b"PXR-USDC": "usdc",
+    b"#usda ": "usda",
     b"BLENDER-v": "blend",
     b"BLENDER_v": "blend",
     b"%PDF": "pdf",
@@ -41,6 +46,7 @@ _TEXT = {
     r"version https://git-lfs": "lfs",
     r"(?i)(<\?xml[^>]*>\s*)?<(!doctype html|html)": "html",
     r"(?i)ply\s": "ply",
+    r"; ?FBX \d": "fbx",
     r"(?is)solid\b.*\bfacet\s": "stl",
     r"(?is)ISO-10303-21.*FILE_SCHEMA\s*\(\s*\(\s*'IFC": "ifc",
     r"ISO-10303-21": "step",

@@ -12,6 +12,10 @@ from cavebake.io import limits
 from cavebake.io.text import decode
 from cavebake.pipeline.project.paths import same_name
 
+# By the extension of a file inside.
+_ARCHIVED = {"model": "3mf", "dae": "zae", "ifc": "ifczip"}
+_ARCHIVED |= dict.fromkeys(("usdc", "usda", "usd"), "usdz")
+
 
 class Archive:
     def __init__(
@@ -55,7 +59,7 @@ def kind_of_archive(path: Path) -> str | None:
             extensions = {name.rpartition(".")[2].lower() for name in archive.namelist()}
     except (BadZipFile, OSError, ValueError, RuntimeError):
         return None
-    return "3mf" if "model" in extensions else "zae" if "dae" in extensions else None
+    return next((kind for inner, kind in _ARCHIVED.items() if inner in extensions), None)
 
 
 def parse_xml(data: bytes) -> ElementTree.Element:

@@ -89,6 +89,7 @@ class Model:
     omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
     variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
     lamps: list[Lamp] = field(default_factory=list)
+    windows: list[str] = field(default_factory=list)  # names of what the file says is glazing
 
 
 def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:

@@ -25,9 +25,10 @@ _DAMAGE = (
 
 
 def read_model(path: Path, tessellation: float | None = None, variant: str | None = None) -> Model:
-    """`tessellation` is in metres, for formats that hold curved surfaces. `variant` is glTF's."""
+    """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's."""
     remedy, reader = "Download or export it again.", _reader(path)
-    options = {"step": (tessellation,), "gltf": (variant,)}.get(MESH_FORMATS[_extension(path)], ())
+    own = {"step": (tessellation,), "ifc": (tessellation,), "gltf": (variant,), "usd": (variant,)}
+    options = own.get(MESH_FORMATS[_extension(path)], ())
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
@@ -71,11 +72,8 @@ def _reader(path: Path) -> ModuleType:
         from ..common.archive import kind_of_archive
 
         kind = kind_of_archive(path) or (extension if named in ("threemf", "collada") else kind)
-    if kind == "ifc" or (extension.startswith("ifc") and kind in (None, "step", "zip")):
-        raise UserError(
-            f"{path} is an IFC model, which cavebake does not read. Export it as GLB, or convert "
-            "it with IfcOpenShell's IfcConvert."
-        )
+    if kind == "step" and named == "ifc":
+        kind = None  # a long header may hold back its schema
     if kind == "json" and named == "gltf":
         kind = None  # its usual keys may come later
     if kind in _ARCHIVES and (named or extension in (*_ARCHIVES, "gz", "")):

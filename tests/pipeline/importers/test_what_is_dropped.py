@@ -123,23 +123,10 @@ def test_line_breaks_beside_bytes_that_look_like_them(tmp_path, inner, last, fir
         assert "after all that its header counts" in notes_of(path)
 
 
-def test_a_format_that_is_not_read_goes_by_its_own_name(field):
-    project = field("ifc-advice")
-    assert "house.ifc is an IFC model" in project.refuses("build", "mesh")
-    (project.assets / "house.ifc").rename(project.root / "house.step")
-    (
-        write_zip(project.root / "a.ifczip", {"a.ifc": "x"}),
-        write_zip(project.root / "a.usdz", {"a.usdc": "x"}),
-    )
+def test_a_format_that_is_not_read_goes_by_its_own_name(project):
     (project.root / "a.babylon").write_text('{"meshes": []}')
-    for name, words in (
-        ("house.step", "IFC"),
-        ("a.ifczip", "IFC"),
-        ("a.usdz", ".usdz file"),
-        ("a.babylon", ".babylon file"),
-    ):
-        said = project.refuses("inspect", name)
-        assert words in said and "Rename" not in said and "Unpack" not in said
+    said = project.refuses("inspect", "a.babylon")
+    assert ".babylon file" in said and "Rename" not in said
 
 
 def test_inspect_tells_a_warp_from_a_sky(field):

@@ -1,0 +1,160 @@
+"""FBX's materials: Lambert and Phong, what Blender keeps in those, and the metal-roughness ones
+of 3ds Max and Maya."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
+from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
+from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage, load_image
+from cavebake.shading.material import Texture
+
+from .objects import Objects
+from .records import Record
+
+# The last words of the properties that mean the same, in lower case.
+_VALUES = {
+    "colour": ("basecolor", "base_color"),
+    "roughness": ("roughness", "specularroughness"),
+    "metallic": ("metalness", "metallic"),
+    "clearcoat": ("coating", "coat"),
+    "clearcoat_roughness": ("coat_roughness", "coatroughness"),
+    "transmission": ("transparency", "transmission"),
+}
+_MAPS = {
+    "colour": ("diffusecolor", "base_color_map", "basecolor", "tex_color_map"),
+    "emission": ("emissivecolor", "emit_color_map", "emissioncolor", "tex_emissive_map"),
+    "normal": ("normalmap", "bump", "norm_map", "bump_map", "normalcamera", "tex_normal_map"),
+    "opacity": ("transparencyfactor", "transparentcolor", "opacity_map", "cutout_map"),
+    "roughness": ("roughness_map", "specularroughness", "tex_roughness_map"),
+    "metallic": ("metalness_map", "metalness", "tex_metallic_map"),
+}
+_BLENDERS_MAPS = {
+    "roughness": ("shininessexponent", "shininess"),
+    "metallic": ("reflectionfactor",),
+}
+
+
+class FbxMaterials:
+    def __init__(self, objects: Objects, notes: list[str]) -> None:
+        self._objects, self._notes, self._image = objects, notes, cache(self._load)
+        self._is_blenders = "Blender" in objects.creator
+
+    def like(self, imported: dict[str, Any]) -> SourceMaterial:
+        """The record behind one of Assimp's, which keeps only a name that may be shared."""
+
+        def unlikeness(record: Record) -> float:
+            colour = self._objects.values_of(record).get("DiffuseColor", 0)
+            return float(abs(np.subtract(colour, imported.get("COLOR_DIFFUSE", 0))).sum())
+
+        named = [own for own in self._objects.of("Material") if own.label == imported.get("NAME")]
+        return self._material(min(named, key=unlikeness)) if named else PLAIN
+
+    def _material(self, record: Record) -> SourceMaterial:
+        values = self._objects.values_of(record)
+        material = self._with_gloss(
+            SourceMaterial(
+                record.label,
+                _scaled(values, "Diffuse", 0.8),
+                _scaled(values, "Emissive", 0),
+                opacity=_opacity(values, record.properties),
+            ),
+            values,
+            str(record["ShadingModel"].values).lower(),
+        )
+        inputs = {_last_word(slot): own[0] for slot, own in self._objects.inputs_of(record).items()}
+        maps = _MAPS | (_BLENDERS_MAPS if self._is_blenders else {})
+        sources = {slot: inputs[name] for slot in maps for name in maps[slot] if name in inputs}
+        textures = {slot: self._texture(slot, source) for slot, source in sources.items()}
+        # A texture replaces the value that it feeds.
+        whole: dict[str, Any] = {"roughness": 1.0, "metallic": 1.0, "opacity": 1.0}
+        whole["colour"] = (values.get("DiffuseFactor", 1.0),) * 3
+        whole["emission"] = (values.get("EmissiveFactor", 1.0),) * 3
+        if "emission" in sources and not textures["emission"]:
+            material = replace(material, emission=(0.0, 0.0, 0.0))
+        replaced = {slot: value for slot, value in whole.items() if textures.get(slot)}
+        return replace(material, **replaced).with_textures(textures)
+
+    def _with_gloss(
+        self, material: SourceMaterial, values: dict[str, Any], model: str
+    ) -> SourceMaterial:
+        own = {_last_word(key): value for key, value in values.items() if "|" in key}
+        found = {slot: own[name] for slot in _VALUES for name in _VALUES[slot] if name in own}
+        if "roughness" in found:
+            if own.get("useglossiness") == 1 or own.get("roughness_inv"):
+                found["roughness"] = 1 - found["roughness"]
+            found["colour"] = tuple(map(float, found.get("colour", material.colour)[:3]))
+            opacity = 1.0 if "transmission" in found else material.opacity
+            return replace(material, specular=1.0, opacity=opacity, **found)
+        exponent = max(values.get("ShininessExponent", values.get("Shininess", 20)), 0)
+        if self._is_blenders:
+            return replace(
+                material,
+                specular=min(4 * values.get("SpecularFactor", 0.25), 1.0),
+                roughness=1 - exponent**0.5 / 10,
+                metallic=values.get("ReflectionFactor", 0),
+            )
+        material = replace(material, roughness=float(roughness_of_exponent(exponent)))
+        return (
+            material
+            if "lambert" in model
+            else with_highlight(material, _scaled(values, "Specular", 0))
+        )
+
+    def _texture(self, slot: str, record: Record) -> Texture | None:
+        for _ in range(8):  # a layered texture's first, or what a bump node reads
+            inner = [r for own in self._objects.inputs_of(record).values() for r in own]
+            record = next((r for r in inner if r.name.endswith("Texture")), record)
+        if not (image := self._image(self._objects.image_of(record))):
+            return None
+        if slot in ("colour", "emission"):
+            pixels = image.colours
+        elif slot == "normal":
+            pixels = image.bumps(None, True)
+        else:
+            has_alpha = slot == "opacity" and image.channel(ALPHA).min() < 255
+            pixels = image.channel(
+                ALPHA if has_alpha or (slot == "opacity" and self._is_blenders) else None
+            )
+        values = self._objects.values_of(record)
+        (su, sv, _), (du, dv, _) = (
+            values.get("Scaling", (1, 1, 1)),
+            values.get("Translation", (0, 0, 0)),
+        )
+        wrap_u, wrap_v = ("clamp" if values.get(f"WrapMode{axis}") else "repeat" for axis in "UV")
+        rows = su, 0.0, du, 0.0, sv, 1 - sv - dv  # its v runs upwards
+        return Texture(pixels, wrap_u, wrap_v, slot not in ("colour", "emission"), 0, rows)
+
+    def _load(self, source: Path | bytes | None) -> TextureImage | None:
+        label = f"'{source.name}' of" if isinstance(source, Path) else "in"
+        return load_image(source, f"{label} {self._objects.path.name}", self._notes)
+
+
+def _last_word(name: str) -> str:
+    return name.rpartition("|")[2].lower()
+
+
+def _scaled(values: dict[str, Any], name: str, usual: float) -> tuple[float, ...]:
+    colour = np.resize(values.get(f"{name}Color", usual), 3) * values.get(f"{name}Factor", 1)
+    return tuple(colour.astype(float).tolist())
+
+
+def _opacity(values: dict[str, Any], own: dict[str, Any]) -> float:
+    """Maya varies the colour and 3ds Max the factor. `Opacity`, if given, is their product."""
+    return float(
+        own.get(
+            "Opacity",
+            1
+            - np.mean(
+                _scaled(
+                    values | {"TransparentFactor": values.get("TransparencyFactor", 0)},
+                    "Transparent",
+                    0,
+                )
+            ),
+        )
+    )
