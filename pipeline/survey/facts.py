@@ -46,7 +46,7 @@ def facts_of(path: Path) -> Facts:
 
 def _mesh(path: Path) -> Facts:
     from .findings import examine
-    from .glass import glass_names
+    from .interior.glass import glass_names
     from .proposal import proposed_keys
 
     findings = examine(path)

@@ -1,6 +1,6 @@
 """All that can be learnt of a mesh file without a project."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,8 @@ from ..importers.common.model import Model
 from ..importers.meshes import read_model
 from ..mesh.clean import clean
 from ..mesh.surface.measure import bulk_bounds
-from ..project.units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file
-from .interior import Interior, find_interior
+from ..project.units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file, unit_name
+from .interior import Interior, Sizes, find_interior
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,10 @@ class Findings:
 
 
 def examine(path: Path) -> Findings:
-    model = read_model(path)
+    return findings_of(read_model(path))
+
+
+def findings_of(model: Model) -> Findings:
     points = np.concatenate([piece.positions[np.unique(piece.faces)] for piece in model.pieces])
     points = points[(abs(points) < 1e15).all(axis=1)]
     extent = np.ptp(bulk_bounds(points), axis=0) if len(points) else np.zeros(3)
@@ -38,8 +41,30 @@ def examine(path: Path) -> Findings:
     doubtful = length and is_absurd(length * metres) and not model.unit_is_stated
     units = likely_unit(length) if doubtful else None
     # Cars and rooms are lower than they are wide or long.
-    up = "z" if model.up is None and extent[2] < 0.95 * extent[:2].min() else None
-    mesh = clean(
-        model, scene_from_file(METRES_PER_UNIT[units] if units else metres, up or model.up or "y")
+    lowest, others = int(extent.argmin()), np.sort(extent)[1]
+    up = (
+        {0: "x", 2: "z"}.get(lowest)
+        if model.up is None and extent[lowest] < 0.95 * others
+        else None
     )
-    return Findings(model, mesh, extent, units, up, find_interior(mesh))
+    metres = METRES_PER_UNIT[units] if units else metres
+    frame = scene_from_file(metres, up or model.up or "y")
+    mesh = clean(model, frame, (*model.windows,))
+
+    def rescaling(length: float, sizes: Sizes) -> float:
+        """A storey or a car says more of the unit than the whole model's size does."""
+        (least, usual, most), may_guess = sizes, doubtful or model.metres_per_unit is None
+        factors = (each / metres for each in METRES_PER_UNIT.values())
+        best = min(factors, key=lambda factor: abs(np.log(length * factor / usual)))
+        return (
+            best
+            if may_guess and not least < length < most and least < length * best < most
+            else 1.0
+        )
+
+    interior = find_interior(mesh, model.windows, rescaling)
+    if interior and interior.rescale != 1:
+        units = unit_name(metres * (factor := interior.rescale))
+        mesh = replace(mesh, positions=mesh.positions * factor, scene_from_file=frame * factor)
+        interior = replace(interior, eye=interior.eye * factor)
+    return Findings(model, mesh, extent, units, up, interior)
