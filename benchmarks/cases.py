@@ -46,6 +46,7 @@ _FINISHES: Finishes = {
     "BrushedStainlessSteel": {"metallic": 1, "roughness": 0.3},
 }
 SCENES |= {f"{name}-own": replace(SCENES[name], albedo=None) for name in ("car", "car-rear", "bmw")}
+SCENES["car-painted"] = replace(SCENES["car-own"], material={"*": {"specular": 0}})
 SCENES["room-own"] = replace(SCENES["room"], albedo=None, material=_FINISHES)
 SCENES["car-graphite"] = replace(
     SCENES["car-own"], look=(-0.7, -0.5, 1), variant="Torched Graphite"

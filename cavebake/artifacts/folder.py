@@ -60,6 +60,9 @@ class BuildFolder:
     def export(self, rig: str, name: str) -> Path:
         return self.root / "exports" / rig / name
 
+    def scene_export(self, scene: str, name: str) -> Path:
+        return self.root / "exports" / "scenes" / scene / name
+
     def rig_picture(self, rig: str, name: str) -> Path:
         return self.report.parent / "simulated" / rig / f"{name}.png"
 

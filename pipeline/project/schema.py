@@ -29,6 +29,7 @@ from .values import (
     distinct_on_any_disk,
     number,
     one_of,
+    one_or_more,
     whole_number,
 )
 
@@ -60,6 +61,11 @@ class Scene(Framed):
     lamp: dict[Name, LampKeys] = Field(default_factory=dict)
     lamp_groups: dict[Name, Names] = Field(default_factory=dict)
 
+    export: list[Annotated[str, one_of(("gltf", "gltf-lightmap"))]] = Field(default_factory=list)
+    export_exposure: Annotated[float, number("stops, up to 30", lambda x: abs(x) <= 30)] = 0.0
+    lightmap_size: Annotated[int, whole_number(64, 8192)] = 2048
+
+    _as_list = field_validator("export", mode="before")(one_or_more)
     _distinct = field_validator("panel")(distinct_on_any_disk)
 
     @model_validator(mode="after")

@@ -30,7 +30,8 @@ _FOR_MEMORY = {
     "panel": "Lower the panel's `resolution`, or scale its `image` down",
     "light": "Scale the map down",
     "calibration": "Scale the photographs down",
-    **dict.fromkeys(("warp", "rig", "export", "simulation"), _FEWER_PIXELS),
+    "export": "Lower the scene's `quality` or `lightmap_size`, or check the projectors' `size`",
+    **dict.fromkeys(("warp", "rig", "simulation"), _FEWER_PIXELS),
 }
 
 

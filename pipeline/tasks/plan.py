@@ -13,6 +13,7 @@ from ..project.load import load_project
 from .bakes import plan_bakes
 from .exports import plan_export
 from .pictures import plan_report
+from .scene_exports import plan_scene_exports
 from .sources import Sources
 
 FOLDER = BuildFolder(Path("build"))
@@ -24,7 +25,7 @@ GROUPS = {
     "calibration": "Find a rig's surface and projectors in its photographs",
     "warp": "Trace each projector's pixels to the surface",
     "rig": "Bake the projectors' warp and blend maps",
-    "export": "Write the rigs in the formats that their `export` lists",
+    "export": "Write the scenes and the rigs in the formats that their `export` lists",
     "transfer": "Trace the light transport of the scenes",
     "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures, and estimate their error; needs OpenGL",
@@ -44,6 +45,8 @@ class Plan:
             for name, rig in self.project.rig.items()
             for form in dict.fromkeys(rig.export)
         ]
+        for name in self.project.scene:
+            exports += plan_scene_exports(name, self.project, planner, self.bakes)
         self.steps = [*self.bakes.steps, *exports, *plan_report(self.project, planner, self.bakes)]
 
     def select(self, targets: Sequence[str]) -> list[Step]:

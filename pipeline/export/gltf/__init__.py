@@ -1,0 +1,1 @@
+"""A baked scene as glTF, for other viewers and engines."""

@@ -1,0 +1,148 @@
+"""A baked scene's sides, and the light at any point of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.artifacts.formats import Light, SceneEntry, Transfer
+from cavebake.kernels.embree import MISS
+from cavebake.kernels.jit import BLACK, WHITE, Vec, add_to_row, compiled, dot, row, scaled, vector
+from cavebake.maths.camera import first_viewpoint, near_plane
+from cavebake.maths.geometry import Array, unit
+from cavebake.shading.lamps import NO_GROUP, levels_of
+from cavebake.shading.material import Material
+from cavebake.threads import for_spans
+from cavebake.tracing.baked import BakedLight, TracedTransfer, baked_radiance
+from cavebake.tracing.sampling import even_directions, unit_cube
+from cavebake.tracing.scene import Hit, RayScene, intersect, spawn_ray
+from cavebake.tracing.window_mask import is_masked, transmittance_from_sky
+
+from .writer import Glb
+
+_POINTS_A_PIECE = 1 << 14
+
+
+class SidePoints(NamedTuple):
+    sides: Array  # (N,): twice the face, and one more for its back
+    weights: Array  # (N, 2): of the face's corners 1 and 2
+
+
+class ExportedScene:
+    def __init__(self, transfer: Transfer, entry: SceneEntry) -> None:
+        self.transfer, self.name, self.traced = transfer, entry.name, TracedTransfer(transfer)
+        self.surface = self.traced.scene.surface
+        views = (
+            entry.view_from(n, transfer.scene_from_file, transfer.origin)
+            for n in range(len(entry.seats) + 1)
+        )
+        self.viewpoints = [first_viewpoint(*view, transfer.bounds, 90, (1, 1)) for view in views]
+        self.eyes, self.is_inside = np.array([v.position for v in self.viewpoints]), bool(entry.eye)
+
+    def new_file(self) -> Glb:
+        glb = Glb(self.name, self.transfer.origin)
+        glb.add_camera(self.viewpoints[0], near_plane(self.eyes[0], self.transfer.bounds))
+        return glb
+
+    def seen(self, count: int) -> SidePoints:
+        """Where this many rays from the eyes end. Without an eye, points all over it."""
+        if not self.is_inside:
+            return self.all_over(count)
+        directions = even_directions(count)
+        starts = np.resize(self.eyes, directions.shape)
+        rays = self.traced.scene.rays
+        found = SidePoints(np.empty(count, np.int64), np.empty((count, 2)))
+        for_spans(
+            lambda s: _cast(rays, starts[s], directions[s], found.sides[s], found.weights[s]),
+            count,
+            _POINTS_A_PIECE,
+        )
+        return SidePoints(*(part[found.sides != MISS] for part in found))
+
+    def all_over(self, count: int) -> SidePoints:
+        """By area, of which a vast ground gets no more than the rest."""
+        areas, (choice, u, v) = self.traced.scene.areas, unit_cube(count, 3).T
+        most = np.prod(np.ptp(self.transfer.bounds, axis=0)[::2]) / 100 + 1e-12
+        totals = np.cumsum(np.minimum(areas, most).repeat(2))
+        weights = np.column_stack([u**0.5 * (1 - v), u**0.5 * v])
+        return SidePoints(totals.searchsorted(choice * totals[-1]), weights)
+
+    def interpolated(self, rows: Array, points: SidePoints) -> Array:
+        """`rows` has one for each vertex."""
+        a, b, c = (
+            rows[corner].astype(np.float32) for corner in self.surface.faces[points.sides >> 1].T
+        )
+        return np.asarray(a + points.weights[:, :1] * (b - a) + points.weights[:, 1:] * (c - a))
+
+    def normals_at(self, points: SidePoints) -> Array:
+        normals = self.interpolated(self.transfer.normals, points)
+        normals = np.where(
+            normals.any(axis=1, keepdims=True),
+            normals,
+            self.traced.scene.fronts[points.sides >> 1, :3],
+        )
+        return unit(normals) * (1 - 2 * (points.sides[:, None] & 1))
+
+
+class LitScene:
+    def __init__(self, scene: ExportedScene, light: Light) -> None:
+        lamps = scene.transfer.lamps
+        levels = levels_of(lamps.names, [*light.lamps.items()])
+        self._levels, self._light = levels * lamps.tints, light
+        self._rays = scene.traced.scene.rays
+        self._baked = scene.traced.lit_by(light.lighting, levels)
+        self.has_sun = bool(light.sun_illuminance.any())
+
+    def white_at(self, points: SidePoints) -> Array:
+        """(N, 3) cd/m2 that a white surface would send out."""
+        baked, sunlit = self.parts_at(points)
+        return baked + sunlit * self._light.sun_illuminance.astype(np.float32)
+
+    def parts_at(self, points: SidePoints) -> tuple[Array, Array]:
+        """The baked light, and the direct light for each lux of sun."""
+        baked, sunlit = np.zeros((2, len(points.sides), 3), np.float32)
+        sun = vector(self._light.sun_direction * self.has_sun)
+        sides, weights = points.sides.astype(np.int64), np.ascontiguousarray(points.weights, float)
+        for_spans(
+            lambda s: _light_at(
+                self._rays, self._baked, sun, sides[s], weights[s], baked[s], sunlit[s]
+            ),
+            len(sides),
+            _POINTS_A_PIECE,
+        )
+        return baked, sunlit
+
+    def faces_sun(self, normals: Array) -> Array:
+        return normals @ self._light.sun_direction > 0
+
+    def emission_of(self, material: Material) -> Array:
+        """What its texture multiplies, with its dimmer."""
+        level = 1 if material.lamp_group == NO_GROUP else self._levels[material.lamp_group]
+        is_plain = material.unlit and not any(material.emission)
+        return np.asarray(np.multiply(material.colour if is_plain else material.emission, level))
+
+
+@compiled
+def _cast(scene: RayScene, starts: Array, directions: Array, sides: Array, weights: Array) -> None:
+    for n in range(len(sides)):
+        hit = intersect(scene, row(starts, n), row(directions, n))
+        sides[n], weights[n, 0], weights[n, 1] = hit.side, hit.u, hit.v
+
+
+@compiled
+def _light_at(
+    scene: RayScene,
+    light: BakedLight,
+    sun: Vec,
+    sides: Array,
+    weights: Array,
+    baked: Array,
+    sunlit: Array,
+) -> None:
+    for n in range(len(sides)):
+        side, u, v = sides[n], weights[n, 0], weights[n, 1]
+        add_to_row(baked, n, baked_radiance(light, Hit(side >> 1, side, u, v, 0.0), WHITE, BLACK))
+        point = spawn_ray(scene, side, u, v)
+        if dot(point.normal, sun) > 0 and dot(point.geometric_normal, sun) > 0:
+            passing = transmittance_from_sky(scene, is_masked(scene, side), point.origin, sun)
+            add_to_row(sunlit, n, scaled(passing, dot(point.normal, sun) / math.pi))
