@@ -1,6 +1,6 @@
 """python -m benchmarks.film: a dome's master through the viewer's decoder, against av alone."""
 
-import sys
+import json
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -14,7 +14,7 @@ from .harness import in_child, side_by_side
 from .sites import write_rig
 
 _SIDE, _FRAMES, _RATE = 4096, 50, 30
-_REPEATS = 20  # of those frames, which makes 1,000
+_REPEATS = 22  # of those frames
 
 
 def _write(path: Path) -> None:
@@ -45,7 +45,7 @@ def _write(path: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         _write(path := Path(scratch, "master.mp4"))
-        count = 300
+        count = 150
 
         def bare() -> None:
             with av.open(str(path)) as file:
@@ -54,7 +54,8 @@ def main() -> None:
                     pass
 
         def ours() -> None:
-            assert (film := open_film(path, None))
+            film = open_film(path, None)
+            assert film
             with closing(Playback(film)) as playback:
                 for number in range(count):
                     playback.at(number / _RATE)
@@ -76,11 +77,12 @@ def main() -> None:
             Path(scratch), surface={"dome": {"radius": 3}}, viewer=[0, 0, 0], projector={"p": lens}
         )
         in_child(["-m", "cavebake", "build", "bake"], Path(scratch))
-        for frames in map(int, sys.argv[1:] or (100, 1000)):
-            view = ["-m", "cavebake", "view", "--offscreen", "--image", path, "--frames", frames]
-            seconds, peak, _ = in_child(view, Path(scratch))
+        for frames in (15, 140):  # a slow renderer goes on by a quarter of a second with each
+            view = ["-m", "cavebake", "view", "--offscreen", "--image", path, "--log", "-"]
+            _, peak, log = in_child([*view, "--frames", frames], Path(scratch))
+            played = json.loads(log.splitlines()[-1])["film"] * _RATE
             print(
-                f"the viewer, {frames} frames: {1000 * peak:.0f} MB at peak, in {seconds:.0f} s",
+                f"the viewer, after {played:.0f} of the film's frames: {1000 * peak:.0f} MB at peak",
                 flush=True,
             )
 

@@ -13,6 +13,7 @@ from . import __version__
 from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 adds a sixth to the time of the imports
+_WHOLE_SENTENCE = 200  # letters; click would cut a summary off to fit one line
 
 COMMANDS = {
     "init": "cavebake.pipeline.commands.getting_started",
@@ -45,6 +46,8 @@ class FrontDoor(click.Group):
         if cmd_name not in COMMANDS:
             ctx.fail(f"There is no command '{cmd_name}'. {suggest(cmd_name, COMMANDS)}")
         command: click.Command = getattr(importlib.import_module(COMMANDS[cmd_name]), cmd_name)
+        for own in (command, *getattr(command, "commands", {}).values()):
+            own.short_help = own.get_short_help_str(_WHOLE_SENTENCE)
         return command
 
     def invoke(self, ctx: click.Context) -> object:

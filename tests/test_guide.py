@@ -12,6 +12,7 @@ from support.system import REPOSITORY
 
 def test_from_patterns_to_export(tmp_path, gl):
     guide, folder = (REPOSITORY / "docs" / "installing.md").read_text(encoding="utf-8"), tmp_path
+    said = ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL):
         if language == "toml":
             Project(folder).write(block)
@@ -21,10 +22,12 @@ def test_from_patterns_to_export(tmp_path, gl):
                 folder /= arguments[0]
             else:
                 outcome = cavebake(folder, *arguments)
-                assert outcome.status == 0, outcome.err
-    assert "a3" in outcome.out
-    assert "3 planes" in (folder / "build/report/index.html").read_text(encoding="utf-8")
-    assert Image.open(folder / "build/exports/corner/png/wide-alpha.png").size == (640, 480)
+                assert outcome.status == 0 and not outcome.err, outcome.err
+                said += outcome.out
+    assert "a3" in said and "gamma near 2.5" in said and "Found: 2 planes" in said
+    assert "Nearest gamma" in (folder / "build/report/index.html").read_text(encoding="utf-8")
+    assert Image.open(folder / "build/exports/wall/png/left-alpha.png").size == (640, 400)
+    assert "calibration:corner" in Project(folder).run("build", "--dry-run").out
 
 
 @pytest.mark.parametrize(

@@ -51,8 +51,8 @@ def build(
 ) -> None:
     """Build what is out of date.
 
-    TARGETS are `mesh`, `bake` (the artifacts, without OpenGL), or one task such as `transfer:car`.
-    The default is everything, with the report.
+    TARGETS are `mesh`, `bake` (the artifacts, without OpenGL), `export`, or one task such as
+    `transfer:car`. The default is everything, with the report.
     """
     os.chdir(root := find_root(Path.cwd()))
     threads.set_jobs(jobs)

@@ -24,9 +24,8 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
         write_around(folder, mesh, rig)
     elif rig or not (ci and (folder / PROJECT_FILE).is_file()):
         write_example(folder, rig)
-    click.echo(
-        f"The project file is {folder / PROJECT_FILE}. Go to {folder} and run `cavebake build`."
-    )
+    run = "Run" if folder.resolve() == Path.cwd() else f"Go to {folder} and run"
+    click.echo(f"The project file is {folder / PROJECT_FILE}. {run} `cavebake build`.")
     if ci:
         write_workflow(folder)
         click.echo(f"The workflow is {folder / WORKFLOW}. Its first lines say what to set.")

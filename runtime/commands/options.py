@@ -79,7 +79,12 @@ shared_options = all_of(
         help="Pixels, without --rig.",
     ),
     number("--fov", 90, "DEG", "Horizontal, without --rig.", click.FloatRange(0.01, 179)),
-    click.option("--tone-map", type=click.Choice([*CURVES, "none"]), default=CURVES[0]),
+    click.option(
+        "--tone-map",
+        type=click.Choice([*CURVES, "none"]),
+        default=CURVES[0],
+        help="Default: the first. `none` passes radiance through.",
+    ),
     click.option(
         "--reflections",
         type=click.Choice([AUTO, OFF, *EFFORTS]),

@@ -1,0 +1,216 @@
+"""python -m docs.make_pictures [NAME...]: renders the manual's pictures into docs/pictures.
+
+`car` needs the test data, and `report` needs Chromium. The projects stay in build/pictures.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+
+import trimesh
+from PIL import Image, ImageDraw, ImageFont
+
+from benchmarks.cases import write_project
+
+_DOCS, _WORK = Path(__file__).parent, Path("build/pictures").absolute()
+_WIDTH, _GAP, _CAPTION = 1440, 8, 34  # pixels
+_ASIDE = "--at 1.2,2.2,2 --look -0.3,-0.2,-1"
+
+Picture = Image.Image
+
+
+class Project:
+    def __init__(self, name: str, init: str = "") -> None:
+        self.root = _WORK / name
+        self.file = self.root / "assets/cavebake.toml"
+        if not self.file.exists():
+            self.root.mkdir(parents=True, exist_ok=True)
+            self.run(f"init . {init}")
+
+    def run(self, command: str) -> "Project":
+        words = [sys.executable, "-m", "cavebake", *shlex.split(command)]
+        subprocess.run(words, cwd=self.root, check=True)
+        return self
+
+    def picture(self, command: str) -> Picture:
+        return self.run(f"{command} -o out.png").opened("out.png")
+
+    def opened(self, name: str) -> Picture:
+        return Image.open(self.root / name).convert("RGB")
+
+
+def _side_by_side(pictures: dict[str, Picture]) -> Picture:
+    """Each above its caption."""
+    aspects = [picture.width / picture.height for picture in pictures.values()]
+    height = int((_WIDTH - _GAP * (len(pictures) - 1)) / sum(aspects))
+    sheet, left = Image.new("RGB", (_WIDTH, height + _CAPTION), "white"), 0
+    for (caption, picture), aspect in zip(pictures.items(), aspects, strict=True):
+        width = round(aspect * height)
+        sheet.paste(picture.resize((width, height), Image.Resampling.LANCZOS), (left, 0))
+        place, font = (left + width / 2, height + _CAPTION / 2), ImageFont.load_default(20)
+        ImageDraw.Draw(sheet).text(place, caption, "black", font, "mm")
+        left += width + _GAP
+    return sheet
+
+
+def _example() -> Project:
+    return Project("example").run("build")
+
+
+def car() -> Picture:
+    project = Project("car")
+    write_project(project.root, ["car-own"], ["sun"], 3000, window_ior=1.52)
+    return project.run("build bake").picture("render --fov 100")
+
+
+def cabin() -> Picture:
+    return _example().picture("render --light sunset --size 1280x640 --fov 100")
+
+
+def night() -> Picture:
+    return _example().picture("render --light night --fov 100")
+
+
+def false_colour() -> Picture:
+    options = "--light night --false-colour --scale 0.01,100 --size 960x540 --fov 100"
+    return _example().picture(f"render {options}")
+
+
+def veil() -> Picture:
+    return _example().opened("build/report/glare/cabin/veil.png")
+
+
+def estimate() -> Picture:
+    return _example().opened("build/report/estimates/cabin/sunset.png")
+
+
+def report() -> Picture:
+    project, flags = _example(), "--headless --no-sandbox --disable-background-networking"
+    page = (project.root / "build/report/index.html").as_uri()
+    command = ["chromium", *flags.split(), "--window-size=1280,1100", "--screenshot=out.png", page]
+    subprocess.run(command, cwd=project.root, check=True, capture_output=True)
+    return project.opened("out.png")
+
+
+def pipeline() -> Picture:
+    project, shown = _example(), "--scene cabin --light sunset"
+    project.run(f"render {shown} --rig corner --live -o walls")
+    seen = f"simulate --signals walls --size 800x600 {_ASIDE}"
+    return _side_by_side({
+        "The baked scene": project.picture(f"render {shown} --size 800x600 --fov 100"),
+        "A fisheye projector's signal": project.opened("walls/wide.png"),
+        "The room, from the side": project.picture(seen),
+    })  # fmt: skip
+
+
+def warp() -> Picture:
+    project = _example().run("render --rig corner --pattern grid --no-blend -o walls")
+    seen = "simulate --pattern grid --size 800x600"
+    return _side_by_side({
+        "The signal": project.opened("walls/wide.png"),
+        "A corner of a room, from the side": project.picture(f"{seen} {_ASIDE}"),
+        "From the viewer's place": project.picture(seen),
+    })  # fmt: skip
+
+
+def inset() -> Picture:
+    project = Project("inset")
+    shutil.copytree(_example().root, project.root, dirs_exist_ok=True)
+    project.file.write_text(project.file.read_text() + "inset = true\n")
+    project.run("build bake").run(
+        "render --rig corner --scene cabin --light sunset --live -o walls"
+    )
+    return _side_by_side({
+        "The wide projector": project.opened("walls/wide.png"),
+        "The inset": project.opened("walls/detail.png"),
+        "Together": project.picture("simulate --signals walls --size 800x600 --fov 80"),
+    })  # fmt: skip
+
+
+def blend() -> Picture:
+    project = Project("blend", "--rig wall").run("build rig export")
+    seen = "simulate --pattern white --size 800x400 --fov 85"
+    return _side_by_side({
+        "Without a blend": project.picture(f"{seen} --no-blend"),
+        "The left projector's mask": project.opened("build/exports/wall/png/left-alpha.png"),
+        "With it": project.picture(seen),
+    })  # fmt: skip
+
+
+def monitors() -> Picture:
+    project = Project("monitors", "--rig monitors").run("build bake")
+    project.run("render --rig monitors --scene cabin --light noon --live -o walls")
+    return project.picture("simulate --signals walls --size 1440x640 --fov 125")
+
+
+def window_mask() -> Picture:
+    """A room with a small window, whose ceiling has been left 1 cm too high."""
+    project, room = Project("window-mask"), trimesh.creation.box(bounds=[[-2, 0, -2], [2, 2.5, 2]])
+    room = room.subdivide().subdivide()
+    is_ceiling, middles = room.face_normals[:, 1] > 0.5, room.triangles_center
+    is_pane = (middles[:, 0] > 1.99) & (abs(middles[:, 1:] - [1.56, 0.5]) < [0.31, 0.5]).all(axis=1)
+    for name, faces in {"walls": ~is_ceiling & ~is_pane, "pane": is_pane}.items():
+        room.submesh([faces], append=True).export(project.root / f"assets/{name}.stl")
+    ceiling = room.submesh([is_ceiling], append=True).apply_translation([0, 0.01, 0])
+    ceiling.export(project.root / "assets/ceiling.stl")
+    pictures = {}
+    for caption, is_masked in {"Without the mask": "false", "With it": "true"}.items():
+        project.file.write_text(
+            '[scene.room]\nmesh = "*.stl"\nwindows = ["pane*"]\neye = [-1.5, 1.4, -1.7]\n'
+            f"look = [0.8, 0.15, 1]\nwindow_mask = {is_masked}\n[light.even]\nuniform = 3000\n"
+        )
+        pictures[caption] = project.run("build bake").picture("render --size 800x500")
+    return _side_by_side(pictures)
+
+
+def _practice() -> tuple[Project, str]:
+    """The true site of the installer's guide, photographed; and what its installer knows."""
+    guide, project = (_DOCS / "installing.md").read_text(encoding="utf-8"), Project("practice")
+    truth, known = re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)[:2]
+    project.file.write_text(truth)
+    if not (project.root / "assets/photographs").exists():
+        project.run(re.findall(r"cavebake (simulate --gray-codes.*)", guide)[0])
+    return project, known
+
+
+def marks() -> Picture:
+    project, known = _practice()
+    photograph = project.opened(str(sorted(project.root.glob("assets/photographs/left/*"))[8]))
+    draw = ImageDraw.Draw(photograph)
+    for mark in tomllib.loads(known)["rig"]["wall"]["calibration"]["marks"]:
+        x, y = mark["pixel"]
+        draw.ellipse((x - 9, y - 9, x + 9, y + 9), outline="orange", width=3)
+        place = x, y + (26 if y > photograph.height / 2 else -26)
+        draw.text(place, f"[{x}, {y}]", "orange", ImageFont.load_default(18), "mm")
+    return photograph.crop((0, 80, photograph.width, 440))
+
+
+def wall() -> Picture:
+    (site, known), found = _practice(), Project("calibrated")
+    shutil.copytree(site.root / "assets", found.root / "assets", dirs_exist_ok=True)
+    found.file.write_text(known)
+    found.run("build rig").run("render --rig wall --pattern grid -o after")
+    # Before: as if both projectors hung exactly as planned.
+    found.file.write_text(re.sub(r"look = \[.*?\]", "look = [0, 0, -1]", site.file.read_text()))
+    found.run("build rig").run("render --rig wall --pattern grid --no-blend -o before")
+    seen = "simulate --size 960x440 --fov 80 --signals ../calibrated"
+    return _side_by_side(
+        {when.title(): site.picture(f"{seen}/{when}") for when in ("before", "after")}
+    )
+
+
+_PICTURES: list[Callable[[], Picture]] = [
+    *(car, cabin, night, false_colour, veil, estimate, report, pipeline, warp, inset, blend),
+    *(monitors, window_mask, marks, wall),
+]
+
+if __name__ == "__main__":
+    for draw in _PICTURES:
+        if (name := draw.__name__.replace("_", "-")) in (sys.argv[1:] or [name]):
+            suffix = ".png" if draw in (false_colour, veil) else ".jpg"
+            draw().save(_DOCS / "pictures" / f"{name}{suffix}", quality=88)
