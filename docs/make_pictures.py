@@ -145,7 +145,7 @@ def blend() -> Picture:
 def monitors() -> Picture:
     project = Project("monitors", "--rig monitors").run("build bake")
     project.run("render --rig monitors --scene cabin --light noon --live -o walls")
-    return project.picture("simulate --signals walls --size 1440x640 --fov 125")
+    return project.picture("simulate --signals walls --size 1440x640 --fov 95")
 
 
 def window_mask() -> Picture:
@@ -162,7 +162,8 @@ def window_mask() -> Picture:
     for caption, is_masked in {"Without the mask": "false", "With it": "true"}.items():
         project.file.write_text(
             '[scene.room]\nmesh = "*.stl"\nwindows = ["pane*"]\neye = [-1.5, 1.4, -1.7]\n'
-            f"look = [0.8, 0.15, 1]\nwindow_mask = {is_masked}\n[light.even]\nuniform = 3000\n"
+            f"look = [0.8, 0.15, 1]\nwindow_mask = {is_masked}\n"
+            "[light.evening]\nsky = { elevation = 15, azimuth = 215 }\n"
         )
         pictures[caption] = project.run("build bake").picture("render --size 800x500")
     return _side_by_side(pictures)

@@ -21,6 +21,7 @@ _SHADOW_PROBES = 1 << 18  # from the eyes, and as many all over the scene
 _MOST_NEW_FACES = 400_000
 _INSET = 0.02  # of a face: its very corner may lie in a wall
 _METERED, _UNCLIPPED = 1 << 16, 99.5  # rays; the per cent of them that stay below white
+_USUAL_VIEW = round(0.5**0.25 * (SIDE - 1))  # the column for 45 degrees: half of all are steeper
 _LINEAR = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
 
 
@@ -178,14 +179,14 @@ class _Paint:
 
 
 def _mean_gloss(material: Material, maps: dict[str, Texture]) -> float:
-    """The share of even light that its gloss and its coat reflect, over all views."""
+    """The share of even light that its gloss and its coat reflect in a usual view."""
 
     def mean(slot: str) -> float:
         varied = maps[slot].pixels.mean() / 255 if slot in maps else 1
         return float(getattr(material, slot) * varied)
 
     def albedo(f0: float, roughness: str) -> float:
-        return float(ggx_albedos()[round(mean(roughness) * (SIDE - 1)), SIDE] @ [f0, 1])
+        return float(ggx_albedos()[round(mean(roughness) * (SIDE - 1)), _USUAL_VIEW] @ [f0, 1])
 
     coat = mean("clearcoat") * albedo(GLASS_F0, "clearcoat_roughness")
     gloss = mean("specular") * (1 - mean("metallic")) * albedo(material.f0, "roughness")

@@ -36,7 +36,13 @@ def Xform "Seat" (variants = { string trim = "cloth" }; prepend variantSets = "t
         def Shader "Image" {
             uniform token info:id = "UsdUVTexture"
             asset inputs:file = @cloth.png@
+            float2 inputs:st.connect = </Seat/Cover/Places.outputs:result>
             float3 outputs:rgb
+        }
+        def Shader "Places" {
+            uniform token info:id = "UsdPrimvarReader_float2"
+            string inputs:varname = "UVMap"
+            float2 outputs:result
         }
     }
     variantSet "trim" = {
@@ -143,6 +149,8 @@ def test_a_stage_is_composed(staged):
     assert (model.metres_per_unit, model.up, model.variants) == (0.01, "z", ["cloth", "leather"])
     assert area(triangles_in(staged.assets / "car.usda")) == pytest.approx(2 * 2500 + 3 * 24)
     assert corners(model, np.eye(3), "Right").min(axis=(0, 1)).tolist() == [100, 0, 0]
+    # The shader names a set of UVs that the mesh has as `st`, as in Blender's files.
+    assert model.pieces[0].uvs.tolist() == [[0, 1], [1, 1], [1, 0], [0, 0]]
     for variant, roughness in ((None, 0.75), ("leather", 0.25)):
         pieces = read_model(staged.assets / "car.usda", variant=variant).pieces
         assert [p.material.roughness for p in pieces if "Cushion" in p.names] == [roughness] * 2

@@ -112,10 +112,8 @@ class UsdMaterials:
             turn = math.radians(self._value(reader, "rotation", 0))
             rows[:2, :2] = [[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]
             rows[:2, :2] *= np.array(self._value(reader, "scale", (1, 1)))
-            rows[:2, 2], reader = (
-                self._value(reader, "translation", (0, 0)),
-                _feeding(reader, "in")[0],
-            )
+            rows[:2, 2] = self._value(reader, "translation", (0, 0))
+            reader = _feeding(reader, "in")[0]
         primvar = str(self._value(reader, "varname", "st")) if reader else "st"
         uv_sets += [primvar] * (primvar not in uv_sets and len(uv_sets) < 2)
         if primvar not in uv_sets:

@@ -54,6 +54,11 @@ def pieces_of(prim: Any, time: Any, materials: UsdMaterials) -> list[Piece]:
             return np.array(values, float)[at_corners[found.GetInterpolation()]]
         return None
 
+    def uv_set(key: str) -> Array | None:
+        """Blender renames a mesh's main set to `st`, but not always in the shaders that read it."""
+        found = (values for name in (key, "st") if (values := primvar(name)) is not None)
+        return next((values[:, :2] * [1, -1] + [0, 1] for values in found), None)
+
     normals = primvar("normals")
     if (
         normals is None
@@ -78,10 +83,7 @@ def pieces_of(prim: Any, time: Any, materials: UsdMaterials) -> list[Piece]:
         material = (
             VERTEX_COLOURED if bound.material is PLAIN and colours is not None else bound.material
         )
-        uvs, second_uvs, *_ = *map(primvar, bound.uv_sets), None, None
-        uvs, second_uvs = (
-            None if uv is None else uv[:, :2] * [1, -1] + [0, 1] for uv in (uvs, second_uvs)
-        )
+        uvs, second_uvs, *_ = *map(uv_set, bound.uv_sets), None, None
         used, faces = np.unique(triangles[owner[polygons] == number], return_inverse=True)
         attributes: list[Any] = [
             None if rows is None else rows[used] for rows in (normals, uvs, colours, second_uvs)
