@@ -24,7 +24,9 @@ def test_from_patterns_to_export(tmp_path, gl):
                 outcome = cavebake(folder, *arguments)
                 assert outcome.status == 0 and not outcome.err, outcome.err
                 said += outcome.out
-    assert "a3" in said and "gamma near 2.5" in said and "Found: 2 planes" in said
+    assert "a3" in said and "Found: 2 planes" in said
+    gammas = re.findall(r"gamma near (\d\.\d+)", said)
+    assert [*map(float, gammas)] == pytest.approx([2.2, 2.5], rel=0.02)
     assert "Nearest gamma" in (folder / "build/report/index.html").read_text(encoding="utf-8")
     assert Image.open(folder / "build/exports/wall/png/left-alpha.png").size == (640, 400)
     assert "calibration:corner" in Project(folder).run("build", "--dry-run").out

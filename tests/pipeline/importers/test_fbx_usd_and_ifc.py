@@ -176,7 +176,7 @@ def test_instances_count_towards_the_limit(tmp_path):
         )
     top = 'def Xform "Top" (references = </L9>) {}'
     (tmp_path / "a.usda").write_text("\n".join(["#usda 1.0", *levels, top]))
-    with pytest.raises(UserError, match="million"):
+    with pytest.raises(UserError, match="placed parts, and the limit is"):
         read_model(tmp_path / "a.usda")
 
 
