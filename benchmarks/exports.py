@@ -94,7 +94,7 @@ def _check(scene: str, modules: Path, folder: Path) -> None:
     print({t["name"]: round(t["seconds"]) for t in built["tasks"] if "export" in t["name"]})
     exports = Path("build/exports/scenes", scene)
     for path in sorted((folder / exports).rglob("*.glb")):
-        command = ["node", "-e", _VALIDATE, modules / "gltf-validator", path]
+        command = ["node", "-e", _VALIDATE, str(modules / "gltf-validator"), str(path)]
         said = subprocess.check_output(command, text=True).strip()
         print(f"{path.name}: {path.stat().st_size / 1e6:.0f} MB; errors and warnings {said}")
     for light in _LIGHTS:

@@ -150,8 +150,8 @@ def monitors() -> Picture:
 
 def window_mask() -> Picture:
     """A room with a small window, whose ceiling has been left 1 cm too high."""
-    project, room = Project("window-mask"), trimesh.creation.box(bounds=[[-2, 0, -2], [2, 2.5, 2]])
-    room = room.subdivide().subdivide()
+    project, room = Project("window-mask"), trimesh.creation.box([4.0, 2.5, 4.0])
+    room = room.apply_translation([0, 1.25, 0]).subdivide().subdivide()
     is_ceiling, middles = room.face_normals[:, 1] > 0.5, room.triangles_center
     is_pane = (middles[:, 0] > 1.99) & (abs(middles[:, 1:] - [1.56, 0.5]) < [0.31, 0.5]).all(axis=1)
     for name, faces in {"walls": ~is_ceiling & ~is_pane, "pane": is_pane}.items():
