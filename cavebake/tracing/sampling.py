@@ -134,6 +134,13 @@ def unit_cube(count: int, dimensions: int) -> Array:
     return np.asarray(sobol_bits(count, dimensions) * _TO_UNIT + 0.5 / count)
 
 
+def spread_by_area(areas: Array, count: int) -> tuple[Array, Array]:
+    """Even points on triangles of these areas: each one's triangle, and its corners' weights."""
+    totals, (choice, u, v) = np.cumsum(areas), unit_cube(count, 3).T
+    weights = np.column_stack([1 - u**0.5, u**0.5 * (1 - v), u**0.5 * v])
+    return totals.searchsorted(choice * totals[-1]), weights
+
+
 def even_directions(count: int) -> Array:
     return sphere_directions(unit_cube(count, 2))
 

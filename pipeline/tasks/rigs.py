@@ -133,15 +133,16 @@ def _calibration(name: str, rig: Rig, surface: dict[str, object], planner: Plann
 
     known = vars(keys) | (surface if rig.surface else {})
     known["photographs"] = [folder.name for folder in keys.photographs] if keys.marks else None
+    taken = {label: [*map(photographs_in, keys.all_folders_of(label))] for label in rig.with_lenses}
     has_levels = any(
-        len(photographs_in(folder)) > pattern_count(projector.size)
-        for label, projector in rig.with_lenses.items()
-        for folder in keys.all_folders_of(label)
+        len(paths) > pattern_count(rig.projector[label].size)
+        for label, folders in taken.items()
+        for paths in folders
     )
     known["screen_gain"] = rig.screen_gain if has_levels else None
     known["whether the camera is placed"] = keys.given("position")
     for label, projector in rig.with_lenses.items():
         given = projector.given(*LENS_KEYS)
         known[f"the lens of {label}"] = projector.pick("size", "lens", "image_circle", *given)
-        known[f"the photographs of {label}"] = [*map(photographs_in, keys.all_folders_of(label))]
+        known[f"the photographs of {label}"] = taken[label]
     return planner.step(f"calibration:{name}", [path], make, known)

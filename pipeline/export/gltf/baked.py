@@ -14,7 +14,7 @@ from cavebake.shading.lamps import NO_GROUP, levels_of
 from cavebake.shading.material import Material
 from cavebake.threads import for_spans
 from cavebake.tracing.baked import BakedLight, TracedTransfer, baked_radiance
-from cavebake.tracing.sampling import even_directions, unit_cube
+from cavebake.tracing.sampling import even_directions, spread_by_area
 from cavebake.tracing.scene import Hit, RayScene, intersect, spawn_ray
 from cavebake.tracing.window_mask import is_masked, transmittance_from_sky
 
@@ -61,11 +61,9 @@ class ExportedScene:
 
     def all_over(self, count: int) -> SidePoints:
         """By area, of which a vast ground gets no more than the rest."""
-        areas, (choice, u, v) = self.traced.scene.areas, unit_cube(count, 3).T
         most = np.prod(np.ptp(self.transfer.bounds, axis=0)[::2]) / 100 + 1e-12
-        totals = np.cumsum(np.minimum(areas, most).repeat(2))
-        weights = np.column_stack([u**0.5 * (1 - v), u**0.5 * v])
-        return SidePoints(totals.searchsorted(choice * totals[-1]), weights)
+        sides, weights = spread_by_area(np.minimum(self.traced.scene.areas, most).repeat(2), count)
+        return SidePoints(sides, weights[:, 1:])
 
     def interpolated(self, rows: Array, points: SidePoints) -> Array:
         """`rows` has one for each vertex."""

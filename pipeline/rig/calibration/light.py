@@ -106,7 +106,7 @@ def _direct_light(
 ) -> Array:
     """(4, N): the log of the light of one pixel, the square of how far out in the photograph it
     lies, and its column and row."""
-    view, lens = shot.place * len(bundle.cameras) + shot.camera, bundle.projectors[shot.projector]
+    view, lens = shot.view(len(bundle.cameras)), bundle.projectors[shot.projector]
     own = bundle.only(
         (bundle.tracks.owners == shot.projector) & (bundle.tracks.patches != NO_PATCH)
     )

@@ -57,7 +57,7 @@ def _on_screen(
     """The faces and points of the edges that are; which of them lie where a picture or a view
     ends; and the camera's pixels from each to its neighbours."""
     edges, axes = np.vstack(shot.edges).astype(float), np.repeat([0, 1], [*map(len, shot.edges)])
-    view = shot.place * len(bundle.cameras) + shot.camera
+    view = shot.view(len(bundle.cameras))
     faces, points = caster.cast(*bundle.rays_of(view, camera.straightened(edges[:, :2])))
     pixels = bundle.projectors[shot.projector].pixels_of(points)
     scale = np.median(np.sqrt(abs(np.linalg.det(shot.matches.slopes[shot.matches.known]))))

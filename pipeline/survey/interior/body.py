@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from cavebake.artifacts.formats import Mesh
 from cavebake.kernels.embree import Bvh
 from cavebake.maths.geometry import UP, Array, area_normals, lengths, turn_about_y, unit
-from cavebake.tracing.sampling import unit_cube
+from cavebake.tracing.sampling import spread_by_area
 
 from ...mesh.surface.measure import bulk_bounds
 
@@ -25,10 +25,7 @@ class Body:
         normals = area_normals(mesh.positions, mesh.faces)
         areas, normals = lengths(normals), unit(normals)
         is_upright = abs(normals[:, 1]) < _UPRIGHT
-        totals = np.cumsum(areas * is_upright if is_upright.any() else areas)
-        choice, u, v = unit_cube(_SAMPLES, 3).T
-        faces = totals.searchsorted(choice * totals[-1])
-        weights = np.column_stack([1 - u**0.5, u**0.5 * (1 - v), u**0.5 * v])
+        faces, weights = spread_by_area(areas * is_upright if is_upright.any() else areas, _SAMPLES)
         points = np.einsum("nk,nkc->nc", weights, mesh.positions[mesh.faces[faces]])
         bounds = np.percentile(points, [0.1, 99.9], axis=0)
         bounds[1, 1] = max(bounds[1, 1], bulk_bounds(mesh.positions)[1, 1])  # a roof is no wall

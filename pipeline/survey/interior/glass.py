@@ -5,7 +5,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array, area_normals, lengths
 from cavebake.shading.material import Material, Texture
-from cavebake.tracing.sampling import unit_cube
+from cavebake.tracing.sampling import spread_by_area
 
 _SAMPLES = 512
 _OPAQUE, _CLEAR = 0.95, 0.1  # an opacity and a transmission that are not yet glass
@@ -39,10 +39,9 @@ def _glassy_share(mesh: Mesh, number: int) -> float:
 
 def _spread_over(mesh: Mesh, faces: Array) -> tuple[Array, Array]:
     """Corners and weights of points spread by area, since glass may use a patch of an atlas."""
-    totals = np.cumsum(lengths(area_normals(mesh.positions, mesh.faces[faces])))
-    choice, u, v = unit_cube(_SAMPLES, 3).T
-    weights = np.column_stack([1 - u**0.5, u**0.5 * (1 - v), u**0.5 * v])
-    return mesh.corners[faces[totals.searchsorted(choice * totals[-1])]], weights
+    areas = lengths(area_normals(mesh.positions, mesh.faces[faces]))
+    chosen, weights = spread_by_area(areas, _SAMPLES)
+    return mesh.corners[faces[chosen]], weights
 
 
 def _values(mesh: Mesh, material: Material, slot: str, corners: Array, weights: Array) -> Array:

@@ -145,16 +145,5 @@ def _scaled(values: dict[str, Any], name: str, usual: float) -> tuple[float, ...
 
 def _opacity(values: dict[str, Any], own: dict[str, Any]) -> float:
     """Maya varies the colour and 3ds Max the factor. `Opacity`, if given, is their product."""
-    return float(
-        own.get(
-            "Opacity",
-            1
-            - np.mean(
-                _scaled(
-                    values | {"TransparentFactor": values.get("TransparencyFactor", 0)},
-                    "Transparent",
-                    0,
-                )
-            ),
-        )
-    )
+    passing = np.resize(values.get("TransparentColor", 0), 3) * values.get("TransparencyFactor", 0)
+    return float(own.get("Opacity", 1 - passing.mean()))

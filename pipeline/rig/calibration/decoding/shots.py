@@ -33,6 +33,10 @@ class Shot:
     edges: list[Array]  # as in `Stripes`
     levels: Levels | None
 
+    def view(self, cameras: int) -> int:
+        """As `Tracks` numbers them."""
+        return self.place * cameras + self.camera
+
 
 def grid_of(size: tuple[int, int]) -> Array:
     step = np.sqrt(size[0] * size[1] / _SAMPLES)

@@ -103,6 +103,11 @@ class Bundle:
         """(views, 3)."""
         return np.array([self.camera_of(view)[2] for view in range(self.tracks.seen.shape[1])])
 
+    @property
+    def best_eyes(self) -> Array:
+        """(N, 3): from where each track was seen best."""
+        return self.eyes[self.tracks.weights.argmax(axis=1)]
+
     def with_tracks(self, **changes: Array) -> "Bundle":
         return replace(self, tracks=replace(self.tracks, **changes))
 

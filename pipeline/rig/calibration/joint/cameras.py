@@ -11,7 +11,7 @@ from cavebake.pipeline.project.units import METRES_PER_UNIT
 
 from ...optics.lens import Lens, directions_of, make_lens
 from ..decoding.cameras import read_camera, read_pair
-from ..lens.model import LensModel
+from ..lens.model import LensModel, distortion_doubts
 from .bundle import FIXED
 
 # Standard errors of a chessboard calibration, after the cameras were carried about and refocused.
@@ -60,11 +60,7 @@ def _stated(
     model = LensModel.of(
         lens.fisheye, lens.fx, np.array([lens.cx, lens.cy]), pose[0][None], pose[1][None]
     )
-    radial, skewed = doubts["radial"], doubts["skewed"]
-    # A fisheye's angle passes 1.5, where its higher powers would swamp the rest.
-    terms = (
-        radial / 3.0 ** np.arange(5) if lens.fisheye else [radial, radial, skewed, skewed, radial]
-    )
+    terms = distortion_doubts(lens.fisheye, doubts["radial"], doubts["skewed"])
     errors = np.r_[
         lens.fx * doubts["focal"], doubts["aspect"], [lens.fx * doubts["centre"]] * 2,
         terms, np.repeat(pose_doubts, 3),

@@ -84,7 +84,7 @@ def _tracks(shots: list[Shot], cameras: list[StatedCamera], places: int) -> Trac
             np.full(count, np.inf),
         )
         for shot in own:
-            view, matches = shot.place * len(cameras) + shot.camera, shot.matches
+            view, matches = shot.view(len(cameras)), shot.matches
             pixels = cameras[shot.camera].straightened(matches.camera)
             known = matches.known & np.isfinite(pixels).all(axis=1)
             seen[known, view] = pixels[known]

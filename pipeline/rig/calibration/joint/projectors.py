@@ -13,7 +13,16 @@ from ...optics.lens import make_lens
 from ..lens import starts
 from ..lens.coverage import check_spread, is_flat
 from ..lens.fit import likeliest, sigma_of
-from ..lens.model import ASPECT, CENTRE, DISTORTION, FOCAL, POSES, LensModel, Sightings
+from ..lens.model import (
+    ASPECT,
+    CENTRE,
+    DISTORTION,
+    FOCAL,
+    POSES,
+    LensModel,
+    Sightings,
+    distortion_doubts,
+)
 
 _FOR_A_START = 400  # points
 _USUAL_THROW_RATIO, _USUAL_FISHEYE = 1.5, 150.0
@@ -84,10 +93,9 @@ def _lens(optics: Optics) -> LensModel:
             optics.given("distortion"),
         )
     )
-    radial, skewed = terms["radial"], terms["skewed"]
     errors = np.r_[
         focal["focal"] * lens.fx, focal["focal"], np.multiply(centre["centre"], optics.size),
-        radial / 3.0 ** np.arange(5) if fisheye else [radial, radial, skewed, skewed, radial],
+        distortion_doubts(fisheye, terms["radial"], terms["skewed"]),
         [np.inf] * 6,
     ]  # fmt: skip
     model = replace(model, prior=np.array([model.values, errors]))

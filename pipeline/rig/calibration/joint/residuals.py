@@ -49,8 +49,7 @@ def tangents_of(bundle: Bundle) -> Tangents:
         return Tangents(
             0 * tracks.points, np.zeros(len(tracks)), sparse.csr_array((len(tracks), 0))
         )
-    eyes = bundle.eyes[tracks.weights.argmax(axis=1)]
-    return bundle.surface.tangents(tracks.points, tracks.patches, eyes)
+    return bundle.surface.tangents(tracks.points, tracks.patches, bundle.best_eyes)
 
 
 def rows_of(bundle: Bundle, tracks: Tracks, tangents: Tangents, with_parts: bool = False) -> Rows:

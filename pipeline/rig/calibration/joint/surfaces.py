@@ -32,7 +32,7 @@ _NO_ROOM = 0.2  # of a point's distance: an error that large says nothing of a s
 
 def on_known_surface(bundle: Bundle, known: KnownSurface) -> Bundle:
     """What a pair finds off it is spill, and stays free."""
-    points, eyes = bundle.tracks.points, bundle.eyes[bundle.tracks.weights.argmax(axis=1)]
+    points, eyes = bundle.tracks.points, bundle.best_eyes
     faces, found = known.caster.cast(eyes, unit(points - eyes))
     gaps = np.nan_to_num(lengths(found - points) / lengths(points - eyes), nan=np.inf)
     usual = np.percentile(gaps[faces != MISS], 25) if (faces != MISS).any() else 0

@@ -19,6 +19,14 @@ FOCAL, ASPECT, CENTRE, DISTORTION, POSES = 0, 1, slice(2, 4), slice(4, 9), 9
 INDEPENDENT_POINTS = 100
 
 
+def distortion_doubts(fisheye: bool, radial: float, skewed: float) -> Array:
+    """A prior's standard error for each of the five terms. A fisheye's angle passes 1.5, where
+    its higher powers would swamp the rest."""
+    if fisheye:
+        return radial / 3.0 ** np.arange(5)
+    return np.array([radial, radial, skewed, skewed, radial])
+
+
 @dataclass(frozen=True)
 class Sightings:
     pixels: Array  # (N, 2)
