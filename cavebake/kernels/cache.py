@@ -4,7 +4,8 @@ numba's own key is the kernel's file. But the code of every function that it cal
 of every global that they read, is compiled into it too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -13,6 +14,7 @@ import numba
 import numpy as np
 import xxhash
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -28,18 +30,40 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             "\n".join([str(options), *_code(function, set())]).encode()
         )
 
+    @property
+    def lock_path(self) -> str:
+        return f"{self._cache_file._index_path}.lock"
+
+    def is_empty(self) -> bool:
+        return not self._index()
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        return self._index_key(signature, context.codegen()) in self._index()
+
+    def _index(self) -> Collection[object]:
+        self._cache_file._source_stamp = self._digest
+        with suppress(OSError):  # on Windows, while another process replaces it
+            return self._cache_file._load_index()
+        return ()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, which takes a third of a second."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple[object, ...]:
         self._cache_file._source_stamp = self._digest  # drops the entries of other code
         # As text, since a pickled type cannot be loaded once its class has moved.
-        return _layout(tuple(getattr(sig, "args", sig))), codegen.magic_tuple(), self._digest
+        return layout_of(tuple(getattr(sig, "args", sig))), codegen.magic_tuple(), self._digest
 
 
-def _layout(kind: Any) -> str:
+def layout_of(kind: Any) -> str:
     """A type, with the order of its fields, which numba leaves out."""
     if not isinstance(kind, tuple | numba.types.BaseTuple):
         return str(kind)
     owner = getattr(kind, "instance_class", tuple)
-    fields, members = getattr(kind, "fields", ""), ", ".join(map(_layout, kind))
+    fields, members = getattr(kind, "fields", ""), ", ".join(map(layout_of, kind))
     return f"{owner.__module__}.{owner.__name__}{fields}({members})"
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from ..errors import warn
 from ..maths.geometry import Array
 from .cache import KernelCache
-from .helpers import HelperCompiler
+from .dispatchers import Helper, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
@@ -20,33 +19,33 @@ BLACK, WHITE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 
 
 # Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
-# between kernels are inlined, since a tuple of arrays is passed as a hundred words.
-_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
-_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+# between kernels are inlined, since each array is passed as seven words or more.
+_PLAIN: dict[str, object] = {"nopython": True, "no_cfunc_wrapper": True}
+_OPTIONS = _PLAIN | {"error_model": "numpy", "forceinline": True, "_nrt": False}
 
 
 def compiled(function: F) -> F:
     """A kernel that Python can call. It frees the GIL, and its caller passes the outputs in."""
-    return _cached(function, **_OPTIONS)
+    return _cached(function, _OPTIONS)
 
 
 def inlined(function: F) -> F:
-    """For other kernels only: it compiles sooner, but Python cannot call it."""
-    return cast(F, numba.njit(**_HELPER)(function))
+    """For other kernels only: Python cannot call it."""
+    return cast(F, Helper(function, _OPTIONS))
 
 
 def outlined(function: F) -> F:
     """Like `inlined`, for one so long that a copy in each caller would take minutes to compile."""
-    return cast(F, numba.njit(**_HELPER | {"forceinline": False})(function))
+    return cast(F, Helper(function, _OPTIONS | {"forceinline": False}))
 
 
 def checked(function: F) -> F:
     """A kernel for a user's bytes: an index out of bounds raises IndexError."""
-    return _cached(function, boundscheck=True)
+    return _cached(function, _PLAIN | {"boundscheck": True})
 
 
-def _cached(function: F, **options: object) -> F:
-    kernel = numba.njit(nogil=True, **options)(function)
+def _cached(function: F, options: dict[str, object]) -> F:
+    kernel = Kernel(function, options)
     try:
         kernel._cache = KernelCache(function, options)
     except RuntimeError:  # neither the install nor the user's cache folder can be written

@@ -8,6 +8,7 @@ import numpy as np
 from ..artifacts.formats import Transfer
 from ..kernels.embree import MISS
 from ..kernels.jit import BLACK, Vec, add_to_row, along, compiled, inlined, mix, plus, row, times
+from ..kernels.references import by_reference
 from ..maths.geometry import Array
 from ..shading.lamps import from_rgbe
 from ..shading.material import COLOUR, NORMAL, SECOND_UV, UV
@@ -23,6 +24,7 @@ from .window_mask import HIDDEN, INSIDE, dimming
 _RAYS_A_PIECE = 1 << 14
 
 
+@by_reference
 class BakedLight(NamedTuple):
     corner_vectors: Array  # (2 F, 3) int32: the transfer vector at each corner of each side
     white_radiance: Array  # (T, 3): what a white surface sends out there, without direct sun

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Vec, along, cross, dot, inlined, normalised, row, scaled
+from ..kernels.references import by_reference
 from ..maths.geometry import Array
 from .sampling import helper_for, sample_cumulative
 
@@ -20,6 +21,7 @@ RADIALS = np.pi * np.linspace(0, 1, 161) ** _POWER
 _RADIAL_COSINES = np.cos(RADIALS)
 
 
+@by_reference
 class BrdfTable(NamedTuple):
     brdf: Array  # (views, azimuths, radials, 3) float32, 1 / sr
     radial_sums: Array  # (views, radials): the chance of a smaller angle

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..artifacts.formats import Light
 from ..kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled, vector
+from ..kernels.references import by_reference
 from ..maths.colour import LUMINANCE
 from ..maths.geometry import TINY, Array, latlong_solid_angles, turn_about_y
 from ..shading.relight import Lighting
@@ -19,12 +20,14 @@ _PEAKED = 10.0  # times the mean: the BSDF's own rays find a flatter sky as well
 _SMALLEST_DISC = 1e-3  # radians
 
 
+@by_reference
 class SkyMap(NamedTuple):
     pixels: Array  # (H, W, 3) float32, cd/m2
     row_sums: Array  # (H + 1,): the chance of an earlier row; all 0 if it is not sampled
     column_sums: Array  # (H, W + 1) float32: likewise within each
 
 
+@by_reference
 class Emitters(NamedTuple):
     """In the scene's axes."""
 

@@ -26,6 +26,7 @@ from ..kernels.jit import (
     times,
     vector,
 )
+from ..kernels.references import by_reference
 from ..maths.colour import LUMINANCE
 from ..maths.geometry import Array, dots, unit
 from ..shading.relight import Lighting
@@ -74,6 +75,7 @@ class Texels(NamedTuple):
     masked: bool
 
 
+@by_reference
 class Surroundings(NamedTuple):
     """A baked scene under one light. Its `TracedTransfer` keeps the BVHs alive."""
 

@@ -26,6 +26,7 @@ from ..kernels.jit import (
     scaled,
     times,
 )
+from ..kernels.references import by_reference
 from ..maths.geometry import TINY, Array
 from ..shading.lamps import FAR_AWAY, PROFILE_ROWS, LampTable
 from .material import DELTA_PDF, Bsdf, evaluate_with_pdf, is_above
@@ -40,6 +41,7 @@ _LEAST_CHANCE = 0.05  # of a group, whose importance is only a guess
 _SMALLEST_IMAGE = 0.01  # radians: a smaller lamp is mirrored this large and dimmer, so rays find it
 
 
+@by_reference
 class Lamps(NamedTuple):
     """As kernels take them, at some levels."""
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import BLACK, WHITE, Vec, along, dot, inlined, mix, outlined, row, times
+from ..kernels.references import by_reference
 from ..maths.colour import linear_from_srgb
 from ..maths.geometry import Array
 from ..shading.ggx_albedo import ggx_albedos
@@ -36,6 +37,7 @@ _TEXTURE = np.dtype(
 Corners = tuple[Array, Array, Array]  # the attributes of a face's three
 
 
+@by_reference
 class MaterialTable(NamedTuple):
     materials: Array  # of _MATERIAL
     textures: Array  # of _TEXTURE

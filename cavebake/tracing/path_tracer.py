@@ -17,6 +17,7 @@ from ..kernels.jit import (
     scaled,
     times,
 )
+from ..kernels.references import by_reference
 from ..maths.geometry import TINY, Array
 from .direct_light import BY_BSDF, LIGHT_STRATEGIES, sample_light, weighted_radiance
 from .emitters import Emitters
@@ -37,6 +38,7 @@ _STREAMS = 3  # of random numbers for each bounce: for the lights, the BSDF and 
 FIRST_LAMP_RAYS, _LATER_LAMP_RAYS = 8.0, 2.0  # shared among the groups; the first hit shows most
 
 
+@by_reference
 class PathWorld(NamedTuple):
     """All that a path needs."""
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Vec, along, inlined, normalised, row
+from ..kernels.references import by_reference
 from ..maths.geometry import Array, unit
 from .sampling import sobol_2d
 
 
+@by_reference
 class Pixels(NamedTuple):
     origins: Array  # (N, 3)
     centres: Array  # (N, 3): directions, of any length

@@ -30,6 +30,7 @@ from ..kernels.jit import (
     times,
     vector,
 )
+from ..kernels.references import by_reference
 from ..maths.geometry import TINY, Array
 from ..shading.material import NORMAL
 from .material_table import Corners, MaterialTable, Values, material_table, values_at
@@ -49,6 +50,7 @@ _KEY_SCALE = 2.0**40  # turns the digits of a ray into the key of a random numbe
 Found = tuple[int, float, float, float]  # as `first_hit` gives it
 
 
+@by_reference
 class RayScene(NamedTuple):
     """As kernels take it. A `HostScene` keeps the BVHs alive."""
 

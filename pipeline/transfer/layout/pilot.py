@@ -6,6 +6,7 @@ import numpy as np
 
 from cavebake.kernels.embree import MISS
 from cavebake.kernels.jit import WHITE, compiled, row, scaled
+from cavebake.kernels.references import by_reference
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import for_spans
@@ -30,6 +31,7 @@ from .views import Views
 _LINES_A_PIECE = 1 << 11
 
 
+@by_reference
 class Pilot(NamedTuple):
     points: Array  # (N, 3)
     directions: Array  # (N, rays, 3)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.kernels.jit import compiled
+from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import TINY, Array
 from cavebake.maths.grouping import distinct_rows
 from cavebake.shading.material import NORMAL
@@ -27,6 +28,7 @@ _LATER_SAMPLES = 1 << 31  # the second half of the Sobol sequence
 _BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
 
 
+@by_reference
 class SampleLayout(NamedTuple):
     corner_vector: Array  # (2 F, 3) int32
     side_exposure: Array  # (2 F,) float32: its visits for its area, 1 being usual
