@@ -45,13 +45,14 @@ vec4 seen_at(vec4 point) {
     float part = min(min(fit.x, fit.y), 1.0);
     vec2 spans = part * vec2(length(across), length(down)), size = vec2(textureSize(face, 0));
     float level = log2(max(min(max(spans.x, spans.y) / MOST_TAPS, min(room.x, room.y) / 6.0), 1.0));
-    ivec2 taps = ivec2(clamp(spans / (1.2 * exp2(level)) + 0.75, 1.0, MOST_TAPS));
+    vec2 taps = floor(clamp(spans / (1.2 * exp2(level)) + 0.75, 1.0, MOST_TAPS)), tap = vec2(0.5);
     vec4 sum = vec4(0.0);
-    for (int tap = 0; tap < taps.x * taps.y; tap++) {
-        vec2 offset = part * ((vec2(tap % taps.x, tap / taps.x) + 0.5) / vec2(taps) - 0.5);
+    do {
+        vec2 offset = part * (tap / taps - 0.5);
         sum += textureLod(face, (at + offset.x * across + offset.y * down) / size, level);
-    }
-    return sum / float(taps.x * taps.y);
+        tap = tap.x + 1.0 < taps.x ? vec2(tap.x + 1.0, tap.y) : vec2(0.5, tap.y + 1.0);
+    } while (tap.y < taps.y);
+    return sum / (taps.x * taps.y);
 }
 #endif
 
