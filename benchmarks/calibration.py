@@ -13,7 +13,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import Calibration
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, calibrated
+from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
 from cavebake.pipeline.rig.calibration.decoding.shots import read_shots
 from cavebake.pipeline.rig.optics.screen import surface_triangles
 
@@ -38,7 +38,7 @@ def _run(
     rig = site.photographed_rig(folder, keys, **more)
     assert rig.calibration
     known = surface_triangles(rig, []) if rig.surface else None
-    found = calibrate_rig(rig.calibration, rig.projector, known)
+    found = calibrate_rig(read_evidence(rig.calibration, rig.projector, known))
     rms, used = site.registration(folder, rig, found)
     print(f"{label}: {found.surface}; {rms:.3f} px RMS, with {used:.1%} of the pixels", flush=True)
     return found
@@ -58,9 +58,8 @@ def cameras(scratch: Path) -> None:
         shots, off = read_shots(rig.calibration, rig.projector, True), folder / "off.yml"
         for seed in range(_SEEDS):
             spoil_cameras(rig.calibration.cameras[0], off, seed)
-            found = calibrated(
-                shots, rig.calibration.model_copy(update={"cameras": [off]}), rig.projector
-            )
+            keys = rig.calibration.model_copy(update={"cameras": [off]})
+            found = calibrate_rig(read_evidence(keys, rig.projector, shots=shots))
             shapes.append(found.surface)
             errors.append(site.registration(folder, rig, found)[0])
             scores += [site.standard_scores(fitted) for fitted in found.projectors]

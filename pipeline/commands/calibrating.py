@@ -159,7 +159,7 @@ def stereo(
     For one camera, several places, or projectors of several kinds, give the rig a `calibration`
     table instead.
     """
-    from ..rig.calibration.calibrate import calibrate_rig
+    from ..rig.calibration.calibrate import calibrate_rig, read_evidence
     from ..rig.calibration.results import obj_text, project_lines, residual_plot
 
     names = sorted(path.parent.name for path in folder.glob("*/[Ll]eft"))
@@ -177,7 +177,8 @@ def stereo(
         p for name in names for side in shots.all_folders_of(name) for p in photographs_in(side)
     )
     refuse_overwriting([surface, plot], [*cameras, *taken])
-    found = calibrate_rig(shots, dict.fromkeys(names, Optics.model_construct(size=size, lens=lens)))
+    projectors = dict.fromkeys(names, Optics.model_construct(size=size, lens=lens))
+    found = calibrate_rig(read_evidence(shots, projectors))
     if surface:
         write_whole(surface, obj_text(found.triangles).encode())
     if plot:

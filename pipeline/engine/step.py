@@ -40,6 +40,17 @@ Job = Callable[[Path | None], Any]  # it pickles, and takes a folder for its scr
 
 
 @dataclass(frozen=True)
+class WithoutScratch:
+    """A job that keeps no files."""
+
+    function: Callable[..., Any]
+    arguments: tuple[object, ...]
+
+    def __call__(self, _: Path | None) -> Any:
+        return self.function(*self.arguments)
+
+
+@dataclass(frozen=True)
 class Fault:
     path: Path
     state: str  # missing, damaged or stale
@@ -59,6 +70,7 @@ class Step:
     make: Callable[["Output"], None]
     needs: tuple["Step", ...]
     job: Callable[[], Job] | None = None  # reads all that the work needs, so that it can travel
+    cost: float = 0.0  # of its job, roughly, in any unit that its group shares
 
     @property
     def name(self) -> str:
@@ -172,12 +184,13 @@ class Planner:
         keys: Mapping[str, object],
         needs: Iterable[Step] = (),
         job: Callable[[], Job] | None = None,
+        cost: float = 0.0,
     ) -> Step:
         """`keys` go by the names that a user knows, since they explain a rebuild."""
         (group, _, subject), needs = name.partition(":"), tuple(needs)
         known = {"cavebake's method": (group, VERSIONS[group]), **keys}
         inputs = Inputs(known | {need.name: need.digest for need in needs}, self.sources)
-        return Step(group, subject or None, self.folder, outputs, inputs, make, needs, job)
+        return Step(group, subject or None, self.folder, outputs, inputs, make, needs, job, cost)
 
 
 def with_needs(steps: Iterable[Step]) -> list[Step]:

@@ -21,6 +21,8 @@ from ..transfer.tuning import QUALITIES
 from .rigs import check_viewer, plan_rig
 from .sources import Sources
 
+_COST_OF_MATERIALS = 1.5  # against matte grey, as `benchmarks.speed` measures it
+
 
 @dataclass(frozen=True)
 class Bakes:
@@ -175,11 +177,14 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
     from ..lamps.fittings import lamps_of
+
+    settings = replace(_plain_settings(scene), lamps=lamps_of(scene.lamp, mesh.scene_from_file))
+    if not scene.panel:  # their code takes a fifth of a second to load
+        return settings
     from ..panel.bake import stand_in
 
-    lamps = lamps_of(scene.lamp, mesh.scene_from_file)
     panels = [stand_in(mesh, scene, p, f"scene.{name}.panel.{p}") for p in scene.panel]
-    return replace(_plain_settings(scene), lamps=lamps, panels=(*panels,))
+    return replace(settings, panels=(*panels,))
 
 
 def _plain_settings(scene: Scene) -> Settings:
@@ -226,7 +231,8 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     keys["panels"] = {
         n: panel.pick("corners", "part", "falloff") for n, panel in scene.panel.items()
     }
-    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], job)
+    cost = QUALITIES[scene.quality].rays * (1 if scene.albedo else _COST_OF_MATERIALS)
+    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], job, cost)
 
 
 def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from cavebake.errors import UserError, describe_os_error, printable, warn, witho
 from cavebake.threads import in_order, meanwhile
 
 from ..engine.cluster.ahead import SentAhead
+from ..engine.compiling import compile_ahead
 from ..engine.inputs import SourceChangedError
 from ..engine.interrupt import interruptible
 from ..engine.locks import lock_build
@@ -84,7 +84,7 @@ class Build:
             return f"{name}: a source changed during the build. Build again."
 
         def work() -> None:
-            step.run(self._sent.result_of(step, self._ready_after(step)))
+            step.run(self._sent.result_of(step, partial(self._ready_after, step)))
             manifest.record(step)
 
         outcome, started = self.outcome(step), time.perf_counter()
@@ -137,14 +137,17 @@ class Build:
         # `emission` is checked against the model too, though only the transfer depends on it.
         emitting = {n: s for n, s in plan.bakes.transfers.items() if plan.project.scene[n].emission}
         due = [n for n, step in (plan.bakes.meshes | emitting).items() if step not in current]
-        if due:  # it loads while the files are read
-            meanwhile(partial(import_module, "numba"))
+        groups = {step.group for step in self.chosen or plan.steps if step not in current}
+        # numba loads while the files are read.
+        preparing = meanwhile(partial(compile_ahead, groups))
         try:
             plan.sources.check(due)
         except UserError:
             for name in due:
                 plan.bakes.meshes[name].inputs.check_unchanged()
             raise
+        finally:
+            preparing()
         self.removed = manifest.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)

@@ -13,7 +13,7 @@ from cavebake.errors import warn
 from cavebake.maths.geometry import Array
 from cavebake.maths.graycode import pattern_count
 
-from ..engine.step import Output, Planner, Step
+from ..engine.step import Job, Output, Planner, Step, WithoutScratch
 from ..importers.meshes import side_files
 from ..importers.pictures.photographs import photographs_in
 from ..importers.warps.mpcdi_files import unzipped_members
@@ -105,27 +105,35 @@ def check_viewer(name: str, rig: Rig, pictures: Iterable[tuple[Array, Array]]) -
 def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planner: Planner) -> Step:
     path = planner.folder.warp(rig, name)
 
-    def make(output: Output) -> None:
+    def job() -> Job:
         from ..rig.maps.bake import bake_warp
 
-        output.artifact(path, bake_warp(later.site.screen, later.site.rig.projector[name], name))
+        return WithoutScratch(bake_warp, (later.site.screen, later.site.rig.projector[name], name))
+
+    def make(output: Output) -> None:
+        output.artifact(path, output.of_job(output.step.work))
 
     keys, needs = surface | later.rig.projector[name].optics, filter(None, [later.calibration])
-    return planner.step(f"warp:{rig}/{name}", [path], make, keys, needs)
+    return planner.step(f"warp:{rig}/{name}", [path], make, keys, needs, job)
 
 
 def _calibration(name: str, rig: Rig, surface: dict[str, object], planner: Planner) -> Step:
     assert rig.calibration
     path, keys = planner.folder.calibration(name), rig.calibration
 
-    def make(output: Output) -> None:
-        from ..rig.calibration.calibrate import calibrate_rig
-        from ..rig.calibration.results import remarks
+    def job() -> Job:
+        from ..rig.calibration.calibrate import calibrate_rig, read_evidence
         from ..rig.optics.gain import gain_table
         from ..rig.optics.screen import surface_triangles
 
         known = surface_triangles(rig, []) if rig.surface else None
-        calibration = calibrate_rig(keys, rig.with_lenses, known, gain_table(rig.screen_gain))
+        evidence = read_evidence(keys, rig.with_lenses, known)
+        return WithoutScratch(calibrate_rig, (evidence, gain_table(rig.screen_gain)))
+
+    def make(output: Output) -> None:
+        from ..rig.calibration.results import remarks
+
+        calibration = output.of_job(output.step.work)
         for fitted in calibration.projectors:
             rms = f"{fitted.figures['rms']:.2f} px RMS."
             print(f"  {fitted.name}:", rms, *remarks(fitted), flush=True)
@@ -145,4 +153,4 @@ def _calibration(name: str, rig: Rig, surface: dict[str, object], planner: Plann
         given = projector.given(*LENS_KEYS)
         known[f"the lens of {label}"] = projector.pick("size", "lens", "image_circle", *given)
         known[f"the photographs of {label}"] = taken[label]
-    return planner.step(f"calibration:{name}", [path], make, known)
+    return planner.step(f"calibration:{name}", [path], make, known, job=job)

@@ -1,7 +1,7 @@
 """Whole steps on the workers. doit still takes the steps in turn, and finds their work begun."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol
 
@@ -28,19 +28,20 @@ class SentAhead:
         self._results: dict[Step, Callable[[], Any]] = {}
         self._groups: set[str] = set()
 
-    def result_of(self, step: Step, due: Sequence[Step]) -> Callable[[], Any] | None:
-        """None if it is to run here. `due` are the later steps that have all they need."""
+    def result_of(self, step: Step, due: Callable[[], Sequence[Step]]) -> Callable[[], Any] | None:
+        """None if it is to run here. `due` lists the later steps that have all they need."""
         if not (step.job and (cluster := workers.get())):
             return None
-        alike, count = [other for other in due if other.group == step.group], cluster.count()
+        alike, count = [other for other in due() if other.group == step.group], cluster.count()
         if step.group not in self._groups and (
             not alike or count > _WORKERS_A_JOB * (1 + len(alike))
         ):
             return None
         self._groups.add(step.group)
-        own = self._results.pop(step, None) or cluster.send(step.job())
-        for other in alike[: _AHEAD * count - 1]:
+        # The longest first, so that all the workers end together.
+        for other in sorted([step, *alike[: _AHEAD * count - 1]], key=lambda each: -each.cost):
             if other.job and other not in self._results:
-                with suppress(UserError):  # it is said again in that step's own turn
+                # Another step's mistake is said again in its own turn.
+                with nullcontext() if other is step else suppress(UserError):
                     self._results[other] = cluster.send(other.job())
-        return own
+        return self._results.pop(step)

@@ -16,6 +16,7 @@ from cavebake.io.sniff import sniff
 from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import area_normals, lengths
+from cavebake.threads import jobs
 
 from ..common.archive import Archive
 from ..common.model import Model, Piece, SourceMaterial, lamps_left_out, omission
@@ -41,10 +42,10 @@ def read(path: Path, tessellation: float | None) -> Model:
         raise MalformedError("it is cut off before END-ISO-10303-21")
     with tempfile.TemporaryDirectory() as scratch:
         (source := Path(scratch, "in.ifc")).write_text(text, encoding="utf-8")
-        return isolated(_read, source, path, tessellation or _TESSELLATION, keep=False)
+        return isolated(_read, source, path, tessellation or _TESSELLATION, jobs(), keep=False)
 
 
-def _read(source: Path, path: Path, tessellation: float) -> Model:
+def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:
     import ifcopenshell
     from ifcopenshell import geom
     from ifcopenshell.util import unit
@@ -60,7 +61,9 @@ def _read(source: Path, path: Path, tessellation: float) -> Model:
     settings, shapes, count = geom.settings(), {}, 0
     settings.set("use-world-coords", True)
     settings.set("mesher-linear-deflection", tessellation)
-    for shape in geom.iterate(settings, file, include=[*wanted.values()]) if wanted else ():
+    for shape in (
+        geom.iterate(settings, file, threads, include=[*wanted.values()]) if wanted else ()
+    ):
         shapes[shape.id] = [*_pieces(wanted[shape.id], shape.geometry, metres)]
         limits.check_triangles(count := count + sum(len(p.faces) for p in shapes[shape.id]))
     model.pieces = [piece for number in sorted(shapes) for piece in shapes[number]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from cavebake.pipeline.project.projector_schema import Optics
 from .decoding.shots import Shot, read_shots
 from .joint.adjust import MARK_DOUBT, Adjusted, adjust, mark_misses, with_points_placed
 from .joint.bundle import Bundle, Tracks
-from .joint.cameras import stated_cameras
+from .joint.cameras import StatedCamera, stated_cameras
 from .joint.places import first_bundle
 from .joint.projectors import doubts_of_keys, start_projector, without_idle_terms
 from .joint.surfaces import EXPLAINED, on_known_surface, with_found_surface
@@ -32,29 +33,45 @@ _LEAST_THICKNESS = 1e-3  # metres, of a wall that a projector lights alone
 _VAGUE = 0.05  # the standard error of a focal length, or of a place over its throw
 
 
-def calibrate_rig(
+class Evidence(NamedTuple):
+    """All that a site's files say. The fit needs nothing else, so a worker can do it."""
+
+    keys: Photographs
+    projectors: Mapping[str, Optics]
+    surface: Array | None  # the triangles of one that is known
+    known: KnownSurface | None
+    shots: list[Shot]
+    cameras: list[StatedCamera]
+    bundle: Bundle
+
+
+def read_evidence(
     keys: Photographs,
     projectors: Mapping[str, Optics],
     surface: Array | None = None,
-    gain: Array | None = None,
-) -> Calibration:
-    """`surface` holds the triangles of one that is known, and `gain` is the screen's table."""
+    shots: list[Shot] | None = None,
+) -> Evidence:
+    """`shots` stand in for the photographs."""
     with threadpool_limits(1):  # its threads would fight ours, and change the last digits
-        shots = read_shots(keys, projectors, _is_pair(keys, [*projectors], surface is not None))
-        return calibrated(shots, keys, projectors, surface, gain)
+        shots = shots or read_shots(
+            keys, projectors, _is_pair(keys, [*projectors], surface is not None)
+        )
+        known = None if surface is None else KnownSurface(surface)
+        sizes = {shot.camera: shot.size for shot in shots}
+        cameras = stated_cameras(keys, [sizes[number] for number in sorted(sizes)])
+        bundle = first_bundle(keys, [*projectors], shots, cameras, known)
+    return Evidence(keys, projectors, surface, known, shots, cameras, bundle)
 
 
-def calibrated(
-    shots: list[Shot],
-    keys: Photographs,
-    projectors: Mapping[str, Optics],
-    surface: Array | None = None,
-    gain: Array | None = None,
-) -> Calibration:
-    optics, known = [*projectors.values()], None if surface is None else KnownSurface(surface)
-    sizes = {shot.camera: shot.size for shot in shots}
-    cameras = stated_cameras(keys, [sizes[number] for number in sorted(sizes)])
-    bundle = first_bundle(keys, [*projectors], shots, cameras, known)
+def calibrate_rig(evidence: Evidence, gain: Array | None = None) -> Calibration:
+    """`gain` is the screen's table."""
+    with threadpool_limits(1):
+        return _calibrated(evidence, gain)
+
+
+def _calibrated(evidence: Evidence, gain: Array | None) -> Calibration:
+    keys, projectors, surface, known, shots, cameras, bundle = evidence
+    optics = [*projectors.values()]
 
     def fitted(bundle: Bundle) -> Adjusted:
         bundle = with_points_placed(bundle)

@@ -12,7 +12,7 @@ from benchmarks.sites import SITES, spoil_cameras, write_rig
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Calibration
 from cavebake.errors import UserError
-from cavebake.pipeline.rig.calibration.calibrate import calibrated
+from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
 from cavebake.pipeline.rig.calibration.decoding.shots import read_shots
 from support.optics import pixels_of
 from support.project import Project, read_exr
@@ -97,9 +97,7 @@ def test_errors_of_the_cameras_change_no_shape_and_show_in_the_standard_errors(
     site, project = photographed(name, tmp_path)
     spoil_cameras(project.assets / "place0/cameras.yml", project.assets / "off.yml", 0)
     rig = site.photographed_rig(tmp_path, site.pair_keys | {"cameras": "off.yml"})
-    found = calibrated(
-        read_shots(rig.calibration, rig.projector, True), rig.calibration, rig.projector
-    )
+    found = calibrate_rig(read_evidence(rig.calibration, rig.projector))
     assert found.surface == words and not found.notes
     scores = np.concatenate([site.standard_scores(fitted) for fitted in found.projectors])
     assert np.mean(scores < 3) >= 0.9 and scores.max() > 0.1
@@ -201,12 +199,8 @@ def test_marks_that_cannot_be_right_are_named(phone):
     ):
         with pytest.raises(UserError, match=words):
             rig = site.photographed_rig(project.root, keys | {"marks": wrong}, surface=site.surface)
-            calibrated(
-                shots,
-                rig.calibration,
-                rig.projector,
-                np.array([[[-9.0, 0, -3], [9, 0, -3], [0, 9, -3]]]),
-            )
+            wall = np.array([[[-9.0, 0, -3], [9, 0, -3], [0, 9, -3]]])
+            calibrate_rig(read_evidence(rig.calibration, rig.projector, wall, shots))
     site.photographed_rig(project.root, {"photographs": "taken"}, surface=site.surface)
     assert "One camera needs `marks`" in project.refuses("build", "bake")
     site.photographed_rig(project.root, keys)
