@@ -13,6 +13,9 @@ import pytest
 from support.project import cavebake
 from support.system import REPOSITORY
 
+# Other tests judge the pictures of these commands, which take most of a minute each at full size.
+SOONER = {"render": "--live", "reference": "--samples 8", "legibility": "--suns 20"}
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
@@ -66,7 +69,7 @@ def test_the_readmes_commands(installed, tmp_path, gl):
             folder /= words[1]
         elif words[1] != "view":
             done = subprocess.run(
-                [sys.executable, "-m", *words],
+                [sys.executable, "-m", *words, *SOONER.get(words[1], "").split()],
                 cwd=folder,
                 env=environment,
                 capture_output=True,

@@ -19,14 +19,17 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     if rows.dtype.kind == "f":
         rows = (rows + 0.0).view(f"i{rows.dtype.itemsize}")  # adding turns -0 into 0
     pieces = spans(len(rows), _ROWS_A_SPAN)
-    first, group = distinct_values(np.concatenate([*in_order(lambda s: _hashed(rows[s]), pieces)]))
+    first, group = distinct_values(
+        np.concatenate([*in_order(lambda s: hashed_rows(rows[s]), pieces)])
+    )
     if not all(in_order(lambda s: np.array_equal(rows.take(first[group[s]], 0), rows[s]), pieces)):
         # Two different rows share a hash.
         return distinct_values(np.unique(rows, axis=0, return_inverse=True)[1].ravel())
     return first, group
 
 
-def _hashed(rows: Array) -> Array:
+def hashed_rows(rows: Array) -> Array:
+    """(N,) uint64, of whole numbers."""
     hashes = np.zeros(len(rows), np.uint64)
     for column in rows.T:
         hashes += column.astype(np.uint64)

@@ -19,7 +19,7 @@ from .memory import return_freed_memory
 VERSIONS = {
     "contents": 5,
     "mesh": 6,
-    "transfer": 7,
+    "transfer": 8,
     "panel": 2,
     "legibility": 4,
     "glare": 2,

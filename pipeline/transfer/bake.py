@@ -32,6 +32,7 @@ from .encode.drawable import make_drawable
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
 from .layout.refine import refine
+from .layout.runs import in_spatial_order
 from .layout.sample_layout import make_layout, with_more_rays
 from .layout.sides import Sides, survey
 from .layout.spacing import Spacing
@@ -83,8 +84,10 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
-    lamps = grouped(with_overrides(mesh, settings), settings.lamps, settings.lamp_groups)
-    mesh, bounds = lamps.mesh, bulk_bounds(mesh.positions)
+    bounds = bulk_bounds(mesh.positions)
+    mesh = in_spatial_order(with_overrides(mesh, settings), bounds)
+    lamps = grouped(mesh, settings.lamps, settings.lamp_groups)
+    mesh = lamps.mesh
     origin, seats, walkable = places_in(mesh, settings, bounds)
     windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
     scene = HostScene.of(

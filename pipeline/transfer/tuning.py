@@ -139,6 +139,7 @@ LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
 RAYS_A_FACE = 25  # from here on, the BVH that is slower to build and quicker to walk pays...
 LEAST_OPENNESS = 1e-3  # ...if light gets in anyway, so that a ray that slips through is no leak
 RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its set-up
+VECTORS_A_SEQUENCE = 16  # on average: about as many as the filter averages
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
 FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned

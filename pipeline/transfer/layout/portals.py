@@ -3,6 +3,7 @@
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
+from cavebake.maths.grouping import hashed_rows
 from cavebake.tracing.portals import (
     NO_PORTALS,
 )
@@ -15,15 +16,16 @@ def find_portals(pilot: Pilot, bounds: Array) -> Array:
     point, ray = np.nonzero(pilot.sky & pilot.indoors[:, None])
     if pilot.openness > tuning.OPEN_ENOUGH or len(point) < tuning.PORTALS:
         return NO_PORTALS
-    step = 1 + len(point) // tuning.PORTAL_RAYS
+    # Each ray draws its own lot, so that one ray more or less moves no portal.
+    drawn = np.argsort(hashed_rows(np.column_stack([point, ray])))[: tuning.PORTAL_RAYS]
     size = float(lengths(bounds[1] - bounds[0]))
     places = _bottlenecks(
-        pilot.points[point[::step]],
-        pilot.directions[point, ray][::step],
+        pilot.points[point[drawn]],
+        pilot.directions[point, ray][drawn],
         bounds,
         size / tuning.PORTAL_GRID,
     )
-    centres = places[np.linspace(0, len(places) - 1, tuning.PORTALS).astype(int)]
+    centres = places[: tuning.PORTALS]
     for _ in range(tuning.PORTAL_ROUNDS):  # k-means
         nearest = lengths(places[:, None] - centres).argmin(axis=1)
         groups = [places[nearest == number] for number in np.unique(nearest)]

@@ -1,10 +1,12 @@
 """Vectors in one order along which neighbours are alike, so that any grouping is into runs."""
 
 import heapq
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array
 
 _BITS, _COARSE_BITS = 14, 2
@@ -13,15 +15,30 @@ _REGION_SHIFT = 3 * _BITS + 3
 
 def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> Array:
     """From the highest bits down: region, rough place, the way it faces, exact place."""
-    size = max(float(np.ptp(bounds, axis=0).max()), TINY)
-    cells = (np.clip((points - bounds[0]) / size, 0, 1) * ((1 << _BITS) - 1)).astype(np.int64)
-    spread = sum(((np.arange(1 << _BITS) >> bit) & 1) << 3 * bit for bit in range(_BITS))
-    morton = np.take(spread, cells) @ np.array([1, 2, 4])
-    axis = abs(normals).argmax(axis=1)
+    morton, axis = _morton_codes(points, bounds), abs(normals).argmax(axis=1)
     facing = 2 * axis + (np.take_along_axis(normals, axis[:, None], 1)[:, 0] < 0)
     fine = 3 * (_BITS - _COARSE_BITS)
     codes = (morton >> fine << 3 | facing) << fine | morton & (1 << fine) - 1
     return np.asarray(region.astype(np.int64) << _REGION_SHIFT | codes)
+
+
+def in_spatial_order(mesh: Mesh, bounds: Array) -> Mesh:
+    """So that the bake does not depend on the order in which a file lists its faces. The windows
+    keep theirs, by which panels know them."""
+    centres = sum(mesh.positions.take(corner, 0) for corner in mesh.faces.T) / 3
+    order = np.argsort(
+        np.where(mesh.face_window, -1, _morton_codes(centres, bounds)), kind="stable"
+    )
+    by_face = "faces", "corners", "face_material", "face_part", "face_window"
+    return replace(mesh, **{name: getattr(mesh, name).take(order, 0) for name in by_face})
+
+
+def _morton_codes(points: Array, bounds: Array) -> Array:
+    size = max(float(np.ptp(bounds, axis=0).max()), TINY)
+    cells = (np.clip((points - bounds[0]) / size, 0, 1) * ((1 << _BITS) - 1)).astype(np.int64)
+    spread = sum(((np.arange(1 << _BITS) >> bit) & 1) << 3 * bit for bit in range(_BITS))
+    x, y, z = (np.take(spread, column) for column in cells.T)
+    return np.asarray(x | y << 1 | z << 2)
 
 
 def cut_into_runs(codes: Array, weights: Array, count: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from cavebake.kernels.jit import compiled
 from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import TINY, Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.maths.grouping import distinct_rows, hashed_rows
 from cavebake.shading.material import NORMAL
 from cavebake.threads import in_order, spans
 from cavebake.tracing.scene import HostScene
@@ -84,7 +84,7 @@ def make_layout(
         member_sums,
         first_member,
         np.append(0, np.cumsum(rays)),
-        _first_samples(rays),
+        _first_samples(rays, codes[order]),
         region[first][order],
         importance,
         areas,
@@ -148,7 +148,7 @@ def with_more_rays(layout: SampleLayout, deviation: Array, total: int) -> Sample
     usual = np.average(deviation, weights=layout.importance + TINY) + TINY
     rays = _share_rays(layout.importance * (deviation / usual + tuning.CALM_SHARE), total, 1)
     rays[rays < np.diff(layout.first_ray)] = 0  # fewer points would hardly tell a buried one
-    first_sample = _first_samples(rays) + _LATER_SAMPLES
+    first_sample = _first_samples(rays, layout.codes) + _LATER_SAMPLES
     return layout._replace(first_ray=np.append(0, np.cumsum(rays)), first_sample=first_sample)
 
 
@@ -159,13 +159,17 @@ def _share_rays(importance: Array, total: int, least: int) -> Array:
     return np.asarray(2 ** np.rint(np.log2(rays)), np.int64)  # Sobol sets are powers of two
 
 
-def _first_samples(rays: Array) -> Array:
+def _first_samples(rays: Array, codes: Array) -> Array:
     """Neighbours take their directions one after another from one sequence, so that their errors
-    cancel where they are averaged (Ahmed and Wonka 2020)."""
-    first = np.empty_like(rays)
+    cancel where they are averaged (Ahmed and Wonka 2020). Now and then a vector starts anew, where
+    its own place says, so that a change in one part of a model leaves the others their rays."""
+    first, chance = np.empty_like(rays), (hashed_rows(codes[:, None]) >> 2).astype(np.int64)
     for count in np.unique(rays):
         alike = np.flatnonzero(rays == count)
-        first[alike] = count * np.arange(len(alike))
+        ranks, lots = np.arange(len(alike)), chance[alike]
+        starts = np.maximum.accumulate(ranks * (lots % tuning.VECTORS_A_SEQUENCE == 0))
+        sets = lots[starts] - lots[starts] % tuning.VECTORS_A_SEQUENCE + ranks - starts
+        first[alike] = count * (sets % _LATER_SAMPLES) % _LATER_SAMPLES
     return first
 
 

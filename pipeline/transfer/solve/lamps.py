@@ -134,7 +134,7 @@ def _sample(
             if taken == wanted or min(own) == max(own) == NOTHING:
                 continue
             bsdf = diffuse(sample_point(scene, layout, sobol, index, shifts, point), WHITE)
-            (origin, _, normal), (a, b) = bsdf.point, sobol_2d(taken, index, 0)
+            (origin, _, normal), (a, b) = bsdf.point, sobol_2d(taken, layout.codes[index], 0)
             for group in range(len(lamps.trees)):
                 if lamps.trees[group, 1]:
                     found = sample_lamp(lamps, group, origin, normal, a, b)

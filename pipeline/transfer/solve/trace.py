@@ -157,9 +157,9 @@ def _drop_buried(exposure: Array, records: Array) -> int:
 @inlined
 def sampling_of(scene: RayScene, layout: SampleLayout, index: int) -> tuple[tuple[int, ...], Vec]:
     """The shifts of a vector's Sobol set, and the axis that fixes its turn about the normal."""
-    a, b = sobol_shifts(layout.first_sample[index])
+    (a, b), place = sobol_shifts(layout.first_sample[index]), layout.codes[index]
     # All share one more shift, since the sequence's own first point would graze the surface.
-    shifts = a ^ hashed(0, 0), b ^ hashed(0, 1), hashed(index, 2), hashed(index, 3)
+    shifts = a ^ hashed(0, 0), b ^ hashed(0, 1), hashed(place, 2), hashed(place, 3)
     return shifts, helper_for(row(scene.fronts, layout.members[layout.first_member[index]] // 6))
 
 

@@ -7,14 +7,19 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 
 import pytest
 
-from cavebake.pipeline.engine.cluster import client
+from benchmarks.sites import SITES
+from cavebake.pipeline.engine.cluster import ahead, client
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.rig.calibration import calibrate
 from cavebake.pipeline.transfer import bake
 from cavebake.pipeline.transfer.solve.journal import Journal
 from support.desktop import running
-from support.project import read_until
+from support.project import Project, read_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,6 +82,10 @@ def worker(address, folder, preload=COUNTING):
             process.kill()
 
 
+def bvhs_built(folder):
+    return sum(path.read_text().count("built") for path in folder.glob("*/bvh.log"))
+
+
 def after_chunks(monkeypatch, count, act):
     append, seen = Journal.append, []
 
@@ -99,12 +108,10 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         shutil.rmtree(built.build)
         built.run(*options)
         assert built.files() == original.files()
-        for name in "ab":  # the screen; and the scene's, for its rays and for its check
-            assert (tmp_path / name / "bvh.log").read_text().count("built") == 6
+        # The screen's for each projector; on each worker the scene's, for its rays and its check.
+        assert bvhs_built(tmp_path) == 2 + 2 * 5
         traced = built.reference("--scheduler", head.address, samples=512)
-        assert (tmp_path / "a" / "bvh.log").read_text().count(
-            "built"
-        ) == 9  # opaque, windows, panels
+        assert bvhs_built(tmp_path) == 12 + 2 * 3  # opaque, windows, panels
         assert (traced == built.reference(samples=512)).all()
 
         transfer.unlink()
@@ -160,6 +167,48 @@ def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monke
         shutil.rmtree(built.build / "scenes")
         assert "so it runs here" in built.run("build", "bake", "--scheduler", head.address).err
         assert built.files() == alone
+
+
+def test_calibrations_go_to_workers_which_have_none_of_their_files(project, tmp_path, monkeypatch):
+    site, truth = SITES["flat-wall"], Project(tmp_path / "truth")
+    replace(site, projector={"a": site.projector["a"]}).rig(truth.root)
+    truth.run("simulate", *site.simulate_options(0), "-o", project.assets / "place0")
+    replace(site, projector={"a": site.projector["a"]}).photographed_rig(
+        project.root, site.pair_keys
+    )
+    one = project.file.read_text()
+    project.run("build", "calibration")
+    alone = project.dataset("calibrations/r.h5", "triangles")
+    shutil.rmtree(project.build)
+    project.write(one + one.replace("rig.r", "rig.s"))
+    monkeypatch.setattr(calibrate, "_calibrated", None)  # so nothing can be fitted here
+    with scheduler() as head, worker(head.address, tmp_path / "a"):
+        project.run("build", "calibration", "--scheduler", head.address)
+    for rig in "rs":
+        assert (project.dataset(f"calibrations/{rig}.h5", "triangles") == alone).all()
+
+
+def test_the_costliest_job_is_sent_first():
+    class Noting(list):
+        def count(self):
+            return 2
+
+        def send(self, job):
+            self.append(job)
+            return lambda: job
+
+    steps = [
+        Step("transfer", name, None, [], None, None, (), partial(str, name), cost)
+        for name, cost in zip("abcd", (1, 3, 1, 2), strict=True)
+    ]
+    token, sender = ahead.workers.set(sent := Noting()), ahead.SentAhead()
+    try:
+        results = [
+            sender.result_of(s, partial(list, steps[n + 1 :]))() for n, s in enumerate(steps)
+        ]
+    finally:
+        ahead.workers.reset(token)
+    assert results == [*"abcd"] and sent == [*"bdac"]
 
 
 def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):
