@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -71,6 +72,7 @@ class FrontDoor(click.Group):
 
 def run() -> None:
     """As a process of its own, where most objects live to the end and are not worth collecting."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # or its idle threads spin for 0.1 s
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     main(prog_name="cavebake")

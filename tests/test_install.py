@@ -10,11 +10,11 @@ import zipfile
 
 import pytest
 
-from support.project import cavebake
+from support.project import Project, cavebake
 from support.system import REPOSITORY
 
 # Other tests judge the pictures of these commands, which take most of a minute each at full size.
-SOONER = {"render": "--live", "reference": "--samples 8", "legibility": "--suns 20"}
+SOONER = {"render": "--live --size 320x180", "reference": "--samples 8", "legibility": "--suns 20"}
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,8 @@ def test_the_readmes_commands(installed, tmp_path, gl):
     folder, environment = tmp_path, os.environ | {"PYTHONPATH": str(installed)}
     for words in (shlex.split(line, comments=True) for line in lines.splitlines()):
         if words[0] == "cd":
-            folder /= words[1]
+            demo = Project(folder := folder / words[1])
+            demo.edit("[1280, 800]", "[320, 200]").edit("[1024, 768]", "[256, 192]")
         elif words[1] != "view":
             done = subprocess.run(
                 [sys.executable, "-m", *words, *SOONER.get(words[1], "").split()],

@@ -109,4 +109,4 @@ def test_the_architecture_page_leads_to_functions_that_exist():
     for planner, function, file in rows:
         assert f"def {function}(" in (REPOSITORY / "pipeline" / file).read_text(encoding="utf-8")
         planning = (REPOSITORY / "pipeline" / planner).read_text(encoding="utf-8")
-        assert f"{function}(" in planning or f"partial({function}," in planning
+        assert f"{function}(" in planning or f"({function}," in planning

@@ -6,7 +6,8 @@ of every global that they read, is compiled into it too.
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -27,7 +28,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         """Late, since a kernel may call functions that are defined after it."""
         function, options = self._sources
         return xxhash.xxh3_128_hexdigest(
-            "\n".join([str(options), *_code(function, set())]).encode()
+            "\n".join([str(options), _machinery(), *_code(function, set())]).encode()
         )
 
     @property
@@ -42,20 +43,32 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def _index(self) -> Collection[object]:
         self._cache_file._source_stamp = self._digest
-        with suppress(OSError):  # on Windows, while another process replaces it
+        with suppress(Exception):  # `load_overload` mends it
             return self._cache_file._load_index()
         return ()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import all that it can compile, which takes a third of a second."""
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        try:
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
+        except Exception:  # a damaged file is compiled again
+            with suppress(OSError):
+                self.flush()
+        return None
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[object, ...]:
         self._cache_file._source_stamp = self._digest  # drops the entries of other code
         # As text, since a pickled type cannot be loaded once its class has moved.
         return layout_of(tuple(getattr(sig, "args", sig))), codegen.magic_tuple(), self._digest
+
+
+@cache
+def _machinery() -> str:
+    """This folder decides how every kernel is compiled."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return xxhash.xxh3_128_hexdigest(b"".join(path.read_bytes() for path in sources))
 
 
 def layout_of(kind: Any) -> str:

@@ -35,12 +35,12 @@ def is_by_reference(kind: type) -> bool:
     return typeof_impl.dispatch(kind) is _type_of
 
 
-def _type_of(value: Any, context: Any) -> "Reference":
+def _type_of(value: Any, context: Any) -> "TupleReference":
     fields = [typeof_impl(each, context) for each in value]
-    return Reference(types.BaseTuple.from_types(fields, type(value)))
+    return TupleReference(types.BaseTuple.from_types(fields, type(value)))
 
 
-class Reference(types.Type):  # type: ignore[misc]
+class TupleReference(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
         # Short, since it is spelt out in the name of every function that takes one.
@@ -48,27 +48,27 @@ class Reference(types.Type):  # type: ignore[misc]
         super().__init__(f"{target.instance_class.__name__}_{digest}")
 
 
-@register_model(Reference)
+@register_model(TupleReference)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Reference) -> None:
+    def __init__(self, manager: Any, kind: TupleReference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = Reference
+    key = TupleReference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: TupleReference, name: str) -> Any:
         return dict(zip(kind.target.fields, kind.target.types, strict=True)).get(name)
 
 
-@lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
-def _read_field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+@lower_getattr_generic(TupleReference)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: TupleReference, address: Any, name: str) -> Any:
     return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
 
 
-@unbox(Reference)  # type: ignore[untyped-decorator]
-def _from_python(kind: Reference, value: Any, call: Any) -> Any:
+@unbox(TupleReference)  # type: ignore[untyped-decorator]
+def _from_python(kind: TupleReference, value: Any, call: Any) -> Any:
     """Into the frame of the kernel's wrapper, which outlives every use."""
     fields = call.unbox(kind.target, value)
     address = cgutils.alloca_once_value(call.builder, fields.value)

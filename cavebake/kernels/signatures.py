@@ -8,12 +8,12 @@ import numpy as np
 from numba import from_dtype, types
 from numba.np.numpy_support import as_dtype
 
-from .references import Reference, is_by_reference
+from .references import TupleReference, is_by_reference
 
 
 def described(kind: Any, named: dict[str, Any]) -> Any:
     """Named tuples and records are added to `named`, since many kernels share each."""
-    if isinstance(kind, Reference):
+    if isinstance(kind, TupleReference):
         return described(kind.target, named)
     if isinstance(kind, types.BaseNamedTuple):
         owner, fields = kind.instance_class, [described(each, named) for each in kind]
@@ -45,4 +45,4 @@ def type_from(description: Any, named: dict[str, Any]) -> Any:
         return from_dtype(np.dtype(ast.literal_eval(named[name])))
     owner, fields = resolve_name(named[name][0]), named[name][1:]
     kind = types.BaseTuple.from_types([type_from(each, named) for each in fields], owner)
-    return Reference(kind) if is_by_reference(owner) else kind
+    return TupleReference(kind) if is_by_reference(owner) else kind

@@ -54,13 +54,13 @@ def _listed() -> Any:
 def _compile(groups: list[str], number: int, children: int) -> None:
     """Kernels that trace share many helpers, which each process must compile for itself. So every
     other child claims its share of them at once, while the rest work from the end."""
-    from cavebake.kernels.references import Reference
+    from cavebake.kernels.references import TupleReference
 
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     tracing, plain = list[Any](), list[Any]()
     for kernel, arguments in listed_kernels(groups):
         if kernel.lacks(arguments):
-            traces = any(isinstance(argument, Reference) for argument in arguments)
+            traces = any(isinstance(argument, TupleReference) for argument in arguments)
             (tracing if traces else plain).append((kernel, arguments))
     share = [] if number % 2 else tracing[number // 2 :: (children + 1) // 2]
     for kernel, arguments, claim in [(*each, each[0].claim()) for each in share]:

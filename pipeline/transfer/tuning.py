@@ -143,6 +143,7 @@ VECTORS_A_SEQUENCE = 16  # on average: about as many as the filter averages
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
 FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
+INSET = 1e-3  # of its face: a point on the very edge may round to beyond the wall that stands there
 BURIED = 0.01  # a point whose rays meet sides this much less exposed than the best point's
 EXPOSED = 0.1  # a side more exposed than this counts as in full view
 SAMPLES_A_TEXTURED_FACE = 8  # for its mean colour; a vector then averages six faces or more

@@ -83,9 +83,12 @@ def faces_needed(
 
 
 def _pitch(corners: Array, metres: Array) -> Array:
-    """Of each tile's pixels in a face's own plane, whose pixels are finer towards its edges."""
-    middles = corners.mean(axis=1)
-    return metres / np.maximum(-middles[:, 2], _LEAST_COSINE * lengths(middles) + 1e-9)
+    """Of each tile's pixels in a face's own plane. Where the tile is tilted to that, they may be
+    foreshortened by as much as its box is deep."""
+    middles, sides = corners.mean(axis=1), np.ptp(corners, axis=1) + 1e-12
+    cosine = np.sqrt(np.maximum(1 - 2 * (sides[:, 2] / lengths(sides)) ** 2, _LEAST_COSINE**2))
+    depths, distances = -middles[:, 2], lengths(middles) + 1e-9
+    return metres / np.minimum(np.maximum(depths / cosine, _LEAST_COSINE * distances), distances)
 
 
 def _extent(corners: Array, limit: float) -> Array:

@@ -104,3 +104,11 @@ def compiled_once(tmp_path_factory):
 def test_an_edit_in_another_file_is_never_missed(compiled_once, tmp_path, old, new, printed):
     folder = shutil.copytree(compiled_once, tmp_path / "copy")
     assert run_sources(folder, old, new) == printed
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(compiled_once, tmp_path, kind):
+    folder = shutil.copytree(compiled_once, tmp_path / "copy")
+    for path in folder.rglob(f"*.{kind}"):
+        os.truncate(path, 30)
+    assert [run_sources(folder) for _ in range(2)] == ["1103 0", "1103 1"]

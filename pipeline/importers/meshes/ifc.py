@@ -58,13 +58,13 @@ def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:
         for product in file.by_type("IfcProduct")
         if product.Representation and not any(map(product.is_a, _NOT_DRAWN))
     }
-    settings, shapes, count = geom.settings(), {}, 0
+    settings, shapes, count, holders = geom.settings(), {}, 0, _holders(file)
     settings.set("use-world-coords", True)
     settings.set("mesher-linear-deflection", tessellation)
     for shape in (
         geom.iterate(settings, file, threads, include=[*wanted.values()]) if wanted else ()
     ):
-        shapes[shape.id] = [*_pieces(wanted[shape.id], shape.geometry, metres)]
+        shapes[shape.id] = [*_pieces(wanted[shape.id], shape.geometry, metres, holders)]
         limits.check_triangles(count := count + sum(len(p.faces) for p in shapes[shape.id]))
     model.pieces = [piece for number in sorted(shapes) for piece in shapes[number]]
     names = {name for piece in model.pieces for name in piece.names}
@@ -87,11 +87,11 @@ def _has_body(product: Any) -> bool:
     )
 
 
-def _pieces(product: Any, geometry: Any, metres: float) -> Iterator[Piece]:
+def _pieces(product: Any, geometry: Any, metres: float, holders: dict[int, str]) -> Iterator[Piece]:
     from ifcopenshell.util import element
 
     positions = np.reshape(geometry.verts, (-1, 3)) / metres
-    listed = [*(_material(style, product.file) for style in geometry.materials), SourceMaterial()]
+    listed = [*(_material(style, holders) for style in geometry.materials), SourceMaterial()]
     faces = np.reshape(geometry.faces, (-1, 3))
     styles = np.array([*map(listed.index, listed)])[[*geometry.material_ids]]  # -1 is the last
     materials = {style: listed[style] for style in np.unique(styles).tolist()}
@@ -115,14 +115,20 @@ def _pieces(product: Any, geometry: Any, metres: float) -> Iterator[Piece]:
         )
 
 
-def _material(style: Any, file: Any) -> SourceMaterial:
+def _material(style: Any, holders: dict[int, str]) -> SourceMaterial:
     """Its colour is one that was chosen on a screen."""
     colour = linear_from_srgb(
         np.clip([style.diffuse.r(), style.diffuse.g(), style.diffuse.b()], 0, 1)
     )
     opacity = 1 - float(np.nan_to_num(style.transparency))
     name = style.name
-    if shading := re.fullmatch(r"IfcSurfaceStyle\w+-(\d+)", name):  # the name is its holder's
-        holders = file.get_inverse(file.by_id(int(shading[1])))
-        name = min((own.Name for own in holders if own.Name), default=name)
+    if shading := re.fullmatch(r"IfcSurfaceStyle\w+-(\d+)", name):
+        name = holders.get(int(shading[1]), name)
     return SourceMaterial(name, tuple(colour.tolist()), opacity=opacity)
+
+
+def _holders(file: Any) -> dict[int, str]:
+    """A shading has no name but that of the style which holds it."""
+    named = [(own.Name, own) for own in file.by_type("IfcSurfaceStyle") if own.Name]
+    named.sort(key=lambda pair: pair[0], reverse=True)
+    return {shading.id(): name for name, own in named for shading in own.Styles or ()}

@@ -179,7 +179,8 @@ def sample_point(
     reach = part**tuning.FOCUS
     side, corner = divmod(layout.members[first + member], 3)
     weights = 1 - reach, reach * b, reach * (1 - b)
-    return spawn_ray(scene, side, weights[(4 - corner) % 3], weights[(5 - corner) % 3])
+    u, v, inset = weights[(4 - corner) % 3], weights[(5 - corner) % 3], tuning.INSET
+    return spawn_ray(scene, side, u + inset * (1 - 3 * u), v + inset * (1 - 3 * v))
 
 
 @inlined

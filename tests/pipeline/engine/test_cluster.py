@@ -108,10 +108,10 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         shutil.rmtree(built.build)
         built.run(*options)
         assert built.files() == original.files()
-        # The screen's for each projector; on each worker the scene's, for its rays and its check.
-        assert bvhs_built(tmp_path) == 2 + 2 * 5
+        # The screen for each projector; and on each worker, for the blends, the rays and the check.
+        assert bvhs_built(tmp_path) == 2 + 2 * 6
         traced = built.reference("--scheduler", head.address, samples=512)
-        assert bvhs_built(tmp_path) == 12 + 2 * 3  # opaque, windows, panels
+        assert bvhs_built(tmp_path) == 14 + 2 * 3  # opaque, windows, panels
         assert (traced == built.reference(samples=512)).all()
 
         transfer.unlink()
@@ -190,6 +190,8 @@ def test_calibrations_go_to_workers_which_have_none_of_their_files(project, tmp_
 
 def test_the_costliest_job_is_sent_first():
     class Noting(list):
+        __bool__ = partial(bool, 1)
+
         def count(self):
             return 2
 

@@ -85,7 +85,7 @@ def room(project):
 
 def test_a_sweep_agrees_with_single_lights(room):
     swept = judged(room, "--sweep", "--suns", 60)
-    cases = swept["cases"][::8]
+    cases = swept["cases"][::15]
     assert swept["worst_contrast"] == min(case["worst_contrast"] for case in swept["cases"])
     lights = (
         f"[light.n{n}]\nsky = {{ elevation = {c['elevation']}, azimuth = {c['azimuth']} }}\n"

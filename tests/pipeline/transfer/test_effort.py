@@ -81,3 +81,12 @@ def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp
     np.testing.assert_allclose(blurs[0].sum(axis=1), 0, atol=1e-5)
     monkeypatch.setattr(bake, "blur_of", lambda _: 0 * blurs[0])
     assert sharp < 0.95 * bake.bake_transfer(mesh, settings).error
+
+
+def test_the_order_of_a_file_changes_no_noise(tmp_path):
+    wall, window, *_ = glazed_sphere()
+    wall, seat, pictures = wall + np.array([0.01, 0.02, 0.03]), Settings(DRAFT, 2, SEAT), []
+    for triangles in (wall, np.roll(np.random.default_rng(0).permutation(wall), 1, axis=1)):
+        mesh = cleaned(tmp_path, ["Glass"], a=triangles, Glass=window)
+        pictures.append(bake.bake_transfer(mesh, seat).probes[:, 3])  # each one's own error
+    assert np.corrcoef(pictures)[0, 1] > 0.98

@@ -43,14 +43,14 @@ def baked(tmp_path_factory, gl):
 def scored(picture, name):
     assert picture.min() >= 0
     reference = np.load(shared(f"references/{name}.npz"))
-    ours = picture.reshape(72, len(picture) // 72, 96, -1, 3).mean(axis=(1, 3))[reference["mask"]]
+    ours = picture.reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))[reference["mask"]]
     true = reference["radiance"][reference["mask"]]
     return abs(ours - true).mean() / true.mean(), ours.mean() / true.mean() - 1
 
 
 def test_the_car_in_its_own_materials(baked):
     options = "--scene", "car-own", "--light", "bright-sun", "--fov", 100
-    error, bias = scored(baked.view(*options, size="384x288"), "car-own-sun")
+    error, bias = scored(baked.view(*options, size="768x576"), "car-own-sun")
     assert error <= 0.12
     assert abs(bias) <= 0.05
 

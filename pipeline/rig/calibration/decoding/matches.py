@@ -96,22 +96,28 @@ def _merged(edges: Array, cell: float) -> Array:
     )
 
 
+def _medians(rows: Array) -> Array:
+    """Sorting short rows takes a fifth of `np.median`'s time."""
+    ordered, count = np.sort(rows, axis=1), rows.shape[1]
+    return (ordered[:, (count - 1) // 2, None] + ordered[:, count // 2, None]) / 2
+
+
 def _fitted(offsets: Array, values: Array) -> tuple[Array, Array]:
     """The value and two slopes at offset 0, and the value's error in camera pixels."""
     reach = np.maximum(lengths(offsets[:, -1]), 1e-6)[:, None]
     x, y = offsets[..., 0] / reach, offsets[..., 1] / reach
     basis = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
-    middle = np.median(values, axis=1, keepdims=True)
+    middle, first = _medians(values), np.broadcast_to(np.eye(6)[:, :1], (len(values), 6, 1))
     values = values - middle
-    weights = 1.0 * (abs(values) <= 5 * np.median(abs(values), axis=1, keepdims=True))
+    weights = 1.0 * (abs(values) <= 5 * _medians(abs(values)))
     for _ in range(4):
         weighted = basis * weights[:, None]
-        inverse = np.linalg.inv(weighted @ basis.swapaxes(1, 2) + 1e-7 * np.eye(6))
-        terms = (inverse @ (weighted @ values[..., None]))[..., 0]
+        normal = weighted @ basis.swapaxes(1, 2) + 1e-7 * np.eye(6)
+        terms = np.linalg.solve(normal, weighted @ values[..., None])[..., 0]
         misses = abs(values - (terms[:, None] @ basis)[:, 0])
-        scatter = 1.6 * np.median(misses, axis=1, keepdims=True) + 1e-4
+        scatter = 1.6 * _medians(misses) + 1e-4
         weights = 1 / (1 + (misses / (3 * scatter)) ** 2)
-    slopes, leverage = terms[:, 1:3] / reach, inverse[:, 0, 0]
+    slopes, leverage = terms[:, 1:3] / reach, np.linalg.solve(normal, first)[:, 0, 0]
     scatter = scatter[:, 0] / np.maximum(lengths(slopes), 1e-9)
     sound = (leverage < _MOST_LEVERAGE) & (scatter < _WORST_SCATTER)
     sigma = np.where(sound, scatter * np.sqrt(abs(leverage)), np.inf)
