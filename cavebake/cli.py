@@ -47,6 +47,9 @@ class FrontDoor(click.Group):
         if cmd_name not in COMMANDS:
             ctx.fail(f"There is no command '{cmd_name}'. {suggest(cmd_name, COMMANDS)}")
         command: click.Command = getattr(importlib.import_module(COMMANDS[cmd_name]), cmd_name)
+        if not gc.isenabled():
+            gc.freeze()
+            gc.enable()
         for own in (command, *getattr(command, "commands", {}).values()):
             own.short_help = own.get_short_help_str(_WHOLE_SENTENCE)
         return command
@@ -74,6 +77,7 @@ def run() -> None:
     """As a process of its own, where most objects live to the end and are not worth collecting."""
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # or its idle threads spin for 0.1 s
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.disable()  # until the command is loaded
     atexit.register(gc.freeze)
     main(prog_name="cavebake")
 

@@ -11,6 +11,7 @@ from support.system import FIXTURES, lacking
 
 # The command hides Python's warnings from users, but not from us.
 os.environ["PYTHONWARNINGS"] = "default::RuntimeWarning,default::UserWarning"
+os.environ["OPENBLAS_THREAD_TIMEOUT"] = "12"  # as the command has it; the workers inherit it
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ _LONGEST_NAME = 240  # bytes: a disk takes 255, and the longest ending is `-alph
 
 
 class KeyTable(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if key in self.model_fields_set]

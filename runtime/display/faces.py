@@ -14,7 +14,6 @@ from cavebake.maths.geometry import Array, lengths, unit, world_from_camera
 LONE = -1
 
 _WIDEST_LONE_FACE = 1.5  # tangent of the angle up to which one view beats several
-_LEAST_COSINE = 0.4  # to its axis, of anything that a face shows
 _FINER = 1.25  # face pixels for each projector pixel, along a side
 _FINEST_PERCENTILE = 10
 _MARGIN = 2  # pixels, so that filtering at a face's edge reads the scene
@@ -67,9 +66,10 @@ def faces_needed(
     if not len(tile_bounds):
         return []
     corners = (tile_bounds[:, _CORNERS, np.arange(3)] - head) @ rig_from_cube  # (N, 8, 3)
+    pitch = tile_pitch / np.maximum(lengths(corners.mean(axis=1)), 1e-9)  # radians
     if (abs(corners[..., :2]) < -_WIDEST_LONE_FACE * corners[..., 2:]).all():
         window = _extent(corners, _WIDEST_LONE_FACE)
-        return [_face(LONE, rig_from_cube, window, _pitch(corners, tile_pitch), largest_side)]
+        return [_face(LONE, rig_from_cube, window, pitch * _stretch(corners), largest_side)]
     faces = []
     for number, axes in enumerate(CUBE):
         local = corners @ axes
@@ -77,18 +77,16 @@ def faces_needed(
         touching = ~(sideways > -local[..., 2:]).all(axis=1).any(axis=1)
         if touching.any():
             window = _extent(local[touching], 1.0)
-            pitch = _pitch(local[touching], tile_pitch[touching])
-            faces.append(_face(number, rig_from_cube @ axes, window, pitch, largest_side))
+            faces.append(_face(number, rig_from_cube @ axes, window, pitch[touching], largest_side))
     return faces
 
 
-def _pitch(corners: Array, metres: Array) -> Array:
-    """Of each tile's pixels in a face's own plane. Where the tile is tilted to that, they may be
-    foreshortened by as much as its box is deep."""
+def _stretch(corners: Array) -> Array:
+    """From the angle of a tile's pixels to their size in a lone face's plane. Where the tile is
+    tilted to that, they may be foreshortened by as much as its box is deep."""
     middles, sides = corners.mean(axis=1), np.ptp(corners, axis=1) + 1e-12
-    cosine = np.sqrt(np.maximum(1 - 2 * (sides[:, 2] / lengths(sides)) ** 2, _LEAST_COSINE**2))
-    depths, distances = -middles[:, 2], lengths(middles) + 1e-9
-    return metres / np.minimum(np.maximum(depths / cosine, _LEAST_COSINE * distances), distances)
+    cosine = np.sqrt(np.maximum(1 - 2 * (sides[:, 2] / lengths(sides)) ** 2, 0))
+    return np.maximum(cosine * lengths(middles) / -middles[:, 2], 1)
 
 
 def _extent(corners: Array, limit: float) -> Array:
@@ -104,6 +102,6 @@ def _face(number: int, axes: Array, window: Array, pitch: Array, largest_side: i
     inner = np.clip(np.ceil(extent / step), _SMALLEST_SIDE, largest_side - 2 * _MARGIN)
     margin = _MARGIN * extent / inner
     width, height = (inner + 2 * _MARGIN).astype(int).tolist()
-    coarsest = np.percentile(pitch, 98) * np.sqrt(1 + (window**2).max()) / (extent / inner).min()
+    coarsest = np.percentile(pitch, 98) * (1 + (window**2).max()) / (extent / inner).min()
     window = np.array([window[0] - margin, window[0] + extent + margin])
     return Face(number, axes, window, (width, height), float(coarsest))

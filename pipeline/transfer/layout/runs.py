@@ -25,9 +25,9 @@ def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> 
 def in_spatial_order(mesh: Mesh, bounds: Array) -> Mesh:
     """So that the bake does not depend on the order in which a file lists its faces. The windows
     keep theirs, by which panels know them."""
-    centres = sum(mesh.positions.take(corner, 0) for corner in mesh.faces.T) / 3
+    a, b, c = (mesh.positions.take(corner, 0) for corner in mesh.faces.T)
     order = np.argsort(
-        np.where(mesh.face_window, -1, _morton_codes(centres, bounds)), kind="stable"
+        np.where(mesh.face_window, -1, _morton_codes((a + b + c) / 3, bounds)), kind="stable"
     )
     by_face = "faces", "corners", "face_material", "face_part", "face_window"
     return replace(mesh, **{name: getattr(mesh, name).take(order, 0) for name in by_face})
