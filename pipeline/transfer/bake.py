@@ -69,9 +69,16 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
     with threadpool_limits(1):  # our own threads share the work, always in the same pieces
         setup = set_up(mesh, settings)
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
-        bake = _Bake(setup, settings, bands, quality.times(effort_needed(setup.pilot)), work)
+        effort = effort_needed(setup.pilot)
+        bake = _Bake(setup, settings, bands, quality.times(effort), work)
         transfer = bake.solved()
-        if quality.target < transfer.error < tuning.HOPELESS * quality.target and bake.add_rays():
+        if quality.target < transfer.error < tuning.HOPELESS * quality.target and bake.has_room:
+            if bake.rays_would_help(transfer.error):
+                bake.add_rays()
+            else:
+                del bake, transfer  # before the larger ones are made
+                finer = quality.times((1 + tuning.MORE_RAYS) * effort)
+                bake = _Bake(setup, settings, bands, finer, work)
             transfer = bake.solved()
     if transfer.error > quality.target:
         transfer.notes.append(
@@ -150,16 +157,31 @@ class _Bake:
         self._colours = meanwhile(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, work))
 
-    def add_rays(self) -> bool:
-        """Where the first ones showed most noise. False if there is no room for enough of them."""
+    @property
+    def _more_rays(self) -> int:
         rays = self._quality.rays
-        total = min(int(tuning.MORE_RAYS * rays), tuning.MOST_RAYS - rays)
-        if total < rays / 2:
-            return False
+        return min(int(tuning.MORE_RAYS * rays), tuning.MOST_RAYS - rays)
+
+    @property
+    def has_room(self) -> bool:
+        """For enough further rays to make a difference."""
+        return self._more_rays >= self._quality.rays / 2
+
+    def rays_would_help(self, error: float) -> bool:
+        """Whether they would meet the target, or do as well as a finer bake. They lower only the
+        noise, and the rest of the error comes from how far apart the vectors are."""
+        uniform, weights = self._uniform, self._layout.importance
+        light = weights @ (uniform.direct + uniform.bounced).mean(axis=1) + TINY
+        noise = tuning.NOISE_FELT * (weights @ abs(uniform.noise.sum(axis=0))) / light
+        removed = noise**2 * self._more_rays / (self._more_rays + self._quality.rays)
+        enough = max(self._quality.target, tuning.FINER_ERROR * error)
+        return bool(error**2 - removed <= enough**2)
+
+    def add_rays(self) -> None:
+        """Where the first ones showed most noise."""
         deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
-        more = with_more_rays(self._layout, deviation, total)
+        more = with_more_rays(self._layout, deviation, self._more_rays)
         self._take(trace(self._scene, more, self._setup.portals, self._work, self._traced))
-        return True
 
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)

@@ -45,14 +45,14 @@ def test_only_what_is_hidden_or_far_gets_coarser(tmp_path):
     assert trimesh.Trimesh(**trimesh.triangles.to_kwargs(triangles_of(lighter, "hidden"))).is_volume
 
 
-def test_a_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
+def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
     wall, window, w, s = glazed_sphere()
     mesh = cleaned(tmp_path, ["Glass"], Wall=wall, Glass=window)
     rounds, trace = [], bake.trace
     monkeypatch.setattr(bake, "trace", lambda *given: rounds.append(trace(*given)) or rounds[-1])
     monkeypatch.setattr(tuning, "HOPELESS", np.inf)
     quality = replace(DRAFT, rays=200_000, target=1e-4)
-    settings = Settings(quality, seats=SEAT, window_mask=True, albedo=(0.5,) * 3, bands=3)
+    settings = Settings(quality, seats=SEAT, window_mask=True, albedo=(0.5,) * 3, bands=12)
     transfer, (first, both) = bake.bake_transfer(mesh, settings), rounds
     assert transfer.rays == len(both.records) > 2 * len(first.records)
     for vector in range(0, len(first.scales), 97):
@@ -60,7 +60,7 @@ def test_a_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
         assert (both.records[both.first_ray[vector] :][: len(own)] == own).all()
 
     setup = bake.set_up(mesh, settings)
-    baking, errors = bake._Bake(setup, settings, 3, quality, None), []
+    baking, errors = bake._Bake(setup, settings, 12, quality, None), []
     for step in (baking.add_rays, lambda: None):
         layout, uniform = baking._layout, baking._uniform
         inside = (layout.region == 1) & (layout.importance > 0)
@@ -69,6 +69,19 @@ def test_a_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
         errors.append(np.average(abs(ratios - 1), weights=layout.importance[inside]))
         step()
     assert errors[1] < 0.8 * errors[0]
+
+
+def test_a_miss_that_is_not_noise_gets_a_finer_bake(tmp_path, monkeypatch):
+    mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
+    quality = replace(DRAFT, edge_degrees=18, paths=2048, target=1e-4)
+    settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
+    first = bake._Bake(bake.set_up(mesh, settings), settings, 5, quality, None)
+    first.add_rays()
+    with_rays = first.solved()
+    monkeypatch.setattr(tuning, "HOPELESS", np.inf)
+    finer = bake.bake_transfer(mesh, settings)
+    assert len(finer.positions) > 1.5 * len(with_rays.positions)
+    assert finer.error < 0.9 * with_rays.error
 
 
 def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp_path, monkeypatch):
