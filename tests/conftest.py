@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -11,7 +12,18 @@ from support.system import FIXTURES, lacking
 
 # The command hides Python's warnings from users, but not from us.
 os.environ["PYTHONWARNINGS"] = "default::RuntimeWarning,default::UserWarning"
-os.environ["OPENBLAS_THREAD_TIMEOUT"] = "12"  # as the command has it; the workers inherit it
+# pytest's workers and their children inherit these. The workers already fill the cores, so BLAS's
+# idle threads would only spin; and glibc would return each large array to the system, which then
+# clears its pages again.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["MALLOC_MMAP_THRESHOLD_"] = str(32 << 20)
+os.environ["MALLOC_TRIM_THRESHOLD_"] = str(256 << 20)
+
+
+def pytest_collection_finish():
+    """As the command does: all that is imported stays, so the collector need not visit it."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ VERSIONS = {
     "legibility": 4,
     "glare": 2,
     "light": 5,
-    "calibration": 2,
+    "calibration": 3,
     "warp": 5,
     "rig": 5,
     "export": 2,

@@ -85,7 +85,7 @@ class Project:
     @contextlib.contextmanager
     def started(self, *arguments, prelude=""):
         """As a process of its own, after some Python."""
-        code = f"{textwrap.dedent(prelude)}\nfrom cavebake.cli import main\nmain()"
+        code = f"{textwrap.dedent(prelude)}\nfrom cavebake.cli import run\nrun()"
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         command = [sys.executable, "-c", code, *arguments]
         with subprocess.Popen(command, cwd=self.root, **pipes) as process:

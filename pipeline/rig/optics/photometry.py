@@ -63,7 +63,8 @@ def outwardness(lens: Lens, pixels: Array) -> Array:
     centre, focal = np.array([lens.cx, lens.cy]), np.array([lens.fx, lens.fy])
     corner = np.maximum(centre + 0.5, np.array([lens.width, lens.height]) - 0.5 - centre)
     furthest = min(float(np.hypot(*corner / focal)), lens.rim)
-    return np.minimum((((pixels - centre) / focal) ** 2).sum(axis=-1) / furthest**2, 1)
+    x, y = ((pixels[..., axis] - centre[axis]) / focal[axis] for axis in (0, 1))
+    return np.minimum((x * x + y * y) / furthest**2, 1)
 
 
 def _measured(path: Path) -> tuple[Array, float]:

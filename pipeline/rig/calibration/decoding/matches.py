@@ -17,7 +17,7 @@ from .stripes import Stripes
 
 _NEIGHBOURS = 40
 _RIM = 5  # pixels across: where the light ends, its blur pulls the edges
-_SEEDS = 10_000
+_SEEDS = 2500  # where a search starts; four times as many move its end by 0.002 pixels
 _MOST_LEVERAGE = 0.6  # beyond it, a fit reaches out past its edges
 _WORST_SCATTER = 1.0  # camera pixels
 
