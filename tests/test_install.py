@@ -68,6 +68,8 @@ def test_the_readmes_commands(installed, tmp_path, gl):
         if words[0] == "cd":
             demo = Project(folder := folder / words[1])
             demo.edit("[1280, 800]", "[320, 200]").edit("[1024, 768]", "[256, 192]")
+            # No command names this light. `.ci/lowest` builds the example whole.
+            demo.write(re.sub(r"\[light.overcast\][^[]*", "", demo.file.read_text("utf-8")))
         elif words[1] != "view":
             done = subprocess.run(
                 [sys.executable, "-m", *words, *SOONER.get(words[1], "").split()],

@@ -7,10 +7,17 @@ import numpy as np
 import pytest
 import trimesh
 
+from cavebake.pipeline.studies import panel_view
 from cavebake.pipeline.studies.recovery import recovery
 from support.meshes import box, floor, write_obj
 from support.panels import glass_room
 from support.project import cavebake, sky_directions, write_exr
+
+
+@pytest.fixture(autouse=True)
+def few_samples(monkeypatch):
+    """These plain rooms meet their tolerances with an eighth of what a real cabin gets."""
+    monkeypatch.setattr(panel_view, "_SAMPLES", panel_view._SAMPLES // 8)
 
 
 def judged(project, *options):
