@@ -2,6 +2,7 @@
 
 import ctypes
 import weakref
+from enum import IntEnum
 from functools import cache
 from typing import Any
 
@@ -25,7 +26,6 @@ _RAYS_A_SPAN = 1 << 15
 
 # From Embree's headers.
 _VERSION, _VERSION_MAJOR, _ROBUST, _TRIANGLES, _OUT_OF_MEMORY = 0, 1, 4, 0, 4
-_HIGH_QUALITY = 2
 _INDEX_BUFFER, _VERTEX_BUFFER, _UINT3, _FLOAT3 = 0, 1, 0x5003, 0x9003
 # RTCRayHit, in 4-byte words, followed by room for version 3's context.
 _NEAR, _FAR, _MASK, _U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 3, 8, 9, 15, 16, 17, 18, 19
@@ -55,23 +55,30 @@ def embree_version() -> str:
     return f"{number // 10000}.{number // 100 % 100}.{number % 100}"
 
 
+class Effort(IntEnum):
+    """How well a BVH is built. The values are Embree's build qualities."""
+
+    LOW = 0  # for few rays among many faces: under half the usual time to build
+    USUAL = 1
+    HIGH = 2  # six times as long to build, and rays take 30% less; but one may slip through an edge
+
+
 class Bvh:
     """Keep this object alive while a kernel uses its `handle`. A pickled one is built anew."""
 
-    def __init__(self, positions: Array, faces: Array, is_watertight: bool = True) -> None:
-        """One that is not takes six times as long to build, and rays take 30% less."""
-        self._is_watertight = is_watertight
+    def __init__(self, positions: Array, faces: Array, effort: Effort = Effort.USUAL) -> None:
+        self._effort = effort
         library, device, self._triangles = embree(), _device(), (positions, faces)
         scene = library.rtcNewScene(device)
         weakref.finalize(
             self, library.rtcReleaseScene, scene
         ).atexit = False  # threads may be in it
-        if is_watertight:  # no ray may slip between two triangles
+        library.rtcSetSceneBuildQuality(scene, effort)
+        if effort < Effort.HIGH:  # which splits long triangles among boxes, unless it is robust
             library.rtcSetSceneFlags(scene, _ROBUST)
-        else:  # long triangles are split among boxes, which Embree's robust mode does not do
-            library.rtcSetSceneBuildQuality(scene, _HIGH_QUALITY)
         if len(faces):
             geometry = library.rtcNewGeometry(device, _TRIANGLES)
+            library.rtcSetGeometryBuildQuality(geometry, min(effort, Effort.USUAL))
             for kind, layout, data in (
                 (_VERTEX_BUFFER, _FLOAT3, np.ascontiguousarray(positions, np.float32)),
                 (_INDEX_BUFFER, _UINT3, np.ascontiguousarray(faces, np.uint32)),
@@ -92,7 +99,7 @@ class Bvh:
         return cls(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bvh, (*self._triangles, self._is_watertight)
+        return Bvh, (*self._triangles, self._effort)
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """Each ray's first face (or MISS) and its distance (or infinity). Rays are (N, 3)."""

@@ -23,6 +23,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "rtcReleaseScene": (None, [c_void_p]),
     "rtcNewGeometry": (c_void_p, [c_void_p, c_int]),
     "rtcSetNewGeometryBuffer": (c_void_p, [c_void_p, c_int, c_uint, c_int, c_size_t, c_size_t]),
+    "rtcSetGeometryBuildQuality": (None, [c_void_p, c_int]),
     "rtcCommitGeometry": (None, [c_void_p]),
     "rtcAttachGeometry": (c_uint, [c_void_p, c_void_p]),
     "rtcReleaseGeometry": (None, [c_void_p]),
