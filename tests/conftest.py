@@ -19,6 +19,34 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["MALLOC_MMAP_THRESHOLD_"] = str(32 << 20)
 os.environ["MALLOC_TRIM_THRESHOLD_"] = str(256 << 20)
 
+# These start first, so that no core idles at the end. The wheel's test copies the kernels that
+# the others have compiled by then.
+LONGEST = (
+    "transfer/test_references.py",
+    "survey/test_getting_started.py",
+    "runtime/test_lamps.py",
+    "panel/test_legibility.py",
+    "runtime/test_glass.py",
+    "test_guide.py",
+    "tasks/test_workflow.py",
+    "calibration/test_sites.py",
+    "simulation/test_even_light.py",
+    "engine/test_cluster.py",
+    "calibration/test_stereo.py",
+    "runtime/test_nodes.py",
+    "reference/test_example.py",
+    "tasks/test_incremental.py",
+    "project/test_doubts.py",
+    "test_install.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        return next((n for n, end in enumerate(LONGEST) if item.path.match(end)), len(LONGEST))
+
+    items.sort(key=turn)
+
 
 def pytest_collection_finish():
     """As the command does: all that is imported stays, so the collector need not visit it."""

@@ -55,8 +55,8 @@ def embree_version() -> str:
     return f"{number // 10000}.{number // 100 % 100}.{number % 100}"
 
 
-class Effort(IntEnum):
-    """How well a BVH is built. The values are Embree's build qualities."""
+class BuildQuality(IntEnum):
+    """With Embree's own values."""
 
     LOW = 0  # for few rays among many faces: under half the usual time to build
     USUAL = 1
@@ -66,19 +66,21 @@ class Effort(IntEnum):
 class Bvh:
     """Keep this object alive while a kernel uses its `handle`. A pickled one is built anew."""
 
-    def __init__(self, positions: Array, faces: Array, effort: Effort = Effort.USUAL) -> None:
-        self._effort = effort
+    def __init__(
+        self, positions: Array, faces: Array, quality: BuildQuality = BuildQuality.USUAL
+    ) -> None:
+        self._quality = quality
         library, device, self._triangles = embree(), _device(), (positions, faces)
         scene = library.rtcNewScene(device)
         weakref.finalize(
             self, library.rtcReleaseScene, scene
         ).atexit = False  # threads may be in it
-        library.rtcSetSceneBuildQuality(scene, effort)
-        if effort < Effort.HIGH:  # which splits long triangles among boxes, unless it is robust
+        library.rtcSetSceneBuildQuality(scene, quality)
+        if quality < BuildQuality.HIGH:  # robust mode would not split long triangles among boxes
             library.rtcSetSceneFlags(scene, _ROBUST)
         if len(faces):
             geometry = library.rtcNewGeometry(device, _TRIANGLES)
-            library.rtcSetGeometryBuildQuality(geometry, min(effort, Effort.USUAL))
+            library.rtcSetGeometryBuildQuality(geometry, min(quality, BuildQuality.USUAL))
             for kind, layout, data in (
                 (_VERTEX_BUFFER, _FLOAT3, np.ascontiguousarray(positions, np.float32)),
                 (_INDEX_BUFFER, _UINT3, np.ascontiguousarray(faces, np.uint32)),
@@ -99,7 +101,7 @@ class Bvh:
         return cls(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bvh, (*self._triangles, self._effort)
+        return Bvh, (*self._triangles, self._quality)
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """Each ray's first face (or MISS) and its distance (or infinity). Rays are (N, 3)."""

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
-from cavebake.kernels.embree import Bvh, Effort
+from cavebake.kernels.embree import BuildQuality, Bvh
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.shading.lamps import LampTable
@@ -129,7 +129,7 @@ def bvh_for_tracing(setup: Setup, quality: Quality) -> Bvh:
     pays = quality.rays > tuning.RAYS_A_FACE * len(surface.faces)
     may_be_shut_in = any(group.points for group in setup.lamps.groups)  # one slip would be a spot
     if pays and setup.pilot.openness > tuning.LEAST_OPENNESS and not may_be_shut_in:
-        return Bvh(surface.positions, surface.faces, Effort.HIGH)
+        return Bvh(surface.positions, surface.faces, BuildQuality.HIGH)
     return setup.scene.opaque
 
 

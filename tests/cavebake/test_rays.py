@@ -6,17 +6,17 @@ import sys
 import numpy as np
 import pytest
 
-from cavebake.kernels.embree import MISS, Bvh, Effort
+from cavebake.kernels.embree import MISS, BuildQuality, Bvh
 from support.meshes import sphere
 from support.system import REPOSITORY, lacking
 
 
-@pytest.mark.parametrize("effort", Effort)
-def test_hits_agree_with_solving_every_triangle(effort):
+@pytest.mark.parametrize("quality", BuildQuality)
+def test_hits_agree_with_solving_every_triangle(quality):
     random = np.random.default_rng(0)
     triangles, origins = random.normal(size=(30, 3, 3)), random.normal(size=(500, 3))
     directions = random.normal(size=(500, 3))
-    faces, distances = Bvh(triangles.reshape(-1, 3), np.arange(90).reshape(-1, 3), effort).cast(
+    faces, distances = Bvh(triangles.reshape(-1, 3), np.arange(90).reshape(-1, 3), quality).cast(
         origins, directions
     )
 
@@ -32,10 +32,10 @@ def test_hits_agree_with_solving_every_triangle(effort):
     np.testing.assert_allclose(distances, t.min(axis=1), rtol=1e-3, atol=1e-5)
 
 
-@pytest.mark.parametrize("effort", [Effort.LOW, Effort.USUAL])
-def test_no_ray_slips_through_an_edge_or_a_vertex(effort):
+@pytest.mark.parametrize("quality", [BuildQuality.LOW, BuildQuality.USUAL])
+def test_no_ray_slips_through_an_edge_or_a_vertex(quality):
     triangles = sphere().astype(np.float32)
-    bvh = Bvh(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3), effort)
+    bvh = Bvh(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3), quality)
     aims = np.concatenate([triangles[:, 0], triangles[:, :2].mean(axis=1)])
     assert (bvh.cast(0 * aims, aims)[0] != MISS).all()
 

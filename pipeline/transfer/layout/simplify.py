@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import Bvh, Effort
+from cavebake.kernels.embree import BuildQuality, Bvh
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.maths.grouping import distinct_rows, sum_by
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
@@ -68,7 +68,7 @@ def _from_the_view(
     # What is behind a clear part is seen too.
     is_clear = np.array([each.is_see_through for each in materials])[mesh.face_material]
     is_solid = ~(is_clear | mesh.face_window)
-    solid = Bvh(positions, mesh.faces.compress(is_solid, 0), Effort.LOW)
+    solid = Bvh(positions, mesh.faces.compress(is_solid, 0), BuildQuality.LOW)
     views = make_views(
         solid, Bvh(positions, mesh.faces[mesh.face_window]), bounds - origin, seats, walkable
     )
