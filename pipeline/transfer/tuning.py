@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 # Effort
 MORE_RAYS = 2.0  # times the first round's, after a miss: three times as many halve the noise
 CALM_SHARE = 0.2  # of the usual noise is added to a vector's own, which is measured roughly
-# Both were measured on the room in its own materials, the one benchmark that misses its target.
+# Both were measured on the room in its own materials, whose miss is mostly not noise.
 NOISE_FELT = 0.7  # of the noise before the filter counts in the error
 FINER_ERROR = 0.85  # of the error remains after a finer bake with three times the work
 HOPELESS = 4.0  # times the target: a second round would not mend it
