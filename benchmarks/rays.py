@@ -12,10 +12,11 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.transfer.bake import bvh_for_tracing, find_sides, set_up
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.solve.trace import sample_point, sampling_of, trace
+from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
+from cavebake.pipeline.transfer.solve.trace import trace
 from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR
 from cavebake.tracing.sampling import cosine_direction, shifted, sobol_bits
-from cavebake.tracing.scene import RayScene
+from cavebake.tracing.scene import RayScene, spawn_ray
 
 from .cases import SCENES
 from .harness import side_by_side
@@ -47,13 +48,12 @@ def _list_rays(
     scene: RayScene, layout: SampleLayout, sobol: Array, origins: Array, directions: Array
 ) -> None:
     for vector in range(len(layout.region)):
-        shifts, helper = sampling_of(scene, layout, vector)
+        shift_a, shift_b, helper = directions_of(scene, layout, vector)
         for ray in range(layout.first_ray[vector], layout.first_ray[vector + 1]):
             number = ray - layout.first_ray[vector]
-            origin, _, normal = sample_point(
-                scene, layout, sobol, vector, shifts, number // RAYS_A_POINT
-            )
-            a, b = shifted(sobol[number, 0], shifts[0]), shifted(sobol[number, 1], shifts[1])
+            side, u, v = sample_point(layout, sobol, vector, number // RAYS_A_POINT)
+            origin, _, normal = spawn_ray(scene, side, u, v)
+            a, b = shifted(sobol[number, 0], shift_a), shifted(sobol[number, 1], shift_b)
             direction = cosine_direction(normal, helper, a, b)
             for axis in range(3):
                 origins[ray, axis], directions[ray, axis] = origin[axis], direction[axis]

@@ -13,6 +13,8 @@ _PAIRED_BITS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00F
 _PARALLEL = 1e-4  # a squared sine below which a cross product has lost its direction
 _POLYNOMIALS = ((1, (1,)), (3, (1,)), (7, (1, 3)), (11, (1, 3, 1)))  # with their first numbers
 
+Frame = tuple[Vec, Vec, Vec]  # an axis, and two tangents
+
 
 @cache
 def sobol_bits(count: int, dimensions: int) -> Array:
@@ -102,14 +104,25 @@ def helper_for(normal: Vec) -> Vec:
 
 
 @inlined
-def spherical_direction(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
-    """The direction at this cosine from the axis, `turn` of the way round it."""
+def frame_about(axis: Vec, helper: Vec) -> Frame:
     tangent = cross(helper, axis)
     if dot(tangent, tangent) < _PARALLEL:
         tangent = cross(helper_for(axis), axis)
     tangent = normalised(tangent)
-    radius, (x, y) = math.sqrt(max(1.0 - cosine * cosine, 0.0)), _circle(turn)
-    return along(along(scaled(axis, cosine), tangent, radius * x), cross(axis, tangent), radius * y)
+    return axis, tangent, cross(axis, tangent)
+
+
+@inlined
+def spherical_direction(axis: Vec, helper: Vec, cosine: float, turn: float) -> Vec:
+    """The direction at this cosine from the axis, `turn` of the way round it."""
+    sine = math.sqrt(max(1.0 - cosine * cosine, 0.0))
+    return _in_frame(frame_about(axis, helper), cosine, sine, turn)
+
+
+@inlined
+def _in_frame(frame: Frame, cosine: float, sine: float, turn: float) -> Vec:
+    x, y = _circle(turn)
+    return along(along(scaled(frame[0], cosine), frame[1], sine * x), frame[2], sine * y)
 
 
 @inlined
@@ -117,8 +130,8 @@ def _circle(turn: float) -> tuple[float, float]:
     """Cosine and sine to 1e-7 at a fifth of the library's cost: a short series, doubled twice."""
     t = (turn - 0.5) * (math.pi / 2)
     s = t * t
-    x = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s / 40320)))
-    y = t * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s / 362880))))
+    x = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320))))
+    y = t * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
     x, y = x * x - y * y, 2 * x * y
     return x * x - y * y, 2 * x * y
 
@@ -126,7 +139,12 @@ def _circle(turn: float) -> tuple[float, float]:
 @compiled
 def cosine_direction(normal: Vec, helper: Vec, a: float, b: float) -> Vec:
     """Density cos / pi about the unit normal. One helper for similar normals keeps the strata."""
-    return spherical_direction(normal, helper, math.sqrt(1.0 - a), b)
+    return cosine_in(frame_about(normal, helper), a, b)
+
+
+@inlined
+def cosine_in(frame: Frame, a: float, b: float) -> Vec:
+    return _in_frame(frame, math.sqrt(1.0 - a), math.sqrt(a), b)
 
 
 def unit_cube(count: int, dimensions: int) -> Array:

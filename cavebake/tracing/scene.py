@@ -233,7 +233,12 @@ def resolved(scene: RayScene, direction: Vec, found: Found) -> Hit:
     if face == MISS:
         return Hit(face, face, u, v, distance)
     face, u, v = descend(scene.tree, face, u, v)
-    return Hit(face, 2 * face + (dot(direction, row(scene.fronts, face)) > 0), u, v, distance)
+    return Hit(face, side_met(scene, face, direction), u, v, distance)
+
+
+@inlined
+def side_met(scene: RayScene, face: int, direction: Vec) -> int:
+    return 2 * face + (dot(direction, row(scene.fronts, face)) > 0)
 
 
 @inlined

@@ -18,15 +18,16 @@ from cavebake.threads import in_order
 from cavebake.tracing.lamps import Lamps, sample_lamp, unshadowed
 from cavebake.tracing.material import diffuse, evaluate, is_above
 from cavebake.tracing.sampling import sobol_2d, sobol_bits
-from cavebake.tracing.scene import HostScene, RayScene
+from cavebake.tracing.scene import HostScene, RayScene, spawn_ray
 from cavebake.tracing.window_mask import INSIDE
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
 from .albedo import Colours
 from .denoise import Denoiser
+from .points import sample_point
 from .records import NOTHING
-from .trace import Traced, sample_point, sampling_of
+from .trace import Traced
 from .uniform import gathered, interreflect, noise_of
 
 _RAYS = tuning.RAYS_A_POINT
@@ -127,13 +128,14 @@ def _sample(
         index, taken = start + place, 0
         records = traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]
         masked = layout.region[index] == INSIDE and len(scene.regions) > 0
-        points, shifts = len(records) // _RAYS, sampling_of(scene, layout, index)[0]
+        points = len(records) // _RAYS
         wanted = max(points // step, 2)
         for point in range(points):
             own = records[point * _RAYS : (point + 1) * _RAYS]
             if taken == wanted or min(own) == max(own) == NOTHING:
                 continue
-            bsdf = diffuse(sample_point(scene, layout, sobol, index, shifts, point), WHITE)
+            side, u, v = sample_point(layout, sobol, index, point)
+            bsdf = diffuse(spawn_ray(scene, side, u, v), WHITE)
             (origin, _, normal), (a, b) = bsdf.point, sobol_2d(taken, layout.codes[index], 0)
             for group in range(len(lamps.trees)):
                 if lamps.trees[group, 1]:

@@ -1,0 +1,218 @@
+"""The trace's kernel. A wave of rays takes each step together (Laine, Karras and Aila 2013), so
+that what a ray will read is fetched while the others are worked on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavebake.kernels.embree import MISS
+from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, row, scaled
+from cavebake.kernels.prefetch import prefetch
+from cavebake.kernels.references import by_reference
+from cavebake.maths.geometry import Array
+from cavebake.tracing.glass import pane_met, past_panes
+from cavebake.tracing.material import Bsdf, diffuse, is_above, pdf
+from cavebake.tracing.portals import aim_at_portals, cones_for, portal_pdf, sample_portals
+from cavebake.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
+from cavebake.tracing.scene import Hit, RayScene, SurfacePoint, cast, side_met, spawn_ray
+from cavebake.tracing.splits import step_down
+from cavebake.tracing.window_mask import BLOCKED, GLAZED, INSIDE, passage, passage_to_sky
+
+from .. import tuning
+from ..layout.sample_layout import SampleLayout
+from .points import directions_of, sample_point
+from .records import NOTHING, sky_record, surface_record
+
+_RAYS = tuning.RAYS_A_POINT
+_WAVE = 64  # points: their rays stay in the first level of cache
+
+# A vector, the point's number in this round and in all, and how many of its rays are not aimed.
+POINT = np.dtype([(name, "i8") for name in ("vector", "number", "in_all", "plain")])
+_START = np.dtype([("side", "i8"), ("u", "f8"), ("v", "f8")])
+_RAY = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z", "u", "v", "distance")]
+    + [(name, "i8") for name in ("face", "side", "transfer_index", "is_cast")]
+)
+
+
+@by_reference
+class Wave(NamedTuple):
+    sobol: Array
+    portals: Array
+    cones: Array
+    starts: Array
+    surface: Array  # (3 * points, 3): the fields of each `SurfacePoint`
+    rays: Array  # until it is cast, a ray's u and v are its random numbers
+    unresolved: Array
+
+    @classmethod
+    def of(cls, portals: Array) -> "Wave":
+        """Each thread needs its own."""
+        return cls(
+            sobol_bits(tuning.RAYS_A_VECTOR, 4), portals, cones_for(portals),
+            np.zeros(_WAVE, _START), np.zeros((3 * _WAVE, 3)), np.zeros(_WAVE * _RAYS, _RAY),
+            np.zeros(_WAVE * _RAYS, np.uint32),
+        )  # fmt: skip
+
+
+@compiled
+def trace_points(
+    scene: RayScene, layout: SampleLayout, wave: Wave, points: Array, records: Array,
+    exposure: Array,
+) -> None:  # fmt: skip
+    """Adds to each point's `exposure` how exposed to view the things are that its rays hit."""
+    for start in range(0, len(points), _WAVE):
+        own = points[start : start + _WAVE]
+        rays = wave.rays[: _RAYS * len(own)]
+        _spawn(scene, layout, wave, own)
+        _aim(scene, layout, wave, own)
+        _cast(scene, wave, rays)
+        _descend(scene, wave, rays)
+        _resolve(scene, layout, rays, exposure[start:])
+        _write_records(scene, layout, wave, own, records[_RAYS * start :])
+
+
+@inlined
+def _spawn(scene: RayScene, layout: SampleLayout, wave: Wave, points: Array) -> None:
+    for place in range(len(points)):
+        point, start = points[place], wave.starts[place]
+        start.side, start.u, start.v = sample_point(layout, wave.sobol, point.vector, point.in_all)
+        face = start.side >> 1
+        prefetch(scene.fronts, face)
+        prefetch(scene.faces, face)
+        prefetch(scene.attributes, 3 * face)
+        prefetch(scene.attributes, 3 * face + 2)
+    for place in range(len(points)):
+        start = wave.starts[place]
+        for field, value in enumerate(spawn_ray(scene, start.side, start.u, start.v)):
+            own = wave.surface[3 * place + field]
+            own[0], own[1], own[2] = value
+
+
+@inlined
+def _bsdf_at(wave: Wave, place: int) -> Bsdf:
+    own = wave.surface[3 * place :]
+    return diffuse(SurfacePoint(row(own, 0), row(own, 1), row(own, 2)), WHITE)
+
+
+@inlined
+def _aim(scene: RayScene, layout: SampleLayout, wave: Wave, points: Array) -> None:
+    for place in range(len(points)):
+        point, bsdf = points[place], _bsdf_at(wave, place)
+        shift_a, shift_b, helper = directions_of(scene, layout, point.vector)
+        frame, plain = frame_about(bsdf.point.normal, helper), point.plain
+        sobol, rays = wave.sobol[point.number * plain :], wave.rays[_RAYS * place :]
+        for number in range(_RAYS):
+            ray, bits = rays[number], sobol[number & plain - 1]
+            ray.u, ray.v = a, b = shifted(bits[0], shift_a), shifted(bits[1], shift_b)
+            ray.x, ray.y, ray.z = wi = cosine_in(frame, a, b)
+            ray.face, ray.is_cast = MISS, (number < plain) & is_above(bsdf, wi)
+
+
+@inlined
+def _cast(scene: RayScene, wave: Wave, rays: Array) -> None:
+    for number in range(len(rays)):
+        ray = rays[number]
+        if ray.is_cast:
+            origin = row(wave.surface, 3 * (number // _RAYS))
+            ray.face, ray.distance, ray.u, ray.v = cast(scene, origin, (ray.x, ray.y, ray.z))
+            prefetch(scene.tree, ray.face)
+
+
+@inlined
+def _descend(scene: RayScene, wave: Wave, rays: Array) -> None:
+    """`splits.descend`, a level at a time. Each leaves its node in `side`."""
+    unresolved, count = wave.unresolved, 0
+    for number in range(len(rays)):
+        rays[number].side, unresolved[count] = rays[number].face, number
+        count += rays[number].face != MISS
+    while count:
+        before, count = count, 0
+        for number in unresolved[:before]:
+            ray = rays[number]
+            ray.side, unresolved[count] = scene.tree[np.uint64(ray.side)], number
+            count += ray.side >= 0
+        for number in unresolved[:count]:
+            ray = rays[number]
+            ray.side, ray.u, ray.v = step_down(ray.side, ray.u, ray.v)
+            prefetch(scene.tree, ray.side)
+
+
+@inlined
+def _resolve(scene: RayScene, layout: SampleLayout, rays: Array, exposure: Array) -> None:
+    """A miss reads the first face, which costs less than a branch."""
+    for ray in rays:
+        face = ~ray.side
+        prefetch(scene.fronts, face)
+        prefetch(layout.corner_vector, 2 * face)
+        prefetch(layout.side_exposure, 2 * face)
+        prefetch(scene.regions, 2 * face)
+    for number in range(len(rays)):
+        ray = rays[number]
+        is_miss, face = ray.face == MISS, ~ray.side
+        ray.face, ray.side = face - is_miss, side_met(scene, face, (ray.x, ray.y, ray.z))
+        ray.transfer_index = _nearest_vector(layout, ray.side, ray.u, ray.v)
+        seen = max(np.float64(layout.side_exposure[ray.side]), tuning.EXPOSED * is_miss)
+        exposure[number // _RAYS] += min(seen, tuning.EXPOSED) * ray.is_cast
+
+
+@inlined
+def _nearest_vector(layout: SampleLayout, side: int, u: float, v: float) -> int:
+    return int(np.int64(layout.corner_vector[side, (1 - u - v <= max(u, v)) * (1 + (v >= u))]))
+
+
+@inlined
+def _write_records(
+    scene: RayScene, layout: SampleLayout, wave: Wave, points: Array, records: Array
+) -> None:
+    for place in range(len(points)):
+        point, bsdf = points[place], _bsdf_at(wave, place)
+        masked = layout.region[point.vector] == INSIDE and len(scene.regions) > 0
+        cones = wave.cones[: len(wave.cones) * (point.plain < _RAYS)]
+        aim_at_portals(wave.portals[: len(cones)], bsdf.point.origin, bsdf.point.normal, cones)
+        for number in range(_RAYS * place, _RAYS * (place + 1)):
+            ray = wave.rays[number]
+            if ray.is_cast:
+                records[number] = _record(scene, layout, masked, cones, bsdf, ray)
+            elif number % _RAYS < point.plain:
+                records[number] = NOTHING
+            else:
+                records[number] = _aimed_ray(scene, masked, cones, bsdf, ray.u, ray.v)
+
+
+@inlined
+def _record(
+    scene: RayScene, layout: SampleLayout, masked: bool, cones: Array, bsdf: Bsdf, ray: Any
+) -> int:
+    origin, wi, index = bsdf.point.origin, (ray.x, ray.y, ray.z), ray.transfer_index
+    hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
+    if scene.window_ior > 1:
+        is_reflected, origin, wi, hit, _ = past_panes(scene, origin, wi, hit)
+        index = _nearest_vector(layout, max(hit.side, 0), hit.u, hit.v)
+    how = passage(scene, masked, origin, wi, hit)
+    if how == BLOCKED:
+        return NOTHING
+    if hit.face != MISS:
+        return surface_record(index, how == GLAZED, scaled(wi, -1.0))
+    # No aimed ray could stand for one that a pane has reflected.
+    return sky_record(wi, 1.0 if is_reflected else _mis_weight(cones, bsdf, wi), how == GLAZED)
+
+
+@inlined
+def _aimed_ray(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, a: float, b: float) -> int:
+    wi = sample_portals(cones, a, b)
+    if not is_above(bsdf, wi):
+        return NOTHING
+    how = passage_to_sky(scene, masked, bsdf.point.origin, wi)
+    if how == BLOCKED:
+        return NOTHING
+    passing = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
+    return sky_record(wi, passing * _mis_weight(cones, bsdf, wi), how == GLAZED)
+
+
+@inlined
+def _mis_weight(cones: Array, bsdf: Bsdf, wi: Vec) -> float:
+    """With as many rays of each kind, the balance heuristic (Veach and Guibas 1995) makes either
+    count for p / (p + p_portals) of a plain ray, where p is the BSDF's density."""
+    plain = pdf(bsdf, bsdf.point.normal, wi)
+    return plain / (plain + portal_pdf(cones, wi))
