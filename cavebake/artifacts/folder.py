@@ -28,9 +28,9 @@ class BuildFolder:
         return self.root / ".work"
 
     @property
-    def islands(self) -> Path:
-        """A folder for each large scene, with its cleaned islands."""
-        return self.work / "islands"
+    def batches(self) -> Path:
+        """A folder for each large scene, with its cleaned batches."""
+        return self.work / "batches"
 
     @property
     def report(self) -> Path:

@@ -12,7 +12,7 @@ from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
 from ..importers.common.model import Model, placed_lamp
 from ..importers.common.names import is_named
 from .doubts import doubts_of_materials, doubts_of_welding
-from .islands import repaired_by_island
+from .large import repaired_in_batches
 from .repairs import Traits
 from .surface.palette import make_palette
 
@@ -24,7 +24,7 @@ def clean(
     weld_tolerance: float | None = None,
     kept: Path | None = None,
 ) -> Mesh:
-    """`kept` is this scene's folder for the cleaned islands of a large model."""
+    """`kept` is this scene's folder for the cleaned batches of a large model."""
     pieces, palette = model.pieces, make_palette(model.pieces)
     is_window = np.array([is_named(piece, windows) for piece in pieces])
     see_through = np.array([material.is_see_through for material in palette.materials])
@@ -35,7 +35,7 @@ def clean(
         np.array([piece.material.single_sided for piece in pieces]) & ~is_window,
         np.array([piece.faceted for piece in pieces]),
     )
-    whole = repaired_by_island(pieces, scene_from_file, traits, weld_tolerance, kept)
+    whole = repaired_in_batches(pieces, scene_from_file, traits, weld_tolerance, kept)
     opaque = (piece for piece, glazed in zip(pieces, is_window, strict=True) if not glazed)
     doubts = *doubts_of_materials(opaque), *doubts_of_welding(whole.tolerance, whole.size)
     return Mesh(

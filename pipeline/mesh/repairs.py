@@ -17,7 +17,7 @@ from .repair.normals import broken_normals, rebuild_normals
 from .repair.overlaps import overlapping_pairs, trim_overlaps
 from .repair.repeats import repeated
 from .repair.slivers import count_slivers, flip_slivers
-from .repair.weld import weld_cracks
+from .repair.weld import open_edges, weld_cracks
 from .repair.winding import count_conflicts, rewind
 from .surface.measure import typical_size
 from .surface.soup import Soup
@@ -61,6 +61,8 @@ class Repaired(Artifact):
     corners: Array
     piece: Array
     attributes: Array
+    on_rim: Array  # (F,) bool: whether it has an open edge
+    areas: Array  # of each piece, before
     cleaning: dict[str, list[int]]
     size: float
     tolerance: float
@@ -73,42 +75,71 @@ def repaired(soup: Soup, traits: Traits, size: float | None, tolerance: float | 
 
     size = size or typical_size(soup.positions)
     tolerance = RELATIVE_TOLERANCE * size if tolerance is None else tolerance
-    precedence = _precedence(soup, traits.material, traits.is_window)
-    repair = _Repair(tolerance, RELATIVE_FLATNESS * size, precedence)
+    areas = np.bincount(soup.piece, soup.shapes.areas, len(traits.material))
+    repair = _Repair(size, tolerance, traits, _precedence(areas, traits))
     soup = _without(soup, soup.shapes.height <= repair.flatness, "degenerate_triangles", before)
     before.update(_census(soup))
 
-    layering = Layering(traits.material, traits.is_see_through, traits.is_single_sided, precedence)
-    lift = max(RELATIVE_LIFT * size, _LEAST_LIFT * tolerance)
-    soup = part_layers(soup, layering, repair.depth, lift)
-    soup = rewind(part_sheets(repair.settle(soup, before)))
+    soup = rewind(part_sheets(repair.settle(repair.parted(soup), before)))
     soup = rebuild_normals(soup, broken_normals(soup), traits.is_faceted).compacted()
 
     after = {"triangles": len(soup.faces), "vertices": len(soup.positions)}
     after |= {"non_finite_triangles": int(_non_finite(soup).sum()), **repair.left, **_census(soup)}
     cleaning = {name: [before[name], count] for name, count in after.items()}
     arrays = soup.positions, soup.faces, soup.corners, soup.piece, soup.attributes
-    return Repaired(*arrays, cleaning, size, tolerance)
+    on_rim = np.zeros(len(soup.faces), bool)
+    on_rim[open_edges(soup)[0] // 3] = True
+    return Repaired(*arrays, on_rim, areas, cleaning, size, tolerance)
+
+
+def repaired_seams(
+    soup: Soup, traits: Traits, whole: Repaired
+) -> tuple[Soup, dict[str, tuple[int, int]]]:
+    """Of some faces of a `whole` whose batches are clean in themselves. Also returns what that
+    adds to its counts, before and after. Windings and normals stay, as the rest cannot follow."""
+    repair = _Repair(whole.size, whole.tolerance, traits, _precedence(whole.areas, traits), False)
+    apart, after = Counter(_edge_census(soup)), Counter[str]()
+    before = Counter(_edge_census(merged := soup.merged()))
+    mended = part_sheets(repair.settle(repair.parted(merged), before)).compacted()
+    after.update(repair.left | _edge_census(mended), triangles=len(mended.faces) - len(soup.faces))
+    return mended, {n: (before[n] - apart[n], after[n] - apart[n]) for n in whole.cleaning}
+
+
+def overlap_depth(size: float, tolerance: float) -> float:
+    """Faces that reach into each other by less do not overlap."""
+    return max(tolerance, 10 * RELATIVE_FLATNESS * size)
 
 
 @dataclass
 class _Repair:
     """Each repair can uncover work for another, so they take turns until none finds any."""
 
+    size: float
     tolerance: float
-    flatness: float
+    traits: Traits
     precedence: Array
+    may_rewind: bool = True
     left: dict[str, int] = field(default_factory=dict)  # what the last round still found
 
     @property
+    def flatness(self) -> float:
+        return RELATIVE_FLATNESS * self.size
+
+    @property
     def depth(self) -> float:
-        """Faces that reach into each other by less do not overlap."""
-        return max(self.tolerance, 10 * self.flatness)
+        return overlap_depth(self.size, self.tolerance)
+
+    def parted(self, soup: Soup) -> Soup:
+        own = self.traits
+        layering = Layering(own.material, own.is_see_through, own.is_single_sided, self.precedence)
+        lift = max(RELATIVE_LIFT * self.size, _LEAST_LIFT * self.tolerance)
+        return part_layers(soup, layering, self.depth, lift)
 
     def settle(self, soup: Soup, counts: Counter[str]) -> Soup:
         for number in range(_MOST_ROUNDS + 1):
             soup = self._close_seams(soup, Counter() if number else counts)
-            soup = flip_slivers(soup if number else rewind(soup), self.tolerance, self.flatness)
+            soup = rewind(soup) if self.may_rewind and not number else soup
+            soup = flip_slivers(soup, self.tolerance, self.flatness)
             pairs = overlapping_pairs(soup, self.depth)
             self.left["overlapping_pairs"] = len(pairs)
             counts.setdefault("overlapping_pairs", len(pairs))
@@ -139,20 +170,24 @@ class _Repair:
 
 
 def _census(soup: Soup) -> dict[str, int]:
+    return _edge_census(soup) | {"broken_normals": int(broken_normals(soup).sum())}
+
+
+def _edge_census(soup: Soup) -> dict[str, int]:
     return {
         "open_edges": int(np.count_nonzero(soup.twins == OPEN)),
         "non_manifold_edges": count_crowded(soup),
         "winding_conflicts": count_conflicts(soup),
         "slivers": count_slivers(soup),
-        "broken_normals": int(broken_normals(soup).sum()),
     }
 
 
-def _precedence(soup: Soup, piece_material: Array, is_window: Array) -> Array:
+def _precedence(piece_areas: Array, traits: Traits) -> Array:
     """Which piece shows where two coincide: opaque before glass, since no light passes there; then
     the material with the smaller area, which is a decal on the other."""
-    areas = np.bincount(piece_material[soup.piece], soup.shapes.areas, piece_material.max() + 1)
-    return np.argsort(np.argsort(areas, kind="stable"))[piece_material] + len(areas) * is_window
+    areas = np.bincount(traits.material, piece_areas)
+    ranks = np.argsort(np.argsort(areas, kind="stable"))
+    return ranks[traits.material] + len(areas) * traits.is_window
 
 
 def _non_finite(soup: Soup) -> Array:

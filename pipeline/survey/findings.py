@@ -9,7 +9,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 
 from ..importers.common.model import Model
-from ..importers.meshes import read_model
+from ..importers.meshes import read_instanced
 from ..mesh.clean import clean
 from ..mesh.surface.measure import bulk_bounds
 from ..project.units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file, unit_name
@@ -30,11 +30,12 @@ class Findings:
 
 
 def examine(path: Path) -> Findings:
-    return findings_of(read_model(path))
+    return findings_of(read_instanced(path))
 
 
 def findings_of(model: Model) -> Findings:
-    points = np.concatenate([piece.positions[np.unique(piece.faces)] for piece in model.pieces])
+    with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
+        points = np.concatenate([p.in_file(p.positions[np.unique(p.faces)]) for p in model.pieces])
     points = points[(abs(points) < 1e15).all(axis=1)]
     extent = np.ptp(bulk_bounds(points), axis=0) if len(points) else np.zeros(3)
     metres, length = model.metres_per_unit or 1.0, float(extent.max())

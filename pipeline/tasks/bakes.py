@@ -161,7 +161,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     def make(output: Output) -> None:
         from ..mesh.surface.measure import doubts_of_size
 
-        mesh = output.of_job(planner.folder.islands / name)
+        mesh = output.of_job(planner.folder.batches / name)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
         output.noted(path, mesh)

@@ -59,7 +59,7 @@ def tidy(folder: BuildFolder, plan: Plan, current: list[Step]) -> list[Path]:
     for path in folder.work.iterdir():
         if re.fullmatch("[0-9a-f]{64}", path.name) and path not in resumable:
             shutil.rmtree(path, ignore_errors=True)
-    for path in folder.islands.glob("*"):
+    for path in folder.batches.glob("*"):
         if path.name not in plan.project.scene:
             shutil.rmtree(path, ignore_errors=True)
     wanted = {folder.place(path) for step in steps for path in step.outputs if path.is_file()}

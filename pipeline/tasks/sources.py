@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from cavebake.errors import UserError, nearest, some_of
 from cavebake.io.names import matches
@@ -9,6 +10,7 @@ from cavebake.maths.geometry import Array
 
 from ..importers.common.model import Model
 from ..importers.common.names import is_named, unmatched
+from ..importers.common.spill import Spill
 from ..importers.meshes.assembly import read_assembly
 from ..project.load import mistakes
 from ..project.schema import Project
@@ -19,8 +21,8 @@ _MOST_VARIANTS = 40  # in one message
 class Sources:
     """Each model is read once: for the check, and then handed on to its cleaning."""
 
-    def __init__(self, project: Project) -> None:
-        self._scenes = project.scene
+    def __init__(self, project: Project, scratch: Path) -> None:
+        self._scenes, self._scratch = project.scene, scratch
         self._read: dict[str, tuple[Model, Array]] = {}
 
     def check(self, names: Iterable[str]) -> None:
@@ -39,8 +41,9 @@ class Sources:
         scene = self._scenes[name]
         try:
             self._read[name] = model, _ = read_assembly(
-                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation, scene.variant
-            )
+                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation, scene.variant,
+                Spill(self._scratch),
+            )  # fmt: skip
         except UserError as error:
             return [f"mesh: {error}"]
         if scene.variant and scene.variant not in model.variants:

@@ -14,6 +14,8 @@ from cavebake.shading.material import SLOTS, Finish, Texture
 VERTEX_ALPHA = "the alpha of vertex colours"
 USUAL_F0 = 0.04  # the reflectance at normal incidence of the default index of refraction, 1.5
 
+_ARRAYS = ("positions", "faces", "normals", "uvs", "colours", "second_uvs")
+
 
 @dataclass(frozen=True)
 class SourceMaterial(Finish):
@@ -62,21 +64,36 @@ class Piece:
     colours: Array | None = None  # (V, 3), linear
     second_uvs: Array | None = None  # for the textures whose `uv_set` is 1
     faceted: bool = False  # where it has no normals it is flat, rather than smoothed
+    placing: Array | None = None  # (4, 4), of an instance: its arrays are those of all its kind
+    file: int = 0  # its number in an assembly
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """Those that it has."""
+        return {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None}
 
     def placed(self, transform: Array, names: tuple[str, ...]) -> "Piece":
-        """An instance under a (4, 4) transform, which may mirror, shear or flatten it."""
-        linear = transform[:3, :3]
-        # The cofactors: the inverse transpose, but defined for a flattened instance too.
-        for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
-        mirrored = np.linalg.det(linear) < 0
-        for_normals *= -1 if mirrored else 1
-        return replace(
-            self,
-            names=names,
-            faces=self.faces[:, ::-1] if mirrored else self.faces,
-            positions=self.positions @ linear.T + transform[:3, 3],
-            normals=None if self.normals is None else unit(self.normals @ for_normals.T),
-        )
+        """An instance under a (4, 4) transform, which may mirror, shear or squash it."""
+        placing = transform if self.placing is None else transform @ self.placing
+        return replace(self, names=names, placing=placing)
+
+    def in_file(self, points: Array) -> Array:
+        """From the frame of its arrays."""
+        own = self.placing
+        return points if own is None else points @ own[:3, :3].T + own[:3, 3]
+
+    def flattened(self) -> "Piece":
+        """With its arrays in memory, and in the file's frame."""
+        own: dict[str, Any] = {name: np.asarray(array) for name, array in self.arrays.items()}
+        if self.placing is not None:
+            linear, own["positions"] = self.placing[:3, :3], self.in_file(own["positions"])
+            # The cofactors: the inverse transpose, but defined for a squashed instance too.
+            for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
+            if np.linalg.det(linear) < 0:
+                own["faces"], for_normals = own["faces"][:, ::-1], -for_normals
+            if "normals" in own:
+                own["normals"] = unit(own["normals"] @ for_normals.T)
+        return replace(self, **own, placing=None)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import importlib
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from zipfile import BadZipFile
@@ -25,6 +26,15 @@ _DAMAGE = (
 
 
 def read_model(path: Path, tessellation: float | None = None, variant: str | None = None) -> Model:
+    """Each instance has arrays of its own, in the file's frame."""
+    model = read_instanced(path, tessellation, variant)
+    with np.errstate(all="ignore"):
+        return replace(model, pieces=[piece.flattened() for piece in model.pieces])
+
+
+def read_instanced(
+    path: Path, tessellation: float | None = None, variant: str | None = None
+) -> Model:
     """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's."""
     remedy, reader = "Download or export it again.", _reader(path)
     own = {"step": (tessellation,), "ifc": (tessellation,), "gltf": (variant,), "usd": (variant,)}
@@ -32,7 +42,7 @@ def read_model(path: Path, tessellation: float | None = None, variant: str | Non
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
-        for piece in model.pieces:
+        for piece in {(*map(id, p.arrays.values()),): p for p in model.pieces}.values():
             _check(piece)
         limits.check_triangles(sum(len(piece.faces) for piece in model.pieces))
     except limits.LimitError as error:

@@ -11,7 +11,8 @@ from cavebake.pipeline.project.units import scene_from_file, unit_name
 from cavebake.threads import in_order
 
 from ..common.model import Model, placed_lamp
-from . import read_model
+from ..common.spill import Spill
+from . import read_instanced
 
 
 def read_assembly(
@@ -20,10 +21,16 @@ def read_assembly(
     up: str | None = None,
     tessellation: float | None = None,
     variant: str | None = None,
+    spill: Spill | None = None,
 ) -> tuple[Model, Array]:
     """Also returns scene_from_file. A unit that is given replaces the files' own; but where only
     some of them state one, it is for the others."""
-    models = [*in_order(lambda path: read_model(path, tessellation, variant), paths)]
+
+    def read(path: Path) -> Model:
+        model = read_instanced(path, tessellation, variant)
+        return replace(model, pieces=spill.of(model.pieces)) if spill else model
+
+    models = [*in_order(read, paths)]
     all_stated = all(model.unit_is_stated for model in models)
     whole, frames = Model(), list[Array]()
     for path, model in zip(paths, models, strict=True):
@@ -42,10 +49,9 @@ def read_assembly(
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
         whole.lamps += [placed_lamp(lamp, first_from_own[:3, :3]) for lamp in model.lamps]
+        alike = np.array_equal(frames[0], frames[-1])
         for piece in model.pieces:
             names = (*piece.names, path.stem, path.name) if len(paths) > 1 else piece.names
-            alike = np.array_equal(frames[0], frames[-1])
-            whole.pieces.append(
-                replace(piece, names=names) if alike else piece.placed(first_from_own, names)
-            )
+            own = replace(piece, names=names, file=len(frames) - 1)
+            whole.pieces.append(own if alike else own.placed(first_from_own, names))
     return whole, frames[0]

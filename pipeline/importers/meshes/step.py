@@ -6,6 +6,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from cavebake.errors import MalformedError
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
@@ -54,13 +56,9 @@ def read(path: Path, tessellation: float | None) -> Model:
         )
     # Back in the file's own unit, in which `eye` is written.
     metres = _length_unit(text)
+    scaling = np.diag([1 / metres] * 3 + [1])
     pieces = [
-        replace(
-            piece,
-            positions=piece.positions / metres,
-            material=_matte(piece.material),
-            faceted=False,
-        )
+        replace(piece.placed(scaling, piece.names), material=_matte(piece.material), faceted=False)
         for piece in model.pieces
     ]
     return Model(pieces, metres, unit_is_stated=True, notes=model.notes, omissions=model.omissions)

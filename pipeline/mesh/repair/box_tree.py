@@ -6,9 +6,11 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
+from cavebake.threads import for_spans
 
 _LEAF = 8
 _BITS = 20
+_BOXES_A_PIECE = 1 << 15
 
 
 class BoxTree(NamedTuple):
@@ -29,6 +31,25 @@ def build_tree(boxes: Array) -> BoxTree:
     tree = BoxTree(order, items, np.empty((count, 6), np.float32), nodes[:count].copy())
     _enclose(tree)
     return tree
+
+
+def touch_another(tree: BoxTree, labels: Array, boxes: Array, own: Array) -> Array:
+    """Which of these boxes touch an item of the tree whose label is not their `own`."""
+    found, ranked = np.zeros(len(boxes), bool), labels[tree.order]
+    for_spans(
+        lambda s: _touch_another(tree, ranked, boxes[s], own[s], found[s]), len(own), _BOXES_A_PIECE
+    )
+    return found
+
+
+@compiled
+def _touch_another(tree: BoxTree, labels: Array, boxes: Array, own: Array, found: Array) -> None:
+    for box in range(len(boxes)):
+        leaf = next_leaf(tree, 0, boxes, box)
+        while leaf >= 0 and not found[box]:
+            for rank in range(tree.nodes[leaf, 0], tree.nodes[leaf, 1]):
+                found[box] |= (labels[rank] != own[box]) & touch(tree.items, rank, boxes, box)
+            leaf = next_leaf(tree, leaf + 1, boxes, box)
 
 
 @inlined

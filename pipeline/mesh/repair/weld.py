@@ -18,6 +18,7 @@ _CROWD = 16  # this many vertices in one such cell are joined before the search,
 def open_edges(soup: Soup) -> tuple[Array, Array, Array]:
     """The half-edges that no other face shares, and their start and end vertices."""
     edges = np.flatnonzero(soup.twins == OPEN)
+    edges = edges[soup.piece[edges // 3] >= 0]
     return edges, soup.faces.ravel()[edges], soup.faces.ravel()[next_corner(edges)]
 
 

@@ -19,7 +19,7 @@ class Soup:
     positions: Array  # (V, 3) float64, metres
     faces: Array  # (F, 3) int32 into positions
     corners: Array  # (F, 3) int32 into attributes
-    piece: Array  # (F,) int32
+    piece: Array  # (F,) int32; counted from the end for a face whose edges only seem to be open
     attributes: Array  # (N, 8 or 10) float32: NORMAL (zero if unusable), UV, COLOUR, SECOND_UV
 
     @cached_property
@@ -78,10 +78,11 @@ def pour(pieces: list[Piece], scene_from_file: Array, has_second: bool = False) 
     starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
     width = SECOND_UV.stop if has_second else COLOUR.stop
     positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], width), np.float32)
-    attributes[:, COLOUR] = 1
+    attributes[:, COLOUR], parts = 1, []
     with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
-        for piece, start in zip(pieces, starts, strict=False):
+        for piece, start in zip(map(Piece.flattened, pieces), starts, strict=False):
             rows = slice(start, start + len(piece.positions))
+            parts.append((piece.faces + start).astype(np.int32))
             positions[rows] = piece.positions @ scene_from_file.T
             if piece.normals is not None:
                 attributes[rows, NORMAL] = unit(piece.normals @ scene_from_file.T)
@@ -94,9 +95,6 @@ def pour(pieces: list[Piece], scene_from_file: Array, has_second: bool = False) 
     if not (finite := np.isfinite(attributes)).all():
         attributes[~finite] = 0
         attributes[~finite[:, NORMAL].all(axis=1), NORMAL] = 0
-    faces = np.concatenate(
-        [(p.faces + at).astype(np.int32) for p, at in zip(pieces, starts, strict=False)]
-    )
     numbers = np.repeat(np.arange(len(pieces), dtype=np.int32), [len(p.faces) for p in pieces])
-    faces = np.ascontiguousarray(faces)
+    faces = np.ascontiguousarray(np.concatenate(parts))
     return Soup(positions, faces, faces, numbers, attributes)
