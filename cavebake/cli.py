@@ -14,6 +14,7 @@ from . import __version__
 from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 adds a sixth to the time of the imports
+_SECONDS_A_TURN = 2e-4  # with the GIL: a thread that comes out of a kernel would wait 5 ms for it
 _WHOLE_SENTENCE = 200  # letters; click would cut a summary off to fit one line
 
 COMMANDS = {
@@ -77,6 +78,7 @@ def run() -> None:
     """As a process of its own, where most objects live to the end and are not worth collecting."""
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # or its idle threads spin for 0.1 s
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    sys.setswitchinterval(_SECONDS_A_TURN)
     gc.disable()  # until the command is loaded
     atexit.register(gc.freeze)
     main(prog_name="cavebake")

@@ -17,6 +17,8 @@ R = TypeVar("R")
 
 _AHEAD = 3  # pieces in hand for each thread: this bounds memory, and the wait after Ctrl-C
 
+importing = threading.Lock()  # scipy's modules form circles, which two threads could enter at once
+
 _jobs: int | None = None
 
 

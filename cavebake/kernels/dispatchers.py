@@ -8,7 +8,7 @@ from numba import types
 from numba.core.registry import CPUDispatcher
 
 from .cache import KernelCache
-from .helpers import HelperCompiler
+from .compilers import FOR_HELPERS, FOR_KERNELS
 
 _LONGEST_WAIT = 120  # seconds: a lock on a network share may outlive its holder
 
@@ -17,7 +17,7 @@ class Helper(CPUDispatcher):  # type: ignore[misc]
     """Only kernels call it."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function, {}, options | {"no_cpython_wrapper": True}, HelperCompiler)
+        super().__init__(function, {}, options | {"no_cpython_wrapper": True}, FOR_HELPERS)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """numba would compile it anew for each constant that a caller passes."""
@@ -30,7 +30,8 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     on_first_compile: Callable[[], None] | None = None  # of any kernel that has nothing cached
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function, {}, options | {"nogil": True})
+        # Inlined, it would be compiled a second time within the wrapper that Python calls.
+        super().__init__(function, {}, options | {"nogil": True, "forceinline": False}, FOR_KERNELS)
         self._helper = Helper(function, options)
 
     @property

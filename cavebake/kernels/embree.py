@@ -116,6 +116,9 @@ class Bvh:
         for_spans(cast_span, len(origins), _RAYS_A_SPAN)
         return faces, distances
 
+    def distances(self, origins: Array, directions: Array) -> Array:
+        return self.cast(origins, directions)[1]
+
 
 def _check_device() -> None:
     code = embree().rtcGetDeviceError(_device())

@@ -60,10 +60,10 @@ def project_latlong(radiance: Array, bands: int) -> Array:
     band: Array = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)
     m: Array = np.concatenate([np.arange(-n, n + 1) for n in range(bands)])
 
-    # A term is a function of the row times a wave along it, so each row is one Fourier transform.
-    first_azimuth = np.pi - np.pi / width
-    waves: Array = np.fft.rfft(radiance.astype(float), axis=1)[:, :bands]
-    waves *= np.exp(1j * np.arange(bands) * first_azimuth)[:, None]
+    # A term is a function of the row times a wave along it, so the rows are summed first.
+    azimuths = np.pi - np.pi / width - 2 * np.pi / width * np.arange(width)
+    turns = np.outer(np.arange(bands), azimuths)
+    waves: Array = np.cos(turns) @ radiance + 1j * (np.sin(turns) @ radiance)
     along_rows = (waves.take(np.abs(m).astype(int), axis=1) * np.where(m < 0, -1j, 1)[:, None]).real
     meridian = latlong_directions(height, 1)[:, 0]
     down_columns = basis(meridian, bands).take(band * (band + 1) + abs(m), axis=1)

@@ -4,6 +4,7 @@ kernels.json lists those that each kind of task calls, in that order. It only sa
 kernel that it lacks is compiled when it is called. `python -m benchmarks.list_kernels` writes it.
 """
 
+import gc
 import json
 import os
 import threading
@@ -56,6 +57,7 @@ def _compile(groups: list[str], number: int, children: int) -> None:
     other child claims its share of them at once, while the rest work from the end."""
     from cavebake.kernels.references import TupleReference
 
+    gc.disable()  # a fifth of the time, in a process that soon ends
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     tracing, plain = list[Any](), list[Any]()
     for kernel, arguments in listed_kernels(groups):

@@ -19,11 +19,11 @@ from .memory import return_freed_memory
 VERSIONS = {
     "contents": 5,
     "mesh": 7,
-    "transfer": 8,
+    "transfer": 9,
     "panel": 2,
     "legibility": 4,
     "glare": 2,
-    "light": 5,
+    "light": 6,
     "calibration": 3,
     "warp": 5,
     "rig": 5,

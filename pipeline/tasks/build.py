@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cavebake.errors import UserError, describe_os_error, printable, warn, without_python_warnings
-from cavebake.threads import in_order, meanwhile
+from cavebake.threads import importing, in_order, meanwhile
 
 from ..engine.cluster.ahead import SentAhead
 from ..engine.compiling import compile_ahead
@@ -23,6 +24,7 @@ from .plan import FOLDER, Plan
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
 _WITH_DIMMERS = ("contents", "light", "transfer")
+_LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}
 _FOR_MEMORY = {
     "": "Export the models coarser, or with smaller textures",
     "mesh": "Export the model coarser, or `exclude` hidden parts",
@@ -138,8 +140,7 @@ class Build:
         emitting = {n: s for n, s in plan.bakes.transfers.items() if plan.project.scene[n].emission}
         due = [n for n, step in (plan.bakes.meshes | emitting).items() if step not in current]
         groups = {step.group for step in self.chosen or plan.steps if step not in current}
-        # numba loads while the files are read.
-        preparing = meanwhile(partial(compile_ahead, groups))
+        preparing = meanwhile(partial(_load_libraries, groups))  # while the files are read
         try:
             plan.sources.check(due)
         except UserError:
@@ -173,6 +174,13 @@ class Build:
             message = f"out of memory. {remedy}, or build on a machine with more."
         self.errors.append(f"{step.name}: {message}" if step else message)
         return self.errors[-1]
+
+
+def _load_libraries(groups: set[str]) -> None:
+    with importing:
+        compile_ahead(groups)
+        for name in (name for group in sorted(groups) for name in _LIBRARIES.get(group, ())):
+            import_module(name)
 
 
 def _planned_again() -> Build:

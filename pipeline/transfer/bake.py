@@ -13,6 +13,7 @@ from cavebake.errors import UserError
 from cavebake.kernels.embree import BuildQuality, Bvh
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
+from cavebake.shading.ggx_albedo import ggx_albedos
 from cavebake.shading.lamps import LampTable
 from cavebake.threads import meanwhile
 from cavebake.tracing.baked import TracedTransfer
@@ -91,21 +92,21 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
+    tabulating = meanwhile(ggx_albedos)
     bounds = bulk_bounds(mesh.positions)
     mesh = in_spatial_order(with_overrides(mesh, settings), bounds)
     lamps = grouped(mesh, settings.lamps, settings.lamp_groups)
     mesh = lamps.mesh
     origin, seats, walkable = places_in(mesh, settings, bounds)
     windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
-    scene = HostScene.of(
-        opaque_surface(mesh, origin),
-        windows,
-        material_table(mesh.materials, mesh.textures),
-        settings.window_transmittance,
-    )
+    surface, _ = opaque_surface(mesh, origin), tabulating()
+    materials = material_table(mesh.materials, mesh.textures)
+    scene = HostScene.of(surface, windows, materials, settings.window_transmittance)
     if settings.window_ior:
         scene = replace(scene, window_ior=settings.window_ior, window_normals=pane_normals(mesh))
-    views = make_views(scene.opaque, scene.windows, bounds - origin, seats, walkable)
+    views = make_views(
+        scene.opaque.distances, scene.windows.distances, bounds - origin, seats, walkable
+    )
     pilot = run_pilot(scene, views, settings.window_mask)
     portals, table = (
         find_portals(pilot, views.bounds),

@@ -22,7 +22,9 @@ def with_materials(mesh: Mesh, settings: Settings) -> Mesh:
     materials = mesh.materials
     if settings.albedo is not None:
         materials = [Material(material.name, list(settings.albedo)) for material in materials]
-        mesh = replace(mesh, textures=[], colours=np.ones_like(mesh.colours))
+        mesh = replace(
+            mesh, textures=[], colours=np.broadcast_to(np.float16(1), mesh.colours.shape)
+        )
     for pattern, nits in settings.emission:
         materials = [
             replace(m, emission=list(nits)) if matches(m.name, pattern) else m for m in materials

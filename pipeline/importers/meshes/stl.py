@@ -14,6 +14,7 @@ from cavebake.io import limits
 from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
+from cavebake.threads import importing
 
 from ..common.model import PLAIN, VERTEX_COLOURED, Model, Piece
 from ..common.numbers import parse_numbers
@@ -49,7 +50,8 @@ def read(path: Path) -> Model:
 
 
 def _binary_solid(path: Path, count: int) -> Piece:
-    from trimesh.exchange.stl import load_stl_binary
+    with importing:
+        from trimesh.exchange.stl import load_stl_binary
 
     data = path.read_bytes()
     exact = data[:80] + count.to_bytes(4, "little") + data[_HEADER : _HEADER + _RECORD * count]

@@ -8,7 +8,7 @@ import numpy as np
 from cavebake.kernels.jit import Vec, compiled, cross, dot, inlined, minus, row
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import size_advice
-from cavebake.threads import for_spans
+from cavebake.threads import for_spans, spans
 
 _SAMPLE = 1 << 16
 _STRAY = 2.0  # times the size of the bulk: a vertex further from it is no part of the model's size
@@ -28,10 +28,15 @@ def bulk_bounds(positions: Array) -> Array:
     sample = positions[:: 1 + len(positions) // _SAMPLE]
     low, high = np.percentile(sample, [1, 99], axis=0, method="nearest")
     reach = _STRAY * float(lengths(high - low)) or np.inf
-    columns = np.ascontiguousarray(positions.T)
-    near = ((columns >= low[:, None] - reach) & (columns <= high[:, None] + reach)).all(axis=0)
-    columns = columns if near.all() else columns[:, near]
-    return np.array([columns.min(axis=1), columns.max(axis=1)], float)
+
+    def ends(span: slice) -> Array:
+        columns = np.ascontiguousarray(positions[span].T)
+        near = ((columns >= low[:, None] - reach) & (columns <= high[:, None] + reach)).all(axis=0)
+        columns = columns if near.all() else columns[:, near]
+        return np.array([columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)])
+
+    found = np.array([*map(ends, spans(len(positions), _SAMPLE))], float)
+    return np.array([found[:, 0].min(axis=0), found[:, 1].max(axis=0)])
 
 
 def typical_size(positions: Array) -> float:

@@ -22,7 +22,9 @@ _CLOSING = -1.0  # in place of a start on the stack: the box that is named is co
 def make_bvh(unsplit: HostScene, windows: Array, tree: Array, order: Array) -> tuple[Array, Array]:
     """`Transfer`'s `bvh` and `splits`. `order` is that in which the split faces are stored."""
     surface, count = unsplit.surface, len(unsplit.surface.faces)
-    nodes = np.where(tree < 0, ~np.argsort(order)[~np.minimum(tree, -1)], tree - 16 * count)
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    nodes = np.where(tree < 0, ~places.take(~tree, mode="clip"), tree - 16 * count)
     triangles = np.concatenate([surface.positions[surface.faces], windows])
     records = np.zeros((len(triangles), 3, 4), np.float32)
     records[:, 0, :3], records[:, 1:, :3] = triangles[:, 0], triangles[:, 1:] - triangles[:, :1]
@@ -37,7 +39,7 @@ def make_bvh(unsplit: HostScene, windows: Array, tree: Array, order: Array) -> t
     out = np.zeros((5 * len(triangles), 4), np.int32)
     scratch = np.empty((2 * len(boxes) + 2, 3)), np.empty((2 * _BINS + 1, 7), np.float32)
     size = _build(boxes, boxes.view(np.int32), words, *scratch, out, out.view(np.float32))
-    return out[:size].copy(), nodes[count:].astype(np.int32)
+    return out[:size], nodes[count:]
 
 
 @compiled

@@ -69,8 +69,8 @@ def make_vectors(
     brightness = brightness + glowing / emitted_unit
 
     def compress(run: slice) -> tuple[Array, Array, Array]:
-        near = np.unique(filters.direct[run].indices)
-        known = np.unique(filters.direct[near].indices).astype(np.int64)
+        near = _columns(filters.direct[run])
+        known = _columns(filters.direct[near])
         full = np.zeros((len(known), blocks.size), np.float32)
         _gather(traced, *tables, known, blocks.bounced.start, full)
         direct = full[:, blocks.direct][:, :1] * np.float32(np.sqrt(4 * np.pi))  # of a uniform sky
@@ -109,10 +109,18 @@ def make_vectors(
     )
 
 
+def _columns(rows: sparse.csr_array) -> Array:
+    is_used = np.zeros(rows.shape[1], bool)
+    is_used[rows.indices] = True
+    return np.flatnonzero(is_used)
+
+
 def _cut(rows: sparse.csr_array, columns: Array) -> sparse.csr_array:
     """To these columns, which hold all its entries."""
-    places = np.searchsorted(columns, rows.indices)
-    return sparse.csr_array((rows.data, places, rows.indptr), (rows.shape[0], len(columns)))
+    places = np.empty(rows.shape[1], rows.indices.dtype)
+    places[columns] = np.arange(len(columns))
+    shape = rows.shape[0], len(columns)
+    return sparse.csr_array((rows.data, places.take(rows.indices), rows.indptr), shape)
 
 
 @compiled

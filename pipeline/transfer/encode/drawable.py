@@ -7,6 +7,7 @@ import numpy as np
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
+from cavebake.threads import spans
 from cavebake.tracing.scene import HostScene
 
 from .. import tuning
@@ -17,6 +18,7 @@ _SAME = np.repeat(
     [tuning.SAME_NORMAL, tuning.SAME_UV, tuning.SAME_COLOUR, tuning.SAME_UV], [3, 2, 3, 2]
 )
 _UV = UV.start, UV.stop
+_RUNS_A_PIECE = 256
 
 
 class Drawable(NamedTuple):
@@ -48,13 +50,11 @@ def make_drawable(
     newest = np.full(len(surface.positions), -1, np.int32)
     links = np.empty((3 * len(order), 2), np.int32)
     faces, attributes = np.empty_like(surface.faces), surface.attributes.reshape(3 * len(order), -1)
-    sides = np.ascontiguousarray(layout.corner_vector.reshape(-1, 2, 3).transpose(0, 2, 1)).reshape(
-        -1, 2
-    )
+    vectors = layout.corner_vector.reshape(-1, 2, 3)
     count = _merge_corners(
         order,
         surface.faces.ravel(),
-        sides,
+        vectors,
         attributes,
         textured[surface.material],
         newest,
@@ -67,28 +67,35 @@ def make_drawable(
     positions = surface.positions.take(surface.faces.ravel()[corners], 0)
     material_starts = np.searchsorted(batches[order], np.arange(2 * len(textured) + 1))
     run_starts = np.union1d(material_starts, np.arange(0, len(faces), tuning.FACES_A_RUN))
-    points = positions.take(faces.ravel(), 0)
-    ends = [extreme.reduceat(points, 3 * run_starts[:-1]) for extreme in (np.minimum, np.maximum)]
     return Drawable(
         positions,
         attributes[:, NORMAL].astype(np.float16),
         np.ascontiguousarray(attributes[: count if textured.any() else 0, UV]),
         attributes[:, SECOND_UV].reshape(-1, 2).copy(),
         attributes[: count if coloured else 0, COLOUR].astype(np.float16),
-        sides.take(corners, 0),
+        np.column_stack([vectors.take(corners + corners // 3 * 3 + back) for back in (0, 3)]),
         faces,
         material_starts,
         run_starts,
-        np.stack(ends, axis=1),
+        _run_bounds(positions, faces, run_starts),
         *make_bvh(unsplit, windows, scene.tree, order),
     )
+
+
+def _run_bounds(positions: Array, faces: Array, starts: Array) -> Array:
+    bounds = np.empty((len(starts) - 1, 2, 3), np.float32)
+    for runs in spans(len(bounds), _RUNS_A_PIECE):
+        points = positions.take(faces[starts[runs.start] : starts[runs.stop]].ravel(), 0)
+        for end, extreme in enumerate((np.minimum, np.maximum)):
+            bounds[runs, end] = extreme.reduceat(points, 3 * (starts[runs] - starts[runs.start]))
+    return bounds
 
 
 @compiled
 def _merge_corners(
     order: Array,
     vertices: Array,
-    sides: Array,
+    vectors: Array,
     attributes: Array,
     textured: Array,
     newest: Array,
@@ -101,7 +108,7 @@ def _merge_corners(
         for corner in range(3 * face, 3 * face + 3):
             known = newest[vertices[corner]]
             while known >= 0 and not _alike(
-                sides, attributes, textured[face], corner, links[known, 0]
+                vectors, attributes, textured[face], corner, links[known, 0]
             ):
                 known = links[known, 1]
             if known < 0:
@@ -113,10 +120,11 @@ def _merge_corners(
 
 
 @inlined
-def _alike(sides: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
+def _alike(vectors: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
     for channel in range(attributes.shape[1]):
         if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (
             textured or not _UV[0] <= channel < _UV[1]
         ):
             return False
-    return bool(sides[one, 0] == sides[other, 0] and sides[one, 1] == sides[other, 1])
+    a, b = vectors[one // 3, :, one % 3], vectors[other // 3, :, other % 3]
+    return bool(a[0] == b[0] and a[1] == b[1])

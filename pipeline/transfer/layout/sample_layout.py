@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled
+from cavebake.kernels.jit import compiled, inlined
 from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import TINY, Array
 from cavebake.maths.grouping import distinct_rows, hashed_rows
@@ -26,6 +26,9 @@ from .views import Views
 _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
 _LATER_SAMPLES = 1 << 31  # the second half of the Sobol sequence
 _BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
+_TALLIES = np.dtype(
+    [("area", "f8"), ("importance", "f8"), ("chance", "f8"), ("count", "i4"), ("corner", "i4")]
+)
 
 
 @by_reference
@@ -48,40 +51,31 @@ def make_layout(
 ) -> SampleLayout:
     """A node is a side of a fan within one region: a floor under a wall has two."""
     usual, bounds = np.radians(quality.edge_degrees) * views.distance, views.bounds
-    nodes = np.empty((len(sides.region), 3), np.int32)
-    tallies = np.zeros((3 * (int(sides.fans.max() | 1) + 1), 3))
-    _tally_nodes(sides.fans, sides.region, sides.importance, scene.areas, nodes, tallies)
-    used = np.flatnonzero(tallies[:, 0])
-    tallies, count, region = tallies.take(used, 0), len(tallies), used % 3
+    nodes, tallies = _nodes_of(scene, sides)
     parts = in_order(
-        lambda s: _sharing_keys(scene.surface, sizes, usual, quality, tallies[s], region[s]),
-        spans(len(used), _NODES_A_PIECE),
+        lambda s: _sharing_keys(scene.surface, sides.region, sizes, usual, quality, tallies[s]),
+        spans(len(tallies), _NODES_A_PIECE),
     )
-    keys, points, normals = in_order(np.concatenate, zip(*parts, strict=True))
+    keys, points, normals, region = in_order(np.concatenate, zip(*parts, strict=True))
     first, group = distinct_rows(keys)
 
     codes = order_codes(points[first], normals[first], region[first], bounds)
     order = np.argsort(codes, kind="stable")
-    node_vector = np.zeros(count, np.int32)
-    node_vector[used] = vector = np.argsort(order)[group]
-    importance, areas = np.bincount(vector, tallies[:, 1]), np.bincount(vector, tallies[:, 0])
-    corner_vector = node_vector.take(nodes)
-    first_member = np.append(0, np.cumsum(np.bincount(corner_vector.ravel())))
-    members = np.empty(nodes.size, np.int32)
-    member_sums = np.zeros(nodes.size + len(order), np.float32)
-    weights = scene.areas.repeat(2) * (
-        np.minimum(sides.exposure, tuning.FULL_EXPOSURE) + tuning.LEAST_EXPOSURE
+    vector = np.argsort(order)[group]
+    areas, importance, chances, counts = (
+        np.bincount(vector, tallies[name]) for name in ("area", "importance", "chance", "count")
     )
-    totals = np.bincount(corner_vector.ravel(), weights.repeat(3))
+    first_member = np.append(0, np.cumsum(counts.astype(np.int64)))
+    members, sums = np.empty(nodes.size, np.int32), np.zeros(nodes.size + len(order), np.float32)
     _list_members(
-        corner_vector.ravel(), weights, totals, first_member[:-1].copy(), members, member_sums
+        vector, scene.areas, sides.exposure, chances, first_member[:-1].copy(), nodes, members, sums
     )
     rays = _share_rays(importance, quality.rays, quality.least_rays)
     return SampleLayout(
-        corner_vector,
+        nodes,
         sides.exposure,
         members,
-        member_sums,
+        sums,
         first_member,
         np.append(0, np.cumsum(rays)),
         _first_samples(rays, codes[order]),
@@ -92,15 +86,23 @@ def make_layout(
     )
 
 
+def _nodes_of(scene: HostScene, sides: Sides) -> tuple[Array, Array]:
+    """(2 F, 3): the node at each corner; and each node's tallies."""
+    nodes, most = np.empty((len(sides.region), 3), np.int32), 3 * (int(sides.fans.max() | 1) + 1)
+    numbers, tallies = np.zeros(most, np.int32), np.zeros(most, _TALLIES)  # few pages are touched
+    given = sides.fans, sides.region, sides.importance, sides.exposure, scene.areas
+    return nodes, tallies[: _tally_nodes(*given, numbers, nodes, tallies)]
+
+
 def _sharing_keys(
-    surface: Surface, sizes: Array, usual: float, quality: Quality, tallies: Array, region: Array
-) -> tuple[Array, Array, Array]:
-    """Nodes with equal keys share a vector. Also returns their points and normals."""
-    areas, importance, corners = tallies.T
-    side, corner = np.divmod(corners.astype(np.int64), 3)
-    vertices = surface.faces[side >> 1, corner]
+    surface: Surface, regions: Array, sizes: Array, usual: float, quality: Quality, tallies: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Nodes with equal keys share a vector. Also returns their points, normals and regions."""
+    areas, importance = tallies["area"], tallies["importance"]
+    side, corner = np.divmod(tallies["corner"], 3)
+    vertices, region = surface.faces[side >> 1, corner], regions[side]
     points, sizes = surface.positions.take(vertices, 0), sizes[vertices]
-    normals = surface.attributes[side >> 1, corner, NORMAL] * (1 - 2 * (side & 1))[:, None]
+    normals = corner_normals(surface, tallies["corner"])
 
     # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
     density = importance / areas * (sizes / np.radians(quality.edge_degrees)) ** 2 * 4 * np.pi
@@ -117,30 +119,55 @@ def _sharing_keys(
     steps = np.where(region == HIDDEN, tuning.HIDDEN_NORMAL_STEPS, steps)
     kind = np.column_stack([np.rint(normals * steps[:, None]), level, region, halvings]) @ _BYTES
     keys = np.column_stack([np.rint(points / (usual * np.exp2(level))[:, None]), kind])
-    return keys.astype(np.int64), points, normals
+    return keys.astype(np.int64), points, normals, region
+
+
+def corner_normals(surface: Surface, corners: Array) -> Array:
+    """Of each 3 * side + corner, on that side."""
+    side, corner = np.divmod(corners, 3)
+    rows = surface.attributes.reshape(3 * len(surface.faces), -1).take(3 * (side >> 1) + corner, 0)
+    return np.asarray(rows[:, NORMAL] * (1 - 2 * (side & 1)).astype(np.float32)[:, None])
+
+
+@inlined
+def _chance(area: float, exposure: float) -> float:
+    """How likely a side is to get its vector's points."""
+    return area * (min(np.float64(exposure), tuning.FULL_EXPOSURE) + tuning.LEAST_EXPOSURE)
 
 
 @compiled
 def _tally_nodes(
-    fans: Array, region: Array, importance: Array, areas: Array, nodes: Array, tallies: Array
-) -> None:
-    """A node's tallies are its area, its importance, and one of its corners."""
+    fans: Array, region: Array, importance: Array, exposure: Array, areas: Array, numbers: Array,
+    nodes: Array, tallies: Array,
+) -> int:  # fmt: skip
+    """Returns their count. `numbers` holds one more than the number of each that has been met."""
+    count = 0
     for side in range(len(nodes)):
         for corner in range(3):
-            nodes[side, corner] = node = 3 * (fans[side >> 1, corner] ^ side & 1) + region[side]
-            tallies[node, 0] += areas[side >> 1] / 3
-            tallies[node, 1] += importance[side] / 3
-            tallies[node, 2] = 3 * side + corner
+            key = 3 * (fans[side >> 1, corner] ^ side & 1) + region[side]
+            if not numbers[key]:
+                numbers[key] = count = count + 1
+            nodes[side, corner], node = numbers[key] - 1, tallies[numbers[key] - 1]
+            node.area += areas[side >> 1] / 3
+            node.importance += importance[side] / 3
+            node.chance += _chance(areas[side >> 1], exposure[side])
+            node.count, node.corner = node.count + 1, 3 * side + corner
+    return count
 
 
 @compiled
 def _list_members(
-    vectors: Array, weights: Array, totals: Array, ends: Array, members: Array, sums: Array
-) -> None:
-    for corner, index in enumerate(vectors):
-        members[ends[index]], at = corner, ends[index] + index  # each vector's sums start with a 0
-        sums[at + 1] = sums[at] + weights[corner // 3] / max(totals[index], TINY**2)
-        ends[index] += 1
+    node_vector: Array, areas: Array, exposure: Array, totals: Array, ends: Array, nodes: Array,
+    members: Array, sums: Array,
+) -> None:  # fmt: skip
+    """Also puts each node's vector in its place."""
+    for side in range(len(nodes)):
+        chance = _chance(areas[side >> 1], exposure[side])
+        for corner in range(3):
+            nodes[side, corner] = index = node_vector[nodes[side, corner]]
+            members[ends[index]], at = 3 * side + corner, ends[index] + index  # after its own 0
+            sums[at + 1] = sums[at] + chance / max(totals[index], TINY**2)
+            ends[index] += 1
 
 
 def with_more_rays(layout: SampleLayout, deviation: Array, total: int) -> SampleLayout:

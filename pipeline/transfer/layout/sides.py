@@ -6,7 +6,7 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, dot, row
 from cavebake.maths.geometry import TINY, Array
-from cavebake.threads import in_order, meanwhile
+from cavebake.threads import for_spans, meanwhile
 from cavebake.tracing.scene import HostScene
 from cavebake.tracing.surface import Surface
 from cavebake.tracing.window_mask import (
@@ -19,11 +19,14 @@ from .. import tuning
 from .views import Views
 from .walks import walk
 
+_KINDS = 4  # of visits: from the seats and from outside, each as `walk` counts them
+_FACES_A_PIECE = 1 << 15
+
 
 @dataclass(frozen=True)
 class Sides:
     region: Array  # (2 F,) uint8: HIDDEN, INSIDE or OUTSIDE
-    importance: Array  # (2 F,): about how much of the view depends on the side
+    importance: Array  # (2 F,) float32: about how much of the view depends on the side
     exposure: Array  # (2 F,) float32: the same for its area; about 1 in plain view
     fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
     rounded: Array  # the same across soft creases, so that small facets keep company
@@ -32,53 +35,66 @@ class Sides:
 def survey(scene: HostScene, views: Views, walks: int) -> Sides:
     angles = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
     numbering = meanwhile(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
-    own = walk(scene, *views.sight_lines(walks))
-    fans, rounded = numbering()
+    visits = np.zeros((2 * len(scene.areas), _KINDS), np.float32)
+    walk(scene, *views.sight_lines(walks), visits[:, :2])
     if len(views.heads):
-        around = walk(scene, *views.from_outside(walks // 2))
-        (inside, beyond), (exterior, peeped) = in_order(
-            lambda visits: _spread([visits.open, visits.glazed], rounded, scene.areas),
-            (own, around),
-        )
-        is_inside = (
-            tuning.BENEFIT_OF_DOUBT * (inside + tuning.OUTSIDE_IMPORTANCE * peeped)
-            > beyond + exterior
-        )
-        importance = inside + beyond + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
-    else:
-        inside, outside = _spread([own.glazed, own.open], rounded, scene.areas)
-        is_inside, importance = inside > tuning.BENEFIT_OF_DOUBT * outside, inside + outside
-    region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
-    # Splitting a vast face can leave a piece with no area in float32.
-    per_area = 4 * np.pi * views.distance**2 / np.where(scene.areas > 0, scene.areas, np.inf)
-    exposure = importance * per_area.repeat(2)
-    return Sides(region.astype(np.uint8), importance, exposure.astype(np.float32), fans, rounded)
+        walk(scene, *views.from_outside(walks // 2), visits[:, 2:])
+    fans, rounded = numbering()
+    _spread(visits, rounded, scene.areas)
+    count = len(visits)
+    sides = Sides(np.empty(count, np.uint8), *np.empty((2, count), np.float32), fans, rounded)
+
+    def judge(faces: slice) -> None:
+        own, areas = slice(2 * faces.start, 2 * faces.stop), scene.areas[faces]
+        is_inside, importance = _judged(visits[own], len(views.heads) > 0)
+        sides.region[own] = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
+        # Splitting a vast face can leave a piece with no area in float32.
+        per_area = 4 * np.pi * views.distance**2 / np.where(areas > 0, areas, np.inf)
+        sides.importance[own], sides.exposure[own] = importance, importance * per_area.repeat(2)
+
+    for_spans(judge, len(scene.areas), _FACES_A_PIECE)
+    return sides
 
 
-def _spread(visits: list[Array], fans: Array, areas: Array) -> Array:
+def _judged(visits: Array, is_seated: bool) -> tuple[Array, Array]:
+    """Whether each side is inside, and its importance."""
+    direct, beyond, exterior, peeped = visits.T
+    if not is_seated:  # what lies beyond a window is then the inside
+        return beyond > tuning.BENEFIT_OF_DOUBT * direct, direct + beyond
+    inside = tuning.BENEFIT_OF_DOUBT * (direct + tuning.OUTSIDE_IMPORTANCE * peeped)
+    importance = direct + beyond + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
+    return inside > beyond + exterior, importance
+
+
+def _spread(visits: Array, fans: Array, areas: Array) -> None:
     """Even out the visits per area over smoothly joined sides."""
-    values = np.stack(visits, axis=1, dtype=np.float32)
-    fan_areas = np.maximum(np.bincount(fans.ravel() >> 1, areas.repeat(3)), TINY)
-    for _ in range(tuning.SMOOTHING_RINGS):
-        _spread_once(
-            fans, areas, fan_areas, np.zeros((2 * len(fan_areas), len(visits)), np.float32), values
-        )
-    return values.T
+    fan_areas = np.full(int(fans.max()) // 2 + 1, TINY)
+    sums = np.empty((2 * len(fan_areas), _KINDS), np.float32)
+    for ring in range(tuning.SMOOTHING_RINGS):
+        sums.fill(0)
+        _spread_once(fans, areas, ring == 0, fan_areas, sums, visits)
 
 
 @compiled
-def _spread_once(fans: Array, areas: Array, fan_areas: Array, sums: Array, values: Array) -> None:
-    for side in range(len(values)):
-        for corner in range(3):
-            for kind in range(values.shape[1]):
-                sums[fans[side >> 1, corner] ^ side & 1, kind] += values[side, kind]
-    for side in range(len(values)):
-        values[side] = 0
-        for corner in range(3):
-            fan = fans[side >> 1, corner] ^ side & 1
-            share = np.float32(areas[side >> 1] / (3 * fan_areas[fan >> 1]))
-            for kind in range(values.shape[1]):
-                values[side, kind] += share * sums[fan, kind]
+def _spread_once(
+    fans: Array, areas: Array, is_first: bool, fan_areas: Array, sums: Array, visits: Array
+) -> None:
+    """The first time, it also sums the fans' areas."""
+    for face in range(len(fans)):
+        for fan in fans[face]:
+            fan_areas[fan >> 1] += areas[face] * is_first
+            for back in range(2):
+                total, own = sums[np.uint64(fan ^ back)], visits[2 * face + back]
+                for kind in range(_KINDS):
+                    total[kind] += own[kind]
+    for face in range(len(fans)):
+        i, j, k = fans[face, 0], fans[face, 1], fans[face, 2]
+        third = areas[face] / 3
+        a, b, c = third / fan_areas[i >> 1], third / fan_areas[j >> 1], third / fan_areas[k >> 1]
+        for back in range(2):
+            one, two, three = sums[i ^ back], sums[j ^ back], sums[k ^ back]
+            for kind in range(_KINDS):
+                visits[2 * face + back, kind] = a * one[kind] + b * two[kind] + c * three[kind]
 
 
 def smooth_fans(surface: Surface, degrees: float) -> Array:

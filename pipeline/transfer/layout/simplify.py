@@ -5,6 +5,8 @@ a fraction of a pixel where the model is seen, and grows with the gap to the nea
 """
 
 from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -16,14 +18,32 @@ from cavebake.maths.grouping import distinct_rows, sum_by
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
 from cavebake.shading.material import Material
-from cavebake.threads import for_spans, jobs
+from cavebake.threads import in_order, spans
 
 from .. import tuning
 from ..overrides import with_materials
 from ..settings import Settings
 from .views import Views, make_views, places_in
 
-_VERTICES_A_PIECE = 1 << 18
+FACES_A_BLOCK = 1 << 18  # are worked on at once, so that memory does not grow with the model
+
+_KEPT_BLOCKS = 32  # whose BVHs wait for the next rays: 1 GB. The others are built again
+_LEVELS = 1024  # more than the powers of two that a cell can measure
+
+
+class _Block(NamedTuple):
+    """Some faces, and for each of their vertices what decides its cell."""
+
+    span: slice
+    distances: Array  # from the viewer
+    gaps: Array  # to what is seen
+
+
+class _Merged(NamedTuple):
+    keys: Array  # (N, 4) of the cells
+    sums: Array  # (N, 4): of their vertices, and their count
+    faces: Array  # (F, 3) into those
+    kept: Array  # (F,) into the mesh's faces
 
 
 def simplified(mesh: Mesh, settings: Settings) -> Mesh:
@@ -33,22 +53,16 @@ def simplified(mesh: Mesh, settings: Settings) -> Mesh:
         return mesh
     materials = with_materials(mesh, settings).materials
     material = np.zeros(len(mesh.positions), np.int32)
-    material[mesh.faces] = mesh.face_material[:, None]
-    is_free = np.array([not any(each.emission) for each in materials])[material]  # lamps keep area
-    distances, gaps = _from_the_view(mesh, settings, materials)
-    finest = tuning.FINEST_CELL * distances
-    widest = np.maximum(finest, tuning.CELL_OF_A_GAP * gaps)
+    for span in spans(len(mesh.faces), FACES_A_BLOCK):
+        material[mesh.faces[span]] = mesh.face_material[span, None]
+    glows = np.array([any(each.emission) for each in materials])
+    blocks = _from_the_view(mesh, settings, materials)
     for coarsest in tuning.COARSEST_CELLS:
-        cells = np.minimum(widest, coarsest * distances) * is_free
-        first, group = distinct_rows(_keys(mesh.positions, cells, material))
-        faces = group.astype(np.int32)[mesh.faces]
-        a, b, c = faces.T
-        if len(kept := np.flatnonzero((a != b) & (b != c) & (c != a))) <= budget:
+        parts = [*in_order(partial(_merged, mesh, material, glows, coarsest), blocks)]
+        if sum(len(part.kept) for part in parts) <= budget:
             break
-    kept = kept[distinct_rows(np.sort(faces[kept], axis=1))[0]]
-    positions = sum_by(group, mesh.positions, len(first)) / np.bincount(group)[:, None]
-    positions, faces = used_rows(positions, faces[kept])
-    rows, corners = used_rows(np.arange(len(mesh.normals)), mesh.corners[kept])
+    positions, faces, kept = _joined(parts)
+    rows, corners = used_rows(np.arange(len(mesh.normals), dtype=np.int32), mesh.corners[kept])
     return replace(
         mesh, positions=positions, faces=faces, corners=corners, normals=mesh.normals[rows],
         uvs=mesh.uvs[rows], colours=mesh.colours[rows],
@@ -58,31 +72,87 @@ def simplified(mesh: Mesh, settings: Settings) -> Mesh:
     )  # fmt: skip
 
 
-def _from_the_view(
-    mesh: Mesh, settings: Settings, materials: list[Material]
-) -> tuple[Array, Array]:
-    """Each vertex's distance from the viewer, and its gap to what is seen."""
+def _merged(mesh: Mesh, material: Array, glows: Array, coarsest: float, block: _Block) -> _Merged:
+    vertices, faces = _own_vertices(mesh.faces[block.span])
+    positions, kinds = mesh.positions.take(vertices, 0), material[vertices]
+    widest = np.maximum(tuning.FINEST_CELL * block.distances, tuning.CELL_OF_A_GAP * block.gaps)
+    keys = _keys(positions, np.minimum(widest, coarsest * block.distances), kinds)
+    keys[glows[kinds]] = ~vertices[glows[kinds], None]  # each alone, so that lamps keep their area
+    first, group = distinct_rows(keys)
+    a, b, c = (faces := group.astype(np.int32)[faces]).T
+    kept = np.flatnonzero((a != b) & (b != c) & (c != a))
+    sums = np.column_stack([sum_by(group, positions, len(first)), np.bincount(group)])
+    return _Merged(keys[first], sums, faces[kept], block.span.start + kept)
+
+
+def _joined(parts: list[_Merged]) -> tuple[Array, Array, Array]:
+    """The positions, the faces without repeats, and which of the mesh's those are."""
+    first, group = distinct_rows(np.concatenate([part.keys for part in parts]))
+    sums = sum_by(group, np.concatenate([part.sums for part in parts]), len(first))
+    cells = np.split(group.astype(np.int32), np.cumsum([len(part.keys) for part in parts])[:-1])
+    faces = np.concatenate([own[part.faces] for own, part in zip(cells, parts, strict=True)])
+    distinct = distinct_rows(np.sort(faces, axis=1))[0]
+    kept = np.concatenate([part.kept for part in parts])[distinct]
+    return *used_rows(sums[:, :3] / sums[:, 3:], faces[distinct]), kept
+
+
+def _own_vertices(faces: Array) -> tuple[Array, Array]:
+    """Those that these faces use, and the faces into them."""
+    low = int(faces.min())
+    return used_rows(np.arange(low, faces.max() + 1, dtype=np.int32), faces - low)
+
+
+class _BlockwiseBvh:
+    """Finds the nearest of the faces that are `wanted`."""
+
+    def __init__(self, mesh: Mesh, origin: Array, wanted: Array) -> None:
+        self._mesh, self._origin, self._kept = mesh, origin, dict[int, Bvh]()
+        faces = np.flatnonzero(wanted).astype(np.int32)
+        self._blocks = [faces[span] for span in spans(len(faces), FACES_A_BLOCK)]
+
+    def distances(self, origins: Array, directions: Array) -> Array:
+        rays = [np.ascontiguousarray(each, np.float32) for each in (origins, directions)]
+        found = in_order(lambda n: self._bvh(n).distances(*rays), range(len(self._blocks)))
+        return reduce(np.minimum, found, np.full(len(origins), np.inf, np.float32))
+
+    def _bvh(self, number: int) -> Bvh:
+        if not (bvh := self._kept.get(number)):
+            vertices, faces = _own_vertices(self._mesh.faces.take(self._blocks[number], 0))
+            positions = self._mesh.positions.take(vertices, 0) - self._origin
+            bvh = Bvh(positions.astype(np.float32), faces, BuildQuality.LOW)
+            if number < _KEPT_BLOCKS:
+                self._kept[number] = bvh
+        return bvh
+
+
+def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) -> list[_Block]:
     bounds = bulk_bounds(mesh.positions)
     origin, seats, walkable = places_in(mesh, settings, bounds)
-    positions = (mesh.positions - origin).astype(np.float32)
     # What is behind a clear part is seen too.
     is_clear = np.array([each.is_see_through for each in materials])[mesh.face_material]
-    is_solid = ~(is_clear | mesh.face_window)
-    solid = Bvh(positions, mesh.faces.compress(is_solid, 0), BuildQuality.LOW)
-    views = make_views(
-        solid, Bvh(positions, mesh.faces[mesh.face_window]), bounds - origin, seats, walkable
+    is_clear |= mesh.face_window
+    solid, windows, clear = (
+        _BlockwiseBvh(mesh, origin, wanted).distances
+        for wanted in (~is_clear, mesh.face_window, is_clear)
     )
-    clear = Bvh(positions, mesh.faces[~is_solid])
+    views = make_views(solid, windows, bounds - origin, seats, walkable)
     starts, ways = views.sight_lines(tuning.DETAIL_LINES)
-    ends = solid.cast(starts, ways)[1]
-    lengths_of = ends, np.where((panes := clear.cast(starts, ways)[1]) < ends, panes, np.inf)
-    seen = np.concatenate([(starts + ways * t[:, None])[np.isfinite(t)] for t in lengths_of])
+    ends = solid(starts, ways)
     del solid
-    return _distances_and_gaps(positions, views, seen)
+    lengths_of = ends, np.where((panes := clear(starts, ways)) < ends, panes, np.inf)
+    seen = np.concatenate([(starts + ways * t[:, None])[np.isfinite(t)] for t in lengths_of])
+    tree = cKDTree(seen, balanced_tree=False)
+
+    def block(span: slice) -> _Block:
+        positions = mesh.positions.take(_own_vertices(mesh.faces[span])[0], 0) - origin
+        return _Block(span, *_distances_and_gaps(positions, views, tree))
+
+    return [*in_order(block, spans(len(mesh.faces), FACES_A_BLOCK))]
 
 
-def _distances_and_gaps(positions: Array, views: Views, seen: Array) -> tuple[Array, Array]:
-    """Both are looked up once for each voxel, which is about as wide as the lines are apart."""
+def _distances_and_gaps(positions: Array, views: Views, seen: cKDTree) -> tuple[Array, Array]:
+    """A gap is that of the middle of a voxel, which is about as wide as the lines are apart. So
+    every block finds the same for a vertex."""
     apart = np.sqrt(4 * np.pi / tuning.DETAIL_LINES)
     if len(views.heads):
         low, high = views.heads.min(axis=0), views.heads.max(axis=0)
@@ -91,23 +161,14 @@ def _distances_and_gaps(positions: Array, views: Views, seen: Array) -> tuple[Ar
         )
     else:
         away = np.full(len(positions), views.distance)
-    first, voxel = distinct_rows(_keys(positions, apart * away, np.zeros(len(positions))))
-    tree = cKDTree(seen, balanced_tree=False)
-    gaps = tree.query(positions[first], eps=tuning.ROUGHLY, workers=jobs())[0][voxel]
-    return away, np.maximum(gaps - tuning.LINES_MISSED * apart * away, 0)
+    first, voxel = distinct_rows(keys := _keys(positions, apart * away, 0))
+    middles = (keys[first, :3] + 0.5) * np.exp2(keys[first, 3:] - _LEVELS // 2)
+    gaps = seen.query(middles, eps=tuning.ROUGHLY)[0][voxel] - tuning.LINES_MISSED * apart * away
+    return away.astype(np.float32), np.maximum(gaps, 0, dtype=np.float32)
 
 
-def _keys(positions: Array, cells: Array, kinds: Array) -> Array:
-    """(V, 4), equal within a cell and a kind. A cell of 0 holds its vertex alone."""
-    keys = np.empty((len(positions), 4), np.int64)
-
-    def fill(span: slice) -> None:
-        level = np.rint(np.log2(np.maximum(cells[span], TINY)))
-        is_alone = cells[span] == 0
-        keys[span, :3] = np.floor(positions[span] * (np.exp2(-level) * ~is_alone)[:, None])
-        keys[span, 3] = np.where(
-            is_alone, ~np.arange(span.start, span.stop), 1024 * kinds[span] + 512 + level
-        )
-
-    for_spans(fill, len(positions), _VERTICES_A_PIECE)
-    return keys
+def _keys(positions: Array, cells: Array, kinds: Array | int) -> Array:
+    """(V, 4), equal within a cell and a kind."""
+    level = np.rint(np.log2(np.maximum(cells, TINY))).astype(np.int64)
+    places = np.floor(positions * np.exp2(-level)[:, None]).astype(np.int64)
+    return np.column_stack([places, _LEVELS * kinds + _LEVELS // 2 + level])

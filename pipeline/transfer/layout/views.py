@@ -1,11 +1,11 @@
 """Where people look from: lines of sight from about the seats, or from all around outside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.tracing.sampling import (
     even_directions,
@@ -15,6 +15,8 @@ from cavebake.tracing.sampling import (
 
 from .. import tuning
 from ..settings import Settings
+
+Distances = Callable[[Array, Array], Array]  # as `Bvh.distances`
 
 _RAYS_A_HEAD = 64
 _MARGIN = 0.02  # so that no line starts on a corner of the box
@@ -50,7 +52,9 @@ def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Arr
     return origin, seats - origin, walkable - origin
 
 
-def make_views(opaque: Bvh, windows: Bvh, bounds: Array, seats: Array, walkable: Array) -> Views:
+def make_views(
+    opaque: Distances, windows: Distances, bounds: Array, seats: Array, walkable: Array
+) -> Views:
     """Heads are spread about the seats and over the walkable box, but never through a surface."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
     if len(walkable):
@@ -61,19 +65,21 @@ def make_views(opaque: Bvh, windows: Bvh, bounds: Array, seats: Array, walkable:
         places = np.resize(seats, (tuning.HEADS, 3))
     else:
         return Views(bounds, seats, seats, size / 3, 0.0)
-    origins = np.repeat(places, _RAYS_A_HEAD, axis=0)
-    directions = even_directions(_RAYS_A_HEAD * tuning.HEADS)
-    distances = opaque.cast(origins, directions)[1]
-    window = windows.cast(origins, directions)[0]
+    # The last rays are each head's own way from its place.
+    moves, count = sphere_directions(cube[:, :2]), _RAYS_A_HEAD * tuning.HEADS
+    origins = np.concatenate([np.repeat(places, _RAYS_A_HEAD, axis=0), places])
+    directions = np.concatenate([even_directions(count), moves])
+    to_face, to_window = opaque(origins, directions), windows(origins, directions)
+    distances, free = to_face[:count], np.minimum(to_face, to_window)[count:]
     seen = np.isfinite(distances)
     distance = (
         max(float(np.median(distances[seen])), tuning.NEAREST_VIEW * size) if seen.any() else size
     )
-    moves = sphere_directions(cube[:, :2])
-    free = np.minimum(opaque.cast(places, moves)[1], windows.cast(places, moves)[1])
     reach = (
         np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance) * cube[:, 2] ** 2
     )  # mostly near the seat
     heads = places + moves * reach[:, None]
     seats = seats if len(seats) else places[:1]
-    return Views(bounds, seats, heads, distance, float(np.mean(~seen & (window == MISS))))
+    return Views(
+        bounds, seats, heads, distance, float(np.mean(~seen & np.isinf(to_window[:count])))
+    )

@@ -1,7 +1,5 @@
 """Random walks from where people look: they find the sides that matter, whatever the winding."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cavebake.kernels.embree import MISS
@@ -28,15 +26,9 @@ from .. import tuning
 _WALKS_A_SPAN = 1 << 13
 
 
-@dataclass(frozen=True)
-class Visits:
-    """(2 F,) each: how often a side was met, per walk."""
-
-    open: Array  # without a window on the way
-    glazed: Array  # after passing one
-
-
-def walk(scene: HostScene, origins: Array, directions: Array) -> Visits:
+def walk(scene: HostScene, origins: Array, directions: Array, visits: Array) -> None:
+    """Adds to `visits` (2 F, 2) how often a side is met per walk: without a window on the way, and
+    after passing one."""
     steps = np.full((len(origins), tuning.WALK_STEPS), MISS, np.int32)
     for_spans(
         lambda s: _walk(scene.rays, origins, directions, s.start, s.stop, steps),
@@ -46,8 +38,8 @@ def walk(scene: HostScene, origins: Array, directions: Array) -> Visits:
     weights = np.broadcast_to(
         [1, *[tuning.REFLECTED_IMPORTANCE] * (tuning.WALK_STEPS - 1)], steps.shape
     )[steps != MISS]
-    counts = np.bincount(steps[steps != MISS], weights / len(origins), 4 * len(scene.areas))
-    return Visits(open=counts[0::2], glazed=counts[1::2])
+    met, places = np.unique(steps[steps != MISS], return_inverse=True)
+    visits[met >> 1, met & 1] += np.bincount(places, weights / len(origins))
 
 
 @compiled

@@ -11,13 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.pipeline.mesh.surface.topology import next_corner
-from cavebake.shading.material import NORMAL
 from cavebake.tracing.surface import Surface
 from cavebake.tracing.window_mask import HIDDEN
 
 from .. import tuning
-from ..layout.sample_layout import SampleLayout
+from ..layout.sample_layout import SampleLayout, corner_normals
 from .trace import Traced
 from .uniform import Uniform
 
@@ -79,9 +77,8 @@ def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse
     alike = layout.region[one] == layout.region[other]
     edges = sparse.csr_array((alike[alike], (one[alike], other[alike])), (count, count))
     links = (edges + edges.T + sparse.eye_array(count, dtype=bool, format="csr")).astype(np.float32)
-    side, corner = np.divmod(layout.members[layout.first_member[:-1]], 3)
-    normals = surface.attributes[side >> 1, corner, NORMAL] * (1 - 2 * (side & 1))[:, None]
-    turns = lengths(normals.repeat(np.diff(links.indptr), axis=0) - normals[links.indices])
+    normals = corner_normals(surface, layout.members[layout.first_member[:-1]])
+    turns = lengths(normals.repeat(np.diff(links.indptr), axis=0) - normals.take(links.indices, 0))
     links.data[:] = np.exp(-((turns / tuning.ALIKE_NORMALS) ** 2))
     return links
 
@@ -89,17 +86,20 @@ def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse
 def blur_of(layout: SampleLayout) -> sparse.csr_array:
     """(T, T): what the spread of its points adds to each vector's own value. Rows sum to 0."""
     count = len(layout.region)
-    owners = np.arange(count, dtype=np.int32).repeat(np.diff(layout.first_member))
-    chances = np.diff(layout.member_sums)[np.arange(len(owners)) + owners]
-    is_seen = layout.region[owners] != HIDDEN
-    owners, members = owners[is_seen].repeat(2), layout.members[is_seen]
-    others = layout.corner_vector.ravel()[
-        np.column_stack([after := next_corner(members), next_corner(after)]).ravel()
-    ]
+    hidden = int(np.count_nonzero(layout.region == HIDDEN))  # they come first
+    starts = np.maximum(layout.first_member - (first := layout.first_member[hidden]), 0)
+    chances = np.delete(
+        np.diff(layout.member_sums[first + hidden :]),
+        starts[hidden + 1 : -1] + np.arange(count - hidden - 1),
+    )
     # A point lies 1 / (1 + FOCUS) of the way from its corner, on average.
-    shares = (chances[is_seen] / np.float32(2 + 2 * tuning.FOCUS)).repeat(2)
-    is_other = owners != others
-    taken = sparse.csr_array(
-        (shares[is_other], (owners[is_other], others[is_other])), (count, count)
+    chances /= np.float32(2 + 2 * tuning.FOCUS)
+    corners = layout.corner_vector.ravel()
+    on_sides = sparse.csr_array(
+        (chances, layout.members[first:] // 3, starts.astype(np.int32)), (count, len(corners) // 3)
+    )
+    every_third = np.arange(0, len(corners) + 1, 3, dtype=np.int32)
+    taken = on_sides @ sparse.csr_array(
+        (np.ones(len(corners), bool), corners, every_third), (len(corners) // 3, count)
     )
     return (taken - sparse.diags_array(taken.sum(axis=1))).tocsr()

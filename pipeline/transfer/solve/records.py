@@ -75,6 +75,7 @@ def cell_directions() -> Array:
 def nearest_cells(count: int) -> tuple[Array, Array]:
     """For each cell of a record, the nearest of `sky_cells`; and for each of those, a factor. They
     are not quite equal, and a sun in a large one must not shine the brighter for it."""
-    nearest = (cell_directions() @ sky_cells(count).T).argmax(axis=1)
+    lines, cells = cell_directions().reshape(_SIDE, _SIDE, 3), sky_cells(count).T
+    nearest = np.concatenate([(line @ cells).argmax(axis=1) for line in lines])
     solid_angles = (2 / _SIDE) ** 2 / lengths(_on_octahedron()) ** 3
     return nearest, 4 * np.pi / count / np.bincount(nearest, solid_angles, count)
