@@ -32,7 +32,7 @@ def compile_ahead(groups: Collection[str]) -> None:
 
     @cache
     def start() -> None:
-        for number in range(children := min(jobs(), _MOST_CHILDREN)):
+        for number in range(children := min(jobs() - 1, _MOST_CHILDREN)):
             started(partial(isolated, _compile, [*groups], number, children, keep=False))
 
     Kernel.on_first_compile = start if jobs() > 1 else None
@@ -57,7 +57,7 @@ def _compile(groups: list[str], number: int, children: int) -> None:
     other child claims its share of them at once, while the rest work from the end."""
     from cavebake.kernels.references import TupleReference
 
-    gc.disable()  # a fifth of the time, in a process that soon ends
+    gc.disable()  # it soon ends
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     tracing, plain = list[Any](), list[Any]()
     for kernel, arguments in listed_kernels(groups):

@@ -77,6 +77,7 @@ class Snapshot:
             (GL.glBindVertexArray, "VERTEX_ARRAY_BINDING"),
             (GL.glDepthFunc, "DEPTH_FUNC"),
             (GL.glDepthMask, "DEPTH_WRITEMASK"),
+            (GL.glCullFace, "CULL_FACE_MODE"),
             (GL.glFrontFace, "FRONT_FACE"),
             (GL.glClearStencil, "STENCIL_CLEAR_VALUE"),
             (partial(GL.glPolygonMode, GL.GL_FRONT_AND_BACK), "POLYGON_MODE"),

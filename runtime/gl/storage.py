@@ -163,6 +163,7 @@ class VertexArray:
     def __init__(self, *attributes: Any) -> None:
         """Each array or dataset at its own location; an empty one is left out."""
         self._name, self._buffers = GL.glGenVertexArrays(1), list[Buffer]()
+        self._tables: list[BufferTexture] = []
         self.bind()
         for location, values in enumerate(attributes):
             if not values.size:
@@ -185,11 +186,18 @@ class VertexArray:
         self._attach(GL.GL_ELEMENT_ARRAY_BUFFER, faces)
         return self
 
+    def as_table(self, number: int, layout: int) -> BufferTexture:
+        """One of its buffers, a word to a texel. The faces are the last."""
+        self._tables.append(BufferTexture(self._buffers[number], layout, 4))
+        return self._tables[-1]
+
     def bind(self) -> None:
         GL.glBindVertexArray(self._name)
 
     def release(self) -> None:
         GL.glDeleteVertexArrays(1, [self._name])
+        for table in self._tables:
+            GL.glDeleteTextures(1, [table.name])
         for buffer in self._buffers:
             buffer.release()
 

@@ -13,7 +13,7 @@ from cavebake.maths.geometry import Array, lengths
 from cavebake.shading.material import Texture
 
 from ..gl.program import Program
-from ..gl.storage import VertexArray
+from ..gl.storage import Buffer, BufferTexture, VertexArray
 from .culling import Runs
 from .materials import GpuMaterial, uploaded
 
@@ -30,7 +30,14 @@ class Geometry:
             transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours,
             transfer.second_uvs,
         ).indexed_by(transfer.faces)  # fmt: skip
-        self.runs = Runs(transfer.run_starts[...], transfer.run_bounds[...])
+        self.runs = Runs(starts := transfer.run_starts[...], transfer.run_bounds[...])
+        self._starts = BufferTexture(Buffer.holding(starts.astype(np.int32)), GL.GL_R32I, 4)
+        self.tables = {  # for a shader that goes through the faces itself
+            "positions": self._surface.as_table(0, GL.GL_R32F),
+            "faces": self._surface.as_table(-1, GL.GL_R32I),
+            "run_starts": self._starts,
+            "runs": self.runs.count,
+        }
         self._images = [uploaded(texture) for texture in textures]
         others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + (transfer.window_ior > 1)
         most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - others
@@ -46,9 +53,8 @@ class Geometry:
         self._depth_only = Program("position.vert")
 
     def release(self) -> None:
-        self._surface.release()
-        for image in self._images:
-            image.release()
+        for part in (self._surface, self._starts, *self._images):
+            part.release()
 
     def batches(
         self, clip: Array, is_wanted: Callable[[GpuMaterial], bool], among: Array | bool = True

@@ -96,15 +96,12 @@ class GpuScene:
         flags = [*parted, *lit, *more[0], *["CONTACTS"] * bool("SUN" in lit and self._bvh.count)]
         shared = {**planes, **light, **more[1], "clip_from_scene": clip, "eye": camera.position}
         if not blended:
-            passes: list[tuple[Array | bool, list[str]]] = [(True, flags)]
-            if self._sunny and self._shadows:  # what is wholly in shade needs no shadow map
-                sunless = [flag for flag in flags if flag not in ("SUN", "TINTED", "CONTACTS")]
-                passes = [(self._shadows.in_shade, sunless), (~self._shadows.in_shade, flags)]
-            for among, own in passes:
+            for culled, among, own in self._passes(flags):
                 solid = self.geometry.batches(
                     clip, lambda m: not (m.is_blended or m.is_stand_in), among
                 )
-                self.geometry.draw(solid, "scene.frag", own, shared)
+                with _culling(culled):
+                    self.geometry.draw(solid, "scene.frag", own, shared)
             return None
         GL.glEnable(GL.GL_POLYGON_OFFSET_FILL)
         GL.glPolygonOffset(0, -2)  # a far decal is nearer to its ground than a step of depth
@@ -112,6 +109,21 @@ class GpuScene:
             batches = self.geometry.blended(clip, camera.position)
             self.geometry.draw(batches, "scene.frag", flags, shared)
         GL.glDisable(GL.GL_POLYGON_OFFSET_FILL)
+
+    def _passes(self, flags: list[str]) -> list[tuple[int | None, Array | bool, list[str]]]:
+        """Each one's culled side, runs and flags. A side in shade needs no shadow map."""
+        if not (self._sunny and self._shadows):
+            return [(None, True, flags)]
+        sunless = [flag for flag in flags if flag not in ("SUN", "TINTED", "CONTACTS")]
+        front, back = self._shadows.is_sunlit.T
+        return [
+            (None, ~front & ~back, sunless),
+            (GL.GL_BACK, ~front & back, sunless),
+            (GL.GL_FRONT, front & ~back, sunless),
+            (GL.GL_BACK, front & ~back, flags),
+            (GL.GL_FRONT, ~front & back, flags),
+            (None, front & back, flags),
+        ]
 
     def draw_depth(self, clip: Array) -> None:
         self.geometry.draw_solid_depth(clip, self.lighting[1])
@@ -130,6 +142,15 @@ class GpuScene:
 
     def clip(self, camera: Camera) -> Array:
         return camera.clip_from_world(near_plane(camera.position, self.bounds))
+
+
+@contextmanager
+def _culling(side: int | None) -> Iterator[None]:
+    if side:
+        GL.glEnable(GL.GL_CULL_FACE)
+        GL.glCullFace(side)
+    yield
+    GL.glDisable(GL.GL_CULL_FACE)
 
 
 @contextmanager

@@ -20,7 +20,8 @@ _SIDES = (4096, 2048)  # opaque, windows
 _TINT_SIDE = 2048
 _FAR_AWAY = 1e4  # times the scene's radius: an eye from which all is seen along the sun's rays
 _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
-_BLOCK, _REACH = 16, 6  # texels: those that are read back as one, and how far any tap reaches
+_BLOCK, _REACH = 16, 6  # texels: those that count as one in the search for shade, and how far any tap reaches
+_RUNS_A_ROW = 256
 
 
 class Shadows:
@@ -31,10 +32,11 @@ class Shadows:
         self._framebuffer, self._depths = GL.glGenFramebuffers(1), DepthStencil()
         self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
         self._tint, self._past_panes = Framebuffer(), Framebuffer(1, GL.GL_R16F, self._depths)
-        self._farthest = Framebuffer()
+        self._farthest, self._sides = Framebuffer(), Framebuffer()
+        self._find_sides = ScreenPass("sunlit_sides.frag")
         self._find_farthest = ScreenPass("farthest.frag", f"BLOCK {_BLOCK}")
         self.uniforms: dict[str, object] = {}
-        self.in_shade = np.empty(0, bool)  # the runs of faces that get no sun at all
+        self.is_sunlit = np.empty((0, 2), bool)  # for each run of faces: any front, and any back
 
     def cast(
         self,
@@ -71,7 +73,7 @@ class Shadows:
             GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
             windows.draw("pane_shadow.frag", [], own)
         texel = 1 / self._maps[0].size[0]
-        self.in_shade = geometry.runs.behind(self._read_farthest(), matrix, _REACH * texel)
+        self.is_sunlit = self._sunlit_sides(geometry, matrix, _REACH * texel)
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
         self.uniforms = {
@@ -87,13 +89,18 @@ class Shadows:
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }
 
-    def _read_farthest(self) -> Array:
+    def _sunlit_sides(self, geometry: Geometry, matrix: Array, margin: float) -> Array:
         depths = self._maps[0]
         self._farthest.begin((depths.size[0] // _BLOCK,) * 2)
         _compare(depths, GL.GL_NONE)
         self._find_farthest.run(depths=depths)
         _compare(depths, GL.GL_COMPARE_REF_TO_TEXTURE)
-        return self._farthest.read()[::-1, :, 0]
+        self._sides.begin((_RUNS_A_ROW, geometry.runs.count // _RUNS_A_ROW + 1))
+        self._find_sides.run(
+            **geometry.tables, runs_a_row=_RUNS_A_ROW, farthest=self._farthest.image,
+            shadow_from_scene=matrix, margin=margin,
+        )  # fmt: skip
+        return self._sides.read()[::-1].reshape(-1, 3)[: geometry.runs.count, :2] > 0
 
     def _cast_tint(self, geometry: Geometry, matrix: Array, shading: Mapping[str, object]) -> None:
         """Colours are multiplied, and the least depth is kept."""
@@ -111,7 +118,7 @@ class Shadows:
     def release(self) -> None:
         GL.glDeleteFramebuffers(1, [self._framebuffer])
         self._depths.release()
-        for target in (self._tint, self._past_panes, self._farthest):
+        for target in (self._tint, self._past_panes, self._farthest, self._sides):
             target.release()
         for depths in self._maps:
             depths.release()
