@@ -22,6 +22,7 @@ def frame(car: Path) -> None:
 
     from cavebake.maths.camera import Camera
     from cavebake.runtime.gl.program import Program
+    from cavebake.runtime.reflections.efforts import Pace
     from cavebake.runtime.session.frame_renderer import FrameRenderer
     from cavebake.runtime.session.selection import select
     from cavebake.runtime.session.state import State
@@ -47,12 +48,16 @@ def frame(car: Path) -> None:
 
     print(GL.glGetString(GL.GL_RENDERER).decode())
     for light in frame_renderer.selection.contents.lights:
-        state = State(entry, light, frame_renderer.first_viewpoint(entry, 100, SIZE), fov=100)
+        viewpoint = frame_renderer.first_viewpoint(entry, 100, SIZE)
+        state = State(entry, light, viewpoint, fov=100, pace=Pace(is_moving=True))
         ours, whole, culled = side_by_side(
             partial(lit, state), partial(unlit, state, False), partial(unlit, state, True), turns=8
         )
-        (turned,) = side_by_side(partial(turning, state, count(1)))
+        turned, still = side_by_side(
+            partial(turning, state, count(1)), partial(lit, replace(state, pace=Pace()))
+        )
         print(
             f"A frame under {light}: {1000 * ours:.0f} ms, {ours / whole:.2f} times the mesh unlit, "
-            f"{ours / culled:.2f} times its part in view; {1000 * turned:.0f} ms with a change of light"
+            f"{ours / culled:.2f} times its part in view; {1000 * turned:.0f} ms with a change of light, "
+            f"and {1000 * still:.0f} ms with that as a still picture"
         )

@@ -144,7 +144,9 @@ def frames() -> None:
 
     for light in CASES["car-own"]:
         moving = [partial(frame, own, light, (768, 576), Pace(effort, True)) for effort in EFFORTS]
-        matte, *times = side_by_side(partial(frame, grey, light, (768, 576), Pace()), *moving)
+        matte, *times = side_by_side(
+            partial(frame, grey, light, (768, 576), Pace(is_moving=True)), *moving
+        )
         ratios = ", ".join(f"{e} {t / matte:.1f}" for e, t in zip(EFFORTS, times, strict=True))
         settled = seconds(partial(frame, own, light, (1920, 1080), Pace()))
         print(

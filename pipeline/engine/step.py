@@ -30,7 +30,7 @@ VERSIONS = {
     "export": 2,
     "simulation": 1,
     "leaks": 1,
-    "picture": 4,
+    "picture": 5,
     "report": 3,
 }
 

@@ -29,6 +29,8 @@ EFFORTS = {
     "full": Effort(Grid(0.25, 3, 8, 2, 4), Grid(0.0, 1, 2, 2, 2), 16, True),
 }
 SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 8, 2, 2), 16, True)
+SUN_RAYS = 16  # from a pixel in a penumbra, at rest
+_WITH_PENUMBRAS = ("high", "full")  # live. A machine that is held below these has no time for them
 
 _SLOW, _QUICK = 1 / 28, 1 / 55  # seconds: just beyond two refreshes at 60 Hz, and just beyond one
 _SLOW_FRAMES, _QUICK_FRAMES = 3, 60  # that are believed; one slow frame may have compiled a shader
@@ -38,6 +40,10 @@ _MEMORY = 2000  # frames, before an effort that was too slow is tried again
 class Pace(NamedTuple):
     effort: str = USUAL  # or OFF
     is_moving: bool = False
+
+    def sun_rays(self, is_live: bool) -> int:
+        is_affordable = self.effort in (_WITH_PENUMBRAS if is_live else EFFORTS)
+        return SUN_RAYS if is_affordable and not self.is_moving else 0
 
 
 class Governor:

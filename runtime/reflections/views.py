@@ -60,10 +60,12 @@ class Reflections:
         self, scene: GpuScene, light: LightState, camera: Camera, size: Size, pace: Pace
     ) -> TracedView:
         """It binds other framebuffers."""
+        of_sun = scene.prepare_shadows(pace.sun_rays(self._is_live))
         if pace.effort == OFF or not (
             scene.geometry.kinds or scene.lamps.kinds or scene.windows.reflect
         ):
-            return TracedView(([f"RELIEF_TAPS {EFFORTS[USUAL].relief_taps}"], {}), ([], {}), True)
+            flags = [f"RELIEF_TAPS {EFFORTS[USUAL].relief_taps}", *of_sun]
+            return TracedView((flags, {}), ([], {}), True)
         is_kept = self._is_live and not pace.is_moving
         view = self._view_for(
             scene, light, camera, size, EFFORTS[pace.effort] if pace.is_moving else SETTLED, is_kept
@@ -85,6 +87,7 @@ class Reflections:
         flags = [
             "TRACED",
             f"RELIEF_TAPS {effort.relief_taps}",
+            *of_sun,
             *["LAMPS"] * bool(scene.lamps.kinds),
         ]
         flags += [flag for kind, flag in _LAMP_FLAGS.items() if kind in scene.lamps.kinds]

@@ -46,6 +46,7 @@ class Geometry:
         self._ranges = [(material, ends) for material, ends in ranges if ends[0] < ends[1]]
         self.kinds = {kind for material, _ in self._ranges for kind in material.kinds}
         self.has_blended = any(material.is_blended for material, _ in self._ranges)
+        self.has_cut_outs = any(material.is_cut_out for material, _ in self._ranges)
         coloured = ["COLOURED"] * (len(transfer.colours) > 0)
         self._program = cache(
             lambda shader, *flags: Program("scene.vert", shader, flags=[*flags, *coloured])

@@ -25,6 +25,8 @@ from .windows import Windows
 
 Settings = tuple[list[str], dict[str, object]]  # a shader's flags and uniforms
 
+_OF_THE_SUN = ("SUN", "TINTED", "CONTACTS", "SUN_RAYS", "HAS_CUT_OUTS")
+
 
 class GpuScene:
     def __init__(self, transfer: Transfer) -> None:
@@ -34,7 +36,7 @@ class GpuScene:
         self.notes = transfer.notes
         self._lit_by: LightState | None = None
         self._shadows: Shadows | None = None
-        self._sunny = False
+        self._sunny, self._is_sunlit = False, np.empty((0, 2), bool)
 
         textures = [replace(texture, pixels=texture.pixels[...]) for texture in transfer.textures]
         self.geometry = Geometry(transfer, textures)
@@ -84,6 +86,15 @@ class GpuScene:
             self._shadows = self._shadows or Shadows(self.bounds, self.viewing_distance)
             self._shadows.cast(lighting, self.geometry, self.lighting[1], self.windows)
 
+    def prepare_shadows(self, rays: int) -> list[str]:
+        """After `light_with`; it binds other framebuffers. Returns the flags for `draw_surfaces`.
+        With rays, each penumbra has its true width, where the shadow map gives all the same."""
+        if not (self._sunny and self._shadows):
+            return []
+        is_traced = bool(rays and self._bvh.count)
+        self._is_sunlit = self._shadows.sunlit_sides(self.geometry, is_traced)
+        return [f"SUN_RAYS {rays}", f"HAS_CUT_OUTS {self.geometry.has_cut_outs:d}"] * is_traced
+
     def draw_surfaces(
         self, camera: Camera, partition: Partition | None, more: Settings, blended: bool = False
     ) -> None:
@@ -112,10 +123,10 @@ class GpuScene:
 
     def _passes(self, flags: list[str]) -> list[tuple[int | None, Array | bool, list[str]]]:
         """Each one's culled side, runs and flags. A side in shade needs no shadow map."""
-        if not (self._sunny and self._shadows):
+        if not self._sunny:
             return [(None, True, flags)]
-        sunless = [flag for flag in flags if flag not in ("SUN", "TINTED", "CONTACTS")]
-        front, back = self._shadows.is_sunlit.T
+        sunless = [flag for flag in flags if flag.split()[0] not in _OF_THE_SUN]
+        front, back = self._is_sunlit.T
         return [
             (None, ~front & ~back, sunless),
             (GL.GL_BACK, ~front & back, sunless),

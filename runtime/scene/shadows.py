@@ -20,7 +20,8 @@ _SIDES = (4096, 2048)  # opaque, windows
 _TINT_SIDE = 2048
 _FAR_AWAY = 1e4  # times the scene's radius: an eye from which all is seen along the sun's rays
 _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
-_BLOCK, _REACH = 16, 6  # texels: those that count as one in the search for shade, and how far any tap reaches
+_BLOCK = 16  # texels that count as one in the search for shade
+_REACH = 6  # texels: how far any tap lies from its point
 _RUNS_A_ROW = 256
 
 
@@ -36,7 +37,7 @@ class Shadows:
         self._find_sides = ScreenPass("sunlit_sides.frag")
         self._find_farthest = ScreenPass("farthest.frag", f"BLOCK {_BLOCK}")
         self.uniforms: dict[str, object] = {}
-        self.is_sunlit = np.empty((0, 2), bool)  # for each run of faces: any front, and any back
+        self._sun_radius, self._sunlit = 0.0, dict[bool, Array]()
 
     def cast(
         self,
@@ -73,7 +74,7 @@ class Shadows:
             GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
             windows.draw("pane_shadow.frag", [], own)
         texel = 1 / self._maps[0].size[0]
-        self.is_sunlit = self._sunlit_sides(geometry, matrix, _REACH * texel)
+        self._sun_radius, self._sunlit = lighting.sun_radius, {}
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
         self.uniforms = {
@@ -89,7 +90,13 @@ class Shadows:
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }
 
-    def _sunlit_sides(self, geometry: Geometry, matrix: Array, margin: float) -> Array:
+    def sunlit_sides(self, geometry: Geometry, is_traced: bool) -> Array:
+        """(runs, 2): whether the sun may reach any front in each, and any back."""
+        if is_traced not in self._sunlit:
+            self._sunlit[is_traced] = self._search(geometry, self._sun_radius * is_traced)
+        return self._sunlit[is_traced]
+
+    def _search(self, geometry: Geometry, spread: float) -> Array:
         depths = self._maps[0]
         self._farthest.begin((depths.size[0] // _BLOCK,) * 2)
         _compare(depths, GL.GL_NONE)
@@ -98,7 +105,8 @@ class Shadows:
         self._sides.begin((_RUNS_A_ROW, geometry.runs.count // _RUNS_A_ROW + 1))
         self._find_sides.run(
             **geometry.tables, runs_a_row=_RUNS_A_ROW, farthest=self._farthest.image,
-            shadow_from_scene=matrix, margin=margin,
+            shadow_from_scene=self.uniforms["shadow_from_scene"], margin=_REACH / depths.size[0],
+            spread=spread,
         )  # fmt: skip
         return self._sides.read()[::-1].reshape(-1, 3)[: geometry.runs.count, :2] > 0
 

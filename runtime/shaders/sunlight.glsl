@@ -34,6 +34,43 @@ bool is_walled_off(vec3 at, vec2 slope, vec3 origin) {
     return intersect(origin, sun_direction, far, true).record != MISS;
 }
 
+#ifdef SUN_RAYS
+const int SEARCH_TAPS = 16, RIM_RAYS = 5;  // a straight edge can hide a twentieth of the disc between those
+const float GOLDEN_ANGLE = 2.3999632;
+const float RAY_CLEARANCE = 1e-4;  // of its distance
+
+// Even points in the unit disc, turned otherwise in each pixel.
+vec2 in_disc(float area, float angle) {
+    angle += 6.2831853 * fract(dot(gl_FragCoord.xy, vec2(0.7548777, 0.5698403)));
+    return sqrt(area) * vec2(cos(angle), sin(angle));
+}
+
+// Whether the map has the edge of a shadow within the widest penumbra that this depth allows.
+bool is_near_an_edge(vec3 at, vec2 slope, float lit) {
+    float reach = blur + 2.0 * sqrt(sun_blur) * clamp(at.z, 0.0, 1.0), sum = lit;
+    for (int tap = 0; tap < SEARCH_TAPS; tap++) {
+        vec2 offset = reach * in_disc(pow(float(tap + 1) / float(SEARCH_TAPS), 2.0), GOLDEN_ANGLE * float(tap));
+        sum += lit_at(at + vec3(offset, dot(slope, offset)));
+    }
+    return sum > 0.0 && sum < float(SEARCH_TAPS + 1);
+}
+
+// The share of the sun's disc that is seen. Rays to its rim come first, and are enough if they agree.
+// Only the map knows the holes of a cut-out, so it speaks for a ray that meets one.
+float traced(vec3 origin, float mapped, bool is_wanted) {
+    mat2x3 sideways = mat2x3(transpose(mat3(shadow_from_scene))) * 2.0 * sqrt(sun_blur) / length(vec3(shadow_from_scene[0]));
+    vec2 sums = vec2(0.0);  // of the rim, and of the rest
+    for (int ray = is_wanted ? -RIM_RAYS : SUN_RAYS; ray < SUN_RAYS; ray++) {
+        if (ray == 0 && (sums.x == 0.0 || sums.x == float(RIM_RAYS))) return sums.x / float(RIM_RAYS);
+        vec2 place = ray < 0 ? in_disc(1.0, 6.2831853 * float(ray) / float(RIM_RAYS)) : in_disc((float(ray) + 0.5) / float(SUN_RAYS), GOLDEN_ANGLE * float(ray));
+        int record = intersect(origin, sun_direction + sideways * place, FAR, !bool(HAS_CUT_OUTS)).record;
+        float lit = record == MISS ? 1.0 : texelFetch(bvh, record).w == OPAQUE_FACE ? 0.0 : mapped;
+        sums += ray < 0 ? vec2(lit, 0.0) : vec2(0.0, lit);
+    }
+    return is_wanted ? sums.y / float(SUN_RAYS) : mapped;
+}
+#endif
+
 // `on_plane` may lie just outside the face, and `on_face` does not.
 vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs_window) {
     vec3 surface = (shadow_from_scene * vec4(on_plane, 1.0)).xyz * 0.5 + 0.5;
@@ -49,6 +86,11 @@ vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs
         vec3 other = vec3(-reach.y, reach.x, dot(slope, vec2(-reach.y, reach.x)));
         lit = 0.5 * lit + 0.25 * (lit_at(at + other) + lit_at(at - other));
     }
+    bool is_traced = false;
+#ifdef SUN_RAYS
+    is_traced = is_near_an_edge(at, slope, lit);
+    lit = traced(on_face + (flat_normal + wo) * RAY_CLEARANCE * length(on_face), lit, is_traced);
+#endif
     vec3 light = vec3(0.0);
     if (lit > 0.0) {
         float unglazed = textureLod(window_depth, vec3(at.xy, min(at.z, 1.0)), 0.0);
@@ -64,7 +106,7 @@ vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs
 #endif
     }
 #ifdef CONTACTS
-    if (light != vec3(0.0)) {
+    if (light != vec3(0.0) && !is_traced) {
         surface = (shadow_from_scene * vec4(on_face, 1.0)).xyz * 0.5 + 0.5;
         if (is_walled_off(surface, slope, on_face + (flat_normal + wo) * CLEARANCE * length(on_face))) light = vec3(0.0);
     }

@@ -6,6 +6,7 @@ uniform int runs, runs_a_row;
 uniform sampler2D farthest;  // the greatest depth in each block of the shadow map
 uniform mat4 shadow_from_scene;
 uniform float margin;  // how far any tap reaches, in the map's units
+uniform float spread;  // of a penumbra, for each unit of depth
 out vec4 is_sunlit;
 
 const int MOST_BLOCKS = 100;  // a face that covers more counts as lit
@@ -33,7 +34,8 @@ void main() {
         vec3 a = corner(3 * face), b = corner(3 * face + 1), c = corner(3 * face + 2);
         // The map's space is mirrored, so this is the back's normal. Its z runs from the sun.
         vec3 normal = cross(b - a, c - a);
-        bool is_lit = !is_in_shade(min(min(a, b), c) - margin, max(max(a, b), c) + margin);
+        vec3 high = max(max(a, b), c), reach = margin + vec3(spread, spread, 0.0) * clamp(high.z, 0.0, 1.0);
+        bool is_lit = !is_in_shade(min(min(a, b), c) - reach, high + reach);
         lit = max(lit, float(is_lit) * step(-GRAZING * length(normal), vec2(normal.z, -normal.z)));
     }
     is_sunlit = vec4(lit, 0.0, 1.0);

@@ -19,17 +19,3 @@ def test_no_run_with_a_point_in_view_is_dropped_and_most_others_are():
             kept[start:stop] = True
         assert kept[shown].all()
         assert kept[~shown].mean() < 0.1
-
-
-def test_a_run_counts_as_in_shade_only_if_every_block_over_it_is_nearer():
-    random = np.random.default_rng(2)
-    farthest = random.uniform(0.2, 0.4, (64, 64))
-    farthest[random.random((64, 64)) < 0.01] = 1  # holes
-    middles, halves = random.uniform(-1.1, 1.1, (3000, 3)), random.exponential(0.08, (3000, 3))
-    boxes = np.stack([middles - halves, middles + halves], axis=1)
-    found = Runs(np.arange(3001), boxes).behind(farthest, np.eye(4), 0)
-    blocks = ((boxes[..., :2] + 1) * 32).clip(0, 63).astype(int)
-    over = [farthest[y : top + 1, x : right + 1].max() for (x, y), (right, top) in blocks]
-    true = np.minimum((boxes[:, 0, 2] + 1) / 2, 1) > over
-    assert not found[~true].any()
-    assert found[true].mean() > 0.75

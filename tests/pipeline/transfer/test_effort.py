@@ -9,6 +9,7 @@ import trimesh
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
 from cavebake.pipeline.transfer import bake, tuning
+from cavebake.pipeline.transfer.layout import simplify
 from cavebake.pipeline.transfer.layout.simplify import simplified
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.denoise import blur_of
@@ -27,7 +28,10 @@ def triangles_of(mesh, name):
     return mesh.positions[mesh.faces[mesh.face_material == number]]
 
 
-def test_only_what_is_hidden_or_far_gets_coarser(tmp_path):
+@pytest.mark.parametrize("block", [simplify.FACES_A_BLOCK, 3000])
+def test_only_what_is_hidden_or_far_gets_coarser(tmp_path, monkeypatch, block):
+    monkeypatch.setattr(simplify, "FACES_A_BLOCK", block)
+    monkeypatch.setattr(simplify, "_KEPT_BLOCKS", 2)
     ball = 0.1 * sphere(4)
     places = {"near": (0, 0, 1), "hidden": (0, 0, -3), "lamp": (0, 0.3, -3), "far": (0, 0, 90)}
     parts = {name: ball + place for name, place in places.items()}
