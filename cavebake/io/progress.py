@@ -2,20 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from ..threads import in_order
-
 T = TypeVar("T")
-R = TypeVar("R")
 
 SECONDS_BETWEEN_LINES = 3.0
-
-
-def in_parallel(work: Callable[[T], R], pieces: Sequence[T], label: str) -> list[R]:
-    """Each piece's result, in order, from every thread."""
-    return [done for _, done in zip(tracked(pieces, label), in_order(work, pieces), strict=True)]
 
 
 def tracked(steps: Sequence[T], label: str) -> Iterator[T]:

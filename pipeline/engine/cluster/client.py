@@ -15,12 +15,12 @@ from functools import cache, partial
 from typing import Any
 
 from cavebake.errors import UserError, warn
-from cavebake.threads import started
+from cavebake.threads import in_order, started
 
 from ..step import Job
 from . import doorway, worker
 from .ahead import workers
-from .spread import mapper
+from .spread import Prepare, mapper
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30
@@ -118,7 +118,9 @@ class _Cluster:
 
         return result
 
-    def map(self, work: Callable[..., Any], shared: object, pieces: Sequence[Any]) -> Iterator[Any]:
+    def map(
+        self, work: Callable[..., Any], shared: object, pieces: Sequence[Any], prepare: Prepare
+    ) -> Iterator[Any]:
         pending, load = deque[tuple[Any, str]](), Counter[str]()
 
         def oldest() -> Any:
@@ -133,6 +135,7 @@ class _Cluster:
                 # Batches spread Dask's cost for a task; they shrink so that all end together.
                 size = (len(pieces) - sent) // (2 * _AHEAD * sum(threads.values()))
                 batch = pieces[sent : (sent := sent + min(max(size, 1), _LARGEST_BATCH))]
+                batch = [*in_order(prepare, batch)]
                 # Left alone, the scheduler would favour the one worker that has the cargo.
                 address = min(threads, key=lambda a: (load[a] + 1) / threads[a])
                 pending.append((self._submit(work, shared, batch, address), address))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 from cavebake.io.progress import tracked
@@ -12,11 +12,14 @@ S = TypeVar("S")
 P = TypeVar("P")
 R = TypeVar("R")
 
-Mapper = Callable[[Callable[[Any, Any], Any], Any, Sequence[Any]], Iterator[Any]]
+Prepare = Callable[[Any], Any]
+Mapper = Callable[[Callable[[Any, Any], Any], Any, Sequence[Any], Prepare], Iterator[Any]]
 
 
-def _on_threads(work: Callable[[S, P], R], shared: S, pieces: Sequence[P]) -> Iterator[R]:
-    return in_order(partial(work, shared), pieces)
+def _on_threads(
+    work: Callable[[S, P], R], shared: S, pieces: Sequence[Any], prepare: Prepare
+) -> Iterator[R]:
+    return in_order(lambda piece: work(shared, prepare(piece)), pieces)
 
 
 mapper: ContextVar[Mapper] = ContextVar("mapper", default=_on_threads)
@@ -27,7 +30,11 @@ def spread_meanwhile(work: Callable[[], R]) -> Callable[[], R]:
     return meanwhile(work) if mapper.get() is _on_threads else cache(work)
 
 
-def spread(work: Callable[[S, P], R], shared: S, pieces: Sequence[P], label: str) -> Iterator[R]:
-    """Each piece's result, in order. All three must pickle; `shared` travels once."""
-    results = mapper.get()(work, shared, pieces)
+def spread(
+    work: Callable[[S, P], R], shared: S, pieces: Sequence[Any], label: str,
+    prepare: Callable[[Any], P] = lambda piece: piece,
+) -> Iterator[R]:  # fmt: skip
+    """Each piece's result, in order. `prepare` runs on this machine, for pieces too large to be
+    made all at once. What it returns must pickle, like `work` and `shared`, which travels once."""
+    results = mapper.get()(work, shared, pieces, prepare)
     return (done for _, done in zip(tracked(pieces, label), results, strict=True))

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import cavebake
 from cavebake import threads
+
+from ..memory import reusing_freed_memory
 
 _unpacking, _whole_job = threading.Lock(), threading.Lock()
 _unpacked: dict[str, Any] = {}
@@ -54,7 +57,7 @@ def do_job(packed: list[Any]) -> Any:
     """One at a time, on all the worker's threads."""
     from distributed import get_worker
 
-    with _whole_job:
+    with _whole_job, reusing_freed_memory():
         threads.set_jobs(get_worker().state.nthreads)
         return _unpack(packed)(None)
 
@@ -65,9 +68,11 @@ def do_pieces(key: str, cargo: list[Any], order: bytes) -> list[Any]:
         if key not in _unpacked:
             _unpacked.clear()
             _unpacked[key] = _unpack(cargo)
+            threadpool_limits(1)  # as in the client, or its sums would round otherwise
         shared = _unpacked[key]
     work, pieces = pickle.loads(order)
-    return [work(shared, piece) for piece in pieces]
+    with reusing_freed_memory():
+        return [work(shared, piece) for piece in pieces]
 
 
 def release(keys: list[str]) -> None:
