@@ -46,7 +46,7 @@ def step_down(node: int, u: float, v: float) -> tuple[int, float, float]:
     """The place in the tree of a node's child at this point, and the point's weights in that."""
     w, pattern = 1.0 - u - v, node & 15
     bits = (w > 0.5) + 2 * (u > 0.5) + 4 * (v > 0.5) + 8 * (u > w) + 16 * (v > u) + 32 * (w > v)
-    child = np.int64(_CHILD[pattern, np.uint64(bits)])
+    child = int(np.int64(_CHILD[pattern, np.uint64(bits)]))
     m = _CHILD_FROM_PARENT[pattern, child]
     u, v = m[1, 0] * w + m[1, 1] * u + m[1, 2] * v, m[2, 0] * w + m[2, 1] * u + m[2, 2] * v
     return (node >> 4) + child, u, v
@@ -56,5 +56,5 @@ def step_down(node: int, u: float, v: float) -> tuple[int, float, float]:
 def descend(tree: Array, face: int, u: float, v: float) -> tuple[int, float, float]:
     """The refined face at this point of an original one, and the point's weights in it."""
     while tree[face] >= 0:
-        face, u, v = step_down(np.int64(tree[face]), u, v)
-    return ~np.int64(tree[face]), u, v
+        face, u, v = step_down(int(np.int64(tree[face])), u, v)
+    return ~int(np.int64(tree[face])), u, v

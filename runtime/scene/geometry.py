@@ -54,7 +54,9 @@ class Geometry:
         self._depth_only = Program("position.vert")
 
     def release(self) -> None:
-        for part in (self._surface, self._starts, *self._images):
+        self._surface.release()
+        self._starts.release()
+        for part in self._images:
             part.release()
 
     def batches(

@@ -41,8 +41,8 @@ def survey(scene: HostScene, views: Views, walks: int) -> Sides:
         walk(scene, *views.from_outside(walks // 2), visits[:, 2:])
     fans, rounded = numbering()
     _spread(visits, rounded, scene.areas)
-    count = len(visits)
-    sides = Sides(np.empty(count, np.uint8), *np.empty((2, count), np.float32), fans, rounded)
+    importances, exposures = np.empty((2, len(visits)), np.float32)
+    sides = Sides(np.empty(len(visits), np.uint8), importances, exposures, fans, rounded)
 
     def judge(faces: slice) -> None:
         own, areas = slice(2 * faces.start, 2 * faces.stop), scene.areas[faces]

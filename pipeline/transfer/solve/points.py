@@ -21,7 +21,7 @@ def sample_point(
     first, stop = layout.first_member[index], layout.first_member[index + 1]
     member, part = sample_cumulative(layout.member_sums[first + index : stop + index + 1], a)
     reach = part**tuning.FOCUS
-    side, corner = divmod(np.int64(layout.members[first + member]), 3)
+    side, corner = divmod(int(np.int64(layout.members[first + member])), 3)
     weights = 1 - reach, reach * b, reach * (1 - b)
     u, v, inset = weights[(4 - corner) % 3], weights[(5 - corner) % 3], tuning.INSET
     return side, u + inset * (1 - 3 * u), v + inset * (1 - 3 * v)

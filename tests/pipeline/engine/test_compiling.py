@@ -62,8 +62,16 @@ def test_the_listed_kernels_are_those_that_a_bake_calls(built):
 
 
 FIRST_BUILD = """
+import glob, os, time
 from numba.core import event
 from cavebake.cli import main
+class Waiting(event.Listener):  # the others yield, so on a busy machine they would get no turn
+    def on_start(self, _):
+        kept, deadline = os.environ["NUMBA_CACHE_DIR"] + "/**/*.nbc", time.monotonic() + 120
+        while not glob.glob(kept, recursive=True) and time.monotonic() < deadline:
+            time.sleep(0.1)
+    def on_end(self, _): pass
+event.register("numba:compile", Waiting())
 with event.install_recorder("numba:compile") as recorder:
     main(["build", "mesh", "--jobs=2"], standalone_mode=False)
 print(*{type(e.data["dispatcher"]).__name__ + ":" + e.data["dispatcher"].__name__ for _, e in recorder.buffer})
