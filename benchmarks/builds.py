@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 from cavebake import threads
 from cavebake.pipeline.engine.cluster.client import connected
 from cavebake.pipeline.tasks.running import run_build
@@ -54,22 +56,35 @@ def _cluster(project: Path, label: str, turns: int) -> None:
 
 
 def scenes(scratch: Path) -> None:
-    _cluster(write_project(scratch / "four", _CARS, []), "Four scenes", turns=1)
+    _cluster(write_project(scratch / "four", _CARS, []), "Four scenes", turns=2)
 
 
 def final(scratch: Path) -> None:
     _cluster(write_project(scratch / "one", ["car"], [], quality="final"), "At final", turns=1)
 
 
-def compiling(scratch: Path) -> None:
-    """A first bake of the example, less a second one."""
-    in_child(["-m", "cavebake", "init", example := scratch / "example"])
-    times = []
-    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(scratch / "kernels")):
+def _first_and_later(scratch: Path, **environment: str) -> tuple[float, float]:
+    """The seconds of the example's bake, without any kernel and with all of them."""
+    with (
+        tempfile.TemporaryDirectory(dir=scratch) as own,
+        patch.dict(os.environ, NUMBA_CACHE_DIR=f"{own}/kernels", **environment),
+    ):
+        in_child(["-m", "cavebake", "init", example := Path(own, "example")], scratch)
+        times = []
         for _ in range(2):
             shutil.rmtree(example / "build", ignore_errors=True)
             times.append(in_child(["-m", "cavebake", "build", "bake"], example)[0])
-    print(f"The example: {times[1]:.1f} s, and {times[0] - times[1]:.1f} s more the first time")
+    return times[0], times[1]
+
+
+def compiling(scratch: Path) -> None:
+    """A first bake less a second one, in turns with the checkout that CAVEBAKE_BASELINE names."""
+    sides = {"This checkout": {}}
+    if baseline := os.environ.get("CAVEBAKE_BASELINE"):
+        sides["The baseline"] = {"PYTHONPATH": str(Path(baseline).absolute())}
+    turns = [[_first_and_later(scratch, **each) for each in sides.values()] for _ in range(3)]
+    for name, (first, later) in zip(sides, np.min(turns, axis=0), strict=True):
+        print(f"{name}: {later:.1f} s, and {first - later:.1f} s more the first time")
 
 
 def main(*names: str) -> None:
