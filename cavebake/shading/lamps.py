@@ -91,7 +91,8 @@ def check_dimmers(dimmers: Dimmers, names: Sequence[str]) -> None:
 def to_rgbe(colours: Array) -> Array:
     """(..., 4) uint8: three mantissas and their exponent (Ward 1991), within 0.4% of the peak."""
     colours = np.maximum(colours, 0)
-    exponent = np.frexp(colours.max(axis=-1, keepdims=True))[1].clip(-100, 127)
+    peak = np.maximum(np.maximum(colours[..., :1], colours[..., 1:2]), colours[..., 2:])
+    exponent = np.frexp(peak)[1].clip(-100, 127)
     mantissas = np.minimum(np.rint(np.ldexp(colours, 8 - exponent)), 255)
     return np.concatenate([mantissas, exponent + _BIAS], axis=-1).astype(np.uint8)
 

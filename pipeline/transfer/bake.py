@@ -198,10 +198,12 @@ class _Bake:
         albedo, transmittance = (colours := self._colours()).albedo, float(LUMINANCE @ tint)
         filters = meanwhile(partial(denoiser.for_the_sky, uniform, self._blur()))
         glossy = scene if any(material.is_glossy for material in mesh.materials) else None
-        bounce = solve_bounces(glossy, layout, traced, uniform, albedo, transmittance, quality)
+        bounce = meanwhile(
+            partial(solve_bounces, glossy, layout, traced, uniform, albedo, transmittance, quality)
+        )
         lamps = solve_lamps(scene, setup.lamps, layout, traced, colours, denoiser, views.distance)
         vectors = make_vectors(
-            layout, traced, uniform, bounce, filters(), transmittance,
+            layout, traced, uniform, bounce(), filters(), transmittance,
             self._bands, quality.components, lamps.glow,
         )  # fmt: skip
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE

@@ -31,6 +31,7 @@ from .trace import Traced
 from .uniform import gathered, interreflect, noise_of
 
 _RAYS = tuning.RAYS_A_POINT
+_NO_SPOTS = np.empty((0, 4, 4))
 _ONE_SIDED = np.ones(1 + PROFILE_ROWS, np.float32)  # a profile of one plane
 
 
@@ -53,7 +54,10 @@ def solve_lamps(
         return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, False)
     direct, direct_noise = _sampled(scene, table, layout, traced)
     leaving = albedo[:, None] * direct
-    spots = [_take_hot_spots(scene, layout, leaving[:, g], distance) for g in range(groups)]
+    spots = [
+        _take_hot_spots(scene, layout, leaving[:, number], distance) if group.leaves else _NO_SPOTS
+        for number, group in enumerate(table.groups)
+    ]
     once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout, traced)
     glowing = sorted({*materials["lamp_group"][~materials["has_falloff"]].tolist()} - {NO_GROUP})
     for group in glowing:
@@ -75,8 +79,8 @@ def solve_lamps(
     seen = shares @ (direct @ LUMINANCE.astype(np.float32))
     in_all = seen.sum() + (shares @ bounced).sum()
     terms = np.stack([*in_order(encoded, range(groups))], axis=1)
-    for group in glowing:
-        glow += from_rgbe(terms[:, group]).sum(axis=1)
+    for own in in_order(lambda group: from_rgbe(terms[:, group]), glowing):
+        glow += own[:, 0] + own[:, 1]
     found = [replace(group, seen=own) for group, own in zip(table.groups, seen, strict=True)]
     return LampTerms(replace(table, groups=found), terms, glow, bool(in_all > 0))
 
@@ -95,7 +99,7 @@ def _take_hot_spots(
     level = 0 if fits.all() else bright[order[fits.sum()]]
     excess = np.maximum(bright - level, 0)
     if not layout.areas @ excess > tuning.HOT_SHARE * (layout.areas @ bright):
-        return np.empty((0, 4, 4))
+        return _NO_SPOTS
     peaks = leaving * (excess / (bright + TINY))[:, None]
     leaving -= peaks
     members = layout.members[(excess > 0).repeat(np.diff(layout.first_member))]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.kernels.jit import Vec, compiled
+from cavebake.kernels.prefetch import prefetch
 from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import in_order
 
@@ -12,6 +13,9 @@ from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
 from .records import NOTHING, sky_in, surface_in
 from .trace import Traced
+
+_RAYS_AHEAD = 16  # their rows arrive in about the time that it takes to come to them
+_FLOATS_A_LINE = 16  # of the cache
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ def noise_of(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | N
     halves = gathered(
         layout, Traced(traced.records, first_ray, traced.scales.repeat(2)), tint, leaving
     )
-    return np.asarray((halves[0::2] - halves[1::2]).reshape(len(traced.scales), -1, 3).mean(axis=2))
+    apart = halves[0::2] - halves[1::2]
+    return np.asarray((apart[:, 0::3] + apart[:, 1::3] + apart[:, 2::3]) / 3)
 
 
 def interreflect(
@@ -72,10 +77,8 @@ def gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | N
     if leaving is not None:
         # Indexed by the record itself, so that the loop has no branch on glass.
         table = np.zeros((2 * len(leaving) + 1, width), np.float32)
-        table[:-1:2], table[1::2] = (
-            leaving,
-            leaving * np.tile(np.array(tint, np.float32), width // 3),
-        )
+        table[:-1:2] = leaving
+        np.multiply(leaving, np.tile(np.array(tint, np.float32), width // 3), out=table[1::2])
 
     def gather(vectors: slice) -> None:
         chunk = slice(parts * vectors.start, parts * vectors.stop)
@@ -91,9 +94,14 @@ def gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | N
 @compiled
 def _gather_many(traced: Traced, table: Array, start: int, arriving: Array) -> None:
     """Several colours share each ray's cache miss. One alone is quicker in registers."""
+    flat, last = table.reshape(table.size), len(traced.records) - 1
     for place in range(len(arriving)):
         index, sums = start + place, arriving[place]
-        for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
+        for ray in range(traced.first_ray[index], traced.first_ray[index + 1]):
+            later = surface_in(max(traced.records[min(ray + _RAYS_AHEAD, last)], 0))[0]
+            for column in range(0, len(sums) + _FLOATS_A_LINE - 1, _FLOATS_A_LINE):
+                prefetch(flat, later * len(sums) + column)
+            record = traced.records[ray]
             if record >= 0:
                 met = table[surface_in(record)[0]]
                 for column in range(len(sums)):
