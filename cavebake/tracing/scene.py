@@ -130,7 +130,8 @@ class HostScene:
         )  # fmt: skip
 
     def refined(self, refined: Refined) -> "HostScene":
-        areas = self.areas[refined.parents] * refined.shares
+        # Splitting a vast face can leave a piece with no area in float32.
+        areas = np.maximum(self.areas[refined.parents] * refined.shares, TINY)
         fronts = self.fronts.take(refined.parents, 0)
         return replace(self, surface=refined.surface, areas=areas, fronts=fronts, tree=refined.tree)
 

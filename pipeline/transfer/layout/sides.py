@@ -48,8 +48,7 @@ def survey(scene: HostScene, views: Views, walks: int) -> Sides:
         own, areas = slice(2 * faces.start, 2 * faces.stop), scene.areas[faces]
         is_inside, importance = _judged(visits[own], len(views.heads) > 0)
         sides.region[own] = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
-        # Splitting a vast face can leave a piece with no area in float32.
-        per_area = 4 * np.pi * views.distance**2 / np.where(areas > 0, areas, np.inf)
+        per_area = 4 * np.pi * views.distance**2 / areas
         sides.importance[own], sides.exposure[own] = importance, importance * per_area.repeat(2)
 
     for_spans(judge, len(scene.areas), _FACES_A_PIECE)
