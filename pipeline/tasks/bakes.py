@@ -21,7 +21,7 @@ from ..transfer.tuning import QUALITIES
 from .rigs import check_viewer, plan_rig
 from .sources import Sources
 
-_COST_OF_MATERIALS = 1.5  # against matte grey, as `benchmarks.speed` measures it
+_COST_OF_MATERIALS = 1.6  # against matte grey, as `benchmarks.speed` measures it
 
 
 @dataclass(frozen=True)
