@@ -79,7 +79,7 @@ def _first_and_later(scratch: Path, **environment: str) -> tuple[float, float]:
 
 def compiling(scratch: Path) -> None:
     """A first bake less a second one, in turns with the checkout that CAVEBAKE_BASELINE names."""
-    sides = {"This checkout": {}}
+    sides: dict[str, dict[str, str]] = {"This checkout": {}}
     if baseline := os.environ.get("CAVEBAKE_BASELINE"):
         sides["The baseline"] = {"PYTHONPATH": str(Path(baseline).absolute())}
     turns = [[_first_and_later(scratch, **each) for each in sides.values()] for _ in range(3)]
