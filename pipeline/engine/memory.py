@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for them
-_FIRST_MMAP, _LAST_MMAP = (
-    1 << 17,
-    1 << 25,
-)  # bytes: left alone, glibc raises it from one to the other
+# Bytes. Left alone, glibc raises its threshold for mmap from the one to the other.
+_FIRST_MMAP, _LAST_MMAP = 1 << 17, 1 << 25
 
 
 def return_freed_memory() -> None:

@@ -143,8 +143,11 @@ def _compress(tables: _Tables, group: _Group) -> list[tuple[Array, Array, Array]
     blocks, emphasis = tables.blocks, tables.emphasis
     full = np.zeros((len(group.direct), blocks.emitted.start), np.float32)
     most = np.diff(group.traced.first_ray).max() + _ROWS_AT_ONCE
-    scratch = np.zeros((2, most), np.int32), np.zeros((2, most), np.float32)
-    _gather(group.traced, *tables[:4], blocks.bounced.start, *scratch, full)
+    rows, weights = np.zeros((2, most), np.int32), np.zeros((2, most), np.float32)
+    _gather(
+        group.traced, tables.reflectors, tables.bounced, tables.sky, tables.transmittance,
+        blocks.bounced.start, rows, weights, full,
+    )  # fmt: skip
     full[:, blocks.direct_correction] = group.direct
     full[:, blocks.bounced_correction] += group.bounced
     parts = zip(group.filters, np.hsplit(full, [blocks.bounced.start]), strict=True)
@@ -153,9 +156,8 @@ def _compress(tables: _Tables, group: _Group) -> list[tuple[Array, Array, Array]
     for start, stop in pairwise(group.starts):
         own = full[start:stop]
         direct = own[:, blocks.direct][:, :1] * np.float32(np.sqrt(4 * np.pi))  # of a uniform sky
-        tint = (abs(own[:, blocks.direct_correction]).sum(axis=0) + TINY) / (
-            abs(direct).sum() + TINY
-        )
+        in_colour = abs(own[:, blocks.direct_correction]).sum(axis=0)
+        tint = (in_colour + TINY) / (abs(direct).sum() + TINY)
         own[:, blocks.direct_correction] -= direct * tint
         own *= emphasis
         axes = principal_axes(own * group.trust[start:stop, None], tables.components)
