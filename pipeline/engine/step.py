@@ -18,7 +18,7 @@ from .memory import return_freed_memory
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
     "contents": 5,
-    "mesh": 7,
+    "mesh": 8,
     "transfer": 9,
     "panel": 2,
     "legibility": 4,

@@ -1,6 +1,6 @@
 """What every reader returns: a file's triangles, placed but not yet cleaned."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -71,6 +71,11 @@ class Piece:
     def arrays(self) -> dict[str, Array]:
         """Those that it has."""
         return {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None}
+
+    @property
+    def shape_id(self) -> Hashable:
+        """The same for the instances of one shape, while they exist."""
+        return (*((name, id(array)) for name, array in self.arrays.items()),)
 
     def placed(self, transform: Array, names: tuple[str, ...]) -> "Piece":
         """An instance under a (4, 4) transform, which may mirror, shear or squash it."""

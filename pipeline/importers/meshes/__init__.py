@@ -14,6 +14,7 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.io.sniff import MESH_FORMATS, sniff
 
+from ..common.copies import with_copies_shared
 from ..common.model import Model, Piece
 
 _ARCHIVES = ("zip", "gzip", "7z", "rar")
@@ -42,7 +43,7 @@ def read_instanced(
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
-        for piece in {(*map(id, p.arrays.values()),): p for p in model.pieces}.values():
+        for piece in {p.shape_id: p for p in model.pieces}.values():
             _check(piece)
         limits.check_triangles(sum(len(piece.faces) for piece in model.pieces))
     except limits.LimitError as error:
@@ -53,7 +54,7 @@ def read_instanced(
         cause = f"{type(error).__name__}: {str(error)[:200]}"
         raise UserError(f"{path} is cut off or damaged ({cause}). {remedy}") from error
     has_points = any(len(piece.positions) for piece in model.pieces)
-    model.pieces = [piece for piece in model.pieces if len(piece.faces)]
+    model.pieces = with_copies_shared([piece for piece in model.pieces if len(piece.faces)])
     if not model.pieces:
         raise UserError(
             f"{path} is a point cloud or lines, with no triangles. Mesh it first, in MeshLab say."

@@ -2,7 +2,8 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from cavebake.io.isolation import isolated
 from cavebake.io.sniff import sniff
 from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
-from cavebake.maths.geometry import area_normals, lengths
+from cavebake.maths.geometry import Array, area_normals, lengths
 from cavebake.threads import jobs
 
 from ..common.archive import Archive
@@ -58,13 +59,13 @@ def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:
         for product in file.by_type("IfcProduct")
         if product.Representation and not any(map(product.is_a, _NOT_DRAWN))
     }
-    settings, shapes, count, holders = geom.settings(), {}, 0, _holders(file)
-    settings.set("use-world-coords", True)
+    settings, shapes, count, known = geom.settings(), {}, 0, _Shapes(metres, _holders(file))
     settings.set("mesher-linear-deflection", tessellation)
     for shape in (
         geom.iterate(settings, file, threads, include=[*wanted.values()]) if wanted else ()
     ):
-        shapes[shape.id] = [*_pieces(wanted[shape.id], shape.geometry, metres, holders)]
+        pieces, placing = known.pieces_of(shape.geometry), known.placing_of(shape)
+        shapes[shape.id] = [*_placed(wanted[shape.id], pieces, placing)]
         limits.check_triangles(count := count + sum(len(p.faces) for p in shapes[shape.id]))
     model.pieces = [piece for number in sorted(shapes) for piece in shapes[number]]
     names = {name for piece in model.pieces for name in piece.names}
@@ -87,18 +88,43 @@ def _has_body(product: Any) -> bool:
     )
 
 
-def _pieces(product: Any, geometry: Any, metres: float, holders: dict[int, str]) -> Iterator[Piece]:
+class _Shapes:
+    """Products of one type share its arrays."""
+
+    def __init__(self, metres: float, holders: dict[int, str]) -> None:
+        self._metres, self._holders, self._known = metres, holders, dict[Hashable, list[Piece]]()
+
+    def pieces_of(self, geometry: Any) -> list[Piece]:
+        """One for each material, without names."""
+        listed = *(_material(s, self._holders) for s in geometry.materials), SourceMaterial()
+        if (key := (geometry.id, listed)) not in self._known:
+            positions = np.reshape(geometry.verts, (-1, 3)) / self._metres
+            faces = np.reshape(geometry.faces, (-1, 3))
+            styles = np.array([*map(listed.index, listed)])[
+                [*geometry.material_ids]
+            ]  # -1: the last
+            self._known[key] = []
+            for style in np.unique(styles).tolist():
+                used, corners = np.unique(faces[styles == style], return_inverse=True)
+                piece = Piece((), listed[style], positions[used], corners.reshape(-1, 3))
+                self._known[key].append(piece)
+        return self._known[key]
+
+    def placing_of(self, shape: Any) -> Array:
+        placing = np.reshape(shape.transformation.matrix, (4, 4)).T
+        placing[:3, 3] /= self._metres
+        return placing
+
+
+def _placed(product: Any, pieces: list[Piece], placing: Array) -> Iterator[Piece]:
     from ifcopenshell.util import element
 
-    positions = np.reshape(geometry.verts, (-1, 3)) / metres
-    listed = [*(_material(style, holders) for style in geometry.materials), SourceMaterial()]
-    faces = np.reshape(geometry.faces, (-1, 3))
-    styles = np.array([*map(listed.index, listed)])[[*geometry.material_ids]]  # -1 is the last
-    materials = {style: listed[style] for style in np.unique(styles).tolist()}
     kind = next(filter(product.is_a, _GLAZED), None)
-    panes = [style for style, material in materials.items() if kind and material.opacity < 1]
-    if kind == "IfcWindow" and not panes and len(faces):  # then the style with the largest face
-        panes = [int(styles[lengths(area_normals(positions, faces)).argmax()])]
+    panes = [n for n, piece in enumerate(pieces) if kind and piece.material.opacity < 1]
+    if kind == "IfcWindow" and not panes and pieces:  # then the style with the largest face
+        panes = [
+            int(np.argmax([lengths(area_normals(p.positions, p.faces)).max() for p in pieces]))
+        ]
     storey = element.get_container(product)
     names = [
         product.Name or product.is_a(),
@@ -106,12 +132,11 @@ def _pieces(product: Any, geometry: Any, metres: float, holders: dict[int, str])
         product.GlobalId,
         storey and storey.Name,
     ]
-    for style in np.unique(styles).tolist():
-        material, own = materials[style], names + [f"{kind} glazing"] * (style in panes)
-        material = _GLASS if style in panes and material.opacity == 1 else material
-        used, corners = np.unique(faces[styles == style], return_inverse=True)
-        yield Piece(
-            (*dict.fromkeys(filter(None, own)),), material, positions[used], corners.reshape(-1, 3)
+    for number, piece in enumerate(pieces):
+        own = names + [f"{kind} glazing"] * (is_pane := number in panes)
+        material = _GLASS if is_pane and piece.material.opacity == 1 else piece.material
+        yield replace(piece, material=material).placed(
+            placing, (*dict.fromkeys(filter(None, own)),)
         )
 
 

@@ -46,7 +46,7 @@ def _repeated(pieces: list[Piece], traits: Traits, scene_from_file: Array) -> It
     frame[:3, :3] = scene_from_file
     for number, (piece, *own) in enumerate(zip(pieces, *traits, strict=True)):
         if piece.placing is not None and (stretch := _stretch(piece.placing)):
-            copies[stretch, *own, *((n, id(a)) for n, a in piece.arrays.items())].append(number)
+            copies[stretch, *own, piece.shape_id].append(number)
     together = dict[bytes, tuple[Array, list[list[int]]]]()
     for members in (each for each in copies.values() if len(each) > 1):
         placings = frame @ np.array([pieces[number].placing for number in members])
