@@ -50,9 +50,13 @@ def error_and_bias(picture: Path | Array, known: dict[str, Any]) -> tuple[float,
     return float(abs(off).mean()), float(off.mean())
 
 
+def mask_of(scene: str) -> bool | None:
+    """Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light."""
+    return False if scene.startswith("bmw") else None
+
+
 def project_of(scene: str, quality: str) -> Path:
-    # Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light.
-    mask = False if scene.startswith("bmw") else None
+    mask = mask_of(scene)
     return write_project(WORK / quality, [scene], list(SKIES), quality=quality, window_mask=mask)
 
 

@@ -16,7 +16,7 @@ from cavebake.pipeline.engine.cluster.client import connected
 from cavebake.pipeline.tasks.running import run_build
 
 from .cases import write_project
-from .harness import in_child, side_by_side
+from .harness import checkouts, in_child, side_by_side
 
 _CARS = ["car", "car-own", "car-rear", "car-graphite"]
 _TRIVIAL = "def task_nothing():\n    return {'actions': [lambda: None], 'uptodate': [True]}\n"
@@ -79,9 +79,7 @@ def _first_and_later(scratch: Path, **environment: str) -> tuple[float, float]:
 
 def compiling(scratch: Path) -> None:
     """A first bake less a second one, in turns with the checkout that CAVEBAKE_BASELINE names."""
-    sides: dict[str, dict[str, str]] = {"This checkout": {}}
-    if baseline := os.environ.get("CAVEBAKE_BASELINE"):
-        sides["The baseline"] = {"PYTHONPATH": str(Path(baseline).absolute())}
+    sides = checkouts()
     turns = [[_first_and_later(scratch, **each) for each in sides.values()] for _ in range(3)]
     for name, (first, later) in zip(sides, np.min(turns, axis=0), strict=True):
         print(f"{name}: {later:.1f} s, and {first - later:.1f} s more the first time")

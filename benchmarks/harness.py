@@ -22,6 +22,14 @@ def side_by_side(*works: Callable[[], object], turns: int = 3) -> list[float]:
     return [min(column) for column in zip(*times, strict=True)]
 
 
+def checkouts() -> dict[str, dict[str, str]]:
+    """What a child needs in its environment: for this one, and for CAVEBAKE_BASELINE's."""
+    found: dict[str, dict[str, str]] = {"This checkout": {}}
+    if baseline := os.environ.get("CAVEBAKE_BASELINE"):
+        found["The baseline"] = {"PYTHONPATH": str(Path(baseline).absolute())}
+    return found
+
+
 def in_child(arguments: Sequence[object], folder: Path | None = None) -> tuple[float, float, str]:
     """Run Python anew: seconds, peak gigabytes, and standard output."""
     started = time.perf_counter()

@@ -1,0 +1,53 @@
+"""python -m benchmarks.scatter [BAKES [SCENE...]]: the mean error of many bakes of each matte case.
+
+One bake is a random sample, so two checkouts cannot be ranked by one each. Every bake here has its
+eye a little elsewhere, which gives it other rays. CAVEBAKE_BASELINE names a second checkout, which
+bakes with the same eyes and is scored against the same references.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from .accuracy import CASES, error_and_bias, mask_of, reference
+from .cases import SCENES, write_project
+from .harness import checkouts, in_child
+
+_MOVE = 1e-4  # metres: a hundredth of a scored pixel
+
+
+def _errors(scene: str, seed: int, folder: Path, is_baseline: bool) -> Iterator[float]:
+    eye = SCENES[scene].eye + np.random.default_rng(seed).uniform(-_MOVE, _MOVE, 3)
+    keys: dict[str, object] = {"eye": eye.tolist(), "window_mask": mask_of(scene)}
+    if is_baseline:  # 155eaaf has no gloss, nor the table that takes it away
+        keys["material"] = {}
+    write_project(folder, [scene], [*CASES[scene]], 1, **keys)
+    in_child(["-m", "cavebake", "build", "bake"], folder)
+    for light in CASES[scene]:
+        view = "--light", light, "--size=768x576", "--fov=100", "-o", "view.exr"
+        in_child(["-m", "cavebake", "render", *view], folder)
+        yield error_and_bias(folder / "view.exr", reference(scene, light))[0]
+
+
+def main(bakes: int = 8, *scenes: str) -> None:
+    sides = checkouts()
+    print(f"| Scene | Light | {' | '.join(sides)} |   (mean ± its standard error)")
+    for scene in scenes or CASES:
+        errors = []
+        for env in sides.values():
+            with tempfile.TemporaryDirectory() as scratch, patch.dict(os.environ, env):
+                errors.append(
+                    [[*_errors(scene, n, Path(scratch), bool(env))] for n in range(bakes)]
+                )
+        for light, rows in zip(CASES[scene], 100 * np.moveaxis(errors, 2, 0), strict=True):
+            figures = (f"{r.mean():.2f} ± {r.std(ddof=1) / bakes**0.5:.2f}%" for r in rows)
+            print(f"| {scene} | {light} | {' | '.join(figures)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:2]), *sys.argv[2:])
