@@ -4,6 +4,7 @@ A reference that the test data lack is path-traced once, and kept with the bakes
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from PIL import Image
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.meshes import read_model
 
 from .cases import SCENES, SKIES, sky_path, write_project
 from .harness import DATA, in_child
@@ -26,17 +28,21 @@ CASES = {
     "bmw": ("overcast", "sun"),
     "bmw-painted": ("overcast",),
 }
-SAMPLES = 4096
+SAMPLES, GIVEN_SAMPLES = 4096, 16384
 GIVEN_NOISE = {"car-uniform": 0.006, "car-overcast": 0.006, "car-sun": 0.01, "room-overcast": 0.019}
 
 
-def reference(scene: str, light: str) -> dict[str, Any]:
-    given, kept = (folder / "references" / f"{scene}-{light}.npz" for folder in (DATA, WORK))
+def reference(scene: str, light: str, *, faceted: bool = False) -> dict[str, Any]:
+    """A `faceted` one is shaded by its faces' own normals."""
+    name = f"{scene}-{light}{'-faceted' * faceted}.npz"
+    given, kept = (folder / "references" / name for folder in (DATA, WORK))
     if not (given.exists() or kept.exists()):
         from .path_traced import path_trace, scene_of
 
+        case, samples = SCENES[scene], GIVEN_SAMPLES if faceted else SAMPLES
+        pieces = [replace(p, normals=None) if faceted else p for p in read_model(case.path).pieces]
         kept.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(kept, **path_trace(scene_of(SCENES[scene], sky_path(light)), SAMPLES))
+        np.savez(kept, **path_trace(scene_of(case, sky_path(light), pieces), samples))
     return {"noise": GIVEN_NOISE.get(given.stem), **np.load(given if given.exists() else kept)}
 
 

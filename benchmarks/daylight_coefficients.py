@@ -1,9 +1,10 @@
 """python -m benchmarks.daylight_coefficients [SCENE...]: Radiance's way to bake once for all skies.
 
-`rcontrib` gets more passes until its noise alone is below our whole error against Mitsuba, so any
-other error of its picture is forgiven. It traces only the 96 x 72 pixels that are scored, while we
-draw 768 x 576. Its pixels are independent, so one in `_STRIDE` is traced, and that time is
-multiplied.
+`rcontrib` gets more passes until its error against Mitsuba is no more than ours. It samples the
+hemisphere about a face's own normal (`samp_hemi` in its ambcomp.c), so a smooth model comes out in
+facets; it is scored against Mitsuba's picture of those facets. It traces only the 96 x 72 pixels
+that are scored, while we draw 768 x 576. Its pixels are independent, so one in `_STRIDE` is traced,
+and that time is multiplied.
 """
 
 import shutil
@@ -28,8 +29,6 @@ from cavebake.maths.geometry import (
     world_from_camera,
 )
 from cavebake.runtime.gl.context import open_offscreen
-from cavebake.shading.material import NORMAL
-from cavebake.tracing.surface import opaque_surface
 
 from .accuracy import error_and_bias, reference
 from .cases import SCENES, Triple, write_project
@@ -37,12 +36,14 @@ from .harness import in_child, seconds
 from .materials import drawn
 
 _ROWS, _COLUMNS, _SKIES = 16, 24, 100  # the sky's patches are equal, and 10 degrees wide
-_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 11, 24
-_SETTINGS = ["-ab", 24, "-ad", 64, "-lw", 1 / 256, "-lr", -32, "-c", _RAYS_A_PIXEL, "-n", 2]
+_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 5, 40
+# The least time for an error, of nine pairs with -ad from 16 to 256 and -lw from 1 to 1/16 over it.
+_SETTINGS = ["-ab", 24, "-ad", 128, "-lw", 1 / 128, "-lr", -32, "-c", _RAYS_A_PIXEL, "-n", 2]
 _PATCH = (
     f"floor(min(Dy+1,1.9999)/2*{_ROWS})*{_COLUMNS}"
     f"+floor(min(atan2(Dx,Dz)/PI+1,1.9999)/2*{_COLUMNS})"
 )
+_FLAT_SHADED = ("room",)  # its usual reference serves
 _SIX = (1, 0, 0), (-1, 0, 0), (0, 1, 1e-3), (0, -1, 1e-3), (0, 0, 1), (0, 0, -1)
 
 
@@ -54,25 +55,18 @@ def _run(folder: Path, program: str, *arguments: object, given: bytes = b"") -> 
     ).stdout  # fmt: skip
 
 
-def _write_obj(folder: Path, mesh: formats.Mesh) -> None:
-    surface = opaque_surface(mesh, np.zeros(3))  # Radiance needs each normal on its face's front
-    rows = np.arange(surface.faces.size).reshape(-1, 3)
-    with (folder / "m.obj").open("w") as file:
-        file.write("usemtl grey\n")
-        np.savetxt(file, surface.positions, "v %.7f %.7f %.7f")
-        np.savetxt(file, surface.attributes[..., NORMAL].reshape(-1, 3), "vn %.5f %.5f %.5f")
-        corners = np.dstack([surface.faces, rows]).reshape(-1, 6) + 1
-        np.savetxt(file, corners, "f %d//%d %d//%d %d//%d")
+def _write_scene(folder: Path, mesh: formats.Mesh, albedo: float | None) -> None:
+    """As plain polygons, which it traces a quarter sooner than a compiled mesh."""
+    with (folder / "all.rad").open("w") as file:
+        file.write(f"void plastic grey 0 0 5 {albedo} {albedo} {albedo} 0 0\n")
+        file.write("void glow sky 0 0 4 1 1 1 0\n")
+        file.write("sky source up 0 0 4 0 1 0 180\nsky source down 0 0 4 0 -1 0 180\n")
+        triangles = mesh.positions[mesh.faces[~mesh.face_window]].reshape(-1, 9)
+        np.savetxt(file, triangles, "grey polygon face 0 0 9" + " %.7f" * 9)
 
 
-def _compile(folder: Path, albedo: float | None) -> None:
-    (folder / "grey.rad").write_text(f"void plastic grey 0 0 5 {albedo} {albedo} {albedo} 0 0\n")
-    _run(folder, "obj2mesh", "-w", "-a", "grey.rad", "m.obj", "m.rtm")
-    sky = (
-        "void glow sky 0 0 4 1 1 1 0\nsky source a 0 0 4 0 1 0 180\nsky source b 0 0 4 0 -1 0 180\n"
-    )
-    (folder / "all.rad").write_text(f"{sky}void mesh m 1 m.rtm 0 0\n")
-    (folder / "all.oct").write_bytes(_run(folder, "oconv", "-f", "all.rad"))
+def _compile(folder: Path) -> None:
+    (folder / "all.oct").write_bytes(_run(folder, "oconv", "-w", "-f", "all.rad"))
 
 
 def _coefficients(folder: Path, eye: Array, look: Array, pixels: Array, seed: int) -> Array:
@@ -135,31 +129,29 @@ def compare(name: str, folder: Path) -> None:
     bake()  # compiles the kernels
     shutil.rmtree(build.root)
     baking, pixels = bake()[0], np.arange(0, 96 * 72, _STRIDE)
-    known["mask"] = known["mask"] & np.isin(np.arange(96 * 72), pixels).reshape(72, 96)
+    true = reference(name, "overcast", faceted=name not in _FLAT_SHADED)
+    scored = known["mask"] & true["mask"] & np.isin(np.arange(96 * 72), pixels).reshape(72, 96)
     ours = drawn(folder, "render", "--size=768x576").reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))
-    goal = error_and_bias(ours, known)[0]
+    goal = error_and_bias(ours, known | {"mask": scored})[0]
 
-    _write_obj(folder, store.read(build.mesh(name), formats.Mesh))
-    compiling = seconds(partial(_compile, folder, case.albedo))
+    _write_scene(folder, store.read(build.mesh(name), formats.Mesh), case.albedo)
+    compiling = seconds(partial(_compile, folder))
     sky, eye = _patches(store.read(build.light("overcast"), formats.Light).sky), np.array(case.eye)
     traced = partial(_coefficients, folder, eye)
     loading = seconds(partial(traced, np.array(case.look), pixels[:1], 0))
-    passes, tracing, picture, noise = list[Array](), 0.0, np.zeros((72 * 96, 3)), np.inf
-    while noise > goal and len(passes) < _MOST_PASSES:
+    passes, tracing, picture, error = list[Array](), 0.0, np.zeros((72 * 96, 3)), np.inf
+    while error > goal and len(passes) < _MOST_PASSES:
         tracing += seconds(lambda: passes.append(traced(np.array(case.look), pixels, len(passes))))
-        lit = (np.array(passes) * sky).sum(axis=2)
-        picture[pixels] = lit.mean(axis=0)
-        if len(passes) > 1:  # the mean absolute error of their mean
-            scored = lit[:, known["mask"].ravel()[pixels]]
-            noise = abs(scored - scored.mean(axis=0)).mean() / scored.mean() / (len(lit) - 1) ** 0.5
-    error, bias = error_and_bias(picture.reshape(72, 96, 3), known)
+        picture[pixels] = (np.mean(passes, axis=0) * sky).sum(axis=1)
+        error, bias = error_and_bias(picture.reshape(72, 96, 3), true | {"mask": scored})
     one = _STRIDE * (tracing - len(passes) * loading)
     six = sum(seconds(partial(traced, np.array(look), pixels, 0)) - loading for look in _SIX)
     _write_matrix(folder / "view.mtx", np.resize(passes[0], (72 * 96, len(sky), 3)))
     _write_matrix(folder / "skies.mtx", sky[:, None].repeat(_SKIES, axis=1))
     lighting = seconds(partial(_run, folder, "dctimestep", "-of", "view.mtx", "skies.mtx"))
-    print(f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}")
-    print(f"  its noise after {len(passes)} passes: {noise:.2%}")
+    print(
+        f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}, in {len(passes)} passes"
+    )
     for looks, rays in (((case.look,), one), (_SIX, _STRIDE * len(passes) * six)):
         theirs = compiling + loading + rays + len(looks) * lighting
         drawing = _our_drawing(folder, looks)
