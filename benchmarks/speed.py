@@ -24,9 +24,11 @@ from cavebake.pipeline.transfer.bake import bake_transfer
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 
+from .accuracy import error_and_bias, reference
 from .cases import SCENES, write_project
 from .frame import frame
 from .harness import in_child, side_by_side
+from .materials import drawn
 from .rays import rays
 
 
@@ -56,10 +58,12 @@ def bake(car: Path) -> None:
         bmw, "--jobs=2"
     )  # early, since a child's peak memory starts at its parent's
     own = write_project(car.with_name("own"), ["car-own"], ["overcast", "sun"])
-    two, one, glossy = side_by_side(
+    lighter = write_project(car.with_name("quick"), ["car"], ["overcast", "sun"], quality="quick")
+    two, one, glossy, quick = side_by_side(
         lambda: build(car, "--jobs=2"),
         lambda: build(car, "--jobs=1"),
         lambda: build(own, "--jobs=2"),
+        lambda: build(lighter, "--jobs=2"),
     )
     print(f"The car: {two:.1f} s on two cores, {one / two:.2f} times as fast as on one")
     print(f"In its own materials: {glossy / two:.2f} times as long")
@@ -75,7 +79,11 @@ def bake(car: Path) -> None:
         np.savez(car / "car.npz", positions=mesh.positions, faces=mesh.faces[~mesh.face_window])
         command = [python, str(Path(__file__).with_name("blender_bake.py")), str(car / "car.npz")]
         cycles = float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])
-        print(f"Cycles: {cycles:.1f} s, so we are {cycles / two:.1f} times as fast")
+        print(f"Cycles: {cycles:.1f} s")
+        for name, folder, ours in (("standard", car, two), ("quick", lighter, quick)):
+            drawn(folder, "render", "--light=overcast", "--size=768x576")
+            error = error_and_bias(folder / "view.exr", reference("car", "overcast"))[0]
+            print(f"  {name}: {ours:.1f} s, {cycles / ours:.1f} times as fast; error {error:.2%}")
 
 
 def warp(_: Path) -> None:

@@ -55,7 +55,7 @@ class Scene(Framed):
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
     material: dict[str, MaterialKeys] = Field(default_factory=dict)
-    quality: Annotated[str, one_of(("draft", "standard", "final"))] = "standard"
+    quality: Annotated[str, one_of(("draft", "quick", "standard", "final"))] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
     panel: dict[Name, PanelKeys] = Field(default_factory=dict)
     lamp: dict[Name, LampKeys] = Field(default_factory=dict)

@@ -56,12 +56,19 @@ class Quality:
 
 
 # `standard` is tuned. `draft` takes about a third of its time, and `final` ten times as much.
+# Each number of `quick` is the geometric mean of its neighbours', rounded.
 QUALITIES = {
     "draft": Quality(
         target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
         sharing=1.0, most_faces=1_000_000, new_faces=150_000,
         patches=1024, sky_cells=512, rank=32, components=16,
         probes=256, paths=256, pixel_paths=64, suns=150,
+    ),
+    "quick": Quality(
+        target=0.085, walks=1 << 17, rays=6_000_000, least_rays=16, edge_degrees=2.77,
+        sharing=1.0, most_faces=1_200_000, new_faces=320_000,
+        patches=2048, sky_cells=720, rank=44, components=20,
+        probes=448, paths=320, pixel_paths=180, suns=400,
     ),
     "standard": Quality(
         target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,

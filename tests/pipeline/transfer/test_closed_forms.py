@@ -11,16 +11,17 @@ pytestmark = pytest.mark.usefixtures("gl")
 ABOVE = "eye = [0, 1, 0]\nlook = [0, -1, 0.01]\n"
 
 
-def bake(project, keys, light="uniform = 1", **parts):
+def bake(project, keys, light="uniform = 1", quality="draft", **parts):
     write_obj(project.assets / "m.obj", **parts)
     project.write(
-        f'[scene.s]\nmesh = "m.obj"\nquality = "draft"\n{keys}\n[light.l]\n{light}'
+        f'[scene.s]\nmesh = "m.obj"\nquality = "{quality}"\n{keys}\n[light.l]\n{light}'
     ).bake()
     return project
 
 
-def test_an_unshadowed_plane(project):
-    bake(project, ABOVE + "albedo = [0.2, 0.5, 0.8]", "uniform = 3", a=spoiled(floor(2)))
+@pytest.mark.parametrize("quality", ["draft", "quick"])
+def test_an_unshadowed_plane(project, quality):
+    bake(project, ABOVE + "albedo = [0.2, 0.5, 0.8]", "uniform = 3", quality, a=spoiled(floor(2)))
     np.testing.assert_allclose(project.view() / [0.6, 1.5, 2.4], 1, rtol=0.01)
 
 
