@@ -19,7 +19,7 @@ from .memory import return_freed_memory
 VERSIONS = {
     "contents": 5,
     "mesh": 8,
-    "transfer": 9,
+    "transfer": 10,
     "panel": 2,
     "legibility": 4,
     "glare": 2,

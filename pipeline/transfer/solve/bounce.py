@@ -76,17 +76,21 @@ def solve_bounces(
     def mean(values: Array) -> Array:
         return np.add.reduceat(shares[:, None] * values, starts[:-1]).astype(np.float32)
 
-    strength = leaving / mean(leaving[:, None])[patch, 0]
+    usually_leaving, bounced = mean(leaving[:, None]), uniform.bounced + tuning.NO_LIGHT
+    strength = leaving / usually_leaving[patch, 0]
     reflectors = Reflectors(
         patch.repeat(2), np.outer(strength, [1, transmittance]).astype(np.float32).ravel()
     )
     form_factors, direct = _couple(
         traced, reflectors, starts, shares, transmittance, quality.sky_cells
     )
+    # The uniform sky's bounces stop once what is seen has settled, so a hidden patch may be black
+    # though it sees light. Its few lit vectors then have a vast strength, and the series would grow
+    # without end. So no patch may gather more than it did under that sky.
+    gathering = _product(form_factors, usually_leaving) + np.float32(TINY)
+    form_factors *= np.minimum(1, mean(bounced).mean(axis=1, keepdims=True) / gathering)
     first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + TINY)
-    later_albedo = mean(albedo * (uniform.bounced + tuning.NO_LIGHT)) / mean(
-        uniform.bounced + tuning.NO_LIGHT
-    )
+    later_albedo = mean(albedo * bounced) / mean(bounced)
 
     importance = np.add.reduceat(layout.importance, starts[:-1]) + TINY
     sample = np.searchsorted(

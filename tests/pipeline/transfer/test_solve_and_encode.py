@@ -129,6 +129,29 @@ def test_a_sun_bounces_only_where_it_gets_in():
     assert abs(behind).max() < 0.02 * through.min()
 
 
+def test_a_patch_that_the_uniform_sky_has_not_reached_yet_amplifies_nothing():
+    """Of the first vectors, those in view are still black, and only hidden ones see the rest."""
+    layout, traced, _ = sphere()
+    numbers, records = np.arange(VECTORS), traced.records.reshape(VECTORS, RAYS).copy()
+    is_hidden, is_black = numbers >= VECTORS - 128, (numbers < 128) & (numbers % 8 == 0)
+    met = records[:, int(OPEN * RAYS) :] >> 6
+    met = np.where((met < 128) & ~is_hidden[:, None], met & ~7, met).ravel()
+    _surface_records(met)
+    records[:, int(OPEN * RAYS) :] = met.reshape(VECTORS, -1)
+    records[is_black, : int(OPEN * RAYS)] = NOTHING
+    # The hidden ones are a region of their own.
+    layout = layout._replace(importance=1.0 - is_hidden, codes=numbers + (is_hidden << 61))
+    traced, albedo = traced._replace(records=records.ravel()), np.tile(ALBEDO, (VECTORS, 1))
+    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo)
+    uniform.bounced[is_black] = 0
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
+    alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, 1.0, BANDS, 16, 0 * albedo)
+    found = relit(vectors, lighting_of(lambda d: (1 + d[..., 0]) / 2))[~is_hidden & ~is_black]
+    whole = (uniform.direct + uniform.bounced)[~is_hidden & ~is_black]
+    assert (0.25 * whole < found).all() and (found < whole).all()  # this sky lies between 0 and 1
+
+
 def test_principal_axes_span_what_the_svd_does():
     random = np.random.default_rng(0)
     for columns in (40, 600):  # solved whole, and by subspace iteration
