@@ -20,7 +20,8 @@ MOST_EFFORT = 3.0  # for a darker place; a user would rather choose `quality` th
 # Error falls as rays ** -2/3, so its weighted sum is least with rays ~ importance ** 3/5. Extra
 # effort is split between more vectors and more rays for each by the same exponent.
 RAY_EXPONENT = 0.6
-DOUBLING_EFFORT = 2.0  # from here on, the walks and the estimate's paths are raised too
+DOUBLING_EFFORT = 2.0  # from here on, the walks and the estimate's paths are raised too...
+DARK_EXTRA = 1.25  # ...and the effort itself, since a room's error is still three times a car's
 
 
 @dataclass(frozen=True, kw_only=True)

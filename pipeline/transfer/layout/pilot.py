@@ -102,6 +102,6 @@ def bands_needed(pilot: Pilot, target: float) -> int:
 
 def effort_needed(pilot: Pilot) -> float:
     """Behind small openings most light has bounced off a few bright places, and is noisier."""
-    return float(
-        np.clip(np.sqrt(tuning.USUAL_OPENNESS / max(pilot.openness, TINY)), 1, tuning.MOST_EFFORT)
-    )
+    effort = np.sqrt(tuning.USUAL_OPENNESS / max(pilot.openness, TINY))
+    effort = float(np.clip(effort, 1, tuning.MOST_EFFORT))
+    return effort * tuning.DARK_EXTRA if effort >= tuning.DOUBLING_EFFORT else effort
