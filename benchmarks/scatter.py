@@ -34,8 +34,8 @@ def _errors(scene: str, seed: int, folder: Path, is_baseline: bool) -> Iterator[
         yield error_and_bias(folder / "view.exr", reference(scene, light))[0]
 
 
-def main(bakes: int = 8, *scenes: str) -> None:
-    sides = checkouts()
+def main(count: str = "8", *scenes: str) -> None:
+    bakes, sides = int(count), checkouts()
     print(f"| Scene | Light | {' | '.join(sides)} |   (mean ± its standard error)")
     for scene in scenes or CASES:
         errors = []
@@ -44,10 +44,11 @@ def main(bakes: int = 8, *scenes: str) -> None:
                 errors.append(
                     [[*_errors(scene, n, Path(scratch), bool(env))] for n in range(bakes)]
                 )
-        for light, rows in zip(CASES[scene], 100 * np.moveaxis(errors, 2, 0), strict=True):
+        by_light = 100 * np.array(errors).transpose(2, 0, 1)
+        for light, rows in zip(CASES[scene], by_light, strict=True):
             figures = (f"{r.mean():.2f} ± {r.std(ddof=1) / bakes**0.5:.2f}%" for r in rows)
             print(f"| {scene} | {light} | {' | '.join(figures)} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]), *sys.argv[2:])
+    main(*sys.argv[1:])
