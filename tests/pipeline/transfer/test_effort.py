@@ -10,6 +10,7 @@ from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
 from cavebake.pipeline.transfer import bake, tuning
 from cavebake.pipeline.transfer.layout import simplify
+from cavebake.pipeline.transfer.layout.pilot import Pilot, effort_needed
 from cavebake.pipeline.transfer.layout.simplify import simplified
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.denoise import blur_of
@@ -47,6 +48,15 @@ def test_only_what_is_hidden_or_far_gets_coarser(tmp_path, monkeypatch, block):
     assert len(triangles_of(lighter, "hidden")) < len(ball) / 5
     assert len(triangles_of(lighter, "far")) < len(ball) / 5
     assert trimesh.Trimesh(**trimesh.triangles.to_kwargs(triangles_of(lighter, "hidden"))).is_volume
+
+
+@pytest.mark.parametrize(
+    ("openness", "effort"), [(1, 1), (0.2, 1), (0.1, 2**0.5), (0.032, 3.125), (0, 3.75)]
+)
+def test_a_darker_place_gets_more_effort_up_to_a_limit(openness, effort):
+    distances = np.where(np.arange(1000) < round(1000 * openness), np.inf, 1.0)[None]
+    pilot = Pilot(np.zeros((1, 3)), np.zeros((1, 1000, 3)), distances, np.ones(1, bool))
+    assert effort_needed(pilot) == pytest.approx(effort)
 
 
 def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
