@@ -169,14 +169,14 @@ class _Bake:
         return self._more_rays >= self._quality.rays / 2
 
     def rays_would_help(self, error: float) -> bool:
-        """Whether they would meet the target, or do as well as a finer bake. They lower only the
-        noise, and the rest of the error comes from how far apart the vectors are."""
+        """Whether they would do as well as a finer bake. They lower only the noise, and the rest of
+        the error comes from how far apart the vectors are. The target has no say, since the
+        estimate scatters by more than a narrow miss."""
         uniform, weights = self._uniform, self._layout.importance
         light = weights @ (uniform.direct + uniform.bounced).mean(axis=1) + TINY
         noise = tuning.NOISE_FELT * (weights @ abs(uniform.noise.sum(axis=0))) / light
         removed = noise**2 * self._more_rays / (self._more_rays + self._quality.rays)
-        enough = max(self._quality.target, tuning.FINER_ERROR * error)
-        return bool(error**2 - removed <= enough**2)
+        return bool(error**2 - removed <= (tuning.FINER_ERROR * error) ** 2)
 
     def add_rays(self) -> None:
         """Where the first ones showed most noise."""

@@ -90,6 +90,8 @@ def test_a_miss_that_is_not_noise_gets_a_finer_bake(tmp_path, monkeypatch):
     quality = replace(DRAFT, edge_degrees=18, paths=2048, target=1e-4)
     settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
     first = bake._Bake(bake.set_up(mesh, settings), settings, 5, quality, None)
+    narrowly_missed = replace(quality, target=0.9999 * (error := first.solved().error))
+    assert not bake._Bake(first._setup, settings, 5, narrowly_missed, None).rays_would_help(error)
     first.add_rays()
     with_rays = first.solved()
     monkeypatch.setattr(tuning, "HOPELESS", np.inf)
