@@ -32,8 +32,7 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # libraries print what they also raise
             cwd=tempfile.gettempdir(),  # on Windows, a folder in use cannot be deleted
-            env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(str(Path(p).absolute()) for p in sys.path)},
+            env=os.environ | {"PYTHONPATH": _search_path()},
         )
 
     def __del__(self) -> None:
@@ -44,6 +43,15 @@ class _Child:
 
 
 _idle: list[_Child] = []
+
+
+def _search_path() -> str:
+    """Ours, but for OpenCV's own folder. That is on it while any thread imports cv2, and holds a
+    `typing` that would hide Python's from the child."""
+    folders = [Path(entry).absolute() for entry in sys.path.copy()]
+    return os.pathsep.join(
+        str(f) for f in folders if not (f.name == "cv2" and (f / "typing").is_dir())
+    )
 
 
 def isolated(function: Callable[..., R], *arguments: object, keep: bool = True) -> R:

@@ -30,6 +30,12 @@ def test_a_crash_is_an_exception_and_the_next_call_works():
     assert isolated(os.getpid) == isolated(os.getpid) != os.getpid()
 
 
+def test_a_child_starts_while_another_thread_imports_opencv(monkeypatch):
+    monkeypatch.setattr("cavebake.io.isolation._idle", [])
+    monkeypatch.syspath_prepend(cv2.__path__[0])  # as its loader does, for a moment
+    assert isolated(divmod, 7, 2, keep=False) == (3, 1)
+
+
 @pytest.mark.parametrize(
     ("module", "keys", "words"),
     [
