@@ -15,6 +15,9 @@ import OpenEXR
 
 from cavebake.cli import main
 
+# Whether these lines appear depends on how busy the machine is.
+PROGRESS = re.compile(r"^  .+: \d+%, \d+ s left\n", re.MULTILINE)
+
 
 @dataclass
 class Outcome:
@@ -34,7 +37,8 @@ def cavebake(folder, *arguments):
             main([str(argument) for argument in arguments], "cavebake")
         except SystemExit as stop:
             message = stop.code if isinstance(stop.code, str) else ""
-            outcome = Outcome(1 if message else stop.code, out.getvalue(), err.getvalue() + message)
+            said = PROGRESS.sub("", err.getvalue()) + message
+            outcome = Outcome(1 if message else stop.code, out.getvalue(), said)
     assert "Traceback" not in outcome.out + outcome.err, outcome.out + outcome.err
     return outcome
 
