@@ -14,7 +14,7 @@ from cavebake.shading.material import SLOTS, Finish, Texture
 VERTEX_ALPHA = "the alpha of vertex colours"
 USUAL_F0 = 0.04  # the reflectance at normal incidence of the default index of refraction, 1.5
 
-_ARRAYS = ("positions", "faces", "normals", "uvs", "colours", "second_uvs")
+_ARRAYS = ("positions", "faces", "normals", "uvs", "colours", "second_uvs", "alphas", "tangents")
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class Piece:
     faceted: bool = False  # where it has no normals it is flat, rather than smoothed
     placing: Array | None = None  # (4, 4), of an instance: its arrays are those of all its kind
     file: int = 0  # its number in an assembly
+    alphas: Array | None = None  # (V, 1), of the vertex colours; it multiplies the opacity
+    tangents: Array | None = None  # (V, 4): xyz, and w for bitangent = w * cross(normal, xyz)
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -94,10 +96,15 @@ class Piece:
             linear, own["positions"] = self.placing[:3, :3], self.in_file(own["positions"])
             # The cofactors: the inverse transpose, but defined for a squashed instance too.
             for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
-            if np.linalg.det(linear) < 0:
+            is_mirrored = np.linalg.det(linear) < 0
+            if is_mirrored:
                 own["faces"], for_normals = own["faces"][:, ::-1], -for_normals
             if "normals" in own:
                 own["normals"] = unit(own["normals"] @ for_normals.T)
+            if "tangents" in own:
+                turned = unit(own["tangents"][:, :3] @ linear.T)
+                signs = own["tangents"][:, 3:] * (-1 if is_mirrored else 1)
+                own["tangents"] = np.hstack([turned, signs])
         return replace(self, **own, placing=None)
 
 
