@@ -1,7 +1,7 @@
 """Work shared among the cores. The pieces are compiled kernels or array code, which free the GIL.
 
 Results come back in order and the pieces never depend on the number of threads, so neither do
-the bytes.
+the bytes. Each piece runs in its caller's context, and so adds to the caller's records.
 """
 
 import os
@@ -9,6 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -42,7 +43,7 @@ def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
     pending: deque[Future[R]] = deque()
     try:
         for piece in pieces:
-            pending.append(pool.submit(work, piece))
+            pending.append(pool.submit(copy_context().run, work, piece))
             if len(pending) >= _AHEAD * jobs():
                 yield pending.popleft().result()
         while pending:
@@ -65,7 +66,8 @@ def started(work: Callable[[], R]) -> Future[R]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()  # so that Ctrl-C need not wait for it
+    # A daemon, so that Ctrl-C need not wait for it.
+    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
     return future
 
 

@@ -56,7 +56,7 @@ def signature(path: Path) -> Signature:
     """Changes with every write, even one that is undone. It never decides what is current."""
     try:
         status = path.stat()
-    except OSError:
+    except (OSError, ValueError):
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 

@@ -15,6 +15,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .sources import Opened, declare_all, recording
+
 R = TypeVar("R")
 
 
@@ -61,11 +63,12 @@ def isolated(function: Callable[..., R], *arguments: object, keep: bool = True) 
     for child in _children():
         with suppress(EOFError, OSError, pickle.UnpicklingError):
             _send(child.process.stdin, (function, arguments))
-            has_failed, result = pickle.load(child.process.stdout)
+            has_failed, result, opened = pickle.load(child.process.stdout)
             _idle.extend([child] * keep)
             break
     else:
         raise ReaderCrashError
+    declare_all(opened)
     if has_failed:
         raise result
     return result
@@ -90,7 +93,10 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     warnings.simplefilter("ignore")
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        _send(answers, _attempt(*pickle.load(sys.stdin.buffer)))
+        opened: Opened = {}
+        with recording(opened):
+            outcome = _attempt(*pickle.load(sys.stdin.buffer))
+        _send(answers, (*outcome, opened))
 
 
 def _attempt(function: Callable[..., object], arguments: tuple[object, ...]) -> tuple[bool, object]:

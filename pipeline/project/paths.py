@@ -7,16 +7,19 @@ from collections.abc import Iterable
 from pathlib import Path
 from urllib.parse import unquote
 
+from cavebake.io.sources import declare
+
 _TEXTURE_FOLDERS = ("", "textures", "texture", "images", "maps", "tex")
 
 
 def as_written(folder: Path, written: str) -> Path:
-    """Backslashes and letter case are forgiven. If there is no such file: where it should be."""
+    """Backslashes and letter case are forgiven. If there is no such file: where it should be.
+    The place is declared as a source either way."""
     try:
         if (folder / written).exists():
-            return folder / written
-        path = folder / written.replace("\\", "/")
-        return _in_any_case(path) or path
+            return declare(folder / written)
+        path = declare(folder / written.replace("\\", "/"))
+        return declare(_in_any_case(path) or path)
     except (OSError, ValueError):  # too long for a name, or with a NUL in it
         return folder / re.sub(r"\W", "_", written)[:100]
 
