@@ -1,6 +1,7 @@
 """Ordinary pictures, such as PNG, JPEG, TIFF and WebP."""
 
 import io
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..maths.geometry import Array
 from .strips import Strips, row_spans
 
 _ORIENTATION = 0x0112  # EXIF's tag
+_DAMAGE = OSError, SyntaxError, EOFError, LookupError, TypeError, struct.error  # Pillow's words
 
 
 class Bitmap(NamedTuple):
@@ -59,6 +61,11 @@ def decode_bitmap(data: bytes, what: str = "pixels") -> Bitmap:
     return isolated(_decode, data, what)
 
 
+def bitmap_size(data: bytes, what: str = "pixels") -> tuple[int, int]:
+    """The width and height, from the header alone. It fails as `decode_bitmap` does."""
+    return isolated(_size, data, what)
+
+
 def open_bitmap(data: bytes, name: str) -> Strips:
     """For a picture that is shown: upright, and taken to be sRGB unless it holds floats."""
     bitmap = decode_bitmap(data)
@@ -76,13 +83,43 @@ def open_bitmap(data: bytes, name: str) -> Strips:
 # The rest runs in the child.
 
 
-def _decode(data: bytes, what: str) -> Bitmap:
+def _size(data: bytes, what: str) -> tuple[int, int]:
     from PIL import Image, UnidentifiedImageError
 
     Image.MAX_IMAGE_PIXELS = None  # our own limit follows, with a remedy
     try:
         with Image.open(io.BytesIO(data)) as image:
-            limits.check(image.width * image.height, limits.TEXTURE_PIXELS, what, "Scale it down.")
+            width, height = image.size
+    except UnidentifiedImageError:
+        width, height = _size_of_tiff(data)
+    except _DAMAGE as error:
+        raise ValueError(str(error)) from None
+    limits.check(width * height, limits.TEXTURE_PIXELS, what, "Scale it down.")
+    return width, height
+
+
+def _size_of_tiff(data: bytes) -> tuple[int, int]:
+    """Pillow opens none with colours in floats, but it reads the tags."""
+    from PIL.TiffImagePlugin import IMAGELENGTH, IMAGEWIDTH, ImageFileDirectory_v2
+
+    if not data.startswith((b"II*\0", b"MM\0*")):
+        raise NotAPictureError
+    try:
+        tags = ImageFileDirectory_v2(data[:8])
+        file = io.BytesIO(data)
+        file.seek(tags.next)
+        tags.load(file)
+        return int(tags[IMAGEWIDTH]), int(tags[IMAGELENGTH])
+    except _DAMAGE as error:
+        raise ValueError(str(error)) from None
+
+
+def _decode(data: bytes, what: str) -> Bitmap:
+    from PIL import Image, UnidentifiedImageError
+
+    _size(data, what)
+    try:
+        with Image.open(io.BytesIO(data)) as image:
             is_deep = _is_deep(image)
             image.verify()  # a PNG's checksums
         with Image.open(io.BytesIO(data)) as image:
@@ -91,10 +128,8 @@ def _decode(data: bytes, what: str) -> Bitmap:
             held = 1 if image.format == "TIFF" else image.getexif().get(_ORIENTATION, 1)
             return Bitmap(pixels, held if held in range(1, 9) else 1, _foreign_profile(image))
     except UnidentifiedImageError:
-        if not data.startswith((b"II*\0", b"MM\0*")):
-            raise NotAPictureError from None
         return Bitmap(_by_opencv(data), 1, "")  # a TIFF with colours in floats
-    except (OSError, SyntaxError, EOFError, LookupError, TypeError) as error:
+    except _DAMAGE as error:
         raise ValueError(str(error)) from None
 
 
@@ -119,7 +154,6 @@ def _by_opencv(data: bytes) -> Array:
     pixels: Any = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None or pixels.dtype not in (np.uint8, np.uint16, np.float32):
         raise ValueError("no pixels")
-    limits.check(pixels[..., 0].size, limits.TEXTURE_PIXELS, "pixels", "Scale it down.")
     return pixels[..., None] if pixels.ndim == 2 else pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
 
 

@@ -7,6 +7,7 @@ VERTICES = 3 * TRIANGLES
 INSTANCES = 2_000_000
 NESTING = 200
 TEXTURE_PIXELS = 16384 * 16384
+SCENE_TEXTURE_PIXELS = 64 * 4096 * 4096  # in all, once scaled down: 5.7 GB on a GPU, with mipmaps
 MAP_PIXELS = 32768 * 16384
 UNPACKED_BYTES = 16_000_000_000
 EXPANSION = 200  # times an archive's packed size; meshes reach about 20

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..errors import UserError
+from .placeholders import refuse_placeholder
 from .text import decode
 
 # By extension; each has a reader of this name.
@@ -43,8 +43,6 @@ _BINARY = {
     **dict.fromkeys((b"ply\n", b"ply\r"), "ply"),
 }
 _TEXT = {
-    r"version https://git-lfs": "lfs",
-    r"(?i)(<\?xml[^>]*>\s*)?<(!doctype html|html)": "html",
     r"(?i)ply\s": "ply",
     r"; ?FBX \d": "fbx",
     r"(?is)solid\b.*\bfacet\s": "stl",
@@ -55,22 +53,15 @@ _TEXT = {
     r'\{\s*"': "json",
     r"(?s)(.*\n)?v[ \t]+[-+.\d][^\n]*\s+v[nt]?[ \t]+[-+.\d]": "obj",
 }
-_NOTHING = {
-    "empty": "is empty. Download or save it again.",
-    "lfs": "is a Git LFS pointer, not the file itself. Run `git lfs install` and `git lfs pull`.",
-    "html": "is a web page, which a download saved instead of the file. Use the raw file's link.",
-}
 
 
 def sniff(path: Path) -> str | None:
     """A usual extension for the content, if it is known. Refuses what only stands in for a file."""
     with path.open("rb") as file:
         head = file.read(4096)
+    refuse_placeholder(head, path)
     text = decode(head).lstrip()
     kind = next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
     if kind is None and "\0" not in text:
         kind = next((kind for pattern, kind in _TEXT.items() if re.match(pattern, text)), None)
-        kind = "empty" if not text and len(head) < 4096 else kind
-    if kind in _NOTHING:
-        raise UserError(f"{path} {_NOTHING[kind]}")
     return kind

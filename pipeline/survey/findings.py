@@ -9,6 +9,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 
 from ..importers.common.model import Model
+from ..importers.common.texture_budget import read_within_budget
 from ..importers.meshes import read_instanced
 from ..mesh.clean import clean
 from ..mesh.surface.measure import bulk_bounds
@@ -30,7 +31,8 @@ class Findings:
 
 
 def examine(path: Path) -> Findings:
-    return findings_of(read_instanced(path))
+    (model,) = read_within_budget(read_instanced, [path])
+    return findings_of(model)
 
 
 def findings_of(model: Model) -> Findings:

@@ -1,14 +1,19 @@
 """The images that materials name, and the textures that are taken from them."""
 
+import math
 from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
+import xxhash
 
-from cavebake.images.bitmaps import Bitmap, decode_bitmap
+from cavebake.images.bitmaps import Bitmap, bitmap_size, decode_bitmap
+from cavebake.io.placeholders import refuse_placeholder
+from cavebake.io.sources import declare
 from cavebake.maths.geometry import Array
 
 from .phong import is_normal_map, normals_of_heights
+from .texture_budget import PixelCount, current_budget
 
 LARGEST_SIDE = 4096  # larger images are scaled down, to fit any GPU
 RED, GREEN, BLUE, ALPHA = range(4)
@@ -23,18 +28,18 @@ class TextureImage:
     @cached_property
     def colours(self) -> Array:
         """(H, W, 3) uint8, sRGB."""
-        return _fitted(self._bitmap.srgb_bytes)
+        return self._bitmap.srgb_bytes
 
     @cached_property
     def vectors(self) -> Array:
         """(H, W, 3) uint8, as stored."""
-        return _fitted(np.dstack([self._bitmap.channel_bytes(n) for n in (RED, GREEN, BLUE)]))
+        return np.dstack([self._bitmap.channel_bytes(n) for n in (RED, GREEN, BLUE)])
 
     def _channel(self, number: int | None) -> Array:
         """(H, W, 1) uint8, as stored. None is the mean of red, green and blue."""
         if number is None:
             return (self.vectors.sum(axis=2, keepdims=True, dtype=np.uint16) // 3).astype(np.uint8)
-        return _fitted(self._bitmap.channel_bytes(number))[..., None]
+        return np.ascontiguousarray(self._bitmap.channel_bytes(number))[..., None]
 
     def _bumps(self, channel: int | None, tiles: bool) -> Array:
         """A normal map, whether the image is one or holds heights."""
@@ -44,31 +49,54 @@ class TextureImage:
 
 
 def load_image(source: Path | bytes | None, label: str, notes: list[str]) -> TextureImage | None:
-    """None comes with a note: a scene is still worth baking without a texture."""
-    if source is None or (isinstance(source, Path) and not source.is_file()):
+    """None comes with a note, since a scene is still worth baking without a texture; or else the
+    file will be read again, once its textures are known to be within the budget."""
+    if source is None or (isinstance(source, Path) and not declare(source).is_file()):
         notes.append(f"The texture {label} is missing, so a plain colour stands in. Put it there.")
         return None
     try:
         data = source.read_bytes() if isinstance(source, Path) else source
-        bitmap = decode_bitmap(data, f"pixels in the texture {label}")
+        name = source if isinstance(source, Path) else f"The texture {label}, as it was exported,"
+        refuse_placeholder(data, name)
+        return _decoded(data, label, notes)
     except (OSError, ValueError, RuntimeError):
         notes.append(
-            f"The texture {label} cannot be read, so a plain colour stands in. "
-            "Save it as PNG, or run `git lfs pull` if it is a pointer."
+            f"The texture {label} cannot be read, so a plain colour stands in. Save it as PNG."
         )
         return None
-    if max(bitmap.pixels.shape[:2]) > LARGEST_SIDE:
+
+
+def _decoded(data: bytes, label: str, notes: list[str]) -> TextureImage | None:
+    """Once for all the files of a scene."""
+    size = bitmap_size(data, f"pixels in the texture {label}")
+    if max(size) > LARGEST_SIDE:
         notes.append(
             f"The texture {label} is scaled down to {LARGEST_SIDE} pixels, to fit any GPU."
         )
-    return TextureImage(bitmap)
+    budget = current_budget()
+    digest = xxhash.xxh3_128_digest(data)
+    count = PixelCount(math.prod(size), math.prod(_fitted_size(*size)))
+    if digest not in budget.decoded and budget.admits(digest, count):
+        budget.decoded.setdefault(digest, TextureImage(_fitted(decode_bitmap(data))))
+    return budget.decoded.get(digest)
 
 
-def _fitted(pixels: Array) -> Array:
+def _fitted_size(width: int, height: int) -> tuple[int, int]:
+    scale = min(LARGEST_SIDE / max(width, height, 1), 1)
+    return max(round(width * scale), 1), max(round(height * scale), 1)
+
+
+def _fitted(bitmap: Bitmap) -> Bitmap:
     from PIL import Image
 
-    if max(pixels.shape[:2]) <= LARGEST_SIDE:
-        return np.ascontiguousarray(pixels)
-    image = Image.fromarray(np.ascontiguousarray(pixels))
-    image.thumbnail((LARGEST_SIDE, LARGEST_SIDE))
-    return np.asarray(image)
+    height, width, count = bitmap.pixels.shape
+    if max(width, height) <= LARGEST_SIDE:
+        return bitmap
+    is_float = bitmap.pixels.dtype.kind == "f"
+    channels = (
+        np.nan_to_num(bitmap.pixels[..., n]) if is_float else bitmap.channel_bytes(n)
+        for n in range(count)
+    )
+    size = _fitted_size(width, height)
+    smaller = [np.asarray(Image.fromarray(channel).resize(size)) for channel in channels]
+    return bitmap._replace(pixels=np.dstack(smaller))

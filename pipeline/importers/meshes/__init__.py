@@ -16,6 +16,7 @@ from cavebake.io.sniff import MESH_FORMATS, sniff
 
 from ..common.copies import with_copies_shared
 from ..common.model import Model, Piece
+from ..common.texture_budget import read_within_budget
 
 _ARCHIVES = ("zip", "gzip", "7z", "rar")
 
@@ -28,7 +29,7 @@ _DAMAGE = (
 
 def read_model(path: Path, tessellation: float | None = None, variant: str | None = None) -> Model:
     """Each instance has arrays of its own, in the file's frame."""
-    model = read_instanced(path, tessellation, variant)
+    (model,) = read_within_budget(lambda own: read_instanced(own, tessellation, variant), [path])
     with np.errstate(all="ignore"):
         return replace(model, pieces=[piece.flattened() for piece in model.pieces])
 

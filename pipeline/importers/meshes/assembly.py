@@ -8,10 +8,10 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.units import scene_from_file, unit_name
-from cavebake.threads import in_order
 
 from ..common.model import Model, placed_lamp
 from ..common.spill import Spill
+from ..common.texture_budget import read_within_budget
 from . import read_instanced
 
 
@@ -30,7 +30,7 @@ def read_assembly(
         model = read_instanced(path, tessellation, variant)
         return replace(model, pieces=spill.of(model.pieces)) if spill else model
 
-    models = [*in_order(read, paths)]
+    models = read_within_budget(read, paths)
     all_stated = all(model.unit_is_stated for model in models)
     whole, frames = Model(), list[Array]()
     for path, model in zip(paths, models, strict=True):

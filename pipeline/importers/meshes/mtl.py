@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cavebake.io.placeholders import refuse_placeholder
 from cavebake.io.text import read_text
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array
@@ -51,6 +52,8 @@ def texture_files(path: Path) -> Iterator[Path]:
 
 def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:
     text, current = read_text(path), dict[str, str]()
+    if text.strip():  # a library may well be empty
+        refuse_placeholder(text.encode(), path)
     tables: dict[str, dict[str, str]] = {}
     for keyword, value in _statements(text):
         if keyword == "newmtl":

@@ -10,6 +10,7 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.io import limits
+from cavebake.io.placeholders import refuse_placeholder
 from cavebake.io.text import decode
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.paths import side_file
@@ -118,6 +119,9 @@ class GltfData:
             source = self.path if uri is None else self.resource(uri)
             if isinstance(source, Path) and not source.is_file():
                 raise MalformedError(f"its geometry is in {source}, which is missing")
-            data = memoryview(source.read_bytes() if isinstance(source, Path) else source)
+            content = source.read_bytes() if isinstance(source, Path) else source
+            if isinstance(source, Path):
+                refuse_placeholder(content, source)
+            data = memoryview(content)
             self._buffers[index] = data[self._binary_start :] if uri is None else data
         return self._buffers[index]

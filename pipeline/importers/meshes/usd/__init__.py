@@ -6,6 +6,7 @@ from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.pipeline.importers.common.archive import Archive
 from cavebake.pipeline.importers.common.model import Model
+from cavebake.pipeline.importers.common.texture_budget import isolated_within_budget
 
 
 def side_files(path: Path) -> list[Path]:
@@ -18,7 +19,7 @@ def read(path: Path, variant: str | None = None) -> Model:
     _require(path)
     if path.suffix.lower() == ".usdz":
         Archive(path)  # which checks its limits
-    return isolated(_read, path, variant, keep=False)
+    return isolated_within_budget(_read, path, variant)
 
 
 def _require(path: Path) -> None:
