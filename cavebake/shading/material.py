@@ -44,6 +44,7 @@ class Finish:
     clearcoat_normal_scale: float = 1.0
     opacity: float = 1.0
     cutoff: float = 0.0  # above 0 it is a cut-out: there where the opacity is at least this
+    keeps_gloss: bool = False  # what its opacity takes away is clear glass, and not a hole
     transmission: float = 0.0  # of what it would scatter, this share passes straight through
     unlit: bool = False  # it reflects nothing, and without an emission emits its colour
 

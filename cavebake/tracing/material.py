@@ -71,7 +71,7 @@ def scattering(
     values = Values(
         own.colour, own.emission, own.f0, own.specular, max(own.roughness, least_roughness),
         own.metallic, own.clearcoat, max(own.clearcoat_roughness, least_roughness), own.opacity,
-        own.transmission,
+        own.transmission, own.clear,
     )  # fmt: skip
     body, flat = mapped_normal(scene, hit, NORMAL_SLOT, point.normal), point.geometric_normal
     base = reflecting_above(body, flat, wo)

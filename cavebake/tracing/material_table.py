@@ -26,6 +26,7 @@ _MATERIAL = np.dtype(
     [("factors", "f8", (len(SLOTS), 3)), ("textures", "i8", len(SLOTS))]
     + [(name, "f8") for name in ("f0", "cutoff", "openness")]
     + [(name, "?") for name in ("is_patterned", "is_see_through", "unlit", "has_falloff")]
+    + [("keeps_gloss", "?")]
     + [("lamp_group", "i8"), ("level", "f8", (1, 3)), ("falloff", "f4", 91)],
     align=True,
 )
@@ -65,6 +66,7 @@ class Values(NamedTuple):
     clearcoat_roughness: float
     opacity: float
     transmission: float
+    clear: float  # the share of it that is colourless glass, with the same gloss
 
 
 def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -> MaterialTable:
@@ -77,7 +79,7 @@ def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -
     rows = [
         (m.factors, [m.textures.get(slot, -1) for slot in SLOTS], m.f0, m.cutoff,
          m.openness(textures), any("normal" not in slot for slot in m.textures), m.is_see_through,
-         m.unlit, bool(m.falloff), m.lamp_group, 1.0, m.falloff or 1.0)
+         m.unlit, bool(m.falloff), m.keeps_gloss, m.lamp_group, 1.0, m.falloff or 1.0)
         for m in materials
     ]  # fmt: skip
     joined = np.concatenate([np.empty(0, np.uint8), *texels])
@@ -98,12 +100,14 @@ def values_at(table: MaterialTable, number: int, corners: Corners, u: float, v: 
     emission = colour if material.unlit and max(emission) == 0 else emission
     emission = times(emission, row(material.level, 0))
     if material.unlit:
-        return Values(BLACK, emission, BLACK, 0.0, 1.0, 0.0, 0.0, 0.0, opacity, 0.0)
+        return Values(BLACK, emission, BLACK, 0.0, 1.0, 0.0, 0.0, 0.0, opacity, 0.0, 0.0)
+    clear = 1 - opacity if material.keeps_gloss else 0.0
     tint, f0 = _slot(at, _TINT), material.f0
     return Values(
         colour, emission, (min(f0 * tint[0], 1.0), min(f0 * tint[1], 1.0), min(f0 * tint[2], 1.0)),
         _slot(at, _SPECULAR)[0], _slot(at, _ROUGHNESS)[0], _slot(at, _METALLIC)[0],
-        _slot(at, _COAT)[0], _slot(at, _COAT_ROUGHNESS)[0], opacity, _slot(at, _TRANSMISSION)[0],
+        _slot(at, _COAT)[0], _slot(at, _COAT_ROUGHNESS)[0], opacity + clear,
+        _slot(at, _TRANSMISSION)[0], clear,
     )  # fmt: skip
 
 

@@ -57,7 +57,7 @@ def no_lobe() -> Lobe:
 def layers_of(albedos: Array, values: Values, cosine: float, coat_cosine: float) -> Layers:
     strength, metallic, roughness = (
         scaled(WHITE, values.clearcoat),
-        values.metallic,
+        values.metallic * (1 - values.clear),
         values.roughness,
     )
     coat = _lobe(
@@ -66,11 +66,13 @@ def layers_of(albedos: Array, values: Values, cosine: float, coat_cosine: float)
     beneath, f0 = values.opacity * (1 - coat.albedo[0]), scaled(values.f0, values.specular)
     f90 = scaled(WHITE, values.specular * min(max(values.f0) / _FAINTEST_F0, 1.0))
     gloss = _lobe(albedos, f0, f90, roughness, cosine)
-    body = scaled(values.colour, beneath * (1 - metallic) * (1 - max(gloss.albedo)))
+    entering = beneath * (1 - max(gloss.albedo))
+    body = scaled(values.colour, entering * (1 - values.clear - metallic))
     if metallic > 0:
         f0, f90 = between(f0, values.colour, metallic), between(f90, WHITE, metallic)
         gloss = _lobe(albedos, f0, f90, roughness, cosine)
-    passing = along(scaled(WHITE, 1 - values.opacity), body, values.transmission)
+    untinted = 1 - values.opacity + entering * values.clear
+    passing = along(scaled(WHITE, untinted), body, values.transmission)
     return Layers(
         scaled(body, 1 - values.transmission), dimmed(gloss, beneath), dimmed(coat, values.opacity),
         scaled(values.emission, beneath), passing,

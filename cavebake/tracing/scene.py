@@ -222,7 +222,7 @@ def _passing(scene: RayScene, direction: Vec, found: Found) -> tuple[Vec, float]
 
 @inlined
 def passing_chance(table: MaterialTable, values: Values) -> float:
-    if values.transmission == 0:
+    if values.transmission == 0 and values.clear == 0:
         return 1 - values.opacity
     passing = layers_of(table.albedos, values, ALL_VIEWS, ALL_VIEWS).passing
     return min(mean(passing), 1 - _LEAST_STOPPING * values.opacity)

@@ -34,7 +34,7 @@ def _changed(material: SourceMaterial, values: dict[str, Any]) -> SourceMaterial
     if values.keys() & {*_GLOSS, "specular"}:
         implied["unlit"] = False
     if "opacity" in values:
-        implied["cutoff"] = 0.0
+        implied |= {"cutoff": 0.0, "keeps_gloss": False}
     values = implied | values
     textures = {slot: t for slot, t in material.textures.items() if slot not in values}
     return replace(material, textures=textures, **values)

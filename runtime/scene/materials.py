@@ -48,7 +48,8 @@ class GpuMaterial:
         coat = _kind(usual.clearcoat_roughness) if is_coated else NO_LOBE
         self.kinds = {gloss, coat} - {NO_LOBE}
         # A decal borrows the reflections of what it lies on; a lens has its own.
-        self.has_rays = not self.is_blended or material.transmission > 0 or SHARP in self.kinds
+        is_lens = material.transmission > 0 or material.keeps_gloss
+        self.has_rays = not self.is_blended or is_lens or SHARP in self.kinds
 
         self.uniforms: dict[str, object] = {"record": record_of(material, textures)}
         maps, placings = 0, np.zeros((len(SLOTS), 2, 4), np.float32)
@@ -87,7 +88,7 @@ def record_of(material: Material, textures: Sequence[Texture]) -> Array:
         [*m.emission, m.metallic * is_lit],
         [*np.minimum(m.f0 * np.array(m.specular_colour), 1), m.specular * is_lit],
         [m.clearcoat * is_lit, m.clearcoat_roughness, m.opacity, m.transmission * is_lit],
-        [m.cutoff, m.unlit, m.openness(textures), m.lamp_group + 1],
+        [m.cutoff, m.unlit or -m.keeps_gloss, m.openness(textures), m.lamp_group + 1],
     ], np.float32)  # fmt: skip
 
 

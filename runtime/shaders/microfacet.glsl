@@ -9,7 +9,7 @@ const float LOWEST_REFLECTION = 0.01;
 
 struct Values {
     vec3 colour, emission, f0;
-    float specular, roughness, metallic, clearcoat, clearcoat_roughness, opacity, transmission;
+    float specular, roughness, metallic, clearcoat, clearcoat_roughness, opacity, transmission, clear;
 };
 struct Lobe { vec3 f0, f90, albedo; float alpha; };
 struct Layers { vec3 diffuse, emission, passing; Lobe gloss, coat; };
@@ -35,14 +35,16 @@ Layers layers_of(Values v, float cosine, float coat_cosine) {
     coat = lobe_of(vec3(v.clearcoat * GLASS_F0), vec3(v.clearcoat), v.clearcoat_roughness, coat_weights, v.opacity);
 #endif
     float beneath = v.opacity - coat.albedo.r;
-    vec3 body = v.colour * beneath;
+    float entering = beneath, metallic = 0.0;
 #ifdef GLOSSY
     vec2 weights = lobe_weights(v.roughness, cosine);
     vec3 f0 = v.f0 * v.specular, f90 = vec3(v.specular * min(peak(v.f0) / FAINTEST_F0, 1.0));
-    body *= (1.0 - v.metallic) * (1.0 - peak(lobe_of(f0, f90, v.roughness, weights, 1.0).albedo));
-    gloss = lobe_of(mix(f0, v.colour, v.metallic), mix(f90, vec3(1.0), v.metallic), v.roughness, weights, beneath);
+    entering *= 1.0 - peak(lobe_of(f0, f90, v.roughness, weights, 1.0).albedo);
+    metallic = v.metallic * (1.0 - v.clear);
+    gloss = lobe_of(mix(f0, v.colour, metallic), mix(f90, vec3(1.0), metallic), v.roughness, weights, beneath);
 #endif
-    vec3 passing = 1.0 - v.opacity + body * v.transmission;
+    vec3 body = v.colour * entering * (1.0 - v.clear - metallic);
+    vec3 passing = 1.0 - v.opacity + entering * v.clear + body * v.transmission;
     return Layers(body * (1.0 - v.transmission), v.emission * beneath, passing, gloss, coat);
 }
 

@@ -59,7 +59,7 @@ def above(count=COUNT):
     return directions.astype(np.float32).astype(float)
 
 
-VALUES = "Values(a.rgb, vec3(0.0), vec3(0.04), a.a, b.x, b.y, b.z, b.w, c.w, d.w)"
+VALUES = "Values(a.rgb, vec3(0.0), vec3(0.04), a.a, b.x, b.y, b.z, b.w, c.w, d.w, a.g)"
 UP = "vec3(0.0, 1.0, 0.0)"
 
 
@@ -69,7 +69,7 @@ def materials():
     a, b, c, d = 0.1 + 0.9 * RANDOM.random((4, COUNT, 4))
     c[:, :3], d[:, :3] = above(), above()
     own = [
-        lobes.values(a[n, :3], a[n, 3], *b[n], opacity=c[n, 3], transmission=d[n, 3])
+        lobes.values(a[n, :3], a[n, 3], *b[n], opacity=c[n, 3], transmission=d[n, 3], clear=a[n, 1])
         for n in range(COUNT)
     ]
     return (a, b, c, d), [lobes.layers(each, wo[1]) for each, wo in zip(own, c, strict=True)]

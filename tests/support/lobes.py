@@ -14,7 +14,7 @@ UP = (0.0, 1.0, 0.0)
 def values(colour=1.0, specular=1, roughness=0.5, metallic=0, coat=0, coat_roughness=0.3, **more):
     rgb = tuple(np.broadcast_to(np.array(colour, float), 3).tolist())
     rest = specular, roughness, metallic, coat, coat_roughness
-    rest += more.get("opacity", 1), more.get("transmission", 0)
+    rest += more.get("opacity", 1), more.get("transmission", 0), more.get("clear", 0)
     return Values(rgb, (0.0, 0.0, 0.0), (more.get("f0", 0.04),) * 3, *map(float, rest))
 
 

@@ -54,6 +54,7 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         for field in fields(Finish)
     }
     finish["unlit"] = source.unlit
+    finish["keeps_gloss"] = source.keeps_gloss
     if finish["cutoff"] and "opacity" not in maps:  # it is all there, or not at all
         finish["opacity"], finish["cutoff"] = float(finish["opacity"] >= source.cutoff), 0.0
     return Material(
