@@ -1,8 +1,11 @@
-"""What a file really is, by its first bytes."""
+"""A file is read by its extension. Its first bytes only put an error into words."""
 
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
+from ..errors import UserError
 from .placeholders import refuse_placeholder
 from .text import decode
 
@@ -38,12 +41,14 @@ _BINARY = {
     b"BLENDER-v": "blend",
     b"BLENDER_v": "blend",
     b"%PDF": "pdf",
-    b"#?": "hdr",
-    **dict.fromkeys((b"PF\n", b"Pf\n", b"PF\r", b"Pf\r", b"PF ", b"Pf "), "pfm"),
-    **dict.fromkeys((b"ply\n", b"ply\r"), "ply"),
+    b"#?RADIANCE": "hdr",
+    b"#?RGBE": "hdr",
+}
+_HEADERS = {  # in text, before binary data
+    rb"P[Ff]\s+\d+\s+\d+\s+[-+.\d]": "pfm",
+    rb"ply\s+(format|comment) ": "ply",
 }
 _TEXT = {
-    r"(?i)ply\s": "ply",
     r"; ?FBX \d": "fbx",
     r"(?is)solid\b.*\bfacet\s": "stl",
     r"(?is)ISO-10303-21.*FILE_SCHEMA\s*\(\s*\(\s*'IFC": "ifc",
@@ -51,17 +56,53 @@ _TEXT = {
     r"(?s)<.*<COLLADA|<COLLADA": "dae",
     r'(?s)\{.*"(asset|accessors|bufferViews|extensionsUsed)"\s*:': "gltf",
     r'\{\s*"': "json",
+    r"(?ims).*^[ \t]*TILT[ \t]*=": "ies",
+    r".*\n\s*\d\s*\n\s*[0-4]\s*\n\s*\d+\s*\n(.*\n){3,8}.*[A-Za-z]{2}": "ldt",
     r"(?s)(.*\n)?v[ \t]+[-+.\d][^\n]*\s+v[nt]?[ \t]+[-+.\d]": "obj",
 }
+_HEAD = 4096  # bytes
+
+
+def extension_of(path: Path) -> str:
+    return path.suffix.lower().lstrip(".")
+
+
+def check_not_placeholder(path: Path) -> None:
+    refuse_placeholder(_head_of(path), path)
 
 
 def sniff(path: Path) -> str | None:
-    """A usual extension for the content, if it is known. Refuses what only stands in for a file."""
-    with path.open("rb") as file:
-        head = file.read(4096)
+    """A usual extension for the content of a file that could not be read, if it is known."""
+    head = _head_of(path)
     refuse_placeholder(head, path)
-    text = decode(head).lstrip()
-    kind = next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
-    if kind is None and "\0" not in text:
-        kind = next((kind for pattern, kind in _TEXT.items() if re.match(pattern, text)), None)
-    return kind
+    kinds = [kind for magic, kind in _BINARY.items() if head.startswith(magic)]
+    kinds += [kind for pattern, kind in _HEADERS.items() if re.match(pattern, head)]
+    if "\0" not in (text := decode(head).lstrip()):
+        kinds += [kind for pattern, kind in _TEXT.items() if re.match(pattern, text)]
+    return next(iter(kinds), None)
+
+
+@contextmanager
+def naming_other_formats(path: Path, formats: Mapping[str, object], wanted: str) -> Iterator[None]:
+    """If reading fails because the file is not what its extension says, the error says that.
+    `formats` gives the reader of each extension. `wanted` follows "is a .png file, not"."""
+    try:
+        yield
+    except UserError:
+        kind = sniff(path)
+        if kind is None:
+            raise
+        if kind not in formats:
+            raise UserError(f"{path} is a .{kind} file, not {wanted}") from None
+        if formats[kind] != formats.get(extension_of(path)):
+            raise misnamed(path, kind) from None
+        raise
+
+
+def misnamed(path: Path, kind: str) -> UserError:
+    return UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
+
+
+def _head_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEAD)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import UserError, some_of, suggest, warn
 from ..maths.geometry import Array
-from .sniff import sniff
+from .sniff import naming_other_formats
 from .text import read_text
 
 Row = tuple[int, list[str]]  # a line number, and its cells
@@ -116,9 +116,14 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    if kind := sniff(path):
-        raise UserError(f"{path} is a .{kind} file, not a table in text. Save it as CSV.")
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
+    with naming_other_formats(path, {}, "a table in text. Save it as CSV."):
+        return _parse(path, read_text(path))
+
+
+def _parse(path: Path, text: str) -> Table:
+    if "\0" in text:
+        raise UserError(f"{path} is not text. Save the table as CSV.")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     hint = re.match(r'"?sep=(.)"?\n', text)
     readings = [_split(text, separator) for separator in (hint.groups() if hint else _SEPARATORS)]
     rows = max(readings, key=_plausibility)

@@ -1,14 +1,12 @@
 """Text files as people save them."""
 
-import codecs
+import math
 from pathlib import Path
 
-_MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+import charset_normalizer
+
+# Latin-1 gives every byte a meaning, so a name in some other code page cannot stop a model.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def read_text(path: Path) -> str:
@@ -16,20 +14,13 @@ def read_text(path: Path) -> str:
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, 16 or 32, else Windows-1252; every line ends in LF, and no byte-order mark is left."""
-    text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
+    """Every line ends in LF, and no byte-order mark is left."""
+    matches = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=_ENCODINGS,
+        threshold=math.inf,  # rows of numbers are a mess, by the standards of prose
+        steps=1,  # later samples differ between encodings, so chance would choose among them
+        preemptive_behaviour=False,  # a declared encoding outlives saving in another
+    )
+    text = str(matches.best()).lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    head = data[:256]
-    for first_zero, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[first_zero::2].count(0) > len(head) // 3:
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")

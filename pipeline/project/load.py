@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from cavebake.errors import UserError, nearest, suggest
 from cavebake.io.files import PROJECT_FILE
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import check_not_placeholder
 from cavebake.io.text import read_text
 
 from .schema import Project
@@ -44,7 +44,7 @@ def load_project(root: Path, mpcdi_keys: Callable[[Path], dict[str, Any]]) -> Pr
     if not path.is_file():
         raise UserError(f"There is no {path.absolute()}. Make a project with `cavebake init DIR`.")
     if path.stat().st_size:
-        sniff(path)
+        check_not_placeholder(path)
     document = _parse(read_text(path))
     try:
         return Project.model_validate(

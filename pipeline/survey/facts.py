@@ -10,7 +10,7 @@ import numpy as np
 from cavebake.artifacts.store import open_hdf5
 from cavebake.errors import UserError
 from cavebake.io.isolation import isolated
-from cavebake.io.sniff import MESH_FORMATS, sniff
+from cavebake.io.sniff import extension_of
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import latlong_solid_angles
 
@@ -21,21 +21,20 @@ from ..project.units import size_advice, unit_name
 
 Facts = dict[str, Any]
 
-_IMAGES = ("hdr", "exr", "pfm", "png", "jpg", "tif", "tiff", "webp")
+_IMAGES = ("hdr", "pic", "rgbe", "xyze", "exr", "pfm", "png", "jpg", "jpeg", "tif", "tiff", "webp")
 _LARGEST_WARP = 12 * 8192 * 8192  # bytes
 _TABLES = ("csv", "tsv", "txt")
 
 
 def facts_of(path: Path) -> Facts:
-    named = path.suffix.lower().lstrip(".")
+    kind = extension_of(path)
     if path.is_dir():
         return _mpcdi(path)
-    kind = named if named in MESH_FORMATS else sniff(path) or named
-    if kind == "h5":
+    if kind in ("h5", "hdf5"):
         return _artifact(path)
-    if named == "mpcdi" or unzipped_members(path) or (kind == "zip" and _has_mpcdi_xml(path)):
+    if kind == "mpcdi" or unzipped_members(path) or (kind == "zip" and _has_mpcdi_xml(path)):
         return _mpcdi(path)
-    if named == "data":
+    if kind == "data":
         return _bourke_mesh(path)
     if kind == "pfm" and (facts := _pfm_warp(path)):
         return facts

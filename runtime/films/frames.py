@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from cavebake.errors import UserError, warn
+from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array
 from cavebake.threads import in_order
 
-from .pictures import read_picture
+from .pictures import PICTURES, read_picture
 
 USUAL_RATE = 30.0  # frames a second, of a dome's masters
-PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".exr", ".tga", ".bmp", ".webp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class NumberedFrames:
         found = {
             path: int(number[1])
             for path in folder.iterdir()
-            if path.suffix.lower() in PICTURES and not path.name.startswith(".")
+            if extension_of(path) in PICTURES and not path.name.startswith(".")
             if (number := re.search(r"(\d+)\D*$", path.stem))
         }
         if not found:

@@ -9,8 +9,11 @@ from cavebake.images.bitmaps import decode_bitmap
 from cavebake.images.exr import open_exr
 from cavebake.images.strips import Strips
 from cavebake.io.limits import LimitError
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of, naming_other_formats
 from cavebake.maths.geometry import Array
+
+_BITMAPS = "png", "jpg", "jpeg", "jfif", "tif", "tiff", "tga", "bmp", "webp", "gif", "ppm", "pgm"
+PICTURES = {"exr": open_exr, **dict.fromkeys(_BITMAPS, decode_bitmap)}  # by extension
 
 _BRIGHTEST = 65504.0  # where half floats overflow
 _LARGEST_SIDE = 32768  # no GPU takes more
@@ -18,8 +21,13 @@ _LARGEST_SIDE = 32768  # no GPU takes more
 
 def read_picture(path: Path, warns: bool = True) -> tuple[Array, float]:
     """sRGB bytes or linear floats, and the picture's width over its height."""
+    with naming_other_formats(path, PICTURES, "a picture that is shown. Use PNG, JPEG or EXR."):
+        return _read_picture(path, warns)
+
+
+def _read_picture(path: Path, warns: bool) -> tuple[Array, float]:
     try:
-        if sniff(path) == "exr":
+        if extension_of(path) == "exr":
             image = open_exr(path)
             if max(image.width, image.height) > _LARGEST_SIDE:
                 raise LimitError

@@ -6,13 +6,15 @@ from pathlib import Path
 from queue import Empty, Queue
 
 from cavebake.errors import UserError
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of, naming_other_formats
 
-from .frames import PICTURES, FilmFrame, NumberedFrames
+from .frames import FilmFrame, NumberedFrames
+from .pictures import PICTURES
 from .video import Video
 
 Film = Video | NumberedFrames
 
+_FLOAT_MAPS = "hdr", "pfm"  # FFmpeg would take them for films, and clip them
 _AHEAD = 3  # frames: one of 4096 x 4096 takes 25 MB
 _WORTH_A_SEEK = 0.5  # seconds
 _ROUNDING = 1e-3  # seconds: Matroska's clock ticks no finer
@@ -24,8 +26,10 @@ def open_film(path: Path, rate: float | None) -> Film | None:
         return NumberedFrames(path, rate)
     if rate:
         raise UserError("--frame-rate is that of a folder of numbered pictures. Leave it out.")
-    is_still = sniff(path) or path.suffix.lower() in (*PICTURES, ".gif", ".ppm", ".pgm")
-    return None if is_still else Video(path)
+    if extension_of(path) in (*PICTURES, *_FLOAT_MAPS):
+        return None
+    with naming_other_formats(path, PICTURES, "a picture or a film. Use PNG, JPEG, EXR or MP4."):
+        return Video(path)
 
 
 class Playback:

@@ -5,9 +5,11 @@ import pytest
 
 from cavebake.errors import UserError
 from cavebake.io.tables import read_table
+from cavebake.io.text import decode
 from cavebake.pipeline.panel.bake import measured
 from cavebake.pipeline.rig.optics import gain, photometry
 from cavebake.runtime.tracking.recorded import Recording
+from support.files import write_png
 from support.system import FIXTURES
 
 
@@ -35,6 +37,33 @@ def test_a_german_spreadsheet():
 def test_ways_of_saving_one_table(tmp_path, text, encoding):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
     assert read_table(tmp_path / "t.csv").columns(["u", "x"]).tolist() == [[1, -0.5], [1200, 0.25]]
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["PF 3 2 1", "Pf gain", "Ply screen", "ply", "#? check", "glTF", "solid facet 2", "%PDF scan"],
+)
+def test_a_title_may_start_like_another_format(tmp_path, title):
+    (tmp_path / "t.csv").write_text(f"{title}\nu,x\n1,2\n3,4\n5,6\n")
+    assert read_table(tmp_path / "t.csv").columns(["u", "x"]).tolist() == [[1, 2], [3, 4], [5, 6]]
+
+
+def test_another_format_is_named(tmp_path):
+    with pytest.raises(UserError, match=r"is a \.png file, not a table"):
+        read_table(write_png(tmp_path / "t.png").rename(tmp_path / "t.csv"))
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("rows", [2, 40, 400])
+def test_a_few_letters_among_many_numbers_keep_their_meaning(encoding, rows):
+    numbers = np.random.default_rng(0).uniform(-9, 99, (rows, 2))
+    for title in ("Winkel [\u00b0]|L [cd/m\u00b2]", "Gr\u00f6\u00dfe \u20ac|\u00b5", "# T\u00fcr"):
+        for spelling in ("{:.1e}|{:.1e}\n", "{:.0f};{:.3f}\n"):
+            body = "".join(spelling.format(*row) for row in numbers)
+            for text in (f"{title}\n{body}", f"{body}{title}\n"):
+                assert decode(text.encode(encoding)) == text
 
 
 @pytest.mark.parametrize(

@@ -4,30 +4,24 @@ reads both formats, nor says what is wrong with a file."""
 from pathlib import Path
 
 from cavebake.errors import MalformedError, UserError
+from cavebake.io.sniff import extension_of, naming_other_formats
 from cavebake.io.text import read_text
 
 from . import eulumdat, ies
 from .distribution import Distribution
 
+_READERS = {"ies": ies.read, "ldt": eulumdat.read}
+_REMEDY = "Download the luminaire's .ies or .ldt file, and unpack it if it is an archive."
+
 
 def read_profile(path: Path) -> Distribution:
-    """By its content, since makers' downloads are often misnamed."""
-    text = read_text(path)
-    is_ies = bool(ies.TILT.search(text)) or text.lstrip().upper().startswith(("IESNA", "IES:"))
-    if not (
-        is_ies
-        or path.suffix.lower() == ".ldt"
-        or eulumdat.begins(text)
-        or eulumdat.begins(text.lstrip())
-    ):
-        raise UserError(
-            f"{path} is neither IES, which has a line TILT=, nor EULUMDAT. Download the "
-            "luminaire's .ies or .ldt file, and unpack it if it is an archive."
-        )
-    try:
-        found = ies.read(text) if is_ies else eulumdat.read(text)
-        if not found.candela.any():
-            raise MalformedError("all its intensities are 0")
-    except MalformedError as error:
-        raise UserError(f"{path}: {error}. Download or export it again.") from None
+    with naming_other_formats(path, _READERS, f"IES or EULUMDAT. {_REMEDY}"):
+        if extension_of(path) not in _READERS:
+            raise UserError(f"{path} is neither IES nor EULUMDAT. {_REMEDY}")
+        try:
+            found = _READERS[extension_of(path)](read_text(path))
+            if not found.candela.any():
+                raise MalformedError("all its intensities are 0")
+        except MalformedError as error:
+            raise UserError(f"{path}: {error}. Download or export it again.") from None
     return found

@@ -14,13 +14,13 @@ _LINES_A_SET, _FLUX, _RATIOS = 6, 2, 10
 _MIRRORS = {0: (), 1: (), 2: (0,), 3: (90,), 4: (0, 90)}  # by its symmetry
 
 
-def begins(text: str) -> bool:
+def _begins(text: str) -> bool:
     return bool(re.match(r".*\n\s*\d\s*\n\s*[0-4]\s*\n\s*\d+\s*\n", text))
 
 
 def read(text: str) -> Distribution:
     lines = text.split("\n")
-    if not begins(text) and begins(text.lstrip()):
+    if not _begins(text) and _begins(text.lstrip()):
         lines = text.lstrip().split("\n")
 
     def number(line: int) -> float:

@@ -10,7 +10,7 @@ from cavebake.maths.geometry import Array
 from ..common.numbers import parse_numbers
 from .distribution import Distribution, counted, finite, from_floodlight, from_planes, mirrored
 
-TILT = re.compile(r"(?im)^[ \t]*TILT[ \t]*=[ \t]*(.*)$")
+_TILT = re.compile(r"(?im)^[ \t]*TILT[ \t]*=[ \t]*(.*)$")
 
 _KINDS = {1: "C", 2: "B", 3: "A"}
 _HEAD = 13  # numbers before the angles
@@ -18,7 +18,7 @@ _SYMMETRIES = {(0, 90): (0, 90), (0, 180): (0,), (90, 270): (90,)}  # by the fir
 
 
 def read(text: str) -> Distribution:
-    if not (line := TILT.search(text)):
+    if not (line := _TILT.search(text)):
         raise MalformedError("it has no line TILT=")
     numbers, tilt = _numbers(text[line.end() :]), np.array([[0.0], [1.0]])
     if (mode := line[1].strip()).upper() == "INCLUDE":

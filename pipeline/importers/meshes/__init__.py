@@ -12,13 +12,14 @@ import numpy as np
 
 from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
-from cavebake.io.sniff import MESH_FORMATS, sniff
+from cavebake.io.sniff import MESH_FORMATS, extension_of, misnamed, sniff
 
 from ..common.copies import with_copies_shared
 from ..common.model import Model, Piece
 from ..common.texture_budget import read_within_budget
 
 _ARCHIVES = ("zip", "gzip", "7z", "rar")
+_ZIPPED = ("3mf", "zae", "usdz", "ifczip")
 
 # What reading a damaged file raises, in our code or a library's.
 _DAMAGE = (
@@ -38,9 +39,18 @@ def read_instanced(
     path: Path, tessellation: float | None = None, variant: str | None = None
 ) -> Model:
     """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's."""
-    remedy, reader = "Download or export it again.", _reader(path)
+    try:
+        return _read(path, tessellation, variant)
+    except UserError:
+        _refuse_other_content(path)
+        raise
+
+
+def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
+    reader = _reader(path)
+    remedy = "Download or export it again."
     own = {"step": (tessellation,), "ifc": (tessellation,), "gltf": (variant,), "usd": (variant,)}
-    options = own.get(MESH_FORMATS[_extension(path)], ())
+    options = own.get(MESH_FORMATS[extension_of(path)], ())
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
@@ -73,33 +83,38 @@ def side_files(path: Path) -> list[Path]:
         return []  # reading it will say what is wrong
 
 
-def _extension(path: Path) -> str:
-    return path.suffix.lower().lstrip(".")
-
-
 def _reader(path: Path) -> ModuleType:
-    kind, extension = sniff(path), _extension(path)
-    named = MESH_FORMATS.get(extension)
+    if extension_of(path) not in MESH_FORMATS:
+        raise _no_mesh(path, extension_of(path))
+    return importlib.import_module(f".{MESH_FORMATS[extension_of(path)]}", __name__)
+
+
+def _refuse_other_content(path: Path) -> None:
+    """Says why reading failed, if the file is not what its extension says."""
+    kind = sniff(path)
+    extension = extension_of(path)
+    reader = MESH_FORMATS.get(extension)
     if kind == "zip":
         from ..common.archive import kind_of_archive
 
-        kind = kind_of_archive(path) or (extension if named in ("threemf", "collada") else kind)
-    if kind == "step" and named == "ifc":
-        kind = None  # a long header may hold back its schema
-    if kind == "json" and named == "gltf":
-        kind = None  # its usual keys may come later
-    if kind in _ARCHIVES and (named or extension in (*_ARCHIVES, "gz", "")):
+        kind = kind_of_archive(path) or (extension if extension in _ZIPPED else kind)
+    # A long header may hold back IFC's schema, or glTF's usual keys.
+    if kind is None or (kind, reader) in (("step", "ifc"), ("json", "gltf")):
+        return
+    if kind in MESH_FORMATS:
+        if MESH_FORMATS[kind] != reader or (kind in _ZIPPED) != (extension in _ZIPPED):
+            raise misnamed(path, kind)
+    elif kind in _ARCHIVES and (reader or extension in (*_ARCHIVES, "gz", "")):
         raise UserError(f"{path} is a {kind} archive. Unpack it, and name the mesh inside.")
-    if kind in MESH_FORMATS and MESH_FORMATS[kind] != named:
-        raise UserError(f"{path} is really a .{kind} file. Rename it to end in .{kind}.")
-    if named is None or (kind and kind not in MESH_FORMATS):
-        # Many formats are a zip or JSON inside, and go by their own names.
-        kind = kind if named or kind not in (*_ARCHIVES, "json") else None
-        raise UserError(
-            f"{path} is a .{kind or extension} file, which is not read as a mesh. "
-            f"Export the model as one of {', '.join(MESH_FORMATS)}."
-        )
-    return importlib.import_module(f".{named}", __name__)
+    elif reader or kind not in (*_ARCHIVES, "json"):  # many formats are a zip or JSON inside
+        raise _no_mesh(path, kind)
+
+
+def _no_mesh(path: Path, kind: str) -> UserError:
+    return UserError(
+        f"{path} is a .{kind} file, which is not read as a mesh. "
+        f"Export the model as one of {', '.join(MESH_FORMATS)}."
+    )
 
 
 def _check(piece: Piece) -> None:

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cavebake.errors import MalformedError, UserError
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array, unit, world_from_camera
 from cavebake.pipeline.project.paths import same_name, side_file
 
@@ -33,7 +33,7 @@ from .collada_geometry import Document, numbers, read_geometry
 
 
 def side_files(path: Path) -> list[Path]:
-    if sniff(path) == "zip":
+    if extension_of(path) == "zae":
         return []
     return [
         side_file(path, _image_name(image)) for image in parse_xml(path.read_bytes()).iter("image")
@@ -47,7 +47,7 @@ def read(path: Path) -> Model:
 class _ColladaReader:
     def __init__(self, path: Path) -> None:
         self._path, self._notes = path, list[str]()
-        self._archive = Archive(path) if sniff(path) == "zip" else None
+        self._archive = Archive(path) if extension_of(path) == "zae" else None
         self._member = _root_document(self._archive) if self._archive else ""
         data = self._archive.read(self._member) if self._archive else path.read_bytes()
         self._document = Document(parse_xml(data))

@@ -13,7 +13,7 @@ from cavebake.errors import MalformedError, some_of
 from cavebake.io import limits
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of
 from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, area_normals, lengths
@@ -34,7 +34,7 @@ _GLASS = SourceMaterial("Glass", (0.8, 0.9, 0.9), opacity=0.2)  # where a window
 
 def read(path: Path, tessellation: float | None) -> Model:
     require_extra("ifcopenshell", "ifc", f"{path} is an IFC model, which")
-    if sniff(path) == "zip":
+    if extension_of(path) == "ifczip":
         archive = Archive(path)
         data = archive.read(next(name for name in archive.names if name.lower().endswith(".ifc")))
     else:

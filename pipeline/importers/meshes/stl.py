@@ -37,6 +37,8 @@ def read(path: Path) -> Model:
         return Model(_text_solids(decode(path.read_bytes()), path.stem))
     held = (size - _HEADER) // _RECORD
     count = declared or held  # some writers leave the count at 0
+    if not declared and (size - _HEADER) % _RECORD:
+        count += 1  # the one that is cut off
     if held < count or held < 0:
         raise MalformedError(
             f"it is cut off or no STL: it has {max(held, 0):,} of {count:,} triangles"

@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.images.bitmaps import decode_bitmap
 from cavebake.io.limits import LimitError
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import check_not_placeholder
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.paths import matching
 
@@ -20,7 +20,7 @@ def photographs_in(folder: Path) -> list[Path]:
 
 
 def read_signal(path: Path, grey: bool = True) -> Array:
-    sniff(path)
+    check_not_placeholder(path)
     return decode_signal(path.read_bytes(), str(path), grey)
 
 

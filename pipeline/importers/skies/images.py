@@ -1,4 +1,4 @@
-"""A sky's file as strips of linear RGB, by what it holds rather than its name."""
+"""A sky's file as strips of linear RGB, by its extension."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +9,7 @@ from cavebake.errors import UserError
 from cavebake.images.bitmaps import NotAPictureError, open_bitmap
 from cavebake.images.exr import open_exr
 from cavebake.images.strips import Strips, row_spans
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array
 
 from ..pictures import pfm
@@ -17,8 +17,7 @@ from .radiance import open_radiance
 
 
 def open_image(path: Path) -> Strips:
-    openers = {"hdr": open_radiance, "exr": open_exr, "pfm": _open_pfm}
-    return openers.get(sniff(path) or "", _open_photograph)(path)
+    return OPENERS.get(extension_of(path), _open_photograph)(path)
 
 
 def _open_pfm(path: Path) -> Strips:
@@ -50,3 +49,11 @@ def _open_photograph(path: Path) -> Strips:
         raise UserError(
             f"{path} is not an image that cavebake reads. Save it as HDR, EXR or PFM."
         ) from None
+
+
+OPENERS = {
+    **dict.fromkeys(("hdr", "pic", "rgbe", "xyze"), open_radiance),
+    "exr": open_exr,
+    "pfm": _open_pfm,
+    **dict.fromkeys(("png", "jpg", "jpeg", "tif", "tiff", "webp"), _open_photograph),
+}

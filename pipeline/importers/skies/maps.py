@@ -9,9 +9,10 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.images.strips import Strips
 from cavebake.io import limits
+from cavebake.io.sniff import naming_other_formats
 from cavebake.maths.geometry import Array
 
-from .images import open_image
+from .images import OPENERS, open_image
 from .layouts import guess_layout, to_latlong
 
 WIDEST_SKY = 4096
@@ -35,6 +36,11 @@ class LatLongMap(NamedTuple):
 
 
 def read_map(path: Path, layout: str | None = None) -> LatLongMap:
+    with naming_other_formats(path, OPENERS, "a sky. Save it as HDR, EXR or PFM."):
+        return _read_map(path, layout)
+
+
+def _read_map(path: Path, layout: str | None) -> LatLongMap:
     try:
         image = open_image(path)
         limits.check(image.width * image.height, limits.MAP_PIXELS, "pixels", "Scale it down.")

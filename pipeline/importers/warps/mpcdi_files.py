@@ -39,17 +39,24 @@ def open_files(path: Path) -> tuple[Archive | Unzipped, str]:
         files = Unzipped(xml)
     elif path.is_dir():
         raise UserError(f"{path} has no mpcdi.xml. Name the XML file, or the archive.")
-    elif sniff(path) == "zip":
-        files = Archive(path, "Export coarser warps, or store the archive without compression.")
     else:
-        raise UserError(
-            f"{path} is no zip archive and no XML, as MPCDI is. Give a PFM or .data file as `warp`."
-        )
+        files = _archive(path)
     names = [n for n in files.names if n.lower().endswith(".xml") and "__MACOSX" not in n]
     names = [n for n in names if n.lower().rpartition("/")[2] == "mpcdi.xml"] or names
     if len(names) != 1:
         raise MalformedError(f"it has {len(names)} XML files, where it needs one mpcdi.xml")
     return files, names[0]
+
+
+def _archive(path: Path) -> Archive:
+    try:
+        return Archive(path, "Export coarser warps, or store the archive without compression.")
+    except MalformedError:
+        if sniff(path) == "zip":
+            raise
+        raise UserError(
+            f"{path} is no zip archive and no XML, as MPCDI is. Give a PFM or .data file as `warp`."
+        ) from None
 
 
 def read_xml(files: Archive | Unzipped, name: str) -> Element:

@@ -8,7 +8,7 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import QhullError
 
 from cavebake.errors import UserError
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import check_not_placeholder
 from cavebake.io.tables import INCIDENCE, SCATTERING, read_table
 from cavebake.maths.geometry import Array, dots, unit
 from cavebake.pipeline.importers.brdfs.zemax import read_zemax
@@ -23,7 +23,7 @@ _AZIMUTH, _VALUE = r"^(?!.*inciden).*(azim|(phi|\u03c6)(?!.?in?\b))", r"b[rs]df|
 
 def read_brdf(path: Path, notes: list[str]) -> Array:
     """(views, azimuths, radials, 1 or 3)."""
-    sniff(path)
+    check_not_placeholder(path)
     with path.open("rb") as file:
         head = tuple(np.frombuffer(file.read(12).ljust(12), "<i4"))
     if head == _MERL_SHAPE or path.suffix.lower() in (".binary", ".merl"):

@@ -12,7 +12,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.errors import UserError, some_of
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import extension_of, naming_other_formats
 from cavebake.io.text import read_text
 from cavebake.maths.canvas import Canvas
 from cavebake.maths.geometry import Array, dots, unit
@@ -36,6 +36,7 @@ from .warp import summarise_map
 _NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
 _FURTHEST = 1e6  # some tools mark a miss with the largest float
 _CLEARLY = 0.3  # of a step down the rows, straight up or down
+_A_WARP = "PFM or a Bourke mesh. If it is MPCDI, name it in the rig's key mpcdi."
 _OFFSETS = (
     "{} was read as offsets from an even grid, since its values are small. "
     'If the picture is wrong, set exchange.values = "uv".'
@@ -88,12 +89,9 @@ def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
     path, notes = projector.warp, list[str]()
     alpha: Array = _WHOLE
     style = rig.exchange.conventions()
-    if (kind := sniff(path)) == "zip":
-        raise UserError(f"{path} is an archive. If it is MPCDI, name it in the rig's key mpcdi.")
-    if kind != "pfm" and (kind or path.suffix.lower() == ".pfm"):
-        raise UserError(f"{path} is neither PFM nor a Bourke mesh. Export one of those.")
-    with blaming(path):
-        if kind != "pfm":
+    is_pfm = extension_of(path) == "pfm"
+    with naming_other_formats(path, {"pfm": pfm, "data": bourke}, _A_WARP), blaming(path):
+        if not is_pfm:
             uv, alpha = _from_mesh(path, projector, notes)
             points = _hung(uv, rig.canvas(rig.layout or "fisheye"), rig)
         elif _holds_points(grid := _upright(pfm.decode(path.read_bytes()), style), rig.exchange):
@@ -104,7 +102,7 @@ def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
                 rig.canvas("flat"),
                 rig,
             )
-    if kind == "pfm":
+    if is_pfm:
         notes += _doubts_of_rows(path.name, points, rig)
     if projector.alpha:
         painted = _resized(read_signal(projector.alpha, grey=False), projector.size)

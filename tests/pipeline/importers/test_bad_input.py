@@ -96,10 +96,20 @@ def test_damaged_bytes_give_a_mesh_or_a_message(samples, tmp_path, name):
         ("b.stl", "ply", "stl"),
         ("a.3mf", "zae", "3mf"),
         ("a.dae", "xml", "dae"),
+        ("a.zae", "dae", "zae"),
+        ("a.glb", "stl", "glb"),
     ],
 )
 def test_a_wrong_extension(samples, tmp_path, name, wrong, real):
     assert f"Rename it to end in .{real}" in refusal(tmp_path / f"x.{wrong}", samples[name])
+
+
+@pytest.mark.parametrize("start", [b"PF 1 2 3", b"ply\nformat ", b"#? ", b"glTF", b"%PDF"])
+def test_a_mesh_may_start_like_another_format(samples, tmp_path, start):
+    (tmp_path / "a.stl").write_bytes(start.ljust(80) + samples["a.stl"][80:])
+    (tmp_path / "a.obj").write_bytes(start + b"\n" + samples["a.obj"])
+    for name in ("a.stl", "a.obj"):
+        assert len(read_model(tmp_path / name).pieces[0].faces) == len(BALL.faces)
 
 
 def test_point_clouds(tmp_path):
@@ -139,6 +149,11 @@ def test_a_missing_texture_warns_and_its_arrival_rebuilds(textured):
     write_png(textured.assets / "oak.png")
     outcome = textured.run("build", "mesh")
     assert (outcome.ran, outcome.err) == ({"mesh:s"}, "")
+
+
+def test_materials_that_are_an_lfs_pointer_fail_the_build(textured):
+    (textured.assets / "m.mtl").write_bytes(POINTER)
+    assert "m.mtl is a Git LFS pointer" in textured.refuses("build", "mesh")
 
 
 def test_a_texture_past_the_limit(textured):

@@ -105,13 +105,20 @@ def test_makers_files_agree_with_eulumdat_py(name):
 
 
 @pytest.mark.parametrize(
-    "text", [ies([0, 90], GAMMAS, lopsided([0, 90], GAMMAS)), eulumdat(2)], ids=["ies", "ldt"]
+    ("text", "name", "wrong"),
+    [
+        (ies([0, 90], GAMMAS, lopsided([0, 90], GAMMAS)), "a.IES", "a.ldt"),
+        (eulumdat(2), "a.ldt", "a.ies"),
+    ],
+    ids=["ies", "ldt"],
 )
-def test_files_as_people_save_them(tmp_path, text):
-    true = read(tmp_path, text)
+def test_files_as_people_save_them(tmp_path, text, name, wrong):
+    true = read(tmp_path, text, name)
     for other in (text.replace("\n", "\r\n"), "\n\n" + text, text.replace(".", ","), text + "\x1a"):
-        assert (read(tmp_path, other) == true).all()
-    assert (read(tmp_path, text, "misnamed.ldt", "utf-16") == true).all()
+        assert (read(tmp_path, other, name) == true).all()
+    assert (read(tmp_path, text, name, "utf-16") == true).all()
+    with pytest.raises(UserError, match=f"Rename it to end in {name[1:].lower()}"):
+        read(tmp_path, text, wrong)
 
 
 @pytest.mark.parametrize(
@@ -125,10 +132,11 @@ def test_files_as_people_save_them(tmp_path, text):
         (ies([0], [0, 90], [[1, 2]], tilt="lamp.tlt"), "another file, 'lamp.tlt'"),
         (eulumdat(0)[:900], "cut off"),
         (eulumdat(0).replace("2000", "many"), "line 29 should hold one number"),
-        ("<html>", "neither IES"),
+        ("<html>", "web page"),
     ],
     ids=lambda value: value[-12:],
 )
 def test_a_broken_file_is_named_with_its_cause(tmp_path, text, words):
-    with pytest.raises(UserError, match=f"a.ies.*{words}"):
-        read(tmp_path, text)
+    name = "a.ies" if "TILT" in text else "a.ldt"
+    with pytest.raises(UserError, match=f"{name}.*{words}"):
+        read(tmp_path, text, name)

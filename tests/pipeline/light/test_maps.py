@@ -1,4 +1,5 @@
 import contextlib
+import re
 
 import cv2
 import numpy as np
@@ -49,6 +50,10 @@ WRITERS = {
 }
 
 
+def named(folder, kind):
+    return folder / f"sky.{re.search('hdr|pfm|exr', kind)[0]}"
+
+
 @pytest.fixture(autouse=True)
 def several_strips(monkeypatch):
     monkeypatch.setattr(strips, "STRIP_PIXELS", 500)
@@ -56,15 +61,15 @@ def several_strips(monkeypatch):
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_ways_of_saving_one_sky(tmp_path, kind):
-    WRITERS[kind](tmp_path / "sky")
-    sky, notes, _ = read_map(tmp_path / "sky")
+    WRITERS[kind](path := named(tmp_path, kind))
+    sky, notes, _ = read_map(path)
     np.testing.assert_allclose(sky, SKY, atol=1 / 64)  # one step of RGBE
     assert not notes
 
 
 @pytest.mark.parametrize("kind", ["run-length hdr", "flat hdr", "pfm", "half exr with alpha"])
 def test_damage_gives_a_sky_or_a_message(tmp_path, kind):
-    WRITERS[kind](path := tmp_path / "sky")
+    WRITERS[kind](path := named(tmp_path, kind))
     whole, random = path.read_bytes(), np.random.default_rng(0)
     path.write_bytes(whole[:-200])
     with pytest.raises(UserError, match="cut off"):
@@ -124,6 +129,18 @@ def test_a_large_map_keeps_its_suns_energy(tmp_path, monkeypatch):
     sky, *_ = read_map(tmp_path / "sky.exr")
     assert sky.shape == (25, 50, 3)
     assert sky.mean() == pytest.approx(sun.mean(), rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["flat hdr", "pfm", "float exr"])
+@pytest.mark.parametrize("name", ["a.hdr", "a.pfm", "a.exr", "a.png", "a"])
+def test_a_misnamed_sky_is_told_its_extension(tmp_path, kind, name):
+    right = named(tmp_path, kind).suffix
+    WRITERS[kind](path := tmp_path / name)
+    if path.suffix == right:
+        assert read_map(path).pixels.shape == SKY.shape
+    else:
+        with pytest.raises(UserError, match=f"Rename it to end in {right}"):
+            read_map(path)
 
 
 def test_broken_pixels(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.io.isolation import isolated
-from cavebake.io.sniff import sniff
+from cavebake.io.sniff import check_not_placeholder
 from cavebake.io.text import read_text
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.projector_schema import Optics
@@ -67,7 +67,7 @@ def read_camera(paths: list[Path], lens: str | None, size: tuple[int, int]) -> L
 
 
 def _read(path: Path) -> Keys:
-    sniff(path)
+    check_not_placeholder(path)
     text = read_text(path).strip()
     if text.startswith("<") and not text.startswith("<?xml"):
         text = f'<?xml version="1.0"?>\n{text}'
