@@ -212,9 +212,14 @@ class _Study:
 
 def _light(folder: BuildFolder, contents: Contents, name: str | None) -> Light:
     if not (name or contents.lights):
-        return Light.uniform((1.0, 1.0, 1.0))
+        raise UserError(
+            "The project has no light to judge it in. Add a [light.NAME] table, with uniform = 0 "
+            "for lamps alone, or try every sun with --sweep."
+        )
     check_name("light", name := name or contents.lights[0], contents.lights, IN_THIS_BUILD)
-    return folder.read(folder.light(name), Light)
+    light = folder.read(folder.light(name), Light)
+    light.missing_unit.refuse("a study's figures are in cd/m2")
+    return light
 
 
 def _print_rows(results: dict[str, Any], column: str) -> None:

@@ -1,5 +1,7 @@
 """A light: a latitude-longitude sky in cd/m2, its sun, and the spherical harmonics of the rest."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -11,6 +13,7 @@ from cavebake.maths.geometry import Array
 from ..importers.skies.maps import read_map
 from ..project import light_schema
 from .daylight import daylight, sun_angles
+from .level import missing_unit
 from .sun import NO_SUN, Sun, split_sun
 
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
@@ -49,7 +52,10 @@ def _from_keys(keys: light_schema.LightKeys) -> Light:
             "sun has 2e9. Lower `nits_per_unit`."
         )
     sky *= np.float32(nits_per_unit)
-    return _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
+    light = _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
+    if keys.nits_per_unit or stated or not sky.any():
+        return light
+    return replace(light, missing_unit=missing_unit(keys.map.name, sky))
 
 
 def _angles(sky: light_schema.SkyKeys) -> tuple[float, float]:

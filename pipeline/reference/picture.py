@@ -72,6 +72,7 @@ class Reference:
         )
         check_dimmers(dimmers, table.names)
         levels = levels_of(table.names, [*light.lamps.items(), *dimmers])
+        light.missing_unit.refuse_lamps(table.names, levels, panels)
         lamps = Lamps.of(table, levels * table.tints, light.lighting.mean_radiance)
         scene = replace(scene, materials=material_table(materials, textures)).dimmed(lamps.levels)
         eye, look = entry.view_from(framing.seat, mesh.scene_from_file, origin)

@@ -20,6 +20,7 @@ class GpuLight:
         self.lighting = light.lighting
         self.glare_cone, self.glare_level = light.glare_cone, light.glare_level
         self.dimmers = [*light.lamps.items()]
+        self.missing_unit = light.missing_unit
         self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
 
     def release(self) -> None:
@@ -33,6 +34,11 @@ class LightState:
     fade: float = 0.0
     turn: float = 0.0  # degrees about Y
     dimmers: Dimmers = ()  # replace the lights' own
+
+    @property
+    def shown(self) -> list[GpuLight]:
+        """Those that have a share in it."""
+        return [self.first] * (self.fade < 1) + [self.second] * (self.fade > 0)
 
     def levels(self, names: Sequence[str]) -> Array:
         """(G, 3) for these groups of lamps."""

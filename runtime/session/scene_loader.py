@@ -53,6 +53,7 @@ class SceneLoader:
         )
         light_state = LightState(self._light(first), self._light(second), fade, turn, dimmers)
         scene = self.scene(state.scene) if state.scene else None
+        _check_units(light_state, scene, state.scene.panels if state.scene else [])
         if (panels := self._panels_of(state.scene)) and scene:
             from ..panels.gatherer import Job
 
@@ -120,3 +121,14 @@ class SceneLoader:
         light = self._gpu_cache.get(self._path(name), Light, GpuLight)
         self._gpu_cache.keep_newest(GpuLight, _LIGHTS_KEPT)
         return light
+
+
+def _check_units(light_state: LightState, scene: GpuScene | None, panels: list[str]) -> None:
+    """A map without a unit shows alone, or fades into another such, as in a recorded drive."""
+    shown = light_state.shown
+    for unit in filter(None, (light.missing_unit for light in shown)):
+        if any(not light.missing_unit and light.lighting.coefficients.any() for light in shown):
+            unit.refuse("the timeline fades between it and a light in cd/m2")
+        if scene:
+            groups = scene.lamps.table.names
+            unit.refuse_lamps(groups, light_state.levels(groups), panels)

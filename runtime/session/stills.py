@@ -77,6 +77,8 @@ def write_false_colour(
     from cavebake.images.false_colour import false_colour, scale_for
 
     for state, path in pictures:
+        for light in frame_renderer.world(state).light.shown:
+            light.missing_unit.refuse("false colour shows cd/m2")
         luminance = (
             next(_pictures(frame_renderer, state, size, "exr", Adapting(), 0))[1] @ LUMINANCE
         )

@@ -1,13 +1,48 @@
 """The artifact of a light."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...errors import UserError, some_of
 from ...maths.geometry import Array
 from ...maths.harmonics import MAX_BANDS
 from ...shading.relight import Lighting
 from ..store import Artifact
+
+
+@dataclass(frozen=True)
+class MissingUnit:
+    """Of a map for which neither its file nor the project gives cd/m2. False for any other light.
+
+    Its values are kept as they are, which serves a picture of its light alone.
+    """
+
+    map_name: str = ""
+    proposed: float = 0.0  # a `nits_per_unit`
+    likeness: str = ""  # the daylight that this would make of it
+
+    def __bool__(self) -> bool:
+        return self.proposed > 0
+
+    def refuse(self, need: str) -> None:
+        """`need` says why the absolute level decides the result."""
+        if self:
+            proposed = np.format_float_positional(self.proposed, trim="-")
+            raise UserError(
+                f"{self.map_name} does not state how bright it is, and {need}. Add "
+                f"`nits_per_unit` beside it in the project file: nits_per_unit = {proposed} "
+                f"makes it {self.likeness} on the ground. Dusk and night need far less, "
+                "and a map that is in cd/m2 already needs 1."
+            )
+
+    def refuse_lamps(self, groups: Sequence[str], levels: Array, panels: Iterable[str]) -> None:
+        """Those that shine, at these levels of the groups. A panel without a group always does."""
+        shining = [name for name, level in zip(groups, levels, strict=True) if level.any()]
+        shining += [name for name in panels if name not in groups]
+        if shining:
+            self.refuse(f"the scene mixes it with the light of {some_of(shining)}")
 
 
 @dataclass(frozen=True)
@@ -26,6 +61,7 @@ class Light(Artifact):
     glare_cone: list[float] = field(default_factory=lambda: [0.0, 1.0, 0.0, 2.0])  # axis, cosine
     glare_level: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     lamps: dict[str, list[float]] = field(default_factory=dict)  # dimmers, in order
+    missing_unit: MissingUnit = field(default_factory=MissingUnit)
 
     @property
     def lighting(self) -> Lighting:

@@ -32,6 +32,7 @@ class ExportedScene:
     def __init__(self, transfer: Transfer, entry: SceneEntry) -> None:
         self.transfer, self.name, self.traced = transfer, entry.name, TracedTransfer(transfer)
         self.surface = self.traced.scene.surface
+        self.panels = entry.panels
         views = (
             entry.view_from(n, transfer.scene_from_file, transfer.origin)
             for n in range(len(entry.seats) + 1)
@@ -86,6 +87,7 @@ class LitScene:
     def __init__(self, scene: ExportedScene, light: Light) -> None:
         lamps = scene.transfer.lamps
         levels = levels_of(lamps.names, [*light.lamps.items()])
+        light.missing_unit.refuse_lamps(lamps.names, levels, scene.panels)
         self._levels, self._light = levels * lamps.tints, light
         self._rays = scene.traced.scene.rays
         self._baked = scene.traced.lit_by(light.lighting, levels)

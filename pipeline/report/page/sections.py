@@ -125,16 +125,24 @@ def light_section(folder: BuildFolder, name: str) -> Section:
     stride = max(1, light.sky.shape[1] // inline.WIDTH)
     shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
     picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
-    figures = {
-        "Mean luminance, without the sun": f"{figure(mean)} cd/m\u00b2",
-        "Sun": f"{figure(sun)} lx, {np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
-        if sun
-        else "none",
-    }
+    height = f"{np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
+    if unit := light.missing_unit:
+        figures = {
+            "Unit": "none is stated",
+            "Proposed nits_per_unit": f"{figure(unit.proposed)}, for {unit.likeness}",
+            "Sun": height if sun else "none",
+        }
+        level = "No unit"
+    else:
+        figures = {
+            "Mean luminance, without the sun": f"{figure(mean)} cd/m\u00b2",
+            "Sun": f"{figure(sun)} lx, {height}" if sun else "none",
+        }
+        level = f"Sky {figure(mean)} cd/m\u00b2"
     return Section(
         name,
         {"The whole sky; its middle is +Z": picture},
         {"Light": figures},
         light.notes,
-        f"Sky {figure(mean)} cd/m\u00b2; " + (f"sun {figures['Sun']}" if sun else "no sun"),
+        f"{level}; " + (f"sun {figures['Sun']}" if sun else "no sun"),
     )

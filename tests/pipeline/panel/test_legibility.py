@@ -47,7 +47,7 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
         glass_room(project).assets / "sky.exr",
         np.repeat(1000 * (2 + sky_directions(256) @ [[1], [0.5], [-0.3]]), 3, axis=2),
     )
-    project.edit("uniform = 1000", 'map = "sky.exr"').edit(
+    project.edit("uniform = 1000", 'map = "sky.exr"\nnits_per_unit = 1').edit(
         "brdf = 0.1", "brdf.specular = 0.04\nfalloff = [[0, 1], [90, 0.1]]"
     ).bake()
     for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (ahead right)")):
@@ -71,7 +71,9 @@ def test_a_small_sun_in_a_map_is_not_noisy(project, brdf):
     pixels = np.zeros((256, 512, 3))
     pixels[40, 0] = 1e7
     write_exr(glass_room(project).assets / "sky.exr", pixels)
-    project.edit("uniform = 1000", 'map = "sky.exr"').edit("brdf = 0.1", brdf).bake()
+    project.edit("uniform = 1000", 'map = "sky.exr"\nnits_per_unit = 1').edit(
+        "brdf = 0.1", brdf
+    ).bake()
     sun, found = sky_directions(256)[40, 0], judged(project)
     lux = 1e7 * np.sqrt(1 - sun[1] ** 2) * (np.pi / 256) ** 2 * sun[1]
     half, rough = sun + np.array([0, 1, 1]) / np.sqrt(2), np.tan(np.radians(10)) ** 2 / np.log(2)
