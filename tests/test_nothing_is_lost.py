@@ -95,6 +95,42 @@ def test_a_commands_own_inputs(built, victim, command):
     assert is_spared(built, built.root / victim, *command.split())
 
 
+@pytest.mark.parametrize(
+    ("victim", "command"),
+    [
+        ("left.csv", "calibrate points in/t.csv --size 8x8 --plot"),
+        ("left.png", "calibrate points in/t.csv --size 8x8 --plot"),
+        ("left.csv", "calibrate board in --corners 9x7 --square 75 --size 8x8 --plot"),
+        ("left.csv", "calibrate stereo in --cameras in/t.csv --size 8x8 --plot"),
+        ("left.obj", "calibrate stereo in --cameras in/t.csv --size 8x8 -o"),
+        ("left.csv", "calibrate gain in/a/left/0.png -o"),
+        ("left.txt", "calibrate gain in/a/left/0.png -o"),
+        ("left.csv", "view --offscreen --frames 1 --log"),
+        ("left.png", "render -o"),
+        ("left.exr", "render -o"),
+        ("left.png", "simulate -o"),
+        ("left.exr", "reference -o"),
+    ],
+)
+def test_a_file_of_another_kind(built, victim, command):
+    write_png(built.root / "in" / "a" / "left" / "0.png")
+    for name in ("in/t.csv", victim):
+        (built.root / name).write_text("u,v,x,y,z\n0,0,0,0,0\n")
+    assert is_spared(built, built.root / victim, *command.split(), victim)
+
+
+def test_a_new_file_is_named_for_its_kind(built):
+    (built.root / "t.csv").write_text("u,v,x,y,z\n")
+    said = built.refuses("calibrate", "points", "t.csv", "--size", "8x8", "--plot", "plot.csv")
+    assert "End plot.csv in .png" in said
+
+
+def test_the_photographs_of_one_camera(built):
+    photograph = write_png(built.assets / "shots" / "p" / "00.png")
+    built.write(built.file.read_text() + '[rig.c]\ncalibration.photographs = "shots"')
+    assert is_spared(built, photograph, "render", "--build", "build", "-o", photograph)
+
+
 def test_an_earlier_picture_is_replaced(built, gl):
     path = write_png(built.assets / "view.png")
     before = path.read_bytes()

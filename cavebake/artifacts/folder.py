@@ -33,6 +33,11 @@ class BuildFolder:
         return self.work / "batches"
 
     @property
+    def memos(self) -> Path:
+        """What a build has found out, and the next need not."""
+        return self.work / "memos"
+
+    @property
     def report(self) -> Path:
         return self.root / "report" / "index.html"
 

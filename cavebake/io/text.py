@@ -5,12 +5,14 @@ from pathlib import Path
 
 import charset_normalizer
 
+from .sources import declare
+
 # Latin-1 gives every byte a meaning, so a name in some other code page cannot stop a model.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def read_text(path: Path) -> str:
-    return decode(path.read_bytes())
+    return decode(declare(path).read_bytes())
 
 
 def decode(data: bytes) -> str:

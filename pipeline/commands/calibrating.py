@@ -19,7 +19,7 @@ from cavebake.io.options import (
     point,
     size,
 )
-from cavebake.io.overwriting import refuse_overwriting
+from cavebake.io.overwriting import PNG, FileKind, refuse_overwriting
 
 from ..importers.pictures.photographs import photographs_in
 from ..project.calibration_schema import SHAPES, Photographs
@@ -34,6 +34,8 @@ _LENSES = click.Choice(["pinhole", "fisheye"])
 _UNITS = click.Choice([*METRES_PER_UNIT])
 _NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 _NEW_FOLDER = click.Path(file_okay=False, path_type=Path)
+_SURFACE = FileKind("a surface as this command writes it", ".obj", rb"v -?\d+\.\d{6} ")
+_GAIN_TABLE = FileKind("a table of gain", ".csv", rb"degrees,luminance\r?\n")
 
 _size = click.option(
     "--size", required=True, metavar="WxH", callback=size, help="The projector's pixels."
@@ -81,7 +83,7 @@ def points(
 
     from ..rig.calibration.lens.fit import fit_points
 
-    refuse_overwriting([options["plot"]], [table])
+    refuse_overwriting({options["plot"]: PNG}, [table])
     read = read_table(table)
     rows, (stated,) = read.columns(["u", "v", "x", "y", "z"]), read.units(["x"])
     units = units or (stated if stated in METRES_PER_UNIT else "m")
@@ -117,7 +119,9 @@ def board(
     """
     from ..rig.calibration.lens.board import fit_boards
 
-    refuse_overwriting([options["plot"]], (p for folder in folders for p in photographs_in(folder)))
+    refuse_overwriting(
+        {options["plot"]: PNG}, (p for folder in folders for p in photographs_in(folder))
+    )
     if min(corners) < 3:
         raise UserError("A board needs three or more inner corners each way. Check --corners.")
     metres = square * METRES_PER_UNIT[units]
@@ -176,7 +180,7 @@ def stereo(
     taken = (
         p for name in names for side in shots.all_folders_of(name) for p in photographs_in(side)
     )
-    refuse_overwriting([surface, plot], [*cameras, *taken])
+    refuse_overwriting({surface: _SURFACE, plot: PNG}, [*cameras, *taken])
     projectors = dict.fromkeys(names, Optics.model_construct(size=size, lens=lens))
     found = calibrate_rig(read_evidence(shots, projectors))
     if surface:
@@ -209,7 +213,7 @@ def gain(
     from ..rig.calibration.gain import gain_rows
     from ..rig.simulation.view import View
 
-    refuse_overwriting([output], [photograph])
+    refuse_overwriting({output: _GAIN_TABLE}, [photograph])
     (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
     check_name("projector", name := projector or next(iter(site.rig.projector)), site.rig.projector)
     view = View(site, camera_from(options, site, (picture.shape[1], len(picture))), samples=1)

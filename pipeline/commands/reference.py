@@ -13,7 +13,7 @@ from cavebake import threads
 from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.images.writing import write_image
 from cavebake.io.options import check_seat, lamp_option, number, size, viewpoint_options
-from cavebake.io.overwriting import refuse_overwriting
+from cavebake.io.overwriting import EXR, refuse_overwriting
 
 from ..engine import interrupt
 from ..project.load import find_root
@@ -47,7 +47,7 @@ def reference(output: Path, jobs: int | None, scheduler: str | None, **options: 
         raise UserError(
             f"A reference is linear light. Give -o a file that ends in .exr, not {output}."
         )
-    refuse_overwriting([output])
+    refuse_overwriting({output: EXR})
     target, root = output.absolute(), find_root(Path.cwd())
     os.chdir(root)
     threads.set_jobs(jobs)

@@ -9,7 +9,7 @@ import click
 from cavebake.errors import UserError
 from cavebake.io.files import require_empty, write_whole
 from cavebake.io.options import FILE, FOLDER, levels_option, number, point, size
-from cavebake.io.overwriting import refuse_overwriting
+from cavebake.io.overwriting import PICTURES, refuse_overwriting
 from cavebake.maths.canvas import LAYOUTS
 
 from .rig_options import camera_from, camera_options, open_site
@@ -74,7 +74,9 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
         raise UserError(f"End {output} in .png or .exr, to say what to write.")
     name, site, folder = open_site(options["rig"])
     shown_files = [signals / f"{label}.png" for label in site.rig.projector] if signals else []
-    refuse_overwriting([output], [options["image"], *shown_files])
+    if not gray_codes:
+        kind = PICTURES[output.suffix.lower()]
+        refuse_overwriting({output: kind}, [options["image"], *shown_files])
     camera = camera_from(options, site, options["size"])
     sensor = Sensor(options["noise"], options["blur"])
     if gray_codes:

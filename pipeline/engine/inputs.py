@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cavebake.errors import UserError
 from cavebake.io.files import Signature, identity, signature
+from cavebake.io.sources import declare
 
 _SHORT = 16  # hexadecimal digits: enough to tell which input changed
 
@@ -30,7 +31,7 @@ class SourceFiles:
 
     def digest(self, path: Path) -> str | None:
         if path not in self._digests:
-            self.signatures[path] = signature(path)
+            self.signatures.setdefault(path, signature(declare(path)))
             self._digests[path] = _file_digest(path)
             self._identities.add(identity(path))
         return self._digests[path]

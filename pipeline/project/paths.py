@@ -19,7 +19,7 @@ def as_written(folder: Path, written: str) -> Path:
         if (folder / written).exists():
             return declare(folder / written)
         path = declare(folder / written.replace("\\", "/"))
-        return declare(_in_any_case(path) or path)
+        return declare(in_any_case(path) or path)
     except (OSError, ValueError):  # too long for a name, or with a NUL in it
         return folder / re.sub(r"\W", "_", written)[:100]
 
@@ -44,9 +44,8 @@ def matching(folder: Path, pattern: str) -> list[Path]:
         pattern[len(anchor) :],
     )
     names = glob.glob(either_case, root_dir=folder / anchor, recursive=True)  # noqa: PTH207
-    return [
-        path for name in sorted(names, key=_natural) if (path := folder / anchor / name).is_file()
-    ]
+    paths = [folder / anchor / name for name in sorted(names, key=_natural)]
+    return [declare(path) for path in paths if path.is_file()]
 
 
 def _natural(name: str) -> tuple[str, str]:
@@ -65,7 +64,8 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold().replace(" ", "_")
 
 
-def _in_any_case(path: Path) -> Path | None:
+def in_any_case(path: Path) -> Path | None:
+    """What is there under the same names, as `same_name` compares them."""
     found = Path()
     for part in path.parts:
         if not (found / part).exists():

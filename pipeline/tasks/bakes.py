@@ -11,7 +11,6 @@ from cavebake.maths.canvas import LAYOUTS
 from cavebake.maths.geometry import Array
 
 from ..engine.step import Job, Output, Planner, Step, with_needs
-from ..importers.meshes import side_files
 from ..project.doubts import doubts_of_contents
 from ..project.light_schema import LightKeys, Timeline
 from ..project.rig_schema import Rig
@@ -61,7 +60,7 @@ class Bakes:
 def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     scenes = project.scene
     meshes = {name: _mesh(name, scenes[name], planner, sources) for name in scenes}
-    rigs = {name: plan_rig(name, rig, planner) for name, rig in project.rig.items()}
+    rigs = {name: plan_rig(name, rig, planner, sources) for name, rig in project.rig.items()}
     return Bakes(
         _contents(project, planner, rigs),
         meshes,
@@ -167,7 +166,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         output.noted(path, mesh)
 
     keys = {
-        "mesh": [(file, side_files(file)) for file in scene.mesh],
+        "mesh": (scene.mesh, sources.side_files_of_scene(name)),
         "units": scene.metres_per_unit,
         **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
         "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,

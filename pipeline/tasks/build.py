@@ -149,6 +149,7 @@ class Build:
             raise
         finally:
             preparing()
+        plan.sources.remember()
         self.removed = manifest.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)

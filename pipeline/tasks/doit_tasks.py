@@ -110,7 +110,8 @@ class _Sweep:
     def __call__(self) -> None:
         for path in (*manifest.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
             path.unlink(missing_ok=True)
-        for path in (FOLDER.batches, *(step.work for step in self._build.plan.steps)):
+        unfinished = [step.work for step in self._build.plan.steps]
+        for path in (FOLDER.batches, FOLDER.memos, *unfinished):
             shutil.rmtree(path, ignore_errors=True)
 
     def __repr__(self) -> str:

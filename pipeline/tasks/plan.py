@@ -37,8 +37,10 @@ GROUPS = {
 
 class Plan:
     def __init__(self) -> None:
-        self.project, self.files = load_project(Path(), mpcdi_keys), SourceFiles()
-        self.sources, planner = Sources(self.project, FOLDER.work), Planner(FOLDER, self.files)
+        self.project = load_project(Path(), mpcdi_keys)
+        self.files = SourceFiles()
+        self.sources = Sources(self.project, FOLDER, self.files)
+        planner = Planner(FOLDER, self.files)
         self.bakes = plan_bakes(self.project, planner, self.sources)
         exports = [
             plan_export(name, rig, form, planner, self.bakes.rigs[name])

@@ -14,11 +14,11 @@ from cavebake.maths.geometry import Array
 from cavebake.maths.graycode import pattern_count
 
 from ..engine.step import Job, Output, Planner, Step, WithoutScratch
-from ..importers.meshes import side_files
 from ..importers.pictures.photographs import photographs_in
 from ..importers.warps.mpcdi_files import unzipped_members
 from ..project.calibration_schema import LENS_KEYS
 from ..project.rig_schema import Rig
+from .sources import Sources
 
 if TYPE_CHECKING:
     from ..rig.optics.site import Site
@@ -40,7 +40,7 @@ class _Later:
         return Site.built(self.rig, self.calibration.outputs[0] if self.calibration else Path())
 
 
-def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
+def plan_rig(name: str, rig: Rig, planner: Planner, sources: Sources) -> Step:
     paths = {p: planner.folder.projector(name, p) for p in rig.projector}
     own = {
         f"{key} of {p}": value
@@ -69,8 +69,9 @@ def plan_rig(name: str, rig: Rig, planner: Planner) -> Step:
         keys["the files of mpcdi"] = (rig.mpcdi and unzipped_members(rig.mpcdi)) or None
         return planner.step(f"rig:{name}", [*paths.values()], take_in, keys | own)
 
+    beside = [sources.side_files_of_surface(path, rig.tessellation) for path in rig.surface_files]
     surface: dict[str, object] = {
-        "surface": (rig.surface, [side_files(path) for path in rig.surface_files]),
+        "surface": (rig.surface, beside),
         "units": rig.metres_per_unit,
         "the surface's up": rig.up,
         "tessellation": rig.tessellation,

@@ -9,18 +9,36 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.io.files import PROJECT_FILE, identity
+from cavebake.io.sniff import MESH_FORMATS
 from cavebake.io.text import read_text
 
+from ..engine.inputs import SourceFiles
 from ..importers.meshes import side_files
 from ..importers.warps.mpcdi_files import unzipped_members
 from ..project.paths import as_written, matching
+from .side_files import SideFiles
+
+_PHOTOGRAPHS = ("*/*", "*/left/*", "*/right/*")  # of one camera, and of a pair
 
 
 def source_files(root: Path) -> list[Path]:
     project = root / PROJECT_FILE
     texts = dict.fromkeys(filter(None, map(str.strip, _strings_in(read_text(project)))))
-    return [project, root / "dodo.py", *(f for t in texts for f in _named(project.parent, t))]
+    named = [file for text in texts for file in _named(project.parent, text)]
+    return [project, root / "dodo.py", *named, *_side_files_of(root, named)]
+
+
+def _side_files_of(root: Path, named: list[Path]) -> Iterator[Path]:
+    """A model is read only if the last build's reading of it no longer holds."""
+    unread = {identity(path): path for path in named if path.suffix.lower()[1:] in MESH_FORMATS}
+    for models, files in SideFiles(root, BuildFolder(root / "build"), SourceFiles()).remembered():
+        yield from files
+        for model in models:
+            unread.pop(identity(model), None)
+    for model in unread.values():
+        yield from side_files(model)
 
 
 def _strings_in(text: str) -> Iterator[str]:
@@ -42,6 +60,7 @@ def _named(folder: Path, text: str) -> Iterator[Path]:
     for found in filter(identity, matching(folder, text) if is_glob else [path]):
         yield from unzipped_members(found)
         if found.is_dir():
-            yield from (*matching(found, "*/left/*"), *matching(found, "*/right/*"))
+            for place in _PHOTOGRAPHS:
+                yield from matching(found, place)
         elif found.is_file():
-            yield from (found, *side_files(found))
+            yield found

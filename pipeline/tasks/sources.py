@@ -1,51 +1,97 @@
-"""The part of validation that has to open the meshes."""
+"""The part of planning and validation that has to open the meshes."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from cavebake.errors import UserError, nearest, some_of
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError, nearest, some_of, without_python_warnings
 from cavebake.io.names import matches
 from cavebake.maths.geometry import Array
 
+from ..engine.inputs import SourceFiles
+from ..engine.interrupt import interruptible
 from ..importers.common.model import Model
 from ..importers.common.names import is_named, unmatched
 from ..importers.common.spill import Spill
+from ..importers.meshes import read_instanced
 from ..importers.meshes.assembly import read_assembly
 from ..project.load import mistakes
 from ..project.schema import Project
+from .side_files import SideFiles
 
 _MOST_VARIANTS = 40  # in one message
 
 
 class Sources:
-    """Each model is read once: for the check, and then handed on to its cleaning."""
+    """Each model is read once: for its side files or the check, and then handed on to its
+    cleaning."""
 
-    def __init__(self, project: Project, scratch: Path) -> None:
-        self._scenes, self._scratch = project.scene, scratch
-        self._read: dict[str, tuple[Model, Array]] = {}
+    def __init__(self, project: Project, folder: BuildFolder, files: SourceFiles) -> None:
+        self._scenes = project.scene
+        self._scratch = folder.work
+        self._side_files = SideFiles(Path(), folder, files)
+        self._unchecked: dict[str, tuple[Model, Array] | UserError] = {}
+        self._checked: dict[str, tuple[Model, Array]] = {}
+
+    def side_files_of_scene(self, name: str) -> list[Path]:
+        def read() -> bool:
+            # The check reads it again, and says what is wrong.
+            with interruptible(), without_python_warnings(), suppress(OSError, MemoryError):
+                self._unchecked[name] = self._read(name)
+            return isinstance(self._unchecked.get(name), tuple)
+
+        scene = self._scenes[name]
+        return self._side_files.of(scene.mesh, scene.variant, read)
+
+    def side_files_of_surface(self, path: Path, tessellation: float | None) -> list[Path]:
+        def read() -> bool:
+            # The rig's steps read it again, and say what is wrong.
+            with interruptible(), suppress(UserError, OSError, MemoryError):
+                read_instanced(path, tessellation)
+                return True
+            return False
+
+        return self._side_files.of([path], None, read)
+
+    def remember(self) -> None:
+        self._side_files.remember()
 
     def check(self, names: Iterable[str]) -> None:
-        if problems := [
-            f"scene.{name}.{problem}" for name in names for problem in self._load(name)
-        ]:
+        """Any other model that was read is let go."""
+        problems = [f"scene.{name}.{problem}" for name in names for problem in self._load(name)]
+        self._unchecked.clear()
+        if problems:
             raise mistakes(problems)
 
     def take(self, name: str) -> tuple[Model, Array]:
         """The model, and its scene_from_file."""
-        if name not in self._read:
+        if name not in self._checked:
             self.check([name])
-        return self._read.pop(name)
+        return self._checked.pop(name)
+
+    def _read(self, name: str) -> tuple[Model, Array] | UserError:
+        scene = self._scenes[name]
+        try:
+            return read_assembly(
+                scene.mesh,
+                scene.metres_per_unit,
+                scene.up,
+                scene.tessellation,
+                scene.variant,
+                Spill(self._scratch),
+            )
+        except UserError as error:
+            return error
 
     def _load(self, name: str) -> list[str]:
         scene = self._scenes[name]
-        try:
-            self._read[name] = model, _ = read_assembly(
-                scene.mesh, scene.metres_per_unit, scene.up, scene.tessellation, scene.variant,
-                Spill(self._scratch),
-            )  # fmt: skip
-        except UserError as error:
-            return [f"mesh: {error}"]
+        read = self._unchecked.pop(name, None) or self._read(name)
+        if isinstance(read, UserError):
+            return [f"mesh: {read}"]
+        self._checked[name] = read
+        model = read[0]
         if scene.variant and scene.variant not in model.variants:
             return [f"variant: {_no_such_variant(scene.variant, model.variants)}"]
         lamps = [lamp.name for lamp in model.lamps]

@@ -3,13 +3,10 @@
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
-from cavebake.errors import UserError
 from cavebake.io.files import PROJECT_FILE, Signature, signature
-
-from .plan import Plan
+from cavebake.io.sources import Opened, recording
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
@@ -18,14 +15,14 @@ def watch(build: Callable[[], object]) -> None:
     """Until Ctrl-C."""
     watched = {PROJECT_FILE, PROJECT_FILE.parent}
     while True:
-        before = _look(watched)
-        with suppress(UserError, OSError):  # the build will say what is wrong
-            planned = Plan().files.signatures
-            # A folder's time tells of a new file, which a glob may match.
-            before = _look({path.parent for path in planned}) | planned | before
-        before = _look(set(PROJECT_FILE.parent.rglob("*"))) | before
+        before = _look(watched | set(PROJECT_FILE.parent.rglob("*")))
+        opened: Opened = {}
+        with recording(opened):
+            build()
+        # A folder's time tells of a new file, which a glob may match.
+        folders = {path.parent for path, found in opened.items() if found}
+        before = _look(folders) | opened | before
         watched = set(before)
-        build()
         print("Watching for changes; Ctrl-C ends it.", file=sys.stderr, flush=True)
         _wait_for_change(before)
 

@@ -12,7 +12,7 @@ from cavebake.errors import UserError
 from cavebake.images.writing import write_image
 from cavebake.io.extras import require_extra
 from cavebake.io.options import FILE, number
-from cavebake.io.overwriting import refuse_overwriting
+from cavebake.io.overwriting import EXR, PICTURES, refuse_overwriting
 
 from ..gl.context import explaining_gl_errors, open_offscreen
 from ..session.selection import Selection
@@ -105,8 +105,9 @@ def render(
     if film:  # its last frame starts before its end
         duration = max(duration, film.duration - 0.5 / fps)
     frames = frame_count(duration, fps) if as_frames else None
+    in_the_way = _in_the_way(output, selection, extension, frames)
     refuse_overwriting(
-        [*_in_the_way(output, selection, extension, frames), radiance],
+        {**dict.fromkeys(in_the_way, PICTURES[f".{extension}"]), radiance: EXR},
         input_files(selection, options),
         selection.folder.root,
     )

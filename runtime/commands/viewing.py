@@ -13,7 +13,7 @@ import click
 from cavebake.errors import UserError
 from cavebake.io.addresses import LOOPBACK
 from cavebake.io.options import FOLDER, levels_option, number, size
-from cavebake.io.overwriting import refuse_overwriting
+from cavebake.io.overwriting import FileKind, refuse_overwriting
 
 from ..gl.context import explaining_gl_errors, open_hidden_window, open_offscreen
 from ..reflections.efforts import Governor
@@ -24,6 +24,8 @@ from .starting import Options, input_files, selection_from, start
 if TYPE_CHECKING:
     from ..nodes.sockets import Link
     from ..viewer.displays import Displays
+
+_LOG = FileKind("a log of frames", "", rb'\{"frame": ')
 
 
 @click.command()
@@ -69,7 +71,7 @@ def view(
     selection = replace(selection_from(options), is_live=True)
     keys = [*options["keys"].glob("*.key*")] if options["keys"] else []
     refuse_overwriting(
-        [options["log"]], [*input_files(selection, options), *keys], selection.folder.root
+        {options["log"]: _LOG}, [*input_files(selection, options), *keys], selection.folder.root
     )
     with ExitStack() as stack:
         if options["log"]:

@@ -1,8 +1,9 @@
-"""Readers of mesh files. Each module has `read(path)`, and perhaps `side_files(path)`."""
+"""Readers of mesh files. Each module has `read(path)`."""
 
 import importlib
 import struct
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +14,7 @@ import numpy as np
 from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.io.sniff import MESH_FORMATS, extension_of, misnamed, sniff
+from cavebake.io.sources import Opened, declare, recording
 
 from ..common.copies import with_copies_shared
 from ..common.model import Model, Piece
@@ -40,7 +42,7 @@ def read_instanced(
 ) -> Model:
     """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's."""
     try:
-        return _read(path, tessellation, variant)
+        return _read(declare(path), tessellation, variant)
     except UserError:
         _refuse_other_content(path)
         raise
@@ -76,11 +78,11 @@ def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
 
 
 def side_files(path: Path) -> list[Path]:
-    """The other files that reading `path` opens, whether or not they exist."""
-    try:
-        return list(getattr(_reader(path), "side_files", lambda _: [])(path))
-    except (UserError, MalformedError, OSError, *_DAMAGE):
-        return []  # reading it will say what is wrong
+    """The other files that reading `path` opens, up to its first fault. This reads it whole."""
+    opened: Opened = {}
+    with recording(opened), suppress(UserError, OSError):
+        read_instanced(path)
+    return [file for file in opened if file != path and file.is_file()]
 
 
 def _reader(path: Path) -> ModuleType:

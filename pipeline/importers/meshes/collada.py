@@ -32,14 +32,6 @@ from .collada_effects import Effect
 from .collada_geometry import Document, numbers, read_geometry
 
 
-def side_files(path: Path) -> list[Path]:
-    if extension_of(path) == "zae":
-        return []
-    return [
-        side_file(path, _image_name(image)) for image in parse_xml(path.read_bytes()).iter("image")
-    ]
-
-
 def read(path: Path) -> Model:
     return _ColladaReader(path).model()
 

@@ -26,9 +26,6 @@ _OPTION = re.compile(
     r"|(blendu|blendv|bm|boost|cc|clamp|imfchan|texres|type)\s+(\S+))\s+"
 )
 _SYNONYMS = {"map_bump": "bump", "map_norm": "norm", "map_refl": "refl", "map_disp": "disp"}
-_MAPS = {
-    "map_kd", "map_ke", "map_ks", "map_ns", "map_d", "map_pr", "map_pm", "bump", "norm", "refl",
-}  # fmt: skip
 _CHANNELS = {"r": RED, "g": GREEN, "b": BLUE, "m": ALPHA}
 _LEFT_OUT_MAPS = {
     "disp": "displacement",
@@ -42,12 +39,6 @@ _BLENDER_SMOOTHEST = 1000  # it writes Ns = 1000 (1 - roughness)^2
 _USUAL_EXPONENT = 30.0  # where Ns is absent: a roughness of 0.5
 
 Images = Callable[[str], TextureImage | None]
-
-
-def texture_files(path: Path) -> Iterator[Path]:
-    for keyword, value in _statements(read_text(path)):
-        if keyword in _MAPS:
-            yield side_file(path, _split_options(value)[1])
 
 
 def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:

@@ -46,13 +46,6 @@ class _Run:
     faces: list[str] = field(default_factory=list)
 
 
-def side_files(path: Path) -> Iterator[Path]:
-    for library in _libraries(path, read_text(path)):
-        yield library
-        if library.is_file():
-            yield from mtl.texture_files(library)
-
-
 def read(path: Path) -> Model:
     text = read_text(path)
     metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))

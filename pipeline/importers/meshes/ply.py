@@ -26,13 +26,9 @@ from ..common.model import (
 from ..common.polygons import strip, triangulate
 from ..common.textures import load_image
 from ..common.unit_hints import stated_unit
-from .ply_data import Column, PlyHeader, read_elements, read_header
+from .ply_data import Column, PlyHeader, read_elements
 
 Columns = dict[str, Column]
-
-
-def side_files(path: Path) -> list[Path]:
-    return [side_file(path, name) for name in _texture_names(read_header(path)[0])]
 
 
 def read(path: Path) -> Model:

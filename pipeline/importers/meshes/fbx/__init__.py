@@ -39,13 +39,6 @@ class _Imported(NamedTuple):
     materials: list[dict[str, Any]]
 
 
-def side_files(path: Path) -> Iterator[Path]:
-    objects = Objects(read_records(path.read_bytes()), path)
-    return (
-        s for texture in objects.of("Texture") if isinstance(s := objects.image_of(texture), Path)
-    )
-
-
 def read(path: Path) -> Model:
     require_extra("assimp_py", "fbx", f"{path} is an FBX file, which", "assimp-py")
     objects = Objects(records := read_records(path.read_bytes()), path)

@@ -4,7 +4,6 @@ trimesh's loader is not used: it rounds colours to 8 bits, which turns a dark tr
 nodes, and ignores texture transforms and sparse or normalised accessors.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -29,7 +28,7 @@ from cavebake.pipeline.importers.common.polygons import fan, strip
 from cavebake.pipeline.project.paths import side_file
 from cavebake.shading.lamps import Lamp
 
-from .data import MESHOPT, GltfData, Json, read_header
+from .data import MESHOPT, GltfData, Json
 from .lamps import PUNCTUAL, read_lamp
 from .materials import READ_IN_FULL, GltfMaterial, read_material
 from .textures import GltfTextures
@@ -51,16 +50,13 @@ _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAM
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
 
-def side_files(path: Path) -> Iterator[Path]:
-    header, _ = read_header(path)
-    for item in (*header.get("buffers", []), *header.get("images", [])):
-        if not item.get("uri", "data:").startswith("data:"):
-            yield side_file(path, item["uri"])
-
-
 def read(path: Path, variant: str | None = None) -> Model:
     """A file that lacks the variant comes in its default materials."""
-    return _GltfReader(GltfData(path), variant).model()
+    data = GltfData(path)
+    for image in data.json.get("images", []):  # those of the other variants are sources too
+        if not image.get("uri", "data:").startswith("data:"):
+            side_file(path, image["uri"])
+    return _GltfReader(data, variant).model()
 
 
 class _GltfReader:

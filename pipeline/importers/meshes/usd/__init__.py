@@ -3,15 +3,10 @@
 from pathlib import Path
 
 from cavebake.io.extras import require_extra
-from cavebake.io.isolation import isolated
+from cavebake.io.sources import declare
 from cavebake.pipeline.importers.common.archive import Archive
 from cavebake.pipeline.importers.common.model import Model
 from cavebake.pipeline.importers.common.texture_budget import isolated_within_budget
-
-
-def side_files(path: Path) -> list[Path]:
-    _require(path)
-    return isolated(_dependencies, path)
 
 
 def read(path: Path, variant: str | None = None) -> Model:
@@ -29,7 +24,10 @@ def _require(path: Path) -> None:
 def _read(path: Path, variant: str | None) -> Model:
     from .stage import StageReader
 
-    return StageReader(path, variant).model()
+    model = StageReader(path, variant).model()
+    for file in _dependencies(path):
+        declare(file)
+    return model
 
 
 def _dependencies(path: Path) -> list[Path]:
