@@ -18,7 +18,6 @@ from ..gl.storage import Texture2D
 
 _PLANE_LAYOUTS = {"uint8": GL.GL_R8, "uint16": GL.GL_R16}
 _RGB_LAYOUTS = {"uint8": GL.GL_RGB8, "float32": GL.GL_RGB16F}
-_QUARTER_TURN = np.array([[0, -1, 1], [1, 0, 0], [0, 0, 1]])  # from a place to where it was
 
 
 class Picture:
@@ -79,7 +78,7 @@ class Picture:
     def _convert(self, frame: FilmFrame) -> None:
         """To linear light, so that mipmaps and filtering are right."""
         is_planar, first = len(frame.planes) == 3, frame.planes[0]
-        size: Size = first.shape[:2] if frame.quarter_turns % 2 else first.shape[1::-1]
+        size: Size = first.shape[1::-1] if frame.shown_from_film[0, 0] else first.shape[:2]
         if (formats := [(p.shape, p.dtype) for p in frame.planes]) != self._formats:
             self._release_frame()
             layout = (_PLANE_LAYOUTS if is_planar else _RGB_LAYOUTS)[first.dtype.name]
@@ -87,11 +86,14 @@ class Picture:
             self._linear, self._formats = Framebuffer(layout=GL.GL_RGBA16F), [*formats]
         for texture, plane in zip(self._planes, frame.planes, strict=True):
             texture.fill(plane)
+        film_from_place = np.eye(3)
+        film_from_place[:2, :2] = frame.shown_from_film.T
+        film_from_place[:2, 2] = 0.5 - frame.shown_from_film.T @ [0.5, 0.5]
         self._linear.begin(size)
         flags = ["PLANAR"] * is_planar + ["LINEAR"] * (first.dtype.kind == "f")
         (program := self._pass("film.frag", *flags)).offer(
             **dict(zip(("first", "blue", "red"), self._planes, strict=False)),
-            film_from_place=np.linalg.matrix_power(_QUARTER_TURN, frame.quarter_turns),
+            film_from_place=film_from_place,
             chroma_shift=frame.chroma_shift / first.shape[1],
             signal_from_planes=np.vstack([frame.signal_from_planes, [0, 0, 0, 1]]),
             rgb_from_film=frame.rgb_from_film,

@@ -25,7 +25,8 @@ class FilmFrame:
     signal_from_planes: Array = field(default_factory=lambda: np.eye(3, 4))
     chroma_shift: float = 0.0  # luma pixels that a chroma sample lies left of its block's middle
     rgb_from_film: Array = field(default_factory=lambda: np.eye(3))  # in linear light
-    quarter_turns: int = 0  # counter-clockwise, to be upright
+    # (2, 2): a turn or a mirror about the picture's middle, with y down
+    shown_from_film: Array = field(default_factory=lambda: np.eye(2))
 
 
 class NumberedFrames:

@@ -63,8 +63,12 @@ class Playback:
 
     def _is_far(self, seconds: float) -> bool:
         assert self._shown
+        is_held = self._next is None or (
+            isinstance(self._next, FilmFrame) and seconds < self._next.time
+        )
         return (
-            seconds > self._shown.time + _WORTH_A_SEEK
+            not is_held
+            and seconds > self._shown.time + _WORTH_A_SEEK
             and self._film.start_before(seconds) > self._shown.time + 1.5 / self._film.rate
         )
 

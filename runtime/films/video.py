@@ -4,6 +4,8 @@ import hashlib
 import re
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +16,13 @@ from cavebake.io.extras import require_extra
 from cavebake.maths.geometry import Array
 
 from .frames import FilmFrame
+from .planes import as_planes
 
-# The numbers are those of ITU-T H.273. Red's and blue's part in luma, for each matrix:
-_LUMA = {
-    1: (0.2126, 0.0722),
-    4: (0.3, 0.11),
-    5: (0.299, 0.114),
-    6: (0.299, 0.114),
-    7: (0.212, 0.087),
-    9: (0.2627, 0.0593),
-}
-_HIGH_DEFINITION, _STANDARD_DEFINITION, _FULL_RANGE = 1, 5, 2
+# The numbers are those of ITU-T H.273.
 _BT_2020, _HIGH_RANGE = 9, (16, 18)  # primaries; the curves PQ and HLG
 _RGB_FROM_2020 = np.array(  # ITU-R BT.2407
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]
 )
-_PLANAR = re.compile(r"yuv([ja]?)4[0-4]{2}p(?:(\d+)le)?")
 _MISSING = 1.0  # seconds by which a whole film may end before its header says
 _SAMPLED_BYTES = 1 << 20
 
@@ -43,10 +36,15 @@ class Video:
             if frame is None:
                 raise self._damage(0, "it has no frame")
             self._origin = frame.time or 0.0
-            self.rate = float(stream.average_rate or stream.guessed_rate or 25)
-            self.duration = self._duration(container, stream)
+            # The average is lower where frames are held.
+            self.rate = float(stream.guessed_rate or stream.average_rate or 25)
+            self._own_duration = self._stated_duration(stream)
+            self.duration = self._own_duration or self._longest_track(container)
+            self._shown_from_film = _shown_from_film(frame)
+            is_wide = stream.codec_context.color_primaries == _BT_2020
+            self._rgb_from_film = _RGB_FROM_2020 if is_wide else np.eye(3)
             self.aspect = frame.width / frame.height * float(stream.sample_aspect_ratio or 1)
-            self.aspect **= -1 if _quarter_turns(frame) % 2 else 1
+            self.aspect **= 1 if self._shown_from_film[0, 0] else -1
             if stream.codec_context.color_trc in _HIGH_RANGE:
                 warn(f"{path} has a high dynamic range, and will look pale. Convert it to BT.709.")
             if container.streams.audio:
@@ -67,7 +65,7 @@ class Video:
         early, time = 0.0, None
         while time is None:
             with self._opened() as (container, stream):
-                stream.thread_type = "AUTO"
+                stream.codec_context.thread_type = "AUTO"
                 if is_sought := seconds - early > 0:
                     stamp = (self._origin + seconds - early) / stream.time_base
                     container.seek(int(stamp), stream=stream)
@@ -79,30 +77,55 @@ class Video:
             if time is None and not is_sought:
                 raise self._damage(0, "it has no frame")
             early = 2 * early + 1
-        if time < self.duration - max(_MISSING, 2 / self.rate):
-            raise self._damage(time, f"it is cut off, and should last {self.duration:.1f} s")
 
     def _decoded(self, container: Any, stream: Any, time: float) -> Iterator[FilmFrame]:
         import av
 
+        end = None  # of what has been read; a last frame may be held for any time
+        # The tracks that `duration` is that of.
+        packets = container.demux(stream) if self._own_duration else container.demux()
         try:
-            for frame in container.decode(stream):
-                time = time + 1 / self.rate if frame.time is None else frame.time - self._origin
-                if frame.is_corrupt:
-                    raise self._damage(time, "a frame is incomplete")
-                yield _as_planes(frame, time)
+            for packet in packets:
+                if (start := packet.dts if packet.pts is None else packet.pts) is not None:
+                    stamp = (start + (packet.duration or 0)) * packet.time_base
+                    end = max(end or 0.0, float(stamp) - self._origin)
+                for frame in packet.decode() if packet.stream is stream else ():
+                    time = time + 1 / self.rate if frame.time is None else frame.time - self._origin
+                    if frame.is_corrupt:
+                        raise self._damage(time, "a frame is incomplete")
+                    yield replace(
+                        as_planes(frame, time),
+                        rgb_from_film=self._rgb_from_film,
+                        shown_from_film=self._shown_from_film,
+                    )
         except av.FFmpegError as error:
             raise self._damage(time, error.strerror) from None
+        least = self.duration - max(_MISSING, 2 / self.rate)
+        if end is not None and max(end, time) < least and not self._has_every_frame:
+            raise self._damage(time, f"it is cut off, and should last {self.duration:.1f} s")
 
-    def _duration(self, container: Any, stream: Any) -> float:
-        """A container's own may be that of a longer sound track."""
+    @cached_property
+    def _has_every_frame(self) -> bool:
+        """Of those that its header counts. FFmpeg does not always say how long the last is held."""
+        with self._opened() as (container, stream):
+            if container.format.name == "avi":
+                # It counts empty frames too, and FFmpeg shortens the duration if it is cut off.
+                return bool(0 < stream.frames <= (stream.duration or 0))
+            return bool(0 < stream.frames <= sum(p.size > 0 for p in container.demux(stream)))
+
+    def _stated_duration(self, stream: Any) -> float | None:
         if stream.duration:
             return float(stream.duration * stream.time_base)
         if stated := re.fullmatch(r"(\d+):(\d+):([\d.]+)", stream.metadata.get("DURATION", "")):
             return float(np.dot([*map(float, stated.groups())], [3600, 60, 1])) - self._origin
-        if container.duration:
-            return float(container.duration / 1e6)
-        raise UserError(f"{self._path} does not say how long it is. Save it as MP4, MOV or MKV.")
+        return None
+
+    def _longest_track(self, container: Any) -> float:
+        if not container.duration:
+            raise UserError(
+                f"{self._path} does not say how long it is. Save it as MP4, MOV or MKV."
+            )
+        return float(container.duration / 1e6)
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[Any, Any]]:
@@ -113,10 +136,7 @@ class Video:
             with (
                 self._path.open("rb") as file,
                 av.open(
-                    file,
-                    "r",
-                    container_options={"protocol_whitelist": "none"},
-                    metadata_errors="replace",
+                    file, "r", container_options={"protocol_whitelist": "none"}, **_lenient_tags()
                 ) as container,
             ):
                 if not container.streams.video or not container.streams.video[0].codec_context:
@@ -136,38 +156,17 @@ class Video:
         )
 
 
-def _quarter_turns(frame: Any) -> int:
-    return int(round(frame.rotation / 90) % 4)
+def _shown_from_film(frame: Any) -> Array:
+    """The nearest to its display matrix of the four turns and their mirror images."""
+    if (stated := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return np.eye(2)
+    linear = np.frombuffer(stated, np.int32).reshape(3, 3)[:2, :2].T.astype(float)
+    is_sideways = abs(linear[0, 1]) > abs(linear[0, 0])
+    return np.where(linear < 0, -1, 1) * (1 - np.eye(2) if is_sideways else np.eye(2))
 
 
-def _as_planes(frame: Any, time: float) -> FilmFrame:
-    turns = _quarter_turns(frame)
-    if not (planar := _PLANAR.fullmatch(frame.format.name)):
-        return FilmFrame(time, [frame.to_ndarray(format="rgb24")], quarter_turns=turns)
-    bits, is_full = int(planar[2] or 8), planar[1] == "j" or frame.color_range == _FULL_RANGE
-    planes = [
-        np.frombuffer(plane, "<u2" if bits > 8 else "u1").reshape(plane.height, -1)[
-            :, : plane.width
-        ]
-        for plane in frame.planes[:3]
-    ]
-    is_large = frame.width >= 1280 or frame.height > 576  # players guess so, where a film is silent
-    usual = _HIGH_DEFINITION if is_large and planar[1] != "j" else _STANDARD_DEFINITION
-    matrix = _signal_from_planes(*_LUMA.get(frame.colorspace, _LUMA[usual]), bits, is_full)
-    is_jpeg = planar[1] == "j" and frame.colorspace == _STANDARD_DEFINITION
-    shift = 0.0 if is_jpeg else (round(frame.width / planes[1].shape[1]) - 1) / 2
-    primaries = _RGB_FROM_2020 if getattr(frame, "color_primaries", 0) == _BT_2020 else np.eye(3)
-    return FilmFrame(time, planes, matrix, shift, primaries, turns)
+def _lenient_tags() -> dict[str, Any]:
+    """Before version 19, av refuses a film whose title is not UTF-8 unless it is told otherwise."""
+    import av
 
-
-def _signal_from_planes(red: float, blue: float, bits: int, is_full: bool) -> Array:
-    green, step = 1 - red - blue, 2 ** (bits - 8)
-    from_differences = np.array([
-        [1, 0, 2 * (1 - red)],
-        [1, -2 * blue * (1 - blue) / green, -2 * red * (1 - red) / green],
-        [1, 2 * (1 - blue), 0],
-    ])  # fmt: skip
-    zeros = np.multiply([0 if is_full else 16, 128, 128], step)
-    spans = np.full(3, 2**bits - 1) if is_full else np.multiply([219, 224, 224], step)
-    largest = 255 if bits == 8 else 65535  # which a texture gives as 1
-    return from_differences @ np.column_stack([np.diag(largest / spans), -zeros / spans])
+    return {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}

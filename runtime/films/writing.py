@@ -26,7 +26,7 @@ def writing_film(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
         stream: Any = container.streams[0]
         codes = signal if signal.dtype == "u1" else to_bytes(signal)
         frame = av.VideoFrame.from_ndarray(codes, "rgb24").reformat(
-            format=stream.pix_fmt, dst_colorspace="ITU709", dst_color_range="MPEG"
+            format=stream.codec_context.pix_fmt, dst_colorspace="ITU709", dst_color_range="MPEG"
         )
         container.mux(stream.encode(frame))
 
@@ -45,8 +45,8 @@ def writing_film(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
 
 def _add_stream(container: Any, width: int, height: int, rate: float) -> None:
     stream = container.add_stream("h264", Fraction(rate).limit_denominator(1001), _QUALITY)
-    stream.width, stream.height = width, height
-    stream.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
     codec = stream.codec_context
+    codec.width, codec.height = width, height
+    codec.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
     codec.colorspace = codec.color_primaries = codec.color_trc = _BT_709
     codec.color_range = _LIMITED_RANGE

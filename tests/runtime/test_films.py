@@ -40,7 +40,8 @@ def write_film(
 ):
     with av.open(str(path), "w", options=options) as file:
         stream = file.add_stream(codec, 25, {"crf": "8", "g": "12"} if codec == "libx264" else {})
-        stream.height, stream.width, stream.pix_fmt = *pictures[0].shape[:2], layout
+        stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
+        stream.codec_context.pix_fmt = layout
         stream.codec_context.colorspace = {"ITU709": 1, "ITU601": 6}[matrix]
         stream.codec_context.color_range = 1 + is_full
         for picture in pictures:
@@ -80,12 +81,27 @@ def test_colour_follows_the_files_own_matrix_and_range(dome, name, keys):
     )
 
 
-def test_a_film_that_says_it_is_turned_is_shown_upright(dome):
-    """As FFmpeg reads the matrix in its track's header."""
-    data = write_film(dome.root / "turned.mp4", [np.rot90(QUARTERS).copy()] * 3).read_bytes()
-    start, one = data.index(b"tkhd") + 44, 1 << 16
-    clockwise = np.array([0, one, 0, -one, 0, 0, 0, 0, 1 << 30], ">i4").tobytes()
-    (dome.root / "turned.mp4").write_bytes(data[:start] + clockwise + data[start + 36 :])
+@pytest.mark.parametrize(
+    ("a", "b", "c", "d", "stored"),
+    [
+        (1, 0, 0, 1, QUARTERS),
+        (0, 1, -1, 0, np.rot90(QUARTERS)),
+        (-1, 0, 0, -1, np.rot90(QUARTERS, 2)),
+        (0, -1, 1, 0, np.rot90(QUARTERS, 3)),
+        (-1, 0, 0, 1, QUARTERS[:, ::-1]),
+        (1, 0, 0, -1, QUARTERS[::-1]),
+        (0, 1, 1, 0, QUARTERS.swapaxes(0, 1)),
+        (0, -1, -1, 0, QUARTERS.swapaxes(0, 1)[::-1, ::-1]),
+    ],
+    ids=lambda value: "" if np.ndim(value) else None,
+)
+def test_a_film_that_is_stored_turned_or_mirrored_is_shown_upright(dome, a, b, c, d, stored):
+    """The matrix in its track's header takes (x, y) to (a x + c y, b x + d y), with y down."""
+    data = write_film(dome.root / "turned.mp4", [stored.copy()] * 3).read_bytes()
+    start = data.index(b"tkhd") + 44
+    matrix = (np.array([a, b, 0, c, d, 0, 0, 0, 1 << 14]) << 16).astype(">i4").tobytes()
+    (dome.root / "turned.mp4").write_bytes(data[:start] + matrix + data[start + 36 :])
+    assert open_film(dome.root / "turned.mp4", None).aspect == 2
     np.testing.assert_allclose(
         shown(dome, "--image", "turned.mp4", "--time", 0)[8::16, 16::32], COLOURS, atol=3
     )
