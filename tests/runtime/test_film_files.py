@@ -84,7 +84,8 @@ def test_a_sound_track_that_goes_on_is_no_damage(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["a.mkv", "a.mov", "a.avi"])
 def test_a_film_that_is_cut_before_its_held_frame_is_damaged(tmp_path, name):
-    path = write_held(tmp_path / name, "ffv1", movflags="faststart")
+    options = {"movflags": "faststart"} if name == "a.mov" else {}  # its index comes first
+    path = write_held(tmp_path / name, "mpeg4", **options)
     with av.open(str(path)) as file:
         cut = [packet.pos for packet in file.demux()][20]
     path.write_bytes(path.read_bytes()[:cut])
