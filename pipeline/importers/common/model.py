@@ -128,6 +128,11 @@ def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:
     return replace(lamp, position=position.tolist(), look=look, sideways=sideways, radius=radius)
 
 
+def shown_alphas(alphas: Array) -> Array | None:
+    """For `Piece.alphas`; None if opaque. Some writers fill alpha with 0, and mean that."""
+    return alphas.clip(0, 1) if alphas.any() and alphas.min() < 1 else None
+
+
 def omission(path: Path, what: str, remedy: str) -> str:
     return f"The {what} of {path.name} are left out. {remedy}"
 

@@ -9,7 +9,7 @@ from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
 
-from ..common.model import PLAIN, VERTEX_COLOURED, Piece
+from ..common.model import PLAIN, VERTEX_COLOURED, Piece, shown_alphas
 from ..common.numbers import parse_numbers
 from ..common.polygons import clip_ears, fan, strip, triangulate
 
@@ -110,14 +110,15 @@ def _piece(name: str, primitive: Element, inputs: dict[str, tuple[int, Array]]) 
 
     first, vertex_of_corner = distinct_rows(corners)
 
-    def attribute(semantic: str, count: int) -> Array | None:
+    def attribute(semantic: str, count: int, absent: float = 0) -> Array | None:
         if semantic not in inputs or not len(inputs[semantic][1]):
             return None
         offset, table = inputs[semantic]
         indices = corners[first, offset]
-        return np.where(indices[:, None] < 0, 0, table[np.maximum(indices, 0), :count])
+        return np.where(indices[:, None] < 0, absent, table[np.maximum(indices, 0), :count])
 
-    uvs, colours = attribute("TEXCOORD", 2), attribute("COLOR", 3)
+    uvs = attribute("TEXCOORD", 2)
+    colours = attribute("COLOR", 4, absent=1)
     return Piece(
         (name,),
         PLAIN if colours is None else VERTEX_COLOURED,
@@ -125,5 +126,6 @@ def _piece(name: str, primitive: Element, inputs: dict[str, tuple[int, Array]]) 
         vertex_of_corner[faces],
         attribute("NORMAL", 3),
         None if uvs is None else uvs * [1, -1] + [0, 1],
-        colours,
+        None if colours is None else colours[:, :3],
+        alphas=None if colours is None else shown_alphas(colours[:, 3:]),
     )

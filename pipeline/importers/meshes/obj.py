@@ -27,6 +27,7 @@ from ..common.model import (
     SourceMaterial,
     lines_left_out,
     omission,
+    shown_alphas,
 )
 from ..common.numbers import parse_numbers, tidied
 from ..common.polygons import triangulate
@@ -48,10 +49,12 @@ class _Run:
 
 def read(path: Path) -> Model:
     text = read_text(path)
+    if len(last := text[text.rfind("\n") + 1 :].lower().split()) < 4 and last[:1] == ["f"]:
+        raise MalformedError("it is cut off within its last face")
     metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))
     model = Model([], metres, unit_is_stated=metres is not None)
     rows, runs = _scan(text, path.stem)
-    positions, colours = _positions_and_colours(rows["v"])
+    positions, colours, alphas = _vertices(rows["v"])
     uvs, normals = _table(rows["vt"], "vt", 2, least=1), _table(rows["vn"], "vn", 3, least=3)
     materials = _materials(path, text, {run.material for run in runs}, model.notes)
     materials[""] = PLAIN if colours is None else VERTEX_COLOURED
@@ -59,8 +62,7 @@ def read(path: Path) -> Model:
         if not runs:
             raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
         model.omissions.append(omission(path, "free-form surfaces", "Export polygons."))
-    if rows["l"] or rows["p"] or rows["curv"]:
-        model.omissions.append(lines_left_out(path))
+    has_lines = bool(rows["l"] or rows["p"] or rows["curv"])
     if not runs:
         model.pieces.append(Piece((path.stem,), PLAIN, positions, np.empty((0, 3), np.int64)))
 
@@ -69,6 +71,7 @@ def read(path: Path) -> Model:
         by_piece.setdefault((run.names, run.material), []).append(run)
     for (names, used), piece_runs in by_piece.items():
         corners, sizes = _corners(piece_runs, (len(positions), len(uvs), len(normals)))
+        has_lines |= bool(sizes.min() < 3)  # some exporters write a loose edge as a face
         triangles, _ = triangulate(positions[corners[:, 0]], sizes)
         first, vertex_of_corner = distinct_rows(corners)
         vertices = corners[first]
@@ -82,8 +85,11 @@ def read(path: Path) -> Model:
                 _rows_or_zero(normals, vertices[:, 2]),
                 None if used_uvs is None else used_uvs * [1, -1] + [0, 1],
                 None if colours is None else colours[vertices[:, 0]],
+                alphas=None if alphas is None else alphas[vertices[:, 0]],
             )
         )
+    if has_lines:
+        model.omissions.append(lines_left_out(path))
     return model
 
 
@@ -167,23 +173,22 @@ def _table(rows: list[str], keyword: str, width: int, least: int, filler: float 
     return table
 
 
-def _positions_and_colours(rows: list[str]) -> tuple[Array, Array | None]:
-    table = _table(rows, "v", 6, least=3, filler=np.nan)
+def _vertices(rows: list[str]) -> tuple[Array, Array | None, Array | None]:
+    """Positions, colours and alphas."""
+    table = _table(rows, "v", 7, least=3, filler=np.nan)
     coloured = np.isfinite(table[:, 5])
     if not coloured.any():
-        return table[:, :3], None
-    full = 255 if table[coloured, 3:].max() > 1 else 1
-    return table[:, :3], linear_from_srgb(np.where(coloured[:, None], table[:, 3:] / full, 1))
+        return table[:, :3], None, None
+    full = 255 if table[coloured, 3:6].max() > 1 else 1
+    colours = linear_from_srgb(np.where(coloured[:, None], table[:, 3:6] / full, 1))
+    opaque = 255 if (table[:, 6] > 1).any() else 1
+    return table[:, :3], colours, shown_alphas(np.nan_to_num(table[:, 6:] / opaque, nan=1))
 
 
 def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Array]:
     """(N, 3) zero-based indices of position, uv and normal; and each polygon's size."""
     polygons = [face.split() for run in runs for face in run.faces]
     sizes = np.fromiter(map(len, polygons), np.int64, len(polygons))
-    if sizes.min() < 3:
-        raise MalformedError(
-            f"it is cut off, or 'f {' '.join(polygons[sizes.argmin()])[:60]}' is not a face"
-        )
     written = _index_triples([word for polygon in polygons for word in polygon])
     indices = written - 1
     if (written < 0).any():

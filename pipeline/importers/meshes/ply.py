@@ -16,12 +16,12 @@ from cavebake.shading.material import Texture
 
 from ..common.model import (
     PLAIN,
-    VERTEX_ALPHA,
     VERTEX_COLOURED,
     Model,
     Piece,
     SourceMaterial,
     lines_left_out,
+    shown_alphas,
 )
 from ..common.polygons import strip, triangulate
 from ..common.textures import load_image
@@ -36,11 +36,14 @@ def read(path: Path) -> Model:
     metres = stated_unit("\n".join(header.comments))
     model = Model([], metres, unit_is_stated=metres is not None)
     vertices, polygons = elements.get("vertex", {}), elements.get("face", {})
+    if not any(count for _, count, _ in header.elements):
+        return model
     if (positions := _table(vertices, "x y z")) is None:
         raise MalformedError("its vertices have no x, y and z")
     uvs = _table(vertices, "s t", "u v", "texture_u texture_v", "texture_s texture_t")
     no_faces, normals = np.empty((0, 3), np.int64), _table(vertices, "nx ny nz")
     whole = Piece((path.stem,), PLAIN, positions, no_faces, normals, uvs, _colours(vertices))
+    whole = replace(whole, alphas=_alphas(vertices))
     materials = [_textured(path, name, model.notes) for name in _texture_names(header)] or [None]
 
     pieces = [(replace(whole, faces=_strips(elements.get("tristrips", {}))), 0)]
@@ -50,15 +53,13 @@ def read(path: Path) -> Model:
         pieces += [
             (replace(piece, faces=piece.faces[numbers == n]), int(n)) for n in np.unique(numbers)
         ]
-    is_see_through = any(map(_has_transparency, (vertices, polygons)))
     for piece, number in pieces:
         material = (
             materials[number] if piece.uvs is not None and 0 <= number < len(materials) else None
         )
         uvs = None if piece.uvs is None else piece.uvs * [1, -1] + [0, 1]
         plain = PLAIN if piece.colours is None else VERTEX_COLOURED
-        material = replace(material or plain, dropped=(VERTEX_ALPHA,) * is_see_through)
-        model.pieces.append(replace(piece, material=material, uvs=uvs))
+        model.pieces.append(replace(piece, material=material or plain, uvs=uvs))
     if len(next(iter(elements.get("edge", {}).values()), [[]])[0]):
         model.omissions.append(lines_left_out(path))
     if header.unread_bytes:
@@ -85,11 +86,14 @@ def _polygons(whole: Piece, lists: Column, polygons: Columns) -> tuple[Piece, Ar
     colours = (
         colours if whole.colours is None or (whole.colours == whole.colours[:1]).all() else None
     )
-    if uvs is None and colours is None:
+    alphas = _alphas(polygons) if whole.alphas is None else None
+    if uvs is None and colours is None and alphas is None:
         return replace(whole, faces=corners[triangles]), owners
 
-    def at_corners(values: Array | None) -> Array | None:
-        return None if values is None else values[corners]
+    def at_corners(of_vertices: Array | None, of_polygons: Array | None = None) -> Array | None:
+        if of_polygons is not None:
+            return np.repeat(of_polygons, lists.sizes, 0)
+        return None if of_vertices is None else of_vertices[corners]
 
     return replace(
         whole,
@@ -97,9 +101,8 @@ def _polygons(whole: Piece, lists: Column, polygons: Columns) -> tuple[Piece, Ar
         faces=triangles,
         normals=at_corners(whole.normals),
         uvs=uvs.values.reshape(-1, 2) if uvs else at_corners(whole.uvs),
-        colours=at_corners(whole.colours)
-        if colours is None
-        else np.repeat(colours, lists.sizes, 0),
+        colours=at_corners(whole.colours, colours),
+        alphas=at_corners(whole.alphas, alphas),
     ), owners
 
 
@@ -131,12 +134,11 @@ def _colours(columns: Columns) -> Array | None:
     return None
 
 
-def _has_transparency(columns: Columns) -> bool:
-    """Some writers fill alpha with 0, and mean opaque."""
-    alpha = columns.get("alpha")
-    if alpha is None or not alpha.values.any():
-        return False
-    return bool(alpha.values.min() < 0.9 * (1 if alpha.values.max() <= 1 else 255))
+def _alphas(columns: Columns) -> Array | None:
+    if (values := _table(columns, "alpha", "diffuse_alpha", "a")) is None:
+        return None
+    highest = values.max(initial=0)
+    return shown_alphas(values / (65535 if highest > 255 else 255 if highest > 1 else 1))
 
 
 def _texture_names(header: PlyHeader) -> list[str]:

@@ -37,6 +37,8 @@ def read(path: Path, tessellation: float | None) -> Model:
     text = read_text(path)
     if "END-ISO-10303-21" not in text:
         raise MalformedError("it is cut off before END-ISO-10303-21")
+    if not re.search(r"#\d+\s*=", text):  # Open CASCADE calls an empty section a syntax error
+        return Model()
     with tempfile.TemporaryDirectory() as scratch:
         source, target = Path(scratch, "in.step"), Path(scratch, "out.glb")
         source.write_text(text, encoding="utf-8")

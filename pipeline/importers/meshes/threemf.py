@@ -23,11 +23,11 @@ from ..common.hierarchy import Node, flatten
 from ..common.model import (
     PLAIN,
     USUAL_F0,
-    VERTEX_ALPHA,
     VERTEX_COLOURED,
     Model,
     Piece,
     SourceMaterial,
+    shown_alphas,
 )
 from ..common.textures import load_image
 
@@ -146,14 +146,13 @@ class _ThreeMfReader:
                 )
         elif group.tag == "colorgroup":
             colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
-            is_clear = bool(((colours[:, 3] > 0) & (colours[:, 3] < 0.9)).any())
-            plain = replace(VERTEX_COLOURED, dropped=(VERTEX_ALPHA,) * is_clear)
+            painted = replace(apart, colours=colours[:, :3], alphas=shown_alphas(colours[:, 3:]))
             by_material = defaultdict[SourceMaterial, list[int]](list)
             for index in np.unique(indices[:, 0]).tolist():
-                by_material[self._displayed(plain, part, group, index)].append(index)
+                by_material[self._displayed(VERTEX_COLOURED, part, group, index)].append(index)
             for material, chosen in by_material.items():
                 faces = apart.faces[np.isin(indices[:, 0], chosen)]
-                yield replace(apart, material=material, faces=faces, colours=colours[:, :3])
+                yield replace(painted, material=material, faces=faces)
         elif group.tag == "texture2dgroup":
             uvs = _attributes(list(group), "u", "v").astype(float) * [1, -1] + [0, 1]
             material = self._material(part, self._resource(part, int(group.attrib["texid"])))

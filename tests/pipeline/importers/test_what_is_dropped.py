@@ -132,9 +132,9 @@ def test_a_format_that_is_not_read_goes_by_its_own_name(project):
 def test_inspect_tells_a_warp_from_a_sky(field):
     folder, (v, u) = field("inspect-warp").root, np.mgrid[0:1:32j, 0:1:64j]
     grids = {
-        "points": ("warp", np.dstack([u, v, u - 3])),
-        "positive points": ("warp", np.dstack([u, v, 3 - u * u])[:, :50]),
-        "sky": ("sky", 1 + sky_directions(32)),
+        "points.pfm": ("warp", np.dstack([u, v, u - 3])),
+        "positive points.pfm": ("warp", np.dstack([u, v, 3 - u * u])[:, :50]),
+        "sky.pfm": ("sky", 1 + sky_directions(32)),
     }
     for name, (_, grid) in grids.items():
         (folder / name).write_bytes(
