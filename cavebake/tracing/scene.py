@@ -243,6 +243,17 @@ def side_met(scene: RayScene, face: int, direction: Vec) -> int:
 
 
 @inlined
+def next_face(
+    scene: RayScene, origin: Vec, direction: Vec, near: float, far: float
+) -> tuple[Hit, Vec, float]:
+    """For a ray that visits every face along it, where `intersect` chooses one: the first beyond
+    `near`, the light that passes it, and the chance that `intersect` would stop there."""
+    found = hit_between(scene.opaque, origin, direction, near * _JUST_BEYOND + TINY, far)
+    passing, chance = (BLACK, 0.0) if found[0] == MISS else _passing(scene, direction, found)
+    return resolved(scene, direction, found), passing, 1 - chance
+
+
+@inlined
 def light_through(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec:
     """What all the faces along a shadow ray let pass."""
     if not any_hit(scene.opaque, origin, direction, far):
