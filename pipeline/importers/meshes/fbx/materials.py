@@ -1,6 +1,7 @@
 """FBX's materials: Lambert and Phong, what Blender keeps in those, and the metal-roughness ones
 of 3ds Max and Maya."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
 from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage, load_image
@@ -15,6 +17,7 @@ from cavebake.shading.material import Texture
 
 from .objects import Objects
 from .records import Record
+from .transforms import Values, about, rotation, scaling, translation, vector
 
 # The last words of the properties that mean the same, in lower case.
 _VALUES = {
@@ -39,22 +42,56 @@ _BLENDERS_MAPS = {
 }
 
 
+# FBX's v runs upwards, and ours downwards.
+_FLIP_V = translation([0, 1, 0]) @ scaling(np.array([1, -1, 1]))
+
+
 class FbxMaterials:
     def __init__(self, objects: Objects, notes: list[str]) -> None:
-        self._objects, self._notes, self._image = objects, notes, cache(self._load)
-        self._is_blenders = "Blender" in objects.creator
+        self._objects = objects
+        self._notes = notes
+        self._image = cache(self._load)
+        self._is_blenders = objects.is_blenders
+        self._known: dict[Hashable, SourceMaterial] = {}
 
-    def like(self, imported: dict[str, Any]) -> SourceMaterial:
-        """The record behind one of Assimp's, which keeps only a name that may be shared."""
+    def of(
+        self, record: Record | None, uv_names: Sequence[str]
+    ) -> tuple[SourceMaterial, tuple[int, ...]]:
+        """For a mesh whose sets of UVs have these names. Also returns which of the sets become the
+        piece's first and second."""
+        sources = self._sources(record) if record else {}
+        named = {slot: self._objects.values_of(own).get("UVSet") for slot, own in sources.items()}
+        wanted = [uv_names.index(name) if name in uv_names else 0 for name in named.values()]
+        used = [*dict.fromkeys(wanted or [0])]
+        uv_sets = tuple(used[:2]) if uv_names else ()
+        if record is None:
+            return PLAIN, uv_sets
+        places = {slot: used.index(number) for slot, number in zip(named, wanted, strict=True)}
+        if (key := (record.number, *places.values())) not in self._known:
+            self._known[key] = self._material(record, sources, places)
+        return self._known[key], uv_sets
 
-        def unlikeness(record: Record) -> float:
-            colour = self._objects.values_of(record).get("DiffuseColor", 0)
-            return float(abs(np.subtract(colour, imported.get("COLOR_DIFFUSE", 0))).sum())
+    def _sources(self, record: Record) -> dict[str, Record]:
+        """The texture that feeds each slot."""
+        inputs = {_last_word(slot): own[0] for slot, own in self._objects.inputs_of(record).items()}
+        maps = _MAPS | (_BLENDERS_MAPS if self._is_blenders else {})
+        return {
+            slot: self._innermost(inputs[name])
+            for slot in maps
+            for name in maps[slot]
+            if name in inputs
+        }
 
-        named = [own for own in self._objects.of("Material") if own.label == imported.get("NAME")]
-        return self._material(min(named, key=unlikeness)) if named else PLAIN
+    def _innermost(self, record: Record) -> Record:
+        """A layered texture's first, or what a bump node reads."""
+        for _ in range(8):
+            inner = [r for own in self._objects.inputs_of(record).values() for r in own]
+            record = next((r for r in inner if r.name.endswith("Texture")), record)
+        return record
 
-    def _material(self, record: Record) -> SourceMaterial:
+    def _material(
+        self, record: Record, sources: dict[str, Record], uv_sets: dict[str, int]
+    ) -> SourceMaterial:
         values = self._objects.values_of(record)
         material = self._with_gloss(
             SourceMaterial(
@@ -66,15 +103,18 @@ class FbxMaterials:
             values,
             str(record["ShadingModel"].values).lower(),
         )
-        inputs = {_last_word(slot): own[0] for slot, own in self._objects.inputs_of(record).items()}
-        maps = _MAPS | (_BLENDERS_MAPS if self._is_blenders else {})
-        sources = {slot: inputs[name] for slot in maps for name in maps[slot] if name in inputs}
-        textures = {slot: self._texture(slot, source) for slot, source in sources.items()}
+        textures = {
+            slot: self._texture(slot, source, uv_sets[slot])
+            for slot, source in sources.items()
+            if uv_sets[slot] < 2
+        }
+        if len(textures) < len(sources):
+            material = replace(material, dropped=("textures on a third set of UVs",))
         # A texture replaces the value that it feeds.
         whole: dict[str, Any] = {"roughness": 1.0, "metallic": 1.0, "opacity": 1.0}
         whole["colour"] = (values.get("DiffuseFactor", 1.0),) * 3
         whole["emission"] = (values.get("EmissiveFactor", 1.0),) * 3
-        if "emission" in sources and not textures["emission"]:
+        if "emission" in sources and not textures.get("emission"):
             material = replace(material, emission=(0.0, 0.0, 0.0))
         replaced = {slot: value for slot, value in whole.items() if textures.get(slot)}
         return replace(material, **replaced).with_textures(textures)
@@ -105,10 +145,7 @@ class FbxMaterials:
             else with_highlight(material, _scaled(values, "Specular", 0))
         )
 
-    def _texture(self, slot: str, record: Record) -> Texture | None:
-        for _ in range(8):  # a layered texture's first, or what a bump node reads
-            inner = [r for own in self._objects.inputs_of(record).values() for r in own]
-            record = next((r for r in inner if r.name.endswith("Texture")), record)
+    def _texture(self, slot: str, record: Record, uv_set: int) -> Texture | None:
         if not (image := self._image(self._objects.image_of(record))):
             return None
         if slot in ("colour", "emission"):
@@ -121,17 +158,30 @@ class FbxMaterials:
                 ALPHA if has_alpha or (slot == "opacity" and self._is_blenders) else None
             )
         values = self._objects.values_of(record)
-        (su, sv, _), (du, dv, _) = (
-            values.get("Scaling", (1, 1, 1)),
-            values.get("Translation", (0, 0, 0)),
-        )
         wrap_u, wrap_v = ("clamp" if values.get(f"WrapMode{axis}") else "repeat" for axis in "UV")
-        rows = su, 0.0, du, 0.0, sv, 1 - sv - dv  # its v runs upwards
-        return Texture(pixels, wrap_u, wrap_v, slot not in ("colour", "emission"), 0, rows)
+        transform = _FLIP_V @ _image_from_uv(values, self._is_blenders) @ _FLIP_V
+        rows = tuple(transform[:2, [0, 1, 3]].ravel().tolist())
+        return Texture(pixels, wrap_u, wrap_v, slot not in ("colour", "emission"), uv_set, rows)
 
     def _load(self, source: Path | bytes | None) -> TextureImage | None:
         label = f"'{source.name}' of" if isinstance(source, Path) else "in"
         return load_image(source, f"{label} {self._objects.path.name}", self._notes)
+
+
+def _image_from_uv(values: Values, is_blenders: bool) -> Array:
+    angles = vector(values, "Rotation")
+    factors = vector(values, "Scaling", 1)
+    if (
+        is_blenders
+    ):  # it writes its mapping node's inverse scale, and its angles negated, in radians
+        angles = -np.degrees(angles)
+        factors = 1 / factors
+    return (
+        translation(vector(values, "Translation"))
+        @ about(vector(values, "TextureRotationPivot"), rotation(angles))
+        @ about(vector(values, "TextureScalingPivot"), scaling(factors))
+        @ np.eye(4)[[1, 0, 2, 3] if values.get("UVSwap") else [0, 1, 2, 3]]
+    )
 
 
 def _last_word(name: str) -> str:

@@ -13,15 +13,19 @@ from .records import Record
 
 class Objects:
     def __init__(self, records: Record, path: Path) -> None:
-        self.path, self._objects = path, records["Objects"]
-        self.creator = str(records["FBXHeaderExtension"]["Creator"].values)
+        self.path = path
+        self._objects = records["Objects"]
+        self.is_blenders = "Blender" in str(records["FBXHeaderExtension"]["Creator"].values)
         self._defaults = {
             kind.values[0]: kind["PropertyTemplate"].properties
             for kind in records["Definitions"].all("ObjectType")
         }
         known = {record.values[0]: record for record in self._objects.children if record.values}
         self._inputs: dict[int, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+        self.links: list[tuple[int, int]] = []  # from an object to another as a whole, in order
         for _, source, target, *slot in (link.values for link in records["Connections"].all("C")):
+            if not slot:
+                self.links.append((source, target))
             if source in known:
                 self._inputs[target][slot[0] if slot else ""].append(known[source])
         # Where several textures share an image, only one of them holds it.
@@ -39,7 +43,11 @@ class Objects:
 
     def inputs_of(self, record: Record) -> dict[str, list[Record]]:
         """By the property that each feeds, or "" for the object as a whole."""
-        return self._inputs.get(record.values[0], {})
+        return self._inputs.get(record.number, {})
+
+    def parts_of(self, record: Record, name: str) -> list[Record]:
+        """The objects of one class that belong to it as a whole."""
+        return [own for own in self.inputs_of(record).get("", []) if own.name == name]
 
     def image_of(self, texture: Record) -> Path | bytes | None:
         name = next(

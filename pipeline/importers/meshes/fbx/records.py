@@ -1,16 +1,24 @@
-"""The tree of records in an FBX file, binary or text. Arrays are passed over."""
+"""The tree of records in an FBX file, binary or text. Arrays are unpacked when asked for."""
 
 import re
 import struct
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.io.text import decode
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.numbers import parse_numbers
 
 _MAGIC, _HEADER, _WIDE_SINCE = b"Kaydara FBX Binary", 27, 7500
+_OLDEST = 7100  # earlier versions lay their objects out in another way
+_ITEMS = {b"b": "?", b"c": "u1", b"i": "<i4", b"l": "<i8", b"f": "<f4", b"d": "<f8"}
 _NUMBERS = {
     b"Y": "<h",
     b"C": "<?",
@@ -22,8 +30,31 @@ _NUMBERS = {
     b"L": "<q",
 }
 _TOKEN = re.compile(
-    r"""\*\d+\s*\{[^}]*\}|;[^\n]*|"([^"]*)"|([A-Za-z_][\w|]*)\s*:|([{}])|([^\s,{}"]+)"""
+    r"""\*\d+\s*\{(?:\s*a\s*:)?([^}]*)\}|;[^\n]*|"([^"]*)"|([A-Za-z_][\w|]*)\s*:|([{}])|([^\s,{}"]+)"""
 )
+
+
+class _BinaryArray(NamedTuple):
+    dtype: np.dtype[Any]
+    length: int
+    is_deflated: bool
+    data: memoryview
+
+    def unpacked(self) -> Array:
+        size = self.length * self.dtype.itemsize
+        data = (
+            zlib.decompressobj().decompress(self.data, size + 1) if self.is_deflated else self.data
+        )
+        if len(data) != size:
+            raise MalformedError("an array is not as long as it says")
+        return np.frombuffer(data, self.dtype)
+
+
+class _TextArray(NamedTuple):
+    text: str
+
+    def unpacked(self) -> Array:
+        return parse_numbers(re.sub(r";.*", "", self.text).replace(",", " "))
 
 
 @dataclass
@@ -38,6 +69,26 @@ class Record:
     def __getitem__(self, name: str) -> "Record":
         """An empty one if there is none."""
         return next(self.all(name), Record())
+
+    def first(self, usual: Any) -> Any:
+        """Its first value."""
+        return self.values[0] if self.values else usual
+
+    def array(self, dtype: DTypeLike = float) -> Array:
+        """Its values, flat."""
+        if isinstance(packed := self.first(None), _BinaryArray | _TextArray):
+            return packed.unpacked().astype(dtype)
+        return np.array(self.values, dtype)
+
+    @property
+    def number(self) -> int:
+        """By which connections name an object."""
+        return int(self.first(-1))
+
+    @property
+    def kind(self) -> str:
+        """An object's subclass, such as Mesh or Light."""
+        return str(self.values[2]) if len(self.values) > 2 else ""
 
     @property
     def label(self) -> str:
@@ -54,10 +105,20 @@ class Record:
 
 def read_records(data: bytes) -> Record:
     if not data.startswith(_MAGIC):
-        return _from_text(decode(data))
-    is_wide = struct.unpack_from("<I", data, _HEADER - 4)[0] >= _WIDE_SINCE
-    head = struct.Struct("<QQQB" if is_wide else "<IIIB")
+        records = _from_text(decode(data))
+        _check_version(records["FBXHeaderExtension"]["FBXVersion"].first(_OLDEST))
+        return records
+    is_big_endian, version = struct.unpack_from("<?I", data, _HEADER - 5)
+    if is_big_endian:
+        raise MalformedError("it is big-endian, which is not read")
+    _check_version(version)
+    head = struct.Struct("<QQQB" if version >= _WIDE_SINCE else "<IIIB")
     return Record(children=[*_children(data, head, _HEADER, len(data), 0)])
+
+
+def _check_version(version: int) -> None:
+    if version < _OLDEST:
+        raise MalformedError("its version is from before 2011, which is not read")
 
 
 def _children(data: bytes, head: struct.Struct, at: int, stop: int, depth: int) -> Iterator[Record]:
@@ -85,16 +146,20 @@ def _values(data: bytes, at: int, stop: int) -> Iterator[Any]:
             start, at = at + 4, at + 4 + struct.unpack_from("<I", data, at)[0]
             yield data[start:at] if kind == b"R" else data[start:at].decode(errors="replace")
         else:
-            count, _, size = struct.unpack_from("<III", data, at)
-            limits.check_vertices(count // 3)  # before a library unpacks them
-            at += 12 + size
+            count, encoding, size = struct.unpack_from("<III", data, at)
+            limits.check_vertices(count // 3)
+            start, at = at + 12, at + 12 + size
+            packed = memoryview(data)[start:at]
+            yield _BinaryArray(np.dtype(_ITEMS[kind]), count, encoding == 1, packed)
 
 
 def _from_text(text: str) -> Record:
     parents, latest = [Record()], Record()
     for token in _TOKEN.finditer(text):
-        string, name, brace, word = token.groups()
-        if name:
+        numbers, string, name, brace, word = token.groups()
+        if numbers is not None:
+            latest.values.append(_TextArray(numbers))
+        elif name:
             parents[-1].children.append(latest := Record(name))
         elif brace == "{":
             parents.append(latest)
