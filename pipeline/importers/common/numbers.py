@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
 
-_WINDOWS_NAN = re.compile(r"(?i)1[.,]#(QNAN|SNAN|NAN|IND|INF|QO|IO|J)\w*|nan\(\w*\)")
+_WINDOWS_NAN = re.compile(r"(?i)\d[.,]#(QNAN|SNAN|NAN|IND|INF|QO|IO|J)\w*|nan\(\w*\)")
 
 
 def tidied(text: str) -> str:

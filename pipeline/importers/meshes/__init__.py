@@ -69,11 +69,12 @@ def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
     has_points = any(len(piece.positions) for piece in model.pieces)
     model.pieces = with_copies_shared([piece for piece in model.pieces if len(piece.faces)])
     if not model.pieces:
-        raise UserError(
+        complaint = (
             f"{path} is a point cloud or lines, with no triangles. Mesh it first, in MeshLab say."
             if has_points
             else f"{path} holds no triangles. Export its surfaces as a mesh."
         )
+        raise UserError(" ".join([complaint, *dict.fromkeys(model.omissions)]))
     return model
 
 

@@ -193,7 +193,6 @@ def test_damage_gives_a_message(tmp_path, name, damage):
 @pytest.mark.parametrize(
     ("path", "package"),
     [
-        (OWN / "parts.fbx", "assimp-py"),
         (OWN / "parts.usdz", "usd-core"),
         (FIXTURES / "field/ifc-advice/assets/house.ifc", "ifcopenshell"),
     ],

@@ -17,6 +17,10 @@ from .records import read_records
 
 def read(path: Path) -> Model:
     records = read_records(path.read_bytes())
+    if not records["FBXHeaderExtension"].name and not records["Objects"].name:
+        raise MalformedError("it has none of an FBX file's records")
+    if records["Objects"]["Geometry"].name and not records["Connections"].name:
+        raise MalformedError("it is cut off before its connections")
     settings = records["GlobalSettings"].properties
     up = "-" * (settings.get("UpAxisSign", 1) < 0) + "xyz"[settings.get("UpAxis", 1)]
     metres = float(settings.get("UnitScaleFactor", 1)) / 100

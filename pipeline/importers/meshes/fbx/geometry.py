@@ -84,13 +84,11 @@ class _Mesh:
         given = [own[corners] for own in attributes if own is not None]
         first, vertices = distinct_rows(np.column_stack([self.points[corners], *given]))
         kept = corners[first]
-        return Piece(
-            (),
-            PLAIN,
-            self.positions[kept],
-            vertices.reshape(-1, 3),
-            *(None if own is None else own[kept] for own in attributes),
+        normals, uvs, colours, second_uvs = (
+            own if own is None else own[kept] for own in attributes
         )
+        faces = vertices.reshape(-1, 3)
+        return Piece((), PLAIN, self.positions[kept], faces, normals, uvs, colours, second_uvs)
 
 
 class FbxGeometry:
@@ -111,7 +109,7 @@ class FbxGeometry:
         self._slots: dict[int, list[int]] = {}
 
     def pieces_of(self, node: FbxNode) -> list[Piece]:
-        pieces = []
+        pieces: list[Piece] = []
         for geometry in self._objects.parts_of(node.record, "Geometry"):
             if geometry.kind == "Mesh":
                 pieces += self._pieces(geometry, node)
