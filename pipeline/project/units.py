@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import Array, turn_about_y
 
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 _COMMON = ("mm", "cm", "in", "m")
 _SMALLEST, _USUAL, _LARGEST = 0.02, 4.0, 100.0  # metres
+_DIGITS = 12  # of a sine, so that a half or quarter turn is exact
 
 # Each is a quarter or half turn, never a mirror.
 UP_AXES = {
@@ -22,6 +23,14 @@ UP_AXES = {
 
 def scene_from_file(metres_per_unit: float, up: str) -> Array:
     return metres_per_unit * np.array(UP_AXES[up], float)
+
+
+def turned_to_north(scene_from_file: Array, north: Array | None) -> Array:
+    """Turned about the vertical, until the file's `north` is +Z as the skies' is."""
+    if north is None:
+        return scene_from_file
+    x, _, z = scene_from_file @ north
+    return turn_about_y(-np.degrees(np.arctan2(x, z))).round(_DIGITS) @ scene_from_file
 
 
 def unit_name(metres: float) -> str:

@@ -19,6 +19,7 @@ from ..importers.meshes import read_instanced
 from ..importers.meshes.assembly import read_assembly
 from ..project.load import mistakes
 from ..project.schema import Project
+from ..project.units import turned_to_north
 from .side_files import SideFiles
 
 _MOST_VARIANTS = 40  # in one message
@@ -69,7 +70,8 @@ class Sources:
         """The model, and its scene_from_file."""
         if name not in self._checked:
             self.check([name])
-        return self._checked.pop(name)
+        model, scene_from_file = self._checked.pop(name)
+        return model, turned_to_north(scene_from_file, model.north)
 
     def _read(self, name: str) -> tuple[Model, Array] | UserError:
         scene = self._scenes[name]

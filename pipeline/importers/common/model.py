@@ -119,6 +119,7 @@ class Model:
     variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
     lamps: list[Lamp] = field(default_factory=list)
     windows: list[str] = field(default_factory=list)  # names of what the file says is glazing
+    north: Array | None = None  # (3,), where the format says which way that lies
 
 
 def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:

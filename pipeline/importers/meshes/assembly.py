@@ -49,6 +49,8 @@ def read_assembly(
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
         whole.lamps += [placed_lamp(lamp, first_from_own[:3, :3]) for lamp in model.lamps]
+        if whole.north is None and model.north is not None and up in (None, model.up):
+            whole.north = first_from_own[:3, :3] @ model.north
         alike = np.array_equal(frames[0], frames[-1])
         for piece in model.pieces:
             names = (*piece.names, path.stem, path.name) if len(paths) > 1 else piece.names

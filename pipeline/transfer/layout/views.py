@@ -44,10 +44,13 @@ class Views:
 
 
 def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Array, Array]:
-    """The scene's origin; and from there the seats, and the corners of the walkable box."""
-    seats, walkable = (
-        np.reshape(p, (-1, 3)) @ mesh.scene_from_file.T for p in (settings.seats, settings.walkable)
-    )
+    """The scene's origin; and from there the seats, and a corner of the walkable box with its three
+    neighbours. The box follows the file's axes, which north may have turned."""
+    box = np.reshape(settings.walkable, (-1, 3))
+    if len(box):
+        box = np.vstack([box[0], box[0] + np.diag(box[1] - box[0])])
+    seats = np.reshape(settings.seats, (-1, 3)) @ mesh.scene_from_file.T
+    walkable = box @ mesh.scene_from_file.T
     origin = np.clip(seats[0], *bounds) if len(seats) else bounds.mean(axis=0)
     return origin, seats - origin, walkable - origin
 
@@ -58,7 +61,7 @@ def make_views(
     """Heads are spread about the seats and over the walkable box, but never through a surface."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
     if len(walkable):
-        places = walkable[0] + (walkable[1] - walkable[0]) * cube[:, 1:]
+        places = walkable[0] + cube[:, 1:] @ (walkable[1:] - walkable[0])
         if len(seats):
             places[: tuning.HEADS // 4] = np.resize(seats, (tuning.HEADS // 4, 3))
     elif len(seats):

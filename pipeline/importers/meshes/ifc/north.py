@@ -1,0 +1,57 @@
+"""Which way an IFC model's north lies. This runs in the child."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ifcopenshell.util import element, geolocation
+
+from cavebake.maths.geometry import Array, unit
+
+_USUAL = (0.0, 1.0, 0.0)
+_MOST_CONVERGENCE = 5.0  # degrees: a map's grid north lies within about 3 of true north
+
+
+def north_of(file: Any, path: Path, notes: list[str]) -> Array:
+    """A unit vector in the file's coordinates. Where the two ways to give it disagree, IFC puts the
+    map conversion first."""
+    true = _true_north(file)
+    grid = _grid_north(file)
+    if true is None or grid is None:
+        return next(way for way in (true, grid, np.array(_USUAL)) if way is not None)
+    apart = float(np.degrees(np.arccos(np.clip(true @ grid, -1, 1))))
+    is_usual = np.allclose(true, _USUAL)  # exporters write that whatever the site
+    if apart <= _MOST_CONVERGENCE and not is_usual:
+        return true
+    if not is_usual:
+        notes.append(
+            f"{path.name} gives two norths, {apart:.0f} degrees apart. Its map conversion counts, "
+            "and not its TrueNorth. If the sun is on the wrong side, mend the file's georeferencing."
+        )
+    return grid
+
+
+def _true_north(file: Any) -> Array | None:
+    contexts = file.by_type("IfcGeometricRepresentationContext", include_subtypes=False)
+    stating = [context for context in contexts if context.TrueNorth]
+    stating.sort(key=lambda context: context.ContextType != "Model")
+    return _level(stating[0].TrueNorth.DirectionRatios) if stating else None
+
+
+def _grid_north(file: Any) -> Array | None:
+    """None unless a map conversion says how the model is turned."""
+    if file.schema == "IFC2X3":
+        stated = [
+            element.get_pset(own, "ePSet_MapConversion") for own in file.by_type("IfcProject")
+        ]
+    else:
+        stated = [own.get_info() for own in file.by_type("IfcMapConversion")]
+    if not any(own and (own.get("XAxisAbscissa") or own.get("XAxisOrdinate")) for own in stated):
+        return None
+    start, end = (geolocation.auto_enh2xyz(file, 0.0, northing, 0.0) for northing in (0.0, 1e3))
+    return _level(np.subtract(end, start))
+
+
+def _level(direction: Any) -> Array | None:
+    x, y = direction[:2]
+    return unit([x, y, 0.0]) if 0 < np.hypot(x, y) < np.inf else None
