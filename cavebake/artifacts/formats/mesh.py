@@ -30,7 +30,7 @@ class Mesh(Artifact):
     materials: list[Material]
     textures: list[Texture]
     parts: list[str]
-    scene_from_file: Array  # (3, 3): the change of unit and up axis
+    scene_from_file: Array  # (3, 3): the change of unit, up axis and north
     weld_tolerance: float  # metres
     cleaning: dict[str, list[int]]  # counts of each defect, before and after
     notes: list[str]  # warnings

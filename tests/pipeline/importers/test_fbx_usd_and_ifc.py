@@ -225,6 +225,8 @@ def test_the_ifc_house_has_windows_and_no_spaces():
     assert model.windows == ["IfcWindow glazing", "IfcDoor glazing"]
     assert len({p.names[2] for p in model.pieces if model.windows[0] in p.names}) == 11
     assert not any({"IfcSpace", "IfcOpeningElement"} & {*piece.names} for piece in model.pieces)
+    assert {p.names[0] for p in model.pieces if "IfcRoof" in p.names} == {"Dach-1", "Dach-2"}
+    assert model.north == pytest.approx([0, 1, 0])
     interior = findings_of(model).interior
     assert interior.windows == model.windows
     assert interior.open_sky < 0.01

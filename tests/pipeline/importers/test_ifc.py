@@ -14,7 +14,6 @@ from cavebake.pipeline.light.daylight import sun_angles
 from cavebake.pipeline.project.units import turned_to_north
 from support.expectations import check_expectations
 from support.files import Gltf
-from support.system import shared
 
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
 RED, BLUE = (1, 0, 0), (0, 0, 1)
@@ -101,7 +100,7 @@ def areas_by_colour(model, part):
     areas = {}
     for piece in (piece for piece in model.pieces if part in piece.names):
         colours = np.ones_like(piece.positions) if piece.colours is None else piece.colours
-        sizes = lengths(area_normals(piece.positions, piece.faces)) / 2
+        sizes = lengths(area_normals(piece.positions, piece.faces))
         for colour, size in zip(colours[piece.faces[:, 0]], sizes, strict=True):
             key = (*(colour * piece.material.colour).round(3).tolist(), piece.material.opacity)
             areas[key] = areas.get(key, 0) + size
@@ -228,12 +227,6 @@ def test_parts_answer_to_their_wholes_and_places(tmp_path):
     assert named("IfcWall") == {"Wall"}
     assert named("IfcSite") == named("Plot") == {"Plot"}
     assert not named("IfcSpace")
-
-
-def test_the_house_has_a_roof_and_faces_north():
-    model = read_model(shared("data/rooms/AC14-FZK-Haus.ifc"))
-    assert {p.names[0] for p in model.pieces if "IfcRoof" in p.names} == {"Dach-1", "Dach-2"}
-    assert model.north == pytest.approx([0, 1, 0])
 
 
 def test_a_file_without_a_surface_is_not_called_damaged(tmp_path):

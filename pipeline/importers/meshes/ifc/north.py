@@ -26,7 +26,7 @@ def north_of(file: Any, path: Path, notes: list[str]) -> Array:
     if not is_usual:
         notes.append(
             f"{path.name} gives two norths, {apart:.0f} degrees apart. Its map conversion counts, "
-            "and not its TrueNorth. If the sun is on the wrong side, mend the file's georeferencing."
+            "and not its TrueNorth. If the sun is on the wrong side, mend its georeferencing."
         )
     return grid
 
