@@ -36,8 +36,14 @@ COMMANDS = {
 }
 
 
-def _sources_of(root: Path) -> list[Path]:
-    return importlib.import_module("cavebake.pipeline.tasks.source_files").source_files(root)
+class LentPipeline:
+    """What the runtime's commands need of the pipeline, which they never import."""
+
+    def source_files(self, root: Path) -> list[Path]:
+        return importlib.import_module("cavebake.pipeline.tasks.source_files").source_files(root)
+
+    def updater(self, root: Path) -> object:
+        return importlib.import_module("cavebake.pipeline.tasks.on_demand").Updater(root)
 
 
 class FrontDoor(click.Group):
@@ -58,7 +64,7 @@ class FrontDoor(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
-        ctx.obj = _sources_of  # for `cavebake.io.overwriting`
+        ctx.obj = LentPipeline()  # for `io.overwriting` and `artifacts.updating`
         try:
             with without_python_warnings():
                 return super().invoke(ctx)

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 IN_THIS_BUILD = " in this build"
 
@@ -20,6 +21,8 @@ _OS_REMEDIES = {
     errno.ENAMETOOLONG: "Choose a shorter name, or a folder nearer the disk's root.",
     errno.EROFS: "Work in a folder that can be written.",
 }
+
+_kept: ContextVar[list[str] | None] = ContextVar("kept warnings", default=None)
 
 
 class UserError(Exception):
@@ -35,8 +38,21 @@ class MalformedError(Exception):
     """The file breaks its format's rules. The message is the cause, without the file's name."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, *, is_kept: bool = True) -> None:
+    """A build keeps a step's warnings with its outputs. That suits none about the machine."""
     print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
+    if is_kept and (kept := _kept.get()) is not None and message not in kept:
+        kept.append(message)
+
+
+@contextmanager
+def keeping_warnings(kept: list[str]) -> Iterator[None]:
+    """They go to the innermost list only."""
+    token = _kept.set(kept)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 @contextmanager

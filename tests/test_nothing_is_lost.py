@@ -47,7 +47,7 @@ def test_from_outside_the_project_and_with_a_mistake_in_it(built, tmp_path):
     outside = "render", "--build", built.build, "-o"
     assert is_spared(built, texture, *outside, texture, folder=tmp_path)
     built.edit("[light.b]", "[light.b")
-    assert is_spared(built, texture, "render", "-o", texture)
+    assert is_spared(built, texture, *outside, texture)
     assert is_spared(built, built.assets / "sky.exr", *outside, "sky.exr", folder=built.assets)
 
 

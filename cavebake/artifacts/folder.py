@@ -13,6 +13,8 @@ from .manifest import Manifest
 class BuildFolder:
     root: Path
     pin: Manifest | None = field(default=None, compare=False)  # replaces the manifest on the disk
+    # Digests of outputs that their project would now build again. They are not read.
+    outdated: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def contents(self) -> Path:
@@ -62,6 +64,9 @@ class BuildFolder:
     def calibration(self, rig: str) -> Path:
         return self.root / "calibrations" / f"{rig}.h5"
 
+    def site(self, rig: str) -> Path:
+        return self.root / "sites" / f"{rig}.h5"
+
     def export(self, rig: str, name: str) -> Path:
         return self.root / "exports" / rig / name
 
@@ -97,6 +102,8 @@ class BuildFolder:
         if not path.is_file():
             raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
         entry = self.listed.get(self.place(path))
+        if entry and entry.digest in self.outdated:
+            raise UserError(f"{path} is out of date. Run `cavebake build bake`.")
         return entry.digest if entry else ""
 
     @property
@@ -116,6 +123,19 @@ class BuildFolder:
 
     def read(self, path: Path, kind: type[store.A]) -> store.A:
         return store.read(path, kind, self.listed_digest(path))
+
+
+def find_project() -> Path | None:
+    """The one around the current folder, unless a copy of a build is nearer."""
+    here = Path.cwd()
+    for place in (here, *here.parents):
+        if (place / PROJECT_FILE).is_file():
+            return place
+        is_own = place.name == "build" and (place.parent / PROJECT_FILE).is_file()
+        copies = (BuildFolder(place / "build"), BuildFolder(place))
+        if not is_own and any(folder.contents.is_file() for folder in copies):
+            return None
+    return None
 
 
 def find_folder(build: Path | None) -> BuildFolder:

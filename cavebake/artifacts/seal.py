@@ -28,10 +28,15 @@ class Seal:
     place: str  # within the build folder; a user's copy under another name is not ours to delete
     digest: str  # of the inputs
     inputs: dict[str, str]  # a short digest of each, to say which one changed
+    warnings: tuple[str, ...] = ()  # that its step gave
 
     def line_after(self, content: bytes | memoryview) -> bytes:
+        return self.line_ending(xxhash.xxh3_128(content))
+
+    def line_ending(self, checksum: xxhash.xxh3_128) -> bytes:
+        """For content that `checksum` has taken in."""
         text = json.dumps(asdict(self)).replace(">", "\\u003e").encode()
-        line, checksum = b"%s%s %08x " % (_OPENING, text, len(text)), xxhash.xxh3_128(content)
+        line = b"%s%s %08x " % (_OPENING, text, len(text))
         checksum.update(line)
         return b"%s%s -->\n" % (line, checksum.hexdigest().encode())
 
@@ -75,6 +80,7 @@ def _read_line(file: BinaryIO) -> tuple[Seal, str]:
     file.seek(end - length)
     try:
         fields = json.loads(file.read(length))
-        return Seal(fields["place"], fields["digest"], fields["inputs"]), tail[2].decode()
-    except (ValueError, LookupError, TypeError):
+        warnings = tuple(map(str, fields.get("warnings", ())))
+        return Seal(fields["place"], fields["digest"], fields["inputs"], warnings), tail[2].decode()
+    except (ValueError, LookupError, TypeError, AttributeError):
         raise BrokenSealError("its last line is garbled") from None

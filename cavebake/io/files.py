@@ -66,10 +66,10 @@ def require_empty(folder: Path) -> None:
         raise UserError(f"{folder} is not empty, and was left alone. Choose another folder.")
 
 
-def write_through(path: Path, *parts: bytes | memoryview) -> None:
+def write_through(path: Path, content: bytes | memoryview, *, appends: bool = False) -> None:
     """To the disk itself, so that a rename cannot outlive the content in a power cut."""
-    with path.open("wb") as file:
-        file.writelines(parts)
+    with path.open("ab" if appends else "wb") as file:
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
 

@@ -104,6 +104,11 @@ lamp_option = click.option(
     "--lamp", metavar="NAME=LEVEL", multiple=True, callback=dimmers,
     help="A dimmer: 1 is full, R,G,B gives a colour, and NAME may be a glob. May be repeated.",
 )  # fmt: skip
+build_option = click.option(
+    "--build",
+    type=FOLDER,
+    help="Use this build folder as it is. Default: the project's, after building what is due.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 
 

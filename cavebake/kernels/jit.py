@@ -55,7 +55,10 @@ def _cached(function: F, options: dict[str, object]) -> F:
 
 @cache
 def _say_uncached() -> None:
-    warn("There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.")
+    warn(
+        "There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.",
+        is_kept=False,
+    )
 
 
 @inlined

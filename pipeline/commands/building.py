@@ -13,7 +13,7 @@ import click
 
 from cavebake import threads
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, describe_os_error, printable
+from cavebake.errors import UserError, describe_os_error, printable, warn
 from cavebake.io.options import all_of
 
 from ..engine import interrupt
@@ -90,7 +90,7 @@ def _reported(work: Callable[[], dict[str, Any]], as_json: bool) -> bool:
     except (UserError, OSError) as error:
         message = describe_os_error(error) if isinstance(error, OSError) else str(error)
         click.echo(f"Error: {printable(message)}", err=True)
-        summary = {"ok": False, "errors": [message], "tasks": [], "removed": []}
+        summary = {"ok": False, "errors": [message], "warnings": [], "tasks": [], "removed": []}
     if as_json:
         click.echo(json.dumps(summary, indent=2))
     return bool(summary["ok"])
@@ -104,22 +104,28 @@ def _reported(work: Callable[[], dict[str, Any]], as_json: bool) -> bool:
 )  # fmt: skip
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def verify(targets: tuple[str, ...], copy: Path | None, as_json: bool) -> None:
-    """Fail if an artifact is stale, damaged or missing.
+    """Fail if an artifact is stale, damaged or missing, and repeat the build's warnings.
 
     TARGETS are as for `build`. The default is `bake`; `report` covers everything.
     """
     if copy and targets:
         raise UserError("--build checks the whole folder. Leave out the targets.")
     if copy:
-        count, faults = against_manifest(BuildFolder(copy))
+        verdict = against_manifest(BuildFolder(copy))
     else:
         os.chdir(find_root(Path.cwd()))
-        count, faults = against_sources(targets or ["bake"])
+        verdict = against_sources(targets or ["bake"])
+    faults = verdict.faults
+    for warning in verdict.warnings:
+        warn(warning)
     if as_json:
         listed = [vars(fault) | {"path": fault.path.as_posix()} for fault in faults]
-        click.echo(json.dumps({"ok": not faults, "checked": count, "faults": listed}, indent=2))
+        click.echo(json.dumps({"ok": not faults} | vars(verdict) | {"faults": listed}, indent=2))
     if faults:
-        remedy = "Copy the folder again." if copy else "Run `cavebake build`."
-        raise UserError("\n  ".join(["The build is not sound:", *map(str, faults)]) + f"\n{remedy}")
+        remedy = "Run `cavebake build`" + " in the project, and copy the folder again" * bool(copy)
+        raise UserError(
+            "\n  ".join(["The build is not sound:", *map(str, faults)]) + f"\n{remedy}."
+        )
     if not as_json:
-        click.echo(f"All {count} files are {'whole' if copy else 'whole and current'}.")
+        state = "whole, and belong together" if copy else "whole and current"
+        click.echo(f"All {verdict.checked} files are {state}.")

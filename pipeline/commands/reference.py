@@ -17,9 +17,9 @@ from cavebake.io.overwriting import EXR, refuse_overwriting
 
 from ..engine import interrupt
 from ..project.load import find_root
+from ..tasks.on_demand import brought_up_to_date
 from ..tasks.plan import Plan
 from ..tasks.references import needs_of_reference, open_reference
-from ..tasks.running import run_build
 from .building import cluster_options, on_cluster
 
 
@@ -72,10 +72,9 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
     for doubt in radians_doubt("--fov", options["fov"]):
         warn(doubt)
     _check_writable(output)
-    if not run_build([step.name for step in needs_of_reference(plan.bakes, scene, light)])["ok"]:
-        sys.exit(1)
+    plan = brought_up_to_date(plan, needs_of_reference(plan.bakes, scene, light))
 
-    started, plan = time.perf_counter(), Plan()
+    started = time.perf_counter()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
     picture = open_reference(
         plan.project, plan.bakes, scene, light, framing, options["look"], options["lamp"]

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats import Contents, SiteRecord
 from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.io.options import all_of, direction, number, point
 
 from ..importers.warps.mpcdi_index import mpcdi_keys
 from ..project.load import find_root, load_project
 from ..project.projector_schema import Optics
+from ..tasks.on_demand import Updater
 
 if TYPE_CHECKING:
     from ..rig.optics.site import Site
@@ -33,19 +35,43 @@ camera_options = all_of(
 )
 
 
-def open_site(name: str | None) -> tuple[str, "Site", BuildFolder]:
+def open_site(name: str | None, build: Path | None = None) -> tuple[str, "Site", BuildFolder]:
+    """From the project, after its calibration if that is due; or as `build` has it."""
+    if build:
+        return _recorded_site(name, BuildFolder(build))
     from ..rig.optics.site import Site
 
     root = find_root(Path.cwd())
-    rigs, folder = load_project(root, mpcdi_keys).rig, BuildFolder(root / "build")
-    if not rigs:
-        raise UserError("The project has no rig. Add a [rig.NAME] table.")
-    check_name("rig", name := name or next(iter(rigs)), rigs)
+    folder = BuildFolder(root / "build")
+    rigs = load_project(root, mpcdi_keys).rig
+    name = _chosen(name, [*rigs])
     if rigs[name].is_imported:
         raise UserError(
             f"'{name}' is imported, so its surface and lenses are unknown. Name another rig."
         )
+    if rigs[name].calibration:
+        Updater(root)([folder.calibration(name)])
     return name, Site.built(rigs[name], folder.calibration(name)), folder
+
+
+def _recorded_site(name: str | None, folder: BuildFolder) -> tuple[str, "Site", BuildFolder]:
+    from ..rig.optics.site_record import site_of
+
+    rigs = {rig.name: rig for rig in folder.read(folder.contents, Contents).rigs}
+    name = _chosen(name, [*rigs])
+    if not folder.site(name).is_file():
+        raise UserError(
+            f"{folder.root} does not hold the surface and lenses of '{name}'. If that rig is not "
+            "imported, run `cavebake build bake` in its project, and copy the folder again."
+        )
+    return name, site_of(folder.read(folder.site(name), SiteRecord), rigs[name].viewer), folder
+
+
+def _chosen(name: str | None, rigs: list[str]) -> str:
+    if not rigs:
+        raise UserError("The project has no rig. Add a [rig.NAME] table.")
+    check_name("rig", name, rigs)
+    return name or rigs[0]
 
 
 def camera_from(options: dict[str, Any], site: "Site", size: tuple[int, int]) -> Optics:

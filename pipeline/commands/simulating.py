@@ -6,12 +6,14 @@ from typing import Any
 
 import click
 
-from cavebake.errors import UserError
+from cavebake.artifacts.folder import BuildFolder
+from cavebake.errors import UserError, check_name
 from cavebake.io.files import require_empty, write_whole
-from cavebake.io.options import FILE, FOLDER, levels_option, number, point, size
+from cavebake.io.options import FILE, FOLDER, build_option, levels_option, number, point, size
 from cavebake.io.overwriting import PICTURES, refuse_overwriting
 from cavebake.maths.canvas import LAYOUTS
 
+from ..tasks.on_demand import Updater
 from .rig_options import camera_from, camera_options, open_site
 
 _FOR_RENDER = (
@@ -53,6 +55,7 @@ _FOR_RENDER = (
     "--baseline", 0.5, "METRES", "To the right camera; 0 for one alone.", click.FloatRange(0, 1e3)
 )
 @levels_option
+@build_option
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path),
     help="A .png, or an .exr in cd/m2. For --gray-codes, a folder.",
@@ -72,11 +75,11 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
         raise UserError("--gray-codes and --signals each replace what the rig shows. Keep one.")
     if not gray_codes and output.suffix.lower() not in (".png", ".exr"):
         raise UserError(f"End {output} in .png or .exr, to say what to write.")
-    name, site, folder = open_site(options["rig"])
+    name, site, folder = open_site(options["rig"], options["build"])
     shown_files = [signals / f"{label}.png" for label in site.rig.projector] if signals else []
     if not gray_codes:
         kind = PICTURES[output.suffix.lower()]
-        refuse_overwriting({output: kind}, [options["image"], *shown_files])
+        refuse_overwriting({output: kind}, [options["image"], *shown_files], folder.root)
     camera = camera_from(options, site, options["size"])
     sensor = Sensor(options["noise"], options["blur"])
     if gray_codes:
@@ -86,6 +89,8 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
         ):
             write_whole(output / place, data)
     else:
+        if not (signals or options["build"]):
+            _build_what_is_shown(folder, name, content)
         with (
             nullcontext(signals)
             if signals
@@ -97,3 +102,18 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
             nits = photograph(nits, white)
         write_image(output, nits)
     click.echo(output)
+
+
+def _build_what_is_shown(folder: BuildFolder, rig: str, content: dict[str, Any]) -> None:
+    """As `render` chooses it."""
+    update = Updater(folder.root.parent)
+    project = update.plan.project
+    check_name("scene", scene := content["scene"], project.scene, " in the project")
+    check_name("light", content["light"], project.light, " in the project")
+    paths = [folder.site(rig)]
+    if not (content["pattern"] or content["image"]):
+        bakes = update.plan.bakes
+        light = content["light"] or next(iter(project.light), None)
+        steps = [*bakes.lights_shown(light), *(bakes.of_scene(scene) if scene else [])]
+        paths += [folder.root / step.folder.place(step.outputs[0]) for step in steps]
+    update(paths)

@@ -10,11 +10,15 @@ import click
 import numpy as np
 
 from cavebake.artifacts import store
-from cavebake.artifacts.folder import BuildFolder, find_folder
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light, SceneEntry, Transfer
+from cavebake.artifacts.updating import Supply, open_supply
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
-from cavebake.io.options import FOLDER, all_of, as_json, direction, lamp_option, number, point
+from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
 from cavebake.shading.lamps import check_dimmers, levels_of
+
+from ..tasks.bakes import has_reflecting_glass
+from ..tasks.on_demand import Updater
 
 if TYPE_CHECKING:
     from ..studies.view import Case, RegionView
@@ -74,7 +78,7 @@ _study_options = all_of(
     number("--max-reflected", None, "CD/M2", "Likewise.", click.FloatRange(0, min_open=True)),
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print a row for each case."),
-    click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),
+    build_option,
 )
 
 
@@ -128,7 +132,10 @@ def glare(**options: Any) -> None:
     study.report({study.scene.name: result}, result, "scene", glare_in_words)
 
 
-def _has_reflecting_glass(folder: BuildFolder, scene: SceneEntry) -> bool:
+def _has_reflecting_glass(supply: Supply, scene: SceneEntry) -> bool:
+    if isinstance(supply.update, Updater):  # so that no scene is baked only to be passed over
+        return has_reflecting_glass(supply.update.plan.project.scene[scene.name])
+    folder = supply.current()
     path = folder.transfer(scene.name)
     with store.opened(path, Transfer, folder.listed_digest(path)) as transfer:
         return transfer.window_ior > 1
@@ -138,7 +145,7 @@ class _Study:
     """The options that both commands take, checked against the build."""
 
     def __init__(
-        self, options: dict[str, Any], suits: Callable[[BuildFolder, SceneEntry], bool], remedy: str
+        self, options: dict[str, Any], suits: Callable[[Supply, SceneEntry], bool], remedy: str
     ) -> None:
         from ..studies.cases import eyes_in
         from ..studies.view import load_scene
@@ -155,17 +162,20 @@ class _Study:
             raise UserError(
                 "Give one each of --light or --sweep, --json or --csv, --eye or --eye-box."
             )
-        self.folder = folder = find_folder(options["build"])
+        supply = open_supply(options["build"])
+        folder = supply.current()
         contents = folder.read(folder.contents, Contents)
         check_name("scene", options["scene"], [s.name for s in contents.scenes], IN_THIS_BUILD)
         named = (scene for scene in contents.scenes if options["scene"] in (None, scene.name))
-        if not (scene := next((scene for scene in named if suits(folder, scene)), None)):
+        if not (scene := next((scene for scene in named if suits(supply, scene)), None)):
             raise UserError(remedy)
         self.scene, box = scene, options["eye_box"]
         self.eyes: list[Any] = eyes_in(*box) if box else [options["eye"] or scene.eye]
         if not self.eyes[0]:
             raise UserError(f"The scene '{scene.name}' has no `eye`. Add one, or --eye.")
-        self._light = None if is_sweep else _light(folder, contents, options["light"])
+        self._light = None if is_sweep else _light(supply, contents, options["light"])
+        panels = [folder.panel(scene.name, name) for name in scene.panels]
+        self.folder = folder = supply.current([folder.transfer(scene.name), *panels])
         self.baked, self.panels = load_scene(folder, scene)
         check_dimmers(options["lamp"], names := self.baked.transfer.lamps.names)
         own = self._light.lamps.items() if self._light else ()
@@ -210,14 +220,15 @@ class _Study:
             sys.exit(BEYOND_LIMITS)
 
 
-def _light(folder: BuildFolder, contents: Contents, name: str | None) -> Light:
+def _light(supply: Supply, contents: Contents, name: str | None) -> Light:
     if not (name or contents.lights):
         raise UserError(
             "The project has no light to judge it in. Add a [light.NAME] table, with uniform = 0 "
             "for lamps alone, or try every sun with --sweep."
         )
     check_name("light", name := name or contents.lights[0], contents.lights, IN_THIS_BUILD)
-    light = folder.read(folder.light(name), Light)
+    path = BuildFolder(supply.root).light(name)
+    light = supply.current([path]).read(path, Light)
     light.missing_unit.refuse("a study's figures are in cd/m2")
     return light
 

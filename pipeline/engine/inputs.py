@@ -36,6 +36,9 @@ class SourceFiles:
             self._identities.add(identity(path))
         return self._digests[path]
 
+    def saved_since(self) -> list[Path]:
+        return [path for path, before in self.signatures.items() if signature(path) != before]
+
     def check_unchanged(self, paths: Iterable[Path]) -> None:
         for path in paths:
             # The content too: a coarse clock can miss a write.
@@ -55,7 +58,7 @@ class Inputs:
             label = f"the file {path.name}"
             parts[label] = f"{parts.get(label, '')}{sources.digest(path)}"
         self.digest = _text_digest(json.dumps(parts))
-        self.parts = {label: _text_digest(text)[:_SHORT] for label, text in parts.items()}
+        self.parts = {label: _part(text) for label, text in parts.items()}
 
     def check_unchanged(self) -> None:
         self.sources.check_unchanged(dict.fromkeys(self.files))
@@ -68,6 +71,15 @@ class Inputs:
             self.files.append(thing)
             return thing.name
         return thing.isoformat() if isinstance(thing, datetime) else vars(thing)
+
+
+def part_for(need: str) -> str:
+    """What a seal's `inputs` hold for an earlier step of this digest."""
+    return _part(json.dumps(need))
+
+
+def _part(text: str) -> str:
+    return _text_digest(text)[:_SHORT]
 
 
 def _text_digest(text: str) -> str:

@@ -62,6 +62,9 @@ def _lock(path: Path, process: int) -> Any:
 def _stand_in(path: Path) -> Path:
     """A lock on this machine's own disk still keeps its builds apart."""
     if path.name == "build.lock":
-        warn("The build folder's disk has no file locks. Build it from one machine at a time.")
+        warn(
+            "The build folder's disk has no file locks. Build it from one machine at a time.",
+            is_kept=False,
+        )
     label = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
     return Path(tempfile.gettempdir(), f"cavebake-{os.getuid()}-{label}.lock")

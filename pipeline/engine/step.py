@@ -3,13 +3,15 @@
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import xxhash
+
 from cavebake.artifacts import seal, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, warn
+from cavebake.errors import UserError, keeping_warnings, warn
 from cavebake.io.files import replacing, write_through
 
 from .inputs import Inputs, SourceFiles
@@ -94,6 +96,10 @@ class Step:
         """Reads every byte of the outputs."""
         return [fault for path in self.outputs if (fault := self._fault(path))]
 
+    def kept_warnings(self) -> tuple[str, ...]:
+        """Those that it gave when it made its present outputs."""
+        return seal.claimed(self.outputs[0])[0].warnings
+
     def run(self, sent: Callable[[], Any] | None = None) -> None:
         """The outputs are renamed into place together, if the sources stood still meanwhile.
         `sent` waits for the job's result, if a worker has it."""
@@ -104,11 +110,14 @@ class Step:
                     "it. Move it to assets/, and name it there in the project file."
                 )
         with ExitStack() as staged:
+            output = Output(self, staged, sent)
             try:
-                self.make(Output(self, staged, sent))
+                with keeping_warnings(output.warnings):
+                    self.make(output)
             except UserError:
                 self.inputs.check_unchanged()  # half a saved file is no mistake of the user's
                 raise
+            output.seal_all()
             self.inputs.check_unchanged()
         shutil.rmtree(self.work, ignore_errors=True)
 
@@ -135,6 +144,9 @@ class Output:
     step: Step
     staged: ExitStack
     sent: Callable[[], Any] | None
+    warnings: list[str] = field(default_factory=list)
+    # By output: the temporary file that is to end in its seal, and the checksum so far.
+    _unsealed: dict[Path, tuple[Path, xxhash.xxh3_128]] = field(default_factory=dict)
 
     def of_job(self, scratch: Path) -> Any:
         if self.sent and (result := self.sent()) is not None:
@@ -155,20 +167,25 @@ class Output:
             warn(note)
 
     def file(self, path: Path, content: bytes | memoryview) -> None:
-        write_through(
-            self.staged.enter_context(replacing(path)), content, self._seal(path, content)
-        )
+        self._unsealed[path] = self._stage(path, content), xxhash.xxh3_128(content)
 
     def foreign_file(self, path: Path, content: bytes) -> None:
         """Another program's reader may not bear a last line, so the seal lies beside the file."""
-        write_through(self.staged.enter_context(replacing(path)), content)
-        write_through(
-            self.staged.enter_context(replacing(seal.beside(path))), self._seal(path, content)
-        )
+        self._stage(path, content)
+        self._unsealed[path] = self._stage(seal.beside(path), b""), xxhash.xxh3_128(content)
 
-    def _seal(self, path: Path, content: bytes | memoryview) -> bytes:
-        stamp = seal.Seal(self.step.folder.place(path), self.step.digest, self.step.inputs.parts)
-        return stamp.line_after(content)
+    def seal_all(self) -> None:
+        """Last, so that each seal holds all the step's warnings."""
+        step = self.step
+        for path, (temporary, checksum) in self._unsealed.items():
+            place = step.folder.place(path)
+            stamp = seal.Seal(place, step.digest, step.inputs.parts, tuple(self.warnings))
+            write_through(temporary, stamp.line_ending(checksum), appends=True)
+
+    def _stage(self, path: Path, content: bytes | memoryview) -> Path:
+        temporary = self.staged.enter_context(replacing(path))
+        write_through(temporary, content)
+        return temporary
 
 
 @dataclass(frozen=True)

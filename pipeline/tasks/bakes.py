@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from cavebake.artifacts import formats, store
-from cavebake.errors import warn
 from cavebake.maths.canvas import LAYOUTS
-from cavebake.maths.geometry import Array
 
 from ..engine.step import Job, Output, Planner, Step, with_needs
-from ..project.doubts import doubts_of_contents
 from ..project.light_schema import LightKeys, Timeline
 from ..project.rig_schema import Rig
 from ..project.schema import Project, Scene
 from ..transfer.settings import Settings
 from ..transfer.tuning import QUALITIES
-from .rigs import check_viewer, plan_rig
+from .rigs import plan_rig
 from .sources import Sources
 
 _COST_OF_MATERIALS = 1.6  # against matte grey, as `benchmarks.speed` measures it
@@ -38,6 +34,10 @@ class Bakes:
 
     def panels_of(self, scene: str) -> list[Step]:
         return [step for key, step in self.panels.items() if key[0] == scene]
+
+    def lights_shown(self, light: str | None) -> list[Step]:
+        """Without a named light, the renderer shows the start of the first timeline."""
+        return [self.lights[light]] if light else [*self.lights.values()]
 
     @property
     def first_of_timeline(self) -> str | None:
@@ -62,7 +62,7 @@ def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     meshes = {name: _mesh(name, scenes[name], planner, sources) for name in scenes}
     rigs = {name: plan_rig(name, rig, planner, sources) for name, rig in project.rig.items()}
     return Bakes(
-        _contents(project, planner, rigs),
+        _contents(project, planner),
         meshes,
         {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes},
         {(n, p): _panel(n, p, s, planner, meshes[n]) for n, s in scenes.items() for p in s.panel},
@@ -119,7 +119,7 @@ def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
     )  # fmt: skip
 
 
-def _contents(project: Project, planner: Planner, rigs: dict[str, Step]) -> Step:
+def _contents(project: Project, planner: Planner) -> Step:
     contents = formats.Contents(
         [scene_entry(name, scene) for name, scene in project.scene.items()],
         list(project.light),
@@ -132,18 +132,8 @@ def _contents(project: Project, planner: Planner, rigs: dict[str, Step]) -> Step
 
     def make(output: Output) -> None:
         output.artifact(path, contents)
-        for doubt in doubts_of_contents(project):
-            warn(doubt)
-        for name, step in rigs.items():  # a new `viewer` redoes no rig, but is checked against it
-            if not step.faults():
-                check_viewer(name, project.rig[name], map(_meter_in, step.outputs))
 
     return planner.step("contents", [path], make, keys)
-
-
-def _meter_in(path: Path) -> tuple[Array, Array]:
-    with store.opened(path, formats.ProjectorMaps) as maps:
-        return maps.meter[...], maps.position[...]
 
 
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
@@ -200,6 +190,11 @@ def _plain_settings(scene: Scene) -> Settings:
         scene.window_ior,
         tuple(scene.lamp_groups.items()),
     )
+
+
+def has_reflecting_glass(scene: Scene) -> bool:
+    """As its transfer will say."""
+    return (_plain_settings(scene).window_ior or 1) > 1
 
 
 def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:

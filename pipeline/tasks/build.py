@@ -8,7 +8,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from cavebake.errors import UserError, describe_os_error, printable, warn, without_python_warnings
+from cavebake.errors import (
+    UserError,
+    describe_os_error,
+    keeping_warnings,
+    printable,
+    warn,
+    without_python_warnings,
+)
 from cavebake.threads import importing, in_order, meanwhile
 
 from ..engine.cluster.ahead import SentAhead
@@ -19,11 +26,10 @@ from ..engine.locks import lock_build
 from ..engine.records import Records
 from ..engine.step import Step
 from . import manifest
-from .dimmers import doubts_of_dimmers
+from .diagnostics import Diagnostics
 from .plan import FOLDER, Plan
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
-_WITH_DIMMERS = ("contents", "light", "transfer")
 _LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}
 _FOR_MEMORY = {
     "": "Export the models coarser, or with smaller textures",
@@ -51,8 +57,15 @@ class Outcome:
 
 
 class Build:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.removed, self.errors = plan, list[Path](), list[str]()
+    """One that another command asks for `is_on_demand`: it looks at the chosen steps alone, and
+    clears nothing away."""
+
+    def __init__(self, plan: Plan, is_on_demand: bool = False) -> None:
+        self.plan = plan
+        self.removed: list[Path] = []
+        self.errors: list[str] = []
+        self.warnings: list[str] = []  # that are no one step's
+        self._is_on_demand = is_on_demand
         self.overtaken = False  # by an edit to a source
         self._outcomes: dict[Step, Outcome] = {}
         self.records = Records(FOLDER)
@@ -87,13 +100,11 @@ class Build:
 
         def work() -> None:
             step.run(self._sent.result_of(step, partial(self._ready_after, step)))
-            manifest.record(step)
+            manifest.record(FOLDER, [step])
 
         outcome, started = self.outcome(step), time.perf_counter()
         outcome.error = self._attempt(work, step)
         outcome.seconds = time.perf_counter() - started
-        if step.group in _WITH_DIMMERS and not outcome.error:
-            self._doubt_dimmers()
         return outcome.error
 
     def end(self) -> None:
@@ -106,8 +117,22 @@ class Build:
         if self._outcomes:
             self.records.remember(self._forgotten)
 
+    def review(self, writes: bool = True) -> None:
+        """Ends a build with the warnings that still hold: those of earlier builds, which on demand
+        would be in the way, and those about the whole project."""
+        for step in [] if self._is_on_demand else self.chosen or [*self._outcomes]:
+            if self.outcome(step).status == "current":
+                for warning in step.kept_warnings():
+                    warn(f"{step.name}: {warning}", is_kept=False)
+        with interruptible(), without_python_warnings(), keeping_warnings(self.warnings):
+            diagnostics = Diagnostics(self.plan)
+            for warning in diagnostics.warnings:
+                warn(warning)
+        if writes and not self.errors:
+            diagnostics.remember()
+
     def summary(self, steps: list[Step]) -> dict[str, Any]:
-        tasks = [
+        tasks: list[dict[str, Any]] = [
             {
                 "name": step.name,
                 "status": (outcome := self.outcome(step)).status,
@@ -115,11 +140,18 @@ class Build:
                 "seconds": round(outcome.seconds or 0.0, 3),
                 "outputs": [path.as_posix() for path in step.outputs],
                 "digest": step.digest,
+                "warnings": step.kept_warnings() if self.is_current(step) else (),
             }
             for step in steps
         ]
-        removed = [path.as_posix() for path in self.removed]
-        return {"ok": not self.errors, "errors": self.errors, "tasks": tasks, "removed": removed}
+        kept = [f"{task['name']}: {warning}" for task in tasks for warning in task["warnings"]]
+        return {
+            "ok": not self.errors,
+            "errors": self.errors,
+            "warnings": [*kept, *self.warnings],
+            "tasks": tasks,
+            "removed": [path.as_posix() for path in self.removed],
+        }
 
     def _ready_after(self, step: Step) -> list[Step]:
         return [
@@ -133,12 +165,19 @@ class Build:
 
     def _prepare(self) -> None:
         """Nothing is cleared away for a project that has a mistake."""
-        self._lock, plan = lock_build(FOLDER), self.plan
-        list(in_order(self.outcome, plan.steps))  # each reads all its outputs
-        current = [step for step in plan.steps if self.is_current(step)]
+        self._lock = lock_build(FOLDER)
+        plan = self.plan
+        steps = self.chosen if self._is_on_demand else plan.steps
+        list(in_order(self.outcome, steps))  # each reads all its outputs
+        current = [step for step in steps if self.is_current(step)]
         # `emission` is checked against the model too, though only the transfer depends on it.
-        emitting = {n: s for n, s in plan.bakes.transfers.items() if plan.project.scene[n].emission}
-        due = [n for n, step in (plan.bakes.meshes | emitting).items() if step not in current]
+        unbuilt = {*steps} - {*current}
+        due = [
+            name
+            for name, scene in plan.project.scene.items()
+            if plan.bakes.meshes[name] in unbuilt
+            or (scene.emission and plan.bakes.transfers[name] in unbuilt)
+        ]
         groups = {step.group for step in self.chosen or plan.steps if step not in current}
         preparing = meanwhile(partial(_load_libraries, groups))  # while the files are read
         try:
@@ -150,15 +189,11 @@ class Build:
         finally:
             preparing()
         plan.sources.remember()
+        if self._is_on_demand:
+            return manifest.record(FOLDER, current)
         self.removed = manifest.tidy(FOLDER, plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
-
-    def _doubt_dimmers(self) -> None:
-        """Once, when the last of those steps is done."""
-        if all(self.is_current(s) for s in self.plan.bakes.steps if s.group in _WITH_DIMMERS):
-            for doubt in doubts_of_dimmers(self.plan):
-                warn(doubt)
 
     def _attempt(self, work: Callable[[], None], step: Step | None) -> str | None:
         try:

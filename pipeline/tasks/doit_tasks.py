@@ -5,7 +5,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from doit import Globals
 from doit.exceptions import TaskFailed
@@ -24,11 +24,22 @@ Task = dict[str, Any]
 _SINGLES = {"contents": "List the scenes, lights and rigs", "report": f"Write {FOLDER.report}"}
 
 
+class _ReviewingReporter(Reporter):
+    """doit makes it from its class alone, and calls it last, in the main process."""
+
+    build: ClassVar[Build | None] = None
+
+    def complete_run(self) -> None:
+        super().complete_run()
+        if self.build:
+            self.build.review()
+
+
 def doit_config() -> dict[str, Any]:
     """The value for a dodo.py's DOIT_CONFIG."""
     FOLDER.root.mkdir(exist_ok=True)
     (records := Records(FOLDER)).discard_if_damaged()
-    output = {"reporter": Reporter, "verbosity": 2, "outfile": sys.stdout}
+    output = {"reporter": _ReviewingReporter, "verbosity": 2, "outfile": sys.stdout}
     return {"backend": records.backend, "dep_file": str(records.path), **output}
 
 
@@ -41,6 +52,7 @@ def project_tasks() -> Iterator[Task]:
     except OSError as error:
         sys.exit(f"Error: {describe_os_error(error)}")
     atexit.register(build.remember)  # under `doit -n`, a teardown runs too early, in a child
+    _ReviewingReporter.build = build
     yield from tasks_of(build)
 
 

@@ -17,7 +17,7 @@ from ..engine.locks import lock_on
 from ..engine.step import Step
 from .plan import Plan
 
-_OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "exports", "report")
+_OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "sites", "exports", "report")
 
 
 def entries_of(step: Step) -> Manifest:
@@ -30,9 +30,16 @@ def entries_of(step: Step) -> Manifest:
     }
 
 
-def record(step: Step) -> None:
-    with _editing(step.folder) as listed:
-        listed |= entries_of(step)
+def record(folder: BuildFolder, steps: list[Step]) -> None:
+    with _editing(folder) as listed:
+        for step in steps:
+            listed |= entries_of(step)
+
+
+def lists(folder: BuildFolder, steps: list[Step]) -> bool:
+    """For steps that are current."""
+    listed = _listed(folder).items()
+    return all(entries_of(step).items() <= listed for step in steps)
 
 
 def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:

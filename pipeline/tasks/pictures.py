@@ -66,7 +66,7 @@ def _scene_picture(
         for path, picture in zip(paths, pictures, strict=True):
             output.file(path, picture)
 
-    shown = [*bakes.of_scene(scene), *_lights_shown(light, bakes)]
+    shown = [*bakes.of_scene(scene), *bakes.lights_shown(light)]
     known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
     return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, known, shown)
 
@@ -94,7 +94,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
             for projector, path in paths.items():
                 output.file(path, (signals / f"{projector}.png").read_bytes())
 
-    shown = [bakes.rigs[rig], *_lights_shown(light, bakes)]
+    shown = [bakes.rigs[rig], *bakes.lights_shown(light)]
     shown += bakes.of_scene(scene) if scene else []
     known = {
         "look": scene and project.scene[scene].look,
@@ -146,11 +146,6 @@ def _glare(name: str, scene: Scene, planner: Planner, bakes: Bakes) -> Step:
     return planner.step(
         f"glare:{name}", [*paths.values()], make, scene.pick("look"), bakes.of_scene(name)
     )
-
-
-def _lights_shown(light: str | None, bakes: Bakes) -> list[Step]:
-    """Without a named light, the renderer shows the start of the first timeline."""
-    return [bakes.lights[light]] if light else [*bakes.lights.values()]
 
 
 def _first_timeline(project: Project) -> object:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, suggest
+from cavebake.io.files import PROJECT_FILE, signature
 
 from ..engine.inputs import SourceFiles
 from ..engine.step import Planner, Step, with_needs
@@ -37,6 +38,7 @@ GROUPS = {
 
 class Plan:
     def __init__(self) -> None:
+        self._read_as = signature(PROJECT_FILE)
         self.project = load_project(Path(), mpcdi_keys)
         self.files = SourceFiles()
         self.sources = Sources(self.project, FOLDER, self.files)
@@ -50,6 +52,11 @@ class Plan:
         for name in self.project.scene:
             exports += plan_scene_exports(name, self.project, planner, self.bakes)
         self.steps = [*self.bakes.steps, *exports, *plan_report(self.project, planner, self.bakes)]
+
+    @property
+    def is_overtaken(self) -> bool:
+        """By an edit since it was made."""
+        return signature(PROJECT_FILE) != self._read_as or bool(self.files.saved_since())
 
     def select(self, targets: Sequence[str]) -> list[Step]:
         """What a build of these targets covers; with none, everything."""

@@ -6,11 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cavebake.artifacts import formats, store
-from cavebake.errors import warn
-from cavebake.maths.geometry import Array
 from cavebake.maths.graycode import pattern_count
 
 from ..engine.step import Job, Output, Planner, Step, WithoutScratch
@@ -51,11 +47,8 @@ def plan_rig(name: str, rig: Rig, planner: Planner, sources: Sources) -> Step:
         own |= {f"the light of {p}": keys.given(*_MEASURED) for p, keys in rig.projector.items()}
 
     def write(output: Output, baked: Iterable[tuple[str, formats.ProjectorMaps]]) -> None:
-        pictures = []
         for projector, maps in baked:
             output.noted(paths[projector], maps)
-            pictures.append((maps.meter, maps.position))
-        check_viewer(name, rig, pictures)
 
     if rig.is_imported:
 
@@ -80,27 +73,21 @@ def plan_rig(name: str, rig: Rig, planner: Planner, sources: Sources) -> Step:
     later = _Later(rig, _calibration(name, rig, surface, planner) if rig.calibration else None)
     warps = {p: _warp(name, p, later, surface, planner) for p in rig.projector}
 
+    site = planner.folder.site(name)
+
     def warp_of(projector: str) -> formats.Warp:
         return store.read(warps[projector].outputs[0], formats.Warp, warps[projector].digest)
 
     def make(output: Output) -> None:
         from ..rig.maps.bake import bake_maps
+        from ..rig.optics.site_record import record_of
 
         write(output, bake_maps(later.site.screen, later.site.rig, warp_of))
+        output.artifact(site, record_of(later.site))
         del later.site
 
     keys = surface | rig.pick("blend", "levelling", "match_insets", "screen_gain") | own
-    return planner.step(f"rig:{name}", [*paths.values()], make, keys, warps.values())
-
-
-def check_viewer(name: str, rig: Rig, pictures: Iterable[tuple[Array, Array]]) -> None:
-    from ..rig.maps.viewer import viewer_fault
-
-    if fault := viewer_fault(np.array(rig.viewer), [*pictures]):
-        warn(
-            f"rig.{name}.viewer is {fault}. It is the head's resting place in metres, "
-            "such as [0, 1.6, 0], and the head faces -Z."
-        )
+    return planner.step(f"rig:{name}", [*paths.values(), site], make, keys, warps.values())
 
 
 def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planner: Planner) -> Step:

@@ -2,7 +2,8 @@
 
 import sqlite3
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from doit import Globals
@@ -12,8 +13,7 @@ from doit.loader import generate_tasks
 from doit.runner import Runner
 from doit.task import Stream
 
-from cavebake.errors import UserError, printable, warn
-from cavebake.io.files import signature
+from cavebake.errors import UserError, keeping_warnings, printable, warn
 
 from ..engine.locks import lock_build
 from ..engine.reporter import Reporter
@@ -28,29 +28,51 @@ _BACKENDS = {"sqlite3": SqliteDB, "json": JsonDB}
 
 
 def run_build(targets: Sequence[str]) -> dict[str, Any]:
-    """Returns its summary. It starts over if a source is saved while a step reads it."""
-    lock = lock_build(FOLDER)  # first, so that a build that had to wait plans from today's sources
+    """Returns its summary."""
+    with _locked():  # first, so that a build that had to wait plans from today's sources
+        build = _run_until_steady(Plan(), targets, is_on_demand=False)
+        return build.summary(build.chosen)
+
+
+def run_on_demand(plan: Plan, targets: Sequence[str]) -> Build:
+    with _locked():
+        return _run_until_steady(Plan() if plan.is_overtaken else plan, targets, is_on_demand=True)
+
+
+@contextmanager
+def _locked() -> Iterator[None]:
+    lock = lock_build(FOLDER)
     try:
-        for _ in range(_MOST_ROUNDS):
-            build = Build(Plan())
-            steps = build.chosen = build.plan.select(targets)
-            _run(build, steps)
-            if not build.overtaken:
-                _warn_of_edits(build.plan)
-                break
-        return build.summary(steps)
+        yield
     finally:
         lock.release()
+
+
+def _run_until_steady(plan: Plan, targets: Sequence[str], is_on_demand: bool) -> Build:
+    """It starts over if a source is saved while a step reads it."""
+    for turn in range(_MOST_ROUNDS):
+        build = Build(Plan() if turn else plan, is_on_demand)
+        build.chosen = build.plan.select(targets)
+        _run(build, build.chosen)
+        if not build.overtaken:
+            with keeping_warnings(build.warnings):
+                for path in build.plan.files.saved_since():
+                    warn(f"{path} was saved during the build. Build again to take it in.")
+            break
+    build.review()
+    return build
 
 
 def dry_run(targets: Sequence[str]) -> dict[str, Any]:
     """Writes nothing."""
     build = Build(Plan())
-    steps, build.removed = build.plan.select(targets), manifest.leftovers(FOLDER, build.plan)
+    steps = build.chosen = build.plan.select(targets)
+    build.removed = manifest.leftovers(FOLDER, build.plan)
     due = [step for step in steps if not build.is_current(step)]
     lines = [f"Would remove {path.as_posix()}" for path in build.removed]
     lines += [f"Would build {step.name}: {build.outcome(step).reasons[0]}" for step in due]
     print(printable("\n".join(lines)) or "Nothing to do.")
+    build.review(writes=False)
     return build.summary(steps)
 
 
@@ -70,9 +92,3 @@ def _run(build: Build, steps: list[Step]) -> None:
         build.remember()
     if status and not build.errors:
         build.errors.append("A task crashed. Please report the traceback.")
-
-
-def _warn_of_edits(plan: Plan) -> None:
-    for path, planned in plan.files.signatures.items():
-        if signature(path) != planned:
-            warn(f"{path} was saved during the build. Build again to take it in.")

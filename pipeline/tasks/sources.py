@@ -1,6 +1,5 @@
 """The part of planning and validation that has to open the meshes."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -59,10 +58,11 @@ class Sources:
     def remember(self) -> None:
         self._side_files.remember()
 
-    def check(self, names: Iterable[str]) -> None:
-        """Any other model that was read is let go."""
+    def check(self, names: list[str]) -> None:
+        """If there is one to clean, any other model that was read is let go."""
         problems = [f"scene.{name}.{problem}" for name in names for problem in self._load(name)]
-        self._unchecked.clear()
+        if names:
+            self._unchecked.clear()
         if problems:
             raise mistakes(problems)
 

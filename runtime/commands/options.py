@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from cavebake.io.options import (
-    FOLDER,
     all_of,
+    build_option,
     finite,
     lamp_option,
     number,
@@ -92,5 +92,5 @@ shared_options = all_of(
         help="How much is traced while the head moves. Default: what holds the frame rate.",
     ),
     number("--exposure", 0, "STOPS", "Brighten before tone mapping.", click.FloatRange(-60, 60)),
-    click.option("--build", type=FOLDER, help="The build folder. Default: the project's."),
+    build_option,
 )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cavebake.artifacts.updating import open_supply
 from cavebake.errors import UserError
 from cavebake.images.writing import write_image
 from cavebake.io.extras import require_extra
@@ -19,7 +20,7 @@ from ..session.selection import Selection
 from ..session.timeline import frame_count
 from ..tracking.recorded import Recording
 from .options import shared_options
-from .starting import input_files, selection_from, start
+from .starting import brought_up_to_date, input_files, selection_from, start
 
 if TYPE_CHECKING:
     from ..session.state import State
@@ -72,7 +73,9 @@ def render(
     """Write a picture of a scene, a rig's projector images, or frames. Needs no display."""
     if options["stereo"] == "quad" or "://" in (options["tracker"] or ""):
         raise UserError("A quad buffer and a live tracker are for `cavebake view`. Leave them out.")
-    selection, size = selection_from(options), options["size"]
+    supply = open_supply(options["build"])
+    selection = selection_from(options, supply)
+    size = options["size"]
     if light_file:
         selection = replace(selection, light=light_file.name, light_file=light_file, timeline=None)
     track = (
@@ -111,6 +114,8 @@ def render(
         input_files(selection, options),
         selection.folder.root,
     )
+    selection = brought_up_to_date(selection, supply)
+    del supply  # with any model that its plan has read
     open_offscreen()
     from ..session.stills import write_false_colour, write_films, write_frames, write_still
 

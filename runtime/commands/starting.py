@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cavebake.artifacts.updating import Supply
 from cavebake.errors import UserError, radians_doubt, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 Options = dict[str, Any]
 
 
-def selection_from(options: Options) -> Selection:
+def selection_from(options: Options, supply: Supply) -> Selection:
     if options["image"] and options["pattern"]:
         raise UserError("--image and --pattern each fill the rig. Leave out one or the other.")
     if options["layout"] and not options["image"]:
@@ -37,7 +38,7 @@ def selection_from(options: Options) -> Selection:
         if options.get(key) not in (None, (), "none")
     )
     selection = select(
-        options["build"], options["scene"], options["light"], options["rig"], pattern,
+        supply.current().root, options["scene"], options["light"], options["rig"], pattern,
         options["timeline"], next((f"--{key}" for key in for_rig), None),
     )  # fmt: skip
     only = (*dict.fromkeys(options["projector"]),) or ((None,) if options.get("lead") else ())
@@ -63,6 +64,13 @@ def selection_from(options: Options) -> Selection:
     for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
         warn(doubt)
     return selection
+
+
+def brought_up_to_date(selection: Selection, supply: Supply, has_keys: bool = False) -> Selection:
+    """After every check of the options, since a bake may take long."""
+    if not supply.update:
+        return selection
+    return replace(selection, folder=supply.current(selection.artifacts(has_keys)).pinned())
 
 
 def input_files(selection: Selection, options: Options) -> list[Path | None]:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import click
 
-from cavebake.artifacts.folder import find_folder
+from cavebake.artifacts.folder import find_folder, find_project
 from cavebake.artifacts.formats import RigEntry
+from cavebake.artifacts.updating import open_supply
 from cavebake.errors import UserError
-from cavebake.io.options import FOLDER, number
+from cavebake.io.options import build_option, number
 
 from ..session.selection import select
 from ..tracking.recorded import COLUMNS, row_of
@@ -32,7 +33,7 @@ _PRINTS_A_SECOND = 4
 @number(
     "--seconds", None, "SECONDS", "Stop after this long. Default: at Ctrl-C.", click.FloatRange(0)
 )
-@click.option("--build", type=FOLDER, help="The build folder. Default: the project's.")
+@build_option
 def track(
     tracker: str | None,
     rig: str | None,
@@ -67,11 +68,10 @@ def track(
 
 
 def _rig(build: Path | None, name: str | None) -> RigEntry | None:
-    try:
-        folder = find_folder(build)
-    except UserError:
-        if name:
-            raise
-        return None
-    selection = select(folder.root, None, None, name, None, None)
+    if not (build or name or find_project()):
+        try:
+            find_folder(None)
+        except UserError:  # a tracker can be tried anywhere
+            return None
+    selection = select(open_supply(build).current().root, None, None, name, None, None)
     return selection.rig or next(iter(selection.contents.rigs), None)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cavebake.artifacts.updating import open_supply
 from cavebake.errors import UserError
 from cavebake.io.addresses import LOOPBACK
 from cavebake.io.options import FOLDER, levels_option, number, size
@@ -19,7 +20,7 @@ from ..gl.context import explaining_gl_errors, open_hidden_window, open_offscree
 from ..reflections.efforts import Governor
 from ..session.selection import Selection
 from .options import shared_options
-from .starting import Options, input_files, selection_from, start
+from .starting import Options, brought_up_to_date, input_files, selection_from, start
 
 if TYPE_CHECKING:
     from ..nodes.sockets import Link
@@ -68,11 +69,14 @@ def view(
         return show_gray_codes(context, gray_codes, options["monitor"], interval, levels)
     if options["lead"] and options["follow"]:
         raise UserError("A node either leads or follows. Leave out one or the other.")
-    selection = replace(selection_from(options), is_live=True)
+    supply = open_supply(options["build"])
+    selection = replace(selection_from(options, supply), is_live=True)
     keys = [*options["keys"].glob("*.key*")] if options["keys"] else []
     refuse_overwriting(
         {options["log"]: _LOG}, [*input_files(selection, options), *keys], selection.folder.root
     )
+    selection = brought_up_to_date(selection, supply, has_keys=not options["offscreen"])
+    del supply  # with any model that its plan has read
     with ExitStack() as stack:
         if options["log"]:
             options["log"] = stack.enter_context(click.open_file(options["log"], "a", "utf-8"))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cavebake.artifacts.folder import BuildFolder, find_folder
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name
 
@@ -35,9 +35,26 @@ class Selection:
             check_name("projector", name, self.rig.projectors, IN_THIS_BUILD)
         return [*(self.only or self.rig.projectors)]
 
+    def artifacts(self, has_keys: bool) -> list[Path]:
+        """Those that it shows. With keys, one press leads to any light or the first timeline."""
+        folder = self.folder
+        paths = (
+            [folder.projector(self.rig.name, p) for p in self.rig.projectors] if self.rig else []
+        )
+        if self.scene:
+            paths.append(folder.transfer(self.scene.name))
+            paths += [folder.panel(self.scene.name, panel) for panel in self.scene.panels]
+        lights: list[str | None] = [*self.timeline.lights] if self.timeline else [self.light]
+        if has_keys:
+            lights += self.contents.lights
+            lights += [light for first in self.contents.timelines[:1] for light in first.lights]
+        if not self.pattern:
+            paths += [folder.light(light) for light in lights if light]
+        return paths
+
 
 def select(
-    build: Path | None,
+    build: Path,
     scene: str | None,
     light: str | None,
     rig: str | None,
@@ -47,7 +64,7 @@ def select(
 ) -> Selection:
     """The first light and scene are the defaults, but a rig shows a scene only if one is named.
     `needs_rig` is an option that makes the first rig the default."""
-    folder = find_folder(build).pinned()
+    folder = BuildFolder(build).pinned()
     contents = folder.read(folder.contents, Contents)
     scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
     timelines = {entry.name: entry for entry in contents.timelines}

@@ -90,6 +90,7 @@ def _reopened(frame_renderer: FrameRenderer, state: State) -> FrameRenderer:
     return FrameRenderer(
         replace(
             selection,
+            folder=replace(selection.folder, outdated=old.folder.outdated),
             image=old.image,
             film=old.film,
             layout=old.layout,

@@ -92,6 +92,5 @@ def test_mistakes(poster, options, words):
     assert words in poster.refuses("render", *options.split())
 
 
-def test_before_a_build(project):
-    message = project.write("[light.l]\nuniform = 1").refuses("render", "-o", "a.png")
-    assert "cavebake build" in message
+def test_a_folder_that_holds_no_build(project):
+    assert "not built yet" in project.refuses("render", "--build", "assets", "-o", "a.png")

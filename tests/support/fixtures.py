@@ -32,6 +32,7 @@ def keep(name):
     with tempfile.TemporaryDirectory() as scratch:
         project = small_project(Path(scratch))
         project.edit("bands = 2", f"bands = 2\npanel.p = {_PANEL}")
+        project.edit('"sky.exr"', '"sky.exr"\nnits_per_unit = 1')
         _add_glass_a_texture_and_a_lamp(project)
         _add_photographed_rig(project)
         project.bake()

@@ -13,7 +13,7 @@ from .contents import (
 from .light import Light
 from .mesh import Mesh
 from .panel import Panel
-from .rig import Calibration, FittedProjector, ProjectorMaps, Warp
+from .rig import Calibration, FittedProjector, ProjectorMaps, SiteRecord, Warp
 from .transfer import Transfer
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "ProjectorMaps",
     "RigEntry",
     "SceneEntry",
+    "SiteRecord",
     "TimelineEntry",
     "TrackerEntry",
     "Transfer",
@@ -37,5 +38,15 @@ __all__ = [
 
 KINDS: dict[str, type[Artifact]] = {
     kind.KIND: kind
-    for kind in (Contents, Mesh, Transfer, Panel, Light, Warp, ProjectorMaps, Calibration)
+    for kind in (
+        Contents,
+        Mesh,
+        Transfer,
+        Panel,
+        Light,
+        Warp,
+        ProjectorMaps,
+        Calibration,
+        SiteRecord,
+    )
 }

@@ -70,3 +70,18 @@ class Calibration(Artifact):
     surface: str  # in words
     projectors: list[FittedProjector]
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class SiteRecord(Artifact):
+    """A rig's surface and its projectors' optics and light. Only `simulate` reads it."""
+
+    KIND = "site"
+    WORTH_PACKING = 2.0  # triangles repeat their corners
+    VERSION = 1
+
+    triangles: Array  # (F, 3, 3) float64, metres: from mesh files or photographs
+    shapes: list[dict[str, Any]]  # planes, domes and cylinders, as in the project file
+    screens: dict[str, Any]  # likewise
+    projectors: dict[str, Any]  # likewise, with all that files and photographs supply
+    gain: Array  # as in ProjectorMaps

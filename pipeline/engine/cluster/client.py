@@ -113,7 +113,10 @@ class _Cluster:
 
             with self.explaining(), suppress(KilledWorker):
                 return self._result(future)
-            warn("Workers keep dying on a scene, so it runs here. Raise their --memory-limit.")
+            warn(
+                "Workers keep dying on a scene, so it runs here. Raise their --memory-limit.",
+                is_kept=False,
+            )
             return None
 
         return result

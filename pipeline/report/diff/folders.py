@@ -27,6 +27,8 @@ def changes(old: BuildFolder, new: BuildFolder) -> Iterator[tuple[str, Change]]:
     for place, entry in sorted((before | after).items()):
         if (group := entry.task.partition(":")[0]) not in (*_LIMITS, "contents", "mesh", "panel"):
             continue
+        if group == "rig" and not place.startswith("rigs/"):  # its site shows in the maps
+            continue
         if place not in before or place not in after:
             figures = dict.fromkeys(_LIMITS.get(group, []), math.inf)
             yield place, Change("added" if place in after else "removed", figures)

@@ -39,6 +39,7 @@ class Screen:
         self, triangles: Array, notes: list[str], coarse: int, monitors: list[FlatScreen]
     ) -> None:
         self.notes, self.monitors = notes, monitors
+        self.mesh_triangles = triangles[:coarse].copy()
         triangles = np.concatenate([triangles, *(m.outline()[_HALVES] for m in monitors)])
         faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
         normals = np.empty((len(faces), 3))
@@ -57,9 +58,11 @@ class Screen:
         self._planes = origin, triangles[:, 0].copy(), normals, bends, tolerance
 
     @classmethod
-    def of(cls, rig: Rig) -> "Screen":
+    def of(cls, rig: Rig, known: Array | None = None) -> "Screen":
+        """`known` triangles count as a mesh file's."""
         notes = [*doubts_of_surface(rig)]
         meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
+        meshes += [] if known is None else [known]
         shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]
         triangles = np.concatenate([np.zeros((0, 3, 3)), *meshes, *shapes])
         return cls(triangles, notes, sum(map(len, meshes)), [*rig.screen.values()])

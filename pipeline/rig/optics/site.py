@@ -8,9 +8,11 @@ from typing import Any
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Calibration
 from cavebake.errors import UserError
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Derived, Optics, Projector
 from cavebake.pipeline.project.rig_schema import Rig
 
+from .gain import gain_table
 from .screen import Screen
 
 
@@ -18,6 +20,13 @@ from .screen import Screen
 class Site:
     rig: Rig
     screen: Screen
+    recorded_gain: Array | None = None  # replaces the rig's `screen_gain`
+
+    @property
+    def gain(self) -> Array:
+        return (
+            gain_table(self.rig.screen_gain) if self.recorded_gain is None else self.recorded_gain
+        )
 
     @classmethod
     def built(cls, rig: Rig, calibration: Path) -> "Site":

@@ -20,7 +20,6 @@ from cavebake.threads import for_spans, spans
 from cavebake.tracing.sampling import helper_for
 
 from ..maps.warp import TILE, Beam, is_shadowed, make_beam, pixel_towards, trace_rows
-from ..optics.gain import gain_table
 from ..optics.lens import border_distance
 from ..optics.photometry import Photometry
 from ..optics.screen import Facets, normal_at
@@ -98,7 +97,7 @@ class View:
         ))  # fmt: skip
         self.points = np.zeros((beam.lens.height, beam.lens.width, 4), np.float32)
         self._faces = np.zeros(self.points.shape[:2], np.int32)
-        self._gain = gain_table(site.rig.screen_gain)
+        self._gain = site.gain
 
         def trace(rows: slice) -> None:
             trace_rows(site.screen.facets, beam, rows.start, self.points[rows], self._faces[rows])
