@@ -221,6 +221,15 @@ def test_a_texture_takes_the_uvs_that_it_names(fbx, tmp_path):
     assert found == {"colour": 2, "emission": 1}
 
 
+def test_the_lost_layers_of_a_texture_are_named(fbx, tmp_path):
+    write_png(tmp_path / "t.png")
+    paint = fbx.add("Material", "Paint", "", fbx.triangle("Sheet"))
+    layers = fbx.add("LayeredTexture", "", "", paint, slot="DiffuseColor")
+    for dropped in ((), ("all but the first layer of a texture",)):
+        fbx.add("Texture", "", "", layers, 'FileName: "t.png"')
+        assert fbx.read().pieces[0].material.dropped == dropped
+
+
 def test_a_file_without_a_surface_is_not_called_damaged(fbx):
     fbx.add("NodeAttribute", "", "Light", fbx.group("Lamp", kind="Light"))
     with pytest.raises(UserError, match="holds no triangles"):

@@ -1,6 +1,7 @@
 """IFC's colour maps, north and names, on files that are written here by the format's rules."""
 
 from datetime import datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
 from cavebake.pipeline.light.daylight import sun_angles
-from cavebake.pipeline.project.units import turned_to_north
+from cavebake.pipeline.project.units import scene_from_file, turned_to_north
+from cavebake.pipeline.transfer.layout.views import make_views, places_in
 from support.expectations import check_expectations
 from support.files import Gltf
 
@@ -173,6 +175,22 @@ def test_the_files_of_an_assembly_turn_together(tmp_path):
     floor = model.pieces[1].flattened().positions
     assert floor.min(axis=0) == pytest.approx([0, 0, -1])  # in the glTF file's coordinates
     assert turned_to_north(frame, model.north) @ [1, 0, 0] == pytest.approx([0, 0, 1])
+
+
+def test_the_walkable_box_turns_with_the_model():
+    frame = turned_to_north(scene_from_file(1, "z"), np.array([0.6, 0.8, 0]))
+    corners = (0, 0, 1), (8, 1, 2)
+    bounds = np.array([[-10.0] * 3, [10.0] * 3])
+    settings = SimpleNamespace(seats=(), walkable=corners)
+    _, seats, walkable = places_in(SimpleNamespace(scene_from_file=frame), settings, bounds)
+
+    def touching(origins, directions):  # so that no head leaves its place
+        return np.zeros(len(origins))
+
+    heads = make_views(touching, touching, bounds, seats, walkable).heads @ frame
+    assert np.array([heads.min(axis=0), heads.max(axis=0)]) == pytest.approx(
+        np.array(corners), abs=0.2
+    )
 
 
 def test_the_noon_sun_comes_in_under_the_south_eaves(project, gl):

@@ -89,6 +89,13 @@ class FbxMaterials:
             record = next((r for r in inner if r.name.endswith("Texture")), record)
         return record
 
+    def _has_layers(self, material: Record) -> bool:
+        return any(
+            len(self._objects.parts_of(source, "Texture")) > 1
+            for sources in self._objects.inputs_of(material).values()
+            for source in sources
+        )
+
     def _material(
         self, record: Record, sources: dict[str, Record], uv_sets: dict[str, int]
     ) -> SourceMaterial:
@@ -108,8 +115,9 @@ class FbxMaterials:
             for slot, source in sources.items()
             if uv_sets[slot] < 2
         }
-        if len(textures) < len(sources):
-            material = replace(material, dropped=("textures on a third set of UVs",))
+        dropped = ["textures on a third set of UVs"] * (len(textures) < len(sources))
+        dropped += ["all but the first layer of a texture"] * self._has_layers(record)
+        material = replace(material, dropped=tuple(dropped))
         # A texture replaces the value that it feeds.
         whole: dict[str, Any] = {"roughness": 1.0, "metallic": 1.0, "opacity": 1.0}
         whole["colour"] = (values.get("DiffuseFactor", 1.0),) * 3

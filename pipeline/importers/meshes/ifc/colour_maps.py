@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from ifcopenshell.util import placement
-from scipy.spatial import KDTree
-from trimesh.triangles import closest_point
 
 from cavebake.errors import MalformedError
 from cavebake.io import limits
@@ -92,6 +90,9 @@ def _colours_of(colour_map: Any, faces: Array) -> Array:
 def _nearest_faces(faces: Array, points: Array) -> Array:
     """For each point, which of the (T, 3, 3) faces it lies on; or else the nearest, as for the
     sides of an opening."""
+    from scipy.spatial import KDTree
+    from trimesh.triangles import closest_point  # slow to load, and few files have a map
+
     tree = KDTree(faces.mean(axis=1))
     tolerance = _ON_A_FACE * np.ptp(faces.reshape(-1, 3), axis=0).max()
     nearest = np.zeros(len(points), np.int64)
