@@ -1,16 +1,18 @@
 """`cavebake init` and `cavebake inspect`."""
 
 import json
+from contextlib import chdir
 from pathlib import Path
 
 import click
 
-from cavebake.errors import printable
+from cavebake.errors import UserError, printable, some_of
 from cavebake.io.files import PROJECT_FILE
 from cavebake.io.options import FILE
+from cavebake.io.sources import Opened, recording
 
 from ..survey.example_rigs import RIGS
-from ..survey.new import WORKFLOW, write_around, write_example, write_workflow
+from ..survey.new import WORKFLOW, refuse_outside, write_around, write_example, write_workflow
 
 
 @click.command()
@@ -21,9 +23,13 @@ from ..survey.new import WORKFLOW, write_around, write_example, write_workflow
 def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
     """Make a new project in DIR: the example, or one around a model. Overwrites nothing."""
     if mesh:
+        if ci:
+            _check_model_travels(folder, mesh)
         write_around(folder, mesh, rig)
     elif rig or not (ci and (folder / PROJECT_FILE).is_file()):
         write_example(folder, rig)
+    else:
+        _check_project_travels(folder)
     run = "Run" if folder.resolve() == Path.cwd() else f"Go to {folder} and run"
     click.echo(f"The project file is {folder / PROJECT_FILE}. {run} `cavebake build`.")
     if ci:
@@ -31,6 +37,31 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
         click.echo(f"The workflow is {folder / WORKFLOW}. Its first lines say what to set.")
     else:
         click.echo("To build it on GitHub too, run `cavebake init . --ci` there.")
+
+
+def _check_model_travels(folder: Path, mesh: Path) -> None:
+    from ..importers.meshes import side_files
+
+    refuse_outside(folder, [mesh])  # at once, since reading it may take long
+    refuse_outside(folder, side_files(mesh))
+
+
+def _check_project_travels(folder: Path) -> None:
+    from ..importers.warps.mpcdi_index import mpcdi_keys
+    from ..project.load import load_project
+    from ..tasks.plan import Plan
+
+    named: Opened = {}
+    with chdir(folder):
+        with recording(named):
+            load_project(Path(), mpcdi_keys)
+        sources = [path.absolute() for path, found in Plan().files.signatures.items() if found]
+    refuse_outside(folder, sources)
+    if absolute := [str(path) for path, found in named.items() if found and path.is_absolute()]:
+        raise UserError(
+            f"The project file names {some_of(absolute)} from the disk's root, but CI has the "
+            "project in another place. Write each path from the project file's folder."
+        )
 
 
 @click.command()

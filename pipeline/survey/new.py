@@ -1,9 +1,10 @@
 """Starting a project."""
 
+from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 
-from cavebake.errors import UserError
+from cavebake.errors import UserError, some_of
 from cavebake.io.files import PROJECT_FILE
 
 from .example_rigs import rig_text
@@ -48,6 +49,18 @@ def write_workflow(folder: Path) -> None:
         raise UserError(f"{path} is there already, and was left alone. Rename it for a new one.")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text)
+
+
+def refuse_outside(folder: Path, sources: Iterable[Path]) -> None:
+    """A runner has nothing but the repository."""
+    root = folder.resolve()
+    if outside := [path for path in sources if not path.resolve().is_relative_to(root)]:
+        named = some_of(dict.fromkeys(str(path.resolve()) for path in outside))
+        raise UserError(
+            f"The project would read {named} from outside {root}, which is all that CI gets. "
+            f"Copy each into {folder / PROJECT_FILE.parent}, a model with its materials and "
+            "textures, and name it there."
+        )
 
 
 def _from_example(*names: str) -> dict[str, bytes]:
