@@ -8,7 +8,7 @@ from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
 from cavebake.shading.material import NORMAL
-from cavebake.tracing.surface import opaque_surface
+from cavebake.tracing.surface import surface_of
 
 from .cases import Scene
 from .path_traced import path_trace, scene_of
@@ -23,7 +23,7 @@ SAMPLES = 8192
 def cleaned() -> Piece:
     """The file has no normals, so Mitsuba must get the smooth ones that cleaning makes."""
     mesh = clean(read_model(CABIN.path), np.eye(3), CABIN.windows, None)
-    surface = opaque_surface(mesh, np.zeros(3))
+    surface = surface_of(mesh, np.zeros(3), ~mesh.face_window)
     corners, normals = surface.positions[surface.faces], surface.attributes[..., NORMAL]
     faces = np.arange(3 * len(corners)).reshape(-1, 3)
     return Piece(("cabin",), PLAIN, corners.reshape(-1, 3), faces, normals.reshape(-1, 3))

@@ -28,7 +28,7 @@ def rays(car: Path) -> None:
         QUALITIES["standard"],
     )
     setup = set_up(mesh, Settings(quality, seats=(SCENES["car"].eye,), window_mask=True))
-    scene, sides, sizes = find_sides(setup, quality, masked=True)
+    scene, sides, sizes = find_sides(setup, quality)
     scene = replace(scene, opaque=bvh_for_tracing(setup, quality))
     layout = make_layout(scene, sides, sizes, setup.views, quality)
     assert not len(setup.portals)  # so every ray is a plain one

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..artifacts.formats import Transfer
-from ..kernels.embree import MISS
+from ..kernels.embree import MISS, Bvh
 from ..kernels.jit import BLACK, Vec, add_to_row, along, compiled, inlined, mix, plus, row, times
 from ..kernels.references import by_reference
 from ..maths.geometry import Array
@@ -71,12 +71,12 @@ def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
     material = twice.repeat(np.diff(transfer.material_starts))
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
     table = material_table(transfer.materials, transfer.textures)
-    scene = HostScene.of(surface, transfer.windows, table, transfer.window_transmittance)
-    scene = replace(scene, window_ior=transfer.window_ior, window_normals=transfer.window_normals)
+    scene = HostScene.of(surface, table, transfer.glazing())
     vectors = np.ascontiguousarray(transfer.sides[transfer.faces].swapaxes(1, 2)).reshape(-1, 3)
     if transfer.window_mask and transfer.cluster_inside.any():  # it keeps no other region
         is_inside = transfer.cluster_inside[transfer.clusters][vectors[:, 0]]
-        scene = replace(scene, regions=np.where(is_inside, INSIDE, HIDDEN).astype(np.uint8))
+        regions = np.where(is_inside, INSIDE, HIDDEN).astype(np.uint8)
+        scene = replace(scene, regions=regions, openings=Bvh.of_triangles(transfer.openings))
     return scene, vectors
 
 

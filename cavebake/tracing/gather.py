@@ -52,7 +52,7 @@ from .material import (
 from .portals import NO_PORTALS, cones_for
 from .sampling import sobol_2d
 from .scene import Hit, HostScene, RayScene, spawn_ray, tinted_intersect
-from .window_mask import is_masked, pane_along, passage, transmittance, transmittance_from_sky
+from .window_mask import is_masked, pane_along, passage, transmittance_from_sky
 
 _SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
 OTHER_SOURCES = (
@@ -230,7 +230,7 @@ def followed(scene: RayScene, masked: bool, origin: Vec, ray: BsdfSample) -> tup
         is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, ray.wi, hit)
         if is_reflected:
             ray, tint = BsdfSample(wi, ray.weight, DELTA_PDF), BLACK if hit.face == MISS else beyond
-    glass = transmittance(scene, passage(scene, masked, origin, ray.wi, hit))
+    glass = passage(scene, masked, origin, ray.wi, hit)
     return hit, BsdfSample(ray.wi, times(ray.weight, times(tint, glass)), ray.pdf)
 
 

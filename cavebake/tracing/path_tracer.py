@@ -28,7 +28,7 @@ from .pixels import Pixels, pixel_ray
 from .portals import aim_at_portals, cones_for
 from .sampling import hashed, sobol_2d, uniform
 from .scene import Hit, RayScene, tinted_intersect
-from .window_mask import is_masked, passage, transmittance
+from .window_mask import is_masked, passage
 
 # Below this share of its throughput at the first bounce, a path goes on by chance. Dark trim is
 # then as clean as light trim, once it is tone mapped.
@@ -107,9 +107,7 @@ def follow(
     scene, total, bounce, weak = world.scene, BLACK, 0, 0.0
     throughput = scaled(ray.weight, 1 - pane_met(scene, origin, ray.wi, hit.distance).reflectance)
     while True:
-        throughput = times(
-            throughput, transmittance(scene, passage(scene, masked, origin, ray.wi, hit))
-        )
+        throughput = times(throughput, passage(scene, masked, origin, ray.wi, hit))
         if hit.face == MISS:
             radiance = weighted_radiance(world.sky, world.cones, ray.wi, ray.pdf, BY_BSDF)[0]
             return plus(total, times(throughput, radiance))

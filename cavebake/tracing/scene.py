@@ -5,7 +5,7 @@ Side 2 f of face f is the one from which it looks counter-clockwise; side 2 f + 
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +28,12 @@ from ..kernels.jit import (
     row,
     scaled,
     times,
-    vector,
 )
 from ..kernels.references import by_reference
 from ..maths.geometry import TINY, Array
+from ..shading.glazing import Glazing
 from ..shading.material import NORMAL
+from ..threads import for_spans
 from .material_table import Corners, MaterialTable, Values, material_table, values_at
 from .microfacet import ALL_VIEWS, layers_of
 from .sampling import uniform
@@ -43,9 +44,10 @@ from .surface import Refined, Surface
 # some twenty times float32's rounding.
 _RAY_OFFSET = 2.5e-6
 _GRAZING = 1e-3  # a shading normal with a smaller cosine to its face is no use
-_JUST_BEYOND = 1 + 1e-6  # times a hit's distance: several steps of a float32
+JUST_BEYOND = 1 + 1e-6  # times a hit's distance: several steps of a float32
 _LEAST_STOPPING = 0.02  # of the rays stop at the clearest part, which may still glow
 _KEY_SCALE = 2.0**40  # turns the digits of a ray into the key of a random number
+_RAYS_A_SPAN = 1 << 13
 
 Found = tuple[int, float, float, float]  # as `first_hit` gives it
 
@@ -56,6 +58,7 @@ class RayScene(NamedTuple):
 
     opaque: Handle
     windows: Handle
+    openings: Handle  # as in `window_mask.py`
     positions: Array
     faces: Array
     corners: Array  # (F, 3) into the attributes; empty if each corner has a row of its own
@@ -65,9 +68,11 @@ class RayScene(NamedTuple):
     regions: Array  # (2 F,) uint8, as in `window_mask.py`; empty without a mask
     face_material: Array
     materials: MaterialTable
-    transmittance: Vec  # of the windows
+    window_kinds: Array  # this and the next three are those of a `Glazing`
+    window_tints: Array
     window_ior: float
-    window_normals: Array  # (W, 3, 3), if they reflect
+    window_normals: Array
+    has_tints: bool
 
 
 class Hit(NamedTuple):
@@ -91,43 +96,70 @@ class HostScene:
     surface: Surface
     opaque: Bvh
     windows: Bvh
+    openings: Bvh
     fronts: Array
     areas: Array
     tree: Array
     regions: Array
     materials: MaterialTable
-    transmittance: Vec
-    window_ior: float = 1.0
-    window_normals: Array = field(default_factory=lambda: np.empty((0, 3, 3), np.float32))
+    glazing: Glazing
 
     @classmethod
-    def of(
-        cls,
-        surface: Surface,
-        windows: Array,
-        materials: MaterialTable,
-        transmittance: Vec | list[float],
-    ) -> "HostScene":
-        """`windows` are (W, 3, 3) triangles."""
+    def of(cls, surface: Surface, materials: MaterialTable, glazing: Glazing) -> "HostScene":
+        """Without a mask."""
         count = len(surface.faces)
         fronts, areas = np.empty((count, 4), np.float32), np.empty(count)
         _measure(surface.positions, surface.faces, fronts, areas)
-        bvhs = Bvh(surface.positions, surface.faces), Bvh.of_triangles(windows)
-        unsplit, unmasked = ~np.arange(count, dtype=np.int32), np.empty(0, np.uint8)
         return cls(
-            surface, *bvhs, fronts, areas, unsplit, unmasked, materials, vector(transmittance)
+            surface,
+            opaque=Bvh(surface.positions, surface.faces),
+            windows=Bvh.of_triangles(glazing.panes),
+            openings=Bvh.of_triangles(np.empty((0, 3, 3))),
+            fronts=fronts,
+            areas=areas,
+            tree=~np.arange(count, dtype=np.int32),
+            regions=np.empty(0, np.uint8),
+            materials=materials,
+            glazing=glazing,
         )
 
     @property
     def rays(self) -> RayScene:
         surface = self.surface
-        corners = np.empty((0, 3), np.int32) if surface.corners is None else surface.corners
         return RayScene(
-            self.opaque.handle, self.windows.handle, surface.positions, surface.faces, corners,
-            surface.attributes.reshape(-1, surface.attributes.shape[-1]), self.fronts, self.tree,
-            self.regions, surface.material, self.materials, self.transmittance,
-            float(self.window_ior), self.window_normals,
-        )  # fmt: skip
+            opaque=self.opaque.handle,
+            windows=self.windows.handle,
+            openings=self.openings.handle,
+            positions=surface.positions,
+            faces=surface.faces,
+            corners=np.empty((0, 3), np.int32) if surface.corners is None else surface.corners,
+            attributes=surface.attributes.reshape(-1, surface.attributes.shape[-1]),
+            fronts=self.fronts,
+            tree=self.tree,
+            regions=self.regions,
+            face_material=surface.material,
+            materials=self.materials,
+            window_kinds=self.glazing.kinds,
+            window_tints=self.glazing.tints,
+            window_ior=float(self.glazing.ior),
+            window_normals=self.glazing.normals,
+            has_tints=self.glazing.is_tinted,
+        )
+
+    def distances(self, origins: Array, directions: Array) -> Array:
+        """To where each ray stops, as `intersect` has it, or infinity. Rays are (N, 3)."""
+        starts, ways = (np.array(each, float, order="C") for each in (origins, directions))
+        found = np.empty(len(starts))
+        for_spans(
+            lambda s: _stops(self.rays, starts[s], ways[s], found[s]), len(found), _RAYS_A_SPAN
+        )
+        return found
+
+    def clearances(self, origins: Array, directions: Array) -> Array:
+        """To the first face of any kind, clear or not: how far a thing can move."""
+        return np.minimum(
+            *(bvh.distances(origins, directions) for bvh in (self.opaque, self.windows))
+        )
 
     def refined(self, refined: Refined) -> "HostScene":
         # Splitting a vast face can leave a piece with no area in float32.
@@ -159,6 +191,12 @@ def _measure(positions: Array, faces: Array, fronts: Array, areas: Array) -> Non
             fronts[face, axis] = normal[axis] / length if length > 0 else axis == 1
             reach = max(reach, abs(a[axis]), abs(b[axis]), abs(c[axis]))
         fronts[face, 3], areas[face] = _RAY_OFFSET * reach, max(length / 2, TINY)
+
+
+@compiled
+def _stops(scene: RayScene, origins: Array, directions: Array, distances: Array) -> None:
+    for ray in range(len(distances)):
+        distances[ray] = cast(scene, row(origins, ray), row(directions, ray))[1]
 
 
 @inlined
@@ -203,7 +241,7 @@ def _passing_on(scene: RayScene, origin: Vec, direction: Vec, found: Found) -> t
         if not uniform(key_of(found[2], direction), found[0]) < chance:
             break
         tint = times(tint, scaled(passing, 1 / chance))
-        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, np.inf)
+        found = hit_between(scene.opaque, origin, direction, found[1] * JUST_BEYOND + TINY, np.inf)
     return found, tint
 
 
@@ -268,7 +306,7 @@ def _all_passing(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Ve
         light = times(light, _passing(scene, direction, found)[0])
         if max(light) == 0:
             break
-        found = hit_between(scene.opaque, origin, direction, found[1] * _JUST_BEYOND + TINY, far)
+        found = hit_between(scene.opaque, origin, direction, found[1] * JUST_BEYOND + TINY, far)
     return light
 
 

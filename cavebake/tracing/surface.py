@@ -1,4 +1,4 @@
-"""The triangles of a mesh that are no windows, as they are lit."""
+"""The triangles of a mesh, as they are lit."""
 
 from dataclasses import dataclass
 
@@ -27,20 +27,14 @@ class Refined:
     tree: Array  # as in `splits.py`
 
 
-def opaque_surface(mesh: Mesh, origin: Array) -> Surface:
-    faces, corners = (part.compress(~mesh.face_window, 0) for part in (mesh.faces, mesh.corners))
+def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
+    """Some of its faces."""
+    faces, corners = (part.compress(is_wanted, 0) for part in (mesh.faces, mesh.corners))
     columns = mesh.normals, mesh.uvs, mesh.colours, mesh.second_uvs
     shared = np.column_stack([each for each in columns if len(each)]).astype(np.float32)
     attributes, positions = shared.take(corners, 0), (mesh.positions - origin).astype(np.float32)
     _turn_normals_to_the_front(mesh.positions, faces, attributes)
-    return Surface(positions, faces, attributes, mesh.face_material[~mesh.face_window])
-
-
-def pane_normals(mesh: Mesh) -> Array:
-    """(W, 3, 3) float32: at the corners of the windows' triangles."""
-    normals = mesh.normals[mesh.corners[mesh.face_window]].astype(np.float32)
-    _turn_normals_to_the_front(mesh.positions, mesh.faces[mesh.face_window], normals)
-    return normals
+    return Surface(positions, faces, attributes, mesh.face_material[is_wanted])
 
 
 @compiled

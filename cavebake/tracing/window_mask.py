@@ -1,18 +1,22 @@
 """The one window mask (Dmitriev, Annen, Krawczyk, Myszkowski and Seidel 2004, 4.1).
 
-A masked point counts light from the sky, or from an outer side, only if it came through a window,
-so that cracks let none in. Glass dims a ray once, however many skins it has.
+A masked point counts light from the sky, or from an outer side, only if it came through a window or
+an opening, so that cracks let none in. Openings are unseen faces around doors and the like; the
+paper's strict rule has none.
 """
 
 import numpy as np
 
-from ..kernels.embree import MISS, any_hit, first_hit
-from ..kernels.jit import BLACK, WHITE, Vec, inlined, scaled, times
+from ..kernels.embree import MISS, any_hit, first_hit, hit_between
+from ..kernels.jit import BLACK, WHITE, Vec, inlined, outlined, row, scaled, times
+from ..maths.geometry import TINY
 from .glass import pane_met
-from .scene import Hit, RayScene, light_through, occluded
+from .scene import JUST_BEYOND, Hit, RayScene, light_through, occluded
 
-HIDDEN, INSIDE, OUTSIDE = range(3)  # the regions that a side can be in
-CLEAR, GLAZED, BLOCKED = range(3)  # how a ray passes
+# The regions that a side can be in. An OPEN one is indoors, but in a space that nothing encloses.
+HIDDEN, INSIDE, OUTSIDE, OPEN = range(REGIONS := 4)
+
+_JUST_SHORT = 1 - 1e-4  # of a hit's distance: a see-through face is an opening, but not to itself
 
 
 @inlined
@@ -26,33 +30,50 @@ def passes_window(scene: RayScene, origin: Vec, direction: Vec, distance: float)
 
 
 @inlined
-def passage(scene: RayScene, masked: bool, origin: Vec, direction: Vec, hit: Hit) -> int:
-    """Of a ray as far as its hit. Clear glass may count as CLEAR, since that saves a ray."""
-    needs_window = masked and (hit.face == MISS or scene.regions[hit.side] == OUTSIDE)
-    if not needs_window and min(scene.transmittance) == 1:
-        return CLEAR
-    if passes_window(scene, origin, direction, hit.distance):
-        return GLAZED
-    return BLOCKED if needs_window else CLEAR
+def passes_opening(scene: RayScene, origin: Vec, direction: Vec, distance: float) -> bool:
+    return any_hit(scene.openings, origin, direction, distance * _JUST_SHORT)
 
 
 @inlined
-def passage_to_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> int:
+def passage(scene: RayScene, masked: bool, origin: Vec, direction: Vec, hit: Hit) -> Vec:
+    """What the mask and the windows' tints leave of a ray, as far as its hit."""
+    needs_way_in = masked and (hit.face == MISS or scene.regions[hit.side] == OUTSIDE)
+    if not (needs_way_in or scene.has_tints):
+        return WHITE
+    if passes_window(scene, origin, direction, hit.distance):
+        if len(scene.window_tints) == 1:
+            return row(scene.window_tints, 0)
+        return _tint_along(scene, origin, direction, hit.distance)
+    is_shut_out = needs_way_in and not passes_opening(scene, origin, direction, hit.distance)
+    return BLACK if is_shut_out else WHITE
+
+
+@outlined
+def _tint_along(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec:
+    tint, kinds_met = WHITE, 0
+    pane, distance, _, _ = first_hit(scene.windows, origin, direction, far)
+    while pane != MISS:
+        kind = np.int64(scene.window_kinds[pane])
+        if not kinds_met >> kind & 1:
+            tint = times(tint, row(scene.window_tints, kind))
+        kinds_met |= 1 << kind
+        near = distance * JUST_BEYOND + TINY
+        pane, distance, _, _ = hit_between(scene.windows, origin, direction, near, far)
+    return tint
+
+
+@inlined
+def passage_to_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> Vec:
     """Of a shadow ray."""
     if occluded(scene, origin, direction):
-        return BLOCKED
+        return BLACK
     return passage(scene, masked, origin, direction, Hit(MISS, MISS, 0.0, 0.0, np.inf))
-
-
-@inlined
-def transmittance(scene: RayScene, how: int) -> Vec:
-    return WHITE if how == CLEAR else scene.transmittance if how == GLAZED else BLACK
 
 
 @inlined
 def dimming(scene: RayScene, masked: bool, origin: Vec, direction: Vec, hit: Hit) -> Vec:
     """What the windows neither absorb nor reflect of a ray, as far as its hit."""
-    passing = transmittance(scene, passage(scene, masked, origin, direction, hit))
+    passing = passage(scene, masked, origin, direction, hit)
     return scaled(passing, 1 - pane_met(scene, origin, direction, hit.distance).reflectance)
 
 

@@ -33,6 +33,8 @@ from .values import (
     whole_number,
 )
 
+_SODA_LIME_IOR = 1.52
+
 
 class Scene(Framed):
     mesh: MeshFiles
@@ -44,7 +46,7 @@ class Scene(Framed):
     walkable: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None
     look: Direction | None = None
     windows: Names = ()
-    window_transmittance: Reflectance = (1.0, 1.0, 1.0)
+    window_transmittance: Reflectance | None = None
     window_ior: (
         Annotated[
             float, number("an index of refraction from 1 to 3, such as 1.52", lambda x: 1 <= x <= 3)
@@ -101,12 +103,14 @@ class Scene(Framed):
         return self
 
     @property
-    def has_glare(self) -> bool:
-        return bool(self.eye) and (self.window_ior or 1) > 1
+    def ior(self) -> float:
+        """Of the windows. A given transmittance is all that passes, so then they reflect none."""
+        is_own_glass = self.windows and self.window_transmittance is None
+        return self.window_ior or (_SODA_LIME_IOR if is_own_glass else 1.0)
 
     @property
-    def masked(self) -> bool:
-        return bool(self.windows) and self.window_mask is not False
+    def has_glare(self) -> bool:
+        return bool(self.eye) and self.ior > 1
 
 
 class Project(KeyTable):

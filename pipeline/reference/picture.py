@@ -53,10 +53,10 @@ class _PathJob(NamedTuple):
 def masked_setup(mesh: Mesh, settings: Settings) -> Setup:
     with threadpool_limits(1):
         setup = set_up(mesh, settings)
-        if not settings.window_mask:
+        if not setup.is_masked:
             return setup
         # It holds for the inner sides, which only a survey finds.
-        return replace(setup, scene=find_sides(setup, QUALITIES["standard"], masked=True)[0])
+        return replace(setup, scene=find_sides(setup, QUALITIES["standard"])[0])
 
 
 class Reference:

@@ -68,6 +68,7 @@ class _Mirrored(NamedTuple):
     weights: Array  # (N, 3); 0 where it met no pane
     places: Array  # (N, 3): the side that it hit or MISS, u and v
     more: Array  # (N, 3): the distance to that, and the pane's reflectance
+    passing: Array  # (N, 3): what the windows let through of the road
 
 
 class GlassView(RegionView):
@@ -82,16 +83,14 @@ class GlassView(RegionView):
         super().__init__(baked, eye_in_file, levels)
         self._road, self._parts_at = road, parts_at
         directions, regions = _field(look)
-        self._rays = rays = _Mirrored(*np.zeros((5, len(directions), 3)))
+        self._rays = rays = _Mirrored(*np.zeros((6, len(directions), 3)))
         _mirror(baked.scene.rays, vector(self.eye), directions, rays)
         self.regions = np.where(rays.more[:, 1] > 0, regions, -1)
         if not self.judged.any():
             raise UserError(
                 f"The eye at {eye_in_file} sees no window in front. Check it, and `look`."
             )
-        self._passing = (1 - self.by_region(rays.more[:, 1])) * (
-            LUMINANCE @ baked.scene.transmittance
-        )
+        self._passing = self.by_region(rays.passing @ LUMINANCE)
         lit = np.concatenate(
             [self.spread(n, self.SWEPT_RAYS[1]) for n in np.flatnonzero(self.counts)]
         )
@@ -222,7 +221,9 @@ def _on_the_ground(light: Light) -> float:
 def _mirror(scene: RayScene, eye: Vec, directions: Array, rays: _Mirrored) -> None:
     for texel in range(len(directions)):
         direction = row(directions, texel)
-        pane = pane_met(scene, eye, direction, tinted_intersect(scene, eye, direction)[0].distance)
+        beyond = tinted_intersect(scene, eye, direction)[0]
+        add_to_row(rays.passing, texel, dimming(scene, False, eye, direction, beyond))
+        pane = pane_met(scene, eye, direction, beyond.distance)
         if pane.reflectance > 0:
             hit, tint = tinted_intersect(scene, pane.origin, pane.wi)
             weight = scaled(

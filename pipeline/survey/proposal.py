@@ -13,7 +13,6 @@ from cavebake.maths.geometry import Array, lengths
 
 from ..mesh.surface.measure import bulk_bounds
 from ..project.units import unit_name
-from ..transfer.tuning import LARGEST_CRACK
 from .findings import Findings
 
 
@@ -27,8 +26,6 @@ def proposed_keys(findings: Findings) -> dict[str, object]:
         keys["windows"] = [
             glob.escape(n) if re.search(r"[*?]", n) else n for n in interior.windows
         ] or None
-        if interior.windows and interior.open_sky > LARGEST_CRACK:
-            keys["window_mask"] = False
     return {key: value for key, value in keys.items() if value is not None}
 
 

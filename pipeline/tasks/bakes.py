@@ -183,11 +183,11 @@ def _plain_settings(scene: Scene) -> Settings:
         scene.bands,
         (scene.eye, *scene.seats) if scene.eye else (),
         tuple(scene.walkable or ()),
-        scene.masked,
+        scene.window_mask,
         scene.window_transmittance,
         scene.albedo,
         tuple(scene.emission.items()),
-        scene.window_ior,
+        scene.ior,
         tuple(scene.lamp_groups.items()),
     )
 

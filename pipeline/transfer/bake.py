@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
 from cavebake.kernels.embree import BuildQuality, Bvh
+from cavebake.kernels.jit import WHITE
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.shading.ggx_albedo import ggx_albedos
@@ -19,7 +20,7 @@ from cavebake.threads import meanwhile
 from cavebake.tracing.baked import TracedTransfer
 from cavebake.tracing.material_table import material_table
 from cavebake.tracing.scene import HostScene
-from cavebake.tracing.surface import opaque_surface, pane_normals
+from cavebake.tracing.surface import surface_of
 
 from ..engine.cluster.spread import spread_meanwhile
 from ..lamps.grouping import grouped
@@ -30,6 +31,9 @@ from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, d
 from .check.estimate import estimate_error, trace_probes
 from .encode.compress import make_vectors
 from .encode.drawable import make_drawable
+from .glazing import make_glazing
+from .layout.enclosure import Enclosure, find_enclosure
+from .layout.openings import find_openings
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from .layout.portals import find_portals
 from .layout.refine import refine
@@ -56,8 +60,10 @@ class Setup:
     mesh: Mesh
     origin: Array
     scene: HostScene
-    windows: Array
     views: Views
+    is_masked: bool
+    enclosure: Enclosure | None  # of a mask that closes only cracks
+    openings: Array
     pilot: Pilot
     portals: Array
     lamps: LampTable
@@ -94,35 +100,46 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
     tabulating = meanwhile(ggx_albedos)
     bounds = bulk_bounds(mesh.positions)
+    origin, seats, walkable = places_in(mesh, settings, bounds)
+    glazing = make_glazing(mesh, settings, origin)
     mesh = in_spatial_order(with_overrides(mesh, settings), bounds)
     lamps = grouped(mesh, settings.lamps, settings.lamp_groups)
     mesh = lamps.mesh
-    origin, seats, walkable = places_in(mesh, settings, bounds)
-    windows = (mesh.positions[mesh.faces[mesh.face_window]] - origin).astype(np.float32)
-    surface, _ = opaque_surface(mesh, origin), tabulating()
-    materials = material_table(mesh.materials, mesh.textures)
-    scene = HostScene.of(surface, windows, materials, settings.window_transmittance)
-    if settings.window_ior:
-        scene = replace(scene, window_ior=settings.window_ior, window_normals=pane_normals(mesh))
-    views = make_views(
-        scene.opaque.distances, scene.windows.distances, bounds - origin, seats, walkable
-    )
-    pilot = run_pilot(scene, views, settings.window_mask)
-    portals, table = (
+    surface = surface_of(mesh, origin, ~mesh.face_window)
+    tabulating()
+    scene = HostScene.of(surface, material_table(mesh.materials, mesh.textures), glazing)
+    views = make_views(scene.distances, scene.clearances, bounds - origin, seats, walkable)
+
+    closes_only_cracks = settings.window_mask is None and len(glazing.panes) > 0
+    enclosure = find_enclosure(scene, views) if closes_only_cracks else None
+    openings = find_openings(scene, enclosure) if enclosure else np.empty((0, 3, 3), np.float32)
+    scene = replace(scene, openings=Bvh.of_triangles(openings))
+    is_masked = bool(settings.window_mask or enclosure)
+    is_seen_from_within = not enclosure or enclosure.holds(scene, views.seats).all()
+    pilot = run_pilot(scene, views, bool(is_masked and is_seen_from_within))
+    return Setup(
+        mesh,
+        origin,
+        scene,
+        views,
+        is_masked,
+        enclosure,
+        openings,
+        pilot,
         find_portals(pilot, views.bounds),
         make_table(lamps, scene, origin, views.distance),
+        lamps.notes,
     )
-    return Setup(mesh, origin, scene, windows, views, pilot, portals, table, lamps.notes)
 
 
-def find_sides(setup: Setup, quality: Quality, masked: bool) -> tuple[HostScene, Sides, Array]:
+def find_sides(setup: Setup, quality: Quality) -> tuple[HostScene, Sides, Array]:
     """The refined scene with its window mask, its sides, and the spacing at its vertices."""
     points = setup.lamps.records[[place for group in setup.lamps.groups for place in group.points]]
     spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees, points[:, :3])
     refined = refine(setup.scene.surface, spacing.at, quality.new_faces)
     scene = setup.scene.refined(refined)
-    sides = survey(scene, setup.views, quality.walks)
-    return replace(scene, regions=sides.region) if masked else scene, sides, refined.sizes
+    sides = survey(scene, setup.views, quality.walks, setup.enclosure)
+    return replace(scene, regions=sides.mask) if setup.is_masked else scene, sides, refined.sizes
 
 
 def bvh_for_tracing(setup: Setup, quality: Quality) -> Bvh:
@@ -143,7 +160,7 @@ class _Bake:
         self._setup, self._settings, self._bands = setup, settings, bands
         self._quality, self._work = quality, work
         bvh = meanwhile(partial(bvh_for_tracing, setup, quality))
-        scene, sides, sizes = find_sides(setup, quality, settings.window_mask)
+        scene, sides, sizes = find_sides(setup, quality)
         self._scene = scene = replace(scene, opaque=bvh())
         self._truth = spread_meanwhile(
             partial(trace_probes, scene, setup.lamps, setup.views, setup.portals, quality)
@@ -153,7 +170,7 @@ class _Bake:
         del sides, sizes  # as large as the mesh
         self._blur = meanwhile(partial(blur_of, layout))
         self._drawable = meanwhile(
-            partial(make_drawable, setup.scene, scene, setup.windows, layout)
+            partial(make_drawable, setup.scene, scene, setup.openings, layout)
         )
         self._colours = meanwhile(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, work))
@@ -187,43 +204,63 @@ class _Bake:
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)
         self._traced, self._denoiser = traced, Denoiser(traced, self._links())
-        self._uniform = solve_uniform(
-            self._layout, traced, self._scene.transmittance, self._colours().albedo
-        )
+        self._uniform = solve_uniform(self._layout, traced, self._colours().albedo)
 
     def solved(self) -> Transfer:
         setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
         layout, traced, uniform = self._layout, self._traced, self._uniform
-        mesh, views, tint, denoiser = setup.mesh, setup.views, scene.transmittance, self._denoiser
-        albedo, transmittance = (colours := self._colours()).albedo, float(LUMINANCE @ tint)
+        mesh, views, denoiser = setup.mesh, setup.views, self._denoiser
+        colours = self._colours()
+        albedo = colours.albedo
         filters = meanwhile(partial(denoiser.for_the_sky, uniform, self._blur()))
         glossy = scene if any(material.is_glossy for material in mesh.materials) else None
-        bounce = meanwhile(
-            partial(solve_bounces, glossy, layout, traced, uniform, albedo, transmittance, quality)
-        )
+        bounce = meanwhile(partial(solve_bounces, glossy, layout, traced, uniform, albedo, quality))
         lamps = solve_lamps(scene, setup.lamps, layout, traced, colours, denoiser, views.distance)
         vectors = make_vectors(
-            layout, traced, uniform, bounce(), filters(), transmittance,
-            self._bands, quality.components, lamps.glow,
-        )  # fmt: skip
+            layout,
+            traced,
+            uniform,
+            bounce(),
+            filters(),
+            self._bands,
+            quality.components,
+            lamps.glow,
+        )
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
         transfer = Transfer(
-            **vectors._asdict(), **self._drawable()._asdict(), materials=mesh.materials,
-            textures=mesh.textures, windows=setup.windows, window_transmittance=list(tint),
-            window_mask=settings.window_mask, origin=setup.origin, bounds=views.bounds,
-            scene_from_file=mesh.scene_from_file, viewing_distance=views.distance,
-            bands=self._bands, rays=len(traced.records), bounces=uniform.bounces,
-            target=quality.target, error=np.nan, probes=np.empty((0, 4)), notes=[],
-            lamps=lamps.table, lamp_terms=lamps.terms, window_ior=scene.window_ior,
-            window_normals=scene.window_normals,
+            **vectors._asdict(),
+            **self._drawable()._asdict(),
+            materials=mesh.materials,
+            textures=mesh.textures,
+            windows=scene.glazing.panes,
+            window_transmittance=[*(settings.window_transmittance or WHITE)],
+            window_kinds=scene.glazing.kinds,
+            window_tints=np.ones((1, 3)) if settings.window_transmittance else scene.glazing.tints,
+            window_ior=scene.glazing.ior,
+            window_normals=scene.glazing.normals,
+            window_mask=setup.is_masked,
+            openings=setup.openings,
+            origin=setup.origin,
+            bounds=views.bounds,
+            scene_from_file=mesh.scene_from_file,
+            viewing_distance=views.distance,
+            bands=self._bands,
+            rays=len(traced.records),
+            bounces=uniform.bounces,
+            target=quality.target,
+            error=np.nan,
+            probes=np.empty((0, 4)),
+            notes=[],
+            lamps=lamps.table,
+            lamp_terms=lamps.terms,
             sky_seen=np.average(under_uniform, weights=layout.importance + TINY),
-        )  # fmt: skip
+        )
 
         baked = TracedTransfer(transfer, (scene, layout.corner_vector))
         estimate = estimate_error(baked, self._truth())
         notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups)]
         notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
-        notes += doubts_of_the_mask(views, settings)
+        notes += doubts_of_the_mask(setup.scene, views, settings)
         if estimate.radiance < tuning.DARK and not lamps.light_the_view:
-            notes.append(cause_of_darkness(mesh, settings, albedo))
+            notes.append(cause_of_darkness(scene.glazing, settings, albedo))
         return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

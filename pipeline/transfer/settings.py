@@ -21,11 +21,11 @@ class Settings:
     bands: int | None = None  # None: as the pilot finds necessary
     seats: tuple[Triple, ...] = ()  # in the mesh file's coordinates; the eye comes first
     walkable: tuple[Triple, ...] = ()  # two corners of a box
-    window_mask: bool = False
-    window_transmittance: Triple = (1.0, 1.0, 1.0)
+    window_mask: bool | None = None  # None closes only cracks
+    window_transmittance: Triple | None = None  # None: each pane's own
     albedo: Triple | None = None
-    emission: tuple[tuple[str, Triple], ...] = ()  # material names or globs, and cd/m2
-    window_ior: float | None = None
+    emission: tuple[tuple[str, Triple], ...] = ()  # names or globs of materials or parts, and cd/m2
+    ior: float = 1.0  # of the windows
     lamp_groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
     lamps: tuple[Lamp, ...] = ()  # in the cleaned mesh's frame, as are the next
     panels: "tuple[StandIn, ...]" = ()

@@ -99,6 +99,24 @@ FINEST_CELL = 5e-4  # a pixel of a 4K projector that covers 110 degrees
 CELL_OF_A_GAP = 0.5  # so that what is hidden cannot move into view
 COARSEST_CELLS = (2e-3, 8e-3, 3e-2)  # each is tried if the one before leaves too many faces
 
+# Glass
+SAMPLES_A_PANE = 256  # for the mean of its textures
+SAME_TINT = 0.005  # between square roots: a hundredth of what clear glass passes
+
+# Cracks and openings
+BALL_RADIUS = 0.05  # metres: a gap that this ball cannot pass is a crack. No cell is smaller
+USUAL_CELLS, MOST_CELLS = 1 << 17, 1 << 20  # of the grid; they take a third of a second, and three
+LARGEST_CELL = 0.3  # metres, while MOST_CELLS allow: a room of usual height has a core
+BOX_LINES = 1 << 12  # of sight, which tell how far the space around the seats reaches
+CORE_DEPTH = 1.5  # cells of clearance above the way out; steps along the axes lose up to one
+WIDE_OPEN = 2.0  # cells of clearance: such a way out is three cells wide, and needs no test
+RAYS_A_BALL = 16  # that search for holes, for each patch of the shell as large as the ball
+FEWEST_HOLE_RAYS, MOST_HOLE_RAYS = 1 << 16, 1 << 21
+BALL_PATHS = 64  # that are tried beside a ray which got out...
+TRIES_A_CELL = 24  # ...for this many such rays from one cell, so that a grille takes no minutes
+RING_RAYS = 12  # around the ball: a bar 2.6 cm wide may slip between them
+COVER_CELLS = 3  # an opening reaches this far from the cells that are known to be open
+
 # Pilot
 SIGHT_LINES, PILOT_RAYS = 1 << 15, 16  # one for each square degree; 4% of a bake's rays
 BANDS_ACROSS = 1.1  # gives 5 bands in the open, for a target of 6%
@@ -201,6 +219,6 @@ HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
 BLACK_VIEW = 1e-3  # of the mean: a heading darker than this does not count as all error
 DARK = 2e-5  # of the sky's radiance: a fiftieth of what black trim sends out in a dim cabin
-LARGEST_CRACK = 0.05  # more open sky than this, seen from the eye, is no crack
+LARGEST_CRACK = 0.05  # the strict mask is warned of, if the eye sees more open sky than this
 TOUCHING = 0.002  # of the model's size: 1 cm in a car
 FAR = 20.0  # times its size: it then fills 3 degrees

@@ -20,7 +20,7 @@ from .materials import GpuMaterial, uploaded
 Batch = tuple[GpuMaterial, Array]  # with the starts and stops of stretches of its faces
 
 _OTHER_TEXTURES = (
-    7  # that a surface reads besides its maps, and more with lamps or reflecting glass
+    7  # that a surface reads besides its maps, and more with lamps or glass that shows
 )
 
 
@@ -39,7 +39,8 @@ class Geometry:
             "runs": self.runs.count,
         }
         self._images = [uploaded(texture) for texture in textures]
-        others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + (transfer.window_ior > 1)
+        shows_glass = transfer.window_ior > 1 or transfer.glazing().is_tinted
+        others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + shows_glass
         most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - others
         materials = [GpuMaterial(m, textures, self._images, most) for m in transfer.materials]
         ranges = zip(2 * materials, pairwise(transfer.material_starts[...].tolist()), strict=True)

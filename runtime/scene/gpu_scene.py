@@ -144,12 +144,8 @@ class GpuScene:
         if not self.windows.show:
             return
         own = {"clip_from_scene": self.clip(camera), "eye": camera.position}
-        GL.glEnable(GL.GL_STENCIL_TEST)
-        GL.glStencilFunc(GL.GL_EQUAL, 0, 0xFF)
-        GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_INCR)
         with _blending():
-            self.windows.draw("glass.frag", mirrored[0], own | mirrored[1])
-        GL.glDisable(GL.GL_STENCIL_TEST)
+            self.windows.draw_layers("glass.frag", mirrored[0], own | mirrored[1])
 
     def clip(self, camera: Camera) -> Array:
         return camera.clip_from_world(near_plane(camera.position, self.bounds))

@@ -16,11 +16,11 @@ class Relighting:
     def __init__(self, transfer: Transfer) -> None:
         self._count, self._components = transfer.weights.shape
         self._bases = transfer.cluster_bases()
-        self._needs_window = np.asarray(transfer.cluster_inside) & transfer.window_mask
+        self._is_masked = np.asarray(transfer.cluster_inside) & transfer.window_mask
         self._clusters = VertexArray(transfer.clusters)
         self._weights = BufferTexture(Buffer.holding(transfer.weights), GL.GL_RGBA16F, 8)
         self._colours = BufferTexture(
-            Buffer(16 * len(self._needs_window) * self._components), GL.GL_RGBA32F, 16
+            Buffer(16 * len(self._is_masked) * self._components), GL.GL_RGBA32F, 16
         )
         self._groups = len(transfer.lamps.groups)
         self._lamp_terms = BufferTexture(Buffer.holding(transfer.lamp_terms), GL.GL_RG32UI, 8)
@@ -32,9 +32,9 @@ class Relighting:
         )
 
     def take_sky(self, lighting: Lighting) -> None:
-        colours = np.empty((len(self._needs_window), self._components, 4), np.float32)
+        colours = np.empty((len(self._is_masked), self._components, 4), np.float32)
         colours[..., :3] = self._bases.colours(lighting)
-        colours[..., 3] = self._needs_window[:, None]
+        colours[..., 3] = self._is_masked[:, None]
         self._colours.buffer.fill(colours)
 
     def run(self, lamps: GpuLamps) -> None:

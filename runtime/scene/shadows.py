@@ -1,8 +1,8 @@
-"""The sun's view of a scene: the depth of what is opaque, and of the windows, and what passes
-the blended parts and reflecting panes."""
+"""The sun's view of a scene: the depth of what is opaque, of the windows and of the openings, and
+what passes the blended parts and the panes."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from OpenGL import GL
@@ -16,7 +16,7 @@ from ..gl.storage import Texture2D, largest_side
 from .geometry import Geometry
 from .windows import Windows
 
-_SIDES = (4096, 2048)  # opaque, windows
+_SIDE = 4096  # of the opaque faces' map; the windows and the openings share one half as high
 _TINT_SIDE = 2048
 _FAR_AWAY = 1e4  # times the scene's radius: an eye from which all is seen along the sun's rays
 _WIDEST_BLUR = 2.5  # texels; four taps leave gaps beyond this
@@ -31,8 +31,9 @@ class Shadows:
         self._radius = 0.505 * float(lengths(bounds[1] - bounds[0]))
         self._viewing_distance = viewing_distance
         self._framebuffer, self._depths = GL.glGenFramebuffers(1), DepthStencil()
-        self._maps = [_depth_map(min(side, largest_side())) for side in _SIDES]
-        self._tint, self._past_panes = Framebuffer(), Framebuffer(1, GL.GL_R16F, self._depths)
+        side = min(_SIDE, largest_side())
+        self._opaque, self._ways_in = _depth_map((side, side)), _depth_map((side, side // 2))
+        self._tint, self._past_panes = Framebuffer(), Framebuffer(1, GL.GL_RGBA16F, self._depths)
         self._farthest, self._sides = Framebuffer(), Framebuffer()
         self._find_sides = ScreenPass("sunlit_sides.frag")
         self._find_farthest = ScreenPass("farthest.frag", f"BLOCK {_BLOCK}")
@@ -51,36 +52,27 @@ class Shadows:
         matrix = np.vstack([np.column_stack([linear, -linear @ self._centre]), [0, 0, 0, 1]])
 
         own = {"clip_from_scene": matrix, "sun_direction": lighting.sun_direction}
-        draw_windows = partial(windows.draw, "nothing.frag", [], own)
-        draws = partial(geometry.draw_solid_depth, matrix, shading), draw_windows
-        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
-        GL.glDrawBuffer(GL.GL_NONE)
-        GL.glReadBuffer(GL.GL_NONE)
-        for depths, draw in zip(self._maps, draws, strict=True):
-            GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, GL.GL_DEPTH_ATTACHMENT, depths.name, 0)
-            GL.glViewport(0, 0, *depths.size)
-            GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
-            # The rim stays clear, so all beyond the map is lit.
-            GL.glScissor(1, 1, depths.size[0] - 2, depths.size[1] - 2)
-            GL.glEnable(GL.GL_SCISSOR_TEST)
-            draw()
-            GL.glDisable(GL.GL_SCISSOR_TEST)
+        self._begin_depths(self._opaque)
+        with _square(0, self._opaque.size[1]):
+            geometry.draw_solid_depth(matrix, shading)
+        self._begin_depths(self._ways_in)
+        with _square(0, self._ways_in.size[1]):
+            windows.draw("nothing.frag", [], own)
+        with _square(1, self._ways_in.size[1]):
+            windows.draw_openings(own)
         if geometry.has_blended:
             eye = self._centre + _FAR_AWAY * self._radius * lighting.sun_direction
             self._cast_tint(geometry, matrix, {**shading, "eye": eye})
-        if windows.reflect:
-            self._past_panes.begin((_TINT_SIDE, _TINT_SIDE))
-            GL.glClearBufferfv(GL.GL_COLOR, 0, np.ones(4, np.float32))
-            GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
-            windows.draw("pane_shadow.frag", [], own)
-        texel = 1 / self._maps[0].size[0]
+        if windows.show:
+            self._cast_panes(windows, own)
+        texel = 1 / self._opaque.size[0]
         self._sun_radius, self._sunlit = lighting.sun_radius, {}
         # What shades a thing is about half as far from it as the viewer is.
         penumbra = lighting.sun_radius * self._viewing_distance / 2 / (2 * self._radius)
         self.uniforms = {
             "shadow_from_scene": matrix,
-            "opaque_depth": self._maps[0],
-            "window_depth": self._maps[1],
+            "opaque_depth": self._opaque,
+            "way_in_depth": self._ways_in,
             "sun_direction": lighting.sun_direction,
             "sun_tint": self._tint.image,
             "sun_past_panes": self._past_panes.image,
@@ -97,7 +89,7 @@ class Shadows:
         return self._sunlit[is_traced]
 
     def _search(self, geometry: Geometry, spread: float) -> Array:
-        depths = self._maps[0]
+        depths = self._opaque
         self._farthest.begin((depths.size[0] // _BLOCK,) * 2)
         _compare(depths, GL.GL_NONE)
         self._find_farthest.run(depths=depths)
@@ -110,6 +102,27 @@ class Shadows:
         )  # fmt: skip
         return self._sides.read()[::-1].reshape(-1, 3)[: geometry.runs.count, :2] > 0
 
+    def _begin_depths(self, depths: Texture2D) -> None:
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
+        GL.glDrawBuffer(GL.GL_NONE)
+        GL.glReadBuffer(GL.GL_NONE)
+        GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, GL.GL_DEPTH_ATTACHMENT, depths.name, 0)
+        GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
+
+    def _cast_panes(self, windows: Windows, view: Mapping[str, object]) -> None:
+        """Colours are multiplied. Alpha falls to 0 where there is glass."""
+        side = self._ways_in.size[1]
+        self._past_panes.begin((side, side))
+        GL.glClearBufferfv(GL.GL_COLOR, 0, np.ones(4, np.float32))
+        GL.glClear(GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
+        GL.glDepthMask(False)
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
+        maps = {"opaque_depth": self._opaque, "way_in_depth": self._ways_in, "side": side}
+        windows.draw_layers("pane_shadow.frag", [], {**view, **maps})
+        GL.glDisable(GL.GL_BLEND)
+        GL.glDepthMask(True)
+
     def _cast_tint(self, geometry: Geometry, matrix: Array, shading: Mapping[str, object]) -> None:
         """Colours are multiplied, and the least depth is kept."""
         self._tint.begin((_TINT_SIDE, _TINT_SIDE))
@@ -117,7 +130,7 @@ class Shadows:
         GL.glEnable(GL.GL_BLEND)
         GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
         GL.glBlendEquationSeparate(GL.GL_FUNC_ADD, GL.GL_MIN)
-        own = {"clip_from_scene": matrix, "opaque_depth": self._maps[0], "side": _TINT_SIDE}
+        own = {"clip_from_scene": matrix, "opaque_depth": self._opaque, "side": _TINT_SIDE}
         blended = geometry.batches(matrix, lambda material: material.is_blended)
         geometry.draw(blended, "shadow.frag", [], {**shading, **own})
         GL.glBlendEquation(GL.GL_FUNC_ADD)
@@ -128,12 +141,22 @@ class Shadows:
         self._depths.release()
         for target in (self._tint, self._past_panes, self._farthest, self._sides):
             target.release()
-        for depths in self._maps:
+        for depths in (self._opaque, self._ways_in):
             depths.release()
 
 
-def _depth_map(side: int) -> Texture2D:
-    image = Texture2D((side, side), GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT)
+@contextmanager
+def _square(number: int, side: int) -> Iterator[None]:
+    """One of a map's squares. Its rim stays clear, so all beyond it is lit."""
+    GL.glViewport(number * side, 0, side, side)
+    GL.glScissor(number * side + 1, 1, side - 2, side - 2)
+    GL.glEnable(GL.GL_SCISSOR_TEST)
+    yield
+    GL.glDisable(GL.GL_SCISSOR_TEST)
+
+
+def _depth_map(size: tuple[int, int]) -> Texture2D:
+    image = Texture2D(size, GL.GL_DEPTH_COMPONENT32F, GL.GL_DEPTH_COMPONENT)
     _compare(image, GL.GL_COMPARE_REF_TO_TEXTURE)
     return image
 

@@ -1,7 +1,9 @@
-"""A scene's windows on the GPU."""
+"""A scene's windows on the GPU, and the openings that the mask leaves beside them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from OpenGL import GL
@@ -11,21 +13,67 @@ from cavebake.artifacts.formats import Transfer
 from ..gl.program import Program
 from ..gl.storage import VertexArray
 
+_OF_ANY_KIND = 0xFF  # in the stencil
+
 
 class Windows:
     def __init__(self, transfer: Transfer) -> None:
-        self._triangles = VertexArray(transfer.windows, transfer.window_normals)
-        self._count, transmittance = len(transfer.windows), np.array(transfer.window_transmittance)
-        self.reflect = transfer.window_ior > 1
-        self.show = self.reflect or bool((transmittance < 1).any())
-        self.flags = ["PANES"] * self.reflect
-        self.uniforms = {"transmittance": transmittance, "window_ior": transfer.window_ior}
+        glazing = transfer.glazing()
+        self.reflect = glazing.ior > 1
+        self.show = self.reflect or glazing.is_tinted
+        order = np.argsort(glazing.kinds, kind="stable")
+        normals = glazing.normals[order] if self.reflect else glazing.normals
+        self._panes = VertexArray(glazing.panes[order], normals)
+        self._starts = np.searchsorted(glazing.kinds[order], range(len(glazing.tints) + 1)).tolist()
+        self._tints = glazing.tints
+        self._openings, self._opening_count = VertexArray(transfer.openings), len(transfer.openings)
+        self.flags = ["PANES"] * self.reflect + ["GLASS_SHOWS"] * self.show
+        self.flags += ["SEVERAL_GLASSES"] * (len(glazing.tints) > 1)
+        self.flags += ["OPENINGS"] * (self._opening_count > 0)
+        self.uniforms = {"glass_tints": glazing.tints, "window_ior": glazing.ior}
         self._program = cache(lambda shader, *flags: Program("pane.vert", shader, flags=flags))
 
     def draw(self, shader: str, flags: Sequence[str], uniforms: Mapping[str, object]) -> None:
-        self._program(shader, *self.flags, *flags).offer(**self.uniforms, **uniforms)
-        self._triangles.bind()
-        GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3 * self._count)
+        self._use(shader, flags, uniforms)
+        _draw_triangles(0, self._starts[-1])
+
+    def draw_openings(self, uniforms: Mapping[str, object]) -> None:
+        """Their depth alone."""
+        self._use("nothing.frag", [], uniforms)
+        self._openings.bind()
+        _draw_triangles(0, self._opening_count)
+
+    def draw_layers(
+        self, shader: str, flags: Sequence[str], uniforms: Mapping[str, object]
+    ) -> None:
+        """In each pixel, the tint of each kind of glass once, and then one reflection. The stencil
+        must be clear."""
+        for kind, ends in enumerate(pairwise(self._starts)):
+            if (self._tints[kind] < 1).any():
+                self._use(shader, [], {**uniforms, "tint": self._tints[kind]})
+                with _once_a_pixel(kind + 1):
+                    _draw_triangles(*ends)
+        if self.reflect:
+            with _once_a_pixel(_OF_ANY_KIND):
+                self.draw(shader, ["REFLECTING", *flags], uniforms)
 
     def release(self) -> None:
-        self._triangles.release()
+        self._panes.release()
+        self._openings.release()
+
+    def _use(self, shader: str, flags: Sequence[str], uniforms: Mapping[str, object]) -> None:
+        self._program(shader, *self.flags, *flags).offer(**self.uniforms, **uniforms)
+        self._panes.bind()
+
+
+def _draw_triangles(start: int, stop: int) -> None:
+    GL.glDrawArrays(GL.GL_TRIANGLES, 3 * start, 3 * (stop - start))
+
+
+@contextmanager
+def _once_a_pixel(mark: int) -> Iterator[None]:
+    GL.glEnable(GL.GL_STENCIL_TEST)
+    GL.glStencilFunc(GL.GL_NOTEQUAL, mark, 0xFF)
+    GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_REPLACE)
+    yield
+    GL.glDisable(GL.GL_STENCIL_TEST)

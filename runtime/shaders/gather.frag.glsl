@@ -30,13 +30,13 @@ void main() {
     vec3 origin = start.xyz, direction = ray.xyz, throughput = vec3(ray.w), total = vec3(0.0), to_sky = vec3(0.0);
     vec2 random = sobol_2d(2u);
     float alpha = texelFetch(alphas, texel, 0)[kind];
-    bool is_masked = start.w > 0.5, is_glazed = false;
+    bool is_masked = start.w > 0.5;
+    Passage passage = NO_PASSAGE;
     for (int step = 0, bounce = 1; step < bounces + MOST_LAYERS && peak(throughput) > 0.0; step++) {
         Hit hit = intersect(origin, direction, FAR, false);
-        if (hit.window < hit.distance && !is_glazed) throughput *= pane_passing(hit.pane, direction);
-        is_glazed = is_glazed || hit.window < hit.distance;
+        throughput *= pass_windows(passage, hit, direction);
         if (hit.record == MISS) {
-            to_sky = is_masked && !is_glazed ? vec3(0.0) : throughput;
+            to_sky = is_masked && !passage.is_let_in ? vec3(0.0) : throughput;
             break;
         }
         Found found = found_at(hit, direction);
@@ -61,7 +61,7 @@ void main() {
             throughput *= float(min(dot(direction, found.normal), dot(direction, found.flat_normal)) > 0.0);
             alpha = max(alpha, layers.gloss.alpha);
             is_masked = found.white.a > 0.5;
-            is_glazed = false;
+            passage = NO_PASSAGE;
             bounce++;
         } else {
             throughput *= layers.passing;

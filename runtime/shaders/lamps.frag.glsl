@@ -18,11 +18,11 @@ const int MOST_LAYERS = 4;  // of see-through parts
 
 vec3 light_through(vec3 origin, LampSample lamp, bool is_masked) {
     vec3 light = vec3(1.0);
-    int pane = MISS;
+    Passage passage = NO_PASSAGE;
 #ifdef SEE_THROUGH
     for (int layer = 0; lamp.distance > 0.0; layer++) {
         Hit hit = intersect(origin, lamp.wi, lamp.distance, false);
-        if (pane == MISS && hit.window < hit.distance) pane = hit.pane;
+        light *= pass_windows(passage, hit, lamp.wi);
         if (hit.record == MISS) break;
         Found found = found_at(hit, lamp.wi);
         float cosine = -dot(found.flat_normal, lamp.wi);
@@ -32,10 +32,9 @@ vec3 light_through(vec3 origin, LampSample lamp, bool is_masked) {
     }
 #else
     Hit hit = intersect(origin, lamp.wi, lamp.distance, true);
-    light = vec3(hit.record == MISS);
-    pane = hit.pane;
+    light = float(hit.record == MISS) * pass_windows(passage, hit, lamp.wi);
 #endif
-    return light * (pane == MISS ? vec3(!is_masked) : pane_passing(pane, lamp.wi));
+    return is_masked && !passage.is_let_in ? vec3(0.0) : light;
 }
 
 // Over the lobe's albedo. `lobe` is its normal times its f90, and its f0.

@@ -1,6 +1,6 @@
 // A window as a thin pane. The twin of cavebake/tracing/glass.py.
 #include "fresnel.glsl"
-uniform vec3 transmittance;
+uniform vec3 glass_tints[16];  // of each kind
 uniform float window_ior;
 
 float pane_reflectance(float cosine) {

@@ -2,7 +2,7 @@
 // and its term for each group of lamps times that group's level.
 layout(location = 0) in int cluster;
 uniform samplerBuffer weights;  // four to a texel
-uniform samplerBuffer colours;  // alpha: 1 if the sun counts only through a window
+uniform samplerBuffer colours;  // alpha: 1 if the window mask holds
 uniform int components;
 uniform usamplerBuffer lamp_terms;  // RGBE: direct and bounced
 uniform int groups;

@@ -1,13 +1,13 @@
 // The sun's illuminance at a point. The shadow map's space is a cube, so its angles are true.
 #include "bvh.glsl"
+#include "ways_in.glsl"
 uniform mat4 shadow_from_scene;
 uniform sampler2DShadow opaque_depth;
-uniform sampler2DShadow window_depth;
 uniform sampler2D sun_tint;  // what passes the blended parts, and the depth of the first
 uniform vec3 sun_direction;
 uniform vec3 sun_illuminance;
 uniform float sun_blur;  // what its disc adds to a lobe's alpha squared
-uniform sampler2D sun_past_panes;
+uniform sampler2D sun_past_panes;  // white, with an alpha of 1, where there are none
 uniform float blur;  // the filter's radius, in the map's units
 uniform float texel;
 
@@ -71,8 +71,22 @@ float traced(vec3 origin, float mapped, bool is_wanted) {
 }
 #endif
 
+// What the windows and the mask leave of the sun.
+vec3 past_windows(vec3 at, bool is_masked) {
+    float glazed = share_behind(WINDOWS_MAP, at), unglazed = float(!is_masked);
+    vec3 glass = vec3(1.0);
+#ifdef GLASS_SHOWS
+    vec4 panes = textureLod(sun_past_panes, at.xy, 0.0);
+    if (panes.a < 0.999) glass = clamp((panes.rgb - panes.a) / (1.0 - panes.a), 0.0, 1.0);  // without the white beside a rim
+#endif
+#ifdef OPENINGS
+    unglazed = max(unglazed, share_behind(OPENINGS_MAP, at));
+#endif
+    return mix(vec3(unglazed), glass, glazed);
+}
+
 // `on_plane` may lie just outside the face, and `on_face` does not.
-vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs_window) {
+vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool is_masked) {
     vec3 surface = (shadow_from_scene * vec4(on_plane, 1.0)).xyz * 0.5 + 0.5;
     vec3 normal = normalize(mat3(shadow_from_scene) * flat_normal);
     // Lifted just off the surface; the taps then follow its plane, so it cannot shade itself.
@@ -93,12 +107,7 @@ vec3 sunlight(vec3 on_plane, vec3 on_face, vec3 flat_normal, vec3 wo, bool needs
 #endif
     vec3 light = vec3(0.0);
     if (lit > 0.0) {
-        float unglazed = textureLod(window_depth, vec3(at.xy, min(at.z, 1.0)), 0.0);
-        vec3 glass = transmittance;
-#ifdef PANES
-        glass *= textureLod(sun_past_panes, at.xy, 0.0).r;
-#endif
-        light = sun_illuminance * mix(glass, vec3(!needs_window), unglazed) * lit;
+        light = sun_illuminance * past_windows(at, is_masked) * lit;
 #ifdef TINTED
         vec4 tint = textureLod(sun_tint, at.xy, 0.0);
         float first = texelFetch(sun_tint, ivec2(clamp(at.xy, 0.0, 0.9999) * vec2(textureSize(sun_tint, 0))), 0).a;

@@ -1,5 +1,7 @@
 """Small meshes with known answers, as (F, 3, 3) triangles."""
 
+from itertools import pairwise
+
 import numpy as np
 import trimesh
 
@@ -14,6 +16,30 @@ def floor(half=1.0, y=0.0):
 
 def box(extents=(1, 1, 1), centre=(0, 0, 0)):
     return np.array(trimesh.creation.box(extents).triangles) + centre
+
+
+def pierced(half, holes):
+    """The square of this half width in z = 0, without these rectangles (x0, x1, y0, y1)."""
+    xs, ys = (sorted({-half, half, *(e for h in holes for e in h[n : n + 2])}) for n in (0, 2))
+    return np.concatenate(
+        [
+            quad((a, c, 0), (b, c, 0), (b, d, 0), (a, d, 0))
+            for a, b in pairwise(xs)
+            for c, d in pairwise(ys)
+            if not any(h[0] <= a < h[1] and h[2] <= c < h[3] for h in holes)
+        ]
+    )
+
+
+def zone(low, high, radius=1.0):
+    """Of a sphere, between two heights from -1 to 1. It is (high - low) / 2 of the area."""
+    angles = np.arcsin([low, high])
+    rings = np.linspace(*angles, 2 + int(12 * (angles[1] - angles[0])))[:, None]
+    turns = np.linspace(0, 2 * np.pi, 65)
+    ring = np.cos(rings) * np.cos(turns), np.sin(rings) + 0 * turns, np.cos(rings) * np.sin(turns)
+    p = radius * np.dstack(ring)
+    corners = p[:-1, :-1], p[1:, :-1], p[1:, 1:], p[:-1, :-1], p[1:, 1:], p[:-1, 1:]
+    return np.stack(corners, axis=2).reshape(-1, 3, 3)
 
 
 def sphere(subdivisions=3):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...maths.geometry import Array
+from ...shading.glazing import Glazing
 from ...shading.lamps import LampTable
 from ...shading.material import Material, Texture
 from ...shading.relight import ClusterBases
@@ -63,6 +64,18 @@ class Transfer(Artifact):
     sky_seen: float = 0.0  # of a uniform sky's radiance, as a group's `seen`
     window_ior: float = 1.0  # 1 reflects nothing
     window_normals: Array = field(default_factory=lambda: np.empty((0, 3, 3), np.float32))
+    # A pane passes `window_transmittance` times the tint of its kind. Without kinds all are of 0.
+    window_kinds: Array = field(default_factory=lambda: np.empty(0, np.uint8))  # or (W,)
+    window_tints: Array = field(default_factory=lambda: np.ones((1, 3)))  # (K, 3)
+    # (O, 3, 3) unseen triangles around doors and the like, where the mask lets light in too.
+    openings: Array = field(default_factory=lambda: np.empty((0, 3, 3), np.float32))
+
+    def glazing(self) -> Glazing:
+        panes = np.asarray(self.windows)
+        has_kinds = len(self.window_kinds) > 0
+        kinds = np.asarray(self.window_kinds) if has_kinds else np.zeros(len(panes), np.uint8)
+        tints = np.asarray(self.window_tints) * self.window_transmittance
+        return Glazing(panes, kinds, tints, self.window_ior, np.asarray(self.window_normals))
 
     def showing(self, panels: Mapping[str, Panel]) -> "Transfer":
         """With the panels' pictures, which the bake does not depend on."""

@@ -1,6 +1,7 @@
 """A baked scene's sides, and the light at any point of them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,13 @@ class ExportedScene:
         glb = Glb(self.name, self.transfer.origin)
         glb.add_camera(self.viewpoints[0], near_plane(self.eyes[0], self.transfer.bounds))
         return glb
+
+    def kinds_of_glass(self) -> Iterator[tuple[str, Array, Array]]:
+        """Each one's name, its tint, and the corners of its panes."""
+        glazing = self.traced.scene.glazing
+        for kind in np.unique(glazing.kinds).tolist():
+            name = f"windows {kind + 1}" if kind else "windows"
+            yield name, glazing.tints[kind], glazing.panes[glazing.kinds == kind].reshape(-1, 3)
 
     def seen(self, count: int) -> SidePoints:
         """Where this many rays from the eyes end. Without an eye, points all over it."""

@@ -52,10 +52,8 @@ def lightmapped_glb(scene: ExportedScene, size: int) -> bytes:
         glb.add_primitive(
             lit_material(glb, material, transfer.textures, emission), faces, attributes
         )
-    if len(corners := transfer.windows.reshape(-1, 3)):
-        glass = Material(
-            "windows", transfer.window_transmittance, roughness=0, specular=1, transmission=1
-        )
+    for name, tint, corners in scene.kinds_of_glass():
+        glass = Material(name, tint.tolist(), roughness=0, specular=1, transmission=1)
         values = lit_material(glb, glass, [], np.zeros(3)) | {"doubleSided": True}
         glb.add_primitive(values, np.arange(len(corners)), {"POSITION": corners})
     return glb.finish()

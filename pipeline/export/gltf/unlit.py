@@ -64,17 +64,12 @@ def unlit_glb(scene: ExportedScene, lit: LitScene, exposure: float) -> bytes:
                 uvs, SidePoints(*(p[used] for p in points))
             )
         glb.add_primitive(paint.material(glb), own, attributes)
-    if (stopped := 1 - float(np.mean(transfer.window_transmittance))) > 0 and len(transfer.windows):
-        tint = {
-            "pbrMetallicRoughness": {"baseColorFactor": [0, 0, 0, stopped]},
-            "alphaMode": "BLEND",
-        }
-        corners = transfer.windows.reshape(-1, 3)
-        glb.add_primitive(
-            {"name": "windows"} | tint | _UNLIT | {"doubleSided": True},
-            np.arange(len(corners)),
-            {"POSITION": corners},
-        )
+    for name, tint, corners in scene.kinds_of_glass():
+        if (stopped := 1 - float(tint.mean())) > 0:
+            shade = {"baseColorFactor": [0, 0, 0, stopped]}
+            glass = {"name": name, "pbrMetallicRoughness": shade, "alphaMode": "BLEND"}
+            values = glass | _UNLIT | {"doubleSided": True}
+            glb.add_primitive(values, np.arange(len(corners)), {"POSITION": corners})
     return glb.finish(nits_per_unit=white)
 
 

@@ -30,7 +30,6 @@ class Interior:
     eye: Array  # in the mesh's frame
     look: Array
     windows: list[str]
-    open_sky: float  # the fraction of directions that reach the sky through no window
     rescale: float  # what the mesh's metres should be multiplied by
 
 
@@ -60,5 +59,4 @@ def find_interior(
     height = body.size[1] if is_car else room.storey_height(body, point)
     if not windows and height * rescale < _LOWEST:
         return None
-    open_sky = float(np.mean(cast(body.solid, eye, directions)[0] == MISS))
-    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], open_sky, rescale)
+    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale)

@@ -8,6 +8,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.errors import some_of
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
+from cavebake.shading.glazing import Glazing
 from cavebake.shading.lamps import LampGroup
 from cavebake.tracing.sampling import (
     even_directions,
@@ -34,7 +35,7 @@ def doubts_of_seats(
         outside = float(lengths(place - origin - np.clip(place - origin, *bounds)))
         directions = even_directions(_DIRECTIONS)
         gap = float(
-            scene.opaque.cast(np.tile(place - origin, (len(directions), 1)), directions)[1].min()
+            scene.distances(np.tile(place - origin, (len(directions), 1)), directions).min()
         )
         if outside > tuning.FAR * size:
             fault = f"{outside:,.0f} m from a model that is {size:.3g} m across"
@@ -63,13 +64,18 @@ def _in_another_unit(written: Array, place: Array, metres: float, bounds: Array)
     return ""
 
 
-def doubts_of_the_mask(views: Views, settings: Settings) -> Iterator[str]:
-    if settings.window_mask and views.unglazed_sky > tuning.LARGEST_CRACK:
+def doubts_of_the_mask(scene: HostScene, views: Views, settings: Settings) -> Iterator[str]:
+    if not (settings.window_mask and len(views.heads)):
+        return
+    lines = views.sight_lines(_DIRECTIONS)
+    unglazed_sky = np.mean(
+        np.isinf(scene.distances(*lines)) & np.isinf(scene.windows.distances(*lines))
+    )
+    if unglazed_sky > tuning.LARGEST_CRACK:
         yield (
-            f"In {views.unglazed_sky:.0%} of directions the eye sees the sky through no window, "
-            "and the window mask shuts that light out. If the eye should be inside, check `eye` "
-            "(it is in the mesh file's own coordinates); if the model is open, set "
-            "window_mask = false."
+            f"In {unglazed_sky:.0%} of directions the eye sees the sky through no window, and "
+            "window_mask = true shuts that light out. Remove it, so that only cracks are closed, "
+            "or check `eye` (it is in the mesh file's own coordinates)."
         )
 
 
@@ -82,16 +88,18 @@ def doubts_of_lamps(groups: list[LampGroup]) -> Iterator[str]:
         )
 
 
-def cause_of_darkness(mesh: Mesh, settings: Settings, albedo: Array) -> str:
+def cause_of_darkness(glazing: Glazing, settings: Settings, albedo: Array) -> str:
     if not albedo.any():
         cause = "every surface is black. Check `albedo` and the materials"
-    elif not mesh.face_window.any():
+    elif not len(glazing.panes):
         cause = (
             "the eye is shut in, and the scene has no `windows`. Name the glass there (`cavebake "
             "inspect` proposes it), or check that `eye` is not inside a part"
         )
-    elif not any(settings.window_transmittance):
+    elif not glazing.tints.any() and settings.window_transmittance:
         cause = "window_transmittance is 0. Raise it"
+    elif not glazing.tints.any():
+        cause = "the windows' own material passes no light. Set window_transmittance"
     else:
         cause = (
             "no window lets light in. Check that `windows` names every skin of the glass, that no "

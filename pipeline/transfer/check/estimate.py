@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.artifacts.formats import Light
-from cavebake.kernels.embree import MISS, Bvh
+from cavebake.kernels.embree import Bvh
 from cavebake.kernels.jit import WHITE
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
@@ -125,7 +125,7 @@ def _probe_lines(scene: HostScene, views: Views, count: int) -> tuple[Array, Arr
             origins, directions = np.tile(views.seats[0], (tries, 1)), sky_cells(tries)
         else:
             origins, directions = views.from_outside(tries)
-        hits = np.flatnonzero(scene.opaque.cast(origins, directions)[0] != MISS)
+        hits = np.flatnonzero(np.isfinite(scene.distances(origins, directions)))
         if len(hits) > count // 2:
             break
     kept = hits[:: 1 + len(hits) // (2 * count)]

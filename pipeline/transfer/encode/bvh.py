@@ -2,7 +2,8 @@
 
 It is a list of records, made of texels of four words. A box has two: its corners, and in the first
 one's last word the texel to go on from if it is missed. A triangle has three: a corner and two
-edges, whose last words are its kind, its node in the splits, and its material.
+edges, whose last words are its kind, its node in the splits, and its material. A pane has its kind
+of glass in place of a node.
 """
 
 import numpy as np
@@ -13,23 +14,26 @@ from cavebake.tracing.scene import HostScene
 
 from .. import tuning
 
-OPAQUE, SEE_THROUGH, WINDOW = -1, -2, -3
+OPAQUE, SEE_THROUGH, WINDOW, OPENING = -1, -2, -3, -4
 
 _BINS = 16  # for the surface area heuristic (Wald 2007), where more gain nothing
 _CLOSING = -1.0  # in place of a start on the stack: the box that is named is complete
 
 
-def make_bvh(unsplit: HostScene, windows: Array, tree: Array, order: Array) -> tuple[Array, Array]:
+def make_bvh(unsplit: HostScene, openings: Array, tree: Array, order: Array) -> tuple[Array, Array]:
     """`Transfer`'s `bvh` and `splits`. `order` is that in which the split faces are stored."""
     surface, count = unsplit.surface, len(unsplit.surface.faces)
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)
     nodes = np.where(tree < 0, ~places.take(~tree, mode="clip"), tree - 16 * count)
-    triangles = np.concatenate([surface.positions[surface.faces], windows])
+    glazing = unsplit.glazing
+    triangles = np.concatenate([surface.positions[surface.faces], glazing.panes, openings])
     records = np.zeros((len(triangles), 3, 4), np.float32)
     records[:, 0, :3], records[:, 1:, :3] = triangles[:, 0], triangles[:, 1:] - triangles[:, :1]
     words, is_clear = records.view(np.int32), unsplit.materials.materials["is_see_through"]
-    words[count:, 0, 3] = WINDOW
+    panes = slice(count, count + len(glazing.panes))
+    words[panes, 0, 3], words[panes, 1, 3] = WINDOW, glazing.kinds
+    words[panes.stop :, 0, 3] = OPENING
     words[:count, 0, 3] = np.where(is_clear[surface.material], SEE_THROUGH, OPAQUE)
     words[:count, 1, 3], words[:count, 2, 3] = nodes[:count], surface.material
 

@@ -23,7 +23,7 @@ from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..solve.bounce import Bounce, Reflectors, principal_axes
 from ..solve.denoise import Filters
-from ..solve.records import NOTHING, cell_directions, sky_in, surface_in
+from ..solve.records import GREY, NOTHING, cell_directions, sky_in, surface_in, tint_in
 from ..solve.trace import Traced
 from ..solve.uniform import Uniform
 
@@ -50,7 +50,6 @@ class _Tables(NamedTuple):
     reflectors: Reflectors
     bounced: Array
     sky: Array
-    transmittance: float
     blocks: Blocks
     emphasis: Array
     components: int
@@ -74,7 +73,6 @@ def make_vectors(
     uniform: Uniform,
     bounce: Bounce,
     filters: Filters,
-    transmittance: float,
     bands: int,
     components: int,
     emitted: Array,
@@ -115,9 +113,8 @@ def make_vectors(
         )  # fmt: skip
 
     tables = _Tables(
-        bounce.reflectors, bounce.table, sky_table.astype(np.float32), transmittance, blocks,
-        emphasis, components,
-    )  # fmt: skip
+        bounce.reflectors, bounce.table, sky_table.astype(np.float32), blocks, emphasis, components
+    )
     count = len(starts) - 1
     pieces = spans(count, min(1 + count // _LEAST_GROUPS, _CLUSTERS_A_GROUP))
     groups = spread(_compress, tables, pieces, "compressing", group)
@@ -145,7 +142,7 @@ def _compress(tables: _Tables, group: _Group) -> list[tuple[Array, Array, Array]
     most = np.diff(group.traced.first_ray).max() + _ROWS_AT_ONCE
     rows, weights = np.zeros((2, most), np.int32), np.zeros((2, most), np.float32)
     _gather(
-        group.traced, tables.reflectors, tables.bounced, tables.sky, tables.transmittance,
+        group.traced, tables.reflectors, tables.bounced, tables.sky,
         blocks.bounced.start, rows, weights, full,
     )  # fmt: skip
     full[:, blocks.direct_correction] = group.direct
@@ -172,7 +169,9 @@ def _rays_of(traced: Traced, vectors: Array) -> Traced:
     gaps = np.flatnonzero(np.r_[True, starts[1:] != stops[:-1], True])
     runs = zip(starts[gaps[:-1]].tolist(), stops[gaps[1:] - 1].tolist(), strict=True)
     records = np.concatenate([traced.records[start:stop] for start, stop in runs])
-    return Traced(records, np.r_[0, np.cumsum(stops - starts)], traced.scales[vectors])
+    return Traced(
+        records, np.r_[0, np.cumsum(stops - starts)], traced.scales[vectors], traced.palette
+    )
 
 
 def _columns(rows: sparse.csr_array) -> Array:
@@ -195,7 +194,6 @@ def _gather(
     reflectors: Reflectors,
     table: Array,
     sky_table: Array,
-    transmittance: float,
     first_bounced: int,
     rows: Array,
     weights: Array,
@@ -209,10 +207,11 @@ def _gather(
         scale, hits, misses = traced.scales[index], 0, 0
         for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
             met, sector = surface_in(max(record, 0))
+            share = scale * traced.palette[tint_in(record), GREY]
             rows[0, hits] = reflectors.patch[met] * sectors + min(sector, sectors - 1)
-            weights[0, hits] = scale * reflectors.strength[met]
+            weights[0, hits] = share * reflectors.strength[met]
             rows[1, misses], mis_weight = sky_in(record)
-            weights[1, misses] = scale * mis_weight * (transmittance if record & 1 else 1.0)
+            weights[1, misses] = share * mis_weight
             hits, misses = hits + (record >= 0), misses + (record < NOTHING)
         _add_rows(full[index, first_bounced:], terms, rows[0], weights[0], hits)
         _add_rows(full[index], sky_table, rows[1], weights[1], misses)

@@ -39,7 +39,7 @@ class Drawable(NamedTuple):
 
 
 def make_drawable(
-    unsplit: HostScene, scene: HostScene, windows: Array, layout: SampleLayout
+    unsplit: HostScene, scene: HostScene, openings: Array, layout: SampleLayout
 ) -> Drawable:
     """The seams in the UVs of a material without textures are closed."""
     surface, textured = scene.surface, scene.materials.materials["textures"].max(axis=1) >= 0
@@ -78,7 +78,7 @@ def make_drawable(
         material_starts,
         run_starts,
         _run_bounds(positions, faces, run_starts),
-        *make_bvh(unsplit, windows, scene.tree, order),
+        *make_bvh(unsplit, openings, scene.tree, order),
     )
 
 

@@ -19,11 +19,7 @@ from cavebake.tracing.scene import (
     intersect,
     spawn_ray,
 )
-from cavebake.tracing.window_mask import (
-    BLOCKED,
-    passage,
-    passes_window,
-)
+from cavebake.tracing.window_mask import passage, passes_opening, passes_window
 
 from .. import tuning
 from .views import Views
@@ -72,6 +68,7 @@ def _probe(
         if seen.face == MISS:
             continue
         pilot.indoors[line] = indoors = passes_window(scene, eye, sight, seen.distance) != seated
+        is_masked = masked and indoors and not passes_opening(scene, eye, sight, seen.distance)
         bsdf = diffuse(flat_point(spawn_ray(scene, seen.side, seen.u, seen.v)), WHITE)
         pilot.points[line, 0], pilot.points[line, 1], pilot.points[line, 2] = origin = (
             bsdf.point.origin
@@ -81,9 +78,7 @@ def _probe(
             wi, own = sample(bsdf, scaled(sight, -1.0), a, b).wi, pilot.directions[line]
             own[ray, 0], own[ray, 1], own[ray, 2] = wi
             hit = intersect(scene, origin, wi)
-            is_shut_out = (
-                hit.face == MISS and passage(scene, masked and indoors, origin, wi, hit) == BLOCKED
-            )
+            is_shut_out = hit.face == MISS and max(passage(scene, is_masked, origin, wi, hit)) == 0
             pilot.distances[line, ray] = np.nan if is_shut_out else hit.distance
 
 

@@ -13,9 +13,7 @@ from cavebake.shading.material import NORMAL
 from cavebake.threads import in_order, spans
 from cavebake.tracing.scene import HostScene
 from cavebake.tracing.surface import Surface
-from cavebake.tracing.window_mask import (
-    HIDDEN,
-)
+from cavebake.tracing.window_mask import HIDDEN, REGIONS
 
 from .. import tuning
 from ..tuning import Quality
@@ -88,7 +86,8 @@ def make_layout(
 
 def _nodes_of(scene: HostScene, sides: Sides) -> tuple[Array, Array]:
     """(2 F, 3): the node at each corner; and each node's tallies."""
-    nodes, most = np.empty((len(sides.region), 3), np.int32), 3 * (int(sides.fans.max() | 1) + 1)
+    nodes = np.empty((len(sides.region), 3), np.int32)
+    most = REGIONS * (int(sides.fans.max() | 1) + 1)
     numbers, tallies = np.zeros(most, np.int32), np.zeros(most, _TALLIES)  # few pages are touched
     given = sides.fans, sides.region, sides.importance, sides.exposure, scene.areas
     return nodes, tallies[: _tally_nodes(*given, numbers, nodes, tallies)]
@@ -144,7 +143,7 @@ def _tally_nodes(
     count = 0
     for side in range(len(nodes)):
         for corner in range(3):
-            key = 3 * (fans[side >> 1, corner] ^ side & 1) + region[side]
+            key = REGIONS * (fans[side >> 1, corner] ^ side & 1) + region[side]
             if not numbers[key]:
                 numbers[key] = count = count + 1
             nodes[side, corner], node = numbers[key] - 1, tallies[numbers[key] - 1]

@@ -7,52 +7,87 @@ import numpy as np
 from cavebake.kernels.jit import compiled, dot, row
 from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import for_spans, meanwhile
+from cavebake.tracing.sampling import even_directions
 from cavebake.tracing.scene import HostScene
 from cavebake.tracing.surface import Surface
-from cavebake.tracing.window_mask import (
-    HIDDEN,
-    INSIDE,
-    OUTSIDE,
-)
+from cavebake.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
 
 from .. import tuning
+from .enclosure import Enclosure
 from .views import Views
-from .walks import walk
+from .walks import Walks, walk
 
-_KINDS = 4  # of visits: from the seats and from outside, each as `walk` counts them
+# The kinds of visit: from the seats and from outside, each before and after a window; and how many
+# more come from within the enclosure than from without.
+_DIRECT, _BEYOND, _EXTERIOR, _PEEPED, _ENCLOSED = range(_KINDS := 5)
 _FACES_A_PIECE = 1 << 15
 
 
 @dataclass(frozen=True)
 class Sides:
-    region: Array  # (2 F,) uint8: HIDDEN, INSIDE or OUTSIDE
+    region: Array  # (2 F,) uint8: as in `window_mask.py`
+    mask: Array  # the same, but an OPEN side that surely lies outside the enclosure is OUTSIDE
     importance: Array  # (2 F,) float32: about how much of the view depends on the side
     exposure: Array  # (2 F,) float32: the same for its area; about 1 in plain view
     fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
     rounded: Array  # the same across soft creases, so that small facets keep company
 
 
-def survey(scene: HostScene, views: Views, walks: int) -> Sides:
+def survey(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Sides:
+    """With an enclosure, only what lies within it is INSIDE."""
     angles = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
     numbering = meanwhile(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
-    visits = np.zeros((2 * len(scene.areas), _KINDS), np.float32)
-    walk(scene, *views.sight_lines(walks), visits[:, :2])
-    if len(views.heads):
-        walk(scene, *views.from_outside(walks // 2), visits[:, 2:])
+    visits = _visits(scene, views, walks, enclosure)
     fans, rounded = numbering()
     _spread(visits, rounded, scene.areas)
+    regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)
-    sides = Sides(np.empty(len(visits), np.uint8), importances, exposures, fans, rounded)
 
     def judge(faces: slice) -> None:
-        own, areas = slice(2 * faces.start, 2 * faces.stop), scene.areas[faces]
-        is_inside, importance = _judged(visits[own], len(views.heads) > 0)
-        sides.region[own] = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
-        per_area = 4 * np.pi * views.distance**2 / areas
-        sides.importance[own], sides.exposure[own] = importance, importance * per_area.repeat(2)
+        own = slice(2 * faces.start, 2 * faces.stop)
+        is_inside, importance = _judged(visits[own, :_ENCLOSED], len(views.heads) > 0)
+        region = np.where(is_inside, INSIDE, np.where(importance > 0, OUTSIDE, HIDDEN))
+        masks[own] = regions[own] = region
+        if enclosure:
+            regions[own], masks[own] = _enclosed(region, visits[own, _ENCLOSED])
+        per_area = 4 * np.pi * views.distance**2 / scene.areas[faces]
+        importances[own], exposures[own] = importance, importance * per_area.repeat(2)
 
     for_spans(judge, len(scene.areas), _FACES_A_PIECE)
-    return sides
+    return Sides(regions, masks, importances, exposures, fans, rounded)
+
+
+def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Array:
+    """(2 F, _KINDS). Without a seat, the lines of sight are those from outside."""
+    visits = np.zeros((2 * len(scene.areas), _KINDS), np.float32)
+
+    def counted(lines: tuple[Array, Array], before: int, after: int) -> Walks:
+        found = walk(scene, *lines)
+        found.count(~found.is_past_window, visits[:, before])
+        found.count(found.is_past_window, visits[:, after])
+        return found
+
+    seen = outer = counted(views.sight_lines(walks), _DIRECT, _BEYOND)
+    if len(views.heads):
+        outer = counted(views.from_outside(walks // 2), _EXTERIOR, _PEEPED)
+    if not enclosure:
+        return visits
+    votes = visits[:, _ENCLOSED]
+    outer.count(outer.is_in_own_space, votes, -1)
+    # Weighed so that a wall gets as many on its inner side as on its outer one.
+    inner = walk(scene, enclosure.points(walks // 4), even_directions(walks // 4))
+    inner.count(inner.is_in_own_space, votes, enclosure.area / (4 * np.pi * views.radius**2))
+    if len(views.heads):
+        is_within = enclosure.holds(scene, views.heads).repeat(walks // len(views.heads))
+        seen.count(seen.is_in_own_space & is_within[:, None], votes, tuning.BENEFIT_OF_DOUBT)
+    return visits
+
+
+def _enclosed(region: Array, votes: Array) -> tuple[Array, Array]:
+    """`Sides.region` and `Sides.mask`. Where no walk could tell, no light is taken away."""
+    region = np.where(region == INSIDE, OPEN, region)
+    region[(votes > 0) & (region != HIDDEN)] = INSIDE
+    return region, np.where((votes < 0) & (region == OPEN), OUTSIDE, region)
 
 
 def _judged(visits: Array, is_seated: bool) -> tuple[Array, Array]:

@@ -131,11 +131,10 @@ def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) ->
     # What is behind a clear part is seen too.
     is_clear = np.array([each.is_see_through for each in materials])[mesh.face_material]
     is_clear |= mesh.face_window
-    solid, windows, clear = (
-        _BlockwiseBvh(mesh, origin, wanted).distances
-        for wanted in (~is_clear, mesh.face_window, is_clear)
+    solid, clear = (
+        _BlockwiseBvh(mesh, origin, wanted).distances for wanted in (~is_clear, is_clear)
     )
-    views = make_views(solid, windows, bounds - origin, seats, walkable)
+    views = make_views(solid, clear, bounds - origin, seats, walkable)
     starts, ways = views.sight_lines(tuning.DETAIL_LINES)
     ends = solid(starts, ways)
     del solid

@@ -28,7 +28,11 @@ class Views:
     seats: Array  # (S, 3); none for a model that is seen from outside
     heads: Array  # (N, 3), or none
     distance: float  # the median distance to what is seen
-    unglazed_sky: float  # the fraction of directions from the seats that escape through no window
+
+    @property
+    def radius(self) -> float:
+        """Of the bounding sphere."""
+        return (1 + _MARGIN) * float(lengths(self.bounds[1] - self.bounds[0])) / 2
 
     def sight_lines(self, count: int) -> tuple[Array, Array]:
         if not len(self.heads):
@@ -39,8 +43,7 @@ class Views:
         """Uniform lines through the bounding sphere."""
         cube = unit_cube(count, 4)
         start, end = sphere_directions(cube[:, :2]), sphere_directions(cube[:, 2:])
-        radius = (1 + _MARGIN) * lengths(self.bounds[1] - self.bounds[0]) / 2
-        return self.bounds.mean(axis=0) + radius * start, unit(end - start + TINY)
+        return self.bounds.mean(axis=0) + self.radius * start, unit(end - start + TINY)
 
 
 def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Array, Array]:
@@ -56,9 +59,10 @@ def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Arr
 
 
 def make_views(
-    opaque: Distances, windows: Distances, bounds: Array, seats: Array, walkable: Array
+    seen: Distances, barrier: Distances, bounds: Array, seats: Array, walkable: Array
 ) -> Views:
-    """Heads are spread about the seats and over the walkable box, but never through a surface."""
+    """Heads are spread about the seats and over the walkable box, but never through a surface.
+    `seen` is how far one sees, and `barrier` also stops at what is clear."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
     if len(walkable):
         places = walkable[0] + cube[:, 1:] @ (walkable[1:] - walkable[0])
@@ -67,22 +71,15 @@ def make_views(
     elif len(seats):
         places = np.resize(seats, (tuning.HEADS, 3))
     else:
-        return Views(bounds, seats, seats, size / 3, 0.0)
-    # The last rays are each head's own way from its place.
-    moves, count = sphere_directions(cube[:, :2]), _RAYS_A_HEAD * tuning.HEADS
-    origins = np.concatenate([np.repeat(places, _RAYS_A_HEAD, axis=0), places])
-    directions = np.concatenate([even_directions(count), moves])
-    to_face, to_window = opaque(origins, directions), windows(origins, directions)
-    distances, free = to_face[:count], np.minimum(to_face, to_window)[count:]
-    seen = np.isfinite(distances)
+        return Views(bounds, seats, seats, size / 3)
+    sights = even_directions(_RAYS_A_HEAD * tuning.HEADS)
+    distances = seen(np.repeat(places, _RAYS_A_HEAD, axis=0), sights)
+    distances = distances[np.isfinite(distances)]
     distance = (
-        max(float(np.median(distances[seen])), tuning.NEAREST_VIEW * size) if seen.any() else size
+        max(float(np.median(distances)), tuning.NEAREST_VIEW * size) if len(distances) else size
     )
-    reach = (
-        np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance) * cube[:, 2] ** 2
-    )  # mostly near the seat
-    heads = places + moves * reach[:, None]
-    seats = seats if len(seats) else places[:1]
-    return Views(
-        bounds, seats, heads, distance, float(np.mean(~seen & np.isinf(to_window[:count])))
-    )
+    moves = sphere_directions(cube[:, :2])
+    free = np.minimum(seen(places, moves), barrier(places, moves))
+    room = np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance)
+    heads = places + moves * (room * cube[:, 2] ** 2)[:, None]  # mostly near the seat
+    return Views(bounds, seats if len(seats) else places[:1], heads, distance)

@@ -22,7 +22,7 @@ from ..layout.runs import cut_into_runs
 from ..layout.sample_layout import SampleLayout
 from ..tuning import Quality
 from .gloss import gloss_by_sector
-from .records import NOTHING, nearest_cells, sky_in, surface_in
+from .records import GREY, NOTHING, nearest_cells, sky_in, surface_in, tint_in
 from .trace import Traced
 from .uniform import Uniform
 
@@ -33,7 +33,7 @@ _SUBSPACE_ROUNDS = 3  # of power iteration (Halko, Martinsson and Tropp 2011)
 
 
 class Reflectors(NamedTuple):
-    """A ray gathers strength * table[patch, sector] where it hits. Its record indexes both."""
+    """A ray gathers strength * table[patch, sector] where it hits. Its vector indexes both."""
 
     patch: Array
     strength: Array
@@ -53,10 +53,9 @@ def solve_bounces(
     traced: Traced,
     uniform: Uniform,
     albedo: Array,
-    transmittance: float,
     quality: Quality,
 ) -> Bounce:
-    """`glossy` is the scene, unless it is all matte. `transmittance` is the windows', in grey."""
+    """`glossy` is the scene, unless it is all matte."""
     arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
     leaving = (albedo * arriving).mean(axis=1) + TINY
     light = layout.areas * leaving
@@ -78,12 +77,8 @@ def solve_bounces(
 
     usually_leaving, bounced = mean(leaving[:, None]), uniform.bounced + tuning.NO_LIGHT
     strength = leaving / usually_leaving[patch, 0]
-    reflectors = Reflectors(
-        patch.repeat(2), np.outer(strength, [1, transmittance]).astype(np.float32).ravel()
-    )
-    form_factors, direct = _couple(
-        traced, reflectors, starts, shares, transmittance, quality.sky_cells
-    )
+    reflectors = Reflectors(patch, strength.astype(np.float32))
+    form_factors, direct = _couple(traced, reflectors, starts, shares, quality.sky_cells)
     # The uniform sky's bounces stop once what is seen has settled, so a hidden patch may be black
     # though it sees light. Its few lit vectors then have a vast strength, and the series would grow
     # without end. So no patch may gather more than it did under that sky.
@@ -115,7 +110,7 @@ def solve_bounces(
     table = np.hstack([table, -table @ responses.sum(axis=2)])[:, None]
     if glossy:
         terms = (emphasis[:, None] * functions) @ coloured.reshape(3, -1, quality.rank)
-        gloss = gloss_by_sector(glossy, layout, traced, starts, shares, terms, transmittance)
+        gloss = gloss_by_sector(glossy, layout, traced, starts, shares, terms)
         table = table + np.pad(gloss, ((0, 0), (0, 0), (0, 3)))
     return Bounce(reflectors, table, responses, usual / usual.sum())
 
@@ -124,7 +119,7 @@ def solve_bounces(
 def _count_hits(traced: Traced, weights: Array, first: int, step: int, gathered: Array) -> None:
     for index in range(first, len(weights), step):
         for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
-            gathered[surface_in(max(record, 0))[0] >> 1] += weights[index] * (record >= 0)
+            gathered[surface_in(max(record, 0))[0]] += weights[index] * (record >= 0)
 
 
 def principal_axes(rows: Array, count: int) -> Array:
@@ -172,7 +167,6 @@ def _couple(
     reflectors: Reflectors,
     starts: Array,
     shares: Array,
-    transmittance: float,
     cells: int,
 ) -> tuple[Array, Array]:
     """How much each patch sees of each other one, and of each cell of the sky."""
@@ -188,7 +182,6 @@ def _couple(
             starts[s.start : s.stop + 1],
             weights,
             nearest,
-            transmittance,
             form_factors[s],
             direct[s],
         ),
@@ -206,19 +199,16 @@ def _sum_patches(
     starts: Array,
     weights: Array,
     nearest: Array,
-    transmittance: float,
     form_factors: Array,
     direct: Array,
 ) -> None:
     for patch in range(len(form_factors)):
         for index in range(starts[patch], starts[patch + 1]):
             for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
+                share = weights[index] * traced.palette[tint_in(record), GREY]
                 if record >= 0:
                     met = surface_in(record)[0]
-                    share = weights[index] * reflectors.strength[met]
-                    form_factors[patch, reflectors.patch[met]] += share
+                    form_factors[patch, reflectors.patch[met]] += share * reflectors.strength[met]
                 elif record != NOTHING:
                     cell, mis_weight = sky_in(record)
-                    direct[patch, nearest[cell]] += (
-                        weights[index] * mis_weight * (transmittance if record & 1 else 1.0)
-                    )
+                    direct[patch, nearest[cell]] += share * mis_weight

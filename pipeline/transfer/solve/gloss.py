@@ -21,7 +21,16 @@ from cavebake.tracing.scene import Hit, HostScene, RayScene, corners_of, spawn_r
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
-from .records import NOTHING, SECTORS, cell_directions, nearest_cells, sector_of, sky_in
+from .records import (
+    GREY,
+    NOTHING,
+    SECTORS,
+    cell_directions,
+    nearest_cells,
+    sector_of,
+    sky_in,
+    tint_in,
+)
 from .trace import Traced
 
 _PATCHES_A_PIECE = 32
@@ -32,7 +41,7 @@ class _Sky(NamedTuple):
     directions: Array  # (cells, 3), for the cells of a record
     nearest: Array  # (cells,) into the terms
     terms: Array  # (sky cells, 3, rank): what a unit of each colour from there adds to a table
-    transmittance: float
+    palette: Array
     probes: Array
 
 
@@ -44,13 +53,13 @@ class _PatchSums(NamedTuple):
 
 def gloss_by_sector(
     scene: HostScene, layout: SampleLayout, traced: Traced, starts: Array, shares: Array,
-    terms: Array, transmittance: float,
+    terms: Array,
 ) -> Array:  # fmt: skip
     """(patches, SECTORS, rank). `shares` weigh a patch's vectors; `terms` is (3, cells, rank)."""
     (_, cells, rank), count = terms.shape, len(starts) - 1
     nearest, evening = nearest_cells(cells)
     terms = np.ascontiguousarray(terms.swapaxes(0, 1) * evening[:, None, None], np.float32)
-    sky = _Sky(cell_directions(), nearest, terms, transmittance, sky_cells(_PROBES))
+    sky = _Sky(cell_directions(), nearest, terms, traced.palette, sky_cells(_PROBES))
     shapes = (count, SECTORS, rank), (count, rank), (count, SECTORS)
     sums = _PatchSums(*(np.zeros(shape, np.float32) for shape in shapes))
     given = scene.rays, layout, traced, starts, shares, sky, sums
@@ -106,7 +115,7 @@ def _reflect(
         if record >= NOTHING or (taken + key) % step:
             continue
         cell, mis_weight = sky_in(record)
-        share = step * weight * mis_weight * (sky.transmittance if record & 1 else 1.0)
+        share = step * weight * mis_weight * sky.palette[tint_in(record), GREY]
         to_sky, terms = row(sky.directions, cell), sky.terms[sky.nearest[cell]]
         whole = scattering(scene, hit, to_sky, 0.0, False)[0]
         a, b = sobol_2d(taken // step, key, 0)

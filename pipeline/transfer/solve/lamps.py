@@ -47,7 +47,8 @@ def solve_lamps(
     denoiser: Denoiser, distance: float,
 ) -> LampTerms:  # fmt: skip
     """`distance` is to what is typically seen."""
-    albedo, groups, tint = colours.albedo, len(table.groups), scene.transmittance
+    albedo = colours.albedo
+    groups = len(table.groups)
     count = len(albedo)
     glow, materials = np.zeros_like(albedo), scene.materials.materials
     if not groups:
@@ -65,9 +66,9 @@ def solve_lamps(
             leaving[:, group] += colours.emission(group)
 
     albedos, leaving = np.tile(albedo, groups), leaving.reshape(count, -1)
-    bounced = once.reshape(count, -1) + gathered(layout, traced, tint, leaving)
-    bounced += interreflect(layout, traced, tint, albedos, bounced)[0]
-    noise += noise_of(layout, traced, tint, leaving + albedos * bounced)
+    bounced = once.reshape(count, -1) + gathered(layout, traced, leaving)
+    bounced += interreflect(layout, traced, albedos, bounced)[0]
+    noise += noise_of(layout, traced, leaving + albedos * bounced)
 
     def encoded(group: int) -> Array:
         first, later = direct[:, group], bounced[:, 3 * group : 3 * group + 3]

@@ -1,35 +1,73 @@
 """What a ray met, in an int32: a vector if it is 0 or more, the sky if it is below NOTHING.
 
-Each says whether it passed a window. A vector's record has the sector that its light left in. The
-sky's has its direction, as a cell of an octahedral map, and the ray's weight among the samplers.
+Each has the tint that the windows gave it, as a place in a palette. A vector's record has the
+sector that its light left in. The sky's has its direction, as a cell of an octahedral map, and the
+root of the ray's weight among the samplers.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, inlined
+from cavebake.kernels.jit import Vec, dot, inlined, minus, row
+from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, lengths, unit
 from cavebake.shading.relight import sky_cells
 
+from ..glazing import distinct_tints
+
 NOTHING = -1
 SECTORS = 24  # the quarters of a cube's faces
+MOST_VECTORS = 1 << 23
+GREY = 3  # the column of a palette that holds the luminance
 
 _SIDE = 64  # cells 3 degrees wide, under a third of the shortest wave of 16 bands
-_SECTOR_BITS = 5
-_FULL_WEIGHT = 1 << 17
+_CELL_BITS, _SECTOR_BITS, _TINT_BITS = 12, 5, 3
+_TINT_MASK = (1 << _TINT_BITS) - 1
+_EXACT = 1e-12  # the square of a float32's rounding, with room to spare
+_FULL_ROOT = 1 << 15
 _SKY = -(1 << 31)
 
 
+def palette_of(tints: Array) -> Array:
+    """(8, 4) float32: no glass, each kind, and as there is room, one kind behind another. The rest
+    is black."""
+    palette = np.zeros((1 << _TINT_BITS, 4), np.float32)
+    one, other = np.triu_indices(len(tints), 1)
+    single = distinct_tints(np.vstack([np.ones(3), tints]), len(palette))
+    known = np.vstack([single, tints[one] * tints[other]])[: len(palette)]
+    palette[: len(known)] = np.column_stack([known, known @ LUMINANCE])
+    return palette
+
+
 @inlined
-def surface_record(transfer_index: int, glazed: bool, leaving: Vec) -> int:
-    return (2 * transfer_index + glazed) << _SECTOR_BITS | sector_of(leaving)
+def place_in(palette: Array, tint: Vec) -> int:
+    """Of the nearest."""
+    nearest, least = 0, np.inf
+    for place in range(len(palette)):
+        apart = minus(row(palette, place), tint)
+        if dot(apart, apart) < least:
+            nearest, least = place, dot(apart, apart)
+        if least < _EXACT:
+            break
+    return nearest
+
+
+@inlined
+def tint_in(record: int) -> int:
+    return record & _TINT_MASK
+
+
+@inlined
+def surface_record(transfer_index: int, tint: int, leaving: Vec) -> int:
+    return (transfer_index << _SECTOR_BITS | sector_of(leaving)) << _TINT_BITS | tint
 
 
 @inlined
 def surface_in(record: int) -> tuple[int, int]:
-    """Twice the vector, plus 1 behind a window; and the sector. For the sky, a negative number."""
-    return record >> _SECTOR_BITS, record & (1 << _SECTOR_BITS) - 1
+    """The vector, which is negative for the sky, and the sector."""
+    return record >> _SECTOR_BITS + _TINT_BITS, record >> _TINT_BITS & (1 << _SECTOR_BITS) - 1
 
 
 @inlined
@@ -40,7 +78,7 @@ def sector_of(direction: Vec) -> int:
 
 
 @inlined
-def sky_record(direction: Vec, mis_weight: float, glazed: bool) -> int:
+def sky_record(direction: Vec, mis_weight: float, tint: int) -> int:
     x, y, z = direction
     size = abs(x) + abs(y) + abs(z)
     u, v = x / size, z / size
@@ -48,15 +86,15 @@ def sky_record(direction: Vec, mis_weight: float, glazed: bool) -> int:
         u, v = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
     column = min(int((u + 1) * _SIDE / 2), _SIDE - 1)
     line = min(int((v + 1) * _SIDE / 2), _SIDE - 1)
-    return _SKY + (
-        int(mis_weight * _FULL_WEIGHT + 0.5) << 13 | (line * _SIDE + column) << 1 | glazed
-    )
+    root = int(math.sqrt(mis_weight) * _FULL_ROOT + 0.5)
+    return _SKY + ((root << _CELL_BITS | line * _SIDE + column) << _TINT_BITS | tint)
 
 
 @inlined
 def sky_in(record: int) -> tuple[int, float]:
     """The cell and the weight."""
-    return record >> 1 & _SIDE * _SIDE - 1, (record - _SKY >> 13) / _FULL_WEIGHT
+    root = (record - _SKY >> _CELL_BITS + _TINT_BITS) / _FULL_ROOT
+    return record >> _TINT_BITS & _SIDE * _SIDE - 1, root * root
 
 
 @cache

@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.cluster.spread import spread
 from cavebake.tracing.scene import HostScene
-from cavebake.tracing.window_mask import INSIDE
+from cavebake.tracing.window_mask import INSIDE, OPEN
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
 from .journal import Journal
-from .records import NOTHING
+from .records import MOST_VECTORS, NOTHING, palette_of
 from .wavefront import POINT, Wave, trace_points
 
 _RAYS = tuning.RAYS_A_POINT
@@ -28,6 +29,7 @@ class Traced(NamedTuple):
     records: Array  # int32, from plan.first_ray on
     first_ray: Array  # (T + 1,)
     scales: Array  # (T,) one over the number of cosine-distributed rays that count
+    palette: Array  # of the records' tints
 
 
 class _Job(NamedTuple):
@@ -46,6 +48,11 @@ def trace(
 ) -> Traced:  # fmt: skip
     """The layout's rays, after any `earlier` ones. Finished chunks are kept in the folder `work`,
     and any that are there already are used."""
+    if len(layout.region) > MOST_VECTORS:
+        raise UserError(
+            f"The scene needs {len(layout.region):,} transfer vectors, and the limit is "
+            f"{MOST_VECTORS:,}. Lower `quality`, or `exclude` what is not seen."
+        )
     first_point = np.diff(earlier.first_ray if earlier else 0 * layout.first_ray) // _RAYS
     first_ray, pieces = layout.first_ray, chunks(layout)
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(layout.region), np.float32)
@@ -58,7 +65,7 @@ def trace(
     for part, result in zip(parts[done:], results, strict=True):
         part[0][:], part[1][:] = result
         journal.append(part)
-    traced = Traced(records, first_ray, scales)
+    traced = Traced(records, first_ray, scales, palette_of(scene.glazing.tints))
     return _joined(earlier, traced) if earlier else traced
 
 
@@ -68,20 +75,22 @@ def _joined(earlier: Traced, later: Traced) -> Traced:
     records = np.empty(len(is_later), np.int32)
     records[~is_later], records[is_later] = earlier.records, later.records
     scales = 1 / (1 / earlier.scales + 1 / later.scales)
-    return Traced(records, earlier.first_ray + later.first_ray, scales)
+    return Traced(records, earlier.first_ray + later.first_ray, scales, later.palette)
 
 
 def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     """Its records and scales. Inside, half the rays go to the portals."""
     scene, layout, portals, first_point = job
     counts = np.diff(layout.first_ray[chunk.start : chunk.stop + 1]) // _RAYS
-    plain = np.where((layout.region[chunk] == INSIDE) & (len(portals) > 0), _RAYS // 2, _RAYS)
+    is_indoors = np.isin(layout.region[chunk], (INSIDE, OPEN))
+    plain = np.where(is_indoors & (len(portals) > 0), _RAYS // 2, _RAYS)
     owner, points = np.arange(len(counts)).repeat(counts), np.empty(counts.sum(), POINT)
     points["vector"], points["plain"] = chunk.start + owner, plain[owner]
     points["number"] = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
     points["in_all"] = points["number"] + first_point[chunk][owner]
     records, exposure = np.empty(_RAYS * len(points), np.int32), np.zeros(len(points))
-    trace_points(scene.rays, layout, Wave.of(portals), points, records, exposure)
+    wave = Wave.of(palette_of(scene.glazing.tints), portals)
+    trace_points(scene.rays, layout, wave, points, records, exposure)
 
     np.maximum.at(best := np.zeros(len(counts)), owner, exposure)
     is_buried = exposure < tuning.BURIED * best[owner]

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled
+from cavebake.kernels.jit import BLACK, add_to_row, along, compiled, row, scaled
 from cavebake.kernels.prefetch import prefetch
 from cavebake.maths.geometry import TINY, Array
 from cavebake.threads import in_order
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
-from .records import NOTHING, sky_in, surface_in
+from .records import NOTHING, sky_in, surface_in, tint_in
 from .trace import Traced
 
 _RAYS_AHEAD = 16  # their rows arrive in about the time that it takes to come to them
@@ -28,26 +28,26 @@ class Uniform:
     noise: Array  # (2, T): for both, another draw of its mean's error
 
 
-def solve_uniform(layout: SampleLayout, traced: Traced, tint: Vec, albedo: Array) -> Uniform:
-    direct = gathered(layout, traced, tint, None)
-    bounced, bounces = interreflect(layout, traced, tint, albedo, direct)
-    noise = [noise_of(layout, traced, tint, each) for each in (None, albedo * (direct + bounced))]
+def solve_uniform(layout: SampleLayout, traced: Traced, albedo: Array) -> Uniform:
+    direct = gathered(layout, traced, None)
+    bounced, bounces = interreflect(layout, traced, albedo, direct)
+    noise = [noise_of(layout, traced, each) for each in (None, albedo * (direct + bounced))]
     return Uniform(direct, bounced, bounces, np.hstack(noise).T)
 
 
-def noise_of(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | None) -> Array:
+def noise_of(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:
     """Of each colour's mean in `gathered`: the difference between the halves of a vector's rays."""
     first_ray = traced.first_ray.repeat(2)[:-1]
     first_ray[1::2] += np.diff(traced.first_ray) // 2
     halves = gathered(
-        layout, Traced(traced.records, first_ray, traced.scales.repeat(2)), tint, leaving
+        layout, traced._replace(first_ray=first_ray, scales=traced.scales.repeat(2)), leaving
     )
     apart = halves[0::2] - halves[1::2]
     return np.asarray((apart[:, 0::3] + apart[:, 1::3] + apart[:, 2::3]) / 3)
 
 
 def interreflect(
-    layout: SampleLayout, traced: Traced, tint: Vec, albedo: Array, direct: Array
+    layout: SampleLayout, traced: Traced, albedo: Array, direct: Array
 ) -> tuple[Array, int]:
     """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series."""
     importance = layout.importance.astype(np.float32)
@@ -57,7 +57,7 @@ def interreflect(
 
     latest, total, estimate = direct, np.zeros_like(direct), np.zeros_like(direct)
     for bounces in range(1, tuning.MOST_BOUNCES + 1):  # noqa: B007
-        before, latest = seen(latest), gathered(layout, traced, tint, albedo * latest)
+        before, latest = seen(latest), gathered(layout, traced, albedo * latest)
         total += latest
         ratio = np.minimum(seen(latest) / before, tuning.SLOWEST_DECAY).astype(np.float32)
         previous, estimate = estimate, total + ratio / (1 - ratio) * latest
@@ -67,7 +67,7 @@ def interreflect(
     return estimate, bounces
 
 
-def gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | None) -> Array:
+def gathered(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:
     """What each vector's rays find: of `leaving`, which is (T, 3 n), or else of a uniform sky."""
     parts, width = (
         len(traced.scales) // len(layout.region),
@@ -75,24 +75,26 @@ def gathered(layout: SampleLayout, traced: Traced, tint: Vec, leaving: Array | N
     )
     arriving = np.zeros((len(traced.scales), width), np.float32)
     if leaving is not None:
-        # Indexed by the record itself, so that the loop has no branch on glass.
-        table = np.zeros((2 * len(leaving) + 1, width), np.float32)
-        table[:-1:2] = leaving
-        np.multiply(leaving, np.tile(np.array(tint, np.float32), width // 3), out=table[1::2])
+        # The sky's records read its last row, so that the loop has no branch.
+        table = np.zeros((len(leaving) + 1, width), np.float32)
+        table[:-1] = leaving
+        tints = np.tile(traced.palette[:, :3], width // 3)
 
     def gather(vectors: slice) -> None:
         chunk = slice(parts * vectors.start, parts * vectors.stop)
         if leaving is None:
-            _gather_sky(traced, tint, chunk.start, arriving[chunk])
+            _gather_sky(traced, chunk.start, arriving[chunk])
         else:
-            (_gather if width == 3 else _gather_many)(traced, table, chunk.start, arriving[chunk])
+            (_gather if width == 3 else _gather_many)(
+                traced, table, tints, chunk.start, arriving[chunk]
+            )
 
     list(in_order(gather, chunks(layout)))
     return arriving
 
 
 @compiled
-def _gather_many(traced: Traced, table: Array, start: int, arriving: Array) -> None:
+def _gather_many(traced: Traced, table: Array, tints: Array, start: int, arriving: Array) -> None:
     """Several colours share each ray's cache miss. One alone is quicker in registers."""
     flat, last = table.reshape(table.size), len(traced.records) - 1
     for place in range(len(arriving)):
@@ -103,22 +105,25 @@ def _gather_many(traced: Traced, table: Array, start: int, arriving: Array) -> N
                 prefetch(flat, later * len(sums) + column)
             record = traced.records[ray]
             if record >= 0:
-                met = table[surface_in(record)[0]]
+                met, tint = table[surface_in(record)[0]], tints[tint_in(record)]
                 for column in range(len(sums)):
-                    sums[column] += met[column]
+                    sums[column] += met[column] * tint[column]
         for column in range(len(sums)):
             sums[column] *= traced.scales[index]
 
 
 @compiled
-def _gather(traced: Traced, table: Array, start: int, arriving: Array) -> None:
+def _gather(traced: Traced, table: Array, tints: Array, start: int, arriving: Array) -> None:
     for place in range(len(arriving)):
         red = green = blue = np.float32(0)
         for record in traced.records[
             traced.first_ray[start + place] : traced.first_ray[start + place + 1]
         ]:
             at = min(np.uint32(surface_in(record)[0]), np.uint32(len(table) - 1))
-            red, green, blue = red + table[at, 0], green + table[at, 1], blue + table[at, 2]
+            tint = np.uint32(tint_in(record))
+            red += table[at, 0] * tints[tint, 0]
+            green += table[at, 1] * tints[tint, 1]
+            blue += table[at, 2] * tints[tint, 2]
         scale = traced.scales[start + place]
         arriving[place, 0] = scale * red
         arriving[place, 1] = scale * green
@@ -126,15 +131,12 @@ def _gather(traced: Traced, table: Array, start: int, arriving: Array) -> None:
 
 
 @compiled
-def _gather_sky(traced: Traced, tint: Vec, start: int, arriving: Array) -> None:
+def _gather_sky(traced: Traced, start: int, arriving: Array) -> None:
     for place in range(len(arriving)):
-        clear = glazed = 0.0
+        total = BLACK
         for record in traced.records[
             traced.first_ray[start + place] : traced.first_ray[start + place + 1]
         ]:
             share = sky_in(record)[1] * (record < NOTHING)
-            clear, glazed = clear + share * (1 - (record & 1)), glazed + share * (record & 1)
-        for channel in range(3):
-            arriving[place, channel] = traced.scales[start + place] * (
-                clear + tint[channel] * glazed
-            )
+            total = along(total, row(traced.palette, tint_in(record)), share)
+        add_to_row(arriving, place, scaled(total, np.float64(traced.scales[start + place])))

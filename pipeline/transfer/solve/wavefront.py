@@ -16,12 +16,12 @@ from cavebake.tracing.portals import aim_at_portals, cones_for, portal_pdf, samp
 from cavebake.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
 from cavebake.tracing.scene import Hit, RayScene, SurfacePoint, cast, side_met, spawn_ray
 from cavebake.tracing.splits import step_down
-from cavebake.tracing.window_mask import BLOCKED, GLAZED, INSIDE, passage, passage_to_sky
+from cavebake.tracing.window_mask import INSIDE, passage, passage_to_sky
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
 from .points import directions_of, sample_point
-from .records import NOTHING, sky_record, surface_record
+from .records import NOTHING, place_in, sky_record, surface_record
 
 _RAYS = tuning.RAYS_A_POINT
 _WAVE = 64  # points: their rays stay in the first level of cache
@@ -38,6 +38,7 @@ _RAY = np.dtype(
 @by_reference
 class Wave(NamedTuple):
     sobol: Array
+    palette: Array
     portals: Array
     cones: Array
     starts: Array
@@ -46,10 +47,10 @@ class Wave(NamedTuple):
     unresolved: Array
 
     @classmethod
-    def of(cls, portals: Array) -> "Wave":
+    def of(cls, palette: Array, portals: Array) -> "Wave":
         """Each thread needs its own."""
         return cls(
-            sobol_bits(tuning.RAYS_A_VECTOR, 4), portals, cones_for(portals),
+            sobol_bits(tuning.RAYS_A_VECTOR, 4), palette, portals, cones_for(portals),
             np.zeros(_WAVE, _START), np.zeros((3 * _WAVE, 3)), np.zeros(_WAVE * _RAYS, _RAY),
             np.zeros(_WAVE * _RAYS, np.uint32),
         )  # fmt: skip
@@ -173,41 +174,50 @@ def _write_records(
         for number in range(_RAYS * place, _RAYS * (place + 1)):
             ray = wave.rays[number]
             if ray.is_cast:
-                records[number] = _record(scene, layout, masked, cones, bsdf, ray)
+                records[number] = _record(scene, layout, wave, masked, cones, bsdf, ray)
             elif number % _RAYS < point.plain:
                 records[number] = NOTHING
             else:
-                records[number] = _aimed_ray(scene, masked, cones, bsdf, ray.u, ray.v)
+                records[number] = _aimed_ray(scene, wave, masked, cones, bsdf, ray)
 
 
 @inlined
 def _record(
-    scene: RayScene, layout: SampleLayout, masked: bool, cones: Array, bsdf: Bsdf, ray: Any
+    scene: RayScene,
+    layout: SampleLayout,
+    wave: Wave,
+    masked: bool,
+    cones: Array,
+    bsdf: Bsdf,
+    ray: Any,
 ) -> int:
     origin, wi, index = bsdf.point.origin, (ray.x, ray.y, ray.z), ray.transfer_index
     hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
     if scene.window_ior > 1:
         is_reflected, origin, wi, hit, _ = past_panes(scene, origin, wi, hit)
         index = _nearest_vector(layout, max(hit.side, 0), hit.u, hit.v)
-    how = passage(scene, masked, origin, wi, hit)
-    if how == BLOCKED:
+    passing = passage(scene, masked, origin, wi, hit)
+    if max(passing) == 0:
         return NOTHING
+    tint = place_in(wave.palette, passing)
     if hit.face != MISS:
-        return surface_record(index, how == GLAZED, scaled(wi, -1.0))
+        return surface_record(index, tint, scaled(wi, -1.0))
     # No aimed ray could stand for one that a pane has reflected.
-    return sky_record(wi, 1.0 if is_reflected else _mis_weight(cones, bsdf, wi), how == GLAZED)
+    return sky_record(wi, 1.0 if is_reflected else _mis_weight(cones, bsdf, wi), tint)
 
 
 @inlined
-def _aimed_ray(scene: RayScene, masked: bool, cones: Array, bsdf: Bsdf, a: float, b: float) -> int:
-    wi = sample_portals(cones, a, b)
+def _aimed_ray(
+    scene: RayScene, wave: Wave, masked: bool, cones: Array, bsdf: Bsdf, ray: Any
+) -> int:
+    wi = sample_portals(cones, ray.u, ray.v)
     if not is_above(bsdf, wi):
         return NOTHING
-    how = passage_to_sky(scene, masked, bsdf.point.origin, wi)
-    if how == BLOCKED:
+    passing = passage_to_sky(scene, masked, bsdf.point.origin, wi)
+    if max(passing) == 0:
         return NOTHING
-    passing = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
-    return sky_record(wi, passing * _mis_weight(cones, bsdf, wi), how == GLAZED)
+    entering = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
+    return sky_record(wi, entering * _mis_weight(cones, bsdf, wi), place_in(wave.palette, passing))
 
 
 @inlined

@@ -229,4 +229,3 @@ def test_the_ifc_house_has_windows_and_no_spaces():
     assert model.north == pytest.approx([0, 1, 0])
     interior = findings_of(model).interior
     assert interior.windows == model.windows
-    assert interior.open_sky < 0.01

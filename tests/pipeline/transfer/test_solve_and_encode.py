@@ -36,17 +36,17 @@ ALBEDO = np.array([0.3, 0.6, 0.9], np.float32)
 @compiled
 def _sky_records(directions, records):
     for n in range(len(records)):
-        records[n] = sky_record(row(directions, n), 1.0, True)
+        records[n] = sky_record(row(directions, n), 1.0, 1)
 
 
 @compiled
 def _surface_records(records):
     for n in range(len(records)):
-        records[n] = surface_record(records[n], False, (0.0, 1.0, 0.0))
+        records[n] = surface_record(records[n], 0, (0.0, 1.0, 0.0))
 
 
 @cache
-def sphere():
+def sphere(tint=1.0):
     """The first half of the vectors see the sky about +X, and the others about +Y."""
     seen, random = int(OPEN * RAYS), np.random.default_rng(0)
     square = (unit_cube(seen, 2) + random.random((VECTORS, 1, 2))) % 1 * [OPEN, 1]
@@ -65,18 +65,17 @@ def sphere():
         "codes": np.arange(VECTORS),
     }
     layout = SampleLayout(**dict.fromkeys(SampleLayout._fields) | known)
-    return layout, Traced(records.ravel(), first_ray, np.float32(ones / RAYS)), caps
+    palette = np.float32([[1] * 4] + [[tint] * 4] * 7)
+    return layout, Traced(records.ravel(), first_ray, np.float32(ones / RAYS), palette), caps
 
 
 def solved(tint=1.0, components=16):
-    layout, traced, _ = sphere()
+    layout, traced, _ = sphere(tint)
     albedo = np.tile(ALBEDO, (VECTORS, 1))
-    uniform = solve_uniform(layout, traced, (tint,) * 3, albedo)
-    bounce = solve_bounces(None, layout, traced, uniform, albedo, tint, QUALITY)
+    uniform = solve_uniform(layout, traced, albedo)
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(
-        layout, traced, uniform, bounce, alone, tint, BANDS, components, 0 * albedo
-    )
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, components, 0 * albedo)
     return uniform, bounce, vectors
 
 
@@ -102,7 +101,7 @@ def test_every_bounce_of_a_uniform_sky_and_of_a_glow(tint):
     series = np.tile(1 / (1 - ALBEDO * (1 - OPEN)), (VECTORS, 1))
     np.testing.assert_allclose(uniform.direct, tint * OPEN, rtol=1e-4)
     np.testing.assert_allclose(uniform.direct + uniform.bounced, tint * OPEN * series, rtol=1e-3)
-    given, glows = (*sphere()[:2], (tint,) * 3), np.float32([2, 2, 2, 5, 5, 5])
+    given, glows = sphere(tint)[:2], np.float32([2, 2, 2, 5, 5, 5])
     direct = gathered(*given, np.tile(glows, (VECTORS, 1)))
     whole = direct + interreflect(*given, np.tile(ALBEDO, (VECTORS, 2)), direct)[0]
     np.testing.assert_allclose(whole, glows * (1 - OPEN) * np.tile(series, 2), rtol=1e-3)
@@ -134,7 +133,7 @@ def test_a_patch_that_the_uniform_sky_has_not_reached_yet_amplifies_nothing():
     layout, traced, _ = sphere()
     numbers, records = np.arange(VECTORS), traced.records.reshape(VECTORS, RAYS).copy()
     is_hidden, is_black = numbers >= VECTORS - 128, (numbers < 128) & (numbers % 8 == 0)
-    met = records[:, int(OPEN * RAYS) :] >> 6
+    met = records[:, int(OPEN * RAYS) :] >> 8
     met = np.where((met < 128) & ~is_hidden[:, None], met & ~7, met).ravel()
     _surface_records(met)
     records[:, int(OPEN * RAYS) :] = met.reshape(VECTORS, -1)
@@ -142,11 +141,11 @@ def test_a_patch_that_the_uniform_sky_has_not_reached_yet_amplifies_nothing():
     # The hidden ones are a region of their own.
     layout = layout._replace(importance=1.0 - is_hidden, codes=numbers + (is_hidden << 61))
     traced, albedo = traced._replace(records=records.ravel()), np.tile(ALBEDO, (VECTORS, 1))
-    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo)
+    uniform = solve_uniform(layout, traced, albedo)
     uniform.bounced[is_black] = 0
-    bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, 1.0, BANDS, 16, 0 * albedo)
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, 16, 0 * albedo)
     found = relit(vectors, lighting_of(lambda d: (1 + d[..., 0]) / 2))[~is_hidden & ~is_black]
     whole = (uniform.direct + uniform.bounced)[~is_hidden & ~is_black]
     assert (0.25 * whole < found).all() and (found < whole).all()  # this sky lies between 0 and 1
@@ -189,13 +188,13 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     records, black = traced.records.copy(), np.arange(0, VECTORS, 64)
     records.reshape(VECTORS, RAYS)[black] = NOTHING
     traced, albedo = traced._replace(records=records), np.tile(ALBEDO, (VECTORS, 1))
-    uniform = solve_uniform(layout, traced, (1.0,) * 3, albedo)
-    bounce = solve_bounces(None, layout, traced, uniform, albedo, 1.0, QUALITY)
+    uniform = solve_uniform(layout, traced, albedo)
+    bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     source = np.arange(VECTORS)
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
     taken = ALONE[source]
     vectors = make_vectors(
-        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), 1.0, BANDS, 4, 0 * albedo
+        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), BANDS, 4, 0 * albedo
     )
     found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
     every = make_vectors(
