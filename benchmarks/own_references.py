@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.shading.material import NORMAL
+from cavebake.shading.attributes import NORMAL
 from cavebake.tracing.surface import surface_of
 
 from .cases import Scene

@@ -7,9 +7,6 @@ import numpy as np
 
 from ..maths.geometry import Array, unit
 
-# The attributes of a corner. Only a model that needs it has the second set of UVs.
-NORMAL, UV, COLOUR, SECOND_UV = slice(0, 3), slice(3, 5), slice(5, 8), slice(8, 10)
-
 # What a texture can vary. The first three are sRGB, two are normals, and the rest have one channel.
 SLOTS = (
     "colour", "emission", "specular_colour", "normal", "clearcoat_normal", "opacity", "roughness",
@@ -27,6 +24,7 @@ class Texture:
     linear: bool = False  # or sRGB. A normal's green points to the top of the image
     uv_set: int = 0  # or 1
     transform: Sequence[float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # two rows that act on (u, v, 1)
+    nearest: bool = False  # magnified, its texels are even tiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +42,7 @@ class Finish:
     clearcoat_normal_scale: float = 1.0
     opacity: float = 1.0
     cutoff: float = 0.0  # above 0 it is a cut-out: there where the opacity is at least this
+    has_vertex_alpha: bool = False  # which multiplies its opacity
     keeps_gloss: bool = False  # what its opacity takes away is clear glass, and not a hole
     transmission: float = 0.0  # of what it would scatter, this share passes straight through
     unlit: bool = False  # it reflects nothing, and without an emission emits its colour
@@ -69,6 +68,7 @@ class Material(Finish):
     lamp_group: int = -1  # whose dimmer scales its emission, or -1
     # A panel's stand-in glows from its front alone, by this factor at each degree from its normal.
     falloff: list[float] = field(default_factory=list)
+    aliases: list[str] = field(default_factory=list)  # the keys of `emission` that name its parts
 
     @property
     def textures(self) -> dict[str, int]:
@@ -87,8 +87,12 @@ class Material(Finish):
         return any(self.emission) or (self.unlit and any(self.colour))
 
     @property
+    def has_alpha(self) -> bool:
+        return self.opacity < 1 or "opacity" in self.maps or self.has_vertex_alpha
+
+    @property
     def is_see_through(self) -> bool:
-        return self.opacity < 1 or "opacity" in self.maps or self.transmission > 0
+        return self.has_alpha or self.transmission > 0
 
     def openness(self, textures: Sequence[Texture]) -> float:
         """The share of even light that its normal map leaves it: a tilted patch has part of its

@@ -10,8 +10,8 @@ from ..kernels.embree import MISS, Bvh
 from ..kernels.jit import BLACK, Vec, add_to_row, along, compiled, inlined, mix, plus, row, times
 from ..kernels.references import by_reference
 from ..maths.geometry import Array
+from ..shading.attributes import rows_of
 from ..shading.lamps import from_rgbe
-from ..shading.material import COLOUR, NORMAL, SECOND_UV, UV
 from ..shading.relight import Lighting
 from ..threads import for_spans
 from .material import albedo_and_emission
@@ -57,16 +57,7 @@ class TracedTransfer:
 
 
 def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
-    width = SECOND_UV.stop if len(transfer.second_uvs) else COLOUR.stop
-    attributes = np.ones((len(transfer.positions), width), np.float32)
-    for columns, values in (
-        (NORMAL, transfer.normals),
-        (UV, transfer.uvs),
-        (COLOUR, transfer.colours),
-        (SECOND_UV, transfer.second_uvs),
-    ):
-        if len(values):
-            attributes[:, columns] = values
+    attributes = rows_of(transfer)
     twice = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
     material = twice.repeat(np.diff(transfer.material_starts))
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)

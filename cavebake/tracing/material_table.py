@@ -10,14 +10,15 @@ from ..kernels.jit import BLACK, WHITE, Vec, along, dot, inlined, mix, outlined,
 from ..kernels.references import by_reference
 from ..maths.colour import linear_from_srgb
 from ..maths.geometry import Array
+from ..shading.attributes import ALPHA, COLOUR, SECOND_UV, UV
 from ..shading.ggx_albedo import ggx_albedos
-from ..shading.material import COLOUR, SECOND_UV, SLOTS, UV, Material, Texture
+from ..shading.material import SLOTS, Material, Texture
 
 NORMAL_SLOT, COAT_NORMAL_SLOT = SLOTS.index("normal"), SLOTS.index("clearcoat_normal")
 
 _COLOUR, _EMISSION, _TINT, _, _, _OPACITY, _ROUGHNESS, _METALLIC = range(8)  # of SLOTS
 _SPECULAR, _COAT, _COAT_ROUGHNESS, _TRANSMISSION = range(8, len(SLOTS))
-_RED, _UV_SETS = COLOUR.start, (UV.start, SECOND_UV.start)
+_RED, _ALPHA, _UV_SETS = COLOUR.start, ALPHA.start, (UV.start, SECOND_UV.start)
 _WRAPS = ("repeat", "mirror", "clamp")
 _REPEAT, _MIRROR = _WRAPS.index("repeat"), _WRAPS.index("mirror")
 _DECODED = np.stack([linear_from_srgb(np.arange(256) / 255), np.arange(256) / 255])
@@ -32,7 +33,7 @@ _MATERIAL = np.dtype(
 )
 _TEXTURE = np.dtype(
     [(name, "i8") for name in ("start", "height", "width", "channels", "wrap_u", "wrap_v")]
-    + [("linear", "i8"), ("uv_set", "i8"), ("transform", "f8", (2, 3))]
+    + [("linear", "i8"), ("nearest", "i8"), ("uv_set", "i8"), ("transform", "f8", (2, 3))]
 )
 
 Corners = tuple[Array, Array, Array]  # the attributes of a face's three
@@ -73,12 +74,12 @@ def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -
     texels = [texture.pixels.ravel() for texture in textures]
     places = [
         (start, *t.pixels.shape, _WRAPS.index(t.wrap_u), _WRAPS.index(t.wrap_v), t.linear,
-         t.uv_set, np.reshape(t.transform, (2, 3)))
+         t.nearest, t.uv_set, np.reshape(t.transform, (2, 3)))
         for start, t in zip(np.cumsum([0, *map(len, texels)]), textures, strict=False)
     ]  # fmt: skip
     rows = [
         (m.factors, [m.textures.get(slot, -1) for slot in SLOTS], m.f0, m.cutoff,
-         m.openness(textures), any("normal" not in slot for slot in m.textures), m.is_see_through,
+         m.openness(textures), _is_patterned(m), m.is_see_through,
          m.unlit, bool(m.falloff), m.keeps_gloss, m.lamp_group, 1.0, m.falloff or 1.0)
         for m in materials
     ]  # fmt: skip
@@ -89,12 +90,18 @@ def material_table(materials: Sequence[Material], textures: Sequence[Texture]) -
     )
 
 
+def _is_patterned(material: Material) -> bool:
+    return material.has_vertex_alpha or any("normal" not in slot for slot in material.textures)
+
+
 @outlined
 def values_at(table: MaterialTable, number: int, corners: Corners, u: float, v: float) -> Values:
     """The twin of runtime/shaders/material.glsl."""
     material, at, (a, b, c) = table.materials[number], (table, number, corners, u, v), corners
     colour = times(_slot(at, _COLOUR), mix(_colour_of(a), _colour_of(b), _colour_of(c), u, v))
     emission, opacity = _slot(at, _EMISSION), _slot(at, _OPACITY)[0]
+    if len(a) > _ALPHA:
+        opacity *= a[_ALPHA] + u * (b[_ALPHA] - a[_ALPHA]) + v * (c[_ALPHA] - a[_ALPHA])
     if material.cutoff > 0:
         opacity = 1.0 if opacity >= material.cutoff else 0.0
     emission = colour if material.unlit and max(emission) == 0 else emission
@@ -156,11 +163,14 @@ def _placed(matrix: Array, corner: Array, first: int) -> Vec:
 
 @inlined
 def texture_colour(table: MaterialTable, number: int, u: float, v: float) -> Vec:
-    """Linear and bilinear, as OpenGL reads it. One channel reads as all three."""
+    """Linear, and bilinear or nearest, as OpenGL reads it. One channel reads as all three."""
     texture, total = table.textures[number], BLACK
     decoded, step = _DECODED[texture.linear], texture.channels // 3
+    x, y = u * texture.width, v * texture.height
+    if texture.nearest:
+        x, y = math.floor(x) + 0.5, math.floor(y) + 0.5
     for corner in range(4):
-        column, line, weight = bilinear_tap(u * texture.width, v * texture.height, corner)
+        column, line, weight = bilinear_tap(x, y, corner)
         line = _wrapped(line, texture.height, texture.wrap_v)
         column = _wrapped(column, texture.width, texture.wrap_u)
         code = table.texels[texture.start + (line * texture.width + column) * texture.channels :]

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..kernels.jit import (
     Vec,
     along,
@@ -9,13 +11,15 @@ from ..kernels.jit import (
     dot,
     inlined,
     minus,
+    mix,
     normalised,
     outlined,
     plus,
     row,
     scaled,
 )
-from ..maths.geometry import TINY
+from ..maths.geometry import TINY, Array
+from ..shading.attributes import TANGENT
 from .brdf_table import mirrored
 from .material_table import texture_at, texture_corners
 from .microfacet import smith_root
@@ -23,11 +27,13 @@ from .sampling import helper_for
 from .scene import Hit, RayScene, corners_of
 
 _LOWEST_REFLECTION = 0.01  # the sine of its angle above the face
+_SHORTEST_TANGENT = 0.03  # across the normal: a shorter one is missing, or no use
+_TANGENT = TANGENT.start
 
 
 @outlined
 def mapped_normal(scene: RayScene, hit: Hit, slot: int, normal: Vec) -> Vec:
-    """The tangents are those of the texture as it lies on the face."""
+    """The tangents are the file's, or else those of the texture as it lies on the face."""
     table, corners, own = scene.materials, corners_of(scene, hit.face), scene.faces[hit.face]
     material = table.materials[scene.face_material[hit.face]]
     number, scale = material.textures[slot], material.factors[slot, 0]
@@ -44,11 +50,26 @@ def mapped_normal(scene: RayScene, hit: Hit, slot: int, normal: Vec) -> Vec:
     right = scaled(along(scaled(one, t2), other, -t1), turn * sign)
     if area == 0 or dot(right, right) < TINY:  # X, as in MikkTSpace, which glTF asks for
         right = scaled(helper_for(normal), sign)
+    if len(corners[0]) > _TANGENT:
+        first, second, third = (
+            _tangent_of(corners[0]),
+            _tangent_of(corners[1]),
+            _tangent_of(corners[2]),
+        )
+        given = mix(first, second, third, hit.u, hit.v)
+        if dot(cross(given, normal), cross(given, normal)) > _SHORTEST_TANGENT**2:
+            right, turn = scaled(given, sign), -math.copysign(1.0, corners[0][_TANGENT + 3])
     right = normalised(along(right, normal, -dot(right, normal)))
     up = scaled(cross(normal, right), -turn * sign)
     x, y, z = texture_at(table, number, corners, hit.u, hit.v)
     tilt = along(scaled(right, 2 * x - 1), up, 2 * y - 1)
     return normalised(along(scaled(tilt, scale), normal, max(2 * z - 1, _LOWEST_REFLECTION)))
+
+
+@inlined
+def _tangent_of(corner: Array) -> Vec:
+    x, y, z = corner[_TANGENT], corner[_TANGENT + 1], corner[_TANGENT + 2]
+    return np.float64(x), np.float64(y), np.float64(z)
 
 
 @inlined

@@ -31,8 +31,8 @@ from ..kernels.jit import (
 )
 from ..kernels.references import by_reference
 from ..maths.geometry import TINY, Array
+from ..shading.attributes import NORMAL
 from ..shading.glazing import Glazing
-from ..shading.material import NORMAL
 from ..threads import for_spans
 from .material_table import Corners, MaterialTable, Values, material_table, values_at
 from .microfacet import ALL_VIEWS, layers_of
@@ -286,7 +286,7 @@ def next_face(
 ) -> tuple[Hit, Vec, float]:
     """For a ray that visits every face along it, where `intersect` chooses one: the first beyond
     `near`, the light that passes it, and the chance that `intersect` would stop there."""
-    found = hit_between(scene.opaque, origin, direction, near * _JUST_BEYOND + TINY, far)
+    found = hit_between(scene.opaque, origin, direction, near * JUST_BEYOND + TINY, far)
     passing, chance = (BLACK, 0.0) if found[0] == MISS else _passing(scene, direction, found)
     return resolved(scene, direction, found), passing, 1 - chance
 

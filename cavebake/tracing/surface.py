@@ -7,13 +7,16 @@ import numpy as np
 from ..artifacts.formats import Mesh
 from ..kernels.jit import compiled, cross, dot, minus, row
 from ..maths.geometry import Array
+from ..shading.attributes import TANGENT, rows_of
+
+_TANGENT = TANGENT.start
 
 
 @dataclass(frozen=True)
 class Surface:
     positions: Array  # (V, 3) float32, metres from the scene's origin
     faces: Array  # (F, 3) int32
-    attributes: Array  # (F, 3, 8 or 10) float32, as in `shading/material.py`; normals on the front
+    attributes: Array  # (F, 3, n) float32, as in `shading/attributes.py`; normals on the front
     material: Array  # (F,) int32
     corners: Array | None = None  # (F, 3) int32, if the attributes are rows that they share
 
@@ -30,9 +33,8 @@ class Refined:
 def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
     """Some of its faces."""
     faces, corners = (part.compress(is_wanted, 0) for part in (mesh.faces, mesh.corners))
-    columns = mesh.normals, mesh.uvs, mesh.colours, mesh.second_uvs
-    shared = np.column_stack([each for each in columns if len(each)]).astype(np.float32)
-    attributes, positions = shared.take(corners, 0), (mesh.positions - origin).astype(np.float32)
+    attributes = rows_of(mesh).take(corners, 0)
+    positions = (mesh.positions - origin).astype(np.float32)
     _turn_normals_to_the_front(mesh.positions, faces, attributes)
     return Surface(positions, faces, attributes, mesh.face_material[is_wanted])
 
@@ -45,5 +47,6 @@ def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array
         front = cross(minus(row(positions, j), a), minus(row(positions, k), a))
         for corner in range(3):
             if dot(front, row(attributes[face], corner)) < 0:
-                for axis in range(3):
-                    attributes[face, corner, axis] *= -1
+                for column in range(attributes.shape[2]):
+                    if column < 3 or column >= _TANGENT:
+                        attributes[face, corner, column] *= -1

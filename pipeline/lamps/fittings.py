@@ -63,13 +63,14 @@ def with_stand_in(mesh: Mesh, stand_in: StandIn) -> Mesh:
         "positions": positions, "faces": faces + len(mesh.positions),
         "corners": own + len(mesh.normals),
         "normals": unit(area_normals(positions, faces)).repeat(3, axis=0), "uvs": uvs,
-        "second_uvs": uvs[: len(uvs) * bool(len(mesh.second_uvs))],
+        "second_uvs": uvs, "alphas": np.ones((own.size, 1)), "tangents": np.zeros((own.size, 4)),
         "colours": np.ones((own.size, 3)), "face_material": np.full(count, len(mesh.materials)),
         "face_part": np.full(count, len(mesh.parts)), "face_window": np.zeros(count),
     }  # fmt: skip
     joined: dict[str, Any] = {
         key: np.concatenate([getattr(mesh, key), values.astype(getattr(mesh, key).dtype)])
         for key, values in more.items()
+        if len(getattr(mesh, key))
     }
     material = Material(
         name, [_PANEL_ALBEDO] * 3, -1, [1.0] * 3, len(mesh.textures), falloff=falloff

@@ -7,7 +7,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
-from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
+from cavebake.shading.attributes import fields_of
 
 from ..importers.common.model import Model, placed_lamp
 from ..importers.common.names import is_named
@@ -42,9 +42,7 @@ def clean(
         positions=whole.positions,
         faces=whole.faces,
         corners=whole.corners,
-        normals=whole.attributes[:, NORMAL],
-        uvs=whole.attributes[:, UV],
-        colours=whole.attributes[:, COLOUR].astype(np.float16),
+        **fields_of(whole.attributes),
         face_material=palette.piece_material[whole.piece],
         face_part=palette.piece_part[whole.piece],
         face_window=is_window[whole.piece],
@@ -55,6 +53,5 @@ def clean(
         weld_tolerance=whole.tolerance,
         cleaning=whole.cleaning,
         notes=list(dict.fromkeys([*model.omissions, *model.notes, *doubts])),
-        second_uvs=whole.attributes[:, SECOND_UV].reshape(-1, 2),  # no rows, if it has no columns
         lamps=[placed_lamp(lamp, scene_from_file) for lamp in model.lamps],
     )

@@ -1,8 +1,10 @@
 """The project file's finishes, put on the pieces that they name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+from cavebake.io.names import matches
 
 from ..importers.common.model import Model, Piece, SourceMaterial
 from ..importers.common.names import is_named
@@ -20,9 +22,25 @@ def refinish(model: Model, tables: Mapping[str, MaterialKeys]) -> Model:
     return replace(model, pieces=pieces)
 
 
+def with_aliases(model: Model, patterns: Sequence[str]) -> Model:
+    """A part that a pattern names gets a material of its own, which answers to that pattern."""
+
+    def aliased(piece: Piece) -> Piece:
+        named = (
+            p for p in patterns if is_named(piece, [p]) and not matches(piece.material.name, p)
+        )
+        aliases = tuple(named)
+        return (
+            replace(piece, material=replace(piece.material, aliases=aliases)) if aliases else piece
+        )
+
+    return replace(model, pieces=[*map(aliased, model.pieces)])
+
+
 def _repainted(piece: Piece, values: dict[str, Any]) -> Piece:
     colours = None if "colour" in values else piece.colours
-    return replace(piece, material=_changed(piece.material, values), colours=colours)
+    alphas = None if "opacity" in values else piece.alphas
+    return replace(piece, material=_changed(piece.material, values), colours=colours, alphas=alphas)
 
 
 def _changed(material: SourceMaterial, values: dict[str, Any]) -> SourceMaterial:

@@ -141,10 +141,10 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
     def job() -> Job:
         from ..mesh.clean import clean
-        from ..mesh.finishes import refinish
+        from ..mesh.finishes import refinish, with_aliases
 
         model, scene_from_file = sources.take(name)
-        model = refinish(model, scene.material)
+        model = with_aliases(refinish(model, scene.material), [*scene.emission])
         return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance)
 
     def make(output: Output) -> None:
@@ -160,6 +160,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         "units": scene.metres_per_unit,
         **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
         "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
+        "the names in emission": [*scene.emission] or None,
     }
     return planner.step(f"mesh:{name}", [path], make, keys, job=job)
 

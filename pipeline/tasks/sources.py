@@ -1,7 +1,6 @@
 """The part of planning and validation that has to open the meshes."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
@@ -99,13 +98,8 @@ class Sources:
         lamps = [lamp.name for lamp in model.lamps]
         problems = [
             f"{key}: {p}"
-            for key in ("exclude", "windows", "material")
+            for key in ("exclude", "windows", "material", "emission")
             for p in unmatched(model, [*getattr(scene, key)], lamps * (key == "exclude"))
-        ]
-        materials = Model([replace(piece, names=()) for piece in model.pieces])
-        problems += [
-            f"emission: {p.replace(' or part', '', 1)}"
-            for p in unmatched(materials, [*scene.emission])
         ]
         model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
         model.lamps = [

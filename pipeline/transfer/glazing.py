@@ -6,8 +6,8 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.kernels.jit import BLACK, add_to_row, compiled
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.shading.attributes import NORMAL
 from cavebake.shading.glazing import MOST_KINDS, Glazing
-from cavebake.shading.material import NORMAL
 from cavebake.tracing.material_table import MaterialTable, Values, material_table, values_at
 from cavebake.tracing.microfacet import layers_of
 from cavebake.tracing.sampling import spread_by_area

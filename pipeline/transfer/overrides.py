@@ -21,12 +21,13 @@ def with_materials(mesh: Mesh, settings: Settings) -> Mesh:
     """With the project file's `albedo` and `emission`."""
     materials = mesh.materials
     if settings.albedo is not None:
-        materials = [Material(material.name, list(settings.albedo)) for material in materials]
-        mesh = replace(
-            mesh, textures=[], colours=np.broadcast_to(np.float16(1), mesh.colours.shape)
-        )
+        materials = [Material(m.name, [*settings.albedo], aliases=m.aliases) for m in materials]
+        white = np.broadcast_to(np.float16(1), mesh.colours.shape)
+        unused = {name: getattr(mesh, name)[:0] for name in ("second_uvs", "alphas", "tangents")}
+        mesh = replace(mesh, textures=[], colours=white, **unused)
     for pattern, nits in settings.emission:
         materials = [
-            replace(m, emission=list(nits)) if matches(m.name, pattern) else m for m in materials
+            replace(m, emission=[*nits]) if matches(m.name, pattern) or pattern in m.aliases else m
+            for m in materials
         ]
     return replace(mesh, materials=materials)

@@ -132,6 +132,11 @@ class Texture2D(GpuTexture):
         GL.glTexParameteri(self.target, GL.GL_TEXTURE_WRAP_T, WRAPS[v])
         return self
 
+    def magnified_as_tiles(self) -> "Texture2D":
+        self.bind(0)
+        GL.glTexParameteri(self.target, GL.GL_TEXTURE_MAG_FILTER, GL.GL_NEAREST)
+        return self
+
     def grey(self) -> "Texture2D":
         """Its one channel reads as all three."""
         self.bind(0)

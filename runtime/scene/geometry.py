@@ -28,7 +28,7 @@ class Geometry:
     def __init__(self, transfer: Transfer, textures: Sequence[Texture]) -> None:
         self._surface = VertexArray(
             transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours,
-            transfer.second_uvs,
+            transfer.second_uvs, transfer.alphas, transfer.tangents,
         ).indexed_by(transfer.faces)  # fmt: skip
         self.runs = Runs(starts := transfer.run_starts[...], transfer.run_bounds[...])
         self._starts = BufferTexture(Buffer.holding(starts.astype(np.int32)), GL.GL_R32I, 4)
@@ -48,9 +48,14 @@ class Geometry:
         self.kinds = {kind for material, _ in self._ranges for kind in material.kinds}
         self.has_blended = any(material.is_blended for material, _ in self._ranges)
         self.has_cut_outs = any(material.is_cut_out for material, _ in self._ranges)
-        coloured = ["COLOURED"] * (len(transfer.colours) > 0)
+        optional = {
+            "COLOURED": transfer.colours,
+            "ALPHAS": transfer.alphas,
+            "TANGENTS": transfer.tangents,
+        }
+        present = [flag for flag, values in optional.items() if len(values)]
         self._program = cache(
-            lambda shader, *flags: Program("scene.vert", shader, flags=[*flags, *coloured])
+            lambda shader, *flags: Program("scene.vert", shader, flags=[*flags, *present])
         )
         self._depth_only = Program("position.vert")
 

@@ -28,6 +28,7 @@ class HitTables:
         self.flags += ["COATED"] * any(material.clearcoat for material in materials)
         self.flags += ["FALLOFFS"] * any(material.falloff for material in materials)
         self.flags += ["SEE_THROUGH"] * any(material.is_see_through for material in materials)
+        self.flags += ["ALPHAS"] * (len(transfer.alphas) > 0)
         self.uniforms: dict[str, GpuTexture] = {
             "splits": BufferTexture(Buffer.holding(transfer.splits), GL.GL_R32I, 4),
             "faces": BufferTexture(Buffer.holding(transfer.faces), GL.GL_R32I, 4),
@@ -36,7 +37,7 @@ class HitTables:
         }
         if layers:
             side = min(_LARGEST_SIDE, int((_MOST_TEXELS / len(layers)) ** 0.5))
-            pixels = np.stack([_layer(textures[number].pixels, side) for number in layers])
+            pixels = np.stack([_layer(textures[number], side) for number in layers])
             self.uniforms["patterns"] = TextureArray(pixels)
 
     def release(self) -> None:
@@ -45,12 +46,13 @@ class HitTables:
 
 
 def _vertices(transfer: Transfer) -> Array:
-    table = np.ones((len(transfer.positions), 3, 4), np.float32)
+    table = np.ones((len(transfer.positions), 3 + bool(len(transfer.alphas)), 4), np.float32)
     table[:, 0, :3], table[:, :2, 3] = transfer.normals[...], transfer.sides[...]
     for part, values in (
         (table[:, 1, :3], transfer.colours),
         (table[:, 2, :2], transfer.uvs),
         (table[:, 2, 2:], transfer.second_uvs),
+        (table[:, -1, :1], transfer.alphas),
     ):
         part[: len(values)] = values[...]
     return table
@@ -78,10 +80,13 @@ def _with_falloffs(records: list[Array], materials: Sequence[Material]) -> Array
     return np.concatenate(records).astype(np.float32)
 
 
-def _layer(pixels: Array, side: int) -> Array:
+def _layer(texture: Texture, side: int) -> Array:
     """(side, side, 4); a single channel is the alpha too."""
     from PIL import Image
 
+    pixels = texture.pixels
+    are_tiles = texture.nearest and max(pixels.shape) <= side
+    between = Image.Resampling.NEAREST if are_tiles else Image.Resampling.BILINEAR
     image = Image.fromarray(pixels.squeeze(2) if pixels.shape[2] == 1 else pixels)
-    small = np.asarray(image.resize((side, side), Image.Resampling.BILINEAR).convert("RGB"))
+    small = np.asarray(image.resize((side, side), between).convert("RGB"))
     return np.dstack([small, small[..., 0]])

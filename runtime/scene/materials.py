@@ -26,7 +26,8 @@ def uploaded(texture: Texture) -> Texture2D:
         image = Texture2D.holding(normals, GL.GL_RGB16F)
     else:
         image = Texture2D.holding(pixels, GL.GL_SRGB8_ALPHA8)
-    return image.wrap(texture.wrap_u, texture.wrap_v).with_mipmaps()
+    image.wrap(texture.wrap_u, texture.wrap_v).with_mipmaps()
+    return image.magnified_as_tiles() if texture.nearest else image
 
 
 class GpuMaterial:

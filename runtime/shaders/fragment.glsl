@@ -4,7 +4,10 @@ centroid in vec4 front;
 centroid in vec4 back;
 centroid in vec4 centroid_position;
 centroid in vec3 front_normal;
-centroid in vec3 tint;
+centroid in vec4 tint;
+#ifdef TANGENTS
+centroid in vec4 front_tangent;
+#endif
 in vec3 on_plane;  // the same as in_scene, but fit for derivatives
 in vec4 uvs;
 // Mesa corrects a centroid for the perspective of the pixel's centre, which w then undoes.
@@ -21,7 +24,10 @@ uniform sampler2D map0, map1, map2, map3, map4, map5, map6, map7, map8, map9, ma
 Values values_here() {
     // A mipmap would close the holes of a far grille, or take its bars.
     float opacity = HAS_MAP(5) ? texture(map5, PLACE(5), record[4].x > 0.0 ? -16.0 : 0.0).r : 1.0;
-    Values v = values_of(record, MAPPED(0, map0) * tint / centroid_position.w, MAPPED(1, map1), opacity);
+#ifdef ALPHAS
+    opacity *= tint.a / centroid_position.w;
+#endif
+    Values v = values_of(record, MAPPED(0, map0) * tint.rgb / centroid_position.w, MAPPED(1, map1), opacity);
     v.f0 = min(v.f0 * MAPPED(2, map2), 1.0);
     v.roughness *= MAPPED(6, map6).r;
     v.metallic *= MAPPED(7, map7).r;
@@ -49,6 +55,7 @@ Point point_here() {
 }
 
 const float WIDEST_GLINT = 0.18;
+const float SHORTEST_TANGENT = 0.03;  // across the normal: a shorter one is missing, or no use
 
 // What the turn of the normal within a pixel adds to alpha squared (Kaplanyan et al. 2016).
 float curvature_blur(vec3 normal) {
@@ -65,6 +72,12 @@ vec4 mapped_normal(sampler2D map, vec2 place, float scale, vec3 normal, vec2 off
     float turn = has_area && area < 0.0 ? -1.0 : 1.0;
     vec3 right = (dFdx(on_plane) * dy.y - dFdy(on_plane) * dx.y) * turn * side;
     right = has_area && peak(abs(right)) > 1e-30 ? right / peak(abs(right)) : side * helper_for(normal);
+#ifdef TANGENTS
+    if (length(cross(front_tangent.xyz, normal)) > SHORTEST_TANGENT) {
+        right = side * front_tangent.xyz;
+        turn = front_tangent.w < 0.0 ? 1.0 : -1.0;
+    }
+#endif
     right = normalize(right - dot(right, normal) * normal);
     vec3 texel = textureGrad(map, place + offset.x * dx + offset.y * dy, width * dx, width * dy).xyz;
     vec3 tilt = texel.x * right - texel.y * turn * side * cross(normal, right);

@@ -2,10 +2,16 @@
 #include "material.glsl"
 uniform isamplerBuffer splits;
 uniform isamplerBuffer faces;
-uniform samplerBuffer vertices;  // the normal and the front's vector; the colour and the back's; UVs
+uniform samplerBuffer vertices;  // the normal and the front's vector; the colour and the back's; UVs; perhaps the alpha
 uniform samplerBuffer white_radiance;
 uniform samplerBuffer records;   // for each material its FACTORS, three placings, and the place of its falloff
 uniform sampler2DArray patterns;
+
+#ifdef ALPHAS
+const int VERTEX_TEXELS = 4;
+#else
+const int VERTEX_TEXELS = 3;
+#endif
 
 struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; int group; };
 
@@ -48,20 +54,20 @@ Found found_at(Hit hit, vec3 direction) {
     ivec4 one = texelFetch(bvh, hit.record + 1), other = texelFetch(bvh, hit.record + 2);
     vec3 front = cross(intBitsToFloat(one.xyz), intBitsToFloat(other.xyz)), weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
     int face = descend(hit.record == MISS ? -1 : one.w, weights), first = (FACTORS + 7) * other.w;
-    float side = dot(direction, front) > 0.0 ? -1.0 : 1.0;
+    float side = dot(direction, front) > 0.0 ? -1.0 : 1.0, opacity = 1.0;
     vec4 white = vec4(0.0), uvs = vec4(0.0), record[FACTORS];
     vec3 normal = vec3(0.0), tint = vec3(0.0), flat_normal = side * normalize(front / peak(abs(front)));
     for (int corner = 0; corner < 3; corner++) {
-        int vertex = 3 * texelFetch(faces, 3 * face + corner).r;
+        int vertex = VERTEX_TEXELS * texelFetch(faces, 3 * face + corner).r;
         vec4 a = texelFetch(vertices, vertex), b = texelFetch(vertices, vertex + 1);
         white += weights[corner] * texelFetch(white_radiance, int(side > 0.0 ? a.w : b.w));
         normal += side * weights[corner] * a.xyz;
         tint += weights[corner] * b.rgb;
         uvs += weights[corner] * texelFetch(vertices, vertex + 2);
+        if (VERTEX_TEXELS > 3) opacity -= weights[corner] * (1.0 - texelFetch(vertices, vertex + 3).r);
     }
     for (int row = 0; row < FACTORS; row++) record[row] = texelFetch(records, first + row);
     vec3 glow = vec3(1.0);
-    float opacity = 1.0;
 #ifdef COLOUR_PATTERNS
     tint *= pattern_at(first + FACTORS, uvs).rgb;
 #endif
@@ -69,7 +75,7 @@ Found found_at(Hit hit, vec3 direction) {
     glow = pattern_at(first + FACTORS + 2, uvs).rgb;
 #endif
 #ifdef OPACITY_PATTERNS
-    opacity = pattern_at(first + FACTORS + 4, uvs).a;
+    opacity *= pattern_at(first + FACTORS + 4, uvs).a;
 #endif
 #ifdef FALLOFFS
     int falloff = int(texelFetch(records, first + FACTORS + 6).x);

@@ -4,6 +4,8 @@ layout(location = 2) in vec3 vertex_normal;
 layout(location = 3) in vec2 vertex_uv;
 layout(location = 4) in vec3 vertex_colour;
 layout(location = 5) in vec2 second_uv;
+layout(location = 6) in float vertex_alpha;
+layout(location = 7) in vec4 vertex_tangent;
 uniform mat4 clip_from_scene;
 uniform samplerBuffer white_radiance;
 // Centroid: a pixel's centre may lie outside a thin triangle, where its light would be extrapolated.
@@ -11,7 +13,10 @@ centroid out vec4 front;
 centroid out vec4 back;
 centroid out vec4 centroid_position;
 centroid out vec3 front_normal;
-centroid out vec3 tint;
+centroid out vec4 tint;
+#ifdef TANGENTS
+centroid out vec4 front_tangent;
+#endif
 out vec3 on_plane;
 out vec4 uvs;
 #ifdef LAMPS
@@ -30,10 +35,15 @@ void main() {
     on_plane = position.xyz;
     front_normal = vertex_normal;
     uvs = vec4(vertex_uv, second_uv);
+    tint = vec4(1.0);
 #ifdef COLOURED
-    tint = vertex_colour;
-#else
-    tint = vec3(1.0);
+    tint.rgb = vertex_colour;
+#endif
+#ifdef ALPHAS
+    tint.a = vertex_alpha;
+#endif
+#ifdef TANGENTS
+    front_tangent = vertex_tangent;
 #endif
     gl_Position = clip_from_scene * position;
 }

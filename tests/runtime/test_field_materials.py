@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from support.expectations import check_expectations
+from support.meshes import floor
+from support.scenes import matte, write_scene
+
 pytestmark = pytest.mark.usefixtures("gl")
 
 GLOSS = 0.04 * (1 - np.log(2))  # what glTF's default roughness reflects, head on
@@ -50,6 +54,55 @@ def test_a_variant_is_what_is_drawn(field):
     assert middles(project).max() < 0.1
     project.edit('"Black"', '"Tan"')
     assert all(red > 1.5 * blue and red > 0.3 for red, _, blue in middles(project))
+
+
+@pytest.mark.parametrize("name", ["nearest-filter", "file-tangents", "vertex-alpha"])
+def test_what_gltf_says_of_filters_tangents_and_alpha(field, name):
+    project = field(name)
+    check_expectations(project)
+    drawn = project.view(size="16x16")
+    assert np.median(abs(project.reference(size="16x16") - drawn)) < 0.01
+
+
+@pytest.mark.parametrize("is_wound_backwards", [False, True])
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("w", [1, -1])
+def test_a_tangents_sign_turns_the_bitangent(project, w, side, is_wound_backwards):
+    """The normal is +Y and the tangent +X, so the bitangent is -w Z. From behind, all are negated."""
+    triangles = floor()[:, ::-1] if is_wound_backwards else floor()
+    frame = {"NORMAL": np.tile([0, 1, 0], (2, 3, 1)), "TANGENT": np.tile([1, 0, 0, w], (2, 3, 1))}
+    tilted = np.full((2, 2, 3), [128, 191, 238])  # by 30 degrees, towards the bitangent
+    lamp = f"lamp.l = {{ position = [0, {866 * side}, {-500 * side}], intensity = 1e6 }}"
+    keys = f"eye = [0, {side}, 0]\nlook = [0, {-side}, 0.001]\n{lamp}"
+    part = triangles, matte(1, normalTexture={"index": 0}), frame
+    write_scene(project, keys, "uniform = 0", part, images=[tilted]).bake()
+    true = project.reference("--fov", 10, size="4x4", samples=16).mean() * np.pi
+    assert true == pytest.approx(1 if w > 0 else 0.5, abs=0.03)
+
+
+def test_vertex_alpha_cuts_out_and_casts_its_shadow(project):
+    alphas = np.dstack([np.ones((2, 3, 3)), (floor(50)[..., 0] + 50) / 100])
+    roof = floor(50, 1), matte(0, alphaMode="MASK"), {"COLOR_0": alphas}
+    keys = "eye = [0, 0.5, 0]\nlook = [0, -1, 0.001]"
+    write_scene(project, keys, "uniform = 1", (floor(), matte(1)), roof)
+    np.testing.assert_allclose(middles(project), 0.5, atol=0.02)  # half of the roof is there
+
+
+@pytest.mark.parametrize("keys", ["", "albedo = 0.5"])
+def test_emission_names_a_part_of_a_shared_material(project, keys):
+    text = ""
+    for name, x in (("left", -1), ("right", 1)):
+        corners = "".join(f"v {a + x} {b} {c}\n" for a, b, c in floor().reshape(-1, 3))
+        text += f"o {name}\nusemtl Paint\n{corners}f -6 -5 -4\nf -3 -2 -1\n"
+    (project.assets / "m.obj").write_text(text)
+    view = "eye = [0, 1, 0]\nlook = [0, -1, -0.001]\nquality = 'draft'"
+    project.write(
+        f"[scene.s]\nmesh = 'm.obj'\n{view}\n{keys}\nemission.left = 7\n[light.l]\nuniform = 0"
+    )
+    project.bake()
+    picture = project.view()
+    np.testing.assert_allclose([picture[:, :30].mean(), picture[:, 34:].mean()], [7, 0], atol=0.01)
+    assert project.edit("= 7", "= 8").bake().ran == {"transfer:s"}
 
 
 @pytest.mark.parametrize("scene", ["ground", "bare"])

@@ -142,6 +142,13 @@ def write_exr(path, pixels):
     OpenEXR.File({}, {"RGB": np.ascontiguousarray(pixels, np.float32)}).write(str(path))
 
 
+def write_zenith_sun(path, lux):
+    """A black sky, but for its top row."""
+    sky = np.zeros((512, 1024, 3))
+    sky[0] = lux / (2 * np.pi * (1 - np.cos(np.pi / 512)))
+    write_exr(path, sky)
+
+
 def sky_directions(height):
     """The convention for maps, written out again from its definition."""
     v, u = np.mgrid[0.5:height, 0.5 : 2 * height]

@@ -35,4 +35,6 @@ class Mesh(Artifact):
     cleaning: dict[str, list[int]]  # counts of each defect, before and after
     notes: list[str]  # warnings
     second_uvs: Array = field(default_factory=lambda: np.empty((0, 2), np.float32))  # or (N, 2)
+    alphas: Array = field(default_factory=lambda: np.empty((0, 1), np.float16))  # or (N, 1)
+    tangents: Array = field(default_factory=lambda: np.empty((0, 4), np.float16))  # or (N, 4)
     lamps: list[Lamp] = field(default_factory=list)  # the model's own

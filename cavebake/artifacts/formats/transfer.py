@@ -55,6 +55,8 @@ class Transfer(Artifact):
     probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
     notes: list[str]
     second_uvs: Array = field(default_factory=lambda: np.empty((0, 2), np.float32))  # or (V, 2)
+    alphas: Array = field(default_factory=lambda: np.empty((0, 1), np.float16))  # or (V, 1)
+    tangents: Array = field(default_factory=lambda: np.empty((0, 4), np.float16))  # or (V, 4)
     # For the viewer's rays, as in pipeline/transfer/encode/bvh.py. Matte scenes can do without.
     bvh: Array = field(default_factory=lambda: np.empty((0, 4), np.int32))
     splits: Array = field(default_factory=lambda: np.empty(0, np.int32))

@@ -81,6 +81,17 @@ class ExportedScene:
         )
         return np.asarray(a + points.weights[:, :1] * (b - a) + points.weights[:, 1:] * (c - a))
 
+    def vertex_colours(self, points: SidePoints) -> Array:
+        """(N, 4), with their alpha."""
+        colours = np.ones((len(points.sides), 4), np.float32)
+        for own, rows in (
+            (colours[:, :3], self.transfer.colours),
+            (colours[:, 3:], self.transfer.alphas),
+        ):
+            if len(rows):
+                own[:] = self.interpolated(rows, points).clip(0, 1)
+        return colours
+
     def normals_at(self, points: SidePoints) -> Array:
         normals = self.interpolated(self.transfer.normals, points)
         normals = np.where(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from cavebake.kernels.embree import MISS, Bvh
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.meshes.gltf.data import GltfData
 from cavebake.shading.material import Material
 from cavebake.threads import spans
@@ -44,8 +44,13 @@ def lightmapped_glb(scene: ExportedScene, size: int) -> bytes:
         }
         if any(transfer.textures[number].uv_set for number in material.textures.values()):
             attributes[f"TEXCOORD_{UV_SETS[1]}"] = transfer.second_uvs[used]
-        if len(transfer.colours):
-            attributes["COLOR_0"] = transfer.colours[used].clip(0, 1)
+        if len(transfer.colours) or material.has_vertex_alpha:
+            attributes["COLOR_0"] = scene.vertex_colours(points)
+        if len(transfer.tangents) and (tangents := transfer.tangents[used]).any(axis=1).all():
+            turned = tangents.astype(np.float32) * (1 - 2 * (points.sides[:, None] & 1))
+            attributes["TANGENT"] = np.hstack(
+                [unit(turned[:, :3]), np.where(turned[:, 3:] < 0, -1, 1)]
+            )
         emission = np.array(material.emission)
         if material.falloff:  # a panel's picture, which is kept over its mean
             emission = emission * transfer.lamps.tints[material.lamp_group]

@@ -24,11 +24,10 @@ def resampled(texture: Texture, like: Texture, values: Array) -> Array:
         return np.broadcast_to(
             values.mean(axis=(0, 1)).astype(values.dtype), (height, width, channels)
         )
-    return cv2.resize(values, (width, height)).reshape(height, width, channels)
-
-
-def with_alpha(pixels: Array, like: Texture, opacity: Texture | None) -> Array:
-    return np.dstack([pixels, resampled(opacity, like, opacity.pixels)]) if opacity else pixels
+    between = cv2.INTER_NEAREST if texture.nearest else cv2.INTER_LINEAR
+    return cv2.resize(values, (width, height), interpolation=between).reshape(
+        height, width, channels
+    )
 
 
 def alpha_mode(material: Material, is_blended: bool) -> Json:
@@ -97,6 +96,6 @@ def lit_material(
         "emissiveFactor": (emission / peak * ("unlit" not in used)).tolist(),
         **packed("emissive", "emission"),
         **relief("normal", "normal", material.normal_scale),
-        **alpha_mode(material, material.opacity < 1 or "opacity" in maps),
+        **alpha_mode(material, material.has_alpha),
         "extensions": {f"KHR_materials_{name}": own for name, own in used.items()},
     }

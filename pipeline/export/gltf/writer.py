@@ -18,6 +18,7 @@ Json = dict[str, Any]
 _COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4"}
 _WRAPS = {"repeat": 10497, "clamp": 33071, "mirror": 33648}
+_NEAREST = 9728
 _VERTICES, _INDICES = 34962, 34963
 _FOV = math.radians(65)  # from top to bottom
 
@@ -56,8 +57,9 @@ class Glb:
         if (png := png_of(pixels)) not in self._images:
             image = {"bufferView": self._view(png), "mimeType": "image/png"}
             self._images[png] = self._add("images", image)
+        wraps = {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
         sampler = self._add(
-            "samplers", {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
+            "samplers", wraps | ({"magFilter": _NEAREST} if texture.nearest else {})
         )
         index = self._add("textures", {"source": self._images[png], "sampler": sampler})
         found: Json = {"index": index, "texCoord": uv_sets[texture.uv_set]}

@@ -11,7 +11,6 @@ from cavebake.maths.geometry import Array, lengths, unit
 from cavebake.shading.lamps import Lamp
 from cavebake.shading.material import SLOTS, Finish, Texture
 
-VERTEX_ALPHA = "the alpha of vertex colours"
 USUAL_F0 = 0.04  # the reflectance at normal incidence of the default index of refraction, 1.5
 
 _ARRAYS = ("positions", "faces", "normals", "uvs", "colours", "second_uvs", "alphas", "tangents")
@@ -27,6 +26,7 @@ class SourceMaterial(Finish):
     textures: Mapping[str, Texture] = field(default_factory=dict, hash=False)  # by slot
     dropped: tuple[str, ...] = ()  # what the file gives it and we cannot show, such as sheen
     single_sided: bool = False  # the file says that only its front, by the winding, is to be seen
+    aliases: tuple[str, ...] = ()  # as in `Material`
 
     @property
     def texture(self) -> Texture | None:

@@ -132,6 +132,8 @@ def _check(piece: Piece) -> None:
         (piece.uvs, 2),
         (piece.second_uvs, 2),
         (piece.colours, 3),
+        (piece.alphas, 1),
+        (piece.tangents, 4),
     ):
         if values is not None and values.shape != (count, width):
             raise MalformedError(f"the vertex data of '{part}' do not match its {count} vertices")

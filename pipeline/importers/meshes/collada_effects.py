@@ -84,7 +84,9 @@ class Effect:
         # The name leads through a sampler and a surface to an image, or skips either.
         name, wrap_u, wrap_v = reference.get("texture", ""), "repeat", "repeat"
         parameters = {each.get("sid"): each for each in self._element.iter("newparam")}
+        nearest = False
         if (sampler := parameters.get(name)) is not None:
+            nearest = sampler.findtext("*/magfilter", "").strip() == "NEAREST"
             wrap_u, wrap_v = (
                 _WRAPS.get(sampler.findtext(f"*/wrap_{axis}", "WRAP").strip(), "clamp")
                 for axis in "st"
@@ -96,4 +98,6 @@ class Effect:
         if (surface := parameters.get(name)) is not None:
             name = surface.findtext("*/init_from", "").strip()
         image = self._images(name)
-        return None if image is None else Texture(pixels(image), wrap_u, wrap_v, linear)
+        if image is None:
+            return None
+        return Texture(pixels(image), wrap_u, wrap_v, linear, nearest=nearest)

@@ -177,7 +177,8 @@ class _ThreeMfReader:
             return PLAIN
         styles = (element.get(key, "wrap") for key in ("tilestyleu", "tilestylev"))
         wrap_u, wrap_v = ({"wrap": "repeat", "mirror": "mirror"}.get(s, "clamp") for s in styles)
-        textures = {"colour": Texture(image.colours, wrap_u, wrap_v)}
+        nearest = element.get("filter") == "nearest"
+        textures = {"colour": Texture(image.colours, wrap_u, wrap_v, nearest=nearest)}
         return SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), textures=textures)
 
     def _displayed(

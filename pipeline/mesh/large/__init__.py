@@ -19,12 +19,12 @@ from cavebake.maths.grouping import distinct_values
 from cavebake.pipeline.engine.memory import return_freed_memory
 from cavebake.pipeline.engine.step import VERSIONS
 from cavebake.pipeline.importers.common.model import Piece
-from cavebake.shading.material import NORMAL
+from cavebake.shading.attributes import NORMAL, TANGENT
 from cavebake.threads import in_order
 
 from ..repairs import NothingLeftError, Repaired, Traits, repaired
 from ..surface.measure import typical_size
-from ..surface.soup import Soup, has_second_uvs, pour
+from ..surface.soup import Soup, pour, width_needed
 from . import batches
 from .batches import Batch
 from .seams import with_seams_closed
@@ -38,12 +38,12 @@ def repaired_in_batches(
     kept: Path | None,
 ) -> Repaired:  # fmt: skip
     """A small model is one batch, and is not kept."""
-    has_second, used = has_second_uvs(pieces), set[str]()
+    width, used = width_needed(pieces), set[str]()
     is_large = sum(len(piece.faces) for piece in pieces) >= batches.LARGE_MODEL
     size = _size(pieces, float(lengths(scene_from_file[0]))) if is_large else None
 
     def of_batch(batch: Batch) -> Repaired | NothingLeftError:
-        soup = pour([pieces[n] for n in batch.members[0]], scene_from_file, has_second)
+        soup = pour([pieces[n] for n in batch.members[0]], scene_from_file, width)
         own = Traits(*(column[batch.members[0]] for column in traits))
         own = own._replace(material=distinct_values(own.material)[1])  # whatever the others have
         try:
@@ -56,7 +56,7 @@ def repaired_in_batches(
         found = [*zip(planned, in_order(of_batch, planned), strict=True)]
         whole = with_seams_closed(*_joined(found, len(pieces)), traits)
     else:
-        whole = repaired(pour(pieces, scene_from_file, has_second), traits, None, tolerance)
+        whole = repaired(pour(pieces, scene_from_file, width), traits, None, tolerance)
     for path in kept.glob("*") if kept else ():
         if path.name not in used:
             path.unlink()
@@ -149,6 +149,9 @@ def _copies(part: Repaired, members: Array, moves: Array, at: Counter[str]) -> d
     if len(moves) > 1 or not np.array_equal(moves[0], np.eye(4)):
         positions, attributes = positions @ linear + moves[:, None, :3, 3], attributes[0 * numbers]
         attributes[..., NORMAL] = unit(attributes[..., NORMAL] @ linear.astype(np.float32))
+        if (tangents := attributes[..., TANGENT]).size:
+            tangents[..., :3] = unit(tangents[..., :3] @ linear.astype(np.float32))
+            tangents[..., 3] *= np.sign(np.linalg.det(linear))[:, None]
     faces = part.faces + (at["positions"] + len(part.positions) * numbers)[:, None, None]
     corners = part.corners + (at["attributes"] + len(part.attributes) * numbers)[:, None, None]
     is_mirrored = np.linalg.det(linear) < 0

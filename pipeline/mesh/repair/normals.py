@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from cavebake.kernels.jit import compiled, cross, dot, minus, normalised, row
 from cavebake.maths.geometry import Array, area_normals, dots, unit
 from cavebake.maths.grouping import distinct_rows, sum_by
-from cavebake.shading.material import NORMAL
+from cavebake.shading.attributes import NORMAL, TANGENT
 from cavebake.threads import for_spans
 
 from ..surface.measure import triangle
@@ -65,6 +65,7 @@ def rebuild_normals(soup: Soup, broken: Array, is_faceted: Array) -> Soup:
         normals[~flat] = smooth_normals(soup.positions, faces[~flat])
     rows = soup.attributes[soup.corners[broken].ravel()]
     rows[:, NORMAL] = normals.reshape(-1, 3)
+    rows[:, TANGENT] = 0  # it went with the old normal
     first, new = distinct_rows(rows)
     corners = soup.corners.copy()
     corners[broken] = len(soup.attributes) + new.reshape(-1, 3)

@@ -16,7 +16,7 @@ THIN = 0.02  # height over length
 
 _GAIN = 1.05  # a flip must beat rounding, or it could be undone
 # Of each attribute: half a degree, a texel, half a level of colour, and a texel again.
-_SLACK = (0.01, 0.01, 0.01, 1e-4, 1e-4, 0.002, 0.002, 0.002, 1e-4, 1e-4)
+_SLACK = (*[0.01] * 3, *[1e-4] * 2, *[0.002] * 3, *[1e-4] * 2, 0.002, *[0.01] * 4)
 _LARGEST_FAN = 64
 
 

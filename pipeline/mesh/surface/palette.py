@@ -31,7 +31,7 @@ class Palette:
 
 
 def make_palette(pieces: list[Piece]) -> Palette:
-    sources, piece_material = _numbered([piece.material for piece in pieces])
+    sources, piece_material = _numbered([*map(_source_of, pieces)])
     parts, piece_part = _numbered([piece.names[0] for piece in pieces])
     textures = {_likeness(t): t for source in sources for t in source.textures.values()}
     numbers = {likeness: number for number, likeness in enumerate(textures)}
@@ -43,9 +43,15 @@ def make_palette(pieces: list[Piece]) -> Palette:
     return Palette(materials, finite, parts, piece_material, piece_part)
 
 
+def _source_of(piece: Piece) -> SourceMaterial:
+    return (
+        piece.material if piece.alphas is None else replace(piece.material, has_vertex_alpha=True)
+    )
+
+
 def _likeness(texture: Texture) -> Hashable:
     placing = texture.wrap_u, texture.wrap_v, texture.uv_set, *texture.transform
-    return id(texture.pixels), texture.linear, placing
+    return id(texture.pixels), texture.linear, texture.nearest, placing
 
 
 def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
@@ -53,9 +59,9 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         field.name: _within(getattr(source, field.name), *_RANGES.get(field.name, (0.0, 1.0)))
         for field in fields(Finish)
     }
-    finish["unlit"] = source.unlit
-    finish["keeps_gloss"] = source.keeps_gloss
-    if finish["cutoff"] and "opacity" not in maps:  # it is all there, or not at all
+    finish |= {flag: getattr(source, flag) for flag in ("unlit", "keeps_gloss", "has_vertex_alpha")}
+    is_even = "opacity" not in maps and not source.has_vertex_alpha
+    if finish["cutoff"] and is_even:  # it is all there, or not at all
         finish["opacity"], finish["cutoff"] = float(finish["opacity"] >= source.cutoff), 0.0
     return Material(
         source.name,
@@ -64,6 +70,7 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         _within([*source.emission, 0, 0, 0][:3], 0.0, _HUGE),
         maps.pop("emission", -1),
         maps,
+        aliases=[*source.aliases],
         **finish,
     )
 

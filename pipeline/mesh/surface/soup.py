@@ -8,7 +8,7 @@ import numpy as np
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import Piece
-from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
+from cavebake.shading.attributes import ALPHA, COLOUR, NORMAL, SECOND_UV, TANGENT, UV, plain_rows
 
 from .measure import Shapes, shapes_of
 from .topology import twins_of
@@ -20,7 +20,7 @@ class Soup:
     faces: Array  # (F, 3) int32 into positions
     corners: Array  # (F, 3) int32 into attributes
     piece: Array  # (F,) int32; counted from the end for a face whose edges only seem to be open
-    attributes: Array  # (N, 8 or 10) float32: NORMAL (zero if unusable), UV, COLOUR, SECOND_UV
+    attributes: Array  # float32, as in `shading/attributes.py`; a normal is zero if unusable
 
     @cached_property
     def twins(self) -> Array:
@@ -56,7 +56,9 @@ class Soup:
         values = self.attributes[self.corners[faces]]
         normals = values[..., NORMAL]
         # Stored normals may point to either side.
-        normals *= np.where(np.einsum("nkc,nc->nk", normals, normals[:, 0]) < 0, -1, 1)[..., None]
+        signs = np.where(np.einsum("nkc,nc->nk", normals, normals[:, 0]) < 0, -1, 1)[..., None]
+        normals *= signs
+        values[..., TANGENT] *= signs
         mixed = np.einsum("nk,nkc->nc", weights.astype(np.float32), values)
         mixed[:, NORMAL] = unit(mixed[:, NORMAL])
         return mixed
@@ -70,15 +72,20 @@ def used_rows(rows: Array, indices: Array) -> tuple[Array, Array]:
     return rows.compress(used, 0), (np.cumsum(used, dtype=np.int32) - 1).take(indices)
 
 
-def has_second_uvs(pieces: list[Piece]) -> bool:
-    return any(t.uv_set for piece in pieces for t in piece.material.textures.values())
+def width_needed(pieces: list[Piece]) -> int:
+    """Of their attributes."""
+    if any(piece.tangents is not None for piece in pieces):
+        return TANGENT.stop
+    if any(piece.alphas is not None for piece in pieces):
+        return ALPHA.stop
+    has_second = any(t.uv_set for piece in pieces for t in piece.material.textures.values())
+    return SECOND_UV.stop if has_second else COLOUR.stop
 
 
-def pour(pieces: list[Piece], scene_from_file: Array, has_second: bool = False) -> Soup:
+def pour(pieces: list[Piece], scene_from_file: Array, width: int = COLOUR.stop) -> Soup:
+    """Attributes beyond that width are left out."""
     starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
-    width = SECOND_UV.stop if has_second else COLOUR.stop
-    positions, attributes = np.empty((starts[-1], 3)), np.zeros((starts[-1], width), np.float32)
-    attributes[:, COLOUR], parts = 1, []
+    positions, attributes, parts = np.empty((starts[-1], 3)), plain_rows(starts[-1], width), []
     with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
         for piece, start in zip(map(Piece.flattened, pieces), starts, strict=False):
             rows = slice(start, start + len(piece.positions))
@@ -88,10 +95,15 @@ def pour(pieces: list[Piece], scene_from_file: Array, has_second: bool = False) 
                 attributes[rows, NORMAL] = unit(piece.normals @ scene_from_file.T)
             if piece.uvs is not None:
                 attributes[rows, UV] = piece.uvs
-            if has_second and piece.second_uvs is not None:
+            if piece.second_uvs is not None and width >= SECOND_UV.stop:
                 attributes[rows, SECOND_UV] = piece.second_uvs
             if piece.colours is not None:
                 attributes[rows, COLOUR] = np.clip(np.nan_to_num(piece.colours, nan=1), 0, 1)
+            if piece.alphas is not None and width >= ALPHA.stop:
+                attributes[rows, ALPHA] = np.clip(np.nan_to_num(piece.alphas, nan=1), 0, 1)
+            if piece.tangents is not None and width >= TANGENT.stop:
+                turned = unit(piece.tangents[:, :3] @ scene_from_file.T)
+                attributes[rows, TANGENT] = np.hstack([turned, np.sign(piece.tangents[:, 3:])])
     if not (finite := np.isfinite(attributes)).all():
         attributes[~finite] = 0
         attributes[~finite[:, NORMAL].all(axis=1), NORMAL] = 0

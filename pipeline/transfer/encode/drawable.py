@@ -6,7 +6,7 @@ import numpy as np
 
 from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
-from cavebake.shading.material import COLOUR, NORMAL, SECOND_UV, UV
+from cavebake.shading.attributes import COLOUR, COLUMNS, UV, fields_of
 from cavebake.threads import spans
 from cavebake.tracing.scene import HostScene
 
@@ -15,7 +15,8 @@ from ..layout.sample_layout import SampleLayout
 from .bvh import make_bvh
 
 _SAME = np.repeat(
-    [tuning.SAME_NORMAL, tuning.SAME_UV, tuning.SAME_COLOUR, tuning.SAME_UV], [3, 2, 3, 2]
+    [tuning.SAME_NORMAL, *[tuning.SAME_UV, tuning.SAME_COLOUR] * 2, tuning.SAME_NORMAL],
+    [columns.stop - columns.start for columns, _ in COLUMNS.values()],
 )
 _UV = UV.start, UV.stop
 _RUNS_A_PIECE = 256
@@ -29,6 +30,8 @@ class Drawable(NamedTuple):
     uvs: Array
     second_uvs: Array
     colours: Array
+    alphas: Array
+    tangents: Array
     sides: Array
     faces: Array
     material_starts: Array
@@ -63,16 +66,19 @@ def make_drawable(
     )
     corners = links[:count, 0]
     attributes = attributes.take(corners, 0)
+    fields = fields_of(attributes)
     coloured = (attributes[:, COLOUR] < 1 - tuning.SAME_COLOUR).any()
     positions = surface.positions.take(surface.faces.ravel()[corners], 0)
     material_starts = np.searchsorted(batches[order], np.arange(2 * len(textured) + 1))
     run_starts = np.union1d(material_starts, np.arange(0, len(faces), tuning.FACES_A_RUN))
     return Drawable(
         positions,
-        attributes[:, NORMAL].astype(np.float16),
-        np.ascontiguousarray(attributes[: count if textured.any() else 0, UV]),
-        attributes[:, SECOND_UV].reshape(-1, 2).copy(),
-        attributes[: count if coloured else 0, COLOUR].astype(np.float16),
+        fields["normals"].astype(np.float16),
+        fields["uvs"][: count * textured.any()],
+        fields["second_uvs"],
+        fields["colours"][: count * coloured],
+        fields["alphas"][: count * (fields["alphas"] < 1).any()],
+        fields["tangents"],
         np.column_stack([vectors.take(corners + corners // 3 * 3 + back) for back in (0, 3)]),
         faces,
         material_starts,

@@ -9,7 +9,7 @@ from cavebake.kernels.jit import compiled, inlined
 from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import TINY, Array
 from cavebake.maths.grouping import distinct_rows, hashed_rows
-from cavebake.shading.material import NORMAL
+from cavebake.shading.attributes import NORMAL
 from cavebake.threads import in_order, spans
 from cavebake.tracing.scene import HostScene
 from cavebake.tracing.surface import Surface

@@ -17,6 +17,7 @@ from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.maths.grouping import distinct_rows, sum_by
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
+from cavebake.shading.attributes import COLUMNS
 from cavebake.shading.material import Material
 from cavebake.threads import in_order, spans
 
@@ -63,13 +64,17 @@ def simplified(mesh: Mesh, settings: Settings) -> Mesh:
             break
     positions, faces, kept = _joined(parts)
     rows, corners = used_rows(np.arange(len(mesh.normals), dtype=np.int32), mesh.corners[kept])
+    attributes = {name: own[rows] for name in COLUMNS if len(own := getattr(mesh, name))}
     return replace(
-        mesh, positions=positions, faces=faces, corners=corners, normals=mesh.normals[rows],
-        uvs=mesh.uvs[rows], colours=mesh.colours[rows],
-        second_uvs=mesh.second_uvs[rows[: len(mesh.second_uvs)]],
-        face_material=mesh.face_material[kept], face_part=mesh.face_part[kept],
+        mesh,
+        positions=positions,
+        faces=faces,
+        corners=corners,
+        face_material=mesh.face_material[kept],
+        face_part=mesh.face_part[kept],
         face_window=mesh.face_window[kept],
-    )  # fmt: skip
+        **attributes,
+    )
 
 
 def _merged(mesh: Mesh, material: Array, glows: Array, coarsest: float, block: _Block) -> _Merged:

@@ -118,3 +118,34 @@ def test_the_lightmapped_file_keeps_the_materials(project):
         for name, material in before.items():
             assert getattr(after[name], key) == pytest.approx(getattr(material, key), abs=1e-6)
     assert np.array_equal(after["m0"].texture.pixels[..., :3], image)
+
+
+def test_the_unlit_file_keeps_what_maps_say_of_transmission_and_colour(field):
+    project = field("export-transmission-map")
+    project.run("build", "export")
+    found = {p.material.name: p for p in read_model(project.root / EXPORTS / "l.glb").pieces}
+    housing = found["housing with a small lens"].material
+    alphas = housing.opacity * housing.textures["opacity"].pixels / 255
+    assert alphas[0, 0] == 1 and alphas[8, 8] < 0.1
+    glass = found["dark red glass by texture"]
+    assert 0.9 < glass.material.opacity < 0.98  # it passes a seventh of the red
+    red, green, _ = glass.colours.mean(axis=0)
+    assert red > 5 * green
+
+
+def test_both_files_keep_vertex_alpha_and_each_kind_of_glass(project):
+    colours = np.dstack([np.ones((2, 3, 3)), (floor()[..., 0] + 1) / 2])
+    clear = {"transmissionFactor": 1}
+    parts = (
+        (floor(), matte(0.5, alphaMode="BLEND"), {"COLOR_0": colours}),
+        (floor(1, 1), pbr(0.8, transmission=clear)),
+        (floor(1, 2), pbr(0.2, transmission=clear)),
+    )
+    write_scene(project, BOTH + 'windows = ["m1", "m2"]', "uniform = 1", *parts)
+    project.run("build", "export")
+    for name in ("l.glb", "lightmap/scene.glb"):
+        sheet, *panes = read_model(project.root / EXPORTS / name).pieces
+        x = sheet.flattened().positions[:, :1]
+        np.testing.assert_allclose(sheet.alphas, (x + 1) / 2, atol=0.02)
+        passing = [1 - p.material.opacity + p.material.colour[0] for p in panes]
+        np.testing.assert_allclose(sorted(passing), [0.2, 0.8], atol=1e-6)

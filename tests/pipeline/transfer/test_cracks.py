@@ -10,7 +10,7 @@ from cavebake.pipeline.transfer.bake import set_up
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.meshes import box, floor, pierced, quad, write_obj, zone
-from support.project import pixel_rays
+from support.project import pixel_rays, write_zenith_sun
 
 ASKEW = Rotation.from_euler("xyz", [20, 33, 10], degrees=True).as_matrix()
 DOOR = (-1.5, -0.6, -2, 0)
@@ -124,8 +124,8 @@ def _across(picture, depth):
 
 
 def test_the_sun_passes_a_hole_and_clear_parts_but_no_crack(project, gl):
-    light = "[light.l]\nuniform = 0\nsun = { elevation = 90, azimuth = 0, illuminance = 10 }"
-    project.write(_roofed(project, "") + light).bake()
+    write_zenith_sun(project.assets / "sun.exr", 10)
+    project.write(_roofed(project, "") + '[light.l]\nmap = "sun.exr"').bake()
     for picture in (project.view(size="400x8"), project.reference(size="400x8", samples=16)):
         np.testing.assert_allclose(
             _across(picture, 2) / np.float32(0.01 / np.pi), [1, 0, 0.75], atol=0.03

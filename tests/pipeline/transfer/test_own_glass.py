@@ -5,7 +5,7 @@ import pytest
 
 from cavebake.pipeline.transfer.glazing import distinct_tints
 from support.meshes import floor, quad, write_obj, zone
-from support.project import pixel_rays
+from support.project import pixel_rays, write_zenith_sun
 
 pytestmark = pytest.mark.usefixtures("gl")
 
@@ -54,7 +54,8 @@ def under_each(picture, fov, look, distance):
     ],
 )
 def test_the_sky_and_the_sun_through_each_pane(project, keys, expected):
-    light = "uniform = 1\n[light.sun]\nsun = { elevation = 90, azimuth = 0, illuminance = 10 }"
+    write_zenith_sun(project.assets / "sun.exr", 10)
+    light = 'uniform = 1\n[light.sun]\nmap = "sun.exr"'
     seat = f"eye = [0, 1, 0]\nlook = [0, 1, 0.001]\nalbedo = 0.001\n{keys}"
     glazed(project, seat, light, Floor=floor(2), **PANES)
     for draw in (project.view, project.reference):
@@ -96,7 +97,7 @@ def test_naming_tinted_glass_keeps_the_cabin_as_dark(field):
     np.testing.assert_allclose(named, project.view(), rtol=1e-3)
     project.edit('windows = ["Glass"]\nwindow_transmittance = 0.2\nwindow_ior = 1.52', "").bake()
     # A pane has two faces that reflect, and glTF's thin wall has one.
-    assert 0.9 < named.mean() / project.view().mean() < 1.05
+    assert 0.9 < np.median(named / project.view()) < 1
 
 
 def test_of_too_many_tints_the_most_distinct_are_kept():

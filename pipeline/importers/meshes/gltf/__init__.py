@@ -17,7 +17,6 @@ from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.common.hierarchy import Node, flatten
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
-    VERTEX_ALPHA,
     VERTEX_COLOURED,
     Model,
     Piece,
@@ -161,12 +160,14 @@ class _GltfReader:
             )
             for weight, target in zip(weights, primitive.get("targets", []), strict=False):
                 if weight and key in target:
-                    values += weight * self.data.accessor(target[key])
+                    shifts = self.data.accessor(target[key])  # a tangent's has no sign
+                    values[:, : shifts.shape[1]] += weight * shifts
             return values
 
         positions = attribute("POSITION")
         normals = attribute("NORMAL")
         colours = attribute("COLOR_0")
+        tangents = attribute("TANGENT")
         assert positions is not None
         if faces is None:
             faces = _triangles(
@@ -184,16 +185,26 @@ class _GltfReader:
             moves[~moves.any(axis=(1, 2))] = np.eye(4)[:3]
             positions = np.einsum("vab,vb->va", moves[..., :3], positions) + moves[..., 3]
             normals = None if normals is None else np.einsum("vab,vb->va", moves[..., :3], normals)
+            if tangents is not None:
+                tangents[:, :3] = np.einsum("vab,vb->va", moves[..., :3], tangents[:, :3])
         plain = GltfMaterial(PLAIN if colours is None else VERTEX_COLOURED)
         number = self._material_number(primitive)
         material, uv_sets, uses_alpha = plain if number is None else self._material(number)
         uvs, second_uvs, *_ = *(attribute(f"TEXCOORD_{n}") for n in uv_sets), None, None
-        if colours is not None:
-            if uses_alpha and (colours[:, 3:] < 1).any():
-                material = replace(material, dropped=(*material.dropped, VERTEX_ALPHA))
-            colours = colours[:, :3]
+        has_alphas = uses_alpha and colours is not None and (colours[:, 3:] < 1).any()
+        needs_tangents = normals is not None and any("normal" in s for s in material.textures)
         return Piece(
-            (name,), material, positions, faces, normals, uvs, colours, second_uvs, normals is None
+            (name,),
+            material,
+            positions,
+            faces,
+            normals,
+            uvs,
+            colours=None if colours is None else colours[:, :3],
+            second_uvs=second_uvs,
+            faceted=normals is None,
+            alphas=colours[:, 3:] if colours is not None and has_alphas else None,
+            tangents=tangents if needs_tangents else None,
         )
 
     def _material_number(self, primitive: Json) -> int | None:

@@ -12,6 +12,7 @@ from cavebake.shading.material import Texture
 from .data import GltfData, Json
 
 _WRAPS = {33071: "clamp", 33648: "mirror"}
+_NEAREST = 9728
 
 
 class GltfTextures:
@@ -46,7 +47,8 @@ class GltfTextures:
         wrap_u, wrap_v = (_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT"))
         transform = reference.get("extensions", {}).get("KHR_texture_transform", {})
         uv_set = int(transform.get("texCoord", reference.get("texCoord", 0)))
-        return Texture(pixels(image), wrap_u, wrap_v, linear, uv_set, _rows(transform))
+        nearest = sampler.get("magFilter") == _NEAREST
+        return Texture(pixels(image), wrap_u, wrap_v, linear, uv_set, _rows(transform), nearest)
 
     def _load_image(self, index: int) -> TextureImage | None:
         image = self._data.item("images", index)

@@ -1,0 +1,50 @@
+"""The attributes of a corner, as the columns of one row.
+
+A model has as many of them as it needs, and at least those up to the colour. A tangent is glTF's,
+for the normal as it is stored, so the two are only ever negated together. Where it is zero, the
+texture's own direction counts.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..maths.geometry import Array
+
+NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
+SECOND_UV, ALPHA, TANGENT = slice(8, 10), slice(10, 11), slice(11, 15)
+
+# By the field that holds each in a mesh and in a transfer, with its type there.
+COLUMNS = {
+    "normals": (NORMAL, np.float32),
+    "uvs": (UV, np.float32),
+    "colours": (COLOUR, np.float16),
+    "second_uvs": (SECOND_UV, np.float32),
+    "alphas": (ALPHA, np.float16),
+    "tangents": (TANGENT, np.float16),
+}
+
+
+def plain_rows(count: int, width: int) -> Array:
+    """White and opaque."""
+    rows = np.zeros((count, width), np.float32)
+    rows[:, COLOUR] = rows[:, ALPHA] = 1
+    return rows
+
+
+def rows_of(artifact: object) -> Array:
+    """Of a mesh or a transfer, in which a field that it does not need is empty."""
+    fields = {name: values for name in COLUMNS if len(values := getattr(artifact, name))}
+    width = max(COLOUR.stop, *(COLUMNS[name][0].stop for name in fields))
+    rows = plain_rows(len(fields["normals"]), width)
+    for name, values in fields.items():
+        rows[:, COLUMNS[name][0]] = values
+    return rows
+
+
+def fields_of(rows: Array) -> Mapping[str, Array]:
+    """The inverse of `rows_of`."""
+    return {
+        name: rows[:, columns].reshape(-1, columns.stop - columns.start).astype(kind)
+        for name, (columns, kind) in COLUMNS.items()
+    }
