@@ -80,6 +80,7 @@ def write_project(
     }
     for name in scenes:
         keys: dict[str, Any] = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
+        keys = {"window_transmittance": 1} | keys  # the references leave the glass out
         finishes = {f'scene.{name}.material."{n}"': own for n, own in keys.pop("material").items()}
         tables[f"scene.{name}"] = {
             key: value for key, value in keys.items() if value not in (None, ())

@@ -27,7 +27,9 @@ def rays(car: Path) -> None:
         store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh),
         QUALITIES["standard"],
     )
-    setup = set_up(mesh, Settings(quality, seats=(SCENES["car"].eye,), window_mask=True))
+    setup = set_up(
+        mesh, Settings(quality, seats=(SCENES["car"].eye,), window_transmittance=(1, 1, 1))
+    )
     scene, sides, sizes = find_sides(setup, quality)
     scene = replace(scene, opaque=bvh_for_tracing(setup, quality))
     layout = make_layout(scene, sides, sizes, setup.views, quality)
@@ -35,7 +37,8 @@ def rays(car: Path) -> None:
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)
     _list_rays(scene.rays, layout, sobol_bits(RAYS_A_VECTOR, 4), origins, directions)
     ours, bare = side_by_side(
-        lambda: trace(scene, layout, setup.portals), lambda: scene.opaque.cast(origins, directions)
+        lambda: trace(scene, layout, setup.portals, setup.palette),
+        lambda: scene.opaque.cast(origins, directions),
     )
     count = len(origins) / 1e6
     print(

@@ -44,7 +44,7 @@ def transfer(mesh: formats.Mesh, jobs: int) -> None:
         Settings(
             QUALITIES["standard"],
             seats=(SCENES["car"].eye,),
-            window_mask=True,
+            window_transmittance=(1, 1, 1),
             albedo=(0.5, 0.5, 0.5),
         ),
     )

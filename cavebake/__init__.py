@@ -10,7 +10,7 @@ from typing import Any
 
 from .errors import UserError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["UserError", "__version__", "read_artifact"]
 
 # In a checkout, pipeline/, runtime/ and assets/ lie beside this folder; a wheel puts them inside.

@@ -64,7 +64,7 @@ def _example() -> Project:
 
 def car() -> Picture:
     project = Project("car")
-    write_project(project.root, ["car-own"], ["sun"], 3000, window_ior=1.52)
+    write_project(project.root, ["car-own"], ["sun"], 3000, window_transmittance=None)
     return project.run("build bake").picture("render --fov 100")
 
 

@@ -46,6 +46,9 @@ class BuildFolder:
     def mesh(self, scene: str) -> Path:
         return self.root / "scenes" / scene / "mesh.h5"
 
+    def images(self, scene: str) -> Path:
+        return self.mesh(scene).with_name(store.IMAGES)
+
     def transfer(self, scene: str) -> Path:
         return self.root / "scenes" / scene / "transfer.h5"
 

@@ -12,6 +12,8 @@ import numpy as np
 from ..maths.geometry import Array
 from ..threads import in_order
 
+ALWAYS = 0.0  # for `worth_packing`, whatever the size
+
 _CHUNK_BYTES = 1 << 19
 _LEVEL = 1  # higher ones take three times as long, for a tenth less
 
@@ -20,7 +22,7 @@ Chunk = tuple[slice, ...]
 
 def write_array(group: Any, name: str, array: Array, worth_packing: float) -> None:
     """It is packed if its middle shrinks by that factor. In one piece it reads fastest."""
-    if array.nbytes > _CHUNK_BYTES and np.isfinite(worth_packing):
+    if worth_packing == ALWAYS or (array.nbytes > _CHUNK_BYTES and np.isfinite(worth_packing)):
         shape = _chunk_shape(array)
         chunks = _chunks(array.shape, shape)
         trial = [c for c in chunks if c[0] == chunks[len(chunks) // 2][0]]

@@ -1,9 +1,9 @@
 """Dataclasses in HDF5.
 
 An array field is a dataset, a dataclass is a group, and a list of them a group of numbered groups.
-A number or a string is an attribute, and anything else is an attribute that holds JSON. A field
-with a default may be absent, so adding one needs no new version. Any other change needs one, and
-an upgrade from the version before.
+A number or a string is an attribute, and anything else is an attribute that holds JSON. A texture's
+pixels are an external link to the file of images beside it. A field with a default may be absent,
+so adding one needs no new version. Any other change needs one, and an upgrade from the one before.
 """
 
 from __future__ import annotations
@@ -13,13 +13,18 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+import xxhash
 
 from ..errors import UserError
 from ..io.isolation import isolated
 from ..maths.geometry import Array
+from ..shading.material import Texture
 from . import seal
 from .manifest import too_new
 from .packing import read_array, write_array
@@ -27,6 +32,9 @@ from .packing import read_array, write_array
 if TYPE_CHECKING:  # a build with nothing to do opens no file, and need not wait for the import
     import h5py
 
+IMAGES = "images.h5"
+
+_SMALLEST_LINKED = 1 << 12  # bytes: a smaller image takes no more room than its link
 _REBUILD = "Run `cavebake build bake`, or copy it again."
 _SCALARS = (bool, int, float, str)
 
@@ -54,22 +62,37 @@ def encode(artifact: Artifact, digest: str) -> memoryview:
     memory = io.BytesIO()
     with h5py.File(memory, "w") as file:
         file.attrs.update(kind=artifact.KIND, format_version=artifact.VERSION, digest=digest)
-        _write_fields(file, artifact)
+        _write_fields(file, artifact, {})
     return memory.getbuffer()
+
+
+def linked_name(pixels: Array) -> str | None:
+    """In the file of images; None if they stay in their texture."""
+    if pixels.nbytes < _SMALLEST_LINKED:
+        return None
+    digest = xxhash.xxh3_128(str(pixels.shape).encode())
+    digest.update(np.ascontiguousarray(pixels).data)
+    return digest.hexdigest()
 
 
 def read(path: Path, kind: type[A], digest: str | None = None) -> A:
     """With a digest, refuses a file that other inputs made."""
     with _checked(path, kind, digest) as stored:
-        artifact: A = _read_fields(stored, kind, lazily=False)
+        artifact: A = _read_fields(stored, kind, _each_once())
         return artifact
+
+
+def _each_once() -> Callable[[Any], Array]:
+    """Records that shared an array share it again. An upgrade may have read one already."""
+    read_dataset = cache(read_array)
+    return lambda source: source if isinstance(source, np.ndarray) else read_dataset(source)
 
 
 @contextmanager
 def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
     """Like `read`, but the arrays are datasets still on disk, to be streamed somewhere."""
     with _checked(path, kind, digest) as stored:
-        yield _read_fields(stored, kind, lazily=True)
+        yield _read_fields(stored, kind, lambda dataset: dataset)
 
 
 @contextmanager
@@ -89,7 +112,7 @@ def kind_of(path: Path) -> str:
 
 @contextmanager
 def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[Stored]:
-    with _intact(path, kind.VERSION) as file:
+    with _intact(path, kind.VERSION) as file, ExitStack() as others:
         if file.attrs.get("kind") != kind.KIND:
             raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {_REBUILD}")
         if (version := file.attrs["format_version"]) > kind.VERSION:
@@ -99,15 +122,29 @@ def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[S
                 f"{path} is from another build than the files beside it. "
                 "Run `cavebake build bake`, or copy the whole folder again."
             )
-        stored = _stored(file)
+        images = cache(lambda: others.enter_context(_intact(path.with_name(IMAGES), None)))
+
+        def linked(place: str) -> h5py.Dataset:
+            if place not in images():
+                raise UserError(f"{path} is from another build than {IMAGES} beside it. {_REBUILD}")
+            return images()[place]
+
+        stored = _stored(file, linked)
         for old in range(version, kind.VERSION):
             stored = kind.UPGRADES[old](stored)
         yield stored
 
 
-def _stored(group: h5py.Group) -> Stored:
-    members = {n: _stored(m) if isinstance(m, Mapping) else m for n, m in group.items()}
-    return {**group.attrs, **members}
+def _stored(group: h5py.Group, linked: Callable[[str], h5py.Dataset]) -> Stored:
+    """HDF5 would follow an external link by itself, but past the seal, and with a lock."""
+    import h5py
+
+    def member(name: str) -> Any:
+        if isinstance(link := group.get(name, getlink=True), h5py.ExternalLink):
+            return linked(link.path)
+        return _stored(own, linked) if isinstance(own := group[name], Mapping) else own
+
+    return {**group.attrs, **{name: member(name) for name in group}}
 
 
 @contextmanager
@@ -154,36 +191,50 @@ def _has_default(record_type: Any, name: str) -> bool:
     return not (field.default is field.default_factory is dataclasses.MISSING)
 
 
-def _write_fields(group: h5py.Group, record: object) -> None:
+def _write_fields(group: h5py.Group, record: object, written: dict[int, h5py.Dataset]) -> None:
+    """An array that several records share is stored once."""
+    import h5py
+
+    worth_packing = getattr(record, "WORTH_PACKING", math.inf)
     for name, annotation in _fields(type(record)):
         value = getattr(record, name)
-        if annotation == Array:
-            write_array(group, name, value, getattr(record, "WORTH_PACKING", math.inf))
+        if annotation == Array and isinstance(record, Texture) and (image := linked_name(value)):
+            group[name] = h5py.ExternalLink(IMAGES, f"/pixels/{image}")
+        elif annotation == Array and id(value) in written:
+            group[name] = written[id(value)]
+        elif annotation == Array:
+            write_array(group, name, value, worth_packing)
+            written[id(value)] = group[name]
+        elif annotation == dict[str, Array]:
+            arrays = group.create_group(name)
+            for key, array in value.items():
+                write_array(arrays, key, array, worth_packing)
         elif dataclasses.is_dataclass(annotation):
-            _write_fields(group.create_group(name), value)
+            _write_fields(group.create_group(name), value, written)
         elif _holds_records(annotation):
             items = group.create_group(name)
             for index, item in enumerate(value):
-                _write_fields(items.create_group(str(index)), item)
+                _write_fields(items.create_group(str(index)), item, written)
         else:
             group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
 
 
-def _read_fields(group: Stored, record_type: Any, lazily: bool) -> Any:
+def _read_fields(group: Stored, record_type: Any, array_of: Callable[[Any], Any]) -> Any:
     values: dict[str, Any] = {}
     for name, annotation in _fields(record_type):
         if name not in group and _has_default(record_type, name):
             continue  # the field is younger than the file
+        stored = group[name]
         if annotation == Array:
-            values[name] = group[name] if lazily else read_array(group[name])
+            values[name] = array_of(stored)
+        elif annotation == dict[str, Array]:
+            values[name] = {key: array_of(dataset) for key, dataset in stored.items()}
         elif dataclasses.is_dataclass(annotation):
-            values[name] = _read_fields(group[name], annotation, lazily)
+            values[name] = _read_fields(stored, annotation, array_of)
         elif _holds_records(annotation):
-            items, (item_type,) = group[name], get_args(annotation)
-            values[name] = [
-                _read_fields(items[str(index)], item_type, lazily) for index in range(len(items))
-            ]
+            (item_type,) = get_args(annotation)
+            items = (stored[str(index)] for index in range(len(stored)))
+            values[name] = [_read_fields(item, item_type, array_of) for item in items]
         else:
-            stored = group[name]
             values[name] = annotation(stored) if annotation in _SCALARS else json.loads(stored)
     return record_type(**values)

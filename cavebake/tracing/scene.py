@@ -214,16 +214,23 @@ def intersect(scene: RayScene, origin: Vec, direction: Vec) -> Hit:
 def cast(scene: RayScene, origin: Vec, direction: Vec) -> Found:
     """The first half of `intersect`, on the faces before they were split. Resolving several casts
     in a row lets their cache misses overlap."""
+    return tinted_cast(scene, origin, direction)[0]
+
+
+@inlined
+def tinted_cast(scene: RayScene, origin: Vec, direction: Vec) -> tuple[Found, Vec]:
     found = first_hit(scene.opaque, origin, direction, np.inf)
-    return found if scene.materials.is_opaque else _passing_on(scene, origin, direction, found)[0]
+    return (
+        (found, WHITE)
+        if scene.materials.is_opaque
+        else _passing_on(scene, origin, direction, found)
+    )
 
 
 @inlined
 def tinted_intersect(scene: RayScene, origin: Vec, direction: Vec) -> tuple[Hit, Vec]:
     """The same hit as `intersect`, and the ray's weight, which that takes for white."""
-    found, tint = first_hit(scene.opaque, origin, direction, np.inf), WHITE
-    if not scene.materials.is_opaque:
-        found, tint = _passing_on(scene, origin, direction, found)
+    found, tint = tinted_cast(scene, origin, direction)
     return resolved(scene, direction, found), tint
 
 
@@ -311,11 +318,12 @@ def _all_passing(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Ve
 
 
 @inlined
-def occluded(scene: RayScene, origin: Vec, direction: Vec) -> bool:
-    """By chance, as `intersect` has it."""
+def tint_from_sky(scene: RayScene, origin: Vec, direction: Vec) -> Vec:
+    """The weight of a shadow ray, by chance as `intersect` has it: black if it is stopped."""
     if scene.materials.is_opaque:
-        return any_hit(scene.opaque, origin, direction, np.inf)
-    return cast(scene, origin, direction)[0] != MISS
+        return BLACK if any_hit(scene.opaque, origin, direction, np.inf) else WHITE
+    found, tint = tinted_cast(scene, origin, direction)
+    return tint if found[0] == MISS else BLACK
 
 
 @inlined

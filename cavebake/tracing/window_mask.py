@@ -11,7 +11,7 @@ from ..kernels.embree import MISS, any_hit, first_hit, hit_between
 from ..kernels.jit import BLACK, WHITE, Vec, inlined, outlined, row, scaled, times
 from ..maths.geometry import TINY
 from .glass import pane_met
-from .scene import JUST_BEYOND, Hit, RayScene, light_through, occluded
+from .scene import JUST_BEYOND, Hit, RayScene, light_through
 
 # The regions that a side can be in. An OPEN one is indoors, but in a space that nothing encloses.
 HIDDEN, INSIDE, OUTSIDE, OPEN = range(REGIONS := 4)
@@ -60,14 +60,6 @@ def _tint_along(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec
         near = distance * JUST_BEYOND + TINY
         pane, distance, _, _ = hit_between(scene.windows, origin, direction, near, far)
     return tint
-
-
-@inlined
-def passage_to_sky(scene: RayScene, masked: bool, origin: Vec, direction: Vec) -> Vec:
-    """Of a shadow ray."""
-    if occluded(scene, origin, direction):
-        return BLACK
-    return passage(scene, masked, origin, direction, Hit(MISS, MISS, 0.0, 0.0, np.inf))
 
 
 @inlined

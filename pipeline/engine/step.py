@@ -19,21 +19,21 @@ from .memory import return_freed_memory
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 5,
-    "mesh": 8,
-    "transfer": 10,
-    "panel": 2,
-    "legibility": 4,
-    "glare": 2,
-    "light": 6,
-    "calibration": 3,
-    "warp": 5,
-    "rig": 5,
-    "export": 2,
-    "simulation": 1,
-    "leaks": 1,
-    "picture": 5,
-    "report": 3,
+    "contents": 6,
+    "mesh": 9,
+    "transfer": 11,
+    "panel": 3,
+    "legibility": 5,
+    "glare": 3,
+    "light": 7,
+    "calibration": 4,
+    "warp": 6,
+    "rig": 6,
+    "export": 3,
+    "simulation": 2,
+    "leaks": 2,
+    "picture": 6,
+    "report": 4,
 }
 
 _MOST_NAMED = 4

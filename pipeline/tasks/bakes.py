@@ -137,7 +137,7 @@ def _contents(project: Project, planner: Planner) -> Step:
 
 
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
-    path = planner.folder.mesh(name)
+    path, images = planner.folder.mesh(name), planner.folder.images(name)
 
     def job() -> Job:
         from ..mesh.clean import clean
@@ -153,6 +153,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         mesh = output.of_job(planner.folder.batches / name)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
+        output.artifact(images, formats.Images.of(mesh.textures))
         output.noted(path, mesh)
 
     keys = {
@@ -162,7 +163,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
         "the names in emission": [*scene.emission] or None,
     }
-    return planner.step(f"mesh:{name}", [path], make, keys, job=job)
+    return planner.step(f"mesh:{name}", [path, images], make, keys, job=job)
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:

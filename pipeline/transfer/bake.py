@@ -31,7 +31,7 @@ from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, d
 from .check.estimate import estimate_error, trace_probes
 from .encode.compress import make_vectors
 from .encode.drawable import make_drawable
-from .glazing import make_glazing
+from .glazing import lens_hues, make_glazing
 from .layout.enclosure import Enclosure, find_enclosure
 from .layout.openings import find_openings
 from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
@@ -48,6 +48,7 @@ from .solve.albedo import Colours
 from .solve.bounce import solve_bounces
 from .solve.denoise import Denoiser, blur_of, neighbours
 from .solve.lamps import solve_lamps
+from .solve.records import palette_of
 from .solve.trace import Traced, trace
 from .solve.uniform import solve_uniform
 from .tuning import Quality
@@ -64,6 +65,7 @@ class Setup:
     is_masked: bool
     enclosure: Enclosure | None  # of a mask that closes only cracks
     openings: Array
+    palette: Array  # of the tints that rays record
     pilot: Pilot
     portals: Array
     lamps: LampTable
@@ -125,6 +127,7 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
         is_masked,
         enclosure,
         openings,
+        palette_of(glazing.tints, lens_hues(mesh)),
         pilot,
         find_portals(pilot, views.bounds),
         make_table(lamps, scene, origin, views.distance),
@@ -173,7 +176,7 @@ class _Bake:
             partial(make_drawable, setup.scene, scene, setup.openings, layout)
         )
         self._colours = meanwhile(partial(Colours, scene, layout))
-        self._take(trace(scene, layout, setup.portals, work))
+        self._take(trace(scene, layout, setup.portals, setup.palette, work))
 
     @property
     def _more_rays(self) -> int:
@@ -199,7 +202,8 @@ class _Bake:
         """Where the first ones showed most noise."""
         deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
         more = with_more_rays(self._layout, deviation, self._more_rays)
-        self._take(trace(self._scene, more, self._setup.portals, self._work, self._traced))
+        setup = self._setup
+        self._take(trace(self._scene, more, setup.portals, setup.palette, self._work, self._traced))
 
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)

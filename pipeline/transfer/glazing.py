@@ -1,5 +1,5 @@
 """The glass of the parts that `windows` names: as the project file gives it, or else as their own
-materials do."""
+materials do. And the colours of the other parts that let light through."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def make_glazing(mesh: Mesh, settings: Settings, origin: Array) -> Glazing:
     kinds = np.zeros(len(surface.faces), np.uint8)
     tints = np.array([settings.window_transmittance or (1, 1, 1)], float)
     if settings.window_transmittance is None and _has_see_through(mesh, surface):
-        own = _own_tints(mesh, surface)
+        own = _mean_tints(mesh, surface, mesh.face_part[mesh.face_window])
         tints = distinct_tints(np.unique(own, axis=0), MOST_KINDS)
         kinds = nearest_tints(own, tints).astype(np.uint8)
     ior = settings.ior if len(kinds) else 1.0
@@ -31,10 +31,20 @@ def make_glazing(mesh: Mesh, settings: Settings, origin: Array) -> Glazing:
     return Glazing(surface.positions[surface.faces], kinds, tints, ior, normals)
 
 
-def distinct_tints(tints: Array, most: int) -> Array:
-    """The first, and then again and again the one that is least like any so far."""
-    chosen = tints[:1]
-    while len(chosen) < most:
+def lens_hues(mesh: Mesh) -> Array:
+    """(N, 3) with a mean of 1, for the materials that transmit outside the windows."""
+    transmits = np.array([material.transmission > 0 for material in mesh.materials])
+    if not (is_lens := transmits[mesh.face_material] & ~mesh.face_window).any():
+        return np.empty((0, 3))
+    surface = surface_of(mesh, mesh.positions[0], is_lens)
+    tints = np.unique(_mean_tints(mesh, surface, surface.material), axis=0) + TINY
+    return np.asarray(tints / tints.mean(axis=1, keepdims=True))
+
+
+def distinct_tints(tints: Array, most: int, chosen: Array | None = None) -> Array:
+    """Those chosen or else the first, and then each time the one that is least like any so far."""
+    chosen = tints[:1] if chosen is None else chosen
+    while len(tints) and len(chosen) < most:
         gaps = _differences(tints, chosen).min(axis=1)
         if gaps.max() < tuning.SAME_TINT:
             break
@@ -55,24 +65,22 @@ def _has_see_through(mesh: Mesh, surface: Surface) -> bool:
     return any(mesh.materials[number].is_see_through for number in np.unique(surface.material))
 
 
-def _own_tints(mesh: Mesh, surface: Surface) -> Array:
-    """(W, 3): the mean over each one's pane, which is what a part has of one material."""
-    names = np.column_stack([surface.material, mesh.face_part[mesh.face_window]])
-    pairs, panes = np.unique(names, axis=0, return_inverse=True)
+def _mean_tints(mesh: Mesh, surface: Surface, parts: Array) -> Array:
+    """(F, 3): for each face, the mean over all that its part has of its material."""
+    groups = parts.astype(np.int64) * len(mesh.materials) + surface.material
+    order = np.argsort(groups, kind="stable")
     a, b, c = surface.positions[surface.faces].swapaxes(0, 1)
     areas = lengths(np.cross(b - a, c - a)).astype(float) + TINY
     table = material_table(mesh.materials, mesh.textures)
-    tints = np.ones((len(pairs), 3))
-    for pane, number in enumerate(pairs[:, 0]):
-        faces = np.flatnonzero(panes.ravel() == pane)
+    tints = np.ones((len(groups), 3))
+    for faces in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        number = int(surface.material[faces[0]])
         chosen, weights = spread_by_area(areas[faces], tuning.SAMPLES_A_PANE)
         total = np.zeros((1, 3))
         _add_passing(table, number, surface.attributes[faces[chosen]], weights, total)
-        if (
-            total.any() or mesh.materials[number].transmission
-        ):  # an opaque one stands for clear glass
-            tints[pane] = total[0] / len(chosen)
-    return np.asarray(tints[panes.ravel()].clip(0, 1))
+        is_opaque = not (total.any() or mesh.materials[number].transmission)
+        tints[faces] = 1 if is_opaque else total / len(chosen)  # it stands for clear glass
+    return tints.clip(0, 1)
 
 
 @compiled

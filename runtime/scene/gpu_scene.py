@@ -8,6 +8,7 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
+from cavebake.artifacts.packing import read_array
 from cavebake.maths.camera import Camera, near_plane
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
@@ -38,7 +39,9 @@ class GpuScene:
         self._shadows: Shadows | None = None
         self._sunny, self._is_sunlit = False, np.empty((0, 2), bool)
 
-        textures = [replace(texture, pixels=texture.pixels[...]) for texture in transfer.textures]
+        textures = [
+            replace(texture, pixels=read_array(texture.pixels)) for texture in transfer.textures
+        ]
         self.geometry = Geometry(transfer, textures)
         self.windows, self.lamps = Windows(transfer), GpuLamps(transfer)
         is_traced = self.geometry.kinds or self.windows.reflect or transfer.lamps.groups

@@ -86,10 +86,10 @@ def test_upgrades_run_in_order_from_the_stored_version(tmp_path):
 
 
 def test_a_new_version_needs_its_upgrade():
-    with pytest.raises(TypeError, match="no upgrade from version 1"):
+    with pytest.raises(TypeError, match=f"no upgrade from version {Mesh.VERSION}"):
 
-        class Second(Mesh):
-            VERSION = 2
+        class Next(Mesh):
+            VERSION = Mesh.VERSION + 1
 
 
 def test_the_manifest_can_grow_too(tmp_path, monkeypatch):

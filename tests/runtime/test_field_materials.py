@@ -60,8 +60,8 @@ def test_a_variant_is_what_is_drawn(field):
 def test_what_gltf_says_of_filters_tangents_and_alpha(field, name):
     project = field(name)
     check_expectations(project)
-    drawn = project.view(size="16x16")
-    assert np.median(abs(project.reference(size="16x16") - drawn)) < 0.01
+    drawn = project.view(size="12x12")
+    assert np.median(abs(project.reference(size="12x12", samples=4096) - drawn)) < 0.01
 
 
 @pytest.mark.parametrize("is_wound_backwards", [False, True])

@@ -46,7 +46,7 @@ def keep(name):
 
 
 def _add_glass_a_texture_and_a_lamp(project):
-    Image.fromarray(np.random.default_rng(0).integers(60, 255, (8, 8, 3), np.uint8)).save(
+    Image.fromarray(np.random.default_rng(0).integers(60, 255, (40, 40, 3), np.uint8)).save(
         project.assets / "t.png"
     )
     (project.assets / "n.mtl").write_text("newmtl poster\nKd 1 1 1\nmap_Kd t.png\n")

@@ -10,6 +10,7 @@ from .contents import (
     TrackerEntry,
     WandEntry,
 )
+from .images import Images
 from .light import Light
 from .mesh import Mesh
 from .panel import Panel
@@ -21,6 +22,7 @@ __all__ = [
     "Calibration",
     "Contents",
     "FittedProjector",
+    "Images",
     "Light",
     "Mesh",
     "OutputEntry",
@@ -41,6 +43,7 @@ KINDS: dict[str, type[Artifact]] = {
     for kind in (
         Contents,
         Mesh,
+        Images,
         Transfer,
         Panel,
         Light,

@@ -1,6 +1,7 @@
 """A scene's mesh.h5."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,8 @@ class Mesh(Artifact):
 
     KIND = "mesh"
     WORTH_PACKING = 2.0  # indices do; coordinates take long, and gain little
-    VERSION = 1
+    VERSION = 2
+    UPGRADES: ClassVar = {1: dict}  # its textures held their own pixels, as small ones still do
 
     positions: Array  # (V, 3) float64, metres
     faces: Array  # (F, 3) int32 into positions, in either winding

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class Transfer(Artifact):
     then sends out emission + albedo * (weights . colours + lamps + sun), and its reflections."""
 
     KIND = "transfer"
-    VERSION = 1
+    VERSION = 2
+    UPGRADES: ClassVar = {1: dict}  # its textures held their own pixels, as small ones still do
 
     weights: Array  # (T, components) float16
     clusters: Array  # (T,) int32

@@ -29,6 +29,8 @@ def changes(old: BuildFolder, new: BuildFolder) -> Iterator[tuple[str, Change]]:
             continue
         if group == "rig" and not place.startswith("rigs/"):  # its site shows in the maps
             continue
+        if Path(place).name == store.IMAGES:  # the mesh and the transfer are read with them
+            continue
         if place not in before or place not in after:
             figures = dict.fromkeys(_LIMITS.get(group, []), math.inf)
             yield place, Change("added" if place in after else "removed", figures)

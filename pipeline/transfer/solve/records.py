@@ -1,6 +1,6 @@
 """What a ray met, in an int32: a vector if it is 0 or more, the sky if it is below NOTHING.
 
-Each has the tint that the windows gave it, as a place in a palette. A vector's record has the
+Each has the tint that windows and lenses gave it, as a place in a palette. A vector's record has the
 sector that its light left in. The sky's has its direction, as a cell of an octahedral map, and the
 root of the ray's weight among the samplers.
 """
@@ -30,13 +30,15 @@ _FULL_ROOT = 1 << 15
 _SKY = -(1 << 31)
 
 
-def palette_of(tints: Array) -> Array:
-    """(8, 4) float32: no glass, each kind, and as there is room, one kind behind another. The rest
-    is black."""
+def palette_of(tints: Array, hues: Array) -> Array:
+    """(8, 4) float32: no glass, and as there is room each kind, the hues of lenses, and one of
+    those behind a kind. The rest is black."""
     palette = np.zeros((1 << _TINT_BITS, 4), np.float32)
     one, other = np.triu_indices(len(tints), 1)
-    single = distinct_tints(np.vstack([np.ones(3), tints]), len(palette))
-    known = np.vstack([single, tints[one] * tints[other]])[: len(palette)]
+    behind = np.vstack([tints[one] * tints[other], *(tints * hue for hue in hues)])
+    known = np.ones((1, 3))
+    for candidates in (tints, hues, behind):
+        known = distinct_tints(candidates, len(palette), known)
     palette[: len(known)] = np.column_stack([known, known @ LUMINANCE])
     return palette
 

@@ -19,7 +19,7 @@ from cavebake.tracing.window_mask import INSIDE, OPEN
 from .. import tuning
 from ..layout.sample_layout import SampleLayout, chunks
 from .journal import Journal
-from .records import MOST_VECTORS, NOTHING, palette_of
+from .records import MOST_VECTORS, NOTHING
 from .wavefront import POINT, Wave, trace_points
 
 _RAYS = tuning.RAYS_A_POINT
@@ -36,6 +36,7 @@ class _Job(NamedTuple):
     scene: HostScene
     layout: SampleLayout
     portals: Array
+    palette: Array
     first_point: Array  # (T,) how many points each vector has had already
 
     def __reduce__(self) -> tuple[type["_Job"], tuple[object, ...]]:
@@ -43,8 +44,8 @@ class _Job(NamedTuple):
 
 
 def trace(
-    scene: HostScene, layout: SampleLayout, portals: Array, work: Path | None = None,
-    earlier: Traced | None = None,
+    scene: HostScene, layout: SampleLayout, portals: Array, palette: Array,
+    work: Path | None = None, earlier: Traced | None = None,
 ) -> Traced:  # fmt: skip
     """The layout's rays, after any `earlier` ones. Finished chunks are kept in the folder `work`,
     and any that are there already are used."""
@@ -60,12 +61,12 @@ def trace(
     parts = [(records[first_ray[c.start] : first_ray[c.stop]], scales[c]) for c in pieces]
     if done := journal.replay(parts):
         print(f"  resuming: {done} of {len(pieces)} chunks are traced already", flush=True)
-    job = _Job(scene, layout, portals, first_point)
+    job = _Job(scene, layout, portals, palette, first_point)
     results = spread(_trace_chunk, job, pieces[done:], "tracing")
     for part, result in zip(parts[done:], results, strict=True):
         part[0][:], part[1][:] = result
         journal.append(part)
-    traced = Traced(records, first_ray, scales, palette_of(scene.glazing.tints))
+    traced = Traced(records, first_ray, scales, palette)
     return _joined(earlier, traced) if earlier else traced
 
 
@@ -80,7 +81,7 @@ def _joined(earlier: Traced, later: Traced) -> Traced:
 
 def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     """Its records and scales. Inside, half the rays go to the portals."""
-    scene, layout, portals, first_point = job
+    scene, layout, portals, palette, first_point = job
     counts = np.diff(layout.first_ray[chunk.start : chunk.stop + 1]) // _RAYS
     is_indoors = np.isin(layout.region[chunk], (INSIDE, OPEN))
     plain = np.where(is_indoors & (len(portals) > 0), _RAYS // 2, _RAYS)
@@ -89,8 +90,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     points["number"] = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
     points["in_all"] = points["number"] + first_point[chunk][owner]
     records, exposure = np.empty(_RAYS * len(points), np.int32), np.zeros(len(points))
-    wave = Wave.of(palette_of(scene.glazing.tints), portals)
-    trace_points(scene.rays, layout, wave, points, records, exposure)
+    trace_points(scene.rays, layout, Wave.of(palette, portals), points, records, exposure)
 
     np.maximum.at(best := np.zeros(len(counts)), owner, exposure)
     is_buried = exposure < tuning.BURIED * best[owner]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, row, scaled
+from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, mean, row, scaled, times
 from cavebake.kernels.prefetch import prefetch
 from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import Array
@@ -14,9 +14,17 @@ from cavebake.tracing.glass import pane_met, past_panes
 from cavebake.tracing.material import Bsdf, diffuse, is_above, pdf
 from cavebake.tracing.portals import aim_at_portals, cones_for, portal_pdf, sample_portals
 from cavebake.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
-from cavebake.tracing.scene import Hit, RayScene, SurfacePoint, cast, side_met, spawn_ray
+from cavebake.tracing.scene import (
+    Hit,
+    RayScene,
+    SurfacePoint,
+    side_met,
+    spawn_ray,
+    tint_from_sky,
+    tinted_cast,
+)
 from cavebake.tracing.splits import step_down
-from cavebake.tracing.window_mask import INSIDE, passage, passage_to_sky
+from cavebake.tracing.window_mask import INSIDE, passage
 
 from .. import tuning
 from ..layout.sample_layout import SampleLayout
@@ -32,6 +40,8 @@ _START = np.dtype([("side", "i8"), ("u", "f8"), ("v", "f8")])
 _RAY = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "u", "v", "distance")]
     + [(name, "i8") for name in ("face", "side", "transfer_index", "is_cast")]
+    + [(name, "f4") for name in ("red", "green", "blue")],  # its weight after lenses
+    align=True,
 )
 
 
@@ -116,7 +126,9 @@ def _cast(scene: RayScene, wave: Wave, rays: Array) -> None:
         ray = rays[number]
         if ray.is_cast:
             origin = row(wave.surface, 3 * (number // _RAYS))
-            ray.face, ray.distance, ray.u, ray.v = cast(scene, origin, (ray.x, ray.y, ray.z))
+            found, tint = tinted_cast(scene, origin, (ray.x, ray.y, ray.z))
+            ray.face, ray.distance, ray.u, ray.v = found
+            ray.red, ray.green, ray.blue = tint
             prefetch(scene.tree, ray.face)
 
 
@@ -193,13 +205,15 @@ def _record(
 ) -> int:
     origin, wi, index = bsdf.point.origin, (ray.x, ray.y, ray.z), ray.transfer_index
     hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
+    lenses = np.float64(ray.red), np.float64(ray.green), np.float64(ray.blue)
     if scene.window_ior > 1:
-        is_reflected, origin, wi, hit, _ = past_panes(scene, origin, wi, hit)
+        is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, wi, hit)
+        lenses = beyond if is_reflected else lenses
         index = _nearest_vector(layout, max(hit.side, 0), hit.u, hit.v)
     passing = passage(scene, masked, origin, wi, hit)
     if max(passing) == 0:
         return NOTHING
-    tint = place_in(wave.palette, passing)
+    tint = _tint_of(wave, passing, lenses)
     if hit.face != MISS:
         return surface_record(index, tint, scaled(wi, -1.0))
     # No aimed ray could stand for one that a pane has reflected.
@@ -213,11 +227,22 @@ def _aimed_ray(
     wi = sample_portals(cones, ray.u, ray.v)
     if not is_above(bsdf, wi):
         return NOTHING
-    passing = passage_to_sky(scene, masked, bsdf.point.origin, wi)
+    lenses = tint_from_sky(scene, bsdf.point.origin, wi)
+    if max(lenses) == 0:
+        return NOTHING
+    passing = passage(scene, masked, bsdf.point.origin, wi, Hit(MISS, MISS, 0.0, 0.0, np.inf))
     if max(passing) == 0:
         return NOTHING
     entering = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
-    return sky_record(wi, entering * _mis_weight(cones, bsdf, wi), place_in(wave.palette, passing))
+    return sky_record(wi, entering * _mis_weight(cones, bsdf, wi), _tint_of(wave, passing, lenses))
+
+
+@inlined
+def _tint_of(wave: Wave, windows: Vec, lenses: Vec) -> int:
+    """Of the lenses only the hue counts, since the ray passed them by chance."""
+    if max(lenses) > min(lenses):
+        return place_in(wave.palette, times(windows, scaled(lenses, 1 / mean(lenses))))
+    return place_in(wave.palette, windows)
 
 
 @inlined

@@ -21,6 +21,7 @@ def cabin(tmp_path_factory):
         eye = [0.3, 1.17, -0.12]
         look = [-0.2, -0.28, 1]
         windows = ["Glass"]
+        window_transmittance = 1
         window_mask = false
         albedo = 0.5
         [light]

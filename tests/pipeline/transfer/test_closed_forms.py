@@ -54,7 +54,8 @@ def test_inside_a_sphere_with_a_window_and_a_slit(project, masked, transmittance
 
 def test_the_mask_leaves_the_outside_lit_in_the_open(project):
     wall, window, _, _ = glazed_sphere()
-    bake(project, 'look = [0, 0.5, -1]\nwindows = ["Glass"]\nalbedo = 0.5', Wall=wall, Glass=window)
+    keys = 'look = [0, 0.5, -1]\nwindows = ["Glass"]\nalbedo = 0.5\nwindow_mask = true'
+    bake(project, keys, Wall=wall, Glass=window)
     np.testing.assert_allclose(project.view("--fov", 60)[20:28, 28:36], 0.5, rtol=0.03)
 
 

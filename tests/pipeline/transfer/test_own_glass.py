@@ -89,6 +89,21 @@ def test_inside_a_sphere_with_two_kinds_of_glass(project):
         np.testing.assert_allclose(picture.mean(axis=(0, 1)), expected, rtol=0.015)
 
 
+def test_skylight_takes_the_colour_of_glass_that_is_not_named(project):
+    a, w = 0.7, 0.2
+    write_obj(project.assets / "m.obj", Wall=zone(-1, 1 - 2 * w), Roof=zone(1 - 2 * w, 1))
+    project.write(f"""
+        [scene.s]
+        mesh = "m.obj"
+        eye = [0, 0, 0]
+        quality = "draft"
+        material.Wall = {{ base_colour = {a} }}
+        material.Roof = {{ base_colour = [0.9, 0.5, 0.1], transmission = 1, specular = 0 }}
+    """).bake()
+    expected = a * w * np.array([0.9, 0.5, 0.1]) / (1 - a * (1 - w))
+    np.testing.assert_allclose(project.view("--fov", 50).mean(axis=(0, 1)), expected, rtol=0.015)
+
+
 def test_naming_tinted_glass_keeps_the_cabin_as_dark(field):
     project = field("tinted-glass")
     project.bake()

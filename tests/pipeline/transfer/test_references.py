@@ -17,6 +17,7 @@ def baked(tmp_path_factory, gl):
         eye = [0, 0.93, 0.25]
         look = [0, -0.35, 1]
         windows = ["Glass"]
+        window_transmittance = 1
         albedo = 0.5
         lamp.dome = {{ position = [0.25, 1.0, 0.1], intensity = [10, 8, 6] }}
         lamp.foot = {{ position = [-0.2, 0.38, 0.9], intensity = [0.2, 0.4, 1] }}
@@ -25,6 +26,7 @@ def baked(tmp_path_factory, gl):
         eye = [0, 0.93, 0.25]
         look = [0, -0.35, 1]
         windows = ["Glass"]
+        window_transmittance = 1
         [scene.room]
         mesh = '{shared("data/rooms/grey-white-room.glb")}'
         eye = [3.8, 1.2, -1.8]

@@ -80,6 +80,7 @@ def test_a_small_window_is_aimed_at(project):
     write_obj(project.assets / "m.obj", Wall=whole[~pane], Glass=whole[pane])
     keys = (
         f'eye = [0, 0, 0]\nlook = [0, -1, 1]\nwindows = ["Glass"]\nalbedo = {a}\nquality = "draft"'
+        "\nwindow_transmittance = 1"
     )
     project.write(f'[scene.s]\nmesh = "m.obj"\n{keys}').bake()
     assert w < 0.006  # a thousand plain rays would be a third off

@@ -1,0 +1,24 @@
+"""A scene's images.h5."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...maths.geometry import Array
+from ...shading.material import Texture
+from ..packing import ALWAYS
+from ..store import Artifact, linked_name
+
+
+@dataclass(frozen=True)
+class Images(Artifact):
+    """The pixels of its textures, each once. The mesh and the transfer link to them."""
+
+    KIND = "images"
+    VERSION = 1
+    WORTH_PACKING = ALWAYS
+
+    pixels: dict[str, Array]  # by a digest of each
+
+    @classmethod
+    def of(cls, textures: Sequence[Texture]) -> "Images":
+        return cls({name: t.pixels for t in textures if (name := linked_name(t.pixels))})
