@@ -1,8 +1,8 @@
 """What a ray met, in an int32: a vector if it is 0 or more, the sky if it is below NOTHING.
 
-Each has the tint that windows and lenses gave it, as a place in a palette. A vector's record has the
-sector that its light left in. The sky's has its direction, as a cell of an octahedral map, and the
-root of the ray's weight among the samplers.
+Each has the tint that windows and lenses gave it, as a place in a palette. A vector's record has
+the sector that its light left in. The sky's has its direction, as a cell of an octahedral map, and
+the root of the ray's weight among the samplers.
 """
 
 import math
