@@ -118,6 +118,7 @@ class Model:
     omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
     variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
     lamps: list[Lamp] = field(default_factory=list)
+    lamps_are_areas: bool = False  # they have a luminance, so they brighten as the unit grows
     windows: list[str] = field(default_factory=list)  # names of what the file says is glazing
     north: Array | None = None  # (3,), where the format says which way that lies
 

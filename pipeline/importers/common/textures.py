@@ -25,6 +25,11 @@ class TextureImage:
     def __init__(self, bitmap: Bitmap) -> None:
         self._bitmap, self.channel, self.bumps = bitmap, cache(self._channel), cache(self._bumps)
 
+    @property
+    def stored(self) -> Array:
+        """(H, W, C), as a `Bitmap` has them."""
+        return self._bitmap.pixels
+
     @cached_property
     def colours(self) -> Array:
         """(H, W, 3) uint8, sRGB."""

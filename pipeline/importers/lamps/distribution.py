@@ -17,6 +17,7 @@ class Distribution:
     candela: Array  # (PROFILE_ROWS, planes), as a `Lamp`'s profile
     # Degrees that the luminaire is tilted from pointing down, and its output's factor there.
     tilt: Array = field(default_factory=lambda: np.array([[0.0], [1.0]]))
+    is_half: bool = False  # only the upper or the lower half of all directions was measured
 
 
 def from_planes(planes: Array, gammas: Array, candela: Array) -> Array:

@@ -45,7 +45,7 @@ def read(text: str) -> Distribution:
     if _KINDS[head[5]] != "C":
         return Distribution(from_floodlight(_KINDS[head[5]], horizontal, vertical, candela), tilt)
     planes, candela = mirrored(horizontal, candela, *_SYMMETRIES.get((*horizontal[[0, -1]],), ()))
-    return Distribution(from_planes(planes, vertical, candela), tilt)
+    return Distribution(from_planes(planes, vertical, candela), tilt, np.ptp(vertical) <= 90)
 
 
 def _numbers(text: str) -> Array:

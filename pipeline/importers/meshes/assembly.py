@@ -8,6 +8,7 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.units import scene_from_file, unit_name
+from cavebake.shading.lamps import Lamp
 
 from ..common.model import Model, placed_lamp
 from ..common.spill import Spill
@@ -48,7 +49,7 @@ def read_assembly(
         whole.variants += [name for name in model.variants if name not in whole.variants]
         first_from_own = np.eye(4)
         first_from_own[:3, :3] = np.linalg.inv(frames[0]) @ frames[-1]
-        whole.lamps += [placed_lamp(lamp, first_from_own[:3, :3]) for lamp in model.lamps]
+        whole.lamps += [placed_lamp(lamp, first_from_own[:3, :3]) for lamp in _lamps(model, metres)]
         if whole.north is None and model.north is not None and up in (None, model.up):
             whole.north = first_from_own[:3, :3] @ model.north
         alike = np.array_equal(frames[0], frames[-1])
@@ -57,3 +58,12 @@ def read_assembly(
             own = replace(piece, names=names, file=len(frames) - 1)
             whole.pieces.append(own if alike else own.placed(first_from_own, names))
     return whole, frames[0]
+
+
+def _lamps(model: Model, metres: float) -> list[Lamp]:
+    """With their intensity for this unit, which may not be the file's."""
+    gain = (metres / (model.metres_per_unit or 1.0)) ** 2 if model.lamps_are_areas else 1.0
+    return [
+        lamp if lamp.is_far else replace(lamp, intensity=[gain * own for own in lamp.intensity])
+        for lamp in model.lamps
+    ]

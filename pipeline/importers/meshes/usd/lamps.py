@@ -1,58 +1,177 @@
-"""UsdLux's lights, whose intensity is a luminance in cd/m2. Each becomes a point."""
+"""UsdLux's lights as our lamps. One with an area becomes points that share its light."""
 
-from typing import Any
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from pxr import UsdLux
 
 from cavebake.errors import MalformedError
-from cavebake.maths.geometry import Array, lengths, unit
-from cavebake.shading.lamps import PROFILE_ROWS, Lamp
+from cavebake.maths.geometry import TINY, Array, area_normals, lengths, unit, world_from_camera
+from cavebake.pipeline.importers.common.model import Piece
+from cavebake.shading.lamps import Lamp
 
-_LUMENS_A_WATT = 683.0  # Blender writes watts here, and converts them so for glTF
-_NEUTRAL = 6500  # kelvins
+from .emitters import Emitter, patches
+from .hierarchy import Placed
+from .lights import Light
+from .reading import Reading
+from .shaping import Profiles, directions, integral
+from .textures import Images
+
+_AREAS = ("SphereLight", "DiskLight", "RectLight", "CylinderLight")
+_PATCH = 0.1  # metres: a point stands for so much to within 2% from 0.4 m on
+_MOST_PATCHES = 64  # of one lamp
+_ALL_PATCHES = 2048  # of a stage: mirrors look at every point, and each is a record in mesh.h5
+_ALIKE = 1e-4  # between the planes of a profile that is the same all round
+_DIGITS = 6  # to which two transforms agree, if their lamps share a profile
+_BLENDERS_SUN = 4  # it writes a quarter of the irradiance
 
 
-def read_lamp(
-    prim: Any, transform: Array, time: Any, metres: float, is_blenders: bool
-) -> Lamp | None:
-    """None for a kind that is not read."""
+class Lamps:
+    def __init__(self, reading: Reading, count: int) -> None:
+        """For a stage of so many lights."""
+        profiles = Profiles(reading)
+        images = Images(reading)
+        self._reading = reading
+        self._light = cache(lambda part: Light(part.prim, reading, profiles, images))
+        self._most_patches = min(max(_ALL_PATCHES // max(count, 1), 1), _MOST_PATCHES)
+        self._metres = reading.model.metres_per_unit or 1.0
+        self._shapes: dict[Hashable, list[Lamp]] = {}
 
-    def value(name: str, usual: Any = None) -> Any:
-        for key in (f"inputs:{name}", name):  # the second is from before 2021
-            if prim.GetAttribute(key).HasAuthoredValue():
-                return prim.GetAttribute(key).Get(time)
-        return prim.GetAttribute(f"inputs:{name}").Get(time) if usual is None else usual
+    def points(self, placed: Placed) -> list[Lamp]:
+        light = self._light(placed.part)
+        if light.kind not in (*_AREAS, "DistantLight"):
+            remedy = "Give a sky in [light.NAME], and other lamps in [scene.NAME.lamp.NAME]."
+            self._reading.note(f"{light.kind or 'light'}s", remedy)
+            return []
+        transform = placed.scope.transform
+        if not np.isfinite(transform).all():
+            raise MalformedError(f"the lamp '{light.name}' has an impossible place")
+        frame = _frame(light, transform[:3, :3])
+        linear = frame.T @ transform[:3, :3]
+        size = float(abs(linear).max()) or 1.0
+        key = light, f"{size:.{_DIGITS}g}", *(linear / size).round(_DIGITS).flat
+        if key not in self._shapes:
+            is_far = light.kind == "DistantLight"
+            self._shapes[key] = [self._far(light)] if is_far else self._near(light, linear)
+        return [
+            replace(
+                lamp,
+                position=(transform[:3, 3] + frame @ lamp.position).tolist(),
+                look=(-frame[:, 2]).tolist(),
+                sideways=frame[:, 0].tolist(),
+            )
+            for lamp in self._shapes[key]
+        ]
 
-    kind, scale = prim.GetTypeName(), lengths(transform[:3, :3].T).mean()
-    if kind not in ("SphereLight", "DiskLight", "RectLight", "DistantLight"):
-        return None
-    intensity = np.array(value("color")) * value("intensity") * 2 ** value("exposure")
-    if value("enableColorTemperature") and value("colorTemperature") != _NEUTRAL:
-        intensity *= UsdLux.BlackbodyTemperatureAsRgb(value("colorTemperature"))
-    if kind == "DistantLight":
-        # Blender writes a quarter of the irradiance.
-        intensity *= 4 if is_blenders else 1
-    elif value("normalize"):
-        intensity *= metres**2 / (4 if kind == "SphereLight" else 1)
+    def glowing(self, placed: Placed, pieces: list[Piece]) -> list[Piece]:
+        """The pieces of a surface that is a light."""
+        light = self._light(placed.part)
+        luminance = light.luminance
+        if light.value("normalize"):
+            flat = (piece.flattened() for piece in pieces)
+            area = sum(lengths(area_normals(own.positions, own.faces)).sum() for own in flat)
+            luminance = luminance / max(area, TINY)
+        if not light.shaping.is_plain:
+            self._reading.note("cones and profiles on glowing meshes", "They glow evenly.")
+        mode = light.value("light:materialSyncMode")
+        return [_glowing(piece, light, light.checked(luminance), mode) for piece in pieces]
+
+    def _far(self, light: Light) -> Lamp:
+        """Its luminance fills a cone, unless it is normalised to give lux."""
+        half = np.radians(np.clip(light.value("angle", 0), 0, 360)) / 2
+        received = np.pi * np.sin(min(half, np.pi / 2)) ** 2
+        if self._reading.is_blenders:
+            factor = float(_BLENDERS_SUN)
+        elif not half:
+            factor = 1.0
+        elif light.value("normalize"):
+            factor = 1 / (1 + np.cos(max(half, np.pi / 2)) ** 2)
+        else:
+            factor = received
+        intensity = light.checked(factor * light.luminance).tolist()
+        return Lamp(light.name, [0, 0, 0], intensity, [0, 0, -1], [1, 0, 0], is_far=True)
+
+    def _near(self, light: Light, linear: Array) -> list[Lamp]:
+        """In the lamp's frame, to which `linear` takes the light's own space."""
+        shaping = light.shaping
+        cone = [*shaping.cone] if shaping.cone[0] == shaping.cone[1] < 180 else []
+        if self._reading.is_blenders and light.kind == "SphereLight":
+            # Its points stay round, and its spots fade as in its glTF.
+            linear = np.eye(3) * lengths(linear.T).mean()
+            cone = [*shaping.cone] if shaping.cone[1] < 180 else []
+            shaping = replace(shaping, cone=(180, 180))
+        emitter = Emitter(light.kind, linear * light.checked(light.half_sides))
+        areas = _areas(emitter, light.value("normalize")) * self._metres**2
+        spread = emitter.spread()
+        # A unit that the file does not state may yet be given as metres.
+        side = _PATCH / (self._metres if self._reading.model.unit_is_stated else 1.0)
+        middles, shares = patches(spread, side, self._most_patches, light.picture)
+        is_thin = light.value("treatAsPoint") or light.value("treatAsLine")
+        lamps = []
+        for colour, factors in shaping.lobes(linear):
+            peak, profile = _profile(areas * factors)
+            intensities = light.checked(peak * colour * light.luminance * shares)
+            lamps += [
+                Lamp(
+                    light.name,
+                    middle.tolist(),
+                    intensity.tolist(),
+                    look=[0, 0, -1],
+                    sideways=[1, 0, 0],
+                    cone=cone,
+                    radius=0.0 if is_thin else spread.radius,
+                    profile=profile,
+                )
+                for middle, intensity in zip(middles, intensities, strict=True)
+            ]
+        return lamps
+
+
+def _frame(light: Light, linear: Array) -> Array:
+    """Columns at right angles: towards the plane C0, towards C90, and against the axis."""
+    x, y, z = linear.T
+    if light.kind == "CylinderLight" and light.shaping.is_plain:
+        x, y, z = y, z, x  # about its own axis, one plane is its whole profile
+    back = next((unit(way) for way in (z, np.cross(x, y)) if way.any()), np.array([0, 0, 1.0]))
+    up = np.cross(back, x)
+    if not up.any():
+        return world_from_camera(-back)
+    return np.column_stack([np.cross(unit(up), back), unit(up), back])
+
+
+def _areas(emitter: Emitter, is_normalised: bool) -> Array:
+    """For each of the `directions`, what takes its luminance to its intensity."""
+    areas = emitter.projected_areas(directions())
+    if not is_normalised:
+        return areas
+    if not areas.any():  # without a size it keeps its power
+        areas = replace(emitter, linear=np.eye(3)).projected_areas(directions())
+    return areas * np.pi / integral(areas)  # the integral is pi times the surface's area
+
+
+def _profile(intensities: Array) -> tuple[float, Array]:
+    """Its peak, and the smallest profile that holds it."""
+    peak = float(intensities.max())
+    if np.ptp(intensities) <= _ALIKE * peak:
+        return peak, np.empty((0, 1), np.float32)
+    if np.ptp(intensities, axis=1).max() <= _ALIKE * peak:
+        intensities = intensities[:, :1]
+    return peak, (intensities / peak).astype(np.float32)
+
+
+def _glowing(piece: Piece, light: Light, luminance: Array, mode: str) -> Piece:
+    material = piece.material
+    textures = dict(material.textures)
+    if mode == "materialGlowTintsLight" and material.name:
+        luminance = luminance * material.emission
     else:
-        area = (
-            value("width") * value("height")
-            if kind == "RectLight"
-            else np.pi * value("radius") ** 2
-        )
-        intensity *= area * (scale * metres) ** 2
-    intensity *= _LUMENS_A_WATT if is_blenders else 1
-    if not (np.isfinite(transform).all() and ((intensity >= 0) & (intensity < 1e20)).all()):
-        raise MalformedError(f"the lamp '{prim.GetName()}' has an impossible place or intensity")
-    outer, softness = value("shaping:cone:angle", 180), value("shaping:cone:softness", 0)
-    lambertian = np.cos(np.linspace(0, np.pi, PROFILE_ROWS, dtype=np.float32)).clip(0)[:, None]
-    is_ball = kind == "SphereLight" and not value("treatAsPoint", False)
-    return Lamp(
-        prim.GetName(), transform[:3, 3].tolist(), intensity.tolist(),
-        unit(-transform[:3, 2]).tolist(), unit(transform[:3, 0]).tolist(),
-        [outer * (1 - min(softness, 1)), outer] * (outer < 180),
-        float(value("radius") * scale) if is_ball else 0.0,
-        kind == "DistantLight",
-        lambertian[: None if kind in ("DiskLight", "RectLight") else 0],
-    )  # fmt: skip
+        textures.pop("emission", None)
+    material = replace(
+        material,
+        name=material.name or light.name,
+        emission=tuple(luminance.tolist()),
+        textures=textures,
+        unlit=mode == "noMaterialResponse" and bool(luminance.any()),
+    )
+    return replace(piece, material=material)

@@ -1,150 +1,123 @@
-"""UsdPreviewSurface, with its textures."""
+"""UsdPreviewSurface, and which one is bound to a surface."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from pxr import Ar, UsdShade
+from pxr import UsdShade
 
-from cavebake.pipeline.importers.common.model import PLAIN, USUAL_F0, SourceMaterial
-from cavebake.pipeline.importers.common.textures import TextureImage, load_image
-from cavebake.pipeline.project.paths import side_file
-from cavebake.shading.material import Texture
+from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 
-# Each slot's input, and what that is if it is not given.
-_INPUTS: dict[str, tuple[str, Any]] = {
-    "colour": ("diffuseColor", (0.18, 0.18, 0.18)),
-    "emission": ("emissiveColor", (0, 0, 0)),
-    "normal": ("normal", 1),
-    "opacity": ("opacity", 1),
-    "roughness": ("roughness", 0.5),
-    "metallic": ("metallic", 0),
-    "clearcoat": ("clearcoat", 0),
-    "clearcoat_roughness": ("clearcoatRoughness", 0.01),
-}
-_WRAPS = {"clamp": "clamp", "black": "clamp", "mirror": "mirror"}
-_CHANNELS = {"r": 0, "g": 1, "b": 2, "a": 3}
-_FLIP = np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])  # USD's v runs upwards
+from .reading import Reading
+from .shaders import feeding, kind_of, value_of
+from .slots import INPUTS, with_value
+from .textures import Images, TextureMap, read_map
+
+_UV_SETS = 2  # that a piece can have
 
 
-class Bound(NamedTuple):
+@dataclass(eq=False)
+class Shading:
+    """A material, and what it still needs from the surface that it lies on."""
+
     material: SourceMaterial
-    uv_sets: tuple[str, ...] = ()  # the primvars of its textures' sets 0 and 1
-    colours: str | None = "displayColor"  # the primvar that multiplies its colour
+    maps: dict[str, TextureMap] = field(default_factory=dict)  # by slot
+    uv_sets: list[str] = field(default_factory=list)  # the primvars of its maps' sets 0 and 1
+    readers: dict[str, str] = field(default_factory=dict)  # the primvar that gives a slot's value
+
+    @property
+    def primvars(self) -> list[str]:
+        return [*self.uv_sets, *self.readers.values()]
+
+    def drop(self, what: str) -> None:
+        self.material = replace(self.material, dropped=(*self.material.dropped, what))
 
 
-class UsdMaterials:
-    def __init__(self, path: Path, time: Any, notes: list[str]) -> None:
-        self._path, self._time, self._notes = path, time, notes
-        self._material, self._image = cache(self._read), cache(self._load)
+_UNBOUND = Shading(PLAIN, readers={"colour": "displayColor", "opacity": "displayOpacity"})
 
-    def bound_to(self, prim: Any) -> Bound:
-        for purpose in ("full", "preview"):
-            material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial(purpose)[0].GetPrim()
-            if material:
-                return self._material(material.GetPrimInPrototype() or material)
-        return Bound(PLAIN)
 
-    def _read(self, prim: Any) -> Bound:
-        name = prim.GetDisplayName() or prim.GetName()
+class Materials:
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._images = Images(reading)
+        self._shading = cache(self._read)
+
+    def bound_to(self, *prims: Any) -> Shading:
+        """To the first that has one. A material for the preview counts where that for the final
+        picture has no shader that we read."""
+        for prim in prims:
+            binding = UsdShade.MaterialBindingAPI(prim)
+            found = []
+            for purpose in ("full", "preview"):
+                if material := binding.ComputeBoundMaterial(purpose)[0].GetPrim():
+                    found.append(material.GetPrimInPrototype() or material)
+                    if shading := self._shading(found[-1]):
+                        return shading
+            if found:
+                return _unread(_name(found[0]))
+        return _UNBOUND
+
+    def _read(self, prim: Any) -> Shading | None:
         shader = UsdShade.Material(prim).ComputeSurfaceSource()[0]
-        if not shader or shader.GetShaderId() != "UsdPreviewSurface":
-            return Bound(
-                replace(PLAIN, name=name, dropped=("shaders other than UsdPreviewSurface",)),
-                colours=None,
-            )
-        values: dict[str, Any] = {}
-        textures, uv_sets, colours = dict[str, Texture | None](), list[str](), None
-        for slot, (key, usual) in _INPUTS.items():
-            values[slot], (source, output) = self._value(shader, key, usual), _feeding(shader, key)
-            if source and source.GetShaderId() == "UsdUVTexture":
-                textures[slot] = self._texture(slot, source, output, uv_sets)
-                scale = np.array(self._value(source, "scale", (1, 1, 1, 1)))
-                if textures[slot]:
-                    values[slot] = (
-                        scale[:3]
-                        if slot in ("colour", "emission")
-                        else scale[_CHANNELS.get(output, 0)]
-                    )
-            elif (
-                source and slot == "colour" and source.GetShaderId().startswith("UsdPrimvarReader")
-            ):
-                values[slot], colours = (1, 1, 1), self._value(source, "varname", None)
-        normal = values.pop("normal")
-        plain = {
-            k: tuple(map(float, v)) if k in ("colour", "emission") else float(v)
-            for k, v in values.items()
-        }
+        if kind_of(shader) != "UsdPreviewSurface":
+            return None
+        is_specular = self._value(shader, "useSpecularWorkflow", 0)
         material = SourceMaterial(
-            name,
+            _name(prim),
             specular=1.0,
-            ior=self._value(shader, "ior", 1.5),
+            ior=1.5 if is_specular else self._value(shader, "ior", 1.5),
             cutoff=self._value(shader, "opacityThreshold", 0.0),
-            normal_scale=float(normal) / 2 if textures.get("normal") else 1.0,
-            **plain,  # type: ignore[arg-type]
         )
-        if self._value(shader, "useSpecularWorkflow", 0):
-            tint = np.divide(self._value(shader, "specularColor", (0, 0, 0)), USUAL_F0)
-            material = replace(
-                material, metallic=0.0, ior=1.5, specular_colour=tuple(tint.tolist())
-            )
-        if not (material.opacity or material.cutoff):  # clear glass, which still reflects
-            material = replace(material, opacity=1.0, transmission=1.0, colour=(1.0, 1.0, 1.0))
-        return Bound(material.with_textures(textures), tuple(uv_sets), colours)
+        shading = Shading(material)
+        for slot in INPUTS:
+            if slot != ("metallic" if is_specular else "specular_colour"):
+                self._read_input(shading, shader, slot)
+        if "normal" in shading.maps and (shading.material.clearcoat or "clearcoat" in shading.maps):
+            shading.maps["clearcoat_normal"] = shading.maps["normal"]
+        if feeding(shader, "displacement")[0] or self._value(shader, "displacement", 0):
+            shading.drop("displacement")
+        shading.material = self._with_opacity_mode(shading, shader)
+        return shading
+
+    def _read_input(self, shading: Shading, shader: Any, slot: str) -> None:
+        key, usual = INPUTS[slot]
+        value = self._value(shader, key, usual)
+        source, output = feeding(shader, key)
+        if kind_of(source) == "UsdUVTexture":
+            texture = read_map(self._images, source, output, slot, value)
+            uv_sets = [*dict.fromkeys([*shading.uv_sets, texture.primvar])]
+            if len(uv_sets) <= _UV_SETS:
+                shading.uv_sets = uv_sets
+                shading.maps[slot] = replace(texture, uv_set=uv_sets.index(texture.primvar))
+            else:
+                shading.drop("a third set of UVs")
+        elif kind_of(source).startswith("UsdPrimvarReader") and slot != "normal":
+            shading.readers[slot] = str(self._value(source, "varname", ""))
+            value = self._value(source, "fallback", value)
+        elif source:
+            shading.drop(f"the node {kind_of(source) or source.GetPrim().GetName()}")
+        shading.material = with_value(shading.material, slot, value)
+
+    def _with_opacity_mode(self, shading: Shading, shader: Any) -> SourceMaterial:
+        material = shading.material
+        is_varied = "opacity" in shading.maps or "opacity" in shading.readers
+        # Blender writes the alpha of its decals and leaves here, and names no mode.
+        usual = "presence" if self._reading.is_blenders and is_varied else "transparent"
+        if material.cutoff or self._value(shader, "opacityMode", usual) == "presence":
+            return material
+        if not (material.opacity or shading.maps or shading.readers):
+            clear = 1.0, 1.0, 1.0  # glass, in terms that an export to glTF keeps
+            return replace(material, colour=clear, metallic=0.0, opacity=1.0, transmission=1.0)
+        return replace(material, keeps_gloss=is_varied or material.opacity < 1)
 
     def _value(self, shader: Any, key: str, usual: Any) -> Any:
-        """Also one that the material's own inputs pass on."""
-        given = shader.GetInput(key)
-        for attribute in given.GetValueProducingAttributes() if given else ():
-            if (value := attribute.Get(self._time)) is not None:
-                return value
-        return usual
-
-    def _texture(self, slot: str, source: Any, output: str, uv_sets: list[str]) -> Texture | None:
-        file = self._value(source, "file", None)
-        if not (image := self._image(file.path if file else "", file.resolvedPath if file else "")):
-            return None
-        reader, rows = _feeding(source, "st")[0], np.eye(3)
-        if reader and reader.GetShaderId() == "UsdTransform2d":
-            turn = math.radians(self._value(reader, "rotation", 0))
-            rows[:2, :2] = [[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]]
-            rows[:2, :2] *= np.array(self._value(reader, "scale", (1, 1)))
-            rows[:2, 2] = self._value(reader, "translation", (0, 0))
-            reader = _feeding(reader, "in")[0]
-        primvar = str(self._value(reader, "varname", "st")) if reader else "st"
-        uv_sets += [primvar] * (primvar not in uv_sets and len(uv_sets) < 2)
-        if primvar not in uv_sets:
-            return None
-        if slot in ("colour", "emission"):
-            pixels = image.colours
-        else:
-            pixels = image.vectors if slot == "normal" else image.channel(_CHANNELS.get(output))
-        wrap_u, wrap_v = (
-            _WRAPS.get(self._value(source, key, ""), "repeat") for key in ("wrapS", "wrapT")
-        )
-        placing = tuple((_FLIP @ rows @ _FLIP)[:2].ravel().tolist())
-        return Texture(
-            pixels,
-            wrap_u,
-            wrap_v,
-            slot not in ("colour", "emission"),
-            uv_sets.index(primvar),
-            placing,
-        )
-
-    def _load(self, written: str, resolved: str) -> TextureImage | None:
-        source: Path | bytes = Path(resolved) if resolved else side_file(self._path, written)
-        if Ar.IsPackageRelativePath(resolved):
-            source = bytes(Ar.GetResolver().OpenAsset(Ar.ResolvedPath(resolved)).GetBuffer())
-        return load_image(source, f"'{written}' of {self._path.name}", self._notes)
+        return value_of(shader, key, usual, self._reading.time)
 
 
-def _feeding(shader: Any, key: str) -> tuple[Any, str]:
-    """The shader that an input is connected to, and the name of its output."""
-    given = shader.GetInput(key)
-    for attribute in given.GetValueProducingAttributes(True) if given else ():
-        return UsdShade.Shader(attribute.GetPrim()), attribute.GetBaseName()
-    return None, ""
+@cache
+def _unread(name: str) -> Shading:
+    return Shading(replace(PLAIN, name=name, dropped=("shaders other than UsdPreviewSurface",)))
+
+
+def _name(prim: Any) -> str:
+    return str(prim.GetDisplayName() or prim.GetName())

@@ -1,0 +1,114 @@
+"""What a prim with UsdLux's LightAPI says of itself, wherever it stands."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pxr import UsdLux
+
+from cavebake.errors import MalformedError
+from cavebake.maths.colour import linear_from_srgb
+from cavebake.maths.geometry import Array
+
+from .assets import asset_of
+from .reading import Reading
+from .shaping import Measured, Profiles, Shaping
+from .texels import Decoding
+from .textures import Images
+
+_LUMENS_A_WATT = 683.0  # Blender writes watts here, and converts them so for glTF
+_NEUTRAL = 6500  # kelvins
+
+
+class Light:
+    def __init__(self, prim: Any, reading: Reading, profiles: Profiles, images: Images) -> None:
+        self.name = str(prim.GetName())
+        self.kind = str(prim.GetTypeName())
+        self._prim = prim
+        self._reading = reading
+        self._profiles = profiles
+        self._images = images
+
+    def value(self, name: str, usual: Any = None) -> Any:
+        attribute = self._attribute(name)
+        value = attribute.Get(self._reading.time) if attribute else None
+        return usual if value is None else value
+
+    @cached_property
+    def luminance(self) -> Array:
+        """RGB in cd/m2, before it is normalised."""
+        self._note_what_is_unphysical()
+        luminance = np.array(self.value("color", (1, 1, 1))) * self.value("intensity", 1)
+        luminance *= np.exp2(self.value("exposure", 0)) * self.value("diffuse", 1)
+        kelvins = self.value("colorTemperature", _NEUTRAL)
+        if self.value("enableColorTemperature") and kelvins != _NEUTRAL:
+            luminance *= UsdLux.BlackbodyTemperatureAsRgb(kelvins)
+        return np.asarray(luminance * (_LUMENS_A_WATT if self._reading.is_blenders else 1))
+
+    @cached_property
+    def half_sides(self) -> Array:
+        """Of its shape, along its own axes."""
+        if self.kind == "RectLight":
+            return abs(np.array([self.value("width", 1) / 2, self.value("height", 1) / 2, 1]))
+        radius = abs(self.value("radius", 0.5))
+        length = abs(self.value("length", 1)) / 2 if self.kind == "CylinderLight" else radius
+        return np.array([length, radius, radius])
+
+    @cached_property
+    def shaping(self) -> Shaping:
+        """Once ShapingAPI is applied, its cone is 90 degrees unless it says otherwise."""
+        outer = float(np.clip(self.value("shaping:cone:angle", 180), 0, 180))
+        softness = float(np.clip(self.value("shaping:cone:softness", 0), 0, 1))
+        measured = None
+        file = asset_of(self._attribute("shaping:ies:file"), self._reading.time)
+        if file and (distribution := self._profiles.read(file)):
+            angle_scale = self.value("shaping:ies:angleScale", 0)
+            measured = Measured(distribution, angle_scale, self.value("shaping:ies:normalize"))
+        tint = np.clip(self.value("shaping:focusTint", (0, 0, 0)), 0, 1)
+        focus = self.value("shaping:focus", 0)
+        return Shaping((outer * (1 - softness), outer), focus, tint, measured)
+
+    @cached_property
+    def picture(self) -> Array | None:
+        """(H, W, 3), linear: a rectangle's texture."""
+        file = asset_of(self._attribute("texture:file"), self._reading.time)
+        decoding = Decoding("emission", "rgb", None, (1,) * 4, (0,) * 4)
+        if not (file and (found := self._images.texels(file, decoding))):
+            return None
+        factor, pixels = found
+        levels = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
+        return np.asarray(levels[pixels] * factor.astype(np.float32))
+
+    def checked(self, intensity: Array) -> Array:
+        if not ((intensity >= 0) & (intensity < 1e20)).all():
+            raise MalformedError(f"the lamp '{self.name}' has an impossible size or intensity")
+        return intensity
+
+    def _attribute(self, name: str) -> Any:
+        """Until 2021 they had no prefix."""
+        usual, older = map(self._prim.GetAttribute, (f"inputs:{name}", name))
+        is_older = older and not (usual and usual.HasAuthoredValue())
+        return older if is_older else usual
+
+    def _note_what_is_unphysical(self) -> None:
+        light = UsdLux.LightAPI(self._prim)
+        links = light.GetLightLinkCollectionAPI(), light.GetShadowLinkCollectionAPI()
+        controls = {
+            "light filters": light.GetFiltersRel().GetTargets(),
+            "light and shadow links": any(map(_excludes_any, links)),
+            "lamps' own factors for gloss": self.value("specular", 1) != self.value("diffuse", 1),
+            "lamps' settings for shadows": (
+                not self.value("shadow:enable", True)
+                or any(self.value("shadow:color", ()))
+                or self.value("shadow:distance", -1) >= 0
+            ),
+        }
+        for what in filter(controls.get, controls):
+            self._reading.note(what, "Every lamp lights all that it reaches, and casts shadows.")
+
+
+def _excludes_any(collection: Any) -> bool:
+    return (
+        not collection.GetIncludeRootAttr().Get()
+        or collection.GetExcludesRel().HasAuthoredTargets()
+    )

@@ -1,0 +1,50 @@
+"""From the file to the pixels."""
+
+import numpy as np
+import pytest
+
+from support.expectations import check_expectations
+from support.usd import BINDS, material, moved, square, write_stage
+
+FIELD = [
+    "lamp-scale",
+    "ies",
+    "instance-colour",
+    "texture-bias",
+    "normal-sign",
+    "colour-space",
+    "udim",
+]
+
+
+@pytest.mark.parametrize("name", FIELD)
+def test_the_field_projects(gl, field, name):
+    assert "left out" not in check_expectations(field(f"usd-{name}")).err.lower()
+
+
+def test_a_nearly_clear_pane_reflects_as_glass_does(gl, project):
+    """Over a floor that glows red and reflects nothing, under a blue sky."""
+    glass = "float inputs:opacity = 0.05", "float inputs:roughness = 0"
+    glow = "color3f inputs:emissiveColor = (1, 0, 0)", "float inputs:ior = 1"
+    black = "color3f inputs:diffuseColor = (0, 0, 0)"
+    prims = [material(black, *glass, name="Pane"), material(black, *glow, name="Floor")]
+    for name, height in (("Pane", 0.5), ("Floor", 0)):
+        place = moved((-2, height, 2), (-90, 0, 0), (4, 4, 4))
+        prims.append(
+            square(f"rel material:binding = </{name}>", place, name=f"A{name}", meta=BINDS)
+        )
+    write_stage(project.assets / "m.usda", *prims)
+    project.write("""
+        [scene.s]
+        mesh = "m.usda"
+        eye = [0, 1, 0]
+        look = [0, -1, -0.0001]
+        quality = "draft"
+        [light.l]
+        uniform = [0, 0, 1]
+    """).bake()
+    true = [0.95 * 0.96, 0, 0.04]
+    viewed = project.view("--fov", "20", size="16x16").mean(axis=(0, 1))
+    np.testing.assert_allclose(viewed, true, rtol=0.03, atol=1e-3)
+    traced = project.reference("--fov", "20", size="8x8").mean(axis=(0, 1))
+    np.testing.assert_allclose(traced, true, rtol=0.03, atol=1e-3)
