@@ -53,7 +53,7 @@ def _tint_along(scene: RayScene, origin: Vec, direction: Vec, far: float) -> Vec
     tint, kinds_met = WHITE, 0
     pane, distance, _, _ = first_hit(scene.windows, origin, direction, far)
     while pane != MISS:
-        kind = np.int64(scene.window_kinds[pane])
+        kind = int(np.int64(scene.window_kinds[pane]))
         if not kinds_met >> kind & 1:
             tint = times(tint, row(scene.window_tints, kind))
         kinds_met |= 1 << kind

@@ -63,8 +63,8 @@ def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | N
 
     def counted(lines: tuple[Array, Array], before: int, after: int) -> Walks:
         found = walk(scene, *lines)
-        found.count(~found.is_past_window, visits[:, before])
-        found.count(found.is_past_window, visits[:, after])
+        found.tally(~found.is_past_window, visits[:, before])
+        found.tally(found.is_past_window, visits[:, after])
         return found
 
     seen = outer = counted(views.sight_lines(walks), _DIRECT, _BEYOND)
@@ -73,13 +73,13 @@ def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | N
     if not enclosure:
         return visits
     votes = visits[:, _ENCLOSED]
-    outer.count(outer.is_in_own_space, votes, -1)
+    outer.tally(outer.is_in_own_space, votes, -1)
     # Weighed so that a wall gets as many on its inner side as on its outer one.
     inner = walk(scene, enclosure.points(walks // 4), even_directions(walks // 4))
-    inner.count(inner.is_in_own_space, votes, enclosure.area / (4 * np.pi * views.radius**2))
+    inner.tally(inner.is_in_own_space, votes, enclosure.area / (4 * np.pi * views.radius**2))
     if len(views.heads):
         is_within = enclosure.holds(scene, views.heads).repeat(walks // len(views.heads))
-        seen.count(seen.is_in_own_space & is_within[:, None], votes, tuning.BENEFIT_OF_DOUBT)
+        seen.tally(seen.is_in_own_space & is_within[:, None], votes, tuning.BENEFIT_OF_DOUBT)
     return visits
 
 

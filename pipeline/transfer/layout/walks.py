@@ -29,7 +29,7 @@ class Walks(NamedTuple):
     def is_in_own_space(self) -> Array:
         return ~(self.is_past_window | self.is_past_opening)
 
-    def count(self, is_wanted: Array, visits: Array, weight: float = 1.0) -> None:
+    def tally(self, is_wanted: Array, visits: Array, weight: float = 1.0) -> None:
         """Adds to `visits` (2 F,) how often a walk meets each side in these steps."""
         walks, steps = np.nonzero(is_wanted & (self.sides != MISS))
         weights = weight * np.where(steps == 0, 1, tuning.REFLECTED_IMPORTANCE) / len(self.sides)

@@ -205,7 +205,7 @@ def _record(
 ) -> int:
     origin, wi, index = bsdf.point.origin, (ray.x, ray.y, ray.z), ray.transfer_index
     hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
-    lenses = np.float64(ray.red), np.float64(ray.green), np.float64(ray.blue)
+    lenses: Vec = np.float64(ray.red), np.float64(ray.green), np.float64(ray.blue)
     if scene.window_ior > 1:
         is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, wi, hit)
         lenses = beyond if is_reflected else lenses

@@ -203,7 +203,6 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
         uniform,
         bounce,
         Filters(taken, taken, 0 * taken),
-        1.0,
         BANDS,
         48,
         0 * albedo,
