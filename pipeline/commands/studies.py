@@ -17,7 +17,6 @@ from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
 from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
 from cavebake.shading.lamps import check_dimmers, levels_of
 
-from ..tasks.bakes import has_reflecting_glass
 from ..tasks.on_demand import Updater
 
 if TYPE_CHECKING:
@@ -134,7 +133,7 @@ def glare(**options: Any) -> None:
 
 def _has_reflecting_glass(supply: Supply, scene: SceneEntry) -> bool:
     if isinstance(supply.update, Updater):  # so that no scene is baked only to be passed over
-        return has_reflecting_glass(supply.update.plan.project.scene[scene.name])
+        return supply.update.plan.project.scene[scene.name].ior > 1
     folder = supply.current()
     path = folder.transfer(scene.name)
     with store.opened(path, Transfer, folder.listed_digest(path)) as transfer:

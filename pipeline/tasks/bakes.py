@@ -194,11 +194,6 @@ def _plain_settings(scene: Scene) -> Settings:
     )
 
 
-def has_reflecting_glass(scene: Scene) -> bool:
-    """As its transfer will say."""
-    return (_plain_settings(scene).window_ior or 1) > 1
-
-
 def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     path = planner.folder.transfer(name)
 
