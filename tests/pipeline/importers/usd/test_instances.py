@@ -88,7 +88,7 @@ def test_a_material_reads_the_primvars_of_each_instance(tmp_path):
         shader("Paint", "UsdPrimvarReader_float3", 'string inputs:varname = "paint"',
                "float3 inputs:fallback = (0, 1, 0)"),
         shader("Wear", "UsdPrimvarReader_float", 'string inputs:varname = "wear"'),
-    ]  # fmt: skip
+    ]
     inputs = (
         "color3f inputs:diffuseColor.connect = </M/Paint.outputs:result>",
         "float inputs:roughness.connect = </M/Wear.outputs:result>",

@@ -48,3 +48,14 @@ def test_a_nearly_clear_pane_reflects_as_glass_does(gl, project):
     np.testing.assert_allclose(viewed, true, rtol=0.03, atol=1e-3)
     traced = project.reference("--fov", "20", size="8x8").mean(axis=(0, 1))
     np.testing.assert_allclose(traced, true, rtol=0.03, atol=1e-3)
+
+
+def test_a_large_lamp_lights_the_floor_by_its_form_factor(gl, field):
+    project = field("usd-lamp-scale")
+    stage = project.assets / "m.usda"
+    stage.write_text(stage.read_text().replace("(0.3, 0.1, 1)", "(6, 6, 1)"))
+    project.bake()
+    # The square is twice as wide as it is high above the floor.
+    form_factor = 4 / np.pi * 0.5**0.5 * np.arctan(0.5**0.5)
+    found = project.view("--fov", "10", size="16x16")
+    np.testing.assert_allclose(found.mean(axis=(0, 1)), 0.5 * 1000 * form_factor, rtol=0.02)
