@@ -85,8 +85,12 @@ def test_a_prototype_may_lie_where_nothing_is_drawn(tmp_path, shelf, target):
 
 def test_a_material_reads_the_primvars_of_each_instance(tmp_path):
     nodes = [
-        shader("Paint", "UsdPrimvarReader_float3", 'string inputs:varname = "paint"',
-               "float3 inputs:fallback = (0, 1, 0)"),
+        shader(
+            "Paint",
+            "UsdPrimvarReader_float3",
+            'string inputs:varname = "paint"',
+            "float3 inputs:fallback = (0, 1, 0)",
+        ),
         shader("Wear", "UsdPrimvarReader_float", 'string inputs:varname = "wear"'),
     ]
     inputs = (
