@@ -15,7 +15,7 @@ from pxr import Sdf
 from cavebake.io import limits
 
 from .assets import Asset
-from .layers import Layers, Site
+from .layers import LayerStacks, PrimSite
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ _REMEDY = "Mark what is repeated as `instanceable`, or export it with its parts 
 class _Index:
     """The sites that make up a prim, each with the number of arcs that lead to it."""
 
-    sites: Counter[Site] = field(default_factory=Counter)  # strongest first
+    sites: Counter[PrimSite] = field(default_factory=Counter)  # strongest first
     classes: set[Any] = field(default_factory=set)  # the paths that it inherits or specializes
     offsets: set[tuple[float, float]] = field(default_factory=set)  # of its arcs, in time
 
@@ -46,7 +46,7 @@ class _Size(NamedTuple):
     prototypes: frozenset[Hashable] = frozenset()  # of those instances
 
 
-def check_composition(layers: Layers, variant: str | None) -> None:
+def check_composition(layers: LayerStacks, variant: str | None) -> None:
     """The stage is composed with its own choices first, and then with `variant`."""
     for choice in dict.fromkeys([None, variant]):
         _Composer(layers, choice).check()
@@ -58,7 +58,7 @@ def _check(count: int) -> None:
 
 
 class _Composer:
-    def __init__(self, layers: Layers, variant: str | None) -> None:
+    def __init__(self, layers: LayerStacks, variant: str | None) -> None:
         self._layers = layers
         self._variant = variant
         self._results: dict[Hashable, Any] = {}
@@ -90,7 +90,7 @@ class _Composer:
             self._results[key] = result
         return result
 
-    def _size(self, sites: Counter[Site]) -> _Size:
+    def _size(self, sites: Counter[PrimSite]) -> _Size:
         """Of a prim that has these sites from its parent's, with all that lies below it."""
         index = self._with_variants(self._with_arcs(sites))
         own = index.sites.total()
@@ -109,8 +109,8 @@ class _Composer:
             prototypes = frozenset([self._prototype((parents, frozenset(index.offsets)), again)])
         return _Size(own + prims, prototypes)
 
-    def _size_below(self, parents: dict[Site, int]) -> _Size:
-        children: dict[str, Counter[Site]] = {}
+    def _size_below(self, parents: dict[PrimSite, int]) -> _Size:
+        children: dict[str, Counter[PrimSite]] = {}
         for parent, count in parents.items():
             for name, site in parent.children.items():
                 children.setdefault(name, Counter())[site] = count
@@ -129,13 +129,13 @@ class _Composer:
             self._in_prototypes += prims
         return key
 
-    def _with_arcs(self, sites: Counter[Site]) -> _Index:
+    def _with_arcs(self, sites: Counter[PrimSite]) -> _Index:
         index = _Index(sites.copy())
         for site, count in sites.items():
             index.add(self._targets(site), count)
         return index
 
-    def _targets(self, site: Site) -> _Index:
+    def _targets(self, site: PrimSite) -> _Index:
         """Of its references, payloads, inherits and specializes."""
         index = _Index()
         for key in ("inheritPaths", "specializes"):

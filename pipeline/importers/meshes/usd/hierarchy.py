@@ -16,9 +16,9 @@ from cavebake.io import limits
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import lines_left_out
 
+from .context import StageContext
 from .instancers import Copies, copies_of, prototypes_of
 from .primvars import Inherited, handed_down, inherited_by, overridden
-from .reading import Reading
 from .shapes import SHAPES
 
 # The usual predicate would pass over all that lies below an `over` or a `class`.
@@ -70,7 +70,7 @@ class Scope(NamedTuple):
     skel_root: Any = None
 
 
-class Placed(NamedTuple):
+class Placement(NamedTuple):
     prim: Any  # by its path through the instances
     part: Part
     scope: Scope  # with its own transform
@@ -78,16 +78,18 @@ class Placed(NamedTuple):
 
 
 class Hierarchy:
-    def __init__(self, stage: Any, reading: Reading, triangles_in: Callable[[Part], int]) -> None:
+    def __init__(
+        self, stage: Any, context: StageContext, triangles_in: Callable[[Part], int]
+    ) -> None:
         """Counts it all against the limits, before anything is multiplied."""
         self._root = stage.GetPseudoRoot()
-        self._reading = reading
+        self._context = context
         self._triangles_in = triangles_in
-        self._transforms = UsdGeom.XformCache(reading.time)
+        self._transforms = UsdGeom.XformCache(context.time)
         self._parts: dict[Any, Part] = {}
         self.total = self._count(self._root, 0)
 
-    def placements(self) -> Iterator[Placed]:
+    def placements(self) -> Iterator[Placement]:
         return self._placed(self._root, Scope(np.eye(4), np.eye(4), {}))
 
     def _count(self, prim: Any, depth: int) -> Count:
@@ -105,7 +107,7 @@ class Hierarchy:
             return False
         imageable = UsdGeom.Imageable(prim)
         return not imageable or (
-            imageable.GetVisibilityAttr().Get(self._reading.time) != "invisible"
+            imageable.GetVisibilityAttr().Get(self._context.time) != "invisible"
             and imageable.GetPurposeAttr().Get() in ("default", "render")
         )
 
@@ -120,7 +122,7 @@ class Hierarchy:
         triangles = self._triangles_in(part) if part.is_surface else 0
         count = Count(triangles, 1, int(part.is_lamp and not part.is_surface))
         if prim.IsA(UsdGeom.PointInstancer):
-            part.copies = copies_of(prim, self._reading)
+            part.copies = copies_of(prim, self._context)
             for prototype, times in zip(
                 prototypes_of(prim), np.bincount(part.copies.kinds).tolist(), strict=False
             ):
@@ -135,7 +137,7 @@ class Hierarchy:
                     count = count.plus(below)
             part.is_object = len(children) == 1 and prim.IsA(UsdGeom.Xform)
         if part.children or part.copies:
-            part.primvars = handed_down(prim, self._reading.time)
+            part.primvars = handed_down(prim, self._context.time)
         return count
 
     def _is_surface(self, prim: Any) -> bool:
@@ -143,17 +145,17 @@ class Hierarchy:
         if kind in ("Mesh", *SHAPES):
             return True
         if kind in _LINES:
-            self._reading.model.omissions.append(lines_left_out(self._reading.path))
+            self._context.model.omissions.append(lines_left_out(self._context.path))
         elif prim.IsA(UsdGeom.Gprim):
-            self._reading.omit(f"{kind}s", "Export them as meshes.")
+            self._context.omit(f"{kind}s", "Export them as meshes.")
         return False
 
-    def _placed(self, prim: Any, scope: Scope, object_name: str = "") -> Iterator[Placed]:
+    def _placed(self, prim: Any, scope: Scope, object_name: str = "") -> Iterator[Placement]:
         part = self._parts[_source(prim)]
         parent = scope.world_from_stage if part.is_absolute else scope.transform
         scope = scope._replace(transform=parent @ part.transform)
         if part.is_surface or part.is_lamp:
-            yield Placed(prim, part, scope, object_name or part.name)
+            yield Placement(prim, part, scope, object_name or part.name)
         if not (part.children or part.copies):
             return
         scope = scope._replace(
@@ -166,12 +168,12 @@ class Hierarchy:
         for name in part.children:
             yield from self._placed(prim.GetChild(name), scope, part.name if part.is_object else "")
 
-    def _copied(self, instancer: Any, copies: Copies, scope: Scope) -> Iterator[Placed]:
+    def _copied(self, instancer: Any, copies: Copies, scope: Scope) -> Iterator[Placement]:
         prototypes = prototypes_of(instancer)
         instancers = instancer, *scope.instancers
         for kind in np.unique(copies.kinds):
             prototype = prototypes[kind]
-            common = overridden(inherited_by(prototype, self._reading.time), scope.primvars)
+            common = overridden(inherited_by(prototype, self._context.time), scope.primvars)
             written_at = self._transforms.GetParentToWorldTransform(prototype)
             parent_from_stage = np.array(written_at.GetInverse()).T
             for copy in np.flatnonzero(copies.kinds == kind):

@@ -9,8 +9,8 @@ from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
 
+from .context import StageContext
 from .primvars import rows_of
-from .reading import Reading
 
 
 class Copies(NamedTuple):
@@ -27,10 +27,10 @@ def prototypes_of(prim: Any) -> list[Any]:
     return [*map(prim.GetStage().GetPrimAtPath, targets)]
 
 
-def copies_of(prim: Any, reading: Reading) -> Copies:
+def copies_of(prim: Any, context: StageContext) -> Copies:
     instancer = UsdGeom.PointInstancer(prim)
     # The library moves each copy by its velocity, from its first sample to the time that is asked.
-    time = next(iter(instancer.GetPositionsAttr().GetTimeSamples()), reading.time)
+    time = next(iter(instancer.GetPositionsAttr().GetTimeSamples()), context.time)
     kinds = np.array(instancer.GetProtoIndicesAttr().Get(time) or [], int)
     limits.check(len(kinds), limits.INSTANCES, "placed parts", "Export it with its parts joined.")
     prototypes = prototypes_of(prim)
@@ -46,10 +46,10 @@ def copies_of(prim: Any, reading: Reading) -> Copies:
             f"the places or prototypes of '{prim.GetName()}' do not match its {len(kinds)} copies"
         )
     if is_missing[kinds].any():
-        reading.omit(f"copies in '{prim.GetName()}'", "Their prototype is missing: export it too.")
+        context.omit(f"copies in '{prim.GetName()}'", "Their prototype is missing: export it too.")
     is_shown = np.array(instancer.ComputeMaskAtTime(time) or [True] * len(kinds), bool)
     is_shown &= ~is_missing[kinds]
-    primvars = _primvars(prim, len(kinds), reading)
+    primvars = _primvars(prim, len(kinds), context)
     return Copies(
         kinds[is_shown],
         transforms[is_shown].swapaxes(1, 2),
@@ -57,18 +57,18 @@ def copies_of(prim: Any, reading: Reading) -> Copies:
     )
 
 
-def _primvars(prim: Any, count: int, reading: Reading) -> dict[str, Array]:
+def _primvars(prim: Any, count: int, context: StageContext) -> dict[str, Array]:
     """They lie as on a cloud of points, and each copy takes its own as a constant."""
     found = {}
     for primvar in UsdGeom.PrimvarsAPI(prim).GetPrimvarsWithAuthoredValues():
         name = primvar.GetPrimvarName()
         interpolation = primvar.GetInterpolation()
-        if interpolation == "constant" or (rows := rows_of(primvar, reading.time)) is None:
+        if interpolation == "constant" or (rows := rows_of(primvar, context.time)) is None:
             continue
         if interpolation == "uniform":
             found[name] = np.broadcast_to(rows[0], (count, rows.shape[1]))
         elif len(rows := rows[:: max(primvar.GetElementSize(), 1)]) >= count:
             found[name] = rows[:count]
         else:
-            reading.note(f"values '{name}' in '{prim.GetName()}'", "Give one for each copy.")
+            context.note(f"values '{name}' in '{prim.GetName()}'", "Give one for each copy.")
     return found

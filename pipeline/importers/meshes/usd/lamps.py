@@ -11,12 +11,12 @@ from cavebake.maths.geometry import TINY, Array, area_normals, lengths, unit, wo
 from cavebake.pipeline.importers.common.model import Piece
 from cavebake.shading.lamps import Lamp
 
+from .context import StageContext
 from .emitters import Emitter, patches
-from .hierarchy import Placed
-from .lights import Light
-from .reading import Reading
+from .hierarchy import Placement
+from .lights import LightPrim
 from .shaping import Profiles, directions, integral
-from .textures import Images
+from .textures import ImageCache
 
 _AREAS = ("SphereLight", "DiskLight", "RectLight", "CylinderLight")
 _PATCH = 0.1  # metres: a point stands for so much to within 2% from 0.4 m on
@@ -27,22 +27,22 @@ _DIGITS = 6  # to which two transforms agree, if their lamps share a profile
 _BLENDERS_SUN = 4  # it writes a quarter of the irradiance
 
 
-class Lamps:
-    def __init__(self, reading: Reading, count: int) -> None:
+class StageLamps:
+    def __init__(self, context: StageContext, count: int) -> None:
         """For a stage of so many lights."""
-        profiles = Profiles(reading)
-        images = Images(reading)
-        self._reading = reading
-        self._light = cache(lambda part: Light(part.prim, reading, profiles, images))
+        profiles = Profiles(context)
+        images = ImageCache(context)
+        self._context = context
+        self._light = cache(lambda part: LightPrim(part.prim, context, profiles, images))
         self._most_patches = min(max(_ALL_PATCHES // max(count, 1), 1), _MOST_PATCHES)
-        self._metres = reading.model.metres_per_unit or 1.0
+        self._metres = context.model.metres_per_unit or 1.0
         self._shapes: dict[Hashable, list[Lamp]] = {}
 
-    def points(self, placed: Placed) -> list[Lamp]:
+    def points(self, placed: Placement) -> list[Lamp]:
         light = self._light(placed.part)
         if light.kind not in (*_AREAS, "DistantLight"):
             remedy = "Give a sky in [light.NAME], and other lamps in [scene.NAME.lamp.NAME]."
-            self._reading.note(f"{light.kind or 'light'}s", remedy)
+            self._context.note(f"{light.kind or 'light'}s", remedy)
             return []
         transform = placed.scope.transform
         if not np.isfinite(transform).all():
@@ -64,7 +64,7 @@ class Lamps:
             for lamp in self._shapes[key]
         ]
 
-    def glowing(self, placed: Placed, pieces: list[Piece]) -> list[Piece]:
+    def glowing(self, placed: Placement, pieces: list[Piece]) -> list[Piece]:
         """The pieces of a surface that is a light."""
         light = self._light(placed.part)
         luminance = light.luminance
@@ -73,15 +73,15 @@ class Lamps:
             area = sum(lengths(area_normals(own.positions, own.faces)).sum() for own in flat)
             luminance = luminance / max(area, TINY)
         if not light.shaping.is_plain:
-            self._reading.note("cones and profiles on glowing meshes", "They glow evenly.")
+            self._context.note("cones and profiles on glowing meshes", "They glow evenly.")
         mode = light.value("light:materialSyncMode")
         return [_glowing(piece, light, light.checked(luminance), mode) for piece in pieces]
 
-    def _far(self, light: Light) -> Lamp:
+    def _far(self, light: LightPrim) -> Lamp:
         """Its luminance fills a cone, unless it is normalised to give lux."""
         half = np.radians(np.clip(light.value("angle", 0), 0, 360)) / 2
         received = np.pi * np.sin(min(half, np.pi / 2)) ** 2
-        if self._reading.is_blenders:
+        if self._context.is_blenders:
             factor = float(_BLENDERS_SUN)
         elif not half:
             factor = 1.0
@@ -92,11 +92,11 @@ class Lamps:
         intensity = light.checked(factor * light.luminance).tolist()
         return Lamp(light.name, [0, 0, 0], intensity, [0, 0, -1], [1, 0, 0], is_far=True)
 
-    def _near(self, light: Light, linear: Array) -> list[Lamp]:
+    def _near(self, light: LightPrim, linear: Array) -> list[Lamp]:
         """In the lamp's frame, to which `linear` takes the light's own space."""
         shaping = light.shaping
         cone = [*shaping.cone] if shaping.cone[0] == shaping.cone[1] < 180 else []
-        if self._reading.is_blenders and light.kind == "SphereLight":
+        if self._context.is_blenders and light.kind == "SphereLight":
             # Its points stay round, and its spots fade as in its glTF.
             linear = np.eye(3) * lengths(linear.T).mean()
             cone = [*shaping.cone] if shaping.cone[1] < 180 else []
@@ -105,7 +105,7 @@ class Lamps:
         areas = _areas(emitter, light.value("normalize")) * self._metres**2
         spread = emitter.spread()
         # A unit that the file does not state may yet be given as metres.
-        side = _PATCH / (self._metres if self._reading.model.unit_is_stated else 1.0)
+        side = _PATCH / (self._metres if self._context.model.unit_is_stated else 1.0)
         middles, shares = patches(spread, side, self._most_patches, light.picture)
         is_thin = light.value("treatAsPoint") or light.value("treatAsLine")
         lamps = []
@@ -128,7 +128,7 @@ class Lamps:
         return lamps
 
 
-def _frame(light: Light, linear: Array) -> Array:
+def _frame(light: LightPrim, linear: Array) -> Array:
     """Columns at right angles: towards the plane C0, towards C90, and against the axis."""
     x, y, z = linear.T
     if light.kind == "CylinderLight" and light.shaping.is_plain:
@@ -160,7 +160,7 @@ def _profile(intensities: Array) -> tuple[float, Array]:
     return peak, (intensities / peak).astype(np.float32)
 
 
-def _glowing(piece: Piece, light: Light, luminance: Array, mode: str) -> Piece:
+def _glowing(piece: Piece, light: LightPrim, luminance: Array, mode: str) -> Piece:
     material = piece.material
     textures = dict(material.textures)
     if mode == "materialGlowTintsLight" and material.name:

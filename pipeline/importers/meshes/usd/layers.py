@@ -17,18 +17,18 @@ _HEAD_BYTES = 4096  # enough to tell a Git LFS pointer or a web page
 
 
 @dataclass(eq=False)
-class Site:
+class PrimSite:
     """What one stack of layers says of one prim, or of one of its variants."""
 
     root: Any  # the layer whose sublayers make up the stack
     specs: list[Any]  # strongest first
 
     @cached_property
-    def children(self) -> dict[str, "Site"]:
+    def children(self) -> dict[str, "PrimSite"]:
         return self._grouped(child for spec in self.specs for child in spec.nameChildren.items())
 
     @cached_property
-    def variants(self) -> dict[str, dict[str, "Site"]]:
+    def variants(self) -> dict[str, dict[str, "PrimSite"]]:
         """By the name of the set, and then of the variant."""
         sets = self._grouped(own for spec in self.specs for own in spec.variantSets.items())
         return {
@@ -56,30 +56,32 @@ class Site:
                 layers |= dict.fromkeys(edits.ApplyOperations([]), spec.layer)
         return [(item, layers[item]) for item in items]
 
-    def _grouped(self, specs: Iterator[tuple[str, Any]]) -> dict[str, "Site"]:
-        sites: dict[str, Site] = {}
+    def _grouped(self, specs: Iterator[tuple[str, Any]]) -> dict[str, "PrimSite"]:
+        sites: dict[str, PrimSite] = {}
         for name, spec in specs:
-            sites.setdefault(name, Site(self.root, [])).specs.append(spec)
+            sites.setdefault(name, PrimSite(self.root, [])).specs.append(spec)
         return sites
 
 
-class Layers:
+class LayerStacks:
     """Holds them open, so that the stage is composed from these and none is parsed twice."""
 
     def __init__(self, path: Path) -> None:
         self.root = Sdf.Layer.FindOrOpen(str(path))
         self._path = path
         self._named: dict[Asset, Any] = {}
-        self._stacks: dict[Any, Site] = {}
+        self._stacks: dict[Any, PrimSite] = {}
         self._variables: dict[str, Any] = {}
 
-    def stack(self, root: Any) -> Site:
+    def stack(self, root: Any) -> PrimSite:
         """The site above all the prims of a layer and of its sublayers."""
         if root not in self._stacks:
             self._variables = dict(root.expressionVariables) | self._variables
             layers: list[Any] = []
             self._gather([root], layers)
-            self._stacks[root] = Site(root, [layer.pseudoRoot for layer in dict.fromkeys(layers)])
+            self._stacks[root] = PrimSite(
+                root, [layer.pseudoRoot for layer in dict.fromkeys(layers)]
+            )
         return self._stacks[root]
 
     def named(self, asset: Asset) -> Any:

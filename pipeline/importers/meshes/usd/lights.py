@@ -11,27 +11,29 @@ from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
 
 from .assets import asset_of
-from .reading import Reading
+from .context import StageContext
 from .shaping import Measured, Profiles, Shaping
 from .texels import Decoding
-from .textures import Images
+from .textures import ImageCache
 
 _LUMENS_A_WATT = 683.0  # Blender writes watts here, and converts them so for glTF
 _NEUTRAL = 6500  # kelvins
 
 
-class Light:
-    def __init__(self, prim: Any, reading: Reading, profiles: Profiles, images: Images) -> None:
+class LightPrim:
+    def __init__(
+        self, prim: Any, context: StageContext, profiles: Profiles, images: ImageCache
+    ) -> None:
         self.name = str(prim.GetName())
         self.kind = str(prim.GetTypeName())
         self._prim = prim
-        self._reading = reading
+        self._context = context
         self._profiles = profiles
         self._images = images
 
     def value(self, name: str, usual: Any = None) -> Any:
         attribute = self._attribute(name)
-        value = attribute.Get(self._reading.time) if attribute else None
+        value = attribute.Get(self._context.time) if attribute else None
         return usual if value is None else value
 
     @cached_property
@@ -43,7 +45,7 @@ class Light:
         kelvins = self.value("colorTemperature", _NEUTRAL)
         if self.value("enableColorTemperature") and kelvins != _NEUTRAL:
             luminance *= UsdLux.BlackbodyTemperatureAsRgb(kelvins)
-        return np.asarray(luminance * (_LUMENS_A_WATT if self._reading.is_blenders else 1))
+        return np.asarray(luminance * (_LUMENS_A_WATT if self._context.is_blenders else 1))
 
     @cached_property
     def half_sides(self) -> Array:
@@ -60,7 +62,7 @@ class Light:
         outer = float(np.clip(self.value("shaping:cone:angle", 180), 0, 180))
         softness = float(np.clip(self.value("shaping:cone:softness", 0), 0, 1))
         measured = None
-        file = asset_of(self._attribute("shaping:ies:file"), self._reading.time)
+        file = asset_of(self._attribute("shaping:ies:file"), self._context.time)
         if file and (distribution := self._profiles.read(file)):
             angle_scale = self.value("shaping:ies:angleScale", 0)
             measured = Measured(distribution, angle_scale, self.value("shaping:ies:normalize"))
@@ -71,7 +73,7 @@ class Light:
     @cached_property
     def picture(self) -> Array | None:
         """(H, W, 3), linear: a rectangle's texture."""
-        file = asset_of(self._attribute("texture:file"), self._reading.time)
+        file = asset_of(self._attribute("texture:file"), self._context.time)
         decoding = Decoding("emission", "rgb", None, (1,) * 4, (0,) * 4)
         if not (file and (found := self._images.texels(file, decoding))):
             return None
@@ -104,7 +106,7 @@ class Light:
             ),
         }
         for what in filter(controls.get, controls):
-            self._reading.note(what, "Every lamp lights all that it reaches, and casts shadows.")
+            self._context.note(what, "Every lamp lights all that it reaches, and casts shadows.")
 
 
 def _excludes_any(collection: Any) -> bool:

@@ -8,10 +8,10 @@ from pxr import UsdShade
 
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 
-from .reading import Reading
+from .context import StageContext
 from .shaders import feeding, kind_of, value_of
 from .slots import INPUTS, with_value
-from .textures import Images, TextureMap, read_map
+from .textures import ImageCache, TextureMap, read_map
 
 _UV_SETS = 2  # that a piece can have
 
@@ -37,9 +37,9 @@ _UNBOUND = Shading(PLAIN, readers={"colour": "displayColor", "opacity": "display
 
 
 class Materials:
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
-        self._images = Images(reading)
+    def __init__(self, context: StageContext) -> None:
+        self._context = context
+        self._images = ImageCache(context)
         self._shading = cache(self._read)
 
     def bound_to(self, *prims: Any) -> Shading:
@@ -102,7 +102,7 @@ class Materials:
         material = shading.material
         is_varied = "opacity" in shading.maps or "opacity" in shading.readers
         # Blender writes the alpha of its decals and leaves here, and names no mode.
-        usual = "presence" if self._reading.is_blenders and is_varied else "transparent"
+        usual = "presence" if self._context.is_blenders and is_varied else "transparent"
         if material.cutoff or self._value(shader, "opacityMode", usual) == "presence":
             return material
         if not (material.opacity or shading.maps or shading.readers):
@@ -111,7 +111,7 @@ class Materials:
         return replace(material, keeps_gloss=is_varied or material.opacity < 1)
 
     def _value(self, shader: Any, key: str, usual: Any) -> Any:
-        return value_of(shader, key, usual, self._reading.time)
+        return value_of(shader, key, usual, self._context.time)
 
 
 @cache

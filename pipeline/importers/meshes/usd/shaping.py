@@ -13,7 +13,7 @@ from cavebake.pipeline.importers.lamps.distribution import Distribution
 from cavebake.shading.lamps import PROFILE_ROWS
 
 from .assets import Asset
-from .reading import Reading
+from .context import StageContext
 
 _PLANES = 144  # as in a measured profile
 _GAMMAS = np.linspace(0, np.pi, PROFILE_ROWS)
@@ -87,18 +87,18 @@ class Shaping:
 class Profiles:
     """A ceiling has a hundred of one luminaire, whose file is read once."""
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, context: StageContext) -> None:
+        self._context = context
         self.read = cache(self._read)
 
     def _read(self, file: Asset) -> Distribution | None:
-        content = file.content(self._reading.path)
-        label = f"'{file.written}' of {self._reading.path.name}"
+        content = file.content(self._context.path)
+        label = f"'{file.written}' of {self._context.path.name}"
         if isinstance(content, Path):
             return read_profile(content)
         if content is not None:
             return profile_in(decode(content), Path(file.written))
-        self._reading.model.notes.append(
+        self._context.model.notes.append(
             f"The IES profile {label} is missing, so its lamps shine without one. Put it there."
         )
         return None

@@ -12,8 +12,8 @@ from pxr import UsdGeom, UsdSkel, Vt
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
 
+from .context import StageContext
 from .hierarchy import ALL_ACTIVE
-from .reading import Reading
 
 
 class Deformed(NamedTuple):
@@ -22,7 +22,7 @@ class Deformed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pose:
+class SkinPose:
     """Equal for the instances that stand alike."""
 
     joints: bytes  # their skinning transforms; empty if it has blend shapes alone
@@ -67,13 +67,13 @@ class Pose:
 
 
 class Skins:
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, context: StageContext) -> None:
+        self._context = context
         self._cache = UsdSkel.Cache()
-        self._transforms = UsdGeom.XformCache(reading.time)
+        self._transforms = UsdGeom.XformCache(context.time)
         self._roots: set[Any] = set()
 
-    def pose_of(self, prim: Any, root: Any) -> Pose | None:
+    def pose_of(self, prim: Any, root: Any) -> SkinPose | None:
         """None for a surface that nothing deforms."""
         if root not in self._roots:
             self._roots.add(root)
@@ -88,18 +88,18 @@ class Skins:
         if not (joints or any(weights)):
             return None
         place = self._transforms.GetLocalToWorldTransform(skeleton.GetPrim())
-        return Pose(joints, weights, query, np.array(place).T)
+        return SkinPose(joints, weights, query, np.array(place).T)
 
     def _joints(self, skeleton: Any, prim: Any) -> bytes:
-        if skeleton and (transforms := skeleton.ComputeSkinningTransforms(self._reading.time)):
+        if skeleton and (transforms := skeleton.ComputeSkinningTransforms(self._context.time)):
             return np.array(transforms, float).tobytes()
         remedy = "Give its skeleton `bindTransforms` and `restTransforms` for every joint."
-        self._reading.note(f"poses in '{prim.GetName()}'", remedy)
+        self._context.note(f"poses in '{prim.GetName()}'", remedy)
         return b""
 
     def _weights(self, skeleton: Any, query: Any) -> tuple[float, ...]:
         if not (skeleton and (animation := skeleton.GetAnimQuery())):
             return ()
-        values = animation.ComputeBlendShapeWeights(self._reading.time) or ()
+        values = animation.ComputeBlendShapeWeights(self._context.time) or ()
         by_name = dict(zip(animation.GetBlendShapeOrder(), values, strict=False))
         return tuple(by_name.get(name, 0.0) for name in query.GetBlendShapeOrder())

@@ -10,10 +10,10 @@ from cavebake.pipeline.importers.common.model import Model
 
 from .assets import declare_dependencies, declare_used_layers
 from .composition import check_composition
+from .context import StageContext
 from .hierarchy import Hierarchy
-from .lamps import Lamps
-from .layers import Layers
-from .reading import Reading
+from .lamps import StageLamps
+from .layers import LayerStacks
 from .surfaces import Surfaces
 
 
@@ -28,16 +28,16 @@ def read_stage(path: Path, variant: str | None) -> Model:
         for error in stage.GetCompositionErrors():
             model.omissions.append(f"Part of {path.name} is left out: {_last_words(error)}")
         is_blenders = stage.GetRootLayer().documentation.startswith("Blender")
-        _fill(Reading(path, Usd.TimeCode.EarliestTime(), model, is_blenders), stage)
+        _fill(StageContext(path, Usd.TimeCode.EarliestTime(), model, is_blenders), stage)
         declare_used_layers(stage)
     model.notes = [*dict.fromkeys(model.notes)]
     model.omissions = [*dict.fromkeys(model.omissions)]
     return model
 
 
-def _opened(path: Path) -> Layers:
+def _opened(path: Path) -> LayerStacks:
     try:
-        layers = Layers(path)
+        layers = LayerStacks(path)
     except Tf.ErrorException as error:
         cause = error.args[0].commentary.replace(str(path), "line").replace("line:", "line ")
         raise MalformedError(f"USD cannot open it ({_last_words(cause)})") from None
@@ -92,12 +92,12 @@ def _place_of_choice(prim: Any) -> tuple[Any, Any]:
     return prim.GetStage().GetSessionLayer(), prim.GetPath()
 
 
-def _fill(reading: Reading, stage: Any) -> None:
-    model = reading.model
-    model.lamps_are_areas = not reading.is_blenders
-    surfaces = Surfaces(reading)
-    hierarchy = Hierarchy(stage, reading, surfaces.triangles_in)
-    lamps = Lamps(reading, hierarchy.total.lamps)
+def _fill(context: StageContext, stage: Any) -> None:
+    model = context.model
+    model.lamps_are_areas = not context.is_blenders
+    surfaces = Surfaces(context)
+    hierarchy = Hierarchy(stage, context, surfaces.triangles_in)
+    lamps = StageLamps(context, hierarchy.total.lamps)
     for placed in hierarchy.placements():
         if placed.part.is_surface:
             pieces = surfaces.pieces(placed)

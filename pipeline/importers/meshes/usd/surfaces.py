@@ -12,12 +12,12 @@ from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.common.polygons import triangulate
 
-from .hierarchy import Part, Placed
+from .context import StageContext
+from .hierarchy import Part, Placement
 from .materials import Materials, Shading
 from .primvars import Inherited, rows_of
-from .reading import Reading
 from .shapes import polygons_of
-from .skins import Pose, Skins
+from .skins import SkinPose, Skins
 from .slots import with_value
 from .tiles import in_tiles
 
@@ -25,16 +25,16 @@ _WHITE = 1.0, 1.0, 1.0
 
 
 class Surfaces:
-    def __init__(self, reading: Reading) -> None:
-        self._surface = cache(lambda part: _Surface(part.prim, reading))
-        self._bound_to = cache(Materials(reading).bound_to)
-        self._pose_of = cache(Skins(reading).pose_of)
+    def __init__(self, context: StageContext) -> None:
+        self._surface = cache(lambda part: _Surface(part.prim, context))
+        self._bound_to = cache(Materials(context).bound_to)
+        self._pose_of = cache(Skins(context).pose_of)
         self._pieces: dict[Hashable, list[Piece]] = {}
 
     def triangles_in(self, part: Part) -> int:
         return int(self._surface(part).triangles)
 
-    def pieces(self, placed: Placed) -> list[Piece]:
+    def pieces(self, placed: Placement) -> list[Piece]:
         """Instances share their arrays, as far as they inherit the same."""
         prim, part, scope, _ = placed
         surface = self._surface(part)
@@ -65,18 +65,18 @@ class _Subset(NamedTuple):
 
 
 class _Surface:
-    def __init__(self, prim: Any, reading: Reading) -> None:
+    def __init__(self, prim: Any, context: StageContext) -> None:
         self._prim = prim
-        self._reading = reading
-        self._polygons = polygons_of(prim, reading.time)
+        self._context = context
+        self._polygons = polygons_of(prim, context.time)
         self.subsets = self._subsets()  # by name; that of the rest is empty
         self.triangles = sum(len(subset.faces) for subset in self.subsets.values())
         self._bare = cache(self._bare_piece)
         self._own = cache(self._own_primvar)
-        self._deformed = cache(lambda pose: pose.deformed(self._polygons.points, reading.time))
+        self._deformed = cache(lambda pose: pose.deformed(self._polygons.points, context.time))
 
     def pieces(
-        self, subset: str, shading: Shading, inherited: Inherited, pose: Pose | None
+        self, subset: str, shading: Shading, inherited: Inherited, pose: SkinPose | None
     ) -> Iterator[Piece]:
         piece = self._bare(subset, pose)
 
@@ -119,10 +119,10 @@ class _Surface:
 
     def _listed(self, attribute: Any) -> Array:
         """Polygons. Like USD's own renderers, this passes over those that are not there."""
-        listed = np.array((attribute and attribute.Get(self._reading.time)) or [], int)
+        listed = np.array((attribute and attribute.Get(self._context.time)) or [], int)
         return listed[(listed >= 0) & (listed < len(self._polygons.sizes))]
 
-    def _bare_piece(self, subset: str, pose: Pose | None) -> Piece:
+    def _bare_piece(self, subset: str, pose: SkinPose | None) -> Piece:
         points = self._polygons.points
         own = self._polygons.corners[self.subsets[subset].corners]
         normals = self._normals(subset)
@@ -140,14 +140,14 @@ class _Surface:
     def _normals(self, subset: str) -> Array | None:
         normals = self._own_primvar(subset, "normals")
         mesh = UsdGeom.Mesh(self._prim)
-        if normals is None and mesh and (values := mesh.GetNormalsAttr().Get(self._reading.time)):
+        if normals is None and mesh and (values := mesh.GetNormalsAttr().Get(self._context.time)):
             rows = np.array(values, float)
             return self._at_corners(subset, "normals", rows, mesh.GetNormalsInterpolation())
         return normals
 
     def _own_primvar(self, subset: str, name: str) -> Array | None:
         primvar = UsdGeom.PrimvarsAPI(self._prim).GetPrimvar(name)
-        if not primvar or (rows := rows_of(primvar, self._reading.time)) is None:
+        if not primvar or (rows := rows_of(primvar, self._context.time)) is None:
             return None
         return self._at_corners(subset, name, rows, primvar.GetInterpolation())
 
@@ -162,7 +162,7 @@ class _Surface:
             places = own if interpolation == "faceVarying" else corners[own]
         if places.max(initial=0) >= len(rows):
             remedy = f"There are too few for the interpolation '{interpolation}'."
-            self._reading.note(f"values '{name}' in '{self._prim.GetName()}'", remedy)
+            self._context.note(f"values '{name}' in '{self._prim.GetName()}'", remedy)
             return None
         return np.asarray(rows[places])
 

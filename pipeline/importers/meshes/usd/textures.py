@@ -13,7 +13,7 @@ from cavebake.pipeline.importers.common.textures import TextureImage, load_image
 from cavebake.shading.material import Texture
 
 from .assets import Asset, asset_of
-from .reading import Reading
+from .context import StageContext
 from .shaders import feeding, kind_of, stating, value_of
 from .slots import COLOURS
 from .texels import Decoding, decoded, is_srgb_by_itself
@@ -34,13 +34,13 @@ class Pattern(NamedTuple):
     texture: Texture | None = None
 
 
-class Images:
+class ImageCache:
     """Each is read once, and decoded once for each use."""
 
-    def __init__(self, reading: Reading) -> None:
-        self.time = reading.time
-        self._reading = reading
-        self._content = cache(lambda asset: asset.content(reading.path))
+    def __init__(self, context: StageContext) -> None:
+        self.time = context.time
+        self._context = context
+        self._content = cache(lambda asset: asset.content(context.path))
         self._loaded: dict[Any, TextureImage | None] = {}
         self._decoded = cache(decoded)
 
@@ -48,8 +48,8 @@ class Images:
         """A factor, and the pixels that it multiplies."""
         content = self._content(asset)
         if (key := content or asset.written) not in self._loaded:
-            label = f"'{asset.written}' of {self._reading.path.name}"
-            self._loaded[key] = load_image(content, label, self._reading.model.notes)
+            label = f"'{asset.written}' of {self._context.path.name}"
+            self._loaded[key] = load_image(content, label, self._context.model.notes)
         if not (image := self._loaded[key]):
             return None
         if decoding.is_srgb is None:
@@ -59,7 +59,7 @@ class Images:
 
 @dataclass(eq=False)
 class TextureMap:
-    images: Images
+    images: ImageCache
     file: Asset | None
     decoding: Decoding
     fallback: Any  # the value where it has no image
@@ -102,7 +102,7 @@ class TextureMap:
         return Pattern(factor, Texture(pixels, wrap_u, wrap_v, is_linear, self.uv_set, rows))
 
 
-def read_map(images: Images, shader: Any, output: str, slot: str, plain: Any) -> TextureMap:
+def read_map(images: ImageCache, shader: Any, output: str, slot: str, plain: Any) -> TextureMap:
     """`plain` is the input's own value, which stands in unless the texture has a fallback."""
 
     def value(key: str, usual: Any = None) -> Any:

@@ -8,7 +8,7 @@ from cavebake.pipeline.importers.common.model import Model, omission
 
 
 @dataclass(frozen=True)
-class Reading:
+class StageContext:
     path: Path
     time: Any
     model: Model  # so far
