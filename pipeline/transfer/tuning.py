@@ -115,7 +115,8 @@ FEWEST_HOLE_RAYS, MOST_HOLE_RAYS = 1 << 16, 1 << 21
 BALL_PATHS = 64  # that are tried beside a ray which got out...
 TRIES_A_CELL = 24  # ...for this many such rays from one cell, so that a grille takes no minutes
 RING_RAYS = 12  # around the ball: a bar 2.6 cm wide may slip between them
-COVER_CELLS = 3  # an opening reaches this far from the cells that are known to be open
+CELLS_TO_A_RIM = 3  # at most, from those of a gap that are known to be open
+WIDE_MARGIN, NARROW_MARGIN = 1, 2  # cells around a gap that the grid found, and one that rays did
 
 # Pilot
 SIGHT_LINES, PILOT_RAYS = 1 << 15, 16  # one for each square degree; 4% of a bake's rays

@@ -24,7 +24,7 @@ _OVERLAP = 1e-3  # of a cell at each end of a link, so that no wall slips betwee
 _TIE = 1e-4  # of its wider end counts for a link, so that each cell joins its most open neighbour
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     first: Array  # (3,) the centre of the first cell
     step: float
     shape: tuple[int, int, int]
@@ -42,7 +42,7 @@ class Grid(NamedTuple):
 
 @dataclass(frozen=True)
 class Enclosure:
-    grid: Grid
+    grid: CellGrid
     is_inside: Array  # for each cell's centre, as is the next
     clearance: Array  # cells to the nearest that has a face between itself and a neighbour
     exits: Array  # (2, E) neighbours, one inside and one not, that have none between them
@@ -105,7 +105,7 @@ def _box_of(scene: HostScene, views: Views) -> Array:
     return np.asarray(np.clip([low - margin, high + margin], *views.bounds))
 
 
-def _grid_over(box: Array) -> Grid:
+def _grid_over(box: Array) -> CellGrid:
     extent = box[1] - box[0]
 
     def step_for(cells: int) -> float:
@@ -116,10 +116,10 @@ def _grid_over(box: Array) -> Grid:
     step = min(step_for(tuning.USUAL_CELLS), tuning.LARGEST_CELL)
     step = max(step, step_for(tuning.MOST_CELLS), tuning.BALL_RADIUS)
     x, y, z = (np.ceil(extent / step).astype(int) + 2 * _RIM + 2).tolist()
-    return Grid(box[0] - (_RIM + _ASKEW) * step, step, (x, y, z))
+    return CellGrid(box[0] - (_RIM + _ASKEW) * step, step, (x, y, z))
 
 
-def _linked(scene: HostScene, grid: Grid) -> tuple[Array, Array, Array]:
+def _linked(scene: HostScene, grid: CellGrid) -> tuple[Array, Array, Array]:
     """The links; and for each cell whether any face, and whether a pane, cuts one of its six."""
     cells = np.arange(np.prod(grid.shape), dtype=np.int32).reshape(grid.shape)
     is_touched, is_glazed = np.zeros((2, cells.size), bool)

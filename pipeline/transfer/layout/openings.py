@@ -28,7 +28,7 @@ from cavebake.tracing.sampling import even_directions, helper_for, spherical_dir
 from cavebake.tracing.scene import HostScene, RayScene
 
 from .. import tuning
-from .enclosure import Enclosure, Grid
+from .enclosure import Enclosure, CellGrid
 
 _RADIUS = tuning.BALL_RADIUS
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]]) - 0.5  # as two triangles
@@ -36,7 +36,7 @@ _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]]) - 0.5  # as
 
 @by_reference
 class _Search(NamedTuple):
-    first: Vec  # this and the next two are those of the `Grid`
+    first: Vec  # this and the next two are those of the `CellGrid`
     step: float
     shape: tuple[int, int, int]
     is_inside: Array
@@ -48,23 +48,28 @@ class _Search(NamedTuple):
 
 def find_openings(scene: HostScene, enclosure: Enclosure) -> Array:
     """(O, 3, 3) float32 triangles."""
-    is_open = _wide_gaps(enclosure)
-    _mark_narrow_gaps(scene, enclosure, is_open)
-    covered = ndimage.maximum_filter(
-        is_open.reshape(enclosure.grid.shape), 2 * tuning.COVER_CELLS + 1
-    )
-    parts = _hull(covered, enclosure.grid), _see_through_faces(scene, enclosure)
-    return np.concatenate(parts).astype(np.float32)
-
-
-def _wide_gaps(enclosure: Enclosure) -> Array:
     exits = enclosure.exits
-    is_open = np.zeros(len(enclosure.is_inside), bool)
-    is_open[exits[:, enclosure.clearance[exits].min(axis=0) >= tuning.WIDE_OPEN]] = True
-    return is_open
+    is_wide = np.zeros(len(enclosure.is_inside), bool)
+    is_wide[exits[:, enclosure.clearance[exits].min(axis=0) >= tuning.WIDE_OPEN]] = True
+    is_covered = _around(enclosure, is_wide, tuning.WIDE_MARGIN)
+    is_narrow = _narrow_gaps(scene, enclosure, is_covered)
+    is_covered |= _around(enclosure, is_narrow, tuning.NARROW_MARGIN)
+    hull = _hull(is_covered.reshape(enclosure.grid.shape), enclosure.grid)
+    return np.concatenate([hull, _see_through_faces(scene, enclosure)]).astype(np.float32)
 
 
-def _mark_narrow_gaps(scene: HostScene, enclosure: Enclosure, is_open: Array) -> None:
+def _around(enclosure: Enclosure, is_open: Array, margin: int) -> Array:
+    """These cells, the exits from them to the rim of their gap, and a margin of cells."""
+    shape, is_exit = enclosure.grid.shape, np.zeros_like(is_open)
+    is_exit[enclosure.exits] = True
+    neighbours = np.ones((3, 3, 3), bool)
+    gaps = ndimage.binary_dilation(
+        is_open.reshape(shape), neighbours, tuning.CELLS_TO_A_RIM, is_exit.reshape(shape)
+    )
+    return np.asarray(ndimage.binary_dilation(gaps, neighbours, margin).ravel())
+
+
+def _narrow_gaps(scene: HostScene, enclosure: Enclosure, is_covered: Array) -> Array:
     """Rays find the gaps that are too fine for the grid, and a ball tries to follow each."""
     grid = enclosure.grid
     wanted = tuning.RAYS_A_BALL * enclosure.area / (math.pi * _RADIUS**2)
@@ -77,10 +82,11 @@ def _mark_narrow_gaps(scene: HostScene, enclosure: Enclosure, is_open: Array) ->
         enclosure.is_inside,
         is_clear=enclosure.clearance > 1,
         paths=unit_cube(tuning.BALL_PATHS, 4),
-        tries=np.zeros(len(is_open), np.int32),
-        is_open=is_open,
+        tries=np.zeros(len(is_covered), np.int32),
+        is_open=is_covered.copy(),
     )
     _search(scene.rays, search, enclosure.points(count), even_directions(count))
+    return np.asarray(search.is_open & ~is_covered)
 
 
 @compiled
@@ -101,7 +107,7 @@ def _search(scene: RayScene, search: _Search, origins: Array, directions: Array)
             elif search.is_clear[cell]:
                 search.tries[last_inside] += 1
                 if search.tries[last_inside] <= tuning.TRIES_A_CELL:
-                    search.is_open[last_inside] = _ball_follows(scene, search.paths, start, point)
+                    search.is_open[last_inside] |= _ball_follows(scene, search.paths, start, point)
                 break
 
 
@@ -144,7 +150,7 @@ def _joins(scene: RayScene, one: Vec, other: Vec) -> bool:
     return not (any_hit(scene.opaque, one, way, 1.0) or any_hit(scene.windows, one, way, 1.0))
 
 
-def _hull(is_covered: Array, grid: Grid) -> Array:
+def _hull(is_covered: Array, grid: CellGrid) -> Array:
     """The faces between these cells and the others."""
     triangles = []
     for axis in range(3):
@@ -160,7 +166,7 @@ def _see_through_faces(scene: HostScene, enclosure: Enclosure) -> Array:
     is_clear = scene.materials.materials["is_see_through"][surface.material]
     triangles = surface.positions[surface.faces[is_clear]]
     centres = grid.centres(np.flatnonzero(enclosure.is_inside))
-    margin = tuning.COVER_CELLS * grid.step
+    margin = tuning.NARROW_MARGIN * grid.step
     is_near = triangles.max(axis=1) > centres.min(axis=0) - margin
     is_near &= triangles.min(axis=1) < centres.max(axis=0) + margin
     return np.asarray(triangles[is_near.all(axis=1)])
