@@ -28,7 +28,7 @@ from cavebake.tracing.sampling import even_directions, helper_for, spherical_dir
 from cavebake.tracing.scene import HostScene, RayScene
 
 from .. import tuning
-from .enclosure import Enclosure, CellGrid
+from .enclosure import CellGrid, Enclosure
 
 _RADIUS = tuning.BALL_RADIUS
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]]) - 0.5  # as two triangles

@@ -78,17 +78,8 @@ class StageLamps:
         return [_glowing(piece, light, light.checked(luminance), mode) for piece in pieces]
 
     def _far(self, light: LightPrim) -> Lamp:
-        """Its luminance fills a cone, unless it is normalised to give lux."""
-        half = np.radians(np.clip(light.value("angle", 0), 0, 360)) / 2
-        received = np.pi * np.sin(min(half, np.pi / 2)) ** 2
-        if self._context.is_blenders:
-            factor = float(_BLENDERS_SUN)
-        elif not half:
-            factor = 1.0
-        elif light.value("normalize"):
-            factor = 1 / (1 + np.cos(max(half, np.pi / 2)) ** 2)
-        else:
-            factor = received
+        """In lux, with or without `normalize`: the schema's default of 50,000 stands for the sun."""
+        factor = float(_BLENDERS_SUN) if self._context.is_blenders else 1.0
         intensity = light.checked(factor * light.luminance).tolist()
         return Lamp(light.name, [0, 0, 0], intensity, [0, 0, -1], [1, 0, 0], is_far=True)
 

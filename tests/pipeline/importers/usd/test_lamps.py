@@ -107,15 +107,12 @@ def test_a_rectangles_texture_gives_each_part_its_colour(tmp_path):
     np.testing.assert_allclose(middles, [[0.25, -0.25], [-0.25, -0.25], [0.25, 0.25]], atol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("angle", "normalize", "true"),
-    [(0, 0, 100), (20, 1, 100), (20, 0, 100 * np.pi * np.sin(np.radians(10)) ** 2)],
-)
-def test_a_distant_light_fills_its_angle(tmp_path, angle, normalize, true):
+@pytest.mark.parametrize(("angle", "normalize"), [(0, 0), (20, 1), (0.53, 0)])
+def test_a_distant_light_is_in_lux(tmp_path, angle, normalize):
     inputs = f"float inputs:angle = {angle}", f"bool inputs:normalize = {normalize}"
     light = prim('def DistantLight "L"', *inputs, "float inputs:intensity = 100")
     (lamp,) = read_stage(tmp_path, light).lamps
-    assert (lamp.is_far, lamp.look, lamp.intensity[0]) == (True, [0, 0, -1], pytest.approx(true))
+    assert (lamp.is_far, lamp.look, lamp.intensity[0]) == (True, [0, 0, -1], pytest.approx(100))
 
 
 def shaped(folder, *inputs):
