@@ -11,7 +11,7 @@ from contextvars import ContextVar
 
 IN_THIS_BUILD = " in this build"
 
-_NEW_IN_THE_PROJECT = " If it is new in the project file, run `cavebake build bake`."
+_NEW_IN_THE_PROJECT = " If it is new in the project file, a copy given by --build lacks it."
 _MOST_LISTED = 12
 _OS_REMEDIES = {
     errno.EACCES: "Check its permissions.",

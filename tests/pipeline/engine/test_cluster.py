@@ -109,9 +109,9 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         built.run(*options)
         assert built.files() == original.files()
         # The screen for each projector; and on each worker, for the blends, the rays and the check.
-        assert bvhs_built(tmp_path) == 2 + 2 * 6
+        assert bvhs_built(tmp_path) == 2 + 2 * 8
         traced = built.reference("--scheduler", head.address, samples=512)
-        assert bvhs_built(tmp_path) == 14 + 2 * 3  # opaque, windows, panels
+        assert bvhs_built(tmp_path) == 18 + 2 * 4  # opaque, windows, openings, panels
         assert (traced == built.reference(samples=512)).all()
 
         transfer.unlink()

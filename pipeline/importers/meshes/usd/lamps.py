@@ -78,7 +78,7 @@ class StageLamps:
         return [_glowing(piece, light, light.checked(luminance), mode) for piece in pieces]
 
     def _far(self, light: LightPrim) -> Lamp:
-        """In lux, with or without `normalize`: the schema's default of 50,000 stands for the sun."""
+        """In lux, even without `normalize`: the schema's default of 50,000 stands for the sun."""
         factor = float(_BLENDERS_SUN) if self._context.is_blenders else 1.0
         intensity = light.checked(factor * light.luminance).tolist()
         return Lamp(light.name, [0, 0, 0], intensity, [0, 0, -1], [1, 0, 0], is_far=True)
