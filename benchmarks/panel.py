@@ -20,7 +20,7 @@ from cavebake.pipeline.studies.cases import Weather
 from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.sweep import Reusable
-from cavebake.pipeline.studies.view import load_scene
+from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.runtime.gl.context import open_offscreen
 from cavebake.tracing.gather import BakedPanel
 
@@ -118,7 +118,7 @@ def sweep(folder: BuildFolder) -> None:
     angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
     whole, single = side_by_side(
         lambda: Reusable(view).figures(angles, 3, 0.2),
-        partial(view.under, light, 2),
+        partial(view.under, light, Limits()),
         turns=2,
     )
     command = ["-m", "cavebake", "legibility", "--build", folder.root]
@@ -131,7 +131,7 @@ def sweep(folder: BuildFolder) -> None:
     )
     figures = Reusable(view).figures(angles, 3, 0.2)
     chosen = [*range(10, 1000, 33), int(figures["worst_contrast"].argmin())]
-    singles = [view.under(Weather().light(suns[n]), 2) for n in chosen]
+    singles = [view.under(Weather().light(suns[n]), Limits()) for n in chosen]
     for key in ("reflected", "worst_reflected"):
         errors = abs(figures[key][chosen] / [one[key] for one in singles] - 1)
         print(

@@ -1,5 +1,6 @@
 """Where a scene is seen from, and the matrices for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,6 +70,11 @@ def first_viewpoint(
     half_angle = np.arctan(np.tan(np.radians(fov) / 2) * min(1, size[1] / size[0]))
     distance = lengths(bounds[1] - bounds[0]) / 2 / np.sin(half_angle)
     return Viewpoint.looking(bounds.mean(axis=0) - distance * look, look)
+
+
+def look_in_scene(look: Sequence[float] | None, scene_from_file: Array) -> Array:
+    """From the mesh file's axes. Without one, an eye looks along the scene's +Z, as above."""
+    return np.asarray(scene_from_file @ look) if look else np.array([0.0, 0.0, 1.0])
 
 
 def near_plane(position: Array, bounds: Array) -> float:

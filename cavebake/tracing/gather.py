@@ -98,12 +98,19 @@ class Surroundings(NamedTuple):
 class Sums(NamedTuple):
     colours: Array  # (N, 3)
     sources: Array  # (N, windows + OTHER_SOURCES): luminance
+    weights: Array  # (N, 3): on all that is added to a row
     window_numbers: Array  # of each pane; empty to spare the rays that tell the windows apart
 
     @classmethod
     def of(cls, count: int, windows: int = 0, numbers: Array | None = None) -> "Sums":
         numbers = np.empty(0, np.int32) if numbers is None else numbers
-        return cls(np.zeros((count, 3)), np.zeros((count, windows + len(OTHER_SOURCES))), numbers)
+        sources = np.zeros((count, windows + len(OTHER_SOURCES)))
+        return cls(np.zeros((count, 3)), sources, np.ones((count, 3)), numbers)
+
+    def anew(self, weights: Array) -> "Sums":
+        """With the same sources, and a row of zeros for each of these."""
+        sources = np.zeros((len(weights), self.sources.shape[1]))
+        return Sums(np.zeros(weights.shape), sources, weights.astype(float), self.window_numbers)
 
 
 class PlacedPanel:
@@ -123,10 +130,6 @@ class PlacedPanel:
         masked = bool(is_inside and len(self.scene.regions))
         return Texels(self.points, self.normals, self.panel.steps, self._table, vector(eye), masked)
 
-    def visible_from(self, eye: Array) -> Array:
-        distances = self.scene.opaque.cast(self.points, eye - self.points)[1]
-        return (distances > 1) & (dots(eye - self.points, self.normals) > 0)
-
     def falloff_from(self, eye: Array) -> Array:
         degrees = np.degrees(np.arccos(dots(unit(eye - self.points), self.normals).clip(0, 1)))
         return np.interp(degrees, range(len(self.panel.falloff)), self.panel.falloff)
@@ -137,13 +140,22 @@ class BakedPanel(PlacedPanel):
         super().__init__(baked.scene, baked.transfer.origin, panel)
         self.baked = baked
 
+    def sums_by_window(self) -> Sums:
+        """Without rows."""
+        return Sums.of(0, len(self.panel.window_names), self.panel.window_numbers)
+
     def gather(
-        self, texels: Texels, lit: Surroundings, samples: range, seed: int = 0,
-        by_window: bool = False,
-    ) -> tuple[Array, Array]:  # fmt: skip
-        """For each texel its mean radiance (N, 3), and the luminance by source."""
-        count, numbers = len(texels.points), self.panel.window_numbers if by_window else None
-        sums = Sums.of(count, len(self.panel.window_names), numbers)
+        self,
+        texels: Texels,
+        lit: Surroundings,
+        samples: range,
+        seed: int = 0,
+        sums: Sums | None = None,
+    ) -> tuple[Array, Array]:
+        """For each texel its mean radiance (N, 3), and the luminance by source. Covers dim what
+        arrives, but not what leaves: the viewer draws them over it."""
+        count = len(texels.points)
+        sums = sums or Sums.of(count)
         size, ends = max(1, _SAMPLES_A_PIECE // len(samples)), (samples.start, samples.stop)
         given = lit, texels, seed * count
         for_spans(lambda span: _gather(*given, (span.start, span.stop), ends, sums), count, size)
@@ -186,11 +198,11 @@ def add_shadow_rays(
     a, b = sobol_2d(number, key, 2)
     for strategy in LIGHT_STRATEGIES:
         wi, light = sample_light(lit.scene, lit.sky, lit.cones, masked, bsdf, wo, strategy, a, b)
-        _add_from_sky(lit.scene, sums, texel, bsdf.point.origin, wi, light)
+        add_from_sky(lit.scene, sums, texel, bsdf.point.origin, wi, light)
     if len(lit.lamps.trees):
         own = key ^ number << 32
         light = lamp_light(lit.scene, lit.lamps, masked, bsdf, wo, (a, b), own, _LAMP_RAYS)
-        _add(sums, texel, _LAMPS, light)
+        add_from_lamps(sums, texel, light)
 
 
 @outlined
@@ -205,20 +217,20 @@ def add_ray(
     weight = ray.weight
     if is_mirrored:
         glints = lamps_in_mirror(lit.lamps, origin, ray.wi, hit.distance)
-        _add(sums, texel, _LAMPS, times(weight, glints))
+        add_from_lamps(sums, texel, times(weight, glints))
     if hit.face == MISS:
         radiance = weighted_radiance(sky, lit.cones, ray.wi, ray.pdf, BY_BSDF)[0]
-        _add_from_sky(scene, sums, texel, origin, ray.wi, times(weight, radiance))
+        add_from_sky(scene, sums, texel, origin, ray.wi, times(weight, radiance))
         return
     albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
     _add(sums, texel, _INTERIOR, times(weight, baked_radiance(lit.baked, hit, albedo, BLACK)))
     share = emission_share(scene, lit.lamps, hit, ray.wi, ray.pdf)
-    _add(sums, texel, _LAMPS, times(weight, scaled(emission, share)))
+    add_from_lamps(sums, texel, times(weight, scaled(emission, share)))
     if max(sky.sun_illuminance) > 0:
         start = spawn_ray(scene, hit.side, hit.u, hit.v).origin
         sunlit = sunlit_hit(scene, hit, scaled(ray.wi, -1.0), sky.sun)
         light = times(times(weight, sunlit), sky.sun_illuminance)
-        _add_from_sky(scene, sums, texel, start, sky.sun, light)
+        add_from_sky(scene, sums, texel, start, sky.sun, light)
 
 
 @inlined
@@ -246,10 +258,7 @@ def in_sunlight(scene: RayScene, masked: bool, bsdf: Bsdf, wo: Vec, sun: Vec) ->
 @inlined
 def sunlit_hit(scene: RayScene, hit: Hit, wo: Vec, sun: Vec) -> Vec:
     """The same for a hit. Most lie in shadow, so their material is read last."""
-    point = spawn_ray(scene, hit.side, hit.u, hit.v)
-    if not is_above(diffuse(point, BLACK), sun):
-        return BLACK
-    passing = transmittance_from_sky(scene, is_masked(scene, hit.side), point.origin, sun)
+    passing = sun_reaching(scene, hit, sun)
     if max(passing) == 0:
         return BLACK
     return times(
@@ -258,9 +267,21 @@ def sunlit_hit(scene: RayScene, hit: Hit, wo: Vec, sun: Vec) -> Vec:
 
 
 @inlined
-def _add_from_sky(
-    scene: RayScene, sums: Sums, texel: int, origin: Vec, wi: Vec, light: Vec
-) -> None:
+def sun_reaching(scene: RayScene, hit: Hit, sun: Vec) -> Vec:
+    """The share of it that falls on this side."""
+    point = spawn_ray(scene, hit.side, hit.u, hit.v)
+    if not is_above(diffuse(point, BLACK), sun):
+        return BLACK
+    return transmittance_from_sky(scene, is_masked(scene, hit.side), point.origin, sun)
+
+
+@inlined
+def add_from_lamps(sums: Sums, texel: int, light: Vec) -> None:
+    _add(sums, texel, _LAMPS, light)
+
+
+@inlined
+def add_from_sky(scene: RayScene, sums: Sums, texel: int, origin: Vec, wi: Vec, light: Vec) -> None:
     if max(light) > 0:
         pane = pane_along(scene, origin, wi) if len(sums.window_numbers) else MISS
         _add(
@@ -273,5 +294,6 @@ def _add_from_sky(
 
 @inlined
 def _add(sums: Sums, texel: int, source: int, light: Vec) -> None:
+    light = times(light, row(sums.weights, texel))
     add_to_row(sums.colours, texel, light)
     sums.sources[texel, source] += dot(light, _LUMINANCE)

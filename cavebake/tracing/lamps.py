@@ -243,13 +243,19 @@ def lamps_in_mirror(lamps: Lamps, origin: Vec, wi: Vec, far: float) -> Vec:
     """The radiance of the points that a mirror's ray passes, which no shadow ray can bring."""
     total = BLACK
     for number in range(len(lamps.points)):
-        place, group = lamps.points[number, 0], lamps.points[number, 1]
+        place = lamps.points[number, 0]
         offset = minus(row(lamps.records, place), origin)
         ahead, aside = dot(offset, wi), cross(offset, wi)
         radius = max(np.float64(lamps.records[place, 3]), _SMALLEST_IMAGE * ahead)
         if 0 < ahead < far + radius and dot(aside, aside) < radius**2:
-            colour = times(row(lamps.records, place + 3), row(lamps.levels, group))
-            total = along(
-                total, colour, _beam(lamps, place, scaled(wi, -1.0)) / (math.pi * radius**2)
-            )
+            intensity = point_intensity(lamps, number, scaled(wi, -1.0))
+            total = along(total, intensity, 1 / (math.pi * radius**2))
     return total
+
+
+@inlined
+def point_intensity(lamps: Lamps, number: int, out: Vec) -> Vec:
+    """Candela of one of the `points` in this direction, at its group's level."""
+    place, group = lamps.points[number, 0], lamps.points[number, 1]
+    colour = times(row(lamps.records, place + 3), row(lamps.levels, group))
+    return scaled(colour, _beam(lamps, place, out))

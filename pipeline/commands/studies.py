@@ -15,6 +15,7 @@ from cavebake.artifacts.formats import Contents, Light, SceneEntry, Transfer
 from cavebake.artifacts.updating import Supply, open_supply
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
 from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
+from cavebake.maths.camera import look_in_scene
 from cavebake.shading.lamps import check_dimmers, levels_of
 
 from ..tasks.on_demand import Updater
@@ -123,7 +124,7 @@ def glare(**options: Any) -> None:
 
     remedy = "No glass reflects. Add window_ior = 1.52 to a scene with `windows`, and build."
     study = _Study(options, _has_reflecting_glass, remedy)
-    look = study.baked.transfer.scene_from_file @ (options["look"] or study.scene.look or (0, 0, 1))
+    look = look_in_scene(options["look"] or study.scene.look, study.baked.transfer.scene_from_file)
     more = look, options["road"], parts_in(study.folder, study.scene.name)
     result = study.run(
         [GlassView(study.baked, eye, study.levels, *more) for eye in study.eyes], 0, np.inf
@@ -185,9 +186,10 @@ class _Study:
     ) -> "Case":
         """The options replace these limits."""
         from ..studies import cases, suns
+        from ..studies.view import Limits
 
         options = self._options
-        limits = cases.Limits(
+        limits = Limits(
             options["min_contrast"] or min_contrast, options["max_reflected"] or max_reflected
         )
         if self._light:

@@ -79,7 +79,7 @@ def sky_and_sun(
 ) -> tuple[Array, Sun]:
     """For directions above the horizon."""
     sky = clear_sky(directions, direction_of(max(elevation, 0), azimuth), turbidity)
-    sun = Sun(direction_of(elevation, azimuth), _sunlight(elevation, turbidity), float(SUN_RADIUS))
+    sun = Sun(direction_of(elevation, azimuth), sunlight(elevation, turbidity), float(SUN_RADIUS))
     return sky * np.exp(min(elevation, 0) / _DUSK) + _NIGHT, sun
 
 
@@ -115,13 +115,12 @@ def clear_sky(directions: Array, sun: Array, turbidity: float) -> Array:
     )
 
 
-def _sunlight(elevation: float, turbidity: float) -> Array:
-    """Lux after Rayleigh and aerosol scattering."""
-    if elevation <= 0:
-        return np.zeros(3)
-    air_mass = 1 / (np.sin(np.radians(elevation)) + 0.15 * (elevation + 3.885) ** -1.253)
+def sunlight(elevation: float | Array, turbidity: float) -> Array:
+    """(..., 3) lux after Rayleigh and aerosol scattering."""
+    degrees = np.maximum(elevation, 0)[..., None]
+    air_mass = 1 / (np.sin(np.radians(degrees)) + 0.15 * (degrees + 3.885) ** -1.253)
     depth = 0.008735 * _WAVELENGTHS**-4.08 + (0.04608 * turbidity - 0.04586) * _WAVELENGTHS**-1.3
-    return _SOLAR_LUX * np.exp(-air_mass * depth)
+    return np.asarray(_SOLAR_LUX * np.exp(-air_mass * depth) * (degrees > 0))
 
 
 def sun_angles(latitude: float, longitude: float, time: datetime) -> tuple[float, float]:

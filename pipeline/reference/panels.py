@@ -36,7 +36,7 @@ from cavebake.tracing.material_table import (
 from cavebake.tracing.path_tracer import FIRST_LAMP_RAYS, PathWorld, follow, shadow_rays
 from cavebake.tracing.pixels import Pixels, pixel_ray
 from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import Hit, HostScene, intersect, tinted_intersect
+from cavebake.tracing.scene import Hit, HostScene, tinted_intersect
 from cavebake.tracing.window_mask import dimming
 
 
@@ -73,7 +73,7 @@ def add_panel(
     for pixel in chosen:
         for number in range(samples[0], samples[1]):
             eye, direction, key = pixel_ray(pixels, pixel, number)
-            behind = intersect(scene, eye, direction)
+            behind, passing = tinted_intersect(scene, eye, direction)
             face, distance, u, v = first_hit(covers, eye, direction, behind.distance)
             if not 0 <= face - panel.first < len(panel.uvs):
                 continue
@@ -87,7 +87,7 @@ def add_panel(
                 reflected = _reflected(world, panel.texels, point, normal, wo, number >> 1, key)
                 light = plus(_emitted(panel, s, t, dot(normal, wo)), reflected)
                 reached = Hit(MISS, MISS, u, v, distance)
-                tint = dimming(scene, False, eye, direction, reached)
+                tint = times(passing, dimming(scene, False, eye, direction, reached))
                 add_to_row(sums[pixel], number & 1, times(tint, light))
 
 

@@ -7,28 +7,20 @@ from itertools import product
 import numpy as np
 
 from cavebake.artifacts.formats import Light
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import Array, unit, world_from_camera
 from cavebake.pipeline.light.bake import bake_light
+from cavebake.pipeline.light.daylight import sunlight
 from cavebake.pipeline.project import light_schema
 
 from .suns import Suns, directions_of
 from .sweep import Reusable
-from .view import Case, RegionView
+from .view import Case, Limits, RegionView
 
-_READABLE = 2.0  # without a limit
-
-
-@dataclass(frozen=True)
-class Limits:
-    """For the worst region."""
-
-    min_contrast: float
-    max_reflected: float
-
-    def met_by(self, case: Case) -> bool:
-        return bool(
-            case["worst_contrast"] >= self.min_contrast
-            and case["worst_reflected"] <= self.max_reflected
-        )
+_SIGNS = {"worst_contrast": -1, "worst_reflected": 1}  # of a change for the worse
+_REGION_KEYS = {f"{figure}_region" for figure in _SIGNS}
+_CLIMB = np.radians([4, 2, 1, 0.5, 0.25, 0.12])  # from the gaps of a sweep to within the sun's disc
+_AROUND = np.exp(2j * np.pi * np.arange(6) / 6)
 
 
 @dataclass(frozen=True)
@@ -40,6 +32,10 @@ class Weather:
         angles = {key: case[key] for key in ("elevation", "azimuth")}
         return bake_light(light_schema.LightKeys.model_validate({"sky": angles | vars(self)}))
 
+    def sun_lux(self, directions: Array) -> Array:
+        heights = np.degrees(np.arcsin(directions[:, 1].clip(-1, 1)))
+        return np.asarray(sunlight(heights, self.turbidity) @ LUMINANCE)
+
 
 def eyes_in(low: list[float], high: list[float]) -> list[list[float]]:
     """A box's middle and its corners."""
@@ -48,37 +44,105 @@ def eyes_in(low: list[float], high: list[float]) -> list[list[float]]:
 
 
 def under_light(views: Sequence[RegionView], light: Light, limits: Limits) -> Case:
-    """From the worst of the eyes."""
-    cases = [view.under(light, limits.min_contrast or _READABLE) for view in views]
-    worst = min(cases, key=lambda case: case["worst_contrast"])
-    rows = [
-        {key: case[key] for key in ("eye", *views[0].FIGURES)} | {"passes": limits.met_by(case)}
-        for case in cases
-    ]
-    return worst | {"passes": all(row["passes"] for row in rows), "cases": rows}
+    cases = [view.under(light, limits) for view in views]
+    keys = "eye", *views[0].FIGURES
+    rows = [{key: case[key] for key in keys} | {"passes": limits.met_by(case)} for case in cases]
+    extremes = _extremes(views[0], cases)
+    told = _worst(cases, limits.culprit(extremes))
+    return _public(told) | extremes | {"passes": limits.met_by(extremes), "cases": rows}
 
 
 def under_suns(views: Sequence[RegionView], suns: Suns, weather: Weather, limits: Limits) -> Case:
     """The worst case is gathered afresh, for its sources."""
-    rows = [row for view in views for row in _swept(view, suns, weather, limits)]
-    worst = min(rows, key=lambda row: row["worst_contrast"])
-    view = next(view for view in views if view.eye_in_file == worst["eye"])
-    again = under_light([view], weather.light(worst), limits)
-    failing = sum(not row["passes"] for row in rows) / len(rows)
-    return again | worst | {"passes": not failing, "failing": failing, "cases": rows}
+    cases = [case for view in views for case in _Sweep(view, suns, weather, limits).cases()]
+    extremes = _extremes(views[0], cases)
+    told = _worst(cases, limits.culprit(extremes))
+    view = next(view for view in views if view.eye_in_file == told["eye"])
+    again = view.under(weather.light(told), limits)
+    failing = sum(not case["passes"] for case in cases) / len(cases)
+    verdict = {"passes": not failing, "failing": failing, "cases": [*map(_public, cases)]}
+    return _public(again | told) | extremes | verdict
 
 
-def _swept(view: RegionView, suns: Suns, weather: Weather, limits: Limits) -> list[Case]:
-    """A glint is narrower than the gaps between suns. It replaces the nearest, if worse."""
-    glints = [sun for direction in view.glints() if (sun := suns.nearest(direction))]
-    angles = [(sun["elevation"], sun["azimuth"]) for sun in (*suns.swept, *glints)]
-    figures, rows = Reusable(view).figures(angles, weather.turbidity, weather.ground), []
-    columns = zip(*(figures[key].tolist() for key in view.FIGURES), strict=True)
-    for sun, values in zip((*suns.swept, *glints), columns, strict=True):
-        row = sun | {"eye": view.eye_in_file} | dict(zip(view.FIGURES, values, strict=True))
-        rows.append(row | {"passes": limits.met_by(row)})
-    rows, found = rows[: len(suns.swept)], rows[len(suns.swept) :]
-    nearest = np.argmax(directions_of(glints) @ directions_of(suns.swept).T, axis=1)
-    for place, glint in zip(nearest, found, strict=True):
-        rows[place] = min(rows[place], glint, key=lambda row: row["worst_contrast"])
-    return rows
+def _worst(cases: Sequence[Case], figure: str) -> Case:
+    return max(cases, key=lambda case: _SIGNS[figure] * case[figure])
+
+
+def _extremes(view: RegionView, cases: Sequence[Case]) -> Case:
+    """Each limited figure where it is worst: over all regions, eyes and suns."""
+    extremes = {}
+    for figure in _SIGNS:
+        case = _worst(cases, figure)
+        setting = ("eye", "elevation", "azimuth", "time", "heading", "road")
+        place = view.place_of(case[f"{figure}_region"])
+        extremes[figure] = case[figure]
+        extremes[f"{figure}_at"] = place | {key: case[key] for key in setting if key in case}
+    if "contrast_lost" in view.FIGURES:
+        extremes["contrast_lost"] = _worst(cases, "worst_contrast")["contrast_lost"]
+    return extremes
+
+
+def _public(case: Case) -> Case:
+    return {key: value for key, value in case.items() if key not in _REGION_KEYS}
+
+
+class _Sweep:
+    """One view under the swept suns, and under those between them that make it glint."""
+
+    def __init__(self, view: RegionView, suns: Suns, weather: Weather, limits: Limits) -> None:
+        self._view = view
+        self._suns = suns
+        self._weather = weather
+        self._limits = limits
+        self._reusable = Reusable(view)
+        self._known: dict[tuple[float, float], Case] = {}  # figures, since two climbs may meet
+
+    def cases(self) -> list[Case]:
+        """One for each swept sun. A glint is narrower than the gaps between them, so it replaces
+        the nearest if it is worse. The worst for each limit is always among them."""
+        cases = self._under(self._suns.swept)
+        if not self._view.is_glossy:
+            return cases
+        glints = self._at(self._view.glinting_suns(self._suns.reached, self._weather.sun_lux))
+        peaks = [self._climbed(_worst(cases + glints, figure), figure) for figure in _SIGNS]
+        swept = directions_of(self._suns.swept)
+        for glint, direction in zip(glints, directions_of(glints), strict=True):
+            place = int(np.argmax(swept @ direction))
+            cases[place] = min(cases[place], glint, key=_merit)
+        for figure in _SIGNS:
+            peak = _worst(peaks, figure)
+            if peak not in cases:
+                nearest = np.argsort(-swept @ directions_of([peak])[0])
+                place = next((n for n in nearest if cases[n] not in peaks), len(cases))
+                cases[place : place + 1] = [peak]
+        return cases
+
+    def _climbed(self, case: Case, figure: str) -> Case:
+        """The worst sun near this one, by a pattern search."""
+        for step in _CLIMB:
+            right, up, back = world_from_camera(directions_of([case])[0]).T
+            around = unit(
+                step * (np.outer(_AROUND.real, right) + np.outer(_AROUND.imag, up)) - back
+            )
+            case = _worst([case, *self._at(self._suns.reached(around))], figure)
+        return case
+
+    def _at(self, directions: Array) -> list[Case]:
+        return self._under([*map(self._suns.case_at, np.unique(directions, axis=0))])
+
+    def _under(self, suns: Sequence[Case]) -> list[Case]:
+        angles = [(sun["elevation"], sun["azimuth"]) for sun in suns]
+        if new := [*dict.fromkeys(each for each in angles if each not in self._known)]:
+            figures = self._reusable.figures(new, self._weather.turbidity, self._weather.ground)
+            keys = *self._view.FIGURES, *_REGION_KEYS
+            columns = zip(*(figures[key].tolist() for key in keys), strict=True)
+            for each, values in zip(new, columns, strict=True):
+                self._known[each] = dict(zip(keys, values, strict=True))
+        eye = {"eye": self._view.eye_in_file}
+        cases = (sun | eye | self._known[each] for sun, each in zip(suns, angles, strict=True))
+        return [case | {"passes": self._limits.met_by(case)} for case in cases]
+
+
+def _merit(case: Case) -> tuple[bool, float]:
+    """One that breaks a limit is worse than any that does not."""
+    return case["passes"], case["worst_contrast"]

@@ -1,7 +1,8 @@
 """The rays of a gather that knows no light yet, and the sun's part, which is not linear."""
 
-import math
 from typing import NamedTuple
+
+import numpy as np
 
 from cavebake.kernels.embree import MISS
 from cavebake.kernels.jit import (
@@ -18,7 +19,6 @@ from cavebake.kernels.jit import (
     times,
 )
 from cavebake.maths.geometry import Array
-from cavebake.tracing.brdf_table import mirrored
 from cavebake.tracing.gather import (
     Texels,
     followed,
@@ -29,18 +29,21 @@ from cavebake.tracing.gather import (
 from cavebake.tracing.material import BsdfSample, albedo_and_emission, sample_lobe, tabulated
 from cavebake.tracing.sampling import sobol_2d
 from cavebake.tracing.scene import Hit, RayScene
-from cavebake.tracing.window_mask import transmittance_from_sky
 
 UNUSED, SKY, SURFACE = range(3)
 
 
 class Ends(NamedTuple):
-    """Two rays for each sample: by the BRDF, and in the mirror direction. They start as zeros."""
+    """Two rays for each sample: by the BRDF, and in the mirror direction."""
 
     kinds: Array
     weights: Array  # (N, 3)
     directions: Array  # (N, 3)
     places: Array  # (N, 3): the side that it hit, u and v
+
+    @classmethod
+    def of(cls, count: int) -> "Ends":
+        return cls(np.full(count, UNUSED, np.int8), *np.zeros((3, count, 3)))
 
 
 class VectorSums(NamedTuple):
@@ -54,13 +57,16 @@ class VectorSums(NamedTuple):
 
 @compiled
 def trace_panel(
-    scene: RayScene, texels: Texels, chosen: Array, each: int, ends: Ends, sums: VectorSums
+    scene: RayScene, texels: Texels, passing: Array, chosen: Array, ends: Ends, sums: VectorSums
 ) -> None:
+    """`passing` is what each texel's covers let through to the eye."""
+    each = len(ends.kinds) // (2 * len(chosen))
     for end in range(len(ends.kinds)):
         texel, number = chosen[end // (2 * each)], end // 2 % each
         (bsdf, wo), (a, b) = sample_texel(texels, texel, number, texel), sobol_2d(number, texel, 1)
         if dot(wo, bsdf.point.normal) > 0:
             ray = sample_lobe(bsdf, texels.table, end % 2 == 1, wo, a, b)
+            ray = BsdfSample(ray.wi, times(ray.weight, row(passing, texel)), ray.pdf)
             trace_end(scene, texels.masked, bsdf.point.origin, ray, end, ends, sums)
 
 
@@ -93,7 +99,7 @@ def add_end(ends: Ends, end: int, kind: int, weight: Vec, wi: Vec) -> None:
 
 @compiled
 def sun_patches(scene: RayScene, hits: Ends, regions: Array, sun: Vec, sums: Array) -> None:
-    """For one lux, as are the next two."""
+    """For one lux, as is the next."""
     for n in range(len(regions)):
         (side, u, v), wo = row(hits.places, n), scaled(row(hits.directions, n), -1.0)
         light = sunlit_hit(scene, Hit(int(side) >> 1, int(side), u, v, 0.0), wo, sun)
@@ -102,27 +108,11 @@ def sun_patches(scene: RayScene, hits: Ends, regions: Array, sun: Vec, sums: Arr
 
 @compiled
 def sun_on_panel(
-    scene: RayScene, texels: Texels, chosen: Array, regions: Array, shares: Array, sun: Vec,
+    scene: RayScene, texels: Texels, chosen: Array, regions: Array, weights: Array, sun: Vec,
     sums: Array,
 ) -> None:  # fmt: skip
     for n in range(len(chosen)):
         point = row(texels.points, chosen[n])
         bsdf = tabulated(point, row(texels.normals, chosen[n]), texels.table)
         light = in_sunlight(scene, texels.masked, bsdf, normalised(minus(texels.eye, point)), sun)
-        add_to_row(sums, regions[n], scaled(light, shares[n]))
-
-
-@compiled
-def sun_in_mirror(
-    scene: RayScene, texels: Texels, regions: Array, counts: Array, sun: Vec, reach: float,
-    sums: Array,
-) -> None:  # fmt: skip
-    """The disc is spread over a cone, which texels cannot miss. `reach` is 1 less its cosine."""
-    for n in range(len(regions)):
-        point = row(texels.points, n)
-        wi = mirrored(row(texels.normals, n), normalised(minus(texels.eye, point)))
-        nearness = 1 - (1 - dot(wi, sun)) / reach
-        if nearness > 0 and regions[n] >= 0:
-            density = texels.table.specular * nearness / (math.pi * reach * counts[regions[n]])
-            tint = transmittance_from_sky(scene, texels.masked, point, sun)
-            add_to_row(sums, regions[n], scaled(tint, density))
+        add_to_row(sums, regions[n], times(light, row(weights, n)))

@@ -7,19 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.pipeline.light.daylight import sun_angles
 from cavebake.shading.relight import sky_cells
 
 from .view import Case
 
 _MINUTES = 15
-_SAME_HEIGHT = 0.3  # degrees: more than the sun climbs in a minute
 
 
 class Suns(NamedTuple):
     swept: list[Case]
-    nearest: Callable[[Array], Case | None]  # to a direction, of all that the sweep stands for
+    # Of all the suns that the sweep stands for, those near some (N, 3) directions; perhaps fewer.
+    reached: Callable[[Array], Array]
+    case_at: Callable[[Array], Case]  # one of those
 
 
 def directions_of(suns: Sequence[Case]) -> Array:
@@ -36,7 +37,8 @@ def _sun_at(direction: Array) -> Case:
 
 
 def whole_sky(count: int) -> Suns:
-    return Suns([*map(_sun_at, sky_cells(2 * count)[:count])], _sun_at)
+    swept = [*map(_sun_at, sky_cells(2 * count)[:count])]
+    return Suns(swept, lambda directions: directions[directions[:, 1] > 0], _sun_at)
 
 
 def along_a_day(place: tuple[float, float], day: date, headings: int) -> Suns:
@@ -52,18 +54,29 @@ def along_a_day(place: tuple[float, float], day: date, headings: int) -> Suns:
         angles = {"elevation": round(elevation, 2), "azimuth": round((azimuth - heading) % 360, 2)}
         return {"time": time.isoformat(), "heading": heading} | angles
 
-    def nearest(direction: Array) -> Case | None:
-        wanted, risen = _sun_at(direction), [moment for moment in path if moment[1] > 0]
-        if headings == 1:
-            cases = [case(moment, 0.0) for moment in risen]
-            return cases[int(np.argmax(directions_of(cases) @ direction))]
-        moment = min(risen, key=lambda moment: abs(moment[1] - wanted["elevation"]))
-        is_reached = abs(moment[1] - wanted["elevation"]) < _SAME_HEIGHT
-        return case(moment, round((moment[2] - wanted["azimuth"]) % 360, 2)) if is_reached else None
-
     swept = [
         case(m, 360 * n / headings) for n in range(headings) for m in path[::_MINUTES] if m[1] > 0
     ]
     if not swept:
         raise UserError("The sun does not rise there on that day. Choose another --date.")
-    return Suns(swept, nearest)
+    risen = [moment for moment in path if moment[1] > 0]
+    course = directions_of([case(moment, 0.0) for moment in risen])
+
+    def moments_near(directions: Array) -> Array:
+        if headings == 1:
+            return np.asarray((directions @ course.T).argmax(axis=1))
+        return np.asarray(abs(directions[:, 1:2] - course[:, 1]).argmin(axis=1))
+
+    def reached(directions: Array) -> Array:
+        suns = course[moments_near(directions)]
+        if headings == 1:
+            return np.asarray(suns)
+        level = unit(directions * [1, 0, 1] + [0, 0, TINY])
+        return np.asarray(level * lengths(suns[:, ::2])[:, None] + suns * [0, 1, 0])
+
+    def case_at(direction: Array) -> Case:
+        moment = risen[moments_near(direction[None])[0]]
+        turn = round((moment[2] - _sun_at(direction)["azimuth"]) % 360, 2)
+        return case(moment, turn if headings > 1 else 0.0)
+
+    return Suns(swept, reached, case_at)

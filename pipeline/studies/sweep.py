@@ -3,6 +3,7 @@ become small matrices; only the sun's shadows are traced again. The lamps add th
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -11,12 +12,13 @@ from threadpoolctl import threadpool_limits
 from cavebake.kernels.jit import vector
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
-from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles, unit
+from cavebake.maths.geometry import UP, Array, latlong_directions, latlong_solid_angles, unit
 from cavebake.pipeline.light.daylight import sky_and_sun
 from cavebake.shading.relight import Lighting
 from cavebake.threads import in_order
 
 from . import paths
+from .rows import joined, taken
 from .view import RegionView
 
 _SAMPLES_A_TEXEL = 32  # at least
@@ -32,38 +34,32 @@ class Reusable:
         with threadpool_limits(1):  # its threads would fight ours, and change the last digits
             skies, hits, vectors = zip(*in_order(self._region, self._used), strict=True)
         self._vectors = np.array(vectors)
-        self._hits = paths.Ends(*map(np.concatenate, zip(*hits, strict=True)))
+        self._hits = joined(hits)
         self._hit_regions = np.repeat(self._used, [len(own.kinds) for own in hits])
         self._bin(skies)
         lamplit, seen = np.zeros(len(view.regions)), np.flatnonzero(view.regions >= 0)
         lamplit[seen] = view.in_the_dark(seen, view.levels, _LAMP_SAMPLES)
         self._lamplit = view.by_region(lamplit)
+        view.sunlit(vector(UP))  # it prepares at the first sun, which threads would each repeat
 
     def figures(
         self, suns: Sequence[tuple[float, float]], turbidity: float, ground: float
     ) -> dict[str, Array]:
         """The view's, for each elevation and azimuth."""
-        grid = latlong_directions(_GRID_ROWS, 2 * _GRID_ROWS).reshape(2, -1, 3)
-        areas = (
-            latlong_solid_angles(_GRID_ROWS, 2 * _GRID_ROWS).repeat(2 * _GRID_ROWS).reshape(2, -1)
-        )
-        above, below = harmonics.basis(grid, harmonics.MAX_BANDS) * areas[..., None]
-        directions = np.concatenate([grid[0], self._cells])
-        count = grid.shape[1]
-        below = below.sum(axis=0)
+        grid, areas, above, below = _sky_grid()
+        directions = np.concatenate([grid, self._cells])
+        count = len(grid)
 
         def under(angles: tuple[float, float]) -> tuple[Array, float]:
             sky, sun = sky_and_sun(directions, *angles, turbidity)
-            lux = areas[0] * grid[0, :, 1] @ sky[:count] + sun.illuminance * max(
-                sun.direction[1], 0
-            )
+            lux = areas * grid[:, 1] @ sky[:count] + sun.illuminance * max(sun.direction[1], 0)
             floor = lux * ground / np.pi
             lighting = Lighting(
                 above.T @ sky[:count] + np.outer(below, floor), sun.direction, sun.illuminance
             )
-            colours, scene = np.zeros((self._view.REGIONS, 3)), self._baked.scene.rays
+            colours = self._view.sunlit(vector(sun.direction))
+            scene = self._baked.scene.rays
             paths.sun_patches(scene, self._hits, self._hit_regions, vector(sun.direction), colours)
-            self._view.add_sun(vector(sun.direction), colours)
             colours *= sun.illuminance
             colours[self._used] += self._ground * floor + (self._sky @ sky[count:].ravel()).reshape(
                 -1, 3
@@ -79,10 +75,9 @@ class Reusable:
         baked, bases, (samples, hits) = self._baked, self._bases, self._view.SWEPT_RAYS
         chosen = self._view.spread(region, samples // _SAMPLES_A_TEXEL)
         count = len(chosen) * (each := samples // len(chosen))
-        ends = paths.Ends(np.zeros(2 * count, np.int8), *np.zeros((3, 2 * count, 3)))
         bake = baked.corner_vectors, baked.weights, baked.transfer.clusters
         sums = paths.VectorSums(*bake, np.zeros((*bases.bases.shape[:2], 3)))
-        self._view.trace(chosen, each, ends, sums)
+        ends = self._view.traced(chosen, each, sums)
         ends.weights[:] /= count
         tinted, blocks = sums.components * bases.direct_tints[:, None], bases.blocks
         columns = bases.bases.reshape(-1, blocks.size).T
@@ -90,7 +85,7 @@ class Reusable:
             columns[block] @ (weights / count).reshape(-1, 3).astype(np.float32)
             for block, weights in ((blocks.direct, tinted), (blocks.coloured, sums.components))
         ])  # fmt: skip
-        sky = paths.Ends(*(part[ends.kinds == paths.SKY] for part in ends))
+        sky = taken(ends, ends.kinds == paths.SKY)
         return sky, _thinned(ends, hits, np.random.default_rng(region)), own
 
     def _bin(self, skies: Sequence[paths.Ends]) -> None:
@@ -123,11 +118,22 @@ class Reusable:
         )
 
 
+@cache
+def _sky_grid() -> tuple[Array, Array, Array, Array]:
+    """Directions above the horizon, their solid angles, and their weights for the harmonics; and
+    the harmonics of an even ground."""
+    shape = _GRID_ROWS, 2 * _GRID_ROWS
+    grid = latlong_directions(*shape).reshape(2, -1, 3)
+    areas = latlong_solid_angles(*shape).repeat(shape[1]).reshape(2, -1)
+    above, below = harmonics.basis(grid, harmonics.MAX_BANDS) * areas[..., None]
+    return grid[0], areas[0], above, below.sum(axis=0)
+
+
 def _thinned(ends: paths.Ends, most: int, random: np.random.Generator) -> paths.Ends:
     """Evenly spaced by weight, along a curve through directions, so that few stand for all."""
     hits = np.flatnonzero((ends.kinds == paths.SURFACE) & (ends.weights @ LUMINANCE > 0))
     if len(hits) <= most:
-        return paths.Ends(*(part[hits] for part in ends))
+        return taken(ends, hits)
     ranks = ends.directions[hits].argsort(axis=0).argsort(axis=0) * 32 // len(hits)
     curve = sum(((ranks >> bit & 1) @ [1, 2, 4]) << 3 * bit for bit in range(5))
     hits = hits[np.argsort(curve, kind="stable")]

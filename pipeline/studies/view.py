@@ -1,6 +1,8 @@
 """What a study needs of a panel or of the glass, as one eye sees it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,22 +12,47 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
 from cavebake.kernels.jit import BLACK, Vec
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.light.daylight import SUN_RADIUS
 from cavebake.tracing.baked import TracedTransfer
 from cavebake.tracing.emitters import lit_by
-from cavebake.tracing.gather import Surroundings
+from cavebake.tracing.gather import Sums, Surroundings
 
+from .facets import Facets
+from .glints import Glints
 from .paths import Ends, VectorSums
+from .sightlines import Stops
+from .veil import Veil, add_rough_sunlight
 
 Case = dict[str, Any]
 
 _LEAST_SEEN = 0.25  # of the largest region
 _LAMP_SAMPLES = 30_000  # for a group's share of a region
+_SUNLIT_TEXELS = 96  # of each region, under each sun of a sweep
 
 
 def load_scene(folder: BuildFolder, scene: SceneEntry) -> tuple[TracedTransfer, dict[str, Panel]]:
     panels = {name: folder.read(folder.panel(scene.name, name), Panel) for name in scene.panels}
     transfer = folder.read(folder.transfer(scene.name), Transfer)
     return TracedTransfer(transfer.showing(panels)), panels
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each applies to the region that is worst for it."""
+
+    min_contrast: float = 0.0
+    max_reflected: float = np.inf
+
+    def met_by(self, case: Case) -> bool:
+        return bool(
+            case["worst_contrast"] >= self.min_contrast
+            and case["worst_reflected"] <= self.max_reflected
+        )
+
+    def culprit(self, case: Case) -> str:
+        """The figure whose causes are told: the contrast, unless it alone keeps its limit."""
+        keeps_contrast = case["worst_contrast"] >= self.min_contrast
+        return "worst_reflected" if keeps_contrast and not self.met_by(case) else "worst_contrast"
 
 
 class RegionView(ABC):
@@ -38,11 +65,11 @@ class RegionView(ABC):
         "worst_contrast",
     )
     REGIONS: ClassVar[int]
-    SWEPT_RAYS: ClassVar[
-        tuple[int, int]
-    ]  # of a region: in all, and those that each sun is traced for
+    # Of a region: in all, and those that each sun is traced for.
+    SWEPT_RAYS: ClassVar[tuple[int, int]]
 
     regions: Array  # for each texel; -1 if the eye does not see it
+    veil: Veil
 
     def __init__(self, baked: TracedTransfer, eye_in_file: list[float], levels: Array) -> None:
         """`levels` are those of the groups of lamps."""
@@ -50,28 +77,48 @@ class RegionView(ABC):
         self.eye: Array = baked.transfer.scene_from_file @ eye_in_file - baked.transfer.origin
 
     @abstractmethod
-    def gathered(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
-        """The luminance of these texels, by source."""
+    def lamplit(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
+        """The luminance of these texels, in surroundings without a sun."""
 
     @abstractmethod
     def figures(self, reflected: Array, lux: Array) -> dict[str, Array]:
-        """A value for each case, from (cases, regions) and the illuminance of the ground."""
+        """A value for each case, from (cases, regions) and the illuminance of the ground. They are
+        the FIGURES, and those of `extremes`."""
 
     @abstractmethod
-    def under(self, light: Light, readable: float) -> Case:
-        """The figures, and what causes them. `readable` is the least contrast that will do."""
+    def place_of(self, region: int) -> Case:
+        """Where it lies, for a user."""
 
     @abstractmethod
-    def trace(self, chosen: Array, each: int, ends: Ends, sums: VectorSums) -> None:
-        """For a sweep: two ends for each sample of these texels."""
+    def under(self, light: Light, limits: Limits) -> Case:
+        """The figures, and what causes the limits' culprit."""
 
-    @abstractmethod
-    def add_sun(self, sun: Vec, sums: Array) -> None:
-        """To each region, for one lux: the sun's light that does not come by those rays."""
+    def traced(self, chosen: Array, each: int, sums: VectorSums) -> Ends:
+        """For a sweep: the ends of this many samples of each of these texels."""
+        return self.veil.traced(chosen, each, sums)
 
-    def glints(self) -> Array:
-        """(N, 3): the places of the sun that a sweep must not miss."""
-        return np.empty((0, 3))
+    def sunlit(self, sun: Vec) -> Array:
+        """(REGIONS, 3) for one lux: the sun's light that does not come by those rays."""
+        sums = Sums.of(self.REGIONS)
+        add_rough_sunlight(self.baked.scene.rays, *self._sunlit_stops, sun, sums)
+        self._glints.add_by_region(sun, sums)
+        return sums.colours
+
+    def glinting_suns(
+        self, reached: Callable[[Array], Array], sunlight: Callable[[Array], Array]
+    ) -> Array:
+        """(N, 3): those that a sweep must not miss. The arguments are `Glints.worst_suns`'s."""
+        return self._glints.worst_suns(reached, sunlight)
+
+    @property
+    def is_glossy(self) -> bool:
+        """Whether a sun between the swept ones may be much worse than they."""
+        return self.veil.is_glossy
+
+    @property
+    def facets(self) -> Facets:
+        """Those whose glints a sweep adds."""
+        return self.veil.facets
 
     @cached_property
     def counts(self) -> Array:
@@ -82,10 +129,18 @@ class RegionView(ABC):
         """The counts of the regions that tile the view."""
         return self.counts
 
-    @property
-    def may_be_worst(self) -> Array:
-        """A sliver of a region beside the steering wheel is too noisy for that."""
-        return np.asarray(self.judged >= _LEAST_SEEN * self.judged.max())
+    def extremes(self, reflected: Array, contrast_at: Callable[[Array], Array]) -> dict[str, Array]:
+        """Each case's most reflection and least contrast, and their regions. A sliver beside the
+        steering wheel is noisy, so its light counts as spread over the least size of a region."""
+        reflected = reflected * np.minimum(self.judged / (_LEAST_SEEN * self.judged.max()), 1)
+        contrasts = np.where(self.judged > 0, contrast_at(reflected), np.inf)
+        reflected = np.where(self.judged > 0, reflected, -np.inf)
+        return {
+            "worst_reflected": reflected.max(axis=1),
+            "worst_contrast": contrasts.min(axis=1),
+            "worst_reflected_region": reflected.argmax(axis=1),
+            "worst_contrast_region": contrasts.argmin(axis=1),
+        }
 
     def by_region(self, values: Array) -> Array:
         sums = np.bincount(self.regions + 1, values, self.REGIONS + 1)[1:]
@@ -102,7 +157,7 @@ class RegionView(ABC):
     def in_the_dark(self, chosen: Array, levels: Array, samples: int) -> Array:
         """The luminance of these texels by the lamps alone."""
         lit = self.lit_by(Light.uniform(BLACK), levels)
-        return np.asarray(self.gathered(lit, chosen, max(samples // len(chosen), 2)).sum(axis=1))
+        return self.lamplit(lit, chosen, max(samples // len(chosen), 2))
 
     def lamp_shares(self, region: int, whole: float) -> dict[str, float]:
         """Of a region's luminance, with their bounces."""
@@ -110,6 +165,25 @@ class RegionView(ABC):
         alone = (self.levels * own[:, None] for own in np.eye(len(names)))
         own = [self.in_the_dark(chosen, x, _LAMP_SAMPLES).mean() if x.any() else 0.0 for x in alone]
         return shares_of(names, np.array(own), max(whole, sum(own)))
+
+    @cached_property
+    def sunlit_shares(self) -> Array:
+        """Each texel's share of its region, among the few that a sweep's suns are traced for."""
+        shares = np.zeros(len(self.regions))
+        for region in np.flatnonzero(self.counts):
+            some = self.spread(region, _SUNLIT_TEXELS)
+            shares[some] = 1 / len(some)
+        return shares
+
+    @cached_property
+    def _sunlit_stops(self) -> tuple[Stops, Array]:
+        stops, texels = self.veil.sunlit_stops(self.sunlit_shares)
+        return stops, self.regions[texels]
+
+    @cached_property
+    def _glints(self) -> Glints:
+        scene = self.baked.scene.rays
+        return Glints(scene, self.facets, self.regions, self.counts, float(SUN_RADIUS))
 
 
 def shares_of(names: list[str], values: Array, whole: float) -> dict[str, float]:

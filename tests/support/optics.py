@@ -1,4 +1,4 @@
-"""Lenses written out again from their definitions, for a projector's keys."""
+"""Lenses, for a projector's keys, and glass, written out again from their definitions."""
 
 import cv2
 import numpy as np
@@ -33,3 +33,14 @@ def toml_of(keys):
         f"{key} = {str(value).lower() if value is True else repr(value)}\n"
         for key, value in keys.items()
     )
+
+
+def fresnel(cosine, ior=1.5):
+    """Of one face for unpolarised light, as a textbook has it."""
+    a = np.arccos(cosine)
+    b = np.arcsin(np.sin(a) / ior)
+    return ((np.sin(a - b) / np.sin(a + b)) ** 2 + (np.tan(a - b) / np.tan(a + b)) ** 2) / 2
+
+
+def pane_reflectance(cosine, ior=1.5):
+    return 2 * fresnel(cosine, ior) / (1 + fresnel(cosine, ior))

@@ -4,8 +4,9 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh, Panel
 from cavebake.errors import UserError
+from cavebake.maths.camera import look_in_scene
 from cavebake.maths.colour import to_bytes
-from cavebake.maths.geometry import Array, dots, lengths, unit
+from cavebake.maths.geometry import Array, dots, lengths
 from cavebake.pipeline.importers.pictures.photographs import read_signal
 from cavebake.pipeline.lamps.fittings import StandIn
 from cavebake.pipeline.mesh.surface.measure import typical_size
@@ -14,8 +15,9 @@ from cavebake.pipeline.project.load import mistakes
 from cavebake.pipeline.project.schema import Scene
 from cavebake.tracing.brdf_table import VIEWS
 
+from .covers import lift_under_covers
 from .measured import read_brdf
-from .placing import LIFT, Placed, on_corners, on_part
+from .placing import Placed, on_corners, on_part
 from .tables import albedos, reflectance_of
 from .windows import named_windows
 
@@ -25,6 +27,7 @@ _MOST_REFLECTED, _WIDEST_CHECKED = 1.02, np.radians(80)
 def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: str) -> Panel:
     eye, notes = mesh.scene_from_file @ scene.eye if scene.eye else None, list[str]()
     placed = _placed(mesh, scene, keys, where)
+    placed = placed.lifted(lift_under_covers(mesh, placed.triangles, placed.normal))
     diagonal = float(lengths(np.ptp(placed.triangles.reshape(-1, 3), axis=0)))
     if keys.corners and not 1e-3 < diagonal / typical_size(mesh.positions) < 10:
         notes.append(
@@ -46,19 +49,21 @@ def bake_panel(mesh: Mesh, scene: Scene, keys: panel_schema.PanelKeys, where: st
         *placed, keys.white, keys.black, _falloff(keys),
         to_bytes(image * np.ones(3, np.float32)), table.brdf, table.radial_sums, table.azimuth_sums,
         table.specular, keys.min_contrast or 0.0, keys.max_reflected or np.inf,
-        *named_windows(mesh, eye, mesh.scene_from_file @ (scene.look or (0, 0, 1))), notes,
+        *named_windows(mesh, eye, look_in_scene(scene.look, mesh.scene_from_file)), notes,
     )  # fmt: skip
 
 
 def stand_in(mesh: Mesh, scene: Scene, name: str, where: str) -> StandIn:
     """Halfway between the panel and the model."""
     keys = scene.panel[name]
-    triangles, uvs, points, normals, _ = _placed(mesh, scene, keys, where)
-    normal = unit(normals[np.isfinite(points[..., 0])].sum(axis=0))
-    a, b, c = triangles.swapaxes(0, 1)
-    is_turned = (np.cross(b - a, c - a) @ normal < 0)[:, None, None]
-    triangles, uvs = (np.where(is_turned, each[:, ::-1], each) for each in (triangles, uvs))
-    return StandIn(name, triangles - LIFT / 2 * normal, uvs, _falloff(keys).tolist())
+    placed = _placed(mesh, scene, keys, where)
+    placed = placed.lifted(lift_under_covers(mesh, placed.triangles, placed.normal) / 2)
+    a, b, c = placed.triangles.swapaxes(0, 1)
+    is_turned = (np.cross(b - a, c - a) @ placed.normal < 0)[:, None, None]
+    triangles, uvs = (
+        np.where(is_turned, each[:, ::-1], each) for each in (placed.triangles, placed.uvs)
+    )
+    return StandIn(name, triangles, uvs, _falloff(keys).tolist())
 
 
 def _falloff(keys: panel_schema.PanelKeys) -> Array:

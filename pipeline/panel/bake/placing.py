@@ -12,7 +12,8 @@ from cavebake.io.names import matches
 from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, area_normals, dots, lengths, unit, world_from_camera
 
-LIFT = 5e-4  # metres: it lies on the model, and must not sink into it
+from .covers import LIFT, is_cover
+
 _TEXELS = 10_000
 _MOST_TWIST = 0.05  # of its diagonal
 _ALIKE, _STEEPEST = np.cos(np.radians([20, 40]))  # beyond the second, a part's faces are its rim
@@ -27,6 +28,14 @@ class Placed(NamedTuple):
     normals: Array
     steps: Array
 
+    @property
+    def normal(self) -> Array:
+        return unit(self.normals[np.isfinite(self.points[..., 0])].sum(axis=0, dtype=float))
+
+    def lifted(self, height: float) -> "Placed":
+        shift = height * self.normal
+        return self._replace(triangles=self.triangles + shift, points=self.points + shift)
+
 
 def on_corners(corners: Array, resolution: tuple[int, int] | None) -> Placed:
     faces = np.array([[0, 1, 2], [0, 2, 3], [1, 2, 3], [1, 3, 0]])
@@ -38,9 +47,7 @@ def on_corners(corners: Array, resolution: tuple[int, int] | None) -> Placed:
         raise UserError(
             "its corners cross, or are not flat. List them counter-clockwise from the bottom left."
         )
-    a, b, c, d = corners = corners - np.outer(
-        corners @ normal - (corners @ normal).mean() - LIFT, normal
-    )
+    a, b, c, d = corners = corners - np.outer(corners @ normal - (corners @ normal).mean(), normal)
     sides = np.array([b - a + c - d, a - d + b - c]) / 2
     u, v = _grid(sides, resolution)
     points = (1 - v) * (d + u * (c - d)) + v * (a + u * (b - a))
@@ -54,6 +61,8 @@ def on_part(
 ) -> Placed:
     """On the side of it that the eye sees most of. The picture is projected onto that, upright."""
     chosen = _named(mesh, patterns)
+    solid = chosen[~is_cover(mesh)[chosen]]
+    chosen = solid if len(solid) else chosen  # an instrument's part may hold its lens too
     triangles = mesh.positions[mesh.faces[chosen]]
     front, normal = _front(
         triangles, mesh.faces[chosen], area_normals(mesh.positions, mesh.faces[chosen]), eye
@@ -66,7 +75,7 @@ def on_part(
     starts = np.dstack([u * size[0], v * size[1], 0 * u + size[2] + size[0]]).reshape(-1, 3)
     bvh = Bvh((local - low).reshape(-1, 3), np.arange(3 * len(local)).reshape(-1, 3))
     faces, far = bvh.cast(starts, np.broadcast_to([0, 0, -1], starts.shape))
-    hits = low + starts - np.outer(np.where(faces == MISS, 0, far) - LIFT, [0, 0, 1])
+    hits = low + starts - np.outer(np.where(faces == MISS, 0, far), [0, 0, 1])
     flat = local[faces, :, :2] - hits[:, None, :2]
     weights = abs(
         np.linalg.det(np.stack([np.roll(flat, -1, axis=1), np.roll(flat, 1, axis=1)], axis=2))
@@ -76,7 +85,7 @@ def on_part(
     points = np.where((faces == MISS)[:, None], np.nan, hits @ axes.T)
     uvs, shape = ((local - low)[..., :2] / size[:2]).astype(np.float32), (*u.shape[:2], 3)
     return Placed(
-        triangles[front] + LIFT * normal, uvs, points.reshape(shape),
+        triangles[front], uvs, points.reshape(shape),
         normals.reshape(shape).astype(np.float32), sides / [[u.shape[1]], [len(u)]],
     )  # fmt: skip
 

@@ -11,11 +11,12 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
 from cavebake.images.false_colour import false_colour, scale_for
 from cavebake.images.writing import png_of
-from cavebake.pipeline.studies.cases import Limits, Weather, under_suns
+from cavebake.maths.camera import look_in_scene
+from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.glass_view import AZIMUTHS, ELEVATIONS, GlassView
 from cavebake.pipeline.studies.parts import parts_in
 from cavebake.pipeline.studies.suns import whole_sky
-from cavebake.pipeline.studies.view import load_scene
+from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import glare_in_words
 
 from . import inline
@@ -34,18 +35,16 @@ def glare_pictures(folder: BuildFolder, scene: str, suns: int) -> Iterator[tuple
     entry = next(s for s in store.read(folder.contents, formats.Contents).scenes if s.name == scene)
     assert entry.eye
     baked = load_scene(folder, entry)[0]
-    look, levels = (
-        baked.transfer.scene_from_file @ (entry.look or [0, 0, 1]),
-        np.ones_like(baked.transfer.lamps.tints),
-    )
+    look = look_in_scene(entry.look, baked.transfer.scene_from_file)
+    levels = np.ones_like(baked.transfer.lamps.tints)
     try:
         view = GlassView(baked, entry.eye, levels, look, None, parts_in(folder, scene))
     except UserError:  # it faces no window, which is no fault of a build
         yield from ((kind, png_of(np.zeros((1, 1), np.uint8))) for kind in ("sky", "veil"))
         return
-    result = under_suns([view], whole_sky(suns), Weather(), Limits(0, np.inf))
+    result = under_suns([view], whole_sky(suns), Weather(), Limits())
     yield "sky", sun_map(result, look, _CONTRASTS)
-    veil = np.pad(view.veil, ((0, 0), (0, _LEGEND)), constant_values=np.nan)
+    veil = np.pad(view.picture, ((0, 0), (0, _LEGEND)), constant_values=np.nan)
     picture = false_colour(veil.repeat(_ZOOM, 0).repeat(_ZOOM, 1), scale_for(veil))
     yield "veil", png_of(picture, figures=json.dumps(glare_in_words(result)), suns=f"{suns:,}")
 

@@ -12,11 +12,12 @@ from PIL import Image
 from cavebake.artifacts import formats, seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.images.writing import png_of
+from cavebake.maths.camera import look_in_scene
 from cavebake.pipeline.engine.child_render import render_view
-from cavebake.pipeline.studies.cases import Limits, Weather, under_suns
+from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
-from cavebake.pipeline.studies.view import load_scene
+from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import panel_in_words
 from cavebake.tracing.gather import BakedPanel
 
@@ -41,7 +42,7 @@ def panel_pictures(
         Weather(),
         Limits(panel.min_contrast, panel.max_reflected),
     )
-    yield "sky", sun_map(result, transfer.scene_from_file @ (entry.look or [0, 0, 1]), _CONTRASTS)
+    yield "sky", sun_map(result, look_in_scene(entry.look, transfer.scene_from_file), _CONTRASTS)
     look = (
         np.linalg.solve(transfer.scene_from_file, placed.points.mean(axis=0) + transfer.origin)
         - entry.eye
