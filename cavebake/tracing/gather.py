@@ -51,7 +51,7 @@ from .material import (
 )
 from .portals import NO_PORTALS, cones_for
 from .sampling import sobol_2d
-from .scene import Hit, HostScene, RayScene, spawn_ray, tinted_intersect
+from .scene import Hit, HostScene, RayScene, intersect, spawn_ray, tinted_intersect
 from .window_mask import is_masked, pane_along, passage, transmittance_from_sky
 
 _SUNLIT_ROUGHNESS = 0.3  # at least, at a hit: too few rays find the sun's glint in smoother trim
@@ -122,13 +122,13 @@ class PlacedPanel:
         self.normals = panel.normals[self.covered].astype(float)
         sums = panel.radial_sums, panel.azimuth_sums
         self._table = BrdfTable(panel.brdf, *sums, panel.specular, bool(panel.brdf.any()))
+        middle = len(self.points) // 2
+        backwards = vector(-self.normals[middle])
+        self._masked = _meets_masked(scene.rays, vector(self.points[middle]), backwards)
 
     def seen_from(self, eye: Array) -> Texels:
-        """The mask holds for a panel on the eye's side of the windows."""
-        middle = self.points[len(self.points) // 2]
-        is_inside = self.scene.windows.cast(eye[None], (middle - eye)[None])[1][0] > 1
-        masked = bool(is_inside and len(self.scene.regions))
-        return Texels(self.points, self.normals, self.panel.steps, self._table, vector(eye), masked)
+        steps = self.panel.steps
+        return Texels(self.points, self.normals, steps, self._table, vector(eye), self._masked)
 
     def falloff_from(self, eye: Array) -> Array:
         degrees = np.degrees(np.arccos(dots(unit(eye - self.points), self.normals).clip(0, 1)))
@@ -160,6 +160,13 @@ class BakedPanel(PlacedPanel):
         given = lit, texels, seed * count
         for_spans(lambda span: _gather(*given, (span.start, span.stop), ends, sums), count, size)
         return sums.colours / len(samples), sums.sources / len(samples)
+
+
+@compiled
+def _meets_masked(scene: RayScene, origin: Vec, direction: Vec) -> bool:
+    """The mask holds for a panel as it does for its stand-in, just behind it."""
+    hit = intersect(scene, origin, direction)
+    return hit.face != MISS and is_masked(scene, hit.side)
 
 
 @inlined

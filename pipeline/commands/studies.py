@@ -74,7 +74,7 @@ _study_options = all_of(
         callback=_points,
         help="Its middle and corners.",
     ),
-    number("--min-contrast", None, "RATIO", "A limit for the worst region.", click.FloatRange(1)),
+    number("--min-contrast", None, "RATIO", "A limit for every region.", click.FloatRange(1)),
     number("--max-reflected", None, "CD/M2", "Likewise.", click.FloatRange(0, min_open=True)),
     as_json,
     click.option("--csv", "as_csv", is_flag=True, help="Print a row for each case."),
@@ -107,7 +107,7 @@ def legibility(**options: Any) -> None:
 
 
 @click.command()
-@click.option("--scene", metavar="NAME", help="Default: the first with `window_ior`.")
+@click.option("--scene", metavar="NAME", help="Default: the first whose windows reflect.")
 @click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's.")
 @number(
     "--road", None, "CD/M2", "Default: asphalt in that light.", click.FloatRange(0, min_open=True)
@@ -122,7 +122,10 @@ def glare(**options: Any) -> None:
     from ..studies.parts import parts_in
     from ..studies.words import glare_in_words
 
-    remedy = "No glass reflects. Add window_ior = 1.52 to a scene with `windows`, and build."
+    remedy = (
+        "No glass reflects. Name it in a scene's `windows`. Add window_ior = 1.52 if that scene "
+        "gives `window_transmittance`."
+    )
     study = _Study(options, _has_reflecting_glass, remedy)
     look = look_in_scene(options["look"] or study.scene.look, study.baked.transfer.scene_from_file)
     more = look, options["road"], parts_in(study.folder, study.scene.name)

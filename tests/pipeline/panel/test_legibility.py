@@ -131,6 +131,16 @@ def test_a_day_headings_eyes_and_limits(room):
     assert outcome.status == 3 and "beyond its limits" in outcome.out and "never" in outcome.out
 
 
+def test_the_mask_leaves_alone_a_panel_outdoors(project):
+    glass_room(project).edit("albedo = 0", "albedo = 0\nseats = [[0, 1.7, 0.5]]")
+    corners = [[-0.05, 1.2, 0.04], [0.05, 1.2, 0.04], [0.05, 1.2, -0.04], [-0.05, 1.2, -0.04]]
+    project.edit("corners = ", f"corners = {corners}\n# ")
+    project.edit("eye = [0, 0.5, 0.5]", "eye = [0, 1.7, 0.5]").edit(
+        "[[0, 1.7, 0.5]]", "[[0, 0.5, 0.5]]"
+    )
+    assert judged(project)["reflected"] == pytest.approx(100, rel=0.01)
+
+
 def test_recovery_takes_longer_after_a_brighter_sky():
     waits = [recovery(sky, 40, 10, 2) for sky in (20, 2e3, 2e4)]
     assert waits[0] == 0 and waits[2] - waits[1] == pytest.approx(0.08 * np.log(10), abs=0.02)
