@@ -25,7 +25,7 @@ _MIRROR_ALPHA = 1e-5  # for a lobe without width: any less would be lost in a do
 _PROBE = 0.5  # of a step: how far aside a normal is read again, to find how fast it turns
 
 
-class Facets(NamedTuple):
+class SmoothFacets(NamedTuple):
     texels: Array
     weights: Array  # (N, 3): what reaches the eye, times its share of the texel
     origins: Array  # of shadow rays
@@ -68,7 +68,7 @@ def starts_of(stops: Stops) -> Array:
     return np.asarray(stops.origins + halfway[:, None] * stops.directions)
 
 
-def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> Facets:
+def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> SmoothFacets:
     """Of the surfaces. A mirrored line keeps its pitch, since a pane is nearly flat."""
     lobes = lobes_at(scene.rays, stops)
     is_smooth = (lobes.alphas < SMOOTH).any(axis=1)
@@ -80,7 +80,7 @@ def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> Facets:
     probed = np.stack([lobes_at(scene.rays, each).normals for each in aside], axis=2)
     normal_steps = (probed - lobes.normals[:, :, None]) / _PROBE
     layers = (
-        Facets(
+        SmoothFacets(
             lines.texels[stops.lines],
             stops.weights * lines.shares[stops.lines, None],
             lobes.origins,
@@ -99,7 +99,7 @@ def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> Facets:
     return joined(taken(facets, facets.alphas < SMOOTH) for facets in layers)
 
 
-def pane_facets(scene: RayScene, lines: Sightlines, panes: PaneHits, masked: bool) -> Facets:
+def pane_facets(scene: RayScene, lines: Sightlines, panes: PaneHits, masked: bool) -> SmoothFacets:
     """Of the panes themselves."""
     is_met = panes.reflected.any(axis=1)
     lines = lines.part(is_met)
@@ -118,10 +118,10 @@ def pane_facets(scene: RayScene, lines: Sightlines, panes: PaneHits, masked: boo
 
 def mirror_facets(
     lines: Sightlines, normals: Array, normal_steps: Array, weights: Array, masked: bool
-) -> Facets:
+) -> SmoothFacets:
     """Of a perfect mirror at the lines' targets."""
     count = len(lines.texels)
-    return Facets(
+    return SmoothFacets(
         lines.texels,
         weights * lines.shares[:, None],
         lines.eye + lines.targets,

@@ -34,7 +34,7 @@ from cavebake.tracing.microfacet import Lobe, evaluate_lobe
 from cavebake.tracing.scene import RayScene
 from cavebake.tracing.window_mask import transmittance_from_sky
 
-from .facets import DISCS, FOOTPRINTS, Facets
+from .facets import DISCS, FOOTPRINTS, SmoothFacets
 from .rows import taken
 from .sightlines import passing_along
 
@@ -57,7 +57,7 @@ class _Peaks(NamedTuple):
 @by_reference
 class _GlintTable(NamedTuple):
     peaks: _Peaks
-    facets: Facets
+    facets: SmoothFacets
     starts: Array  # (regions + 1,) into both
 
 
@@ -65,7 +65,12 @@ class Glints:
     """Its sums are each region's mean, for one lux."""
 
     def __init__(
-        self, scene: RayScene, facets: Facets, regions: Array, counts: Array, sun_radius: float
+        self,
+        scene: RayScene,
+        facets: SmoothFacets,
+        regions: Array,
+        counts: Array,
+        sun_radius: float,
     ) -> None:
         """`regions` has that of each texel, and `counts` the texels of each."""
         facets = taken(facets, np.argsort(regions[facets.texels], kind="stable"))
@@ -130,7 +135,7 @@ class Glints:
         _add_glints(self._scene, self._table, regions, sun, rays, scratch, rows, sums)
 
 
-def _peaks(facets: Facets, sun_radius: float) -> _Peaks:
+def _peaks(facets: SmoothFacets, sun_radius: float) -> _Peaks:
     """The ellipses. The sun's image is longer in slope across the plane of incidence."""
     normals = facets.normals
     cosines = np.maximum(dots(facets.wo, normals), 1e-3)

@@ -16,12 +16,12 @@ from cavebake.tracing.lamps import Lamps, LampSample, point_intensity, unshadowe
 from cavebake.tracing.material import DELTA_PDF
 from cavebake.tracing.scene import RayScene
 
-from .facets import DISCS, FOOTPRINTS, Facets
+from .facets import DISCS, FOOTPRINTS, SmoothFacets
 
 _LOBES = 4.0  # times alpha: the angle that holds most of a lobe
 
 
-def add_lamp_images(lit: Surroundings, facets: Facets, sums: Sums) -> None:
+def add_lamp_images(lit: Surroundings, facets: SmoothFacets, sums: Sums) -> None:
     """To a row for each facet."""
     turns = 2 * lengths(facets.slope_steps).max(axis=1)  # of the mirror direction, in a step
     spreads = np.hypot(FOOTPRINTS * turns, _LOBES * facets.alphas)
@@ -29,7 +29,9 @@ def add_lamp_images(lit: Surroundings, facets: Facets, sums: Sums) -> None:
 
 
 @compiled
-def _add_images(scene: RayScene, lamps: Lamps, facets: Facets, spreads: Array, sums: Sums) -> None:
+def _add_images(
+    scene: RayScene, lamps: Lamps, facets: SmoothFacets, spreads: Array, sums: Sums
+) -> None:
     for facet in range(len(spreads)):
         origin = row(facets.origins, facet)
         wi = mirrored(row(facets.normals, facet), row(facets.wo, facet))

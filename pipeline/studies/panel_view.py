@@ -17,7 +17,7 @@ from cavebake.maths.geometry import TINY, Array, dots
 from cavebake.tracing.gather import OTHER_SOURCES, BakedPanel, Surroundings
 
 from . import paths
-from .facets import Facets, mirror_facets
+from .facets import SmoothFacets, mirror_facets
 from .recovery import brightest_sky, recovery
 from .rows import joined
 from .sightlines import Sightlines, passing_along
@@ -138,7 +138,7 @@ class PanelView(RegionView):
         return bool(self.placed.panel.specular or self._is_peaked or super().is_glossy)
 
     @property
-    def facets(self) -> Facets:
+    def facets(self) -> SmoothFacets:
         if not self.placed.panel.specular:
             return super().facets
         seen = self._lines.texels

@@ -41,7 +41,7 @@ from cavebake.tracing.scene import HostScene, RayScene
 from cavebake.tracing.window_mask import is_masked
 
 from . import paths
-from .facets import SMOOTH, Facets, facets_at, lobes_at, pane_facets, starts_of
+from .facets import SMOOTH, SmoothFacets, facets_at, lobes_at, pane_facets, starts_of
 from .glints import Glints
 from .lamp_images import add_lamp_images
 from .rows import joined, taken
@@ -64,7 +64,7 @@ class Contributions(NamedTuple):
     directions: Array
 
     @classmethod
-    def of_facets(cls, facets: Facets, sums: Sums) -> "Contributions":
+    def of_facets(cls, facets: SmoothFacets, sums: Sums) -> "Contributions":
         every = cls(facets.texels, sums.sources, facets.sides, facets.starts, -facets.wo)
         return taken(every, sums.sources.any(axis=1))
 
@@ -90,11 +90,11 @@ class Veil:
         return bool((alphas < _GLOSSY).any() or len(self.facets.texels))
 
     @cached_property
-    def facets(self) -> Facets:
+    def facets(self) -> SmoothFacets:
         """On finer lines, since a strip of chrome may be narrower than a texel."""
         scene = self._scene
 
-        def of_piece(span: slice) -> Facets:
+        def of_piece(span: slice) -> SmoothFacets:
             lines = self._lines.part(span).subdivided(_FINEST)
             panes = panes_on(scene.rays, lines)
             facets = facets_at(scene, lines, stops_on(scene.rays, lines, panes))
@@ -155,7 +155,7 @@ class Veil:
         return stops._replace(weights=stops.weights * shares[texels, None]), texels
 
     @cached_property
-    def _mirrors(self) -> Facets:
+    def _mirrors(self) -> SmoothFacets:
         """All that shows a lamp's image."""
         facets = taken(self.facets, self.facets.alphas < _MIRROR_LIKE)
         if self._lines.end_at_targets:

@@ -17,7 +17,7 @@ from cavebake.tracing.baked import TracedTransfer
 from cavebake.tracing.emitters import lit_by
 from cavebake.tracing.gather import Sums, Surroundings
 
-from .facets import Facets
+from .facets import SmoothFacets
 from .glints import Glints
 from .paths import Ends, VectorSums
 from .sightlines import Stops
@@ -116,7 +116,7 @@ class RegionView(ABC):
         return self.veil.is_glossy
 
     @property
-    def facets(self) -> Facets:
+    def facets(self) -> SmoothFacets:
         """Those whose glints a sweep adds."""
         return self.veil.facets
 

@@ -27,7 +27,7 @@ PLACES = {"tinted": 0, "clear": 2, "window": 4, "bonded": 6, "curved": 8}  # alo
 TINT = np.array([0.6, 0.4, 0.2])
 COSINE = 0.5**0.5  # of the eye's view
 AREA = 0.2 * 0.16
-SOLID_ANGLE = AREA / np.hypot(1, 1.02) ** 3  # of a panel, if all were as its texels behind a glint
+SOLID_ANGLE = AREA * COSINE / 2  # of a panel, from the eye
 RADIUS = 0.15  # of the curved cover
 
 
@@ -175,7 +175,8 @@ def test_a_lamp_glints_in_a_cover(covered):
     found = judged(covered, "clear", "--light", "night")
     path = np.linalg.norm([0, 0.98 + 1, 2.02])
     diffuse = 0.1 / np.pi * 100 * COSINE / (2 * 1.02**2) * (1 - fresnel(COSINE)) ** 2
-    glint = 100 * fresnel(COSINE) / path**2 / SOLID_ANGLE
+    texels = AREA / np.hypot(1, 1.02) ** 3  # the solid angle of all, were they as those behind it
+    glint = 100 * fresnel(1.98 / path) / path**2 / texels
     assert found["reflected"] == pytest.approx(diffuse + glint, rel=0.04)
     assert found["lamps"]["dome"] > 0.95
 

@@ -13,6 +13,9 @@ from support.meshes import box, floor, write_obj
 from support.panels import glass_room
 from support.project import cavebake, sky_directions, write_exr
 
+SKY_MAP = 'map = "sky.exr"\nnits_per_unit = 1'
+NO_GLASS = "albedo = 0", "albedo = 0\nwindow_transmittance = 1"
+
 
 @pytest.fixture(autouse=True)
 def few_samples(monkeypatch):
@@ -47,7 +50,7 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
         glass_room(project).assets / "sky.exr",
         np.repeat(1000 * (2 + sky_directions(256) @ [[1], [0.5], [-0.3]]), 3, axis=2),
     )
-    project.edit("uniform = 1000", 'map = "sky.exr"\nnits_per_unit = 1').edit(
+    project.edit(*NO_GLASS).edit("uniform = 1000", SKY_MAP).edit(
         "brdf = 0.1", "brdf.specular = 0.04\nfalloff = [[0, 1], [90, 0.1]]"
     ).bake()
     for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (ahead right)")):
@@ -71,9 +74,7 @@ def test_a_small_sun_in_a_map_is_not_noisy(project, brdf):
     pixels = np.zeros((256, 512, 3))
     pixels[40, 0] = 1e7
     write_exr(glass_room(project).assets / "sky.exr", pixels)
-    project.edit("uniform = 1000", 'map = "sky.exr"\nnits_per_unit = 1').edit(
-        "brdf = 0.1", brdf
-    ).bake()
+    project.edit(*NO_GLASS).edit("uniform = 1000", SKY_MAP).edit("brdf = 0.1", brdf).bake()
     sun, found = sky_directions(256)[40, 0], judged(project)
     lux = 1e7 * np.sqrt(1 - sun[1] ** 2) * (np.pi / 256) ** 2 * sun[1]
     half, rough = sun + np.array([0, 1, 1]) / np.sqrt(2), np.tan(np.radians(10)) ** 2 / np.log(2)
@@ -132,12 +133,9 @@ def test_a_day_headings_eyes_and_limits(room):
 
 
 def test_the_mask_leaves_alone_a_panel_outdoors(project):
-    glass_room(project).edit("albedo = 0", "albedo = 0\nseats = [[0, 1.7, 0.5]]")
+    glass_room(project).edit("eye = [0, 0.5, 0.5]", "eye = [0, 1.7, 0.5]\nseats = [[0, 0.5, 0.5]]")
     corners = [[-0.05, 1.2, 0.04], [0.05, 1.2, 0.04], [0.05, 1.2, -0.04], [-0.05, 1.2, -0.04]]
     project.edit("corners = ", f"corners = {corners}\n# ")
-    project.edit("eye = [0, 0.5, 0.5]", "eye = [0, 1.7, 0.5]").edit(
-        "[[0, 1.7, 0.5]]", "[[0, 0.5, 0.5]]"
-    )
     assert judged(project)["reflected"] == pytest.approx(100, rel=0.01)
 
 

@@ -73,7 +73,7 @@ def glint_of(sun):
     normal = np.array([0, 2, 1]) / 5**0.5
     mirrored = sun * [1, -1, 1]
     rise = (mirrored - 2 * (mirrored @ normal) * normal)[1]
-    entering = 1 - pane_reflectance(sun @ normal, 1.52)
+    entering = 0.9 * (1 - pane_reflectance(sun @ normal, 1.52))  # its opacity is 0.1
     reaching = entering * fresnel(sun[1]) * pane_reflectance(abs(mirrored @ normal), 1.52)
     return reaching / (np.radians(10) ** 2 * np.sqrt(1 - rise**2))
 
