@@ -54,7 +54,7 @@ def under_light(views: Sequence[RegionView], light: Light, limits: Limits) -> Ca
 
 def under_suns(views: Sequence[RegionView], suns: Suns, weather: Weather, limits: Limits) -> Case:
     """The worst case is gathered afresh, for its sources."""
-    cases = [case for view in views for case in _Sweep(view, suns, weather, limits).cases()]
+    cases = [case for view in views for case in _SunSearch(view, suns, weather, limits).cases()]
     extremes = _extremes(views[0], cases)
     told = _worst(cases, limits.culprit(extremes))
     view = next(view for view in views if view.eye_in_file == told["eye"])
@@ -86,7 +86,7 @@ def _public(case: Case) -> Case:
     return {key: value for key, value in case.items() if key not in _REGION_KEYS}
 
 
-class _Sweep:
+class _SunSearch:
     """One view under the swept suns, and under those between them that make it glint."""
 
     def __init__(self, view: RegionView, suns: Suns, weather: Weather, limits: Limits) -> None:

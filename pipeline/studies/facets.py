@@ -71,7 +71,7 @@ def starts_of(stops: Stops) -> Array:
 def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> SmoothFacets:
     """Of the surfaces. A mirrored line keeps its pitch, since a pane is nearly flat."""
     lobes = lobes_at(scene.rays, stops)
-    is_smooth = (lobes.alphas < SMOOTH).any(axis=1)
+    is_smooth = lobes.alphas.min(axis=1) < SMOOTH
     stops = taken(stops, is_smooth)
     lobes = taken(lobes, is_smooth)
     turns = _square_about(stops.directions) * lines.pitches[stops.lines, None, None]
@@ -101,16 +101,15 @@ def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> SmoothFacets
 
 def pane_facets(scene: RayScene, lines: Sightlines, panes: PaneHits, masked: bool) -> SmoothFacets:
     """Of the panes themselves."""
-    is_met = panes.reflected.any(axis=1)
-    lines = lines.part(is_met)
-    panes = taken(panes, is_met)
+    lines = lines.part(panes.is_met)
+    panes = taken(panes, panes.is_met)
     normals = unit(panes.directions - lines.directions)
     normal_steps = np.zeros_like(lines.steps)
     for axis in range(2):
         aside = replace(lines, targets=lines.targets + _PROBE * lines.steps[:, axis])
         there = panes_on(scene, aside)
         change = (unit(there.directions - aside.directions) - normals) / _PROBE
-        normal_steps[:, axis] = change * there.reflected.any(axis=1)[:, None]
+        normal_steps[:, axis] = change * there.is_met[:, None]
     facets = mirror_facets(lines, normals, normal_steps, panes.reflected, masked)
     widths = lengths(panes.origins - lines.eye) * lines.pitches
     return facets._replace(origins=panes.origins, widths=widths)

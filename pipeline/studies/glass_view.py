@@ -57,14 +57,13 @@ class GlassView(RegionView):
         self._parts_at = parts_at
         lines, regions = _field(self.eye, look)
         panes = panes_on(baked.scene.rays, lines)
-        is_glass = panes.reflected.any(axis=1)
-        self.regions = np.where(is_glass, regions, -1)
+        self.regions = np.where(panes.is_met, regions, -1)
         if not self.judged.any():
             raise UserError(
                 f"The eye at {eye_in_file} sees no window in front. Check it, and `look`."
             )
         self._passing = self.by_region(panes.passing @ LUMINANCE)
-        self.veil = Veil(baked.scene, lines.part(is_glass), Sums.of(0), masked=False)
+        self.veil = Veil(baked.scene, lines.part(panes.is_met), Sums.of(0), masked=False)
         self.picture = np.full(_SHAPE, np.nan)  # of the veil, after `under`; the top row first
 
     @property

@@ -191,5 +191,5 @@ def _sightlines(placed: BakedPanel, eye: Array) -> Sightlines:
 def _normal_steps(placed: BakedPanel) -> Array:
     """(N, 2, 3): to the normal of the next column and of the next row; 0 at a ragged edge."""
     normals = np.where(placed.covered[..., None], placed.panel.normals, np.nan)
-    steps = np.stack(np.gradient(normals, axis=(1, 0)), axis=2)
+    steps = np.stack([np.gradient(normals, axis=axis) for axis in (1, 0)], axis=2)
     return np.nan_to_num(steps[placed.covered]).astype(float)

@@ -91,6 +91,10 @@ class PaneHits(NamedTuple):
     origins: Array  # of the mirrored rays
     directions: Array
 
+    @property
+    def is_met(self) -> Array:
+        return np.asarray(self.reflected.any(axis=1))
+
 
 class Stops(NamedTuple):
     """Where rays stop: at every face along them, by its weight, and at last in the sky."""
@@ -111,7 +115,7 @@ def panes_on(scene: RayScene, lines: Sightlines) -> PaneHits:
 
 
 def stops_on(scene: RayScene, lines: Sightlines, panes: PaneHits) -> Stops:
-    met = np.flatnonzero(panes.reflected.any(axis=1))
+    met = np.flatnonzero(panes.is_met)
     stops = _walked(scene, panes.origins[met], panes.directions[met], np.full(len(met), np.inf))
     mirrored = stops._replace(
         lines=met[stops.lines],
@@ -128,8 +132,7 @@ def passing_along(
 ) -> Array:
     """(N, 3): what shadow rays bring, through see-through faces and windows."""
     passing = np.zeros((len(origins), 3))
-    rays = (np.ascontiguousarray(part, float) for part in (origins, directions, reaches))
-    _pass(scene, np.ascontiguousarray(masked), *rays, passing)
+    _pass(scene, masked, origins, directions, reaches, passing)
     return passing
 
 
@@ -137,11 +140,13 @@ def _walked(scene: RayScene, origins: Array, directions: Array, reaches: Array) 
     room = 2 * len(origins)
     while True:
         found = Stops(
-            np.zeros(room, np.int64),
-            *np.zeros((3, room, 3)),
-            np.zeros(room, np.int64),
-            np.zeros((room, 3)),
-            np.zeros(room),
+            lines=np.zeros(room, np.int64),
+            origins=np.zeros((room, 3)),
+            directions=np.zeros((room, 3)),
+            weights=np.zeros((room, 3)),
+            sides=np.zeros(room, np.int64),
+            places=np.zeros((room, 3)),
+            nears=np.zeros(room),
         )
         count = _walk(scene, origins, directions, reaches, found)
         if count <= room:

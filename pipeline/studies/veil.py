@@ -66,7 +66,7 @@ class Contributions(NamedTuple):
     @classmethod
     def of_facets(cls, facets: SmoothFacets, sums: Sums) -> "Contributions":
         every = cls(facets.texels, sums.sources, facets.sides, facets.starts, -facets.wo)
-        return taken(every, sums.sources.any(axis=1))
+        return taken(every, sums.sources.sum(axis=1) > 0)
 
     def by_texel(self, count: int) -> Array:
         columns = [np.bincount(self.texels, column, count) for column in self.sources.T]
