@@ -20,6 +20,7 @@ from .view import Case, Limits, RegionView
 _SIGNS = {"worst_contrast": -1, "worst_reflected": 1}  # of a change for the worse
 _REGION_KEYS = {f"{figure}_region" for figure in _SIGNS}
 _CLIMB = np.radians([4, 2, 1, 0.5, 0.25, 0.12])  # from the gaps of a sweep to within the sun's disc
+_EFFORT_FOR_CAUSES = 0.25  # of a single light's: the figures themselves are the sweep's
 _AROUND = np.exp(2j * np.pi * np.arange(6) / 6)
 
 
@@ -58,7 +59,7 @@ def under_suns(views: Sequence[RegionView], suns: Suns, weather: Weather, limits
     extremes = _extremes(views[0], cases)
     told = _worst(cases, limits.culprit(extremes))
     view = next(view for view in views if view.eye_in_file == told["eye"])
-    again = view.under(weather.light(told), limits)
+    again = view.under(weather.light(told), limits, _EFFORT_FOR_CAUSES)
     failing = sum(not case["passes"] for case in cases) / len(cases)
     verdict = {"passes": not failing, "failing": failing, "cases": [*map(_public, cases)]}
     return _public(again | told) | extremes | verdict

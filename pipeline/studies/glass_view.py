@@ -99,13 +99,13 @@ class GlassView(RegionView):
         right = AZIMUTHS[0] + side * (column + 0.5)
         return {"direction": [right, ELEVATIONS[1] - side * (line + 0.5)]}
 
-    def under(self, light: Light, limits: Limits) -> Case:
+    def under(self, light: Light, limits: Limits, effort: float = 1.0) -> Case:
         lit = without_direct_sun(self.lit_by(light, self.levels), light)
         is_ahead = self.regions == _AHEAD
         parts = joined(
             [
-                self.veil.gathered(lit, np.flatnonzero(~is_ahead), _SAMPLES),
-                self.veil.gathered(lit, np.flatnonzero(is_ahead), _AHEAD_SAMPLES),
+                self.veil.gathered(lit, np.flatnonzero(~is_ahead), int(effort * _SAMPLES)),
+                self.veil.gathered(lit, np.flatnonzero(is_ahead), int(effort * _AHEAD_SAMPLES)),
                 self.veil.in_sun(light, self.regions, self.counts),
             ]
         )

@@ -80,11 +80,11 @@ class PanelView(RegionView):
     def place_of(self, region: int) -> Case:
         return {"region": [region % COLUMNS, region // COLUMNS]}
 
-    def under(self, light: Light, limits: Limits) -> Case:
+    def under(self, light: Light, limits: Limits, effort: float = 1.0) -> Case:
         panel = self.placed.panel
         lit = self.lit_by(light, self.levels)
         every = np.arange(len(self.regions))
-        samples = max(_SAMPLES // len(every), 8)
+        samples = max(int(effort * _SAMPLES) // len(every), 8)
         veil = self.veil.gathered(without_direct_sun(lit, light), every, samples)
         covers = joined([veil, self.veil.in_sun(light, self.regions, self.counts)])
         of_covers = covers.by_texel(len(every))

@@ -90,8 +90,8 @@ class RegionView(ABC):
         """Where it lies, for a user."""
 
     @abstractmethod
-    def under(self, light: Light, limits: Limits) -> Case:
-        """The figures, and what causes the limits' culprit."""
+    def under(self, light: Light, limits: Limits, effort: float = 1.0) -> Case:
+        """The figures, and what causes the limits' culprit. `effort` scales the samples."""
 
     def traced(self, chosen: Array, each: int, sums: VectorSums) -> Ends:
         """For a sweep: the ends of this many samples of each of these texels."""

@@ -15,7 +15,7 @@ from cavebake.maths.partition import Partition
 from cavebake.shading.ggx_albedo import ggx_albedos
 
 from ..gl.storage import Buffer, BufferTexture, Texture2D
-from .geometry import Geometry
+from .geometry import Batch, Geometry
 from .hit_tables import HitTables
 from .lamps import GpuLamps
 from .light import LightState
@@ -120,7 +120,7 @@ class GpuScene:
         GL.glEnable(GL.GL_POLYGON_OFFSET_FILL)
         GL.glPolygonOffset(0, -2)  # a far decal is nearer to its ground than a step of depth
         with _blending():
-            batches = self.geometry.blended(clip, camera.position)
+            batches = _inner_faces_first(self.geometry.blended(clip, camera.position))
             self.geometry.draw(batches, "scene.frag", flags, shared)
         GL.glDisable(GL.GL_POLYGON_OFFSET_FILL)
 
@@ -152,6 +152,14 @@ class GpuScene:
 
     def clip(self, camera: Camera) -> Array:
         return camera.clip_from_world(near_plane(camera.position, self.bounds))
+
+
+def _inner_faces_first(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """The two faces of a solid lens are too close for its runs to be sorted."""
+    for batch in batches:
+        for culled in (GL.GL_FRONT, GL.GL_BACK) if batch[0].is_lens else (None,):
+            with _culling(culled):
+                yield batch
 
 
 @contextmanager

@@ -49,8 +49,8 @@ class GpuMaterial:
         coat = _kind(usual.clearcoat_roughness) if is_coated else NO_LOBE
         self.kinds = {gloss, coat} - {NO_LOBE}
         # A decal borrows the reflections of what it lies on; a lens has its own.
-        is_lens = material.transmission > 0 or material.keeps_gloss
-        self.has_rays = not self.is_blended or is_lens or SHARP in self.kinds
+        self.is_lens = material.transmission > 0 or material.keeps_gloss
+        self.has_rays = not self.is_blended or self.is_lens or SHARP in self.kinds
 
         self.uniforms: dict[str, object] = {"record": record_of(material, textures)}
         maps, placings = 0, np.zeros((len(SLOTS), 2, 4), np.float32)
@@ -61,7 +61,7 @@ class GpuMaterial:
             maps |= 1 << place
         switches = {
             "GLOSSY": material.is_glossy, "COATED": is_coated, "CUT_OUT": self.is_cut_out,
-            "BLENDED": self.is_blended,
+            "BLENDED": self.is_blended, "LENS": self.is_lens,
         }  # fmt: skip
         self.flags = [f"MAPS {maps}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"]
         self.flags += [flag for flag, is_on in switches.items() if is_on]

@@ -50,17 +50,29 @@ vec3 in_sun(Layers layers, Point p) {
     return sum * float(dot(p.normal, sun_direction) > 0.0) / float(TAPS);
 }
 
+// Rays are traced from the nearest surface. The inner face of a solid lens borrows those of the
+// outer one, and its light must first pass that.
+vec3 reaching(Layers layers, Point p) {
+#if defined(LENS) && defined(TRACED)
+    const float THICKEST = 0.03;  // of its distance; from further behind it borrows nothing
+    float far = THICKEST * distance(eye, in_scene) * float(peak(layers.passing) > 0.0);
+    if (intersect(spawn_ray(in_scene, p.flat_normal), p.wo, far, false).record != MISS) return layers.passing;
+#endif
+    return vec3(1.0);
+}
+
 void main() {
     vec4 white = max(gl_FrontFacing ? front : back, 0.0) / centroid_position.w;
     Point p = point_here();
     Values values = values_here();
     Layers layers = layers_here(values, p);
     vec3 light = layers.emission + layers.diffuse * max(record[4].z * white.rgb + lamps_instead(p), 0.0);
+    vec3 share = reaching(layers, p);
 #if GLOSS_KIND == 0 || COAT_KIND == 0
-    light += albedo_of_kind(layers, 0) * reflected(BROAD, white.rgb, in_scene, p.normal);
+    light += albedo_of_kind(layers, 0) * share * reflected(BROAD, white.rgb, in_scene, p.normal);
 #endif
 #if GLOSS_KIND == 1 || COAT_KIND == 1
-    light += albedo_of_kind(layers, 1) * reflected(SHARP, white.rgb, in_scene, p.normal);
+    light += albedo_of_kind(layers, 1) * share * reflected(SHARP, white.rgb, in_scene, p.normal);
 #endif
 #ifdef SUN
     vec3 per_lux = in_sun(layers, p);

@@ -5,10 +5,12 @@ import re
 import numpy as np
 import pytest
 
+from cavebake.artifacts.folder import BuildFolder
 from cavebake.pipeline.light.bake import bake_light
 from cavebake.pipeline.light.daylight import daylight
 from cavebake.pipeline.light.level import missing_unit
 from cavebake.pipeline.project.light_schema import LightKeys
+from cavebake.pipeline.report.page.sections import light_section
 from support.panels import glass_room
 from support.project import Project, sky_directions, write_exr
 
@@ -54,6 +56,12 @@ def test_what_needs_the_level_is_refused_with_a_proposal(gl, room, command):
     proposed = proposal_in(room.refuses(*command.split()))
     assert np.pi * 0.5 * proposed == pytest.approx(10_000, rel=0.01)
     assert not [*room.root.glob("a.*")]
+
+
+def test_the_report_refuses_its_picture_and_claims_no_level(room):
+    assert proposal_in(room.refuses("build", "picture:s/bare"))
+    section = light_section(BuildFolder(room.build), "bare")
+    assert "6,400" in str(section.tables) and "cd/m" not in section.summary
 
 
 def test_its_light_alone_still_shows(gl, room):

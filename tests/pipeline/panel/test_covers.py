@@ -18,12 +18,12 @@ from cavebake.pipeline.studies.suns import along_a_day, whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.shading.lamps import levels_of
 from cavebake.tracing.gather import BakedPanel
-from support.meshes import floor, quad
+from support.meshes import box, floor, quad
 from support.optics import fresnel, pane_reflectance
 from support.project import Project, sky_directions, write_exr
 from support.scenes import matte, pbr, write_scene
 
-PLACES = {"tinted": 0, "clear": 2, "window": 4, "bonded": 6, "curved": 8}  # along X
+PLACES = {"tinted": 0, "clear": 2, "window": 4, "bonded": 6, "curved": 8, "solid": -2}  # along X
 TINT = np.array([0.6, 0.4, 0.2])
 COSINE = 0.5**0.5  # of the eye's view
 AREA = 0.2 * 0.16
@@ -51,7 +51,7 @@ def arch():
 def covered(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("covers"))
     keys = (
-        'eye = [0, 1, 1]\nlook = [0, -1, -1]\nwindows = ["m3"]\nwindow_mask = false\n'
+        'eye = [0, 1, 1]\nseats = [[-2, 1, 1]]\nlook = [0, -1, -1]\nwindows = ["m3"]\nwindow_mask = false\n'
         "window_ior = 1.5\nwindow_transmittance = 0.5\n"
         "[scene.s.lamp.dome]\nposition = [2, 1.02, -1.02]\nintensity = 100\n"
     )
@@ -74,6 +74,7 @@ def covered(tmp_path_factory):
         (sheet("window", 0.02), matte(1)),
         (sheet("bonded", 0.0002), lens(TINT)),
         arch(),
+        (box((1.8, 0.003, 1.8), (PLACES["solid"], 0.02, 0)), lens(TINT)),
     )
     write_scene(project, keys, lights, *parts).bake()
     return project
@@ -131,6 +132,19 @@ def test_the_viewer_and_the_reference_agree_in_colour(gl, covered):
     true = 20 * leaving + veil + own
     assert covered.view("--fov", 4).mean(axis=(0, 1)) == pytest.approx(true, rel=0.02)
     assert covered.reference("--fov", 4).mean(axis=(0, 1)) == pytest.approx(true, rel=0.02)
+
+
+def test_both_faces_of_a_solid_lens_count(gl, covered):
+    cosines = np.arange(0.0005, 1, 0.001)[:, None]
+    face = TINT * (1 - fresnel(cosines))
+    entering = np.average(face**2 / (1 - fresnel(cosines) ** 2), axis=0, weights=cosines[:, 0])
+    leaving = (TINT * (1 - fresnel(COSINE))) ** 2
+    true = 1000 * (fresnel(COSINE) * (1 + leaving) + 0.1 * entering * leaving)
+    dark = "--lamp", "*=0"
+    assert judged(covered, "solid", *dark)["reflected"] == pytest.approx(true @ LUMINANCE, rel=0.02)
+    view = "--seat", 1, "--fov", 4, *dark
+    assert covered.view(*view).mean(axis=(0, 1)) == pytest.approx(true, rel=0.02)
+    assert covered.reference(*view).mean(axis=(0, 1)) == pytest.approx(true, rel=0.02)
 
 
 @pytest.mark.parametrize(
