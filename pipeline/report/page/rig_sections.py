@@ -69,9 +69,11 @@ def _projector(
         pictures["Residuals of its calibration"] = inline.from_png(residual_plot([fitted]))
         figures["Calibration, RMS"] = f"{fitted.figures['rms']:.3f} px"
         figures["On points held out"] = f"{fitted.figures['held_out_rms']:.3f} px"
-        if light := fitted.figures.get("light"):
+        light = fitted.figures.get("light", {})
+        if "brightness" in light:
             figures["Brightness against the rig's mean"] = f"{light['brightness']:.3f}"
             figures["Light in its furthest corner"] = f"{light['vignetting']:.0%}"
+        if "gamma" in light:
             figures["Nearest gamma"] = f"{light['gamma']:.2f}"
     return Section(
         f"{rig}: {name}",

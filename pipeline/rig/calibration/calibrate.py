@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.calibration_schema import Photographs
 from cavebake.pipeline.project.projector_schema import Optics
 
+from .checks.consistency import check_fit, check_photographs
 from .decoding.shots import Shot, read_shots
 from .joint.adjust import MARK_DOUBT, Adjusted, adjust, mark_misses, with_points_placed
 from .joint.bundle import Bundle, Tracks
@@ -43,6 +46,7 @@ class Evidence(NamedTuple):
     shots: list[Shot]
     cameras: list[StatedCamera]
     bundle: Bundle
+    untied: set[Path]  # sets in which no room shows that the camera stood still
 
 
 def read_evidence(
@@ -59,8 +63,9 @@ def read_evidence(
         known = None if surface is None else KnownSurface(surface)
         sizes = {shot.camera: shot.size for shot in shots}
         cameras = stated_cameras(keys, [sizes[number] for number in sorted(sizes)])
-        bundle = first_bundle(keys, [*projectors], shots, cameras, known)
-    return Evidence(keys, projectors, surface, known, shots, cameras, bundle)
+        start = partial(first_bundle, keys, [*projectors], shots, cameras, known)
+        untied = check_photographs(shots, cameras[0], known, start)
+        return Evidence(keys, projectors, surface, known, shots, cameras, start(), untied)
 
 
 def calibrate_rig(evidence: Evidence, gain: Array | None = None) -> Calibration:
@@ -70,7 +75,7 @@ def calibrate_rig(evidence: Evidence, gain: Array | None = None) -> Calibration:
 
 
 def _calibrated(evidence: Evidence, gain: Array | None) -> Calibration:
-    keys, projectors, surface, known, shots, cameras, bundle = evidence
+    keys, projectors, surface, known, shots, cameras, bundle, untied = evidence
     optics = [*projectors.values()]
 
     def fitted(bundle: Bundle) -> Adjusted:
@@ -92,6 +97,8 @@ def _calibrated(evidence: Evidence, gain: Array | None) -> Calibration:
         else with_found_surface(alone, keys, fitted)
     )
 
+    check_fit(shots, full.bundle, cameras[0], known, untied)
+
     # The standard errors are those with every term: one that is left out is not known to be 0.
     covariances = full.covariances[-len(optics) :]
     lean = [*map(without_idle_terms, optics, full.bundle.projectors, covariances)]
@@ -106,6 +113,9 @@ def _calibrated(evidence: Evidence, gain: Array | None) -> Calibration:
             )
     for number, light in measure_light(bundle, shots, described, gain).items():
         described[number].figures["light"] = light
+    for shot in shots:
+        if shot.folder in untied:
+            described[shot.projector].figures["shows_room"] = False
     assert bundle.surface
     if surface is None:
         surface = outlined(bundle, shots, cameras, [own.size for own in optics])
@@ -187,4 +197,15 @@ def _doubts(bundle: Bundle, matched: int) -> list[str]:
             f"The mark at {bundle.marks.points[misses.argmax()].tolist()} is {misses.max():.0f} "
             "pixels off. Check the marks, and the surface's size."
         )
+    if len(bundle.cameras) == 2 and len(bundle.stands) > 1:
+        # A picture that moved between two places is explained by a rig of another size.
+        right = bundle.cameras[1]
+        assert right.prior is not None
+        stated, doubt = right.prior[:, -3:]
+        if (change := lengths(right.values[-3:] - stated)) > _MISMATCHED * doubt.max():
+            share = change / lengths(stated)
+            notes.append(
+                f"The photographs contradict the cameras' baseline by {share:.1%}. Check the "
+                "surface's size, and that no projector moved between two folders."
+            )
     return notes

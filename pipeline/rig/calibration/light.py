@@ -30,38 +30,80 @@ _LEANING = _BENDING = 0.02
 _MOST_CLIPPED = 0.05
 _SCATTER = 0.02  # of direct light, in log: the screen's own unevenness, and noise
 _CAMERA_FALLOFF, _LENS_FALLOFF = 0.3, 0.15  # standard errors, where the two cannot be told apart
-_INDEPENDENT_SAMPLES = 300  # of one shot
+_INDEPENDENT_SAMPLES, _FEWEST_SAMPLES = 300, 20  # of one shot
 
 
 def measure_light(
     bundle: Bundle, shots: list[Shot], fitted: list[FittedProjector], gain: Array | None
 ) -> dict[int, dict[str, Any]]:
-    """For the projectors that have levels. `gain` is the screen's table."""
-    measured = [(shot, shot.levels) for shot in shots if shot.levels]
-    for shot, levels in measured:
-        if levels.clipped > _MOST_CLIPPED:
+    """The levels of any one projector give the camera's curve, and with it the brightness of all.
+    What could not be measured is added to a projector's notes. `gain` is the screen's table."""
+    with_greys = [shot for shot in shots if shot.levels.has_greys]
+    for shot in with_greys:
+        if shot.levels.clipped > _MOST_CLIPPED:
             raise UserError(
-                f"{shot.white} is overexposed in {levels.clipped:.0%} of the picture, which hides "
-                "the projector's response. Take all photographs darker, or leave out the levels."
+                f"{shot.white} is overexposed in {shot.levels.clipped:.0%} of the picture, which "
+                "hides the projector's response. Take all photographs darker, or leave out the "
+                "levels."
             )
-    if not measured:
+    if not with_greys:
         return {}
-    lenses = [make_lens(optics_of(one.figures)) for one in fitted]
-    doubts = np.array([one.figures["uncertainty"]["principal_point"] for one in fitted])
     curves = {
-        camera: _camera_curve([levels for shot, levels in measured if shot.camera == camera])
-        for camera in {shot.camera for shot, _ in measured}
+        camera: _camera_curve([shot.levels for shot in with_greys if shot.camera == camera])
+        for camera in {shot.camera for shot in with_greys}
     }
-    samples = [_direct_light(bundle, s, levels, curves[s.camera], gain) for s, levels in measured]
-    found = _brightness([shot for shot, _ in measured], samples, lenses, doubts)
-    for number, figures in found.items():
+    found = _brightness_of_all(bundle, shots, fitted, curves, gain)
+    for number in {shot.projector for shot in with_greys}:
         sums = sum(
-            levels.histograms.sum(axis=1) @ curves[shot.camera]
-            for shot, levels in measured
+            shot.levels.histograms.sum(axis=1) @ curves[shot.camera]
+            for shot in with_greys
             if shot.projector == number
         )
-        figures |= _response(np.asarray(sums))
+        found[number] = found.get(number, {}) | _response(np.asarray(sums))
     return found
+
+
+def _brightness_of_all(
+    bundle: Bundle,
+    shots: list[Shot],
+    fitted: list[FittedProjector],
+    curves: dict[int, Array],
+    gain: Array | None,
+) -> dict[int, dict[str, Any]]:
+    usable, samples = [], []
+    for shot in shots:
+        if shot.camera in curves and shot.levels.clipped <= _MOST_CLIPPED:
+            own = _direct_light(bundle, shot, curves[shot.camera], gain)
+            if own.shape[1] >= _FEWEST_SAMPLES:
+                usable.append(shot)
+                samples.append(own)
+    numbers = {shot.projector for shot in usable}
+    if len(numbers) < min(2, len(fitted)):  # one alone has none to be brighter than
+        numbers = set()
+    for number in set(range(len(fitted))) - numbers:
+        fitted[number].figures["notes"].append(
+            "Its brightness is not measured: its photographs, or those of the others, are "
+            "overexposed or show the picture too small. Take them again, or give `lumens`."
+        )
+    if not numbers:
+        return {}
+    for number in numbers - _sharing_an_exposure(usable):
+        fitted[number].figures["notes"].append(
+            "No picture joins its folder to the first, so its brightness is right only if the "
+            "camera kept one exposure. If not, give `lumens`, or photograph a neighbour there too."
+        )
+    lenses = [make_lens(optics_of(one.figures)) for one in fitted]
+    doubts = np.array([one.figures["uncertainty"]["principal_point"] for one in fitted])
+    return _brightness(usable, samples, lenses, doubts)
+
+
+def _sharing_an_exposure(shots: list[Shot]) -> set[int]:
+    """The projectors that a chain of places joins to the first place."""
+    places, projectors = {min(shot.place for shot in shots)}, set[int]()
+    for _ in shots:
+        projectors = {shot.projector for shot in shots if shot.place in places}
+        places = {shot.place for shot in shots if shot.projector in projectors}
+    return projectors
 
 
 def _camera_curve(shots: list[Levels]) -> Array:
@@ -97,13 +139,7 @@ def _response(sums: Array) -> dict[str, Any]:
     }
 
 
-def _direct_light(
-    bundle: Bundle,
-    shot: Shot,
-    levels: Levels,
-    curve: Array,
-    gain: Array | None,
-) -> Array:
+def _direct_light(bundle: Bundle, shot: Shot, curve: Array, gain: Array | None) -> Array:
     """(4, N): the log of the light of one pixel, the square of how far out in the photograph it
     lies, and its column and row."""
     view, lens = shot.view(len(bundle.cameras)), bundle.projectors[shot.projector]
@@ -119,7 +155,7 @@ def _direct_light(
             unit(bundle.eyes[view] - tracks.points),
         )
         density *= gain_of(gain, normals, rays, views)
-    lit, dark = np.interp(levels.stripes[:, tracks.numbers], _VALUES, curve).transpose(2, 0, 1)
+    lit, dark = np.interp(shot.levels.stripes[:, tracks.numbers].T, _VALUES, curve).swapaxes(1, 2)
     axis, track = np.nonzero(lit > dark)
     places = (shot.matches.camera[tracks.numbers] - np.divide(shot.size, 2)) / np.hypot(*shot.size)
     return np.array([
@@ -132,8 +168,9 @@ def _direct_light(
 def _brightness(
     shots: list[Shot], samples: list[Array], lenses: list[Lens], doubts: Array
 ) -> dict[int, dict[str, Any]]:
-    """A camera has its own fall-off, and in each place its own exposure. A projector's fall-off
-    is about its principal point, which may be as vague as `doubts` say."""
+    """A camera has its own fall-off, and in each place its own exposure: where nothing shows
+    that, the same. A projector's fall-off is about its principal point, which may be as vague as
+    `doubts` say."""
     counts = [part.shape[1] for part in samples]
     keys = (
         [s.projector for s in shots],
@@ -151,6 +188,8 @@ def _brightness(
     ends = np.cumsum([len(numbers), len(numbers), 2 * len(numbers), len(views), len(cameras)])
     own = [np.flatnonzero(owner == n) for n in range(len(numbers))]
 
+    first_view = (views[:, 1, None] == views[:, 1]).argmax(axis=1)  # of each view's camera
+
     def centred(shifts: Array) -> list[Lens]:
         moved = zip(
             (lenses[n] for n in numbers), shifts.reshape(-1, 2) * doubts[numbers], strict=True
@@ -165,7 +204,9 @@ def _brightness(
             model[chosen] += np.log(np.maximum(falloff, 0.01))
         off = (model - light) / _SCATTER
         priors = loss / _LENS_FALLOFF, shifts, square / _CAMERA_FALLOFF, fourth / _CAMERA_FALLOFF
-        return np.concatenate([weights * np.sign(off) * np.sqrt(np.log1p(off**2)), *priors, flux])
+        changes = exposure - exposure[first_view]
+        robust = weights * np.sign(off) * np.sqrt(np.log1p(off**2))
+        return np.concatenate([robust, *priors, changes, [flux.mean()]])
 
     start, medians = np.zeros(ends[-1] + len(cameras)), [np.median(light[n]) for n in own]
     start[: ends[0]], start[ends[2] : ends[3]] = medians - np.mean(medians), np.mean(medians)

@@ -28,10 +28,18 @@ def remarks(fitted: FittedProjector) -> list[str]:
         said.append(f"Its place is known only to {doubt:g} m. To do better, give its lens_shift.")
     if spill := figures.get("spill"):
         said.append(f"{spill:.0%} of its picture spills past the screen, and stays dark.")
-    if light := figures.get("light"):
+    light = figures.get("light", {})
+    if "brightness" in light:
         said.append(
-            "Its brightness is {brightness:.2f} of the mean, {vignetting:.0%} of that in the "
-            "furthest corner, and its gamma near {gamma:.2f}.".format_map(light)
+            f"Its brightness is {light['brightness']:.2f} of the mean, and "
+            f"{light['vignetting']:.0%} of that in the furthest corner."
+        )
+    if "gamma" in light:
+        said.append(f"Its gamma is near {light['gamma']:.2f}.")
+    if not figures.get("shows_room", True):
+        said.append(
+            "Its photographs show too little of the room to tell whether the camera stood still, "
+            "so check the seam with `--pattern grid`."
         )
     return said
 

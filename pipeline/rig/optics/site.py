@@ -66,16 +66,19 @@ def _with_measured_light(
 ) -> dict[str, Projector]:
     """A key that is given wins. Photographs tell only which projector is the brighter, so the
     `lumens` that are given set the scale."""
-    measured = {name: figures["light"] for name, figures in fitted.items() if "light" in figures}
-    anchors = [name for name in measured if projectors[name].given("lumens")] or [*measured]
-    scales = [projectors[name].lumens / measured[name]["brightness"] for name in anchors]
-    for name, light in measured.items():
+    lights = {name: figures.get("light", {}) for name, figures in fitted.items()}
+    measured = [name for name, light in lights.items() if "brightness" in light]
+    anchors = [name for name in measured if projectors[name].given("lumens")] or measured
+    scales = [projectors[name].lumens / lights[name]["brightness"] for name in anchors]
+    for name, light in lights.items():
         keys = projectors[name]
-        found = {"lumens": light["brightness"] * geometric_mean(scales)}
-        found["vignetting"] = light["vignetting"]
-        keys = keys.deriving(brightest_pixel=tuple(light["brightest_pixel"]))
-        if not keys.given("gamma", "response"):
+        if "response" in light and not keys.given("gamma", "response"):
             keys = keys.deriving(response=tuple(map(tuple, light["response"])))
-        update = {key: value for key, value in found.items() if not keys.given(key)}
-        projectors = projectors | {name: keys.model_copy(update=update)}
+        if name in measured:
+            found = {"lumens": light["brightness"] * geometric_mean(scales)}
+            found["vignetting"] = light["vignetting"]
+            update = {key: value for key, value in found.items() if not keys.given(key)}
+            keys = keys.deriving(brightest_pixel=tuple(light["brightest_pixel"]))
+            keys = keys.model_copy(update=update)
+        projectors = projectors | {name: keys}
     return projectors

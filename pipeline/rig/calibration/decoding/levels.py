@@ -24,6 +24,11 @@ class Levels:
     clipped: float  # the share of the picture that is overexposed
     stripes: Array  # (2, N, 2): at each match, a stripe lit and dark, for each axis; or NaN
 
+    @property
+    def has_greys(self) -> bool:
+        """And halftones. Without `--levels` there are only white and black."""
+        return len(self.histograms) > 2
+
 
 def read_levels(paths: list[Path], size: tuple[int, int], lit: Array, matches: Matches) -> Levels:
     flat = paths[pattern_count(size) - 2 :]

@@ -33,6 +33,11 @@ class Matches:
     def known(self) -> Array:
         return np.isfinite(self.sigma)
 
+    @property
+    def fineness(self) -> float:
+        """The projector's pixels to one of the camera's, in the median."""
+        return float(np.sqrt(np.median(abs(np.linalg.det(self.slopes[self.known])))))
+
 
 class Decoded:
     def __init__(self, stripes: Stripes) -> None:

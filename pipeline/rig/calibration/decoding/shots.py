@@ -13,6 +13,7 @@ from cavebake.pipeline.project.calibration_schema import SIDES, Photographs
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.threads import in_order
 
+from .backdrop import Backdrop, backdrop_of
 from .levels import Levels, read_levels
 from .matches import Decoded, Matches
 from .stripes import NoStripesError, counted, read_stripes
@@ -31,7 +32,12 @@ class Shot:
     size: tuple[int, int]  # of the photographs
     matches: Matches  # at `grid_of` the projector
     edges: list[Array]  # as in `Stripes`
-    levels: Levels | None
+    levels: Levels
+    backdrop: Backdrop
+
+    @property
+    def folder(self) -> Path:
+        return self.white.parent
 
     def view(self, cameras: int) -> int:
         """As `Tracks` numbers them."""
@@ -98,14 +104,20 @@ def _folders(
 
 
 def _shot(projector: int, place: int, camera: int, folder: Path, size: tuple[int, int]) -> Shot:
-    paths, decoded = counted(folder, size), Decoded(read_stripes(folder, size))
+    paths = counted(folder, size)
+    stripes = read_stripes(folder, size)
+    decoded = Decoded(stripes)
     if (matches := decoded.find(grid_of(size))).known.sum() < _FEWEST:
         raise NoStripesError(f"{folder} shows too little of the picture. Aim the camera at it.")
-    has_levels = len(paths) > pattern_count(size)
     random = np.random.default_rng(0)
     return Shot(
-        projector, place, camera, paths[pattern_count(size) - 2],
-        (decoded.lit.shape[1], len(decoded.lit)), matches,
+        projector,
+        place,
+        camera,
+        paths[pattern_count(size) - 2],
+        (decoded.lit.shape[1], len(decoded.lit)),
+        matches,
         [random.permutation(edges)[:_MOST_EDGES].astype(np.float32) for edges in decoded.edges],
-        read_levels(paths, size, decoded.lit, matches) if has_levels else None,
-    )  # fmt: skip
+        read_levels(paths, size, decoded.lit, matches),
+        backdrop_of(stripes, matches, size),
+    )

@@ -34,6 +34,7 @@ class NoStripesError(UserError):
 @dataclass(frozen=True)
 class Stripes:
     white: Array  # (H, W)
+    black: Array
     lit: Array  # (H, W) bool
     edges: list[Array]  # for the projector's columns and rows, (N, 3): x, y and that coordinate
 
@@ -67,7 +68,7 @@ def read_stripes(folder: Path, size: tuple[int, int]) -> Stripes:
                 f"Check its size, and that the columns' patterns come first. {_ORDER}"
             )
         edges.append(found[found[:, 2] < side - 1])
-    return Stripes(white, lit, edges)
+    return Stripes(white, black, lit, edges)
 
 
 def counted(folder: Path, size: tuple[int, int]) -> list[Path]:

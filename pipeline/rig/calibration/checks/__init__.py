@@ -1,0 +1,1 @@
+"""Whether sets of photographs belong together. A fit would explain most that do not."""

@@ -1,0 +1,73 @@
+"""What the room shows of a camera's place: in the photographs of black."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from cavebake.maths.geometry import Array
+
+from ..decoding.backdrop import Backdrop
+from .alignment import REACH, Alignment, Features, align, near
+
+# Correlations of features.
+_UNLIKE = 0.15
+_RELATED = 0.3  # things stand at many depths, and the light may have changed
+ALIKE = 0.6
+_NO_GLOW = 0.3  # with the picture's frame: a black level that faint moves no edge
+
+# In a backdrop's pixels.
+_ALONG_THE_FRAME = 15.0  # over which that is measured
+_FINEST = 0.4  # a change of the room's light feigns a quarter of it
+_FINEST_IN_GLOW = 1.5  # the glow ends at the shadow of the screen's frame, beside its edge
+
+
+class Room(NamedTuple):
+    """A projector's black still glows. That would pass for a feature, and differs between sets."""
+
+    features: Features
+    clean: Array  # (H, W) bool: what is distinct here is the room's
+    hidden: Array  # (H, W) bool: the glow's own border lies here
+    finest: float  # the least move that is believed
+
+    @property
+    def shown(self) -> int:
+        """Pixels of features."""
+        return int((self.features.distinct & self.clean).sum())
+
+    @classmethod
+    def of(cls, backdrop: Backdrop) -> "Room":
+        features = Features.of(backdrop.room)
+        if not _glows(backdrop, features):
+            return cls(features, np.ones_like(backdrop.lit), np.zeros_like(backdrop.lit), _FINEST)
+        hidden = near(backdrop.frame, REACH)
+        features = features._replace(values=features.values * ~hidden)
+        return cls(features, ~near(backdrop.lit, REACH), hidden, _FINEST_IN_GLOW)
+
+
+def room_move(first: Room, second: Room) -> Alignment | None:
+    """It is infinite for two unlike views, and None if nothing shows."""
+    furthest = max(first.clean.shape) // 4
+    found = [
+        alignment
+        for one, other in ((first, second), (second, first))
+        if (alignment := align(one.features, other.features, one.clean & ~other.hidden, furthest))
+    ]
+    is_mutual = len(found) == 2
+    if is_mutual and max(one.likeness for one in found) < _UNLIKE:
+        return Alignment(np.inf, 0.0, True)
+    least = _RELATED if is_mutual else ALIKE
+    alike = [one for one in found if one.likeness > least]
+    return max(alike, key=lambda one: (one.pixels, one.is_firm), default=None)
+
+
+def _glows(backdrop: Backdrop, room: Features) -> bool:
+    """Not if some stretch of the picture's frame leaves no trace in the black photograph."""
+    if not backdrop.frame.any():
+        return True
+    picture = Features.of(backdrop.lit).values
+    shared, whole = (
+        cv2.GaussianBlur(picture * values, (0, 0), _ALONG_THE_FRAME)[backdrop.frame]
+        for values in (room.values, picture)
+    )
+    return bool(np.percentile(shared / whole, 10) > _NO_GLOW)

@@ -1,0 +1,104 @@
+"""Finds the sets of one folder between which the camera moved.
+
+On a smooth screen another pose of the projector explains a moved set exactly, so the fit shows
+nothing. The room does, and for a pair so does the depth in an overlap.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.errors import UserError
+
+from ..decoding.shots import Shot
+from .overlaps import overlap_gap
+from .room import Room, room_move
+
+_WIDEST_SEAM = 0.5  # projector pixels
+_FINEST_PARALLAX = 0.2  # a backdrop's pixels; light between walls moves edges by a fifth of it
+_DIM = 3000  # pixels of features: with fewer, noise may be hiding the room
+_COARSER = 3
+
+
+class Move(NamedTuple):
+    first: Shot
+    second: Shot
+    evidence: str
+
+
+@dataclass
+class Comparison:
+    moves: list[Move] = field(default_factory=list)
+    tied: set[Path] = field(default_factory=set)  # sets that show the same room as another
+
+
+def compare_sets(shots: list[Shot]) -> Comparison:
+    found = Comparison()
+    for place, camera in sorted({(shot.place, shot.camera) for shot in shots}):
+        own = [shot for shot in shots if (shot.place, shot.camera) == (place, camera)]
+        if len(own) > 1 and not found.moves:
+            _compare_rooms(own, found)
+    if not found.moves:
+        _compare_depths(shots, found)
+    return found
+
+
+def refusal(moves: list[Move], misses: list[tuple[Shot, float]]) -> UserError:
+    """`misses` are from the screen's edge. Without them, the set that most others contradict is
+    the one that moved. Of two sets, that is neither."""
+    counts = Counter(shot.folder for move in moves for shot in (move.first, move.second))
+    odd = [folder for folder, count in counts.items() if count > min(counts.values())]
+    first, second, evidence = moves[0]
+    off = {shot.folder: miss for shot, miss in misses}
+    if {first.folder, second.folder} <= off.keys():
+        nearer, further = sorted((first.folder, second.folder), key=off.__getitem__)
+        if off[further] > 2 * off[nearer]:
+            odd = [f for f in counts if 2 * off.get(f, 0) > off[further] + off[nearer]]
+    culprit = f"The set that moved is {' and '.join(map(str, odd))}. " if odd else ""
+    return UserError(
+        f"The camera moved between {first.folder} and {second.folder}: {evidence}. {culprit}"
+        "Photograph every projector again without touching the camera. Or put the moved set in "
+        "another folder of `photographs`, and give that four `marks` of its own."
+    )
+
+
+def _compare_rooms(shots: list[Shot], found: Comparison) -> None:
+    """Each with the one that shows most of the room. Only if one has moved, each with each."""
+    rooms = [Room.of(shot.backdrop) for shot in shots]
+    scale = shots[0].backdrop.scale
+    if max(room.shown for room in rooms) < _DIM:
+        rooms = [Room.of(shot.backdrop.coarser(_COARSER)) for shot in shots]
+        scale *= _COARSER
+    best = int(np.argmax([room.shown for room in rooms]))
+    for a, b in sorted(combinations(range(len(shots)), 2), key=lambda pair: best not in pair):
+        if best not in (a, b) and not found.moves:
+            break
+        if (move := room_move(rooms[a], rooms[b])) is None:
+            continue
+        seam = _WIDEST_SEAM / max(shots[a].matches.fineness, shots[b].matches.fineness)
+        if move.pixels > max(seam / scale, rooms[a].finest, rooms[b].finest):
+            shift = f"has shifted by {move.pixels * scale:.1f} pixels"
+            change = shift if np.isfinite(move.pixels) else "is another"
+            evidence = f"the room in their photographs of black {change}"
+            found.moves.append(Move(shots[a], shots[b], evidence))
+        elif move.is_firm:
+            found.tied |= {shots[a].folder, shots[b].folder}
+
+
+def _compare_depths(shots: list[Shot], found: Comparison) -> None:
+    pairs = [
+        (left, right)
+        for left, right in combinations(shots, 2)
+        if (left.place, left.projector) == (right.place, right.projector)
+    ]
+    for one, other in combinations(pairs, 2):
+        first, second = one[0], other[0]
+        if first.place != second.place or {first.folder, second.folder} <= found.tied:
+            continue
+        if overlap_gap(one, other) > _FINEST_PARALLAX * first.backdrop.scale:
+            evidence = "the pair finds the overlap of their pictures at two depths"
+            found.moves.append(Move(first, second, evidence))
