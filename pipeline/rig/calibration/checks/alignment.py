@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.ndimage import map_coordinates, spline_filter
+from scipy.ndimage import map_coordinates, maximum_filter, median_filter, spline_filter
 from scipy.optimize import least_squares
 from scipy.signal import correlate
 
@@ -15,6 +15,7 @@ REACH = 9  # pixels, to which an edge shows in `Features`
 
 _FINE, _COARSE = 2.0, 5.0  # pixels: the band lies between noise and the room's shading
 _LEAST_NOISE = 0.5  # 8-bit codes: the steps of a smooth shade move with the light
+_NOISE_STEP, _NOISE_SAMPLES = 6, 15  # pixels between them, and how many along a square's side
 _DISTINCT = 2.0  # times the noise, for a feature
 _CORE = 0.7  # of the power around: beside an edge there is only noise
 _FEWEST = 500  # pixels of features: an edge of about 50
@@ -35,7 +36,7 @@ class Features(NamedTuple):
         fine, coarse = (_blurred(light, sigma) for sigma in (_FINE, _COARSE))
         one_code = linear_from_srgb(srgb_from_linear(coarse) + 1 / 255) - coarse
         band = fine - coarse
-        noise = one_code * max(1.48 * float(np.median(abs(band / one_code))), _LEAST_NOISE)
+        noise = one_code * np.maximum(_noise_of(band / one_code), _LEAST_NOISE)
         power = _blurred(band**2, _COARSE)
         values = band / np.sqrt(power + 2 * noise**2)
         is_core = _blurred(values**2, _FINE) > _CORE
@@ -61,7 +62,7 @@ def align(template: Features, target: Features, chosen: Array, furthest: int) ->
 
     def seen(terms: Array) -> Array:
         moved = places + basis @ terms.reshape(3, 2)
-        return map_coordinates(spline, moved.T, prefilter=False)
+        return map_coordinates(spline, moved.T, mode="mirror", prefilter=False)
 
     def likeness(terms: Array) -> float:
         found = seen(terms)
@@ -82,8 +83,8 @@ def align(template: Features, target: Features, chosen: Array, furthest: int) ->
             best = terms
     normals = _normals(template.values, places)
     across = abs(dots(basis @ best.reshape(3, 2), normals))
-    is_firm = np.linalg.eigvalsh(normals.T @ normals)[0] > (1 - _OF_THE_EDGES) * len(places)
-    return Alignment(float(np.quantile(across, _OF_THE_EDGES)), likeness(best), bool(is_firm))
+    is_firm = _holds_every_motion(places, normals)
+    return Alignment(float(np.quantile(across, _OF_THE_EDGES)), likeness(best), is_firm)
 
 
 def near(mask: Array, pixels: int) -> Array:
@@ -92,6 +93,19 @@ def near(mask: Array, pixels: int) -> Array:
 
 def _blurred(picture: Array, sigma: float) -> Array:
     return cv2.GaussianBlur(picture.astype(np.float32), (0, 0), sigma)
+
+
+def _noise_of(band: Array) -> Array:
+    """(H, W). It differs between the dark and the light. An edge is too narrow to move a median."""
+    medians = median_filter(abs(band[::_NOISE_STEP, ::_NOISE_STEP]), _NOISE_SAMPLES)
+    return 1.48 * cv2.resize(maximum_filter(medians, 3), band.shape[::-1])
+
+
+def _holds_every_motion(places: Array, normals: Array) -> bool:
+    """Not if the edges can slide along themselves, as parallel lines or a circle can."""
+    spokes = (places - places.mean(axis=0)) / lengths(places.std(axis=0))
+    slopes = np.column_stack([normals, dots(spokes[:, ::-1] * [1, -1], normals)])
+    return bool(np.linalg.eigvalsh(slopes.T @ slopes)[0] > (1 - _OF_THE_EDGES) * len(places))
 
 
 def _normals(values: Array, places: Array) -> Array:

@@ -18,7 +18,7 @@ _NO_GLOW = 0.3  # with the picture's frame: a black level that faint moves no ed
 
 # In a backdrop's pixels.
 _ALONG_THE_FRAME = 15.0  # over which that is measured
-_FINEST = 0.4  # a change of the room's light feigns a quarter of it
+_FINEST = 0.5  # a change of the room's light feigns a third of it
 _FINEST_IN_GLOW = 1.5  # the glow ends at the shadow of the screen's frame, beside its edge
 
 

@@ -20,8 +20,9 @@ from .room import Room, room_move
 
 _WIDEST_SEAM = 0.5  # projector pixels
 _FINEST_PARALLAX = 0.2  # a backdrop's pixels; light between walls moves edges by a fifth of it
+_FINEST_SLIDE = 1.0  # likewise; where edges can slide along themselves, noise feigns a third
 _DIM = 3000  # pixels of features: with fewer, noise may be hiding the room
-_COARSER = 3
+_COARSER = 2
 
 
 class Move(NamedTuple):
@@ -80,7 +81,8 @@ def _compare_rooms(shots: list[Shot], found: Comparison) -> None:
         if (move := room_move(rooms[a], rooms[b])) is None:
             continue
         seam = _WIDEST_SEAM / max(shots[a].matches.fineness, shots[b].matches.fineness)
-        if move.pixels > max(seam / scale, rooms[a].finest, rooms[b].finest):
+        finest = max(rooms[a].finest, rooms[b].finest, 0 if move.is_firm else _FINEST_SLIDE)
+        if move.pixels > max(seam / scale, finest):
             shift = f"has shifted by {move.pixels * scale:.1f} pixels"
             change = shift if np.isfinite(move.pixels) else "is another"
             evidence = f"the room in their photographs of black {change}"

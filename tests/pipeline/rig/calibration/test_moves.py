@@ -158,6 +158,17 @@ def test_no_light_or_noise_feigns_a_move(taken, first, second):
         assert not compare_sets([relit(a, *first, seed=seed), relit(b, *second, seed=seed)]).moves
 
 
+def test_a_domes_rim_turns_into_itself_and_ties_nothing(taken):
+    def in_a_dome(shot):
+        disc = 0.012 * (np.hypot(*(np.indices((240, 480)).T - [120, 240]).T) < 112)
+        noise = np.random.default_rng(shot.projector).standard_normal(disc.shape)
+        room = (disc + 0.02 * np.sqrt(disc + 0.04) * noise).clip(0)
+        return replace(shot, backdrop=replace(shot.backdrop, room=room))
+
+    found = compare_sets([*map(in_a_dome, taken("here").values())])
+    assert not found.moves and not found.tied
+
+
 def test_a_pair_finds_an_overlap_at_two_depths(taken):
     def pair(name, parallax):
         left = in_the_dark(taken("here")[name])
