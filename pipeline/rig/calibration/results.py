@@ -30,11 +30,10 @@ def remarks(fitted: FittedProjector) -> list[str]:
         said.append(f"{spill:.0%} of its picture spills past the screen, and stays dark.")
     light = figures.get("light", {})
     if "brightness" in light:
-        said.append(
-            f"Its brightness is {light['brightness']:.2f} of the mean, and "
-            f"{light['vignetting']:.0%} of that in the furthest corner."
-        )
-    if "gamma" in light:
+        words = "Its brightness is {brightness:.2f} of the mean, {vignetting:.0%} of that in the "
+        words += "furthest corner" + ", and its gamma near {gamma:.2f}" * ("gamma" in light)
+        said.append(f"{words.format_map(light)}.")
+    elif light:
         said.append(f"Its gamma is near {light['gamma']:.2f}.")
     if not figures.get("shows_room", True):
         said.append(

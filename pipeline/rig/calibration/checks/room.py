@@ -22,7 +22,7 @@ _FINEST = 0.5  # a change of the room's light feigns a third of it
 _FINEST_IN_GLOW = 1.5  # the glow ends at the shadow of the screen's frame, beside its edge
 
 
-class Room(NamedTuple):
+class RoomFeatures(NamedTuple):
     """A projector's black still glows. That would pass for a feature, and differs between sets."""
 
     features: Features
@@ -36,7 +36,7 @@ class Room(NamedTuple):
         return int((self.features.distinct & self.clean).sum())
 
     @classmethod
-    def of(cls, backdrop: Backdrop) -> "Room":
+    def of(cls, backdrop: Backdrop) -> "RoomFeatures":
         features = Features.of(backdrop.room)
         if not _glows(backdrop, features):
             return cls(features, np.ones_like(backdrop.lit), np.zeros_like(backdrop.lit), _FINEST)
@@ -45,7 +45,7 @@ class Room(NamedTuple):
         return cls(features, ~near(backdrop.lit, REACH), hidden, _FINEST_IN_GLOW)
 
 
-def room_move(first: Room, second: Room) -> Alignment | None:
+def room_move(first: RoomFeatures, second: RoomFeatures) -> Alignment | None:
     """It is infinite for two unlike views, and None if nothing shows."""
     furthest = max(first.clean.shape) // 4
     found = [

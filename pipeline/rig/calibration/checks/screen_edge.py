@@ -10,7 +10,7 @@ from ..joint.cameras import StatedCamera
 from ..lens.model import FOCAL
 from ..surface.shapes import KnownSurface
 from .alignment import REACH, Features, align, near
-from .room import ALIKE, Room
+from .room import ALIKE, RoomFeatures
 
 _FURTHEST = 0.1  # radians: an edge further off is that of something else
 
@@ -34,7 +34,7 @@ def outline_misses(
     for shot in shots:
         backdrop = shot.backdrop
         outline = outline_in(shot.view(len(bundle.cameras)))
-        room = Room.of(backdrop)
+        room = RoomFeatures.of(backdrop)
         found = align(outline, room.features, ~room.hidden, furthest)
         if not (found and found.likeness > ALIKE):
             is_cut = near(backdrop.rim, REACH) & ~near(backdrop.frame, REACH)

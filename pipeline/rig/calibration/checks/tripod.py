@@ -16,7 +16,7 @@ from cavebake.errors import UserError
 
 from ..decoding.shots import Shot
 from .overlaps import overlap_gap
-from .room import Room, room_move
+from .room import RoomFeatures, room_move
 
 _WIDEST_SEAM = 0.5  # projector pixels
 _FINEST_PARALLAX = 0.2  # a backdrop's pixels; light between walls moves edges by a fifth of it
@@ -69,10 +69,10 @@ def refusal(moves: list[Move], misses: list[tuple[Shot, float]]) -> UserError:
 
 def _compare_rooms(shots: list[Shot], found: Comparison) -> None:
     """Each with the one that shows most of the room. Only if one has moved, each with each."""
-    rooms = [Room.of(shot.backdrop) for shot in shots]
+    rooms = [RoomFeatures.of(shot.backdrop) for shot in shots]
     scale = shots[0].backdrop.scale
     if max(room.shown for room in rooms) < _DIM:
-        rooms = [Room.of(shot.backdrop.coarser(_COARSER)) for shot in shots]
+        rooms = [RoomFeatures.of(shot.backdrop.coarser(_COARSER)) for shot in shots]
         scale *= _COARSER
     best = int(np.argmax([room.shown for room in rooms]))
     for a, b in sorted(combinations(range(len(shots)), 2), key=lambda pair: best not in pair):
