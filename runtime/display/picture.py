@@ -90,7 +90,7 @@ class Picture:
         film_from_place[:2, :2] = frame.shown_from_film.T
         film_from_place[:2, 2] = 0.5 - frame.shown_from_film.T @ [0.5, 0.5]
         self._linear.begin(size)
-        flags = ["PLANAR"] * is_planar + ["LINEAR"] * (first.dtype.kind == "f")
+        flags = ["PLANAR"] * is_planar + [frame.curve] * (first.dtype.kind != "f")
         (program := self._pass("film.frag", *flags)).offer(
             **dict(zip(("first", "blue", "red"), self._planes, strict=False)),
             film_from_place=film_from_place,

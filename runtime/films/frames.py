@@ -21,9 +21,10 @@ USUAL_RATE = 30.0  # frames a second, of a dome's masters
 class FilmFrame:
     time: float  # seconds from the film's start
     planes: list[Array]  # Y, Cb and Cr; or one of RGB, in sRGB's codes or as linear floats
-    # (3, 4): from the planes' values, as a texture gives them, and 1 to sRGB's signal
+    # (3, 4): from the planes' values, as a texture gives them, and 1 to the signal
     signal_from_planes: Array = field(default_factory=lambda: np.eye(3, 4))
     chroma_shift: float = 0.0  # luma pixels that a chroma sample lies left of its block's middle
+    curve: str = "SRGB"  # or PQ or HLG: from the signal to linear light
     rgb_from_film: Array = field(default_factory=lambda: np.eye(3))  # in linear light
     # (2, 2): a turn or a mirror about the picture's middle, with y down
     shown_from_film: Array = field(default_factory=lambda: np.eye(2))

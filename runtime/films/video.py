@@ -19,7 +19,7 @@ from .frames import FilmFrame
 from .planes import as_planes
 
 # The numbers are those of ITU-T H.273.
-_BT_2020, _HIGH_RANGE = 9, (16, 18)  # primaries; the curves PQ and HLG
+_BT_2020, _CURVES = 9, {16: "PQ", 18: "HLG"}
 _RGB_FROM_2020 = np.array(  # ITU-R BT.2407
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]
 )
@@ -45,8 +45,7 @@ class Video:
             self._rgb_from_film = _RGB_FROM_2020 if is_wide else np.eye(3)
             self.aspect = frame.width / frame.height * float(stream.sample_aspect_ratio or 1)
             self.aspect **= 1 if self._shown_from_film[0, 0] else -1
-            if stream.codec_context.color_trc in _HIGH_RANGE:
-                warn(f"{path} has a high dynamic range, and will look pale. Convert it to BT.709.")
+            self._curve = _CURVES.get(stream.codec_context.color_trc, "SRGB")
             if container.streams.audio:
                 warn(f"The sound of {path} is not played.")
         with path.open("rb") as file:
@@ -95,6 +94,7 @@ class Video:
                         raise self._damage(time, "a frame is incomplete")
                     yield replace(
                         as_planes(frame, time),
+                        curve=self._curve,
                         rgb_from_film=self._rgb_from_film,
                         shown_from_film=self._shown_from_film,
                     )

@@ -81,6 +81,23 @@ def test_colour_follows_the_files_own_matrix_and_range(dome, name, keys):
     )
 
 
+@pytest.mark.parametrize(("curve", "grey", "white"), [(16, 0.38, 0.58), (18, 0.38, 0.75)])
+def test_a_high_dynamic_range_keeps_its_grey_and_its_highlights(dome, curve, grey, white):
+    """The signals are those of ITU-R BT.2408 for 26 and 203 cd/m2, in PQ and in HLG."""
+    signals = np.rint(255 * np.array([[0, grey], [white, 0.9]])).astype(np.uint8)
+    picture = np.dstack([signals.repeat(16, 0).repeat(32, 1)] * 3)
+    with av.open(str(dome.root / "hdr.mp4"), "w") as file:
+        stream = file.add_stream("libx264", 25, {"crf": "4"}, width=64, height=32)
+        stream.codec_context.color_trc = curve
+        for _ in range(3):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
+        file.mux(stream.encode())
+    light = dome.drives("--projector", "p", "--image", "hdr.mp4", "--time", 0)["p"]
+    black, middle, diffuse, highlight = light[8::16, 16::32, 1].ravel()
+    assert black < 0.001 and middle == pytest.approx(26 / 203, rel=0.05)
+    assert 0.8 < diffuse < highlight - 0.05 < 0.95
+
+
 @pytest.mark.parametrize(
     ("a", "b", "c", "d", "stored"),
     [
