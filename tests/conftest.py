@@ -27,6 +27,8 @@ LONGEST = (
     "runtime/test_lamps.py",
     "panel/test_legibility.py",
     "runtime/test_glass.py",
+    "transfer/test_cracks.py",
+    "calibration/test_moves.py",
     "test_guide.py",
     "tasks/test_workflow.py",
     "calibration/test_sites.py",

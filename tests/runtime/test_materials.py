@@ -76,7 +76,7 @@ def test_a_mirror_shows_each_eye_the_picture_behind_it(project):
             np.testing.assert_allclose(picture[reached > 0.06] - [0, 0, 1], 0, atol=0.01)
 
 
-def test_a_mirror_sees_the_sky_through_the_window_and_not_through_a_crack(project):
+def test_under_the_strict_mask_a_mirror_sees_the_sky_through_the_window_alone(project):
     room = box((2, 2, 2))
     back = room.mean(axis=1)[:, 2] < -0.99
     glass = quad((0, -1, -1), (1, -1, -1), (1, 1, -1), (0, 1, -1))
@@ -86,7 +86,7 @@ def test_a_mirror_sees_the_sky_through_the_window_and_not_through_a_crack(projec
         (wall(0.9, 0.5), MIRROR),
         (glass, pbr()),
     )
-    keys = 'eye = [0, 0, 0]\nwindows = ["m2"]\nwindow_transmittance = 0.6'
+    keys = 'eye = [0, 0, 0]\nwindows = ["m2"]\nwindow_transmittance = 0.6\nwindow_mask = true'
     for picture in both(
         write_scene(project, keys, "uniform = 1", *parts), "--fov", 10, samples=512
     ):

@@ -89,6 +89,7 @@ def test_a_wand_switches_and_moves_a_viewer_without_a_window(built, gl, monkeypa
         "viewer =",
         f'wand = {{ source = "dtrack://:{port}", body = 1, buttons = ["light", "switch"], speed = 2 }}\nviewer =',
     )
+    built.edit('"sky.exr"', '"sky.exr"\nnits_per_unit = 1')
     scene = built.file.read_text().partition("[scene.")[2].partition("]")[0]
     built.write(
         built.file.read_text()

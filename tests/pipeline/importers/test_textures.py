@@ -173,7 +173,7 @@ def test_within_the_limit_every_texture_arrives_and_a_shared_one_counts_once(tmp
     paths = [obj(tmp_path, ["a.png", "b.png"]), obj(tmp_path, ["copy.png"], "n"), usd(tmp_path)]
     model, _ = read_assembly(paths)
     images = [piece.material.texture.pixels for piece in model.pieces]
-    assert [pixels[0, 0, 0] for pixels in images] == [10, 20, 20, 30]
+    assert [pixels[0, 0, 0] for pixels in images] == [10, 20, 20, 96]  # the stage says raw
     assert not model.notes
 
 

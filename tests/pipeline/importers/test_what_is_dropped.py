@@ -60,11 +60,12 @@ def test_gltf_materials(tmp_path, material, words):
 
 
 @pytest.mark.parametrize("mode", ["OPAQUE", "BLEND"])
-def test_vertex_alpha_where_it_would_show(tmp_path, mode):
+def test_vertex_alpha_is_kept_where_it_would_show(tmp_path, mode):
     (gltf := Gltf()).json["materials"] = [{"alphaMode": mode}]
     gltf.primitive["material"] = 0
     gltf.primitive["attributes"]["COLOR_0"] = gltf.accessor(np.full((3, 4), 0.5, "f4"))
-    assert ("alpha of vertex colours" in notes_of(gltf.write(tmp_path))) == (mode == "BLEND")
+    mesh = clean(read_model(gltf.write(tmp_path)), np.eye(3))
+    assert mesh.alphas.ravel().tolist() == [0.5] * 3 * (mode == "BLEND") and not mesh.notes
 
 
 @pytest.mark.parametrize(

@@ -95,9 +95,9 @@ def test_a_panel_shows_its_picture_and_reflects_the_room(project):
     ball = trimesh.creation.uv_sphere(1, (48, 48)).triangles[..., [0, 2, 1]]
     is_glass = ball[..., 1].min(axis=1) > 0.7
     write_obj(glass_room(project).assets / "m.obj", roof=ball[is_glass], wall=ball[~is_glass])
-    project.edit('["roof", "side"]', '["roof"]').edit("albedo = 0", "albedo = 0.6").edit(
-        "white = 400", "white = 2.001"
-    )
+    project.edit('["roof", "side"]', '["roof"]\nwindow_transmittance = 1').edit(
+        "albedo = 0", "albedo = 0.6"
+    ).edit("white = 400", "white = 2.001")
     project.edit("brdf = 0.1", "brdf = { diffuse = 0.1, specular = 0.05 }")
     rim = ball[is_glass][..., 1].min()
     opening, seen = (1 - rim) / 2, 1 - rim**2

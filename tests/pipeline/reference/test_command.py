@@ -19,6 +19,7 @@ def test_it_builds_no_transfer_and_loads_no_opengl(project):
     assert {path.as_posix() for path in project.artifacts()} == {
         "contents.h5",
         "scenes/s/mesh.h5",
+        "scenes/s/images.h5",
         "lights/b.h5",
     }
     assert re.search(r"64 samples a pixel in \d+ s; noise \d", said)

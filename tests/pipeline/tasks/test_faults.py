@@ -105,7 +105,9 @@ def test_a_deleted_scene_goes_and_a_users_files_stay(built, tmp_path):
     built.write(text[text.index("[light.a]") :])
     assert "no longer makes it" in built.refuses("verify")
     built.bake()
-    assert before.keys() - built.files().keys() == {"scenes/s/mesh.h5", "scenes/s/transfer.h5"}
+    assert before.keys() - built.files().keys() == {
+        f"scenes/s/{name}.h5" for name in ("mesh", "images", "transfer")
+    }
     assert len(list((tmp_path / "elsewhere").iterdir())) == 4
 
 

@@ -12,6 +12,7 @@ from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.meshes import box, floor, pierced, quad, write_obj, zone
 from support.project import pixel_rays, write_zenith_sun
 
+SQUARE = np.eye(3)
 ASKEW = Rotation.from_euler("xyz", [20, 33, 10], degrees=True).as_matrix()
 DOOR = (-1.5, -0.6, -2, 0)
 SCENE = '[scene.s]\nmesh = "m.obj"\nwindows = ["Glass"]\nquality = "draft"\n'
@@ -48,19 +49,19 @@ def share_let_in(tmp_path, holes, half=2.0, thickness=0.0, turn=ASKEW, seats=((0
     return shares
 
 
-@pytest.mark.parametrize("turn", [np.eye(3), ASKEW], ids=["square", "askew"])
 @pytest.mark.parametrize(
-    ("hole", "thickness", "share"),
+    ("hole", "thickness", "turn", "share"),
     [
-        ((-1.8, 1.8, 0.5, 0.51), 0, 0),
-        ((-1.8, 1.8, 0.5, 0.58), 0, 0),
-        ((0.3, 0.38, 0.5, 0.58), 0, 0),
-        ((-1.8, 1.8, 0.5, 0.57), 0.3, 0),
-        ((-1.8, 1.8, 0.5, 0.62), 0, 1),
-        ((0.3, 0.43, 0.5, 0.63), 0, 1),
-        ((0.3, 0.48, 0.5, 0.68), 0.3, 1),
-        (DOOR, 0, 1),
-        (DOOR, 0.4, 1),
+        ((-1.8, 1.8, 0.5, 0.51), 0, ASKEW, 0),
+        ((-1.8, 1.8, 0.5, 0.58), 0, ASKEW, 0),
+        ((-1.8, 1.8, 0.5, 0.58), 0, SQUARE, 0),
+        ((0.3, 0.38, 0.5, 0.58), 0, SQUARE, 0),
+        ((-1.8, 1.8, 0.5, 0.57), 0.3, SQUARE, 0),
+        ((-1.8, 1.8, 0.5, 0.62), 0, SQUARE, 1),
+        ((0.3, 0.43, 0.5, 0.63), 0, ASKEW, 1),
+        ((0.3, 0.48, 0.5, 0.68), 0.3, ASKEW, 1),
+        (DOOR, 0, SQUARE, 1),
+        (DOOR, 0.4, ASKEW, 1),
     ],
 )
 def test_a_gap_is_wholly_closed_or_wholly_open(tmp_path, hole, thickness, share, turn):

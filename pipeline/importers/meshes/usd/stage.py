@@ -26,7 +26,7 @@ def read_stage(path: Path, variant: str | None) -> Model:
         model = _empty_model(stage)
         model.variants = _choose(stage, variant)
         for error in stage.GetCompositionErrors():
-            model.omissions.append(f"Part of {path.name} is left out: {_last_words(error)}")
+            model.omissions.append(f"Part of {path.name} is left out: {_last_words(error, path)}")
         is_blenders = stage.GetRootLayer().documentation.startswith("Blender")
         _fill(StageContext(path, Usd.TimeCode.EarliestTime(), model, is_blenders), stage)
         declare_used_layers(stage)
@@ -106,6 +106,7 @@ def _fill(context: StageContext, stage: Any) -> None:
             model.lamps += lamps.points(placed)
 
 
-def _last_words(error: object) -> str:
-    """Without the place in the library's own source."""
-    return " ".join(str(error).rpartition(" : ")[2].split()).strip("'")[:300]
+def _last_words(error: object, path: Path) -> str:
+    """Without the place in the library's own source, or the stage's folder."""
+    words = str(error).rpartition(" : ")[2].replace(f"{path.absolute().parent.as_posix()}/", "")
+    return " ".join(words.split()).strip("'")[:300]
