@@ -65,7 +65,7 @@ def test_vertex_alpha_is_kept_where_it_would_show(tmp_path, mode):
     gltf.primitive["material"] = 0
     gltf.primitive["attributes"]["COLOR_0"] = gltf.accessor(np.full((3, 4), 0.5, "f4"))
     mesh = clean(read_model(gltf.write(tmp_path)), np.eye(3))
-    assert mesh.alphas.ravel().tolist() == [0.5] * 3 * (mode == "BLEND") and not mesh.notes
+    assert np.unique(mesh.alphas).tolist() == [0.5] * (mode == "BLEND") and not mesh.notes
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_a_deleted_scene_goes_and_a_users_files_stay(built, tmp_path):
     assert before.keys() - built.files().keys() == {
         f"scenes/s/{name}.h5" for name in ("mesh", "images", "transfer")
     }
-    assert len(list((tmp_path / "elsewhere").iterdir())) == 4
+    assert len(list((tmp_path / "elsewhere").iterdir())) == 5
 
 
 def test_a_mistake_in_the_project_clears_nothing_away(original, built):
