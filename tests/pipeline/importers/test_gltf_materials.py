@@ -7,6 +7,8 @@ from PIL import Image
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
 from support.files import CORNERS, Gltf
+from support.meshes import floor
+from support.scenes import matte, write_scene
 
 PACKED = np.uint8([[(10, 20, 30, 40), (50, 60, 70, 80)]])
 IMAGE = {"index": 0}
@@ -184,3 +186,16 @@ def test_without_normals_gltf_is_faceted_and_obj_is_smooth(tmp_path):
     expected = np.array([(0, 0, 1), np.array([-0.1, -0.1, 1]) / 1.02**0.5])
     np.testing.assert_allclose(flat.normals[flat.corners], expected[:, None].repeat(3, 1), 1e-6)
     assert len(np.unique(smooth.normals, axis=0)) == 3
+
+
+@pytest.mark.parametrize(
+    ("tangent", "has_area", "is_kept"),
+    [([1, 0, 0, 1], True, True), ([0, 0, 1, 1], False, True), ([1, 0, 0, 1], False, False)],
+)
+def test_only_a_placeholder_for_a_tangent_is_dropped(project, tangent, has_area, is_kept):
+    frame = {"NORMAL": np.tile([0, 1, 0], (2, 3, 1)), "TANGENT": np.tile(tangent, (2, 3, 1))}
+    frame["TEXCOORD_0"] = floor()[..., ::2] * has_area
+    part = floor(), matte(1, normalTexture={"index": 0}), frame
+    write_scene(project, "", "uniform = 1", part, images=[np.full((1, 1, 3), 200)])
+    (piece,) = read_model(project.assets / "m.gltf").pieces
+    assert (piece.tangents == np.multiply(tangent, is_kept)).all()

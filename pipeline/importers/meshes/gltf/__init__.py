@@ -46,6 +46,7 @@ _UNDERSTOOD = (
     *READ_IN_FULL,
 )
 _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
+_ALONG_X = 0.999  # with room for Draco's rounding
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
 
@@ -192,7 +193,11 @@ class _GltfReader:
         material, uv_sets, uses_alpha = plain if number is None else self._material(number)
         uvs, second_uvs, *_ = *(attribute(f"TEXCOORD_{n}") for n in uv_sets), None, None
         has_alphas = uses_alpha and colours is not None and (colours[:, 3:] < 1).any()
-        needs_tangents = normals is not None and any("normal" in s for s in material.textures)
+        relief = next((t for slot, t in material.textures.items() if "normal" in slot), None)
+        if normals is None or relief is None:
+            tangents = None
+        elif tangents is not None and (places := (uvs, second_uvs)[relief.uv_set]) is not None:
+            tangents = _without_placeholders(tangents, places, faces)
         return Piece(
             (name,),
             material,
@@ -204,7 +209,7 @@ class _GltfReader:
             second_uvs=second_uvs,
             faceted=normals is None,
             alphas=colours[:, 3:] if colours is not None and has_alphas else None,
-            tangents=tangents if needs_tangents else None,
+            tangents=tangents,
         )
 
     def _material_number(self, primitive: Json) -> int | None:
@@ -245,6 +250,15 @@ class _GltfReader:
         except (ValueError, RuntimeError, LookupError) as error:
             raise MalformedError(f"its Draco data does not decode ({error})") from error
         return {key: by_id[number] for key, number in draco["attributes"].items()}, faces
+
+
+def _without_placeholders(tangents: Array, uvs: Array, faces: Array) -> Array:
+    """Where UVs have no area, MikkTSpace finds no tangent and writes +X, whichever way the face is
+    turned. Those become zero, and so count as missing."""
+    corners = uvs.take(faces, axis=0, mode="clip")  # a wrong index is refused later
+    (s1, t1), (s2, t2) = (corners[:, 1] - corners[:, 0]).T, (corners[:, 2] - corners[:, 0]).T
+    has_area = np.isin(np.arange(len(tangents)), faces[s1 * t2 != s2 * t1])
+    return np.where(has_area[:, None] | (tangents[:, :1] < _ALONG_X), tangents, 0)
 
 
 def _decode_draco(data: bytes) -> tuple[dict[int, Array], Array]:
