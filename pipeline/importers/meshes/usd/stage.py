@@ -40,7 +40,7 @@ def _opened(path: Path) -> LayerStacks:
         layers = LayerStacks(path)
     except Tf.ErrorException as error:
         cause = error.args[0].commentary.replace(str(path), "line").replace("line:", "line ")
-        raise MalformedError(f"USD cannot open it ({_last_words(cause)})") from None
+        raise MalformedError(f"USD cannot open it ({_last_words(cause, path)})") from None
     if not layers.root:
         raise MalformedError("USD cannot open it")
     return layers
