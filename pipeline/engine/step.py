@@ -62,6 +62,16 @@ class Fault:
         return f"{self.path.as_posix()} is {self.state}" + (f": {self.cause}" if self.cause else "")
 
 
+def seal_or_fault(path: Path) -> tuple[seal.Seal, str] | Fault:
+    """Its seal and its checksum, unless it is missing or damaged."""
+    if not path.is_file():
+        return Fault(path, "missing")
+    try:
+        return seal.checked(path)
+    except seal.BrokenSealError as error:
+        return Fault(path, "damaged", str(error))
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     group: str
@@ -122,12 +132,9 @@ class Step:
         shutil.rmtree(self.work, ignore_errors=True)
 
     def _fault(self, path: Path) -> Fault | None:
-        if not path.is_file():
-            return Fault(path, "missing")
-        try:
-            found, _ = seal.checked(path)
-        except seal.BrokenSealError as error:
-            return Fault(path, "damaged", str(error))
+        if isinstance(checked := seal_or_fault(path), Fault):
+            return checked
+        found, _ = checked
         if found.place != self.folder.place(path):
             return Fault(path, "stale", f"it is a copy of {found.place}")
         if found.digest == self.digest:

@@ -10,7 +10,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, some_of
 
 from ..engine.inputs import part_for
-from ..engine.step import Fault
+from ..engine.step import Fault, seal_or_fault
 from .diagnostics import Diagnostics
 from .manifest import entries_of, leftovers
 from .plan import FOLDER, Plan
@@ -69,12 +69,9 @@ def against_manifest(folder: BuildFolder) -> Verdict:
 
 
 def _sealed(path: Path, entry: manifest.Entry) -> seal.Seal | Fault:
-    if not path.is_file():
-        return Fault(path, "missing")
-    try:
-        found, checksum = seal.checked(path)
-    except seal.BrokenSealError as error:
-        return Fault(path, "damaged", str(error))
+    if isinstance(checked := seal_or_fault(path), Fault):
+        return checked
+    found, checksum = checked
     return found if checksum == entry.checksum else Fault(path, "stale", _FOREIGN)
 
 
