@@ -12,12 +12,11 @@ import numpy as np
 import OpenEXR
 from PIL import Image
 
+from benchmarks.cases import SCENES, SKIES, sky_path, write_project
+from benchmarks.harness import DATA, in_child
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.meshes import read_model
-
-from .cases import SCENES, SKIES, sky_path, write_project
-from .harness import DATA, in_child
 
 WORK = Path(__file__).parents[1] / "build" / "benchmarks"
 CASES = {
@@ -37,7 +36,7 @@ def reference(scene: str, light: str, *, faceted: bool = False) -> dict[str, Any
     name = f"{scene}-{light}{'-faceted' * faceted}.npz"
     given, kept = (folder / "references" / name for folder in (DATA, WORK))
     if not (given.exists() or kept.exists()):
-        from .path_traced import path_trace, scene_of
+        from benchmarks.path_traced import path_trace, scene_of
 
         case, samples = SCENES[scene], GIVEN_SAMPLES if faceted else SAMPLES
         pieces = [replace(p, normals=None) if faceted else p for p in read_model(case.path).pieces]

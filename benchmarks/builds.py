@@ -11,12 +11,11 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.cases import write_project
+from benchmarks.harness import checkouts, in_child, side_by_side
 from cavebake import threads
 from cavebake.pipeline.engine.cluster.client import connected
 from cavebake.pipeline.tasks.running import run_build
-
-from .cases import write_project
-from .harness import checkouts, in_child, side_by_side
 
 _CARS = ["car", "car-own", "car-rear", "car-graphite"]
 _TRIVIAL = "def task_nothing():\n    return {'actions': [lambda: None], 'uptodate': [True]}\n"

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.harness import in_child
+from benchmarks.sites import SITES, TrueSite, spoil_cameras
 from cavebake.artifacts.formats import Calibration
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
 from cavebake.pipeline.rig.calibration.decoding.shots import read_shots
 from cavebake.pipeline.rig.optics.screen import surface_triangles
-
-from .harness import in_child
-from .sites import SITES, TrueSite, spoil_cameras
 
 _SEEDS = 10
 _TRACED = Path("build/benchmarks/photographs")
@@ -71,7 +70,7 @@ def cameras(scratch: Path) -> None:
 
 
 def _developed(name: str, folder: Path, window: tuple[slice, slice] = np.s_[0:, 0:]) -> None:
-    from .photographs import develop, traced, write_cameras
+    from benchmarks.photographs import develop, traced, write_cameras
 
     if not (path := _TRACED / f"{name}.npz").is_file():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -85,7 +84,7 @@ def _developed(name: str, folder: Path, window: tuple[slice, slice] = np.s_[0:, 
 
 
 def mitsuba(scratch: Path) -> None:
-    from .photographs import LIGHTS, marks_of
+    from benchmarks.photographs import LIGHTS, marks_of
 
     for name in ("corner", "dome"):
         _developed(name, folder := scratch / name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .harness import DATA
+from benchmarks.harness import DATA
 
 Triple = tuple[float, float, float]
 Finishes = dict[str, dict[str, float]]

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
+from benchmarks.harness import DATA, in_child, seconds, side_by_side
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-
-from .harness import DATA, in_child, seconds, side_by_side
 
 BMW = DATA / "data/cars/bmw-m6.glb"
 

@@ -19,6 +19,10 @@ from pathlib import Path
 import numpy as np
 import pyradiance
 
+from benchmarks.accuracy import error_and_bias, reference
+from benchmarks.cases import SCENES, Triple, write_project
+from benchmarks.harness import in_child, seconds
+from benchmarks.materials import drawn
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import (
@@ -29,11 +33,6 @@ from cavebake.maths.geometry import (
     world_from_camera,
 )
 from cavebake.runtime.gl.context import open_offscreen
-
-from .accuracy import error_and_bias, reference
-from .cases import SCENES, Triple, write_project
-from .harness import in_child, seconds
-from .materials import drawn
 
 _ROWS, _COLUMNS, _SKIES = 16, 24, 100  # the sky's patches are equal, and 10 degrees wide
 _RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 5, 40

@@ -19,12 +19,11 @@ import cv2
 import numpy as np
 import OpenEXR
 
+from benchmarks.cases import write_project
+from benchmarks.harness import in_child
 from cavebake.images.writing import write_image
 from cavebake.maths.colour import srgb_from_linear
 from cavebake.maths.geometry import Array
-
-from .cases import write_project
-from .harness import in_child
 
 _SIZE, _FOV, _SHRUNK = (1536, 1152), 100, 4
 _LIGHTS = ["overcast", "sun"]

@@ -8,10 +8,9 @@ from pathlib import Path
 import av
 import numpy as np
 
+from benchmarks.harness import in_child, side_by_side
+from benchmarks.sites import write_rig
 from cavebake.runtime.films.playback import Playback, open_film
-
-from .harness import in_child, side_by_side
-from .sites import write_rig
 
 _SIDE, _FRAMES, _RATE = 4096, 50, 30
 _REPEATS = 22  # of those frames

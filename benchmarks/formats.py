@@ -13,13 +13,12 @@ import cv2
 import numpy as np
 import OpenEXR
 
+from benchmarks.accuracy import error_and_bias, reference
+from benchmarks.cases import SCENES, write_project
+from benchmarks.harness import in_child
 from cavebake.maths.geometry import Array, area_normals, lengths
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.project.units import scene_from_file
-
-from .accuracy import error_and_bias, reference
-from .cases import SCENES, write_project
-from .harness import in_child
 
 _SAVE = """
 import bpy, sys

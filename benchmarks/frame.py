@@ -9,9 +9,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.harness import side_by_side
 from cavebake.runtime.gl.context import open_offscreen
-
-from .harness import side_by_side
 
 SIZE = (1920, 1080)
 

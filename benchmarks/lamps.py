@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from cavebake.kernels.embree import Bvh
+from benchmarks.accuracy import WORK, error_and_bias, reference
+from benchmarks.cases import SCENES, sky_path, write_project
+from benchmarks.harness import in_child, side_by_side
+from benchmarks.materials import drawn
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import unit, world_from_camera
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.importers.meshes import read_model
+from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.runtime.gl.context import open_offscreen
-
-from .accuracy import WORK, error_and_bias, reference
-from .cases import SCENES, sky_path, write_project
-from .harness import in_child, side_by_side
-from .materials import drawn
 
 Lamps = list[tuple[tuple[float, ...], tuple[float, ...]]]  # places and candela
 
@@ -117,7 +116,7 @@ def _veils_by_mitsuba(paths: int = 1 << 20) -> list[list[float]]:
     import drjit as dr
     import mitsuba as mi
 
-    from .path_traced import mesh_of, scene_of
+    from benchmarks.path_traced import mesh_of, scene_of
 
     car, glass = SCENES["car"], {}
     for n, piece in enumerate(p for p in read_model(car.path).pieces if is_named(p, car.windows)):

@@ -8,9 +8,9 @@ from unittest.mock import patch
 
 from cavebake import threads
 from cavebake.cli import main as cavebake
-from cavebake.kernels.dispatchers import Kernel
-from cavebake.kernels.signatures import described
 from cavebake.pipeline.engine.compiling import KERNEL_LIST
+from cavebake.pipeline.kernels.dispatchers import Kernel
+from cavebake.pipeline.kernels.signatures import described
 from cavebake.pipeline.tasks.plan import GROUPS
 from cavebake.pipeline.tasks.running import run_build
 

@@ -18,12 +18,11 @@ from typing import Any
 import numpy as np
 import OpenEXR
 
+from benchmarks.accuracy import WORK, error_and_bias
+from benchmarks.cases import SCENES, Scene, sky_path, write_project
+from benchmarks.harness import DATA, in_child, seconds, side_by_side
 from cavebake.maths.geometry import Array
 from cavebake.runtime.gl.context import open_offscreen
-
-from .accuracy import WORK, error_and_bias
-from .cases import SCENES, Scene, sky_path, write_project
-from .harness import DATA, in_child, seconds, side_by_side
 
 CASES = {
     "car-own": ("overcast", "sun"),

@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import Scene
+from benchmarks.path_traced import path_trace, scene_of
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.tracing.surface import surface_of
 from cavebake.shading.attributes import NORMAL
-from cavebake.tracing.surface import surface_of
-
-from .cases import Scene
-from .path_traced import path_trace, scene_of
 
 ROOT = Path(__file__).parents[1]
 CABIN = Scene(

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.cases import SCENES, sky_path, write_project
+from benchmarks.harness import in_child, seconds, side_by_side
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light
@@ -21,11 +23,8 @@ from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.sweep import Reusable
 from cavebake.pipeline.studies.view import Limits, load_scene
+from cavebake.pipeline.tracing.gather import BakedPanel
 from cavebake.runtime.gl.context import open_offscreen
-from cavebake.tracing.gather import BakedPanel
-
-from .cases import SCENES, sky_path, write_project
-from .harness import in_child, seconds, side_by_side
 
 DIFFUSE, HAZE, WIDTH = 0.01, 0.04, 20
 CORNERS = [[0.12, 0.71, 1.185], [-0.12, 0.71, 1.185], [-0.12, 0.83, 1.2], [0.12, 0.83, 1.2]]
@@ -70,7 +69,7 @@ def _runs(run: Any) -> tuple[float, float, float]:
 def _path_tracer(light: str, points: Array) -> Any:
     import mitsuba as mi
 
-    from .path_traced import meshes_of, sky_bitmap
+    from benchmarks.path_traced import meshes_of, sky_bitmap
 
     mi.set_variant("llvm_ad_rgb")
     glossy = {

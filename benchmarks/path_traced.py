@@ -7,12 +7,11 @@ from typing import Any
 import mitsuba as mi
 import numpy as np
 
+from benchmarks.cases import Scene
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Piece
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.importers.meshes import read_model
-
-from .cases import Scene
 
 SIZE = (96, 72)
 _SAMPLES_A_PASS = 256

@@ -8,12 +8,11 @@ import cv2
 import mitsuba as mi
 import numpy as np
 
+from benchmarks.sites import TrueSite
 from cavebake.maths.geometry import Array, unit, world_from_camera
 from cavebake.maths.graycode import GREYS, HALFTONES, pattern_count, patterns
 from cavebake.pipeline.rig.calibration.surface.shapes import Caster
 from cavebake.pipeline.rig.optics.screen import surface_triangles
-
-from .sites import TrueSite
 
 BASELINE = 0.5
 # Each projector's brightness, its light in the furthest corner, and its gamma.

@@ -5,21 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import SCENES
+from benchmarks.harness import side_by_side
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.tracing.sampling import cosine_direction, shifted, sobol_bits
+from cavebake.pipeline.tracing.scene import RayScene, spawn_ray
 from cavebake.pipeline.transfer.bake import bvh_for_tracing, find_sides, set_up
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
 from cavebake.pipeline.transfer.solve.trace import trace
 from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR
-from cavebake.tracing.sampling import cosine_direction, shifted, sobol_bits
-from cavebake.tracing.scene import RayScene, spawn_ray
-
-from .cases import SCENES
-from .harness import side_by_side
 
 
 def rays(car: Path) -> None:

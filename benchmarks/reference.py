@@ -10,14 +10,13 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.accuracy import error_and_bias, project_of, reference
+from benchmarks.cases import SCENES, sky_path
+from benchmarks.harness import in_child, seconds
+from benchmarks.path_traced import SIZE, path_trace, scene_of
 from cavebake.pipeline.reference.picture import Framing
 from cavebake.pipeline.tasks.plan import Plan
 from cavebake.pipeline.tasks.references import open_reference
-
-from .accuracy import error_and_bias, project_of, reference
-from .cases import SCENES, sky_path
-from .harness import in_child, seconds
-from .path_traced import SIZE, path_trace, scene_of
 
 CASES = (("car", "overcast"), ("car", "sun"))
 SAMPLES = 4096

@@ -9,10 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from benchmarks.cases import SCENES, write_project
+from benchmarks.harness import in_child
 from cavebake.artifacts.folder import BuildFolder
-
-from .cases import SCENES, write_project
-from .harness import in_child
 
 _APART = 6.0  # in the file's unit, which is about half a metre
 

@@ -14,9 +14,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from .accuracy import CASES, error_and_bias, mask_of, reference
-from .cases import SCENES, write_project
-from .harness import checkouts, in_child
+from benchmarks.accuracy import CASES, error_and_bias, mask_of, reference
+from benchmarks.cases import SCENES, write_project
+from benchmarks.harness import checkouts, in_child
 
 _MOVE = 1e-4  # metres: a hundredth of a scored pixel
 

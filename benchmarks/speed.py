@@ -13,6 +13,12 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
+from benchmarks.accuracy import error_and_bias, reference
+from benchmarks.cases import SCENES, write_project
+from benchmarks.frame import frame
+from benchmarks.harness import in_child, side_by_side
+from benchmarks.materials import drawn
+from benchmarks.rays import rays
 from cavebake import threads
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
@@ -23,13 +29,6 @@ from cavebake.pipeline.rig.optics.screen import Screen, surface_triangles
 from cavebake.pipeline.transfer.bake import bake_transfer
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
-
-from .accuracy import error_and_bias, reference
-from .cases import SCENES, write_project
-from .frame import frame
-from .harness import in_child, side_by_side
-from .materials import drawn
-from .rays import rays
 
 
 def build(folder: Path, *options: str) -> tuple[float, float]:

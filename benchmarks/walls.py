@@ -10,11 +10,10 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.cases import write_project
+from benchmarks.harness import in_child, side_by_side
 from cavebake.maths.adaptation import AdaptationGoal
 from cavebake.runtime.gl.context import open_offscreen
-
-from .cases import write_project
-from .harness import in_child, side_by_side
 
 RIG = """
 [rig.wall]

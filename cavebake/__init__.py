@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .errors import UserError
+from cavebake.errors import UserError
 
 __version__ = "0.2.0"
 __all__ = ["UserError", "__version__", "read_artifact"]
@@ -25,7 +25,7 @@ def read_artifact(path: str | os.PathLike[str]) -> dict[str, Any]:
     """
     from dataclasses import asdict
 
-    from .artifacts import formats, store
+    from cavebake.artifacts import formats, store
 
     if (kind := store.kind_of(Path(path))) not in formats.KINDS:
         raise UserError(f"{path} holds a '{kind}', which this cavebake does not know. Upgrade it.")

@@ -1,3 +1,3 @@
-from .cli import run
+from cavebake.cli import run
 
 run()

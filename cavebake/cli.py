@@ -10,8 +10,14 @@ from pathlib import Path
 
 import click
 
-from . import __version__
-from .errors import UserError, describe_os_error, printable, suggest, without_python_warnings
+from cavebake import __version__
+from cavebake.errors import (
+    UserError,
+    describe_os_error,
+    printable,
+    suggest,
+    without_python_warnings,
+)
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 adds a sixth to the time of the imports
 _SECONDS_A_TURN = 2e-4  # with the GIL: a thread that comes out of a kernel would wait 5 ms for it

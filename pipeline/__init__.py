@@ -3,15 +3,18 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .tasks.doit_tasks import doit_config, project_tasks
+    from cavebake.pipeline.tasks.doit_tasks import doit_config, project_tasks
 
 __all__ = ["doit_config", "project_tasks"]
+
+if __name__ != "cavebake.pipeline":  # a checkout could load it twice, with two of each class
+    raise ImportError("Import cavebake.pipeline, not pipeline.")
 
 
 def __getattr__(name: str) -> Any:
     """Late, so that a reader of one file does not wait for doit and the schema."""
     if name not in __all__:
         raise AttributeError(name)
-    from .tasks import doit_tasks
+    from cavebake.pipeline.tasks import doit_tasks
 
     return getattr(doit_tasks, name)

@@ -19,16 +19,15 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
+from cavebake.runtime.display.projector import Correction
+from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
+from cavebake.runtime.gl.guard import Snapshot, guarded, reset
+from cavebake.runtime.reflections.efforts import EFFORTS, OFF, USUAL, Pace
+from cavebake.runtime.session.frame_renderer import FrameRenderer
+from cavebake.runtime.session.selection import select
+from cavebake.runtime.session.state import State
 from cavebake.shading.lamps import check_dimmers
-
-from .display.projector import Correction
-from .display.tone import Adapting, Tone
-from .gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
-from .gl.guard import Snapshot, guarded, reset
-from .reflections.efforts import EFFORTS, OFF, USUAL, Pace
-from .session.frame_renderer import FrameRenderer
-from .session.selection import select
-from .session.state import State
 
 _NEAR = 0.02  # metres
 _VIEWS_A_FRAME = 12  # six walls, for both eyes

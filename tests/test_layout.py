@@ -10,14 +10,22 @@ import pytest
 from support.system import REPOSITORY
 
 FORBIDDEN = {
-    "cavebake": ("cavebake.pipeline", "cavebake.runtime", "OpenGL", "trimesh", "doit", "scipy"),
+    "cavebake": (
+        "cavebake.pipeline",
+        "cavebake.runtime",
+        "OpenGL",
+        "trimesh",
+        "doit",
+        "scipy",
+        "numba",
+    ),
     "pipeline": ("cavebake.runtime", "OpenGL", "glfw"),
-    "runtime": ("cavebake.pipeline", "cavebake.kernels", "trimesh", "doit", "scipy", "numba"),
+    "runtime": ("cavebake.pipeline", "trimesh", "doit", "scipy", "numba"),
 }
 # From the bottom up, as in docs/architecture.md.
 LAYERS = {
-    "cavebake": "errors threads maths io images shading artifacts kernels tracing cli __main__",
-    "pipeline": "project engine importers mesh light lamps transfer reference panel studies rig export report survey tasks commands",
+    "cavebake": "errors threads maths io images shading artifacts cli __main__",
+    "pipeline": "kernels tracing project engine importers mesh light lamps transfer reference panel studies rig export report survey tasks commands",
     "runtime": "shaders films gl scene reflections panels display session tracking nodes viewer embedding commands",
 }
 

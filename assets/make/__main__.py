@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import OpenEXR
 
-from .cabin import cabin, street_map
-from .skies import overcast, sunset
+from cavebake.assets.make.cabin import cabin, street_map
+from cavebake.assets.make.skies import overcast, sunset
 
 folder = Path(__file__).parent.parent
 cabin().export(folder / "cabin.glb")

@@ -7,9 +7,8 @@ import numpy as np
 import trimesh
 from PIL import Image, ImageDraw
 
+from cavebake.assets.make.shapes import cushion, framed, hoop, rod, sheet, with_normals
 from cavebake.maths.geometry import Array, world_from_camera
-
-from .shapes import cushion, framed, hoop, rod, sheet, with_normals
 
 Part = tuple[str, str, Array]  # name, material, grid
 

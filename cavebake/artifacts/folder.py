@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..errors import UserError
-from ..io.files import PROJECT_FILE
-from . import manifest, store
-from .manifest import Manifest
+from cavebake.artifacts import manifest, store
+from cavebake.artifacts.manifest import Manifest
+from cavebake.errors import UserError
+from cavebake.io.files import PROJECT_FILE
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import xxhash
 
-from ..errors import UserError
-from ..io.files import replacing, write_through
+from cavebake.errors import UserError
+from cavebake.io.files import replacing, write_through
 
 VERSION = 1
 

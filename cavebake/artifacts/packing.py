@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..maths.geometry import Array
-from ..threads import in_order
+from cavebake.maths.geometry import Array
+from cavebake.threads import in_order
 
 ALWAYS = 0.0  # for `worth_packing`, whatever the size
 

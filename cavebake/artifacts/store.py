@@ -21,13 +21,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, get_args, get_origin, 
 import numpy as np
 import xxhash
 
-from ..errors import UserError
-from ..io.isolation import isolated
-from ..maths.geometry import Array
-from ..shading.material import Texture
-from . import seal
-from .manifest import too_new
-from .packing import read_array, write_array
+from cavebake.artifacts import seal
+from cavebake.artifacts.manifest import too_new
+from cavebake.artifacts.packing import read_array, write_array
+from cavebake.errors import UserError
+from cavebake.io.isolation import isolated
+from cavebake.maths.geometry import Array
+from cavebake.shading.material import Texture
 
 if TYPE_CHECKING:  # a build with nothing to do opens no file, and need not wait for the import
     import h5py

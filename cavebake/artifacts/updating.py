@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from ..errors import warn
-from .folder import BuildFolder, find_folder, find_project
+from cavebake.artifacts.folder import BuildFolder, find_folder, find_project
+from cavebake.errors import warn
 
 # Builds these outputs of a project's build folder if they are due, and returns the folder.
 Update = Callable[[Iterable[Path]], BuildFolder]

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..io import limits
-from ..io.isolation import isolated
-from ..maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
-from ..maths.geometry import Array
-from .strips import Strips, row_spans
+from cavebake.images.strips import Strips, row_spans
+from cavebake.io import limits
+from cavebake.io.isolation import isolated
+from cavebake.maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
+from cavebake.maths.geometry import Array
 
 _ORIENTATION = 0x0112  # EXIF's tag
 _DAMAGE = OSError, SyntaxError, EOFError, LookupError, TypeError, struct.error  # Pillow's words

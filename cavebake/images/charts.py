@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..maths.geometry import Array
+from cavebake.maths.geometry import Array
 
 
 def finished(figure: Figure) -> bytes:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import UserError
-from ..io import limits
-from ..io.isolation import isolated
-from ..maths.colour import REC709, rgb_from_primaries, xyz_from_primaries
-from ..maths.geometry import Array
-from .strips import Strips, row_spans
+from cavebake.errors import UserError
+from cavebake.images.strips import Strips, row_spans
+from cavebake.io import limits
+from cavebake.io.isolation import isolated
+from cavebake.maths.colour import REC709, rgb_from_primaries, xyz_from_primaries
+from cavebake.maths.geometry import Array
 
 Header = dict[str, Any]
 

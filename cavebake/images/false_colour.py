@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw, ImageFont
 
-from ..maths.geometry import Array
+from cavebake.maths.geometry import Array
 
 Scale = tuple[float, float]  # cd/m2
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ..maths.geometry import Array
-from ..threads import spans
+from cavebake.maths.geometry import Array
+from cavebake.threads import spans
 
 STRIP_PIXELS = 1 << 22
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.files import replacing
-from ..maths.colour import to_bytes
-from ..maths.geometry import Array
+from cavebake.io.files import replacing
+from cavebake.maths.colour import to_bytes
+from cavebake.maths.geometry import Array
 
 
 def write_image(path: Path, pixels: Array) -> None:

@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from ..errors import UserError
+from cavebake.errors import UserError
 
 
 def require_extra(module: str, extra: str, what: str, package: str | None = None) -> None:

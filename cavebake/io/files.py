@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import UserError
+from cavebake.errors import UserError
 
 PROJECT_FILE = Path("assets", "cavebake.toml")
 TEMPORARY = ".cavebake-tmp"

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .sources import Opened, declare_all, recording
+from cavebake.io.sources import Opened, declare_all, recording
 
 R = TypeVar("R")
 

@@ -1,6 +1,6 @@
 """The largest inputs that are read. Each is checked before its memory is allocated."""
 
-from ..errors import UserError
+from cavebake.errors import UserError
 
 TRIANGLES = 100_000_000
 VERTICES = 3 * TRIANGLES

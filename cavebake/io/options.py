@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ..errors import UserError
+from cavebake.errors import UserError
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)

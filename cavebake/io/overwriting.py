@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from ..errors import UserError
-from .files import PROJECT_FILE, identity
+from cavebake.errors import UserError
+from cavebake.io.files import PROJECT_FILE, identity
 
 SourceFinder = Callable[[Path], Iterable[Path]]  # from a project's folder to its sources
 

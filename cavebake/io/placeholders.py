@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ..errors import UserError
+from cavebake.errors import UserError
 
 _LOOKED_AT = 4096  # bytes
 _START = rb"(?i)(\xef\xbb\xbf)?\s*"

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import UserError
-from .placeholders import refuse_placeholder
-from .text import decode
+from cavebake.errors import UserError
+from cavebake.io.placeholders import refuse_placeholder
+from cavebake.io.text import decode
 
 # By extension; each has a reader of this name.
 MESH_FORMATS = {

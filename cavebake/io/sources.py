@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from .files import Signature, signature
+from cavebake.io.files import Signature, signature
 
 Opened = dict[Path, Signature]  # as each file was before it was read
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import UserError, some_of, suggest, warn
-from ..maths.geometry import Array
-from .sniff import naming_other_formats
-from .text import read_text
+from cavebake.errors import UserError, some_of, suggest, warn
+from cavebake.io.sniff import naming_other_formats
+from cavebake.io.text import read_text
+from cavebake.maths.geometry import Array
 
 Row = tuple[int, list[str]]  # a line number, and its cells
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from .sources import declare
+from cavebake.io.sources import declare
 
 # Latin-1 gives every byte a meaning, so a name in some other code page cannot stop a model.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]

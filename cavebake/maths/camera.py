@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .geometry import Array, lengths, turn_about_x, turn_about_y, unit
+from cavebake.maths.geometry import Array, lengths, turn_about_x, turn_about_y, unit
 
 _THREE_QUARTERS = (-0.6, -0.4, -0.8)  # at the front of a glTF model, from above
 

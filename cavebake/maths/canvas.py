@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .geometry import Array, fisheye_places, fisheye_rays, world_from_camera
+from cavebake.maths.geometry import Array, fisheye_places, fisheye_rays, world_from_camera
 
 LAYOUTS = ("flat", "fisheye", "panorama")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .geometry import Array
+from cavebake.maths.geometry import Array
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 RGB_FROM_XYZ = np.array(

@@ -8,7 +8,7 @@ plus the second times the cosine of the azimuth between ray and view.
 
 import numpy as np
 
-from .geometry import Array, dots, lengths, unit
+from cavebake.maths.geometry import Array, dots, lengths, unit
 
 
 def gain_of(table: Array, normals: Array, rays: Array, views: Array) -> Array:

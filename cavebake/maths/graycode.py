@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .geometry import Array
+from cavebake.maths.geometry import Array
 
 # The levels. Halftones hold a known share of white's light, whatever the projector's response,
 # and so show the camera's. The greys then show the projector's.

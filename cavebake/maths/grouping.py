@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..threads import in_order, spans
-from .geometry import Array
+from cavebake.maths.geometry import Array
+from cavebake.threads import in_order, spans
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _ROWS_A_SPAN = 1 << 16

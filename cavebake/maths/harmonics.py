@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from .geometry import Array, latlong_directions, latlong_solid_angles
+from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles
 
 MAX_BANDS = 16
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .geometry import Array, unit
+from cavebake.maths.geometry import Array, unit
 
 SIDES = {"left": -1, None: 0, "right": 1}
 EVERYWHERE = np.array([0.0, 0.0, 0.0, 1.0])

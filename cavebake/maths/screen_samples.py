@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .geometry import Array, dots, lengths, unit
+from cavebake.maths.geometry import Array, dots, lengths, unit
 
 SOME = 0.2  # of a screen's points: more than noise or a shadow's edge accounts for
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..maths.geometry import Array
+from cavebake.maths.geometry import Array
 
 NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
 SECOND_UV, ALPHA, TANGENT = slice(8, 10), slice(10, 11), slice(11, 15)

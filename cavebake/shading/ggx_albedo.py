@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..maths.geometry import Array
+from cavebake.maths.geometry import Array
 
 SIDE = 32
 SMOOTHEST = 2e-4  # GGX's alpha for a roughness of 0: it blurs a mirror by a minute of arc

@@ -5,7 +5,7 @@ A kind dims a ray once, however many of its panes the ray crosses, so two skins 
 
 from dataclasses import dataclass
 
-from ..maths.geometry import Array
+from cavebake.maths.geometry import Array
 
 MOST_KINDS = 16  # as the shaders' table holds
 

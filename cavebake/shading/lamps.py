@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import UserError, suggest
-from ..io.names import matches
-from ..maths.geometry import Array
+from cavebake.errors import UserError, suggest
+from cavebake.io.names import matches
+from cavebake.maths.geometry import Array
 
 MOST_GROUPS = 16  # each costs every transfer vector 8 bytes, and every pass of the viewer a ray
 NO_GROUP = -1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..maths.geometry import Array, unit
+from cavebake.maths.geometry import Array, unit
 
 # What a texture can vary. The first three are sRGB, two are normals, and the rest have one channel.
 SLOTS = (

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from ..maths import harmonics
-from ..maths.geometry import Array
-from .transfer_vector import Blocks
+from cavebake.maths import harmonics
+from cavebake.maths.geometry import Array
+from cavebake.shading.transfer_vector import Blocks
 
 _DEEPEST_RING = 2.0  # times the mean; damping shallower rings would blur more than it mends
 

@@ -15,13 +15,12 @@ from cavebake import threads
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, describe_os_error, printable, warn
 from cavebake.io.options import all_of
-
-from ..engine import interrupt
-from ..project.load import find_root
-from ..tasks.plan import FOLDER
-from ..tasks.running import dry_run, run_build
-from ..tasks.verify import against_manifest, against_sources
-from ..tasks.watch import watch
+from cavebake.pipeline.engine import interrupt
+from cavebake.pipeline.project.load import find_root
+from cavebake.pipeline.tasks.plan import FOLDER
+from cavebake.pipeline.tasks.running import dry_run, run_build
+from cavebake.pipeline.tasks.verify import against_manifest, against_sources
+from cavebake.pipeline.tasks.watch import watch
 
 cluster_options = all_of(
     click.option(
@@ -71,7 +70,7 @@ def build(
 def on_cluster(scheduler: str | None) -> AbstractContextManager[object]:
     if scheduler is None:
         return nullcontext()
-    from ..engine.cluster.client import connected
+    from cavebake.pipeline.engine.cluster.client import connected
 
     return connected(scheduler)
 

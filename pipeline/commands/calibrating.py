@@ -20,15 +20,14 @@ from cavebake.io.options import (
     size,
 )
 from cavebake.io.overwriting import PNG, FileKind, refuse_overwriting
-
-from ..importers.pictures.photographs import photographs_in
-from ..project.calibration_schema import SHAPES, Photographs
-from ..project.projector_schema import Optics
-from ..project.units import METRES_PER_UNIT
-from .rig_options import camera_from, camera_options, open_site
+from cavebake.pipeline.commands.rig_options import camera_from, camera_options, open_site
+from cavebake.pipeline.importers.pictures.photographs import photographs_in
+from cavebake.pipeline.project.calibration_schema import SHAPES, Photographs
+from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.project.units import METRES_PER_UNIT
 
 if TYPE_CHECKING:
-    from ..rig.calibration.lens.fit import Fit
+    from cavebake.pipeline.rig.calibration.lens.fit import Fit
 
 _LENSES = click.Choice(["pinhole", "fisheye"])
 _UNITS = click.Choice([*METRES_PER_UNIT])
@@ -80,8 +79,7 @@ def points(
 ) -> None:
     """Fit a lens to surveyed points: columns u, v (pixels) and x, y, z."""
     from cavebake.io.tables import read_table
-
-    from ..rig.calibration.lens.fit import fit_points
+    from cavebake.pipeline.rig.calibration.lens.fit import fit_points
 
     refuse_overwriting({options["plot"]: PNG}, [table])
     read = read_table(table)
@@ -117,7 +115,7 @@ def board(
 
     The position is from the first board's first corner, with z towards the camera.
     """
-    from ..rig.calibration.lens.board import fit_boards
+    from cavebake.pipeline.rig.calibration.lens.board import fit_boards
 
     refuse_overwriting(
         {options["plot"]: PNG}, (p for folder in folders for p in photographs_in(folder))
@@ -163,8 +161,8 @@ def stereo(
     For one camera, several places, or projectors of several kinds, give the rig a `calibration`
     table instead.
     """
-    from ..rig.calibration.calibrate import calibrate_rig, read_evidence
-    from ..rig.calibration.results import obj_text, project_lines, residual_plot
+    from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
+    from cavebake.pipeline.rig.calibration.results import obj_text, project_lines, residual_plot
 
     names = sorted(path.parent.name for path in folder.glob("*/[Ll]eft"))
     files = sorted(p for p in folder.iterdir() if p.suffix in (".yml", ".yaml", ".xml", ".json"))
@@ -209,9 +207,9 @@ def gain(
     photograph: Path, projector: str | None, linear: bool, output: Path, **options: Any
 ) -> None:
     """Fit a screen's gain to a photograph of one projector's plain, uncorrected white."""
-    from ..importers.pictures.photographs import read_signal
-    from ..rig.calibration.gain import gain_rows
-    from ..rig.simulation.view import View
+    from cavebake.pipeline.importers.pictures.photographs import read_signal
+    from cavebake.pipeline.rig.calibration.gain import gain_rows
+    from cavebake.pipeline.rig.simulation.view import View
 
     refuse_overwriting({output: _GAIN_TABLE}, [photograph])
     (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
@@ -228,8 +226,7 @@ def gain(
 
 def _tell(fit: "Fit", name: str, plot: Path | None, as_json: bool) -> None:
     from cavebake.artifacts.formats import FittedProjector
-
-    from ..rig.calibration.results import project_lines, residual_plot
+    from cavebake.pipeline.rig.calibration.results import project_lines, residual_plot
 
     fitted = FittedProjector(name, fit.figures(), fit.seen.pixels, fit.model.misses(fit.seen))
     if plot:

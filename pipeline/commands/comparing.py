@@ -7,8 +7,7 @@ from pathlib import Path
 import click
 
 from cavebake.errors import UserError, printable
-
-from ..report.diff.folders import changes, find_build
+from cavebake.pipeline.report.diff.folders import changes, find_build
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _LIMIT = click.FloatRange(0)

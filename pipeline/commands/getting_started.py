@@ -10,9 +10,14 @@ from cavebake.errors import UserError, printable, some_of
 from cavebake.io.files import PROJECT_FILE
 from cavebake.io.options import FILE
 from cavebake.io.sources import Opened, recording
-
-from ..survey.example_rigs import RIGS
-from ..survey.new import WORKFLOW, refuse_outside, write_around, write_example, write_workflow
+from cavebake.pipeline.survey.example_rigs import RIGS
+from cavebake.pipeline.survey.new import (
+    WORKFLOW,
+    refuse_outside,
+    write_around,
+    write_example,
+    write_workflow,
+)
 
 
 @click.command()
@@ -40,16 +45,16 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
 
 
 def _check_model_travels(folder: Path, mesh: Path) -> None:
-    from ..importers.meshes import side_files
+    from cavebake.pipeline.importers.meshes import side_files
 
     refuse_outside(folder, [mesh])  # at once, since reading it may take long
     refuse_outside(folder, side_files(mesh))
 
 
 def _check_project_travels(folder: Path) -> None:
-    from ..importers.warps.mpcdi_index import mpcdi_keys
-    from ..project.load import load_project
-    from ..tasks.plan import Plan
+    from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
+    from cavebake.pipeline.project.load import load_project
+    from cavebake.pipeline.tasks.plan import Plan
 
     named: Opened = {}
     with chdir(folder):
@@ -69,8 +74,8 @@ def _check_project_travels(folder: Path) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every name.")
 def inspect(file: Path, as_json: bool) -> None:
     """Say what a mesh, a sky map, a table, a warp or an artifact holds."""
-    from ..survey.facts import facts_of
-    from ..survey.listing import listing
+    from cavebake.pipeline.survey.facts import facts_of
+    from cavebake.pipeline.survey.listing import listing
 
     facts = facts_of(file)
     click.echo(

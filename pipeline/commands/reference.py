@@ -14,13 +14,12 @@ from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.images.writing import write_image
 from cavebake.io.options import check_seat, lamp_option, number, size, viewpoint_options
 from cavebake.io.overwriting import EXR, refuse_overwriting
-
-from ..engine import interrupt
-from ..project.load import find_root
-from ..tasks.on_demand import brought_up_to_date
-from ..tasks.plan import Plan
-from ..tasks.references import needs_of_reference, open_reference
-from .building import cluster_options, on_cluster
+from cavebake.pipeline.commands.building import cluster_options, on_cluster
+from cavebake.pipeline.engine import interrupt
+from cavebake.pipeline.project.load import find_root
+from cavebake.pipeline.tasks.on_demand import brought_up_to_date
+from cavebake.pipeline.tasks.plan import Plan
+from cavebake.pipeline.tasks.references import needs_of_reference, open_reference
 
 
 @click.command()
@@ -60,7 +59,7 @@ def reference(output: Path, jobs: int | None, scheduler: str | None, **options: 
 
 
 def _path_trace(output: Path, options: dict[str, Any]) -> None:
-    from ..reference.picture import Framing
+    from cavebake.pipeline.reference.picture import Framing
 
     plan = Plan()
     if not (scene := _chosen("scene", options["scene"], [*plan.project.scene])):

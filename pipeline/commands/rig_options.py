@@ -9,14 +9,13 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, SiteRecord
 from cavebake.errors import UserError, check_name, radians_doubt, warn
 from cavebake.io.options import all_of, direction, number, point
-
-from ..importers.warps.mpcdi_index import mpcdi_keys
-from ..project.load import find_root, load_project
-from ..project.projector_schema import Optics
-from ..tasks.on_demand import Updater
+from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
+from cavebake.pipeline.project.load import find_root, load_project
+from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.tasks.on_demand import Updater
 
 if TYPE_CHECKING:
-    from ..rig.optics.site import Site
+    from cavebake.pipeline.rig.optics.site import Site
 
 camera_options = all_of(
     click.option("--rig", metavar="NAME", help="Default: the first."),
@@ -39,7 +38,7 @@ def open_site(name: str | None, build: Path | None = None) -> tuple[str, "Site",
     """From the project, after its calibration if that is due; or as `build` has it."""
     if build:
         return _recorded_site(name, BuildFolder(build))
-    from ..rig.optics.site import Site
+    from cavebake.pipeline.rig.optics.site import Site
 
     root = find_root(Path.cwd())
     folder = BuildFolder(root / "build")
@@ -55,7 +54,7 @@ def open_site(name: str | None, build: Path | None = None) -> tuple[str, "Site",
 
 
 def _recorded_site(name: str | None, folder: BuildFolder) -> tuple[str, "Site", BuildFolder]:
-    from ..rig.optics.site_record import site_of
+    from cavebake.pipeline.rig.optics.site_record import site_of
 
     rigs = {rig.name: rig for rig in folder.read(folder.contents, Contents).rigs}
     name = _chosen(name, [*rigs])

@@ -12,9 +12,8 @@ from cavebake.io.files import require_empty, write_whole
 from cavebake.io.options import FILE, FOLDER, build_option, levels_option, number, point, size
 from cavebake.io.overwriting import PICTURES, refuse_overwriting
 from cavebake.maths.canvas import LAYOUTS
-
-from ..tasks.on_demand import Updater
-from .rig_options import camera_from, camera_options, open_site
+from cavebake.pipeline.commands.rig_options import camera_from, camera_options, open_site
+from cavebake.pipeline.tasks.on_demand import Updater
 
 _FOR_RENDER = (
     "scene",
@@ -65,10 +64,9 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     import numpy as np
 
     from cavebake.images.writing import write_image
-
-    from ..engine.child_render import rig_signals
-    from ..rig.simulation.exposure import Sensor, photograph, white_of
-    from ..rig.simulation.scenes import gray_code_files, photographed
+    from cavebake.pipeline.engine.child_render import rig_signals
+    from cavebake.pipeline.rig.simulation.exposure import Sensor, photograph, white_of
+    from cavebake.pipeline.rig.simulation.scenes import gray_code_files, photographed
 
     content = {key: options[key] for key in _FOR_RENDER}
     if gray_codes + bool(signals) + any(content[key] for key in _FOR_RENDER[:4]) > 1:

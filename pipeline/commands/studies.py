@@ -16,12 +16,11 @@ from cavebake.artifacts.updating import Supply, open_supply
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
 from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
 from cavebake.maths.camera import look_in_scene
+from cavebake.pipeline.tasks.on_demand import Updater
 from cavebake.shading.lamps import check_dimmers, levels_of
 
-from ..tasks.on_demand import Updater
-
 if TYPE_CHECKING:
-    from ..studies.view import Case, RegionView
+    from cavebake.pipeline.studies.view import Case, RegionView
 
 BEYOND_LIMITS = 3  # the exit status; 1 and 2 are mistakes
 
@@ -88,10 +87,9 @@ _study_options = all_of(
 @_study_options
 def legibility(**options: Any) -> None:
     """Say how much each display reflects, and its contrast. Exits with 3 beyond a limit."""
-    from cavebake.tracing.gather import BakedPanel
-
-    from ..studies.panel_view import PanelView
-    from ..studies.words import panel_in_words
+    from cavebake.pipeline.studies.panel_view import PanelView
+    from cavebake.pipeline.studies.words import panel_in_words
+    from cavebake.pipeline.tracing.gather import BakedPanel
 
     table = f"[scene.{options['scene'] or 'NAME'}.panel.NAME]"
     remedy = f"There is no panel. Add a {table} table, and build."
@@ -118,9 +116,9 @@ def glare(**options: Any) -> None:
 
     Scatter in the glass is left out. Exits with 3 beyond a limit.
     """
-    from ..studies.glass_view import GlassView
-    from ..studies.parts import parts_in
-    from ..studies.words import glare_in_words
+    from cavebake.pipeline.studies.glass_view import GlassView
+    from cavebake.pipeline.studies.parts import parts_in
+    from cavebake.pipeline.studies.words import glare_in_words
 
     remedy = (
         "No glass reflects. Name it in a scene's `windows`. Add window_ior = 1.52 if that scene "
@@ -150,8 +148,8 @@ class _Study:
     def __init__(
         self, options: dict[str, Any], suits: Callable[[Supply, SceneEntry], bool], remedy: str
     ) -> None:
-        from ..studies.cases import eyes_in
-        from ..studies.view import load_scene
+        from cavebake.pipeline.studies.cases import eyes_in
+        from cavebake.pipeline.studies.view import load_scene
 
         self._options, is_sweep = options, options["sweep"] or options["place"]
         if bool(options["place"]) != bool(options["date"]):
@@ -188,8 +186,8 @@ class _Study:
         self, views: "Sequence[RegionView]", min_contrast: float, max_reflected: float
     ) -> "Case":
         """The options replace these limits."""
-        from ..studies import cases, suns
-        from ..studies.view import Limits
+        from cavebake.pipeline.studies import cases, suns
+        from cavebake.pipeline.studies.view import Limits
 
         options = self._options
         limits = Limits(

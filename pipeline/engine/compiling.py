@@ -28,7 +28,7 @@ def compile_ahead(groups: Collection[str]) -> None:
     """The kernels of these kinds of task, as soon as any kernel turns out to be new here."""
     if not any(group in groups for group, *_ in _listed()["kernels"]):
         return  # without loading numba
-    from cavebake.kernels.dispatchers import Kernel
+    from cavebake.pipeline.kernels.dispatchers import Kernel
 
     @cache
     def start() -> None:
@@ -40,7 +40,7 @@ def compile_ahead(groups: Collection[str]) -> None:
 
 def listed_kernels(groups: Collection[str]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
     """Each with the types of its arguments."""
-    from cavebake.kernels.signatures import type_from
+    from cavebake.pipeline.kernels.signatures import type_from
 
     listed = _listed()
     for group, name, *arguments in listed["kernels"]:
@@ -55,7 +55,7 @@ def _listed() -> Any:
 def _compile(groups: list[str], number: int, children: int) -> None:
     """Kernels that trace share many helpers, which each process must compile for itself. So every
     other child claims its share of them at once, while the rest work from the end."""
-    from cavebake.kernels.references import TupleReference
+    from cavebake.pipeline.kernels.references import TupleReference
 
     gc.disable()  # it soon ends
     threading.Thread(target=_end_with_the_parent, daemon=True).start()

@@ -13,8 +13,7 @@ from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.io.files import write_whole
-
-from .locks import has_locks
+from cavebake.pipeline.engine.locks import has_locks
 
 
 class Records:

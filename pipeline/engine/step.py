@@ -13,9 +13,8 @@ from cavebake.artifacts import seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, keeping_warnings, warn
 from cavebake.io.files import replacing, write_through
-
-from .inputs import Inputs, SourceFiles
-from .memory import return_freed_memory
+from cavebake.pipeline.engine.inputs import Inputs, SourceFiles
+from cavebake.pipeline.engine.memory import return_freed_memory
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {

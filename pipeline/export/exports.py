@@ -12,13 +12,12 @@ from cavebake.maths.canvas import Canvas
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array, dots, unit, world_from_camera
 from cavebake.maths.partition import SIDES, Partition
-
-from ..importers.pictures import pfm
-from ..importers.warps import bourke
-from ..project.players import PLAYERS, Conventions, suited_players
-from ..project.rig_schema import Rig
-from ..rig.maps import grids
-from . import mpcdi
+from cavebake.pipeline.export import mpcdi
+from cavebake.pipeline.importers.pictures import pfm
+from cavebake.pipeline.importers.warps import bourke
+from cavebake.pipeline.project.players import PLAYERS, Conventions, suited_players
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.rig.maps import grids
 
 _WIDEST_FRUSTUM = 85.0  # degrees from its axis
 _MESH_CELLS = 160  # along the longer side

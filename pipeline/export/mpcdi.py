@@ -7,9 +7,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cavebake.maths.canvas import Canvas
 from cavebake.maths.geometry import angles_of
-
-from ..importers.warps.mpcdi_index import EDGES
-from ..project.players import Conventions
+from cavebake.pipeline.importers.warps.mpcdi_index import EDGES
+from cavebake.pipeline.project.players import Conventions
 
 ALPHA_GAMMA = 2.2
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import UP, Array, area_normals, lengths, unit, world_from_camera
+from cavebake.pipeline.importers.lamps import read_profile
+from cavebake.pipeline.importers.lamps.distribution import Distribution
+from cavebake.pipeline.project.lamp_schema import LampKeys
 from cavebake.shading.lamps import Lamp
 from cavebake.shading.material import Material, Texture
-
-from ..importers.lamps import read_profile
-from ..importers.lamps.distribution import Distribution
-from ..project.lamp_schema import LampKeys
 
 _PANEL_ALBEDO = 0.02  # a display's usual; its own is left out, so that editing it needs no bake
 

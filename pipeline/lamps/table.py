@@ -17,14 +17,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.jit import add_to_row, compiled, scaled
 from cavebake.maths.geometry import TINY, Array, lengths, unit
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, scaled
+from cavebake.pipeline.lamps.grouping import Grouped
+from cavebake.pipeline.tracing.material import baked_colours
+from cavebake.pipeline.tracing.sampling import unit_cube
+from cavebake.pipeline.tracing.scene import HostScene, RayScene
 from cavebake.shading.lamps import FAR_AWAY, PROFILE_ROWS, Lamp, LampGroup, LampTable
-from cavebake.tracing.material import baked_colours
-from cavebake.tracing.sampling import unit_cube
-from cavebake.tracing.scene import HostScene, RayScene
-
-from .grouping import Grouped
 
 _LARGE = 2.0  # times the viewing distance, squared: plain rays find a glow of more area
 _MOST_TRIANGLES = 1 << 16  # in a group; more are a glowing model and no lamp, and would take 16 MB

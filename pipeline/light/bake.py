@@ -9,12 +9,11 @@ from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import Array
-
-from ..importers.skies.maps import read_map
-from ..project import light_schema
-from .daylight import daylight, sun_angles
-from .level import missing_unit
-from .sun import NO_SUN, Sun, split_sun
+from cavebake.pipeline.importers.skies.maps import read_map
+from cavebake.pipeline.light.daylight import daylight, sun_angles
+from cavebake.pipeline.light.level import missing_unit
+from cavebake.pipeline.light.sun import NO_SUN, Sun, split_sun
+from cavebake.pipeline.project import light_schema
 
 _PROJECTION_SIZE = (1024, 512)  # 32 pixels to the shortest wave of 16 bands, and twice that across
 _BRIGHTEST = 1e30  # cd/m2: sums of more overflow a float32

@@ -7,8 +7,7 @@ import numpy as np
 
 from cavebake.maths.colour import RGB_FROM_XYZ
 from cavebake.maths.geometry import Array, latlong_directions
-
-from .sun import Sun
+from cavebake.pipeline.light.sun import Sun
 
 SUN_RADIUS = np.radians(0.267)
 

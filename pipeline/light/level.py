@@ -5,9 +5,8 @@ import numpy as np
 from cavebake.artifacts.formats.light import MissingUnit
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, latlong_directions, latlong_solid_angles
-
-from .daylight import daylight
-from .sun import NO_SUN, split_sun
+from cavebake.pipeline.light.daylight import daylight
+from cavebake.pipeline.light.sun import NO_SUN, split_sun
 
 _OVERCAST_LUX = 10_000.0  # a usual figure for the design of daylighting
 _TURBIDITY = 3.0  # a clear day's, as for a `sky`

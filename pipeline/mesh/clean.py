@@ -7,14 +7,13 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import Model, placed_lamp
+from cavebake.pipeline.importers.common.names import is_named
+from cavebake.pipeline.mesh.doubts import doubts_of_materials, doubts_of_welding
+from cavebake.pipeline.mesh.large import repaired_in_batches
+from cavebake.pipeline.mesh.repairs import Traits
+from cavebake.pipeline.mesh.surface.palette import make_palette
 from cavebake.shading.attributes import fields_of
-
-from ..importers.common.model import Model, placed_lamp
-from ..importers.common.names import is_named
-from .doubts import doubts_of_materials, doubts_of_welding
-from .large import repaired_in_batches
-from .repairs import Traits
-from .surface.palette import make_palette
 
 
 def clean(

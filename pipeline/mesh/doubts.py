@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from cavebake.errors import some_of
-
-from ..importers.common.model import Piece
+from cavebake.pipeline.importers.common.model import Piece
 
 _WIDEST_CRACK = 0.002  # of the model's size: 1 cm on a car, and 80 times the default
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from cavebake.io.names import matches
-
-from ..importers.common.model import Model, Piece, SourceMaterial
-from ..importers.common.names import is_named
-from ..project.material_schema import MaterialKeys
+from cavebake.pipeline.importers.common.model import Model, Piece, SourceMaterial
+from cavebake.pipeline.importers.common.names import is_named
+from cavebake.pipeline.project.material_schema import MaterialKeys
 
 _GLOSS = {"roughness", "metallic", "clearcoat"}
 

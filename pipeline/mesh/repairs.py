@@ -9,19 +9,18 @@ import numpy as np
 from cavebake.artifacts.store import Artifact
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
-
-from .repair.crowded_edges import count_crowded, part_sheets
-from .repair.junctions import stitch_junctions
-from .repair.layers import Layering, part_layers
-from .repair.normals import broken_normals, rebuild_normals
-from .repair.overlaps import overlapping_pairs, trim_overlaps
-from .repair.repeats import repeated
-from .repair.slivers import count_slivers, flip_slivers
-from .repair.weld import open_edges, weld_cracks
-from .repair.winding import count_conflicts, rewind
-from .surface.measure import typical_size
-from .surface.soup import Soup
-from .surface.topology import OPEN
+from cavebake.pipeline.mesh.repair.crowded_edges import count_crowded, part_sheets
+from cavebake.pipeline.mesh.repair.junctions import stitch_junctions
+from cavebake.pipeline.mesh.repair.layers import Layering, part_layers
+from cavebake.pipeline.mesh.repair.normals import broken_normals, rebuild_normals
+from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs, trim_overlaps
+from cavebake.pipeline.mesh.repair.repeats import repeated
+from cavebake.pipeline.mesh.repair.slivers import count_slivers, flip_slivers
+from cavebake.pipeline.mesh.repair.weld import open_edges, weld_cracks
+from cavebake.pipeline.mesh.repair.winding import count_conflicts, rewind
+from cavebake.pipeline.mesh.surface.measure import typical_size
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import OPEN
 
 # Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;
 # a triangle flatter than the other figure has no width in float32.

@@ -6,9 +6,8 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from cavebake.errors import suggest
-
-from .paths import as_written
-from .values import (
+from cavebake.pipeline.project.paths import as_written
+from cavebake.pipeline.project.values import (
     Angle,
     Direction,
     File,

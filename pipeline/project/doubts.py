@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cavebake.errors import radians_doubt
-
-from .projector_schema import Optics
-from .rig_schema import Rig
-from .schema import Project
+from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.schema import Project
 
 _LONGEST_TIMELINE = 400 * 86400  # seconds: a year's daylight, and some more
 _LARGEST_ROOM = 100.0  # metres

@@ -4,7 +4,16 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from .values import Direction, File, KeyTable, NotNegative, Number, Point, Radiance, numbers
+from cavebake.pipeline.project.values import (
+    Direction,
+    File,
+    KeyTable,
+    NotNegative,
+    Number,
+    Point,
+    Radiance,
+    numbers,
+)
 
 _cone = numbers("two angles from the axis, [full, none], up to 180", 2, lambda x: 0 <= x <= 180)
 

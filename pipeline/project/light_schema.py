@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from .paths import matching
-from .values import (
+from cavebake.pipeline.project.paths import matching
+from cavebake.pipeline.project.values import (
     File,
     KeyTable,
     Name,

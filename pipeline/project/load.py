@@ -13,9 +13,8 @@ from cavebake.errors import UserError, nearest, suggest
 from cavebake.io.files import PROJECT_FILE
 from cavebake.io.sniff import check_not_placeholder
 from cavebake.io.text import read_text
-
-from .schema import Project
-from .values import expected
+from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.project.values import expected
 
 Location = Sequence[int | str]
 

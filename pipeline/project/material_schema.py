@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from .values import KeyTable, Reflectance, number, one_of
+from cavebake.pipeline.project.values import KeyTable, Reflectance, number, one_of
 
 _DIELECTRIC = {
     "roughness": 1.0, "metallic": 0.0, "specular": 1.0, "specular_colour": (1.0, 1.0, 1.0),

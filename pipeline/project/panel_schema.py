@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from .values import (
+from cavebake.pipeline.project.values import (
     File,
     KeyTable,
     Names,

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, PrivateAttr, model_validator
 
 from cavebake.maths.geometry import lengths, unit
-
-from .values import (
+from cavebake.pipeline.project.values import (
     Angle,
     Direction,
     File,

@@ -10,13 +10,12 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 
 from cavebake.errors import UserError, suggest
 from cavebake.maths.canvas import LAYOUTS, Canvas
-
-from .calibration_schema import LENS_KEYS, Photographs
-from .players import PLAYERS, Conventions
-from .projector_schema import Optics, Projector
-from .screen_schema import FlatScreen
-from .tracker_schema import Tracker, WandKeys
-from .values import (
+from cavebake.pipeline.project.calibration_schema import LENS_KEYS, Photographs
+from cavebake.pipeline.project.players import PLAYERS, Conventions
+from cavebake.pipeline.project.projector_schema import Optics, Projector
+from cavebake.pipeline.project.screen_schema import FlatScreen
+from cavebake.pipeline.project.tracker_schema import Tracker, WandKeys
+from cavebake.pipeline.project.values import (
     Angle,
     Direction,
     File,

@@ -7,14 +7,12 @@ from pydantic import Field, field_validator, model_validator
 from cavebake.errors import suggest
 from cavebake.io.names import matches
 from cavebake.maths.harmonics import MAX_BANDS
-from cavebake.shading.lamps import MOST_GROUPS
-
-from .lamp_schema import LampKeys
-from .light_schema import LightKeys, Timeline
-from .material_schema import MaterialKeys
-from .panel_schema import PanelKeys
-from .rig_schema import Rig
-from .values import (
+from cavebake.pipeline.project.lamp_schema import LampKeys
+from cavebake.pipeline.project.light_schema import LightKeys, Timeline
+from cavebake.pipeline.project.material_schema import MaterialKeys
+from cavebake.pipeline.project.panel_schema import PanelKeys
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.values import (
     Direction,
     Framed,
     KeyTable,
@@ -32,6 +30,7 @@ from .values import (
     one_or_more,
     whole_number,
 )
+from cavebake.shading.lamps import MOST_GROUPS
 
 _SODA_LIME_IOR = 1.52
 

@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cavebake.maths.geometry import Array, lengths
-
-from .projector_schema import Projector, SignalKeys, Size
-from .values import Point, Positive, numbers
+from cavebake.pipeline.project.projector_schema import Projector, SignalKeys, Size
+from cavebake.pipeline.project.values import Point, Positive, numbers
 
 _SIGNS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])  # of each corner, across and up
 _WORST_CORNER = 0.02  # of the diagonal: more is no slip of a tape measure

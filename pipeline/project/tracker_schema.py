@@ -6,9 +6,17 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cavebake.artifacts.formats import TrackerEntry, WandEntry
 from cavebake.io.addresses import POSE_FIELDS, WAND_ACTIONS, WAND_PROTOCOLS, tracker_address
-
-from .units import METRES_PER_UNIT, UP_AXES
-from .values import KeyTable, NotNegative, Point, Positive, Units, expected, one_of, whole_number
+from cavebake.pipeline.project.units import METRES_PER_UNIT, UP_AXES
+from cavebake.pipeline.project.values import (
+    KeyTable,
+    NotNegative,
+    Point,
+    Positive,
+    Units,
+    expected,
+    one_of,
+    whole_number,
+)
 
 
 def _source(value: Any) -> str:

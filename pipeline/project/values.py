@@ -11,9 +11,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, mode
 
 from cavebake.errors import nearest, suggest
 from cavebake.io.sniff import MESH_FORMATS
-
-from .paths import as_written, matching
-from .units import METRES_PER_UNIT, UP_AXES
+from cavebake.pipeline.project.paths import as_written, matching
+from cavebake.pipeline.project.units import METRES_PER_UNIT, UP_AXES
 
 Triple = tuple[float, float, float]
 

@@ -2,14 +2,24 @@
 
 import math
 
-from cavebake.kernels.embree import MISS, Handle, any_hit
-from cavebake.kernels.jit import BLACK, Vec, add_to_row, along, compiled, dot, inlined, row, times
 from cavebake.maths.geometry import Array
-from cavebake.tracing.emitters import Emitters, map_place
-from cavebake.tracing.material_table import bilinear_tap
-from cavebake.tracing.pixels import Pixels, pixel_ray
-from cavebake.tracing.scene import RayScene, tinted_intersect
-from cavebake.tracing.window_mask import dimming
+from cavebake.pipeline.kernels.embree import MISS, Handle, any_hit
+from cavebake.pipeline.kernels.jit import (
+    BLACK,
+    Vec,
+    add_to_row,
+    along,
+    compiled,
+    dot,
+    inlined,
+    row,
+    times,
+)
+from cavebake.pipeline.tracing.emitters import Emitters, map_place
+from cavebake.pipeline.tracing.material_table import bilinear_tap
+from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
+from cavebake.pipeline.tracing.scene import RayScene, tinted_intersect
+from cavebake.pipeline.tracing.window_mask import dimming
 
 
 @compiled

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from scipy.ndimage import distance_transform_edt
 
 from cavebake.artifacts.formats import Panel
-from cavebake.kernels.embree import MISS, Handle, first_hit
-from cavebake.kernels.jit import (
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import MISS, Handle, first_hit
+from cavebake.pipeline.kernels.jit import (
     BLACK,
     WHITE,
     Vec,
@@ -22,22 +23,21 @@ from cavebake.kernels.jit import (
     times,
     vector,
 )
-from cavebake.maths.geometry import Array
-from cavebake.shading.material import Texture
-from cavebake.tracing.gather import PlacedPanel, Texels
-from cavebake.tracing.lamps import lamps_in_mirror
-from cavebake.tracing.material import BsdfSample, sample_lobe, tabulated
-from cavebake.tracing.material_table import (
+from cavebake.pipeline.tracing.gather import PlacedPanel, Texels
+from cavebake.pipeline.tracing.lamps import lamps_in_mirror
+from cavebake.pipeline.tracing.material import BsdfSample, sample_lobe, tabulated
+from cavebake.pipeline.tracing.material_table import (
     MaterialTable,
     falloff_at,
     material_table,
     texture_colour,
 )
-from cavebake.tracing.path_tracer import FIRST_LAMP_RAYS, PathWorld, follow, shadow_rays
-from cavebake.tracing.pixels import Pixels, pixel_ray
-from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import Hit, HostScene, tinted_intersect
-from cavebake.tracing.window_mask import dimming
+from cavebake.pipeline.tracing.path_tracer import FIRST_LAMP_RAYS, PathWorld, follow, shadow_rays
+from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
+from cavebake.pipeline.tracing.sampling import sobol_2d
+from cavebake.pipeline.tracing.scene import Hit, HostScene, tinted_intersect
+from cavebake.pipeline.tracing.window_mask import dimming
+from cavebake.shading.material import Texture
 
 
 class ShownPanel(NamedTuple):

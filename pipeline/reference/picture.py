@@ -9,24 +9,23 @@ from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Light, Mesh, Panel, SceneEntry
 from cavebake.artifacts.formats.panel import level_of_panel, with_pictures
-from cavebake.kernels.embree import Bvh
 from cavebake.maths.camera import Camera, first_viewpoint
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.pipeline.kernels.embree import Bvh
+from cavebake.pipeline.reference.backdrop import add_backdrop
+from cavebake.pipeline.reference.panels import ShownPanel, add_panel, shown
+from cavebake.pipeline.tracing.emitters import Emitters, lit_by
+from cavebake.pipeline.tracing.lamps import Lamps
+from cavebake.pipeline.tracing.material_table import material_table
+from cavebake.pipeline.tracing.path_tracer import PathWorld, trace_pixels
+from cavebake.pipeline.tracing.pixels import Pixels
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer.bake import Setup, find_sides, set_up
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.lamps import Dimmers, check_dimmers, levels_of
 from cavebake.threads import spans
-from cavebake.tracing.emitters import Emitters, lit_by
-from cavebake.tracing.lamps import Lamps
-from cavebake.tracing.material_table import material_table
-from cavebake.tracing.path_tracer import PathWorld, trace_pixels
-from cavebake.tracing.pixels import Pixels
-from cavebake.tracing.scene import HostScene
-
-from ..engine.cluster.spread import spread
-from ..transfer.bake import Setup, find_sides, set_up
-from ..transfer.settings import Settings
-from ..transfer.tuning import QUALITIES
-from .backdrop import add_backdrop
-from .panels import ShownPanel, add_panel, shown
 
 _PATHS_A_PIECE = 1 << 16
 

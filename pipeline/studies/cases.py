@@ -12,10 +12,9 @@ from cavebake.maths.geometry import Array, unit, world_from_camera
 from cavebake.pipeline.light.bake import bake_light
 from cavebake.pipeline.light.daylight import sunlight
 from cavebake.pipeline.project import light_schema
-
-from .suns import Suns, directions_of
-from .sweep import Reusable
-from .view import Case, Limits, RegionView
+from cavebake.pipeline.studies.suns import Suns, directions_of
+from cavebake.pipeline.studies.sweep import Reusable
+from cavebake.pipeline.studies.view import Case, Limits, RegionView
 
 _SIGNS = {"worst_contrast": -1, "worst_reflected": 1}  # of a change for the worse
 _REGION_KEYS = {f"{figure}_region" for figure in _SIGNS}

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import add_to_row, compiled, row, scaled
 from cavebake.maths.geometry import Array, dots, lengths, unit
-from cavebake.tracing.material import scattering
-from cavebake.tracing.scene import HostScene, RayScene
-from cavebake.tracing.window_mask import is_masked
-
-from .rows import joined, taken
-from .sightlines import PaneHits, Sightlines, Stops, hit_of, panes_on
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, row, scaled
+from cavebake.pipeline.studies.rows import joined, taken
+from cavebake.pipeline.studies.sightlines import PaneHits, Sightlines, Stops, hit_of, panes_on
+from cavebake.pipeline.tracing.material import scattering
+from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.window_mask import is_masked
 
 SMOOTH = 0.09  # alpha, of a roughness of 0.3: the texels themselves resolve a wider lobe's glint
 FOOTPRINTS = 1.5  # a kernel's radius in steps, from which a grid's sum of it is nearly even

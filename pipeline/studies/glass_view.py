@@ -10,19 +10,18 @@ import numpy as np
 
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
-from cavebake.kernels.embree import MISS
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, unit, world_from_camera
+from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.light.level import ground_lux
-from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.gather import Sums, Surroundings
-from cavebake.tracing.sampling import unit_cube
-
-from .facets import OWN_SURFACE
-from .rows import joined, taken
-from .sightlines import Sightlines, panes_on
-from .veil import Contributions, Veil, without_direct_sun
-from .view import Case, Limits, RegionView, shares_of
+from cavebake.pipeline.studies.facets import OWN_SURFACE
+from cavebake.pipeline.studies.rows import joined, taken
+from cavebake.pipeline.studies.sightlines import Sightlines, panes_on
+from cavebake.pipeline.studies.veil import Contributions, Veil, without_direct_sun
+from cavebake.pipeline.studies.view import Case, Limits, RegionView, shares_of
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.gather import Sums, Surroundings
+from cavebake.pipeline.tracing.sampling import unit_cube
 
 AZIMUTHS, ELEVATIONS = (-90, 90), (-30, 40)  # degrees to the right of the heading, and up
 ASPHALT, MARKING = 0.1, 0.5  # albedos

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import (
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import TINY, Array, dots, unit
+from cavebake.pipeline.kernels.jit import (
     Vec,
     along,
     compiled,
@@ -25,18 +27,15 @@ from cavebake.kernels.jit import (
     times,
     vector,
 )
-from cavebake.kernels.references import by_reference
-from cavebake.maths.colour import LUMINANCE
-from cavebake.maths.geometry import TINY, Array, dots, unit
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.studies.facets import DISCS, FOOTPRINTS, SmoothFacets
+from cavebake.pipeline.studies.rows import taken
+from cavebake.pipeline.studies.sightlines import passing_along
+from cavebake.pipeline.tracing.gather import Sums, add_from_sky
+from cavebake.pipeline.tracing.microfacet import Lobe, evaluate_lobe
+from cavebake.pipeline.tracing.scene import RayScene
+from cavebake.pipeline.tracing.window_mask import transmittance_from_sky
 from cavebake.threads import in_order
-from cavebake.tracing.gather import Sums, add_from_sky
-from cavebake.tracing.microfacet import Lobe, evaluate_lobe
-from cavebake.tracing.scene import RayScene
-from cavebake.tracing.window_mask import transmittance_from_sky
-
-from .facets import DISCS, FOOTPRINTS, SmoothFacets
-from .rows import taken
-from .sightlines import passing_along
 
 _WIDEST = 0.5  # of slope, where a normal turns faster than samples can follow
 _SWEPT_RAYS = 4.0, 96.0  # the fewest and the most for a region's shadows, under each sun

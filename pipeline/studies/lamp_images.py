@@ -8,15 +8,23 @@ import math
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, cross, dot, minus, normalised, row, scaled, times
 from cavebake.maths.geometry import Array, lengths
-from cavebake.tracing.brdf_table import mirrored
-from cavebake.tracing.gather import Sums, Surroundings, add_from_lamps
-from cavebake.tracing.lamps import Lamps, LampSample, point_intensity, unshadowed
-from cavebake.tracing.material import DELTA_PDF
-from cavebake.tracing.scene import RayScene
-
-from .facets import DISCS, FOOTPRINTS, SmoothFacets
+from cavebake.pipeline.kernels.jit import (
+    compiled,
+    cross,
+    dot,
+    minus,
+    normalised,
+    row,
+    scaled,
+    times,
+)
+from cavebake.pipeline.studies.facets import DISCS, FOOTPRINTS, SmoothFacets
+from cavebake.pipeline.tracing.brdf_table import mirrored
+from cavebake.pipeline.tracing.gather import Sums, Surroundings, add_from_lamps
+from cavebake.pipeline.tracing.lamps import Lamps, LampSample, point_intensity, unshadowed
+from cavebake.pipeline.tracing.material import DELTA_PDF
+from cavebake.pipeline.tracing.scene import RayScene
 
 _LOBES = 4.0  # times alpha: the angle that holds most of a lobe
 

@@ -11,18 +11,17 @@ import numpy as np
 from cavebake.artifacts.formats import Light
 from cavebake.artifacts.formats.panel import level_of_panel
 from cavebake.errors import UserError
-from cavebake.kernels.jit import Vec
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array, dots
-from cavebake.tracing.gather import OTHER_SOURCES, BakedPanel, Surroundings
-
-from . import paths
-from .facets import SmoothFacets, mirror_facets
-from .recovery import brightest_sky, recovery
-from .rows import joined
-from .sightlines import Sightlines, passing_along
-from .veil import Veil, without_direct_sun
-from .view import Case, Limits, RegionView, shares_of
+from cavebake.pipeline.kernels.jit import Vec
+from cavebake.pipeline.studies import paths
+from cavebake.pipeline.studies.facets import SmoothFacets, mirror_facets
+from cavebake.pipeline.studies.recovery import brightest_sky, recovery
+from cavebake.pipeline.studies.rows import joined
+from cavebake.pipeline.studies.sightlines import Sightlines, passing_along
+from cavebake.pipeline.studies.veil import Veil, without_direct_sun
+from cavebake.pipeline.studies.view import Case, Limits, RegionView, shares_of
+from cavebake.pipeline.tracing.gather import OTHER_SOURCES, BakedPanel, Surroundings
 
 COLUMNS, ROWS = 8, 6
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import Bvh
 from cavebake.maths.geometry import Array
-
-from .glass_view import PartsAt
+from cavebake.pipeline.kernels.embree import Bvh
+from cavebake.pipeline.studies.glass_view import PartsAt
 
 
 def parts_in(folder: BuildFolder, scene: str) -> PartsAt | None:

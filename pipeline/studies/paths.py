@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import (
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import (
     Vec,
     add_to_row,
     compiled,
@@ -18,17 +19,21 @@ from cavebake.kernels.jit import (
     scaled,
     times,
 )
-from cavebake.maths.geometry import Array
-from cavebake.tracing.gather import (
+from cavebake.pipeline.tracing.gather import (
     Texels,
     followed,
     in_sunlight,
     sample_texel,
     sunlit_hit,
 )
-from cavebake.tracing.material import BsdfSample, albedo_and_emission, sample_lobe, tabulated
-from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import Hit, RayScene
+from cavebake.pipeline.tracing.material import (
+    BsdfSample,
+    albedo_and_emission,
+    sample_lobe,
+    tabulated,
+)
+from cavebake.pipeline.tracing.sampling import sobol_2d
+from cavebake.pipeline.tracing.scene import Hit, RayScene
 
 UNUSED, SKY, SURFACE = range(3)
 

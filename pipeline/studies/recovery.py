@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, add_to_row, compiled, row, times
 from cavebake.maths.adaptation import FOVEA, AdaptationGoal, Eye
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import Vec, add_to_row, compiled, row, times
+from cavebake.pipeline.tracing.emitters import Emitters, look_up
+from cavebake.pipeline.tracing.scene import RayScene
+from cavebake.pipeline.tracing.window_mask import transmittance_from_sky
 from cavebake.shading.relight import sky_cells
-from cavebake.tracing.emitters import Emitters, look_up
-from cavebake.tracing.scene import RayScene
-from cavebake.tracing.window_mask import transmittance_from_sky
 
 _MOMENTS = np.r_[0, np.geomspace(0.01, 3600, 1300)]  # seconds
 

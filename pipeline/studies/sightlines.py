@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import (
+from cavebake.maths.geometry import Array, dots, lengths, unit
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import (
     WHITE,
     Vec,
     add_to_row,
@@ -20,12 +21,10 @@ from cavebake.kernels.jit import (
     times,
     vector,
 )
-from cavebake.maths.geometry import Array, dots, lengths, unit
-from cavebake.tracing.glass import pane_met
-from cavebake.tracing.scene import Hit, RayScene, light_through, next_face
-from cavebake.tracing.window_mask import dimming, transmittance_from
-
-from .rows import joined, taken
+from cavebake.pipeline.studies.rows import joined, taken
+from cavebake.pipeline.tracing.glass import pane_met
+from cavebake.pipeline.tracing.scene import Hit, RayScene, light_through, next_face
+from cavebake.pipeline.tracing.window_mask import dimming, transmittance_from
 
 
 @dataclass(frozen=True)

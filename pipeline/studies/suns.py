@@ -9,9 +9,8 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.pipeline.light.daylight import sun_angles
+from cavebake.pipeline.studies.view import Case
 from cavebake.shading.relight import sky_cells
-
-from .view import Case
 
 _MINUTES = 15
 

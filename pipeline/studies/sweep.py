@@ -9,17 +9,16 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from cavebake.kernels.jit import vector
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import UP, Array, latlong_directions, latlong_solid_angles, unit
+from cavebake.pipeline.kernels.jit import vector
 from cavebake.pipeline.light.daylight import sky_and_sun
+from cavebake.pipeline.studies import paths
+from cavebake.pipeline.studies.rows import joined, taken
+from cavebake.pipeline.studies.view import RegionView
 from cavebake.shading.relight import Lighting
 from cavebake.threads import in_order
-
-from . import paths
-from .rows import joined, taken
-from .view import RegionView
 
 _SAMPLES_A_TEXEL = 32  # at least
 _LAMP_SAMPLES = 100_000

@@ -11,12 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.artifacts.formats import Light
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import BLACK, Vec, compiled, inlined, row, scaled, times, vector
 from cavebake.maths.geometry import Array, latlong_directions
-from cavebake.threads import for_spans, in_order, spans
-from cavebake.tracing.emitters import lit_by, look_up
-from cavebake.tracing.gather import (
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import BLACK, Vec, compiled, inlined, row, scaled, times, vector
+from cavebake.pipeline.studies import paths
+from cavebake.pipeline.studies.facets import (
+    SMOOTH,
+    SmoothFacets,
+    facets_at,
+    lobes_at,
+    pane_facets,
+    starts_of,
+)
+from cavebake.pipeline.studies.glints import Glints
+from cavebake.pipeline.studies.lamp_images import add_lamp_images
+from cavebake.pipeline.studies.rows import joined, taken
+from cavebake.pipeline.studies.sightlines import Sightlines, Stops, hit_of, panes_on, stops_on
+from cavebake.pipeline.tracing.emitters import lit_by, look_up
+from cavebake.pipeline.tracing.gather import (
     Sums,
     Surroundings,
     add_from_lamps,
@@ -25,8 +37,8 @@ from cavebake.tracing.gather import (
     add_shadow_rays,
     sun_reaching,
 )
-from cavebake.tracing.lamps import emission_share
-from cavebake.tracing.material import (
+from cavebake.pipeline.tracing.lamps import emission_share
+from cavebake.pipeline.tracing.material import (
     DELTA_PDF,
     Bsdf,
     BsdfSample,
@@ -35,17 +47,11 @@ from cavebake.tracing.material import (
     sample,
     scattering,
 )
-from cavebake.tracing.microfacet import no_lobe
-from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import HostScene, RayScene
-from cavebake.tracing.window_mask import is_masked
-
-from . import paths
-from .facets import SMOOTH, SmoothFacets, facets_at, lobes_at, pane_facets, starts_of
-from .glints import Glints
-from .lamp_images import add_lamp_images
-from .rows import joined, taken
-from .sightlines import Sightlines, Stops, hit_of, panes_on, stops_on
+from cavebake.pipeline.tracing.microfacet import no_lobe
+from cavebake.pipeline.tracing.sampling import sobol_2d
+from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.window_mask import is_masked
+from cavebake.threads import for_spans, in_order, spans
 
 _FINEST = np.radians(0.17)  # between facets: a third of the sun's disc
 _MIRROR_LIKE = 0.01  # alpha, below which the shadow rays of texels would miss a lamp's image

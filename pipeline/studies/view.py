@@ -10,18 +10,17 @@ import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
-from cavebake.kernels.jit import BLACK, Vec
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.kernels.jit import BLACK, Vec
 from cavebake.pipeline.light.daylight import SUN_RADIUS
-from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.emitters import lit_by
-from cavebake.tracing.gather import Sums, Surroundings
-
-from .facets import SmoothFacets
-from .glints import Glints
-from .paths import Ends, VectorSums
-from .sightlines import Stops
-from .veil import Veil, add_rough_sunlight
+from cavebake.pipeline.studies.facets import SmoothFacets
+from cavebake.pipeline.studies.glints import Glints
+from cavebake.pipeline.studies.paths import Ends, VectorSums
+from cavebake.pipeline.studies.sightlines import Stops
+from cavebake.pipeline.studies.veil import Veil, add_rough_sunlight
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.emitters import lit_by
+from cavebake.pipeline.tracing.gather import Sums, Surroundings
 
 Case = dict[str, Any]
 

@@ -1,7 +1,7 @@
 """A study's result as a table, for a terminal or the report."""
 
-from ..project.units import figure
-from .view import Case
+from cavebake.pipeline.project.units import figure
+from cavebake.pipeline.studies.view import Case
 
 _MOST_CAUSES = 3
 _UNCOVERED = 0.995  # a transmittance that would be printed as 100%

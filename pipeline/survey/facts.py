@@ -13,11 +13,10 @@ from cavebake.io.isolation import isolated
 from cavebake.io.sniff import extension_of
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import latlong_solid_angles
-
-from ..importers.pictures import pfm
-from ..importers.warps.faults import blaming
-from ..importers.warps.mpcdi_files import open_files, unzipped_members
-from ..project.units import size_advice, unit_name
+from cavebake.pipeline.importers.pictures import pfm
+from cavebake.pipeline.importers.warps.faults import blaming
+from cavebake.pipeline.importers.warps.mpcdi_files import open_files, unzipped_members
+from cavebake.pipeline.project.units import size_advice, unit_name
 
 Facts = dict[str, Any]
 
@@ -44,9 +43,9 @@ def facts_of(path: Path) -> Facts:
 
 
 def _mesh(path: Path) -> Facts:
-    from .findings import examine
-    from .interior.glass import glass_names
-    from .proposal import proposed_keys
+    from cavebake.pipeline.survey.findings import examine
+    from cavebake.pipeline.survey.interior.glass import glass_names
+    from cavebake.pipeline.survey.proposal import proposed_keys
 
     findings = examine(path)
     model, materials, parts = findings.model, Counter[str](), Counter[str]()
@@ -105,7 +104,7 @@ def _describe_hdf5(path: Path) -> Facts:
 
 
 def _sky(path: Path) -> Facts:
-    from ..importers.skies.maps import read_map
+    from cavebake.pipeline.importers.skies.maps import read_map
 
     sky, notes, nits_per_unit = read_map(path)
     luminance = sky @ LUMINANCE
@@ -123,7 +122,7 @@ def _sky(path: Path) -> Facts:
 def _pfm_warp(path: Path) -> Facts | None:
     """None for a sky. A warp holds what no light does: two channels, many negative values or
     holes; or else it is smooth, and has the shape of no sky."""
-    from ..importers.skies.layouts import guess_layout
+    from cavebake.pipeline.importers.skies.layouts import guess_layout
 
     try:
         with blaming(path), path.open("rb") as file:
@@ -152,8 +151,7 @@ def _pfm_warp(path: Path) -> Facts | None:
 
 def _bourke_mesh(path: Path) -> Facts:
     from cavebake.io.text import read_text
-
-    from ..importers.warps import bourke
+    from cavebake.pipeline.importers.warps import bourke
 
     with blaming(path):
         nodes = bourke.decode(read_text(path))
@@ -168,7 +166,7 @@ def _has_mpcdi_xml(path: Path) -> bool:
 
 
 def _mpcdi(path: Path) -> Facts:
-    from ..importers.warps.mpcdi_index import read_index
+    from cavebake.pipeline.importers.warps.mpcdi_index import read_index
 
     index = read_index(path)
     regions = {region.name: [*region.size] for region in index.regions}

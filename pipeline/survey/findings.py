@@ -7,14 +7,19 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
-
-from ..importers.common.model import Model
-from ..importers.common.texture_budget import read_within_budget
-from ..importers.meshes import read_instanced
-from ..mesh.clean import clean
-from ..mesh.surface.measure import bulk_bounds
-from ..project.units import METRES_PER_UNIT, is_absurd, likely_unit, scene_from_file, unit_name
-from .interior import Interior, Sizes, find_interior
+from cavebake.pipeline.importers.common.model import Model
+from cavebake.pipeline.importers.common.texture_budget import read_within_budget
+from cavebake.pipeline.importers.meshes import read_instanced
+from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.project.units import (
+    METRES_PER_UNIT,
+    is_absurd,
+    likely_unit,
+    scene_from_file,
+    unit_name,
+)
+from cavebake.pipeline.survey.interior import Interior, Sizes, find_interior
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .facts import Facts
+from cavebake.pipeline.survey.facts import Facts
 
 _MOST_ROWS = 60
 _TITLES = {"size_m": "Size (m)", "materials": "Materials (triangles)", "parts": "Parts (triangles)"}

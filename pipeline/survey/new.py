@@ -6,8 +6,7 @@ from pathlib import Path
 
 from cavebake.errors import UserError, some_of
 from cavebake.io.files import PROJECT_FILE
-
-from .example_rigs import rig_text
+from cavebake.pipeline.survey.example_rigs import rig_text
 
 WORKFLOW = Path(".github", "workflows", "cavebake.yml")
 
@@ -23,8 +22,8 @@ def write_example(folder: Path, rig: str | None = None) -> None:
 
 def write_around(folder: Path, mesh: Path, rig: str | None = None) -> None:
     """The model stays where it is."""
-    from .findings import examine
-    from .proposal import project_text
+    from cavebake.pipeline.survey.findings import examine
+    from cavebake.pipeline.survey.proposal import project_text
 
     if (folder / PROJECT_FILE).exists():
         raise _in_the_way(folder / PROJECT_FILE)

@@ -10,10 +10,9 @@ import jinja2
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
-
-from ..mesh.surface.measure import bulk_bounds
-from ..project.units import unit_name
-from .findings import Findings
+from cavebake.pipeline.mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.project.units import unit_name
+from cavebake.pipeline.survey.findings import Findings
 
 
 def proposed_keys(findings: Findings) -> dict[str, object]:

@@ -6,15 +6,14 @@ from typing import Any
 
 from cavebake.artifacts import formats, store
 from cavebake.maths.canvas import LAYOUTS
-
-from ..engine.step import Job, Output, Planner, Step, with_needs
-from ..project.light_schema import LightKeys, Timeline
-from ..project.rig_schema import Rig
-from ..project.schema import Project, Scene
-from ..transfer.settings import Settings
-from ..transfer.tuning import QUALITIES
-from .rigs import plan_rig
-from .sources import Sources
+from cavebake.pipeline.engine.step import Job, Output, Planner, Step, with_needs
+from cavebake.pipeline.project.light_schema import LightKeys, Timeline
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.schema import Project, Scene
+from cavebake.pipeline.tasks.rigs import plan_rig
+from cavebake.pipeline.tasks.sources import Sources
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES
 
 _COST_OF_MATERIALS = 1.6  # against matte grey, as `benchmarks.speed` measures it
 
@@ -140,15 +139,15 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     path, images = planner.folder.mesh(name), planner.folder.images(name)
 
     def job() -> Job:
-        from ..mesh.clean import clean
-        from ..mesh.finishes import refinish, with_aliases
+        from cavebake.pipeline.mesh.clean import clean
+        from cavebake.pipeline.mesh.finishes import refinish, with_aliases
 
         model, scene_from_file = sources.take(name)
         model = with_aliases(refinish(model, scene.material), [*scene.emission])
         return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance)
 
     def make(output: Output) -> None:
-        from ..mesh.surface.measure import doubts_of_size
+        from cavebake.pipeline.mesh.surface.measure import doubts_of_size
 
         mesh = output.of_job(planner.folder.batches / name)
         if scene.metres_per_unit is None:  # a key settles the matter
@@ -167,12 +166,12 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
-    from ..lamps.fittings import lamps_of
+    from cavebake.pipeline.lamps.fittings import lamps_of
 
     settings = replace(_plain_settings(scene), lamps=lamps_of(scene.lamp, mesh.scene_from_file))
     if not scene.panel:  # their code takes a fifth of a second to load
         return settings
-    from ..panel.bake import stand_in
+    from cavebake.pipeline.panel.bake import stand_in
 
     panels = [stand_in(mesh, scene, p, f"scene.{name}.panel.{p}") for p in scene.panel]
     return replace(settings, panels=(*panels,))
@@ -198,8 +197,8 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     path = planner.folder.transfer(name)
 
     def job() -> Job:
-        from ..transfer.bake import bake_transfer
-        from ..transfer.layout.simplify import simplified
+        from cavebake.pipeline.transfer.bake import bake_transfer
+        from cavebake.pipeline.transfer.layout.simplify import simplified
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
         settings = settings_of(name, scene, cleaned)
@@ -230,7 +229,7 @@ def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Ste
     path, panel = planner.folder.panel(scene_name, name), scene.panel[name]
 
     def make(output: Output) -> None:
-        from ..panel.bake import bake_panel
+        from cavebake.pipeline.panel.bake import bake_panel
 
         cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
         output.noted(path, bake_panel(cleaned, scene, panel, f"scene.{scene_name}.panel.{name}"))
@@ -243,7 +242,7 @@ def _light(name: str, light: LightKeys, planner: Planner) -> Step:
     path = planner.folder.light(name)
 
     def make(output: Output) -> None:
-        from ..light.bake import bake_light
+        from cavebake.pipeline.light.bake import bake_light
 
         output.noted(path, bake_light(light))
 

@@ -16,18 +16,17 @@ from cavebake.errors import (
     warn,
     without_python_warnings,
 )
+from cavebake.pipeline.engine.cluster.ahead import SentAhead
+from cavebake.pipeline.engine.compiling import compile_ahead
+from cavebake.pipeline.engine.inputs import SourceChangedError
+from cavebake.pipeline.engine.interrupt import interruptible
+from cavebake.pipeline.engine.locks import lock_build
+from cavebake.pipeline.engine.records import Records
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.tasks import manifest
+from cavebake.pipeline.tasks.diagnostics import Diagnostics
+from cavebake.pipeline.tasks.plan import FOLDER, Plan
 from cavebake.threads import importing, in_order, meanwhile
-
-from ..engine.cluster.ahead import SentAhead
-from ..engine.compiling import compile_ahead
-from ..engine.inputs import SourceChangedError
-from ..engine.interrupt import interruptible
-from ..engine.locks import lock_build
-from ..engine.records import Records
-from ..engine.step import Step
-from . import manifest
-from .diagnostics import Diagnostics
-from .plan import FOLDER, Plan
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
 _LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}

@@ -9,13 +9,12 @@ import numpy as np
 
 from cavebake.artifacts import formats, store
 from cavebake.errors import suggest
+from cavebake.pipeline.engine.memos import read_memo, write_memo
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.project.doubts import doubts_of_contents
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.tasks.plan import FOLDER, Plan
 from cavebake.shading.lamps import naming_none
-
-from ..engine.memos import read_memo, write_memo
-from ..engine.step import Step
-from ..project.doubts import doubts_of_contents
-from ..project.rig_schema import Rig
-from .plan import FOLDER, Plan
 
 _MEMO = FOLDER.memos / "diagnostics.json"
 
@@ -51,7 +50,7 @@ class Diagnostics:
 
 
 def _of_viewer(name: str, rig: Rig) -> Iterator[str]:
-    from ..rig.maps.viewer import viewer_fault
+    from cavebake.pipeline.rig.maps.viewer import viewer_fault
 
     pictures = []
     for projector in rig.projector:

@@ -11,13 +11,12 @@ from doit import Globals
 from doit.exceptions import TaskFailed
 
 from cavebake.errors import UserError, describe_os_error, printable
-
-from ..engine.records import Records
-from ..engine.reporter import Reporter
-from ..engine.step import Step
-from . import manifest
-from .build import Build
-from .plan import FOLDER, GROUPS, Plan
+from cavebake.pipeline.engine.records import Records
+from cavebake.pipeline.engine.reporter import Reporter
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.tasks import manifest
+from cavebake.pipeline.tasks.build import Build
+from cavebake.pipeline.tasks.plan import FOLDER, GROUPS, Plan
 
 Task = dict[str, Any]
 

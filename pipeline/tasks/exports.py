@@ -1,9 +1,8 @@
 """The steps that write a rig in other players' formats."""
 
 from cavebake.artifacts import formats, store
-
-from ..engine.step import Output, Planner, Step
-from ..project.rig_schema import Rig
+from cavebake.pipeline.engine.step import Output, Planner, Step
+from cavebake.pipeline.project.rig_schema import Rig
 
 _ENDINGS = {
     "pfm": [".pfm"],
@@ -28,7 +27,7 @@ def plan_export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -
         return store.read(path, formats.ProjectorMaps, baked.digest)
 
     def make(output: Output) -> None:
-        from ..export.exports import exported, tell_of_players
+        from cavebake.pipeline.export.exports import exported, tell_of_players
 
         for path, content in zip(paths, exported(rig, form, maps_of), strict=True):
             output.foreign_file(path, content)

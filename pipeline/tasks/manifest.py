@@ -12,10 +12,9 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.manifest import Entry, Manifest
 from cavebake.errors import UserError
 from cavebake.io.files import TEMPORARY
-
-from ..engine.locks import lock_on
-from ..engine.step import Step
-from .plan import Plan
+from cavebake.pipeline.engine.locks import lock_on
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.tasks.plan import Plan
 
 _OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "sites", "exports", "report")
 

@@ -7,12 +7,11 @@ from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
-
-from ..engine.step import Step, with_needs
-from . import manifest
-from .build import Build
-from .plan import FOLDER, Plan
-from .running import run_on_demand
+from cavebake.pipeline.engine.step import Step, with_needs
+from cavebake.pipeline.tasks import manifest
+from cavebake.pipeline.tasks.build import Build
+from cavebake.pipeline.tasks.plan import FOLDER, Plan
+from cavebake.pipeline.tasks.running import run_on_demand
 
 
 class Updater:

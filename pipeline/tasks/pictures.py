@@ -1,12 +1,12 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
-from ..engine.step import Output, Planner, Step
-from ..project.rig_schema import Rig
-from ..project.schema import Project, Scene
-from ..report import RIG_PICTURES
-from ..transfer.tuning import QUALITIES
-from .bakes import Bakes
-from .references import open_reference
+from cavebake.pipeline.engine.step import Output, Planner, Step
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.schema import Project, Scene
+from cavebake.pipeline.report import RIG_PICTURES
+from cavebake.pipeline.tasks.bakes import Bakes
+from cavebake.pipeline.tasks.references import open_reference
+from cavebake.pipeline.transfer.tuning import QUALITIES
 
 
 def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
@@ -30,7 +30,7 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
     folder = planner.folder
 
     def make(output: Output) -> None:
-        from ..report.page.html import report_page
+        from cavebake.pipeline.report.page.html import report_page
 
         output.file(folder.report, report_page(folder, project))
 
@@ -55,9 +55,9 @@ def _scene_picture(
         paths.append(folder.estimate_picture(scene, light))
 
     def make(output: Output) -> None:
-        from ..engine.child_render import render_view
-        from ..reference.picture import Framing
-        from ..report.page.comparison import SIZE, VIEW_SIZE, compared
+        from cavebake.pipeline.engine.child_render import render_view
+        from cavebake.pipeline.reference.picture import Framing
+        from cavebake.pipeline.report.page.comparison import SIZE, VIEW_SIZE, compared
 
         if len(paths) == 1:
             return output.file(paths[0], render_view(folder, options | {"size": VIEW_SIZE}))
@@ -75,7 +75,7 @@ def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -
     path = planner.folder.leak_picture(scene)
 
     def make(output: Output) -> None:
-        from ..report.page.leaks import leak_picture
+        from cavebake.pipeline.report.page.leaks import leak_picture
 
         output.file(path, leak_picture(planner.folder, scene, eye))
 
@@ -87,7 +87,7 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     paths = {p: planner.folder.projector_picture(rig, p) for p in project.rig[rig].projector}
 
     def make(output: Output) -> None:
-        from ..engine.child_render import rig_signals
+        from cavebake.pipeline.engine.child_render import rig_signals
 
         options = {"rig": rig, "scene": scene, "light": light, "live": True}
         with rig_signals(planner.folder, options) as signals:
@@ -108,7 +108,7 @@ def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
     paths = {kind: planner.folder.rig_picture(name, kind) for kind in RIG_PICTURES}
 
     def make(output: Output) -> None:
-        from ..report.page.simulated import rig_pictures
+        from cavebake.pipeline.report.page.simulated import rig_pictures
 
         for kind, picture in rig_pictures(planner.folder, name, rig):
             output.file(paths[kind], picture)
@@ -122,7 +122,7 @@ def _legibility(scene: str, panel: str, keys: Scene, planner: Planner, bakes: Ba
     paths = {kind: planner.folder.panel_picture(scene, panel, kind) for kind in ("sky", "view")}
 
     def make(output: Output) -> None:
-        from ..report.page.panels import panel_pictures
+        from cavebake.pipeline.report.page.panels import panel_pictures
 
         for kind, picture in panel_pictures(
             planner.folder, scene, panel, QUALITIES[keys.quality].suns
@@ -138,7 +138,7 @@ def _glare(name: str, scene: Scene, planner: Planner, bakes: Bakes) -> Step:
     paths = {kind: planner.folder.glare_picture(name, kind) for kind in ("sky", "veil")}
 
     def make(output: Output) -> None:
-        from ..report.page.glare import glare_pictures
+        from cavebake.pipeline.report.page.glare import glare_pictures
 
         for kind, picture in glare_pictures(planner.folder, name, QUALITIES[scene.quality].suns):
             output.file(paths[kind], picture)

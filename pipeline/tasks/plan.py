@@ -6,16 +6,15 @@ from pathlib import Path
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, suggest
 from cavebake.io.files import PROJECT_FILE, signature
-
-from ..engine.inputs import SourceFiles
-from ..engine.step import Planner, Step, with_needs
-from ..importers.warps.mpcdi_index import mpcdi_keys
-from ..project.load import load_project
-from .bakes import plan_bakes
-from .exports import plan_export
-from .pictures import plan_report
-from .scene_exports import plan_scene_exports
-from .sources import Sources
+from cavebake.pipeline.engine.inputs import SourceFiles
+from cavebake.pipeline.engine.step import Planner, Step, with_needs
+from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
+from cavebake.pipeline.project.load import load_project
+from cavebake.pipeline.tasks.bakes import plan_bakes
+from cavebake.pipeline.tasks.exports import plan_export
+from cavebake.pipeline.tasks.pictures import plan_report
+from cavebake.pipeline.tasks.scene_exports import plan_scene_exports
+from cavebake.pipeline.tasks.sources import Sources
 
 FOLDER = BuildFolder(Path("build"))
 

@@ -4,15 +4,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.tasks.bakes import Bakes, scene_entry, settings_of
 from cavebake.shading.lamps import Dimmers
 
-from ..engine.step import Step
-from ..project.schema import Project
-from .bakes import Bakes, scene_entry, settings_of
-
 if TYPE_CHECKING:
-    from ..reference.picture import Framing, Reference
-    from ..transfer.bake import Setup
+    from cavebake.pipeline.reference.picture import Framing, Reference
+    from cavebake.pipeline.transfer.bake import Setup
 
 _latest: "dict[str, Setup]" = {}  # by its digest: the report traces one scene under each light
 
@@ -25,7 +24,7 @@ def open_reference(
     project: Project, bakes: Bakes, scene: str, light: str | None, framing: "Framing",
     look: list[float] | None = None, dimmers: Dimmers = (),
 ) -> "Reference":  # fmt: skip
-    from ..reference.picture import Reference, masked_setup
+    from cavebake.pipeline.reference.picture import Reference, masked_setup
 
     def read(step: Step, kind: type[store.A]) -> store.A:
         return store.read(step.outputs[0], kind, step.digest)

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
 from cavebake.maths.graycode import pattern_count
-
-from ..engine.step import Job, Output, Planner, Step, WithoutScratch
-from ..importers.pictures.photographs import photographs_in
-from ..importers.warps.mpcdi_files import unzipped_members
-from ..project.calibration_schema import LENS_KEYS
-from ..project.rig_schema import Rig
-from .sources import Sources
+from cavebake.pipeline.engine.step import Job, Output, Planner, Step, WithoutScratch
+from cavebake.pipeline.importers.pictures.photographs import photographs_in
+from cavebake.pipeline.importers.warps.mpcdi_files import unzipped_members
+from cavebake.pipeline.project.calibration_schema import LENS_KEYS
+from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.tasks.sources import Sources
 
 if TYPE_CHECKING:
-    from ..rig.optics.site import Site
+    from cavebake.pipeline.rig.optics.site import Site
 
 _MEASURED = ("gamma", "lumens", "vignetting")
 
@@ -31,7 +30,7 @@ class _Later:
 
     @cached_property
     def site(self) -> "Site":
-        from ..rig.optics.site import Site
+        from cavebake.pipeline.rig.optics.site import Site
 
         return Site.built(self.rig, self.calibration.outputs[0] if self.calibration else Path())
 
@@ -53,7 +52,7 @@ def plan_rig(name: str, rig: Rig, planner: Planner, sources: Sources) -> Step:
     if rig.is_imported:
 
         def take_in(output: Output) -> None:
-            from ..rig.maps.imported import imported_maps
+            from cavebake.pipeline.rig.maps.imported import imported_maps
 
             write(output, imported_maps(rig))
 
@@ -79,8 +78,8 @@ def plan_rig(name: str, rig: Rig, planner: Planner, sources: Sources) -> Step:
         return store.read(warps[projector].outputs[0], formats.Warp, warps[projector].digest)
 
     def make(output: Output) -> None:
-        from ..rig.maps.bake import bake_maps
-        from ..rig.optics.site_record import record_of
+        from cavebake.pipeline.rig.maps.bake import bake_maps
+        from cavebake.pipeline.rig.optics.site_record import record_of
 
         write(output, bake_maps(later.site.screen, later.site.rig, warp_of))
         output.artifact(site, record_of(later.site))
@@ -94,7 +93,7 @@ def _warp(rig: str, name: str, later: _Later, surface: dict[str, object], planne
     path = planner.folder.warp(rig, name)
 
     def job() -> Job:
-        from ..rig.maps.bake import bake_warp
+        from cavebake.pipeline.rig.maps.bake import bake_warp
 
         return WithoutScratch(bake_warp, (later.site.screen, later.site.rig.projector[name], name))
 
@@ -110,16 +109,16 @@ def _calibration(name: str, rig: Rig, surface: dict[str, object], planner: Plann
     path, keys = planner.folder.calibration(name), rig.calibration
 
     def job() -> Job:
-        from ..rig.calibration.calibrate import calibrate_rig, read_evidence
-        from ..rig.optics.gain import gain_table
-        from ..rig.optics.screen import surface_triangles
+        from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
+        from cavebake.pipeline.rig.optics.gain import gain_table
+        from cavebake.pipeline.rig.optics.screen import surface_triangles
 
         known = surface_triangles(rig, []) if rig.surface else None
         evidence = read_evidence(keys, rig.with_lenses, known)
         return WithoutScratch(calibrate_rig, (evidence, gain_table(rig.screen_gain)))
 
     def make(output: Output) -> None:
-        from ..rig.calibration.results import remarks
+        from cavebake.pipeline.rig.calibration.results import remarks
 
         calibration = output.of_job(output.step.work)
         for fitted in calibration.projectors:

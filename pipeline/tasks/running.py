@@ -14,14 +14,13 @@ from doit.runner import Runner
 from doit.task import Stream
 
 from cavebake.errors import UserError, keeping_warnings, printable, warn
-
-from ..engine.locks import lock_build
-from ..engine.reporter import Reporter
-from ..engine.step import Step
-from . import manifest
-from .build import Build
-from .doit_tasks import tasks_of
-from .plan import FOLDER, Plan
+from cavebake.pipeline.engine.locks import lock_build
+from cavebake.pipeline.engine.reporter import Reporter
+from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.tasks import manifest
+from cavebake.pipeline.tasks.build import Build
+from cavebake.pipeline.tasks.doit_tasks import tasks_of
+from cavebake.pipeline.tasks.plan import FOLDER, Plan
 
 _MOST_ROUNDS = 3
 _BACKENDS = {"sqlite3": SqliteDB, "json": JsonDB}

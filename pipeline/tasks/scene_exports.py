@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats, store
-
-from ..engine.step import Output, Planner, Step
-from ..project.schema import Project
-from .bakes import Bakes, scene_entry
+from cavebake.pipeline.engine.step import Output, Planner, Step
+from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.tasks.bakes import Bakes, scene_entry
 
 if TYPE_CHECKING:
-    from ..export.gltf.baked import ExportedScene, LitScene
+    from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene
 
 _NO_LIGHT = "uniform"
 
@@ -24,7 +23,7 @@ def plan_scene_exports(
     atlas_path = path_of(name, "lightmap/scene.glb")
 
     def scene() -> "ExportedScene":
-        from ..export.gltf.baked import ExportedScene
+        from cavebake.pipeline.export.gltf.baked import ExportedScene
 
         baked, *panels = needs
         shown = {
@@ -35,14 +34,14 @@ def plan_scene_exports(
         return ExportedScene(transfer.showing(shown), scene_entry(name, keys))
 
     def lit(exported: "ExportedScene", light: str) -> "LitScene":
-        from ..export.gltf.baked import LitScene
+        from cavebake.pipeline.export.gltf.baked import LitScene
 
         own = (store.read(step.outputs[0], formats.Light, step.digest) for step in lights[light])
         return LitScene(exported, next(own, formats.Light.uniform((1.0, 1.0, 1.0))))
 
     def unlit(light: str) -> Step:
         def make(output: Output) -> None:
-            from ..export.gltf.unlit import unlit_glb
+            from cavebake.pipeline.export.gltf.unlit import unlit_glb
 
             output.foreign_file(
                 path, unlit_glb(own := scene(), lit(own, light), keys.export_exposure)
@@ -54,13 +53,13 @@ def plan_scene_exports(
         )
 
     def make_atlas(output: Output) -> None:
-        from ..export.gltf.lightmap import lightmapped_glb
+        from cavebake.pipeline.export.gltf.lightmap import lightmapped_glb
 
         output.foreign_file(atlas_path, lightmapped_glb(scene(), keys.lightmap_size))
 
     def lightmap_of(light: str, atlas: Step) -> Step:
         def make(output: Output) -> None:
-            from ..export.gltf.lightmap import lightmap
+            from cavebake.pipeline.export.gltf.lightmap import lightmap
 
             output.foreign_file(
                 path, lightmap(own := scene(), lit(own, light), atlas_path, keys.lightmap_size)

@@ -14,11 +14,10 @@ from typing import Any
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.io.files import signature
 from cavebake.io.sources import Opened, recording
-
-from ..engine.inputs import SourceFiles
-from ..engine.memos import read_memo, write_memo
-from ..engine.step import VERSIONS
-from ..project.paths import in_any_case
+from cavebake.pipeline.engine.inputs import SourceFiles
+from cavebake.pipeline.engine.memos import read_memo, write_memo
+from cavebake.pipeline.engine.step import VERSIONS
+from cavebake.pipeline.project.paths import in_any_case
 
 # `digests` by path, None for a miss; and the project's `root`, if a path is absolute.
 Reading = dict[str, Any]

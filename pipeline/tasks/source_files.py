@@ -13,12 +13,11 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.io.files import PROJECT_FILE, identity
 from cavebake.io.sniff import MESH_FORMATS
 from cavebake.io.text import read_text
-
-from ..engine.inputs import SourceFiles
-from ..importers.meshes import side_files
-from ..importers.warps.mpcdi_files import unzipped_members
-from ..project.paths import as_written, matching
-from .side_files import SideFiles
+from cavebake.pipeline.engine.inputs import SourceFiles
+from cavebake.pipeline.importers.meshes import side_files
+from cavebake.pipeline.importers.warps.mpcdi_files import unzipped_members
+from cavebake.pipeline.project.paths import as_written, matching
+from cavebake.pipeline.tasks.side_files import SideFiles
 
 _PHOTOGRAPHS = ("*/*", "*/left/*", "*/right/*")  # of one camera, and of a pair
 

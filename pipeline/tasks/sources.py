@@ -7,18 +7,17 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, nearest, some_of, without_python_warnings
 from cavebake.io.names import matches
 from cavebake.maths.geometry import Array
-
-from ..engine.inputs import SourceFiles
-from ..engine.interrupt import interruptible
-from ..importers.common.model import Model
-from ..importers.common.names import is_named, unmatched
-from ..importers.common.spill import Spill
-from ..importers.meshes import read_instanced
-from ..importers.meshes.assembly import read_assembly
-from ..project.load import mistakes
-from ..project.schema import Project
-from ..project.units import turned_to_north
-from .side_files import SideFiles
+from cavebake.pipeline.engine.inputs import SourceFiles
+from cavebake.pipeline.engine.interrupt import interruptible
+from cavebake.pipeline.importers.common.model import Model
+from cavebake.pipeline.importers.common.names import is_named, unmatched
+from cavebake.pipeline.importers.common.spill import Spill
+from cavebake.pipeline.importers.meshes import read_instanced
+from cavebake.pipeline.importers.meshes.assembly import read_assembly
+from cavebake.pipeline.project.load import mistakes
+from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.project.units import turned_to_north
+from cavebake.pipeline.tasks.side_files import SideFiles
 
 _MOST_VARIANTS = 40  # in one message
 

@@ -8,12 +8,11 @@ from pathlib import Path
 from cavebake.artifacts import formats, manifest, seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, some_of
-
-from ..engine.inputs import part_for
-from ..engine.step import Fault, seal_or_fault
-from .diagnostics import Diagnostics
-from .manifest import entries_of, leftovers
-from .plan import FOLDER, Plan
+from cavebake.pipeline.engine.inputs import part_for
+from cavebake.pipeline.engine.step import Fault, seal_or_fault
+from cavebake.pipeline.tasks.diagnostics import Diagnostics
+from cavebake.pipeline.tasks.manifest import entries_of, leftovers
+from cavebake.pipeline.tasks.plan import FOLDER, Plan
 
 _FOREIGN = "it is not the file that the manifest lists"
 

@@ -10,48 +10,52 @@ from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
-from cavebake.kernels.embree import BuildQuality, Bvh
-from cavebake.kernels.jit import WHITE
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.engine.cluster.spread import spread_meanwhile
+from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
+from cavebake.pipeline.kernels.jit import WHITE
+from cavebake.pipeline.lamps.grouping import grouped
+from cavebake.pipeline.lamps.table import make_table
+from cavebake.pipeline.mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.material_table import material_table
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.surface import surface_of
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.check.doubts import (
+    cause_of_darkness,
+    doubts_of_lamps,
+    doubts_of_seats,
+    doubts_of_the_mask,
+)
+from cavebake.pipeline.transfer.check.estimate import estimate_error, trace_probes
+from cavebake.pipeline.transfer.encode.compress import make_vectors
+from cavebake.pipeline.transfer.encode.drawable import make_drawable
+from cavebake.pipeline.transfer.glazing import lens_hues, make_glazing
+from cavebake.pipeline.transfer.layout.enclosure import Enclosure, find_enclosure
+from cavebake.pipeline.transfer.layout.openings import find_openings
+from cavebake.pipeline.transfer.layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
+from cavebake.pipeline.transfer.layout.portals import find_portals
+from cavebake.pipeline.transfer.layout.refine import refine
+from cavebake.pipeline.transfer.layout.runs import in_spatial_order
+from cavebake.pipeline.transfer.layout.sample_layout import make_layout, with_more_rays
+from cavebake.pipeline.transfer.layout.sides import Sides, survey
+from cavebake.pipeline.transfer.layout.spacing import Spacing
+from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
+from cavebake.pipeline.transfer.overrides import with_overrides
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.solve.albedo import Colours
+from cavebake.pipeline.transfer.solve.bounce import solve_bounces
+from cavebake.pipeline.transfer.solve.denoise import Denoiser, blur_of, neighbours
+from cavebake.pipeline.transfer.solve.lamps import solve_lamps
+from cavebake.pipeline.transfer.solve.records import palette_of
+from cavebake.pipeline.transfer.solve.trace import Traced, trace
+from cavebake.pipeline.transfer.solve.uniform import solve_uniform
+from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.ggx_albedo import ggx_albedos
 from cavebake.shading.lamps import LampTable
 from cavebake.threads import meanwhile
-from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.material_table import material_table
-from cavebake.tracing.scene import HostScene
-from cavebake.tracing.surface import surface_of
-
-from ..engine.cluster.spread import spread_meanwhile
-from ..lamps.grouping import grouped
-from ..lamps.table import make_table
-from ..mesh.surface.measure import bulk_bounds
-from . import tuning
-from .check.doubts import cause_of_darkness, doubts_of_lamps, doubts_of_seats, doubts_of_the_mask
-from .check.estimate import estimate_error, trace_probes
-from .encode.compress import make_vectors
-from .encode.drawable import make_drawable
-from .glazing import lens_hues, make_glazing
-from .layout.enclosure import Enclosure, find_enclosure
-from .layout.openings import find_openings
-from .layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
-from .layout.portals import find_portals
-from .layout.refine import refine
-from .layout.runs import in_spatial_order
-from .layout.sample_layout import make_layout, with_more_rays
-from .layout.sides import Sides, survey
-from .layout.spacing import Spacing
-from .layout.views import Views, make_views, places_in
-from .overrides import with_overrides
-from .settings import Settings
-from .solve.albedo import Colours
-from .solve.bounce import solve_bounces
-from .solve.denoise import Denoiser, blur_of, neighbours
-from .solve.lamps import solve_lamps
-from .solve.records import palette_of
-from .solve.trace import Traced, trace
-from .solve.uniform import solve_uniform
-from .tuning import Quality
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,21 @@ materials do. And the colours of the other parts that let light through."""
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.jit import BLACK, add_to_row, compiled
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.pipeline.kernels.jit import BLACK, add_to_row, compiled
+from cavebake.pipeline.tracing.material_table import (
+    MaterialTable,
+    Values,
+    material_table,
+    values_at,
+)
+from cavebake.pipeline.tracing.microfacet import layers_of
+from cavebake.pipeline.tracing.sampling import spread_by_area
+from cavebake.pipeline.tracing.surface import Surface, surface_of
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.settings import Settings
 from cavebake.shading.attributes import NORMAL
 from cavebake.shading.glazing import MOST_KINDS, Glazing
-from cavebake.tracing.material_table import MaterialTable, Values, material_table, values_at
-from cavebake.tracing.microfacet import layers_of
-from cavebake.tracing.sampling import spread_by_area
-from cavebake.tracing.surface import Surface, surface_of
-
-from . import tuning
-from .settings import Settings
 
 
 def make_glazing(mesh: Mesh, settings: Settings, origin: Array) -> Glazing:

@@ -7,10 +7,9 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.io.names import matches
+from cavebake.pipeline.lamps.fittings import with_stand_in
+from cavebake.pipeline.transfer.settings import Settings
 from cavebake.shading.material import Material
-
-from ..lamps.fittings import with_stand_in
-from .settings import Settings
 
 
 def with_overrides(mesh: Mesh, settings: Settings) -> Mesh:

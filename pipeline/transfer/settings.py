@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.lamps import Lamp
 
-from .tuning import Quality
-
 if TYPE_CHECKING:
-    from ..lamps.fittings import StandIn
+    from cavebake.pipeline.lamps.fittings import StandIn
 
 Triple = tuple[float, float, float]
 

@@ -15,10 +15,9 @@ from cavebake.io.options import (
     viewpoint_options,
 )
 from cavebake.maths.canvas import LAYOUTS
-
-from ..display.packings import PACKINGS
-from ..display.tone import CURVES
-from ..reflections.efforts import AUTO, EFFORTS, OFF
+from cavebake.runtime.display.packings import PACKINGS
+from cavebake.runtime.display.tone import CURVES
+from cavebake.runtime.reflections.efforts import AUTO, EFFORTS, OFF
 
 shared_options = all_of(
     click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),

@@ -14,16 +14,20 @@ from cavebake.images.writing import write_image
 from cavebake.io.extras import require_extra
 from cavebake.io.options import FILE, number
 from cavebake.io.overwriting import EXR, PICTURES, refuse_overwriting
-
-from ..gl.context import explaining_gl_errors, open_offscreen
-from ..session.selection import Selection
-from ..session.timeline import frame_count
-from ..tracking.recorded import Recording
-from .options import shared_options
-from .starting import brought_up_to_date, input_files, selection_from, start
+from cavebake.runtime.commands.options import shared_options
+from cavebake.runtime.commands.starting import (
+    brought_up_to_date,
+    input_files,
+    selection_from,
+    start,
+)
+from cavebake.runtime.gl.context import explaining_gl_errors, open_offscreen
+from cavebake.runtime.session.selection import Selection
+from cavebake.runtime.session.timeline import frame_count
+from cavebake.runtime.tracking.recorded import Recording
 
 if TYPE_CHECKING:
-    from ..session.state import State
+    from cavebake.runtime.session.state import State
 
 _USUAL_RATE = 25.0
 
@@ -117,7 +121,12 @@ def render(
     selection = brought_up_to_date(selection, supply)
     del supply  # with any model that its plan has read
     open_offscreen()
-    from ..session.stills import write_false_colour, write_films, write_frames, write_still
+    from cavebake.runtime.session.stills import (
+        write_false_colour,
+        write_films,
+        write_frames,
+        write_still,
+    )
 
     with explaining_gl_errors():
         frame_renderer, state = start(selection, options)

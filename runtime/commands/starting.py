@@ -10,16 +10,15 @@ from cavebake.artifacts.updating import Supply
 from cavebake.errors import UserError, radians_doubt, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
+from cavebake.runtime.display.tone import CURVES
+from cavebake.runtime.films.playback import open_film
+from cavebake.runtime.reflections.efforts import Governor, Pace
+from cavebake.runtime.session.selection import Selection, select
 from cavebake.shading.lamps import check_dimmers
 
-from ..display.tone import CURVES
-from ..films.playback import open_film
-from ..reflections.efforts import Governor, Pace
-from ..session.selection import Selection, select
-
 if TYPE_CHECKING:
-    from ..session.frame_renderer import FrameRenderer
-    from ..session.state import State
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.state import State
 
 Options = dict[str, Any]
 
@@ -82,9 +81,9 @@ def input_files(selection: Selection, options: Options) -> list[Path | None]:
 
 def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "State"]:
     """Once a context is open."""
-    from ..display.projector import Correction
-    from ..session.frame_renderer import FrameRenderer
-    from ..session.state import State
+    from cavebake.runtime.display.projector import Correction
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.state import State
 
     frame_renderer = FrameRenderer(selection)
     if options["lamp"]:

@@ -12,10 +12,9 @@ from cavebake.artifacts.formats import RigEntry
 from cavebake.artifacts.updating import open_supply
 from cavebake.errors import UserError
 from cavebake.io.options import build_option, number
-
-from ..session.selection import select
-from ..tracking.recorded import COLUMNS, row_of
-from ..tracking.sources import tracked
+from cavebake.runtime.session.selection import select
+from cavebake.runtime.tracking.recorded import COLUMNS, row_of
+from cavebake.runtime.tracking.sources import tracked
 
 _PRINTS_A_SECOND = 4
 

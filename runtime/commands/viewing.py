@@ -15,16 +15,21 @@ from cavebake.errors import UserError
 from cavebake.io.addresses import LOOPBACK
 from cavebake.io.options import FOLDER, levels_option, number, size
 from cavebake.io.overwriting import FileKind, refuse_overwriting
-
-from ..gl.context import explaining_gl_errors, open_hidden_window, open_offscreen
-from ..reflections.efforts import Governor
-from ..session.selection import Selection
-from .options import shared_options
-from .starting import Options, brought_up_to_date, input_files, selection_from, start
+from cavebake.runtime.commands.options import shared_options
+from cavebake.runtime.commands.starting import (
+    Options,
+    brought_up_to_date,
+    input_files,
+    selection_from,
+    start,
+)
+from cavebake.runtime.gl.context import explaining_gl_errors, open_hidden_window, open_offscreen
+from cavebake.runtime.reflections.efforts import Governor
+from cavebake.runtime.session.selection import Selection
 
 if TYPE_CHECKING:
-    from ..nodes.sockets import Link
-    from ..viewer.displays import Displays
+    from cavebake.runtime.nodes.sockets import Link
+    from cavebake.runtime.viewer.displays import Displays
 
 _LOG = FileKind("a log of frames", "", rb'\{"frame": ')
 
@@ -64,7 +69,7 @@ def view(
     """Show a scene in a window, or a rig in a window for each projector. H lists the keys."""
     if gray_codes:
         context = open_hidden_window()
-        from ..viewer.gray_codes import show_gray_codes
+        from cavebake.runtime.viewer.gray_codes import show_gray_codes
 
         return show_gray_codes(context, gray_codes, options["monitor"], interval, levels)
     if options["lead"] and options["follow"]:
@@ -88,7 +93,7 @@ def view(
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 def keys(folder: Path) -> None:
     """Write CURVE keys for a lead and its followers. Keep them out of version control."""
-    from ..nodes.sockets import write_keys
+    from cavebake.runtime.nodes.sockets import write_keys
 
     write_keys(folder)
     click.echo(f"Start each node with --keys {folder}. Followers need no lead.key_secret.")
@@ -97,7 +102,7 @@ def keys(folder: Path) -> None:
 def _link(selection: Selection, options: Options) -> "Link | None":
     if not (address := options["lead"] or options["follow"]):
         return None
-    from ..nodes.sockets import Link
+    from cavebake.runtime.nodes.sockets import Link
 
     if selection.rig and selection.rig.curve and not options["keys"]:
         raise UserError(
@@ -116,9 +121,9 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
 
         stack.callback(glfw.terminate)
     stack.enter_context(explaining_gl_errors())
-    from ..tracking.sources import tracked
-    from ..viewer.displays import Displays
-    from ..viewer.loop import Viewer
+    from cavebake.runtime.tracking.sources import tracked
+    from cavebake.runtime.viewer.displays import Displays
+    from cavebake.runtime.viewer.loop import Viewer
 
     frame_renderer, state = start(selection, options)
     displays = Displays(
@@ -132,20 +137,20 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
     stack.callback(lambda: displays.frame_renderer.release())
     displays.shows_status, lead = options["status"], None
     if link and options["follow"]:
-        from ..viewer.following import Follower
+        from cavebake.runtime.viewer.following import Follower
 
         displays.take_up(frame_renderer)
         return Follower(displays, state, link).run()
     if link and selection.rig:
-        from ..nodes.lead import Lead
-        from ..nodes.messages import fingerprint
+        from cavebake.runtime.nodes.lead import Lead
+        from cavebake.runtime.nodes.messages import fingerprint
 
         lead = Lead(link, fingerprint(selection))
         print(f"Leading at {link.address}.", flush=True)
     tracker, wand = stack.enter_context(tracked(options["tracker"], selection.rig))
     viewer = Viewer(displays, state, tracker, lead, Governor(options["reflections"]), wand)
     if context:
-        from ..viewer.user_input import UserInput
+        from cavebake.runtime.viewer.user_input import UserInput
 
         UserInput(viewer)
         print("Press H in a window for the keys, and Esc to quit.", flush=True)

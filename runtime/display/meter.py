@@ -9,9 +9,8 @@ from OpenGL import GL
 from cavebake.maths.adaptation import FOVEA, Reading
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, lengths, unit
-
-from ..gl.framebuffers import Framebuffer
-from ..gl.storage import Buffer
+from cavebake.runtime.gl.framebuffers import Framebuffer
+from cavebake.runtime.gl.storage import Buffer
 
 _WHITE_PERCENTILE = 99.5  # a few pixels of sun should not darken all the rest
 _DARKEST = 1e-4  # of the mean: black pixels would drag a log average to zero

@@ -8,13 +8,12 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import RigEntry
 from cavebake.maths.canvas import LAYOUTS
-
-from ..films.frames import FilmFrame
-from ..films.pictures import read_picture
-from ..films.playback import Film, Playback
-from ..gl.framebuffers import Framebuffer, Size
-from ..gl.program import ScreenPass
-from ..gl.storage import Texture2D
+from cavebake.runtime.films.frames import FilmFrame
+from cavebake.runtime.films.pictures import read_picture
+from cavebake.runtime.films.playback import Film, Playback
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import Texture2D
 
 _PLANE_LAYOUTS = {"uint8": GL.GL_R8, "uint16": GL.GL_R16}
 _RGB_LAYOUTS = {"uint8": GL.GL_RGB8, "float32": GL.GL_RGB16F}

@@ -9,8 +9,7 @@ from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.maths.gain import gain_of
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.screen_samples import ScreenSamples
-
-from ..gl.storage import Texture2D
+from cavebake.runtime.gl.storage import Texture2D
 
 _LEAST_NORMALISATION = 0.1  # a head that grazes one screen must not black out the rest
 

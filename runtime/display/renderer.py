@@ -11,20 +11,19 @@ from cavebake.artifacts.formats import Light
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import turn_about_y
 from cavebake.maths.partition import Partition
-
-from ..gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
-from ..gl.program import ScreenPass
-from ..reflections.efforts import Pace
-from ..reflections.views import Reflections
-from ..scene.gpu_scene import GpuScene
-from ..scene.light import GpuLight, LightState
-from ..scene.partition import settings_of
-from .meter import Meter
-from .packings import PACKINGS
-from .tone import Tone
+from cavebake.runtime.display.meter import Meter
+from cavebake.runtime.display.packings import PACKINGS
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.reflections.efforts import Pace
+from cavebake.runtime.reflections.views import Reflections
+from cavebake.runtime.scene.gpu_scene import GpuScene
+from cavebake.runtime.scene.light import GpuLight, LightState
+from cavebake.runtime.scene.partition import settings_of
 
 if TYPE_CHECKING:
-    from ..panels.drawing import Panels
+    from cavebake.runtime.panels.drawing import Panels
 
 _METER_SIDE = 192
 

@@ -11,16 +11,15 @@ from OpenGL import GL
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
-
-from ..gl.framebuffers import Framebuffer, Size
-from ..gl.program import ScreenPass
-from ..gl.storage import largest_side
-from ..scene.partition import settings_of
-from .faces import cube_towards, faces_needed, through_homography
-from .head_pose import HeadPose
-from .meter import Meter, weights_of
-from .projector import Correction, GpuProjector
-from .tone import Tone
+from cavebake.runtime.display.faces import cube_towards, faces_needed, through_homography
+from cavebake.runtime.display.head_pose import HeadPose
+from cavebake.runtime.display.meter import Meter, weights_of
+from cavebake.runtime.display.projector import Correction, GpuProjector
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import largest_side
+from cavebake.runtime.scene.partition import settings_of
 
 Draw = Callable[[Camera, Size], Framebuffer]  # for a camera in the rig
 

@@ -10,9 +10,8 @@ import numpy as np
 from cavebake.errors import UserError, warn
 from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array
+from cavebake.runtime.films.pictures import PICTURES, read_picture
 from cavebake.threads import in_order
-
-from .pictures import PICTURES, read_picture
 
 USUAL_RATE = 30.0  # frames a second, of a dome's masters
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from cavebake.maths.geometry import Array
-
-from .frames import FilmFrame
+from cavebake.runtime.films.frames import FilmFrame
 
 # The numbers are those of ITU-T H.273. Red's and blue's part in luma, for each matrix:
 _LUMA = {

@@ -7,10 +7,9 @@ from queue import Empty, Queue
 
 from cavebake.errors import UserError
 from cavebake.io.sniff import extension_of, naming_other_formats
-
-from .frames import FilmFrame, NumberedFrames
-from .pictures import PICTURES
-from .video import Video
+from cavebake.runtime.films.frames import FilmFrame, NumberedFrames
+from cavebake.runtime.films.pictures import PICTURES
+from cavebake.runtime.films.video import Video
 
 Film = Video | NumberedFrames
 

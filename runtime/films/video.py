@@ -14,9 +14,8 @@ import numpy as np
 from cavebake.errors import UserError, warn
 from cavebake.io.extras import require_extra
 from cavebake.maths.geometry import Array
-
-from .frames import FilmFrame
-from .planes import as_planes
+from cavebake.runtime.films.frames import FilmFrame
+from cavebake.runtime.films.planes import as_planes
 
 # The numbers are those of ITU-T H.273.
 _BT_2020, _CURVES = 9, {16: "PQ", 18: "HLG"}

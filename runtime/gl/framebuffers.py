@@ -7,8 +7,7 @@ from OpenGL import GL
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
-
-from .storage import Texture2D
+from cavebake.runtime.gl.storage import Texture2D
 
 Size = tuple[int, int]
 

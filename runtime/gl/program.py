@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from OpenGL import GL
 
-from .. import shaders
-from .storage import GpuTexture
+from cavebake.runtime import shaders
+from cavebake.runtime.gl.storage import GpuTexture
 
 _VECTORS = {
     GL.GL_FLOAT: GL.glUniform1fv,

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 
 from cavebake.errors import printable
 from cavebake.maths.adaptation import Reading
-
-from ..display.tone import Tone
-from ..panels.sharing import Sharing
-from ..session.state import State
-from . import messages
-from .messages import Message, encode
-from .sockets import Link
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.nodes import messages
+from cavebake.runtime.nodes.messages import Message, encode
+from cavebake.runtime.nodes.sockets import Link
+from cavebake.runtime.panels.sharing import Sharing
+from cavebake.runtime.session.state import State
 
 if TYPE_CHECKING:
-    from ..panels.drawing import Panels
+    from cavebake.runtime.panels.drawing import Panels
 
 _PATIENCE, _MOST_PATIENCE = 1.0, 5.0  # seconds
 _MOST_FOLLOWERS = 256

@@ -16,12 +16,11 @@ from cavebake.artifacts.formats import Contents
 from cavebake.maths.adaptation import AdaptationGoal, Reading
 from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
-
-from ..display.projector import Correction
-from ..display.tone import CURVES, Tone
-from ..reflections.efforts import EFFORTS, OFF, Pace
-from ..session.selection import Selection
-from ..session.state import State
+from cavebake.runtime.display.projector import Correction
+from cavebake.runtime.display.tone import CURVES, Tone
+from cavebake.runtime.reflections.efforts import EFFORTS, OFF, Pace
+from cavebake.runtime.session.selection import Selection
+from cavebake.runtime.session.state import State
 
 PORT = 7420
 LARGEST = 1 << 22  # bytes

@@ -13,8 +13,7 @@ from zmq.utils import z85
 from cavebake.errors import UserError
 from cavebake.io.addresses import host_and_port
 from cavebake.io.files import require_empty
-
-from .messages import LARGEST, PORT
+from cavebake.runtime.nodes.messages import LARGEST, PORT
 
 
 def write_keys(folder: Path) -> None:

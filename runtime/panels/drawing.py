@@ -10,12 +10,11 @@ from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.artifacts.formats.panel import level_of_panel
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
-
-from ..gl.program import Program
-from ..gl.storage import Texture2D, VertexArray
-from ..scene.partition import settings_of
-from .estimates import Reflection
-from .gatherer import CONVERGED, Gatherer
+from cavebake.runtime.gl.program import Program
+from cavebake.runtime.gl.storage import Texture2D, VertexArray
+from cavebake.runtime.panels.estimates import Reflection
+from cavebake.runtime.panels.gatherer import CONVERGED, Gatherer
+from cavebake.runtime.scene.partition import settings_of
 
 
 class _GpuPanel:

@@ -11,12 +11,11 @@ import numpy as np
 from cavebake.artifacts.formats import Panel, Transfer
 from cavebake.errors import UserError, warn
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.emitters import emitters_of, map_of
+from cavebake.pipeline.tracing.gather import BakedPanel, Surroundings
+from cavebake.runtime.panels.estimates import Reflection, merged
 from cavebake.shading.relight import Lighting
-from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.emitters import emitters_of, map_of
-from cavebake.tracing.gather import BakedPanel, Surroundings
-
-from .estimates import Reflection, merged
 
 CONVERGED = 128  # samples of a texel
 

@@ -3,10 +3,10 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from .estimates import Reflection, merged
+from cavebake.runtime.panels.estimates import Reflection, merged
 
 if TYPE_CHECKING:
-    from .drawing import Panels
+    from cavebake.runtime.panels.drawing import Panels
 
 _INTERVAL = 0.2  # seconds between two panels sent
 

@@ -9,17 +9,16 @@ from OpenGL import GL
 
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import lengths, turn_about_y, unit
+from cavebake.runtime.gl.framebuffers import DepthStencil, Ensemble, Framebuffer, Size
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import Texture2D
+from cavebake.runtime.reflections.efforts import Grid
+from cavebake.runtime.scene.geometry import Batch
+from cavebake.runtime.scene.gpu_scene import GpuScene
+from cavebake.runtime.scene.lamps import HARD, SOFT
+from cavebake.runtime.scene.light import LightState
+from cavebake.runtime.scene.materials import BROAD, SHARP, GpuMaterial
 from cavebake.threads import spans
-
-from ..gl.framebuffers import DepthStencil, Ensemble, Framebuffer, Size
-from ..gl.program import ScreenPass
-from ..gl.storage import Texture2D
-from ..scene.geometry import Batch
-from ..scene.gpu_scene import GpuScene
-from ..scene.lamps import HARD, SOFT
-from ..scene.light import LightState
-from ..scene.materials import BROAD, SHARP, GpuMaterial
-from .efforts import Grid
 
 _NAMES = ("broad", "sharp", "soft", "hard")  # by kind
 _MOST_TEXELS = 1 << 22  # each takes 130 bytes

@@ -12,14 +12,13 @@ from OpenGL import GL
 from cavebake.io.progress import tracked
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import lengths
-
-from ..gl.framebuffers import Size
-from ..scene.gpu_scene import GpuScene, Settings
-from ..scene.lamps import HARD, SOFT
-from ..scene.light import LightState
-from ..scene.materials import SHARP
-from .efforts import EFFORTS, OFF, SETTLED, USUAL, Effort, Pace
-from .gathering import Gathering, Workshop
+from cavebake.runtime.gl.framebuffers import Size
+from cavebake.runtime.reflections.efforts import EFFORTS, OFF, SETTLED, USUAL, Effort, Pace
+from cavebake.runtime.reflections.gathering import Gathering, Workshop
+from cavebake.runtime.scene.gpu_scene import GpuScene, Settings
+from cavebake.runtime.scene.lamps import HARD, SOFT
+from cavebake.runtime.scene.light import LightState
+from cavebake.runtime.scene.materials import SHARP
 
 _MOST_VIEWS = 24  # at rest: the faces of several projectors, for both eyes
 _TREMOR = 0.012  # metres: twice what the viewer takes for a head at rest, and a little

@@ -10,12 +10,11 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.geometry import Array, lengths
+from cavebake.runtime.gl.program import Program
+from cavebake.runtime.gl.storage import Buffer, BufferTexture, VertexArray
+from cavebake.runtime.scene.culling import Runs
+from cavebake.runtime.scene.materials import GpuMaterial, uploaded
 from cavebake.shading.material import Texture
-
-from ..gl.program import Program
-from ..gl.storage import Buffer, BufferTexture, VertexArray
-from .culling import Runs
-from .materials import GpuMaterial, uploaded
 
 Batch = tuple[GpuMaterial, Array]  # with the starts and stops of stretches of its faces
 

@@ -12,17 +12,16 @@ from cavebake.artifacts.packing import read_array
 from cavebake.maths.camera import Camera, near_plane
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
+from cavebake.runtime.gl.storage import Buffer, BufferTexture, Texture2D
+from cavebake.runtime.scene.geometry import Batch, Geometry
+from cavebake.runtime.scene.hit_tables import HitTables
+from cavebake.runtime.scene.lamps import GpuLamps
+from cavebake.runtime.scene.light import LightState
+from cavebake.runtime.scene.partition import settings_of
+from cavebake.runtime.scene.relighting import Relighting
+from cavebake.runtime.scene.shadows import Shadows
+from cavebake.runtime.scene.windows import Windows
 from cavebake.shading.ggx_albedo import ggx_albedos
-
-from ..gl.storage import Buffer, BufferTexture, Texture2D
-from .geometry import Batch, Geometry
-from .hit_tables import HitTables
-from .lamps import GpuLamps
-from .light import LightState
-from .partition import settings_of
-from .relighting import Relighting
-from .shadows import Shadows
-from .windows import Windows
 
 Settings = tuple[list[str], dict[str, object]]  # a shader's flags and uniforms
 

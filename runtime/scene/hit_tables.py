@@ -7,10 +7,9 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.geometry import Array
+from cavebake.runtime.gl.storage import Buffer, BufferTexture, GpuTexture, TextureArray
+from cavebake.runtime.scene.materials import at_mean, placing_of, record_of
 from cavebake.shading.material import Material, Texture
-
-from ..gl.storage import Buffer, BufferTexture, GpuTexture, TextureArray
-from .materials import at_mean, placing_of, record_of
 
 _PATTERNS = ("colour", "emission", "opacity")  # the other textures count by their means
 _WRAPS = ("repeat", "mirror", "clamp")

@@ -6,9 +6,8 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
+from cavebake.runtime.gl.storage import Buffer, BufferTexture
 from cavebake.shading.lamps import MOST_GROUPS, LampGroup
-
-from ..gl.storage import Buffer, BufferTexture
 
 # The kinds of diffuse light that are gathered, after the kinds of lobe. Each of a few small points
 # has a ray of its own in every pixel. All other groups have one ray each, and are smoothed.

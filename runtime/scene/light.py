@@ -8,10 +8,9 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Light
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import Array, turn_about_y, unit
+from cavebake.runtime.gl.storage import Texture2D
 from cavebake.shading.lamps import Dimmers, levels_of
 from cavebake.shading.relight import Lighting
-
-from ..gl.storage import Texture2D
 
 
 class GpuLight:

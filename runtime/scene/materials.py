@@ -7,9 +7,8 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.maths.geometry import Array, unit
+from cavebake.runtime.gl.storage import Texture2D
 from cavebake.shading.material import SLOTS, Material, Texture
-
-from ..gl.storage import Texture2D
 
 BROAD, SHARP, NO_LOBE = 0, 1, -1  # the kinds of lobe
 

@@ -5,11 +5,10 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.geometry import Array
+from cavebake.runtime.gl.program import Program
+from cavebake.runtime.gl.storage import Buffer, BufferTexture, VertexArray
+from cavebake.runtime.scene.lamps import GpuLamps
 from cavebake.shading.relight import Lighting
-
-from ..gl.program import Program
-from ..gl.storage import Buffer, BufferTexture, VertexArray
-from .lamps import GpuLamps
 
 
 class Relighting:

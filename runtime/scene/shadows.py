@@ -8,13 +8,12 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.maths.geometry import Array, lengths, world_from_camera
+from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import Texture2D, largest_side
+from cavebake.runtime.scene.geometry import Geometry
+from cavebake.runtime.scene.windows import Windows
 from cavebake.shading.relight import Lighting
-
-from ..gl.framebuffers import DepthStencil, Framebuffer
-from ..gl.program import ScreenPass
-from ..gl.storage import Texture2D, largest_side
-from .geometry import Geometry
-from .windows import Windows
 
 _SIDE = 4096  # of the opaque faces' map; the windows and the openings share one half as high
 _TINT_SIDE = 2048

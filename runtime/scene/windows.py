@@ -9,9 +9,8 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
-
-from ..gl.program import Program
-from ..gl.storage import VertexArray
+from cavebake.runtime.gl.program import Program
+from cavebake.runtime.gl.storage import VertexArray
 
 _OF_ANY_KIND = 0xFF  # in the stencil
 

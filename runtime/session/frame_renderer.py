@@ -15,22 +15,21 @@ from cavebake.errors import warn
 from cavebake.maths.adaptation import Reading
 from cavebake.maths.camera import Camera, Viewpoint, first_viewpoint
 from cavebake.maths.partition import SIDES, Partition
-
-from ..display.faces import cube_towards
-from ..display.head_pose import HeadPose
-from ..display.meter import Meter
-from ..display.picture import Picture
-from ..display.projector import GpuProjector
-from ..display.renderer import Renderer, World
-from ..display.tiles import Tile
-from ..display.tone import Tone
-from ..display.warping import ProjectorView, Warping
-from ..gl.framebuffers import Framebuffer, Size
-from ..scene.gpu_scene import GpuScene
-from .gpu_cache import GpuCache
-from .scene_loader import SceneLoader
-from .selection import Selection
-from .state import State
+from cavebake.runtime.display.faces import cube_towards
+from cavebake.runtime.display.head_pose import HeadPose
+from cavebake.runtime.display.meter import Meter
+from cavebake.runtime.display.picture import Picture
+from cavebake.runtime.display.projector import GpuProjector
+from cavebake.runtime.display.renderer import Renderer, World
+from cavebake.runtime.display.tiles import Tile
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.display.warping import ProjectorView, Warping
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.scene.gpu_scene import GpuScene
+from cavebake.runtime.session.gpu_cache import GpuCache
+from cavebake.runtime.session.scene_loader import SceneLoader
+from cavebake.runtime.session.selection import Selection
+from cavebake.runtime.session.state import State
 
 Display = str | None
 

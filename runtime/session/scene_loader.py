@@ -10,17 +10,16 @@ import numpy as np
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
 from cavebake.maths.geometry import Array
-
-from ..display.renderer import World
-from ..scene.gpu_scene import GpuScene
-from ..scene.light import GpuLight, LightState
-from .gpu_cache import GpuCache
-from .selection import Selection
-from .state import State
-from .timeline import dimmers_at, heading_at, lights_at
+from cavebake.runtime.display.renderer import World
+from cavebake.runtime.scene.gpu_scene import GpuScene
+from cavebake.runtime.scene.light import GpuLight, LightState
+from cavebake.runtime.session.gpu_cache import GpuCache
+from cavebake.runtime.session.selection import Selection
+from cavebake.runtime.session.state import State
+from cavebake.runtime.session.timeline import dimmers_at, heading_at, lights_at
 
 if TYPE_CHECKING:
-    from ..panels.drawing import Panels
+    from cavebake.runtime.panels.drawing import Panels
 
 _LIGHTS_KEPT = 8
 
@@ -55,7 +54,7 @@ class SceneLoader:
         scene = self.scene(state.scene) if state.scene else None
         _check_units(light_state, scene, state.scene.panels if state.scene else [])
         if (panels := self._panels_of(state.scene)) and scene:
-            from ..panels.gatherer import Job
+            from cavebake.runtime.panels.gatherer import Job
 
             levels = light_state.levels(scene.lamps.table.names)
             name = json.dumps(
@@ -94,7 +93,7 @@ class SceneLoader:
         if self._panels and not (scene and self._panels[0] == scene.name):
             self.release()
         if scene and scene.panels and not self._panels:
-            from ..panels.drawing import Panels
+            from cavebake.runtime.panels.drawing import Panels
 
             folder = self._folder
             panels = {n: folder.read(folder.panel(scene.name, n), Panel) for n in scene.panels}

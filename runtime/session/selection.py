@@ -6,8 +6,7 @@ from pathlib import Path
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, RigEntry, SceneEntry, TimelineEntry
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name
-
-from ..films.playback import Film
+from cavebake.runtime.films.playback import Film
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,13 @@ from cavebake.errors import warn
 from cavebake.images.writing import write_image
 from cavebake.maths.colour import LUMINANCE, to_bytes
 from cavebake.maths.geometry import Array
-
-from ..display import tiles
-from ..display.projector import GpuProjector
-from ..display.tone import Adapting, Tone
-from ..films.writing import writing_film
-from ..gl.framebuffers import Framebuffer, Size
-from .frame_renderer import Display, FrameRenderer
-from .state import State
+from cavebake.runtime.display import tiles
+from cavebake.runtime.display.projector import GpuProjector
+from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.films.writing import writing_film
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.session.frame_renderer import Display, FrameRenderer
+from cavebake.runtime.session.state import State
 
 _PIXELS_KEPT = 80_000_000  # their maps take 2 GB: 38 projectors of 1080p. Any more are read again
 

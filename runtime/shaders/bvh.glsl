@@ -89,7 +89,7 @@ vec3 pass_windows(inout Passage passage, Hit hit, vec3 direction) {
     return light;
 }
 
-// Where rays start from a point: as in cavebake/tracing/scene.py, and further for interpolation.
+// Where rays start from a point: as in pipeline/tracing/scene.py, and further for interpolation.
 vec3 spawn_ray(vec3 point, vec3 flat_normal) {
     return point + flat_normal * 5e-6 * length(point);
 }

@@ -1,5 +1,5 @@
 // The light along each texel's ray: the sky, or the baked light and the sun where it hits. The twin
-// of cavebake/tracing/gather.py, which follows no second reflection.
+// of pipeline/tracing/gather.py, which follows no second reflection.
 #include "sunlight.glsl"
 #include "hits.glsl"
 #include "latlong.glsl"

@@ -15,7 +15,7 @@ const int VERTEX_TEXELS = 3;
 
 struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; int group; };
 
-// The twin of cavebake/tracing/splits.py.
+// The twin of pipeline/tracing/splits.py.
 int descend(int node, inout vec3 weights) {
     while (node >= 0) {
         int pattern = (node & 15) / 3, turn = (node & 15) - 3 * pattern, child;

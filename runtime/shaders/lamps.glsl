@@ -1,4 +1,4 @@
-// Sampling a group of lamps. The twin of cavebake/tracing/lamps.py.
+// Sampling a group of lamps. The twin of pipeline/tracing/lamps.py.
 uniform samplerBuffer lamp_records;
 uniform samplerBuffer lamp_profiles;
 

@@ -1,4 +1,4 @@
-// GGX lobes, and how a material's layers share the light. The twin of cavebake/tracing/microfacet.py.
+// GGX lobes, and how a material's layers share the light. The twin of pipeline/tracing/microfacet.py.
 #include "fresnel.glsl"
 uniform sampler2D ggx_albedos;
 
@@ -95,7 +95,7 @@ vec3 sample_lobes(Lobe a, vec3 normal_a, Lobe b, vec3 normal_b, vec3 wo, vec2 ra
     return sample_lobe(a, normal_a, wo, vec2(random.x / chance, random.y), wi) / chance;
 }
 
-// These two are the twins of cavebake/tracing/relief.py.
+// These two are the twins of pipeline/tracing/relief.py.
 vec3 reflecting_above(vec3 normal, vec3 flat_normal, vec3 wo) {
     vec3 mirror = reflect(-wo, normal);
     float lack = min(LOWEST_REFLECTION, dot(wo, flat_normal)) - dot(mirror, flat_normal);

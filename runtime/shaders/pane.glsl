@@ -1,4 +1,4 @@
-// A window as a thin pane. The twin of cavebake/tracing/glass.py.
+// A window as a thin pane. The twin of pipeline/tracing/glass.py.
 #include "fresnel.glsl"
 uniform vec3 glass_tints[16];  // of each kind
 uniform float window_ior;

@@ -9,11 +9,10 @@ from contextlib import suppress
 from cavebake.artifacts.formats import TrackerEntry
 from cavebake.errors import UserError, printable, some_of, warn
 from cavebake.io.addresses import LOOPBACK, TrackerAddress
-
-from . import packets, vrpn
-from .packets import Pose, WandReport
-from .room import Room, smoothed
-from .wand import Wand
+from cavebake.runtime.tracking import packets, vrpn
+from cavebake.runtime.tracking.packets import Pose, WandReport
+from cavebake.runtime.tracking.room import Room, smoothed
+from cavebake.runtime.tracking.wand import Wand
 
 _TICK, _RETRY, _LOST, _SILENCE = 0.1, 0.5, 0.5, 10.0  # seconds
 

@@ -9,9 +9,8 @@ from cavebake.errors import UserError
 from cavebake.io.addresses import POSE_FIELDS
 from cavebake.io.tables import read_table
 from cavebake.maths.geometry import angles_of
-
-from .packets import Pose
-from .room import between
+from cavebake.runtime.tracking.packets import Pose
+from cavebake.runtime.tracking.room import between
 
 COLUMNS = ("time", *POSE_FIELDS[:6])
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import TrackerEntry
 from cavebake.maths.geometry import Array, axes_of
-
-from .packets import Pose
+from cavebake.runtime.tracking.packets import Pose
 
 _METRES_PER_UNIT = {"dtrack": 0.001, "opentrack": 0.01}
 

@@ -7,10 +7,9 @@ from pathlib import Path
 from cavebake.artifacts.formats import RigEntry, TrackerEntry
 from cavebake.errors import UserError
 from cavebake.io.addresses import WAND_PROTOCOLS, TrackerAddress, tracker_address
-
-from .live import LiveTracker
-from .recorded import Recording
-from .wand import Wand
+from cavebake.runtime.tracking.live import LiveTracker
+from cavebake.runtime.tracking.recorded import Recording
+from cavebake.runtime.tracking.wand import Wand
 
 Tracker = LiveTracker | Recording
 

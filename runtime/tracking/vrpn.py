@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from .packets import Pose, WandReport
+from cavebake.runtime.tracking.packets import Pose, WandReport
 
 COOKIE = b"vrpn: ver. 07.38  0".ljust(24, b"\0")
 

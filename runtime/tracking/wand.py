@@ -7,8 +7,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import WandEntry
 from cavebake.maths.geometry import Array
-
-from .packets import WandReport
+from cavebake.runtime.tracking.packets import WandReport
 
 _DEAD_ZONE = 0.1  # of a stick's travel: none rests at exactly 0
 _LOST = 0.5  # seconds

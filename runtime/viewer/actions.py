@@ -6,11 +6,10 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import lengths
-
-from ..gl.framebuffers import Size
-from ..session.frame_renderer import FrameRenderer
-from ..session.state import State
-from . import controls
+from cavebake.runtime.gl.framebuffers import Size
+from cavebake.runtime.session.frame_renderer import FrameRenderer
+from cavebake.runtime.session.state import State
+from cavebake.runtime.viewer import controls
 
 _SECONDS_TO_CROSS = 8.0
 

@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cavebake.maths.geometry import Array, angles_of, axes_of
-
-from ..session.selection import Selection
-from ..session.state import State
+from cavebake.runtime.session.selection import Selection
+from cavebake.runtime.session.state import State
 
 T = TypeVar("T")
 

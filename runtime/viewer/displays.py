@@ -12,12 +12,11 @@ from OpenGL import GL
 from cavebake.errors import UserError
 from cavebake.images.writing import write_image
 from cavebake.maths.adaptation import Reading
-
-from ..display.tone import Tone
-from ..gl.framebuffers import Size
-from ..session.frame_renderer import Display, FrameRenderer
-from ..session.state import State
-from .overlay import Overlay
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.gl.framebuffers import Size
+from cavebake.runtime.session.frame_renderer import Display, FrameRenderer
+from cavebake.runtime.session.state import State
+from cavebake.runtime.viewer.overlay import Overlay
 
 _OVERLAY_INTERVAL = 0.5  # seconds
 
@@ -63,7 +62,7 @@ class Displays:
         }
         outputs = {name: rig.output(name) if rig and name else None for name in sizes}
         if self._context and (sizes, outputs) != self._layout:
-            from .window import open_windows
+            from cavebake.runtime.viewer.window import open_windows
 
             for window in self._windows.values():
                 window.close()

@@ -6,15 +6,14 @@ from contextlib import suppress
 from OpenGL import GL
 
 from cavebake.errors import UserError, warn
-
-from ..display.tone import Tone
-from ..nodes import messages
-from ..nodes.messages import Message, encode
-from ..nodes.sockets import Link
-from ..panels.sharing import Sharing
-from ..session.state import State
-from .displays import Displays
-from .rebuilds import Rebuilds
+from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.nodes import messages
+from cavebake.runtime.nodes.messages import Message, encode
+from cavebake.runtime.nodes.sockets import Link
+from cavebake.runtime.panels.sharing import Sharing
+from cavebake.runtime.session.state import State
+from cavebake.runtime.viewer.displays import Displays
+from cavebake.runtime.viewer.rebuilds import Rebuilds
 
 _GREETING_INTERVAL, _SWAP_PATIENCE, _WORRY = 0.3, 6.0, 5.0  # seconds
 _OTHER_BUILD = (

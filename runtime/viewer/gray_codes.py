@@ -9,12 +9,11 @@ from OpenGL import GL
 
 from cavebake.errors import UserError
 from cavebake.maths import graycode
-
-from ..gl.framebuffers import Framebuffer, Size
-from ..gl.program import ScreenPass
-from ..gl.storage import Texture2D
-from .monitors import Monitor
-from .window import Window
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import Texture2D
+from cavebake.runtime.viewer.monitors import Monitor
+from cavebake.runtime.viewer.window import Window
 
 _STEPS = {glfw.KEY_SPACE: 1, glfw.KEY_RIGHT: 1, glfw.KEY_PAGE_DOWN: 1}
 _STEPS |= {glfw.KEY_LEFT: -1, glfw.KEY_PAGE_UP: -1}

@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING
 from cavebake.errors import UserError, printable, warn
 from cavebake.io.addresses import WAND_ACTIONS
 from cavebake.maths.geometry import lengths
-
-from ..display.tone import Adapting, Tone
-from ..nodes.messages import fingerprint
-from ..reflections.efforts import Governor, Pace
-from ..session.state import State
-from ..tracking.sources import Tracker
-from ..tracking.wand import Wand
-from . import actions, controls
-from .displays import Displays
-from .rebuilds import Rebuilds, carried_over
+from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.nodes.messages import fingerprint
+from cavebake.runtime.reflections.efforts import Governor, Pace
+from cavebake.runtime.session.state import State
+from cavebake.runtime.tracking.sources import Tracker
+from cavebake.runtime.tracking.wand import Wand
+from cavebake.runtime.viewer import actions, controls
+from cavebake.runtime.viewer.displays import Displays
+from cavebake.runtime.viewer.rebuilds import Rebuilds, carried_over
 
 if TYPE_CHECKING:
-    from ..nodes.lead import Lead
+    from cavebake.runtime.nodes.lead import Lead
 
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
 _LONGEST_STEP = 0.25

@@ -7,8 +7,7 @@ from typing import Any
 import glfw
 
 from cavebake.errors import UserError
-
-from ..gl.framebuffers import Size
+from cavebake.runtime.gl.framebuffers import Size
 
 _TITLE_BAR = 32  # pixels
 _BETWEEN_LOOKS = 0.25  # seconds

@@ -5,9 +5,9 @@ import PIL.Image
 from OpenGL import GL
 from PIL import ImageDraw, ImageFont
 
-from ..gl.framebuffers import Framebuffer
-from ..gl.program import ScreenPass
-from ..gl.storage import Texture2D
+from cavebake.runtime.gl.framebuffers import Framebuffer
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import Texture2D
 
 _LINE, _MARGIN = 24, 14  # pixels
 

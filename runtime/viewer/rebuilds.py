@@ -9,11 +9,10 @@ import numpy as np
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, warn
 from cavebake.io.files import signature
-
-from ..gl.framebuffers import Size
-from ..session.frame_renderer import FrameRenderer
-from ..session.selection import select
-from ..session.state import State
+from cavebake.runtime.gl.framebuffers import Size
+from cavebake.runtime.session.frame_renderer import FrameRenderer
+from cavebake.runtime.session.selection import select
+from cavebake.runtime.session.state import State
 
 _RETRY = 0.5  # seconds between looks at a build that is not whole
 

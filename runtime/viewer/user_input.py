@@ -6,10 +6,9 @@ from typing import Any
 import glfw
 
 from cavebake.errors import UserError, warn
-
-from . import controls
-from .actions import walking_speed
-from .loop import Viewer
+from cavebake.runtime.viewer import controls
+from cavebake.runtime.viewer.actions import walking_speed
+from cavebake.runtime.viewer.loop import Viewer
 
 _NAMED_KEYS = {
     glfw.KEY_LEFT: "left",

@@ -10,9 +10,8 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import OutputEntry
 from cavebake.errors import UserError, warn
-
-from ..gl.framebuffers import Framebuffer, Size
-from .monitors import Monitor, tiled
+from cavebake.runtime.gl.framebuffers import Framebuffer, Size
+from cavebake.runtime.viewer.monitors import Monitor, tiled
 
 _NO_TIMEOUT = 0xFFFFFFFFFFFFFFFF  # GL_TIMEOUT_IGNORED, which PyOpenGL 3.1.9 and 3.1.10 mangle
 _SETTLING = 0.5  # seconds that a desktop may take to place a window

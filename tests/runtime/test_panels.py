@@ -50,7 +50,7 @@ def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
 
 
 def test_frames_go_on_while_the_gather_is_stuck_and_it_refines_when_still(live, monkeypatch):
-    from cavebake.tracing.gather import BakedPanel
+    from cavebake.pipeline.tracing.gather import BakedPanel
 
     ((frame_renderer, _), state), free, gather = live, threading.Event(), BakedPanel.gather
     frame_renderer.load(state)

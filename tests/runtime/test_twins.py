@@ -8,9 +8,9 @@ import pytest
 
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Transfer
+from cavebake.pipeline.tracing import microfacet, relief, sampling, splits
+from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.shading.ggx_albedo import ggx_albedos
-from cavebake.tracing import microfacet, relief, sampling, splits
-from cavebake.tracing.baked import TracedTransfer
 from support import lobes
 from support.meshes import box, floor, sphere, write_obj
 

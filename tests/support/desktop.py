@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 from PIL import ImageGrab
 
-from .system import lacking
+from support.system import lacking
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .small import small_project
-from .system import REPOSITORY
+from support.small import small_project
+from support.system import REPOSITORY
 
 FORMATS = REPOSITORY / "tests" / "fixtures" / "formats"
 

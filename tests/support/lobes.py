@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 
+from cavebake.pipeline.tracing import material, microfacet
+from cavebake.pipeline.tracing.material_table import Values
+from cavebake.pipeline.tracing.scene import SurfacePoint
 from cavebake.shading.ggx_albedo import ggx_albedos
-from cavebake.tracing import material, microfacet
-from cavebake.tracing.material_table import Values
-from cavebake.tracing.scene import SurfacePoint
 
 UP = (0.0, 1.0, 0.0)
 

@@ -1,6 +1,6 @@
 """A black room with a glass roof and a glass side, and a display that lies on a table in it."""
 
-from .meshes import quad, write_obj
+from support.meshes import quad, write_obj
 
 TEXT = """
 [scene.s]

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from .files import Gltf
+from support.files import Gltf
 
 
 def pbr(colour=1.0, metallic=0, roughness=1, alpha=1, texture=None, **more):

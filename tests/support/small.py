@@ -1,7 +1,7 @@
 """A project with one of everything, which bakes in a second or two."""
 
-from .meshes import box, floor, write_obj
-from .project import Project, sky_directions, write_exr
+from support.meshes import box, floor, write_obj
+from support.project import Project, sky_directions, write_exr
 
 TEXT = """
     [scene.s]

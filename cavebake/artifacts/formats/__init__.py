@@ -1,7 +1,6 @@
 """Every artifact format, once. docs/artifacts.md describes the same for other readers."""
 
-from ..store import Artifact
-from .contents import (
+from cavebake.artifacts.formats.contents import (
     Contents,
     OutputEntry,
     RigEntry,
@@ -10,12 +9,19 @@ from .contents import (
     TrackerEntry,
     WandEntry,
 )
-from .images import Images
-from .light import Light
-from .mesh import Mesh
-from .panel import Panel
-from .rig import Calibration, FittedProjector, ProjectorMaps, SiteRecord, Warp
-from .transfer import Transfer
+from cavebake.artifacts.formats.images import Images
+from cavebake.artifacts.formats.light import Light
+from cavebake.artifacts.formats.mesh import Mesh
+from cavebake.artifacts.formats.panel import Panel
+from cavebake.artifacts.formats.rig import (
+    Calibration,
+    FittedProjector,
+    ProjectorMaps,
+    SiteRecord,
+    Warp,
+)
+from cavebake.artifacts.formats.transfer import Transfer
+from cavebake.artifacts.store import Artifact
 
 __all__ = [
     "KINDS",

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...io.addresses import POSE_FIELDS
-from ...maths.canvas import Canvas
-from ...maths.geometry import Array
-from ..store import Artifact
+from cavebake.artifacts.store import Artifact
+from cavebake.io.addresses import POSE_FIELDS
+from cavebake.maths.canvas import Canvas
+from cavebake.maths.geometry import Array
 
 
 @dataclass(frozen=True)

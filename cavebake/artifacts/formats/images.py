@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...maths.geometry import Array
-from ...shading.material import Texture
-from ..packing import ALWAYS
-from ..store import Artifact, linked_name
+from cavebake.artifacts.packing import ALWAYS
+from cavebake.artifacts.store import Artifact, linked_name
+from cavebake.maths.geometry import Array
+from cavebake.shading.material import Texture
 
 
 @dataclass(frozen=True)

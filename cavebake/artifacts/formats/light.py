@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import UserError, some_of
-from ...maths.geometry import Array
-from ...maths.harmonics import MAX_BANDS
-from ...shading.relight import Lighting
-from ..store import Artifact
+from cavebake.artifacts.store import Artifact
+from cavebake.errors import UserError, some_of
+from cavebake.maths.geometry import Array
+from cavebake.maths.harmonics import MAX_BANDS
+from cavebake.shading.relight import Lighting
 
 
 @dataclass(frozen=True)

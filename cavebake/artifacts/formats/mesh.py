@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...maths.geometry import Array
-from ...shading.lamps import Lamp
-from ...shading.material import Material, Texture
-from ..store import Artifact
+from cavebake.artifacts.store import Artifact
+from cavebake.maths.geometry import Array
+from cavebake.shading.lamps import Lamp
+from cavebake.shading.material import Material, Texture
 
 
 @dataclass(frozen=True)

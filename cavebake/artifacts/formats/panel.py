@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
-from ...maths.geometry import Array
-from ...shading.lamps import NO_GROUP, LampTable
-from ...shading.material import Material, Texture
-from ..store import Artifact
+from cavebake.artifacts.store import Artifact
+from cavebake.maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
+from cavebake.maths.geometry import Array
+from cavebake.shading.lamps import NO_GROUP, LampTable
+from cavebake.shading.material import Material, Texture
 
 _DARKEST = 1e-6  # of its white: a picture's mean is divided by
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...maths.geometry import Array
-from ..store import Artifact
+from cavebake.artifacts.store import Artifact
+from cavebake.maths.geometry import Array
 
 _FLAT = 5.0  # a flat screen's maps shrink by more; a curved one's are better streamed as they are
 

@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...maths.geometry import Array
-from ...shading.glazing import Glazing
-from ...shading.lamps import LampTable
-from ...shading.material import Material, Texture
-from ...shading.relight import ClusterBases
-from ..store import Artifact
-from .panel import Panel, with_pictures
+from cavebake.artifacts.formats.panel import Panel, with_pictures
+from cavebake.artifacts.store import Artifact
+from cavebake.maths.geometry import Array
+from cavebake.shading.glazing import Glazing
+from cavebake.shading.lamps import LampTable
+from cavebake.shading.material import Material, Texture
+from cavebake.shading.relight import ClusterBases
 
 
 @dataclass(frozen=True)

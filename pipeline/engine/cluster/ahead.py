@@ -6,8 +6,7 @@ from contextvars import ContextVar
 from typing import Any, Protocol
 
 from cavebake.errors import UserError
-
-from ..step import Job, Step
+from cavebake.pipeline.engine.step import Job, Step
 
 _AHEAD = 2  # jobs in hand for each worker, so that none waits for the client
 _WORKERS_A_JOB = 2  # with more, a scene's rays are better spread over them all

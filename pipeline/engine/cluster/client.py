@@ -15,12 +15,11 @@ from functools import cache, partial
 from typing import Any
 
 from cavebake.errors import UserError, warn
+from cavebake.pipeline.engine.cluster import doorway, worker
+from cavebake.pipeline.engine.cluster.ahead import workers
+from cavebake.pipeline.engine.cluster.spread import Prepare, mapper
+from cavebake.pipeline.engine.step import Job
 from cavebake.threads import in_order, started
-
-from ..step import Job
-from . import doorway, worker
-from .ahead import workers
-from .spread import Prepare, mapper
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30

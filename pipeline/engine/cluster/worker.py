@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import cavebake
 from cavebake import threads
-
-from ..memory import reusing_freed_memory
+from cavebake.pipeline.engine.memory import reusing_freed_memory
 
 _unpacking, _whole_job = threading.Lock(), threading.Lock()
 _unpacked: dict[str, Any] = {}
@@ -23,7 +22,7 @@ _unpacked: dict[str, Any] = {}
 def identity() -> str:
     """All that must agree for a worker to give the client's bytes. Between releases the version
     number stands still, so the code counts too."""
-    from cavebake.kernels.embree import embree_version
+    from cavebake.pipeline.kernels.embree import embree_version
 
     code = hashlib.sha256()
     for path in _sources():

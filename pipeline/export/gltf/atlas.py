@@ -13,8 +13,7 @@ from cavebake.errors import UserError
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.maths.geometry import Array, area_normals, lengths
-
-from .baked import ExportedScene
+from cavebake.pipeline.export.gltf.baked import ExportedScene
 
 _RAYS = 1 << 19
 _UNSEEN = 0.3  # of the texels along a metre: an engine's user may go and look

@@ -7,19 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.artifacts.formats import Light, SceneEntry, Transfer
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import BLACK, WHITE, Vec, add_to_row, compiled, dot, row, scaled, vector
 from cavebake.maths.camera import first_viewpoint, near_plane
 from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.export.gltf.writer import Glb
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import (
+    BLACK,
+    WHITE,
+    Vec,
+    add_to_row,
+    compiled,
+    dot,
+    row,
+    scaled,
+    vector,
+)
+from cavebake.pipeline.tracing.baked import BakedLight, TracedTransfer, baked_radiance
+from cavebake.pipeline.tracing.sampling import even_directions, spread_by_area
+from cavebake.pipeline.tracing.scene import Hit, RayScene, intersect, spawn_ray
+from cavebake.pipeline.tracing.window_mask import is_masked, transmittance_from_sky
 from cavebake.shading.lamps import NO_GROUP, levels_of
 from cavebake.shading.material import Material
 from cavebake.threads import for_spans
-from cavebake.tracing.baked import BakedLight, TracedTransfer, baked_radiance
-from cavebake.tracing.sampling import even_directions, spread_by_area
-from cavebake.tracing.scene import Hit, RayScene, intersect, spawn_ray
-from cavebake.tracing.window_mask import is_masked, transmittance_from_sky
-
-from .writer import Glb
 
 _POINTS_A_PIECE = 1 << 14
 

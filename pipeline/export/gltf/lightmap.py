@@ -7,15 +7,14 @@ import cv2
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.export.gltf.atlas import atlas_of
+from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene, SidePoints
+from cavebake.pipeline.export.gltf.materials import UV_SETS, lit_material
 from cavebake.pipeline.importers.meshes.gltf.data import GltfData
+from cavebake.pipeline.kernels.embree import MISS, Bvh
 from cavebake.shading.material import Material
 from cavebake.threads import spans
-
-from .atlas import atlas_of
-from .baked import ExportedScene, LitScene, SidePoints
-from .materials import UV_SETS, lit_material
 
 _ROWS_AT_ONCE = 256
 _EDGE = 1.3  # between neighbouring texels: a shadow's edge, where one sample would leave steps

@@ -6,9 +6,8 @@ import cv2
 import numpy as np
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.export.gltf.writer import Glb, Json
 from cavebake.shading.material import Material, Texture
-
-from .writer import Glb, Json
 
 UV_SETS = 0, 2  # the lightmap has set 1, where engines look for it
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from cavebake.maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.export.gltf.baked import LitScene
+from cavebake.pipeline.export.gltf.materials import alpha_mode, resampled
+from cavebake.pipeline.export.gltf.writer import Glb, Json
 from cavebake.shading.ggx_albedo import GLASS_F0, SIDE, ggx_albedos
 from cavebake.shading.material import Material, Texture
-
-from .baked import LitScene
-from .materials import alpha_mode, resampled
-from .writer import Glb, Json
 
 UNLIT: Json = {"extensions": {"KHR_materials_unlit": {}}}
 

@@ -4,11 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene, SidePoints
+from cavebake.pipeline.export.gltf.paint import UNLIT, Paint
+from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.transfer.layout.refine import refine
-from cavebake.tracing.surface import Surface
-
-from .baked import ExportedScene, LitScene, SidePoints
-from .paint import UNLIT, Paint
 
 _SHADOW_PROBES = 1 << 18  # from the eyes, and as many all over the scene
 _MOST_NEW_FACES = 400_000

@@ -10,8 +10,7 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.io.text import read_text
 from cavebake.maths.geometry import Array
-
-from ..common.numbers import tidied
+from cavebake.pipeline.importers.common.numbers import tidied
 
 _AXES = {"SampleRotation": 360, "AngleOfIncidence": 90, "ScatterAzimuth": 360, "ScatterRadial": 180}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from .model import Piece
+from cavebake.pipeline.importers.common.model import Piece
 
 
 def with_copies_shared(pieces: list[Piece]) -> list[Piece]:

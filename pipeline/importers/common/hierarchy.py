@@ -9,8 +9,7 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
-
-from .model import Piece
+from cavebake.pipeline.importers.common.model import Piece
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from cavebake.errors import suggest
 from cavebake.io.names import matches
-
-from .model import Model, Piece
+from cavebake.pipeline.importers.common.model import Model, Piece
 
 
 def is_named(piece: Piece, patterns: Sequence[str]) -> bool:

@@ -7,8 +7,7 @@ import numpy as np
 
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array, unit
-
-from .model import SourceMaterial
+from cavebake.pipeline.importers.common.model import SourceMaterial
 
 # A Phong colour is a brightness that an artist chose, not a reflectance: read as one, most files
 # would be half chrome. Exporters write this for ordinary plastic.

@@ -10,8 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from cavebake.maths.geometry import Array
-
-from .model import Piece
+from cavebake.pipeline.importers.common.model import Piece
 
 KEPT_BYTES = 200_000_000  # stay in memory: about three million triangles
 

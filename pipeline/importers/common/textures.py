@@ -11,9 +11,8 @@ from cavebake.images.bitmaps import Bitmap, bitmap_size, decode_bitmap
 from cavebake.io.placeholders import refuse_placeholder
 from cavebake.io.sources import declare
 from cavebake.maths.geometry import Array
-
-from .phong import is_normal_map, normals_of_heights
-from .texture_budget import PixelCount, current_budget
+from cavebake.pipeline.importers.common.phong import is_normal_map, normals_of_heights
+from cavebake.pipeline.importers.common.texture_budget import PixelCount, current_budget
 
 LARGEST_SIDE = 4096  # larger images are scaled down, to fit any GPU
 RED, GREEN, BLUE, ALPHA = range(4)

@@ -6,9 +6,8 @@ from pathlib import Path
 from cavebake.errors import MalformedError, UserError
 from cavebake.io.sniff import extension_of, naming_other_formats
 from cavebake.io.text import read_text
-
-from . import eulumdat, ies
-from .distribution import Distribution
+from cavebake.pipeline.importers.lamps import eulumdat, ies
+from cavebake.pipeline.importers.lamps.distribution import Distribution
 
 _READERS = {"ies": ies.read, "ldt": eulumdat.read}
 _REMEDY = "Download the luminaire's .ies or .ldt file, and unpack it if it is an archive."

@@ -5,9 +5,14 @@ import re
 import numpy as np
 
 from cavebake.errors import MalformedError
-
-from ..common.numbers import parse_numbers
-from .distribution import Distribution, counted, finite, from_planes, mirrored
+from cavebake.pipeline.importers.common.numbers import parse_numbers
+from cavebake.pipeline.importers.lamps.distribution import (
+    Distribution,
+    counted,
+    finite,
+    from_planes,
+    mirrored,
+)
 
 _SYMMETRY, _PLANES, _GAMMAS, _FACTOR, _SETS = 2, 3, 5, 23, 25  # lines, from 0
 _LINES_A_SET, _FLUX, _RATIOS = 6, 2, 10

@@ -6,9 +6,15 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
-
-from ..common.numbers import parse_numbers
-from .distribution import Distribution, counted, finite, from_floodlight, from_planes, mirrored
+from cavebake.pipeline.importers.common.numbers import parse_numbers
+from cavebake.pipeline.importers.lamps.distribution import (
+    Distribution,
+    counted,
+    finite,
+    from_floodlight,
+    from_planes,
+    mirrored,
+)
 
 _TILT = re.compile(r"(?im)^[ \t]*TILT[ \t]*=[ \t]*(.*)$")
 

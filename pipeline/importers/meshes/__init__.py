@@ -15,10 +15,9 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.io.sniff import MESH_FORMATS, extension_of, misnamed, sniff
 from cavebake.io.sources import Opened, declare, recording
-
-from ..common.copies import with_copies_shared
-from ..common.model import Model, Piece
-from ..common.texture_budget import read_within_budget
+from cavebake.pipeline.importers.common.copies import with_copies_shared
+from cavebake.pipeline.importers.common.model import Model, Piece
+from cavebake.pipeline.importers.common.texture_budget import read_within_budget
 
 _ARCHIVES = ("zip", "gzip", "7z", "rar")
 _ZIPPED = ("3mf", "zae", "usdz", "ifczip")
@@ -98,7 +97,7 @@ def _refuse_other_content(path: Path) -> None:
     extension = extension_of(path)
     reader = MESH_FORMATS.get(extension)
     if kind == "zip":
-        from ..common.archive import kind_of_archive
+        from cavebake.pipeline.importers.common.archive import kind_of_archive
 
         kind = kind_of_archive(path) or (extension if extension in _ZIPPED else kind)
     # A long header may hold back IFC's schema, or glTF's usual keys.

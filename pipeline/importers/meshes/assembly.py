@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import Model, placed_lamp
+from cavebake.pipeline.importers.common.spill import Spill
+from cavebake.pipeline.importers.common.texture_budget import read_within_budget
+from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.project.units import scene_from_file, unit_name
 from cavebake.shading.lamps import Lamp
-
-from ..common.model import Model, placed_lamp
-from ..common.spill import Spill
-from ..common.texture_budget import read_within_budget
-from . import read_instanced
 
 
 def read_assembly(

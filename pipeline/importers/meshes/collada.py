@@ -15,11 +15,9 @@ import numpy as np
 from cavebake.errors import MalformedError, UserError
 from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array, unit, world_from_camera
-from cavebake.pipeline.project.paths import same_name, side_file
-
-from ..common.archive import Archive, parse_xml
-from ..common.hierarchy import Node, flatten
-from ..common.model import (
+from cavebake.pipeline.importers.common.archive import Archive, parse_xml
+from cavebake.pipeline.importers.common.hierarchy import Node, flatten
+from cavebake.pipeline.importers.common.model import (
     Model,
     Piece,
     SourceMaterial,
@@ -27,9 +25,10 @@ from ..common.model import (
     lines_left_out,
     omission,
 )
-from ..common.textures import TextureImage, load_image
-from .collada_effects import Effect
-from .collada_geometry import Document, numbers, read_geometry
+from cavebake.pipeline.importers.common.textures import TextureImage, load_image
+from cavebake.pipeline.importers.meshes.collada_effects import Effect
+from cavebake.pipeline.importers.meshes.collada_geometry import Document, numbers, read_geometry
+from cavebake.pipeline.project.paths import same_name, side_file
 
 
 def read(path: Path) -> Model:

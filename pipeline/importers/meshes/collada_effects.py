@@ -5,12 +5,11 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
+from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
+from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage
+from cavebake.pipeline.importers.meshes.collada_geometry import numbers
 from cavebake.shading.material import Texture
-
-from ..common.model import PLAIN, SourceMaterial
-from ..common.phong import roughness_of_exponent, with_highlight
-from ..common.textures import ALPHA, TextureImage
-from .collada_geometry import numbers
 
 _WRAPS = {"WRAP": "repeat", "MIRROR": "mirror"}
 _WHITE = (1.0, 1.0, 1.0)

@@ -8,10 +8,9 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
-
-from ..common.model import PLAIN, VERTEX_COLOURED, Piece, shown_alphas
-from ..common.numbers import parse_numbers
-from ..common.polygons import clip_ears, fan, strip, triangulate
+from cavebake.pipeline.importers.common.model import PLAIN, VERTEX_COLOURED, Piece, shown_alphas
+from cavebake.pipeline.importers.common.numbers import parse_numbers
+from cavebake.pipeline.importers.common.polygons import clip_ears, fan, strip, triangulate
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
 

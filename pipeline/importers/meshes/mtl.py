@@ -12,13 +12,19 @@ from cavebake.io.placeholders import refuse_placeholder
 from cavebake.io.text import read_text
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import PLAIN, USUAL_F0, SourceMaterial
+from cavebake.pipeline.importers.common.numbers import tidied
+from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
+from cavebake.pipeline.importers.common.textures import (
+    ALPHA,
+    BLUE,
+    GREEN,
+    RED,
+    TextureImage,
+    load_image,
+)
 from cavebake.pipeline.project.paths import side_file
 from cavebake.shading.material import Texture
-
-from ..common.model import PLAIN, USUAL_F0, SourceMaterial
-from ..common.numbers import tidied
-from ..common.phong import roughness_of_exponent, with_highlight
-from ..common.textures import ALPHA, BLUE, GREEN, RED, TextureImage, load_image
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _OPTION = re.compile(

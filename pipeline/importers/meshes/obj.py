@@ -17,9 +17,7 @@ from cavebake.io.text import read_text
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
-from cavebake.pipeline.project.paths import same_name, side_file
-
-from ..common.model import (
+from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,
     Model,
@@ -29,10 +27,11 @@ from ..common.model import (
     omission,
     shown_alphas,
 )
-from ..common.numbers import parse_numbers, tidied
-from ..common.polygons import triangulate
-from ..common.unit_hints import stated_unit
-from . import mtl
+from cavebake.pipeline.importers.common.numbers import parse_numbers, tidied
+from cavebake.pipeline.importers.common.polygons import triangulate
+from cavebake.pipeline.importers.common.unit_hints import stated_unit
+from cavebake.pipeline.importers.meshes import mtl
+from cavebake.pipeline.project.paths import same_name, side_file
 
 _ABSENT = -1
 

@@ -11,10 +11,7 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.project.paths import side_file
-from cavebake.shading.material import Texture
-
-from ..common.model import (
+from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,
     Model,
@@ -23,10 +20,12 @@ from ..common.model import (
     lines_left_out,
     shown_alphas,
 )
-from ..common.polygons import strip, triangulate
-from ..common.textures import load_image
-from ..common.unit_hints import stated_unit
-from .ply_data import Column, PlyHeader, read_elements
+from cavebake.pipeline.importers.common.polygons import strip, triangulate
+from cavebake.pipeline.importers.common.textures import load_image
+from cavebake.pipeline.importers.common.unit_hints import stated_unit
+from cavebake.pipeline.importers.meshes.ply_data import Column, PlyHeader, read_elements
+from cavebake.pipeline.project.paths import side_file
+from cavebake.shading.material import Texture
 
 Columns = dict[str, Column]
 

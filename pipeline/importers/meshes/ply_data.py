@@ -11,8 +11,7 @@ from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.io.text import decode
 from cavebake.maths.geometry import Array
-
-from ..common.numbers import parse_numbers
+from cavebake.pipeline.importers.common.numbers import parse_numbers
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _OLD_TYPES = {

@@ -12,9 +12,8 @@ from cavebake.errors import MalformedError
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.io.text import read_text
-
-from ..common.model import Model, SourceMaterial, lines_left_out
-from . import gltf
+from cavebake.pipeline.importers.common.model import Model, SourceMaterial, lines_left_out
+from cavebake.pipeline.importers.meshes import gltf
 
 DEFAULT_TESSELLATION = 2e-4  # metres
 

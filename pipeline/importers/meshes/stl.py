@@ -14,11 +14,10 @@ from cavebake.io import limits
 from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.model import PLAIN, VERTEX_COLOURED, Model, Piece
+from cavebake.pipeline.importers.common.numbers import parse_numbers
+from cavebake.pipeline.importers.common.unit_hints import stated_unit
 from cavebake.threads import importing
-
-from ..common.model import PLAIN, VERTEX_COLOURED, Model, Piece
-from ..common.numbers import parse_numbers
-from ..common.unit_hints import stated_unit
 
 _HEADER, _RECORD = 84, 50  # bytes
 

@@ -16,11 +16,9 @@ import numpy as np
 from cavebake.errors import MalformedError, UserError
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
-from cavebake.shading.material import Texture
-
-from ..common.archive import Archive, parse_xml
-from ..common.hierarchy import Node, flatten
-from ..common.model import (
+from cavebake.pipeline.importers.common.archive import Archive, parse_xml
+from cavebake.pipeline.importers.common.hierarchy import Node, flatten
+from cavebake.pipeline.importers.common.model import (
     PLAIN,
     USUAL_F0,
     VERTEX_COLOURED,
@@ -29,7 +27,8 @@ from ..common.model import (
     SourceMaterial,
     shown_alphas,
 )
-from ..common.textures import load_image
+from cavebake.pipeline.importers.common.textures import load_image
+from cavebake.shading.material import Texture
 
 Key = tuple[str, Element]  # a model part's name, and an item, component or object in it
 

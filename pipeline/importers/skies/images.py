@@ -11,9 +11,8 @@ from cavebake.images.exr import open_exr
 from cavebake.images.strips import Strips, row_spans
 from cavebake.io.sniff import extension_of
 from cavebake.maths.geometry import Array
-
-from ..pictures import pfm
-from .radiance import open_radiance
+from cavebake.pipeline.importers.pictures import pfm
+from cavebake.pipeline.importers.skies.radiance import open_radiance
 
 
 def open_image(path: Path) -> Strips:

@@ -11,9 +11,8 @@ from cavebake.images.strips import Strips
 from cavebake.io import limits
 from cavebake.io.sniff import naming_other_formats
 from cavebake.maths.geometry import Array
-
-from .images import OPENERS, open_image
-from .layouts import guess_layout, to_latlong
+from cavebake.pipeline.importers.skies.images import OPENERS, open_image
+from cavebake.pipeline.importers.skies.layouts import guess_layout, to_latlong
 
 WIDEST_SKY = 4096
 _BRIGHTEST = 1e20

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from cavebake.images.strips import Strips, row_spans
-from cavebake.kernels.jit import checked
 from cavebake.maths.colour import RGB_FROM_XYZ, rgb_from_primaries
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import checked
 
 _LONGEST_HEADER = 1 << 16
 

@@ -7,8 +7,7 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
-
-from ..common.numbers import parse_numbers
+from cavebake.pipeline.importers.common.numbers import parse_numbers
 
 _POLAR, _RECTANGULAR = 1, 2
 _MOST_NODES = 4_000_000

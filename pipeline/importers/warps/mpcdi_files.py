@@ -9,9 +9,8 @@ from xml.etree.ElementTree import Element
 
 from cavebake.errors import MalformedError, UserError
 from cavebake.io.sniff import sniff
+from cavebake.pipeline.importers.common.archive import Archive, parse_xml
 from cavebake.pipeline.project.paths import as_written
-
-from ..common.archive import Archive, parse_xml
 
 
 class Unzipped:

@@ -11,13 +11,12 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.maths.canvas import Canvas
 from cavebake.maths.geometry import axes_of
+from cavebake.pipeline.importers.common.archive import Archive
+from cavebake.pipeline.importers.common.numbers import tidied
+from cavebake.pipeline.importers.warps.faults import blaming
+from cavebake.pipeline.importers.warps.mpcdi_files import Unzipped, open_files, read_xml
 from cavebake.pipeline.project.projector_schema import MOST_PIXELS_A_SIDE
 from cavebake.pipeline.project.units import METRES_PER_UNIT
-
-from ..common.archive import Archive
-from ..common.numbers import tidied
-from .faults import blaming
-from .mpcdi_files import Unzipped, open_files, read_xml
 
 EDGES = ("leftAngle", "downAngle", "rightAngle", "upAngle")
 

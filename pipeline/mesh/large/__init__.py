@@ -19,15 +19,14 @@ from cavebake.maths.grouping import distinct_values
 from cavebake.pipeline.engine.memory import return_freed_memory
 from cavebake.pipeline.engine.step import VERSIONS
 from cavebake.pipeline.importers.common.model import Piece
+from cavebake.pipeline.mesh.large import batches
+from cavebake.pipeline.mesh.large.batches import Batch
+from cavebake.pipeline.mesh.large.seams import with_seams_closed
+from cavebake.pipeline.mesh.repairs import NothingLeftError, Repaired, Traits, repaired
+from cavebake.pipeline.mesh.surface.measure import typical_size
+from cavebake.pipeline.mesh.surface.soup import Soup, pour, width_needed
 from cavebake.shading.attributes import NORMAL, TANGENT
 from cavebake.threads import in_order
-
-from ..repairs import NothingLeftError, Repaired, Traits, repaired
-from ..surface.measure import typical_size
-from ..surface.soup import Soup, pour, width_needed
-from . import batches
-from .batches import Batch
-from .seams import with_seams_closed
 
 _SAMPLED_VERTICES = 1 << 20
 _FACES_AT_ONCE = 1 << 18  # of copies, which are placed together

@@ -10,8 +10,7 @@ import xxhash
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Piece
-
-from ..repairs import Traits
+from cavebake.pipeline.mesh.repairs import Traits
 
 LARGE_MODEL = 1_000_000  # faces; a smaller model, or file, is cleaned in seconds
 WORTH_A_COPY = 10_000  # faces spared: fewer are cleaned sooner than a batch is set up

@@ -8,12 +8,11 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.mesh.repair.box_tree import build_tree, touch_another
+from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs
+from cavebake.pipeline.mesh.repairs import Repaired, Traits, overlap_depth, repaired_seams
+from cavebake.pipeline.mesh.surface.soup import Soup, used_rows
 from cavebake.threads import for_spans
-
-from ..repair.box_tree import build_tree, touch_another
-from ..repair.overlaps import overlapping_pairs
-from ..repairs import Repaired, Traits, overlap_depth, repaired_seams
-from ..surface.soup import Soup, used_rows
 
 FACES_A_SLAB = 1 << 20  # are searched at once, which takes 200 MB
 

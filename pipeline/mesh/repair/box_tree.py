@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.threads import for_spans
 
 _LEAF = 8

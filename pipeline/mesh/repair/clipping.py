@@ -5,8 +5,8 @@ Polygons are convex, with their corners given by the triangle's barycentric weig
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array, dots, unit
+from cavebake.pipeline.kernels.jit import compiled, inlined
 
 _MOST_POLYGONS = 1024
 _MOST_CORNERS = 24

@@ -10,9 +10,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cavebake.maths.grouping import distinct_values
-
-from ..surface.soup import Soup
-from ..surface.topology import CROWDED, FIRST_CROWDED, corner_links, next_corner
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import (
+    CROWDED,
+    FIRST_CROWDED,
+    corner_links,
+    next_corner,
+)
 
 
 def count_crowded(soup: Soup) -> int:

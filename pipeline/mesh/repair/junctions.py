@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from cavebake.kernels.jit import along, compiled, dot, minus, row
 from cavebake.maths.geometry import Array, dots
-
-from ..surface.soup import Soup
-from ..surface.topology import next_corner
-from .box_tree import BoxTree, build_tree, next_leaf, touch
-from .pairs import collect_pairs
-from .weld import open_edges, rim_of
+from cavebake.pipeline.kernels.jit import along, compiled, dot, minus, row
+from cavebake.pipeline.mesh.repair.box_tree import BoxTree, build_tree, next_leaf, touch
+from cavebake.pipeline.mesh.repair.pairs import collect_pairs
+from cavebake.pipeline.mesh.repair.weld import open_edges, rim_of
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import next_corner
 
 
 def stitch_junctions(soup: Soup, tolerance: float) -> tuple[Soup, int]:

@@ -12,11 +12,10 @@ from scipy.sparse.csgraph import connected_components
 
 from cavebake.maths.geometry import Array, area_normals, dots, unit
 from cavebake.maths.grouping import sum_by
-
-from ..surface.soup import Soup
-from .overlaps import overlapping_pairs
-from .repeats import repeated
-from .winding import rewind
+from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs
+from cavebake.pipeline.mesh.repair.repeats import repeated
+from cavebake.pipeline.mesh.repair.winding import rewind
+from cavebake.pipeline.mesh.surface.soup import Soup
 
 _MOST_LAYERS = 4
 # A patch with this share of its area against the backs of others is one face of a sheet. A solid

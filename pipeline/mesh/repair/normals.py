@@ -6,15 +6,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cavebake.kernels.jit import compiled, cross, dot, minus, normalised, row
 from cavebake.maths.geometry import Array, area_normals, dots, unit
 from cavebake.maths.grouping import distinct_rows, sum_by
+from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, normalised, row
+from cavebake.pipeline.mesh.surface.measure import triangle
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import corner_links, twins_of
 from cavebake.shading.attributes import NORMAL, TANGENT
 from cavebake.threads import for_spans
-
-from ..surface.measure import triangle
-from ..surface.soup import Soup
-from ..surface.topology import corner_links, twins_of
 
 CREASE_DEGREES = 30.0
 

@@ -5,15 +5,14 @@ import math
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled, cross, dot, inlined, minus, normalised, row
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import Vec, compiled, cross, dot, inlined, minus, normalised, row
+from cavebake.pipeline.mesh.repair.box_tree import BoxTree, build_tree, is_leaf, next_leaf, touch
+from cavebake.pipeline.mesh.repair.clipping import uncovered
+from cavebake.pipeline.mesh.repair.pairs import collect_pairs
+from cavebake.pipeline.mesh.surface.measure import triangle
+from cavebake.pipeline.mesh.surface.soup import Soup
 from cavebake.threads import for_spans
-
-from ..surface.measure import triangle
-from ..surface.soup import Soup
-from .box_tree import BoxTree, build_tree, is_leaf, next_leaf, touch
-from .clipping import uncovered
-from .pairs import collect_pairs
 
 FLUSH = 0.1  # of the tolerance: a decal that floats higher above its base is left alone
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
-
-from ..surface.soup import Soup
-from ..surface.topology import CROWDED
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import CROWDED
 
 
 def repeated(soup: Soup, precedence: Array, kinds: Array | None = None) -> Array:

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavebake.kernels.jit import along, compiled, cross, dot, inlined, minus, row
 from cavebake.maths.geometry import Array
-
-from ..surface.measure import shape
-from ..surface.soup import Soup
-from ..surface.topology import after
+from cavebake.pipeline.kernels.jit import along, compiled, cross, dot, inlined, minus, row
+from cavebake.pipeline.mesh.surface.measure import shape
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import after
 
 THIN = 0.02  # height over length
 

@@ -7,9 +7,8 @@ from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import Array
 from cavebake.maths.grouping import distinct_rows
-
-from ..surface.soup import Soup
-from ..surface.topology import OPEN, next_corner
+from cavebake.pipeline.mesh.surface.soup import Soup
+from cavebake.pipeline.mesh.surface.topology import OPEN, next_corner
 
 _CELLS_A_TOLERANCE = 4
 _CROWD = 16  # this many vertices in one such cell are joined before the search, to bound its pairs

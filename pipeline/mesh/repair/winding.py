@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
-
-from ..surface.soup import Soup
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.mesh.surface.soup import Soup
 
 
 def count_conflicts(soup: Soup) -> int:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled, cross, dot, inlined, minus, row
 from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.kernels.jit import Vec, compiled, cross, dot, inlined, minus, row
 from cavebake.pipeline.project.units import size_advice
 from cavebake.threads import for_spans, spans
 

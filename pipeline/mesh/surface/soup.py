@@ -8,10 +8,9 @@ import numpy as np
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import Piece
+from cavebake.pipeline.mesh.surface.measure import Shapes, shapes_of
+from cavebake.pipeline.mesh.surface.topology import twins_of
 from cavebake.shading.attributes import ALPHA, COLOUR, NORMAL, SECOND_UV, TANGENT, UV, plain_rows
-
-from .measure import Shapes, shapes_of
-from .topology import twins_of
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ Half-edge 3 f + k runs from corner k of face f to its next corner.
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled, inlined
 
 OPEN = -1
 CROWDED = -2  # three or more faces share the edge; one of its half-edges is marked FIRST_CROWDED

@@ -10,16 +10,15 @@ from cavebake.maths.geometry import Array, dots, lengths
 from cavebake.pipeline.importers.pictures.photographs import read_signal
 from cavebake.pipeline.lamps.fittings import StandIn
 from cavebake.pipeline.mesh.surface.measure import typical_size
+from cavebake.pipeline.panel.bake.covers import lift_under_covers
+from cavebake.pipeline.panel.bake.measured import read_brdf
+from cavebake.pipeline.panel.bake.placing import Placed, on_corners, on_part
+from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
+from cavebake.pipeline.panel.bake.windows import named_windows
 from cavebake.pipeline.project import panel_schema
 from cavebake.pipeline.project.load import mistakes
 from cavebake.pipeline.project.schema import Scene
-from cavebake.tracing.brdf_table import VIEWS
-
-from .covers import lift_under_covers
-from .measured import read_brdf
-from .placing import Placed, on_corners, on_part
-from .tables import albedos, reflectance_of
-from .windows import named_windows
+from cavebake.pipeline.tracing.brdf_table import VIEWS
 
 _MOST_REFLECTED, _WIDEST_CHECKED = 1.02, np.radians(80)
 

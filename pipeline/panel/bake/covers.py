@@ -3,8 +3,8 @@
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import Bvh
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.shading.material import Material
 
 LIFT = 5e-4  # metres: a panel lies on the model, and must not sink into it

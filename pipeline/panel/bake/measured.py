@@ -12,9 +12,8 @@ from cavebake.io.sniff import check_not_placeholder
 from cavebake.io.tables import INCIDENCE, SCATTERING, read_table
 from cavebake.maths.geometry import Array, dots, unit
 from cavebake.pipeline.importers.brdfs.zemax import read_zemax
-from cavebake.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS
-
-from .tables import node_directions
+from cavebake.pipeline.panel.bake.tables import node_directions
+from cavebake.pipeline.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS
 
 _MERL_SHAPE, _MERL_SCALES = (90, 90, 180), np.array([1, 1.15, 1.66]) / 1500
 _POLAR = [rf"^(?!.*(azim|phi)).*({words})" for words in (INCIDENCE, SCATTERING)]

@@ -9,10 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError, suggest
 from cavebake.io.names import matches
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, area_normals, dots, lengths, unit, world_from_camera
-
-from .covers import LIFT, is_cover
+from cavebake.pipeline.kernels.embree import MISS, Bvh
+from cavebake.pipeline.panel.bake.covers import LIFT, is_cover
 
 _TEXELS = 10_000
 _MOST_TWIST = 0.05  # of its diagonal

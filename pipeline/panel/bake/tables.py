@@ -1,11 +1,11 @@
-"""A BRDF on the nodes of `cavebake.tracing.brdf_table`, and the sums to sample it by."""
+"""A BRDF on the nodes of `cavebake.pipeline.tracing.brdf_table`, and the sums to sample it by."""
 
 import numpy as np
 
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, dots, unit
 from cavebake.pipeline.project.panel_schema import Brdf
-from cavebake.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS, BrdfTable
+from cavebake.pipeline.tracing.brdf_table import AZIMUTHS, RADIALS, VIEWS, BrdfTable
 
 _LOWEST = 0.02  # the cosine at which values are held, towards the horizon and below it
 _FLOOR = 0.02  # of the samples go anywhere

@@ -4,8 +4,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array, area_normals, lengths, unit, world_from_camera
-
-from .placing import pieces_of
+from cavebake.pipeline.panel.bake.placing import pieces_of
 
 _BEARINGS = (
     "ahead",

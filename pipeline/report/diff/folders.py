@@ -7,9 +7,8 @@ from pathlib import Path
 from cavebake.artifacts import formats, manifest, seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError
-
-from . import measures
-from .measures import Change
+from cavebake.pipeline.report.diff import measures
+from cavebake.pipeline.report.diff.measures import Change
 
 _LIMITS = {"transfer": ["light"], "light": ["light"], "rig": ["warp", "blend"]}
 

@@ -53,10 +53,10 @@ def of_panels(old: Panel, new: Panel) -> Change:
 
 def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
     """All around the eye, or from all sides, under the sky that the bake tests itself with."""
+    from cavebake.pipeline.tracing.baked import TracedTransfer
+    from cavebake.pipeline.tracing.pixels import pixels_around
+    from cavebake.pipeline.tracing.sampling import unit_cube
     from cavebake.pipeline.transfer.check.estimate import trial_light
-    from cavebake.tracing.baked import TracedTransfer
-    from cavebake.tracing.pixels import pixels_around
-    from cavebake.tracing.sampling import unit_cube
 
     (height, width), side = _CELLS, _RAYS_A_SIDE
     directions = latlong_directions(side * height, side * width).reshape(-1, 3)

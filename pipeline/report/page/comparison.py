@@ -9,11 +9,10 @@ from cavebake.maths.colour import LUMINANCE, srgb_from_linear, to_bytes
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.child_render import Options, render_with_radiance
 from cavebake.pipeline.reference.picture import Reference
+from cavebake.pipeline.report.page.error_map import error_colours
 from cavebake.pipeline.transfer.check.estimate import beyond_noise
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.threads import meanwhile
-
-from .error_map import error_colours
 
 SIZE = (192, 144)  # of the reference
 

@@ -12,16 +12,15 @@ from cavebake.errors import UserError
 from cavebake.images.false_colour import false_colour, scale_for
 from cavebake.images.writing import png_of
 from cavebake.maths.camera import look_in_scene
+from cavebake.pipeline.report.page import inline
+from cavebake.pipeline.report.page.sections import Section
+from cavebake.pipeline.report.page.sun_map import sun_map
 from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.glass_view import AZIMUTHS, ELEVATIONS, GlassView
 from cavebake.pipeline.studies.parts import parts_in
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import glare_in_words
-
-from . import inline
-from .sections import Section
-from .sun_map import sun_map
 
 _CONTRASTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5)
 _ZOOM, _LEGEND = 3, 44  # pixels for each texel, and texels for the scale

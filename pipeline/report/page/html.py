@@ -7,11 +7,10 @@ import jinja2
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.pipeline.project.schema import Project
-
-from .glare import glare_section
-from .panels import panel_section
-from .rig_sections import rig_sections
-from .sections import light_section, scene_section
+from cavebake.pipeline.report.page.glare import glare_section
+from cavebake.pipeline.report.page.panels import panel_section
+from cavebake.pipeline.report.page.rig_sections import rig_sections
+from cavebake.pipeline.report.page.sections import light_section, scene_section
 
 
 def report_page(folder: BuildFolder, project: Project) -> bytes:

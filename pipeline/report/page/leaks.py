@@ -9,9 +9,9 @@ from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Mesh
 from cavebake.images.writing import png_of
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array, area_normals, dots, latlong_directions, unit
+from cavebake.pipeline.kernels.embree import MISS, Bvh
 
 _HEIGHT, _FINE = 480, 2  # rays along a pixel's side
 _WINDOW, _LEAK = (0.34, 0.71, 0.91), (1.0, 0.15, 0.1)

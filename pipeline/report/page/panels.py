@@ -14,16 +14,15 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.images.writing import png_of
 from cavebake.maths.camera import look_in_scene
 from cavebake.pipeline.engine.child_render import render_view
+from cavebake.pipeline.report.page import inline
+from cavebake.pipeline.report.page.sections import Section
+from cavebake.pipeline.report.page.sun_map import sun_map
 from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import panel_in_words
-from cavebake.tracing.gather import BakedPanel
-
-from . import inline
-from .sections import Section
-from .sun_map import sun_map
+from cavebake.pipeline.tracing.gather import BakedPanel
 
 _CONTRASTS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 

@@ -8,10 +8,9 @@ from PIL import Image
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.pipeline.project.rig_schema import Rig
-
-from .. import RIG_PICTURES
-from . import inline
-from .sections import Section
+from cavebake.pipeline.report import RIG_PICTURES
+from cavebake.pipeline.report.page import inline
+from cavebake.pipeline.report.page.sections import Section
 
 _MISSED, _ALONE, _SHARED = (0.1, 0.1, 0.12), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0)
 

@@ -10,9 +10,8 @@ from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.colour import LUMINANCE, srgb_from_linear
 from cavebake.pipeline.project.units import figure
-
-from . import inline
-from .error_map import FULL_SCALE, error_map
+from cavebake.pipeline.report.page import inline
+from cavebake.pipeline.report.page.error_map import FULL_SCALE, error_map
 
 _CLEANING = {
     "triangles": "Triangles",

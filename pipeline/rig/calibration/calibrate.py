@@ -15,21 +15,34 @@ from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.calibration_schema import Photographs
 from cavebake.pipeline.project.projector_schema import Optics
-
-from .checks.consistency import check_fit, check_photographs
-from .decoding.shots import Shot, read_shots
-from .joint.adjust import MARK_DOUBT, Adjusted, adjust, mark_misses, with_points_placed
-from .joint.bundle import Bundle, Tracks
-from .joint.cameras import StatedCamera, stated_cameras
-from .joint.places import first_bundle
-from .joint.projectors import doubts_of_keys, start_projector, without_idle_terms
-from .joint.surfaces import EXPLAINED, on_known_surface, with_found_surface
-from .lens.coverage import is_flat
-from .lens.fit import Fit
-from .lens.model import FOCAL, POSES, LensModel, Sightings
-from .light import measure_light
-from .outline import outlined
-from .surface.shapes import NO_PATCH, KnownSurface
+from cavebake.pipeline.rig.calibration.checks.consistency import check_fit, check_photographs
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot, read_shots
+from cavebake.pipeline.rig.calibration.joint.adjust import (
+    MARK_DOUBT,
+    Adjusted,
+    adjust,
+    mark_misses,
+    with_points_placed,
+)
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle, Tracks
+from cavebake.pipeline.rig.calibration.joint.cameras import StatedCamera, stated_cameras
+from cavebake.pipeline.rig.calibration.joint.places import first_bundle
+from cavebake.pipeline.rig.calibration.joint.projectors import (
+    doubts_of_keys,
+    start_projector,
+    without_idle_terms,
+)
+from cavebake.pipeline.rig.calibration.joint.surfaces import (
+    EXPLAINED,
+    on_known_surface,
+    with_found_surface,
+)
+from cavebake.pipeline.rig.calibration.lens.coverage import is_flat
+from cavebake.pipeline.rig.calibration.lens.fit import Fit
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL, POSES, LensModel, Sightings
+from cavebake.pipeline.rig.calibration.light import measure_light
+from cavebake.pipeline.rig.calibration.outline import outlined
+from cavebake.pipeline.rig.calibration.surface.shapes import NO_PATCH, KnownSurface
 
 _MISMATCHED = 5.0  # standard errors
 _LEAST_THICKNESS = 1e-3  # metres, of a wall that a projector lights alone

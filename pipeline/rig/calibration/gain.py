@@ -8,8 +8,7 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, dots, lengths
-
-from ..simulation.view import View
+from cavebake.pipeline.rig.simulation.view import View
 
 _BINS, _FEWEST = 30, 20
 _CLIPPED = 0.995

@@ -12,15 +12,14 @@ from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.gain import gain_of
 from cavebake.maths.geometry import Array, lengths, unit
 from cavebake.maths.graycode import GREYS, HALFTONES
-
-from ..optics.lens import Lens, make_lens
-from ..optics.photometry import outwardness
-from ..optics.site import optics_of
-from .decoding.levels import BINS, Levels
-from .decoding.shots import Shot
-from .joint.bundle import Bundle
-from .joint.residuals import imaged, tangents_of
-from .surface.shapes import NO_PATCH
+from cavebake.pipeline.rig.calibration.decoding.levels import BINS, Levels
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.residuals import imaged, tangents_of
+from cavebake.pipeline.rig.calibration.surface.shapes import NO_PATCH
+from cavebake.pipeline.rig.optics.lens import Lens, make_lens
+from cavebake.pipeline.rig.optics.photometry import outwardness
+from cavebake.pipeline.rig.optics.site import optics_of
 
 _VALUES = np.linspace(0, 1, BINS)
 _KNOTS = np.r_[0, 0, 0, np.linspace(0, 1, 7), 1, 1, 1]

@@ -8,14 +8,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array, lengths
-
-from .decoding.shots import Shot
-from .joint.adjust import with_points_placed
-from .joint.bundle import Bundle
-from .joint.cameras import StatedCamera
-from .lens.model import FOCAL
-from .surface.rims import Rim
-from .surface.shapes import Caster, FoundSurface
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.adjust import with_points_placed
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.cameras import StatedCamera
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL
+from cavebake.pipeline.rig.calibration.surface.rims import Rim
+from cavebake.pipeline.rig.calibration.surface.shapes import Caster, FoundSurface
 
 _AGREEING = 1.0  # pixels, of the camera or the projector, whichever are larger
 _JUDGES, _MAJORITY = 6, 0.75  # of the edges around one: alone it may agree by chance

@@ -9,8 +9,7 @@ from cavebake.artifacts.formats import FittedProjector
 from cavebake.images.charts import finished
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.projector_schema import Optics
-
-from .lens.fit import inliers_of
+from cavebake.pipeline.rig.calibration.lens.fit import inliers_of
 
 _MOST_ARROWS = 700
 

@@ -15,17 +15,16 @@ from cavebake.pipeline.project.doubts import doubts_of_optics
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.screen_schema import FlatScreen
+from cavebake.pipeline.rig.maps.blend import Overlap, Rivalry, overlap
+from cavebake.pipeline.rig.maps.footprints import Footprint, frame_of, insets_of
+from cavebake.pipeline.rig.maps.level import LevelGoal
+from cavebake.pipeline.rig.maps.projector_grid import ProjectorGrid, Sample, make_lamp
+from cavebake.pipeline.rig.maps.shortcuts import homography_of, meter_of
+from cavebake.pipeline.rig.maps.warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
+from cavebake.pipeline.rig.optics.gain import gain_table
+from cavebake.pipeline.rig.optics.photometry import Photometry
+from cavebake.pipeline.rig.optics.screen import Screen
 from cavebake.threads import spans
-
-from ..optics.gain import gain_table
-from ..optics.photometry import Photometry
-from ..optics.screen import Screen
-from .blend import Overlap, Rivalry, overlap
-from .footprints import Footprint, frame_of, insets_of
-from .level import LevelGoal
-from .projector_grid import ProjectorGrid, Sample, make_lamp
-from .shortcuts import homography_of, meter_of
-from .warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
 
 _GAIN_SAMPLES_A_SIDE = 12
 _FEW_PIXELS = 0.01

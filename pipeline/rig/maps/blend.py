@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled, dot, inlined, minus, row
 from cavebake.maths.geometry import Array
-
-from ..optics.lens import border_distance
-from ..optics.screen import Facets, Screen, normal_at
-from .projector_grid import ProjectorGrid, Sample
-from .warp import is_shadowed, pixel_towards
+from cavebake.pipeline.kernels.jit import Vec, compiled, dot, inlined, minus, row
+from cavebake.pipeline.rig.maps.projector_grid import ProjectorGrid, Sample
+from cavebake.pipeline.rig.maps.warp import is_shadowed, pixel_towards
+from cavebake.pipeline.rig.optics.lens import border_distance
+from cavebake.pipeline.rig.optics.screen import Facets, Screen, normal_at
 
 _LEAST_WEIGHT = 1e-20  # a lit pixel on the very rim still owns a point that nobody else reaches
 

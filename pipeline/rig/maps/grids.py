@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, quads
+from cavebake.pipeline.kernels.embree import MISS, Bvh
 from cavebake.threads import spans
 
 _ROWS_AT_ONCE = 128

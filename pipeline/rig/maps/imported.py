@@ -25,13 +25,12 @@ from cavebake.pipeline.project.players import PLAYERS, Conventions
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Exchange, Rig
 from cavebake.pipeline.project.units import scene_from_file, size_advice
-
-from ..optics.photometry import Photometry
-from . import grids
-from .footprints import NO_FRAME, NO_INSETS
-from .projector_grid import painted_mask
-from .shortcuts import homography_of, meter_of
-from .warp import summarise_map
+from cavebake.pipeline.rig.maps import grids
+from cavebake.pipeline.rig.maps.footprints import NO_FRAME, NO_INSETS
+from cavebake.pipeline.rig.maps.projector_grid import painted_mask
+from cavebake.pipeline.rig.maps.shortcuts import homography_of, meter_of
+from cavebake.pipeline.rig.maps.warp import summarise_map
+from cavebake.pipeline.rig.optics.photometry import Photometry
 
 _NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
 _FURTHEST = 1e6  # some tools mark a miss with the largest float

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.maths.geometry import Array
-
-from .blend import Overlap
+from cavebake.pipeline.rig.maps.blend import Overlap
 
 _LEAST_SHARE = 0.01  # a dim corner that others cover does not hold the rig down
 _LEAST_CONTRAST = 4.0  # black is not lifted further where white is dim

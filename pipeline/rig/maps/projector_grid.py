@@ -9,11 +9,10 @@ from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, dots, lengths
 from cavebake.pipeline.importers.pictures.photographs import read_signal
 from cavebake.pipeline.project.projector_schema import Projector
-
-from ..optics.lens import Lens, directions_of
-from ..optics.photometry import Photometry
-from ..optics.screen import Screen
-from .warp import Beam, make_beam
+from cavebake.pipeline.rig.maps.warp import Beam, make_beam
+from cavebake.pipeline.rig.optics.lens import Lens, directions_of
+from cavebake.pipeline.rig.optics.photometry import Photometry
+from cavebake.pipeline.rig.optics.screen import Screen
 
 _NODES_A_SIDE = 400
 _FADE = 0.15  # of the image's longer side: how far a shadow's or a mask's edge is felt

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cavebake.kernels.embree import Bvh
 from cavebake.maths.geometry import Array, lengths, quads
 from cavebake.maths.screen_samples import SOME, ScreenSamples, coarse
+from cavebake.pipeline.kernels.embree import Bvh
 
 _WELL_BEFORE = 0.8  # of the way to a point: the grids are coarse, and overlap each other
 _CURVED = 0.02  # of a picture's size, between its middle and its tangent planes

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS, any_hit
-from cavebake.kernels.jit import Vec, along, compiled, dot, inlined, minus, row
-from cavebake.kernels.packets import LANES, Packet, fire, hit_in, load, new_packet
 from cavebake.maths.geometry import Array, lengths, world_from_camera
+from cavebake.pipeline.kernels.embree import MISS, any_hit
+from cavebake.pipeline.kernels.jit import Vec, along, compiled, dot, inlined, minus, row
+from cavebake.pipeline.kernels.packets import LANES, Packet, fire, hit_in, load, new_packet
 from cavebake.pipeline.project.projector_schema import Optics
-
-from ..optics.lens import Lens, make_lens, project, unproject
-from ..optics.screen import Facets
+from cavebake.pipeline.rig.optics.lens import Lens, make_lens, project, unproject
+from cavebake.pipeline.rig.optics.screen import Facets
 
 TILE = 32  # pixels
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, compiled, inlined, normalised
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import Vec, compiled, inlined, normalised
 from cavebake.pipeline.project.projector_schema import Optics
 
 _NEWTON_STEPS = 30

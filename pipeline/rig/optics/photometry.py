@@ -10,8 +10,7 @@ from cavebake.io.tables import LIGHT, read_table
 from cavebake.maths.colour import LUMINANCE, RGB_FROM_XYZ
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Projector
-
-from .lens import Lens
+from cavebake.pipeline.rig.optics.lens import Lens
 
 _CODES = np.linspace(0, 1, 256)
 _SIGNAL = r"signal|code|input|drive|gr[ae]y|grau|\bdac\b|\bddl\b|\brgb\b|pixel"

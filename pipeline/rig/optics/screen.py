@@ -5,17 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.kernels.embree import Bvh, Handle
-from cavebake.kernels.jit import Vec, along, compiled, cross, inlined, minus, normalised, row
 from cavebake.maths.geometry import Array, lengths, quads, world_from_camera
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
+from cavebake.pipeline.kernels.embree import Bvh, Handle
+from cavebake.pipeline.kernels.jit import (
+    Vec,
+    along,
+    compiled,
+    cross,
+    inlined,
+    minus,
+    normalised,
+    row,
+)
 from cavebake.pipeline.mesh.surface.measure import doubts_of_size, triangle
 from cavebake.pipeline.mesh.surface.soup import pour
 from cavebake.pipeline.project.doubts import doubts_of_surface
 from cavebake.pipeline.project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 from cavebake.pipeline.project.screen_schema import FlatScreen
-
-from .smoothing import smooth_normals
+from cavebake.pipeline.rig.optics.smoothing import smooth_normals
 
 _HALVES = [[0, 1, 2], [0, 2, 3]]
 _DEGREES_A_FACET = 0.5  # facets then lie within 1 / 50,000 of the radius from the true shape

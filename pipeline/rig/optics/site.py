@@ -11,9 +11,8 @@ from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Derived, Optics, Projector
 from cavebake.pipeline.project.rig_schema import Rig
-
-from .gain import gain_table
-from .screen import Screen
+from cavebake.pipeline.rig.optics.gain import gain_table
+from cavebake.pipeline.rig.optics.screen import Screen
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ from cavebake.artifacts.formats import SiteRecord
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Rig, SurfacePiece
 from cavebake.pipeline.project.screen_schema import FlatScreen
-
-from .photometry import Photometry
-from .screen import Screen
-from .site import Site
+from cavebake.pipeline.rig.optics.photometry import Photometry
+from cavebake.pipeline.rig.optics.screen import Screen
+from cavebake.pipeline.rig.optics.site import Site
 
 _LIGHT_KEYS = ("eye", "inset", "lumens", "vignetting", "white_point")
 

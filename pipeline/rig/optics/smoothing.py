@@ -3,8 +3,8 @@ correction of hot spots would draw the facets on it."""
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, dot, row
 from cavebake.maths.geometry import Array, dots, unit
+from cavebake.pipeline.kernels.jit import compiled, dot, row
 
 _CREASE = np.cos(np.radians(13))  # sharper edges are real; the StarCAVE's rows lean by 14.9
 

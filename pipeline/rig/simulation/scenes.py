@@ -14,13 +14,19 @@ from cavebake.maths.graycode import patterns
 from cavebake.pipeline.importers.pictures.photographs import read_signal
 from cavebake.pipeline.project.calibration_schema import SIDES
 from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.rig.optics.lens import make_lens
+from cavebake.pipeline.rig.optics.photometry import Photometry
+from cavebake.pipeline.rig.optics.site import Site
+from cavebake.pipeline.rig.simulation.exposure import Sensor, photograph, white_of
+from cavebake.pipeline.rig.simulation.view import (
+    Region,
+    View,
+    drive_of,
+    landing,
+    pixelled,
+    views_of,
+)
 from cavebake.threads import in_order
-
-from ..optics.lens import make_lens
-from ..optics.photometry import Photometry
-from ..optics.site import Site
-from .exposure import Sensor, photograph, white_of
-from .view import Region, View, drive_of, landing, pixelled, views_of
 
 _SMALL = 4096 * 2160  # pixels
 

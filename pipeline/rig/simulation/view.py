@@ -12,18 +12,24 @@ from itertools import product
 import cv2
 import numpy as np
 
-from cavebake.kernels.jit import along, compiled, cross, dot, minus, normalised, row
 from cavebake.maths.gain import gain_of
 from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.kernels.jit import along, compiled, cross, dot, minus, normalised, row
 from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.rig.maps.warp import (
+    TILE,
+    Beam,
+    is_shadowed,
+    make_beam,
+    pixel_towards,
+    trace_rows,
+)
+from cavebake.pipeline.rig.optics.lens import border_distance
+from cavebake.pipeline.rig.optics.photometry import Photometry
+from cavebake.pipeline.rig.optics.screen import Facets, normal_at
+from cavebake.pipeline.rig.optics.site import Site
+from cavebake.pipeline.tracing.sampling import helper_for
 from cavebake.threads import for_spans, spans
-from cavebake.tracing.sampling import helper_for
-
-from ..maps.warp import TILE, Beam, is_shadowed, make_beam, pixel_towards, trace_rows
-from ..optics.lens import border_distance
-from ..optics.photometry import Photometry
-from ..optics.screen import Facets, normal_at
-from ..optics.site import Site
 
 _SAMPLES_A_SIDE = 1200
 _FINE_ENOUGH = 4096  # pixels a side, from which one sample for each will do

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import MISS
 from cavebake.maths.geometry import Array
-from cavebake.tracing.sampling import even_directions
-
-from . import room, vehicle
-from .body import Body, cast
-from .windows import find_windows
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.survey.interior import room, vehicle
+from cavebake.pipeline.survey.interior.body import Body, cast
+from cavebake.pipeline.survey.interior.windows import find_windows
+from cavebake.pipeline.tracing.sampling import even_directions
 
 _TRIES, _RAYS = 200, 1 << 12
 _EYES = 6  # from which windows are looked for

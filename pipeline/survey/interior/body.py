@@ -6,11 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import Bvh
 from cavebake.maths.geometry import UP, Array, area_normals, lengths, turn_about_y, unit
-from cavebake.tracing.sampling import spread_by_area
-
-from ...mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.kernels.embree import Bvh
+from cavebake.pipeline.mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.tracing.sampling import spread_by_area
 
 _SAMPLES = 1 << 14
 _UPRIGHT = 0.7  # the largest upward part of a wall's normal; the ground is no part of the body

@@ -4,8 +4,8 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array, area_normals, lengths
+from cavebake.pipeline.tracing.sampling import spread_by_area
 from cavebake.shading.material import Material, Texture
-from cavebake.tracing.sampling import spread_by_area
 
 _SAMPLES = 512
 _OPAQUE, _CLEAR = 0.95, 0.1  # an opacity and a transmission that are not yet glass

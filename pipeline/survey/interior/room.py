@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import UP, Array, lengths
-from cavebake.tracing.sampling import even_directions, unit_cube
-
-from .body import Body, cast, roominess
+from cavebake.pipeline.kernels.embree import MISS, Bvh
+from cavebake.pipeline.survey.interior.body import Body, cast, roominess
+from cavebake.pipeline.tracing.sampling import even_directions, unit_cube
 
 _CANDIDATES, _FIRST_RAYS, _RAYS = 2048, 128, 1 << 13
 _ENCLOSED = 0.7  # of directions meet the model

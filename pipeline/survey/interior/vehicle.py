@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import UP, Array, lengths, unit
-from cavebake.tracing.sampling import even_directions, unit_cube
-
-from .body import Body, cast, roominess
+from cavebake.pipeline.kernels.embree import MISS, Bvh
+from cavebake.pipeline.survey.interior.body import Body, cast, roominess
+from cavebake.pipeline.tracing.sampling import even_directions, unit_cube
 
 _FRONT = r"steering|lenkrad|dashboard|head.?(light|lamp)|bonnet|hood\b"
 _WHEEL = r"steering.?wheel|lenkrad"

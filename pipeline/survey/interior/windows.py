@@ -6,10 +6,9 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
-from cavebake.tracing.sampling import even_directions
-
-from .body import Body, cast
-from .glass import glass_names
+from cavebake.pipeline.survey.interior.body import Body, cast
+from cavebake.pipeline.survey.interior.glass import glass_names
+from cavebake.pipeline.tracing.sampling import even_directions
 
 # Tried in turn, since what is called a window is often its frame.
 _NAMES = (

@@ -8,16 +8,15 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.errors import some_of
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
-from cavebake.shading.glazing import Glazing
-from cavebake.shading.lamps import LampGroup
-from cavebake.tracing.sampling import (
+from cavebake.pipeline.tracing.sampling import (
     even_directions,
 )
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
-from ..layout.views import Views
-from ..settings import Settings
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.views import Views
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.shading.glazing import Glazing
+from cavebake.shading.lamps import LampGroup
 
 _DIRECTIONS = 1024
 _OWN_COORDINATES = "It is in the mesh file's own coordinates"

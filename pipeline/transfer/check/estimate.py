@@ -12,25 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.artifacts.formats import Light
-from cavebake.kernels.embree import Bvh
-from cavebake.kernels.jit import WHITE
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, latlong_directions, turn_about_y
 from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.pipeline.kernels.embree import Bvh
+from cavebake.pipeline.kernels.jit import WHITE
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.emitters import Emitters, lit_by
+from cavebake.pipeline.tracing.lamps import Lamps
+from cavebake.pipeline.tracing.path_tracer import PathWorld, trace_pixels
+from cavebake.pipeline.tracing.pixels import Pixels, pixels_around
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.views import Views
+from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.lamps import LampTable
 from cavebake.shading.relight import sky_cells
 from cavebake.threads import spans
-from cavebake.tracing.baked import TracedTransfer
-from cavebake.tracing.emitters import Emitters, lit_by
-from cavebake.tracing.lamps import Lamps
-from cavebake.tracing.path_tracer import PathWorld, trace_pixels
-from cavebake.tracing.pixels import Pixels, pixels_around
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
-from ..layout.views import Views
-from ..tuning import Quality
 
 _TRIAL_SIZE = (64, 128)
 _PROBES_A_PIECE = 8

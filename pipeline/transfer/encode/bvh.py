@@ -8,11 +8,10 @@ of glass in place of a node.
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import TINY, Array
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
+from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
 
 OPAQUE, SEE_THROUGH, WINDOW, OPENING = -1, -2, -3, -4
 

@@ -10,22 +10,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.tracing.window_mask import INSIDE
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.runs import cut_into_runs
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.bounce import Bounce, Reflectors, principal_axes
+from cavebake.pipeline.transfer.solve.denoise import Filters
+from cavebake.pipeline.transfer.solve.records import (
+    GREY,
+    NOTHING,
+    cell_directions,
+    sky_in,
+    surface_in,
+    tint_in,
+)
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.pipeline.transfer.solve.uniform import Uniform
 from cavebake.shading.transfer_vector import Blocks
 from cavebake.threads import spans
-from cavebake.tracing.window_mask import INSIDE
-
-from .. import tuning
-from ..layout.runs import cut_into_runs
-from ..layout.sample_layout import SampleLayout
-from ..solve.bounce import Bounce, Reflectors, principal_axes
-from ..solve.denoise import Filters
-from ..solve.records import GREY, NOTHING, cell_directions, sky_in, surface_in, tint_in
-from ..solve.trace import Traced
-from ..solve.uniform import Uniform
 
 _CLUSTERS_A_GROUP = 8  # the vectors around one cluster are nearly as many again as its own
 _ROWS_AT_ONCE = 4  # as `_add_rows` is written

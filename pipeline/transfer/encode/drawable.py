@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.encode.bvh import make_bvh
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.shading.attributes import COLOUR, COLUMNS, UV, fields_of
 from cavebake.threads import spans
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout
-from .bvh import make_bvh
 
 _SAME = np.repeat(
     [tuning.SAME_NORMAL, *[tuning.SAME_UV, tuning.SAME_COLOUR] * 2, tuning.SAME_NORMAL],

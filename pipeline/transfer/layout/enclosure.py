@@ -13,10 +13,9 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
-from .views import Views
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.views import Views
 
 _RIM = 3  # cells of open air around the box
 _ASKEW = np.array([0.382, 0.447, 0.293])  # of a cell, so that no wall lies in a plane of centres

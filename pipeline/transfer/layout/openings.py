@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from cavebake.kernels.embree import any_hit, first_hit
-from cavebake.kernels.jit import (
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import any_hit, first_hit
+from cavebake.pipeline.kernels.jit import (
     Vec,
     along,
     compiled,
@@ -22,13 +23,16 @@ from cavebake.kernels.jit import (
     row,
     vector,
 )
-from cavebake.kernels.references import by_reference
-from cavebake.maths.geometry import Array
-from cavebake.tracing.sampling import even_directions, helper_for, spherical_direction, unit_cube
-from cavebake.tracing.scene import HostScene, RayScene
-
-from .. import tuning
-from .enclosure import CellGrid, Enclosure
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.sampling import (
+    even_directions,
+    helper_for,
+    spherical_direction,
+    unit_cube,
+)
+from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.enclosure import CellGrid, Enclosure
 
 _RADIUS = tuning.BALL_RADIUS
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 0], [1, 1], [0, 1]]) - 0.5  # as two triangles

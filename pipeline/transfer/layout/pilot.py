@@ -4,25 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, compiled, row, scaled
-from cavebake.kernels.references import by_reference
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
-from cavebake.threads import for_spans
-from cavebake.tracing.material import diffuse, sample
-from cavebake.tracing.sampling import hashed, shifted, sobol_bits
-from cavebake.tracing.scene import (
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import WHITE, compiled, row, scaled
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.material import diffuse, sample
+from cavebake.pipeline.tracing.sampling import hashed, shifted, sobol_bits
+from cavebake.pipeline.tracing.scene import (
     HostScene,
     RayScene,
     flat_point,
     intersect,
     spawn_ray,
 )
-from cavebake.tracing.window_mask import passage, passes_opening, passes_window
-
-from .. import tuning
-from .views import Views
+from cavebake.pipeline.tracing.window_mask import passage, passes_opening, passes_window
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.views import Views
+from cavebake.threads import for_spans
 
 _LINES_A_PIECE = 1 << 11
 

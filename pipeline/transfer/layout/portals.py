@@ -1,15 +1,14 @@
-"""Finding the places where the sky gets in, for `cavebake.tracing.portals` to aim at."""
+"""Finding the places where the sky gets in, for `cavebake.pipeline.tracing.portals` to aim at."""
 
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
 from cavebake.maths.grouping import hashed_rows
-from cavebake.tracing.portals import (
+from cavebake.pipeline.tracing.portals import (
     NO_PORTALS,
 )
-
-from .. import tuning
-from .pilot import Pilot
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.pilot import Pilot
 
 
 def find_portals(pilot: Pilot, bounds: Array) -> Array:

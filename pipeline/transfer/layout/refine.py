@@ -5,20 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cavebake.kernels.jit import (
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import (
     compiled,
     dot,
     minus,
     normalised,
     row,
 )
-from cavebake.maths.geometry import Array
 from cavebake.pipeline.mesh.surface.topology import edge_keys, half_edges
+from cavebake.pipeline.tracing.splits import CHILDREN, TURNS
+from cavebake.pipeline.tracing.surface import Refined, Surface
+from cavebake.pipeline.transfer import tuning
 from cavebake.threads import for_spans, in_order
-from cavebake.tracing.splits import CHILDREN, TURNS
-from cavebake.tracing.surface import Refined, Surface
-
-from .. import tuning
 
 _FACES_A_PIECE = 1 << 15
 

@@ -5,21 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, inlined
-from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import TINY, Array
 from cavebake.maths.grouping import distinct_rows, hashed_rows
+from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.surface import Surface
+from cavebake.pipeline.tracing.window_mask import HIDDEN, REGIONS
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.runs import order_codes
+from cavebake.pipeline.transfer.layout.sides import Sides
+from cavebake.pipeline.transfer.layout.views import Views
+from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.attributes import NORMAL
 from cavebake.threads import in_order, spans
-from cavebake.tracing.scene import HostScene
-from cavebake.tracing.surface import Surface
-from cavebake.tracing.window_mask import HIDDEN, REGIONS
-
-from .. import tuning
-from ..tuning import Quality
-from .runs import order_codes
-from .sides import Sides
-from .views import Views
 
 _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
 _LATER_SAMPLES = 1 << 31  # the second half of the Sobol sequence

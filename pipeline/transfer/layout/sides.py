@@ -4,18 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled, dot, row
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.kernels.jit import compiled, dot, row
+from cavebake.pipeline.tracing.sampling import even_directions
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.surface import Surface
+from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.enclosure import Enclosure
+from cavebake.pipeline.transfer.layout.views import Views
+from cavebake.pipeline.transfer.layout.walks import Walks, walk
 from cavebake.threads import for_spans, meanwhile
-from cavebake.tracing.sampling import even_directions
-from cavebake.tracing.scene import HostScene
-from cavebake.tracing.surface import Surface
-from cavebake.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
-
-from .. import tuning
-from .enclosure import Enclosure
-from .views import Views
-from .walks import Walks, walk
 
 # The kinds of visit: from the seats and from outside, each before and after a window; and how many
 # more come from within the enclosure than from without.

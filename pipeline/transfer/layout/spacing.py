@@ -4,11 +4,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.pilot import Pilot
+from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.threads import jobs
-
-from .. import tuning
-from .pilot import Pilot
-from .views import Views
 
 
 class Spacing:

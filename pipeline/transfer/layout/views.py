@@ -7,14 +7,13 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array, lengths, unit
-from cavebake.tracing.sampling import (
+from cavebake.pipeline.tracing.sampling import (
     even_directions,
     sphere_directions,
     unit_cube,
 )
-
-from .. import tuning
-from ..settings import Settings
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.settings import Settings
 
 Distances = Callable[[Array, Array], Array]  # as `Bvh.distances`
 

@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, compiled, row, scaled
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import WHITE, compiled, row, scaled
+from cavebake.pipeline.tracing.material import diffuse, sample
+from cavebake.pipeline.tracing.sampling import uniform
+from cavebake.pipeline.tracing.scene import HostScene, RayScene, flat_point, intersect, spawn_ray
+from cavebake.pipeline.tracing.window_mask import passes_opening, passes_window
+from cavebake.pipeline.transfer import tuning
 from cavebake.threads import for_spans
-from cavebake.tracing.material import diffuse, sample
-from cavebake.tracing.sampling import uniform
-from cavebake.tracing.scene import HostScene, RayScene, flat_point, intersect, spawn_ray
-from cavebake.tracing.window_mask import passes_opening, passes_window
-
-from .. import tuning
 
 _WALKS_A_SPAN = 1 << 13
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import Array
-from cavebake.tracing.material import baked_colours
-from cavebake.tracing.sampling import unit_cube
-from cavebake.tracing.scene import HostScene, RayScene
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.tracing.material import baked_colours
+from cavebake.pipeline.tracing.sampling import unit_cube
+from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 
 _ALBEDO, _EMISSION, _SOLID = slice(0, 3), slice(3, 6), 6  # the last is the area that stops rays
 

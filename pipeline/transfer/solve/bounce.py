@@ -11,20 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import compiled
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.runs import cut_into_runs
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.gloss import gloss_by_sector
+from cavebake.pipeline.transfer.solve.records import (
+    GREY,
+    NOTHING,
+    nearest_cells,
+    sky_in,
+    surface_in,
+    tint_in,
+)
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.pipeline.transfer.solve.uniform import Uniform
+from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.relight import sky_cells
 from cavebake.threads import for_spans, in_order
-from cavebake.tracing.scene import HostScene
-
-from .. import tuning
-from ..layout.runs import cut_into_runs
-from ..layout.sample_layout import SampleLayout
-from ..tuning import Quality
-from .gloss import gloss_by_sector
-from .records import GREY, NOTHING, nearest_cells, sky_in, surface_in, tint_in
-from .trace import Traced
-from .uniform import Uniform
 
 _COUNTERS = 4  # pieces, each with a table of its own
 _ROWS_A_PIECE, _PATCHES_A_PIECE = 512, 64

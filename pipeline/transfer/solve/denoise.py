@@ -11,13 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.tracing.surface import Surface
-from cavebake.tracing.window_mask import HIDDEN
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout, corner_normals
-from .trace import Traced
-from .uniform import Uniform
+from cavebake.pipeline.tracing.surface import Surface
+from cavebake.pipeline.tracing.window_mask import HIDDEN
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, corner_normals
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.pipeline.transfer.solve.uniform import Uniform
 
 
 class Filters(NamedTuple):

@@ -9,19 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled
 from cavebake.maths.geometry import TINY, Array
-from cavebake.shading.relight import sky_cells
-from cavebake.threads import for_spans
-from cavebake.tracing.material import Bsdf, sample, scattering
-from cavebake.tracing.material_table import values_at
-from cavebake.tracing.microfacet import ALL_VIEWS, layers_of
-from cavebake.tracing.sampling import sobol_2d
-from cavebake.tracing.scene import Hit, HostScene, RayScene, corners_of, spawn_ray
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout
-from .records import (
+from cavebake.pipeline.kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled
+from cavebake.pipeline.tracing.material import Bsdf, sample, scattering
+from cavebake.pipeline.tracing.material_table import values_at
+from cavebake.pipeline.tracing.microfacet import ALL_VIEWS, layers_of
+from cavebake.pipeline.tracing.sampling import sobol_2d
+from cavebake.pipeline.tracing.scene import Hit, HostScene, RayScene, corners_of, spawn_ray
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.records import (
     GREY,
     NOTHING,
     SECTORS,
@@ -31,7 +28,9 @@ from .records import (
     sky_in,
     tint_in,
 )
-from .trace import Traced
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.shading.relight import sky_cells
+from cavebake.threads import for_spans
 
 _PATCHES_A_PIECE = 32
 _PROBES = 4 * SECTORS  # directions that measure how much of a hemisphere each sector is

@@ -9,26 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.jit import WHITE, add_to_row, compiled, mean, times
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.kernels.jit import WHITE, add_to_row, compiled, mean, times
 from cavebake.pipeline.lamps.table import table_of, triangle_records
+from cavebake.pipeline.tracing.lamps import Lamps, sample_lamp, unshadowed
+from cavebake.pipeline.tracing.material import diffuse, evaluate, is_above
+from cavebake.pipeline.tracing.sampling import sobol_2d, sobol_bits
+from cavebake.pipeline.tracing.scene import HostScene, RayScene, spawn_ray
+from cavebake.pipeline.tracing.window_mask import INSIDE
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
+from cavebake.pipeline.transfer.solve.albedo import Colours
+from cavebake.pipeline.transfer.solve.denoise import Denoiser
+from cavebake.pipeline.transfer.solve.points import sample_point
+from cavebake.pipeline.transfer.solve.records import NOTHING
+from cavebake.pipeline.transfer.solve.trace import Traced
+from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, noise_of
 from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, from_rgbe, to_rgbe
 from cavebake.threads import in_order
-from cavebake.tracing.lamps import Lamps, sample_lamp, unshadowed
-from cavebake.tracing.material import diffuse, evaluate, is_above
-from cavebake.tracing.sampling import sobol_2d, sobol_bits
-from cavebake.tracing.scene import HostScene, RayScene, spawn_ray
-from cavebake.tracing.window_mask import INSIDE
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout, chunks
-from .albedo import Colours
-from .denoise import Denoiser
-from .points import sample_point
-from .records import NOTHING
-from .trace import Traced
-from .uniform import gathered, interreflect, noise_of
 
 _RAYS = tuning.RAYS_A_POINT
 _NO_SPOTS = np.empty((0, 4, 4))

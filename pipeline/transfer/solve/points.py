@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, inlined, row
 from cavebake.maths.geometry import Array
-from cavebake.tracing.sampling import hashed, helper_for, sample_cumulative, shifted, sobol_shifts
-from cavebake.tracing.scene import RayScene
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout
+from cavebake.pipeline.kernels.jit import Vec, inlined, row
+from cavebake.pipeline.tracing.sampling import (
+    hashed,
+    helper_for,
+    sample_cumulative,
+    shifted,
+    sobol_shifts,
+)
+from cavebake.pipeline.tracing.scene import RayScene
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 
 
 @inlined

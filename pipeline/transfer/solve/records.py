@@ -10,12 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from cavebake.kernels.jit import Vec, dot, inlined, minus, row
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.pipeline.kernels.jit import Vec, dot, inlined, minus, row
+from cavebake.pipeline.transfer.glazing import distinct_tints
 from cavebake.shading.relight import sky_cells
-
-from ..glazing import distinct_tints
 
 NOTHING = -1
 SECTORS = 24  # the quarters of a cube's faces

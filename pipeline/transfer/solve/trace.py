@@ -13,14 +13,13 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.cluster.spread import spread
-from cavebake.tracing.scene import HostScene
-from cavebake.tracing.window_mask import INSIDE, OPEN
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout, chunks
-from .journal import Journal
-from .records import MOST_VECTORS, NOTHING
-from .wavefront import POINT, Wave, trace_points
+from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.window_mask import INSIDE, OPEN
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
+from cavebake.pipeline.transfer.solve.journal import Journal
+from cavebake.pipeline.transfer.solve.records import MOST_VECTORS, NOTHING
+from cavebake.pipeline.transfer.solve.wavefront import POINT, Wave, trace_points
 
 _RAYS = tuning.RAYS_A_POINT
 

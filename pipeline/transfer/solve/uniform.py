@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavebake.kernels.jit import BLACK, add_to_row, along, compiled, row, scaled
-from cavebake.kernels.prefetch import prefetch
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.kernels.jit import BLACK, add_to_row, along, compiled, row, scaled
+from cavebake.pipeline.kernels.prefetch import prefetch
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
+from cavebake.pipeline.transfer.solve.records import NOTHING, sky_in, surface_in, tint_in
+from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.threads import in_order
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout, chunks
-from .records import NOTHING, sky_in, surface_in, tint_in
-from .trace import Traced
 
 _RAYS_AHEAD = 16  # their rows arrive in about the time that it takes to come to them
 _FLOATS_A_LINE = 16  # of the cache

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavebake.kernels.embree import MISS
-from cavebake.kernels.jit import WHITE, Vec, compiled, inlined, mean, row, scaled, times
-from cavebake.kernels.prefetch import prefetch
-from cavebake.kernels.references import by_reference
 from cavebake.maths.geometry import Array
-from cavebake.tracing.glass import pane_met, past_panes
-from cavebake.tracing.material import Bsdf, diffuse, is_above, pdf
-from cavebake.tracing.portals import aim_at_portals, cones_for, portal_pdf, sample_portals
-from cavebake.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
-from cavebake.tracing.scene import (
+from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.jit import WHITE, Vec, compiled, inlined, mean, row, scaled, times
+from cavebake.pipeline.kernels.prefetch import prefetch
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.glass import pane_met, past_panes
+from cavebake.pipeline.tracing.material import Bsdf, diffuse, is_above, pdf
+from cavebake.pipeline.tracing.portals import aim_at_portals, cones_for, portal_pdf, sample_portals
+from cavebake.pipeline.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
+from cavebake.pipeline.tracing.scene import (
     Hit,
     RayScene,
     SurfacePoint,
@@ -23,13 +23,12 @@ from cavebake.tracing.scene import (
     tint_from_sky,
     tinted_cast,
 )
-from cavebake.tracing.splits import step_down
-from cavebake.tracing.window_mask import INSIDE, passage
-
-from .. import tuning
-from ..layout.sample_layout import SampleLayout
-from .points import directions_of, sample_point
-from .records import NOTHING, place_in, sky_record, surface_record
+from cavebake.pipeline.tracing.splits import step_down
+from cavebake.pipeline.tracing.window_mask import INSIDE, passage
+from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
+from cavebake.pipeline.transfer.solve.records import NOTHING, place_in, sky_record, surface_record
 
 _RAYS = tuning.RAYS_A_POINT
 _WAVE = 64  # points: their rays stay in the first level of cache

@@ -26,7 +26,7 @@ distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 COUNTING = """
-from cavebake.kernels.embree import Bvh
+from cavebake.pipeline.kernels.embree import Bvh
 # Dask imports this twice.
 Bvh.plain = getattr(Bvh, 'plain', Bvh.__init__)
 def counted(*arguments, **named):

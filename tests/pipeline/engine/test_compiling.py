@@ -9,10 +9,10 @@ import numba
 import numpy as np
 import pytest
 
-from cavebake.kernels.jit import compiled
-from cavebake.kernels.references import by_reference
-from cavebake.kernels.signatures import described, type_from
 from cavebake.pipeline.engine.compiling import listed_kernels
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.kernels.signatures import described, type_from
 from support.meshes import box, write_obj
 
 

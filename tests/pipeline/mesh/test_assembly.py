@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import trimesh
 
-from cavebake.kernels.embree import Bvh
 from cavebake.pipeline.importers.meshes import read_model
+from cavebake.pipeline.kernels.embree import Bvh
 from support.files import MESH_3MF, model_3mf, write_zip
 from support.meshes import area, box, write_obj
 from support.system import FIXTURES, shared

@@ -16,8 +16,8 @@ from cavebake.pipeline.studies import panel_view
 from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.suns import along_a_day, whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
+from cavebake.pipeline.tracing.gather import BakedPanel
 from cavebake.shading.lamps import levels_of
-from cavebake.tracing.gather import BakedPanel
 from support.meshes import box, floor, quad
 from support.optics import fresnel, pane_reflectance
 from support.project import Project, sky_directions, write_exr

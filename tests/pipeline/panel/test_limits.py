@@ -16,8 +16,8 @@ from cavebake.pipeline.studies.facets import OWN_SURFACE
 from cavebake.pipeline.studies.glass_view import GlassView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.view import Limits
+from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.shading.lamps import levels_of
-from cavebake.tracing.baked import TracedTransfer
 from support.optics import fresnel, pane_reflectance
 from support.project import Project, cavebake
 from support.system import FIXTURES

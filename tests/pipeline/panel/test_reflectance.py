@@ -4,13 +4,13 @@ from scipy.stats import chisquare
 
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
-from cavebake.kernels.jit import add_to_row, compiled, row
 from cavebake.pipeline.importers.brdfs.zemax import read_zemax
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, row
 from cavebake.pipeline.panel.bake.measured import read_brdf
 from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
+from cavebake.pipeline.tracing import emitters, material
 from cavebake.shading.relight import Lighting
-from cavebake.tracing import emitters, material
 from support.project import sky_directions
 from support.system import shared
 

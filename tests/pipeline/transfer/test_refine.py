@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import trimesh
 
+from cavebake.pipeline.tracing.splits import descend
+from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.transfer.layout.refine import refine
-from cavebake.tracing.splits import descend
-from cavebake.tracing.surface import Surface
 
 
 @pytest.mark.parametrize("budget", [50, 2000, 10**6])

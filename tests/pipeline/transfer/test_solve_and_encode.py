@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cavebake.kernels.jit import compiled, row
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
+from cavebake.pipeline.kernels.jit import compiled, row
+from cavebake.pipeline.tracing.sampling import sphere_directions, unit_cube
 from cavebake.pipeline.transfer.encode.compress import make_vectors
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
@@ -25,7 +26,6 @@ from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, sol
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.relight import ClusterBases, Lighting
 from cavebake.shading.transfer_vector import Blocks
-from cavebake.tracing.sampling import sphere_directions, unit_cube
 
 VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
 QUALITY = replace(QUALITIES["draft"], patches=64)

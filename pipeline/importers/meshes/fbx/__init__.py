@@ -6,13 +6,12 @@ from pathlib import Path
 from cavebake.errors import MalformedError
 from cavebake.pipeline.importers.common.hierarchy import Node, flatten
 from cavebake.pipeline.importers.common.model import Model, omission
-
-from .geometry import FbxGeometry
-from .lamps import lamps_of
-from .materials import FbxMaterials
-from .nodes import ROOT, scene_nodes
-from .objects import Objects
-from .records import read_records
+from cavebake.pipeline.importers.meshes.fbx.geometry import FbxGeometry
+from cavebake.pipeline.importers.meshes.fbx.lamps import lamps_of
+from cavebake.pipeline.importers.meshes.fbx.materials import FbxMaterials
+from cavebake.pipeline.importers.meshes.fbx.nodes import ROOT, scene_nodes
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.records import read_records
 
 
 def read(path: Path) -> Model:

@@ -8,10 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array, lengths
-
-from .nodes import FbxNode
-from .objects import Objects
-from .records import Record
+from cavebake.pipeline.importers.meshes.fbx.nodes import FbxNode
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.records import Record
 
 
 class _Influence(NamedTuple):

@@ -18,12 +18,11 @@ from cavebake.pipeline.importers.common.model import (
     omission,
 )
 from cavebake.pipeline.importers.common.polygons import triangulate
-
-from .deformers import blend_offsets, skin_transforms
-from .materials import FbxMaterials
-from .nodes import FbxNode
-from .objects import Objects
-from .records import Record
+from cavebake.pipeline.importers.meshes.fbx.deformers import blend_offsets, skin_transforms
+from cavebake.pipeline.importers.meshes.fbx.materials import FbxMaterials
+from cavebake.pipeline.importers.meshes.fbx.nodes import FbxNode
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.records import Record
 
 _CURVES = ("Line", "NurbsCurve")
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from cavebake.maths.geometry import unit
 from cavebake.pipeline.importers.common.model import omission
+from cavebake.pipeline.importers.meshes.fbx.nodes import FbxNode
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.transforms import Values, vector
 from cavebake.shading.lamps import Lamp
-
-from .nodes import FbxNode
-from .objects import Objects
-from .transforms import Values, vector
 
 _POINT, _DIRECTIONAL, _SPOT = range(3)
 # The format gives no unit. Blender writes 100 for a watt, and makes that 683 lumens in glTF.

@@ -13,11 +13,17 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
 from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage, load_image
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.records import Record
+from cavebake.pipeline.importers.meshes.fbx.transforms import (
+    Values,
+    about,
+    rotation,
+    scaling,
+    translation,
+    vector,
+)
 from cavebake.shading.material import Texture
-
-from .objects import Objects
-from .records import Record
-from .transforms import Values, about, rotation, scaling, translation, vector
 
 # The last words of the properties that mean the same, in lower case.
 _VALUES = {

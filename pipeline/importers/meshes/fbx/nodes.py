@@ -7,10 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cavebake.maths.geometry import Array
-
-from .objects import Objects
-from .records import Record
-from .transforms import Values, node_from_geometry, placing_without_scale, scaling, vector
+from cavebake.pipeline.importers.meshes.fbx.objects import Objects
+from cavebake.pipeline.importers.meshes.fbx.records import Record
+from cavebake.pipeline.importers.meshes.fbx.transforms import (
+    Values,
+    node_from_geometry,
+    placing_without_scale,
+    scaling,
+    vector,
+)
 
 ROOT = 0
 

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from cavebake.pipeline.importers.meshes.fbx.records import Record
 from cavebake.pipeline.project.paths import side_file
-
-from .records import Record
 
 
 class Objects:

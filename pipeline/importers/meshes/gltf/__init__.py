@@ -24,13 +24,16 @@ from cavebake.pipeline.importers.common.model import (
     lines_left_out,
 )
 from cavebake.pipeline.importers.common.polygons import fan, strip
+from cavebake.pipeline.importers.meshes.gltf.data import MESHOPT, GltfData, Json
+from cavebake.pipeline.importers.meshes.gltf.lamps import PUNCTUAL, read_lamp
+from cavebake.pipeline.importers.meshes.gltf.materials import (
+    READ_IN_FULL,
+    GltfMaterial,
+    read_material,
+)
+from cavebake.pipeline.importers.meshes.gltf.textures import GltfTextures
 from cavebake.pipeline.project.paths import side_file
 from cavebake.shading.lamps import Lamp
-
-from .data import MESHOPT, GltfData, Json
-from .lamps import PUNCTUAL, read_lamp
-from .materials import READ_IN_FULL, GltfMaterial, read_material
-from .textures import GltfTextures
 
 _DRACO = "KHR_draco_mesh_compression"
 _INSTANCING = "EXT_mesh_gpu_instancing"

@@ -70,7 +70,7 @@ class GltfData:
         for name in MESHOPT:
             if packed := view.get("extensions", {}).get(name):
                 if index not in self._unpacked:
-                    from . import meshopt
+                    from cavebake.pipeline.importers.meshes.gltf import meshopt
 
                     self._unpacked[index] = meshopt.decode(self._stored(packed), packed)
                 return self._unpacked[index]

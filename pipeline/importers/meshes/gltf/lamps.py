@@ -6,9 +6,8 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array, world_from_camera
+from cavebake.pipeline.importers.meshes.gltf.data import Json
 from cavebake.shading.lamps import Lamp
-
-from .data import Json
 
 PUNCTUAL = "KHR_lights_punctual"
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from cavebake.pipeline.importers.common.model import USUAL_F0, SourceMaterial
 from cavebake.pipeline.importers.common.textures import ALPHA, BLUE, GREEN, RED
+from cavebake.pipeline.importers.meshes.gltf.data import Json
+from cavebake.pipeline.importers.meshes.gltf.textures import GltfTextures
 from cavebake.shading.material import Texture
-
-from .data import Json
-from .textures import GltfTextures
 
 _PREFIX = "KHR_materials_"
 _EXTENSIONS = (

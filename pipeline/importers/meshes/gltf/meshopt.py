@@ -10,8 +10,8 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.io import limits
-from cavebake.kernels.jit import checked
 from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.kernels.jit import checked
 
 _MOST_EXPANSION = 1100  # version 1 can store a block of 256 equal rows in 2 bits for each column
 

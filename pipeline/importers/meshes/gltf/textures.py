@@ -7,9 +7,8 @@ from pathlib import Path
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.textures import TextureImage, load_image
+from cavebake.pipeline.importers.meshes.gltf.data import GltfData, Json
 from cavebake.shading.material import Texture
-
-from .data import GltfData, Json
 
 _WRAPS = {33071: "clamp", 33648: "mirror"}
 _NEAREST = 9728

@@ -32,6 +32,6 @@ def read(path: Path, tessellation: float | None) -> Model:
 
 
 def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:
-    from .products import model_of
+    from cavebake.pipeline.importers.meshes.ifc.products import model_of
 
     return model_of(source, path, tessellation, threads)

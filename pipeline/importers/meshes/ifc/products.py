@@ -23,10 +23,9 @@ from cavebake.pipeline.importers.common.model import (
     lamps_left_out,
     omission,
 )
-
-from .colour_maps import FaceColours, face_colours
-from .names import names_of, wholes_of
-from .north import north_of
+from cavebake.pipeline.importers.meshes.ifc.colour_maps import FaceColours, face_colours
+from cavebake.pipeline.importers.meshes.ifc.names import names_of, wholes_of
+from cavebake.pipeline.importers.meshes.ifc.north import north_of
 
 # Their panes answer to "IfcWindow glazing", and so on.
 _GLAZED = "IfcWindow", "IfcDoor", "IfcPlate"

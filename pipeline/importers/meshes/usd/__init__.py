@@ -20,7 +20,7 @@ def read(path: Path, variant: str | None = None) -> Model:
 
 
 def _read(path: Path, variant: str | None) -> Model:
-    from .stage import read_stage
+    from cavebake.pipeline.importers.meshes.usd.stage import read_stage
 
     sys.setrecursionlimit(_DEEPEST_CALLS)
     return read_stage(path, variant)

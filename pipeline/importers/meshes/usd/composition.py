@@ -13,9 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 from pxr import Sdf
 
 from cavebake.io import limits
-
-from .assets import Asset
-from .layers import LayerStacks, PrimSite
+from cavebake.pipeline.importers.meshes.usd.assets import Asset
+from cavebake.pipeline.importers.meshes.usd.layers import LayerStacks, PrimSite
 
 T = TypeVar("T")
 

@@ -15,11 +15,15 @@ from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import lines_left_out
-
-from .context import StageContext
-from .instancers import Copies, copies_of, prototypes_of
-from .primvars import Inherited, handed_down, inherited_by, overridden
-from .shapes import SHAPES
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.instancers import Copies, copies_of, prototypes_of
+from cavebake.pipeline.importers.meshes.usd.primvars import (
+    Inherited,
+    handed_down,
+    inherited_by,
+    overridden,
+)
+from cavebake.pipeline.importers.meshes.usd.shapes import SHAPES
 
 # The usual predicate would pass over all that lies below an `over` or a `class`.
 ALL_ACTIVE = Usd.TraverseInstanceProxies(Usd.PrimIsActive)

@@ -8,9 +8,8 @@ from pxr import UsdGeom
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
-
-from .context import StageContext
-from .primvars import rows_of
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.primvars import rows_of
 
 
 class Copies(NamedTuple):

@@ -9,14 +9,13 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import TINY, Array, area_normals, lengths, unit, world_from_camera
 from cavebake.pipeline.importers.common.model import Piece
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.emitters import Emitter, patches
+from cavebake.pipeline.importers.meshes.usd.hierarchy import Placement
+from cavebake.pipeline.importers.meshes.usd.lights import LightPrim
+from cavebake.pipeline.importers.meshes.usd.shaping import Profiles, directions, integral
+from cavebake.pipeline.importers.meshes.usd.textures import ImageCache
 from cavebake.shading.lamps import Lamp
-
-from .context import StageContext
-from .emitters import Emitter, patches
-from .hierarchy import Placement
-from .lights import LightPrim
-from .shaping import Profiles, directions, integral
-from .textures import ImageCache
 
 _AREAS = ("SphereLight", "DiskLight", "RectLight", "CylinderLight")
 _PATCH = 0.1  # metres: a point stands for so much to within 2% from 0.4 m on

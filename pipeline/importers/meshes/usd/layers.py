@@ -10,8 +10,7 @@ from pxr import Sdf, Tf
 
 from cavebake.io import limits
 from cavebake.io.placeholders import refuse_placeholder
-
-from .assets import Asset, file_of
+from cavebake.pipeline.importers.meshes.usd.assets import Asset, file_of
 
 _HEAD_BYTES = 4096  # enough to tell a Git LFS pointer or a web page
 

@@ -9,12 +9,11 @@ from pxr import UsdLux
 from cavebake.errors import MalformedError
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
-
-from .assets import asset_of
-from .context import StageContext
-from .shaping import Measured, Profiles, Shaping
-from .texels import Decoding
-from .textures import ImageCache
+from cavebake.pipeline.importers.meshes.usd.assets import asset_of
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.shaping import Measured, Profiles, Shaping
+from cavebake.pipeline.importers.meshes.usd.texels import Decoding
+from cavebake.pipeline.importers.meshes.usd.textures import ImageCache
 
 _LUMENS_A_WATT = 683.0  # Blender writes watts here, and converts them so for glTF
 _NEUTRAL = 6500  # kelvins

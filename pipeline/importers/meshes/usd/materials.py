@@ -7,11 +7,10 @@ from typing import Any
 from pxr import UsdShade
 
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
-
-from .context import StageContext
-from .shaders import feeding, kind_of, value_of
-from .slots import INPUTS, with_value
-from .textures import ImageCache, TextureMap, read_map
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.shaders import feeding, kind_of, value_of
+from cavebake.pipeline.importers.meshes.usd.slots import INPUTS, with_value
+from cavebake.pipeline.importers.meshes.usd.textures import ImageCache, TextureMap, read_map
 
 _UV_SETS = 2  # that a piece can have
 

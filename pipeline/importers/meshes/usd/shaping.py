@@ -10,10 +10,9 @@ from cavebake.io.text import decode
 from cavebake.maths.geometry import TINY, Array, unit
 from cavebake.pipeline.importers.lamps import profile_in, read_profile
 from cavebake.pipeline.importers.lamps.distribution import Distribution
+from cavebake.pipeline.importers.meshes.usd.assets import Asset
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
 from cavebake.shading.lamps import PROFILE_ROWS
-
-from .assets import Asset
-from .context import StageContext
 
 _PLANES = 144  # as in a measured profile
 _GAMMAS = np.linspace(0, np.pi, PROFILE_ROWS)

@@ -11,9 +11,8 @@ from pxr import UsdGeom, UsdSkel, Vt
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
-
-from .context import StageContext
-from .hierarchy import ALL_ACTIVE
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.hierarchy import ALL_ACTIVE
 
 
 class Deformed(NamedTuple):

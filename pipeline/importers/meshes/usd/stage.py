@@ -7,14 +7,13 @@ from pxr import Ar, Sdf, Tf, Usd, UsdGeom
 
 from cavebake.errors import MalformedError
 from cavebake.pipeline.importers.common.model import Model
-
-from .assets import declare_dependencies, declare_used_layers
-from .composition import check_composition
-from .context import StageContext
-from .hierarchy import Hierarchy
-from .lamps import StageLamps
-from .layers import LayerStacks
-from .surfaces import Surfaces
+from cavebake.pipeline.importers.meshes.usd.assets import declare_dependencies, declare_used_layers
+from cavebake.pipeline.importers.meshes.usd.composition import check_composition
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.hierarchy import Hierarchy
+from cavebake.pipeline.importers.meshes.usd.lamps import StageLamps
+from cavebake.pipeline.importers.meshes.usd.layers import LayerStacks
+from cavebake.pipeline.importers.meshes.usd.surfaces import Surfaces
 
 
 def read_stage(path: Path, variant: str | None) -> Model:

@@ -11,15 +11,14 @@ from pxr import UsdGeom, UsdShade
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.common.polygons import triangulate
-
-from .context import StageContext
-from .hierarchy import Part, Placement
-from .materials import Materials, Shading
-from .primvars import Inherited, rows_of
-from .shapes import polygons_of
-from .skins import SkinPose, Skins
-from .slots import with_value
-from .tiles import in_tiles
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.hierarchy import Part, Placement
+from cavebake.pipeline.importers.meshes.usd.materials import Materials, Shading
+from cavebake.pipeline.importers.meshes.usd.primvars import Inherited, rows_of
+from cavebake.pipeline.importers.meshes.usd.shapes import polygons_of
+from cavebake.pipeline.importers.meshes.usd.skins import SkinPose, Skins
+from cavebake.pipeline.importers.meshes.usd.slots import with_value
+from cavebake.pipeline.importers.meshes.usd.tiles import in_tiles
 
 _WHITE = 1.0, 1.0, 1.0
 

@@ -12,8 +12,7 @@ import numpy as np
 from cavebake.maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage
-
-from .slots import COLOURS
+from cavebake.pipeline.importers.meshes.usd.slots import COLOURS
 
 _CHANNELS = {"r": [0], "g": [1], "b": [2], "a": [ALPHA]}
 _GAMMA_SLACK = 0.1  # around a PNG's gamma of 1 or 1/2.2, as in USD's own reader

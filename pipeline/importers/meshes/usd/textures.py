@@ -10,13 +10,12 @@ import numpy as np
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.textures import TextureImage, load_image
+from cavebake.pipeline.importers.meshes.usd.assets import Asset, asset_of
+from cavebake.pipeline.importers.meshes.usd.context import StageContext
+from cavebake.pipeline.importers.meshes.usd.shaders import feeding, kind_of, stating, value_of
+from cavebake.pipeline.importers.meshes.usd.slots import COLOURS
+from cavebake.pipeline.importers.meshes.usd.texels import Decoding, decoded, is_srgb_by_itself
 from cavebake.shading.material import Texture
-
-from .assets import Asset, asset_of
-from .context import StageContext
-from .shaders import feeding, kind_of, stating, value_of
-from .slots import COLOURS
-from .texels import Decoding, decoded, is_srgb_by_itself
 
 _UDIM = "<UDIM>"
 _FIRST_TILE = 1001

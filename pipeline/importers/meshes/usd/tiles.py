@@ -12,9 +12,8 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Piece, SourceMaterial
-
-from .slots import with_value
-from .textures import TextureMap
+from cavebake.pipeline.importers.meshes.usd.slots import with_value
+from cavebake.pipeline.importers.meshes.usd.textures import TextureMap
 
 _ON_BORDER = 1e-4  # of a tile: under half a texel of the largest texture, and above rounding
 

@@ -5,15 +5,19 @@ from contextlib import suppress
 from pathlib import Path
 
 from cavebake.errors import UserError
-
-from ..decoding.shots import Shot
-from ..joint.bundle import Bundle
-from ..joint.cameras import StatedCamera
-from ..lens.model import FOCAL
-from ..surface.shapes import KnownSurface
-from .screen_edge import outline_misses
-from .stale import check_marks, check_shared_pictures, pictures_joining, stale
-from .tripod import Move, compare_sets, refusal
+from cavebake.pipeline.rig.calibration.checks.screen_edge import outline_misses
+from cavebake.pipeline.rig.calibration.checks.stale import (
+    check_marks,
+    check_shared_pictures,
+    pictures_joining,
+    stale,
+)
+from cavebake.pipeline.rig.calibration.checks.tripod import Move, compare_sets, refusal
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.cameras import StatedCamera
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL
+from cavebake.pipeline.rig.calibration.surface.shapes import KnownSurface
 
 # By which a screen's edge may miss: a mark is read to a pixel, and a screen measured to 1 cm.
 _EDGE_PIXELS = 2.5

@@ -5,8 +5,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array, lengths
-
-from ..decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
 
 Views = tuple[Shot, Shot]  # of one projector
 

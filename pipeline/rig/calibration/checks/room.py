@@ -6,9 +6,14 @@ import cv2
 import numpy as np
 
 from cavebake.maths.geometry import Array
-
-from ..decoding.backdrop import Backdrop
-from .alignment import REACH, Alignment, Features, align, near
+from cavebake.pipeline.rig.calibration.checks.alignment import (
+    REACH,
+    Alignment,
+    Features,
+    align,
+    near,
+)
+from cavebake.pipeline.rig.calibration.decoding.backdrop import Backdrop
 
 # Correlations of features.
 _UNLIKE = 0.15

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from ..decoding.shots import Shot
-from ..joint.bundle import Bundle
-from ..joint.cameras import StatedCamera
-from ..lens.model import FOCAL
-from ..surface.shapes import KnownSurface
-from .alignment import REACH, Features, align, near
-from .room import ALIKE, RoomFeatures
+from cavebake.pipeline.rig.calibration.checks.alignment import REACH, Features, align, near
+from cavebake.pipeline.rig.calibration.checks.room import ALIKE, RoomFeatures
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.cameras import StatedCamera
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL
+from cavebake.pipeline.rig.calibration.surface.shapes import KnownSurface
 
 _FURTHEST = 0.1  # radians: an edge further off is that of something else
 

@@ -12,14 +12,13 @@ from scipy.spatial import KDTree
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, lengths
-
-from ..decoding.shots import Shot
-from ..joint.adjust import mark_misses
-from ..joint.bundle import Bundle
-from ..joint.residuals import imaged
-from ..lens.model import FOCAL
-from .alignment import REACH, Features, align, near
-from .overlaps import Views, overlap_gap
+from cavebake.pipeline.rig.calibration.checks.alignment import REACH, Features, align, near
+from cavebake.pipeline.rig.calibration.checks.overlaps import Views, overlap_gap
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.adjust import mark_misses
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.residuals import imaged
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL
 
 # In a backdrop's pixels.
 _FINEST_GAP = 0.4  # twice what sets of one place may differ by, since the views are less alike

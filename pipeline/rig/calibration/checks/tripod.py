@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-
-from ..decoding.shots import Shot
-from .overlaps import overlap_gap
-from .room import RoomFeatures, room_move
+from cavebake.pipeline.rig.calibration.checks.overlaps import overlap_gap
+from cavebake.pipeline.rig.calibration.checks.room import RoomFeatures, room_move
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
 
 _WIDEST_SEAM = 0.5  # projector pixels
 _FINEST_PARALLAX = 0.2  # a backdrop's pixels; light between walls moves edges by a fifth of it

@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, lengths
-
-from .matches import Matches
-from .stripes import Stripes
+from cavebake.pipeline.rig.calibration.decoding.matches import Matches
+from cavebake.pipeline.rig.calibration.decoding.stripes import Stripes
 
 _LONGEST_SIDE = 960  # half a pixel of it is 3 mm on a wall of 6 m
 _BLUR = np.ones((7, 7), np.uint8)  # within it, a picture ends at half its light

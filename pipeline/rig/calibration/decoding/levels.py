@@ -8,9 +8,8 @@ import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
 from cavebake.maths.graycode import bit_counts, pattern_count
-
-from .matches import Matches
-from .stripes import read_alike
+from cavebake.pipeline.rig.calibration.decoding.matches import Matches
+from cavebake.pipeline.rig.calibration.decoding.stripes import read_alike
 
 BINS = 256
 _TILES = 6  # along a side: each must hold many cells of a halftone

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.rig.calibration.decoding.stripes import Stripes
 from cavebake.threads import spans
-
-from .stripes import Stripes
 
 _NEIGHBOURS = 40
 _RIM = 5  # pixels across: where the light ends, its blur pulls the edges

@@ -11,12 +11,11 @@ from cavebake.maths.geometry import Array
 from cavebake.maths.graycode import pattern_count
 from cavebake.pipeline.project.calibration_schema import SIDES, Photographs
 from cavebake.pipeline.project.projector_schema import Optics
+from cavebake.pipeline.rig.calibration.decoding.backdrop import Backdrop, backdrop_of
+from cavebake.pipeline.rig.calibration.decoding.levels import Levels, read_levels
+from cavebake.pipeline.rig.calibration.decoding.matches import Decoded, Matches
+from cavebake.pipeline.rig.calibration.decoding.stripes import NoStripesError, counted, read_stripes
 from cavebake.threads import in_order
-
-from .backdrop import Backdrop, backdrop_of
-from .levels import Levels, read_levels
-from .matches import Decoded, Matches
-from .stripes import NoStripesError, counted, read_stripes
 
 _SAMPLES = 5000  # of a projector's pixels: a finer grid would read the same edges again
 _MOST_EDGES = 100_000  # of one axis, kept to find the screen's outline

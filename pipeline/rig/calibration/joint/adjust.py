@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.residuals import Rows, imaged, rows_of, tangents_of
+from cavebake.pipeline.rig.calibration.lens.model import INDEPENDENT_POINTS
+from cavebake.pipeline.rig.calibration.surface.shapes import Tangents
 from cavebake.threads import in_order
-
-from ..lens.model import INDEPENDENT_POINTS
-from ..surface.shapes import Tangents
-from .bundle import Bundle
-from .residuals import Rows, imaged, rows_of, tangents_of
 
 MARK_DOUBT = 1.0  # camera pixels, as read off in a picture viewer
 # Camera pixels. Blur, a camera's curve and stray light move whole regions of edges by about this,

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array
-
-from ..lens.model import LensModel, Sightings
-from ..surface.shapes import FoundSurface, KnownSurface
+from cavebake.pipeline.rig.calibration.lens.model import LensModel, Sightings
+from cavebake.pipeline.rig.calibration.surface.shapes import FoundSurface, KnownSurface
 
 FIXED = 1e-9  # as a prior's standard error
 

@@ -8,11 +8,10 @@ from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.calibration_schema import Photographs
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.pipeline.project.units import METRES_PER_UNIT
-
-from ...optics.lens import Lens, directions_of, make_lens
-from ..decoding.cameras import read_camera, read_pair
-from ..lens.model import LensModel, distortion_doubts
-from .bundle import FIXED
+from cavebake.pipeline.rig.calibration.decoding.cameras import read_camera, read_pair
+from cavebake.pipeline.rig.calibration.joint.bundle import FIXED
+from cavebake.pipeline.rig.calibration.lens.model import LensModel, distortion_doubts
+from cavebake.pipeline.rig.optics.lens import Lens, directions_of, make_lens
 
 # Standard errors of a chessboard calibration, after the cameras were carried about and refocused.
 # Those of the focal length and the principal point are fractions of the focal length.

@@ -9,14 +9,13 @@ from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, dots, lengths, unit, world_from_camera
 from cavebake.pipeline.importers.pictures.photographs import as_stored
 from cavebake.pipeline.project.calibration_schema import FEWEST_MARKS, Photographs
-
-from ..decoding.shots import Shot
-from ..lens import starts
-from ..lens.fit import adjusted, likeliest
-from ..lens.model import CENTRE, FOCAL, POSES, LensModel, Sightings
-from ..surface.shapes import NO_PATCH, KnownSurface
-from .bundle import FIXED, Bundle, Stand, Tracks
-from .cameras import StatedCamera
+from cavebake.pipeline.rig.calibration.decoding.shots import Shot
+from cavebake.pipeline.rig.calibration.joint.bundle import FIXED, Bundle, Stand, Tracks
+from cavebake.pipeline.rig.calibration.joint.cameras import StatedCamera
+from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens.fit import adjusted, likeliest
+from cavebake.pipeline.rig.calibration.lens.model import CENTRE, FOCAL, POSES, LensModel, Sightings
+from cavebake.pipeline.rig.calibration.surface.shapes import NO_PATCH, KnownSurface
 
 _BEST_MATCH = 0.7  # of the usual standard error: no match is believed to be better
 _BY_HAND = np.radians(2), 0.05  # the standard errors of `look` and `position`

@@ -8,12 +8,10 @@ from scipy.special import chdtrc
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Optics
-
-from ...optics.lens import make_lens
-from ..lens import starts
-from ..lens.coverage import check_spread, is_flat
-from ..lens.fit import likeliest, sigma_of
-from ..lens.model import (
+from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens.coverage import check_spread, is_flat
+from cavebake.pipeline.rig.calibration.lens.fit import likeliest, sigma_of
+from cavebake.pipeline.rig.calibration.lens.model import (
     ASPECT,
     CENTRE,
     DISTORTION,
@@ -23,6 +21,7 @@ from ..lens.model import (
     Sightings,
     distortion_doubts,
 )
+from cavebake.pipeline.rig.optics.lens import make_lens
 
 _FOR_A_START = 400  # points
 _USUAL_THROW_RATIO, _USUAL_FISHEYE = 1.5, 150.0

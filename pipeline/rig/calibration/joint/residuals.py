@@ -12,10 +12,9 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array, dots, lengths
-
-from ..lens.model import FOCAL, POSES, LensModel
-from ..surface.shapes import Tangents
-from .bundle import Bundle, Stand, Tracks
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle, Stand, Tracks
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL, POSES, LensModel
+from cavebake.pipeline.rig.calibration.surface.shapes import Tangents
 
 # A projector's pixel, and the surface, are exact. They get this much of a camera's noise, which
 # keeps the equations well conditioned.

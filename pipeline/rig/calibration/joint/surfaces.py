@@ -10,17 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.kernels.embree import MISS
 from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.project.calibration_schema import Photographs
-
-from ..surface.cloud import Cloud
-from ..surface.planes import Wall, are_distinct, find_walls, lies_on
-from ..surface.shapes import NO_PATCH, FoundSurface, KnownSurface
-from ..surface.sheets import NO_SHEET, find_sheets
-from ..surface.spline_surface import find_spline
-from .adjust import UNSEEN_ERROR, Adjusted, point_errors
-from .bundle import Bundle
+from cavebake.pipeline.rig.calibration.joint.adjust import UNSEEN_ERROR, Adjusted, point_errors
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle
+from cavebake.pipeline.rig.calibration.surface.cloud import Cloud
+from cavebake.pipeline.rig.calibration.surface.planes import Wall, are_distinct, find_walls, lies_on
+from cavebake.pipeline.rig.calibration.surface.shapes import NO_PATCH, FoundSurface, KnownSurface
+from cavebake.pipeline.rig.calibration.surface.sheets import NO_SHEET, find_sheets
+from cavebake.pipeline.rig.calibration.surface.spline_surface import find_spline
 
 EXPLAINED = 0.9  # of the points
 

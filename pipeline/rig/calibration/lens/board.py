@@ -12,12 +12,11 @@ from scipy.special import fdtrc
 from cavebake.errors import UserError, warn
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array, lengths
-
-from ..decoding.matches import Decoded
-from ..decoding.stripes import read_stripes
-from . import starts
-from .fit import Fit, adjusted, fit_from
-from .model import FOCAL, LensModel, Sightings
+from cavebake.pipeline.rig.calibration.decoding.matches import Decoded
+from cavebake.pipeline.rig.calibration.decoding.stripes import read_stripes
+from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens.fit import Fit, adjusted, fit_from
+from cavebake.pipeline.rig.calibration.lens.model import FOCAL, LensModel, Sightings
 
 _FEWEST_POSES, _FEWEST_CORNERS = 3, 8
 _CHANCE = 1e-4

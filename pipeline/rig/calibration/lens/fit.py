@@ -7,10 +7,9 @@ import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, lengths
-
-from . import starts
-from .coverage import check_depth, check_spread
-from .model import (
+from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens.coverage import check_depth, check_spread
+from cavebake.pipeline.rig.calibration.lens.model import (
     ASPECT,
     CENTRE,
     DISTORTION,

@@ -8,8 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Optics
-
-from ...optics.lens import directions_of, make_lens
+from cavebake.pipeline.rig.optics.lens import directions_of, make_lens
 
 FOCAL, ASPECT, CENTRE, DISTORTION, POSES = 0, 1, slice(2, 4), slice(4, 9), 9
 

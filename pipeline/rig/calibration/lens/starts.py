@@ -9,9 +9,15 @@ import numpy as np
 from scipy.linalg import rq
 
 from cavebake.maths.geometry import Array, dots, fisheye_rays, lengths, unit
-
-from .coverage import is_flat
-from .model import CENTRE, DISTORTION, FOCAL, POSES, LensModel, Sightings
+from cavebake.pipeline.rig.calibration.lens.coverage import is_flat
+from cavebake.pipeline.rig.calibration.lens.model import (
+    CENTRE,
+    DISTORTION,
+    FOCAL,
+    POSES,
+    LensModel,
+    Sightings,
+)
 
 _TRIALS, _JUDGES, _KEPT = 120, 400, 3
 

@@ -7,9 +7,8 @@ from scipy import sparse
 from scipy.spatial import ConvexHull
 
 from cavebake.maths.geometry import Array, dots, lengths, unit, world_from_camera
-
-from .cloud import Cloud
-from .rims import Rim, clipped, fan
+from cavebake.pipeline.rig.calibration.surface.cloud import Cloud
+from cavebake.pipeline.rig.calibration.surface.rims import Rim, clipped, fan
 
 _MOST, _TRIALS = 24, 200
 _SMALLEST = 0.01  # of all points

@@ -8,12 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from cavebake.kernels.embree import MISS, Bvh
 from cavebake.maths.geometry import Array, dots, lengths, unit
-
-from .planes import Wall, wall_triangles
-from .rims import Rim
-from .spline_surface import SplineSurface
+from cavebake.pipeline.kernels.embree import MISS, Bvh
+from cavebake.pipeline.rig.calibration.surface.planes import Wall, wall_triangles
+from cavebake.pipeline.rig.calibration.surface.rims import Rim
+from cavebake.pipeline.rig.calibration.surface.spline_surface import SplineSurface
 
 NO_PATCH = -1
 

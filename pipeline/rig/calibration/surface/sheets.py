@@ -6,8 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, KDTree
 
 from cavebake.maths.geometry import Array, dots, lengths, unit
-
-from .cloud import Cloud
+from cavebake.pipeline.rig.calibration.surface.cloud import Cloud
 
 NO_SHEET = -1
 

@@ -18,9 +18,8 @@ from cavebake.maths.geometry import (
     unit,
     world_from_camera,
 )
-
-from .cloud import Cloud
-from .rims import Rim, clipped, fan
+from cavebake.pipeline.rig.calibration.surface.cloud import Cloud
+from cavebake.pipeline.rig.calibration.surface.rims import Rim, clipped, fan
 
 _CELLS = (2, 4, 8, 14, 22, 32)
 _STIFFNESS = 1e-4  # of a typical coefficient's weight: enough to carry it past the last points

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from cavebake.errors import UserError
 from cavebake.maths.geometry import unit
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
-from cavebake.tracing.sampling import even_directions
+from cavebake.pipeline.tracing.sampling import even_directions
 from support.usd import BINDS, material, moved, prim, read_stage, square, write_stage
 
 SHAPED = 'prepend apiSchemas = ["ShapingAPI"]'

@@ -1,0 +1,111 @@
+"""A baked scene for rays: the light that they find where they hit, without OpenGL."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cavebake.artifacts.formats import Transfer
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.embree import MISS, Bvh
+from cavebake.pipeline.kernels.jit import (
+    BLACK,
+    Vec,
+    add_to_row,
+    along,
+    compiled,
+    inlined,
+    mix,
+    plus,
+    row,
+    times,
+)
+from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.material import albedo_and_emission
+from cavebake.pipeline.tracing.material_table import material_table
+from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
+from cavebake.pipeline.tracing.scene import Hit, HostScene, RayScene, intersect
+from cavebake.pipeline.tracing.surface import Surface
+from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, dimming
+from cavebake.shading.attributes import rows_of
+from cavebake.shading.lamps import from_rgbe
+from cavebake.shading.relight import Lighting
+from cavebake.threads import for_spans
+
+_RAYS_A_PIECE = 1 << 14
+
+
+@by_reference
+class BakedLight(NamedTuple):
+    corner_vectors: Array  # (2 F, 3) int32: the transfer vector at each corner of each side
+    white_radiance: Array  # (T, 3): what a white surface sends out there, without direct sun
+
+
+class TracedTransfer:
+    def __init__(self, transfer: Transfer, baked_on: tuple[HostScene, Array] | None = None) -> None:
+        """A bake still has its scene and corner vectors, and need not build them again."""
+        self.transfer, self.bases = transfer, transfer.cluster_bases()
+        self.weights = transfer.weights.astype(np.float32)
+        self.scene, self.corner_vectors = baked_on or _scene_of(transfer)
+
+    def lit_by(self, lighting: Lighting, levels: Array) -> BakedLight:
+        """The twin of runtime/shaders/relight.vert.glsl. `levels` are the lamps' dimmers."""
+        radiance = np.empty((len(self.weights), 3), np.float32)
+        _relight(self.weights, self.transfer.clusters, self.bases.colours(lighting), radiance)
+        for group, level in enumerate(levels * self.transfer.lamps.tints):
+            if level.any():
+                radiance += from_rgbe(self.transfer.lamp_terms[:, group]).sum(axis=1) * level
+        return BakedLight(self.corner_vectors, radiance)
+
+    def seen_in(self, pixels: Pixels, samples: int, lighting: Lighting, level: float) -> Array:
+        """(N, 3) cd/m2 without direct sun, and with all lamps at this level; the sky is black."""
+        sums = np.zeros((len(pixels.centres), 3))
+        levels = np.full((len(self.transfer.lamps.groups), 3), level)
+        scene, baked = self.scene.dimmed(levels).rays, self.lit_by(lighting, levels)
+        size = max(_RAYS_A_PIECE // samples, 1)
+        for_spans(lambda s: _look(scene, baked, pixels.part(s), samples, sums[s]), len(sums), size)
+        return sums / samples
+
+
+def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
+    attributes = rows_of(transfer)
+    twice = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
+    material = twice.repeat(np.diff(transfer.material_starts))
+    surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
+    table = material_table(transfer.materials, transfer.textures)
+    scene = HostScene.of(surface, table, transfer.glazing())
+    vectors = np.ascontiguousarray(transfer.sides[transfer.faces].swapaxes(1, 2)).reshape(-1, 3)
+    if transfer.window_mask and transfer.cluster_inside.any():  # it keeps no other region
+        is_inside = transfer.cluster_inside[transfer.clusters][vectors[:, 0]]
+        regions = np.where(is_inside, INSIDE, HIDDEN).astype(np.uint8)
+        scene = replace(scene, regions=regions, openings=Bvh.of_triangles(transfer.openings))
+    return scene, vectors
+
+
+@compiled
+def _relight(weights: Array, clusters: Array, colours: Array, radiance: Array) -> None:
+    for index in range(len(weights)):
+        total = BLACK
+        for k in range(weights.shape[1]):
+            total = along(total, row(colours[clusters[index]], k), weights[index, k])
+        for channel in range(3):
+            radiance[index, channel] = max(total[channel], 0.0)
+
+
+@inlined
+def baked_radiance(baked: BakedLight, hit: Hit, albedo: Vec, emission: Vec) -> Vec:
+    corners, white = baked.corner_vectors[hit.side], baked.white_radiance
+    a, b, c = row(white, corners[0]), row(white, corners[1]), row(white, corners[2])
+    return plus(emission, times(albedo, mix(a, b, c, hit.u, hit.v)))
+
+
+@compiled
+def _look(scene: RayScene, baked: BakedLight, pixels: Pixels, samples: int, sums: Array) -> None:
+    for pixel in range(len(sums)):
+        for number in range(samples):
+            origin, direction, _ = pixel_ray(pixels, pixel, number)
+            hit = intersect(scene, origin, direction)
+            if hit.face != MISS:
+                albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
+                tint = dimming(scene, False, origin, direction, hit)
+                add_to_row(sums, pixel, times(tint, baked_radiance(baked, hit, albedo, emission)))

@@ -1,0 +1,52 @@
+"""The triangles of a mesh, as they are lit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavebake.artifacts.formats import Mesh
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, row
+from cavebake.shading.attributes import TANGENT, rows_of
+
+_TANGENT = TANGENT.start
+
+
+@dataclass(frozen=True)
+class Surface:
+    positions: Array  # (V, 3) float32, metres from the scene's origin
+    faces: Array  # (F, 3) int32
+    attributes: Array  # (F, 3, n) float32, as in `shading/attributes.py`; normals on the front
+    material: Array  # (F,) int32
+    corners: Array | None = None  # (F, 3) int32, if the attributes are rows that they share
+
+
+@dataclass(frozen=True)
+class Refined:
+    surface: Surface
+    sizes: Array  # (V,) the spacing at each vertex
+    parents: Array  # (F,) the original faces
+    shares: Array  # (F,) of their areas
+    tree: Array  # as in `splits.py`
+
+
+def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
+    """Some of its faces."""
+    faces, corners = (part.compress(is_wanted, 0) for part in (mesh.faces, mesh.corners))
+    attributes = rows_of(mesh).take(corners, 0)
+    positions = (mesh.positions - origin).astype(np.float32)
+    _turn_normals_to_the_front(mesh.positions, faces, attributes)
+    return Surface(positions, faces, attributes, mesh.face_material[is_wanted])
+
+
+@compiled
+def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array) -> None:
+    for face in range(len(faces)):
+        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
+        a = row(positions, i)
+        front = cross(minus(row(positions, j), a), minus(row(positions, k), a))
+        for corner in range(3):
+            if dot(front, row(attributes[face], corner)) < 0:
+                for column in range(attributes.shape[2]):
+                    if column < 3 or column >= _TANGENT:
+                        attributes[face, corner, column] *= -1
