@@ -171,7 +171,7 @@ def window_mask() -> Picture:
 
 def _practice() -> tuple[Project, str]:
     """The true site of the installer's guide, photographed; and what its installer knows."""
-    guide, project = (_DOCS / "installing.md").read_text(encoding="utf-8"), Project("practice")
+    guide, project = (_DOCS / "calibration.md").read_text(encoding="utf-8"), Project("practice")
     truth, known = re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)[:2]
     project.file.write_text(truth)
     if not (project.root / "assets/photographs").exists():

@@ -11,7 +11,7 @@ from support.system import REPOSITORY
 
 
 def test_from_patterns_to_export(tmp_path, gl):
-    guide, folder = (REPOSITORY / "docs" / "installing.md").read_text(encoding="utf-8"), tmp_path
+    guide, folder = (REPOSITORY / "docs" / "calibration.md").read_text(encoding="utf-8"), tmp_path
     said = ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL):
         if language == "toml":
