@@ -38,7 +38,7 @@ LONGEST = (
     "runtime/test_nodes.py",
     "reference/test_example.py",
     "tasks/test_incremental.py",
-    "project/test_doubts.py",
+    "project/test_diagnostics.py",
     "test_install.py",
 )
 

@@ -11,7 +11,7 @@ from cavebake.artifacts import formats, store
 from cavebake.errors import suggest
 from cavebake.pipeline.engine.memos import read_memo, write_memo
 from cavebake.pipeline.engine.step import Step
-from cavebake.pipeline.project.doubts import doubts_of_contents
+from cavebake.pipeline.project.diagnostics import diagnose_project
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
 from cavebake.shading.lamps import naming_none
@@ -36,7 +36,7 @@ class Diagnostics:
     @property
     def warnings(self) -> list[str]:
         checked = (warning for warnings in self._found.values() for warning in warnings)
-        return [*doubts_of_contents(self._plan.project), *checked]
+        return [*diagnose_project(self._plan.project), *checked]
 
     def remember(self) -> None:
         write_memo(_MEMO, self._found)

@@ -11,7 +11,7 @@ from cavebake.artifacts.formats import ProjectorMaps, Warp
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.engine.cluster.spread import spread
-from cavebake.pipeline.project.doubts import doubts_of_optics
+from cavebake.pipeline.project.diagnostics import diagnose_optics
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.screen_schema import FlatScreen
@@ -42,7 +42,7 @@ def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
         tiles.append(summary)
     bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
     missed = f"No pixel of '{name}' lands on the surface. {_CHECK_PLACE}"
-    notes = [*doubts_of_optics(name, projector), *[missed] * (not len(bounds))]
+    notes = [*diagnose_optics(name, projector), *[missed] * (not len(bounds))]
     if 0 < (share := float(warp[..., 3].mean())) < _FEW_PIXELS:
         notes.append(f"Only {share:.2%} of '{name}' lands on the surface. {_CHECK_PLACE}")
     return Warp(warp, faces, bounds, pitch, notes)

@@ -20,7 +20,7 @@ from cavebake.pipeline.kernels.jit import (
 )
 from cavebake.pipeline.mesh.surface.measure import doubts_of_size, triangle
 from cavebake.pipeline.mesh.surface.soup import pour
-from cavebake.pipeline.project.doubts import doubts_of_surface
+from cavebake.pipeline.project.diagnostics import diagnose_surface
 from cavebake.pipeline.project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 from cavebake.pipeline.project.screen_schema import FlatScreen
 from cavebake.pipeline.rig.optics.smoothing import smooth_normals
@@ -68,7 +68,7 @@ class Screen:
     @classmethod
     def of(cls, rig: Rig, known: Array | None = None) -> "Screen":
         """`known` triangles count as a mesh file's."""
-        notes = [*doubts_of_surface(rig)]
+        notes = [*diagnose_surface(rig)]
         meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
         meshes += [] if known is None else [known]
         shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]

@@ -15,7 +15,7 @@ _LARGEST_ROOM = 100.0  # metres
 _NARROWEST, _WIDEST_PINHOLE = 1.0, 160.0  # degrees; throw ratios of 15 and 0.19 give 4 and 138
 
 
-def doubts_of_contents(project: Project) -> Iterator[str]:
+def diagnose_project(project: Project) -> Iterator[str]:
     for name, timeline in project.timeline.items():
         if timeline.keys and (last := timeline.keys[-1].time) > _LONGEST_TIMELINE:
             yield (
@@ -48,7 +48,7 @@ def _of_rig(rig: Rig) -> Iterator[str]:
             )
 
 
-def doubts_of_surface(rig: Rig) -> Iterator[str]:
+def diagnose_surface(rig: Rig) -> Iterator[str]:
     for piece in rig.surface:
         if piece.plane:
             corners = piece.plane.corners
@@ -64,7 +64,7 @@ def doubts_of_surface(rig: Rig) -> Iterator[str]:
             yield from radians_doubt("The cylinder's arc", cylinder.arc)
 
 
-def doubts_of_optics(name: str, keys: Optics) -> Iterator[str]:
+def diagnose_optics(name: str, keys: Optics) -> Iterator[str]:
     yield from radians_doubt(f"The fov of '{name}'", keys.fov)
     yield from radians_doubt(f"The image_circle of '{name}'", keys.image_circle)
     if focal := keys.focal[0] if keys.focal else keys.size[0] * (keys.throw_ratio or 0):
