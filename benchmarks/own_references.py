@@ -9,8 +9,8 @@ from benchmarks.path_traced import path_trace, scene_of
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.surface import surface_of
-from cavebake.shading.attributes import NORMAL
 
 ROOT = Path(__file__).parents[1]
 CABIN = Scene(

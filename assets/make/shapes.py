@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cavebake.maths.geometry import Array, turn_about_x, unit, world_from_camera
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.mesh.repair.normals import smooth_normals
 
 

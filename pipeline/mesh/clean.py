@@ -13,7 +13,7 @@ from cavebake.pipeline.mesh.doubts import doubts_of_materials, doubts_of_welding
 from cavebake.pipeline.mesh.large import repaired_in_batches
 from cavebake.pipeline.mesh.repairs import Traits
 from cavebake.pipeline.mesh.surface.palette import make_palette
-from cavebake.shading.attributes import fields_of
+from cavebake.pipeline.tracing.attributes import fields_of
 
 
 def clean(

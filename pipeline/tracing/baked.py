@@ -21,13 +21,13 @@ from cavebake.pipeline.kernels.jit import (
     times,
 )
 from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.attributes import rows_of
 from cavebake.pipeline.tracing.material import albedo_and_emission
 from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
 from cavebake.pipeline.tracing.scene import Hit, HostScene, RayScene, intersect
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, dimming
-from cavebake.shading.attributes import rows_of
 from cavebake.shading.lamps import from_rgbe
 from cavebake.shading.relight import Lighting
 from cavebake.threads import for_spans

@@ -21,7 +21,7 @@ from cavebake.pipeline.kernels.jit import (
     times,
 )
 from cavebake.pipeline.kernels.references import by_reference
-from cavebake.shading.attributes import ALPHA, COLOUR, SECOND_UV, UV
+from cavebake.pipeline.tracing.attributes import ALPHA, COLOUR, SECOND_UV, UV
 from cavebake.shading.ggx_albedo import ggx_albedos
 from cavebake.shading.material import SLOTS, Material, Texture
 

@@ -19,12 +19,12 @@ from cavebake.pipeline.kernels.jit import (
     row,
     scaled,
 )
+from cavebake.pipeline.tracing.attributes import TANGENT
 from cavebake.pipeline.tracing.brdf_table import mirrored
 from cavebake.pipeline.tracing.material_table import texture_at, texture_corners
 from cavebake.pipeline.tracing.microfacet import smith_root
 from cavebake.pipeline.tracing.sampling import helper_for
 from cavebake.pipeline.tracing.scene import Hit, RayScene, corners_of
-from cavebake.shading.attributes import TANGENT
 
 _LOWEST_REFLECTION = 0.01  # the sine of its angle above the face
 _SHORTEST_TANGENT = 0.03  # across the normal: a shorter one is missing, or no use

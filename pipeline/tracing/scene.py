@@ -31,6 +31,7 @@ from cavebake.pipeline.kernels.jit import (
     times,
 )
 from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.material_table import (
     Corners,
     MaterialTable,
@@ -42,7 +43,6 @@ from cavebake.pipeline.tracing.microfacet import ALL_VIEWS, layers_of
 from cavebake.pipeline.tracing.sampling import uniform
 from cavebake.pipeline.tracing.splits import descend
 from cavebake.pipeline.tracing.surface import Refined, Surface
-from cavebake.shading.attributes import NORMAL
 from cavebake.shading.glazing import Glazing
 from cavebake.threads import for_spans
 

@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, row
-from cavebake.shading.attributes import TANGENT, rows_of
+from cavebake.pipeline.tracing.attributes import TANGENT, rows_of
 
 _TANGENT = TANGENT.start
 
@@ -16,7 +16,7 @@ _TANGENT = TANGENT.start
 class Surface:
     positions: Array  # (V, 3) float32, metres from the scene's origin
     faces: Array  # (F, 3) int32
-    attributes: Array  # (F, 3, n) float32, as in `shading/attributes.py`; normals on the front
+    attributes: Array  # (F, 3, n) float32, as in `tracing/attributes.py`; normals on the front
     material: Array  # (F,) int32
     corners: Array | None = None  # (F, 3) int32, if the attributes are rows that they share
 

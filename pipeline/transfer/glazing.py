@@ -6,6 +6,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.kernels.jit import BLACK, add_to_row, compiled
+from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.material_table import (
     MaterialTable,
     Values,
@@ -17,7 +18,6 @@ from cavebake.pipeline.tracing.sampling import spread_by_area
 from cavebake.pipeline.tracing.surface import Surface, surface_of
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.shading.attributes import NORMAL
 from cavebake.shading.glazing import MOST_KINDS, Glazing
 
 

@@ -85,7 +85,7 @@ class Framebuffer:
         return np.ascontiguousarray(pixels[::-1, :, :3])
 
 
-class Ensemble:
+class MultiTargetFramebuffer:
     """Draws into the images of several framebuffers at once."""
 
     def __init__(self) -> None:

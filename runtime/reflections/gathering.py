@@ -9,7 +9,7 @@ from OpenGL import GL
 
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import lengths, turn_about_y, unit
-from cavebake.runtime.gl.framebuffers import DepthStencil, Ensemble, Framebuffer, Size
+from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer, MultiTargetFramebuffer, Size
 from cavebake.runtime.gl.program import ScreenPass
 from cavebake.runtime.gl.storage import Texture2D
 from cavebake.runtime.reflections.efforts import Grid
@@ -37,7 +37,7 @@ class Workshop:
         self.depths = DepthStencil()  # bit n of its stencil marks the lobes of kind n
         # As shaders/rays.frag.glsl writes them, without lamps and with.
         self.rays = [Framebuffer(count, depths=self.depths) for count in (5, 7)]
-        self.ensemble = Ensemble()
+        self.ensemble = MultiTargetFramebuffer()
         self.averaged = [Framebuffer(depths=self.depths) for _ in range(2)]
         self.shader = cache(ScreenPass)
         self._sky, self._sky_of = Framebuffer(), tuple[object, ...]()

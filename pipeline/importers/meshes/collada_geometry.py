@@ -7,7 +7,7 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import PLAIN, VERTEX_COLOURED, Piece, shown_alphas
 from cavebake.pipeline.importers.common.numbers import parse_numbers
 from cavebake.pipeline.importers.common.polygons import clip_ears, fan, strip, triangulate

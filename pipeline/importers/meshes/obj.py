@@ -16,7 +16,7 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io.text import read_text
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,

@@ -15,9 +15,9 @@ from cavebake.artifacts.seal import Seal
 from cavebake.errors import UserError
 from cavebake.io.files import write_whole
 from cavebake.maths.geometry import Array, lengths, unit
-from cavebake.maths.grouping import distinct_values
 from cavebake.pipeline.engine.memory import return_freed_memory
 from cavebake.pipeline.engine.step import VERSIONS
+from cavebake.pipeline.grouping import distinct_values
 from cavebake.pipeline.importers.common.model import Piece
 from cavebake.pipeline.mesh.large import batches
 from cavebake.pipeline.mesh.large.batches import Batch
@@ -25,7 +25,7 @@ from cavebake.pipeline.mesh.large.seams import with_seams_closed
 from cavebake.pipeline.mesh.repairs import NothingLeftError, Repaired, Traits, repaired
 from cavebake.pipeline.mesh.surface.measure import typical_size
 from cavebake.pipeline.mesh.surface.soup import Soup, pour, width_needed
-from cavebake.shading.attributes import NORMAL, TANGENT
+from cavebake.pipeline.tracing.attributes import NORMAL, TANGENT
 from cavebake.threads import in_order
 
 _SAMPLED_VERTICES = 1 << 20

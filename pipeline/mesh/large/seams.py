@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.mesh.repair.box_tree import build_tree, touch_another
 from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs
 from cavebake.pipeline.mesh.repairs import Repaired, Traits, overlap_depth, repaired_seams

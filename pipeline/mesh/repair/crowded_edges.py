@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cavebake.maths.grouping import distinct_values
+from cavebake.pipeline.grouping import distinct_values
 from cavebake.pipeline.mesh.surface.soup import Soup
 from cavebake.pipeline.mesh.surface.topology import (
     CROWDED,

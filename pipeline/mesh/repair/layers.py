@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cavebake.maths.geometry import Array, area_normals, dots, unit
-from cavebake.maths.grouping import sum_by
+from cavebake.pipeline.grouping import sum_by
 from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs
 from cavebake.pipeline.mesh.repair.repeats import repeated
 from cavebake.pipeline.mesh.repair.winding import rewind

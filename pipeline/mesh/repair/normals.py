@@ -7,12 +7,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cavebake.maths.geometry import Array, area_normals, dots, unit
-from cavebake.maths.grouping import distinct_rows, sum_by
+from cavebake.pipeline.grouping import distinct_rows, sum_by
 from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, normalised, row
 from cavebake.pipeline.mesh.surface.measure import triangle
 from cavebake.pipeline.mesh.surface.soup import Soup
 from cavebake.pipeline.mesh.surface.topology import corner_links, twins_of
-from cavebake.shading.attributes import NORMAL, TANGENT
+from cavebake.pipeline.tracing.attributes import NORMAL, TANGENT
 from cavebake.threads import for_spans
 
 CREASE_DEGREES = 30.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.mesh.surface.soup import Soup
 from cavebake.pipeline.mesh.surface.topology import CROWDED
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import Array
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.mesh.surface.soup import Soup
 from cavebake.pipeline.mesh.surface.topology import OPEN, next_corner
 

@@ -6,11 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from cavebake.maths.geometry import Array, unit
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import Piece
 from cavebake.pipeline.mesh.surface.measure import Shapes, shapes_of
 from cavebake.pipeline.mesh.surface.topology import twins_of
-from cavebake.shading.attributes import ALPHA, COLOUR, NORMAL, SECOND_UV, TANGENT, UV, plain_rows
+from cavebake.pipeline.tracing.attributes import (
+    ALPHA,
+    COLOUR,
+    NORMAL,
+    SECOND_UV,
+    TANGENT,
+    UV,
+    plain_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -19,7 +27,7 @@ class Soup:
     faces: Array  # (F, 3) int32 into positions
     corners: Array  # (F, 3) int32 into attributes
     piece: Array  # (F,) int32; counted from the end for a face whose edges only seem to be open
-    attributes: Array  # float32, as in `shading/attributes.py`; a normal is zero if unusable
+    attributes: Array  # float32, as in `tracing/attributes.py`; a normal is zero if unusable
 
     @cached_property
     def twins(self) -> Array:

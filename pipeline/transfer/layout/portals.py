@@ -3,7 +3,7 @@
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
-from cavebake.maths.grouping import hashed_rows
+from cavebake.pipeline.grouping import hashed_rows
 from cavebake.pipeline.tracing.portals import (
     NO_PORTALS,
 )

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.maths.grouping import distinct_rows, hashed_rows
+from cavebake.pipeline.grouping import distinct_rows, hashed_rows
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.tracing.window_mask import HIDDEN, REGIONS
@@ -17,7 +18,6 @@ from cavebake.pipeline.transfer.layout.runs import order_codes
 from cavebake.pipeline.transfer.layout.sides import Sides
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.tuning import Quality
-from cavebake.shading.attributes import NORMAL
 from cavebake.threads import in_order, spans
 
 _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15

@@ -13,15 +13,15 @@ from scipy.spatial import cKDTree
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.maths.grouping import distinct_rows, sum_by
+from cavebake.pipeline.grouping import distinct_rows, sum_by
 from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
+from cavebake.pipeline.tracing.attributes import COLUMNS
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
 from cavebake.pipeline.transfer.overrides import with_materials
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.shading.attributes import COLUMNS
 from cavebake.shading.material import Material
 from cavebake.threads import in_order, spans
 

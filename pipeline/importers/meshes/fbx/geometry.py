@@ -9,7 +9,7 @@ import numpy as np
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array, unit
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,

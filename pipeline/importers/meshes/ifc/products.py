@@ -15,7 +15,7 @@ from cavebake.errors import some_of
 from cavebake.io import limits
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, area_normals, lengths
-from cavebake.maths.grouping import distinct_rows
+from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import (
     Model,
     Piece,
