@@ -9,7 +9,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Model, placed_lamp
 from cavebake.pipeline.importers.common.names import is_named
-from cavebake.pipeline.mesh.doubts import doubts_of_materials, doubts_of_welding
+from cavebake.pipeline.mesh.diagnostics import diagnose_materials, diagnose_welding
 from cavebake.pipeline.mesh.large import repaired_in_batches
 from cavebake.pipeline.mesh.repairs import Traits
 from cavebake.pipeline.mesh.surface.palette import make_palette
@@ -36,7 +36,7 @@ def clean(
     )
     whole = repaired_in_batches(pieces, scene_from_file, traits, weld_tolerance, kept)
     opaque = (piece for piece, glazed in zip(pieces, is_window, strict=True) if not glazed)
-    doubts = *doubts_of_materials(opaque), *doubts_of_welding(whole.tolerance, whole.size)
+    doubts = *diagnose_materials(opaque), *diagnose_welding(whole.tolerance, whole.size)
     return Mesh(
         positions=whole.positions,
         faces=whole.faces,

@@ -147,11 +147,11 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance)
 
     def make(output: Output) -> None:
-        from cavebake.pipeline.mesh.surface.measure import doubts_of_size
+        from cavebake.pipeline.mesh.diagnostics import diagnose_size
 
         mesh = output.of_job(planner.folder.batches / name)
         if scene.metres_per_unit is None:  # a key settles the matter
-            mesh.notes.extend(doubts_of_size(mesh.positions, mesh.scene_from_file))
+            mesh.notes.extend(diagnose_size(mesh.positions, mesh.scene_from_file))
         output.artifact(images, formats.Images.of(mesh.textures))
         output.noted(path, mesh)
 

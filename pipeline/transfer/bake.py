@@ -23,11 +23,11 @@ from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.tracing.surface import surface_of
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.check.doubts import (
+from cavebake.pipeline.transfer.check.diagnostics import (
     cause_of_darkness,
-    doubts_of_lamps,
-    doubts_of_seats,
-    doubts_of_the_mask,
+    diagnose_lamps,
+    diagnose_mask,
+    diagnose_seats,
 )
 from cavebake.pipeline.transfer.check.estimate import estimate_error, trace_probes
 from cavebake.pipeline.transfer.encode.compress import make_vectors
@@ -266,9 +266,9 @@ class _Bake:
 
         baked = TracedTransfer(transfer, (scene, layout.corner_vector))
         estimate = estimate_error(baked, self._truth())
-        notes = [*setup.notes, *doubts_of_lamps(lamps.table.groups)]
-        notes += doubts_of_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
-        notes += doubts_of_the_mask(setup.scene, views, settings)
+        notes = [*setup.notes, *diagnose_lamps(lamps.table.groups)]
+        notes += diagnose_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
+        notes += diagnose_mask(setup.scene, views, settings)
         if estimate.radiance < tuning.DARK and not lamps.light_the_view:
             notes.append(cause_of_darkness(scene.glazing, settings, albedo))
         return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)

@@ -24,7 +24,7 @@ from cavebake.pipeline.mesh.large.batches import Batch
 from cavebake.pipeline.mesh.large.seams import with_seams_closed
 from cavebake.pipeline.mesh.repairs import NothingLeftError, Repaired, Traits, repaired
 from cavebake.pipeline.mesh.surface.measure import typical_size
-from cavebake.pipeline.mesh.surface.soup import Soup, pour, width_needed
+from cavebake.pipeline.mesh.surface.soup import Soup, make_soup, width_needed
 from cavebake.pipeline.tracing.attributes import NORMAL, TANGENT
 from cavebake.threads import in_order
 
@@ -42,7 +42,7 @@ def repaired_in_batches(
     size = _size(pieces, float(lengths(scene_from_file[0]))) if is_large else None
 
     def of_batch(batch: Batch) -> Repaired | NothingLeftError:
-        soup = pour([pieces[n] for n in batch.members[0]], scene_from_file, width)
+        soup = make_soup([pieces[n] for n in batch.members[0]], scene_from_file, width)
         own = Traits(*(column[batch.members[0]] for column in traits))
         own = own._replace(material=distinct_values(own.material)[1])  # whatever the others have
         try:
@@ -55,7 +55,7 @@ def repaired_in_batches(
         found = [*zip(planned, in_order(of_batch, planned), strict=True)]
         whole = with_seams_closed(*_joined(found, len(pieces)), traits)
     else:
-        whole = repaired(pour(pieces, scene_from_file, width), traits, None, tolerance)
+        whole = repaired(make_soup(pieces, scene_from_file, width), traits, None, tolerance)
     for path in kept.glob("*") if kept else ():
         if path.name not in used:
             path.unlink()

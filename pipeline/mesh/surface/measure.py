@@ -7,7 +7,6 @@ import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.kernels.jit import Vec, compiled, cross, dot, inlined, minus, row
-from cavebake.pipeline.project.units import size_advice
 from cavebake.threads import for_spans, spans
 
 _SAMPLE = 1 << 16
@@ -41,11 +40,6 @@ def bulk_bounds(positions: Array) -> Array:
 
 def typical_size(positions: Array) -> float:
     return float(lengths(np.ptp(bulk_bounds(positions), axis=0)))
-
-
-def doubts_of_size(positions: Array, scene_from_file: Array) -> list[str]:
-    longest = float(np.ptp(bulk_bounds(positions), axis=0).max())
-    return size_advice(longest, float(lengths(scene_from_file[0])))
 
 
 def shapes_of(positions: Array, faces: Array) -> Shapes:

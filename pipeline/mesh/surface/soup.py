@@ -89,7 +89,7 @@ def width_needed(pieces: list[Piece]) -> int:
     return SECOND_UV.stop if has_second else COLOUR.stop
 
 
-def pour(pieces: list[Piece], scene_from_file: Array, width: int = COLOUR.stop) -> Soup:
+def make_soup(pieces: list[Piece], scene_from_file: Array, width: int = COLOUR.stop) -> Soup:
     """Attributes beyond that width are left out."""
     starts = np.cumsum([0, *(len(piece.positions) for piece in pieces)]).tolist()
     positions, attributes, parts = np.empty((starts[-1], 3)), plain_rows(starts[-1], width), []

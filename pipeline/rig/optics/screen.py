@@ -18,8 +18,9 @@ from cavebake.pipeline.kernels.jit import (
     normalised,
     row,
 )
-from cavebake.pipeline.mesh.surface.measure import doubts_of_size, triangle
-from cavebake.pipeline.mesh.surface.soup import pour
+from cavebake.pipeline.mesh.diagnostics import diagnose_size
+from cavebake.pipeline.mesh.surface.measure import triangle
+from cavebake.pipeline.mesh.surface.soup import make_soup
 from cavebake.pipeline.project.diagnostics import diagnose_surface
 from cavebake.pipeline.project.rig_schema import Cylinder, Dome, Rig, SurfacePiece
 from cavebake.pipeline.project.screen_schema import FlatScreen
@@ -110,12 +111,10 @@ def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
             [piece.mesh], rig.metres_per_unit, rig.up, rig.tessellation
         )
         notes += model.omissions
-        soup = pour(model.pieces, rig_from_file)
+        soup = make_soup(model.pieces, rig_from_file)
         finite = soup.positions[np.isfinite(soup.positions).all(axis=1)]
         if rig.metres_per_unit is None and len(finite) and np.ptp(finite, axis=0).any():
-            notes += [
-                f"{piece.mesh.name}: {note}" for note in doubts_of_size(finite, rig_from_file)
-            ]
+            notes += [f"{piece.mesh.name}: {note}" for note in diagnose_size(finite, rig_from_file)]
         return np.asarray(soup.positions[soup.faces])
     if piece.plane:
         return np.asarray(np.array(piece.plane.corners)[_HALVES])

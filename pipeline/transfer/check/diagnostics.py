@@ -22,7 +22,7 @@ _DIRECTIONS = 1024
 _OWN_COORDINATES = "It is in the mesh file's own coordinates"
 
 
-def doubts_of_seats(
+def diagnose_seats(
     mesh: Mesh, settings: Settings, scene: HostScene, origin: Array, bounds: Array
 ) -> Iterator[str]:
     """`bounds` and the scene are in metres from `origin`."""
@@ -63,7 +63,7 @@ def _in_another_unit(written: Array, place: Array, metres: float, bounds: Array)
     return ""
 
 
-def doubts_of_the_mask(scene: HostScene, views: Views, settings: Settings) -> Iterator[str]:
+def diagnose_mask(scene: HostScene, views: Views, settings: Settings) -> Iterator[str]:
     if not (settings.window_mask and len(views.heads)):
         return
     lines = views.sight_lines(_DIRECTIONS)
@@ -78,7 +78,7 @@ def doubts_of_the_mask(scene: HostScene, views: Views, settings: Settings) -> It
         )
 
 
-def doubts_of_lamps(groups: list[LampGroup]) -> Iterator[str]:
+def diagnose_lamps(groups: list[LampGroup]) -> Iterator[str]:
     """By direct light, since a trace of bounced light leaks where hidden sides share a vector."""
     if dark := [group.name for group in groups if group.points and not group.seen]:
         yield (
