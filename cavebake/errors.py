@@ -102,7 +102,7 @@ def some_of(names: Iterable[str], most: int = 3) -> str:
     return ", ".join(f"'{name}'" for name in first) + f" and {rest} more" * (rest > 0)
 
 
-def radians_doubt(what: str, degrees: float | None) -> Iterator[str]:
+def diagnose_angle(what: str, degrees: float | None) -> Iterator[str]:
     """For an angle that is seldom narrow. A round 4, 5 or 6 is taken to be meant."""
     if degrees and degrees < 6.3 and degrees not in (4, 5, 6):
         yield (

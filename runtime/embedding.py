@@ -20,7 +20,7 @@ from cavebake.errors import UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
 from cavebake.runtime.display.projector import Correction
-from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.display.tone import AutoExposure, Tone
 from cavebake.runtime.gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
 from cavebake.runtime.gl.guard import Snapshot, guarded, reset
 from cavebake.runtime.reflections.efforts import EFFORTS, OFF, USUAL, Pace
@@ -49,7 +49,7 @@ class BakedScene:
                 self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1)),
             )
         self._state = State(selection.scene, selection.light, start)
-        self._adapting = Adapting()
+        self._adapting = AutoExposure()
         self._drawn, self._lately = 0.0, deque[object](maxlen=_VIEWS_A_FRAME)
         self.lights: list[str] = [*selection.contents.lights]
         self.lamps: list[str] = self._scene.lamps.table.names

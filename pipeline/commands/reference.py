@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from cavebake import threads
-from cavebake.errors import UserError, check_name, radians_doubt, warn
+from cavebake.errors import UserError, check_name, diagnose_angle, warn
 from cavebake.images.writing import write_image
 from cavebake.io.options import check_seat, lamp_option, number, size, viewpoint_options
 from cavebake.io.overwriting import EXR, refuse_overwriting
@@ -68,7 +68,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
         _chosen("light", options["light"], [*plan.project.light]) or plan.bakes.first_of_timeline
     )
     check_seat(options["seat"], plan.project.scene[scene].seats)
-    for doubt in radians_doubt("--fov", options["fov"]):
+    for doubt in diagnose_angle("--fov", options["fov"]):
         warn(doubt)
     _check_writable(output)
     plan = brought_up_to_date(plan, needs_of_reference(plan.bakes, scene, light))

@@ -7,7 +7,7 @@ import click
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, SiteRecord
-from cavebake.errors import UserError, check_name, radians_doubt, warn
+from cavebake.errors import UserError, check_name, diagnose_angle, warn
 from cavebake.io.options import all_of, direction, number, point
 from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
 from cavebake.pipeline.project.load import find_root, load_project
@@ -79,7 +79,7 @@ def camera_from(options: dict[str, Any], site: "Site", size: tuple[int, int]) ->
     lens = options["lens"] or ("fisheye" if options["fov"] >= 140 else "pinhole")
     if lens == "pinhole" and options["fov"] >= 180:
         raise UserError("A pinhole sees less than 180 degrees. Lower --fov, or use --lens fisheye.")
-    for doubt in radians_doubt("--fov", options["fov"]):
+    for doubt in diagnose_angle("--fov", options["fov"]):
         warn(doubt)
     return Optics.model_validate({
         "size": [*size], "lens": lens, "fov": options["fov"], "look": options["look"],

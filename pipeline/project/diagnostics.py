@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cavebake.errors import radians_doubt
+from cavebake.errors import diagnose_angle
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project
@@ -32,7 +32,7 @@ def _of_rig(rig: Rig) -> Iterator[str]:
     yield from _too_long("tracker.eye_offset", math.hypot(*tracker.eye_offset), 0.5)
     if tracker.smoothing > 2:
         yield f"tracker.smoothing is in seconds, so the picture lags by {tracker.smoothing:g} s."
-    yield from radians_doubt("content.fov", rig.content.fov if rig.content else None)
+    yield from diagnose_angle("content.fov", rig.content.fov if rig.content else None)
     for name, screen in rig.screen.items():
         (middle, axes, sides), label = screen.picture(), f"screen.{name}"
         yield from _too_long(f"{label}'s width", sides[0], _LARGEST_ROOM)
@@ -57,16 +57,16 @@ def diagnose_surface(rig: Rig) -> Iterator[str]:
             )
         if piece.dome:
             yield from _too_long("The dome's radius", piece.dome.radius, _LARGEST_ROOM)
-            yield from radians_doubt("The dome's aperture", piece.dome.aperture)
+            yield from diagnose_angle("The dome's aperture", piece.dome.aperture)
         if cylinder := piece.cylinder:
             yield from _too_long("The cylinder's radius", cylinder.radius, _LARGEST_ROOM)
             yield from _too_long("The cylinder's height", cylinder.height, _LARGEST_ROOM)
-            yield from radians_doubt("The cylinder's arc", cylinder.arc)
+            yield from diagnose_angle("The cylinder's arc", cylinder.arc)
 
 
 def diagnose_optics(name: str, keys: Optics) -> Iterator[str]:
-    yield from radians_doubt(f"The fov of '{name}'", keys.fov)
-    yield from radians_doubt(f"The image_circle of '{name}'", keys.image_circle)
+    yield from diagnose_angle(f"The fov of '{name}'", keys.fov)
+    yield from diagnose_angle(f"The image_circle of '{name}'", keys.image_circle)
     if focal := keys.focal[0] if keys.focal else keys.size[0] * (keys.throw_ratio or 0):
         half = keys.size[0] / 2 / focal
         across = 2 * math.degrees(half if keys.lens == "fisheye" else math.atan(half))

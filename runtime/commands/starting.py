@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cavebake.artifacts.updating import Supply
-from cavebake.errors import UserError, radians_doubt, warn
+from cavebake.errors import UserError, diagnose_angle, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
 from cavebake.runtime.display.tone import CURVES
@@ -60,7 +60,7 @@ def selection_from(options: Options, supply: Supply) -> Selection:
     if selection.film and (options["time"] or 0) > selection.film.duration:
         raise UserError(f"The film lasts {selection.film.duration:.2f} s. Give an earlier --time.")
     check_seat(options["seat"], selection.scene.seats if selection.scene else [])
-    for doubt in () if selection.rig else radians_doubt("--fov", options["fov"]):
+    for doubt in () if selection.rig else diagnose_angle("--fov", options["fov"]):
         warn(doubt)
     return selection
 

@@ -27,7 +27,7 @@ class Tone:
         return all(abs(a - b) <= 1e-3 * b for a, b in pairs)
 
 
-class Adapting:
+class AutoExposure:
     """One eye for the whole rig. It starts out adapted to its first readings."""
 
     def __init__(self) -> None:

@@ -33,18 +33,18 @@ class ProjectorView:
     """One eye's view of one projector's picture."""
 
     projector: GpuProjector
-    seat: HeadPose
+    pose: HeadPose
     side: str | None
     correction: Correction
     on_screen: Partition | None = None  # for content without depth, or whose alpha is no share
 
     def settings(self) -> tuple[list[str], dict[str, object]]:
-        flags, uniforms = self.projector.settings(self.seat.head, self.correction)
+        flags, uniforms = self.projector.settings(self.pose.head, self.correction)
         parted, planes = settings_of(self.on_screen)
         return flags + parted, uniforms | planes
 
 
-class Warping:
+class WarpPass:
     """Each method returns the same target."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Warping:
         meter: Meter | None,
         *flags: str,
     ) -> Framebuffer:
-        projector, eye = projector_view.projector, projector_view.seat.eye(projector_view.side)
+        projector, eye = projector_view.projector, projector_view.pose.eye(projector_view.side)
         direct = (
             None
             if projector_view.correction.two_pass
@@ -100,8 +100,8 @@ class Warping:
                 )
             view.image.with_mipmaps(False)
         if meter:
-            gaze: Array = -projector_view.seat.facing[:, 2]
-            meter.start_reading(weights_of(projector.meter, projector_view.seat.head, gaze))
+            gaze: Array = -projector_view.pose.facing[:, 2]
+            meter.start_reading(weights_of(projector.meter, projector_view.pose.head, gaze))
         return self._output
 
     def painted(

@@ -23,7 +23,7 @@ from cavebake.runtime.display.projector import GpuProjector
 from cavebake.runtime.display.renderer import Renderer, World
 from cavebake.runtime.display.tiles import Tile
 from cavebake.runtime.display.tone import Tone
-from cavebake.runtime.display.warping import ProjectorView, Warping
+from cavebake.runtime.display.warping import ProjectorView, WarpPass
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.scene.gpu_scene import GpuScene
 from cavebake.runtime.session.gpu_cache import GpuCache
@@ -42,7 +42,7 @@ class _Kit:
 
     picture: Picture | None
     renderer: Renderer
-    warping: Warping = field(default_factory=Warping)
+    warping: WarpPass = field(default_factory=WarpPass)
     left: Framebuffer = field(default_factory=Framebuffer)
     meters: dict[Display, Meter] = field(default_factory=lambda: defaultdict(Meter))
 
@@ -189,7 +189,7 @@ class FrameRenderer:
         view = self.view(state, display, side)
         if state.pattern:
             return self._painted(state, view)
-        world, seat, projector = self.world(state), view.seat, view.projector
+        world, seat, projector = self.world(state), view.pose, view.projector
         if not state.warped:  # a plain view towards its picture, to compare with
             axes = cube_towards(projector.tile_bounds, seat.head)
             camera = seat.camera(Camera.with_fov(seat.eye(side), axes, 90, projector.size))
@@ -218,5 +218,5 @@ class FrameRenderer:
         if state.pattern == "image" and self.kit.picture and self.selection.rig:
             own |= self.kit.picture.uniforms(self.selection.rig, self.selection.layout)
             return self.kit.warping.painted(view, "picture.frag", own)
-        own |= {"grid": state.pattern in ("grid", "image"), "head": view.seat.head}
+        own |= {"grid": state.pattern in ("grid", "image"), "head": view.pose.head}
         return self.kit.warping.painted(view, "pattern.frag", own)

@@ -14,7 +14,7 @@ from cavebake.maths.colour import LUMINANCE, to_bytes
 from cavebake.maths.geometry import Array
 from cavebake.runtime.display import tiles
 from cavebake.runtime.display.projector import GpuProjector
-from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.display.tone import AutoExposure, Tone
 from cavebake.runtime.films.writing import writing_film
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.session.frame_renderer import Display, FrameRenderer
@@ -28,7 +28,7 @@ def write_still(
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.png in it for a rig."""
     is_black = not state.pattern
-    for display, pixels in _pictures(frame_renderer, state, size, extension, Adapting(), 0):
+    for display, pixels in _pictures(frame_renderer, state, size, extension, AutoExposure(), 0):
         write_image(path := output / f"{display}.{extension}" if display else output, pixels)
         is_black = is_black and not pixels.any()
         yield path
@@ -45,7 +45,7 @@ def write_frames(
     extension: str,
 ) -> Iterator[Path]:
     """FRAME.png for a view; PROJECTOR/FRAME.png for a rig. The eye adapts from one to the next."""
-    adapting = Adapting()
+    adapting = AutoExposure()
     for frame, state in enumerate(states):
         for display, pixels in _pictures(
             frame_renderer, state, size, extension, adapting, 1 / rate
@@ -58,7 +58,7 @@ def write_films(
     frame_renderer: FrameRenderer, states: Iterable[State], size: Size, rate: float, output: Path
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.mp4 in it for a rig."""
-    displays, adapting = frame_renderer.selection.displays, Adapting()
+    displays, adapting = frame_renderer.selection.displays, AutoExposure()
     paths = {display: output / f"{display}.mp4" if display else output for display in displays}
     with ExitStack() as stack:
         add = {name: stack.enter_context(writing_film(path, rate)) for name, path in paths.items()}
@@ -79,7 +79,7 @@ def write_false_colour(
         for light in frame_renderer.world(state).light.shown:
             light.missing_unit.refuse("false colour shows cd/m2")
         luminance = (
-            next(_pictures(frame_renderer, state, size, "exr", Adapting(), 0))[1] @ LUMINANCE
+            next(_pictures(frame_renderer, state, size, "exr", AutoExposure(), 0))[1] @ LUMINANCE
         )
         scale = scale or scale_for(luminance)
         write_image(path, false_colour(luminance, scale))
@@ -91,7 +91,7 @@ def _pictures(
     state: State,
     size: Size,
     extension: str,
-    adapting: Adapting,
+    adapting: AutoExposure,
     seconds: float,
 ) -> Iterator[tuple[Display, Array]]:
     linear, rig = extension == "exr", frame_renderer.selection.rig

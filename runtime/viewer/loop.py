@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from cavebake.errors import UserError, printable, warn
 from cavebake.io.addresses import WAND_ACTIONS
 from cavebake.maths.geometry import lengths
-from cavebake.runtime.display.tone import Adapting, Tone
+from cavebake.runtime.display.tone import AutoExposure, Tone
 from cavebake.runtime.nodes.messages import fingerprint
 from cavebake.runtime.reflections.efforts import Governor, Pace
 from cavebake.runtime.session.state import State
@@ -50,7 +50,7 @@ class Viewer:
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
         self._tracker, self._lead, self._wand = tracker, lead, wand
         self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
-        self._adapting = Adapting()
+        self._adapting = AutoExposure()
         self._drawn: State | None = None
         self._frame, self._complaint = 0, ""
         self._lamp_status = ""  # the dimmer that a key last touched
@@ -77,7 +77,7 @@ class Viewer:
     def press(self, key: str) -> None:
         frame_renderer = self.displays.frame_renderer
         if key == "r":
-            self.state, self._adapting = self._start, Adapting()
+            self.state, self._adapting = self._start, AutoExposure()
         elif key in controls.LAMP_KEYS:
             self.state, self._lamp_status = actions.dimmed(frame_renderer, self.state, key)
             print(f"--lamp {printable(self._lamp_status)}", flush=True)
@@ -177,7 +177,7 @@ class Viewer:
         if taken := self._rebuilds.taken_up(
             self.displays.frame_renderer, self.state, self.displays.size
         ):
-            (frame_renderer, self.state), self._adapting = taken, Adapting()
+            (frame_renderer, self.state), self._adapting = taken, AutoExposure()
             self._drawn = self._drawn and replace(self.state)
             with suppress(UserError, OSError):  # its scene may be another, and not built yet
                 self._start = carried_over(self._start, frame_renderer, self.displays.size)

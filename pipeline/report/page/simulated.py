@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.images.charts import colour_map
 from cavebake.images.writing import png_of
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import (
@@ -16,6 +15,7 @@ from cavebake.maths.geometry import (
     unit,
     world_from_camera,
 )
+from cavebake.pipeline.charts import colour_map
 from cavebake.pipeline.engine.child_render import rig_signals
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.pipeline.project.rig_schema import Rig

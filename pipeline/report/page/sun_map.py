@@ -7,8 +7,8 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from cavebake.images.charts import finished
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.charts import finished
 from cavebake.pipeline.studies.view import Case
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cavebake.artifacts.formats import FittedProjector
-from cavebake.images.charts import finished
 from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.charts import finished
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.pipeline.rig.calibration.lens.fit import inliers_of
 
