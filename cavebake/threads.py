@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -30,8 +29,11 @@ def set_jobs(jobs: int | None) -> None:
 
 
 def jobs() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)
-    return _jobs or (len(allowed(0)) if allowed else os.cpu_count() or 1)
+    if _jobs:
+        return _jobs
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
@@ -52,23 +54,36 @@ def in_order(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
-def meanwhile(work: Callable[[], R]) -> Callable[[], R]:
-    """Start on another thread, if there is a core for it. Call the result to wait for it."""
-    return cache(work) if jobs() == 1 else started(work).result
+class LazyFuture(Future[R]):
+    """Its work is done by the first caller of `result`."""
+
+    def __init__(self, work: Callable[[], R]) -> None:
+        super().__init__()
+        self._pending = [work]
+
+    def result(self, timeout: float | None = None) -> R:
+        if self._pending:
+            _resolve(self, self._pending.pop())  # and let go of what the work holds
+        return super().result(timeout)
 
 
-def started(work: Callable[[], R]) -> Future[R]:
+def submit(work: Callable[[], R]) -> Future[R]:
+    """Starts it on another thread, if there is a core for it."""
+    return LazyFuture(work) if jobs() == 1 else submit_to_thread(work)
+
+
+def submit_to_thread(work: Callable[[], R]) -> Future[R]:
+    """The thread is a daemon, unlike an executor's, so that Ctrl-C need not wait for it."""
     future = Future[R]()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    # A daemon, so that Ctrl-C need not wait for it.
-    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(_resolve, future, work), daemon=True).start()
     return future
+
+
+def _resolve(future: Future[R], work: Callable[[], R]) -> None:
+    try:
+        future.set_result(work())
+    except BaseException as error:
+        future.set_exception(error)
 
 
 def spans(count: int, size: int) -> list[slice]:
@@ -77,4 +92,5 @@ def spans(count: int, size: int) -> list[slice]:
 
 def for_spans(work: Callable[[slice], object], count: int, size: int) -> None:
     """Cover 0..count with calls that each write to their own part of the output."""
-    deque(in_order(work, spans(count, size)), maxlen=0)
+    for _ in in_order(work, spans(count, size)):
+        pass

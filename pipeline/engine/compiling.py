@@ -16,7 +16,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from cavebake.io.isolation import isolated
-from cavebake.threads import jobs, started
+from cavebake.threads import jobs, submit_to_thread
 
 KERNEL_LIST = Path(__file__).with_name("kernels.json")
 
@@ -33,7 +33,7 @@ def compile_ahead(groups: Collection[str]) -> None:
     @cache
     def start() -> None:
         for number in range(children := min(jobs() - 1, _MOST_CHILDREN)):
-            started(partial(isolated, _compile, [*groups], number, children, keep=False))
+            submit_to_thread(partial(isolated, _compile, [*groups], number, children, keep=False))
 
     Kernel.on_first_compile = start if jobs() > 1 else None
 

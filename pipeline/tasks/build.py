@@ -26,7 +26,7 @@ from cavebake.pipeline.engine.step import Step
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.diagnostics import Diagnostics
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
-from cavebake.threads import importing, in_order, meanwhile
+from cavebake.threads import importing, in_order, submit
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
 _LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}
@@ -178,7 +178,7 @@ class Build:
             or (scene.emission and plan.bakes.transfers[name] in unbuilt)
         ]
         groups = {step.group for step in self.chosen or plan.steps if step not in current}
-        preparing = meanwhile(partial(_load_libraries, groups))  # while the files are read
+        preparing = submit(partial(_load_libraries, groups))  # while the files are read
         try:
             plan.sources.check(due)
         except UserError:
@@ -186,7 +186,7 @@ class Build:
                 plan.bakes.meshes[name].inputs.check_unchanged()
             raise
         finally:
-            preparing()
+            preparing.result()
         plan.sources.remember()
         if self._is_on_demand:
             return manifest.record(FOLDER, current)

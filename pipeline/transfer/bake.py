@@ -12,7 +12,7 @@ from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.errors import UserError
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.engine.cluster.spread import spread_meanwhile
+from cavebake.pipeline.engine.cluster.spread import submit_spreading
 from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
 from cavebake.pipeline.kernels.jit import WHITE
 from cavebake.pipeline.lamps.grouping import grouped
@@ -55,7 +55,7 @@ from cavebake.pipeline.transfer.solve.uniform import solve_uniform
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.ggx_albedo import ggx_albedos
 from cavebake.shading.lamps import LampTable
-from cavebake.threads import meanwhile
+from cavebake.threads import submit
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
     if mesh.face_window.all():
         raise UserError("`windows` names every face, so nothing is left to light. Name the glass.")
-    tabulating = meanwhile(ggx_albedos)
+    tabulating = submit(ggx_albedos)
     bounds = bulk_bounds(mesh.positions)
     origin, seats, walkable = places_in(mesh, settings, bounds)
     glazing = make_glazing(mesh, settings, origin)
@@ -112,7 +112,7 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     lamps = grouped(mesh, settings.lamps, settings.lamp_groups)
     mesh = lamps.mesh
     surface = surface_of(mesh, origin, ~mesh.face_window)
-    tabulating()
+    tabulating.result()
     scene = HostScene.of(surface, material_table(mesh.materials, mesh.textures), glazing)
     views = make_views(scene.distances, scene.clearances, bounds - origin, seats, walkable)
 
@@ -166,20 +166,18 @@ class _Bake:
     ) -> None:
         self._setup, self._settings, self._bands = setup, settings, bands
         self._quality, self._work = quality, work
-        bvh = meanwhile(partial(bvh_for_tracing, setup, quality))
+        bvh = submit(partial(bvh_for_tracing, setup, quality))
         scene, sides, sizes = find_sides(setup, quality)
-        self._scene = scene = replace(scene, opaque=bvh())
-        self._truth = spread_meanwhile(
+        self._scene = scene = replace(scene, opaque=bvh.result())
+        self._truth = submit_spreading(
             partial(trace_probes, scene, setup.lamps, setup.views, setup.portals, quality)
         )
         self._layout = layout = make_layout(scene, sides, sizes, setup.views, quality)
-        self._links = meanwhile(partial(neighbours, scene.surface, layout, sides.rounded))
+        self._links = submit(partial(neighbours, scene.surface, layout, sides.rounded))
         del sides, sizes  # as large as the mesh
-        self._blur = meanwhile(partial(blur_of, layout))
-        self._drawable = meanwhile(
-            partial(make_drawable, setup.scene, scene, setup.openings, layout)
-        )
-        self._colours = meanwhile(partial(Colours, scene, layout))
+        self._blur = submit(partial(blur_of, layout))
+        self._drawable = submit(partial(make_drawable, setup.scene, scene, setup.openings, layout))
+        self._colours = submit(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, setup.palette, work))
 
     @property
@@ -211,25 +209,25 @@ class _Bake:
 
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)
-        self._traced, self._denoiser = traced, Denoiser(traced, self._links())
-        self._uniform = solve_uniform(self._layout, traced, self._colours().albedo)
+        self._traced, self._denoiser = traced, Denoiser(traced, self._links.result())
+        self._uniform = solve_uniform(self._layout, traced, self._colours.result().albedo)
 
     def solved(self) -> Transfer:
         setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
         layout, traced, uniform = self._layout, self._traced, self._uniform
         mesh, views, denoiser = setup.mesh, setup.views, self._denoiser
-        colours = self._colours()
+        colours = self._colours.result()
         albedo = colours.albedo
-        filters = meanwhile(partial(denoiser.for_the_sky, uniform, self._blur()))
+        filters = submit(partial(denoiser.for_the_sky, uniform, self._blur.result()))
         glossy = scene if any(material.is_glossy for material in mesh.materials) else None
-        bounce = meanwhile(partial(solve_bounces, glossy, layout, traced, uniform, albedo, quality))
+        bounce = submit(partial(solve_bounces, glossy, layout, traced, uniform, albedo, quality))
         lamps = solve_lamps(scene, setup.lamps, layout, traced, colours, denoiser, views.distance)
         vectors = make_vectors(
             layout,
             traced,
             uniform,
-            bounce(),
-            filters(),
+            bounce.result(),
+            filters.result(),
             self._bands,
             quality.components,
             lamps.glow,
@@ -237,7 +235,7 @@ class _Bake:
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
         transfer = Transfer(
             **vectors._asdict(),
-            **self._drawable()._asdict(),
+            **self._drawable.result()._asdict(),
             materials=mesh.materials,
             textures=mesh.textures,
             windows=scene.glazing.panes,
@@ -265,7 +263,7 @@ class _Bake:
         )
 
         baked = TracedTransfer(transfer, (scene, layout.corner_vector))
-        estimate = estimate_error(baked, self._truth())
+        estimate = estimate_error(baked, self._truth.result())
         notes = [*setup.notes, *diagnose_lamps(lamps.table.groups)]
         notes += diagnose_seats(mesh, settings, setup.scene, setup.origin, views.bounds)
         notes += diagnose_mask(setup.scene, views, settings)

@@ -19,7 +19,7 @@ from cavebake.pipeline.engine.cluster import doorway, worker
 from cavebake.pipeline.engine.cluster.ahead import workers
 from cavebake.pipeline.engine.cluster.spread import Prepare, mapper
 from cavebake.pipeline.engine.step import Job
-from cavebake.threads import in_order, started
+from cavebake.threads import in_order, submit_to_thread
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30
@@ -58,7 +58,7 @@ def _connect(address: str) -> Any:
     try:
         # Dask's own limit does not cover a port that accepts and then stays silent.
         connect = partial(distributed.Client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        return started(partial(connect, address)).result(_SECONDS_TO_CONNECT + 1)
+        return submit_to_thread(partial(connect, address)).result(_SECONDS_TO_CONNECT + 1)
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
         cause = str(error).rstrip(".") or "timed out"
         raise UserError(

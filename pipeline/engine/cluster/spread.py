@@ -1,12 +1,12 @@
 """Where pieces of work run. The same function does a piece, whichever machine it is on."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextvars import ContextVar
-from functools import cache
 from typing import Any, TypeVar
 
 from cavebake.io.progress import tracked
-from cavebake.threads import in_order, meanwhile
+from cavebake.threads import LazyFuture, in_order, submit
 
 S = TypeVar("S")
 P = TypeVar("P")
@@ -25,9 +25,9 @@ def _on_threads(
 mapper: ContextVar[Mapper] = ContextVar("mapper", default=_on_threads)
 
 
-def spread_meanwhile(work: Callable[[], R]) -> Callable[[], R]:
-    """`meanwhile`, for work that spreads. On a cluster it waits: a worker holds one scene."""
-    return meanwhile(work) if mapper.get() is _on_threads else cache(work)
+def submit_spreading(work: Callable[[], R]) -> Future[R]:
+    """`submit`, for work that spreads. On a cluster it waits: a worker holds one scene."""
+    return submit(work) if mapper.get() is _on_threads else LazyFuture(work)
 
 
 def spread(

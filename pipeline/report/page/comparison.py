@@ -12,7 +12,7 @@ from cavebake.pipeline.reference.picture import Reference
 from cavebake.pipeline.report.page.error_map import error_colours
 from cavebake.pipeline.transfer.check.estimate import beyond_noise
 from cavebake.pipeline.transfer.tuning import Quality
-from cavebake.threads import meanwhile
+from cavebake.threads import submit
 
 SIZE = (192, 144)  # of the reference
 
@@ -28,9 +28,9 @@ def compared(
 ) -> tuple[bytes, bytes]:
     """PNGs of the view, and of the bake, the reference and their difference. That has the texts
     `error`, `bias` and `noise`, as fractions of the mean radiance, if a lit surface is in view."""
-    drawing = meanwhile(lambda: render_with_radiance(folder, {**options, "size": VIEW_SIZE}))
+    drawing = submit(lambda: render_with_radiance(folder, {**options, "size": VIEW_SIZE}))
     reference.trace(quality.pixel_paths // _BLOCK**2)
-    view, drawn = drawing()
+    view, drawn = drawing.result()
     bake, true, noise, covered = (
         _averaged(drawn, _FINER * _BLOCK),
         *(

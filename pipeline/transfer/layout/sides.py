@@ -14,7 +14,7 @@ from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.enclosure import Enclosure
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.layout.walks import Walks, walk
-from cavebake.threads import for_spans, meanwhile
+from cavebake.threads import for_spans, submit
 
 # The kinds of visit: from the seats and from outside, each before and after a window; and how many
 # more come from within the enclosure than from without.
@@ -35,9 +35,9 @@ class Sides:
 def survey(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Sides:
     """With an enclosure, only what lies within it is INSIDE."""
     angles = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
-    numbering = meanwhile(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
+    numbering = submit(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
     visits = _visits(scene, views, walks, enclosure)
-    fans, rounded = numbering()
+    fans, rounded = numbering.result()
     _spread(visits, rounded, scene.areas)
     regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)
