@@ -12,7 +12,9 @@ from benchmarks.harness import in_child, side_by_side
 from benchmarks.sites import write_rig
 from cavebake.runtime.films.playback import Playback, open_film
 
-_SIDE, _FRAMES, _RATE = 4096, 50, 30
+_SIDE = 4096
+_FRAMES = 50
+_RATE = 30
 _REPEATS = 22  # of those frames
 
 
@@ -31,19 +33,19 @@ def _write(path: Path) -> None:
         packets = [packet for frame in frames for packet in stream.encode(frame)] + stream.encode()
         for repeat in range(_REPEATS):
             for packet in packets:
-                copy, later = av.Packet(bytes(packet)), repeat * _FRAMES
-                copy.pts, copy.dts = (packet.pts or 0) + later, (packet.dts or 0) + later
-                copy.time_base, copy.is_keyframe, copy.stream = (
-                    packet.time_base,
-                    packet.is_keyframe,
-                    stream,
-                )
+                copy = av.Packet(bytes(packet))
+                copy.pts = (packet.pts or 0) + repeat * _FRAMES
+                copy.dts = (packet.dts or 0) + repeat * _FRAMES
+                copy.time_base = packet.time_base
+                copy.is_keyframe = packet.is_keyframe
+                copy.stream = stream
                 file.mux(copy)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        _write(path := Path(scratch, "master.mp4"))
+        path = Path(scratch, "master.mp4")
+        _write(path)
         count = 150
 
         def bare() -> None:

@@ -46,7 +46,7 @@ class Bitmap(NamedTuple):
             return to_bytes(np.nan_to_num(values).clip(0, 1))
         return (values // 257).astype(np.uint8) if values.dtype == np.uint16 else values
 
-    def doubts(self, name: str) -> list[str]:
+    def diagnostics(self, name: str) -> list[str]:
         if not self.profile or self.pixels.dtype.kind == "f":
             return []
         return [f"{name} has the colour profile '{self.profile}', and is read as sRGB. Convert it."]
@@ -56,9 +56,10 @@ class NotAPictureError(ValueError):
     """In no format that is known, as opposed to damaged."""
 
 
-def decode_bitmap(data: bytes, what: str = "pixels") -> Bitmap:
-    """Damage raises ValueError or RuntimeError. `what` is for the message of a limit."""
-    return isolated(_decode, data, what)
+def decode_bitmap(data: bytes, what: str = "pixels", keeps_16_bits: bool = True) -> Bitmap:
+    """Damage raises ValueError or RuntimeError. `what` is for the message of a limit. Colours of
+    16 bits take OpenCV to keep, which a render node lacks."""
+    return isolated(_decode, data, what, keeps_16_bits)
 
 
 def bitmap_size(data: bytes, what: str = "pixels") -> tuple[int, int]:
@@ -69,7 +70,8 @@ def bitmap_size(data: bytes, what: str = "pixels") -> tuple[int, int]:
 def open_bitmap(data: bytes, name: str) -> Strips:
     """For a picture that is shown: upright, and taken to be sRGB unless it holds floats."""
     bitmap = decode_bitmap(data)
-    pixels, is_linear = bitmap.upright().pixels[..., :3], bitmap.pixels.dtype.kind == "f"
+    pixels = bitmap.upright().pixels[..., :3]
+    is_linear = pixels.dtype.kind == "f"
     height, width = pixels.shape[:2]
     codes = np.linspace(0, 1, 2 ** (8 * min(pixels.itemsize, 2)))
     linear = linear_from_srgb(codes).astype(np.float32)
@@ -77,7 +79,7 @@ def open_bitmap(data: bytes, name: str) -> Strips:
         pixels[rows] if is_linear else linear[pixels[rows]] for rows in row_spans(width, height)
     )
     rgb = (np.broadcast_to(strip, (*strip.shape[:2], 3)) for strip in strips)
-    return Strips(width, height, rgb, high_range=is_linear, notes=bitmap.doubts(name))
+    return Strips(width, height, rgb, high_range=is_linear, notes=bitmap.diagnostics(name))
 
 
 # The rest runs in the child.
@@ -114,26 +116,26 @@ def _size_of_tiff(data: bytes) -> tuple[int, int]:
         raise ValueError(str(error)) from None
 
 
-def _decode(data: bytes, what: str) -> Bitmap:
+def _decode(data: bytes, what: str, keeps_16_bits: bool) -> Bitmap:
     from PIL import Image, UnidentifiedImageError
 
     _size(data, what)
     try:
         with Image.open(io.BytesIO(data)) as image:
-            is_deep = _is_deep(image)
+            is_deep = keeps_16_bits and _has_16_bits(image)
             image.verify()  # a PNG's checksums
         with Image.open(io.BytesIO(data)) as image:
             pixels = _by_opencv(data) if is_deep else _by_pillow(image)
             # Both libraries turn a TIFF upright themselves.
-            held = 1 if image.format == "TIFF" else image.getexif().get(_ORIENTATION, 1)
-            return Bitmap(pixels, held if held in range(1, 9) else 1, _foreign_profile(image))
+            tag = 1 if image.format == "TIFF" else image.getexif().get(_ORIENTATION, 1)
+            return Bitmap(pixels, tag if tag in range(1, 9) else 1, _foreign_profile(image))
     except UnidentifiedImageError:
         return Bitmap(_by_opencv(data), 1, "")  # a TIFF with colours in floats
     except _DAMAGE as error:
         raise ValueError(str(error)) from None
 
 
-def _is_deep(image: Any) -> bool:
+def _has_16_bits(image: Any) -> bool:
     """Pillow would keep only 8 of a colour's 16 bits."""
     layout = str(image.tile[0][3]) if image.tile else ""
     return image.format in ("PNG", "TIFF", "PPM") and (";16" in layout or "65535" in layout)
@@ -144,7 +146,8 @@ def _by_pillow(image: Any) -> Array:
         return np.asarray(image)[..., None]
     if image.mode.startswith("I"):
         return np.asarray(image).clip(0, 65535).astype(np.uint16)[..., None]
-    mode = "RGBA" if image.has_transparency_data else "L" if image.mode in "1L" else "RGB"
+    opaque_mode = "L" if image.mode in ("1", "L") else "RGB"
+    mode = "RGBA" if image.has_transparency_data else opaque_mode
     return np.atleast_3d(np.asarray(image.convert(mode)))
 
 
@@ -160,7 +163,8 @@ def _by_opencv(data: bytes) -> Array:
 def _foreign_profile(image: Any) -> str:
     from PIL import ImageCms
 
-    if not (stored := image.info.get("icc_profile")) or image.mode in "1L":
+    stored = image.info.get("icc_profile")
+    if not stored or image.mode in ("1", "L"):
         return ""
     try:
         name = ImageCms.getProfileDescription(io.BytesIO(stored)).strip()

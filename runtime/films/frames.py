@@ -31,12 +31,11 @@ class FilmFrame:
 
 class NumberedFrames:
     def __init__(self, folder: Path, rate: float | None) -> None:
-        found = {
-            path: int(number[1])
-            for path in folder.iterdir()
-            if extension_of(path) in PICTURES and not path.name.startswith(".")
-            if (number := re.search(r"(\d+)\D*$", path.stem))
-        }
+        found = {}
+        for path in folder.iterdir():
+            number = re.search(r"(\d+)\D*$", path.stem)
+            if number and extension_of(path) in PICTURES and not path.name.startswith("."):
+                found[path] = int(number[1])
         if not found:
             raise UserError(
                 f"{folder} holds no numbered pictures, such as 00001.png. Name another."
@@ -49,7 +48,8 @@ class NumberedFrames:
         if len(steps) and steps.max() > steps.min():
             warn(f"Frames are missing after {self.files[steps.argmax()]}. The film skips them.")
         self.rate = rate or USUAL_RATE
-        self.duration, self.aspect = len(self.files) / self.rate, read_picture(self.files[0])[1]
+        self.duration = len(self.files) / self.rate
+        _, self.aspect = read_picture(self.files[0])
         self.identity = f"{len(self.files)} frames at {self.rate}"
 
     def start_before(self, seconds: float) -> float:

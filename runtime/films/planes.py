@@ -18,8 +18,10 @@ _LUMA = {
     9: (0.2627, 0.0593),
     10: (0.2627, 0.0593),
 }
-_HIGH_DEFINITION, _STANDARD_DEFINITION = 1, 5
-_LIMITED_RANGE, _FULL_RANGE = 1, 2
+BT_709 = 1
+_BT_601 = 5
+LIMITED_RANGE = 1
+_FULL_RANGE = 2
 _PLANAR = re.compile(r"(yuv[ja]?4[0-4]{2}p|gray)(\d+le)?")
 _NO_LUMA = "xyz", "mono", "ya", "grayf"  # formats of still pictures, which FFmpeg makes RGB
 _SUBSAMPLINGS = {(2, 2): "420", (2, 1): "422"}  # by the pixels across and down to a chroma sample
@@ -32,10 +34,10 @@ def as_planes(frame: Any, time: float) -> FilmFrame:
     is_jpeg = layout.name.startswith("yuvj")
     is_grey = len(layout.components) == 1
     # Grey that states no range has the full one, as a still picture does.
-    stated_range = frame.color_range or (_FULL_RANGE if is_grey else _LIMITED_RANGE)
+    stated_range = frame.color_range or (_FULL_RANGE if is_grey else LIMITED_RANGE)
     is_full = is_jpeg or stated_range == _FULL_RANGE
     luma = _LUMA.get(frame.colorspace) or _LUMA[_usual_matrix(frame, is_jpeg)]
-    is_centred = is_grey or (is_jpeg and frame.colorspace == _STANDARD_DEFINITION)
+    is_centred = is_grey or (is_jpeg and frame.colorspace == _BT_601)
 
     if not _PLANAR.fullmatch(layout.name):
         frame = frame.reformat(format=_planar_twin(layout))
@@ -54,7 +56,7 @@ def as_planes(frame: Any, time: float) -> FilmFrame:
 def _usual_matrix(frame: Any, is_jpeg: bool) -> int:
     """What players take it for, where a film is silent."""
     is_large = frame.width >= 1280 or frame.height > 576
-    return _HIGH_DEFINITION if is_large and not is_jpeg else _STANDARD_DEFINITION
+    return BT_709 if is_large and not is_jpeg else _BT_601
 
 
 def _planar_twin(layout: Any) -> str:
@@ -67,7 +69,8 @@ def _planar_twin(layout: Any) -> str:
 
 
 def _signal_from_planes(red: float, blue: float, bits: int, is_full: bool) -> Array:
-    green, step = 1 - red - blue, 2 ** (bits - 8)
+    green = 1 - red - blue
+    step = 2 ** (bits - 8)
     from_differences = np.array(
         [
             [1, 0, 2 * (1 - red)],

@@ -10,9 +10,9 @@ from cavebake.errors import UserError
 from cavebake.io.files import replacing
 from cavebake.maths.colour import to_bytes
 from cavebake.maths.geometry import Array
+from cavebake.runtime.films.planes import BT_709, LIMITED_RANGE
 
 _QUALITY = {"crf": "14", "preset": "fast"}  # a blend's ramp bands at the usual 23
-_BT_709, _LIMITED_RANGE = 1, 1
 
 
 @contextmanager
@@ -48,5 +48,5 @@ def _add_stream(container: Any, width: int, height: int, rate: float) -> None:
     codec = stream.codec_context
     codec.width, codec.height = width, height
     codec.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
-    codec.colorspace = codec.color_primaries = codec.color_trc = _BT_709
-    codec.color_range = _LIMITED_RANGE
+    codec.colorspace = codec.color_primaries = codec.color_trc = BT_709
+    codec.color_range = LIMITED_RANGE

@@ -78,11 +78,5 @@ def test_all_sixteen_bits_of_a_colour(ending):
 def test_a_profile_other_than_srgb_warns():
     for name, count in (("sRGB", 0), ("LAB", 1)):
         profile = ImageCms.ImageCmsProfile(ImageCms.createProfile(name)).tobytes()
-        assert (
-            len(
-                decode_bitmap(saved(Image.fromarray(PIXELS), "PNG", icc_profile=profile)).doubts(
-                    "a"
-                )
-            )
-            == count
-        )
+        bitmap = decode_bitmap(saved(Image.fromarray(PIXELS), "PNG", icc_profile=profile))
+        assert len(bitmap.diagnostics("a")) == count

@@ -68,6 +68,10 @@ def test_the_field_films():
         ("a.mkv", "libx264"),
         ("a.avi", "mpeg4"),
         ("a.webm", "libvpx-vp9"),
+        ("a.flv", "libx264"),
+        ("a.flv", "flv"),
+        ("a.wmv", "wmv2"),
+        ("a.ogv", "libvpx"),
     ],
 )
 def test_a_last_frame_that_is_held(tmp_path, name, codec):
@@ -76,7 +80,7 @@ def test_a_last_frame_that_is_held(tmp_path, name, codec):
     assert greys_at(film, 4.8, 0.4, 1, 3, 4.8) == pytest.approx([192, 80, 192, 192, 192], abs=3)
 
 
-@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.flv"])
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.flv", "a.wmv"])
 def test_a_sound_track_that_goes_on_is_no_damage(tmp_path, name):
     film = open_film(write_held(tmp_path / name, "libx264", hold=1, sound=4), None)
     assert greys_at(film, 0.4, film.duration) == pytest.approx([80, 192], abs=3)
@@ -92,6 +96,42 @@ def test_a_film_that_is_cut_before_its_held_frame_is_damaged(tmp_path, name):
     film = open_film(path, None)
     with pytest.raises(UserError, match="damaged near"):
         greys_at(film, 0, film.duration)
+
+
+def test_matroska_whose_last_frame_states_no_duration(tmp_path):
+    """Only its header says how long that frame stays."""
+    path = write_held(tmp_path / "a.mkv", "libx264", hold=1)
+    path.write_bytes(path.read_bytes().replace(b"00:00:01.0", b"00:00:05.0"))
+    film = open_film(path, None)
+    assert film.duration == pytest.approx(5)
+    assert greys_at(film, 0.4, 4.8) == pytest.approx([80, 192], abs=3)
+
+
+def test_an_flv_that_states_no_size(tmp_path):
+    path = write_held(tmp_path / "a.flv", "flv")
+    data = path.read_bytes().replace(b"filesize", b"whatever")
+    path.write_bytes(data)
+    assert greys_at(open_film(path, None), 4.8) == pytest.approx([192], abs=3)
+    with av.open(str(path)) as file:
+        packet = [*file.demux()][20]
+    path.write_bytes(data[: data.index(bytes(packet)) + packet.size - 1])
+    with pytest.raises(UserError, match="damaged near"):
+        greys_at(open_film(path, None), 0, 4.8)
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.flv", "flv"), ("a.wmv", "wmv2")])
+@pytest.mark.parametrize("lost", [1, 2, 5])
+def test_a_film_that_lacks_its_last_packets_plays_up_to_them(tmp_path, name, codec, lost):
+    path = write_held(tmp_path / name, codec, packet_size="100")  # ASF's, which would hold them all
+    with av.open(str(path)) as file:
+        places = sorted({packet.pos for packet in file.demux() if packet.size})
+    path.write_bytes(path.read_bytes()[: places[-lost]])
+    film = open_film(path, None)
+    assert film.duration == pytest.approx(4.96, abs=0.1)
+    assert greys_at(film, 0.2) == pytest.approx([40], abs=3)
+    for moments in ((0, 4.8), (4.8,)):
+        with pytest.raises(UserError, match="damaged near"):
+            greys_at(film, *moments)
 
 
 def test_a_title_that_is_not_utf_8(tmp_path):
