@@ -84,22 +84,22 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "There are none to choose from."
     if match := nearest(word, choices):
         return f"Did you mean '{match}'?"
+    listed = ", ".join(choices[:_MOST_LISTED])
     rest = len(choices) - _MOST_LISTED
-    return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (
-        f" and {rest} more." if rest > 0 else "."
-    )
+    return f"Choose from: {listed} and {rest} more." if rest > 0 else f"Choose from: {listed}."
 
 
 def check_name(kind: str, name: str | None, names: Iterable[str], place: str = "") -> None:
     """None stands for the default. `place` follows the name, as in " in the project"."""
     if name is not None and name not in names:
-        remedy = _NEW_IN_THE_PROJECT * (place == IN_THIS_BUILD)
+        remedy = _NEW_IN_THE_PROJECT if place == IN_THIS_BUILD else ""
         raise UserError(f"There is no {kind} '{name}'{place}. {suggest(name, names)}{remedy}")
 
 
 def some_of(names: Iterable[str], most: int = 3) -> str:
-    first, rest = (names := [*names])[:most], len(names) - most
-    return ", ".join(f"'{name}'" for name in first) + f" and {rest} more" * (rest > 0)
+    quoted = [f"'{name}'" for name in names]
+    listed = ", ".join(quoted[:most])
+    return f"{listed} and {len(quoted) - most} more" if len(quoted) > most else listed
 
 
 def diagnose_angle(what: str, degrees: float | None) -> Iterator[str]:

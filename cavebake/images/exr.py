@@ -46,7 +46,8 @@ class _Layer:
 
 
 def open_exr(path: Path) -> Strips:
-    headers, notes = isolated(_read_headers, path), list[str]()
+    headers = isolated(_read_headers, path)
+    notes: list[str] = []
     layer = _main_layer(path, headers, notes)
     header = headers[0] | headers[layer.part]  # the colour space may stand in the first alone
     envmap = headers[layer.part].get("envmap")
@@ -62,7 +63,8 @@ def open_exr(path: Path) -> Strips:
         (left, top), (right, bottom) = np.clip([data[0], data[1] + 1], 0, [width, height])
         for rows in row_spans(width, height):
             strip = np.zeros((rows.stop - rows.start, width, 3), np.float32)
-            first, last = max(rows.start, top), min(rows.stop, bottom)
+            first = max(rows.start, top)
+            last = min(rows.stop, bottom)
             if first < last and left < right:
                 stored = stored_rows(np.arange(first, last) - data[0, 1])
                 stored = stored[:, left - data[0, 0] : right - data[0, 0]]
@@ -71,14 +73,15 @@ def open_exr(path: Path) -> Strips:
                 strip[first - rows.start : last - rows.start, left:right] = stored
             yield strip
 
-    is_grey, nits = len(layer.channels) == 1, float(header.get("whiteLuminance", 0))
+    nits = float(header.get("whiteLuminance", 0))
+    rgb_from_file = None
+    if len(layer.channels) > 1:
+        rgb_from_file = rgb_from_primaries(primaries, header.get("adoptedNeutral"))
     return Strips(
         width,
         height,
         strips(),
-        rgb_from_file=None
-        if is_grey
-        else rgb_from_primaries(primaries, header.get("adoptedNeutral")),
+        rgb_from_file=rgb_from_file,
         pixel_aspect=float(header["pixelAspectRatio"]),
         nits_per_unit=nits if 0 < nits < 1e15 else None,
         envmap=envmap,
@@ -89,9 +92,11 @@ def open_exr(path: Path) -> Strips:
 def _main_layer(path: Path, headers: list[Header], notes: list[str]) -> _Layer:
     """A renderer's combined pass, or else the plain channels, which are also the default view."""
     layers = [
-        layer for part, header in enumerate(headers) if not header["is_deep"]
+        layer
+        for part, header in enumerate(headers)
+        if not header["is_deep"]
         for layer in _layers_in(part, header)
-    ]  # fmt: skip
+    ]
     if not layers and any(header["is_deep"] for header in headers):
         raise UserError(f"{path} is a deep image. Flatten it, and save it with R, G and B.")
     if not layers:
@@ -99,7 +104,8 @@ def _main_layer(path: Path, headers: list[Header], notes: list[str]) -> _Layer:
         raise UserError(f"{path} has the channels {names[:200]}. Save it with R, G and B.")
 
     def rank(layer: _Layer) -> tuple[bool, ...]:
-        is_plain, is_main = "." not in layer.channels[0], bool(_MAIN_LAYER.search(layer.label))
+        is_plain = "." not in layer.channels[0]
+        is_main = bool(_MAIN_LAYER.search(layer.label))
         return (
             is_plain and (is_main or len(headers) == 1),
             is_main,
@@ -152,7 +158,9 @@ def _primaries(path: Path, header: Header, notes: list[str]) -> Any:
 
 def _from_luminance_and_chroma(stored: Array, primaries: Any) -> Array:
     """RY is (R - Y) / Y, and BY likewise."""
-    weights, red, blue = xyz_from_primaries(primaries)[1], stored[..., 1] + 1, stored[..., 2] + 1
+    weights = xyz_from_primaries(primaries)[1]
+    red = stored[..., 1] + 1
+    blue = stored[..., 2] + 1
     with np.errstate(all="ignore"):
         green = (1 - weights[0] * red - weights[2] * blue) / weights[1]
         # Chroma is coarser than luminance, and overshoots at an edge.
@@ -175,18 +183,23 @@ def _row_reader(path: Path, headers: list[Header], layer: _Layer) -> Any:
         )
     samples = sum(_pixels_in(part) * len(part["channels"]) for part in headers)
     limits.check(samples, _MOST_SAMPLES, "values", "Save its main layer alone, as R, G and B.")
-    planes, columns = isolated(_read_planes, path, layer.part, layer.channels), right - left + 1
-    return lambda rows: np.dstack(
-        [
-            _between(_between(plane, rows / down).T, np.arange(columns) / across).T
-            for plane, (across, down) in zip(planes, steps, strict=True)
-        ]
-    )
+    planes = isolated(_read_planes, path, layer.part, layer.channels)
+    columns = np.arange(right - left + 1)
+
+    def upsampled(rows: Array) -> Array:
+        channels = []
+        for plane, (across, down) in zip(planes, steps, strict=True):
+            at_rows = _interpolated(plane, rows / down)
+            channels.append(_interpolated(at_rows.T, columns / across).T)
+        return np.dstack(channels)
+
+    return upsampled
 
 
-def _between(plane: Array, places: Array) -> Array:
+def _interpolated(plane: Array, places: Array) -> Array:
     """Its rows at these places, linearly; the last one holds."""
-    low, part = places.astype(int), (places % 1).astype(np.float32)[:, None]
+    low = places.astype(int)
+    part = (places % 1).astype(np.float32)[:, None]
     below = plane[low].astype(np.float32)
     if not part.any():
         return below
@@ -200,21 +213,21 @@ def _between(plane: Array, places: Array) -> Array:
 def _read_headers(path: Path) -> list[Header]:
     import OpenEXR
 
-    layouts = {OpenEXR.ENVMAP_LATLONG: "latlong", OpenEXR.ENVMAP_CUBE: "cube"}
     with path.open("rb") as file:  # by its name, a path beyond ASCII fails on Windows
         parts = OpenEXR.File(file, separate_channels=True, header_only=True).parts
     if not parts:
         raise ValueError("no header")
-    return [
-        {key: np.array(h[key], float) for key in _NUMERIC if key in h}
-        | {key: str(h[key]) for key in ("name", "colorInteropID") if key in h}
-        | {
-            "channels": {c.name: (c.xSampling, c.ySampling) for c in h["channels"]},
-            "is_deep": h.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile),
-            "envmap": layouts.get(h.get("envmap")),
-        }
-        for h in (part.header for part in parts)
-    ]
+    layouts = {OpenEXR.ENVMAP_LATLONG: "latlong", OpenEXR.ENVMAP_CUBE: "cube"}
+    headers = []
+    for part in parts:
+        stored = part.header
+        header: Header = {key: np.array(stored[key], float) for key in _NUMERIC if key in stored}
+        header |= {key: str(stored[key]) for key in ("name", "colorInteropID") if key in stored}
+        header["channels"] = {c.name: (c.xSampling, c.ySampling) for c in stored["channels"]}
+        header["is_deep"] = stored.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile)
+        header["envmap"] = layouts.get(stored.get("envmap"))
+        headers.append(header)
+    return headers
 
 
 def _read_rows(path: Path, channels: list[str], first: int, last: int) -> Array:

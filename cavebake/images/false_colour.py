@@ -8,7 +8,8 @@ from cavebake.maths.geometry import Array
 
 Scale = tuple[float, float]  # cd/m2
 
-_BANDS_A_DECADE, _FEWEST_BANDS = 6, 12
+_BANDS_A_DECADE = 6
+_FEWEST_BANDS = 12
 _MOST_DECADES = 6
 _UNKNOWN = (60, 60, 60)
 
@@ -30,21 +31,30 @@ def false_colour(luminance: Array, scale: Scale) -> Array:
     pixels = palette[np.minimum(places * bands, bands - 1).astype(int)]
     pixels[np.isnan(luminance)] = _UNKNOWN
 
-    image, (height, width) = Image.fromarray(pixels), luminance.shape
+    image = Image.fromarray(pixels)
+    _draw_legend(image, palette, scale)
+    return np.asarray(image)
+
+
+def _draw_legend(image: Image.Image, palette: Array, scale: Scale) -> None:
+    width, height = image.size
+    low, high = np.log10(scale)
     em = max(min(height // 22, width // 40), 8)  # the letters' size
-    draw, font, left = ImageDraw.Draw(image), ImageFont.load_default(em), width - 6.4 * em
-    top, bottom = 2.6 * em, max(height - em, 2.6 * em + 1)
+    draw = ImageDraw.Draw(image)
+    font = ImageFont.load_default(em)
+    left = width - 6.4 * em
+    top = 2.6 * em
+    bottom = max(height - em, top + 1)
     draw.rectangle((left, 0, width, height), "black")
     draw.text((left + em / 2, em / 2), "cd/m2", "white", font)
     for band, colour in enumerate(palette[::-1].tolist()):
-        y = top + (bottom - top) * np.array([band, band + 1]) / bands
+        y = top + (bottom - top) * np.array([band, band + 1]) / len(palette)
         draw.rectangle((left + em / 2, y[0], left + 1.6 * em, y[1]), (*colour,))
     for value in _ticks(scale):
         y = bottom - (bottom - top) * (np.log10(value) - low) / (high - low)
         draw.line((left + em / 2, y, left + 1.9 * em, y), "white")
         label = f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
         draw.text((left + 2.1 * em, y), label, "white", font, "lm")
-    return np.asarray(image)
 
 
 def _ticks(scale: Scale) -> list[float]:

@@ -33,5 +33,6 @@ def png_of(pixels: Array, **texts: str) -> bytes:
     notes = PngImagePlugin.PngInfo()
     for key, text in texts.items():
         notes.add_text(key, text)
-    Image.fromarray(pixels).save(data := io.BytesIO(), "png", pnginfo=notes)
+    data = io.BytesIO()
+    Image.fromarray(pixels).save(data, "png", pnginfo=notes)
     return data.getvalue()

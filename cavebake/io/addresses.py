@@ -9,10 +9,20 @@ POSE_FIELDS = ("x", "y", "z", "yaw", "pitch", "roll", "qx", "qy", "qz", "qw")
 WAND_PROTOCOLS = ("dtrack", "vrpn")
 # What a wand's button can do, and the viewer's key that does the same.
 WAND_ACTIONS = {
-    "light": "l", "scene": "n", "seat": "c", "lamp": "k", "switch": "o", "dimmer": ",",
-    "brighter": ".", "colour": "j", "play": " ", "back": "back", "forward": "forward",
-    "reset": "r", "none": "",
-}  # fmt: skip
+    "light": "l",
+    "scene": "n",
+    "seat": "c",
+    "lamp": "k",
+    "switch": "o",
+    "dimmer": ",",
+    "brighter": ".",
+    "colour": "j",
+    "play": " ",
+    "back": "back",
+    "forward": "forward",
+    "reset": "r",
+    "none": "",
+}
 
 
 @dataclass(frozen=True)
@@ -24,9 +34,8 @@ class TrackerAddress:
 
 
 def host_and_port(text: str, usual_port: int) -> tuple[str, int]:
-    found = re.fullmatch(
-        r"([\w.-]{0,253}?)(?::(\d{1,5}))?", f":{text}" if text.isdigit() else text, re.ASCII
-    )
+    written = f":{text}" if text.isdigit() else text
+    found = re.fullmatch(r"([\w.-]{0,253}?)(?::(\d{1,5}))?", written, re.ASCII)
     if not found or not 0 < int(found[2] or usual_port) < 65536:
         raise ValueError(
             f"'{text}' is no address. Write HOST:PORT, such as {LOOPBACK}:{usual_port}."
@@ -36,10 +45,13 @@ def host_and_port(text: str, usual_port: int) -> tuple[str, int]:
 
 def tracker_address(text: str) -> TrackerAddress:
     found = re.fullmatch(r"(\w+)(?:://(?:([^@/]+)@)?([^/]*)(/.*)?)?", text.strip())
-    if not found or (protocol := found[1].lower()) not in TRACKER_PORTS:
+    if not found or found[1].lower() not in TRACKER_PORTS:
         raise ValueError(
             f"'{text}' is no tracker. Write dtrack://HOST:PORT, opentrack://HOST:PORT, "
             "osc://HOST:PORT/ADDRESS or vrpn://DEVICE@HOST:PORT."
         )
-    name = found[4] or "/head" if protocol == "osc" else found[2] or "Tracker0"
-    return TrackerAddress(protocol, *host_and_port(found[3] or "", TRACKER_PORTS[protocol]), name)
+    scheme, device, place, path = found.groups()
+    protocol = scheme.lower()
+    host, port = host_and_port(place or "", TRACKER_PORTS[protocol])
+    name = (path or "/head") if protocol == "osc" else (device or "Tracker0")
+    return TrackerAddress(protocol, host, port, name)

@@ -64,7 +64,8 @@ def isolated(function: Callable[..., R], *arguments: object, keep: bool = True) 
         with suppress(EOFError, OSError, pickle.UnpicklingError):
             _send(child.process.stdin, (function, arguments))
             has_failed, result, opened = pickle.load(child.process.stdout)
-            _idle.extend([child] * keep)
+            if keep:
+                _idle.append(child)
             break
     else:
         raise ReaderCrashError

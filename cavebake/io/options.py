@@ -49,9 +49,14 @@ def number(
     name: str, default: float | None, metavar: str, text: str, kind: Any = float
 ) -> Decorator:
     return click.option(
-        name, type=kind, default=default, metavar=metavar, help=text, callback=finite,
+        name,
+        type=kind,
+        default=default,
+        metavar=metavar,
+        help=text,
+        callback=finite,
         show_default=True,
-    )  # fmt: skip
+    )
 
 
 def all_of(*options: Decorator) -> Decorator:
@@ -68,7 +73,8 @@ def all_of(*options: Decorator) -> Decorator:
 def direction(
     context: click.Context, option: click.Parameter, text: str | None
 ) -> list[float] | None:
-    if (values := point(context, option, text)) and not any(values):
+    values = point(context, option, text)
+    if values and not any(values):
         raise click.BadParameter("a direction cannot be 0,0,0.")
     return values
 
@@ -101,17 +107,18 @@ viewpoint_options = all_of(
     number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
 )
 lamp_option = click.option(
-    "--lamp", metavar="NAME=LEVEL", multiple=True, callback=dimmers,
+    "--lamp",
+    metavar="NAME=LEVEL",
+    multiple=True,
+    callback=dimmers,
     help="A dimmer: 1 is full, R,G,B gives a colour, and NAME may be a glob. May be repeated.",
-)  # fmt: skip
+)
 build_option = click.option(
     "--build",
     type=FOLDER,
     help="Use this build folder as it is. Default: the project's, after building what is due.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
-
-
 levels_option = click.option(
     "--levels",
     is_flag=True,

@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+import click
+
 T = TypeVar("T")
 
 SECONDS_BETWEEN_LINES = 3.0
@@ -18,12 +20,8 @@ def tracked(steps: Sequence[T], label: str) -> Iterator[T]:
 
 
 def _with_bar(steps: Sequence[T], label: str) -> Iterator[T]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-
-    columns = f"  {label}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"
-    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        yield from progress.track(steps)
+    with click.progressbar(steps, label=f"  {label}", file=sys.stderr, width=24) as bar:
+        yield from bar
 
 
 def _with_lines(steps: Sequence[T], label: str) -> Iterator[T]:

@@ -67,10 +67,11 @@ class Table:
         if len(usable) < len(forms[-1]):  # reading them will say which cell is wrong
             return self.first(len(forms[-1]))
         form = next(form for form in forms if len(form) <= len(usable))
-        roles = {
-            n: [r for r, words in enumerate(form) if _fits([titles[n]], [words])] for n in usable
-        }
-        claims = [[n for n in usable if roles[n] == [role]] for role in range(len(form))]
+        claims: list[list[int]] = [[] for _ in form]  # for each role, the columns that fit only it
+        for column in usable:
+            roles = [role for role, words in enumerate(form) if _fits([titles[column]], [words])]
+            if len(roles) == 1:
+                claims[roles[0]].append(column)
         named = [claim[0] if len(claim) == 1 else None for claim in claims]
         rest = iter(n for n in usable if n not in named)
         chosen = [next(rest) if column is None else column for column in named]
@@ -104,8 +105,10 @@ class Table:
         line, cells = row
         cell = cells[column] if column < len(cells) else ""
         text = cell.rstrip("%\u00b0 ")
-        text = text.translate(str.maketrans(",.", ".,")) if self.decimal_mark == "," else text
-        text = re.sub(r"[,'\u2019\s]", "", text) if _GROUPED.fullmatch(text) else text
+        if self.decimal_mark == ",":
+            text = text.translate(str.maketrans(",.", ".,"))
+        if _GROUPED.fullmatch(text):
+            text = re.sub(r"[,'\u2019\s]", "", text)
         if not _PLAIN.fullmatch(text) or not np.isfinite(float(text)):
             cause = f"'{cell[:40]}' is not a number" if cell else "a number is missing"
             raise UserError(
@@ -127,18 +130,7 @@ def _parse(path: Path, text: str) -> Table:
     hint = re.match(r'"?sep=(.)"?\n', text)
     readings = [_split(text, separator) for separator in (hint.groups() if hint else _SEPARATORS)]
     rows = max(readings, key=_plausibility)
-    start = next(
-        (
-            i
-            for i, (_, cells) in enumerate(rows)
-            if _is_data(cells) and not _SUMMARY.fullmatch(cells[0])
-        ),
-        None,
-    )
-    if start is None:
-        raise UserError(f"{path} has no row with two or more numbers. Save the table as CSV.")
-    while start and _shares_a_numeric_column(rows[start - 1][1], rows[start][1]):
-        start -= 1  # a first row with a bad cell is still a row
+    start = _first_data_row(path, rows)
     headings = [cells for _, cells in reversed(rows[:start]) if _could_be_header(cells)]
     body = [
         row for row in rows[start:] if row[1] not in headings and not _SUMMARY.fullmatch(row[1][0])
@@ -153,6 +145,15 @@ def _parse(path: Path, text: str) -> Table:
             )
     body = [(line, cells[margin:]) for line, cells in body]
     return Table(path, [cells[margin:] for cells in headings], body, _decimal_mark(path, body))
+
+
+def _first_data_row(path: Path, rows: list[Row]) -> int:
+    for start, (_, cells) in enumerate(rows):
+        if _is_data(cells) and not _SUMMARY.fullmatch(cells[0]):
+            while start and _shares_a_numeric_column(rows[start - 1][1], rows[start][1]):
+                start -= 1  # a first row with a bad cell is still a row
+            return start
+    raise UserError(f"{path} has no row with two or more numbers. Save the table as CSV.")
 
 
 def _split(text: str, separator: str) -> list[Row]:
