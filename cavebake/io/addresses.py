@@ -1,7 +1,7 @@
 """Addresses as users write them. Without a host, each means this machine alone."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 LOOPBACK = "127.0.0.1"
 TRACKER_PORTS = {"dtrack": 5000, "opentrack": 4242, "osc": 9000, "vrpn": 3883}
@@ -25,8 +25,7 @@ WAND_ACTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class TrackerAddress:
+class TrackerAddress(NamedTuple):
     protocol: str
     host: str
     port: int

@@ -14,7 +14,7 @@ from cavebake.errors import UserError
 from cavebake.io.options import build_option, number
 from cavebake.runtime.session.selection import select
 from cavebake.runtime.tracking.recorded import COLUMNS, row_of
-from cavebake.runtime.tracking.sources import tracked
+from cavebake.runtime.tracking.sources import open_trackers
 
 _PRINTS_A_SECOND = 4
 
@@ -45,7 +45,7 @@ def track(
         raise UserError(f"{record} is there already, and was left alone. Choose another name.")
     started, printed, last = time.perf_counter(), -math.inf, None
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        source, wand = stack.enter_context(tracked(tracker, _rig(build, rig)))
+        source, wand = stack.enter_context(open_trackers(tracker, _rig(build, rig)))
         if not (source or wand):
             raise UserError(
                 "No tracker is named. Add --tracker, or `tracker.source` to the rig and build."

@@ -121,7 +121,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
 
         stack.callback(glfw.terminate)
     stack.enter_context(explaining_gl_errors())
-    from cavebake.runtime.tracking.sources import tracked
+    from cavebake.runtime.tracking.sources import open_trackers
     from cavebake.runtime.viewer.displays import Displays
     from cavebake.runtime.viewer.loop import Viewer
 
@@ -147,7 +147,7 @@ def _run(selection: Selection, options: Options, link: "Link | None", stack: Exi
 
         lead = Lead(link, fingerprint(selection))
         print(f"Leading at {link.address}.", flush=True)
-    tracker, wand = stack.enter_context(tracked(options["tracker"], selection.rig))
+    tracker, wand = stack.enter_context(open_trackers(options["tracker"], selection.rig))
     viewer = Viewer(displays, state, tracker, lead, Governor(options["reflections"]), wand)
     if context:
         from cavebake.runtime.viewer.user_input import UserInput

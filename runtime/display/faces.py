@@ -35,6 +35,7 @@ class Face:
     window: Array  # (2, 2), as a camera's
     size: tuple[int, int]
     coarsest: float = 1.0  # about the most of its pixels that one of the projector's spans
+    is_exact: bool = False  # its pixels are the projector's own
     mirrored: bool = False
 
 
@@ -47,11 +48,14 @@ def through_homography(homography: Array, size: tuple[int, int], eye: Array) -> 
     points = homography @ [[width, 0, -0.5], [0, -height, height - 0.5], [0, 0, 1]]
     rays = points[:3] - np.outer(eye, points[3])
     rays /= max(float(lengths(rays @ [0.5, 0.5, 1])), 1e-30)
-    if abs(handedness := np.linalg.det(rays)) < 1e-9:  # the eye is in the screen's plane
+    handedness = float(np.linalg.det(rays))
+    if abs(handedness) < 1e-9:  # the eye is in the screen's plane
         return None
-    if mirrored := bool(handedness > 0):  # drawn the right way round, so that fronts stay fronts
+    mirrored = handedness > 0
+    if mirrored:  # drawn the right way round, so that fronts stay fronts
         rays = rays @ [[-1, 0, 1], [0, 1, 0], [0, 0, 1]]
-    return Face(LONE, rays * [1, 1, -1], np.array([[0, 0], [1, 1]]), size, mirrored=mirrored)
+    window = np.array([[0, 0], [1, 1]])
+    return Face(LONE, rays * [1, 1, -1], window, size, is_exact=True, mirrored=mirrored)
 
 
 def cube_towards(tile_bounds: Array, head: Array) -> Array:
@@ -84,7 +88,8 @@ def faces_needed(
 def _stretch(corners: Array) -> Array:
     """From the angle of a tile's pixels to their size in a lone face's plane. Where the tile is
     tilted to that, they may be foreshortened by as much as its box is deep."""
-    middles, sides = corners.mean(axis=1), np.ptp(corners, axis=1) + 1e-12
+    middles = corners.mean(axis=1)
+    sides = np.ptp(corners, axis=1) + 1e-12
     cosine = np.sqrt(np.maximum(1 - 2 * (sides[:, 2] / lengths(sides)) ** 2, 0))
     return np.maximum(cosine * lengths(middles) / -middles[:, 2], 1)
 

@@ -12,7 +12,7 @@ from cavebake.maths.partition import SIDES, Partition
 @dataclass(frozen=True)
 class HeadPose:
     viewpoint: Viewpoint
-    viewer: Array
+    viewer: Array  # the resting place, in the rig
     head: Array
     facing: Array  # (3, 3): its right, up and back
     eye_distance: float
@@ -28,15 +28,14 @@ class HeadPose:
         return self.viewpoint.position + self.viewpoint.axes @ (point - self.viewer)
 
     def camera(self, in_rig: Camera) -> Camera:
-        return Camera(
-            self.in_scene(in_rig.position), self.viewpoint.axes @ in_rig.axes, in_rig.window
-        )
+        axes = self.viewpoint.axes @ in_rig.axes
+        return Camera(self.in_scene(in_rig.position), axes, in_rig.window)
 
     def partition_in_scene(self, partition: Partition) -> Partition:
         volumes, frame = map(self._planes_in_scene, (partition.volumes, partition.frame))
         return replace(partition, volumes=volumes, frame=frame)
 
     def _planes_in_scene(self, planes: Array) -> Array:
-        """(N, 4), both."""
+        """Planes are (N, 4): a normal and an offset."""
         normals = planes[:, :3] @ self.viewpoint.axes.T
         return np.column_stack([normals, planes[:, 3] - normals @ self.in_scene(np.zeros(3))])

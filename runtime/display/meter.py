@@ -19,7 +19,8 @@ _FOR_EVER = 60 * 10**9  # nanoseconds
 
 class Meter:
     def __init__(self) -> None:
-        self.target, self._buffer = Framebuffer(), Buffer(0)
+        self.target = Framebuffer()
+        self._buffer = Buffer(0)
         self._fence: Any = None
         self._weights = np.zeros((2, 0, 0))
         self._last: Reading | None = None
@@ -37,20 +38,22 @@ class Meter:
         GL.glBindBuffer(GL.GL_PIXEL_PACK_BUFFER, self._buffer.name)
         GL.glReadPixels(0, 0, *self.target.size, GL.GL_RGBA, GL.GL_FLOAT, ctypes.c_void_p(0))
         GL.glBindBuffer(GL.GL_PIXEL_PACK_BUFFER, 0)
-        self._fence, self._weights = GL.glFenceSync(GL.GL_SYNC_GPU_COMMANDS_COMPLETE, 0), weights
+        self._fence = GL.glFenceSync(GL.GL_SYNC_GPU_COMMANDS_COMPLETE, 0)
+        self._weights = weights
 
     def reading(self, wait: bool = False) -> Reading | None:
         """The newest that has arrived."""
-        if self.is_busy and GL.glClientWaitSync(
-            self._fence, GL.GL_SYNC_FLUSH_COMMANDS_BIT, _FOR_EVER * wait
-        ) in (GL.GL_ALREADY_SIGNALED, GL.GL_CONDITION_SATISFIED):
+        if not self.is_busy:
+            return self._last
+        status = GL.glClientWaitSync(self._fence, GL.GL_SYNC_FLUSH_COMMANDS_BIT, _FOR_EVER * wait)
+        if status in (GL.GL_ALREADY_SIGNALED, GL.GL_CONDITION_SATISFIED):
             GL.glDeleteSync(self._fence)
-            pixels, self._fence = np.empty((*self._weights.shape[1:], 4), np.float32), None
+            self._fence = None
+            pixels = np.empty((*self._weights.shape[1:], 4), np.float32)
+            address = pixels.ctypes.data_as(ctypes.c_void_p)
             GL.glBindBuffer(GL.GL_COPY_READ_BUFFER, self._buffer.name)
-            GL.glGetBufferSubData(
-                GL.GL_COPY_READ_BUFFER, 0, pixels.nbytes, pixels.ctypes.data_as(ctypes.c_void_p)
-            )
-            self._last = reading_of(pixels[::-1, :, :3] @ LUMINANCE, self._weights)
+            GL.glGetBufferSubData(GL.GL_COPY_READ_BUFFER, 0, pixels.nbytes, address)
+            self._last = _reading_of(pixels[::-1, :, :3] @ LUMINANCE, self._weights)
         return self._last
 
     def release(self) -> None:
@@ -69,10 +72,12 @@ def weights_of(grid: Array, head: Array, gaze: Array) -> Array:
     return np.stack([whole, whole * (directions @ gaze > np.cos(FOVEA))])
 
 
-def reading_of(luminance: Array, weights: Array) -> Reading | None:
-    if not (used := weights[0] > 0).any():
+def _reading_of(luminance: Array, weights: Array) -> Reading | None:
+    used = weights[0] > 0
+    if not used.any():
         return None
-    luminance, (whole, fovea) = np.nan_to_num(luminance[used], posinf=1e30), weights[:, used]
+    luminance = np.nan_to_num(luminance[used], posinf=1e30)
+    whole, fovea = weights[:, used]
     logs = np.log(np.maximum(luminance, max(_DARKEST * luminance.mean(), 1e-20)))
     white = np.percentile(luminance, _WHITE_PERCENTILE)
     return Reading(*map(float, (logs @ fovea, fovea.sum(), logs @ whole / whole.sum(), white)))

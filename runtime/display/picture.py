@@ -24,20 +24,27 @@ class Picture:
 
     def __init__(self, path: Path, film: Film | None) -> None:
         self.frame: FilmFrame | None = None
-        self._playback, self._planes = film and Playback(film), list[Texture2D]()
-        self._linear, self._preview = Framebuffer(layout=GL.GL_RGBA16F), Framebuffer()
-        self._pass, self._formats = cache(ScreenPass), list[object]()
+        self._playback = film and Playback(film)
+        self._planes: list[Texture2D] = []
+        self._formats: object = None  # of those planes
+        self._linear = Framebuffer(layout=GL.GL_RGBA16F)
+        self._preview = Framebuffer()
+        self._pass = cache(ScreenPass)
         if film:
-            self._aspect, self._image = film.aspect, self._linear.image
+            self._aspect = film.aspect
+            self._image = self._linear.image
         else:
             pixels, self._aspect = read_picture(path)
             layout = GL.GL_SRGB8_ALPHA8 if pixels.dtype == np.uint8 else GL.GL_RGBA32F
             self._image = Texture2D.holding(pixels, layout).with_mipmaps()
 
     def go_to(self, seconds: float) -> None:
-        if self._playback and (frame := self._playback.at(seconds)) is not self.frame:
+        frame = self._playback and self._playback.at(seconds)
+        if frame and frame is not self.frame:
+            self._upload(frame)
             self._convert(frame)
-            self.frame, self._image = frame, self._linear.image.with_mipmaps()
+            self.frame = frame
+            self._image = self._linear.image.with_mipmaps()
 
     def preview(self, size: Size) -> Framebuffer:
         """As it is, for a monitor."""
@@ -50,9 +57,8 @@ class Picture:
         by_shape = {1.0: "fisheye", 2.0: "panorama"}.get(round(self._aspect, 2))
         layout = layout or rig.layout or by_shape or "flat"
         canvas = next(canvas for canvas in rig.canvases if canvas.layout == layout)
-        self._image.wrap(
-            "repeat" if layout == "panorama" and canvas.angles[2] == 180 else "clamp", "clamp"
-        )
+        is_full_circle = layout == "panorama" and canvas.angles[2] == 180
+        self._image.wrap("repeat" if is_full_circle else "clamp", "clamp")
         return {
             "picture": self._image,
             "kind": LAYOUTS.index(layout),
@@ -66,34 +72,35 @@ class Picture:
             self._playback.close()
         else:
             self._image.release()
-        self._preview.release()
-        self._release_frame()
+        for part in (self._preview, self._linear, *self._planes):
+            part.release()
 
-    def _release_frame(self) -> None:
-        self._linear.release()
-        for plane in self._planes:
-            plane.release()
+    def _upload(self, frame: FilmFrame) -> None:
+        formats = [(plane.shape, plane.dtype) for plane in frame.planes]
+        if formats != self._formats:
+            for part in (self._linear, *self._planes):
+                part.release()
+            layouts = _PLANE_LAYOUTS if len(frame.planes) == 3 else _RGB_LAYOUTS
+            self._planes = [Texture2D(p.shape[1::-1], layouts[p.dtype.name]) for p in frame.planes]
+            self._linear = Framebuffer(layout=GL.GL_RGBA16F)
+            self._formats = formats
+        for texture, plane in zip(self._planes, frame.planes, strict=True):
+            texture.fill(plane)
 
     def _convert(self, frame: FilmFrame) -> None:
         """To linear light, so that mipmaps and filtering are right."""
-        is_planar, first = len(frame.planes) == 3, frame.planes[0]
-        size: Size = first.shape[1::-1] if frame.shown_from_film[0, 0] else first.shape[:2]
-        if (formats := [(p.shape, p.dtype) for p in frame.planes]) != self._formats:
-            self._release_frame()
-            layout = (_PLANE_LAYOUTS if is_planar else _RGB_LAYOUTS)[first.dtype.name]
-            self._planes = [Texture2D(plane.shape[1::-1], layout) for plane in frame.planes]
-            self._linear, self._formats = Framebuffer(layout=GL.GL_RGBA16F), [*formats]
-        for texture, plane in zip(self._planes, frame.planes, strict=True):
-            texture.fill(plane)
+        height, width = frame.planes[0].shape[:2]
         film_from_place = np.eye(3)
         film_from_place[:2, :2] = frame.shown_from_film.T
         film_from_place[:2, 2] = 0.5 - frame.shown_from_film.T @ [0.5, 0.5]
-        self._linear.begin(size)
-        flags = ["PLANAR"] * is_planar + [frame.curve] * (first.dtype.kind != "f")
-        (program := self._pass("film.frag", *flags)).offer(
+        self._linear.begin((width, height) if frame.shown_from_film[0, 0] else (height, width))
+        is_linear = frame.planes[0].dtype.kind == "f"
+        flags = ["PLANAR"] * (len(frame.planes) == 3) + [frame.curve] * (not is_linear)
+        program = self._pass("film.frag", *flags)
+        program.offer(
             **dict(zip(("first", "blue", "red"), self._planes, strict=False)),
             film_from_place=film_from_place,
-            chroma_shift=frame.chroma_shift / first.shape[1],
+            chroma_shift=frame.chroma_shift / width,
             signal_from_planes=np.vstack([frame.signal_from_planes, [0, 0, 0, 1]]),
             rgb_from_film=frame.rgb_from_film,
         )

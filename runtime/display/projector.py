@@ -29,9 +29,11 @@ class GpuProjector:
         self.size = self.warp.size
         self.tile_bounds = np.asarray(maps.tile_bounds, float)
         self.tile_pitch = np.asarray(maps.tile_pitch, float)
-        self.homography, self.meter = maps.homography[...], maps.meter[...].astype(float)
+        self.homography = maps.homography[...]
+        self.meter = maps.meter[...].astype(float)
         self.screen = ScreenSamples.of([self.meter])
-        self.insets, self.frame = maps.insets[...], maps.frame[...]
+        self.insets = maps.insets[...]
+        self.frame = maps.frame[...]
         self._codes = Texture2D.holding(_codes_for(maps.response[...]), GL.GL_R32F)
         level = Texture2D.holding(maps.level, GL.GL_R32F if maps.level.ndim == 2 else GL.GL_RGB32F)
         self._blending = {
@@ -40,7 +42,8 @@ class GpuProjector:
             "lift": Texture2D.holding(maps.lift, GL.GL_R32F),
             "balance": maps.balance[...],
         }
-        self._gain, self._samples = maps.gain[...], np.asarray(maps.gain_samples, float)
+        self._gain = maps.gain[...]
+        self._samples = np.asarray(maps.gain_samples, float)
         self._hot_spots = {}
         if len(self._samples):
             self._hot_spots = {
@@ -51,13 +54,17 @@ class GpuProjector:
 
     def settings(self, head: Array, correction: Correction) -> tuple[list[str], dict[str, object]]:
         """The shader's flags and uniforms."""
-        flags, uniforms = [], dict[str, object](warp=self.warp)
+        flags = []
+        uniforms: dict[str, object] = {"warp": self.warp}
         if correction.blended:
-            flags, uniforms = ["BLENDED"], uniforms | self._blending
+            flags.append("BLENDED")
+            uniforms |= self._blending
         if not correction.linear:
-            flags, uniforms = [*flags, "SIGNAL"], uniforms | {"codes": self._codes}
+            flags.append("SIGNAL")
+            uniforms["codes"] = self._codes
         if correction.gain != 1:
-            flags, uniforms = [*flags, "GAINED"], uniforms | {"gain": correction.gain}
+            flags.append("GAINED")
+            uniforms["gain"] = correction.gain
         if self._hot_spots and correction.hot_spots:
             flags += ["HOT_SPOTS", *["BY_INCIDENCE"] * (len(self._gain) > 1)]
             uniforms |= self._hot_spots | {"head": head}

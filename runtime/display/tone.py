@@ -39,11 +39,10 @@ class AutoExposure:
         return self._eye is not None
 
     def take(self, readings: Iterable[Reading], seconds: float) -> None:
-        if goal := AdaptationGoal.of(readings, self._goal):
-            self._goal, self._eye = (
-                goal,
-                self._eye.after(seconds, goal) if self._eye else Eye.settled(goal),
-            )
+        goal = AdaptationGoal.of(readings, self._goal)
+        if goal:
+            self._goal = goal
+            self._eye = self._eye.after(seconds, goal) if self._eye else Eye.settled(goal)
 
     def tone(self, adapts: bool, exposure: float, curve: str = CURVES[0]) -> Tone:
         return Tone(self._eye.felt if self._eye and adapts else None, exposure, curve)

@@ -11,7 +11,7 @@ from OpenGL import GL
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
-from cavebake.runtime.display.faces import cube_towards, faces_needed, through_homography
+from cavebake.runtime.display.faces import Face, cube_towards, faces_needed, through_homography
 from cavebake.runtime.display.head_pose import HeadPose
 from cavebake.runtime.display.meter import Meter, weights_of
 from cavebake.runtime.display.projector import Correction, GpuProjector
@@ -40,78 +40,79 @@ class ProjectorView:
 
     def settings(self) -> tuple[list[str], dict[str, object]]:
         flags, uniforms = self.projector.settings(self.pose.head, self.correction)
-        parted, planes = settings_of(self.on_screen)
-        return flags + parted, uniforms | planes
+        partition_flags, planes = settings_of(self.on_screen)
+        return flags + partition_flags, uniforms | planes
 
 
 class WarpPass:
     """Each method returns the same target."""
 
     def __init__(self) -> None:
-        self._output, self._pass = Framebuffer(), cache(ScreenPass)
+        self._output = Framebuffer()
+        self._pass = cache(ScreenPass)
 
     def projected(
-        self,
-        projector_view: ProjectorView,
-        draw: Draw,
-        tone: Tone,
-        meter: Meter | None,
-        *flags: str,
+        self, view: ProjectorView, draw: Draw, tone: Tone, meter: Meter | None, *flags: str
     ) -> Framebuffer:
-        projector, eye = projector_view.projector, projector_view.pose.eye(projector_view.side)
-        direct = (
-            None
-            if projector_view.correction.two_pass
-            else through_homography(projector.homography, projector.size, eye)
-        )
-        rig_from_cube = np.eye(3) if direct else cube_towards(projector.tile_bounds, eye)
-        largest = min(max(_LARGEST_FACE, *projector.size), largest_side())
-        tiles = (projector.tile_bounds, projector.tile_pitch)
-        own, maps = projector_view.settings()
-        meter_size = projector.meter.shape[1], len(projector.meter)
-        for target, size in [(self._output, projector.size)] + (
-            [(meter.target, meter_size)] if meter else []
-        ):
-            target.begin(size)
-            GL.glClear(GL.GL_COLOR_BUFFER_BIT)
-        for face in [direct] if direct else faces_needed(*tiles, eye, rig_from_cube, largest):
-            view = draw(camera := Camera(eye, face.axes, face.window), face.size)
-            view.image.with_mipmaps(face.coarsest > _WITHOUT_MIPMAPS)
+        projector = view.projector
+        eye = view.pose.eye(view.side)
+        faces, rig_from_cube = _faces_for(view, eye)
+        own_flags, uniforms = view.settings()
+        meter_size = projector.meter.shape[1::-1]
+        _clear(self._output, projector.size)
+        if meter:
+            _clear(meter.target, meter_size)
+        for face in faces:
+            camera = Camera(eye, face.axes, face.window)
+            drawn = draw(camera, face.size)
+            drawn.image.with_mipmaps(face.coarsest > _WITHOUT_MIPMAPS)
+            place_from_rig = np.linalg.inv(camera.direction_from_place())
             look_up = {
+                "face": drawn.image,
                 "widest": _SLANT * max(face.coarsest, _WITHOUT_MIPMAPS),
-                "face": view.image,
                 "eye": eye,
                 "face_number": face.number,
-                "face_size": view.size,
+                "face_size": drawn.size,
                 "cube_from_rig": rig_from_cube.T,
-                "texels_from_rig": np.diag([*view.size, 1])
-                @ np.linalg.inv(camera.direction_from_place()),
+                "texels_from_rig": np.diag([*drawn.size, 1]) @ place_from_rig,
             }
             self._output.begin(projector.size)
-            self._pass("warp.frag", *own, *flags, *["ONE_PASS"] * bool(direct)).run(
-                **({"face": view.image, "mirrored": face.mirrored} if direct else look_up),
-                **maps,
-                **tone.uniforms(),
-            )
+            program = self._pass("warp.frag", *own_flags, *flags, *["ONE_PASS"] * face.is_exact)
+            program.offer(mirrored=face.mirrored, **look_up)
+            program.run(**uniforms, **tone.uniforms())
             if meter:
                 meter.target.begin(meter_size)
-                self._pass("warp.frag", "METERING").run(
-                    warp=projector.warp, meter_size=meter_size, **look_up
-                )
-            view.image.with_mipmaps(False)
+                metering = self._pass("warp.frag", "METERING")
+                metering.run(warp=projector.warp, meter_size=meter_size, **look_up)
+            drawn.image.with_mipmaps(False)
         if meter:
-            gaze: Array = -projector_view.pose.facing[:, 2]
-            meter.start_reading(weights_of(projector.meter, projector_view.pose.head, gaze))
+            gaze = -view.pose.facing[:, 2]
+            meter.start_reading(weights_of(projector.meter, view.pose.head, gaze))
         return self._output
 
-    def painted(
-        self, projector_view: ProjectorView, shader: str, own: dict[str, object]
-    ) -> Framebuffer:
+    def painted(self, view: ProjectorView, shader: str, own: dict[str, object]) -> Framebuffer:
         """A pattern or a picture, which needs no view. `own` are that shader's uniforms."""
-        flags, maps = projector_view.settings()
-        self._output.begin(projector_view.projector.size)
-        self._pass(shader, *flags).run(**maps | own)
+        flags, uniforms = view.settings()
+        self._output.begin(view.projector.size)
+        self._pass(shader, *flags).run(**uniforms | own)
         return self._output
 
     def release(self) -> None:
         self._output.release()
+
+
+def _faces_for(view: ProjectorView, eye: Array) -> tuple[list[Face], Array]:
+    """With the rig_from_cube that they belong to."""
+    projector = view.projector
+    exact = through_homography(projector.homography, projector.size, eye)
+    if exact and not view.correction.two_pass:
+        return [exact], np.eye(3)
+    rig_from_cube = cube_towards(projector.tile_bounds, eye)
+    largest = min(max(_LARGEST_FACE, *projector.size), largest_side())
+    faces = faces_needed(projector.tile_bounds, projector.tile_pitch, eye, rig_from_cube, largest)
+    return faces, rig_from_cube
+
+
+def _clear(target: Framebuffer, size: Size) -> None:
+    target.begin(size)
+    GL.glClear(GL.GL_COLOR_BUFFER_BIT)

@@ -10,11 +10,13 @@ from cavebake.artifacts.formats import TrackerEntry
 from cavebake.errors import UserError, printable, some_of, warn
 from cavebake.io.addresses import LOOPBACK, TrackerAddress
 from cavebake.runtime.tracking import packets, vrpn
-from cavebake.runtime.tracking.packets import Pose, WandReport
-from cavebake.runtime.tracking.room import Room, smoothed
-from cavebake.runtime.tracking.wand import Wand
+from cavebake.runtime.tracking.packets import WandReport
+from cavebake.runtime.tracking.poses import Pose, RoomCalibration, smoothed
+from cavebake.runtime.tracking.wand import LOST, Wand
 
-_TICK, _RETRY, _LOST, _SILENCE = 0.1, 0.5, 0.5, 10.0  # seconds
+_TICK = 0.1  # seconds between looks at whether to stop
+_RETRY = 0.5
+_SILENCE = 10.0  # after which a VRPN server is taken to be gone
 
 
 class LiveTracker:
@@ -27,19 +29,21 @@ class LiveTracker:
         has_head: bool = True,
     ) -> None:
         """It also tells a wand what the same source says of it."""
-        self._wand, self._has_head = wand, has_head
-        self._address, self._keys, self._room = address, keys, Room(keys, address.protocol, viewer)
+        self._address = address
+        self._keys = keys
+        self._wand = wand
+        self._has_head = has_head
+        self._room = RoomCalibration(keys, address.protocol, viewer)
         self._pose: Pose | None = None
         self.poses = self.malformed = 0
-        self._heard = self._seen = 0.0
-        self._trouble, self._flaw, self._stop = "", "", threading.Event()
+        self._heard = self._seen = 0.0  # when any packet, and when a pose, last came
+        self._trouble = self._flaw = ""  # with the connection; of the last malformed packet
         self._absence = self._warned = ""  # of our device from a VRPN server
-        work, arguments = (
-            (self._keep_connected, ())
-            if address.protocol == "vrpn"
-            else (self._listen, (self._bound(),))
-        )
-        self._thread = threading.Thread(target=work, args=arguments, daemon=True)
+        self._stop = threading.Event()
+        if address.protocol == "vrpn":
+            self._thread = threading.Thread(target=self._keep_connected, daemon=True)
+        else:
+            self._thread = threading.Thread(target=self._listen, args=[self._bound()], daemon=True)
         self._thread.start()
 
     def pose(self) -> Pose | None:
@@ -47,12 +51,13 @@ class LiveTracker:
 
     @property
     def status(self) -> str:
-        now, (protocol, host, port, _) = time.perf_counter(), vars(self._address).values()
-        if self.poses and now - self._seen < _LOST:
+        now = time.perf_counter()
+        protocol, host, port, _ = self._address
+        if self.poses and now - self._seen < LOST:
             state = "tracking"
         elif self._absence:
             state = self._absence
-        elif self._heard and now - self._heard < _LOST:
+        elif self._heard and now - self._heard < LOST:
             state = "body not seen"
         else:
             alone = ", which only this machine reaches" * (host == LOOPBACK and protocol != "vrpn")
@@ -80,7 +85,8 @@ class LiveTracker:
         with port:
             while not self._stop.is_set():
                 try:
-                    packet, self._heard = port.recv(65536), time.perf_counter()
+                    packet = port.recv(65536)
+                    self._heard = time.perf_counter()
                     if marker := self._parsed(packet):
                         self._take(marker)
                     if self._wand and (report := packets.flystick(packet, self._wand.keys.body)):
@@ -109,14 +115,13 @@ class LiveTracker:
                 self._absence = ""
                 self._trouble = "retrying {}:{} ({})".format(*place, error)
             if self._wand:
-                self._wand.let_go()
+                self._wand.disconnect()
             self._stop.wait(_RETRY)
 
     def _converse(self, connection: socket.socket) -> None:
         head = (self._address.name, self._keys.body) if self._has_head else None
-        stream = vrpn.Stream(
-            head, (self._address.name, self._wand.keys.body) if self._wand else None
-        )
+        wand = (self._address.name, self._wand.keys.body) if self._wand else None
+        stream = vrpn.Stream(head, wand)
         connected = last = time.perf_counter()
         connection.sendall(vrpn.COOKIE)
         connection.settimeout(_TICK)
@@ -126,14 +131,15 @@ class LiveTracker:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         while not self._stop.is_set() and time.perf_counter() - last < patience:
             with suppress(TimeoutError):
-                if not (data := connection.recv(65536)):
+                data = connection.recv(65536)
+                if not data:
                     raise ConnectionError("it hung up")
                 self._heard = last = time.perf_counter()
                 for marker in stream.feed(data):
                     self.malformed += marker is None
                     if marker:
                         self._take(marker)
-            if time.perf_counter() > connected + _LOST:  # a server names its devices at once
+            if time.perf_counter() > connected + LOST:  # a server names its devices at once
                 self._check_name(stream.devices)
 
     def _check_name(self, devices: list[str]) -> None:
@@ -149,6 +155,8 @@ class LiveTracker:
         if isinstance(marker, WandReport):
             assert self._wand
             return self._wand.take(marker, self._room.axes_of(marker.pose) if marker.pose else None)
-        now, head = time.perf_counter(), self._room.head(marker)
+        now = time.perf_counter()
+        head = self._room.head(marker)
         self._pose = smoothed(self._pose, head, now - self._seen, self._keys.smoothing)
-        self._seen, self.poses = now, self.poses + 1
+        self._seen = now
+        self.poses += 1

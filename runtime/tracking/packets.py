@@ -10,36 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pythonosc.osc_message import OscMessage, ParseError
 
 from cavebake.io.addresses import POSE_FIELDS
-from cavebake.maths.geometry import Array, axes_of
+from cavebake.runtime.tracking.poses import Pose
 
-_FURTHEST = 1e6
 _DEEPEST_BUNDLE = 8
 _MOST_BUTTONS = 256  # as in VRPN
-_BODY = re.compile(rb"\[([^][]*)\]\s*\[([^][]*)\]\s*\[([^][]*)\]")
-
-
-@dataclass(frozen=True, eq=False)
-class Pose:
-    position: Array
-    axes: Array  # (3, 3): the columns are the body's
-
-    def __post_init__(self) -> None:
-        if not ((abs(self.position) < _FURTHEST).all() and (abs(self.axes) < 2).all()):
-            raise ValueError("not a pose")
-        if abs(self.axes @ self.axes.T - np.eye(3)).max() > 0.05 or np.linalg.det(self.axes) < 0:
-            raise ValueError("not a rotation")
-
-    @classmethod
-    def of(cls, values: Mapping[str, float]) -> "Pose":
-        """By the names of POSE_FIELDS; those left out are 0."""
-        numbers = np.array([values.get(name, 0.0) for name in POSE_FIELDS], float)
-        if not (abs(numbers) < _FURTHEST).all():
-            raise ValueError("not a pose")
-        return cls(
-            numbers[:3], _from_quaternion(numbers[6:]) if "qw" in values else axes_of(*numbers[3:6])
-        )
 
 
 @dataclass(frozen=True)
@@ -56,60 +33,49 @@ class WandReport:
             raise ValueError("not a stick")
 
 
-def _from_quaternion(quaternion: Array) -> Array:
-    if not 0.8 < (square := quaternion @ quaternion) < 1.2:
-        raise ValueError("not a unit quaternion")
-    cross = np.cross(np.eye(3), quaternion[:3])
-    return np.eye(3) + 2 / square * (quaternion[3] * cross + cross @ cross)
-
-
 def dtrack(packet: bytes, body: int) -> Pose | None:
-    lines = [line.split(None, 2) for line in packet.rstrip(b"\0").splitlines() if line.strip()]
-    if not any(words[0] in (b"fr", b"6d", b"6di", b"6df2") for words in lines):
+    """A body is [id quality][x y z angles][matrix] in the line `6d`, with a quality below 0 if it
+    is not seen. A hybrid one goes on in `6di` then, as [id state error][x y z][matrix]."""
+    if not re.search(rb"(?m)^\s*(fr|6d|6di|6df2)\s", packet):
         raise ValueError("not DTrack's")
-    # A hybrid body may come in both lines, and goes on in `6di` while the cameras miss it.
-    poses = (
-        pose for kind in (b"6di", b"6d") for words in lines if words[0] == kind
-        for pose in _dtrack_poses(words, body)
-    )  # fmt: skip
-    return next(poses, None)
-
-
-def _dtrack_poses(words: list[bytes], body: int) -> Iterator[Pose]:
-    """If it is tracked. `6d` has a quality, below 0 if not; `6di` a state, 0 if not."""
-    is_hybrid, bodies = words[0] == b"6di", _BODY.findall(b"".join(words[2:]))
-    if len(words) < 2 or len(bodies) != int(words[1]):
-        raise ValueError("bodies are missing")
-    for blocks in bodies:
-        head, place, matrix = (np.array(block.split(), float) for block in blocks)
-        if (len(head), len(place)) != ((3, 3) if is_hybrid else (2, 6)):
-            raise ValueError("numbers are missing")
-        if head[0] == body and (head[1] > 0 if is_hybrid else head[1] >= 0):
-            yield Pose(place[:3], matrix.reshape(3, 3).T)
+    for line, lengths in ((b"6di", (3, 3)), (b"6d", (2, 6))):
+        for head, place, matrix in _dtrack_records(packet, line, 3):
+            if (len(head), len(place)) != lengths:
+                raise ValueError("numbers are missing")
+            is_seen = float(head[1]) > 0 if line == b"6di" else float(head[1]) >= 0
+            if float(head[0]) == body and is_seen:
+                return _dtrack_pose(place, matrix)
+    return None
 
 
 def flystick(packet: bytes, number: int) -> WandReport | None:
-    """From the line `6df2`, as ART's DTrackParser reads it: two counts, and then for each
-    [id quality buttons channels][x y z][matrix][the buttons' bits, 32 to a number; the channels].
-    Its buttons work also while the cameras do not see it."""
-    for line in re.findall(rb"(?m)^6df2\s([^\r\n\0]*)", packet):
-        counts, blocks = line.partition(b"[")[0].split(), re.findall(rb"\[([^][]*)\]", line)
-        if len(counts) != 2 or len(blocks) != 4 * int(counts[1]):
-            raise ValueError("Flysticks are missing")
-        for head, place, matrix, inputs in zip(*[map(bytes.split, blocks)] * 4, strict=True):
-            own, quality, buttons, channels = head
-            words = -(-int(buttons) // 32)
-            if not 0 <= int(buttons) <= _MOST_BUTTONS or len(inputs) != words + int(channels):
-                raise ValueError("numbers are missing")
-            if int(own) == number:
-                down = {n: bool(int(inputs[n // 32]) >> n % 32 & 1) for n in range(int(buttons))}
-                pose = None
-                if float(quality) >= 0:
-                    pose = Pose(
-                        np.array(place, float).reshape(3), np.array(matrix, float).reshape(3, 3).T
-                    )
-                return WandReport(down, (*map(float, inputs[words:]),), pose, is_streamed=True)
+    """From the line `6df2`, as ART's DTrackParser reads it. Each is [id quality buttons channels]
+    [x y z][matrix][the buttons' bits, 32 to a number; the channels]. Its buttons work also while
+    the cameras do not see it."""
+    for head, place, matrix, inputs in _dtrack_records(packet, b"6df2", 4):
+        own, quality, buttons, channels = head
+        words = (int(buttons) + 31) // 32
+        if not 0 <= int(buttons) <= _MOST_BUTTONS or len(inputs) != words + int(channels):
+            raise ValueError("numbers are missing")
+        if int(own) == number:
+            down = {n: bool(int(inputs[n // 32]) >> n % 32 & 1) for n in range(int(buttons))}
+            pose = _dtrack_pose(place, matrix) if float(quality) >= 0 else None
+            return WandReport(down, tuple(map(float, inputs[words:])), pose, is_streamed=True)
     return None
+
+
+def _dtrack_records(packet: bytes, name: bytes, width: int) -> Iterator[list[list[bytes]]]:
+    """A line has its name, its counts, and then `width` blocks in brackets for each record."""
+    for line in re.findall(rb"(?m)^\s*%b\b([^\r\n\0]*)" % name, packet):
+        counts = line.partition(b"[")[0].split()
+        blocks = [block.split() for block in re.findall(rb"\[([^][]*)\]", line)]
+        if not counts or len(blocks) != width * int(counts[-1]):
+            raise ValueError("bodies are missing")
+        yield from (blocks[start : start + width] for start in range(0, len(blocks), width))
+
+
+def _dtrack_pose(place: list[bytes], matrix: list[bytes]) -> Pose:
+    return Pose(np.array(place[:3], float).reshape(3), np.array(matrix, float).reshape(3, 3).T)
 
 
 def opentrack(packet: bytes) -> Pose:
@@ -124,7 +90,8 @@ def osc(packet: bytes, address: str, order: Sequence[str]) -> Pose | None:
     pose = None
     for data in _messages(packet, 0):
         if data.startswith(address.encode() + b"\0"):
-            if len(values := _osc_arguments(data)) < len(order):
+            values = _osc_arguments(data)
+            if len(values) < len(order):
                 raise ValueError(f"it has {len(values)} values, and `order` names {len(order)}")
             named = {key: v for key, v in zip(order, values, strict=False) if key != "skip"}
             if not all(type(value) in (int, float) for value in named.values()):
@@ -134,15 +101,9 @@ def osc(packet: bytes, address: str, order: Sequence[str]) -> Pose | None:
 
 
 def _osc_arguments(data: bytes) -> list[Any]:
-    from pythonosc.osc_message import OscMessage, ParseError
-
     tags = re.match(rb"[^\0]*\0+,([fdihsSbtcrmTFNI]*)\0", data)
-    # python-osc pads a float that is cut off.
-    if (
-        not tags
-        or len(data) % 4
-        or len(data) < tags.end() + 4 * len(tags[1].translate(None, b"TFNI"))
-    ):
+    payload = 4 * len(tags[1].translate(None, b"TFNI")) if tags else 0  # bytes, at the least
+    if not tags or len(data) % 4 or len(data) < tags.end() + payload:  # python-osc would pad it
         raise ValueError("it is cut off")
     # It drops the types that it does not know, so they become their twins.
     known = tags[1].translate(bytes.maketrans(b"ScI", b"srN"))

@@ -9,8 +9,7 @@ from cavebake.errors import UserError
 from cavebake.io.addresses import POSE_FIELDS
 from cavebake.io.tables import read_table
 from cavebake.maths.geometry import angles_of
-from cavebake.runtime.tracking.packets import Pose
-from cavebake.runtime.tracking.room import between
+from cavebake.runtime.tracking.poses import Pose, between
 
 COLUMNS = ("time", *POSE_FIELDS[:6])
 
@@ -29,10 +28,9 @@ class Recording:
             has_angles = table.units(COLUMNS[4:]) != [None] * 3 or table.numbers_in_a_row >= 7
         names = COLUMNS if has_angles else COLUMNS[:4]
         rows = table.columns(names) * [_FACTORS.get(unit or "", 1) for unit in table.units(names)]
-        if (
-            faulty := (np.diff(rows[:, 0], prepend=rows[0, 0]) < 0)
-            | (abs(rows[:, 1:]) > 1e5).any(axis=1)
-        ).any():
+        runs_back = np.diff(rows[:, 0], prepend=rows[0, 0]) < 0
+        faulty = runs_back | (abs(rows[:, 1:]) > 1e5).any(axis=1)
+        if faulty.any():
             raise UserError(
                 f"{path}, line {table.rows[faulty.argmax()][0]}: the time runs back, or a value is "
                 "huge. Give rising seconds, then metres and degrees."

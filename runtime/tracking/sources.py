@@ -15,12 +15,13 @@ Tracker = LiveTracker | Recording
 
 
 @contextmanager
-def tracked(
+def open_trackers(
     source: str | None, rig: RigEntry | None
 ) -> Iterator[tuple[Tracker | None, Wand | None]]:
     """`source` replaces the rig's own. A wand that is heard at the head's address shares its
     socket, since a UDP port takes one listener."""
-    keys, viewer = (rig.tracker, rig.viewer) if rig else (TrackerEntry(), [0.0, 1.6, 0.0])
+    keys = rig.tracker if rig else TrackerEntry()
+    viewer = rig.viewer if rig else [0.0, 1.6, 0.0]
     wand = Wand(rig.wand) if rig and rig.wand.is_used else None
     source = source or keys.source or "none"
     is_file = "://" not in source and (Path(source).suffix or Path(source).is_file())

@@ -3,20 +3,25 @@
 import struct
 from collections.abc import Iterator
 
-from cavebake.runtime.tracking.packets import Pose, WandReport
+from cavebake.runtime.tracking.packets import WandReport
+from cavebake.runtime.tracking.poses import Pose
 
 COOKIE = b"vrpn: ver. 07.38  0".ljust(24, b"\0")
 
-_HEADER, _REPORT = struct.Struct(">I8xii4x"), struct.Struct(">i4x7d")
-_SENDER, _TYPE = -1, -2
-_LONGEST, _MOST_NAMES = 64_000, 4000
+_HEADER = struct.Struct(">I8xii4x")
+_SENDER = -1  # these two kinds of message give a number its name
+_TYPE = -2
+_LONGEST = 64_000  # bytes
+_MOST_NAMES = 4000
 
 
 class Stream:
     def __init__(self, head: tuple[str, int] | None, wand: tuple[str, int] | None = None) -> None:
         """Each is a device and its sensor."""
-        self._head, self._wand = head, wand
-        self._rest, self._is_greeted = b"", False
+        self._head = head
+        self._wand = wand
+        self._rest = b""
+        self._is_greeted = False
         self._names: dict[tuple[int, int], bytes] = {}
 
     @property
@@ -31,14 +36,17 @@ class Stream:
         if not self._is_greeted and len(self._rest) >= len(COOKIE):
             if not self._rest.startswith(COOKIE[:14]):
                 raise ValueError("it is no server of VRPN 7")
-            self._rest, self._is_greeted = self._rest[len(COOKIE) :], True
+            self._rest = self._rest[len(COOKIE) :]
+            self._is_greeted = True
         while self._is_greeted and len(self._rest) >= _HEADER.size:
             length, sender, kind = _HEADER.unpack_from(self._rest)
             if not _HEADER.size <= length <= _LONGEST or len(self._names) > _MOST_NAMES:
                 raise ValueError("its stream is garbled")
-            if len(self._rest) < (padded := length + -length % 8):
+            padded = length + -length % 8
+            if len(self._rest) < padded:
                 return
-            payload, self._rest = self._rest[_HEADER.size : length], self._rest[padded:]
+            payload = self._rest[_HEADER.size : length]
+            self._rest = self._rest[padded:]
             if kind in (_SENDER, _TYPE):
                 self._names[kind, sender] = payload[4:].partition(b"\0")[0]
                 continue
@@ -53,10 +61,9 @@ class Stream:
     ) -> Iterator[Pose | WandReport]:
         """`vrpn_Button States` is left out: most servers put the buttons' modes in it."""
         is_wand = self._wand is not None and device == self._wand[0]
-        if kind == b"vrpn_Tracker Pos_Quat" and (
-            is_wand or (self._head and device == self._head[0])
-        ):
-            sensor, *values = _REPORT.unpack(payload)
+        is_head = self._head is not None and device == self._head[0]
+        if (is_wand or is_head) and kind == b"vrpn_Tracker Pos_Quat":
+            sensor, *values = struct.unpack(">i4x7d", payload)
             named = dict(zip(("x", "y", "z", "qx", "qy", "qz", "qw"), values, strict=True))
             if (device, sensor) == self._head:
                 yield Pose.of(named)
@@ -69,4 +76,4 @@ class Stream:
             count, *channels = struct.unpack(f">{len(payload) // 8}d", payload)
             if count != len(channels):
                 raise ValueError("channels are missing")
-            yield WandReport({}, (*channels,))
+            yield WandReport({}, tuple(channels))

@@ -9,14 +9,16 @@ from cavebake.artifacts.formats import WandEntry
 from cavebake.maths.geometry import Array
 from cavebake.runtime.tracking.packets import WandReport
 
+LOST = 0.5  # seconds without a report, after which a body counts as unseen
+
 _DEAD_ZONE = 0.1  # of a stick's travel: none rests at exactly 0
-_LOST = 0.5  # seconds
 _MOST_PRESSES = 32  # between two frames
 
 
 class Wand:
     def __init__(self, keys: WandEntry) -> None:
-        self.keys, self._presses = keys, deque[str](maxlen=_MOST_PRESSES)
+        self.keys = keys
+        self._presses = deque[str](maxlen=_MOST_PRESSES)
         self._down: frozenset[int] = frozenset()
         self._channels: tuple[float, ...] = ()
         self._axes: Array | None = None
@@ -25,7 +27,8 @@ class Wand:
 
     def take(self, report: WandReport, axes: Array | None) -> None:
         """`axes` are the report's, in the rig."""
-        self._heard, self._is_streamed = time.perf_counter(), report.is_streamed
+        self._heard = time.perf_counter()
+        self._is_streamed = report.is_streamed
         down = {number for number, is_down in report.buttons.items() if is_down}
         actions = self.keys.buttons
         self._presses.extend(actions[n] for n in sorted(down - self._down) if n < len(actions))
@@ -33,11 +36,13 @@ class Wand:
         if report.channels is not None:
             self._channels = report.channels
         if axes is not None:
-            self._axes, self._seen = axes, self._heard
+            self._axes = axes
+            self._seen = self._heard
 
-    def let_go(self) -> None:
+    def disconnect(self) -> None:
         """A stick must not stay pushed when its server has gone."""
-        self._channels, self._down = (), frozenset()
+        self._channels = ()
+        self._down = frozenset()
 
     def take_presses(self) -> list[str]:
         return [self._presses.popleft() for _ in range(len(self._presses))]
@@ -45,12 +50,12 @@ class Wand:
     @property
     def axes(self) -> Array | None:
         """None while it is not tracked."""
-        return self._axes if time.perf_counter() < self._seen + _LOST else None
+        return self._axes if time.perf_counter() < self._seen + LOST else None
 
     @property
     def stick(self) -> Array:
         """Right and forward, from -1 to 1."""
-        is_stale = self._is_streamed and time.perf_counter() > self._heard + _LOST
+        is_stale = self._is_streamed and time.perf_counter() > self._heard + LOST
         channels = () if is_stale else self._channels
         values = np.array([channels[n] if n < len(channels) else 0 for n in self.keys.stick], float)
         values *= [-1 if way in self.keys.reversed else 1 for way in ("right", "forward")]

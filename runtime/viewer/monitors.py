@@ -1,12 +1,12 @@
 """The desktop's monitors, which come and go as projectors are switched on and off."""
 
-import sys
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import glfw
 
-from cavebake.errors import UserError
+from cavebake.errors import UserError, warn
 from cavebake.runtime.gl.framebuffers import Size
 
 _TITLE_BAR = 32  # pixels
@@ -25,7 +25,7 @@ class Monitor:
     @classmethod
     def named(cls, wanted: str) -> "Monitor":
         """By its name, or by its number from 1."""
-        wait_for_a_monitor()
+        _wait_for_a_monitor()
         names = [name for name, _ in _connected()]
         for number, name in enumerate(names):
             if wanted.casefold() in (name.casefold(), str(number + 1)):
@@ -44,24 +44,24 @@ def _connected() -> list[tuple[str, Any]]:
     return [(glfw.get_monitor_name(m).decode(errors="replace"), m) for m in glfw.get_monitors()]
 
 
-def wait_for_a_monitor() -> None:
+def _wait_for_a_monitor() -> None:
     if not glfw.get_monitors():
-        print(
-            "No monitor is active. Waiting for one; Ctrl-C gives up.", file=sys.stderr, flush=True
-        )
+        warn("No monitor is active. Waiting for one; Ctrl-C gives up.")
     while not glfw.get_monitors():
         glfw.wait_events_timeout(_BETWEEN_LOOKS)
 
 
 def tiled(sizes: list[Size]) -> list[tuple[Size, Size]]:
     """A place and a size for each image, so that all show at once on the main monitor."""
-    wait_for_a_monitor()
+    _wait_for_a_monitor()
     left, top, width, height = glfw.get_monitor_workarea(glfw.get_primary_monitor())
-    columns = next(count for count in range(1, len(sizes) + 1) if count * count >= len(sizes))
-    cell = width // columns, height // -(-len(sizes) // columns)
+    columns = math.ceil(math.sqrt(len(sizes)))
+    cell_width = width // columns
+    cell_height = height // math.ceil(len(sizes) / columns)
     places = []
     for number, size in enumerate(sizes):
-        scale = min(1.0, cell[0] / size[0], (cell[1] - _TITLE_BAR) / size[1])
-        corner = left + number % columns * cell[0], top + number // columns * cell[1] + _TITLE_BAR
+        row, column = divmod(number, columns)
+        corner = left + column * cell_width, top + row * cell_height + _TITLE_BAR
+        scale = min(1.0, cell_width / size[0], (cell_height - _TITLE_BAR) / size[1])
         places.append((corner, (max(1, int(size[0] * scale)), max(1, int(size[1] * scale)))))
     return places

@@ -12,7 +12,7 @@ from cavebake.artifacts.formats import TrackerEntry
 from cavebake.io.addresses import tracker_address
 from cavebake.runtime.tracking import packets, vrpn
 from cavebake.runtime.tracking.live import LiveTracker
-from cavebake.runtime.tracking.room import Room, smoothed
+from cavebake.runtime.tracking.poses import Pose, RoomCalibration, smoothed
 from support import trackers
 from support.project import wait_until
 
@@ -89,7 +89,7 @@ def test_fuzzed_packets_give_a_pose_or_a_refusal(protocol, parse):
             data[start : start + random.choice([len(word), 1, 99])] = word
         with suppress(ValueError):
             for pose in filter(None, parse(bytes(data))):
-                head = Room(TrackerEntry(), protocol, [0, 0, 0]).head(pose)
+                head = RoomCalibration(TrackerEntry(), protocol, [0, 0, 0]).head(pose)
                 assert np.isfinite(head.position).all() and np.linalg.det(
                     head.axes
                 ) == pytest.approx(1)
@@ -101,17 +101,17 @@ def test_from_a_z_up_tracker_into_the_room():
     keys = TrackerEntry(
         axes=["x", "z", "-y"], rotation=[90, 0, 0], origin=[1, 0, 0], eye_offset=[0, -0.1, 0.05]
     )
-    marker = packets.Pose(
-        np.array([0, 2000, 1700]), Rotation.from_euler("z", 90, degrees=True).as_matrix()
-    )
-    head = Room(keys, "dtrack", [0, 0, 0]).head(marker)  # it turned left, and the tracker right
+    marker = Pose(np.array([0, 2000, 1700]), Rotation.from_euler("z", 90, degrees=True).as_matrix())
+    head = RoomCalibration(keys, "dtrack", [0, 0, 0]).head(
+        marker
+    )  # it turned left, and the tracker right
     np.testing.assert_allclose(head.axes, np.eye(3), atol=1e-12)
     np.testing.assert_allclose(head.position, [3, 1.6, 0.05])
 
 
 @pytest.mark.parametrize("steps", [1, 20])
 def test_smoothing_is_a_time_constant(steps):
-    pose, goal = packets.Pose.of({}), packets.Pose.of({"x": 1})
+    pose, goal = Pose.of({}), Pose.of({"x": 1})
     for _ in range(steps):
         pose = smoothed(pose, goal, 0.1 / steps, 0.1)
     assert pose.position[0] == pytest.approx(1 - 1 / np.e)
@@ -162,7 +162,7 @@ def test_an_osc_pose_of_angles_alone_rests_at_the_viewer_and_text_is_skipped():
     message, order = OscMessageBuilder("/head"), ["skip", "skip", "qx", "qy", "qz", "qw"]
     for value in ("head 1", True, *TURN.as_quat().tolist(), "more"):
         message.add_arg(value)
-    room, data = Room(TrackerEntry(order=order), "osc", [*PLACE]), message.build().dgram
+    room, data = RoomCalibration(TrackerEntry(order=order), "osc", [*PLACE]), message.build().dgram
     for packet in (data, data.replace(b",sT", b",SI")):
         assert is_at(room.head(packets.osc(packet, "/head", order)), PLACE)
     with pytest.raises(ValueError, match="give it `skip`"):
@@ -182,7 +182,7 @@ def test_vrpn_lists_the_devices_that_there_are(capsys):
 def test_a_marker_that_sits_askew_on_the_head():
     keys = TrackerEntry(marker_rotation=[90, 0, 0], eye_offset=[0, 0, 0.1])
     turned_right = Rotation.from_euler("y", -90, degrees=True)
-    head = Room(keys, "vrpn", [0, 0, 0]).head(
-        packets.Pose(PLACE, (TURN * turned_right).as_matrix())
+    head = RoomCalibration(keys, "vrpn", [0, 0, 0]).head(
+        Pose(PLACE, (TURN * turned_right).as_matrix())
     )
     assert is_at(head, PLACE + TURN.apply([0, 0, 0.1]))

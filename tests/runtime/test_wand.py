@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from cavebake.artifacts.formats import RigEntry, TrackerEntry, WandEntry
 from cavebake.runtime.tracking import packets
-from cavebake.runtime.tracking.sources import tracked
+from cavebake.runtime.tracking.sources import open_trackers
 from support import trackers
 from support.project import wait_until
 
@@ -28,7 +28,7 @@ def rig_with(tracker, wand=KEYS):
 def test_a_flystick_shares_the_heads_port_and_lets_go_in_silence():
     port = trackers.free_port(socket.SOCK_DGRAM)
     with (
-        tracked(None, rig_with(f"dtrack://:{port}")) as (head, wand),
+        open_trackers(None, rig_with(f"dtrack://:{port}")) as (head, wand),
         socket.socket(type=socket.SOCK_DGRAM) as sender,
     ):
         for packet in (
@@ -73,7 +73,7 @@ def test_a_vrpn_wand_without_a_head_and_a_server_that_goes():
     data = trackers.vrpn(np.ones(3), LEFT) + trackers.vrpn_wand(
         (1, 1), (1, 0), (0, 1), [9, -1, 0.55]
     )
-    with tracked(None, rig_with(None, keys)) as (head, wand):
+    with open_trackers(None, rig_with(None, keys)) as (head, wand):
         with trackers.vrpn_server(port, data):
             wait_until(lambda: wand.stick.any())
             np.testing.assert_allclose(wand.stick, [0.5, 1])
