@@ -1,4 +1,4 @@
-"""cavebake: what the pipeline and the runtime share, and the command's front door.
+"""cavebake: what the pipeline and the runtime share, and the command line.
 
 The command, the project file, the artifacts, and the names in `__all__` here, in
 `cavebake.pipeline` and in `cavebake.runtime` are public. Every other module is internal.

@@ -1,4 +1,4 @@
-"""The front door: loads a command's module only when that command is called."""
+"""The command line. It loads a command's module only when that command is called."""
 
 import atexit
 import gc
@@ -8,8 +8,6 @@ import os
 import sys
 from pathlib import Path
 
-import click
-
 from cavebake import __version__
 from cavebake.errors import (
     UserError,
@@ -18,6 +16,12 @@ from cavebake.errors import (
     suggest,
     without_python_warnings,
 )
+from cavebake.io.extras import describe_missing
+
+try:
+    import click
+except ModuleNotFoundError as missing:
+    sys.exit(f"Error: {describe_missing(missing)}")
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 adds a sixth to the time of the imports
 _SECONDS_A_TURN = 2e-4  # with the GIL: a thread that comes out of a kernel would wait 5 ms for it
@@ -42,7 +46,7 @@ COMMANDS = {
 }
 
 
-class LentPipeline:
+class PipelineHooks:
     """What the runtime's commands need of the pipeline, which they never import."""
 
     def source_files(self, root: Path) -> list[Path]:
@@ -52,14 +56,23 @@ class LentPipeline:
         return importlib.import_module("cavebake.pipeline.tasks.on_demand").Updater(root)
 
 
-class FrontDoor(click.Group):
+class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        ctx.meta["is_listing"] = True  # also the commands that cannot run here
+        super().format_commands(ctx, formatter)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             ctx.fail(f"There is no command '{cmd_name}'. {suggest(cmd_name, COMMANDS)}")
-        command: click.Command = getattr(importlib.import_module(COMMANDS[cmd_name]), cmd_name)
+        try:
+            command: click.Command = getattr(importlib.import_module(COMMANDS[cmd_name]), cmd_name)
+        except ModuleNotFoundError as error:
+            if not ctx.meta.get("is_listing"):
+                raise
+            command = click.Command(cmd_name, help=f"Needs {error.name}, which is not installed.")
         if not gc.isenabled():
             gc.freeze()
             gc.enable()
@@ -70,12 +83,14 @@ class FrontDoor(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
-        ctx.obj = LentPipeline()  # for `io.overwriting` and `artifacts.updating`
+        ctx.obj = PipelineHooks()  # for `io.overwriting` and `artifacts.updating`
         try:
             with without_python_warnings():
                 return super().invoke(ctx)
         except UserError as error:
             raise click.ClickException(printable(str(error))) from None
+        except ModuleNotFoundError as error:
+            raise click.ClickException(describe_missing(error)) from None
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -96,7 +111,7 @@ def run() -> None:
     main(prog_name="cavebake")
 
 
-@click.group(cls=FrontDoor, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Bake relightable interiors and projector maps for CAVEs and domes, and show them."""

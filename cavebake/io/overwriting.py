@@ -35,7 +35,7 @@ def refuse_overwriting(
     build: Path | None = None,
 ) -> None:
     """Call it before any work. The projects that count are those around the current folder, the
-    outputs and `build`. Only the pipeline can list their sources, so the front door lends that."""
+    outputs and `build`. Only the pipeline can list their sources, so cli.py lends that."""
     find_sources: SourceFinder = click.get_current_context().obj.source_files
     sources_in = cache(lambda root: {*map(identity, find_sources(root))})
     own = {identity(path) for path in inputs if path}
