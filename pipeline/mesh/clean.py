@@ -1,6 +1,7 @@
 """From a model's pieces to its cleaned mesh."""
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,9 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Model, placed_lamp
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.mesh.diagnostics import diagnose_materials, diagnose_welding
-from cavebake.pipeline.mesh.large import repaired_in_batches
-from cavebake.pipeline.mesh.repairs import Traits
+from cavebake.pipeline.mesh.large import repair_in_batches
 from cavebake.pipeline.mesh.surface.palette import make_palette
+from cavebake.pipeline.mesh.surface.soup import Traits
 from cavebake.pipeline.tracing.attributes import fields_of
 
 
@@ -21,22 +22,27 @@ def clean(
     scene_from_file: Array,
     windows: Sequence[str] = (),
     weld_tolerance: float | None = None,
-    kept: Path | None = None,
+    cache_folder: Path | None = None,
 ) -> Mesh:
-    """`kept` is this scene's folder for the cleaned batches of a large model."""
-    pieces, palette = model.pieces, make_palette(model.pieces)
+    """`cache_folder` is this scene's, for the cleaned batches of a large model."""
+    pieces = model.pieces
+    palette = make_palette(pieces)
     is_window = np.array([is_named(piece, windows) for piece in pieces])
-    see_through = np.array([material.is_see_through for material in palette.materials])
+    is_see_through = np.array([material.is_see_through for material in palette.materials])
     traits = Traits(
-        palette.piece_material,
-        is_window,
-        see_through[palette.piece_material] & ~is_window,
-        np.array([piece.material.single_sided for piece in pieces]) & ~is_window,
-        np.array([piece.faceted for piece in pieces]),
+        material=palette.piece_material,
+        is_window=is_window,
+        is_see_through=is_see_through[palette.piece_material] & ~is_window,
+        is_single_sided=np.array([piece.material.single_sided for piece in pieces]) & ~is_window,
+        is_faceted=np.array([piece.faceted for piece in pieces]),
     )
-    whole = repaired_in_batches(pieces, scene_from_file, traits, weld_tolerance, kept)
-    opaque = (piece for piece, glazed in zip(pieces, is_window, strict=True) if not glazed)
-    doubts = *diagnose_materials(opaque), *diagnose_welding(whole.tolerance, whole.size)
+    whole = repair_in_batches(pieces, scene_from_file, traits, weld_tolerance, cache_folder)
+    notes = [
+        *model.omissions,
+        *model.notes,
+        *diagnose_materials(compress(pieces, ~is_window)),
+        *diagnose_welding(whole.tolerance, whole.size),
+    ]
     return Mesh(
         positions=whole.positions,
         faces=whole.faces,
@@ -51,6 +57,6 @@ def clean(
         scene_from_file=scene_from_file,
         weld_tolerance=whole.tolerance,
         cleaning=whole.cleaning,
-        notes=list(dict.fromkeys([*model.omissions, *model.notes, *doubts])),
+        notes=list(dict.fromkeys(notes)),
         lamps=[placed_lamp(lamp, scene_from_file) for lamp in model.lamps],
     )

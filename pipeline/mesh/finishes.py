@@ -1,4 +1,4 @@
-"""The project file's finishes, put on the pieces that they name."""
+"""The project file's material overrides, applied to the pieces that they name."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +17,10 @@ def refinish(model: Model, tables: Mapping[str, MaterialKeys]) -> Model:
     pieces = model.pieces
     for pattern, keys in tables.items():
         for values in keys.changes:
-            pieces = [_repainted(p, values) if is_named(p, [pattern]) else p for p in pieces]
+            pieces = [
+                _overridden(piece, values) if is_named(piece, [pattern]) else piece
+                for piece in pieces
+            ]
     return replace(model, pieces=pieces)
 
 
@@ -25,24 +28,32 @@ def with_aliases(model: Model, patterns: Sequence[str]) -> Model:
     """A part that a pattern names gets a material of its own, which answers to that pattern."""
 
     def aliased(piece: Piece) -> Piece:
-        named = (
-            p for p in patterns if is_named(piece, [p]) and not matches(piece.material.name, p)
+        aliases = tuple(
+            pattern
+            for pattern in patterns
+            if is_named(piece, [pattern]) and not matches(piece.material.name, pattern)
         )
-        aliases = tuple(named)
-        return (
-            replace(piece, material=replace(piece.material, aliases=aliases)) if aliases else piece
-        )
+        if not aliases:
+            return piece
+        return replace(piece, material=replace(piece.material, aliases=aliases))
 
-    return replace(model, pieces=[*map(aliased, model.pieces)])
-
-
-def _repainted(piece: Piece, values: dict[str, Any]) -> Piece:
-    colours = None if "colour" in values else piece.colours
-    alphas = None if "opacity" in values else piece.alphas
-    return replace(piece, material=_changed(piece.material, values), colours=colours, alphas=alphas)
+    return replace(model, pieces=[aliased(piece) for piece in model.pieces])
 
 
-def _changed(material: SourceMaterial, values: dict[str, Any]) -> SourceMaterial:
+def _overridden(piece: Piece, values: dict[str, Any]) -> Piece:
+    """A value also replaces the texture and the vertex colours that would multiply it."""
+    values = _implied_by(values, piece.material) | values
+    textures = {slot: each for slot, each in piece.material.textures.items() if slot not in values}
+    return replace(
+        piece,
+        material=replace(piece.material, textures=textures, **values),
+        colours=None if "colour" in values else piece.colours,
+        alphas=None if "opacity" in values else piece.alphas,
+    )
+
+
+def _implied_by(values: dict[str, Any], material: SourceMaterial) -> dict[str, Any]:
+    """What else must change for these values to show."""
     implied: dict[str, Any] = {}
     if values.keys() & _GLOSS and not material.is_glossy:
         implied["specular"] = 1.0
@@ -52,6 +63,4 @@ def _changed(material: SourceMaterial, values: dict[str, Any]) -> SourceMaterial
         implied["unlit"] = False
     if "opacity" in values:
         implied |= {"cutoff": 0.0, "keeps_gloss": False}
-    values = implied | values
-    textures = {slot: t for slot, t in material.textures.items() if slot not in values}
-    return replace(material, textures=textures, **values)
+    return implied

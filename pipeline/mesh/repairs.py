@@ -1,51 +1,43 @@
 """The repairs in their order, after section 4.1.1 of Dmitriev et al. 2004."""
 
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from cavebake.artifacts.store import Artifact
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.mesh.repair.crowded_edges import count_crowded, part_sheets
+from cavebake.pipeline.mesh.repair.bad_faces import (
+    degenerate_faces,
+    duplicate_faces,
+    non_finite_faces,
+)
 from cavebake.pipeline.mesh.repair.junctions import stitch_junctions
-from cavebake.pipeline.mesh.repair.layers import Layering, part_layers
+from cavebake.pipeline.mesh.repair.layers import separate_layers
+from cavebake.pipeline.mesh.repair.non_manifold import count_non_manifold, split_non_manifold
 from cavebake.pipeline.mesh.repair.normals import broken_normals, rebuild_normals
 from cavebake.pipeline.mesh.repair.overlaps import overlapping_pairs, trim_overlaps
-from cavebake.pipeline.mesh.repair.repeats import repeated
 from cavebake.pipeline.mesh.repair.slivers import count_slivers, flip_slivers
-from cavebake.pipeline.mesh.repair.weld import open_edges, weld_cracks
-from cavebake.pipeline.mesh.repair.winding import count_conflicts, rewind
+from cavebake.pipeline.mesh.repair.weld import weld_cracks
+from cavebake.pipeline.mesh.repair.winding import count_conflicts, orient_consistently
 from cavebake.pipeline.mesh.surface.measure import typical_size
-from cavebake.pipeline.mesh.surface.soup import Soup
-from cavebake.pipeline.mesh.surface.topology import OPEN
+from cavebake.pipeline.mesh.surface.soup import Soup, Traits
+from cavebake.pipeline.mesh.surface.topology import BOUNDARY
 
-# Of the model's size. The tolerance is 0.1 mm on a car, the step of Draco's usual quantisation;
-# a triangle flatter than the other figure has no width in float32.
-RELATIVE_TOLERANCE, RELATIVE_FLATNESS = 2.5e-5, 1e-7
-# How far a decal is lifted: well above a ray's offset and the depth buffer's step, and too little
-# to see. It is also at least this many tolerances, or welding would undo it.
-RELATIVE_LIFT, _LEAST_LIFT = 1e-4, 2.5
+# These three are fractions of the model's size.
+_RELATIVE_TOLERANCE = 2.5e-5  # 0.1 mm on a car, the step of Draco's usual quantisation
+_RELATIVE_HEIGHT = 1e-7  # a lower triangle has no width in float32
+_RELATIVE_LIFT = 1e-4  # of a decal: well above a ray's offset and a depth step, too little to see
+_LEAST_LIFT = 2.5  # tolerances, or welding would undo it
 
 _MOST_ROUNDS = 8
 _NOT_WORTH_A_ROUND = 1e-3  # overlapping pairs for each face
-_SEAM_DEFECTS = ("degenerate_triangles", "repeated_triangles", "crack_vertices", "t_junctions")
+_CRACK_DEFECTS = ("degenerate_triangles", "repeated_triangles", "crack_vertices", "t_junctions")
 
 
 class NothingLeftError(UserError):
     counts: Counter[str]  # what was found, and removed
-
-
-class Traits(NamedTuple):
-    """A row for each piece. A window is neither see-through nor single-sided here."""
-
-    material: Array
-    is_window: Array
-    is_see_through: Array
-    is_single_sided: Array
-    is_faceted: Array
 
 
 @dataclass(frozen=True)
@@ -60,149 +52,162 @@ class Repaired(Artifact):
     corners: Array
     piece: Array
     attributes: Array
-    on_rim: Array  # (F,) bool: whether it has an open edge
+    on_boundary: Array  # (F,) bool: whether it has an edge that no other face shares
     areas: Array  # of each piece, before
-    cleaning: dict[str, list[int]]
+    cleaning: dict[str, list[int]]  # each count, before and after
     size: float
     tolerance: float
 
 
-def repaired(soup: Soup, traits: Traits, size: float | None, tolerance: float | None) -> Repaired:
+def repair(soup: Soup, traits: Traits, size: float | None, tolerance: float | None) -> Repaired:
     """`size` is the whole model's, if this is a part of it."""
     before = Counter(triangles=len(soup.faces), vertices=len(soup.positions))
-    soup = _without(soup, _non_finite(soup), "non_finite_triangles", before).compacted().merged()
+    soup = _drop(soup, non_finite_faces(soup), "non_finite_triangles", before)
+    soup = soup.compacted().merged()
 
     size = size or typical_size(soup.positions)
-    tolerance = RELATIVE_TOLERANCE * size if tolerance is None else tolerance
+    if tolerance is None:
+        tolerance = _RELATIVE_TOLERANCE * size
     areas = np.bincount(soup.piece, soup.shapes.areas, len(traits.material))
-    repair = _Repair(size, tolerance, traits, _precedence(areas, traits))
-    soup = _without(soup, soup.shapes.height <= repair.flatness, "degenerate_triangles", before)
-    before.update(_census(soup))
+    repairer = _Repairer(size, tolerance, traits, areas)
+    soup = repairer.drop_degenerate(soup, before)
+    before.update(_count_edge_defects(soup), broken_normals=int(broken_normals(soup).sum()))
 
-    soup = rewind(part_sheets(repair.settle(repair.parted(soup), before)))
-    soup = rebuild_normals(soup, broken_normals(soup), traits.is_faceted).compacted()
+    soup = repairer.repair_surface(soup, before, may_reorient=True)
+    soup = orient_consistently(soup)
+    soup = rebuild_normals(soup, broken_normals(soup), traits.is_faceted)
+    soup = soup.compacted()
 
-    after = {"triangles": len(soup.faces), "vertices": len(soup.positions)}
-    after |= {"non_finite_triangles": int(_non_finite(soup).sum()), **repair.left, **_census(soup)}
-    cleaning = {name: [before[name], count] for name, count in after.items()}
-    arrays = soup.positions, soup.faces, soup.corners, soup.piece, soup.attributes
-    on_rim = np.zeros(len(soup.faces), bool)
-    on_rim[open_edges(soup)[0] // 3] = True
-    return Repaired(*arrays, on_rim, areas, cleaning, size, tolerance)
+    after = {
+        "triangles": len(soup.faces),
+        "vertices": len(soup.positions),
+        "non_finite_triangles": int(non_finite_faces(soup).sum()),
+        **repairer.remaining,
+        **_count_edge_defects(soup),
+        "broken_normals": int(broken_normals(soup).sum()),
+    }
+    on_boundary = np.zeros(len(soup.faces), bool)
+    on_boundary[soup.boundary_edges // 3] = True
+    return Repaired(
+        positions=soup.positions,
+        faces=soup.faces,
+        corners=soup.corners,
+        piece=soup.piece,
+        attributes=soup.attributes,
+        on_boundary=on_boundary,
+        areas=areas,
+        cleaning={name: [before[name], count] for name, count in after.items()},
+        size=size,
+        tolerance=tolerance,
+    )
 
 
-def repaired_seams(
-    soup: Soup, traits: Traits, whole: Repaired
-) -> tuple[Soup, dict[str, tuple[int, int]]]:
-    """Of some faces of a `whole` whose batches are clean in themselves. Also returns what that
-    adds to its counts, before and after. Windings and normals stay, as the rest cannot follow."""
-    repair = _Repair(whole.size, whole.tolerance, traits, _precedence(whole.areas, traits), False)
-    apart, after = Counter(_edge_census(soup)), Counter[str]()
-    before = Counter(_edge_census(merged := soup.merged()))
-    mended = part_sheets(repair.settle(repair.parted(merged), before)).compacted()
-    after.update(repair.left | _edge_census(mended), triangles=len(mended.faces) - len(soup.faces))
-    return mended, {n: (before[n] - apart[n], after[n] - apart[n]) for n in whole.cleaning}
+def repair_seams(soup: Soup, traits: Traits, whole: Repaired) -> tuple[Soup, dict[str, list[int]]]:
+    """`soup` holds some faces of a `whole` whose batches are clean in themselves. Also returns the
+    whole's new counts. Windings and normals stay, since the other faces cannot follow."""
+    repairer = _Repairer(whole.size, whole.tolerance, traits, whole.areas)
+    counted_already = Counter(_count_edge_defects(soup))
+    merged = soup.merged()
+    before = Counter(_count_edge_defects(merged))
+    mended = repairer.repair_surface(merged, before, may_reorient=False).compacted()
+    after = Counter(repairer.remaining | _count_edge_defects(mended))
+    after["triangles"] = len(mended.faces) - len(soup.faces)
+    before.subtract(counted_already)
+    after.subtract(counted_already)
+    cleaning = {
+        name: [old_before + before[name], old_after + after[name]]
+        for name, (old_before, old_after) in whole.cleaning.items()
+    }
+    return mended, cleaning
 
 
 def overlap_depth(size: float, tolerance: float) -> float:
     """Faces that reach into each other by less do not overlap."""
-    return max(tolerance, 10 * RELATIVE_FLATNESS * size)
+    return max(tolerance, 10 * _RELATIVE_HEIGHT * size)
 
 
-@dataclass
-class _Repair:
-    """Each repair can uncover work for another, so they take turns until none finds any."""
+class _Repairer:
+    """Each repair can uncover work for another, so they take turns until none finds any.
+    The methods add what they find to their `counts`."""
 
-    size: float
-    tolerance: float
-    traits: Traits
-    precedence: Array
-    may_rewind: bool = True
-    left: dict[str, int] = field(default_factory=dict)  # what the last round still found
+    def __init__(self, size: float, tolerance: float, traits: Traits, piece_areas: Array) -> None:
+        self._tolerance = tolerance
+        self._least_height = _RELATIVE_HEIGHT * size
+        self._depth = overlap_depth(size, tolerance)
+        self._lift = max(_RELATIVE_LIFT * size, _LEAST_LIFT * tolerance)
+        self._traits = traits
+        self._precedence = _precedence(piece_areas, traits)
+        self.remaining: dict[str, int] = {}  # what the last round still found
 
-    @property
-    def flatness(self) -> float:
-        return RELATIVE_FLATNESS * self.size
-
-    @property
-    def depth(self) -> float:
-        return overlap_depth(self.size, self.tolerance)
-
-    def parted(self, soup: Soup) -> Soup:
-        own = self.traits
-        layering = Layering(own.material, own.is_see_through, own.is_single_sided, self.precedence)
-        lift = max(RELATIVE_LIFT * self.size, _LEAST_LIFT * self.tolerance)
-        return part_layers(soup, layering, self.depth, lift)
-
-    def settle(self, soup: Soup, counts: Counter[str]) -> Soup:
-        for number in range(_MOST_ROUNDS + 1):
-            soup = self._close_seams(soup, Counter() if number else counts)
-            soup = rewind(soup) if self.may_rewind and not number else soup
-            soup = flip_slivers(soup, self.tolerance, self.flatness)
-            pairs = overlapping_pairs(soup, self.depth)
-            self.left["overlapping_pairs"] = len(pairs)
-            counts.setdefault("overlapping_pairs", len(pairs))
-            negligible = _NOT_WORTH_A_ROUND * len(soup.faces) if number else 0
-            if len(pairs) <= negligible or number == _MOST_ROUNDS:
+    def repair_surface(self, soup: Soup, counts: Counter[str], *, may_reorient: bool) -> Soup:
+        """Only the first round is counted, since later ones mend what trimming has left."""
+        soup = separate_layers(soup, self._traits, self._precedence, self._depth, self._lift)
+        soup = self._close_cracks(soup, counts)
+        if may_reorient:
+            soup = orient_consistently(soup)
+        soup = flip_slivers(soup, self._tolerance, self._least_height)
+        pairs = overlapping_pairs(soup, self._depth)
+        counts["overlapping_pairs"] = len(pairs)
+        for _ in range(_MOST_ROUNDS if len(pairs) else 0):
+            soup = trim_overlaps(soup, pairs, self._precedence, self._depth)
+            soup = self._close_cracks(soup, Counter())
+            soup = flip_slivers(soup, self._tolerance, self._least_height)
+            pairs = overlapping_pairs(soup, self._depth)
+            if len(pairs) <= _NOT_WORTH_A_ROUND * len(soup.faces):
                 break
-            soup = trim_overlaps(soup, pairs, self.precedence, self.depth)
-        return soup
+        self.remaining["overlapping_pairs"] = len(pairs)
+        return split_non_manifold(soup)
 
-    def _close_seams(self, soup: Soup, counts: Counter[str]) -> Soup:
+    def drop_degenerate(self, soup: Soup, counts: Counter[str]) -> Soup:
+        is_degenerate = degenerate_faces(soup, self._least_height)
+        return _drop(soup, is_degenerate, "degenerate_triangles", counts)
+
+    def _drop_bad_faces(self, soup: Soup, counts: Counter[str]) -> Soup:
+        soup = self.drop_degenerate(soup, counts)
+        return _drop(soup, duplicate_faces(soup, self._precedence), "repeated_triangles", counts)
+
+    def _close_cracks(self, soup: Soup, counts: Counter[str]) -> Soup:
         for _ in range(_MOST_ROUNDS):
             found = Counter[str]()
-            # Repeats go before welding, since a doubled face hides the open edges of a crack.
-            soup, found["crack_vertices"] = weld_cracks(self._swept(soup, found), self.tolerance)
-            if found["crack_vertices"]:
-                soup = self._swept(soup, found)
-            soup, found["t_junctions"] = stitch_junctions(soup, self.tolerance)
+            # Duplicates go before welding, since a doubled face hides the boundary of a crack.
+            soup = self._drop_bad_faces(soup, found)
+            soup, welded = weld_cracks(soup, self._tolerance)
+            if welded:
+                soup = self._drop_bad_faces(soup, found)
+            soup, stitched = stitch_junctions(soup, self._tolerance)
+            found.update(crack_vertices=welded, t_junctions=stitched)
             counts.update(found)
-            if not (found["crack_vertices"] or found["t_junctions"]):
-                self.left |= dict.fromkeys(_SEAM_DEFECTS, 0)
+            if not (welded or stitched):
+                self.remaining |= dict.fromkeys(_CRACK_DEFECTS, 0)
                 return soup
-        self.left |= {name: found[name] for name in _SEAM_DEFECTS}
-        return self._swept(soup, counts)
-
-    def _swept(self, soup: Soup, found: Counter[str]) -> Soup:
-        soup = _without(soup, soup.shapes.height <= self.flatness, "degenerate_triangles", found)
-        return _without(soup, repeated(soup, self.precedence), "repeated_triangles", found)
+        self.remaining |= {name: found[name] for name in _CRACK_DEFECTS}
+        return self._drop_bad_faces(soup, counts)
 
 
-def _census(soup: Soup) -> dict[str, int]:
-    return _edge_census(soup) | {"broken_normals": int(broken_normals(soup).sum())}
-
-
-def _edge_census(soup: Soup) -> dict[str, int]:
+def _count_edge_defects(soup: Soup) -> dict[str, int]:
     return {
-        "open_edges": int(np.count_nonzero(soup.twins == OPEN)),
-        "non_manifold_edges": count_crowded(soup),
+        "open_edges": int(np.count_nonzero(soup.twins == BOUNDARY)),
+        "non_manifold_edges": count_non_manifold(soup),
         "winding_conflicts": count_conflicts(soup),
         "slivers": count_slivers(soup),
     }
 
 
 def _precedence(piece_areas: Array, traits: Traits) -> Array:
-    """Which piece shows where two coincide: opaque before glass, since no light passes there; then
-    the material with the smaller area, which is a decal on the other."""
+    """Where two pieces coincide, the lower shows: opaque before glass, since no light passes
+    there; then the material with the smaller area, which is a decal on the other."""
     areas = np.bincount(traits.material, piece_areas)
     ranks = np.argsort(np.argsort(areas, kind="stable"))
     return ranks[traits.material] + len(areas) * traits.is_window
 
 
-def _non_finite(soup: Soup) -> Array:
-    usable = abs(soup.positions) < 1e15
-    if usable.all():
-        return np.zeros(len(soup.faces), bool)
-    return np.asarray(~usable[soup.faces].all(axis=(1, 2)))
-
-
-def _without(soup: Soup, unwanted: Array, reason: str, counts: Counter[str]) -> Soup:
-    counts[reason] += int(np.count_nonzero(unwanted))
-    if unwanted.all():
+def _drop(soup: Soup, is_unwanted: Array, defect: str, counts: Counter[str]) -> Soup:
+    counts[defect] += int(np.count_nonzero(is_unwanted))
+    if is_unwanted.all():
         error = NothingLeftError(
             "no triangle with an area is left after cleaning. "
             "Check the export, and any weld_tolerance, which is in metres."
         )
         error.counts = counts
         raise error
-    return soup.without(unwanted)
+    return soup.without(is_unwanted)

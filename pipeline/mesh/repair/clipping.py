@@ -1,98 +1,129 @@
-"""What is left of a triangle when others in its plane are taken away.
+"""What is left of a triangle when others in its plane are taken away, by Sutherland and Hodgman's
+clipping against each of their edges.
 
 Polygons are convex, with their corners given by the triangle's barycentric weights.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cavebake.maths.geometry import Array, dots, unit
-from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.kernels.jit import Vec, compiled, dot, inlined, row, scaled
 
 _MOST_POLYGONS = 1024
 _MOST_CORNERS = 24
-_SPARE = _MOST_POLYGONS  # rows from here on are for work
+_SCRATCH = _MOST_POLYGONS  # three more rows hold what is still inside, after each edge
+_TOO_MANY = -1
 
 
-def uncovered(
-    triangles: Array, losers: Array, winners: Array, snap: float
-) -> tuple[Array, Array, Array]:
-    """`losers` and `winners` are pairs of places in `triangles`, grouped by loser.
+class Remainders(NamedTuple):
+    parents: Array  # (N,) the triangle that each remaining one is a part of
+    weights: Array  # (N, 3, 3) its corners, in that triangle
+    given_up: Array  # the triangles that would fall into too many parts
 
-    Returns each remaining triangle's parent and its corners' weights (N, 3, 3); and the losers that
-    would fall into too many pieces. A corner within `snap` of a cut counts as on it.
-    """
-    covers = triangles[winners]
-    edges = np.roll(covers, -1, axis=1) - covers
-    inward = unit(np.cross(np.cross(edges[:, 0], edges[:, 1])[:, None], edges))
-    # How far each of the loser's corners lies inside each edge of the winner.
-    depths = dots(inward[:, :, None], triangles[losers][:, None] - covers[:, :, None])
 
-    polygons = np.empty((_MOST_POLYGONS + 3, _MOST_CORNERS, 3))
-    sizes, out = np.empty(len(polygons), np.int64), np.empty((_MOST_POLYGONS * _MOST_CORNERS, 3, 3))
-    starts = np.flatnonzero(np.diff(losers, prepend=-1))
-    weights, counts = [], np.empty(len(starts), np.int64)
-    for number, cuts in enumerate(np.split(depths, starts[1:])):
-        counts[number] = _subtract(cuts, snap, polygons, sizes, out)
-        weights.append(out[: max(counts[number], 0)].copy())
-    return (
-        losers[starts].repeat(np.maximum(counts, 0)),
-        np.concatenate(weights),
-        losers[starts][counts < 0],
+class _Polygons(NamedTuple):
+    corners: Array  # (P, _MOST_CORNERS, 3)
+    sizes: Array  # (P,)
+
+
+def subtract_covers(triangles: Array, covered: Array, covers: Array, snap: float) -> Remainders:
+    """`covered` and `covers` are pairs of places in `triangles`, grouped by the first.
+    A corner within `snap` of a cut counts as on it."""
+    cutters = triangles[covers]
+    edges = np.roll(cutters, -1, axis=1) - cutters
+    normals = np.cross(edges[:, 0], edges[:, 1])
+    inward = unit(np.cross(normals[:, None], edges))
+    # (pairs, 3, 3): how far inside each edge of the cover each covered corner lies.
+    depths = dots(inward[:, :, None], triangles[covered][:, None] - cutters[:, :, None])
+
+    polygons = _Polygons(
+        corners=np.empty((_SCRATCH + 3, _MOST_CORNERS, 3)),
+        sizes=np.empty(_SCRATCH + 3, np.int64),
+    )
+    left = np.empty((_MOST_POLYGONS * _MOST_CORNERS, 3, 3))
+    starts = np.flatnonzero(np.diff(covered, prepend=-1))
+    counts = np.empty(len(starts), np.int64)
+    weights = []
+    for number, own_depths in enumerate(np.split(depths, starts[1:])):
+        counts[number] = _subtract(own_depths, snap, polygons, left)
+        weights.append(left[: max(counts[number], 0)].copy())
+    return Remainders(
+        parents=covered[starts].repeat(np.maximum(counts, 0)),
+        weights=np.concatenate(weights),
+        given_up=covered[starts][counts == _TOO_MANY],
     )
 
 
 @compiled
-def _subtract(cuts: Array, snap: float, polygons: Array, sizes: Array, out: Array) -> int:
-    """The number of triangles written to `out`, or -1."""
+def _subtract(depths: Array, snap: float, polygons: _Polygons, left: Array) -> int:
+    """Of one triangle. Returns the number of triangles written to `left`, or _TOO_MANY."""
+    sizes = polygons.sizes
     for corner in range(3):
         for axis in range(3):
-            polygons[0, corner, axis] = corner == axis
-    sizes[0], count = 3, 1
-    for cover in range(len(cuts)):
+            polygons.corners[0, corner, axis] = corner == axis
+    sizes[0] = 3
+    count = 1
+    for cover in range(len(depths)):
         for polygon in range(count - 1, -1, -1):
             if count + 3 > _MOST_POLYGONS or sizes[polygon] + 3 > _MOST_CORNERS:
-                return -1
-            source, added = polygon, 0
+                return _TOO_MANY
+            inside = polygon
+            added = 0
             for edge in range(3):
-                _clip(polygons, sizes, source, count + added, cuts[cover, edge], -1.0, snap)
+                inward = row(depths[cover], edge)
+                _clip(polygons, inside, count + added, scaled(inward, -1.0), snap)
                 added += sizes[count + added] > 0
-                _clip(polygons, sizes, source, _SPARE + edge, cuts[cover, edge], 1.0, snap)
-                source = _SPARE + edge
-            if sizes[source]:  # some of it is covered: the parts outside take its place
+                _clip(polygons, inside, _SCRATCH + edge, inward, snap)
+                inside = _SCRATCH + edge
+            if sizes[inside]:  # some of it is covered: the parts outside take its place
                 count += added - 1
-                sizes[polygon] = sizes[count]
-                for corner in range(sizes[count]):
-                    for axis in range(3):
-                        polygons[polygon, corner, axis] = polygons[count, corner, axis]
-    written = 0
-    for polygon in range(count):
-        for blade in range(1, sizes[polygon] - 1):
-            for corner, source in enumerate((0, blade, blade + 1)):
-                for axis in range(3):
-                    out[written, corner, axis] = polygons[polygon, source, axis]
-            written += 1
-    return written
+                _copy(polygons, count, polygon)
+    return _triangulate(polygons, count, left)
 
 
 @inlined
-def _clip(
-    polygons: Array, sizes: Array, source: int, target: int, depths: Array, sign: float, snap: float
-) -> None:
-    """Keep the part where sign * depth > 0; nothing if no corner is further in than `snap`."""
-    size, count, reaches = sizes[source], 0, False
+def _clip(polygons: _Polygons, source: int, target: int, depths: Vec, snap: float) -> None:
+    """Keeps the part of positive depth; nothing if no corner is further in than `snap`.
+    `depths` are those at the whole triangle's corners."""
+    size = polygons.sizes[source]
+    kept = polygons.corners[target]
+    count = 0
+    reaches_in = False
     for corner in range(size):
-        here, there = polygons[source, corner], polygons[source, (corner + 1) % size]
-        now = sign * (here[0] * depths[0] + here[1] * depths[1] + here[2] * depths[2])
-        then = sign * (there[0] * depths[0] + there[1] * depths[1] + there[2] * depths[2])
-        reaches = reaches or now > snap
-        if now >= -snap:
-            for axis in range(3):
-                polygons[target, count, axis] = here[axis]
+        start = row(polygons.corners[source], corner)
+        end = row(polygons.corners[source], (corner + 1) % size)
+        start_depth = dot(start, depths)
+        end_depth = dot(end, depths)
+        reaches_in = reaches_in or start_depth > snap
+        if start_depth >= -snap:
+            kept[count, 0], kept[count, 1], kept[count, 2] = start
             count += 1
-        if min(now, then) < -snap and max(now, then) > snap:
+        if min(start_depth, end_depth) < -snap and max(start_depth, end_depth) > snap:
             for axis in range(3):
-                polygons[target, count, axis] = (now * there[axis] - then * here[axis]) / (
-                    now - then
-                )
+                crossing = start_depth * end[axis] - end_depth * start[axis]
+                kept[count, axis] = crossing / (start_depth - end_depth)
             count += 1
-    sizes[target] = count if reaches else 0
+    polygons.sizes[target] = count if reaches_in else 0
+
+
+@inlined
+def _copy(polygons: _Polygons, source: int, target: int) -> None:
+    polygons.sizes[target] = polygons.sizes[source]
+    for corner in range(polygons.sizes[source]):
+        for axis in range(3):
+            polygons.corners[target, corner, axis] = polygons.corners[source, corner, axis]
+
+
+@inlined
+def _triangulate(polygons: _Polygons, count: int, triangles: Array) -> int:
+    """The first `count` polygons as fans. Returns the number of triangles."""
+    written = 0
+    for polygon in range(count):
+        for second in range(1, polygons.sizes[polygon] - 1):
+            for corner, source in enumerate((0, second, second + 1)):
+                for axis in range(3):
+                    triangles[written, corner, axis] = polygons.corners[polygon, source, axis]
+            written += 1
+    return written

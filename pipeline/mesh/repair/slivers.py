@@ -2,137 +2,188 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.kernels.jit import along, compiled, cross, dot, inlined, minus, row
-from cavebake.pipeline.mesh.surface.measure import shape
+from cavebake.pipeline.kernels.jit import Vec, along, compiled, cross, dot, inlined, minus, row
+from cavebake.pipeline.mesh.surface.measure import length_and_height
 from cavebake.pipeline.mesh.surface.soup import Soup
-from cavebake.pipeline.mesh.surface.topology import after
+from cavebake.pipeline.mesh.surface.topology import next_corner, previous_corner
+from cavebake.pipeline.tracing.attributes import ALPHA, COLOUR, NORMAL, SECOND_UV, TANGENT, UV
 
-THIN = 0.02  # height over length
-
+_THIN = 0.02  # height over length
 _GAIN = 1.05  # a flip must beat rounding, or it could be undone
-# Of each attribute: half a degree, a texel, half a level of colour, and a texel again.
-_SLACK = (*[0.01] * 3, *[1e-4] * 2, *[0.002] * 3, *[1e-4] * 2, 0.002, *[0.01] * 4)
 _LARGEST_FAN = 64
+
+# How far a flip may change each attribute.
+_SLACK = np.empty(TANGENT.stop)
+_SLACK[NORMAL] = _SLACK[TANGENT] = 0.01  # half a degree
+_SLACK[UV] = _SLACK[SECOND_UV] = 1e-4  # a texel
+_SLACK[COLOUR] = _SLACK[ALPHA] = 0.002  # half an 8-bit level
+
+
+class _HalfEdges(NamedTuple):
+    """A `Soup` that a kernel can change. The last three have a row for each half-edge."""
+
+    positions: Array
+    attributes: Array
+    piece: Array
+    vertices: Array
+    corners: Array
+    twins: Array
 
 
 def count_slivers(soup: Soup) -> int:
-    return int(np.count_nonzero(soup.shapes.height < THIN * soup.shapes.longest))
+    return int(np.count_nonzero(_are_slivers(soup)))
 
 
-def flip_slivers(soup: Soup, tolerance: float, flatness: float) -> Soup:
-    """Only between faces that are wound alike. No new face is as low as `flatness`."""
-    faces, corners, twins = soup.faces.copy(), soup.corners.copy(), soup.twins.copy()
-    suspect = soup.shapes.height < THIN * soup.shapes.longest
-    arrays = soup.positions, soup.attributes, soup.piece, faces.ravel(), corners.ravel(), twins
-    while _flip_all(*arrays, (tolerance / 4, flatness), suspect):
+def flip_slivers(soup: Soup, tolerance: float, least_height: float) -> Soup:
+    """Only between faces that are wound alike. No new face is as low as `least_height`."""
+    faces = soup.faces.copy()
+    corners = soup.corners.copy()
+    mesh = _HalfEdges(
+        positions=soup.positions,
+        attributes=soup.attributes,
+        piece=soup.piece,
+        vertices=faces.ravel(),
+        corners=corners.ravel(),
+        twins=soup.twins.copy(),
+    )
+    is_pending = _are_slivers(soup)
+    while _flip_pending(mesh, tolerance / 4, least_height, is_pending):
         pass
     return replace(soup, faces=faces, corners=corners)
 
 
+def _are_slivers(soup: Soup) -> Array:
+    return np.asarray(soup.shapes.height < _THIN * soup.shapes.longest)
+
+
 @compiled
-def _flip_all(
-    positions: Array,
-    attributes: Array,
-    piece: Array,
-    vertices: Array,
-    corners: Array,
-    twins: Array,
-    limits: tuple[float, float],
-    suspect: Array,
-) -> int:
+def _flip_pending(mesh: _HalfEdges, gap: float, least_height: float, is_pending: Array) -> int:
+    """One sweep. Returns the number of flips."""
     flips = 0
-    for face in range(len(suspect)):
-        if not suspect[face]:
+    for face in range(len(is_pending)):
+        if not is_pending[face]:
             continue
-        suspect[face] = False
+        is_pending[face] = False
         for edge in range(3 * face, 3 * face + 3):
-            twin = twins[edge]
-            if twin < 0 or piece[twin // 3] != piece[face] or vertices[twin] == vertices[edge]:
+            twin = mesh.twins[edge]
+            if twin < 0 or mesh.piece[twin // 3] != mesh.piece[face]:
                 continue
-            quad = edge, after(edge), after(after(edge)), after(after(twin))
-            if _may_flip(
-                positions, attributes, vertices, corners, quad, twin, limits
-            ) and not _joined(vertices, twins, quad[2], vertices[quad[3]]):
-                _flip(vertices, corners, twins, edge, twin)
-                for corner in range(3):  # both faces, and their neighbours
-                    suspect[max(twins[3 * face + corner], 0) // 3] = True
-                    suspect[max(twins[twin // 3 * 3 + corner], 0) // 3] = True
+            if mesh.vertices[twin] == mesh.vertices[edge]:  # their windings conflict
+                continue
+            if _should_flip(mesh, edge, twin, gap, least_height):
+                _flip(mesh, edge, twin)
+                _mark_neighbours(mesh, face, is_pending)  # each is also the other's neighbour
+                _mark_neighbours(mesh, twin // 3, is_pending)
                 flips += 1
                 break
     return flips
 
 
 @inlined
-def _may_flip(
-    positions: Array,
-    attributes: Array,
-    vertices: Array,
-    corners: Array,
-    quad: tuple[int, int, int, int],
-    twin: int,
-    limits: tuple[float, float],
-) -> bool:
-    """The faces a b c and b a d would become a d c and b c d."""
-    a, b = row(positions, vertices[quad[0]]), row(positions, vertices[quad[1]])
-    c, d = row(positions, vertices[quad[2]]), row(positions, vertices[quad[3]])
-    gap, flatness = limits
-    if min(shape(a, d, c)[1], shape(b, c, d)[1]) <= 2 * flatness:
+def _should_flip(mesh: _HalfEdges, edge: int, twin: int, gap: float, least_height: float) -> bool:
+    """The faces a b c and b a d would become a d c and b c d. The new diagonal may pass the old
+    one at a distance of `gap`."""
+    a = row(mesh.positions, mesh.vertices[edge])
+    b = row(mesh.positions, mesh.vertices[next_corner(edge)])
+    c = row(mesh.positions, mesh.vertices[previous_corner(edge)])
+    d = row(mesh.positions, mesh.vertices[previous_corner(twin)])
+    if min(length_and_height(a, d, c)[1], length_and_height(b, c, d)[1]) <= 2 * least_height:
         return False
-    worst = min(_fatness(shape(a, b, c)), _fatness(shape(b, a, d)))
-    if worst >= THIN or not min(_fatness(shape(a, d, c)), _fatness(shape(b, c, d))) > _GAIN * worst:
+    before = min(_aspect_ratio(a, b, c), _aspect_ratio(b, a, d))
+    after = min(_aspect_ratio(a, d, c), _aspect_ratio(b, c, d))
+    if before >= _THIN or not after > _GAIN * before:
         return False
-    # Where the old diagonal and the new one pass each other.
-    old, new, offset = minus(b, a), minus(d, c), minus(c, a)
+
+    # The diagonals pass each other at the fraction s of the old one, and t of the new.
+    old = minus(b, a)
+    new = minus(d, c)
+    offset = minus(c, a)
     normal = cross(old, new)
     s = dot(cross(offset, new), normal) / dot(normal, normal)
     t = dot(cross(offset, old), normal) / dot(normal, normal)
     apart = minus(along(a, old, s), along(c, new, t))
     if not (0 < s < 1 and 0 < t < 1 and math.sqrt(dot(apart, apart)) <= gap):
         return False
-    for channel in range(attributes.shape[1]):
-        at_a, at_b = attributes[corners[quad[0]], channel], attributes[corners[quad[1]], channel]
-        at_c, at_d = attributes[corners[quad[2]], channel], attributes[corners[quad[3]], channel]
-        seam = max(
-            abs(at_a - attributes[corners[after(twin)], channel]),
-            abs(at_b - attributes[corners[twin], channel]),
-        )
-        if max(seam, abs(at_a + s * (at_b - at_a) - at_c - t * (at_d - at_c))) > _SLACK[channel]:
+    if not _keeps_attributes(mesh, edge, twin, s, t):
+        return False
+    return not _has_edge(mesh, previous_corner(edge), mesh.vertices[previous_corner(twin)])
+
+
+@inlined
+def _aspect_ratio(a: Vec, b: Vec, c: Vec) -> float:
+    length, height = length_and_height(a, b, c)
+    return height / length
+
+
+@inlined
+def _keeps_attributes(mesh: _HalfEdges, edge: int, twin: int, s: float, t: float) -> bool:
+    """Whether the edge is no seam, and both diagonals give the same values where they cross."""
+    a = mesh.attributes[mesh.corners[edge]]
+    b = mesh.attributes[mesh.corners[next_corner(edge)]]
+    c = mesh.attributes[mesh.corners[previous_corner(edge)]]
+    d = mesh.attributes[mesh.corners[previous_corner(twin)]]
+    twins_a = mesh.attributes[mesh.corners[next_corner(twin)]]
+    twins_b = mesh.attributes[mesh.corners[twin]]
+    for channel in range(len(a)):
+        seam = max(abs(a[channel] - twins_a[channel]), abs(b[channel] - twins_b[channel]))
+        on_old = a[channel] + s * (b[channel] - a[channel])
+        on_new = c[channel] + t * (d[channel] - c[channel])
+        if max(seam, abs(on_old - on_new)) > _SLACK[channel]:
             return False
     return True
 
 
 @inlined
-def _fatness(measures: tuple[float, float]) -> float:
-    return measures[1] / measures[0]
-
-
-@inlined
-def _joined(vertices: Array, twins: Array, corner: int, vertex: int) -> bool:
-    """Whether an edge runs from this corner to that vertex, going round both ways."""
+def _has_edge(mesh: _HalfEdges, corner: int, vertex: int) -> bool:
+    """Whether an edge runs from this corner to that vertex, going round its fan both ways."""
     for backwards in (False, True):
         at = corner
         for _ in range(_LARGEST_FAN):
-            if vertices[after(at)] == vertex or vertices[after(after(at))] == vertex:
+            if mesh.vertices[next_corner(at)] == vertex:
                 return True
-            twin = twins[after(after(at)) if backwards else at]
-            at = twin if backwards else after(twin)
+            if mesh.vertices[previous_corner(at)] == vertex:
+                return True
+            twin = mesh.twins[previous_corner(at) if backwards else at]
+            at = twin if backwards else next_corner(twin)
             if twin < 0 or at == corner:
                 break
     return False
 
 
 @inlined
-def _flip(vertices: Array, corners: Array, twins: Array, edge: int, twin: int) -> None:
-    mine, theirs = after(edge), after(twin)
-    beyond_mine, beyond_theirs = twins[mine], twins[theirs]
-    vertices[mine], corners[mine] = vertices[after(theirs)], corners[after(theirs)]
-    vertices[theirs], corners[theirs] = vertices[after(mine)], corners[after(mine)]
-    for one, other in ((np.int64(edge), beyond_theirs), (np.int64(twin), beyond_mine)):
-        twins[one] = other
-        if other >= 0:
-            twins[other] = one
-    twins[mine], twins[theirs] = theirs, mine
+def _flip(mesh: _HalfEdges, edge: int, twin: int) -> None:
+    """The half-edges after these two become the new diagonal."""
+    diagonal = next_corner(edge)
+    twin_diagonal = next_corner(twin)
+    outer = mesh.twins[diagonal]
+    twin_outer = mesh.twins[twin_diagonal]
+    _copy_corner(mesh, previous_corner(twin), diagonal)
+    _copy_corner(mesh, previous_corner(edge), twin_diagonal)
+    _link(mesh, edge, twin_outer)
+    _link(mesh, twin, outer)
+    _link(mesh, diagonal, twin_diagonal)
+
+
+@inlined
+def _copy_corner(mesh: _HalfEdges, source: int, target: int) -> None:
+    mesh.vertices[target] = mesh.vertices[source]
+    mesh.corners[target] = mesh.corners[source]
+
+
+@inlined
+def _link(mesh: _HalfEdges, edge: int, twin: int) -> None:
+    mesh.twins[edge] = twin
+    if twin >= 0:
+        mesh.twins[twin] = edge
+
+
+@inlined
+def _mark_neighbours(mesh: _HalfEdges, face: int, is_pending: Array) -> None:
+    for edge in range(3 * face, 3 * face + 3):
+        if mesh.twins[edge] >= 0:
+            is_pending[mesh.twins[edge] // 3] = True

@@ -1,69 +1,67 @@
-"""Closing cracks: vertices on open edges that nearly meet become one."""
+"""Closing cracks: boundary vertices that nearly meet become one."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.mesh.surface.soup import Soup
-from cavebake.pipeline.mesh.surface.topology import OPEN, next_corner
 
 _CELLS_A_TOLERANCE = 4
 _CROWD = 16  # this many vertices in one such cell are joined before the search, to bound its pairs
 
 
-def open_edges(soup: Soup) -> tuple[Array, Array, Array]:
-    """The half-edges that no other face shares, and their start and end vertices."""
-    edges = np.flatnonzero(soup.twins == OPEN)
-    edges = edges[soup.piece[edges // 3] >= 0]
-    return edges, soup.faces.ravel()[edges], soup.faces.ravel()[next_corner(edges)]
-
-
-def rim_of(soup: Soup) -> Array:
-    on_rim = np.zeros(len(soup.positions), bool)
-    on_rim[np.concatenate(open_edges(soup)[1:])] = True
-    return np.flatnonzero(on_rim)
-
-
 def weld_cracks(soup: Soup, tolerance: float) -> tuple[Soup, int]:
-    """Also how many vertices moved."""
-    rim = rim_of(soup)
-    if not len(rim) or not tolerance:
+    """Also returns how many vertices moved."""
+    boundary = soup.boundary_vertices
+    if not len(boundary) or not tolerance:
         return soup, 0
-    points = soup.positions[rim]
-    leader = _crowd_leaders(points, tolerance)
-    if (leader == np.arange(len(rim))).all():
-        leader = _leaders(points, tolerance)
-    stand_in = np.arange(len(soup.positions), dtype=np.int32)
-    stand_in[rim] = rim[leader]
-    moved = np.count_nonzero(rim[leader] != rim)
-    return replace(soup, faces=stand_in.take(soup.faces)) if moved else soup, int(moved)
+    points = soup.positions[boundary]
+    representative = _cluster_crowds(points, tolerance)
+    if (representative == np.arange(len(points))).all():
+        representative = _cluster(points, tolerance)
+    targets = boundary[representative]
+    moved = int(np.count_nonzero(targets != boundary))
+    if not moved:
+        return soup, 0
+    remap = np.arange(len(soup.positions), dtype=np.int32)
+    remap[boundary] = targets
+    return replace(soup, faces=remap.take(soup.faces)), moved
 
 
-def _crowd_leaders(points: Array, tolerance: float) -> Array:
+def _cluster_crowds(points: Array, tolerance: float) -> Array:
+    """Each point's representative: itself, or the first in its cell if that is crowded."""
     first, cell = distinct_rows(np.floor(points * (_CELLS_A_TOLERANCE / tolerance)))
-    return np.where(np.bincount(cell)[cell] >= _CROWD, first[cell], np.arange(len(points)))
+    is_crowded = np.bincount(cell)[cell] >= _CROWD
+    return np.where(is_crowded, first[cell], np.arange(len(points)))
 
 
-def _leaders(points: Array, tolerance: float) -> Array:
-    leader = np.arange(len(points))
-    pairs = cKDTree(points, balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
+def _cluster(points: Array, tolerance: float) -> Array:
+    """Each point's representative, which lies within the tolerance and does not move itself.
+    The representatives are a maximal independent set of the close pairs (Luby 1986)."""
+    pairs = KDTree(points, leafsize=16, balanced_tree=False).query_pairs(
+        tolerance, output_type="ndarray"
+    )
     # Ranked by place, so the file's order is of no account; then shuffled, so that a chain of
     # close vertices is settled in a few rounds.
-    close = np.unique(pairs)
-    close = np.random.default_rng(0).permutation(close[np.lexsort(points[close].T)])
+    by_rank = np.unique(pairs)
+    by_rank = by_rank[np.lexsort(points[by_rank].T)]
+    by_rank = np.random.default_rng(0).permutation(by_rank)
+    count = len(by_rank)
     rank = np.empty(len(points), np.int64)
-    rank[close] = np.arange(len(close))
+    rank[by_rank] = np.arange(count)
     pairs = np.sort(rank[pairs], axis=1)
+
+    representative = np.arange(len(points))
     while len(pairs):
-        outranked = np.zeros(len(close), bool)
-        outranked[pairs[:, 1]] = True
-        joins = pairs[~outranked[pairs[:, 0]]]
-        best = np.full(len(close), len(close))
-        np.minimum.at(best, joins[:, 1], joins[:, 0])
-        moved = best < len(close)
-        leader[close[moved]] = close[best[moved]]
-        pairs = pairs[~moved[pairs].any(axis=1)]
-    return leader
+        is_outranked = np.zeros(count, bool)
+        is_outranked[pairs[:, 1]] = True
+        stayers, movers = pairs[~is_outranked[pairs[:, 0]]].T
+        target = np.full(count, count)
+        np.minimum.at(target, movers, stayers)
+        has_moved = target < count
+        representative[by_rank[has_moved]] = by_rank[target[has_moved]]
+        pairs = pairs[~has_moved[pairs].any(axis=1)]
+    return representative

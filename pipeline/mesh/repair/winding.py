@@ -10,46 +10,54 @@ from cavebake.pipeline.mesh.surface.soup import Soup
 
 
 def count_conflicts(soup: Soup) -> int:
-    return _conflicts(soup.faces.ravel(), soup.twins)
+    return _count_conflicts(soup.faces.ravel(), soup.twins)
 
 
-def rewind(soup: Soup) -> Soup:
+def orient_consistently(soup: Soup) -> Soup:
     """Each connected patch takes the winding that most of its area has."""
-    state, queue = np.zeros(len(soup.faces), np.int8), np.empty(len(soup.faces), np.int32)
-    _flood(soup.faces.ravel(), soup.twins, soup.shapes.areas, state, queue)
-    turned = np.flatnonzero(state < 0)
-    if not len(turned):
+    signs = np.zeros(len(soup.faces), np.int8)
+    queue = np.empty(len(soup.faces), np.int32)
+    _flood_fill(soup.faces.ravel(), soup.twins, soup.shapes.areas, signs, queue)
+    flipped = np.flatnonzero(signs < 0)
+    if not len(flipped):
         return soup
-    faces, corners = soup.faces.copy(), soup.corners.copy()
-    faces[turned], corners[turned] = faces[turned, ::-1], corners[turned, ::-1]
+    faces = soup.faces.copy()
+    corners = soup.corners.copy()
+    faces[flipped] = faces[flipped, ::-1]
+    corners[flipped] = corners[flipped, ::-1]
     return replace(soup, faces=faces, corners=corners)
 
 
 @compiled
-def _conflicts(corners: Array, twins: Array) -> int:
+def _count_conflicts(vertices: Array, twins: Array) -> int:
     count = 0
     for edge in range(len(twins)):
-        count += twins[edge] > edge and corners[edge] == corners[twins[edge]]
+        count += twins[edge] > edge and vertices[edge] == vertices[twins[edge]]
     return count
 
 
 @compiled
-def _flood(corners: Array, twins: Array, areas: Array, state: Array, queue: Array) -> None:
-    """`state` becomes 1 to keep a face, and -1 to turn it."""
-    for seed in range(len(state)):
-        if state[seed]:
+def _flood_fill(vertices: Array, twins: Array, areas: Array, signs: Array, queue: Array) -> None:
+    """Each sign starts at 0, and becomes 1 to keep the face or -1 to flip it."""
+    for seed in range(len(signs)):
+        if signs[seed]:
             continue
-        state[seed], queue[0] = 1, seed
-        done, count, balance = 0, 1, 0.0
-        while done < count:
-            face = queue[done]
-            done, balance = done + 1, balance + state[face] * areas[face]
+        signs[seed] = 1
+        queue[0] = seed
+        visited = 0
+        queued = 1
+        signed_area = 0.0
+        while visited < queued:
+            face = queue[visited]
+            visited += 1
+            signed_area += signs[face] * areas[face]
             for edge in range(3 * face, 3 * face + 3):
                 twin = twins[edge]
-                if twin >= 0 and not state[twin // 3]:
-                    state[twin // 3] = (
-                        -state[face] if corners[edge] == corners[twin] else state[face]
-                    )
-                    queue[count], count = twin // 3, count + 1
-        for place in range(count if balance < 0 else 0):
-            state[queue[place]] *= -1
+                if twin >= 0 and not signs[twin // 3]:
+                    conflicts = vertices[edge] == vertices[twin]
+                    signs[twin // 3] = -signs[face] if conflicts else signs[face]
+                    queue[queued] = twin // 3
+                    queued += 1
+        if signed_area < 0:
+            for place in range(queued):
+                signs[queue[place]] *= -1

@@ -31,27 +31,31 @@ class Palette:
 
 
 def make_palette(pieces: list[Piece]) -> Palette:
-    sources, piece_material = _numbered([*map(_source_of, pieces)])
+    sources, piece_material = _numbered([_source_of(piece) for piece in pieces])
     parts, piece_part = _numbered([piece.names[0] for piece in pieces])
-    textures = {_likeness(t): t for source in sources for t in source.textures.values()}
-    numbers = {likeness: number for number, likeness in enumerate(textures)}
-    materials = [
-        _material(source, {slot: numbers[_likeness(t)] for slot, t in source.textures.items()})
-        for source in sources
+    textures = {_key_of(each): each for source in sources for each in source.textures.values()}
+    texture_numbers = {key: number for number, key in enumerate(textures)}
+    materials = []
+    for source in sources:
+        maps = {slot: texture_numbers[_key_of(each)] for slot, each in source.textures.items()}
+        materials.append(_material(source, maps))
+    finite_textures = [
+        replace(texture, transform=_within(texture.transform, -_HUGE, _HUGE))
+        for texture in textures.values()
     ]
-    finite = [replace(t, transform=_within(t.transform, -_HUGE, _HUGE)) for t in textures.values()]
-    return Palette(materials, finite, parts, piece_material, piece_part)
+    return Palette(materials, finite_textures, parts, piece_material, piece_part)
 
 
 def _source_of(piece: Piece) -> SourceMaterial:
-    return (
-        piece.material if piece.alphas is None else replace(piece.material, has_vertex_alpha=True)
-    )
+    if piece.alphas is None:
+        return piece.material
+    return replace(piece.material, has_vertex_alpha=True)
 
 
-def _likeness(texture: Texture) -> Hashable:
-    placing = texture.wrap_u, texture.wrap_v, texture.uv_set, *texture.transform
-    return id(texture.pixels), texture.linear, texture.nearest, placing
+def _key_of(texture: Texture) -> Hashable:
+    """The same for two textures that sample one image in the same way."""
+    sampler = texture.linear, texture.nearest, texture.wrap_u, texture.wrap_v
+    return id(texture.pixels), sampler, texture.uv_set, tuple(texture.transform)
 
 
 def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
@@ -60,19 +64,25 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         for field in fields(Finish)
     }
     finish |= {flag: getattr(source, flag) for flag in ("unlit", "keeps_gloss", "has_vertex_alpha")}
-    is_even = "opacity" not in maps and not source.has_vertex_alpha
-    if finish["cutoff"] and is_even:  # it is all there, or not at all
-        finish["opacity"], finish["cutoff"] = float(finish["opacity"] >= source.cutoff), 0.0
+    is_opacity_even = "opacity" not in maps and not source.has_vertex_alpha
+    if finish["cutoff"] and is_opacity_even:  # it is all there, or not at all
+        finish["opacity"] = float(finish["opacity"] >= source.cutoff)
+        finish["cutoff"] = 0.0
     return Material(
         source.name,
-        _within([*source.colour, 0, 0, 0][:3], 0.0, 1.0),
+        _within(_rgb(source.colour), 0.0, 1.0),
         maps.pop("colour", -1),
-        _within([*source.emission, 0, 0, 0][:3], 0.0, _HUGE),
+        _within(_rgb(source.emission), 0.0, _HUGE),
         maps.pop("emission", -1),
         maps,
         aliases=[*source.aliases],
         **finish,
     )
+
+
+def _rgb(values: Sequence[float]) -> list[float]:
+    """A damaged file may give more than three, or fewer."""
+    return [*values, 0, 0, 0][:3]
 
 
 def _within(values: float | Sequence[float], least: float, most: float) -> Any:

@@ -8,144 +8,93 @@ of glass in place of a node.
 
 import numpy as np
 
-from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.mesh.surface.aabb_tree import (
+    AabbTree,
+    box_at,
+    build_tree,
+    half_area,
+    is_leaf,
+)
 from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.transfer import tuning
 
-OPAQUE, SEE_THROUGH, WINDOW, OPENING = -1, -2, -3, -4
+# The kinds of triangle. They are negative, which tells their records from a box's.
+OPAQUE = -1
+SEE_THROUGH = -2
+WINDOW = -3
+OPENING = -4
 
-_BINS = 16  # for the surface area heuristic (Wald 2007), where more gain nothing
-_CLOSING = -1.0  # in place of a start on the stack: the box that is named is complete
+_LEAF_SIZE = 2
+_BOX_TEXELS = 2
+_TRIANGLE_TEXELS = 3
 
 
 def make_bvh(unsplit: HostScene, openings: Array, tree: Array, order: Array) -> tuple[Array, Array]:
-    """`Transfer`'s `bvh` and `splits`. `order` is that in which the split faces are stored."""
-    surface, count = unsplit.surface, len(unsplit.surface.faces)
+    """`Transfer`'s `bvh` and `splits`. `tree` is that of the splits, whose first nodes are the
+    unsplit faces, and `order` is that in which the split faces are stored."""
+    surface = unsplit.surface
+    glazing = unsplit.glazing
+    count = len(surface.faces)
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)
     nodes = np.where(tree < 0, ~places.take(~tree, mode="clip"), tree - 16 * count)
-    glazing = unsplit.glazing
-    triangles = np.concatenate([surface.positions[surface.faces], glazing.panes, openings])
-    records = np.zeros((len(triangles), 3, 4), np.float32)
-    records[:, 0, :3], records[:, 1:, :3] = triangles[:, 0], triangles[:, 1:] - triangles[:, :1]
-    words, is_clear = records.view(np.int32), unsplit.materials.materials["is_see_through"]
-    panes = slice(count, count + len(glazing.panes))
-    words[panes, 0, 3], words[panes, 1, 3] = WINDOW, glazing.kinds
-    words[panes.stop :, 0, 3] = OPENING
-    words[:count, 0, 3] = np.where(is_clear[surface.material], SEE_THROUGH, OPAQUE)
-    words[:count, 1, 3], words[:count, 2, 3] = nodes[:count], surface.material
 
+    triangles = np.concatenate([surface.positions[surface.faces], glazing.panes, openings])
+    tags = np.zeros((len(triangles), _TRIANGLE_TEXELS), np.int32)
+    face_tags, pane_tags, opening_tags = np.split(tags, [count, count + len(glazing.panes)])
+    is_see_through = unsplit.materials.materials["is_see_through"][surface.material]
+    face_tags[:, 0] = np.where(is_see_through, SEE_THROUGH, OPAQUE)
+    face_tags[:, 1] = nodes[:count]
+    face_tags[:, 2] = surface.material
+    pane_tags[:, 0] = WINDOW
+    pane_tags[:, 1] = glazing.kinds
+    opening_tags[:, 0] = OPENING
+    return flat_bvh(triangles, tags), nodes[count:]
+
+
+def flat_bvh(triangles: Array, tags: Array) -> Array:
+    """(N, 4) int32 texels. `tags` (F, 3) are the last words of each triangle's record. The eye is
+    at the origin, so the nearer child comes first, and its hits cut the other's walk short."""
     a, b, c = triangles.swapaxes(0, 1)
-    boxes = np.hstack([np.minimum(np.minimum(a, b), c), -np.maximum(np.maximum(a, b), c)])
-    boxes = np.column_stack([boxes, np.arange(len(boxes), dtype=np.int32).view(np.float32)])
-    out = np.zeros((5 * len(triangles), 4), np.int32)
-    scratch = np.empty((2 * len(boxes) + 2, 3)), np.empty((2 * _BINS + 1, 7), np.float32)
-    size = _build(boxes, boxes.view(np.int32), words, *scratch, out, out.view(np.float32))
-    return out[:size], nodes[count:]
+    low = np.minimum(np.minimum(a, b), c)
+    high = np.maximum(np.maximum(a, b), c)
+    tree = build_tree(np.hstack([low, high]), _LEAF_SIZE)
+
+    node_count = len(tree.skips)
+    has_box = np.zeros(node_count, bool)
+    _choose_boxes(tree, np.full(node_count, np.inf), has_box)
+    boxes_before = np.append(0, np.cumsum(has_box))
+    triangles_before = np.append(tree.ranges[:, 0], len(triangles))
+    first_texel = _BOX_TEXELS * boxes_before + _TRIANGLE_TEXELS * triangles_before
+
+    texels = np.zeros((first_texel[-1], 4), np.int32)
+    vectors = texels.view(np.float32)[:, :3]
+    box_starts = first_texel[:-1][has_box]
+    vectors[box_starts] = tree.boxes[has_box, :3]
+    vectors[box_starts + 1] = tree.boxes[has_box, 3:]
+    texels[box_starts, 3] = first_texel[tree.skips[has_box]]
+
+    # A triangle follows those of lower rank, and every box that starts at or before it.
+    boxes_at_rank = np.bincount(tree.ranges[has_box, 0], minlength=len(triangles))
+    starts = np.empty(len(triangles), np.int64)
+    starts[tree.order] = np.cumsum(_BOX_TEXELS * boxes_at_rank + _TRIANGLE_TEXELS)
+    starts -= _TRIANGLE_TEXELS
+    for texel, vector in enumerate((a, b - a, c - a)):
+        vectors[starts + texel] = vector
+        texels[starts + texel, 3] = tags[:, texel]
+    return texels
 
 
 @compiled
-def _build(
-    boxes: Array,
-    numbers: Array,
-    records: Array,
-    stack: Array,
-    bins: Array,
-    out: Array,
-    reals: Array,
-) -> int:
-    """A box is its low corner, its high one negated, and in `numbers` its triangle."""
-    stack[0, 0], stack[0, 1], stack[0, 2], depth, size = 0, len(boxes), np.inf, 1, 0
-    while depth:
-        depth -= 1
-        start, stop, enclosing = int(stack[depth, 0]), int(stack[depth, 1]), stack[depth, 2]
-        if start == _CLOSING:
-            out[stop, 3] = size
-            continue
-        whole = _bounds(boxes[start:stop], bins[-1])
-        if stop - start > 1 and _area(whole) < tuning.WORTH_A_BOX * enclosing:
-            for axis in range(3):
-                reals[size, axis], reals[size + 1, axis] = whole[axis], -whole[3 + axis]
-            stack[depth, 0], stack[depth, 1] = _CLOSING, size
-            depth, size, enclosing = depth + 1, size + 2, _area(whole)
-        if stop - start <= 2:
-            for place in range(start, stop):
-                for word in range(12):
-                    out[size + word // 4, word % 4] = records[
-                        numbers[place, 6], word // 4, word % 4
-                    ]
-                size += 3
-            continue
-        count, lower_is_nearer = _split(boxes[start:stop], numbers[start:stop], bins)
-        for is_lower in (not lower_is_nearer, lower_is_nearer):  # the last is walked first
-            stack[depth, 0] = start if is_lower else start + count
-            stack[depth, 1] = start + count if is_lower else stop
-            stack[depth, 2], depth = enclosing, depth + 1
-    return size
-
-
-@inlined
-def _split(boxes: Array, numbers: Array, bins: Array) -> tuple[int, bool]:
-    """Sorts them into two sets. Returns the size of the first, and whether it lies towards the
-    eye, whose hits then cut the other's walk short."""
-    axis, low, extent = 0, 0.0, 0.0
-    for trial in range(3):
-        least, most = np.inf, -np.inf
-        for place in range(len(boxes)):
-            middle = boxes[place, trial] - boxes[place, 3 + trial]
-            least, most = min(least, middle), max(most, middle)
-        if most - least > extent:
-            axis, low, extent = trial, least, most - least
-    if extent == 0:
-        return len(boxes) // 2, True
-    for number in range(2 * _BINS):
-        bins[number, :6], bins[number, 6] = np.inf, 0
-    for place in range(len(boxes)):
-        _grow(bins[_bin(boxes[place], axis, low, extent)], boxes[place], 1)
-    for number in range(_BINS - 1, 0, -1):  # the second half holds each bin with all above it
-        _grow(bins[_BINS + number], bins[number], bins[number, 6])
-        if number < _BINS - 1:
-            _grow(bins[_BINS + number], bins[_BINS + number + 1], bins[_BINS + number + 1, 6])
-    best, cheapest, below = 1, np.inf, bins[0]
-    for number in range(1, _BINS):
-        cost = _area(below) * below[6] + _area(bins[_BINS + number]) * bins[_BINS + number, 6]
-        if cost < cheapest:
-            best, cheapest = number, cost
-        _grow(below, bins[number], bins[number, 6])
-    count = 0
-    for place in range(len(boxes)):
-        if _bin(boxes[place], axis, low, extent) < best:
-            for word in range(7):
-                numbers[place, word], numbers[count, word] = (
-                    numbers[count, word],
-                    numbers[place, word],
-                )
-            count += 1
-    return count, low + extent * best / _BINS > 0
-
-
-@inlined
-def _bin(box: Array, axis: int, low: float, extent: float) -> int:
-    return min(int(_BINS * (box[axis] - box[3 + axis] - low) / extent), _BINS - 1)
-
-
-@inlined
-def _bounds(boxes: Array, whole: Array) -> Array:
-    whole[:] = np.inf
-    for place in range(len(boxes)):
-        _grow(whole, boxes[place], 0)
-    return whole
-
-
-@inlined
-def _grow(box: Array, other: Array, count: float) -> None:
-    for word in range(6):
-        box[word] = min(box[word], other[word])
-    box[6] += count
-
-
-@inlined
-def _area(box: Array) -> float:
-    x, y, z = box[0] + box[3], box[1] + box[4], box[2] + box[5]
-    return float(x * y + y * z + z * x) + TINY
+def _choose_boxes(tree: AabbTree, enclosing_area: Array, has_box: Array) -> None:
+    """A node's box is stored only if it is much smaller than the last stored one around it."""
+    for node in range(len(has_box)):
+        area = half_area(box_at(tree.boxes, node))
+        size = tree.ranges[node, 1] - tree.ranges[node, 0]
+        has_box[node] = size > 1 and area < tuning.WORTH_A_BOX * enclosing_area[node]
+        if not is_leaf(tree, node):
+            for_children = area if has_box[node] else enclosing_area[node]
+            enclosing_area[node + 1] = for_children
+            enclosing_area[tree.skips[node + 1]] = for_children

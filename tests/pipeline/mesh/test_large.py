@@ -11,9 +11,8 @@ from cavebake.maths.geometry import area_normals, dots, turn_about_y, unit
 from cavebake.pipeline.importers.common import spill
 from cavebake.pipeline.importers.common.model import PLAIN, Model, Piece
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
-from cavebake.pipeline.mesh import large
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.large import batches, seams
+from cavebake.pipeline.mesh.large import batches, cache, seams
 from support.meshes import area, floor, sphere, spoiled, write_obj
 from support.project import flip_bit
 
@@ -24,12 +23,12 @@ UPPER = BALL.mean(axis=1)[:, 1] > 0
 @pytest.fixture
 def repairs(monkeypatch):
     """Makes a few balls a large model, and lists the faces of each repair."""
-    done, repaired = [], large.repaired
+    done, repair = [], cache.repair
     monkeypatch.setattr(batches, "LARGE_MODEL", 1000)
     monkeypatch.setattr(batches, "WORTH_A_COPY", 100)
     monkeypatch.setattr(seams, "FACES_A_SLAB", 150)
     monkeypatch.setattr(
-        large, "repaired", lambda soup, *rest: done.append(len(soup.faces)) or repaired(soup, *rest)
+        cache, "repair", lambda soup, *rest: done.append(len(soup.faces)) or repair(soup, *rest)
     )
     return done
 
@@ -106,10 +105,10 @@ def piece_of(triangles, name):
 
 def test_one_changed_part_of_a_large_file_redoes_few_others(tmp_path, repairs):
     parts = [piece_of(np.add(sphere(1), (0, n % 6, n // 6)), f"part {n}") for n in range(36)]
-    clean(Model(parts), np.eye(3), kept=tmp_path)
+    clean(Model(parts), np.eye(3), cache_folder=tmp_path)
     repairs.clear()
     parts[7] = piece_of(np.add(sphere(1), (0, 1, 1))[5:], "part 7")
-    clean(Model(parts), np.eye(3), kept=tmp_path)
+    clean(Model(parts), np.eye(3), cache_folder=tmp_path)
     assert 0 < sum(repairs) < 36 * 80 / 2
 
 
