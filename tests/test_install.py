@@ -60,10 +60,12 @@ def test_the_wheel_claims_one_name_and_lacks_no_file(installed):
             )
 
 
+@pytest.mark.slow
 def test_the_readmes_commands(installed, tmp_path, gl):
     readme = (REPOSITORY / "README.md").read_text(encoding="utf-8")
     lines = re.search(r"^cavebake init .*?(?=^```)", readme, re.MULTILINE | re.DOTALL)[0]
-    folder, environment = tmp_path, os.environ | {"PYTHONPATH": str(installed)}
+    folder = tmp_path
+    environment = os.environ | {"PYTHONPATH": str(installed)}
     for words in (shlex.split(line, comments=True) for line in lines.splitlines()):
         if words[0] == "cd":
             demo = Project(folder := folder / words[1])

@@ -39,7 +39,12 @@ def test_a_child_starts_while_another_thread_imports_opencv(monkeypatch):
 @pytest.mark.parametrize(
     ("module", "keys", "words"),
     [
-        ("OpenEXR", '[light.l]\nmap = "sky.exr"', "sky.exr is cut off or damaged"),
+        pytest.param(
+            "OpenEXR",
+            '[light.l]\nmap = "sky.exr"',
+            "sky.exr is cut off or damaged",
+            marks=pytest.mark.slow,
+        ),
         ("PIL", '[light.l]\nmap = "sky.png"', "sky.png is cut off or damaged"),
     ],
 )

@@ -40,10 +40,8 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
         check=True,
     )
     radiance = Framebuffer()
-    radiance.images[0], radiance.size = (
-        Texture2D.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F),
-        (64, 64),
-    )
+    radiance.images[0] = Texture2D.holding(np.dstack([grey[::-1]] * 3), GL.GL_RGBA32F)
+    radiance.size = (64, 64)
     signal = (
         Renderer()
         .tone_mapped(radiance, Tone(AdaptationGoal(np.exp(np.log(grey).mean()), grey.max())))
@@ -56,10 +54,8 @@ def test_the_curve_is_pfstmos_drago(gl, tmp_path):
 @pytest.mark.parametrize("rate", [7, 60, 1000])
 def test_a_step_of_light_follows_the_published_constants(rate):
     def after(seconds, start, end):
-        eye, steps = (
-            Eye.settled(AdaptationGoal(start, 9 * start)),
-            max(1, min(round(seconds * rate), 3000)),
-        )
+        eye = Eye.settled(AdaptationGoal(start, 9 * start))
+        steps = max(1, min(round(seconds * rate), 3000))
         for _ in range(steps):
             eye = eye.after(seconds / steps, AdaptationGoal(end, 9 * end))
         return eye
@@ -83,7 +79,8 @@ def test_two_walls_share_one_curve_and_the_gaze_sets_it(project, gl):
         drives = project.drives("--rig", "r", "--facing", f"{yaw},0,0")
         np.testing.assert_allclose(drives["front"][:, -1], drives["right"][:, 0], rtol=0.01)
         average = 10 ** (2 + 1.5 * np.sin(np.radians(yaw)) * (1 + np.cos(np.radians(10))) / 2)
-        level, top = 100 / average, 10**3.5 / average
+        level = 100 / average
+        top = 10**3.5 / average
         ahead = (
             np.log1p(level)
             / np.log10(1 + top)
@@ -148,7 +145,8 @@ def test_the_photographic_curve_is_reinhards(gl):
 
 @pytest.mark.parametrize("curve", ["drago", "photographic"])
 def test_a_colour_pales_where_the_curve_flattens_and_keeps_its_luminance(gl, curve):
-    weights, levels = np.array([0.2126, 0.7152, 0.0722]), np.array([1e-6, 1, 5])
+    weights = np.array([0.2126, 0.7152, 0.0722])
+    levels = np.array([1e-6, 1, 5])
     red = np.array([2, 0.8, 0.8]) / (weights @ [2, 0.8, 0.8])
     found, grey = (tone_mapped(np.outer(levels, colour), curve) for colour in (red, [1, 1, 1]))
     np.testing.assert_allclose(found @ weights, grey[:, 0], rtol=2e-3)

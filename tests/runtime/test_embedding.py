@@ -68,7 +68,9 @@ def test_the_hosts_state_neither_matters_nor_changes(built, gl):
         GL.glClearBufferfv(GL.GL_COLOR, 0, [0.5] * 4)
 
     def pictures():
-        before, scene, projector = state(), BakedScene(built.build), ProjectorPass(built.build, "q")
+        before = state()
+        scene = BakedScene(built.build)
+        projector = ProjectorPass(built.build, "q")
         scene.draw(scene.view, [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]])
         first = target.read()
         projector.draw(render)
@@ -77,7 +79,8 @@ def test_the_hosts_state_neither_matters_nor_changes(built, gl):
         return first, target.read()
 
     with guarded():
-        target, seen = Framebuffer(), []
+        target = Framebuffer()
+        seen = []
         target.begin((40, 30))
         plain = pictures()
         for switch in (GL.GL_BLEND, GL.GL_CULL_FACE, GL.GL_DEPTH_TEST, GL.GL_STENCIL_TEST):

@@ -27,7 +27,8 @@ def write_held(path, codec, hold=100, sound=0, title="", **options):
         packets = []
         for n in range(25):
             frame = av.VideoFrame.from_ndarray(np.full((32, 32, 3), 8 * n, np.uint8), "rgb24")
-            frame.pts, frame.time_base = n, Fraction(1, 25)
+            frame.pts = n
+            frame.time_base = Fraction(1, 25)
             packets += stream.encode(frame)
         packets += stream.encode()
         for packet in packets:
@@ -36,7 +37,8 @@ def write_held(path, codec, hold=100, sound=0, title="", **options):
         if audio:
             silence = np.zeros((1, 8000 * sound), np.float32)
             frame = av.AudioFrame.from_ndarray(silence, "fltp", "mono")
-            frame.sample_rate, frame.pts = 8000, 0
+            frame.sample_rate = 8000
+            frame.pts = 0
             file.mux([*audio.encode(frame), *audio.encode()])
     return path
 
@@ -169,7 +171,8 @@ def painted(width, height, red, blue, is_full=False):
 )
 def test_the_matrix_does_not_depend_on_the_pixel_format(layout, size, tag, luma, is_full):
     frame = painted(*size, *luma, is_full).reformat(format=layout)
-    frame.colorspace, frame.color_range = tag, 2 * is_full
+    frame.colorspace = tag
+    frame.color_range = 2 * is_full
     np.testing.assert_allclose(colour_of(as_planes(frame, 0)), RED, atol=2 / 255)
 
 
@@ -184,7 +187,10 @@ def test_an_untagged_capture_in_720p(tmp_path):
     with av.open(str(tmp_path / "a.avi"), "w") as file:
         stream = file.add_stream("rawvideo", 25)
         codec = stream.codec_context
-        codec.width, codec.height, codec.pix_fmt, codec.codec_tag = 1280, 720, "uyvy422", "UYVY"
+        codec.width = 1280
+        codec.height = 720
+        codec.pix_fmt = "uyvy422"
+        codec.codec_tag = "UYVY"
         file.mux(stream.encode(painted(1280, 720, 0.2126, 0.0722).reformat(format="uyvy422")))
     frame = next(open_film(tmp_path / "a.avi", None).frames_from(0))
     np.testing.assert_allclose(colour_of(frame), RED, atol=2 / 255)

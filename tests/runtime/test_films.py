@@ -217,6 +217,7 @@ def test_keys_pause_and_seek(dome):
     assert controls.played(state, 1.5, selection).time == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_three_nodes_show_one_frame_through_a_kill_and_a_restart(dome, monkeypatch):
     monkeypatch.setenv("LP_NUM_THREADS", "1")
     address = f"127.0.0.1:{free_port()}"

@@ -15,13 +15,26 @@ WALL = [[-4, -4, -2], [4, -4, -2], [4, 4, -2], [-4, 4, -2]]
 SCENE = '[scene.s]\nmesh = "m.obj"\neye = [0, 0, 0]\nlook = [0, 0, -1]\nquality = "draft"\nbands = 1\n{}\n[light.dark]\nuniform = 0\n[rig.r]\nviewer = [0, 0, 0]\nlevelling = 0\n'
 POINTS = np.array([[-0.25, 0.15, -1], [0.3, 0.3, -2], [-0.2, -0.9, -4], [2, -1, -9]])
 PROJECTORS = {
-    "left": {"size": [640, 480], "focal": 420, "position": [-0.3, 0.2, 0.2], "look": [0.15, -0.1, -1], "up": [0.1, 1, 0], "eye": "left"},
-    "right": {"size": [640, 480], "focal": 450, "position": [0.2, 0, -4.2], "look": [-0.1, 0, 1], "eye": "right"},
-}  # fmt: skip
+    "left": {
+        "size": [640, 480],
+        "focal": 420,
+        "position": [-0.3, 0.2, 0.2],
+        "look": [0.15, -0.1, -1],
+        "up": [0.1, 1, 0],
+        "eye": "left",
+    },
+    "right": {
+        "size": [640, 480],
+        "focal": 450,
+        "position": [0.2, 0, -4.2],
+        "look": [-0.1, 0, 1],
+        "eye": "right",
+    },
+}
 HEADS = [
-    ([0, 0, 0], [0, 0, 0]),
+    pytest.param([0, 0, 0], [0, 0, 0], marks=pytest.mark.slow),
     ([0.2, -0.1, 0.3], [20, -15, 35]),
-    ([-0.3, 0.15, -0.1], [-30, 10, -60]),
+    pytest.param([-0.3, 0.15, -0.1], [-30, 10, -60], marks=pytest.mark.slow),
 ]
 
 
@@ -43,18 +56,8 @@ def on_wall(eye, points):
 
 
 def posed(head, facing):
-    return (
-        "--rig",
-        "r",
-        "--scene",
-        "s",
-        "--tone-map",
-        "none",
-        "--head",
-        ",".join(map(str, head)),
-        "--facing",
-        ",".join(map(str, facing)),
-    )
+    head, facing = (",".join(map(str, values)) for values in (head, facing))
+    return f"--rig r --scene s --tone-map none --head {head} --facing {facing}".split()
 
 
 def rigged(
@@ -98,7 +101,8 @@ def test_one_pass_is_the_papers_matrix(dots):
     from cavebake.maths.camera import Camera
     from cavebake.runtime.display.faces import through_homography
 
-    eye, corners = np.array([0.2, 0.1, 0.3]), np.array(WALL, float) * [0.25, 0.25, 1]
+    eye = np.array([0.2, 0.1, 0.3])
+    corners = np.array(WALL, float) * [0.25, 0.25, 1]
     face = through_homography(dots.dataset("rigs/r/left.h5", "homography"), (640, 480), eye)
     ours = Camera(eye, face.axes, face.window).clip_from_world(0.1)[[0, 1, 3]]
     places = (pixels_of(PROJECTORS["left"], corners) + 0.5) / [320, -240] + [-1, 1]
@@ -108,6 +112,7 @@ def test_one_pass_is_the_papers_matrix(dots):
     np.testing.assert_allclose(ours / ours[2, 2], theirs / theirs[2, 2], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_line_runs_straight_across_a_corner(project, gl):
     write_obj(
         project.assets / "m.obj",
@@ -134,21 +139,8 @@ def test_a_line_runs_straight_across_a_corner(project, gl):
     rigged(project, projectors, rig_keys=f"surface = [{walls}]\neye_distance = 0")
     assert [project.dataset(f"rigs/r/{n}.h5", "homography").size for n in "abc"] == [12, 12, 0]
     for eye in ("left", "right"):
-        project.run(
-            "simulate",
-            "--scene",
-            "s",
-            "--head",
-            "0.4,0.3,0.2",
-            "--eye",
-            eye,
-            "--size",
-            "400x300",
-            "--fov",
-            70,
-            "-o",
-            "seen.png",
-        )
+        options = f"--scene s --head 0.4,0.3,0.2 --eye {eye} --size 400x300 --fov 70 -o seen.png"
+        project.run("simulate", *options.split())
         seen = (np.asarray(Image.open(project.root / "seen.png"))[..., 1] / 255) ** 2.2
         columns = np.flatnonzero(seen.sum(axis=0) > 0.5 * np.median(seen.sum(axis=0)))
         rows = np.arange(300) @ seen[:, columns] / seen[:, columns].sum(axis=0)
@@ -188,20 +180,30 @@ def test_stereo_packings_and_seats(project, gl):
         for mode in ("side-by-side", "top-bottom", "anaglyph")
     )
     for image, expected in (
-        (side[:, :200, 1], (102.7, 149.5)), (side[:, 200:, 1], (96.3, 149.5)),
-        (stacked[:150, :, 1], (205.9, 74.5)), (stacked[150:, :, 1], (193.1, 74.5)),
-        (coloured[..., 0], (205.9, 149.5)), (coloured[..., 2], (193.1, 149.5)),
+        (side[:, :200, 1], (102.7, 149.5)),
+        (side[:, 200:, 1], (96.3, 149.5)),
+        (stacked[:150, :, 1], (205.9, 74.5)),
+        (stacked[150:, :, 1], (193.1, 74.5)),
+        (coloured[..., 0], (205.9, 149.5)),
+        (coloured[..., 2], (193.1, 149.5)),
         (project.drives(*posed([0, 0, 0], [0, 0, 0]), "--seat", 1)["p"][..., 1], (159.5, 149.5)),
-    ):  # fmt: skip
+    ):
         np.testing.assert_allclose(center_of_mass(image)[::-1], expected, atol=0.3)
 
 
 ROUGH = {
-    f"{kind}-{eye}": {"size": [640, 480], "focal": focal, "position": [0.2 * sign, 0.1, 0], "look": [aim * sign, 0.02 * sign, -1], "up": [0.04 * sign, 1, 0], "eye": eye}
+    f"{kind}-{eye}": {
+        "size": [640, 480],
+        "focal": focal,
+        "position": [0.2 * sign, 0.1, 0],
+        "look": [aim * sign, 0.02 * sign, -1],
+        "up": [0.04 * sign, 1, 0],
+        "eye": eye,
+    }
     | ({"inset": True} if kind == "inset" else {})
     for kind, focal, aim in (("wide", 400, -0.09), ("inset", 1300, -0.085))
     for eye, sign in (("left", -1), ("right", 1))
-}  # fmt: skip
+}
 
 
 def lit_by(drives, head, facing, points):
@@ -221,7 +223,8 @@ def lit_by(drives, head, facing, points):
 
 def test_insets_agree_between_the_eyes(project, gl):
     write_obj(project.assets / "m.obj", a=square([0, 0, -0.8], 3))
-    head, facing = np.array([0.05, 0, 0]), [0, 0, 10]
+    head = np.array([0.05, 0, 0])
+    facing = [0, 0, 10]
     drives = rigged(project, ROUGH).drives(*posed(head, facing))
     points = np.random.default_rng(0).uniform([-0.3, -0.22, -0.8], [0.35, 0.25, -0.8], (20_000, 3))
     shows = lit_by(drives, head, facing, points)
@@ -233,17 +236,16 @@ def test_insets_agree_between_the_eyes(project, gl):
 
 
 def test_a_mono_inset_is_brighter_unless_matched(project, gl):
-    write_obj(project.assets / "m.obj", a=square([0, 0, -0.8], 3))
-    mono = {
-        name[:-5]: {k: v for k, v in keys.items() if k != "eye"}
-        | {"look": [0, 0, -1], "position": [0, 0, 0]}
-        for name, keys in ROUGH.items()
-        if "left" in name
-    }
-    for keys, ratio in (("", (1300 / 400) ** 2), ("match_insets = true", 1)):
-        rigged(project, mono, rig_keys=f"surface.plane.corners = {WALL}\n{keys}").edit(
-            "levelling = 0\n", "" if keys else "levelling = 0\n"
-        ).bake()
+    lens = "size = [160, 120], position = [0, 0, 0], look = [0, 0, -1]"
+    for keys, ratio in (("levelling = 0", (325 / 100) ** 2), ("match_insets = true", 1)):
+        project.write(f"""
+            [rig.r]
+            viewer = [0, 0, 0]
+            surface.plane.corners = {WALL}
+            projector.wide = {{ {lens}, focal = 100 }}
+            projector.inset = {{ {lens}, focal = 325, inset = true }}
+            {keys}
+        """).bake()
         project.run(
             "simulate", "--pattern", "white", "--size", "90x60", "--fov", 60, "-o", "seen.exr"
         )

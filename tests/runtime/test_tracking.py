@@ -16,7 +16,8 @@ from cavebake.runtime.tracking.poses import Pose, RoomCalibration, smoothed
 from support import trackers
 from support.project import wait_until
 
-PLACE, TURN = np.array([0.25, 1.5, -0.5]), Rotation.from_rotvec([0.2, -0.5, 0.3])
+PLACE = np.array([0.25, 1.5, -0.5])
+TURN = Rotation.from_rotvec([0.2, -0.5, 0.3])
 ORDER = ["skip", "qx", "qy", "qz", "qw", "x", "y", "z"]
 
 
@@ -36,7 +37,8 @@ def is_at(pose, place):
 
 @pytest.mark.parametrize("protocol", ["dtrack", "opentrack", "osc"])
 def test_datagrams_arrive_and_bad_ones_are_counted(protocol):
-    port, packet = trackers.free_port(socket.SOCK_DGRAM), getattr(trackers, protocol)
+    port = trackers.free_port(socket.SOCK_DGRAM)
+    packet = getattr(trackers, protocol)
     with (
         listening(f"{protocol}://:{port}") as tracker,
         socket.socket(type=socket.SOCK_DGRAM) as sender,
@@ -80,7 +82,9 @@ def test_vrpn_holds_its_pose_and_connects_again():
     ],
 )
 def test_fuzzed_packets_give_a_pose_or_a_refusal(protocol, parse):
-    random, good, poses = np.random.default_rng(0), getattr(trackers, protocol)(PLACE, TURN), 0
+    random = np.random.default_rng(0)
+    good = getattr(trackers, protocol)(PLACE, TURN)
+    poses = 0
     for _ in range(3000):
         data = bytearray(good)
         for start in random.integers(len(good), size=random.integers(1, 4)):
@@ -111,14 +115,16 @@ def test_from_a_z_up_tracker_into_the_room():
 
 @pytest.mark.parametrize("steps", [1, 20])
 def test_smoothing_is_a_time_constant(steps):
-    pose, goal = Pose.of({}), Pose.of({"x": 1})
+    pose = Pose.of({})
+    goal = Pose.of({"x": 1})
     for _ in range(steps):
         pose = smoothed(pose, goal, 0.1 / steps, 0.1)
     assert pose.position[0] == pytest.approx(1 - 1 / np.e)
 
 
 def test_track_prints_and_records_with_the_rigs_keys(built):
-    port, done = trackers.free_port(socket.SOCK_DGRAM), threading.Event()
+    port = trackers.free_port(socket.SOCK_DGRAM)
+    done = threading.Event()
     built.edit(
         "viewer =",
         f'tracker = {{ source = "dtrack://:{port}", body = 1, origin = [1, 0, 0] }}\nviewer =',
@@ -159,10 +165,12 @@ def test_dtracks_hybrid_bodies():
 
 
 def test_an_osc_pose_of_angles_alone_rests_at_the_viewer_and_text_is_skipped():
-    message, order = OscMessageBuilder("/head"), ["skip", "skip", "qx", "qy", "qz", "qw"]
+    message = OscMessageBuilder("/head")
+    order = ["skip", "skip", "qx", "qy", "qz", "qw"]
     for value in ("head 1", True, *TURN.as_quat().tolist(), "more"):
         message.add_arg(value)
-    room, data = RoomCalibration(TrackerEntry(order=order), "osc", [*PLACE]), message.build().dgram
+    room = RoomCalibration(TrackerEntry(order=order), "osc", [*PLACE])
+    data = message.build().dgram
     for packet in (data, data.replace(b",sT", b",SI")):
         assert is_at(room.head(packets.osc(packet, "/head", order)), PLACE)
     with pytest.raises(ValueError, match="give it `skip`"):

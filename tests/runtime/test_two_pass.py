@@ -75,7 +75,8 @@ def test_each_pixel_shows_the_direction_from_the_head_to_its_point(rig, head):
 
 def test_the_scene_stands_still_in_the_rig_while_the_head_moves(rig):
     options = "--rig", "r", "--scene", "board", "--tone-map", "none", "--head", "0.5,1.2,-0.7"
-    drive, (points, blend) = rig.drives(*options)["wide"], maps(rig, "wide")
+    drive = rig.drives(*options)["wide"]
+    (points, blend) = maps(rig, "wide")
     ahead = (blend > 0) & (points[..., 2] < -1)
     directions = points[ahead] - HEAD
     on_board = HEAD + directions * ((-2 - HEAD[2]) / directions[:, 2:])

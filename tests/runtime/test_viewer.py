@@ -41,8 +41,8 @@ def shows(picture, path, left=0, top=0):
 
 
 def test_mouse_and_keys_change_the_picture(baked):
-    baked.run("render", "--size", "400x300", "-o", "first.png")
-    with virtual_display() as desktop, desktop.viewer(baked, "--size", "400x300") as viewer:
+    baked.run("render", "--size", "260x160", "-o", "first.png")
+    with virtual_display() as desktop, desktop.viewer(baked, "--size", "260x160") as viewer:
         first = desktop.wait_for(lambda picture: shows(picture, baked.root / "first.png"))
         desktop.send("mousemove 100 100")
         for action in ("mousedown 1 mousemove 200 130 mouseup 1", "click 4", "key w", "key Left"):
@@ -82,12 +82,14 @@ def test_a_running_viewer_takes_up_a_new_build(built, gl):
         desktop.wait_for(shown("n"))
 
 
+@pytest.mark.slow
 def test_placed_windows_status_and_screenshots(built, gl):
     built.edit("projector.q = {", "projector.q = { window = [300, 200],").edit(
         "[40, 30]", "[300, 200]"
     ).bake()
     built.run("render", "--rig", "r", *(plain := ("--tone-map", "none")), "-o", "signals")
-    signal, shot = built.root / "signals" / "q.png", built.root / "screenshots" / "q-001.png"
+    signal = built.root / "signals" / "q.png"
+    shot = built.root / "screenshots" / "q-001.png"
     with virtual_display() as desktop, desktop.viewer(built, "--projector", "q", *plain):
         desktop.wait_for(lambda picture: shows(picture, signal, 300, 200))
         desktop.send("mousemove 400 300 key F12")

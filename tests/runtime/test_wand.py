@@ -54,9 +54,12 @@ def test_buttons_beyond_32_take_another_number():
 
 
 def test_fuzzed_flysticks_give_a_report_or_a_refusal():
-    random, good, reports = np.random.default_rng(0), trackers.flystick(5, (0.5, 1), LEFT), 0
+    random = np.random.default_rng(0)
+    good = trackers.flystick(5, (0.5, 1), LEFT)
+    reports = 0
     for _ in range(3000):
-        data, start = bytearray(good), random.integers(len(good))
+        data = bytearray(good)
+        start = random.integers(len(good))
         words = random.bytes(1), b"e999", b"nan", b"", b" ", b"][", b"-", b"999999999"
         data[start : start + random.integers(3)] = words[random.integers(len(words))]
         with suppress(ValueError):
@@ -84,7 +87,9 @@ def test_a_vrpn_wand_without_a_head_and_a_server_that_goes():
 def test_a_wand_switches_and_moves_a_viewer_without_a_window(built, gl, monkeypatch):
     from cavebake.runtime.viewer.displays import Displays
 
-    port, states, draw = trackers.free_port(socket.SOCK_DGRAM), [], Displays.draw
+    port = trackers.free_port(socket.SOCK_DGRAM)
+    states = []
+    draw = Displays.draw
     built.edit(
         "viewer =",
         f'wand = {{ source = "dtrack://:{port}", body = 1, buttons = ["light", "switch"], speed = 2 }}\nviewer =',
@@ -109,7 +114,8 @@ def test_a_wand_switches_and_moves_a_viewer_without_a_window(built, gl, monkeypa
                     sender.sendto(trackers.flystick(3, (0, 1), LEFT), ("127.0.0.1", port))
 
     monkeypatch.setattr(Displays, "draw", drawn)
-    done, thread = threading.Event(), threading.Thread(target=send)
+    done = threading.Event()
+    thread = threading.Thread(target=send)
     thread.start()
     try:
         said = built.run(

@@ -26,24 +26,16 @@ def running(command, **options):
 def virtual_display():
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):
         lacking("needs Xvfb and xdotool: sudo apt-get install xvfb xdotool")
-    command = [
-        "Xvfb",
-        "-displayfd",
-        "1",
-        "-screen",
-        "0",
-        "640x480x24",
-        "-nolisten",
-        "tcp",
-        "-noreset",
-    ]
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24"]
+    command += ["-nolisten", "tcp", "-noreset"]
     with running(command, stdout=subprocess.PIPE, text=True) as server:
         yield Desktop(f":{server.stdout.readline().strip()}")
 
 
 class Desktop:
     def __init__(self, display):
-        self.display, self.environment = display, os.environ | {"DISPLAY": display}
+        self.display = display
+        self.environment = os.environ | {"DISPLAY": display}
 
     def viewer(self, project, *options):
         command = [sys.executable, "-m", "cavebake", "view", *options]
@@ -59,7 +51,8 @@ class Desktop:
 
     def wait_for(self, condition):
         """The picture, once it meets the condition and has stopped changing."""
-        deadline, previous = time.monotonic() + 60, None
+        deadline = time.monotonic() + 60
+        previous = None
         while time.monotonic() < deadline:
             picture = self.picture()
             if condition(picture) and np.array_equal(picture, previous):
