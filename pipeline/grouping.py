@@ -19,11 +19,13 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     if rows.dtype.kind == "f":
         rows = (rows + 0.0).view(f"i{rows.dtype.itemsize}")  # adding turns -0 into 0
     pieces = spans(len(rows), _ROWS_A_SPAN)
-    first, group = distinct_values(
-        np.concatenate([*in_order(lambda s: hashed_rows(rows[s]), pieces)])
-    )
-    if not all(in_order(lambda s: np.array_equal(rows.take(first[group[s]], 0), rows[s]), pieces)):
-        # Two different rows share a hash.
+    hashes = np.concatenate([*in_order(lambda piece: hashed_rows(rows[piece]), pieces)])
+    first, group = distinct_values(hashes)
+
+    def equal_their_first(piece: slice) -> bool:
+        return np.array_equal(rows.take(first[group[piece]], 0), rows[piece])
+
+    if not all(in_order(equal_their_first, pieces)):  # two different rows share a hash
         return distinct_values(np.unique(rows, axis=0, return_inverse=True)[1].ravel())
     return first, group
 
@@ -45,10 +47,9 @@ def distinct_values(values: Array) -> tuple[Array, Array]:
     order = np.argsort(values)
     ordered = values[order]
     starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    first_of_run = np.minimum.reduceat(order, starts)
     leader = np.empty(len(values), np.int64)
-    leader[order] = np.repeat(
-        np.minimum.reduceat(order, starts), np.diff(starts, append=len(order))
-    )
+    leader[order] = np.repeat(first_of_run, np.diff(starts, append=len(order)))
     leads = leader == np.arange(len(values))
     return np.flatnonzero(leads), (np.cumsum(leads) - 1)[leader]
 

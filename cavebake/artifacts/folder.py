@@ -36,7 +36,7 @@ class BuildFolder:
 
     @property
     def memos(self) -> Path:
-        """What a build has found out, and the next need not."""
+        """Results that the next build need not work out again."""
         return self.work / "memos"
 
     @property
@@ -101,7 +101,7 @@ class BuildFolder:
         return path.relative_to(self.root).as_posix()
 
     def listed_digest(self, path: Path) -> str:
-        """What the file must hold to belong with the rest."""
+        """The digest that the file must hold to belong with the rest."""
         if not path.is_file():
             raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
         entry = self.listed.get(self.place(path))
@@ -129,7 +129,7 @@ class BuildFolder:
 
 
 def find_project() -> Path | None:
-    """The one around the current folder, unless a copy of a build is nearer."""
+    """The project around the current folder, unless a copy of a build is nearer."""
     here = Path.cwd()
     for place in (here, *here.parents):
         if (place / PROJECT_FILE).is_file():

@@ -26,7 +26,8 @@ Manifest = dict[str, Entry]  # by place within the folder
 def read(path: Path) -> Manifest:
     try:
         document = json.loads(path.read_bytes())
-        if (version := document["format_version"]) > VERSION:
+        version = document["format_version"]
+        if version > VERSION:
             raise too_new(path, version, VERSION)
         if version >= 1 and document == _document(document["files"], version):
             known = {field.name for field in fields(Entry)}  # a later release may write more

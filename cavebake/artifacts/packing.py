@@ -22,19 +22,23 @@ Chunk = tuple[slice, ...]
 
 def write_array(group: Any, name: str, array: Array, worth_packing: float) -> None:
     """It is packed if its middle shrinks by that factor. In one piece it reads fastest."""
-    if worth_packing == ALWAYS or (array.nbytes > _CHUNK_BYTES and np.isfinite(worth_packing)):
-        shape = _chunk_shape(array)
-        chunks = _chunks(array.shape, shape)
-        trial = [c for c in chunks if c[0] == chunks[len(chunks) // 2][0]]
-        size = sum(len(_packed(array[chunk], shape)) for chunk in trial)
-        if worth_packing * size < array[trial[0][0]].nbytes:
-            filters = {"compression": "gzip", "compression_opts": _LEVEL, "shuffle": True}
-            dataset = group.create_dataset(name, array.shape, array.dtype, chunks=shape, **filters)
-            packed = in_order(lambda chunk: _packed(array[chunk], shape), chunks)
-            for chunk, data in zip(chunks, packed, strict=True):
-                dataset.id.write_direct_chunk([part.start for part in chunk], data)
-            return
-    group.create_dataset(name, data=array)
+    if not _is_worth_packing(array, worth_packing):
+        group.create_dataset(name, data=array)
+        return
+    shape = _chunk_shape(array)
+    dataset = group.create_dataset(
+        name,
+        array.shape,
+        array.dtype,
+        chunks=shape,
+        compression="gzip",
+        compression_opts=_LEVEL,
+        shuffle=True,
+    )
+    chunks = _chunks(array.shape, shape)
+    packed = in_order(lambda chunk: _packed(array[chunk], shape), chunks)
+    for chunk, data in zip(chunks, packed, strict=True):
+        dataset.id.write_direct_chunk(_offsets(chunk), data)
 
 
 def is_packed(source: Any) -> bool:
@@ -45,33 +49,55 @@ def read_array(source: Any) -> Array:
     """`source` is a dataset or an array."""
     if not is_packed(source):
         return np.asarray(source[...])
-    array, shape = np.empty(source.shape, source.dtype), source.chunks
+    array = np.empty(source.shape, source.dtype)
+    shape = source.chunks
 
     def unpack(stored: tuple[Chunk, bytes]) -> None:
-        planes = np.frombuffer(zlib.decompress(stored[1]), np.uint8).reshape(array.itemsize, -1)
-        values = np.stack(list(planes), axis=1).view(array.dtype).reshape(shape)
-        array[stored[0]] = values[tuple(map(slice, array[stored[0]].shape))]
+        chunk, data = stored
+        byte_planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(array.itemsize, -1)
+        values = np.stack(list(byte_planes), axis=1).view(array.dtype).reshape(shape)
+        within_array = tuple(slice(size) for size in array[chunk].shape)
+        array[chunk] = values[within_array]
 
-    stored = (
-        (chunk, source.id.read_direct_chunk([part.start for part in chunk])[1])
-        for chunk in _chunks(array.shape, shape)
-    )
+    chunks = _chunks(array.shape, shape)
+    stored = ((chunk, source.id.read_direct_chunk(_offsets(chunk))[1]) for chunk in chunks)
     list(in_order(unpack, stored))
     return array
 
 
+def _is_worth_packing(array: Array, factor: float) -> bool:
+    if factor == ALWAYS:
+        return True
+    if array.nbytes <= _CHUNK_BYTES or not np.isfinite(factor):
+        return False
+    shape = _chunk_shape(array)
+    chunks = _chunks(array.shape, shape)
+    middle_rows = chunks[len(chunks) // 2][0]
+    size = sum(len(_packed(array[chunk], shape)) for chunk in chunks if chunk[0] == middle_rows)
+    return factor * size < array[middle_rows].nbytes
+
+
 def _chunk_shape(array: Array) -> tuple[int, ...]:
-    line = array.shape[1:2] + (1,) * (array.ndim - 2)
-    rows = _CHUNK_BYTES // (array.itemsize * int(np.prod(line)))
-    return int(np.clip(rows, 1, len(array))), *line
+    """Whole rows of one channel."""
+    row = array.shape[1:2] + (1,) * (array.ndim - 2)
+    rows = _CHUNK_BYTES // (array.itemsize * int(np.prod(row)))
+    return int(np.clip(rows, 1, len(array))), *row
 
 
 def _chunks(whole: tuple[int, ...], shape: tuple[int, ...]) -> list[Chunk]:
-    axes = zip(whole, shape, strict=True)
-    return [*product(*([slice(n, n + step) for n in range(0, end, step)] for end, step in axes))]
+    along_axes = [
+        [slice(start, start + step) for start in range(0, size, step)]
+        for size, step in zip(whole, shape, strict=True)
+    ]
+    return list(product(*along_axes))
+
+
+def _offsets(chunk: Chunk) -> list[int]:
+    return [part.start for part in chunk]
 
 
 def _packed(values: Array, shape: tuple[int, ...]) -> bytes:
     whole = np.zeros(shape, values.dtype)
     whole[: len(values)] = values
-    return zlib.compress(whole.view(np.uint8).reshape(-1, whole.itemsize).T.tobytes(), _LEVEL)
+    byte_planes = whole.view(np.uint8).reshape(-1, whole.itemsize).T
+    return zlib.compress(byte_planes.tobytes(), _LEVEL)

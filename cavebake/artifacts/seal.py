@@ -8,6 +8,7 @@ import json
 import os
 import re
 from dataclasses import asdict, dataclass
+from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +16,8 @@ import xxhash
 
 _OPENING = b"\n<!-- cavebake "
 _TAIL = re.compile(rb" ([0-9a-f]{8}) ([0-9a-f]{32}) -->\n")
-_TAIL_BYTES, _UNCHECKED_BYTES = 47, 37
+_TAIL_BYTES = 47
+_UNCHECKED_BYTES = 37  # the checksum itself, and the comment's end
 _BLOCK = 1 << 18  # stays in the processor's cache
 
 
@@ -53,20 +55,27 @@ def claimed(path: Path) -> tuple[Seal, str]:
 
 def checked(path: Path) -> tuple[Seal, str]:
     """The same, after reading every byte."""
-    parts = _parts(path)
-    checksum, block = xxhash.xxh3_128(), memoryview(bytearray(_BLOCK))
-    for part in parts:
+    *whole_files, sealed_file = _parts(path)
+    checksum = xxhash.xxh3_128()
+    for part in whole_files:
         with part.open("rb", buffering=0) as file:
-            if part is parts[-1]:
-                seal, stated = _read_line(file)
-            left = file.seek(0, os.SEEK_END) - _UNCHECKED_BYTES * (part is parts[-1])
-            file.seek(0)
-            while count := file.readinto(block[:left]):
-                checksum.update(block[:count])
-                left -= count
+            _add_bytes(checksum, file, unchecked=0)
+    with sealed_file.open("rb", buffering=0) as file:  # once, since a build may replace it
+        seal, stated = _read_line(file)
+        _add_bytes(checksum, file, _UNCHECKED_BYTES)
     if checksum.hexdigest() != stated:
         raise BrokenSealError("its checksum is wrong")
     return seal, stated
+
+
+def _add_bytes(checksum: xxhash.xxh3_128, file: FileIO, unchecked: int) -> None:
+    """All but the last few."""
+    block = memoryview(bytearray(_BLOCK))
+    left = file.seek(0, os.SEEK_END) - unchecked
+    file.seek(0)
+    while count := file.readinto(block[:left]):
+        checksum.update(block[:count])
+        left -= count
 
 
 def _parts(path: Path) -> list[Path]:
@@ -74,12 +83,15 @@ def _parts(path: Path) -> list[Path]:
 
 
 def _read_line(file: BinaryIO) -> tuple[Seal, str]:
-    end = file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-    if not (tail := _TAIL.fullmatch(file.read())) or (length := int(tail[1], 16)) > end:
+    size = file.seek(0, os.SEEK_END)
+    json_end = file.seek(max(size - _TAIL_BYTES, 0))
+    tail = _TAIL.fullmatch(file.read())
+    if not tail or int(tail[1], 16) > json_end:
         raise BrokenSealError("it is cut off or was edited")
-    file.seek(end - length)
+    json_length = int(tail[1], 16)
+    file.seek(json_end - json_length)
     try:
-        fields = json.loads(file.read(length))
+        fields = json.loads(file.read(json_length))
         warnings = tuple(map(str, fields.get("warnings", ())))
         return Seal(fields["place"], fields["digest"], fields["inputs"], warnings), tail[2].decode()
     except (ValueError, LookupError, TypeError, AttributeError):

@@ -39,6 +39,7 @@ _REBUILD = "Run `cavebake build bake`, or copy it again."
 _SCALARS = (bool, int, float, str)
 
 Stored = dict[str, Any]  # a group's attributes and datasets, and a Stored for each group in it
+ArrayReader = Callable[[Any], Any]  # what a field gets for a dataset, or for an upgrade's array
 
 
 class Artifact:
@@ -48,7 +49,8 @@ class Artifact:
     UPGRADES: ClassVar[Mapping[int, Callable[[Stored], Stored]]] = {}  # from a version to the next
 
     def __init_subclass__(cls) -> None:
-        if missing := set(range(1, cls.VERSION)) - cls.UPGRADES.keys():
+        missing = set(range(1, cls.VERSION)) - cls.UPGRADES.keys()
+        if missing:
             raise TypeError(f"{cls.KIND} has no upgrade from version {min(missing)}")
 
 
@@ -67,7 +69,7 @@ def encode(artifact: Artifact, digest: str) -> memoryview:
 
 
 def linked_name(pixels: Array) -> str | None:
-    """In the file of images; None if they stay in their texture."""
+    """Their name in the file of images; None if they stay in their texture's group."""
     if pixels.nbytes < _SMALLEST_LINKED:
         return None
     digest = xxhash.xxh3_128(str(pixels.shape).encode())
@@ -78,11 +80,11 @@ def linked_name(pixels: Array) -> str | None:
 def read(path: Path, kind: type[A], digest: str | None = None) -> A:
     """With a digest, refuses a file that other inputs made."""
     with _checked(path, kind, digest) as stored:
-        artifact: A = _read_fields(stored, kind, _each_once())
+        artifact: A = decode(stored, kind, _sharing_reader())
         return artifact
 
 
-def _each_once() -> Callable[[Any], Array]:
+def _sharing_reader() -> ArrayReader:
     """Records that shared an array share it again. An upgrade may have read one already."""
     read_dataset = cache(read_array)
     return lambda source: source if isinstance(source, np.ndarray) else read_dataset(source)
@@ -92,7 +94,7 @@ def _each_once() -> Callable[[Any], Array]:
 def opened(path: Path, kind: type[A], digest: str | None = None) -> Iterator[A]:
     """Like `read`, but the arrays are datasets still on disk, to be streamed somewhere."""
     with _checked(path, kind, digest) as stored:
-        yield _read_fields(stored, kind, lambda dataset: dataset)
+        yield decode(stored, kind, lambda dataset: dataset)
 
 
 @contextmanager
@@ -115,7 +117,8 @@ def _checked(path: Path, kind: type[Artifact], digest: str | None) -> Iterator[S
     with _intact(path, kind.VERSION) as file, ExitStack() as others:
         if file.attrs.get("kind") != kind.KIND:
             raise UserError(f"{path} is not a cavebake {kind.KIND} artifact. {_REBUILD}")
-        if (version := file.attrs["format_version"]) > kind.VERSION:
+        version = file.attrs["format_version"]
+        if version > kind.VERSION:
             raise too_new(path, version, kind.VERSION)
         if digest not in (None, file.attrs["digest"]):
             raise UserError(
@@ -140,21 +143,25 @@ def _stored(group: h5py.Group, linked: Callable[[str], h5py.Dataset]) -> Stored:
     import h5py
 
     def member(name: str) -> Any:
-        if isinstance(link := group.get(name, getlink=True), h5py.ExternalLink):
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink):
             return linked(link.path)
-        return _stored(own, linked) if isinstance(own := group[name], Mapping) else own
+        node = group[name]
+        return _stored(node, linked) if isinstance(node, h5py.Group) else node
 
     return {**group.attrs, **{name: member(name) for name in group}}
 
 
 @contextmanager
 def _intact(path: Path, newest: int | None) -> Iterator[h5py.File]:
+    """The file, if its seal holds. `newest` is the last format version that we could read."""
     if not path.is_file():
         raise UserError(f"{path} is not built yet. Run `cavebake build bake`.")
     try:
         seal.checked(path)
     except seal.BrokenSealError as error:
-        if newest and (version := _stated_version(path)) > newest:  # it may be sealed another way
+        version = _stated_version(path) if newest else 0
+        if newest and version > newest:  # it may be sealed another way
             raise too_new(path, version, newest) from None
         raise UserError(f"{path} is damaged: {error}. {_REBUILD}") from None
     try:
@@ -181,24 +188,27 @@ def _holds_records(annotation: Any) -> bool:
     return get_origin(annotation) is list and dataclasses.is_dataclass(get_args(annotation)[0])
 
 
-def _fields(record_type: Any) -> Iterator[tuple[str, Any]]:
-    annotations = get_type_hints(record_type)
-    return ((field.name, annotations[field.name]) for field in dataclasses.fields(record_type))
+@cache
+def _annotations(record_type: Any) -> dict[str, Any]:
+    hints = get_type_hints(record_type)
+    return {field.name: hints[field.name] for field in dataclasses.fields(record_type)}
 
 
 def _has_default(record_type: Any, name: str) -> bool:
     field = record_type.__dataclass_fields__[name]
-    return not (field.default is field.default_factory is dataclasses.MISSING)
+    return any(given is not dataclasses.MISSING for given in (field.default, field.default_factory))
 
 
-def _write_fields(group: h5py.Group, record: object, written: dict[int, h5py.Dataset]) -> None:
+def _write_fields(group: h5py.Group, record: Any, written: dict[int, h5py.Dataset]) -> None:
     """An array that several records share is stored once."""
     import h5py
 
     worth_packing = getattr(record, "WORTH_PACKING", math.inf)
-    for name, annotation in _fields(type(record)):
+    for name, annotation in _annotations(record.__class__).items():
         value = getattr(record, name)
-        if annotation == Array and isinstance(record, Texture) and (image := linked_name(value)):
+        is_image = annotation == Array and isinstance(record, Texture)
+        image = linked_name(value) if is_image else None
+        if image:
             group[name] = h5py.ExternalLink(IMAGES, f"/pixels/{image}")
         elif annotation == Array and id(value) in written:
             group[name] = written[id(value)]
@@ -219,22 +229,24 @@ def _write_fields(group: h5py.Group, record: object, written: dict[int, h5py.Dat
             group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
 
 
-def _read_fields(group: Stored, record_type: Any, array_of: Callable[[Any], Any]) -> Any:
-    values: dict[str, Any] = {}
-    for name, annotation in _fields(record_type):
-        if name not in group and _has_default(record_type, name):
-            continue  # the field is younger than the file
-        stored = group[name]
-        if annotation == Array:
-            values[name] = array_of(stored)
-        elif annotation == dict[str, Array]:
-            values[name] = {key: array_of(dataset) for key, dataset in stored.items()}
-        elif dataclasses.is_dataclass(annotation):
-            values[name] = _read_fields(stored, annotation, array_of)
-        elif _holds_records(annotation):
-            (item_type,) = get_args(annotation)
-            items = (stored[str(index)] for index in range(len(stored)))
-            values[name] = [_read_fields(item, item_type, array_of) for item in items]
-        else:
-            values[name] = annotation(stored) if annotation in _SCALARS else json.loads(stored)
+def decode(stored: Any, annotation: Any, array_of: ArrayReader = read_array) -> Any:
+    """A value of that type, from its attribute, dataset or group."""
+    if annotation == Array:
+        return array_of(stored)
+    if annotation == dict[str, Array]:
+        return {key: array_of(dataset) for key, dataset in stored.items()}
+    if _holds_records(annotation):
+        (item_type,) = get_args(annotation)
+        return [decode(stored[str(index)], item_type, array_of) for index in range(len(stored))]
+    if dataclasses.is_dataclass(annotation):
+        return _decode_record(stored, annotation, array_of)
+    return annotation(stored) if annotation in _SCALARS else json.loads(stored)
+
+
+def _decode_record(stored: Stored, record_type: Any, array_of: ArrayReader) -> Any:
+    values = {
+        name: decode(stored[name], annotation, array_of)
+        for name, annotation in _annotations(record_type).items()
+        if name in stored or not _has_default(record_type, name)
+    }
     return record_type(**values)

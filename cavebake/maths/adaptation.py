@@ -11,10 +11,11 @@ _NEURAL = 0.08, 0.15  # seconds, for cones and rods
 _REGENERATION = 110.0, 400.0  # seconds
 _BLEACHING = 2.2e8, 16.0  # cd/m2 seconds
 _HALF_RESPONSE_POWER = 0.73
+_LARGEST_LOG = 80  # whose exponential a float32 still holds
 
 
 class Reading(NamedTuple):
-    """One display's part. Luminances are in cd/m2."""
+    """What one display adds to the metering. Luminances are in cd/m2."""
 
     log_sum: float  # within the fovea, weighted by solid angle
     solid_angle: float
@@ -31,14 +32,17 @@ class AdaptationGoal(NamedTuple):
         cls, readings: Iterable[Reading], last: "AdaptationGoal | None"
     ) -> "AdaptationGoal | None":
         """A gaze that meets no display keeps the last average, or starts with that of them all."""
-        if not (parts := [*readings]):
+        parts = [*readings]
+        if not parts:
             return last
-        if solid_angle := sum(part.solid_angle for part in parts):
-            average = math.exp(min(sum(part.log_sum for part in parts) / solid_angle, 80))
+        solid_angle = sum(part.solid_angle for part in parts)
+        if solid_angle:
+            log_average = sum(part.log_sum for part in parts) / solid_angle
+            average = math.exp(min(log_average, _LARGEST_LOG))
+        elif last:
+            average = last.average
         else:
-            average = (
-                last.average if last else math.exp(sum(p.log_mean for p in parts) / len(parts))
-            )
+            average = math.exp(sum(part.log_mean for part in parts) / len(parts))
         return cls(average, max(average, *(part.white for part in parts)))
 
 
@@ -50,7 +54,7 @@ class Eye:
 
     @classmethod
     def settled(cls, goal: AdaptationGoal) -> "Eye":
-        return cls((goal.average,) * 2, _steady(goal.average), goal.white)
+        return cls((goal.average,) * 2, _steady_pigments(goal.average), goal.white)
 
     def after(self, seconds: float, goal: AdaptationGoal) -> "Eye":
         """Exact for a steady goal, so the frame rate does not matter."""
@@ -58,18 +62,22 @@ class Eye:
         def towards(now: float, end: float, rate: float) -> float:
             return end + (now - end) * math.exp(-rate * seconds)
 
-        levels = (
-            towards(now, goal.average, 1 / t) for now, t in zip(self.levels, _NEURAL, strict=True)
+        levels = tuple(
+            towards(level, goal.average, 1 / delay)
+            for level, delay in zip(self.levels, _NEURAL, strict=True)
         )
-        rates = (1 / t + goal.average / k for t, k in zip(_REGENERATION, _BLEACHING, strict=True))
-        pigments = map(towards, self.pigments, _steady(goal.average), rates)
-        return Eye((*levels,), (*pigments,), towards(self.white, goal.white, 1 / _NEURAL[0]))
+        pigment_rates = [
+            1 / regeneration + goal.average / bleaching
+            for regeneration, bleaching in zip(_REGENERATION, _BLEACHING, strict=True)
+        ]
+        pigments = tuple(map(towards, self.pigments, _steady_pigments(goal.average), pigment_rates))
+        return Eye(levels, pigments, towards(self.white, goal.white, 1 / _NEURAL[0]))
 
     @property
     def felt(self) -> AdaptationGoal:
-        """For a tone curve. Rods count by their steady pigment; what is bleached beyond the
-        steady state dims the view, as a higher level would."""
-        cones, rods = _steady(self.levels[0])
+        """The effective levels, for a tone curve. Rods count by their steady pigment. What is
+        bleached beyond the steady state dims the view, as a higher level would."""
+        cones, rods = _steady_pigments(self.levels[0])
         level = (1 - rods) * self.levels[0] + rods * self.levels[1]
         sensitivity = (1 - rods) * self.pigments[0] / cones + self.pigments[1]
         return AdaptationGoal(level / sensitivity, max(self.white, level) / sensitivity)
@@ -82,5 +90,9 @@ class Eye:
         return self.pigments[0] / (1 + (half / max(luminance, 1e-20)) ** _HALF_RESPONSE_POWER)
 
 
-def _steady(luminance: float) -> tuple[float, ...]:
-    return tuple(k / (k + t * luminance) for t, k in zip(_REGENERATION, _BLEACHING, strict=True))
+def _steady_pigments(luminance: float) -> tuple[float, ...]:
+    """The unbleached fractions of cones and rods that have long seen this luminance."""
+    return tuple(
+        bleaching / (bleaching + regeneration * luminance)
+        for regeneration, bleaching in zip(_REGENERATION, _BLEACHING, strict=True)
+    )

@@ -8,6 +8,9 @@ import numpy as np
 from cavebake.maths.geometry import Array, lengths, turn_about_x, turn_about_y, unit
 
 _THREE_QUARTERS = (-0.6, -0.4, -0.8)  # at the front of a glTF model, from above
+_NEAR = 0.02  # metres: no eye comes nearer to a part
+_NEAR_A_SIZE = 2e-3  # of a small model's diagonal
+_NEAR_A_DISTANCE = 0.2  # of the way to a model that is seen from outside
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Camera:
 
     def direction_from_place(self) -> Array:
         """(3, 3): from (x, y, 1), with x and y 0..1 across the image, to a direction."""
-        (left, bottom), (width, height) = self.window[0], self.window[1] - self.window[0]
+        left, bottom = self.window[0]
+        width, height = self.window[1] - self.window[0]
         return np.asarray(self.axes @ [[width, 0, left], [0, height, bottom], [0, 0, -1]])
 
     def clip_from_world(self, near: float) -> Array:
@@ -50,7 +54,8 @@ class Viewpoint:
     def looking(cls, position: Array, look: Array) -> "Viewpoint":
         x, y, z = look
         heading = np.degrees(np.arctan2(-x, -z)) if x or z else 0.0
-        return cls(position, float(heading), float(np.degrees(np.arctan2(y, np.hypot(x, z)))))
+        pitch = np.degrees(np.arctan2(y, np.hypot(x, z)))
+        return cls(position, float(heading), float(pitch))
 
     @property
     def axes(self) -> Array:
@@ -80,4 +85,5 @@ def look_in_scene(look: Sequence[float] | None, scene_from_file: Array) -> Array
 def near_plane(position: Array, bounds: Array) -> float:
     """As far out as it can be, for the sake of depth precision."""
     outside = float(lengths(position - np.clip(position, *bounds)))
-    return max(min(0.02, 2e-3 * float(lengths(bounds[1] - bounds[0]))), 0.2 * outside)
+    size = float(lengths(bounds[1] - bounds[0]))
+    return max(min(_NEAR, _NEAR_A_SIZE * size), _NEAR_A_DISTANCE * outside)

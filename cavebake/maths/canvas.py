@@ -42,8 +42,9 @@ class Canvas:
 
     def uv_of(self, directions: Array) -> Array:
         """(..., 3) to (..., 2). NaN behind a flat canvas."""
-        local, (low, high) = directions @ self.axes, self.window
-        aside, ahead = local[..., :2], -local[..., 2]
+        local = directions @ self.axes
+        aside = local[..., :2]
+        ahead = -local[..., 2]
         if self.layout == "flat":
             places = aside / np.where(ahead > 0, ahead, np.nan)[..., None]
         elif self.layout == "fisheye":
@@ -51,6 +52,7 @@ class Canvas:
         else:
             x, y = aside[..., 0], aside[..., 1]
             places = np.stack([np.arctan2(x, ahead), np.arctan2(y, np.hypot(x, ahead))], axis=-1)
+        low, high = self.window
         return (places - low) / (high - low)
 
     def directions_of(self, uv: Array) -> Array:

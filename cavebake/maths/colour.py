@@ -12,6 +12,7 @@ RGB_FROM_XYZ = np.array(
 )
 REC709 = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
 
+_D65 = REC709[6:]
 _CONES_FROM_XYZ = np.array(
     [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
 )
@@ -36,9 +37,11 @@ def xyz_from_primaries(chromaticities: Sequence[float]) -> Array:
     colours. White has Y = 1."""
     x, y = np.reshape(chromaticities, (4, 2)).T
     columns = np.array([x, y, 1 - x - y])
-    if not (np.isfinite(columns).all() and y[3] > 0 and abs(np.linalg.det(columns[:, :3])) > 1e-6):
+    primaries = columns[:, :3]
+    if not (np.isfinite(columns).all() and y[3] > 0 and abs(np.linalg.det(primaries)) > 1e-6):
         raise ValueError("no primaries")
-    return columns[:, :3] * np.linalg.solve(columns[:, :3], columns[:, 3] / y[3])
+    white = columns[:, 3] / y[3]
+    return primaries * np.linalg.solve(primaries, white)
 
 
 def rgb_from_primaries(
@@ -46,16 +49,16 @@ def rgb_from_primaries(
 ) -> Array | None:
     """(3, 3) into our RGB, or None if there is nothing to change. Bradford's transform takes
     `neutral`, by default their white, to ours. The white of plain XYZ is only a scale."""
-    theirs, ours = xyz_from_primaries(chromaticities), xyz_from_primaries(REC709)
+    theirs = xyz_from_primaries(chromaticities)
     if neutral is None:
         is_xyz = np.allclose(theirs, np.eye(3), atol=1e-3)
-        neutral = REC709[6:] if is_xyz else chromaticities[6:]
-    source, target = (
-        _CONES_FROM_XYZ @ xyz_from_primaries([*REC709[:6], *white]).sum(axis=1)
-        for white in (neutral, REC709[6:])
-    )
-    adapted = np.linalg.solve(
-        _CONES_FROM_XYZ, (target / source)[:, None] * _CONES_FROM_XYZ @ theirs
-    )
-    matrix = np.linalg.solve(ours, adapted)
+        neutral = _D65 if is_xyz else chromaticities[6:]
+    cone_gains = _cone_responses(_D65) / _cone_responses(neutral)
+    adapted = np.linalg.solve(_CONES_FROM_XYZ, cone_gains[:, None] * _CONES_FROM_XYZ @ theirs)
+    matrix = np.linalg.solve(xyz_from_primaries(REC709), adapted)
     return None if np.allclose(matrix, np.eye(3), atol=1e-3) else matrix
+
+
+def _cone_responses(white: Sequence[float]) -> Array:
+    """To a white of this x and y."""
+    return np.asarray(_CONES_FROM_XYZ @ xyz_from_primaries([*REC709[:6], *white]).sum(axis=1))

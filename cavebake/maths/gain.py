@@ -13,7 +13,8 @@ from cavebake.maths.geometry import Array, dots, lengths, unit
 
 def gain_of(table: Array, normals: Array, rays: Array, views: Array) -> Array:
     """Unit vectors (N, 3): the screen's normals, from the lens to it, and from it to the eye."""
-    along_ray, along_view = dots(rays, normals), dots(views, normals)
+    along_ray = dots(rays, normals)
+    along_view = dots(views, normals)
     ray_aside = rays - along_ray[:, None] * normals
     view_aside = views - along_view[:, None] * normals
     if len(table) == 1:
@@ -24,11 +25,17 @@ def gain_of(table: Array, normals: Array, rays: Array, views: Array) -> Array:
 
 
 def _bilinear(table: Array, down: Array, across: Array) -> Array:
-    rows, columns = (
-        np.clip(place, 0, 1 - 1e-6) * (count - 1)
-        for place, count in ((down, len(table)), (across, table.shape[1]))
-    )
-    top, left = rows.astype(int), columns.astype(int)
-    a, b = (rows - top)[:, None], (columns - left)[:, None]
-    upper, lower = (table[r, left] * (1 - b) + table[r, left + 1] * b for r in (top, top + 1))
-    return upper * (1 - a) + lower * a
+    top, lower_share = _cell(down, len(table))
+    left, right_share = _cell(across, table.shape[1])
+
+    def along(row: Array) -> Array:
+        return table[row, left] * (1 - right_share) + table[row, left + 1] * right_share
+
+    return along(top) * (1 - lower_share) + along(top + 1) * lower_share
+
+
+def _cell(places: Array, count: int) -> tuple[Array, Array]:
+    """For places from 0 to 1 among so many nodes: the node before each, and the next's weight."""
+    steps = np.clip(places, 0, 1 - 1e-6) * (count - 1)
+    before = steps.astype(int)
+    return before, (steps - before)[:, None]

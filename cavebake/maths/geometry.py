@@ -73,9 +73,11 @@ def angles_of(axes: Array) -> list[float]:
 
 def latlong_directions(height: int, width: int, rows: slice = slice(None)) -> Array:
     """(H, W, 3): the direction at each pixel's centre. The middle of the map is +Z."""
-    t = np.pi * (np.arange(height)[rows, None] + 0.5) / height
-    p = 2 * np.pi * (np.arange(width)[None, :] + 0.5) / width
-    x, y, z = np.sin(t) * np.sin(p), np.cos(t), -np.sin(t) * np.cos(p)
+    polar = np.pi * (np.arange(height)[rows, None] + 0.5) / height
+    azimuth = 2 * np.pi * (np.arange(width)[None, :] + 0.5) / width
+    x = np.sin(polar) * np.sin(azimuth)
+    y = np.cos(polar)
+    z = -np.sin(polar) * np.cos(azimuth)
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
 

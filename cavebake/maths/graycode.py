@@ -27,13 +27,21 @@ def pattern_count(size: tuple[int, int], levels: bool = False) -> int:
 def patterns(size: tuple[int, int], levels: bool = False) -> Iterator[Array]:
     """Each is a read-only (H, W) uint8."""
     width, height = size
-    places = np.arange(width)[None, :], np.arange(height)[:, None]
-    for place, bits in zip(places, bit_counts(size), strict=True):
+    column = np.arange(width)[None, :]
+    row = np.arange(height)[:, None]
+
+    def whole(values: Array | int) -> Array:
+        return np.broadcast_to(np.asarray(values, np.uint8), (height, width))
+
+    for place, bits in zip((column, row), bit_counts(size), strict=True):
+        gray_code = place ^ (place >> 1)
         for bit in reversed(range(bits)):
-            lit = (255 * ((place ^ place >> 1) >> bit & 1)).astype(np.uint8)
-            yield from (np.broadcast_to(stripes, (height, width)) for stripes in (lit, ~lit))
-    yield from (np.broadcast_to(np.uint8(level), (height, width)) for level in (255, 0))
+            stripes = 255 * ((gray_code >> bit) & 1)
+            yield whole(stripes)
+            yield whole(255 - stripes)
+    yield whole(255)
+    yield whole(0)
     if levels:
-        ranks = _BAYER[places[1] // _DOT % 4, places[0] // _DOT % 4]
-        yield from (np.uint8(255) * (ranks < lit) for lit in HALFTONES)
-        yield from (np.broadcast_to(np.uint8(grey), (height, width)) for grey in GREYS)
+        ranks = _BAYER[row // _DOT % 4, column // _DOT % 4]
+        yield from (whole(255 * (ranks < lit)) for lit in HALFTONES)
+        yield from map(whole, GREYS)

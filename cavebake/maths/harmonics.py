@@ -43,7 +43,8 @@ def basis(directions: Array, bands: int) -> Array:
     values = np.empty((*y.shape, bands**2))
     for m in range(bands):
         around = (z + 1j * x) ** m
-        previous, current = np.zeros_like(y), np.full_like(y, table[m, m, 0])
+        previous = np.zeros_like(y)
+        current = np.full_like(y, table[m, m, 0])
         for band in range(m, bands):
             if band > m:
                 a, b = table[band, m]
@@ -64,7 +65,8 @@ def project_latlong(radiance: Array, bands: int) -> Array:
     azimuths = np.pi - np.pi / width - 2 * np.pi / width * np.arange(width)
     turns = np.outer(np.arange(bands), azimuths)
     waves: Array = np.cos(turns) @ radiance + 1j * (np.sin(turns) @ radiance)
-    along_rows = (waves.take(np.abs(m).astype(int), axis=1) * np.where(m < 0, -1j, 1)[:, None]).real
+    phases = np.where(m < 0, -1j, 1)[:, None]  # the real part is then the sine, or the cosine
+    along_rows = (waves.take(np.abs(m).astype(int), axis=1) * phases).real
     meridian = latlong_directions(height, 1)[:, 0]
     down_columns = basis(meridian, bands).take(band * (band + 1) + abs(m), axis=1)
     return np.asarray(np.einsum("h,hk,hkc->kc", solid_angle, down_columns, along_rows))

@@ -11,12 +11,13 @@ from cavebake.maths.geometry import Array, unit
 SIDES = {"left": -1, None: 0, "right": 1}
 EVERYWHERE = np.array([0.0, 0.0, 0.0, 1.0])
 _EYES = ("left", "right")
+_MOST_INSETS = 4  # as the shader's table holds
 
 
 @dataclass(frozen=True)
 class Partition:
-    volumes: Array  # (8 V, 4)
-    frame: Array  # (4, 4)
+    volumes: Array  # (8 V, 4): the planes around each inset, facing inwards
+    frame: Array  # (4, 4): the planes at which the whole picture ends
     is_inset: bool
 
     @classmethod
@@ -29,23 +30,14 @@ class Partition:
         side: str | None,
     ) -> "Partition | None":
         """From the arrays of a projector's maps, in the rig's axes. None if it draws everything."""
-        volumes = []
-        for inset in insets[:4]:
-            has = dict(zip(_EYES, np.isfinite(inset).all(axis=(1, 2, 3)), strict=True))
-            if side is None or has[side]:
-                volumes += [
-                    _plane(edge, eyes[side and eye], np.argmax) if has[eye] else EVERYWHERE
-                    for eye, edges in zip(_EYES, inset, strict=True)
-                    for edge in edges
-                ]
-        # Where this eye is outside the other's plane, it alone sees what lies before the screen.
-        planes = [_plane(edge, eyes[_EYES[side == "left"]], np.argmin) for edge in frame if side]
-        planes = [plane for plane in planes if plane @ [*eyes[side], 1] < -1e-6]
-        if not (volumes or planes or is_inset):
+        volumes = [
+            plane for inset in insets[:_MOST_INSETS] for plane in _inset_planes(inset, eyes, side)
+        ]
+        masks = _frame_planes(frame, eyes, side) if side else []
+        if not (volumes or masks or is_inset):
             return None
-        return cls(
-            np.reshape(volumes, (-1, 4)), np.array([*planes, *[EVERYWHERE] * 4][:4]), is_inset
-        )
+        padded_masks = [*masks, *[EVERYWHERE] * 4][:4]
+        return cls(np.reshape(volumes, (-1, 4)), np.array(padded_masks), is_inset)
 
     def share_of(self, points: Array) -> Array:
         """(..., 3) to (...): whether this projector draws them. The shader's twin."""
@@ -59,10 +51,31 @@ def _within(planes: Array, points: Array) -> Array:
     return np.logical_and.reduce([points @ plane[:3] >= -plane[3] for plane in planes])
 
 
+def _inset_planes(inset: Array, eyes: Mapping[str | None, Array], side: str | None) -> list[Array]:
+    """Four for each eye, from an inset's (2, 4, S, 3) edges; none if this side does not have it."""
+    is_shown = {name: np.isfinite(edges).all() for name, edges in zip(_EYES, inset, strict=True)}
+    if side and not is_shown[side]:
+        return []
+    planes = []
+    for name, edges in zip(_EYES, inset, strict=True):
+        eye = eyes[name if side else None]
+        planes += [_plane(edge, eye, np.argmax) if is_shown[name] else EVERYWHERE for edge in edges]
+    return planes
+
+
+def _frame_planes(frame: Array, eyes: Mapping[str | None, Array], side: str) -> list[Array]:
+    """Where this eye is outside the other's plane, it alone sees what lies before the screen."""
+    other_eye = eyes["right" if side == "left" else "left"]
+    planes = [_plane(edge, other_eye, np.argmin) for edge in frame]
+    return [plane for plane in planes if plane @ [*eyes[side], 1] < -1e-6]
+
+
 def _plane(edge: Array, eye: Array, choose: Callable[[Array], np.intp]) -> Array:
-    """Through the eye, along the edge. If that is curved, argmax takes its innermost point."""
-    directions, middle, chord = unit(edge[:-1] - eye), edge[-1] - eye, edge[-2] - edge[0]
+    """Through the eye, along the edge. If that is curved, argmax takes its innermost point.
+    The edge's last point is the middle of its footprint."""
+    directions = unit(edge[:-1] - eye)
+    chord = edge[-2] - edge[0]
     normals = unit(np.cross(chord, directions))
-    normals *= np.sign(normals[0] @ middle)
+    normals *= np.sign(normals[0] @ (edge[-1] - eye))
     normal = normals[choose(directions @ normals[0])]
     return np.append(normal, -normal @ eye)

@@ -11,6 +11,7 @@ SOME = 0.2  # of a screen's points: more than noise or a shadow's edge accounts 
 
 _MOST_A_SIDE = 16
 _TOUCHING = 0.01  # of the screen's size
+_LARGEST = 5.0  # metres: a head may come as near to a larger screen as to one of this size
 _FAR = 30.0  # times its size: it then fills 2 degrees
 
 
@@ -48,10 +49,11 @@ class ScreenSamples:
         """In words that follow "the head is". `in_front` is a place on the right side."""
         if not len(self.points):
             return None
-        distances, heights = lengths(head - self.points), self.heights(head)
+        distances = lengths(head - self.points)
+        heights = self.heights(head)
         if distances.min() > _FAR * self.size:
             return f"{distances.min():,.0f} m from a screen that is {self.size:.3g} m across"
-        touching = abs(heights) < _TOUCHING * min(self.size, 5.0)
+        touching = abs(heights) < _TOUCHING * min(self.size, _LARGEST)
         if touching.mean() > SOME or touching[distances.argmin()]:
             return "on the screen, or in its plane"
         if in_front is not None and np.mean(heights * self.heights(in_front) < 0) > SOME:

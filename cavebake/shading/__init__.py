@@ -1,1 +1,1 @@
-"""Materials, transfer vectors and relighting. Nothing here needs numba."""
+"""Materials, transfer vectors and relighting."""

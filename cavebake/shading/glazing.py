@@ -12,7 +12,7 @@ MOST_KINDS = 16  # as the shaders' table holds
 
 @dataclass(frozen=True, eq=False)
 class Glazing:
-    panes: Array  # (W, 3, 3) float32 triangles, metres from the scene's origin
+    panes: Array  # (W, 3, 3) float32 triangles, metres from the scene's origin, in order of kind
     kinds: Array  # (W,) uint8 into the tints
     tints: Array  # (K, 3) float64: what each kind passes of the light that it does not reflect
     ior: float  # 1 reflects nothing

@@ -76,12 +76,15 @@ def levels_of(names: Sequence[str], dimmers: Dimmers, start: Array | None = None
 
 
 def naming_none(patterns: Iterable[str], names: Sequence[str]) -> list[str]:
+    """The patterns that match none of the names."""
     return [pattern for pattern in patterns if not any(matches(name, pattern) for name in names)]
 
 
 def check_dimmers(dimmers: Dimmers, names: Sequence[str]) -> None:
-    """Those that are given for one scene."""
-    for pattern in naming_none((pattern for pattern, _ in dimmers), names):
+    """Dimmers that are given for one scene must each name one of its groups."""
+    unmatched = naming_none((pattern for pattern, _ in dimmers), names)
+    if unmatched:
+        pattern = unmatched[0]
         raise UserError(
             f"The scene has no lamp, glowing material, panel or group of them called '{pattern}'. "
             f"{suggest(pattern.strip('*'), names)}"
@@ -98,6 +101,6 @@ def to_rgbe(colours: Array) -> Array:
 
 
 def from_rgbe(codes: Array) -> Array:
-    return np.asarray(
-        np.ldexp(codes[..., :3].astype(np.float32), codes[..., 3:].astype(np.int32) - _BIAS - 8)
-    )
+    mantissas = codes[..., :3].astype(np.float32)
+    exponent = codes[..., 3:].astype(np.int32) - _BIAS
+    return np.asarray(np.ldexp(mantissas, exponent - 8))

@@ -1,17 +1,31 @@
 """What a surface is made of, as the artifacts store it: glTF's metal-roughness material."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, unit
 
-# What a texture can vary. The first three are sRGB, two are normals, and the rest have one channel.
-SLOTS = (
-    "colour", "emission", "specular_colour", "normal", "clearcoat_normal", "opacity", "roughness",
-    "metallic", "specular", "clearcoat", "clearcoat_roughness", "transmission",
-)  # fmt: skip
+# What a texture can vary.
+_COLOUR_SLOTS = ("colour", "emission", "specular_colour")  # sRGB
+_NORMAL_SLOTS = ("normal", "clearcoat_normal")
+_SCALAR_SLOTS = (  # with one channel, like the opacity
+    "roughness",
+    "metallic",
+    "specular",
+    "clearcoat",
+    "clearcoat_roughness",
+    "transmission",
+)
+SLOTS = (*_COLOUR_SLOTS, *_NORMAL_SLOTS, "opacity", *_SCALAR_SLOTS)
+
+WRAPS = ("repeat", "mirror", "clamp")
+
+_CODES = np.arange(256) / 255
+DECODED = np.stack([linear_from_srgb(_CODES), _CODES])  # a texel's value, by `linear` and its code
 
 _SAMPLED_LINES = 97  # of a normal map, for its mean; a prime, so that they follow no weave
 
@@ -19,7 +33,7 @@ _SAMPLED_LINES = 97  # of a normal map, for its mean; a prime, so that they foll
 @dataclass(frozen=True, eq=False)
 class Texture:
     pixels: Array  # (H, W, 3) or (H, W, 1) uint8; v = 0 is the top row
-    wrap_u: str = "repeat"  # or clamp, or mirror
+    wrap_u: str = "repeat"  # one of WRAPS
     wrap_v: str = "repeat"
     linear: bool = False  # or sRGB. A normal's green points to the top of the image
     uv_set: int = 0  # or 1
@@ -79,7 +93,7 @@ class Material(Finish):
     @property
     def factors(self) -> Array:
         """(SLOTS, 3): what each slot's texture multiplies."""
-        names = (f"{slot}_scale" if "normal" in slot else slot for slot in SLOTS)
+        names = (f"{slot}_scale" if slot in _NORMAL_SLOTS else slot for slot in SLOTS)
         return np.array([np.broadcast_to(getattr(self, name), 3) for name in names], float)
 
     @property
@@ -94,11 +108,21 @@ class Material(Finish):
     def is_see_through(self) -> bool:
         return self.has_alpha or self.transmission > 0
 
+    def at_mean(self, textures: Sequence[Texture]) -> "Material":
+        """With the mean of each map of its gloss or transmission multiplied into its factor."""
+        means: dict[str, Any] = {
+            slot: getattr(self, slot) * float(textures[number].pixels.mean()) / 255
+            for slot, number in self.maps.items()
+            if slot in _SCALAR_SLOTS
+        }
+        return replace(self, **means)
+
     def openness(self, textures: Sequence[Texture]) -> float:
         """The share of even light that its normal map leaves it: a tilted patch has part of its
         view blocked by the surface that it stands on."""
         if "normal" not in self.maps:
             return 1.0
         pixels = textures[self.maps["normal"]].pixels
-        some = pixels[:: 1 + len(pixels) // _SAMPLED_LINES] / 127.5 - 1
-        return float(1 + unit(some * [self.normal_scale, self.normal_scale, 1])[..., 2].mean()) / 2
+        sampled = pixels[:: 1 + len(pixels) // _SAMPLED_LINES] / 127.5 - 1
+        normals = unit(sampled * [self.normal_scale, self.normal_scale, 1])
+        return float(1 + normals[..., 2].mean()) / 2

@@ -6,14 +6,45 @@ a set of sky cells, which the sun joins: they are finer than the harmonics, and 
 
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import Array
-from cavebake.shading.transfer_vector import Blocks
 
 _DEEPEST_RING = 2.0  # times the mean; damping shallower rings would blur more than it mends
+_RING_PROBES = 512  # directions in which ringing is looked for
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The parts of a transfer vector (Sloan, Kautz and Snyder 2002). A white surface sends out
+    the dot product of its vector with the light's terms."""
+
+    direct: slice  # the sky seen directly, in spherical harmonics; one colour for all
+    direct_correction: slice  # RGB: makes that exact under a uniform sky
+    bounced: slice  # in a basis fitted to the scene
+    bounced_correction: slice  # RGB: makes those exact too
+
+    @classmethod
+    def of(cls, bands: int, rank: int) -> "Blocks":
+        ends = accumulate([0, bands**2, 3, rank, 3])
+        return cls(*(slice(start, stop) for start, stop in pairwise(ends)))
+
+    @property
+    def size(self) -> int:
+        return int(self.bounced_correction.stop)
+
+    @property
+    def coloured(self) -> slice:
+        """The blocks whose terms of light are RGB and take no tint."""
+        return slice(self.direct.stop, self.size)
+
+    @property
+    def responding(self) -> slice:
+        """The blocks that have rows in a `Transfer`'s `responses`."""
+        return slice(self.bounced.start, self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +67,8 @@ class Lighting:
 def sky_cells(count: int) -> Array:
     """(count, 3) directions that share the sphere evenly: a Fibonacci spiral from +Y down."""
     y = 1 - (2 * np.arange(count) + 1) / count
-    angle, ring = np.pi * (3 - np.sqrt(5)) * np.arange(count), np.sqrt(1 - y * y)
+    angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    ring = np.sqrt(1 - y * y)
     return np.column_stack([ring * np.sin(angle), y, ring * np.cos(angle)])
 
 
@@ -55,7 +87,7 @@ def cell_radiance(lighting: Lighting, count: int) -> Array:
 def without_ringing(coefficients: Array, bands: int) -> Array:
     """The first bands, with the higher ones damped just enough that the sky stays near positive."""
     band = np.repeat(np.arange(bands), 2 * np.arange(bands) + 1)[:, None]
-    basis = _cell_basis(512)[:, : bands**2]
+    basis = _cell_basis(_RING_PROBES)[:, : bands**2]
     floor = -_DEEPEST_RING * coefficients[0] / np.sqrt(4 * np.pi)
     for strength in np.linspace(0, 1, 9):
         damped = coefficients[: bands**2] * np.sinc(strength * band / bands) ** 2
@@ -72,7 +104,6 @@ class ClusterBases:
     bases: Array
     direct_tints: Array
     responses: Array
-    glow: Array
 
     @property
     def blocks(self) -> Blocks:
@@ -81,15 +112,18 @@ class ClusterBases:
 
     def light_terms(self, lighting: Lighting) -> Array:
         """(blocks.size, 3): what a transfer vector multiplies."""
-        blocks, cells = self.blocks, cell_radiance(lighting, self.responses.shape[2])
+        blocks = self.blocks
+        cells = cell_radiance(lighting, self.responses.shape[2])
         terms = np.empty((blocks.size, 3), np.float32)
         terms[blocks.direct] = without_ringing(lighting.coefficients, self.bands)
         terms[blocks.direct_correction] = np.diag(lighting.coefficients[0] / np.sqrt(4 * np.pi))
-        terms[blocks.responding] = self.glow + np.einsum("rcd,dc->rc", self.responses, cells)
+        terms[blocks.responding] = np.einsum("rcd,dc->rc", self.responses, cells)
         return terms
 
     def colours(self, lighting: Lighting) -> Array:
         """(clusters, components, 3) float32."""
-        blocks, terms = self.blocks, self.light_terms(lighting)
-        direct, others = (self.bases[..., b] @ terms[b] for b in (blocks.direct, blocks.coloured))
+        blocks = self.blocks
+        terms = self.light_terms(lighting)
+        direct = self.bases[..., blocks.direct] @ terms[blocks.direct]
+        others = self.bases[..., blocks.coloured] @ terms[blocks.coloured]
         return direct * self.direct_tints[:, None] + others

@@ -2,7 +2,6 @@
 become small matrices; only the sun's shadows are traced again. The lamps add the same to each."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -29,7 +28,7 @@ _GRID_ROWS = 48  # for the harmonics
 class Reusable:
     def __init__(self, view: RegionView) -> None:
         self._view, self._baked, self._used = view, view.baked, np.flatnonzero(view.counts).tolist()
-        self._bases = replace(view.baked.bases, glow=0 * view.baked.bases.glow)
+        self._bases = view.baked.bases
         with threadpool_limits(1):  # its threads would fight ours, and change the last digits
             skies, hits, vectors = zip(*in_order(self._region, self._used), strict=True)
         self._vectors = np.array(vectors)

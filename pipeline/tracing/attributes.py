@@ -11,8 +11,12 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 
-NORMAL, UV, COLOUR = slice(0, 3), slice(3, 5), slice(5, 8)
-SECOND_UV, ALPHA, TANGENT = slice(8, 10), slice(10, 11), slice(11, 15)
+NORMAL = slice(0, 3)
+UV = slice(3, 5)
+COLOUR = slice(5, 8)
+SECOND_UV = slice(8, 10)
+ALPHA = slice(10, 11)
+TANGENT = slice(11, 15)
 
 # By the field that holds each in a mesh and in a transfer, with its type there.
 COLUMNS = {
@@ -34,7 +38,8 @@ def plain_rows(count: int, width: int) -> Array:
 
 def rows_of(artifact: object) -> Array:
     """Of a mesh or a transfer, in which a field that it does not need is empty."""
-    fields = {name: values for name in COLUMNS if len(values := getattr(artifact, name))}
+    stored = {name: getattr(artifact, name) for name in COLUMNS}
+    fields = {name: values for name, values in stored.items() if len(values)}
     width = max(COLOUR.stop, *(COLUMNS[name][0].stop for name in fields))
     rows = plain_rows(len(fields["normals"]), width)
     for name, values in fields.items():

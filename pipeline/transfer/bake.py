@@ -14,7 +14,6 @@ from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.cluster.spread import submit_spreading
 from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
-from cavebake.pipeline.kernels.jit import WHITE
 from cavebake.pipeline.lamps.grouping import grouped
 from cavebake.pipeline.lamps.table import make_table
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
@@ -55,6 +54,7 @@ from cavebake.pipeline.transfer.solve.uniform import solve_uniform
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.ggx_albedo import ggx_albedos
 from cavebake.shading.lamps import LampTable
+from cavebake.shading.shader_tables import ShaderTables
 from cavebake.threads import submit
 
 
@@ -230,7 +230,6 @@ class _Bake:
             filters.result(),
             self._bands,
             quality.components,
-            lamps.glow,
         )
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
         transfer = Transfer(
@@ -238,10 +237,10 @@ class _Bake:
             **self._drawable.result()._asdict(),
             materials=mesh.materials,
             textures=mesh.textures,
+            shader_tables=ShaderTables.of(mesh.materials, mesh.textures),
             windows=scene.glazing.panes,
-            window_transmittance=[*(settings.window_transmittance or WHITE)],
             window_kinds=scene.glazing.kinds,
-            window_tints=np.ones((1, 3)) if settings.window_transmittance else scene.glazing.tints,
+            window_tints=scene.glazing.tints,
             window_ior=scene.glazing.ior,
             window_normals=scene.glazing.normals,
             window_mask=setup.is_masked,

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain
 from typing import Any
 
 from cavebake.errors import UserError
@@ -18,7 +19,8 @@ _NO_DISPLAY = (
 )
 MESA = "sudo apt-get install libegl1 libgl1 libgl1-mesa-dri"
 
-_SURFACELESS, _DEVICE = 0x31DD, 0x313F  # EGL's platforms
+_PLATFORM_SURFACELESS = 0x31DD
+_PLATFORM_DEVICE = 0x313F
 
 
 @cache
@@ -48,26 +50,31 @@ def _displays(egl: Any) -> Any:
     """Every device, which puts a GPU before Mesa's software renderer; then Mesa's default."""
     from OpenGL.EGL.EXT import device_base, platform_base
 
-    devices, count = (egl.EGLDeviceEXT * 16)(), egl.EGLint()
+    devices = (egl.EGLDeviceEXT * 16)()
+    count = egl.EGLint()
     if device_base.eglQueryDevicesEXT:
         device_base.eglQueryDevicesEXT(len(devices), devices, ctypes.byref(count))
     for device in devices[: count.value]:
-        yield platform_base.eglGetPlatformDisplayEXT(_DEVICE, device, None)
-    yield platform_base.eglGetPlatformDisplayEXT(_SURFACELESS, None, None)
+        yield platform_base.eglGetPlatformDisplayEXT(_PLATFORM_DEVICE, device, None)
+    yield platform_base.eglGetPlatformDisplayEXT(_PLATFORM_SURFACELESS, None, None)
 
 
 def _make_current(egl: Any, display: Any) -> bool:
-    def attributes(*values: int) -> Any:
-        return (egl.EGLint * (len(values) + 1))(*values, egl.EGL_NONE)
+    def attributes(pairs: dict[int, int]) -> Any:
+        values = [*chain(*pairs.items()), egl.EGL_NONE]
+        return (egl.EGLint * len(values))(*values)
 
-    config, count = egl.EGLConfig(), egl.EGLint()
+    config = egl.EGLConfig()
+    count = egl.EGLint()
     wanted = attributes(
-        *(egl.EGL_SURFACE_TYPE, egl.EGL_PBUFFER_BIT), *(egl.EGL_RENDERABLE_TYPE, egl.EGL_OPENGL_BIT)
+        {egl.EGL_SURFACE_TYPE: egl.EGL_PBUFFER_BIT, egl.EGL_RENDERABLE_TYPE: egl.EGL_OPENGL_BIT}
     )
     version = attributes(
-        *(egl.EGL_CONTEXT_MAJOR_VERSION, 3),
-        *(egl.EGL_CONTEXT_MINOR_VERSION, 3),
-        *(egl.EGL_CONTEXT_OPENGL_PROFILE_MASK, egl.EGL_CONTEXT_OPENGL_CORE_PROFILE_BIT),
+        {
+            egl.EGL_CONTEXT_MAJOR_VERSION: 3,
+            egl.EGL_CONTEXT_MINOR_VERSION: 3,
+            egl.EGL_CONTEXT_OPENGL_PROFILE_MASK: egl.EGL_CONTEXT_OPENGL_CORE_PROFILE_BIT,
+        }
     )
     try:
         egl.eglInitialize(display, None, None)

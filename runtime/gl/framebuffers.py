@@ -19,13 +19,15 @@ class DepthStencil:
     """Several framebuffers may share one. It forgets what it holds when it grows."""
 
     def __init__(self) -> None:
-        self._name, self._room = GL.glGenRenderbuffers(1), (0, 0)
+        self._name = GL.glGenRenderbuffers(1)
+        self._capacity: Size = (0, 0)
 
     def attach(self, size: Size) -> None:
         GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, self._name)
-        if (room := _grown(self._room, size)) != self._room:
-            GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, GL.GL_DEPTH24_STENCIL8, *room)
-            self._room = room
+        capacity = _grown(self._capacity, size)
+        if capacity != self._capacity:
+            GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, GL.GL_DEPTH24_STENCIL8, *capacity)
+            self._capacity = capacity
         place = GL.GL_DEPTH_STENCIL_ATTACHMENT
         GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, place, GL.GL_RENDERBUFFER, self._name)
 
@@ -38,7 +40,9 @@ class Framebuffer:
         self, count: int = 1, layout: int = GL.GL_RGBA32F, depths: DepthStencil | None = None
     ) -> None:
         """Of this many images. Half floats would overflow in sunlight."""
-        self.framebuffer, self._layout, self._depths = GL.glGenFramebuffers(1), layout, depths
+        self.framebuffer = GL.glGenFramebuffers(1)
+        self._layout = layout
+        self._depths = depths
         self.images = [Texture2D((1, 1), layout) for _ in range(count)]
         self.size: Size = (0, 0)
 
@@ -50,26 +54,24 @@ class Framebuffer:
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self.framebuffer)
         if self._depths:
             self._depths.attach(size)
-        room = _grown(self.image.size, size)
-        if room != self.image.size or self.size == (0, 0):
-            places = [GL.GL_COLOR_ATTACHMENT0 + number for number in range(len(self.images))]
-            for number, place in enumerate(places):
-                self.images[number].release()
-                self.images[number] = Texture2D(room, self._layout)
-                GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, place, self.images[number].name, 0)
-            GL.glDrawBuffers(len(places), places)
-            check_complete(room)
+        capacity = _grown(self.image.size, size)
+        if capacity != self.image.size or self.size == (0, 0):
+            for number, image in enumerate(self.images):
+                image.release()
+                self.images[number] = Texture2D(capacity, self._layout)
+            _attach(self.images, capacity)
         self.size = size
         GL.glViewport(0, 0, *size)
 
     @property
     def in_use(self) -> Array:
+        """The share of its images' width and height."""
         return np.divide(self.size, self.image.size)
 
     def copy_of(self, other: "Framebuffer") -> "Framebuffer":
         self.begin(other.size)
         GL.glBindFramebuffer(GL.GL_READ_FRAMEBUFFER, other.framebuffer)
-        GL.glBlitFramebuffer(*(0, 0, *self.size) * 2, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+        _blit(self.size)
         return self
 
     def release(self) -> None:
@@ -94,15 +96,8 @@ class MultiTargetFramebuffer:
     def begin(self, targets: Sequence[Framebuffer | None], size: Size) -> None:
         """A shader's output is dropped where its target is None."""
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._name)
-        places = [GL.GL_COLOR_ATTACHMENT0 + number for number in range(len(targets))]
-        for place, target in zip(places, targets, strict=True):
-            GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, place, target.image.name if target else 0, 0)
-        used = [
-            place if target else GL.GL_NONE for place, target in zip(places, targets, strict=True)
-        ]
-        GL.glDrawBuffers(len(used), used)
         GL.glReadBuffer(GL.GL_NONE)
-        check_complete(size)
+        _attach([target.image if target else None for target in targets], size)
         GL.glViewport(0, 0, *size)
 
     def release(self) -> None:
@@ -113,21 +108,21 @@ class MultisampleFramebuffer:
     """Colour, depth and stencil with several samples a pixel; `finish` averages them."""
 
     def __init__(self) -> None:
-        self._framebuffer, self._buffers = GL.glGenFramebuffers(1), GL.glGenRenderbuffers(2)
-        self._room: Size = (0, 0)
+        self._framebuffer = GL.glGenFramebuffers(1)
+        self._buffers = GL.glGenRenderbuffers(2)
+        self._capacity: Size = (0, 0)
         self._resolved = Framebuffer()
 
     def begin(self, size: Size) -> None:
         self._resolved.begin(size)
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, self._framebuffer)
-        if self._room != self._resolved.image.size:
+        if self._capacity != self._resolved.image.size:
             self._allocate(self._resolved.image.size)
         GL.glClear(GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
 
     def finish(self) -> Framebuffer:
         GL.glBindFramebuffer(GL.GL_DRAW_FRAMEBUFFER, self._resolved.framebuffer)
-        area = 0, 0, *self._resolved.size
-        GL.glBlitFramebuffer(*area, *area, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+        _blit(self._resolved.size)
         return self._resolved
 
     def release(self) -> None:
@@ -135,22 +130,36 @@ class MultisampleFramebuffer:
         GL.glDeleteRenderbuffers(2, self._buffers)
         self._resolved.release()
 
-    def _allocate(self, room: Size) -> None:
-        samples = _SAMPLES if room[0] * room[1] <= _MOST_SAMPLED_PIXELS else 0
+    def _allocate(self, capacity: Size) -> None:
+        samples = _SAMPLES if capacity[0] * capacity[1] <= _MOST_SAMPLED_PIXELS else 0
         layouts = GL.GL_RGBA32F, GL.GL_DEPTH24_STENCIL8
         places = GL.GL_COLOR_ATTACHMENT0, GL.GL_DEPTH_STENCIL_ATTACHMENT
         for buffer, layout, place in zip(self._buffers, layouts, places, strict=True):
             GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, buffer)
-            GL.glRenderbufferStorageMultisample(GL.GL_RENDERBUFFER, samples, layout, *room)
+            GL.glRenderbufferStorageMultisample(GL.GL_RENDERBUFFER, samples, layout, *capacity)
             GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, place, GL.GL_RENDERBUFFER, buffer)
-        check_complete(room)
-        self._room = room
+        _check_complete(capacity)
+        self._capacity = capacity
 
 
-def _grown(room: Size, size: Size) -> Size:
-    return max(room[0], size[0]), max(room[1], size[1])
+def _attach(images: Sequence[Texture2D | None], size: Size) -> None:
+    """As the bound framebuffer's colour outputs."""
+    outputs = []
+    for place, image in enumerate(images, GL.GL_COLOR_ATTACHMENT0):
+        GL.glFramebufferTexture(GL.GL_FRAMEBUFFER, place, image.name if image else 0, 0)
+        outputs.append(place if image else GL.GL_NONE)
+    GL.glDrawBuffers(len(outputs), outputs)
+    _check_complete(size)
 
 
-def check_complete(size: Size) -> None:
+def _blit(size: Size) -> None:
+    GL.glBlitFramebuffer(0, 0, *size, 0, 0, *size, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+
+
+def _grown(capacity: Size, size: Size) -> Size:
+    return max(capacity[0], size[0]), max(capacity[1], size[1])
+
+
+def _check_complete(size: Size) -> None:
     if GL.glCheckFramebufferStatus(GL.GL_FRAMEBUFFER) != GL.GL_FRAMEBUFFER_COMPLETE:
         raise UserError(f"This GPU cannot draw {size[0]} x {size[1]} pixels. Use a smaller size.")

@@ -32,8 +32,8 @@ class Program:
     ) -> None:
         """`captured` names the outputs for transform feedback; `flags` are defined as macros."""
         self._name = GL.glCreateProgram()
-        for displays, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
-            GL.glAttachShader(self._name, _compiled(displays, file, flags))
+        for stage, file in ((GL.GL_VERTEX_SHADER, vertex), (GL.GL_FRAGMENT_SHADER, fragment)):
+            GL.glAttachShader(self._name, _compiled(stage, file, flags))
         if captured:
             names = (ctypes.c_char_p * len(captured))(*(name.encode() for name in captured))
             pointer = ctypes.cast(names, ctypes.POINTER(ctypes.POINTER(ctypes.c_char)))
@@ -87,8 +87,8 @@ class ScreenPass(Program):
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
 
 
-def _compiled(displays: int, file: str, flags: Sequence[str]) -> int:
-    shader: int = GL.glCreateShader(displays)
+def _compiled(stage: int, file: str, flags: Sequence[str]) -> int:
+    shader: int = GL.glCreateShader(stage)
     GL.glShaderSource(
         shader, "\n".join(["#version 330 core", *(f"#define {f}" for f in flags), _source(file)])
     )

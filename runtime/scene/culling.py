@@ -1,4 +1,4 @@
-"""Which runs of a scene's faces a view needs. From a seat, most of a cabin is out of sight."""
+"""Frustum culling of the runs of a scene's faces. From a seat, most of a cabin is out of sight."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,18 +13,20 @@ _SIDES = np.array([[1, 0, 0, 1], [-1, 0, 0, 1], [0, 1, 0, 1], [0, -1, 0, 1]])
 
 class Runs:
     def __init__(self, starts: Array, bounds: Array) -> None:
-        self._starts, self.count = starts, len(bounds)
-        self._middles, self._halves = bounds.mean(axis=1), np.ptp(bounds, axis=1) / 2
+        self.count = len(bounds)
+        self._starts = starts
+        self._centres = bounds.mean(axis=1)
+        self._half_sizes = np.ptp(bounds, axis=1) / 2
 
     def in_view(self, clip_from_scene: Array, among: Array | bool = True) -> Array:
         """(N, 2): the starts and stops of stretches of faces that may show, among these runs."""
         planes = (_SIDES @ clip_from_scene).T
-        reach = self._middles @ planes[:3] + self._halves @ abs(planes[:3]) + planes[3]
+        reach = self._centres @ planes[:3] + self._half_sizes @ abs(planes[:3]) + planes[3]
         changes = np.diff((reach >= 0).all(axis=1) & among, prepend=False, append=False)
         return self._starts[changes].reshape(-1, 2)
 
     def within(self, stretches: Array) -> Iterator[tuple[tuple[int, int], Array]]:
-        """Each run of these, as its start and stop, and its middle."""
+        """Each run of these, as its start and stop, and its centre."""
         for first, stop in np.searchsorted(self._starts, stretches):
             ends = pairwise(self._starts[first : stop + 1].tolist())
-            yield from zip(ends, self._middles[first:stop], strict=True)
+            yield from zip(ends, self._centres[first:stop], strict=True)

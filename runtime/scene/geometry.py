@@ -4,6 +4,7 @@ import ctypes
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import groupby, pairwise
+from operator import itemgetter
 
 import numpy as np
 from OpenGL import GL
@@ -11,67 +12,75 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.geometry import Array, lengths
 from cavebake.runtime.gl.program import Program
-from cavebake.runtime.gl.storage import Buffer, BufferTexture, VertexArray
+from cavebake.runtime.gl.storage import BufferTexture, VertexArray
 from cavebake.runtime.scene.culling import Runs
 from cavebake.runtime.scene.materials import GpuMaterial, uploaded
-from cavebake.shading.material import Texture
 
 Batch = tuple[GpuMaterial, Array]  # with the starts and stops of stretches of its faces
 
-_OTHER_TEXTURES = (
-    7  # that a surface reads besides its maps, and more with lamps or glass that shows
+_OTHER_TEXTURES = 7  # that a surface reads besides its maps, without lamps or glass that shows
+
+# In the order of scene.vert's locations: each attribute's field, the flag that says it is there,
+# and the uniform of vertices.glsl that says where it starts.
+_ATTRIBUTES = (
+    ("positions", None, None),
+    ("sides", None, "first_side"),
+    ("normals", None, "first_normal"),
+    ("uvs", "UVS", "first_uv"),
+    ("colours", "COLOURED", "first_colour"),
+    ("second_uvs", "SECOND_UVS", "first_second_uv"),
+    ("alphas", "ALPHAS", "first_alpha"),
+    ("tangents", "TANGENTS", None),
 )
 
 
 class Geometry:
-    def __init__(self, transfer: Transfer, textures: Sequence[Texture]) -> None:
-        self._surface = VertexArray(
-            transfer.positions, transfer.sides, transfer.normals, transfer.uvs, transfer.colours,
-            transfer.second_uvs, transfer.alphas, transfer.tangents,
-        ).indexed_by(transfer.faces)  # fmt: skip
-        self.runs = Runs(starts := transfer.run_starts[...], transfer.run_bounds[...])
-        self._starts = BufferTexture(Buffer.holding(starts.astype(np.int32)), GL.GL_R32I, 4)
-        self.tables = {  # for a shader that goes through the faces itself
-            "positions": self._surface.as_table(0, GL.GL_R32F),
-            "faces": self._surface.as_table(-1, GL.GL_R32I),
-            "run_starts": self._starts,
-            "runs": self.runs.count,
-        }
-        self._images = [uploaded(texture) for texture in textures]
-        shows_glass = transfer.window_ior > 1 or transfer.glazing().is_tinted
-        others = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + shows_glass
-        most = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - others
-        materials = [GpuMaterial(m, textures, self._images, most) for m in transfer.materials]
+    def __init__(self, transfer: Transfer, shows_glass: bool) -> None:
+        self._vertices = VertexArray(*(getattr(transfer, field) for field, _, _ in _ATTRIBUTES))
+        self._faces = BufferTexture.holding(transfer.faces, GL.GL_R32I)
+        GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, self._faces.buffer.name)
+        self.flags: list[str] = []
+        self.tables: dict[str, object] = {"vertices": self._vertices.table, "faces": self._faces}
+        for (field, flag, uniform), start in zip(_ATTRIBUTES, self._vertices.starts, strict=False):
+            if flag and len(getattr(transfer, field)):
+                self.flags.append(flag)
+            if uniform:
+                self.tables[uniform] = start
+
+        run_starts = np.asarray(transfer.run_starts)
+        self.runs = Runs(run_starts, np.asarray(transfer.run_bounds))
+        self.run_starts = BufferTexture.holding(run_starts.astype(np.int32), GL.GL_R32I)
+
+        self.images = [uploaded(texture) for texture in transfer.textures]
+        other_textures = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + shows_glass
+        most_maps = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - other_textures
+        materials = [
+            GpuMaterial(material, number, transfer.shader_tables, self.images, most_maps)
+            for number, material in enumerate(transfer.materials)
+        ]
         ranges = zip(2 * materials, pairwise(transfer.material_starts[...].tolist()), strict=True)
         self._ranges = [(material, ends) for material, ends in ranges if ends[0] < ends[1]]
         self.kinds = {kind for material, _ in self._ranges for kind in material.kinds}
         self.has_blended = any(material.is_blended for material, _ in self._ranges)
         self.has_cut_outs = any(material.is_cut_out for material, _ in self._ranges)
-        optional = {
-            "COLOURED": transfer.colours,
-            "ALPHAS": transfer.alphas,
-            "TANGENTS": transfer.tangents,
-        }
-        present = [flag for flag, values in optional.items() if len(values)]
-        self._program = cache(
-            lambda shader, *flags: Program("scene.vert", shader, flags=[*flags, *present])
-        )
+        self._program = cache(lambda shader, *flags: Program("scene.vert", shader, flags=flags))
         self._depth_only = Program("position.vert")
 
     def release(self) -> None:
-        self._surface.release()
-        self._starts.release()
-        for part in self._images:
-            part.release()
+        self._vertices.release()
+        for texture in (self._faces, self.run_starts, *self.images):
+            texture.release()
 
     def batches(
         self, clip: Array, is_wanted: Callable[[GpuMaterial], bool], among: Array | bool = True
     ) -> Iterator[Batch]:
+        """The faces in view of each wanted material, among these runs."""
         in_view = self.runs.in_view(clip, among)
         for material, ends in self._ranges:
             stretches = in_view.clip(*ends)
-            if is_wanted(material) and (is_some := stretches[:, 0] < stretches[:, 1]).any():
-                yield material, stretches[is_some]
+            has_faces = stretches[:, 0] < stretches[:, 1]
+            if is_wanted(material) and has_faces.any():
+                yield material, stretches[has_faces]
 
     def blended(self, clip: Array, eye: Array) -> Iterator[Batch]:
         """From the farthest run to the nearest."""
@@ -80,7 +89,8 @@ class Geometry:
             for material, stretches in self.batches(clip, lambda material: material.is_blended)
             for ends, middle in self.runs.within(stretches)
         ]
-        for material, group in groupby(sorted(runs, key=lambda run: run[:2]), lambda run: run[2]):
+        runs.sort(key=itemgetter(0, 1))
+        for material, group in groupby(runs, itemgetter(2)):
             yield material, np.array([ends for _, ends, _ in group])
 
     def draw(
@@ -92,7 +102,7 @@ class Geometry:
     ) -> None:
         ready = None
         for material, stretches in batches:
-            program = self._program(shader, *flags, *material.flags)
+            program = self._program(shader, *flags, *material.flags, *self.flags)
             if program is not ready:  # another program binds other textures to the same units
                 program.offer(**shared)
                 ready = program
@@ -102,7 +112,8 @@ class Geometry:
     def draw_depth(self, batches: Iterator[Batch], clip: Array) -> None:
         """Of whole faces, with whatever colour."""
         self._depth_only.use(clip_from_scene=clip)
-        if stretches := [own for _, own in batches]:
+        stretches = [own for _, own in batches]
+        if stretches:
             self._draw_stretches(np.concatenate(stretches))
 
     def draw_solid_depth(self, clip: Array, lighting: Mapping[str, object]) -> None:
@@ -117,7 +128,8 @@ class Geometry:
 
     def _draw_stretches(self, stretches: Array) -> None:
         starts, stops = stretches.T
-        counts, offsets = (3 * (stops - starts)).astype(np.int32), (12 * starts).astype(np.uintp)
+        counts = (3 * (stops - starts)).astype(np.int32)
+        offsets = (12 * starts).astype(np.uintp)  # in bytes
         pointers = offsets.ctypes.data_as(ctypes.POINTER(ctypes.c_void_p))
-        self._surface.bind()
+        self._vertices.bind()
         GL.glMultiDrawElements(GL.GL_TRIANGLES, counts, GL.GL_UNSIGNED_INT, pointers, len(counts))

@@ -6,86 +6,60 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
-from cavebake.maths.geometry import Array
-from cavebake.runtime.gl.storage import Buffer, BufferTexture, GpuTexture, TextureArray
-from cavebake.runtime.scene.materials import at_mean, placing_of, record_of
-from cavebake.shading.material import Material, Texture
+from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.storage import BufferTexture, Texture2D, TextureArray
+from cavebake.runtime.scene.geometry import Geometry
+from cavebake.runtime.scene.materials import uploaded
+from cavebake.shading.material import Material
+from cavebake.shading.shader_tables import TRACED_SLOTS
 
-_PATTERNS = ("colour", "emission", "opacity")  # the other textures count by their means
-_WRAPS = ("repeat", "mirror", "clamp")
-_MOST_LAYERS = 256  # that every GPU takes
-_LARGEST_SIDE, _MOST_TEXELS = 512, 1 << 24  # of a layer, and of all
+_LARGEST_SIDE = 512  # of a layer
+_MOST_TEXELS = 1 << 24  # of all layers
 
 
 class HitTables:
-    def __init__(self, transfer: Transfer, textures: Sequence[Texture]) -> None:
-        materials = transfer.materials
-        used = [(s, m.textures[s]) for m in materials for s in _PATTERNS if s in m.textures]
-        layers = [*dict.fromkeys(number for _, number in used)][:_MOST_LAYERS]
-        records = _with_falloffs([_record(m, textures, layers) for m in materials], materials)
-        self.flags = ["GLOSSY", *sorted({f"{slot.upper()}_PATTERNS" for slot, _ in used})]
-        self.flags += ["COATED"] * any(material.clearcoat for material in materials)
-        self.flags += ["FALLOFFS"] * any(material.falloff for material in materials)
-        self.flags += ["SEE_THROUGH"] * any(material.is_see_through for material in materials)
-        self.flags += ["ALPHAS"] * (len(transfer.alphas) > 0)
-        self.uniforms: dict[str, GpuTexture] = {
-            "splits": BufferTexture(Buffer.holding(transfer.splits), GL.GL_R32I, 4),
-            "faces": BufferTexture(Buffer.holding(transfer.faces), GL.GL_R32I, 4),
-            "vertices": BufferTexture(Buffer.holding(_vertices(transfer)), GL.GL_RGBA32F, 16),
-            "records": BufferTexture(Buffer.holding(records), GL.GL_RGBA32F, 16),
-        }
-        if layers:
-            side = min(_LARGEST_SIDE, int((_MOST_TEXELS / len(layers)) ** 0.5))
-            pixels = np.stack([_layer(textures[number], side) for number in layers])
-            self.uniforms["patterns"] = TextureArray(pixels)
+    def __init__(self, transfer: Transfer, geometry: Geometry) -> None:
+        """May bind another framebuffer."""
+        tables = transfer.shader_tables
+        self._splits = BufferTexture.holding(transfer.splits, GL.GL_R32I)
+        self._records = BufferTexture.holding(tables.hit_records, GL.GL_RGBA32F)
+        self._layer_textures = np.asarray(tables.layer_textures).tolist()
+        count = len(self._layer_textures)
+        side = min(_LARGEST_SIDE, int((_MOST_TEXELS / count) ** 0.5)) if count else 1
+        self._layers = TextureArray(side, count or 1)
+        self._resample = ScreenPass("layer.frag")
+        for number in self._layer_textures:
+            self._fill_layer(number, geometry.images[number])
+
+        self.flags = [*_features(transfer.materials), *geometry.flags]
+        own = {"splits": self._splits, "records": self._records, "patterns": self._layers}
+        self.uniforms = geometry.tables | own
+
+    def take_pictures(self, showing: Transfer) -> None:
+        self._records.buffer.fill(showing.shader_tables.hit_records)
+        for material in showing.materials:
+            if material.falloff and material.emission_texture in self._layer_textures:
+                picture = uploaded(showing.textures[material.emission_texture])
+                self._fill_layer(material.emission_texture, picture)
+                picture.release()
 
     def release(self) -> None:
-        for table in self.uniforms.values():
+        for table in (self._splits, self._records, self._layers):
             table.release()
 
-
-def _vertices(transfer: Transfer) -> Array:
-    table = np.ones((len(transfer.positions), 3 + bool(len(transfer.alphas)), 4), np.float32)
-    table[:, 0, :3], table[:, :2, 3] = transfer.normals[...], transfer.sides[...]
-    for part, values in (
-        (table[:, 1, :3], transfer.colours),
-        (table[:, 2, :2], transfer.uvs),
-        (table[:, 2, 2:], transfer.second_uvs),
-        (table[:, -1, :1], transfer.alphas),
-    ):
-        part[: len(values)] = values[...]
-    return table
+    def _fill_layer(self, texture: int, image: Texture2D) -> None:
+        with self._layers.as_target(self._layer_textures.index(texture)):
+            self._resample.run(source=image)
 
 
-def _record(material: Material, textures: Sequence[Texture], layers: list[int]) -> Array:
-    rows = [record_of(at_mean(material, textures), textures)]
-    for number in (material.textures.get(slot, -1) for slot in _PATTERNS):
-        if number in layers:
-            wrap_u, wrap_v = map(_WRAPS.index, (textures[number].wrap_u, textures[number].wrap_v))
-            rows.append(
-                placing_of(textures[number], 9 * layers.index(number) + 3 * wrap_v + wrap_u)
-            )
-        else:
-            rows.append(np.full((2, 4), -1))
-    return np.concatenate([*rows, np.full((1, 4), -1)])
-
-
-def _with_falloffs(records: list[Array], materials: Sequence[Material]) -> Array:
-    """A falloff has a row for each degree: its factor there, and at the next."""
-    for record, material in zip([*records], materials, strict=True):
-        if factors := material.falloff:
-            record[-1] = sum(map(len, records))
-            records.append(np.tile(np.column_stack([factors, [*factors[1:], 0]]), 2))
-    return np.concatenate(records).astype(np.float32)
-
-
-def _layer(texture: Texture, side: int) -> Array:
-    """(side, side, 4); a single channel is the alpha too."""
-    from PIL import Image
-
-    pixels = texture.pixels
-    are_tiles = texture.nearest and max(pixels.shape) <= side
-    between = Image.Resampling.NEAREST if are_tiles else Image.Resampling.BILINEAR
-    image = Image.fromarray(pixels.squeeze(2) if pixels.shape[2] == 1 else pixels)
-    small = np.asarray(image.resize((side, side), between).convert("RGB"))
-    return np.dstack([small, small[..., 0]])
+def _features(materials: Sequence[Material]) -> list[str]:
+    """The shader leaves out what no material has."""
+    features = {
+        "GLOSSY": True,
+        "COATED": any(material.clearcoat for material in materials),
+        "FALLOFFS": any(material.falloff for material in materials),
+        "SEE_THROUGH": any(material.is_see_through for material in materials),
+    }
+    for slot in TRACED_SLOTS:
+        features[f"{slot.upper()}_PATTERNS"] = any(slot in each.textures for each in materials)
+    return [flag for flag, is_on in features.items() if is_on]

@@ -6,63 +6,72 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
-from cavebake.runtime.gl.storage import Buffer, BufferTexture
-from cavebake.shading.lamps import MOST_GROUPS, LampGroup
+from cavebake.runtime.gl.storage import BufferTexture
+from cavebake.shading.lamps import MOST_GROUPS
 
 # The kinds of diffuse light that are gathered, after the kinds of lobe. Each of a few small points
 # has a ray of its own in every pixel. All other groups have one ray each, and are smoothed.
 SOFT, HARD = 2, 3
 
-_FAINT = (
-    0.005  # of the light in view: a fainter group keeps its baked direct light, and has no glints
-)
-_MOST_HARD, _MOST_HARD_IN_A_GROUP = 16, 8
+_FAINT = 0.005  # of the light in view: a fainter group keeps its baked light, and has no glints
+_MOST_HARD = 16  # points
+_MOST_HARD_IN_A_GROUP = 8
 _LARGEST_HARD = 0.05  # a radius, over the viewing distance
+_ROOT = 1  # of a group's tree
 
 
 class GpuLamps:
     def __init__(self, transfer: Transfer) -> None:
-        self.table, self._sky_seen = transfer.lamps, transfer.sky_seen
-        records, profiles = np.asarray(self.table.records), np.asarray(self.table.profiles)
-        self._sizes = [
-            records[g.points, 3].max(initial=0) / transfer.viewing_distance
-            for g in self.table.groups
-        ]
-        self._tables = {
-            "lamp_records": BufferTexture(Buffer.holding(records), GL.GL_RGBA32F, 16),
-            "lamp_profiles": BufferTexture(Buffer.holding(profiles), GL.GL_R32F, 4),
-        }
-        self.flags = ["PROFILES"] * bool(len(profiles))
-        self.flags += ["GLOWING_LAMPS"] * any(group.area for group in self.table.groups)
-        self.set(np.ones((len(self.table.groups), 3)), 0.0)
+        self.table = transfer.lamps
+        self._sky_seen = transfer.sky_seen
+        groups = self.table.groups
+        radii = np.asarray(self.table.records)[:, 3] / transfer.viewing_distance
+        self._sizes = [radii[group.points].max(initial=0) for group in groups]
+        self._records = BufferTexture.holding(self.table.records, GL.GL_RGBA32F)
+        self._profiles = BufferTexture.holding(self.table.profiles, GL.GL_R32F)
+        self.flags = ["PROFILES"] * bool(self._profiles.count)
+        self.flags += ["GLOWING_LAMPS"] * any(group.area for group in groups)
+        self.set(np.ones((len(groups), 3)), 0.0)
 
     def set(self, dimmers: Array, sky_radiance: float) -> None:
-        groups, self.dimmers, self.levels = self.table.groups, dimmers, dimmers * self.table.tints
+        groups = self.table.groups
+        self.dimmers = dimmers
+        self.levels = dimmers * self.table.tints
         seen = self.levels @ LUMINANCE * [group.seen for group in groups]
         self.is_traced = seen > _FAINT * (seen.sum() + self._sky_seen * sky_radiance)
-        self.hard_size, self._sources = 0.0, list[tuple[int, int, int, int]]()
-        for number in (n for n in np.argsort(-seen).tolist() if self.is_traced[n]):
+        self.hard_size = 0.0
+        self.kinds: set[int] = set()
+        self._sources: list[tuple[int, int, int, int]] = []  # as lamps.frag.glsl reads them
+        hard_left = _MOST_HARD
+        brightest_first = [number for number in np.argsort(-seen) if self.is_traced[number]]
+        for number in brightest_first:
             group = groups[number]
-            if is_hard := self._can_be_hard(group) and self._sizes[number] < _LARGEST_HARD:
-                self.hard_size = max(self.hard_size, self._sizes[number])
-            nodes = [(place - group.first) // 4 for place in group.points] if is_hard else [1]
+            are_few = len(group.points) <= min(hard_left, _MOST_HARD_IN_A_GROUP)
+            is_hard = are_few and not group.area and self._sizes[number] < _LARGEST_HARD
+            nodes = [(place - group.first) // 4 for place in group.points] if is_hard else [_ROOT]
             self._sources += [(group.first, group.leaves, n, 2 * number + is_hard) for n in nodes]
+            if nodes:
+                self.kinds.add(HARD if is_hard else SOFT)
+            if is_hard:
+                hard_left -= len(nodes)
+                self.hard_size = max(self.hard_size, self._sizes[number])
         self.rays = len(self._sources)  # for each texel
-        self.kinds = {SOFT + source[3] % 2 for source in self._sources}
 
     @property
     def uniforms(self) -> dict[str, object]:
         """Of shaders/material.glsl and lamps.frag.glsl."""
-        levels, count = np.zeros((1 + MOST_GROUPS, 4)), len(self.levels)
-        levels[0, :3], levels[1 : 1 + count, :3] = 1, self.levels
-        levels[1 : 1 + count, 3] = self.is_traced * [group.area for group in self.table.groups]
-        sources = {"sources": self._sources or [(0, 0, 0, 0)], "source_count": self.rays}
-        return {"lamp_levels": levels, **sources, **self._tables}
+        sampled_areas = self.is_traced * [group.area for group in self.table.groups]
+        levels = np.zeros((1 + MOST_GROUPS, 4))
+        levels[0, :3] = 1  # for a material without a group
+        levels[1 : 1 + len(self.levels)] = np.column_stack([self.levels, sampled_areas])
+        return {
+            "lamp_levels": levels,
+            "sources": self._sources or [(0, 0, 0, 0)],
+            "source_count": self.rays,
+            "lamp_records": self._records,
+            "lamp_profiles": self._profiles,
+        }
 
     def release(self) -> None:
-        for table in self._tables.values():
-            table.release()
-
-    def _can_be_hard(self, group: LampGroup) -> bool:
-        room = _MOST_HARD - sum(source[3] % 2 for source in self._sources)
-        return not group.area and len(group.points) <= min(room, _MOST_HARD_IN_A_GROUP)
+        self._records.release()
+        self._profiles.release()

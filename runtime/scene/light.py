@@ -17,10 +17,11 @@ class GpuLight:
     def __init__(self, light: Light) -> None:
         self.sky = Texture2D.holding(light.sky, GL.GL_RGB32F).wrap("repeat", "clamp")
         self.lighting = light.lighting
-        self.glare_cone, self.glare_level = light.glare_cone, light.glare_level
+        self.glare_cone = light.glare_cone
+        self.glare_level = light.glare_level
         self.dimmers = [*light.lamps.items()]
         self.missing_unit = light.missing_unit
-        self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)
+        self.disc = self.lighting.sun_illuminance * (not light.sun_in_sky)  # lux, drawn on top
 
     def release(self) -> None:
         self.sky.release()
@@ -46,7 +47,8 @@ class LightState:
 
     def lighting(self) -> Lighting:
         """In the scene's axes. The sun travels from the one place to the other."""
-        a, b, turn = self.first.lighting, self.second.lighting, turn_about_y(self.turn)
+        a, b = self.first.lighting, self.second.lighting
+        turn = turn_about_y(self.turn)
         return Lighting(
             harmonics.rotate(self._mixed(a.coefficients, b.coefficients), turn),
             turn @ self._sun_direction(),
@@ -69,11 +71,9 @@ class LightState:
         }
 
     def _sun_direction(self) -> Array:
-        a, b = (
-            light.lighting.sun_direction * (light.lighting.sun_radius > 0)
-            for light in (self.first, self.second)
-        )
-        between = unit(self._mixed(a, b))
+        """A light without a sun has no say."""
+        both = self.first.lighting, self.second.lighting
+        between = unit(self._mixed(*(each.sun_direction * (each.sun_radius > 0) for each in both)))
         return between if between.any() else self.first.lighting.sun_direction
 
     def _mixed(self, a: Array, b: Array) -> Array:

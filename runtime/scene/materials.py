@@ -1,14 +1,15 @@
-"""A scene's materials as the shaders read them: uniforms for drawing, and tables for rays."""
+"""A scene's textures on the GPU, and the flags and uniforms that draw each material."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from OpenGL import GL
 
-from cavebake.maths.geometry import Array, unit
+from cavebake.artifacts.packing import read_array
+from cavebake.maths.geometry import unit
 from cavebake.runtime.gl.storage import Texture2D
 from cavebake.shading.material import SLOTS, Material, Texture
+from cavebake.shading.shader_tables import ShaderTables
 
 BROAD, SHARP, NO_LOBE = 0, 1, -1  # the kinds of lobe
 
@@ -16,12 +17,11 @@ _SHARPEST_BROAD = 0.15  # roughness: a lobe two degrees wide, which coarse texel
 
 
 def uploaded(texture: Texture) -> Texture2D:
-    """`texture` has its pixels in memory."""
     pixels = texture.pixels
     if pixels.shape[2] == 1:
         image = Texture2D.holding(pixels, GL.GL_R8)
     elif texture.linear:  # unit normals, whose mean is the shorter the more they differ
-        normals = unit(pixels / np.float32(127.5) - 1).astype(np.float16)
+        normals = unit(read_array(pixels) / np.float32(127.5) - 1).astype(np.float16)
         image = Texture2D.holding(normals, GL.GL_RGB16F)
     else:
         image = Texture2D.holding(pixels, GL.GL_SRGB8_ALPHA8)
@@ -33,65 +33,41 @@ class GpuMaterial:
     def __init__(
         self,
         material: Material,
-        textures: Sequence[Texture],
+        number: int,
+        tables: ShaderTables,
         images: Sequence[Texture2D],
         most_maps: int,
     ) -> None:
         self.is_stand_in = bool(material.falloff)  # its panel is drawn in its place
-        self.is_cut_out = (
-            material.is_see_through and material.cutoff > 0 and not material.transmission
-        )
-        self.is_blended = material.is_see_through and not self.is_cut_out
-        usual = at_mean(material, textures)
-        gloss = _kind(usual.roughness) if material.is_glossy else NO_LOBE
+        is_masked = material.cutoff > 0 and not material.transmission
+        self.is_cut_out = material.is_see_through and is_masked
+        self.is_blended = material.is_see_through and not is_masked
         is_coated = material.is_glossy and material.clearcoat > 0
-        coat = _kind(usual.clearcoat_roughness) if is_coated else NO_LOBE
+        gloss_roughness, coat_roughness = tables.mean_roughnesses(number)
+        gloss = _lobe_kind(gloss_roughness) if material.is_glossy else NO_LOBE
+        coat = _lobe_kind(coat_roughness) if is_coated else NO_LOBE
         self.kinds = {gloss, coat} - {NO_LOBE}
         # A decal borrows the reflections of what it lies on; a lens has its own.
         self.is_lens = material.transmission > 0 or material.keeps_gloss
         self.has_rays = not self.is_blended or self.is_lens or SHARP in self.kinds
 
-        self.uniforms: dict[str, object] = {"record": record_of(material, textures)}
-        maps, placings = 0, np.zeros((len(SLOTS), 2, 4), np.float32)
-        for slot, number in [*material.textures.items()][:most_maps]:
-            place = SLOTS.index(slot)
-            placings[place] = placing_of(textures[number], material.factors[place, 0])
-            self.uniforms |= {f"map{place}": images[number], "placings": placings.reshape(-1, 4)}
-            maps |= 1 << place
+        slots = [*material.textures.items()][:most_maps]
+        maps = {SLOTS.index(slot): images[texture] for slot, texture in slots}
+        self.uniforms: dict[str, object] = {"record": tables.factors[number]}
+        if maps:
+            self.uniforms["placings"] = tables.uv_transforms[number]
+            self.uniforms |= {f"map{place}": image for place, image in maps.items()}
         switches = {
-            "GLOSSY": material.is_glossy, "COATED": is_coated, "CUT_OUT": self.is_cut_out,
-            "BLENDED": self.is_blended, "LENS": self.is_lens,
-        }  # fmt: skip
-        self.flags = [f"MAPS {maps}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"]
+            "GLOSSY": material.is_glossy,
+            "COATED": is_coated,
+            "CUT_OUT": self.is_cut_out,
+            "BLENDED": self.is_blended,
+            "LENS": self.is_lens,
+        }
+        map_bits = sum(1 << place for place in maps)
+        self.flags = [f"MAPS {map_bits}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"]
         self.flags += [flag for flag, is_on in switches.items() if is_on]
 
 
-def _kind(roughness: float) -> int:
+def _lobe_kind(roughness: float) -> int:
     return SHARP if roughness < _SHARPEST_BROAD else BROAD
-
-
-def at_mean(material: Material, textures: Sequence[Texture]) -> Material:
-    """With the mean of each texture that varies its gloss."""
-    means = {
-        slot: getattr(material, slot) * float(textures[number].pixels.mean()) / 255
-        for slot, number in material.maps.items()
-        if SLOTS.index(slot) >= SLOTS.index("roughness")
-    }
-    return replace(material, **means)
-
-
-def record_of(material: Material, textures: Sequence[Texture]) -> Array:
-    """(FACTORS, 4), as shaders/material.glsl reads it."""
-    m, is_lit = material, not material.unlit
-    return np.array([
-        [*m.colour, m.roughness],
-        [*m.emission, m.metallic * is_lit],
-        [*np.minimum(m.f0 * np.array(m.specular_colour), 1), m.specular * is_lit],
-        [m.clearcoat * is_lit, m.clearcoat_roughness, m.opacity, m.transmission * is_lit],
-        [m.cutoff, m.unlit or -m.keeps_gloss, m.openness(textures), m.lamp_group + 1],
-    ], np.float32)  # fmt: skip
-
-
-def placing_of(texture: Texture, last: float) -> Array:
-    """(2, 4): its transform, beside its set of UVs and one more number."""
-    return np.column_stack([np.reshape(texture.transform, (2, 3)), [texture.uv_set, last]])

@@ -10,7 +10,7 @@ def settings_of(partition: Partition | None) -> tuple[list[str], dict[str, objec
     if partition is None:
         return [], {}
     return ["PARTED"], {
-        "volumes": np.vstack([partition.volumes, EVERYWHERE])[:32],
+        "volumes": np.vstack([partition.volumes, EVERYWHERE])[:32],  # never empty
         "volume_count": len(partition.volumes) // 8,
         "is_inset": partition.is_inset,
         "frame": partition.frame,

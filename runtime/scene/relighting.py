@@ -6,7 +6,8 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Transfer
 from cavebake.maths.geometry import Array
 from cavebake.runtime.gl.program import Program
-from cavebake.runtime.gl.storage import Buffer, BufferTexture, VertexArray
+from cavebake.runtime.gl.state import enabled
+from cavebake.runtime.gl.storage import BufferTexture, VertexArray
 from cavebake.runtime.scene.lamps import GpuLamps
 from cavebake.shading.relight import Lighting
 
@@ -14,21 +15,17 @@ from cavebake.shading.relight import Lighting
 class Relighting:
     def __init__(self, transfer: Transfer) -> None:
         self._count, self._components = transfer.weights.shape
+        self._groups = len(transfer.lamps.groups)
         self._bases = transfer.cluster_bases()
         self._is_masked = np.asarray(transfer.cluster_inside) & transfer.window_mask
         self._clusters = VertexArray(transfer.clusters)
-        self._weights = BufferTexture(Buffer.holding(transfer.weights), GL.GL_RGBA16F, 8)
-        self._colours = BufferTexture(
-            Buffer(16 * len(self._is_masked) * self._components), GL.GL_RGBA32F, 16
-        )
-        self._groups = len(transfer.lamps.groups)
-        self._lamp_terms = BufferTexture(Buffer.holding(transfer.lamp_terms), GL.GL_RG32UI, 8)
+        self._weights = BufferTexture.holding(transfer.weights, GL.GL_RGBA16F)
+        self._lamp_terms = BufferTexture.holding(transfer.lamp_terms, GL.GL_RG32UI)
+        self._colours = BufferTexture(len(self._is_masked) * self._components, GL.GL_RGBA32F)
         self._program = Program("relight.vert", captured=["white_radiance"])
-        self.white_radiance = BufferTexture(Buffer(16 * self._count), GL.GL_RGBA32F, 16)
+        self.white_radiance = BufferTexture(self._count, GL.GL_RGBA32F)
         # The part of it that comes straight from the lamps that are traced.
-        self.lamp_radiance = BufferTexture(
-            Buffer(16 * self._count * bool(self._groups)), GL.GL_RGBA32F, 16
-        )
+        self.lamp_radiance = BufferTexture(self._count if self._groups else 0, GL.GL_RGBA32F)
 
     def take_sky(self, lighting: Lighting) -> None:
         colours = np.empty((len(self._is_masked), self._components, 4), np.float32)
@@ -43,23 +40,26 @@ class Relighting:
             self._capture(self.lamp_radiance, 0, levels * lamps.is_traced[:, None], 0 * levels)
 
     def release(self) -> None:
-        tables = self._weights, self._colours, self._lamp_terms
-        for part in (self._clusters, *tables, self.white_radiance, self.lamp_radiance):
+        inputs = self._clusters, self._weights, self._colours, self._lamp_terms
+        for part in (*inputs, self.white_radiance, self.lamp_radiance):
             part.release()
 
     def _capture(
         self, target: BufferTexture, components: int, direct: Array, bounced: Array
     ) -> None:
         self._program.use(
-            weights=self._weights, colours=self._colours, components=components,
-            lamp_terms=self._lamp_terms, groups=self._groups, direct_levels=direct,
+            weights=self._weights,
+            colours=self._colours,
+            components=components,
+            lamp_terms=self._lamp_terms,
+            groups=self._groups,
+            direct_levels=direct,
             bounced_levels=bounced,
-        )  # fmt: skip
+        )
         self._clusters.bind()
         GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, target.buffer.name)
-        GL.glEnable(GL.GL_RASTERIZER_DISCARD)
-        GL.glBeginTransformFeedback(GL.GL_POINTS)
-        GL.glDrawArrays(GL.GL_POINTS, 0, self._count)
-        GL.glEndTransformFeedback()
-        GL.glDisable(GL.GL_RASTERIZER_DISCARD)
+        with enabled(GL.GL_RASTERIZER_DISCARD):
+            GL.glBeginTransformFeedback(GL.GL_POINTS)
+            GL.glDrawArrays(GL.GL_POINTS, 0, self._count)
+            GL.glEndTransformFeedback()
         GL.glBindBufferBase(GL.GL_TRANSFORM_FEEDBACK_BUFFER, 0, 0)

@@ -1,7 +1,6 @@
 """A scene's windows on the GPU, and the openings that the mask leaves beside them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -10,6 +9,7 @@ from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
 from cavebake.runtime.gl.program import Program
+from cavebake.runtime.gl.state import once_a_pixel
 from cavebake.runtime.gl.storage import VertexArray
 
 _OF_ANY_KIND = 0xFF  # in the stencil
@@ -20,12 +20,11 @@ class Windows:
         glazing = transfer.glazing()
         self.reflect = glazing.ior > 1
         self.show = self.reflect or glazing.is_tinted
-        order = np.argsort(glazing.kinds, kind="stable")
-        normals = glazing.normals[order] if self.reflect else glazing.normals
-        self._panes = VertexArray(glazing.panes[order], normals)
-        self._starts = np.searchsorted(glazing.kinds[order], range(len(glazing.tints) + 1)).tolist()
+        self._panes = VertexArray(glazing.panes, glazing.normals)
+        self._starts = np.searchsorted(glazing.kinds, range(len(glazing.tints) + 1)).tolist()
         self._tints = glazing.tints
-        self._openings, self._opening_count = VertexArray(transfer.openings), len(transfer.openings)
+        self._openings = VertexArray(transfer.openings)
+        self._opening_count = len(transfer.openings)
         self.flags = ["PANES"] * self.reflect + ["GLASS_SHOWS"] * self.show
         self.flags += ["SEVERAL_GLASSES"] * (len(glazing.tints) > 1)
         self.flags += ["OPENINGS"] * (self._opening_count > 0)
@@ -50,10 +49,10 @@ class Windows:
         for kind, ends in enumerate(pairwise(self._starts)):
             if (self._tints[kind] < 1).any():
                 self._use(shader, [], {**uniforms, "tint": self._tints[kind]})
-                with _once_a_pixel(kind + 1):
+                with once_a_pixel(kind + 1):
                     _draw_triangles(*ends)
         if self.reflect:
-            with _once_a_pixel(_OF_ANY_KIND):
+            with once_a_pixel(_OF_ANY_KIND):
                 self.draw(shader, ["REFLECTING", *flags], uniforms)
 
     def release(self) -> None:
@@ -67,12 +66,3 @@ class Windows:
 
 def _draw_triangles(start: int, stop: int) -> None:
     GL.glDrawArrays(GL.GL_TRIANGLES, 3 * start, 3 * (stop - start))
-
-
-@contextmanager
-def _once_a_pixel(mark: int) -> Iterator[None]:
-    GL.glEnable(GL.GL_STENCIL_TEST)
-    GL.glStencilFunc(GL.GL_NOTEQUAL, mark, 0xFF)
-    GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_REPLACE)
-    yield
-    GL.glDisable(GL.GL_STENCIL_TEST)

@@ -1,17 +1,10 @@
 // What lies at a hit: the split face, its baked light, and its material.
 #include "material.glsl"
+#include "vertices.glsl"
 uniform isamplerBuffer splits;
-uniform isamplerBuffer faces;
-uniform samplerBuffer vertices;  // the normal and the front's vector; the colour and the back's; UVs; perhaps the alpha
 uniform samplerBuffer white_radiance;
 uniform samplerBuffer records;   // for each material its FACTORS, three placings, and the place of its falloff
 uniform sampler2DArray patterns;
-
-#ifdef ALPHAS
-const int VERTEX_TEXELS = 4;
-#else
-const int VERTEX_TEXELS = 3;
-#endif
 
 struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; int group; };
 
@@ -58,13 +51,14 @@ Found found_at(Hit hit, vec3 direction) {
     vec4 white = vec4(0.0), uvs = vec4(0.0), record[FACTORS];
     vec3 normal = vec3(0.0), tint = vec3(0.0), flat_normal = side * normalize(front / peak(abs(front)));
     for (int corner = 0; corner < 3; corner++) {
-        int vertex = VERTEX_TEXELS * texelFetch(faces, 3 * face + corner).r;
-        vec4 a = texelFetch(vertices, vertex), b = texelFetch(vertices, vertex + 1);
-        white += weights[corner] * texelFetch(white_radiance, int(side > 0.0 ? a.w : b.w));
-        normal += side * weights[corner] * a.xyz;
-        tint += weights[corner] * b.rgb;
-        uvs += weights[corner] * texelFetch(vertices, vertex + 2);
-        if (VERTEX_TEXELS > 3) opacity -= weights[corner] * (1.0 - texelFetch(vertices, vertex + 3).r);
+        int vertex = vertex_of(face, corner);
+        ivec2 sides = sides_of(vertex);
+        vec4 rgba = colour_of(vertex);
+        white += weights[corner] * texelFetch(white_radiance, side > 0.0 ? sides.x : sides.y);
+        normal += side * weights[corner] * normal_of(vertex);
+        tint += weights[corner] * rgba.rgb;
+        opacity -= weights[corner] * (1.0 - rgba.a);
+        uvs += weights[corner] * uvs_of(vertex);
     }
     for (int row = 0; row < FACTORS; row++) record[row] = texelFetch(records, first + row);
     vec3 glow = vec3(1.0);

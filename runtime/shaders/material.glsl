@@ -1,4 +1,4 @@
-// A material's record, as runtime/scene/materials.py writes it. The twin of `values_at`.
+// A material's record, as cavebake/shading/shader_tables.py writes it. The twin of `values_at`.
 #include "microfacet.glsl"
 
 const int FACTORS = 5;  // vectors of a record; the last holds the cutoff, unlit (1) or keeps_gloss (-1), the openness, and 1 + its group of lamps

@@ -1,6 +1,5 @@
 // For a run of faces: whether the sun may reach the front of any, and the back of any.
-uniform samplerBuffer positions;  // three texels to a vertex
-uniform isamplerBuffer faces;     // and to a face
+#include "vertices.glsl"
 uniform isamplerBuffer run_starts;
 uniform int runs, runs_a_row;
 uniform sampler2D farthest;  // the greatest depth in each block of the shadow map
@@ -13,8 +12,7 @@ const int MOST_BLOCKS = 100;  // a face that covers more counts as lit
 const float GRAZING = 0.3;    // a side turned less from the sun may be lit by its smooth normal
 
 vec3 corner(int number) {
-    int at = 3 * texelFetch(faces, number).r;
-    vec3 point = vec3(texelFetch(positions, at).r, texelFetch(positions, at + 1).r, texelFetch(positions, at + 2).r);
+    vec3 point = position_of(texelFetch(faces, number).r);
     return (shadow_from_scene * vec4(point, 1.0)).xyz * 0.5 + 0.5;
 }
 

@@ -11,7 +11,8 @@ import pytest
 from cavebake import read_artifact
 from cavebake.artifacts import manifest, store
 from cavebake.artifacts.formats import KINDS, Mesh
-from cavebake.artifacts.seal import Seal
+from cavebake.artifacts.formats.upgrades import _median_split_bvh
+from cavebake.artifacts.seal import Seal, claimed
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import Material
 from support.fixtures import FORMATS
@@ -42,6 +43,86 @@ def test_it_shows_what_it_showed(kept, tmp_path, gl):
     project.run("verify", "--build", "build")
     assert abs(project.view("--light", "a", size="32x24") - then).mean() < 0.01 * then.mean()
     assert all(drive.any() for drive in project.drives("--rig", "r", "--scene", "s").values())
+
+
+def resealed(path, change):
+    """Edits a stored file as its own release could have written it."""
+    sealed, _ = claimed(path)
+    with h5py.File(path, "r+") as file:
+        change(file)
+    content = path.read_bytes()
+    path.write_bytes(content + sealed.line_after(content))
+
+
+def test_the_first_releases_glow_becomes_a_group_of_lamps(tmp_path, gl):
+    project = unpacked(FORMATS / "1.zip", tmp_path)
+    path = project.build / "scenes" / "s" / "transfer.h5"
+    without = project.view("--light", "a")
+
+    def add_glow(file):
+        """As much light as each vector gets directly from a uniform sky of (3, 2, 1)."""
+        file["bases"][..., -3:] = file["bases"][..., :1] * np.full(3, np.sqrt(4 * np.pi))
+        file["glow"][-3:] = np.diag([3, 2, 1])
+        file["materials/1"].attrs["emission"] = "[0.25, 0, 0]"
+
+    resealed(path, add_glow)
+    with h5py.File(path) as file:  # by that release's formula
+        colours = file["bases"][..., file.attrs["bands"] ** 2 + 3 :].astype(float) @ file["glow"]
+        light = np.einsum("tk,tkc->tc", file["weights"], colours[file["clusters"][...]]).clip(0)
+    now = read_artifact(path)
+    assert "glow" not in now and [group["name"] for group in now["lamps"]["groups"]] == ["glow"]
+    assert [material["lamp_group"] for material in now["materials"]] == [-1, 0]
+    terms = now["lamp_terms"].astype(float)
+    found = (terms[..., :3] * 2 ** (terms[..., 3:] - 136)).sum(axis=(1, 2))
+    assert (abs(found - light) <= light.max(axis=1, keepdims=True) / 256 + 1e-6).all()
+    floor = (project.view("--light", "a") - without)[-1, 0]  # far from the box
+    np.testing.assert_allclose(floor, 0.5 * np.array([3, 2, 1]), rtol=0.1)
+    dark = project.view("--light", "a", "--lamp", "glow=0")
+    np.testing.assert_allclose(dark[-1], without[-1], rtol=0.01)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 7, 8, 100])
+def test_the_bvh_of_an_upgrade_holds_each_triangle_within_its_boxes(count):
+    lows = np.random.default_rng(count).random((count, 3), np.float32)
+    records = np.full((count, 3, 4), -1, np.int32)
+    records[:, 1, 3] = np.arange(count)
+    rows = _median_split_bvh(lows, lows + np.float32(0.1), records)
+    boxes, found, at = [], [], 0
+    while at < len(rows):
+        boxes = [box for box in boxes if rows[box, 3] > at]  # those that a miss would skip it from
+        if rows[at, 3] >= 0:
+            assert all(rows[at, 3] <= rows[box, 3] for box in boxes)
+            boxes.append(at)
+            at += 2
+            continue
+        found.append(rows[at + 1, 3])
+        assert len(boxes) == max(count.bit_length() - 1, 1)
+        for box in boxes:
+            low, high = rows[box : box + 2, :3].view(np.float32)
+            assert (low <= lows[found[-1]]).all() and (lows[found[-1]] + 0.1 <= high + 1e-6).all()
+        at += 3
+    assert sorted(found) == list(range(count)) and at == rows[0, 3] == len(rows)
+
+
+def test_the_first_release_gets_a_bvh_of_its_own_faces(tmp_path):
+    now = read_artifact(unpacked(FORMATS / "1.zip", tmp_path).build / "scenes/s/transfer.h5")
+    rows, at, faces = now["bvh"], 0, []
+    while at < len(rows):
+        if rows[at, 3] < 0:
+            faces.append(~rows[at + 1, 3])
+            corner, *edges = rows[at : at + 3, :3].view(np.float32)
+            true = now["positions"][now["faces"][faces[-1]]]
+            np.testing.assert_allclose([corner, *corner + edges], true, atol=1e-6)
+            batch = np.searchsorted(now["material_starts"], faces[-1], "right") - 1
+            assert rows[at + 2, 3] == batch % len(now["materials"])
+        at += 3 if rows[at, 3] < 0 else 2
+    assert sorted(faces) == list(range(len(now["faces"])))
+
+
+def test_one_transmittance_becomes_the_tint_of_every_pane(tmp_path):
+    build = unpacked(FORMATS / "1-f14e771.zip", tmp_path).build
+    now = read_artifact(build / "scenes/s/transfer.h5")
+    np.testing.assert_allclose(now["window_tints"][now["window_kinds"]], [[0.9, 0.7, 0.5]] * 2)
 
 
 def test_a_field_with_a_default_can_be_added_anywhere(tmp_path):

@@ -264,14 +264,14 @@ def test_false_colour_has_its_scale(lit_floor):
     assert "one view as a .png" in project.refuses("render", "--false-colour", "-o", "f.exr")
 
 
-def test_a_reader_without_dimmers_still_finds_the_glow(project):
+def test_another_reader_finds_the_glow_in_the_lamp_terms(project):
     """By the formula of docs/artifacts.md. In a closed sphere, it is emission / (1 - albedo)."""
     write_scene(
         project, "eye = [0, 0, 0]\nemission = { m0 = 30 }", "uniform = 0", (sphere(), matte(0.4))
     ).bake()
     baked = read_artifact(project.build / "scenes/s/transfer.h5")
-    colours = baked["bases"][..., baked["bands"] ** 2 + 3 :].astype(float) @ baked["glow"]
-    light = np.einsum("tk,tkc->tc", baked["weights"].astype(float), colours[baked["clusters"]])
+    terms = baked["lamp_terms"].astype(float)
+    light = (terms[..., :3] * 2 ** (terms[..., 3:] - 136)).sum(axis=(1, 2))
     assert np.percentile(light, 80) == pytest.approx(50, rel=0.02)
     assert project.view().mean() == pytest.approx(50, rel=0.02)
 

@@ -124,9 +124,9 @@ def test_the_corrections_of_a_mapped_normal(shade):
 
 
 def table(values, layout):
-    from cavebake.runtime.gl.storage import Buffer, BufferTexture
+    from cavebake.runtime.gl.storage import BufferTexture
 
-    return BufferTexture(Buffer.holding(values), layout, values[0].nbytes)
+    return BufferTexture.holding(values, layout)
 
 
 def test_the_descent_through_every_split(shade):

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from cavebake.artifacts.store import Artifact
 from cavebake.io.addresses import POSE_FIELDS
 from cavebake.maths.canvas import Canvas
@@ -22,13 +20,11 @@ class SceneEntry:
         self, seat: int, scene_from_file: Array, origin: Array
     ) -> tuple[Array | None, Array | None]:
         """The eye, in metres from `origin`, and the direction of view. Seat 0 is `eye`."""
+        look = None if self.look is None else scene_from_file @ self.look
+        if self.eye is None:
+            return None, look
         eyes = [self.eye, *self.seats]
-        eye = (
-            None
-            if self.eye is None
-            else scene_from_file @ np.array(eyes[seat % len(eyes)]) - origin
-        )
-        return eye, None if self.look is None else scene_from_file @ self.look
+        return scene_from_file @ eyes[seat % len(eyes)] - origin, look
 
 
 @dataclass(frozen=True)

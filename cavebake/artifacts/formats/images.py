@@ -21,4 +21,5 @@ class Images(Artifact):
 
     @classmethod
     def of(cls, textures: Sequence[Texture]) -> "Images":
-        return cls({name: t.pixels for t in textures if (name := linked_name(t.pixels))})
+        named = [(linked_name(texture.pixels), texture.pixels) for texture in textures]
+        return cls({name: pixels for name, pixels in named if name})

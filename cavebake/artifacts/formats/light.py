@@ -14,9 +14,9 @@ from cavebake.shading.relight import Lighting
 
 @dataclass(frozen=True)
 class MissingUnit:
-    """Of a map for which neither its file nor the project gives cd/m2. False for any other light.
+    """Marks a map for which neither its file nor the project gives cd/m2. False for other lights.
 
-    Its values are kept as they are, which serves a picture of its light alone.
+    The map's values are kept as they are, which is enough for a picture of its light alone.
     """
 
     map_name: str = ""
@@ -38,7 +38,7 @@ class MissingUnit:
             )
 
     def refuse_lamps(self, groups: Sequence[str], levels: Array, panels: Iterable[str]) -> None:
-        """Those that shine, at these levels of the groups. A panel without a group always does."""
+        """If any shines at these levels of the groups. A panel without a group always does."""
         shining = [name for name, level in zip(groups, levels, strict=True) if level.any()]
         shining += [name for name in panels if name not in groups]
         if shining:
@@ -65,12 +65,23 @@ class Light(Artifact):
 
     @property
     def lighting(self) -> Lighting:
-        sun = self.sun_direction[...], self.sun_illuminance[...], self.sun_radius
-        return Lighting(self.coefficients[...], *sun)
+        return Lighting(
+            coefficients=np.asarray(self.coefficients),
+            sun_direction=np.asarray(self.sun_direction),
+            sun_illuminance=np.asarray(self.sun_illuminance),
+            sun_radius=self.sun_radius,
+        )
 
     @classmethod
     def uniform(cls, radiance: tuple[float, float, float]) -> "Light":
         coefficients = np.zeros((MAX_BANDS**2, 3), np.float32)
         coefficients[0] = np.sqrt(4 * np.pi) * np.array(radiance)
-        sky = np.full((1, 2, 3), radiance, np.float32)
-        return cls(coefficients, sky, np.array([0.0, 1.0, 0.0]), np.zeros(3), 0.0, False, [])
+        return cls(
+            coefficients=coefficients,
+            sky=np.full((1, 2, 3), radiance, np.float32),
+            sun_direction=np.array([0.0, 1.0, 0.0]),
+            sun_illuminance=np.zeros(3),
+            sun_radius=0.0,
+            sun_in_sky=False,
+            notes=[],
+        )

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from cavebake.artifacts.formats.upgrades import mesh_from_1
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
 from cavebake.shading.lamps import Lamp
@@ -18,7 +19,7 @@ class Mesh(Artifact):
     KIND = "mesh"
     WORTH_PACKING = 2.0  # indices do; coordinates take long, and gain little
     VERSION = 2
-    UPGRADES: ClassVar = {1: dict}  # its textures held their own pixels, as small ones still do
+    UPGRADES: ClassVar = {1: mesh_from_1}
 
     positions: Array  # (V, 3) float64, metres
     faces: Array  # (F, 3) int32 into positions, in either winding

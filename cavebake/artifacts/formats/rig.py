@@ -40,7 +40,7 @@ class ProjectorMaps(Artifact):
     balance: Array  # (3,): towards the rig's common white
     response: Array  # (256,): each code's light, from 0 to 1
     position: Array  # (3,): the lens; empty for a screen, or if it is not known
-    gain: Array  # the screen's, as in `cavebake.gain`; empty if it has none, like the next two
+    gain: Array  # the screen's, as in `maths/gain.py`; empty if it has none, like the next two
     normals: Array  # (H, W, 3) float16, or (1, 1, 3) for a flat screen
     gain_samples: Array  # (N, 10) from the whole rig: a point, its normal, the ray, the level
     homography: Array  # (4, 3) from a pixel to its point, if one pass is enough; else empty

@@ -30,7 +30,7 @@ from cavebake.pipeline.transfer.solve.records import (
 )
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import Uniform
-from cavebake.shading.transfer_vector import Blocks
+from cavebake.shading.relight import Blocks
 from cavebake.threads import spans
 
 _CLUSTERS_A_GROUP = 8  # the vectors around one cluster are nearly as many again as its own
@@ -47,7 +47,6 @@ class Vectors(NamedTuple):
     direct_tints: Array
     cluster_inside: Array
     responses: Array
-    glow: Array
 
 
 class _Tables(NamedTuple):
@@ -68,8 +67,7 @@ class _Group(NamedTuple):
     direct: Array  # ...with their light under a uniform sky
     bounced: Array
     filters: list[tuple[sparse.csr_array, sparse.csr_array]]  # both passes, for each of the two
-    emitted: Array  # of their own vectors
-    trust: Array
+    trust: Array  # of their own vectors
     starts: Array
 
 
@@ -81,9 +79,7 @@ def make_vectors(
     filters: Filters,
     bands: int,
     components: int,
-    emitted: Array,
 ) -> Vectors:
-    """`emitted` is (T, 3), and needs no filter."""
     rank, rays = len(bounce.responses), np.diff(traced.first_ray)
     blocks, sky_table = Blocks.of(bands, rank), harmonics.basis(cell_directions(), bands)
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
@@ -92,12 +88,6 @@ def make_vectors(
     # As filtered: a black vector that took light from its neighbours would rule its cluster's fit.
     lights = zip(filters[:2], (uniform.direct, uniform.bounced), strict=True)
     brightness = np.add(*(each @ (each @ own.mean(axis=1)) for each, own in lights))
-    glowing = emitted.mean(axis=1)
-    emitted_unit = (layout.importance @ glowing + TINY) / (
-        layout.importance @ brightness + tuning.DIM_SCENE
-    )
-    emitted_unit = max(emitted_unit, glowing.max() / tuning.BRIGHTEST_GLOW)
-    brightness = brightness + glowing / emitted_unit
 
     trust = np.sqrt(rays / (brightness + tuning.NO_LIGHT)).astype(np.float32)
     starts = cut_into_runs(
@@ -114,7 +104,7 @@ def make_vectors(
         ]
         return _Group(
             _rays_of(traced, known), uniform.direct[known], uniform.bounced[known], passes,
-            (emitted[own] / emitted_unit).astype(np.float32), trust[own],
+            trust[own],
             starts[clusters.start : clusters.stop + 1] - own.start,
         )  # fmt: skip
 
@@ -128,8 +118,6 @@ def make_vectors(
     responses = np.zeros((blocks.size, 3, len(bounce.usual)), np.float32)
     responses[blocks.bounced] = bounce.responses
     responses[blocks.bounced_correction] = np.eye(3)[..., None] * bounce.usual
-    glow = np.zeros((blocks.size, 3), np.float32)
-    glow[blocks.emitted] = emitted.any() * emitted_unit * np.eye(3)
     return Vectors(
         np.concatenate(weights),
         np.repeat(np.arange(count, dtype=np.int32), np.diff(starts)),
@@ -137,14 +125,13 @@ def make_vectors(
         np.array(tints, np.float32),
         layout.region[starts[:-1]] == INSIDE,
         responses[blocks.responding],
-        glow[blocks.responding],
     )
 
 
 def _compress(tables: _Tables, group: _Group) -> list[tuple[Array, Array, Array]]:
     """Each cluster's weights, basis and tint."""
     blocks, emphasis = tables.blocks, tables.emphasis
-    full = np.zeros((len(group.direct), blocks.emitted.start), np.float32)
+    full = np.zeros((len(group.direct), blocks.size), np.float32)
     most = np.diff(group.traced.first_ray).max() + _ROWS_AT_ONCE
     rows, weights = np.zeros((2, most), np.int32), np.zeros((2, most), np.float32)
     _gather(
@@ -154,7 +141,7 @@ def _compress(tables: _Tables, group: _Group) -> list[tuple[Array, Array, Array]
     full[:, blocks.direct_correction] = group.direct
     full[:, blocks.bounced_correction] += group.bounced
     parts = zip(group.filters, np.hsplit(full, [blocks.bounced.start]), strict=True)
-    full = np.hstack([*(second @ (first @ part) for (first, second), part in parts), group.emitted])
+    full = np.hstack([second @ (first @ part) for (first, second), part in parts])
     clusters = []
     for start, stop in pairwise(group.starts):
         own = full[start:stop]

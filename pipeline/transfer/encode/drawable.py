@@ -13,6 +13,7 @@ from cavebake.pipeline.transfer.encode.bvh import make_bvh
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.threads import spans
 
+# For each column of the attributes, the largest difference between corners that are merged.
 _SAME = np.repeat(
     [tuning.SAME_NORMAL, *[tuning.SAME_UV, tuning.SAME_COLOUR] * 2, tuning.SAME_NORMAL],
     [columns.stop - columns.start for columns, _ in COLUMNS.values()],
@@ -40,96 +41,119 @@ class Drawable(NamedTuple):
     splits: Array
 
 
+class _Corners(NamedTuple):
+    """Of all faces, three to each."""
+
+    positions: Array  # (3 F,) into the surface's
+    vectors: Array  # (F, 2, 3): the transfer vectors of each side
+    attributes: Array  # (3 F, n)
+    is_textured: Array  # (F,)
+
+
 def make_drawable(
     unsplit: HostScene, scene: HostScene, openings: Array, layout: SampleLayout
 ) -> Drawable:
     """The seams in the UVs of a material without textures are closed."""
-    surface, textured = scene.surface, scene.materials.materials["textures"].max(axis=1) >= 0
-    # What is in view is drawn first, so that the depth test spares the shading of the rest.
-    unseen = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2]) < tuning.IN_VIEW
-    batches = surface.material + len(textured) * unseen
-    order = np.argsort(batches, kind="stable")
-    newest = np.full(len(surface.positions), -1, np.int32)
-    links = np.empty((3 * len(order), 2), np.int32)
-    faces, attributes = np.empty_like(surface.faces), surface.attributes.reshape(3 * len(order), -1)
-    vectors = layout.corner_vector.reshape(-1, 2, 3)
-    count = _merge_corners(
-        order,
-        surface.faces.ravel(),
-        vectors,
-        attributes,
-        textured[surface.material],
-        newest,
-        links,
-        faces,
+    surface = scene.surface
+    is_textured = scene.materials.materials["textures"].max(axis=1) >= 0  # by material
+    order, material_starts = _drawing_order(surface.material, len(is_textured), layout)
+    all_corners = _Corners(
+        positions=surface.faces.ravel(),
+        vectors=layout.corner_vector.reshape(-1, 2, 3),
+        attributes=surface.attributes.reshape(3 * len(order), -1),
+        is_textured=is_textured[surface.material],
     )
-    corners = links[:count, 0]
-    attributes = attributes.take(corners, 0)
+    faces, corners = _indexed(all_corners, order, len(surface.positions))
+
+    positions = surface.positions.take(all_corners.positions[corners], 0)
+    attributes = all_corners.attributes.take(corners, 0)
     fields = fields_of(attributes)
-    coloured = (attributes[:, COLOUR] < 1 - tuning.SAME_COLOUR).any()
-    positions = surface.positions.take(surface.faces.ravel()[corners], 0)
-    material_starts = np.searchsorted(batches[order], np.arange(2 * len(textured) + 1))
+    fronts = corners + corners // 3 * 3  # among the six vectors of each face
+    sides = np.column_stack([all_corners.vectors.take(fronts + back) for back in (0, 3)])
+    is_coloured = (attributes[:, COLOUR] < 1 - tuning.SAME_COLOUR).any()
     run_starts = np.union1d(material_starts, np.arange(0, len(faces), tuning.FACES_A_RUN))
+    bvh, splits = make_bvh(unsplit, openings, scene.tree, order)
     return Drawable(
-        positions,
-        fields["normals"].astype(np.float16),
-        fields["uvs"][: count * textured.any()],
-        fields["second_uvs"],
-        fields["colours"][: count * coloured],
-        fields["alphas"][: count * (fields["alphas"] < 1).any()],
-        fields["tangents"],
-        np.column_stack([vectors.take(corners + corners // 3 * 3 + back) for back in (0, 3)]),
-        faces,
-        material_starts,
-        run_starts,
-        _run_bounds(positions, faces, run_starts),
-        *make_bvh(unsplit, openings, scene.tree, order),
+        positions=positions,
+        normals=fields["normals"].astype(np.float16),
+        uvs=_if_used(fields["uvs"], is_textured.any()),
+        second_uvs=fields["second_uvs"],
+        colours=_if_used(fields["colours"], is_coloured),
+        alphas=_if_used(fields["alphas"], (fields["alphas"] < 1).any()),
+        tangents=fields["tangents"],
+        sides=sides,
+        faces=faces,
+        material_starts=material_starts,
+        run_starts=run_starts,
+        run_bounds=_run_bounds(positions, faces, run_starts),
+        bvh=bvh,
+        splits=splits,
     )
+
+
+def _drawing_order(material: Array, materials: int, layout: SampleLayout) -> tuple[Array, Array]:
+    """The faces by material, and where each material starts. What is in view is drawn first, so
+    that the depth test spares the shading of the rest."""
+    exposure = np.maximum(layout.side_exposure[0::2], layout.side_exposure[1::2])
+    batches = material + materials * (exposure < tuning.IN_VIEW)
+    order = np.argsort(batches, kind="stable")
+    return order, np.searchsorted(batches[order], np.arange(2 * materials + 1))
+
+
+def _indexed(corners: _Corners, order: Array, position_count: int) -> tuple[Array, Array]:
+    """The faces in that order, over shared vertices; and the first corner of each vertex."""
+    newest = np.full(position_count, -1, np.int32)
+    links = np.empty((3 * len(order), 2), np.int32)
+    faces = np.empty((len(order), 3), np.int32)
+    count = _merge_corners(corners, order, newest, links, faces)
+    return faces, links[:count, 0]
+
+
+def _if_used(values: Array, is_used: bool | np.bool) -> Array:
+    return values if is_used else values[:0]
 
 
 def _run_bounds(positions: Array, faces: Array, starts: Array) -> Array:
     bounds = np.empty((len(starts) - 1, 2, 3), np.float32)
     for runs in spans(len(bounds), _RUNS_A_PIECE):
         points = positions.take(faces[starts[runs.start] : starts[runs.stop]].ravel(), 0)
-        for end, extreme in enumerate((np.minimum, np.maximum)):
-            bounds[runs, end] = extreme.reduceat(points, 3 * (starts[runs] - starts[runs.start]))
+        first_points = 3 * (starts[runs] - starts[runs.start])
+        bounds[runs, 0] = np.minimum.reduceat(points, first_points)
+        bounds[runs, 1] = np.maximum.reduceat(points, first_points)
     return bounds
 
 
 @compiled
 def _merge_corners(
-    order: Array,
-    vertices: Array,
-    vectors: Array,
-    attributes: Array,
-    textured: Array,
-    newest: Array,
-    links: Array,
-    faces: Array,
+    corners: _Corners, order: Array, newest: Array, links: Array, faces: Array
 ) -> int:
-    """A new vertex's links are its first corner, and the one before it at the same position."""
+    """Returns the number of vertices. Those at one position form a list, which starts in `newest`.
+    A vertex's links are its first corner, and the next vertex in that list."""
     count = 0
     for place, face in enumerate(order):
         for corner in range(3 * face, 3 * face + 3):
-            known = newest[vertices[corner]]
-            while known >= 0 and not _alike(
-                vectors, attributes, textured[face], corner, links[known, 0]
-            ):
-                known = links[known, 1]
-            if known < 0:
-                links[count, 0], links[count, 1] = corner, newest[vertices[corner]]
-                known = newest[vertices[corner]] = count
+            position = corners.positions[corner]
+            vertex = newest[position]
+            while vertex >= 0 and not _alike(corners, corner, links[vertex, 0]):
+                vertex = links[vertex, 1]
+            if vertex < 0:
+                vertex = count
                 count += 1
-            faces[place, corner - 3 * face] = known
+                links[vertex, 0] = corner
+                links[vertex, 1] = newest[position]
+                newest[position] = vertex
+            faces[place, corner - 3 * face] = vertex
     return count
 
 
 @inlined
-def _alike(vectors: Array, attributes: Array, textured: bool, one: int, other: int) -> bool:
-    for channel in range(attributes.shape[1]):
-        if abs(attributes[one, channel] - attributes[other, channel]) > _SAME[channel] and (
-            textured or not _UV[0] <= channel < _UV[1]
-        ):
+def _alike(corners: _Corners, one: int, other: int) -> bool:
+    attributes = corners.attributes
+    is_textured = corners.is_textured[one // 3]
+    for column in range(attributes.shape[1]):
+        matters = is_textured or not _UV[0] <= column < _UV[1]
+        if matters and abs(attributes[one, column] - attributes[other, column]) > _SAME[column]:
             return False
-    a, b = vectors[one // 3, :, one % 3], vectors[other // 3, :, other % 3]
-    return bool(a[0] == b[0] and a[1] == b[1])
+    own = corners.vectors[one // 3, :, one % 3]
+    theirs = corners.vectors[other // 3, :, other % 3]
+    return bool(own[0] == theirs[0] and own[1] == theirs[1])

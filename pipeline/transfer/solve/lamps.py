@@ -26,7 +26,7 @@ from cavebake.pipeline.transfer.solve.points import sample_point
 from cavebake.pipeline.transfer.solve.records import NOTHING
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, noise_of
-from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, from_rgbe, to_rgbe
+from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, to_rgbe
 from cavebake.threads import in_order
 
 _RAYS = tuning.RAYS_A_POINT
@@ -37,7 +37,6 @@ _ONE_SIDED = np.ones(1 + PROFILE_ROWS, np.float32)  # a profile of one plane
 class LampTerms(NamedTuple):
     table: LampTable  # with each group's `seen`
     terms: Array  # as in `Transfer`
-    glow: Array  # (T, 3): the sum of the groups that hold glowing materials
     light_the_view: bool
 
 
@@ -49,9 +48,9 @@ def solve_lamps(
     albedo = colours.albedo
     groups = len(table.groups)
     count = len(albedo)
-    glow, materials = np.zeros_like(albedo), scene.materials.materials
+    materials = scene.materials.materials
     if not groups:
-        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), glow, False)
+        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), False)
     direct, direct_noise = _sampled(scene, table, layout, traced)
     leaving = albedo[:, None] * direct
     spots = [
@@ -79,10 +78,8 @@ def solve_lamps(
     seen = shares @ (direct @ LUMINANCE.astype(np.float32))
     in_all = seen.sum() + (shares @ bounced).sum()
     terms = np.stack([*in_order(encoded, range(groups))], axis=1)
-    for own in in_order(lambda group: from_rgbe(terms[:, group]), glowing):
-        glow += own[:, 0] + own[:, 1]
     found = [replace(group, seen=own) for group, own in zip(table.groups, seen, strict=True)]
-    return LampTerms(replace(table, groups=found), terms, glow, bool(in_all > 0))
+    return LampTerms(replace(table, groups=found), terms, bool(in_all > 0))
 
 
 def _take_hot_spots(

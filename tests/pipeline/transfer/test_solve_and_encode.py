@@ -24,8 +24,7 @@ from cavebake.pipeline.transfer.solve.records import NOTHING, sky_record, surfac
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, solve_uniform
 from cavebake.pipeline.transfer.tuning import QUALITIES
-from cavebake.shading.relight import ClusterBases, Lighting
-from cavebake.shading.transfer_vector import Blocks
+from cavebake.shading.relight import Blocks, ClusterBases, Lighting
 
 VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
 QUALITY = replace(QUALITIES["draft"], patches=64)
@@ -75,7 +74,7 @@ def solved(tint=1.0, components=16):
     uniform = solve_uniform(layout, traced, albedo)
     bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, components, 0 * albedo)
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, components)
     return uniform, bounce, vectors
 
 
@@ -84,7 +83,6 @@ def relit(vectors, lighting):
         vectors.bases.astype(np.float32),
         vectors.direct_tints,
         vectors.responses,
-        vectors.glow,
     )
     colours = ClusterBases(BANDS, *arrays).colours(lighting)
     return np.einsum("tk,tkc->tc", vectors.weights.astype(float), colours[vectors.clusters])
@@ -170,7 +168,7 @@ def test_runs_share_the_weight_and_never_span_two_regions():
 def test_the_blocks_are_those_of_a_stored_vector():
     blocks = Blocks.of(bands=3, rank=4)
     ends = [(block.start, block.stop) for block in vars(blocks).values()]
-    assert ends == [(0, 9), (9, 12), (12, 16), (16, 19), (19, 22)]
+    assert ends == [(0, 9), (9, 12), (12, 16), (16, 19)]
 
 
 def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
