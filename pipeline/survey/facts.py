@@ -1,7 +1,6 @@
-"""What `cavebake inspect` says of a mesh, an artifact, a sky or a table."""
+"""What `cavebake inspect` says of a mesh, an artifact, a sky, a table or a warp."""
 
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,33 +12,25 @@ from cavebake.io.isolation import isolated
 from cavebake.io.sniff import extension_of
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import latlong_solid_angles
-from cavebake.pipeline.importers.pictures import pfm
-from cavebake.pipeline.importers.warps.faults import blaming
-from cavebake.pipeline.importers.warps.mpcdi_files import open_files, unzipped_members
 from cavebake.pipeline.project.units import size_advice, unit_name
+from cavebake.pipeline.survey.warp_facts import warp_facts
 
 Facts = dict[str, Any]
 
 _IMAGES = ("hdr", "pic", "rgbe", "xyze", "exr", "pfm", "png", "jpg", "jpeg", "tif", "tiff", "webp")
-_LARGEST_WARP = 12 * 8192 * 8192  # bytes
 _TABLES = ("csv", "tsv", "txt")
 
 
 def facts_of(path: Path) -> Facts:
-    kind = extension_of(path)
-    if path.is_dir():
-        return _mpcdi(path)
-    if kind in ("h5", "hdf5"):
+    if not path.is_dir() and extension_of(path) in ("h5", "hdf5"):
         return _artifact(path)
-    if kind == "mpcdi" or unzipped_members(path) or (kind == "zip" and _has_mpcdi_xml(path)):
-        return _mpcdi(path)
-    if kind == "data":
-        return _bourke_mesh(path)
-    if kind == "pfm" and (facts := _pfm_warp(path)):
+    if facts := warp_facts(path):
         return facts
-    if kind in _IMAGES:
+    if extension_of(path) in _IMAGES:
         return _sky(path)
-    return _table(path) if kind in _TABLES else _mesh(path)
+    if extension_of(path) in _TABLES:
+        return _table(path)
+    return _mesh(path)
 
 
 def _mesh(path: Path) -> Facts:
@@ -48,18 +39,20 @@ def _mesh(path: Path) -> Facts:
     from cavebake.pipeline.survey.proposal import proposed_keys
 
     findings = examine(path)
-    model, materials, parts = findings.model, Counter[str](), Counter[str]()
+    model = findings.model
+    materials = Counter[str]()
+    parts = Counter[str]()
     for piece in model.pieces:
         materials[piece.material.name or "(no name)"] += len(piece.faces)
         parts[piece.names[0]] += len(piece.faces)
-    metres, keys = model.metres_per_unit or 1.0, proposed_keys(findings)
-    source = (
-        "stated in the file"
-        if model.unit_is_stated
-        else "by the format"
-        if model.metres_per_unit
-        else "assumed"
-    )
+    metres = model.metres_per_unit or 1.0
+    if model.unit_is_stated:
+        source = "stated in the file"
+    elif model.metres_per_unit:
+        source = "by the format"
+    else:
+        source = "assumed"
+    keys = proposed_keys(findings)
     return {
         "size_m": [float(f"{side * metres:.6g}") for side in findings.extent],
         "unit": f"{unit_name(metres)} ({source})",
@@ -108,69 +101,17 @@ def _sky(path: Path) -> Facts:
 
     sky, notes, nits_per_unit = read_map(path)
     luminance = sky @ LUMINANCE
-    rows = latlong_solid_angles(len(sky), 1) / (4 * np.pi)
-    return {
+    height, width = luminance.shape
+    row_shares = latlong_solid_angles(height, 1) / (4 * np.pi)
+    facts: Facts = {
         "kind": "sky",
-        "size_as_latlong": [sky.shape[1], sky.shape[0]],
-        "mean_luminance": float(f"{luminance.mean(axis=1) @ rows:.5g}"),
+        "size_as_latlong": [width, height],
+        "mean_luminance": float(f"{luminance.mean(axis=1) @ row_shares:.5g}"),
         "peak_luminance": float(f"{luminance.max():.5g}"),
-        **({"nits_per_unit": nits_per_unit} if nits_per_unit else {}),
-        "warnings": notes,
     }
-
-
-def _pfm_warp(path: Path) -> Facts | None:
-    """None for a sky. A warp holds what no light does: two channels, many negative values or
-    holes; or else it is smooth, and has the shape of no sky."""
-    from cavebake.pipeline.importers.skies.layouts import guess_layout
-
-    try:
-        with blaming(path), path.open("rb") as file:
-            grid = pfm.decode(file.read(_LARGEST_WARP))
-    except UserError:
-        return None
-    some = grid[:: 1 + len(grid) // 256, :: 1 + grid.shape[1] // 256]
-    some = np.where(abs(some) < 1e30, some, np.nan)
-    if not len(lit := some[np.isfinite(some[..., :2]).all(axis=2)]):
-        return None
-    is_flat = not np.nan_to_num(lit[:, 2]).any() and bool(np.ptp(lit[:, :2], axis=0).all())
-    steps, bends = (np.nansum(abs(np.diff(some, n, axis=1))) for n in (1, 2))
-    is_odd = (lit < 0).any(axis=1).mean() > 0.1 or len(lit) < 0.9 * some[..., 0].size
-    if not (is_flat or is_odd or (guess_layout(some)[1] and bends < 0.1 * steps)):
-        return None
-    known = lit[:, :2] if is_flat else np.nan_to_num(lit)
-    return {
-        "kind": "warp",
-        "nodes": [*grid.shape[1::-1]],
-        "holds": "places in a picture, or offsets" if is_flat else "points in the room",
-        "lit": f"{len(lit) / some[..., 0].size:.0%}",
-        "lowest": [float(f"{value:.4g}") for value in known.min(axis=0)],
-        "highest": [float(f"{value:.4g}") for value in known.max(axis=0)],
-    }
-
-
-def _bourke_mesh(path: Path) -> Facts:
-    from cavebake.io.text import read_text
-    from cavebake.pipeline.importers.warps import bourke
-
-    with blaming(path):
-        nodes = bourke.decode(read_text(path))
-    aspect = float(np.nanmax(nodes[..., 0]))
-    return {"kind": "warp", "nodes": [*nodes.shape[1::-1]], "aspect": aspect}
-
-
-def _has_mpcdi_xml(path: Path) -> bool:
-    with suppress(UserError), blaming(path):
-        return open_files(path)[1].lower().endswith("mpcdi.xml")
-    return False
-
-
-def _mpcdi(path: Path) -> Facts:
-    from cavebake.pipeline.importers.warps.mpcdi_index import read_index
-
-    index = read_index(path)
-    regions = {region.name: [*region.size] for region in index.regions}
-    return {"kind": "warp", "profile": index.profile, "version": index.version, "regions": regions}
+    if nits_per_unit:
+        facts["nits_per_unit"] = nits_per_unit
+    return facts | {"warnings": notes}
 
 
 def _table(path: Path) -> Facts:
@@ -180,5 +121,5 @@ def _table(path: Path) -> Facts:
     rows = table.first(len(table.rows[0][1])).tolist()
     return {
         "header": next(iter(table.headings), []),
-        "rows": {str(n + 1): row for n, row in enumerate(rows)},
+        "rows": {str(number): row for number, row in enumerate(rows, 1)},
     }

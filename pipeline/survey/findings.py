@@ -11,7 +11,7 @@ from cavebake.pipeline.importers.common.model import Model
 from cavebake.pipeline.importers.common.texture_budget import read_within_budget
 from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.surface.measure import bulk_bounds
+from cavebake.pipeline.mesh.surface.measure import bulk_bounds, is_usable
 from cavebake.pipeline.project.units import (
     METRES_PER_UNIT,
     is_absurd,
@@ -19,7 +19,9 @@ from cavebake.pipeline.project.units import (
     scene_from_file,
     unit_name,
 )
-from cavebake.pipeline.survey.interior import Interior, Sizes, find_interior
+from cavebake.pipeline.survey.interior import Interior, SizeRange, find_interior
+
+_CLEARLY_LOWER = 0.95
 
 
 @dataclass(frozen=True)
@@ -41,38 +43,45 @@ def examine(path: Path) -> Findings:
 
 
 def findings_of(model: Model) -> Findings:
-    with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
-        points = np.concatenate([p.in_file(p.positions[np.unique(p.faces)]) for p in model.pieces])
-    points = points[(abs(points) < 1e15).all(axis=1)]
-    extent = np.ptp(bulk_bounds(points), axis=0) if len(points) else np.zeros(3)
-    metres, length = model.metres_per_unit or 1.0, float(extent.max())
-    doubtful = length and is_absurd(length * metres) and not model.unit_is_stated
-    units = likely_unit(length) if doubtful else None
-    # Cars and rooms are lower than they are wide or long.
-    lowest, others = int(extent.argmin()), np.sort(extent)[1]
-    up = (
-        {0: "x", 2: "z"}.get(lowest)
-        if model.up is None and extent[lowest] < 0.95 * others
-        else None
-    )
-    metres = METRES_PER_UNIT[units] if units else metres
+    extent = _extent_of(model)
+    metres = model.metres_per_unit or 1.0
+    length = float(extent.max())
+    is_unit_doubtful = bool(length and is_absurd(length * metres) and not model.unit_is_stated)
+    units = likely_unit(length) if is_unit_doubtful else None
+    if units:
+        metres = METRES_PER_UNIT[units]
+    up = None if model.up else _likely_up(extent)
     frame = scene_from_file(metres, up or model.up or "y")
-    mesh = clean(model, frame, (*model.windows,))
+    mesh = clean(model, frame, model.windows)
 
-    def rescaling(length: float, sizes: Sizes) -> float:
+    def rescaling(found: float, expected: SizeRange) -> float:
         """A storey or a car says more of the unit than the whole model's size does."""
-        (least, usual, most), may_guess = sizes, doubtful or model.metres_per_unit is None
+        may_guess = is_unit_doubtful or model.metres_per_unit is None
+        if not may_guess or expected.holds(found):
+            return 1.0
         factors = (each / metres for each in METRES_PER_UNIT.values())
-        best = min(factors, key=lambda factor: abs(np.log(length * factor / usual)))
-        return (
-            best
-            if may_guess and not least < length < most and least < length * best < most
-            else 1.0
-        )
+        best = min(factors, key=lambda factor: abs(np.log(found * factor / expected.usual)))
+        return best if expected.holds(found * best) else 1.0
 
     interior = find_interior(mesh, model.windows, rescaling)
     if interior and interior.rescale != 1:
-        units = unit_name(metres * (factor := interior.rescale))
+        factor = interior.rescale
+        units = unit_name(metres * factor)
         mesh = replace(mesh, positions=mesh.positions * factor, scene_from_file=frame * factor)
         interior = replace(interior, eye=interior.eye * factor)
     return Findings(model, mesh, extent, units, up, interior)
+
+
+def _extent_of(model: Model) -> Array:
+    with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
+        used = [piece.in_file(piece.positions[np.unique(piece.faces)]) for piece in model.pieces]
+    points = np.concatenate(used)
+    points = points[is_usable(points).all(axis=1)]
+    return np.ptp(bulk_bounds(points), axis=0) if len(points) else np.zeros(3)
+
+
+def _likely_up(extent: Array) -> str | None:
+    """Cars and rooms are lower than they are wide or long. None leaves it at Y."""
+    shortest, middle, _ = np.sort(extent)
+    axis = "xyz"[extent.argmin()]
+    return axis if axis != "y" and shortest < _CLEARLY_LOWER * middle else None

@@ -1,10 +1,12 @@
 """Facts as text for a terminal."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from cavebake.pipeline.survey.facts import Facts
 
 _MOST_ROWS = 60
+_WIDEST_COLUMN = 48
 _TITLES = {"size_m": "Size (m)", "materials": "Materials (triangles)", "parts": "Parts (triangles)"}
 
 
@@ -15,13 +17,17 @@ def listing(facts: Facts) -> Iterator[str]:
             yield from (f"Warning: {warning}" for warning in value)
         elif isinstance(value, dict) and value:
             yield f"{title}:"
-            width = min(max(map(len, value)), 48)
-            for name, item in list(value.items())[:_MOST_ROWS]:
-                yield f"  {name:{width}}  {_shown(item)}"
-            if len(value) > _MOST_ROWS:
-                yield f"  and {len(value) - _MOST_ROWS:,} more; --json lists them all"
+            yield from _rows(value)
         else:
             yield f"{title}: {_shown(value)}"
+
+
+def _rows(table: dict[str, object]) -> Iterator[str]:
+    width = min(max(map(len, table)), _WIDEST_COLUMN)
+    for name, item in islice(table.items(), _MOST_ROWS):
+        yield f"  {name:{width}}  {_shown(item)}"
+    if len(table) > _MOST_ROWS:
+        yield f"  and {len(table) - _MOST_ROWS:,} more; --json lists them all"
 
 
 def _shown(value: object) -> str:

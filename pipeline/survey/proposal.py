@@ -14,6 +14,8 @@ from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.project.units import unit_name
 from cavebake.pipeline.survey.findings import Findings
 
+_LONGEST_NAME = 60
+
 
 def proposed_keys(findings: Findings) -> dict[str, object]:
     """A scene's keys, where they differ from the defaults."""
@@ -22,34 +24,45 @@ def proposed_keys(findings: Findings) -> dict[str, object]:
         look = findings.in_file(interior.look)
         keys["eye"] = _rounded(findings.in_file(interior.eye), float(lengths(findings.extent)))
         keys["look"] = _rounded(look / abs(look).max(), 1.0)
-        keys["windows"] = [
-            glob.escape(n) if re.search(r"[*?]", n) else n for n in interior.windows
-        ] or None
+        keys["windows"] = [_as_pattern(name) for name in interior.windows] or None
     return {key: value for key, value in keys.items() if value is not None}
 
 
 def project_text(findings: Findings, mesh: Path, assets: Path) -> str:
-    mesh, assets = mesh.absolute(), assets.absolute()
-    path = mesh
-    if mesh.resolve().is_relative_to(assets.resolve().parent):  # it moves with the project
-        path = Path("..", mesh.resolve().relative_to(assets.resolve().parent))
-        path = path.relative_to("../assets") if path.is_relative_to("../assets") else path
+    """`assets` is the folder that the project file is for."""
     source = (resources.files(__package__) / "cavebake.toml.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     environment.filters["toml"] = _toml
+    name = re.sub(r"[^A-Za-z0-9]+", "-", mesh.stem)[:_LONGEST_NAME].strip("-")
+    extent = np.ptp(bulk_bounds(findings.mesh.positions), axis=0)
     return environment.from_string(source).render(
-        name=re.sub(r"[^A-Za-z0-9]+", "-", mesh.stem)[:60].strip("-") or "model",
-        mesh=path.as_posix(),
-        size=" x ".join(
-            f"{side:.3g}" for side in np.ptp(bulk_bounds(findings.mesh.positions), axis=0)
-        ),
+        name=name or "model",
+        mesh=_path_to_write(mesh, assets).as_posix(),
+        size=" x ".join(f"{side:.3g}" for side in extent),
         unit=unit_name(findings.model.metres_per_unit or 1.0),
         **proposed_keys(findings),
     )
 
 
+def _path_to_write(mesh: Path, assets: Path) -> Path:
+    """Relative for a model within the project's folder, since it moves with that."""
+    real_mesh = mesh.resolve()
+    real_assets = assets.resolve()
+    if real_mesh.is_relative_to(real_assets):
+        return real_mesh.relative_to(real_assets)
+    if real_mesh.is_relative_to(real_assets.parent):
+        return Path("..", real_mesh.relative_to(real_assets.parent))
+    return mesh.absolute()
+
+
+def _as_pattern(name: str) -> str:
+    return glob.escape(name) if "*" in name or "?" in name else name
+
+
 def _rounded(vector: Array, size: float) -> list[float]:
-    return [round(float(x), 3 - int(np.floor(np.log10(size)))) + 0.0 for x in vector]
+    """To about a thousandth of that size."""
+    decimals = 3 - int(np.floor(np.log10(size)))
+    return [round(float(x), decimals) + 0.0 for x in vector]  # adding turns -0 into 0
 
 
 def _toml(value: object) -> str:

@@ -10,7 +10,15 @@ from cavebake.errors import UserError
 from cavebake.pipeline.report.diff import measures
 from cavebake.pipeline.report.diff.measures import Change
 
-_LIMITS = {"transfer": ["light"], "light": ["light"], "rig": ["warp", "blend"]}
+# The kinds of task whose artifacts are compared, each with the limits that apply to it.
+_LIMITS = {
+    "contents": [],
+    "mesh": [],
+    "panel": [],
+    "transfer": ["light"],
+    "light": ["light"],
+    "rig": ["warp", "blend"],
+}
 
 
 def find_build(path: Path) -> BuildFolder:
@@ -22,16 +30,18 @@ def find_build(path: Path) -> BuildFolder:
 
 def changes(old: BuildFolder, new: BuildFolder) -> Iterator[tuple[str, Change]]:
     """An artifact that only one side has is beyond every limit for its kind."""
-    before, after = manifest.read(old.manifest), manifest.read(new.manifest)
+    before = manifest.read(old.manifest)
+    after = manifest.read(new.manifest)
     for place, entry in sorted((before | after).items()):
-        if (group := entry.task.partition(":")[0]) not in (*_LIMITS, "contents", "mesh", "panel"):
+        group = entry.task.partition(":")[0]
+        if group not in _LIMITS:
             continue
         if group == "rig" and not place.startswith("rigs/"):  # its site shows in the maps
             continue
         if Path(place).name == store.IMAGES:  # the mesh and the transfer are read with them
             continue
         if place not in before or place not in after:
-            figures = dict.fromkeys(_LIMITS.get(group, []), math.inf)
+            figures = dict.fromkeys(_LIMITS[group], math.inf)
             yield place, Change("added" if place in after else "removed", figures)
         elif _checksum(old.root / place) != _checksum(new.root / place):
             yield place, _measured(group, place, old, new)
@@ -61,4 +71,5 @@ def _measured(group: str, place: str, old: BuildFolder, new: BuildFolder) -> Cha
     before, after = both(formats.Transfer)
     scenes = store.read(new.contents, formats.Contents).scenes
     eye = next((scene.eye for scene in scenes if scene.name == Path(place).parent.name), None)
-    return measures.of_transfers(before, after, after.scene_from_file @ eye if eye else None)
+    eye_in_scene = after.scene_from_file @ eye if eye else None
+    return measures.of_transfers(before, after, eye_in_scene)

@@ -16,9 +16,11 @@ from cavebake.maths.geometry import (
     unit,
 )
 
-_CELLS, _RAYS_A_SIDE = (48, 96), 4  # of the panorama that is compared, and of each cell
-_SKY_SIZE = (256, 128)
+_PANORAMA = (48, 96)  # rows and columns of the cells in which two bakes are compared
+_RAYS_A_SIDE = 4  # of each cell
+_SKY = (128, 256)  # the same for two lights
 _SUN_TRAVEL = 10.0  # degrees: a sun that has moved this far counts as wholly changed
+_ONLY_INPUTS = "nothing changed but its inputs"
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,16 @@ class Change:
 
 def of_contents(old: Contents, new: Contents) -> Change:
     keys = [key for key, value in vars(new).items() if value != getattr(old, key)]
-    return Change(f"the settings or names of {' and '.join(keys)} differ")
+    return Change(f"the settings or names of {' and '.join(keys)} differ" if keys else _ONLY_INPUTS)
 
 
 def of_meshes(old: Mesh, new: Mesh) -> Change:
-    before, after = (
-        np.array([m.positions.min(axis=0), m.positions.max(axis=0)]) for m in (old, new)
-    )
-    moved = 1000 * abs(after - before).max()
+    def bounds(mesh: Mesh) -> Array:
+        return np.array([mesh.positions.min(axis=0), mesh.positions.max(axis=0)])
+
+    moved_mm = 1000 * abs(bounds(new) - bounds(old)).max()
     return Change(
-        f"{len(old.faces):,} to {len(new.faces):,} triangles; bounds moved {moved:.3g} mm"
+        f"{len(old.faces):,} to {len(new.faces):,} triangles; bounds moved {moved_mm:.3g} mm"
     )
 
 
@@ -48,7 +50,7 @@ def of_panels(old: Panel, new: Panel) -> Change:
         for key, value in vars(new).items()
         if np.asarray(value).tobytes() != np.asarray(getattr(old, key)).tobytes()
     ]
-    return Change(f"its {', '.join(keys)} changed" if keys else "nothing changed but its inputs")
+    return Change(f"its {', '.join(keys)} changed" if keys else _ONLY_INPUTS)
 
 
 def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
@@ -58,88 +60,109 @@ def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
     from cavebake.pipeline.tracing.sampling import unit_cube
     from cavebake.pipeline.transfer.check.estimate import trial_light
 
-    (height, width), side = _CELLS, _RAYS_A_SIDE
-    directions = latlong_directions(side * height, side * width).reshape(-1, 3)
+    rows, columns = _PANORAMA
+    directions = latlong_directions(_RAYS_A_SIDE * rows, _RAYS_A_SIDE * columns).reshape(-1, 3)
     if eye is None:
-        radius, middle = lengths(np.ptp(new.bounds, axis=0)), new.origin + new.bounds.mean(axis=0)
         # Each line is aimed at another point of the box, so that all of the model is seen.
-        aims = (unit_cube(len(directions), 3) - 0.5) * np.ptp(new.bounds, axis=0)
-        origins = middle + aims - radius * directions
+        extent = np.ptp(new.bounds, axis=0)
+        middle = new.origin + new.bounds.mean(axis=0)
+        targets = middle + (unit_cube(len(directions), 3) - 0.5) * extent
+        origins = targets - lengths(extent) * directions
     else:
         origins = np.broadcast_to(eye, directions.shape)
-    before, after = (
-        TracedTransfer(transfer)
-        .seen_in(
-            pixels_around(origins - transfer.origin, directions, 0), 1, trial_light().lighting, 1.0
-        )
-        .reshape(height, side, width, side, 3)
-        .mean(axis=(1, 3))
-        for transfer in (old, new)
-    )
-    apart, was, now = map(_over_the_sphere, (abs(after - before), before, after))
-    changed, brighter = _per_cent(apart, was), _per_cent(now - was, was)
-    return Change(f"{changed:.1f}% of the light changed; mean {brighter:+.1f}%", {"light": changed})
+
+    def panorama(transfer: Transfer) -> Array:
+        pixels = pixels_around(origins - transfer.origin, directions, 0)
+        radiance = TracedTransfer(transfer).seen_in(pixels, 1, trial_light().lighting, 1.0)
+        return radiance.reshape(rows, _RAYS_A_SIDE, columns, _RAYS_A_SIDE, 3).mean(axis=(1, 3))
+
+    before = panorama(old)
+    after = panorama(new)
+    return _change_of_light(_integral(before), _integral(after), _integral(abs(after - before)))
 
 
 def of_lights(old: Light, new: Light) -> Change:
     """The sky cell by cell, and the sun apart, so that a small move is a small change."""
-    basis = harmonics.basis(latlong_directions(*_SKY_SIZE[::-1]), harmonics.MAX_BANDS)
-    before, after = (basis @ light.coefficients for light in (old, new))
-    suns = [float(light.sun_illuminance.mean()) for light in (old, new)]
-    cosine = np.clip(old.sun_direction @ new.sun_direction, -1, 1) if min(suns) else 1.0
-    degrees = math.degrees(math.acos(cosine))
-    apart = _over_the_sphere(abs(after - before)) + min(suns) * min(degrees / _SUN_TRAVEL, 1)
-    apart += float(abs(new.sun_illuminance - old.sun_illuminance).mean())
-    was, now = _over_the_sphere(before) + suns[0], _over_the_sphere(after) + suns[1]
-    changed = _per_cent(apart, was)
-    words = f"{changed:.1f}% of the light changed; mean {_per_cent(now - was, was):+.1f}%"
-    return Change(
-        words + f"; the sun moved {degrees:.1f} degrees" * bool(min(suns)), {"light": changed}
-    )
+    basis = harmonics.basis(latlong_directions(*_SKY), harmonics.MAX_BANDS)
+    old_sky = basis @ old.coefficients
+    new_sky = basis @ new.coefficients
+    old_sun = float(old.sun_illuminance.mean())
+    new_sun = float(new.sun_illuminance.mean())
+    difference = _integral(abs(new_sky - old_sky))
+    difference += float(abs(new.sun_illuminance - old.sun_illuminance).mean())
+    remark = ""
+    if old_sun and new_sun:
+        degrees = math.degrees(math.acos(np.clip(old.sun_direction @ new.sun_direction, -1, 1)))
+        difference += min(old_sun, new_sun) * min(degrees / _SUN_TRAVEL, 1)
+        remark = f"; the sun moved {degrees:.1f} degrees"
+    before = _integral(old_sky) + old_sun
+    after = _integral(new_sky) + new_sun
+    return _change_of_light(before, after, difference, remark)
+
+
+def _change_of_light(before: float, after: float, difference: float, remark: str = "") -> Change:
+    changed = _per_cent(difference, before)
+    brighter = _per_cent(after - before, before)
+    words = f"{changed:.1f}% of the light changed; mean {brighter:+.1f}%{remark}"
+    return Change(words, {"light": changed})
 
 
 def of_projectors(old: ProjectorMaps, new: ProjectorMaps) -> Change:
     if old.blend.shape != new.blend.shape:
-        sizes = ("{1} x {0}".format(*maps.blend.shape) for maps in (old, new))
-        return Change("{} pixels became {}".format(*sizes), {"warp": math.inf, "blend": math.inf})
-    was, now = old.warp[..., 3] > 0, new.warp[..., 3] > 0
-    moved = _pixels_moved(old.warp, new.warp)[was & now]
-    most = float(moved.max()) if len(moved) else math.inf if (was | now).any() else 0.0
-    blend = 100 * float(abs(new.blend - old.blend)[was & now].max(initial=0))
-    levels = abs(np.atleast_3d(new.level) - np.atleast_3d(old.level))[was & now]
+        old_height, old_width = old.blend.shape
+        new_height, new_width = new.blend.shape
+        words = f"{old_width} x {old_height} pixels became {new_width} x {new_height}"
+        return Change(words, {"warp": math.inf, "blend": math.inf})
+
+    was_lit = old.warp[..., 3] > 0
+    is_lit = new.warp[..., 3] > 0
+    stays_lit = was_lit & is_lit
+    if stays_lit.any():
+        moved = _pixels_moved(old.warp, new.warp)[stays_lit]
+        mean_moved = float(moved.mean())
+        most_moved = float(moved.max())
+    else:
+        mean_moved = most_moved = math.inf if (was_lit | is_lit).any() else 0.0
+    blend = 100 * float(abs(new.blend - old.blend)[stays_lit].max(initial=0))
+    level = abs(np.atleast_3d(new.level) - np.atleast_3d(old.level))[stays_lit].max(initial=0)
     words = (
-        f"the warp moved {moved.mean() if len(moved) else most:.2f} px on average, "
-        f"{most:.2f} at most; "
-        f"{(was != now).mean():.2%} of pixels came onto or left the surface; "
-        f"blend shares changed by up to {blend:.1f}%, "
-        f"and levelling by {levels.max(initial=0):.1%}"
+        f"the warp moved {mean_moved:.2f} px on average, {most_moved:.2f} at most; "
+        f"{(was_lit != is_lit).mean():.2%} of pixels came onto or left the surface; "
+        f"blend shares changed by up to {blend:.1f}%, and levelling by {level:.1%}"
     )
-    return Change(words, {"warp": most, "blend": blend})
+    return Change(words, {"warp": most_moved, "blend": blend})
 
 
 def _pixels_moved(old: Array, new: Array) -> Array:
     """In the old pixel's own steps along the surface; off it, in the shorter of the two."""
     shift = new[..., :3].astype(float) - old[..., :3]
-    across, down = _step(old, 1), _step(old, 0)
-    normal = unit(np.cross(across, down))
-    out = normal * np.minimum(lengths(across), lengths(down))[..., None]
-    volume = dots(np.cross(across, down), out)
-    pairs = (down, out), (out, across), (across, down)
-    steps = np.stack([dots(np.cross(a, b), shift) for a, b in pairs], axis=-1)
-    return np.divide(lengths(steps), volume, out=np.zeros_like(volume), where=volume > 0)
+    across = _step(old, axis=1)
+    down = _step(old, axis=0)
+    normal = np.cross(across, down)
+    out = unit(normal) * np.minimum(lengths(across), lengths(down))[..., None]
+    # The shift in that basis, by Cramer's rule.
+    determinant = dots(normal, out)
+    cofactors = np.cross(down, out), np.cross(out, across), normal
+    steps = np.stack([dots(cofactor, shift) for cofactor in cofactors], axis=-1)
+    zeros = np.zeros_like(determinant)
+    return np.divide(lengths(steps), determinant, out=zeros, where=determinant > 0)
 
 
 def _step(warp: Array, axis: int) -> Array:
     """To the nearer lit neighbour, since the other may lie beyond an edge; 0 if there is none."""
     points = np.where(warp[..., 3:] > 0, warp[..., :3].astype(float), np.nan)
-    ahead, behind = (np.diff(points, axis=axis, **{end: np.nan}) for end in ("append", "prepend"))  # type: ignore[call-overload]
+    ahead = np.diff(points, axis=axis, append=np.nan)
+    behind = np.diff(points, axis=axis, prepend=np.nan)
     use_behind = np.isnan(ahead[..., 0]) | (lengths(behind) < lengths(ahead))
     return np.nan_to_num(np.where(use_behind[..., None], behind, ahead))
 
 
-def _over_the_sphere(values: Array) -> float:
-    return float(latlong_solid_angles(*values.shape[:2]) @ values.mean(axis=2).sum(axis=1))
+def _integral(latlong: Array) -> float:
+    """Of the mean of its colours, over the sphere."""
+    return float(latlong_solid_angles(*latlong.shape[:2]) @ latlong.mean(axis=2).sum(axis=1))
 
 
 def _per_cent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole > 0 else math.inf if part else 0.0
+    if whole > 0:
+        return 100 * part / whole
+    return math.inf if part else 0.0

@@ -26,32 +26,43 @@ _MIDDLE_GREY = 0.25  # what the surfaces' mean becomes, before the tone curve
 def compared(
     folder: BuildFolder, options: Options, reference: Reference, quality: Quality
 ) -> tuple[bytes, bytes]:
-    """PNGs of the view, and of the bake, the reference and their difference. That has the texts
-    `error`, `bias` and `noise`, as fractions of the mean radiance, if a lit surface is in view."""
+    """Two PNGs: the view, and a strip of the bake, the reference and their difference. If a lit
+    surface is in view, the strip has the text chunks `error`, `bias` and `noise`, which are
+    fractions of the mean radiance."""
     drawing = submit(lambda: render_with_radiance(folder, {**options, "size": VIEW_SIZE}))
     reference.trace(quality.pixel_paths // _BLOCK**2)
     view, drawn = drawing.result()
-    bake, true, noise, covered = (
-        _averaged(drawn, _FINER * _BLOCK),
-        *(
-            _averaged(a, _BLOCK)
-            for a in (reference.radiance, reference.noise, reference.is_surface)
-        ),
-    )
-    counts, figures = covered == 1, {}
-    if total := true[counts].sum():
-        apart = (bake - true)[counts]
-        error = beyond_noise(abs(apart).sum(), chance := abs(noise[counts]).sum())
-        figures = {"error": error / total, "bias": apart.sum() / total, "noise": chance / total}
+    baked = _averaged(drawn, _FINER * _BLOCK)
+    true = _averaged(reference.radiance, _BLOCK)
+    is_scored = _averaged(reference.is_surface, _BLOCK) == 1
+
+    figures = {}
+    total = true[is_scored].sum()
+    if total:
+        difference = (baked - true)[is_scored]
+        noise = abs(_averaged(reference.noise, _BLOCK)[is_scored]).sum()
+        figures = {
+            "error": beyond_noise(abs(difference).sum(), noise) / total,
+            "bias": difference.sum() / total,
+            "noise": noise / total,
+        }
         print(f"  estimated error {figures['error']:.1%}, bias {figures['bias']:+.1%}", flush=True)
 
-    mean = float((true[counts] if total else true).mean()) + TINY
-    pictures = [_MIDDLE_GREY * picture / mean for picture in (drawn, reference.radiance)]
-    pictures = [srgb_from_linear(picture / (1 + picture)) for picture in pictures]
-    pictures.append(error_colours((bake - true) @ LUMINANCE / mean * counts))
-    shown = [cv2.resize(to_bytes(p), _SHOWN, interpolation=cv2.INTER_AREA) for p in pictures]
+    mean = float((true[is_scored] if total else true).mean()) + TINY
+    pictures = (
+        _tone_mapped(drawn, mean),
+        _tone_mapped(reference.radiance, mean),
+        error_colours((baked - true) @ LUMINANCE / mean * is_scored),
+    )
+    strip = [cv2.resize(to_bytes(each), _SHOWN, interpolation=cv2.INTER_AREA) for each in pictures]
     texts = {name: f"{value:.5f}" for name, value in figures.items()}
-    return view, png_of(np.hstack(shown), **texts)
+    return view, png_of(np.hstack(strip), **texts)
+
+
+def _tone_mapped(radiance: Array, mean: float) -> Array:
+    """By Reinhard's curve."""
+    exposed = _MIDDLE_GREY * radiance / mean
+    return srgb_from_linear(exposed / (1 + exposed))
 
 
 def _averaged(picture: Array, side: int) -> Array:

@@ -15,16 +15,25 @@ from cavebake.pipeline.report.page.sections import light_section, scene_section
 
 def report_page(folder: BuildFolder, project: Project) -> bytes:
     contents = store.read(folder.contents, formats.Contents)
+    scenes = [scene_section(folder, scene, contents) for scene in contents.scenes]
+    lights = [light_section(folder, light) for light in contents.lights]
+    rigs = [
+        section
+        for rig in contents.rigs
+        for section in rig_sections(folder, rig, project.rig[rig.name])
+    ]
+    panels = [
+        panel_section(folder, scene, name) for scene in contents.scenes for name in scene.panels
+    ]
+    windows = [
+        glare_section(folder, name) for name, scene in project.scene.items() if scene.has_glare
+    ]
     chapters = {
-        "Scenes": [scene_section(folder, scene, contents) for scene in contents.scenes],
-        "Lights": [light_section(folder, light) for light in contents.lights],
-        "Rigs": [
-            section
-            for rig in contents.rigs
-            for section in rig_sections(folder, rig, project.rig[rig.name])
-        ],
-        "Panels": [panel_section(folder, s, name) for s in contents.scenes for name in s.panels],
-        "Windows": [glare_section(folder, n) for n, s in project.scene.items() if s.has_glare],
+        "Scenes": scenes,
+        "Lights": lights,
+        "Rigs": rigs,
+        "Panels": panels,
+        "Windows": windows,
     }
     source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(

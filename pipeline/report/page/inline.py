@@ -11,6 +11,14 @@ from cavebake.maths.geometry import Array
 
 WIDTH = 960
 
+_JPEG_QUALITY = 88
+
+
+def text_chunks(path: Path) -> dict[str, str]:
+    """The figures that a picture's task stored in its PNG, for the page."""
+    with Image.open(path) as image:
+        return {str(key): value for key, value in image.info.items() if isinstance(value, str)}
+
 
 def from_file(path: Path, width: int = WIDTH) -> str:
     with Image.open(path) as image:
@@ -30,5 +38,5 @@ def _uri(image: Image.Image, kind: str, width: int = WIDTH) -> str:
     image = image.convert("RGB") if image.mode == "RGBA" else image
     image.thumbnail((width, width))
     data = io.BytesIO()
-    image.save(data, kind, quality=88)
+    image.save(data, kind, quality=_JPEG_QUALITY)
     return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"

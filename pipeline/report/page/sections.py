@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from PIL import Image
 
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
@@ -49,71 +48,90 @@ class Section:
     strips: dict[str, str] = field(default_factory=dict)  # pictures as wide as the page
 
 
+def scene_entry(folder: BuildFolder, name: str) -> formats.SceneEntry:
+    contents = store.read(folder.contents, formats.Contents)
+    return next(scene for scene in contents.scenes if scene.name == name)
+
+
 def scene_section(
     folder: BuildFolder, entry: formats.SceneEntry, contents: formats.Contents
 ) -> Section:
-    name, lights = entry.name, contents.lights
+    name = entry.name
+    lights: list[str | None] = [*contents.lights] or [None]
     pictures = {
-        f"Under {light or 'uniform light'}": inline.from_file(folder.scene_picture(name, light))
-        for light in lights or (None,)
+        f"Under {_label(light)}": inline.from_file(folder.scene_picture(name, light))
+        for light in lights
     }
-    strips, errors = _comparisons(folder, name, lights or [None] * (not contents.timelines))
-    if entry.eye:
-        with Image.open(folder.leak_picture(name)) as image:
-            caption = _LEAKS.format(image.info["leaks"])
-        pictures[caption] = inline.from_file(folder.leak_picture(name))
+    has_only_timelines = contents.timelines and not contents.lights  # no light to estimate under
+    strips, errors = _comparisons(folder, name, [] if has_only_timelines else lights)
+    panorama = folder.leak_picture(name) if entry.eye else None
+    if panorama:
+        caption = _LEAKS.format(inline.text_chunks(panorama)["leaks"])
+        pictures[caption] = inline.from_file(panorama)
+
     with (
         store.opened(folder.mesh(name), formats.Mesh) as mesh,
         store.opened(folder.transfer(name), formats.Transfer) as transfer,
     ):
-        cleaning = {
-            label: "{:,} \u2192 {:,}".format(*mesh.cleaning[key])
-            for key, label in _CLEANING.items()
-        }
-        cleaning["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
-        panorama = folder.leak_picture(name) if entry.eye else None
         pictures[_ERRORS] = inline.from_signal(error_map(transfer.probes[...], panorama), "jpeg")
-        around = f"{transfer.error:.1%} (target {transfer.target:.1%})"
-        around = around if len(transfer.probes) else "unknown, with no skylight in view"
-        worst = max(errors, key=errors.__getitem__, default=None)
-        bake = {
-            **{f"Estimated error under {light}": f"{error:.1%}" for light, error in errors.items()},
-            "Estimated error all around, without sun": around,
-            "Size (x, y, z)": " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
-            + " m",
-            "Triangles after refinement": f"{len(transfer.faces):,}",
-            "Transfer vectors": f"{len(transfer.weights):,}",
-            "Dimmers": ", ".join(transfer.lamps.names) or "none",
-            "Bands": str(transfer.bands),
-            "Rays": f"{transfer.rays:,}",
-            "Bounces computed": str(transfer.bounces),
-            "Artifact": f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB",
-        }
-        return Section(
-            name,
-            pictures,
-            {"Cleaning: before \u2192 after": cleaning, "Bake": bake},
-            mesh.notes + transfer.notes,
-            f"Estimated error {errors[worst]:.1%} under {worst}"
-            if worst
-            else f"Estimated error {around}",
-            strips,
-        )
+        bake = {f"Estimated error under {light}": f"{error:.1%}" for light, error in errors.items()}
+        bake |= _bake_figures(transfer)
+        bake["Artifact"] = f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB"
+        if errors:
+            worst = max(errors, key=errors.__getitem__)
+            summary = f"Estimated error {errors[worst]:.1%} under {worst}"
+        else:
+            summary = f"Estimated error {_error_all_around(transfer)}"
+        tables = {"Cleaning: before \u2192 after": _cleaning_figures(mesh), "Bake": bake}
+        return Section(name, pictures, tables, mesh.notes + transfer.notes, summary, strips)
+
+
+def _label(light: str | None) -> str:
+    return light or "uniform light"
+
+
+def _cleaning_figures(mesh: formats.Mesh) -> dict[str, str]:
+    figures = {}
+    for key, label in _CLEANING.items():
+        before, after = mesh.cleaning[key]
+        figures[label] = f"{before:,} \u2192 {after:,}"
+    figures["Weld tolerance"] = f"{1000 * mesh.weld_tolerance:.2g} mm"
+    return figures
+
+
+def _bake_figures(transfer: formats.Transfer) -> dict[str, str]:
+    size = " x ".join(f"{side:.3g}" for side in np.ptp(transfer.bounds, axis=0))
+    return {
+        "Estimated error all around, without sun": _error_all_around(transfer),
+        "Size (x, y, z)": f"{size} m",
+        "Triangles after refinement": f"{len(transfer.faces):,}",
+        "Transfer vectors": f"{len(transfer.weights):,}",
+        "Dimmers": ", ".join(transfer.lamps.names) or "none",
+        "Bands": str(transfer.bands),
+        "Rays": f"{transfer.rays:,}",
+        "Bounces computed": str(transfer.bounces),
+    }
+
+
+def _error_all_around(transfer: formats.Transfer) -> str:
+    if not len(transfer.probes):
+        return "unknown, with no skylight in view"
+    return f"{transfer.error:.1%} (target {transfer.target:.1%})"
 
 
 def _comparisons(
     folder: BuildFolder, scene: str, lights: Sequence[str | None]
 ) -> tuple[dict[str, str], dict[str, float]]:
     """The pictures by caption, and the errors by light."""
-    strips, errors = {}, {}
+    strips = {}
+    errors = {}
     for light in lights:
-        with Image.open(path := folder.estimate_picture(scene, light)) as image:
-            label, figures = light or "uniform light", image.info
+        path = folder.estimate_picture(scene, light)
+        figures = inline.text_chunks(path)
         if "error" in figures:
-            errors[label] = float(figures["error"])
-            strips[_COMPARED.format(label, float(figures["noise"]))] = inline.from_file(
-                path, 3 * inline.WIDTH
-            )
+            errors[_label(light)] = float(figures["error"])
+            caption = _COMPARED.format(_label(light), float(figures["noise"]))
+            strips[caption] = inline.from_file(path, 3 * inline.WIDTH)
     return strips, errors
 
 
@@ -124,6 +142,7 @@ def light_section(folder: BuildFolder, name: str) -> Section:
     stride = max(1, light.sky.shape[1] // inline.WIDTH)
     shown = light.sky[::stride, ::stride] / max(mean, 1e-30)
     picture = inline.from_signal(srgb_from_linear(shown / (1 + shown)), "jpeg")
+
     height = f"{np.degrees(np.arcsin(light.sun_direction[1])):.0f}\u00b0 high"
     if unit := light.missing_unit:
         figures = {
@@ -138,10 +157,6 @@ def light_section(folder: BuildFolder, name: str) -> Section:
             "Sun": f"{figure(sun)} lx, {height}" if sun else "none",
         }
         level = f"Sky {figure(mean)} cd/m\u00b2"
-    return Section(
-        name,
-        {"The whole sky; its middle is +Z": picture},
-        {"Light": figures},
-        light.notes,
-        f"{level}; " + (f"sun {figures['Sun']}" if sun else "no sun"),
-    )
+    summary = f"{level}; sun {figures['Sun']}" if sun else f"{level}; no sun"
+    pictures = {"The whole sky; its middle is +Z": picture}
+    return Section(name, pictures, {"Light": figures}, light.notes, summary)

@@ -13,21 +13,26 @@ from cavebake.pipeline.studies.view import Case
 
 
 def sun_map(result: Case, look: Array, steps: Sequence[float]) -> bytes:
+    """A polar chart, with the zenith in its middle and the way of `look` at its top."""
     ahead = np.arctan2(-look[0], look[2])
 
-    def place(cases: list[Case]) -> tuple[Array, Array]:
-        elevation, azimuth = np.array([(case["elevation"], case["azimuth"]) for case in cases]).T
-        return np.radians(azimuth) - ahead, 90 - elevation
+    def polar(cases: list[Case]) -> tuple[Array, Array]:
+        azimuths = np.array([case["azimuth"] for case in cases])
+        elevations = np.array([case["elevation"] for case in cases])
+        return np.radians(azimuths) - ahead, 90 - elevations
+
+    # Each degree of the sky takes the contrast of the nearest sun.
+    angles, radii = np.meshgrid(np.linspace(0, 2 * np.pi, 361), np.linspace(0.5, 89.5, 90))
+    suns = KDTree(_cartesian(*polar(result["cases"])))
+    _, nearest = suns.query(_cartesian(angles, radii))
+    contrasts = np.array([case["worst_contrast"] for case in result["cases"]])[nearest]
 
     figure = Figure((5.6, 4.2), layout="constrained")
     axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
-    turns, radii = np.meshgrid(np.linspace(0, 2 * np.pi, 361), np.linspace(0.5, 89.5, 90))
-    nearest = KDTree(_flat(*place(result["cases"]))).query(_flat(turns, radii))[1]
-    contrasts = np.array([case["worst_contrast"] for case in result["cases"]])[nearest]
     norm = BoundaryNorm(steps, 256, extend="max")
-    shown = axes.pcolormesh(turns, radii, contrasts, cmap="viridis", norm=norm, shading="nearest")
+    shown = axes.pcolormesh(angles, radii, contrasts, cmap="viridis", norm=norm, shading="nearest")
     axes.plot(
-        *place([result]),
+        *polar([result]),
         "o",
         markersize=11,
         markerfacecolor="none",
@@ -43,5 +48,5 @@ def sun_map(result: Case, look: Array, steps: Sequence[float]) -> bytes:
     return finished(figure)
 
 
-def _flat(turns: Array, radii: Array) -> Array:
-    return np.stack([radii * np.sin(turns), radii * np.cos(turns)], axis=-1)
+def _cartesian(angles: Array, radii: Array) -> Array:
+    return np.stack([radii * np.sin(angles), radii * np.cos(angles)], axis=-1)

@@ -1,27 +1,42 @@
 """Finding a model's inside by casting rays: a place for the eye, a way to look, and the windows."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.kernels.embree import MISS
+from cavebake.pipeline.kernels.embree import MISS, Bvh
 from cavebake.pipeline.survey.interior import room, vehicle
 from cavebake.pipeline.survey.interior.body import Body, cast
 from cavebake.pipeline.survey.interior.windows import find_windows
 from cavebake.pipeline.tracing.sampling import even_directions
 
-_TRIES, _RAYS = 200, 1 << 12
-_EYES = 6  # from which windows are looked for
-_DOWNWARDS = np.array([0, -0.25, 0])
-_LEAST_SKY = 0.001  # of all directions
-_LOWEST = 0.6  # metres: less is a slot in a part
-# In metres: the least, the usual and the most. A car's is its length, and a room's its height.
-_CAR, _STOREY = (2.3, 4.5, 13.0), (1.9, 2.7, 8.0)
 
-Sizes = tuple[float, float, float]
+class SizeRange(NamedTuple):
+    """In metres."""
+
+    least: float
+    usual: float
+    most: float
+
+    def holds(self, length: float) -> bool:
+        return self.least < length < self.most
+
+
+_CAR_LENGTH = SizeRange(2.3, 4.5, 13.0)
+_STOREY_HEIGHT = SizeRange(1.9, 2.7, 8.0)
+_LOWEST = 0.6  # metres: less is a slot in a part
+
+_ROOM_POINTS = 200
+_EYES = 6  # from which windows are looked for
+_RAYS = 1 << 12
+_LEAST_SKY = 0.001  # of all directions; less is the hollow of a solid part
+_DIM = 0.4  # of the most sky that any point sees: less is an attic, or the like
+_DOWNWARDS = np.array([0, -0.25, 0])
 
 
 @dataclass(frozen=True)
@@ -33,29 +48,42 @@ class Interior:
 
 
 def find_interior(
-    mesh: Mesh, stated_windows: list[str], rescaling: Callable[[float, Sizes], float]
+    mesh: Mesh, stated_windows: list[str], rescaling: Callable[[float, SizeRange], float]
 ) -> Interior | None:
     """`rescaling` may correct the unit, given a length that was found and what that should be."""
     body = Body(mesh)
-    is_car = vehicle.is_vehicle(body) and len(points := vehicle.cabin_points(body, _EYES)) > 0
-    if not len(points := points if is_car else room.room_points(body, _TRIES)):
+    points = vehicle.cabin_points(body, _EYES) if vehicle.is_vehicle(body) else np.empty((0, 3))
+    is_car = len(points) > 0
+    if not is_car:
+        points = room.room_points(body, _ROOM_POINTS)
+    if not len(points):
         return None
-    windows = dict.fromkeys(stated_windows, mesh.face_window) or find_windows(
-        body, points[:: -(-len(points) // _EYES)]
-    )
-    walls = body.without(np.logical_or.reduce([np.zeros(len(mesh.faces), bool), *windows.values()]))
-    directions = even_directions(_RAYS)
-    sky = np.mean(cast(walls, points, directions)[0] == MISS, axis=1)
-    if sky.max() < _LEAST_SKY:  # the hollow of a solid part
+
+    if stated_windows:
+        windows = dict.fromkeys(stated_windows, mesh.face_window)
+    else:
+        windows = find_windows(body, points[:: math.ceil(len(points) / _EYES)])
+    walls = body.without(*windows.values())
+    point = _first_daylit(points, walls)
+    if point is None:
         return None
-    point = points[np.argmax(sky > 0.4 * sky.max())]  # the roomiest that is not dim, as an attic is
+
     if is_car:
-        rescale = rescaling(body.span(body.long_axes[0]), _CAR)
+        height = body.height
+        rescale = rescaling(body.span(body.long_axes[0]), _CAR_LENGTH)
         eye, ahead = vehicle.drivers_seat(body, walls, point)
     else:
-        rescale = rescaling(room.storey_height(body, point), _STOREY)
+        height = room.storey_height(body, point)
+        rescale = rescaling(height, _STOREY_HEIGHT)
         eye, ahead = room.standpoint(body, walls, point, rescale)
-    height = body.size[1] if is_car else room.storey_height(body, point)
     if not windows and height * rescale < _LOWEST:
         return None
     return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale)
+
+
+def _first_daylit(points: Array, walls: Bvh) -> Array | None:
+    faces, _ = cast(walls, points, even_directions(_RAYS))
+    sky = np.mean(faces == MISS, axis=1)
+    if sky.max() < _LEAST_SKY:
+        return None
+    return np.asarray(points[np.argmax(sky > _DIM * sky.max())])

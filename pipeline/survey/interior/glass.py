@@ -8,13 +8,14 @@ from cavebake.pipeline.tracing.sampling import spread_by_area
 from cavebake.shading.material import Material, Texture
 
 _SAMPLES = 512
-_OPAQUE, _CLEAR = 0.95, 0.1  # an opacity and a transmission that are not yet glass
+_OPAQUE = 0.95  # an opacity that is not yet glass
+_CLEAR = 0.1  # nor is this transmission
 _ABSENT = 0.02  # a texture's opacity around a decal or a leaf
 
 
 def glass_names(mesh: Mesh) -> list[str]:
-    """The materials that over most of their area are there, but let light through. Where one has
-    no name, its parts stand for it."""
+    """The materials that let light through over most of their area, not counting where they are
+    cut away. Where one has no name, its parts stand for it."""
     names = []
     for number, material in enumerate(mesh.materials):
         if _glassy_share(mesh, number) > 0.5:
@@ -27,12 +28,12 @@ def _glassy_share(mesh: Mesh, number: int) -> float:
     material = mesh.materials[number]
     if material.cutoff or not material.is_see_through:
         return 0.0
-    if not len(faces := np.flatnonzero(mesh.face_material == number)):
+    faces = np.flatnonzero(mesh.face_material == number)
+    if not len(faces):
         return 0.0
     corners, weights = _spread_over(mesh, faces)
-    opacity, transmission = (
-        _values(mesh, material, slot, corners, weights) for slot in ("opacity", "transmission")
-    )
+    opacity = _values(mesh, material, "opacity", corners, weights)
+    transmission = _values(mesh, material, "transmission", corners, weights)
     is_there = (opacity > _ABSENT) | ("opacity" not in material.maps)
     return float(np.mean(is_there & ((opacity < _OPAQUE) | (transmission > _CLEAR))))
 
@@ -54,11 +55,15 @@ def _values(mesh: Mesh, material: Material, slot: str, corners: Array, weights: 
 
 
 def _nearest_texels(texture: Texture, uvs: Array) -> Array:
-    rows, (height, width, _) = np.reshape(texture.transform, (2, 3)), texture.pixels.shape
-    u, v = (uvs @ rows[:, :2].T + rows[:, 2]).T
+    height, width, _ = texture.pixels.shape
+    transform = np.reshape(texture.transform, (2, 3))
+    u, v = (uvs @ transform[:, :2].T + transform[:, 2]).T
     return texture.pixels[_texel(v, height, texture.wrap_v), _texel(u, width, texture.wrap_u), 0]
 
 
 def _texel(places: Array, size: int, wrap: str) -> Array:
-    wrapped = {"repeat": places % 1, "mirror": 1 - abs(places % 2 - 1)}.get(wrap, places)
-    return np.clip(wrapped * size, 0, size - 1).astype(int)
+    if wrap == "repeat":
+        places = places % 1
+    elif wrap == "mirror":
+        places = 1 - abs(places % 2 - 1)
+    return np.clip(places * size, 0, size - 1).astype(int)

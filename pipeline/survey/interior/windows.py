@@ -1,6 +1,7 @@
 """Which materials or parts are a model's windows."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,46 +16,56 @@ _NAMES = (
     r"glass|glazing|glas\b|scheibe|verre|vitr|vetro|vidrio|cristal",
     r"windscreen|windshield|window|fenster|sunroof",
 )
-_AROUND = r"wiper|gasket|seal|frame|rahmen|handle"
+_AROUND = r"wiper|gasket|seal|frame|rahmen|handle"  # what lies around a window
 _RAYS = 1 << 13
 _CLEAR = 0.4  # of the rays through a window reach the sky
 _LEAST_WINDOW = 0.001  # of all directions
 
 
-def find_windows(body: Body, eyes: Array) -> dict[str, Array]:
-    """Each name with its faces."""
-    found = (_windows_among(group, body, eyes) for group in _likely_glass(body.mesh))
-    return next(filter(None, found), {})
+NamedFaces = dict[str, Array]  # each name with its (F,) mask
 
 
-def _likely_glass(mesh: Mesh) -> list[dict[str, Array]]:
-    """Groups of names, the likeliest first, each name with its faces."""
-    materials = np.array([material.name for material in mesh.materials], object)
-    by_material = {name: (materials == name)[mesh.face_material] for name in materials if name}
+def find_windows(body: Body, eyes: Array) -> NamedFaces:
+    for candidates in _likely_glass(body.mesh):
+        if candidates and (windows := _windows_among(candidates, body, eyes)):
+            return windows
+    return {}
 
-    def faces_of(name: str) -> Array:
-        return (
-            by_material[name] if name in by_material else mesh.face_part == mesh.parts.index(name)
-        )
 
-    groups = [{name: faces_of(name) for name in glass_names(mesh)}]
+def _likely_glass(mesh: Mesh) -> Iterator[NamedFaces]:
+    """Groups of names, the likeliest first."""
+    material_names = np.array([material.name for material in mesh.materials], object)
     is_cut_out = np.array([material.cutoff > 0 for material in mesh.materials])[mesh.face_material]
-    for pattern in (re.compile(f"(?i)^(?!.*({_AROUND})).*({words})") for words in _NAMES):
-        for named in (
-            {name: faces for name, faces in by_material.items() if pattern.search(name)},
-            {n: mesh.face_part == i for i, n in enumerate(mesh.parts) if pattern.search(n)},
-        ):
-            groups.append({n: faces for n, faces in named.items() if not is_cut_out[faces].all()})
-    return [group for group in groups if group]
+
+    def of_material(name: str) -> Array:
+        return np.asarray((material_names == name)[mesh.face_material])
+
+    def of_part(name: str) -> Array:
+        return np.asarray(mesh.face_part == mesh.parts.index(name))
+
+    def solid(named: NamedFaces) -> NamedFaces:
+        return {name: faces for name, faces in named.items() if not is_cut_out[faces].all()}
+
+    yield {
+        name: of_material(name) if name in material_names else of_part(name)
+        for name in glass_names(mesh)
+    }
+    for words in _NAMES:
+        pattern = re.compile(f"^(?!.*({_AROUND})).*({words})", re.IGNORECASE)
+        yield solid({name: of_material(name) for name in material_names if pattern.search(name)})
+        yield solid({name: of_part(name) for name in mesh.parts if pattern.search(name)})
 
 
-def _windows_among(group: dict[str, Array], body: Body, eyes: Array) -> dict[str, Array]:
+def _windows_among(candidates: NamedFaces, body: Body, eyes: Array) -> NamedFaces:
     """Those through which an eye sees the sky: not a headlamp, and not a wine glass."""
-    directions, windows = even_directions(_RAYS), {}
-    behind = cast(body.without(np.logical_or.reduce([*group.values()])), eyes, directions)[1]
-    for name, faces in group.items():
-        through = cast(body.without(~faces), eyes, directions)[1] < behind
-        sky = np.count_nonzero(through & np.isinf(behind), axis=1)
-        if (sky > np.maximum(_CLEAR * through.sum(axis=1), _LEAST_WINDOW * _RAYS)).any():
+    directions = even_directions(_RAYS)
+    _, to_the_rest = cast(body.without(*candidates.values()), eyes, directions)
+    windows = {}
+    for name, faces in candidates.items():
+        _, to_the_pane = cast(body.without(~faces), eyes, directions)
+        passes_through = to_the_pane < to_the_rest
+        sky_rays = np.count_nonzero(passes_through & np.isinf(to_the_rest), axis=1)
+        needed = np.maximum(_CLEAR * passes_through.sum(axis=1), _LEAST_WINDOW * _RAYS)
+        if (sky_rays > needed).any():
             windows[name] = faces
     return windows

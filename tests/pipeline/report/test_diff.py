@@ -1,7 +1,10 @@
 import json
+from dataclasses import replace
 
 import pytest
 
+from cavebake.artifacts import formats, store
+from cavebake.pipeline.report.diff.measures import of_contents
 from support.project import cavebake
 
 PLANE = """
@@ -54,3 +57,9 @@ def test_what_is_added_or_removed_passes_any_limit(original, built):
     )
     assert cavebake(built.root, "diff", original.build, ".", "--max-light", 1e6).status == 1
     assert "no manifest.json" in built.refuses("diff", "assets", ".")
+
+
+def test_contents_that_differ_in_no_setting_say_so(original):
+    contents = store.read(original.build / "contents.h5", formats.Contents)
+    assert of_contents(contents, contents).words == "nothing changed but its inputs"
+    assert "of lights differ" in of_contents(contents, replace(contents, lights=[])).words
