@@ -39,7 +39,7 @@ def installed(tmp_path_factory):
     # Kernels are cached by their content, so these spare two minutes wherever they still hold.
     for name in ("cavebake", "pipeline"):
         inside = folder / "site" / "cavebake" / ("" if name == "cavebake" else name)
-        for path in (REPOSITORY / name).rglob("*.nb[ic]"):
+        for path in (REPOSITORY / name).rglob("__pycache__/*_jit*"):
             (copy := inside / path.relative_to(REPOSITORY / name)).parent.mkdir(
                 parents=True, exist_ok=True
             )

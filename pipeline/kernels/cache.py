@@ -1,114 +1,110 @@
-"""numba's cache of compiled code, keyed on all that goes into a kernel.
+"""Compiles a kernel with numba's `cache=True`, and makes that cache safe to rely on.
 
-numba's own key is the kernel's file. But the code of every function that it calls, and the value
-of every global that they read, is compiled into it too.
+numba names a function's cache files after the function. So each signature of a kernel is compiled
+under a name that ends in its fingerprint, and no edit can leave stale code in use.
 """
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
-from functools import cache, cached_property
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 import numba
-import numpy as np
 import xxhash
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from filelock import FileLock
+
+from cavebake.errors import warn
+from cavebake.pipeline.kernels.fingerprint import fingerprint
+
+MOST_ENTRIES = 150  # in one folder, where the busiest needs some 40
+_LONGEST_WAIT = 120  # seconds: a lock on a network share may outlive its holder
+_FINGERPRINT = re.compile(r"_jit([0-9a-f]{16})")
 
 
-class KernelCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function)
-        self._sources = function, options
+def compile_cached(
+    function: FunctionType, signature: tuple[Any, ...], options: Mapping[str, object]
+) -> Callable[..., Any]:
+    """numba's dispatcher for arguments of these types alone."""
+    name = f"{function.__name__}_jit{fingerprint(function, signature)}"
+    renamed = _renamed(function, name)
+    try:
+        # Without a signature numba compiles nothing yet. It only looks for a folder to write to.
+        folder = Path(numba.njit(cache=True)(renamed).stats.cache_path)
+        with _CacheEntry(folder, name).checked():
+            return numba.njit(signature, cache=True, **options)(renamed)
+    except (OSError, RuntimeError):  # a full disk; no such folder
+        dispatcher = numba.njit(signature, **options)(renamed)
+    _warn_of_no_cache()
+    return dispatcher
 
-    @cached_property
-    def _digest(self) -> str:
-        """Late, since a kernel may call functions that are defined after it."""
-        function, options = self._sources
-        return xxhash.xxh3_128_hexdigest(
-            "\n".join([str(options), _machinery(), *_code(function, set())]).encode()
-        )
 
-    @property
-    def lock_path(self) -> str:
-        return f"{self._cache_file._index_path}.lock"
+def _renamed(function: FunctionType, name: str) -> FunctionType:
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = name
+    return copy
 
-    def is_empty(self) -> bool:
-        return not self._index()
 
-    def holds(self, signature: Any, context: Any) -> bool:
-        return self._index_key(signature, context.codegen()) in self._index()
+@dataclass(frozen=True)
+class _CacheEntry:
+    """numba's files for one signature of one kernel, and our checksum of them."""
 
-    def _index(self) -> Collection[object]:
-        self._cache_file._source_stamp = self._digest
-        with suppress(Exception):  # `load_overload` mends it
-            return self._cache_file._load_index()
-        return ()
+    folder: Path
+    name: str
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that it can compile, which takes a third of a second."""
-        rtsys.initialize(context)
-        try:
-            with self._guard_against_spurious_io_errors():
-                return self._load_overload(signature, context)
-        except Exception:  # a damaged file is compiled again
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """While numba loads the entry or makes it. Left alone, it would run damaged code."""
+        record = self.folder / f"{self.name}.checksum"
+        with self._locked():
+            recorded = record.read_bytes() if record.exists() else None
+            if recorded != self._checksum():
+                for path in self._files():
+                    path.unlink(missing_ok=True)
+            yield
             with suppress(OSError):
-                self.flush()
-        return None
+                record.write_bytes(self._checksum())  # its time tells when it was last used
+        if recorded is None:
+            with suppress(OSError):  # another process may be evicting too
+                _evict(self.folder)
 
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[object, ...]:
-        self._cache_file._source_stamp = self._digest  # drops the entries of other code
-        # As text, since a pickled type cannot be loaded once its class has moved.
-        return layout_of(tuple(getattr(sig, "args", sig))), codegen.magic_tuple(), self._digest
+    def _locked(self) -> ExitStack:
+        """A process waits for what another is compiling. With no lock, both compile it."""
+        held = ExitStack()
+        with suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(self.folder / f"{self.name}.lock", timeout=_LONGEST_WAIT))
+        return held
+
+    def _files(self) -> list[Path]:
+        return sorted(self.folder.glob(f"*{self.name}*.nb[ic]"))
+
+    def _checksum(self) -> bytes:
+        return xxhash.xxh3_64_digest(b"".join(path.read_bytes() for path in self._files()))
+
+
+def _evict(folder: Path) -> None:
+    """Keeps the entries that were used last."""
+    by_fingerprint = defaultdict(list)
+    for path in folder.iterdir():
+        if found := _FINGERPRINT.search(path.name):
+            by_fingerprint[found[1]].append(path)
+    if len(by_fingerprint) > MOST_ENTRIES:
+        for files in sorted(by_fingerprint.values(), key=_last_use)[:-MOST_ENTRIES]:
+            for path in files:
+                path.unlink(missing_ok=True)
+
+
+def _last_use(files: list[Path]) -> float:
+    return max(path.stat().st_mtime for path in files)
 
 
 @cache
-def _machinery() -> str:
-    """This folder decides how every kernel is compiled."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return xxhash.xxh3_128_hexdigest(b"".join(path.read_bytes() for path in sources))
-
-
-def layout_of(kind: Any) -> str:
-    """A type, with the order of its fields, which numba leaves out."""
-    if not isinstance(kind, tuple | numba.types.BaseTuple):
-        return str(kind)
-    owner = getattr(kind, "instance_class", tuple)
-    fields, members = getattr(kind, "fields", ""), ", ".join(map(layout_of, kind))
-    return f"{owner.__module__}.{owner.__name__}{fields}({members})"
-
-
-def _code(function: Any, seen: set[int]) -> Iterator[str]:
-    names: list[str] = []
-    pending = [function.__code__]
-    for code in pending:
-        pending += [value for value in code.co_consts if isinstance(value, CodeType)]
-        names += code.co_names
-        constants = [value for value in code.co_consts if not isinstance(value, CodeType)]
-        yield f"{code.co_code.hex()} {code.co_names} {code.co_varnames} {constants}"
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    used = [function.__globals__.get(name) for name in names]
-    yield from _value((function.__defaults__, *enclosed, *used), names, seen)
-
-
-def _value(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
-    """`names` are those in the code that reads it; some may be a module's attributes."""
-    if isinstance(value, ModuleType):
-        value = tuple(v for v in map(vars(value).get, names) if not isinstance(v, ModuleType))
-    if isinstance(value, tuple):
-        yield f"{len(value)} {getattr(value, '_fields', '')}"
-        for item in value:
-            yield from _value(item, names, seen)
-    elif isinstance(value, np.ndarray):
-        yield f"{value.dtype} {value.shape} {xxhash.xxh3_128_hexdigest(value.tobytes())}"
-    elif isinstance(value, int | float | str | slice | np.generic | numba.types.Type):
-        yield repr(value)
-    elif isinstance(body := getattr(value, "py_func", getattr(value, "_defn", None)), FunctionType):
-        yield f"{body.__module__}.{body.__qualname__} {getattr(value, 'targetoptions', '')}"
-        if id(body) not in seen:
-            seen.add(id(body))
-            yield from _code(body, seen)
-    else:
-        yield str([getattr(value, key, "") for key in ("__module__", "__name__", "_fields")])
+def _warn_of_no_cache() -> None:
+    warn(
+        "There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.",
+        is_kept=False,
+    )

@@ -25,11 +25,26 @@ MISS = -1
 _RAYS_A_SPAN = 1 << 15
 
 # From Embree's headers.
-_VERSION, _VERSION_MAJOR, _ROBUST, _TRIANGLES, _OUT_OF_MEMORY = 0, 1, 4, 0, 4
-_INDEX_BUFFER, _VERTEX_BUFFER, _UINT3, _FLOAT3 = 0, 1, 0x5003, 0x9003
+_PROPERTY_VERSION = 0
+_PROPERTY_VERSION_MAJOR = 1
+_SCENE_FLAG_ROBUST = 4
+_GEOMETRY_TRIANGLES = 0
+_ERROR_OUT_OF_MEMORY = 4
+_BUFFER_INDEX = 0
+_BUFFER_VERTEX = 1
+_FORMAT_UINT3 = 0x5003
+_FORMAT_FLOAT3 = 0x9003
 # RTCRayHit, in 4-byte words, followed by room for version 3's context.
-_NEAR, _FAR, _MASK, _U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 3, 8, 9, 15, 16, 17, 18, 19
-_CONTEXT, _WORDS = 24, 32
+_NEAR = 3
+_FAR = 8
+_MASK = 9
+_U = 15
+_V = 16
+_PRIMITIVE = 17
+_GEOMETRY = 18
+_INSTANCE = 19
+_CONTEXT = 24
+_WORDS = 32
 
 
 def external(name: str, arguments: int = 3) -> Any:
@@ -41,7 +56,8 @@ def external(name: str, arguments: int = 3) -> Any:
     return numba.types.ExternalFunction(f"cavebake_{name}", signature)
 
 
-_intersect, _occluded = external("rtcIntersect1"), external("rtcOccluded1")
+_intersect = external("rtcIntersect1")
+_occluded = external("rtcOccluded1")
 
 
 @cache
@@ -51,7 +67,7 @@ def _device() -> int:
 
 
 def embree_version() -> str:
-    number = int(embree().rtcGetDeviceProperty(_device(), _VERSION))
+    number = int(embree().rtcGetDeviceProperty(_device(), _PROPERTY_VERSION))
     return f"{number // 10000}.{number // 100 % 100}.{number % 100}"
 
 
@@ -70,30 +86,20 @@ class Bvh:
         self, positions: Array, faces: Array, quality: BuildQuality = BuildQuality.USUAL
     ) -> None:
         self._quality = quality
-        library, device, self._triangles = embree(), _device(), (positions, faces)
-        scene = library.rtcNewScene(device)
-        weakref.finalize(
-            self, library.rtcReleaseScene, scene
-        ).atexit = False  # threads may be in it
+        self._triangles = (positions, faces)
+        library = embree()
+        scene = library.rtcNewScene(_device())
+        release = weakref.finalize(self, library.rtcReleaseScene, scene)
+        release.atexit = False  # threads may still be tracing it
         library.rtcSetSceneBuildQuality(scene, quality)
         if quality < BuildQuality.HIGH:  # robust mode would not split long triangles among boxes
-            library.rtcSetSceneFlags(scene, _ROBUST)
+            library.rtcSetSceneFlags(scene, _SCENE_FLAG_ROBUST)
         if len(faces):
-            geometry = library.rtcNewGeometry(device, _TRIANGLES)
-            library.rtcSetGeometryBuildQuality(geometry, min(quality, BuildQuality.USUAL))
-            for kind, layout, data in (
-                (_VERTEX_BUFFER, _FLOAT3, np.ascontiguousarray(positions, np.float32)),
-                (_INDEX_BUFFER, _UINT3, np.ascontiguousarray(faces, np.uint32)),
-            ):
-                buffer = library.rtcSetNewGeometryBuffer(geometry, kind, 0, layout, 12, len(data))
-                _check_device()
-                ctypes.memmove(buffer, data.ctypes.data, data.nbytes)
-            library.rtcCommitGeometry(geometry)
-            library.rtcAttachGeometry(scene, geometry)
-            library.rtcReleaseGeometry(geometry)
+            _attach_triangles(scene, positions, faces, min(quality, BuildQuality.USUAL))
         library.rtcCommitScene(scene)
         _check_device()
-        self.handle: Handle = (scene, library.rtcGetDeviceProperty(device, _VERSION_MAJOR))
+        version = library.rtcGetDeviceProperty(_device(), _PROPERTY_VERSION_MAJOR)
+        self.handle: Handle = (scene, version)
 
     @classmethod
     def of_triangles(cls, triangles: Array) -> "Bvh":
@@ -105,13 +111,13 @@ class Bvh:
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """Each ray's first face (or MISS) and its distance (or infinity). Rays are (N, 3)."""
-        faces, distances = np.empty(len(origins), np.int32), np.empty(len(origins), np.float32)
+        faces = np.empty(len(origins), np.int32)
+        distances = np.empty(len(origins), np.float32)
 
         def cast_span(span: slice) -> None:
-            start, direction = (
-                np.array(array[span], np.float32, order="C") for array in (origins, directions)
-            )
-            _cast(self.handle, start, direction, faces[span], distances[span])
+            own_origins = np.array(origins[span], np.float32, order="C")
+            own_directions = np.array(directions[span], np.float32, order="C")
+            _cast(self.handle, own_origins, own_directions, faces[span], distances[span])
 
         for_spans(cast_span, len(origins), _RAYS_A_SPAN)
         return faces, distances
@@ -120,9 +126,26 @@ class Bvh:
         return self.cast(origins, directions)[1]
 
 
+def _attach_triangles(scene: int, positions: Array, faces: Array, quality: BuildQuality) -> None:
+    library = embree()
+    geometry = library.rtcNewGeometry(_device(), _GEOMETRY_TRIANGLES)
+    library.rtcSetGeometryBuildQuality(geometry, quality)
+    for kind, layout, rows in (
+        (_BUFFER_VERTEX, _FORMAT_FLOAT3, np.ascontiguousarray(positions, np.float32)),
+        (_BUFFER_INDEX, _FORMAT_UINT3, np.ascontiguousarray(faces, np.uint32)),
+    ):
+        stride = 3 * rows.itemsize
+        buffer = library.rtcSetNewGeometryBuffer(geometry, kind, 0, layout, stride, len(rows))
+        _check_device()
+        ctypes.memmove(buffer, rows.ctypes.data, rows.nbytes)
+    library.rtcCommitGeometry(geometry)
+    library.rtcAttachGeometry(scene, geometry)
+    library.rtcReleaseGeometry(geometry)
+
+
 def _check_device() -> None:
     code = embree().rtcGetDeviceError(_device())
-    if code == _OUT_OF_MEMORY:
+    if code == _ERROR_OUT_OF_MEMORY:
         raise UserError("Embree ran out of memory. Use a lighter mesh or a lower `quality`.")
     if code:
         raise RuntimeError(f"Embree reported error {code}")
@@ -138,9 +161,10 @@ def _stack_memory(typing_context: Any) -> Any:
         with builder.goto_entry_block():
             memory = builder.alloca(ir.ArrayType(ir.IntType(32), _WORDS))
             memory.align = 16
-        reals, words, address = map(context.get_value_type, views)
-        casts = builder.bitcast(memory, reals), builder.bitcast(memory, words)
-        return context.make_tuple(builder, views, [*casts, builder.ptrtoint(memory, address)])
+        reals = builder.bitcast(memory, context.get_value_type(views[0]))
+        words = builder.bitcast(memory, context.get_value_type(views[1]))
+        address = builder.ptrtoint(memory, context.get_value_type(views[2]))
+        return context.make_tuple(builder, views, [reals, words, address])
 
     return views(), generate
 
@@ -155,7 +179,8 @@ def _prepare(
         words[word] = 0
     reals[0], reals[1], reals[2] = origin
     reals[4], reals[5], reals[6] = direction
-    reals[_NEAR], reals[_FAR] = near, far
+    reals[_NEAR] = near
+    reals[_FAR] = far
     words[_MASK] = words[_PRIMITIVE] = words[_GEOMETRY] = words[_INSTANCE] = -1
     words[_CONTEXT + 4] = -1  # the context's instance
     return (ray, 0) if version >= 4 else (ray + 4 * _CONTEXT, ray)
@@ -173,16 +198,18 @@ def first_hit(
 def hit_between(
     bvh: Handle, origin: Vec, direction: Vec, near: float, far: float
 ) -> tuple[int, float, float, float]:
-    memory = reals, words, _ = _stack_memory()
+    memory = _stack_memory()
+    reals, words, _ = memory
     second, third = _prepare(memory, bvh[1], origin, direction, near, far)
     _intersect(bvh[0], second, third)
-    far, u, v = np.float64(reals[_FAR]), np.float64(reals[_U]), np.float64(reals[_V])
-    return int(np.int64(words[_PRIMITIVE])), far, u, v
+    face = int(np.int64(words[_PRIMITIVE]))
+    return face, np.float64(reals[_FAR]), np.float64(reals[_U]), np.float64(reals[_V])
 
 
 @inlined
 def any_hit(bvh: Handle, origin: Vec, direction: Vec, far: float) -> bool:
-    memory = reals, _, _ = _stack_memory()
+    memory = _stack_memory()
+    reals, _, _ = memory
     second, third = _prepare(memory, bvh[1], origin, direction, 0.0, far)
     _occluded(bvh[0], second, third)
     return bool(reals[_FAR] < 0)
@@ -191,6 +218,6 @@ def any_hit(bvh: Handle, origin: Vec, direction: Vec, far: float) -> bool:
 @compiled
 def _cast(bvh: Handle, origins: Array, directions: Array, faces: Array, distances: Array) -> None:
     for ray in range(len(origins)):
-        faces[ray], distances[ray], _, _ = first_hit(
-            bvh, row(origins, ray), row(directions, ray), np.inf
-        )
+        face, distance, _, _ = first_hit(bvh, row(origins, ray), row(directions, ray), np.inf)
+        faces[ray] = face
+        distances[ray] = distance

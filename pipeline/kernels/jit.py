@@ -1,64 +1,78 @@
 """numba's decorators with our settings, and 3-vectors as tuples, which stay in registers."""
 
 import math
+import threading
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import wraps
+from typing import Any, TypeVar
 
+import numba
 import numpy as np
+from numba.extending import overload
 
-from cavebake.errors import warn
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.kernels.cache import KernelCache
-from cavebake.pipeline.kernels.dispatchers import Helper, Kernel
+from cavebake.pipeline.kernels.cache import compile_cached
 
 F = TypeVar("F", bound=Callable[..., Any])
 Vec = tuple[float, float, float]
 
-BLACK, WHITE = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
+BLACK = (0.0, 0.0, 0.0)
+WHITE = (1.0, 1.0, 1.0)
 
-
-# Without numba's reference counts, which threads would fight over, a kernel cannot allocate. Calls
-# between kernels are inlined, since each array is passed as seven words or more.
-_PLAIN: dict[str, object] = {"nopython": True, "no_cfunc_wrapper": True}
-_OPTIONS = _PLAIN | {"error_model": "numpy", "forceinline": True, "_nrt": False}
+_PLAIN: dict[str, object] = {"no_cfunc_wrapper": True}
+# Without numba's reference counts, which threads would fight over, a kernel cannot allocate.
+_FAST = _PLAIN | {"error_model": "numpy", "_nrt": False}
+_INLINED = _FAST | {"forceinline": True}  # since a call passes each array as seven words or more
+_OUTLINED = _FAST | {"forceinline": False}  # said outright, or it would take its caller's
 
 
 def compiled(function: F) -> F:
     """A kernel that Python can call. It frees the GIL, and its caller passes the outputs in."""
-    return _cached(function, _OPTIONS)
-
-
-def inlined(function: F) -> F:
-    """For other kernels only: Python cannot call it."""
-    return cast(F, Helper(function, _OPTIONS))
-
-
-def outlined(function: F) -> F:
-    """Like `inlined`, for one so long that a copy in each caller would take minutes to compile."""
-    return cast(F, Helper(function, _OPTIONS | {"forceinline": False}))
+    return _kernel(function, _OUTLINED, _INLINED)
 
 
 def checked(function: F) -> F:
     """A kernel for a user's bytes: an index out of bounds raises IndexError."""
-    return _cached(function, _PLAIN | {"boundscheck": True})
+    options = _PLAIN | {"boundscheck": True}
+    return _kernel(function, options, options)
 
 
-def _cached(function: F, options: dict[str, object]) -> F:
-    kernel = Kernel(function, options)
-    try:
-        kernel._cache = KernelCache(function, options)
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        _say_uncached()
-    return cast(F, kernel)
+def inlined(function: F) -> F:
+    """A helper for kernels. Python would run it uncompiled."""
+    _register(function, function, _INLINED)
+    return function
 
 
-@cache
-def _say_uncached() -> None:
-    warn(
-        "There is nowhere to keep compiled code, so each build compiles. Set NUMBA_CACHE_DIR.",
-        is_kept=False,
-    )
+def outlined(function: F) -> F:
+    """Like `inlined`, for one so long that a copy in each caller would take minutes to compile."""
+    _register(function, function, _OUTLINED)
+    return function
+
+
+def _kernel(function: Any, options: dict[str, object], as_helper: dict[str, object]) -> Any:
+    """It is compiled at its first call, since it may use functions that are defined after it."""
+    dispatchers: dict[tuple[Any, ...], Callable[..., Any]] = {}
+    compiling = threading.Lock()
+
+    @wraps(function)
+    def kernel(*arguments: object) -> Any:
+        signature = tuple(map(numba.typeof, arguments))
+        with compiling:
+            if signature not in dispatchers:
+                dispatchers[signature] = compile_cached(
+                    function, signature, options | {"nogil": True}
+                )
+        return dispatchers[signature](*arguments)
+
+    _register(kernel, function, as_helper)
+    return kernel
+
+
+def _register(called: Any, function: Any, options: dict[str, object]) -> None:
+    """Where a kernel calls the one, numba compiles the other. Unlike `njit`, `overload` does not
+    compile it anew for each constant that a caller passes."""
+    called.jit_options = function.jit_options = options  # for the fingerprint
+    overload(called, jit_options=options, strict=False)(lambda *arguments, **named: function)
 
 
 @inlined

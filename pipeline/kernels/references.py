@@ -4,6 +4,7 @@ numba passes a tuple of arrays as a hundred words, and writes code to pack and u
 call. For a scene that was most of the code to compile.
 """
 
+from functools import cache
 from typing import Any, TypeVar
 
 import xxhash
@@ -20,7 +21,7 @@ from numba.extending import (
     unbox,
 )
 
-from cavebake.pipeline.kernels.cache import layout_of
+from cavebake.pipeline.kernels.fingerprint import describe_type
 
 T = TypeVar("T", bound=type[tuple[Any, ...]])
 
@@ -31,27 +32,28 @@ def by_reference(kind: T) -> T:
     return kind
 
 
-def is_by_reference(kind: type) -> bool:
-    return typeof_impl.dispatch(kind) is _type_of
-
-
 def _type_of(value: Any, context: Any) -> "TupleReference":
-    fields = [typeof_impl(each, context) for each in value]
-    return TupleReference(types.BaseTuple.from_types(fields, type(value)))
+    return _reference_to(type(value), tuple(typeof_impl(field, context) for field in value))
+
+
+@cache
+def _reference_to(kind: type, fields: tuple[Any, ...]) -> "TupleReference":
+    return TupleReference(types.BaseTuple.from_types(fields, kind))
 
 
 class TupleReference(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
         # Short, since it is spelt out in the name of every function that takes one.
-        digest = xxhash.xxh3_64_hexdigest(layout_of(target).encode())
+        digest = xxhash.xxh3_64_hexdigest(describe_type(target).encode())
         super().__init__(f"{target.instance_class.__name__}_{digest}")
 
 
 @register_model(TupleReference)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: TupleReference) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+        structure = manager.lookup(kind.target).get_value_type()
+        super().__init__(manager, kind, structure.as_pointer())
 
 
 @infer_getattr
@@ -64,7 +66,8 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 @lower_getattr_generic(TupleReference)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, kind: TupleReference, address: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
+    index = kind.target.fields.index(name)
+    return builder.load(cgutils.gep_inbounds(builder, address, 0, index))
 
 
 @unbox(TupleReference)  # type: ignore[untyped-decorator]

@@ -17,7 +17,6 @@ from cavebake.errors import (
     without_python_warnings,
 )
 from cavebake.pipeline.engine.cluster.ahead import SentAhead
-from cavebake.pipeline.engine.compiling import compile_ahead
 from cavebake.pipeline.engine.inputs import SourceChangedError
 from cavebake.pipeline.engine.interrupt import interruptible
 from cavebake.pipeline.engine.locks import lock_build
@@ -213,7 +212,6 @@ class Build:
 
 def _load_libraries(groups: set[str]) -> None:
     with importing:
-        compile_ahead(groups)
         for name in (name for group in sorted(groups) for name in _LIBRARIES.get(group, ())):
             import_module(name)
 
