@@ -82,7 +82,7 @@ class BakedScene:
         with guarded() as theirs:
             renderer = self._frame_renderer.kit.renderer
             size = (theirs.viewport[2], theirs.viewport[3])
-            state = replace(state, viewpoint=Viewpoint((camera := _camera(clip)).position))
+            camera = _camera(clip)
             self._frame_renderer.load(state)
             image = renderer.radiance(self._frame_renderer.world(state), camera, size)
             if tone_map:

@@ -26,7 +26,7 @@ FORBIDDEN = {
 LAYERS = {
     "cavebake": "errors threads maths io images shading artifacts cli __main__",
     "pipeline": "grouping kernels tracing charts project engine importers mesh light lamps transfer reference panel studies rig export report survey tasks commands",
-    "runtime": "shaders films gl scene reflections panels display session tracking nodes viewer embedding commands",
+    "runtime": "shaders films gl scene reflections display session tracking nodes viewer embedding commands",
 }
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from OpenGL import GL
@@ -15,15 +14,14 @@ from cavebake.runtime.display.meter import Meter
 from cavebake.runtime.display.packings import PACKINGS
 from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
-from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.program import Program, ScreenPass
 from cavebake.runtime.reflections.efforts import Pace
+from cavebake.runtime.reflections.tracer import SceneState
 from cavebake.runtime.reflections.views import Reflections
 from cavebake.runtime.scene.gpu_scene import GpuScene
 from cavebake.runtime.scene.light import GpuLight, LightState
+from cavebake.runtime.scene.panels import GpuPanel
 from cavebake.runtime.scene.partition import settings_of
-
-if TYPE_CHECKING:
-    from cavebake.runtime.panels.drawing import Panels
 
 _METER_SIDE = 192
 
@@ -32,7 +30,7 @@ _METER_SIDE = 192
 class World:
     scene: GpuScene | None
     light: LightState
-    panels: "Panels | None" = None
+    panels: tuple[GpuPanel, ...] = ()
     pace: Pace = Pace()  # noqa: RUF009
 
 
@@ -47,6 +45,7 @@ class Renderer:
         self._output = Framebuffer()
         self._packed = Framebuffer()
         self._pass = cache(ScreenPass)
+        self._panel_program = cache(lambda *flags: Program("panel.vert", "panel.frag", flags=flags))
         self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 
     def radiance(
@@ -59,25 +58,26 @@ class Renderer:
         if scene:
             self._smoothed.begin((1, 1))  # relighting needs a framebuffer too, and EGL gives none
             scene.light_with(world.light)
-            traced, mirrored, is_multisampled = self.reflections.traced(
-                scene, world.light, camera, size, world.pace
-            )
+            lit = SceneState(scene, world.light, world.panels)
+            traced = self.reflections.traced(lit, camera, size, world.pace)
+            is_multisampled = traced.is_multisampled
         self._begin(size, is_multisampled)
         if scene:
-            scene.draw_surfaces(camera, partition, traced)
-            if world.panels:
-                world.panels.draw(
-                    scene.clip(camera), camera.position, partition, scene.lamps.dimmers
-                )
+            scene.draw_surfaces(camera, partition, traced.surfaces)
+            flags, planes = settings_of(partition)
+            for panel in traced.panels:
+                program = self._panel_program(*flags)
+                program.use(clip_from_scene=scene.clip(camera), eye=camera.position, **planes)
+                panel.draw(program)
         (flags, uniforms), rays = settings_of(partition), camera.direction_from_place()
         uniforms |= world.light.sky_uniforms() | ({"scene_from_place": rays} if flags else {})
         self._pass("sky.frag", *flags).run(
             light_from_place=turn_about_y(-world.light.turn) @ rays, **uniforms
         )
         if scene:
-            scene.draw_windows(camera, mirrored)
+            scene.draw_windows(camera, traced.windows)
             if scene.geometry.has_blended:
-                scene.draw_surfaces(camera, partition, traced, blended=True)
+                scene.draw_surfaces(camera, partition, traced.surfaces, blended=True)
         GL.glDisable(GL.GL_DEPTH_CLAMP)
         GL.glDisable(GL.GL_DEPTH_TEST)
         self.latest = self._finish(size, is_multisampled)

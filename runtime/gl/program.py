@@ -82,9 +82,9 @@ class ScreenPass(Program):
         self.use(**uniforms)
         self.draw()
 
-    def draw(self) -> None:
+    def draw(self, instances: int = 1) -> None:
         GL.glBindVertexArray(self._no_vertices)
-        GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
+        GL.glDrawArraysInstanced(GL.GL_TRIANGLES, 0, 3, instances)
 
 
 def _compiled(stage: int, file: str, flags: Sequence[str]) -> int:

@@ -4,7 +4,6 @@ import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from cavebake.errors import printable
 from cavebake.maths.adaptation import Reading
@@ -12,11 +11,7 @@ from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.nodes import messages
 from cavebake.runtime.nodes.messages import Message, encode
 from cavebake.runtime.nodes.sockets import Link
-from cavebake.runtime.panels.sharing import Sharing
 from cavebake.runtime.session.state import State
-
-if TYPE_CHECKING:
-    from cavebake.runtime.panels.drawing import Panels
 
 _PATIENCE, _MOST_PATIENCE = 1.0, 5.0  # seconds
 _MOST_FOLLOWERS = 256
@@ -38,8 +33,6 @@ class Lead:
         self._callers = deque[bytes](maxlen=_MOST_FOLLOWERS)  # also those that wait for a copy
         self._frame, self._sent = -1, 0.0
         self._drawing: list[bytes] = []
-        self._sharing = Sharing()
-        self.panels: Panels | None = None
 
     @property
     def has_followers(self) -> bool:
@@ -57,7 +50,8 @@ class Lead:
 
     def rebuilt(self, fingerprint: str) -> None:
         if fingerprint != self.fingerprint:
-            self.fingerprint, self._followers, self._sharing = fingerprint, {}, Sharing()
+            self.fingerprint = fingerprint
+            self._followers = {}
 
     def listen(self) -> None:
         for _ in range(_MOST_AT_ONCE):
@@ -66,9 +60,8 @@ class Lead:
 
     def announce(self, frame: int, state: State, tone: Tone) -> None:
         self._frame, self._sent, self._drawing = frame, time.perf_counter(), [*self._followers]
-        panel = self._sharing.total(self.panels) if self._drawing else None
         view = messages.view_fields(state, tone)
-        self._send(encode("frame", frame=frame, build=self.fingerprint, panel=panel, **view))
+        self._send(encode("frame", frame=frame, build=self.fingerprint, **view))
 
     def release(self) -> None:
         """Once all have drawn, or are given up on, they swap."""
@@ -122,10 +115,8 @@ class Lead:
             seconds = messages.numbers(message["seconds"], low=0)
             if len(self._followers) < _MOST_FOLLOWERS:
                 self._followers[key] = _Follower(name, float(seconds))
-                self._sharing.start_over()
                 print(f"{name} joined.", flush=True)
         elif message["kind"] == "ready" and message["frame"] == self._frame:
             follower = self._followers[key]
             follower.readings = messages.readings_from(message["readings"])
             follower.frame, follower.seconds = self._frame, time.perf_counter() - self._sent
-            self._sharing.take_part(self.panels, key, message.get("panel"))

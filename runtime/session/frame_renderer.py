@@ -71,8 +71,7 @@ class FrameRenderer:
     @property
     def is_unsettled(self) -> bool:
         """Whether the same state, drawn again, would tell or show more."""
-        panels, reflections = self.scene_loader.panels, self.kit.renderer.reflections
-        return bool(self._unmetered or reflections.are_unsettled or (panels and panels.has_news))
+        return bool(self._unmetered) or self.kit.renderer.reflections.are_unsettled
 
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self.scene_loader.scene(entry)
@@ -89,8 +88,6 @@ class FrameRenderer:
             self.world(state)
         if state.pattern == "image" and self.kit.picture:
             self.kit.picture.go_to(state.time)
-        if self.scene_loader.panels:
-            self.scene_loader.panels.take_news()  # once a frame, so that all displays show the same
 
     def first_viewpoint(
         self, entry: SceneEntry | None, fov: float, size: Size, seat: int = 0
@@ -155,10 +152,7 @@ class FrameRenderer:
         return ProjectorView(projector, seat, side, state.correction, partition)
 
     def world(self, state: State) -> World:
-        seat = self.seat(state)
-        return self.scene_loader.at(
-            state, seat.in_scene(seat.head if state.steady_head is None else state.steady_head)
-        )
+        return self.scene_loader.world(state)
 
     def seat(self, state: State) -> HeadPose:
         rig = self.selection.rig

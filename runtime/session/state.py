@@ -27,7 +27,6 @@ class State:
     playing: bool = False
     head: Array | None = None  # in the rig; None is its resting place
     facing: Array = field(default_factory=lambda: np.eye(3))  # the head's right, up and back
-    steady_head: Array | None = None  # the same without its tremor, for the panels
     seat: int = 0  # 0 is the scene's eye
     pattern: str | None = None  # white, black, grid, or the selection's image
     tone_mapped: bool = True

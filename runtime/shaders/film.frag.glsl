@@ -1,4 +1,5 @@
 // A film's frame to linear light. Like its planes, the result has its top row first.
+#include "maths.glsl"
 in vec2 place;
 uniform sampler2D first;  // luma, or RGB
 uniform sampler2D blue;
@@ -15,7 +16,8 @@ const float KNEE = 0.7;             // of white: faces and most of a picture lie
 // The two curves of ITU-R BT.2100. HLG's is for a display of 1,000 cd/m2.
 vec3 nits_of_pq(vec3 signal) {
     vec3 root = pow(signal, vec3(1.0 / 78.84375));
-    return 1e4 * pow(max(root - 0.8359375, 0.0) / (18.8515625 - 18.6875 * root), vec3(1.0 / 0.1593017578));
+    vec3 ratio = max(root - 0.8359375, 0.0) / (18.8515625 - 18.6875 * root);
+    return 1e4 * pow(ratio, vec3(1.0 / 0.1593017578));
 }
 
 vec3 nits_of_hlg(vec3 signal) {
@@ -26,7 +28,8 @@ vec3 nits_of_hlg(vec3 signal) {
 
 // Highlights come ever nearer to white, and keep their hue.
 vec3 with_shoulder(vec3 light) {
-    float most = max(max(light.r, light.g), max(light.b, KNEE)), above = most - KNEE;
+    float most = max(peak(light), KNEE);
+    float above = most - KNEE;
     return light * (KNEE + (1.0 - KNEE) * above / (above + 1.0 - KNEE)) / most;
 }
 
@@ -39,8 +42,7 @@ void main() {
     value = clamp((signal_from_planes * vec4(value, 1.0)).rgb, 0.0, 1.0);
 #endif
 #if defined(SRGB)
-    // So that a film looks as its frames would as pictures.
-    value = mix(pow((value + 0.055) / 1.055, vec3(2.4)), value / 12.92, step(value, vec3(0.04045)));
+    value = linear_from_srgb(value);  // so that a film looks as its frames would as pictures
 #elif defined(PQ)
     value = nits_of_pq(value) / DIFFUSE_WHITE;
 #elif defined(HLG)

@@ -1,32 +1,65 @@
 // What lies at a hit: the split face, its baked light, and its material.
+#ifndef HITS
+#define HITS
+#include "bvh.glsl"
 #include "material.glsl"
-#include "vertices.glsl"
 uniform isamplerBuffer splits;
+uniform isamplerBuffer faces;
+// For each: the normal and the front's vector; the colour and the back's; UVs; perhaps the alpha.
+uniform samplerBuffer vertices;
 uniform samplerBuffer white_radiance;
-uniform samplerBuffer records;   // for each material its FACTORS, three placings, and the place of its falloff
+// For each material: its FACTORS, the placings of three patterns, and the place of its falloff.
+uniform samplerBuffer records;
 uniform sampler2DArray patterns;
 
-struct Found { Values values; vec4 white; vec3 flat_normal, normal; float openness; int group; };
+#ifdef ALPHAS
+const int VERTEX_TEXELS = 4;
+#else
+const int VERTEX_TEXELS = 3;
+#endif
+const int COLOUR_PLACING = FACTORS;
+const int EMISSION_PLACING = FACTORS + 2;
+const int OPACITY_PLACING = FACTORS + 4;
+const int FALLOFF_PLACE = FACTORS + 6;
+const int RECORD_TEXELS = FACTORS + 7;
 
+// The normals are those of the side that is hit.
+struct Interaction {
+    MaterialParams params;
+    vec3 white;      // what a white surface would send out, without direct sun
+    bool is_masked;  // whether the window mask holds
+    vec3 flat_normal;
+    vec3 normal;
+    float openness;
+    int group;       // of lamps
+};
+
+// From a face of the BVH to the part of it that holds these weights, and the weights in that.
 // The twin of pipeline/tracing/splits.py.
 int descend(int node, inout vec3 weights) {
     while (node >= 0) {
-        int pattern = (node & 15) / 3, turn = (node & 15) - 3 * pattern, child;
+        int pattern = (node & 15) / 3;
+        int turn = (node & 15) - 3 * pattern;
         vec3 w = turn == 0 ? weights : turn == 1 ? weights.yzx : weights.zxy;
         float a = w.x, b = w.y, c = w.z;
-        vec3 at_b = vec3(2.0 * a, b - a - c, 2.0 * c), at_a = vec3(a - b, 2.0 * b, c);
+        vec3 at_a = vec3(a - b, 2.0 * b, c);
+        vec3 at_b = vec3(2.0 * a, b - a - c, 2.0 * c);
+        int child;
         if (pattern == 0) {
             child = int(b > a);
-            weights = b > a ? vec3(2.0 * a, b - a, c) : at_a;
+            weights = child == 0 ? at_a : vec3(2.0 * a, b - a, c);
         } else if (pattern == 1) {
+            vec3 between = vec3(2.0 * a, 2.0 * (b - a), c - b + a);
             child = b > 0.5 ? 0 : a > b ? 1 : 2;
-            weights = b > 0.5 ? at_b : a > b ? at_a : vec3(2.0 * a, 2.0 * (b - a), c - b + a);
+            weights = child == 0 ? at_b : child == 1 ? at_a : between;
         } else if (pattern == 2) {
+            vec3 between = vec3(a - b + c, 2.0 * (b - c), 2.0 * c);
             child = b > 0.5 ? 0 : b > c ? 1 : 2;
-            weights = b > 0.5 ? at_b : b > c ? vec3(a - b + c, 2.0 * (b - c), 2.0 * c) : vec3(a, 2.0 * b, c - b);
+            weights = child == 0 ? at_b : child == 1 ? between : vec3(a, 2.0 * b, c - b);
         } else {
             child = a > 0.5 ? 0 : b > 0.5 ? 1 : c > 0.5 ? 2 : 3;
-            weights = child < 3 ? 2.0 * w - vec3(equal(ivec3(child), ivec3(0, 1, 2))) : 1.0 - 2.0 * w.zxy;
+            vec3 corner = vec3(equal(ivec3(child), ivec3(0, 1, 2)));
+            weights = child < 3 ? 2.0 * w - corner : 1.0 - 2.0 * w.zxy;
         }
         node = texelFetch(splits, (node >> 4) + child).r;
     }
@@ -35,48 +68,99 @@ int descend(int node, inout vec3 weights) {
 
 // The second row of its placing ends in 9 * its layer + 3 * its wrap down + its wrap across.
 vec4 pattern_at(int placing, vec4 uvs) {
+    const vec2 REPEATED = vec2(0.0);
+    const vec2 MIRRORED = vec2(1.0);
     vec4 second = texelFetch(records, placing + 1);
     int code = int(second.w);
-    vec2 place = placed(texelFetch(records, placing), second, uvs), wrap = vec2(code % 3, code / 3 % 3);
-    place = mix(place, fract(place), equal(wrap, vec2(0.0)));
-    place = mix(place, 1.0 - abs(mod(place, 2.0) - 1.0), equal(wrap, vec2(1.0)));
+    vec2 wrap = vec2(code % 3, code / 3 % 3);
+    vec2 place = placed(texelFetch(records, placing), second, uvs);
+    place = mix(place, fract(place), equal(wrap, REPEATED));
+    place = mix(place, 1.0 - abs(mod(place, 2.0) - 1.0), equal(wrap, MIRRORED));
     return code < 0 ? vec4(1.0) : textureLod(patterns, vec3(place, code / 9), 0.0);
 }
 
-Found found_at(Hit hit, vec3 direction) {
-    ivec4 one = texelFetch(bvh, hit.record + 1), other = texelFetch(bvh, hit.record + 2);
-    vec3 front = cross(intBitsToFloat(one.xyz), intBitsToFloat(other.xyz)), weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
-    int face = descend(hit.record == MISS ? -1 : one.w, weights), first = (FACTORS + 7) * other.w;
-    float side = dot(direction, front) > 0.0 ? -1.0 : 1.0, opacity = 1.0;
-    vec4 white = vec4(0.0), uvs = vec4(0.0), record[FACTORS];
-    vec3 normal = vec3(0.0), tint = vec3(0.0), flat_normal = side * normalize(front / peak(abs(front)));
+// The factor on a panel's glow at this cosine to its front; 1 for any other material.
+float falloff_at(int first, float cosine) {
+    int start = int(texelFetch(records, first + FALLOFF_PLACE).x);
+    float degree = degrees(acos(min(abs(cosine), 1.0)));
+    vec2 factors = texelFetch(records, max(start, 0) + int(degree)).xy;
+    return start < 0 ? 1.0 : step(0.0, cosine) * mix(factors.x, factors.y, fract(degree));
+}
+
+Interaction interaction_at(Hit hit, vec3 direction) {
+    vec3 weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
+    int face = descend(hit.record == MISS ? -1 : texelFetch(bvh, hit.record + 1).w, weights);
+    vec3 front = front_of(hit.record);
+    float side = dot(direction, front) > 0.0 ? -1.0 : 1.0;
+
+    vec4 white = vec4(0.0);
+    vec4 uvs = vec4(0.0);
+    vec3 normal = vec3(0.0);
+    vec3 tint = vec3(0.0);
+    float opacity = 1.0;
     for (int corner = 0; corner < 3; corner++) {
-        int vertex = vertex_of(face, corner);
-        ivec2 sides = sides_of(vertex);
-        vec4 rgba = colour_of(vertex);
-        white += weights[corner] * texelFetch(white_radiance, side > 0.0 ? sides.x : sides.y);
-        normal += side * weights[corner] * normal_of(vertex);
-        tint += weights[corner] * rgba.rgb;
-        opacity -= weights[corner] * (1.0 - rgba.a);
-        uvs += weights[corner] * uvs_of(vertex);
+        float weight = weights[corner];
+        int vertex = VERTEX_TEXELS * texelFetch(faces, 3 * face + corner).r;
+        vec4 normal_and_front = texelFetch(vertices, vertex);
+        vec4 colour_and_back = texelFetch(vertices, vertex + 1);
+        int transfer_vector = int(side > 0.0 ? normal_and_front.w : colour_and_back.w);
+        white += weight * texelFetch(white_radiance, transfer_vector);
+        normal += side * weight * normal_and_front.xyz;
+        tint += weight * colour_and_back.rgb;
+        uvs += weight * texelFetch(vertices, vertex + 2);
+#ifdef ALPHAS
+        opacity -= weight * (1.0 - texelFetch(vertices, vertex + 3).r);
+#endif
     }
+
+    int first = RECORD_TEXELS * texelFetch(bvh, hit.record + 2).w;
+    vec4 record[FACTORS];
     for (int row = 0; row < FACTORS; row++) record[row] = texelFetch(records, first + row);
     vec3 glow = vec3(1.0);
 #ifdef COLOUR_PATTERNS
-    tint *= pattern_at(first + FACTORS, uvs).rgb;
+    tint *= pattern_at(first + COLOUR_PLACING, uvs).rgb;
 #endif
 #ifdef EMISSION_PATTERNS
-    glow = pattern_at(first + FACTORS + 2, uvs).rgb;
+    glow = pattern_at(first + EMISSION_PLACING, uvs).rgb;
 #endif
 #ifdef OPACITY_PATTERNS
-    opacity *= pattern_at(first + FACTORS + 4, uvs).a;
+    opacity *= pattern_at(first + OPACITY_PLACING, uvs).a;
 #endif
 #ifdef FALLOFFS
-    int falloff = int(texelFetch(records, first + FACTORS + 6).x);
-    float degree = degrees(acos(min(-dot(direction, flat_normal), 1.0)));
-    vec2 factors = texelFetch(records, max(falloff, 0) + int(degree)).xy;
-    if (falloff >= 0) glow *= max(side, 0.0) * mix(factors.x, factors.y, fract(degree));
+    glow *= falloff_at(first, -dot(direction, front));
 #endif
-    normal = dot(normal, flat_normal) > 1e-3 ? normalize(normal) : flat_normal;
-    return Found(values_of(record, tint, glow, opacity), max(white, 0.0), flat_normal, normal, record[4].z, int(record[4].w) - 1);
+
+    Interaction found;
+    found.params = params_of(record, tint, glow, opacity);
+    found.white = max(white.rgb, 0.0);
+    found.is_masked = white.a > 0.5;
+    found.flat_normal = side * front;
+    found.normal = dot(normal, found.flat_normal) > 1e-3 ? normalize(normal) : found.flat_normal;
+    found.openness = openness_in(record);
+    found.group = lamp_group_in(record);
+    return found;
 }
+
+// What a shadow ray brings through the windows, the mask and see-through parts.
+vec3 transmittance(vec3 origin, vec3 direction, float far, bool is_masked) {
+    Passage passage = NO_PASSAGE;
+#ifdef SEE_THROUGH
+    const int MOST_LAYERS = 4;
+    vec3 light = vec3(1.0);
+    for (int layer = 0; far > 0.0; layer++) {
+        Hit hit = intersect(origin, direction, far, false);
+        light *= pass_windows(passage, hit, direction);
+        if (hit.record == MISS) break;
+        Interaction found = interaction_at(hit, direction);
+        float cosine = -dot(found.flat_normal, direction);
+        light *= layers_of(found.params, cosine, cosine).passing * float(layer < MOST_LAYERS);
+        origin = spawn_ray(origin + hit.distance * direction, -found.flat_normal);
+        far = peak(light) > 0.0 ? far - hit.distance : 0.0;
+    }
+#else
+    Hit hit = intersect(origin, direction, far, true);
+    vec3 light = float(hit.record == MISS) * pass_windows(passage, hit, direction);
+#endif
+    return is_masked && !passage.is_let_in ? vec3(0.0) : light;
+}
+#endif

@@ -1,4 +1,5 @@
-// Undoes the screen's gain, in linear light (Rhee, Schulze and DeFanti). The twin of cavebake/maths/gain.py.
+// Undoes the screen's gain, in linear light (Rhee, Schulze and DeFanti).
+// The twin of cavebake/maths/gain.py.
 uniform sampler2D screen_gain;
 uniform sampler2D normals;
 uniform vec3 lens;
@@ -8,9 +9,13 @@ uniform float strength;
 uniform float normalisation;  // one for the whole rig
 
 float hot_spot_correction(vec3 point) {
-    vec3 normal = fetch(normals).xyz, ray = normalize(point - lens), view = normalize(head - point);
-    float along_ray = dot(ray, normal), along_view = dot(view, normal);
-    vec3 ray_aside = ray - along_ray * normal, view_aside = view - along_view * normal;
+    vec3 normal = fetch(normals).xyz;
+    vec3 ray = normalize(point - lens);
+    vec3 view = normalize(head - point);
+    float along_ray = dot(ray, normal);
+    float along_view = dot(view, normal);
+    vec3 ray_aside = ray - along_ray * normal;
+    vec3 view_aside = view - along_view * normal;
 #ifdef BY_INCIDENCE
     vec2 sines = vec2(length(view_aside), length(ray_aside));
     vec2 terms = look_up(screen_gain, sines).rg;

@@ -1,32 +1,62 @@
-// A material's record, as cavebake/shading/shader_tables.py writes it. The twin of `values_at`.
+// A material's record. The twin of pipeline/tracing/material_table.py.
+//
+//   0  colour, roughness
+//   1  emission, metallic
+//   2  f0, specular
+//   3  clearcoat, its roughness, opacity, transmission
+//   4  cutoff, unlit (1) or keeps_gloss (-1), openness, 1 + its group of lamps
 #include "microfacet.glsl"
 
-const int FACTORS = 5;  // vectors of a record; the last holds the cutoff, unlit (1) or keeps_gloss (-1), the openness, and 1 + its group of lamps
-uniform vec4 lamp_levels[17];  // white, and then each group's; and its area, if it is sampled
+const int FACTORS = 5;  // those vectors
+// White, and then each group's level. Beside it is its area, if it gets shadow rays.
+uniform vec4 lamp_levels[17];
 
-Values values_of(vec4 record[FACTORS], vec3 tint, vec3 glow, float opacity) {
-    Values v = Values(
-        record[0].rgb * tint, record[1].rgb * glow, record[2].rgb, record[2].a, record[0].a, record[1].a,
-        record[3].x, record[3].y, record[3].z * opacity, record[3].w, 0.0
-    );
-    if (record[4].x > 0.0) v.opacity = step(record[4].x, v.opacity);
-    if (record[4].y > 0.0) {
-        v.emission = peak(v.emission) > 0.0 ? v.emission : v.colour;
-        v.colour = vec3(0.0);
-    }
-    if (record[4].y < 0.0) {
-        v.clear = 1.0 - v.opacity;
-        v.opacity = 1.0;
-    }
-    v.emission *= lamp_levels[int(record[4].w)].rgb;
-    return v;
+float cutoff_in(vec4 record[FACTORS]) {
+    return record[4].x;
 }
 
-// Of a glow at this distance, the share that a lobe gets by shadow rays, and not by its own. This is
-// the power heuristic, with the lobe's density at its peak.
-float sampled_share(int group, float distance, float alpha) {
-    float area = lamp_levels[group + 1].w, ratio = area / max(4.0 * PI * alpha * alpha * distance * distance, 1e-15);
-    return area > 0.0 ? 1.0 / (1.0 + ratio * ratio) : 0.0;
+float openness_in(vec4 record[FACTORS]) {
+    return record[4].z;
+}
+
+int lamp_group_in(vec4 record[FACTORS]) {
+    return int(record[4].w) - 1;
+}
+
+// The last three are factors from textures and vertices.
+MaterialParams params_of(vec4 record[FACTORS], vec3 tint, vec3 glow, float opacity) {
+    MaterialParams m;
+    m.colour = record[0].rgb * tint;
+    m.roughness = record[0].a;
+    m.emission = record[1].rgb * glow;
+    m.metallic = record[1].a;
+    m.f0 = record[2].rgb;
+    m.specular = record[2].a;
+    m.clearcoat = record[3].x;
+    m.clearcoat_roughness = record[3].y;
+    m.opacity = record[3].z * opacity;
+    m.transmission = record[3].w;
+    m.clear = 0.0;
+    if (cutoff_in(record) > 0.0) m.opacity = step(cutoff_in(record), m.opacity);
+    bool is_unlit = record[4].y > 0.0;
+    if (is_unlit) {
+        m.emission = peak(m.emission) > 0.0 ? m.emission : m.colour;
+        m.colour = vec3(0.0);
+    }
+    bool keeps_gloss = record[4].y < 0.0;
+    if (keeps_gloss) {
+        m.clear = 1.0 - m.opacity;
+        m.opacity = 1.0;
+    }
+    m.emission *= lamp_levels[lamp_group_in(record) + 1].rgb;
+    return m;
+}
+
+// Of a glow at this distance, the share that shadow rays bring. The rest comes by a lobe's own
+// rays, which have this density.
+float sampled_share(int group, float distance, float density) {
+    float area = lamp_levels[group + 1].w;
+    return area > 0.0 ? power_heuristic(distance * distance / area, density) : 0.0;
 }
 
 // A placing is the two rows of a texture's transform. The first ends in its set of UVs.

@@ -1,24 +1,49 @@
-// GGX lobes, and how a material's layers share the light. The twin of pipeline/tracing/microfacet.py.
-#include "fresnel.glsl"
+// GGX lobes, and how a material's layers share the light.
+// The twin of pipeline/tracing/microfacet.py.
+#include "maths.glsl"
 uniform sampler2D ggx_albedos;
 
-const float PI = 3.14159265359;
-const float SMOOTHEST = 2e-4, GLASS_IOR = 1.5, GLASS_F0 = 0.04, FAINTEST_F0 = 0.02;
+const float SMOOTHEST = 2e-4;  // alpha
+const float GLASS_IOR = 1.5;
+const float GLASS_F0 = 0.04;
+const float FAINTEST_F0 = 0.02;
 const float MEAN_RISE = 0.054;  // of fresnel_rise, over all views
 const float LOWEST_REFLECTION = 0.01;
 
-struct Values {
-    vec3 colour, emission, f0;
-    float specular, roughness, metallic, clearcoat, clearcoat_roughness, opacity, transmission, clear;
+// Of one point, after its textures.
+struct MaterialParams {
+    vec3 colour;
+    vec3 emission;
+    vec3 f0;
+    float specular;
+    float roughness;
+    float metallic;
+    float clearcoat;
+    float clearcoat_roughness;
+    float opacity;
+    float transmission;
+    float clear;
 };
-struct Lobe { vec3 f0, f90, albedo; float alpha; };
-struct Layers { vec3 diffuse, emission, passing; Lobe gloss, coat; };
 
-float mean(vec3 colour) { return dot(colour, vec3(1.0 / 3.0)); }
-float peak(vec3 colour) { return max(colour.r, max(colour.g, colour.b)); }
+struct Lobe {
+    vec3 f0;
+    vec3 f90;
+    vec3 albedo;
+    float alpha;
+};
 
+struct Layers {
+    vec3 diffuse;
+    vec3 emission;
+    vec3 passing;
+    Lobe gloss;
+    Lobe coat;
+};
+
+// What f0 and f90 each give to a lobe's albedo.
 vec2 lobe_weights(float roughness, float cosine) {
-    vec2 size = vec2(textureSize(ggx_albedos, 0)), at = vec2(sqrt(clamp(cosine, 0.0, 1.0)), roughness);
+    vec2 size = vec2(textureSize(ggx_albedos, 0));
+    vec2 at = vec2(sqrt(clamp(cosine, 0.0, 1.0)), roughness);
     return textureLod(ggx_albedos, (at * (size.y - 1.0) + 0.5) / size, 0.0).rg;
 }
 
@@ -28,28 +53,39 @@ Lobe lobe_of(vec3 f0, vec3 f90, float roughness, vec2 weights, float strength) {
     return Lobe(gain * f0, gain * f90, albedo, max(roughness * roughness, SMOOTHEST));
 }
 
-Layers layers_of(Values v, float cosine, float coat_cosine) {
-    Lobe gloss = Lobe(vec3(0.0), vec3(0.0), vec3(0.0), 1.0), coat = gloss;
+Layers layers_of(MaterialParams m, float cosine, float coat_cosine) {
+    Lobe gloss = Lobe(vec3(0.0), vec3(0.0), vec3(0.0), 1.0);
+    Lobe coat = gloss;
 #ifdef COATED
-    vec2 coat_weights = lobe_weights(v.clearcoat_roughness, coat_cosine);
-    coat = lobe_of(vec3(v.clearcoat * GLASS_F0), vec3(v.clearcoat), v.clearcoat_roughness, coat_weights, v.opacity);
+    vec2 coat_weights = lobe_weights(m.clearcoat_roughness, coat_cosine);
+    vec3 coat_f90 = vec3(m.clearcoat);
+    coat = lobe_of(GLASS_F0 * coat_f90, coat_f90, m.clearcoat_roughness, coat_weights, m.opacity);
 #endif
-    float beneath = v.opacity - coat.albedo.r;
-    float entering = beneath, metallic = 0.0;
+    float beneath = m.opacity - coat.albedo.r;
+    float entering = beneath;
+    float metallic = 0.0;
 #ifdef GLOSSY
-    vec2 weights = lobe_weights(v.roughness, cosine);
-    vec3 f0 = v.f0 * v.specular, f90 = vec3(v.specular * min(peak(v.f0) / FAINTEST_F0, 1.0));
-    entering *= 1.0 - peak(lobe_of(f0, f90, v.roughness, weights, 1.0).albedo);
-    metallic = v.metallic * (1.0 - v.clear);
-    gloss = lobe_of(mix(f0, v.colour, metallic), mix(f90, vec3(1.0), metallic), v.roughness, weights, beneath);
+    vec2 weights = lobe_weights(m.roughness, cosine);
+    vec3 f0 = m.f0 * m.specular;
+    vec3 f90 = vec3(m.specular * min(peak(m.f0) / FAINTEST_F0, 1.0));
+    entering *= 1.0 - peak(lobe_of(f0, f90, m.roughness, weights, 1.0).albedo);
+    metallic = m.metallic * (1.0 - m.clear);
+    f0 = mix(f0, m.colour, metallic);
+    f90 = mix(f90, vec3(1.0), metallic);
+    gloss = lobe_of(f0, f90, m.roughness, weights, beneath);
 #endif
-    vec3 body = v.colour * entering * (1.0 - v.clear - metallic);
-    vec3 passing = 1.0 - v.opacity + entering * v.clear + body * v.transmission;
-    return Layers(body * (1.0 - v.transmission), v.emission * beneath, passing, gloss, coat);
+    vec3 body = m.colour * entering * (1.0 - m.clear - metallic);
+    vec3 passing = 1.0 - m.opacity + entering * m.clear + body * m.transmission;
+    return Layers(body * (1.0 - m.transmission), m.emission * beneath, passing, gloss, coat);
 }
 
+// From 0 head on to 1 at a grazing angle.
 float fresnel_rise(float cosine) {
     return (fresnel(GLASS_IOR, cosine) - GLASS_F0) / (1.0 - GLASS_F0);
+}
+
+vec3 facet_reflectance(Lobe lobe, vec3 halfway, vec3 wo) {
+    return mix(lobe.f0, lobe.f90, fresnel_rise(max(dot(halfway, wo), 0.0)));
 }
 
 float smith_root(float alpha, float cosine) {
@@ -59,50 +95,72 @@ float smith_root(float alpha, float cosine) {
 // The BRDF times the cosine. `blur` is added to alpha squared, for a light or a pixel with a size.
 vec3 evaluate_lobe(Lobe lobe, float blur, vec3 normal, vec3 wo, vec3 wi) {
     float alpha = sqrt(min(lobe.alpha * lobe.alpha + blur, 1.0));
-    float cos_o = max(dot(normal, wo), 1e-6), cos_i = max(dot(normal, wi), 0.0);
-    vec3 halfway = normalize(wo + wi + 1e-9 * normal), aside = cross(normal, halfway);  // 1 - cos^2 would cancel
-    float spread = alpha / mix(dot(aside, aside), 1.0, alpha * alpha);
-    float seen = 0.5 * cos_i / (cos_i * smith_root(lobe.alpha, cos_o) + cos_o * smith_root(lobe.alpha, cos_i));
-    return mix(lobe.f0, lobe.f90, fresnel_rise(max(dot(halfway, wo), 0.0))) * (spread * spread / PI * seen);
+    float cos_o = max(dot(normal, wo), 1e-6);
+    float cos_i = max(dot(normal, wi), 0.0);
+    vec3 halfway = normalize(wo + wi + 1e-9 * normal);
+    vec3 aside = cross(normal, halfway);  // its square is the sine's; 1 - cos^2 would cancel
+    float distribution = square(alpha / mix(dot(aside, aside), 1.0, alpha * alpha)) / PI;
+    float roots = cos_i * smith_root(lobe.alpha, cos_o) + cos_o * smith_root(lobe.alpha, cos_i);
+    return facet_reflectance(lobe, halfway, wo) * (distribution * 0.5 * cos_i / roots);
+}
+
+// Of a lobe's samples, in the mirror direction.
+float peak_density(float alpha) {
+    return 1.0 / max(4.0 * PI * alpha * alpha, 1e-9);
 }
 
 vec3 flattened(vec3 direction, vec3 normal, float alpha) {
     return normalize(alpha * direction + (1.0 - alpha) * dot(direction, normal) * normal);
 }
 
-vec3 helper_for(vec3 normal) {
-    return abs(normal.x) < 0.6 ? vec3(1.0, 0.0, 0.0) : vec3(0.0, 1.0, 0.0);
-}
-
-// Returns the BRDF times the cosine, over the density.
+// By its visible normals. Returns the BRDF times the cosine, over the density.
 vec3 sample_lobe(Lobe lobe, vec3 normal, vec3 wo, vec2 random, out vec3 wi) {
-    vec3 stretched = flattened(wo, normal, lobe.alpha), tangent = normalize(cross(helper_for(normal), normal));
-    float up = dot(stretched, normal), z = (1.0 - random.x) * (1.0 + up) - up, turn = 2.0 * PI * (random.y - 0.5);
-    vec3 cap = z * normal + sqrt(max(1.0 - z * z, 0.0)) * (cos(turn) * tangent + sin(turn) * cross(normal, tangent));
-    vec3 halfway = flattened(cap + stretched + 1e-6 * normal, normal, lobe.alpha);
+    vec3 stretched = flattened(wo, normal, lobe.alpha);
+    float up = dot(stretched, normal);
+    float height = (1.0 - random.x) * (1.0 + up) - up;
+    float radius = sqrt(max(1.0 - height * height, 0.0));
+    vec3 on_cap = spherical_direction(normal, radius, height, 2.0 * PI * (random.y - 0.5));
+    vec3 halfway = flattened(on_cap + stretched + 1e-6 * normal, normal, lobe.alpha);
     wi = reflect(-wo, halfway);
-    float cos_o = max(dot(normal, wo), 1e-6), cos_i = max(dot(normal, wi), 0.0), root = smith_root(lobe.alpha, cos_o);
-    float seen = cos_i * (cos_o + root) / (cos_i * root + cos_o * smith_root(lobe.alpha, cos_i));
-    return mix(lobe.f0, lobe.f90, fresnel_rise(max(dot(halfway, wo), 0.0))) * seen;
+
+    float cos_o = max(dot(normal, wo), 1e-6);
+    float cos_i = max(dot(normal, wi), 0.0);
+    float root_o = smith_root(lobe.alpha, cos_o);
+    float root_i = smith_root(lobe.alpha, cos_i);
+    float unshadowed = cos_i * (cos_o + root_o) / (cos_i * root_o + cos_o * root_i);
+    return facet_reflectance(lobe, halfway, wo) * unshadowed;
 }
 
-// One of two lobes, by their albedos; black if it leads into the surface.
-vec3 sample_lobes(Lobe a, vec3 normal_a, Lobe b, vec3 normal_b, vec3 wo, vec2 random, out vec3 wi) {
-    float chance = (mean(a.albedo) + 1e-12) / (mean(a.albedo + b.albedo) + 1e-12);
-    if (random.x >= chance) {
-        a = b; normal_a = normal_b; random.x -= chance; chance = 1.0 - chance;
+// One of a material's two lobes, chosen by their albedos.
+struct LobeChoice {
+    Lobe lobe;
+    bool is_coat;
+    float chance;
+    vec2 random;  // for sampling it
+};
+
+LobeChoice choose_lobe(Lobe gloss, Lobe coat, vec2 random) {
+    float chance = (mean(gloss.albedo) + 1e-12) / (mean(gloss.albedo + coat.albedo) + 1e-12);
+    if (random.x < chance) {
+        return LobeChoice(gloss, false, chance, vec2(random.x / chance, random.y));
     }
-    return sample_lobe(a, normal_a, wo, vec2(random.x / chance, random.y), wi) / chance;
+    float rest = 1.0 - chance;
+    return LobeChoice(coat, true, rest, vec2((random.x - chance) / rest, random.y));
 }
 
-// These two are the twins of pipeline/tracing/relief.py.
+// The normal, bent so that its mirror direction stays above the face.
+// This and the next are twins of the tracing core's.
 vec3 reflecting_above(vec3 normal, vec3 flat_normal, vec3 wo) {
     vec3 mirror = reflect(-wo, normal);
     float lack = min(LOWEST_REFLECTION, dot(wo, flat_normal)) - dot(mirror, flat_normal);
-    return lack > 0.0 ? normalize(wo + normalize(mirror + lack * flat_normal) + 1e-6 * flat_normal) : normal;
+    if (lack <= 0.0) return normal;
+    return normalize(wo + normalize(mirror + lack * flat_normal) + 1e-6 * flat_normal);
 }
 
+// Softens the edge that a mapped normal would give to the shadow on a curved surface.
 float past_terminator(vec3 normal, vec3 mapped, vec3 wi) {
-    float upright = dot(normal, mapped), cosine = max(dot(normal, wi), 1e-6);
-    return 2.0 * cosine / (cosine + smith_root(sqrt(clamp((1.0 / (upright * upright) - 1.0) / 8.0, 0.0, 1.0)), cosine));
+    float tangent_squared = 1.0 / square(dot(normal, mapped)) - 1.0;
+    float alpha = sqrt(clamp(tangent_squared / 8.0, 0.0, 1.0));
+    float cosine = max(dot(normal, wi), 1e-6);
+    return 2.0 * cosine / (cosine + smith_root(alpha, cosine));
 }

@@ -8,9 +8,11 @@ uniform mat4 frame;        // its rows are planes
 float share_of(vec4 point) {
     bool inside = false;
     for (int volume = 0; volume < volume_count; volume++) {
-        float least = 1.0;
-        for (int plane = 0; plane < 8; plane++) least = min(least, dot(volumes[8 * volume + plane], point));
-        inside = inside || least >= 0.0;
+        float depth = 1.0;  // behind its nearest plane
+        for (int plane = 0; plane < 8; plane++) {
+            depth = min(depth, dot(volumes[8 * volume + plane], point));
+        }
+        inside = inside || depth >= 0.0;
     }
     return float(inside == is_inset && all(greaterThanEqual(frame * point, vec4(0.0))));
 }

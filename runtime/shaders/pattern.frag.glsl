@@ -6,19 +6,22 @@ out vec4 signal;
 
 const float STEP = radians(10.0);
 const float HALF_WIDTH = radians(0.15);
+const vec3 BACKGROUND = vec3(0.04);
+const vec3 HORIZON = vec3(1.0, 0.05, 0.05);
+const vec3 STRAIGHT_AHEAD = vec3(0.05, 1.0, 0.05);
 
 float line(float away, float blur) {
     return 1.0 - smoothstep(HALF_WIDTH - blur, HALF_WIDTH + blur, away);
 }
 
-vec3 grid_colour(vec3 d) {
-    float blur = clamp(0.5 * length(fwidth(d)), 1e-5, HALF_WIDTH);
-    float across = length(d.xz);
-    vec2 angles = vec2(atan(d.x, -d.z), atan(d.y, across));
+vec3 grid_colour(vec3 direction) {
+    float blur = clamp(0.5 * length(fwidth(direction)), 1e-5, HALF_WIDTH);
+    float across = length(direction.xz);
+    vec2 angles = vec2(atan(direction.x, -direction.z), atan(direction.y, across));
     vec2 away = abs(angles - STEP * round(angles / STEP)) * vec2(across, 1.0);
-    vec3 colour = mix(vec3(0.04), vec3(1.0), line(min(away.x, away.y), blur));
-    colour = mix(colour, vec3(1.0, 0.05, 0.05), line(abs(angles.y), blur));          // the horizon
-    return mix(colour, vec3(0.05, 1.0, 0.05), line(abs(angles.x), blur));            // straight ahead
+    vec3 colour = mix(BACKGROUND, vec3(1.0), line(min(away.x, away.y), blur));
+    colour = mix(colour, HORIZON, line(abs(angles.y), blur));
+    return mix(colour, STRAIGHT_AHEAD, line(abs(angles.x), blur));
 }
 
 void main() {

@@ -1,4 +1,7 @@
-// From the colour that a projector's pixel should show to its signal. Maps are stored top row first.
+// From the colour that a projector's pixel should show to its signal.
+// Maps are stored top row first.
+#include "maths.glsl"
+#include "partition.glsl"
 uniform sampler2D warp;
 uniform vec3 head;
 #ifdef BLENDED
@@ -16,10 +19,10 @@ uniform float gain;
 #ifdef METERING
 uniform vec2 meter_size;
 #endif
-#include "partition.glsl"
 
 ivec2 pixel() {
-    ivec2 size = textureSize(warp, 0), at = ivec2(gl_FragCoord.xy);
+    ivec2 size = textureSize(warp, 0);
+    ivec2 at = ivec2(gl_FragCoord.xy);
 #ifdef METERING
     ivec2 count = ivec2(meter_size);
     return (2 * ivec2(at.x, count.y - 1 - at.y) + 1) * size / (2 * count);
@@ -43,15 +46,13 @@ vec4 look_up(sampler2D table, vec2 place) {
 #include "hot_spots.glsl"
 #endif
 
-float peak_of(vec3 colour) {
-    return max(colour.r, max(colour.g, colour.b));
-}
-
 // Bayer's 8 x 8 matrix, from 0 to 1.
 float dither() {
-    ivec2 p = pixel();
-    int a = p.x ^ p.y, b = p.y;
-    int rank = (a & 1) << 5 | (b & 1) << 4 | (a & 2) << 2 | (b & 2) << 1 | (a & 4) >> 1 | (b & 4) >> 2;
+    ivec2 at = pixel();
+    int rank = 0;
+    for (int bit = 0; bit < 3; bit++) {
+        rank = rank << 2 | ((at.x ^ at.y) >> bit & 1) << 1 | at.y >> bit & 1;
+    }
     return (float(rank) + 0.5) / 64.0;
 }
 
@@ -60,7 +61,7 @@ float dither() {
 vec3 brightened(vec3 colour) {
     const float KNEE = 0.6;
     colour *= gain;
-    float over = peak_of(colour) - KNEE;
+    float over = peak(colour) - KNEE;
     if (gain <= 1.0 || over <= 0.0) return colour;
     float squeezed = over / (1.0 + over * (1.0 / (1.0 - KNEE) - 1.0 / (gain - KNEE)));
     return colour * (KNEE + squeezed) / (KNEE + over);
@@ -79,7 +80,7 @@ vec4 signal_for(vec3 colour, vec3 point) {
     colour = brightened(colour);
 #endif
 #ifdef SIGNAL
-    colour = max(colour, 0.0) / max(peak_of(colour), 1.0);
+    colour = max(colour, 0.0) / max(peak(colour), 1.0);
 #endif
 #ifdef BLENDED
     colour = balance * (colour * texelFetch(blend, pixel(), 0).r + fetch(lift).r);

@@ -8,7 +8,7 @@ layout(location = 6) in float vertex_alpha;
 layout(location = 7) in vec4 vertex_tangent;
 uniform mat4 clip_from_scene;
 uniform samplerBuffer white_radiance;
-// Centroid: a pixel's centre may lie outside a thin triangle, where its light would be extrapolated.
+// Centroid: a pixel's centre may lie outside a thin triangle, whose light would be extrapolated.
 centroid out vec4 front;
 centroid out vec4 back;
 centroid out vec4 centroid_position;

@@ -5,10 +5,11 @@ uniform float side;  // of the map that is drawn
 out vec4 passing;    // and its depth
 
 void main() {
-    Values values = values_here();
-    passing = vec4(layers_here(values, point_here()).passing, gl_FragCoord.z);
+    MaterialParams params = params_here();
+    passing = vec4(layers_here(params, point_here()).passing, gl_FragCoord.z);
 #ifdef BLENDED
-    if (textureLod(opaque_depth, vec3(gl_FragCoord.xy / side, gl_FragCoord.z - fwidth(gl_FragCoord.z)), 0.0) == 0.0) discard;
+    vec3 at = vec3(gl_FragCoord.xy / side, gl_FragCoord.z - fwidth(gl_FragCoord.z));
+    if (textureLod(opaque_depth, at, 0.0) == 0.0) discard;
 #endif
-    cut_out(values);
+    cut_out(params);
 }

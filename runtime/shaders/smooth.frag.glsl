@@ -18,22 +18,30 @@ out uvec4 gathered;
 out vec4 averaged;
 #endif
 
-const float LEAST_TURN = 0.15;  // between normals that always count as alike: a texel's on a tight curve
+// Between normals that always count as alike: a texel's on a tight curve.
+const float LEAST_TURN = 0.15;
 
 void main() {
     ivec2 at = ivec2(gl_FragCoord.xy);
-    vec4 guide = texelFetch(guides, at, 0), sum = vec4(0.0);
-    float alpha = kind < 2 ? texelFetch(alphas, at, 0)[kind & 1] : width, step = pitch * length(stride);
-    float radius = clamp(lobe_share * alpha / step, 1.0, float(REACH + 1));
+    vec4 guide = texelFetch(guides, at, 0);
+    float alpha = kind < 2 ? texelFetch(alphas, at, 0)[kind & 1] : width;
+    float tap_angle = pitch * length(stride);
+    float radius = clamp(lobe_share * alpha / tap_angle, 1.0, float(REACH + 1));
     float cosine = -dot(guide.xyz, normalize(direction_from_place * vec3(place, 1.0)));
+    vec4 sum = vec4(0.0);
     for (int tap = -REACH; tap <= REACH; tap++) {
         ivec2 there = clamp(at + tap * ivec2(stride), ivec2(0), ivec2(size) - 1);
-        vec2 room = vec2(LEAST_TURN + lobe_share * alpha, room_in_depth(guide.w, step * abs(float(tap)), cosine));
-        float weight = max(1.0 - abs(float(tap)) / radius, 0.0) * likeness(guide, texelFetch(guides, there, 0), room);
+        float away = abs(float(tap));
+        vec2 tolerance = vec2(
+            LEAST_TURN + lobe_share * alpha,
+            depth_tolerance(guide.w, tap_angle * away, cosine)
+        );
+        float tent = max(1.0 - away / radius, 0.0);
+        float weight = tent * likeness(guide, texelFetch(guides, there, 0), tolerance);
         sum += weight * texelFetch(sums, there, 0);
     }
 #ifdef LAST
-    gathered = uvec4(floatBitsToUint(sum.rgb / sum.a), surface_word(guide));
+    gathered = uvec4(floatBitsToUint(sum.rgb / sum.a), packed_guide(guide));
 #else
     averaged = sum;
 #endif

@@ -1,4 +1,5 @@
 // Points that are evenly spread among neighbouring texels (Ahmed and Wonka 2020), and over passes.
+#include "maths.glsl"
 uniform int pass_number;
 
 uint reversed(uint x) {
@@ -9,6 +10,7 @@ uint reversed(uint x) {
     return x >> 16 | x << 16;
 }
 
+// Owen's scrambling, of a number whose bits are reversed.
 uint scrambled(uint x, uint seed) {
     x += seed;
     x ^= x * 0x6C50B47Cu;
@@ -17,24 +19,42 @@ uint scrambled(uint x, uint seed) {
     return x ^ x * 0x8D22F6E6u;
 }
 
-// Each pass looks through another place of a texel, which smooths the edges in a mirror.
-vec2 place_in_texel() {
-    return fract(0.5 + float(pass_number) * vec2(0.7548777, 0.5698403)) - 0.5;
+uint morton_code(uvec2 texel) {
+    texel = (texel | texel << 8) & 0x00FF00FFu;
+    texel = (texel | texel << 4) & 0x0F0F0F0Fu;
+    texel = (texel | texel << 2) & 0x33333333u;
+    texel = (texel | texel << 1) & 0x55555555u;
+    return texel.x | texel.y << 1;
 }
 
-vec2 sobol_2d(uint stream) {
-    uvec2 z = uvec2(gl_FragCoord.xy);  // on a Z-curve
-    z = (z | z << 8) & 0x00FF00FFu;
-    z = (z | z << 4) & 0x0F0F0F0Fu;
-    z = (z | z << 2) & 0x33333333u;
-    z = (z | z << 1) & 0x55555555u;
-    uint seed = (stream + 1u) * 0x9E3779B9u, x = reversed(scrambled(reversed(z.x | z.y << 1), seed)), y = x;
-    y ^= y >> 1 & 0x55555555u;
-    y ^= y >> 2 & 0x33333333u;
-    y ^= y >> 4 & 0x0F0F0F0Fu;
-    y ^= y >> 8 & 0x00FF00FFu;
-    y ^= y >> 16;
-    uvec2 bits = uvec2(reversed(scrambled(x, seed * 3u)), reversed(scrambled(y, seed * 5u)));
-    bits += uint(pass_number) * uvec2(0xC13FA9A9u, 0x91E10DA5u);  // steps of the plastic number's lattice
+// Sobol's second coordinate, with its bits reversed. The first is the index itself.
+uint second_dimension(uint index) {
+    index ^= index >> 1 & 0x55555555u;
+    index ^= index >> 2 & 0x33333333u;
+    index ^= index >> 4 & 0x0F0F0F0Fu;
+    index ^= index >> 8 & 0x00FF00FFu;
+    return index ^ index >> 16;
+}
+
+// Each stream is independent of the others.
+vec2 sobol_2d(uint stream, int pass) {
+    uint seed = (stream + 1u) * 0x9E3779B9u;
+    uint index = reversed(scrambled(reversed(morton_code(uvec2(gl_FragCoord.xy))), seed));
+    uvec2 bits = uvec2(
+        reversed(scrambled(index, seed * 3u)),
+        reversed(scrambled(second_dimension(index), seed * 5u))
+    );
+    bits += uint(pass) * uvec2(0xC13FA9A9u, 0x91E10DA5u);  // R2_STEP, in 32 bits
     return (vec2(bits >> 9) + 0.5) / 8388608.0;
+}
+
+// Each pass looks through another place of a texel, which smooths the edges in a mirror.
+vec2 place_in_texel() {
+    return fract(0.5 + float(pass_number) * R2_STEP) - 0.5;
+}
+
+// A direction, as it is at that place.
+vec3 jittered(vec3 direction) {
+    vec2 place = place_in_texel();
+    return normalize(direction + place.x * dFdx(direction) + place.y * dFdy(direction));
 }

@@ -33,19 +33,19 @@ vec2 believed(vec2 step, float change_of_lit) {
     return change_of_lit == 0.0 && length(step) < widest ? step : vec2(0.0);
 }
 
-// The mean over the pixel's footprint, so that coarse pixels do not shimmer.
-vec4 seen_at(vec4 point) {
-    vec3 direction = point.xyz - eye, place = texels_from_rig * direction;
-    vec2 at = place.xy / place.z;
-    vec2 across = believed(dFdx(at), dFdx(point.w)), down = believed(dFdy(at), dFdy(point.w));
-    if (point.w == 0.0) discard;
-    if (face_number >= 0 && face_towards(cube_from_rig * direction) != face_number) discard;
+// The mean over a footprint with these two sides, in texels.
+vec4 averaged(vec2 at, vec2 across, vec2 down) {
     // At the face's edge the footprint shrinks evenly, and so keeps its middle.
-    vec2 room = max(min(at, face_size - at) - 0.5, 0.0), fit = 2.0 * room / (abs(across) + abs(down) + 1e-6);
+    vec2 room = max(min(at, face_size - at) - 0.5, 0.0);
+    vec2 fit = 2.0 * room / (abs(across) + abs(down) + 1e-6);
     float part = min(min(fit.x, fit.y), 1.0);
-    vec2 spans = part * vec2(length(across), length(down)), size = vec2(textureSize(face, 0));
-    float level = log2(max(min(max(spans.x, spans.y) / MOST_TAPS, min(room.x, room.y) / 6.0), 1.0));
-    vec2 taps = floor(clamp(spans / (1.2 * exp2(level)) + 0.75, 1.0, MOST_TAPS)), tap = vec2(0.5);
+    vec2 spans = part * vec2(length(across), length(down));
+    float coarseness = min(max(spans.x, spans.y) / MOST_TAPS, min(room.x, room.y) / 6.0);
+    float level = log2(max(coarseness, 1.0));
+    vec2 taps = floor(clamp(spans / (1.2 * exp2(level)) + 0.75, 1.0, MOST_TAPS));
+
+    vec2 size = vec2(textureSize(face, 0));
+    vec2 tap = vec2(0.5);
     vec4 sum = vec4(0.0);
     do {
         vec2 offset = part * (tap / taps - 0.5);
@@ -54,10 +54,23 @@ vec4 seen_at(vec4 point) {
     } while (tap.y < taps.y);
     return sum / (taps.x * taps.y);
 }
+
+// Over the pixel's footprint, so that coarse pixels do not shimmer.
+vec4 seen_at(vec4 point) {
+    vec3 direction = point.xyz - eye;
+    vec3 place = texels_from_rig * direction;
+    vec2 at = place.xy / place.z;
+    vec2 across = believed(dFdx(at), dFdx(point.w));
+    vec2 down = believed(dFdy(at), dFdy(point.w));
+    if (point.w == 0.0) discard;
+    if (face_number >= 0 && face_towards(cube_from_rig * direction) != face_number) discard;
+    return averaged(at, across, down);
+}
 #endif
 
 void main() {
-    vec4 point = texelFetch(warp, pixel(), 0), seen = seen_at(point);
+    vec4 point = texelFetch(warp, pixel(), 0);
+    vec4 seen = seen_at(point);
 #ifdef METERING
     signal = seen;
 #elif defined(OPAQUE)

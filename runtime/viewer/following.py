@@ -10,7 +10,6 @@ from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.nodes import messages
 from cavebake.runtime.nodes.messages import Message, encode
 from cavebake.runtime.nodes.sockets import Link
-from cavebake.runtime.panels.sharing import Sharing
 from cavebake.runtime.session.state import State
 from cavebake.runtime.viewer.displays import Displays
 from cavebake.runtime.viewer.rebuilds import Rebuilds
@@ -28,7 +27,6 @@ class Follower:
         self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
         self._heard = time.perf_counter()
         self._has_drawn, self._complaint, self._seconds = False, "", 0.0
-        self._sharing = Sharing()
         self._fingerprint = messages.fingerprint(displays.frame_renderer.selection)
         self._resting_until = 0.0
 
@@ -90,10 +88,6 @@ class Follower:
             )
         except messages.FAULTS:
             return None
-        with suppress(*messages.FAULTS):
-            self._sharing.take_total(
-                self._displays.frame_renderer.scene_loader.panels, message["panel"]
-            )
         try:
             self._draw(state, tone)
         except (UserError, OSError) as error:  # the lead goes on without us, until it is there
@@ -101,10 +95,7 @@ class Follower:
             self._resting_until = time.perf_counter() + _WORRY
             return None
         self._state, self._has_drawn, self._complaint = state, True, ""
-        panel = self._sharing.own_part(self._displays.frame_renderer.scene_loader.panels)
-        self._link.send(
-            encode("ready", frame=frame, readings=self._displays.readings(), panel=panel)
-        )
+        self._link.send(encode("ready", frame=frame, readings=self._displays.readings()))
         answer = self._next(_SWAP_PATIENCE)
         if answer != {"kind": "swap", "frame": frame}:
             return answer

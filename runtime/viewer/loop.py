@@ -36,7 +36,6 @@ _MOVING = (
     "turn",
     "timeline",
     "time",
-    "steady_head",
     "seat",
 )
 
@@ -55,6 +54,7 @@ class Viewer:
         self._frame, self._complaint = 0, ""
         self._lamp_status = ""  # the dimmer that a key last touched
         self._governor, self._moved, self._facing = governor, 0.0, state.facing
+        self._steady_head = state.head  # where it was when it last moved by more than a tremor
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
@@ -112,9 +112,6 @@ class Viewer:
             and pose.position is not self.state.head
         ):
             self.state = replace(self.state, head=pose.position, facing=pose.axes)
-        head, steady = self.state.head, self.state.steady_head
-        if head is not None and (steady is None or lengths(head - steady) > _TREMOR):
-            self.state = replace(self.state, steady_head=head)
         if self._lead:
             self._lead.listen()
 
@@ -140,7 +137,6 @@ class Viewer:
         displays.frame_renderer.load(state)  # so that followers never hear of what is not built
         shown = replace(state, pace=self._pace(state))
         if lead:
-            lead.panels = displays.frame_renderer.scene_loader.panels
             lead.announce(self._frame, shown, tone)
         displays.draw(shown, tone, self._status(tone))
         if lead:
@@ -156,6 +152,10 @@ class Viewer:
         has_changed = not before or any(
             getattr(state, k) is not getattr(before, k) for k in _MOVING
         )
+        head, steady = state.head, self._steady_head
+        if head is not None and (steady is None or lengths(head - steady) > _TREMOR):
+            self._steady_head = head
+            has_changed = True
         if has_changed or abs(state.facing - self._facing).max() > _NOD:
             self._moved, self._facing = now, state.facing
         return Pace(self._governor.effort, is_moving=now < self._moved + _PAUSE)

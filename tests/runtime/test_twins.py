@@ -59,7 +59,7 @@ def above(count=COUNT):
     return directions.astype(np.float32).astype(float)
 
 
-VALUES = "Values(a.rgb, vec3(0.0), vec3(0.04), a.a, b.x, b.y, b.z, b.w, c.w, d.w, a.g)"
+VALUES = "MaterialParams(a.rgb, vec3(0.0), vec3(0.04), a.a, b.x, b.y, b.z, b.w, c.w, d.w, a.g)"
 UP = "vec3(0.0, 1.0, 0.0)"
 
 

@@ -64,7 +64,13 @@ def with_pictures(
     return materials, textures, replace(lamps, groups=groups)
 
 
+def group_of_panel(name: str, materials: Sequence[Material]) -> int:
+    """The group of lamps whose dimmer it obeys, or NO_GROUP."""
+    stand_ins = (each for each in materials if each.falloff and each.name == name)
+    return next((stand_in.lamp_group for stand_in in stand_ins), NO_GROUP)
+
+
 def level_of_panel(name: str, materials: Sequence[Material], levels: Array) -> Array:
     """RGB, among the `levels` of a scene's groups."""
-    own = [m.lamp_group for m in materials if m.falloff and m.name == name]
-    return np.asarray(levels[own[0]]) if own and own[0] != NO_GROUP else np.ones(3)
+    group = group_of_panel(name, materials)
+    return np.ones(3) if group == NO_GROUP else np.asarray(levels[group])
