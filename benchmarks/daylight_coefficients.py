@@ -106,7 +106,7 @@ def _our_drawing(folder: Path, looks: tuple[Triple, ...]) -> float:
     from cavebake.runtime.session.selection import select
     from cavebake.runtime.session.state import State
 
-    renderer, size = FrameRenderer(select(folder / "build", *[None] * 5)), (768, 576)
+    renderer, size = FrameRenderer(select(folder / "build")), (768, 576)
     entry = renderer.selection.scene
     assert entry
     views = [renderer.first_viewpoint(replace(entry, look=[*x]), 100, size) for x in looks]

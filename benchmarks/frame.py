@@ -23,10 +23,10 @@ def frame(car: Path) -> None:
     from cavebake.runtime.gl.program import Program
     from cavebake.runtime.reflections.efforts import Pace
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.selection import Request, select
     from cavebake.runtime.session.state import State
 
-    frame_renderer = FrameRenderer(select(car / "build", "car", None, None, None, None))
+    frame_renderer = FrameRenderer(select(car / "build", Request(scene="car")))
     entry = frame_renderer.selection.contents.scenes[0]
     scene, flat = frame_renderer.scene(entry), Program("position.vert", "glass.frag")
 

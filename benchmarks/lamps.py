@@ -165,7 +165,7 @@ def cost() -> None:
     from cavebake.runtime.session.selection import select
     from cavebake.runtime.session.state import State
 
-    renderer = FrameRenderer(select(folders[1] / "build", None, None, None, None, None))
+    renderer = FrameRenderer(select(folders[1] / "build"))
     entry, steps = renderer.selection.scene, count(1)
     state = State(entry, "overcast", renderer.first_viewpoint(entry, 100, (768, 576)), fov=100)
 

@@ -133,7 +133,7 @@ def frames() -> None:
     folders = write_project(WORK / "car", ["car"], [*CASES["car-own"]]), project_of("car-own")
     for folder in folders:
         in_child(["-m", "cavebake", "build", "bake"], folder)
-    grey, own = (FrameRenderer(select(f / "build", None, None, None, None, None)) for f in folders)
+    grey, own = (FrameRenderer(select(f / "build")) for f in folders)
 
     def frame(renderer: FrameRenderer, light: str, size: tuple[int, int], pace: Pace) -> None:
         entry = renderer.selection.scene

@@ -142,11 +142,11 @@ def live(folder: BuildFolder) -> None:
     """What the drawing thread spends on the panel, while the head moves and the gather runs."""
     open_offscreen()
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.selection import Request, select
     from cavebake.runtime.session.state import State
 
     frame_renderer = FrameRenderer(
-        replace(select(folder.root, "car", "sun", None, None, None), is_live=True)
+        replace(select(folder.root, Request(scene="car", light="sun")), is_live=True)
     )
     state = State(
         frame_renderer.selection.scene,

@@ -34,11 +34,11 @@ def paths(car: Path) -> None:
     from cavebake.runtime.display.tone import Tone
     from cavebake.runtime.gl.program import Program
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.selection import Request, select
     from cavebake.runtime.session.state import State
 
     frame_renderer, size = (
-        FrameRenderer(select(car / "build", "car", None, "wall", None, None)),
+        FrameRenderer(select(car / "build", Request(scene="car", rig="wall"))),
         (1920, 1080),
     )
     entry = frame_renderer.selection.scene
@@ -79,9 +79,9 @@ def loading(car: Path) -> None:
     from OpenGL import GL
 
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.selection import Request, select
 
-    selection = select(car / "build", "car", None, "wall", None, None)
+    selection = select(car / "build", Request(scene="car", rig="wall"))
     frame_renderer, folder = FrameRenderer(selection), selection.folder
 
     def ours() -> None:

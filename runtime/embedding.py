@@ -25,7 +25,7 @@ from cavebake.runtime.gl.framebuffers import Framebuffer, MultisampleFramebuffer
 from cavebake.runtime.gl.guard import Snapshot, guarded, reset
 from cavebake.runtime.reflections.efforts import EFFORTS, OFF, USUAL, Pace
 from cavebake.runtime.session.frame_renderer import FrameRenderer
-from cavebake.runtime.session.selection import select
+from cavebake.runtime.session.selection import Request, select
 from cavebake.runtime.session.state import State
 from cavebake.shading.lamps import check_dimmers
 
@@ -37,7 +37,7 @@ class BakedScene:
     """Its coordinates are the scene's: metres, Y up."""
 
     def __init__(self, build: str | os.PathLike[str], scene: str | None = None) -> None:
-        selection = select(Path(build), scene, None, None, None, None)
+        selection = select(Path(build), Request(scene=scene))
         # Not pinned: nothing here takes up a new build, and a light is loaded at its first use.
         selection = replace(selection, folder=BuildFolder(Path(build)), is_live=True)
         if selection.scene is None:
@@ -80,7 +80,7 @@ class BakedScene:
         state = replace(state, pace=Pace(reflections, is_moving=seen not in self._lately))
         self._lately.append(seen)
         with guarded() as theirs:
-            renderer = self._frame_renderer.kit.renderer
+            renderer = self._frame_renderer.resources.renderer
             size = (theirs.viewport[2], theirs.viewport[3])
             camera = _camera(clip)
             self._frame_renderer.load(state)
@@ -100,9 +100,9 @@ class BakedScene:
             self._frame_renderer.release()
 
     def _tone(self, state: State, radiance: Framebuffer) -> Tone:
-        meter, now = self._frame_renderer.kit.meters[None], time.perf_counter()
+        meter, now = self._frame_renderer.resources.meters[None], time.perf_counter()
         if not meter.is_busy:
-            self._frame_renderer.kit.renderer.measure(radiance, meter)
+            self._frame_renderer.resources.renderer.measure(radiance, meter)
         self._adapting.take(
             self._frame_renderer.readings([None], not self._adapting.has_started), now - self._drawn
         )
@@ -116,7 +116,9 @@ class ProjectorPass:
     def __init__(
         self, build: str | os.PathLike[str], projector: str, rig: str | None = None
     ) -> None:
-        selection = replace(select(Path(build), None, None, rig, "white", None), only=(projector,))
+        selection = replace(
+            select(Path(build), Request(rig=rig, pattern="white")), only=(projector,)
+        )
         assert selection.rig and selection.displays
         self._name, self._side = projector, selection.rig.output(projector).eye
         with guarded():
@@ -138,13 +140,13 @@ class ProjectorPass:
             correction=Correction(hot_spots=hot_spots, gain=gain),
         )
         with guarded() as theirs:
-            image = self._frame_renderer.kit.warping.projected(
+            image = self._frame_renderer.resources.warping.projected(
                 self._frame_renderer.view(state, self._name, self._side),
                 lambda camera, size: self._rendered(render, theirs, camera, size),
                 Tone(), None, "OPAQUE",
             )  # fmt: skip
             theirs.bind_framebuffer()
-            self._frame_renderer.kit.renderer.copy(image)
+            self._frame_renderer.resources.renderer.copy(image)
 
     def release(self) -> None:
         with guarded():

@@ -146,7 +146,7 @@ def render(
             for path in paths:
                 click.echo(path)
             if radiance:
-                write_image(radiance, frame_renderer.kit.renderer.latest.read())
+                write_image(radiance, frame_renderer.resources.renderer.latest.read())
         finally:
             frame_renderer.release()
 

@@ -13,7 +13,7 @@ from cavebake.maths.geometry import axes_of
 from cavebake.runtime.display.tone import CURVES
 from cavebake.runtime.films.playback import open_film
 from cavebake.runtime.reflections.efforts import Governor, Pace
-from cavebake.runtime.session.selection import Selection, select
+from cavebake.runtime.session.selection import Request, Selection, select
 from cavebake.shading.lamps import check_dimmers
 
 if TYPE_CHECKING:
@@ -36,10 +36,15 @@ def selection_from(options: Options, supply: Supply) -> Selection:
         for key in ("projector", "lead", "follow", "tracker")
         if options.get(key) not in (None, (), "none")
     )
-    selection = select(
-        supply.current().root, options["scene"], options["light"], options["rig"], pattern,
-        options["timeline"], next((f"--{key}" for key in for_rig), None),
-    )  # fmt: skip
+    request = Request(
+        scene=options["scene"],
+        light=options["light"],
+        rig=options["rig"],
+        pattern=pattern,
+        timeline=options["timeline"],
+        needs_rig=next((f"--{key}" for key in for_rig), None),
+    )
+    selection = select(supply.current().root, request)
     only = (*dict.fromkeys(options["projector"]),) or ((None,) if options.get("lead") else ())
     selection = replace(
         selection,

@@ -12,7 +12,7 @@ from cavebake.artifacts.formats import RigEntry
 from cavebake.artifacts.updating import open_supply
 from cavebake.errors import UserError
 from cavebake.io.options import build_option, number
-from cavebake.runtime.session.selection import select
+from cavebake.runtime.session.selection import Request, select
 from cavebake.runtime.tracking.recorded import COLUMNS, row_of
 from cavebake.runtime.tracking.sources import open_trackers
 
@@ -72,5 +72,5 @@ def _rig(build: Path | None, name: str | None) -> RigEntry | None:
             find_folder(None)
         except UserError:  # a tracker can be tried anywhere
             return None
-    selection = select(open_supply(build).current().root, None, None, name, None, None)
+    selection = select(open_supply(build).current().root, Request(rig=name))
     return selection.rig or next(iter(selection.contents.rigs), None)

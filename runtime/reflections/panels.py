@@ -40,7 +40,9 @@ class PanelGather:
         table = np.array(points, np.int32).reshape(-1, 2)
         self._lamp_points = BufferTexture(Buffer.holding(table), GL.GL_RG32I, 8)
 
-    def start(self, lit: SceneState, eye: Array, pixel: float, budget: int, is_moving: bool) -> None:
+    def start(
+        self, lit: SceneState, eye: Array, pixel: float, budget: int, is_moving: bool
+    ) -> None:
         """`pixel` is one's angle, and `budget` the samples in a pass over the whole panel."""
         self._lit = lit
         self._eye = eye

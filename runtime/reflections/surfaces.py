@@ -51,7 +51,9 @@ class SurfaceGather:
         self._sums = [Framebuffer(depths=scratch.depths) for _ in _NAMES]
         self._gathered = [Framebuffer(1, GL.GL_RGBA32UI, scratch.depths) for _ in _NAMES]
 
-    def start(self, lit: SceneState, camera: Camera, size: Size, grid: Grid, kinds: Set[int]) -> None:
+    def start(
+        self, lit: SceneState, camera: Camera, size: Size, grid: Grid, kinds: Set[int]
+    ) -> None:
         self._scene = lit.scene
         self._light = lit.light
         self._grid = grid

@@ -5,8 +5,7 @@ A display is a projector's name, or None for a monitor.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,48 +32,52 @@ from cavebake.runtime.session.state import State
 
 Display = str | None
 
-_EYE_DISTANCE = 0.064
+_EYE_DISTANCE = 0.064  # metres, without a rig
+_SKY_DISTANCE = 2.0  # stands for the viewing distance, without a scene
 
 
-@dataclass
-class _Kit:
-    """What outlasts a new build."""
+class DisplayResources:
+    """What is on the GPU for the displays, and outlasts a new build."""
 
-    picture: Picture | None
-    renderer: Renderer
-    warping: WarpPass = field(default_factory=WarpPass)
-    left: Framebuffer = field(default_factory=Framebuffer)
-    meters: dict[Display, Meter] = field(default_factory=lambda: defaultdict(Meter))
+    def __init__(self, selection: Selection) -> None:
+        self.picture = Picture(selection.image, selection.film) if selection.image else None
+        self.renderer = Renderer(selection.is_live)
+        self.warping = WarpPass()
+        self.left = Framebuffer()  # that eye's picture, while the other is drawn
+        self.meters: dict[Display, Meter] = defaultdict(Meter)
+
+    def release(self) -> None:
+        for part in (self.picture, self.renderer, self.warping, self.left, *self.meters.values()):
+            if part:
+                part.release()
 
 
 class FrameRenderer:
     def __init__(self, selection: Selection, earlier: "FrameRenderer | None" = None) -> None:
-        """From an earlier show it takes what has not been rebuilt."""
+        """From an earlier one it takes what has not been rebuilt."""
+        folder = selection.folder
         self.selection = selection
-        self.kit: _Kit = (
-            earlier.kit
-            if earlier
-            else _Kit(
-                Picture(selection.image, selection.film) if selection.image else None,
-                Renderer(selection.is_live),
-            )
+        self.resources: DisplayResources = (
+            earlier.resources if earlier else DisplayResources(selection)
         )
-        self._unmetered: set[Display] = set()
-        self._has_doubted_head = False
         self.gpu_cache: GpuCache = (
-            earlier.gpu_cache.still_listed(selection.folder)
-            if earlier
-            else GpuCache(selection.folder)
+            earlier.gpu_cache.still_listed(folder) if earlier else GpuCache(folder)
         )
-        self.scene_loader = SceneLoader(selection, self.gpu_cache, self.kit.renderer.plain_light)
+        self._renderer = self.resources.renderer
+        self.scene_loader = SceneLoader(selection, self.gpu_cache, self._renderer.plain_light)
+        self._unmetered: set[Display] = set()
+        self._has_warned_of_head = False
 
     @property
     def is_unsettled(self) -> bool:
         """Whether the same state, drawn again, would tell or show more."""
-        return bool(self._unmetered) or self.kit.renderer.reflections.are_unsettled
+        return bool(self._unmetered) or self._renderer.reflections.are_unsettled
 
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self.scene_loader.scene(entry)
+
+    def world(self, state: State) -> World:
+        return self.scene_loader.world(state)
 
     def projector(self, name: str) -> GpuProjector:
         assert self.selection.rig
@@ -83,11 +86,11 @@ class FrameRenderer:
 
     def load(self, state: State) -> None:
         """Before each frame: all that this state needs but the projectors."""
-        self.kit.renderer.reflections.are_unsettled = False
+        self._renderer.reflections.are_unsettled = False
         if not state.pattern:
             self.world(state)
-        if state.pattern == "image" and self.kit.picture:
-            self.kit.picture.go_to(state.time)
+        if picture := self._picture(state):
+            picture.go_to(state.time)
 
     def first_viewpoint(
         self, entry: SceneEntry | None, fov: float, size: Size, seat: int = 0
@@ -101,21 +104,23 @@ class FrameRenderer:
 
     def images(self, state: State, display: Display, size: Size, tone: Tone) -> list[Framebuffer]:
         """One, or the left and the right for a quad buffer. `size` is for a monitor."""
-        rig, stereo = self.selection.rig, self.selection.stereo
+        if state.adapts and self.resources.meters[display].is_busy:
+            self._unmetered.add(display)
+        else:
+            self._unmetered.discard(display)
+        rig = self.selection.rig
         side = rig.output(display).eye if rig and display else None
-        is_skipped = state.adapts and self.kit.meters[display].is_busy
-        (self._unmetered.add if is_skipped else self._unmetered.discard)(display)
+        stereo = self.selection.stereo
         if side or not stereo:
             return [self._image(state, display, size, tone, side)]
-        left = self.kit.left.copy_of(self._image(state, display, size, tone, "left"))
+        left = self.resources.left.copy_of(self._image(state, display, size, tone, "left"))
         right = self._image(state, display, size, tone, "right")
-        return (
-            [left, right] if stereo == "quad" else [self.kit.renderer.packed(left, right, stereo)]
-        )
+        return [left, right] if stereo == "quad" else [self._renderer.packed(left, right, stereo)]
 
     def readings(self, displays: Iterable[Display], wait: bool = False) -> list[Reading]:
         """Of the last images that have arrived."""
-        return [reading for name in displays if (reading := self.kit.meters[name].reading(wait))]
+        readings = (self.resources.meters[display].reading(wait) for display in displays)
+        return [reading for reading in readings if reading]
 
     def measured(self, state: State, display: Display, size: Size) -> list[Reading]:
         """Of this very state, which is drawn for the purpose, with the reflections of one frame."""
@@ -129,88 +134,96 @@ class FrameRenderer:
         self, state: State, size: Size, side: str | None = None, tile: Tile | None = None
     ) -> Framebuffer:
         """On a monitor. In stereo, what lies at the scene's usual distance lies on the glass."""
-        world, seat = self.world(state), self.seat(state)
-        camera = Camera.with_fov(seat.eye(side), seat.facing, state.fov, size)
-        shift = (
-            SIDES[side]
-            * seat.eye_distance
-            / 2
-            / (world.scene.viewing_distance if world.scene else 2.0)
-        )
+        world = self.world(state)
+        pose = self.pose(state)
+        distance = world.scene.viewing_distance if world.scene else _SKY_DISTANCE
+        shift = SIDES[side] * pose.eye_distance / 2 / distance
+        camera = Camera.with_fov(pose.eye(side), pose.facing, state.fov, size)
         camera = replace(camera, window=camera.window - [shift, 0])
         if tile:
-            camera, size = camera.cropped(tile.corners), tile.size
-        return self.kit.renderer.radiance(world, seat.camera(camera), size)
+            return self._renderer.radiance(
+                world, pose.camera(camera.cropped(tile.corners)), tile.size
+            )
+        return self._renderer.radiance(world, pose.camera(camera), size)
 
     def view(self, state: State, name: str, side: str | None) -> ProjectorView:
         rig = self.selection.rig
         assert rig
-        projector, seat = self.projector(name), self.seat(state)
+        projector = self.projector(name)
+        pose = self.pose(state)
         self._check_head(name, projector, state)
-        frame = projector.frame[: None if rig.frame_masking else 0]
-        partition = Partition.of(projector.insets, frame, rig.output(name).inset, seat.eyes, side)
-        return ProjectorView(projector, seat, side, state.correction, partition)
+        frame = projector.frame if rig.frame_masking else projector.frame[:0]
+        partition = Partition.of(projector.insets, frame, rig.output(name).inset, pose.eyes, side)
+        return ProjectorView(projector, pose, side, state.correction, partition)
 
-    def world(self, state: State) -> World:
-        return self.scene_loader.world(state)
-
-    def seat(self, state: State) -> HeadPose:
+    def pose(self, state: State) -> HeadPose:
         rig = self.selection.rig
-        viewer = np.array(rig.viewer if rig else [0.0, 0.0, 0.0])
+        viewer = np.array(rig.viewer) if rig else np.zeros(3)
         head = viewer if state.head is None else state.head
-        return HeadPose(
-            state.viewpoint, viewer, head, state.facing, rig.eye_distance if rig else _EYE_DISTANCE
-        )
+        eye_distance = rig.eye_distance if rig else _EYE_DISTANCE
+        return HeadPose(state.viewpoint, viewer, head, state.facing, eye_distance)
 
     def release(self) -> None:
-        kit = self.kit
-        parts: list[Any] = [self.scene_loader, self.gpu_cache, kit.renderer, kit.warping, kit.left]
-        for part in (*parts, *kit.meters.values(), *filter(None, [kit.picture])):
-            part.release()
+        self.scene_loader.release()
+        self.gpu_cache.release()
+        self.resources.release()
+
+    def _picture(self, state: State) -> Picture | None:
+        return self.resources.picture if state.pattern == "image" else None
 
     def _image(
         self, state: State, display: Display, size: Size, tone: Tone, side: str | None
     ) -> Framebuffer:
-        renderer, meter = self.kit.renderer, self.kit.meters[display]
+        meter = self.resources.meters[display]
         is_metered = state.adapts and not meter.is_busy
-        if display is None and state.pattern == "image" and self.kit.picture:
-            return self.kit.picture.preview(size)
-        if display is None:
-            radiance = self.radiance(state, size, side)
-            if is_metered:
-                renderer.measure(radiance, meter)
-            return renderer.tone_mapped(radiance, tone)
-        view = self.view(state, display, side)
-        if state.pattern:
-            return self._painted(state, view)
-        world, seat, projector = self.world(state), view.pose, view.projector
+        if display is not None:
+            view = self.view(state, display, side)
+            if state.pattern:
+                return self._painted(state, view)
+            return self._projected(state, view, tone, meter if is_metered else None)
+        if picture := self._picture(state):
+            return picture.preview(size)
+        radiance = self.radiance(state, size, side)
+        if is_metered:
+            self._renderer.measure(radiance, meter)
+        return self._renderer.tone_mapped(radiance, tone)
+
+    def _projected(
+        self, state: State, view: ProjectorView, tone: Tone, meter: Meter | None
+    ) -> Framebuffer:
+        world = self.world(state)
+        pose = view.pose
         if not state.warped:  # a plain view towards its picture, to compare with
-            axes = cube_towards(projector.tile_bounds, seat.head)
-            camera = seat.camera(Camera.with_fov(seat.eye(side), axes, 90, projector.size))
-            return renderer.tone_mapped(renderer.radiance(world, camera, projector.size), tone)
-        partition = view.on_screen and seat.partition_in_scene(view.on_screen)
-        return self.kit.warping.projected(
+            size = view.projector.size
+            axes = cube_towards(view.projector.tile_bounds, pose.head)
+            camera = pose.camera(Camera.with_fov(pose.eye(view.side), axes, 90, size))
+            return self._renderer.tone_mapped(self._renderer.radiance(world, camera, size), tone)
+        partition = view.on_screen and pose.partition_in_scene(view.on_screen)
+        return self.resources.warping.projected(
             replace(view, on_screen=None),
-            lambda camera, face: renderer.radiance(world, seat.camera(camera), face, partition),
+            lambda face, size: self._renderer.radiance(world, pose.camera(face), size, partition),
             tone,
-            meter if is_metered and not (partition and partition.is_inset) else None,
+            None if partition and partition.is_inset else meter,
         )
+
+    def _painted(self, state: State, view: ProjectorView) -> Framebuffer:
+        brightness = 0.0 if state.pattern == "black" else 2**state.exposure
+        uniforms: dict[str, object] = {"brightness": brightness}
+        picture = self._picture(state)
+        if picture and self.selection.rig:
+            uniforms |= picture.uniforms(self.selection.rig, self.selection.layout)
+            return self.resources.warping.painted(view, "picture.frag", uniforms)
+        uniforms |= {"grid": state.pattern in ("grid", "image"), "head": view.pose.head}
+        return self.resources.warping.painted(view, "pattern.frag", uniforms)
 
     def _check_head(self, name: str, projector: GpuProjector, state: State) -> None:
         """Once: a tracked head may lean through a wall all day."""
-        if state.head is None or self._has_doubted_head:
+        if state.head is None or self._has_warned_of_head:
             return
-        if fault := projector.screen.fault_of(state.head, self.seat(state).viewer):
-            self._has_doubted_head, place = True, ", ".join(f"{x:.4g}" for x in state.head)
+        if fault := projector.screen.fault_of(state.head, self.pose(state).viewer):
+            self._has_warned_of_head = True
+            place = ", ".join(f"{x:.4g}" for x in state.head)
             warn(
                 f"The head at {place} is {fault}, for '{name}'. It is in the rig's metres: check "
                 "--head, or the tracker's `units`, `axes` and `origin`."
             )
-
-    def _painted(self, state: State, view: ProjectorView) -> Framebuffer:
-        own: dict[str, object] = {"brightness": 2**state.exposure * (state.pattern != "black")}
-        if state.pattern == "image" and self.kit.picture and self.selection.rig:
-            own |= self.kit.picture.uniforms(self.selection.rig, self.selection.layout)
-            return self.kit.warping.painted(view, "picture.frag", own)
-        own |= {"grid": state.pattern in ("grid", "image"), "head": view.pose.head}
-        return self.kit.warping.painted(view, "pattern.frag", own)

@@ -10,6 +10,18 @@ from cavebake.runtime.films.playback import Film
 
 
 @dataclass(frozen=True)
+class Request:
+    """The names that the user gave."""
+
+    scene: str | None = None
+    light: str | None = None
+    rig: str | None = None
+    pattern: str | None = None
+    timeline: str | None = None
+    needs_rig: str | None = None  # an option that makes the first rig the default
+
+
+@dataclass(frozen=True)
 class Selection:
     folder: BuildFolder
     contents: Contents
@@ -22,7 +34,7 @@ class Selection:
     film: Film | None = None  # if the image is one
     layout: str | None = None
     stereo: str | None = None  # for the displays that have no eye of their own
-    is_live: bool = False  # whether panels refine while frames go on
+    is_live: bool = False  # whether reflections settle from frame to frame, and not at once
     light_file: Path | None = None  # an artifact from outside the build, for the report
     only: tuple[str | None, ...] = ()  # of the rig's projectors; None is a monitor
 
@@ -37,9 +49,9 @@ class Selection:
     def artifacts(self, has_keys: bool) -> list[Path]:
         """Those that it shows. With keys, one press leads to any light or the first timeline."""
         folder = self.folder
-        paths = (
-            [folder.projector(self.rig.name, p) for p in self.rig.projectors] if self.rig else []
-        )
+        paths = []
+        if self.rig:
+            paths += [folder.projector(self.rig.name, name) for name in self.rig.projectors]
         if self.scene:
             paths.append(folder.transfer(self.scene.name))
             paths += [folder.panel(self.scene.name, panel) for panel in self.scene.panels]
@@ -52,52 +64,39 @@ class Selection:
         return paths
 
 
-def select(
-    build: Path,
-    scene: str | None,
-    light: str | None,
-    rig: str | None,
-    pattern: str | None,
-    timeline: str | None,
-    needs_rig: str | None = None,
-) -> Selection:
-    """The first light and scene are the defaults, but a rig shows a scene only if one is named.
-    `needs_rig` is an option that makes the first rig the default."""
+def select(build: Path, request: Request | None = None) -> Selection:
+    """The first light and scene are the defaults, but a rig shows a scene only if one is named."""
+    request = request or Request()
     folder = BuildFolder(build).pinned()
     contents = folder.read(folder.contents, Contents)
-    scenes, rigs = {s.name: s for s in contents.scenes}, {r.name: r for r in contents.rigs}
+    scenes = {entry.name: entry for entry in contents.scenes}
+    rigs = {entry.name: entry for entry in contents.rigs}
     timelines = {entry.name: entry for entry in contents.timelines}
-    for kind, name, names in (
-        ("scene", scene, scenes),
-        ("light", light, contents.lights),
-        ("rig", rig, rigs),
-        ("timeline", timeline, timelines),
-    ):
-        check_name(kind, name, names, IN_THIS_BUILD)
-    if timeline and light:
+    check_name("scene", request.scene, scenes, IN_THIS_BUILD)
+    check_name("light", request.light, contents.lights, IN_THIS_BUILD)
+    check_name("rig", request.rig, rigs, IN_THIS_BUILD)
+    check_name("timeline", request.timeline, timelines, IN_THIS_BUILD)
+    option = "--image" if request.pattern == "image" else "--pattern"
+    if request.timeline and request.light:
         raise UserError("--timeline replaces the light. Leave out one or the other.")
-    if not (contents.lights or pattern):
-        timeline = timeline or next(iter(timelines), None)
-    option = "--image" if pattern == "image" else "--pattern"
-    if pattern and (scene or light or timeline):
+    if request.pattern and (request.scene or request.light or request.timeline):
         raise UserError(f"{option} replaces the scene and the light. Leave out one or the other.")
-    if rig is None and (pattern or needs_rig or not (scenes or contents.lights or timeline)):
+
+    timeline = timelines.get(request.timeline or "")
+    if not (timeline or contents.lights or request.pattern):
+        timeline = next(iter(contents.timelines), None)
+    has_light = bool(contents.lights or timeline)
+
+    rig = rigs.get(request.rig or "")
+    if not rig and (request.pattern or request.needs_rig or not (scenes or has_light)):
         if not rigs:
-            raise UserError(
-                f"{needs_rig or option} is for projectors, and the project has no rig. Add one."
-            )
-        rig = next(iter(rigs))
-    if rig is None:
-        scene = scene or next(iter(scenes), None)
-    elif not (scene or contents.lights or timeline):
-        pattern = pattern or "grid"
-    light = light or next(iter(contents.lights), None)
-    return Selection(
-        folder,
-        contents,
-        scenes.get(scene or ""),
-        light,
-        rigs.get(rig or ""),
-        pattern,
-        timelines.get(timeline or ""),
-    )
+            cause = request.needs_rig or option
+            raise UserError(f"{cause} is for projectors, and the project has no rig. Add one.")
+        rig = contents.rigs[0]
+
+    scene = scenes.get(request.scene or "")
+    if not (scene or rig):
+        scene = next(iter(contents.scenes), None)
+    pattern = request.pattern or (None if scene or has_light else "grid")
+    light = request.light or next(iter(contents.lights), None)
+    return Selection(folder, contents, scene, light, rig, pattern, timeline)

@@ -28,8 +28,9 @@ def write_still(
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.png in it for a rig."""
     is_black = not state.pattern
-    for display, pixels in _pictures(frame_renderer, state, size, extension, AutoExposure(), 0):
-        write_image(path := output / f"{display}.{extension}" if display else output, pixels)
+    for display, pixels in _Capture(frame_renderer, size, extension).pictures(state):
+        path = output / f"{display}.{extension}" if display else output
+        write_image(path, pixels)
         is_black = is_black and not pixels.any()
         yield path
     if is_black:
@@ -44,13 +45,12 @@ def write_frames(
     folder: Path,
     extension: str,
 ) -> Iterator[Path]:
-    """FRAME.png for a view; PROJECTOR/FRAME.png for a rig. The eye adapts from one to the next."""
-    adapting = AutoExposure()
+    """FRAME.png for a view; PROJECTOR/FRAME.png for a rig."""
+    capture = _Capture(frame_renderer, size, extension, 1 / rate)
     for frame, state in enumerate(states):
-        for display, pixels in _pictures(
-            frame_renderer, state, size, extension, adapting, 1 / rate
-        ):
-            write_image(path := folder / (display or "") / f"{frame:05}.{extension}", pixels)
+        for display, pixels in capture.pictures(state):
+            path = folder / (display or "") / f"{frame:05}.{extension}"
+            write_image(path, pixels)
             yield path
 
 
@@ -58,105 +58,119 @@ def write_films(
     frame_renderer: FrameRenderer, states: Iterable[State], size: Size, rate: float, output: Path
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.mp4 in it for a rig."""
-    displays, adapting = frame_renderer.selection.displays, AutoExposure()
+    capture = _Capture(frame_renderer, size, "mp4", 1 / rate)
+    displays = frame_renderer.selection.displays
     paths = {display: output / f"{display}.mp4" if display else output for display in displays}
     with ExitStack() as stack:
         add = {name: stack.enter_context(writing_film(path, rate)) for name, path in paths.items()}
         for state in states:
-            for name, pixels in _pictures(frame_renderer, state, size, "mp4", adapting, 1 / rate):
-                add[name](pixels)
+            for display, pixels in capture.pictures(state):
+                add[display](pixels)
     yield from paths.values()
 
 
 def write_false_colour(
-    frame_renderer: FrameRenderer, pictures: Iterable[tuple[State, Path]], size: Size,
+    frame_renderer: FrameRenderer,
+    pictures: Iterable[tuple[State, Path]],
+    size: Size,
     scale: tuple[float, float] | None,
-) -> Iterator[Path]:  # fmt: skip
+) -> Iterator[Path]:
     """Frames share the scale of the first."""
     from cavebake.images.false_colour import false_colour, scale_for
 
+    capture = _Capture(frame_renderer, size, "exr")
     for state, path in pictures:
         for light in frame_renderer.world(state).light.shown:
             light.missing_unit.refuse("false colour shows cd/m2")
-        luminance = (
-            next(_pictures(frame_renderer, state, size, "exr", AutoExposure(), 0))[1] @ LUMINANCE
-        )
+        _, radiance = next(capture.pictures(state))
+        luminance = radiance @ LUMINANCE
         scale = scale or scale_for(luminance)
         write_image(path, false_colour(luminance, scale))
         yield path
 
 
-def _pictures(
-    frame_renderer: FrameRenderer,
-    state: State,
-    size: Size,
-    extension: str,
-    adapting: AutoExposure,
-    seconds: float,
-) -> Iterator[tuple[Display, Array]]:
-    linear, rig = extension == "exr", frame_renderer.selection.rig
-    state = replace(state, correction=replace(state.correction, linear=linear))
-    is_tiled = not rig and max(size) > tiles.LARGEST_WHOLE
-    frame_renderer.load(state)
-    if linear and not rig:
-        yield (
-            None,
-            _tiled(frame_renderer, state, size, None)
-            if is_tiled
-            else frame_renderer.radiance(state, size).read(),
-        )
-        return
-    if not (rig or is_tiled or frame_renderer.selection.stereo):  # one drawing serves the meter too
-        radiance, kit = frame_renderer.radiance(state, size), frame_renderer.kit
-        kit.renderer.measure(radiance, kit.meters[None])
-        adapting.take(frame_renderer.readings([None], wait=True), seconds)
-        tone = adapting.tone(state.adapts, state.exposure, state.curve)
-        yield None, kit.renderer.tone_mapped(radiance, tone).read()
-        return
-    readings, shrink = [], tiles.SIDE / max(size) if is_tiled else 1
-    metered = max(round(size[0] * shrink), 1), max(round(size[1] * shrink), 1)
-    for display in rig.projectors if rig else [None]:  # also those that are not written
-        readings += frame_renderer.measured(state, display, metered)
-        _make_room(frame_renderer)
-    adapting.take(readings, seconds)
-    tone = adapting.tone(state.adapts, state.exposure, state.curve)
-    if is_tiled:
-        yield None, _tiled(frame_renderer, state, size, tone)
-        return
-    for display in frame_renderer.selection.displays:
-        yield (
-            display,
-            frame_renderer.images(state, display, size, tone)[0].read(),
-        )
-        _make_room(frame_renderer)
+class _Capture:
+    """Reads back the pictures of one state after another. The eye adapts between them."""
 
+    def __init__(
+        self, frame_renderer: FrameRenderer, size: Size, extension: str, frame_seconds: float = 0.0
+    ) -> None:
+        self._frames = frame_renderer
+        self._size = size
+        self._is_linear = extension == "exr"
+        self._frame_seconds = frame_seconds
+        self._exposure = AutoExposure()
 
-def _make_room(frame_renderer: FrameRenderer) -> None:
-    frame_renderer.gpu_cache.keep_within(GpuProjector, lambda p: math.prod(p.size), _PIXELS_KEPT)
+    def pictures(self, state: State) -> Iterator[tuple[Display, Array]]:
+        state = replace(state, correction=replace(state.correction, linear=self._is_linear))
+        self._frames.load(state)
+        if not self._frames.selection.rig:
+            yield None, self._on_monitor(state)
+            return
+        tone = self._metered(state, self._size)
+        for display in self._frames.selection.displays:
+            yield display, self._frames.images(state, display, self._size, tone)[0].read()
+            self._make_room()
 
+    def _on_monitor(self, state: State) -> Array:
+        frames = self._frames
+        width, height = self._size
+        if max(width, height) > tiles.LARGEST_WHOLE:
+            shrink = tiles.SIDE / max(width, height)
+            small = max(round(width * shrink), 1), max(round(height * shrink), 1)
+            return self._tiled(state, None if self._is_linear else self._metered(state, small))
+        if frames.selection.stereo:
+            return frames.images(state, None, self._size, self._metered(state, self._size))[
+                0
+            ].read()
+        radiance = frames.radiance(state, self._size)
+        if self._is_linear:
+            return radiance.read()
+        renderer = frames.resources.renderer
+        renderer.measure(radiance, frames.resources.meters[None])  # one drawing serves both
+        self._exposure.take(frames.readings([None], wait=True), self._frame_seconds)
+        return renderer.tone_mapped(radiance, self._tone(state)).read()
 
-def _tiled(frame_renderer: FrameRenderer, state: State, size: Size, tone: Tone | None) -> Array:
-    """Bytes with a tone, and radiance without."""
-    (width, height), kit, stereo = size, frame_renderer.kit, frame_renderer.selection.stereo
-    picture = np.empty((height, width, 3), np.uint8 if tone else np.float32)
-    halves = {
-        "side-by-side": {"left": picture[:, : width // 2], "right": picture[:, width // 2 :]},
-        "top-bottom": {"left": picture[: height // 2], "right": picture[height // 2 :]},
-    }
+    def _metered(self, state: State, size: Size) -> Tone:
+        """By all of a rig's projectors, also those that are not written."""
+        rig = self._frames.selection.rig
+        readings = []
+        for display in rig.projectors if rig else [None]:
+            readings += self._frames.measured(state, display, size)
+            self._make_room()
+        self._exposure.take(readings, self._frame_seconds)
+        return self._tone(state)
 
-    def drawn(side: str | None, tile: tiles.Tile) -> Framebuffer:
-        radiance = frame_renderer.radiance(state, size, side, tile)
-        return kit.renderer.tone_mapped(radiance, tone) if tone else radiance
+    def _tone(self, state: State) -> Tone:
+        return self._exposure.tone(state.adapts, state.exposure, state.curve)
 
-    for side, part in halves.get(stereo or "", {None: picture}).items():
-        for tile in tiles.tiles_of(*part.shape[1::-1]):
-            if stereo == "anaglyph":
-                left = kit.left.copy_of(drawn("left", tile))
-                pixels = kit.renderer.packed(left, drawn("right", tile), stereo).read()
-            else:
-                pixels = drawn(side, tile).read()
-            part[tile.rows, tile.columns] = to_bytes(pixels) if tone else pixels
-    return picture
+    def _make_room(self) -> None:
+        self._frames.gpu_cache.keep_within(GpuProjector, lambda p: math.prod(p.size), _PIXELS_KEPT)
+
+    def _tiled(self, state: State, tone: Tone | None) -> Array:
+        """Bytes with a tone, and radiance without."""
+        width, height = self._size
+        resources = self._frames.resources
+        stereo = self._frames.selection.stereo
+        picture = np.empty((height, width, 3), np.uint8 if tone else np.float32)
+        halves = {
+            "side-by-side": {"left": picture[:, : width // 2], "right": picture[:, width // 2 :]},
+            "top-bottom": {"left": picture[: height // 2], "right": picture[height // 2 :]},
+        }
+
+        def drawn(side: str | None, tile: tiles.Tile) -> Framebuffer:
+            radiance = self._frames.radiance(state, self._size, side, tile)
+            return resources.renderer.tone_mapped(radiance, tone) if tone else radiance
+
+        for side, part in halves.get(stereo or "", {None: picture}).items():
+            for tile in tiles.tiles_of(part.shape[1], part.shape[0]):
+                if stereo == "anaglyph":
+                    left = resources.left.copy_of(drawn("left", tile))
+                    pixels = resources.renderer.packed(left, drawn("right", tile), stereo).read()
+                else:
+                    pixels = drawn(side, tile).read()
+                part[tile.rows, tile.columns] = to_bytes(pixels) if tone else pixels
+        return picture
 
 
 def _cause_of_black(frame_renderer: FrameRenderer, state: State) -> str:

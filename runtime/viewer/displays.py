@@ -129,7 +129,7 @@ class Displays:
                 "adaptation": tone.adaptation,
                 "seconds": round(self.seconds, 5),
             }
-            if (picture := self.frame_renderer.kit.picture) and picture.frame:
+            if (picture := self.frame_renderer.resources.picture) and picture.frame:
                 line["film"] = round(picture.frame.time, 4)
             print(json.dumps(line), file=self._log, flush=True)
 

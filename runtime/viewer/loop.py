@@ -142,7 +142,10 @@ class Viewer:
         if lead:
             lead.release()
         displays.swap(self._frame, tone)
-        if shown.pace.is_moving and displays.frame_renderer.kit.renderer.reflections.are_unsettled:
+        if (
+            shown.pace.is_moving
+            and displays.frame_renderer.resources.renderer.reflections.are_unsettled
+        ):
             self._governor.take(displays.seconds)
         self._drawn, self.tone, self._frame = state, tone, self._frame + 1
         return True

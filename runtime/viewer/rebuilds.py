@@ -11,7 +11,7 @@ from cavebake.errors import UserError, warn
 from cavebake.io.files import signature
 from cavebake.runtime.gl.framebuffers import Size
 from cavebake.runtime.session.frame_renderer import FrameRenderer
-from cavebake.runtime.session.selection import select
+from cavebake.runtime.session.selection import Request, select
 from cavebake.runtime.session.state import State
 
 _RETRY = 0.5  # seconds between looks at a build that is not whole
@@ -85,7 +85,7 @@ def carried_over(
 def _reopened(frame_renderer: FrameRenderer, state: State) -> FrameRenderer:
     old = frame_renderer.selection
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
-    selection = select(old.folder.root, scene, None, rig, None, None)
+    selection = select(old.folder.root, Request(scene=scene, rig=rig))
     return FrameRenderer(
         replace(
             selection,

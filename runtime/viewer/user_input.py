@@ -93,7 +93,7 @@ class UserInput:
         seconds *= _SHIFT_SPEEDUP if self._modifiers & glfw.MOD_SHIFT else 1
         if self._is_for_the_head:
             self._viewer.state = controls.head_moved(
-                state, key, seconds, frame_renderer.seat(state).viewer
+                state, key, seconds, frame_renderer.pose(state).viewer
             )
         else:
             speed = walking_speed(frame_renderer, state)

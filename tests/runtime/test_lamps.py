@@ -290,7 +290,7 @@ def test_the_viewers_keys_dim_a_group_on_every_node(lit_floor):
         state = dimmed(state, key, names, levels_of(names, state.lamps))
     np.testing.assert_allclose(levels_of(names, state.lamps), [[0, 0, 0], [0.5, 0.32, 0.165]])
     sent = messages.decode(messages.encode("frame", **messages.view_fields(state, Tone())))
-    contents = select(lit_floor[0].build, None, None, None, None, None).contents
+    contents = select(lit_floor[0].build).contents
     assert messages.view_from(sent, contents)[0].lamps == state.lamps
 
 

@@ -1,14 +1,255 @@
+"""A panel in the picture: its reflection against `legibility`'s, which the CPU gathers."""
+
 import json
-import threading
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.ndimage import map_coordinates
 
+from cavebake import read_artifact
+from cavebake.runtime.reflections.efforts import SETTLED, Pace
+from support.meshes import floor, quad
 from support.panels import glass_room
-from support.project import Project, read_until, wait_until
+from support.project import Project, read_until, sky_directions, write_exr
+from support.scenes import matte, pbr, write_scene
+from support.system import REPOSITORY
 from support.trackers import free_port
+
+LUMINANCE = [0.2126, 0.7152, 0.0722]
+HALF_EYE_DISTANCE = 0.032
+SIZE = (192, 128)
+
+# They lie a metre apart along a corridor, and each is seen from its own place, at 45 degrees.
+BRDFS = {
+    "diffuse": "0.1",
+    "haze": "{ haze = 0.05, haze_width = 12 }",
+    "specular": "{ specular = 0.02 }",
+    "measured": '"lobe.csv"',
+    "covered": "{ diffuse = 0.004, haze = 0.012, haze_width = 12, specular = 0.002 }",
+}
+PLACES = {name: float(z) for z, name in enumerate(BRDFS)}
+LIGHTS = """uniform = 1000
+lamps = { "*" = 0 }
+[light.sun]
+sky = { elevation = 45, azimuth = 184.6 }
+lamps = { "*" = 0 }
+[light.map]
+map = "peaks.exr"
+nits_per_unit = 1
+lamps = { "*" = 0 }
+[light.turned]
+map = "turned.exr"
+nits_per_unit = 1
+lamps = { "*" = 0 }
+[light.lamps]
+uniform = 0
+lamps = { "*" = 0, bulbs = [1, 0.8, 0.5], m3 = 0.5 }
+[timeline.fade]
+keys = [{ time = 0, light = "l" }, { time = 4, light = "map" }]
+"""
+
+
+def strip(x, far_x, y, far_y):
+    """All along the corridor."""
+    return quad((x, y, -3), (far_x, far_y, -3), (far_x, far_y, 6), (x, y, 6))
+
+
+def write_skies(project):
+    """Dusk with a sun and two floodlights. The left eye mirrors the first two. The map's sides are
+    no powers of two."""
+    directions = sky_directions(300)
+    sky = 20 * (1.2 + directions)
+    for place, nits in (((0.08, 1, -1), 3e5), ((0.2, 1, -0.85), 1e5), ((0.5, 1, 0.6), 1e5)):
+        sky[directions @ place > np.linalg.norm(place) * np.cos(0.012)] = nits
+    write_exr(project.assets / "peaks.exr", sky)
+    write_exr(project.assets / "turned.exr", np.roll(sky, 150, axis=1))
+
+
+@pytest.fixture(scope="module")
+def corridor(tmp_path_factory, gl):
+    """Half of its roof is glass, so a panel mirrors the sky for the left eye and the ceiling for
+    the right. Only the left eye sees the bulbs mirrored, and only the right a glowing strip."""
+    project = Project(tmp_path_factory.mktemp("corridor"))
+    write_skies(project)
+    rows = [
+        (incidence, angle, 0.002 + 0.5 * np.exp(-(((angle - incidence) / 6) ** 2)))
+        for incidence in (10, 40, 70)
+        for angle in range(-80, 90, 2)
+    ]
+    np.savetxt(project.assets / "lobe.csv", rows, delimiter=",")
+    keys = """eye = [0, 0.4, 0.4]
+        look = [0, -1, -1]
+        windows = ["m1"]
+        window_ior = 1.5
+        window_transmittance = [0.9, 0.8, 0.6]
+        window_mask = true
+        emission = { m3 = 2000 }
+        lamp_groups = { bulbs = ["bulb*"] }
+    """
+    for name, z in PLACES.items():
+        corners = [
+            [-0.03, 0, z + 0.02],
+            [0.03, 0, z + 0.02],
+            [0.03, 0, z - 0.02],
+            [-0.03, 0, z - 0.02],
+        ]
+        keys += f"""
+            panel.{name} = {{ corners = {corners}, brdf = {BRDFS[name]}, resolution = [48, 32] }}
+            lamp.bulb_{name} = {{ position = [0.064, 0.8, {z - 0.8}], intensity = 20 }}
+        """
+    ends = [quad((-1, -0.1, z), (1, -0.1, z), (1, 1, z), (-1, 1, z)) for z in (-3, 6)]
+    walls = [strip(-1, 1, -0.1, -0.1), strip(-1, -1, -0.1, 1), strip(1, 1, -0.1, 1), *ends]
+    lens = pbr((0.8, 0.7, 0.6), roughness=0, transmission={"transmissionFactor": 1})
+    parts = (
+        (np.concatenate([*walls, strip(-1, 0, 1, 1)]), matte(0.5)),
+        (strip(0, 1, 1, 1), matte(1)),
+        (floor(0.15, 0.01) + np.array([0, 0, PLACES["covered"]]), lens),
+        (strip(-0.09, -0.06, 0.95, 0.95), matte(0)),
+    )
+    write_scene(project, keys, LIGHTS, *parts).bake()
+    return project
+
+
+class Onlooker:
+    """Looks at one panel from a place in the scene, in stereo."""
+
+    def __init__(self, project, frame_renderer, panel, head):
+        from cavebake.maths.camera import Viewpoint
+        from cavebake.runtime.session.state import State
+
+        self.project = project
+        self.frame_renderer = frame_renderer
+        self.panel = panel
+        entry = frame_renderer.selection.scene
+        scene = frame_renderer.scene(entry)
+        points = read_artifact(project.build / f"scenes/{entry.name}/panels/{panel}.h5")["points"]
+        self.points = points[np.isfinite(points[..., 0])]
+        self.head = np.array(head)
+        viewpoint = Viewpoint.looking(self.head - scene.origin, self.points.mean(axis=0) - head)
+        self.axes = viewpoint.axes
+        self.state = State(entry, None, viewpoint, lamps=((panel, (0, 0, 0)),))
+
+    def eye(self, side):
+        return self.head + HALF_EYE_DISTANCE * (-1 if side == "left" else 1) * self.axes[:, 0]
+
+    def texels(self, side, light, size=SIZE, **changes):
+        """The picture's luminance at the middle of each."""
+        from cavebake.maths.camera import Camera
+
+        state = replace(self.state, light=light, **changes)
+        world = self.frame_renderer.world(state)
+        eye = self.eye(side)
+        local = (self.points - eye) @ self.axes
+        places = local[:, :2] / -local[:, 2:]
+        window = np.array([places.min(axis=0), places.max(axis=0)])
+        window += 0.05 * np.array([[-1], [1]]) * np.ptp(window, axis=0)
+        camera = Camera(eye - world.scene.origin, self.axes, window)
+        picture = self.frame_renderer.resources.renderer.radiance(world, camera, size).read()
+        x, y = ((places - window[0]) / np.ptp(window, axis=0) * size - 0.5).T
+        return map_coordinates(picture[::-1] @ LUMINANCE, [y, x], order=1)
+
+    def judged(self, side, light):
+        eye = ",".join(map(str, self.eye(side)))
+        options = "--panel", self.panel, "--light", light, "--lamp", f"{self.panel}=0"
+        said = self.project.run("legibility", "--json", f"--eye={eye}", *options).out
+        found = json.loads(said)[self.panel]
+        assert found["visible"] == 1
+        return found["reflected"]
+
+
+def frame_renderer_of(project, is_live=False):
+    from cavebake.runtime.session.frame_renderer import FrameRenderer
+    from cavebake.runtime.session.selection import select
+
+    return FrameRenderer(replace(select(project.build), is_live=is_live))
+
+
+@pytest.fixture(scope="module")
+def looking_at(corridor):
+    renderers = {is_live: frame_renderer_of(corridor, is_live) for is_live in (False, True)}
+    yield lambda name, is_live=False: Onlooker(
+        corridor, renderers[is_live], name, [0, 0.4, PLACES[name] + 0.4]
+    )
+    for frame_renderer in renderers.values():
+        frame_renderer.release()
+
+
+def both_eyes(onlooker, light, size=SIZE):
+    """`legibility`'s figures, once the picture is seen to agree with them."""
+    sides = "left", "right"
+    judged = [onlooker.judged(side, light) for side in sides]
+    drawn = [onlooker.texels(side, light, size).mean() for side in sides]
+    print(onlooker.panel, light, np.round(judged, 4), np.round(np.divide(drawn, judged) - 1, 4))
+    assert drawn == pytest.approx(judged, rel=0.03)
+    return judged
+
+
+QUICK = {("diffuse", "map"), ("haze", "lamps"), ("specular", "sun"), ("covered", "l")}
+
+
+@pytest.mark.parametrize(
+    ("panel", "light"),
+    [
+        pytest.param(panel, light, marks=() if (panel, light) in QUICK else pytest.mark.slow)
+        for panel in BRDFS
+        for light in ("l", "sun", "map", "lamps")
+    ],
+)
+def test_each_eye_sees_the_reflection_that_legibility_finds(looking_at, panel, light):
+    left, right = both_eyes(looking_at(panel), light)
+    if panel == "diffuse":
+        assert left == pytest.approx(right, rel=0.01)
+    else:
+        assert left > 1.2 * right
+
+
+@pytest.mark.slow
+def test_the_examples_panel_agrees_too(tmp_path, gl):
+    project = Project(tmp_path)
+    shutil.copytree(REPOSITORY / "assets", project.assets, dirs_exist_ok=True)
+    project.run("build", "transfer:cabin", "panel:cabin/map", "light", "contents")
+    frame_renderer = frame_renderer_of(project)
+    onlooker = Onlooker(project, frame_renderer, "map", [0.3, 1.17, -0.12])
+    for light in ("overcast", "sunset", "noon", "night"):
+        both_eyes(onlooker, light, (400, 240))
+    frame_renderer.release()
+
+
+def test_a_panel_follows_a_turn_and_a_fade(looking_at):
+    onlooker = looking_at("haze")
+    flat, peaks = (onlooker.texels("left", light).mean() for light in ("l", "map"))
+    turned_back = onlooker.texels("left", "turned", turn=90).mean()
+    assert turned_back == pytest.approx(peaks, rel=0.01)
+    assert onlooker.texels("left", "turned").mean() < 0.5 * peaks
+    (timeline,) = onlooker.frame_renderer.selection.contents.timelines
+    faded = onlooker.texels("left", None, timeline=timeline, time=1).mean()
+    assert faded == pytest.approx(0.75 * flat + 0.25 * peaks, rel=0.03)
+
+
+def test_small_lights_in_a_map_leave_no_sparks(looking_at):
+    """A diffuse panel is evenly lit, and its own rays would find each floodlight once in 10,000."""
+    texels = looking_at("diffuse").texels("left", "map")
+    assert texels.std() < 0.05 * texels.mean()
+
+
+@pytest.mark.parametrize("effort", ["off", "medium"])
+def test_a_moving_frame_has_the_same_mean(looking_at, effort):
+    onlooker = looking_at("haze")
+    moving = onlooker.texels("left", "sun", pace=Pace(effort, is_moving=True))
+    assert moving.mean() == pytest.approx(onlooker.texels("left", "sun").mean(), rel=0.03)
+
+
+def test_at_rest_each_eye_settles_to_its_still(looking_at):
+    live, still = looking_at("haze", is_live=True), looking_at("haze")
+    for _ in range(SETTLED.broad.passes):
+        live.frame_renderer.load(live.state)
+        frames = [live.texels(side, "lamps", (96, 64)) for side in ("left", "right")]
+    assert not live.frame_renderer.is_unsettled
+    for side, frame in zip(("left", "right"), frames, strict=True):
+        np.testing.assert_array_equal(frame, still.texels(side, "lamps", (96, 64)))
 
 
 @pytest.fixture(scope="module")
@@ -17,85 +258,50 @@ def room(tmp_path_factory, gl):
     picture = np.zeros((20, 20), np.uint8)
     picture[:10, :10] = 255
     Image.fromarray(picture).save(project.assets / "picture.png")
-    rig = "[rig.r]\nsurface.dome.radius = 3\nprojector.p = { size = [32, 24], fov = 50, position = [0, 0, 0], look = [0, 1, -1] }\n"
-    project.edit("black = 2", 'black = 2\nimage = "picture.png"').write(
-        project.file.read_text() + rig
-    ).bake()
+    rig = """
+        [rig.r]
+        surface.dome.radius = 3
+        projector.p = { size = [32, 24], fov = 50, position = [0, 0, 0], look = [0, 1, -1] }
+    """
+    project.edit("black = 2", 'black = 2\nimage = "picture.png"')
+    project.write(project.file.read_text() + rig).bake()
     return project
-
-
-@pytest.fixture
-def live(room):
-    from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
-    from cavebake.runtime.session.state import State
-
-    shows = [
-        FrameRenderer(replace(select(room.build, "s", "flat", None, None, None), is_live=True))
-        for _ in range(2)
-    ]
-    entry = shows[0].selection.scene
-    yield shows, State(entry, "flat", shows[0].first_viewpoint(entry, 10, (1, 1)), fov=10)
-    for frame_renderer in shows:
-        frame_renderer.release()
 
 
 @pytest.mark.parametrize("light", ["flat", "noon"])
 def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
     reflected = json.loads(room.run("legibility", "--light", light, "--json").out)["p"]["reflected"]
-    view = room.view("--light", light, "--fov", 10, size="100x100") @ [0.2126, 0.7152, 0.0722]
+    view = room.view("--light", light, "--fov", 10, size="100x100") @ LUMINANCE
     assert view[55:68, 55:80].mean() == pytest.approx(2 + reflected, rel=0.02)
     assert view[33:45, 20:45].mean() == pytest.approx(400 + reflected, rel=0.02)
     assert view[55:68, 55:80].std() < 0.05 * reflected
 
 
-def test_frames_go_on_while_the_gather_is_stuck_and_it_refines_when_still(live, monkeypatch):
-    from cavebake.pipeline.tracing.gather import BakedPanel
+def test_an_embedding_program_sees_the_reflection_for_its_own_camera(corridor, looking_at):
+    from cavebake.runtime import BakedScene
+    from cavebake.runtime.gl.framebuffers import Framebuffer
 
-    ((frame_renderer, _), state), free, gather = live, threading.Event(), BakedPanel.gather
-    frame_renderer.load(state)
-    monkeypatch.setattr(
-        BakedPanel, "gather", lambda *arguments: free.wait(60) and gather(*arguments)
-    )
-    moved, gatherer = (
-        replace(state, head=np.array([0.01, 0, 0])),
-        frame_renderer.scene_loader.panels.gatherer,
-    )
-    first = gatherer.best(0).job
-    for _ in range(5):
-        frame_renderer.load(moved)
-        assert frame_renderer.radiance(moved, (20, 20)).read().max() > 400
-    assert gatherer.best(0).job == first
-    free.set()
-    wait_until(lambda: gatherer.best(0).job != first and gatherer.best(0).samples == 128)
-    assert frame_renderer.is_unsettled
-    frame_renderer.load(moved)
-    assert not frame_renderer.is_unsettled
+    onlooker = looking_at("specular")
+    scene = BakedScene(corridor.build)
+    target = Framebuffer()
+    for side in ("left", "right"):
+        eye = onlooker.eye(side)
+        view = np.eye(4)
+        view[:3] = np.column_stack([onlooker.axes.T, -onlooker.axes.T @ eye])
+        x, y, z = (onlooker.points.mean(axis=0) - eye) @ onlooker.axes
+        narrow = [[60, 0, -60 * x / z, 0], [0, 60, -60 * y / z, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]]
+        target.begin((32, 32))
+        scene.draw(view, narrow, light="l", tone_map=False)
+        middle = onlooker.texels(side, "l").reshape(32, 48)[12:20, 18:30]
+        assert (target.read() @ LUMINANCE).mean() == pytest.approx(middle.mean(), rel=0.03)
+    scene.release()
 
 
-def test_nodes_pool_their_samples(live):
-    from cavebake.runtime.panels.sharing import Sharing
-
-    shows, state = live
-    for frame_renderer in shows:
-        frame_renderer.load(state)
-    lead, follower = (frame_renderer.scene_loader.panels for frame_renderer in shows)
-    wait_until(lambda: lead.gatherer.own[0].samples == follower.gatherer.own[0].samples == 128)
-    (sharing := Sharing()).take_part(
-        lead, b"node", json.loads(json.dumps(Sharing().own_part(follower)))
-    )
-    Sharing().take_total(follower, json.loads(json.dumps(sharing.total(lead))))
-    own, pooled = follower.gatherer.own[0], follower.gatherer.best(0)
-    assert pooled.samples == 256 and np.array_equal(pooled.colours, lead.gatherer.best(0).colours)
-    assert pooled.colours.mean() == pytest.approx(own.colours.mean(), rel=0.01)
-    assert not np.allclose(pooled.colours, own.colours, rtol=0.01)
-
-
+@pytest.mark.slow
 def test_a_lead_and_a_follower_run_with_a_panel(room):
     address = f"127.0.0.1:{free_port()}"
-    with room.started(
-        "view", "--offscreen", "--size", "16x12", "--scene", "s", "--lead", address
-    ) as lead:
+    leading = "view", "--offscreen", "--size", "16x12", "--scene", "s", "--lead", address
+    with room.started(*leading) as lead:
         read_until(lead, "Leading")
         with room.started(
             "view", "--offscreen", "--follow", address, "--frames", "200"

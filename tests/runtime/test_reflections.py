@@ -34,10 +34,10 @@ def glossy(gl, tmp_path_factory):
 
 def started(project, is_live):
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import select
+    from cavebake.runtime.session.selection import Request, select
     from cavebake.runtime.session.state import State
 
-    selection = replace(select(project.build, "s", "l", None, None, None), is_live=is_live)
+    selection = replace(select(project.build, Request(scene="s", light="l")), is_live=is_live)
     renderer = FrameRenderer(selection)
     state = State(selection.scene, "l", renderer.first_viewpoint(selection.scene, 90, SIZE))
 
