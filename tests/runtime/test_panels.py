@@ -281,7 +281,7 @@ def test_an_embedding_program_sees_the_reflection_for_its_own_camera(corridor, l
     from cavebake.runtime import BakedScene
     from cavebake.runtime.gl.framebuffers import Framebuffer
 
-    onlooker = looking_at("specular")
+    onlooker = looking_at("haze")
     scene = BakedScene(corridor.build)
     target = Framebuffer()
     for side in ("left", "right"):
