@@ -1,9 +1,8 @@
-"""A glossy panel in the car: against Mitsuba, a sweep against single lights, and a live gather."""
+"""A glossy panel in the car: against Mitsuba, and a sweep against single lights."""
 
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import SCENES, sky_path, write_project
-from benchmarks.harness import in_child, seconds, side_by_side
+from benchmarks.harness import in_child, side_by_side
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light
@@ -24,7 +23,6 @@ from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.sweep import Reusable
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.tracing.gather import BakedPanel
-from cavebake.runtime.gl.context import open_offscreen
 
 DIFFUSE, HAZE, WIDTH = 0.01, 0.04, 20
 CORNERS = [[0.12, 0.71, 1.185], [-0.12, 0.71, 1.185], [-0.12, 0.83, 1.2], [0.12, 0.83, 1.2]]
@@ -138,48 +136,13 @@ def sweep(folder: BuildFolder) -> None:
         )
 
 
-def live(folder: BuildFolder) -> None:
-    """What the drawing thread spends on the panel, while the head moves and the gather runs."""
-    open_offscreen()
-    from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.selection import Request, select
-    from cavebake.runtime.session.state import State
-
-    frame_renderer = FrameRenderer(
-        replace(select(folder.root, Request(scene="car", light="sun")), is_live=True)
-    )
-    state = State(
-        frame_renderer.selection.scene,
-        "sun",
-        frame_renderer.first_viewpoint(frame_renderer.selection.scene, 90, (1, 1)),
-    )
-    frame_renderer.load(state)
-    waits = []
-    for frame in range(600):
-        waits.append(
-            seconds(
-                partial(frame_renderer.load, replace(state, head=np.array([1e-4 * frame, 0, 0])))
-            )
-        )
-        time.sleep(1 / 60)
-    assert frame_renderer.scene_loader.panels
-    one_pass = _view(folder)
-    lit = one_pass.lit_by(store.read(folder.light("sun"), Light), one_pass.levels)
-    frame_renderer.release()
-    placed = one_pass.placed
-    (a_pass,) = side_by_side(partial(placed.gather, placed.seen_from(one_pass.eye), lit, range(1)))
-    print(
-        f"A frame spends {1000 * np.median(waits):.1f} ms on the panel, {1000 * max(waits):.0f} at most; a pass of the gather takes {1000 * a_pass:.0f}"
-    )
-
-
 def main(*names: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         car = write_project(Path(scratch), ["car"], LIGHTS, window_mask=False)
         with (car / "assets" / "cavebake.toml").open("a") as file:
             file.write(PANEL)
         in_child(["-m", "cavebake", "build", "bake"], car)
-        for part in (accuracy, sweep, live):
+        for part in (accuracy, sweep):
             if part.__name__ in names or not names:
                 part(BuildFolder(car / "build"))
 

@@ -13,7 +13,7 @@ from OpenGL import GL
 from cavebake.maths.geometry import Array
 from cavebake.runtime.gl.framebuffers import Framebuffer
 from cavebake.runtime.gl.program import Program
-from cavebake.runtime.gl.storage import Buffer, BufferTexture
+from cavebake.runtime.gl.storage import BufferTexture
 from cavebake.runtime.reflections.tracer import SceneState, Tracer, accumulate
 from cavebake.runtime.scene.lamps import GpuLamps
 from cavebake.runtime.scene.panels import GpuPanel
@@ -37,8 +37,8 @@ class PanelGather:
         points = [
             (place, n) for n, group in enumerate(lamps.table.groups) for place in group.points
         ]
-        table = np.array(points, np.int32).reshape(-1, 2)
-        self._lamp_points = BufferTexture(Buffer.holding(table), GL.GL_RG32I, 8)
+        table = np.array(points, np.uint32).reshape(-1, 2)
+        self._lamp_points = BufferTexture.holding(table, GL.GL_RG32UI)
 
     def start(
         self, lit: SceneState, eye: Array, pixel: float, budget: int, is_moving: bool

@@ -91,7 +91,6 @@ class Tracer:
     ) -> ScreenPass:
         """Puts a shader to use that traces rays in this scene."""
         tables = scene.hit_tables
-        assert tables
         shader = self.shader(name, *flags, *tables.flags)
         shader.offer(**{**scene.lighting[1], **tables.uniforms, **uniforms})
         return shader

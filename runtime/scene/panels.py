@@ -8,7 +8,7 @@ from OpenGL import GL
 from cavebake.artifacts.formats import Panel
 from cavebake.maths.geometry import Array, lengths
 from cavebake.runtime.gl.program import Program
-from cavebake.runtime.gl.storage import Buffer, BufferTexture, GpuTexture, Texture2D, VertexArray
+from cavebake.runtime.gl.storage import BufferTexture, GpuTexture, Texture2D, VertexArray
 
 
 class GpuPanel:
@@ -37,7 +37,7 @@ class GpuPanel:
             "normals": Texture2D.holding(panel.normals, GL.GL_RGB32F),
             "steps": panel.steps,
             "middle": [points[middle][:3], panel.normals[middle]],
-            "brdf_table": BufferTexture(Buffer.holding(table.astype(np.float32)), GL.GL_R32F, 4),
+            "brdf_table": BufferTexture.holding(table.astype(np.float32), GL.GL_R32F),
             "views": views,
             "azimuths": azimuths,
             "radials": radials,

@@ -1,5 +1,6 @@
 """The scene, its panels and the light of a state, loaded when they are first needed."""
 
+from cavebake.artifacts import store
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
 from cavebake.artifacts.formats.panel import group_of_panel
 from cavebake.runtime.display.renderer import World
@@ -49,8 +50,9 @@ class SceneLoader:
         folder = self._selection.folder
         panels = {name: folder.read(folder.panel(entry.name, name), Panel) for name in entry.panels}
         scene = self.scene(entry)
-        transfer = folder.read(folder.transfer(entry.name), Transfer)
-        scene.take_pictures(transfer.showing(panels))
+        path = folder.transfer(entry.name)
+        with store.opened(path, Transfer, folder.listed_digest(path)) as transfer:
+            scene.take_pictures(transfer.showing(panels))
         return tuple(
             GpuPanel(panel, scene.origin, group_of_panel(name, transfer.materials))
             for name, panel in panels.items()

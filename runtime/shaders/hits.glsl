@@ -3,20 +3,13 @@
 #define HITS
 #include "bvh.glsl"
 #include "material.glsl"
+#include "vertices.glsl"
 uniform isamplerBuffer splits;
-uniform isamplerBuffer faces;
-// For each: the normal and the front's vector; the colour and the back's; UVs; perhaps the alpha.
-uniform samplerBuffer vertices;
 uniform samplerBuffer white_radiance;
 // For each material: its FACTORS, the placings of three patterns, and the place of its falloff.
 uniform samplerBuffer records;
 uniform sampler2DArray patterns;
 
-#ifdef ALPHAS
-const int VERTEX_TEXELS = 4;
-#else
-const int VERTEX_TEXELS = 3;
-#endif
 const int COLOUR_PLACING = FACTORS;
 const int EMISSION_PLACING = FACTORS + 2;
 const int OPACITY_PLACING = FACTORS + 4;
@@ -100,17 +93,14 @@ Interaction interaction_at(Hit hit, vec3 direction) {
     float opacity = 1.0;
     for (int corner = 0; corner < 3; corner++) {
         float weight = weights[corner];
-        int vertex = VERTEX_TEXELS * texelFetch(faces, 3 * face + corner).r;
-        vec4 normal_and_front = texelFetch(vertices, vertex);
-        vec4 colour_and_back = texelFetch(vertices, vertex + 1);
-        int transfer_vector = int(side > 0.0 ? normal_and_front.w : colour_and_back.w);
-        white += weight * texelFetch(white_radiance, transfer_vector);
-        normal += side * weight * normal_and_front.xyz;
-        tint += weight * colour_and_back.rgb;
-        uvs += weight * texelFetch(vertices, vertex + 2);
-#ifdef ALPHAS
-        opacity -= weight * (1.0 - texelFetch(vertices, vertex + 3).r);
-#endif
+        int vertex = vertex_of(face, corner);
+        ivec2 sides = sides_of(vertex);
+        vec4 colour = colour_of(vertex);
+        white += weight * texelFetch(white_radiance, side > 0.0 ? sides.x : sides.y);
+        uvs += weight * uvs_of(vertex);
+        normal += side * weight * normal_of(vertex);
+        tint += weight * colour.rgb;
+        opacity -= weight * (1.0 - colour.a);
     }
 
     int first = RECORD_TEXELS * texelFetch(bvh, hit.record + 2).w;

@@ -1,4 +1,5 @@
-// A material's record. The twin of pipeline/tracing/material_table.py.
+// A material's record, as cavebake/shading/shader_tables.py writes it.
+// The twin of pipeline/tracing/material_table.py.
 //
 //   0  colour, roughness
 //   1  emission, metallic

@@ -5,7 +5,7 @@
 uniform int tree_count;
 uniform vec3 trees[16];              // of each group that shines: its place, leaves and number
 uniform int point_count;
-uniform isamplerBuffer lamp_points;  // each one's place and group
+uniform usamplerBuffer lamp_points;  // each one's place and group
 out vec4 sum;
 
 // The strategies. The trees follow them.
@@ -49,7 +49,7 @@ ShadowRay towards_group(ivec3 tree, PanelSample at, vec2 random) {
 ShadowRay towards_mirrored_points(PanelSample at) {
     ShadowRay ray = ShadowRay(at.frame.mirror, FAR, vec3(0.0), 0.0);
     for (int number = 0; number < point_count; number++) {
-        ivec2 place_and_group = texelFetch(lamp_points, number).xy;
+        ivec2 place_and_group = ivec2(texelFetch(lamp_points, number).xy);
         mat4 lamp = lamp_at(place_and_group.x);
         vec3 offset = lamp[0].xyz - at.point;
         float ahead = dot(offset, ray.direction);

@@ -1,6 +1,5 @@
 // For a run of faces: whether the sun may reach the front of any, and the back of any.
-uniform samplerBuffer positions;  // three texels to a vertex
-uniform isamplerBuffer faces;     // and to a face
+#include "vertices.glsl"
 uniform isamplerBuffer run_starts;
 uniform int runs, runs_a_row;
 uniform sampler2D farthest;  // the greatest depth in each block of the shadow map
@@ -13,10 +12,8 @@ const int MOST_BLOCKS = 100;  // a face that covers more counts as lit
 const float GRAZING = 0.3;    // a side turned less from the sun may be lit by its smooth normal
 
 // In the shadow map's space.
-vec3 corner(int number) {
-    int first = 3 * texelFetch(faces, number).r;
-    vec3 point;
-    for (int axis = 0; axis < 3; axis++) point[axis] = texelFetch(positions, first + axis).r;
+vec3 corner(int face, int number) {
+    vec3 point = position_of(vertex_of(face, number));
     return (shadow_from_scene * vec4(point, 1.0)).xyz * 0.5 + 0.5;
 }
 
@@ -39,7 +36,7 @@ bool is_in_shade(vec3 low, vec3 high) {
 
 // 1 or 0 for its front, and for its back.
 vec2 lit_sides(int face) {
-    vec3 a = corner(3 * face), b = corner(3 * face + 1), c = corner(3 * face + 2);
+    vec3 a = corner(face, 0), b = corner(face, 1), c = corner(face, 2);
     vec3 low = min(min(a, b), c);
     vec3 high = max(max(a, b), c);
     vec3 reach = margin + vec3(spread, spread, 0.0) * clamp(high.z, 0.0, 1.0);
