@@ -70,7 +70,8 @@ class Photographs(KeyTable):
         return self
 
     def marks_of(self, place: int) -> list[Mark]:
-        first, name = self.photographs[0].name, self.photographs[place].name
+        first = self.photographs[0].name
+        name = self.photographs[place].name
         return [mark for mark in self.marks if (mark.place or first) == name]
 
     def folders_of(self, projector: str, place: Path) -> list[Path]:

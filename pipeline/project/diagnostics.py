@@ -12,7 +12,8 @@ from cavebake.pipeline.project.schema import Project
 
 _LONGEST_TIMELINE = 400 * 86400  # seconds: a year's daylight, and some more
 _LARGEST_ROOM = 100.0  # metres
-_NARROWEST, _WIDEST_PINHOLE = 1.0, 160.0  # degrees; throw ratios of 15 and 0.19 give 4 and 138
+_NARROWEST = 1.0  # degrees; throw ratios of 15 and 0.19 give 4 and 138
+_WIDEST_PINHOLE = 160.0
 
 
 def diagnose_project(project: Project) -> Iterator[str]:
@@ -34,7 +35,8 @@ def _of_rig(rig: Rig) -> Iterator[str]:
         yield f"tracker.smoothing is in seconds, so the picture lags by {tracker.smoothing:g} s."
     yield from diagnose_angle("content.fov", rig.content.fov if rig.content else None)
     for name, screen in rig.screen.items():
-        (middle, axes, sides), label = screen.picture(), f"screen.{name}"
+        middle, axes, sides = screen.picture()
+        label = f"screen.{name}"
         yield from _too_long(f"{label}'s width", sides[0], _LARGEST_ROOM)
         if np.cross(*axes) @ (rig.viewer - middle) <= 0:
             yield (

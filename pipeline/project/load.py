@@ -107,7 +107,9 @@ def _place(location: Location) -> str:
 
 
 def _describe(error: ErrorDetails) -> str:
-    kind, location, context = error["type"], error["loc"], error.get("ctx", {})
+    kind = error["type"]
+    location = error["loc"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden":
         if location[-3:-2] == ("material",) and isinstance(error["input"], dict):
             return f'a name with a dot needs quotes. Write "{location[-2]}.{location[-1]}".'

@@ -35,7 +35,8 @@ from cavebake.pipeline.project.values import (
 EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
 
 # Stands in for the optics that photographs or an imported file supply.
-_NO_WIDTH, _NO_POSE = {"fov": 60}, {"position": [0, 0, 0], "look": [0, 0, -1]}
+_NO_WIDTH = {"fov": 60}
+_NO_POSE = {"position": [0, 0, 0], "look": [0, 0, -1]}
 _MOST_INSETS = 4  # as in runtime/shaders/partition.glsl
 _NOT_SUPPLIED = {"size", "lens", "image_circle"}
 
@@ -184,7 +185,8 @@ class Rig(Framed):
                 stated = (info.context or {})["mpcdi_keys"](path)
             except UserError as error:
                 raise ValueError(str(error)) from None
-            tables, keys = _with_regions(tables, stated["projector"], path), stated | keys
+            tables = _with_regions(tables, stated["projector"], path)
+            keys = stated | keys
         whole = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
         rig = validate(keys | {"projector": whole})
         for name, table in tables.items():  # so that `given` tells what the user knows

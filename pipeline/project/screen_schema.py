@@ -46,7 +46,8 @@ class FlatScreen(SignalKeys):
 
     def picture(self) -> tuple[Array, Array, Array]:
         """Its middle, the directions (2, 3) of its right and its top, and its width and height."""
-        (middle, axes, sides), (before, after) = self._housing(), np.reshape(self.bezel, (2, 2))
+        middle, axes, sides = self._housing()
+        before, after = np.reshape(self.bezel, (2, 2))
         return middle + (before - after) / 2 @ axes, axes, sides - before - after
 
     def outline(self) -> Array:
@@ -61,7 +62,8 @@ class FlatScreen(SignalKeys):
     def as_projector(self) -> Projector:
         """One that lights the same points from straight ahead, and that nothing can shadow."""
         middle, axes, sides = self.picture()
-        normal, throw = np.cross(*axes), float(lengths(sides))
+        normal = np.cross(*axes)
+        throw = float(lengths(sides))
         return Projector.model_construct(
             size=self.size,
             focal=tuple((throw * self.size[n] / sides[n]).item() for n in range(2)),

@@ -7,7 +7,9 @@ from cavebake.maths.geometry import Array, turn_about_y
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 _COMMON = ("mm", "cm", "in", "m")
-_SMALLEST, _USUAL, _LARGEST = 0.02, 4.0, 100.0  # metres
+_SMALLEST = 0.02  # metres
+_USUAL = 4.0
+_LARGEST = 100.0
 _DIGITS = 12  # of a sine, so that a half or quarter turn is exact
 
 # Each is a quarter or half turn, never a mirror.

@@ -15,7 +15,8 @@ def with_copies_shared(pieces: list[Piece]) -> list[Piece]:
     """Placed pieces whose arrays are equal get the same ones."""
     shapes = {piece.shape_id: piece for piece in pieces if piece.placing is not None}
     alike = Counter(map(_sizes, shapes.values()))
-    firsts, same = dict[Hashable, Piece](), dict[Hashable, dict[str, Any]]()
+    firsts = dict[Hashable, Piece]()
+    same = dict[Hashable, dict[str, Any]]()
     for key, piece in shapes.items():
         if alike[sizes := _sizes(piece)] > 1:
             data = (np.ascontiguousarray(array).data for array in piece.arrays.values())

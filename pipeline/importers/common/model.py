@@ -35,7 +35,8 @@ class SourceMaterial(Finish):
     def with_textures(self, textures: Mapping[str, Texture | None]) -> "SourceMaterial":
         """Those that are there. An even one of a single channel only scales its factor: packed
         images are full of them, and an opacity map of all 255 would make rays test every hit."""
-        varied, factors = dict[str, Texture](), dict[str, Any]()
+        varied = dict[str, Texture]()
+        factors = dict[str, Any]()
         for slot in SLOTS:
             if (texture := textures.get(slot)) is None:
                 continue
@@ -93,12 +94,14 @@ class Piece:
         """With its arrays in memory, and in the file's frame."""
         own: dict[str, Any] = {name: np.asarray(array) for name, array in self.arrays.items()}
         if self.placing is not None:
-            linear, own["positions"] = self.placing[:3, :3], self.in_file(own["positions"])
+            linear = self.placing[:3, :3]
+            own["positions"] = self.in_file(own["positions"])
             # The cofactors: the inverse transpose, but defined for a squashed instance too.
             for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
             is_mirrored = np.linalg.det(linear) < 0
             if is_mirrored:
-                own["faces"], for_normals = own["faces"][:, ::-1], -for_normals
+                own["faces"] = own["faces"][:, ::-1]
+                for_normals = -for_normals
             if "normals" in own:
                 own["normals"] = unit(own["normals"] @ for_normals.T)
             if "tangents" in own:
@@ -126,7 +129,8 @@ class Model:
 def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:
     """In another unit, or with another axis up. Its intensity stays."""
     look, sideways = (unit(linear @ way).tolist() for way in (lamp.look, lamp.sideways))
-    position, radius = linear @ lamp.position, lamp.radius * float(lengths(linear[0]))
+    position = linear @ lamp.position
+    radius = lamp.radius * float(lengths(linear[0]))
     return replace(lamp, position=position.tolist(), look=look, sideways=sideways, radius=radius)
 
 

@@ -12,7 +12,8 @@ def triangulate(points: Array, sizes: Array) -> tuple[Array, Array]:
     Returns (F, 3) indices into `points`, and each triangle's polygon.
     """
     starts = np.cumsum(sizes) - sizes
-    triangles, owners = [np.empty((0, 3), np.int64)], [np.empty(0, np.int64)]
+    triangles = [np.empty((0, 3), np.int64)]
+    owners = [np.empty(0, np.int64)]
     for size in np.unique(sizes[sizes >= 3]):
         polygons = np.flatnonzero(sizes == size)
         corners = starts[polygons, None] + np.arange(size)
@@ -37,7 +38,8 @@ def clip_ears(rings: list[Array]) -> Array:
         return fan(np.arange(len(rings[0])))  # for cleaning to count and drop
     outline = (points := points - points[:1])[: len(rings[0])]
     normal = np.cross(outline, np.roll(outline, -1, axis=0)).sum(axis=0)
-    flat, ends = np.delete(points, abs(normal).argmax(), axis=1), np.cumsum([*map(len, rings)])
+    flat = np.delete(points, abs(normal).argmax(), axis=1)
+    ends = np.cumsum([*map(len, rings)])
     found = mapbox_earcut.triangulate_float64(np.ascontiguousarray(flat), ends.astype(np.uint32))
     faces = found.astype(np.int64).reshape(-1, 3)
     return faces[:, ::-1] if area_normals(points, faces).sum(axis=0) @ normal < 0 else faces

@@ -19,7 +19,9 @@ class Spill:
     """One nameless file in `folder`, which goes with the last of its arrays."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._lock, self._seen = folder, threading.Lock(), 0
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._seen = 0
         self._file: IO[bytes] | None = None
 
     def __del__(self) -> None:
@@ -60,7 +62,10 @@ class SpilledArray:
     """`np.asarray` reads it, and so does pickling."""
 
     def __init__(self, spill: Spill, start: int, array: Array) -> None:
-        self._spill, self._start, self.shape, self.dtype = spill, start, array.shape, array.dtype
+        self._spill = spill
+        self._start = start
+        self.shape = array.shape
+        self.dtype = array.dtype
 
     def __len__(self) -> int:
         return int(self.shape[0])

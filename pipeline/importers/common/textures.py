@@ -22,7 +22,9 @@ class TextureImage:
     """Each array is made once, so that textures which are alike can be told by their pixels' id."""
 
     def __init__(self, bitmap: Bitmap) -> None:
-        self._bitmap, self.channel, self.bumps = bitmap, cache(self._channel), cache(self._bumps)
+        self._bitmap = bitmap
+        self.channel = cache(self._channel)
+        self.bumps = cache(self._bumps)
 
     @property
     def stored(self) -> Array:

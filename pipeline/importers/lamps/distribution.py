@@ -34,7 +34,8 @@ def from_planes(planes: Array, gammas: Array, candela: Array) -> Array:
 def mirrored(planes: Array, candela: Array, *axes: float) -> tuple[Array, Array]:
     """With their images in the planes at these angles."""
     for axis in axes:
-        planes, candela = np.r_[planes, 2 * axis - planes], np.vstack([candela, candela])
+        planes = np.r_[planes, 2 * axis - planes]
+        candela = np.vstack([candela, candela])
     return planes, candela
 
 
@@ -45,7 +46,9 @@ def from_floodlight(kind: str, horizontal: Array, vertical: Array, candela: Arra
     _check(horizontal, candela, -180, 180)
     gamma = np.radians(np.linspace(0, 180, PROFILE_ROWS))[:, None]
     turn = np.arange(_PLANES) * 2 * np.pi / _PLANES
-    right, up, ahead = np.sin(gamma) * np.cos(turn), np.sin(gamma) * np.sin(turn), np.cos(gamma)
+    right = np.sin(gamma) * np.cos(turn)
+    up = np.sin(gamma) * np.sin(turn)
+    ahead = np.cos(gamma)
     if kind == "A":
         angles = np.arctan2(right, ahead), np.arcsin(up)
     else:

@@ -14,8 +14,14 @@ from cavebake.pipeline.importers.lamps.distribution import (
     mirrored,
 )
 
-_SYMMETRY, _PLANES, _GAMMAS, _FACTOR, _SETS = 2, 3, 5, 23, 25  # lines, from 0
-_LINES_A_SET, _FLUX, _RATIOS = 6, 2, 10
+_SYMMETRY = 2  # lines, from 0
+_PLANES = 3
+_GAMMAS = 5
+_FACTOR = 23
+_SETS = 25
+_LINES_A_SET = 6
+_FLUX = 2
+_RATIOS = 10
 _MIRRORS = {0: (), 1: (), 2: (0,), 3: (90,), 4: (0, 90)}  # by its symmetry
 
 
@@ -42,7 +48,8 @@ def read(text: str) -> Distribution:
 
     if (symmetry := number(_SYMMETRY)) not in _MIRRORS:
         raise MalformedError(f"its symmetry is {symmetry:g}, and not 0 to 4")
-    count, gammas = counted(number(_PLANES), "planes"), counted(number(_GAMMAS), "angles")
+    count = counted(number(_PLANES), "planes")
+    gammas = counted(number(_GAMMAS), "angles")
     sets = counted(number(_SETS), "sets of lamps", 20)  # they are alternatives, so the first counts
     scale = number(_FACTOR) * abs(number(_SETS + 1 + _FLUX)) / 1000
     numbers = parse_numbers(" ".join(lines[_SETS + 1 + _LINES_A_SET * sets :]))[_RATIOS:]
@@ -50,6 +57,7 @@ def read(text: str) -> Distribution:
     end = count + gammas + stored * gammas
     planes, angles, values = np.split(finite(numbers, end)[:end], [count, count + gammas])
     first = 3 * count // 4 if symmetry == 3 else 0  # those start at C270
-    planes, candela = planes[(first + np.arange(stored)) % count], values.reshape(stored, gammas)
+    planes = planes[(first + np.arange(stored)) % count]
+    candela = values.reshape(stored, gammas)
     planes, candela = mirrored(planes, scale * candela, *_MIRRORS[int(symmetry)])
     return Distribution(from_planes(planes, angles, candela))

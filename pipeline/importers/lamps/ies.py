@@ -26,17 +26,20 @@ _SYMMETRIES = {(0, 90): (0, 90), (0, 180): (0,), (90, 270): (90,)}  # by the fir
 def read(text: str) -> Distribution:
     if not (line := _TILT.search(text)):
         raise MalformedError("it has no line TILT=")
-    numbers, tilt = _numbers(text[line.end() :]), np.array([[0.0], [1.0]])
+    numbers = _numbers(text[line.end() :])
+    tilt = np.array([[0.0], [1.0]])
     if (mode := line[1].strip()).upper() == "INCLUDE":
         end = 2 + 2 * counted(finite(numbers, 2)[1], "tilt angles")
-        tilt, numbers = finite(numbers, end)[2:end].reshape(2, -1), numbers[end:]
+        tilt = finite(numbers, end)[2:end].reshape(2, -1)
+        numbers = numbers[end:]
     elif mode.upper() != "NONE":
         raise MalformedError(
             f"its tilt is in another file, '{mode[:60]}'. Write TILT=NONE, or TILT=INCLUDE "
             "and then that file's numbers"
         )
     head = finite(numbers, _HEAD)[:_HEAD]
-    downs, arounds = counted(head[3], "vertical angles"), counted(head[4], "horizontal angles")
+    downs = counted(head[3], "vertical angles")
+    arounds = counted(head[4], "horizontal angles")
     if head[5] not in _KINDS:
         raise MalformedError(f"its photometric type is {head[5]:g}, and not 1, 2 or 3")
     end = _HEAD + downs + arounds + downs * arounds

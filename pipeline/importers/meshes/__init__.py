@@ -120,7 +120,9 @@ def _no_mesh(path: Path, kind: str) -> UserError:
 
 
 def _check(piece: Piece) -> None:
-    part, count, faces = piece.names[0], len(piece.positions), piece.faces
+    part = piece.names[0]
+    count = len(piece.positions)
+    faces = piece.faces
     if len(faces) and not 0 <= faces.min() <= faces.max() < count:
         raise MalformedError(
             f"a face of '{part}' has an index out of range: it has {count} vertices"

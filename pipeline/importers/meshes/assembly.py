@@ -32,7 +32,8 @@ def read_assembly(
 
     models = read_within_budget(read, paths)
     all_stated = all(model.unit_is_stated for model in models)
-    whole, frames = Model(), list[Array]()
+    whole = Model()
+    frames = list[Array]()
     for path, model in zip(paths, models, strict=True):
         metres = model.metres_per_unit or 1.0
         if metres_per_unit and (all_stated or not model.unit_is_stated):

@@ -37,13 +37,15 @@ def read(path: Path) -> Model:
 
 class _ColladaReader:
     def __init__(self, path: Path) -> None:
-        self._path, self._notes = path, list[str]()
+        self._path = path
+        self._notes = list[str]()
         self._archive = Archive(path) if extension_of(path) == "zae" else None
         self._member = _root_document(self._archive) if self._archive else ""
         data = self._archive.read(self._member) if self._archive else path.read_bytes()
         self._document = Document(parse_xml(data))
         self._geometry = cache(lambda element: read_geometry(self._document, element))
-        self._material, self._image = cache(self._load_material), cache(self._load_image)
+        self._material = cache(self._load_material)
+        self._image = cache(self._load_image)
 
     def model(self) -> Model:
         root = self._document.root
@@ -57,7 +59,8 @@ class _ColladaReader:
         metres = 1.0 if stated is None else float(stated.attrib["meter"].replace(",", "."))
         if not 0 < metres < np.inf or up[:1].upper() not in ("X", "Y", "Z"):
             raise MalformedError(f"its unit is {metres} m and its up axis is '{up}'")
-        pieces, omissions = flatten(roots, self._node), [*self._omissions()]
+        pieces = flatten(roots, self._node)
+        omissions = [*self._omissions()]
         return Model(pieces, metres, up[0].lower(), stated is not None, self._notes, omissions)
 
     def _omissions(self) -> Iterator[str]:
@@ -74,7 +77,9 @@ class _ColladaReader:
     def _node(self, element: Element) -> Node[Element]:
         if element.tag == "geometry":
             return Node(pieces=[piece for _, piece in self._geometry(element)])
-        transform, pieces, children = np.eye(4), list[Piece](), []
+        transform = np.eye(4)
+        pieces = list[Piece]()
+        children = []
         for child in element:
             if child.tag in ("matrix", "translate", "rotate", "scale", "lookat", "skew"):
                 transform = transform @ self._transform(child.tag, numbers(child.text))
@@ -98,7 +103,8 @@ class _ColladaReader:
         elif kind == "scale":
             matrix[:3, :3] *= values
         elif kind == "rotate":
-            skew, angle = np.cross(np.eye(3), unit(values[:3])), np.radians(values[3])
+            skew = np.cross(np.eye(3), unit(values[:3]))
+            angle = np.radians(values[3])
             matrix[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
         elif kind == "lookat":
             eye, interest, up = values.reshape(3, 3)
@@ -110,7 +116,8 @@ class _ColladaReader:
         return matrix
 
     def _instance(self, instance: Element) -> Iterator[Piece]:
-        url, shape = instance.attrib["url"], np.eye(4)
+        url = instance.attrib["url"]
+        shape = np.eye(4)
         if instance.tag == "instance_controller":
             self._notes.append(
                 f"{self._path.name} is skinned or morphed, and is shown in its rest pose."
@@ -131,7 +138,8 @@ class _ColladaReader:
         material = self._document.find("material", url)
         if material is None:
             return self._undefined(url.lstrip("#"))
-        name, link = material.get("name") or material.attrib["id"], material.find("instance_effect")
+        name = material.get("name") or material.attrib["id"]
+        link = material.find("instance_effect")
         effect = None if link is None else self._document.find("effect", link.attrib["url"])
         if effect is None:
             return self._undefined(name)

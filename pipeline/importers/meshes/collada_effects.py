@@ -20,7 +20,8 @@ class Effect:
     """`images` finds an image by its id or its file's name."""
 
     def __init__(self, element: Element, images: Callable[[str], TextureImage | None]) -> None:
-        self._element, self._images = element, images
+        self._element = element
+        self._images = images
 
     def material(self, name: str) -> SourceMaterial:
         opacity, opacity_map = self._opacity()
@@ -60,9 +61,11 @@ class Effect:
         return float(roughness_of_exponent(shininess))
 
     def _opacity(self) -> tuple[float, Texture | None]:
-        layer, weight = self._element.find(".//transparent"), self._float("transparency", 1)
+        layer = self._element.find(".//transparent")
+        weight = self._float("transparency", 1)
         mode = "A_ONE" if layer is None else layer.get("opaque", "A_ONE")
-        is_rgb, is_inverted = mode.startswith("RGB"), mode.endswith("ZERO")
+        is_rgb = mode.startswith("RGB")
+        is_inverted = mode.endswith("ZERO")
 
         def pixels(image: TextureImage) -> Array:
             values = image.channel(None if is_rgb else ALPHA)
@@ -81,7 +84,9 @@ class Effect:
         if (reference := self._element.find(f".//{key}/texture")) is None:
             return None
         # The name leads through a sampler and a surface to an image, or skips either.
-        name, wrap_u, wrap_v = reference.get("texture", ""), "repeat", "repeat"
+        name = reference.get("texture", "")
+        wrap_u = "repeat"
+        wrap_v = "repeat"
         parameters = {each.get("sid"): each for each in self._element.iter("newparam")}
         nearest = False
         if (sampler := parameters.get(name)) is not None:

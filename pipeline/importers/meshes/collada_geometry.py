@@ -37,7 +37,8 @@ def numbers(text: str | None) -> Array:
 
 def read_geometry(document: Document, geometry: Element) -> list[tuple[str, Piece]]:
     """Each primitive's material symbol, and its triangles."""
-    name, mesh = geometry.get("name") or geometry.get("id", "geometry"), geometry.find("mesh")
+    name = geometry.get("name") or geometry.get("id", "geometry")
+    mesh = geometry.find("mesh")
     if mesh is None:
         return []
     tables = {source.get("id"): _table(source) for source in mesh.iterfind("source")}
@@ -52,10 +53,12 @@ def read_geometry(document: Document, geometry: Element) -> list[tuple[str, Piec
 
 
 def _table(source: Element) -> Array:
-    values, accessor = numbers(source.findtext("float_array")), source.find("*/accessor")
+    values = numbers(source.findtext("float_array"))
+    accessor = source.find("*/accessor")
     if accessor is None or not len(values):
         return values[: len(values) // 3 * 3].reshape(-1, 3)
-    stride, offset = int(accessor.get("stride", 1)), int(accessor.get("offset", 0))
+    stride = int(accessor.get("stride", 1))
+    offset = int(accessor.get("offset", 0))
     named = [i for i, param in enumerate(accessor.iterfind("param")) if param.get("name")]
     columns = np.array(named or range(min(stride, 4)))
     rows = min(

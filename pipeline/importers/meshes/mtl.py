@@ -48,7 +48,8 @@ Images = Callable[[str], TextureImage | None]
 
 
 def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:
-    text, current = read_text(path), dict[str, str]()
+    text = read_text(path)
+    current = dict[str, str]()
     if text.strip():  # a library may well be empty
         refuse_placeholder(text.encode(), path)
     tables: dict[str, dict[str, str]] = {}
@@ -69,7 +70,9 @@ def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:
 
 class _MtlReader:
     def __init__(self, keys: dict[str, str], images: Images, by_blender: bool) -> None:
-        self._keys, self._images, self._by_blender = keys, images, by_blender
+        self._keys = keys
+        self._images = images
+        self._by_blender = by_blender
         self._maps: dict[str, Texture | None] = {}
         self._illum = self._number("illum", 2)
 

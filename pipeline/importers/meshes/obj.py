@@ -54,7 +54,8 @@ def read(path: Path) -> Model:
     model = Model([], metres, unit_is_stated=metres is not None)
     rows, runs = _scan(text, path.stem)
     positions, colours, alphas = _vertices(rows["v"])
-    uvs, normals = _table(rows["vt"], "vt", 2, least=1), _table(rows["vn"], "vn", 3, least=3)
+    uvs = _table(rows["vt"], "vt", 2, least=1)
+    normals = _table(rows["vn"], "vn", 3, least=3)
     materials = _materials(path, text, {run.material for run in runs}, model.notes)
     materials[""] = PLAIN if colours is None else VERTEX_COLOURED
     if rows["surf"]:
@@ -96,14 +97,16 @@ def _libraries(path: Path, text: str) -> Iterator[Path]:
     for line in re.findall(r"(?im)^[ \t]*mtllib[ \t]+(.*\S)", text):
         # One name with spaces in it, or several names.
         for name in re.split(r"(?i)(?<=\.mtl)\s+", re.sub(r'"|\s+#\s.*', "", line)):
-            named, namesake = side_file(path, name), side_file(path, f"{path.stem}.mtl")
+            named = side_file(path, name)
+            namesake = side_file(path, f"{path.stem}.mtl")
             yield namesake if namesake.is_file() and not named.is_file() else named  # both renamed
 
 
 def _materials(
     path: Path, text: str, used: set[str], notes: list[str]
 ) -> dict[str, SourceMaterial]:
-    defined, libraries = dict[str, SourceMaterial](), list(dict.fromkeys(_libraries(path, text)))
+    defined = dict[str, SourceMaterial]()
+    libraries = list(dict.fromkeys(_libraries(path, text)))
     for library in libraries:
         if library.is_file():
             defined |= mtl.read_materials(library, notes)

@@ -34,13 +34,15 @@ def read(path: Path) -> Model:
     header, elements = read_elements(path)
     metres = stated_unit("\n".join(header.comments))
     model = Model([], metres, unit_is_stated=metres is not None)
-    vertices, polygons = elements.get("vertex", {}), elements.get("face", {})
+    vertices = elements.get("vertex", {})
+    polygons = elements.get("face", {})
     if not any(count for _, count, _ in header.elements):
         return model
     if (positions := _table(vertices, "x y z")) is None:
         raise MalformedError("its vertices have no x, y and z")
     uvs = _table(vertices, "s t", "u v", "texture_u texture_v", "texture_s texture_t")
-    no_faces, normals = np.empty((0, 3), np.int64), _table(vertices, "nx ny nz")
+    no_faces = np.empty((0, 3), np.int64)
+    normals = _table(vertices, "nx ny nz")
     whole = Piece((path.stem,), PLAIN, positions, no_faces, normals, uvs, _colours(vertices))
     whole = replace(whole, alphas=_alphas(vertices))
     materials = [_textured(path, name, model.notes) for name in _texture_names(header)] or [None]
@@ -79,7 +81,8 @@ def _polygons(whole: Piece, lists: Column, polygons: Columns) -> tuple[Piece, Ar
             f"a face has an index out of range: there are {len(whole.positions)} vertices"
         )
     triangles, owners = triangulate(whole.positions[corners], lists.sizes)
-    uvs, colours = polygons.get("texcoord"), _colours(polygons)
+    uvs = polygons.get("texcoord")
+    colours = _colours(polygons)
     uvs = uvs if uvs and np.array_equal(uvs.sizes, 2 * lists.sizes) else None
     # Where vertices have colours of their own, the faces' are usually filler.
     colours = (
@@ -126,7 +129,8 @@ def _table(columns: Columns, *spellings: str) -> Array | None:
 def _colours(columns: Columns) -> Array | None:
     for spelling in ("red green blue", "diffuse_red diffuse_green diffuse_blue", "r g b"):
         if (values := _table(columns, spelling)) is not None:
-            highest, is_whole = values.max(initial=0), columns[spelling.split()[0]].kind.kind != "f"
+            highest = values.max(initial=0)
+            is_whole = columns[spelling.split()[0]].kind.kind != "f"
             return linear_from_srgb(
                 values / (65535 if highest > 255 else 255 if is_whole or highest > 2 else 1)
             )

@@ -103,7 +103,8 @@ def _binary_elements(header: PlyHeader, data: bytes, at: int) -> Elements:
     start is the one from which the elements end with the file; the likeliest is tried first."""
     breaks = len(data[at : at + 3]) - len(data[at : at + 3].lstrip(b"\r\n"))
     likeliest = 2 if data[at : at + 2] == b"\r\n" else 1
-    readings, failures = [], []
+    readings = []
+    failures = []
     for skipped in dict.fromkeys([likeliest, *range(1, breaks + 1)]):
         try:
             elements, end = _elements(header, data, at + skipped)
@@ -120,7 +121,8 @@ def _binary_elements(header: PlyHeader, data: bytes, at: int) -> Elements:
 
 
 def _elements(header: PlyHeader, data: bytes, at: int) -> tuple[Elements, int]:
-    elements, double = {}, np.dtype(float)
+    elements = {}
+    double = np.dtype(float)
     for name, count, properties in header.elements:
         as_text = [
             Property(p.name, double, None if p.size_kind is None else double) for p in properties
@@ -152,7 +154,9 @@ def _read_rows(
         rows = rows[: differ[0]] if len(differ) else rows
         values = (rows[f"value{i}"] for i in range(len(properties)))
         runs.append([(v.ravel(), np.full(len(v), v.shape[1])) for v in values])
-        at, count, guess = at + rows.nbytes, count - len(rows), 4 * len(rows) + 16
+        at = at + rows.nbytes
+        count = count - len(rows)
+        guess = 4 * len(rows) + 16
     joined = [
         tuple(map(np.concatenate, zip(*column, strict=True))) for column in zip(*runs, strict=True)
     ]

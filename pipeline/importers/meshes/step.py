@@ -39,7 +39,8 @@ def read(path: Path, tessellation: float | None) -> Model:
     if not re.search(r"#\d+\s*=", text):  # Open CASCADE calls an empty section a syntax error
         return Model()
     with tempfile.TemporaryDirectory() as scratch:
-        source, target = Path(scratch, "in.step"), Path(scratch, "out.glb")
+        source = Path(scratch, "in.step")
+        target = Path(scratch, "out.glb")
         source.write_text(text, encoding="utf-8")
         millimetres = 1000 * (tessellation or DEFAULT_TESSELLATION)
         try:

@@ -19,13 +19,15 @@ from cavebake.pipeline.importers.common.numbers import parse_numbers
 from cavebake.pipeline.importers.common.unit_hints import stated_unit
 from cavebake.threads import importing
 
-_HEADER, _RECORD = 84, 50  # bytes
+_HEADER = 84  # bytes
+_RECORD = 50
 
 
 def read(path: Path) -> Model:
     with path.open("rb") as file:
         head = file.read(4096)
-    declared, size = int.from_bytes(head[80:84], "little"), path.stat().st_size
+    declared = int.from_bytes(head[80:84], "little")
+    size = path.stat().st_size
     # Binary files often begin with "solid" too.
     text = decode(head)
     if (
@@ -87,7 +89,8 @@ def _text_solids(text: str, default_name: str) -> list[Piece]:
         rows = re.findall(r"(?im)(?:^|loop)\s*vertex\s+(\S+\s+\S+\s+\S+)", body)
         if len(rows) != 3 * len(re.findall(r"(?im)^\s*facet\b", body)):
             raise MalformedError("a facet does not have three vertices")
-        positions, faces = parse_numbers(" ".join(rows)).reshape(-1, 3), np.arange(len(rows))
+        positions = parse_numbers(" ".join(rows)).reshape(-1, 3)
+        faces = np.arange(len(rows))
         pieces.append(
             Piece((name.strip() or default_name,), PLAIN, positions, faces.reshape(-1, 3))
         )

@@ -50,9 +50,11 @@ def read(path: Path) -> Model:
 
 class _ThreeMfReader:
     def __init__(self, path: Path) -> None:
-        self._path, self._archive = path, Archive(path)
+        self._path = path
+        self._archive = Archive(path)
         self._notes: list[str] = []
-        self._part, self._resources = cache(self._load_part), cache(self._load_resources)
+        self._part = cache(self._load_part)
+        self._resources = cache(self._load_resources)
         self._material = cache(self._load_material)
 
     def model(self) -> Model:
@@ -127,7 +129,8 @@ class _ThreeMfReader:
         if group.tag == "multiproperties":  # layers: the first is the base
             self._notes.append(f"{self._path.name} has layered materials. Only the lowest shows.")
             firsts = np.array([int(f"{e.get('pindices')} 0".split()[0]) for e in group])
-            number, indices = int(group.attrib["pids"].split()[0]), firsts[indices]
+            number = int(group.attrib["pids"].split()[0])
+            indices = firsts[indices]
             group = self._resource(part, number)
         apart = replace(
             piece,

@@ -38,7 +38,8 @@ def decode(data: bytes) -> Array:
     limits.check(width * height, limits.TEXTURE_PIXELS, "points", "Export a coarser grid.")
     if channels != 3 or min(width, height) < 2:
         raise MalformedError("a warp needs three channels and at least 2 x 2 points")
-    needed, there = 12 * width * height, len(data) - header.length
+    needed = 12 * width * height
+    there = len(data) - header.length
     if there < needed or data[header.length + needed :].strip():
         raise MalformedError(
             f"{width} x {height} points take {needed:,} bytes, and it has {there:,}"

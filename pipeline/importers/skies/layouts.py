@@ -79,7 +79,8 @@ def _is_strip(width: int, height: int) -> bool:
 
 
 def _from_cube(pixels: Array, faces: dict[Any, Any], directions: Array, on_edges: bool) -> Array:
-    sky, side = np.zeros_like(directions), max(pixels.shape[:2]) / (1 + max(map(max, faces)))
+    sky = np.zeros_like(directions)
+    side = max(pixels.shape[:2]) / (1 + max(map(max, faces)))
     for (row, column), (look, up) in faces.items():
         rows, columns = (slice(int(np.ceil(n * side)), int((n + 1) * side)) for n in (row, column))
         x, y, z = np.moveaxis(directions @ world_from_camera(look, up).astype(np.float32), -1, 0)

@@ -96,7 +96,8 @@ def _reduced(image: Strips) -> tuple[Array, int]:
     """Averaged by area to at most WIDEST_SKY a side; and the number of pixels mended."""
     scale = min(1.0, WIDEST_SKY / max(image.width, image.height))
     width, height = (max(1, round(side * scale)) for side in (image.width, image.height))
-    pixels, step = np.zeros((height + 1, width, 3), np.float32), height / image.height
+    pixels = np.zeros((height + 1, width, 3), np.float32)
+    step = height / image.height
     broken = top = 0
     for strip in image.strips:
         strip, count = _mended(strip)

@@ -23,7 +23,9 @@ def open_radiance(path: Path) -> Strips:
     size = re.search(rb"\n([-+])([XY]) +(\d+) +([-+])([XY]) +(\d+) *\r?\n", head)
     if not size:
         raise ValueError("no size")
-    header, height, width = head[: size.start()], int(size[3]), int(size[6])
+    header = head[: size.start()]
+    height = int(size[3])
+    width = int(size[6])
     exposure = _product(header, b"EXPOSURE", 1) * _product(header, b"COLORCORR", 3)
     with np.errstate(over="ignore"):
         powers = np.append(0, 2.0 ** (np.arange(1, 256) - 136))
@@ -79,7 +81,8 @@ def _rgb_from_file(header: bytes) -> Array | None:
 @checked
 def _decode(data: Array, rgbe: Array) -> int:
     """Returns the number of bytes used."""
-    at, width = 0, rgbe.shape[1]
+    at = 0
+    width = rgbe.shape[1]
     for line in range(len(rgbe)):
         if 8 <= width < 32768 and data[at] == 2 and data[at + 1] == 2 and data[at + 2] < 128:
             at = _decode_runs(data, at + 4, rgbe[line])
@@ -97,19 +100,22 @@ def _decode_runs(data: Array, at: int, line: Array) -> int:
             count = np.int64(data[at]) - 128 * repeats
             for step in range(count):
                 line[x + step, channel] = data[at + 1 + (0 if repeats else step)]
-            x, at = x + count, at + 1 + (1 if repeats else count)
+            x = x + count
+            at = at + 1 + (1 if repeats else count)
     return at
 
 
 @checked
 def _decode_flat(data: Array, at: int, line: Array) -> int:
     """In old files the pixel (1, 1, 1, n) repeats the one before it."""
-    x, shift = 0, 0
+    x = 0
+    shift = 0
     while x < len(line):
         repeats = x > 0 and data[at] == 1 and data[at + 1] == 1 and data[at + 2] == 1
         for _ in range(np.int64(data[at + 3]) << min(shift, 24) if repeats else 1):
             for channel in range(4):
                 line[x, channel] = line[x - 1, channel] if repeats else data[at + channel]
             x += 1
-        at, shift = at + 4, shift + 8 if repeats else 0
+        at = at + 4
+        shift = shift + 8 if repeats else 0
     return at

@@ -9,7 +9,8 @@ from cavebake.io import limits
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.numbers import parse_numbers
 
-_POLAR, _RECTANGULAR = 1, 2
+_POLAR = 1
+_RECTANGULAR = 2
 _MOST_NODES = 4_000_000
 
 

@@ -17,7 +17,8 @@ class Unzipped:
     """Reads like an `Archive`, and like one holds nothing from outside its folder."""
 
     def __init__(self, xml: Path) -> None:
-        self._folder, self.names = xml.parent, [xml.name]
+        self._folder = xml.parent
+        self.names = [xml.name]
 
     def find(self, written: str, beside: str = "") -> str | None:
         name = posixpath.normpath(written.replace("\\", "/")).lstrip("/")

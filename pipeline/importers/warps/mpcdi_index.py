@@ -72,7 +72,8 @@ def read_index(path: Path) -> Index:
         if not regions or len({region.name.casefold() for region in regions}) < len(regions):
             raise MalformedError("two regions have one name" if regions else "it has no region")
         unread = [tag for tag in _UNREAD if any(map(_says_something, root.iter(tag.lower())))]
-        version, conventions = root.get("version", ""), root.get("cavebake", "")
+        version = root.get("version", "")
+        conventions = root.get("cavebake", "")
         return Index(archive, profile, version, regions, conventions, unread)
 
 

@@ -16,7 +16,9 @@ from cavebake.io.text import decode
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.numbers import parse_numbers
 
-_MAGIC, _HEADER, _WIDE_SINCE = b"Kaydara FBX Binary", 27, 7500
+_MAGIC = b"Kaydara FBX Binary"
+_HEADER = 27
+_WIDE_SINCE = 7500
 _OLDEST = 7100  # earlier versions lay their objects out in another way
 _ITEMS = {b"b": "?", b"c": "u1", b"i": "<i4", b"l": "<i8", b"f": "<f4", b"d": "<f8"}
 _NUMBERS = {
@@ -138,23 +140,27 @@ def _children(data: bytes, head: struct.Struct, at: int, stop: int, depth: int) 
 
 def _values(data: bytes, at: int, stop: int) -> Iterator[Any]:
     while at < stop:
-        kind, at = data[at : at + 1], at + 1
+        kind = data[at : at + 1]
+        at = at + 1
         if kind in _NUMBERS:
             yield struct.unpack_from(_NUMBERS[kind], data, at)[0]
             at += struct.calcsize(_NUMBERS[kind])
         elif kind in (b"S", b"R"):
-            start, at = at + 4, at + 4 + struct.unpack_from("<I", data, at)[0]
+            start = at + 4
+            at = at + 4 + struct.unpack_from("<I", data, at)[0]
             yield data[start:at] if kind == b"R" else data[start:at].decode(errors="replace")
         else:
             count, encoding, size = struct.unpack_from("<III", data, at)
             limits.check_vertices(count // 3)
-            start, at = at + 12, at + 12 + size
+            start = at + 12
+            at = at + 12 + size
             packed = memoryview(data)[start:at]
             yield _BinaryArray(np.dtype(_ITEMS[kind]), count, encoding == 1, packed)
 
 
 def _from_text(text: str) -> Record:
-    parents, latest = [Record()], Record()
+    parents = [Record()]
+    latest = Record()
     for token in _TOKEN.finditer(text):
         numbers, string, name, brace, word = token.groups()
         if numbers is not None:

@@ -38,7 +38,8 @@ from cavebake.shading.lamps import Lamp
 _DRACO = "KHR_draco_mesh_compression"
 _INSTANCING = "EXT_mesh_gpu_instancing"
 _VISIBILITY = "KHR_node_visibility"
-_VARIANTS, _LAMPS = "KHR_materials_variants", ("KHR_lights_", "EXT_lights_")
+_VARIANTS = "KHR_materials_variants"
+_LAMPS = ("KHR_lights_", "EXT_lights_")
 _UNDERSTOOD = (
     _DRACO,
     _INSTANCING,
@@ -50,7 +51,9 @@ _UNDERSTOOD = (
 )
 _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
 _ALONG_X = 0.999  # with room for Draco's rounding
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
+_TRIANGLES = 4
+_STRIP = 5
+_FAN = 6
 
 
 def read(path: Path, variant: str | None = None) -> Model:
@@ -64,8 +67,11 @@ def read(path: Path, variant: str | None = None) -> Model:
 
 class _GltfReader:
     def __init__(self, data: GltfData, variant: str | None) -> None:
-        self.data, self.notes, self.omissions = data, list[str](), list[str]()
-        textures, self._mesh = GltfTextures(data, self.notes), cache(self._load_mesh)
+        self.data = data
+        self.notes = list[str]()
+        self.omissions = list[str]()
+        textures = GltfTextures(data, self.notes)
+        self._mesh = cache(self._load_mesh)
         self._material = cache(lambda n: read_material(data.item("materials", n), textures))
         listed = data.json.get("extensions", {}).get(_VARIANTS, {}).get("variants", [])
         self._variants = [str(each.get("name", n)) for n, each in enumerate(listed)]
@@ -96,7 +102,8 @@ class _GltfReader:
         )
 
     def _check_extensions(self) -> None:
-        header, path = self.data.json, self.data.path
+        header = self.data.json
+        path = self.data.path
         for extension in header.get("extensionsRequired", []):
             if extension in _UNDERSTOOD:
                 continue
@@ -112,7 +119,8 @@ class _GltfReader:
 
     def _node(self, index: int) -> Node[int]:
         node = self.data.item("nodes", index)
-        extensions, pieces = node.get("extensions", {}), []
+        extensions = node.get("extensions", {})
+        pieces = []
         if not extensions.get(_VISIBILITY, {}).get("visible", True):
             return Node()
         if PUNCTUAL in extensions:
@@ -180,7 +188,8 @@ class _GltfReader:
         if len(positions) and primitive.get("mode", _TRIANGLES) < _TRIANGLES:
             self.omissions.append(lines_left_out(self.data.path))
         if skin is not None:
-            joints, moves = self._joints(skin), np.zeros((len(positions), 3, 4))
+            joints = self._joints(skin)
+            moves = np.zeros((len(positions), 3, 4))
             for key in (key for key in primitive["attributes"] if key.startswith("JOINTS_")):
                 chosen = joints[np.asarray(attribute(key), int), :3]
                 moves += np.einsum(
@@ -259,7 +268,8 @@ def _without_placeholders(tangents: Array, uvs: Array, faces: Array) -> Array:
     """Where UVs have no area, MikkTSpace finds no tangent and writes +X, whichever way the face is
     turned. Those become zero, and so count as missing."""
     corners = uvs.take(faces, axis=0, mode="clip")  # a wrong index is refused later
-    (s1, t1), (s2, t2) = (corners[:, 1] - corners[:, 0]).T, (corners[:, 2] - corners[:, 0]).T
+    s1, t1 = (corners[:, 1] - corners[:, 0]).T
+    s2, t2 = (corners[:, 2] - corners[:, 0]).T
     has_area = np.isin(np.arange(len(tangents)), faces[s1 * t2 != s2 * t1])
     return np.where(has_area[:, None] | (tangents[:, :1] < _ALONG_X), tangents, 0)
 

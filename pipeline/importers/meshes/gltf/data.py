@@ -77,7 +77,8 @@ class GltfData:
         return self._stored(view)
 
     def _stored(self, view: Json) -> memoryview:
-        start, length = view.get("byteOffset", 0), view["byteLength"]
+        start = view.get("byteOffset", 0)
+        length = view["byteLength"]
         data = self._buffer(view["buffer"])[start : start + length]
         if start < 0 or len(data) != length:
             raise MalformedError(f"buffer {view['buffer']} is cut off")
@@ -86,7 +87,8 @@ class GltfData:
     def accessor(self, index: int, decoded: Array | None = None) -> Array:
         """(count, width). `decoded` stands in for the stored values of a compressed primitive."""
         accessor = self.item("accessors", index)
-        dtype, width = np.dtype(_TYPES[accessor["componentType"]]), _WIDTHS[accessor["type"]]
+        dtype = np.dtype(_TYPES[accessor["componentType"]])
+        width = _WIDTHS[accessor["type"]]
         limits.check_vertices(accessor["count"])
         if decoded is not None:
             values = decoded.reshape(-1, width)
@@ -106,8 +108,10 @@ class GltfData:
         return values
 
     def _strided(self, source: Json, count: int, dtype: np.dtype[Any], width: int) -> Array:
-        index, start = source["bufferView"], source.get("byteOffset", 0)
-        data, row = self.view(index), dtype.itemsize * width
+        index = source["bufferView"]
+        start = source.get("byteOffset", 0)
+        data = self.view(index)
+        row = dtype.itemsize * width
         stride = self.item("bufferViews", index).get("byteStride") or row
         if start < 0 or stride < row or start + (count - 1) * stride + row > len(data):
             raise MalformedError(f"an accessor reaches outside buffer view {index}")

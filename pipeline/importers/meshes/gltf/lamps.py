@@ -14,7 +14,8 @@ PUNCTUAL = "KHR_lights_punctual"
 
 def read_lamp(header: Json, node: Json, transform: Array) -> Lamp:
     """It shines along its node's -Z, whatever the node's scale."""
-    lights, number = header["extensions"][PUNCTUAL]["lights"], node["extensions"][PUNCTUAL]["light"]
+    lights = header["extensions"][PUNCTUAL]["lights"]
+    number = node["extensions"][PUNCTUAL]["light"]
     if not 0 <= number < len(lights):
         raise MalformedError(f"a node names lamp {number}, and it has {len(lights)}")
     light = lights[number]

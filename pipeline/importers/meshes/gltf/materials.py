@@ -52,7 +52,8 @@ class _MaterialReader:
     """A texture whose factor is 0 changes nothing, and is not decoded."""
 
     def __init__(self, source: Json, textures: GltfTextures) -> None:
-        self._source, self._textures = source, textures
+        self._source = source
+        self._textures = textures
         self._maps: dict[str, Texture | None] = {}
         self._is_mask = source.get("alphaMode") == "MASK"
         self._cutoff = float(source.get("alphaCutoff", 0.5)) if self._is_mask else 0.0
@@ -92,9 +93,11 @@ class _MaterialReader:
         return scale if self._maps.get(slot) else 1.0
 
     def _base(self) -> SourceMaterial:
-        holder, key = self._extension("pbrSpecularGlossiness"), "diffuse"
+        holder = self._extension("pbrSpecularGlossiness")
+        key = "diffuse"
         if holder is None:
-            holder, key = self._source.get("pbrMetallicRoughness", {}), "baseColor"
+            holder = self._source.get("pbrMetallicRoughness", {})
+            key = "baseColor"
         red, green, blue, alpha, *_ = map(float, (*holder.get(f"{key}Factor", (1, 1, 1)), 1))
         self._maps["colour"] = self._textures.colours(holder.get(f"{key}Texture"))
         if self.uses_alpha:
@@ -136,19 +139,22 @@ class _MaterialReader:
             self._maps["specular_colour"] = self._textures.colours(reference)
         ior = float((self._extension("ior") or {}).get("ior", material.ior))
         if ior == 0 or ior > _DENSEST:  # the same reflectance, at an index that a substance has
-            tint, ior = tint * ((ior - 1) / (ior + 1)) ** 2 / USUAL_F0, material.ior
+            tint = tint * ((ior - 1) / (ior + 1)) ** 2 / USUAL_F0
+            ior = material.ior
         return replace(material, specular=specular, specular_colour=tuple(tint.tolist()), ior=ior)
 
     def _specular_glossiness(self, material: SourceMaterial, holder: Json) -> SourceMaterial:
         """Exact: its specular colour is the reflectance at normal incidence of a dielectric."""
         f0 = np.array(holder.get("specularFactor", [1, 1, 1]), float).reshape(3)
         glossiness = float(np.clip(np.nan_to_num(holder.get("glossinessFactor", 1)), 0, 1))
-        reference, roughness = holder.get("specularGlossinessTexture"), 1 - glossiness
+        reference = holder.get("specularGlossinessTexture")
+        roughness = 1 - glossiness
         if f0.any():
             self._maps["specular_colour"] = self._textures.colours(reference)
         if glossiness and (gloss := self._textures.channel(reference, ALPHA)):
             pixels = np.rint(255 - glossiness * np.arange(256)).astype(np.uint8)[gloss.pixels]
-            self._maps["roughness"], roughness = replace(gloss, pixels=pixels), 1.0
+            self._maps["roughness"] = replace(gloss, pixels=pixels)
+            roughness = 1.0
         tint = tuple((f0 / USUAL_F0).tolist())
         return replace(material, roughness=roughness, specular=1.0, specular_colour=tint)
 

@@ -17,16 +17,21 @@ _MOST_EXPANSION = 1100  # version 1 can store a block of 256 equal rows in 2 bit
 
 
 def decode(packed: memoryview, view: dict[str, Any]) -> memoryview:
-    data, count, stride = np.frombuffer(packed, np.uint8), view["count"], view["byteStride"]
+    data = np.frombuffer(packed, np.uint8)
+    count = view["count"]
+    stride = view["byteStride"]
     limits.check_vertices(count)
-    mode, version = view["mode"], int(data[0] & 15)
+    mode = view["mode"]
+    version = int(data[0] & 15)
     kind = {"ATTRIBUTES": 0xA, "TRIANGLES": 0xE, "INDICES": 0xD}[mode]
     if data[0] >> 4 != kind or version > 1 or count * stride > _MOST_EXPANSION * len(data):
         raise MalformedError("its meshopt data is damaged, or of an unknown version")
     if mode == "ATTRIBUTES":
-        values, left = _filtered(_attributes(data, count, stride, version), view.get("filter")), 0
+        values = _filtered(_attributes(data, count, stride, version), view.get("filter"))
+        left = 0
     else:
-        indices, data = np.zeros(count, np.int64), data.astype(np.int16)  # signed, for numba's sake
+        indices = np.zeros(count, np.int64)  # signed, for numba's sake
+        data = data.astype(np.int16)
         if mode == "TRIANGLES":
             left = _triangles(data, version, np.zeros((16, 3), np.int64), indices) + 16 - len(data)
         else:
@@ -39,16 +44,20 @@ def decode(packed: memoryview, view: dict[str, Any]) -> memoryview:
 
 def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
     """Rows are stored as differences from the row before; the first one's base is in the tail."""
-    deltas, tail = np.zeros((count, stride), np.uint8), stride + version * stride // 4
+    deltas = np.zeros((count, stride), np.uint8)
+    tail = stride + version * stride // 4
     if _unpack_deltas(data.astype(np.int16), version, deltas) != len(data) - max(
         tail, 32 - 8 * version
     ):
         raise MalformedError("its meshopt vertices are damaged")
-    base, rows = data[-tail:][:stride].copy(), np.empty_like(deltas)
+    base = data[-tail:][:stride].copy()
+    rows = np.empty_like(deltas)
     for word in range(stride // 4):
         channel = int(data[word - stride // 4]) if version else 0
-        span, kind = slice(4 * word, 4 * word + 4), ("u1", "<u2", "<u4")[channel & 3]
-        steps, first = np.ascontiguousarray(deltas[:, span]).view(kind), base[span].view(kind)
+        span = slice(4 * word, 4 * word + 4)
+        kind = ("u1", "<u2", "<u4")[channel & 3]
+        steps = np.ascontiguousarray(deltas[:, span]).view(kind)
+        first = base[span].view(kind)
         if kind == "<u4":
             turn = channel >> 4
             steps = steps >> turn | steps << (32 - turn) % 32
@@ -62,9 +71,11 @@ def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
 @checked
 def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
     count, stride = deltas.shape
-    block, at = min(8192 // stride & ~15, 256), 1
+    block = min(8192 // stride & ~15, 256)
+    at = 1
     for start in range(0, count, block):
-        rows, controls = min(block, count - start), at
+        rows = min(block, count - start)
+        controls = at
         at += version * stride // 4
         for column in range(stride):
             control = data[controls + column // 4] >> 2 * (column % 4) & 3 if version else 0
@@ -73,7 +84,8 @@ def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
                     deltas[start + row, column] = data[at + row]
                 at += rows
             elif control < 2:
-                modes, groups = at, (rows + 15) // 16
+                modes = at
+                groups = (rows + 15) // 16
                 at += (groups + 3) // 4
                 for group in range(groups):
                     mode = data[modes + group // 4] >> 2 * (group % 4) & 3
@@ -85,12 +97,14 @@ def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
 @checked
 def _unpack_group(data: Array, at: int, bits: int, deltas: Array, first: int, column: int) -> int:
     """Sixteen values. One with all its bits set stands for a whole byte that follows the group."""
-    extra, full = at + 2 * bits, (1 << bits) - 1
+    extra = at + 2 * bits
+    full = (1 << bits) - 1
     for index in range(16 if bits else 0):
         shift = index % 8 if bits == 1 else 8 - bits - index * bits % 8
         value = data[at + index * bits // 8] >> shift & full
         if value == full and bits < 8:
-            value, extra = data[extra], extra + 1
+            value = data[extra]
+            extra = extra + 1
         if first + index < len(deltas):
             deltas[first + index, column] = value
     return extra
@@ -100,7 +114,8 @@ def _unpack_group(data: Array, at: int, bits: int, deltas: Array, first: int, co
 def _variable_length(data: Array, at: int) -> tuple[int, int]:
     value = 0
     for shift in range(0, 35, 7):
-        value, at = value | (int(data[at]) & 127) << shift, at + 1
+        value = value | (int(data[at]) & 127) << shift
+        at = at + 1
         if data[at - 1] < 128:
             break
     return value, at
@@ -113,7 +128,9 @@ def _unzigzag(value: int) -> int:
 
 @checked
 def _sequence(data: Array, indices: Array) -> int:
-    at, even, odd = 1, 0, 0
+    at = 1
+    even = 0
+    odd = 0
     for place in range(len(indices)):
         value, at = _variable_length(data, at)
         if value & 1:
@@ -126,26 +143,35 @@ def _sequence(data: Array, indices: Array) -> int:
 @checked
 def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
     """`recent` holds two rings: edges in its first two columns, vertices in its last."""
-    at, fresh, last, edges, vertices = 1 + len(indices) // 3, 0, 0, 0, 0
+    at = 1 + len(indices) // 3
+    fresh = 0
+    last = 0
+    edges = 0
+    vertices = 0
     for face in range(len(indices) // 3):
         code = data[1 + face]
-        shares_edge, third = code < 0xF0, code & 15
+        shares_edge = code < 0xF0
+        third = code & 15
         if shares_edge:
             edge = edges - 1 - (code >> 4) & 15
-            indices[3 * face], indices[3 * face + 1] = recent[edge, 0], recent[edge, 1]
-            sources, newest = (0, 0, third), vertices - 1
+            indices[3 * face] = recent[edge, 0]
+            indices[3 * face + 1] = recent[edge, 1]
+            sources = (0, 0, third)
+            newest = vertices - 1
         else:
             both = data[at if code >= 0xFE else len(data) - 16 + third]
             at += code >= 0xFE
             fresh = 0 if code >= 0xFE and both == 0 else fresh
-            sources, newest = (15 * (code == 0xFF), both >> 4, both & 15), vertices
+            sources = (15 * (code == 0xFF), both >> 4, both & 15)
+            newest = vertices
         for corner in range(2 if shares_edge else 0, 3):
             if 0 < sources[corner] < (13 if shares_edge and version else 15):
                 indices[3 * face + corner] = recent[newest - sources[corner] & 15, 2]
         for corner in range(2 if shares_edge else 0, 3):
             source = sources[corner]
             if source == 0:
-                indices[3 * face + corner], fresh = fresh, fresh + 1
+                indices[3 * face + corner] = fresh
+                fresh = fresh + 1
             elif source == 15:
                 step, at = _variable_length(data, at)
                 indices[3 * face + corner] = last = last + _unzigzag(step)
@@ -153,10 +179,12 @@ def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
                 indices[3 * face + corner] = last = last + 2 * source - 27
             else:
                 continue
-            recent[vertices & 15, 2], vertices = indices[3 * face + corner], vertices + 1
+            recent[vertices & 15, 2] = indices[3 * face + corner]
+            vertices = vertices + 1
         for corner in range(1 if shares_edge else 0, 3):
             recent[edges & 15, 0] = indices[3 * face + (corner + 1) % 3]
-            recent[edges & 15, 1], edges = indices[3 * face + corner], edges + 1
+            recent[edges & 15, 1] = indices[3 * face + corner]
+            edges = edges + 1
     return at
 
 
@@ -167,7 +195,8 @@ def _filtered(rows: Array, name: str | None) -> Array:
         words = rows.view("<i4")
         return np.ldexp((words << 8 >> 8).astype("<f4"), words >> 24)
     stored = rows.view("i1" if rows.shape[1] == 4 else "<i2")
-    one, (x, y, z) = np.iinfo(stored.dtype).max, stored.T[:3].astype(float)
+    one = np.iinfo(stored.dtype).max
+    x, y, z = stored.T[:3].astype(float)
     if name == "OCTAHEDRAL":
         z = z - abs(x) - abs(y)
         x, y = (v + np.where(v >= 0, 1, -1) * np.minimum(z, 0) for v in (x, y))

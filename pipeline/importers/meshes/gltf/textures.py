@@ -18,7 +18,9 @@ class GltfTextures:
     """A texture's `uv_set` is the file's own number. An image is decoded when first asked for."""
 
     def __init__(self, data: GltfData, notes: list[str]) -> None:
-        self._data, self._notes, self._image = data, notes, cache(self._load_image)
+        self._data = data
+        self._notes = notes
+        self._image = cache(self._load_image)
 
     def colours(self, reference: Json | None) -> Texture | None:
         return self._texture(reference, lambda image: image.colours, linear=False)
@@ -61,6 +63,8 @@ class GltfTextures:
 
 def _rows(transform: Json) -> tuple[float, ...]:
     """Of translation x rotation x scale."""
-    (su, sv), (du, dv) = transform.get("scale", (1, 1)), transform.get("offset", (0, 0))
-    cos, sin = math.cos(transform.get("rotation", 0)), math.sin(transform.get("rotation", 0))
+    su, sv = transform.get("scale", (1, 1))
+    du, dv = transform.get("offset", (0, 0))
+    cos = math.cos(transform.get("rotation", 0))
+    sin = math.sin(transform.get("rotation", 0))
     return cos * su, sin * sv, float(du), -sin * su, cos * sv, float(dv)

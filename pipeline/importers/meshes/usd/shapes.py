@@ -45,7 +45,8 @@ def _simple_shape(kind: str, axis: str = "Z", **sizes: float) -> Polygons:
 
 
 def _plane(axis: str, sizes: dict[str, float]) -> tuple[Array, Array]:
-    width, length = sizes["width"], sizes["length"]
+    width = sizes["width"]
+    length = sizes["length"]
     sides = [length, width, 0] if axis == "Y" else [width, length, 0]
     points = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2 * sides
     return points[:, [1, 0, 2]] if axis == "X" else points, np.array([[0, 1, 2], [0, 2, 3]])

@@ -108,7 +108,8 @@ def read_map(images: ImageCache, shader: Any, output: str, slot: str, plain: Any
         return value_of(shader, key, usual, images.time)
 
     file = stating(shader, "file")
-    scale, bias = value("scale"), value("bias")
+    scale = value("scale")
+    bias = value("bias")
     decoding = Decoding(
         slot,
         output,

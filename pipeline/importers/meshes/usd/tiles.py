@@ -71,7 +71,8 @@ def _cut(piece: Piece, heights: Array) -> Piece:
     lone_side = np.where(sides.sum(axis=1, keepdims=True) > 0, -1, 1)
     turned = ((sides == lone_side).argmax(axis=1)[:, None] + np.arange(3)) % 3
     lone, second, third = np.take_along_axis(piece.faces[is_cut], turned, axis=1).T
-    starts, ends = np.tile(lone, 2), np.r_[second, third]
+    starts = np.tile(lone, 2)
+    ends = np.r_[second, third]
     shares = (heights[starts] / (heights[starts] - heights[ends]))[:, None]
     arrays: dict[str, Any] = {
         name: np.vstack([rows, rows[starts] + shares * (rows[ends] - rows[starts])])
