@@ -27,8 +27,14 @@ FEWEST_MARKS = 4
 
 # What a projector may say of itself beside `calibration`.
 LENS_KEYS = (
-    "focal", "throw_ratio", "fov", "principal_point", "lens_shift", "distortion", "mirrored",
-)  # fmt: skip
+    "focal",
+    "throw_ratio",
+    "fov",
+    "principal_point",
+    "lens_shift",
+    "distortion",
+    "mirrored",
+)
 
 
 class Mark(KeyTable):
@@ -58,14 +64,18 @@ class Photographs(KeyTable):
         if self.camera_lens != "fisheye" and (self.camera_fov or 0) >= 180:
             raise ValueError('a camera_fov of 180 or more needs camera_lens = "fisheye".')
         names = [folder.name for folder in self.photographs]
-        for place in {mark.place for mark in self.marks if mark.place} - {*names}:
-            raise ValueError(f"a mark's place '{place}' is no folder here. {suggest(place, names)}")
+        for place in (mark.place for mark in self.marks):
+            if place and place not in names:
+                raise ValueError(
+                    f"a mark's place '{place}' is no folder here. {suggest(place, names)}"
+                )
         if self.marks and len(self.marks_of(0)) < FEWEST_MARKS:
             raise ValueError(
                 f"the first folder of photographs has {len(self.marks_of(0))} marks. "
                 f"Give it {FEWEST_MARKS} or more, far apart."
             )
-        if self.marks and (given := self.given("position", "look", "up")):
+        given = self.given("position", "look", "up")
+        if self.marks and given:
             raise ValueError(f"marks and {given[0]} each place the camera. Keep one.")
         return self
 

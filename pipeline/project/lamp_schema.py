@@ -28,13 +28,14 @@ class LampKeys(KeyTable):
     radius: NotNegative = 0.0
 
     @model_validator(mode="after")
-    def _whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.intensity is None and self.profile is None:
             raise ValueError("it has no brightness. Add intensity, in candela, or a profile.")
         if self.cone and not (self.cone[0] <= self.cone[1] and self.cone[1] > 0):
             raise ValueError(
                 "cone lists where the light is full, and then where it ends: [20, 30]."
             )
-        if (aimed := self.given("look", "roll")) and not (self.cone or self.profile):
+        aimed = self.given("look", "roll")
+        if aimed and not (self.cone or self.profile):
             raise ValueError(f"{aimed[0]} aims a cone or a profile, and it has neither. Add one.")
         return self

@@ -42,7 +42,8 @@ def _maps(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
         return tuple(existing_file(item, info) for item in value)
     if not isinstance(value, str):
         raise expected('a glob such as "drive/*.hdr", or a list of files', value)
-    if not (paths := matching(info.context["folder"], value)):
+    paths = matching(info.context["folder"], value)
+    if not paths:
         raise ValueError(f"no file matches '{value}'. A relative path starts at the project file.")
     return tuple(paths)
 
@@ -85,9 +86,8 @@ class LightKeys(KeyTable):
             raise ValueError(
                 'it needs exactly one of map = "a.hdr", uniform = 1 and sky = { elevation = 30 }.'
             )
-        if self.map is None and (
-            self.nits_per_unit not in (None, 1) or self.given("layout", "sun")
-        ):
+        has_map_keys = self.nits_per_unit not in (None, 1) or self.given("layout", "sun")
+        if self.map is None and has_map_keys:
             raise ValueError("nits_per_unit, layout and sun are for maps. Remove them here.")
         return self
 

@@ -45,10 +45,9 @@ def load_project(root: Path, mpcdi_keys: Callable[[Path], dict[str, Any]]) -> Pr
     if path.stat().st_size:
         check_not_placeholder(path)
     document = _parse(read_text(path))
+    context = {"folder": path.parent, "mpcdi_keys": mpcdi_keys}
     try:
-        return Project.model_validate(
-            document, context={"folder": path.parent, "mpcdi_keys": mpcdi_keys}
-        )
+        return Project.model_validate(document, context=context)
     except ValidationError as error:
         raise mistakes(list(_describe_all(error.errors()))) from None
 
@@ -91,19 +90,21 @@ def _remedy(line: str, error: Exception) -> str:
 
 def _describe_all(errors: list[ErrorDetails]) -> Iterator[str]:
     # A misspelt key is one mistake, though it is both unknown and missing.
-    misspelt = {
-        (*error["loc"][:-1], nearest(str(error["loc"][-1]), _keys_at(error["loc"][:-1])))
-        for error in errors
-        if error["type"] == "extra_forbidden"
-    }
+    misspelt = set()
+    for error in errors:
+        if error["type"] == "extra_forbidden":
+            *table, key = error["loc"]
+            misspelt.add((*table, nearest(str(key), _keys_at(table))))
     for error in errors:
         if not (error["type"] == "missing" and error["loc"] in misspelt):
             yield _place(error["loc"]) + _describe(error)
 
 
 def _place(location: Location) -> str:
-    steps = [f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in location if s != "[key]"]
-    return "".join(steps)[1:] + ": " if steps else ""
+    """As in `rig.cave.surface[2]: `."""
+    steps = (step for step in location if step != "[key]")
+    path = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
+    return f"{path.removeprefix('.')}: " if path else ""
 
 
 def _describe(error: ErrorDetails) -> str:

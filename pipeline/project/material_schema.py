@@ -5,11 +5,18 @@ from typing import Annotated, Any
 from cavebake.pipeline.project.values import KeyTable, Reflectance, number, one_of
 
 _DIELECTRIC = {
-    "roughness": 1.0, "metallic": 0.0, "specular": 1.0, "specular_colour": (1.0, 1.0, 1.0),
-    "ior": 1.5, "clearcoat": 0.0, "clearcoat_roughness": 0.0, "transmission": 0.0,
-}  # fmt: skip
+    "roughness": 1.0,
+    "metallic": 0.0,
+    "specular": 1.0,
+    "specular_colour": (1.0, 1.0, 1.0),
+    "ior": 1.5,
+    "clearcoat": 0.0,
+    "clearcoat_roughness": 0.0,
+    "transmission": 0.0,
+}
 _METAL = _DIELECTRIC | {"metallic": 1.0}
 _COATED = _DIELECTRIC | {"clearcoat": 1.0}
+_SMOOTH = _DIELECTRIC | {"roughness": 0.0}
 
 # Typical values, not measurements. A metal's colour is its reflectance at normal incidence.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -24,8 +31,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "chrome": _METAL | {"roughness": 0.05, "colour": (0.55, 0.56, 0.55)},
     "aluminium": _METAL | {"roughness": 0.35, "colour": (0.91, 0.92, 0.92)},
     "mirror": _METAL | {"roughness": 0.0, "colour": (0.9, 0.9, 0.9)},
-    "clear": _DIELECTRIC
-    | {"roughness": 0.0, "transmission": 1.0, "opacity": 1.0, "colour": (1.0, 1.0, 1.0)},
+    "clear": _SMOOTH | {"transmission": 1.0, "opacity": 1.0, "colour": (1.0, 1.0, 1.0)},
 }
 
 Share = Annotated[float, number("a number from 0 to 1", lambda x: 0 <= x <= 1)]

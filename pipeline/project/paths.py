@@ -38,14 +38,16 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     """The files that a glob names, in any letter case, in one order on every machine."""
     pattern = pattern.replace("\\", "/")
     anchor = Path(pattern).anchor
-    either_case = re.sub(
-        r"\[.*?\]|([a-zA-Z])",
-        lambda m: f"[{m[1].lower()}{m[1].upper()}]" if m[1] else m[0],
-        pattern[len(anchor) :],
-    )
+    either_case = re.sub(r"\[.*?\]|([a-zA-Z])", _in_either_case, pattern[len(anchor) :])
     names = glob.glob(either_case, root_dir=folder / anchor, recursive=True)  # noqa: PTH207
     paths = [folder / anchor / name for name in sorted(names, key=_natural)]
     return [declare(path) for path in paths if path.is_file()]
+
+
+def _in_either_case(match: re.Match[str]) -> str:
+    """A letter becomes a class of two, and a class stays as it is."""
+    letter = match[1]
+    return f"[{letter.lower()}{letter.upper()}]" if letter else match[0]
 
 
 def _natural(name: str) -> tuple[str, str]:
@@ -56,8 +58,10 @@ def _natural(name: str) -> tuple[str, str]:
 def same_name(wanted: str, names: Iterable[str]) -> str | None:
     """`wanted` itself, or the only name that differs by case, accents' encoding or underscores."""
     names = list(names)
+    if wanted in names:
+        return wanted
     alike = [name for name in names if _folded(name) == _folded(wanted)]
-    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+    return alike[0] if len(alike) == 1 else None
 
 
 def _folded(name: str) -> str:
@@ -68,9 +72,12 @@ def in_any_case(path: Path) -> Path | None:
     """What is there under the same names, as `same_name` compares them."""
     found = Path()
     for part in path.parts:
-        if not (found / part).exists():
-            part = (found.is_dir() and same_name(part, (e.name for e in found.iterdir()))) or ""
-            if not part:
-                return None
-        found /= part
+        if (found / part).exists():
+            found /= part
+            continue
+        entries = [entry.name for entry in found.iterdir()] if found.is_dir() else []
+        name = same_name(part, entries)
+        if name is None:
+            return None
+        found /= name
     return found

@@ -24,6 +24,10 @@ from cavebake.pipeline.project.values import (
 MOST_PIXELS_A_SIDE = 16384
 DISTORTION_COUNTS = {"pinhole": (0, 4, 5, 8), "fisheye": (0, 4)}
 
+# The CIE's daylight locus: x as a cubic in 1000 K over the temperature.
+_WARM_DAYLIGHT = (-4.607, 2.9678, 0.09911, 0.244063)
+_COOL_DAYLIGHT = (-2.0064, 1.9018, 0.24748, 0.23704)
+
 Size = Annotated[
     tuple[int, int],
     numbers(
@@ -33,6 +37,11 @@ Size = Annotated[
         kind=int,
     ),
 ]
+DesktopPixel = Annotated[
+    tuple[int, int],
+    numbers("[x, y] in whole pixels", 2, lambda x: x == int(x) and abs(x) < 1e6, kind=int),
+]
+BlackLevel = Annotated[float, number("a fraction of white, up to 0.1", lambda x: 0 <= x <= 0.1)]
 Focal = Annotated[
     tuple[float, float],
     numbers("pixels above 0: a number or [fx, fy]", 2, lambda x: x > 0, one_for_all=True),
@@ -42,8 +51,7 @@ Focal = Annotated[
 def _white_point(value: Any) -> tuple[float, float]:
     """A temperature lies on the CIE's daylight locus."""
     if type(value) in (int, float) and 4000 <= value <= 25000:
-        cool = value > 7000
-        terms = (-2.0064, 1.9018, 0.24748, 0.23704) if cool else (-4.607, 2.9678, 0.09911, 0.244063)
+        terms = _COOL_DAYLIGHT if value > 7000 else _WARM_DAYLIGHT
         x = float(np.polyval(terms, 1000 / value))
         return x, -3 * x * x + 2.87 * x - 0.275
     pair = isinstance(value, list) and len(value) == 2
@@ -135,13 +143,7 @@ class SignalKeys(KeyTable):
     white_point: Annotated[tuple[float, float], PlainValidator(_white_point)] | None = None
     mask: File | None = None
     monitor: Annotated[str, PlainValidator(_monitor)] | None = None
-    window: (
-        Annotated[
-            tuple[int, int],
-            numbers("[x, y] in whole pixels", 2, lambda x: x == int(x) and abs(x) < 1e6, kind=int),
-        ]
-        | None
-    ) = None
+    window: DesktopPixel | None = None
 
     @model_validator(mode="after")
     def _one_response(self) -> Self:
@@ -153,9 +155,7 @@ class SignalKeys(KeyTable):
 class Projector(SignalKeys, Optics):
     inset: bool = False
     lumens: Positive = 3000.0
-    black_level: (
-        Annotated[float, number("a fraction of white, up to 0.1", lambda x: 0 <= x <= 0.1)] | None
-    ) = None
+    black_level: BlackLevel | None = None
     vignetting: Annotated[float, number("a fraction above 0", lambda x: 0 < x <= 1)] = 1.0
     warp: File | None = None
     alpha: File | None = None
@@ -170,7 +170,9 @@ class Projector(SignalKeys, Optics):
     @property
     def kind(self) -> str:
         """Only those of one kind blend, and share one white."""
-        return "screen" if self.derived.is_screen else "inset" if self.inset else "wide"
+        if self.derived.is_screen:
+            return "screen"
+        return "inset" if self.inset else "wide"
 
     @property
     def optics(self) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """The project file's tables for rigs: the surface, its gain, calibration and exchange."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -114,7 +115,7 @@ class Exchange(KeyTable):
     def conventions(self, stated: str = "") -> Conventions:
         """A key comes first, then what a file of ours states, then the player."""
         found = PLAYERS[self.player] if self.player else Conventions()
-        said = dict(word.partition("=")[::2] for word in stated.split())
+        said = dict(re.findall(r"(\w+)=(\S*)", stated))
         return replace(
             found,
             first_row=self.first_row or said.get("first_row", found.first_row),
@@ -187,8 +188,8 @@ class Rig(Framed):
                 raise ValueError(str(error)) from None
             tables = _with_regions(tables, stated["projector"], path)
             keys = stated | keys
-        whole = {n: _supplied(n, t, supplier or "warp" * ("warp" in t)) for n, t in tables.items()}
-        rig = validate(keys | {"projector": whole})
+        completed = {name: _supplied(name, table, supplier) for name, table in tables.items()}
+        rig = validate(keys | {"projector": completed})
         for name, table in tables.items():  # so that `given` tells what the user knows
             rig.projector[name].model_fields_set.intersection_update(table)
         return rig
@@ -197,8 +198,8 @@ class Rig(Framed):
     def _with_screens(self) -> Self:
         if not (self.projector or self.screen):
             raise ValueError("it shows nothing. Add a [rig.NAME.projector.NAME] or a screen.")
-        for name in self.screen.keys() & self.projector.keys():
-            raise ValueError(f"'{name}' is both a projector and a screen. Rename one.")
+        if both := self.screen.keys() & self.projector.keys():
+            raise ValueError(f"'{min(both)}' is both a projector and a screen. Rename one.")
         self.projector.update({name: keys.as_projector() for name, keys in self.screen.items()})
         distinct_on_any_disk(self.projector)
         return self
@@ -206,7 +207,9 @@ class Rig(Framed):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         warps = [projector.warp is not None for projector in self.projector.values()]
-        origins = self.given("surface", "calibration", "mpcdi") + ["warp"] * any(warps)
+        origins = self.given("surface", "calibration", "mpcdi")
+        if any(warps):
+            origins.append("warp")
         if "calibration" in origins and "surface" in origins:  # the photographs find the lenses
             origins.remove("surface")
         if origins in (["mpcdi"], ["warp"]) and self.screen:
@@ -221,8 +224,16 @@ class Rig(Framed):
             raise ValueError("only some projectors have a warp. Give each its own.")
         if self.is_imported and self.screen_gain:
             raise ValueError("screen_gain needs the projectors' places, which an import lacks.")
+        return self
+
+    @model_validator(mode="after")
+    def _wand_has_a_source(self) -> Self:
         if self.wand:
             self.wand.check_source(self.tracker)
+        return self
+
+    @model_validator(mode="after")
+    def _insets_fit(self) -> Self:
         insets = [projector.eye for projector in self.projector.values() if projector.inset]
         if insets and (self.is_imported or len(insets) == len(self.with_lenses)):
             raise ValueError(
@@ -266,15 +277,17 @@ class Rig(Framed):
         named = self.content and self.content.layout == layout
         keys = self.content if self.content and named else Content(layout=layout)
         width, height = next(iter(self.projector.values())).size
-        fov, aspect = {"flat": (90, width / height), "fisheye": (180, 1), "panorama": (360, 2)}[
-            layout
-        ]
+        defaults = {"flat": (90, width / height), "fisheye": (180, 1), "panorama": (360, 2)}
+        fov, aspect = defaults[layout]
         look = keys.look or ((0.0, 1.0, 0.0) if layout == "fisheye" else (0.0, 0.0, -1.0))
         up = keys.up or (0.0, 1.0, 0.0)
         return Canvas.centred(layout, [*look], [*up], keys.fov or fov, keys.aspect or aspect)
 
 
-def _supplied(name: str, table: dict[str, Any], supplier: str) -> dict[str, Any]:
+def _supplied(name: str, table: dict[str, Any], supplier: str | None) -> dict[str, Any]:
+    """A projector's table, with stand-ins for the optics that another key supplies."""
+    if supplier is None and "warp" in table:
+        supplier = "warp"
     if not supplier:
         return table
     allowed = _NOT_SUPPLIED | ({*LENS_KEYS} if supplier == "calibration" else set())
@@ -285,6 +298,7 @@ def _supplied(name: str, table: dict[str, Any], supplier: str) -> dict[str, Any]
 
 
 def _with_regions(tables: dict[str, Any], regions: dict[str, Any], path: Path) -> dict[str, Any]:
-    for name in tables.keys() - regions.keys():
-        raise ValueError(f"{path.name} has no region '{name}'. {suggest(name, regions)}")
+    for name in tables:
+        if name not in regions:
+            raise ValueError(f"{path.name} has no region '{name}'. {suggest(name, regions)}")
     return {name: keys | tables.get(name, {}) for name, keys in regions.items()}

@@ -34,6 +34,10 @@ from cavebake.shading.lamps import MOST_GROUPS
 
 _SODA_LIME_IOR = 1.52
 
+_WindowIor = Annotated[
+    float, number("an index of refraction from 1 to 3, such as 1.52", lambda x: 1 <= x <= 3)
+]
+
 
 class Scene(Framed):
     mesh: MeshFiles
@@ -46,12 +50,7 @@ class Scene(Framed):
     look: Direction | None = None
     windows: Names = ()
     window_transmittance: Reflectance | None = None
-    window_ior: (
-        Annotated[
-            float, number("an index of refraction from 1 to 3, such as 1.52", lambda x: 1 <= x <= 3)
-        ]
-        | None
-    ) = None
+    window_ior: _WindowIor | None = None
     window_mask: bool | None = None
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
@@ -86,9 +85,10 @@ class Scene(Framed):
 
     @model_validator(mode="after")
     def _few_enough_groups(self) -> Self:
-        patterns = [pattern for own in self.lamp_groups.values() for pattern in own]
+        patterns = [pattern for members in self.lamp_groups.values() for pattern in members]
         alone = {name for name in self.lamp if not any(matches(name, p) for p in patterns)}
-        if (count := len(alone | self.lamp_groups.keys())) > MOST_GROUPS:
+        count = len(alone | self.lamp_groups.keys())
+        if count > MOST_GROUPS:
             raise ValueError(
                 f"its lamps make {count} groups, and the limit is {MOST_GROUPS}. Join those that "
                 'are dimmed together, as in lamp_groups = { ceiling = ["spot*"] }.'

@@ -27,14 +27,15 @@ class FlatScreen(SignalKeys):
 
     @model_validator(mode="after")
     def _is_a_rectangle(self) -> Self:
-        middle, axes, sides = self._housing()
-        off = lengths(middle + _SIGNS * sides / 2 @ axes - self.corners).max()
+        _, _, sides = self._housing()
+        off = lengths(self.outline() - self.corners).max()
         if not off < _WORST_CORNER * lengths(sides) or sides.min() < 1e-3 * sides.max():
             raise ValueError(
                 "the corners are no rectangle. List them counter-clockwise from the picture's "
                 "bottom left, and give each flat part of a wall its own table."
             )
-        if self.picture()[2].min() <= 0:
+        _, _, picture_sides = self.picture()
+        if picture_sides.min() <= 0:
             raise ValueError("the bezel covers the whole screen. It is in metres: 1 mm is 0.001.")
         return self
 
@@ -42,7 +43,8 @@ class FlatScreen(SignalKeys):
         """The rectangle nearest to the corners, which are measured and so a little off."""
         edges = _SIGNS.T @ np.array(self.corners) / 2
         left, _, right = np.linalg.svd(edges, full_matrices=False)
-        return np.mean(self.corners, axis=0), left @ right, np.diag(edges @ (left @ right).T)
+        axes = left @ right
+        return np.mean(self.corners, axis=0), axes, np.diag(edges @ axes.T)
 
     def picture(self) -> tuple[Array, Array, Array]:
         """Its middle, the directions (2, 3) of its right and its top, and its width and height."""

@@ -41,22 +41,29 @@ class Tracker(KeyTable):
     smoothing: NotNegative = 0.0
 
     @model_validator(mode="after")
-    def _whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if sorted(axis[-1] for axis in self.axes) != ["x", "y", "z"]:
             raise ValueError('axes names each of x, y and z once, such as ["x", "z", "-y"].')
         named = [name for name in self.order if name != "skip"]
-        if len({*named}) < len(named) or not named or sum(n[0] == "q" for n in named) % 4:
+        quaternion = [name for name in named if name.startswith("q")]
+        if len({*named}) < len(named) or not named or len(quaternion) not in (0, 4):
             raise ValueError("order names each value once, and all or none of qx, qy, qz and qw.")
         return self
 
     @property
     def entry(self) -> TrackerEntry:
-        metres = METRES_PER_UNIT[self.units] if self.units else None
-        origin = [*self.origin] if self.origin else None
         return TrackerEntry(
-            self.source, self.body, self.order, metres, self.axes, [*self.rotation], origin,
-            [*self.eye_offset], self.smoothing, [*self.marker_rotation],
-        )  # fmt: skip
+            source=self.source,
+            body=self.body,
+            order=self.order,
+            metres_per_unit=METRES_PER_UNIT[self.units] if self.units else None,
+            axes=self.axes,
+            rotation=[*self.rotation],
+            origin=[*self.origin] if self.origin else None,
+            eye_offset=[*self.eye_offset],
+            smoothing=self.smoothing,
+            marker_rotation=[*self.marker_rotation],
+        )
 
 
 class WandKeys(KeyTable):

@@ -7,7 +7,8 @@ from cavebake.maths.geometry import Array, turn_about_y
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 _COMMON = ("mm", "cm", "in", "m")
-_SMALLEST = 0.02  # metres
+# A model's longest side, in metres.
+_SMALLEST = 0.02
 _USUAL = 4.0
 _LARGEST = 100.0
 _DIGITS = 12  # of a sine, so that a half or quarter turn is exact
@@ -58,7 +59,8 @@ def size_advice(metres: float, metres_per_unit: float) -> list[str]:
     if not is_absurd(metres):
         return []
     length = metres / metres_per_unit
-    if (unit := likely_unit(length)) is None:
+    unit = likely_unit(length)
+    if unit is None:
         remedy = (
             f"set scale, in metres per unit: scale = {_USUAL / length:.2g} makes it {_USUAL:g} m"
         )

@@ -29,7 +29,8 @@ class KeyTable(BaseModel):
         return {key: getattr(self, key) for key in keys}
 
     def refuse_together(self, *keys: str) -> None:
-        if len(given := self.given(*keys)) > 1:
+        given = self.given(*keys)
+        if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} say the same thing in two ways. Keep one.")
 
 
@@ -129,7 +130,8 @@ def existing_folder(value: Any, info: ValidationInfo) -> Path:
     assert info.context is not None
     if not isinstance(value, str) or not value.strip():
         raise expected("a folder's path, in quotes", value)
-    if not (path := as_written(info.context["folder"], value.strip())).is_dir():
+    path = as_written(info.context["folder"], os.path.expanduser(value.strip()))  # noqa: PTH111
+    if not path.is_dir():
         raise ValueError(
             f"there is no folder '{value}'. A relative path starts at the project file."
         )
@@ -144,11 +146,8 @@ def _mesh_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
 def _matching_meshes(value: Any, info: ValidationInfo) -> list[Path]:
     assert info.context is not None
     folder = info.context["folder"]
-    if (
-        not isinstance(value, str)
-        or not re.search(r"[*?[]", value)
-        or as_written(folder, value).is_file()
-    ):
+    is_glob = isinstance(value, str) and re.search(r"[*?[]", value)
+    if not is_glob or as_written(folder, value).is_file():
         return [existing_file(value, info)]
     paths = [path for path in matching(folder, value) if path.suffix.lower()[1:] in MESH_FORMATS]
     if not paths:
@@ -163,7 +162,7 @@ def one_or_more(value: Any) -> Any:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    items = [value] if isinstance(value, str) else value
+    items = one_or_more(value)
     if not (isinstance(items, list) and all(isinstance(item, str) and item for item in items)):
         raise expected('a list of names, such as ["Glass"]', value)
     return tuple(items)
@@ -202,6 +201,7 @@ Positive = Annotated[float, number("a number above 0", lambda x: x > 0)]
 NotNegative = Annotated[float, number("a number, 0 or more", lambda x: x >= 0)]
 Angle = Annotated[float, number("degrees, above 0 and up to 360", lambda x: 0 < x <= 360)]
 Pair = Annotated[tuple[float, float], numbers("two numbers, [x, y]", 2)]
+Tessellation = Annotated[float, number("metres, at least 1e-6", lambda x: x >= 1e-6)]
 Point = Annotated[Triple, numbers("three numbers, [x, y, z]", 3)]
 Direction = Annotated[
     Triple, numbers("a direction: three numbers, not all 0", 3, not_all_zero=True)
@@ -221,9 +221,7 @@ class Framed(KeyTable):
     units: Units | None = None
     scale: Positive | None = None
     up: UpAxis | None = None
-    tessellation: Annotated[float, number("metres, at least 1e-6", lambda x: x >= 1e-6)] | None = (
-        None
-    )
+    tessellation: Tessellation | None = None
 
     @model_validator(mode="after")
     def _one_unit(self) -> Self:
@@ -238,7 +236,8 @@ class Framed(KeyTable):
 def distinct_on_any_disk(tables: dict[str, Any]) -> dict[str, Any]:
     seen: dict[str, str] = {}
     for name in tables:
-        if (other := seen.setdefault(name.casefold(), name)) != name:
+        other = seen.setdefault(name.casefold(), name)
+        if other != name:
             raise ValueError(
                 f"'{other}' and '{name}' would be one file on Windows and macOS. Rename one."
             )

@@ -27,46 +27,53 @@ class Zemax:
 
 
 def read_zemax(path: Path, notes: list[str]) -> Zemax:
-    lines = enumerate(tidied(read_text(path)).lower().split("\n"), 1)
-    words = [
-        (n, word) for n, line in lines for word in re.findall(r"[^\s;,]+", line.partition("#")[0])
-    ]
+    words = _words(read_text(path))
     names = [word for _, word in words]
 
     def after(key: str, start: int = 0) -> int:
-        if key.lower() not in names[start:-1] and not (
-            key == "DataEnd" and names[-1:] == ["dataend"]
-        ):
+        """Where the words that follow it begin. Only the last key needs none."""
+        end = None if key == "DataEnd" else -1
+        if key.lower() not in names[start:end]:
             raise UserError(f"{path} has no {key}. It is cut off, or no Zemax BSDF file.")
         return names.index(key.lower(), start) + 1
 
-    if names[after("ScatterType")] != "brdf":
-        raise UserError(
-            f"{path}, line {words[after('ScatterType')][0]}: a panel needs a BRDF, not a BTDF."
-        )
-    axes = [_axis(path, words[after(key) :], key, most) for key, most in _AXES.items()]
+    line, scatter_type = words[after("ScatterType")]
+    if scatter_type != "brdf":
+        raise UserError(f"{path}, line {line}: a panel needs a BRDF, not a BTDF.")
+    rotations, incidences, azimuths, radials = (
+        _axis(path, words[after(key) :], key, most) for key, most in _AXES.items()
+    )
     start = after("DataBegin", names.index("tristimulusy") if "tristimulusy" in names else 0)
-    blocks = _blocks(path, words[start : after("DataEnd", start) - 1], len(axes[2]) * len(axes[3]))
-    if len(blocks) != len(axes[0]) * len(axes[1]):
+    data = words[start : after("DataEnd", start) - 1]
+    blocks = _blocks(path, data, len(azimuths) * len(radials))
+    if len(blocks) != len(rotations) * len(incidences):
         raise UserError(
             f"{path} has {len(blocks)} TIS blocks, and its angles call for "
-            f"{len(axes[0]) * len(axes[1])}. Export it again."
+            f"{len(rotations) * len(incidences)}. Export it again."
         )
-    if len(axes[0]) > 1 or axes[2][-1] > 180:
+    if len(rotations) > 1 or azimuths[-1] > 180:
         notes.append(f"{path.name} is averaged over its rotations and its two sides.")
-    means = np.reshape(blocks, (len(axes[0]), len(axes[1]), -1)).mean(axis=0)
-    return Zemax(
-        axes[1], axes[2], axes[3], means[:, 1:].reshape([*map(len, axes[1:])]), means[:, 0]
-    )
+    means = np.reshape(blocks, (len(rotations), len(incidences), -1)).mean(axis=0)
+    values = means[:, 1:].reshape(len(incidences), len(azimuths), len(radials))
+    return Zemax(incidences, azimuths, radials, values, totals=means[:, 0])
+
+
+def _words(text: str) -> list[Word]:
+    """In lower case, without the comments."""
+    words = []
+    for number, line in enumerate(tidied(text).lower().split("\n"), 1):
+        words += [(number, word) for word in re.findall(r"[^\s;,]+", line.partition("#")[0])]
+    return words
 
 
 def _number(path: Path, word: Word) -> float:
+    line, text = word
     try:
-        value = float(word[1])
+        value = float(text)
     except ValueError:
         value = math.nan
     if not abs(value) < 1e15:
-        raise UserError(f"{path}, line {word[0]}: '{word[1][:30]}' is no number. Check the counts.")
+        raise UserError(f"{path}, line {line}: '{text[:30]}' is no number. Check the counts.")
     return max(value, 0.0)  # a meter's noise dips below 0
 
 
@@ -81,6 +88,7 @@ def _axis(path: Path, words: list[Word], key: str, most: float) -> Array:
 
 
 def _blocks(path: Path, words: list[Word], count: int) -> list[list[float]]:
+    """Each is its total integrated scatter, and then `count` values."""
     starts = [place for place, (_, word) in enumerate(words) if word == "tis"]
     for start, stop in zip(starts, [*starts[1:], len(words)], strict=False):
         if stop - start - 2 != count:

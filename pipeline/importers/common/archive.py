@@ -25,13 +25,13 @@ class Archive:
             self._zip = ZipFile(path)
         except (BadZipFile, OSError):
             raise MalformedError("the archive is cut off or damaged") from None
-        self._members = {m.filename.replace("\\", "/").lstrip("/"): m for m in self._zip.infolist()}
+        members = self._zip.infolist()
+        self._members = {m.filename.replace("\\", "/").lstrip("/"): m for m in members}
         self.names = list(self._members)
-        most = max(limits.SMALL_ARCHIVE_BYTES, limits.EXPANSION * path.stat().st_size)
-        unpacked = sum(member.file_size for member in self._zip.infolist())
-        limits.check(
-            unpacked, min(most, limits.UNPACKED_BYTES), "bytes once unpacked", if_too_large
-        )
+        plausible = max(limits.SMALL_ARCHIVE_BYTES, limits.EXPANSION * path.stat().st_size)
+        most = min(plausible, limits.UNPACKED_BYTES)
+        unpacked = sum(member.file_size for member in members)
+        limits.check(unpacked, most, "bytes once unpacked", if_too_large)
 
     def find(self, written: str, beside: str = "") -> str | None:
         for name in (written, unquote(written)):
@@ -51,6 +51,11 @@ class Archive:
                 return file.read(member.file_size)  # never more than it declared
         except OSError:
             raise MalformedError(f"{name} in the archive is damaged") from None
+
+
+def names_ending(names: list[str], suffix: str) -> list[str]:
+    """Without the metadata that macOS stores under the same names."""
+    return [name for name in names if name.lower().endswith(suffix) and "__MACOSX" not in name]
 
 
 def kind_of_archive(path: Path) -> str | None:

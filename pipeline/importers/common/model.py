@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.pipeline.importers.common.transforms import (
+    is_mirroring,
+    normal_matrix,
+    transform_points,
+)
 from cavebake.shading.lamps import Lamp
 from cavebake.shading.material import SLOTS, Finish, Texture
 
@@ -33,10 +38,10 @@ class SourceMaterial(Finish):
         return self.textures.get("colour")
 
     def with_textures(self, textures: Mapping[str, Texture | None]) -> "SourceMaterial":
-        """Those that are there. An even one of a single channel only scales its factor: packed
-        images are full of them, and an opacity map of all 255 would make rays test every hit."""
-        varied = dict[str, Texture]()
-        factors = dict[str, Any]()
+        """None stands for no texture. A constant one of a single channel only scales its factor:
+        packed images are full of them, and an opacity map of all 255 makes rays test every hit."""
+        varied: dict[str, Texture] = {}
+        factors: dict[str, Any] = {}
         for slot in SLOTS:
             if (texture := textures.get(slot)) is None:
                 continue
@@ -46,6 +51,9 @@ class SourceMaterial(Finish):
             else:
                 varied[slot] = texture
         return replace(self, textures=varied, **factors)
+
+    def dropping(self, *features: str) -> "SourceMaterial":
+        return replace(self, dropped=(*self.dropped, *features))
 
 
 PLAIN = SourceMaterial()
@@ -72,13 +80,25 @@ class Piece:
 
     @property
     def arrays(self) -> dict[str, Array]:
-        """Those that it has."""
-        return {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None}
+        """The faces, and the vertex attributes that it has."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        return {name: array for name, array in arrays.items() if array is not None}
 
     @property
     def shape_id(self) -> Hashable:
         """The same for the instances of one shape, while they exist."""
-        return (*((name, id(array)) for name, array in self.arrays.items()),)
+        return tuple((name, id(array)) for name, array in self.arrays.items())
+
+    def with_vertices(self, vertices: Array, faces: Array) -> "Piece":
+        """These rows of each vertex attribute, and new faces that point into them."""
+        attributes = (name for name in self.arrays if name != "faces")
+        chosen: dict[str, Any] = {name: getattr(self, name)[vertices] for name in attributes}
+        return replace(self, faces=faces, **chosen)
+
+    def submesh(self, is_kept: Array) -> "Piece":
+        """Some of its faces, and only the vertices that those use."""
+        used, faces = np.unique(self.faces[is_kept], return_inverse=True)
+        return self.with_vertices(used, faces.reshape(-1, 3))
 
     def placed(self, transform: Array, names: tuple[str, ...]) -> "Piece":
         """An instance under a (4, 4) transform, which may mirror, shear or squash it."""
@@ -86,29 +106,26 @@ class Piece:
         return replace(self, names=names, placing=placing)
 
     def in_file(self, points: Array) -> Array:
-        """From the frame of its arrays."""
-        own = self.placing
-        return points if own is None else points @ own[:3, :3].T + own[:3, 3]
+        """From the frame of its arrays to the file's."""
+        return points if self.placing is None else transform_points(self.placing, points)
 
     def flattened(self) -> "Piece":
         """With its arrays in memory, and in the file's frame."""
-        own: dict[str, Any] = {name: np.asarray(array) for name, array in self.arrays.items()}
-        if self.placing is not None:
-            linear = self.placing[:3, :3]
-            own["positions"] = self.in_file(own["positions"])
-            # The cofactors: the inverse transpose, but defined for a squashed instance too.
-            for_normals = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]])
-            is_mirrored = np.linalg.det(linear) < 0
-            if is_mirrored:
-                own["faces"] = own["faces"][:, ::-1]
-                for_normals = -for_normals
-            if "normals" in own:
-                own["normals"] = unit(own["normals"] @ for_normals.T)
-            if "tangents" in own:
-                turned = unit(own["tangents"][:, :3] @ linear.T)
-                signs = own["tangents"][:, 3:] * (-1 if is_mirrored else 1)
-                own["tangents"] = np.hstack([turned, signs])
-        return replace(self, **own, placing=None)
+        arrays: dict[str, Any] = {name: np.asarray(array) for name, array in self.arrays.items()}
+        if self.placing is None:
+            return replace(self, **arrays)
+        linear = self.placing[:3, :3]
+        is_mirrored = is_mirroring(linear)
+        arrays["positions"] = self.in_file(arrays["positions"])
+        if is_mirrored:
+            arrays["faces"] = arrays["faces"][:, ::-1]
+        if "normals" in arrays:
+            arrays["normals"] = unit(arrays["normals"] @ normal_matrix(linear).T)
+        if "tangents" in arrays:
+            directions = unit(arrays["tangents"][:, :3] @ linear.T)
+            signs = arrays["tangents"][:, 3:] * (-1 if is_mirrored else 1)
+            arrays["tangents"] = np.hstack([directions, signs])
+        return replace(self, **arrays, placing=None)
 
 
 @dataclass
@@ -128,10 +145,13 @@ class Model:
 
 def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:
     """In another unit, or with another axis up. Its intensity stays."""
-    look, sideways = (unit(linear @ way).tolist() for way in (lamp.look, lamp.sideways))
-    position = linear @ lamp.position
-    radius = lamp.radius * float(lengths(linear[0]))
-    return replace(lamp, position=position.tolist(), look=look, sideways=sideways, radius=radius)
+    return replace(
+        lamp,
+        position=(linear @ lamp.position).tolist(),
+        look=unit(linear @ lamp.look).tolist(),
+        sideways=unit(linear @ lamp.sideways).tolist(),
+        radius=lamp.radius * float(lengths(linear[0])),
+    )
 
 
 def shown_alphas(alphas: Array) -> Array | None:
@@ -145,6 +165,10 @@ def omission(path: Path, what: str, remedy: str) -> str:
 
 def lines_left_out(path: Path) -> str:
     return omission(path, "lines and points", "Export them as thin surfaces if they should show.")
+
+
+def material_missing(path: Path, name: str) -> str:
+    return f"{path.name} lacks the material '{name}', so it is grey. Add it."
 
 
 def lamps_left_out(path: Path) -> str:

@@ -21,7 +21,8 @@ _BUMP_DEPTH = 0.004
 def with_highlight(material: SourceMaterial, colour: Sequence[float]) -> SourceMaterial:
     """Black leaves it matte."""
     strength = np.array(colour, float).clip(0, 1) / _USUAL_HIGHLIGHT
-    if not (specular := min(float(strength.max(initial=0)), 1.0)) > 0:
+    specular = min(float(strength.max(initial=0)), 1.0)
+    if not specular > 0:
         return material
     tint = tuple((np.resize(strength, 3) / specular).tolist())
     return replace(material, specular=specular, specular_colour=tint)
@@ -44,4 +45,5 @@ def normals_of_heights(heights: Array, *, tiles: bool) -> Array:
     padded = np.pad(heights[..., 0] * scale, 1, "wrap" if tiles else "edge")
     rightwards = (padded[1:-1, 2:] - padded[1:-1, :-2]) / 2
     upwards = (padded[:-2, 1:-1] - padded[2:, 1:-1]) / 2
-    return to_bytes((unit(np.dstack([-rightwards, -upwards, np.ones_like(upwards)])) + 1) / 2)
+    normals = unit(np.dstack([-rightwards, -upwards, np.ones_like(upwards)]))
+    return to_bytes((normals + 1) / 2)

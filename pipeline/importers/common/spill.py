@@ -21,7 +21,7 @@ class Spill:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._lock = threading.Lock()
-        self._seen = 0
+        self._bytes_seen = 0
         self._file: IO[bytes] | None = None
 
     def __del__(self) -> None:
@@ -33,15 +33,17 @@ class Spill:
         """The same pieces, whose instances still share their arrays."""
         arrays = {id(array): array for piece in pieces for array in piece.arrays.values()}
         with self._lock:
-            self._seen += sum(array.nbytes for array in arrays.values())
-        if self._seen > KEPT_BYTES:
-            with suppress(OSError):  # on a full disk they stay in memory
-                stored: Any = {key: self._written(array) for key, array in arrays.items()}
-                return [
-                    replace(piece, **{name: stored[id(own)] for name, own in piece.arrays.items()})
-                    for piece in pieces
-                ]
-        return pieces
+            self._bytes_seen += sum(array.nbytes for array in arrays.values())
+        if self._bytes_seen <= KEPT_BYTES:
+            return pieces
+        try:
+            spilled: Any = {key: self._written(array) for key, array in arrays.items()}
+        except OSError:  # on a full disk they stay in memory
+            return pieces
+        return [
+            replace(piece, **{name: spilled[id(array)] for name, array in piece.arrays.items()})
+            for piece in pieces
+        ]
 
     def read_into(self, array: Array, start: int) -> None:
         with self._lock:
@@ -71,7 +73,8 @@ class SpilledArray:
         return int(self.shape[0])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        self._spill.read_into(array := np.empty(self.shape, self.dtype), self._start)
+        array = np.empty(self.shape, self.dtype)
+        self._spill.read_into(array, self._start)
         return np.asarray(array, dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -41,7 +41,7 @@ class TextureBudget:
         """Counts an image, and says whether to decode it now."""
         self.counts[digest] = count
         counts = self.counts.copy()  # another file's thread may be adding to it
-        is_admitted = sum(own.stored for own in counts.values()) <= self.allowance
+        is_admitted = sum(image.stored for image in counts.values()) <= self.allowance
         self.has_skipped |= not is_admitted
         return is_admitted
 
@@ -59,10 +59,10 @@ def read_within_budget(read: Callable[[Path], R], paths: Sequence[Path]) -> list
 
     def read_first(path: Path) -> tuple[R, TextureBudget]:
         budget = replace(scene, allowance=_DECODED_UNCHECKED)
-        return _under(budget, read, path), budget
+        return _with_budget(budget, read, path), budget
 
     def read_again(path: Path) -> R:
-        return _under(replace(scene), read, path)
+        return _with_budget(replace(scene), read, path)
 
     results = dict[int, R]()
     for number, (result, budget) in enumerate(in_order(read_first, paths)):
@@ -87,17 +87,18 @@ def isolated_within_budget(function: Callable[..., R], *arguments: Any) -> R:
 def _in_child(
     budget: TextureBudget, function: Callable[..., R], *arguments: Any
 ) -> tuple[R, TextureBudget]:
-    return _under(budget, function, *arguments), replace(budget, decoded={})
+    return _with_budget(budget, function, *arguments), replace(budget, decoded={})
 
 
-def _under(budget: TextureBudget, function: Callable[..., R], *arguments: Any) -> R:
+def _with_budget(budget: TextureBudget, function: Callable[..., R], *arguments: Any) -> R:
     context = copy_context()
     context.run(_current.set, budget)
     return context.run(function, *arguments)
 
 
 def _check(counts: list[PixelCount], paths: Sequence[Path]) -> None:
-    if (total := sum(count.kept for count in counts)) > limits.SCENE_TEXTURE_PIXELS:
+    total = sum(count.kept for count in counts)
+    if total > limits.SCENE_TEXTURE_PIXELS:
         place = f"{paths[0]}: its" if len(paths) == 1 else "The files' first"
         raise UserError(
             f"{place} {len(counts):,} textures have {total:,} pixels in all, and the limit for a "

@@ -55,8 +55,8 @@ class TextureImage:
 
 
 def load_image(source: Path | bytes | None, label: str, notes: list[str]) -> TextureImage | None:
-    """None comes with a note, since a scene is still worth baking without a texture; or else the
-    file will be read again, once its textures are known to be within the budget."""
+    """None for a missing or damaged image, with a note: the scene is still worth baking. Also
+    None for one that the texture budget puts off; its file is then read again."""
     if source is None or (isinstance(source, Path) and not declare(source).is_file()):
         notes.append(f"The texture {label} is missing, so a plain colour stands in. Put it there.")
         return None

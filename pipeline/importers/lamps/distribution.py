@@ -28,7 +28,7 @@ def from_planes(planes: Array, gammas: Array, candela: Array) -> Array:
         return np.ascontiguousarray(rows[:1].T)
     planes, kept = np.unique(planes % 360, return_index=True)
     wanted = np.arange(_PLANES) * 360 / _PLANES
-    return np.array([np.interp(wanted, planes, own, period=360) for own in rows[kept].T])
+    return np.array([np.interp(wanted, planes, ring, period=360) for ring in rows[kept].T])
 
 
 def mirrored(planes: Array, candela: Array, *axes: float) -> tuple[Array, Array]:
@@ -50,18 +50,21 @@ def from_floodlight(kind: str, horizontal: Array, vertical: Array, candela: Arra
     up = np.sin(gamma) * np.sin(turn)
     ahead = np.cos(gamma)
     if kind == "A":
-        angles = np.arctan2(right, ahead), np.arcsin(up)
+        across = np.arctan2(right, ahead)
+        upwards = np.arcsin(up)
     else:
-        angles = np.arcsin(right), np.arctan2(up, ahead)
-    weights = [
-        _resampled(abs(wanted) if known[0] == 0 else wanted, known, np.eye(len(known)))
-        if len(known) > 1
-        else np.ones((1, wanted.size))
-        for wanted, known in zip(
-            np.degrees(angles).reshape(2, -1), (horizontal, vertical), strict=True
-        )
-    ]
-    return np.asarray((candela.T @ weights[0] * weights[1]).sum(axis=0).reshape(right.shape))
+        across = np.arcsin(right)
+        upwards = np.arctan2(up, ahead)
+    by_vertical = candela.T @ _linear_weights(np.degrees(across).ravel(), horizontal)
+    values = (by_vertical * _linear_weights(np.degrees(upwards).ravel(), vertical)).sum(axis=0)
+    return np.asarray(values.reshape(right.shape))
+
+
+def _linear_weights(wanted: Array, known: Array) -> Array:
+    """(known, wanted): what each measured angle adds to each wanted one."""
+    if len(known) == 1:
+        return np.ones((1, len(wanted)))
+    return _resampled(abs(wanted) if known[0] == 0 else wanted, known, np.eye(len(known)))
 
 
 def _resampled(wanted: Array, known: Array, rows: Array) -> Array:
@@ -77,13 +80,13 @@ def _check(angles: Array, candela: Array, low: float, high: float) -> None:
         raise MalformedError("it has negative intensities")
 
 
-def counted(number: float, what: str, most: int = 3601) -> int:
+def checked_count(number: float, what: str, most: int = 3601) -> int:
     if not (1 <= number <= most and number == int(number)):
         raise MalformedError(f"its number of {what} is {number:g}")
     return int(number)
 
 
-def finite(numbers: Array, least: int) -> Array:
+def checked_numbers(numbers: Array, least: int) -> Array:
     if len(numbers) < least:
         raise MalformedError(f"it is cut off, {least - len(numbers):,} numbers short")
     if not (abs(numbers[:least]) < 1e15).all():

@@ -1,6 +1,7 @@
 """IES LM-63, from 1986 to 2019."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.numbers import parse_numbers
 from cavebake.pipeline.importers.lamps.distribution import (
     Distribution,
-    counted,
-    finite,
+    checked_count,
+    checked_numbers,
     from_floodlight,
     from_planes,
     mirrored,
@@ -18,43 +19,69 @@ from cavebake.pipeline.importers.lamps.distribution import (
 
 _TILT = re.compile(r"(?im)^[ \t]*TILT[ \t]*=[ \t]*(.*)$")
 
-_KINDS = {1: "C", 2: "B", 3: "A"}
-_HEAD = 13  # numbers before the angles
+_KINDS: dict[float, str] = {1: "C", 2: "B", 3: "A"}
 _SYMMETRIES = {(0, 90): (0, 90), (0, 180): (0,), (90, 270): (90,)}  # by the first and last plane
 
 
+class _Head(NamedTuple):
+    """The numbers before the angles."""
+
+    lamps: float
+    lumens: float
+    multiplier: float
+    vertical_angles: float
+    horizontal_angles: float
+    photometric_type: float
+    units_type: float
+    width: float
+    length: float
+    height: float
+    ballast_factor: float
+    ballast_lamp_factor: float  # until 1995; it is now the way that the file was made
+    watts: float
+
+
+_HEAD = len(_Head._fields)
+
+
 def read(text: str) -> Distribution:
-    if not (line := _TILT.search(text)):
+    line = _TILT.search(text)
+    if not line:
         raise MalformedError("it has no line TILT=")
     numbers = _numbers(text[line.end() :])
     tilt = np.array([[0.0], [1.0]])
-    if (mode := line[1].strip()).upper() == "INCLUDE":
-        end = 2 + 2 * counted(finite(numbers, 2)[1], "tilt angles")
-        tilt = finite(numbers, end)[2:end].reshape(2, -1)
+    mode = line[1].strip()
+    if mode.upper() == "INCLUDE":
+        end = 2 + 2 * checked_count(checked_numbers(numbers, 2)[1], "tilt angles")
+        tilt = checked_numbers(numbers, end)[2:end].reshape(2, -1)
         numbers = numbers[end:]
     elif mode.upper() != "NONE":
         raise MalformedError(
             f"its tilt is in another file, '{mode[:60]}'. Write TILT=NONE, or TILT=INCLUDE "
             "and then that file's numbers"
         )
-    head = finite(numbers, _HEAD)[:_HEAD]
-    downs = counted(head[3], "vertical angles")
-    arounds = counted(head[4], "horizontal angles")
-    if head[5] not in _KINDS:
-        raise MalformedError(f"its photometric type is {head[5]:g}, and not 1, 2 or 3")
-    end = _HEAD + downs + arounds + downs * arounds
-    vertical, horizontal, values = np.split(
-        finite(numbers, end)[_HEAD:end], [downs, downs + arounds]
-    )
-    # The last was the ballast-lamp factor until 1995, and is now the way that the file was made.
-    factor = (
-        head[2] * head[10] * (1 if re.search(r"LM-63-20", text[: line.start()]) else head[11] or 1)
-    )
-    candela = factor * values.reshape(arounds, downs)
-    if _KINDS[head[5]] != "C":
-        return Distribution(from_floodlight(_KINDS[head[5]], horizontal, vertical, candela), tilt)
-    planes, candela = mirrored(horizontal, candela, *_SYMMETRIES.get((*horizontal[[0, -1]],), ()))
-    return Distribution(from_planes(planes, vertical, candela), tilt, np.ptp(vertical) <= 90)
+    head = _Head(*checked_numbers(numbers, _HEAD)[:_HEAD])
+    columns = checked_count(head.vertical_angles, "vertical angles")
+    rows = checked_count(head.horizontal_angles, "horizontal angles")
+    if head.photometric_type not in _KINDS:
+        raise MalformedError(
+            f"its photometric type is {head.photometric_type:g}, and not 1, 2 or 3"
+        )
+    end = _HEAD + columns + rows + columns * rows
+    body = checked_numbers(numbers, end)[_HEAD:end]
+    vertical, horizontal, values = np.split(body, [columns, columns + rows])
+
+    factor = head.multiplier * head.ballast_factor
+    if "LM-63-20" not in text[: line.start()]:
+        factor *= head.ballast_lamp_factor or 1
+    candela = factor * values.reshape(rows, columns)
+    kind = _KINDS[head.photometric_type]
+    if kind != "C":
+        return Distribution(from_floodlight(kind, horizontal, vertical, candela), tilt)
+    mirrors = _SYMMETRIES.get((horizontal[0], horizontal[-1]), ())
+    planes, candela = mirrored(horizontal, candela, *mirrors)
+    is_half = np.ptp(vertical) <= 90
+    return Distribution(from_planes(planes, vertical, candela), tilt, is_half)
 
 
 def _numbers(text: str) -> Array:

@@ -1,12 +1,14 @@
 """Readers of mesh files. Each module has `read(path)`."""
 
 import importlib
+import math
 import struct
 import zlib
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -15,23 +17,34 @@ from cavebake.errors import MalformedError, UserError
 from cavebake.io import limits
 from cavebake.io.sniff import MESH_FORMATS, extension_of, misnamed, sniff
 from cavebake.io.sources import Opened, declare, recording
-from cavebake.pipeline.importers.common.copies import with_copies_shared
+from cavebake.pipeline.importers.common.hierarchy import deduplicated
 from cavebake.pipeline.importers.common.model import Model, Piece
 from cavebake.pipeline.importers.common.texture_budget import read_within_budget
+from cavebake.shading.lamps import Lamp
 
+_BRIGHTEST = 1e20  # candela or lux; sums of more would overflow a float32
 _ARCHIVES = ("zip", "gzip", "7z", "rar")
 _ZIPPED = ("3mf", "zae", "usdz", "ifczip")
 
 # What reading a damaged file raises, in our code or a library's.
 _DAMAGE = (
-    *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
-    *(EOFError, SyntaxError, struct.error, zlib.error, BadZipFile),
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    RuntimeError,
+    EOFError,
+    SyntaxError,
+    struct.error,
+    zlib.error,
+    BadZipFile,
 )
 
 
 def read_model(path: Path, tessellation: float | None = None, variant: str | None = None) -> Model:
     """Each instance has arrays of its own, in the file's frame."""
-    (model,) = read_within_budget(lambda own: read_instanced(own, tessellation, variant), [path])
+    (model,) = read_within_budget(lambda file: read_instanced(file, tessellation, variant), [path])
     with np.errstate(all="ignore"):
         return replace(model, pieces=[piece.flattened() for piece in model.pieces])
 
@@ -50,13 +63,16 @@ def read_instanced(
 def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
     reader = _reader(path)
     remedy = "Download or export it again."
-    own = {"step": (tessellation,), "ifc": (tessellation,), "gltf": (variant,), "usd": (variant,)}
-    options = own.get(MESH_FORMATS[extension_of(path)], ())
+    by_reader = {"step": [tessellation], "ifc": [tessellation], "gltf": [variant], "usd": [variant]}
+    options: Any = by_reader.get(MESH_FORMATS[extension_of(path)], [])
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)
-        for piece in {p.shape_id: p for p in model.pieces}.values():
-            _check(piece)
+        shapes = {piece.shape_id: piece for piece in model.pieces}
+        for piece in shapes.values():
+            _check_piece(piece)
+        for lamp in model.lamps:
+            _check_lamp(lamp)
         limits.check_triangles(sum(len(piece.faces) for piece in model.pieces))
     except limits.LimitError as error:
         raise UserError(f"{path}: {error}") from error
@@ -66,7 +82,7 @@ def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
         cause = f"{type(error).__name__}: {str(error)[:200]}"
         raise UserError(f"{path} is cut off or damaged ({cause}). {remedy}") from error
     has_points = any(len(piece.positions) for piece in model.pieces)
-    model.pieces = with_copies_shared([piece for piece in model.pieces if len(piece.faces)])
+    model.pieces = deduplicated([piece for piece in model.pieces if len(piece.faces)])
     if not model.pieces:
         complaint = (
             f"{path} is a point cloud or lines, with no triangles. Mesh it first, in MeshLab say."
@@ -119,7 +135,13 @@ def _no_mesh(path: Path, kind: str) -> UserError:
     )
 
 
-def _check(piece: Piece) -> None:
+def _check_lamp(lamp: Lamp) -> None:
+    is_placed = all(map(math.isfinite, (*lamp.position, *lamp.look, *lamp.cone)))
+    if not (is_placed and all(0 <= value < _BRIGHTEST for value in lamp.intensity)):
+        raise MalformedError(f"the lamp '{lamp.name}' has an impossible place or intensity")
+
+
+def _check_piece(piece: Piece) -> None:
     part = piece.names[0]
     count = len(piece.positions)
     faces = piece.faces

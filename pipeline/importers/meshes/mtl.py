@@ -49,9 +49,9 @@ Images = Callable[[str], TextureImage | None]
 
 def read_materials(path: Path, notes: list[str]) -> dict[str, SourceMaterial]:
     text = read_text(path)
-    current = dict[str, str]()
     if text.strip():  # a library may well be empty
         refuse_placeholder(text.encode(), path)
+    current: dict[str, str] = {}
     tables: dict[str, dict[str, str]] = {}
     for keyword, value in _statements(text):
         if keyword == "newmtl":
@@ -79,20 +79,28 @@ class _MtlReader:
     def material(self, name: str) -> SourceMaterial:
         ior = self._number("ni", 0)  # exporters write 0 or 1 where they have none
         material = SourceMaterial(
-            name, self._colour(), self._emission(), dropped=tuple(dict.fromkeys(self._dropped())),
-            opacity=self._opacity(), normal_scale=self._normals(), metallic=self._metallic(),
-            clearcoat=self._number("pc", 0), clearcoat_roughness=self._number("pcr", 0),
+            name,
+            colour=self._colour(),
+            emission=self._emission(),
+            dropped=tuple(dict.fromkeys(self._dropped())),
+            opacity=self._opacity(),
+            normal_scale=self._normals(),
+            metallic=self._metallic(),
+            clearcoat=self._number("pc", 0),
+            clearcoat_roughness=self._number("pcr", 0),
             ior=ior if ior > 1 else PLAIN.ior,
-        )  # fmt: skip
+        )
         material = self._specular(material)
         if material.is_glossy:
             material = replace(material, roughness=self._roughness())
         return material.with_textures(self._maps)
 
     def _number(self, key: str, default: float) -> float:
-        return [*_numbers(self._keys.get(key)), default][0]
+        (number,) = _padded(self._keys.get(key), 1, default)
+        return number
 
     def _rgb(self, key: str) -> tuple[float, ...]:
+        """One number stands for all three. Empty if the key is absent."""
         return tuple((_numbers(self._keys.get(key)) * 3)[:3])
 
     def _colour(self) -> tuple[float, ...]:
@@ -104,7 +112,9 @@ class _MtlReader:
     def _emission(self) -> tuple[float, ...]:
         if self._colour_map("emission", "map_ke"):
             return self._rgb("ke") or (1.0, 1.0, 1.0)
-        return PLAIN.emission if "map_ke" in self._keys else self._rgb("ke") or PLAIN.emission
+        if "map_ke" in self._keys:  # without its map the whole part would glow
+            return PLAIN.emission
+        return self._rgb("ke") or PLAIN.emission
 
     def _opacity(self) -> float:
         is_colour_map = self._statement("map_d")[1] == self._statement("map_kd")[1]
@@ -112,17 +122,19 @@ class _MtlReader:
             has_alpha = is_colour_map or image.channel(ALPHA).min() < 255
             self._scalar_map("opacity", "map_d", "m" if has_alpha else "l")
         # Exporters disagree on which way Tr runs, so only a value in between is believed.
-        return self._number("d", 1 - tr if (tr := self._number("tr", 0)) < 1 else 1)
+        transparency = self._number("tr", 0)
+        return self._number("d", 1 - transparency if transparency < 1 else 1)
 
     def _normals(self) -> float:
         key = "norm" if "norm" in self._keys else "bump"
         options = self._statement(key)[0]
-        scale = [*_numbers(options.get("bm")), 1.0][0]
-        if not (scale and (image := self._image(key))):
+        (scale,) = _padded(options.get("bm"), 1, 1.0)
+        image = self._image(key) if scale else None
+        if image is None:
             return 1.0
         tiles = options.get("clamp") != "on"
         pixels = image.vectors if key == "norm" else image.bumps(self._channel(key), tiles)
-        self._maps["normal"] = _placed(pixels, options, linear=True)
+        self._maps["normal"] = _texture(pixels, options, linear=True)
         return scale
 
     def _metallic(self) -> float:
@@ -179,34 +191,39 @@ class _MtlReader:
 
     def _colour_map(self, slot: str, key: str) -> Texture | None:
         if image := self._image(key):
-            self._maps[slot] = _placed(image.colours, self._statement(key)[0], linear=False)
+            self._maps[slot] = _texture(image.colours, self._statement(key)[0], linear=False)
         return self._maps.get(slot)
 
     def _scalar_map(self, slot: str, key: str, channel: str = "l") -> Texture | None:
         if image := self._image(key):
             pixels = image.channel(self._channel(key, channel))
-            self._maps[slot] = _placed(pixels, self._statement(key)[0], linear=True)
+            self._maps[slot] = _texture(pixels, self._statement(key)[0], linear=True)
         return self._maps.get(slot)
 
 
-def _placed(pixels: Array, options: dict[str, str], *, linear: bool) -> Texture:
-    su, sv, *_ = *_numbers(options.get("s")), 1.0, 1.0
-    du, dv, *_ = *_numbers(options.get("o")), 0.0, 0.0
+def _texture(pixels: Array, options: dict[str, str], *, linear: bool) -> Texture:
+    su, sv = _padded(options.get("s"), 2, 1.0)
+    du, dv = _padded(options.get("o"), 2, 0.0)
     wrap = "clamp" if options.get("clamp") == "on" else "repeat"
     # The file's v runs up the image, and ours down.
     return Texture(pixels, wrap, wrap, linear, transform=(su, 0.0, du, 0.0, sv, 1 - sv - dv))
 
 
 def _numbers(text: str | None) -> list[float]:
-    return [
-        float(word)
-        for word in re.findall(_NUMBER, tidied((text or "").partition("#")[0]).replace(",", " "))
-    ]
+    uncommented = (text or "").partition("#")[0]
+    words = re.findall(_NUMBER, tidied(uncommented).replace(",", " "))
+    return [float(word) for word in words]
+
+
+def _padded(text: str | None, count: int, default: float) -> list[float]:
+    """Its first numbers, and the default for each that it lacks."""
+    return (_numbers(text) + [default] * count)[:count]
 
 
 def _statements(text: str) -> Iterator[tuple[str, str]]:
     for line in text.split("\n"):
-        if len(words := line.split(maxsplit=1)) == 2:
+        words = line.split(maxsplit=1)
+        if len(words) == 2:
             keyword = words[0].lower()
             yield _SYNONYMS.get(keyword, keyword), re.sub(r"\s+#\s.*", "", words[1]).strip()
 

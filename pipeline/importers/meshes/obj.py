@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from cavebake.io.text import read_text
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.grouping import distinct_rows
+from cavebake.pipeline.importers.common.hierarchy import distinct_names
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,
@@ -27,9 +29,9 @@ from cavebake.pipeline.importers.common.model import (
     omission,
     shown_alphas,
 )
-from cavebake.pipeline.importers.common.numbers import parse_numbers, tidied
+from cavebake.pipeline.importers.common.numbers import parse_numbers, stated_unit, tidied
 from cavebake.pipeline.importers.common.polygons import triangulate
-from cavebake.pipeline.importers.common.unit_hints import stated_unit
+from cavebake.pipeline.importers.common.transforms import flip_v
 from cavebake.pipeline.importers.meshes import mtl
 from cavebake.pipeline.project.paths import same_name, side_file
 
@@ -46,51 +48,70 @@ class _Run:
     faces: list[str] = field(default_factory=list)
 
 
+class _Tables(NamedTuple):
+    """What the faces' indices point into."""
+
+    positions: Array
+    colours: Array | None  # of the positions, as the alphas are
+    alphas: Array | None
+    uvs: Array
+    normals: Array
+
+
 def read(path: Path) -> Model:
     text = read_text(path)
-    if len(last := text[text.rfind("\n") + 1 :].lower().split()) < 4 and last[:1] == ["f"]:
+    last_words = text.rpartition("\n")[2].lower().split()
+    if last_words[:1] == ["f"] and len(last_words) < 4:
         raise MalformedError("it is cut off within its last face")
     metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))
     model = Model([], metres, unit_is_stated=metres is not None)
     rows, runs = _scan(text, path.stem)
-    positions, colours, alphas = _vertices(rows["v"])
-    uvs = _table(rows["vt"], "vt", 2, least=1)
-    normals = _table(rows["vn"], "vn", 3, least=3)
+    tables = _Tables(
+        *_vertices(rows["v"]),
+        uvs=_table(rows["vt"], "vt", 2, least=1),
+        normals=_table(rows["vn"], "vn", 3, least=3),
+    )
     materials = _materials(path, text, {run.material for run in runs}, model.notes)
-    materials[""] = PLAIN if colours is None else VERTEX_COLOURED
+    materials[""] = PLAIN if tables.colours is None else VERTEX_COLOURED
     if rows["surf"]:
         if not runs:
             raise UserError(f"{path} holds only free-form surfaces. Export it as a polygon mesh.")
         model.omissions.append(omission(path, "free-form surfaces", "Export polygons."))
     has_lines = bool(rows["l"] or rows["p"] or rows["curv"])
     if not runs:
-        model.pieces.append(Piece((path.stem,), PLAIN, positions, np.empty((0, 3), np.int64)))
+        no_faces = np.empty((0, 3), np.int64)
+        model.pieces.append(Piece((path.stem,), PLAIN, tables.positions, no_faces))
 
     by_piece: dict[tuple[tuple[str, ...], str], list[_Run]] = {}
     for run in runs:
         by_piece.setdefault((run.names, run.material), []).append(run)
-    for (names, used), piece_runs in by_piece.items():
-        corners, sizes = _corners(piece_runs, (len(positions), len(uvs), len(normals)))
+    counts = len(tables.positions), len(tables.uvs), len(tables.normals)
+    for (names, material_name), piece_runs in by_piece.items():
+        corners, sizes = _corners(piece_runs, counts)
         has_lines |= bool(sizes.min() < 3)  # some exporters write a loose edge as a face
-        triangles, _ = triangulate(positions[corners[:, 0]], sizes)
-        first, vertex_of_corner = distinct_rows(corners)
-        vertices = corners[first]
-        used_uvs = _rows_or_zero(uvs, vertices[:, 1])
-        model.pieces.append(
-            Piece(
-                names,
-                materials[used],
-                positions[vertices[:, 0]],
-                vertex_of_corner[triangles],
-                _rows_or_zero(normals, vertices[:, 2]),
-                None if used_uvs is None else used_uvs * [1, -1] + [0, 1],
-                None if colours is None else colours[vertices[:, 0]],
-                alphas=None if alphas is None else alphas[vertices[:, 0]],
-            )
-        )
+        model.pieces.append(_piece(names, materials[material_name], tables, corners, sizes))
     if has_lines:
         model.omissions.append(lines_left_out(path))
     return model
+
+
+def _piece(
+    names: tuple[str, ...], material: SourceMaterial, tables: _Tables, corners: Array, sizes: Array
+) -> Piece:
+    triangles, _ = triangulate(tables.positions[corners[:, 0]], sizes)
+    firsts, vertex_of_corner = distinct_rows(corners)
+    position_rows, uv_rows, normal_rows = corners[firsts].T
+    uvs = _rows_or_zero(tables.uvs, uv_rows)
+    return Piece(
+        names,
+        material,
+        positions=tables.positions[position_rows],
+        faces=vertex_of_corner[triangles],
+        normals=_rows_or_zero(tables.normals, normal_rows),
+        uvs=None if uvs is None else flip_v(uvs),
+        colours=None if tables.colours is None else tables.colours[position_rows],
+        alphas=None if tables.alphas is None else tables.alphas[position_rows],
+    )
 
 
 def _libraries(path: Path, text: str) -> Iterator[Path]:
@@ -137,10 +158,10 @@ def _scan(text: str, default_name: str) -> tuple[dict[str, list[str]], list[_Run
         keyword = keyword.lower()
         if keyword in ("f", "fo"):
             if run is None:
-                names = (labels["o"], labels["g"], *labels["g"].split())
+                names = distinct_names(labels["o"], labels["g"], *labels["g"].split())
                 declared = len(rows["v"]), len(rows["vt"]), len(rows["vn"])
-                names = tuple(dict.fromkeys(filter(None, names))) or (default_name,)
-                runs.append(run := _Run(names, labels["usemtl"], declared))
+                run = _Run(names or (default_name,), labels["usemtl"], declared)
+                runs.append(run)
             run.faces.append(rest.partition("#")[0])
         elif keyword in rows:
             rows[keyword].append(tidied(rest).partition("#")[0])
@@ -158,15 +179,12 @@ def _table(rows: list[str], keyword: str, width: int, least: int, filler: float 
     table = np.full((len(rows), width), filler)
     if not rows:
         return table
-    with suppress(ValueError):  # rows of mixed length, or a bad one
-        values = (
-            np.loadtxt(rows, ndmin=2, comments=None)[:, :width]
-            if all(map(str.strip, rows))
-            else table[:, :0]
-        )
-        if values.shape[1] >= least:
-            table[:, : values.shape[1]] = values
-            return table
+    if all(map(str.strip, rows)):  # loadtxt would skip an empty one
+        with suppress(ValueError):  # rows of mixed length, or a bad one
+            values = np.loadtxt(rows, ndmin=2, comments=None)[:, :width]
+            if values.shape[1] >= least:
+                table[:, : values.shape[1]] = values
+                return table
     for index, row in enumerate(rows):
         numbers = parse_numbers(row)[:width]
         if len(numbers) < least:
@@ -178,13 +196,14 @@ def _table(rows: list[str], keyword: str, width: int, least: int, filler: float 
 def _vertices(rows: list[str]) -> tuple[Array, Array | None, Array | None]:
     """Positions, colours and alphas."""
     table = _table(rows, "v", 7, least=3, filler=np.nan)
-    coloured = np.isfinite(table[:, 5])
-    if not coloured.any():
-        return table[:, :3], None, None
-    full = 255 if table[coloured, 3:6].max() > 1 else 1
-    colours = linear_from_srgb(np.where(coloured[:, None], table[:, 3:6] / full, 1))
-    opaque = 255 if (table[:, 6] > 1).any() else 1
-    return table[:, :3], colours, shown_alphas(np.nan_to_num(table[:, 6:] / opaque, nan=1))
+    positions, srgb, alphas = np.split(table, [3, 6], axis=1)
+    is_coloured = np.isfinite(srgb[:, 2])
+    if not is_coloured.any():
+        return positions, None, None
+    white = 255 if srgb[is_coloured].max() > 1 else 1
+    colours = linear_from_srgb(np.where(is_coloured[:, None], srgb / white, 1))
+    opaque = 255 if (alphas > 1).any() else 1
+    return positions, colours, shown_alphas(np.nan_to_num(alphas / opaque, nan=1))
 
 
 def _corners(runs: list[_Run], counts: tuple[int, int, int]) -> tuple[Array, Array]:

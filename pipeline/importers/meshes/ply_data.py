@@ -69,14 +69,18 @@ def read_header(path: Path) -> tuple[PlyHeader, int]:
         elif keyword == "element":
             header.elements.append((words[0], int(words[1]), []))
         elif keyword == "property":
-            kinds = [_kind(word, header.encoding) for word in words[words[0] == "list" : -1]]
-            header.elements[-1][2].append(
-                Property(words[-1], kinds[-1], kinds[0] if words[0] == "list" else None)
-            )
+            _, _, properties = header.elements[-1]
+            properties.append(_property(words, header.encoding))
     raise MalformedError("it is cut off in its header, or is no PLY")
 
 
-def _kind(word: str, encoding: str) -> np.dtype:
+def _property(words: list[str], encoding: str) -> Property:
+    """From `float x`, or `list uchar int vertex_indices`."""
+    size_kind = _dtype(words[1], encoding) if words[0] == "list" else None
+    return Property(words[-1], _dtype(words[-2], encoding), size_kind)
+
+
+def _dtype(word: str, encoding: str) -> np.dtype:
     if word not in _OLD_TYPES and not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)", word):
         raise MalformedError(f"'{word}' is not one of PLY's types")
     return np.dtype(_OLD_TYPES.get(word, word)).newbyteorder(_ORDERS.get(encoding, "="))  # type: ignore[arg-type]
@@ -85,7 +89,8 @@ def _kind(word: str, encoding: str) -> np.dtype:
 def read_elements(path: Path) -> tuple[PlyHeader, Elements]:
     header, at = read_header(path)
     for name, count, _ in header.elements:
-        (limits.check_triangles if name == "face" else limits.check_vertices)(count)
+        check = limits.check_triangles if name == "face" else limits.check_vertices
+        check(count)
     data = path.read_bytes()
     if header.encoding != "ascii":
         return header, _binary_elements(header, data, at)
@@ -146,21 +151,21 @@ def _read_rows(
     guess = count
     while count > 0 and properties:
         layout = _layout(data, at, properties)
-        rows = np.frombuffer(
-            data, layout, max(1, min(guess, count, (len(data) - at) // layout.itemsize)), at
-        )
+        rows_left = (len(data) - at) // layout.itemsize
+        rows = np.frombuffer(data, layout, max(1, min(guess, count, rows_left)), at)
         sizes = [rows[name] for name in layout.names or () if name.startswith("size")]
         differ = np.flatnonzero(np.any([size != size[0] for size in sizes], axis=0))
         rows = rows[: differ[0]] if len(differ) else rows
         values = (rows[f"value{i}"] for i in range(len(properties)))
         runs.append([(v.ravel(), np.full(len(v), v.shape[1])) for v in values])
-        at = at + rows.nbytes
-        count = count - len(rows)
-        guess = 4 * len(rows) + 16
-    joined = [
-        tuple(map(np.concatenate, zip(*column, strict=True))) for column in zip(*runs, strict=True)
-    ]
-    return [(values, sizes) for values, sizes in joined], at
+        at += rows.nbytes
+        count -= len(rows)
+        guess = 4 * len(rows) + 16  # so that short runs do not each scan the rest of the file
+    columns = []
+    for parts in zip(*runs, strict=True):
+        value_parts, size_parts = zip(*parts, strict=True)
+        columns.append((np.concatenate(value_parts), np.concatenate(size_parts)))
+    return columns, at
 
 
 def _layout(data: bytes, at: int, properties: list[Property]) -> np.dtype:

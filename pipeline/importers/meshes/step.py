@@ -6,13 +6,12 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from cavebake.errors import MalformedError
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.io.text import read_text
 from cavebake.pipeline.importers.common.model import Model, SourceMaterial, lines_left_out
+from cavebake.pipeline.importers.common.transforms import scaling
 from cavebake.pipeline.importers.meshes import gltf
 
 DEFAULT_TESSELLATION = 2e-4  # metres
@@ -44,13 +43,14 @@ def read(path: Path, tessellation: float | None) -> Model:
         source.write_text(text, encoding="utf-8")
         millimetres = 1000 * (tessellation or DEFAULT_TESSELLATION)
         try:
-            said = isolated(_tessellate, source, target, millimetres, keep=False)
+            log = isolated(_tessellate, source, target, millimetres, keep=False)
         except (RuntimeError, ValueError):
-            said = None
-        if said is None or not target.is_file() or _FAULT.search(said):
+            log = None
+        if log is None or not target.is_file() or _FAULT.search(log):
             raise MalformedError("Open CASCADE could not read its surfaces")
         model = gltf.read(target)
-    model.omissions = [lines_left_out(path)] * bool(model.omissions)
+    if model.omissions:  # they name the scratch file
+        model.omissions = [lines_left_out(path)]
     if "DOCUMENT_FILE" in text:
         model.omissions.append(
             f"{path.name} refers to parts in other files, which are left out. "
@@ -58,11 +58,8 @@ def read(path: Path, tessellation: float | None) -> Model:
         )
     # Back in the file's own unit, in which `eye` is written.
     metres = _length_unit(text)
-    scaling = np.diag([1 / metres] * 3 + [1])
-    pieces = [
-        replace(piece.placed(scaling, piece.names), material=_matte(piece.material), faceted=False)
-        for piece in model.pieces
-    ]
+    pieces = [piece.placed(scaling(1 / metres), piece.names) for piece in model.pieces]
+    pieces = [replace(piece, material=_matte(piece.material), faceted=False) for piece in pieces]
     return Model(pieces, metres, unit_is_stated=True, notes=model.notes, omissions=model.omissions)
 
 

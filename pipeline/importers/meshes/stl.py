@@ -15,12 +15,12 @@ from cavebake.io.text import decode
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import PLAIN, VERTEX_COLOURED, Model, Piece
-from cavebake.pipeline.importers.common.numbers import parse_numbers
-from cavebake.pipeline.importers.common.unit_hints import stated_unit
+from cavebake.pipeline.importers.common.numbers import parse_numbers, stated_unit
 from cavebake.threads import importing
 
 _HEADER = 84  # bytes
-_RECORD = 50
+_RECORD = 50  # bytes of a triangle
+_SPARE_RECORDS = 20  # some writers pad the file; more than this is a wrong count
 
 
 def read(path: Path) -> Model:
@@ -30,11 +30,8 @@ def read(path: Path) -> Model:
     size = path.stat().st_size
     # Binary files often begin with "solid" too.
     text = decode(head)
-    if (
-        size != _HEADER + _RECORD * declared
-        and re.match(r"(?i)\s*solid", text)
-        and "\0" not in text
-    ):
+    looks_like_text = re.match(r"(?i)\s*solid", text) and "\0" not in text
+    if looks_like_text and size != _HEADER + _RECORD * declared:
         return Model(_text_solids(decode(path.read_bytes()), path.stem))
     held = (size - _HEADER) // _RECORD
     count = declared or held  # some writers leave the count at 0
@@ -44,7 +41,7 @@ def read(path: Path) -> Model:
         raise MalformedError(
             f"it is cut off or no STL: it has {max(held, 0):,} of {count:,} triangles"
         )
-    if held > count + 20:
+    if held > count + _SPARE_RECORDS:
         raise MalformedError(f"its header counts {count:,} triangles, but it has room for {held:,}")
     limits.check_triangles(count)
     metres = stated_unit(head[:80].decode("latin-1"))
@@ -68,9 +65,10 @@ def _binary_solid(path: Path, count: int) -> Piece:
 
 def _colours(words: Array, header: bytes) -> Array | None:
     """Five bits a channel. Magics marks its header and starts at red; VisCAM starts at blue."""
-    channels = (words.astype(int)[:, None] >> [0, 5, 10] & 31) / 31
+    channels = ((words.astype(int)[:, None] >> [0, 5, 10]) & 31) / 31
     flagged = words[:, None] >= 0x8000
-    if len(default := header.partition(b"COLOR=")[2][:3]) == 3:
+    default = header.partition(b"COLOR=")[2][:3]
+    if len(default) == 3:
         unset = flagged | (not words.any())
         colours = linear_from_srgb(np.where(unset, np.array(list(default)) / 255, channels))
     elif flagged.any():
@@ -90,8 +88,6 @@ def _text_solids(text: str, default_name: str) -> list[Piece]:
         if len(rows) != 3 * len(re.findall(r"(?im)^\s*facet\b", body)):
             raise MalformedError("a facet does not have three vertices")
         positions = parse_numbers(" ".join(rows)).reshape(-1, 3)
-        faces = np.arange(len(rows))
-        pieces.append(
-            Piece((name.strip() or default_name,), PLAIN, positions, faces.reshape(-1, 3))
-        )
+        faces = np.arange(len(rows)).reshape(-1, 3)
+        pieces.append(Piece((name.strip() or default_name,), PLAIN, positions, faces))
     return pieces

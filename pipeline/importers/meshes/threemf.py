@@ -28,6 +28,7 @@ from cavebake.pipeline.importers.common.model import (
     shown_alphas,
 )
 from cavebake.pipeline.importers.common.textures import load_image
+from cavebake.pipeline.importers.common.transforms import flip_v
 from cavebake.shading.material import Texture
 
 Key = tuple[str, Element]  # a model part's name, and an item, component or object in it
@@ -41,7 +42,8 @@ _UNITS = {
     "meter": 1.0,
 }
 _NOT_MESHES = {"beamlattice", "booleanshape", "displacementmesh", "levelset"}
-_NONE = -1
+_WRAPS = {"wrap": "repeat", "mirror": "mirror"}
+_NONE = -1  # in place of a property group
 
 
 def read(path: Path) -> Model:
@@ -61,15 +63,13 @@ class _ThreeMfReader:
         root = "3D/3dmodel.model"
         if self._archive.find("_rels/.rels"):
             links = parse_xml(self._archive.read("_rels/.rels"))
-            root = next(
-                (e.attrib["Target"] for e in links if e.get("Type", "").endswith("/3dmodel")), root
-            )
+            models = (link for link in links if link.get("Type", "").endswith("/3dmodel"))
+            root = next((link.attrib["Target"] for link in models), root)
         unit = self._part(root).get("unit", "millimeter")
         if unit not in _UNITS:
             raise MalformedError(f"its unit '{unit}' is not one of {', '.join(_UNITS)}")
-        pieces = flatten(
-            [(root, item) for item in self._part(root).iterfind("build/item")], self._node
-        )
+        items = [(root, item) for item in self._part(root).iterfind("build/item")]
+        pieces = flatten(items, self._node)
         return Model(pieces, _UNITS[unit], "z", unit_is_stated=True, notes=self._notes)
 
     def _load_part(self, name: str) -> Element:
@@ -90,17 +90,13 @@ class _ThreeMfReader:
             transform = np.eye(4)
             if text := element.get("transform"):
                 transform[:3] = np.array(text.split(), float).reshape(4, 3).T
-            return Node(
-                "",
-                transform,
-                children=[(part, self._resource(part, int(element.attrib["objectid"])))],
-            )
+            solid = self._resource(part, int(element.attrib["objectid"]))
+            return Node(transform=transform, children=[(part, solid)])
         if other := _NOT_MESHES & {e.tag for e in (*element, *element.iterfind("mesh/*"))}:
             raise UserError(f"{self._path} holds a {other.pop()}. Export it as plain triangles.")
         children = [(part, component) for component in element.iterfind("components/component")]
-        return Node(
-            element.get("name", ""), pieces=list(self._pieces(part, element)), children=children
-        )
+        pieces = [*self._pieces(part, element)]
+        return Node(element.get("name", ""), pieces=pieces, children=children)
 
     def _pieces(self, part: str, solid: Element) -> Iterator[Piece]:
         vertices = solid.findall("mesh/vertices/vertex")
@@ -117,11 +113,10 @@ class _ThreeMfReader:
         for number in np.unique(properties[:, 0]).tolist():
             chosen = properties[:, 0] == number
             piece = replace(whole, faces=faces[chosen])
-            yield from (
-                [piece]
-                if number == _NONE
-                else self._painted(part, piece, number, properties[chosen, 1:])
-            )
+            if number == _NONE:
+                yield piece
+            else:
+                yield from self._painted(part, piece, number, properties[chosen, 1:])
 
     def _painted(self, part: str, piece: Piece, number: int, indices: Array) -> Iterator[Piece]:
         """`indices` (F, 3) point into the property group with this number."""
@@ -132,34 +127,25 @@ class _ThreeMfReader:
             number = int(group.attrib["pids"].split()[0])
             indices = firsts[indices]
             group = self._resource(part, number)
-        apart = replace(
-            piece,
-            positions=piece.positions[piece.faces.ravel()],
-            faces=np.arange(indices.size).reshape(-1, 3),
-        )
+        unwelded = piece.with_vertices(piece.faces.ravel(), np.arange(indices.size).reshape(-1, 3))
         if group.tag == "basematerials":
             for index in np.unique(indices[:, 0]).tolist():
-                used, faces = np.unique(piece.faces[indices[:, 0] == index], return_inverse=True)
-                yield Piece(
-                    piece.names,
-                    self._displayed(self._material(part, group[index]), part, group, index),
-                    piece.positions[used],
-                    faces.reshape(-1, 3),
-                )
+                material = self._displayed(self._material(part, group[index]), part, group, index)
+                yield replace(piece.submesh(indices[:, 0] == index), material=material)
         elif group.tag == "colorgroup":
             colours = np.array([_colour(e.attrib["color"]) for e in group])[indices.ravel()]
-            painted = replace(apart, colours=colours[:, :3], alphas=shown_alphas(colours[:, 3:]))
+            painted = replace(unwelded, colours=colours[:, :3], alphas=shown_alphas(colours[:, 3:]))
             by_material = defaultdict[SourceMaterial, list[int]](list)
             for index in np.unique(indices[:, 0]).tolist():
                 by_material[self._displayed(VERTEX_COLOURED, part, group, index)].append(index)
             for material, chosen in by_material.items():
-                faces = apart.faces[np.isin(indices[:, 0], chosen)]
+                faces = unwelded.faces[np.isin(indices[:, 0], chosen)]
                 yield replace(painted, material=material, faces=faces)
         elif group.tag == "texture2dgroup":
-            uvs = _attributes(list(group), "u", "v").astype(float) * [1, -1] + [0, 1]
+            uvs = flip_v(_attributes(list(group), "u", "v").astype(float))
             material = self._material(part, self._resource(part, int(group.attrib["texid"])))
             material = self._displayed(material, part, group, 0)
-            yield replace(apart, material=material, uvs=uvs[indices.ravel()])
+            yield replace(unwelded, material=material, uvs=uvs[indices.ravel()])
         else:
             self._notes.append(
                 f"The {group.tag} of {self._path.name} are not read, so grey stands in. "
@@ -178,7 +164,7 @@ class _ThreeMfReader:
         if image is None:
             return PLAIN
         styles = (element.get(key, "wrap") for key in ("tilestyleu", "tilestylev"))
-        wrap_u, wrap_v = ({"wrap": "repeat", "mirror": "mirror"}.get(s, "clamp") for s in styles)
+        wrap_u, wrap_v = (_WRAPS.get(style, "clamp") for style in styles)
         nearest = element.get("filter") == "nearest"
         textures = {"colour": Texture(image.colours, wrap_u, wrap_v, nearest=nearest)}
         return SourceMaterial(Path(name).stem, (1.0, 1.0, 1.0), textures=textures)
@@ -200,19 +186,20 @@ class _ThreeMfReader:
             tint = tuple(f0 / USUAL_F0 for f0 in _colour(entry.get("specularcolor", "#383838"))[:3])
             roughness = 1 - float(entry.get("glossiness", 0))
             return replace(material, specular=1.0, specular_colour=tint, roughness=roughness)
-        return replace(material, dropped=(*material.dropped, properties.tag))
+        return material.dropping(properties.tag)
 
 
 def _attributes(elements: list[Element], *keys: str) -> Array:
-    return np.array([[e.attrib[key] for key in keys] for e in elements], object).reshape(
-        -1, len(keys)
-    )
+    rows = [[element.attrib[key] for key in keys] for element in elements]
+    return np.array(rows, object).reshape(-1, len(keys))
 
 
 def _properties(triangle: Element, solid: Element) -> tuple[int, ...]:
     """The property group, and each corner's index in it."""
-    if (first := triangle.get("p1")) is None:
-        return int(solid.get("pid", _NONE)), *[int(solid.get("pindex", 0))] * 3
+    first = triangle.get("p1")
+    if first is None:
+        index = int(solid.get("pindex", 0))
+        return int(solid.get("pid", _NONE)), index, index, index
     group = triangle.get("pid", solid.get("pid", _NONE))
     return int(group), int(first), int(triangle.get("p2", first)), int(triangle.get("p3", first))
 

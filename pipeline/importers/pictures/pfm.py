@@ -23,16 +23,22 @@ class PfmHeader(NamedTuple):
 
 
 def header_of(data: bytes) -> PfmHeader | None:
-    if not (found := _HEADER.match(data[:256])):
+    found = _HEADER.match(data[:256])
+    if not found:
         return None
-    shape = int(found[3]), int(found[2]), 3 if found[1] == b"F" else 1
-    scale = float(found[5].replace(b",", b"."))
-    return PfmHeader(shape, "<f4" if found[4] else ">f4", found.end(), scale)
+    letter, width, height, minus, scale = found.groups()
+    return PfmHeader(
+        shape=(int(height), int(width), 3 if letter == b"F" else 1),
+        kind="<f4" if minus else ">f4",
+        length=found.end(),
+        scale=float(scale.replace(b",", b".")),
+    )
 
 
 def decode(data: bytes) -> Array:
     """(H, W, 3) float32."""
-    if not (header := header_of(data)):
+    header = header_of(data)
+    if not header:
         raise MalformedError("it has no PFM header")
     height, width, channels = header.shape
     limits.check(width * height, limits.TEXTURE_PIXELS, "points", "Export a coarser grid.")

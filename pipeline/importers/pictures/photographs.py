@@ -54,4 +54,7 @@ def as_stored(path: Path, pixels: Array) -> Array:
             f"A mark lies outside {path}, which has {shown.shape[1]} x {len(shown)} pixels. "
             "Give its column and its row, from the top left."
         )
-    return shown[0, 0] + pixels @ [shown[0, 1] - shown[0, 0], shown[1, 0] - shown[0, 0]]
+    origin = shown[0, 0]
+    rightwards = shown[0, 1] - origin
+    downwards = shown[1, 0] - origin
+    return origin + pixels @ [rightwards, downwards]

@@ -34,11 +34,11 @@ def _open_pfm(path: Path) -> Strips:
                 strip = np.frombuffer(file.read(4 * int(np.prod(shape))), kind).reshape(shape)
                 yield np.broadcast_to(strip, (*shape[:2], 3))
 
-    doubt = (
+    warning = (
         f"{path.name} has the scale {scale:g}, which programs read in different ways. Its values "
         "are taken as they are; `nits_per_unit` scales them."
     )
-    return Strips(width, height, strips(), np.flipud, notes=[doubt] * (scale != 1))
+    return Strips(width, height, strips(), np.flipud, notes=[] if scale == 1 else [warning])
 
 
 def _open_photograph(path: Path) -> Strips:

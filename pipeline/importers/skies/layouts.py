@@ -33,18 +33,19 @@ _STRIP = {
 
 
 def guess_layout(pixels: Array) -> tuple[str, str]:
-    """By its shape. Also any doubt, in words."""
+    """By its shape. Also a warning, or an empty one if the guess is safe."""
     height, width = pixels.shape[:2]
     corner = pixels[: 1 + height // 10, : 1 + width // 10]
-    doubt = "" if (corner == corner[0, 0]).all() else "is not blank in its corners"
+    is_blank = (corner == corner[0, 0]).all()
+    not_blank = "but is not blank in its corners"
     if abs(width - 2 * height) <= 1 or width * height < 64:
         return "latlong", ""
     if _is_cross(width, height):
-        return "cross", doubt and f"has the shape of a cube cross, but {doubt}"
+        return "cross", "" if is_blank else f"has the shape of a cube cross, {not_blank}"
     if _is_strip(width, height):
         return "cube", "has the shape of OpenEXR's strip of six faces, but does not say so"
     if width == height:
-        return "angular", doubt and f"is square like an angular map, but {doubt}"
+        return "angular", "" if is_blank else f"is square like an angular map, {not_blank}"
     return "latlong", f"is {width} x {height}, which is the shape of no known layout"
 
 
@@ -66,7 +67,8 @@ def to_latlong(pixels: Array, layout: str, widest: int, on_edges: bool = False) 
     directions = latlong_directions(across // 2, across).astype(np.float32)
     if layout == "angular":
         return _from_angular(pixels, directions)
-    faces = _STRIP if layout == "cube" else _WIDE_CROSS if width > height else _TALL_CROSS
+    cross = _WIDE_CROSS if width > height else _TALL_CROSS
+    faces = _STRIP if layout == "cube" else cross
     return _from_cube(pixels, faces, directions, on_edges)
 
 
@@ -101,9 +103,9 @@ def _from_angular(pixels: Array, directions: Array) -> Array:
 
 def _sampled(image: Array, right: Array, up: Array, on_edges: bool = False) -> Array:
     """At places from -1 to 1."""
-    u, v = (
-        (n - 1 + place * (n - on_edges)) / 2
-        for place, n in ((right, image.shape[1]), (-up, image.shape[0]))
-    )
+    height, width = image.shape[:2]
+    margin = 1 if on_edges else 0
+    u = (width - 1 + right * (width - margin)) / 2
+    v = (height - 1 - up * (height - margin)) / 2
     image = np.ascontiguousarray(image)
     return cv2.remap(image, u, v, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

@@ -43,13 +43,14 @@ def _read_map(path: Path, layout: str | None) -> LatLongMap:
     try:
         image = open_image(path)
         limits.check(image.width * image.height, limits.MAP_PIXELS, "pixels", "Scale it down.")
-        pixels, broken = _reduced(image)
+        pixels, broken = _downsampled(image)
     except limits.LimitError as error:
         raise UserError(f"{path}: {error}") from error
     except _DAMAGE as error:
         raise UserError(f"{path} is cut off or damaged. Download or save it again.") from error
     notes = [*image.notes]
-    pixels = _in_our_colours(_with_square_pixels(image.upright(pixels), image), image, path, notes)
+    pixels = _with_square_pixels(image.upright(pixels), image)
+    pixels = _in_rec_709(pixels, image, path, notes)
     if not image.high_range:
         notes.append(
             f"{path.name} is an ordinary 8-bit or 16-bit image: its sun and sky are clipped, so "
@@ -60,18 +61,20 @@ def _read_map(path: Path, layout: str | None) -> LatLongMap:
             f"{broken:,} pixels of {path.name} are negative, infinite or not a number. Infinite "
             "ones take the brightest value near them, and the others count as 0."
         )
-    if not (layout := layout or image.envmap):
-        layout, doubt = guess_layout(pixels)
-        if doubt:
-            notes.append(f'{path.name} {doubt}. It is read with layout = "{layout}"; set that key.')
+    layout = layout or image.envmap
+    if not layout:
+        layout, reason = guess_layout(pixels)
+        if reason:
+            notes.append(
+                f'{path.name} {reason}. It is read with layout = "{layout}"; set that key.'
+            )
     # Once it is averaged down, where its outermost pixels lay no longer matters.
     on_edges = layout == image.envmap and pixels.shape[:2] == (image.height, image.width)
     try:
-        return LatLongMap(
-            to_latlong(pixels, layout, WIDEST_SKY, on_edges), notes, image.nits_per_unit
-        )
+        latlong = to_latlong(pixels, layout, WIDEST_SKY, on_edges)
     except ValueError as error:
         raise UserError(f"{path}: {error}. Change or remove `layout`.") from error
+    return LatLongMap(latlong, notes, image.nits_per_unit)
 
 
 def _with_square_pixels(pixels: Array, image: Strips) -> Array:
@@ -83,26 +86,28 @@ def _with_square_pixels(pixels: Array, image: Strips) -> Array:
     return cv2.resize(np.ascontiguousarray(pixels), (width, height), interpolation=cv2.INTER_AREA)
 
 
-def _in_our_colours(pixels: Array, image: Strips, path: Path, notes: list[str]) -> Array:
+def _in_rec_709(pixels: Array, image: Strips, path: Path, notes: list[str]) -> Array:
     if image.rgb_from_file is None:
         return pixels
     pixels = pixels @ image.rgb_from_file.T.astype(np.float32)
-    if -np.minimum(pixels, 0).sum(dtype=float) > _NOTICEABLE * abs(pixels).sum(dtype=float):
+    clipped = -np.minimum(pixels, 0).sum(dtype=float)
+    if clipped > _NOTICEABLE * abs(pixels).sum(dtype=float):
         notes.append(f"{path.name} has colours beyond Rec. 709, which are shown less saturated.")
     return np.clip(pixels, 0, _BRIGHTEST)
 
 
-def _reduced(image: Strips) -> tuple[Array, int]:
+def _downsampled(image: Strips) -> tuple[Array, int]:
     """Averaged by area to at most WIDEST_SKY a side; and the number of pixels mended."""
     scale = min(1.0, WIDEST_SKY / max(image.width, image.height))
     width, height = (max(1, round(side * scale)) for side in (image.width, image.height))
     pixels = np.zeros((height + 1, width, 3), np.float32)
     step = height / image.height
-    broken = top = 0
+    broken = 0
+    top = 0  # the image's row
     for strip in image.strips:
         strip, count = _mended(strip)
         strip = cv2.resize(strip, (width, len(strip)), interpolation=cv2.INTER_AREA)
-        for line in strip:
+        for line in strip:  # each covers `step` of a row, and may straddle two
             row, part = divmod(top * height, image.height)
             share = min(step, 1 - part / image.height)
             pixels[row] += share * line

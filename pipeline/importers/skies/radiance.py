@@ -3,6 +3,7 @@
 OpenCV's reader is not used: it takes one orientation, ignores EXPOSURE and reads the whole image.
 """
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import checked
 
 _LONGEST_HEADER = 1 << 16
+_FORWARDS = (b"-Y", b"+X")  # from the top, and from the left
 
 
 def open_radiance(path: Path) -> Strips:
@@ -24,6 +26,8 @@ def open_radiance(path: Path) -> Strips:
     if not size:
         raise ValueError("no size")
     header = head[: size.start()]
+    row_axis = size[1] + size[2]
+    column_axis = size[4] + size[5]
     height = int(size[3])
     width = int(size[6])
     exposure = _product(header, b"EXPOSURE", 1) * _product(header, b"COLORCORR", 3)
@@ -37,15 +41,18 @@ def open_radiance(path: Path) -> Strips:
             for rows in row_spans(width, height):
                 rgbe = np.empty((rows.stop - rows.start, width, 4), np.uint8)
                 data = np.frombuffer(file.read(2 * rgbe.size + 4 * len(rgbe)), np.uint8)
-                file.seek(_decode(data, rgbe) - len(data), 1)
+                used = _decode(data, rgbe)
+                file.seek(used - len(data), os.SEEK_CUR)
                 with np.errstate(all="ignore"):
                     strip = rgbe[..., :3] * scales[rgbe[..., 3]]
                 yield strip
 
     def upright(pixels: Array) -> Array:
-        steps = [1 if size[n] + size[n + 1] in (b"-Y", b"+X") else -1 for n in (1, 4)]
-        pixels = pixels[:: steps[0], :: steps[1]]
-        return pixels if size[2] == b"Y" else pixels.swapaxes(0, 1)
+        if row_axis not in _FORWARDS:
+            pixels = pixels[::-1]
+        if column_axis not in _FORWARDS:
+            pixels = pixels[:, ::-1]
+        return pixels if row_axis.endswith(b"Y") else pixels.swapaxes(0, 1)
 
     return Strips(
         width,
@@ -100,8 +107,8 @@ def _decode_runs(data: Array, at: int, line: Array) -> int:
             count = np.int64(data[at]) - 128 * repeats
             for step in range(count):
                 line[x + step, channel] = data[at + 1 + (0 if repeats else step)]
-            x = x + count
-            at = at + 1 + (1 if repeats else count)
+            x += count
+            at += 1 + (1 if repeats else count)
     return at
 
 
@@ -116,6 +123,6 @@ def _decode_flat(data: Array, at: int, line: Array) -> int:
             for channel in range(4):
                 line[x, channel] = line[x - 1, channel] if repeats else data[at + channel]
             x += 1
-        at = at + 4
+        at += 4
         shift = shift + 8 if repeats else 0
     return at

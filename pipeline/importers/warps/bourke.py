@@ -17,9 +17,8 @@ _MOST_NODES = 4_000_000
 def decode(text: str) -> Array:
     numbers = parse_numbers(re.sub(r"(?m)^[ \t]*#.*$|,(?=\s)", "", text))
     kind, columns, rows = numbers[:3] if len(numbers) >= 3 else (0, 0, 0)
-    if kind not in (_POLAR, _RECTANGULAR) or not all(
-        n >= 2 and float(n).is_integer() for n in (columns, rows)
-    ):
+    is_grid = all(count >= 2 and float(count).is_integer() for count in (columns, rows))
+    if kind not in (_POLAR, _RECTANGULAR) or not is_grid:
         raise MalformedError(
             "a Bourke mesh begins with its type (1 or 2), then its columns and rows"
         )

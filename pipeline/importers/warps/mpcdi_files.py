@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from cavebake.errors import MalformedError, UserError
 from cavebake.io.sniff import sniff
-from cavebake.pipeline.importers.common.archive import Archive, parse_xml
+from cavebake.pipeline.importers.common.archive import Archive, names_ending, parse_xml
 from cavebake.pipeline.project.paths import as_written
 
 
@@ -41,7 +41,7 @@ def open_files(path: Path) -> tuple[Archive | Unzipped, str]:
         raise UserError(f"{path} has no mpcdi.xml. Name the XML file, or the archive.")
     else:
         files = _archive(path)
-    names = [n for n in files.names if n.lower().endswith(".xml") and "__MACOSX" not in n]
+    names = names_ending(files.names, ".xml")
     names = [n for n in names if n.lower().rpartition("/")[2] == "mpcdi.xml"] or names
     if len(names) != 1:
         raise MalformedError(f"it has {len(names)} XML files, where it needs one mpcdi.xml")
@@ -75,10 +75,9 @@ def unzipped_members(path: Path) -> list[Path]:
     with suppress(MalformedError, OSError, ValueError, LookupError):
         if xml := _loose_xml(path):
             files = Unzipped(xml)
-            named = (
-                files.find((e.text or "").strip()) for e in read_xml(files, xml.name).iter("path")
-            )
-            return [xml, *map(files.path_of, filter(None, named))]
+            elements = read_xml(files, xml.name).iter("path")
+            names = (files.find((element.text or "").strip()) for element in elements)
+            return [xml, *(files.path_of(name) for name in names if name)]
     return []
 
 

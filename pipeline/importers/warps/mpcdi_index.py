@@ -63,14 +63,17 @@ def read_index(path: Path) -> Index:
     with blaming(path):
         archive, name = open_files(path)
         root = read_xml(archive, name)
-        if (profile := root.get("profile", "").lower()) not in ("a3", "3d", "2d"):
+        profile = root.get("profile", "").lower()
+        if profile not in ("a3", "3d", "2d"):
             raise UserError(f"{path} has the profile '{profile}'. Export it as a3, 3d or 2d.")
         found = list(root.iter("region"))
         limits.check(len(found), _MOST_REGIONS, "regions", "Split the rig.")
         files = {element.get("region"): element for element in root.iter("fileset")}
         regions = [_region(region, files, profile, archive, name) for region in found]
-        if not regions or len({region.name.casefold() for region in regions}) < len(regions):
-            raise MalformedError("two regions have one name" if regions else "it has no region")
+        if not regions:
+            raise MalformedError("it has no region")
+        if len({region.name.casefold() for region in regions}) < len(regions):
+            raise MalformedError("two regions have one name")
         unread = [tag for tag in _UNREAD if any(map(_says_something, root.iter(tag.lower())))]
         version = root.get("version", "")
         conventions = root.get("cavebake", "")
@@ -89,7 +92,8 @@ def _region(
     xml: str,
 ) -> Region:
     label = region.get("id", "")
-    if (files := filesets.get(label)) is None or not _text(files, "geometryWarpFile/path"):
+    files = filesets.get(label)
+    if files is None or not _text(files, "geometryWarpFile/path"):
         raise MalformedError(f"region '{label}' has no warp file")
 
     def member(tag: str) -> str | None:
@@ -107,24 +111,29 @@ def _region(
     if profile == "a3" and unit not in _UNITS:
         raise MalformedError(f"the points of region '{label}' have the unit '{unit}'")
     return Region(
-        re.sub(r"^\W+|[^\w+-]+$", "", re.sub(r"[^\w .+-]", "_", label)[:80]) or "region",
-        (round(width), round(height)),
-        part,
-        _frustum(region) if profile == "3d" else None,
-        member("geometryWarpFile") or "",
-        member("alphaMap"),
-        member("betaMap"),
-        _number(files, "alphaMap/gammaEmbedded", 0, 10, 1) or 1.0,
-        _number(files, "betaMap/gammaEmbedded", 0, 10, 0) or None,
-        _UNITS.get(unit, 1.0),
-        _text(files, "geometryWarpFile/originof3DData").lower(),
+        name=_as_name(label),
+        size=(round(width), round(height)),
+        part=part,
+        frustum=_frustum(region) if profile == "3d" else None,
+        warp=member("geometryWarpFile") or "",
+        alpha=member("alphaMap"),
+        beta=member("betaMap"),
+        gamma=_number(files, "alphaMap/gammaEmbedded", 0, 10, 1) or 1.0,
+        beta_gamma=_number(files, "betaMap/gammaEmbedded", 0, 10, 0) or None,
+        metres_per_unit=_UNITS.get(unit, 1.0),
+        origin=_text(files, "geometryWarpFile/originof3DData").lower(),
     )
+
+
+def _as_name(label: str) -> str:
+    """One that the project file allows a projector."""
+    allowed = re.sub(r"[^\w .+-]", "_", label)[:80]
+    return re.sub(r"^\W+|[^\w+-]+$", "", allowed) or "region"
 
 
 def _frustum(region: Element) -> Canvas:
-    axes = axes_of(
-        *(_number(region, f"frustum/{key}", -720, 720) for key in ("yaw", "pitch", "roll"))
-    )
+    turns = [_number(region, f"frustum/{key}", -720, 720) for key in ("yaw", "pitch", "roll")]
+    axes = axes_of(*turns)
     angles = [_number(region, f"frustum/{key}", -89.99, 89.99) for key in EDGES]
     if angles[0] == angles[2] or angles[1] == angles[3]:
         raise MalformedError(f"the frustum of '{region.get('id')}' has no width or height")
@@ -135,10 +144,12 @@ def _text(element: Element, key: str) -> str:
     return (element.get(key.lower()) or element.findtext(key.lower()) or "").strip()
 
 
-def _number(element: Element, key: str, low: float, high: float, usual: float = math.nan) -> float:
+def _number(
+    element: Element, key: str, low: float, high: float, default: float = math.nan
+) -> float:
     text = _text(element, key)
     try:
-        value = float(tidied(text)) if text else usual
+        value = float(tidied(text)) if text else default
     except ValueError:
         value = math.nan
     if not low <= value <= high:

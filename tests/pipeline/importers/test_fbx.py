@@ -1,7 +1,10 @@
 """FBX's nodes, deformers and textures, on files that are written here by the format's rules."""
 
+import base64
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.spatial import KDTree
 
 from cavebake.errors import UserError
@@ -24,14 +27,15 @@ def layer(kind, mapping, body, name=""):
 class Fbx:
     def __init__(self, folder):
         self.path = folder / "m.fbx"
+        self.creator = ""
         self.objects = []
         self.links = []
 
     def add(self, record, name, kind, owner=0, body="", slot=None, **values):
-        """In the names of properties, _ stands for a space and __ for a bar."""
+        """In the names of properties, __ stands for a bar; and without one, _ for a space."""
         number = len(self.objects) + 1
         rows = "".join(
-            f'P: "{key.replace("__", "|").replace("_", " ")}", "", "", "", '
+            f'P: "{key.replace("__", "|") if "__" in key else key.replace("_", " ")}", "", "", "", '
             + (f'"{value}"\n' if isinstance(value, str) else f"{str(value).strip('()')}\n")
             for key, value in values.items()
         )
@@ -63,9 +67,18 @@ class Fbx:
         )
         self.link(bone, cluster)
 
+    def painted(self, maps=None, layers="", **values):
+        """A triangle's material. `maps` has a row of pixels for each input."""
+        paint = self.add("Material", "Paint", "", self.triangle("Sheet", layers=layers), **values)
+        for number, (slot, row) in enumerate((maps or {}).items()):
+            Image.fromarray(np.uint8([row])).save(self.path.with_name(f"{number}.png"))
+            self.add("Texture", "", "", paint, f'FileName: "{number}.png"', slot)
+        return self.read().pieces[-1].material
+
     def read(self):
+        header = f'FBXVersion: 7400\nCreator: "{self.creator}"'
         self.path.write_text(
-            "; FBX 7.4.0 project file\nFBXHeaderExtension: { FBXVersion: 7400 }\nObjects: {\n"
+            f"; FBX 7.4.0 project file\nFBXHeaderExtension: {{ {header} }}\nObjects: {{\n"
             + "\n".join(self.objects)
             + "\n}\nConnections: {\n"
             + "\n".join(self.links)
@@ -228,6 +241,129 @@ def test_the_lost_layers_of_a_texture_are_named(fbx, tmp_path):
     for dropped in ((), ("all but the first layer of a texture",)):
         fbx.add("Texture", "", "", layers, 'FileName: "t.png"')
         assert fbx.read().pieces[0].material.dropped == dropped
+
+
+GREYS = [0, 51]
+TILTED = [(100, 128, 250), (150, 128, 250)]
+
+
+def test_a_texture_that_is_not_read_is_named(fbx):
+    material = fbx.painted(dict.fromkeys(("DisplacementColor", "AmbientColor"), GREYS))
+    assert material.dropped == ("the texture for displacementcolor",)
+
+
+def test_a_normal_map_comes_before_a_bump_map_and_has_its_strength(fbx):
+    material = fbx.painted({"NormalMap": TILTED, "Bump": GREYS}, BumpFactor=0.25)
+    np.testing.assert_array_equal(material.textures["normal"].pixels, [TILTED])
+    assert material.normal_scale == 0.25
+
+
+@pytest.mark.parametrize(
+    ("mode", "is_inverted"),
+    [
+        ({"Max__roughness_inv": 1}, True),
+        ({"Max__useGlossiness": 1}, True),
+        ({"Max__useGlossiness": 2}, False),
+    ],
+)
+def test_glossiness_is_inverted_in_a_map_as_in_a_number(fbx, mode, is_inverted):
+    assert fbx.painted(Max__roughness=0.25, **mode).roughness == (0.75 if is_inverted else 0.25)
+    material = fbx.painted({"Max|roughness_map": GREYS}, Max__roughness=0.25, **mode)
+    pixels = material.textures["roughness"].pixels.ravel().tolist()
+    assert pixels == ([255, 204] if is_inverted else GREYS)
+
+
+def test_a_coats_glossiness(fbx):
+    coat = {"Max__coating": 1, "Max__coat_roughness": 0.75, "Max__coat_roughness_inv": 1}
+    assert fbx.painted(Max__roughness=0.5, **coat).clearcoat_roughness == 0.25
+
+
+def test_arnolds_weights_emission_and_opacity(fbx):
+    base = {"Maya__specularRoughness": 0.5, "Maya__base": 0.5, "Maya__baseColor": (1, 0.5, 0)}
+    glow = {"Maya__emission": 4, "Maya__emissionColor": (0, 0.5, 1)}
+    material = fbx.painted(**base, **glow, Maya__opacity=(0.25, 0.25, 0.25))
+    assert material.colour == (0.5, 0.25, 0)
+    assert material.emission == (0, 2, 4)
+    assert material.opacity == 0.25
+    mapped = fbx.painted(
+        dict.fromkeys(("Maya|baseColor", "Maya|emissionColor"), GREYS), **base, **glow
+    )
+    assert (mapped.colour, mapped.emission) == ((0.5,) * 3, (4,) * 3)
+
+
+@pytest.mark.parametrize(
+    ("slot", "switch"),
+    [
+        ("Maya|TEX_roughness_map", "Maya__use_roughness_map"),
+        ("Max|roughness_map", "Max__roughness_map_on"),
+    ],
+)
+def test_a_map_that_is_switched_off_leaves_the_number(fbx, slot, switch):
+    assert fbx.painted({slot: GREYS}, Any__roughness=0.25, **{switch: 1}).textures
+    material = fbx.painted({slot: GREYS}, Any__roughness=0.25, **{switch: 0})
+    assert (material.roughness, material.textures, material.dropped) == (0.25, {}, ())
+
+
+def test_an_image_that_a_text_file_holds_in_several_strings(fbx, tmp_path):
+    data = write_png(tmp_path / "gone.png", (1, 2, 3)).read_bytes()
+    (tmp_path / "gone.png").unlink()
+    padded, rest = (base64.b64encode(part).decode() for part in (data[:10], data[10:]))
+    strings = f'"{padded}", "{rest[:5]}", "{rest[5:]}"'
+    paint = fbx.add("Material", "Paint", "", fbx.triangle("Sheet"))
+    texture = fbx.add("Texture", "", "", paint, slot="DiffuseColor")
+    fbx.add("Video", "", "Clip", texture, f'Filename: "gone.png"\nContent: , {strings}\n')
+    assert fbx.read().pieces[0].material.texture.pixels[0, 0].tolist() == [1, 2, 3]
+
+
+def test_the_absolute_path_serves_once_the_model_has_moved(fbx, tmp_path):
+    image = write_png(tmp_path / "far" / "off" / "t.png")
+    paint = fbx.add("Material", "Paint", "", fbx.triangle("Sheet"))
+    names = f'FileName: "{image}"\nRelativeFilename: "off/t.png"'
+    fbx.add("Texture", "", "", paint, names, "DiffuseColor")
+    assert fbx.read().pieces[0].material.texture
+
+
+def test_a_quote_in_a_name(fbx):
+    fbx.triangle("Wheel 19&quot;")
+    assert fbx.shown() == ['Wheel 19"']
+
+
+def test_invisible_faces_are_holes(fbx):
+    node = fbx.group("Sheet", kind="Mesh")
+    faces = array("PolygonVertexIndex", [0, 1, -3, 0, 3, -2])
+    holes = layer("Hole", "ByPolygon", array("Hole", [0, 1]))
+    fbx.add("Geometry", "", "Mesh", node, array("Vertices", [*CORNERS, (0, 0, 1)]) + faces + holes)
+    np.testing.assert_array_equal(fbx.read().pieces[0].positions, CORNERS)
+
+
+COLOURS = layer(
+    "Color",
+    "ByPolygonVertex",
+    array("Colors", [0.5, 0.5, 0.5, 0.25]) + array("ColorIndex", [0, 0, -1]),
+)
+
+
+@pytest.mark.parametrize(("creator", "grey"), [("FBX SDK", 0.5), ("Blender", 0.214)])
+def test_vertex_colours_of_which_blenders_are_srgb(fbx, creator, grey):
+    """The last corner has none."""
+    fbx.creator = creator
+    fbx.triangle("Sheet", layers=COLOURS)
+    (piece,) = fbx.read().pieces
+    assert piece.colours[piece.faces[0], 0] == pytest.approx([grey, grey, 1], abs=1e-3)
+    assert piece.alphas[piece.faces[0], 0].tolist() == [0.25, 0.25, 1]
+
+
+def test_vertex_alpha_under_a_material_is_named(fbx):
+    assert fbx.painted(layers=COLOURS).dropped == ("the alpha of vertex colours",)
+    assert fbx.read().pieces[0].alphas is None
+
+
+def test_a_lamp_that_is_nowhere_is_refused(fbx):
+    fbx.triangle("Sheet")
+    lamp = fbx.group("Bulb", kind="Light", Lcl_Translation=(np.nan, 0, 0))
+    fbx.add("NodeAttribute", "", "Light", lamp)
+    with pytest.raises(UserError, match="the lamp 'Bulb' has an impossible place"):
+        fbx.read()
 
 
 def test_a_file_without_a_surface_is_not_called_damaged(fbx):

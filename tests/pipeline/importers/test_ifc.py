@@ -15,7 +15,7 @@ from cavebake.pipeline.light.daylight import sun_angles
 from cavebake.pipeline.project.units import scene_from_file, turned_to_north
 from cavebake.pipeline.transfer.layout.views import make_views, places_in
 from support.expectations import check_expectations
-from support.files import Gltf
+from support.files import Gltf, write_zip
 
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
 RED, BLUE = (1, 0, 0), (0, 0, 1)
@@ -93,9 +93,19 @@ class Ifc:
             "ISO-10303-21;\nHEADER;\nFILE_DESCRIPTION((''),'2;1');\n"
             f"FILE_NAME('','',(''),(''),'','','');\nFILE_SCHEMA(('{self.schema}'));\nENDSEC;\nDATA;\n"
             + "\n".join(self.lines)
-            + "\nENDSEC;\nEND-ISO-10303-21;\n"
+            + "\nENDSEC;\nEND-ISO-10303-21;\n",
+            encoding="utf-8",
         )
         return self.path
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """A child takes a second to load the library. test_fbx_usd_and_ifc.py starts one."""
+    monkeypatch.setattr(
+        "cavebake.pipeline.importers.meshes.ifc.isolated",
+        lambda function, *arguments, keep: function(*arguments),
+    )
 
 
 def areas_by_colour(model, part):
@@ -245,6 +255,72 @@ def test_parts_answer_to_their_wholes_and_places(tmp_path):
     assert named("IfcWall") == {"Wall"}
     assert named("IfcSite") == named("Plot") == {"Plot"}
     assert not named("IfcSpace")
+
+
+@pytest.mark.parametrize(
+    ("identifiers", "drawn"),
+    [
+        (("'Body'", "'Clearance'"), [1]),
+        (("'Clearance'", "'Body'"), [2]),
+        (("'Body'", "'Body-Fallback'"), [1]),
+        (("'Body'", "'Body'"), [1, 2]),
+        (("$", "'Box'"), [1]),
+    ],
+    ids=str,
+)
+def test_only_the_bodies_among_a_products_representations_are_drawn(tmp_path, identifiers, drawn):
+    """Their sides are 1 and 2 long."""
+    ifc = Ifc(tmp_path)
+    bodies = [
+        ifc.body(
+            ifc.polygons(np.multiply(SQUARE, side), "(1,2,3,4)"), kind=f"{name},'Tessellation'"
+        )
+        for side, name in enumerate(identifiers, 1)
+    ]
+    ifc.product("Furniture", "Desk", ",".join(bodies))
+    model = read_model(ifc.write())
+    assert [piece.positions.max() for piece in model.pieces] == drawn
+    assert not model.omissions
+
+
+def test_the_structural_model_is_not_drawn(tmp_path):
+    ifc = Ifc(tmp_path)
+    ifc.sheet("Slab", "Floor")
+    ifc.sheet("StructuralSurfaceMember", "Its midplane", rest=".SHELL.,$")
+    assert [piece.names[0] for piece in read_model(ifc.write()).pieces] == ["Floor"]
+
+
+@pytest.mark.parametrize("identifier", ["'Body'", "$"])
+def test_a_shape_that_fails_is_named(tmp_path, identifier):
+    ifc = Ifc(tmp_path)
+    ifc.sheet("Slab", "Floor")
+    solid = ifc.add("ExtrudedAreaSolid", "$,$,$,1.")
+    ifc.product("Slab", "Ramp", ifc.body(solid, kind=f"{identifier},'SweptSolid'"))
+    (omission,) = read_model(ifc.write()).omissions
+    assert "'Ramp'" in omission
+
+
+def test_names_keep_letters_that_are_not_escaped(tmp_path):
+    ifc = Ifc(tmp_path)
+    for name in ("K\u00fcche", "\u53f0\u6240 \U00020bb7", "T\\X2\\00FC\\X0\\r"):
+        ifc.sheet("Slab", name)
+    names = [piece.names[0] for piece in read_model(ifc.write()).pieces]
+    assert names == ["K\u00fcche", "\u53f0\u6240 \U00020bb7", "T\u00fcr"]
+
+
+def test_an_archive_holds_one_model(tmp_path):
+    ifc = Ifc(tmp_path)
+    ifc.sheet("Slab", "Floor")
+    text = ifc.write().read_text()
+    members = {"__MACOSX/._a.ifc": "Finder's", "a.ifc": text}
+    assert read_model(write_zip(tmp_path / "a.ifczip", members)).pieces
+    with pytest.raises(UserError, match=r"holds 2 \.ifc files"):
+        read_model(write_zip(tmp_path / "a.ifczip", members | {"b.ifc": text}))
+
+
+def test_a_schema_that_is_not_read_is_not_called_damage(tmp_path):
+    with pytest.raises(UserError, match=r"IFC5\. Export it as IFC2X3, IFC4 or IFC4X3"):
+        read_model(Ifc(tmp_path, schema="IFC5").write())
 
 
 def test_a_file_without_a_surface_is_not_called_damaged(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cavebake.pipeline.importers.common.copies import with_copies_shared
+from cavebake.pipeline.importers.common.hierarchy import deduplicated
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 from cavebake.pipeline.importers.meshes import read_instanced
 from support.files import CORNERS, MESH_3MF, collada, model_3mf, write_zip
@@ -103,5 +103,5 @@ def test_shapes_that_differ_in_any_array_stay_apart():
         {"normals": -np.eye(3)},
     )
     others = [triangle(**own) for own in (*changes, {"normals": None, "colours": np.eye(3)})]
-    shapes = [piece.shape_id for piece in with_copies_shared([triangle(), triangle(), *others])]
+    shapes = [piece.shape_id for piece in deduplicated([triangle(), triangle(), *others])]
     assert shapes[0] == shapes[1] and len({*shapes}) == 1 + len(others)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cavebake.maths.geometry import unit
-from cavebake.pipeline.importers.common.copies import with_copies_shared
+from cavebake.pipeline.importers.common.hierarchy import deduplicated
 from cavebake.pipeline.importers.common.model import PLAIN, Piece
 
 TRIANGLE = Piece(
@@ -32,5 +32,5 @@ def test_tangent_and_bitangent_stay_along_their_edges(scale):
 
 def test_copies_that_differ_only_in_alpha_stay_apart():
     first = TRIANGLE.placed(np.eye(4), ("a",))
-    pieces = with_copies_shared([first, replace(first, alphas=1 - first.alphas)])
+    pieces = deduplicated([first, replace(first, alphas=1 - first.alphas)])
     assert [piece.alphas[0, 0] for piece in pieces] == [0, 1]

@@ -21,7 +21,8 @@ def read(path: Path) -> Model:
     if records["Objects"]["Geometry"].name and not records["Connections"].name:
         raise MalformedError("it is cut off before its connections")
     settings = records["GlobalSettings"].properties
-    up = "-" * (settings.get("UpAxisSign", 1) < 0) + "xyz"[settings.get("UpAxis", 1)]
+    sign = "-" if settings.get("UpAxisSign", 1) < 0 else ""
+    up = sign + "xyz"[settings.get("UpAxis", 1)]
     metres = float(settings.get("UnitScaleFactor", 1)) / 100
     if not 0 < metres < 1e9:
         raise MalformedError(f"its unit is {metres:g} m")
@@ -31,9 +32,9 @@ def read(path: Path) -> Model:
     nodes = scene_nodes(objects)
     geometry = FbxGeometry(objects, nodes, FbxMaterials(objects, model.notes), model.omissions)
 
-    def describe(number: int) -> Node[int]:
+    def describe(node_id: int) -> Node[int]:
         """The nodes know their places, which are not always products of local transforms."""
-        node = nodes[number]
+        node = nodes[node_id]
         pieces = geometry.pieces_of(node) if node.is_shown else []
         return Node(
             node.record.label,
@@ -43,9 +44,8 @@ def read(path: Path) -> Model:
         )
 
     model.pieces = flatten(nodes[ROOT].children, describe)
-    if not model.pieces and any(
-        objects.parts_of(node.record, "Geometry") for node in nodes.values() if not node.is_shown
-    ):
+    hidden = (node.record for node in nodes.values() if not node.is_shown)
+    if not model.pieces and any(objects.attached(record, "Geometry") for record in hidden):
         model.omissions.append(omission(path, "hidden parts", "Show them before exporting."))
     model.lamps = [*lamps_of(objects, nodes.values(), model.notes)]
     return model

@@ -8,17 +8,22 @@ import numpy as np
 
 from cavebake.errors import MalformedError
 from cavebake.io import limits
-from cavebake.maths.geometry import Array, unit
+from cavebake.maths.colour import linear_from_srgb
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.importers.common.model import (
     PLAIN,
     VERTEX_COLOURED,
     Piece,
+    SourceMaterial,
     lines_left_out,
     omission,
+    shown_alphas,
 )
 from cavebake.pipeline.importers.common.polygons import triangulate
-from cavebake.pipeline.importers.meshes.fbx.deformers import blend_offsets, skin_transforms
+from cavebake.pipeline.importers.common.skinning import skinned
+from cavebake.pipeline.importers.common.transforms import flip_v
+from cavebake.pipeline.importers.meshes.fbx.deformers import blend_offsets, skin_matrices
 from cavebake.pipeline.importers.meshes.fbx.materials import FbxMaterials
 from cavebake.pipeline.importers.meshes.fbx.nodes import FbxNode
 from cavebake.pipeline.importers.meshes.fbx.objects import Objects
@@ -34,60 +39,62 @@ class _Polygons:
     points: Array  # the control point of each corner
     sizes: Array  # of each polygon
 
-    def values(self, layer: Record, name: str, index_name: str, width: int) -> Array | None:
+    def attribute(self, layer: Record, name: str, width: int, absent: float = 0) -> Array | None:
         """(corners, width), or None where the layer does not cover them."""
         values = layer[name].array().reshape(-1, width)
-        indices = layer[index_name].array(np.int64)
+        indices = layer["ColorIndex" if name == "Colors" else f"{name}Index"].array(np.int64)
         if layer["ReferenceInformationType"].first("") == "Direct" or not len(indices):
             indices = np.arange(len(values))
-        places = self.places(layer, len(indices))
-        if places is None or not len(values):
+        entries = self._entries(layer, len(indices))
+        if entries is None or not len(values):
             return None
-        chosen = indices[places]  # -1 is for a corner that has none
-        is_given = (chosen >= 0) & (chosen < len(values))
-        return np.where(is_given[:, None], values.take(chosen, axis=0, mode="clip"), 0)
+        rows = indices[entries]  # -1 is for a corner that has none
+        is_given = (rows >= 0) & (rows < len(values))
+        return np.where(is_given[:, None], values.take(rows, axis=0, mode="clip"), absent)
 
-    def places(self, layer: Record, count: int) -> Array | None:
-        """Of each corner, among the layer's `count` entries."""
+    def labels(self, layer: Record, name: str) -> Array:
+        """A whole number for each corner, or 0 where the layer does not cover them."""
+        values = layer[name].array(np.int64)
+        entries = self._entries(layer, len(values))
+        return np.zeros_like(self.points) if entries is None else values[entries]
+
+    def _entries(self, layer: Record, count: int) -> Array | None:
+        """Which of the layer's `count` entries each corner has."""
         mapping = layer["MappingInformationType"].first("")
-        is_by_polygon = mapping == "ByPolygon" and count != len(self.points)  # else mislabelled
-        if is_by_polygon:
-            places = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        elif mapping in ("ByPolygonVertex", "ByPolygon"):
-            places = np.arange(len(self.points))
+        if mapping == "ByPolygon" and count == len(self.points):  # mislabelled
+            mapping = "ByPolygonVertex"
+        if mapping == "ByPolygon":
+            entries = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        elif mapping == "ByPolygonVertex":
+            entries = np.arange(len(self.points))
         elif mapping in ("ByVertex", "ByVertice", "ByControlPoint"):
-            places = self.points
+            entries = self.points
         elif mapping == "AllSame":
-            places = np.zeros_like(self.points)
+            entries = np.zeros_like(self.points)
         else:
             return None
-        return places if places.max(initial=0) < count else None
+        return entries if entries.max(initial=0) < count else None
 
 
 @dataclass(frozen=True)
 class _Mesh:
-    """Each array has a row for each corner."""
-
-    positions: Array
-    points: Array
-    normals: Array | None
-    colours: Array | None
+    corners: Piece  # each corner is a vertex of its own. It has no UVs yet
+    points: Array  # the control point of each corner
     uv_sets: list[Array | None]
-    triangles: dict[int, Array]  # by the material's place among those of a node
+    slots: Array  # of each triangle: its material's place among those of a node
+    skin: Array | None  # a matrix for each control point
 
     def piece(self, slot: int, uv_sets: tuple[int, ...]) -> Piece:
         """Without name or material. Corners that are alike become one vertex."""
-        corners = self.triangles[slot].ravel()
-        uvs, second_uvs = [*(self.uv_sets[number] for number in uv_sets), None, None][:2]
-        attributes = [self.normals, uvs, self.colours, second_uvs]
-        given = [own[corners] for own in attributes if own is not None]
-        first, vertices = distinct_rows(np.column_stack([self.points[corners], *given]))
-        kept = corners[first]
-        normals, uvs, colours, second_uvs = (
-            own if own is None else own[kept] for own in attributes
-        )
-        faces = vertices.reshape(-1, 3)
-        return Piece((), PLAIN, self.positions[kept], faces, normals, uvs, colours, second_uvs)
+        uvs = {place: self.uv_sets[number] for place, number in enumerate(uv_sets)}
+        piece = replace(self.corners, uvs=uvs.get(0), second_uvs=uvs.get(1))
+        used = piece.faces[self.slots == slot].ravel()
+        attributes = piece.normals, piece.uvs, piece.colours, piece.second_uvs, piece.alphas
+        columns = [rows[used] for rows in attributes if rows is not None]
+        firsts, vertices = distinct_rows(np.column_stack([self.points[used], *columns]))
+        kept = used[firsts]
+        piece = piece.with_vertices(kept, vertices.reshape(-1, 3))
+        return piece if self.skin is None else skinned(piece, self.skin[self.points[kept]])
 
 
 class FbxGeometry:
@@ -105,68 +112,64 @@ class FbxGeometry:
         self._materials = materials
         self._omissions = omissions
         self._shapes: dict[Hashable, Piece] = {}
-        self._slots: dict[int, list[int]] = {}
+        self._slots: dict[int, list[int]] = {}  # that each geometry uses
 
     def pieces_of(self, node: FbxNode) -> list[Piece]:
+        path = self._objects.path
         pieces: list[Piece] = []
-        for geometry in self._objects.parts_of(node.record, "Geometry"):
+        for geometry in self._objects.attached(node.record, "Geometry"):
             if geometry.kind == "Mesh":
                 pieces += self._pieces(geometry, node)
             elif geometry.kind in _CURVES:
-                self._omissions.append(lines_left_out(self._objects.path))
+                self._omissions.append(lines_left_out(path))
             elif geometry.kind != "Shape":
-                remedy = "Export them as meshes."
-                self._omissions.append(omission(self._objects.path, "NURBS", remedy))
+                self._omissions.append(omission(path, "NURBS", "Export them as meshes."))
         return pieces
 
     def _pieces(self, geometry: Record, node: FbxNode) -> Iterator[Piece]:
-        mesh = cache(partial(self._mesh, geometry, node))
-        if geometry.number not in self._slots:
-            self._slots[geometry.number] = [*mesh().triangles]
-        records = dict(enumerate(self._objects.parts_of(node.record, "Material")))
+        mesh = cache(partial(self._read_mesh, geometry, node))  # most instances never need it
+        if geometry.id not in self._slots:
+            self._slots[geometry.id] = np.unique(mesh().slots).tolist()
+        records = dict(enumerate(self._objects.attached(node.record, "Material")))
         uv_names = [layer["Name"].first("") for layer in geometry.all("LayerElementUV")]
-        for slot in self._slots[geometry.number]:
+        name = geometry.label or node.record.label or "mesh"
+        for slot in self._slots[geometry.id]:
             material, uv_sets = self._materials.of(records.get(slot), uv_names)
-            if (key := (geometry.number, slot, uv_sets)) not in self._shapes:
+            key = geometry.id, slot, uv_sets
+            if key not in self._shapes:
                 self._shapes[key] = mesh().piece(slot, uv_sets)
-            shape = self._shapes[key]
-            if material is PLAIN and shape.colours is not None:
-                material = VERTEX_COLOURED
-            name = geometry.label or node.record.label or "mesh"
-            yield replace(shape, names=(name,), material=material)
+            yield _with_material(replace(self._shapes[key], names=(name,)), material)
 
-    def _mesh(self, geometry: Record, node: FbxNode) -> _Mesh:
+    def _read_mesh(self, geometry: Record, node: FbxNode) -> _Mesh:
         control_points = geometry["Vertices"].array().reshape(-1, 3)
-        polygons = _polygons(geometry, len(control_points))
-        if (polygons.sizes < 3).any() or (len(control_points) and not len(polygons.sizes)):
+        count = len(control_points)
+        polygons = _polygons(geometry, count)
+        if (polygons.sizes < 3).any() or (count and not len(polygons.sizes)):
             self._omissions.append(lines_left_out(self._objects.path))
 
-        normals = polygons.values(geometry["LayerElementNormal"], "Normals", "NormalsIndex", 3)
-        offsets = blend_offsets(self._objects, geometry, len(control_points))
+        normals = polygons.attribute(geometry["LayerElementNormal"], "Normals", 3)
+        offsets = blend_offsets(self._objects, geometry, count)
         if offsets.any():  # few exporters say how a blend shape turns the normals
             control_points = control_points + offsets
             normals = None
-        skin = skin_transforms(self._objects, geometry, len(control_points), node, self._nodes)
-        if skin is not None:
-            control_points = (
-                np.einsum("nij,nj->ni", skin[:, :3, :3], control_points) + skin[:, :3, 3]
-            )
-            normals = None if normals is None else _turned(normals, skin, polygons.points)
-
         positions = control_points[polygons.points]
         triangles, _ = triangulate(positions, polygons.sizes)
-        slots = _material_slots(geometry["LayerElementMaterial"], polygons)[triangles[:, 0]]
-        colours = polygons.values(geometry["LayerElementColor"], "Colors", "ColorIndex", 4)
-        uv_sets = [
-            polygons.values(own, "UV", "UVIndex", 2) for own in geometry.all("LayerElementUV")
-        ]
+        is_hole = polygons.labels(geometry["LayerElementHole"], "Hole") != 0  # an invisible face
+        triangles = triangles[~is_hole[triangles[:, 0]]]
+        corners = Piece((), PLAIN, positions, triangles, normals)
+
+        rgba = polygons.attribute(geometry["LayerElementColor"], "Colors", 4, absent=1)
+        if rgba is not None:
+            colours = linear_from_srgb(rgba[:, :3]) if self._objects.is_blenders else rgba[:, :3]
+            corners = replace(corners, colours=colours, alphas=shown_alphas(rgba[:, 3:]))
+        uv_sets = [polygons.attribute(layer, "UV", 2) for layer in geometry.all("LayerElementUV")]
+        slots = polygons.labels(geometry["LayerElementMaterial"], "Materials")
         return _Mesh(
-            positions,
+            corners,
             polygons.points,
-            normals,
-            None if colours is None else colours[:, :3],
-            [None if uvs is None else uvs * [1, -1] + [0, 1] for uvs in uv_sets],
-            {slot: triangles[slots == slot] for slot in np.unique(slots).tolist()},
+            uv_sets=[None if uvs is None else flip_v(uvs) for uvs in uv_sets],
+            slots=slots[triangles[:, 0]],
+            skin=skin_matrices(self._objects, geometry, count, node, self._nodes),
         )
 
 
@@ -185,15 +188,11 @@ def _polygons(geometry: Record, count: int) -> _Polygons:
     return _Polygons(points, sizes)
 
 
-def _material_slots(layer: Record, polygons: _Polygons) -> Array:
-    """Of each corner."""
-    slots = layer["Materials"].array(np.int64)
-    places = polygons.places(layer, len(slots))
-    return np.zeros_like(polygons.points) if places is None else slots[places]
-
-
-def _turned(normals: Array, skin: Array, points: Array) -> Array:
-    """By the cofactors, which keep them true to the winding."""
-    linear = skin[:, :3, :3]
-    cofactors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
-    return unit(np.einsum("nij,nj->ni", cofactors[points], normals))
+def _with_material(piece: Piece, material: SourceMaterial) -> Piece:
+    if material is PLAIN:
+        return piece if piece.colours is None else replace(piece, material=VERTEX_COLOURED)
+    if piece.alphas is not None:  # under a material it is as often a game engine's mask
+        return replace(
+            piece, material=material.dropping("the alpha of vertex colours"), alphas=None
+        )
+    return replace(piece, material=material)

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from cavebake.maths.geometry import unit
+from cavebake.maths.geometry import world_from_camera
 from cavebake.pipeline.importers.common.model import omission
 from cavebake.pipeline.importers.meshes.fbx.nodes import FbxNode
 from cavebake.pipeline.importers.meshes.fbx.objects import Objects
-from cavebake.pipeline.importers.meshes.fbx.transforms import Values, vector
+from cavebake.pipeline.importers.meshes.fbx.transforms import Properties, vector
 from cavebake.shading.lamps import Lamp
 
 _POINT, _DIRECTIONAL, _SPOT = range(3)
@@ -18,28 +18,32 @@ _LUMENS = 6.83
 
 def lamps_of(objects: Objects, nodes: Iterable[FbxNode], notes: list[str]) -> Iterator[Lamp]:
     for node in nodes:
-        for attribute in objects.parts_of(node.record, "NodeAttribute"):
-            values = objects.values_of(attribute)
-            if not (attribute.kind == "Light" and node.is_shown and values.get("CastLight", 1)):
+        for attribute in objects.attached(node.record, "NodeAttribute"):
+            properties = objects.properties_of(attribute)
+            is_on = node.is_shown and properties.get("CastLight", 1)
+            if attribute.kind != "Light" or not is_on:
                 continue
-            if values.get("LightType", _POINT) > _SPOT:
+            if properties.get("LightType", _POINT) > _SPOT:
                 notes.append(omission(objects.path, "area lamps", "Give a material an `emission`."))
             else:
-                yield _lamp(node, values)
+                yield _lamp(node, properties)
 
 
-def _lamp(node: FbxNode, values: Values) -> Lamp:
-    kind = values.get("LightType", _POINT)
-    place = node.world_from_geometry
-    lumens = _LUMENS * values.get("Intensity", 100) * vector(values, "Color", 1)
-    outer = values.get("OuterAngle", 45) / 2
-    inner = min(values.get("InnerAngle", 0) / 2, outer)
+def _lamp(node: FbxNode, properties: Properties) -> Lamp:
+    kind = properties.get("LightType", _POINT)
+    lumens = _LUMENS * properties.get("Intensity", 100) * vector(properties, "Color", 1)
+    intensity = lumens if kind == _DIRECTIONAL else lumens / (4 * np.pi)
+    outer = properties.get("OuterAngle", 45) / 2
+    inner = min(properties.get("InnerAngle", 0) / 2, outer)
+    transform = node.world_from_geometry
+    axis = -transform[:3, 1]
+    right, _, back = world_from_camera(axis if axis.any() else [0, -1, 0]).T
     return Lamp(
         node.record.label,
-        place[:3, 3].tolist(),
-        (lumens / (1 if kind == _DIRECTIONAL else 4 * np.pi)).clip(0).tolist(),
-        unit(-place[:3, 1]).tolist(),
-        unit(place[:3, 0]).tolist(),
-        [inner, outer] if kind == _SPOT else [],
+        position=transform[:3, 3].tolist(),
+        intensity=intensity.clip(0).tolist(),
+        look=(-back).tolist(),
+        sideways=right.tolist(),
+        cone=[inner, outer] if kind == _SPOT else [],
         is_far=kind == _DIRECTIONAL,
     )

@@ -1,64 +1,63 @@
-"""FBX's materials: Lambert and Phong, what Blender keeps in those, and the metal-roughness ones
-of 3ds Max and Maya."""
+"""FBX's materials: Lambert and Phong, what Blender keeps in those, and the metal-roughness
+shaders of 3ds Max and Maya.
 
+A shader's parameters are properties with names such as `3dsMax|Parameters|roughness`. Here every
+name is cut down to its last word, in lower case.
+"""
+
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
-from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage, load_image
 from cavebake.pipeline.importers.meshes.fbx.objects import Objects
 from cavebake.pipeline.importers.meshes.fbx.records import Record
-from cavebake.pipeline.importers.meshes.fbx.transforms import (
-    Values,
-    about,
-    rotation,
-    scaling,
-    translation,
-    vector,
-)
+from cavebake.pipeline.importers.meshes.fbx.textures import FbxTextures
 from cavebake.shading.material import Texture
 
-# The last words of the properties that mean the same, in lower case.
-_VALUES = {
-    "colour": ("basecolor", "base_color"),
+_UV_SETS = 2  # that a piece can have
+
+# The parameters that give each of a shader's numbers.
+_NUMBERS = {
     "roughness": ("roughness", "specularroughness"),
     "metallic": ("metalness", "metallic"),
     "clearcoat": ("coating", "coat"),
     "clearcoat_roughness": ("coat_roughness", "coatroughness"),
     "transmission": ("transparency", "transmission"),
 }
-_MAPS = {
-    "colour": ("diffusecolor", "base_color_map", "basecolor", "tex_color_map"),
-    "emission": ("emissivecolor", "emit_color_map", "emissioncolor", "tex_emissive_map"),
-    "normal": ("normalmap", "bump", "norm_map", "bump_map", "normalcamera", "tex_normal_map"),
-    "opacity": ("transparencyfactor", "transparentcolor", "opacity_map", "cutout_map"),
-    "roughness": ("roughness_map", "specularroughness", "tex_roughness_map"),
-    "metallic": ("metalness_map", "metalness", "tex_metallic_map"),
+# The inputs whose texture feeds each slot. The first that has one counts.
+_INPUTS = {
+    "colour": ("base_color_map", "basecolormap", "basecolor", "tex_color_map", "diffusecolor"),
+    "emission": (
+        "emit_color_map",
+        "emissionmap",
+        "emissioncolor",
+        "tex_emissive_map",
+        "emissivecolor",
+    ),
+    "normal": ("norm_map", "normalmap", "tex_normal_map", "normalcamera", "bump_map", "bump"),
+    "opacity": ("cutout_map", "opacity_map", "opacity", "transparentcolor", "transparencyfactor"),
+    "roughness": ("roughness_map", "roughnessmap", "specularroughness", "tex_roughness_map"),
+    "metallic": ("metalness_map", "metalnessmap", "metalness", "tex_metallic_map"),
 }
-_BLENDERS_MAPS = {
-    "roughness": ("shininessexponent", "shininess"),
+_BLENDERS_INPUTS = _INPUTS | {
+    "roughness": ("shininess", "shininessexponent"),
     "metallic": ("reflectionfactor",),
 }
-
-
-# FBX's v runs upwards, and ours downwards.
-_FLIP_V = translation([0, 1, 0]) @ scaling(np.array([1, -1, 1]))
+# Occlusion and surroundings are traced, and 3ds Max connects each map again as `mapM0` and so on.
+_NEEDLESS_INPUTS = re.compile(r"ambient.*|(tex_)?ao_map|tex_global_.*|tex_brdf_lut|mapm\d+|")
 
 
 class FbxMaterials:
     def __init__(self, objects: Objects, notes: list[str]) -> None:
         self._objects = objects
-        self._notes = notes
-        self._image = cache(self._load)
-        self._is_blenders = objects.is_blenders
-        self._known: dict[Hashable, SourceMaterial] = {}
+        self._textures = FbxTextures(objects, notes)
+        self._inputs = _BLENDERS_INPUTS if objects.is_blenders else _INPUTS
+        self._materials: dict[Hashable, SourceMaterial] = {}
 
     def of(
         self, record: Record | None, uv_names: Sequence[str]
@@ -66,148 +65,179 @@ class FbxMaterials:
         """For a mesh whose sets of UVs have these names. Also returns which of the sets become the
         piece's first and second."""
         sources = self._sources(record) if record else {}
-        named = {slot: self._objects.values_of(own).get("UVSet") for slot, own in sources.items()}
-        wanted = [uv_names.index(name) if name in uv_names else 0 for name in named.values()]
-        used = [*dict.fromkeys(wanted or [0])]
-        uv_sets = tuple(used[:2]) if uv_names else ()
+        wanted = {slot: self._uv_set(source, uv_names) for slot, source in sources.items()}
+        used = [*dict.fromkeys(wanted.values())] or [0]
+        uv_sets = tuple(used[:_UV_SETS]) if uv_names else ()
         if record is None:
             return PLAIN, uv_sets
-        places = {slot: used.index(number) for slot, number in zip(named, wanted, strict=True)}
-        if (key := (record.number, *places.values())) not in self._known:
-            self._known[key] = self._material(record, sources, places)
-        return self._known[key], uv_sets
+        places = {slot: used.index(number) for slot, number in wanted.items()}
+        key = record.id, *places.values()
+        if key not in self._materials:
+            self._materials[key] = self._material(record, sources, places)
+        return self._materials[key], uv_sets
+
+    def _uv_set(self, texture: Record, uv_names: Sequence[str]) -> int:
+        name = self._objects.properties_of(texture).get("UVSet")
+        return uv_names.index(name) if name in uv_names else 0
+
+    def _connected(self, record: Record) -> dict[str, Record]:
+        """The texture at each input, unless the shader has it switched off."""
+        parameters = _parameters(record.properties)
+        connected = {}
+        for name, (source, *_) in self._objects.inputs_of(record).items():
+            name = _last_word(name)
+            switches = f"{name}_on", name.replace("tex_", "use_")
+            is_on = all(parameters.get(switch, 1) for switch in switches if switch != name)
+            if source.name.endswith("Texture") and is_on:
+                connected[name] = source
+        return connected
 
     def _sources(self, record: Record) -> dict[str, Record]:
         """The texture that feeds each slot."""
-        inputs = {_last_word(slot): own[0] for slot, own in self._objects.inputs_of(record).items()}
-        maps = _MAPS | (_BLENDERS_MAPS if self._is_blenders else {})
-        return {
-            slot: self._innermost(inputs[name])
-            for slot in maps
-            for name in maps[slot]
-            if name in inputs
-        }
-
-    def _innermost(self, record: Record) -> Record:
-        """A layered texture's first, or what a bump node reads."""
-        for _ in range(8):
-            inner = [r for own in self._objects.inputs_of(record).values() for r in own]
-            record = next((r for r in inner if r.name.endswith("Texture")), record)
-        return record
-
-    def _has_layers(self, material: Record) -> bool:
-        return any(
-            len(self._objects.parts_of(source, "Texture")) > 1
-            for sources in self._objects.inputs_of(material).values()
-            for source in sources
-        )
+        connected = self._connected(record)
+        sources = {}
+        for slot, names in self._inputs.items():
+            if candidates := [connected[name] for name in names if name in connected]:
+                sources[slot] = self._textures.file_texture(candidates[0])
+        return sources
 
     def _material(
         self, record: Record, sources: dict[str, Record], uv_sets: dict[str, int]
     ) -> SourceMaterial:
-        values = self._objects.values_of(record)
-        material = self._with_gloss(
-            SourceMaterial(
-                record.label,
-                _scaled(values, "Diffuse", 0.8),
-                _scaled(values, "Emissive", 0),
-                opacity=_opacity(values, record.properties),
-            ),
-            values,
-            str(record["ShadingModel"].values).lower(),
-        )
         textures = {
-            slot: self._texture(slot, source, uv_sets[slot])
+            slot: self._textures.read(source, slot, uv_sets[slot])
             for slot, source in sources.items()
-            if uv_sets[slot] < 2
+            if uv_sets[slot] < _UV_SETS
         }
-        dropped = ["textures on a third set of UVs"] * (len(textures) < len(sources))
-        dropped += ["all but the first layer of a texture"] * self._has_layers(record)
-        material = replace(material, dropped=tuple(dropped))
-        # A texture replaces the value that it feeds.
-        whole: dict[str, Any] = {"roughness": 1.0, "metallic": 1.0, "opacity": 1.0}
-        whole["colour"] = (values.get("DiffuseFactor", 1.0),) * 3
-        whole["emission"] = (values.get("EmissiveFactor", 1.0),) * 3
-        if "emission" in sources and not textures.get("emission"):
-            material = replace(material, emission=(0.0, 0.0, 0.0))
-        replaced = {slot: value for slot, value in whole.items() if textures.get(slot)}
-        return replace(material, **replaced).with_textures(textures)
+        values = _Values(record, self._objects)
+        material = values.with_textures(values.material(), textures)
+        if "emission" in sources and not textures.get("emission"):  # the whole part would glow
+            material = replace(material, emission=PLAIN.emission)
+        if len(textures) < len(sources):
+            material = material.dropping("textures on a third set of UVs")
+        return material.dropping(*self._unread(record, sources))
 
-    def _with_gloss(
-        self, material: SourceMaterial, values: dict[str, Any], model: str
+    def _unread(self, record: Record, sources: dict[str, Record]) -> list[str]:
+        """Its textures that would change the picture, in words."""
+        connected = self._connected(record)
+        known = {name for names in self._inputs.values() for name in names}
+        if "roughness" in sources:
+            known.add("shininessexponent")  # 3ds Max's stand-in for older readers
+        unread = [
+            f"the texture for {name}"
+            for name in connected
+            if name not in known and not _NEEDLESS_INPUTS.fullmatch(name)
+        ]
+        if any(len(self._objects.attached(source, "Texture")) > 1 for source in connected.values()):
+            unread.append("all but the first layer of a texture")
+        return unread
+
+
+class _Values:
+    """What one material's properties say."""
+
+    def __init__(self, record: Record, objects: Objects) -> None:
+        self._record = record
+        self._is_blenders = objects.is_blenders
+        self._properties = objects.properties_of(record)
+        self._parameters = _parameters(self._properties)
+        self._is_shader = self._parameter(*_NUMBERS["roughness"]) is not None
+        self._is_glossiness = self._parameter("useglossiness", "roughness_inv") == 1
+
+    def material(self) -> SourceMaterial:
+        material = SourceMaterial(
+            self._record.label,
+            colour=self._colour("Diffuse", 0.8),
+            emission=self._colour("Emissive", 0),
+            opacity=self._opacity(),
+        )
+        return self._with_shader(material) if self._is_shader else self._with_phong(material)
+
+    def with_textures(
+        self, material: SourceMaterial, textures: dict[str, Texture | None]
     ) -> SourceMaterial:
-        own = {_last_word(key): value for key, value in values.items() if "|" in key}
-        found = {slot: own[name] for slot in _VALUES for name in _VALUES[slot] if name in own}
-        if "roughness" in found:
-            if own.get("useglossiness") == 1 or own.get("roughness_inv"):
-                found["roughness"] = 1 - found["roughness"]
-            found["colour"] = tuple(map(float, found.get("colour", material.colour)[:3]))
-            opacity = 1.0 if "transmission" in found else material.opacity
-            return replace(material, specular=1.0, opacity=opacity, **found)
-        exponent = max(values.get("ShininessExponent", values.get("Shininess", 20)), 0)
-        if self._is_blenders:
+        """A texture replaces the value that it feeds, and keeps only that value's weight."""
+        weights: dict[str, Any] = {
+            "colour": _rgb(1, self._colour_weight()),
+            "emission": _rgb(1, self._emission_weight()),
+            "opacity": 1.0,
+            "roughness": 1.0,
+            "metallic": 1.0,
+        }
+        material = replace(material, **{s: weights[s] for s in weights if textures.get(s)})
+        if textures.get("normal"):
+            material = replace(material, normal_scale=self._properties.get("BumpFactor") or 1.0)
+        if self._is_glossiness and (glossiness := textures.get("roughness")):
+            textures = textures | {"roughness": replace(glossiness, pixels=255 - glossiness.pixels)}
+        return material.with_textures(textures)
+
+    def _with_shader(self, material: SourceMaterial) -> SourceMaterial:
+        given = {slot: self._parameter(*names) for slot, names in _NUMBERS.items()}
+        values = {slot: value for slot, value in given.items() if value is not None}
+        if self._is_glossiness:
+            values["roughness"] = 1 - values["roughness"]
+        if self._parameter("coat_roughness_inv"):
+            values["clearcoat_roughness"] = 1 - values.get("clearcoat_roughness", 1)
+        if (colour := self._parameter("basecolor", "base_color")) is not None:
+            values["colour"] = _rgb(colour, self._colour_weight())
+        # 3ds Max works its shaders' emission out into `EmissiveColor`. Maya writes none there.
+        emission = self._parameter("emissioncolor", "emissive")
+        if emission is not None and "EmissiveColor" not in self._record.properties:
+            values["emission"] = _rgb(emission, self._emission_weight())
+        if (opacity := self._parameter("opacity")) is not None:
+            values["opacity"] = float(np.mean(opacity))
+        elif "transmission" in values:  # which `TransparencyFactor` only repeats
+            values["opacity"] = 1.0
+        return replace(material, specular=1.0, **values)
+
+    def _with_phong(self, material: SourceMaterial) -> SourceMaterial:
+        properties = self._properties
+        exponent = max(properties.get("ShininessExponent", properties.get("Shininess", 20)), 0)
+        if self._is_blenders:  # this undoes its exporter's formulas
             return replace(
                 material,
-                specular=min(4 * values.get("SpecularFactor", 0.25), 1.0),
+                specular=min(4 * properties.get("SpecularFactor", 0.25), 1.0),
                 roughness=1 - exponent**0.5 / 10,
-                metallic=values.get("ReflectionFactor", 0),
+                metallic=properties.get("ReflectionFactor", 0),
             )
         material = replace(material, roughness=float(roughness_of_exponent(exponent)))
-        return (
-            material
-            if "lambert" in model
-            else with_highlight(material, _scaled(values, "Specular", 0))
-        )
+        if "lambert" in str(self._record["ShadingModel"].values).lower():
+            return material
+        return with_highlight(material, self._colour("Specular", 0))
 
-    def _texture(self, slot: str, record: Record, uv_set: int) -> Texture | None:
-        if not (image := self._image(self._objects.image_of(record))):
-            return None
-        if slot in ("colour", "emission"):
-            pixels = image.colours
-        elif slot == "normal":
-            pixels = image.bumps(None, True)
-        else:
-            has_alpha = slot == "opacity" and image.channel(ALPHA).min() < 255
-            pixels = image.channel(
-                ALPHA if has_alpha or (slot == "opacity" and self._is_blenders) else None
-            )
-        values = self._objects.values_of(record)
-        wrap_u, wrap_v = ("clamp" if values.get(f"WrapMode{axis}") else "repeat" for axis in "UV")
-        transform = _FLIP_V @ _image_from_uv(values, self._is_blenders) @ _FLIP_V
-        rows = tuple(transform[:2, [0, 1, 3]].ravel().tolist())
-        return Texture(pixels, wrap_u, wrap_v, slot not in ("colour", "emission"), uv_set, rows)
+    def _parameter(self, *names: str) -> Any:
+        """The first that it has, or None."""
+        return next((self._parameters[name] for name in names if name in self._parameters), None)
 
-    def _load(self, source: Path | bytes | None) -> TextureImage | None:
-        label = f"'{source.name}' of" if isinstance(source, Path) else "in"
-        return load_image(source, f"{label} {self._objects.path.name}", self._notes)
+    def _colour(self, name: str, default: float) -> tuple[float, ...]:
+        colour = self._properties.get(f"{name}Color", default)
+        return _rgb(colour, self._properties.get(f"{name}Factor", 1))
+
+    def _colour_weight(self) -> float:
+        if not self._is_shader:
+            return float(self._properties.get("DiffuseFactor", 1))
+        weight = self._parameter("base_weight", "base")
+        return 1.0 if weight is None else float(weight)
+
+    def _emission_weight(self) -> float:
+        weight = self._parameter("emission", "emissive_intensity")
+        return float(self._properties.get("EmissiveFactor", 1) if weight is None else weight)
+
+    def _opacity(self) -> float:
+        """Maya varies the colour and 3ds Max the factor. `Opacity`, if given, comes of both."""
+        colour = self._properties.get("TransparentColor", 0)
+        transparency = np.mean(_rgb(colour, self._properties.get("TransparencyFactor", 0)))
+        return float(self._record.properties.get("Opacity", 1 - transparency))
 
 
-def _image_from_uv(values: Values, is_blenders: bool) -> Array:
-    angles = vector(values, "Rotation")
-    factors = vector(values, "Scaling", 1)
-    if (
-        is_blenders
-    ):  # it writes its mapping node's inverse scale, and its angles negated, in radians
-        angles = -np.degrees(angles)
-        factors = 1 / factors
-    return (
-        translation(vector(values, "Translation"))
-        @ about(vector(values, "TextureRotationPivot"), rotation(angles))
-        @ about(vector(values, "TextureScalingPivot"), scaling(factors))
-        @ np.eye(4)[[1, 0, 2, 3] if values.get("UVSwap") else [0, 1, 2, 3]]
-    )
+def _parameters(properties: dict[str, Any]) -> dict[str, Any]:
+    return {_last_word(name): value for name, value in properties.items() if "|" in name}
 
 
 def _last_word(name: str) -> str:
     return name.rpartition("|")[2].lower()
 
 
-def _scaled(values: dict[str, Any], name: str, usual: float) -> tuple[float, ...]:
-    colour = np.resize(values.get(f"{name}Color", usual), 3) * values.get(f"{name}Factor", 1)
-    return tuple(colour.astype(float).tolist())
-
-
-def _opacity(values: dict[str, Any], own: dict[str, Any]) -> float:
-    """Maya varies the colour and 3ds Max the factor. `Opacity`, if given, is their product."""
-    passing = np.resize(values.get("TransparentColor", 0), 3) * values.get("TransparencyFactor", 0)
-    return float(own.get("Opacity", 1 - passing.mean()))
+def _rgb(colour: Any, weight: float) -> tuple[float, ...]:
+    """From one number, three, or four."""
+    return tuple((np.resize(np.array(colour, float), 3) * weight).tolist())

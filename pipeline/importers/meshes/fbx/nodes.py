@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.transforms import scaling
 from cavebake.pipeline.importers.meshes.fbx.objects import Objects
 from cavebake.pipeline.importers.meshes.fbx.records import Record
 from cavebake.pipeline.importers.meshes.fbx.transforms import (
-    Values,
+    Properties,
     node_from_geometry,
-    placing_without_scale,
-    scaling,
+    transform_without_scale,
     vector,
 )
 
@@ -31,10 +31,10 @@ class FbxNode:
     record: Record = field(default_factory=Record)
     unscaled: Array = field(default_factory=lambda: np.eye(4))  # to the world, but for `scale`
     scale: Array = field(default_factory=lambda: np.ones(3))
-    scale_above: Array = field(default_factory=lambda: np.ones(3))  # the inherited part of that
+    inherited_scale: Array = field(default_factory=lambda: np.ones(3))  # the inherited part of that
     node_from_geometry: Array = field(default_factory=lambda: np.eye(4))
     is_visible: bool = True  # its children inherit this
-    is_spare: bool = False  # in a level of detail that is not drawn
+    is_in_unused_lod: bool = False  # in a level of detail that is not drawn
     is_shown: bool = False
     children: list[int] = field(default_factory=list)
 
@@ -48,79 +48,88 @@ class FbxNode:
 
 
 def scene_nodes(objects: Objects) -> dict[int, FbxNode]:
-    """By their numbers in the file. Hidden ones are there too, since they may be bones."""
+    """By their ids. Hidden ones are there too, since they may be bones."""
     children = _children(objects)
     in_hidden_layers = {
-        member.number
+        member.id
         for layer in objects.of("CollectionExclusive")
-        if not objects.values_of(layer).get("Show", 1)
-        for member in objects.parts_of(layer, "Model")
+        if not objects.properties_of(layer).get("Show", 1)
+        for member in objects.attached(layer, "Model")
     }
     nodes = {ROOT: FbxNode()}
-    waiting = [ROOT]
-    for number in waiting:
-        parent = nodes[number]
-        is_wanted = _wanted_levels(objects, parent.record, children[number])
-        for record in children[number]:
-            values = objects.values_of(record)
-            node = nodes[record.number] = _placed(record, values, parent)
-            # A group's levels are saved as visible or not by how far off the camera was.
-            is_on = values.get("Visibility", 1) or parent.record.kind == "LodGroup"
-            is_above_on = parent.is_visible or not values.get("Visibility Inheritance", 1)
-            node.is_visible = bool(is_on and is_above_on) and record.number not in in_hidden_layers
-            node.is_spare = parent.is_spare or not is_wanted.get(record.number, True)
-            node.is_shown = node.is_visible and bool(values.get("Show", 1)) and not node.is_spare
-            parent.children.append(record.number)
-        waiting += parent.children
+    queue = [ROOT]
+    for parent_id in queue:
+        parent = nodes[parent_id]
+        unused_lods = _unused_lods(objects, parent.record, children[parent_id])
+        for record in children[parent_id]:
+            properties = objects.properties_of(record)
+            node = _placed(record, properties, parent)
+            node.is_visible = _is_visible(properties, parent) and record.id not in in_hidden_layers
+            node.is_in_unused_lod = parent.is_in_unused_lod or record.id in unused_lods
+            is_drawn = node.is_visible and not node.is_in_unused_lod
+            node.is_shown = is_drawn and bool(properties.get("Show", 1))
+            nodes[record.id] = node
+            parent.children.append(record.id)
+        queue += parent.children
     return nodes
+
+
+def _is_visible(properties: Properties, parent: FbxNode) -> bool:
+    if not parent.is_visible and properties.get("Visibility Inheritance", 1):
+        return False
+    # A group's levels of detail are saved as visible or not by how far off the camera was.
+    return bool(properties.get("Visibility", 1)) or parent.record.kind == "LodGroup"
 
 
 def _children(objects: Objects) -> dict[int, list[Record]]:
     """A node has one parent, so no walk from the root can come round again."""
-    models = {record.number: record for record in objects.of("Model") if record.number != ROOT}
+    models = {record.id: record for record in objects.of("Model") if record.id != ROOT}
     parents = {
         source: target
         for source, target in objects.links
         if source in models and (target in models or target == ROOT)
     }
     children = defaultdict[int, list[Record]](list)
-    for number, parent in parents.items():
-        children[parent].append(models[number])
+    for child_id, parent in parents.items():
+        children[parent].append(models[child_id])
     return children
 
 
-def _placed(record: Record, values: Values, parent: FbxNode) -> FbxNode:
-    local = placing_without_scale(values)
-    inheritance = values.get("InheritType", _AS_A_MATRIX)
+def _placed(record: Record, properties: Properties, parent: FbxNode) -> FbxNode:
+    local = transform_without_scale(properties)
+    inheritance = properties.get("InheritType", _AS_A_MATRIX)
     if inheritance in (_ALONG_OWN_AXES, _NOT_AT_ALL):
         local[:3, 3] *= parent.scale
         unscaled = parent.unscaled @ local
-        scale_above = parent.scale if inheritance == _ALONG_OWN_AXES else parent.scale_above
+        inherited_scale = parent.scale if inheritance == _ALONG_OWN_AXES else parent.inherited_scale
     else:
         unscaled = parent.world_from_node @ local
-        scale_above = np.ones(3)
-    scale = scale_above * vector(values, "Lcl Scaling", 1)
-    return FbxNode(record, unscaled, scale, scale_above, node_from_geometry(values))
+        inherited_scale = np.ones(3)
+    scale = inherited_scale * vector(properties, "Lcl Scaling", 1)
+    return FbxNode(record, unscaled, scale, inherited_scale, node_from_geometry(properties))
 
 
-def _wanted_levels(objects: Objects, parent: Record, children: list[Record]) -> dict[int, bool]:
-    """For those children that are levels of detail. The finest is wanted: a bake has one shape
-    for every distance, and simplifies what is far by itself."""
-    groups = [own for own in objects.parts_of(parent, "NodeAttribute") if own.kind == "LodGroup"]
+def _unused_lods(objects: Objects, parent: Record, children: list[Record]) -> set[int]:
+    """The children that are levels of detail, but for the finest. A bake has one shape for every
+    distance, and simplifies what is far by itself."""
+    attributes = objects.attached(parent, "NodeAttribute")
+    groups = [attribute for attribute in attributes if attribute.kind == "LodGroup"]
     if groups or parent.kind == "LodGroup":
-        values = objects.values_of(groups[0]) if groups else {}
+        properties = objects.properties_of(groups[0]) if groups else {}
         allowed = [
-            child.number
+            child.id
             for level, child in enumerate(children)
-            if values.get(f"DisplayLevels|Level{level}") != _NEVER_SHOWN
+            if properties.get(f"DisplayLevels|Level{level}") != _NEVER_SHOWN
         ]
-        return {child.number: child.number in allowed[:1] for child in children}
+        return {child.id for child in children} - set(allowed[:1])
 
-    levels = {
-        child.number: (match[1], int(match[2]))
-        for child in children
-        if (match := _LEVEL_NAME.fullmatch(child.label))
-        and objects.values_of(child).get("Visibility", 1)
-    }
-    finest = dict(sorted(levels.values(), reverse=True))
-    return {number: level == finest[stem] for number, (stem, level) in levels.items()}
+    levels: dict[str, dict[int, int]] = defaultdict(dict)  # by the name's stem, and then by id
+    for child in children:
+        match = _LEVEL_NAME.fullmatch(child.label)
+        if match and objects.properties_of(child).get("Visibility", 1):
+            levels[match[1]][child.id] = int(match[2])
+    unused = set()
+    for siblings in levels.values():
+        finest = min(siblings.values())
+        unused |= {child_id for child_id, level in siblings.items() if level > finest}
+    return unused

@@ -1,6 +1,7 @@
-"""An FBX file's objects, their values and what connects them."""
+"""An FBX file's objects, their properties and the connections between them."""
 
 import base64
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,52 +14,64 @@ from cavebake.pipeline.project.paths import side_file
 class Objects:
     def __init__(self, records: Record, path: Path) -> None:
         self.path = path
-        self._objects = records["Objects"]
         self.is_blenders = "Blender" in str(records["FBXHeaderExtension"]["Creator"].values)
-        self._defaults = {
-            kind.values[0]: kind["PropertyTemplate"].properties
-            for kind in records["Definitions"].all("ObjectType")
-        }
-        known = {record.values[0]: record for record in self._objects.children if record.values}
-        self._inputs: dict[int, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
         self.links: list[tuple[int, int]] = []  # from an object to another as a whole, in order
-        for _, source, target, *slot in (link.values for link in records["Connections"].all("C")):
+        self._objects = records["Objects"]
+        self._templates = {
+            definition.values[0]: definition["PropertyTemplate"].properties
+            for definition in records["Definitions"].all("ObjectType")
+        }
+        self._inputs: dict[int, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+        by_id = {record.values[0]: record for record in self._objects.children if record.values}
+        for connection in records["Connections"].all("C"):
+            _, source, target, *slot = connection.values
             if not slot:
                 self.links.append((source, target))
-            if source in known:
-                self._inputs[target][slot[0] if slot else ""].append(known[source])
+            if source in by_id:
+                self._inputs[target][slot[0] if slot else ""].append(by_id[source])
         # Where several textures share an image, only one of them holds it.
         self._embedded = {
-            _file_name(video): content
+            name: video["Content"].values
             for video in self.of("Video")
-            if (content := video["Content"].values) and content[0]
+            if video["Content"].first(None)
+            for name in _file_names(video)[:1] or [""]
         }
 
-    def of(self, kind: str) -> Iterator[Record]:
-        return self._objects.all(kind)
+    def of(self, name: str) -> Iterator[Record]:
+        """Those of one class."""
+        return self._objects.all(name)
 
-    def values_of(self, record: Record) -> dict[str, Any]:
-        return self._defaults.get(record.name, {}) | record.properties
+    def properties_of(self, record: Record) -> dict[str, Any]:
+        """With its class's defaults."""
+        return self._templates.get(record.name, {}) | record.properties
 
     def inputs_of(self, record: Record) -> dict[str, list[Record]]:
         """By the property that each feeds, or "" for the object as a whole."""
-        return self._inputs.get(record.number, {})
+        return self._inputs.get(record.id, {})
 
-    def parts_of(self, record: Record, name: str) -> list[Record]:
-        """The objects of one class that belong to it as a whole."""
-        return [own for own in self.inputs_of(record).get("", []) if own.name == name]
+    def attached(self, record: Record, name: str) -> list[Record]:
+        """The objects of one class that are connected to it as a whole."""
+        return [source for source in self.inputs_of(record).get("", []) if source.name == name]
 
     def image_of(self, texture: Record) -> Path | bytes | None:
-        name = next(
-            filter(None, map(_file_name, [*self.inputs_of(texture).get("", []), texture])), ""
-        )
-        if content := self._embedded.get(name):
-            return (
-                content[0] if isinstance(content[0], bytes) else base64.b64decode("".join(content))
-            )
-        return side_file(self.path, name) if name else None
+        """Its embedded bytes, or else the first of its paths that leads to a file."""
+        records = [*self.inputs_of(texture).get("", []), texture]
+        names = [name for record in records for name in _file_names(record)]
+        if content := self._embedded.get(names[0] if names else ""):
+            return _unpacked(content)
+        paths = (side_file(self.path, name) for name in dict.fromkeys(names))
+        found = next((path for path in paths if path.is_file()), None)
+        return found or (side_file(self.path, names[0]) if names else None)
 
 
-def _file_name(record: Record) -> str:
-    names = (record[key].values for key in ("RelativeFilename", "Filename", "FileName"))
-    return next((str(values[0]) for values in names if values and values[0]), "")
+def _file_names(record: Record) -> list[str]:
+    names = (record[key].first("") for key in ("RelativeFilename", "Filename", "FileName"))
+    return [str(name) for name in names if name]
+
+
+def _unpacked(content: list[Any]) -> bytes:
+    """A text file has it as Base64 in several strings, which may be padded or cut anywhere."""
+    if isinstance(content[0], bytes):
+        return content[0]
+    padded_runs = re.findall(r"[^=]+=*", "".join(content))
+    return b"".join(map(base64.b64decode, padded_runs))

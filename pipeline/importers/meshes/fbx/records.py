@@ -17,8 +17,8 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.numbers import parse_numbers
 
 _MAGIC = b"Kaydara FBX Binary"
-_HEADER = 27
-_WIDE_SINCE = 7500
+_HEADER = 27  # bytes, of which the last five hold the byte order and the version
+_WIDE_SINCE = 7500  # the version from which offsets have 64 bits
 _OLDEST = 7100  # earlier versions lay their objects out in another way
 _ITEMS = {b"b": "?", b"c": "u1", b"i": "<i4", b"l": "<i8", b"f": "<f4", b"d": "<f8"}
 _NUMBERS = {
@@ -32,8 +32,17 @@ _NUMBERS = {
     b"L": "<q",
 }
 _TOKEN = re.compile(
-    r"""\*\d+\s*\{(?:\s*a\s*:)?([^}]*)\}|;[^\n]*|"([^"]*)"|([A-Za-z_][\w|]*)\s*:|([{}])|([^\s,{}"]+)"""
+    r"""
+    \*\d+ \s* \{ (?: \s* a \s* : )? (?P<array> [^}]* ) \}
+    | ; [^\n]*
+    | " (?P<string> [^"]* ) "
+    | (?P<name> [A-Za-z_][\w|]* ) \s* :
+    | (?P<brace> [{}] )
+    | (?P<word> [^\s,{}"]+ )
+    """,
+    re.VERBOSE,
 )
+_ESCAPES = {"&quot;": '"', "&cr;": "\r", "&lf;": "\n"}
 
 
 class _BinaryArray(NamedTuple):
@@ -44,9 +53,9 @@ class _BinaryArray(NamedTuple):
 
     def unpacked(self) -> Array:
         size = self.length * self.dtype.itemsize
-        data = (
-            zlib.decompressobj().decompress(self.data, size + 1) if self.is_deflated else self.data
-        )
+        data: bytes | memoryview = self.data
+        if self.is_deflated:
+            data = zlib.decompressobj().decompress(data, size + 1)
         if len(data) != size:
             raise MalformedError("an array is not as long as it says")
         return np.frombuffer(data, self.dtype)
@@ -72,18 +81,19 @@ class Record:
         """An empty one if there is none."""
         return next(self.all(name), Record())
 
-    def first(self, usual: Any) -> Any:
+    def first(self, default: Any) -> Any:
         """Its first value."""
-        return self.values[0] if self.values else usual
+        return self.values[0] if self.values else default
 
     def array(self, dtype: DTypeLike = float) -> Array:
         """Its values, flat."""
-        if isinstance(packed := self.first(None), _BinaryArray | _TextArray):
+        packed = self.first(None)
+        if isinstance(packed, _BinaryArray | _TextArray):
             return packed.unpacked().astype(dtype)
         return np.array(self.values, dtype)
 
     @property
-    def number(self) -> int:
+    def id(self) -> int:
         """By which connections name an object."""
         return int(self.first(-1))
 
@@ -100,7 +110,7 @@ class Record:
 
     @property
     def properties(self) -> dict[str, Any]:
-        """Each is one value, or a list of several."""
+        """Each is one value, or a list. Its row starts with a name, two types and its flags."""
         rows = (row.values for row in self["Properties70"].all("P"))
         return {row[0]: row[4] if len(row) == 5 else row[4:] for row in rows if len(row) > 4}
 
@@ -126,34 +136,39 @@ def _check_version(version: int) -> None:
 def _children(data: bytes, head: struct.Struct, at: int, stop: int, depth: int) -> Iterator[Record]:
     limits.check(depth, limits.NESTING, "or more levels of nesting", "Export it again.")
     while at < stop:
-        end, _, size, length = head.unpack_from(data, at)
+        end, _, values_size, name_size = head.unpack_from(data, at)
         if not end:
             return
-        start = at + head.size + length
-        if not start + size <= end <= stop:
+        name_start = at + head.size
+        values_start = name_start + name_size
+        children_start = values_start + values_size
+        if not children_start <= end <= stop:
             raise MalformedError("it is cut off")
-        name = data[start - length : start].decode(errors="replace")
-        inner = _children(data, head, start + size, end, depth + 1)
-        yield Record(name, [*_values(data, start, start + size)], [*inner])
+        yield Record(
+            name=data[name_start:values_start].decode(errors="replace"),
+            values=[*_values(data, values_start, children_start)],
+            children=[*_children(data, head, children_start, end, depth + 1)],
+        )
         at = end
 
 
 def _values(data: bytes, at: int, stop: int) -> Iterator[Any]:
     while at < stop:
         kind = data[at : at + 1]
-        at = at + 1
+        at += 1
         if kind in _NUMBERS:
             yield struct.unpack_from(_NUMBERS[kind], data, at)[0]
             at += struct.calcsize(_NUMBERS[kind])
         elif kind in (b"S", b"R"):
+            (size,) = struct.unpack_from("<I", data, at)
             start = at + 4
-            at = at + 4 + struct.unpack_from("<I", data, at)[0]
+            at = start + size
             yield data[start:at] if kind == b"R" else data[start:at].decode(errors="replace")
         else:
             count, encoding, size = struct.unpack_from("<III", data, at)
             limits.check_vertices(count // 3)
             start = at + 12
-            at = at + 12 + size
+            at = start + size
             packed = memoryview(data)[start:at]
             yield _BinaryArray(np.dtype(_ITEMS[kind]), count, encoding == 1, packed)
 
@@ -162,23 +177,32 @@ def _from_text(text: str) -> Record:
     parents = [Record()]
     latest = Record()
     for token in _TOKEN.finditer(text):
-        numbers, string, name, brace, word = token.groups()
-        if numbers is not None:
-            latest.values.append(_TextArray(numbers))
-        elif name:
-            parents[-1].children.append(latest := Record(name))
-        elif brace == "{":
+        if token["array"] is not None:
+            latest.values.append(_TextArray(token["array"]))
+        elif token["string"] is not None:
+            latest.values.append(_unescaped(token["string"]))
+        elif token["word"]:
+            latest.values.append(_number(token["word"]))
+        elif token["name"]:
+            latest = Record(token["name"])
+            parents[-1].children.append(latest)
+        elif token["brace"] == "{":
             parents.append(latest)
-        elif brace and len(parents) > 1:
+        elif token["brace"] and len(parents) > 1:
             parents.pop()
-        elif string is not None or word:
-            latest.values.append(_number(word) if word else string)
     if len(parents) > 1:
         raise MalformedError("it is cut off")
     return parents[0]
 
 
+def _unescaped(string: str) -> str:
+    for escape, character in _ESCAPES.items():
+        string = string.replace(escape, character)
+    return string
+
+
 def _number(word: str) -> object:
+    """Or else the word itself."""
     if re.fullmatch(r"-?\d{1,20}", word):
         return int(word)
     try:

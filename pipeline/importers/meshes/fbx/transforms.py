@@ -4,29 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.transforms import scaling, translation
 
-Values = Mapping[str, Any]
+Properties = Mapping[str, Any]
 
 # By `RotationOrder`: the fixed axes, in the order of their turns.
 _ORDERS = ("xyz", "xzy", "yzx", "yxz", "zxy", "zyx", "xyz")
 
 
-def vector(values: Values, name: str, usual: float = 0.0) -> Array:
-    return np.resize(np.array(values.get(name, usual), float), 3)
-
-
-def translation(offset: ArrayLike) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, 3] = offset
-    return matrix
-
-
-def scaling(factors: Array) -> Array:
-    return np.diag([*factors, 1.0])
+def vector(properties: Properties, name: str, default: float = 0.0) -> Array:
+    return np.resize(np.array(properties.get(name, default), float), 3)
 
 
 def rotation(degrees: Array, order: str = "xyz") -> Array:
@@ -42,27 +32,28 @@ def about(pivot: Array, matrix: Array) -> Array:
     return translation(pivot) @ matrix @ translation(-pivot)
 
 
-def placing_without_scale(values: Values) -> Array:
+def transform_without_scale(properties: Properties) -> Array:
     """A node's transform is this, times the scaling by its `Lcl Scaling`."""
-    turn = rotation(vector(values, "Lcl Rotation"))
-    if values.get("RotationActive", 1) and not values.get("RotationSpaceForLimitOnly"):
-        turn = (
-            rotation(vector(values, "PreRotation"))
-            @ rotation(vector(values, "Lcl Rotation"), _ORDERS[values.get("RotationOrder", 0)])
-            @ rotation(vector(values, "PostRotation")).T
+    angles = vector(properties, "Lcl Rotation")
+    orientation = rotation(angles)
+    if properties.get("RotationActive", 1) and not properties.get("RotationSpaceForLimitOnly"):
+        orientation = (
+            rotation(vector(properties, "PreRotation"))
+            @ rotation(angles, _ORDERS[properties.get("RotationOrder", 0)])
+            @ rotation(vector(properties, "PostRotation")).T
         )
-    pivot_shift = vector(values, "ScalingPivot") * (1 - vector(values, "Lcl Scaling", 1))
+    pivot_shift = vector(properties, "ScalingPivot") * (1 - vector(properties, "Lcl Scaling", 1))
     return (
-        translation(vector(values, "Lcl Translation") + vector(values, "RotationOffset"))
-        @ about(vector(values, "RotationPivot"), turn)
-        @ translation(vector(values, "ScalingOffset") + pivot_shift)
+        translation(vector(properties, "Lcl Translation") + vector(properties, "RotationOffset"))
+        @ about(vector(properties, "RotationPivot"), orientation)
+        @ translation(vector(properties, "ScalingOffset") + pivot_shift)
     )
 
 
-def node_from_geometry(values: Values) -> Array:
+def node_from_geometry(properties: Properties) -> Array:
     """3ds Max's pivot, which a node's children do not inherit."""
     return (
-        translation(vector(values, "GeometricTranslation"))
-        @ rotation(vector(values, "GeometricRotation"))
-        @ scaling(vector(values, "GeometricScaling", 1))
+        translation(vector(properties, "GeometricTranslation"))
+        @ rotation(vector(properties, "GeometricRotation"))
+        @ scaling(vector(properties, "GeometricScaling", 1))
     )

@@ -40,9 +40,18 @@ def read_header(path: Path) -> tuple[Json, int | None]:
 
 def _parse(data: bytes) -> Json:
     def number(text: str) -> float:  # glTF allows 1.0 for an index
-        return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
+        value = float(text)
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
     return json.loads(decode(data), parse_float=number)
+
+
+def _content(buffer: Path) -> bytes:
+    if not buffer.is_file():
+        raise MalformedError(f"its geometry is in {buffer}, which is missing")
+    content = buffer.read_bytes()
+    refuse_placeholder(content, buffer)
+    return content
 
 
 class GltfData:
@@ -121,11 +130,6 @@ class GltfData:
         if index not in self._buffers:
             uri = self.item("buffers", index).get("uri")
             source = self.path if uri is None else self.resource(uri)
-            if isinstance(source, Path) and not source.is_file():
-                raise MalformedError(f"its geometry is in {source}, which is missing")
-            content = source.read_bytes() if isinstance(source, Path) else source
-            if isinstance(source, Path):
-                refuse_placeholder(content, source)
-            data = memoryview(content)
+            data = memoryview(_content(source) if isinstance(source, Path) else source)
             self._buffers[index] = data[self._binary_start :] if uri is None else data
         return self._buffers[index]

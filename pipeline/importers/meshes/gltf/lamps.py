@@ -20,20 +20,24 @@ def read_lamp(header: Json, node: Json, transform: Array) -> Lamp:
         raise MalformedError(f"a node names lamp {number}, and it has {len(lights)}")
     light = lights[number]
     name = str(light.get("name") or node.get("name") or f"lamp {number}")
-    intensity = np.array(light.get("color", [1, 1, 1]), float).reshape(3) * light.get(
-        "intensity", 1
-    )
-    if light["type"] not in ("point", "spot", "directional"):
-        raise MalformedError(f"the lamp '{name}' is of the unknown type {light['type']}")
-    if not (np.isfinite(transform).all() and ((intensity >= 0) & (intensity < 1e20)).all()):
-        raise MalformedError(f"the lamp '{name}' has an impossible place or intensity")
-    spot = light.get("spot", {})
-    cone = spot.get("innerConeAngle", 0), spot.get("outerConeAngle", math.pi / 4)
-    right, _, back = world_from_camera(
-        -transform[:3, 2] if transform[:3, 2].any() else [0, 0, -1]
-    ).T
+    kind = light["type"]
+    if kind not in ("point", "spot", "directional"):
+        raise MalformedError(f"the lamp '{name}' is of the unknown type {kind}")
+    colour = np.array(light.get("color", [1, 1, 1]), float).reshape(3)
+    axis = -transform[:3, 2]
+    right, _, back = world_from_camera(axis if axis.any() else [0, 0, -1]).T
     return Lamp(
-        name, transform[:3, 3].tolist(), intensity.tolist(), (-back).tolist(), right.tolist(),
-        [*map(math.degrees, cone)] * (light["type"] == "spot"),
-        is_far=light["type"] == "directional",
-    )  # fmt: skip
+        name,
+        position=transform[:3, 3].tolist(),
+        intensity=(colour * light.get("intensity", 1)).tolist(),
+        look=(-back).tolist(),
+        sideways=right.tolist(),
+        cone=_cone(light.get("spot", {})) if kind == "spot" else [],
+        is_far=kind == "directional",
+    )
+
+
+def _cone(spot: Json) -> list[float]:
+    inner = spot.get("innerConeAngle", 0)
+    outer = spot.get("outerConeAngle", math.pi / 4)
+    return [math.degrees(inner), math.degrees(outer)]

@@ -13,9 +13,15 @@ from cavebake.shading.material import Texture
 
 _PREFIX = "KHR_materials_"
 _EXTENSIONS = (
-    "clearcoat", "emissive_strength", "ior", "pbrSpecularGlossiness", "specular", "transmission",
-    "unlit", "variants",
-)  # fmt: skip
+    "clearcoat",
+    "emissive_strength",
+    "ior",
+    "pbrSpecularGlossiness",
+    "specular",
+    "transmission",
+    "unlit",
+    "variants",
+)
 READ_IN_FULL = (
     *(_PREFIX + name for name in _EXTENSIONS),
     "KHR_texture_transform",
@@ -34,7 +40,8 @@ class GltfMaterial(NamedTuple):
 def read_material(source: Json, textures: GltfTextures) -> GltfMaterial:
     reader = _MaterialReader(source, textures)
     material = reader.material()
-    uv_sets = sorted([*dict.fromkeys(t.uv_set for t in material.textures.values())][:2])
+    wanted = dict.fromkeys(texture.uv_set for texture in material.textures.values())
+    uv_sets = sorted([*wanted][:2])
     placed = {
         slot: replace(texture, uv_set=uv_sets.index(texture.uv_set))
         for slot, texture in material.textures.items()
@@ -80,28 +87,31 @@ class _MaterialReader:
         found: Json | None = self._source.get("extensions", {}).get(_PREFIX + name)
         return found
 
-    def _scalar(self, slot: str, holder: Json, key: str, default: float, channel: int) -> float:
+    def _scalar(self, slot: str, table: Json, key: str, default: float, channel: int) -> float:
         """Returns the factor, and notes the texture."""
-        factor = float(holder.get(f"{key}Factor", default))
+        factor = float(table.get(f"{key}Factor", default))
         if factor > 0:
-            self._maps[slot] = self._textures.channel(holder.get(f"{key}Texture"), channel)
+            self._maps[slot] = self._textures.channel(table.get(f"{key}Texture"), channel)
         return factor
 
     def _normals(self, slot: str, reference: Json | None) -> float:
-        if scale := float((reference or {}).get("scale", 1)):
+        """Returns the scale, and notes the texture."""
+        scale = float((reference or {}).get("scale", 1))
+        if scale:
             self._maps[slot] = self._textures.normals(reference)
         return scale if self._maps.get(slot) else 1.0
 
     def _base(self) -> SourceMaterial:
-        holder = self._extension("pbrSpecularGlossiness")
+        table = self._extension("pbrSpecularGlossiness")
         key = "diffuse"
-        if holder is None:
-            holder = self._source.get("pbrMetallicRoughness", {})
+        if table is None:
+            table = self._source.get("pbrMetallicRoughness", {})
             key = "baseColor"
-        red, green, blue, alpha, *_ = map(float, (*holder.get(f"{key}Factor", (1, 1, 1)), 1))
-        self._maps["colour"] = self._textures.colours(holder.get(f"{key}Texture"))
+        red, green, blue, *rest = map(float, table.get(f"{key}Factor", (1, 1, 1)))
+        alpha = rest[0] if rest else 1.0
+        self._maps["colour"] = self._textures.colours(table.get(f"{key}Texture"))
         if self.uses_alpha:
-            self._maps["opacity"] = self._textures.channel(holder.get(f"{key}Texture"), ALPHA)
+            self._maps["opacity"] = self._textures.channel(table.get(f"{key}Texture"), ALPHA)
         return SourceMaterial(
             str(self._source.get("name", "")),
             (red, green, blue),
@@ -131,11 +141,11 @@ class _MaterialReader:
         )
 
     def _specular(self, material: SourceMaterial) -> SourceMaterial:
-        holder = self._extension("specular") or {}
-        specular = self._scalar("specular", holder, "specular", 1, ALPHA)
-        tint = np.array(holder.get("specularColorFactor", [1, 1, 1]), float).reshape(3)
+        table = self._extension("specular") or {}
+        specular = self._scalar("specular", table, "specular", 1, ALPHA)
+        tint = np.array(table.get("specularColorFactor", [1, 1, 1]), float).reshape(3)
         if specular > 0 and tint.any():
-            reference = holder.get("specularColorTexture")
+            reference = table.get("specularColorTexture")
             self._maps["specular_colour"] = self._textures.colours(reference)
         ior = float((self._extension("ior") or {}).get("ior", material.ior))
         if ior == 0 or ior > _DENSEST:  # the same reflectance, at an index that a substance has
@@ -143,11 +153,11 @@ class _MaterialReader:
             ior = material.ior
         return replace(material, specular=specular, specular_colour=tuple(tint.tolist()), ior=ior)
 
-    def _specular_glossiness(self, material: SourceMaterial, holder: Json) -> SourceMaterial:
+    def _specular_glossiness(self, material: SourceMaterial, table: Json) -> SourceMaterial:
         """Exact: its specular colour is the reflectance at normal incidence of a dielectric."""
-        f0 = np.array(holder.get("specularFactor", [1, 1, 1]), float).reshape(3)
-        glossiness = float(np.clip(np.nan_to_num(holder.get("glossinessFactor", 1)), 0, 1))
-        reference = holder.get("specularGlossinessTexture")
+        f0 = np.array(table.get("specularFactor", [1, 1, 1]), float).reshape(3)
+        glossiness = float(np.clip(np.nan_to_num(table.get("glossinessFactor", 1)), 0, 1))
+        reference = table.get("specularGlossinessTexture")
         roughness = 1 - glossiness
         if f0.any():
             self._maps["specular_colour"] = self._textures.colours(reference)
@@ -160,7 +170,8 @@ class _MaterialReader:
 
     def _clearcoat(self, material: SourceMaterial) -> SourceMaterial:
         coat = self._extension("clearcoat") or {}
-        if not (clearcoat := self._scalar("clearcoat", coat, "clearcoat", 0, RED)) > 0:
+        clearcoat = self._scalar("clearcoat", coat, "clearcoat", 0, RED)
+        if not clearcoat > 0:
             return material
         roughness = self._scalar("clearcoat_roughness", coat, "clearcoatRoughness", 0, GREEN)
         scale = self._normals("clearcoat_normal", coat.get("clearcoatNormalTexture"))

@@ -30,10 +30,12 @@ def decode(packed: memoryview, view: dict[str, Any]) -> memoryview:
         values = _filtered(_attributes(data, count, stride, version), view.get("filter"))
         left = 0
     else:
-        indices = np.zeros(count, np.int64)  # signed, for numba's sake
+        # Both are signed, since numba makes a float of a signed and an unsigned number.
+        indices = np.zeros(count, np.int64)
         data = data.astype(np.int16)
         if mode == "TRIANGLES":
-            left = _triangles(data, version, np.zeros((16, 3), np.int64), indices) + 16 - len(data)
+            rings = np.zeros((16, 3), np.int64)
+            left = _triangles(data, version, rings, indices) + 16 - len(data)
         else:
             left = _sequence(data, indices) + 4 - len(data)
         values = indices.astype(f"<u{stride}")
@@ -46,9 +48,9 @@ def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
     """Rows are stored as differences from the row before; the first one's base is in the tail."""
     deltas = np.zeros((count, stride), np.uint8)
     tail = stride + version * stride // 4
-    if _unpack_deltas(data.astype(np.int16), version, deltas) != len(data) - max(
-        tail, 32 - 8 * version
-    ):
+    padded_tail = max(tail, 32 - 8 * version)
+    end = _unpack_deltas(data.astype(np.int16), version, deltas)
+    if end != len(data) - padded_tail:
         raise MalformedError("its meshopt vertices are damaged")
     base = data[-tail:][:stride].copy()
     rows = np.empty_like(deltas)
@@ -59,11 +61,12 @@ def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
         steps = np.ascontiguousarray(deltas[:, span]).view(kind)
         first = base[span].view(kind)
         if kind == "<u4":
-            turn = channel >> 4
-            steps = steps >> turn | steps << (32 - turn) % 32
+            rotation = channel >> 4
+            steps = (steps >> rotation) | (steps << ((32 - rotation) % 32))
             values = np.bitwise_xor.accumulate(steps) ^ first
         else:
-            values = np.cumsum(steps >> 1 ^ -(steps & 1), axis=0, dtype=kind) + first
+            unzigzagged = (steps >> 1) ^ -(steps & 1)
+            values = np.cumsum(unzigzagged, axis=0, dtype=kind) + first
         rows[:, span] = values.view(np.uint8)
     return rows
 
@@ -71,14 +74,14 @@ def _attributes(data: Array, count: int, stride: int, version: int) -> Array:
 @checked
 def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
     count, stride = deltas.shape
-    block = min(8192 // stride & ~15, 256)
+    block = min((8192 // stride) & ~15, 256)
     at = 1
     for start in range(0, count, block):
         rows = min(block, count - start)
         controls = at
         at += version * stride // 4
         for column in range(stride):
-            control = data[controls + column // 4] >> 2 * (column % 4) & 3 if version else 0
+            control = _two_bits(data, controls, column) if version else 0
             if control == 3:
                 for row in range(rows):
                     deltas[start + row, column] = data[at + row]
@@ -88,10 +91,16 @@ def _unpack_deltas(data: Array, version: int, deltas: Array) -> int:
                 groups = (rows + 15) // 16
                 at += (groups + 3) // 4
                 for group in range(groups):
-                    mode = data[modes + group // 4] >> 2 * (group % 4) & 3
+                    mode = _two_bits(data, modes, group)
                     bits = (0, 1, 2, 4, 8)[mode + control] if version else (0, 2, 4, 8)[mode]
                     at = _unpack_group(data, at, bits, deltas, start + 16 * group, column)
     return at
+
+
+@checked
+def _two_bits(data: Array, start: int, index: int) -> int:
+    """From a row of such fields, four to a byte."""
+    return int(data[start + index // 4] >> (2 * (index % 4))) & 3
 
 
 @checked
@@ -101,10 +110,10 @@ def _unpack_group(data: Array, at: int, bits: int, deltas: Array, first: int, co
     full = (1 << bits) - 1
     for index in range(16 if bits else 0):
         shift = index % 8 if bits == 1 else 8 - bits - index * bits % 8
-        value = data[at + index * bits // 8] >> shift & full
+        value = (data[at + index * bits // 8] >> shift) & full
         if value == full and bits < 8:
             value = data[extra]
-            extra = extra + 1
+            extra += 1
         if first + index < len(deltas):
             deltas[first + index, column] = value
     return extra
@@ -114,8 +123,8 @@ def _unpack_group(data: Array, at: int, bits: int, deltas: Array, first: int, co
 def _variable_length(data: Array, at: int) -> tuple[int, int]:
     value = 0
     for shift in range(0, 35, 7):
-        value = value | (int(data[at]) & 127) << shift
-        at = at + 1
+        value |= (int(data[at]) & 127) << shift
+        at += 1
         if data[at - 1] < 128:
             break
     return value, at
@@ -123,7 +132,7 @@ def _variable_length(data: Array, at: int) -> tuple[int, int]:
 
 @checked
 def _unzigzag(value: int) -> int:
-    return value >> 1 ^ -(value & 1)
+    return (value >> 1) ^ -(value & 1)
 
 
 @checked
@@ -153,7 +162,7 @@ def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
         shares_edge = code < 0xF0
         third = code & 15
         if shares_edge:
-            edge = edges - 1 - (code >> 4) & 15
+            edge = (edges - 1 - (code >> 4)) & 15
             indices[3 * face] = recent[edge, 0]
             indices[3 * face + 1] = recent[edge, 1]
             sources = (0, 0, third)
@@ -166,12 +175,12 @@ def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
             newest = vertices
         for corner in range(2 if shares_edge else 0, 3):
             if 0 < sources[corner] < (13 if shares_edge and version else 15):
-                indices[3 * face + corner] = recent[newest - sources[corner] & 15, 2]
+                indices[3 * face + corner] = recent[(newest - sources[corner]) & 15, 2]
         for corner in range(2 if shares_edge else 0, 3):
             source = sources[corner]
             if source == 0:
                 indices[3 * face + corner] = fresh
-                fresh = fresh + 1
+                fresh += 1
             elif source == 15:
                 step, at = _variable_length(data, at)
                 indices[3 * face + corner] = last = last + _unzigzag(step)
@@ -180,11 +189,11 @@ def _triangles(data: Array, version: int, recent: Array, indices: Array) -> int:
             else:
                 continue
             recent[vertices & 15, 2] = indices[3 * face + corner]
-            vertices = vertices + 1
+            vertices += 1
         for corner in range(1 if shares_edge else 0, 3):
             recent[edges & 15, 0] = indices[3 * face + (corner + 1) % 3]
             recent[edges & 15, 1] = indices[3 * face + corner]
-            edges = edges + 1
+            edges += 1
     return at
 
 

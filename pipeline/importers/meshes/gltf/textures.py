@@ -42,7 +42,9 @@ class GltfTextures:
         number = next((holder["source"] for holder in holders if "source" in holder), None)
         if number is None:
             load_image(None, f"number {reference['index']} of {self._data.path.name}", self._notes)
-        if number is None or (image := self._image(number)) is None:
+            return None
+        image = self._image(number)
+        if image is None:
             return None
         sampler = self._data.item("samplers", texture["sampler"]) if "sampler" in texture else {}
         wrap_u, wrap_v = (_WRAPS.get(sampler.get(key, 0), "repeat") for key in ("wrapS", "wrapT"))

@@ -1,14 +1,15 @@
 """IFC, tessellated by IfcOpenShell in a child process."""
 
+import re
 import tempfile
 from pathlib import Path
 
-from cavebake.errors import MalformedError
+from cavebake.errors import MalformedError, UserError
 from cavebake.io.extras import require_extra
 from cavebake.io.isolation import isolated
 from cavebake.io.sniff import extension_of
 from cavebake.io.text import decode
-from cavebake.pipeline.importers.common.archive import Archive
+from cavebake.pipeline.importers.common.archive import Archive, names_ending
 from cavebake.pipeline.importers.common.model import Model
 from cavebake.threads import jobs
 
@@ -17,18 +18,34 @@ _TESSELLATION = 1e-3  # metres
 
 def read(path: Path, tessellation: float | None) -> Model:
     require_extra("ifcopenshell", "ifc", f"{path} is an IFC model, which")
-    if extension_of(path) == "ifczip":
-        archive = Archive(path)
-        if not (models := [name for name in archive.names if name.lower().endswith(".ifc")]):
-            raise MalformedError("the archive holds no .ifc file")
-        data = archive.read(models[0])
-    else:
-        data = path.read_bytes()
-    if "END-ISO-10303-21" not in (text := decode(data)):
+    text = decode(_unzipped(path) if extension_of(path) == "ifczip" else path.read_bytes())
+    if "END-ISO-10303-21" not in text:
         raise MalformedError("it is cut off before END-ISO-10303-21")
     with tempfile.TemporaryDirectory() as scratch:
-        (source := Path(scratch, "in.ifc")).write_text(text, encoding="utf-8")
+        source = Path(scratch, "in.ifc")
+        source.write_text(_escaped(text), encoding="ascii")
         return isolated(_read, source, path, tessellation or _TESSELLATION, jobs(), keep=False)
+
+
+def _unzipped(path: Path) -> bytes:
+    archive = Archive(path)
+    models = names_ending(archive.names, ".ifc")
+    if not models:
+        raise MalformedError("the archive holds no .ifc file")
+    if len(models) > 1:
+        raise UserError(f"{path} holds {len(models)} .ifc files. Unpack it, and name those.")
+    return archive.read(models[0])
+
+
+def _escaped(text: str) -> str:
+    """In ASCII, by ISO 10303-21's escapes. Some exporters write other letters as they are, and
+    IfcOpenShell drops those from a name."""
+
+    def escape(letter: re.Match[str]) -> str:
+        code = ord(letter[0])
+        return f"\\X2\\{code:04X}\\X0\\" if code <= 0xFFFF else f"\\X4\\{code:08X}\\X0\\"
+
+    return text if text.isascii() else re.sub(r"[^\0-\x7f]", escape, text)
 
 
 def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:

@@ -4,6 +4,7 @@ IfcOpenShell ignores the map, and keeps neither the faces' order nor, where it c
 the faces. So each of its triangles takes the colour of the file's face that it lies on.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ import numpy as np
 from ifcopenshell.util import placement
 
 from cavebake.errors import MalformedError
-from cavebake.io import limits
 from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.importers.common.hierarchy import check_depth
 from cavebake.pipeline.importers.common.polygons import clip_ears
+from cavebake.pipeline.importers.common.transforms import transform_points
 
 _ON_A_FACE = 1e-5  # of a face set's size
 _WIDER = 8  # times as many faces are tried, for the triangles that lie on none so far
@@ -36,23 +38,26 @@ def face_colours(representation: Any, triangles: Array, items: Array) -> FaceCol
     """`triangles` (F, 3, 3) are in the representation's frame, and `items` has the number of the
     item that each comes from."""
     found = FaceColours.unstated(len(items))
-    placings: dict[Any, list[Array]] = {}
+    instances: dict[Any, list[Array]] = {}
     for face_set, matrix in _coloured_sets(representation, np.eye(4), 1):
-        placings.setdefault(face_set, []).append(matrix)
-    for face_set, matrices in placings.items():
-        colour_map = face_set.HasColours[0]
+        instances.setdefault(face_set, []).append(matrix)
+    for face_set, matrices in instances.items():
         corners, owners = _triangles_of(face_set)
-        own = np.flatnonzero(items == face_set.id())
-        if len(own) and len(owners):
-            faces = np.concatenate([corners @ m[:3, :3].T + m[:3, 3] for m in matrices])
-            nearest = _nearest_faces(faces, triangles[own].mean(axis=1))
-            found.colours[own] = _colours_of(colour_map, owners)[nearest % len(owners)]
-            found.opacities[own] = np.nan if colour_map.Opacity is None else colour_map.Opacity
+        is_from_set = items == face_set.id()
+        if not (is_from_set.any() and len(owners)):
+            continue
+        faces = np.concatenate([transform_points(matrix, corners) for matrix in matrices])
+        nearest = _nearest_faces(faces, triangles[is_from_set].mean(axis=1))
+        colour_map = face_set.HasColours[0]
+        found.colours[is_from_set] = _colours_of(colour_map, owners)[nearest % len(owners)]
+        if colour_map.Opacity is not None:
+            found.opacities[is_from_set] = colour_map.Opacity
     return found
 
 
 def _coloured_sets(representation: Any, matrix: Array, depth: int) -> Iterator[tuple[Any, Array]]:
-    limits.check(depth, limits.NESTING, "or more levels of nesting", "Export it flattened.")
+    """The face sets that have a map, each with its transform."""
+    check_depth(depth)
     for item in representation.Items or ():
         if item.is_a("IfcMappedItem"):
             inner = placement.get_mappeditem_transformation(item)
@@ -70,12 +75,13 @@ def _triangles_of(face_set: Any) -> tuple[Array, Array]:
     if face_set.is_a("IfcTriangulatedFaceSet"):
         corners = points[np.array(face_set.CoordIndex, np.int64).reshape(-1, 3) - 1]
         return corners, np.arange(len(corners))
-    parts = [np.empty((0, 3, 3))]
+    by_face = []
     for face in face_set.Faces:
         loops = [face.CoordIndex, *getattr(face, "InnerCoordIndices", ())]
         rings = [points[np.array(loop) - 1] for loop in loops]
-        parts.append(np.concatenate(rings)[clip_ears(rings)])
-    return np.concatenate(parts), np.repeat(np.arange(len(parts) - 1), [*map(len, parts[1:])])
+        by_face.append(np.concatenate(rings)[clip_ears(rings)])
+    owners = np.repeat(np.arange(len(by_face)), [*map(len, by_face)])
+    return np.concatenate([np.empty((0, 3, 3)), *by_face]), owners
 
 
 def _colours_of(colour_map: Any, faces: Array) -> Array:
@@ -97,17 +103,20 @@ def _nearest_faces(faces: Array, points: Array) -> Array:
     tolerance = _ON_A_FACE * np.ptp(faces.reshape(-1, 3), axis=0).max()
     nearest = np.zeros(len(points), np.int64)
     waiting = np.arange(len(points))
-    count = 1
+    count = 1  # of the nearest centroids, whose faces are tried
     while len(waiting):
-        count = min(count, len(faces))
         gaps = []
-        for some in np.array_split(waiting, -(-len(waiting) * count // _PAIRS_AT_ONCE)):
-            tried = tree.query(points[some], count)[1].reshape(-1, count)
-            repeated = np.repeat(points[some], count, axis=0)
-            distances = lengths(closest_point(faces[tried.ravel()], repeated) - repeated)
+        batches = math.ceil(len(waiting) * count / _PAIRS_AT_ONCE)
+        for batch in np.array_split(waiting, min(batches, len(waiting))):
+            _, candidates = tree.query(points[batch], count)
+            candidates = candidates.reshape(-1, count)
+            repeated = np.repeat(points[batch], count, axis=0)
+            distances = lengths(closest_point(faces[candidates.ravel()], repeated) - repeated)
             distances = np.nan_to_num(distances, nan=np.inf).reshape(-1, count)
-            nearest[some] = tried[np.arange(len(some)), distances.argmin(axis=1)]
+            nearest[batch] = candidates[np.arange(len(batch)), distances.argmin(axis=1)]
             gaps.append(distances.min(axis=1))
-        waiting = waiting[(np.concatenate(gaps) > tolerance) & (count < len(faces))]
-        count *= _WIDER
+        if count == len(faces):
+            break
+        waiting = waiting[np.concatenate(gaps) > tolerance]
+        count = min(count * _WIDER, len(faces))
     return nearest

@@ -6,41 +6,48 @@ from typing import Any
 
 from ifcopenshell.util import element
 
+from cavebake.pipeline.importers.common.hierarchy import distinct_names
+
 _ROOFS = ("ROOF", "ROOFING")  # many exporters make a roof a lone slab or covering of this type
 
 
-def wholes_of(product: Any) -> list[Any]:
+def ancestors_of(product: Any) -> list[Any]:
     """What it is a part of, then the spaces that hold it, up to its storey."""
-    wholes: list[Any] = []
-    while (product := _whole(product)) is not None and product not in wholes:
-        is_too_wide = product.is_a() in ("IfcBuilding", "IfcSite")
-        if is_too_wide and any(map(_is_place, wholes)):
+    ancestors: list[Any] = []
+    parent = _parent(product)
+    while parent is not None and parent not in ancestors:
+        is_too_wide = parent.is_a() in ("IfcBuilding", "IfcSite")
+        if is_too_wide and any(map(_is_spatial, ancestors)):
             break
-        wholes.append(product)
-    return wholes
+        ancestors.append(parent)
+        parent = _parent(parent)
+    return ancestors
 
 
-def names_of(product: Any, wholes: list[Any]) -> list[str]:
+def names_of(product: Any, ancestors: list[Any]) -> tuple[str, ...]:
     """Its own name comes first. A place lends no class: `IfcSite` is the terrain, not the house."""
     names = [product.Name or product.is_a(), product.is_a(), product.GlobalId, *_classes(product)]
-    for whole in wholes:
-        if _is_place(whole):
-            names += [whole.Name, whole.LongName, not whole.is_a("IfcSite") and whole.GlobalId]
+    for ancestor in ancestors:
+        if ancestor.is_a("IfcSite"):
+            names += [ancestor.Name, ancestor.LongName]
+        elif _is_spatial(ancestor):
+            names += [ancestor.Name, ancestor.LongName, ancestor.GlobalId]
         else:
-            names += [whole.Name, whole.GlobalId, *_classes(whole)]
-    return [*dict.fromkeys(filter(None, names))]
+            names += [ancestor.Name, ancestor.GlobalId, *_classes(ancestor)]
+    return distinct_names(*names)
 
 
-def _whole(product: Any) -> Any:
-    parts = [*getattr(product, "Decomposes", ()), *getattr(product, "Nests", ())]
-    wholes = [relation.RelatingObject for relation in parts]
-    wholes += [own.RelatingStructure for own in getattr(product, "ContainedInStructure", ())]
-    if not wholes and product.is_a("IfcElement"):  # a window may have only its wall's storey
-        wholes.append(element.get_container(product))
-    return next((whole for whole in wholes if whole and whole.is_a("IfcProduct")), None)
+def _parent(product: Any) -> Any:
+    decompositions = [*getattr(product, "Decomposes", ()), *getattr(product, "Nests", ())]
+    containments = getattr(product, "ContainedInStructure", ())
+    parents = [relation.RelatingObject for relation in decompositions]
+    parents += [relation.RelatingStructure for relation in containments]
+    if not parents and product.is_a("IfcElement"):  # a window may have only its wall's storey
+        parents.append(element.get_container(product))
+    return next((parent for parent in parents if parent and parent.is_a("IfcProduct")), None)
 
 
-def _is_place(product: Any) -> bool:
+def _is_spatial(product: Any) -> bool:
     return bool(product.is_a("IfcSpatialStructureElement") or product.is_a("IfcSpatialElement"))
 
 

@@ -8,7 +8,7 @@ from ifcopenshell.util import element, geolocation
 
 from cavebake.maths.geometry import Array, unit
 
-_USUAL = (0.0, 1.0, 0.0)
+_DEFAULT = (0.0, 1.0, 0.0)
 _MOST_CONVERGENCE = 5.0  # degrees: a map's grid north lies within about 3 of true north
 
 
@@ -17,17 +17,17 @@ def north_of(file: Any, path: Path, notes: list[str]) -> Array:
     map conversion first."""
     true = _true_north(file)
     grid = _grid_north(file)
-    if true is None or grid is None:
-        return next(way for way in (true, grid, np.array(_USUAL)) if way is not None)
+    if grid is None:
+        return np.array(_DEFAULT) if true is None else true
+    if true is None or np.allclose(true, _DEFAULT):  # exporters write that whatever the site
+        return grid
     apart = float(np.degrees(np.arccos(np.clip(true @ grid, -1, 1))))
-    is_usual = np.allclose(true, _USUAL)  # exporters write that whatever the site
-    if apart <= _MOST_CONVERGENCE and not is_usual:
+    if apart <= _MOST_CONVERGENCE:
         return true
-    if not is_usual:
-        notes.append(
-            f"{path.name} gives two norths, {apart:.0f} degrees apart. Its map conversion counts, "
-            "and not its TrueNorth. If the sun is on the wrong side, mend its georeferencing."
-        )
+    notes.append(
+        f"{path.name} gives two norths, {apart:.0f} degrees apart. Its map conversion counts, "
+        "and not its TrueNorth. If the sun is on the wrong side, mend its georeferencing."
+    )
     return grid
 
 
@@ -35,23 +35,23 @@ def _true_north(file: Any) -> Array | None:
     contexts = file.by_type("IfcGeometricRepresentationContext", include_subtypes=False)
     stating = [context for context in contexts if context.TrueNorth]
     stating.sort(key=lambda context: context.ContextType != "Model")
-    return _level(stating[0].TrueNorth.DirectionRatios) if stating else None
+    return _horizontal(stating[0].TrueNorth.DirectionRatios) if stating else None
 
 
 def _grid_north(file: Any) -> Array | None:
     """None unless a map conversion says how the model is turned."""
     if file.schema == "IFC2X3":
-        stated = [
-            element.get_pset(own, "ePSet_MapConversion") for own in file.by_type("IfcProject")
-        ]
+        projects = file.by_type("IfcProject")
+        conversions = [element.get_pset(each, "ePSet_MapConversion") or {} for each in projects]
     else:
-        stated = [own.get_info() for own in file.by_type("IfcMapConversion")]
-    if not any(own and (own.get("XAxisAbscissa") or own.get("XAxisOrdinate")) for own in stated):
+        conversions = [each.get_info() for each in file.by_type("IfcMapConversion")]
+    if not any(each.get("XAxisAbscissa") or each.get("XAxisOrdinate") for each in conversions):
         return None
-    start, end = (geolocation.auto_enh2xyz(file, 0.0, northing, 0.0) for northing in (0.0, 1e3))
-    return _level(np.subtract(end, start))
+    origin = geolocation.auto_enh2xyz(file, 0.0, 0.0, 0.0)
+    northwards = geolocation.auto_enh2xyz(file, 0.0, 1e3, 0.0)
+    return _horizontal(np.subtract(northwards, origin))
 
 
-def _level(direction: Any) -> Array | None:
+def _horizontal(direction: Any) -> Array | None:
     x, y = direction[:2]
     return unit([x, y, 0.0]) if 0 < np.hypot(x, y) < np.inf else None

@@ -1,21 +1,18 @@
-"""From an IFC file's products to pieces. This runs in the child."""
+"""From an IFC file's products to a model. This runs in the child."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ifcopenshell
-import numpy as np
 from ifcopenshell import geom
 from ifcopenshell.util import unit
 
-from cavebake.errors import some_of
+from cavebake.errors import UserError, some_of
 from cavebake.io import limits
-from cavebake.maths.colour import linear_from_srgb
-from cavebake.maths.geometry import Array, area_normals, lengths
-from cavebake.pipeline.grouping import distinct_rows
+from cavebake.maths.geometry import area_normals, lengths
 from cavebake.pipeline.importers.common.model import (
     Model,
     Piece,
@@ -23,9 +20,9 @@ from cavebake.pipeline.importers.common.model import (
     lamps_left_out,
     omission,
 )
-from cavebake.pipeline.importers.meshes.ifc.colour_maps import FaceColours, face_colours
-from cavebake.pipeline.importers.meshes.ifc.names import names_of, wholes_of
+from cavebake.pipeline.importers.meshes.ifc.names import ancestors_of, names_of
 from cavebake.pipeline.importers.meshes.ifc.north import north_of
+from cavebake.pipeline.importers.meshes.ifc.shapes import Shapes
 
 # Their panes answer to "IfcWindow glazing", and so on.
 _GLAZED = "IfcWindow", "IfcDoor", "IfcPlate"
@@ -37,38 +34,40 @@ _NOT_DRAWN = (
     "IfcVirtualElement",
     "IfcAnnotation",
     "IfcGrid",
+    "IfcPort",
+    "IfcStructuralItem",
+    "IfcStructuralActivity",
+)
+# In the identifier or the type of a representation that does not show the product's surface.
+_NO_SURFACE = re.compile(
+    r"(?i)annotation|axis|box|clearance|cog|footprint|lighting|profile"
+    r"|curve|edge|geometricset|point|segment|vertex"
 )
 _GLASS = SourceMaterial("Glass", (0.8, 0.9, 0.9), opacity=0.2)  # where a window has none of its own
 
 
 def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Model:
     """`source` is a plain copy of the user's `path`."""
-    file: Any = ifcopenshell.open(str(source))
+    try:
+        file: Any = ifcopenshell.open(str(source))
+    except ifcopenshell.SchemaError as error:
+        raise UserError(f"{path}: {error}. Export it as IFC2X3, IFC4 or IFC4X3.") from None
     metres = unit.calculate_unit_scale(file) if file.by_type("IfcProject") else 1.0
     model = Model([], metres, "z", unit_is_stated=True)
     model.north = north_of(file, path, model.notes)
-    wanted = {
-        product.id(): product
-        for product in file.by_type("IfcProduct")
-        if product.Representation and not any(map(product.is_a, _NOT_DRAWN))
-    }
-    known = _Shapes(file, metres)
-    shapes = {}
-    count = 0
-    settings = geom.settings()
-    settings.set("mesher-linear-deflection", tessellation)
-    for shape in (
-        geom.iterate(settings, file, threads, include=[*wanted.values()]) if wanted else ()
-    ):
-        pieces = known.pieces_of(shape.geometry)
-        shapes[shape.id] = [*_placed(wanted[shape.id], pieces, known.placing_of(shape))]
-        limits.check_triangles(count := count + sum(len(p.faces) for p in shapes[shape.id]))
-    model.pieces = [piece for number in sorted(shapes) for piece in shapes[number]]
+
+    products = _drawn_products(file)
+    tessellated = _tessellated(file, products, Shapes(file, metres), tessellation, threads)
+    failed = []
+    for product in products:
+        if pieces := tessellated.get(product.id()):
+            model.pieces += _named(product, pieces)
+        elif product.id() not in tessellated:
+            failed.append(product.Name or product.is_a())
     names = {name for piece in model.pieces for name in piece.names}
-    model.windows = [name for kind in _GLAZED if (name := f"{kind} glazing") in names]
-    if failed := [
-        p.Name or p.is_a() for n, p in wanted.items() if n not in shapes and _has_body(p)
-    ]:
+    model.windows = [name for name in map(_glazing, _GLAZED) if name in names]
+
+    if failed:
         what = f"parts {some_of(failed, 5)}"
         model.omissions.append(omission(path, what, "IfcOpenShell could not make their shapes."))
     if file.by_type("IfcLightSource"):
@@ -78,97 +77,72 @@ def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Mod
     return model
 
 
-def _has_body(product: Any) -> bool:
-    return any(
-        own.RepresentationIdentifier == "Body" for own in product.Representation.Representations
-    )
+def _drawn_products(file: Any) -> list[Any]:
+    """In the file's order. IfcOpenShell tessellates every representation that it finds, so each
+    product is left with only those that are drawn, in memory."""
+    products = []
+    for product in sorted(file.by_type("IfcProduct"), key=lambda product: product.id()):
+        if not product.Representation or any(map(product.is_a, _NOT_DRAWN)):
+            continue
+        given = product.Representation.Representations or ()
+        if drawn := _drawn_representations(given):
+            products.append(product)
+            if len(drawn) < len(given):
+                product.Representation.Representations = drawn
+    return products
 
 
-class _Shapes:
-    """Products of one type share its arrays."""
-
-    def __init__(self, file: Any, metres: float) -> None:
-        self._file = file
-        self._metres = metres
-        self._holders = _holders(file)
-        self._has_maps = file.schema != "IFC2X3" and bool(file.by_type("IfcIndexedColourMap"))
-        self._known: dict[Hashable, list[Piece]] = {}
-
-    def pieces_of(self, geometry: Any) -> list[Piece]:
-        """One for each material, without names."""
-        styles = [_material(style, self._holders) for style in geometry.materials]
-        if (key := (geometry.id, *styles)) not in self._known:
-            self._known[key] = [*self._split(geometry, [*styles, SourceMaterial()])]
-        return self._known[key]
-
-    def _split(self, geometry: Any, styles: list[SourceMaterial]) -> Iterator[Piece]:
-        """A face that has no style is numbered -1, so it gets the last."""
-        positions = np.reshape(geometry.verts, (-1, 3)) / self._metres
-        faces = np.reshape(geometry.faces, (-1, 3))
-        numbers = np.array([*map(styles.index, styles)])[[*geometry.material_ids]]
-        mapped = FaceColours.unstated(len(faces))
-        if self._has_maps:  # a geometry's id begins with its representation's number
-            representation = self._file.by_id(int(geometry.id.partition("-")[0]))
-            mapped = face_colours(representation, positions[faces], np.array(geometry.item_ids))
-        is_mapped = ~np.isnan(mapped.colours[:, 0])
-        usual = np.array([style.opacity for style in styles])[numbers]
-        opacities = np.where(np.isnan(mapped.opacities), usual, mapped.opacities)
-        firsts, groups = distinct_rows(np.column_stack([numbers, is_mapped, opacities]))
-        for group, first in enumerate(firsts):
-            chosen = groups == group
-            material = replace(styles[numbers[first]], opacity=float(opacities[first]))
-            colours = mapped.colours[chosen] if is_mapped[first] else None
-            yield _piece(material, positions, faces[chosen], colours)
-
-    def placing_of(self, shape: Any) -> Array:
-        placing = np.reshape(shape.transformation.matrix, (4, 4)).T
-        placing[:3, 3] /= self._metres
-        return placing
+def _drawn_representations(representations: Any) -> list[Any]:
+    """Its bodies; or if it has none, whatever else may be a surface."""
+    bodies = [each for each in representations if each.RepresentationIdentifier == "Body"]
+    return bodies or [
+        each
+        for each in representations
+        if not _NO_SURFACE.search(f"{each.RepresentationIdentifier} {each.RepresentationType}")
+    ]
 
 
-def _piece(
-    material: SourceMaterial, positions: Array, faces: Array, colours: Array | None
-) -> Piece:
-    """`colours` has one for each face, in place of the material's."""
-    if colours is None:
-        used, corners = np.unique(faces, return_inverse=True)
-        return Piece((), material, positions[used], corners.reshape(-1, 3))
-    rows = np.column_stack([positions[faces.ravel()], np.repeat(colours, 3, axis=0)])
-    firsts, corners = distinct_rows(rows)
-    white = replace(material, colour=(1.0, 1.0, 1.0))
-    return Piece((), white, rows[firsts, :3], corners.reshape(-1, 3), colours=rows[firsts, 3:])
+def _tessellated(
+    file: Any, products: list[Any], shapes: Shapes, tessellation: float, threads: int
+) -> dict[int, list[Piece]]:
+    """By the product's number. One that failed is missing."""
+    if not products:
+        return {}
+    settings = geom.settings()
+    settings.set("mesher-linear-deflection", tessellation)
+    found = []
+    triangles = 0
+    for shape in geom.iterate(settings, file, threads, include=products):
+        pieces = shapes.pieces_of(shape)
+        triangles += sum(len(piece.faces) for piece in pieces)
+        limits.check_triangles(triangles)
+        found.append((shape.id, shape.geometry.id, pieces))
+    found.sort(key=lambda entry: entry[:2])  # the threads finish in any order
+    by_product: dict[int, list[Piece]] = {}
+    for number, _, pieces in found:
+        by_product.setdefault(number, []).extend(pieces)
+    return by_product
 
 
-def _placed(product: Any, pieces: list[Piece], placing: Array) -> Iterator[Piece]:
-    wholes = wholes_of(product)
-    kinds = [kind for kind in _GLAZED if any(own.is_a(kind) for own in (product, *wholes))]
-    panes = [n for n, piece in enumerate(pieces) if kinds and piece.material.opacity < 1]
-    if product.is_a("IfcWindow") and not panes and pieces:  # then the style with the largest face
-        panes = [
-            int(np.argmax([lengths(area_normals(p.positions, p.faces)).max() for p in pieces]))
-        ]
-    names = names_of(product, wholes)
-    for number, piece in enumerate(pieces):
-        is_pane = number in panes
-        if is_pane and piece.material.opacity == 1:
-            piece = replace(piece, material=_GLASS, colours=None)
-        yield piece.placed(placing, (*names, *(f"{kind} glazing" for kind in kinds if is_pane)))
+def _named(product: Any, pieces: list[Piece]) -> Iterator[Piece]:
+    ancestors = ancestors_of(product)
+    names = names_of(product, ancestors)
+    kinds = [kind for kind in _GLAZED if any(each.is_a(kind) for each in (product, *ancestors))]
+    if product.is_a("IfcWindow"):
+        pieces = _with_glass(pieces)
+    for piece in pieces:
+        glazing = map(_glazing, kinds) if piece.material.opacity < 1 else ()
+        yield replace(piece, names=(*names, *glazing))
 
 
-def _material(style: Any, holders: dict[int, str]) -> SourceMaterial:
-    """Its colour is one that was chosen on a screen."""
-    colour = linear_from_srgb(
-        np.clip([style.diffuse.r(), style.diffuse.g(), style.diffuse.b()], 0, 1)
-    )
-    opacity = 1 - float(np.nan_to_num(style.transparency))
-    name = style.name
-    if shading := re.fullmatch(r"IfcSurfaceStyle\w+-(\d+)", name):
-        name = holders.get(int(shading[1]), name)
-    return SourceMaterial(name, tuple(colour.tolist()), opacity=opacity)
+def _with_glass(pieces: list[Piece]) -> list[Piece]:
+    """If no style of a window is see-through, the one with the largest face is its pane."""
+    if any(piece.material.opacity < 1 for piece in pieces):
+        return pieces
+    pane = max(pieces, key=lambda piece: lengths(area_normals(piece.positions, piece.faces)).max())
+    glass = replace(pane, material=_GLASS, colours=None)
+    return [glass if piece is pane else piece for piece in pieces]
 
 
-def _holders(file: Any) -> dict[int, str]:
-    """A shading has no name but that of the style which holds it."""
-    named = [(own.Name, own) for own in file.by_type("IfcSurfaceStyle") if own.Name]
-    named.sort(key=lambda pair: pair[0], reverse=True)
-    return {shading.id(): name for name, own in named for shading in own.Styles or ()}
+def _glazing(kind: str) -> str:
+    return f"{kind} glazing"

@@ -16,7 +16,7 @@ class Asset(NamedTuple):
 
     def resolved(self) -> str:
         """Where USD finds it, perhaps inside a package; or empty."""
-        as_written(file_of(self.layer.realPath).parent, self.written)
+        as_written(file_of(self.layer.realPath).parent, self.written)  # a source, even if missing
         anchored = Sdf.ComputeAssetPathRelativeToLayer(self.layer, self.written)
         if found := str(Ar.GetResolver().Resolve(anchored)):
             declare(file_of(found))
@@ -41,8 +41,8 @@ def asset_of(attribute: Any, time: Any) -> Asset | None:
     if not isinstance(value, Sdf.AssetPath) or not value.path:
         return None
     specs = attribute.GetPropertyStack(time)
-    stating = (spec for spec in specs if spec.HasInfo("default") or spec.HasInfo("timeSamples"))
-    return Asset(value.path, next(stating, specs[0]).layer)
+    authored = (spec for spec in specs if spec.HasInfo("default") or spec.HasInfo("timeSamples"))
+    return Asset(value.path, next(authored, specs[0]).layer)
 
 
 def declare_dependencies(path: Path) -> None:

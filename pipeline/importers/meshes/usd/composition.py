@@ -22,14 +22,15 @@ _REMEDY = "Mark what is repeated as `instanceable`, or export it with its parts 
 
 
 @dataclass
-class _Index:
-    """The sites that make up a prim, each with the number of arcs that lead to it."""
+class _PrimIndex:
+    """The sites that make up a prim, each with the number of arcs that lead to it. It stands for
+    the library's `PcpPrimIndex`."""
 
     sites: Counter[PrimSite] = field(default_factory=Counter)  # strongest first
     classes: set[Any] = field(default_factory=set)  # the paths that it inherits or specializes
     offsets: set[tuple[float, float]] = field(default_factory=set)  # of its arcs, in time
 
-    def add(self, other: "_Index", times: int = 1) -> None:
+    def add(self, other: "_PrimIndex", times: int = 1) -> None:
         for site, count in other.sites.items():
             self.sites[site] += times * count
         self.classes |= other.classes
@@ -61,7 +62,7 @@ class _Composer:
         self._layers = layers
         self._variant = variant
         self._results: dict[Hashable, Any] = {}
-        self._open: set[Hashable] = set()
+        self._in_progress: set[Hashable] = set()
         self._cycles = 0
         self._prototypes: dict[Hashable, int] = {}
         self._in_prototypes = 0
@@ -70,21 +71,23 @@ class _Composer:
         size = self._size(Counter([self._layers.stack(self._layers.root)]))
         _check(size.prims + self._in_prototypes)
 
-    def _once(self, key: Hashable, work: Callable[[], T], in_cycle: T) -> T:
+    def _memoised(self, key: Hashable, work: Callable[[], T], in_cycle: T) -> T:
         """The library cuts a cycle where it closes, so a result that met one holds only here."""
         if key in self._results:
             known: T = self._results[key]
             return known
-        if key in self._open:
+        if key in self._in_progress:
             self._cycles += 1
             what = "or more references that lead back to themselves"
             limits.check(self._cycles, limits.USD_CYCLES, what, "Remove them.")
             return in_cycle
         cycles = self._cycles
-        self._open.add(key)
-        limits.check(len(self._open), limits.NESTING, "or more levels of nesting", "Flatten it.")
+        self._in_progress.add(key)
+        limits.check(
+            len(self._in_progress), limits.NESTING, "or more levels of nesting", "Flatten it."
+        )
         result = work()
-        self._open.remove(key)
+        self._in_progress.remove(key)
         if cycles == self._cycles:
             self._results[key] = result
         return result
@@ -92,21 +95,26 @@ class _Composer:
     def _size(self, sites: Counter[PrimSite]) -> _Size:
         """Of a prim that has these sites from its parent's, with all that lies below it."""
         index = self._with_variants(self._with_arcs(sites))
-        own = index.sites.total()
+        itself = index.sites.total()
         if index.opinion("active") is False:
-            return _Size(own)
-        shared = index.sites - sites if index.opinion("instanceable") else None
-        parents = tuple(item for item in (shared or index.sites).items() if item[0].children)
+            return _Size(itself)
+        # An instance's children come through its arcs alone.
+        instanced = index.sites - sites if index.opinion("instanceable") else None
+        sources = instanced or index.sites
+        parents = tuple((site, count) for site, count in sources.items() if site.children)
         if not parents:
-            return _Size(own)
-        prims, prototypes = self._once(parents, lambda: self._size_below(dict(parents)), _Size())
-        if shared:
+            return _Size(itself)
+        prims, prototypes = self._memoised(
+            parents, lambda: self._size_below(dict(parents)), _Size()
+        )
+        if instanced:
             prototypes |= {self._prototype(parents, prims)}
             prims = 0
         if index.offsets:  # instances that differ in time share nothing
-            again = sum(self._prototypes[key] for key in prototypes)
-            prototypes = frozenset([self._prototype((parents, frozenset(index.offsets)), again)])
-        return _Size(own + prims, prototypes)
+            repeated = sum(self._prototypes[key] for key in prototypes)
+            offset_key = parents, frozenset(index.offsets)
+            prototypes = frozenset([self._prototype(offset_key, repeated)])
+        return _Size(itself + prims, prototypes)
 
     def _size_below(self, parents: dict[PrimSite, int]) -> _Size:
         children: dict[str, Counter[PrimSite]] = {}
@@ -123,20 +131,21 @@ class _Composer:
         return _Size(prims, frozenset(prototypes))
 
     def _prototype(self, key: Hashable, prims: int) -> Hashable:
+        """Counts its prims the first time. Returns the key."""
         if key not in self._prototypes:
             self._prototypes[key] = prims
             self._in_prototypes += prims
         return key
 
-    def _with_arcs(self, sites: Counter[PrimSite]) -> _Index:
-        index = _Index(sites.copy())
+    def _with_arcs(self, sites: Counter[PrimSite]) -> _PrimIndex:
+        index = _PrimIndex(sites.copy())
         for site, count in sites.items():
             index.add(self._targets(site), count)
         return index
 
-    def _targets(self, site: PrimSite) -> _Index:
+    def _targets(self, site: PrimSite) -> _PrimIndex:
         """Of its references, payloads, inherits and specializes."""
-        index = _Index()
+        index = _PrimIndex()
         for key in ("inheritPaths", "specializes"):
             index.classes.update(path for path, _ in site.arcs(key))
         for arc, layer in (*site.arcs("references"), *site.arcs("payload")):
@@ -151,37 +160,44 @@ class _Composer:
                 index.add(inherited)
         return index
 
-    def _index_at(self, root: Any, path: Any) -> _Index:
+    def _index_at(self, root: Any, path: Any) -> _PrimIndex:
         """Without its own variants, which are chosen by whoever refers to it."""
         if path.isEmpty:
-            return _Index()
+            return _PrimIndex()
         if path == Sdf.Path.absoluteRootPath:
-            return _Index(Counter([self._layers.stack(root)]))
+            return _PrimIndex(Counter([self._layers.stack(root)]))
 
-        def composed() -> _Index:
+        def composed() -> _PrimIndex:
             parents = self._with_variants(self._index_at(root, path.GetParentPath())).sites
-            named = (parent for parent in parents if path.name in parent.children)
-            return self._with_arcs(Counter({p.children[path.name]: parents[p] for p in named}))
+            sites = {
+                parent.children[path.name]: count
+                for parent, count in parents.items()
+                if path.name in parent.children
+            }
+            return self._with_arcs(Counter(sites))
 
-        return self._once((root, path), composed, _Index())
+        return self._memoised((root, path), composed, _PrimIndex())
 
-    def _with_variants(self, index: _Index) -> _Index:
+    def _with_variants(self, index: _PrimIndex) -> _PrimIndex:
         waiting = [site for site in index.sites if "variantSetNames" in site.fields]
         if not waiting:
             return index
-        whole = _Index()
+        whole = _PrimIndex()
         whole.add(index)
         for site in waiting:  # which grows, since a variant may bring further sets
             for name, variants in site.variants.items():
-                if chosen := variants.get(self._choice(whole, name)):
+                if chosen := variants.get(self._selection(whole, name)):
                     added = self._with_arcs(Counter({chosen: whole.sites[site]}))
-                    fresh = (own for own in added.sites if own not in whole.sites)
-                    waiting += [own for own in fresh if "variantSetNames" in own.fields]
+                    new_sites = (new for new in added.sites if new not in whole.sites)
+                    waiting += [new for new in new_sites if "variantSetNames" in new.fields]
                     whole.add(added)
         return whole
 
-    def _choice(self, index: _Index, name: str) -> str:
+    def _selection(self, index: _PrimIndex, name: str) -> str:
         if self._variant and any(self._variant in s.variants.get(name, ()) for s in index.sites):
             return self._variant
-        choices = (own for site in index.sites for own in site.opinions("variantSelection"))
-        return self._layers.evaluated(next((own[name] for own in choices if name in own), ""))
+        for site in index.sites:
+            for selections in site.opinions("variantSelection"):
+                if name in selections:
+                    return self._layers.evaluated(selections[name])
+        return ""

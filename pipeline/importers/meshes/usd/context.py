@@ -21,3 +21,7 @@ class StageContext:
     def omit(self, what: str, remedy: str) -> None:
         """That some surfaces are left out."""
         self.model.omissions.append(omission(self.path, what, remedy))
+
+
+def display_name(prim: Any) -> str:
+    return str(prim.GetDisplayName() or prim.GetName())

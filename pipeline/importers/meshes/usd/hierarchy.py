@@ -14,12 +14,17 @@ from pxr import Sdf, Usd, UsdGeom, UsdLux, UsdShade, UsdSkel
 from cavebake.errors import MalformedError
 from cavebake.io import limits
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.hierarchy import check_depth, check_instances
 from cavebake.pipeline.importers.common.model import lines_left_out
-from cavebake.pipeline.importers.meshes.usd.context import StageContext
-from cavebake.pipeline.importers.meshes.usd.instancers import Copies, copies_of, prototypes_of
+from cavebake.pipeline.importers.meshes.usd.context import StageContext, display_name
+from cavebake.pipeline.importers.meshes.usd.instancers import (
+    PointInstances,
+    point_instances_of,
+    prototypes_of,
+)
 from cavebake.pipeline.importers.meshes.usd.primvars import (
     Inherited,
-    handed_down,
+    inheritable_primvars,
     inherited_by,
     overridden,
 )
@@ -37,29 +42,28 @@ class Count(NamedTuple):
     lamps: int = 0
 
     def plus(self, other: "Count", times: int = 1) -> "Count":
-        total = Count(*(own + times * more for own, more in zip(self, other, strict=True)))
+        total = Count(*(mine + times * more for mine, more in zip(self, other, strict=True)))
         limits.check_triangles(total.triangles)
-        remedy = "Export it with its parts joined."
-        limits.check(total.parts, limits.INSTANCES, "placed parts", remedy)
+        check_instances(total.parts)
         limits.check(total.lamps, limits.USD_LAMPS, "lamps", "Make the small ones glowing parts.")
         return total
 
 
 @dataclass(eq=False)
-class Part:
+class PrimNode:
     """A prim, as it is in every instance."""
 
     prim: Any  # within the prototype, if it has one
     name: str = ""
     transform: Array = field(default_factory=lambda: np.eye(4))
-    is_absolute: bool = False  # it takes no transform from its parent
+    resets_transform: bool = False  # it takes no transform from its parent
     is_surface: bool = False
     is_lamp: bool = False
     is_skel_root: bool = False
     is_object: bool = False  # a transform with one child, which takes its name
     children: list[str] = field(default_factory=list)  # those that hold anything
     primvars: dict[str, Array | None] = field(default_factory=dict)  # for its children
-    copies: Copies | None = None
+    instances: PointInstances | None = None
     count: Count | None = None  # at and below it; None while that is being counted
 
 
@@ -76,33 +80,34 @@ class Scope(NamedTuple):
 
 class Placement(NamedTuple):
     prim: Any  # by its path through the instances
-    part: Part
+    node: PrimNode
     scope: Scope  # with its own transform
     name: str
 
 
 class Hierarchy:
     def __init__(
-        self, stage: Any, context: StageContext, triangles_in: Callable[[Part], int]
+        self, stage: Any, context: StageContext, triangles_in: Callable[[PrimNode], int]
     ) -> None:
         """Counts it all against the limits, before anything is multiplied."""
         self._root = stage.GetPseudoRoot()
         self._context = context
         self._triangles_in = triangles_in
         self._transforms = UsdGeom.XformCache(context.time)
-        self._parts: dict[Any, Part] = {}
+        self._nodes: dict[Any, PrimNode] = {}
         self.total = self._count(self._root, 0)
 
     def placements(self) -> Iterator[Placement]:
         return self._placed(self._root, Scope(np.eye(4), np.eye(4), {}))
 
     def _count(self, prim: Any, depth: int) -> Count:
-        prim = _source(prim)
-        if prim not in self._parts:
-            limits.check(depth, limits.NESTING, "or more levels of nesting", "Export it flattened.")
-            part = self._parts[prim] = Part(prim)
-            part.count = self._describe(part, depth) if self._is_shown(prim) else Count()
-        if (count := self._parts[prim].count) is None:
+        prim = _in_prototype(prim)
+        if prim not in self._nodes:
+            check_depth(depth)
+            node = self._nodes[prim] = PrimNode(prim)
+            node.count = self._describe(node, depth) if self._is_shown(prim) else Count()
+        count = self._nodes[prim].count
+        if count is None:
             raise MalformedError(f"the part '{prim.GetName()}' contains itself")
         return count
 
@@ -115,21 +120,21 @@ class Hierarchy:
             and imageable.GetPurposeAttr().Get() in ("default", "render")
         )
 
-    def _describe(self, part: Part, depth: int) -> Count:
-        prim = part.prim
-        local, part.is_absolute = self._transforms.GetLocalTransformation(prim)
-        part.transform = np.array(local).T
-        part.name = "" if prim.IsPseudoRoot() else _name(prim)
-        part.is_surface = self._is_surface(prim)
-        part.is_lamp = prim.HasAPI(UsdLux.LightAPI)
-        part.is_skel_root = prim.IsA(UsdSkel.Root)
-        triangles = self._triangles_in(part) if part.is_surface else 0
-        count = Count(triangles, 1, int(part.is_lamp and not part.is_surface))
+    def _describe(self, node: PrimNode, depth: int) -> Count:
+        """Fills in the node, and counts what is at and below it."""
+        prim = node.prim
+        local, node.resets_transform = self._transforms.GetLocalTransformation(prim)
+        node.transform = np.array(local).T
+        node.name = "" if prim.IsPseudoRoot() else display_name(prim)
+        node.is_surface = self._is_surface(prim)
+        node.is_lamp = prim.HasAPI(UsdLux.LightAPI)
+        node.is_skel_root = prim.IsA(UsdSkel.Root)
+        triangles = self._triangles_in(node) if node.is_surface else 0
+        count = Count(triangles, 1, int(node.is_lamp and not node.is_surface))
         if prim.IsA(UsdGeom.PointInstancer):
-            part.copies = copies_of(prim, self._context)
-            for prototype, times in zip(
-                prototypes_of(prim), np.bincount(part.copies.kinds).tolist(), strict=False
-            ):
+            node.instances = point_instances_of(prim, self._context)
+            uses = np.bincount(node.instances.proto_indices).tolist()
+            for prototype, times in zip(prototypes_of(prim), uses, strict=False):
                 if times:
                     count = count.plus(self._count(prototype, depth + 1), times)
         else:
@@ -137,11 +142,11 @@ class Hierarchy:
             for child in children:
                 below = self._count(child, depth + 1)
                 if below.triangles or below.lamps:
-                    part.children.append(child.GetName())
+                    node.children.append(child.GetName())
                     count = count.plus(below)
-            part.is_object = len(children) == 1 and prim.IsA(UsdGeom.Xform)
-        if part.children or part.copies:
-            part.primvars = handed_down(prim, self._context.time)
+            node.is_object = len(children) == 1 and prim.IsA(UsdGeom.Xform)
+        if node.children or node.instances:
+            node.primvars = inheritable_primvars(prim, self._context)
         return count
 
     def _is_surface(self, prim: Any) -> bool:
@@ -155,55 +160,51 @@ class Hierarchy:
         return False
 
     def _placed(self, prim: Any, scope: Scope, object_name: str = "") -> Iterator[Placement]:
-        part = self._parts[_source(prim)]
-        parent = scope.world_from_stage if part.is_absolute else scope.transform
-        scope = scope._replace(transform=parent @ part.transform)
-        if part.is_surface or part.is_lamp:
-            yield Placement(prim, part, scope, object_name or part.name)
-        if not (part.children or part.copies):
+        node = self._nodes[_in_prototype(prim)]
+        parent = scope.world_from_stage if node.resets_transform else scope.transform
+        scope = scope._replace(transform=parent @ node.transform)
+        if node.is_surface or node.is_lamp:
+            yield Placement(prim, node, scope, object_name or node.name)
+        if not (node.children or node.instances):
             return
         scope = scope._replace(
-            primvars=overridden(scope.primvars, part.primvars),
-            groups=scope.groups if part.is_surface else (part.name, *scope.groups),
-            skel_root=prim if part.is_skel_root else scope.skel_root,
+            primvars=overridden(scope.primvars, node.primvars),
+            groups=scope.groups if node.is_surface else (node.name, *scope.groups),
+            skel_root=prim if node.is_skel_root else scope.skel_root,
         )
-        if part.copies:
-            yield from self._copied(prim, part.copies, scope)
-        for name in part.children:
-            yield from self._placed(prim.GetChild(name), scope, part.name if part.is_object else "")
+        if node.instances:
+            yield from self._instanced(prim, node.instances, scope)
+        for name in node.children:
+            yield from self._placed(prim.GetChild(name), scope, node.name if node.is_object else "")
 
-    def _copied(self, instancer: Any, copies: Copies, scope: Scope) -> Iterator[Placement]:
+    def _instanced(
+        self, instancer: Any, instances: PointInstances, scope: Scope
+    ) -> Iterator[Placement]:
         prototypes = prototypes_of(instancer)
         instancers = instancer, *scope.instancers
-        for kind in np.unique(copies.kinds):
+        for kind in np.unique(instances.proto_indices):
             prototype = prototypes[kind]
-            common = overridden(inherited_by(prototype, self._context.time), scope.primvars)
+            common = overridden(inherited_by(prototype, self._context), scope.primvars)
             written_at = self._transforms.GetParentToWorldTransform(prototype)
             parent_from_stage = np.array(written_at.GetInverse()).T
-            for copy in np.flatnonzero(copies.kinds == kind):
-                transform = scope.transform @ copies.transforms[copy]
-                own = {name: rows[copy] for name, rows in copies.primvars.items()}
-                yield from self._placed(
-                    prototype,
-                    scope._replace(
-                        transform=transform,
-                        world_from_stage=transform @ parent_from_stage,
-                        primvars=overridden(common, own),
-                        instancers=instancers,
-                    ),
+            for number in np.flatnonzero(instances.proto_indices == kind):
+                transform = scope.transform @ instances.transforms[number]
+                primvars = {name: rows[number] for name, rows in instances.primvars.items()}
+                instance_scope = scope._replace(
+                    transform=transform,
+                    world_from_stage=transform @ parent_from_stage,
+                    primvars=overridden(common, primvars),
+                    instancers=instancers,
                 )
+                yield from self._placed(prototype, instance_scope)
 
 
-def _source(prim: Any) -> Any:
+def _in_prototype(prim: Any) -> Any:
     return prim.GetPrimInPrototype() if prim.IsInstanceProxy() else prim
 
 
-def _name(prim: Any) -> str:
-    return str(prim.GetDisplayName() or prim.GetName())
-
-
 def _children(prim: Any) -> list[Any]:
-    children = [c for c in prim.GetFilteredChildren(ALL_ACTIVE) if _is_defined(c)]
+    children = [child for child in prim.GetFilteredChildren(ALL_ACTIVE) if _is_defined(child)]
     if "LODRootAPI" in prim.GetAppliedSchemas() and children:  # levels of detail
         level = prim.GetAttribute("lod:default:index").Get()
         return [children[min(max(level, 0), len(children) - 1)]]

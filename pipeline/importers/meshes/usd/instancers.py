@@ -1,4 +1,4 @@
-"""A PointInstancer's copies."""
+"""A PointInstancer's instances."""
 
 from typing import Any, NamedTuple
 
@@ -6,16 +6,16 @@ import numpy as np
 from pxr import UsdGeom
 
 from cavebake.errors import MalformedError
-from cavebake.io import limits
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.hierarchy import check_instances
 from cavebake.pipeline.importers.meshes.usd.context import StageContext
 from cavebake.pipeline.importers.meshes.usd.primvars import rows_of
 
 
-class Copies(NamedTuple):
+class PointInstances(NamedTuple):
     """Those that are shown."""
 
-    kinds: Array  # each one's place in `prototypes_of`
+    proto_indices: Array  # each one's place in `prototypes_of`
     transforms: Array  # (N, 4, 4)
     primvars: dict[str, Array]  # a row for each copy
 
@@ -26,31 +26,32 @@ def prototypes_of(prim: Any) -> list[Any]:
     return [*map(prim.GetStage().GetPrimAtPath, targets)]
 
 
-def copies_of(prim: Any, context: StageContext) -> Copies:
+def point_instances_of(prim: Any, context: StageContext) -> PointInstances:
     instancer = UsdGeom.PointInstancer(prim)
     # The library moves each copy by its velocity, from its first sample to the time that is asked.
     time = next(iter(instancer.GetPositionsAttr().GetTimeSamples()), context.time)
-    kinds = np.array(instancer.GetProtoIndicesAttr().Get(time) or [], int)
-    limits.check(len(kinds), limits.INSTANCES, "placed parts", "Export it with its parts joined.")
-    prototypes = prototypes_of(prim)
-    is_missing = np.array([not prototype for prototype in prototypes] or [True])
-    if not (len(kinds) and prototypes):
-        transforms = np.zeros((len(kinds), 4, 4))
-        kinds = np.zeros_like(kinds)
-    else:
+    proto_indices = np.array(instancer.GetProtoIndicesAttr().Get(time) or [], int)
+    count = len(proto_indices)
+    check_instances(count)
+    is_present = np.array([bool(prototype) for prototype in prototypes_of(prim)], bool)
+    if count and len(is_present):
         options = instancer.ExcludeProtoXform, instancer.IgnoreMask
         transforms = np.array(instancer.ComputeInstanceTransformsAtTime(time, time, *options))
-    if len(transforms) != len(kinds):
-        raise MalformedError(
-            f"the places or prototypes of '{prim.GetName()}' do not match its {len(kinds)} copies"
-        )
-    if is_missing[kinds].any():
+        if len(transforms) != count:
+            raise MalformedError(
+                f"the places or prototypes of '{prim.GetName()}' do not match its {count} copies"
+            )
+        has_prototype = is_present[proto_indices]
+    else:
+        transforms = np.zeros((count, 4, 4))
+        has_prototype = np.zeros(count, bool)
+    if not has_prototype.all():
         context.omit(f"copies in '{prim.GetName()}'", "Their prototype is missing: export it too.")
-    is_shown = np.array(instancer.ComputeMaskAtTime(time) or [True] * len(kinds), bool)
-    is_shown &= ~is_missing[kinds]
-    primvars = _primvars(prim, len(kinds), context)
-    return Copies(
-        kinds[is_shown],
+    mask = instancer.ComputeMaskAtTime(time)
+    is_shown = has_prototype & np.array(mask, bool) if mask else has_prototype
+    primvars = _primvars(prim, count, context)
+    return PointInstances(
+        proto_indices[is_shown],
         transforms[is_shown].swapaxes(1, 2),
         {name: rows[is_shown] for name, rows in primvars.items()},
     )
@@ -62,12 +63,14 @@ def _primvars(prim: Any, count: int, context: StageContext) -> dict[str, Array]:
     for primvar in UsdGeom.PrimvarsAPI(prim).GetPrimvarsWithAuthoredValues():
         name = primvar.GetPrimvarName()
         interpolation = primvar.GetInterpolation()
-        if interpolation == "constant" or (rows := rows_of(primvar, context.time)) is None:
+        rows = None if interpolation == "constant" else rows_of(primvar, context)
+        if rows is None:
             continue
+        firsts = rows[:: max(primvar.GetElementSize(), 1)]
         if interpolation == "uniform":
             found[name] = np.broadcast_to(rows[0], (count, rows.shape[1]))
-        elif len(rows := rows[:: max(primvar.GetElementSize(), 1)]) >= count:
-            found[name] = rows[:count]
+        elif len(firsts) >= count:
+            found[name] = firsts[:count]
         else:
             context.note(f"values '{name}' in '{prim.GetName()}'", "Give one for each copy.")
     return found

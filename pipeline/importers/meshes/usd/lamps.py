@@ -17,7 +17,7 @@ from cavebake.pipeline.importers.meshes.usd.shaping import Profiles, directions,
 from cavebake.pipeline.importers.meshes.usd.textures import ImageCache
 from cavebake.shading.lamps import Lamp
 
-_AREAS = ("SphereLight", "DiskLight", "RectLight", "CylinderLight")
+_AREA_LIGHTS = ("SphereLight", "DiskLight", "RectLight", "CylinderLight")
 _PATCH = 0.1  # metres: a point stands for so much to within 2% from 0.4 m on
 _MOST_PATCHES = 64  # of one lamp
 _ALL_PATCHES = 2048  # of a stage: mirrors look at every point, and each is a record in mesh.h5
@@ -32,14 +32,14 @@ class StageLamps:
         profiles = Profiles(context)
         images = ImageCache(context)
         self._context = context
-        self._light = cache(lambda part: LightPrim(part.prim, context, profiles, images))
+        self._light = cache(lambda node: LightPrim(node.prim, context, profiles, images))
         self._most_patches = min(max(_ALL_PATCHES // max(count, 1), 1), _MOST_PATCHES)
         self._metres = context.model.metres_per_unit or 1.0
-        self._shapes: dict[Hashable, list[Lamp]] = {}
+        self._in_lamp_frame: dict[Hashable, list[Lamp]] = {}
 
     def points(self, placed: Placement) -> list[Lamp]:
-        light = self._light(placed.part)
-        if light.kind not in (*_AREAS, "DistantLight"):
+        light = self._light(placed.node)
+        if light.kind not in (*_AREA_LIGHTS, "DistantLight"):
             remedy = "Give a sky in [light.NAME], and other lamps in [scene.NAME.lamp.NAME]."
             self._context.note(f"{light.kind or 'light'}s", remedy)
             return []
@@ -49,10 +49,13 @@ class StageLamps:
         frame = _frame(light, transform[:3, :3])
         linear = frame.T @ transform[:3, :3]
         size = float(abs(linear).max()) or 1.0
-        key = light, f"{size:.{_DIGITS}g}", *(linear / size).round(_DIGITS).flat
-        if key not in self._shapes:
+        proportions = (linear / size).round(_DIGITS)
+        key = light, f"{size:.{_DIGITS}g}", *proportions.flat
+        if key not in self._in_lamp_frame:
             is_far = light.kind == "DistantLight"
-            self._shapes[key] = [self._far(light)] if is_far else self._near(light, linear)
+            self._in_lamp_frame[key] = (
+                [self._distant(light)] if is_far else self._area_points(light, linear)
+            )
         return [
             replace(
                 lamp,
@@ -60,43 +63,45 @@ class StageLamps:
                 look=(-frame[:, 2]).tolist(),
                 sideways=frame[:, 0].tolist(),
             )
-            for lamp in self._shapes[key]
+            for lamp in self._in_lamp_frame[key]
         ]
 
     def glowing(self, placed: Placement, pieces: list[Piece]) -> list[Piece]:
         """The pieces of a surface that is a light."""
-        light = self._light(placed.part)
+        light = self._light(placed.node)
         luminance = light.luminance
         if light.value("normalize"):
-            flat = (piece.flattened() for piece in pieces)
-            area = sum(lengths(area_normals(own.positions, own.faces)).sum() for own in flat)
+            in_world = (piece.flattened() for piece in pieces)
+            area = sum(lengths(area_normals(p.positions, p.faces)).sum() for p in in_world)
             luminance = luminance / max(area, TINY)
         if not light.shaping.is_plain:
             self._context.note("cones and profiles on glowing meshes", "They glow evenly.")
         mode = light.value("light:materialSyncMode")
         return [_glowing(piece, light, light.checked(luminance), mode) for piece in pieces]
 
-    def _far(self, light: LightPrim) -> Lamp:
+    def _distant(self, light: LightPrim) -> Lamp:
         """In lux, even without `normalize`: the schema's default of 50,000 stands for the sun."""
         factor = float(_BLENDERS_SUN) if self._context.is_blenders else 1.0
         intensity = light.checked(factor * light.luminance).tolist()
         return Lamp(light.name, [0, 0, 0], intensity, [0, 0, -1], [1, 0, 0], is_far=True)
 
-    def _near(self, light: LightPrim, linear: Array) -> list[Lamp]:
+    def _area_points(self, light: LightPrim, linear: Array) -> list[Lamp]:
         """In the lamp's frame, to which `linear` takes the light's own space."""
         shaping = light.shaping
-        cone = [*shaping.cone] if shaping.cone[0] == shaping.cone[1] < 180 else []
+        inner, outer = shaping.cone
+        is_cone_the_lamps = inner == outer  # a soft one goes into the profile
         if self._context.is_blenders and light.kind == "SphereLight":
             # Its points stay round, and its spots fade as in its glTF.
             linear = np.eye(3) * lengths(linear.T).mean()
-            cone = [*shaping.cone] if shaping.cone[1] < 180 else []
+            is_cone_the_lamps = True
             shaping = replace(shaping, cone=(180, 180))
         emitter = Emitter(light.kind, linear * light.checked(light.half_sides))
         areas = _areas(emitter, light.value("normalize")) * self._metres**2
-        spread = emitter.spread()
+        footprint = emitter.footprint()
+        cone = [inner, outer] if is_cone_the_lamps and outer < 180 else []
         # A unit that the file does not state may yet be given as metres.
         side = _PATCH / (self._metres if self._context.model.unit_is_stated else 1.0)
-        middles, shares = patches(spread, side, self._most_patches, light.picture)
+        middles, shares = patches(footprint, side, self._most_patches, light.picture)
         is_thin = light.value("treatAsPoint") or light.value("treatAsLine")
         lamps = []
         for colour, factors in shaping.lobes(linear):
@@ -110,7 +115,7 @@ class StageLamps:
                     look=[0, 0, -1],
                     sideways=[1, 0, 0],
                     cone=cone,
-                    radius=0.0 if is_thin else spread.radius,
+                    radius=0.0 if is_thin else footprint.radius,
                     profile=profile,
                 )
                 for middle, intensity in zip(middles, intensities, strict=True)
@@ -120,10 +125,12 @@ class StageLamps:
 
 def _frame(light: LightPrim, linear: Array) -> Array:
     """Columns at right angles: towards the plane C0, towards C90, and against the axis."""
-    x, y, z = linear.T
     if light.kind == "CylinderLight" and light.shaping.is_plain:
-        x, y, z = y, z, x  # about its own axis, one plane is its whole profile
-    back = next((unit(way) for way in (z, np.cross(x, y)) if way.any()), np.array([0, 0, 1.0]))
+        linear = np.roll(linear, -1, axis=1)  # about its own axis, one plane is its whole profile
+    x, y, z = linear.T
+    # A flat light may be scaled to nothing along its axis.
+    axes = z, np.cross(x, y), np.array([0, 0, 1.0])
+    back = unit(next(axis for axis in axes if axis.any()))
     up = np.cross(back, x)
     if not up.any():
         return world_from_camera(-back)

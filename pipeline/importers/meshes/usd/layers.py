@@ -29,11 +29,12 @@ class PrimSite:
     @cached_property
     def variants(self) -> dict[str, dict[str, "PrimSite"]]:
         """By the name of the set, and then of the variant."""
-        sets = self._grouped(own for spec in self.specs for own in spec.variantSets.items())
-        return {
-            name: self._grouped((v.name, v.primSpec) for own in site.specs for v in own.variantList)
-            for name, site in sets.items()
-        }
+        sets = self._grouped(item for spec in self.specs for item in spec.variantSets.items())
+        by_set = {}
+        for name, site in sets.items():
+            variants = (variant for spec in site.specs for variant in spec.variantList)
+            by_set[name] = self._grouped((variant.name, variant.primSpec) for variant in variants)
+        return by_set
 
     @cached_property
     def fields(self) -> set[str]:
@@ -78,9 +79,8 @@ class LayerStacks:
             self._variables = dict(root.expressionVariables) | self._variables
             layers: list[Any] = []
             self._gather([root], layers)
-            self._stacks[root] = PrimSite(
-                root, [layer.pseudoRoot for layer in dict.fromkeys(layers)]
-            )
+            specs = [layer.pseudoRoot for layer in dict.fromkeys(layers)]
+            self._stacks[root] = PrimSite(root, specs)
         return self._stacks[root]
 
     def named(self, asset: Asset) -> Any:
@@ -102,7 +102,8 @@ class LayerStacks:
         limits.check(len(layers), limits.USD_SUBLAYERS, "or more sublayers", remedy)
         limits.check(len(chain), limits.NESTING, "or more levels of sublayers", remedy)
         for written in list(chain[-1].subLayerPaths):
-            if (layer := self.named(Asset(written, chain[-1]))) and layer not in chain:
+            layer = self.named(Asset(written, chain[-1]))
+            if layer and layer not in chain:
                 self._gather([*chain, layer], layers)
 
     def _open(self, asset: Asset) -> Any:
@@ -110,8 +111,10 @@ class LayerStacks:
         if not written:
             return None
         plain = asset._replace(written=written)
-        if not (found := plain.resolved()):
-            if not (guess := plain.guessed(self._path)):
+        found = plain.resolved()
+        if not found:
+            guess = plain.guessed(self._path)
+            if guess is None:
                 return None
             found = str(guess)
             asset.layer.UpdateCompositionAssetDependency(asset.written, found)  # only in memory

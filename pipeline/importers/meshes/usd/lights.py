@@ -11,7 +11,7 @@ from cavebake.maths.colour import linear_from_srgb
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.meshes.usd.assets import asset_of
 from cavebake.pipeline.importers.meshes.usd.context import StageContext
-from cavebake.pipeline.importers.meshes.usd.shaping import Measured, Profiles, Shaping
+from cavebake.pipeline.importers.meshes.usd.shaping import IesProfile, Profiles, Shaping
 from cavebake.pipeline.importers.meshes.usd.texels import Decoding
 from cavebake.pipeline.importers.meshes.usd.textures import ImageCache
 
@@ -30,10 +30,10 @@ class LightPrim:
         self._profiles = profiles
         self._images = images
 
-    def value(self, name: str, usual: Any = None) -> Any:
+    def value(self, name: str, default: Any = None) -> Any:
         attribute = self._attribute(name)
         value = attribute.Get(self._context.time) if attribute else None
-        return usual if value is None else value
+        return default if value is None else value
 
     @cached_property
     def luminance(self) -> Array:
@@ -60,21 +60,22 @@ class LightPrim:
         """Once ShapingAPI is applied, its cone is 90 degrees unless it says otherwise."""
         outer = float(np.clip(self.value("shaping:cone:angle", 180), 0, 180))
         softness = float(np.clip(self.value("shaping:cone:softness", 0), 0, 1))
-        measured = None
+        profile = None
         file = asset_of(self._attribute("shaping:ies:file"), self._context.time)
         if file and (distribution := self._profiles.read(file)):
             angle_scale = self.value("shaping:ies:angleScale", 0)
-            measured = Measured(distribution, angle_scale, self.value("shaping:ies:normalize"))
+            profile = IesProfile(distribution, angle_scale, self.value("shaping:ies:normalize"))
         tint = np.clip(self.value("shaping:focusTint", (0, 0, 0)), 0, 1)
         focus = self.value("shaping:focus", 0)
-        return Shaping((outer * (1 - softness), outer), focus, tint, measured)
+        return Shaping((outer * (1 - softness), outer), focus, tint, profile)
 
     @cached_property
     def picture(self) -> Array | None:
         """(H, W, 3), linear: a rectangle's texture."""
         file = asset_of(self._attribute("texture:file"), self._context.time)
         decoding = Decoding("emission", "rgb", None, (1,) * 4, (0,) * 4)
-        if not (file and (found := self._images.texels(file, decoding))):
+        found = self._images.texels(file, decoding) if file else None
+        if found is None:
             return None
         factor, pixels = found
         levels = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
@@ -87,9 +88,10 @@ class LightPrim:
 
     def _attribute(self, name: str) -> Any:
         """Until 2021 they had no prefix."""
-        usual, older = map(self._prim.GetAttribute, (f"inputs:{name}", name))
-        is_older = older and not (usual and usual.HasAuthoredValue())
-        return older if is_older else usual
+        current = self._prim.GetAttribute(f"inputs:{name}")
+        older = self._prim.GetAttribute(name)
+        is_older = older and not (current and current.HasAuthoredValue())
+        return older if is_older else current
 
     def _note_what_is_unphysical(self) -> None:
         light = UsdLux.LightAPI(self._prim)
@@ -104,8 +106,10 @@ class LightPrim:
                 or self.value("shadow:distance", -1) >= 0
             ),
         }
-        for what in filter(controls.get, controls):
-            self._context.note(what, "Every lamp lights all that it reaches, and casts shadows.")
+        remedy = "Every lamp lights all that it reaches, and casts shadows."
+        for what, is_used in controls.items():
+            if is_used:
+                self._context.note(what, remedy)
 
 
 def _excludes_any(collection: Any) -> bool:

@@ -1,30 +1,65 @@
-"""The values and connections of a shader's inputs."""
+"""The values and connections of a shader's inputs, and the slots that UsdPreviewSurface's fill."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pxr import UsdShade
 
+from cavebake.pipeline.importers.common.model import USUAL_F0, SourceMaterial
 
-def stating(shader: Any, key: str) -> Any:
+# Each slot's input, and that input's default.
+SURFACE_INPUTS: dict[str, tuple[str, Any]] = {
+    "colour": ("diffuseColor", 0.18),
+    "emission": ("emissiveColor", 0),
+    "specular_colour": ("specularColor", 0),
+    "normal": ("normal", 1),
+    "opacity": ("opacity", 1),
+    "roughness": ("roughness", 0.5),
+    "metallic": ("metallic", 0),
+    "clearcoat": ("clearcoat", 0),
+    "clearcoat_roughness": ("clearcoatRoughness", 0.01),
+}
+COLOUR_SLOTS = ("colour", "emission", "specular_colour")
+
+
+def value_attribute(shader: Any, key: str) -> Any:
     """The attribute that holds an input's value, which may be the material's own; or None."""
-    given = shader.GetInput(key)
-    attributes = given.GetValueProducingAttributes() if given else ()
-    return next((own for own in (*attributes, given.GetAttr()) if own and own.HasValue()), None)
+    shader_input = shader.GetInput(key)
+    if not shader_input:
+        return None
+    attributes = *shader_input.GetValueProducingAttributes(), shader_input.GetAttr()
+    return next((attribute for attribute in attributes if attribute.HasValue()), None)
 
 
-def value_of(shader: Any, key: str, usual: Any, time: Any) -> Any:
-    attribute = stating(shader, key)
+def input_value(shader: Any, key: str, default: Any, time: Any) -> Any:
+    attribute = value_attribute(shader, key)
     value = attribute.Get(time) if attribute else None
-    return usual if value is None else value
+    return default if value is None else value
 
 
-def feeding(shader: Any, key: str) -> tuple[Any, str]:
+def connected_source(shader: Any, key: str) -> tuple[Any, str]:
     """The shader that an input is connected to, and the name of its output."""
-    given = shader.GetInput(key)
-    for attribute in given.GetValueProducingAttributes(True) if given else ():
-        return UsdShade.Shader(attribute.GetPrim()), attribute.GetBaseName()
-    return None, ""
+    shader_input = shader.GetInput(key)
+    outputs = shader_input.GetValueProducingAttributes(True) if shader_input else ()
+    if not outputs:
+        return None, ""
+    return UsdShade.Shader(outputs[0].GetPrim()), outputs[0].GetBaseName()
 
 
-def kind_of(shader: Any) -> str:
+def shader_id(shader: Any) -> str:
     return str(shader.GetShaderId() or "") if shader else ""
+
+
+def with_value(material: SourceMaterial, slot: str, value: Any) -> SourceMaterial:
+    """`value` is as the slot's input takes it: a number, or a colour."""
+    if slot == "normal":  # which only a texture can tilt
+        return material
+    numbers = np.ravel(np.array(value, float))[:3]
+    if slot == "specular_colour":
+        numbers = numbers / USUAL_F0
+    if slot in COLOUR_SLOTS:
+        converted: Any = tuple(np.resize(numbers, 3).tolist())
+    else:
+        converted = float(numbers.mean())
+    return replace(material, **{slot: converted})

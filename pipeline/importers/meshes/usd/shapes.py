@@ -21,7 +21,8 @@ class Polygons(NamedTuple):
 
 
 def polygons_of(prim: Any, time: Any) -> Polygons:
-    if (kind := prim.GetTypeName()) != "Mesh":
+    kind = prim.GetTypeName()
+    if kind != "Mesh":
         keys = "size", "radius", "height", "axis", "width", "length"
         sizes = {key: prim.GetAttribute(key).Get(time) for key in keys if prim.HasAttribute(key)}
         return _simple_shape(kind, **sizes)
@@ -45,11 +46,12 @@ def _simple_shape(kind: str, axis: str = "Z", **sizes: float) -> Polygons:
 
 
 def _plane(axis: str, sizes: dict[str, float]) -> tuple[Array, Array]:
+    """Facing Z, with its sides where they end up right once it is turned to face `axis`."""
     width = sizes["width"]
     length = sizes["length"]
-    sides = [length, width, 0] if axis == "Y" else [width, length, 0]
+    sides = [width, length, 0] if axis == "Z" else [length, width, 0]
     points = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2 * sides
-    return points[:, [1, 0, 2]] if axis == "X" else points, np.array([[0, 1, 2], [0, 2, 3]])
+    return points, np.array([[0, 1, 2], [0, 2, 3]])
 
 
 def _solid(kind: str, sizes: dict[str, float]) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ def integral(profile: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Measured:
+class IesProfile:
     distribution: Distribution
     angle_scale: float
     is_normalised: bool
@@ -47,10 +47,11 @@ class Measured:
             gamma = (gamma - origin) / abs(self.angle_scale) + origin
         rows = (gamma / np.pi).clip(0, 1) * (PROFILE_ROWS - 1)
         planes = np.arctan2(local[..., 1], local[..., 0]) / (2 * np.pi) * candela.shape[1]
-        found = map_coordinates(candela, [rows, planes], order=1, mode="grid-wrap")
+        factors = map_coordinates(candela, [rows, planes], order=1, mode="grid-wrap")
         if self.is_normalised:  # by its mean over what was measured, as in USD's own renderers
-            found /= integral(candela) / (2 * np.pi if self.distribution.is_half else 4 * np.pi)
-        return np.asarray(found)
+            solid_angle = 2 * np.pi if self.distribution.is_half else 4 * np.pi
+            factors /= integral(candela) / solid_angle
+        return np.asarray(factors)
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ class Shaping:
     cone: tuple[float, float]  # degrees from the axis: full, and none
     focus: float
     focus_tint: Array
-    measured: Measured | None
+    profile: IesProfile | None
 
     @property
     def is_plain(self) -> bool:
-        return self.cone[0] >= 180 and self.focus <= 0 and not self.measured
+        return self.cone[0] >= 180 and self.focus <= 0 and not self.profile
 
     def lobes(self, linear: Array) -> list[tuple[Array, Array]]:
         """Colours, each with its factors for the `directions`, whose sum it is. `linear` takes the
@@ -72,15 +73,15 @@ class Shaping:
         if full < none:
             fade = ((_GAMMAS[:, None] - full) / (none - full)).clip(0, 1)
             factors = 1 - fade**2 * (3 - 2 * fade)
-        if self.measured:
+        if self.profile:
             is_flat = abs(np.linalg.det(linear)) < TINY
             local = directions() if is_flat else unit(directions() @ np.linalg.inv(linear).T)
-            factors = factors * self.measured.factors(local)
+            factors = factors * self.profile.factors(local)
         if self.focus <= 0:
             return [(np.ones(3), factors)]
         focused = factors * abs(np.cos(_GAMMAS[:, None])) ** self.focus
-        lobes = (1 - self.focus_tint, focused), (self.focus_tint, factors)
-        return [lobe for lobe in lobes if lobe[0].any()]
+        lobes = [(1 - self.focus_tint, focused), (self.focus_tint, factors)]
+        return [(colour, lobe) for colour, lobe in lobes if colour.any()]
 
 
 class Profiles:

@@ -4,65 +4,59 @@
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pxr import UsdGeom, UsdSkel, Vt
 
 from cavebake.errors import MalformedError
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.importers.common.skinning import Skin
 from cavebake.pipeline.importers.meshes.usd.context import StageContext
 from cavebake.pipeline.importers.meshes.usd.hierarchy import ALL_ACTIVE
 
 
-class Deformed(NamedTuple):
-    points: Array
-    for_normals: Array | None  # (V, 3, 3); None where the file's normals no longer hold
-
-
 @dataclass(frozen=True)
-class SkinPose:
+class Pose:
     """Equal for the instances that stand alike."""
 
-    joints: bytes  # their skinning transforms; empty if it has blend shapes alone
-    weights: tuple[float, ...]  # of its blend shapes
+    joints: bytes  # their skinning matrices, as bytes to be hashed; empty without joints
+    blend_weights: tuple[float, ...]
     query: Any = field(compare=False)
     stage_from_skeleton: Array = field(compare=False)
 
-    def deformed(self, points: Array, time: Any) -> Deformed:
-        """In the skeleton's frame, if it has joints."""
-        if any(self.weights):
-            points = self._blended(points)
-            return Deformed(self._skinned(points, time) if self.joints else points, None)
-        posed = self._skinned(points, time)
-        # Each point has an affine map of its own, whose columns three steps show.
-        step = float(abs(points).max()) or 1.0
-        columns = np.stack([self._skinned(points + step * way, time) - posed for way in np.eye(3)])
-        cofactors = np.cross(columns[[1, 2, 0]], columns[[2, 0, 1]])
-        return Deformed(posed, cofactors.transpose(1, 2, 0))
-
-    def _blended(self, points: Array) -> Array:
-        shapes = UsdSkel.BlendShapeQuery(UsdSkel.BindingAPI(self.query.GetPrim()))
+    def blended(self, points: Array) -> Array:
+        """Moved by the blend shapes."""
+        prim = self.query.GetPrim()
+        shapes = UsdSkel.BlendShapeQuery(UsdSkel.BindingAPI(prim))
         moved = Vt.Vec3fArray.FromNumpy(points)
-        if not shapes.ComputeDeformedPoints(
-            *shapes.ComputeSubShapeWeights(Vt.FloatArray(self.weights)),
+        has_succeeded = shapes.ComputeDeformedPoints(
+            *shapes.ComputeSubShapeWeights(Vt.FloatArray(self.blend_weights)),
             shapes.ComputeBlendShapePointIndices(),
             shapes.ComputeSubShapePointOffsets(),
             moved,
-        ):
-            raise self._mismatch("blend shapes")
+        )
+        if not has_succeeded:
+            raise MalformedError(f"the blend shapes of '{prim.GetName()}' do not match its points")
         return np.array(moved, float)
 
-    def _skinned(self, points: Array, time: Any) -> Array:
-        joints = Vt.Matrix4dArray.FromNumpy(np.frombuffer(self.joints).reshape(-1, 4, 4))
-        moved = Vt.Vec3fArray.FromNumpy(points)
-        if not self.query.ComputeSkinnedPoints(joints, moved, time):
-            raise self._mismatch("joints and weights")
-        return np.array(moved, float)
-
-    def _mismatch(self, what: str) -> MalformedError:
+    def point_matrices(self, count: int, time: Any) -> Array:
+        """(count, 4, 4), to the skeleton's frame."""
         name = self.query.GetPrim().GetName()
-        return MalformedError(f"the {what} of '{name}' do not match its points or its skeleton")
+        influences = self.query.ComputeVaryingJointInfluences(count, time)
+        if not influences:
+            raise MalformedError(f"the joints and weights of '{name}' do not match its points")
+        joints, weights = influences
+        skin = Skin(
+            name,
+            np.frombuffer(self.joints).reshape(-1, 4, 4),
+            vertices=np.repeat(np.arange(count), self.query.GetNumInfluencesPerComponent()),
+            joints=np.array(joints, np.int64),
+            weights=np.array(weights, float),
+            dual_quaternion_share=float(self.query.GetSkinningMethod() == "dualQuaternion"),
+        )
+        bind_transform = np.array(self.query.GetGeomBindTransform(time)).T
+        return np.asarray(skin.vertex_matrices(count) @ bind_transform)
 
 
 class Skins:
@@ -72,7 +66,7 @@ class Skins:
         self._transforms = UsdGeom.XformCache(context.time)
         self._roots: set[Any] = set()
 
-    def pose_of(self, prim: Any, root: Any) -> SkinPose | None:
+    def pose_of(self, prim: Any, root: Any) -> Pose | None:
         """None for a surface that nothing deforms."""
         if root not in self._roots:
             self._roots.add(root)
@@ -82,23 +76,29 @@ class Skins:
         if not (query and skeleton):
             return None
         skeleton_query = self._cache.GetSkelQuery(skeleton)
-        joints = self._joints(skeleton_query, prim) if query.HasJointInfluences() else b""
-        weights = self._weights(skeleton_query, query) if query.HasBlendShapes() else ()
+        joints = self._joints(skeleton_query, query) if query.HasJointInfluences() else b""
+        weights = self._blend_weights(skeleton_query, query) if query.HasBlendShapes() else ()
         if not (joints or any(weights)):
             return None
-        place = self._transforms.GetLocalToWorldTransform(skeleton.GetPrim())
-        return SkinPose(joints, weights, query, np.array(place).T)
+        stage_from_skeleton = self._transforms.GetLocalToWorldTransform(skeleton.GetPrim())
+        return Pose(joints, weights, query, np.array(stage_from_skeleton).T)
 
-    def _joints(self, skeleton: Any, prim: Any) -> bytes:
-        if skeleton and (transforms := skeleton.ComputeSkinningTransforms(self._context.time)):
-            return np.array(transforms, float).tobytes()
-        remedy = "Give its skeleton `bindTransforms` and `restTransforms` for every joint."
-        self._context.note(f"poses in '{prim.GetName()}'", remedy)
-        return b""
+    def _joints(self, skeleton: Any, query: Any) -> bytes:
+        """In the mesh's own order of joints."""
+        matrices = skeleton.ComputeSkinningTransforms(self._context.time) if skeleton else None
+        if not matrices:
+            remedy = "Give its skeleton `bindTransforms` and `restTransforms` for every joint."
+            self._context.note(f"poses in '{query.GetPrim().GetName()}'", remedy)
+            return b""
+        if order := query.GetJointOrder():
+            by_name = dict(zip(skeleton.GetJointOrder(), matrices, strict=True))
+            matrices = [by_name.get(name, np.eye(4)) for name in order]
+        return np.array(matrices, float).swapaxes(1, 2).tobytes()
 
-    def _weights(self, skeleton: Any, query: Any) -> tuple[float, ...]:
-        if not (skeleton and (animation := skeleton.GetAnimQuery())):
+    def _blend_weights(self, skeleton: Any, query: Any) -> tuple[float, ...]:
+        animation = skeleton.GetAnimQuery() if skeleton else None
+        if not animation:
             return ()
-        values = animation.ComputeBlendShapeWeights(self._context.time) or ()
-        by_name = dict(zip(animation.GetBlendShapeOrder(), values, strict=False))
+        weights = animation.ComputeBlendShapeWeights(self._context.time) or ()
+        by_name = dict(zip(animation.GetBlendShapeOrder(), weights, strict=False))
         return tuple(by_name.get(name, 0.0) for name in query.GetBlendShapeOrder())

@@ -23,9 +23,11 @@ def read_stage(path: Path, variant: str | None) -> Model:
         declare_dependencies(path)
         stage = Usd.Stage.Open(layers.root)
         model = _empty_model(stage)
-        model.variants = _choose(stage, variant)
+        model.variants = _select_variant(stage, variant)
         for error in stage.GetCompositionErrors():
-            model.omissions.append(f"Part of {path.name} is left out: {_last_words(error, path)}")
+            model.omissions.append(
+                f"Part of {path.name} is left out: {_plain_message(error, path)}"
+            )
         is_blenders = stage.GetRootLayer().documentation.startswith("Blender")
         _fill(StageContext(path, Usd.TimeCode.EarliestTime(), model, is_blenders), stage)
         declare_used_layers(stage)
@@ -39,7 +41,7 @@ def _opened(path: Path) -> LayerStacks:
         layers = LayerStacks(path)
     except Tf.ErrorException as error:
         cause = error.args[0].commentary.replace(str(path), "line").replace("line:", "line ")
-        raise MalformedError(f"USD cannot open it ({_last_words(cause, path)})") from None
+        raise MalformedError(f"USD cannot open it ({_plain_message(cause, path)})") from None
     if not layers.root:
         raise MalformedError("USD cannot open it")
     return layers
@@ -53,16 +55,17 @@ def _empty_model(stage: Any) -> Model:
     return Model([], metres, up, UsdGeom.StageHasAuthoredMetersPerUnit(stage))
 
 
-def _choose(stage: Any, variant: str | None) -> list[str]:
+def _select_variant(stage: Any, variant: str | None) -> list[str]:
     """In every set that has it, also in those that a choice brings in. Returns all there are."""
     names: dict[str, None] = {}
     done: set[tuple[Any, Any, str]] = set()
     while True:
         changes = []
-        for prim, choices in _variant_sets(stage):
-            names |= dict.fromkeys(choices.GetVariantNames())
-            if variant in choices.GetVariantNames() and choices.GetVariantSelection() != variant:
-                changes.append((*_place_of_choice(prim), choices.GetName()))
+        for prim, variant_set in _variant_sets(stage):
+            offered = variant_set.GetVariantNames()
+            names |= dict.fromkeys(offered)
+            if variant in offered and variant_set.GetVariantSelection() != variant:
+                changes.append((*_edit_target(prim), variant_set.GetName()))
         if done.issuperset(changes):
             return [*names]
         done.update(changes)
@@ -82,7 +85,7 @@ def _variant_sets(stage: Any) -> list[tuple[Any, Any]]:
     ]
 
 
-def _place_of_choice(prim: Any) -> tuple[Any, Any]:
+def _edit_target(prim: Any) -> tuple[Any, Any]:
     """A layer and a path. Nothing can override what lies within an instance, so there the
     strongest layer itself is changed, in memory."""
     if prim.IsInPrototype():
@@ -98,14 +101,14 @@ def _fill(context: StageContext, stage: Any) -> None:
     hierarchy = Hierarchy(stage, context, surfaces.triangles_in)
     lamps = StageLamps(context, hierarchy.total.lamps)
     for placed in hierarchy.placements():
-        if placed.part.is_surface:
+        if placed.node.is_surface:
             pieces = surfaces.pieces(placed)
-            model.pieces += lamps.glowing(placed, pieces) if placed.part.is_lamp else pieces
+            model.pieces += lamps.glowing(placed, pieces) if placed.node.is_lamp else pieces
         else:
             model.lamps += lamps.points(placed)
 
 
-def _last_words(error: object, path: Path) -> str:
+def _plain_message(error: object, path: Path) -> str:
     """Without the place in the library's own source, or the stage's folder."""
     words = str(error).rpartition(" : ")[2].replace(f"{path.absolute().parent.as_posix()}/", "")
     return " ".join(words.split()).strip("'")[:300]

@@ -12,10 +12,10 @@ import numpy as np
 from cavebake.maths.colour import linear_from_srgb, srgb_from_linear, to_bytes
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage
-from cavebake.pipeline.importers.meshes.usd.slots import COLOURS
+from cavebake.pipeline.importers.meshes.usd.shaders import COLOUR_SLOTS
 
 _CHANNELS = {"r": [0], "g": [1], "b": [2], "a": [ALPHA]}
-_GAMMA_SLACK = 0.1  # around a PNG's gamma of 1 or 1/2.2, as in USD's own reader
+_GAMMA_SLACK = 0.1  # around a PNG's gamma of 1 or 1/2.2, as in USD's plane reader
 _UNSIGNED = (2.0, 2.0, 2.0), (-1.0, -1.0, -1.0)  # the scale and bias of a usual normal map
 
 
@@ -32,10 +32,11 @@ class Decoding(NamedTuple):
 
     @property
     def of_black(self) -> Array:
+        """The output where the image is black."""
         return np.array(self.bias)[self.channels]
 
 
-def is_srgb_by_itself(image: TextureImage, content: Path | bytes) -> bool:
+def is_srgb_automatically(image: TextureImage, content: Path | bytes) -> bool:
     """The rule for `auto`: by its metadata, or else if it has 8 bits and three or four channels."""
     from PIL import Image
 
@@ -61,22 +62,31 @@ def decoded(image: TextureImage, decoding: Decoding) -> tuple[Any, Array]:
     scale = np.array(decoding.scale)[channels]
     ceiling = np.inf if decoding.slot == "emission" else 1.0
     has_curve = decoding.is_srgb and channels != [ALPHA]
-    is_colour = decoding.slot in COLOURS
+    is_colour = decoding.slot in COLOUR_SLOTS
     is_scaled_only = not decoding.of_black.any() and ((scale >= 0) & (scale <= ceiling)).all()
     if is_scaled_only and image.stored.dtype.kind != "f":
         if is_colour and has_curve and len(channels) == 3:
             return scale, image.colours
         if not (is_colour or has_curve) and len(channels) == 1:
             return scale, image.channel(channels[0])
-    levels = [_levels(image, channel, decoding).clip(0, ceiling) for channel in channels]
-    peaks = np.array([max(float(own.max()), TINY) for own in levels])
+    return _requantised(image, decoding, ceiling)
+
+
+def _requantised(image: TextureImage, decoding: Decoding, ceiling: float) -> tuple[Array, Array]:
+    """Each channel's peak, and its outputs over that as bytes."""
+    is_colour = decoding.slot in COLOUR_SLOTS
+    peaks = []
     planes = []
-    for channel, own, peak in zip(channels, levels, peaks, strict=True):
-        codes = to_bytes(srgb_from_linear(own / peak) if is_colour else own / peak)
-        planes.append(_laid_out(image, channel, codes))
+    for channel in decoding.channels:
+        levels = _levels(image, channel, decoding).clip(0, ceiling)
+        peak = max(float(levels.max()), TINY)
+        codes = to_bytes(srgb_from_linear(levels / peak) if is_colour else levels / peak)
+        peaks.append(peak)
+        planes.append(_looked_up(image, channel, codes))
     if is_colour:
-        return peaks, np.dstack(planes * (3 // len(planes)))
-    return peaks, np.dstack([np.mean(planes, axis=0, dtype=np.float32).round()]).astype(np.uint8)
+        return np.array(peaks), np.dstack(planes if len(planes) == 3 else planes * 3)
+    grey = np.dstack(planes).mean(axis=2, dtype=np.float32, keepdims=True)
+    return np.array(peaks), np.asarray(grey.round(), np.uint8)
 
 
 def _normals(image: TextureImage, decoding: Decoding) -> Array:
@@ -89,9 +99,9 @@ def _normals(image: TextureImage, decoding: Decoding) -> Array:
         return image.vectors
     decoding = decoding._replace(scale=given[0], bias=given[1])
     levels = [_levels(image, channel, decoding) for channel in range(3)]
-    longest = max(TINY, *(float(abs(own).max()) for own in levels))
-    codes = [to_bytes(0.5 + 0.5 * own / longest) for own in levels]
-    return np.dstack([_laid_out(image, channel, codes[channel]) for channel in range(3)])
+    longest = max(TINY, *(float(abs(plane).max()) for plane in levels))
+    codes = [to_bytes(0.5 + 0.5 * plane / longest) for plane in levels]
+    return np.dstack([_looked_up(image, channel, codes[channel]) for channel in range(3)])
 
 
 def _levels(image: TextureImage, channel: int, decoding: Decoding) -> Array:
@@ -106,7 +116,7 @@ def _levels(image: TextureImage, channel: int, decoding: Decoding) -> Array:
     return np.nan_to_num(values * decoding.scale[channel] + decoding.bias[channel])
 
 
-def _laid_out(image: TextureImage, channel: int, levels: Array) -> Array:
+def _looked_up(image: TextureImage, channel: int, levels: Array) -> Array:
     """(H, W), from something in the shape of `_levels`."""
     plane = _plane(image, channel)
     return levels if plane.dtype.kind == "f" else levels[plane]

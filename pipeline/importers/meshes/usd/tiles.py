@@ -12,7 +12,7 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Piece, SourceMaterial
-from cavebake.pipeline.importers.meshes.usd.slots import with_value
+from cavebake.pipeline.importers.meshes.usd.shaders import with_value
 from cavebake.pipeline.importers.meshes.usd.textures import TextureMap
 
 _ON_BORDER = 1e-4  # of a tile: under half a texel of the largest texture, and above rounding
@@ -25,13 +25,13 @@ def in_tiles(piece: Piece, maps: Mapping[str, TextureMap]) -> Iterator[Piece]:
         return
     for texture in maps.values():
         for axis, count in enumerate(texture.extent):
-            for border in range(count + bool(count)):
-                piece = _cut(piece, _places(piece, texture)[:, axis] - border)
+            for border in range(count + 1) if count else ():
+                piece = _cut(piece, _st(piece, texture)[:, axis] - border)
     tiles = np.hstack([_tiles(piece, texture) for texture in maps.values()])
     distinct, owners = np.unique(tiles, axis=0, return_inverse=True)
-    for number, own in enumerate(distinct):
-        material = _textured(piece.material, maps, own.reshape(-1, 2))
-        yield replace(_only(piece, owners.ravel() == number), material=material)
+    for number, combination in enumerate(distinct):
+        material = _textured(piece.material, maps, combination.reshape(-1, 2))
+        yield replace(piece.submesh(owners.ravel() == number), material=material)
 
 
 def _textured(
@@ -44,18 +44,19 @@ def _textured(
     return material.with_textures(textures)
 
 
-def _places(piece: Piece, texture: TextureMap) -> Array:
+def _st(piece: Piece, texture: TextureMap) -> Array:
     """(V, 2), in the texture's st."""
     uvs = (piece.uvs, piece.second_uvs)[texture.uv_set]
     if uvs is None:
         return np.zeros((len(piece.positions), 2))
-    return np.nan_to_num(uvs @ texture.placing[:2, :2].T + texture.placing[:2, 2])
+    return np.nan_to_num(uvs @ texture.st_from_uv[:2, :2].T + texture.st_from_uv[:2, 2])
 
 
 def _tiles(piece: Piece, texture: TextureMap) -> Array:
     """(F, 2). All that lies before the first tile is at -1, and beyond the last at the extent."""
-    centres = _places(piece, texture)[piece.faces].mean(axis=1)
-    tiles = np.floor(abs(centres - _ON_BORDER / 2)).clip(max=texture.extent)
+    centres = _st(piece, texture)[piece.faces].mean(axis=1)
+    # A face that lies along a border goes to the tile before it, or at 0 to the first.
+    tiles = np.floor(centres - _ON_BORDER / 2).clip(0, texture.extent)
     tiles[(centres < -_ON_BORDER) & (np.array(texture.extent) > 0)] = -1
     return np.asarray(tiles, int)
 
@@ -63,14 +64,17 @@ def _tiles(piece: Piece, texture: TextureMap) -> Array:
 def _cut(piece: Piece, heights: Array) -> Piece:
     """So that no face has corners on both sides of 0."""
     heights = np.where(abs(heights) < _ON_BORDER, 0, heights)
-    own = heights[piece.faces]
-    is_cut = (own.min(axis=1) < 0) & (own.max(axis=1) > 0)
+    at_corners = heights[piece.faces]
+    is_cut = (at_corners.min(axis=1) < 0) & (at_corners.max(axis=1) > 0)
     if not is_cut.any():
         return piece
-    sides = np.sign(own[is_cut])
+    # Each cut face is turned until the corner that is alone on its side comes first.
+    sides = np.sign(at_corners[is_cut])
     lone_side = np.where(sides.sum(axis=1, keepdims=True) > 0, -1, 1)
-    turned = ((sides == lone_side).argmax(axis=1)[:, None] + np.arange(3)) % 3
-    lone, second, third = np.take_along_axis(piece.faces[is_cut], turned, axis=1).T
+    lone_corner = (sides == lone_side).argmax(axis=1)
+    order = (lone_corner[:, None] + np.arange(3)) % 3
+    lone, second, third = np.take_along_axis(piece.faces[is_cut], order, axis=1).T
+    # The two edges from that corner each get a new vertex.
     starts = np.tile(lone, 2)
     ends = np.r_[second, third]
     shares = (heights[starts] / (heights[starts] - heights[ends]))[:, None]
@@ -87,9 +91,3 @@ def _cut(piece: Piece, heights: Array) -> Piece:
         np.column_stack([near, third, far])[heights[third] != 0],
     ]
     return replace(piece, **arrays, faces=np.vstack(faces))
-
-
-def _only(piece: Piece, is_kept: Array) -> Piece:
-    used, faces = np.unique(piece.faces[is_kept], return_inverse=True)
-    arrays: dict[str, Any] = {n: rows[used] for n, rows in piece.arrays.items() if n != "faces"}
-    return replace(piece, **arrays, faces=faces.reshape(-1, 3))

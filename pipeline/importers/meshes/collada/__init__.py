@@ -12,10 +12,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from cavebake.errors import MalformedError, UserError
+from cavebake.errors import MalformedError
 from cavebake.io.sniff import extension_of
-from cavebake.maths.geometry import Array, unit, world_from_camera
-from cavebake.pipeline.importers.common.archive import Archive, parse_xml
+from cavebake.pipeline.importers.common.archive import Archive, names_ending, parse_xml
 from cavebake.pipeline.importers.common.hierarchy import Node, flatten
 from cavebake.pipeline.importers.common.model import (
     Model,
@@ -23,11 +22,14 @@ from cavebake.pipeline.importers.common.model import (
     SourceMaterial,
     lamps_left_out,
     lines_left_out,
+    material_missing,
     omission,
 )
 from cavebake.pipeline.importers.common.textures import TextureImage, load_image
-from cavebake.pipeline.importers.meshes.collada_effects import Effect
-from cavebake.pipeline.importers.meshes.collada_geometry import Document, numbers, read_geometry
+from cavebake.pipeline.importers.meshes.collada.controllers import controlled
+from cavebake.pipeline.importers.meshes.collada.document import Document
+from cavebake.pipeline.importers.meshes.collada.effects import Effect
+from cavebake.pipeline.importers.meshes.collada.geometry import Primitive, read_geometry
 from cavebake.pipeline.project.paths import same_name, side_file
 
 
@@ -42,8 +44,8 @@ class _ColladaReader:
         self._archive = Archive(path) if extension_of(path) == "zae" else None
         self._member = _root_document(self._archive) if self._archive else ""
         data = self._archive.read(self._member) if self._archive else path.read_bytes()
-        self._document = Document(parse_xml(data))
-        self._geometry = cache(lambda element: read_geometry(self._document, element))
+        self._document = Document(parse_xml(data), path)
+        self._geometry = cache(read_geometry)
         self._material = cache(self._load_material)
         self._image = cache(self._load_image)
 
@@ -64,11 +66,9 @@ class _ColladaReader:
         return Model(pieces, metres, up[0].lower(), stated is not None, self._notes, omissions)
 
     def _omissions(self) -> Iterator[str]:
-        kinds = {
-            e.tag
-            for path in ("*/geometry/*", "*/geometry/mesh/*")
-            for e in self._document.root.iterfind(path)
-        }
+        root = self._document.root
+        elements = [*root.iterfind("*/geometry/*"), *root.iterfind("*/geometry/mesh/*")]
+        kinds = {element.tag for element in elements}
         if kinds & {"lines", "linestrips", "spline"}:
             yield lines_left_out(self._path)
         if kinds & {"brep", "convex_mesh"}:
@@ -76,63 +76,32 @@ class _ColladaReader:
 
     def _node(self, element: Element) -> Node[Element]:
         if element.tag == "geometry":
-            return Node(pieces=[piece for _, piece in self._geometry(element)])
-        transform = np.eye(4)
-        pieces = list[Piece]()
+            return Node(pieces=[primitive.piece for primitive in self._geometry(element)])
+        pieces: list[Piece] = []
         children = []
         for child in element:
-            if child.tag in ("matrix", "translate", "rotate", "scale", "lookat", "skew"):
-                transform = transform @ self._transform(child.tag, numbers(child.text))
-            elif child.tag == "node":
+            if child.tag == "node":
                 children.append(child)
             elif child.tag == "instance_node":
                 children.append(self._document.linked("node", child.attrib["url"]))
-            elif child.tag in ("instance_geometry", "instance_controller"):
-                pieces += self._instance(child)
+            elif child.tag == "instance_geometry":
+                geometry = self._document.linked("geometry", child.attrib["url"])
+                pieces += self._with_materials(self._geometry(geometry), child)
+            elif child.tag == "instance_controller":
+                primitives = controlled(self._document, child, element, self._notes)
+                pieces += self._with_materials(primitives, child)
             elif child.tag == "instance_light":
                 self._notes.append(lamps_left_out(self._path))
         name = "" if element.tag == "visual_scene" else element.get("name") or element.get("id", "")
-        return Node(name, transform, pieces, children)
+        return Node(name, self._document.local_transform(element), pieces, children)
 
-    def _transform(self, kind: str, values: Array) -> Array:
-        matrix = np.eye(4)
-        if kind == "matrix":
-            matrix[:] = values.reshape(4, 4)
-        elif kind == "translate":
-            matrix[:3, 3] = values
-        elif kind == "scale":
-            matrix[:3, :3] *= values
-        elif kind == "rotate":
-            skew = np.cross(np.eye(3), unit(values[:3]))
-            angle = np.radians(values[3])
-            matrix[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
-        elif kind == "lookat":
-            eye, interest, up = values.reshape(3, 3)
-            matrix[:3] = np.column_stack([world_from_camera(interest - eye, up), eye])
-        elif values[0]:
-            raise UserError(
-                f"{self._path} has a <skew>. Export it with its transforms as matrices."
-            )
-        return matrix
-
-    def _instance(self, instance: Element) -> Iterator[Piece]:
-        url = instance.attrib["url"]
-        shape = np.eye(4)
-        if instance.tag == "instance_controller":
-            self._notes.append(
-                f"{self._path.name} is skinned or morphed, and is shown in its rest pose."
-            )
-            for _ in range(2):  # a skin may deform a morph
-                if controller := self._document.find("controller", url):
-                    deformer = controller.find("*[@source]")
-                    url = "" if deformer is None else deformer.attrib["source"]
-                    if bind := controller.findtext("skin/bind_shape_matrix"):
-                        shape = numbers(bind).reshape(4, 4)
-        bound = {e.get("symbol"): e.get("target", "") for e in instance.iter("instance_material")}
-        for symbol, piece in self._geometry(self._document.linked("geometry", url)):
-            material = self._material(bound.get(symbol, symbol)) if symbol else piece.material
-            piece = replace(piece, material=material)
-            yield piece if instance.tag == "instance_geometry" else piece.placed(shape, piece.names)
+    def _with_materials(self, primitives: list[Primitive], instance: Element) -> Iterator[Piece]:
+        bindings = instance.iter("instance_material")
+        targets = {binding.get("symbol"): binding.get("target", "") for binding in bindings}
+        for symbol, piece, _ in primitives:
+            if symbol:
+                piece = replace(piece, material=self._material(targets.get(symbol, symbol)))
+            yield piece
 
     def _load_material(self, url: str) -> SourceMaterial:
         material = self._document.find("material", url)
@@ -146,7 +115,7 @@ class _ColladaReader:
         return Effect(effect, self._image_by_id).material(name)
 
     def _undefined(self, name: str) -> SourceMaterial:
-        self._notes.append(f"{self._path.name} lacks the material '{name}', so it is grey. Add it.")
+        self._notes.append(material_missing(self._path, name))
         return SourceMaterial(name)
 
     def _image_by_id(self, name: str) -> TextureImage | None:
@@ -165,12 +134,10 @@ class _ColladaReader:
 
 def _root_document(archive: Archive) -> str:
     if archive.find("manifest.xml"):
-        named = (
-            "".join(parse_xml(archive.read("manifest.xml")).itertext()).strip().partition("#")[0]
-        )
-        if member := archive.find(named):
+        url = "".join(parse_xml(archive.read("manifest.xml")).itertext()).strip()
+        if member := archive.find(url.partition("#")[0]):
             return member
-    documents = [n for n in archive.names if n.lower().endswith(".dae") and "__MACOSX" not in n]
+    documents = names_ending(archive.names, ".dae")
     if len(documents) != 1:
         raise MalformedError(f"the archive has {len(documents)} .dae files and no manifest")
     return documents[0]

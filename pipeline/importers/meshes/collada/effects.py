@@ -8,7 +8,7 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import PLAIN, SourceMaterial
 from cavebake.pipeline.importers.common.phong import roughness_of_exponent, with_highlight
 from cavebake.pipeline.importers.common.textures import ALPHA, TextureImage
-from cavebake.pipeline.importers.meshes.collada_geometry import numbers
+from cavebake.pipeline.importers.meshes.collada.document import numbers
 from cavebake.shading.material import Texture
 
 _WRAPS = {"WRAP": "repeat", "MIRROR": "mirror"}
@@ -52,7 +52,8 @@ class Effect:
         return tuple(numbers(self._element.findtext(f".//{key}/color")).tolist())
 
     def _float(self, key: str, default: float) -> float:
-        return float([*numbers(self._element.findtext(f".//{key}/float")), default][0])
+        values = numbers(self._element.findtext(f".//{key}/float"))
+        return float(values[0]) if len(values) else default
 
     def _roughness(self) -> float:
         shininess = self._float("shininess", _USUAL_SHININESS)
@@ -74,8 +75,9 @@ class Effect:
         # Exporters that invert the rule write an opacity of 0 for opaque.
         if texture := self._texture("transparent", pixels):
             return 1.0 if is_inverted else weight or 1.0, texture
-        red, green, blue, alpha, *_ = *(self._colour("transparent") or _WHITE), 1.0
-        share = weight * ((red + green + blue) / 3 if is_rgb else alpha)
+        colour = self._colour("transparent") or _WHITE
+        alpha = colour[3] if len(colour) > 3 else 1.0
+        share = weight * (sum(colour[:3]) / 3 if is_rgb else alpha)
         return (1 - share if is_inverted else share) or 1.0, None
 
     def _texture(
@@ -96,9 +98,10 @@ class Effect:
                 for axis in "st"
             )
             direct = sampler.find("*/instance_image")
-            name = (
-                sampler.findtext("*/source", "").strip() if direct is None else direct.attrib["url"]
-            )
+            if direct is None:
+                name = sampler.findtext("*/source", "").strip()
+            else:
+                name = direct.attrib["url"]
         if (surface := parameters.get(name)) is not None:
             name = surface.findtext("*/init_from", "").strip()
         image = self._images(name)
