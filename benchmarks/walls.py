@@ -30,7 +30,7 @@ def paths(car: Path) -> None:
     from OpenGL import GL
 
     from cavebake.maths.camera import Camera
-    from cavebake.runtime.display.projector import Correction
+    from cavebake.runtime.display.settings import Correction
     from cavebake.runtime.display.tone import Tone
     from cavebake.runtime.gl.program import Program
     from cavebake.runtime.session.frame_renderer import FrameRenderer

@@ -11,12 +11,12 @@ glfw.init()
 glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
 glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
 glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
-glfw.make_context_current(window := glfw.create_window(400, 300, "mine", None, None))
+window = glfw.create_window(400, 300, "mine", None, None)
+glfw.make_context_current(window)
 
 scene = BakedScene("build")
-projection = np.array(
-    [[1, 0, 0, 0], [0, 4 / 3, 0, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]]
-)  # 90 degrees
+# 90 degrees wide, from 5 cm to infinity.
+projection = np.array([[1, 0, 0, 0], [0, 4 / 3, 0, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]])
 scene.draw(scene.view, projection, light=scene.lights[0])
 # Draw your own objects here: the depth buffer holds the scene.
 

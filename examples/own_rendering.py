@@ -21,10 +21,12 @@ glfw.init()
 glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
 glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
 glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
-glfw.make_context_current(window := glfw.create_window(640, 480, "mine", None, None))
+window = glfw.create_window(640, 480, "mine", None, None)
+glfw.make_context_current(window)
 GL.glBindVertexArray(GL.glGenVertexArrays(1))
 stages = compileShader(VERTEX, GL.GL_VERTEX_SHADER), compileShader(FRAGMENT, GL.GL_FRAGMENT_SHADER)
-GL.glUseProgram(program := compileProgram(*stages))
+program = compileProgram(*stages)
+GL.glUseProgram(program)
 
 
 def render(view: NDArray[np.float64], projection: NDArray[np.float64]) -> None:
@@ -37,8 +39,7 @@ GL.glViewport(0, 0, *projector.size)
 projector.draw(render, head=(0, 0, 0))
 
 pixels = GL.glReadPixels(0, 0, *projector.size, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE)
-Image.frombytes("RGBA", projector.size, pixels, "raw", "RGBA", 0, -1).convert("RGB").save(
-    "mine.png"
-)
+picture = Image.frombytes("RGBA", projector.size, pixels, "raw", "RGBA", 0, -1)
+picture.convert("RGB").save("mine.png")
 glfw.swap_buffers(window)
 projector.release()

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,10 @@ from numpy.typing import ArrayLike
 from OpenGL import GL
 
 from cavebake.artifacts.folder import BuildFolder
-from cavebake.errors import UserError, check_name
+from cavebake.errors import IN_THIS_BUILD, UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
-from cavebake.runtime.display.projector import Correction
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import AutoExposure, Tone
 from cavebake.runtime.gl.framebuffers import Framebuffer, MultisampleFramebuffer, Size
 from cavebake.runtime.gl.guard import Snapshot, guarded, reset
@@ -44,22 +45,28 @@ class BakedScene:
             raise UserError(f"{build} holds no scene. Add one to the project, and build it.")
         with guarded():
             self._frame_renderer = FrameRenderer(selection)
-            self._scene, start = (
-                self._frame_renderer.scene(selection.scene),
-                self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1)),
-            )
+            self._scene = self._frame_renderer.scene(selection.scene)
+            start = self._frame_renderer.first_viewpoint(selection.scene, 60, (1, 1))
         self._state = State(selection.scene, selection.light, start)
-        self._adapting = AutoExposure()
-        self._drawn, self._lately = 0.0, deque[object](maxlen=_VIEWS_A_FRAME)
+        self._exposure = AutoExposure()
+        self._last_drawn = 0.0
+        self._recent_views = deque[object](maxlen=_VIEWS_A_FRAME)
         self.lights: list[str] = [*selection.contents.lights]
         self.lamps: list[str] = self._scene.lamps.table.names
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
     def draw(
-        self, view: ArrayLike, projection: ArrayLike, *, light: str | None = None,
-        turn: float = 0.0, exposure: float = 0.0, tone_map: bool = True, reflections: str = USUAL,
+        self,
+        view: ArrayLike,
+        projection: ArrayLike,
+        *,
+        light: str | None = None,
+        turn: float = 0.0,
+        exposure: float = 0.0,
+        tone_map: bool = True,
+        reflections: str = USUAL,
         lamps: Mapping[str, ArrayLike] | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
         without `tone_map` radiance in cd/m2. `projection` is a perspective. Reflections settle
         while the same view is drawn again and again. `lamps` are dimmers, as in a light's table."""
@@ -67,18 +74,13 @@ class BakedScene:
         check_name("light", light or None, self.lights)
         dimmers = tuple((name, _level(level)) for name, level in (lamps or {}).items())
         check_dimmers(dimmers, self.lamps)
-        state = replace(
-            self._state,
-            light=light or self._state.light,
-            turn=turn,
-            exposure=exposure,
-            lamps=dimmers,
-        )
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
         seen = clip.tobytes(), light, turn, dimmers
-        state = replace(state, pace=Pace(reflections, is_moving=seen not in self._lately))
-        self._lately.append(seen)
+        pace = Pace(reflections, is_moving=seen not in self._recent_views)
+        self._recent_views.append(seen)
+        light = light or self._state.light
+        state = replace(self._state, light=light, turn=turn, lamps=dimmers, pace=pace)
         with guarded() as theirs:
             renderer = self._frame_renderer.resources.renderer
             size = (theirs.viewport[2], theirs.viewport[3])
@@ -86,7 +88,7 @@ class BakedScene:
             self._frame_renderer.load(state)
             image = renderer.radiance(self._frame_renderer.world(state), camera, size)
             if tone_map:
-                image = renderer.tone_mapped(image, self._tone(state, image))
+                image = renderer.tone_mapped(image, self._tone(image, exposure))
             theirs.bind_framebuffer()
             GL.glEnable(GL.GL_DEPTH_TEST)
             GL.glDepthFunc(GL.GL_ALWAYS)
@@ -99,15 +101,15 @@ class BakedScene:
         with guarded():
             self._frame_renderer.release()
 
-    def _tone(self, state: State, radiance: Framebuffer) -> Tone:
-        meter, now = self._frame_renderer.resources.meters[None], time.perf_counter()
-        if not meter.is_busy:
-            self._frame_renderer.resources.renderer.measure(radiance, meter)
-        self._adapting.take(
-            self._frame_renderer.readings([None], not self._adapting.has_started), now - self._drawn
-        )
-        self._drawn = now
-        return self._adapting.tone(state.adapts, state.exposure)
+    def _tone(self, radiance: Framebuffer, stops: float) -> Tone:
+        resources = self._frame_renderer.resources
+        if not resources.meters[None].is_busy:
+            resources.renderer.measure(radiance, resources.meters[None])
+        readings = self._frame_renderer.readings([None], wait=not self._exposure.has_started)
+        now = time.perf_counter()
+        self._exposure.take(readings, now - self._last_drawn)
+        self._last_drawn = now
+        return self._exposure.tone(adapts=True, exposure=stops)
 
 
 class ProjectorPass:
@@ -116,37 +118,38 @@ class ProjectorPass:
     def __init__(
         self, build: str | os.PathLike[str], projector: str, rig: str | None = None
     ) -> None:
-        selection = replace(
-            select(Path(build), Request(rig=rig, pattern="white")), only=(projector,)
-        )
-        assert selection.rig and selection.displays
-        self._name, self._side = projector, selection.rig.output(projector).eye
+        selection = select(Path(build), Request(rig=rig, pattern="white"))
+        assert selection.rig
+        check_name("projector", projector, selection.rig.projectors, IN_THIS_BUILD)
+        self._name = projector
+        self._side = selection.rig.output(projector).eye
         with guarded():
-            self._frame_renderer, self._face = FrameRenderer(selection), MultisampleFramebuffer()
+            self._frame_renderer = FrameRenderer(selection)
+            self._face = MultisampleFramebuffer()
             self.size: Size = self._frame_renderer.projector(projector).size
 
     def draw(
-        self, render: Callable[[Array, Array], object], *, head: ArrayLike | None = None,
-        facing: tuple[float, float, float] = (0, 0, 0), hot_spots: float = 1.0, gain: float = 1.0,
-    ) -> None:  # fmt: skip
+        self,
+        render: Callable[[Array, Array], object],
+        *,
+        head: ArrayLike | None = None,
+        facing: tuple[float, float, float] = (0, 0, 0),
+        hot_spots: float = 1.0,
+        gain: float = 1.0,
+    ) -> None:
         """Calls `render(view, projection)` one to six times, with a cleared framebuffer bound, for
         linear colour from 0 to 1. Then fills the viewport, of `size`, with the signal."""
-        state = State(
-            None,
-            None,
-            Viewpoint(np.zeros(3)),
-            head=None if head is None else np.asarray(head, float),
-            facing=axes_of(*facing),
-            correction=Correction(hot_spots=hot_spots, gain=gain),
-        )
+        correction = Correction(hot_spots=hot_spots, gain=gain)
+        state = State(None, None, Viewpoint(np.zeros(3)), correction=correction)
+        position = None if head is None else np.asarray(head, float)
+        state = replace(state, head=position, facing=axes_of(*facing))
+        resources = self._frame_renderer.resources
         with guarded() as theirs:
-            image = self._frame_renderer.resources.warping.projected(
-                self._frame_renderer.view(state, self._name, self._side),
-                lambda camera, size: self._rendered(render, theirs, camera, size),
-                Tone(), None, "OPAQUE",
-            )  # fmt: skip
+            view = self._frame_renderer.view(state, self._name, self._side)
+            draw = partial(self._rendered, render, theirs)
+            image = resources.warping.projected(view, draw, Tone(), None, "OPAQUE")
             theirs.bind_framebuffer()
-            self._frame_renderer.resources.renderer.copy(image)
+            resources.renderer.copy(image)
 
     def release(self) -> None:
         with guarded():
@@ -174,7 +177,7 @@ def _level(level: ArrayLike) -> tuple[float, ...]:
     values = np.ravel(level).astype(float)
     if len(values) not in (1, 3) or not (np.isfinite(values) & (values >= 0)).all():
         raise UserError(f"{level!r} is no dimmer's level. Give a number or (r, g, b), 0 or more.")
-    return (*np.broadcast_to(values, 3).tolist(),)
+    return tuple(np.broadcast_to(values, 3).tolist())
 
 
 def _view_matrix(position: Array, axes: Array) -> Array:

@@ -1,95 +1,66 @@
 """The options that `render` and `view` share."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import click
+from click import Choice, FloatRange, option
+from click import Path as PathType
 
-from cavebake.io.options import (
-    all_of,
-    build_option,
-    finite,
-    lamp_option,
-    number,
-    point,
-    size,
-    viewpoint_options,
-)
+from cavebake.io import options as common
+from cavebake.io.options import Decorator, number, point
 from cavebake.maths.canvas import LAYOUTS
-from cavebake.runtime.display.packings import PACKINGS
+from cavebake.runtime.display.settings import PACKINGS
 from cavebake.runtime.display.tone import CURVES
 from cavebake.runtime.reflections.efforts import AUTO, EFFORTS, OFF
 
-shared_options = all_of(
-    click.option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
-    click.option("--light", metavar="NAME", help="Default: the first."),
-    lamp_option,
-    click.option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
-    click.option(
-        "--time",
-        type=click.FloatRange(0),
-        callback=finite,
-        help="Seconds into a timeline or a film.",
-    ),
-    click.option("--rig", metavar="NAME", help="Show this rig's projector images."),
-    click.option(
-        "--pattern", type=click.Choice(["white", "black", "grid"]), help="A rig's test pattern."
-    ),
-    click.option(
+Options = dict[str, Any]  # as click passes them
+
+
+def choice(name: str, choices: Sequence[str], text: str, default: str | None = None) -> Decorator:
+    return option(name, type=Choice(choices), default=default, show_default=True, help=text)
+
+
+shared_options = common.all_of(
+    option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
+    option("--light", metavar="NAME", help="Default: the first."),
+    common.lamp_option,
+    option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
+    number("--time", None, "SECONDS", "Into a timeline or a film.", FloatRange(0)),
+    option("--rig", metavar="NAME", help="Show this rig's projector images."),
+    choice("--pattern", ["white", "black", "grid"], "A rig's test pattern."),
+    option(
         "--image",
-        type=click.Path(exists=True, path_type=Path),
+        type=PathType(exists=True, path_type=Path),
         help="Show a picture, a film or a folder of numbered frames through a rig. No sound.",
     ),
-    number(
-        "--frame-rate",
-        None,
-        "FPS",
-        "Of numbered frames. Default: 30.",
-        click.FloatRange(0.01, 1000),
-    ),
-    click.option(
-        "--layout",
-        type=click.Choice(LAYOUTS),
-        help="Of --image. Default: the rig's `content`, else by the picture's shape.",
-    ),
-    click.option("--head", metavar="X,Y,Z", callback=point, help="In the rig. Default: `viewer`."),
-    click.option(
-        "--facing", metavar="YAW,PITCH,ROLL", callback=point, help="Of the head, in degrees."
-    ),
-    click.option(
-        "--tracker", metavar="SOURCE", help="A recorded .csv; for `view` also an address, or none."
-    ),
-    click.option(
-        "--projector", metavar="NAME", multiple=True, help="Only this one. May be repeated."
-    ),
-    click.option(
-        "--stereo", type=click.Choice([*PACKINGS, "quad"]), help="Both eyes on each display."
-    ),
-    viewpoint_options,
-    click.option("--two-pass", is_flag=True, help="Resample even where one pass is enough."),
-    click.option("--no-blend", is_flag=True, help="Leave out blending, levelling and black lift."),
-    number("--hot-spots", 1, "STRENGTH", "Of their correction.", click.FloatRange(0, 2)),
-    number("--gain", 1, "FACTOR", "Brighten a rig; highlights roll off.", click.FloatRange(0.1, 8)),
-    click.option(
+    number("--frame-rate", None, "FPS", "Of numbered frames. Default: 30.", FloatRange(0.01, 1000)),
+    choice("--layout", LAYOUTS, "Of --image. Default: the rig's `content`, else by its shape."),
+    option("--head", metavar="X,Y,Z", callback=point, help="In the rig. Default: `viewer`."),
+    option("--facing", metavar="YAW,PITCH,ROLL", callback=point, help="Of the head, in degrees."),
+    option("--tracker", metavar="SOURCE", help="A recorded .csv; for `view` an address, or none."),
+    option("--projector", metavar="NAME", multiple=True, help="Only this one. May be repeated."),
+    choice("--stereo", [*PACKINGS, "quad"], "Both eyes on each display."),
+    common.viewpoint_options,
+    option("--two-pass", is_flag=True, help="Resample even where one pass is enough."),
+    option("--no-blend", is_flag=True, help="Leave out blending, levelling and black lift."),
+    number("--hot-spots", 1, "STRENGTH", "Of their correction.", FloatRange(0, 2)),
+    number("--gain", 1, "FACTOR", "Brighten a rig; highlights roll off.", FloatRange(0.1, 8)),
+    option(
         "--size",
         default="1280x720",
         metavar="WxH",
-        callback=size,
-        show_default=True,
-        help="Pixels, without --rig.",
+        callback=common.size,
+        help="Pixels, without --rig. Default: 1280x720.",
     ),
-    number("--fov", 90, "DEG", "Horizontal, without --rig.", click.FloatRange(0.01, 179)),
-    click.option(
-        "--tone-map",
-        type=click.Choice([*CURVES, "none"]),
-        default=CURVES[0],
-        help="Default: the first. `none` passes radiance through.",
-    ),
-    click.option(
+    number("--fov", 90, "DEG", "Horizontal, without --rig.", FloatRange(0.01, 179)),
+    choice("--tone-map", [*CURVES, "none"], "`none` passes radiance through.", CURVES[0]),
+    choice(
         "--reflections",
-        type=click.Choice([AUTO, OFF, *EFFORTS]),
-        default=AUTO,
-        help="How much is traced while the head moves. Default: what holds the frame rate.",
+        [AUTO, OFF, *EFFORTS],
+        "How much is traced while the head moves. `auto` holds the frame rate.",
+        AUTO,
     ),
-    number("--exposure", 0, "STOPS", "Brighten before tone mapping.", click.FloatRange(-60, 60)),
-    build_option,
+    number("--exposure", 0, "STOPS", "Brighten before tone mapping.", FloatRange(-60, 60)),
+    common.build_option,
 )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,17 +10,19 @@ from cavebake.artifacts.updating import Supply
 from cavebake.errors import UserError, diagnose_angle, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
+from cavebake.runtime.commands.options import Options
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import CURVES
 from cavebake.runtime.films.playback import open_film
 from cavebake.runtime.reflections.efforts import Governor, Pace
 from cavebake.runtime.session.selection import Request, Selection, select
+from cavebake.runtime.session.state import State
 from cavebake.shading.lamps import check_dimmers
 
 if TYPE_CHECKING:
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.state import State
 
-Options = dict[str, Any]
+_RIG_OPTIONS = "projector", "lead", "follow", "tracker"  # which make the first rig the default
 
 
 def selection_from(options: Options, supply: Supply) -> Selection:
@@ -30,22 +32,14 @@ def selection_from(options: Options, supply: Supply) -> Selection:
         raise UserError("--layout says how a picture is laid out. Add --image.")
     if options["frame_rate"] and not options["image"]:
         raise UserError("--frame-rate is that of a folder of numbered pictures. Add --image.")
+    for_rig = (f"--{key}" for key in _RIG_OPTIONS if options.get(key) not in (None, (), "none"))
+    names = {key: options[key] for key in ("scene", "light", "rig", "timeline")}
     pattern = "image" if options["image"] else options["pattern"]
-    for_rig = (
-        key
-        for key in ("projector", "lead", "follow", "tracker")
-        if options.get(key) not in (None, (), "none")
-    )
-    request = Request(
-        scene=options["scene"],
-        light=options["light"],
-        rig=options["rig"],
-        pattern=pattern,
-        timeline=options["timeline"],
-        needs_rig=next((f"--{key}" for key in for_rig), None),
-    )
+    request = Request(**names, pattern=pattern, needs_rig=next(for_rig, None))
     selection = select(supply.current().root, request)
-    only = (*dict.fromkeys(options["projector"]),) or ((None,) if options.get("lead") else ())
+    only = tuple(dict.fromkeys(options["projector"]))
+    if options.get("lead") and not only:
+        only = (None,)  # a preview
     selection = replace(
         selection,
         image=options["image"],
@@ -58,15 +52,15 @@ def selection_from(options: Options, supply: Supply) -> Selection:
         selection = replace(selection, scene=replace(selection.scene, look=options["look"]))
     if (options["head"] or options["facing"]) and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
-    if options["time"] is not None and not (
-        selection.timeline or selection.film or options["tracker"]
-    ):
+    has_time = selection.timeline or selection.film or options["tracker"]
+    if options["time"] is not None and not has_time:
         raise UserError("--time is a moment of a timeline or a film. Add --timeline.")
     if selection.film and (options["time"] or 0) > selection.film.duration:
         raise UserError(f"The film lasts {selection.film.duration:.2f} s. Give an earlier --time.")
     check_seat(options["seat"], selection.scene.seats if selection.scene else [])
-    for doubt in () if selection.rig else diagnose_angle("--fov", options["fov"]):
-        warn(doubt)
+    if not selection.rig:
+        for warning in diagnose_angle("--fov", options["fov"]):
+            warn(warning)
     return selection
 
 
@@ -78,29 +72,27 @@ def brought_up_to_date(selection: Selection, supply: Supply, has_keys: bool = Fa
 
 
 def input_files(selection: Selection, options: Options) -> list[Path | None]:
-    folder, track = selection.folder, options["tracker"] and Path(options["tracker"])
+    folder = selection.folder
+    track = options["tracker"] and Path(options["tracker"])
     artifacts = [folder.root / place for place in folder.listed if place.endswith(".h5")]
     images = selection.film.files if selection.film else [options["image"]]
     return [*images, track, folder.manifest, *artifacts]
 
 
-def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "State"]:
+def start(selection: Selection, options: Options) -> tuple["FrameRenderer", State]:
     """Once a context is open."""
-    from cavebake.runtime.display.projector import Correction
     from cavebake.runtime.session.frame_renderer import FrameRenderer
-    from cavebake.runtime.session.state import State
 
-    frame_renderer = FrameRenderer(selection)
+    renderer = FrameRenderer(selection)
+    scene = selection.scene
     if options["lamp"]:
-        if not selection.scene:
+        if not scene:
             raise UserError("--lamp dims the lamps of a scene, and none is shown. Add --scene.")
-        check_dimmers(options["lamp"], frame_renderer.scene(selection.scene).lamps.table.names)
-    return frame_renderer, State(
-        selection.scene,
+        check_dimmers(options["lamp"], renderer.scene(scene).lamps.table.names)
+    return renderer, State(
+        scene,
         selection.light,
-        frame_renderer.first_viewpoint(
-            selection.scene, options["fov"], options["size"], options["seat"]
-        ),
+        renderer.first_viewpoint(scene, options["fov"], options["size"], options["seat"]),
         fov=options["fov"],
         turn=options["turn"],
         lamps=options["lamp"],
@@ -116,10 +108,9 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", "Sta
         pace=Pace(Governor(options["reflections"]).effort, options.get("live", False)),
         exposure=options["exposure"],
         correction=Correction(
-            False,
-            not options["no_blend"],
-            options["hot_spots"],
-            options["gain"],
-            options["two_pass"],
+            blended=not options["no_blend"],
+            hot_spots=options["hot_spots"],
+            gain=options["gain"],
+            two_pass=options["two_pass"],
         ),
     )

@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
+from click import FloatRange, option
 
 from cavebake.artifacts.folder import find_folder, find_project
 from cavebake.artifacts.formats import RigEntry
@@ -16,22 +17,14 @@ from cavebake.runtime.session.selection import Request, select
 from cavebake.runtime.tracking.recorded import COLUMNS, row_of
 from cavebake.runtime.tracking.sources import open_trackers
 
-_PRINTS_A_SECOND = 4
+_PRINT_INTERVAL = 0.25  # seconds
 
 
 @click.command()
-@click.option(
-    "--tracker", metavar="SOURCE", help="Such as dtrack://0.0.0.0:5000. Default: the rig's."
-)
-@click.option("--rig", metavar="NAME", help="Whose tracker keys apply. Default: the first, if any.")
-@click.option(
-    "--record",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Keep the track in a new .csv.",
-)
-@number(
-    "--seconds", None, "SECONDS", "Stop after this long. Default: at Ctrl-C.", click.FloatRange(0)
-)
+@option("--tracker", metavar="SOURCE", help="Such as dtrack://0.0.0.0:5000. Default: the rig's.")
+@option("--rig", metavar="NAME", help="Whose tracker keys apply. Default: the first, if any.")
+@option("--record", type=click.Path(path_type=Path), help="Keep the track in a new .csv.")
+@number("--seconds", None, "SECONDS", "Stop after this long. Default: at Ctrl-C.", FloatRange(0))
 @build_option
 def track(
     tracker: str | None,
@@ -43,7 +36,6 @@ def track(
     """Print the head's place and angles in the rig, and a wand's buttons, as they arrive."""
     if record and record.exists():
         raise UserError(f"{record} is there already, and was left alone. Choose another name.")
-    started, printed, last = time.perf_counter(), -math.inf, None
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         source, wand = stack.enter_context(open_trackers(tracker, _rig(build, rig)))
         if not (source or wand):
@@ -54,12 +46,17 @@ def track(
         if file:
             print(*COLUMNS, sep=",", file=file)
         click.echo("".join(f"{name:>10}" for name in COLUMNS))
+        started = time.perf_counter()
+        print_due = 0.0
+        last = None
         while (now := time.perf_counter() - started) < (math.inf if seconds is None else seconds):
             pose = source and source.pose()
             if file and pose and pose is not last:
-                print(*row_of(now, last := pose), sep=",", file=file)
-            if now > printed + 1 / _PRINTS_A_SECOND:
-                cells, printed = row_of(now, pose) if pose else [f"{now:.4f}"], now
+                print(*row_of(now, pose), sep=",", file=file)
+                last = pose
+            if now >= print_due:
+                print_due = now + _PRINT_INTERVAL
+                cells = row_of(now, pose) if pose else [f"{now:.4f}"]
                 status = [source.status] if source else []
                 status += [f"wand: {wand.status}"] if wand else []
                 click.echo("".join(f"{cell:>10}" for cell in cells) + f"  {'; '.join(status)}")

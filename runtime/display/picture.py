@@ -72,14 +72,18 @@ class Picture:
             self._playback.close()
         else:
             self._image.release()
-        for part in (self._preview, self._linear, *self._planes):
-            part.release()
+        self._preview.release()
+        self._release_frame()
+
+    def _release_frame(self) -> None:
+        self._linear.release()
+        for plane in self._planes:
+            plane.release()
 
     def _upload(self, frame: FilmFrame) -> None:
         formats = [(plane.shape, plane.dtype) for plane in frame.planes]
         if formats != self._formats:
-            for part in (self._linear, *self._planes):
-                part.release()
+            self._release_frame()
             layouts = _PLANE_LAYOUTS if len(frame.planes) == 3 else _RGB_LAYOUTS
             self._planes = [Texture2D(p.shape[1::-1], layouts[p.dtype.name]) for p in frame.planes]
             self._linear = Framebuffer(layout=GL.GL_RGBA16F)

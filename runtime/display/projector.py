@@ -1,7 +1,5 @@
 """A projector's baked maps on the GPU, and the settings of shaders/projector.glsl."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from OpenGL import GL
 
@@ -9,18 +7,10 @@ from cavebake.artifacts.formats import ProjectorMaps
 from cavebake.maths.gain import gain_of
 from cavebake.maths.geometry import Array, unit
 from cavebake.maths.screen_samples import ScreenSamples
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.gl.storage import Texture2D
 
 _LEAST_NORMALISATION = 0.1  # a head that grazes one screen must not black out the rest
-
-
-@dataclass(frozen=True)
-class Correction:
-    linear: bool = False  # the drive, rather than the dithered signal
-    blended: bool = True  # with levelling, black lift and white balance
-    hot_spots: float = 1.0
-    gain: float = 1.0
-    two_pass: bool = False  # even where one would do
 
 
 class GpuProjector:

@@ -11,7 +11,7 @@ from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import turn_about_y
 from cavebake.maths.partition import Partition
 from cavebake.runtime.display.meter import Meter
-from cavebake.runtime.display.packings import PACKINGS
+from cavebake.runtime.display.settings import PACKINGS
 from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
 from cavebake.runtime.gl.program import Program, ScreenPass
@@ -39,8 +39,10 @@ class Renderer:
 
     def __init__(self, is_live: bool = False) -> None:
         self.reflections = Reflections(is_live)
-        self._view, self._depths = MultisampleFramebuffer(), DepthStencil()
-        self._jagged, self._smoothed = Framebuffer(depths=self._depths), Framebuffer()
+        self._view = MultisampleFramebuffer()
+        self._depths = DepthStencil()
+        self._jagged = Framebuffer(depths=self._depths)
+        self._smoothed = Framebuffer()
         self.latest = self._smoothed  # the last radiance
         self._output = Framebuffer()
         self._packed = Framebuffer()
@@ -54,7 +56,9 @@ class Renderer:
         GL.glEnable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_DEPTH_CLAMP)  # what is nearer than the near plane still hides the sky
         GL.glDepthFunc(GL.GL_LEQUAL)
-        scene, is_multisampled = world.scene, True
+        scene = world.scene
+        flags, planes = settings_of(partition)
+        is_multisampled = True
         if scene:
             self._smoothed.begin((1, 1))  # relighting needs a framebuffer too, and EGL gives none
             scene.light_with(world.light)
@@ -64,16 +68,14 @@ class Renderer:
         self._begin(size, is_multisampled)
         if scene:
             scene.draw_surfaces(camera, partition, traced.surfaces)
-            flags, planes = settings_of(partition)
             for panel in traced.panels:
                 program = self._panel_program(*flags)
                 program.use(clip_from_scene=scene.clip(camera), eye=camera.position, **planes)
                 panel.draw(program)
-        (flags, uniforms), rays = settings_of(partition), camera.direction_from_place()
-        uniforms |= world.light.sky_uniforms() | ({"scene_from_place": rays} if flags else {})
-        self._pass("sky.frag", *flags).run(
-            light_from_place=turn_about_y(-world.light.turn) @ rays, **uniforms
-        )
+        rays = camera.direction_from_place()
+        sky = self._pass("sky.frag", *flags)
+        sky.offer(scene_from_place=rays, light_from_place=turn_about_y(-world.light.turn) @ rays)
+        sky.run(**planes, **world.light.sky_uniforms())
         if scene:
             scene.draw_windows(camera, traced.windows)
             if scene.geometry.has_blended:
@@ -100,10 +102,11 @@ class Renderer:
 
     def packed(self, left: Framebuffer, right: Framebuffer, packing: str) -> Framebuffer:
         self._packed.begin(left.size)
+        in_use = [*left.in_use, *right.in_use]
+        mode = PACKINGS.index(packing)
         self._pass("stereo.frag").run(
-            left=left.image, right=right.image, in_use=[*left.in_use, *right.in_use],
-            packing=PACKINGS.index(packing),
-        )  # fmt: skip
+            left=left.image, right=right.image, in_use=in_use, packing=mode
+        )
         return self._packed
 
     def _begin(self, size: Size, is_multisampled: bool) -> None:

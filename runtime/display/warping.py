@@ -14,7 +14,8 @@ from cavebake.maths.partition import Partition
 from cavebake.runtime.display.faces import Face, cube_towards, faces_needed, through_homography
 from cavebake.runtime.display.head_pose import HeadPose
 from cavebake.runtime.display.meter import Meter, weights_of
-from cavebake.runtime.display.projector import Correction, GpuProjector
+from cavebake.runtime.display.projector import GpuProjector
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.gl.program import ScreenPass

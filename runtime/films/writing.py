@@ -46,7 +46,8 @@ def writing_film(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
 def _add_stream(container: Any, width: int, height: int, rate: float) -> None:
     stream = container.add_stream("h264", Fraction(rate).limit_denominator(1001), _QUALITY)
     codec = stream.codec_context
-    codec.width, codec.height = width, height
+    codec.width = width
+    codec.height = height
     codec.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
     codec.colorspace = codec.color_primaries = codec.color_trc = BT_709
     codec.color_range = LIMITED_RANGE

@@ -16,7 +16,7 @@ from cavebake.artifacts.formats import Contents
 from cavebake.maths.adaptation import AdaptationGoal, Reading
 from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
-from cavebake.runtime.display.projector import Correction
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import CURVES, Tone
 from cavebake.runtime.reflections.efforts import EFFORTS, OFF, Pace
 from cavebake.runtime.session.selection import Selection

@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.artifacts.formats import SceneEntry, TimelineEntry
 from cavebake.maths.camera import Viewpoint
 from cavebake.maths.geometry import Array
-from cavebake.runtime.display.projector import Correction
+from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import CURVES
 from cavebake.runtime.reflections.efforts import Pace
 from cavebake.shading.lamps import Dimmers

@@ -12,12 +12,11 @@ from cavebake.runtime.tracking.recorded import Recording
 from cavebake.runtime.tracking.wand import Wand
 
 Tracker = LiveTracker | Recording
+Trackers = tuple[Tracker | None, Wand | None]  # the head and the hand
 
 
 @contextmanager
-def open_trackers(
-    source: str | None, rig: RigEntry | None
-) -> Iterator[tuple[Tracker | None, Wand | None]]:
+def open_trackers(source: str | None, rig: RigEntry | None) -> Iterator[Trackers]:
     """`source` replaces the rig's own. A wand that is heard at the head's address shares its
     socket, since a UDP port takes one listener."""
     keys = rig.tracker if rig else TrackerEntry()

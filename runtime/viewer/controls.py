@@ -36,25 +36,19 @@ RIG_KEYS = {
     "G": "grid, white, black, or the scene",
 }
 
-_MOVES = {
-    "a": (-1, 0, 0),
-    "d": (1, 0, 0),
-    "q": (0, -1, 0),
-    "e": (0, 1, 0),
-    "w": (0, 0, -1),
-    "s": (0, 0, 1),
-}
+_MOVES = {"d": (1, 0, 0), "e": (0, 1, 0), "s": (0, 0, 1)}
+_MOVES |= {"a": (-1, 0, 0), "q": (0, -1, 0), "w": (0, 0, -1)}
 _LOOKS = {"left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
 _TURNS = {"[": 1, "]": -1}
 HELD_KEYS = {*_MOVES, *_LOOKS, *_TURNS}
 LAMP_KEYS = {"k", "o", ",", ".", "j"}
 
 _DIMMER_STEP = 2**0.5
-_DIMMEST, _BRIGHTEST = 1 / 256, 2.0**20
-_TINTS = (  # its own; warm and cool white; amber, red, green and blue
-    (1, 1, 1), (1, 0.64, 0.33), (0.64, 0.76, 1), (1, 0.35, 0.02), (1, 0.02, 0.02), (0.05, 1, 0.2),
-    (0.05, 0.2, 1),
-)  # fmt: skip
+_DIMMEST = 1 / 256
+_BRIGHTEST = 2.0**20
+_WHITES = (1, 1, 1), (1, 0.64, 0.33), (0.64, 0.76, 1)  # a lamp's own, warm and cool
+_COLOURS = (1, 0.35, 0.02), (1, 0.02, 0.02), (0.05, 1, 0.2), (0.05, 0.2, 1)  # amber, and R, G, B
+_TINTS = _WHITES + _COLOURS
 _DEGREES_A_SECOND = 60.0
 _SKIP = 10.0  # seconds
 _HEAD_SPEED = 0.5  # metres a second
@@ -63,12 +57,9 @@ _HEAD_SPEED = 0.5  # metres a second
 def pressed(state: State, key: str, selection: Selection) -> State:
     match key:
         case "l":
-            return replace(
-                state,
-                light=_after(state.light, selection.contents.lights),
-                timeline=None,
-                playing=state.playing and not state.timeline,
-            )
+            light = _after(state.light, selection.contents.lights)
+            playing = state.playing and not state.timeline
+            return replace(state, light=light, timeline=None, playing=playing)
         case " " if selection.film:
             return replace(state, playing=not state.playing)
         case "back" | "forward" | "start" if state.timeline or selection.film:
@@ -111,17 +102,16 @@ def dimmed(state: State, key: str, names: Sequence[str], levels: Array) -> State
     tint = levels[chosen] / peak if peak else np.ones(3)
     if key == "j":
         nearest = int(abs(np.subtract(_TINTS, tint)).sum(axis=1).argmin())
-        tint, peak = np.array(_TINTS[(nearest + 1) % len(_TINTS)]), peak or 1.0
+        tint = np.array(_TINTS[(nearest + 1) % len(_TINTS)])
+        peak = peak or 1.0
     elif key == "o":
         peak = float(not peak)
+    elif key == ".":
+        peak = min(max(peak * _DIMMER_STEP, _DIMMEST), _BRIGHTEST)
     else:
-        peak = (
-            min(max(peak * _DIMMER_STEP, _DIMMEST), _BRIGHTEST)
-            if key == "."
-            else peak / _DIMMER_STEP
-        )
+        peak /= _DIMMER_STEP
     others = [dimmer for dimmer in state.lamps if dimmer[0] != names[chosen]]
-    return replace(state, lamps=(*others, (names[chosen], (*(peak * tint).tolist(),))))
+    return replace(state, lamps=(*others, (names[chosen], tuple((peak * tint).tolist()))))
 
 
 def _corrected(state: State, **changes: Any) -> State:
@@ -131,13 +121,8 @@ def _corrected(state: State, **changes: Any) -> State:
 def held(state: State, key: str, seconds: float, speed: float) -> State:
     """`speed` is in metres a second."""
     if key in _MOVES:
-        step = (
-            state.viewpoint.axes @ _MOVES[key]
-            if key in "ws"
-            else state.viewpoint.levelled().axes @ _MOVES[key]
-        )
-        position = state.viewpoint.position + step * speed * seconds
-        return replace(state, viewpoint=replace(state.viewpoint, position=position))
+        viewpoint = state.viewpoint if key in "ws" else state.viewpoint.levelled()
+        return _moved(state, viewpoint.axes @ _MOVES[key] * speed * seconds)
     if key in _LOOKS:
         return looked(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))
     return replace(state, turn=(state.turn + _TURNS[key] * _DEGREES_A_SECOND * seconds) % 360)
@@ -145,11 +130,13 @@ def held(state: State, key: str, seconds: float, speed: float) -> State:
 
 def steered(state: State, stick: Array, ahead: Array, seconds: float, speed: float) -> State:
     """A stick's right turns, and its forward moves along `ahead`, a direction in the rig."""
-    step = state.viewpoint.axes @ ahead * stick[1] * speed * seconds
-    state = replace(
-        state, viewpoint=replace(state.viewpoint, position=state.viewpoint.position + step)
-    )
+    state = _moved(state, state.viewpoint.axes @ ahead * stick[1] * speed * seconds)
     return looked(state, -stick[0] * _DEGREES_A_SECOND * seconds, 0)
+
+
+def _moved(state: State, step: Array) -> State:
+    position = state.viewpoint.position + step
+    return replace(state, viewpoint=replace(state.viewpoint, position=position))
 
 
 def played(state: State, seconds: float, selection: Selection) -> State:
@@ -162,10 +149,9 @@ def _duration(state: State, selection: Selection) -> float:
     return playing.duration if playing else 0.0
 
 
-def head_moved(state: State, key: str, seconds: float, viewer: Array) -> State:
+def head_moved(state: State, key: str, seconds: float, head: Array) -> State:
     if key in _LOOKS:
         return head_turned(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))
-    head = viewer if state.head is None else state.head
     return replace(state, head=head + np.multiply(_MOVES.get(key, 0), _HEAD_SPEED * seconds))
 
 
@@ -175,11 +161,9 @@ def head_turned(state: State, left: float, up: float) -> State:
 
 
 def looked(state: State, left: float, up: float) -> State:
-    viewpoint = state.viewpoint
-    pitch = min(max(viewpoint.pitch + up, -90), 90)
-    return replace(
-        state, viewpoint=replace(viewpoint, heading=viewpoint.heading + left, pitch=pitch)
-    )
+    heading = state.viewpoint.heading + left
+    pitch = min(max(state.viewpoint.pitch + up, -90), 90)
+    return replace(state, viewpoint=replace(state.viewpoint, heading=heading, pitch=pitch))
 
 
 def zoomed(state: State, clicks: float) -> State:

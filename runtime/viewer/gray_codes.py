@@ -23,12 +23,10 @@ def show_gray_codes(
     context: Any, size: Size, monitor: str | None, interval: float | None, levels: bool
 ) -> None:
     """Prints each pattern's number once it is up, so that a script can release the shutter."""
-    patterns, copy, target = (
-        [*graycode.patterns(size, levels)],
-        ScreenPass("overlay.frag"),
-        Framebuffer(),
-    )
-    window = Window(context, size, Monitor.named(monitor or "1"))
+    patterns = [*graycode.patterns(size, levels)]
+    copy = ScreenPass("overlay.frag")
+    target = Framebuffer()
+    window = Window(context, size, Monitor.named(monitor or "1"), bare=False, quad=False)
     if window.size != size:
         raise UserError(
             "That monitor shows {} x {} pixels, not {} x {}. Set the projector to its own "
@@ -47,21 +45,16 @@ def show_gray_codes(
 
     glfw.set_key_callback(window.handle, on_key)
     number = 0
-    try:
-        while number < len(patterns) and not glfw.window_should_close(window.handle):
-            image = Texture2D.holding(np.array(patterns[number]), GL.GL_R8).grey()
-            target.begin(size)
-            copy.run(picture=image)
-            image.release()
+    while number < len(patterns) and not window.is_closing:
+        image = Texture2D.holding(np.array(patterns[number]), GL.GL_R8).grey()
+        target.begin(size)
+        copy.run(picture=image)
+        image.release()
+        present()
+        print(f"{number:02} of {len(patterns)}", flush=True)
+        due = time.perf_counter() + (interval or np.inf)
+        while not (steps or time.perf_counter() > due or window.is_closing):
+            glfw.wait_events_timeout(0.02)
+            window.keep_place()
             present()
-            print(f"{number:02} of {len(patterns)}", flush=True)
-            due = time.perf_counter() + (interval or np.inf)
-            while not (
-                steps or time.perf_counter() > due or glfw.window_should_close(window.handle)
-            ):
-                glfw.wait_events_timeout(0.02)
-                window.keep_place()
-                present()
-            number = max(number + (steps.pop(0) if steps else 1), 0)
-    finally:
-        glfw.terminate()
+        number = max(number + (steps.pop(0) if steps else 1), 0)

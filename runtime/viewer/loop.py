@@ -4,64 +4,67 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from cavebake.errors import UserError, printable, warn
 from cavebake.io.addresses import WAND_ACTIONS
 from cavebake.maths.geometry import lengths
 from cavebake.runtime.display.tone import AutoExposure, Tone
+from cavebake.runtime.nodes.lead import Lead
 from cavebake.runtime.nodes.messages import fingerprint
 from cavebake.runtime.reflections.efforts import Governor, Pace
 from cavebake.runtime.session.state import State
-from cavebake.runtime.tracking.sources import Tracker
+from cavebake.runtime.tracking.sources import Trackers
 from cavebake.runtime.tracking.wand import Wand
-from cavebake.runtime.viewer import actions, controls
+from cavebake.runtime.viewer import controls
 from cavebake.runtime.viewer.displays import Displays
-from cavebake.runtime.viewer.rebuilds import Rebuilds, carried_over
-
-if TYPE_CHECKING:
-    from cavebake.runtime.nodes.lead import Lead
+from cavebake.runtime.viewer.rebuilds import BuildWatcher, carried_over
 
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
-_LONGEST_STEP = 0.25
+_LONGEST_STEP = 0.25  # seconds that one frame may move anything by
+_SECONDS_TO_CROSS = 8.0  # a scene
 _TREMOR = 0.005  # metres
 _NOD = 0.1  # radians of the head, which move an eye about as far
 _PAUSE = 0.2  # seconds without a move before reflections settle; a slow head has shorter ones
-_MOVING = (
-    "scene",
-    "light",
-    "lamps",
-    "viewpoint",
-    "fov",
-    "turn",
-    "timeline",
-    "time",
-    "seat",
-)
+_MOVING = "scene", "light", "lamps", "viewpoint", "fov", "turn", "timeline", "time", "seat"
 
 
 class Viewer:
     def __init__(
-        self, displays: Displays, state: State, tracker: Tracker | None, lead: "Lead | None",
-        governor: Governor, wand: Wand | None = None,
-    ) -> None:  # fmt: skip
-        self.displays, self.state, self._start, self.tone = displays, state, state, Tone()
+        self, displays: Displays, state: State, trackers: Trackers, lead: Lead | None, effort: str
+    ) -> None:
+        self.displays = displays
+        self.state = self._start = state
+        self.tone = Tone()
         self.on_time_passing: Callable[[float], None] = lambda seconds: None
-        self._tracker, self._lead, self._wand = tracker, lead, wand
-        self._rebuilds = Rebuilds(displays.frame_renderer.selection.folder)
-        self._adapting = AutoExposure()
+        self._tracker, self._wand = trackers
+        self._lead = lead
+        self._governor = Governor(effort)
+        self._watcher = BuildWatcher(displays)
+        self._exposure = AutoExposure()
         self._drawn: State | None = None
-        self._frame, self._complaint = 0, ""
+        self._at_last_move = state
+        self._moving_until = 0.0
+        self._frame = 0
+        self._complaint = ""
         self._lamp_status = ""  # the dimmer that a key last touched
-        self._governor, self._moved, self._facing = governor, 0.0, state.facing
-        self._steady_head = state.head  # where it was when it last moved by more than a tremor
+
+    @property
+    def walking_speed(self) -> float:
+        """Metres a second."""
+        if not self.state.scene:
+            return 0.0
+        bounds = self.displays.renderer.scene(self.state.scene).bounds
+        return float(lengths(np.ptp(bounds, axis=0))) / _SECONDS_TO_CROSS
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
         last = time.perf_counter()
         while self.displays.is_open:
-            seconds, last = time.perf_counter() - last, time.perf_counter()
-            self._follow_the_build()
+            seconds = time.perf_counter() - last
+            last += seconds
+            self._reload()
             self._advance(seconds)
             try:
                 has_drawn = self._draw_if_due(seconds)
@@ -71,97 +74,113 @@ class Viewer:
                 if str(error) != self._complaint:
                     warn(str(error))
                 self._complaint = str(error)
-                self.state, has_drawn = replace(self._drawn, playing=False), False
+                self.state = replace(self._drawn, playing=False)
+                has_drawn = False
             self.displays.poll(0 if has_drawn else _IDLE_SECONDS)
 
     def press(self, key: str) -> None:
-        frame_renderer = self.displays.frame_renderer
+        """A key, or a wand's button. Another scene or seat starts from its own viewpoint."""
+        renderer = self.displays.renderer
         if key == "r":
-            self.state, self._adapting = self._start, AutoExposure()
+            self.state = self._start
+            self._exposure = AutoExposure()
         elif key in controls.LAMP_KEYS:
-            self.state, self._lamp_status = actions.dimmed(frame_renderer, self.state, key)
-            print(f"--lamp {printable(self._lamp_status)}", flush=True)
+            self._dim(key)
         else:
-            self.state = actions.pressed(frame_renderer, self.state, key, self.displays.size)
+            new = controls.pressed(self.state, key, renderer.selection)
+            if (new.scene, new.seat) != (self.state.scene, self.state.seat):
+                start = renderer.first_viewpoint(new.scene, new.fov, self.displays.size, new.seat)
+                new = replace(new, viewpoint=start)
+            self.state = new
 
-    def _obey(self, wand: Wand, seconds: float) -> None:
+    def _dim(self, key: str) -> None:
+        """It prints the chosen dimmer as `--lamp` takes it."""
+        world = self.displays.renderer.world(self.state)
+        names = world.scene.lamps.table.names if world.scene else []
+        if not names:
+            raise UserError("The scene has no lamps. Add a [scene.NAME.lamp.NAME] table.")
+        self.state = controls.dimmed(self.state, key, names, world.light.levels(names))
+        chosen = self.state.chosen_lamp % len(names)
+        level = self.displays.renderer.world(self.state).light.levels(names)[chosen]
+        self._lamp_status = f"{names[chosen]}={','.join(f'{x:.3g}' for x in level)}"
+        print(f"--lamp {printable(self._lamp_status)}", flush=True)
+
+    def _advance(self, seconds: float) -> None:
+        step = min(seconds, _LONGEST_STEP)
+        self.on_time_passing(step)
+        if self._wand:
+            self._apply_wand(self._wand, step)
+        if self.state.playing:
+            # A film that cannot be decoded in time slows down, or each frame would be later still.
+            selection = self.displays.renderer.selection
+            self.state = controls.played(self.state, step if selection.film else seconds, selection)
+        pose = self._tracker and self._tracker.pose()
+        if pose and pose.position is not self.state.head:
+            self.state = replace(self.state, head=pose.position, facing=pose.axes)
+        if self._lead:
+            self._lead.listen()
+
+    def _apply_wand(self, wand: Wand, seconds: float) -> None:
         for action in wand.take_presses():
             try:
                 self.press(WAND_ACTIONS[action])
             except (UserError, OSError) as error:
                 warn(str(error))
-        if (stick := wand.stick).any():
-            speed = wand.keys.speed or actions.walking_speed(
-                self.displays.frame_renderer, self.state
-            )
-            axes = wand.axes if wand.axes is not None else self.state.facing
-            self.state = controls.steered(self.state, stick, -axes[:, 2], seconds, speed)
-
-    def _advance(self, seconds: float) -> None:
-        self.on_time_passing(min(seconds, _LONGEST_STEP))
-        if self._wand:
-            self._obey(self._wand, min(seconds, _LONGEST_STEP))
-        if self.state.playing:
-            # A film that cannot be decoded in time slows down, or each frame would be later still.
-            selection = self.displays.frame_renderer.selection
-            step = min(seconds, _LONGEST_STEP) if selection.film else seconds
-            self.state = controls.played(self.state, step, selection)
-        if (
-            self._tracker
-            and (pose := self._tracker.pose())
-            and pose.position is not self.state.head
-        ):
-            self.state = replace(self.state, head=pose.position, facing=pose.axes)
-        if self._lead:
-            self._lead.listen()
+        stick = wand.stick
+        if stick.any():
+            axes = wand.axes  # once, since it may be lost at any moment
+            back = (self.state.facing if axes is None else axes)[:, 2]
+            speed = wand.keys.speed or self.walking_speed
+            self.state = controls.steered(self.state, stick, -back, seconds, speed)
 
     def _draw_if_due(self, seconds: float) -> bool:
-        displays, lead, state = self.displays, self._lead, self.state
-        if not self._adapting.has_started:
-            displays.frame_renderer.load(state)
-        own = displays.readings() if self._adapting.has_started else displays.measured(state)
-        theirs = lead.readings if lead else []
-        # A lead's preview counts only until there are walls.
-        self._adapting.take(
-            theirs + own if any(displays.frame_renderer.selection.displays) else theirs or own,
-            seconds,
-        )
-        tone = self._adapting.tone(state.adapts, state.exposure, state.curve)
-        always = displays.is_counting or displays.shows_status or (lead and lead.has_followers)
-        if (
-            state is self._drawn
-            and tone.looks_like(self.tone)
-            and not (always or displays.frame_renderer.is_unsettled)
-        ):
+        displays = self.displays
+        tone = self._adapted_tone(seconds)
+        has_followers = self._lead and self._lead.has_followers
+        always = displays.frames_left or displays.shows_status or has_followers
+        is_same = self.state is self._drawn and tone.looks_like(self.tone)
+        if is_same and not (always or displays.renderer.is_unsettled):
             return False
-        displays.frame_renderer.load(state)  # so that followers never hear of what is not built
-        shown = replace(state, pace=self._pace(state))
-        if lead:
-            lead.announce(self._frame, shown, tone)
+        displays.renderer.load(self.state)  # so that followers never hear of what is not built
+        shown = replace(self.state, pace=Pace(self._governor.effort, self._is_moving()))
+        if self._lead:
+            self._lead.announce(self._frame, shown, tone)
         displays.draw(shown, tone, self._status(tone))
-        if lead:
-            lead.release()
+        if self._lead:
+            self._lead.release()
         displays.swap(self._frame, tone)
-        if (
-            shown.pace.is_moving
-            and displays.frame_renderer.resources.renderer.reflections.are_unsettled
-        ):
+        reflections = displays.renderer.resources.renderer.reflections
+        if shown.pace.is_moving and reflections.are_unsettled:
             self._governor.take(displays.seconds)
-        self._drawn, self.tone, self._frame = state, tone, self._frame + 1
+        self._drawn = self.state
+        self.tone = tone
+        self._frame += 1
         return True
 
-    def _pace(self, state: State) -> Pace:
-        before, now = self._drawn, time.perf_counter()
-        has_changed = not before or any(
-            getattr(state, k) is not getattr(before, k) for k in _MOVING
-        )
-        head, steady = state.head, self._steady_head
-        if head is not None and (steady is None or lengths(head - steady) > _TREMOR):
-            self._steady_head = head
-            has_changed = True
-        if has_changed or abs(state.facing - self._facing).max() > _NOD:
-            self._moved, self._facing = now, state.facing
-        return Pace(self._governor.effort, is_moving=now < self._moved + _PAUSE)
+    def _adapted_tone(self, seconds: float) -> Tone:
+        if self._exposure.has_started:
+            own = self.displays.readings()
+        else:
+            self.displays.renderer.load(self.state)
+            own = self.displays.measured(self.state)
+        theirs = self._lead.readings if self._lead else []
+        is_preview = not any(self.displays.names)  # which counts only until there are walls
+        self._exposure.take((theirs or own) if is_preview else theirs + own, seconds)
+        return self._exposure.tone(self.state.adapts, self.state.exposure, self.state.curve)
+
+    def _is_moving(self) -> bool:
+        now = self.state
+        then = self._at_last_move
+        has_changed = any(getattr(now, key) is not getattr(then, key) for key in _MOVING)
+        if now.head is None or then.head is None:
+            has_moved = now.head is not then.head
+        else:
+            has_moved = bool(lengths(now.head - then.head) > _TREMOR)
+        has_turned = abs(now.facing - then.facing).max() > _NOD
+        if has_changed or has_moved or has_turned or not self._drawn:
+            self._at_last_move = now
+            self._moving_until = time.perf_counter() + _PAUSE
+        return time.perf_counter() < self._moving_until
 
     def _status(self, tone: Tone) -> dict[str, str]:
         rows = {"tracker": self._tracker.status if self._tracker else "none"}
@@ -170,20 +189,18 @@ class Viewer:
             rows["lamp"] = self._lamp_status
         if self._wand:
             rows["wand"] = self._wand.status
-        if film := self.displays.frame_renderer.selection.film:
+        if film := self.displays.renderer.selection.film:
             rows["film"] = f"{self.state.time:.1f} of {film.duration:.1f} s"
         if tone.adaptation:
             rows["adapted to"] = f"{tone.adaptation.average:.3g} cd/m2"
         return rows | (self._lead.status if self._lead else {})
 
-    def _follow_the_build(self) -> None:
-        if taken := self._rebuilds.taken_up(
-            self.displays.frame_renderer, self.state, self.displays.size
-        ):
-            (frame_renderer, self.state), self._adapting = taken, AutoExposure()
-            self._drawn = self._drawn and replace(self.state)
+    def _reload(self) -> None:
+        if state := self._watcher.reload(self.state):
+            self.state = state
+            self._exposure = AutoExposure()
+            self._drawn = self._drawn and replace(state)  # what to fall back on, and not yet drawn
             with suppress(UserError, OSError):  # its scene may be another, and not built yet
-                self._start = carried_over(self._start, frame_renderer, self.displays.size)
-            self.displays.take_up(frame_renderer)
+                self._start = carried_over(self._start, self.displays.renderer, self.displays.size)
             if self._lead:
-                self._lead.rebuilt(fingerprint(frame_renderer.selection))
+                self._lead.rebuilt(fingerprint(self.displays.renderer.selection))

@@ -1,4 +1,4 @@
-"""Takes up a new build while the viewer runs."""
+"""Loads a new build while the viewer runs."""
 
 import time
 from contextlib import suppress
@@ -13,89 +13,84 @@ from cavebake.runtime.gl.framebuffers import Size
 from cavebake.runtime.session.frame_renderer import FrameRenderer
 from cavebake.runtime.session.selection import Request, select
 from cavebake.runtime.session.state import State
+from cavebake.runtime.viewer.displays import Displays
 
 _RETRY = 0.5  # seconds between looks at a build that is not whole
 
 
-class Rebuilds:
+class BuildWatcher:
     """A build renames a new manifest into place after each task. A copy may bring it first."""
 
-    def __init__(self, folder: BuildFolder) -> None:
-        self._folder, self._complaint = BuildFolder(folder.root), ""
+    def __init__(self, displays: Displays) -> None:
+        self._displays = displays
+        self._folder = BuildFolder(displays.renderer.selection.folder.root)
         self._seen: object = None  # so a build during the start is not missed
-        self._files: object = None  # as they were when taking them up failed
+        self._files: object = None  # as they were when loading them failed
+        self._complaint = ""
         self._due = 0.0
 
-    def taken_up(
-        self, frame_renderer: FrameRenderer, state: State, size: Size
-    ) -> tuple[FrameRenderer, State] | None:
-        """None if there is nothing new, or if it is not yet whole; the old then stays on show."""
+    def reload(self, state: State) -> State | None:
+        """The same state in a new build, which the displays then show. None if there is nothing
+        new, or if it is not yet whole."""
         if not self._has_changed():
             return None
-        newer = None
+        old = self._displays.renderer
+        new = None
         try:
-            newer = _reopened(frame_renderer, state)
-            state = carried_over(state, newer, size, frame_renderer)
-            newer.load(state)
-            for name in filter(None, newer.selection.displays):
-                newer.projector(name)
+            new = _reopened(old, state)
+            state = carried_over(state, new, self._displays.size, old)
+            new.load(state)
+            for name in filter(None, new.selection.displays):
+                new.projector(name)
         except (UserError, OSError) as error:
-            if newer:
-                newer.scene_loader.release()
-                newer.gpu_cache.release_all_but(frame_renderer.gpu_cache)
+            if new:
+                new.scene_loader.release()
+                new.gpu_cache.release_all_but(old.gpu_cache)
             if str(error) != self._complaint:
                 warn(f"Still showing the earlier build. {error}")
             self._complaint = str(error)
             return None
-        frame_renderer.scene_loader.release()
-        frame_renderer.gpu_cache.release_all_but(newer.gpu_cache)
+        old.scene_loader.release()
+        old.gpu_cache.release_all_but(new.gpu_cache)
         self._complaint = ""
-        return newer, state
+        self._displays.open(new)
+        return state
 
     def _has_changed(self) -> bool:
-        if not (stamp := signature(self._folder.manifest)):
+        stamp = signature(self._folder.manifest)
+        is_retry = self._complaint and time.perf_counter() > self._due
+        if not stamp or (stamp == self._seen and not is_retry):
             return False
-        before, self._seen = self._seen, stamp
-        if before == stamp and not (self._complaint and time.perf_counter() > self._due):
-            return False
-        files, self._due = self._files, time.perf_counter() + _RETRY
+        before = self._seen, self._files
+        self._seen = stamp
+        self._due = time.perf_counter() + _RETRY
         with suppress(UserError, OSError):
             self._files = [signature(self._folder.root / place) for place in self._folder.listed]
-        return before != stamp or files != self._files
+        return (self._seen, self._files) != before
 
 
 def carried_over(
-    state: State, frame_renderer: FrameRenderer, size: Size, earlier: FrameRenderer | None = None
+    state: State, renderer: FrameRenderer, size: Size, earlier: FrameRenderer | None = None
 ) -> State:
     """The same state in another build. The view stays if its start is where it was `earlier`."""
-    contents = frame_renderer.selection.contents
-    scenes = {entry.name: entry for entry in contents.scenes}
-    timelines = {entry.name: entry for entry in contents.timelines}
-    scene = state.scene and scenes.get(state.scene.name, frame_renderer.selection.scene)
-    start = frame_renderer.first_viewpoint(scene, state.fov, size, state.seat)
+    selection = renderer.selection
+    scenes = {entry.name: entry for entry in selection.contents.scenes}
+    timelines = {entry.name: entry for entry in selection.contents.timelines}
+    scene = state.scene and scenes.get(state.scene.name, selection.scene)
+    start = renderer.first_viewpoint(scene, state.fov, size, state.seat)
     before = earlier and earlier.first_viewpoint(state.scene, state.fov, size, state.seat)
     if not (before and scene == state.scene and np.allclose(before.position, start.position)):
         state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
-    light = state.light if state.light in contents.lights else frame_renderer.selection.light
-    playing = state.playing and bool(timeline or frame_renderer.selection.film)
+    light = state.light if state.light in selection.contents.lights else selection.light
+    playing = state.playing and bool(timeline or selection.film)
     return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
 
 
-def _reopened(frame_renderer: FrameRenderer, state: State) -> FrameRenderer:
-    old = frame_renderer.selection
+def _reopened(renderer: FrameRenderer, state: State) -> FrameRenderer:
+    old = renderer.selection
     scene, rig = (entry.name if entry else None for entry in (state.scene, old.rig))
-    selection = select(old.folder.root, Request(scene=scene, rig=rig))
-    return FrameRenderer(
-        replace(
-            selection,
-            folder=replace(selection.folder, outdated=old.folder.outdated),
-            image=old.image,
-            film=old.film,
-            layout=old.layout,
-            stereo=old.stereo,
-            only=old.only,
-            is_live=True,
-        ),
-        frame_renderer,
-    )
+    new = select(old.folder.root, Request(scene=scene, rig=rig))
+    folder = replace(new.folder, outdated=old.folder.outdated)
+    named = {key: getattr(new, key) for key in ("contents", "scene", "light", "rig", "timeline")}
+    return FrameRenderer(replace(old, folder=folder, **named), renderer)

@@ -7,7 +7,6 @@ import glfw
 
 from cavebake.errors import UserError, warn
 from cavebake.runtime.viewer import controls
-from cavebake.runtime.viewer.actions import walking_speed
 from cavebake.runtime.viewer.loop import Viewer
 
 _NAMED_KEYS = {
@@ -28,22 +27,20 @@ _SHIFT_SPEEDUP = 4.0
 
 class UserInput:
     def __init__(self, viewer: Viewer) -> None:
-        self._viewer, self._displays = viewer, viewer.displays
-        self._keys = controls.KEYS | (
-            controls.RIG_KEYS if viewer.displays.frame_renderer.selection.rig else {}
-        )
+        self._viewer = viewer
+        self._has_rig = viewer.displays.renderer.selection.rig is not None
+        self._keys = controls.KEYS | (controls.RIG_KEYS if self._has_rig else {})
         self._down: set[str] = set()
-        self._modifiers, self._dragging = 0, False
+        self._modifiers = 0
+        self._dragging = False
         self._cursor: tuple[float, float] | None = None
-        viewer.displays.on_new_window, viewer.on_time_passing = self._listen, self._hold_all
+        viewer.on_time_passing = self._hold_all
 
     @property
     def _is_for_the_head(self) -> bool:
-        return bool(
-            self._displays.frame_renderer.selection.rig and self._modifiers & glfw.MOD_CONTROL
-        )
+        return self._has_rig and bool(self._modifiers & glfw.MOD_CONTROL)
 
-    def _listen(self, handle: Any) -> None:
+    def listen(self, handle: Any) -> None:
         glfw.set_key_callback(handle, self._on_key)
         glfw.set_cursor_pos_callback(handle, self._on_cursor)
         glfw.set_mouse_button_callback(handle, self._on_button)
@@ -69,7 +66,7 @@ class UserInput:
                 warn(str(error))
 
     def _press(self, handle: Any, key: str) -> None:
-        viewer, displays = self._viewer, self._displays
+        displays = self._viewer.displays
         if key == "escape":
             glfw.set_window_should_close(handle, True)
         elif key == "h":
@@ -79,9 +76,9 @@ class UserInput:
         elif key == "i":
             displays.shows_status = not displays.shows_status
         elif key == "screenshot":
-            displays.photograph(viewer.state, viewer.tone)
+            displays.save_screenshots(self._viewer.state, self._viewer.tone)
         else:
-            viewer.press(key)
+            self._viewer.press(key)
         self._redraw()
 
     def _hold_all(self, seconds: float) -> None:
@@ -89,18 +86,17 @@ class UserInput:
             self._hold(key, seconds)
 
     def _hold(self, key: str, seconds: float) -> None:
-        state, frame_renderer = self._viewer.state, self._displays.frame_renderer
+        viewer = self._viewer
         seconds *= _SHIFT_SPEEDUP if self._modifiers & glfw.MOD_SHIFT else 1
         if self._is_for_the_head:
-            self._viewer.state = controls.head_moved(
-                state, key, seconds, frame_renderer.pose(state).viewer
-            )
+            head = viewer.displays.renderer.pose(viewer.state).head
+            viewer.state = controls.head_moved(viewer.state, key, seconds, head)
         else:
-            speed = walking_speed(frame_renderer, state)
-            self._viewer.state = controls.held(state, key, seconds, speed)
+            viewer.state = controls.held(viewer.state, key, seconds, viewer.walking_speed)
 
     def _on_button(self, handle: Any, button: int, action: int, modifiers: int) -> None:
-        self._dragging, self._modifiers = action == glfw.PRESS, modifiers
+        self._dragging = action == glfw.PRESS
+        self._modifiers = modifiers
 
     def _on_cursor(self, handle: Any, x: float, y: float) -> None:
         if self._dragging and self._cursor:

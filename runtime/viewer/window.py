@@ -1,14 +1,15 @@
-"""A window on the desktop. It only copies a finished image from the context that draws."""
+"""Windows on the desktop. Each only copies a finished image from the context that draws."""
 
 import time
 import warnings
+from collections.abc import Callable
 from itertools import cycle
 from typing import Any
 
 import glfw
 from OpenGL import GL
 
-from cavebake.artifacts.formats import OutputEntry
+from cavebake.artifacts.formats import RigEntry
 from cavebake.errors import UserError, warn
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.viewer.monitors import Monitor, tiled
@@ -19,28 +20,26 @@ _SETTLING = 0.5  # seconds that a desktop may take to place a window
 
 class Window:
     def __init__(
-        self, context: Any, size: Size, monitor: Monitor | None = None, bare: bool = False,
-        quad: bool = False,
-    ) -> None:  # fmt: skip
+        self, context: Any, size: Size, monitor: Monitor | None, bare: bool, quad: bool
+    ) -> None:
         """On a monitor it fills the screen, in the mode that the screen has."""
-        self._context, self._quad, self._title = context, quad, "cavebake"
-        self._monitor, self._is_away, self._due = monitor, False, 0.0
         self.projector: tuple[str, Size] | None = None  # whose pixels it must have
-        self._doubted: Size | None = None
+        self._context = context
+        self._monitor = monitor
+        self._quad = quad
+        self._title = "cavebake"
+        self._is_away = False
+        self._due = 0.0
+        self._warned_size: Size | None = None
         screen = monitor and monitor.handle
-        hints = {
-            glfw.VISIBLE: True,
-            glfw.AUTO_ICONIFY: False,
-            glfw.DECORATED: not bare,
-            glfw.STEREO: quad,
-            # Without it GLFW switches to the highest, which breaks genlock and stereo.
-            glfw.REFRESH_RATE: glfw.get_video_mode(screen).refresh_rate
-            if screen
-            else glfw.DONT_CARE,
-        }
-        for hint, value in hints.items():
-            glfw.window_hint(hint, value)
-        size = tuple(glfw.get_video_mode(screen).size) if screen else size
+        mode = screen and glfw.get_video_mode(screen)
+        glfw.window_hint(glfw.VISIBLE, True)
+        glfw.window_hint(glfw.AUTO_ICONIFY, False)
+        glfw.window_hint(glfw.DECORATED, not bare)
+        glfw.window_hint(glfw.STEREO, quad)
+        # Without it GLFW switches to the highest, which breaks genlock and stereo.
+        glfw.window_hint(glfw.REFRESH_RATE, mode.refresh_rate if mode else glfw.DONT_CARE)
+        size = tuple(mode.size) if mode else size
         with warnings.catch_warnings(action="ignore"):
             self.handle = glfw.create_window(*size, self._title, screen, context)
         if not self.handle:
@@ -49,8 +48,8 @@ class Window:
                 if quad
                 else "A window did not open. Close some others and try again."
             )
-        if bare and not monitor and (points := glfw.get_window_size(self.handle)) != self.size:
-            # On a Retina display, a window's size is in points.
+        points = glfw.get_window_size(self.handle)  # which are not pixels on a Retina display
+        if bare and not monitor and points != self.size:
             fitted = (n * p // pixels for n, p, pixels in zip(size, points, self.size, strict=True))
             glfw.set_window_size(self.handle, *fitted)
         if monitor or bare:
@@ -73,7 +72,8 @@ class Window:
         """Into the back buffer: one image, or the left and the right."""
         if title != self._title:
             glfw.set_window_title(self.handle, title)
-        drawn, self._title = _fence(), title
+            self._title = title
+        drawn = _fence()
         glfw.make_context_current(self.handle)
         _wait_for(drawn)
         GL.glBindFramebuffer(GL.GL_READ_FRAMEBUFFER, self._source)
@@ -114,38 +114,69 @@ class Window:
         self._is_away = not screen
 
     def _check_size(self, name: str, wanted: Size) -> None:
-        if self.size not in (wanted, self._doubted):
-            self._doubted, (width, height) = self.size, self.size
+        if self.size not in (wanted, self._warned_size):
+            self._warned_size = width, height = self.size
             warn(
                 f"'{name}' has {wanted[0]} x {wanted[1]} pixels, and its "
                 f"{'monitor' if self._monitor else 'window'} {width} x {height}, so its picture "
                 "is rescaled. Set the output to that size, without the desktop's scaling."
             )
 
-    def close(self) -> None:
-        glfw.destroy_window(self.handle)
 
+class Desktop:
+    """A window for each display. Those without a place of their own share the main monitor."""
 
-def open_windows(
-    context: Any, sizes: dict[str | None, Size], outputs: dict[str | None, OutputEntry | None],
-    monitor: str | None, quad: bool,
-) -> dict[str | None, Window]:  # fmt: skip
-    """Those without a place of their own share the main monitor."""
-    windows: dict[str | None, Window] = {}
-    for (name, output), (corner, fitted) in zip(
-        outputs.items(), tiled([*sizes.values()]), strict=True
-    ):
-        named, place = monitor or (output and output.monitor), output and output.window
-        screen = Monitor.named(named) if named else None
-        windows[name] = window = Window(
-            context, sizes[name] if place else fitted, screen, bool(place), quad
-        )
-        if output and not screen:
-            glfw.set_window_pos(window.handle, *(place or corner))
-        if output and (screen or place):
-            window.projector = output.projector, sizes[name]
+    def __init__(self, context: Any, monitor: str | None, quad: bool) -> None:
+        self.on_new_window: Callable[[Any], None] = _close_on_escape
+        self._context = context
+        self._monitor = monitor
+        self._quad = quad
+        self._windows: dict[str | None, Window] = {}
+        self._layout: object = None
+
+    def windows_for(
+        self, sizes: dict[str | None, Size], rig: RigEntry | None
+    ) -> dict[str | None, Window]:
+        """They open again only if a build has changed them."""
+        outputs = [rig.output(name) if rig and name else None for name in sizes]
+        if (sizes, outputs) == self._layout:
+            return self._windows
+        if self._monitor and len(sizes) > 1:
+            raise UserError("--monitor takes one display. Add --projector, or use the key monitor.")
+        self._layout = sizes, outputs
+        while self._windows:
+            glfw.destroy_window(self._windows.popitem()[1].handle)
+        tiles = tiled([*sizes.values()])
+        for name, output, (corner, fitted) in zip(sizes, outputs, tiles, strict=True):
+            named = self._monitor or (output and output.monitor)
+            monitor = Monitor.named(named) if named else None
+            place = output and output.window
+            size = sizes[name] if place else fitted
+            window = Window(self._context, size, monitor, bool(place), self._quad)
+            if output and not monitor:
+                glfw.set_window_pos(window.handle, *(place or corner))
+            if output and (monitor or place):
+                window.projector = output.projector, sizes[name]
+                window.keep_place()
+            self.on_new_window(window.handle)
+            self._windows[name] = window
+        return self._windows
+
+    def poll(self, seconds: float) -> None:
+        if seconds:
+            glfw.wait_events_timeout(seconds)
+        else:
+            glfw.poll_events()
+        for window in self._windows.values():
             window.keep_place()
-    return windows
+
+
+def _close_on_escape(handle: Any) -> None:
+    def on_key(handle: Any, code: int, *_: int) -> None:
+        if code == glfw.KEY_ESCAPE:
+            glfw.set_window_should_close(handle, True)
+
+    glfw.set_key_callback(handle, on_key)
 
 
 def _fence() -> Any:

@@ -104,7 +104,7 @@ def test_a_wand_switches_and_moves_a_viewer_without_a_window(built, gl, monkeypa
     def drawn(displays, state, *more):
         states.append(state)
         if state.lamps and len(states) > 5:
-            displays._frames_left = 1
+            displays.frames_left = 1
         draw(displays, state, *more)
 
     def send():
