@@ -101,6 +101,10 @@ class Material(Finish):
         return any(self.emission) or (self.unlit and any(self.colour))
 
     @property
+    def emits_its_colour(self) -> bool:
+        return self.unlit and not any(self.emission)
+
+    @property
     def has_alpha(self) -> bool:
         return self.opacity < 1 or "opacity" in self.maps or self.has_vertex_alpha
 

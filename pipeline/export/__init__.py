@@ -1,1 +1,1 @@
-"""A rig in other players' formats: MPCDI, PFM, Bourke meshes and PNG."""
+"""A rig as MPCDI, PFM, Bourke meshes and PNG, for other players; and a scene as glTF."""

@@ -22,12 +22,17 @@ from cavebake.pipeline.rig.maps import grids
 _WIDEST_FRUSTUM = 85.0  # degrees from its axis
 _MESH_CELLS = 160  # along the longer side
 _MOST_BEYOND = 0.02  # of a projector's light
+_CONE_SAMPLES = 20_000  # directions, and...
+_CONE_STEPS = 200  # ...steps, in the search for the smallest cone around a picture
+_FRUSTUM_MARGIN = 0.1  # degrees
+_SEAM_JUMP = 0.25  # of a panorama's width, between neighbouring nodes
 
 
 def exported(rig: Rig, form: str, maps_of: Callable[[str], ProjectorMaps]) -> Iterator[bytes]:
     """The files, in the order of `pipeline.tasks.exports.file_names`."""
     style = rig.exchange.conventions()
-    archive = mpcdi.Writer(form[-2:], style)
+    profile = form.removeprefix("mpcdi-")
+    archive = mpcdi.Writer(profile, style)
     for name, projector in rig.projector.items():
         maps = _with_insets_cut(maps_of(name), name, rig)
         if form == "png":
@@ -38,16 +43,19 @@ def exported(rig: Rig, form: str, maps_of: Callable[[str], ProjectorMaps]) -> It
         elif form.startswith("pfm"):
             yield _warp(maps, name, rig, rig.canvas("flat") if form == "pfm" else None)
         else:
-            archive.add(region := _region(maps, name, rig, form))
+            region = _region(maps, name, rig, form)
+            archive.add(region)
             if rig.one_archive_each(form):
-                (alone := mpcdi.Writer(form[-2:], style)).add(region)
+                alone = mpcdi.Writer(profile, style)
+                alone.add(region)
                 yield alone.finish()
     if form.startswith("mpcdi"):
         yield archive.finish()
 
 
 def tell_of_players(rig: Rig, form: str) -> None:
-    suited, named = suited_players(rig.exchange.conventions(), form), rig.exchange.player
+    suited = suited_players(rig.exchange.conventions(), form)
+    named = rig.exchange.player
     readers = " or ".join(f'"{name}"' for name, p in PLAYERS.items() if form in p.reads)
     if named and form not in PLAYERS[named].reads:
         warn(f"{named} does not play {form}. Export one of {', '.join(PLAYERS[named].reads)}.")
@@ -60,29 +68,33 @@ def tell_of_players(rig: Rig, form: str) -> None:
 
 
 def _with_insets_cut(maps: ProjectorMaps, name: str, rig: Rig) -> ProjectorMaps:
-    """As the viewer parts a picture that lies on the screen."""
-    keys, viewer = rig.projector[name], np.array(rig.viewer)
-    eyes = {
-        side: viewer + sign * rig.eye_distance / 2 * np.eye(3)[0] for side, sign in SIDES.items()
-    }
-    if not (partition := Partition.of(maps.insets, maps.frame[:0], keys.inset, eyes, keys.eye)):
+    """As the viewer shares out a picture that lies on the screen."""
+    keys = rig.projector[name]
+    to_right_eye = np.array([rig.eye_distance / 2, 0, 0])
+    eyes = {side: np.add(rig.viewer, sign * to_right_eye) for side, sign in SIDES.items()}
+    partition = Partition.of(maps.insets, maps.frame[:0], keys.inset, eyes, keys.eye)
+    if not partition:
         return maps
     return replace(maps, blend=maps.blend * partition.share_of(maps.warp[..., :3]))
 
 
 def _region(maps: ProjectorMaps, name: str, rig: Rig, form: str) -> mpcdi.RegionFiles:
-    style, alpha = rig.exchange.conventions(), _alpha(maps) ** (1 / mpcdi.ALPHA_GAMMA)
+    style = rig.exchange.conventions()
     frustum = _frustum(maps, name, rig) if form == "mpcdi-3d" else None
     if frustum and style.sgct_mpcdi:
-        offsets = grids.offsets_of(_uv(maps, name, rig, frustum))
-        warp = _encoded(
-            np.dstack([offsets * [1, 1 if style.v == "up" else -1], 0 * offsets[..., 0]]), style
-        )
+        across, up = grids.offsets_of(_uv(maps, name, rig, frustum)).transpose(2, 0, 1)
+        warp = _encoded(np.dstack([across, up if style.v == "up" else -up, 0 * across]), style)
     else:
         warp = _warp(maps, name, rig, rig.canvas("flat") if form == "mpcdi-2d" else frustum)
-    beta = _beta(maps, 1 if style.linear_beta else mpcdi.ALPHA_GAMMA)
+    alpha = _alpha(maps) ** (1 / mpcdi.ALPHA_GAMMA)
     return mpcdi.RegionFiles(
-        name, rig.projector[name].size, frustum, warp, _png(alpha), alpha.shape[2], beta
+        name=name,
+        size=rig.projector[name].size,
+        frustum=frustum,
+        warp=warp,
+        alpha=_png(alpha),
+        alpha_channels=alpha.shape[2],
+        beta=_beta(maps, 1 if style.linear_beta else mpcdi.ALPHA_GAMMA),
     )
 
 
@@ -92,7 +104,8 @@ def _points(maps: ProjectorMaps) -> Array:
 
 def _uv(maps: ProjectorMaps, name: str, rig: Rig, canvas: Canvas) -> Array:
     uv = canvas.uv_of(_points(maps) - rig.viewer)
-    beyond = maps.blend[~(abs(uv - 0.5) <= 0.5).all(axis=2)].sum() / max(maps.blend.sum(), 1e-9)
+    is_within = (abs(uv - 0.5) <= 0.5).all(axis=2)
+    beyond = maps.blend[~is_within].sum() / max(maps.blend.sum(), 1e-9)
     if beyond > _MOST_BEYOND:
         warn(f"{beyond:.0%} of '{name}' lies beyond the {canvas.layout} picture. Set `content`.")
     return uv
@@ -104,7 +117,8 @@ def _warp(maps: ProjectorMaps, name: str, rig: Rig, canvas: Canvas | None) -> by
         values = _points(maps)
     else:
         u, v = _uv(maps, name, rig, canvas).transpose(2, 0, 1)
-        values = np.dstack([u, v if style.v == "up" else 1 - v, u - u])
+        zero_or_nan = u - u
+        values = np.dstack([u, v if style.v == "up" else 1 - v, zero_or_nan])
     return _encoded(values, style)
 
 
@@ -115,9 +129,11 @@ def _encoded(values: Array, style: Conventions) -> bytes:
 def _frustum(maps: ProjectorMaps, name: str, rig: Rig) -> Canvas:
     directions = unit(maps.warp[maps.warp[..., 3] > 0, :3] - rig.viewer)
     directions = directions if len(directions) else np.array([[0.0, 0.0, -1.0]])
-    look, few = unit(directions.sum(axis=0)), directions[:: len(directions) // 20000 + 1]
-    for step in range(2, 200):  # towards the middle of the smallest cone around them
-        look = unit(look + (few[np.argmin(dots(few, look))] - look) / step)
+    look = unit(directions.sum(axis=0))
+    samples = directions[:: len(directions) // _CONE_SAMPLES + 1]
+    for step in range(2, _CONE_STEPS):  # towards the middle of the smallest cone around them
+        farthest = samples[np.argmin(dots(samples, look))]
+        look = unit(look + (farthest - look) / step)
     axes = world_from_camera(look)
     local = directions @ axes
     angles = np.degrees(np.arctan2(local[:, :2], -local[:, 2:]))
@@ -126,7 +142,7 @@ def _frustum(maps: ProjectorMaps, name: str, rig: Rig) -> Canvas:
             f"'{name}' fills more of the view than one frustum can hold. "
             'Export "mpcdi-a3" or "bourke" in place of "mpcdi-3d".'
         )
-    edges = [*angles.min(axis=0) - 0.1, *angles.max(axis=0) + 0.1]
+    edges = [*angles.min(axis=0) - _FRUSTUM_MARGIN, *angles.max(axis=0) + _FRUSTUM_MARGIN]
     return Canvas("flat", look.tolist(), axes[:, 1].tolist(), edges)
 
 
@@ -148,18 +164,22 @@ def _png(signal: Array) -> bytes:
 
 
 def _mesh(maps: ProjectorMaps, name: str, rig: Rig) -> Array:
-    (height, width), canvas = maps.blend.shape, rig.canvas("fisheye")
+    """(rows, columns, 5): each node's x, y, u, v and intensity, in Paul Bourke's format."""
+    height, width = maps.blend.shape
+    canvas = rig.canvas("fisheye")
     cell = max(max(width, height) / _MESH_CELLS, 1)
     x, y = (np.linspace(0, 1, int(np.ceil(side / cell)) + 1) for side in (width, height))
     intensity = _alpha(maps).mean(axis=2) ** (1 / rig.projector[name].gamma)
     values = np.dstack([_uv(maps, name, rig, canvas), intensity])
     values = grids.sampled(values, x * width - 0.5, (1 - y) * height - 0.5)
-    unlit, u = np.isnan(values[..., 0]), values[..., 0]
+    u = values[..., 0]
+    unlit = np.isnan(u)
     # SGCT draws a cell with an unlit corner too, and would sweep across the picture towards 0, 0.
     places = grids.filled(values[..., :2])
     if canvas.layout == "panorama":  # a cell across its seam would show all of it, squeezed
         for marks, across in ((unlit, u), (unlit.T, u.T)):
-            marks[1:] |= (torn := abs(np.diff(across, axis=0)) > 0.25)
+            torn = abs(np.diff(across, axis=0)) > _SEAM_JUMP
+            marks[1:] |= torn
             marks[:-1] |= torn
     nodes = np.meshgrid((2 * x - 1) * width / height, 2 * y - 1)
     return np.dstack([*nodes, places, np.where(unlit, -1, values[..., 2].clip(0, 1))])

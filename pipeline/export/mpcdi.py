@@ -12,6 +12,7 @@ from cavebake.pipeline.project.players import Conventions
 
 ALPHA_GAMMA = 2.2
 
+_UNIX = 3
 _IN_VERSION_2 = {
     "Xresolution": "xResolution",
     "Yresolution": "yResolution",
@@ -35,39 +36,30 @@ class RegionFiles:
 
 class Writer:
     def __init__(self, profile: str, conventions: Conventions) -> None:
-        self._profile, self._conventions, self._memory = profile, conventions, io.BytesIO()
+        self._profile = profile
+        self._conventions = conventions
+        self._memory = io.BytesIO()
         self._zip = zipfile.ZipFile(self._memory, "w")
-        # Readers want a date, and a true one would make every build differ.
         self._root = Element(
-            "MPCDI", profile=profile, version="1.0", level="1", date="2000-01-01T00:00:00Z",
+            "MPCDI",
+            profile=profile,
+            version="1.0",
+            level="1",
+            date="2000-01-01T00:00:00Z",  # readers want one, and a true one would change each build
             cavebake=conventions.stated(),
-        )  # fmt: skip
+        )
         self._buffer = SubElement(SubElement(self._root, "display"), "buffer", id="buffer")
         self._files = SubElement(self._root, "files")
 
     def add(self, parts: RegionFiles) -> None:
-        name = parts.name
         resolution = {"Xresolution": str(parts.size[0]), "Yresolution": str(parts.size[1])}
-        self._buffer.attrib = self._buffer.attrib | resolution | self._buffer.attrib
-        region = SubElement(
-            self._buffer, "region", {"id": name} | resolution, x="0", y="0", xsize="1", ysize="1"
-        )
+        for key, value in resolution.items():  # the buffer takes the first region's
+            self._buffer.attrib.setdefault(key, value)
+        whole_buffer = {"x": "0", "y": "0", "xsize": "1", "ysize": "1"}
+        region = SubElement(self._buffer, "region", {"id": parts.name} | resolution | whole_buffer)
         if parts.frustum:
             _with_children(region, "frustum", **_angles(parts.frustum))
-        files = SubElement(self._files, "fileset", region=name)
-        _with_children(
-            files, "geometryWarpFile", path=self._store(f"{name}.pfm", parts.warp),
-            geometricUnit="m" if self._profile == "a3" else "2D", interpolation="linear",
-            originof3DData="floorCenter" if self._profile == "a3" else "idealEyePoint",
-        )  # fmt: skip
-        _with_children(
-            files, "alphaMap", path=self._store(f"{name}-alpha.png", parts.alpha),
-            componentDepth=parts.alpha_channels, bitDepth=8, gammaEmbedded=ALPHA_GAMMA,
-        )  # fmt: skip
-        _with_children(
-            files, "betaMap", path=self._store(f"{name}-beta.png", parts.beta), componentDepth=1,
-            bitDepth=8, gammaEmbedded=1.0 if self._conventions.linear_beta else ALPHA_GAMMA,
-        )  # fmt: skip
+        self._add_fileset(parts)
 
     def finish(self) -> bytes:
         if self._conventions.sgct_mpcdi:
@@ -80,10 +72,39 @@ class Writer:
         self._zip.close()
         return self._memory.getvalue()
 
+    def _add_fileset(self, parts: RegionFiles) -> None:
+        files = SubElement(self._files, "fileset", region=parts.name)
+        holds_points = self._profile == "a3"
+        _with_children(
+            files,
+            "geometryWarpFile",
+            path=self._store(f"{parts.name}.pfm", parts.warp),
+            geometricUnit="m" if holds_points else "2D",
+            interpolation="linear",
+            originof3DData="floorCenter" if holds_points else "idealEyePoint",
+        )
+        _with_children(
+            files,
+            "alphaMap",
+            path=self._store(f"{parts.name}-alpha.png", parts.alpha),
+            componentDepth=parts.alpha_channels,
+            bitDepth=8,
+            gammaEmbedded=ALPHA_GAMMA,
+        )
+        _with_children(
+            files,
+            "betaMap",
+            path=self._store(f"{parts.name}-beta.png", parts.beta),
+            componentDepth=1,
+            bitDepth=8,
+            gammaEmbedded=1.0 if self._conventions.linear_beta else ALPHA_GAMMA,
+        )
+
     def _store(self, name: str, data: bytes) -> str:
         """Uncompressed: floats hardly shrink, and the bytes do not depend on a zlib's version."""
         member = zipfile.ZipInfo(name)
-        member.create_system, member.external_attr = 3, 0o644 << 16
+        member.create_system = _UNIX  # on any machine
+        member.external_attr = 0o644 << 16
         self._zip.writestr(member, data)
         return name
 

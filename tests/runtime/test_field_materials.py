@@ -5,7 +5,7 @@ import pytest
 
 from support.expectations import check_expectations
 from support.meshes import floor
-from support.scenes import matte, write_scene
+from support.scenes import matte, pbr, write_scene
 
 pytestmark = pytest.mark.usefixtures("gl")
 
@@ -86,6 +86,31 @@ def test_vertex_alpha_cuts_out_and_casts_its_shadow(project):
     keys = "eye = [0, 0.5, 0]\nlook = [0, -1, 0.001]"
     write_scene(project, keys, "uniform = 1", (floor(), matte(1)), roof)
     np.testing.assert_allclose(middles(project), 0.5, atol=0.02)  # half of the roof is there
+
+
+def test_a_mirror_shows_vertex_colours_alphas_second_uvs_and_a_fine_textures_mean(project):
+    """Four unlit tiles lie above the eye, which looks down into a mirror."""
+    checker = np.indices((1024, 1024, 3))[:2].sum(axis=0) % 2 * 255
+    halves = np.repeat([[(255, 0, 0), (0, 0, 255)]], 8, axis=1)
+    second_uvs = {
+        "TEXCOORD_0": np.full((2, 3, 2), 0.25),
+        "TEXCOORD_1": np.full((2, 3, 2), 0.75),
+    }
+    tiles = [
+        (pbr(unlit={}), {"COLOR_0": np.tile([0.25, 0.5, 0.75], (2, 3, 1))}),
+        (pbr(unlit={}, alphaMode="BLEND"), {"COLOR_0": np.tile([1, 1, 1, 0.25], (2, 3, 1))}),
+        (pbr(unlit={}, texture={"index": 0}), {}),
+        (pbr(unlit={}, texture={"index": 1, "texCoord": 1}), second_uvs),
+    ]
+    places = [(2, 0, 2), (-2, 0, 2), (2, 0, -2), (-2, 0, -2)]
+    parts = [(floor(2, 2) + place, *tile) for place, tile in zip(places, tiles, strict=True)]
+    mirror = floor(), pbr(metallic=1, roughness=0)
+    keys = "eye = [0, 1, 0]\nlook = [0, -1, 0.001]"
+    write_scene(project, keys, "uniform = 0", mirror, *parts, images=[checker, halves]).bake()
+    picture = project.view("--fov", 60, size="32x32")
+    quarters = picture.reshape(2, 16, 2, 16, 3)[:, 4:12, :, 4:12].mean(axis=(1, 3))
+    expected = [[(0.25, 0.5, 0.75), (0.25,) * 3], [(0.5,) * 3, (0, 0, 1)]]
+    np.testing.assert_allclose(quarters, expected, atol=0.02)
 
 
 @pytest.mark.parametrize("keys", ["", "albedo = 0.5"])

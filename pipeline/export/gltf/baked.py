@@ -31,16 +31,31 @@ from cavebake.shading.material import Material
 from cavebake.threads import for_spans
 
 _POINTS_A_PIECE = 1 << 14
+_LARGEST_FACE = 0.01  # of the scene's footprint: a larger face is sampled as if it had this area
 
 
 class SidePoints(NamedTuple):
     sides: Array  # (N,): twice the face, and one more for its back
     weights: Array  # (N, 2): of the face's corners 1 and 2
 
+    @property
+    def faces(self) -> Array:
+        return self.sides >> 1
+
+    @property
+    def signs(self) -> Array:
+        """(N, 1): 1 on a front, and -1 on a back."""
+        return 1 - 2 * (self.sides[:, None] & 1)
+
+    def take(self, chosen: Array | slice) -> "SidePoints":
+        return SidePoints(self.sides[chosen], self.weights[chosen])
+
 
 class ExportedScene:
     def __init__(self, transfer: Transfer, entry: SceneEntry) -> None:
-        self.transfer, self.name, self.traced = transfer, entry.name, TracedTransfer(transfer)
+        self.transfer = transfer
+        self.name = entry.name
+        self.traced = TracedTransfer(transfer)
         self.surface = self.traced.scene.surface
         self.panels = entry.panels
         views = (
@@ -48,7 +63,8 @@ class ExportedScene:
             for n in range(len(entry.seats) + 1)
         )
         self.viewpoints = [first_viewpoint(*view, transfer.bounds, 90, (1, 1)) for view in views]
-        self.eyes, self.is_inside = np.array([v.position for v in self.viewpoints]), bool(entry.eye)
+        self.eyes = np.array([viewpoint.position for viewpoint in self.viewpoints])
+        self.is_inside = bool(entry.eye)
 
     def new_file(self) -> Glb:
         glb = Glb(self.name, self.transfer.origin)
@@ -70,45 +86,39 @@ class ExportedScene:
         starts = np.resize(self.eyes, directions.shape)
         rays = self.traced.scene.rays
         found = SidePoints(np.empty(count, np.int64), np.empty((count, 2)))
-        for_spans(
-            lambda s: _cast(rays, starts[s], directions[s], found.sides[s], found.weights[s]),
-            count,
-            _POINTS_A_PIECE,
-        )
-        return SidePoints(*(part[found.sides != MISS] for part in found))
+
+        def cast(span: slice) -> None:
+            _cast(rays, starts[span], directions[span], found.take(span))
+
+        for_spans(cast, count, _POINTS_A_PIECE)
+        return found.take(found.sides != MISS)
 
     def all_over(self, count: int) -> SidePoints:
         """By area, of which a vast ground gets no more than the rest."""
-        most = np.prod(np.ptp(self.transfer.bounds, axis=0)[::2]) / 100 + 1e-12
+        width, _, depth = np.ptp(self.transfer.bounds, axis=0)
+        most = _LARGEST_FACE * width * depth + 1e-12
         sides, weights = spread_by_area(np.minimum(self.traced.scene.areas, most).repeat(2), count)
         return SidePoints(sides, weights[:, 1:])
 
     def interpolated(self, rows: Array, points: SidePoints) -> Array:
         """`rows` has one for each vertex."""
-        a, b, c = (
-            rows[corner].astype(np.float32) for corner in self.surface.faces[points.sides >> 1].T
-        )
+        corners = self.surface.faces[points.faces].T
+        a, b, c = (rows[corner].astype(np.float32) for corner in corners)
         return np.asarray(a + points.weights[:, :1] * (b - a) + points.weights[:, 1:] * (c - a))
 
     def vertex_colours(self, points: SidePoints) -> Array:
         """(N, 4), with their alpha."""
         colours = np.ones((len(points.sides), 4), np.float32)
-        for own, rows in (
-            (colours[:, :3], self.transfer.colours),
-            (colours[:, 3:], self.transfer.alphas),
-        ):
-            if len(rows):
-                own[:] = self.interpolated(rows, points).clip(0, 1)
-        return colours
+        if len(self.transfer.colours):
+            colours[:, :3] = self.interpolated(self.transfer.colours, points)
+        if len(self.transfer.alphas):
+            colours[:, 3:] = self.interpolated(self.transfer.alphas, points)
+        return colours.clip(0, 1)
 
     def normals_at(self, points: SidePoints) -> Array:
-        normals = self.interpolated(self.transfer.normals, points)
-        normals = np.where(
-            normals.any(axis=1, keepdims=True),
-            normals,
-            self.traced.scene.fronts[points.sides >> 1, :3],
-        )
-        return unit(normals) * (1 - 2 * (points.sides[:, None] & 1))
+        smooth = self.interpolated(self.transfer.normals, points)
+        flat = self.traced.scene.fronts[points.faces, :3]
+        return unit(np.where(smooth.any(axis=1, keepdims=True), smooth, flat)) * points.signs
 
 
 class LitScene:
@@ -116,7 +126,8 @@ class LitScene:
         lamps = scene.transfer.lamps
         levels = levels_of(lamps.names, [*light.lamps.items()])
         light.missing_unit.refuse_lamps(lamps.names, levels, scene.panels)
-        self._levels, self._light = levels * lamps.tints, light
+        self._levels = levels * lamps.tints
+        self._light = light
         self._rays = scene.traced.scene.rays
         self._baked = scene.traced.lit_by(light.lighting, levels)
         self.has_sun = bool(light.sun_illuminance.any())
@@ -130,14 +141,13 @@ class LitScene:
         """The baked light, and the direct light for each lux of sun."""
         baked, sunlit = np.zeros((2, len(points.sides), 3), np.float32)
         sun = vector(self._light.sun_direction * self.has_sun)
-        sides, weights = points.sides.astype(np.int64), np.ascontiguousarray(points.weights, float)
-        for_spans(
-            lambda s: _light_at(
-                self._rays, self._baked, sun, sides[s], weights[s], baked[s], sunlit[s]
-            ),
-            len(sides),
-            _POINTS_A_PIECE,
-        )
+        weights = np.ascontiguousarray(points.weights, float)
+        typed = SidePoints(points.sides.astype(np.int64), weights)  # so that it compiles once
+
+        def light(span: slice) -> None:
+            _light_at(self._rays, self._baked, sun, typed.take(span), baked[span], sunlit[span])
+
+        for_spans(light, len(points.sides), _POINTS_A_PIECE)
         return baked, sunlit
 
     def faces_sun(self, normals: Array) -> Array:
@@ -146,29 +156,26 @@ class LitScene:
     def emission_of(self, material: Material) -> Array:
         """What its texture multiplies, with its dimmer."""
         level = 1 if material.lamp_group == NO_GROUP else self._levels[material.lamp_group]
-        is_plain = material.unlit and not any(material.emission)
-        return np.asarray(np.multiply(material.colour if is_plain else material.emission, level))
+        emission = material.colour if material.emits_its_colour else material.emission
+        return np.asarray(np.multiply(emission, level))
 
 
 @compiled
-def _cast(scene: RayScene, starts: Array, directions: Array, sides: Array, weights: Array) -> None:
-    for n in range(len(sides)):
+def _cast(scene: RayScene, starts: Array, directions: Array, found: SidePoints) -> None:
+    for n in range(len(starts)):
         hit = intersect(scene, row(starts, n), row(directions, n))
-        sides[n], weights[n, 0], weights[n, 1] = hit.side, hit.u, hit.v
+        found.sides[n] = hit.side
+        found.weights[n, 0] = hit.u
+        found.weights[n, 1] = hit.v
 
 
 @compiled
 def _light_at(
-    scene: RayScene,
-    light: BakedLight,
-    sun: Vec,
-    sides: Array,
-    weights: Array,
-    baked: Array,
-    sunlit: Array,
+    scene: RayScene, light: BakedLight, sun: Vec, points: SidePoints, baked: Array, sunlit: Array
 ) -> None:
-    for n in range(len(sides)):
-        side, u, v = sides[n], weights[n, 0], weights[n, 1]
+    for n in range(len(points.sides)):
+        side = points.sides[n]
+        u, v = points.weights[n, 0], points.weights[n, 1]
         add_to_row(baked, n, baked_radiance(light, Hit(side >> 1, side, u, v, 0.0), WHITE, BLACK))
         point = spawn_ray(scene, side, u, v)
         if dot(point.normal, sun) > 0 and dot(point.geometric_normal, sun) > 0:

@@ -19,7 +19,9 @@ _COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4"}
 _WRAPS = {"repeat": 10497, "clamp": 33071, "mirror": 33648}
 _NEAREST = 9728
-_VERTICES, _INDICES = 34962, 34963
+_ARRAY_BUFFER = 34962
+_ELEMENT_ARRAY_BUFFER = 34963
+_HEADER_BYTES = 28  # the file's, and those of its two chunks
 _FOV = math.radians(65)  # from top to bottom
 
 
@@ -28,16 +30,17 @@ class Glb:
 
     def __init__(self, name: str, origin: Array) -> None:
         self._lists: dict[str, list[Json]] = {}
-        self._parts, self._size = list[bytes](), 0
-        self._primitives, self._extensions = list[Json](), set[str]()
+        self._parts: list[bytes] = []  # of the binary chunk
+        self._size = 0
+        self._primitives: list[Json] = []
+        self._extensions: set[str] = set()
         self._images: dict[bytes, int] = {}
         self._origin = origin
         self._add("nodes", {"name": name, "mesh": 0, "translation": origin.tolist()})
 
     def add_camera(self, viewpoint: Viewpoint, near: float) -> None:
-        camera = self._add(
-            "cameras", {"type": "perspective", "perspective": {"yfov": _FOV, "znear": near}}
-        )
+        lens = {"yfov": _FOV, "znear": near}
+        camera = self._add("cameras", {"type": "perspective", "perspective": lens})
         matrix = np.eye(4)
         matrix[:3] = np.column_stack([viewpoint.axes, viewpoint.position + self._origin])
         self._add("nodes", {"name": "eye", "camera": camera, "matrix": matrix.T.ravel().tolist()})
@@ -45,33 +48,27 @@ class Glb:
     def add_primitive(self, material: Json, faces: Array, attributes: dict[str, Array]) -> None:
         """Integer attributes stand for 0 to 1."""
         self._extensions |= material.get("extensions", {}).keys()
-        accessors = {name: self._accessor(rows, _VERTICES) for name, rows in attributes.items()}
-        self._primitives.append({
-            "attributes": accessors,
-            "indices": self._accessor(faces.reshape(-1, 1).astype(np.uint32), _INDICES),
-            "material": self._add("materials", material),
-        })  # fmt: skip
+        accessors = {name: self._accessor(rows, _ARRAY_BUFFER) for name, rows in attributes.items()}
+        indices = self._accessor(faces.reshape(-1, 1).astype(np.uint32), _ELEMENT_ARRAY_BUFFER)
+        number = self._add("materials", material)
+        self._primitives.append({"attributes": accessors, "indices": indices, "material": number})
 
     def reference(self, texture: Texture, pixels: Array, uv_sets: tuple[int, int]) -> Json:
-        """To these pixels, placed as that texture is. `uv_sets` are the file's for its 0 and 1."""
-        if (png := png_of(pixels)) not in self._images:
+        """To these pixels, mapped as that texture is. `uv_sets` are the file's for its 0 and 1."""
+        png = png_of(pixels)
+        if png not in self._images:
             image = {"bufferView": self._view(png), "mimeType": "image/png"}
             self._images[png] = self._add("images", image)
-        wraps = {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
-        sampler = self._add(
-            "samplers", wraps | ({"magFilter": _NEAREST} if texture.nearest else {})
-        )
+        sampling = {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
+        if texture.nearest:
+            sampling["magFilter"] = _NEAREST
+        sampler = self._add("samplers", sampling)
         index = self._add("textures", {"source": self._images[png], "sampler": sampler})
-        found: Json = {"index": index, "texCoord": uv_sets[texture.uv_set]}
-        a, b, du, c, d, dv = map(float, texture.transform)
-        if (a, b, du, c, d, dv) != (1, 0, 0, 0, 1, 0):
-            turn = math.atan2(-c, a)
-            scale = [math.hypot(a, c), b * math.sin(turn) + d * math.cos(turn)]
-            found["extensions"] = {
-                "KHR_texture_transform": {"offset": [du, dv], "rotation": turn, "scale": scale}
-            }
+        info: Json = {"index": index, "texCoord": uv_sets[texture.uv_set]}
+        if tuple(texture.transform) != (1, 0, 0, 0, 1, 0):
+            info["extensions"] = {"KHR_texture_transform": _decomposed(texture)}
             self._extensions.add("KHR_texture_transform")
-        return found
+        return info
 
     def finish(self, **extras: object) -> bytes:
         header = self._lists | {
@@ -84,7 +81,8 @@ class Glb:
         used = {"extensionsUsed": sorted(self._extensions)} if self._extensions else {}
         text = json.dumps(header | used, separators=(",", ":")).encode()
         text += b" " * (-len(text) % 4)
-        head = struct.pack("<4sIII4s", b"glTF", 2, 28 + len(text) + self._size, len(text), b"JSON")
+        file_size = _HEADER_BYTES + len(text) + self._size
+        head = struct.pack("<4sIII4s", b"glTF", 2, file_size, len(text), b"JSON")
         return b"".join([head, text, struct.pack("<I4s", self._size, b"BIN\0"), *self._parts])
 
     def _add(self, kind: str, item: Json) -> int:
@@ -107,6 +105,14 @@ class Glb:
         }
         if rows.dtype.kind == "f":
             accessor |= {"min": rows.min(axis=0).tolist(), "max": rows.max(axis=0).tolist()}
-        elif target == _VERTICES:
+        elif target == _ARRAY_BUFFER:
             accessor["normalized"] = True
         return self._add("accessors", accessor)
+
+
+def _decomposed(texture: Texture) -> Json:
+    """Its transform as an offset, a rotation and a scale."""
+    a, b, du, c, d, dv = map(float, texture.transform)
+    rotation = math.atan2(-c, a)
+    scale = [math.hypot(a, c), b * math.sin(rotation) + d * math.cos(rotation)]
+    return {"offset": [du, dv], "rotation": rotation, "scale": scale}

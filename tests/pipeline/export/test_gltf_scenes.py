@@ -149,3 +149,22 @@ def test_both_files_keep_vertex_alpha_and_each_kind_of_glass(project):
         np.testing.assert_allclose(sheet.alphas, (x + 1) / 2, atol=0.02)
         passing = [1 - p.material.opacity + p.material.colour[0] for p in panes]
         np.testing.assert_allclose(sorted(passing), [0.2, 0.8], atol=1e-6)
+
+
+def test_a_panel_without_a_dimmer_keeps_its_own_brightness(project):
+    """The lamps and the first panel take all sixteen groups."""
+    keys = 'export = ["gltf-lightmap"]\nlightmap_size = 64\n'
+    keys += "".join(f"lamp.l{n} = {{ position = [0, 1, 0], intensity = 1 }}\n" for n in range(15))
+    for name, z, white in (("first", 0.2, 500), ("second", -0.2, 20)):
+        corners = [[0.1, 0.3, z], [-0.1, 0.3, z], [-0.1, 0.4, z], [0.1, 0.4, z]]
+        keys += f"panel.{name} = {{ corners = {corners}, brdf = 0.1, white = {white} }}\n"
+    write_scene(project, keys, "uniform = 1", (floor(), matte(0.5))).run("build", "export")
+    materials = header(project.root / EXPORTS / "lightmap/scene.glb")["materials"]
+    nits = {
+        material["name"]: material["extensions"]["KHR_materials_emissive_strength"]
+        for material in materials[1:]
+    }
+    assert nits == {
+        "first": {"emissiveStrength": pytest.approx(500)},
+        "second": {"emissiveStrength": pytest.approx(20)},
+    }
