@@ -18,7 +18,6 @@ def with_gloss(colour):
 
 def middles(project, *options):
     """The mean of a narrow view, by the viewer and by the path tracer."""
-    project.bake()
     options = "--fov", 10, *options
     pictures = project.view(*options), project.reference(*options, size="8x6", samples=1024)
     return np.array([picture.mean(axis=(0, 1)) for picture in pictures])
@@ -75,7 +74,7 @@ def test_a_tangents_sign_turns_the_bitangent(project, w, side, is_wound_backward
     lamp = f"lamp.l = {{ position = [0, {866 * side}, {-500 * side}], intensity = 1e6 }}"
     keys = f"eye = [0, {side}, 0]\nlook = [0, {-side}, 0.001]\n{lamp}"
     part = triangles, matte(1, normalTexture={"index": 0}), frame
-    write_scene(project, keys, "uniform = 0", part, images=[tilted]).bake()
+    write_scene(project, keys, "uniform = 0", part, images=[tilted])
     true = project.reference("--fov", 10, size="4x4", samples=16).mean() * np.pi
     assert true == pytest.approx(1 if w > 0 else 0.5, abs=0.03)
 
@@ -130,11 +129,10 @@ def test_emission_names_a_part_of_a_shared_material(project, keys):
     assert project.edit("= 7", "= 8").bake().ran == {"transfer:s"}
 
 
-@pytest.mark.parametrize("scene", ["ground", "bare"])
+@pytest.mark.parametrize("scene", ["ground", pytest.param("bare", marks=pytest.mark.slow)])
 def test_no_sun_leaks_along_a_rooms_corners(field, scene):
     """The room is open behind the eye, and the sun is before it. Its light would be ten times the sky's."""
     project = field("sun-leak-corners")
-    project.bake()
     picture = project.view("--scene", scene, size="640x480")
     true = project.reference("--scene", scene, size="16x12", samples=512)
     assert picture.max() < 1.5 * true.max()

@@ -58,21 +58,9 @@ def _add_photographed_rig(project):
     lens = 'size = [100, 80], lens = "fisheye"'
     rig = f'[rig.c]\nsurface = "room.obj"\nprojector.p = {{ {lens}, fov = 100, position = [0, 0.1, 0], look = [1, -1, -1] }}\n'
     text = project.file.read_text()
-    camera = (
-        "--at",
-        "0,0,0",
-        "--look",
-        "1,-1,-1",
-        "--fov",
-        150,
-        "--size",
-        "300x300",
-        "--baseline",
-        0.1,
-    )
-    project.write(text + rig).run(
-        "simulate", "--rig", "c", "--gray-codes", *camera, "-o", "assets/shots"
-    )
+    camera = "--at 0,0,0 --look 1,-1,-1 --fov 150 --size 300x300 --baseline 0.1"
+    project.write(text + rig)
+    project.run(*f"simulate --rig c --gray-codes {camera} -o assets/shots".split())
     project.write(
         f'{text}[rig.c]\ncalibration = {{ photographs = "shots", cameras = "shots/cameras.yml" }}\nprojector.p = {{ {lens} }}'
     )

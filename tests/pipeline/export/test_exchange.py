@@ -44,8 +44,13 @@ def shown(project, source):
     }
 
 
+@pytest.fixture(scope="module")
+def before(source, gl):
+    return shown(source, source)
+
+
 @pytest.mark.parametrize("form", ["a3", "3d", "2d", "pfm", "pfm-3d", "bourke"])
-def test_an_asymmetric_picture_survives_export_and_import(source, project, gl, form):
+def test_an_asymmetric_picture_survives_export_and_import(source, project, before, form):
     folder = (source.build / "exports" / "r").as_posix()
     keys = {
         "pfm": files(folder, "pfm/{1}.pfm"),
@@ -55,7 +60,7 @@ def test_an_asymmetric_picture_survives_export_and_import(source, project, gl, f
     project.write(
         "[rig.r]\n" + CONTENT + keys.get(form, f'mpcdi = "{folder}/r-{form}.mpcdi"')
     ).bake()
-    before, after = shown(source, source), shown(project, source)
+    after = shown(project, source)
     for name, image in before.items():
         lift = source.dataset(f"rigs/r/{name}.h5", "lift").max() * (form == "bourke")  # it has none
         assert np.percentile(abs(after[name] - image), 99.5) < 0.006 + lift
@@ -173,11 +178,9 @@ def test_a_faulty_archive_gets_its_cause(source, project, change, words):
 
 @pytest.mark.parametrize("name", ["r-3d.mpcdi", "pfm/a.pfm", "bourke/a.data"])
 def test_random_damage_never_crashes(source, project, name):
-    data, random, path = (
-        (source.build / "exports/r" / name).read_bytes(),
-        np.random.default_rng(0),
-        project.assets / name.rpartition("/")[2],
-    )
+    data = (source.build / "exports/r" / name).read_bytes()
+    random = np.random.default_rng(0)
+    path = project.assets / name.rpartition("/")[2]
     project.write(
         "[rig.r]\n"
         + (
@@ -216,9 +219,7 @@ def test_masters_and_panoramas_show_through_any_rig(project, gl, layout, width):
     project.write(
         f"[rig.r]\nlevelling = 0\nsurface.dome = {{ radius = 3, centre = [0, 1.6, 0] }}\nprojector.p = {{ {lens} }}"
     ).bake()
-    warp, drive = (
-        project.dataset("rigs/r/p.h5", "warp"),
-        project.drives("--image", "picture.exr")["p"],
-    )
+    warp = project.dataset("rigs/r/p.h5", "warp")
+    drive = project.drives("--image", "picture.exr")["p"]
     lit = warp[..., 3] > 0
     assert np.percentile(abs(drive[lit] - 0.5 - (warp[lit, :3] - [0, 1.6, 0]) / 6), 98) < 0.003
