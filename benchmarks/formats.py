@@ -59,12 +59,13 @@ def _compare(name: str, quality: str, folder: Path) -> None:
     again = _view(name, folder, frame, 1e-4, quality=quality)
     print(f"{name}, baked again with the eye 0.1 mm off: {error_and_bias(again, known)[0]:.2%}")
     for path in (folder / "model.fbx", folder / "model.usdz"):
-        frame, own_bounds, own_area = _shape(path)
-        moved = abs(own_bounds - bounds).max() / np.ptp(bounds, axis=0).max()
+        frame, saved_bounds, saved_area = _shape(path)
+        moved = abs(saved_bounds - bounds).max() / np.ptp(bounds, axis=0).max()
         view = _view(name, folder, frame, mesh=str(path), quality=quality)
         error, bias = error_and_bias(view, known)
         print(
-            f"{name}{path.suffix}: bounds {moved:.1e}, area {own_area / area - 1:+.1e}, view {error:.2%}, bias {bias:+.2%}",
+            f"{name}{path.suffix}: bounds {moved:.1e}, area {saved_area / area - 1:+.1e}, "
+            f"view {error:.2%}, bias {bias:+.2%}",
             flush=True,
         )
 

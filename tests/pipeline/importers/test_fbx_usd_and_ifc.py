@@ -1,4 +1,5 @@
 import importlib.util
+from functools import cache
 
 import numpy as np
 import pytest
@@ -73,6 +74,7 @@ def PointInstancer "Bolts" {
 """
 
 
+@cache
 def in_metres(name):
     model = read_model(OWN / name)
     return model, scene_from_file(model.metres_per_unit or 1, model.up or "y")
@@ -94,7 +96,8 @@ def test_each_part_lies_where_it_does_in_the_glb(name, part):
 
 @blenders
 def test_materials_and_textures(name):
-    pieces = {piece.material.name: piece for piece in read_model(OWN / name).pieces}
+    model, _ = in_metres(name)
+    pieces = {piece.material.name: piece for piece in model.pieces}
     brass, glass, cloth = (pieces[name].material for name in ("Brass", "Glass", "Cloth"))
     assert (*brass.colour, brass.metallic, brass.roughness) == pytest.approx(
         (0.8, 0.5, 0.1, 1, 0.25), abs=1e-4
@@ -115,7 +118,8 @@ def test_materials_and_textures(name):
 
 @blenders
 def test_lamps_match_the_glbs(name):
-    (model, frame), true = in_metres(name), read_model(OWN / "parts.glb").lamps
+    model, frame = in_metres(name)
+    true = read_model(OWN / "parts.glb").lamps
     lamps = {lamp.name: lamp for lamp in model.lamps}
     assert len(lamps) == len(true) == 3
     for other in true:
@@ -144,7 +148,7 @@ def staged(project):
     return project.write('[scene.car]\nmesh = "car.usda"\n')
 
 
-def test_a_stage_is_composed(staged):
+def test_a_stage_is_composed(staged, in_this_process):
     model = read_model(staged.assets / "car.usda")
     assert (model.metres_per_unit, model.up, model.variants) == (0.01, "z", ["cloth", "leather"])
     assert area(triangles_in(staged.assets / "car.usda")) == pytest.approx(2 * 2500 + 3 * 24)
@@ -167,7 +171,7 @@ def test_layers_and_textures_are_dependencies(staged):
     assert "seat.usda" in staged.run("build", "mesh").err
 
 
-def test_instances_count_towards_the_limit(tmp_path):
+def test_instances_count_towards_the_limit(tmp_path, in_this_process):
     levels = ['class "L0" { def Cube "C" {}\n}']
     for level in range(1, 10):
         copy = 'def Xform "C{}" (instanceable = true; references = </L{}>) {{}}\n'
@@ -220,6 +224,7 @@ def test_a_syntax_error_has_its_line(project):
     assert "line 5:" in project.refuses("inspect", "a.usda")
 
 
+@pytest.mark.slow
 def test_the_ifc_house_has_windows_and_no_spaces():
     model = read_model(shared("data/rooms/AC14-FZK-Haus.ifc"))
     assert model.windows == ["IfcWindow glazing", "IfcDoor glazing"]

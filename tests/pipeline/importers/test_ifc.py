@@ -17,6 +17,8 @@ from cavebake.pipeline.transfer.layout.views import make_views, places_in
 from support.expectations import check_expectations
 from support.files import Gltf, write_zip
 
+pytestmark = pytest.mark.usefixtures("in_this_process")
+
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
 RED, BLUE = (1, 0, 0), (0, 0, 1)
 
@@ -97,15 +99,6 @@ class Ifc:
             encoding="utf-8",
         )
         return self.path
-
-
-@pytest.fixture(autouse=True)
-def in_this_process(monkeypatch):
-    """A child takes a second to load the library. test_fbx_usd_and_ifc.py starts one."""
-    monkeypatch.setattr(
-        "cavebake.pipeline.importers.meshes.ifc.isolated",
-        lambda function, *arguments, keep: function(*arguments),
-    )
 
 
 def areas_by_colour(model, part):

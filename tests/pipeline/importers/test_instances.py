@@ -11,6 +11,8 @@ from cavebake.pipeline.importers.meshes import read_instanced
 from support.files import CORNERS, MESH_3MF, collada, model_3mf, write_zip
 from support.system import FIXTURES
 
+pytestmark = pytest.mark.usefixtures("in_this_process")
+
 # In millimetres. A chair stands at the origin; a second one is turned a quarter, at (2000, 0, 500);
 # a third is mirrored in x. The stool has a shape of its own.
 CHAIRS = """ISO-10303-21;

@@ -76,6 +76,7 @@ def test_an_eye_in_the_wrong_unit(project, scale, keys, words):
     assert words in project.write(ROOM + keys).bake().err
 
 
+@pytest.mark.slow
 def test_a_vast_ground_raises_no_python_warning(tmp_path):
     cavebake(tmp_path, "init", ".")
     write_obj(tmp_path / "assets" / "ground.obj", ground=floor(45))

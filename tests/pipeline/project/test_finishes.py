@@ -106,7 +106,10 @@ def test_presets(finished):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ("material.Stel.roughness = 1", "no material or part is called 'Stel'. Did you mean 'Steel'?"),
+        (
+            "material.Stel.roughness = 1",
+            "no material or part is called 'Stel'. Did you mean 'Steel'?",
+        ),
         ("material.Left.roughness = 35", "Left.roughness: expected a number from 0 to 1"),
         ("material.Left.ior = 0.9", "from 1 to 4"),
         ("material.Left.base_color = 1", "Did you mean 'base_colour'?"),
@@ -116,7 +119,7 @@ def test_presets(finished):
         ('variant = "Tan"', "has no variants"),
         ("variant = 1", "expected a name"),
     ],
-)  # fmt: skip
+)
 def test_mistakes(project, finished, keys, words):
     assert words in project.write(SCENE + keys).refuses("build", "mesh")
 

@@ -51,7 +51,7 @@ def test_a_texture_that_was_guessed_is_rebuilt_and_kept(field):
 
 
 @pytest.mark.parametrize("name", ["usd-udim", "usd-ies"])
-def test_tiles_and_profiles_are_found_in_a_package(tmp_path, name):
+def test_tiles_and_profiles_are_found_in_a_package(tmp_path, in_this_process, name):
     source = FIXTURES / "field" / name / "assets/m.usda"
     assert UsdUtils.CreateNewUsdzPackage(str(source), str(tmp_path / "m.usdz"))
     model = read_model(tmp_path / "m.usdz")

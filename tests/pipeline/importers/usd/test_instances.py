@@ -42,7 +42,7 @@ def test_an_instance_takes_its_colour_from_above(tmp_path):
     assert model.pieces[2].names == ("A", "Square", "Inner", "Blue")
 
 
-def test_copies_that_inherit_the_same_share_their_arrays(tmp_path):
+def test_copies_that_inherit_the_same_share_their_arrays(tmp_path, in_this_process):
     copies = instancer(
         "P", 3, "/P/Square", square(), coloured(RED, BLUE, RED, interpolation="vertex")
     )
@@ -193,7 +193,7 @@ def test_too_few_values_are_named(tmp_path):
         instancer("P", 2, "/Gone") + instancer("Q", 2, "/A").replace("rel prototypes = </A>", ""),
     ],
 )
-def test_a_stage_without_a_surface_is_not_called_damaged(tmp_path, content):
+def test_a_stage_without_a_surface_is_not_called_damaged(tmp_path, in_this_process, content):
     with pytest.raises(UserError, match="holds no triangles") as refusal:
         read_model(write_stage(tmp_path / "a.usda", content))
     assert "cut off" not in str(refusal.value)

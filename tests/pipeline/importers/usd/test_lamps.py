@@ -206,7 +206,7 @@ def test_what_is_not_light_is_named(tmp_path):
     assert all(words in notes for words in ("shadow links", "settings for shadows", "DomeLights"))
 
 
-def test_a_luminance_holds_in_the_unit_that_the_project_gives(tmp_path):
+def test_a_luminance_holds_in_the_unit_that_the_project_gives(tmp_path, in_this_process):
     lights = prim('def SphereLight "L"'), prim('def DistantLight "Sun"', "float inputs:angle = 0")
     path = write_stage(tmp_path / "a.usda", square(), *lights, head="#usda 1.0\n")
     for metres, given in ((0.01, None), (1, 1)):

@@ -6,6 +6,8 @@ import pytest
 from support.expectations import check_expectations
 from support.usd import BINDS, material, moved, square, write_stage
 
+pytestmark = pytest.mark.usefixtures("in_this_process")
+
 FIELD = [
     "lamp-scale",
     "ies",
