@@ -16,8 +16,12 @@ from cavebake.shading.material import Material, Texture
 from cavebake.shading.shader_tables import ShaderTables
 
 _GLOW_TERMS = 3  # the last ones of a vector in version 1
-_OPAQUE, _WINDOW = -1, -3  # kinds of triangle in the BVH
-_BOX_ROWS, _TRIANGLE_ROWS = 2, 3
+
+# Of the BVH: two kinds of triangle, and the size of each record.
+_OPAQUE = -1
+_WINDOW = -3
+_BOX_ROWS = 2
+_TRIANGLE_ROWS = 3
 
 
 def mesh_from_1(stored: Stored) -> Stored:
