@@ -4,6 +4,7 @@ A reference that the test data lack is path-traced once, and kept with the bakes
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import OpenEXR
 from PIL import Image
 
 from benchmarks.cases import SCENES, SKIES, sky_path, write_project
-from benchmarks.harness import DATA, in_child
+from benchmarks.harness import DATA, run_cavebake
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.meshes import read_model
@@ -27,36 +28,74 @@ CASES = {
     "bmw": ("overcast", "sun"),
     "bmw-painted": ("overcast",),
 }
-SAMPLES, GIVEN_SAMPLES = 4096, 16384
+WIDTH, HEIGHT = 96, 72  # of the references
+SAMPLES = 4096
+GIVEN_SAMPLES = 16384  # of those in the test data
 GIVEN_NOISE = {"car-uniform": 0.006, "car-overcast": 0.006, "car-sun": 0.01, "room-overcast": 0.019}
+
+
+def stored_reference(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """From the test data, or else made once and kept."""
+    path = DATA / "references" / f"{name}.npz"
+    if not path.exists():
+        path = WORK / "references" / path.name
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path, **make())
+    return dict(np.load(path))
+
+
+def reference_of(passes: Array) -> dict[str, Any]:
+    """From an even number of independent RGBA pictures: their `radiance`, the `mask` of wholly
+    covered pixels, and the mean's own `noise`."""
+    mask = passes[..., 3].min(axis=0) > 0.9999
+    radiance = passes[..., :3].mean(axis=0)
+    half = passes[::2, ..., :3].mean(axis=0)
+    noise = abs(half - radiance)[mask].mean() / radiance[mask].mean()
+    return {"radiance": radiance, "mask": mask, "noise": noise}
 
 
 def reference(scene: str, light: str, *, faceted: bool = False) -> dict[str, Any]:
     """A `faceted` one is shaded by its faces' own normals."""
-    name = f"{scene}-{light}{'-faceted' * faceted}.npz"
-    given, kept = (folder / "references" / name for folder in (DATA, WORK))
-    if not (given.exists() or kept.exists()):
+
+    def by_mitsuba() -> dict[str, Any]:
         from benchmarks.path_traced import path_trace, scene_of
 
-        case, samples = SCENES[scene], GIVEN_SAMPLES if faceted else SAMPLES
-        pieces = [replace(p, normals=None) if faceted else p for p in read_model(case.path).pieces]
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(kept, **path_trace(scene_of(case, sky_path(light), pieces), samples))
-    return {"noise": GIVEN_NOISE.get(given.stem), **np.load(given if given.exists() else kept)}
+        pieces = read_model(SCENES[scene].path).pieces
+        if faceted:
+            pieces = [replace(piece, normals=None) for piece in pieces]
+        samples = GIVEN_SAMPLES if faceted else SAMPLES
+        return path_trace(scene_of(SCENES[scene], sky_path(light), pieces), samples)
+
+    name = f"{scene}-{light}-faceted" if faceted else f"{scene}-{light}"
+    return {"noise": GIVEN_NOISE.get(name)} | stored_reference(name, by_mitsuba)
+
+
+def read_exr(path: Path) -> Array:
+    with OpenEXR.File(str(path)) as file:
+        return np.array(file.channels()["RGB"].pixels)
+
+
+def drawn(folder: Path, command: str, *options: str) -> Array:
+    """By `render` or `reference`, with the references' field of view. It stays in view.exr."""
+    run_cavebake(folder, command, "--fov=100", "-o", "view.exr", *options)
+    return read_exr(folder / "view.exr")
+
+
+def at_reference_size(picture: Array) -> Array:
+    return picture.reshape(HEIGHT, len(picture) // HEIGHT, WIDTH, -1, 3).mean(axis=(1, 3))
 
 
 def error_and_bias(picture: Path | Array, known: dict[str, Any]) -> tuple[float, float]:
-    if isinstance(picture, Path):
-        with OpenEXR.File(str(picture)) as file:
-            pixels = file.channels()["RGB"].pixels
-        picture = pixels.reshape(72, len(pixels) // 72, 96, -1, 3).mean(axis=(1, 3))
+    """The mean absolute and the mean signed difference, over the reference's mean."""
+    pixels = at_reference_size(read_exr(picture) if isinstance(picture, Path) else picture)
     true = known["radiance"][known["mask"]]
-    off = (np.asarray(picture)[known["mask"]] - true) / true.mean()
-    return float(abs(off).mean()), float(off.mean())
+    difference = (pixels[known["mask"]] - true) / true.mean()
+    return float(abs(difference).mean()), float(difference.mean())
 
 
 def mask_of(scene: str) -> bool | None:
-    """Mitsuba has no window mask, and the BMW's cracks let in 2 to 5% of its light."""
+    """The references have no window mask, and the BMW's cracks let in 2 to 5% of its light."""
     return False if scene.startswith("bmw") else None
 
 
@@ -70,16 +109,15 @@ def main(quality: str = "standard", *scenes: str) -> None:
     for scene in scenes or CASES:
         folder = project_of(scene, quality)
         for light in CASES[scene]:
-            in_child(["-m", "cavebake", "build", f"picture:{scene}/{light}"], folder)
-            view = "--light", light, "--size=768x576", "--fov=100", "-o", "view.exr"
-            in_child(["-m", "cavebake", "render", *view], folder)
+            run_cavebake(folder, "build", f"picture:{scene}/{light}")
             with Image.open(BuildFolder(folder / "build").estimate_picture(scene, light)) as image:
                 estimate = float(image.info["error"])
             known = reference(scene, light)
-            (error, bias), noise = error_and_bias(folder / "view.exr", known), known["noise"]
-            figures = (
-                f"{error:.1%} | {bias:+.1%} | {noise:.1%} | {(error**2 - noise**2) ** 0.5:.1%}"
-            )
+            picture = drawn(folder, "render", f"--light={light}", "--size=768x576")
+            error, bias = error_and_bias(picture, known)
+            noise = known["noise"]
+            without_noise = max(error**2 - noise**2, 0) ** 0.5
+            figures = f"{error:.1%} | {bias:+.1%} | {noise:.1%} | {without_noise:.1%}"
             print(f"| {scene} | {light} | {figures} | {estimate:.1%} |", flush=True)
 
 

@@ -13,7 +13,8 @@ data = np.load(sys.argv[1])
 bpy.ops.wm.read_factory_settings(use_empty=True)
 scene = bpy.context.scene
 scene.render.engine = "CYCLES"
-scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.diffuse_bounces = 64, 8, 8
+scene.cycles.samples = 64
+scene.cycles.max_bounces = scene.cycles.diffuse_bounces = 8
 scene.cycles.use_denoising = False
 scene.world = bpy.data.worlds.new("uniform")
 scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = (1, 1, 1, 1)

@@ -1,6 +1,7 @@
 """The scenes and lights that the benchmarks bake."""
 
 import json
+import struct
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -27,18 +28,19 @@ class Scene:
         return DATA / "data" / self.mesh
 
 
-_CAR, _BMW, _ROOM = "cars/car-concept.glb", "cars/bmw-m6.glb", "rooms/grey-white-room.glb"
+_CAR = "cars/car-concept.glb"
+_BMW = "cars/bmw-m6.glb"
+_ROOM = "rooms/grey-white-room.glb"
 SCENES = {
     "car": Scene(_CAR, (0, 0.93, 0.25), (0, -0.35, 1), ("Glass",), 0.5),
     "room": Scene(_ROOM, (3.8, 1.2, -1.8), (-1, -0.1, 0), (), 0.7),
     "car-rear": Scene(_CAR, (-0.1, 0.9, -0.6), (1, -0.5, 0.6), ("Glass",), 0.7),
     "room-back": Scene(_ROOM, (1.6, 1.4, -2.2), (1, -0.2, 0.5), (), 0.5),
     "bmw": Scene(_BMW, (0.55, 0.85, 0.85), (-1, -0.3, -0.2), ("WindscreenGlass",), 0.5, 0.49),
-    "bmw-painted": Scene(
-        _BMW, (0.55, 0.85, 0.85), (-0.4, -0.4, -1), ("WindscreenGlass",), None, 0.49,
-        material={"*": {"specular": 0, "opacity": 1}},
-    ),
-}  # fmt: skip
+}
+SCENES["bmw-painted"] = replace(
+    SCENES["bmw"], look=(-0.4, -0.4, -1), albedo=None, material={"*": {"specular": 0, "opacity": 1}}
+)
 _FINISHES: Finishes = {
     "Floor": {"roughness": 0.25},
     "TableWood": {"roughness": 0.5, "clearcoat": 1, "clearcoat_roughness": 0.1},
@@ -72,24 +74,43 @@ def write_project(
     nits_per_unit: float = 1,
     **more_keys: object,
 ) -> Path:
-    tables: dict[str, dict[str, object]] = {
-        f"light.{n}": {"map": str(sky_path(n)), "nits_per_unit": nits_per_unit}
-        if SKIES[n]
-        else {"uniform": 1}
-        for n in lights
-    }
+    tables: dict[str, dict[str, Any]] = {}
+    for name in lights:
+        sky = sky_path(name)
+        light = {"map": str(sky), "nits_per_unit": nits_per_unit} if sky else {"uniform": 1}
+        tables[f"light.{name}"] = light
     for name in scenes:
-        keys: dict[str, Any] = vars(SCENES[name]) | {"mesh": str(SCENES[name].path), **more_keys}
-        keys = {"window_transmittance": 1} | keys  # the references leave the glass out
-        finishes = {f'scene.{name}.material."{n}"': own for n, own in keys.pop("material").items()}
+        keys: dict[str, Any] = {
+            "window_transmittance": 1,  # the references leave the glass out
+            **vars(SCENES[name]),
+            "mesh": str(SCENES[name].path),
+            **more_keys,
+        }
+        finishes = keys.pop("material")
         tables[f"scene.{name}"] = {
             key: value for key, value in keys.items() if value not in (None, ())
         }
-        tables |= finishes
-    text = "".join(
-        f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-        for title, keys in tables.items()
-    )
+        for pattern, finish in finishes.items():
+            tables[f'scene.{name}.material."{pattern}"'] = finish
+
+    lines = []
+    for title, keys in tables.items():
+        lines.append(f"[{title}]\n")
+        lines += [f"{key} = {json.dumps(value)}\n" for key, value in keys.items()]
     (folder / "assets").mkdir(parents=True, exist_ok=True)
-    (folder / "assets" / "cavebake.toml").write_text(text, encoding="utf-8")
+    (folder / "assets" / "cavebake.toml").write_text("".join(lines), encoding="utf-8")
     return folder
+
+
+def split_glb(path: Path) -> tuple[Any, bytes]:
+    """Its JSON, and the chunks after that."""
+    data = path.read_bytes()
+    (length,) = struct.unpack_from("<I", data, 12)
+    return json.loads(data[20 : 20 + length]), data[20 + length :]
+
+
+def join_glb(document: Any, later_chunks: bytes) -> bytes:
+    text = json.dumps(document).encode()
+    text += b" " * (-len(text) % 4)
+    chunks = struct.pack("<I4s", len(text), b"JSON") + text + later_chunks
+    return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks

@@ -42,9 +42,12 @@ def large_sky() -> None:
 
 def main() -> None:
     # First, since a child's peak memory starts at its parent's.
-    (_, small, one), (_, large, ten) = (in_child(["-m", __spec__.name, n]) for n in (1, 10))
-    print(f"Ten BMWs: {float(ten):.1f} s, {float(ten) / float(one):.1f} times one")
-    print(f"Ten BMWs: {large:.2f} GB, {large / small:.1f} times one")
+    one = in_child(["-m", __spec__.name, 1])
+    ten = in_child(["-m", __spec__.name, 10])
+    time = float(ten.output)
+    memory = ten.peak_gigabytes
+    print(f"Ten BMWs: {time:.1f} s, {time / float(one.output):.1f} times one")
+    print(f"Ten BMWs: {memory:.2f} GB, {memory / one.peak_gigabytes:.1f} times one")
     large_sky()
     theirs, ours = side_by_side(by_trimesh, by_cavebake)
     print(f"The BMW: {ours:.2f} s, {ours / theirs:.1f} times trimesh's {theirs:.2f} s")

@@ -15,14 +15,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyradiance
 
-from benchmarks.accuracy import error_and_bias, reference
+from benchmarks.accuracy import HEIGHT, WIDTH, drawn, error_and_bias, reference
 from benchmarks.cases import SCENES, Triple, write_project
-from benchmarks.harness import in_child, seconds
-from benchmarks.materials import drawn
+from benchmarks.harness import run_cavebake, seconds
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import (
@@ -34,8 +34,13 @@ from cavebake.maths.geometry import (
 )
 from cavebake.runtime.gl.context import open_offscreen
 
-_ROWS, _COLUMNS, _SKIES = 16, 24, 100  # the sky's patches are equal, and 10 degrees wide
-_RAYS_A_PIXEL, _STRIDE, _MOST_PASSES = 16, 5, 40
+_ROWS, _COLUMNS = 16, 24  # the sky's patches are equal, and 10 degrees wide
+_SKIES = 100
+_FOV = 100
+_RAYS_A_PIXEL = 16
+_STRIDE = 5
+_PIXELS = np.arange(0, WIDTH * HEIGHT, _STRIDE)
+_MOST_PASSES = 40
 # The least time for an error, of nine pairs with -ad from 16 to 256 and -lw from 1 to 1/16 over it.
 _SETTINGS = ["-ab", 24, "-ad", 128, "-lw", 1 / 128, "-lr", -32, "-c", _RAYS_A_PIXEL, "-n", 2]
 _PATCH = (
@@ -43,15 +48,14 @@ _PATCH = (
     f"+floor(min(atan2(Dx,Dz)/PI+1,1.9999)/2*{_COLUMNS})"
 )
 _FLAT_SHADED = ("room",)  # its usual reference serves
-_SIX = (1, 0, 0), (-1, 0, 0), (0, 1, 1e-3), (0, -1, 1e-3), (0, 0, 1), (0, 0, -1)
+_SIX_LOOKS = (1, 0, 0), (-1, 0, 0), (0, 1, 1e-3), (0, -1, 1e-3), (0, 0, 1), (0, 0, -1)
 
 
 def _run(folder: Path, program: str, *arguments: object, given: bytes = b"") -> bytes:
     root = Path(pyradiance.__file__).parent
-    return subprocess.run(
-        [root / "bin" / program, *map(str, arguments)], input=given, cwd=folder, check=True,
-        capture_output=True, env={"RAYPATH": f".:{root / 'lib'}"},
-    ).stdout  # fmt: skip
+    command = [str(root / "bin" / program), *map(str, arguments)]
+    environment = {"RAYPATH": f".:{root / 'lib'}"}
+    return subprocess.check_output(command, input=given, cwd=folder, env=environment)
 
 
 def _write_scene(folder: Path, mesh: formats.Mesh, albedo: float | None) -> None:
@@ -68,15 +72,15 @@ def _compile(folder: Path) -> None:
     (folder / "all.oct").write_bytes(_run(folder, "oconv", "-w", "-f", "all.rad"))
 
 
-def _coefficients(folder: Path, eye: Array, look: Array, pixels: Array, seed: int) -> Array:
+def _coefficients(folder: Path, eye: Triple, look: Triple, pixels: Array, seed: int) -> Array:
     """(pixels, patches, 3), by one pass."""
     jitter = np.random.default_rng(seed).random((2, len(pixels), _RAYS_A_PIXEL))
-    y, x = np.array(np.divmod(pixels, 96))[..., None] + jitter
-    step = np.tan(np.radians(50)) / 48
-    ways = unit(
-        np.dstack([(x - 48) * step, (36 - y) * step, 0 * x - 1]) @ world_from_camera(look).T
-    )
-    rays = np.dstack([0 * ways + eye, ways]).astype(np.float32).tobytes()
+    y, x = np.array(np.divmod(pixels, WIDTH))[..., None] + jitter
+    step = np.tan(np.radians(_FOV / 2)) / (WIDTH / 2)
+    in_camera = np.dstack([(x - WIDTH / 2) * step, (HEIGHT / 2 - y) * step, -np.ones_like(x)])
+    directions = unit(in_camera @ world_from_camera(look).T)
+    origins = np.broadcast_to(eye, directions.shape)
+    rays = np.dstack([origins, directions]).astype(np.float32).tobytes()
     binning = "-b", _PATCH, "-bn", _ROWS * _COLUMNS, "-m", "sky"
     found = _run(
         folder, "rcontrib", "-h", "-w", "-fff", *_SETTINGS, *binning, "all.oct", given=rays
@@ -85,12 +89,13 @@ def _coefficients(folder: Path, eye: Array, look: Array, pixels: Array, seed: in
 
 
 def _patches(sky: Array) -> Array:
-    x, y, z = latlong_directions(*sky.shape[:2]).reshape(-1, 3).T
-    patch = (
-        np.floor((y + 1) / 2 * _ROWS) * _COLUMNS + (np.arctan2(x, z) / np.pi + 1) * _COLUMNS // 2
-    )
-    angles = np.broadcast_to(latlong_solid_angles(*sky.shape[:2]).reshape(-1, 1), sky.shape[:2])
-    weights, patch = angles.ravel(), patch.astype(int)
+    """(patches, 3): the sky's mean in each."""
+    height, width = sky.shape[:2]
+    x, y, z = latlong_directions(height, width).reshape(-1, 3).T
+    row = np.floor((y + 1) / 2 * _ROWS)
+    column = np.floor((np.arctan2(x, z) / np.pi + 1) / 2 * _COLUMNS)
+    patch = (row * _COLUMNS + column).astype(int)
+    weights = latlong_solid_angles(height, width).repeat(width)
     sums = [np.bincount(patch, weights * channel) for channel in sky.reshape(-1, 3).T]
     return np.column_stack(sums) / np.bincount(patch, weights)[:, None]
 
@@ -106,53 +111,82 @@ def _our_drawing(folder: Path, looks: tuple[Triple, ...]) -> float:
     from cavebake.runtime.session.selection import select
     from cavebake.runtime.session.state import State
 
-    renderer, size = FrameRenderer(select(folder / "build")), (768, 576)
+    renderer = FrameRenderer(select(folder / "build"))
+    size = 768, 576
     entry = renderer.selection.scene
     assert entry
-    views = [renderer.first_viewpoint(replace(entry, look=[*x]), 100, size) for x in looks]
+    views = [renderer.first_viewpoint(replace(entry, look=[*look]), _FOV, size) for look in looks]
 
     def draw(skies: int) -> None:
         for sky, view in product(range(skies), views):
-            renderer.radiance(
-                State(entry, "overcast", view, fov=100, turn=sky + skies), size
-            ).read()
+            state = State(entry, "overcast", view, fov=_FOV, turn=sky + skies)
+            renderer.radiance(state, size).read()
 
-    loading, drawing = seconds(partial(draw, 1)), seconds(partial(draw, _SKIES // 10))
+    loading = seconds(partial(draw, 1))
+    drawing = seconds(partial(draw, _SKIES // 10))
     renderer.release()
     return loading + 10 * drawing
 
 
+class _Converged(NamedTuple):
+    passes: list[Array]
+    seconds: float
+    error: float
+    bias: float
+
+
+def _converge(folder: Path, name: str, sky: Array, true: dict[str, Any], goal: float) -> _Converged:
+    """Passes of `rcontrib`, until their mean is as near the reference as the goal."""
+    case = SCENES[name]
+    passes: list[Array] = []
+    picture = np.zeros((HEIGHT * WIDTH, 3))
+    tracing = 0.0
+
+    def one_more_pass() -> None:
+        passes.append(_coefficients(folder, case.eye, case.look, _PIXELS, len(passes)))
+
+    for _ in range(_MOST_PASSES):
+        tracing += seconds(one_more_pass)
+        picture[_PIXELS] = (np.mean(passes, axis=0) * sky).sum(axis=1)
+        error, bias = error_and_bias(picture.reshape(HEIGHT, WIDTH, 3), true)
+        if error <= goal:
+            break
+    return _Converged(passes, tracing, error, bias)
+
+
 def compare(name: str, folder: Path) -> None:
-    case, known, build = SCENES[name], reference(name, "overcast"), BuildFolder(folder / "build")
-    bake = partial(in_child, ["-m", "cavebake", "build", "bake"], folder)
-    bake()  # compiles the kernels
+    case = SCENES[name]
+    build = BuildFolder(folder / "build")
+    run_cavebake(folder, "build", "bake")  # compiles the kernels
     shutil.rmtree(build.root)
-    baking, pixels = bake()[0], np.arange(0, 96 * 72, _STRIDE)
-    true = reference(name, "overcast", faceted=name not in _FLAT_SHADED)
-    scored = known["mask"] & true["mask"] & np.isin(np.arange(96 * 72), pixels).reshape(72, 96)
-    ours = drawn(folder, "render", "--size=768x576").reshape(72, 8, 96, 8, 3).mean(axis=(1, 3))
-    goal = error_and_bias(ours, known | {"mask": scored})[0]
+    baking = run_cavebake(folder, "build", "bake").seconds
+
+    smooth = reference(name, "overcast")
+    faceted = reference(name, "overcast", faceted=name not in _FLAT_SHADED)
+    is_traced = np.isin(np.arange(WIDTH * HEIGHT), _PIXELS).reshape(HEIGHT, WIDTH)
+    scored = {"mask": smooth["mask"] & faceted["mask"] & is_traced}
+    goal, _ = error_and_bias(drawn(folder, "render", "--size=768x576"), smooth | scored)
 
     _write_scene(folder, store.read(build.mesh(name), formats.Mesh), case.albedo)
     compiling = seconds(partial(_compile, folder))
-    sky, eye = _patches(store.read(build.light("overcast"), formats.Light).sky), np.array(case.eye)
-    traced = partial(_coefficients, folder, eye)
-    loading = seconds(partial(traced, np.array(case.look), pixels[:1], 0))
-    passes, tracing, picture, error = list[Array](), 0.0, np.zeros((72 * 96, 3)), np.inf
-    while error > goal and len(passes) < _MOST_PASSES:
-        tracing += seconds(lambda: passes.append(traced(np.array(case.look), pixels, len(passes))))
-        picture[pixels] = (np.mean(passes, axis=0) * sky).sum(axis=1)
-        error, bias = error_and_bias(picture.reshape(72, 96, 3), true | {"mask": scored})
-    one = _STRIDE * (tracing - len(passes) * loading)
-    six = sum(seconds(partial(traced, np.array(look), pixels, 0)) - loading for look in _SIX)
-    _write_matrix(folder / "view.mtx", np.resize(passes[0], (72 * 96, len(sky), 3)))
+    sky = _patches(store.read(build.light("overcast"), formats.Light).sky)
+    trace = partial(_coefficients, folder, case.eye)
+    loading = seconds(partial(trace, case.look, _PIXELS[:1], 0))
+    found = _converge(folder, name, sky, faceted | scored, goal)
+    passes = len(found.passes)
+    one_view = _STRIDE * (found.seconds - passes * loading)
+    six_passes = sum(seconds(partial(trace, look, _PIXELS, 0)) - loading for look in _SIX_LOOKS)
+    six_views = _STRIDE * passes * six_passes
+
+    _write_matrix(folder / "view.mtx", np.resize(found.passes[0], (HEIGHT * WIDTH, len(sky), 3)))
     _write_matrix(folder / "skies.mtx", sky[:, None].repeat(_SKIES, axis=1))
     lighting = seconds(partial(_run, folder, "dctimestep", "-of", "view.mtx", "skies.mtx"))
     print(
-        f"{name}: ours {goal:.2%}; Radiance {error:.2%}, bias {bias:+.1%}, in {len(passes)} passes"
+        f"{name}: ours {goal:.2%}; "
+        f"Radiance {found.error:.2%}, bias {found.bias:+.1%}, in {passes} passes"
     )
-    for looks, rays in (((case.look,), one), (_SIX, _STRIDE * len(passes) * six)):
-        theirs = compiling + loading + rays + len(looks) * lighting
+    for looks, tracing in (((case.look,), one_view), (_SIX_LOOKS, six_views)):
+        theirs = compiling + loading + tracing + len(looks) * lighting
         drawing = _our_drawing(folder, looks)
         print(
             f"  {len(looks)} views: {theirs:.0f} s against our {baking:.0f} + {drawing:.0f} s: "

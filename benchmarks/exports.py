@@ -17,17 +17,26 @@ from urllib.parse import urlencode
 
 import cv2
 import numpy as np
-import OpenEXR
 
+from benchmarks.accuracy import read_exr
 from benchmarks.cases import write_project
-from benchmarks.harness import in_child
+from benchmarks.harness import run_cavebake
 from cavebake.images.writing import write_image
 from cavebake.maths.colour import srgb_from_linear
 from cavebake.maths.geometry import Array
 
-_SIZE, _FOV, _SHRUNK = (1536, 1152), 100, 4
+_WIDTH, _HEIGHT = 1536, 1152
+_FOV = 100
+_SHRUNK = 4  # pixels along the side of one that is compared
 _LIGHTS = ["overcast", "sun"]
 _PICTURES = Path("build/benchmarks/exports")
+_BROWSER_FLAGS = (
+    "--headless",
+    "--no-sandbox",
+    "--enable-unsafe-swiftshader",
+    "--remote-debugging-port=0",
+    "--disable-background-networking",
+)
 _VALIDATE = """
 const bytes = new Uint8Array(require("fs").readFileSync(process.argv[2]));
 require(process.argv[1]).validateBytes(bytes, {maxIssues: 0}).then(({issues}) => console.log(JSON.stringify(
@@ -36,8 +45,8 @@ require(process.argv[1]).validateBytes(bytes, {maxIssues: 0}).then(({issues}) =>
 """
 
 
-def _drawn(folder: Path, **query: object) -> Array:
-    """By three.js: (H, W, 4)."""
+def _by_three_js(folder: Path, **query: object) -> Array:
+    """(H, W, 4)."""
     answers: Queue[tuple[str, bytes]] = Queue()
 
     class Pages(SimpleHTTPRequestHandler):
@@ -52,10 +61,9 @@ def _drawn(folder: Path, **query: object) -> Array:
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile,
     ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        query |= {"width": _SIZE[0], "height": _SIZE[1], "fov": _FOV}
+        query |= {"width": _WIDTH, "height": _HEIGHT, "fov": _FOV}
         page = f"http://127.0.0.1:{server.server_port}/page.html?{urlencode(query)}"
-        flags = "--headless --no-sandbox --enable-unsafe-swiftshader --remote-debugging-port=0 --disable-background-networking"
-        command = ["chromium", *flags.split(), f"--user-data-dir={profile}", page]
+        command = ["chromium", *_BROWSER_FLAGS, f"--user-data-dir={profile}", page]
         with subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         ) as browser:
@@ -66,19 +74,18 @@ def _drawn(folder: Path, **query: object) -> Array:
         server.shutdown()
     if place != "/pixels":
         raise SystemExit(body.decode())
-    return np.frombuffer(body, np.float32).reshape(_SIZE[1], _SIZE[0], 4)[::-1]
+    return np.frombuffer(body, np.float32).reshape(_HEIGHT, _WIDTH, 4)[::-1]
 
 
 def _ours(folder: Path, scene: str, light: str) -> Array:
-    view = ["--scene", scene, "--light", light, "--size", "{}x{}".format(*_SIZE), "--fov", _FOV]
-    in_child(["-m", "cavebake", "render", *view, "--reflections", "off", "-o", "ours.exr"], folder)
-    with OpenEXR.File(str(folder / "ours.exr")) as file:
-        return np.array(file.channels()["RGB"].pixels)
+    view = ["--scene", scene, "--light", light, "--size", f"{_WIDTH}x{_HEIGHT}", "--fov", _FOV]
+    run_cavebake(folder, "render", *view, "--reflections", "off", "-o", "ours.exr")
+    return read_exr(folder / "ours.exr")
 
 
 def _errors(theirs: Array, ours: Array) -> str:
     """Over what the model covers, since an export has no sky."""
-    size = _SIZE[0] // _SHRUNK, _SIZE[1] // _SHRUNK
+    size = _WIDTH // _SHRUNK, _HEIGHT // _SHRUNK
     theirs, ours = (cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in (theirs, ours))
     covered = theirs[..., 3] > 0.999
     off = (theirs[covered, :3] - ours[covered]) / ours[covered].mean()
@@ -89,7 +96,7 @@ def _check(scene: str, modules: Path, folder: Path) -> None:
     write_project(folder, [scene], _LIGHTS, 3000, export=["gltf", "gltf-lightmap"])
     (folder / "three").symlink_to(modules / "three")
     (folder / "page.html").write_bytes(Path(__file__).with_suffix(".html").read_bytes())
-    built = json.loads(in_child(["-m", "cavebake", "build", "export", "--json"], folder)[2])
+    built = json.loads(run_cavebake(folder, "build", "export", "--json").output)
     print({t["name"]: round(t["seconds"]) for t in built["tasks"] if "export" in t["name"]})
     exports = Path("build/exports/scenes", scene)
     for path in sorted((folder / exports).rglob("*.glb")):
@@ -97,9 +104,10 @@ def _check(scene: str, modules: Path, folder: Path) -> None:
         said = subprocess.check_output(command, text=True).strip()
         print(f"{path.name}: {path.stat().st_size / 1e6:.0f} MB; errors and warnings {said}")
     for light in _LIGHTS:
-        ours, hdr = _ours(folder, scene, light), exports / f"lightmap/{light}.hdr"
-        unlit = _drawn(folder, glb=exports / f"{light}.glb")
-        lightmapped = _drawn(folder, glb=exports / "lightmap/scene.glb", lightmap=hdr)
+        ours = _ours(folder, scene, light)
+        hdr = exports / f"lightmap/{light}.hdr"
+        unlit = _by_three_js(folder, glb=exports / f"{light}.glb")
+        lightmapped = _by_three_js(folder, glb=exports / "lightmap/scene.glb", lightmap=hdr)
         print(f"{scene}, {light}, unlit: {_errors(unlit, ours)}")
         print(f"{scene}, {light}, lightmapped: {_errors(lightmapped, ours)}", flush=True)
         row = np.hstack([ours, unlit[..., :3], lightmapped[..., :3]])

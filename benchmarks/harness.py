@@ -6,8 +6,15 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 DATA = Path(os.environ.get("CAVEBAKE_TEST_DATA", Path(__file__).parents[2] / "shared"))
+
+
+class ChildRun(NamedTuple):
+    seconds: float
+    peak_gigabytes: float
+    output: str
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -30,8 +37,8 @@ def checkouts() -> dict[str, dict[str, str]]:
     return found
 
 
-def in_child(arguments: Sequence[object], folder: Path | None = None) -> tuple[float, float, str]:
-    """Run Python anew: seconds, peak gigabytes, and standard output."""
+def in_child(arguments: Sequence[object], folder: Path | None = None) -> ChildRun:
+    """Runs Python anew. A child's peak memory starts at its parent's."""
     started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     usual = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
@@ -43,4 +50,8 @@ def in_child(arguments: Sequence[object], folder: Path | None = None) -> tuple[f
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"{command} failed:\n{output}")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output
+    return ChildRun(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output)
+
+
+def run_cavebake(folder: Path, *arguments: object) -> ChildRun:
+    return in_child(["-m", "cavebake", *arguments], folder)

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy import WORK, error_and_bias, reference
+from benchmarks.accuracy import WORK, drawn, error_and_bias, reference
 from benchmarks.cases import SCENES, sky_path, write_project
 from benchmarks.harness import in_child, side_by_side
-from benchmarks.materials import drawn
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import unit, world_from_camera
 from cavebake.pipeline.importers.common.names import is_named

@@ -13,6 +13,7 @@ from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.surface import surface_of
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures" / "own"
 CABIN = Scene(
     str(ROOT / "assets" / "cabin.glb"), (0.3, 1.17, -0.12), (-0.2, -0.28, 1), ("Glass",), 0.5
 )
@@ -23,16 +24,19 @@ def cleaned() -> Piece:
     """The file has no normals, so Mitsuba must get the smooth ones that cleaning makes."""
     mesh = clean(read_model(CABIN.path), np.eye(3), CABIN.windows, None)
     surface = surface_of(mesh, np.zeros(3), ~mesh.face_window)
-    corners, normals = surface.positions[surface.faces], surface.attributes[..., NORMAL]
+    corners = surface.positions[surface.faces]
+    normals = surface.attributes[..., NORMAL]
     faces = np.arange(3 * len(corners)).reshape(-1, 3)
     return Piece(("cabin",), PLAIN, corners.reshape(-1, 3), faces, normals.reshape(-1, 3))
 
 
-if __name__ == "__main__":
+def main() -> None:
     for sky in ("overcast.hdr", "sunset.exr"):
         found = path_trace(scene_of(CABIN, ROOT / "assets" / sky, [cleaned()]), SAMPLES)
         found["radiance"] = found["radiance"].astype(np.float16)
-        np.savez_compressed(
-            ROOT / "tests" / "fixtures" / "own" / f"cabin-{Path(sky).stem}", **found
-        )
+        np.savez_compressed(FIXTURES / f"cabin-{Path(sky).stem}", **found)
         print(f"{sky}: noise {found['noise']:.1%}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,16 +1,14 @@
 """python -m benchmarks.scale [COUNT...]: `build bake` of BMWs in a row, seen from the first one."""
 
-import json
 import shutil
-import struct
 import sys
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import SCENES, write_project
-from benchmarks.harness import in_child
+from benchmarks.cases import SCENES, join_glb, split_glb, write_project
+from benchmarks.harness import ChildRun, run_cavebake
 from cavebake.artifacts.folder import BuildFolder
 
 _APART = 6.0  # in the file's unit, which is about half a metre
@@ -18,25 +16,24 @@ _APART = 6.0  # in the file's unit, which is about half a metre
 
 def write_moved(path: Path, places: Iterable[int], turn: float = 0.0) -> str:
     """The BMW's own file, with its nodes once for each place. No two stand at the same angle."""
-    data = SCENES["bmw"].path.read_bytes()
-    end = 20 + struct.unpack_from("<I", data, 12)[0]
-    header = json.loads(data[20:end])
-    scene, own = header["scenes"][header.get("scene", 0)], header["nodes"]
-    roots, nodes, scene["nodes"] = scene["nodes"], list[Any](), []
+    model, later_chunks = split_glb(SCENES["bmw"].path)
+    scene = model["scenes"][model.get("scene", 0)]
+    nodes: list[dict[str, Any]] = []
+    roots = []
     for place in places:
-        first, sine = len(nodes), 0.002 * place + turn
-        nodes += [
-            node | {"children": [first + n for n in node.get("children", [])]} for node in own
-        ]
-        scene["nodes"].append(len(nodes))
-        nodes.append({
-            "children": [first + n for n in roots], "translation": [0, 0, -_APART * place],
+        first = len(nodes)
+        for node in model["nodes"]:
+            nodes.append(node | {"children": [first + child for child in node.get("children", [])]})
+        sine = 0.002 * place + turn
+        root = {
+            "children": [first + child for child in scene["nodes"]],
+            "translation": [0, 0, -_APART * place],
             "rotation": [0, sine, 0, (1 - sine**2) ** 0.5],
-        })  # fmt: skip
-    text = json.dumps(header | {"nodes": nodes}).encode()
-    text += b" " * (-len(text) % 4)
-    sizes = struct.pack("<II", 20 + len(text) + len(data) - end, len(text))
-    path.write_bytes(data[:8] + sizes + b"JSON" + text + data[end:])
+        }
+        roots.append(len(nodes))
+        nodes.append(root)
+    scene["nodes"] = roots
+    path.write_bytes(join_glb(model | {"nodes": nodes}, later_chunks))
     return str(path)
 
 
@@ -47,32 +44,38 @@ def row_of(folder: Path, count: int, instanced: bool = False) -> Path:
     return write_project(folder, ["bmw"], ["overcast"], mesh=meshes)
 
 
-def _built(folder: Path, target: str = "bake") -> tuple[float, float]:
+def _build_anew(folder: Path, target: str = "bake") -> ChildRun:
     shutil.rmtree(folder / "build", ignore_errors=True)
-    return in_child(["-m", "cavebake", "build", target], folder)[:2]
+    return run_cavebake(folder, "build", target)
+
+
+def _measure(count: int, alone: Path, folder: Path) -> None:
+    """`alone` is the project of one car, which is built before and after."""
+    before = _build_anew(alone)
+    time, memory, _ = _build_anew(row_of(folder, count))
+    after = _build_anew(alone)
+    one = min(before.seconds, after.seconds)
+    size = BuildFolder(folder / "build").transfer("bmw").stat().st_size
+    print(f"{count}: {time:.1f} s, {time / one:.2f} times one's {one:.1f} s")
+    print(f"  {memory:.2f} GB at peak; a transfer of {size / 1e6:.0f} MB")
+    if count == 10:
+        write_moved(folder / "bmw5.glb", [5], 0.001)
+        again = run_cavebake(folder, "build", "mesh").seconds
+        anew = _build_anew(folder, "mesh").seconds
+        print(f"  `build mesh` after one has changed: {again:.1f} s of {anew:.1f} s")
+    shutil.rmtree(folder)
+
+    time, memory, _ = _build_anew(row_of(folder, count, instanced=True))
+    print(f"  as instances in one file: {time:.1f} s, {time / one:.2f} times; {memory:.2f} GB")
+    shutil.rmtree(folder)
 
 
 def main(*counts: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        _built(row_of(Path(scratch, "two"), 2))  # compiles the kernels
+        _build_anew(row_of(Path(scratch, "two"), 2))  # compiles the kernels
         alone = row_of(Path(scratch, "one"), 1)
         for count in counts:
-            folder = row_of(Path(scratch, "row"), count)
-            before, (time, memory), after = map(_built, (alone, folder, alone))
-            one, size = min(before, after)[0], BuildFolder(folder / "build").transfer("bmw").stat()
-            print(f"{count}: {time:.1f} s, {time / one:.2f} times one's {one:.1f} s")
-            print(f"  {memory:.2f} GB at peak; a transfer of {size.st_size / 1e6:.0f} MB")
-            if count == 10:
-                write_moved(folder / "bmw5.glb", [5], 0.001)
-                again = in_child(["-m", "cavebake", "build", "mesh"], folder)[0]
-                anew = _built(folder, "mesh")[0]
-                print(f"  `build mesh` after one has changed: {again:.1f} s of {anew:.1f} s")
-            shutil.rmtree(folder)
-            time, memory = _built(row_of(folder, count, instanced=True))
-            print(
-                f"  as instances in one file: {time:.1f} s, {time / one:.2f} times; {memory:.2f} GB"
-            )
-            shutil.rmtree(folder)
+            _measure(count, alone, Path(scratch, "row"))
 
 
 if __name__ == "__main__":

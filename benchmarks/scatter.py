@@ -14,9 +14,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.accuracy import CASES, error_and_bias, mask_of, reference
+from benchmarks.accuracy import CASES, drawn, error_and_bias, mask_of, reference
 from benchmarks.cases import SCENES, write_project
-from benchmarks.harness import checkouts, in_child
+from benchmarks.harness import checkouts, run_cavebake
 
 _MOVE = 1e-4  # metres: a hundredth of a scored pixel
 
@@ -24,26 +24,25 @@ _MOVE = 1e-4  # metres: a hundredth of a scored pixel
 def _errors(scene: str, seed: int, folder: Path, is_baseline: bool) -> Iterator[float]:
     eye = SCENES[scene].eye + np.random.default_rng(seed).uniform(-_MOVE, _MOVE, 3)
     keys: dict[str, object] = {"eye": eye.tolist(), "window_mask": mask_of(scene)}
-    if is_baseline:  # 155eaaf has no gloss, nor the table that takes it away
+    if is_baseline:  # the first release has no gloss, nor the table that takes it away
         keys["material"] = {}
     write_project(folder, [scene], [*CASES[scene]], 1, **keys)
-    in_child(["-m", "cavebake", "build", "bake"], folder)
+    run_cavebake(folder, "build", "bake")
     for light in CASES[scene]:
-        view = "--light", light, "--size=768x576", "--fov=100", "-o", "view.exr"
-        in_child(["-m", "cavebake", "render", *view], folder)
-        yield error_and_bias(folder / "view.exr", reference(scene, light))[0]
+        picture = drawn(folder, "render", f"--light={light}", "--size=768x576")
+        yield error_and_bias(picture, reference(scene, light))[0]
 
 
 def main(count: str = "8", *scenes: str) -> None:
-    bakes, sides = int(count), checkouts()
+    bakes = int(count)
+    sides = checkouts()
     print(f"| Scene | Light | {' | '.join(sides)} |   (mean ± its standard error)")
     for scene in scenes or CASES:
         errors = []
         for env in sides.values():
             with tempfile.TemporaryDirectory() as scratch, patch.dict(os.environ, env):
-                errors.append(
-                    [[*_errors(scene, n, Path(scratch), bool(env))] for n in range(bakes)]
-                )
+                by_bake = [_errors(scene, seed, Path(scratch), bool(env)) for seed in range(bakes)]
+                errors.append([list(each) for each in by_bake])
         by_light = 100 * np.array(errors).transpose(2, 0, 1)
         for light, rows in zip(CASES[scene], by_light, strict=True):
             figures = (f"{r.mean():.2f} ± {r.std(ddof=1) / bakes**0.5:.2f}%" for r in rows)

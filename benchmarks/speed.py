@@ -13,11 +13,10 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
-from benchmarks.accuracy import error_and_bias, reference
+from benchmarks.accuracy import drawn, error_and_bias, reference
 from benchmarks.cases import SCENES, write_project
 from benchmarks.frame import frame
-from benchmarks.harness import in_child, side_by_side
-from benchmarks.materials import drawn
+from benchmarks.harness import ChildRun, run_cavebake, side_by_side
 from benchmarks.rays import rays
 from cavebake import threads
 from cavebake.artifacts import formats, store
@@ -31,31 +30,28 @@ from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 
 
-def build(folder: Path, *options: str) -> tuple[float, float]:
+def build(folder: Path, *options: str) -> ChildRun:
     shutil.rmtree(folder / "build", ignore_errors=True)
-    return in_child(["-m", "cavebake", "build", "bake", *options], folder)[:2]
+    return run_cavebake(folder, "build", "bake", *options)
 
 
 def transfer(mesh: formats.Mesh, jobs: int) -> None:
-    threads.set_jobs(jobs)
-    bake_transfer(
-        mesh,
-        Settings(
-            QUALITIES["standard"],
-            seats=(SCENES["car"].eye,),
-            window_transmittance=(1, 1, 1),
-            albedo=(0.5, 0.5, 0.5),
-        ),
+    settings = Settings(
+        QUALITIES["standard"],
+        seats=(SCENES["car"].eye,),
+        window_transmittance=(1, 1, 1),
+        albedo=(0.5, 0.5, 0.5),
     )
+    threads.set_jobs(jobs)
+    bake_transfer(mesh, settings)
     threads.set_jobs(2)
 
 
 def bake(car: Path) -> None:
     bmw = write_project(car.with_name("bmw"), ["bmw"], ["uniform"])
     build(car)  # compiles the kernels
-    time, memory = build(
-        bmw, "--jobs=2"
-    )  # early, since a child's peak memory starts at its parent's
+    # Early, since a child's peak memory starts at its parent's.
+    time, memory, _ = build(bmw, "--jobs=2")
     own = write_project(car.with_name("own"), ["car-own"], ["overcast", "sun"])
     lighter = write_project(car.with_name("quick"), ["car"], ["overcast", "sun"], quality="quick")
     two, one, glossy, quick = side_by_side(
@@ -80,8 +76,8 @@ def bake(car: Path) -> None:
         cycles = float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])
         print(f"Cycles: {cycles:.1f} s")
         for name, folder, ours in (("standard", car, two), ("quick", lighter, quick)):
-            drawn(folder, "render", "--light=overcast", "--size=768x576")
-            error = error_and_bias(folder / "view.exr", reference("car", "overcast"))[0]
+            picture = drawn(folder, "render", "--light=overcast", "--size=768x576")
+            error, _ = error_and_bias(picture, reference("car", "overcast"))
             print(f"  {name}: {ours:.1f} s, {cycles / ours:.1f} times as fast; error {error:.2%}")
 
 

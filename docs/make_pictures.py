@@ -17,8 +17,11 @@ from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks.cases import write_project
 
-_DOCS, _WORK = Path(__file__).parent, Path("build/pictures").absolute()
-_WIDTH, _GAP, _CAPTION = 1440, 8, 34  # pixels
+_DOCS = Path(__file__).parent
+_WORK = Path("build/pictures").absolute()
+_WIDTH = 1440  # pixels, as are the next two
+_GAP = 8
+_CAPTION = 34
 _ASIDE = "--at 1.2,2.2,2 --look -0.3,-0.2,-1"
 
 Picture = Image.Image
@@ -48,11 +51,13 @@ def _side_by_side(pictures: dict[str, Picture]) -> Picture:
     """Each above its caption."""
     aspects = [picture.width / picture.height for picture in pictures.values()]
     height = int((_WIDTH - _GAP * (len(pictures) - 1)) / sum(aspects))
-    sheet, left = Image.new("RGB", (_WIDTH, height + _CAPTION), "white"), 0
+    sheet = Image.new("RGB", (_WIDTH, height + _CAPTION), "white")
+    font = ImageFont.load_default(20)
+    left = 0
     for (caption, picture), aspect in zip(pictures.items(), aspects, strict=True):
         width = round(aspect * height)
         sheet.paste(picture.resize((width, height), Image.Resampling.LANCZOS), (left, 0))
-        place, font = (left + width / 2, height + _CAPTION / 2), ImageFont.load_default(20)
+        place = left + width / 2, height + _CAPTION / 2
         ImageDraw.Draw(sheet).text(place, caption, "black", font, "mm")
         left += width + _GAP
     return sheet
@@ -90,7 +95,8 @@ def estimate() -> Picture:
 
 
 def report() -> Picture:
-    project, flags = _example(), "--headless --no-sandbox --disable-background-networking"
+    project = _example()
+    flags = "--headless --no-sandbox --disable-background-networking"
     page = (project.root / "build/report/index.html").as_uri()
     command = ["chromium", *flags.split(), "--window-size=1280,1100", "--screenshot=out.png", page]
     subprocess.run(command, cwd=project.root, check=True, capture_output=True)
@@ -98,48 +104,52 @@ def report() -> Picture:
 
 
 def pipeline() -> Picture:
-    project, shown = _example(), "--scene cabin --light sunset"
+    project = _example()
+    shown = "--scene cabin --light sunset"
     project.run(f"render {shown} --rig corner --live -o walls")
     seen = f"simulate --signals walls --size 800x600 {_ASIDE}"
-    return _side_by_side({
+    pictures = {
         "The baked scene": project.picture(f"render {shown} --size 800x600 --fov 100"),
         "A fisheye projector's signal": project.opened("walls/wide.png"),
         "The room, from the side": project.picture(seen),
-    })  # fmt: skip
+    }
+    return _side_by_side(pictures)
 
 
 def warp() -> Picture:
     project = _example().run("render --rig corner --pattern grid --no-blend -o walls")
     seen = "simulate --pattern grid --size 800x600"
-    return _side_by_side({
+    pictures = {
         "The signal": project.opened("walls/wide.png"),
         "A corner of a room, from the side": project.picture(f"{seen} {_ASIDE}"),
         "From the viewer's place": project.picture(seen),
-    })  # fmt: skip
+    }
+    return _side_by_side(pictures)
 
 
 def inset() -> Picture:
     project = Project("inset")
     shutil.copytree(_example().root, project.root, dirs_exist_ok=True)
     project.file.write_text(project.file.read_text() + "inset = true\n")
-    project.run("build bake").run(
-        "render --rig corner --scene cabin --light sunset --live -o walls"
-    )
-    return _side_by_side({
+    project.run("build bake")
+    project.run("render --rig corner --scene cabin --light sunset --live -o walls")
+    pictures = {
         "The wide projector": project.opened("walls/wide.png"),
         "The inset": project.opened("walls/detail.png"),
         "Together": project.picture("simulate --signals walls --size 800x600 --fov 80"),
-    })  # fmt: skip
+    }
+    return _side_by_side(pictures)
 
 
 def blend() -> Picture:
     project = Project("blend", "--rig wall").run("build rig export")
     seen = "simulate --pattern white --size 800x400 --fov 85"
-    return _side_by_side({
+    pictures = {
         "Without a blend": project.picture(f"{seen} --no-blend"),
         "The left projector's mask": project.opened("build/exports/wall/png/left-alpha.png"),
         "With it": project.picture(seen),
-    })  # fmt: skip
+    }
+    return _side_by_side(pictures)
 
 
 def monitors() -> Picture:
@@ -150,9 +160,11 @@ def monitors() -> Picture:
 
 def window_mask() -> Picture:
     """A room with a small window, whose ceiling has been left 1 cm too high."""
-    project, room = Project("window-mask"), trimesh.creation.box([4.0, 2.5, 4.0])
+    project = Project("window-mask")
+    room = trimesh.creation.box([4.0, 2.5, 4.0])
     room = room.apply_translation([0, 1.25, 0]).subdivide().subdivide()
-    is_ceiling, middles = room.face_normals[:, 1] > 0.5, room.triangles_center
+    is_ceiling = room.face_normals[:, 1] > 0.5
+    middles = room.triangles_center
     is_pane = (middles[:, 0] > 1.99) & (abs(middles[:, 1:] - [1.56, 0.5]) < [0.31, 0.5]).all(axis=1)
     for name, faces in {"walls": ~is_ceiling & ~is_pane, "pane": is_pane}.items():
         room.submesh([faces], append=True).export(project.root / f"assets/{name}.stl")
@@ -171,7 +183,8 @@ def window_mask() -> Picture:
 
 def _practice() -> tuple[Project, str]:
     """The true site of the installer's guide, photographed; and what its installer knows."""
-    guide, project = (_DOCS / "calibration.md").read_text(encoding="utf-8"), Project("practice")
+    guide = (_DOCS / "calibration.md").read_text(encoding="utf-8")
+    project = Project("practice")
     truth, known = re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)[:2]
     project.file.write_text(truth)
     if not (project.root / "assets/photographs").exists():
@@ -192,7 +205,8 @@ def marks() -> Picture:
 
 
 def wall() -> Picture:
-    (site, known), found = _practice(), Project("calibrated")
+    site, known = _practice()
+    found = Project("calibrated")
     shutil.copytree(site.root / "assets", found.root / "assets", dirs_exist_ok=True)
     found.file.write_text(known)
     found.run("build rig").run("render --rig wall --pattern grid -o after")
@@ -205,13 +219,30 @@ def wall() -> Picture:
     )
 
 
-_PICTURES: list[Callable[[], Picture]] = [
-    *(car, cabin, night, false_colour, veil, estimate, report, pipeline, warp, inset, blend),
-    *(monitors, window_mask, marks, wall),
-]
+_PICTURES: dict[str, Callable[[], Picture]] = {
+    "car.jpg": car,
+    "cabin.jpg": cabin,
+    "night.jpg": night,
+    "false-colour.png": false_colour,
+    "veil.png": veil,
+    "estimate.jpg": estimate,
+    "report.jpg": report,
+    "pipeline.jpg": pipeline,
+    "warp.jpg": warp,
+    "inset.jpg": inset,
+    "blend.jpg": blend,
+    "monitors.jpg": monitors,
+    "window-mask.jpg": window_mask,
+    "marks.jpg": marks,
+    "wall.jpg": wall,
+}
+
+
+def main(*names: str) -> None:
+    for file, draw in _PICTURES.items():
+        if not names or Path(file).stem in names:
+            draw().save(_DOCS / "pictures" / file, quality=88)
+
 
 if __name__ == "__main__":
-    for draw in _PICTURES:
-        if (name := draw.__name__.replace("_", "-")) in (sys.argv[1:] or [name]):
-            suffix = ".png" if draw in (false_colour, veil) else ".jpg"
-            draw().save(_DOCS / "pictures" / f"{name}{suffix}", quality=88)
+    main(*sys.argv[1:])

@@ -2,6 +2,7 @@
 empty triangles, hairline cracks, parts that run through each other, and a gap in the floor."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import trimesh
@@ -12,75 +13,89 @@ from cavebake.maths.geometry import Array, world_from_camera
 
 Part = tuple[str, str, Array]  # name, material, grid
 
-COLOURS = {
-    "Carpet": (0.09, 0.09, 0.10),
-    "Lining": (0.70, 0.66, 0.58),
-    "Trim": (0.10, 0.11, 0.13),
-    "Black": (0.025, 0.025, 0.03),
-    "Leather": (0.42, 0.17, 0.07),
-    "Metal": (0.62, 0.63, 0.65),
-    "Paint": (0.012, 0.03, 0.07),
-    "Glass": (0.8, 0.9, 0.9),
-    "Map": (1, 1, 1),
-    "Dials": (1, 1, 1),
-    "Mirror glass": (0.9, 0.9, 0.9),
-    "Light strip": (0.3, 0.3, 0.3),
+
+class Finish(NamedTuple):
+    colour: tuple[float, float, float]
+    roughness: float
+    metallic: float = 0.0
+    opacity: float = 1.0
+    glows: bool = False
+
+
+FINISHES = {
+    "Carpet": Finish((0.09, 0.09, 0.10), 1.0),
+    "Lining": Finish((0.70, 0.66, 0.58), 0.9),
+    "Trim": Finish((0.10, 0.11, 0.13), 0.6),
+    "Black": Finish((0.025, 0.025, 0.03), 0.45),
+    "Leather": Finish((0.42, 0.17, 0.07), 0.5),
+    "Metal": Finish((0.62, 0.63, 0.65), 0.12, metallic=1.0),
+    "Paint": Finish((0.012, 0.03, 0.07), 0.3),
+    "Glass": Finish((0.8, 0.9, 0.9), 0.0, opacity=0.2),
+    "Map": Finish((1, 1, 1), 0.5),
+    "Dials": Finish((1, 1, 1), 0.5, glows=True),
+    "Mirror glass": Finish((0.9, 0.9, 0.9), 0.0, metallic=1.0),
+    "Light strip": Finish((0.3, 0.3, 0.3), 0.4),
 }
-ROUGHNESS = {
-    "Carpet": 1.0,
-    "Lining": 0.9,
-    "Trim": 0.6,
-    "Black": 0.45,
-    "Leather": 0.5,
-    "Metal": 0.12,
-    "Paint": 0.3,
-    "Glass": 0.0,
-    "Map": 0.5,
-    "Dials": 0.5,
-    "Mirror glass": 0.0,
-    "Light strip": 0.4,
-}
-METALS = ("Metal", "Mirror glass")
-FLOOR, BELT, ROOF, HALF_WIDTH, FRONT, BACK = 0.2, 0.92, 1.44, 0.8, 1.15, -1.6
+
+# In metres: three heights, two depths, and two distances from the centre line.
+FLOOR = 0.2
+BELT = 0.92
+ROOF = 1.44
+FRONT = 1.15
+BACK = -1.6
+HALF_WIDTH = 0.8
 DRIVER = 0.38
 _DOOR_STRIP = ((0.87, 0.66), (0.87, -0.22), (0.875, -0.22), (0.875, 0.66))  # heights and depths
 _MIRROR = np.array([-1, 1, 1])
 _REAR_VIEW = (0.232, -0.139, -0.963)  # the half vector of the eye and the rear window
+_FLIPPED = 0.3  # of the faces
+_REPEATED = 0.03
+_CRACK = 1e-5  # metres: each part is this far out of place
 
 
 def cabin() -> trimesh.Scene:
-    random, scene = np.random.default_rng(1), trimesh.Scene()
     images = {"Map": street_map(), "Dials": _dials()}
-    materials = {
-        name: trimesh.visual.material.PBRMaterial(
-            name,
-            baseColorFactor=np.array([*colour, 0.2 if name == "Glass" else 1.0]),
-            baseColorTexture=images.get(name),
-            emissiveTexture=images[name] if name == "Dials" else None,
-            emissiveFactor=[float(name == "Dials")] * 3,
-            metallicFactor=float(name in METALS),
-            roughnessFactor=ROUGHNESS[name],
-            alphaMode="BLEND" if name == "Glass" else "OPAQUE",
-            doubleSided=True,
-        )
-        for name, colour in COLOURS.items()
-    }
-    halves = [*_side(), *_seat(0.0), *_seat(-1.0)]
-    mirrored = [(name, material, grid * _MIRROR) for name, material, grid in halves]
-    _, pane = framed(_between(_across(0.026, 0.018, 0.1), _across(-0.026, 0.018, 0.1)), (0, 0))
-    glass = _on_rear_view_mirror(pane)
-    parts = *_body(), *_cockpit(), *halves, *mirrored, ("Mirror glass", "Mirror glass", glass)
-    for number, (name, material, grid) in enumerate(parts):
+    materials = {name: _material(name, images.get(name)) for name in FINISHES}
+    random = np.random.default_rng(1)
+    scene = trimesh.Scene()
+    for number, (name, material, grid) in enumerate(_parts()):
         points, faces, normals = with_normals(grid)
-        flipped = random.random(len(faces)) < 0.3
-        faces[flipped] = faces[flipped, ::-1]
-        faces = np.concatenate([faces, faces[random.random(len(faces)) < 0.03, ::-1]])
-        points += random.uniform(-1e-5, 1e-5, 3)
+        is_flipped = random.random(len(faces)) < _FLIPPED
+        faces[is_flipped] = faces[is_flipped, ::-1]
+        is_repeated = random.random(len(faces)) < _REPEATED
+        faces = np.concatenate([faces, faces[is_repeated, ::-1]])
+        points += random.uniform(-_CRACK, _CRACK, 3)
         uv = [(0, 0), (1, 0), (0, 1), (1, 1)] if material in images else None
         visual = trimesh.visual.TextureVisuals(uv, materials[material])
         mesh = trimesh.Trimesh(points, faces, vertex_normals=normals, visual=visual, process=False)
         scene.add_geometry(mesh, geom_name=f"{name} {number}")
     return scene
+
+
+def _material(name: str, image: Image.Image | None) -> trimesh.visual.material.PBRMaterial:
+    finish = FINISHES[name]
+    return trimesh.visual.material.PBRMaterial(
+        name,
+        baseColorFactor=np.array([*finish.colour, finish.opacity]),
+        baseColorTexture=image,
+        emissiveTexture=image if finish.glows else None,
+        emissiveFactor=[float(finish.glows)] * 3,
+        metallicFactor=finish.metallic,
+        roughnessFactor=finish.roughness,
+        alphaMode="BLEND" if finish.opacity < 1 else "OPAQUE",
+        doubleSided=True,
+    )
+
+
+def _parts() -> Iterator[Part]:
+    yield from _body()
+    yield from _cockpit()
+    drivers_half = [*_side(), *_seat(0.0), *_seat(-1.0)]
+    yield from drivers_half
+    for name, material, grid in drivers_half:
+        yield name, material, grid * _MIRROR
+    _, pane = framed(_between(_across(0.026, 0.018, 0.1), _across(-0.026, 0.018, 0.1)), (0, 0))
+    yield "Mirror glass", "Mirror glass", _on_rear_view_mirror(pane)
 
 
 def _across(y: float, z: float, half: float = HALF_WIDTH) -> list[tuple[float, float, float]]:
@@ -94,7 +109,8 @@ def _between(
 
 
 def _body() -> Iterator[Part]:
-    roof_front, roof_back = _across(ROOF, 0.42, 0.64), _across(ROOF, -1.15, 0.64)
+    roof_front = _across(ROOF, 0.42, 0.64)
+    roof_back = _across(ROOF, -1.15, 0.64)
     yield "Floor", "Carpet", _between(_across(FLOOR, BACK), _across(FLOOR, 0.6))
     yield "Floor", "Carpet", _between(_across(FLOOR, 0.604), _across(FLOOR, FRONT))
     yield "Roof", "Lining", _between(roof_front, roof_back)
@@ -113,9 +129,8 @@ def _side() -> Iterator[Part]:
     roof = [(0.64, ROOF, z) for z in (0.42, -0.32, -1.15)]
     yield "Door", "Trim", sheet((x, FLOOR, FRONT), (x, FLOOR, BACK), belt[2], belt[0])
     for first in (0, 1):
-        frame, pane = framed(
-            _between(belt[first : first + 2], roof[first : first + 2]), (0.08, 0.12)
-        )
+        opening = _between(belt[first : first + 2], roof[first : first + 2])
+        frame, pane = framed(opening, (0.08, 0.12))
         yield "Frame", "Lining", frame
         yield "Side window", "Glass", pane
     for foot, head in zip(belt, roof, strict=True):
@@ -123,11 +138,8 @@ def _side() -> Iterator[Part]:
     yield "Roof rail", "Lining", rod(roof[0], roof[2], 0.036)
     for z in (0.25, -0.85):
         yield "Door card", "Leather", cushion((x - 0.03, 0.72, z), (0.055, 0.24, 0.9))
-        yield (
-            "Armrest",
-            "Trim",
-            cushion((x - 0.07, 0.62, z - 0.1), (0.12, 0.06, 0.5), roundness=0.5),
-        )
+        armrest = cushion((x - 0.07, 0.62, z - 0.1), (0.12, 0.06, 0.5), roundness=0.5)
+        yield "Armrest", "Trim", armrest
         yield "Handle", "Metal", rod((x - 0.07, 0.77, z + 0.18), (x - 0.07, 0.77, z + 0.3), 0.011)
     yield "Light strip", "Light strip", sheet(*((x - 0.012, y, z) for y, z in _DOOR_STRIP))
     yield "Visor", "Lining", cushion((0.36, ROOF - 0.022, 0.31), (0.36, 0.025, 0.16))
@@ -154,19 +166,12 @@ def _cockpit() -> Iterator[Part]:
     yield "Dashboard", "Trim", cushion((0, 0.81, 0.93), (1.64, 0.25, 0.5), roundness=0.25)
     yield "Fascia", "Leather", cushion((0, 0.665, 0.89), (1.6, 0.15, 0.44), roundness=0.3)
     yield "Strip", "Metal", rod((-0.77, 0.722, 0.682), (0.77, 0.722, 0.682), 0.007)
-    yield (
-        "Light strip",
-        "Light strip",
-        _between(_across(0.738, 0.672, 0.76), _across(0.743, 0.673, 0.76)),
-    )
+    strip = _between(_across(0.738, 0.672, 0.76), _across(0.743, 0.673, 0.76))
+    yield "Light strip", "Light strip", strip
     yield "Dome lamp", "Lining", cushion((0, ROOF - 0.008, -0.1), (0.16, 0.024, 0.1), roundness=0.5)
     yield "Binnacle", "Black", cushion((DRIVER, 0.93, 0.76), (0.38, 0.17, 0.2), roundness=0.35)
-    yield (
-        "Dials",
-        "Dials",
-        _between(_across(0.875, 0.655, 0.14), _across(0.985, 0.659, 0.14))
-        + np.array([DRIVER, 0, 0]),
-    )
+    dials = _between(_across(0.875, 0.655, 0.14), _across(0.985, 0.659, 0.14))
+    yield "Dials", "Dials", dials + np.array([DRIVER, 0, 0])
     yield "Display case", "Black", cushion((0, 0.95, 0.712), (0.31, 0.19, 0.03), 8, 0.15)
     yield "Display", "Map", _between(_across(0.875, 0.684, 0.14), _across(1.03, 0.706, 0.14))
     yield "Console", "Trim", cushion((0, 0.38, 0.35), (0.2, 0.36, 1.3), -5)

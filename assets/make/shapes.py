@@ -15,27 +15,29 @@ def _power(values: Array, exponent: float) -> Array:
 def cushion(centre: ArrayLike, size: ArrayLike, tilt: float = 0, roundness: float = 0.3) -> Array:
     """A box with soft edges: a superellipsoid. A positive tilt leans its top forwards."""
     around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(-np.pi / 2, np.pi / 2, 13))
-    ring, y = _power(np.cos(up), roundness), _power(np.sin(up), roundness)
-    x, z = ring * _power(np.cos(around), roundness), ring * _power(np.sin(around), roundness)
+    ring = _power(np.cos(up), roundness)
+    x = ring * _power(np.cos(around), roundness)
+    y = _power(np.sin(up), roundness)
+    z = ring * _power(np.sin(around), roundness)
     return np.asarray(centre + (np.stack([x, y, z], -1) * size / 2) @ turn_about_x(tilt).T)
 
 
 def rod(start: ArrayLike, end: ArrayLike, radius: float) -> Array:
-    start, end = np.asarray(start, float), np.asarray(end, float)
+    """A cylinder with pointed ends."""
+    start = np.asarray(start, float)
+    end = np.asarray(end, float)
     right, up, _ = world_from_camera(end - start).T
     angles = np.linspace(0, 2 * np.pi, 17)[:, None]
-    ring, tip = radius * (np.cos(angles) * right + np.sin(angles) * up), unit(end - start) * radius
-    rows = start - tip / 2 + 0 * ring, start + ring, end + ring, end + tip / 2 + 0 * ring
-    return np.stack(rows)
+    ring = radius * (np.cos(angles) * right + np.sin(angles) * up)
+    tip = unit(end - start) * radius / 2
+    return np.stack(np.broadcast_arrays(start - tip, start + ring, end + ring, end + tip))
 
 
 def hoop(centre: ArrayLike, radius: float, thickness: float, tilt: float = 0) -> Array:
     """A torus about Z."""
     around, tube = np.meshgrid(np.linspace(0, 2 * np.pi, 41), np.linspace(0, 2 * np.pi, 13))
     reach = radius + thickness * np.cos(tube)
-    points = np.stack(
-        [reach * np.cos(around), reach * np.sin(around), thickness * np.sin(tube)], -1
-    )
+    points = np.dstack([reach * np.cos(around), reach * np.sin(around), thickness * np.sin(tube)])
     return np.asarray(centre) + points @ turn_about_x(tilt).T
 
 
@@ -60,7 +62,8 @@ def framed(corners: Array, margin: tuple[float, float]) -> tuple[Array, Array]:
 
 def with_normals(grid: Array) -> tuple[Array, Array, Array]:
     """Points, faces and normals: smooth across the grid's seam, and split at creases."""
-    points, faces = grid.reshape(-1, 3), _triangles(grid)
+    points = grid.reshape(-1, 3)
+    faces = _triangles(grid)
     first, place = distinct_rows(points.round(9) + 0.0)
     welded = place[faces].astype(np.int32)
     has_area = (welded != np.roll(welded, 1, axis=1)).all(axis=1)

@@ -39,14 +39,17 @@ def _clouds(directions: Array) -> Array:
 def _over_land(sky: Array, directions: Array, daylight: Array) -> Array:
     x, y, z = np.moveaxis(directions, -1, 0)
     aside, ahead = (1.2 * part / np.maximum(-y, 1e-4) for part in (x, z))
-    land = np.where((abs(aside + 1.5) < 3.6)[..., None], [0.1, 0.1, 0.105], [0.06, 0.085, 0.035])
-    edge, middle = abs(abs(aside + 1.5) - 3.3) < 0.07, (abs(aside + 1.5) < 0.07) & (ahead % 6 < 3)
-    land[edge | middle] = 0.6
-    image, azimuth = sky, np.arctan2(x, z)
+    off_centre = abs(aside + 1.5)  # metres from the middle of the road
+    land = np.where((off_centre < 3.6)[..., None], [0.1, 0.1, 0.105], [0.06, 0.085, 0.035])
+    is_edge_line = abs(off_centre - 3.3) < 0.07
+    is_centre_line = (off_centre < 0.07) & (ahead % 6 < 3)
+    land[is_edge_line | is_centre_line] = 0.6
+
+    image = sky
+    azimuth = np.arctan2(x, z)
     for top, waves, albedo in ((0.06, 3, (0.22, 0.27, 0.32)), (0.025, 7, (0.09, 0.14, 0.1))):
-        ridge = top * (
-            1 + 0.5 * np.sin(waves * azimuth + 1) + 0.2 * np.sin((3 * waves + 2) * azimuth)
-        )
+        hills = 1 + 0.5 * np.sin(waves * azimuth + 1) + 0.2 * np.sin((3 * waves + 2) * azimuth)
+        ridge = top * hills
         image = np.where((y < ridge)[..., None], daylight * albedo, image)
     image = np.where((y < 0)[..., None], daylight * land, image)
     return np.asarray(cv2.resize(image, (2 * _HEIGHT, _HEIGHT), interpolation=cv2.INTER_AREA))
