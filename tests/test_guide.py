@@ -10,6 +10,7 @@ from support.project import Project, cavebake
 from support.system import REPOSITORY
 
 
+@pytest.mark.slow
 def test_from_patterns_to_export(tmp_path, gl):
     guide, folder = (REPOSITORY / "docs" / "calibration.md").read_text(encoding="utf-8"), tmp_path
     said = ""

@@ -10,18 +10,20 @@ from support.system import FIXTURES, shared
 
 REAL = [
     *(
-        "cars/bmw-m6.glb",
-        "cars/car-concept.glb",
-        "cars/car-concept-meshopt.glb",
-        "rooms/grey-white-room.glb",
+        pytest.param(name, marks=pytest.mark.slow)
+        for name in (
+            "cars/bmw-m6.glb",
+            "cars/car-concept.glb",
+            "cars/car-concept-meshopt.glb",
+            "rooms/grey-white-room.glb",
+            "cad/2CylinderEngine.glb",
+            "cad/cycloidal.ply",
+            "cad/forearm.zae",
+        )
     ),
-    *(
-        "cad/2CylinderEngine.glb",
-        "cad/box_UTF16BE.obj",
-        "cad/cube_gears_prod_req.3mf",
-        "cad/cycloidal.ply",
-    ),
-    *("cad/forearm.zae", "cad/regr01.obj"),
+    "cad/box_UTF16BE.obj",
+    "cad/cube_gears_prod_req.3mf",
+    "cad/regr01.obj",
 ]
 
 
@@ -76,6 +78,7 @@ def test_a_mirrored_instance(project, gl):
     np.testing.assert_allclose(picture[covered], picture[:, ::-1][covered], rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "keys"), [("STEP", ""), ("3MF", ""), ("STL", 'units = "in"')])
 def test_one_part_in_three_formats(project, name, keys):
     part = triangles(project, f"mesh = '{shared(f'data/cad/featuretype.{name}')}'\n{keys}")
@@ -84,6 +87,7 @@ def test_one_part_in_three_formats(project, name, keys):
     )
 
 
+@pytest.mark.slow
 def test_step_tessellation_and_damage(project):
     data = shared("data/cad/featuretype.STEP").read_bytes()
     (project.assets / "a.stp").write_bytes(data)
@@ -98,7 +102,6 @@ def test_step_tessellation_and_damage(project):
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_models_keep_their_shape(project, name):
-
     path = shared(f"data/{name}")
     opaque = "material.'*'.opacity = 1"  # a see-through layer would be lifted, on purpose
     after = triangles(project, f"mesh = '{path}'\nscale = 1\nup = 'y'\n{opaque}")

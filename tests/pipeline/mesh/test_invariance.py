@@ -75,7 +75,13 @@ def plain(tmp_path_factory, gl):
     return lit(Project(tmp_path_factory.mktemp("plain")), model(0), np.eye(3), 0, "")
 
 
-@pytest.mark.parametrize("name", CHANGES)
+QUICK = ("shuffled, rewound and repeated", "far away")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CHANGES],
+)
 def test_light(project, plain, name):
     picture = lit(project, changed(name, 0), *CHANGES[name][1:])
     picture = picture[:, ::-1] if name == "mirrored" else picture

@@ -28,6 +28,7 @@ def test_inspect_the_example():
     assert "Likely windows: Glass" in cavebake(REPOSITORY, "inspect", "assets/cabin.glb").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "windows", "low", "high", "look"),
     [
@@ -60,7 +61,7 @@ def test_a_room_in_millimetres_with_z_up(tmp_path, gl):
         ["Glazing"],
         1,
     )
-    assert not project.edit("# quality", "quality").bake().err
+    assert not project.edit('# quality = "quick"', 'quality = "draft"').bake().err
     assert project.view().min() > 50
 
     before = project.file.read_bytes()
@@ -93,7 +94,9 @@ def test_names_stay_text_and_a_leak_is_drawn(project, gl):
     project.run("init", ".", "--mesh", path)
     scenes = tomllib.loads(project.file.read_text(encoding="utf-8"))["scene"]
     assert (list(scenes), scenes["m"]["mesh"]) == (["m"], "m.gltf")
-    project.edit("# quality", "quality").run("build")
+    # Matte and under one light, since a software renderer takes long over each picture's gloss.
+    project.write(project.file.read_text(encoding="utf-8").partition("[light.sunset]")[0])
+    project.edit('# quality = "quick"', 'quality = "draft"\nalbedo = 0.5').run("build")
     points, faces, glass = (
         project.dataset("scenes/m/mesh.h5", name) for name in ("positions", "faces", "face_window")
     )
@@ -101,4 +104,5 @@ def test_names_stay_text_and_a_leak_is_drawn(project, gl):
     page = (project.build / "report" / "index.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;.png" in page
     assert "<script" not in page
+    assert re.search(r"The veil reaches \d", page)
     assert 0.1 < float(re.search(r"no window, ([\d.]+)%", page)[1]) < 2

@@ -43,6 +43,7 @@ def test_a_bare_car_is_seen_from_a_front_seat(unit, metres, up, yaw):
     assert (np.clip(eye, (-0.6, 0.95, -0.3), (0.6, 1.3, 0.4)) == eye).all()
 
 
+@pytest.mark.slow
 def test_a_sports_car_faces_its_road():
     path = shared("data/cars/car-concept.glb")
     units, eye, look = seat_in(path, 0.001, "z", 90, without="Glass")
@@ -50,6 +51,7 @@ def test_a_sports_car_faces_its_road():
     assert (np.clip(eye, (-0.3, 0.8, 0), (0.3, 1.1, 0.7)) == eye).all()
 
 
+@pytest.mark.slow
 def test_a_roofless_room_is_seen_from_inside():
     units, eye, _ = seat_in(shared("data/rooms/grey-white-room.glb"), 0.001, "z", 30, roof=2.3)
     assert units == "mm"

@@ -19,13 +19,15 @@ def bake(project, keys, light="uniform = 1", quality="draft", **parts):
     return project
 
 
-@pytest.mark.parametrize("quality", ["draft", "quick"])
+@pytest.mark.parametrize("quality", ["draft", pytest.param("quick", marks=pytest.mark.slow)])
 def test_an_unshadowed_plane(project, quality):
     bake(project, ABOVE + "albedo = [0.2, 0.5, 0.8]", "uniform = 3", quality, a=spoiled(floor(2)))
     np.testing.assert_allclose(project.view() / [0.6, 1.5, 2.4], 1, rtol=0.01)
 
 
-@pytest.mark.parametrize("bands", [2, 3, 9])
+@pytest.mark.parametrize(
+    "bands", [2, pytest.param(3, marks=pytest.mark.slow), pytest.param(9, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("side", [1, -1])
 def test_each_side_of_a_sheet_has_its_own_light(project, bands, side):
     # Under the light 1 + d, a white surface with the normal n sends out 1 + 2 n / 3.
@@ -38,7 +40,14 @@ def test_each_side_of_a_sheet_has_its_own_light(project, bands, side):
     np.testing.assert_allclose(project.view("--turn", 90) / [1, 1, 1 + side * 2 / 3], 1, rtol=0.03)
 
 
-@pytest.mark.parametrize(("masked", "transmittance"), [(True, 1), (False, 1), (True, 0.6)])
+@pytest.mark.parametrize(
+    ("masked", "transmittance"),
+    [
+        pytest.param(True, 1, marks=pytest.mark.slow),
+        pytest.param(False, 1, marks=pytest.mark.slow),
+        (True, 0.6),
+    ],
+)
 def test_inside_a_sphere_with_a_window_and_a_slit(project, masked, transmittance):
     wall, window, w, s = glazed_sphere()
     a = np.array([0.3, 0.6, 0.9])

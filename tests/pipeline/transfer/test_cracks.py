@@ -52,15 +52,15 @@ def share_let_in(tmp_path, holes, half=2.0, thickness=0.0, turn=ASKEW, seats=((0
 @pytest.mark.parametrize(
     ("hole", "thickness", "turn", "share"),
     [
-        ((-1.8, 1.8, 0.5, 0.51), 0, ASKEW, 0),
+        pytest.param((-1.8, 1.8, 0.5, 0.51), 0, ASKEW, 0, marks=pytest.mark.slow),
         ((-1.8, 1.8, 0.5, 0.58), 0, ASKEW, 0),
-        ((-1.8, 1.8, 0.5, 0.58), 0, SQUARE, 0),
-        ((0.3, 0.38, 0.5, 0.58), 0, SQUARE, 0),
-        ((-1.8, 1.8, 0.5, 0.57), 0.3, SQUARE, 0),
-        ((-1.8, 1.8, 0.5, 0.62), 0, SQUARE, 1),
+        pytest.param((-1.8, 1.8, 0.5, 0.58), 0, SQUARE, 0, marks=pytest.mark.slow),
+        pytest.param((0.3, 0.38, 0.5, 0.58), 0, SQUARE, 0, marks=pytest.mark.slow),
+        pytest.param((-1.8, 1.8, 0.5, 0.57), 0.3, SQUARE, 0, marks=pytest.mark.slow),
+        pytest.param((-1.8, 1.8, 0.5, 0.62), 0, SQUARE, 1, marks=pytest.mark.slow),
         ((0.3, 0.43, 0.5, 0.63), 0, ASKEW, 1),
-        ((0.3, 0.48, 0.5, 0.68), 0.3, ASKEW, 1),
-        (DOOR, 0, SQUARE, 1),
+        pytest.param((0.3, 0.48, 0.5, 0.68), 0.3, ASKEW, 1, marks=pytest.mark.slow),
+        pytest.param(DOOR, 0, SQUARE, 1, marks=pytest.mark.slow),
         (DOOR, 0.4, ASKEW, 1),
     ],
 )
@@ -68,18 +68,21 @@ def test_a_gap_is_wholly_closed_or_wholly_open(tmp_path, hole, thickness, share,
     assert share_let_in(tmp_path, [hole], thickness=thickness, turn=turn) == [share]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seats", [((0, 0, 0),), ((1, 2, 9),), ()], ids=["in", "out", "none"])
 def test_a_door_does_not_open_a_crack_in_the_same_wall(tmp_path, seats):
     door, crack = share_let_in(tmp_path, [DOOR, (0.5, 1.8, 1, 1.03)], seats=seats)
     assert door == 1 and crack < 0.1  # the rest pass the door on their way
 
 
+@pytest.mark.slow
 def test_the_ball_is_as_large_in_a_hall(tmp_path):
     holes = [(-5, -4.8, 1, 1.2), (-1, 5, 4, 4.05)]
     hole, crack = share_let_in(tmp_path, holes, half=6.0)
     assert hole == 1 and crack < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mask", "is_door_open"), [("", True), ("window_mask = true", False)])
 def test_inside_a_sphere_with_a_window_a_door_and_a_slit(project, gl, mask, is_door_open):
     w, d, s, a = 0.03, 0.03, 0.02, 0.6  # the slit is 6 cm wide
@@ -92,6 +95,7 @@ def test_inside_a_sphere_with_a_window_a_door_and_a_slit(project, gl, mask, is_d
         np.testing.assert_allclose(picture.mean(), expected, rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mask-open-door", "mask-unnamed-glass"])
 def test_a_room_without_cracks_is_lit_as_without_the_mask(field, gl, name):
     project = field(name)
@@ -133,6 +137,7 @@ def test_the_sun_passes_a_hole_and_clear_parts_but_no_crack(project, gl):
         )
 
 
+@pytest.mark.slow
 def test_a_mirror_shows_the_sky_in_a_hole_and_in_clear_parts_but_in_no_crack(project, gl):
     mirror = "material.Floor = { base_colour = 1, metallic = 1, roughness = 0 }"
     text = _roofed(project, mirror)
@@ -144,6 +149,7 @@ def test_a_mirror_shows_the_sky_in_a_hole_and_in_clear_parts_but_in_no_crack(pro
         np.testing.assert_allclose(_across(picture, 4), [1, 0, 0.75], atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eye", ["[0, 0.5, 0]", "[0, 3, -6]"], ids=["in", "out"])
 def test_an_open_car_and_an_eye_outside_lose_no_light(project, gl, eye):
     tub = box((2, 1, 3), (0, 0.5, 0))
@@ -158,6 +164,7 @@ def test_an_open_car_and_an_eye_outside_lose_no_light(project, gl, eye):
     assert abs(picture - plain).mean() < 0.01 * plain.mean()
 
 
+@pytest.mark.slow
 def test_a_glass_partition_darkens_nothing(project, gl):
     """The far half is seen through a window, and yet it is no outside."""
     walls, pane = room([])

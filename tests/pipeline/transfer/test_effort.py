@@ -85,6 +85,7 @@ def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
     assert errors[1] < 0.8 * errors[0]
 
 
+@pytest.mark.slow
 def test_a_miss_that_is_not_noise_gets_a_finer_bake(tmp_path, monkeypatch):
     mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
     quality = replace(DRAFT, edge_degrees=18, paths=2048, target=1e-4)
@@ -100,6 +101,7 @@ def test_a_miss_that_is_not_noise_gets_a_finer_bake(tmp_path, monkeypatch):
     assert finer.error < 0.9 * with_rays.error
 
 
+@pytest.mark.slow
 def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp_path, monkeypatch):
     mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
     quality = replace(DRAFT, edge_degrees=9, paths=2048)
@@ -112,6 +114,7 @@ def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp
     assert sharp < 0.95 * bake.bake_transfer(mesh, settings).error
 
 
+@pytest.mark.slow
 def test_the_order_of_a_file_changes_no_noise(tmp_path):
     wall, window, *_ = glazed_sphere()
     wall, seat, pictures = wall + np.array([0.01, 0.02, 0.03]), Settings(DRAFT, 2, SEAT), []

@@ -48,9 +48,13 @@ def under_each(picture, fov, look, distance):
     ("keys", "expected"),
     [
         ("", TINTS * HEAD_ON),
-        ("window_ior = 1", TINTS),
-        ("window_transmittance = 0.7", np.full((4, 3), 0.7)),
-        ("window_transmittance = 0.7\nwindow_ior = 1.52", np.full((4, 3), 0.7 * HEAD_ON)),
+        pytest.param("window_ior = 1", TINTS, marks=pytest.mark.slow),
+        pytest.param("window_transmittance = 0.7", np.full((4, 3), 0.7), marks=pytest.mark.slow),
+        pytest.param(
+            "window_transmittance = 0.7\nwindow_ior = 1.52",
+            np.full((4, 3), 0.7 * HEAD_ON),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_sky_and_the_sun_through_each_pane(project, keys, expected):
@@ -76,6 +80,7 @@ def test_a_mirror_shows_the_sky_through_each_pane(project):
         np.testing.assert_allclose(under_each(picture, 10, (0, -1, 0.001), 3), TINTS, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_inside_a_sphere_with_two_kinds_of_glass(project):
     a, green, dark = 0.7, 0.05, 0.15
     parts = {
@@ -89,6 +94,7 @@ def test_inside_a_sphere_with_two_kinds_of_glass(project):
         np.testing.assert_allclose(picture.mean(axis=(0, 1)), expected, rtol=0.015)
 
 
+@pytest.mark.slow
 def test_skylight_takes_the_colour_of_glass_that_is_not_named(project):
     a, w = 0.7, 0.2
     write_obj(project.assets / "m.obj", Wall=zone(-1, 1 - 2 * w), Roof=zone(1 - 2 * w, 1))
@@ -104,6 +110,7 @@ def test_skylight_takes_the_colour_of_glass_that_is_not_named(project):
     np.testing.assert_allclose(project.view("--fov", 50).mean(axis=(0, 1)), expected, rtol=0.015)
 
 
+@pytest.mark.slow
 def test_naming_tinted_glass_keeps_the_cabin_as_dark(field):
     project = field("tinted-glass")
     project.bake()

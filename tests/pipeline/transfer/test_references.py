@@ -7,6 +7,8 @@ import pytest
 from support.project import Project
 from support.system import shared
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def baked(tmp_path_factory, gl):

@@ -68,6 +68,7 @@ def sphere(tint=1.0):
     return layout, Traced(records.ravel(), first_ray, np.float32(ones / RAYS), palette), caps
 
 
+@cache
 def solved(tint=1.0, components=16):
     layout, traced, _ = sphere(tint)
     albedo = np.tile(ALBEDO, (VECTORS, 1))

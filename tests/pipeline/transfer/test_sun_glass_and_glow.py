@@ -28,21 +28,20 @@ def on_the_floor():
     return [0, 0.9, 0] - 0.9 * rays / rays[..., 1:2]
 
 
-@pytest.mark.parametrize("turn", [0, 180])
-def test_a_sharp_shadow_and_the_cosine_law(project, turn):
+def test_a_sharp_shadow_and_the_cosine_law(project):
     # With so little albedo, nothing bounces.
     sun = sunny(
         project, (0.3, 1, 0.1), DOWN + "albedo = 0.001", a=spoiled(floor(2)), b=floor(0.25, y=1)
     )
-    sun *= [-1, 1, -1] if turn else 1
-    outside = abs((on_the_floor() + sun / sun[1])[..., ::2]).max(axis=2) - 0.25
-    picture = project.view("--turn", turn)[..., 0] / (0.001 * 10 * sun[1] / np.pi)
-    assert (outside < -0.03).sum() > 100
-    assert picture[outside < -0.03].max() < 0.002
-    np.testing.assert_allclose(picture[outside > 0.03], 1, rtol=0.003)
+    for turn, turned_sun in ((0, sun), (180, sun * [-1, 1, -1])):
+        outside = abs((on_the_floor() + turned_sun / sun[1])[..., ::2]).max(axis=2) - 0.25
+        picture = project.view("--turn", turn)[..., 0] / (0.001 * 10 * sun[1] / np.pi)
+        assert (outside < -0.03).sum() > 100
+        assert picture[outside < -0.03].max() < 0.002
+        np.testing.assert_allclose(picture[outside > 0.03], 1, rtol=0.003)
 
 
-@pytest.mark.parametrize("masked", [True, False])
+@pytest.mark.parametrize("masked", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_sun_through_tinted_glass_and_through_a_hole(project, masked):
     room = box((4, 1, 4), (0, 0.5, 0))
     roof = [
@@ -73,6 +72,7 @@ def test_the_suns_bounce_fills_a_sphere_evenly(project):
     np.testing.assert_allclose(project.view("--fov", 30).mean(axis=(0, 1)), expected, rtol=0.04)
 
 
+@pytest.mark.slow
 def test_a_small_window_is_aimed_at(project):
     whole = sphere(4)
     pane = whole.mean(axis=1)[:, 1] > 0.99
@@ -107,6 +107,7 @@ def test_a_glowing_sphere_and_a_coloured_bounce(project):
     assert "Did you mean 'Lamp'?" in project.edit("Lamp", "Lamb").refuses("build", "bake")
 
 
+@pytest.mark.slow
 def test_what_the_eye_cannot_see_is_lit_and_a_second_seat_refines_it(project):
     write_obj(
         project.assets / "m.obj",
