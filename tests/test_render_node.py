@@ -178,7 +178,7 @@ def test_the_pipelines_commands_are_listed_and_say_what_to_install(node, built):
     assert re.search("render +Write a picture", listed)
     for command in ("build", "legibility"):
         said = node.cavebake(built, command, status=1)
-        assert re.fullmatch(r"Error: This needs \w+, .* `pip install cavebake`, .*needs\.\n", said)
+        assert re.fullmatch(r"Error: This needs \w+, .* `pip install cavebake`, [^.]*\.\n", said)
 
 
 def test_a_node_writes_over_no_source(node, built):

@@ -22,7 +22,7 @@ def describe_missing(error: ModuleNotFoundError) -> str:
     module = (error.name or "").partition(".")[0]
     if module in ("", "cavebake"):  # no install mends that
         raise error
-    remedy = "Run `pip install cavebake`, which adds all that building needs."
+    remedy = "Run `pip install cavebake`, which adds every dependency."
     packages = re.findall(r"(?m)^[\w-]+", NODE_REQUIREMENTS.read_text(encoding="utf-8"))
     try:
         for package in packages:
