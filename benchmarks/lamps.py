@@ -42,16 +42,9 @@ def lit(name: str, scene: str, lamps: Lamps, more: str = "", **keys: Any) -> Pat
         f"[scene.{scene}.lamp.l{n}]\nposition = {[*place]}\nintensity = {[*candela]}\n"
         for n, (place, candela) in enumerate(lamps)
     ]
+    dark = '[light.dark]\nuniform = 0\nlamps = { "*" = 1 }\n' if lamps or more else ""
     with (folder / "assets" / "cavebake.toml").open("a", encoding="utf-8") as file:
-        file.write(
-            "".join(
-                [
-                    *tables,
-                    more,
-                    '[light.dark]\nuniform = 0\nlamps = { "*" = 1 }\n' * bool(lamps or more),
-                ]
-            )
-        )
+        file.write("".join([*tables, more, dark]))
     return folder
 
 
@@ -88,8 +81,10 @@ def accuracy() -> None:
 
 def strip() -> None:
     """One metre by 5 mm, below the car's dashboard."""
-    (path := WORK / "strip.obj").write_text(STRIP, encoding="utf-8")
-    more, meshes = "[scene.car.emission]\nStrip = 500\n", [str(SCENES["car"].path), str(path)]
+    path = WORK / "strip.obj"
+    path.write_text(STRIP, encoding="utf-8")
+    more = "[scene.car.emission]\nStrip = 500\n"
+    meshes = [str(SCENES["car"].path), str(path)]
     _compared("A strip, against reference", lit("strip", "car", [], more, mesh=meshes), None)
 
 
@@ -117,17 +112,17 @@ def _veils_by_mitsuba(paths: int = 1 << 20) -> list[list[float]]:
 
     from benchmarks.path_traced import mesh_of, scene_of
 
-    car, glass = SCENES["car"], {}
+    car = SCENES["car"]
+    glass = {}
     for n, piece in enumerate(p for p in read_model(car.path).pieces if is_named(p, car.windows)):
         ways = piece.positions[piece.faces].mean(axis=1) - car.eye
         is_inner = Bvh(piece.positions, piece.faces).cast(0 * ways + car.eye, ways)[1] > 0.9999
         bsdf = {"type": "thindielectric", "int_ior": 1.52, "ext_ior": 1.0}
         glass[f"glass{n}"] = mesh_of(replace(piece, faces=piece.faces[is_inner]), bsdf)
-    scene, veils = scene_of(car, sky_path("overcast"), **glass), []
-    tracer, sampler = (
-        mi.load_dict({"type": "path", "max_depth": -1}),
-        mi.load_dict({"type": "independent"}),
-    )
+    scene = scene_of(car, sky_path("overcast"), **glass)
+    tracer = mi.load_dict({"type": "path", "max_depth": -1})
+    sampler = mi.load_dict({"type": "independent"})
+    veils = []
     for look in LOOKS:
         area, turn = np.random.default_rng(0).random((2, paths))
         disc = np.radians(0.5) * area**0.5 * np.exp(2j * np.pi * turn)
@@ -165,11 +160,13 @@ def cost() -> None:
     from cavebake.runtime.session.state import State
 
     renderer = FrameRenderer(select(folders[1] / "build"))
-    entry, steps = renderer.selection.scene, count(1)
+    entry = renderer.selection.scene
+    steps = count(1)
     state = State(entry, "overcast", renderer.first_viewpoint(entry, 100, (768, 576)), fov=100)
 
     def frame(is_dimmer: bool) -> None:
-        step, pace = next(steps), state.pace._replace(is_moving=True)
+        step = next(steps)
+        pace = state.pace._replace(is_moving=True)
         moved = (
             replace(state, lamps=(("l0", (1 / step,) * 3),))
             if is_dimmer

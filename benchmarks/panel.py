@@ -18,11 +18,12 @@ from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.panel.bake.tables import roughness_of
 from cavebake.pipeline.studies.cases import Weather
+from cavebake.pipeline.studies.gather import LitScene, gather
 from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
-from cavebake.pipeline.studies.sweep import Reusable
+from cavebake.pipeline.studies.sweep import SweepTransfer
+from cavebake.pipeline.studies.tally import Sources
 from cavebake.pipeline.studies.view import Limits, load_scene
-from cavebake.pipeline.tracing.gather import BakedPanel
 
 DIFFUSE, HAZE, WIDTH = 0.01, 0.04, 20
 CORNERS = [[0.12, 0.71, 1.185], [-0.12, 0.71, 1.185], [-0.12, 0.83, 1.2], [0.12, 0.83, 1.2]]
@@ -40,18 +41,22 @@ def _view(folder: BuildFolder) -> PanelView:
     (scene,) = store.read(folder.contents, Contents).scenes
     baked, panels = load_scene(folder, scene)
     dark = 0 * baked.transfer.lamps.tints  # as Mitsuba has it
-    return PanelView("dash", BakedPanel(baked, panels["dash"]), [*SCENES["car"].eye], dark)
+    return PanelView("dash", baked, panels["dash"], [*SCENES["car"].eye], dark)
 
 
 def accuracy(folder: BuildFolder) -> None:
     """Noise is the scatter of the panel's mean between runs. Neither side's set-up is timed."""
     view = _view(folder)
-    placed, seen = view.placed, view.regions >= 0
+    texels = view.gather_points[0]
+
+    def mean_reflection(lit: LitScene, seed: int) -> float:
+        reseeded = texels._replace(keys=texels.keys + seed * len(view.regions))
+        return float(gather(lit, reseeded, 2, Sources()).sum(axis=1).mean())
+
     for name in LIGHTS:
         lit = view.lit_by(store.read(folder.light(name), Light), view.levels)
-        gather = partial(placed.gather, placed.seen_from(view.eye), lit, range(2))
-        ours = _runs(lambda seed, gather=gather: gather(seed)[1].sum(axis=1)[seen].mean())
-        theirs = _runs(_path_tracer(name, placed.points[seen] + placed.baked.transfer.origin))
+        ours = _runs(partial(mean_reflection, lit))
+        theirs = _runs(_path_tracer(name, texels.panel.centres + view.baked.transfer.origin))
         print(
             f"{name}: {ours[0]:.5g} against Mitsuba's {theirs[0]:.5g} +- {theirs[1] / _RUNS**0.5 / theirs[0]:.1%}: "
             f"{ours[0] / theirs[0] - 1:+.1%}; at equal noise {theirs[2] * theirs[1] ** 2 / (ours[2] * ours[1] ** 2):.1f} times as fast"
@@ -114,7 +119,7 @@ def sweep(folder: BuildFolder) -> None:
     view, suns = _view(folder), whole_sky(1000).swept
     angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
     whole, single = side_by_side(
-        lambda: Reusable(view).figures(angles, 3, 0.2),
+        lambda: SweepTransfer(view).figures(angles, 3, 0.2),
         partial(view.under, light, Limits()),
         turns=2,
     )
@@ -126,7 +131,7 @@ def sweep(folder: BuildFolder) -> None:
     print(
         f"1,000 suns take {whole:.1f} s: {whole / single:.1f} single evaluations; {ratio:.1f} as whole commands"
     )
-    figures = Reusable(view).figures(angles, 3, 0.2)
+    figures = SweepTransfer(view).figures(angles, 3, 0.2)
     chosen = [*range(10, 1000, 33), int(figures["worst_contrast"].argmin())]
     singles = [view.under(Weather().light(suns[n]), Limits()) for n in chosen]
     for key in ("reflected", "worst_reflected"):

@@ -22,10 +22,8 @@ from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VE
 
 
 def rays(car: Path) -> None:
-    mesh, quality = (
-        store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh),
-        QUALITIES["standard"],
-    )
+    mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
+    quality = QUALITIES["standard"]
     setup = set_up(
         mesh, Settings(quality, seats=(SCENES["car"].eye,), window_transmittance=(1, 1, 1))
     )
@@ -55,7 +53,9 @@ def _list_rays(
             number = ray - layout.first_ray[vector]
             side, u, v = sample_point(layout, sobol, vector, number // RAYS_A_POINT)
             origin, _, normal = spawn_ray(scene, side, u, v)
-            a, b = shifted(sobol[number, 0], shift_a), shifted(sobol[number, 1], shift_b)
-            direction = cosine_direction(normal, helper, a, b)
+            u1 = shifted(sobol[number, 0], shift_a)
+            u2 = shifted(sobol[number, 1], shift_b)
+            direction = cosine_direction(normal, helper, u1, u2)
             for axis in range(3):
-                origins[ray, axis], directions[ray, axis] = origin[axis], direction[axis]
+                origins[ray, axis] = origin[axis]
+                directions[ray, axis] = direction[axis]

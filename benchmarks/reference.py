@@ -27,7 +27,8 @@ def main() -> None:
         "| Scene | Light | Error | Bias | Seconds | Noise | Mitsuba's error | Seconds | Noise | Speed |"
     )
     for scene, light in CASES:
-        folder, known = project_of(scene, "standard"), reference(scene, light)
+        folder = project_of(scene, "standard")
+        known = reference(scene, light)
         in_child(["-m", "cavebake", "build", "mesh", f"light:{light}"], folder)
         with contextlib.chdir(folder):
             plan = Plan()
@@ -35,8 +36,10 @@ def main() -> None:
         loaded = scene_of(SCENES[scene], sky_path(light))
         ours.trace(2)  # neither side's set-up or compiler is timed
         path_trace(loaded, 512)
-        our_time, started = seconds(partial(ours.trace, SAMPLES)), time.perf_counter()
-        theirs, their_time = path_trace(loaded, SAMPLES), time.perf_counter() - started
+        our_time = seconds(partial(ours.trace, SAMPLES))
+        started = time.perf_counter()
+        theirs = path_trace(loaded, SAMPLES)
+        their_time = time.perf_counter() - started
         noise = np.abs(ours.noise[theirs["mask"]]).mean() / ours.radiance[theirs["mask"]].mean()
         speed = their_time * theirs["noise"] ** 2 / (our_time * noise**2)
         error, bias = error_and_bias(ours.radiance, known)

@@ -28,9 +28,13 @@ from cavebake.pipeline.tasks.references import needs_of_reference, open_referenc
 @click.option("--size", default="1280x720", metavar="WxH", callback=size, show_default=True)
 @number("--fov", 90, "DEG", "Horizontal.", click.FloatRange(0.01, 179))
 @click.option(
-    "--samples", type=click.IntRange(1, 1 << 24), default=64, show_default=True, metavar="N",
+    "--samples",
+    type=click.IntRange(1, 1 << 24),
+    default=64,
+    show_default=True,
+    metavar="N",
     help="Paths for each pixel. Four times as many halve the noise.",
-)  # fmt: skip
+)
 @viewpoint_options
 @lamp_option
 @cluster_options
@@ -47,8 +51,8 @@ def reference(output: Path, jobs: int | None, scheduler: str | None, **options: 
             f"A reference is linear light. Give -o a file that ends in .exr, not {output}."
         )
     refuse_overwriting({output: EXR})
-    target, root = output.absolute(), find_root(Path.cwd())
-    os.chdir(root)
+    target = output.absolute()
+    os.chdir(find_root(Path.cwd()))
     threads.set_jobs(jobs)
     try:
         with on_cluster(scheduler):
@@ -62,11 +66,11 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
     from cavebake.pipeline.reference.picture import Framing
 
     plan = Plan()
-    if not (scene := _chosen("scene", options["scene"], [*plan.project.scene])):
+    scene = _chosen("scene", options["scene"], [*plan.project.scene])
+    if not scene:
         raise UserError("The project has no scene to trace. Add a [scene.NAME] table.")
-    light = (
-        _chosen("light", options["light"], [*plan.project.light]) or plan.bakes.first_of_timeline
-    )
+    light = _chosen("light", options["light"], [*plan.project.light])
+    light = light or plan.bakes.first_of_timeline
     check_seat(options["seat"], plan.project.scene[scene].seats)
     for doubt in diagnose_angle("--fov", options["fov"]):
         warn(doubt)
@@ -79,12 +83,12 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
         plan.project, plan.bakes, scene, light, framing, options["look"], options["lamp"]
     )
     picture.trace(options["samples"])
-    write_image(output, radiance := picture.radiance)
-    knows_noise = picture.samples > 1 and picture.is_surface.any()
-    noise = f"; noise {picture.relative_noise:.1%} of the mean" * bool(knows_noise)
-    click.echo(
-        f"{picture.samples:,} samples a pixel in {time.perf_counter() - started:.0f} s{noise}"
-    )
+    radiance = picture.radiance
+    write_image(output, radiance)
+    summary = f"{picture.samples:,} samples a pixel in {time.perf_counter() - started:.0f} s"
+    if picture.samples > 1 and picture.is_surface.any():
+        summary += f"; noise {picture.relative_noise:.1%} of the mean"
+    click.echo(summary)
     if not radiance.any():
         warn(
             "The picture is wholly black. Check the light, `windows`, and that `eye` is not inside "

@@ -89,17 +89,17 @@ def legibility(**options: Any) -> None:
     """Say how much each display reflects, and its contrast. Exits with 3 beyond a limit."""
     from cavebake.pipeline.studies.panel_view import PanelView
     from cavebake.pipeline.studies.words import panel_in_words
-    from cavebake.pipeline.tracing.gather import BakedPanel
 
     table = f"[scene.{options['scene'] or 'NAME'}.panel.NAME]"
     remedy = f"There is no panel. Add a {table} table, and build."
     study = _Study(options, lambda _, scene: bool(scene.panels), remedy)
-    for name in (names := options["panel"] or study.scene.panels):
+    names = options["panel"] or study.scene.panels
+    for name in names:
         check_name("panel", name, study.scene.panels, IN_THIS_BUILD)
     results = {}
     for name in names:
-        placed = BakedPanel(study.baked, panel := study.panels[name])
-        views = [PanelView(name, placed, eye, study.levels) for eye in study.eyes]
+        panel = study.panels[name]
+        views = [PanelView(name, study.baked, panel, eye, study.levels) for eye in study.eyes]
         results[name] = study.run(views, panel.min_contrast, panel.max_reflected)
     study.report(results, results, "panel", panel_in_words)
 
@@ -116,8 +116,7 @@ def glare(**options: Any) -> None:
 
     Scatter in the glass is left out. Exits with 3 beyond a limit.
     """
-    from cavebake.pipeline.studies.glass_view import GlassView
-    from cavebake.pipeline.studies.parts import parts_in
+    from cavebake.pipeline.studies.glass_view import GlassView, parts_in
     from cavebake.pipeline.studies.words import glare_in_words
 
     remedy = (
@@ -126,10 +125,10 @@ def glare(**options: Any) -> None:
     )
     study = _Study(options, _has_reflecting_glass, remedy)
     look = look_in_scene(options["look"] or study.scene.look, study.baked.transfer.scene_from_file)
-    more = look, options["road"], parts_in(study.folder, study.scene.name)
-    result = study.run(
-        [GlassView(study.baked, eye, study.levels, *more) for eye in study.eyes], 0, np.inf
-    )
+    parts = parts_in(study.folder, study.scene.name)
+    road = options["road"]
+    views = [GlassView(study.baked, eye, study.levels, look, road, parts) for eye in study.eyes]
+    result = study.run(views, min_contrast=0, max_reflected=np.inf)
     study.report({study.scene.name: result}, result, "scene", glare_in_words)
 
 
@@ -142,6 +141,22 @@ def _has_reflecting_glass(supply: Supply, scene: SceneEntry) -> bool:
         return transfer.window_ior > 1
 
 
+def _is_sweep(options: dict[str, Any]) -> bool:
+    return bool(options["sweep"] or options["place"])
+
+
+def _refuse_conflicts(options: dict[str, Any]) -> None:
+    if bool(options["place"]) != bool(options["date"]):
+        raise UserError("--place and --date go together. Give both.")
+    rivals = (
+        (_is_sweep(options), options["light"]),
+        (options["as_json"], options["as_csv"]),
+        (options["eye"], options["eye_box"]),
+    )
+    if any(one and other for one, other in rivals):
+        raise UserError("Give one each of --light or --sweep, --json or --csv, --eye or --eye-box.")
+
+
 class _Study:
     """The options that both commands take, checked against the build."""
 
@@ -151,36 +166,31 @@ class _Study:
         from cavebake.pipeline.studies.cases import eyes_in
         from cavebake.pipeline.studies.view import load_scene
 
-        self._options, is_sweep = options, options["sweep"] or options["place"]
-        if bool(options["place"]) != bool(options["date"]):
-            raise UserError("--place and --date go together. Give both.")
-        rivals = (
-            (is_sweep, options["light"]),
-            (options["as_json"], options["as_csv"]),
-            (options["eye"], options["eye_box"]),
-        )
-        if any(map(all, rivals)):
-            raise UserError(
-                "Give one each of --light or --sweep, --json or --csv, --eye or --eye-box."
-            )
+        _refuse_conflicts(options)
+        self._options = options
         supply = open_supply(options["build"])
         folder = supply.current()
         contents = folder.read(folder.contents, Contents)
         check_name("scene", options["scene"], [s.name for s in contents.scenes], IN_THIS_BUILD)
         named = (scene for scene in contents.scenes if options["scene"] in (None, scene.name))
-        if not (scene := next((scene for scene in named if suits(supply, scene)), None)):
+        scene = next((scene for scene in named if suits(supply, scene)), None)
+        if not scene:
             raise UserError(remedy)
-        self.scene, box = scene, options["eye_box"]
+        self.scene = scene
+
+        box = options["eye_box"]
         self.eyes: list[Any] = eyes_in(*box) if box else [options["eye"] or scene.eye]
         if not self.eyes[0]:
             raise UserError(f"The scene '{scene.name}' has no `eye`. Add one, or --eye.")
-        self._light = None if is_sweep else _light(supply, contents, options["light"])
+        self._light = None if _is_sweep(options) else _light(supply, contents, options["light"])
+
         panels = [folder.panel(scene.name, name) for name in scene.panels]
-        self.folder = folder = supply.current([folder.transfer(scene.name), *panels])
-        self.baked, self.panels = load_scene(folder, scene)
-        check_dimmers(options["lamp"], names := self.baked.transfer.lamps.names)
-        own = self._light.lamps.items() if self._light else ()
-        self.levels = levels_of(names, [*own, *options["lamp"]])
+        self.folder = supply.current([folder.transfer(scene.name), *panels])
+        self.baked, self.panels = load_scene(self.folder, scene)
+        groups = self.baked.transfer.lamps.names
+        check_dimmers(options["lamp"], groups)
+        lights_dimmers = self._light.lamps.items() if self._light else ()
+        self.levels = levels_of(groups, [*lights_dimmers, *options["lamp"]])
 
     def run(
         self, views: "Sequence[RegionView]", min_contrast: float, max_reflected: float
@@ -195,29 +205,29 @@ class _Study:
         )
         if self._light:
             return cases.under_light(views, self._light, limits)
-        swept = (
-            suns.along_a_day(options["place"], options["date"].date(), options["headings"])
-            if options["date"]
-            else suns.whole_sky(options["suns"])
-        )
-        return cases.under_suns(
-            views, swept, cases.Weather(options["turbidity"], options["ground"]), limits
-        )
+        if options["date"]:
+            swept = suns.along_a_day(options["place"], options["date"].date(), options["headings"])
+        else:
+            swept = suns.whole_sky(options["suns"])
+        weather = cases.Weather(options["turbidity"], options["ground"])
+        return cases.under_suns(views, swept, weather, limits)
 
     def report(
-        self, results: "dict[str, Case]", as_json: object, column: str,
+        self,
+        results: "dict[str, Case]",
+        as_json: object,
+        column: str,
         in_words: "Callable[[Case], dict[str, str]]",
-    ) -> None:  # fmt: skip
+    ) -> None:
         if self._options["as_json"]:
             click.echo(json.dumps(as_json))
         elif self._options["as_csv"]:
             _print_rows(results, column)
         else:
             for name, result in results.items():
-                rows = "".join(
-                    f"\n  {label:34}{value}" for label, value in in_words(result).items()
-                )
-                click.echo(printable(name + ": beyond its limits" * (not result["passes"]) + rows))
+                title = name if result["passes"] else f"{name}: beyond its limits"
+                rows = [f"  {label:34}{value}" for label, value in in_words(result).items()]
+                click.echo(printable("\n".join([title, *rows])))
         if not all(result["passes"] for result in results.values()):
             sys.exit(BEYOND_LIMITS)
 
@@ -228,7 +238,8 @@ def _light(supply: Supply, contents: Contents, name: str | None) -> Light:
             "The project has no light to judge it in. Add a [light.NAME] table, with uniform = 0 "
             "for lamps alone, or try every sun with --sweep."
         )
-    check_name("light", name := name or contents.lights[0], contents.lights, IN_THIS_BUILD)
+    name = name or contents.lights[0]
+    check_name("light", name, contents.lights, IN_THIS_BUILD)
     path = BuildFolder(supply.root).light(name)
     light = supply.current([path]).read(path, Light)
     light.missing_unit.refuse("a study's figures are in cd/m2")
@@ -236,17 +247,16 @@ def _light(supply: Supply, contents: Contents, name: str | None) -> Light:
 
 
 def _print_rows(results: dict[str, Any], column: str) -> None:
-    rows = [
-        {column: name}
-        | dict(zip(("eye_x", "eye_y", "eye_z"), case["eye"], strict=True))
-        | {
-            key: float(f"{v:.6g}") if isinstance(v, float) else v
-            for key, v in case.items()
-            if key != "eye"
-        }
-        for name, result in results.items()
-        for case in result["cases"]
-    ]
+    rows = []
+    for name, result in results.items():
+        for case in result["cases"]:
+            x, y, z = case["eye"]
+            figures = {key: _rounded(value) for key, value in case.items() if key != "eye"}
+            rows.append({column: name, "eye_x": x, "eye_y": y, "eye_z": z} | figures)
     writer = csv.DictWriter(sys.stdout, [*rows[0]], lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
+
+
+def _rounded(value: object) -> object:
+    return float(f"{value:.6g}") if isinstance(value, float) else value

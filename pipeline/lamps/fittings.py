@@ -36,45 +36,67 @@ def lamps_of(tables: Mapping[str, LampKeys], scene_from_file: Array) -> tuple[La
     )
 
 
-def _lamp(name: str, keys: LampKeys, scene_from_file: Array, found: Distribution | None) -> Lamp:
+def _lamp(
+    name: str, keys: LampKeys, scene_from_file: Array, photometry: Distribution | None
+) -> Lamp:
     right, up, back = world_from_camera(scene_from_file @ keys.look if keys.look else -UP).T
-    sideways = np.cos(np.radians(keys.roll)) * right + np.sin(np.radians(keys.roll)) * up
+    roll = np.radians(keys.roll)
+    sideways = np.cos(roll) * right + np.sin(roll) * up
     lamp = Lamp(
-        name, (scene_from_file @ keys.position).tolist(), list(keys.intensity or ()),
-        (-back).tolist(), sideways.tolist(), list(keys.cone or ()),
-        keys.radius * float(lengths(scene_from_file[0])),
-    )  # fmt: skip
-    if not found:
+        name,
+        position=(scene_from_file @ keys.position).tolist(),
+        intensity=list(keys.intensity or ()),
+        look=(-back).tolist(),
+        sideways=sideways.tolist(),
+        cone=list(keys.cone or ()),
+        radius=keys.radius * float(lengths(scene_from_file[0])),
+    )
+    if not photometry:
         return lamp
-    factor = np.interp(np.degrees(np.arccos(back[1].clip(-1, 1))), *found.tilt)
-    intensity = lamp.intensity or [float(factor * found.candela.max())] * 3
-    profile = (found.candela.clip(0) / found.candela.max()).astype(np.float32)
+    peak = photometry.candela.max()
+    tilt = np.degrees(np.arccos(back[1].clip(-1, 1)))
+    tilt_factor = np.interp(tilt, *photometry.tilt)
+    intensity = lamp.intensity or [float(tilt_factor * peak)] * 3
+    profile = (photometry.candela.clip(0) / peak).astype(np.float32)
     return replace(lamp, intensity=intensity, profile=profile)
 
 
 def with_stand_in(mesh: Mesh, stand_in: StandIn) -> Mesh:
     """It glows evenly at 1 cd/m2, until `with_pictures` gives it its panel's picture."""
-    name, triangles, uvs, falloff = stand_in
-    count, own = len(triangles), np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
-    positions, faces = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
-    faces, uvs = faces.reshape(-1, 3).astype(np.int32), uvs.reshape(-1, 2)
-    more = {
-        "positions": positions, "faces": faces + len(mesh.positions),
-        "corners": own + len(mesh.normals),
-        "normals": unit(area_normals(positions, faces)).repeat(3, axis=0), "uvs": uvs,
-        "second_uvs": uvs, "alphas": np.ones((own.size, 1)), "tangents": np.zeros((own.size, 4)),
-        "colours": np.ones((own.size, 3)), "face_material": np.full(count, len(mesh.materials)),
-        "face_part": np.full(count, len(mesh.parts)), "face_window": np.zeros(count),
-    }  # fmt: skip
-    joined: dict[str, Any] = {
-        key: np.concatenate([getattr(mesh, key), values.astype(getattr(mesh, key).dtype)])
-        for key, values in more.items()
-        if len(getattr(mesh, key))
+    count = len(stand_in.triangles)
+    corners = np.arange(3 * count, dtype=np.int32).reshape(-1, 3)
+    positions, faces = np.unique(stand_in.triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    faces = faces.reshape(-1, 3).astype(np.int32)
+    uvs = stand_in.uvs.reshape(-1, 2)
+    added = {
+        "positions": positions,
+        "faces": faces + len(mesh.positions),
+        "corners": corners + len(mesh.normals),
+        "normals": unit(area_normals(positions, faces)).repeat(3, axis=0),
+        "uvs": uvs,
+        "second_uvs": uvs,
+        "alphas": np.ones((corners.size, 1)),
+        "tangents": np.zeros((corners.size, 4)),
+        "colours": np.ones((corners.size, 3)),
+        "face_material": np.full(count, len(mesh.materials)),
+        "face_part": np.full(count, len(mesh.parts)),
+        "face_window": np.zeros(count),
     }
-    material = Material(
-        name, [_PANEL_ALBEDO] * 3, -1, [1.0] * 3, len(mesh.textures), falloff=falloff
-    )
+    arrays: dict[str, Any] = {}
+    for field, rows in added.items():
+        existing = getattr(mesh, field)
+        if len(existing):  # an attribute that the model lacks stays empty
+            arrays[field] = np.concatenate([existing, rows.astype(existing.dtype)])
+
+    albedo = [_PANEL_ALBEDO] * 3
+    glow = [1.0] * 3
+    picture = len(mesh.textures)
+    material = Material(stand_in.name, albedo, -1, glow, picture, falloff=stand_in.falloff)
+    white = Texture(np.full((1, 1, 3), 255, np.uint8))
     return replace(
-        mesh, **joined, materials=[*mesh.materials, material], parts=[*mesh.parts, name],
-        textures=[*mesh.textures, Texture(np.full((1, 1, 3), 255, np.uint8))],
-    )  # fmt: skip
+        mesh,
+        **arrays,
+        materials=[*mesh.materials, material],
+        parts=[*mesh.parts, stand_in.name],
+        textures=[*mesh.textures, white],
+    )

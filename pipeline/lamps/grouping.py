@@ -29,50 +29,73 @@ class Grouped(NamedTuple):
 
 
 def grouped(mesh: Mesh, added: Sequence[Lamp], joins: Joins) -> Grouped:
+    """`added` are the project's own lamps."""
+    lamps = [*added, *mesh.lamps]
     used = np.unique(mesh.face_material[~mesh.face_window]).tolist()
     glowing = {n: mesh.materials[n] for n in used if mesh.materials[n].glows}
     panels = [n for n, material in glowing.items() if material.falloff]
     surfaces = {n: m.name or "glow" for n, m in glowing.items() if n not in panels}
-    members = [*(lamp.name for lamp in (*added, *mesh.lamps)), *surfaces.values()]
+    members = [*(lamp.name for lamp in lamps), *surfaces.values()]
+
+    # The project's groups come first, and the model's other lamps fit into the room that is left.
+    group_of = {lamp.name: lamp.name for lamp in added} | _joined(members, joins)
+    loose = [name for name in dict.fromkeys(members) if name not in group_of]
+    room = MOST_GROUPS - len({*group_of.values()})
+    if loose and not room:
+        raise UserError(
+            f"The project's lamps take all {MOST_GROUPS} groups, and the model has "
+            f"{some_of(loose)} too. Add those to one of the `lamp_groups`."
+        )
+    lit_panels = panels[: room - bool(loose)]  # a panel's picture is its level, so it shares none
+    fitted = _fitted(loose, room - len(lit_panels))
+    group_of |= fitted
+
+    names = [*dict.fromkeys(group_of.values())]
+    points = [[lamp for lamp in lamps if group_of[lamp.name] == name] for name in names]
+    numbers = {n: names.index(group_of[name]) for n, name in surfaces.items()}
+    for n in lit_panels:
+        numbers[n] = len(names)
+        names.append(mesh.materials[n].name)
+        points.append([])
+    materials = [replace(m, lamp_group=numbers.get(n, -1)) for n, m in enumerate(mesh.materials)]
+    unlit_panels = [materials[n].name for n in panels[len(lit_panels) :]]
+    return Grouped(replace(mesh, materials=materials), names, points, _notes(fitted, unlit_panels))
+
+
+def _joined(members: list[str], joins: Joins) -> dict[str, str]:
+    """The group of each member that `lamp_groups` names."""
+    group_of = {}
     for name, patterns in joins:
         for pattern in naming_none(patterns, members):
             raise UserError(
                 f"lamp_groups.{name}: no lamp or glowing material is called '{pattern}'. "
                 f"{suggest(pattern.strip('*'), members)}"
             )
-    group = {lamp.name: lamp.name for lamp in added}
-    group |= {m: name for name, own in joins for m in members if any(matches(m, p) for p in own)}
-    loose = [name for name in dict.fromkeys(members) if name not in group]
-    room = MOST_GROUPS - len({*group.values()})
-    if loose and not room:
-        raise UserError(
-            f"The project's lamps take all {MOST_GROUPS} groups, and the model has "
-            f"{some_of(loose)} too. Add those to one of the `lamp_groups`."
-        )
-    lit = panels[: room - bool(loose)]  # a panel's picture is its level, so it shares with none
-    group |= (fitted := _fitted(loose, room - len(lit)))
-    names = [*dict.fromkeys(group.values())]
-    numbers = {n: names.index(group[name]) for n, name in surfaces.items()}
-    numbers |= {n: len(names) + place for place, n in enumerate(lit)}
-    points = [[lamp for lamp in (*added, *mesh.lamps) if group[lamp.name] == n] for n in names]
-    materials = [replace(m, lamp_group=numbers.get(n, -1)) for n, m in enumerate(mesh.materials)]
+        for member in members:
+            if any(matches(member, pattern) for pattern in patterns):
+                group_of[member] = name
+    return group_of
+
+
+def _notes(fitted: dict[str, str], unlit_panels: list[str]) -> list[str]:
     notes = []
-    if joined := [*dict.fromkeys(new for old, new in fitted.items() if new != old)]:
+    joined = [*dict.fromkeys(group for member, group in fitted.items() if group != member)]
+    if joined:
         notes.append(
-            f"A scene has at most {MOST_GROUPS} dimmers, so the model's {len(loose)} lamps and "
+            f"A scene has at most {MOST_GROUPS} dimmers, so the model's {len(fitted)} lamps and "
             f"glowing materials are joined, as {some_of(joined)}. `lamp_groups` chooses otherwise."
         )
-    if unlit := [materials[n].name for n in panels[len(lit) :]]:
+    if unlit_panels:
         notes.append(
-            f"All {MOST_GROUPS} groups of lamps are taken, so the panels {some_of(unlit)} light "
-            "nothing. Join some lamps with `lamp_groups`."
+            f"All {MOST_GROUPS} groups of lamps are taken, so the panels {some_of(unlit_panels)} "
+            "light nothing. Join some lamps with `lamp_groups`."
         )
-    names += [materials[n].name for n in lit]
-    return Grouped(replace(mesh, materials=materials), names, points + [[]] * len(lit), notes)
+    return notes
 
 
 def _fitted(names: list[str], room: int) -> dict[str, str]:
-    """First the numbered copies that modellers make are joined, and then the last of all."""
+    """A group for each name, and at most `room` in all. Numbered copies, such as "Spot.001", are
+    joined first. If that is not enough, the last names share one group."""
     if len(names) <= room:
         return {name: name for name in names}
     stems = {name: re.sub(r"[\W_]*\d+\W*$", "", name) or name for name in names}

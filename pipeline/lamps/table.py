@@ -1,9 +1,11 @@
 """The records that kernels and shaders sample lamps from: rows of four floats.
 
-A group of L leaves has a complete binary tree, whose node n (from 1) is the two rows at
-first + 2 n: a bounding sphere; and the candela within it, and its triangles' normal, which is the
-shorter the less they agree. Leaf n (from L) is an emitter, the four
-rows at first + 4 n:
+A group of L leaves has a light tree, which is complete and binary. Node n, from 1, is the two rows
+at first + 2 n. Its mean normal is the shorter the less its triangles agree.
+
+    a node       its bounding sphere's centre, radius | candela, mean normal
+
+Leaf n, from L, also has an emitter, which is the four rows at first + 4 n:
 
     a point      its place, radius | axis, cos full | sideways, cos none | candela, profile
     a triangle   a corner, -1      | an edge        | another            | cd/m2, profile
@@ -18,11 +20,12 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array, lengths, unit
-from cavebake.pipeline.kernels.jit import add_to_row, compiled, scaled
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, row, scaled
 from cavebake.pipeline.lamps.grouping import Grouped
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import baked_colours
-from cavebake.pipeline.tracing.sampling import unit_cube
-from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.sampling import triangle_weights, unit_cube
+from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.shading.lamps import FAR_AWAY, PROFILE_ROWS, Lamp, LampGroup, LampTable
 
 _LARGE = 2.0  # times the viewing distance, squared: plain rays find a glow of more area
@@ -32,17 +35,20 @@ _LONGEST_PIECE = 0.1  # of the viewing distance: the tree can then tell which en
 _SAMPLES_A_PIECE = 16
 _FLATTEST = 0.95  # of a node's normal, so that a triangle seen edge on keeps a chance
 _HARD_EDGE = 1e-5  # between the cosines of a cone that has no soft edge
+_NO_CONE = -2, -3  # cosines that every direction is within
 
 
 class _Profiles:
     def __init__(self) -> None:
-        self.values, self._places = np.empty(0, np.float32), dict[bytes, int]()
+        self.values = np.empty(0, np.float32)
+        self._places: dict[bytes, int] = {}
 
     def place(self, profile: Array) -> int:
         """A hundred luminaires of one make share theirs."""
         if not len(profile):
             return -1
-        if (key := profile.tobytes()) not in self._places:
+        key = profile.tobytes()
+        if key not in self._places:
             self._places[key] = len(self.values)
             self.values = np.r_[self.values, profile.shape[1], profile.ravel()].astype(np.float32)
         return self._places[key]
@@ -50,7 +56,8 @@ class _Profiles:
 
 def make_table(lamps: Grouped, scene: HostScene, origin: Array, distance: float) -> LampTable:
     """`scene` is that of the mesh, in metres from `origin`, and `distance` is to what is seen."""
-    profiles, groups = _Profiles(), []
+    profiles = _Profiles()
+    groups = []
     for number, points in enumerate(lamps.points):
         triangles = _glowing(lamps.mesh, scene, number, distance, profiles)
         groups.append(np.concatenate([triangles, *(_point(p, origin, profiles) for p in points)]))
@@ -59,67 +66,83 @@ def make_table(lamps: Grouped, scene: HostScene, origin: Array, distance: float)
 
 def table_of(names: Sequence[str], emitters: Sequence[Array], profiles: Array) -> LampTable:
     """From each group's (N, 4, 4)."""
-    records, groups = [np.empty((0, 4))], []
+    records = np.empty((0, 4))
+    groups = []
     for name, own in zip(names, emitters, strict=True):
-        first, tree = sum(map(len, records)), _tree(own) if len(own) else records[0]
+        first = len(records)
+        tree = _tree(own) if len(own) else np.empty((0, 4))
         leaves = tree[len(tree) // 2 :].reshape(-1, 4, 4)
-        points = np.flatnonzero((leaves[:, 0, 3] >= 0) & leaves[:, 3, :3].any(axis=1))
+        points = np.flatnonzero(_is_point(leaves) & leaves[:, 3, :3].any(axis=1))
         places = first + 4 * (len(leaves) + points)
-        groups.append(
-            LampGroup(name, first, len(leaves), places.tolist(), float(_areas(own).sum()))
-        )
-        records.append(tree)
-    return LampTable(groups, np.concatenate(records).astype(np.float32), profiles)
+        area = float(_areas(own).sum())
+        groups.append(LampGroup(name, first, len(leaves), places.tolist(), area))
+        records = np.concatenate([records, tree])
+    return LampTable(groups, records.astype(np.float32), profiles)
 
 
 def triangle_records(corners: Array, radiance: Array, profile: Array | int) -> Array:
     records = np.zeros((len(corners), 4, 4))
-    records[:, 0, :3], records[:, 1:3, :3] = corners[:, 0], corners[:, 1:] - corners[:, :1]
-    records[:, 0, 3], records[:, 3, :3], records[:, 3, 3] = -1, radiance, profile
+    records[:, 0, :3] = corners[:, 0]
+    records[:, 0, 3] = -1
+    records[:, 1:3, :3] = corners[:, 1:] - corners[:, :1]
+    records[:, 3, :3] = radiance
+    records[:, 3, 3] = profile
     return records
 
 
 def _point(lamp: Lamp, origin: Array, profiles: _Profiles) -> Array:
-    place, intensity = lamp.position - origin, np.array(lamp.intensity)
+    position = lamp.position - origin
+    intensity = np.array(lamp.intensity)
     if lamp.is_far:
-        place, intensity = -FAR_AWAY * np.array(lamp.look), FAR_AWAY**2 * intensity
-    full, none = np.cos(np.radians(lamp.cone)) if lamp.cone else (-2, -3)
-    return np.array([[
-        [*place, lamp.radius], [*lamp.look, max(full, none + _HARD_EDGE)], [*lamp.sideways, none],
+        position = -FAR_AWAY * np.array(lamp.look)
+        intensity = FAR_AWAY**2 * intensity
+    full, none = np.cos(np.radians(lamp.cone)) if lamp.cone else _NO_CONE
+    record = [
+        [*position, lamp.radius],
+        [*lamp.look, max(full, none + _HARD_EDGE)],
+        [*lamp.sideways, none],
         [*intensity, profiles.place(lamp.profile)],
-    ]])  # fmt: skip
+    ]
+    return np.array([record])
 
 
 def _glowing(
     mesh: Mesh, scene: HostScene, group: int, distance: float, profiles: _Profiles
 ) -> Array:
-    """None of its triangles, if they are better left to plain rays."""
-    surface, own = scene.surface, [n for n, m in enumerate(mesh.materials) if m.lamp_group == group]
-    faces, falloff = np.flatnonzero(np.isin(surface.material, own)), np.empty((0, 1))
+    """The records of a group's glowing triangles; none if they are better left to plain rays."""
+    surface = scene.surface
+    materials = [n for n, material in enumerate(mesh.materials) if material.lamp_group == group]
+    faces = np.flatnonzero(np.isin(surface.material, materials))
     area = scene.areas[faces].sum()
-    if own and (factors := mesh.materials[own[0]].falloff):
-        falloff = np.interp(np.linspace(0, 180, PROFILE_ROWS), range(91), factors)[:, None]
+    falloff = mesh.materials[materials[0]].falloff if materials else []  # a panel's
+    profile = np.empty((0, 1))
+    if falloff:
+        profile = np.interp(np.linspace(0, 180, PROFILE_ROWS), range(91), falloff)[:, None]
     elif not len(faces) or area > _LARGE * distance**2 or len(faces) > _MOST_TRIANGLES:
         return np.empty((0, 4, 4))
+
     is_patterned = scene.materials.materials["is_patterned"][surface.material[faces]]
+    longest = _LONGEST_PIECE * distance
+    finest = min(2 * (area / _PATTERN_PIECES) ** 0.5, longest)
     corners = surface.positions[surface.faces[faces]].astype(float)
-    finest = min(2 * (area / _PATTERN_PIECES) ** 0.5, longest := _LONGEST_PIECE * distance)
-    parents, weights = _bisected(
-        corners, np.where(is_patterned & (not len(falloff)), finest, longest)
-    )
-    a, b = unit_cube(_SAMPLES_A_PIECE, 2).T
-    places = np.column_stack([1 - a**0.5, a**0.5 * (1 - b), a**0.5 * b]) @ weights
-    _mean_emission(scene.rays, faces[parents], places, radiance := np.zeros((len(parents), 3)))
-    records = triangle_records(weights @ corners[parents], radiance, profiles.place(falloff))
+    parents, weights = _bisected(corners, np.where(is_patterned & (not falloff), finest, longest))
+
+    places = triangle_weights(unit_cube(_SAMPLES_A_PIECE, 2)) @ weights
+    radiance = np.zeros((len(parents), 3))
+    _mean_emission(scene.rays, faces[parents], places, radiance)
+    records = triangle_records(weights @ corners[parents], radiance, profiles.place(profile))
     return records[radiance.any(axis=1) & (_areas(records) > 0)]
 
 
 def _bisected(corners: Array, longest: Array) -> tuple[Array, Array]:
-    """Each piece's triangle, and its corners' (3, 3) weights in that."""
-    parents, weights = np.arange(len(corners)), np.tile(np.eye(3), (len(corners), 1, 1))
+    """By longest-edge bisection. Returns each piece's triangle, and its corners' (3, 3) weights
+    in that."""
+    parents = np.arange(len(corners))
+    weights = np.tile(np.eye(3), (len(corners), 1, 1))
     while len(parents) < _MOST_TRIANGLES:
         edges = lengths((np.roll(weights, -1, axis=1) - weights) @ corners[parents])
-        if not (is_long := edges.max(axis=1) > longest[parents]).any():
+        is_long = edges.max(axis=1) > longest[parents]
+        if not is_long.any():
             break
         turned = (edges[is_long].argmax(axis=1)[:, None] + np.arange(3)) % 3
         a, b, c = np.take_along_axis(weights[is_long], turned[..., None], axis=1).swapaxes(0, 1)
@@ -133,51 +156,57 @@ def _bisected(corners: Array, longest: Array) -> tuple[Array, Array]:
 def _mean_emission(scene: RayScene, faces: Array, places: Array, radiance: Array) -> None:
     for piece in range(len(faces)):
         for n in range(places.shape[1]):
-            own = baked_colours(scene, faces[piece], places[piece, n, 1], places[piece, n, 2])[1]
-            add_to_row(radiance, piece, scaled(own, 1 / places.shape[1]))
+            _, u, v = row(places[piece], n)
+            _, emission, _ = baked_colours(scene, faces[piece], u, v)
+            add_to_row(radiance, piece, scaled(emission, 1 / places.shape[1]))
+
+
+def _is_point(emitters: Array) -> Array:
+    return emitters[:, 0, 3] >= 0
 
 
 def _areas(emitters: Array) -> Array:
     """0 for a point."""
-    return lengths(np.cross(emitters[:, 1, :3], emitters[:, 2, :3])) / 2 * (emitters[:, 0, 3] < 0)
+    return lengths(np.cross(emitters[:, 1, :3], emitters[:, 2, :3])) / 2 * ~_is_point(emitters)
 
 
 def _tree(emitters: Array) -> Array:
-    """Each node is halved along its longest side. Dark copies of the last fill it up."""
-    count, depth = len(emitters), (len(emitters) - 1).bit_length()
+    """The rows of the nodes, and then of the emitters. Each node is halved along its longest side.
+    Dark copies of the last emitter fill the tree up."""
+    count = len(emitters)
+    depth = (count - 1).bit_length()
     emitters = np.concatenate([emitters, emitters[-1:].repeat(2**depth - count, axis=0)])
     emitters[count:, 3, :3] = 0
-    is_point = emitters[:, 0, 3] >= 0
-    corners = emitters[:, :1, :3] + emitters[:, :3, :3] * [[0], [1], [1]] * ~is_point[:, None, None]
-    power = emitters[:, 3, :3].mean(axis=1) * np.where(is_point, 1, _areas(emitters) / 2)
+
+    is_point = _is_point(emitters)
+    edges = emitters[:, :3, :3] * [[0], [1], [1]] * ~is_point[:, None, None]
+    corners = emitters[:, :1, :3] + edges
+    point_radii = emitters[:, 0, 3].clip(0)
+    intensities = emitters[:, 3, :3].mean(axis=1) * np.where(is_point, 1, _areas(emitters) / 2)
     normals = unit(np.cross(emitters[:, 1, :3], emitters[:, 2, :3]))
-    spreads = np.where(
-        is_point[:, None, None], np.eye(3) / 3, normals[:, None] * normals[..., None]
-    )
-    spreads = spreads * (power + TINY)[:, None, None]
-    order, nodes = np.arange(2**depth)[None], [np.zeros((1, 8))]
+    outer_products = normals[:, None] * normals[..., None]
+    tensors = np.where(is_point[:, None, None], np.eye(3) / 3, outer_products)
+    tensors = tensors * (intensities + TINY)[:, None, None]
+
+    order = np.arange(2**depth)[None]
+    nodes = [np.zeros((1, 8))]  # there is no node 0
     for level in range(depth + 1):
-        order = order.reshape(2**level, -1)
-        own = corners[order].reshape(len(order), -1, 3)
-        centres = (own.min(axis=1) + own.max(axis=1)) / 2
-        radii = lengths(own - centres[:, None]).max(axis=1) + emitters[order, 0, 3].max(
-            axis=1
-        ).clip(0)
-        sums = power[order].sum(axis=1)
-        nodes.append(
-            np.column_stack(
-                [centres, radii, sums + TINY * (sums > 0), _normal(spreads[order].sum(axis=1))]
-            )
-        )
-        axes = np.ptp(own, axis=1).argmax(axis=1)[:, None]
-        along = corners[order, :, axes].mean(axis=2)
+        order = order.reshape(2**level, -1)  # a row of emitters for each node
+        points = corners[order].reshape(len(order), -1, 3)
+        centres = (points.min(axis=1) + points.max(axis=1)) / 2
+        radii = lengths(points - centres[:, None]).max(axis=1) + point_radii[order].max(axis=1)
+        sums = intensities[order].sum(axis=1)
+        mean_normals = _mean_normals(tensors[order].sum(axis=1))
+        nodes.append(np.column_stack([centres, radii, sums + TINY * (sums > 0), mean_normals]))
+
+        longest_axes = np.ptp(points, axis=1).argmax(axis=1)[:, None]
+        along = corners[order, :, longest_axes].mean(axis=2)
         order = np.take_along_axis(order, along.argsort(axis=1, kind="stable"), axis=1)
     return np.concatenate([np.concatenate(nodes).reshape(-1, 4), emitters[order].reshape(-1, 4)])
 
 
-def _normal(spreads: Array) -> Array:
+def _mean_normals(tensors: Array) -> Array:
     """From sums of n n^T, which a normal's sign does not change."""
-    values, axes = np.linalg.eigh(spreads)
-    return np.asarray(
-        axes[..., 2] * _FLATTEST * ((values[:, 2] - values[:, 1]) / values.sum(axis=1))[:, None]
-    )
+    values, axes = np.linalg.eigh(tensors)
+    agreement = (values[:, 2] - values[:, 1]) / values.sum(axis=1)
+    return np.asarray(axes[..., 2] * _FLATTEST * agreement[:, None])

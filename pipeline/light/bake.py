@@ -24,16 +24,18 @@ def bake_light(keys: light_schema.LightKeys) -> Light:
     light = _from_keys(keys)
     light.lamps.update({pattern: [*level] for pattern, level in (keys.lamps or {}).items()})
     if not (light.sky.any() or light.sun_illuminance.any() or keys.lamps):
-        cause = (
-            f"{keys.map.name} is black all over"
-            if keys.map
-            else "A light with uniform = 0 is black"
-        )
-        light.notes.append(
-            f"{cause}, so only lamps and what glows will show. If that is not meant, "
-            + ("check the file and `nits_per_unit`." if keys.map else "give it cd/m2 above 0.")
-        )
+        light.notes.append(_black_note(keys))
     return light
+
+
+def _black_note(keys: light_schema.LightKeys) -> str:
+    if keys.map:
+        cause = f"{keys.map.name} is black all over"
+        remedy = "check the file and `nits_per_unit`"
+    else:
+        cause = "A light with uniform = 0 is black"
+        remedy = "give it cd/m2 above 0"
+    return f"{cause}, so only lamps and what glows will show. If that is not meant, {remedy}."
 
 
 def _from_keys(keys: light_schema.LightKeys) -> Light:
@@ -51,7 +53,8 @@ def _from_keys(keys: light_schema.LightKeys) -> Light:
             "sun has 2e9. Lower `nits_per_unit`."
         )
     sky *= np.float32(nits_per_unit)
-    light = _light(sky, *(split_sun(sky) if keys.sun else (sky, NO_SUN)), notes)
+    sunless, sun = split_sun(sky) if keys.sun else (sky, NO_SUN)
+    light = _light(sky, sunless, sun, notes)
     if keys.nits_per_unit or stated or not sky.any():
         return light
     return replace(light, missing_unit=missing_unit(keys.map.name, sky))
@@ -67,6 +70,13 @@ def _light(shown: Array, sunless: Array, sun: Sun, notes: list[str]) -> Light:
     even = cv2.resize(sunless, _PROJECTION_SIZE, interpolation=cv2.INTER_AREA)
     coefficients = harmonics.project_latlong(even, harmonics.MAX_BANDS).astype(np.float32)
     return Light(
-        coefficients, shown, sun.direction, sun.illuminance, sun.radius, shown is not sunless,
-        notes, [*sun.glare_cone], [*sun.glare_level],
-    )  # fmt: skip
+        coefficients=coefficients,
+        sky=shown,
+        sun_direction=sun.direction,
+        sun_illuminance=sun.illuminance,
+        sun_radius=sun.radius,
+        sun_in_sky=shown is not sunless,
+        notes=notes,
+        glare_cone=[*sun.glare_cone],
+        glare_level=[*sun.glare_level],
+    )

@@ -67,8 +67,10 @@ def daylight(
     directions = latlong_directions(_HEIGHT, 2 * _HEIGHT)
     sky, sun = sky_and_sun(directions, elevation, azimuth, turbidity)
     up = np.maximum(directions[:, 0, 1], 0)
-    rings = up * np.sqrt(1 - up**2) * 2 * np.pi**2 / _HEIGHT
-    on_ground = rings @ sky.mean(axis=1) + sun.illuminance * max(sun.direction[1], 0)
+    projected_solid_angles = up * np.sqrt(1 - up**2) * 2 * np.pi**2 / _HEIGHT
+    on_ground = projected_solid_angles @ sky.mean(axis=1) + sun.illuminance * max(
+        sun.direction[1], 0
+    )
     sky[_HEIGHT // 2 :] = on_ground * ground / np.pi
     return sky.astype(np.float32), sun
 
@@ -83,8 +85,8 @@ def sky_and_sun(
 
 
 def direction_of(elevation: float, azimuth: float) -> Array:
-    up, round_ = np.radians([elevation, azimuth])
-    return np.array([-np.cos(up) * np.sin(round_), np.sin(up), np.cos(up) * np.cos(round_)])
+    up, around = np.radians([elevation, azimuth])
+    return np.array([-np.cos(up) * np.sin(around), np.sin(up), np.cos(up) * np.cos(around)])
 
 
 def clear_sky(directions: Array, sun: Array, turbidity: float) -> Array:
@@ -93,50 +95,51 @@ def clear_sky(directions: Array, sun: Array, turbidity: float) -> Array:
 
     def perez(cos_zenith: Array, cos_sun: Array) -> Array:
         from_sun = np.arccos(np.clip(cos_sun, -1, 1))
-        return (1 + a * np.exp(b / np.maximum(cos_zenith, 1e-3))) * (
-            1 + c * np.exp(d * from_sun) + e * cos_sun**2
-        )
+        gradation = 1 + a * np.exp(b / np.maximum(cos_zenith, 1e-3))
+        indicatrix = 1 + c * np.exp(d * from_sun) + e * cos_sun**2
+        return gradation * indicatrix
 
+    here = perez(directions[..., 1:2], (directions @ sun)[..., None])
+    at_zenith = perez(np.ones(1), sun[1:2])
+    luminance, x, y = np.moveaxis(_zenith(sun, turbidity) * here / at_zenith, -1, 0)
+    xyz = np.stack([x / y * luminance, luminance, (1 - x - y) / y * luminance], -1)
+    return np.maximum(xyz @ RGB_FROM_XYZ.T, 0)
+
+
+def _zenith(sun: Array, turbidity: float) -> Array:
+    """Its Y in cd/m2, x and y."""
     angle = np.arccos(sun[1])
     chi = (4 / 9 - turbidity / 120) * (np.pi - 2 * angle)
     luminance = 1000 * ((4.0453 * turbidity - 4.9710) * np.tan(chi) - 0.2155 * turbidity + 2.4192)
-    zenith = np.array(
-        [luminance, *([turbidity**2, turbidity, 1] @ _ZENITH @ angle ** np.arange(3, -1, -1))]
-    )
-    values = (
-        zenith
-        * perez(directions[..., 1:2], (directions @ sun)[..., None])
-        / perez(np.ones(1), sun[1:2])
-    )
-    big_y, x, y = np.moveaxis(values, -1, 0)
-    return np.maximum(
-        np.stack([x / y * big_y, big_y, (1 - x - y) / y * big_y], -1) @ RGB_FROM_XYZ.T, 0
-    )
+    x, y = [turbidity**2, turbidity, 1] @ _ZENITH @ angle ** np.arange(3, -1, -1)
+    return np.array([luminance, x, y])
 
 
 def sunlight(elevation: float | Array, turbidity: float) -> Array:
     """(..., 3) lux after Rayleigh and aerosol scattering."""
     degrees = np.maximum(elevation, 0)[..., None]
     air_mass = 1 / (np.sin(np.radians(degrees)) + 0.15 * (degrees + 3.885) ** -1.253)
-    depth = 0.008735 * _WAVELENGTHS**-4.08 + (0.04608 * turbidity - 0.04586) * _WAVELENGTHS**-1.3
-    return np.asarray(_SOLAR_LUX * np.exp(-air_mass * depth) * (degrees > 0))
+    rayleigh = 0.008735 * _WAVELENGTHS**-4.08
+    aerosol = (0.04608 * turbidity - 0.04586) * _WAVELENGTHS**-1.3
+    return np.asarray(_SOLAR_LUX * np.exp(-air_mass * (rayleigh + aerosol)) * (degrees > 0))
 
 
 def sun_angles(latitude: float, longitude: float, time: datetime) -> tuple[float, float]:
     """Elevation, and azimuth clockwise from north, to about 0.02 degrees; no refraction."""
     days = (time - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() / 86400
     anomaly = np.radians(357.528 + 0.9856003 * days)
-    along = np.radians(
-        280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
-    )
-    tilt, place = np.radians(23.439 - 4e-7 * days), np.radians(latitude)
-    declination = np.arcsin(np.sin(tilt) * np.sin(along))
-    hour = np.radians(280.46062 + 360.98564737 * days + longitude) - np.arctan2(
-        np.cos(tilt) * np.sin(along), np.cos(along)
-    )
-    up = np.sin(place) * np.sin(declination) + np.cos(place) * np.cos(declination) * np.cos(hour)
-    north = np.cos(place) * np.sin(declination) - np.sin(place) * np.cos(declination) * np.cos(hour)
+    mean_longitude = 280.460 + 0.9856474 * days
+    ecliptic = np.radians(mean_longitude + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    obliquity = np.radians(23.439 - 4e-7 * days)
+    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
+    right_ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
+    sidereal_time = np.radians(280.46062 + 360.98564737 * days + longitude)
+    hour = sidereal_time - right_ascension
+
+    phi = np.radians(latitude)
+    up = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(hour)
+    north = np.cos(phi) * np.sin(declination) - np.sin(phi) * np.cos(declination) * np.cos(hour)
     east = -np.cos(declination) * np.sin(hour)
-    return float(np.degrees(np.arcsin(np.clip(up, -1, 1)))), float(
-        np.degrees(np.arctan2(east, north)) % 360
-    )
+    elevation = np.degrees(np.arcsin(np.clip(up, -1, 1)))
+    azimuth = np.degrees(np.arctan2(east, north)) % 360
+    return float(elevation), float(azimuth)

@@ -1,5 +1,7 @@
 """A `nits_per_unit` for a map that states none: that which makes it as bright as daylight."""
 
+import math
+
 import numpy as np
 
 from cavebake.artifacts.formats.light import MissingUnit
@@ -31,9 +33,9 @@ def missing_unit(name: str, sky: Array) -> MissingUnit:
 def ground_lux(sky: Array) -> float:
     """The illuminance of level ground under a latitude-longitude map in cd/m2."""
     rows = sky.mean(axis=1, dtype=float) @ LUMINANCE
-    rows = rows.repeat(-(-_FEWEST_ROWS // len(rows)))
-    rises = latlong_directions(len(rows), 1)[:, 0, 1].clip(0)
-    return float(rows * rises @ latlong_solid_angles(len(rows), 1))
+    rows = rows.repeat(math.ceil(_FEWEST_ROWS / len(rows)))
+    cosines = latlong_directions(len(rows), 1)[:, 0, 1].clip(0)
+    return float(rows * cosines @ latlong_solid_angles(len(rows), 1))
 
 
 def _rounded(value: float) -> float:

@@ -31,32 +31,39 @@ def split_sun(sky: Array) -> tuple[Array, Sun]:
     solid_angles = latlong_solid_angles(height, width)
     luminance = sky @ LUMINANCE.astype(np.float32)
     power = luminance * solid_angles[:, None].astype(np.float32)
-    span = max(1, width // 360) | 1  # about a degree, so that one hot pixel does not outshine it
-    row, _ = np.unravel_index(cv2.blur(luminance, (span, span)).argmax(), luminance.shape)
     reach = max(_REACH, 2.5 * np.pi / height)
-    margin = int(np.ceil(2 * reach / np.pi * height)) + span
-    rows = slice(max(row - margin, 0), row + margin + 1)
+    rows, peak = _find_peak(luminance, reach)
     directions = latlong_directions(height, width, rows)
-    peak = np.unravel_index(cv2.blur(luminance[rows], (span, span)).argmax(), directions.shape[:2])
+
     cosines = directions @ directions[peak]
     core = cosines > np.cos(reach)
-    ring = (cosines <= np.cos(reach)) & (cosines > np.cos(1.5 * reach))
+    ring = ~core & (cosines > np.cos(1.5 * reach))
     if not ring.any():
         return sky, NO_SUN
     level = np.median(sky[rows][ring], axis=0)
     excess = np.where(core[..., None], np.maximum(sky[rows] - level, 0), 0)
     flux = excess * solid_angles[rows, None, None]
     weights = flux @ LUMINANCE
-    if luminance[rows][core].max() <= _CONTRAST * (
-        level @ LUMINANCE
-    ) or weights.sum() <= _LEAST_SHARE * power.sum(dtype=float):
+    stands_out = luminance[rows][core].max() > _CONTRAST * (level @ LUMINANCE)
+    matters = weights.sum() > _LEAST_SHARE * power.sum(dtype=float)
+    if not (stands_out and matters):
         return sky, NO_SUN
+
     direction = unit(np.einsum("hw,hwc->c", weights, directions))
     angles = np.arccos(np.clip(directions @ direction, -1, 1))
-    radius = max(
-        1.5 * float(np.average(angles, weights=weights)), np.pi / 2 / height
-    )  # as a disc's
+    disc_radius = 1.5 * float(np.average(angles, weights=weights))  # its mean angle is 2/3 of that
+    radius = max(disc_radius, np.pi / 2 / height)
     rest = sky.copy()
     rest[rows] -= excess
     cone = *directions[peak].tolist(), float(np.cos(reach))
     return rest, Sun(direction, flux.sum(axis=(0, 1)), radius, cone, tuple(level.tolist()))
+
+
+def _find_peak(luminance: Array, reach: float) -> tuple[slice, tuple[int, int]]:
+    """The rows within twice `reach` of the brightest place, and its pixel among those."""
+    height, width = luminance.shape
+    span = max(1, width // 360) | 1  # about a degree, so that one hot pixel does not outshine it
+    row = int(cv2.blur(luminance, (span, span)).argmax()) // width
+    margin = int(np.ceil(2 * reach / np.pi * height)) + span
+    rows = slice(max(row - margin, 0), row + margin + 1)
+    return rows, divmod(int(cv2.blur(luminance[rows], (span, span)).argmax()), width)

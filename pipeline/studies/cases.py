@@ -13,7 +13,7 @@ from cavebake.pipeline.light.bake import bake_light
 from cavebake.pipeline.light.daylight import sunlight
 from cavebake.pipeline.project import light_schema
 from cavebake.pipeline.studies.suns import Suns, directions_of
-from cavebake.pipeline.studies.sweep import Reusable
+from cavebake.pipeline.studies.sweep import SweepTransfer
 from cavebake.pipeline.studies.view import Case, Limits, RegionView
 
 _SIGNS = {"worst_contrast": -1, "worst_reflected": 1}  # of a change for the worse
@@ -39,8 +39,10 @@ class Weather:
 
 def eyes_in(low: list[float], high: list[float]) -> list[list[float]]:
     """A box's middle and its corners."""
-    middle = (*((a + b) / 2 for a, b in zip(low, high, strict=True)),)
-    return [[*eye] for eye in dict.fromkeys([middle, *product(*zip(low, high, strict=True))])]
+    ranges = [*zip(low, high, strict=True)]
+    middle = tuple((start + end) / 2 for start, end in ranges)
+    distinct = dict.fromkeys([middle, *product(*ranges)])
+    return [[*eye] for eye in distinct]
 
 
 def under_light(views: Sequence[RegionView], light: Light, limits: Limits) -> Case:
@@ -48,20 +50,20 @@ def under_light(views: Sequence[RegionView], light: Light, limits: Limits) -> Ca
     keys = "eye", *views[0].FIGURES
     rows = [{key: case[key] for key in keys} | {"passes": limits.met_by(case)} for case in cases]
     extremes = _extremes(views[0], cases)
-    told = _worst(cases, limits.culprit(extremes))
-    return _public(told) | extremes | {"passes": limits.met_by(extremes), "cases": rows}
+    reported = _worst(cases, limits.culprit(extremes))
+    return _public(reported) | extremes | {"passes": limits.met_by(extremes), "cases": rows}
 
 
 def under_suns(views: Sequence[RegionView], suns: Suns, weather: Weather, limits: Limits) -> Case:
     """The worst case is gathered afresh, for its sources."""
     cases = [case for view in views for case in _SunSearch(view, suns, weather, limits).cases()]
     extremes = _extremes(views[0], cases)
-    told = _worst(cases, limits.culprit(extremes))
-    view = next(view for view in views if view.eye_in_file == told["eye"])
-    again = view.under(weather.light(told), limits, _EFFORT_FOR_CAUSES)
+    reported = _worst(cases, limits.culprit(extremes))
+    view = next(view for view in views if view.eye_in_file == reported["eye"])
+    again = view.under(weather.light(reported), limits, _EFFORT_FOR_CAUSES)
     failing = sum(not case["passes"] for case in cases) / len(cases)
     verdict = {"passes": not failing, "failing": failing, "cases": [*map(_public, cases)]}
-    return _public(again | told) | extremes | verdict
+    return _public(again | reported) | extremes | verdict
 
 
 def _worst(cases: Sequence[Case], figure: str) -> Case:
@@ -94,7 +96,7 @@ class _SunSearch:
         self._suns = suns
         self._weather = weather
         self._limits = limits
-        self._reusable = Reusable(view)
+        self._transfer = SweepTransfer(view)
         self._known: dict[tuple[float, float], Case] = {}  # figures, since two climbs may meet
 
     def cases(self) -> list[Case]:
@@ -121,9 +123,8 @@ class _SunSearch:
         """The worst sun near this one, by a pattern search."""
         for step in _CLIMB:
             right, up, back = world_from_camera(directions_of([case])[0]).T
-            around = unit(
-                step * (np.outer(_AROUND.real, right) + np.outer(_AROUND.imag, up)) - back
-            )
+            ring = np.outer(_AROUND.real, right) + np.outer(_AROUND.imag, up)
+            around = unit(step * ring - back)
             case = _worst([case, *self._at(self._suns.reached(around))], figure)
         return case
 
@@ -132,8 +133,9 @@ class _SunSearch:
 
     def _under(self, suns: Sequence[Case]) -> list[Case]:
         angles = [(sun["elevation"], sun["azimuth"]) for sun in suns]
-        if new := [*dict.fromkeys(each for each in angles if each not in self._known)]:
-            figures = self._reusable.figures(new, self._weather.turbidity, self._weather.ground)
+        new = [*dict.fromkeys(each for each in angles if each not in self._known)]
+        if new:
+            figures = self._transfer.figures(new, self._weather.turbidity, self._weather.ground)
             keys = *self._view.FIGURES, *_REGION_KEYS
             columns = zip(*(figures[key].tolist() for key in keys), strict=True)
             for each, values in zip(new, columns, strict=True):

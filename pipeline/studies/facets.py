@@ -9,13 +9,21 @@ import numpy as np
 from cavebake.maths.geometry import Array, dots, lengths, unit
 from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import add_to_row, compiled, row, scaled
+from cavebake.pipeline.studies.gather_points import SMOOTH
 from cavebake.pipeline.studies.rows import joined, taken
-from cavebake.pipeline.studies.sightlines import PaneHits, Sightlines, Stops, hit_of, panes_on
+from cavebake.pipeline.studies.sightlines import (
+    Intersections,
+    PaneHits,
+    Sightlines,
+    hit_of,
+    panes_on,
+)
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import scattering
-from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.pixels import tangents_of
+from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.pipeline.tracing.window_mask import is_masked
 
-SMOOTH = 0.09  # alpha, of a roughness of 0.3: the texels themselves resolve a wider lobe's glint
 FOOTPRINTS = 1.5  # a kernel's radius in steps, from which a grid's sum of it is nearly even
 DISCS = 1.5**0.5  # its radius in a light's, for the same variance as that light's disc
 OWN_SURFACE = -2  # for a side: the facet is of the pane or the panel itself
@@ -25,6 +33,8 @@ _PROBE = 0.5  # of a step: how far aside a normal is read again, to find how fas
 
 
 class SmoothFacets(NamedTuple):
+    """One for each sightline and smooth lobe that it meets."""
+
     texels: Array
     weights: Array  # (N, 3): what reaches the eye, times its share of the texel
     origins: Array  # of shadow rays
@@ -40,7 +50,7 @@ class SmoothFacets(NamedTuple):
 
 
 class Lobes(NamedTuple):
-    """The gloss and the coat at each stop."""
+    """The gloss and the coat at each intersection."""
 
     origins: Array
     masked: Array
@@ -49,8 +59,8 @@ class Lobes(NamedTuple):
     reflectances: Array  # (N, 2, 3, 3)
 
 
-def lobes_at(scene: RayScene, stops: Stops) -> Lobes:
-    count = len(stops.lines)
+def lobes_at(scene: RayScene, hits: Intersections) -> Lobes:
+    count = len(hits.lines)
     lobes = Lobes(
         np.zeros((count, 3)),
         np.zeros(count, bool),
@@ -58,40 +68,41 @@ def lobes_at(scene: RayScene, stops: Stops) -> Lobes:
         np.ones((count, 2)),
         np.zeros((count, 2, 3, 3)),
     )
-    _read_lobes(scene, stops, lobes)
+    _read_lobes(scene, hits, lobes)
     return lobes
 
 
-def starts_of(stops: Stops) -> Array:
-    halfway = np.where(stops.sides == MISS, 0, (stops.nears + stops.places[:, 2]) / 2)
-    return np.asarray(stops.origins + halfway[:, None] * stops.directions)
+def starts_of(hits: Intersections) -> Array:
+    """Points on their rays, halfway from the face before."""
+    halfway = np.where(hits.sides == MISS, 0, (hits.nears + hits.places[:, 2]) / 2)
+    return np.asarray(hits.origins + halfway[:, None] * hits.directions)
 
 
-def facets_at(scene: HostScene, lines: Sightlines, stops: Stops) -> SmoothFacets:
+def facets_at(scene: HostScene, lines: Sightlines, hits: Intersections) -> SmoothFacets:
     """Of the surfaces. A mirrored line keeps its pitch, since a pane is nearly flat."""
-    lobes = lobes_at(scene.rays, stops)
+    lobes = lobes_at(scene.rays, hits)
     is_smooth = lobes.alphas.min(axis=1) < SMOOTH
-    stops = taken(stops, is_smooth)
+    hits = taken(hits, is_smooth)
     lobes = taken(lobes, is_smooth)
-    turns = _square_about(stops.directions) * lines.pitches[stops.lines, None, None]
-    distances = lengths(stops.origins - lines.eye) + stops.places[:, 2]
-    aside = (_moved(scene, stops, _PROBE * distances[:, None] * turns[:, n]) for n in range(2))
+    turns = tangents_of(hits.directions) * lines.pitches[hits.lines, None, None]
+    distances = lengths(hits.origins - lines.eye) + hits.places[:, 2]
+    aside = (_shifted(scene, hits, _PROBE * distances[:, None] * turns[:, n]) for n in range(2))
     probed = np.stack([lobes_at(scene.rays, each).normals for each in aside], axis=2)
     normal_steps = (probed - lobes.normals[:, :, None]) / _PROBE
     layers = (
         SmoothFacets(
-            lines.texels[stops.lines],
-            stops.weights * lines.shares[stops.lines, None],
+            lines.texels[hits.lines],
+            hits.weights * lines.shares[hits.lines, None],
             lobes.origins,
             lobes.masked,
-            -stops.directions,
+            -hits.directions,
             lobes.normals[:, layer],
             lobes.alphas[:, layer],
             lobes.reflectances[:, layer],
-            _slope_steps(stops.directions, turns, lobes.normals[:, layer], normal_steps[:, layer]),
-            distances * lines.pitches[stops.lines],
-            stops.sides,
-            starts_of(stops),
+            _slope_steps(hits.directions, turns, lobes.normals[:, layer], normal_steps[:, layer]),
+            distances * lines.pitches[hits.lines],
+            hits.sides,
+            starts_of(hits),
         )
         for layer in range(2)
     )
@@ -142,40 +153,34 @@ def _slope_steps(directions: Array, turns: Array, normals: Array, normal_steps: 
     return np.asarray(steps - dots(steps, normals[:, None])[..., None] * normals[:, None])
 
 
-def _square_about(directions: Array) -> Array:
-    """(N, 2, 3): two unit vectors across each."""
-    helpers = np.eye(3)[abs(directions).argmin(axis=1)]
-    first = unit(np.cross(directions, helpers))
-    return np.stack([first, np.cross(directions, first)], axis=1)
-
-
-def _moved(scene: HostScene, stops: Stops, shifts: Array) -> Stops:
+def _shifted(scene: HostScene, hits: Intersections, shifts: Array) -> Intersections:
     """As if each ray were shifted aside, and its face went on without end (Igehy 1999)."""
     surface = scene.surface
-    a, b, c = surface.positions[surface.faces[stops.sides >> 1]].astype(float).swapaxes(0, 1)
-    across = np.cross(stops.directions, c - a), np.cross(b - a, stops.directions)
+    a, b, c = surface.positions[surface.faces[hits.sides >> 1]].astype(float).swapaxes(0, 1)
+    across = np.cross(hits.directions, c - a), np.cross(b - a, hits.directions)
     volumes = dots(b - a, across[0])
     changes = np.column_stack([dots(shifts, each) for each in across])
-    places = stops.places.copy()
+    places = hits.places.copy()
     places[:, :2] += changes / np.where(volumes == 0, np.inf, volumes)[:, None]
-    return stops._replace(places=places)
+    return hits._replace(places=places)
 
 
 @compiled
-def _read_lobes(scene: RayScene, stops: Stops, lobes: Lobes) -> None:
-    for stop in range(len(stops.lines)):
-        hit = hit_of(stops, stop)
+def _read_lobes(scene: RayScene, hits: Intersections, lobes: Lobes) -> None:
+    for index in range(len(hits.lines)):
+        hit = hit_of(hits, index)
         if hit.face == MISS:
             continue
-        bsdf = scattering(scene, hit, scaled(row(stops.directions, stop), -1.0), 0.0, False)[0]
+        wo = scaled(row(hits.directions, index), -1.0)
+        bsdf = scattering(scene, hit, wo, 0.0).bsdf
         gloss = bsdf.gloss
         assert gloss is not None
-        add_to_row(lobes.origins, stop, bsdf.point.origin)
-        lobes.masked[stop] = is_masked(scene, hit.side)
+        add_to_row(lobes.origins, index, bsdf.point.origin)
+        lobes.masked[index] = is_masked(scene, hit.side)
         layers = (gloss.lobe, gloss.normal), (gloss.coat, gloss.coat_normal)
         for layer, (lobe, normal) in enumerate(layers):
-            add_to_row(lobes.normals[stop], layer, normal)
+            add_to_row(lobes.normals[index], layer, normal)
             if max(lobe.albedo) > 0:
-                lobes.alphas[stop, layer] = lobe.alpha
+                lobes.alphas[index, layer] = lobe.alpha
                 for number, colour in enumerate((lobe.f0, lobe.f90, lobe.albedo)):
-                    add_to_row(lobes.reflectances[stop, layer], number, colour)
+                    add_to_row(lobes.reflectances[index, layer], number, colour)

@@ -25,23 +25,34 @@ from cavebake.pipeline.kernels.jit import (
     row,
     scaled,
     times,
-    vector,
 )
 from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.studies.facets import DISCS, FOOTPRINTS, SmoothFacets
 from cavebake.pipeline.studies.rows import taken
-from cavebake.pipeline.studies.sightlines import passing_along
-from cavebake.pipeline.tracing.gather import Sums, add_from_sky
+from cavebake.pipeline.studies.sightlines import transmittances
+from cavebake.pipeline.studies.tally import Sources, Tally, add_from_sky
 from cavebake.pipeline.tracing.microfacet import Lobe, evaluate_lobe
+from cavebake.pipeline.tracing.sampling import GOLDEN
 from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.pipeline.tracing.window_mask import transmittance_from_sky
 from cavebake.threads import in_order
 
 _WIDEST = 0.5  # of slope, where a normal turns faster than samples can follow
-_SWEPT_RAYS = 4.0, 96.0  # the fewest and the most for a region's shadows, under each sun
 _FAINT = 1e-6  # cd/m2 for one lux: a region gets one more ray for each
-_EVERY_RAY = 1e9, 1e9
 _TRIED = 48  # suns for each region
+
+
+class _Request(NamedTuple):
+    """The glints to add."""
+
+    suns: Array  # (S, 3)
+    regions: tuple[int, int]  # a range
+    shadow_rays: tuple[float, float]  # the fewest and the most for a region
+    rows: Array  # the tally's for each facet, under the first sun; later suns take the next rows
+
+
+_SWEPT_RAYS = 4.0, 96.0
+_EVERY_RAY = 1e9, 1e9
 
 
 class _Peaks(NamedTuple):
@@ -61,7 +72,7 @@ class _GlintTable(NamedTuple):
 
 
 class Glints:
-    """Its sums are each region's mean, for one lux."""
+    """What it adds to a tally is a share of a region's mean, for one lux."""
 
     def __init__(
         self,
@@ -80,13 +91,13 @@ class Glints:
         self._scene = scene
         self._largest = int(np.diff(starts).max())
 
-    def add_by_region(self, sun: Vec, sums: Sums) -> None:
+    def add_by_region(self, sun: Vec, tally: Tally) -> None:
         every = 0, len(self._table.starts) - 1
-        self._add(every, sun, _SWEPT_RAYS, self.regions, sums)
+        self._add(_Request(np.array([sun]), every, _SWEPT_RAYS, self.regions), tally)
 
-    def add_by_facet(self, sun: Vec, sums: Sums) -> None:
+    def add_by_facet(self, sun: Vec, tally: Tally) -> None:
         every = 0, len(self._table.starts) - 1
-        self._add(every, sun, _EVERY_RAY, np.arange(len(self.regions)), sums)
+        self._add(_Request(np.array([sun]), every, _EVERY_RAY, np.arange(len(self.regions))), tally)
 
     def worst_suns(
         self, reached: Callable[[Array], Array], sunlight: Callable[[Array], Array]
@@ -99,7 +110,7 @@ class Glints:
             suns = reached(self._open_mirrors(region, sunlight))
             if not len(suns):
                 return suns
-            veils = sunlight(suns) * [self._of_region(region, sun) for sun in suns]
+            veils = sunlight(suns) * self._of_region(region, suns)
             heights = np.where(veils >= veils.max() / 2, suns[:, 1], np.inf)
             return np.asarray(suns[np.unique([veils.argmax(), heights.argmin()])])
 
@@ -113,25 +124,25 @@ class Glints:
         alphas, majors, minors, luminances = self._table.peaks.sizes[own].T
         mirrors = 2 * dots(facets.wo, facets.normals)[:, None] * facets.normals - facets.wo
         far = np.full(len(mirrors), np.inf)
-        passing = passing_along(self._scene, facets.masked, facets.origins, mirrors, far)
+        passing = transmittances(self._scene, facets.masked, facets.origins, mirrors, far)
         peaks = luminances / (alphas + np.sqrt(majors * minors)) * (passing @ LUMINANCE)
         peaks = peaks * sunlight(mirrors)
         if not peaks.any():
             return np.empty((0, 3))
         running = np.cumsum(peaks)
-        spaced = running.searchsorted((np.arange(_TRIED) * 0.6180339887 + 0.5) % 1 * running[-1])
+        marks = (np.arange(_TRIED) * GOLDEN + 0.5) % 1
+        spaced = running.searchsorted(marks * running[-1])
         return np.asarray(mirrors[np.unique([*spaced, peaks.argmax()])])
 
-    def _of_region(self, region: int, sun: Array) -> float:
-        sums = Sums.of(region + 1)
-        self._add((region, region + 1), vector(sun), _SWEPT_RAYS, self.regions, sums)
-        return float(sums.colours[region] @ LUMINANCE)
+    def _of_region(self, region: int, suns: Array) -> Array:
+        """Its luminance under each."""
+        tally = Sources().tally(region + len(suns))
+        suns = np.array(suns, float, order="C")
+        self._add(_Request(suns, (region, region + 1), _SWEPT_RAYS, self.regions), tally)
+        return np.asarray(tally.colours[region:] @ LUMINANCE)
 
-    def _add(
-        self, regions: tuple[int, int], sun: Vec, rays: tuple[float, float], rows: Array, sums: Sums
-    ) -> None:
-        scratch = np.empty(self._largest)
-        _add_glints(self._scene, self._table, regions, sun, rays, scratch, rows, sums)
+    def _add(self, request: _Request, tally: Tally) -> None:
+        _add_glints(self._scene, self._table, request, np.empty(self._largest), tally)
 
 
 def _peaks(facets: SmoothFacets, sun_radius: float) -> _Peaks:
@@ -146,6 +157,7 @@ def _peaks(facets: SmoothFacets, sun_radius: float) -> _Peaks:
     squares[:, 0, 0] += (DISCS * sun_radius / 2) ** 2
     squares[:, 1, 1] += (DISCS * sun_radius / (2 * cosines)) ** 2
 
+    # Each 2 x 2 matrix's eigenvalues are its middle, plus and minus the length of its half.
     middles = (squares[:, 0, 0] + squares[:, 1, 1]) / 2
     halves = (squares[:, 0, 0] - squares[:, 1, 1]) / 2 + 1j * squares[:, 0, 1]
     turns = np.angle(halves)[:, None] / 2
@@ -167,58 +179,68 @@ def _densities(peaks: _Peaks, facet: int, sun: Vec) -> tuple[float, float]:
     slope = along(scaled(half, 1 / dot(half, normal)), normal, -1.0)
     square = dot(slope, slope)
     alpha, major, minor = row(peaks.sizes, facet)  # all three are squared
-    own = alpha / (math.pi * (alpha + square) ** 2)
+    ggx = alpha / (math.pi * (alpha + square) ** 2)
     if not square < major:
-        return own, own
+        return ggx, ggx
     lengthwise = dot(slope, row(peaks.axes, facet)) ** 2
     kernel = max(1 - lengthwise / major - (square - lengthwise) / minor, 0.0)
     peak = 2 * major**2 * kernel / math.sqrt(major * minor)
-    return (alpha + peak) / (math.pi * (alpha + major) ** 2), own
+    return (alpha + peak) / (math.pi * (alpha + major) ** 2), ggx
 
 
 @compiled
 def _add_glints(
-    scene: RayScene,
-    table: _GlintTable,
-    regions: tuple[int, int],
-    sun: Vec,
-    rays: tuple[float, float],
-    importances: Array,
-    rows: Array,
-    sums: Sums,
+    scene: RayScene, table: _GlintTable, request: _Request, scratch: Array, tally: Tally
 ) -> None:
-    """A region's shadow rays are spaced evenly by the light that they would bring."""
-    peaks = table.peaks
-    for region in range(regions[0], regions[1]):
-        first = table.starts[region]
-        count = table.starts[region + 1] - first
-        total = 0.0
-        for place in range(count):
-            density = _densities(peaks, first + place, sun)[0]
-            importances[place] = density * peaks.sizes[first + place, 3]
-            total += importances[place]
-        step = total / min(rays[0] + total / _FAINT, rays[1]) + TINY
-        pending = step / 2
-        for place in range(count):
-            pending += importances[place]
-            if pending >= step:
-                taken_up = step * math.floor(pending / step)
-                pending -= taken_up
-                factor = taken_up / (importances[place] + TINY)
-                _add_glint(scene, table, first + place, sun, factor, rows[first + place], sums)
+    """`scratch` has room for the largest region's facets."""
+    for number in range(len(request.suns)):
+        sun = row(request.suns, number)
+        for region in range(request.regions[0], request.regions[1]):
+            first = table.starts[region]
+            weights = scratch[: table.starts[region + 1] - first]
+            _choose_facets(table.peaks, first, sun, request.shadow_rays, weights)
+            for place in range(len(weights)):
+                if weights[place] > 0:
+                    facet = first + place
+                    light = _glint(scene, table, facet, sun, weights[place])
+                    origin = row(table.facets.origins, facet)
+                    add_from_sky(scene, tally, request.rows[facet] + number, origin, sun, light)
 
 
 @inlined
-def _add_glint(
-    scene: RayScene, table: _GlintTable, facet: int, sun: Vec, factor: float, to: int, sums: Sums
+def _choose_facets(
+    peaks: _Peaks, first: int, sun: Vec, shadow_rays: tuple[float, float], weights: Array
 ) -> None:
+    """Shares a region's shadow rays among its facets, by systematic resampling of the light that
+    they would bring. One that gets no ray gets a weight of 0."""
+    total = 0.0
+    for place in range(len(weights)):
+        density, _ = _densities(peaks, first + place, sun)
+        weights[place] = density * peaks.sizes[first + place, 3]
+        total += weights[place]
+
+    fewest, most = shadow_rays
+    step = total / min(fewest + total / _FAINT, most) + TINY
+    pending = step / 2
+    for place in range(len(weights)):
+        importance = weights[place]
+        weights[place] = 0.0
+        pending += importance
+        if pending >= step:
+            taken_up = step * math.floor(pending / step)
+            pending -= taken_up
+            weights[place] = taken_up / (importance + TINY)
+
+
+@inlined
+def _glint(scene: RayScene, table: _GlintTable, facet: int, sun: Vec, weight: float) -> Vec:
     facets = table.facets
     origin = row(facets.origins, facet)
-    passing = transmittance_from_sky(scene, facets.masked[facet], origin, sun)
+    transmittance = transmittance_from_sky(scene, facets.masked[facet], origin, sun)
     colours = facets.reflectances[facet]
     lobe = Lobe(row(colours, 0), row(colours, 1), facets.alphas[facet], row(colours, 2))
     normal = normalised(row(facets.normals, facet))
-    value = evaluate_lobe(lobe, normal, row(facets.wo, facet), sun)[0]
-    spread, own = _densities(table.peaks, facet, sun)
-    light = times(times(value, passing), row(facets.weights, facet))
-    add_from_sky(scene, sums, to, origin, sun, scaled(light, factor * spread / own))
+    value, _ = evaluate_lobe(lobe, normal, row(facets.wo, facet), sun)
+    spread, ggx = _densities(table.peaks, facet, sun)
+    light = times(times(value, transmittance), row(facets.weights, facet))
+    return scaled(light, weight * spread / ggx)

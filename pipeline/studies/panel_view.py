@@ -1,4 +1,4 @@
-"""A panel from one eye, in regions, and its contrast. It uses the viewer's own gather.
+"""A panel from one eye, in regions, and its contrast.
 
 Covers before it dim its picture and its reflection, and add their own reflection as a veil.
 """
@@ -8,22 +8,26 @@ from functools import cached_property
 
 import numpy as np
 
-from cavebake.artifacts.formats import Light
+from cavebake.artifacts.formats import Light, Panel
 from cavebake.artifacts.formats.panel import level_of_panel
 from cavebake.errors import UserError
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array, dots
-from cavebake.pipeline.kernels.jit import Vec
-from cavebake.pipeline.studies import paths
+from cavebake.pipeline.kernels.jit import vector
 from cavebake.pipeline.studies.facets import SmoothFacets, mirror_facets
+from cavebake.pipeline.studies.gather import LitScene, gather
+from cavebake.pipeline.studies.gather_points import GatherPoints
 from cavebake.pipeline.studies.recovery import brightest_sky, recovery
 from cavebake.pipeline.studies.rows import joined
-from cavebake.pipeline.studies.sightlines import Sightlines, passing_along
+from cavebake.pipeline.studies.sightlines import Sightlines, transmittances
+from cavebake.pipeline.studies.tally import OTHER_SOURCES, Sources
 from cavebake.pipeline.studies.veil import Veil, without_direct_sun
 from cavebake.pipeline.studies.view import Case, Limits, RegionView, shares_of
-from cavebake.pipeline.tracing.gather import OTHER_SOURCES, BakedPanel, Surroundings
+from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.panel import PlacedPanel
 
-COLUMNS, ROWS = 8, 6
+COLUMNS = 8
+ROWS = 6
 
 _SAMPLES = 1_200_000
 _PEAKED = 3.0  # a BRDF's peak over its median, from which the sun's exact place matters
@@ -31,19 +35,28 @@ _READABLE = 2.0  # the contrast that will do, without a limit
 
 
 class PanelView(RegionView):
-    REGIONS, SWEPT_RAYS = COLUMNS * ROWS, (8192, 512)
+    REGIONS = COLUMNS * ROWS
+    SWEPT_SAMPLES = 8192
+    SWEPT_HITS = 512
 
     def __init__(
-        self, name: str, placed: BakedPanel, eye_in_file: list[float], levels: Array
+        self,
+        name: str,
+        baked: TracedTransfer,
+        panel: Panel,
+        eye_in_file: list[float],
+        levels: Array,
     ) -> None:
-        super().__init__(placed.baked, eye_in_file, levels)
+        super().__init__(baked, eye_in_file, levels)
+        scene = baked.scene
+        placed = PlacedPanel.of(panel, scene, baked.transfer.origin)
+        self.panel = panel
         self.placed = placed
-        self._texels = placed.seen_from(self.eye)
-        lines = _sightlines(placed, self.eye)
+
+        lines = _sightlines(panel, placed, self.eye)
         eyes = np.tile(self.eye, (len(placed.points), 1))
         unmasked = np.zeros(len(eyes), bool)
-        scene = self.baked.scene
-        self._passing = passing_along(scene.rays, unmasked, eyes, lines.directions, lines.reaches)
+        self._passing = transmittances(scene.rays, unmasked, eyes, lines.directions, lines.reaches)
         faces_eye = dots(lines.targets, placed.normals) < 0
         visible = faces_eye & self._passing.any(axis=1)
         if not visible.any():
@@ -51,20 +64,22 @@ class PanelView(RegionView):
             raise UserError(
                 f"The panel '{name}' {cause} from the eye at {eye_in_file}. Move one of them."
             )
+
         row, column = (np.argwhere(placed.covered) * [ROWS, COLUMNS] // placed.covered.shape).T
         self.regions = np.where(visible, row * COLUMNS + column, -1)
         self._lines = lines.part(visible)
-        self.veil = Veil(scene, self._lines, placed.sums_by_window(), self._texels.masked)
-        dimmer = level_of_panel(name, self.baked.transfer.materials, levels)
-        shown = (self._passing * dimmer) @ LUMINANCE * placed.falloff_from(self.eye)
+        self._sources = Sources(len(panel.window_names), panel.window_numbers)
+        texels = GatherPoints.on_panel(placed, panel.steps, self.eye, self._passing)
+        self._points = texels.part(visible)
+        self.veil = Veil(scene, self._lines, self._sources, placed.masked)
+
+        dimmer = level_of_panel(name, baked.transfer.materials, levels)
+        falloff = _falloff(panel, -dots(lines.directions, placed.normals))
+        shown = (self._passing * dimmer) @ LUMINANCE * falloff
         self._factors = self.by_region(shown)  # on white and black
 
-    def lamplit(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
-        veil = self.veil.gathered(lit, chosen, samples).by_texel(len(self.regions))
-        return np.asarray((self._gathered(lit, chosen, samples) + veil[chosen]).sum(axis=1))
-
     def figures(self, reflected: Array, lux: Array) -> dict[str, Array]:
-        panel = self.placed.panel
+        panel = self.panel
 
         def contrast(factor: Array, glare: Array) -> Array:
             return (panel.white * factor + glare + 1e-6) / (panel.black * factor + glare + 1e-6)
@@ -80,7 +95,7 @@ class PanelView(RegionView):
         return {"region": [region % COLUMNS, region // COLUMNS]}
 
     def under(self, light: Light, limits: Limits, effort: float = 1.0) -> Case:
-        panel = self.placed.panel
+        panel = self.panel
         lit = self.lit_by(light, self.levels)
         every = np.arange(len(self.regions))
         samples = max(int(effort * _SAMPLES) // len(every), 8)
@@ -99,7 +114,7 @@ class PanelView(RegionView):
         faintest = figures["worst_contrast_region"]
         white = self._factors[faintest] * panel.white + reflected[faintest]
         black = self._factors[faintest] * panel.black + reflected[faintest]
-        bright = brightest_sky(lit.scene, lit.sky, self._texels.eye, self._texels.masked)
+        bright = brightest_sky(lit.world.scene, lit.world.sky, vector(self.eye), self.placed.masked)
         return figures | {
             "worst_region": self.place_of(region)["region"],
             "window": next((name for name in shares if name not in ("lamps", "surfaces")), None),
@@ -113,18 +128,9 @@ class PanelView(RegionView):
             "eye": self.eye_in_file,
         }
 
-    def traced(self, chosen: Array, each: int, sums: paths.VectorSums) -> paths.Ends:
-        ends = paths.Ends.of(2 * each * len(chosen))
-        paths.trace_panel(self.baked.scene.rays, self._texels, self._passing, chosen, ends, sums)
-        return joined([ends, super().traced(chosen, each, sums)])
-
-    def sunlit(self, sun: Vec) -> Array:
-        sums = super().sunlit(sun)
-        chosen = np.flatnonzero(self.sunlit_shares)
-        weights = self._passing[chosen] * self.sunlit_shares[chosen, None]
-        scene = self.baked.scene.rays
-        paths.sun_on_panel(scene, self._texels, chosen, self.regions[chosen], weights, sun, sums)
-        return sums
+    @property
+    def gather_points(self) -> list[GatherPoints]:
+        return [self._points, *super().gather_points]
 
     def glinting_suns(
         self, reached: Callable[[Array], Array], sunlight: Callable[[Array], Array]
@@ -134,32 +140,36 @@ class PanelView(RegionView):
 
     @property
     def is_glossy(self) -> bool:
-        return bool(self.placed.panel.specular or self._is_peaked or super().is_glossy)
+        return bool(self.panel.specular or self._is_peaked or super().is_glossy)
 
     @property
     def facets(self) -> SmoothFacets:
-        if not self.placed.panel.specular:
+        if not self.panel.specular:
             return super().facets
         seen = self._lines.texels
         own = mirror_facets(
             self._lines,
             self.placed.normals[seen],
-            _normal_steps(self.placed)[seen],
-            self.placed.panel.specular * self._passing[seen],
-            self._texels.masked,
+            _normal_steps(self.panel, self.placed.covered)[seen],
+            self.panel.specular * self._passing[seen],
+            self.placed.masked,
         )
         return joined([own, super().facets])
 
-    def _gathered(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
-        """What the panel itself reflects to the eye, by source."""
-        placed = self.placed
-        some = self._texels._replace(points=placed.points[chosen], normals=placed.normals[chosen])
-        sums = placed.sums_by_window().anew(self._passing[chosen])
-        return placed.gather(some, lit, range(samples), sums=sums)[1]
+    def _lamplit(self, lit: LitScene, chosen: Array, samples: int) -> Array:
+        own = self._gathered(lit, chosen, samples)[chosen].sum(axis=1)
+        return np.asarray(own + super()._lamplit(lit, chosen, samples))
+
+    def _gathered(self, lit: LitScene, chosen: Array, samples: int) -> Array:
+        """(texels, sources): what the panel itself reflects to the eye from the chosen ones."""
+        points = self._points.of_texels(chosen)
+        luminances = self._sources.tally(len(self.regions)).sources
+        luminances[points.texels] = gather(lit, points, samples, self._sources)
+        return luminances
 
     @cached_property
     def _is_peaked(self) -> bool:
-        brdf = self.placed.panel.brdf
+        brdf = self.panel.brdf
         return bool(brdf.any() and brdf.max() > _PEAKED * np.median(brdf[brdf > 0]))
 
     def _mirrored_skies(self) -> Array:
@@ -167,28 +177,36 @@ class PanelView(RegionView):
         seen = self._lines.texels
         views = -self._lines.directions
         normals = self.placed.normals[seen]
-        ways = 2 * dots(views, normals)[:, None] * normals - views
-        masked = np.full(len(seen), self._texels.masked)
+        mirrors = 2 * dots(views, normals)[:, None] * normals - views
+        masked = np.full(len(seen), self.placed.masked)
         far = np.full(len(seen), np.inf)
-        passing = passing_along(self.baked.scene.rays, masked, self.placed.points[seen], ways, far)
-        is_open = passing.any(axis=1) & (ways[:, 1] > 0)
-        regions = (ways[is_open & (self.regions[seen] == n)] for n in range(self.REGIONS))
-        return np.reshape(
-            [own[(own @ own.mean(axis=0)).argmax()] for own in regions if len(own)], (-1, 3)
+        passing = transmittances(
+            self.baked.scene.rays, masked, self.placed.points[seen], mirrors, far
         )
+        is_open = passing.any(axis=1) & (mirrors[:, 1] > 0)
+        middles = []
+        for region in np.unique(self.regions[seen][is_open]):
+            own = mirrors[is_open & (self.regions[seen] == region)]
+            middles.append(own[(own @ own.mean(axis=0)).argmax()])
+        return np.reshape(middles, (-1, 3))
 
 
-def _sightlines(placed: BakedPanel, eye: Array) -> Sightlines:
+def _falloff(panel: Panel, cosines: Array) -> Array:
+    degrees = np.degrees(np.arccos(cosines.clip(0, 1)))
+    return np.interp(degrees, range(len(panel.falloff)), panel.falloff)
+
+
+def _sightlines(panel: Panel, placed: PlacedPanel, eye: Array) -> Sightlines:
     """With steps that follow a curved panel, as the gather's samples do."""
     count = len(placed.points)
     normals = placed.normals[:, None]
-    steps = placed.panel.steps - dots(placed.panel.steps, normals)[..., None] * normals
+    steps = panel.steps - dots(panel.steps, normals)[..., None] * normals
     targets = placed.points - eye
     return Sightlines(eye, np.arange(count), targets, steps, np.ones(count), end_at_targets=True)
 
 
-def _normal_steps(placed: BakedPanel) -> Array:
+def _normal_steps(panel: Panel, covered: Array) -> Array:
     """(N, 2, 3): to the normal of the next column and of the next row; 0 at a ragged edge."""
-    normals = np.where(placed.covered[..., None], placed.panel.normals, np.nan)
+    normals = np.where(covered[..., None], panel.normals, np.nan)
     steps = np.stack([np.gradient(normals, axis=axis) for axis in (1, 0)], axis=2)
-    return np.nan_to_num(steps[placed.covered]).astype(float)
+    return np.nan_to_num(steps[covered]).astype(float)

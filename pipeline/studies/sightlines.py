@@ -2,12 +2,11 @@
 see-through covers, and whatever the first pane mirrors."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cavebake.maths.geometry import Array, dots, lengths, unit
-from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import (
     WHITE,
     Vec,
@@ -22,9 +21,9 @@ from cavebake.pipeline.kernels.jit import (
     vector,
 )
 from cavebake.pipeline.studies.rows import joined, taken
-from cavebake.pipeline.tracing.glass import pane_met
-from cavebake.pipeline.tracing.scene import Hit, RayScene, light_through, next_face
-from cavebake.pipeline.tracing.window_mask import dimming, transmittance_from
+from cavebake.pipeline.tracing.glass import intersect_pane
+from cavebake.pipeline.tracing.scene import Hit, RayScene, next_face, no_hit, surface_transmittance
+from cavebake.pipeline.tracing.window_mask import transmittance_from, window_transmittance
 
 
 @dataclass(frozen=True)
@@ -95,8 +94,8 @@ class PaneHits(NamedTuple):
         return np.asarray(self.reflected.any(axis=1))
 
 
-class Stops(NamedTuple):
-    """Where rays stop: at every face along them, by its weight, and at last in the sky."""
+class Intersections(NamedTuple):
+    """Of rays with every face along them, and at last with the sky."""
 
     lines: Array  # (M,): the sightline that each adds to
     origins: Array  # (M, 3): the eye, or a point of a pane
@@ -106,71 +105,87 @@ class Stops(NamedTuple):
     places: Array  # (M, 3): u, v and the distance
     nears: Array  # (M,): the distance of the face before
 
+    @classmethod
+    def zeros(cls, count: int) -> "Intersections":
+        return cls(
+            lines=np.zeros(count, np.int64),
+            origins=np.zeros((count, 3)),
+            directions=np.zeros((count, 3)),
+            weights=np.zeros((count, 3)),
+            sides=np.zeros(count, np.int64),
+            places=np.zeros((count, 3)),
+            nears=np.zeros(count),
+        )
+
 
 def panes_on(scene: RayScene, lines: Sightlines) -> PaneHits:
     panes = PaneHits(*np.zeros((4, len(lines.texels), 3)))
-    _meet_panes(scene, vector(lines.eye), lines.directions, lines.reaches, panes)
+    _intersect_panes(scene, vector(lines.eye), lines.directions, lines.reaches, panes)
     return panes
 
 
-def stops_on(scene: RayScene, lines: Sightlines, panes: PaneHits) -> Stops:
+def intersections_on(scene: RayScene, lines: Sightlines, panes: PaneHits) -> Intersections:
+    """Along what the panes mirror, and with the covers before a panel."""
     met = np.flatnonzero(panes.is_met)
-    stops = _walked(scene, panes.origins[met], panes.directions[met], np.full(len(met), np.inf))
-    mirrored = stops._replace(
-        lines=met[stops.lines],
-        weights=stops.weights * panes.reflected[met[stops.lines]],
+    hits = _all_intersections(
+        scene, panes.origins[met], panes.directions[met], np.full(len(met), np.inf)
+    )
+    mirrored = hits._replace(
+        lines=met[hits.lines],
+        weights=hits.weights * panes.reflected[met[hits.lines]],
     )
     if not lines.end_at_targets or scene.materials.is_opaque:
         return mirrored
     eyes = np.tile(lines.eye, (len(lines.texels), 1))
-    return joined([mirrored, _walked(scene, eyes, lines.directions, lines.reaches)])
+    return joined([mirrored, _all_intersections(scene, eyes, lines.directions, lines.reaches)])
 
 
-def passing_along(
+def transmittances(
     scene: RayScene, masked: Array, origins: Array, directions: Array, reaches: Array
 ) -> Array:
-    """(N, 3): what shadow rays bring, through see-through faces and windows."""
+    """(N, 3): of shadow rays, through see-through faces and windows."""
     passing = np.zeros((len(origins), 3))
-    _pass(scene, masked, origins, directions, reaches, passing)
+    _transmit(scene, masked, origins, directions, reaches, passing)
     return passing
 
 
-def _walked(scene: RayScene, origins: Array, directions: Array, reaches: Array) -> Stops:
+def _all_intersections(
+    scene: RayScene, origins: Array, directions: Array, reaches: Array
+) -> Intersections:
     room = 2 * len(origins)
     while True:
-        found = Stops(
-            lines=np.zeros(room, np.int64),
-            origins=np.zeros((room, 3)),
-            directions=np.zeros((room, 3)),
-            weights=np.zeros((room, 3)),
-            sides=np.zeros(room, np.int64),
-            places=np.zeros((room, 3)),
-            nears=np.zeros(room),
-        )
-        count = _walk(scene, origins, directions, reaches, found)
+        hits = Intersections.zeros(room)
+        count = _intersect_all(scene, origins, directions, reaches, hits)
         if count <= room:
-            return taken(found, slice(count))
+            return taken(hits, slice(count))
         room = count
 
 
+class _StoredHits(Protocol):
+    @property
+    def sides(self) -> Array: ...
+    @property
+    def places(self) -> Array: ...
+
+
 @inlined
-def hit_of(stops: Stops, number: int) -> Hit:
-    side = stops.sides[number]
-    u, v, distance = row(stops.places, number)
+def hit_of(hits: _StoredHits, index: int) -> Hit:
+    side = hits.sides[index]
+    u, v, distance = row(hits.places, index)
     return Hit(side >> 1, side, u, v, distance)
 
 
 @compiled
-def _meet_panes(
+def _intersect_panes(
     scene: RayScene, eye: Vec, directions: Array, reaches: Array, panes: PaneHits
 ) -> None:
     for line in range(len(directions)):
         direction = row(directions, line)
-        pane = pane_met(scene, eye, direction, reaches[line])
+        pane = intersect_pane(scene, eye, direction, reaches[line])
         if pane.reflectance > 0:
             distance = dot(minus(pane.origin, eye), direction)
-            before = light_through(scene, eye, direction, distance)
-            glass = dimming(scene, False, eye, direction, Hit(MISS, MISS, 0.0, 0.0, reaches[line]))
+            before = surface_transmittance(scene, eye, direction, distance)
+            glass = window_transmittance(scene, False, eye, direction, no_hit(reaches[line]))
             add_to_row(panes.reflected, line, scaled(before, pane.reflectance))
             add_to_row(panes.passing, line, times(before, glass))
             add_to_row(panes.origins, line, pane.origin)
@@ -178,9 +193,11 @@ def _meet_panes(
 
 
 @compiled
-def _walk(scene: RayScene, origins: Array, directions: Array, reaches: Array, stops: Stops) -> int:
-    """Returns the number of stops, and writes those that it has room for. A ray that ends at a
-    panel has only its covers: an opaque face there is the panel's own housing."""
+def _intersect_all(
+    scene: RayScene, origins: Array, directions: Array, reaches: Array, hits: Intersections
+) -> int:
+    """Returns the number of intersections, and writes those that it has room for. A ray that ends
+    at a panel has only its covers: an opaque face there is the panel's own housing."""
     count = 0
     for ray in range(len(origins)):
         origin = row(origins, ray)
@@ -188,17 +205,17 @@ def _walk(scene: RayScene, origins: Array, directions: Array, reaches: Array, st
         arriving = WHITE
         near = 0.0
         while max(arriving) > 0:
-            hit, passing, stopping = next_face(scene, origin, direction, near, reaches[ray])
-            if stopping > 0 and (max(passing) > 0 or reaches[ray] == np.inf):
-                if count < len(stops.lines):
-                    glass = dimming(scene, False, origin, direction, hit)
-                    stops.lines[count] = ray
-                    stops.sides[count] = hit.side
-                    stops.nears[count] = near
-                    add_to_row(stops.origins, count, origin)
-                    add_to_row(stops.directions, count, direction)
-                    add_to_row(stops.weights, count, scaled(times(arriving, glass), stopping))
-                    add_to_row(stops.places, count, (hit.u, hit.v, hit.distance))
+            hit, passing, stop_chance = next_face(scene, origin, direction, near, reaches[ray])
+            if stop_chance > 0 and (max(passing) > 0 or reaches[ray] == np.inf):
+                if count < len(hits.lines):
+                    glass = window_transmittance(scene, False, origin, direction, hit)
+                    hits.lines[count] = ray
+                    hits.sides[count] = hit.side
+                    hits.nears[count] = near
+                    add_to_row(hits.origins, count, origin)
+                    add_to_row(hits.directions, count, direction)
+                    add_to_row(hits.weights, count, scaled(times(arriving, glass), stop_chance))
+                    add_to_row(hits.places, count, (hit.u, hit.v, hit.distance))
                 count += 1
             arriving = times(arriving, passing)
             near = hit.distance
@@ -206,7 +223,7 @@ def _walk(scene: RayScene, origins: Array, directions: Array, reaches: Array, st
 
 
 @compiled
-def _pass(
+def _transmit(
     scene: RayScene, masked: Array, origins: Array, directions: Array, reaches: Array, out: Array
 ) -> None:
     for ray in range(len(origins)):

@@ -12,14 +12,14 @@ from cavebake.pipeline.light.daylight import sun_angles
 from cavebake.pipeline.studies.view import Case
 from cavebake.shading.relight import sky_cells
 
-_MINUTES = 15
+_MINUTES = 15  # between a day's swept suns
 
 
 class Suns(NamedTuple):
     swept: list[Case]
-    # Of all the suns that the sweep stands for, those near some (N, 3) directions; perhaps fewer.
+    # From (N, 3) directions to the nearest places that the sun can be in; perhaps fewer.
     reached: Callable[[Array], Array]
-    case_at: Callable[[Array], Case]  # one of those
+    case_at: Callable[[Array], Case]  # for one of those places
 
 
 def directions_of(suns: Sequence[Case]) -> Array:
@@ -29,9 +29,8 @@ def directions_of(suns: Sequence[Case]) -> Array:
 
 def _sun_at(direction: Array) -> Case:
     x, y, z = direction
-    elevation, azimuth = (
-        np.degrees([np.arcsin(y), np.arctan2(-x, z) % (2 * np.pi)]).round(2).tolist()
-    )
+    radians = np.arcsin(y), np.arctan2(-x, z) % (2 * np.pi)
+    elevation, azimuth = np.degrees(radians).round(2).tolist()
     return {"elevation": elevation, "azimuth": azimuth}
 
 
@@ -40,26 +39,38 @@ def whole_sky(count: int) -> Suns:
     return Suns(swept, lambda directions: directions[directions[:, 1] > 0], _sun_at)
 
 
+class _Moment(NamedTuple):
+    time: datetime
+    elevation: float
+    azimuth: float  # from north
+
+    def case(self, heading: float) -> Case:
+        return {
+            "time": self.time.isoformat(),
+            "heading": heading,
+            "elevation": round(self.elevation, 2),
+            "azimuth": round((self.azimuth - heading) % 360, 2),
+        }
+
+
+def _each_minute(place: tuple[float, float], day: date) -> list[_Moment]:
+    """From one local midnight to the next."""
+    _, longitude = place
+    time_zone = timedelta(hours=round(longitude / 15))
+    midnight = datetime(day.year, day.month, day.day, tzinfo=UTC) - time_zone
+    times = (midnight + timedelta(minutes=minutes) for minutes in range(24 * 60))
+    return [_Moment(time, *sun_angles(*place, time)) for time in times]
+
+
 def along_a_day(place: tuple[float, float], day: date, headings: int) -> Suns:
-    """From one local midnight to the next. Several headings stand for all, and one for itself."""
-    start = datetime(day.year, day.month, day.day, tzinfo=UTC) - timedelta(
-        hours=round(place[1] / 15)
-    )
-    times = (start + timedelta(minutes=minutes) for minutes in range(24 * 60))
-    path = [(time, *sun_angles(*place, time)) for time in times]
-
-    def case(moment: tuple[datetime, float, float], heading: float) -> Case:
-        time, elevation, azimuth = moment
-        angles = {"elevation": round(elevation, 2), "azimuth": round((azimuth - heading) % 360, 2)}
-        return {"time": time.isoformat(), "heading": heading} | angles
-
-    swept = [
-        case(m, 360 * n / headings) for n in range(headings) for m in path[::_MINUTES] if m[1] > 0
-    ]
-    if not swept:
+    """Several headings stand for all, and one for itself."""
+    moments = _each_minute(place, day)
+    sampled = [moment for moment in moments[::_MINUTES] if moment.elevation > 0]
+    if not sampled:
         raise UserError("The sun does not rise there on that day. Choose another --date.")
-    risen = [moment for moment in path if moment[1] > 0]
-    course = directions_of([case(moment, 0.0) for moment in risen])
+    swept = [moment.case(360 * n / headings) for n in range(headings) for moment in sampled]
+    risen = [moment for moment in moments if moment.elevation > 0]
+    course = directions_of([moment.case(0.0) for moment in risen])
 
     def moments_near(directions: Array) -> Array:
         if headings == 1:
@@ -70,12 +81,13 @@ def along_a_day(place: tuple[float, float], day: date, headings: int) -> Suns:
         suns = course[moments_near(directions)]
         if headings == 1:
             return np.asarray(suns)
+        # Each keeps its elevation, and is turned to the direction's azimuth.
         level = unit(directions * [1, 0, 1] + [0, 0, TINY])
         return np.asarray(level * lengths(suns[:, ::2])[:, None] + suns * [0, 1, 0])
 
     def case_at(direction: Array) -> Case:
         moment = risen[moments_near(direction[None])[0]]
-        turn = round((moment[2] - _sun_at(direction)["azimuth"]) % 360, 2)
-        return case(moment, turn if headings > 1 else 0.0)
+        heading = round((moment.azimuth - _sun_at(direction)["azimuth"]) % 360, 2)
+        return moment.case(heading if headings > 1 else 0.0)
 
     return Suns(swept, reached, case_at)

@@ -14,15 +14,15 @@ from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import BLACK, Vec
 from cavebake.pipeline.light.daylight import SUN_RADIUS
 from cavebake.pipeline.studies.facets import SmoothFacets
+from cavebake.pipeline.studies.gather import LitScene, add_rough_sunlight
+from cavebake.pipeline.studies.gather_points import GatherPoints
 from cavebake.pipeline.studies.glints import Glints
-from cavebake.pipeline.studies.paths import Ends, VectorSums
-from cavebake.pipeline.studies.sightlines import Stops
-from cavebake.pipeline.studies.veil import Veil, add_rough_sunlight
+from cavebake.pipeline.studies.tally import Sources
+from cavebake.pipeline.studies.veil import Veil
 from cavebake.pipeline.tracing.baked import TracedTransfer
-from cavebake.pipeline.tracing.emitters import lit_by
-from cavebake.pipeline.tracing.gather import Sums, Surroundings
+from cavebake.pipeline.tracing.sampling import GOLDEN
 
-Case = dict[str, Any]
+Case = dict[str, Any]  # figures by their names in `--json`
 
 _LEAST_SEEN = 0.25  # of the largest region
 _LAMP_SAMPLES = 30_000  # for a group's share of a region
@@ -64,20 +64,18 @@ class RegionView(ABC):
         "worst_contrast",
     )
     REGIONS: ClassVar[int]
-    # Of a region: in all, and those that each sun is traced for.
-    SWEPT_RAYS: ClassVar[tuple[int, int]]
+    SWEPT_SAMPLES: ClassVar[int]  # of a region
+    SWEPT_HITS: ClassVar[int]  # of their rays, which get a shadow ray to each sun
 
     regions: Array  # for each texel; -1 if the eye does not see it
     veil: Veil
 
     def __init__(self, baked: TracedTransfer, eye_in_file: list[float], levels: Array) -> None:
         """`levels` are those of the groups of lamps."""
-        self.baked, self.eye_in_file, self.levels = baked, eye_in_file, levels
+        self.baked = baked
+        self.eye_in_file = eye_in_file
+        self.levels = levels
         self.eye: Array = baked.transfer.scene_from_file @ eye_in_file - baked.transfer.origin
-
-    @abstractmethod
-    def lamplit(self, lit: Surroundings, chosen: Array, samples: int) -> Array:
-        """The luminance of these texels, in surroundings without a sun."""
 
     @abstractmethod
     def figures(self, reflected: Array, lux: Array) -> dict[str, Array]:
@@ -92,16 +90,19 @@ class RegionView(ABC):
     def under(self, light: Light, limits: Limits, effort: float = 1.0) -> Case:
         """The figures, and what causes the limits' culprit. `effort` scales the samples."""
 
-    def traced(self, chosen: Array, each: int, sums: VectorSums) -> Ends:
-        """For a sweep: the ends of this many samples of each of these texels."""
-        return self.veil.traced(chosen, each, sums)
+    @property
+    def gather_points(self) -> list[GatherPoints]:
+        """All that send light to the eye."""
+        return [self.veil.points]
 
     def sunlit(self, sun: Vec) -> Array:
-        """(REGIONS, 3) for one lux: the sun's light that does not come by those rays."""
-        sums = Sums.of(self.REGIONS)
-        add_rough_sunlight(self.baked.scene.rays, *self._sunlit_stops, sun, sums)
-        self._glints.add_by_region(sun, sums)
-        return sums.colours
+        """(REGIONS, 3) for one lux: the sun that the gather points reflect straight to the eye."""
+        scene = self.baked.scene.rays
+        tally = Sources().tally(self.REGIONS)
+        for points in self._sunlit_points:
+            add_rough_sunlight(scene, points, self.regions[points.texels], sun, tally)
+        self._glints.add_by_region(sun, tally)
+        return tally.colours
 
     def glinting_suns(
         self, reached: Callable[[Array], Array], sunlight: Callable[[Array], Array]
@@ -121,6 +122,7 @@ class RegionView(ABC):
 
     @cached_property
     def counts(self) -> Array:
+        """The texels of each region."""
         return np.bincount(self.regions + 1, minlength=self.REGIONS + 1)[1:]
 
     @property
@@ -142,42 +144,47 @@ class RegionView(ABC):
         }
 
     def by_region(self, values: Array) -> Array:
+        """The means of a value for each texel."""
         sums = np.bincount(self.regions + 1, values, self.REGIONS + 1)[1:]
         return sums / np.maximum(self.counts, 1)
 
     def spread(self, region: int | np.integer, count: int) -> Array:
         """At most this many of its texels, from all over it."""
         own = np.flatnonzero(self.regions == region)
-        return own[np.argsort(np.arange(len(own)) * 0.6180339887 % 1)[:count]]
+        return own[np.argsort(np.arange(len(own)) * GOLDEN % 1)[:count]]
 
-    def lit_by(self, light: Light, levels: Array) -> Surroundings:
-        return Surroundings.of(self.baked, lit_by(light), light.lighting, levels)
+    def lit_by(self, light: Light, levels: Array) -> LitScene:
+        return LitScene.of(self.baked, light, levels)
 
     def in_the_dark(self, chosen: Array, levels: Array, samples: int) -> Array:
         """The luminance of these texels by the lamps alone."""
         lit = self.lit_by(Light.uniform(BLACK), levels)
-        return self.lamplit(lit, chosen, max(samples // len(chosen), 2))
+        return self._lamplit(lit, chosen, max(samples // len(chosen), 2))
+
+    def _lamplit(self, lit: LitScene, chosen: Array, samples: int) -> Array:
+        veil = self.veil.gathered(lit, chosen, samples).by_texel(len(self.regions))
+        return np.asarray(veil[chosen].sum(axis=1))
 
     def lamp_shares(self, region: int, whole: float) -> dict[str, float]:
         """Of a region's luminance, with their bounces."""
-        chosen, names = np.flatnonzero(self.regions == region), self.baked.transfer.lamps.names
-        alone = (self.levels * own[:, None] for own in np.eye(len(names)))
-        own = [self.in_the_dark(chosen, x, _LAMP_SAMPLES).mean() if x.any() else 0.0 for x in alone]
-        return shares_of(names, np.array(own), max(whole, sum(own)))
+        chosen = np.flatnonzero(self.regions == region)
+        names = self.baked.transfer.lamps.names
+        luminances = np.zeros(len(names))
+        for group in np.flatnonzero(self.levels.any(axis=1)):
+            alone = np.zeros(self.levels.shape)
+            alone[group] = self.levels[group]
+            luminances[group] = self.in_the_dark(chosen, alone, _LAMP_SAMPLES).mean()
+        return shares_of(names, luminances, max(whole, luminances.sum()))
 
     @cached_property
-    def sunlit_shares(self) -> Array:
-        """Each texel's share of its region, among the few that a sweep's suns are traced for."""
+    def _sunlit_points(self) -> list[GatherPoints]:
+        """The few that a sweep's suns are traced for, each weighted by its share of its region."""
         shares = np.zeros(len(self.regions))
         for region in np.flatnonzero(self.counts):
             some = self.spread(region, _SUNLIT_TEXELS)
             shares[some] = 1 / len(some)
-        return shares
-
-    @cached_property
-    def _sunlit_stops(self) -> tuple[Stops, Array]:
-        stops, texels = self.veil.sunlit_stops(self.sunlit_shares)
-        return stops, self.regions[texels]
+        weighted = (points.weighted(shares) for points in self.gather_points)
+        return [points for points in weighted if len(points.keys)]
 
     @cached_property
     def _glints(self) -> Glints:

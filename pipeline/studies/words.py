@@ -55,16 +55,15 @@ def _table(result: Case, light: str, contrast: str, own: dict[str, str]) -> dict
     return rows | own
 
 
-def _place(at: Case, told: Case) -> str:
-    """With its sun and its eye, where they are not those that the table tells of."""
-    words = [
-        _direction(*at["direction"])
-        if "direction" in at
-        else "column {}, row {}".format(*at["region"])
-    ]
-    if "elevation" in at and _sun(at) != _sun(told):
+def _place(at: Case, reported: Case) -> str:
+    """With its sun and its eye, where they differ from the reported case's."""
+    if "direction" in at:
+        words = [_direction(*at["direction"])]
+    else:
+        words = ["column {}, row {}".format(*at["region"])]
+    if "elevation" in at and _sun(at) != _sun(reported):
         words.append(f"sun {_sun(at)}")
-    if at["eye"] != told["eye"]:
+    if at["eye"] != reported["eye"]:
         words.append(f"eye {_point(at['eye'])}")
     return "; ".join(words)
 

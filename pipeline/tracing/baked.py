@@ -22,12 +22,13 @@ from cavebake.pipeline.kernels.jit import (
 )
 from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.tracing.attributes import rows_of
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import albedo_and_emission
 from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
-from cavebake.pipeline.tracing.scene import Hit, HostScene, RayScene, intersect
+from cavebake.pipeline.tracing.scene import Hit, RayScene, intersect, triangle_of
 from cavebake.pipeline.tracing.surface import Surface
-from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, dimming
+from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, window_transmittance
 from cavebake.shading.lamps import from_rgbe
 from cavebake.shading.relight import Lighting
 from cavebake.threads import for_spans
@@ -42,9 +43,12 @@ class BakedLight(NamedTuple):
 
 
 class TracedTransfer:
+    """A transfer, and the scene that rays are traced in to read it."""
+
     def __init__(self, transfer: Transfer, baked_on: tuple[HostScene, Array] | None = None) -> None:
         """A bake still has its scene and corner vectors, and need not build them again."""
-        self.transfer, self.bases = transfer, transfer.cluster_bases()
+        self.transfer = transfer
+        self.bases = transfer.cluster_bases()
         self.weights = transfer.weights.astype(np.float32)
         self.scene, self.corner_vectors = baked_on or _scene_of(transfer)
 
@@ -61,16 +65,21 @@ class TracedTransfer:
         """(N, 3) cd/m2 without direct sun, and with all lamps at this level; the sky is black."""
         sums = np.zeros((len(pixels.centres), 3))
         levels = np.full((len(self.transfer.lamps.groups), 3), level)
-        scene, baked = self.scene.dimmed(levels).rays, self.lit_by(lighting, levels)
-        size = max(_RAYS_A_PIECE // samples, 1)
-        for_spans(lambda s: _look(scene, baked, pixels.part(s), samples, sums[s]), len(sums), size)
+        scene = self.scene.dimmed(levels).rays
+        baked = self.lit_by(lighting, levels)
+
+        def render(span: slice) -> None:
+            _render(scene, baked, pixels.part(span), samples, sums[span])
+
+        for_spans(render, len(sums), max(_RAYS_A_PIECE // samples, 1))
         return sums / samples
 
 
 def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
     attributes = rows_of(transfer)
-    twice = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
-    material = twice.repeat(np.diff(transfer.material_starts))
+    # Each material has two batches of faces.
+    numbers = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
+    material = numbers.repeat(np.diff(transfer.material_starts))
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
     table = material_table(transfer.materials, transfer.textures)
     scene = HostScene.of(surface, table, transfer.glazing())
@@ -94,18 +103,18 @@ def _relight(weights: Array, clusters: Array, colours: Array, radiance: Array) -
 
 @inlined
 def baked_radiance(baked: BakedLight, hit: Hit, albedo: Vec, emission: Vec) -> Vec:
-    corners, white = baked.corner_vectors[hit.side], baked.white_radiance
-    a, b, c = row(white, corners[0]), row(white, corners[1]), row(white, corners[2])
+    a, b, c = triangle_of(baked.white_radiance, baked.corner_vectors, hit.side)
     return plus(emission, times(albedo, mix(a, b, c, hit.u, hit.v)))
 
 
 @compiled
-def _look(scene: RayScene, baked: BakedLight, pixels: Pixels, samples: int, sums: Array) -> None:
+def _render(scene: RayScene, baked: BakedLight, pixels: Pixels, samples: int, sums: Array) -> None:
     for pixel in range(len(sums)):
         for number in range(samples):
             origin, direction, _ = pixel_ray(pixels, pixel, number)
             hit = intersect(scene, origin, direction)
             if hit.face != MISS:
                 albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-                tint = dimming(scene, False, origin, direction, hit)
-                add_to_row(sums, pixel, times(tint, baked_radiance(baked, hit, albedo, emission)))
+                tint = window_transmittance(scene, False, origin, direction, hit)
+                radiance = baked_radiance(baked, hit, albedo, emission)
+                add_to_row(sums, pixel, times(tint, radiance))

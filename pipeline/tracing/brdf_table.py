@@ -1,4 +1,4 @@
-"""An isotropic BRDF as a table about the mirror direction, and sampling by it.
+"""An isotropic BRDF as a table about the mirror direction, and importance sampling of it.
 
 Its axes are the view's angle from the normal, the azimuth about the mirror direction (0 leans
 towards the normal), and the angle from that direction, in steps that are finest near it.
@@ -10,13 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.kernels.jit import Vec, along, cross, dot, inlined, normalised, row, scaled
+from cavebake.pipeline.kernels.jit import (
+    BLACK,
+    Vec,
+    along,
+    cross,
+    dot,
+    inlined,
+    normalised,
+    row,
+    scaled,
+)
 from cavebake.pipeline.kernels.references import by_reference
-from cavebake.pipeline.tracing.sampling import helper_for, sample_cumulative
+from cavebake.pipeline.tracing.sampling import clamp, helper_for, reflect, sample_cdf
 
 _HEAD_ON = 1 - 1e-6  # a cosine above which the azimuth may start anywhere
-_POWER = 2.5
-VIEWS, AZIMUTHS = np.linspace(0, np.pi / 2, 46), np.linspace(0, np.pi, 65)
+_POWER = 2.5  # crowds the radial steps towards the mirror direction, where a haze is narrow
+
+VIEWS = np.linspace(0, np.pi / 2, 46)
+AZIMUTHS = np.linspace(0, np.pi, 65)
 RADIALS = np.pi * np.linspace(0, 1, 161) ** _POWER
 _RADIAL_COSINES = np.cos(RADIALS)
 
@@ -24,58 +36,73 @@ _RADIAL_COSINES = np.cos(RADIALS)
 @by_reference
 class BrdfTable(NamedTuple):
     brdf: Array  # (views, azimuths, radials, 3) float32, 1 / sr
-    radial_sums: Array  # (views, radials): the chance of a smaller angle
-    azimuth_sums: Array  # (views, radials - 1, azimuths): likewise within each ring
+    radial_sums: Array  # (views, radials): the marginal CDF of the rings
+    azimuth_sums: Array  # (views, radials - 1, azimuths): the conditional CDF within each ring
     specular: float  # a mirror's reflectance, beside the table
     scatters: bool  # whether the table holds anything
 
 
-@inlined
-def mirrored(normal: Vec, wo: Vec) -> Vec:
-    return along(scaled(wo, -1.0), normal, 2 * dot(normal, wo))
+class _MirrorFrame(NamedTuple):
+    mirror: Vec
+    inwards: Vec  # azimuth 0
+    aside: Vec
+    incidence: float  # the place along the table's first axis
 
 
 @inlined
-def _frame(normal: Vec, wo: Vec) -> tuple[Vec, Vec, Vec, float]:
-    mirror, cosine = mirrored(normal, wo), min(max(dot(normal, wo), 0.0), 1.0)
+def _mirror_frame(normal: Vec, wo: Vec) -> _MirrorFrame:
+    mirror = reflect(normal, wo)
+    cosine = clamp(dot(normal, wo), 0.0, 1.0)
     towards = normal if cosine < _HEAD_ON else helper_for(mirror)
     inwards = normalised(along(towards, mirror, -dot(towards, mirror)))
-    return mirror, inwards, cross(mirror, inwards), math.acos(cosine) / VIEWS[1]
+    return _MirrorFrame(mirror, inwards, cross(mirror, inwards), math.acos(cosine) / VIEWS[1])
 
 
 @inlined
-def sample_table(table: BrdfTable, normal: Vec, wo: Vec, a: float, b: float) -> Vec:
-    mirror, inwards, aside, slant = _frame(normal, wo)
-    ring, outwards = sample_cumulative(table.radial_sums[int(slant + 0.5)], a)
-    cell, part = sample_cumulative(table.azimuth_sums[int(slant + 0.5), ring], abs(2 * b - 1))
-    cosine = _RADIAL_COSINES[ring] + outwards * (_RADIAL_COSINES[ring + 1] - _RADIAL_COSINES[ring])
+def sample_table(table: BrdfTable, normal: Vec, wo: Vec, u1: float, u2: float) -> Vec:
+    frame = _mirror_frame(normal, wo)
+    nearest_view = int(frame.incidence + 0.5)
+
+    ring, outwards = sample_cdf(table.radial_sums[nearest_view], u1)
+    inner = _RADIAL_COSINES[ring]
+    cosine = inner + outwards * (_RADIAL_COSINES[ring + 1] - inner)
     sine = math.sqrt(max(1 - cosine**2, 0.0))
-    azimuth = math.copysign((cell + part) * AZIMUTHS[1], b - 0.5)
-    return along(
-        along(scaled(mirror, cosine), inwards, sine * math.cos(azimuth)),
-        aside,
-        sine * math.sin(azimuth),
-    )
+
+    # The table holds one side of the plane of incidence, and `u2` also chooses the side.
+    cell, within = sample_cdf(table.azimuth_sums[nearest_view, ring], abs(2 * u2 - 1))
+    azimuth = math.copysign((cell + within) * AZIMUTHS[1], u2 - 0.5)
+
+    in_plane = along(scaled(frame.mirror, cosine), frame.inwards, sine * math.cos(azimuth))
+    return along(in_plane, frame.aside, sine * math.sin(azimuth))
 
 
 @inlined
 def evaluate_table(table: BrdfTable, normal: Vec, wo: Vec, wi: Vec) -> tuple[Vec, float]:
     """The BRDF times the cosine, and the density with which `sample_table` gives `wi`."""
-    mirror, inwards, aside, slant = _frame(normal, wo)
-    x, y = dot(wi, inwards), abs(dot(wi, aside))
-    radial = (math.atan2(math.sqrt(x * x + y * y), dot(wi, mirror)) / math.pi) ** (1 / _POWER) * (
-        len(RADIALS) - 1
-    )
-    azimuth, nearest = math.atan2(y, x) / AZIMUTHS[1], int(slant + 0.5)
-    i = min(int(slant), len(VIEWS) - 2)
+    frame = _mirror_frame(normal, wo)
+    x = dot(wi, frame.inwards)
+    y = abs(dot(wi, frame.aside))
+    off_mirror = math.atan2(math.sqrt(x * x + y * y), dot(wi, frame.mirror))
+
+    # The place in the table, and the cell that holds it.
+    view = frame.incidence
+    azimuth = math.atan2(y, x) / AZIMUTHS[1]
+    radial = (off_mirror / math.pi) ** (1 / _POWER) * (len(RADIALS) - 1)
+    i = min(int(view), len(VIEWS) - 2)
     j = min(int(azimuth), len(AZIMUTHS) - 2)
     k = min(int(radial), len(RADIALS) - 2)
-    total = 0.0, 0.0, 0.0
-    for corner in range(8):
-        a, b, c = corner & 1, corner >> 1 & 1, corner >> 2
-        weight = abs((1 - a - slant + i) * (1 - b - azimuth + j) * (1 - c - radial + k))
-        total = along(total, row(table.brdf[i + a, j + b], k + c), weight)
-    rings, cells = table.radial_sums[nearest], table.azimuth_sums[nearest, k]
+
+    brdf = BLACK
+    for corner in range(8):  # trilinear
+        di = corner & 1
+        dj = (corner >> 1) & 1
+        dk = corner >> 2
+        weight = abs((1 - di - view + i) * (1 - dj - azimuth + j) * (1 - dk - radial + k))
+        brdf = along(brdf, row(table.brdf[i + di, j + dj], k + dk), weight)
+
+    nearest_view = int(view + 0.5)
+    rings = table.radial_sums[nearest_view]
+    cells = table.azimuth_sums[nearest_view, k]
+    chance = (rings[k + 1] - rings[k]) * (cells[j + 1] - cells[j])
     solid_angle = 2 * AZIMUTHS[1] * (_RADIAL_COSINES[k] - _RADIAL_COSINES[k + 1])
-    density = (rings[k + 1] - rings[k]) * (cells[j + 1] - cells[j]) / solid_angle
-    return scaled(total, max(dot(wi, normal), 0.0)), density
+    return scaled(brdf, max(dot(wi, normal), 0.0)), chance / solid_angle

@@ -1,7 +1,7 @@
-"""The one material: what a point reflects and emits, with `evaluate`, `sample` and `pdf`.
+"""The BSDF: what a point reflects and emits, with `evaluate`, `sample` and `pdf`.
 
 `wo` points to the viewer and `wi` to the light. A model's surface has a diffuse body, a GGX lobe
-and a clear coat; a panel has a table and a mirror lobe.
+and a clear coat; a panel has a table and a specular lobe.
 Light that a shading normal would send through its own face is lost.
 """
 
@@ -22,24 +22,23 @@ from cavebake.pipeline.kernels.jit import (
     plus,
     scaled,
 )
-from cavebake.pipeline.tracing.brdf_table import BrdfTable, evaluate_table, mirrored, sample_table
+from cavebake.pipeline.tracing.brdf_table import BrdfTable, evaluate_table, sample_table
 from cavebake.pipeline.tracing.material_table import (
     COAT_NORMAL_SLOT,
     NORMAL_SLOT,
-    Values,
-    values_at,
+    params_at,
+    regularised,
 )
 from cavebake.pipeline.tracing.microfacet import (
     ALL_VIEWS,
     Lobe,
-    dimmed,
     evaluate_lobe,
     layers_of,
     no_lobe,
     sample_ggx,
+    scaled_lobe,
 )
-from cavebake.pipeline.tracing.relief import mapped_normal, past_terminator, reflecting_above
-from cavebake.pipeline.tracing.sampling import cosine_direction, helper_for
+from cavebake.pipeline.tracing.sampling import cosine_direction, helper_for, reflect
 from cavebake.pipeline.tracing.scene import (
     Hit,
     RayScene,
@@ -47,6 +46,11 @@ from cavebake.pipeline.tracing.scene import (
     corners_of,
     passing_chance,
     spawn_ray,
+)
+from cavebake.pipeline.tracing.shading_normals import (
+    bump_shadowing,
+    ensure_valid_reflection,
+    mapped_normal,
 )
 
 DELTA_PDF = 1e100  # of a direction that no other strategy can find; its square is still finite
@@ -66,8 +70,8 @@ class Bsdf(NamedTuple):
     point: SurfacePoint
     helper: Vec  # fixes the turn of its samples about the normal
     albedo: Vec
-    table: BrdfTable | None  # replaces the albedo
-    gloss: Gloss | None  # joins it
+    table: BrdfTable | None  # if it scatters, it replaces the albedo and the gloss
+    gloss: Gloss | None  # joins the albedo
 
 
 class BsdfSample(NamedTuple):
@@ -76,49 +80,77 @@ class BsdfSample(NamedTuple):
     pdf: float  # 0 if the sample is lost
 
 
+class ShadingPoint(NamedTuple):
+    """All that direct lighting needs to know of a path's vertex."""
+
+    bsdf: Bsdf
+    wo: Vec
+    masked: bool  # whether the window mask holds for the rays from it
+
+
+class Scattering(NamedTuple):
+    """For a ray that has stopped at a face, so both are divided by the chance of that."""
+
+    bsdf: Bsdf
+    emission: Vec
+
+
 @outlined
-def scattering(
-    scene: RayScene, hit: Hit, wo: Vec, least_roughness: float, as_baked: bool
-) -> tuple[Bsdf, Vec]:
-    """The BSDF and the emission for a ray that has stopped here. `as_baked` takes all that it
-    reflects for diffuse."""
-    point, table = spawn_ray(scene, hit.side, hit.u, hit.v), scene.materials
-    if as_baked:
-        albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
-        none = Gloss(no_lobe(), point.normal, no_lobe(), point.normal, point.normal)
-        return Bsdf(point, helper_for(point.normal), albedo, None, none), emission
-    own = values_at(table, scene.face_material[hit.face], corners_of(scene, hit.face), hit.u, hit.v)
-    values = Values(
-        own.colour, own.emission, own.f0, own.specular, max(own.roughness, least_roughness),
-        own.metallic, own.clearcoat, max(own.clearcoat_roughness, least_roughness), own.opacity,
-        own.transmission, own.clear,
-    )  # fmt: skip
-    body, flat = mapped_normal(scene, hit, NORMAL_SLOT, point.normal), point.geometric_normal
-    base = reflecting_above(body, flat, wo)
-    coat = reflecting_above(mapped_normal(scene, hit, COAT_NORMAL_SLOT, point.normal), flat, wo)
-    layers = layers_of(table.albedos, values, max(dot(base, wo), 0.0), max(dot(coat, wo), 0.0))
-    weight = 1 / max(1 - passing_chance(table, own), TINY)
-    gloss = Gloss(dimmed(layers.gloss, weight), base, dimmed(layers.coat, weight), coat, body)
-    bsdf = Bsdf(point, helper_for(body), scaled(layers.diffuse, weight), None, gloss)
-    return bsdf, scaled(layers.emission, weight)
+def scattering(scene: RayScene, hit: Hit, wo: Vec, min_roughness: float) -> Scattering:
+    table = scene.materials
+    point = spawn_ray(scene, hit.side, hit.u, hit.v)
+    corners = corners_of(scene, hit.face)
+    params = params_at(table, scene.face_material[hit.face], corners, hit.u, hit.v)
+
+    body_normal = mapped_normal(scene, hit, NORMAL_SLOT, point.normal)
+    lobe_normal = ensure_valid_reflection(body_normal, point.geometric_normal, wo)
+    coat_normal = mapped_normal(scene, hit, COAT_NORMAL_SLOT, point.normal)
+    coat_normal = ensure_valid_reflection(coat_normal, point.geometric_normal, wo)
+
+    cosine = max(dot(lobe_normal, wo), 0.0)
+    coat_cosine = max(dot(coat_normal, wo), 0.0)
+    layers = layers_of(table.albedos, regularised(params, min_roughness), cosine, coat_cosine)
+
+    weight = 1 / max(1 - passing_chance(table, params), TINY)
+    lobe = scaled_lobe(layers.gloss, weight)
+    coat = scaled_lobe(layers.coat, weight)
+    gloss = Gloss(lobe, lobe_normal, coat, coat_normal, body_normal)
+    bsdf = Bsdf(point, helper_for(body_normal), scaled(layers.diffuse, weight), None, gloss)
+    return Scattering(bsdf, scaled(layers.emission, weight))
+
+
+@outlined
+def baked_scattering(scene: RayScene, hit: Hit) -> Scattering:
+    """As a bake has it, which takes all that is reflected for diffuse."""
+    point = spawn_ray(scene, hit.side, hit.u, hit.v)
+    albedo, emission = albedo_and_emission(scene, hit.face, hit.u, hit.v)
+    bsdf = Bsdf(point, helper_for(point.normal), albedo, None, no_gloss(point.normal))
+    return Scattering(bsdf, emission)
 
 
 @outlined
 def baked_colours(scene: RayScene, face: int, u: float, v: float) -> tuple[Vec, Vec, float]:
     """The albedo with the gloss folded in, the emission, and the chance that a ray stops here."""
-    table, number = scene.materials, scene.face_material[face]
-    values = values_at(table, number, corners_of(scene, face), u, v)
-    layers = layers_of(table.albedos, values, ALL_VIEWS, ALL_VIEWS)
-    beneath = plus(layers.diffuse, layers.gloss.albedo)
-    albedo = along(layers.coat.albedo, beneath, table.materials[number].openness)
-    return albedo, layers.emission, max(1 - passing_chance(table, values), TINY)
+    table = scene.materials
+    number = scene.face_material[face]
+    params = params_at(table, number, corners_of(scene, face), u, v)
+    layers = layers_of(table.albedos, params, ALL_VIEWS, ALL_VIEWS)
+    under_coat = plus(layers.diffuse, layers.gloss.albedo)
+    albedo = along(layers.coat.albedo, under_coat, table.materials[number].openness)
+    stop_chance = max(1 - passing_chance(table, params), TINY)
+    return albedo, layers.emission, stop_chance
 
 
 @inlined
 def albedo_and_emission(scene: RayScene, face: int, u: float, v: float) -> tuple[Vec, Vec]:
     """As baked, for a ray that has stopped here."""
-    albedo, emission, chance = baked_colours(scene, face, u, v)
-    return scaled(albedo, 1 / chance), scaled(emission, 1 / chance)
+    albedo, emission, stop_chance = baked_colours(scene, face, u, v)
+    return scaled(albedo, 1 / stop_chance), scaled(emission, 1 / stop_chance)
+
+
+@inlined
+def no_gloss(normal: Vec) -> Gloss:
+    return Gloss(no_lobe(), normal, no_lobe(), normal, normal)
 
 
 @inlined
@@ -138,7 +170,7 @@ def is_above(bsdf: Bsdf, wi: Vec) -> bool:
 
 @compiled
 def evaluate(bsdf: Bsdf, wo: Vec, wi: Vec) -> Vec:
-    """The BRDF times the cosine, without a mirror lobe."""
+    """The BRDF times the cosine, without a table's specular lobe."""
     return evaluate_with_pdf(bsdf, wo, wi)[0]
 
 
@@ -151,12 +183,12 @@ def pdf(bsdf: Bsdf, wo: Vec, wi: Vec) -> float:
 @inlined
 def evaluate_with_pdf(bsdf: Bsdf, wo: Vec, wi: Vec) -> tuple[Vec, float]:
     value, density = _evaluate(bsdf.table, bsdf.gloss, bsdf, wo, wi)
-    return value if is_above(bsdf, wi) else BLACK, density
+    return (value if is_above(bsdf, wi) else BLACK), density
 
 
 @compiled
-def sample(bsdf: Bsdf, wo: Vec, a: float, b: float) -> BsdfSample:
-    wi = _sample(bsdf.table, bsdf.gloss, bsdf, wo, a, b)
+def sample(bsdf: Bsdf, wo: Vec, u1: float, u2: float) -> BsdfSample:
+    wi = _sample(bsdf.table, bsdf.gloss, bsdf, wo, u1, u2)
     value, density = evaluate_with_pdf(bsdf, wo, wi)
     if density > 0 and is_above(bsdf, wi):
         return BsdfSample(wi, scaled(value, 1 / density), density)
@@ -164,64 +196,71 @@ def sample(bsdf: Bsdf, wo: Vec, a: float, b: float) -> BsdfSample:
 
 
 @inlined
-def sample_lobe(
-    bsdf: Bsdf, table: BrdfTable, is_mirror: bool, wo: Vec, a: float, b: float
-) -> BsdfSample:
-    """For a panel, each of whose samples follows both its lobes."""
-    if not is_mirror and table.scatters:
-        return sample(bsdf, wo, a, b)
-    density = DELTA_PDF if is_mirror and table.specular > 0 else 0.0
-    return BsdfSample(mirrored(bsdf.point.normal, wo), scaled(WHITE, table.specular), density)
+def sample_specular(table: BrdfTable, normal: Vec, wo: Vec) -> BsdfSample:
+    """A panel's mirror lobe, which `sample` leaves out."""
+    density = DELTA_PDF if table.specular > 0 else 0.0
+    return BsdfSample(reflect(normal, wo), scaled(WHITE, table.specular), density)
 
 
-# numba drops the branch that an argument of None rules out, so a bake's rays compile no lobes.
+# The table and the gloss are arguments since numba drops the branch that an argument of None rules
+# out. So a bake's diffuse rays compile no lobes.
 @inlined
 def _evaluate(
     table: BrdfTable | None, gloss: Gloss | None, bsdf: Bsdf, wo: Vec, wi: Vec
 ) -> tuple[Vec, float]:
-    if table is None:
-        if gloss is None:
-            density = max(dot(bsdf.point.normal, wi), 0.0) / math.pi
-            return scaled(bsdf.albedo, density), density
-        return _evaluate_layers(gloss, bsdf.albedo, bsdf.point.normal, wo, wi)
-    return evaluate_table(table, bsdf.point.normal, wo, wi)
+    normal = bsdf.point.normal
+    if table is not None and table.scatters:
+        return evaluate_table(table, normal, wo, wi)
+    if gloss is not None:
+        return _evaluate_layers(gloss, bsdf.albedo, normal, wo, wi)
+    density = max(dot(normal, wi), 0.0) / math.pi
+    return scaled(bsdf.albedo, density), density
 
 
 @inlined
 def _sample(
-    table: BrdfTable | None, gloss: Gloss | None, bsdf: Bsdf, wo: Vec, a: float, b: float
+    table: BrdfTable | None, gloss: Gloss | None, bsdf: Bsdf, wo: Vec, u1: float, u2: float
 ) -> Vec:
-    if table is None:
-        if gloss is None:
-            return cosine_direction(bsdf.point.normal, bsdf.helper, a, b)
-        return _sample_layers(gloss, bsdf.albedo, bsdf.helper, wo, a, b)
-    return sample_table(table, bsdf.point.normal, wo, a, b)
+    normal = bsdf.point.normal
+    if table is not None and table.scatters:
+        return sample_table(table, normal, wo, u1, u2)
+    if gloss is not None:
+        return _sample_layers(gloss, bsdf.albedo, bsdf.helper, wo, u1, u2)
+    return cosine_direction(normal, bsdf.helper, u1, u2)
 
 
 @inlined
-def _chances(gloss: Gloss, albedo: Vec) -> tuple[float, float]:
-    """Of the lobe and of the coat: their shares of what is reflected."""
-    lobe, coat = mean(gloss.lobe.albedo), mean(gloss.coat.albedo)
-    return lobe / (mean(albedo) + lobe + coat + TINY), coat / (mean(albedo) + lobe + coat + TINY)
+def _lobe_chances(gloss: Gloss, albedo: Vec) -> tuple[float, float]:
+    """Of sampling the lobe and the coat: their shares of what is reflected."""
+    lobe = mean(gloss.lobe.albedo)
+    coat = mean(gloss.coat.albedo)
+    total = mean(albedo) + lobe + coat + TINY
+    return lobe / total, coat / total
 
 
 @outlined
-def _evaluate_layers(gloss: Gloss, albedo: Vec, smooth: Vec, wo: Vec, wi: Vec) -> tuple[Vec, float]:
-    body, (of_lobe, of_coat) = (
-        max(dot(gloss.body_normal, wi), 0.0) / math.pi,
-        _chances(gloss, albedo),
-    )
+def _evaluate_layers(
+    gloss: Gloss, albedo: Vec, smooth_normal: Vec, wo: Vec, wi: Vec
+) -> tuple[Vec, float]:
     lobe, lobe_pdf = evaluate_lobe(gloss.lobe, gloss.normal, wo, wi)
     coat, coat_pdf = evaluate_lobe(gloss.coat, gloss.coat_normal, wo, wi)
-    value = along(plus(lobe, coat), albedo, body * past_terminator(smooth, gloss.body_normal, wi))
-    return value, of_lobe * lobe_pdf + of_coat * coat_pdf + (1 - of_lobe - of_coat) * body
+    body_pdf = max(dot(gloss.body_normal, wi), 0.0) / math.pi
+    shadowing = bump_shadowing(smooth_normal, gloss.body_normal, wi)
+    value = along(plus(lobe, coat), albedo, body_pdf * shadowing)
+
+    lobe_chance, coat_chance = _lobe_chances(gloss, albedo)
+    body_chance = 1 - lobe_chance - coat_chance
+    return value, lobe_chance * lobe_pdf + coat_chance * coat_pdf + body_chance * body_pdf
 
 
 @outlined
-def _sample_layers(gloss: Gloss, albedo: Vec, helper: Vec, wo: Vec, a: float, b: float) -> Vec:
-    of_lobe, of_coat = _chances(gloss, albedo)
-    if a < of_lobe:
-        return sample_ggx(gloss.lobe.alpha, gloss.normal, wo, a / of_lobe, b)
-    if a < of_lobe + of_coat:
-        return sample_ggx(gloss.coat.alpha, gloss.coat_normal, wo, (a - of_lobe) / of_coat, b)
-    return cosine_direction(gloss.body_normal, helper, 1 - (1 - a) / (1 - of_lobe - of_coat), b)
+def _sample_layers(gloss: Gloss, albedo: Vec, helper: Vec, wo: Vec, u1: float, u2: float) -> Vec:
+    """`u1` chooses the layer, and is then stretched to serve again."""
+    lobe_chance, coat_chance = _lobe_chances(gloss, albedo)
+    if u1 < lobe_chance:
+        return sample_ggx(gloss.lobe.alpha, gloss.normal, wo, u1 / lobe_chance, u2)
+    if u1 < lobe_chance + coat_chance:
+        stretched = (u1 - lobe_chance) / coat_chance
+        return sample_ggx(gloss.coat.alpha, gloss.coat_normal, wo, stretched, u2)
+    body_chance = 1 - lobe_chance - coat_chance
+    return cosine_direction(gloss.body_normal, helper, 1 - (1 - u1) / body_chance, u2)

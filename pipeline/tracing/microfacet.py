@@ -23,21 +23,20 @@ from cavebake.pipeline.kernels.jit import (
     scaled,
     times,
 )
-from cavebake.pipeline.tracing.brdf_table import mirrored
-from cavebake.pipeline.tracing.material_table import Values
-from cavebake.pipeline.tracing.sampling import helper_for, spherical_direction
+from cavebake.pipeline.tracing.material_table import MaterialParams
+from cavebake.pipeline.tracing.sampling import clamp, helper_for, reflect, spherical_direction
 from cavebake.shading.ggx_albedo import GLASS_F0, GLASS_IOR, SIDE, SMOOTHEST
 
 ALL_VIEWS = -1.0  # for a cosine: the mean over them
 
-_FAINTEST_F0 = 0.02  # below this the sheen at a glance fades too, so that an ior of 1 has none
+_FAINTEST_F0 = 0.02  # below this the grazing sheen fades too, so that an ior of 1 has none
 
 
 class Lobe(NamedTuple):
-    f0: Vec  # its reflectance head on, and at a glance
-    f90: Vec
+    f0: Vec  # its reflectance at normal incidence
+    f90: Vec  # and at grazing incidence
     alpha: float
-    albedo: Vec  # for the view that it was made for
+    albedo: Vec  # directional, for the view that it was made for
 
 
 class Layers(NamedTuple):
@@ -45,7 +44,7 @@ class Layers(NamedTuple):
     gloss: Lobe
     coat: Lobe
     emission: Vec
-    passing: Vec  # straight through
+    passing: Vec  # the transmittance, straight through
 
 
 @inlined
@@ -53,36 +52,40 @@ def no_lobe() -> Lobe:
     return Lobe(BLACK, BLACK, 1.0, BLACK)
 
 
-@outlined
-def layers_of(albedos: Array, values: Values, cosine: float, coat_cosine: float) -> Layers:
-    strength, metallic, roughness = (
-        scaled(WHITE, values.clearcoat),
-        values.metallic * (1 - values.clear),
-        values.roughness,
-    )
-    coat = _lobe(
-        albedos, scaled(strength, GLASS_F0), strength, values.clearcoat_roughness, coat_cosine
-    )
-    beneath, f0 = values.opacity * (1 - coat.albedo[0]), scaled(values.f0, values.specular)
-    f90 = scaled(WHITE, values.specular * min(max(values.f0) / _FAINTEST_F0, 1.0))
-    gloss = _lobe(albedos, f0, f90, roughness, cosine)
-    entering = beneath * (1 - max(gloss.albedo))
-    body = scaled(values.colour, entering * (1 - values.clear - metallic))
-    if metallic > 0:
-        f0, f90 = between(f0, values.colour, metallic), between(f90, WHITE, metallic)
-        gloss = _lobe(albedos, f0, f90, roughness, cosine)
-    untinted = 1 - values.opacity + entering * values.clear
-    passing = along(scaled(WHITE, untinted), body, values.transmission)
-    return Layers(
-        scaled(body, 1 - values.transmission), dimmed(gloss, beneath), dimmed(coat, values.opacity),
-        scaled(values.emission, beneath), passing,
-    )  # fmt: skip
-
-
 @inlined
-def dimmed(lobe: Lobe, factor: float) -> Lobe:
+def scaled_lobe(lobe: Lobe, factor: float) -> Lobe:
     f0, f90, alpha, albedo = lobe
     return Lobe(scaled(f0, factor), scaled(f90, factor), alpha, scaled(albedo, factor))
+
+
+@outlined
+def layers_of(albedos: Array, params: MaterialParams, cosine: float, coat_cosine: float) -> Layers:
+    """From the top down. The cosines are the view's, to the body's normal and to the coat's."""
+    coat_f90 = scaled(WHITE, params.clearcoat)
+    coat_f0 = scaled(coat_f90, GLASS_F0)
+    coat = _lobe(albedos, coat_f0, coat_f90, params.clearcoat_roughness, coat_cosine)
+    under_coat = params.opacity * (1 - coat.albedo[0])
+
+    f0 = scaled(params.f0, params.specular)
+    f90 = scaled(WHITE, params.specular * min(max(params.f0) / _FAINTEST_F0, 1.0))
+    gloss = _lobe(albedos, f0, f90, params.roughness, cosine)
+    under_gloss = under_coat * (1 - max(gloss.albedo))
+
+    metallic = params.metallic * (1 - params.clear)
+    if metallic > 0:
+        f0 = between(f0, params.colour, metallic)
+        f90 = between(f90, WHITE, metallic)
+        gloss = _lobe(albedos, f0, f90, params.roughness, cosine)
+
+    body = scaled(params.colour, under_gloss * (1 - params.clear - metallic))
+    untinted = 1 - params.opacity + under_gloss * params.clear
+    return Layers(
+        diffuse=scaled(body, 1 - params.transmission),
+        gloss=scaled_lobe(gloss, under_coat),
+        coat=scaled_lobe(coat, params.opacity),
+        emission=scaled(params.emission, under_coat),
+        passing=along(scaled(WHITE, untinted), body, params.transmission),
+    )
 
 
 @outlined
@@ -91,20 +94,34 @@ def _lobe(albedos: Array, f0: Vec, f90: Vec, roughness: float, cosine: float) ->
     (Turquin 2019, "Practical multiple scattering compensation")."""
     if max(f90) == 0:
         return no_lobe()
-    x, y = math.sqrt(min(max(cosine, 0.0), 1.0)) * (SIDE - 1), roughness * (SIDE - 1)
-    x = float(SIDE) if cosine == ALL_VIEWS else x
-    column, line, head_on, glancing = min(int(x), SIDE - 1), min(int(y), SIDE - 2), 0.0, 0.0
+    f0_weight, f90_weight = _single_scattering_albedo(albedos, roughness, cosine)
+    mean_fresnel = between(f0, f90, albedos[0, SIDE, 1])
+    rebound = scaled(mean_fresnel, 1 - f0_weight - f90_weight)
+    gain = 1 / (1 - rebound[0]), 1 / (1 - rebound[1]), 1 / (1 - rebound[2])
+    f0 = times(f0, gain)
+    f90 = times(f90, gain)
+    alpha = max(roughness**2, SMOOTHEST)
+    return Lobe(f0, f90, alpha, along(scaled(f0, f0_weight), f90, f90_weight))
+
+
+@inlined
+def _single_scattering_albedo(
+    albedos: Array, roughness: float, cosine: float
+) -> tuple[float, float]:
+    """The weights of f0 and of f90, read bilinearly from the table of `ggx_albedo.py`."""
+    y = roughness * (SIDE - 1)
+    x = math.sqrt(clamp(cosine, 0.0, 1.0)) * (SIDE - 1)
+    if cosine == ALL_VIEWS:
+        x = float(SIDE)  # the last column holds the means
+    f0_weight = 0.0
+    f90_weight = 0.0
     for corner in range(4):
-        i, j = line + (corner >> 1), column + (corner & 1)
-        weight = (1 - abs(y - i)) * (1 - abs(x - j))
-        head_on, glancing = (
-            head_on + weight * albedos[i, j, 0],
-            glancing + weight * albedos[i, j, 1],
-        )
-    again = scaled(between(f0, f90, albedos[0, SIDE, 1]), 1 - head_on - glancing)
-    gain = 1 / (1 - again[0]), 1 / (1 - again[1]), 1 / (1 - again[2])
-    f0, f90 = times(f0, gain), times(f90, gain)
-    return Lobe(f0, f90, max(roughness**2, SMOOTHEST), along(scaled(f0, head_on), f90, glancing))
+        line = min(int(y), SIDE - 2) + (corner >> 1)
+        column = min(int(x), SIDE - 1) + (corner & 1)
+        weight = (1 - abs(y - line)) * (1 - abs(x - column))
+        f0_weight += weight * albedos[line, column, 0]
+        f90_weight += weight * albedos[line, column, 1]
+    return f0_weight, f90_weight
 
 
 @inlined
@@ -116,8 +133,8 @@ def fresnel(ior: float, cosine: float) -> float:
 
 
 @inlined
-def _fresnel_rise(cosine: float) -> float:
-    """As in `ggx_albedo.py`."""
+def _fresnel_weight(cosine: float) -> float:
+    """From 0 at f0 to 1 at f90, along the curve of glass, as in `ggx_albedo.py`."""
     return (fresnel(GLASS_IOR, cosine) - GLASS_F0) / (1 - GLASS_F0)
 
 
@@ -130,26 +147,33 @@ def smith_root(alpha: float, cosine: float) -> float:
 @outlined
 def evaluate_lobe(lobe: Lobe, normal: Vec, wo: Vec, wi: Vec) -> tuple[Vec, float]:
     """The BRDF times the cosine, and the density with which `sample_ggx` gives `wi`."""
-    cos_o, cos_i, alpha = dot(normal, wo), dot(normal, wi), lobe.alpha
+    alpha = lobe.alpha
+    cos_o = dot(normal, wo)
+    cos_i = dot(normal, wi)
     if max(lobe.f90) == 0 or cos_o <= 0 or cos_o + cos_i <= 0:
         return BLACK, 0.0
+    cos_i = max(cos_i, 0.0)
     half = normalised(plus(wo, wi))
-    facets = alpha**2 / (math.pi * (1 - dot(normal, half) ** 2 * (1 - alpha**2)) ** 2)
-    cos_i, root_o = max(cos_i, 0.0), smith_root(alpha, cos_o)
-    seen = cos_i / (2 * (cos_i * root_o + cos_o * smith_root(alpha, cos_i)))
-    reflectance = between(lobe.f0, lobe.f90, _fresnel_rise(dot(half, wo)))
-    return scaled(reflectance, facets * seen), facets / (2 * (cos_o + root_o))
+
+    distribution = alpha**2 / (math.pi * (1 - dot(normal, half) ** 2 * (1 - alpha**2)) ** 2)
+    root_o = smith_root(alpha, cos_o)
+    root_i = smith_root(alpha, cos_i)
+    visibility = cos_i / (2 * (cos_i * root_o + cos_o * root_i))  # height-correlated, times cos_i
+    reflectance = between(lobe.f0, lobe.f90, _fresnel_weight(dot(half, wo)))
+    return scaled(reflectance, distribution * visibility), distribution / (2 * (cos_o + root_o))
 
 
 @compiled
-def sample_ggx(alpha: float, normal: Vec, wo: Vec, a: float, b: float) -> Vec:
+def sample_ggx(alpha: float, normal: Vec, wo: Vec, u1: float, u2: float) -> Vec:
     """By the visible normals, as a spherical cap (Dupuy and Benyoub 2023)."""
-    stretched = _flattened(wo, normal, alpha)
-    up = dot(stretched, normal)
-    cap = spherical_direction(normal, helper_for(normal), (1 - a) * (1 + up) - up, b)
-    return mirrored(_flattened(plus(cap, stretched), normal, alpha), wo)
+    stretched_wo = _scale_tangentially(wo, normal, alpha)
+    height = dot(stretched_wo, normal)
+    cosine = (1 - u1) * (1 + height) - height
+    on_cap = spherical_direction(normal, helper_for(normal), cosine, u2)
+    half = _scale_tangentially(plus(on_cap, stretched_wo), normal, alpha)
+    return reflect(half, wo)
 
 
 @inlined
-def _flattened(direction: Vec, normal: Vec, alpha: float) -> Vec:
+def _scale_tangentially(direction: Vec, normal: Vec, alpha: float) -> Vec:
     return normalised(along(scaled(direction, alpha), normal, (1 - alpha) * dot(direction, normal)))

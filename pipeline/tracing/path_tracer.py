@@ -1,4 +1,4 @@
-"""An unbiased path tracer (Kajiya 1986), with shadow rays at every bounce and Russian roulette."""
+"""An unbiased path tracer (Kajiya 1986), with next-event estimation and Russian roulette."""
 
 from typing import NamedTuple
 
@@ -14,146 +14,155 @@ from cavebake.pipeline.kernels.jit import (
     along,
     compiled,
     inlined,
+    outlined,
     plus,
     scaled,
     times,
 )
-from cavebake.pipeline.kernels.references import by_reference
-from cavebake.pipeline.tracing.direct_light import (
-    BY_BSDF,
-    LIGHT_STRATEGIES,
-    sample_light,
-    weighted_radiance,
+from cavebake.pipeline.tracing.direct_light import World, escaped_radiance, estimate_direct_light
+from cavebake.pipeline.tracing.glass import intersect_pane, trace_straight, trace_through_panes
+from cavebake.pipeline.tracing.lamps import emission_weight, point_lamp_radiance
+from cavebake.pipeline.tracing.material import (
+    DELTA_PDF,
+    BsdfSample,
+    ShadingPoint,
+    baked_scattering,
+    sample,
+    scattering,
 )
-from cavebake.pipeline.tracing.emitters import Emitters
-from cavebake.pipeline.tracing.glass import pane_met, past_panes
-from cavebake.pipeline.tracing.lamps import Lamps, emission_share, lamp_light, lamps_in_mirror
-from cavebake.pipeline.tracing.material import DELTA_PDF, Bsdf, BsdfSample, sample, scattering
 from cavebake.pipeline.tracing.pixels import Pixels, pixel_ray
-from cavebake.pipeline.tracing.portals import aim_at_portals, cones_for
-from cavebake.pipeline.tracing.sampling import hashed, sobol_2d, uniform
-from cavebake.pipeline.tracing.scene import Hit, RayScene, tinted_intersect
-from cavebake.pipeline.tracing.window_mask import is_masked, passage
+from cavebake.pipeline.tracing.sampling import Sampler, hashed, sample_2d, sample_key, uniform
+from cavebake.pipeline.tracing.scene import Hit
+from cavebake.pipeline.tracing.window_mask import is_masked, window_tint
 
+# Shadow rays, shared among the groups of lamps. The first hit shows most.
+FIRST_LAMP_RAYS = 8.0
+_LATER_LAMP_RAYS = 2.0
 # Below this share of its throughput at the first bounce, a path goes on by chance. Dark trim is
 # then as clean as light trim, once it is tone mapped.
 _ROULETTE = 0.5
-_LONG_PATH, _LONG_SURVIVAL = 64, 0.98  # so that one in a closed white room ends
-_STREAMS = 3  # of random numbers for each bounce: for the lights, the BSDF and the roulette
-FIRST_LAMP_RAYS, _LATER_LAMP_RAYS = 8.0, 2.0  # shared among the groups; the first hit shows most
+# After this many bounces every path may end, so that one in a closed white room does.
+_LONG_PATH = 64
+_LONG_SURVIVAL = 0.98
+# Each bounce's streams of random numbers.
+_STREAMS = 3
+_LIGHT_STREAM, _BSDF_STREAM, _ROULETTE_STREAM = range(_STREAMS)
 
 
-@by_reference
-class PathWorld(NamedTuple):
-    """All that a path needs."""
+class PathStart(NamedTuple):
+    """A path's first ray, which goes straight through the panes."""
 
-    scene: RayScene
-    sky: Emitters
-    lamps: Lamps
-    portals: Array
-    cones: Array
-    as_baked: bool  # the first hit takes its gloss for diffuse, as `baked.py` does
+    origin: Vec
+    ray: BsdfSample  # its weight includes the tint of the faces before its hit
+    hit: Hit
+    masked: bool
 
-    @classmethod
-    def of(
-        cls, scene: RayScene, sky: Emitters, lamps: Lamps, portals: Array, as_baked: bool = False
-    ) -> "PathWorld":
-        """Each thread needs its own."""
-        return cls(scene, sky, lamps, portals, cones_for(portals), as_baked)
+
+class PixelSums(NamedTuple):
+    radiance: Array  # (N, 2, 3): of the even and of the odd samples
+    hits: Array  # (N,): how many samples hit a surface
 
 
 def trace_pixels(
-    world: PathWorld, pixels: Pixels, samples: range, covers: Handle
-) -> tuple[Array, Array]:
-    """The sums (N, 2, 3) of the even and the odd samples that hit a surface, and how many did.
-    Samples that hit one of the triangles in `covers` first are left out. What the windows mirror
-    is added for all."""
-    sums, hits = np.zeros((len(pixels.centres), 2, 3)), np.zeros(len(pixels.centres))
-    _trace_pixels(world, pixels, (samples.start, samples.stop), covers, sums, hits)
-    return sums, hits
+    world: World, pixels: Pixels, samples: range, panels: Handle, as_baked: bool = False
+) -> PixelSums:
+    """The light of the surfaces, and of what the windows mirror. The sky and the triangles in
+    `panels` stay black. `as_baked` leaves out the windows' image, and takes the gloss of the first
+    hit for diffuse, as `baked.py` does."""
+    count = len(pixels.centres)
+    sums = PixelSums(np.zeros((count, 2, 3)), np.zeros(count))
+    _trace_pixels(world, pixels, (samples.start, samples.stop), panels, as_baked, sums)
+    return sums
 
 
 @compiled
 def _trace_pixels(
-    world: PathWorld,
+    world: World,
     pixels: Pixels,
     samples: tuple[int, int],
-    covers: Handle,
-    sums: Array,
-    hits: Array,
+    panels: Handle,
+    as_baked: bool,
+    sums: PixelSums,
 ) -> None:
-    for pixel in range(len(hits)):
+    scene = world.scene
+    for pixel in range(len(sums.hits)):
         for number in range(samples[0], samples[1]):
-            origin, direction, key = pixel_ray(pixels, pixel, number)
-            hit, tint = tinted_intersect(world.scene, origin, direction)
-            is_seen = hit.face != MISS and not any_hit(covers, origin, direction, hit.distance)
-            pane, light = pane_met(world.scene, origin, direction, hit.distance), BLACK
-            for is_mirrored in (False, True):
-                if is_mirrored and pane.reflectance > 0 and not world.as_baked:
-                    origin, direction = pane.origin, pane.wi
-                    hit, tint = tinted_intersect(world.scene, origin, direction)
-                    tint = scaled(tint, pane.reflectance)
-                    glints = lamps_in_mirror(world.lamps, origin, direction, hit.distance)
-                    light = plus(light, times(tint, glints))
-                elif is_mirrored or not is_seen:
-                    continue
-                ray = BsdfSample(direction, tint, DELTA_PDF)
-                light = plus(light, follow(world, False, origin, ray, hit, number >> 1, key))
-            add_to_row(sums[pixel], number & 1, light)
-            hits[pixel] += is_seen
+            eye, direction, sampler = pixel_ray(pixels, pixel, number)
+            start = start_path(world, False, eye, BsdfSample(direction, WHITE, DELTA_PDF))
+            distance = start.hit.distance
+
+            light = BLACK
+            if start.hit.face != MISS and not any_hit(panels, eye, direction, distance):
+                sums.hits[pixel] += 1
+                light = path_radiance(world, start, sampler, as_baked)
+
+            pane = intersect_pane(scene, eye, direction, distance)
+            if pane.reflectance > 0 and not as_baked:
+                mirrored = BsdfSample(pane.wi, scaled(WHITE, pane.reflectance), DELTA_PDF)
+                start = start_path(world, False, pane.origin, mirrored)
+                light = plus(light, lamp_images(world, start))
+                light = plus(light, path_radiance(world, start, sampler, as_baked))
+            add_to_row(sums.radiance[pixel], number & 1, light)
 
 
 @inlined
-def follow(
-    world: PathWorld, masked: bool, origin: Vec, ray: BsdfSample, hit: Hit, index: int, key: int
-) -> Vec:
-    """The light that comes back along a ray whose `hit` is known, times the ray's weight. A pane
-    only dims this first stretch, and reflects the later ones by chance."""
-    scene, total, bounce, weak = world.scene, BLACK, 0, 0.0
-    throughput = scaled(ray.weight, 1 - pane_met(scene, origin, ray.wi, hit.distance).reflectance)
+def start_path(world: World, masked: bool, origin: Vec, ray: BsdfSample) -> PathStart:
+    segment = trace_straight(world.scene, origin, ray.wi)
+    tinted = BsdfSample(ray.wi, times(ray.weight, segment.tint), ray.pdf)
+    return PathStart(origin, tinted, segment.hit, masked)
+
+
+@inlined
+def lamp_images(world: World, start: PathStart) -> Vec:
+    """The point lamps that a mirror's ray shows, which `path_radiance` leaves out."""
+    radiance = point_lamp_radiance(world.lamps, start.origin, start.ray.wi, start.hit.distance)
+    return times(start.ray.weight, radiance)
+
+
+@outlined
+def path_radiance(world: World, start: PathStart, sampler: Sampler, as_baked: bool) -> Vec:
+    """The light that comes back along a ray, times its weight. A pane only dims that first ray,
+    and reflects the later ones by chance."""
+    scene = world.scene
+    origin, first_ray, hit, masked = start
+    wi, weight, pdf = first_ray
+    throughput = scaled(weight, 1 - intersect_pane(scene, origin, wi, hit.distance).reflectance)
+    radiance = BLACK
+    roulette_threshold = 0.0
+    bounce = 0
     while True:
-        throughput = times(throughput, passage(scene, masked, origin, ray.wi, hit))
+        throughput = times(throughput, window_tint(scene, masked, origin, wi, hit))
         if hit.face == MISS:
-            radiance = weighted_radiance(world.sky, world.cones, ray.wi, ray.pdf, BY_BSDF)[0]
-            return plus(total, times(throughput, radiance))
+            return plus(radiance, times(throughput, escaped_radiance(world, wi, pdf)))
         bounce += 1
-        masked, wo, stream = is_masked(scene, hit.side), scaled(ray.wi, -1.0), _STREAMS * bounce
-        bsdf, emission = scattering(scene, hit, wo, 0.0, world.as_baked and bounce == 1)
-        origin, (a, b) = bsdf.point.origin, sobol_2d(index, key, stream)
-        rays = FIRST_LAMP_RAYS if bounce == 1 else _LATER_LAMP_RAYS
-        light = shadow_rays(
-            world, masked, bsdf, wo, (a, b), hashed(key ^ index << 32, stream), rays
-        )
+        stream = _STREAMS * bounce
+
+        wo = scaled(wi, -1.0)
+        masked = is_masked(scene, hit.side)
+        if as_baked and bounce == 1:
+            bsdf, emission = baked_scattering(scene, hit)
+        else:
+            bsdf, emission = scattering(scene, hit, wo, 0.0)
+
+        random = sample_2d(sampler, stream + _LIGHT_STREAM)
+        key = hashed(sample_key(sampler), stream + _LIGHT_STREAM)
+        lamp_rays = FIRST_LAMP_RAYS if bounce == 1 else _LATER_LAMP_RAYS
+        light = estimate_direct_light(world, ShadingPoint(bsdf, wo, masked), random, key, lamp_rays)
         if max(emission) > 0:
-            light = along(light, emission, emission_share(scene, world.lamps, hit, ray.wi, ray.pdf))
-        total = plus(total, times(throughput, light))
+            light = along(light, emission, emission_weight(scene, world.lamps, hit, wi, pdf))
+        radiance = plus(radiance, times(throughput, light))
 
-        a, b = sobol_2d(index, key, stream + 1)
-        ray = sample(bsdf, wo, a, b)
+        u1, u2 = sample_2d(sampler, stream + _BSDF_STREAM)
+        ray = sample(bsdf, wo, u1, u2)
         throughput = times(throughput, ray.weight)
-        weak = _ROULETTE * max(throughput) + TINY if bounce == 1 else weak
-        survival = min(max(throughput) / weak, 1.0 if bounce < _LONG_PATH else _LONG_SURVIVAL)
-        if not uniform(key ^ index << 32, stream + 2) < survival:
-            return total
-        hit, tint = tinted_intersect(scene, origin, ray.wi)
-        if scene.window_ior > 1:
-            is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, ray.wi, hit)
-            if is_reflected:
-                ray, tint = BsdfSample(wi, WHITE, DELTA_PDF), beyond
+
+        if bounce == 1:
+            roulette_threshold = _ROULETTE * max(throughput) + TINY
+        ceiling = 1.0 if bounce < _LONG_PATH else _LONG_SURVIVAL
+        survival = min(max(throughput) / roulette_threshold, ceiling)
+        if not uniform(sample_key(sampler), stream + _ROULETTE_STREAM) < survival:
+            return radiance
+
+        is_reflected, origin, wi, hit, tint = trace_through_panes(scene, bsdf.point.origin, ray.wi)
+        pdf = DELTA_PDF if is_reflected else ray.pdf
         throughput = times(throughput, scaled(tint, 1 / survival))
-
-
-@inlined
-def shadow_rays(
-    world: PathWorld, masked: bool, bsdf: Bsdf, wo: Vec, random: tuple[float, float], key: int,
-    lamp_rays: float,
-) -> Vec:  # fmt: skip
-    """One by each strategy, and some to the lamps. It leaves the cones aimed from this point."""
-    aim_at_portals(world.portals, bsdf.point.origin, bsdf.point.normal, world.cones)
-    total, (a, b) = BLACK, random
-    if len(world.lamps.trees):
-        total = lamp_light(world.scene, world.lamps, masked, bsdf, wo, random, key, lamp_rays)
-    for strategy in LIGHT_STRATEGIES:
-        light = sample_light(world.scene, world.sky, world.cones, masked, bsdf, wo, strategy, a, b)
-        total = plus(total, light[1])
-    return total

@@ -1,4 +1,4 @@
-"""Aiming rays at spheres around the places where the sky gets in.
+"""Light portals: aiming rays at spheres around the places where the sky gets in.
 
 Badly placed spheres cost noise, never bias.
 """
@@ -8,12 +8,15 @@ import math
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.kernels.jit import Vec, compiled, dot, minus, row, scaled
+from cavebake.pipeline.kernels.jit import BLACK, Vec, compiled, dot, minus, row, scaled
 from cavebake.pipeline.tracing.sampling import helper_for, spherical_direction
 
 NO_PORTALS = np.empty((0, 4))  # portals are (P, 4): a centre and a radius
 
-_RIM = 1e-7  # a sampled direction is this exact, and must still count as within its cone
+# A cone's columns, after its axis: the cosine of its rim, and the chance that it is chosen.
+_COSINE = 3
+_CHANCE = 4
+_TOLERANCE = 1e-7  # a sampled direction is this exact, and must still count as within its cone
 
 
 def cones_for(portals: Array) -> Array:
@@ -23,38 +26,41 @@ def cones_for(portals: Array) -> Array:
 
 @compiled
 def aim_at_portals(portals: Array, origin: Vec, normal: Vec, cones: Array) -> None:
-    """Fill `cones` (P, 5) for a point: each sphere's axis, its rim's cosine, and its chance."""
+    """Fill in the cone from a point to each sphere, with a chance by its projected solid angle."""
     total = 0.0
     for number in range(len(portals)):
         offset = minus(row(portals, number), origin)
         distance = math.sqrt(dot(offset, offset)) + TINY
-        axis, sine = scaled(offset, 1 / distance), min(portals[number, 3] / distance, 1.0)
-        rim = math.sqrt(1 - sine * sine)
+        axis = scaled(offset, 1 / distance)
+        sine = min(portals[number, 3] / distance, 1.0)
+        cosine = math.sqrt(1 - sine * sine)
         cones[number, 0], cones[number, 1], cones[number, 2] = axis
-        cones[number, 3] = rim
-        cones[number, 4] = (1 - rim) * max(dot(axis, normal) + sine / 2, 0.0)
-        total += cones[number, 4]
+        cones[number, _COSINE] = cosine
+        cones[number, _CHANCE] = (1 - cosine) * max(dot(axis, normal) + sine / 2, 0.0)
+        total += cones[number, _CHANCE]
     for number in range(len(portals)):
-        cones[number, 4] /= max(total, TINY)
+        cones[number, _CHANCE] /= max(total, TINY)
 
 
 @compiled
-def sample_portals(cones: Array, a: float, b: float) -> Vec:
+def sample_portals(cones: Array, u1: float, u2: float) -> Vec:
     """Zero if no portal is above the horizon."""
     for number in range(len(cones)):
-        if a < cones[number, 4]:
+        chance = cones[number, _CHANCE]
+        if u1 < chance:
             axis = row(cones, number)
-            return spherical_direction(
-                axis, helper_for(axis), 1 - a / cones[number, 4] * (1 - cones[number, 3]), b
-            )
-        a -= cones[number, 4]
-    return 0.0, 0.0, 0.0
+            cosine = 1 - u1 / chance * (1 - cones[number, _COSINE])
+            return spherical_direction(axis, helper_for(axis), cosine, u2)
+        u1 -= chance
+    return BLACK
 
 
 @compiled
 def portal_pdf(cones: Array, direction: Vec) -> float:
-    density = 0.0
+    pdf = 0.0
     for number in range(len(cones)):
-        if dot(row(cones, number), direction) >= cones[number, 3] - _RIM and cones[number, 4] > 0:
-            density += cones[number, 4] / (2 * math.pi * (1 - cones[number, 3]))
-    return density
+        chance = cones[number, _CHANCE]
+        rim_cosine = cones[number, _COSINE]
+        if chance > 0 and dot(row(cones, number), direction) >= rim_cosine - _TOLERANCE:
+            pdf += chance / (2 * math.pi * (1 - rim_cosine))
+    return pdf

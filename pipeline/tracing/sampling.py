@@ -1,7 +1,8 @@
-"""Sobol points, and their mapping to directions. No sampler keeps a state."""
+"""Random numbers without a state, Sobol points, and their mapping to directions."""
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,23 @@ from cavebake.pipeline.kernels.jit import (
     scaled,
 )
 
+GOLDEN = 0.6180339887  # its multiples, modulo 1, are evenly spread however many are taken
+
 _TO_UNIT = 2.0**-32
 _PAIRED_BITS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0xFFFF))
 _PARALLEL = 1e-4  # a squared sine below which a cross product has lost its direction
-_POLYNOMIALS = ((1, (1,)), (3, (1,)), (7, (1, 3)), (11, (1, 3, 1)))  # with their first numbers
+# For each dimension, its primitive polynomial and its first direction numbers.
+_POLYNOMIALS = ((1, (1,)), (3, (1,)), (7, (1, 3)), (11, (1, 3, 1)))
 
+Point2 = tuple[float, float]  # in the unit square
 Frame = tuple[Vec, Vec, Vec]  # an axis, and two tangents
+
+
+class Sampler(NamedTuple):
+    """The random numbers of one sample. Each decision along its path takes a stream of its own."""
+
+    number: int  # in the sequence
+    key: int  # of the sequence: a pixel's, say
 
 
 @cache
@@ -32,16 +44,26 @@ def sobol_bits(count: int, dimensions: int) -> Array:
     Made here since importing scipy.stats takes a twentieth of a whole bake.
     """
     points = np.zeros((1, dimensions), np.uint32)
-    numbers = [list(start) for _, start in _POLYNOMIALS[:dimensions]]
-    for bit in range(count.bit_length() - 1):
-        for (polynomial, start), known in zip(_POLYNOMIALS, numbers, strict=False):
-            if bit >= len(known):
-                known.append(known[bit - len(start)])
-                for back in range(1, polynomial.bit_length()):
-                    known[bit] ^= (polynomial >> len(start) - back & 1) * known[bit - back] << back
-        step = np.array([known[bit] << 31 - bit for known in numbers], np.uint32)
+    bits = count.bit_length() - 1
+    polynomials = _POLYNOMIALS[:dimensions]
+    numbers = [_direction_numbers(polynomial, first, bits) for polynomial, first in polynomials]
+    for bit in range(bits):  # in Gray code order, each bit appends the points in reverse
+        step = np.array([known[bit] << (31 - bit) for known in numbers], np.uint32)
         points = np.concatenate([points, points[::-1] ^ step])
     return points
+
+
+def _direction_numbers(polynomial: int, first: tuple[int, ...], count: int) -> list[int]:
+    """By Sobol's recurrence."""
+    degree = len(first)
+    numbers = list(first)
+    while len(numbers) < count:
+        number = numbers[-degree]
+        for back in range(1, polynomial.bit_length()):
+            coefficient = (polynomial >> (degree - back)) & 1
+            number ^= (coefficient * numbers[-back]) << back
+        numbers.append(number)
+    return numbers
 
 
 @inlined
@@ -69,24 +91,37 @@ def sobol_2d(index: int, key: int, stream: int) -> tuple[float, float]:
     """A point of a shuffled, Owen-scrambled sequence, another for each key and stream (Burley 2020,
     "Practical hash-based Owen scrambling")."""
     seed = hashed(key, stream)
-    x, y = _mirrored_point(_reversed(_scrambled(_reversed(index), seed)))
-    x, y = _reversed(_scrambled(x, hashed(seed, 0))), _reversed(_scrambled(y, hashed(seed, 1)))
+    shuffled = _reversed(_scrambled(_reversed(index), seed))
+    x, y = _reversed_point(shuffled)
+    x = _reversed(_scrambled(x, hashed(seed, 0)))
+    y = _reversed(_scrambled(y, hashed(seed, 1)))
     return (x + 0.5) * _TO_UNIT, (y + 0.5) * _TO_UNIT
+
+
+@inlined
+def sample_2d(sampler: Sampler, stream: int) -> Point2:
+    return sobol_2d(sampler.number, sampler.key, stream)
+
+
+@inlined
+def sample_key(sampler: Sampler) -> int:
+    """For `uniform`, where a decision gains nothing by strata."""
+    return sampler.key ^ (sampler.number << 32)
 
 
 @inlined
 def sobol_shifts(index: int) -> tuple[int, int]:
     """For a multiple of a power of two n, these turn the first n points into the n from `index`."""
-    x, y = _mirrored_point(index & 0xFFFFFFFF)
+    x, y = _reversed_point(index & 0xFFFFFFFF)
     return _reversed(x), _reversed(y)
 
 
 @inlined
-def _mirrored_point(index: int) -> tuple[int, int]:
-    """With its bits in reverse. Sobol's second matrix is Pascal's triangle, modulo 2."""
+def _reversed_point(index: int) -> tuple[int, int]:
+    """A Sobol point with its bits in reverse. The second matrix is Pascal's triangle, modulo 2."""
     y = index
     for shift, mask in _PAIRED_BITS:
-        y ^= y >> shift & mask
+        y ^= (y >> shift) & mask
     return index, y
 
 
@@ -95,15 +130,32 @@ def _scrambled(bits: int, seed: int) -> int:
     """Each bit flips by the lower ones alone (Laine and Karras 2011)."""
     bits += seed
     for factor in (0x6C50B47C, 0xB82F1E52, 0xC7AFE638, 0x8D22F6E6):
-        bits = (bits ^ bits * factor) & 0xFFFFFFFF
+        bits = (bits ^ (bits * factor)) & 0xFFFFFFFF
     return bits
 
 
 @inlined
 def _reversed(bits: int) -> int:
     for shift, mask in _PAIRED_BITS:
-        bits = bits >> shift & mask | (bits & mask) << shift
+        bits = ((bits >> shift) & mask) | ((bits & mask) << shift)
     return bits
+
+
+@inlined
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@inlined
+def power_heuristic(pdf: float, other_pdf: float) -> float:
+    """The MIS weight of a sample that two strategies could have given (Veach and Guibas 1995)."""
+    return 1 / (1 + (other_pdf / pdf) ** 2)
+
+
+@inlined
+def reflect(normal: Vec, wo: Vec) -> Vec:
+    """The mirror direction. Like `wo`, it points away from the surface."""
+    return along(scaled(wo, -1.0), normal, 2 * dot(normal, wo))
 
 
 @inlined
@@ -130,8 +182,9 @@ def spherical_direction(axis: Vec, helper: Vec, cosine: float, turn: float) -> V
 
 @inlined
 def _in_frame(frame: Frame, cosine: float, sine: float, turn: float) -> Vec:
+    axis, tangent, bitangent = frame
     x, y = _circle(turn)
-    return along(along(scaled(frame[0], cosine), frame[1], sine * x), frame[2], sine * y)
+    return along(along(scaled(axis, cosine), tangent, sine * x), bitangent, sine * y)
 
 
 @inlined
@@ -146,14 +199,14 @@ def _circle(turn: float) -> tuple[float, float]:
 
 
 @compiled
-def cosine_direction(normal: Vec, helper: Vec, a: float, b: float) -> Vec:
+def cosine_direction(normal: Vec, helper: Vec, u1: float, u2: float) -> Vec:
     """Density cos / pi about the unit normal. One helper for similar normals keeps the strata."""
-    return cosine_in(frame_about(normal, helper), a, b)
+    return cosine_in(frame_about(normal, helper), u1, u2)
 
 
 @inlined
-def cosine_in(frame: Frame, a: float, b: float) -> Vec:
-    return _in_frame(frame, math.sqrt(1.0 - a), math.sqrt(a), b)
+def cosine_in(frame: Frame, u1: float, u2: float) -> Vec:
+    return _in_frame(frame, math.sqrt(1.0 - u1), math.sqrt(u1), u2)
 
 
 def unit_cube(count: int, dimensions: int) -> Array:
@@ -163,9 +216,16 @@ def unit_cube(count: int, dimensions: int) -> Array:
 
 def spread_by_area(areas: Array, count: int) -> tuple[Array, Array]:
     """Even points on triangles of these areas: each one's triangle, and its corners' weights."""
-    totals, (choice, u, v) = np.cumsum(areas), unit_cube(count, 3).T
-    weights = np.column_stack([1 - u**0.5, u**0.5 * (1 - v), u**0.5 * v])
-    return totals.searchsorted(choice * totals[-1]), weights
+    totals = np.cumsum(areas)
+    cube = unit_cube(count, 3)
+    return totals.searchsorted(cube[:, 0] * totals[-1]), triangle_weights(cube[:, 1:])
+
+
+def triangle_weights(square: Array) -> Array:
+    """(N, 2) in the unit square to (N, 3) barycentric weights, uniform on a triangle."""
+    root = square[:, 0] ** 0.5
+    across = square[:, 1]
+    return np.column_stack([1 - root, root * (1 - across), root * across])
 
 
 def even_directions(count: int) -> Array:
@@ -174,16 +234,21 @@ def even_directions(count: int) -> Array:
 
 def sphere_directions(square: Array) -> Array:
     """(N, 2) in the unit square to (N, 3), uniform on the sphere."""
-    y, angle = 1 - 2 * square[:, 0], 2 * np.pi * square[:, 1]
+    y = 1 - 2 * square[:, 0]
+    angle = 2 * np.pi * square[:, 1]
     ring = np.sqrt(1 - y * y)
     return np.column_stack([ring * np.cos(angle), y, ring * np.sin(angle)])
 
 
 @inlined
-def sample_cumulative(sums: Array, chance: float) -> tuple[int, float]:
-    """The cell of a running sum that holds this chance, and how far into it."""
-    low, high = 0, len(sums) - 1
+def sample_cdf(cdf: Array, chance: float) -> tuple[int, float]:
+    """The cell of a piecewise-constant distribution that holds this chance, and how far into it."""
+    low, high = 0, len(cdf) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if sums[middle] <= chance else (low, middle)
-    return low, min((chance - sums[low]) / max(sums[high] - sums[low], TINY), 1.0)
+        if cdf[middle] <= chance:
+            low = middle
+        else:
+            high = middle
+    within = (chance - cdf[low]) / max(cdf[high] - cdf[low], TINY)
+    return low, min(within, 1.0)

@@ -7,7 +7,7 @@ of the tree is ~face for a leaf, and otherwise 16 * its first child + its patter
 import numpy as np
 
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.kernels.jit import compiled, inlined
+from cavebake.pipeline.kernels.jit import compiled, dot, inlined, row
 
 # Corners are 0, 1, 2 and the middle of edge k, from corner k to the next, is 3 + k.
 # Faces are first turned so that a lone split edge is edge 0, and a lone whole one is edge 2.
@@ -31,25 +31,32 @@ _CHILD_FROM_PARENT = np.ascontiguousarray(np.linalg.inv(_PLACES[CHILDREN].swapax
 def _child(pattern: int, bits: int) -> int:
     """Bit k says that corner k weighs over a half, and bit 3 + k that the next one weighs more."""
     case, turn = divmod(pattern, 3)
-    a, b, c = (bits >> (turn + k) % 3 & 1 for k in range(3))
-    b_over_a, c_over_b = (bits >> 3 + (turn + k) % 3 & 1 for k in range(2))
-    quarter = 0 if a else 1 if b else 2 if c else 3
-    return (b_over_a, 0 if b else 1 + b_over_a, 0 if b else 1 + c_over_b, quarter)[case]
+    corners = [(turn + k) % 3 for k in range(3)]
+    is_near = [(bits >> corner) & 1 for corner in corners]
+    next_weighs_more = [(bits >> (3 + corner)) & 1 for corner in corners]
+    if case == 0:  # halves
+        return next_weighs_more[0]
+    if case == 3:  # quarters
+        return is_near.index(1) if any(is_near) else 3
+    # The corner between the two split edges, and the rest, halved along one diagonal or the other.
+    return 0 if is_near[1] else 1 + next_weighs_more[case - 1]
 
 
-# A table, since no processor can foresee these branches.
+# A table, since the processor cannot predict these branches.
 _CHILD = np.array([[_child(p, bits) for bits in range(64)] for p in range(12)], np.uint8)
 
 
 @inlined
 def step_down(node: int, u: float, v: float) -> tuple[int, float, float]:
     """The place in the tree of a node's child at this point, and the point's weights in that."""
-    w, pattern = 1.0 - u - v, node & 15
+    first_child = node >> 4
+    pattern = node & 15
+    w = 1.0 - u - v
     bits = (w > 0.5) + 2 * (u > 0.5) + 4 * (v > 0.5) + 8 * (u > w) + 16 * (v > u) + 32 * (w > v)
     child = int(np.int64(_CHILD[pattern, np.uint64(bits)]))
-    m = _CHILD_FROM_PARENT[pattern, child]
-    u, v = m[1, 0] * w + m[1, 1] * u + m[1, 2] * v, m[2, 0] * w + m[2, 1] * u + m[2, 2] * v
-    return (node >> 4) + child, u, v
+    matrix = _CHILD_FROM_PARENT[pattern, child]
+    weights = w, u, v
+    return first_child + child, dot(row(matrix, 1), weights), dot(row(matrix, 2), weights)
 
 
 @compiled

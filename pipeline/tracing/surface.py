@@ -1,4 +1,4 @@
-"""The triangles of a mesh, as they are lit."""
+"""The triangles that rays are traced against, and their attributes."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, row
 from cavebake.pipeline.tracing.attributes import TANGENT, rows_of
+from cavebake.pipeline.tracing.scene import triangle_of
 
 _TANGENT = TANGENT.start
 
@@ -23,6 +24,8 @@ class Surface:
 
 @dataclass(frozen=True)
 class Refined:
+    """A surface whose faces have been split."""
+
     surface: Surface
     sizes: Array  # (V,) the spacing at each vertex
     parents: Array  # (F,) the original faces
@@ -31,8 +34,9 @@ class Refined:
 
 
 def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
-    """Some of its faces."""
-    faces, corners = (part.compress(is_wanted, 0) for part in (mesh.faces, mesh.corners))
+    """The mesh's wanted faces, in metres from `origin`."""
+    faces = mesh.faces.compress(is_wanted, 0)
+    corners = mesh.corners.compress(is_wanted, 0)
     attributes = rows_of(mesh).take(corners, 0)
     positions = (mesh.positions - origin).astype(np.float32)
     _turn_normals_to_the_front(mesh.positions, faces, attributes)
@@ -42,11 +46,10 @@ def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
 @compiled
 def _turn_normals_to_the_front(positions: Array, faces: Array, attributes: Array) -> None:
     for face in range(len(faces)):
-        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
-        a = row(positions, i)
-        front = cross(minus(row(positions, j), a), minus(row(positions, k), a))
+        a, b, c = triangle_of(positions, faces, face)
+        front = cross(minus(b, a), minus(c, a))
         for corner in range(3):
             if dot(front, row(attributes[face], corner)) < 0:
                 for column in range(attributes.shape[2]):
-                    if column < 3 or column >= _TANGENT:
+                    if column < 3 or column >= _TANGENT:  # the normal, and the tangent with it
                         attributes[face, corner, column] *= -1

@@ -18,8 +18,8 @@ from cavebake.pipeline.lamps.grouping import grouped
 from cavebake.pipeline.lamps.table import make_table
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.tracing.baked import TracedTransfer
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material_table import material_table
-from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.tracing.surface import surface_of
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.check.diagnostics import (

@@ -10,10 +10,10 @@ from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.kernels.jit import BLACK, add_to_row, compiled
 from cavebake.pipeline.tracing.attributes import COLUMNS, NORMAL
 from cavebake.pipeline.tracing.material_table import (
+    MaterialParams,
     MaterialTable,
-    Values,
     material_table,
-    values_at,
+    params_at,
 )
 from cavebake.pipeline.tracing.microfacet import layers_of
 from cavebake.pipeline.tracing.sampling import spread_by_area
@@ -128,8 +128,8 @@ def _add_passing(
     """Without the material's gloss, since the pane reflects by itself."""
     for point in range(len(weights)):
         corners = attributes[point, 0], attributes[point, 1], attributes[point, 2]
-        own = values_at(table, number, corners, weights[point, 1], weights[point, 2])
-        matte = Values(
+        own = params_at(table, number, corners, weights[point, 1], weights[point, 2])
+        matte = MaterialParams(
             colour=own.colour,
             emission=BLACK,
             f0=BLACK,

@@ -8,7 +8,7 @@ import pytest
 
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Transfer
-from cavebake.pipeline.tracing import microfacet, relief, sampling, splits
+from cavebake.pipeline.tracing import microfacet, sampling, shading_normals, splits
 from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.shading.ggx_albedo import ggx_albedos
 from support import lobes
@@ -110,8 +110,8 @@ def test_a_lobes_value_and_its_samples(shade, materials):
 
 @numba.njit
 def _corrections(normal, wo):
-    bent = relief.reflecting_above(normal, lobes.UP, wo)
-    return bent, relief.past_terminator(lobes.UP, normal, wo)
+    bent = shading_normals.ensure_valid_reflection(normal, lobes.UP, wo)
+    return bent, shading_normals.bump_shadowing(lobes.UP, normal, wo)
 
 
 def test_the_corrections_of_a_mapped_normal(shade):

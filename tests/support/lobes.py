@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from cavebake.pipeline.tracing import material, microfacet
-from cavebake.pipeline.tracing.material_table import Values
+from cavebake.pipeline.tracing.material_table import MaterialParams
 from cavebake.pipeline.tracing.scene import SurfacePoint
 from cavebake.shading.ggx_albedo import ggx_albedos
 
@@ -15,7 +15,7 @@ def values(colour=1.0, specular=1, roughness=0.5, metallic=0, coat=0, coat_rough
     rgb = tuple(np.broadcast_to(np.array(colour, float), 3).tolist())
     rest = specular, roughness, metallic, coat, coat_roughness
     rest += more.get("opacity", 1), more.get("transmission", 0), more.get("clear", 0)
-    return Values(rgb, (0.0, 0.0, 0.0), (more.get("f0", 0.04),) * 3, *map(float, rest))
+    return MaterialParams(rgb, (0.0, 0.0, 0.0), (more.get("f0", 0.04),) * 3, *map(float, rest))
 
 
 @numba.njit
@@ -41,10 +41,12 @@ def bsdf(own, wo):
 @numba.njit
 def samples(own, wo, square):
     """(N, 3) each: directions and weights."""
-    directions, weights = np.empty((len(square), 3)), np.empty((len(square), 3))
+    directions = np.empty((len(square), 3))
+    weights = np.empty((len(square), 3))
     for n in range(len(square)):
         ray = material.sample(own, wo, square[n, 0], square[n, 1])
-        directions[n], weights[n] = ray.wi, ray.weight
+        directions[n] = ray.wi
+        weights[n] = ray.weight
     return directions, weights
 
 

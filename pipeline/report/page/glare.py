@@ -14,8 +14,7 @@ from cavebake.pipeline.report.page import inline
 from cavebake.pipeline.report.page.sections import Section, scene_entry
 from cavebake.pipeline.report.page.sun_map import sun_map
 from cavebake.pipeline.studies.cases import Weather, under_suns
-from cavebake.pipeline.studies.glass_view import AZIMUTHS, ELEVATIONS, GlassView
-from cavebake.pipeline.studies.parts import parts_in
+from cavebake.pipeline.studies.glass_view import AZIMUTHS, ELEVATIONS, GlassView, parts_in
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import glare_in_words

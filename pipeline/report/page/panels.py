@@ -23,7 +23,6 @@ from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
 from cavebake.pipeline.studies.words import panel_in_words
-from cavebake.pipeline.tracing.gather import BakedPanel
 
 _CONTRASTS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 
@@ -36,13 +35,13 @@ def panel_pictures(
     baked, panels = load_scene(folder, entry)
     panel = panels[name]
     transfer = baked.transfer
-    placed = BakedPanel(baked, panel)
-    view = PanelView(name, placed, entry.eye, np.ones_like(transfer.lamps.tints))
+    view = PanelView(name, baked, panel, entry.eye, np.ones_like(transfer.lamps.tints))
     limits = Limits(panel.min_contrast, panel.max_reflected)
     result = under_suns([view], whole_sky(suns), Weather(), limits)
     yield "sky", sun_map(result, look_in_scene(entry.look, transfer.scene_from_file), _CONTRASTS)
 
-    middle = np.linalg.solve(transfer.scene_from_file, placed.points.mean(axis=0) + transfer.origin)
+    in_scene = view.placed.points.mean(axis=0) + transfer.origin
+    middle = np.linalg.solve(transfer.scene_from_file, in_scene)
     picture = _view_under(Weather().light(result), folder, scene, middle - entry.eye)
     yield "view", png_of(picture, figures=json.dumps(panel_in_words(result)), suns=f"{suns:,}")
 

@@ -8,10 +8,10 @@ from cavebake.artifacts.formats import Mesh
 from cavebake.errors import some_of
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.project.units import METRES_PER_UNIT, unit_name
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.sampling import (
     even_directions,
 )
-from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.settings import Settings

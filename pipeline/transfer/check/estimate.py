@@ -19,11 +19,12 @@ from cavebake.pipeline.engine.cluster.spread import spread
 from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.pipeline.kernels.jit import WHITE
 from cavebake.pipeline.tracing.baked import TracedTransfer
-from cavebake.pipeline.tracing.emitters import Emitters, lit_by
+from cavebake.pipeline.tracing.direct_light import World
+from cavebake.pipeline.tracing.environment import Environment
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.lamps import Lamps
-from cavebake.pipeline.tracing.path_tracer import PathWorld, trace_pixels
+from cavebake.pipeline.tracing.path_tracer import trace_pixels
 from cavebake.pipeline.tracing.pixels import Pixels, pixels_around
-from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.tuning import Quality
@@ -69,7 +70,7 @@ class Truth(NamedTuple):
 
 class _ProbeJob(NamedTuple):
     scene: HostScene
-    sky: Emitters
+    sky: Environment
     lamps: Lamps
     portals: Array
     probes: Pixels
@@ -82,7 +83,7 @@ def trace_probes(
 ) -> Truth:
     probes = pixels_around(*_probe_lines(scene, views, quality.probes), tuning.PROBE_DEGREES)
     dark, uncovered = 0 * table.tints, Bvh.of_triangles(np.empty((0, 3, 3)))
-    lit = scene.dimmed(dark), lit_by(trial_light()), Lamps.of(table, dark)
+    lit = scene.dimmed(dark), Environment.of(trial_light()), Lamps.of(table, dark)
     job = _ProbeJob(*lit, portals, probes, quality.paths, uncovered)
     parts = spread(_trace_probes, job, spans(len(probes.centres), _PROBES_A_PIECE), "checking")
     sums = np.concatenate([np.empty((0, 2, 3)), *parts])
@@ -90,8 +91,10 @@ def trace_probes(
 
 
 def _trace_probes(job: _ProbeJob, span: slice) -> Array:
-    world = PathWorld.of(job.scene.rays, job.sky, job.lamps, job.portals, as_baked=True)
-    return trace_pixels(world, job.probes.part(span), range(job.paths), job.uncovered.handle)[0]
+    world = World.of(job.scene.rays, job.sky, job.lamps, job.portals)
+    probes = job.probes.part(span)
+    sums = trace_pixels(world, probes, range(job.paths), job.uncovered.handle, as_baked=True)
+    return sums.radiance
 
 
 def estimate_error(baked: TracedTransfer, truth: Truth) -> Estimate:

@@ -17,7 +17,7 @@ from cavebake.pipeline.mesh.surface.aabb_tree import (
     half_area,
     is_leaf,
 )
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 
 # The kinds of triangle. They are negative, which tells their records from a box's.

@@ -7,7 +7,7 @@ import numpy as np
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.tracing.attributes import COLOUR, COLUMNS, UV, fields_of
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.encode.bvh import make_bvh
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout

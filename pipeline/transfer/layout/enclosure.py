@@ -13,7 +13,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.views import Views
 

@@ -24,13 +24,14 @@ from cavebake.pipeline.kernels.jit import (
     vector,
 )
 from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.sampling import (
     even_directions,
     helper_for,
     spherical_direction,
     unit_cube,
 )
-from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.enclosure import CellGrid, Enclosure
 

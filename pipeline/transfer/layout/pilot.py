@@ -9,16 +9,11 @@ from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import WHITE, compiled, row, scaled
 from cavebake.pipeline.kernels.references import by_reference
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import diffuse, sample
 from cavebake.pipeline.tracing.sampling import hashed, shifted, sobol_bits
-from cavebake.pipeline.tracing.scene import (
-    HostScene,
-    RayScene,
-    flat_point,
-    intersect,
-    spawn_ray,
-)
-from cavebake.pipeline.tracing.window_mask import passage, passes_opening, passes_window
+from cavebake.pipeline.tracing.scene import RayScene, flat_point, intersect, spawn_ray
+from cavebake.pipeline.tracing.window_mask import passes_opening, passes_window, window_tint
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.threads import for_spans
@@ -77,7 +72,9 @@ def _probe(
             wi, own = sample(bsdf, scaled(sight, -1.0), a, b).wi, pilot.directions[line]
             own[ray, 0], own[ray, 1], own[ray, 2] = wi
             hit = intersect(scene, origin, wi)
-            is_shut_out = hit.face == MISS and max(passage(scene, is_masked, origin, wi, hit)) == 0
+            is_shut_out = (
+                hit.face == MISS and max(window_tint(scene, is_masked, origin, wi, hit)) == 0
+            )
             pilot.distances[line, ray] = np.nan if is_shut_out else hit.distance
 
 

@@ -10,7 +10,7 @@ from cavebake.pipeline.grouping import distinct_rows, hashed_rows
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.tracing.attributes import NORMAL
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.tracing.window_mask import HIDDEN, REGIONS
 from cavebake.pipeline.transfer import tuning

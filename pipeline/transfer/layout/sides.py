@@ -6,8 +6,8 @@ import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import compiled, dot, row
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.sampling import even_directions
-from cavebake.pipeline.tracing.scene import HostScene
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
 from cavebake.pipeline.transfer import tuning

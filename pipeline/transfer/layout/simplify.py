@@ -19,7 +19,7 @@ from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
 from cavebake.pipeline.tracing.attributes import COLUMNS
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
+from cavebake.pipeline.transfer.layout.views import Distances, Views, make_views, places_in
 from cavebake.pipeline.transfer.overrides import with_materials
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.shading.material import Material
@@ -129,6 +129,10 @@ class _BlockwiseBvh:
         return bvh
 
 
+def _nearer_of(one: Distances, other: Distances) -> Distances:
+    return lambda starts, ways: np.minimum(one(starts, ways), other(starts, ways))
+
+
 def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) -> list[_Block]:
     bounds = bulk_bounds(mesh.positions)
     origin, seats, walkable = places_in(mesh, settings, bounds)
@@ -138,7 +142,7 @@ def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) ->
     solid, clear = (
         _BlockwiseBvh(mesh, origin, wanted).distances for wanted in (~is_clear, is_clear)
     )
-    views = make_views(solid, clear, bounds - origin, seats, walkable)
+    views = make_views(solid, _nearer_of(solid, clear), bounds - origin, seats, walkable)
     starts, ways = views.sight_lines(tuning.DETAIL_LINES)
     ends = solid(starts, ways)
     del solid

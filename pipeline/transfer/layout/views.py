@@ -58,10 +58,10 @@ def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Arr
 
 
 def make_views(
-    seen: Distances, barrier: Distances, bounds: Array, seats: Array, walkable: Array
+    seen: Distances, clearances: Distances, bounds: Array, seats: Array, walkable: Array
 ) -> Views:
     """Heads are spread about the seats and over the walkable box, but never through a surface.
-    `seen` is how far one sees, and `barrier` also stops at what is clear."""
+    `seen` is how far one sees, and `clearances` how far one can move: clear faces stop that too."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
     if len(walkable):
         places = walkable[0] + cube[:, 1:] @ (walkable[1:] - walkable[0])
@@ -78,7 +78,7 @@ def make_views(
         max(float(np.median(distances)), tuning.NEAREST_VIEW * size) if len(distances) else size
     )
     moves = sphere_directions(cube[:, :2])
-    free = np.minimum(seen(places, moves), barrier(places, moves))
+    free = clearances(places, moves)
     room = np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance)
     heads = places + moves * (room * cube[:, 2] ** 2)[:, None]  # mostly near the seat
     return Views(bounds, seats if len(seats) else places[:1], heads, distance)

@@ -7,9 +7,10 @@ import numpy as np
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import WHITE, compiled, row, scaled
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import diffuse, sample
 from cavebake.pipeline.tracing.sampling import uniform
-from cavebake.pipeline.tracing.scene import HostScene, RayScene, flat_point, intersect, spawn_ray
+from cavebake.pipeline.tracing.scene import RayScene, flat_point, intersect, spawn_ray
 from cavebake.pipeline.tracing.window_mask import passes_opening, passes_window
 from cavebake.pipeline.transfer import tuning
 from cavebake.threads import for_spans

@@ -4,9 +4,10 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import baked_colours
 from cavebake.pipeline.tracing.sampling import unit_cube
-from cavebake.pipeline.tracing.scene import HostScene, RayScene
+from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import compiled
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout

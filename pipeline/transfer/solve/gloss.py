@@ -11,11 +11,12 @@ import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import BLACK, Vec, along, compiled, dot, inlined, row, scaled
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import Bsdf, sample, scattering
-from cavebake.pipeline.tracing.material_table import values_at
+from cavebake.pipeline.tracing.material_table import params_at
 from cavebake.pipeline.tracing.microfacet import ALL_VIEWS, layers_of
 from cavebake.pipeline.tracing.sampling import sobol_2d
-from cavebake.pipeline.tracing.scene import Hit, HostScene, RayScene, corners_of, spawn_ray
+from cavebake.pipeline.tracing.scene import Hit, RayScene, corners_of, spawn_ray
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.records import (
@@ -91,7 +92,7 @@ def _sum_patches(
 def _folded_gloss(scene: RayScene, hit: Hit) -> Vec:
     """Black where it is as good as diffuse, or passes light."""
     table, number = scene.materials, scene.face_material[hit.face]
-    values = values_at(table, number, corners_of(scene, hit.face), hit.u, hit.v)
+    values = params_at(table, number, corners_of(scene, hit.face), hit.u, hit.v)
     layers = layers_of(table.albedos, values, ALL_VIEWS, ALL_VIEWS)
     is_rough = min(layers.gloss.alpha, layers.coat.alpha) > tuning.ROUGH_AS_MATTE
     if is_rough or max(layers.passing) > 0:
@@ -116,7 +117,7 @@ def _reflect(
         cell, mis_weight = sky_in(record)
         share = step * weight * mis_weight * sky.palette[tint_in(record), GREY]
         to_sky, terms = row(sky.directions, cell), sky.terms[sky.nearest[cell]]
-        whole = scattering(scene, hit, to_sky, 0.0, False)[0]
+        whole = scattering(scene, hit, to_sky, 0.0).bsdf
         a, b = sobol_2d(taken // step, key, 0)
         ray = sample(Bsdf(whole.point, whole.helper, BLACK, None, whole.gloss), to_sky, a, b)
         _add(sums.glossy[patch, sector_of(ray.wi)], scaled(ray.weight, share), terms)

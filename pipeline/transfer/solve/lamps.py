@@ -13,10 +13,11 @@ from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import WHITE, add_to_row, compiled, mean, times
 from cavebake.pipeline.lamps.table import table_of, triangle_records
-from cavebake.pipeline.tracing.lamps import Lamps, sample_lamp, unshadowed
+from cavebake.pipeline.tracing.host_scene import HostScene
+from cavebake.pipeline.tracing.lamps import Lamps, incident_light, sample_lamp
 from cavebake.pipeline.tracing.material import diffuse, evaluate, is_above
 from cavebake.pipeline.tracing.sampling import sobol_2d, sobol_bits
-from cavebake.pipeline.tracing.scene import HostScene, RayScene, spawn_ray
+from cavebake.pipeline.tracing.scene import RayScene, spawn_ray
 from cavebake.pipeline.tracing.window_mask import INSIDE
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
@@ -143,7 +144,7 @@ def _sample(
                     found = sample_lamp(lamps, group, origin, normal, a, b)
                     if max(found.light) > 0 and is_above(bsdf, found.wi):
                         value = evaluate(bsdf, normal, found.wi)
-                        value = times(value, unshadowed(scene, masked, origin, found))
+                        value = times(value, incident_light(scene, masked, origin, found))
                         add_to_row(light[place], group, value)
                         noise[place, group] += mean(value) * (1 - 2 * (2 * taken >= wanted))
             taken += 1

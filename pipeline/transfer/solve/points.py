@@ -7,7 +7,7 @@ from cavebake.pipeline.kernels.jit import Vec, inlined, row
 from cavebake.pipeline.tracing.sampling import (
     hashed,
     helper_for,
-    sample_cumulative,
+    sample_cdf,
     shifted,
     sobol_shifts,
 )
@@ -24,7 +24,7 @@ def sample_point(
     a = shifted(sobol[number, 2], hashed(layout.codes[index], 2))
     b = shifted(sobol[number, 3], hashed(layout.codes[index], 3))
     first, stop = layout.first_member[index], layout.first_member[index + 1]
-    member, part = sample_cumulative(layout.member_sums[first + index : stop + index + 1], a)
+    member, part = sample_cdf(layout.member_sums[first + index : stop + index + 1], a)
     reach = part**tuning.FOCUS
     side, corner = divmod(int(np.int64(layout.members[first + member])), 3)
     weights = 1 - reach, reach * b, reach * (1 - b)

@@ -13,7 +13,7 @@ import numpy as np
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.cluster.spread import spread
-from cavebake.pipeline.tracing.scene import HostScene
+from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.window_mask import INSIDE, OPEN
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks

@@ -10,7 +10,7 @@ from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import WHITE, Vec, compiled, inlined, mean, row, scaled, times
 from cavebake.pipeline.kernels.prefetch import prefetch
 from cavebake.pipeline.kernels.references import by_reference
-from cavebake.pipeline.tracing.glass import pane_met, past_panes
+from cavebake.pipeline.tracing.glass import intersect_pane, reflect_at_panes
 from cavebake.pipeline.tracing.material import Bsdf, diffuse, is_above, pdf
 from cavebake.pipeline.tracing.portals import aim_at_portals, cones_for, portal_pdf, sample_portals
 from cavebake.pipeline.tracing.sampling import cosine_in, frame_about, shifted, sobol_bits
@@ -24,7 +24,7 @@ from cavebake.pipeline.tracing.scene import (
     tinted_cast,
 )
 from cavebake.pipeline.tracing.splits import step_down
-from cavebake.pipeline.tracing.window_mask import INSIDE, passage
+from cavebake.pipeline.tracing.window_mask import INSIDE, window_tint
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
@@ -206,10 +206,10 @@ def _record(
     hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
     lenses: Vec = np.float64(ray.red), np.float64(ray.green), np.float64(ray.blue)
     if scene.window_ior > 1:
-        is_reflected, origin, wi, hit, beyond = past_panes(scene, origin, wi, hit)
+        is_reflected, origin, wi, hit, beyond = reflect_at_panes(scene, origin, wi, hit)
         lenses = beyond if is_reflected else lenses
         index = _nearest_vector(layout, max(hit.side, 0), hit.u, hit.v)
-    passing = passage(scene, masked, origin, wi, hit)
+    passing = window_tint(scene, masked, origin, wi, hit)
     if max(passing) == 0:
         return NOTHING
     tint = _tint_of(wave, passing, lenses)
@@ -229,10 +229,10 @@ def _aimed_ray(
     lenses = tint_from_sky(scene, bsdf.point.origin, wi)
     if max(lenses) == 0:
         return NOTHING
-    passing = passage(scene, masked, bsdf.point.origin, wi, Hit(MISS, MISS, 0.0, 0.0, np.inf))
+    passing = window_tint(scene, masked, bsdf.point.origin, wi, Hit(MISS, MISS, 0.0, 0.0, np.inf))
     if max(passing) == 0:
         return NOTHING
-    entering = 1 - pane_met(scene, bsdf.point.origin, wi, np.inf).reflectance
+    entering = 1 - intersect_pane(scene, bsdf.point.origin, wi, np.inf).reflectance
     return sky_record(wi, entering * _mis_weight(cones, bsdf, wi), _tint_of(wave, passing, lenses))
 
 

@@ -93,7 +93,8 @@ def test_the_suns_place():
 @pytest.mark.parametrize("size", [64, 640])
 def test_the_drawn_disc_has_the_suns_energy(project, gl, size):
     project.write("[light.l]\nsky = { elevation = 10, azimuth = 5 }").bake()
-    picture, rays = project.view("--fov", 40, size=f"{size}x{size}"), pixel_rays(size, size, 40)
+    picture = project.view("--fov", 40, size=f"{size}x{size}")
+    rays = pixel_rays(size, size, 40)
     solid_angles = (2 * np.tan(np.radians(20)) / size) ** 2 * rays[..., 2] ** 3
     near = rays @ direction_of(10, 5) > np.cos(np.radians(2))
     np.testing.assert_allclose(

@@ -89,12 +89,14 @@ def test_what_the_formats_own_tools_make_of_a_sky(tmp_path, tool):
 
 
 def test_luminance_and_chroma(tmp_path):
-    luminance, channels = SKY @ np.float32([0.2126, 0.7152, 0.0722]), {}
+    luminance = SKY @ np.float32([0.2126, 0.7152, 0.0722])
+    channels = {}
     for name, channel in (("RY", 0), ("BY", 2)):
         channels[name] = np.ascontiguousarray((SKY[..., channel] / luminance - 1)[::2, ::2], "f2")
     import Imath
 
-    half, header = Imath.PixelType(Imath.PixelType.HALF), OpenEXR.Header(64, 32)
+    half = Imath.PixelType(Imath.PixelType.HALF)
+    header = OpenEXR.Header(64, 32)
     header["channels"] = {"Y": Imath.Channel(half)} | {
         n: Imath.Channel(half, 2, 2) for n in channels
     }

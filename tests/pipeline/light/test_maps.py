@@ -10,7 +10,7 @@ from cavebake.errors import UserError
 from cavebake.images import strips
 from cavebake.pipeline.importers.skies import maps
 from cavebake.pipeline.importers.skies.maps import read_map
-from support.project import sky_directions, write_exr
+from support.project import pixel_rays, sky_directions, write_exr
 
 SKY = (1.5 + sky_directions(32)).astype(np.float32)
 
@@ -70,7 +70,8 @@ def test_ways_of_saving_one_sky(tmp_path, kind):
 @pytest.mark.parametrize("kind", ["run-length hdr", "flat hdr", "pfm", "half exr with alpha"])
 def test_damage_gives_a_sky_or_a_message(tmp_path, kind):
     WRITERS[kind](path := named(tmp_path, kind))
-    whole, random = path.read_bytes(), np.random.default_rng(0)
+    whole = path.read_bytes()
+    random = np.random.default_rng(0)
     path.write_bytes(whole[:-200])
     with pytest.raises(UserError, match="cut off"):
         read_map(path)
@@ -145,7 +146,9 @@ def test_a_misnamed_sky_is_told_its_extension(tmp_path, kind, name):
 
 def test_broken_pixels(tmp_path):
     pixels = np.full((32, 64, 3), 7.0)
-    pixels[3, 5], pixels[9, 9], pixels[20, 1] = np.nan, np.inf, -1
+    pixels[3, 5] = np.nan
+    pixels[9, 9] = np.inf
+    pixels[20, 1] = -1
     write_exr(tmp_path / "sky.exr", pixels)
     sky, (note,), _ = read_map(tmp_path / "sky.exr")
     assert (sky[3, 5, 0], sky[9, 9, 0], sky[20, 1, 0]) == (0, 7, 0)
@@ -163,3 +166,26 @@ def test_a_map_past_the_limit(tmp_path):
     (tmp_path / "sky.hdr").write_bytes(flat_rgbe(SKY, "-Y 400000 +X 800000"))
     with pytest.raises(UserError, match="the limit is"):
         read_map(tmp_path / "sky.hdr")
+
+
+AXES = 1 + sky_directions(64)  # a sky whose colour is its direction
+
+
+@pytest.mark.parametrize("name", ["sky.hdr", "sky.exr"])
+def test_a_map_shows_each_direction_where_it_belongs(project, gl, name):
+    write_exr(project.assets / "sky.exr", AXES)
+    cv2.imwrite(str(project.assets / "sky.hdr"), AXES[..., ::-1].astype(np.float32))
+    project.write(f'[light.l]\nmap = "{name}"\nnits_per_unit = 100').bake()
+    np.testing.assert_allclose(project.view() / 100, 1 + pixel_rays(64, 48, 90), atol=0.02)
+    # Turned a quarter counter-clockwise, the map's -X comes to +Z.
+    turned = project.view("--turn", 90) / 100
+    np.testing.assert_allclose(turned, 1 + pixel_rays(64, 48, 90, (-1, 0, 0)), atol=0.02)
+
+
+@pytest.mark.parametrize("name", ["sky.hdr", "sky.exr"])
+def test_a_cut_off_map_says_so(project, name):
+    write_exr(project.assets / "sky.exr", AXES)
+    cv2.imwrite(str(project.assets / "sky.hdr"), AXES.astype(np.float32))
+    path = project.assets / name
+    path.write_bytes(path.read_bytes()[:2000])
+    assert "cut off" in project.write(f'[light.l]\nmap = "{name}"').refuses("build", "bake")

@@ -16,7 +16,6 @@ from cavebake.pipeline.studies import panel_view
 from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.suns import along_a_day, whole_sky
 from cavebake.pipeline.studies.view import Limits, load_scene
-from cavebake.pipeline.tracing.gather import BakedPanel
 from cavebake.shading.lamps import levels_of
 from support.meshes import box, floor, quad
 from support.optics import fresnel, pane_reflectance
@@ -95,7 +94,7 @@ def view_of(project, name, eye=(0, 1, 1)):
     baked, panels = load_scene(folder, folder.read(folder.contents, Contents).scenes[0])
     eye = np.add(eye, [PLACES[name], 0, 0]).tolist()
     levels = levels_of(baked.transfer.lamps.names, [("dome", [0, 0, 0])])
-    return panel_view.PanelView(name, BakedPanel(baked, panels[name]), eye, levels)
+    return panel_view.PanelView(name, baked, panels[name], eye, levels)
 
 
 def under_even_sky(reflectance, tint):
@@ -118,7 +117,8 @@ def under_even_sky(reflectance, tint):
 )
 def test_a_cover_dims_both_ways_and_adds_its_own_reflection(covered, name, reflectance, tint):
     leaving, veil, own = under_even_sky(reflectance, tint)
-    passing, glare = leaving @ LUMINANCE, veil + own @ LUMINANCE
+    passing = leaving @ LUMINANCE
+    glare = veil + own @ LUMINANCE
     found = judged(covered, name)
     assert found["visible"] == 1
     assert found["transmittance"] == pytest.approx(passing, rel=0.005)

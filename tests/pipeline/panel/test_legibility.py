@@ -10,6 +10,7 @@ import trimesh
 from cavebake.pipeline.studies import panel_view
 from cavebake.pipeline.studies.recovery import recovery
 from support.meshes import box, floor, write_obj
+from support.optics import pane_reflectance
 from support.panels import glass_room
 from support.project import cavebake, sky_directions, write_exr
 
@@ -35,7 +36,8 @@ def test_a_diffuse_panel_in_a_sphere_with_a_window(project):
         "albedo = 0", "albedo = 0.6"
     ).bake()
     rim = ball[is_glass][..., 1].min()
-    opening, seen = (1 - rim) / 2, 1 - rim**2  # its part of the sphere, and of the panel's view
+    opening = (1 - rim) / 2  # its part of the sphere
+    seen = 1 - rim**2  # and of the panel's view
     wall = 0.6 * opening / (1 - 0.6 * (1 - opening))
     found = judged(project, "--light", "flat")
     assert found["reflected"] == pytest.approx(0.1 * 800 * (seen + (1 - seen) * wall), rel=0.04)
@@ -54,14 +56,10 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
         "brdf = 0.1", "brdf.specular = 0.04\nfalloff = [[0, 1], [90, 0.1]]"
     ).bake()
     for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (ahead right)")):
-        found, mirror = (
-            judged(project, "--eye", ",".join(map(str, eye))),
-            np.multiply(eye, [-1, 1, -1]) / np.linalg.norm(eye),
-        )
-        glare, fade = (
-            40 * (2 + mirror @ [1, 0.5, -0.3]),
-            1 - 0.01 * np.degrees(np.arccos(mirror[1])),
-        )
+        found = judged(project, "--eye", ",".join(map(str, eye)))
+        mirror = np.multiply(eye, [-1, 1, -1]) / np.linalg.norm(eye)
+        glare = 40 * (2 + mirror @ [1, 0.5, -0.3])
+        fade = 1 - 0.01 * np.degrees(np.arccos(mirror[1]))
         assert found["reflected"] == pytest.approx(glare, rel=0.005)
         assert found["contrast"] == pytest.approx(
             (400 * fade + glare) / (2 * fade + glare), rel=0.005
@@ -75,9 +73,11 @@ def test_a_small_sun_in_a_map_is_not_noisy(project, brdf):
     pixels[40, 0] = 1e7
     write_exr(glass_room(project).assets / "sky.exr", pixels)
     project.edit(*NO_GLASS).edit("uniform = 1000", SKY_MAP).edit("brdf = 0.1", brdf).bake()
-    sun, found = sky_directions(256)[40, 0], judged(project)
+    sun = sky_directions(256)[40, 0]
+    found = judged(project)
     lux = 1e7 * np.sqrt(1 - sun[1] ** 2) * (np.pi / 256) ** 2 * sun[1]
-    half, rough = sun + np.array([0, 1, 1]) / np.sqrt(2), np.tan(np.radians(10)) ** 2 / np.log(2)
+    half = sun + np.array([0, 1, 1]) / np.sqrt(2)
+    rough = np.tan(np.radians(10)) ** 2 / np.log(2)
     square = half[1] ** 2 / (half @ half)
     glossy = np.exp((1 - 1 / square) / rough) / (rough * square**2 * 4 * sun[1] / np.sqrt(2))
     assert found["reflected"] == pytest.approx(
@@ -115,11 +115,8 @@ def test_a_day_headings_eyes_and_limits(room):
             room.run(*day, "--eye-box", "0,0.4,0.5", "0,0.6,0.5", "--csv").out.splitlines()
         )
     ]
-    assert len(rows) == 3 * 4 * 63 and {row["eye_y"] for row in rows} == {
-        "0.4",
-        "0.5",
-        "0.6",
-    }  # 16 hours of sun
+    assert len(rows) == 3 * 4 * 63  # 16 hours of sun
+    assert {row["eye_y"] for row in rows} == {"0.4", "0.5", "0.6"}
     noon = [row for row in rows if "T11:15" in row["time"]][:4]
     assert [round(float(row["azimuth"]), -1) % 360 for row in noon] == [180, 90, 0, 270]
     assert float(noon[0]["elevation"]) == pytest.approx(65.4, abs=0.2)
@@ -200,7 +197,8 @@ def test_corners_are_in_the_files_own_units(project):
 def test_lamps_count_and_a_panels_dimmer_scales_it(project):
     lamp = "[scene.s.lamp.dome]\nposition = [0, 0.8, -0.6]\nintensity = 500\n[light.flat]"
     glass_room(project).edit("[light.flat]", lamp).edit("uniform = 1000", "uniform = 0").bake()
-    found, true = judged(project), 0.1 / np.pi * 500 * 0.8
+    found = judged(project)
+    true = 0.1 / np.pi * 500 * 0.8
     assert found["reflected"] == pytest.approx(true, rel=0.01)
     assert found["sources"] == {"lamps": 1} and found["window"] is None
     assert found["lamps"] == {"dome": pytest.approx(1, abs=0.01)}
@@ -210,6 +208,21 @@ def test_lamps_count_and_a_panels_dimmer_scales_it(project):
     assert on["cases"][0]["reflected"] - off["cases"][0]["reflected"] == pytest.approx(
         true, rel=0.01
     )
+
+
+def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
+    """The lamp's image lies as far above the roof as the lamp is below it. Some 3,000 rays find it
+    by chance, so their noise is 2%."""
+    lamp = "position = [0, 0.5, -1.5]\nintensity = 500\nradius = 0.08"
+    glass_room(project).edit("[light.flat]", f"[scene.s.lamp.up]\n{lamp}\n[light.flat]")
+    write_obj(project.assets / "m.obj", floor=floor(3, -0.2), roof=floor(3, 1))
+    project.edit('["roof", "side"]', '["roof"]\nwindow_ior = 1.5\nwindow_mask = false')
+    project.edit("brdf = 0.1", "brdf.specular = 0.04").edit("uniform = 1000", "uniform = 0").bake()
+    cosine = 0.5**0.5
+    path = (0.5 + 1.5) / cosine  # from the eye to the image
+    panel_solid_angle = 0.1 * 0.08 * cosine / (0.5 / cosine) ** 2
+    true = 500 * 0.04 * pane_reflectance(cosine) / path**2 / panel_solid_angle
+    assert judged(project, "--lamp", "p=0")["reflected"] == pytest.approx(true, rel=0.06)
 
 
 @pytest.mark.parametrize(

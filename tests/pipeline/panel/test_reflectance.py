@@ -1,16 +1,19 @@
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.stats import chisquare
 
 from cavebake.artifacts.formats import Light
 from cavebake.errors import UserError
+from cavebake.maths.geometry import turn_about_y
 from cavebake.pipeline.importers.brdfs.zemax import read_zemax
 from cavebake.pipeline.kernels.jit import add_to_row, compiled, row
 from cavebake.pipeline.panel.bake.measured import read_brdf
 from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
-from cavebake.pipeline.tracing import emitters, material
-from cavebake.shading.relight import Lighting
+from cavebake.pipeline.tracing import environment, material
 from support.project import sky_directions
 from support.system import shared
 
@@ -46,7 +49,7 @@ def _sample_all(table, wo, chances, directions):
 @compiled
 def _sky_pdfs(sky, directions, found):
     for n in range(len(directions)):
-        found[n] = emitters.look_up(sky, row(directions, n))[1]
+        found[n] = environment.evaluate_sky(sky, row(directions, n))[1]
 
 
 def evaluated(table, view, directions):
@@ -109,7 +112,8 @@ def write_zemax(path):
 )
 def test_each_format_gives_back_the_brdf_between_its_angles(tmp_path, name, write):
     write(tmp_path / name)
-    table, view = reflectance_of(Brdf(), read_brdf(tmp_path / name, [])), direction(35, 70)
+    table = reflectance_of(Brdf(), read_brdf(tmp_path / name, []))
+    view = direction(35, 70)
     directions = direction(*np.random.default_rng(0).uniform(0, [[70], [360]], (2, 2000)))
     ratios = (
         evaluated(table, view, directions)[:, :3]
@@ -122,10 +126,8 @@ def test_a_table_in_the_plane_of_incidence_makes_a_round_lobe(tmp_path):
     (tmp_path / "b.csv").write_text(
         "".join(f"20,{o},{0.1 + np.exp(-(((o - 20) / 8) ** 2))}\n" for o in range(-60, 80))
     )
-    table, directions = (
-        reflectance_of(Brdf(), read_brdf(tmp_path / "b.csv", [])),
-        direction(20, np.linspace(150, 210, 30)),
-    )
+    table = reflectance_of(Brdf(), read_brdf(tmp_path / "b.csv", []))
+    directions = direction(20, np.linspace(150, 210, 30))
     off = np.degrees(np.arccos((directions @ direction(20, 180)).clip(-1, 1)))
     np.testing.assert_allclose(
         evaluated(table, direction(20, 0), directions)[:, 1] / directions[:, 2],
@@ -136,7 +138,8 @@ def test_a_table_in_the_plane_of_incidence_makes_a_round_lobe(tmp_path):
 
 def test_a_real_file_integrates_to_its_own_totals():
     path = shared("data/panel/imaging-sphere.bsdf")
-    data, table = read_zemax(path, []), reflectance_of(Brdf(), read_brdf(path, []))
+    data = read_zemax(path, [])
+    table = reflectance_of(Brdf(), read_brdf(path, []))
     directions = sky_directions(400).reshape(-1, 3)
     areas = np.hypot(directions[:, 0], directions[:, 2]) * (np.pi / 400) ** 2
     totals = [
@@ -152,9 +155,14 @@ def test_datasheet_terms_reflect_what_they_say():
     assert flank / peak == pytest.approx(0.5, abs=0.01)
 
 
+@cache
+def fine_directions():
+    return sky_directions(960)
+
+
 def follows(directions, density_of):
     """A chi-square test on 16 x 32 cells of the sphere."""
-    fine = sky_directions(960)
+    fine = fine_directions()
     masses = (
         density_of(fine.reshape(-1, 3)).reshape(960, -1)
         * np.hypot(fine[..., 0], fine[..., 2])
@@ -168,10 +176,8 @@ def follows(directions, density_of):
         np.arccos(directions[:, 1].clip(-1, 1)),
         np.arctan2(directions[:, 0], -directions[:, 2]) % (2 * np.pi),
     )
-    counts, big = (
-        np.histogram2d(*places, (16, 32), [[0, np.pi], [0, 2 * np.pi]])[0].ravel(),
-        expected > 10,
-    )
+    counts = np.histogram2d(*places, (16, 32), [[0, np.pi], [0, 2 * np.pi]])[0].ravel()
+    big = expected > 10
     return (
         chisquare(*(np.r_[v[big], v[~big].sum() + 10] for v in (counts, expected))).pvalue > 0.001
     )
@@ -186,29 +192,29 @@ def test_the_brdf_sampler_follows_its_density(keys, angle):
     measured = (
         read_brdf(shared("data/panel/imaging-sphere.bsdf"), []) if keys == "measured" else None
     )
-    table, view = (
-        reflectance_of(Brdf() if keys == "measured" else keys, measured),
-        direction(angle, 25),
-    )
+    table = reflectance_of(Brdf() if keys == "measured" else keys, measured)
+    view = direction(angle, 25)
     _sample_all(table, tuple(view), CHANCES, directions := np.zeros((len(CHANCES), 3)))
     assert follows(directions, lambda some: evaluated(table, view, some)[:, 3])
 
 
 def test_the_sky_and_sun_samplers_follow_their_densities():
-    pixels = emitters.map_of(np.random.default_rng(1).random((24, 48, 3), np.float32) ** 40)
-    lighting = Lighting(Light.uniform((1, 1, 1)).coefficients, direction(50, 20), np.ones(3), 0.6)
-    turned, directions = (
-        emitters.emitters_of((pixels, pixels), 0.0, 33.0, lighting, np.ones(3)),
-        np.empty((len(CHANCES), 3)),
+    light = replace(
+        Light.uniform((1, 1, 1)),
+        sky=np.random.default_rng(1).random((24, 48, 3), np.float32) ** 40,
+        sun_direction=turn_about_y(-33) @ direction(50, 20),
+        sun_radius=0.6,
     )
+    turned = environment.Environment.of(light, turn=33)
+    directions = np.empty((len(CHANCES), 3))
 
     def density(some):
         _sky_pdfs(turned, some, found := np.empty(len(some)))
         return found
 
-    directions[:] = [emitters.sample_sky(turned, a, b) for a, b in CHANCES]
+    directions[:] = [environment.sample_sky(turned, a, b) for a, b in CHANCES]
     assert follows(directions, density) and not follows(-directions, density)
-    directions[:] = [emitters.sample_disc(turned, a, b) for a, b in CHANCES]
+    directions[:] = [environment.sample_disc(turned, a, b) for a, b in CHANCES]
     assert follows(
         directions,
         lambda some: (some @ direction(50, 20) > np.cos(0.6)) / (2 * np.pi * (1 - np.cos(0.6))),

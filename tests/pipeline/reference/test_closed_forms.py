@@ -56,7 +56,8 @@ def test_a_glowing_room(project):
 
 @pytest.mark.parametrize("turn", [0, 180])
 def test_the_sun_in_a_map_casts_a_sharp_shadow(project, turn):
-    directions, sky = sky_directions(256), np.zeros((256, 512, 3))
+    directions = sky_directions(256)
+    sky = np.zeros((256, 512, 3))
     sky[25, 100] = 10 / (np.hypot(*directions[25, 100, ::2]) * (np.pi / 256) ** 2)
     write_exr(project.assets / "sun.exr", sky)
     sun = directions[25, 100] * ([-1, 1, -1] if turn else 1)
@@ -100,7 +101,8 @@ def test_a_panel_shows_its_picture_and_reflects_the_room(project):
     ).edit("white = 400", "white = 2.001")
     project.edit("brdf = 0.1", "brdf = { diffuse = 0.1, specular = 0.05 }")
     rim = ball[is_glass][..., 1].min()
-    opening, seen = (1 - rim) / 2, 1 - rim**2
+    opening = (1 - rim) / 2
+    seen = 1 - rim**2
     wall = 0.6 * opening / (1 - 0.6 * (1 - opening))
     project.edit(
         "eye = [0, 0.5, 0.5]\nlook = [0, -1, -1]", "eye = [0, 0.3, 0.6]\nlook = [0, -1, -2]"

@@ -40,7 +40,8 @@ def against_mitsuba(picture, light, block=1):
 
     known = np.load(FIXTURES / "own" / f"cabin-{light}.npz")
     mask = averaged(np.dstack([known["mask"]] * 3)) == 1
-    ours, true = averaged(picture)[mask], averaged(known["radiance"].astype(float))[mask]
+    ours = averaged(picture)[mask]
+    true = averaged(known["radiance"].astype(float))[mask]
     return abs(ours - true).mean() / true.mean(), ours.mean() / true.mean() - 1
 
 

@@ -14,7 +14,8 @@ from support.system import REPOSITORY, lacking
 @pytest.mark.parametrize("quality", BuildQuality)
 def test_hits_agree_with_solving_every_triangle(quality):
     random = np.random.default_rng(0)
-    triangles, origins = random.normal(size=(30, 3, 3)), random.normal(size=(500, 3))
+    triangles = random.normal(size=(30, 3, 3))
+    origins = random.normal(size=(500, 3))
     directions = random.normal(size=(500, 3))
     faces, distances = Bvh(triangles.reshape(-1, 3), np.arange(90).reshape(-1, 3), quality).cast(
         origins, directions
@@ -40,6 +41,7 @@ def test_no_ray_slips_through_an_edge_or_a_vertex(quality):
     assert (bvh.cast(0 * aims, aims)[0] != MISS).all()
 
 
+@pytest.mark.slow
 def test_the_systems_embree_serves_where_there_is_no_wheel():
     library = ctypes.util.find_library("embree3") or ctypes.util.find_library("embree4")
     if not library:

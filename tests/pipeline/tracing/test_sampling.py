@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare, qmc
 
 from cavebake.artifacts.formats import Light
-from cavebake.pipeline.tracing import emitters, material, portals, sampling
+from cavebake.pipeline.tracing import environment, material, portals, sampling
 from cavebake.pipeline.tracing.scene import SurfacePoint
 from support import lobes
 
@@ -48,7 +48,8 @@ def assert_drawn_by(directions, density):
         return np.histogram2d(*places, 16, [[-1, 1], [0, 1]], weights=weights)[0].ravel()
 
     even = sampling.even_directions(1 << 18)
-    expected, counts = cells(even, density(even)) * 4 * np.pi / len(even), cells(directions)
+    expected = cells(even, density(even)) * 4 * np.pi / len(even)
+    counts = cells(directions)
     assert expected.sum() == pytest.approx(1, abs=0.003)
     full = expected * len(directions) > 10
     assert counts[full].sum() > 0.95 * len(directions)
@@ -57,7 +58,8 @@ def assert_drawn_by(directions, density):
 
 
 def test_aimed_directions_follow_their_density():
-    spheres, cones = np.array([(0, 2, 0, 1.0), (1, 2, 0, 0.8), (0, -9, 0, 1)]), np.empty((3, 5))
+    spheres = np.array([(0, 2, 0, 1.0), (1, 2, 0, 0.8), (0, -9, 0, 1)])
+    cones = portals.cones_for(spheres)
     portals.aim_at_portals(spheres, (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), cones)
     directions = np.array([portals.sample_portals(cones, a, b) for a, b in SQUARE])
     assert_drawn_by(directions, lambda all: [portals.portal_pdf(cones, tuple(d)) for d in all])
@@ -80,16 +82,16 @@ def test_a_glossy_materials_directions_follow_its_density(own, degrees):
 def test_the_skys_and_the_suns_directions_follow_their_densities():
     pixels = np.exp(3 * np.random.default_rng(1).normal(size=(4, 8, 1))).repeat(3, axis=2)
     light = replace(Light.uniform((1, 1, 1)), sky=pixels + 1, sun_radius=0.5)
-    sky = emitters.lit_by(light, turn=30)
-    directions = np.array([emitters.sample_sky(sky, a, b) for a, b in SQUARE])
+    sky = environment.Environment.of(light, turn=30)
+    directions = np.array([environment.sample_sky(sky, a, b) for a, b in SQUARE])
     assert_drawn_by(directions, lambda all: _sky_densities(sky, all))
-    x, y, z = np.array([emitters.sample_disc(sky, a, b) for a, b in SQUARE]).T
+    x, y, z = np.array([environment.sample_disc(sky, a, b) for a, b in SQUARE]).T
     assert_uniform((1 - y) / (1 - np.cos(0.5)), around(x, z))
 
 
 @numba.njit
 def _sky_densities(sky, directions):
-    return np.array([emitters.look_up(sky, (d[0], d[1], d[2]))[1] for d in directions])
+    return np.array([environment.evaluate_sky(sky, (d[0], d[1], d[2]))[1] for d in directions])
 
 
 def test_sphere_directions():
@@ -120,7 +122,8 @@ def test_scrambled_points_are_uniform_and_their_streams_independent():
 
 def test_a_matte_surface_weighs_its_samples_by_evaluate_over_pdf():
     """The shading normal leans 37 degrees, so that (1 - cos) / 2 of its lobe is lost in the face."""
-    normal, albedo = (0.6, 0.8, 0.0), (0.2, 0.5, 0.8)
+    normal = 0.6, 0.8, 0.0
+    albedo = 0.2, 0.5, 0.8
     bsdf = material.Bsdf(
         SurfacePoint((0.0, 0.0, 0.0), (0.0, 1.0, 0.0), normal), (0.0, 0.0, 1.0), albedo, None, None
     )
