@@ -19,7 +19,8 @@ projector.a = { size = [32, 20], focal = 40, position = [0, 1.5, 0], look = [0, 
 
 
 def is_spared(project, path, *arguments, folder=None):
-    before, outcome = path.read_bytes(), cavebake(folder or project.root, *arguments)
+    before = path.read_bytes()
+    outcome = cavebake(folder or project.root, *arguments)
     return outcome.status == 1 and "left alone" in outcome.err and path.read_bytes() == before
 
 
@@ -52,7 +53,8 @@ def test_from_outside_the_project_and_with_a_mistake_in_it(built, tmp_path):
 
 
 def test_a_folder_of_pictures_with_a_source_in_it(built):
-    mask, frame = write_png(built.assets / "masks" / "q.png"), built.assets / "drive" / "00001.exr"
+    mask = write_png(built.assets / "masks" / "q.png")
+    frame = built.assets / "drive" / "00001.exr"
     frame.parent.mkdir()
     for name in ("00000.exr", "00001.exr"):
         shutil.copy(built.assets / "sky.exr", frame.with_name(name))
@@ -154,7 +156,8 @@ def test_a_retouched_export_that_serves_as_a_mask(project):
 def test_an_export_that_is_imported_again_stays_for_good(project):
     project.write(RIG).run("build", "export")
     archive = project.build / "exports/r/r-a3.mpcdi"
-    before, again = archive.read_bytes(), '[rig.again]\nmpcdi = "../build/exports/r/r-a3.mpcdi"'
+    before = archive.read_bytes()
+    again = '[rig.again]\nmpcdi = "../build/exports/r/r-a3.mpcdi"'
     project.write(RIG + again).run("build", "export", "bake")
     assert "is a source" in project.edit("focal = 40", "focal = 50").refuses("build", "export")
     assert (

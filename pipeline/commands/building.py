@@ -53,7 +53,8 @@ def build(
     TARGETS are `mesh`, `bake` (the artifacts, without OpenGL), `export`, or one task such as
     `transfer:car`. The default is everything, with the report.
     """
-    os.chdir(root := find_root(Path.cwd()))
+    root = find_root(Path.cwd())
+    os.chdir(root)
     threads.set_jobs(jobs)
     work = partial(dry_run, targets) if dry else partial(_build_on, scheduler, targets)
     try:
@@ -81,6 +82,7 @@ def _build_on(scheduler: str | None, targets: tuple[str, ...]) -> dict[str, Any]
 
 
 def _reported(work: Callable[[], dict[str, Any]], as_json: bool) -> bool:
+    """Runs it and tells the user how it went. Returns whether it went well."""
     try:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             summary = work()
@@ -98,9 +100,11 @@ def _reported(work: Callable[[], dict[str, Any]], as_json: bool) -> bool:
 @click.command()
 @click.argument("targets", nargs=-1)
 @click.option(
-    "--build", "copy", type=click.Path(exists=True, file_okay=False, path_type=Path),
+    "--build",
+    "copy",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Check this copy against its own manifest, without the sources.",
-)  # fmt: skip
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def verify(targets: tuple[str, ...], copy: Path | None, as_json: bool) -> None:
     """Fail if an artifact is stale, damaged or missing, and repeat the build's warnings.
@@ -121,10 +125,9 @@ def verify(targets: tuple[str, ...], copy: Path | None, as_json: bool) -> None:
         listed = [vars(fault) | {"path": fault.path.as_posix()} for fault in faults]
         click.echo(json.dumps({"ok": not faults} | vars(verdict) | {"faults": listed}, indent=2))
     if faults:
-        remedy = "Run `cavebake build`" + " in the project, and copy the folder again" * bool(copy)
-        raise UserError(
-            "\n  ".join(["The build is not sound:", *map(str, faults)]) + f"\n{remedy}."
-        )
+        lines = "".join(f"  {fault}\n" for fault in faults)
+        elsewhere = " in the project, and copy the folder again" if copy else ""
+        raise UserError(f"The build is not sound:\n{lines}Run `cavebake build`{elsewhere}.")
     if not as_json:
         state = "whole, and belong together" if copy else "whole and current"
         click.echo(f"All {verdict.checked} files are {state}.")

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
@@ -23,16 +24,15 @@ _LIMIT = click.FloatRange(0)
 def diff(old: Path, new: Path, as_json: bool, **limits: float | None) -> None:
     """Say what differs between two build folders. Fails only if a limit is passed."""
     found = dict(changes(find_build(old), find_build(new)))
-    beyond = [
-        f"{place}: beyond --max-{name} {limit:g}"
-        for place, change in found.items()
-        for name, figure in change.figures.items()
-        if (limit := limits[name]) is not None and not figure <= limit
-    ]
+    beyond = []
+    for place, change in found.items():
+        for name, figure in change.figures.items():
+            limit = limits[name]
+            if limit is not None and not figure <= limit:  # so that NaN is beyond any limit
+                beyond.append(f"{place}: beyond --max-{name} {limit:g}")
     if as_json:
         listed = {
-            place: {"summary": change.words}
-            | {name: x if math.isfinite(x) else None for name, x in change.figures.items()}
+            place: {"summary": change.words, **_as_json(change.figures)}
             for place, change in found.items()
         }
         click.echo(json.dumps({"ok": not beyond, "changes": listed}, indent=2))
@@ -40,5 +40,10 @@ def diff(old: Path, new: Path, as_json: bool, **limits: float | None) -> None:
         lines = "\n".join(f"{place}: {change.words}" for place, change in found.items())
         click.echo(printable(lines) or "The artifacts are the same.")
     if beyond:
-        remedy = "If that is meant, raise the limit."
-        raise UserError("\n  ".join(["The change is too large:", *beyond]) + f"\n{remedy}")
+        lines = "".join(f"  {line}\n" for line in beyond)
+        raise UserError(f"The change is too large:\n{lines}If that is meant, raise the limit.")
+
+
+def _as_json(figures: Mapping[str, float]) -> dict[str, float | None]:
+    """JSON has no infinity."""
+    return {name: figure if math.isfinite(figure) else None for name, figure in figures.items()}

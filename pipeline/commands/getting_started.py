@@ -29,12 +29,12 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
     """Make a new project in DIR: the example, or one around a model. Overwrites nothing."""
     if mesh:
         if ci:
-            _check_model_travels(folder, mesh)
+            _check_model_is_inside(folder, mesh)
         write_around(folder, mesh, rig)
     elif rig or not (ci and (folder / PROJECT_FILE).is_file()):
         write_example(folder, rig)
     else:
-        _check_project_travels(folder)
+        _check_project_is_portable(folder)
     run = "Run" if folder.resolve() == Path.cwd() else f"Go to {folder} and run"
     click.echo(f"The project file is {folder / PROJECT_FILE}. {run} `cavebake build`.")
     if ci:
@@ -44,14 +44,15 @@ def init(folder: Path, mesh: Path | None, rig: str | None, ci: bool) -> None:
         click.echo("To build it on GitHub too, run `cavebake init . --ci` there.")
 
 
-def _check_model_travels(folder: Path, mesh: Path) -> None:
+def _check_model_is_inside(folder: Path, mesh: Path) -> None:
     from cavebake.pipeline.importers.meshes import side_files
 
     refuse_outside(folder, [mesh])  # at once, since reading it may take long
     refuse_outside(folder, side_files(mesh))
 
 
-def _check_project_travels(folder: Path) -> None:
+def _check_project_is_portable(folder: Path) -> None:
+    """CI has only the project's own folder, and in another place."""
     from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
     from cavebake.pipeline.project.load import load_project
     from cavebake.pipeline.tasks.plan import Plan
@@ -62,7 +63,8 @@ def _check_project_travels(folder: Path) -> None:
             load_project(Path(), mpcdi_keys)
         sources = [path.absolute() for path, found in Plan().files.signatures.items() if found]
     refuse_outside(folder, sources)
-    if absolute := [str(path) for path, found in named.items() if found and path.is_absolute()]:
+    absolute = [str(path) for path, found in named.items() if found and path.is_absolute()]
+    if absolute:
         raise UserError(
             f"The project file names {some_of(absolute)} from the disk's root, but CI has the "
             "project in another place. Write each path from the project file's folder."
@@ -78,8 +80,7 @@ def inspect(file: Path, as_json: bool) -> None:
     from cavebake.pipeline.survey.listing import listing
 
     facts = facts_of(file)
-    click.echo(
-        json.dumps(facts, indent=2, default=str)
-        if as_json
-        else printable("\n".join(listing(facts)))
-    )
+    if as_json:
+        click.echo(json.dumps(facts, indent=2, default=str))
+    else:
+        click.echo(printable("\n".join(listing(facts))))

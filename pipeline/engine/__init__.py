@@ -1,1 +1,1 @@
-"""How steps run: digests, locks, progress and clusters. It knows no stage."""
+"""How steps run: digests, locks and clusters. It knows no stage."""

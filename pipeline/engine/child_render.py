@@ -21,7 +21,8 @@ _WARNING = re.compile(r"(?m)^Warning: (.*)\n")
 
 def render_view(folder: BuildFolder, options: Options) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
-        _render(folder, options, path := Path(scratch, "view.png"))
+        path = Path(scratch, "view.png")
+        _render(folder, options, path)
         return path.read_bytes()
 
 
@@ -30,7 +31,8 @@ def render_with_radiance(folder: BuildFolder, options: Options) -> tuple[bytes, 
     import OpenEXR
 
     with tempfile.TemporaryDirectory() as scratch:
-        view = render_view(folder, {**options, "radiance": (path := Path(scratch, "view.exr"))})
+        path = Path(scratch, "view.exr")
+        view = render_view(folder, {**options, "radiance": path})
         with OpenEXR.File(str(path)) as file:
             return view, np.array(file.channels()["RGB"].pixels)
 
@@ -45,25 +47,24 @@ def rig_signals(folder: BuildFolder, options: Options, relays: bool = False) -> 
 
 
 def _render(folder: BuildFolder, options: Options, output: Path, relays: bool = False) -> None:
-    command = [
-        sys.executable,
-        "-m",
-        "cavebake",
-        "render",
-        f"--build={folder.root}",
-        f"--output={output}",
-    ]
+    flags = _flags({"build": folder.root, "output": output, **options})
+    command = [sys.executable, "-m", "cavebake", "render", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    if done.returncode:
+        message = _WARNING.sub("", done.stderr).strip().removeprefix("Error: ")
+        crash = f"the renderer stopped with status {done.returncode}. Check the graphics driver."
+        raise UserError(message or crash)
+    if relays:
+        for warning in _WARNING.findall(done.stderr):
+            warn(warning)
+
+
+def _flags(options: Options) -> Iterator[str]:
     for key, value in options.items():
         flag = f"--{key.replace('_', '-')}"
         if value is True:
-            command.append(flag)
+            yield flag
+        elif isinstance(value, list):
+            yield f"{flag}={','.join(map(str, value))}"
         elif value is not None and value is not False:
-            command.append(
-                f"{flag}={','.join(map(str, value)) if isinstance(value, list) else value}"
-            )
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-    if done.returncode:
-        crash = f"the renderer stopped with status {done.returncode}. Check the graphics driver."
-        raise UserError(_WARNING.sub("", done.stderr).strip().removeprefix("Error: ") or crash)
-    for warning in _WARNING.findall(done.stderr) if relays else ():
-        warn(warning)
+            yield f"{flag}={value}"

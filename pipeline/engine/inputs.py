@@ -26,8 +26,9 @@ class SourceFiles:
         self._identities: set[object] = set()
 
     def __contains__(self, path: Path) -> bool:
-        """However it is spelled."""
-        return (found := identity(path)) is not None and found in self._identities
+        """However the path is spelled."""
+        found = identity(path)
+        return found is not None and found in self._identities
 
     def digest(self, path: Path) -> str | None:
         if path not in self._digests:
@@ -48,12 +49,18 @@ class SourceFiles:
 
 
 class Inputs:
-    """A file counts by name and content, not by place."""
+    """The digest of a step's keys, and a short one of each. A path among them counts by its file's
+    name and content, not by its place."""
 
     def __init__(self, keys: Mapping[str, object], sources: SourceFiles) -> None:
-        self.sources, self.files = sources, list[Path]()
+        self.sources = sources
+        self.files: list[Path] = []  # `_as_json` adds each that it meets
         # An unset key is left out, so that a new optional key rebuilds nothing.
-        parts = {k: json.dumps(v, default=self._plain) for k, v in keys.items() if v is not None}
+        parts = {
+            label: json.dumps(value, default=self._as_json)
+            for label, value in keys.items()
+            if value is not None
+        }
         for path in self.files:
             label = f"the file {path.name}"
             parts[label] = f"{parts.get(label, '')}{sources.digest(path)}"
@@ -66,7 +73,7 @@ class Inputs:
     def changed_since(self, parts: Mapping[str, str]) -> list[str]:
         return [key for key in {**self.parts, **parts} if parts.get(key) != self.parts.get(key)]
 
-    def _plain(self, thing: object) -> object:
+    def _as_json(self, thing: object) -> object:
         if isinstance(thing, Path):
             self.files.append(thing)
             return thing.name

@@ -22,9 +22,10 @@ def interruptible() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    (listener, bell), ended = socket.socketpair(), threading.Event()
-    bell.setblocking(False)
-    previous = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
+    listener, wakeup = socket.socketpair()
+    wakeup.setblocking(False)
+    previous = signal.set_wakeup_fd(wakeup.fileno(), warn_on_full_buffer=False)
+    ended = threading.Event()
     threading.Thread(target=_watch, args=(listener, ended), daemon=True).start()
     try:
         yield
@@ -34,12 +35,13 @@ def interruptible() -> Iterator[None]:
     finally:
         ended.set()
         signal.set_wakeup_fd(previous)
-        bell.close()
+        wakeup.close()
 
 
 def _watch(listener: socket.socket, ended: threading.Event) -> None:
     with listener:
         while signals := listener.recv(64):
             if signal.SIGINT in signals and not ended.wait(_GRACE):
-                print(_SHOW_CURSOR * sys.stderr.isatty() + MESSAGE, file=sys.stderr, flush=True)
+                prefix = _SHOW_CURSOR if sys.stderr.isatty() else ""
+                print(prefix + MESSAGE, file=sys.stderr, flush=True)
                 os._exit(STATUS)

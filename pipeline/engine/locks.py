@@ -7,7 +7,8 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import warn
@@ -15,10 +16,8 @@ from cavebake.errors import warn
 _UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
-def lock_build(folder: BuildFolder) -> Any:
-    """Waits for it. A process may take it again, and releases it as often."""
-    from filelock import Timeout
-
+def lock_build(folder: BuildFolder) -> BaseFileLock:
+    """Waits for the lock. It is re-entrant: a process releases it as often as it took it."""
     lock = lock_on(folder.work / "build.lock")
     try:
         lock.acquire(blocking=False)
@@ -28,12 +27,12 @@ def lock_build(folder: BuildFolder) -> Any:
     return lock
 
 
-def lock_on(path: Path) -> Any:
+def lock_on(path: Path) -> BaseFileLock:
     path.parent.mkdir(parents=True, exist_ok=True)
     return _lock(path.absolute(), os.getpid())
 
 
-def has_locks(folder: Path) -> bool:
+def _has_locks(folder: Path) -> bool:
     """Some network shares have none."""
     if sys.platform == "win32":
         return True
@@ -42,24 +41,20 @@ def has_locks(folder: Path) -> bool:
     try:
         with tempfile.TemporaryFile(dir=folder) as probe:
             fcntl.flock(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            fcntl.flock(probe, fcntl.LOCK_UN)
-            fcntl.lockf(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)  # SQLite's kind
     except OSError as error:
         return error.errno not in _UNSUPPORTED
     return True
 
 
 @cache
-def _lock(path: Path, process: int) -> Any:
+def _lock(path: Path, process: int) -> BaseFileLock:
     """`doit -n` may fork, and a child must not count its parent's lock as its own."""
-    from filelock import FileLock
-
-    if not has_locks(path.parent):
-        path = _stand_in(path)
+    if not _has_locks(path.parent):
+        path = _local_lock_path(path)
     return FileLock(path, thread_local=False)
 
 
-def _stand_in(path: Path) -> Path:
+def _local_lock_path(path: Path) -> Path:
     """A lock on this machine's own disk still keeps its builds apart."""
     if path.name == "build.lock":
         warn(

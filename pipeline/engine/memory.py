@@ -6,9 +6,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for them
+# mallopt's numbers for them.
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
 # Bytes. Left alone, glibc raises its threshold for mmap from the one to the other.
-_FIRST_MMAP, _LAST_MMAP = 1 << 17, 1 << 25
+_FIRST_MMAP = 1 << 17
+_LAST_MMAP = 1 << 25
 
 
 def return_freed_memory() -> None:
@@ -19,14 +22,14 @@ def return_freed_memory() -> None:
 @contextmanager
 def reusing_freed_memory() -> Iterator[None]:
     """Dask has its workers give back every array at once, which makes a bake a seventh slower."""
-    theirs = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    if theirs.isdigit():
+    dasks_threshold = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if dasks_threshold.isdigit():
         _set_thresholds(2 * _LAST_MMAP, _LAST_MMAP)
     try:
         yield
     finally:
-        if theirs.isdigit():
-            _set_thresholds(int(theirs), _FIRST_MMAP)
+        if dasks_threshold.isdigit():
+            _set_thresholds(int(dasks_threshold), _FIRST_MMAP)
         return_freed_memory()
 
 

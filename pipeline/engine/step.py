@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +14,7 @@ from cavebake.artifacts import seal, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.errors import UserError, keeping_warnings, warn
 from cavebake.io.files import replacing, write_through
-from cavebake.pipeline.engine.inputs import Inputs, SourceFiles
+from cavebake.pipeline.engine.inputs import Inputs, SourceFiles, part_for
 from cavebake.pipeline.engine.memory import return_freed_memory
 
 # Raise a stage's number whenever the same input would give other output.
@@ -35,7 +36,7 @@ VERSIONS = {
     "report": 4,
 }
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # of the inputs that changed
 
 Job = Callable[[Path | None], Any]  # it pickles, and takes a folder for its scratch files, if any
 
@@ -49,6 +50,14 @@ class WithoutScratch:
 
     def __call__(self, _: Path | None) -> Any:
         return self.function(*self.arguments)
+
+
+@dataclass(frozen=True)
+class JobLoader:
+    """For a step whose work can go to another machine."""
+
+    load: Callable[[], Job]  # reads every file that the work needs
+    cost: float = 0.0  # roughly, in any unit that the step's group shares
 
 
 @dataclass(frozen=True)
@@ -80,8 +89,7 @@ class Step:
     inputs: Inputs  # all that decides the outputs; each output holds their digest
     make: Callable[["Output"], None]
     needs: tuple["Step", ...]
-    job: Callable[[], Job] | None = None  # reads all that the work needs, so that it can travel
-    cost: float = 0.0  # of its job, roughly, in any unit that its group shares
+    job: JobLoader | None = None
 
     @property
     def name(self) -> str:
@@ -99,7 +107,22 @@ class Step:
     @property
     def files(self) -> list[Path]:
         """The outputs, and the seals that lie beside them."""
-        return self.outputs + [seal.beside(path) for path in self.outputs if self.group == "export"]
+        if self.group == "export":
+            return [*self.outputs, *map(seal.beside, self.outputs)]
+        return self.outputs
+
+    @property
+    def is_forgotten(self) -> bool:
+        return self._forgotten_mark.exists()
+
+    def forget(self) -> None:
+        """Makes it due, and leaves its outputs. The mark goes with `work` when it next runs."""
+        self.work.mkdir(parents=True, exist_ok=True)
+        self._forgotten_mark.touch()
+
+    @property
+    def _forgotten_mark(self) -> Path:
+        return self.work / f"forgotten-{part_for(self.name)}"  # steps may share a digest
 
     def faults(self) -> list[Fault]:
         """Reads every byte of the outputs."""
@@ -109,9 +132,13 @@ class Step:
         """Those that it gave when it made its present outputs."""
         return seal.claimed(self.outputs[0])[0].warnings
 
-    def run(self, sent: Callable[[], Any] | None = None) -> None:
-        """The outputs are renamed into place together, if the sources stood still meanwhile.
-        `sent` waits for the job's result, if a worker has it."""
+    def read(self, kind: type[store.A]) -> store.A:
+        """Its first output, which must be current."""
+        return store.read(self.outputs[0], kind, self.digest)
+
+    def run(self, remote: Future[Any] | None = None) -> None:
+        """The outputs are renamed into place together, if no source was saved meanwhile.
+        `remote` is the result of the job, if a worker has it."""
         for path in self.outputs:
             if path in self.inputs.sources:
                 raise UserError(
@@ -119,7 +146,7 @@ class Step:
                     "it. Move it to assets/, and name it there in the project file."
                 )
         with ExitStack() as staged:
-            output = Output(self, staged, sent)
+            output = Output(self, staged, remote)
             try:
                 with keeping_warnings(output.warnings):
                     self.make(output)
@@ -131,7 +158,8 @@ class Step:
         shutil.rmtree(self.work, ignore_errors=True)
 
     def _fault(self, path: Path) -> Fault | None:
-        if isinstance(checked := seal_or_fault(path), Fault):
+        checked = seal_or_fault(path)
+        if isinstance(checked, Fault):
             return checked
         found, _ = checked
         if found.place != self.folder.place(path):
@@ -139,8 +167,10 @@ class Step:
         if found.digest == self.digest:
             return None
         changed = self.inputs.changed_since(found.inputs) or ["the order of its inputs"]
-        rest = f" and {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
-        return Fault(path, "stale", f"{', '.join(changed[:_MOST_NAMED])}{rest} changed")
+        named = ", ".join(changed[:_MOST_NAMED])
+        if len(changed) > _MOST_NAMED:
+            named += f" and {len(changed) - _MOST_NAMED} more"
+        return Fault(path, "stale", f"{named} changed")
 
 
 @dataclass(frozen=True)
@@ -149,25 +179,26 @@ class Output:
 
     step: Step
     staged: ExitStack
-    sent: Callable[[], Any] | None
+    remote: Future[Any] | None
     warnings: list[str] = field(default_factory=list)
     # By output: the temporary file that is to end in its seal, and the checksum so far.
     _unsealed: dict[Path, tuple[Path, xxhash.xxh3_128]] = field(default_factory=dict)
 
-    def of_job(self, scratch: Path) -> Any:
-        if self.sent and (result := self.sent()) is not None:
+    def run_job(self, scratch: Path) -> Any:
+        """Here, unless a worker has done it."""
+        if self.remote and (result := self.remote.result()) is not None:
             return result
         assert self.step.job
         return_freed_memory()
-        job = self.step.job()
+        job = self.step.job.load()
         return_freed_memory()
         return job(scratch)
 
     def artifact(self, path: Path, artifact: store.Artifact) -> None:
         self.file(path, store.encode(artifact, self.step.digest))
 
-    def noted(self, path: Path, artifact: store.Artifact) -> None:
-        """The same, and tell the user its notes."""
+    def artifact_with_notes(self, path: Path, artifact: store.Artifact) -> None:
+        """Its notes become the step's warnings."""
         self.artifact(path, artifact)
         for note in getattr(artifact, "notes", []):
             warn(note)
@@ -176,7 +207,7 @@ class Output:
         self._unsealed[path] = self._stage(path, content), xxhash.xxh3_128(content)
 
     def foreign_file(self, path: Path, content: bytes) -> None:
-        """Another program's reader may not bear a last line, so the seal lies beside the file."""
+        """Another program's reader may fail on an added line, so the seal lies beside the file."""
         self._stage(path, content)
         self._unsealed[path] = self._stage(seal.beside(path), b""), xxhash.xxh3_128(content)
 
@@ -206,16 +237,20 @@ class Planner:
         make: Callable[[Output], None],
         keys: Mapping[str, object],
         needs: Iterable[Step] = (),
-        job: Callable[[], Job] | None = None,
-        cost: float = 0.0,
+        job: JobLoader | None = None,
     ) -> Step:
         """`keys` go by the names that a user knows, since they explain a rebuild."""
-        (group, _, subject), needs = name.partition(":"), tuple(needs)
-        known = {"cavebake's method": (group, VERSIONS[group]), **keys}
-        inputs = Inputs(known | {need.name: need.digest for need in needs}, self.sources)
-        return Step(group, subject or None, self.folder, outputs, inputs, make, needs, job, cost)
+        group, _, subject = name.partition(":")
+        needs = tuple(needs)
+        method = {"cavebake's method": (group, VERSIONS[group])}
+        earlier = {need.name: need.digest for need in needs}
+        inputs = Inputs({**method, **keys, **earlier}, self.sources)
+        return Step(group, subject or None, self.folder, outputs, inputs, make, needs, job)
 
 
 def with_needs(steps: Iterable[Step]) -> list[Step]:
-    """These and all that they need, each after its needs."""
-    return list(dict.fromkeys(s for step in steps for s in (*with_needs(step.needs), step)))
+    """These and all that they need, each once and after its needs."""
+    ordered: list[Step] = []
+    for step in steps:
+        ordered += [*with_needs(step.needs), step]
+    return list(dict.fromkeys(ordered))

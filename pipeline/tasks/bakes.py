@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from cavebake.artifacts import formats, store
+from cavebake.artifacts import formats
 from cavebake.maths.canvas import LAYOUTS
-from cavebake.pipeline.engine.step import Job, Output, Planner, Step, with_needs
+from cavebake.pipeline.engine.step import Job, JobLoader, Output, Planner, Step, with_needs
 from cavebake.pipeline.project.light_schema import LightKeys, Timeline
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
@@ -32,11 +32,17 @@ class Bakes:
         return [self.transfers[scene], *self.panels_of(scene)]
 
     def panels_of(self, scene: str) -> list[Step]:
-        return [step for key, step in self.panels.items() if key[0] == scene]
+        return [step for (owner, _), step in self.panels.items() if owner == scene]
 
     def lights_shown(self, light: str | None) -> list[Step]:
         """Without a named light, the renderer shows the start of the first timeline."""
         return [self.lights[light]] if light else [*self.lights.values()]
+
+    def read_light(self, light: str | None) -> formats.Light:
+        """None stands for a uniform white sky."""
+        if light is None:
+            return formats.Light.uniform((1.0, 1.0, 1.0))
+        return self.lights[light].read(formats.Light)
 
     @property
     def first_of_timeline(self) -> str | None:
@@ -60,14 +66,15 @@ def plan_bakes(project: Project, planner: Planner, sources: Sources) -> Bakes:
     scenes = project.scene
     meshes = {name: _mesh(name, scenes[name], planner, sources) for name in scenes}
     rigs = {name: plan_rig(name, rig, planner, sources) for name, rig in project.rig.items()}
-    return Bakes(
-        _contents(project, planner),
-        meshes,
-        {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes},
-        {(n, p): _panel(n, p, s, planner, meshes[n]) for n, s in scenes.items() for p in s.panel},
-        {name: _light(name, light, planner) for name, light in _all_lights(project).items()},
-        rigs,
-    )
+    contents = _contents(project, planner)
+    transfers = {name: _transfer(name, scenes[name], planner, meshes[name]) for name in scenes}
+    panels = {
+        (name, panel): _panel(name, panel, scene, planner, meshes[name])
+        for name, scene in scenes.items()
+        for panel in scene.panel
+    }
+    lights = {name: _light(name, light, planner) for name, light in _all_lights(project).items()}
+    return Bakes(contents, meshes, transfers, panels, lights, rigs)
 
 
 def _all_lights(project: Project) -> dict[str, LightKeys]:
@@ -81,48 +88,62 @@ def _all_lights(project: Project) -> dict[str, LightKeys]:
     }
 
 
-def _timeline(name: str, timeline: Timeline) -> formats.TimelineEntry:
+def _timeline_entry(name: str, timeline: Timeline) -> formats.TimelineEntry:
     lights = [(key.time, key.light) for key in timeline.keys if key.light]
-    lights += [(n * timeline.interval, f"{name}@{n}") for n in range(len(timeline.maps))]
-    headings = [(key.time, key.heading) for key in timeline.keys if key.heading is not None] or [
-        (0.0, 0.0)
-    ]
+    for number in range(len(timeline.maps)):
+        lights.append((number * timeline.interval, f"{name}@{number}"))
+    headings = [(key.time, key.heading) for key in timeline.keys if key.heading is not None]
+    headings = headings or [(0.0, 0.0)]
     lamps: dict[str, list[list[float]]] = {}
     for key in timeline.keys:
         for pattern, level in (key.lamps or {}).items():
             lamps.setdefault(pattern, []).append([key.time, *level])
     return formats.TimelineEntry(
         name,
-        [t for t, _ in lights],
-        [n for _, n in lights],
-        [t for t, _ in headings],
-        [h for _, h in headings],
-        lamps,
+        light_times=[time for time, _ in lights],
+        lights=[light for _, light in lights],
+        heading_times=[time for time, _ in headings],
+        headings=[heading for _, heading in headings],
+        lamps=lamps,
     )
 
 
 def scene_entry(name: str, scene: Scene) -> formats.SceneEntry:
-    eye, look = scene.eye and [*scene.eye], scene.look and [*scene.look]
-    return formats.SceneEntry(name, eye, look, [[*seat] for seat in scene.seats], [*scene.panel])
+    return formats.SceneEntry(
+        name,
+        eye=scene.eye and list(scene.eye),
+        look=scene.look and list(scene.look),
+        seats=[list(seat) for seat in scene.seats],
+        panels=list(scene.panel),
+    )
 
 
 def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
     outputs = [
-        formats.OutputEntry(label, p.eye, p.inset, p.monitor, p.window and [*p.window])
-        for label, p in rig.projector.items()
+        formats.OutputEntry(
+            label, keys.eye, keys.inset, keys.monitor, keys.window and list(keys.window)
+        )
+        for label, keys in rig.projector.items()
     ]
     return formats.RigEntry(
-        name, [*rig.viewer], outputs, [*map(rig.canvas_of, LAYOUTS)], rig.layout,
-        rig.eye_distance, rig.frame_masking, rig.curve, rig.tracker.entry,
-        rig.wand.entry if rig.wand else formats.WandEntry(),
-    )  # fmt: skip
+        name,
+        viewer=list(rig.viewer),
+        outputs=outputs,
+        canvases=[rig.canvas_of(layout) for layout in LAYOUTS],
+        layout=rig.layout,
+        eye_distance=rig.eye_distance,
+        frame_masking=rig.frame_masking,
+        curve=rig.curve,
+        tracker=rig.tracker.entry,
+        wand=rig.wand.entry if rig.wand else formats.WandEntry(),
+    )
 
 
 def _contents(project: Project, planner: Planner) -> Step:
     contents = formats.Contents(
         [scene_entry(name, scene) for name, scene in project.scene.items()],
         list(project.light),
-        [_timeline(name, timeline) for name, timeline in project.timeline.items()],
+        [_timeline_entry(name, timeline) for name, timeline in project.timeline.items()],
         [_rig_entry(name, rig) for name, rig in project.rig.items()],
     )
 
@@ -136,9 +157,10 @@ def _contents(project: Project, planner: Planner) -> Step:
 
 
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
-    path, images = planner.folder.mesh(name), planner.folder.images(name)
+    path = planner.folder.mesh(name)
+    images = planner.folder.images(name)
 
-    def job() -> Job:
+    def load_job() -> Job:
         from cavebake.pipeline.mesh.clean import clean
         from cavebake.pipeline.mesh.finishes import refinish, with_aliases
 
@@ -149,11 +171,11 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     def make(output: Output) -> None:
         from cavebake.pipeline.mesh.diagnostics import diagnose_size
 
-        mesh = output.of_job(planner.folder.batches / name)
+        mesh = output.run_job(planner.folder.batches / name)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(diagnose_size(mesh.positions, mesh.scene_from_file))
         output.artifact(images, formats.Images.of(mesh.textures))
-        output.noted(path, mesh)
+        output.artifact_with_notes(path, mesh)
 
     keys = {
         "mesh": (scene.mesh, sources.side_files_of_scene(name)),
@@ -162,7 +184,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
         "the names in emission": [*scene.emission] or None,
     }
-    return planner.step(f"mesh:{name}", [path, images], make, keys, job=job)
+    return planner.step(f"mesh:{name}", [path, images], make, keys, job=JobLoader(load_job))
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
@@ -173,8 +195,8 @@ def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
         return settings
     from cavebake.pipeline.panel.bake import stand_in
 
-    panels = [stand_in(mesh, scene, p, f"scene.{name}.panel.{p}") for p in scene.panel]
-    return replace(settings, panels=(*panels,))
+    panels = [stand_in(mesh, scene, panel, f"scene.{name}.panel.{panel}") for panel in scene.panel]
+    return replace(settings, panels=tuple(panels))
 
 
 def _plain_settings(scene: Scene) -> Settings:
@@ -196,43 +218,52 @@ def _plain_settings(scene: Scene) -> Settings:
 def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
     path = planner.folder.transfer(name)
 
-    def job() -> Job:
+    def load_job() -> Job:
         from cavebake.pipeline.transfer.bake import bake_transfer
         from cavebake.pipeline.transfer.layout.simplify import simplified
 
-        cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
+        cleaned = mesh.read(formats.Mesh)
         settings = settings_of(name, scene, cleaned)
-        if (lighter := simplified(cleaned, settings)) is not cleaned:
+        lighter = simplified(cleaned, settings)
+        if lighter is not cleaned:
             counts = f"{len(lighter.faces):,} of its {len(cleaned.faces):,} triangles"
             print(f"  {name} keeps {counts}; what is far or hidden is coarser", flush=True)
         return partial(bake_transfer, lighter, settings)
 
     def make(output: Output) -> None:
-        transfer = output.of_job(output.step.work)
-        error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
-        error = error if len(transfer.probes) else "no skylight in view to estimate an error on"
-        print(f"  {transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands; {error}", flush=True)
-        output.noted(path, transfer)
+        transfer = output.run_job(output.step.work)
+        print(f"  {_describe(transfer)}", flush=True)
+        output.artifact_with_notes(path, transfer)
 
     keys = {
-        "eye or seats" if k == "seats" else k: v for k, v in vars(_plain_settings(scene)).items()
+        "eye or seats" if key == "seats" else key: value
+        for key, value in vars(_plain_settings(scene)).items()
     }
     keys["lamps"] = scene.lamp
     keys["panels"] = {
-        n: panel.pick("corners", "part", "falloff") for n, panel in scene.panel.items()
+        label: panel.pick("corners", "part", "falloff") for label, panel in scene.panel.items()
     }
     cost = QUALITIES[scene.quality].rays * (1 if scene.albedo else _COST_OF_MATERIALS)
-    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], job, cost)
+    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], JobLoader(load_job, cost))
+
+
+def _describe(transfer: formats.Transfer) -> str:
+    effort = f"{transfer.rays / 1e6:.0f} M rays, {transfer.bands} bands"
+    if not len(transfer.probes):
+        return f"{effort}; no skylight in view to estimate an error on"
+    error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
+    return f"{effort}; {error}"
 
 
 def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
-    path, panel = planner.folder.panel(scene_name, name), scene.panel[name]
+    path = planner.folder.panel(scene_name, name)
+    panel = scene.panel[name]
 
     def make(output: Output) -> None:
         from cavebake.pipeline.panel.bake import bake_panel
 
-        cleaned = store.read(mesh.outputs[0], formats.Mesh, mesh.digest)
-        output.noted(path, bake_panel(cleaned, scene, panel, f"scene.{scene_name}.panel.{name}"))
+        where = f"scene.{scene_name}.panel.{name}"
+        output.artifact_with_notes(path, bake_panel(mesh.read(formats.Mesh), scene, panel, where))
 
     keys = vars(panel) | scene.pick("eye", "look")
     return planner.step(f"panel:{scene_name}/{name}", [path], make, keys, [mesh])
@@ -244,6 +275,6 @@ def _light(name: str, light: LightKeys, planner: Planner) -> Step:
     def make(output: Output) -> None:
         from cavebake.pipeline.light.bake import bake_light
 
-        output.noted(path, bake_light(light))
+        output.artifact_with_notes(path, bake_light(light))
 
     return planner.step(f"light:{name}", [path], make, dict(sorted(vars(light).items())))

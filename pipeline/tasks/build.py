@@ -2,11 +2,14 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from filelock import BaseFileLock
 
 from cavebake.errors import (
     UserError,
@@ -16,11 +19,11 @@ from cavebake.errors import (
     warn,
     without_python_warnings,
 )
-from cavebake.pipeline.engine.cluster.ahead import SentAhead
+from cavebake.pipeline.engine.cluster.jobs import JobQueue
+from cavebake.pipeline.engine.cluster.spread import current_cluster
 from cavebake.pipeline.engine.inputs import SourceChangedError
 from cavebake.pipeline.engine.interrupt import interruptible
 from cavebake.pipeline.engine.locks import lock_build
-from cavebake.pipeline.engine.records import Records
 from cavebake.pipeline.engine.step import Step
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.diagnostics import Diagnostics
@@ -28,7 +31,9 @@ from cavebake.pipeline.tasks.plan import FOLDER, Plan
 from cavebake.threads import importing, in_order, submit
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
+# By group: what is slow to import, and can be imported while the models are read.
 _LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}
+# By group: the remedy for running out of memory. The first is for the reading of the models.
 _FOR_MEMORY = {
     "": "Export the models coarser, or with smaller textures",
     "mesh": "Export the model coarser, or `exclude` hidden parts",
@@ -51,7 +56,9 @@ class Outcome:
     def status(self) -> str:
         if self.error:
             return "failed"
-        return "built" if self.seconds is not None else "due" if self.reasons else "current"
+        if self.seconds is not None:
+            return "built"
+        return "due" if self.reasons else "current"
 
 
 class Build:
@@ -60,17 +67,16 @@ class Build:
 
     def __init__(self, plan: Plan, is_on_demand: bool = False) -> None:
         self.plan = plan
+        self.chosen: list[Step] = []  # by the targets; plain `doit` does not tell us those
         self.removed: list[Path] = []
         self.errors: list[str] = []
-        self.warnings: list[str] = []  # that are no one step's
+        self.warnings: list[str] = []  # about the whole project, not about one step
+        self.has_stale_plan = False  # a step failed because a source was saved while it ran
         self._is_on_demand = is_on_demand
-        self.overtaken = False  # by an edit to a source
         self._outcomes: dict[Step, Outcome] = {}
-        self.records = Records(FOLDER)
-        self._forgotten = self.records.forgotten()
-        self._lock: Any = None
-        self.chosen: list[Step] = []  # by the targets, if they are known
-        self._sent = SentAhead()
+        self._lock: BaseFileLock | None = None
+        cluster = current_cluster.get()
+        self._jobs = JobQueue(cluster) if cluster else None
 
     def __reduce__(self) -> tuple[Callable[[], "Build"], tuple[()]]:
         """For `doit -n` where processes are spawned. Steps hold closures, so each plans anew."""
@@ -79,8 +85,9 @@ class Build:
     def outcome(self, step: Step) -> Outcome:
         if step not in self._outcomes:
             reasons = [str(fault) for fault in step.faults()]
-            forgotten = ["`doit forget` named it"] * (step.name in self._forgotten)
-            self._outcomes[step] = Outcome(reasons or forgotten)
+            if not reasons and step.is_forgotten:
+                reasons = ["`doit forget` named it"]
+            self._outcomes[step] = Outcome(reasons)
         return self._outcomes[step]
 
     def is_current(self, step: Step) -> bool:
@@ -92,15 +99,16 @@ class Build:
 
     def make(self, name: str, digest: str) -> str | None:
         """By name and digest, which another process can check against its own plan."""
-        step = next((s for s in self.plan.steps if (s.name, s.digest) == (name, digest)), None)
-        if step is None:
+        step = next((step for step in self.plan.steps if step.name == name), None)
+        if step is None or step.digest != digest:
             return f"{name}: a source changed during the build. Build again."
 
         def work() -> None:
-            step.run(self._sent.result_of(step, partial(self._ready_after, step)))
+            step.run(self._submit_to_cluster(step))
             manifest.record(FOLDER, [step])
 
-        outcome, started = self.outcome(step), time.perf_counter()
+        outcome = self.outcome(step)
+        started = time.perf_counter()
         outcome.error = self._attempt(work, step)
         outcome.seconds = time.perf_counter() - started
         return outcome.error
@@ -110,18 +118,11 @@ class Build:
             self._lock.release()
             self._lock = None
 
-    def remember(self) -> None:
-        """Once doit has closed its database. A command that asked about no task changed none."""
-        if self._outcomes:
-            self.records.remember(self._forgotten)
-
     def review(self, writes: bool = True) -> None:
-        """Ends a build with the warnings that still hold: those of earlier builds, which on demand
-        would be in the way, and those about the whole project."""
-        for step in [] if self._is_on_demand else self.chosen or [*self._outcomes]:
-            if self.outcome(step).status == "current":
-                for warning in step.kept_warnings():
-                    warn(f"{step.name}: {warning}", is_kept=False)
+        """Ends a build with the warnings that still hold: those about the whole project, and
+        those that earlier builds gave, unless another command is waiting to give its own output."""
+        if not self._is_on_demand:
+            self._repeat_kept_warnings()
         with interruptible(), without_python_warnings(), keeping_warnings(self.warnings):
             diagnostics = Diagnostics(self.plan)
             for warning in diagnostics.warnings:
@@ -129,19 +130,8 @@ class Build:
         if writes and not self.errors:
             diagnostics.remember()
 
-    def summary(self, steps: list[Step]) -> dict[str, Any]:
-        tasks: list[dict[str, Any]] = [
-            {
-                "name": step.name,
-                "status": (outcome := self.outcome(step)).status,
-                "reasons": outcome.reasons,
-                "seconds": round(outcome.seconds or 0.0, 3),
-                "outputs": [path.as_posix() for path in step.outputs],
-                "digest": step.digest,
-                "warnings": step.kept_warnings() if self.is_current(step) else (),
-            }
-            for step in steps
-        ]
+    def summary(self) -> dict[str, Any]:
+        tasks = [self._summary_of(step) for step in self.chosen]
         kept = [f"{task['name']}: {warning}" for task in tasks for warning in task["warnings"]]
         return {
             "ok": not self.errors,
@@ -151,8 +141,28 @@ class Build:
             "removed": [path.as_posix() for path in self.removed],
         }
 
-    def _ready_after(self, step: Step) -> list[Step]:
-        return [
+    def _summary_of(self, step: Step) -> dict[str, Any]:
+        outcome = self.outcome(step)
+        return {
+            "name": step.name,
+            "status": outcome.status,
+            "reasons": outcome.reasons,
+            "seconds": round(outcome.seconds or 0.0, 3),
+            "outputs": [path.as_posix() for path in step.outputs],
+            "digest": step.digest,
+            "warnings": step.kept_warnings() if self.is_current(step) else (),
+        }
+
+    def _repeat_kept_warnings(self) -> None:
+        for step in self.chosen or [*self._outcomes]:
+            if self.outcome(step).status == "current":
+                for warning in step.kept_warnings():
+                    warn(f"{step.name}: {warning}", is_kept=False)
+
+    def _submit_to_cluster(self, step: Step) -> Future[Any] | None:
+        if not (self._jobs and step.job):
+            return None
+        ready = [
             other
             for other in self.chosen
             if other.job
@@ -160,38 +170,44 @@ class Build:
             and self.outcome(other).status == "due"
             and all(map(self.is_current, other.needs))
         ]
+        return self._jobs.submit(step, ready)
 
     def _prepare(self) -> None:
-        """Nothing is cleared away for a project that has a mistake."""
+        """Takes the lock, checks the models and tidies the folder, in that order, so that nothing
+        is cleared away for a project that has a mistake."""
         self._lock = lock_build(FOLDER)
-        plan = self.plan
-        steps = self.chosen if self._is_on_demand else plan.steps
+        steps = self.chosen if self._is_on_demand else self.plan.steps
         list(in_order(self.outcome, steps))  # each reads all its outputs
         current = [step for step in steps if self.is_current(step)]
-        # `emission` is checked against the model too, though only the transfer depends on it.
-        unbuilt = {*steps} - {*current}
-        due = [
-            name
-            for name, scene in plan.project.scene.items()
-            if plan.bakes.meshes[name] in unbuilt
-            or (scene.emission and plan.bakes.transfers[name] in unbuilt)
-        ]
-        groups = {step.group for step in self.chosen or plan.steps if step not in current}
-        preparing = submit(partial(_load_libraries, groups))  # while the files are read
+        due = {*steps} - {*current}
+        groups = {step.group for step in self.chosen or steps if step in due}
+        libraries = submit(partial(_load_libraries, groups))
         try:
-            plan.sources.check(due)
-        except UserError:
-            for name in due:
-                plan.bakes.meshes[name].inputs.check_unchanged()
-            raise
+            self._check_models(due)
         finally:
-            preparing.result()
-        plan.sources.remember()
+            libraries.result()
+        self.plan.sources.remember()
         if self._is_on_demand:
-            return manifest.record(FOLDER, current)
-        self.removed = manifest.tidy(FOLDER, plan, current)
+            manifest.record(FOLDER, current)
+            return
+        self.removed = manifest.tidy(FOLDER, self.plan, current)
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
+
+    def _check_models(self, due: set[Step]) -> None:
+        bakes = self.plan.bakes
+        # `emission` is checked against the model too, though only the transfer depends on it.
+        scenes = [
+            name
+            for name, scene in self.plan.project.scene.items()
+            if bakes.meshes[name] in due or (scene.emission and bakes.transfers[name] in due)
+        ]
+        try:
+            self.plan.sources.check(scenes)
+        except UserError:
+            for name in scenes:  # half a saved file is no mistake of the user's
+                bakes.meshes[name].inputs.check_unchanged()
+            raise
 
     def _attempt(self, work: Callable[[], None], step: Step | None) -> str | None:
         try:
@@ -199,7 +215,7 @@ class Build:
                 work()
             return None
         except UserError as error:
-            self.overtaken |= isinstance(error, SourceChangedError)
+            self.has_stale_plan |= isinstance(error, SourceChangedError)
             message = str(error)
         except OSError as error:
             message = describe_os_error(error)
@@ -212,8 +228,9 @@ class Build:
 
 def _load_libraries(groups: set[str]) -> None:
     with importing:
-        for name in (name for group in sorted(groups) for name in _LIBRARIES.get(group, ())):
-            import_module(name)
+        for group in sorted(groups):
+            for name in _LIBRARIES.get(group, ()):
+                import_module(name)
 
 
 def _planned_again() -> Build:

@@ -28,10 +28,11 @@ class Diagnostics:
         self._found: dict[str, list[str]] = {}
         for name, step in plan.bakes.rigs.items():
             rig = plan.project.rig[name]
-            self._check(partial(_of_viewer, name, rig), [step], name, rig.viewer)
-        if any((tables := _dimmers_named(plan)).values()):
+            self._check(partial(_diagnose_viewer, name, rig), [step], name, rig.viewer)
+        tables = _dimmers_named(plan)
+        if any(tables.values()):
             transfers = [*plan.bakes.transfers.values()]
-            self._check(partial(_of_dimmers, tables, transfers), transfers, tables)
+            self._check(partial(_diagnose_dimmers, tables, transfers), transfers, tables)
 
     @property
     def warnings(self) -> list[str]:
@@ -49,7 +50,7 @@ class Diagnostics:
             self._found[key] = [*check()]
 
 
-def _of_viewer(name: str, rig: Rig) -> Iterator[str]:
+def _diagnose_viewer(name: str, rig: Rig) -> Iterator[str]:
     from cavebake.pipeline.rig.maps.viewer import viewer_fault
 
     pictures = []
@@ -68,11 +69,12 @@ def _dimmers_named(plan: Plan) -> dict[str, list[str]]:
     project = plan.project
     tables = {f"light.{name}": list(light.lamps or ()) for name, light in project.light.items()}
     for name, timeline in project.timeline.items():
-        tables[f"timeline.{name}"] = [*{p: p for key in timeline.keys for p in key.lamps or ()}]
+        patterns = [pattern for key in timeline.keys for pattern in key.lamps or ()]
+        tables[f"timeline.{name}"] = list(dict.fromkeys(patterns))
     return tables
 
 
-def _of_dimmers(tables: dict[str, list[str]], transfers: list[Step]) -> Iterator[str]:
+def _diagnose_dimmers(tables: dict[str, list[str]], transfers: list[Step]) -> Iterator[str]:
     """A light serves every scene, so it takes all the bakes to tell that one names no lamp."""
     names = []
     for step in transfers:

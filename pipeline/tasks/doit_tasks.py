@@ -1,26 +1,53 @@
-"""The project in the current folder, as doit tasks."""
+"""The project in the current folder, as doit tasks.
 
-import atexit
+The outputs' seals alone decide what is current. doit's own database serves users' tasks.
+"""
+
+import json
+import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, ClassVar
 
-from doit import Globals
-from doit.exceptions import TaskFailed
+from doit.exceptions import TaskFailed, UnmetDependency
+from doit.reporter import ConsoleReporter
 
 from cavebake.errors import UserError, describe_os_error, printable
-from cavebake.pipeline.engine.records import Records
-from cavebake.pipeline.engine.reporter import Reporter
-from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.engine.step import Step, with_needs
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.build import Build
 from cavebake.pipeline.tasks.plan import FOLDER, GROUPS, Plan
 
 Task = dict[str, Any]
 
+BEGIN = "_begin"  # the task that comes before all others
+
+_DATABASE = FOLDER.root / ".doit.db.json"  # SQLite would need file locks, which some shares lack
 _SINGLES = {"contents": "List the scenes, lights and rigs", "report": f"Write {FOLDER.report}"}
+
+
+class Reporter(ConsoleReporter):  # type: ignore[misc]
+    """A line for each task, as doit prints by default, and a failure as one message."""
+
+    def write(self, text: str) -> None:
+        try:
+            self.outstream.write(text)
+            self.outstream.flush()  # keeps the order with standard error in a log
+        except BrokenPipeError:  # as after `| head`; doit would print a traceback
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.outstream.fileno())
+            sys.exit(1)
+
+    def skip_uptodate(self, task: Any) -> None:
+        if task.actions:
+            super().skip_uptodate(task)
+
+    def add_failure(self, task: Any, fail: Any) -> None:
+        if isinstance(fail, TaskFailed):
+            print(f"Error: {printable(fail.message)}", file=sys.stderr)
+        elif not isinstance(fail, UnmetDependency):
+            super().add_failure(task, fail)
 
 
 class _ReviewingReporter(Reporter):
@@ -37,34 +64,57 @@ class _ReviewingReporter(Reporter):
 def doit_config() -> dict[str, Any]:
     """The value for a dodo.py's DOIT_CONFIG."""
     FOLDER.root.mkdir(exist_ok=True)
-    (records := Records(FOLDER)).discard_if_damaged()
-    output = {"reporter": _ReviewingReporter, "verbosity": 2, "outfile": sys.stdout}
-    return {"backend": records.backend, "dep_file": str(records.path), **output}
+    try:
+        json.loads(_DATABASE.read_bytes())
+    except (FileNotFoundError, ValueError):  # doit would refuse one that a kill has cut short
+        _DATABASE.unlink(missing_ok=True)
+    return {
+        "backend": "json",
+        "dep_file": str(_DATABASE),
+        "reporter": _ReviewingReporter,
+        "verbosity": 2,
+        "outfile": sys.stdout,
+    }
 
 
 def project_tasks() -> Iterator[Task]:
     """Every task of assets/cavebake.toml, for a task function in a dodo.py to yield."""
     try:
         build = Build(Plan())
+        for step in _named_to_forget(build.plan, sys.argv[1:]):
+            step.forget()
     except UserError as error:
         sys.exit(printable(f"Error: {error}"))
     except OSError as error:
         sys.exit(f"Error: {describe_os_error(error)}")
-    atexit.register(build.remember)  # under `doit -n`, a teardown runs too early, in a child
     _ReviewingReporter.build = build
     yield from tasks_of(build)
 
 
+def _named_to_forget(plan: Plan, command_line: list[str]) -> list[Step]:
+    """`doit forget` only drops doit's records, and has no hook. But a step without a record may
+    well be current, as in a copied build, so we read the same command line."""
+    if "forget" not in command_line:  # doit lets no task have a command's name
+        return []
+    words = {*command_line[command_line.index("forget") + 1 :]}
+    if words & {"-a", "--all"}:
+        return plan.steps
+    named = [step for name, steps in plan.targets.items() if name in words for step in steps]
+    return with_needs(named) if words & {"-s", "--follow-sub"} else named
+
+
 def tasks_of(build: Build) -> Iterator[Task]:
     yield {
-        "basename": "_begin",
+        "basename": BEGIN,
         "actions": [partial(_failing_with, build.begin)],
         "teardown": [build.end],
-        "clean": [_Sweep(build)],
+        "clean": [_CleanAction(build)],
         "io": {"capture": False},
     }
-    yield from ({"basename": group, "name": None, "doc": doc} for group, doc in GROUPS.items())
-    yield from (_step_task(build, step) for step in build.plan.steps)
+    for group, doc in GROUPS.items():
+        yield {"basename": group, "name": None, "doc": doc}
+    for step in build.plan.steps:
+        yield _step_task(build, step)
     yield {
         "basename": "bake",
         "doc": "Write every artifact; needs no OpenGL",
@@ -75,14 +125,15 @@ def tasks_of(build: Build) -> Iterator[Task]:
 
 def _step_task(build: Build, step: Step) -> Task:
     # The runtime finds every other artifact through the contents.
-    first = "_begin" if step.group == "contents" else "contents"
+    first = BEGIN if step.group == "contents" else "contents"
+    naming = {"name": step.subject} if step.subject else {"doc": _SINGLES[step.group]}
+    # `doit clean` removes a task's targets, so none may be a source.
+    targets = [path for path in step.files if path not in build.plan.files]
     return {
         "basename": step.group,
-        **({"name": step.subject} if step.subject else {"doc": _SINGLES[step.group]}),
+        **naming,
         "actions": [partial(_failing_with, partial(build.make, step.name, step.digest))],
-        "targets": [
-            path for path in step.files if path not in build.plan.files
-        ],  # `clean` takes them
+        "targets": targets,
         "task_dep": list(dict.fromkeys([first, *(need.name for need in step.needs)])),
         "uptodate": [_IsCurrent(build, step)],
         "clean": True,
@@ -91,28 +142,25 @@ def _step_task(build: Build, step: Step) -> Task:
 
 
 def _failing_with(work: Callable[[], str | None], /) -> Any:
-    return TaskFailed(message) if (message := work()) else None
+    message = work()
+    return TaskFailed(message) if message else None
 
 
 class _IsCurrent:
     """A class, because `doit info` prints it as the reason."""
 
     def __init__(self, build: Build, step: Step) -> None:
-        self._build, self._step = build, step
+        self._build = build
+        self._step = step
 
-    def __call__(self, task: Any) -> bool:
-        is_current, known = self._build.is_current(self._step), Globals.dep_manager
-        if is_current and known and not known.get_result(task.name):
-            known.save_success(
-                task, self._step.digest
-            )  # so that `doit forget` has a record to take
-        return is_current
+    def __call__(self) -> bool:
+        return self._build.is_current(self._step)
 
     def __repr__(self) -> str:
         return printable("; ".join(self._build.outcome(self._step).reasons))
 
 
-class _Sweep:
+class _CleanAction:
     """What `doit clean` removes besides the tasks' targets."""
 
     def __init__(self, build: Build) -> None:

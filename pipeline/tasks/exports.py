@@ -1,8 +1,12 @@
 """The steps that write a rig in other players' formats."""
 
+from collections.abc import Iterator
+
 from cavebake.artifacts import formats, store
 from cavebake.pipeline.engine.step import Output, Planner, Step
 from cavebake.pipeline.project.rig_schema import Rig
+from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.tasks.bakes import Bakes
 
 _ENDINGS = {
     "pfm": [".pfm"],
@@ -12,14 +16,23 @@ _ENDINGS = {
 }
 
 
+def plan_rig_exports(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step]:
+    for name, rig in project.rig.items():
+        for form in dict.fromkeys(rig.export):
+            yield _export(name, rig, form, planner, bakes.rigs[name])
+
+
 def file_names(name: str, rig: Rig, form: str) -> list[str]:
-    if form.startswith("mpcdi"):
-        alone = [f"sgct/{p}.mpcdi" for p in rig.projector if rig.one_archive_each(form)]
-        return [*alone, f"{name}-{form[-2:]}.mpcdi"]
-    return [f"{form}/{projector}{end}" for projector in rig.projector for end in _ENDINGS[form]]
+    if not form.startswith("mpcdi"):
+        endings = _ENDINGS[form]
+        return [f"{form}/{projector}{ending}" for projector in rig.projector for ending in endings]
+    whole = f"{name}-{form[-2:]}.mpcdi"
+    if rig.one_archive_each(form):
+        return [*(f"sgct/{projector}.mpcdi" for projector in rig.projector), whole]
+    return [whole]
 
 
-def plan_export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -> Step:
+def _export(name: str, rig: Rig, form: str, planner: Planner, baked: Step) -> Step:
     paths = [planner.folder.export(name, file) for file in file_names(name, rig, form)]
 
     def maps_of(projector: str) -> formats.ProjectorMaps:

@@ -16,17 +16,18 @@ from cavebake.pipeline.engine.locks import lock_on
 from cavebake.pipeline.engine.step import Step
 from cavebake.pipeline.tasks.plan import Plan
 
+_DIGEST = re.compile("[0-9a-f]{64}")
 _OUR_FOLDERS = ("scenes", "lights", "calibrations", "warps", "rigs", "sites", "exports", "report")
 
 
 def entries_of(step: Step) -> Manifest:
     """For a step that is current."""
-    return {
-        step.folder.place(path): Entry(
-            step.name, step.digest, seal.claimed(path)[1], path.stat().st_size
-        )
-        for path in step.outputs
-    }
+    entries = {}
+    for path in step.outputs:
+        _, checksum = seal.claimed(path)
+        size = path.stat().st_size
+        entries[step.folder.place(path)] = Entry(step.name, step.digest, checksum, size)
+    return entries
 
 
 def record(folder: BuildFolder, steps: list[Step]) -> None:
@@ -36,7 +37,7 @@ def record(folder: BuildFolder, steps: list[Step]) -> None:
 
 
 def lists(folder: BuildFolder, steps: list[Step]) -> bool:
-    """For steps that are current."""
+    """Whether the manifest has all their outputs. The steps must be current."""
     listed = _listed(folder).items()
     return all(entries_of(step).items() <= listed for step in steps)
 
@@ -44,7 +45,8 @@ def lists(folder: BuildFolder, steps: list[Step]) -> bool:
 def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:
     """A file is ours if the manifest lists it or its seal names the place where it lies. One that
     the project reads is not; it loses the seal beside it, and is the user's from then on."""
-    wanted, listed = {path for step in plan.steps for path in step.files}, _listed(folder)
+    wanted = {path for step in plan.steps for path in step.files}
+    listed = _listed(folder)
     return [
         path
         for path in _files(folder)
@@ -56,31 +58,38 @@ def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:
 
 def tidy(folder: BuildFolder, plan: Plan, current: list[Step]) -> list[Path]:
     """Only under the build's lock. Returns the leftovers, which are gone."""
-    removed, steps = leftovers(folder, plan), plan.steps
-    unfinished = [p for p in (*_files(folder), *folder.root.iterdir()) if p.suffix == TEMPORARY]
-    for path in (*removed, *unfinished):
+    removed = leftovers(folder, plan)
+    everywhere = (*_files(folder), *folder.root.iterdir())
+    half_written = [path for path in everywhere if path.suffix == TEMPORARY]
+    for path in (*removed, *half_written):
         path.unlink(missing_ok=True)
         _remove_if_empty(path.parent, folder.root)
-    resumable = {step.work for step in steps if step not in current}
-    for path in folder.work.iterdir():
-        if re.fullmatch("[0-9a-f]{64}", path.name) and path not in resumable:
-            shutil.rmtree(path, ignore_errors=True)
-    for path in folder.batches.glob("*"):
-        if path.name not in plan.project.scene:
-            shutil.rmtree(path, ignore_errors=True)
-    wanted = {folder.place(path) for step in steps for path in step.outputs if path.is_file()}
+    _remove_unused_work(folder, plan, current)
+    outputs = [path for step in plan.steps for path in step.outputs]
+    present = {folder.place(path) for path in outputs if path.is_file()}
     with _editing(folder) as listed:
-        for place in listed.keys() - wanted:
+        for place in listed.keys() - present:
             del listed[place]
         for step in current:
             listed |= entries_of(step)
     return removed
 
 
+def _remove_unused_work(folder: BuildFolder, plan: Plan, current: list[Step]) -> None:
+    resumable = {step.work for step in plan.steps if step not in current}
+    for path in folder.work.iterdir():
+        if _DIGEST.fullmatch(path.name) and path not in resumable:
+            shutil.rmtree(path, ignore_errors=True)
+    for path in folder.batches.glob("*"):
+        if path.name not in plan.project.scene:
+            shutil.rmtree(path, ignore_errors=True)
+
+
 @contextmanager
 def _editing(folder: BuildFolder) -> Iterator[Manifest]:
     with lock_on(folder.work / "manifest.lock"):  # for the processes of `doit -n`
-        yield (listed := _listed(folder))
+        listed = _listed(folder)
+        yield listed
         manifest.write(folder.manifest, listed)
 
 

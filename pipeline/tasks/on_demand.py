@@ -15,7 +15,8 @@ from cavebake.pipeline.tasks.running import run_on_demand
 
 
 class Updater:
-    """Its log goes to standard error, since the command's own output may be JSON."""
+    """Call it with the paths to read. Its log goes to standard error, since the command's own
+    output may be JSON."""
 
     def __init__(self, root: Path) -> None:
         self._root = root

@@ -1,32 +1,22 @@
 """The steps of the report and its pictures, most of which need OpenGL."""
 
+from collections.abc import Iterator
+
 from cavebake.pipeline.engine.step import Output, Planner, Step
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.report import RIG_PICTURES
 from cavebake.pipeline.tasks.bakes import Bakes
-from cavebake.pipeline.tasks.references import open_reference
+from cavebake.pipeline.tasks.references import Shot, open_reference
 from cavebake.pipeline.transfer.tuning import QUALITIES
+
+# Degrees: a wide view from within, and a usual one from outside.
+_FOV_FROM_THE_EYE = 100
+_FOV_FROM_OUTSIDE = 50
 
 
 def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
-    lights: list[str | None] = [*project.light] or [None]
-    pictures = [
-        *(
-            _scene_picture(scene, light, project, planner, bakes)
-            for scene in project.scene
-            for light in lights
-        ),
-        *(_leaks(name, s.eye, planner, bakes) for name, s in project.scene.items() if s.eye),
-        *(
-            _legibility(scene, panel, project.scene[scene], planner, bakes)
-            for scene, panel in bakes.panels
-            if project.scene[scene].eye
-        ),
-        *(_glare(n, s, planner, bakes) for n, s in project.scene.items() if s.has_glare),
-        *(_rig_pictures(rig, project, planner, bakes) for rig in project.rig),
-        *(_simulation(n, r, planner, bakes) for n, r in project.rig.items() if not r.is_imported),
-    ]
+    pictures = [*_pictures(project, planner, bakes)]
     folder = planner.folder
 
     def make(output: Output) -> None:
@@ -37,17 +27,36 @@ def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
     return [*pictures, planner.step("report", [folder.report], make, {}, [*bakes.steps, *pictures])]
 
 
+def _pictures(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step]:
+    scenes = project.scene
+    lights: list[str | None] = [*project.light] or [None]
+    for name in scenes:
+        for light in lights:
+            yield _scene_picture(name, light, project, planner, bakes)
+    for name, scene in scenes.items():
+        if scene.eye:
+            yield _leaks(name, scene.eye, planner, bakes)
+    for name, panel in bakes.panels:
+        if scenes[name].eye:
+            yield _legibility(name, panel, scenes[name], planner, bakes)
+    for name, scene in scenes.items():
+        if scene.has_glare:
+            yield _glare(name, scene, planner, bakes)
+    for name in project.rig:
+        yield _rig_pictures(name, project, planner, bakes)
+    for name, rig in project.rig.items():
+        if not rig.is_imported:
+            yield _simulation(name, rig, planner, bakes)
+
+
 def _scene_picture(
     scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
 ) -> Step:
     """The view, and the bake's estimated error in it."""
-    folder, keys = planner.folder, project.scene[scene]
-    fov = 100 if keys.eye else 50
-    options = {
-        "scene": scene,
-        "light": light,
-        "fov": fov,
-    }
+    folder = planner.folder
+    keys = project.scene[scene]
+    fov = _FOV_FROM_THE_EYE if keys.eye else _FOV_FROM_OUTSIDE
+    options = {"scene": scene, "light": light, "fov": fov}
     if keys.quality == "draft":  # its error far exceeds that of reflections which have not settled
         options |= {"live": True, "reflections": "high"}
     paths = [folder.scene_picture(scene, light)]
@@ -60,15 +69,16 @@ def _scene_picture(
         from cavebake.pipeline.report.page.comparison import SIZE, VIEW_SIZE, compared
 
         if len(paths) == 1:
-            return output.file(paths[0], render_view(folder, options | {"size": VIEW_SIZE}))
-        reference = open_reference(project, bakes, scene, light, Framing(SIZE, fov))
+            output.file(paths[0], render_view(folder, options | {"size": VIEW_SIZE}))
+            return
+        reference = open_reference(project, bakes, Shot(scene, light), Framing(SIZE, fov))
         pictures = compared(folder, options, reference, QUALITIES[keys.quality])
         for path, picture in zip(paths, pictures, strict=True):
             output.file(path, picture)
 
     shown = [*bakes.of_scene(scene), *bakes.lights_shown(light)]
-    known = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
-    return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, known, shown)
+    inputs = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
+    return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, inputs, shown)
 
 
 def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -> Step:
@@ -83,8 +93,10 @@ def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -
 
 
 def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) -> Step:
-    scene, light = next(iter(project.scene), None), next(iter(project.light), None)
-    paths = {p: planner.folder.projector_picture(rig, p) for p in project.rig[rig].projector}
+    scene = next(iter(project.scene), None)
+    light = next(iter(project.light), None)
+    projectors = project.rig[rig].projector
+    paths = {label: planner.folder.projector_picture(rig, label) for label in projectors}
 
     def make(output: Output) -> None:
         from cavebake.pipeline.engine.child_render import rig_signals
@@ -96,12 +108,12 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
 
     shown = [bakes.rigs[rig], *bakes.lights_shown(light)]
     shown += bakes.of_scene(scene) if scene else []
-    known = {
+    inputs = {
         "look": scene and project.scene[scene].look,
         **project.rig[rig].pick("viewer", "eye_distance", "frame_masking"),
         "the timeline": None if light else _first_timeline(project),
     }
-    return planner.step(f"picture:{rig}", [*paths.values()], make, known, shown)
+    return planner.step(f"picture:{rig}", [*paths.values()], make, inputs, shown)
 
 
 def _simulation(name: str, rig: Rig, planner: Planner, bakes: Bakes) -> Step:
@@ -124,9 +136,8 @@ def _legibility(scene: str, panel: str, keys: Scene, planner: Planner, bakes: Ba
     def make(output: Output) -> None:
         from cavebake.pipeline.report.page.panels import panel_pictures
 
-        for kind, picture in panel_pictures(
-            planner.folder, scene, panel, QUALITIES[keys.quality].suns
-        ):
+        suns = QUALITIES[keys.quality].suns
+        for kind, picture in panel_pictures(planner.folder, scene, panel, suns):
             output.file(paths[kind], picture)
 
     return planner.step(

@@ -11,7 +11,7 @@ from cavebake.pipeline.engine.step import Planner, Step, with_needs
 from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
 from cavebake.pipeline.project.load import load_project
 from cavebake.pipeline.tasks.bakes import plan_bakes
-from cavebake.pipeline.tasks.exports import plan_export
+from cavebake.pipeline.tasks.exports import plan_rig_exports
 from cavebake.pipeline.tasks.pictures import plan_report
 from cavebake.pipeline.tasks.scene_exports import plan_scene_exports
 from cavebake.pipeline.tasks.sources import Sources
@@ -37,34 +37,42 @@ GROUPS = {
 
 class Plan:
     def __init__(self) -> None:
-        self._read_as = signature(PROJECT_FILE)
+        self._project_signature = signature(PROJECT_FILE)
         self.project = load_project(Path(), mpcdi_keys)
         self.files = SourceFiles()
         self.sources = Sources(self.project, FOLDER, self.files)
         planner = Planner(FOLDER, self.files)
         self.bakes = plan_bakes(self.project, planner, self.sources)
-        exports = [
-            plan_export(name, rig, form, planner, self.bakes.rigs[name])
-            for name, rig in self.project.rig.items()
-            for form in dict.fromkeys(rig.export)
+        self.steps = [
+            *self.bakes.steps,
+            *plan_rig_exports(self.project, planner, self.bakes),
+            *plan_scene_exports(self.project, planner, self.bakes),
+            *plan_report(self.project, planner, self.bakes),
         ]
-        for name in self.project.scene:
-            exports += plan_scene_exports(name, self.project, planner, self.bakes)
-        self.steps = [*self.bakes.steps, *exports, *plan_report(self.project, planner, self.bakes)]
 
     @property
-    def is_overtaken(self) -> bool:
-        """By an edit since it was made."""
-        return signature(PROJECT_FILE) != self._read_as or bool(self.files.saved_since())
+    def is_stale(self) -> bool:
+        """Whether a source has been saved since it was made."""
+        return signature(PROJECT_FILE) != self._project_signature or bool(self.files.saved_since())
 
-    def select(self, targets: Sequence[str]) -> list[Step]:
+    @property
+    def targets(self) -> dict[str, list[Step]]:
+        """The steps that each name on a command line stands for."""
+        targets = {"bake": self.bakes.steps}
+        for group in GROUPS:
+            targets[group] = [step for step in self.steps if step.group == group]
+        return targets | {step.name: [step] for step in self.steps}
+
+    def select(self, names: Sequence[str]) -> list[Step]:
         """What a build of these targets covers; with none, everything."""
-        named = {"bake": self.bakes.steps}
-        named |= {group: [s for s in self.steps if s.group == group] for group in GROUPS}
-        named |= {step.name: [step] for step in self.steps}
-        for target in targets:
-            if target not in named:
-                raise UserError(f"There is no target '{target}'. {suggest(target, named)}")
-        chosen = [step for target in targets for step in named[target]] if targets else self.steps
-        wanted = {*with_needs([self.bakes.contents, *chosen] if chosen else [])}
-        return [s for s in self.steps if s in wanted]  # stage by stage, so scenes are due together
+        if not names:
+            return self.steps
+        targets = self.targets
+        chosen: list[Step] = []
+        for name in names:
+            if name not in targets:
+                raise UserError(f"There is no target '{name}'. {suggest(name, targets)}")
+            chosen += targets[name]
+        wanted = {*with_needs([self.bakes.contents, *chosen])} if chosen else set()
+        # In the plan's order, stage by stage, so that scenes are due together.
+        return [step for step in self.steps if step in wanted]

@@ -1,11 +1,11 @@
 """What a path-traced picture is made from."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from cavebake.artifacts import formats, store
+from cavebake.artifacts import formats
 from cavebake.pipeline.engine.step import Step
-from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.tasks.bakes import Bakes, scene_entry, settings_of
 from cavebake.shading.lamps import Dimmers
 
@@ -13,32 +13,40 @@ if TYPE_CHECKING:
     from cavebake.pipeline.reference.picture import Framing, Reference
     from cavebake.pipeline.transfer.bake import Setup
 
-_latest: "dict[str, Setup]" = {}  # by its digest: the report traces one scene under each light
+# The latest, by its transfer's digest: the report traces one scene under each light.
+_setups: "dict[str, Setup]" = {}
+
+
+@dataclass(frozen=True)
+class Shot:
+    scene: str
+    light: str | None  # None for a uniform white sky
+    look: list[float] | None = None  # None for the scene's own
+    dimmers: Dimmers = ()
 
 
 def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step]:
-    return [bakes.meshes[scene], *bakes.panels_of(scene), *([bakes.lights[light]] if light else [])]
+    lights = [bakes.lights[light]] if light else []
+    return [bakes.meshes[scene], *bakes.panels_of(scene), *lights]
 
 
-def open_reference(
-    project: Project, bakes: Bakes, scene: str, light: str | None, framing: "Framing",
-    look: list[float] | None = None, dimmers: Dimmers = (),
-) -> "Reference":  # fmt: skip
-    from cavebake.pipeline.reference.picture import Reference, masked_setup
+def open_reference(project: Project, bakes: Bakes, shot: Shot, framing: "Framing") -> "Reference":
+    from cavebake.pipeline.reference.picture import Reference
 
-    def read(step: Step, kind: type[store.A]) -> store.A:
-        return store.read(step.outputs[0], kind, step.digest)
+    scene = project.scene[shot.scene]
+    setup = _setup_of(shot.scene, scene, bakes)
+    entry = scene_entry(shot.scene, scene)
+    entry = replace(entry, look=shot.look or entry.look)
+    panels = {name: bakes.panels[shot.scene, name].read(formats.Panel) for name in scene.panel}
+    return Reference(setup, entry, panels, bakes.read_light(shot.light), framing, shot.dimmers)
 
-    keys, entry = project.scene[scene], scene_entry(scene, project.scene[scene])
-    if (digest := bakes.transfers[scene].digest) not in _latest:
-        _latest.clear()
-        mesh = read(bakes.meshes[scene], formats.Mesh)
-        _latest[digest] = masked_setup(mesh, settings_of(scene, keys, mesh))
-    return Reference(
-        _latest[digest],
-        replace(entry, look=look or entry.look),
-        {name: read(bakes.panels[scene, name], formats.Panel) for name in keys.panel},
-        read(bakes.lights[light], formats.Light) if light else formats.Light.uniform((1, 1, 1)),
-        framing,
-        dimmers,
-    )
+
+def _setup_of(name: str, scene: Scene, bakes: Bakes) -> "Setup":
+    from cavebake.pipeline.reference.picture import masked_setup
+
+    digest = bakes.transfers[name].digest
+    if digest not in _setups:
+        _setups.clear()
+        mesh = bakes.meshes[name].read(formats.Mesh)
+        _setups[digest] = masked_setup(mesh, settings_of(name, scene, mesh))
+    return _setups[digest]

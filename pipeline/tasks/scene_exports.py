@@ -1,77 +1,99 @@
 """The steps that write a scene as glTF."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cavebake.artifacts import formats, store
+from cavebake.artifacts import formats
 from cavebake.pipeline.engine.step import Output, Planner, Step
-from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.tasks.bakes import Bakes, scene_entry
 
 if TYPE_CHECKING:
     from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene
 
-_NO_LIGHT = "uniform"
+_NO_LIGHT = "uniform"  # stands for the light in a name, in a project that has none
 
 
-def plan_scene_exports(
-    name: str, project: Project, planner: Planner, bakes: Bakes
-) -> Iterator[Step]:
-    keys, needs, path_of = project.scene[name], bakes.of_scene(name), planner.folder.scene_export
-    lights = {light: [bakes.lights[light]] for light in project.light} or {_NO_LIGHT: []}
-    view, size = keys.pick("eye", "look", "seats"), keys.pick("lightmap_size")
-    atlas_path = path_of(name, "lightmap/scene.glb")
+def plan_scene_exports(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step]:
+    lights: list[str | None] = [*project.light] or [None]
+    for name, scene in project.scene.items():
+        exports = _SceneExports(name, scene, planner, bakes)
+        if "gltf" in scene.export:
+            for light in lights:
+                yield exports.unlit(light)
+        if "gltf-lightmap" in scene.export:
+            atlas = exports.atlas()
+            yield atlas
+            for light in lights:
+                yield exports.lightmap(light, atlas)
 
-    def scene() -> "ExportedScene":
-        from cavebake.pipeline.export.gltf.baked import ExportedScene
 
-        baked, *panels = needs
-        shown = {
-            p: store.read(s.outputs[0], formats.Panel, s.digest)
-            for p, s in zip(keys.panel, panels, strict=True)
-        }
-        transfer = store.read(baked.outputs[0], formats.Transfer, baked.digest)
-        return ExportedScene(transfer.showing(shown), scene_entry(name, keys))
+@dataclass(frozen=True)
+class _SceneExports:
+    """Plans those of one scene. A light of None is a uniform white sky."""
 
-    def lit(exported: "ExportedScene", light: str) -> "LitScene":
-        from cavebake.pipeline.export.gltf.baked import LitScene
+    name: str
+    scene: Scene
+    planner: Planner
+    bakes: Bakes
 
-        own = (store.read(step.outputs[0], formats.Light, step.digest) for step in lights[light])
-        return LitScene(exported, next(own, formats.Light.uniform((1.0, 1.0, 1.0))))
+    def unlit(self, light: str | None) -> Step:
+        label = light or _NO_LIGHT
+        path = self.planner.folder.scene_export(self.name, f"{label}.glb")
 
-    def unlit(light: str) -> Step:
         def make(output: Output) -> None:
             from cavebake.pipeline.export.gltf.unlit import unlit_glb
 
-            output.foreign_file(
-                path, unlit_glb(own := scene(), lit(own, light), keys.export_exposure)
-            )
+            baked = self._read()
+            lit = self._lit(baked, light)
+            output.foreign_file(path, unlit_glb(baked, lit, self.scene.export_exposure))
 
-        path, inputs = path_of(name, f"{light}.glb"), view | keys.pick("export_exposure")
-        return planner.step(
-            f"export:{name}/gltf/{light}", [path], make, inputs, needs + lights[light]
-        )
+        keys = self.scene.pick("eye", "look", "seats", "export_exposure")
+        needs = [*self.bakes.of_scene(self.name), *self._steps_of(light)]
+        return self.planner.step(f"export:{self.name}/gltf/{label}", [path], make, keys, needs)
 
-    def make_atlas(output: Output) -> None:
-        from cavebake.pipeline.export.gltf.lightmap import lightmapped_glb
+    def atlas(self) -> Step:
+        path = self.planner.folder.scene_export(self.name, "lightmap/scene.glb")
 
-        output.foreign_file(atlas_path, lightmapped_glb(scene(), keys.lightmap_size))
+        def make(output: Output) -> None:
+            from cavebake.pipeline.export.gltf.lightmap import lightmapped_glb
 
-    def lightmap_of(light: str, atlas: Step) -> Step:
+            output.foreign_file(path, lightmapped_glb(self._read(), self.scene.lightmap_size))
+
+        keys = self.scene.pick("eye", "look", "seats", "lightmap_size")
+        needs = self.bakes.of_scene(self.name)
+        return self.planner.step(f"export:{self.name}/gltf-lightmap", [path], make, keys, needs)
+
+    def lightmap(self, light: str | None, atlas: Step) -> Step:
+        label = light or _NO_LIGHT
+        path = self.planner.folder.scene_export(self.name, f"lightmap/{label}.hdr")
+
         def make(output: Output) -> None:
             from cavebake.pipeline.export.gltf.lightmap import lightmap
 
-            output.foreign_file(
-                path, lightmap(own := scene(), lit(own, light), atlas_path, keys.lightmap_size)
-            )
+            baked = self._read()
+            lit = self._lit(baked, light)
+            size = self.scene.lightmap_size
+            output.foreign_file(path, lightmap(baked, lit, atlas.outputs[0], size))
 
-        path = path_of(name, f"lightmap/{light}.hdr")
-        return planner.step(f"{atlas.name}/{light}", [path], make, {}, [atlas, *lights[light]])
+        needs = [atlas, *self._steps_of(light)]
+        return self.planner.step(f"{atlas.name}/{label}", [path], make, {}, needs)
 
-    if "gltf" in keys.export:
-        yield from map(unlit, lights)
-    if "gltf-lightmap" in keys.export:
-        atlas = planner.step(
-            f"export:{name}/gltf-lightmap", [atlas_path], make_atlas, view | size, needs
-        )
-        yield from (atlas, *(lightmap_of(light, atlas) for light in lights))
+    def _steps_of(self, light: str | None) -> list[Step]:
+        return [self.bakes.lights[light]] if light else []
+
+    def _read(self) -> "ExportedScene":
+        from cavebake.pipeline.export.gltf.baked import ExportedScene
+
+        panels = {
+            panel: self.bakes.panels[self.name, panel].read(formats.Panel)
+            for panel in self.scene.panel
+        }
+        transfer = self.bakes.transfers[self.name].read(formats.Transfer)
+        return ExportedScene(transfer.showing(panels), scene_entry(self.name, self.scene))
+
+    def _lit(self, baked: "ExportedScene", light: str | None) -> "LitScene":
+        from cavebake.pipeline.export.gltf.baked import LitScene
+
+        return LitScene(baked, self.bakes.read_light(light))

@@ -56,7 +56,7 @@ class SideFiles:
                 yield [self._root / model for model in models], self._files_of(reading)
 
     def remember(self) -> None:
-        """Not what was saved while it was read."""
+        """Leaves out any reading whose files were saved while they were read."""
         before = self._sources.signatures
         steady = {
             key: reading
@@ -69,13 +69,17 @@ class SideFiles:
         for path, before in opened.items():
             self._sources.signatures.setdefault(path, before)
         digests = {path.as_posix(): self._digest(path) for path in opened}
-        is_tied = any(path.is_absolute() for path in opened)
-        return {"digests": digests, "root": str(self._root.resolve()) if is_tied else None}
+        has_absolute_path = any(path.is_absolute() for path in opened)
+        return {
+            "digests": digests,
+            "root": str(self._root.resolve()) if has_absolute_path else None,
+        }
 
     def _holds(self, reading: Reading) -> bool:
-        return reading["root"] in (None, str(self._root.resolve())) and all(
-            self._digest(self._root / name) == digest for name, digest in reading["digests"].items()
-        )
+        if reading["root"] not in (None, str(self._root.resolve())):
+            return False
+        digests = reading["digests"]
+        return all(self._digest(self._root / name) == digests[name] for name in digests)
 
     def _digest(self, path: Path) -> str | None:
         """A file that was missed may since have come under a name in another case."""
@@ -90,7 +94,8 @@ class SideFiles:
 
 
 def _besides(models: Sequence[Path], files: list[Path]) -> list[Path]:
-    """Each once, in an order that neither threads nor the project's place can change."""
+    """The files that are not the models, each once. Their order depends neither on threads nor on
+    the project's place."""
     anchor = models[0].parent.absolute()
 
     def place(path: Path) -> tuple[str, ...]:

@@ -32,7 +32,8 @@ def source_files(root: Path) -> list[Path]:
 def _side_files_of(root: Path, named: list[Path]) -> Iterator[Path]:
     """A model is read only if the last build's reading of it no longer holds."""
     unread = {identity(path): path for path in named if path.suffix.lower()[1:] in MESH_FORMATS}
-    for models, files in SideFiles(root, BuildFolder(root / "build"), SourceFiles()).remembered():
+    readings = SideFiles(root, BuildFolder(root / "build"), SourceFiles())
+    for models, files in readings.remembered():
         yield from files
         for model in models:
             unread.pop(identity(model), None)

@@ -15,7 +15,7 @@ from cavebake.pipeline.importers.common.spill import Spill
 from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
 from cavebake.pipeline.project.load import mistakes
-from cavebake.pipeline.project.schema import Project
+from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.project.units import turned_to_north
 from cavebake.pipeline.tasks.side_files import SideFiles
 
@@ -57,7 +57,8 @@ class Sources:
         self._side_files.remember()
 
     def check(self, names: list[str]) -> None:
-        """If there is one to clean, any other model that was read is let go."""
+        """Raises the mistakes in these scenes' keys. If there is any scene to check, the models of
+        the others are dropped, to free their memory."""
         problems = [f"scene.{name}.{problem}" for name in names for problem in self._load(name)]
         if names:
             self._unchecked.clear()
@@ -86,29 +87,41 @@ class Sources:
             return error
 
     def _load(self, name: str) -> list[str]:
+        """Keeps the model for `take`, and returns the scene's mistakes."""
         scene = self._scenes[name]
         read = self._unchecked.pop(name, None) or self._read(name)
         if isinstance(read, UserError):
             return [f"mesh: {read}"]
         self._checked[name] = read
-        model = read[0]
+        model, _ = read
         if scene.variant and scene.variant not in model.variants:
             return [f"variant: {_no_such_variant(scene.variant, model.variants)}"]
-        lamps = [lamp.name for lamp in model.lamps]
-        problems = [
-            f"{key}: {p}"
-            for key in ("exclude", "windows", "material", "emission")
-            for p in unmatched(model, [*getattr(scene, key)], lamps * (key == "exclude"))
-        ]
-        model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
-        model.lamps = [
-            lamp for lamp in model.lamps if not any(matches(lamp.name, p) for p in scene.exclude)
-        ]
+        problems = _unmatched_names(model, scene)
+        _remove_excluded(model, scene)
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]
+
+
+def _unmatched_names(model: Model, scene: Scene) -> list[str]:
+    problems = []
+    for key in ("exclude", "windows", "material", "emission"):
+        lamps = [lamp.name for lamp in model.lamps] if key == "exclude" else []
+        for problem in unmatched(model, [*getattr(scene, key)], lamps):
+            problems.append(f"{key}: {problem}")
+    return problems
+
+
+def _remove_excluded(model: Model, scene: Scene) -> None:
+    model.pieces = [piece for piece in model.pieces if not is_named(piece, scene.exclude)]
+    model.lamps = [
+        lamp
+        for lamp in model.lamps
+        if not any(matches(lamp.name, pattern) for pattern in scene.exclude)
+    ]
 
 
 def _no_such_variant(name: str, variants: list[str]) -> str:
     if not variants:
         return "the model has no variants, which only glTF can hold. Remove this key."
-    hint = f" Did you mean '{match}'?" if (match := nearest(name, variants)) else ""
+    match = nearest(name, variants)
+    hint = f" Did you mean '{match}'?" if match else ""
     return f"there is no variant '{name}'. The model has {some_of(variants, _MOST_VARIANTS)}.{hint}"

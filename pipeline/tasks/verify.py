@@ -14,7 +14,7 @@ from cavebake.pipeline.tasks.diagnostics import Diagnostics
 from cavebake.pipeline.tasks.manifest import entries_of, leftovers
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
 
-_FOREIGN = "it is not the file that the manifest lists"
+_NOT_LISTED = "it is not the file that the manifest lists"
 
 
 @dataclass
@@ -31,12 +31,12 @@ def against_sources(targets: Sequence[str]) -> Verdict:
     has_manifest = not faults
     warnings = []
     for step in steps:
-        faults += (own := step.faults())
-        if own:
+        if step_faults := step.faults():
+            faults += step_faults
             continue
         warnings += [f"{step.name}: {warning}" for warning in step.kept_warnings()]
         faults += [
-            Fault(FOLDER.root / place, "stale", _FOREIGN)
+            Fault(FOLDER.root / place, "stale", _NOT_LISTED)
             for place, entry in entries_of(step).items()
             if has_manifest and listed.get(place) != entry
         ]
@@ -56,7 +56,11 @@ def against_manifest(folder: BuildFolder) -> Verdict:
             faults.append(found)
         else:
             seals[place] = found
-    warnings = [f"{listed[place].task}: {w}" for place in seals for w in seals[place].warnings]
+    warnings = [
+        f"{listed[place].task}: {warning}"
+        for place, found in seals.items()
+        for warning in found.warnings
+    ]
     for fault in _mismatched(folder, listed, seals):
         if fault.path.is_relative_to(folder.report.parent):  # `build bake` leaves it behind
             warnings.append("The report is of an earlier build. `cavebake build` renews it.")
@@ -68,17 +72,18 @@ def against_manifest(folder: BuildFolder) -> Verdict:
 
 
 def _sealed(path: Path, entry: manifest.Entry) -> seal.Seal | Fault:
-    if isinstance(checked := seal_or_fault(path), Fault):
+    checked = seal_or_fault(path)
+    if isinstance(checked, Fault):
         return checked
     found, checksum = checked
-    return found if checksum == entry.checksum else Fault(path, "stale", _FOREIGN)
+    return found if checksum == entry.checksum else Fault(path, "stale", _NOT_LISTED)
 
 
 def _mismatched(
     folder: BuildFolder, listed: manifest.Manifest, seals: dict[str, seal.Seal]
 ) -> Iterator[Fault]:
-    """A build that failed, or had only some targets, leaves new files beside old ones that were
-    made from their predecessors. What was made from such an old one is as stale."""
+    """A build that failed, or had only some targets, leaves a new mesh beside the transfer of the
+    old one, for instance. That transfer is stale, and so is all that was made from it."""
     present = {entry.task: part_for(entry.digest) for entry in listed.values()}
     needs = {
         listed[place].task: {task: part for task, part in found.inputs.items() if task in present}

@@ -28,11 +28,14 @@ def watch(build: Callable[[], object]) -> None:
 
 
 def _wait_for_change(before: dict[Path, Signature]) -> None:
-    """And then for quiet, since an export takes a while to write."""
-    previous, now = before, _look(set(before))
-    while now == before or now != previous:
+    """And then until the files stop changing, since an export takes a while to write."""
+    previous = before
+    while True:
+        now = _look(set(before))
+        if now != before and now == previous:
+            return
+        previous = now
         time.sleep(_SECONDS_BETWEEN_LOOKS)
-        previous, now = now, _look(set(before))
 
 
 def _look(paths: set[Path]) -> dict[Path, Signature]:

@@ -1,1 +1,1 @@
-"""Pieces of a bake on this machine's threads or on a Dask cluster. Only `client` loads Dask."""
+"""Work on this machine's threads or on a Dask cluster. Only `client` and `worker` use Dask."""

@@ -1,6 +1,5 @@
-"""Sends pieces of work to a dask.distributed cluster that is already running."""
+"""Sends work to a dask.distributed cluster that is already running."""
 
-import inspect
 import logging
 import pickle
 import sys
@@ -9,38 +8,35 @@ import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from cavebake.errors import UserError, warn
-from cavebake.pipeline.engine.cluster import doorway, worker
-from cavebake.pipeline.engine.cluster.ahead import workers
-from cavebake.pipeline.engine.cluster.spread import Prepare, mapper
+from cavebake.pipeline.engine.cluster import worker
+from cavebake.pipeline.engine.cluster.spread import Prepare, current_cluster
 from cavebake.pipeline.engine.step import Job
-from cavebake.threads import in_order, submit_to_thread
+from cavebake.threads import LazyFuture, in_order, submit_to_thread
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30
-_AHEAD = 3  # batches in hand for each thread
+_SECONDS_BETWEEN_POLLS = 0.2
+_BATCHES_A_THREAD = 3  # in hand, so that no thread waits for the client
 _LARGEST_BATCH = 16
-_GO_ON = "Finished work is kept: mend the cluster, or leave out --scheduler, and build again."
+_REMEDY = "Finished work is kept: mend the cluster, or leave out --scheduler, and build again."
 
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """While this lasts, `spread` and `SentAhead` use the cluster."""
-    client = _connect(address)
-    cluster = _Cluster(client, address)
-    tokens = mapper.set(cluster.map), workers.set(cluster)
+    """While this lasts, `spread` and builds use the cluster."""
+    cluster = _DaskCluster(_connect(address), address)
+    token = current_cluster.set(cluster)
     try:
-        with cluster.explaining():
-            cluster.check_workers()
+        cluster.check_installs()
         yield
     finally:
-        mapper.reset(tokens[0])
-        workers.reset(tokens[1])
+        current_cluster.reset(token)
         cluster.close()
 
 
@@ -55,9 +51,9 @@ def _connect(address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise UserError("--scheduler is empty. Give an address such as tcp://head-node:8786.")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
+    connect = partial(distributed.Client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     try:
         # Dask's own limit does not cover a port that accepts and then stays silent.
-        connect = partial(distributed.Client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         return submit_to_thread(partial(connect, address)).result(_SECONDS_TO_CONNECT + 1)
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
         cause = str(error).rstrip(".") or "timed out"
@@ -67,156 +63,161 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _remote_call(function: Callable[..., Any], *arguments: object) -> tuple[Any, ...]:
-    """For Dask to run a function of `doorway`. `eval` is the one caller that every Python has."""
-    call = f"exec(source, scope := {{}}) or scope['{function.__name__}'](*arguments)"
-    return eval, call, {"source": _doorway_source(), "arguments": [*arguments]}
-
-
 @contextmanager
-def _large_graphs() -> Iterator[None]:
+def _allowing_large_graphs() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         yield
 
 
-@cache
-def _doorway_source() -> str:
-    return inspect.getsource(doorway)
-
-
-class _Cluster:
+class _DaskCluster:
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
+        self._checked_workers: set[str] = set()
+        # The latest `shared` of `map`, Dask's future for it, and the key of each so far.
         self._shared: object = None
-        self._cargo: Any = None
-        self._keys: list[str] = []
+        self._shared_future: Any = None
+        self._shared_keys: list[str] = []
 
-    def check_workers(self) -> None:
-        answers = self._client.run(*_remote_call(doorway.identify), on_error="ignore")
-        for address, found in answers.items():
-            if found != doorway.identify():
-                raise _other_version(address, found)
+    def check_installs(self) -> None:
+        with self._explaining_failures():
+            try:
+                self._client.run_on_scheduler(worker.python_version)
+            except (ImportError, AttributeError) as error:  # it must unpickle each task
+                raise UserError(
+                    f"The scheduler at {self._address} has no usable cavebake ({error}). "
+                    "Install the same version there and start the scheduler again."
+                ) from None
+            self._workers()
 
-    def count(self) -> int:
-        with self.explaining():
-            return len(self._threads())
+    def count_workers(self) -> int:
+        with self._explaining_failures():
+            return len(self._wait_for_workers())
 
-    def send(self, job: Job) -> Callable[[], Any]:
-        with self.explaining(), _large_graphs():
-            call = _remote_call(doorway.call, doorway.identify(), "do_job", worker.pack(job))
-            future = self._client.submit(*call, pure=False)
-
-        def result() -> Any:
-            from distributed import KilledWorker
-
-            with self.explaining(), suppress(KilledWorker):
-                return self._result(future)
-            warn(
-                "Workers keep dying on a scene, so it runs here. Raise their --memory-limit.",
-                is_kept=False,
-            )
-            return None
-
-        return result
+    def submit(self, job: Job) -> Future[Any]:
+        with self._explaining_failures():
+            future = self._submit(worker.do_job, worker.pack(job))
+        return LazyFuture(partial(self._result_of_job, future))
 
     def map(
         self, work: Callable[..., Any], shared: object, pieces: Sequence[Any], prepare: Prepare
     ) -> Iterator[Any]:
-        pending, load = deque[tuple[Any, str]](), Counter[str]()
-
-        def oldest() -> Any:
-            future, address = pending.popleft()
-            load[address] -= 1
-            return self._result(future)
-
-        with self.explaining():
-            sent = 0
+        pending = deque[tuple[Any, str]]()  # each batch's future, and the worker that it is for
+        sent = 0
+        with self._explaining_failures():
             while sent < len(pieces):
-                threads = self._threads()
+                threads = self._wait_for_workers()
+                most_pending = _BATCHES_A_THREAD * sum(threads.values())
                 # Batches spread Dask's cost for a task; they shrink so that all end together.
-                size = (len(pieces) - sent) // (2 * _AHEAD * sum(threads.values()))
-                batch = pieces[sent : (sent := sent + min(max(size, 1), _LARGEST_BATCH))]
-                batch = [*in_order(prepare, batch)]
-                # Left alone, the scheduler would favour the one worker that has the cargo.
-                address = min(threads, key=lambda a: (load[a] + 1) / threads[a])
-                pending.append((self._submit(work, shared, batch, address), address))
-                load[address] += 1
-                while len(pending) >= _AHEAD * sum(threads.values()):
-                    yield from oldest()
+                size = min(max((len(pieces) - sent) // (2 * most_pending), 1), _LARGEST_BATCH)
+                batch = [*in_order(prepare, pieces[sent : sent + size])]
+                sent += size
+                # Left alone, the scheduler would favour the one worker that has `shared`.
+                load = Counter(address for _, address in pending)
+                address = min(threads, key=lambda each: (load[each] + 1) / threads[each])
+                pending.append((self._submit_batch(work, shared, batch, address), address))
+                while len(pending) >= most_pending:
+                    yield from self._result(pending.popleft()[0])
             while pending:
-                yield from oldest()
+                yield from self._result(pending.popleft()[0])
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be gone
+            if self._shared_keys and self._client.status == "running":
+                keys = self._shared_keys
+                self._client.run(worker.release, keys, on_error="ignore", callback_timeout=1)
+        with suppress(Exception):
+            self._client.close(timeout=1)
+
+    def _submit_batch(
+        self, work: Callable[..., Any], shared: object, batch: list[Any], address: str
+    ) -> Any:
+        if shared is not self._shared:
+            self._share(shared)
+        pickled = pickle.dumps((work, batch), pickle.HIGHEST_PROTOCOL)
+        key = self._shared_keys[-1]
+        return self._submit(worker.do_pieces, key, self._shared_future, pickled, prefer=address)
+
+    def _share(self, shared: object) -> None:
+        """As a task, not a scatter: the scheduler can then make it again for a new worker."""
+        key = uuid.uuid4().hex
+        self._shared = shared
+        self._shared_keys.append(key)
+        with _allowing_large_graphs():
+            packed = worker.pack(shared)
+            self._shared_future = self._client.submit(list, packed, key=f"shared-{key}")
+
+    def _submit(self, function: Callable[..., Any], *arguments: object, prefer: str = "") -> Any:
+        """The one way that work goes to a worker: any, or the one at the address to `prefer`."""
+        placement = {"workers": [prefer], "allow_other_workers": True} if prefer else {}
+        with _allowing_large_graphs():
+            return self._client.submit(
+                worker.run, worker.identity(), function, *arguments, pure=False, **placement
+            )
+
+    def _result_of_job(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        with self._explaining_failures(), suppress(KilledWorker):
+            return self._result(future)
+        warn(
+            "Workers keep dying on a scene, so it runs here. Raise their --memory-limit.",
+            is_kept=False,
+        )
+        return None
+
+    def _result(self, future: Any) -> Any:
+        """Dask itself would wait for ever if the last worker went."""
+        timeout = 1
+        while True:
+            try:
+                return future.result(timeout=timeout)
+            except TimeoutError:
+                if future.done():
+                    timeout *= 2  # a slow network must still get the result through
+                self._wait_for_workers()
+
+    def _wait_for_workers(self) -> dict[str, int]:
+        if threads := self._workers():
+            return threads
+        print("  waiting for a worker", file=sys.stderr, flush=True)
+        deadline = time.perf_counter() + _SECONDS_WITHOUT_WORKERS
+        while time.perf_counter() < deadline:
+            time.sleep(_SECONDS_BETWEEN_POLLS)
+            if threads := self._workers():
+                return threads
+        raise UserError(
+            f"The scheduler has no workers. Run `dask worker {self._address}` on each node. "
+            f"{_REMEDY}"
+        )
+
+    def _workers(self) -> dict[str, int]:
+        """The number of threads of each, by address. One that differs from us is refused."""
+        threads = dict(self._client.nthreads())
+        if joined := threads.keys() - self._checked_workers:
+            answers = self._client.run(worker.identity, workers=[*joined], on_error="return")
+            for address, found in answers.items():
+                if isinstance(found, OSError):  # it has just gone
+                    continue
+                if isinstance(found, Exception):
+                    found = f"no usable cavebake ({found})"
+                if found != worker.identity():
+                    raise worker.mismatch(address, found, worker.identity())
+            self._checked_workers |= joined
+        return threads
 
     @contextmanager
-    def explaining(self) -> Iterator[None]:
+    def _explaining_failures(self) -> Iterator[None]:
         from distributed import KilledWorker
 
         try:
             yield
         except KilledWorker:
             raise UserError(
-                f"Workers keep dying on one piece; raise their --memory-limit. {_GO_ON}"
+                f"Workers keep dying on one piece; raise their --memory-limit. {_REMEDY}"
             ) from None
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
-            raise UserError(f"The scheduler at {self._address} was lost. {_GO_ON}") from error
-
-    def close(self) -> None:
-        with suppress(Exception):  # the cluster may be gone
-            if self._keys and self._client.status == "running":
-                self._client.run(worker.release, self._keys, on_error="ignore", callback_timeout=1)
-        with suppress(Exception):
-            self._client.close(timeout=1)
-
-    def _submit(self, work: Callable[..., Any], shared: object, batch: Any, address: str) -> Any:
-        with _large_graphs():
-            if shared is not self._shared:
-                # A task, not a scatter: the scheduler can then make it again for a new worker.
-                self._keys.append(uuid.uuid4().hex)
-                packed = worker.pack(shared)
-                self._cargo = self._client.submit(list, packed, key=f"cargo-{self._keys[-1]}")
-                self._shared = shared
-            order = pickle.dumps((work, batch), pickle.HIGHEST_PROTOCOL)
-            arguments = doorway.identify(), "do_pieces", self._keys[-1], self._cargo, order
-            return self._client.submit(
-                *_remote_call(doorway.call, *arguments),
-                pure=False,
-                workers=[address],
-                allow_other_workers=True,
-            )
-
-    def _result(self, future: Any) -> Any:
-        patience = 1
-        while True:
-            try:
-                stranger, result = future.result(timeout=patience)
-            except TimeoutError:
-                patience *= 2 if future.done() else 1  # a slow network must still get through
-                self._threads()
-                continue
-            if stranger:
-                raise _other_version(stranger, result)
-            return result
-
-    def _threads(self) -> dict[str, int]:
-        """Of each worker. Waits a while if there is none."""
-        deadline, told = time.perf_counter() + _SECONDS_WITHOUT_WORKERS, False
-        while not (threads := self._client.nthreads()):
-            if time.perf_counter() > deadline:
-                raise UserError(
-                    f"The scheduler has no workers. Run `dask worker {self._address}` on each "
-                    f"node. {_GO_ON}"
-                )
-            if not told:
-                print("  waiting for a worker", file=sys.stderr, flush=True)
-                told = True
-            time.sleep(0.2)
-        return dict(threads)
-
-
-def _other_version(address: str, found: str) -> UserError:
-    return UserError(
-        f"The worker at {address} has {found}, and this machine has {doorway.identify()}. "
-        "Install the same version there and start the worker again."
-    )
+            raise UserError(f"The scheduler at {self._address} was lost. {_REMEDY}") from error

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from cavebake.io.progress import tracked
+from cavebake.pipeline.engine.step import Job
 from cavebake.threads import LazyFuture, in_order, submit
 
 S = TypeVar("S")
@@ -13,28 +14,40 @@ P = TypeVar("P")
 R = TypeVar("R")
 
 Prepare = Callable[[Any], Any]
-Mapper = Callable[[Callable[[Any, Any], Any], Any, Sequence[Any], Prepare], Iterator[Any]]
 
 
-def _on_threads(
-    work: Callable[[S, P], R], shared: S, pieces: Sequence[Any], prepare: Prepare
-) -> Iterator[R]:
-    return in_order(lambda piece: work(shared, prepare(piece)), pieces)
+class Cluster(Protocol):
+    def count_workers(self) -> int: ...
+
+    def map(
+        self, work: Callable[..., Any], shared: object, pieces: Sequence[Any], prepare: Prepare
+    ) -> Iterator[Any]:
+        """As `spread`."""
+
+    def submit(self, job: Job) -> Future[Any]:
+        """Its result is None if no worker survives the job."""
 
 
-mapper: ContextVar[Mapper] = ContextVar("mapper", default=_on_threads)
-
-
-def submit_spreading(work: Callable[[], R]) -> Future[R]:
-    """`submit`, for work that spreads. On a cluster it waits: a worker holds one scene."""
-    return submit(work) if mapper.get() is _on_threads else LazyFuture(work)
+current_cluster: ContextVar[Cluster | None] = ContextVar("current_cluster", default=None)
 
 
 def spread(
-    work: Callable[[S, P], R], shared: S, pieces: Sequence[Any], label: str,
+    work: Callable[[S, P], R],
+    shared: S,
+    pieces: Sequence[Any],
+    label: str,
     prepare: Callable[[Any], P] = lambda piece: piece,
-) -> Iterator[R]:  # fmt: skip
+) -> Iterator[R]:
     """Each piece's result, in order. `prepare` runs on this machine, for pieces too large to be
     made all at once. What it returns must pickle, like `work` and `shared`, which travels once."""
-    results = mapper.get()(work, shared, pieces, prepare)
-    return (done for _, done in zip(tracked(pieces, label), results, strict=True))
+    if cluster := current_cluster.get():
+        results = cluster.map(work, shared, pieces, prepare)
+    else:
+        results = in_order(lambda piece: work(shared, prepare(piece)), pieces)
+    return (result for _, result in zip(tracked(pieces, label), results, strict=True))
+
+
+def submit_spreading(work: Callable[[], R]) -> Future[R]:
+    """`submit`, for work that calls `spread`. On a cluster it does not start early, since a worker
+    holds the `shared` of one call at a time."""
+    return LazyFuture(work) if current_cluster.get() else submit(work)

@@ -13,11 +13,13 @@ from functools import partial
 import pytest
 
 from benchmarks.sites import SITES
-from cavebake.pipeline.engine.cluster import ahead, client
-from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.engine.cluster import client
+from cavebake.pipeline.engine.cluster.jobs import JobQueue
+from cavebake.pipeline.engine.step import JobLoader, Step
 from cavebake.pipeline.rig.calibration import calibrate
 from cavebake.pipeline.transfer import bake
 from cavebake.pipeline.transfer.solve.journal import Journal
+from cavebake.threads import LazyFuture
 from support.desktop import running
 from support.project import Project, read_until
 
@@ -39,6 +41,7 @@ import os
 from cavebake.pipeline.transfer import bake
 bake.set_up = lambda *arguments: os._exit(9)
 """
+NO_CAVEBAKE = "import sys; sys.modules['cavebake'] = None"
 ANOTHER_PYTHON = """
 import os, sys, cloudpickle.cloudpickle, distributed
 def dask_setup(worker):
@@ -87,7 +90,8 @@ def bvhs_built(folder):
 
 
 def after_chunks(monkeypatch, count, act):
-    append, seen = Journal.append, []
+    append = Journal.append
+    seen = []
 
     def counting(journal, arrays):
         append(journal, arrays)
@@ -98,6 +102,7 @@ def after_chunks(monkeypatch, count, act):
     monkeypatch.setattr(Journal, "append", counting)
 
 
+@pytest.mark.slow
 def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, monkeypatch):
     with ExitStack() as stack:
         head = stack.enter_context(scheduler())
@@ -139,6 +144,7 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         assert built.files() == original.files()
 
 
+@pytest.mark.slow
 def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monkeypatch):
     scene = built.file.read_text().partition("[light.a]")[0]
     built.edit("[light.a]", scene.replace(".s]", ".t]").replace("0.3", "0.4") + "[light.a]").bake()
@@ -169,8 +175,10 @@ def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monke
         assert built.files() == alone
 
 
+@pytest.mark.slow
 def test_calibrations_go_to_workers_which_have_none_of_their_files(project, tmp_path, monkeypatch):
-    site, truth = SITES["flat-wall"], Project(tmp_path / "truth")
+    site = SITES["flat-wall"]
+    truth = Project(tmp_path / "truth")
     replace(site, projector={"a": site.projector["a"]}).rig(truth.root)
     truth.run("simulate", *site.simulate_options(0), "-o", project.assets / "place0")
     replace(site, projector={"a": site.projector["a"]}).photographed_rig(
@@ -189,30 +197,42 @@ def test_calibrations_go_to_workers_which_have_none_of_their_files(project, tmp_
 
 
 def test_the_costliest_job_is_sent_first():
-    class Noting(list):
-        __bool__ = partial(bool, 1)
+    sent = []
 
-        def count(self):
+    class TwoWorkers:
+        def count_workers(self):
             return 2
 
-        def send(self, job):
-            self.append(job)
-            return lambda: job
+        def submit(self, job):
+            sent.append(job)
+            return LazyFuture(lambda: job)
 
     steps = [
-        Step("transfer", name, None, [], None, None, (), partial(str, name), cost)
+        Step("transfer", name, None, [], None, None, (), JobLoader(partial(str, name), cost))
         for name, cost in zip("abcd", (1, 3, 1, 2), strict=True)
     ]
-    token, sender = ahead.workers.set(sent := Noting()), ahead.SentAhead()
-    try:
-        results = [
-            sender.result_of(s, partial(list, steps[n + 1 :]))() for n, s in enumerate(steps)
-        ]
-    finally:
-        ahead.workers.reset(token)
+    queue = JobQueue(TwoWorkers())
+    results = [queue.submit(step, steps[n + 1 :]).result() for n, step in enumerate(steps)]
     assert results == [*"abcd"] and sent == [*"bdac"]
 
 
+def test_jobs_and_pieces_on_a_worker_in_this_process(original, built):
+    """Each projector's warp is a job, and the blends go in pieces."""
+    shutil.rmtree(built.build / "warps")
+    shutil.rmtree(built.build / "rigs")
+    options = {
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        built.run("build", "bake", "--scheduler", cluster.scheduler_address)
+        assert cluster.workers[0].state.executed_count > 2
+    assert built.files() == original.files()
+
+
+@pytest.mark.slow
 def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):
     monkeypatch.setattr(client, "_SECONDS_WITHOUT_WORKERS", 0.5)
     built.edit("fov = 60", "fov = 70")
@@ -226,11 +246,23 @@ def test_a_cluster_that_cannot_do_the_work(built, tmp_path, monkeypatch):
     assert "Install the same version" in said
 
 
+@pytest.mark.slow
 def test_a_worker_on_another_python_is_refused_before_any_bytecode_reaches_it(built, tmp_path):
     built.edit("fov = 60", "fov = 70")
     with scheduler() as head, worker(head.address, tmp_path / "a", ANOTHER_PYTHON) as process:
         said = built.refuses("build", "bake", "--scheduler", head.address)
         assert "Python 3.99, and this machine" in said and process.poll() is None
+
+
+@pytest.mark.slow
+def test_a_worker_or_a_scheduler_without_cavebake(built, tmp_path):
+    with scheduler() as head, worker(head.address, tmp_path / "a", NO_CAVEBAKE) as process:
+        said = built.refuses("build", "bake", "--scheduler", head.address)
+        assert "The worker at" in said and "has no usable cavebake" in said
+        assert process.poll() is None
+    with scheduler("--preload", tmp_path / "a" / "preload.py") as head:
+        said = built.refuses("build", "bake", "--scheduler", head.address)
+    assert f"The scheduler at {head.address} has no usable cavebake" in said
 
 
 def test_a_scheduler_that_does_not_answer(built, monkeypatch):
@@ -241,6 +273,7 @@ def test_a_scheduler_that_does_not_answer(built, monkeypatch):
     assert "is empty" in built.refuses("build", "--scheduler", "")
 
 
+@pytest.mark.slow
 def test_dasks_own_tls_settings(original, built, tmp_path, monkeypatch):
     keys = distributed.Security.temporary()
     (tmp_path / "cert.pem").write_text(keys.tls_ca_file)

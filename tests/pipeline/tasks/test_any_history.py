@@ -43,7 +43,7 @@ def edit_a_source(project, chance):
 
 
 def some_file(project, chance):
-    paths = [*map(project.build.joinpath, project.files()), project.build / ".doit.db"]
+    paths = [*map(project.build.joinpath, project.files())]
     return chance.choice(sorted(path for path in paths if path.exists() and path.stat().st_size))
 
 
@@ -76,7 +76,9 @@ def kill(project, chance):
 
 
 def test_random_histories(built, tmp_path):
-    chance, clean, killed = random.Random(SEED), {}, 0
+    chance = random.Random(SEED)
+    clean = {}  # by the sources, the files of a clean build
+    killed = 0
     for number in range(ROUNDS):
         events = chance.choices([edit, edit_a_source, flip, cut_off, delete, swap_in_another], k=2)
         events += [kill] * (number % 2)

@@ -13,7 +13,7 @@ STUCK = """
     import ctypes, signal
     from cavebake.pipeline.engine.step import Step
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    def run(step, sent):
+    def run(step, remote):
         print("stuck", flush=True)
         {}
     Step.run = run
@@ -41,7 +41,8 @@ def test_ctrl_c_ends_any_step_and_frees_a_waiting_build(original, built, how):
 @pytest.mark.parametrize(("damage_at", "resumed"), [(None, 9), (0.999, 8)])
 def test_a_bake_resumes_from_its_sound_chunks(original, built, monkeypatch, damage_at, resumed):
     (built.build / "scenes" / "s" / "transfer.h5").unlink()
-    append, appended = Journal.append, []
+    append = Journal.append
+    appended = []
 
     def interrupting(journal, arrays):
         append(journal, arrays)
@@ -70,7 +71,9 @@ def test_a_disk_that_takes_no_more_loses_nothing(original, built):
 
 
 def test_a_source_edited_and_put_back_during_its_task(original, built, monkeypatch):
-    path, bake, calls = built.assets / "sky.exr", light_bake.bake_light, []
+    path = built.assets / "sky.exr"
+    bake = light_bake.bake_light
+    calls = []
     (built.build / "lights" / "a.h5").unlink()
 
     def overtaken(keys):
@@ -101,7 +104,8 @@ def test_a_deleted_scene_goes_and_a_users_files_stay(built, tmp_path):
     (scenes / "s" / "notes.txt").write_text("mine")
     (scenes / "linked").symlink_to(shutil.copytree(scenes / "s", tmp_path / "elsewhere"))
     flip_bit(scenes / "s" / "transfer.h5", 0.9999)
-    before, text = built.files(), built.file.read_text()
+    before = built.files()
+    text = built.file.read_text()
     built.write(text[text.index("[light.a]") :])
     assert "no longer makes it" in built.refuses("verify")
     built.bake()

@@ -1,9 +1,16 @@
+import io
 import json
+import os
+import runpy
 import shutil
 import subprocess
 import sys
+from contextlib import chdir, redirect_stdout
+from unittest.mock import patch
 
 import pytest
+from doit.cmd_base import ModuleTaskLoader
+from doit.doit_cmd import DoitMain
 
 from support.project import cavebake
 from support.small import TEXT
@@ -17,6 +24,18 @@ def doit(project, *arguments):
         shutil.copy(REPOSITORY / "dodo.py", project.root)
     command = [sys.executable, "-m", "doit", *arguments]
     return subprocess.run(command, cwd=project.root, capture_output=True, text=True, check=False)
+
+
+def doit_here(project, *arguments):
+    """In this process, which is quicker. Returns what it printed."""
+    dodo = project.root / "dodo.py"
+    if not dodo.exists():
+        shutil.copy(REPOSITORY / "dodo.py", dodo)
+    printed = io.StringIO()
+    with chdir(project.root), redirect_stdout(printed), patch("sys.argv", ["doit", *arguments]):
+        status = DoitMain(ModuleTaskLoader(runpy.run_path(dodo))).run([*arguments])
+    assert not status or arguments[0] == "info", printed.getvalue()  # 1 if the task is due
+    return printed.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -107,18 +126,16 @@ def test_plain_doit_agrees(built):
 
 
 def test_doits_own_commands(original, built):
-    assert "warp:r/p" in doit(built, "list", "--all").stdout
-    assert "up-to-date" in doit(built, "info", "light:b").stdout
-    assert (
-        "uniform changed"
-        in doit(built.edit("uniform = 1", "uniform = 2"), "info", "light:b").stdout
-    )
+    assert "warp:r/p" in doit_here(built, "list", "--all")
+    assert "up-to-date" in doit_here(built, "info", "light:b")
+    built.edit("uniform = 1", "uniform = 2")
+    assert "uniform changed" in doit_here(built, "info", "light:b")
     built.edit("uniform = 2", "uniform = 1")
-    assert doit(built, "forget", "light").returncode == 0
+    doit_here(built, "forget", "light")
     assert built.bake().ran == {"light:a", "light:b"}
     assert built.bake().ran == set()
     (built.build / "lights" / "mine.txt").write_text("mine")
-    assert doit(built, "clean").returncode == 0
+    doit_here(built, "clean")
     assert list(built.files()) == ["lights/mine.txt"]
     assert doit(built, "-n", "2", "light", "rig").returncode == 0
     assert built.files().items() - original.files().items() == {
@@ -127,14 +144,48 @@ def test_doits_own_commands(original, built):
     built.run("verify", "light", "rig")
 
 
+@pytest.mark.parametrize(
+    ("command", "tasks"),
+    [
+        ("forget light:b", {"light:b"}),
+        ("forget -s transfer:s", SCENE),
+        (
+            "forget --all",
+            {"contents", *SCENE, "light:a", "light:b", "warp:r/p", "warp:r/q", "rig:r"},
+        ),
+        ("info light:b", set()),
+    ],
+)
+def test_forget_makes_tasks_due_and_leaves_their_outputs(built, command, tasks):
+    before = built.artifacts()
+    doit_here(built, *command.split())
+    summary = json.loads(built.run("build", "bake", "--dry-run", "--json").out)
+    assert {task["name"] for task in summary["tasks"] if task["status"] == "due"} == tasks
+    assert built.artifacts() == before
+
+
+def test_a_damaged_database_of_doits_fails_nothing_and_rebuilds_nothing(built):
+    (built.build / ".doit.db.json").write_text('{"light:a": {')
+    assert doit_here(built, "light:a").splitlines() == ["-- contents", "-- light:a"]
+
+
+def test_a_closed_pipe_ends_a_build_quietly(built):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "cavebake", "build", "bake"]
+    done = subprocess.run(command, cwd=built.root, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
 def test_the_documented_task_of_a_users_own(built):
     page = (REPOSITORY / "docs" / "builds.md").read_text(encoding="utf-8")
     code = page.partition("```python")[2].partition("```")[0].replace("corner/wide", "r/p")
     (built.root / "dodo.py").write_text((REPOSITORY / "dodo.py").read_text() + code)
     built.edit("fov = 60", "fov = 70")
-    assert ".  rig:r" in doit(built, "coverage").stdout
+    assert ".  rig:r" in doit_here(built, "coverage")
     assert (built.root / "coverage.txt").read_text() == "100.0%\n"
-    assert "-- coverage" in doit(built, "coverage").stdout
+    assert "-- coverage" in doit_here(built, "coverage")
 
 
 def test_the_report_follows_an_edit(built, gl):

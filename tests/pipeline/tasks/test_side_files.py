@@ -69,7 +69,8 @@ def test_a_copy_of_the_project_follows_its_own_files(field, tmp_path):
 
 
 def test_a_model_is_read_once_for_an_edit_and_never_without(textured, monkeypatch):
-    read, names = obj.read, []
+    read = obj.read
+    names = []
     monkeypatch.setattr(obj, "read", lambda path: names.append(path.name) or read(path))
     textured.run("build", "mesh")
     (textured.root / "old.exr").write_text("mine")

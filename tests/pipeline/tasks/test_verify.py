@@ -13,7 +13,8 @@ def test_each_fault_is_named(original, built, options):
     shutil.copy(original.build / "lights" / "b.h5", built.build / "lights")
     flip_bit(built.build / "rigs" / "r" / "q.h5", 0.001)
     (built.build / "scenes" / "s" / "mesh.h5").unlink()
-    before, outcome = built.files(), cavebake(built.root, "verify", "--json", *options)
+    before = built.files()
+    outcome = cavebake(built.root, "verify", "--json", *options)
     assert {(fault["path"], fault["state"]) for fault in json.loads(outcome.out)["faults"]} == {
         ("build/lights/b.h5", "stale"),
         ("build/rigs/r/q.h5", "damaged"),
