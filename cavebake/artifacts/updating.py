@@ -14,7 +14,7 @@ Update = Callable[[Iterable[Path]], BuildFolder]
 
 
 @dataclass(frozen=True)
-class Supply:
+class BuildSource:
     """Where a command's artifacts come from."""
 
     root: Path
@@ -25,14 +25,15 @@ class Supply:
         return self.update(paths) if self.update else BuildFolder(self.root)
 
 
-def open_supply(build: Path | None) -> Supply:
-    """For a command's --build. Only the pipeline can build, so the front door lends that."""
-    if build is None and (project := find_project()):
+def open_build_source(build: Path | None) -> BuildSource:
+    """For a command's --build. Only the pipeline can build, so `cli.py` passes its updater in."""
+    project = find_project() if build is None else None
+    if project:
         try:
-            return Supply(project / "build", click.get_current_context().obj.updater(project))
+            return BuildSource(project / "build", click.get_current_context().obj.updater(project))
         except ModuleNotFoundError as error:
             warn(
                 f"Nothing can be built here without {error.name}, so the build is used as it is, "
                 "and may be out of date. Add `--build build` if that is meant."
             )
-    return Supply(find_folder(build).root)
+    return BuildSource(find_folder(build).root)

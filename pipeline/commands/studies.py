@@ -12,7 +12,7 @@ import numpy as np
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light, SceneEntry, Transfer
-from cavebake.artifacts.updating import Supply, open_supply
+from cavebake.artifacts.updating import BuildSource, open_build_source
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
 from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
 from cavebake.maths.camera import look_in_scene
@@ -132,10 +132,10 @@ def glare(**options: Any) -> None:
     study.report({study.scene.name: result}, result, "scene", glare_in_words)
 
 
-def _has_reflecting_glass(supply: Supply, scene: SceneEntry) -> bool:
-    if isinstance(supply.update, Updater):  # so that no scene is baked only to be passed over
-        return supply.update.plan.project.scene[scene.name].ior > 1
-    folder = supply.current()
+def _has_reflecting_glass(build_source: BuildSource, scene: SceneEntry) -> bool:
+    if isinstance(build_source.update, Updater):  # so that no scene is baked only to be passed over
+        return build_source.update.plan.project.scene[scene.name].ior > 1
+    folder = build_source.current()
     path = folder.transfer(scene.name)
     with store.opened(path, Transfer, folder.listed_digest(path)) as transfer:
         return transfer.window_ior > 1
@@ -161,19 +161,19 @@ class _Study:
     """The options that both commands take, checked against the build."""
 
     def __init__(
-        self, options: dict[str, Any], suits: Callable[[Supply, SceneEntry], bool], remedy: str
+        self, options: dict[str, Any], suits: Callable[[BuildSource, SceneEntry], bool], remedy: str
     ) -> None:
         from cavebake.pipeline.studies.cases import eyes_in
         from cavebake.pipeline.studies.view import load_scene
 
         _refuse_conflicts(options)
         self._options = options
-        supply = open_supply(options["build"])
-        folder = supply.current()
+        build_source = open_build_source(options["build"])
+        folder = build_source.current()
         contents = folder.read(folder.contents, Contents)
         check_name("scene", options["scene"], [s.name for s in contents.scenes], IN_THIS_BUILD)
         named = (scene for scene in contents.scenes if options["scene"] in (None, scene.name))
-        scene = next((scene for scene in named if suits(supply, scene)), None)
+        scene = next((scene for scene in named if suits(build_source, scene)), None)
         if not scene:
             raise UserError(remedy)
         self.scene = scene
@@ -182,10 +182,12 @@ class _Study:
         self.eyes: list[Any] = eyes_in(*box) if box else [options["eye"] or scene.eye]
         if not self.eyes[0]:
             raise UserError(f"The scene '{scene.name}' has no `eye`. Add one, or --eye.")
-        self._light = None if _is_sweep(options) else _light(supply, contents, options["light"])
+        self._light = (
+            None if _is_sweep(options) else _light(build_source, contents, options["light"])
+        )
 
         panels = [folder.panel(scene.name, name) for name in scene.panels]
-        self.folder = supply.current([folder.transfer(scene.name), *panels])
+        self.folder = build_source.current([folder.transfer(scene.name), *panels])
         self.baked, self.panels = load_scene(self.folder, scene)
         groups = self.baked.transfer.lamps.names
         check_dimmers(options["lamp"], groups)
@@ -232,7 +234,7 @@ class _Study:
             sys.exit(BEYOND_LIMITS)
 
 
-def _light(supply: Supply, contents: Contents, name: str | None) -> Light:
+def _light(build_source: BuildSource, contents: Contents, name: str | None) -> Light:
     if not (name or contents.lights):
         raise UserError(
             "The project has no light to judge it in. Add a [light.NAME] table, with uniform = 0 "
@@ -240,8 +242,8 @@ def _light(supply: Supply, contents: Contents, name: str | None) -> Light:
         )
     name = name or contents.lights[0]
     check_name("light", name, contents.lights, IN_THIS_BUILD)
-    path = BuildFolder(supply.root).light(name)
-    light = supply.current([path]).read(path, Light)
+    path = BuildFolder(build_source.root).light(name)
+    light = build_source.current([path]).read(path, Light)
     light.missing_unit.refuse("a study's figures are in cd/m2")
     return light
 

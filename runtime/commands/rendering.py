@@ -10,7 +10,7 @@ from typing import Any
 import click
 from click import FloatRange, option
 
-from cavebake.artifacts.updating import open_supply
+from cavebake.artifacts.updating import open_build_source
 from cavebake.errors import UserError
 from cavebake.images.writing import write_image
 from cavebake.io.extras import require_extra
@@ -79,8 +79,8 @@ def render(light_file: Path | None, **options: Any) -> None:
     tracker = options["tracker"] or "none"
     if options["stereo"] == "quad" or "://" in tracker:
         raise UserError("A quad buffer and a live tracker are for `cavebake view`. Leave them out.")
-    supply = open_supply(options["build"])
-    selection = starting.selection_from(options, supply)
+    build_source = open_build_source(options["build"])
+    selection = starting.selection_from(options, build_source)
     if light_file:
         selection = replace(selection, light=light_file.name, light_file=light_file, timeline=None)
     track = None if tracker == "none" else Recording(Path(tracker))
@@ -89,8 +89,8 @@ def render(light_file: Path | None, **options: Any) -> None:
     kinds |= dict.fromkeys(output.in_the_way(selection.displays), PICTURES[f".{output.extension}"])
     inputs = starting.input_files(selection, options)
     refuse_overwriting(kinds, inputs, selection.folder.root)
-    selection = starting.brought_up_to_date(selection, supply)
-    del supply  # with any model that its plan has read
+    selection = starting.brought_up_to_date(selection, build_source)
+    del build_source  # with any model that its plan has read
     open_offscreen()
     with explaining_gl_errors():
         _write(selection, options, track, output)

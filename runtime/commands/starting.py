@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cavebake.artifacts.updating import Supply
+from cavebake.artifacts.updating import BuildSource
 from cavebake.errors import UserError, diagnose_angle, warn
 from cavebake.io.options import check_seat
 from cavebake.maths.geometry import axes_of
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _RIG_OPTIONS = "projector", "lead", "follow", "tracker"  # which make the first rig the default
 
 
-def selection_from(options: Options, supply: Supply) -> Selection:
+def selection_from(options: Options, build_source: BuildSource) -> Selection:
     if options["image"] and options["pattern"]:
         raise UserError("--image and --pattern each fill the rig. Leave out one or the other.")
     if options["layout"] and not options["image"]:
@@ -36,7 +36,7 @@ def selection_from(options: Options, supply: Supply) -> Selection:
     names = {key: options[key] for key in ("scene", "light", "rig", "timeline")}
     pattern = "image" if options["image"] else options["pattern"]
     request = Request(**names, pattern=pattern, needs_rig=next(for_rig, None))
-    selection = select(supply.current().root, request)
+    selection = select(build_source.current().root, request)
     only = tuple(dict.fromkeys(options["projector"]))
     if options.get("lead") and not only:
         only = (None,)  # a preview
@@ -64,11 +64,13 @@ def selection_from(options: Options, supply: Supply) -> Selection:
     return selection
 
 
-def brought_up_to_date(selection: Selection, supply: Supply, has_keys: bool = False) -> Selection:
+def brought_up_to_date(
+    selection: Selection, build_source: BuildSource, has_keys: bool = False
+) -> Selection:
     """After every check of the options, since a bake may take long."""
-    if not supply.update:
+    if not build_source.update:
         return selection
-    return replace(selection, folder=supply.current(selection.artifacts(has_keys)).pinned())
+    return replace(selection, folder=build_source.current(selection.artifacts(has_keys)).pinned())
 
 
 def input_files(selection: Selection, options: Options) -> list[Path | None]:

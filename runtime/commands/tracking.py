@@ -10,7 +10,7 @@ from click import FloatRange, option
 
 from cavebake.artifacts.folder import find_folder, find_project
 from cavebake.artifacts.formats import RigEntry
-from cavebake.artifacts.updating import open_supply
+from cavebake.artifacts.updating import open_build_source
 from cavebake.errors import UserError
 from cavebake.io.options import build_option, number
 from cavebake.runtime.session.selection import Request, select
@@ -69,5 +69,5 @@ def _rig(build: Path | None, name: str | None) -> RigEntry | None:
             find_folder(None)
         except UserError:  # a tracker can be tried anywhere
             return None
-    selection = select(open_supply(build).current().root, Request(rig=name))
+    selection = select(open_build_source(build).current().root, Request(rig=name))
     return selection.rig or next(iter(selection.contents.rigs), None)

@@ -11,7 +11,7 @@ from typing import Any
 import click
 from click import FloatRange, option
 
-from cavebake.artifacts.updating import open_supply
+from cavebake.artifacts.updating import open_build_source
 from cavebake.errors import UserError
 from cavebake.io.addresses import LOOPBACK
 from cavebake.io.options import FOLDER, levels_option, number, size
@@ -59,13 +59,15 @@ def view(
             return show_gray_codes(context, gray_codes, options["monitor"], interval, levels)
     if options["lead"] and options["follow"]:
         raise UserError("A node either leads or follows. Leave out one or the other.")
-    supply = open_supply(options["build"])
-    selection = replace(starting.selection_from(options, supply), is_live=True)
+    build_source = open_build_source(options["build"])
+    selection = replace(starting.selection_from(options, build_source), is_live=True)
     key_files = options["keys"].glob("*.key*") if options["keys"] else []
     inputs = [*starting.input_files(selection, options), *key_files]
     refuse_overwriting({options["log"]: _LOG}, inputs, selection.folder.root)
-    selection = starting.brought_up_to_date(selection, supply, has_keys=not options["offscreen"])
-    del supply  # with any model that its plan has read
+    selection = starting.brought_up_to_date(
+        selection, build_source, has_keys=not options["offscreen"]
+    )
+    del build_source  # with any model that its plan has read
     with ExitStack() as stack:
         _run(selection, options, stack)
 

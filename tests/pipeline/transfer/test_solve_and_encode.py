@@ -144,7 +144,7 @@ def test_a_patch_that_the_uniform_sky_has_not_reached_yet_amplifies_nothing():
     uniform.bounced[is_black] = 0
     bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, 16, 0 * albedo)
+    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, 16)
     found = relit(vectors, lighting_of(lambda d: (1 + d[..., 0]) / 2))[~is_hidden & ~is_black]
     whole = (uniform.direct + uniform.bounced)[~is_hidden & ~is_black]
     assert (0.25 * whole < found).all() and (found < whole).all()  # this sky lies between 0 and 1
@@ -193,7 +193,7 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
     taken = ALONE[source]
     vectors = make_vectors(
-        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), BANDS, 4, 0 * albedo
+        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), BANDS, 4
     )
     found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
     every = make_vectors(
@@ -204,7 +204,6 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
         Filters(taken, taken, 0 * taken),
         BANDS,
         48,
-        0 * albedo,
     )
     true = relit(every, lighting_of(lambda d: 1 + d[..., 0]))
     assert abs(found / true - 1).mean() < 0.01
