@@ -1,1 +1,1 @@
-"""The example project, which `cavebake init` copies. `python -m cavebake.assets.make` regenerates it."""
+"""The example that `cavebake init` copies. `python -m cavebake.assets.make` regenerates it."""

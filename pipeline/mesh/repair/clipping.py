@@ -23,7 +23,7 @@ class Remainders(NamedTuple):
     given_up: Array  # the triangles that would fall into too many parts
 
 
-class _Polygons(NamedTuple):
+class _PolygonPool(NamedTuple):
     corners: Array  # (P, _MOST_CORNERS, 3)
     sizes: Array  # (P,)
 
@@ -38,7 +38,7 @@ def subtract_covers(triangles: Array, covered: Array, covers: Array, snap: float
     # (pairs, 3, 3): how far inside each edge of the cover each covered corner lies.
     depths = dots(inward[:, :, None], triangles[covered][:, None] - cutters[:, :, None])
 
-    polygons = _Polygons(
+    polygons = _PolygonPool(
         corners=np.empty((_SCRATCH + 3, _MOST_CORNERS, 3)),
         sizes=np.empty(_SCRATCH + 3, np.int64),
     )
@@ -57,7 +57,7 @@ def subtract_covers(triangles: Array, covered: Array, covers: Array, snap: float
 
 
 @compiled
-def _subtract(depths: Array, snap: float, polygons: _Polygons, left: Array) -> int:
+def _subtract(depths: Array, snap: float, polygons: _PolygonPool, left: Array) -> int:
     """Of one triangle. Returns the number of triangles written to `left`, or _TOO_MANY."""
     sizes = polygons.sizes
     for corner in range(3):
@@ -84,7 +84,7 @@ def _subtract(depths: Array, snap: float, polygons: _Polygons, left: Array) -> i
 
 
 @inlined
-def _clip(polygons: _Polygons, source: int, target: int, depths: Vec, snap: float) -> None:
+def _clip(polygons: _PolygonPool, source: int, target: int, depths: Vec, snap: float) -> None:
     """Keeps the part of positive depth; nothing if no corner is further in than `snap`.
     `depths` are those at the whole triangle's corners."""
     size = polygons.sizes[source]
@@ -109,7 +109,7 @@ def _clip(polygons: _Polygons, source: int, target: int, depths: Vec, snap: floa
 
 
 @inlined
-def _copy(polygons: _Polygons, source: int, target: int) -> None:
+def _copy(polygons: _PolygonPool, source: int, target: int) -> None:
     polygons.sizes[target] = polygons.sizes[source]
     for corner in range(polygons.sizes[source]):
         for axis in range(3):
@@ -117,7 +117,7 @@ def _copy(polygons: _Polygons, source: int, target: int) -> None:
 
 
 @inlined
-def _triangulate(polygons: _Polygons, count: int, triangles: Array) -> int:
+def _triangulate(polygons: _PolygonPool, count: int, triangles: Array) -> int:
     """The first `count` polygons as fans. Returns the number of triangles."""
     written = 0
     for polygon in range(count):

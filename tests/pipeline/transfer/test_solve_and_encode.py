@@ -192,18 +192,10 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     source = np.arange(VECTORS)
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
     taken = ALONE[source]
-    vectors = make_vectors(
-        layout, traced, uniform, bounce, Filters(taken, taken, 0 * taken), BANDS, 4
-    )
-    found = relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
-    every = make_vectors(
-        layout,
-        traced,
-        uniform,
-        bounce,
-        Filters(taken, taken, 0 * taken),
-        BANDS,
-        48,
-    )
-    true = relit(every, lighting_of(lambda d: 1 + d[..., 0]))
-    assert abs(found / true - 1).mean() < 0.01
+    filters = Filters(taken, taken, 0 * taken)
+
+    def relit_with(components):
+        vectors = make_vectors(layout, traced, uniform, bounce, filters, BANDS, components)
+        return relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
+
+    assert abs(relit_with(4) / relit_with(48) - 1).mean() < 0.01
