@@ -35,7 +35,14 @@ def test_from_patterns_to_export(tmp_path, gl):
 
 @pytest.mark.parametrize(
     ("rig", "count"),
-    [("corner", 1), ("cave", 5), ("starcave", 30), ("dome", 2), ("wall", 2), ("monitors", 6)],
+    [
+        ("corner", 1),
+        ("cave", 5),
+        pytest.param("starcave", 30, marks=pytest.mark.slow),
+        ("dome", 2),
+        ("wall", 2),
+        ("monitors", 6),
+    ],
 )
 def test_every_example_rig_lights_its_surface(tmp_path, rig, count):
     assert cavebake(tmp_path, "init", ".", "--rig", rig).status == 0

@@ -45,28 +45,32 @@ def test_real_interiors(name, windows, low, high, look):
     assert tuple(keys["look"][::2]) == look
 
 
-def test_a_room_in_millimetres_with_z_up(tmp_path, gl):
+@pytest.fixture
+def proposed(tmp_path):
+    """The project that `init` writes around a room in millimetres, with Z up."""
     room = box((5000, 4000, 2500))
     pane = room[..., 0].min(axis=1) > 0
     tumbler = box((80, 80, 120), (0, 0, -1190))
-    mesh = write_obj(
-        tmp_path / "my room.obj", Wall=room[~pane], Glazing=room[pane], WineGlass=tumbler
-    )
-    assert cavebake(tmp_path, "init", "new", "--mesh", mesh.name).status == 0
-    project = Project(tmp_path / "new")
-    keys = tomllib.loads(project.file.read_text())["scene"]["my-room"]
-    assert (keys["units"], keys["up"], keys["windows"], keys["look"][0]) == (
-        "mm",
-        "z",
-        ["Glazing"],
-        1,
-    )
-    assert not project.edit('# quality = "quick"', 'quality = "draft"').bake().err
-    assert project.view().min() > 50
+    write_obj(tmp_path / "my room.obj", Wall=room[~pane], Glazing=room[pane], WineGlass=tumbler)
+    assert cavebake(tmp_path, "init", "new", "--mesh", "my room.obj").status == 0
+    return Project(tmp_path / "new")
 
-    before = project.file.read_bytes()
-    assert "left alone" in project.refuses("init", ".", "--mesh", mesh)
-    assert project.file.read_bytes() == before
+
+def test_a_room_in_millimetres_with_z_up(proposed, tmp_path):
+    keys = tomllib.loads(proposed.file.read_text())["scene"]["my-room"]
+    assert (keys["units"], keys["up"]) == ("mm", "z")
+    assert keys["windows"] == ["Glazing"]
+    assert keys["look"][0] == 1
+
+    before = proposed.file.read_bytes()
+    assert "left alone" in proposed.refuses("init", ".", "--mesh", tmp_path / "my room.obj")
+    assert proposed.file.read_bytes() == before
+
+
+@pytest.mark.slow
+def test_the_proposed_project_is_lit_without_a_warning(proposed, gl):
+    assert not proposed.edit("# quality", "quality").bake().err
+    assert proposed.view().min() > 50
 
 
 def test_a_solid_part_gets_no_eye(tmp_path):

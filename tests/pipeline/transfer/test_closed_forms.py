@@ -61,6 +61,7 @@ def test_inside_a_sphere_with_a_window_and_a_slit(project, masked, transmittance
     assert abs(ratio - 1).mean() < 0.03
 
 
+@pytest.mark.slow
 def test_the_mask_leaves_the_outside_lit_in_the_open(project):
     wall, window, _, _ = glazed_sphere()
     keys = 'look = [0, 0.5, -1]\nwindows = ["Glass"]\nalbedo = 0.5\nwindow_mask = true'

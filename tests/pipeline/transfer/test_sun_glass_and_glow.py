@@ -41,7 +41,8 @@ def test_a_sharp_shadow_and_the_cosine_law(project):
         np.testing.assert_allclose(picture[outside > 0.03], 1, rtol=0.003)
 
 
-@pytest.mark.parametrize("masked", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("masked", [True, False])
 def test_sun_through_tinted_glass_and_through_a_hole(project, masked):
     room = box((4, 1, 4), (0, 0.5, 0))
     roof = [
@@ -57,6 +58,7 @@ def test_sun_through_tinted_glass_and_through_a_hole(project, masked):
     assert picture[abs(x) < 0.16].max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_suns_bounce_fills_a_sphere_evenly(project):
     # The flux that enters, E A, leaves a^2 E A / (pi S (1 - a f)) wherever the sun does not fall.
     whole = sphere()
@@ -87,6 +89,7 @@ def test_a_small_window_is_aimed_at(project):
     assert abs(project.view() / (a * w / (1 - a * (1 - w))) - 1).mean() < 0.03
 
 
+@pytest.mark.slow
 def test_a_glowing_sphere_and_a_coloured_bounce(project):
     # Inside a closed sphere, with the fraction f emitting E, a wall sends out a f E / (1 - mean a).
     whole = sphere()
