@@ -38,7 +38,7 @@ EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
 # Stands in for the optics that photographs or an imported file supply.
 _NO_WIDTH = {"fov": 60}
 _NO_POSE = {"position": [0, 0, 0], "look": [0, 0, -1]}
-_MOST_INSETS = 4  # as in runtime/shaders/partition.glsl
+_MOST_INSETS = 4  # as in cavebake/maths/partition.py
 _NOT_SUPPLIED = {"size", "lens", "image_circle"}
 
 Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]

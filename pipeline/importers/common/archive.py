@@ -41,7 +41,8 @@ class Archive:
         return None
 
     def read(self, written: str) -> bytes:
-        if (name := self.find(written)) is None:
+        name = self.find(written)
+        if name is None:
             raise MalformedError(f"the archive lacks {written}")
         member = self._members[name]
         if member.flag_bits & 1:

@@ -43,7 +43,8 @@ class SourceMaterial(Finish):
         varied: dict[str, Texture] = {}
         factors: dict[str, Any] = {}
         for slot in SLOTS:
-            if (texture := textures.get(slot)) is None:
+            texture = textures.get(slot)
+            if texture is None:
                 continue
             pixels = texture.pixels
             if pixels.shape[2] == 1 and pixels.min() == pixels.max():

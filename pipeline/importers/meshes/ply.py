@@ -116,7 +116,8 @@ def _polygons(cloud: Piece, lists: Column, polygons: Columns) -> tuple[Piece, Ar
 
 
 def _strips(columns: Columns) -> Array:
-    if not (lists := _indices(columns)):
+    lists = _indices(columns)
+    if not lists:
         return np.empty((0, 3), np.int64)
     triangles = strip(np.insert(lists.values.astype(np.int64), np.cumsum(lists.sizes), -1))
     return triangles[(triangles != -1).all(axis=1)]
@@ -135,7 +136,8 @@ def _table(columns: Columns, *spellings: str) -> Array | None:
 
 def _colours(columns: Columns) -> Array | None:
     for spelling in ("red green blue", "diffuse_red diffuse_green diffuse_blue", "r g b"):
-        if (values := _table(columns, spelling)) is not None:
+        values = _table(columns, spelling)
+        if values is not None:
             highest = values.max(initial=0)
             is_whole = columns[spelling.split()[0]].kind.kind != "f"
             if highest > 255:

@@ -232,5 +232,6 @@ def test_the_ifc_house_has_windows_and_no_spaces():
     assert not any({"IfcSpace", "IfcOpeningElement"} & {*piece.names} for piece in model.pieces)
     assert {p.names[0] for p in model.pieces if "IfcRoof" in p.names} == {"Dach-1", "Dach-2"}
     assert model.north == pytest.approx([0, 1, 0])
+    assert not model.omissions
     interior = findings_of(model).interior
     assert interior.windows == model.windows

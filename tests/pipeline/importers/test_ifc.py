@@ -293,10 +293,23 @@ def test_a_shape_that_fails_is_named(tmp_path, identifier):
     assert "'Ramp'" in omission
 
 
+def test_a_product_that_loses_one_of_its_items_is_named(tmp_path):
+    ifc = Ifc(tmp_path)
+    ifc.sheet("Slab", "Floor")
+    body = ifc.body(ifc.polygons(SQUARE, "(1,2,3,4)"), ifc.add("ExtrudedAreaSolid", "$,$,$,1."))
+    mapped = ifc.body(ifc.mapped(body, (0, 0, 1)), kind="'Body','MappedRepresentation'")
+    ifc.product("Furniture", "Desk", mapped)
+    model = read_model(ifc.write())
+    assert [piece.names[0] for piece in model.pieces] == ["Floor", "Desk"]
+    (omission,) = model.omissions
+    assert "pieces within 'Desk' of" in omission
+
+
 def test_names_keep_letters_that_are_not_escaped(tmp_path):
     ifc = Ifc(tmp_path)
     for name in ("K\u00fcche", "\u53f0\u6240 \U00020bb7", "T\\X2\\00FC\\X0\\r"):
         ifc.sheet("Slab", name)
+    ifc.lines[0] += " /* the architect's */"
     names = [piece.names[0] for piece in read_model(ifc.write()).pieces]
     assert names == ["K\u00fcche", "\u53f0\u6240 \U00020bb7", "T\u00fcr"]
 

@@ -83,7 +83,8 @@ class Effect:
     def _texture(
         self, key: str, pixels: Callable[[TextureImage], Array], *, linear: bool = True
     ) -> Texture | None:
-        if (reference := self._element.find(f".//{key}/texture")) is None:
+        reference = self._element.find(f".//{key}/texture")
+        if reference is None:
             return None
         # The name leads through a sampler and a surface to an image, or skips either.
         name = reference.get("texture", "")
@@ -91,7 +92,8 @@ class Effect:
         wrap_v = "repeat"
         parameters = {each.get("sid"): each for each in self._element.iter("newparam")}
         nearest = False
-        if (sampler := parameters.get(name)) is not None:
+        if name in parameters:
+            sampler = parameters[name]
             nearest = sampler.findtext("*/magfilter", "").strip() == "NEAREST"
             wrap_u, wrap_v = (
                 _WRAPS.get(sampler.findtext(f"*/wrap_{axis}", "WRAP").strip(), "clamp")
@@ -102,8 +104,8 @@ class Effect:
                 name = sampler.findtext("*/source", "").strip()
             else:
                 name = direct.attrib["url"]
-        if (surface := parameters.get(name)) is not None:
-            name = surface.findtext("*/init_from", "").strip()
+        if name in parameters:
+            name = parameters[name].findtext("*/init_from", "").strip()
         image = self._images(name)
         if image is None:
             return None

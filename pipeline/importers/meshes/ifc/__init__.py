@@ -14,6 +14,8 @@ from cavebake.pipeline.importers.common.model import Model
 from cavebake.threads import jobs
 
 _TESSELLATION = 1e-3  # metres
+_STRING_OR_COMMENT = re.compile(r"'[^']*'|/\*.*?\*/", re.DOTALL)  # a comment may hold a lone quote
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
 def read(path: Path, tessellation: float | None) -> Model:
@@ -23,7 +25,7 @@ def read(path: Path, tessellation: float | None) -> Model:
         raise MalformedError("it is cut off before END-ISO-10303-21")
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "in.ifc")
-        source.write_text(_escaped(text), encoding="ascii")
+        source.write_text(_escaped(text), encoding="utf-8")
         return isolated(_read, source, path, tessellation or _TESSELLATION, jobs(), keep=False)
 
 
@@ -38,14 +40,16 @@ def _unzipped(path: Path) -> bytes:
 
 
 def _escaped(text: str) -> str:
-    """In ASCII, by ISO 10303-21's escapes. Some exporters write other letters as they are, and
-    IfcOpenShell drops those from a name."""
+    """With its strings in ASCII, by ISO 10303-21's escapes. Some exporters write other letters as
+    they are, and IfcOpenShell drops those from a name."""
+    if text.isascii():
+        return text
+    return _STRING_OR_COMMENT.sub(lambda token: _NOT_ASCII.sub(_escape, token[0]), text)
 
-    def escape(letter: re.Match[str]) -> str:
-        code = ord(letter[0])
-        return f"\\X2\\{code:04X}\\X0\\" if code <= 0xFFFF else f"\\X4\\{code:08X}\\X0\\"
 
-    return text if text.isascii() else re.sub(r"[^\0-\x7f]", escape, text)
+def _escape(letter: re.Match[str]) -> str:
+    code = ord(letter[0])
+    return f"\\X2\\{code:04X}\\X0\\" if code <= 0xFFFF else f"\\X4\\{code:08X}\\X0\\"
 
 
 def _read(source: Path, path: Path, tessellation: float, threads: int) -> Model:

@@ -38,6 +38,13 @@ _NOT_DRAWN = (
     "IfcStructuralItem",
     "IfcStructuralActivity",
 )
+_WITHIN_A_SHAPE = (
+    "IfcProfileDef",
+    "IfcRepresentationItem",
+    "IfcRepresentation",
+    "IfcRepresentationMap",
+    "IfcProductRepresentation",
+)
 # In the identifier or the type of a representation that does not show the product's surface.
 _NO_SURFACE = re.compile(
     r"(?i)annotation|axis|box|clearance|cog|footprint|lighting|profile"
@@ -57,19 +64,26 @@ def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Mod
     model.north = north_of(file, path, model.notes)
 
     products = _drawn_products(file)
+    ifcopenshell.get_log()  # which empties it
     tessellated = _tessellated(file, products, Shapes(file, metres), tessellation, threads)
+    with_failed_items = _with_failed_items(file, ifcopenshell.get_log())
     failed = []
+    incomplete = []
     for product in products:
         if pieces := tessellated.get(product.id()):
             model.pieces += _named(product, pieces)
-        elif product.id() not in tessellated:
+        if product.id() not in tessellated:
             failed.append(product.Name or product.is_a())
+        elif product.id() in with_failed_items:
+            incomplete.append(product.Name or product.is_a())
     names = {name for piece in model.pieces for name in piece.names}
     model.windows = [name for name in map(_glazing, _GLAZED) if name in names]
 
+    cause = "IfcOpenShell could not make their shapes."
     if failed:
-        what = f"parts {some_of(failed, 5)}"
-        model.omissions.append(omission(path, what, "IfcOpenShell could not make their shapes."))
+        model.omissions.append(omission(path, f"parts {some_of(failed, 5)}", cause))
+    if incomplete:
+        model.omissions.append(omission(path, f"pieces within {some_of(incomplete, 5)}", cause))
     if file.by_type("IfcLightSource"):
         model.notes.append(lamps_left_out(path))
     if file.by_type("IfcSurfaceTexture"):
@@ -122,6 +136,19 @@ def _tessellated(
     for number, _, pieces in found:
         by_product.setdefault(number, []).extend(pieces)
     return by_product
+
+
+def _with_failed_items(file: Any, log: str) -> set[int]:
+    """The numbers of the products that use an item which IfcOpenShell skipped. Only its log tells
+    of those."""
+    seen = {int(number) for number in re.findall(r"Failed to convert:\s*#(\d+)", log)}
+    queue = [file.by_id(number) for number in seen]
+    for entity in queue:
+        if any(map(entity.is_a, _WITHIN_A_SHAPE)):
+            users = [user for user in file.get_inverse(entity) if user.id() not in seen]
+            seen.update(user.id() for user in users)
+            queue += users
+    return {entity.id() for entity in queue if entity.is_a("IfcProduct")}
 
 
 def _named(product: Any, pieces: list[Piece]) -> Iterator[Piece]:

@@ -8,15 +8,9 @@ from support.usd import BINDS, material, moved, square, write_stage
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 
-FIELD = [
-    "lamp-scale",
-    "ies",
-    "instance-colour",
-    "texture-bias",
-    "normal-sign",
-    "colour-space",
-    "udim",
-]
+# Each is a whole bake. The files beside this one test the same features without one.
+BAKED_IN_FULL = "lamp-scale", "ies", "instance-colour", "texture-bias", "normal-sign", "udim"
+FIELD = ["colour-space", *(pytest.param(name, marks=pytest.mark.slow) for name in BAKED_IN_FULL)]
 
 
 @pytest.mark.parametrize("name", FIELD)
@@ -52,6 +46,7 @@ def test_a_nearly_clear_pane_reflects_as_glass_does(gl, project):
     np.testing.assert_allclose(traced, true, rtol=0.03, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_large_lamp_lights_the_floor_by_its_form_factor(gl, field):
     project = field("usd-lamp-scale")
     stage = project.assets / "m.usda"
