@@ -160,7 +160,7 @@ def test_a_stage_is_composed(staged, in_this_process):
         assert [p.material.roughness for p in pieces if "Cushion" in p.names] == [roughness] * 2
 
 
-def test_layers_and_textures_are_dependencies(staged):
+def test_layers_and_textures_are_dependencies(staged, in_this_process):
     assert "mesh:car" in staged.run("build", "mesh").ran
     assert not staged.run("build", "mesh").ran
     write_png(staged.assets / "cloth.png", (0, 0, 255))
@@ -207,7 +207,11 @@ def test_a_missing_library_is_named(monkeypatch, path, package):
         read_model(path)
 
 
-def test_ifc_is_known_by_its_content(field):
+def test_an_ifc_file_is_read_in_a_child():
+    assert read_model(FIXTURES / "field/ifc-colour-map/assets/m.ifc").pieces[0].colours.any()
+
+
+def test_ifc_is_known_by_its_content(field, in_this_process):
     project = field("ifc-advice")
     assert "house.ifc holds no triangles" in project.refuses("build", "mesh")
     text = (project.assets / "house.ifc").read_text()

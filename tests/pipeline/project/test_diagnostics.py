@@ -34,8 +34,13 @@ def room(project):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ("", ["has no `windows`"]),
-        ('windows = "pane"\nwindow_transmittance = 0', ["window_transmittance is 0"]),
+        # These two take 11 million rays, whatever the room's size.
+        pytest.param("", ["has no `windows`"], marks=pytest.mark.slow),
+        pytest.param(
+            'windows = "pane"\nwindow_transmittance = 0',
+            ["window_transmittance is 0"],
+            marks=pytest.mark.slow,
+        ),
         ('windows = "pane"\nalbedo = 0', ["every surface is black"]),
     ],
 )
@@ -46,6 +51,7 @@ def test_a_black_view_gets_its_cause(room, gl, keys, words):
     assert "wholly black" in said and words[0] in said
 
 
+@pytest.mark.slow
 def test_a_sound_room_and_one_that_only_glows_get_no_warning(room):
     sound = ROOM.replace("bands = 2", 'eye = [0, 1, 0]\nwindows = "pane"')
     assert not room.write(sound).bake().err
@@ -116,9 +122,13 @@ def test_slips_in_a_rig_in_a_new_build_and_after_an_edit(project, rig, old, new,
     assert words in project.edit(old, new).bake().err
 
 
-def test_rear_projection_and_the_example_rigs_are_sound(project):
+def test_rear_projection_is_sound(project):
     rear = WALL.replace("[0, 1.5, 0], look = [0, 0, -1]", "[0, 1.5, -6], look = [0, 0, 1]")
     assert not project.write(rear).bake().err
+
+
+@pytest.mark.slow
+def test_the_example_rigs_are_sound(project):
     for name in ("cave", "starcave", "dome"):
         text = re.sub(
             r"size = \[(\d+), (\d+)\]",
