@@ -6,6 +6,7 @@ With `fixture` it writes the photographs that a test keeps.
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from benchmarks.harness import in_child
 from benchmarks.sites import SITES, TrueSite, spoil_cameras
-from cavebake.artifacts.formats import Calibration
+from cavebake.artifacts.formats import Calibration, FittedProjector
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.rig.calibration.calibrate import calibrate_rig, read_evidence
 from cavebake.pipeline.rig.calibration.decoding.shots import read_shots
@@ -45,16 +46,23 @@ def _run(
 
 def flat(scratch: Path) -> None:
     for name in ("flat-wall", "cave"):
-        _simulated(site := SITES[name], scratch / name)
+        site = SITES[name]
+        _simulated(site, scratch / name)
         _run(name, site, scratch / name, site.pair_keys)
 
 
 def cameras(scratch: Path) -> None:
     for name in ("cylinder", "corner"):
-        _simulated(site := SITES[name], folder := scratch / name)
-        rig, shapes, errors, scores = site.photographed_rig(folder, site.pair_keys), [], [], []
+        site = SITES[name]
+        folder = scratch / name
+        _simulated(site, folder)
+        rig = site.photographed_rig(folder, site.pair_keys)
+        shapes = []
+        errors = []
+        scores = []
         assert rig.calibration
-        shots, off = read_shots(rig.calibration, rig.projector, True), folder / "off.yml"
+        shots = read_shots(rig.calibration, rig.projector, True)
+        off = folder / "off.yml"
         for seed in range(_SEEDS):
             spoil_cameras(rig.calibration.cameras[0], off, seed)
             keys = rig.calibration.model_copy(update={"cameras": [off]})
@@ -62,9 +70,11 @@ def cameras(scratch: Path) -> None:
             shapes.append(found.surface)
             errors.append(site.registration(folder, rig, found)[0])
             scores += [site.standard_scores(fitted) for fitted in found.projectors]
+        within = np.mean(np.array(scores) < 3)
+        rms_score = np.sqrt(np.mean(np.square(scores)))
         print(
-            f"{name}: { ({shape: shapes.count(shape) for shape in shapes}) }; {min(errors):.2f} to {max(errors):.2f} px RMS; "
-            f"{np.mean(np.array(scores) < 3):.1%} within three standard errors, whose RMS is {np.sqrt(np.mean(np.square(scores))):.2f}",
+            f"{name}: {dict(Counter(shapes))}; {min(errors):.2f} to {max(errors):.2f} px RMS; "
+            f"{within:.1%} within three standard errors, whose RMS is {rms_score:.2f}",
             flush=True,
         )
 
@@ -72,7 +82,8 @@ def cameras(scratch: Path) -> None:
 def _developed(name: str, folder: Path, window: tuple[slice, slice] = np.s_[0:, 0:]) -> None:
     from benchmarks.photographs import develop, traced, write_cameras
 
-    if not (path := _TRACED / f"{name}.npz").is_file():
+    path = _TRACED / f"{name}.npz"
+    if not path.is_file():
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(path, allow_pickle=False, **traced(SITES[name], folder / "truth"))
     lights: dict[str, Array] = np.load(path)
@@ -83,31 +94,27 @@ def _developed(name: str, folder: Path, window: tuple[slice, slice] = np.s_[0:, 
     write_cameras(folder / "assets/place0/cameras.yml", SITES[name], window)
 
 
+def _light_of(fitted: FittedProjector) -> list[float]:
+    """In the order of `LIGHTS`."""
+    return [fitted.figures["light"][key] for key in ("brightness", "vignetting", "gamma")]
+
+
 def mitsuba(scratch: Path) -> None:
     from benchmarks.photographs import LIGHTS, marks_of
 
     for name in ("corner", "dome"):
-        _developed(name, folder := scratch / name)
-        site, found = SITES[name], []
+        folder = scratch / name
+        _developed(name, folder)
+        site = SITES[name]
+        found = []
         found.append(_run(f"{name}, a pair", site, folder, site.pair_keys))
         spoil_cameras(folder / "assets/place0/cameras.yml", folder / "assets/off.yml", 0)
-        found.append(
-            _run(
-                f"{name}, a pair that is off", site, folder, site.pair_keys | {"cameras": "off.yml"}
-            )
-        )
+        spoilt = site.pair_keys | {"cameras": "off.yml"}
+        found.append(_run(f"{name}, a pair that is off", site, folder, spoilt))
         for seed in range(3):
             keys = {"photographs": "phone", "marks": marks_of(site, folder / "truth", seed)}
             found.append(_run(f"{name}, a phone", site, folder, keys, surface=site.surface))
-        lights = np.array(
-            [
-                [
-                    [p.figures["light"][k] for k in ("brightness", "vignetting", "gamma")]
-                    for p in f.projectors
-                ]
-                for f in found
-            ]
-        )
+        lights = np.array([[_light_of(fitted) for fitted in one.projectors] for one in found])
         truth = np.array([*LIGHTS.values()])
         ratio = lights[:, 1, 0] / lights[:, 0, 0] / (truth[1, 0] / truth[0, 0])
         corner, gamma = abs(lights - truth)[..., 1:].max(axis=(0, 1))

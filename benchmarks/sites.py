@@ -13,7 +13,7 @@ from cavebake.maths.geometry import Array, lengths, unit, world_from_camera
 from cavebake.pipeline.importers.warps.mpcdi_index import mpcdi_keys
 from cavebake.pipeline.project.load import load_project
 from cavebake.pipeline.project.rig_schema import Rig
-from cavebake.pipeline.rig.calibration.surface.shapes import Caster
+from cavebake.pipeline.rig.calibration.surface.shapes import RayCaster
 from cavebake.pipeline.rig.maps.bake import bake_warp
 from cavebake.pipeline.rig.optics.screen import surface_triangles
 from cavebake.pipeline.rig.optics.site import Site
@@ -86,10 +86,8 @@ class TrueSite:
 
     def pixels_of(self, name: str, points: Array) -> Array:
         """By OpenCV."""
-        truth, terms = (
-            self.truth_of(name),
-            np.array(self.projector[name].get("distortion", [0.0] * 4)),
-        )
+        truth = self.truth_of(name)
+        terms = np.array(self.projector[name].get("distortion", [0.0] * 4))
         local = (points - truth["position"]) @ self.axes_of(name).T
         places = cv2.projectPoints(local, np.zeros(3), np.zeros(3), np.eye(3), terms)[0][:, 0]
         return truth["principal_point"] + truth["focal"] * places
@@ -98,8 +96,11 @@ class TrueSite:
         """The worst projector's RMS in pixels, between where the head should see each pixel and
         which pixel really lights that place; and the least share of a picture that is used."""
         truth = self.rig(folder / "geometry")
-        real, caster = Site.built(truth, Path()), Caster(surface_triangles(truth, []))
-        site, errors, shares = Site.found(rig, found), [], []
+        real = Site.built(truth, Path())
+        caster = RayCaster(surface_triangles(truth, []))
+        site = Site.found(rig, found)
+        errors = []
+        shares = []
         for name in self.projector:
             warp, whole = (
                 bake_warp(s.screen, s.rig.projector[name], name).warp for s in (site, real)
@@ -114,27 +115,26 @@ class TrueSite:
 
     def standard_scores(self, fitted: FittedProjector) -> Array:
         """How many stated standard errors each of its nine values is off."""
-        figures, doubts = fitted.figures, fitted.figures["uncertainty"]
-        scores = [
-            (np.array(figures[k]) - v) / doubts[k] for k, v in self.truth_of(fitted.name).items()
-        ]
+        figures = fitted.figures
+        errors = figures["uncertainty"]
+        truth = self.truth_of(fitted.name)
+        scores = [(np.array(figures[key]) - truth[key]) / errors[key] for key in truth]
         flips = [-1 if figures.get("mirrored") else 1, -1, -1]
-        turn = self.axes_of(fitted.name) @ (
-            world_from_camera(figures["look"], figures["up"]) * flips
-        )
-        return abs(
-            np.concatenate([*scores, np.degrees(cv2.Rodrigues(turn)[0][:, 0]) / doubts["degrees"]])
-        )
+        rig_from_lens = world_from_camera(figures["look"], figures["up"]) * flips
+        rotation = cv2.Rodrigues(self.axes_of(fitted.name) @ rig_from_lens)[0][:, 0]
+        return abs(np.concatenate([*scores, np.degrees(rotation) / errors["degrees"]]))
 
 
 def spoil_cameras(source: Path, target: Path, seed: int) -> None:
     """Each focal length 0.3% off, and the right camera turned by 0.1 degrees."""
-    random, old = np.random.default_rng(seed), cv2.FileStorage(str(source), cv2.FILE_STORAGE_READ)
+    random = np.random.default_rng(seed)
+    old = cv2.FileStorage(str(source), cv2.FILE_STORAGE_READ)
     keys = {key: old.getNode(key).mat() for key in ("M1", "D1", "M2", "D2", "R", "T")}
     for key in ("M1", "M2"):
         keys[key][[0, 1], [0, 1]] *= 1 + 0.003 * random.choice([-1, 1])
     turn = cv2.Rodrigues(np.radians(0.1) * unit(random.normal(size=3)))[0]
-    keys["R"], keys["T"] = turn @ keys["R"], turn @ keys["T"]
+    keys["R"] = turn @ keys["R"]
+    keys["T"] = turn @ keys["T"]
     new = cv2.FileStorage(str(target), cv2.FILE_STORAGE_WRITE)
     for key, value in keys.items():
         new.write(key, value)
@@ -146,8 +146,9 @@ def _plane(*corners: list[float]) -> Keys:
 
 
 def _wall(start: list[float], stop: list[float], height: float = 3) -> Keys:
-    (a, b), (c, d) = start, stop
-    return _plane([a, 0, b], [c, 0, d], [c, height, d], [a, height, b])
+    x0, z0 = start
+    x1, z1 = stop
+    return _plane([x0, 0, z0], [x1, 0, z1], [x1, height, z1], [x0, height, z0])
 
 
 def _hung(x: float, look: list[float], **keys: Any) -> Keys:
@@ -178,35 +179,71 @@ SITES = {
     "flat-wall": TrueSite(
         [_wall([-3, -3], [3, -3])],
         {
-            "a": {"size": [128, 80], "focal": 166.4, "position": [-0.9, 1.5, 0], "look": [0.02, 0, -1]},
-            "b": {"size": [128, 80], "focal": 166.4, "position": [0.9, 1.5, 0], "look": [-0.02, 0.01, -1]},
+            "a": {
+                "size": [128, 80],
+                "focal": 166.4,
+                "position": [-0.9, 1.5, 0],
+                "look": [0.02, 0, -1],
+            },
+            "b": {
+                "size": [128, 80],
+                "focal": 166.4,
+                "position": [0.9, 1.5, 0],
+                "look": [-0.02, 0.01, -1],
+            },
         },
-        [([-0.25, 1.5, 0.5], [0, 0, -1])], 80, (480, 240),
+        [([-0.25, 1.5, 0.5], [0, 0, -1])],
+        80,
+        (480, 240),
     ),
     "cave": TrueSite(
-        [_wall([-1.5, 1.5], [-1.5, -1.5]), _wall([-1.5, -1.5], [1.5, -1.5]), _wall([1.5, -1.5], [1.5, 1.5])],
+        [
+            _wall([-1.5, 1.5], [-1.5, -1.5]),
+            _wall([-1.5, -1.5], [1.5, -1.5]),
+            _wall([1.5, -1.5], [1.5, 1.5]),
+        ],
         {
             "left": _behind([-5.1, 1.5, 0], [1, 0, 0]),
             "front": _behind([0, 1.5, -5.1], [0, 0, 1]),
             "right": _behind([5.1, 1.5, 0], [-1, 0, 0]),
         },
-        [([0.6, 1.5, 1.3], [-1, 0, -0.8]), ([-1, 1.5, 0.9], [1, 0, -0.6])], 112, (480, 420),
+        [([0.6, 1.5, 1.3], [-1, 0, -0.8]), ([-1, 1.5, 0.9], [1, 0, -0.6])],
+        112,
+        (480, 420),
     ),
     "cylinder": TrueSite([_CYLINDER], _CROSSED, _AHEAD, 90, (640, 360)),
     "corner": TrueSite(
-        [_wall([-3, -1], [0, -3.5]), _wall([0, -3.5], [3, -1]), _plane([-3, 0, -3.5], [-3, 0, 1], [3, 0, 1], [3, 0, -3.5])],
+        [
+            _wall([-3, -1], [0, -3.5]),
+            _wall([0, -3.5], [3, -1]),
+            _plane([-3, 0, -3.5], [-3, 0, 1], [3, 0, 1], [3, 0, -3.5]),
+        ],
         {
             "a": _hung(0.6, [-0.35, -0.1, -0.94], focal=330, distortion=[-0.03, 0, 0, 0]),
             "b": _hung(-0.6, [0.35, -0.1, -0.94], focal=330),
         },
-        [([-0.25, 1.6, 0.8], [0, -0.15, -1])], 90, (640, 480),
+        [([-0.25, 1.6, 0.8], [0, -0.15, -1])],
+        90,
+        (640, 480),
     ),
     "dome": TrueSite(
         [{"dome": {"radius": 3, "centre": [0, 1.2, 0]}}],
         {
-            "a": {"size": [320, 200], "focal": 190, "position": [0.4, 1.0, 0.9], "look": [-0.5, 0.8, -1]},
-            "b": {"size": [320, 200], "focal": 190, "position": [-0.4, 1.0, 0.9], "look": [0.5, 0.8, -1]},
+            "a": {
+                "size": [320, 200],
+                "focal": 190,
+                "position": [0.4, 1.0, 0.9],
+                "look": [-0.5, 0.8, -1],
+            },
+            "b": {
+                "size": [320, 200],
+                "focal": 190,
+                "position": [-0.4, 1.0, 0.9],
+                "look": [0.5, 0.8, -1],
+            },
         },
-        [([-0.25, 0.9, 2.0], [0, 0.6, -1])], 112, (640, 480),
+        [([-0.25, 0.9, 2.0], [0, 0.6, -1])],
+        112,
+        (640, 480),
     ),
-}  # fmt: skip
+}

@@ -83,7 +83,8 @@ def points(
 
     refuse_overwriting({options["plot"]: PNG}, [table])
     read = read_table(table)
-    rows, (stated,) = read.columns(["u", "v", "x", "y", "z"]), read.units(["x"])
+    rows = read.columns(["u", "v", "x", "y", "z"])
+    (stated,) = read.units(["x"])
     units = units or (stated if stated in METRES_PER_UNIT else "m")
     if ((rows[:, :2] < -1) | (rows[:, :2] > size)).any(axis=1).mean() > 0.25:
         raise UserError(f"{table}: many of u and v lie outside the image. Check them, and --size.")
@@ -108,26 +109,22 @@ def points(
 @click.option("--bent", is_flag=True, help="Fit the board's shape too, if it is not flat.")
 @_fit_options
 def board(
-    folders: tuple[Path, ...], corners: tuple[int, int], square: float, units: str, bent: bool,
-    size: tuple[int, int], lens: str, **options: Any,
-) -> None:  # fmt: skip
+    folders: tuple[Path, ...], corners: tuple[int, int], square: float, **options: Any
+) -> None:
     """Fit a lens to photographs of Gray codes on a chessboard: a folder for each pose.
 
     The position is from the first board's first corner, with z towards the camera.
     """
-    from cavebake.pipeline.rig.calibration.lens.board import fit_boards
+    from cavebake.pipeline.rig.calibration.lens.board import Chessboard, fit_boards
 
-    refuse_overwriting(
-        {options["plot"]: PNG}, (p for folder in folders for p in photographs_in(folder))
-    )
+    photographs = (path for folder in folders for path in photographs_in(folder))
+    refuse_overwriting({options["plot"]: PNG}, photographs)
     if min(corners) < 3:
         raise UserError("A board needs three or more inner corners each way. Check --corners.")
-    metres = square * METRES_PER_UNIT[units]
-    _tell(
-        fit_boards([*dict.fromkeys(folders)], corners, metres, size, lens == "fisheye", bent),
-        "board",
-        **options,
-    )
+    chessboard = Chessboard(corners, square * METRES_PER_UNIT[options["units"]], options["bent"])
+    distinct = [*dict.fromkeys(folders)]
+    fit = fit_boards(distinct, chessboard, options["size"], options["lens"] == "fisheye")
+    _tell(fit, "board", options["plot"], options["as_json"])
 
 
 @calibrate.command()
@@ -170,31 +167,32 @@ def stereo(
         raise UserError(
             f"{folder} has no PROJECTOR/left and PROJECTOR/right. Sort the photographs so."
         )
-    if not (cameras := [*keys.pop("cameras")] or files):
+    cameras = [*keys.pop("cameras")] or files
+    if not cameras:
         raise UserError(f"{folder} has no calibration of the cameras. Name it with --cameras.")
     if surface and surface.suffix.lower() != ".obj":
         raise UserError(f"End {surface} in .obj.")
-    shots = Photographs.model_construct(photographs=[folder], cameras=cameras, **keys)
+    site = Photographs.model_construct(photographs=[folder], cameras=cameras, **keys)
     taken = (
-        p for name in names for side in shots.all_folders_of(name) for p in photographs_in(side)
+        p for name in names for side in site.all_folders_of(name) for p in photographs_in(side)
     )
     refuse_overwriting({surface: _SURFACE, plot: PNG}, [*cameras, *taken])
     projectors = dict.fromkeys(names, Optics.model_construct(size=size, lens=lens))
-    found = calibrate_rig(read_evidence(shots, projectors))
+    found = calibrate_rig(read_evidence(site, projectors))
     if surface:
         write_whole(surface, obj_text(found.triangles).encode())
     if plot:
         write_whole(plot, residual_plot(found.projectors))
-    lines = [f"# Found: {found.surface}." + " Write it to a file with -o." * (not surface)]
-    for fitted in found.projectors:
-        lines += ["", f"[rig.site.projector.{json.dumps(fitted.name)}]", *project_lines(fitted)]
-    figures = {
-        "surface": found.surface,
-        "projectors": {p.name: p.figures for p in found.projectors},
-    }
-    _print(
-        json.dumps(figures | {"notes": found.notes}) if as_json else "\n".join(lines), found.notes
-    )
+    if as_json:
+        figures = {fitted.name: fitted.figures for fitted in found.projectors}
+        text = json.dumps({"surface": found.surface, "projectors": figures, "notes": found.notes})
+    else:
+        hint = "" if surface else " Write it to a file with -o."
+        lines = [f"# Found: {found.surface}.{hint}"]
+        for fitted in found.projectors:
+            lines += ["", f"[rig.site.projector.{json.dumps(fitted.name)}]", *project_lines(fitted)]
+        text = "\n".join(lines)
+    _print(text, found.notes)
 
 
 @calibrate.command()
@@ -212,13 +210,14 @@ def gain(
     from cavebake.pipeline.rig.simulation.view import View
 
     refuse_overwriting({output: _GAIN_TABLE}, [photograph])
-    (_, site, _), picture = open_site(options["rig"]), read_signal(photograph)
-    check_name("projector", name := projector or next(iter(site.rig.projector)), site.rig.projector)
+    _, site, _ = open_site(options["rig"])
+    picture = read_signal(photograph)
+    name = projector or next(iter(site.rig.projector))
+    check_name("projector", name, site.rig.projector)
     view = View(site, camera_from(options, site, (picture.shape[1], len(picture))), samples=1)
     rows = gain_rows(view, name, picture, linear, photograph)
-    write_whole(
-        output, "".join(["degrees,luminance\n", *(f"{a:.2f},{g:.4f}\n" for a, g in rows)]).encode()
-    )
+    lines = [f"{degrees:.2f},{luminance:.4f}\n" for degrees, luminance in rows]
+    write_whole(output, "".join(["degrees,luminance\n", *lines]).encode())
     click.echo(
         f"{output} covers {rows[0, 0]:.0f} to {rows[-1, 0]:.0f} degrees; beyond them its ends hold."
     )
@@ -228,13 +227,12 @@ def _tell(fit: "Fit", name: str, plot: Path | None, as_json: bool) -> None:
     from cavebake.artifacts.formats import FittedProjector
     from cavebake.pipeline.rig.calibration.results import project_lines, residual_plot
 
-    fitted = FittedProjector(name, fit.figures(), fit.seen.pixels, fit.model.misses(fit.seen))
+    residuals = fit.model.residuals(fit.observed)
+    fitted = FittedProjector(name, fit.figures(), fit.observed.pixels, residuals)
     if plot:
         write_whole(plot, residual_plot([fitted]))
-    _print(
-        json.dumps(fitted.figures) if as_json else "\n".join(project_lines(fitted)),
-        fitted.figures["notes"],
-    )
+    text = json.dumps(fitted.figures) if as_json else "\n".join(project_lines(fitted))
+    _print(text, fitted.figures["notes"])
 
 
 def _print(text: str, notes: list[str]) -> None:

@@ -79,10 +79,14 @@ def camera_from(options: dict[str, Any], site: "Site", size: tuple[int, int]) ->
     lens = options["lens"] or ("fisheye" if options["fov"] >= 140 else "pinhole")
     if lens == "pinhole" and options["fov"] >= 180:
         raise UserError("A pinhole sees less than 180 degrees. Lower --fov, or use --lens fisheye.")
-    for doubt in diagnose_angle("--fov", options["fov"]):
-        warn(doubt)
-    return Optics.model_validate({
-        "size": [*size], "lens": lens, "fov": options["fov"], "look": options["look"],
+    for warning in diagnose_angle("--fov", options["fov"]):
+        warn(warning)
+    keys = {
+        "size": [*size],
+        "lens": lens,
+        "fov": options["fov"],
         "position": options["at"] or options.get("head") or [*site.rig.viewer],
+        "look": options["look"],
         "up": world_from_camera(options["look"])[:, 1].tolist(),
-    })  # fmt: skip
+    }
+    return Optics.model_validate(keys)

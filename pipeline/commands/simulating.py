@@ -1,6 +1,6 @@
 """`cavebake simulate`."""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,9 @@ from cavebake.maths.canvas import LAYOUTS
 from cavebake.pipeline.commands.rig_options import camera_from, camera_options, open_site
 from cavebake.pipeline.tasks.on_demand import Updater
 
-_FOR_RENDER = (
-    "scene",
-    "light",
-    "pattern",
-    "image",
-    "layout",
-    "head",
-    "no_blend",
-    "hot_spots",
-    "gain",
-)
+# The options that go on to `render`.
+_CONTENT = ("scene", "light", "pattern", "image")
+_FOR_RENDER = (*_CONTENT, "layout", "head", "no_blend", "hot_spots", "gain")
 
 
 @click.command()
@@ -56,9 +48,12 @@ _FOR_RENDER = (
 @levels_option
 @build_option
 @click.option(
-    "-o", "--output", required=True, type=click.Path(path_type=Path),
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path),
     help="A .png, or an .exr in cd/m2. For --gray-codes, a folder.",
-)  # fmt: skip
+)
 def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: Any) -> None:
     """Show what a person or a camera would see of a rig's projectors on their surface."""
     import numpy as np
@@ -69,7 +64,7 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     from cavebake.pipeline.rig.simulation.scenes import gray_code_files, photographed
 
     content = {key: options[key] for key in _FOR_RENDER}
-    if gray_codes + bool(signals) + any(content[key] for key in _FOR_RENDER[:4]) > 1:
+    if gray_codes + bool(signals) + any(content[key] for key in _CONTENT) > 1:
         raise UserError("--gray-codes and --signals each replace what the rig shows. Keep one.")
     if not gray_codes and output.suffix.lower() not in (".png", ".exr"):
         raise UserError(f"End {output} in .png or .exr, to say what to write.")
@@ -82,23 +77,22 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     sensor = Sensor(options["noise"], options["blur"])
     if gray_codes:
         require_empty(output)
-        for place, data in gray_code_files(
+        files = gray_code_files(
             site, camera, options["baseline"], sensor, options["ambient"], options["levels"]
-        ):
-            write_whole(output / place, data)
+        )
+        for path, data in files:
+            write_whole(output / path, data)
     else:
         if not (signals or options["build"]):
             _build_what_is_shown(folder, name, content)
-        with (
-            nullcontext(signals)
-            if signals
-            else rig_signals(folder, content | {"rig": name}, relays=True) as images
-        ):
-            nits = photographed(site, camera, images, options["eye"], options["ambient"])
-        nits = sensor.recorded(nits, white := white_of(nits), np.random.default_rng(0))
-        if output.suffix.lower() == ".png":
-            nits = photograph(nits, white)
-        write_image(output, nits)
+        with ExitStack() as stack:
+            if not signals:
+                rendered = rig_signals(folder, content | {"rig": name}, relays=True)
+                signals = stack.enter_context(rendered)
+            nits = photographed(site, camera, signals, options["eye"], options["ambient"])
+        white = white_of(nits)
+        nits = sensor.recorded(nits, white, np.random.default_rng(0))
+        write_image(output, photograph(nits, white) if output.suffix.lower() == ".png" else nits)
     click.echo(output)
 
 
@@ -106,7 +100,8 @@ def _build_what_is_shown(folder: BuildFolder, rig: str, content: dict[str, Any])
     """As `render` chooses it."""
     update = Updater(folder.root.parent)
     project = update.plan.project
-    check_name("scene", scene := content["scene"], project.scene, " in the project")
+    scene = content["scene"]
+    check_name("scene", scene, project.scene, " in the project")
     check_name("light", content["light"], project.light, " in the project")
     paths = [folder.site(rig)]
     if not (content["pattern"] or content["image"]):

@@ -35,6 +35,15 @@ def toml_of(keys):
     )
 
 
+def save_matrices(path, **keys):
+    """As OpenCV writes a calibration."""
+    file = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+    for key, value in keys.items():
+        file.write(key, value)
+    file.release()
+    return path
+
+
 def fresnel(cosine, ior=1.5):
     """Of one face for unpolarised light, as a textbook has it."""
     a = np.arccos(cosine)

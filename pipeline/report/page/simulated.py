@@ -40,7 +40,7 @@ def rig_pictures(folder: BuildFolder, name: str, rig: Rig) -> Iterator[tuple[str
     projectors = np.zeros(view.surface.shape)
     finest_density = np.zeros(view.surface.shape)
     for projector in for_eye(site, "left"):
-        density = view.reach(projector).density
+        density = view.illumination(projector).density
         projectors += density > 0
         finest_density = np.maximum(finest_density, density)
     is_lit = projectors > 0
@@ -72,7 +72,7 @@ def rig_pictures(folder: BuildFolder, name: str, rig: Rig) -> Iterator[tuple[str
 def _camera(site: Site) -> Optics:
     """A fisheye that just takes in all that is lit."""
     around = View(site, _fisheye(site, _SURVEY_SIZE, 360, _AHEAD), samples=1)
-    is_lit = np.any([around.reach(name).density > 0 for name in site.rig.projector], axis=0)
+    is_lit = np.any([around.illumination(name).density > 0 for name in site.rig.projector], axis=0)
     if not is_lit.any():
         return _fisheye(site, [_SIDE, _SIDE], 180, _AHEAD)
     directions = unit(around.points[is_lit, :3] - site.rig.viewer)

@@ -4,6 +4,7 @@ geometry and extreme lens distortion")."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from cavebake.pipeline.project.diagnostics import diagnose_optics
 from cavebake.pipeline.project.projector_schema import Projector
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.screen_schema import FlatScreen
-from cavebake.pipeline.rig.maps.blend import Overlap, Rivalry, overlap
+from cavebake.pipeline.rig.maps.blend import BlendGroup, Overlap, overlap
 from cavebake.pipeline.rig.maps.footprints import Footprint, frame_of, insets_of
 from cavebake.pipeline.rig.maps.level import LevelGoal
-from cavebake.pipeline.rig.maps.projector_grid import ProjectorGrid, Sample, make_lamp
+from cavebake.pipeline.rig.maps.projector_grid import ProjectorGrid, Sample, make_grid
 from cavebake.pipeline.rig.maps.shortcuts import homography_of, meter_of
 from cavebake.pipeline.rig.maps.warp import TILE, Beam, make_beam, summarise_tiles, trace_rows
 from cavebake.pipeline.rig.optics.gain import gain_table
@@ -34,17 +35,22 @@ _CHECK_PLACE = "Check its position and look, and `units`."
 def bake_warp(screen: Screen, projector: Projector, name: str) -> Warp:
     beam = make_beam(projector)
     warp = np.empty((beam.lens.height, beam.lens.width, 4), np.float32)
-    faces, strips, tiles = np.empty(warp.shape[:2], np.int32), spans(len(warp), TILE), []
+    faces = np.empty(warp.shape[:2], np.int32)
+    strips = spans(len(warp), TILE)
     spared = [] if projector.derived.is_screen else screen.monitors
     results = spread(_trace_strip, screen, [(beam, strip, spared) for strip in strips], name)
+    tiles = []
     for strip, result in zip(strips, results, strict=True):
         warp[strip], faces[strip], *summary = result
         tiles.append(summary)
     bounds, pitch = map(np.concatenate, zip(*tiles, strict=True))
-    missed = f"No pixel of '{name}' lands on the surface. {_CHECK_PLACE}"
-    notes = [*diagnose_optics(name, projector), *[missed] * (not len(bounds))]
-    if 0 < (share := float(warp[..., 3].mean())) < _FEW_PIXELS:
-        notes.append(f"Only {share:.2%} of '{name}' lands on the surface. {_CHECK_PLACE}")
+
+    notes = [*diagnose_optics(name, projector)]
+    lit_share = float(warp[..., 3].mean())
+    if not lit_share:
+        notes.append(f"No pixel of '{name}' lands on the surface. {_CHECK_PLACE}")
+    elif lit_share < _FEW_PIXELS:
+        notes.append(f"Only {lit_share:.2%} of '{name}' lands on the surface. {_CHECK_PLACE}")
     return Warp(warp, faces, bounds, pitch, notes)
 
 
@@ -58,49 +64,81 @@ def _trace_strip(screen: Screen, piece: tuple[Beam, slice, list[FlatScreen]]) ->
     return rows, faces, *summarise_tiles(rows)
 
 
+class _Coarse(NamedTuple):
+    """One projector, as far as the others need to know it."""
+
+    light: Photometry
+    balance: Array
+    gain: Array
+    grid: ProjectorGrid
+    sample: Sample  # at the grid's nodes
+    footprint: Footprint | None
+
+
 def bake_maps(
     screen: Screen, rig: Rig, warp_of: Callable[[str], Warp]
 ) -> Iterator[tuple[str, ProjectorMaps]]:
     """A coarse grid of every projector sets the goals; then each is done in full."""
-    lights = {n: Photometry.of(p) for n, p in rig.projector.items()}
-    gains = {name: _gain_for(name, rig) for name in lights}
-    white = np.mean([light.white for light in lights.values()], axis=0)
-    smooth, grids, samples, balances = rig.blend == "smooth" and len(lights) > 1, {}, {}, {}
-    prints = {}
-    for name, light in lights.items():
-        dimming = float((white / light.white).max())
-        balances[name] = white / light.white / dimming
-        warp = warp_of(name)
-        grids[name], samples[name] = make_lamp(
-            screen, rig.projector[name], light, dimming, warp, smooth
-        )
-        if footprint := Footprint.of(warp):
-            prints[name] = footprint
-    boxes = {name: _box(sample) for name, sample in samples.items()}
-    rivalries = {
-        n: Rivalry(grids[n], _rivals(n, rig, grids, boxes), gains[n].size > 0) for n in grids
+    coarse = _coarse_projectors(screen, rig, warp_of)
+    boxes = {name: _box(own.sample) for name, own in coarse.items()}
+    groups = {
+        name: BlendGroup(own.grid, _neighbours(name, rig, coarse, boxes), own.gain.size > 0)
+        for name, own in coarse.items()
     }
-    pieces = [(rivalries[name], samples[name]) for name in grids]
-    coarse = dict(zip(grids, spread(overlap, screen, pieces, "overlaps"), strict=True))
-    goals = _goals(rig, {n: (coarse[n], lights[n].lumens * grids[n].step ** 2) for n in grids})
-    spots = [
-        _gain_samples(grids[n], samples[n], coarse[n], goals[n]) for n in grids if gains[n].size
+    pieces = [(groups[name], own.sample) for name, own in coarse.items()]
+    overlaps = dict(zip(coarse, spread(overlap, screen, pieces, "overlaps"), strict=True))
+    goals = _goals(rig, coarse, overlaps)
+    no_samples = np.zeros((0, 10), np.float32)
+    of_each = [
+        _gain_samples(own, overlaps[name], goals[name])
+        for name, own in coarse.items()
+        if own.gain.size
     ]
-    gain_samples = np.concatenate([np.zeros((0, 10)), *spots]).astype(np.float32)
-    insets = insets_of(rig, prints)
+    gain_samples = np.concatenate([no_samples, *of_each]).astype(np.float32)
+    footprints = {name: own.footprint for name, own in coarse.items() if own.footprint}
+    insets = insets_of(rig, footprints)
 
-    for name, light in lights.items():
+    for number, (name, own) in enumerate(coarse.items()):
         warp = warp_of(name)
-        blend, level, lift, normals = _in_full(screen, rivalries[name], goals[name], warp, name)
-        position = grids[name].beam.position if rig.projector[name].derived.is_placed else ()
-        yield name, ProjectorMaps(
-            warp.warp, blend, warp.tile_bounds, warp.tile_pitch, level, lift, balances[name],
-            light.response, np.array(position), gains[name], normals,
-            gain_samples[: None if gains[name].size else 0],
-            homography_of(warp.warp), meter_of(warp.warp, blend),
-            insets, frame_of(rig, prints, name),
-            notes=(screen.notes if name == next(iter(grids)) else []) + warp.notes,
-        )  # fmt: skip
+        blend, level, lift, normals = _in_full(screen, groups[name], goals[name], warp, name)
+        is_placed = rig.projector[name].derived.is_placed
+        maps = ProjectorMaps(
+            warp=warp.warp,
+            blend=blend,
+            tile_bounds=warp.tile_bounds,
+            tile_pitch=warp.tile_pitch,
+            level=level,
+            lift=lift,
+            balance=own.balance,
+            response=own.light.response,
+            position=np.array(own.grid.beam.position if is_placed else ()),
+            gain=own.gain,
+            normals=normals,
+            gain_samples=gain_samples if own.gain.size else no_samples,
+            homography=homography_of(warp.warp),
+            meter=meter_of(warp.warp, blend),
+            insets=insets,
+            frame=frame_of(rig, footprints, name),
+            notes=(screen.notes if number == 0 else []) + warp.notes,
+        )
+        yield name, maps
+
+
+def _coarse_projectors(
+    screen: Screen, rig: Rig, warp_of: Callable[[str], Warp]
+) -> dict[str, _Coarse]:
+    lights = {name: Photometry.of(projector) for name, projector in rig.projector.items()}
+    common_white = np.mean([light.white for light in lights.values()], axis=0)
+    is_smooth = rig.blend == "smooth" and len(lights) > 1
+    coarse = {}
+    for name, light in lights.items():
+        gain = _gain_for(name, rig)
+        tint = common_white / light.white
+        dimming = float(tint.max())
+        warp = warp_of(name)
+        grid, sample = make_grid(screen, rig.projector[name], light, dimming, warp, is_smooth)
+        coarse[name] = _Coarse(light, tint / dimming, gain, grid, sample, Footprint.of(warp))
+    return coarse
 
 
 def _gain_for(name: str, rig: Rig) -> Array:
@@ -113,13 +151,13 @@ def _gain_for(name: str, rig: Rig) -> Array:
     return gain_table(None if derived.is_screen else rig.screen_gain)
 
 
-def _rivals(
-    name: str, rig: Rig, grids: dict[str, ProjectorGrid], boxes: dict[str, Array]
+def _neighbours(
+    name: str, rig: Rig, coarse: dict[str, _Coarse], boxes: dict[str, Array]
 ) -> list[tuple[ProjectorGrid, float]]:
     """The eyes blend apart, and so do insets. One for both eyes meets half of each eye's."""
     own = rig.projector[name]
     return [
-        (grids[key], 0.5 if other.eye and not own.eye else 1.0)
+        (coarse[key].grid, 0.5 if other.eye and not own.eye else 1.0)
         for key, other in rig.projector.items()
         if key != name
         and other.kind == own.kind != "screen"
@@ -138,61 +176,64 @@ def _box(sample: Sample) -> Array:
     return np.array([points.min(axis=0) - room, points.max(axis=0) + room])
 
 
-def _goals(rig: Rig, overlaps: dict[str, tuple[Overlap, float]]) -> dict[str, LevelGoal]:
-    kinds = {name: projector.kind for name, projector in rig.projector.items()}
-    goals = {
-        kind: LevelGoal.within(
-            rig.levelling, [overlaps[name] for name in kinds if kinds[name] == kind]
-        )
-        for kind in set(kinds.values())
-    }
+def _goals(
+    rig: Rig, coarse: dict[str, _Coarse], overlaps: dict[str, Overlap]
+) -> dict[str, LevelGoal]:
+    """Projectors of one kind share theirs."""
+    by_kind: dict[str, list[tuple[Overlap, float]]] = {}
+    for name, own in coarse.items():
+        lumens_of_node = own.light.lumens * own.grid.step**2
+        by_kind.setdefault(rig.projector[name].kind, []).append((overlaps[name], lumens_of_node))
+    goals = {kind: LevelGoal.within(rig.levelling, members) for kind, members in by_kind.items()}
     if rig.match_insets and "inset" in goals:
-        wide = LevelGoal.within(
-            max(rig.levelling, 1e-9), [overlaps[n] for n in kinds if kinds[n] == "wide"]
-        )
+        wide = LevelGoal.within(max(rig.levelling, 1e-9), by_kind["wide"])
         goals["inset"] = replace(goals["inset"], white=wide.white)
-    return {name: goals[kind] for name, kind in kinds.items()}
+    return {name: goals[projector.kind] for name, projector in rig.projector.items()}
 
 
-def _gain_samples(grid: ProjectorGrid, sample: Sample, coarse: Overlap, goal: LevelGoal) -> Array:
+def _gain_samples(own: _Coarse, at_nodes: Overlap, goal: LevelGoal) -> Array:
     """Where the gain is lowest depends on the head. It is at an end of a lit row or column, or
     else near one of a few points between."""
-    used = coarse.share > 0
+    used = at_nodes.share > 0
     chosen = np.zeros_like(used)
-    rows, columns = (
-        np.unique(np.linspace(0, n - 1, _GAIN_SAMPLES_A_SIDE).astype(int)) for n in used.shape
-    )
-    chosen[np.ix_(rows, columns)] = True
-    for lit, marks in ((used, chosen), (used.T, chosen.T)):
+    chosen[np.ix_(*(_evenly(side, _GAIN_SAMPLES_A_SIDE) for side in used.shape))] = True
+    for lit, marked in ((used, chosen), (used.T, chosen.T)) if used.any() else ():
         lines = np.flatnonzero(lit.any(axis=1))
-        lines = lines[
-            np.linspace(0, len(lines) - 1, 2 * _GAIN_SAMPLES_A_SIDE * lit.any()).astype(int)
-        ]
-        marks[lines, lit[lines].argmax(axis=1)] = True
-        marks[lines, -1 - lit[lines, ::-1].argmax(axis=1)] = True
-    points, level = sample.points[chosen & used, :3], goal.level_and_lift(coarse, grid.swing)[0]
-    rays = unit(points - grid.beam.position)
-    return np.column_stack([points, coarse.normals[chosen & used], rays, level[chosen & used]])
+        lines = lines[_evenly(len(lines), 2 * _GAIN_SAMPLES_A_SIDE)]
+        marked[lines, lit[lines].argmax(axis=1)] = True
+        marked[lines, -1 - lit[lines, ::-1].argmax(axis=1)] = True
+    chosen &= used
+    points = own.sample.points[chosen, :3]
+    level = goal.level_and_lift(at_nodes, own.grid.swing)[0]
+    rays = unit(points - own.grid.beam.position)
+    return np.column_stack([points, at_nodes.normals[chosen], rays, level[chosen]])
+
+
+def _evenly(length: int, count: int) -> Array:
+    """Indices from the first to the last."""
+    return np.linspace(0, length - 1, count).astype(int)
 
 
 def _in_full(
-    screen: Screen, rivalry: Rivalry, goal: LevelGoal, warp: Warp, name: str
+    screen: Screen, group: BlendGroup, goal: LevelGoal, warp: Warp, name: str
 ) -> list[Array]:
-    """The blend, the level, the lift and the normals."""
-    (height, width), lit = warp.faces.shape, warp.warp[..., 3] > 0
-    strips, rows, columns = spans(height, TILE), np.arange(height), np.arange(width)
+    """The blend, the level, the lift and the normals. The last two shrink if they are uniform."""
+    rows, columns = map(np.arange, warp.faces.shape)
     pieces = [
-        (rivalry, goal, Sample(columns, rows[s], warp.warp[s], warp.faces[s])) for s in strips
+        (group, goal, Sample(columns, rows[strip], warp.warp[strip], warp.faces[strip]))
+        for strip in spans(len(rows), TILE)
     ]
-    blend, level, lift, normals = map(
-        np.concatenate, zip(*spread(_strip_in_full, screen, pieces, name), strict=True)
-    )
+    strips = spread(_strip_in_full, screen, pieces, name)
+    blend, level, lift, normals = map(np.concatenate, zip(*strips, strict=True))
+    lit = warp.warp[..., 3] > 0
     if normals.size and lit.any() and (normals[lit] == normals[lit][0]).all():
         normals = normals[lit][:1, None]
     return [blend, level, lift if lift.any() else np.zeros((1, 1), np.float32), normals]
 
 
-def _strip_in_full(screen: Screen, piece: tuple[Rivalry, LevelGoal, Sample]) -> tuple[Array, ...]:
-    rivalry, goal, sample = piece
-    found = overlap(screen, (rivalry, sample))
-    return found.share, *goal.level_and_lift(found, rivalry.grid.swing), found.normals
+def _strip_in_full(
+    screen: Screen, piece: tuple[BlendGroup, LevelGoal, Sample]
+) -> tuple[Array, ...]:
+    group, goal, sample = piece
+    found = overlap(screen, (group, sample))
+    return found.share, *goal.level_and_lift(found, group.grid.swing), found.normals

@@ -1,7 +1,7 @@
 """Who lights a point, and how much. A projector's share is its weight over the sum of the weights.
 
 The paper's weight is the distance from the pixel to its image's border (Johnson et al. 2007, 3.3).
-The smooth one is the square of a polynomial that vanishes on that border, times a claim.
+The smooth one is the square of a polynomial that vanishes on that border, times a priority.
 Unlike the paper, only a projector whose light really arrives takes a share.
 """
 
@@ -29,27 +29,32 @@ class Overlap(NamedTuple):
     normals: Array
 
 
-class Rivalry(NamedTuple):
+class BlendGroup(NamedTuple):
     grid: ProjectorGrid
-    rivals: list[tuple[ProjectorGrid, float]]  # each with the part that it counts for
+    neighbours: list[tuple[ProjectorGrid, float]]  # each with the part that it counts for
     with_normals: bool
 
 
-def overlap(screen: Screen, piece: tuple[Rivalry, Sample]) -> Overlap:
-    (grid, rivals, with_normals), sample = piece
+class _Sums(NamedTuple):
+    """Over the projectors that light each pixel of a sample."""
+
+    weights: Array
+    black: Array
+
+
+def overlap(screen: Screen, piece: tuple[BlendGroup, Sample]) -> Overlap:
+    group, sample = piece
+    grid = group.grid
     shape = sample.faces.shape
-    weights, lux = np.zeros(shape), np.zeros(shape, np.float32)
-    normals = np.zeros((*shape, 3) if with_normals else (0, 0, 3), np.float32)
+    weights = np.zeros(shape)
+    lux = np.zeros(shape, np.float32)
+    normals = np.zeros((*shape, 3) if group.with_normals else (0, 0, 3), np.float32)
     _own_light(screen.facets, grid, sample, weights, lux, normals)
-    if not rivals:
-        return Overlap(
-            (weights > 0).astype(np.float32), lux, grid.black * lux, normals.astype(np.float16)
-        )
-    total, black = weights.copy(), grid.black * lux
-    for rival, part in rivals:
-        _add_rival(screen.facets, grid.beam.position, rival, part, sample, total, black)
-    np.divide(weights, total, out=weights, where=weights > 0)
-    return Overlap(weights.astype(np.float32), lux, black, normals.astype(np.float16))
+    sums = _Sums(weights.copy(), grid.black * lux)
+    for neighbour, part in group.neighbours:
+        _add_neighbour(screen.facets, grid.beam.position, neighbour, part, sample, sums)
+    shares = np.divide(weights, sums.weights, out=weights, where=weights > 0)
+    return Overlap(shares.astype(np.float32), lux, sums.black, normals.astype(np.float16))
 
 
 @compiled
@@ -60,7 +65,8 @@ def _own_light(
         for place in range(len(sample.columns)):
             if sample.points[line, place, 3] == 0:
                 continue
-            u, v = float(sample.columns[place]), float(sample.rows[line])
+            u = float(sample.columns[place])
+            v = float(sample.rows[line])
             point = row(sample.points[line], place)
             normal = normal_at(facets, sample.faces[line, place], point)
             weights[line, place] = _weight(grid, u, v)
@@ -70,45 +76,42 @@ def _own_light(
 
 
 @compiled
-def _add_rival(
-    facets: Facets,
-    own: Vec,
-    rival: ProjectorGrid,
-    part: float,
-    sample: Sample,
-    weights: Array,
-    black: Array,
+def _add_neighbour(
+    facets: Facets, own_lens: Vec, other: ProjectorGrid, part: float, sample: Sample, sums: _Sums
 ) -> None:
     for line in range(len(sample.rows)):
         for place in range(len(sample.columns)):
-            point, face = row(sample.points[line], place), sample.faces[line, place]
-            flat, ray = row(facets.normals, face), minus(point, rival.beam.position)
-            if (
-                sample.points[line, place, 3] == 0
-                or dot(flat, minus(point, own)) * dot(flat, ray) <= 0
-            ):
-                continue  # a miss; or the rival lights the back of this surface
-            u, v = pixel_towards(rival.beam, ray)
-            inside = -1.0 if math.isnan(u) else border_distance(rival.beam.lens, u, v)
-            if inside <= -0.5 or is_shadowed(facets, rival.beam, point, face):
+            if sample.points[line, place, 3] == 0:
+                continue
+            point = row(sample.points[line], place)
+            face = sample.faces[line, place]
+            normal = row(facets.normals, face)
+            ray = minus(point, other.beam.position)
+            if dot(normal, minus(point, own_lens)) * dot(normal, ray) <= 0:
+                continue  # the other lights the back of this surface
+            u, v = pixel_towards(other.beam, ray)
+            inside = -1.0 if math.isnan(u) else border_distance(other.beam.lens, u, v)
+            if inside <= -0.5 or is_shadowed(facets, other.beam, point, face):
                 continue
             if inside > 0:
-                weights[line, place] += part * _weight(rival, u, v)
-            if rival.black > 0:
-                white = _lux(rival, u, v, point, normal_at(facets, face, point))
-                black[line, place] += part * rival.black * white * min(inside + 0.5, 1.0)
+                sums.weights[line, place] += part * _weight(other, u, v)
+            if other.black > 0:
+                white = _lux(other, u, v, point, normal_at(facets, face, point))
+                sums.black[line, place] += part * other.black * white * min(inside + 0.5, 1.0)
 
 
 @inlined
 def _weight(grid: ProjectorGrid, u: float, v: float) -> float:
-    lens, (height, width) = grid.beam.lens, grid.mask.shape
+    lens = grid.beam.lens
+    height, width = grid.mask.shape
     painted = grid.mask[min(int(v + 0.5), height - 1), min(int(u + 0.5), width - 1)] / 255
-    if not len(grid.claim):
+    if not len(grid.priority):
         return painted * max(border_distance(lens, u, v), _LEAST_WEIGHT)
-    x, y = (u + 0.5) / lens.width, (v + 0.5) / lens.height
+    x = (u + 0.5) / lens.width
+    y = (v + 0.5) / lens.height
     square = (((u - lens.cx) / lens.fx) ** 2 + ((v - lens.cy) / lens.fy) ** 2) / lens.rim**2
     border = x * (1 - x) * y * (1 - y) * max(1 - square, 0.0)
-    return painted * max(border**2 * _between_nodes(grid.claim, grid.step, u, v), _LEAST_WEIGHT)
+    return painted * max(border**2 * _bilinear(grid.priority, grid.step, u, v), _LEAST_WEIGHT)
 
 
 @inlined
@@ -116,14 +119,17 @@ def _lux(grid: ProjectorGrid, u: float, v: float, point: Vec, normal: Vec) -> fl
     ray = minus(point, grid.beam.position)
     square = dot(ray, ray)
     slant = abs(dot(ray, normal)) / (square * math.sqrt(square))
-    return _between_nodes(grid.candela, grid.step, u, v) * slant
+    return _bilinear(grid.candela, grid.step, u, v) * slant
 
 
 @inlined
-def _between_nodes(grid: Array, step: int, u: float, v: float) -> float:
-    x, y = max(u, 0.0) / step, max(v, 0.0) / step
-    left, top = min(int(x), grid.shape[1] - 1), min(int(y), grid.shape[0] - 1)
-    right, bottom = min(left + 1, grid.shape[1] - 1), min(top + 1, grid.shape[0] - 1)
+def _bilinear(grid: Array, step: int, u: float, v: float) -> float:
+    x = max(u, 0.0) / step
+    y = max(v, 0.0) / step
+    left = min(int(x), grid.shape[1] - 1)
+    top = min(int(y), grid.shape[0] - 1)
+    right = min(left + 1, grid.shape[1] - 1)
+    bottom = min(top + 1, grid.shape[0] - 1)
     upper = grid[top, left] + (x - left) * (grid[top, right] - grid[top, left])
     lower = grid[bottom, left] + (x - left) * (grid[bottom, right] - grid[bottom, left])
     return upper + (y - top) * (lower - upper)

@@ -32,7 +32,8 @@ from cavebake.pipeline.rig.maps.shortcuts import homography_of, meter_of
 from cavebake.pipeline.rig.maps.warp import summarise_map
 from cavebake.pipeline.rig.optics.photometry import Photometry
 
-_NONE, _WHOLE = np.zeros((1, 1), np.float32), np.ones((1, 1), np.float32)
+_NONE = np.zeros((1, 1), np.float32)
+_WHOLE = np.ones((1, 1), np.float32)
 _FURTHEST = 1e6  # some tools mark a miss with the largest float
 _CLEARLY = 0.3  # of a step down the rows, straight up or down
 _A_WARP = "PFM or a Bourke mesh. If it is MPCDI, name it in the rig's key mpcdi."
@@ -51,10 +52,12 @@ def imported_maps(rig: Rig) -> Iterator[tuple[str, ProjectorMaps]]:
 
 
 def _from_region(rig: Rig, index: Index, region: Region) -> ProjectorMaps:
-    projector, notes = rig.projector[region.name], list[str]()
-    style, values = rig.exchange.conventions(index.conventions), rig.exchange.values
+    projector = rig.projector[region.name]
+    notes = list[str]()
+    conventions = rig.exchange.conventions(index.conventions)
+    values = rig.exchange.values
     if values == "auto" and (index.conventions or rig.exchange.player):
-        values = "offsets" if style.sgct_mpcdi and index.profile == "3d" else "uv"
+        values = "offsets" if conventions.sgct_mpcdi and index.profile == "3d" else "uv"
     if index.unread and region is index.regions[0]:
         notes.append(
             f"The MPCDI's {some_of(index.unread, 5)} is not read. Give a projector's own "
@@ -65,54 +68,56 @@ def _from_region(rig: Rig, index: Index, region: Region) -> ProjectorMaps:
         with blaming(rig.mpcdi):
             return decode_signal(index.archive.read(member), f"{rig.mpcdi}: {member}", grey=False)
 
-    with blaming(name := f"{rig.mpcdi}: {region.warp}"):
-        grid = _upright(pfm.decode(index.archive.read(region.warp)), style)
+    name = f"{rig.mpcdi}: {region.warp}"
+    with blaming(name):
+        grid = _upright(pfm.decode(index.archive.read(region.warp)), conventions)
     if index.profile == "a3":
         points = _in_the_rig(grid, rig, projector, region.metres_per_unit, notes)
     else:
-        uv = _uv(grid, style, values, projector.size, region.warp, notes)
+        uv = _uv(grid, conventions, values, projector.size, region.warp, notes)
         if index.profile == "2d":
             left, top, width, height = region.part
             uv = uv * [width, height] + [left, 1 - top - height]
-        points = _hung(uv, region.frustum or rig.canvas("flat"), rig)
+        points = _on_canvas(uv, region.frustum or rig.canvas("flat"), rig)
     alpha = mask(region.alpha) ** region.gamma if region.alpha else _WHOLE
-    beta_gamma = region.beta_gamma or (1 if style.linear_beta else region.gamma)
+    beta_gamma = region.beta_gamma or (1 if conventions.linear_beta else region.gamma)
     beta = mask(region.beta) ** beta_gamma if region.beta else _NONE
     if not index.conventions:
-        notes += _doubts_of_rows(region.warp, points, rig)
+        notes += _diagnose_rows(region.warp, points, rig)
     return _maps(name, projector, points, alpha, beta, notes)
 
 
 def _from_files(rig: Rig, projector: Projector) -> ProjectorMaps:
     assert projector.warp
-    path, notes = projector.warp, list[str]()
+    path = projector.warp
+    notes = list[str]()
     alpha: Array = _WHOLE
-    style = rig.exchange.conventions()
+    conventions = rig.exchange.conventions()
     is_pfm = extension_of(path) == "pfm"
     with naming_other_formats(path, {"pfm": pfm, "data": bourke}, _A_WARP), blaming(path):
         if not is_pfm:
             uv, alpha = _from_mesh(path, projector, notes)
-            points = _hung(uv, rig.canvas(rig.layout or "fisheye"), rig)
-        elif _holds_points(grid := _upright(pfm.decode(path.read_bytes()), style), rig.exchange):
-            points = _in_the_rig(grid, rig, projector, 1.0, notes)
+            points = _on_canvas(uv, rig.canvas(rig.layout or "fisheye"), rig)
         else:
-            points = _hung(
-                _uv(grid, style, rig.exchange.values, projector.size, path.name, notes),
-                rig.canvas("flat"),
-                rig,
-            )
+            grid = _upright(pfm.decode(path.read_bytes()), conventions)
+            if _holds_points(grid, rig.exchange):
+                points = _in_the_rig(grid, rig, projector, 1.0, notes)
+            else:
+                uv = _uv(grid, conventions, rig.exchange.values, projector.size, path.name, notes)
+                points = _on_canvas(uv, rig.canvas("flat"), rig)
     if is_pfm:
-        notes += _doubts_of_rows(path.name, points, rig)
+        notes += _diagnose_rows(path.name, points, rig)
     if projector.alpha:
         painted = _resized(read_signal(projector.alpha, grey=False), projector.size)
         alpha = np.atleast_3d(alpha) * painted**projector.gamma
     beta = read_signal(projector.beta) if projector.beta else _NONE
-    beta = beta if style.linear_beta else beta**projector.gamma
+    beta = beta if conventions.linear_beta else beta**projector.gamma
     return _maps(str(path), projector, points, alpha, beta, notes)
 
 
 def _from_mesh(path: Path, projector: Projector, notes: list[str]) -> tuple[Array, Array]:
-    nodes, aspect = bourke.decode(read_text(path)), projector.size[0] / projector.size[1]
+    nodes = bourke.decode(read_text(path))
+    aspect = projector.size[0] / projector.size[1]
     reach = abs(nodes[..., :2][np.isfinite(nodes).all(axis=2)]).max(axis=0, initial=0)
     if abs(reach[1] - 1) < 0.01 and abs(reach[0] / aspect - 1) > 0.01:
         notes.append(
@@ -120,18 +125,20 @@ def _from_mesh(path: Path, projector: Projector, notes: list[str]) -> tuple[Arra
             "Check `size`."
         )
     values = np.where(nodes[..., 4:] < 0, np.nan, nodes[..., 2:])
-    image = grids.drawn((nodes[..., :2] / [aspect, 1] + 1) / 2, values, projector.size)
+    image = grids.rasterised((nodes[..., :2] / [aspect, 1] + 1) / 2, values, projector.size)
     return image[..., :2], np.nan_to_num(image[..., 2]).clip(0, 1) ** projector.gamma
 
 
-def _doubts_of_rows(name: str, points: Array, rig: Rig) -> list[str]:
+def _diagnose_rows(name: str, points: Array, rig: Rig) -> list[str]:
     """The wrong order of rows turns a wall upside down, and mirrors a floor or a dome."""
     some = points[:: 1 + len(points) // 64, :: 1 + points.shape[1] // 64]
     down, right = (unit(step - some[:-1, :-1]) for step in (some[1:, :-1], some[:-1, 1:]))
     facing = dots(np.cross(down, right), rig.viewer - some[:-1, :-1])
-    if rig.exchange.first_row or rig.exchange.v or not (known := np.isfinite(facing)).any():
+    known = np.isfinite(facing)
+    if rig.exchange.first_row or rig.exchange.v or not known.any():
         return []
-    rise, is_mirrored = down[known, 1].mean(), np.mean(facing[known] < 0) > 0.5
+    rise = down[known, 1].mean()
+    is_mirrored = np.mean(facing[known] < 0) > 0.5
     if rise < -_CLEARLY or (rise < _CLEARLY and not is_mirrored):
         return []
     return [
@@ -157,8 +164,9 @@ def _in_the_rig(
 ) -> Array:
     rig_from_file = scene_from_file(rig.metres_per_unit or metres_per_unit, rig.up or "y")
     points = grids.stretched(grid, projector.size) @ rig_from_file.T
-    if not rig.metres_per_unit and len(known := points[np.isfinite(points).all(axis=2)]):
-        longest = float(np.ptp(known, axis=0).max())
+    is_known = np.isfinite(points).all(axis=2)
+    if not rig.metres_per_unit and is_known.any():
+        longest = float(np.ptp(points[is_known], axis=0).max())
         advice = size_advice(longest, metres_per_unit) if longest else []
         notes += [note.replace("The model", "The imported screen") for note in advice]
     return points
@@ -168,14 +176,15 @@ def _uv(
     grid: Array, keys: Conventions, holds: str, size: tuple[int, int], name: str, notes: list[str]
 ) -> Array:
     """(H, W, 2), with v up."""
-    values, sign = grid[..., :2], 1 if keys.v == "up" else -1
-    if guessed := holds == "auto" and _looks_like_offsets(values):
+    values = grid[..., :2]
+    sign = 1 if keys.v == "up" else -1
+    is_guessed = holds == "auto" and _looks_like_offsets(values)
+    if is_guessed:
         notes.append(_OFFSETS.format(name))
-    if guessed or holds == "offsets":
-        even = np.dstack(
-            np.meshgrid(np.linspace(0, 1, grid.shape[1]), np.linspace(1, 0, len(grid)))
-        )
-        return grids.drawn(even + values * [1, sign], even, size)
+    if is_guessed or holds == "offsets":
+        across = np.linspace(0, 1, grid.shape[1])
+        even = np.dstack(np.meshgrid(across, np.linspace(1, 0, len(grid))))
+        return grids.rasterised(even + values * [1, sign], even, size)
     return grids.stretched(values, size) * [1, sign] + [0, sign < 0]
 
 
@@ -183,16 +192,14 @@ def _looks_like_offsets(values: Array) -> bool:
     """A map into a picture never folds over; offsets, taken for one, do or have no extent."""
     if not np.isfinite(values).all() or abs(values).max() >= 0.5:
         return False
-    a, b = values[:-1, 1:] - values[:-1, :-1], values[1:, :-1] - values[:-1, :-1]
-    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-    return bool(
-        min((areas > 0).mean(), (areas < 0).mean()) > 0.01
-        or abs(areas.sum()) < 1e-3
-        or values.min() < -0.1
-    )
+    right = values[:-1, 1:] - values[:-1, :-1]
+    down = values[1:, :-1] - values[:-1, :-1]
+    areas = right[..., 0] * down[..., 1] - right[..., 1] * down[..., 0]
+    folds = min((areas > 0).mean(), (areas < 0).mean()) > 0.01
+    return bool(folds or abs(areas.sum()) < 1e-3 or values.min() < -0.1)
 
 
-def _hung(uv: Array, canvas: Canvas, rig: Rig) -> Array:
+def _on_canvas(uv: Array, canvas: Canvas, rig: Rig) -> Array:
     return rig.viewer + rig.exchange.distance * canvas.directions_of(uv)
 
 
@@ -203,22 +210,34 @@ def _resized(mask: Array, size: tuple[int, int]) -> Array:
 def _maps(
     name: str, projector: Projector, points: Array, alpha: Array, beta: Array, notes: list[str]
 ) -> ProjectorMaps:
-    if not (lit := np.isfinite(points).all(axis=2, keepdims=True)).any():
+    lit = np.isfinite(points).all(axis=2, keepdims=True)
+    if not lit.any():
         raise UserError(f"{name} lights no pixel. Export it again, or check `exchange`.")
     warp = np.where(lit, np.dstack([points, lit]), 0).astype(np.float32)
-    alpha = (
-        _resized(alpha, projector.size)
-        * lit
-        * (painted_mask(projector)[..., None] / np.float32(255))
-    )
-    blend, lift = alpha.max(axis=2), _resized(beta, projector.size).mean(axis=2)
-    level = (1 - lift[..., None]) * np.divide(
-        alpha, blend[..., None], out=np.ones_like(alpha), where=blend[..., None] > 0
-    )
-    nothing = np.zeros(0, np.float32)
+    mask = painted_mask(projector)[..., None] / np.float32(255)
+    alpha = _resized(alpha, projector.size) * lit * mask
+    blend = alpha.max(axis=2)
+    tint = np.divide(alpha, blend[..., None], out=np.ones_like(alpha), where=blend[..., None] > 0)
+    lift = _resized(beta, projector.size).mean(axis=2)
+    level = (1 - lift[..., None]) * tint
+    tile_bounds, tile_pitch = summarise_map(warp)
+    unknown = np.zeros(0, np.float32)
     return ProjectorMaps(
-        warp, blend, *summarise_map(warp), level if level.shape[2] == 3 else level[..., 0],
-        lift if lift.any() else _NONE, np.ones(3), Photometry.of(projector).response,
-        nothing, nothing, nothing, nothing, homography_of(warp), meter_of(warp, blend),
-        NO_INSETS, NO_FRAME, notes,
-    )  # fmt: skip
+        warp=warp,
+        blend=blend,
+        tile_bounds=tile_bounds,
+        tile_pitch=tile_pitch,
+        level=level if level.shape[2] == 3 else level[..., 0],
+        lift=lift if lift.any() else _NONE,
+        balance=np.ones(3),
+        response=Photometry.of(projector).response,
+        position=unknown,
+        gain=unknown,
+        normals=unknown,
+        gain_samples=unknown,
+        homography=homography_of(warp),
+        meter=meter_of(warp, blend),
+        insets=NO_INSETS,
+        frame=NO_FRAME,
+        notes=notes,
+    )

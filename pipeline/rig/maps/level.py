@@ -20,17 +20,16 @@ class LevelGoal:
     def within(cls, loss: float, overlaps: list[tuple[Overlap, float]]) -> "LevelGoal":
         """As even as it gets for at most this fraction of the light. Each overlap comes with the
         lumens that one of its pixels stands for."""
-        share, lux, black, lumens = np.concatenate(
-            [
-                np.broadcast_arrays(o.share.ravel(), o.lux.ravel(), o.black.ravel(), f)
-                for o, f in overlaps
-            ],
-            axis=1,
-        )
-        if not (used := (share > _LEAST_SHARE) & (lux > 0)).any():
+        share = np.concatenate([own.share.ravel() for own, _ in overlaps])
+        lux = np.concatenate([own.lux.ravel() for own, _ in overlaps], dtype=float)
+        black = np.concatenate([own.black.ravel() for own, _ in overlaps])
+        lumens = np.concatenate([np.full(own.share.size, each) for own, each in overlaps])
+        used = (share > _LEAST_SHARE) & (lux > 0)
+        if not used.any():
             return cls(np.inf, 0.0)
         order = np.argsort(lux[used])
-        lux, flux = lux[used][order], (share * lumens)[used][order]
+        lux = lux[used][order]
+        flux = (share * lumens)[used][order]
         # What is kept if each value in turn were the goal: all of the dimmer, part of the brighter.
         kept = np.cumsum(flux) + lux * (np.sum(flux / lux) - np.cumsum(flux / lux))
         white = float(np.interp((1 - loss) * flux.sum(), kept, lux)) if loss else np.inf

@@ -25,7 +25,7 @@ class ProjectorGrid(NamedTuple):
     beam: Beam
     step: int  # pixels between nodes
     candela: Array  # at each node, for white in the rig's balance
-    claim: Array  # at each node; empty for the paper's weights
+    priority: Array  # at each node: a factor of the smooth weight; empty for the paper's weights
     mask: Array  # (H, W) uint8, or (1, 1)
     black: float  # as a fraction of that white
     swing: float  # the part of white that the signal controls
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
     faces: Array
 
 
-def make_lamp(
+def make_grid(
     screen: Screen,
     projector: Projector,
     light: Photometry,
@@ -48,20 +48,22 @@ def make_lamp(
     warp: Warp,
     smooth: bool,
 ) -> tuple[ProjectorGrid, Sample]:
-    beam, step = make_beam(projector), -(-max(projector.size) // _NODES_A_SIDE)
+    beam = make_beam(projector)
+    step = -(-max(projector.size) // _NODES_A_SIDE)
     across, down = (np.arange(0, side + step - 1, step) for side in projector.size)
     pixels = np.dstack(np.meshgrid(across, down)).astype(float)
     columns = np.minimum(across, projector.size[0] - 1)
     rows = np.minimum(down, projector.size[1] - 1)
-    sample = Sample(
-        columns, rows, warp.warp[np.ix_(rows, columns)], warp.faces[np.ix_(rows, columns)]
-    )
-    solid_angles, mask = _solid_angles(beam.lens, pixels), painted_mask(projector)
+    nodes = np.ix_(rows, columns)
+    sample = Sample(columns, rows, warp.warp[nodes], warp.faces[nodes])
+    solid_angles = _solid_angles(beam.lens, pixels)
+    mask = painted_mask(projector)
     candela = light.lumens / dimming * light.falloff(beam.lens, pixels) / solid_angles
-    claim = _claim(screen, beam, sample, solid_angles, mask, step) if smooth else np.zeros((0, 0))
-    return ProjectorGrid(
-        beam, step, candela, claim, mask, light.black * dimming, 1 - light.black
-    ), sample
+    priority = np.zeros((0, 0))
+    if smooth:
+        priority = _priority(screen, beam, sample, solid_angles, mask, step)
+    black = light.black * dimming
+    return ProjectorGrid(beam, step, candela, priority, mask, black, 1 - light.black), sample
 
 
 def painted_mask(projector: Projector) -> Array:
@@ -69,17 +71,18 @@ def painted_mask(projector: Projector) -> Array:
         return np.full((1, 1), 255, np.uint8)
     mask = read_signal(projector.mask)
     if mask.shape[::-1] != projector.size:
+        height, width = mask.shape
         raise UserError(
-            "{} has {} x {} pixels, and its projector {} x {}. Paint the mask at that size.".format(
-                projector.mask, *mask.shape[::-1], *projector.size
-            )
+            f"{projector.mask} has {width} x {height} pixels, and its projector "
+            f"{projector.size[0]} x {projector.size[1]}. Paint the mask at that size."
         )
     return np.rint(255 * mask).astype(np.uint8)
 
 
 def _solid_angles(lens: Lens, pixels: Array) -> Array:
     """Of one pixel. Beyond the lens's rim: as just inside it."""
-    centre, half = np.array([lens.cx, lens.cy]), 1e-2
+    centre = np.array([lens.cx, lens.cy])
+    half = 1e-2
     offsets = (pixels - centre).reshape(-1, 2)
     radii = np.maximum(lengths(offsets / [lens.fx, lens.fy]), 1e-9)
     inside = centre + offsets * np.minimum(1, 0.995 * lens.rim / radii)[:, None]
@@ -88,7 +91,7 @@ def _solid_angles(lens: Lens, pixels: Array) -> Array:
     return np.where(angles > 0, angles, 1 / (lens.fx * lens.fy)).reshape(pixels.shape[:2])
 
 
-def _claim(
+def _priority(
     screen: Screen, beam: Beam, sample: Sample, solid_angles: Array, mask: Array, step: int
 ) -> Array:
     """Its pixels to a square metre, fading towards the edges inside its image. The fade goes by
@@ -96,19 +99,20 @@ def _claim(
     from scipy.ndimage import binary_dilation, gaussian_filter
     from scipy.signal import fftconvolve
 
-    lit, normals = sample.points[..., 3] > 0, screen.facets.normals[sample.faces]
+    lit = sample.points[..., 3] > 0
+    normals = screen.facets.normals[sample.faces]
     if not lit.any():
         return np.ones(lit.shape)
-    points, side = sample.points[..., :3].astype(float), max(lit.shape)
+    points = sample.points[..., :3].astype(float)
+    side = max(lit.shape)
     rays = points - beam.position
-    reach = np.maximum(lengths(rays), 1e-9)
-    density = np.maximum(abs(dots(rays, normals)) / reach, 1e-3) / (reach**2 * solid_angles)
-    total, count = (
-        gaussian_filter(v, _DENSITY_BLUR * side) for v in (lit * np.log(density), 1.0 * lit)
-    )
+    distances = np.maximum(lengths(rays), 1e-9)
+    density = np.maximum(abs(dots(rays, normals)) / distances, 1e-3) / (distances**2 * solid_angles)
+    total = gaussian_filter(lit * np.log(density), _DENSITY_BLUR * side)
+    count = gaussian_filter(1.0 * lit, _DENSITY_BLUR * side)
     density = np.exp(total / np.maximum(count, 1e-12))
 
-    edges = _shadow_edges(points, normals, lit, _JUMP * step * reach * np.sqrt(solid_angles))
+    edges = _shadow_edges(points, normals, lit, _JUMP * step * distances * np.sqrt(solid_angles))
     # Two nodes outside the surface, where the grid's staircase no longer shows in the shares.
     near = binary_dilation(lit, iterations=2)
     edges |= binary_dilation(near) & ~near & _within_rim(beam.lens, sample)
@@ -117,8 +121,8 @@ def _claim(
         edges |= dark & binary_dilation(~dark)
     down, across = (np.arange(1 - count, count) for count in lit.shape)
     kernel = (down[:, None] ** 2 + across**2 + 0.5) ** -1.5 / 2
-    nearness = np.maximum(fftconvolve(1.0 * edges, kernel, "same"), 0) if edges.any() else 0.0
-    return density * (_FLOOR + 1 / (1 + (_FADE * side) ** 2 * nearness))
+    proximity = np.maximum(fftconvolve(1.0 * edges, kernel, "same"), 0) if edges.any() else 0.0
+    return density * (_FLOOR + 1 / (1 + (_FADE * side) ** 2 * proximity))
 
 
 def _shadow_edges(points: Array, normals: Array, lit: Array, jump: Array) -> Array:
@@ -131,5 +135,6 @@ def _shadow_edges(points: Array, normals: Array, lit: Array, jump: Array) -> Arr
 
 
 def _within_rim(lens: Lens, sample: Sample) -> Array:
-    x, y = (sample.columns - lens.cx) / lens.fx, (sample.rows - lens.cy) / lens.fy
+    x = (sample.columns - lens.cx) / lens.fx
+    y = (sample.rows - lens.cy) / lens.fy
     return np.hypot(x, y[:, None]) < lens.rim

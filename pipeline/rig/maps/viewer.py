@@ -36,7 +36,8 @@ def _is_behind(
     if np.mean(distances < _WELL_BEFORE * lengths(directions)) > SOME:
         return True
     for meter, lens in pictures:
-        if not len((own := ScreenSamples.of([meter])).points):
+        own = ScreenSamples.of([meter])
+        if not len(own.points):
             continue
         side = np.sign(own.heights(viewer))
         if not len(lens) or np.mean(side * own.heights(lens) < 0) > 0.5:

@@ -25,6 +25,12 @@ class Beam(NamedTuple):
     wall: tuple[float, ...]  # as in `Derived`
 
 
+class _Strip(NamedTuple):
+    top: int  # the first of its rows
+    warp: Array
+    faces: Array
+
+
 def make_beam(projector: Optics) -> Beam:
     flips = [-1 if projector.mirrored else 1, -1, -1]
     rig_from_lens = world_from_camera(projector.look, projector.up) * flips
@@ -33,11 +39,13 @@ def make_beam(projector: Optics) -> Beam:
 
 
 @inlined
+def _times(matrix: Array, vector: Vec) -> Vec:
+    return dot(row(matrix, 0), vector), dot(row(matrix, 1), vector), dot(row(matrix, 2), vector)
+
+
+@inlined
 def pixel_towards(beam: Beam, ray: Vec) -> tuple[float, float]:
-    axes = beam.rig_from_lens.T
-    return project(
-        beam.lens, (dot(row(axes, 0), ray), dot(row(axes, 1), ray), dot(row(axes, 2), ray))
-    )
+    return project(beam.lens, _times(beam.rig_from_lens.T, ray))
 
 
 @inlined
@@ -61,7 +69,8 @@ def is_shadowed(facets: Facets, beam: Beam, point: Vec, face: int) -> bool:
     if beam.wall[4] > 0:
         return abs(_height(beam, point)) > beam.wall[4]
     start = beam.position
-    normal, ray = row(facets.normals, face), minus(point, start)
+    normal = row(facets.normals, face)
+    ray = minus(point, start)
     ray = along(ray, normal, -math.copysign(facets.tolerance, dot(normal, ray)))
     far = 1.0 - 4 * facets.tolerance / math.sqrt(dot(ray, ray))
     return any_hit(facets.bvh, within_bvh(facets, start), ray, far)
@@ -74,43 +83,36 @@ def within_bvh(facets: Facets, point: Vec) -> Vec:
 
 def trace_rows(facets: Facets, beam: Beam, top: int, warp: Array, faces: Array) -> None:
     """Fill the zeroed `warp` and `faces`, which are the rows from `top` on."""
-    _trace_rows(facets, beam, top, new_packet(), np.empty((LANES, 3)), warp, faces)
+    _trace_rows(facets, beam, _Strip(top, warp, faces), new_packet(), np.empty((LANES, 3)))
 
 
 @compiled
 def _trace_rows(
-    facets: Facets,
-    beam: Beam,
-    top: int,
-    packet: Packet,
-    directions: Array,
-    warp: Array,
-    faces: Array,
+    facets: Facets, beam: Beam, strip: _Strip, packet: Packet, directions: Array
 ) -> None:
     """A packet is four pixels by two."""
-    axes, origin = beam.rig_from_lens, within_bvh(facets, beam.position)
-    for first_line in range(0, len(warp), 2):
-        for left in range(0, warp.shape[1], 4):
+    origin = within_bvh(facets, beam.position)
+    height, width = strip.faces.shape
+    for first_line in range(0, height, 2):
+        for left in range(0, width, 4):
             for lane in range(LANES):
-                line, u = first_line + lane // 4, left + lane % 4
-                local = unproject(beam.lens, float(u), float(top + line))
-                direction = (
-                    dot(row(axes, 0), local),
-                    dot(row(axes, 1), local),
-                    dot(row(axes, 2), local),
-                )
+                line = first_line + lane // 4
+                u = left + lane % 4
+                local = unproject(beam.lens, float(u), float(strip.top + line))
+                direction = _times(beam.rig_from_lens, local)
                 directions[lane, 0], directions[lane, 1], directions[lane, 2] = direction
-                wanted = line < len(warp) and u < warp.shape[1] and not math.isnan(local[0])
+                wanted = line < height and u < width and not math.isnan(local[0])
                 direction = direction if wanted else (0.0, 0.0, 1.0)
                 start = along(origin, direction, _head_start(beam, direction))
                 load(packet, lane, start, direction, wanted)
             fire(facets.bvh, packet)
             for lane in range(LANES):
-                line, u = first_line + lane // 4, left + lane % 4
+                line = first_line + lane // 4
+                u = left + lane % 4
                 face, rough = hit_in(packet, lane)
                 if face != MISS:
-                    faces[line, u] = face
-                    _land(facets, beam, row(directions, lane), face, rough, warp[line, u])
+                    strip.faces[line, u] = face
+                    _land(facets, beam, row(directions, lane), face, rough, strip.warp[line, u])
 
 
 @inlined
@@ -118,7 +120,8 @@ def _land(
     facets: Facets, beam: Beam, direction: Vec, face: int, rough: float, pixel: Array
 ) -> None:
     """Embree found the face; the distance is worked out again in double precision."""
-    normal, start = row(facets.normals, face), beam.position
+    normal = row(facets.normals, face)
+    start = beam.position
     approach = dot(normal, direction)
     height = dot(normal, minus(row(facets.anchors, face), start))
     distance = height / approach if abs(approach) > 1e-4 else rough + _head_start(beam, direction)
@@ -139,11 +142,13 @@ def summarise_tiles(strip: Array) -> tuple[Array, Array]:
     the runtime learns which cube faces a head needs, and how large, without reading the map."""
     count = -(-strip.shape[1] // TILE)
     bounds = np.empty((count, 2, 3), np.float32)
-    bounds[:, 0], bounds[:, 1] = np.inf, -np.inf
+    bounds[:, 0] = np.inf
+    bounds[:, 1] = -np.inf
     lit = np.zeros(count, np.int64)
     _bound_tiles(strip, bounds, lit)
-    bounds, lit = bounds[lit > 0], lit[lit > 0]
-    return bounds, (lengths(bounds[:, 1] - bounds[:, 0]) / np.sqrt(2 * lit)).astype(np.float32)
+    bounds = bounds[lit > 0]
+    pitch = lengths(bounds[:, 1] - bounds[:, 0]) / np.sqrt(2 * lit[lit > 0])
+    return bounds, pitch.astype(np.float32)
 
 
 @compiled

@@ -13,7 +13,8 @@ from cavebake.pipeline.project.rig_schema import ScreenGain
 _FROM_RAY = np.degrees(2 * np.arcsin(np.linspace(0, 1, 1024)))
 _INCIDENCE = np.degrees(np.arcsin(np.linspace(0, 1, 128)))
 _SCATTERING = np.degrees(np.arcsin(np.linspace(0, 1, 256)))
-_ANGLE, _GAIN = r"angle|deg|\u00b0|winkel|theta", rf"{LIGHT}|bright|hellig"
+_ANGLE = r"angle|deg|\u00b0|winkel|theta"
+_GAIN = rf"{LIGHT}|bright|hellig"
 _LEAST = 0.02  # the model falls through zero at grazing angles
 
 
@@ -26,7 +27,8 @@ def gain_table(keys: ScreenGain | None) -> Array:
     elif keys.ramp:  # the paper's correction rises in a line from the hot spot
         towards = away = 1 / (1 + (1 / keys.ramp - 1) * _FROM_RAY[None] / keys.at)
     else:
-        towards, away = (_diffuse(keys.depolarisation or 0.0, s * _SCATTERING) for s in (1, -1))
+        towards = _diffuse(keys.depolarisation or 0.0, _SCATTERING)
+        away = _diffuse(keys.depolarisation or 0.0, -_SCATTERING)
     peak = max(towards.max(), away.max())
     towards, away = (np.maximum(side / peak, _LEAST) for side in (towards, away))
     return (np.dstack([towards + away, towards - away]) / 2).astype(np.float32)
@@ -34,7 +36,8 @@ def gain_table(keys: ScreenGain | None) -> Array:
 
 def _diffuse(rho: float, scattering: Array) -> Array:
     """The paper's section 3 over its value on the axis, which removes the singular 1/delta."""
-    alpha, theta = np.radians(_INCIDENCE)[:, None], np.radians(scattering)
+    alpha = np.radians(_INCIDENCE)[:, None]
+    theta = np.radians(scattering)
     sideways = (1 - rho) * (1 + 2 * rho - rho**2) / (1 + rho) ** 2
     scalar = (np.cos(theta) + np.cos(theta) ** 2) / 2
     return scalar * (np.cos(alpha) * np.cos(theta) + sideways * np.sin(alpha) * np.sin(theta))
@@ -43,7 +46,8 @@ def _diffuse(rho: float, scattering: Array) -> Array:
 def _measured(path: Path) -> tuple[Array, Array]:
     """The gain on the ray's side of the normal, and on the other."""
     rows = read_table(path).by_meaning((INCIDENCE, SCATTERING, _GAIN), (_ANGLE, _GAIN))
-    angles, gains = rows[:, :-1], rows[:, -1]
+    angles = rows[:, :-1]
+    gains = rows[:, -1]
     widest = 180 if rows.shape[1] == 2 else 90
     if len(np.unique(abs(angles[:, -1]))) < 2 or gains.min() < 0 or not gains.any():
         raise UserError(f"{path} needs two or more angles, each with a luminance of 0 or more.")
@@ -53,20 +57,27 @@ def _measured(path: Path) -> tuple[Array, Array]:
             "and the luminance in the last column."
         )
     if rows.shape[1] == 2:
-        curve = _along(_FROM_RAY, abs(angles[:, 0]), gains)[None]
+        curve = _resampled(_FROM_RAY, abs(angles[:, 0]), gains)[None]
         return curve, curve
-    incidence, scattering = abs(angles[:, 0]), angles[:, 1] * np.where(angles[:, 0] < 0, -1, 1)
-    sides, measured = [], np.unique(incidence)
-    for sign in (1, -1):
-        wanted = (sign if scattering.min() < 0 else 1) * _SCATTERING
-        curves = [
-            _along(wanted, scattering[incidence == a], gains[incidence == a]) for a in measured
-        ]
-        sides.append(np.array([np.interp(_INCIDENCE, measured, c) for c in np.transpose(curves)]).T)
-    return sides[0], sides[1]
+    incidence = abs(angles[:, 0])
+    scattering = angles[:, 1] * np.where(angles[:, 0] < 0, -1, 1)
+    towards = _resampled_grid(_SCATTERING, incidence, scattering, gains)
+    if scattering.min() >= 0:  # one side was measured, and stands for both
+        return towards, towards
+    return towards, _resampled_grid(-_SCATTERING, incidence, scattering, gains)
 
 
-def _along(wanted: Array, angles: Array, gains: Array) -> Array:
+def _resampled_grid(wanted: Array, incidence: Array, scattering: Array, gains: Array) -> Array:
+    """A row for each of `_INCIDENCE`, and a column for each wanted angle of scattering."""
+    measured = np.unique(incidence)
+    curves = [
+        _resampled(wanted, scattering[incidence == angle], gains[incidence == angle])
+        for angle in measured
+    ]
+    return np.column_stack([np.interp(_INCIDENCE, measured, row) for row in np.transpose(curves)])
+
+
+def _resampled(wanted: Array, angles: Array, gains: Array) -> Array:
     """Repeated angles are averaged, and the ends hold."""
     distinct, group = np.unique(angles, return_inverse=True)
     return np.interp(wanted, distinct, np.bincount(group, gains) / np.bincount(group))

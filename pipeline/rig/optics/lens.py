@@ -34,7 +34,8 @@ class Lens(NamedTuple):
 
 @cache
 def make_lens(projector: Optics) -> Lens:
-    (width, height), fisheye = projector.size, projector.lens == "fisheye"
+    width, height = projector.size
+    fisheye = projector.lens == "fisheye"
     k = (*map(float, projector.distortion), *[0.0] * 8)[:8]
     widest = min(_fold(fisheye, k), math.radians(projector.image_circle or 360) / 2)
 
@@ -55,16 +56,16 @@ def make_lens(projector: Optics) -> Lens:
 
 def directions_of(lens: Lens, pixels: Array) -> Array:
     """`unproject`, from (N, 2) to (N, 3)."""
-    _unproject_all(lens, np.ascontiguousarray(pixels, float), out := np.empty((len(pixels), 3)))
-    return out
+    directions = np.empty((len(pixels), 3))
+    _unproject_all(lens, np.ascontiguousarray(pixels, float), directions)
+    return directions
 
 
 @compiled
 def _unproject_all(lens: Lens, pixels: Array, directions: Array) -> None:
     for i in range(len(pixels)):
-        directions[i, 0], directions[i, 1], directions[i, 2] = unproject(
-            lens, pixels[i, 0], pixels[i, 1]
-        )
+        direction = unproject(lens, pixels[i, 0], pixels[i, 1])
+        directions[i, 0], directions[i, 1], directions[i, 2] = direction
 
 
 @compiled
@@ -110,13 +111,14 @@ def _brown(k: tuple[float, ...], x: float, y: float) -> tuple[float, float]:
 def project(lens: Lens, direction: Vec) -> tuple[float, float]:
     """The pixel that lights this direction; NaN if it lies beyond the lens."""
     x, y, z = direction
-    aside = _length(x, y)
-    angle = math.atan2(aside, z)
+    off_axis = _length(x, y)
+    angle = math.atan2(off_axis, z)
     if angle > lens.widest:
         return math.nan, math.nan
     if lens.fisheye:
-        factor = _radius(True, lens.k, angle) / aside if aside > 0 else 0.0
-        x, y = x * factor, y * factor
+        factor = _radius(True, lens.k, angle) / off_axis if off_axis > 0 else 0.0
+        x *= factor
+        y *= factor
     else:
         x, y = _brown(lens.k, x / z, y / z)
     return lens.cx + lens.fx * x, lens.cy + lens.fy * y
@@ -125,7 +127,8 @@ def project(lens: Lens, direction: Vec) -> tuple[float, float]:
 @inlined
 def unproject(lens: Lens, u: float, v: float) -> Vec:
     """The unit direction that this pixel lights; NaN if it lies beyond the lens."""
-    x, y = (u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy
+    x = (u - lens.cx) / lens.fx
+    y = (v - lens.cy) / lens.fy
     radius = _length(x, y)
     if radius == 0:
         return 0.0, 0.0, 1.0
@@ -141,13 +144,17 @@ def unproject(lens: Lens, u: float, v: float) -> Vec:
 @inlined
 def _angle_at(lens: Lens, radius: float) -> float:
     """Invert `_radius` by Newton's method, bisecting whenever a step leaves the bracket."""
-    low, high = 0.0, lens.widest
+    low = 0.0
+    high = lens.widest
     angle = min(radius if lens.fisheye else math.atan(radius), high)
     for _ in range(2 * _NEWTON_STEPS):
         reached = _radius(lens.fisheye, lens.k, angle)
         if abs(reached - radius) < _CONVERGED:
             break
-        low, high = (angle, high) if reached < radius else (low, angle)
+        if reached < radius:
+            low = angle
+        else:
+            high = angle
         slope = (reached - _radius(lens.fisheye, lens.k, angle - 1e-7)) / 1e-7
         angle -= (reached - radius) / slope
         if not low < angle < high:
@@ -161,16 +168,21 @@ def _undo_brown(lens: Lens, goal_x: float, goal_y: float, x: float, y: float) ->
     step = 1e-7
     for _ in range(_NEWTON_STEPS):
         now_x, now_y = _brown(lens.k, x, y)
-        off_x, off_y = now_x - goal_x, now_y - goal_y
+        off_x = now_x - goal_x
+        off_y = now_y - goal_y
         if abs(off_x) + abs(off_y) < 100 * _CONVERGED:
             if math.atan(_length(x, y)) > lens.widest:
                 break
             return normalised((x, y, 1.0))
-        a, c = _brown(lens.k, x + step, y)
-        b, d = _brown(lens.k, x, y + step)
-        a, b, c, d = a - now_x, b - now_x, c - now_y, d - now_y
-        x -= step * (d * off_x - b * off_y) / (a * d - b * c)
-        y -= step * (a * off_y - c * off_x) / (a * d - b * c)
+        right_x, right_y = _brown(lens.k, x + step, y)
+        below_x, below_y = _brown(lens.k, x, y + step)
+        x_by_x = (right_x - now_x) / step
+        y_by_x = (right_y - now_y) / step
+        x_by_y = (below_x - now_x) / step
+        y_by_y = (below_y - now_y) / step
+        determinant = x_by_x * y_by_y - x_by_y * y_by_x
+        x -= (y_by_y * off_x - x_by_y * off_y) / determinant
+        y -= (x_by_x * off_y - y_by_x * off_x) / determinant
     return math.nan, math.nan, math.nan
 
 

@@ -31,16 +31,18 @@ class Photometry:
 
     @classmethod
     def of(cls, projector: Projector) -> "Photometry":
-        response, black = _CODES**projector.gamma, 0.0
+        response = _CODES**projector.gamma
+        black = 0.0
         if projector.response:
             response, black = _measured(projector.response)
         elif projector.derived.response:
-            response = _through(*np.transpose(projector.derived.response))
+            response = _response_through(*np.transpose(projector.derived.response))
         white = np.ones(3)
         if projector.white_point:
             x, y = projector.white_point
             white = np.maximum(RGB_FROM_XYZ @ [x, y, 1 - x - y], 0.01)
-        black = black if projector.black_level is None else projector.black_level
+        if projector.black_level is not None:
+            black = projector.black_level
         lumens = projector.lumens / (projector.size[0] * projector.size[1])
         return cls(
             response,
@@ -54,12 +56,13 @@ class Photometry:
     def falloff(self, lens: Lens, pixels: Array) -> Array:
         if self.brightest_pixel:
             lens = lens._replace(cx=self.brightest_pixel[0], cy=self.brightest_pixel[1])
-        return 1 - (1 - self.vignetting) * outwardness(lens, pixels)
+        return 1 - (1 - self.vignetting) * squared_radius(lens, pixels)
 
 
-def outwardness(lens: Lens, pixels: Array) -> Array:
-    """The square of the radius: 1 at the furthest corner, or the image circle."""
-    centre, focal = np.array([lens.cx, lens.cy]), np.array([lens.fx, lens.fy])
+def squared_radius(lens: Lens, pixels: Array) -> Array:
+    """From the principal point: 1 at the furthest corner, or the image circle."""
+    centre = np.array([lens.cx, lens.cy])
+    focal = np.array([lens.fx, lens.fy])
     corner = np.maximum(centre + 0.5, np.array([lens.width, lens.height]) - 0.5 - centre)
     furthest = min(float(np.hypot(*corner / focal)), lens.rim)
     x, y = ((pixels[..., axis] - centre[axis]) / focal[axis] for axis in (0, 1))
@@ -75,18 +78,15 @@ def _measured(path: Path) -> tuple[Array, float]:
             "(0 to 255, or 0 to 1) and its luminance, with both ends."
         )
     rising = np.maximum.accumulate(light)
-    if (
-        light[0] < 0
-        or light[0] >= 0.1 * light[-1]
-        or (rising - light > _LARGEST_DIP * light[-1]).any()
-    ):
+    starts_dark = 0 <= light[0] < 0.1 * light[-1]
+    if not starts_dark or (rising - light > _LARGEST_DIP * light[-1]).any():
         raise UserError(
             f"{path}: the luminance must rise from near 0 with the signal. Measure again."
         )
-    return _through(signal, rising), float(rising[0] / rising[-1])
+    return _response_through(signal, rising), float(rising[0] / rising[-1])
 
 
-def _through(signal: Array, light: Array) -> Array:
+def _response_through(signal: Array, light: Array) -> Array:
     """Between its rows the curve follows a usual gamma, so a few rows are enough."""
     above_black = (light - light[0]) / (light[-1] - light[0])
     return np.interp(_CODES, signal / signal[-1], above_black ** (1 / _USUAL_GAMMA)) ** _USUAL_GAMMA

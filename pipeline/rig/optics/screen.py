@@ -37,18 +37,19 @@ class Facets(NamedTuple):
     origin: Array  # (3,): the BVH is centred here, to make the most of float32
     anchors: Array  # (F, 3) float64: a point of each face
     normals: Array  # (F, 3) float64
-    bends: Array  # (B, 4, 3) for the first faces: the smooth normal at the anchor, and its slopes
+    smooth_normals: Array  # (B, 4, 3) for the first faces: at the anchor, and then its gradient
     tolerance: float  # metres: surfaces closer than this do not shadow each other
 
 
 class Screen:
-    """Owns the BVH that `facets` point to. The first `coarse` triangles may stand for a curve."""
+    """Owns the BVH that `facets` point to. The first `meshed` triangles may stand for a curve."""
 
     def __init__(
-        self, triangles: Array, notes: list[str], coarse: int, monitors: list[FlatScreen]
+        self, triangles: Array, notes: list[str], meshed: int, monitors: list[FlatScreen]
     ) -> None:
-        self.notes, self.monitors = notes, monitors
-        self.mesh_triangles = triangles[:coarse].copy()
+        self.notes = notes
+        self.monitors = monitors
+        self.mesh_triangles = triangles[:meshed].copy()
         triangles = np.concatenate([triangles, *(m.outline()[_HALVES] for m in monitors)])
         faces = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
         normals = np.empty((len(faces), 3))
@@ -57,21 +58,24 @@ class Screen:
         if not usable.any():
             raise UserError("its surface has no area. Check `surface`.")
         if not usable.all():
-            triangles, normals = triangles.compress(usable, 0), normals.compress(usable, 0)
+            triangles = triangles.compress(usable, 0)
+            normals = normals.compress(usable, 0)
         points = triangles.reshape(-1, 3)
         low, high = np.array([(column.min(), column.max()) for column in points.T]).T
-        origin, tolerance = (low + high) / 2, 1e-5 * float(lengths(high - low))
+        origin = (low + high) / 2
+        tolerance = 1e-5 * float(lengths(high - low))
         self._bvh = Bvh(points - origin, faces[: len(normals)])
-        coarse = int(usable[:coarse].sum())
-        bends = smooth_normals(triangles[:coarse], normals[:coarse], tolerance)
-        self._planes = origin, triangles[:, 0].copy(), normals, bends, tolerance
+        curved = int(usable[:meshed].sum())
+        smooth = smooth_normals(triangles[:curved], normals[:curved], tolerance)
+        self._planes = origin, triangles[:, 0].copy(), normals, smooth, tolerance
 
     @classmethod
     def of(cls, rig: Rig, known: Array | None = None) -> "Screen":
         """`known` triangles count as a mesh file's."""
         notes = [*diagnose_surface(rig)]
         meshes = [_triangles(piece, rig, notes) for piece in rig.surface if piece.mesh]
-        meshes += [] if known is None else [known]
+        if known is not None:
+            meshes.append(known)
         shapes = [_triangles(piece, rig, notes) for piece in rig.surface if not piece.mesh]
         triangles = np.concatenate([np.zeros((0, 3, 3)), *meshes, *shapes])
         return cls(triangles, notes, sum(map(len, meshes)), [*rig.screen.values()])
@@ -83,12 +87,13 @@ class Screen:
 
 @inlined
 def normal_at(facets: Facets, face: int, point: Vec) -> Vec:
-    if face >= len(facets.bends):
+    if face >= len(facets.smooth_normals):
         return row(facets.normals, face)
-    bend, (x, y, z) = facets.bends[face], minus(point, row(facets.anchors, face))
-    return normalised(
-        along(along(along(row(bend, 0), row(bend, 1), x), row(bend, 2), y), row(bend, 3), z)
-    )
+    terms = facets.smooth_normals[face]
+    x, y, z = minus(point, row(facets.anchors, face))
+    normal = along(row(terms, 0), row(terms, 1), x)
+    normal = along(normal, row(terms, 2), y)
+    return normalised(along(normal, row(terms, 3), z))
 
 
 @compiled
@@ -96,9 +101,8 @@ def _face_normals(points: Array, faces: Array, normals: Array) -> None:
     """NaN for a face without area."""
     for face in range(len(faces)):
         a, b, c = triangle(points, faces, face)
-        normals[face, 0], normals[face, 1], normals[face, 2] = normalised(
-            cross(minus(b, a), minus(c, a))
-        )
+        normal = normalised(cross(minus(b, a), minus(c, a)))
+        normals[face, 0], normals[face, 1], normals[face, 2] = normal
 
 
 def surface_triangles(rig: Rig, notes: list[str]) -> Array:
@@ -138,5 +142,6 @@ def _dome(dome: Dome) -> Array:
 
 def _cylinder(cylinder: Cylinder) -> Array:
     around, y = np.meshgrid(_steps(-cylinder.arc / 2, cylinder.arc / 2) % (2 * np.pi), [-0.5, 0.5])
-    x, z = cylinder.radius * np.sin(around), -cylinder.radius * np.cos(around)
+    x = cylinder.radius * np.sin(around)
+    z = -cylinder.radius * np.cos(around)
     return np.asarray(cylinder.centre + np.stack([x, y * cylinder.height, z], axis=-1))

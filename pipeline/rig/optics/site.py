@@ -23,9 +23,9 @@ class Site:
 
     @property
     def gain(self) -> Array:
-        return (
-            gain_table(self.rig.screen_gain) if self.recorded_gain is None else self.recorded_gain
-        )
+        if self.recorded_gain is not None:
+            return self.recorded_gain
+        return gain_table(self.rig.screen_gain)
 
     @classmethod
     def built(cls, rig: Rig, calibration: Path) -> "Site":
@@ -42,11 +42,10 @@ class Site:
         fitted = {one.name: one.figures for one in found.projectors}
         projectors = {name: _as_fitted(rig.projector[name], fitted[name]) for name in fitted}
         projectors = rig.projector | _with_measured_light(projectors, fitted)
-        screen = (
-            Screen.of(rig)
-            if rig.surface
-            else Screen(found.triangles, [], len(found.triangles), [*rig.screen.values()])
-        )
+        if rig.surface:
+            screen = Screen.of(rig)
+        else:
+            screen = Screen(found.triangles, [], len(found.triangles), [*rig.screen.values()])
         return cls(rig.model_copy(update={"projector": projectors}), screen)
 
 
@@ -74,8 +73,8 @@ def _with_measured_light(
         if "response" in light and not keys.given("gamma", "response"):
             keys = keys.deriving(response=tuple(map(tuple, light["response"])))
         if name in measured:
-            found = {"lumens": light["brightness"] * geometric_mean(scales)}
-            found["vignetting"] = light["vignetting"]
+            lumens = light["brightness"] * geometric_mean(scales)
+            found = {"lumens": lumens, "vignetting": light["vignetting"]}
             update = {key: value for key, value in found.items() if not keys.given(key)}
             keys = keys.deriving(brightest_pixel=tuple(light["brightest_pixel"]))
             keys = keys.model_copy(update=update)

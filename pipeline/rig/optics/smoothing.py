@@ -10,21 +10,24 @@ _CREASE = np.cos(np.radians(13))  # sharper edges are real; the StarCAVE's rows 
 
 
 def smooth_normals(triangles: Array, normals: Array, tolerance: float) -> Array:
-    """(F, 4, 3) float32: the normal at a face's first corner, and its slopes in x, y and z."""
+    """(F, 4, 3) float32: the normal at a face's first corner, and its gradient in x, y and z."""
     if not len(triangles):
         return np.zeros((0, 4, 3), np.float32)
-    places = np.rint(triangles.reshape(-1, 3) / tolerance).astype(np.int64)
-    order = np.lexsort(places.T)
-    starts = np.flatnonzero(np.r_[True, np.diff(places[order], axis=0).any(axis=1), True])
+    welded = np.rint(triangles.reshape(-1, 3) / tolerance).astype(np.int64)
+    order = np.lexsort(welded.T)
+    starts = np.flatnonzero(np.r_[True, np.diff(welded[order], axis=0).any(axis=1), True])
     ahead, behind = (unit(np.roll(triangles, step, axis=1) - triangles) for step in (-1, 1))
     angles = np.arccos(np.clip(dots(ahead, behind), -1, 1)).ravel()
-    _sum_around(order, starts, normals, angles, sums := np.zeros(places.shape))
+    sums = np.zeros(welded.shape)
+    _sum_around(order, starts, normals, angles, sums)
     corners = unit(sums).reshape(-1, 3, 3)
-    first, second = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
+
+    first = triangles[:, 1] - triangles[:, 0]
+    second = triangles[:, 2] - triangles[:, 0]
     twice_area = dots(np.cross(first, second), normals)[:, None]
-    gradients = np.stack([np.cross(second, normals), np.cross(normals, first)], axis=2)
-    slopes = gradients / twice_area[..., None] @ (corners[:, 1:] - corners[:, :1])
-    return np.concatenate([corners[:, :1], slopes], axis=1).astype(np.float32)
+    barycentric_gradients = np.stack([np.cross(second, normals), np.cross(normals, first)], axis=2)
+    gradients = barycentric_gradients / twice_area[..., None] @ (corners[:, 1:] - corners[:, :1])
+    return np.concatenate([corners[:, :1], gradients], axis=1).astype(np.float32)
 
 
 @compiled

@@ -23,9 +23,10 @@ class Sensor:
         """In place, since a picture may take gigabytes."""
         if self.blur:
             cv2.GaussianBlur(nits, (0, 0), self.blur, dst=nits)
-        for strip in _strips(nits) if self.noise else ():
-            spread = self.noise * white * np.sqrt(strip / white + _READ_NOISE**2)
-            strip += spread * random.standard_normal(strip.shape, np.float32)
+        if self.noise:
+            for strip in _strips(nits):
+                sigma = self.noise * white * np.sqrt(strip / white + _READ_NOISE**2)
+                strip += sigma * random.standard_normal(strip.shape, np.float32)
         return nits
 
 

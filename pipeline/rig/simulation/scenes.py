@@ -21,9 +21,9 @@ from cavebake.pipeline.rig.simulation.exposure import Sensor, photograph, white_
 from cavebake.pipeline.rig.simulation.view import (
     Region,
     View,
+    downsampled,
     drive_of,
-    landing,
-    pixelled,
+    sampled_at,
     views_of,
 )
 from cavebake.threads import in_order
@@ -39,14 +39,16 @@ def shown(view: View, signals: Path, eye: str, ambient: float = 0.0) -> Array:
     """(H, W, 3) in cd/m2. `ambient` is in lux."""
     total = np.repeat(view.surface[..., None] * np.float32(ambient / np.pi), 3, axis=2)
     for name in for_eye(view.site, eye):
-        if (reach := view.reach(name)).density.any():
-            total += reach.of(signal_of(signals, name, view.site.rig.projector[name].size))
-    return view.pixelled(total)
+        illumination = view.illumination(name)
+        if illumination.density.any():
+            total += illumination.of(signal_of(signals, name, view.site.rig.projector[name].size))
+    return view.downsampled(total)
 
 
 def photographed(site: Site, camera: Optics, signals: Path, eye: str, ambient: float) -> Array:
     """`shown`, for a camera of any size."""
-    nits, sees_surface = np.empty((*camera.size[::-1], 3), np.float32), False
+    nits = np.empty((*camera.size[::-1], 3), np.float32)
+    sees_surface = False
     for view in views_of(site, camera):
         nits[view.region] = shown(view, signals, eye, ambient)
         sees_surface |= bool(view.surface.any())
@@ -56,9 +58,11 @@ def photographed(site: Site, camera: Optics, signals: Path, eye: str, ambient: f
 
 
 def signal_of(folder: Path, name: str, size: tuple[int, int]) -> Array:
-    if not (path := folder / f"{name}.png").is_file():
+    path = folder / f"{name}.png"
+    if not path.is_file():
         raise UserError(f"There is no {path}. Give each projector its signal.")
-    if (signal := np.atleast_3d(read_signal(path, grey=False))).shape[1::-1] != size:
+    signal = np.atleast_3d(read_signal(path, grey=False))
+    if signal.shape[1::-1] != size:
         raise UserError(
             f"{path} is not {size[0]} x {size[1]} pixels, as its projector is. Resize it."
         )
@@ -85,8 +89,8 @@ def _is_small(camera: Optics) -> bool:
     return camera.size[0] * camera.size[1] <= _SMALL
 
 
-class _Spot(NamedTuple):
-    """The little of a tile and its `Reach` that every pattern needs."""
+class _LitTile(NamedTuple):
+    """As much of a view and its `Illumination` as every pattern needs."""
 
     region: Region
     size: tuple[int, int]
@@ -96,40 +100,40 @@ class _Spot(NamedTuple):
     step: float
 
     @classmethod
-    def of(cls, view: View, name: str) -> "_Spot":
-        reach = view.reach(name)
-        return cls(
-            view.region, view.size, view.surface, reach.pixels, reach.nits * reach.gain, reach.step
-        )
+    def of(cls, view: View, name: str) -> "_LitTile":
+        lit = view.illumination(name)
+        return cls(view.region, view.size, view.surface, lit.pixels, lit.nits * lit.gain, lit.step)
 
 
 def _photographs(
     site: Site, camera: Optics, side: int, sensor: Sensor, ambient: float, levels: bool
 ) -> Iterator[tuple[str, int, bytes]]:
-    tiles = list(views_of(site, camera)) if _is_small(camera) else None
+    views = list(views_of(site, camera)) if _is_small(camera) else None
 
-    def spots_of(name: str) -> list[_Spot]:
-        return [_Spot.of(view, name) for view in tiles or views_of(site, camera)]
+    def lit_by(name: str) -> list[_LitTile]:
+        return [_LitTile.of(view, name) for view in views or views_of(site, camera)]
 
-    def seen(spots: list[_Spot], drive: Array | None = None) -> Array:
+    def seen(lit_tiles: list[_LitTile], drive: Array | None = None) -> Array:
         nits = np.empty(camera.size[::-1], np.float32)
-        for spot in spots:
-            lit = spot.nits if drive is None else spot.nits * landing(drive, spot.pixels)
-            nits[spot.region] = pixelled(
-                lit + spot.surface * np.float32(ambient / np.pi), spot.size
-            )
+        for tile in lit_tiles:
+            lit = tile.nits if drive is None else tile.nits * sampled_at(drive, tile.pixels)
+            room = tile.surface * np.float32(ambient / np.pi)
+            nits[tile.region] = downsampled(lit + room, tile.size)
         return nits
 
-    white = max(white_of(seen(spots_of(name))) for name in site.rig.with_lenses)
+    white = max(white_of(seen(lit_by(name))) for name in site.rig.with_lenses)
 
     def shots_of(number: int, name: str) -> Iterator[bytes]:
-        spots, light = spots_of(name), Photometry.of(projector := site.rig.projector[name])
-        if not any(spot.nits.any() for spot in spots):
+        lit_tiles = lit_by(name)
+        projector = site.rig.projector[name]
+        light = Photometry.of(projector)
+        if not any(tile.nits.any() for tile in lit_tiles):
             warn(f"The {SIDES[side]} camera sees nothing of '{name}'. Check --at and --look.")
 
         def take(numbered: tuple[int, Array]) -> bytes:
-            nits = seen(spots, drive_of(numbered[1], light, spots[0].step))
-            random = np.random.default_rng([side, number, numbered[0]])
+            index, pattern = numbered
+            nits = seen(lit_tiles, drive_of(pattern, light, lit_tiles[0].step))
+            random = np.random.default_rng([side, number, index])
             picture = photograph(sensor.recorded(nits, white, random), white)
             return cv2.imencode(".png", picture)[1].tobytes()
 
@@ -143,16 +147,12 @@ def _photographs(
 def _camera_file(camera: Optics, baseline: float) -> bytes:
     lens = make_lens(camera)
     file = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
-    for key, value in (
-        ("image_width", lens.width),
-        ("image_height", lens.height),
-        ("fisheye_model", int(lens.fisheye)),
-    ):
-        file.write(key, value)
+    file.write("image_width", lens.width)
+    file.write("image_height", lens.height)
+    file.write("fisheye_model", int(lens.fisheye))
+    matrix = np.array([[lens.fx, 0, lens.cx], [0, lens.fy, lens.cy], [0, 0, 1]])
     for number in "12":
-        file.write(
-            f"M{number}", np.array([[lens.fx, 0, lens.cx], [0, lens.fy, lens.cy], [0, 0, 1]])
-        )
+        file.write(f"M{number}", matrix)
         file.write(f"D{number}", np.zeros((1, 4 if lens.fisheye else 5)))
     file.write("R", np.eye(3))
     file.write("T", np.array([[-baseline], [0], [0]]))

@@ -24,7 +24,7 @@ from cavebake.pipeline.rig.maps.warp import (
     pixel_towards,
     trace_rows,
 )
-from cavebake.pipeline.rig.optics.lens import border_distance
+from cavebake.pipeline.rig.optics.lens import Lens, border_distance
 from cavebake.pipeline.rig.optics.photometry import Photometry
 from cavebake.pipeline.rig.optics.screen import Facets, normal_at
 from cavebake.pipeline.rig.optics.site import Site
@@ -39,7 +39,7 @@ Region = tuple[slice, slice]  # a camera's rows and columns
 
 
 @dataclass(frozen=True)
-class Reach:
+class Illumination:
     """One projector, at each sample of a view."""
 
     light: Photometry
@@ -51,7 +51,7 @@ class Reach:
 
     def of(self, signal: Array) -> Array:
         """cd/m2 for 8-bit codes, (H, W, 3) or grey."""
-        landed = landing(drive_of(signal, self.light, self.step), self.pixels)
+        landed = sampled_at(drive_of(signal, self.light, self.step), self.pixels)
         nits = self.nits * self.gain
         if signal.ndim == 2:
             return landed * nits
@@ -64,19 +64,21 @@ def drive_of(signal: Array, light: Photometry, step: float) -> Array:
     return cv2.GaussianBlur(drive, (0, 0), 0.6 * step) if step > 0.7 else drive
 
 
-def landing(drive: Array, pixels: Array) -> Array:
+def sampled_at(drive: Array, pixels: Array) -> Array:
     return cv2.remap(drive, pixels, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def views_of(site: Site, camera: Optics) -> Iterator["View"]:
     """One, or for a large camera its tiles."""
-    (width, height), side = camera.size, max(_TILE_SAMPLES // _samples_for(camera), 1)
+    width, height = camera.size
+    side = max(_TILE_SAMPLES // _samples_for(camera), 1)
     regions = [*product(spans(height, side), spans(width, side))]
     steps = None
     if len(regions) > 1:  # a blur that differed from tile to tile would show their seams
         fraction = min(_SAMPLES_A_SIDE / max(width, height), 1)
-        whole, closer = View(site, camera, fraction), fraction / _samples_for(camera)
-        steps = {name: closer * whole.reach(name).step for name in site.rig.projector}
+        whole = View(site, camera, fraction)
+        finer = _samples_for(camera) / fraction
+        steps = {name: whole.illumination(name).step / finer for name in site.rig.projector}
     for region in regions:
         yield View(site, camera, region=region, steps=steps)
 
@@ -85,22 +87,39 @@ def _samples_for(camera: Optics) -> int:
     return 1 if max(camera.size) > _FINE_ENOUGH else max(2, _SAMPLES_A_SIDE // max(camera.size))
 
 
+def _supersampled(lens: Lens, region: Region, samples: float) -> Lens:
+    """The lens whose pixels are the samples of this region."""
+    rows, columns = region
+    return lens._replace(
+        width=math.ceil(samples * (columns.stop - columns.start)),
+        height=math.ceil(samples * (rows.stop - rows.start)),
+        fx=samples * lens.fx,
+        fy=samples * lens.fy,
+        cx=samples * (lens.cx - columns.start + 0.5) - 0.5,
+        cy=samples * (lens.cy - rows.start + 0.5) - 0.5,
+    )
+
+
 class View:
     def __init__(
-        self, site: Site, camera: Optics, samples: float | None = None,
-        region: Region | None = None, steps: dict[str, float] | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        site: Site,
+        camera: Optics,
+        samples: float | None = None,
+        region: Region | None = None,
+        steps: dict[str, float] | None = None,
+    ) -> None:
         """`samples` along each side of a camera's pixel; by default more for a coarse camera.
-        `steps` replace those that each `Reach` would measure."""
-        self.site, self.camera, self._steps, beam = site, camera, steps, make_beam(camera)
+        `steps` replace those that each `Illumination` would measure."""
+        self.site = site
+        self.camera = camera
         self.region = region or (slice(0, camera.size[1]), slice(0, camera.size[0]))
-        (rows, columns), n, lens = self.region, samples or _samples_for(camera), beam.lens
+        rows, columns = self.region
         self.size = columns.stop - columns.start, rows.stop - rows.start
-        beam = beam._replace(lens=lens._replace(
-            width=math.ceil(n * self.size[0]), height=math.ceil(n * self.size[1]),
-            fx=n * lens.fx, fy=n * lens.fy,
-            cx=n * (lens.cx - columns.start + 0.5) - 0.5, cy=n * (lens.cy - rows.start + 0.5) - 0.5,
-        ))  # fmt: skip
+        self._steps = steps
+        beam = make_beam(camera)
+        samples = samples or _samples_for(camera)
+        beam = beam._replace(lens=_supersampled(beam.lens, self.region, samples))
         self.points = np.zeros((beam.lens.height, beam.lens.width, 4), np.float32)
         self._faces = np.zeros(self.points.shape[:2], np.int32)
         self._gain = site.gain
@@ -114,51 +133,44 @@ class View:
     def surface(self) -> Array:
         return self.points[..., 3] > 0
 
-    def reach(self, name: str) -> Reach:
+    def illumination(self, name: str) -> Illumination:
         projector = self.site.rig.projector[name]
         found = np.zeros((*self._faces.shape, 3), np.float32)
-        beam, light = make_beam(projector), Photometry.of(projector)
+        beam = make_beam(projector)
+        light = Photometry.of(projector)
         has_gain = self._gain.size and not projector.derived.is_screen
         gain = np.zeros(self._faces.shape, np.float32) if has_gain else None
 
         def light_rows(rows: slice) -> None:
             normals = np.zeros(found[rows].shape)
-            _arrive(
-                self.site.screen.facets,
-                beam,
-                self.points[rows],
-                self._faces[rows],
-                found[rows],
-                normals,
-            )
+            points = self.points[rows]
+            _arrive(self.site.screen.facets, beam, points, self._faces[rows], found[rows], normals)
             if gain is not None:
                 lit = found[rows, :, 2] > 0
-                gain[rows][lit] = gain_of(
-                    self._gain, normals[lit], *self.rays(name, self.points[rows][lit, :3])
-                )
+                rays, to_camera = self.rays(name, points[lit, :3])
+                gain[rows][lit] = gain_of(self._gain, normals[lit], rays, to_camera)
 
         for_spans(light_rows, len(found), TILE)
-        pixels, density = np.ascontiguousarray(found[..., :2]), found[..., 2]
-        nits = (density * (light.lumens / np.pi) * light.falloff(beam.lens, pixels)).astype(
-            np.float32
-        )
+        pixels = np.ascontiguousarray(found[..., :2])
+        density = found[..., 2]
+        nits = density * (light.lumens / np.pi) * light.falloff(beam.lens, pixels)
+        nits = nits.astype(np.float32)
         step = self._steps[name] if self._steps else _step(pixels, density > 0)
-        return Reach(light, pixels, density, nits, 1.0 if gain is None else gain, step)
+        return Illumination(light, pixels, density, nits, 1.0 if gain is None else gain, step)
 
     def rays(self, name: str, points: Array) -> tuple[Array, Array]:
         """From a projector to these points, and from them to the camera."""
-        return unit(points - self.site.rig.projector[name].position), unit(
-            self.camera.position - points
-        )
+        lens = self.site.rig.projector[name].position
+        return unit(points - lens), unit(self.camera.position - points)
 
     def normals(self) -> Array:
         return self.site.screen.facets.normals[self._faces]
 
-    def pixelled(self, samples: Array) -> Array:
-        return pixelled(samples, self.size)
+    def downsampled(self, samples: Array) -> Array:
+        return downsampled(samples, self.size)
 
 
-def pixelled(samples: Array, size: tuple[int, int]) -> Array:
+def downsampled(samples: Array, size: tuple[int, int]) -> Array:
     return cv2.resize(samples.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
 
 
@@ -173,7 +185,8 @@ def _arrive(
 ) -> None:
     for line in range(len(points)):
         for place in range(points.shape[1]):
-            point, face = row(points[line], place), faces[line, place]
+            point = row(points[line], place)
+            face = faces[line, place]
             ray = minus(point, beam.position)
             if points[line, place, 3] == 0:
                 continue
@@ -182,11 +195,14 @@ def _arrive(
                 continue
             if is_shadowed(facets, beam, point, face):
                 continue
-            normal, step = normal_at(facets, face, point), 1e-6 * math.sqrt(dot(ray, ray))
-            aside = normalised(cross(normal, helper_for(normal)))
-            a, b = pixel_towards(beam, along(ray, aside, step))
-            c, d = pixel_towards(beam, along(ray, cross(normal, aside), step))
-            density = abs((a - u) * (d - v) - (b - v) * (c - u)) / step**2
+            normal = normal_at(facets, face, point)
+            step = 1e-6 * math.sqrt(dot(ray, ray))
+            tangent = normalised(cross(normal, helper_for(normal)))
+            u1, v1 = pixel_towards(beam, along(ray, tangent, step))
+            u2, v2 = pixel_towards(beam, along(ray, cross(normal, tangent), step))
+            density = abs((u1 - u) * (v2 - v) - (v1 - v) * (u2 - u)) / step**2
             if density > 0:
-                found[line, place, 0], found[line, place, 1], found[line, place, 2] = u, v, density
+                found[line, place, 0] = u
+                found[line, place, 1] = v
+                found[line, place, 2] = density
                 normals[line, place, 0], normals[line, place, 1], normals[line, place, 2] = normal

@@ -5,7 +5,8 @@ from scipy.ndimage import map_coordinates
 from support.meshes import quad, write_obj
 
 WALL = quad((-5, -5, -2), (5, -5, -2), (5, 5, -2), (-5, 5, -2))
-FOCAL, CENTRE = 300, np.array([199.5, 149.5])
+FOCAL = 300
+CENTRE = np.array([199.5, 149.5])
 
 
 def shares(project, surface, places, mode="smooth"):
@@ -31,11 +32,9 @@ def test_three_overlapping_projectors_sum_to_one(project, mode):
     points = np.column_stack(
         [np.random.default_rng(0).uniform(-2, 2, (20_000, 2)), np.full(20_000, -2)]
     )
-    total, count, near_rim = (
-        np.zeros(len(points)),
-        np.zeros(len(points)),
-        np.zeros(len(points), bool),
-    )
+    total = np.zeros(len(points))
+    count = np.zeros(len(points))
+    near_rim = np.zeros(len(points), bool)
     for place, (_, blend) in zip(places, shares(project, WALL, places, mode), strict=True):
         local = (points - place) * [1, -1, -1]
         pixels = CENTRE + FOCAL * local[:, :2] / local[:, 2:]

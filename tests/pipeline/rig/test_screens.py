@@ -47,8 +47,9 @@ def test_a_projector_beside_a_screen_spares_it(project, gl):
         "[rig.r]\nsurface.plane.corners = [[-3, 0, -2], [3, 0, -2], [3, 3, -2], [-3, 3, -2]]\n"
         "screen_gain = { ramp = 0.7 }\n"
         "projector.p = { size = [160, 100], fov = 70, position = [0.8, 1.5, 0], look = [0, 0, -1] }\n"
-        + SCREEN + "luminance = 500"
-    ).bake()  # fmt: skip
+        + SCREEN
+        + "luminance = 500"
+    ).bake()
     warp = project.dataset("rigs/r/p.h5", "warp")
     assert not warp[50, :65, 3].any() and warp[50, 72:, 3].all() and warp[5, :, 3].all()
     project.run("simulate", "--pattern", "white", "--fov", 10, "--size", "8x8", "-o", "seen.exr")

@@ -6,7 +6,9 @@ import pytest
 
 from support.meshes import box, write_obj
 
-POSITION, LOOK, UP = np.array([0.3, 0.2, -0.1]), np.array([0.4, -0.2, -1.0]), np.array([0.1, 1, 0])
+POSITION = np.array([0.3, 0.2, -0.1])
+LOOK = np.array([0.4, -0.2, -1.0])
+UP = np.array([0.1, 1, 0])
 HALF_ROOM = np.array([2.0, 1.5, 2.5])
 
 
@@ -58,7 +60,8 @@ def test_pinhole(project, k):
     )
     assert len(points) == 320 * 200
     assert_on_the_room(points)
-    matrix, still = np.array([[300.0, 0, 150], [0, 310, 230], [0, 0, 1]]), np.zeros(3)
+    matrix = np.array([[300.0, 0, 150], [0, 310, 230], [0, 0, 1]])
+    still = np.zeros(3)
     back = cv2.projectPoints(in_lens(points), still, still, matrix, np.array(k, float))[0][:, 0]
     assert abs(back - pixels).max() < 0.005
 
@@ -69,13 +72,15 @@ def test_fisheye_beyond_180_degrees(project, k):
         project, f'lens = "fisheye"\nfocal = 70\nimage_circle = 250\ndistortion = {k}'
     )
     assert_on_the_room(points)
-    t, local = angles(points), in_lens(points)
+    t = angles(points)
+    local = in_lens(points)
     assert 124.5 < np.degrees(t.max()) <= 125.001
     radius = 70 * t * np.polyval([*k[::-1], 1], t**2)
     back = [159.5, 99.5] + local[:, :2] * (radius / np.hypot(*local[:, :2].T))[:, None]
     assert abs(back - pixels).max() < 0.005
 
-    ahead, matrix = t < 1.5, np.array([[70, 0, 159.5], [0, 70, 99.5], [0, 0, 1]])
+    ahead = t < 1.5
+    matrix = np.array([[70, 0, 159.5], [0, 70, 99.5], [0, 0, 1]])
     by_opencv = cv2.fisheye.projectPoints(
         local[None, ahead], np.zeros(3), np.zeros(3), matrix, np.array(k, float)
     )

@@ -11,7 +11,7 @@ from cavebake.pipeline.rig.calibration.checks.alignment import (
     Alignment,
     Features,
     align,
-    near,
+    dilated,
 )
 from cavebake.pipeline.rig.calibration.decoding.backdrop import Backdrop
 
@@ -45,24 +45,23 @@ class RoomFeatures(NamedTuple):
         features = Features.of(backdrop.room)
         if not _glows(backdrop, features):
             return cls(features, np.ones_like(backdrop.lit), np.zeros_like(backdrop.lit), _FINEST)
-        hidden = near(backdrop.frame, REACH)
+        hidden = dilated(backdrop.frame, REACH)
         features = features._replace(values=features.values * ~hidden)
-        return cls(features, ~near(backdrop.lit, REACH), hidden, _FINEST_IN_GLOW)
+        return cls(features, ~dilated(backdrop.lit, REACH), hidden, _FINEST_IN_GLOW)
 
 
 def room_move(first: RoomFeatures, second: RoomFeatures) -> Alignment | None:
     """It is infinite for two unlike views, and None if nothing shows."""
     furthest = max(first.clean.shape) // 4
-    found = [
-        alignment
-        for one, other in ((first, second), (second, first))
-        if (alignment := align(one.features, other.features, one.clean & ~other.hidden, furthest))
-    ]
+    found = []
+    for one, other in ((first, second), (second, first)):
+        if alignment := align(one.features, other.features, one.clean & ~other.hidden, furthest):
+            found.append(alignment)
     is_mutual = len(found) == 2
-    if is_mutual and max(one.likeness for one in found) < _UNLIKE:
-        return Alignment(np.inf, 0.0, True)
+    if is_mutual and max(one.correlation for one in found) < _UNLIKE:
+        return found[0]._replace(pixels=np.inf)
     least = _RELATED if is_mutual else ALIKE
-    alike = [one for one in found if one.likeness > least]
+    alike = [one for one in found if one.correlation > least]
     return max(alike, key=lambda one: (one.pixels, one.is_firm), default=None)
 
 
@@ -71,8 +70,6 @@ def _glows(backdrop: Backdrop, room: Features) -> bool:
     if not backdrop.frame.any():
         return True
     picture = Features.of(backdrop.lit).values
-    shared, whole = (
-        cv2.GaussianBlur(picture * values, (0, 0), _ALONG_THE_FRAME)[backdrop.frame]
-        for values in (room.values, picture)
-    )
+    shared = cv2.GaussianBlur(picture * room.values, (0, 0), _ALONG_THE_FRAME)[backdrop.frame]
+    whole = cv2.GaussianBlur(picture**2, (0, 0), _ALONG_THE_FRAME)[backdrop.frame]
     return bool(np.percentile(shared / whole, 10) > _NO_GLOW)

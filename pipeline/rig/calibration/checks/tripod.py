@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.pipeline.rig.calibration.checks.overlaps import overlap_gap
+from cavebake.pipeline.rig.calibration.checks.overlaps import WIDEST_SEAM, overlap_gap
 from cavebake.pipeline.rig.calibration.checks.room import RoomFeatures, room_move
+from cavebake.pipeline.rig.calibration.checks.screen_edge import EdgeOffset
 from cavebake.pipeline.rig.calibration.decoding.shots import Shot
 
-_WIDEST_SEAM = 0.5  # projector pixels
 _FINEST_PARALLAX = 0.2  # a backdrop's pixels; light between walls moves edges by a fifth of it
 _FINEST_SLIDE = 1.0  # likewise; where edges can slide along themselves, noise feigns a third
 _DIM = 3000  # pixels of features: with fewer, noise may be hiding the room
@@ -47,18 +47,18 @@ def compare_sets(shots: list[Shot]) -> Comparison:
     return found
 
 
-def refusal(moves: list[Move], misses: list[tuple[Shot, float]]) -> UserError:
-    """`misses` are from the screen's edge. Without them, the set that most others contradict is
-    the one that moved. Of two sets, that is neither."""
-    counts = Counter(shot.folder for move in moves for shot in (move.first, move.second))
-    odd = [folder for folder, count in counts.items() if count > min(counts.values())]
+def moved_camera_error(moves: list[Move], edges: list[EdgeOffset]) -> UserError:
+    """The set that moved is the one that shows the screen's edge furthest off. Without `edges`, it
+    is the one that most others contradict. Of two sets, that is neither."""
     first, second, evidence = moves[0]
-    off = {shot.folder: miss for shot, miss in misses}
-    if {first.folder, second.folder} <= off.keys():
-        nearer, further = sorted((first.folder, second.folder), key=off.__getitem__)
-        if off[further] > 2 * off[nearer]:
-            odd = [f for f in counts if 2 * off.get(f, 0) > off[further] + off[nearer]]
-    culprit = f"The set that moved is {' and '.join(map(str, odd))}. " if odd else ""
+    counts = Counter(shot.folder for move in moves for shot in (move.first, move.second))
+    moved = [folder for folder, count in counts.items() if count > min(counts.values())]
+    offsets = {edge.shot.folder: edge.radians for edge in edges}
+    if first.folder in offsets and second.folder in offsets:
+        smaller, larger = sorted((offsets[first.folder], offsets[second.folder]))
+        if larger > 2 * smaller:
+            moved = [folder for folder in counts if offsets.get(folder, 0) > (smaller + larger) / 2]
+    culprit = f"The set that moved is {' and '.join(map(str, moved))}. " if moved else ""
     return UserError(
         f"The camera moved between {first.folder} and {second.folder}: {evidence}. {culprit}"
         "Photograph every projector again without touching the camera. Or put the moved set in "
@@ -77,9 +77,10 @@ def _compare_rooms(shots: list[Shot], found: Comparison) -> None:
     for a, b in sorted(combinations(range(len(shots)), 2), key=lambda pair: best not in pair):
         if best not in (a, b) and not found.moves:
             break
-        if (move := room_move(rooms[a], rooms[b])) is None:
+        move = room_move(rooms[a], rooms[b])
+        if move is None:
             continue
-        seam = _WIDEST_SEAM / max(shots[a].matches.fineness, shots[b].matches.fineness)
+        seam = WIDEST_SEAM / max(shots[a].matches.magnification, shots[b].matches.magnification)
         finest = max(rooms[a].finest, rooms[b].finest, 0 if move.is_firm else _FINEST_SLIDE)
         if move.pixels > max(seam / scale, finest):
             shift = f"has shifted by {move.pixels * scale:.1f} pixels"
@@ -97,7 +98,8 @@ def _compare_depths(shots: list[Shot], found: Comparison) -> None:
         if (left.place, left.projector) == (right.place, right.projector)
     ]
     for one, other in combinations(pairs, 2):
-        first, second = one[0], other[0]
+        first = one[0]
+        second = other[0]
         if first.place != second.place or {first.folder, second.folder} <= found.tied:
             continue
         if overlap_gap(one, other) > _FINEST_PARALLAX * first.backdrop.scale:

@@ -37,24 +37,28 @@ def backdrop_of(stripes: Stripes, matches: Matches, size: tuple[int, int]) -> Ba
     """`size` is the projector's."""
     scale = max(max(stripes.lit.shape) / _LONGEST_SIDE, 1)
     room = _reduced(linear_from_srgb(stripes.black), scale)
-    own = _reduced(linear_from_srgb(stripes.white), scale) - room
-    lit = (_reduced(stripes.lit, scale) > 0.5) & (own > cv2.dilate(own, _BLUR) / 2)
-    ends = lit & ~cv2.erode(lit.astype(np.uint8), np.ones((3, 3), np.uint8)).astype(bool)
-    places = (np.argwhere(ends)[:, ::-1] + 0.5) * scale - 0.5
+    projected = _reduced(linear_from_srgb(stripes.white), scale) - room
+    lit = (_reduced(stripes.lit, scale) > 0.5) & (projected > cv2.dilate(projected, _BLUR) / 2)
+    is_inner = cv2.erode(lit.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    border = lit & ~is_inner
     frame = np.zeros_like(lit)
-    frame[ends] = _distances_to_frame(places, matches, size) < _AT_THE_FRAME * scale
-    return Backdrop(room, lit, frame, ends & ~frame, scale)
+    to_frame = _distances_to_frame(full_size_pixels(border, scale), matches, size)
+    frame[border] = to_frame < _AT_THE_FRAME * scale
+    return Backdrop(room, lit, frame, border & ~frame, scale)
+
+
+def full_size_pixels(mask: Array, scale: float) -> Array:
+    """(N, 2): x and y in the photograph, of the chosen pixels of a backdrop."""
+    return (np.argwhere(mask)[:, ::-1] + 0.5) * scale - 0.5
 
 
 def _reduced(picture: Array, scale: float) -> Array:
     return cv2.resize(picture.astype(np.float32), None, None, 1 / scale, 1 / scale, cv2.INTER_AREA)
 
 
-def _distances_to_frame(places: Array, matches: Matches, size: tuple[int, int]) -> Array:
-    """In the photograph's pixels, by the slopes at the nearest match."""
-    known = np.flatnonzero(matches.known)
-    nearest = known[KDTree(matches.camera[known]).query(places)[1]]
-    slopes = matches.slopes[nearest]
-    steps = slopes @ (places - matches.camera[nearest])[..., None]
-    pixels = matches.projector[nearest] + steps[..., 0] + 0.5
-    return (np.minimum(pixels, size - pixels) / lengths(slopes)).min(axis=1)
+def _distances_to_frame(pixels: Array, matches: Matches, size: tuple[int, int]) -> Array:
+    """In the photograph's pixels, by the nearest match."""
+    known = matches[matches.known]
+    nearest = known[KDTree(known.camera).query(pixels)[1]]
+    from_corner = nearest.projector_at(pixels) + 0.5
+    return (np.minimum(from_corner, size - from_corner) / lengths(nearest.jacobians)).min(axis=1)

@@ -30,35 +30,41 @@ class Levels:
 
 
 def read_levels(paths: list[Path], size: tuple[int, int], lit: Array, matches: Matches) -> Levels:
-    flat = paths[pattern_count(size) - 2 :]
-    over = cv2.blur(read_alike(flat[0], lit.shape), (3, 3)) > _CLIPPED
-    rows, columns = np.nonzero(lit & ~over)
-    down, across = (
-        (n - n.min(initial=0)) * _TILES // (n.max(initial=0) + 1) for n in (rows, columns)
-    )
-    first = BINS * (down * _TILES + across)
+    flat_fields = paths[pattern_count(size) - 2 :]
+    is_clipped = cv2.blur(read_alike(flat_fields[0], lit.shape), (3, 3)) > _CLIPPED
+    rows, columns = np.nonzero(lit & ~is_clipped)
+    first_bins = BINS * (_tile_of(rows) * _TILES + _tile_of(columns))
 
     def histogram(path: Path) -> Array:
         values = np.rint(read_alike(path, lit.shape)[rows, columns] * (BINS - 1)).astype(int)
-        return np.bincount(first + values, minlength=BINS * _TILES**2).reshape(-1, BINS)
+        return np.bincount(first_bins + values, minlength=BINS * _TILES**2).reshape(-1, BINS)
 
+    histograms = np.array([histogram(path) for path in flat_fields])
     stripes = [_lit_and_dark(paths, size, lit.shape, matches, axis) for axis in range(2)]
-    return Levels(np.array([*map(histogram, flat)]), float(over[lit].mean()), np.array(stripes))
+    return Levels(histograms, float(is_clipped[lit].mean()), np.array(stripes))
+
+
+def _tile_of(indices: Array) -> Array:
+    """The tiles reach from the photograph's corner to the picture's far side."""
+    return indices * _TILES // (indices.max(initial=0) + 1)
 
 
 def _lit_and_dark(
     paths: list[Path], size: tuple[int, int], shape: tuple[int, ...], matches: Matches, axis: int
 ) -> Array:
     """In the finest stripes that the camera resolves fully. Their difference is direct light."""
-    found, bits = np.full((len(matches.sigma), 2), np.nan), bit_counts(size)
-    wanted = _CLEAR_STRIPE * np.percentile(lengths(matches.slopes[matches.known, axis]), 80)
-    bit = int(np.clip(np.ceil(np.log2(wanted)) - 1, 1, bits[axis] - 1))
+    bits = bit_counts(size)
+    magnification = np.percentile(lengths(matches.jacobians[matches.known, axis]), 80)
+    bit = int(np.clip(np.ceil(np.log2(_CLEAR_STRIPE * magnification)) - 1, 1, bits[axis] - 1))
     first = 2 * (sum(bits[: axis + 1]) - 1 - bit)
+
     phase = (matches.projector[:, axis] + 0.5) / 2 ** (bit + 1) % 1  # an edge lies at 0.5
-    border = np.minimum(matches.projector, size - matches.projector).min(axis=1)
-    clear = matches.known & (abs(phase - 0.5) > 0.25) & (border > 2 ** (bit - 1))
-    x, y = np.rint(matches.camera[clear]).astype(int).clip(0, np.subtract(shape[::-1], 1)).T
+    to_border = np.minimum(matches.projector, size - matches.projector).min(axis=1)
+    is_clear = matches.known & (abs(phase - 0.5) > 0.25) & (to_border > 2 ** (bit - 1))
+    x, y = np.rint(matches.camera[is_clear]).astype(int).clip(0, np.subtract(shape[::-1], 1)).T
     pair = [cv2.blur(read_alike(path, shape), (3, 3))[y, x] for path in paths[first : first + 2]]
-    found[clear] = np.sort(pair, axis=0)[::-1].T
-    found[found[:, 0] > _CLIPPED] = np.nan
-    return found
+
+    values = np.full((len(is_clear), 2), np.nan)
+    values[is_clear] = np.column_stack([np.maximum(*pair), np.minimum(*pair)])
+    values[values[:, 0] > _CLIPPED] = np.nan
+    return values

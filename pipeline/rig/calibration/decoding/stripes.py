@@ -6,9 +6,9 @@ patterns are far from their own edges, so they say safely which edge it is. What
 light is left out.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,9 +21,10 @@ from cavebake.pipeline.importers.pictures.photographs import photographs_in, rea
 _RESOLVED = 0.3  # of the direct light: above the false contrast of any defocus
 _FINE_ENOUGH = 4  # the pattern with eight periods, whose inverse lights other walls alike
 _LEAST_DIRECT = 0.25  # of white less black: where there is less, only other walls give light
+_LEAST_SWING = 0.02  # of the camera's range
 _SMOOTHING = 0.7  # pixels
 _NEAR = np.ones((5, 5), np.uint8)
-_FEWEST = 200
+_FEWEST = 200  # lit pixels, or edges
 _ORDER = "Name them in the order of `cavebake patterns`, where white and black follow the stripes."
 
 
@@ -39,25 +40,42 @@ class Stripes:
     edges: list[Array]  # for the projector's columns and rows, (N, 3): x, y and that coordinate
 
 
+class _Light(NamedTuple):
+    """What a pattern is measured against. `swing` and `direct` are infinite where it is not lit."""
+
+    black: Array  # (H, W)
+    lit: Array
+    swing: Array  # white less black
+    direct: Array  # the part of that which no other wall sent
+    noise: float
+
+
 def read_stripes(folder: Path, size: tuple[int, int]) -> Stripes:
-    paths = counted(folder, size)[: pattern_count(size)]
-    white = read_signal(paths[-2])
-    black = read_alike(paths[-1], white.shape)
-    swing, noise = _smoothed(white - black), _noise(white, black)
-    lit = swing > max(4 * noise, 0.02)
-    if lit.sum() < _FEWEST or (swing < -max(4 * noise, 0.02)).sum() > lit.sum() / 2:
+    *patterns, white_path, black_path = photographs_of_set(folder, size)[: pattern_count(size)]
+    white = read_signal(white_path)
+    black = read_alike(black_path, white.shape)
+    swing = _smoothed(white - black)
+    noise = _noise(white, black)
+    least_swing = max(4 * noise, _LEAST_SWING)
+    brighter = (swing > least_swing).sum()
+    if brighter < _FEWEST or (swing < -least_swing).sum() > brighter / 2:
         raise NoStripesError(
-            f"{paths[-2]} should show white and {paths[-1].name} black, but the first is not the "
+            f"{white_path} should show white and {black_path.name} black, but the first is not the "
             f"brighter. {_ORDER} Keep the exposure fixed."
         )
-    columns, edges = 2 * bit_counts(size)[0], []
-    direct = _direct_light((paths[:columns], paths[columns:-2]), white.shape)
-    lit &= direct > np.maximum(max(5 * noise, 0.02), _LEAST_DIRECT * swing)
+    of_columns = 2 * bit_counts(size)[0]
+    by_axis = patterns[:of_columns], patterns[of_columns:]
+    direct = _direct_light(by_axis, white.shape)
+    lit = (swing > least_swing) & (direct > max(5 * noise, _LEAST_SWING))
+    lit &= direct > _LEAST_DIRECT * swing
     lit &= direct > _LEAST_DIRECT * cv2.dilate(direct, _NEAR)  # not the blur around the picture
     lit = cv2.morphologyEx(lit.astype(np.uint8), cv2.MORPH_OPEN, _NEAR) > 0  # nor JPEG's specks
-    swing, direct = (np.where(lit, light, np.inf) for light in (swing, np.minimum(direct, swing)))
-    for own, side in zip((paths[:columns], paths[columns:-2]), size, strict=True):
-        found = np.concatenate([np.zeros((0, 3)), *_edges(own, black, swing, direct, noise)])
+    direct = np.minimum(direct, swing)
+    light = _Light(black, lit, np.where(lit, swing, np.inf), np.where(lit, direct, np.inf), noise)
+
+    edges = []
+    for paths, side in zip(by_axis, size, strict=True):
+        found = _edges(paths, light) if lit.any() else np.zeros((0, 3))
         if len(found) < _FEWEST:
             raise NoStripesError(
                 f"{folder} shows no stripes. Check the focus and the exposure. {_ORDER}"
@@ -71,20 +89,24 @@ def read_stripes(folder: Path, size: tuple[int, int]) -> Stripes:
     return Stripes(white, black, lit, edges)
 
 
-def counted(folder: Path, size: tuple[int, int]) -> list[Path]:
-    paths, wanted = photographs_in(folder), pattern_count(size)
-    if len(paths) not in (wanted, pattern_count(size, levels=True)):
+def photographs_of_set(folder: Path, size: tuple[int, int]) -> list[Path]:
+    """Refuses any number but that of the patterns for a projector of this size."""
+    paths = photographs_in(folder)
+    wanted = pattern_count(size)
+    with_levels = pattern_count(size, levels=True)
+    if len(paths) not in (wanted, with_levels):
         raise UserError(
             f"{folder} holds {len(paths)} photographs, and a projector of {size[0]} x {size[1]} "
             f"pixels needs {wanted}: {wanted - 2} of stripes, then white, then black; "
-            f"or {pattern_count(size, levels=True)} with --levels. "
+            f"or {with_levels} with --levels. "
             "Check the size, and look for one that is missing or was taken twice."
         )
     return paths
 
 
 def read_alike(path: Path, shape: tuple[int, ...]) -> Array:
-    if (picture := read_signal(path)).shape != shape:
+    picture = read_signal(path)
+    if picture.shape != shape:
         raise UserError(
             f"{path} has another size than the rest. Take all with one camera, unmoved."
         )
@@ -97,18 +119,20 @@ def _smoothed(picture: Array) -> Array:
 
 def _noise(white: Array, black: Array) -> float:
     """Of the smoothed difference of two photographs (Immerkaer 1996)."""
-    rough = np.diff(np.diff(white - black, 2, axis=0), 2, axis=1)[::3, ::3]
-    if not (rough := rough[rough != 0]).size:
+    laplacian = np.diff(np.diff(white - black, 2, axis=0), 2, axis=1)[::3, ::3]
+    laplacian = laplacian[laplacian != 0]
+    if not laplacian.size:
         return 0.0
-    return 1.48 * float(np.median(abs(rough))) / 6 / (2 * np.sqrt(np.pi) * _SMOOTHING)
+    of_one_pixel = 1.48 * float(np.median(abs(laplacian))) / 6
+    return of_one_pixel / (2 * np.sqrt(np.pi) * _SMOOTHING)
 
 
-def _direct_light(axes: tuple[list[Path], ...], shape: tuple[int, ...]) -> Array:
+def _direct_light(by_axis: tuple[list[Path], ...], shape: tuple[int, ...]) -> Array:
     """Fine stripes and their inverse send the same light on to other walls, so their difference
     is the direct light alone (Nayar, Krishnan, Grossberg and Raskar 2006). Where one pattern has
     an edge, the next has none."""
     direct = np.zeros(shape, np.float32)
-    for paths in axes:
+    for paths in by_axis:
         first = 2 * max(min(_FINE_ENOUGH, len(paths) // 2 - 2), 0)
         for n in range(first, min(first + 4, len(paths)), 2):
             difference = read_alike(paths[n], shape) - read_alike(paths[n + 1], shape)
@@ -116,35 +140,38 @@ def _direct_light(axes: tuple[list[Path], ...], shape: tuple[int, ...]) -> Array
     return direct
 
 
-def _edges(
-    paths: list[Path], black: Array, swing: Array, direct: Array, noise: float
-) -> Iterator[Array]:
-    if not np.isfinite(swing).any():
-        return
-    lit, bits = np.isfinite(swing), len(paths) // 2
-    prefix, last = np.zeros(lit.shape, np.int32), np.zeros((0, 3))
-    least = np.maximum(_RESOLVED, 4 * noise / direct)
-    sure = lit.copy()
+def _edges(paths: list[Path], light: _Light) -> Array:
+    """(N, 3), of one axis's patterns, from the coarsest to the finest."""
+    bits = len(paths) // 2
+    least = np.maximum(_RESOLVED, 4 * light.noise / light.direct)
+    prefix = np.zeros(light.lit.shape, np.int32)  # each pixel's stripe among the coarser patterns
+    is_sure = light.lit.copy()
+    found = [np.zeros((0, 3))]
     for level in range(bits):
-        pair = paths[2 * level : 2 * level + 2]
-        shown, inverse = (_smoothed(read_alike(path, black.shape) - black) for path in pair)
-        both = np.maximum(shown, inverse)[lit] / swing[lit]
-        if (both < 0.25).mean() > 0.08 or (both > 2).mean() > 0.08:
-            raise UserError(
-                f"{pair[0]} and {pair[1].name} are not a pattern and its inverse. {_ORDER}"
-            )
-        contrast = (shown - inverse) / direct
-        _check_order(
-            contrast[last[:, 1].round().astype(int), last[:, 0].round().astype(int)], pair[0]
-        )
-        resolved = (cv2.dilate(contrast, _NEAR) > least) & (cv2.erode(contrast, _NEAR) < -least)
-        last = np.concatenate(
-            [_crossings(contrast, prefix, resolved & sure, axis) for axis in (0, 1)]
-        )
-        last[:, 2] = (2 * last[:, 2] + 1) * 2 ** (bits - 1 - level) - 0.5
-        yield last
+        shown, inverse = paths[2 * level : 2 * level + 2]
+        contrast = _contrast(shown, inverse, light)
+        x, y = found[-1][:, :2].round().astype(int).T
+        _check_order(contrast[y, x], shown)
+        is_resolved = (cv2.dilate(contrast, _NEAR) > least) & (cv2.erode(contrast, _NEAR) < -least)
+        usable = is_resolved & is_sure
+        edges = np.concatenate([_crossings(contrast, prefix, usable, axis) for axis in (0, 1)])
+        edges[:, 2] = (2 * edges[:, 2] + 1) * 2 ** (bits - 1 - level) - 0.5
+        found.append(edges)
         prefix = 2 * prefix + ((prefix & 1) ^ (contrast > 0))
-        sure &= cv2.dilate(abs(contrast), _NEAR) > 0.5 * least
+        is_sure &= cv2.dilate(abs(contrast), _NEAR) > 0.5 * least
+    return np.concatenate(found)
+
+
+def _contrast(shown_path: Path, inverse_path: Path, light: _Light) -> Array:
+    """A pattern less its inverse: 1 in a lit stripe, and -1 in a dark one."""
+    shown = _smoothed(read_alike(shown_path, light.black.shape) - light.black)
+    inverse = _smoothed(read_alike(inverse_path, light.black.shape) - light.black)
+    brighter = np.maximum(shown, inverse)[light.lit] / light.swing[light.lit]
+    if (brighter < 0.25).mean() > 0.08 or (brighter > 2).mean() > 0.08:
+        raise UserError(
+            f"{shown_path} and {inverse_path.name} are not a pattern and its inverse. {_ORDER}"
+        )
+    return (shown - inverse) / light.direct
 
 
 def _check_order(contrast: Array, path: Path) -> None:
@@ -157,10 +184,12 @@ def _check_order(contrast: Array, path: Path) -> None:
 
 
 def _crossings(contrast: Array, prefix: Array, usable: Array, axis: int) -> Array:
-    a, b = (np.s_[:-1], np.s_[1:]) if axis == 0 else (np.s_[:, :-1], np.s_[:, 1:])
-    found = (
-        ((contrast[a] > 0) != (contrast[b] > 0)) & usable[a] & usable[b] & (prefix[a] == prefix[b])
-    )
-    places, first, second = np.argwhere(found).astype(float), contrast[a][found], contrast[b][found]
-    places[:, axis] += first / (first - second)
-    return np.column_stack([places[:, ::-1], prefix[a][found]])
+    """(N, 3): x, y and the prefix, wherever the contrast changes sign along this axis."""
+    here, beside = (np.s_[:-1], np.s_[1:]) if axis == 0 else (np.s_[:, :-1], np.s_[:, 1:])
+    crosses = (contrast[here] > 0) != (contrast[beside] > 0)
+    crosses &= usable[here] & usable[beside] & (prefix[here] == prefix[beside])
+    first = contrast[here][crosses]
+    second = contrast[beside][crosses]
+    positions = np.argwhere(crosses).astype(float)
+    positions[:, axis] += first / (first - second)
+    return np.column_stack([positions[:, ::-1], prefix[here][crosses]])

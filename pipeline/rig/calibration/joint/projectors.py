@@ -1,55 +1,73 @@
 """The projectors of a bundle: what is known of each lens, a start, and the terms that it needs."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.projector_schema import Optics
-from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens import estimates
 from cavebake.pipeline.rig.calibration.lens.coverage import check_spread, is_flat
-from cavebake.pipeline.rig.calibration.lens.fit import likeliest, sigma_of
+from cavebake.pipeline.rig.calibration.lens.fit import best_fit, sigma_of
 from cavebake.pipeline.rig.calibration.lens.model import (
     ASPECT,
     CENTRE,
     DISTORTION,
     FOCAL,
-    POSES,
+    IDENTITY,
     LensModel,
-    Sightings,
-    distortion_doubts,
+    Observations,
+    Prior,
+    distortion_sigmas,
+    most_terms,
 )
 from cavebake.pipeline.rig.optics.lens import make_lens
 
+
+class _Sigmas(NamedTuple):
+    """The standard errors of a lens's prior."""
+
+    focal: float  # as a fraction of it
+    centre: tuple[float, float]  # as fractions of the image's size
+    radial: float
+    tangential: float
+
+
+_STATED = _Sigmas(focal=0.01, centre=(0.01, 0.01), radial=0.003, tangential=3e-4)
+# Most lenses shift up or down only.
+_USUAL = _Sigmas(focal=0.5, centre=(0.15, 0.6), radial=0.2, tangential=0.003)
+_USUAL_THROW_RATIO = 1.5
+_USUAL_FISHEYE = 150.0  # degrees
+
+FOCAL_KEYS = ("focal", "throw_ratio", "fov")
+_CENTRE_KEYS = ("principal_point", "lens_shift")
+
 _FOR_A_START = 400  # points
-_USUAL_THROW_RATIO, _USUAL_FISHEYE = 1.5, 150.0
-# Standard errors of what a user states, and of what is usual. They are fractions of the focal
-# length, and for the principal point of the image's size: most lenses shift up or down only.
-_STATED: dict[str, Any] = {"focal": 0.01, "centre": (0.01, 0.01), "radial": 0.003, "skewed": 3e-4}
-_USUAL: dict[str, Any] = {"focal": 0.5, "centre": (0.15, 0.6), "radial": 0.2, "skewed": 0.003}
 _ANAMORPHIC = 0.01  # pixels that are less out of square than this are square
-_CHANCE = 0.01
+_SIGNIFICANCE = 0.01  # at which terms of distortion are kept
+_CONTRADICTING = 4.0  # standard errors
 
 
-def start_projector(optics: Optics, seen: Sightings) -> LensModel:
+def start_projector(optics: Optics, observed: Observations) -> LensModel:
     """A plane shows neither the lens nor its side. The usual lens then stands in, and the key
     `mirrored` decides whether it is before the plane or behind it."""
-    check_spread(seen.pixels, optics.size, optics.lens == "fisheye")
-    seen, lens = seen[np.random.default_rng(0).permutation(len(seen))[:_FOR_A_START]], _lens(optics)
-    tried = starts.posed(lens, seen, optics.mirrored)
-    if not is_flat(seen.points):
-        found = starts.from_points(seen, optics.size, lens.fisheye)
-        tried += [_believing(optics, lens, model) for model in found]
-    model = likeliest([model.freed(max(lens.terms, 2), lens.stretched) for model in tried], seen)
-    stretched = likeliest([model.freed(model.terms, True)], seen)
-    is_closer = sigma_of(stretched.misses(seen)) < sigma_of(model.misses(seen)) / 2
-    if is_closer and abs(stretched.values[ASPECT] - 1) > _ANAMORPHIC:
-        model = stretched
-    axes, positions = model.placed()
-    model = replace(model, values=np.r_[model.values[:POSES], 0, 0, 0, positions[0]], axes=axes)
-    return model.freed(4 if model.fisheye else 5, model.stretched)
+    check_spread(observed.pixels, optics.size, optics.lens == "fisheye")
+    sample = observed[np.random.default_rng(0).permutation(len(observed))[:_FOR_A_START]]
+    stated = _stated_lens(optics)
+    starts = estimates.resections(stated, sample, optics.mirrored)
+    if not is_flat(sample.points):
+        for found in estimates.from_points(sample, optics.size, stated.fisheye):
+            starts.append(replace(found, prior=_prior_around(found, stated.prior, optics)))
+    starts = [start.with_terms(max(stated.terms, 2), stated.is_anamorphic) for start in starts]
+    model = best_fit(starts, sample)
+
+    anamorphic = best_fit([model.with_terms(model.terms, True)], sample)
+    is_closer = sigma_of(anamorphic.residuals(sample)) < sigma_of(model.residuals(sample)) / 2
+    if is_closer and abs(anamorphic.values[ASPECT] - 1) > _ANAMORPHIC:
+        model = anamorphic
+    return model.with_pose(model.pose()).with_terms(most_terms(model.fisheye), model.is_anamorphic)
 
 
 def without_idle_terms(optics: Optics, model: LensModel, covariance: Array) -> LensModel:
@@ -58,53 +76,57 @@ def without_idle_terms(optics: Optics, model: LensModel, covariance: Array) -> L
         return model
     first = int(np.searchsorted(model.free, DISTORTION.start))
     for terms in (0, 1, 2, 3) if model.fisheye else (0, 1, 2, 4):
-        rest = slice(first + terms, first + model.terms)
-        values = model.values[model.free][rest]
-        if chdtrc(len(values), values @ np.linalg.solve(covariance[rest, rest], values)) > _CHANCE:
-            return model.freed(terms, model.stretched)
+        dropped = slice(first + terms, first + model.terms)
+        values = model.values[model.free][dropped]
+        chi_square = values @ np.linalg.solve(covariance[dropped, dropped], values)
+        if chdtrc(len(values), chi_square) > _SIGNIFICANCE:
+            return model.with_terms(terms, model.is_anamorphic)
     return model
 
 
-def doubts_of_keys(optics: Optics, model: LensModel) -> list[str]:
+def diagnose_keys(optics: Optics, model: LensModel) -> list[str]:
     """Where the photographs contradict what the user stated."""
-    mean, doubt = _lens(optics).prior[:, :POSES]  # type: ignore[index]
-    is_off = abs(model.values[:POSES] - mean) > 4 * doubt
-    keys = optics.given("focal", "throw_ratio", "fov") * bool(is_off[FOCAL])
-    keys += optics.given("principal_point", "lens_shift") * bool(is_off[CENTRE].any())
-    keys += optics.given("mirrored") * bool(optics.mirrored != (np.linalg.det(model.axes[0]) < 0))
+    prior = _stated_lens(optics).prior
+    is_off = abs(model.values - prior.mean) > _CONTRADICTING * prior.sigma
+    keys: list[str] = []
+    if is_off[FOCAL]:
+        keys += optics.given(*FOCAL_KEYS)
+    if is_off[CENTRE].any():
+        keys += optics.given(*_CENTRE_KEYS)
+    if optics.mirrored != (np.linalg.det(model.axes[0]) < 0):
+        keys += optics.given("mirrored")
     return [f"The photographs contradict its {key}, and were believed. Check it." for key in keys]
 
 
-def _lens(optics: Optics) -> LensModel:
+def _stated_lens(optics: Optics) -> LensModel:
     """With its prior, and no pose."""
-    has_width, fisheye = optics.given("focal", "throw_ratio", "fov"), optics.lens == "fisheye"
+    fisheye = optics.lens == "fisheye"
     usual = {"fov": _USUAL_FISHEYE} if fisheye else {"throw_ratio": _USUAL_THROW_RATIO}
-    lens = make_lens(optics if has_width else optics.model_copy(update=usual))
-    model = LensModel.of(
-        fisheye, lens.fx, np.array([lens.cx, lens.cy]), np.eye(3)[None], np.zeros((1, 3))
-    )
-    model.values[ASPECT], model.values[DISTORTION] = lens.fy / lens.fx, lens.k[:5]
-    focal, centre, terms = (
-        _STATED if given else _USUAL
-        for given in (
-            has_width,
-            optics.given("principal_point", "lens_shift"),
-            optics.given("distortion"),
-        )
-    )
+    lens = make_lens(optics if optics.given(*FOCAL_KEYS) else optics.model_copy(update=usual))
+    model = LensModel.of(fisheye, lens.fx, np.array([lens.cx, lens.cy]), [IDENTITY])
+    model.values[ASPECT] = lens.fy / lens.fx
+    model.values[DISTORTION] = lens.k[:5]
+
+    def sigmas_of(*keys: str) -> _Sigmas:
+        return _STATED if optics.given(*keys) else _USUAL
+
+    focal = sigmas_of(*FOCAL_KEYS).focal
+    terms = sigmas_of("distortion")
     errors = np.r_[
-        focal["focal"] * lens.fx, focal["focal"], np.multiply(centre["centre"], optics.size),
-        distortion_doubts(fisheye, terms["radial"], terms["skewed"]),
+        focal * lens.fx,
+        focal,
+        np.multiply(sigmas_of(*_CENTRE_KEYS).centre, optics.size),
+        distortion_sigmas(fisheye, terms.radial, terms.tangential),
         [np.inf] * 6,
-    ]  # fmt: skip
-    model = replace(model, prior=np.array([model.values, errors]))
-    return model.freed(min(len(optics.distortion), 5), lens.fx != lens.fy)
+    ]
+    model = replace(model, prior=Prior(model.values, errors))
+    return model.with_terms(min(len(optics.distortion), 5), lens.fx != lens.fy)
 
 
-def _believing(optics: Optics, lens: LensModel, found: LensModel) -> LensModel:
+def _prior_around(found: LensModel, prior: Prior, optics: Optics) -> Prior:
     """Where there is depth, the usual focal length is no better a guess than the one found."""
-    assert lens.prior is not None
-    prior = lens.prior.copy()
-    if not optics.given("focal", "throw_ratio", "fov"):
-        prior[:, FOCAL] *= found.values[FOCAL] / prior[0, FOCAL]
-    return replace(found, prior=prior)
+    if optics.given(*FOCAL_KEYS):
+        return prior
+    scales = np.ones(len(prior.mean))
+    scales[FOCAL] = found.values[FOCAL] / prior.mean[FOCAL]
+    return Prior(scales * prior.mean, scales * prior.sigma)

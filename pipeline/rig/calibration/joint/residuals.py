@@ -1,4 +1,4 @@
-"""How far a bundle misses its tracks, in standard errors, and the slopes of that.
+"""A bundle's residuals, in standard errors, and their Jacobians.
 
 A track has two rows for each view, two for its projector, which is a camera too, and one for its
 height above the surface.
@@ -12,23 +12,35 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from cavebake.maths.geometry import Array, dots, lengths
-from cavebake.pipeline.rig.calibration.joint.bundle import Bundle, Stand, Tracks
-from cavebake.pipeline.rig.calibration.lens.model import FOCAL, POSES, LensModel
-from cavebake.pipeline.rig.calibration.surface.shapes import Tangents
+from cavebake.pipeline.rig.calibration.joint.bundle import Bundle, Station, Tracks
+from cavebake.pipeline.rig.calibration.lens.model import POSES, LensModel
+from cavebake.pipeline.rig.calibration.surface.shapes import TangentPlanes
 
 # A projector's pixel, and the surface, are exact. They get this much of a camera's noise, which
 # keeps the equations well conditioned.
 _EXACT = 0.2
-_STEP = 1e-5
+_STEP = 1e-5  # for a central difference: radians, or a fraction of the distance
 
 
-class Rows(NamedTuple):
-    misses: Array  # (N, rows)
+class Projection(NamedTuple):
+    pixels: Array  # (N, 2)
+    by_point: Array  # (N, 2, 3)
+    by_block: list[Array]  # for each of the chain, (N, 2, its free values)
+
+
+class BlockJacobian(NamedTuple):
+    block: int  # in `Bundle.blocks`
+    rows: slice
+    values: Array  # (N, 2, the block's free values)
+
+
+class Linearisation(NamedTuple):
+    """Of one projector's tracks."""
+
+    residuals: Array  # (N, rows)
     by_point: Array  # (N, rows, 3)
-    by_part: list[
-        tuple[int, slice, Array]
-    ]  # a part's number, its rows, and (N, 2, its free values)
-    by_surface: Array  # (N,): times the tangents' slopes, for the last row
+    by_block: list[BlockJacobian]
+    surface_weight: float  # times `TangentPlanes.jacobian`, it gives the last row's
 
     @property
     def freedom(self) -> Array:
@@ -37,76 +49,115 @@ class Rows(NamedTuple):
 
     def point_covariances(self) -> Array:
         normal = self.by_point.swapaxes(1, 2) @ self.by_point
-        return np.linalg.inv(
-            normal + 1e-12 * (1 + normal.trace(0, 1, 2))[:, None, None] * np.eye(3)
-        )
+        ridge = 1e-12 * (1 + normal.trace(0, 1, 2))
+        return np.linalg.inv(normal + ridge[:, None, None] * np.eye(3))
+
+    def solve_points(self, columns: Array) -> Array:
+        """(N, 3, K): the move of each point that best explains each of (N, rows, K) columns."""
+        return self.point_covariances() @ (self.by_point.swapaxes(1, 2) @ columns)
 
 
-def tangents_of(bundle: Bundle) -> Tangents:
+def tangent_planes(bundle: Bundle) -> TangentPlanes:
     tracks = bundle.tracks
     if bundle.surface is None:
-        return Tangents(
-            0 * tracks.points, np.zeros(len(tracks)), sparse.csr_array((len(tracks), 0))
-        )
-    return bundle.surface.tangents(tracks.points, tracks.patches, bundle.best_eyes)
+        count = len(tracks)
+        return TangentPlanes(np.zeros((count, 3)), np.zeros(count), sparse.csr_array((count, 0)))
+    return bundle.surface.tangent_planes(tracks.points, tracks.patches, bundle.best_eyes)
 
 
-def rows_of(bundle: Bundle, tracks: Tracks, tangents: Tangents, with_parts: bool = False) -> Rows:
+def linearise(
+    bundle: Bundle, tracks: Tracks, planes: TangentPlanes, with_blocks: bool = False
+) -> Linearisation:
     """For tracks of one projector."""
-    misses, by_point, by_part = list[Array](), list[Array](), list[tuple[int, slice, Array]]()
+    residuals: list[Array] = []
+    by_point: list[Array] = []
+    by_block: list[BlockJacobian] = []
 
-    def add(seen: Array, weights: Array, chain: list[int]) -> None:
-        pixels, slopes, by_own = imaged([bundle.parts[n] for n in chain], tracks.points, with_parts)
-        rows, scale = slice(2 * len(misses), 2 * len(misses) + 2), weights[:, None] / bundle.noise
-        misses.append((pixels - seen) * scale)
-        by_point.append(slopes * scale[..., None])
-        by_part.extend((n, rows, s * scale[..., None]) for n, s in zip(chain, by_own, strict=False))
+    def add(observed: Array, weights: Array, chain: list[int]) -> None:
+        found = project([bundle.blocks[block] for block in chain], tracks.points, with_blocks)
+        rows = slice(2 * len(residuals), 2 * len(residuals) + 2)
+        scale = weights[:, None] / bundle.noise
+        residuals.append((found.pixels - observed) * scale)
+        by_point.append(found.by_point * scale[..., None])
+        for block, jacobian in zip(chain, found.by_block, strict=with_blocks):
+            by_block.append(BlockJacobian(block, rows, jacobian * scale[..., None]))
 
     for view in np.flatnonzero(tracks.weights.any(axis=0)).tolist():
         place, camera = divmod(view, len(bundle.cameras))
-        add(tracks.seen[:, view], tracks.weights[:, view], [len(bundle.cameras) + place, camera])
+        add(tracks.seen[:, view], tracks.weights[:, view], [bundle.station_block(place), camera])
     if bundle.projectors:
-        first = len(bundle.cameras) + len(bundle.stands)
-        add(tracks.pixels, 1 / (_EXACT * tracks.fineness), [first + tracks.owners[0]])
-    distance = np.median(lengths(tracks.points - bundle.stands[0].values[3:]))
-    weight = bundle.cameras[0].values[FOCAL] / (_EXACT * bundle.noise * distance)
-    misses.append(weight * (dots(tangents.normals, tracks.points) - tangents.offsets)[:, None])
-    by_point.append(weight * tangents.normals[:, None])
-    return Rows(np.hstack(misses), np.hstack(by_point), by_part, np.full(len(tracks), weight))
+        weights = 1 / (_EXACT * tracks.magnification)
+        add(tracks.pixels, weights, [bundle.projector_block(tracks.projectors[0])])
+
+    distance = np.median(lengths(tracks.points - bundle.stations[0].pose().position))
+    weight = float(bundle.focal / (_EXACT * bundle.noise * distance))
+    heights = dots(planes.normals, tracks.points) - planes.offsets
+    residuals.append(weight * heights[:, None])
+    by_point.append(weight * planes.normals[:, None])
+    return Linearisation(np.hstack(residuals), np.hstack(by_point), by_block, weight)
 
 
-def imaged(
-    chain: list[LensModel | Stand], points: Array, with_parts: bool
-) -> tuple[Array, Array, list[Array]]:
-    """Through each pose in turn, and the last one's lens: the pixels, and their slopes by the
-    points and by each part's free values."""
-    lens, frames = chain[-1], []
+def project_marks(bundle: Bundle, place: int) -> tuple[Array, list[Array]]:
+    """The residuals of one place's marks, in pixels, and their Jacobians by its station and by
+    the left camera."""
+    marks = bundle.marks[bundle.marks.poses == place]
+    found = project([bundle.stations[place], bundle.cameras[0]], marks.points, with_blocks=True)
+    jacobians = [jacobian.reshape(-1, jacobian.shape[2]) for jacobian in found.by_block]
+    return (found.pixels - marks.pixels).ravel(), jacobians
+
+
+def mark_residuals(bundle: Bundle) -> Array:
+    """(marks, 2) camera pixels."""
+    marks = bundle.marks
+    residuals = np.zeros((len(marks), 2))
+    for place in np.unique(marks.poses):
+        own = marks.poses == place
+        local = bundle.stations[place].pose().to_local(marks.points[own])
+        residuals[own] = bundle.cameras[0].pixels_of(local) - marks.pixels[own]
+    return residuals
+
+
+def project(chain: list[LensModel | Station], points: Array, with_blocks: bool) -> Projection:
+    """Through each pose in turn, and then the last one's lens."""
+    lens = chain[-1]
     assert isinstance(lens, LensModel)
-    for part in chain:
-        (axes,), (position,) = part.placed()
-        frames.append((axes, points := (points - position) @ axes.T))
-    pixels, steps = lens.image_of(points), _STEP * lengths(points)[:, None]
-    beside = [
-        lens.image_of(points + steps * e) - lens.image_of(points - steps * e) for e in np.eye(3)
+    frames = []
+    for block in chain:
+        pose = block.pose()
+        points = pose.to_local(points)
+        frames.append((block, pose.axes, points))
+    pixels = lens.project(points)
+    by_local = _by_local_point(lens, points)
+
+    by_block: list[Array] = []
+    for block, axes, local in reversed(frames):  # the chain rule, from the lens outwards
+        by_parent = by_local @ axes
+        if with_blocks:
+            by_lens = _by_lens(lens, points, pixels) if block is lens else []
+            by_rotation = np.cross(local[:, None], by_local) @ _left_jacobian(block.values[-6:-3])
+            by_block.insert(0, np.dstack([*by_lens, by_rotation, -by_parent]))
+        by_local = by_parent
+    return Projection(pixels, by_local, by_block)
+
+
+def _by_local_point(lens: LensModel, local: Array) -> Array:
+    steps = _STEP * lengths(local)[:, None]
+    differences = [
+        lens.project(local + steps * axis) - lens.project(local - steps * axis)
+        for axis in np.eye(3)
     ]
-    slopes, by_own = np.stack(beside, axis=2) / (2 * steps[..., None]), []
-    for part, (axes, local) in zip(chain[::-1], frames[::-1], strict=True):
-        if with_parts:
-            by_turn = np.cross(local[:, None], slopes) @ _turn_slopes(part.values[-6:-3])
-            by_lens = _by_lens(lens, points, pixels) if part is lens else []
-            by_own.append(np.dstack([*by_lens, by_turn, -slopes @ axes]))
-        slopes = slopes @ axes
-    return pixels, slopes, by_own[::-1]
+    return np.stack(differences, axis=2) / (2 * steps[..., None])
 
 
 def _by_lens(lens: LensModel, local: Array, pixels: Array) -> list[Array]:
     """A pixel is linear in each value alone, so a step of 1 is exact."""
     steps = np.eye(len(lens.values))[lens.free[lens.free < POSES]]
-    return [replace(lens, values=lens.values + step).image_of(local) - pixels for step in steps]
+    return [replace(lens, values=lens.values + step).project(local) - pixels for step in steps]
 
 
-def _turn_slopes(turn: Array) -> Array:
-    """From a change of a rotation vector to the small turn that it adds."""
-    back = Rotation.from_rotvec(turn).inv()
-    ahead, behind = (Rotation.from_rotvec(turn + s * np.eye(3)) * back for s in (_STEP, -_STEP))
+def _left_jacobian(rotation_vector: Array) -> Array:
+    """From a change of a rotation vector to the small rotation that it adds."""
+    back = Rotation.from_rotvec(rotation_vector).inv()
+    ahead = Rotation.from_rotvec(rotation_vector + _STEP * np.eye(3)) * back
+    behind = Rotation.from_rotvec(rotation_vector - _STEP * np.eye(3)) * back
     return (ahead.as_rotvec() - behind.as_rotvec()).T / (2 * _STEP)

@@ -4,20 +4,26 @@ import cv2
 import numpy as np
 
 from cavebake.errors import UserError
-from cavebake.maths.geometry import Array, lengths, unit
+from cavebake.maths.geometry import Array, dots, lengths, unit
 
 _FLAT = 0.01  # of the points' extent
-_FEWEST_OFF = 3, 0.01  # points, and their share
+_TRIED_PLANES = 60
+# So many points off a plane, or such a share of them, may be mistakes.
+_STRAY_POINTS = 3
+_STRAY_SHARE = 0.01
 
 
 def is_flat(points: Array) -> bool:
-    random, points = np.random.default_rng(0), points - np.median(points, axis=0)
-    a, b, c = points[random.integers(len(points), size=(3, 60))]
+    """By RANSAC: whether a plane through three of the points holds nearly all."""
+    points = points - np.median(points, axis=0)
+    a, b, c = points[np.random.default_rng(0).integers(len(points), size=(3, _TRIED_PLANES))]
     normals = unit(np.cross(b - a, c - a))
-    heights = abs(points @ normals.T - (a * normals).sum(axis=1))[:, lengths(normals) > 0]
-    off = (heights > 2 * _FLAT * np.percentile(lengths(points), 75)).sum(axis=0)
-    fewest = off.min(initial=len(points) * bool(off.size))
-    return bool(fewest <= max(_FEWEST_OFF[0], _FEWEST_OFF[1] * len(points)))
+    heights = abs(points @ normals.T - dots(a, normals))[:, lengths(normals) > 0]
+    if not heights.size:  # they lie in a line
+        return True
+    extent = 2 * np.percentile(lengths(points), 75)
+    fewest_off = (heights > _FLAT * extent).sum(axis=0).min()
+    return bool(fewest_off <= max(_STRAY_POINTS, _STRAY_SHARE * len(points)))
 
 
 def check_depth(points: Array) -> None:
@@ -30,9 +36,11 @@ def check_depth(points: Array) -> None:
 
 def check_spread(pixels: Array, size: tuple[int, int], fisheye: bool) -> list[str]:
     """Notes, or a refusal. A fisheye's circle may leave most of its image dark."""
+    width, height = size
     hull = cv2.convexHull(pixels.astype(np.float32))
-    share = cv2.contourArea(hull) / (np.pi / 4 * min(size) ** 2 if fisheye else size[0] * size[1])
-    holds_middle = cv2.pointPolygonTest(hull, (size[0] / 2, size[1] / 2), False) > 0
+    whole = np.pi / 4 * min(size) ** 2 if fisheye else width * height
+    share = cv2.contourArea(hull) / whole
+    holds_middle = cv2.pointPolygonTest(hull, (width / 2, height / 2), False) > 0
     if share < (0.08 if holds_middle else 0.3):
         raise UserError(
             f"the points cover {'' if holds_middle else 'one side or corner, '}only {share:.0%} of "

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, lengths
-from cavebake.pipeline.rig.calibration.lens import starts
+from cavebake.pipeline.rig.calibration.lens import estimates
 from cavebake.pipeline.rig.calibration.lens.coverage import check_depth, check_spread
 from cavebake.pipeline.rig.calibration.lens.model import (
     ASPECT,
@@ -15,206 +16,244 @@ from cavebake.pipeline.rig.calibration.lens.model import (
     DISTORTION,
     FOCAL,
     INDEPENDENT_POINTS,
-    POSES,
+    POSITION,
+    ROTATION,
     LensModel,
-    Sightings,
+    Observations,
 )
 
 FEWEST_POINTS = 12
 
 _OUTLYING = 4.0  # standard deviations
 _LEAST_SIGMA = 0.02  # pixels
-_MEDIAN_MISS = 1.1774  # of a round Gaussian
+_RAYLEIGH_MEDIAN = 1.1774  # the median length of a round Gaussian, in standard deviations
 _FOLDS = 5
-_DOUBTFUL, _USELESS = 0.01, 0.05  # the focal length's standard error, as a fraction
-_POOR, _NO_FIT = 0.001, 0.01  # RMS, as a fraction of the image's diagonal
+_ROUNDS = 6  # of choosing the inliers, or of estimating the noise
+_MOST_EVALUATIONS = 150
+
+# The relative fall in cost at which a fit ends. A lens that only a prior holds creeps along a
+# valley, where nothing is to be gained.
+_TOLERANCE = 1e-7
+_TOLERANCE_WITH_PRIOR = 1e-3
+
+# The focal length's standard error, as a fraction.
+_DOUBTFUL = 0.01
+_USELESS = 0.05
+
+# RMS, as a fraction of the image's diagonal.
+_POOR = 0.001
+_NO_FIT = 0.01
 
 
 @dataclass(frozen=True)
 class Fit:
     model: LensModel
-    seen: Sightings
+    observed: Observations
     size: tuple[int, int]
-    harmless: float = 0.0  # pixels: no smaller miss is an outlier
-    # Of the model's values, if they were fitted with the surface. A vague lens then does no harm:
-    # all those that fit light the same points of it.
-    errors: Array | None = None
+    tolerance: float = 0.0  # pixels: no smaller residual is an outlier
+    # The standard errors of the model's values, if they were fitted with the surface. A vague lens
+    # then does no harm: all those that fit light the same points of it.
+    joint_errors: Array | None = None
 
     @property
     def inliers(self) -> Array:
-        return _kept(self.model, self.seen, self.harmless)
+        return _inliers(self.model, self.observed, self.tolerance)
 
     def figures(self) -> dict[str, Any]:
         """The projector's keys, then how far to trust them. Refuses a fit that means nothing."""
-        inliers = self.seen[self.inliers]
-        rms = _rms(self.model.misses(inliers))
-        errors = _errors(self.model, inliers) if self.errors is None else self.errors
-        doubt, poorness = errors[FOCAL] / abs(self.model.values[FOCAL]), rms / np.hypot(*self.size)
-        if not poorness < _NO_FIT or self.model.values[FOCAL] <= 0:
-            raise UserError(
-                f"no lens of this kind fits: it misses by {rms:.3g} px. "
-                "Check the kind of lens, and the pairs."
-            )
-        if self.errors is None and not doubt < _USELESS:
-            raise UserError(
-                f"the data cannot fix the lens: its focal length is uncertain by {doubt:.0%}. "
-                "Add points at other distances, or boards at other tilts."
-            )
-        notes = check_spread(inliers.pixels, self.size, self.model.fisheye)
-        if self.errors is None and doubt > _DOUBTFUL:
-            notes.append(
-                f"The focal length is uncertain by {doubt:.1%}. Add points at other distances."
-            )
-        if poorness > _POOR:
-            notes.append(
-                f"The lens fits poorly, by {rms:.2g} px. Check its kind, and the measurements."
-            )
-        if len(inliers) < 0.75 * len(self.seen):
-            notes.append(
-                f"Only {len(inliers)} of {len(self.seen)} points fit. Look at the residuals."
-            )
+        inliers = self.observed[self.inliers]
+        rms = _rms(self.model.residuals(inliers))
+        errors = self.joint_errors
+        if errors is None:
+            errors = _standard_errors(self.model, inliers)
+        notes = self._diagnose(inliers, rms, errors)
         keys = self.model.keys()
-        return {"size": [*self.size], **keys} | {
+        return {
+            "size": [*self.size],
+            **keys,
             "rms": round(rms, 4),
-            "held_out_rms": round(_held_out(self.model, inliers), 4),
+            "held_out_rms": round(_cross_validated_rms(self.model, inliers), 4),
             "points": len(inliers),
-            "outliers": len(self.seen) - len(inliers),
+            "outliers": len(self.observed) - len(inliers),
             "uncertainty": {
                 "focal": _short(errors[FOCAL]),
                 "aspect": _short(errors[ASPECT]),
                 "principal_point": [*map(_short, errors[CENTRE])],
                 "distortion": [*map(_short, errors[DISTORTION][: len(keys["distortion"])])],
-                "position": [*map(_short, errors[POSES + 3 : POSES + 6])],
-                "degrees": [*map(_short, np.degrees(errors[POSES : POSES + 3]))],
+                "position": [*map(_short, errors[POSITION])],
+                "degrees": [*map(_short, np.degrees(errors[ROTATION]))],
             },
             "notes": notes,
         }
 
+    def _diagnose(self, inliers: Observations, rms: float, errors: Array) -> list[str]:
+        """Notes, or a refusal."""
+        focal = self.model.values[FOCAL]
+        relative_rms = rms / np.hypot(*self.size)
+        focal_error = errors[FOCAL] / abs(focal) if self.joint_errors is None else 0
+        if not relative_rms < _NO_FIT or focal <= 0:
+            raise UserError(
+                f"no lens of this kind fits: it misses by {rms:.3g} px. "
+                "Check the kind of lens, and the pairs."
+            )
+        if not focal_error < _USELESS:
+            raise UserError(
+                "the data cannot fix the lens: its focal length is uncertain by "
+                f"{focal_error:.0%}. Add points at other distances, or boards at other tilts."
+            )
+        notes = check_spread(inliers.pixels, self.size, self.model.fisheye)
+        if focal_error > _DOUBTFUL:
+            notes.append(
+                f"The focal length is uncertain by {focal_error:.1%}. "
+                "Add points at other distances."
+            )
+        if relative_rms > _POOR:
+            notes.append(
+                f"The lens fits poorly, by {rms:.2g} px. Check its kind, and the measurements."
+            )
+        if len(inliers) < 0.75 * len(self.observed):
+            notes.append(
+                f"Only {len(inliers)} of {len(self.observed)} points fit. Look at the residuals."
+            )
+        return notes
+
 
 def fit_points(pixels: Array, points: Array, size: tuple[int, int], fisheye: bool) -> Fit:
-    if (count := len(np.unique(points, axis=0))) < FEWEST_POINTS:
+    count = len(np.unique(points, axis=0))
+    if count < FEWEST_POINTS:
         raise UserError(
             f"{count} points cannot fix a lens. Give {FEWEST_POINTS} or more; 50 are good."
         )
     check_spread(pixels, size, fisheye)
     check_depth(points)
-    seen = Sightings.of(pixels, points)
-    fit = fit_from(starts.from_points(seen, size, fisheye), seen, size)
+    observed = Observations.of(pixels, points)
+    fit = fit_from(estimates.from_points(observed, size, fisheye), observed, size)
     check_depth(points[fit.inliers])
     return fit
 
 
 def fit_from(
-    models: list[LensModel], seen: Sightings, size: tuple[int, int], harmless: float = 0.0
+    starts: list[LensModel], observed: Observations, size: tuple[int, int], tolerance: float = 0.0
 ) -> Fit:
-    model = likeliest([model.freed(2, False) for model in models], seen, harmless)
-    counts = [0, 1, 2, 3, 4] if model.fisheye else [0, 1, 2, 4, 5]
-    counts = [terms for terms in counts if 10 + terms <= len(seen)]
-    model = _robustly(model.freed(counts[-1], len(seen) > 2 * FEWEST_POINTS), seen, harmless)
-    inliers = seen[_kept(model, seen, harmless)]
-    tried = [
-        adjusted(model.freed(terms, stretched), inliers)
-        for terms in counts
-        for stretched in (False, True)
+    """The fullest model finds the outliers. The information criterion then chooses the terms."""
+    model = best_fit([start.with_terms(2, False) for start in starts], observed, tolerance)
+    term_counts = [0, 1, 2, 3, 4] if model.fisheye else [0, 1, 2, 4, 5]
+    term_counts = [terms for terms in term_counts if 10 + terms <= len(observed)]
+    fullest = model.with_terms(term_counts[-1], len(observed) > 2 * FEWEST_POINTS)
+    fullest = _refine_robustly(fullest, observed, tolerance)
+    inliers = observed[_inliers(fullest, observed, tolerance)]
+    candidates = [
+        refine(fullest.with_terms(terms, is_anamorphic), inliers)
+        for terms in term_counts
+        for is_anamorphic in (False, True)
     ]
-    return Fit(
-        _robustly(min(tried, key=lambda m: _information(m, inliers)), seen, harmless),
-        seen,
-        size,
-        harmless,
-    )
+    best = min(candidates, key=lambda candidate: _bic(candidate, inliers))
+    return Fit(_refine_robustly(best, observed, tolerance), observed, size, tolerance)
 
 
-def inliers_of(misses: Array, unknowns: int = 0) -> Array:
-    """Many unknowns leave smaller misses than the noise, so the bound is wider."""
-    return lengths(misses) < _OUTLYING * sigma_of(misses) * (1 + unknowns / len(misses))
-
-
-def sigma_of(misses: Array) -> float:
-    return max(float(np.median(lengths(misses))) / _MEDIAN_MISS, _LEAST_SIGMA)
-
-
-def adjusted(model: LensModel, seen: Sightings) -> LensModel:
-    """Levenberg and Marquardt's method."""
-    misses, damping = model.misses(seen), 1e-6
-    prior = (
-        model.prior if model.prior is not None else np.full((2, len(model.values)), [[0], [np.inf]])
-    )
-    (mean, doubt), worth = prior[:, model.free], min(INDEPENDENT_POINTS / len(seen), 1)
-
-    def cost_of(model: LensModel, misses: Array) -> float:
-        return float(np.sum(misses**2) + pull @ (model.values[model.free] - mean) ** 2)
-
-    for _ in range(100):
-        pull = (sigma_of(misses) / doubt) ** 2 / worth
-        slopes, cost = model.slopes(seen).reshape(2 * len(seen), -1), cost_of(model, misses)
-        normal = slopes.T @ slopes + np.diag(pull)
-        gradient = slopes.T @ misses.ravel() + pull * (model.values[model.free] - mean)
-        while damping < 1e8:
-            trial = model.moved(
-                -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-30), gradient)
-            )
-            if cost_of(trial, after := trial.misses(seen)) < cost:
-                model, misses, damping = trial, after, damping / 30
-                break
-            damping *= 10
-        # A lens that only a prior holds creeps along a valley, where nothing is to be gained.
-        if cost_of(model, misses) > (1 - (1e-7 if model.prior is None else 1e-3)) * cost:
-            break
-    return model
-
-
-def likeliest(models: list[LensModel], seen: Sightings, harmless: float = 0.0) -> LensModel:
-    """Of these starts, after each has been fitted."""
-    if not models:
+def best_fit(starts: list[LensModel], observed: Observations, tolerance: float = 0.0) -> LensModel:
+    """Of these starts, after each has been refined."""
+    if not starts:
         raise UserError("no lens fits the points. Check that each pixel goes with its point.")
-    models = [_robustly(model, seen, harmless) for model in models]
-    return min(models, key=lambda m: float(np.log1p(lengths(m.misses(seen))).sum()))
+    models = [_refine_robustly(start, observed, tolerance) for start in starts]
+    return min(models, key=lambda model: estimates.robust_loss(model, observed))
 
 
-def _kept(model: LensModel, seen: Sightings, harmless: float) -> Array:
-    misses = model.misses(seen)
-    return inliers_of(misses, len(model.free)) | (lengths(misses) < harmless)
-
-
-def _robustly(model: LensModel, seen: Sightings, harmless: float) -> LensModel:
-    inliers = np.zeros(len(seen), bool)
-    for _ in range(6):
-        if ((now := _kept(model, seen, harmless)) == inliers).all():
+def refine(model: LensModel, observed: Observations) -> LensModel:
+    """The noise weighs the prior against the residuals, so the fit is repeated while it falls."""
+    if np.isinf(model.prior.sigma).all():
+        return _minimise(model, observed, 0.0, _TOLERANCE)
+    correlation = np.sqrt(max(len(observed) / INDEPENDENT_POINTS, 1))
+    noise = sigma_of(model.residuals(observed))
+    for _ in range(_ROUNDS):
+        model = _minimise(model, observed, correlation * noise, _TOLERANCE_WITH_PRIOR)
+        assumed = noise
+        noise = sigma_of(model.residuals(observed))
+        if noise > 0.8 * assumed:
             break
-        model, inliers = adjusted(model, seen[now]), now
     return model
 
 
-def _information(model: LensModel, seen: Sightings) -> float:
+def inliers_of(residuals: Array, unknowns: int = 0) -> Array:
+    """Many unknowns leave smaller residuals than the noise, so the bound is wider."""
+    bound = _OUTLYING * sigma_of(residuals) * (1 + unknowns / len(residuals))
+    return lengths(residuals) < bound
+
+
+def sigma_of(residuals: Array) -> float:
+    return max(float(np.median(lengths(residuals))) / _RAYLEIGH_MEDIAN, _LEAST_SIGMA)
+
+
+def _minimise(model: LensModel, observed: Observations, noise: float, ftol: float) -> LensModel:
+    weights = noise / model.prior.sigma[model.free]
+    from_prior = (model.values - model.prior.mean)[model.free]
+
+    def residuals(step: Array) -> Array:
+        return np.r_[model.moved(step).residuals(observed).ravel(), weights * (from_prior + step)]
+
+    def jacobian(step: Array) -> Array:
+        return np.vstack([model.moved(step).jacobian(observed), np.diag(weights)])
+
+    # The unknown is a step: MINPACK measures progress against the size of the scaled unknowns,
+    # which a tight prior would swamp.
+    solution = least_squares(
+        residuals,
+        np.zeros(len(weights)),
+        jacobian,
+        method="lm",
+        x_scale="jac",
+        ftol=ftol,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    return model.moved(solution.x)
+
+
+def _inliers(model: LensModel, observed: Observations, tolerance: float) -> Array:
+    residuals = model.residuals(observed)
+    return inliers_of(residuals, len(model.free)) | (lengths(residuals) < tolerance)
+
+
+def _refine_robustly(model: LensModel, observed: Observations, tolerance: float) -> LensModel:
+    fitted_to = np.zeros(len(observed), bool)
+    for _ in range(_ROUNDS):
+        inliers = _inliers(model, observed, tolerance)
+        if (inliers == fitted_to).all():
+            break
+        model = refine(model, observed[inliers])
+        fitted_to = inliers
+    return model
+
+
+def _bic(model: LensModel, observed: Observations) -> float:
     """Schwarz's criterion. Past a few hundred points, errors are no longer independent."""
-    count = 2 * min(len(seen), 1000)
-    return count * np.log(_rms(model.misses(seen)) ** 2 + 1e-8) + len(model.free) * np.log(count)
+    count = 2 * min(len(observed), 1000)
+    variance = _rms(model.residuals(observed)) ** 2 + 1e-8
+    return count * np.log(variance) + len(model.free) * np.log(count)
 
 
-def _errors(model: LensModel, seen: Sightings) -> Array:
-    """One standard error for each of the model's values; 0 for those that were not fitted."""
-    slopes, errors = model.slopes(seen).reshape(2 * len(seen), -1), np.zeros(len(model.values))
-    scales = np.linalg.norm(slopes, axis=0) + 1e-30
-    _, sizes, directions = np.linalg.svd(slopes / scales, full_matrices=False)
-    variance = np.sum(model.misses(seen) ** 2) / max(len(slopes) - len(scales), 1)
-    errors[model.free] = (
-        np.sqrt(max(variance, 1e-6)) * lengths(directions.T / (sizes + 1e-15)) / scales
-    )
-    return errors
+def _standard_errors(model: LensModel, observed: Observations) -> Array:
+    """One for each of the model's values; 0 for those that were not fitted."""
+    jacobian = model.jacobian(observed)
+    scales = np.linalg.norm(jacobian, axis=0) + 1e-30
+    _, singular_values, directions = np.linalg.svd(jacobian / scales, full_matrices=False)
+    freedom = max(len(jacobian) - len(scales), 1)
+    variance = max(np.sum(model.residuals(observed) ** 2) / freedom, 1e-6)
+    errors = np.zeros(len(model.values))
+    errors[model.free] = lengths(directions.T / (singular_values + 1e-15)) / scales
+    return np.sqrt(variance) * errors
 
 
-def _held_out(model: LensModel, seen: Sightings) -> float:
-    fold = np.random.default_rng(0).permutation(len(seen)) % _FOLDS
-    return _rms(
-        np.concatenate(
-            [adjusted(model, seen[fold != n]).misses(seen[fold == n]) for n in range(_FOLDS)]
-        )
-    )
+def _cross_validated_rms(model: LensModel, observed: Observations) -> float:
+    folds = np.random.default_rng(0).permutation(len(observed)) % _FOLDS
+    held_out = [
+        refine(model, observed[folds != fold]).residuals(observed[folds == fold])
+        for fold in range(_FOLDS)
+    ]
+    return _rms(np.concatenate(held_out))
 
 
-def _rms(misses: Array) -> float:
-    return float(np.sqrt(np.sum(misses**2) / len(misses)))
+def _rms(residuals: Array) -> float:
+    return float(np.sqrt(np.sum(residuals**2) / len(residuals)))
 
 
 def _short(value: float) -> float:

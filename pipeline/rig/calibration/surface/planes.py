@@ -10,7 +10,9 @@ from cavebake.maths.geometry import Array, dots, lengths, unit, world_from_camer
 from cavebake.pipeline.rig.calibration.surface.cloud import Cloud
 from cavebake.pipeline.rig.calibration.surface.rims import Rim, clipped, fan
 
-_MOST, _TRIALS = 24, 200
+_MOST_WALLS = 24
+_TRIALS = 200
+_SCORED_POINTS = 2000
 _SMALLEST = 0.01  # of all points
 _ROUGHNESS = 1e-3  # of the distance: no wall is flatter
 _CREASE = np.cos(np.radians(10))
@@ -24,7 +26,7 @@ class Wall:
     def basis(self, rays: Array) -> sparse.csr_array:
         return sparse.csr_array(rays)
 
-    def nearness(self, rays: Array) -> Array:
+    def inverse_distances(self, rays: Array) -> Array:
         return rays @ self.values
 
     def stiffness(self) -> Array:
@@ -42,75 +44,82 @@ def lies_on(walls: list[Wall], cloud: Cloud) -> Array:
     return _misfits(np.reshape([wall.values for wall in walls], (-1, 3)), cloud) < 1
 
 
-def wall_triangles(walls: list[tuple[Wall, Rim]]) -> list[Array]:
-    found = []
-    for wall, rim in walls:
-        creases = [
-            (other.values, side)
-            for other, theirs in walls
-            if (side := _side_of_crease(wall.values, rim.points, other.values, theirs))
-        ]
-        is_near = np.zeros(len(rim.points), bool)  # to a crease, where no crack may be left
-        for other, _ in creases:
-            is_near |= abs(rim.points @ other - 1) < rim.generous * lengths(other)
-        outline = _outline(wall.values, rim, is_near)
-        for other, side in creases:
-            outline = clipped(outline, side * (outline @ other - 1))
-        found.append(fan(outline))
-    return found
-
-
 def find_walls(cloud: Cloud) -> list[Wall]:
-    random, planes, rest = np.random.default_rng(0), list[Array](), cloud
-    fewest = max(_SMALLEST * len(cloud.rays), 30)
-    while len(planes) < _MOST and len(rest.rays) > fewest:
-        few = rest[random.permutation(len(rest.rays))[:2000]]
-        # Three points of one neighbourhood are likelier to share a wall.
-        order = np.argsort(
-            -few.rays[random.integers(len(few.rays), size=_TRIALS)] @ few.rays.T, axis=1
-        )
-        trios = np.take_along_axis(
-            order, random.integers(len(few.rays) // 5 + 3, size=(_TRIALS, 3)), axis=1
-        )
-        tried = (np.linalg.pinv(few.rays[trios]) @ few.nearness[trios][..., None])[..., 0]
-        plane = tried[np.argmax((_misfits(tried, few) < 1).sum(axis=0))]
+    """By sequential RANSAC."""
+    random = np.random.default_rng(0)
+    fewest = max(_SMALLEST * len(cloud), 30)
+    walls: list[Wall] = []
+    rest = cloud
+    while len(walls) < _MOST_WALLS and len(rest) > fewest:
+        plane = _best_plane(rest[random.permutation(len(rest))[:_SCORED_POINTS]], random)
         for _ in range(5):
-            own = rest[inside := _misfits(plane[None], rest)[:, 0] < 1]
-            plane = np.linalg.lstsq(own.rays / own.spread[:, None], own.nearness / own.spread)[0]
-        if inside.sum() < fewest:
+            inliers = rest[_misfits(plane[None], rest)[:, 0] < 1]
+            system = inliers.rays / inliers.sigmas[:, None]
+            plane = np.linalg.lstsq(system, inliers.inverse_distances / inliers.sigmas)[0]
+        if len(inliers) < fewest:
             break
-        planes.append(plane)
+        walls.append(Wall(plane))
         rest = rest[_misfits(plane[None], rest)[:, 0] > 2]
-    return [Wall(plane) for plane in planes]
+    return walls
+
+
+def wall_triangles(walls: list[tuple[Wall, Rim]]) -> list[Array]:
+    triangles = []
+    for wall, rim in walls:
+        sides = [(other.values, _side_of_crease(wall, rim, other, its)) for other, its in walls]
+        creases = [(plane, side) for plane, side in sides if side]
+        is_at_crease = np.zeros(len(rim.points), bool)  # where no crack may be left
+        for plane, _ in creases:
+            is_at_crease |= abs(rim.points @ plane - 1) < rim.widest_gap * lengths(plane)
+        outline = _outline(wall.values, rim, is_at_crease)
+        for plane, side in creases:
+            outline = clipped(outline, side * (outline @ plane - 1))
+        triangles.append(fan(outline))
+    return triangles
+
+
+def _best_plane(sample: Cloud, random: np.random.Generator) -> Array:
+    """Each trial takes three points of one neighbourhood, which are likelier to share a wall."""
+    seeds = sample.rays[random.integers(len(sample), size=_TRIALS)]
+    nearest_first = np.argsort(-seeds @ sample.rays.T, axis=1)
+    ranks = random.integers(len(sample) // 5 + 3, size=(_TRIALS, 3))
+    trios = sample[np.take_along_axis(nearest_first, ranks, axis=1)]
+    planes = (np.linalg.pinv(trios.rays) @ trios.inverse_distances[..., None])[..., 0]
+    return planes[np.argmax((_misfits(planes, sample) < 1).sum(axis=0))]
 
 
 def _misfits(planes: Array, cloud: Cloud) -> Array:
     """(N, P): below 1 for a point on that plane."""
-    tolerance = np.hypot(4 * cloud.spread, _ROUGHNESS * cloud.nearness)
-    return abs(cloud.rays @ planes.T - cloud.nearness[:, None]) / tolerance[:, None]
+    tolerance = np.hypot(4 * cloud.sigmas, _ROUGHNESS * cloud.inverse_distances)
+    return abs(cloud.rays @ planes.T - cloud.inverse_distances[:, None]) / tolerance[:, None]
 
 
-def _outline(plane: Array, rim: Rim, is_near: Array) -> Array:
-    axes, turns = world_from_camera(plane)[:, :2], np.linspace(0, 2 * np.pi, 16, endpoint=False)
-    places, grown = rim.points @ axes, []
-    margins = (
-        (slice(None), rim.tight),
-        (rim.is_open, rim.loose),
-        (is_near, max(rim.loose, rim.generous / 4)),
-    )
-    for chosen, margin in margins:
-        own = places[chosen]
-        own = own[ConvexHull(own, qhull_options="QJ").vertices] if len(own) > 3 else own
-        grown.append(own[:, None] + margin * np.column_stack([np.cos(turns), np.sin(turns)]))
+def _outline(plane: Array, rim: Rim, is_at_crease: Array) -> Array:
+    """The convex hull of the rim's points, each grown by its margin."""
+    axes = world_from_camera(plane)[:, :2]
+    in_plane = rim.points @ axes
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    grown = []
+    for points, margin in (
+        (in_plane, rim.margin),
+        (in_plane[rim.is_open], rim.open_margin),
+        (in_plane[is_at_crease], max(rim.open_margin, rim.widest_gap / 4)),
+    ):
+        if len(points) > 3:
+            points = points[ConvexHull(points, qhull_options="QJ").vertices]
+        grown.append(points[:, None] + margin * circle)
     corners = np.concatenate(grown).reshape(-1, 2)
     return corners[ConvexHull(corners).vertices] @ axes.T + plane / dots(plane, plane)
 
 
-def _side_of_crease(plane: Array, points: Array, other: Array, theirs: Rim) -> int:
-    """Which side of the other plane this one keeps to, if they meet; else 0."""
-    if abs(unit(plane) @ unit(other)) > _CREASE:
+def _side_of_crease(wall: Wall, rim: Rim, other: Wall, other_rim: Rim) -> int:
+    """Which side of the other's plane this wall keeps to, if they meet; else 0."""
+    if abs(unit(wall.values) @ unit(other.values)) > _CREASE:
         return 0
-    heights, gaps = points @ other - 1, abs(theirs.points @ plane - 1) / lengths(plane)
-    if gaps.min() > 2 * theirs.generous or 0.02 < (heights > 0).mean() < 0.98:
+    gap = abs(other_rim.points @ wall.values - 1).min() / lengths(wall.values)
+    heights = rim.points @ other.values - 1
+    lies_on_both_sides = 0.02 < (heights > 0).mean() < 0.98
+    if gap > 2 * other_rim.widest_gap or lies_on_both_sides:
         return 0
     return int(np.sign(np.median(heights)))

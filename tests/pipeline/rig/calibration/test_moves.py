@@ -46,7 +46,8 @@ def taken(tmp_path_factory):
 
     @cache
     def shots(take):
-        (pose, turn), project = TAKES[take], Project(tmp_path_factory.mktemp(take))
+        pose, turn = TAKES[take]
+        project = Project(tmp_path_factory.mktemp(take))
         turned = {"a": WALL.projector["a"] | {"look": [turn, 0, -1]}}
         site = replace(WALL, places=[pose], projector=WALL.projector | turned)
         site.rig(project.root)
@@ -66,7 +67,8 @@ def calibrate(taken, tmp_path):
     """Each place gives a take for each of its projectors. `marked` are the takes of the marks."""
 
     def run(*places, marked=("here",), change=lambda shot: shot):
-        shots, marks = [], []
+        shots = []
+        marks = []
         for number, place in enumerate(places):
             (tmp_path / "assets" / f"p{number}").mkdir(parents=True, exist_ok=True)
             shots += [change(replace(taken(t)[name], place=number)) for name, t in place.items()]
@@ -111,13 +113,20 @@ def without_spill(shot):
     return replace(shot, backdrop=replace(backdrop, **ends))
 
 
+def without_cut(shot):
+    return replace(shot, backdrop=replace(shot.backdrop, rim=np.zeros_like(shot.backdrop.rim)))
+
+
 def brightness_ratio(found):
     """It is 0.7. This camera resolves the halftones, so one set gives its curve only to 5%."""
     a, b = (fitted.figures["light"]["brightness"] for fitted in found.projectors)
     return b / a
 
 
-@pytest.mark.parametrize(("moved", "take"), [("a", "nudged"), ("b", "nudged"), ("b", "there")])
+@pytest.mark.parametrize(
+    ("moved", "take"),
+    [("a", "nudged"), ("b", "nudged"), pytest.param("b", "there", marks=pytest.mark.slow)],
+)
 def test_the_room_shows_which_set_moved(calibrate, moved, take):
     with pytest.raises(
         UserError, match=rf"The camera moved .* set that moved is \S*{take}.{moved}\."
@@ -125,6 +134,7 @@ def test_the_room_shows_which_set_moved(calibrate, moved, take):
         calibrate({"a": "here", "b": "here"} | {moved: take})
 
 
+@pytest.mark.slow
 def test_in_the_dark_the_screens_edge_shows_it(calibrate):
     with pytest.raises(UserError, match=r"screen's edge .* set that moved is \S*nudged.b\."):
         calibrate({"a": "here", "b": "nudged"}, change=in_the_dark)
@@ -184,17 +194,19 @@ def test_a_pair_finds_an_overlap_at_two_depths(taken):
     [
         ("a", ["here"], in_the_dark, "the screen's edge cuts its picture"),
         ("ab", ["here"], without_spill, "their overlap has shifted"),
-        ("a", ["here", "stale"], without_spill, "the marks are then"),
-        (
+        pytest.param(
+            "a", ["here", "stale"], without_spill, "the marks are then", marks=pytest.mark.slow
+        ),
+        ("a", ["here"], without_cut, "against the screen in their photographs of black"),
+        pytest.param(
             "a",
             ["here"],
-            lambda shot: replace(
-                shot, backdrop=replace(shot.backdrop, rim=shot.backdrop.rim & False)
-            ),
+            lambda shot: without_cut(shot) if shot.place else in_the_dark(shot),
             "the screen's edge is",
+            marks=pytest.mark.slow,
         ),
     ],
-    ids=["spill", "overlap", "marks", "room light"],
+    ids=["spill", "overlap", "marks", "room light", "known edge"],
 )
 def test_a_projector_that_moved_between_two_places(calibrate, first, marked, change, words):
     places = dict.fromkeys(first, "here"), {"a": "stale", "b": "stale"}
@@ -204,9 +216,13 @@ def test_a_projector_that_moved_between_two_places(calibrate, first, marked, cha
         calibrate(*places, marked=marked, change=change)
 
 
+@pytest.mark.slow
 def test_two_places_that_agree_and_levels_for_one_projector(calibrate):
     found = calibrate({"a": "here"}, {"a": "there", "b": "there"}, marked=["here", "there"])
     assert not found.notes and brightness_ratio(found) == pytest.approx(0.7, rel=0.05)
+    assert "Between its folders, its picture moved by less" in " ".join(
+        remarks(found.projectors[0])
+    )
 
 
 def test_a_moved_set_in_a_folder_of_its_own_keeps_its_brightness(calibrate):

@@ -5,20 +5,30 @@ import pytest
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
+from cavebake.pipeline.rig.calibration.lens.estimates import from_boards
 from cavebake.pipeline.rig.calibration.lens.fit import fit_from
-from cavebake.pipeline.rig.calibration.lens.model import Sightings
-from cavebake.pipeline.rig.calibration.lens.starts import from_boards
+from cavebake.pipeline.rig.calibration.lens.model import Observations
 from support.meshes import box, write_obj
 from support.optics import axes_of, pixels_of
 
 FISHEYE = {
-    "size": [2048, 2048], "lens": "fisheye", "focal": 520.0, "principal_point": [1040.0, 1001.0],
-    "distortion": [-0.03, 0.003, 0, 0], "position": [0.3, 1.2, -0.4], "look": [0.2, 0.6, -1],
-}  # fmt: skip
+    "size": [2048, 2048],
+    "lens": "fisheye",
+    "focal": 520.0,
+    "principal_point": [1040.0, 1001.0],
+    "distortion": [-0.03, 0.003, 0, 0],
+    "position": [0.3, 1.2, -0.4],
+    "look": [0.2, 0.6, -1],
+}
 SHIFTED = {
-    "size": [1920, 1080], "lens": "pinhole", "focal": 2300.0, "principal_point": [950.0, 1250.0],
-    "distortion": [-0.08, 0.05, 0, 0], "position": [1, 0.4, 2], "look": [-0.3, 0.1, -1],
-}  # fmt: skip
+    "size": [1920, 1080],
+    "lens": "pinhole",
+    "focal": 2300.0,
+    "principal_point": [950.0, 1250.0],
+    "distortion": [-0.08, 0.05, 0, 0],
+    "position": [1, 0.4, 2],
+    "look": [-0.3, 0.1, -1],
+}
 
 
 def survey(keys, count=200, seed=0, noise=0.3, wrong=0.05, widest=115):
@@ -74,14 +84,13 @@ def test_a_230_degree_lens_comes_back(project, seed):
     ],
 )
 def test_the_keys_reproduce_the_lens_despite_many_outliers(project, keys):
-    found, truth = (
-        fitted(project, keys, survey(keys, wrong=0.2)),
-        survey(keys, seed=1, noise=0, wrong=0),
-    )
+    found = fitted(project, keys, survey(keys, wrong=0.2))
+    truth = survey(keys, seed=1, noise=0, wrong=0)
     assert found.get("mirrored") == keys.get("mirrored")
     assert np.sqrt(np.mean((pixels_of(found, truth[:, 2:]) - truth[:, :2]) ** 2)) < 0.15
 
 
+@pytest.mark.slow
 def test_the_uncertainty_is_the_scatter_of_repeated_surveys(project):
     plain = SHIFTED | {"distortion": [0, 0, 0, 0]}
     runs = [fitted(project, plain, survey(plain, 40, seed, wrong=0)) for seed in range(12)]
@@ -93,6 +102,7 @@ def test_the_uncertainty_is_the_scatter_of_repeated_surveys(project):
     assert 0.6 < np.sqrt(np.mean(np.hstack(scores) ** 2)) < 1.7
 
 
+@pytest.mark.slow
 def test_the_result_pastes_into_the_project_file(project):
     lines = project.run(*command(project, SHIFTED, survey(SHIFTED)), "--plot", "misses.png").out
     write_obj(project.assets / "room.obj", a=box((6, 6, 6), (0, 1, 0)))
@@ -123,17 +133,19 @@ def cornered(keys):
         (flattened, "one plane"),
         (cornered, "corner"),
         (lambda keys: survey(keys, 7), "12 or more"),
-        (lambda keys: survey(keys, wrong=1), "lens"),
+        pytest.param(lambda keys: survey(keys, wrong=1), "lens", marks=pytest.mark.slow),
     ],
 )
 def test_data_that_cannot_fix_a_lens_is_refused(project, keys, rows, words):
     assert words in project.refuses(*command(project, keys, rows(keys)))
 
 
-@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("mirrored", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_boards_fix_a_fisheye_too(mirrored):
-    random, grid = np.random.default_rng(0), np.mgrid[-4:5, -3:4, 0:1].reshape(3, -1).T * 0.1
-    keys, pixels = FISHEYE | {"position": [0, 0, 0], "look": [0, 0, -1], "mirrored": mirrored}, []
+    random = np.random.default_rng(0)
+    grid = np.mgrid[-4:5, -3:4, 0:1].reshape(3, -1).T * 0.1
+    keys = FISHEYE | {"position": [0, 0, 0], "look": [0, 0, -1], "mirrored": mirrored}
+    pixels = []
     for direction in ([0.1, 0], [1.2, 0], [-1.2, 0.2], [0, 1.3], [0.2, -1.2]):
         tilted = Rotation.from_rotvec(random.normal(0, 0.3, 3)).apply(grid)
         pixels.append(
@@ -142,7 +154,7 @@ def test_boards_fix_a_fisheye_too(mirrored):
             )
         )
     noisy = np.concatenate(pixels) + random.normal(0, 0.1, (315, 2))
-    seen = Sightings(noisy, np.tile(grid, (5, 1)), *np.divmod(np.arange(315), 63))
+    seen = Observations(noisy, np.tile(grid, (5, 1)), *np.divmod(np.arange(315), 63))
     found = fit_from(from_boards(seen, (2048, 2048), True, mirrored), seen, (2048, 2048)).figures()
     assert np.mean(found["focal"]) == pytest.approx(520, rel=0.005) and found["rms"] < 0.15
     assert found.get("mirrored", False) == mirrored

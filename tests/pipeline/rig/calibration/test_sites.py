@@ -1,5 +1,6 @@
 """Sites as installers have them. The truth's lenses are OpenCV's."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -18,11 +19,14 @@ from support.optics import pixels_of
 from support.project import Project, read_exr
 from support.system import FIXTURES
 
+pytestmark = pytest.mark.slow  # each photographs a site, and calibrates it in full
+
 CAMERA = "--noise", 0.02, "--blur", 0.7, "--ambient", 10
 
 
 def photographed(name, folder):
-    site, truth = SITES[name], Project(folder / "truth")
+    site = SITES[name]
+    truth = Project(folder / "truth")
     site.rig(truth.root)
     for place in range(len(site.places)):
         target = folder / "assets" / f"place{place}"
@@ -78,11 +82,23 @@ def test_what_the_user_knows_gives_the_pose_on_a_flat_wall(wall):
 
 def test_a_cave_from_two_places(tmp_path, gl):
     site, project = photographed("cave", tmp_path)
-    found, rms, used, _ = built(site, project, site.pair_keys)
+    found, rms, used, said = built(site, project, site.pair_keys)
     assert found.surface == "3 planes" and rms <= 0.3 and used > 0.99
+    assert "Nothing confirms that 'front' stood still" in said.err
+    assert re.search(r"right: [\d.]+ px RMS\. That is only how well its lens fits", said.out)
     view = "--at", "0,1.5,0.5", "--fov", 200, "--size", "200x60"
     nits = white_seen(project, Project(tmp_path / "truth"), *view)
     assert unevenness(nits) < 0.02
+
+    raised = site.projector["front"] | {"position": [0, 1.553, -5.1]}
+    moved = Project(tmp_path / "moved")
+    replace(site, projector={"front": raised}).rig(moved.root)
+    moved.run("simulate", *site.simulate_options(1), *CAMERA, "-o", "taken")
+    shutil.rmtree(project.assets / "place1" / "front")
+    shutil.copytree(moved.root / "taken" / "front", project.assets / "place1" / "front")
+    refusal = project.refuses("build", "bake")
+    assert re.search(r"moved between .*place0.front.* and .*place1.front.* of black", refusal)
+
     shutil.rmtree(project.assets / "place1" / "front")
     assert "place1 shares no part of a picture" in project.refuses("build", "bake")
 
@@ -142,7 +158,8 @@ def test_a_picture_that_spills_ends_at_the_screens_edge(field, project, gl):
 @pytest.fixture(scope="module")
 def phone(tmp_path_factory):
     """Two unlike projectors on the flat wall, from one camera that is held upside down."""
-    site, folder = SITES["flat-wall"], tmp_path_factory.mktemp("phone")
+    site = SITES["flat-wall"]
+    folder = tmp_path_factory.mktemp("phone")
     lights = {"a": {"gamma": 2.6, "vignetting": 0.8}, "b": {"gamma": 1.8, "lumens": 2100}}
     truth = Project(folder / "truth")
     write_rig(
@@ -189,7 +206,8 @@ def test_a_phone_and_four_marks_give_warp_response_and_brightness(phone, gl):
 def test_marks_that_cannot_be_right_are_named(phone):
     site, project, keys = phone
     rig = site.photographed_rig(project.root, keys, surface=site.surface)
-    shots, marks = read_shots(rig.calibration, rig.projector, False), keys["marks"]
+    shots = read_shots(rig.calibration, rig.projector, False)
+    marks = keys["marks"]
     crossed = [marks[n] | {"point": marks[m]["point"]} for n, m in enumerate((1, 0, 2, 3))]
     for wrong, words in (
         (crossed, "No camera sees the marks so"),
@@ -210,7 +228,8 @@ def test_marks_that_cannot_be_right_are_named(phone):
 def test_mitsubas_photographs_of_a_white_corner(tmp_path):
     """With light between the walls, room light, vignetting, a curve and JPEG.
     `python -m benchmarks.calibration fixture` made them."""
-    site, project = SITES["corner"], Project(tmp_path)
+    site = SITES["corner"]
+    project = Project(tmp_path)
     shutil.unpack_archive(FIXTURES / "white-corner.zip", project.assets)
     site = replace(site, projector={"b": site.projector["b"]})
     found, rms, used, _ = built(site, project, site.pair_keys)

@@ -1,13 +1,12 @@
 import shutil
 
-import cv2
 import numpy as np
 import pytest
 
 from cavebake.errors import UserError
 from cavebake.pipeline.rig.calibration.decoding.cameras import read_pair
 from support.meshes import box, write_obj
-from support.optics import pixels_of, toml_of
+from support.optics import pixels_of, save_matrices, toml_of
 from support.project import Project
 
 LENS = {
@@ -18,7 +17,9 @@ LENS = {
     "distortion": [-0.04, 0.006, 0, 0],
 }
 HEAD = np.array([0.3, 1.7, 0.3])  # half a metre and more from the cameras
-LOW, HIGH, CENTRE = np.array([-2, 0, -2]), np.array([4, 5, 4]), np.array([0, 1, 0])
+LOW = np.array([-2, 0, -2])
+HIGH = np.array([4, 5, 4])
+CENTRE = np.array([0, 1, 0])
 
 
 def onto_walls(directions):
@@ -36,17 +37,25 @@ def onto_dome(directions):
 
 SITES = {
     "corner": (
-        'surface = "room.obj"', onto_walls, "planes", [-0.5, 1.4, 0.5], [-1, -0.2, -1],
+        'surface = "room.obj"',
+        onto_walls,
+        "planes",
+        [-0.5, 1.4, 0.5],
+        [-1, -0.2, -1],
         {"p": LENS | {"image_circle": 160, "position": [-0.4, 1.2, -0.3], "look": [-1, -0.3, -1]}},
     ),
     "dome": (
-        "surface.dome = { radius = 3, centre = [0, 1, 0] }", onto_dome, "smooth", [-0.2, 0.9, 0.1], [0, 1, -0.01],
+        "surface.dome = { radius = 3, centre = [0, 1, 0] }",
+        onto_dome,
+        "smooth",
+        [-0.2, 0.9, 0.1],
+        [0, 1, -0.01],
         {
             "p": LENS | {"position": [0, 0.8, 0.7], "look": [0, 1, -0.8]},
             "q": LENS | {"position": [0.2, 0.8, -0.7], "look": [0, 1, 0.8]},
         },
     ),
-}  # fmt: skip
+}
 
 
 @pytest.fixture(scope="module", params=SITES)
@@ -60,10 +69,25 @@ def site(request, tmp_path_factory):
         + "".join(f"[rig.r.projector.{n}]\n{toml_of(k)}" for n, k in projectors.items())
     )
     truth.run(
-        "simulate", "--gray-codes", "--at", ",".join(map(str, at)), "--look", ",".join(map(str, look)),
-        "--fov", 195, "--size", "720x720", "--noise", 0.02, "--blur", 0.7, "--ambient", 10,
-        "-o", project.assets / "photographs",
-    )  # fmt: skip
+        "simulate",
+        "--gray-codes",
+        "--at",
+        ",".join(map(str, at)),
+        "--look",
+        ",".join(map(str, look)),
+        "--fov",
+        195,
+        "--size",
+        "720x720",
+        "--noise",
+        0.02,
+        "--blur",
+        0.7,
+        "--ambient",
+        10,
+        "-o",
+        project.assets / "photographs",
+    )
     project.write(
         f'[rig.r.calibration]\nphotographs = "photographs"\ncameras = "photographs/cameras.yml"\nposition = {at}\nlook = {look}\n'
         + "".join(
@@ -75,6 +99,7 @@ def site(request, tmp_path_factory):
     return project, truth, onto, shape, projectors
 
 
+@pytest.mark.slow
 def test_registration_from_photographs_alone(site):
     """Where the head should see each pixel, and which pixel really lights that place."""
     project, truth, onto, shape, projectors = site
@@ -91,6 +116,7 @@ def test_registration_from_photographs_alone(site):
         assert np.sqrt(np.sum(misses**2) / len(misses)) <= 0.3
 
 
+@pytest.mark.slow
 def test_only_photographs_and_lenses_redo_a_calibration(site):
     project = site[0]
     project.edit('lens = "fisheye"\n', 'lens = "fisheye"\ngamma = 2.4\n')
@@ -103,6 +129,7 @@ def test_only_photographs_and_lenses_redo_a_calibration(site):
     assert not project.bake().ran
 
 
+@pytest.mark.slow
 def test_swapped_cameras_are_named(site, tmp_path):
     photographs = site[0].assets / "photographs"
     for old, new in (("left", "right"), ("right", "left")):
@@ -114,21 +141,16 @@ def test_swapped_cameras_are_named(site, tmp_path):
 MATRIX = np.array([[500.0, 0, 320], [0, 505, 240], [0, 0, 1]])
 
 
-def saved(path, **keys):
-    file = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
-    for key, value in keys.items():
-        file.write(key, value)
-    file.release()
-    return path
-
-
 @pytest.mark.parametrize("suffix", ["yml", "xml", "json"])
 def test_opencvs_files_are_read_in_both_usual_layouts(tmp_path, suffix):
-    terms, shift = np.array([[-0.1, 0.02, 0, 0, 0]]), np.array([[-300.0], [0], [5]])
-    pose = saved(tmp_path / f"pose.{suffix}", R=np.eye(3), T=shift)
-    both = [saved(tmp_path / f"both.{suffix}", M1=MATRIX, D1=terms, M2=MATRIX, D2=2 * terms)]
+    terms = np.array([[-0.1, 0.02, 0, 0, 0]])
+    shift = np.array([[-300.0], [0], [5]])
+    pose = save_matrices(tmp_path / f"pose.{suffix}", R=np.eye(3), T=shift)
+    both = [
+        save_matrices(tmp_path / f"both.{suffix}", M1=MATRIX, D1=terms, M2=MATRIX, D2=2 * terms)
+    ]
     each = [
-        saved(
+        save_matrices(
             tmp_path / f"{n}.{suffix}",
             camera_matrix=MATRIX,
             distortion_coefficients=n * terms,
@@ -139,7 +161,7 @@ def test_opencvs_files_are_read_in_both_usual_layouts(tmp_path, suffix):
     ]
     for paths in (both, each):
         pair = read_pair([*paths, pose], None, 1e-3, [(640, 480)] * 2)
-        assert (pair.left.fy, pair.left.k[0], pair.right.k[0], pair.shift[0]) == (
+        assert (pair.left.fy, pair.left.k[0], pair.right.k[0], pair.translation[0]) == (
             505,
             -0.1,
             -0.2,
@@ -150,7 +172,7 @@ def test_opencvs_files_are_read_in_both_usual_layouts(tmp_path, suffix):
         ([*both, pose], 1, (640, 480), "300 m apart"),
         ([*each, pose], 1e-3, (1280, 960), "not for photographs of 1280"),
         (
-            [saved(tmp_path / f"four.{suffix}", M1=MATRIX, D1=terms[:, :4])],
+            [save_matrices(tmp_path / f"four.{suffix}", M1=MATRIX, D1=terms[:, :4])],
             1,
             (640, 480),
             "--camera-lens",

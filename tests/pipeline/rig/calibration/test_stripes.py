@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cavebake.errors import UserError
-from cavebake.pipeline.rig.calibration.decoding.matches import Decoded
+from cavebake.pipeline.rig.calibration.decoding.matches import Matcher
 from cavebake.pipeline.rig.calibration.decoding.stripes import read_stripes
-from cavebake.pipeline.rig.calibration.lens.board import fit_boards
+from cavebake.pipeline.rig.calibration.lens.board import Chessboard, fit_boards
 from support.project import Project
 from support.system import shared
 
@@ -26,7 +26,8 @@ def patterns(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def photographs(patterns, tmp_path_factory):
-    folder, random = tmp_path_factory.mktemp("photographs"), np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("photographs")
+    random = np.random.default_rng(0)
     fine = PROJECTOR_FROM_CAMERA @ [[1 / 6, 0, -5 / 12], [0, 1 / 6, -5 / 12], [0, 0, 1]]
     y, x = np.mgrid[:200, :280]
     for number, pattern in enumerate(patterns):
@@ -58,7 +59,7 @@ def test_patterns_are_in_opencvs_order(patterns):
 
 
 def test_matches_are_finer_than_the_stripes_that_the_camera_resolves(photographs):
-    matches = Decoded(read_stripes(photographs, SIZE)).on_grid(3)
+    matches = Matcher(read_stripes(photographs, SIZE)).on_grid(3)
     truth = cv2.perspectiveTransform(matches.camera[None], PROJECTOR_FROM_CAMERA)[0]
     inside = ((truth > 8) & (truth < np.subtract(SIZE, 8))).all(axis=1)
     assert matches.known[inside].mean() > 0.98
@@ -88,6 +89,7 @@ def test_a_wrong_count_or_order_is_named(photographs, tmp_path, order, words):
         read_stripes(tmp_path, SIZE)
 
 
+@pytest.mark.slow
 def test_real_photographs_of_a_board(project):
     folders = sorted(shared("data/captures").glob("pose*"))
     outcome = project.run(
@@ -108,12 +110,19 @@ def test_real_photographs_of_a_board(project):
     assert "not flat" in outcome.err  # one corner of its paper curls
 
 
+@pytest.mark.slow
 def test_the_board_fit_is_opencvs_on_the_same_corners():
     fit = fit_boards(
-        sorted(shared("data/captures").glob("pose[0-2]")), (9, 7), 0.075, (1024, 768), False, False
+        sorted(shared("data/captures").glob("pose[0-2]")),
+        Chessboard((9, 7), 0.075),
+        (1024, 768),
+        False,
     )
-    seen, terms = fit.seen[fit.inliers], fit.model.terms
-    flags = cv2.CALIB_FIX_ASPECT_RATIO * (not fit.model.stretched) | cv2.CALIB_FIX_K3 * (terms < 5)
+    seen = fit.observed[fit.inliers]
+    terms = fit.model.terms
+    flags = cv2.CALIB_FIX_ASPECT_RATIO * (not fit.model.is_anamorphic) | cv2.CALIB_FIX_K3 * (
+        terms < 5
+    )
     flags |= (
         cv2.CALIB_ZERO_TANGENT_DIST * (terms < 4)
         | cv2.CALIB_FIX_K2 * (terms < 2)

@@ -42,11 +42,13 @@ def test_light_lands_where_rays_traced_from_the_lens_land(project):
     }
     project.write(f"{WALL}[rig.r.projector.p]\nlumens = 1000\n{toml_of(keys)}")
     signal = np.zeros((400, 400), np.uint8)
-    signal[150:260, 100:190], signal[200:, 210:] = 255, 128
+    signal[150:260, 100:190] = 255
+    signal[200:, 210:] = 128
     Image.fromarray(signal).save(project.root / "p.png")
     nits = seen(project, "--signals", ".", size="240x240", fov=90)[..., 1]
     v, u = (np.mgrid[:2400, :2400] + 0.5) / 6 - 200
-    angle, forward = np.hypot(u, v) / 140, np.array(keys["look"]) / np.linalg.norm(keys["look"])
+    angle = np.hypot(u, v) / 140
+    forward = np.array(keys["look"]) / np.linalg.norm(keys["look"])
     right = np.cross(forward, [0, 1, 0]) / np.hypot(forward[0], forward[2])
     aside = (u[..., None] * right + v[..., None] * np.cross(forward, right)) / np.hypot(u, v)[
         ..., None
@@ -67,7 +69,7 @@ def three_projectors(project, keys=""):
     project.write(WALL + keys + THREE).bake()
 
 
-@pytest.mark.parametrize("mode", ["smooth", "distance"])
+@pytest.mark.parametrize("mode", ["smooth", pytest.param("distance", marks=pytest.mark.slow)])
 def test_white_and_black_are_even_across_overlaps(project, mode):
     three_projectors(project, f'levelling = 0.8\nblend = "{mode}"')
     assert spread(seen(project, "--pattern", "white", "--no-blend")[..., 1]) > 0.6
@@ -90,11 +92,13 @@ def test_levelling_gives_up_no_more_than_its_limit(project):
 
 def test_smooth_shares_have_no_crease_and_favour_finer_pixels(project):
     pair = "projector.a = {{ size = [400, 300], fov = 60, position = [-0.5, 0, 0], look = [0, 0, -1] }}\nprojector.b = {{ size = {}, fov = 60, position = [0.5, 0, 0], look = [0, 0, -1] }}"
-    bends, middles = {}, {}
+    bends = {}
+    middles = {}
     for mode, size in (("smooth", [400, 300]), ("distance", [400, 300]), ("smooth", [800, 600])):
         project.write(f'{WALL}blend = "{mode}"\n{pair.format(size)}').bake()
         row = project.dataset("rigs/r/a.h5", "blend")[150]
-        bends[mode, size[0]], middles[mode, size[0]] = abs(np.diff(row, 2)).max(), row[286]
+        bends[mode, size[0]] = abs(np.diff(row, 2)).max()
+        middles[mode, size[0]] = row[286]
     assert bends["smooth", 400] < 0.1 * bends["distance", 400]
     assert middles["smooth", 400] == pytest.approx(0.5, abs=0.01)
     assert middles["smooth", 800] == pytest.approx(0.2, abs=0.01)  # four times the pixels
@@ -141,10 +145,8 @@ def on_screen(project, corners, head, *options):
         "--look",
         ",".join(map(str, look)),
     )
-    nits, rays = (
-        seen(project, *view, *options, size="160x120", fov=130)[..., 1],
-        pixel_rays(160, 120, 130, look),
-    )
+    nits = seen(project, *view, *options, size="160x120", fov=130)[..., 1]
+    rays = pixel_rays(160, 120, 130, look)
     inside = np.zeros(nits.shape, bool)
     for a, b, c, d in np.array(corners):
         s, t, depth = np.linalg.solve(
@@ -156,7 +158,13 @@ def on_screen(project, corners, head, *options):
 
 
 @pytest.mark.parametrize(
-    "gain", ["{ ramp = 0.6, at = 32 }", "{ depolarisation = 0.5 }", '"gain.csv"', '"two.csv"']
+    "gain",
+    [
+        pytest.param("{ ramp = 0.6, at = 32 }", marks=pytest.mark.slow),
+        pytest.param("{ depolarisation = 0.5 }", marks=pytest.mark.slow),
+        pytest.param('"gain.csv"', marks=pytest.mark.slow),
+        '"two.csv"',
+    ],
 )
 def test_hot_spots_vanish_from_any_head_and_screens_meet(project, gain):
     shutil.copy(FIXTURES / "gain-from-a-spreadsheet.csv", project.assets / "gain.csv")
@@ -177,6 +185,7 @@ def test_hot_spots_vanish_from_any_head_and_screens_meet(project, gain):
         assert before > 0.5 and after <= 0.05
 
 
+@pytest.mark.slow
 def test_the_papers_screen_keeps_half_its_drive(project):
     corners = [
         starcave(project, "{ ramp = 0.6, at = 32 }", ("middle2-left",))["surface"][4]["plane"][
