@@ -38,6 +38,7 @@ _NOT_DRAWN = (
     "IfcStructuralItem",
     "IfcStructuralActivity",
 )
+_FACE_PARTS = "IfcFace", "IfcLoop"
 _WITHIN_A_SHAPE = (
     "IfcProfileDef",
     "IfcRepresentationItem",
@@ -141,8 +142,10 @@ def _tessellated(
 def _with_failed_items(file: Any, log: str) -> set[int]:
     """The numbers of the products that use an item which IfcOpenShell skipped. Only its log tells
     of those."""
-    seen = {int(number) for number in re.findall(r"Failed to convert:\s*#(\d+)", log)}
-    queue = [file.by_id(number) for number in seen]
+    numbers = {int(number) for number in re.findall(r"Failed to convert:\s*#(\d+)", log)}
+    # It says the same of each face and loop that has no area, which is no loss.
+    queue = [item for item in map(file.by_id, numbers) if not any(map(item.is_a, _FACE_PARTS))]
+    seen = {item.id() for item in queue}
     for entity in queue:
         if any(map(entity.is_a, _WITHIN_A_SHAPE)):
             users = [user for user in file.get_inverse(entity) if user.id() not in seen]
