@@ -23,6 +23,7 @@ def middles(project, *options):
     return np.array([picture.mean(axis=(0, 1)) for picture in pictures])
 
 
+@pytest.mark.slow
 def test_a_roof_of_holes_lets_light_in(field):
     drawn, true = middles(field("alpha-cutout"))
     np.testing.assert_allclose(true, 0.25, atol=0.04)
@@ -33,12 +34,14 @@ def test_the_trim_shows_behind_a_clear_decal(field):
     np.testing.assert_allclose(middles(field("alpha-decal")), with_gloss(0.5), atol=0.005)
 
 
+@pytest.mark.slow
 def test_a_dial_shows_behind_its_lens(field):
     for red, green, _ in middles(field("clear-cover")):
         assert green < 5
         assert red - green == pytest.approx(200 * (1 - GLOSS), rel=0.01)
 
 
+@pytest.mark.slow
 def test_each_face_of_a_sheet_keeps_its_material(field):
     project = field("two-faced-sheet")
     np.testing.assert_allclose(middles(project, "--scene", "below"), with_gloss(0.5), atol=0.005)
@@ -47,6 +50,7 @@ def test_each_face_of_a_sheet_keeps_its_material(field):
     )
 
 
+@pytest.mark.slow
 def test_a_variant_is_what_is_drawn(field):
     project = field("variants")
     project.edit("quality", 'variant = "Black"\nquality')
@@ -55,7 +59,14 @@ def test_a_variant_is_what_is_drawn(field):
     assert all(red > 1.5 * blue and red > 0.3 for red, _, blue in middles(project))
 
 
-@pytest.mark.parametrize("name", ["nearest-filter", "file-tangents", "vertex-alpha"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "nearest-filter",
+        pytest.param("file-tangents", marks=pytest.mark.slow),
+        pytest.param("vertex-alpha", marks=pytest.mark.slow),
+    ],
+)
 def test_what_gltf_says_of_filters_tangents_and_alpha(field, name):
     project = field(name)
     check_expectations(project)
@@ -112,7 +123,7 @@ def test_a_mirror_shows_vertex_colours_alphas_second_uvs_and_a_fine_textures_mea
     np.testing.assert_allclose(quarters, expected, atol=0.02)
 
 
-@pytest.mark.parametrize("keys", ["", "albedo = 0.5"])
+@pytest.mark.parametrize("keys", ["", pytest.param("albedo = 0.5", marks=pytest.mark.slow)])
 def test_emission_names_a_part_of_a_shared_material(project, keys):
     text = ""
     for name, x in (("left", -1), ("right", 1)):

@@ -45,6 +45,7 @@ def test_the_refresh_rate_stays_every_window_waits_and_a_wrong_size_warns(built,
         read_until(viewer, "'q' has 40 x 30 pixels, and its window 80 x 50")
 
 
+@pytest.mark.slow
 def test_the_viewer_waits_for_a_monitor_and_returns_to_it(built, gl):
     with virtual_display() as desktop:
 

@@ -49,7 +49,7 @@ def across_an_edge(project, *options):
     return -0.5 * rays[:, 0] / rays[:, 1], row / (ALBEDO * 3000 * RADIUS**2 * SUN[1])
 
 
-@pytest.mark.parametrize("height", [1, 4])
+@pytest.mark.parametrize("height", [pytest.param(1, marks=pytest.mark.slow), 4])
 def test_a_still_pictures_penumbra_is_the_share_of_the_disc_beyond_the_edge(roofed, height):
     x, shares = across_an_edge(roofed(height, False))
     chord = np.clip(x / (RADIUS * height / SUN[1]), -1, 1)
@@ -57,7 +57,9 @@ def test_a_still_pictures_penumbra_is_the_share_of_the_disc_beyond_the_edge(roof
     np.testing.assert_allclose(shares, segment, atol=0.07)
 
 
-@pytest.mark.parametrize(("is_cut_out", "options"), [(False, ["--live"]), (True, [])])
+@pytest.mark.parametrize(
+    ("is_cut_out", "options"), [(False, ["--live"]), pytest.param(True, [], marks=pytest.mark.slow)]
+)
 def test_the_map_gives_the_shadow_of_a_live_frame_and_of_a_cut_out(roofed, is_cut_out, options):
     x, shares = across_an_edge(roofed(4, is_cut_out), *options)
     away = abs(x) > 0.02
@@ -75,7 +77,7 @@ def half_shaded(tmp_path_factory):
     return project
 
 
-@pytest.mark.parametrize("options", [[], ["--live"]])
+@pytest.mark.parametrize("options", [pytest.param([], marks=pytest.mark.slow), ["--live"]])
 def test_sides_in_shade_are_found_and_look_as_they_would_otherwise(
     half_shaded, monkeypatch, options
 ):

@@ -120,6 +120,7 @@ def test_the_lightmapped_file_keeps_the_materials(project):
     assert np.array_equal(after["m0"].texture.pixels[..., :3], image)
 
 
+@pytest.mark.slow
 def test_the_unlit_file_keeps_what_maps_say_of_transmission_and_colour(field):
     project = field("export-transmission-map")
     project.run("build", "export")
@@ -133,6 +134,7 @@ def test_the_unlit_file_keeps_what_maps_say_of_transmission_and_colour(field):
     assert red > 5 * green
 
 
+@pytest.mark.slow
 def test_both_files_keep_vertex_alpha_and_each_kind_of_glass(project):
     colours = np.dstack([np.ones((2, 3, 3)), (floor()[..., 0] + 1) / 2])
     clear = {"transmissionFactor": 1}
@@ -151,6 +153,7 @@ def test_both_files_keep_vertex_alpha_and_each_kind_of_glass(project):
         np.testing.assert_allclose(sorted(passing), [0.2, 0.8], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_panel_without_a_dimmer_keeps_its_own_brightness(project):
     """The lamps and the first panel take all sixteen groups."""
     keys = 'export = ["gltf-lightmap"]\nlightmap_size = 64\n'
