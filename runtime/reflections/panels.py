@@ -23,6 +23,7 @@ SETTLED_SAMPLES = 128  # of a texel, or of a pixel where that is larger
 
 _LOBE_RAYS = 4  # of a sample: two lobes, and what a window reflects of each
 _SKY_RAYS = 3  # its shadow rays, besides one for each group of lamps
+_FAINT_SHARE = 1 / 8  # of the samples follow a faint lamp, and what a window reflects
 _SMALLEST_DISC = 1e-3  # radians
 
 
@@ -57,12 +58,15 @@ class PanelGather:
         scene = self._lit.scene
         size = self.panel.size
         samples = min(self._samples_a_pass, self._wanted - self._samples)
+        faint_samples = math.ceil(_FAINT_SHARE * samples)
         uniforms = {
             **self.panel.uniforms,
             **self._sky_uniforms(),
             **self._lamp_uniforms(),
             "eye": self._eye,
             "pass_number": self._samples,
+            "faint_samples": faint_samples,
+            "faint_weight": samples / faint_samples,
         }
         self._sums.begin(size)
         if not self._samples:
@@ -111,10 +115,13 @@ class PanelGather:
             for number, group in enumerate(groups)
             if group.leaves and lamps.levels[number].any()
         ]
+        bright = [tree for tree in trees if lamps.is_traced[tree[2]]]
+        faint = [tree for tree in trees if tree not in bright]
         levels = np.column_stack([lamps.levels, [group.area for group in groups]])
         return {
             "lamp_levels": np.vstack([[1, 1, 1, 0], levels]),
-            "trees": trees or [(0, 0, 0)],
+            "trees": bright + faint or [(0, 0, 0)],
+            "bright_trees": len(bright),
             "tree_count": len(trees),
             "lamp_points": self._lamp_points,
             "point_count": self._lamp_points.count,

@@ -11,12 +11,14 @@ from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import lengths, turn_about_y, unit
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.gl.program import ScreenPass
+from cavebake.runtime.gl.state import blending, enabled
 from cavebake.runtime.scene.gpu_scene import GpuScene
 from cavebake.runtime.scene.light import LightState
 from cavebake.runtime.scene.panels import GpuPanel
 from cavebake.threads import spans
 
 _RAYS_A_DRAW = 1 << 19  # Windows resets a GPU that is busy for two seconds
+_ADDED = (GL.GL_ONE, GL.GL_ONE)
 _MOST_SKY_ROWS = 1024
 _PEAKED = 4.0  # times the sky's mean: a BRDF's own rays find what is dimmer, with no shadow ray
 _NO_CONE = (0.0, 1.0, 0.0, 2.0)  # an axis, and a cosine that no direction reaches
@@ -104,12 +106,8 @@ def accumulate(shader: ScreenPass, size: Size, rays: int, samples: int = 1) -> N
     """Adds samples, each of about this many rays, to every texel of the bound target."""
     width, height = size
     rows_a_draw = max(_RAYS_A_DRAW // (rays * samples * width), 1)
-    GL.glEnable(GL.GL_BLEND)
-    GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE)
-    GL.glEnable(GL.GL_SCISSOR_TEST)
-    for rows in spans(height, rows_a_draw):
-        GL.glScissor(0, rows.start, width, rows.stop - rows.start)
-        shader.draw(instances=samples)
-        GL.glFlush()
-    GL.glDisable(GL.GL_SCISSOR_TEST)
-    GL.glDisable(GL.GL_BLEND)
+    with blending(_ADDED, _ADDED), enabled(GL.GL_SCISSOR_TEST):
+        for rows in spans(height, rows_a_draw):
+            GL.glScissor(0, rows.start, width, rows.stop - rows.start)
+            shader.draw(instances=samples)
+            GL.glFlush()

@@ -17,6 +17,9 @@ uniform mat3 light_from_scene;
 uniform vec3 disc_direction;    // a sun that the maps do not show
 uniform vec3 disc_illuminance;
 uniform float disc_radius;
+// Faint light is followed by only the first few samples of a pass, which then weigh more.
+uniform int faint_samples;
+uniform float faint_weight;
 
 struct PanelSample {
     vec3 point;

@@ -3,6 +3,7 @@
 #include "lamps.glsl"
 #include "panel.glsl"
 uniform int tree_count;
+uniform int bright_trees;            // come first
 uniform vec3 trees[16];              // of each group that shines: its place, leaves and number
 uniform int point_count;
 uniform usamplerBuffer lamp_points;  // each one's place and group
@@ -86,10 +87,12 @@ ShadowRay shadow_ray(PanelSample at, int strategy, vec2 random) {
 void main() {
     PanelSample at = sample_panel();
     vec2 random = random_2d(2u);
-    int strategies = scatters ? BY_TREES + tree_count : IN_MIRROR + 1;
+    int followed_trees = instance < faint_samples ? tree_count : bright_trees;
+    int strategies = scatters ? BY_TREES + followed_trees : IN_MIRROR + 1;
     vec3 total = vec3(0.0);
     for (int strategy = 0; at.is_seen && strategy < strategies; strategy++) {
         ShadowRay ray = shadow_ray(at, strategy, random);
+        if (strategy >= BY_TREES + bright_trees) ray.light *= faint_weight;
         if (peak(ray.light) > 0.0) {
             bool is_masked = at.is_masked && is_from_afar(ray.far);
             vec3 passing = transmittance(at.point, ray.direction, ray.far, is_masked);

@@ -31,16 +31,18 @@ vec3 from_sky(Ray ray) {
 
 void main() {
     PanelSample at = sample_panel();
+    int branches = instance < faint_samples ? 2 : 1;
     vec3 total = vec3(0.0);
     for (int lobe = scatters ? 0 : 1; at.is_seen && lobe < 2; lobe++) {
         Ray ray = ray_of(at, lobe == 1);
         // The ray itself, and what a window reflects of it. Sky in a window is left out: it brings
         // little, and the sun as a spark.
-        for (int branch = 0; branch < 2 && peak(ray.weight) > 0.0; branch++) {
+        for (int branch = 0; branch < branches && peak(ray.weight) > 0.0; branch++) {
             Path path = follow(ray, 1, vec2(0.0));
             total += path.radiance;
             if (branch == 0) total += from_sky(path.to_sky);
             ray = path.off_window;
+            ray.weight *= faint_weight;
         }
     }
     sum = vec4(finite_or_black(total), at.is_covered);
