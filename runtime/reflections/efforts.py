@@ -31,11 +31,11 @@ AUTO = "auto"
 USUAL = "medium"
 EFFORTS = {
     "low": Effort(Grid(0.8, 12, 1, 1, 2), None, 1, 20_000, False),
-    "medium": Effort(Grid(0.36, 6, 1, 1, 5), None, 4, 75_000, False),
-    "high": Effort(Grid(0.25, 4, 2, 2, 5), Grid(0.1, 2, 1, 1, 2), 8, 150_000, True),
-    "full": Effort(Grid(0.25, 3, 8, 2, 4), Grid(0.0, 1, 2, 2, 2), 16, 300_000, True),
+    "medium": Effort(Grid(0.36, 6, 1, 1, 5), None, 4, 80_000, False),
+    "high": Effort(Grid(0.25, 4, 2, 2, 5), Grid(0.1, 2, 1, 1, 2), 8, 160_000, True),
+    "full": Effort(Grid(0.25, 3, 8, 2, 4), Grid(0.0, 1, 2, 2, 2), 16, 320_000, True),
 }
-SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 8, 2, 2), 16, 150_000, True)
+SETTLED = Effort(Grid(0.25, 3, 24, 2, 3), Grid(0.0, 1, 8, 2, 2), 16, 160_000, True)
 SUN_RAYS = 16  # from a pixel in a penumbra, at rest
 _WITH_PENUMBRAS = ("high", "full")  # live. A machine that is held below these has no time for them
 

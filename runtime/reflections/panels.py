@@ -50,7 +50,8 @@ class PanelGather:
         pixel_width = max(pixel * self.panel.distance_from(eye), self.panel.texel_width)
         share = (self.panel.texel_width / pixel_width) ** 2  # that a texel has of a pixel
         self._wanted = math.ceil(share * SETTLED_SAMPLES)
-        self._samples_a_pass = math.ceil(share * budget / math.prod(self.panel.size))
+        affordable = max(share * budget / math.prod(self.panel.size), 1)
+        self._samples_a_pass = 2 ** round(math.log2(min(affordable, self._wanted)))
         self._samples = 0
         self.passes_left = 1 if is_moving else math.ceil(self._wanted / self._samples_a_pass)
 
@@ -64,7 +65,8 @@ class PanelGather:
             **self._sky_uniforms(),
             **self._lamp_uniforms(),
             "eye": self._eye,
-            "pass_number": self._samples,
+            "pass_number": self._samples // self._samples_a_pass,
+            "samples_a_pass": self._samples_a_pass,
             "faint_samples": faint_samples,
             "faint_weight": samples / faint_samples,
         }

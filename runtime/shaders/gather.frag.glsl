@@ -24,6 +24,6 @@ void main() {
     vec4 chosen = texelFetch(rays, texel, 0);
     float alpha = texelFetch(alphas, texel, 0)[kind];
     Ray ray = Ray(start.xyz, chosen.xyz, vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
-    Path path = follow(ray, bounces, sobol_2d(2u, pass_number));
+    Path path = follow(ray, bounces, sobol_2d(2u));
     sum = vec4(finite_or_black(path.radiance + sky_along(path.to_sky)), 1.0);
 }

@@ -38,7 +38,7 @@ void main() {
     vec4 sharp_lobe = wanted.y * texelFetch(sharp_lobes, texel, 0);
     bool has_surface = guide.w > 0.0;
     vec3 wo = normalize(eye - start.xyz);
-    vec2 random = sobol_2d(3u, pass_number);
+    vec2 random = sobol_2d(3u);
 
     mat4x3 sums = mat4x3(0.0);
     for (int number = 0; number < (has_surface ? source_count : 0); number++) {

@@ -9,6 +9,7 @@ const float GLASS_F0 = 0.04;
 const float FAINTEST_F0 = 0.02;
 const float MEAN_RISE = 0.054;  // of fresnel_rise, over all views
 const float LOWEST_REFLECTION = 0.01;
+const float ALL_VIEWS = -2.0;  // for a cosine: the mean over them
 
 // Of one point, after its textures.
 struct MaterialParams {
@@ -44,7 +45,9 @@ struct Layers {
 vec2 lobe_weights(float roughness, float cosine) {
     vec2 size = vec2(textureSize(ggx_albedos, 0));
     vec2 at = vec2(sqrt(clamp(cosine, 0.0, 1.0)), roughness);
-    return textureLod(ggx_albedos, (at * (size.y - 1.0) + 0.5) / size, 0.0).rg;
+    at *= size.y - 1.0;
+    if (cosine == ALL_VIEWS) at.x = size.x - 1.0;
+    return textureLod(ggx_albedos, (at + 0.5) / size, 0.0).rg;
 }
 
 Lobe lobe_of(vec3 f0, vec3 f90, float roughness, vec2 weights, float strength) {

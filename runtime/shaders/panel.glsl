@@ -5,6 +5,7 @@
 #include "hits.glsl"
 #include "sobol.glsl"
 flat in int instance;
+uniform int samples_a_pass;
 uniform sampler2D points;  // alpha is 0 where the panel is not
 uniform sampler2D normals;
 uniform vec3 steps[2];     // to the next column and the next row
@@ -30,7 +31,7 @@ struct PanelSample {
 };
 
 vec2 random_2d(uint stream) {
-    return sobol_2d(stream, pass_number + instance);
+    return sobol_2d(stream, instance, samples_a_pass);
 }
 
 // The window mask holds for a panel as it does for its stand-in, just behind it.

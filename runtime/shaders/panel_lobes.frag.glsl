@@ -1,4 +1,5 @@
 // A sample of a panel's reflection, by one ray of its BRDF's table and one in the mirror direction.
+#define ALBEDOS_AS_BAKED  // as `legibility` takes them, so that the picture shows its figures
 #include "panel.glsl"
 #include "path.glsl"
 out vec4 sum;  // and 1, to count it

@@ -91,10 +91,15 @@ Path follow(Ray ray, int bounces, vec2 random) {
         bool is_smooth = layers.gloss.alpha < ROUGHER * max(ray.alpha, MIRROR_LIKE);
         bool reflects = !passes && is_smooth && bounce < bounces;
 
-        vec3 albedo = layers.diffuse;
-        if (!reflects) albedo += layers.gloss.albedo + layers.coat.albedo;
+#ifdef ALBEDOS_AS_BAKED
+        Layers matte = layers_of(found.params, ALL_VIEWS, ALL_VIEWS);
+#else
+        Layers matte = layers;
+#endif
+        vec3 albedo = matte.diffuse;
+        if (!reflects) albedo += matte.gloss.albedo + matte.coat.albedo;
         float glow_share = 1.0 - sampled_share(found.group, distance(point, start), ray.density);
-        vec3 light = glow_share * layers.emission + albedo * found.openness * found.white;
+        vec3 light = glow_share * matte.emission + albedo * found.openness * found.white;
         path.radiance += ray.weight * (light + sunlit(found, layers, normal, point, ray));
 
         ray.origin = spawn_ray(point, passes ? -found.flat_normal : found.flat_normal);

@@ -13,8 +13,8 @@ void main() {
     p.wo = jittered(p.wo);
     p.normal = jittered(p.normal);
     MaterialParams params = params_here();
-    vec2 random = sobol_2d(0u, pass_number);
-    vec2 offset = sobol_2d(1u, pass_number) - 0.5;
+    vec2 random = sobol_2d(0u);
+    vec2 offset = sobol_2d(1u) - 0.5;
     vec3 of_body = reflecting_above(body_normal(p.normal, offset, 0.0).xyz, p.flat_normal, p.wo);
     vec3 of_coat = reflecting_above(coat_normal(p.normal, offset, 0.0).xyz, p.flat_normal, p.wo);
     Layers shown = layers_here(params, p);

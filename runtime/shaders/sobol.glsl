@@ -36,16 +36,22 @@ uint second_dimension(uint index) {
     return index ^ index >> 16;
 }
 
-// Each stream is independent of the others.
-vec2 sobol_2d(uint stream, int pass) {
+// One of a texel's `count` points in this pass, which is best a power of two. Each stream is
+// independent of the others.
+vec2 sobol_2d(uint stream, int number, int count) {
     uint seed = (stream + 1u) * 0x9E3779B9u;
-    uint index = reversed(scrambled(reversed(morton_code(uvec2(gl_FragCoord.xy))), seed));
+    uint index = morton_code(uvec2(gl_FragCoord.xy)) * uint(count) + uint(number);
+    index = reversed(scrambled(reversed(index), seed));
     uvec2 bits = uvec2(
         reversed(scrambled(index, seed * 3u)),
         reversed(scrambled(second_dimension(index), seed * 5u))
     );
-    bits += uint(pass) * uvec2(0xC13FA9A9u, 0x91E10DA5u);  // R2_STEP, in 32 bits
+    bits += uint(pass_number) * uvec2(0xC13FA9A9u, 0x91E10DA5u);  // R2_STEP, in 32 bits
     return (vec2(bits >> 9) + 0.5) / 8388608.0;
+}
+
+vec2 sobol_2d(uint stream) {
+    return sobol_2d(stream, 0, 1);
 }
 
 // Each pass looks through another place of a texel, which smooths the edges in a mirror.

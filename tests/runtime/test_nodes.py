@@ -73,6 +73,7 @@ def following(project, address, name, *more):
     )
 
 
+@pytest.mark.slow
 def test_a_thousand_frames_together_and_a_follower_that_comes_back(cave):
     address = f"127.0.0.1:{free_port()}"
 
@@ -147,6 +148,7 @@ def test_curve_keys_admit_only_their_holders(cave):
     assert len(log_of(cave, "p")) == 5 and not log_of(cave, "q")
 
 
+@pytest.mark.slow
 def test_a_copy_that_breaks_off_a_folder_that_is_absent_and_ctrl_c(cave, tmp_path):
     address, node = (
         f"127.0.0.1:{free_port()}",

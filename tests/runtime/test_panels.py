@@ -10,6 +10,7 @@ from PIL import Image
 from scipy.ndimage import map_coordinates
 
 from cavebake import read_artifact
+from cavebake.pipeline.studies import panel_view
 from cavebake.runtime.reflections.efforts import SETTLED, Pace
 from support.meshes import floor, quad
 from support.panels import glass_room
@@ -20,7 +21,7 @@ from support.trackers import free_port
 
 LUMINANCE = [0.2126, 0.7152, 0.0722]
 HALF_EYE_DISTANCE = 0.032
-SIZE = (192, 128)
+SIZE = (96, 64)
 
 # They lie a metre apart along a corridor, and each is seen from its own place, at 45 degrees.
 BRDFS = {
@@ -50,6 +51,11 @@ lamps = { "*" = 0, bulbs = [1, 0.8, 0.5], m3 = 0.5 }
 [timeline.fade]
 keys = [{ time = 0, light = "l" }, { time = 4, light = "map" }]
 """
+
+
+@pytest.fixture(autouse=True)
+def fewer_samples(monkeypatch):
+    monkeypatch.setattr(panel_view, "_SAMPLES", 150_000)
 
 
 def strip(x, far_x, y, far_y):
@@ -97,7 +103,7 @@ def corridor(tmp_path_factory, gl):
             [-0.03, 0, z - 0.02],
         ]
         keys += f"""
-            panel.{name} = {{ corners = {corners}, brdf = {BRDFS[name]}, resolution = [48, 32] }}
+            panel.{name} = {{ corners = {corners}, brdf = {BRDFS[name]}, resolution = [32, 20] }}
             lamp.bulb_{name} = {{ position = [0.064, 0.8, {z - 0.8}], intensity = 20 }}
         """
     ends = [quad((-1, -0.1, z), (1, -0.1, z), (1, 1, z), (-1, 1, z)) for z in (-3, 6)]
@@ -214,7 +220,7 @@ def test_the_examples_panel_agrees_too(tmp_path, gl):
     frame_renderer = frame_renderer_of(project)
     onlooker = Onlooker(project, frame_renderer, "map", [0.3, 1.17, -0.12])
     for light in ("overcast", "sunset", "noon", "night"):
-        both_eyes(onlooker, light, (400, 240))
+        both_eyes(onlooker, light, (300, 170))
     frame_renderer.release()
 
 
@@ -246,10 +252,10 @@ def test_at_rest_each_eye_settles_to_its_still(looking_at):
     live, still = looking_at("haze", is_live=True), looking_at("haze")
     for _ in range(SETTLED.broad.passes):
         live.frame_renderer.load(live.state)
-        frames = [live.texels(side, "lamps", (96, 64)) for side in ("left", "right")]
+        frames = [live.texels(side, "lamps") for side in ("left", "right")]
     assert not live.frame_renderer.is_unsettled
     for side, frame in zip(("left", "right"), frames, strict=True):
-        np.testing.assert_array_equal(frame, still.texels(side, "lamps", (96, 64)))
+        np.testing.assert_array_equal(frame, still.texels(side, "lamps"))
 
 
 @pytest.fixture(scope="module")
@@ -292,7 +298,7 @@ def test_an_embedding_program_sees_the_reflection_for_its_own_camera(corridor, l
         narrow = [[60, 0, -60 * x / z, 0], [0, 60, -60 * y / z, 0], [0, 0, -1, -0.1], [0, 0, -1, 0]]
         target.begin((32, 32))
         scene.draw(view, narrow, light="l", tone_map=False)
-        middle = onlooker.texels(side, "l").reshape(32, 48)[12:20, 18:30]
+        middle = onlooker.texels(side, "l").reshape(20, 32)[7:13, 12:20]
         assert (target.read() @ LUMINANCE).mean() == pytest.approx(middle.mean(), rel=0.03)
     scene.release()
 

@@ -8,7 +8,9 @@ import pytest
 
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Transfer
-from cavebake.pipeline.tracing import microfacet, sampling, shading_normals, splits
+from cavebake.pipeline.panel.bake.tables import reflectance_of
+from cavebake.pipeline.project.panel_schema import Brdf
+from cavebake.pipeline.tracing import brdf_table, microfacet, sampling, shading_normals, splits
 from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.shading.ggx_albedo import ggx_albedos
 from support import lobes
@@ -166,3 +168,36 @@ def test_rays_meet_what_embree_meets(shade, project):
     np.testing.assert_allclose(distance, true, rtol=1e-3, atol=1e-4)
     assert 0.2 < (pane < true).mean() < 0.9
     np.testing.assert_array_equal(window < distance, pane < true)
+
+
+@numba.njit
+def _through_the_table(brdf, wo, a, b):
+    wi = brdf_table.sample_table(brdf, lobes.UP, wo, a, b)
+    return wi, *brdf_table.evaluate_table(brdf, lobes.UP, wo, wi)
+
+
+@pytest.mark.parametrize("width", [0.5, 30])
+def test_a_brdf_tables_samples_values_and_densities(shade, width):
+    from OpenGL import GL
+
+    from cavebake.runtime.gl.storage import BufferTexture
+
+    brdf = reflectance_of(Brdf(haze=0.05, haze_width=width), np.array([0.001, 0.002, 0.004]))
+    packed = np.concatenate([brdf.brdf, brdf.radial_sums, brdf.azimuth_sums], axis=None)
+    uniforms = dict(zip(("views", "azimuths", "radials"), brdf.brdf.shape, strict=False))
+    uniforms["brdf_table"] = BufferTexture.holding(packed.astype(np.float32), GL.GL_R32F)
+    views = above()
+    random = RANDOM.random((COUNT, 2))
+    twins = [_through_the_table(brdf, tuple(wo), *ab) for wo, ab in zip(views, random, strict=True)]
+    directions, values, densities = map(np.array, zip(*twins, strict=True))
+
+    def found(statements):
+        code = f"MirrorFrame frame = mirror_frame({UP}, a.xyz); float density; {statements}"
+        return shade(["brdf_table"], code, views, random, directions, **uniforms)
+
+    np.testing.assert_allclose(found("r = sample_table(frame, b.xy)"), directions, atol=1e-3)
+    evaluated = "r = evaluate_table(frame, c.xyz, density)"
+    np.testing.assert_allclose(found(evaluated), values, rtol=0.005, atol=1e-7)
+    # The density has steps, and rounding may put a direction on the other side of one.
+    agrees = np.isclose(found(f"{evaluated}; r = vec3(density)")[:, 0], densities, rtol=0.005)
+    assert agrees.mean() > 0.99
