@@ -13,7 +13,8 @@ from cavebake.runtime.nodes.messages import Message, encode
 from cavebake.runtime.nodes.sockets import Link
 from cavebake.runtime.session.state import State
 
-_PATIENCE, _MOST_PATIENCE = 1.0, 5.0  # seconds
+_PATIENCE = 1.0  # seconds for a frame, besides three times what a follower usually takes
+_MOST_PATIENCE = 5.0
 _MOST_FOLLOWERS = 256
 _MOST_AT_ONCE = 1000  # messages between two frames
 
@@ -28,11 +29,13 @@ class _Follower:
 
 class Lead:
     def __init__(self, link: Link, fingerprint: str) -> None:
-        self._link, self.fingerprint = link, fingerprint
+        self.fingerprint = fingerprint
+        self._link = link
         self._followers: dict[bytes, _Follower] = {}
         self._callers = deque[bytes](maxlen=_MOST_FOLLOWERS)  # also those that wait for a copy
-        self._frame, self._sent = -1, 0.0
-        self._drawing: list[bytes] = []
+        self._frame = -1
+        self._sent = 0.0  # when that was announced
+        self._drawing: list[bytes] = []  # the followers that were told of it
 
     @property
     def has_followers(self) -> bool:
@@ -44,9 +47,8 @@ class Lead:
 
     @property
     def status(self) -> dict[str, str]:
-        return {f.name: f"{1000 * f.seconds:.0f} ms" for f in self._followers.values()} or {
-            "followers": "none"
-        }
+        rows = {each.name: f"{1000 * each.seconds:.0f} ms" for each in self._followers.values()}
+        return rows or {"followers": "none"}
 
     def rebuilt(self, fingerprint: str) -> None:
         if fingerprint != self.fingerprint:
@@ -59,7 +61,9 @@ class Lead:
                 return
 
     def announce(self, frame: int, state: State, tone: Tone) -> None:
-        self._frame, self._sent, self._drawing = frame, time.perf_counter(), [*self._followers]
+        self._frame = frame
+        self._sent = time.perf_counter()
+        self._drawing = [*self._followers]
         view = messages.view_fields(state, tone)
         self._send(encode("frame", frame=frame, build=self.fingerprint, **view))
 
@@ -77,14 +81,12 @@ class Lead:
 
     def dismiss(self) -> None:
         """It waits for their answers, since a follower loses what it has not read when we close."""
-        told = {
-            key
-            for key in {*self._followers, *self._callers}
-            if self._link.send(key, encode("quit"))
-        }
+        known = {*self._followers, *self._callers}
+        told = {key for key in known if self._link.send(key, encode("quit"))}
         deadline = time.perf_counter() + _MOST_PATIENCE
-        while told and (left := deadline - time.perf_counter()) > 0:
-            if (parts := self._link.receive(left)) and parts[1:] == [encode("quit")]:
+        while told and time.perf_counter() < deadline:
+            parts = self._link.receive(deadline - time.perf_counter())
+            if parts[1:] == [encode("quit")]:
                 told.discard(parts[0])
 
     def _send(self, data: bytes) -> None:
@@ -104,19 +106,22 @@ class Lead:
         return bool(parts)
 
     def _take(self, key: bytes, message: Message) -> None:
-        if message["kind"] == "hello" and key not in self._callers:
-            self._callers.append(key)
-        if message["kind"] == "hello" and message["fingerprint"] != self.fingerprint:
-            if key in self._followers:
-                self._drop(key)
-            self._link.send(key, encode("refused"))
-        elif message["kind"] == "hello" and key not in self._followers:
-            name = printable(str(message["name"])[:80])
-            seconds = messages.numbers(message["seconds"], low=0)
-            if len(self._followers) < _MOST_FOLLOWERS:
-                self._followers[key] = _Follower(name, float(seconds))
-                print(f"{name} joined.", flush=True)
+        if message["kind"] == "hello":
+            self._greet(key, message)
         elif message["kind"] == "ready" and message["frame"] == self._frame:
             follower = self._followers[key]
             follower.readings = messages.readings_from(message["readings"])
-            follower.frame, follower.seconds = self._frame, time.perf_counter() - self._sent
+            follower.frame = self._frame
+            follower.seconds = time.perf_counter() - self._sent
+
+    def _greet(self, key: bytes, hello: Message) -> None:
+        if key not in self._callers:
+            self._callers.append(key)
+        if hello["fingerprint"] != self.fingerprint:
+            if key in self._followers:
+                self._drop(key)
+            self._link.send(key, encode("refused"))
+        elif key not in self._followers and len(self._followers) < _MOST_FOLLOWERS:
+            name = printable(str(hello["name"])[:80])
+            self._followers[key] = _Follower(name, float(messages.numbers(hello["seconds"], low=0)))
+            print(f"{name} joined.", flush=True)

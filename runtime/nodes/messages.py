@@ -29,6 +29,12 @@ FAULTS = (ValueError, TypeError, LookupError, RecursionError, OverflowError)
 Message = dict[str, Any]
 
 _SHOWN = ("contents", "transfer", "panel", "light", "rig")
+_LARGEST_LOG = 80  # of a luminance
+_SENT_AS_THEY_ARE = (
+    *("light", "turn", "lamps", "time", "pattern"),  # what is shown
+    *("head", "facing", "pace"),
+    *("tone_mapped", "curve", "exposure", "warped"),
+)
 
 
 def encode(kind: str, **fields: object) -> bytes:
@@ -36,17 +42,17 @@ def encode(kind: str, **fields: object) -> bytes:
 
 
 def decode(data: bytes) -> Message:
-    if not isinstance(message := json.loads(data), dict) or not isinstance(
-        message.get("kind"), str
-    ):
+    message = json.loads(data)
+    if not (isinstance(message, dict) and isinstance(message.get("kind"), str)):
         raise ValueError("not a message")
     return message
 
 
 def fingerprint(selection: Selection) -> str:
     """Of all that decides the pictures: the build that was taken up, whatever is on the disk."""
-    listed, rig = selection.folder.listed, selection.rig and selection.rig.name
-    digests = sorted(e.digest for e in listed.values() if e.task.partition(":")[0] in _SHOWN)
+    entries = selection.folder.listed.values()
+    digests = sorted(entry.digest for entry in entries if entry.task.partition(":")[0] in _SHOWN)
+    rig = selection.rig and selection.rig.name
     film = selection.film and selection.film.identity
     return hashlib.sha256(json.dumps([__version__, rig, digests, film]).encode()).hexdigest()
 
@@ -59,11 +65,12 @@ def numbers(values: Any, *shape: int, low: float = -1e30, high: float = 1e30) ->
 
 
 def readings_from(values: Any) -> list[Reading]:
-    rows = numbers(values, len(values), 4)
-    numbers(rows[:, [1, 3]], len(rows), 2, low=0)
-    numbers(rows[:, 2], len(rows), low=-80, high=80)
-    numbers(rows[:, 0] / np.maximum(rows[:, 1], 1e-30), len(rows), low=-80, high=80)
-    return [Reading(*row) for row in rows.tolist()]
+    readings = [Reading(*row) for row in numbers(values, len(values), 4).tolist()]
+    for reading in readings:
+        foveal_mean = reading.log_sum / max(reading.solid_angle, 1e-30)
+        numbers([reading.solid_angle, reading.white], 2, low=0)
+        numbers([reading.log_mean, foveal_mean], 2, low=-_LARGEST_LOG, high=_LARGEST_LOG)
+    return readings
 
 
 def view_fields(state: State, tone: Tone) -> Message:
@@ -73,63 +80,42 @@ def view_fields(state: State, tone: Tone) -> Message:
         "viewpoint": [*state.viewpoint.position, state.viewpoint.heading, state.viewpoint.pitch],
         "correction": astuple(state.correction),
         "adaptation": tone.adaptation,
-        **{key: getattr(state, key) for key in _PLAIN},
+        **{key: getattr(state, key) for key in _SENT_AS_THEY_ARE},
     }
-
-
-_PLAIN = (
-    "light",
-    "turn",
-    "lamps",
-    "time",
-    "head",
-    "facing",
-    "pattern",
-    "tone_mapped",
-    "exposure",
-    "warped",
-    "curve",
-    "pace",
-)
 
 
 def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
     scenes: dict[Any, Any] = {None: None} | {scene.name: scene for scene in contents.scenes}
     timelines: dict[Any, Any] = {None: None} | {line.name: line for line in contents.timelines}
-    if fields["light"] not in (None, *contents.lights) or fields["pattern"] not in (
-        None,
-        "white",
-        "black",
-        "grid",
-        "image",
-    ):
-        raise ValueError("an unknown light or pattern")
     effort, is_moving = fields["pace"]
-    if effort not in (OFF, *EFFORTS) or fields["curve"] not in CURVES:
-        raise ValueError("an unknown effort or curve")
     *place, heading, pitch = numbers(fields["viewpoint"], 5).tolist()
     _, blended, hot_spots, gain, two_pass = numbers(fields["correction"], 5, low=0, high=8).tolist()
+    lamps = [(str(name), numbers(level, 3, low=0).tolist()) for name, level in fields["lamps"]]
     state = State(
-        scenes[fields["scene"]],
-        fields["light"],
-        Viewpoint(np.array(place), heading, pitch),
+        scene=scenes[fields["scene"]],
+        light=_one_of(fields["light"], None, *contents.lights),
+        viewpoint=Viewpoint(np.array(place), heading, pitch),
         turn=float(numbers(fields["turn"])),
-        lamps=tuple(
-            (str(name), (*numbers(level, 3, low=0).tolist(),)) for name, level in fields["lamps"]
-        ),
+        lamps=tuple((name, tuple(level)) for name, level in lamps),
         timeline=timelines[fields["timeline"]],
         time=float(numbers(fields["time"], low=0)),
         head=None if fields["head"] is None else numbers(fields["head"], 3),
         facing=numbers(fields["facing"], 3, 3, low=-2, high=2),
-        pattern=fields["pattern"],
+        pattern=_one_of(fields["pattern"], None, "white", "black", "grid", "image"),
         tone_mapped=bool(fields["tone_mapped"]),
         exposure=float(numbers(fields["exposure"], low=-60, high=60)),
         warped=bool(fields["warped"]),
         correction=Correction(False, bool(blended), hot_spots, gain, bool(two_pass)),
-        curve=fields["curve"],
-        pace=Pace(effort, bool(is_moving)),
+        curve=_one_of(fields["curve"], *CURVES),
+        pace=Pace(_one_of(effort, OFF, *EFFORTS), bool(is_moving)),
     )
-    adaptation = fields["adaptation"] and AdaptationGoal(
-        *numbers(fields["adaptation"], 2, low=1e-40, high=1e60).tolist()
-    )
-    return state, Tone(adaptation or None, state.exposure, state.curve)
+    goal = None
+    if fields["adaptation"]:
+        goal = AdaptationGoal(*numbers(fields["adaptation"], 2, low=1e-40, high=1e60).tolist())
+    return state, Tone(goal, state.exposure, state.curve)
+
+
+def _one_of(name: Any, *known: str | None) -> Any:
+    if name not in known:
+        raise ValueError("an unknown name")
+    return name

@@ -28,15 +28,17 @@ class Link:
 
     def __init__(self, address: str, keys: Path | None, is_lead: bool) -> None:
         try:
-            self.address = "tcp://{}:{}".format(
-                *host_and_port(address.removeprefix("tcp://"), PORT)
-            )
+            host, port = host_and_port(address.removeprefix("tcp://"), PORT)
         except ValueError as error:
             raise UserError(str(error)) from None
+        self.address = f"tcp://{host}:{port}"
         self._context = zmq.Context()
         self.socket: Any = self._context.socket(zmq.ROUTER if is_lead else zmq.DEALER)
-        self.socket.maxmsgsize, self.socket.linger, self.socket.hwm = LARGEST, 200, 16
-        self.socket.heartbeat_ivl, self.socket.heartbeat_timeout = 1000, 5000  # for a pulled cable
+        self.socket.maxmsgsize = LARGEST
+        self.socket.hwm = 16  # messages
+        self.socket.linger = 200  # milliseconds, as are the next two
+        self.socket.heartbeat_ivl = 1000  # for a pulled cable
+        self.socket.heartbeat_timeout = 5000
         try:
             if keys:
                 self._secure(keys, is_lead)
@@ -75,7 +77,8 @@ class Link:
             theirs = zmq.auth.load_certificate(keys / f"{other}.key")[0]
             if len(z85.decode(theirs)) != 32:
                 raise ValueError
-            self.socket.curve_publickey, self.socket.curve_secretkey = public, secret
+            self.socket.curve_publickey = public
+            self.socket.curve_secretkey = secret
         except (OSError, ValueError, TypeError, LookupError, struct.error, zmq.ZMQError):
             self.close()
             raise UserError(

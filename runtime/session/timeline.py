@@ -20,16 +20,18 @@ def heading_at(timeline: TimelineEntry, seconds: float) -> float:
 
 
 def dimmers_at(timeline: TimelineEntry, seconds: float) -> Dimmers:
-    return [
-        (pattern, tuple(float(np.interp(seconds, times, channel)) for channel in levels))
-        for pattern, keys in timeline.lamps.items()
-        for times, *levels in [np.transpose(keys)]
-    ]
+    dimmers = []
+    for pattern, keys in timeline.lamps.items():
+        times, *channels = np.transpose(keys)
+        level = tuple(float(np.interp(seconds, times, channel)) for channel in channels)
+        dimmers.append((pattern, level))
+    return dimmers
 
 
 def frame_count(duration: float, rate: float) -> int:
     """From the start to the end, both included."""
-    if (count := int(duration * rate + 1e-9) + 1) > _MOST_FRAMES:
+    count = int(duration * rate + 1e-9) + 1
+    if count > _MOST_FRAMES:
         raise UserError(
             f"That would be {count:,} frames, over {duration:,.0f} seconds. Times are seconds from "
             "the start, not Unix times or microseconds. Mend them, or draw one moment with --time."

@@ -30,7 +30,7 @@ class Panel(Artifact):
     black: float
     falloff: Array  # (91,): their factor at each degree from the normal
     image: Array  # (h, w, 3) uint8, sRGB
-    brdf: Array  # these three are laid out in `cavebake.panel.reflectance`
+    brdf: Array  # these three are laid out in `pipeline/tracing/brdf_table.py`
     radial_sums: Array
     azimuth_sums: Array
     specular: float
@@ -43,21 +43,27 @@ class Panel(Artifact):
 
 
 def with_pictures(
-    materials: Sequence[Material], textures: Sequence[Texture], lamps: LampTable,
+    materials: Sequence[Material],
+    textures: Sequence[Texture],
+    lamps: LampTable,
     panels: Mapping[str, Panel],
-) -> tuple[list[Material], list[Texture], LampTable]:  # fmt: skip
+) -> tuple[list[Material], list[Texture], LampTable]:
     """A panel's stand-in is baked at 1 cd/m2. Its group's tint becomes its picture's mean, and its
     emission the picture over that."""
-    materials, textures, groups = [*materials], [*textures], [*lamps.groups]
+    materials = [*materials]
+    textures = [*textures]
+    groups = [*lamps.groups]
     for number, material in enumerate(materials):
-        if not (material.falloff and (panel := panels.get(material.name))):
+        panel = panels.get(material.name)
+        if not (panel and material.falloff):
             continue
         floor = panel.black / panel.white
-        shown = floor + (1 - floor) * linear_from_srgb(np.arange(256) / 255)
+        shown = floor + (1 - floor) * linear_from_srgb(np.arange(256) / 255)  # for each code
         codes = to_bytes(srgb_from_linear(shown))[panel.image]
         textures[material.emission_texture] = Texture(codes, "clamp", "clamp")
         tint = np.ones(3)
-        if (group := material.lamp_group) != NO_GROUP:
+        group = material.lamp_group
+        if group != NO_GROUP:
             tint = panel.white * np.maximum(shown[panel.image].mean(axis=(0, 1)), _DARKEST)
             groups[group] = replace(groups[group], tint=tint.tolist())
         materials[number] = replace(material, emission=(panel.white / tint).tolist())

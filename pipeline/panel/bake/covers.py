@@ -11,7 +11,8 @@ LIFT = 5e-4  # metres: a panel lies on the model, and must not sink into it
 
 _FLUSH = 1e-5  # metres: a cover that is nearer counts as the face that the panel lies on
 _CLEAR = 0.1  # of the light: a material that passes less is no cover
-_PROBES = (np.eye(4, 3) + 0.1) / (np.eye(4, 3) + 0.1).sum(axis=1, keepdims=True)  # of a triangle
+_PROBES = np.eye(4, 3) + 0.1  # barycentric: near each corner of a triangle, and its middle
+_PROBES /= _PROBES.sum(axis=1, keepdims=True)
 
 
 def is_cover(mesh: Mesh) -> Array:

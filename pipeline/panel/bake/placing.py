@@ -15,7 +15,9 @@ from cavebake.pipeline.panel.bake.covers import LIFT, is_cover
 
 _TEXELS = 10_000
 _MOST_TWIST = 0.05  # of its diagonal
-_ALIKE, _STEEPEST = np.cos(np.radians([20, 40]))  # beyond the second, a part's faces are its rim
+_ALIKE = np.cos(np.radians(20))  # between the normals of one side of a part
+_STEEPEST = np.cos(np.radians(40))  # beyond this, its faces are its rim
+_TRIED_NORMALS = 200
 
 
 class Placed(NamedTuple):
@@ -40,19 +42,20 @@ def on_corners(corners: Array, resolution: tuple[int, int] | None) -> Placed:
     faces = np.array([[0, 1, 2], [0, 2, 3], [1, 2, 3], [1, 3, 0]])
     areas = area_normals(corners, faces)
     normal = unit(areas.sum(axis=0))
-    if (areas @ normal <= 0).any() or np.ptp(corners @ normal) > _MOST_TWIST * lengths(
-        corners[2] - corners[0]
-    ):
+    heights = corners @ normal
+    is_twisted = np.ptp(heights) > _MOST_TWIST * lengths(corners[2] - corners[0])
+    if is_twisted or (areas @ normal <= 0).any():
         raise UserError(
             "its corners cross, or are not flat. List them counter-clockwise from the bottom left."
         )
-    a, b, c, d = corners = corners - np.outer(corners @ normal - (corners @ normal).mean(), normal)
+    corners = corners - np.outer(heights - heights.mean(), normal)
+    a, b, c, d = corners
     sides = np.array([b - a + c - d, a - d + b - c]) / 2
     u, v = _grid(sides, resolution)
     points = (1 - v) * (d + u * (c - d)) + v * (a + u * (b - a))
     uvs = np.array([[0, 1], [1, 1], [1, 0], [0, 0]], np.float32)[faces[:2]]
     normals = np.broadcast_to(normal, points.shape).astype(np.float32)
-    return Placed(corners[faces[:2]], uvs, points, normals, sides / [[u.shape[1]], [len(u)]])
+    return Placed(corners[faces[:2]], uvs, points, normals, _steps(sides, u))
 
 
 def on_part(
@@ -62,59 +65,73 @@ def on_part(
     chosen = _named(mesh, patterns)
     solid = chosen[~is_cover(mesh)[chosen]]
     chosen = solid if len(solid) else chosen  # an instrument's part may hold its lens too
+    front, normal = _front(mesh.positions, mesh.faces[chosen], eye)
+    chosen = chosen[front]
     triangles = mesh.positions[mesh.faces[chosen]]
-    front, normal = _front(
-        triangles, mesh.faces[chosen], area_normals(mesh.positions, mesh.faces[chosen]), eye
-    )
-    chosen, axes = chosen[front], world_from_camera(-normal) * [1, -1, 1]
-    local = triangles[front] @ axes
-    low, size = local.min(axis=(0, 1)), np.ptp(local, axis=(0, 1))
+
+    axes = world_from_camera(-normal) * [1, -1, 1]  # right, down, and out of the panel
+    local = triangles @ axes
+    low = local.min(axis=(0, 1))
+    size = np.ptp(local, axis=(0, 1))
     sides = (axes * size).T[:2]
+    uvs = ((local - low)[..., :2] / size[:2]).astype(np.float32)
+
+    # A ray from in front of each texel finds its place on the part.
     u, v = _grid(sides, resolution)
-    starts = np.dstack([u * size[0], v * size[1], 0 * u + size[2] + size[0]]).reshape(-1, 3)
-    bvh = Bvh((local - low).reshape(-1, 3), np.arange(3 * len(local)).reshape(-1, 3))
+    height = np.full_like(u, size[2] + size[0])
+    starts = np.dstack([u * size[0], v * size[1], height]).reshape(-1, 3)
+    bvh = Bvh.of_triangles(local - low)
     faces, far = bvh.cast(starts, np.broadcast_to([0, 0, -1], starts.shape))
     hits = low + starts - np.outer(np.where(faces == MISS, 0, far), [0, 0, 1])
-    flat = local[faces, :, :2] - hits[:, None, :2]
-    weights = abs(
-        np.linalg.det(np.stack([np.roll(flat, -1, axis=1), np.roll(flat, 1, axis=1)], axis=2))
-    )
+    points = np.where((faces == MISS)[:, None], np.nan, hits @ axes.T)
+
+    weights = _corner_weights(local[faces, :, :2] - hits[:, None, :2])
     shading = mesh.normals[mesh.corners[chosen[faces]]]
     normals = unit(np.einsum("nk,nkc->nc", weights * np.sign(dots(shading, normal)), shading))
-    points = np.where((faces == MISS)[:, None], np.nan, hits @ axes.T)
-    uvs, shape = ((local - low)[..., :2] / size[:2]).astype(np.float32), (*u.shape[:2], 3)
-    return Placed(
-        triangles[front], uvs, points.reshape(shape),
-        normals.reshape(shape).astype(np.float32), sides / [[u.shape[1]], [len(u)]],
-    )  # fmt: skip
+    shape = (*u.shape[:2], 3)
+    normals = normals.reshape(shape).astype(np.float32)
+    return Placed(triangles, uvs, points.reshape(shape), normals, _steps(sides, u))
 
 
-def _front(triangles: Array, faces: Array, areas: Array, eye: Array | None) -> tuple[Array, Array]:
+def _corner_weights(corners: Array) -> Array:
+    """(N, 3): the barycentric weights of the origin in (N, 3, 2) triangles, not normalised."""
+    others = np.stack([np.roll(corners, -1, axis=1), np.roll(corners, 1, axis=1)], axis=2)
+    return abs(np.linalg.det(others))
+
+
+def _front(positions: Array, faces: Array, eye: Array | None) -> tuple[Array, Array]:
     """Which faces are the screen, and its normal. Without an eye, their winding says."""
-    middle, normals = triangles.mean(axis=(0, 1)), unit(areas)
-    centres, weights = triangles.mean(axis=1) - middle, lengths(areas)
-    bvh = Bvh((triangles - middle).reshape(-1, 3), np.arange(3 * len(areas)).reshape(-1, 3))
+    triangles = positions[faces]
+    middle = triangles.mean(axis=(0, 1))
+    centres = triangles.mean(axis=1) - middle
+    areas = area_normals(positions, faces)
+    normals = unit(areas)
+    weights = lengths(areas)
+    bvh = Bvh.of_triangles(triangles - middle)
 
     def open_towards(directions: Array) -> Array:
         return bvh.cast(centres + LIFT / 10 * directions, directions)[0] == MISS
 
     if eye is not None:
-        facing = dots(normals, views := unit(eye - middle - centres))
+        views = unit(eye - middle - centres)
+        facing = dots(normals, views)
         normals = normals * np.where(facing < 0, -1, 1)[:, None]
         weights = weights * (abs(facing) * open_towards(views) + 1e-9)
-    tried = normals[np.argsort(-weights)[:200]]
-    alike = normals @ tried[np.argmax((tried @ normals.T > _ALIKE) @ weights)] > _ALIKE
-    normal = unit(weights[alike] @ normals[alike])
-    front = (abs(normals @ normal) > _STEEPEST) & open_towards(np.tile(normal, (len(areas), 1)))
-    front = np.flatnonzero(front if front.any() else alike)
+    tried = normals[np.argsort(-weights)[:_TRIED_NORMALS]]
+    commonest = tried[np.argmax((tried @ normals.T > _ALIKE) @ weights)]
+    is_alike = normals @ commonest > _ALIKE
+    normal = unit(weights[is_alike] @ normals[is_alike])
+    is_front = (abs(normals @ normal) > _STEEPEST) & open_towards(np.tile(normal, (len(faces), 1)))
+    front = np.flatnonzero(is_front if is_front.any() else is_alike)
     pieces = pieces_of(faces[front])  # a bezel faces the eye too, but lies apart
     return front[pieces == np.bincount(pieces, weights[front]).argmax()], normal
 
 
 def pieces_of(faces: Array) -> Array:
     """A number for each face, the same for those that are connected."""
-    ends, count = (faces.ravel(), np.roll(faces, 1, axis=1).ravel()), faces.max(initial=0) + 1
-    links = coo_array((np.ones(faces.size), ends), (count, count))
+    count = faces.max(initial=0) + 1
+    edges = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    links = coo_array((np.ones(faces.size), edges), (count, count))
     return connected_components(links, directed=False)[1][faces[:, 0]]
 
 
@@ -122,12 +139,8 @@ def _named(mesh: Mesh, patterns: tuple[str, ...]) -> Array:
     materials = [material.name for material in mesh.materials]
     chosen = np.zeros(len(mesh.faces), bool)
     for pattern in patterns:
-        own = np.isin(
-            mesh.face_part, [n for n, name in enumerate(mesh.parts) if matches(name, pattern)]
-        )
-        own |= np.isin(
-            mesh.face_material, [n for n, name in enumerate(materials) if matches(name, pattern)]
-        )
+        own = np.isin(mesh.face_part, _matching(mesh.parts, pattern))
+        own |= np.isin(mesh.face_material, _matching(materials, pattern))
         if not own.any():
             raise UserError(
                 f"no part or material is called '{pattern}'. "
@@ -137,11 +150,18 @@ def _named(mesh: Mesh, patterns: tuple[str, ...]) -> Array:
     return np.flatnonzero(chosen)
 
 
+def _matching(names: list[str], pattern: str) -> list[int]:
+    return [number for number, name in enumerate(names) if matches(name, pattern)]
+
+
 def _grid(sides: Array, resolution: tuple[int, int] | None) -> tuple[Array, Array]:
+    """(H, W, 1) each: the u and v of the texels' middles. By default those are about square."""
     across, down = lengths(sides)
-    counts = (
-        resolution
-        or np.clip(np.sqrt(_TEXELS * np.array([across / down, down / across])), 8, 1000).round()
-    )
-    u, v = np.meshgrid(*((np.arange(count) + 0.5) / count for count in counts))
+    square = np.sqrt(_TEXELS * np.array([across / down, down / across])).clip(8, 1000).round()
+    u, v = np.meshgrid(*((np.arange(count) + 0.5) / count for count in resolution or square))
     return u[..., None], v[..., None]
+
+
+def _steps(sides: Array, grid: Array) -> Array:
+    rows, columns = grid.shape[:2]
+    return sides / [[columns], [rows]]

@@ -13,9 +13,12 @@ _FLOOR = 0.02  # of the samples go anywhere
 
 def directions_at(views: Array, azimuths: Array, radials: Array) -> Array:
     """(..., 3), where the normal is +Z and the mirror direction leans to +X."""
-    s, c, inwards = np.sin(views), np.cos(views), np.sin(radials) * np.cos(azimuths)
-    x, z = np.cos(radials) * s - inwards * c, np.cos(radials) * c + inwards * s
-    return np.stack(np.broadcast_arrays(x, np.sin(radials) * np.sin(azimuths), z), axis=-1)
+    along_mirror = np.cos(radials)
+    inwards = np.sin(radials) * np.cos(azimuths)
+    x = along_mirror * np.sin(views) - inwards * np.cos(views)
+    y = np.sin(radials) * np.sin(azimuths)
+    z = along_mirror * np.cos(views) + inwards * np.sin(views)
+    return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
 
 def node_directions() -> tuple[Array, Array]:
@@ -33,22 +36,24 @@ def reflectance_of(keys: Brdf, measured: Array | None) -> BrdfTable:
         brdf += keys.haze * _beckmann(roughness_of(keys.haze_width))[..., None]
     if measured is not None:
         brdf += measured
+    radial_sums, azimuth_sums = _running_sums(brdf)
+    return BrdfTable(
+        brdf.astype(np.float32), radial_sums, azimuth_sums, keys.specular, bool(brdf.any())
+    )
+
+
+def _running_sums(brdf: Array) -> tuple[Array, Array]:
+    """The marginal distribution of each view's rings, and the conditional one within each ring."""
     # A view may lie half a step from its node, and see that much further past the horizon.
     cosines = np.maximum(directions_at(*np.ix_(VIEWS, AZIMUTHS, RADIALS))[..., 2] + VIEWS[1], 0)
-    even, weights = _cells(cosines), _cells(brdf @ LUMINANCE * cosines)
-    weights += (
-        even * (_FLOOR * weights.sum(axis=(1, 2)) / even.sum(axis=(1, 2)) + 1e-30)[:, None, None]
-    )
+    weights = _cells(brdf @ LUMINANCE * cosines)
+    diffuse = _cells(cosines)
+    floors = _FLOOR * weights.sum(axis=(1, 2)) / diffuse.sum(axis=(1, 2)) + 1e-30
+    weights += diffuse * floors[:, None, None]
     azimuths = np.pad(weights.swapaxes(1, 2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
     radials = np.pad(azimuths[..., -1].cumsum(axis=1), ((0, 0), (1, 0)))
-    azimuths = (azimuths / np.maximum(azimuths[..., -1:], 1e-300)).astype(np.float32)
-    return BrdfTable(
-        brdf.astype(np.float32),
-        radials / radials[:, -1:],
-        azimuths,
-        keys.specular,
-        bool(brdf.any()),
-    )
+    azimuths /= np.maximum(azimuths[..., -1:], 1e-300)
+    return radials / radials[:, -1:], azimuths.astype(np.float32)
 
 
 def albedos(table: BrdfTable) -> Array:
@@ -76,13 +81,10 @@ def _beckmann(roughness: float) -> Array:
         a = cosine / (roughness * np.sqrt(np.maximum(1 - cosine**2, 1e-12)))
         return 1 / (1 + (np.exp(-a * a) / (a * np.sqrt(np.pi)) - erfc(a)) / 2)
 
-    views, nodes = node_directions()
-    half = views + nodes
-    square = half[..., 2] ** 2 / dots(half, half)
-    facets = np.exp((1 - 1 / square) / roughness**2) / (np.pi * (roughness * square) ** 2)
-    return (
-        facets
-        * unshadowed(views[..., 2])
-        * unshadowed(nodes[..., 2])
-        / (4 * views[..., 2] * nodes[..., 2])
-    )
+    views, lights = node_directions()
+    halfway = views + lights
+    cos_squared = halfway[..., 2] ** 2 / dots(halfway, halfway)
+    facets = np.exp((1 - 1 / cos_squared) / roughness**2) / (np.pi * (roughness * cos_squared) ** 2)
+    cos_o = views[..., 2]
+    cos_i = lights[..., 2]
+    return facets * unshadowed(cos_o) * unshadowed(cos_i) / (4 * cos_o * cos_i)
