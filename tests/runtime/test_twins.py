@@ -1,5 +1,6 @@
 """Each piece of a shader against its twin in the tracing core, on the same random inputs."""
 
+import re
 from operator import attrgetter
 
 import numba
@@ -201,3 +202,13 @@ def test_a_brdf_tables_samples_values_and_densities(shade, width):
     # The density has steps, and rounding may put a direction on the other side of one.
     agrees = np.isclose(found(f"{evaluated}; r = vec3(density)")[:, 0], densities, rtol=0.005)
     assert agrees.mean() > 0.99
+
+
+@pytest.mark.parametrize("name", ["gather", "lamps", "panel_lobes", "panel_lights"])
+def test_a_tracing_shader_needs_no_more_than_the_16_samplers_of_macos(name):
+    """Counted in its source, so that it holds with every flag at once."""
+    from cavebake.runtime.gl import program
+
+    text = re.sub(r"//.*", "", program._source(f"{name}.frag"))
+    declared = re.findall(r"uniform [iu]?sampler\w+ ([^;]+);", text)
+    assert 8 < len({sampler.strip() for names in declared for sampler in names.split(",")}) <= 16
