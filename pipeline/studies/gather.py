@@ -19,6 +19,7 @@ from cavebake.pipeline.kernels.jit import (
     compiled,
     dot,
     inlined,
+    minus,
     row,
     scaled,
     times,
@@ -55,9 +56,12 @@ from cavebake.pipeline.tracing.environment import Environment
 from cavebake.pipeline.tracing.glass import Segment, trace_through_panes
 from cavebake.pipeline.tracing.lamps import (
     Lamps,
+    LampSample,
     emission_weight,
     estimate_lamp_light,
+    incident_light,
     point_lamp_radiance,
+    point_sphere,
 )
 from cavebake.pipeline.tracing.material import (
     DELTA_PDF,
@@ -104,7 +108,6 @@ class GatherRays(NamedTuple):
     directions: Array
     weights: Array  # (N, 3): on the radiance along it, all the way to the eye
     pdfs: Array
-    is_mirror: Array  # whether it left by a mirror-like lobe
     sides: Array  # or MISS, for the sky
     places: Array  # (N, 3): u, v and the distance
 
@@ -116,7 +119,6 @@ class GatherRays(NamedTuple):
             directions=np.empty((count, 3)),
             weights=np.empty((count, 3)),
             pdfs=np.empty(count),
-            is_mirror=np.empty(count, bool),
             sides=np.empty(count, np.int64),
             places=np.empty((count, 3)),
         )
@@ -155,7 +157,6 @@ def _trace(scene: RayScene, points: GatherPoints, samples: int, rays: GatherRays
             segment = Segment(False, origin, wi, hit_of(hits, point), BLACK)
             _store(rays, count, segment, scaled(to_eye, float(samples)), DELTA_PDF)
             rays.points[count] = point
-            rays.is_mirror[count] = False
             count += 1
             continue
 
@@ -173,7 +174,6 @@ def _trace(scene: RayScene, points: GatherPoints, samples: int, rays: GatherRays
                 ray = BsdfSample(ray.wi, times(ray.weight, to_eye), ray.pdf)
                 if _trace_ray(scene, receiver.rough.masked, origin, ray, rays, count):
                     rays.points[count] = point
-                    rays.is_mirror[count] = is_mirror
                     count += 1
     return count
 
@@ -219,9 +219,6 @@ def _shade_rays(world: World, baked: BakedLight, rays: GatherRays, tally: Tally)
         weight = row(rays.weights, ray)
         hit = hit_of(rays, ray)
 
-        if rays.is_mirror[ray]:
-            lamp_images = point_lamp_radiance(world.lamps, origin, wi, hit.distance)
-            add_from_lamps(tally, point, times(weight, lamp_images))
         if hit.face == MISS:
             radiance = escaped_radiance(world, wi, rays.pdfs[ray])
             add_from_sky(scene, tally, point, origin, wi, times(weight, radiance))
@@ -237,9 +234,25 @@ def _shade_rays(world: World, baked: BakedLight, rays: GatherRays, tally: Tally)
             add_from_sky(scene, tally, point, start, sky.sun, times(sunlit, sky.sun_illuminance))
 
 
+@inlined
+def _lamp_images(world: World, masked: bool, origin: Vec, wi: Vec) -> Vec:
+    """The point lamps along a mirror's ray, dimmed only by what lies before the nearest."""
+    lamps = world.lamps
+    radiance = point_lamp_radiance(lamps, origin, wi, np.inf)
+    if max(radiance) == 0:
+        return BLACK
+    nearest = np.inf
+    for number in range(len(lamps.points)):
+        centre, radius = point_sphere(lamps, number)
+        ahead = dot(minus(centre, origin), wi)
+        if ahead > 0 and max(point_lamp_radiance(lamps, origin, wi, ahead)) > 0:
+            nearest = min(nearest, max(ahead - radius, 0.0))
+    return incident_light(world.scene, masked, origin, LampSample(wi, nearest, radiance, DELTA_PDF))
+
+
 @compiled
 def _add_direct_light(world: World, points: GatherPoints, samples: int, tally: Tally) -> None:
-    """Each point's own glow, and its shadow rays. The mirror-like lobes get none."""
+    """Each point's own glow, its shadow rays, and the point lamps that it mirrors."""
     scene = world.scene
     for point in range(len(points.keys)):
         if is_sky(points, point):
@@ -255,9 +268,14 @@ def _add_direct_light(world: World, points: GatherPoints, samples: int, tally: T
         for number in range(samples):
             sampler = Sampler(number, points.keys[point])
             receiver = jittered(points, point, centre, sampler)
+            at = receiver.rough
+            if len(world.lamps.points):
+                ray = sample_mirror(receiver, points.panel.table, sample_2d(sampler, _BSDF_STREAM))
+                if ray.pdf > 0:
+                    images = _lamp_images(world, at.masked, at.bsdf.point.origin, ray.wi)
+                    add_from_lamps(tally, point, times(to_eye, times(ray.weight, images)))
             if not scatters(receiver, points.panel.table):
                 continue
-            at = receiver.rough
             random = sample_2d(sampler, _LIGHT_STREAM)
             for strategy in LIGHT_STRATEGIES:
                 wi, light = estimate_sky_light(world, at, strategy, random)
