@@ -25,7 +25,9 @@ from cavebake.pipeline.studies.sweep import SweepTransfer
 from cavebake.pipeline.studies.tally import Sources
 from cavebake.pipeline.studies.view import Limits, load_scene
 
-DIFFUSE, HAZE, WIDTH = 0.01, 0.04, 20
+DIFFUSE = 0.01
+HAZE = 0.04
+WIDTH = 20
 CORNERS = [[0.12, 0.71, 1.185], [-0.12, 0.71, 1.185], [-0.12, 0.83, 1.2], [0.12, 0.83, 1.2]]
 PANEL = f"""
 [scene.car.panel.dash]
@@ -34,7 +36,8 @@ brdf = {{ diffuse = {DIFFUSE}, haze = {HAZE}, haze_width = {WIDTH} }}
 resolution = [400, 300]
 """
 LIGHTS = ["overcast", "sun", "low-sun"]
-_RUNS, _RAYS = 16, 1 << 18
+_RUNS = 16
+_RAYS = 1 << 18
 
 
 def _view(folder: BuildFolder) -> PanelView:
@@ -55,17 +58,21 @@ def accuracy(folder: BuildFolder) -> None:
 
     for name in LIGHTS:
         lit = view.lit_by(store.read(folder.light(name), Light), view.levels)
-        ours = _runs(partial(mean_reflection, lit))
-        theirs = _runs(_path_tracer(name, texels.panel.centres + view.baked.transfer.origin))
+        ours, our_noise, our_seconds = _runs(partial(mean_reflection, lit))
+        points = texels.panel.centres + view.baked.transfer.origin
+        theirs, their_noise, their_seconds = _runs(_path_tracer(name, points))
+        speed = their_seconds * their_noise**2 / (our_seconds * our_noise**2)
         print(
-            f"{name}: {ours[0]:.5g} against Mitsuba's {theirs[0]:.5g} +- {theirs[1] / _RUNS**0.5 / theirs[0]:.1%}: "
-            f"{ours[0] / theirs[0] - 1:+.1%}; at equal noise {theirs[2] * theirs[1] ** 2 / (ours[2] * ours[1] ** 2):.1f} times as fast"
+            f"{name}: {ours:.5g} against Mitsuba's {theirs:.5g} "
+            f"+- {their_noise / _RUNS**0.5 / theirs:.1%}: {ours / theirs - 1:+.1%}; "
+            f"at equal noise {speed:.1f} times as fast"
         )
 
 
 def _runs(run: Any) -> tuple[float, float, float]:
     run(_RUNS)
-    started, means = time.perf_counter(), [run(seed) for seed in range(_RUNS)]
+    started = time.perf_counter()
+    means = [run(seed) for seed in range(_RUNS)]
     return float(np.mean(means)), float(np.std(means, ddof=1)), time.perf_counter() - started
 
 
@@ -85,7 +92,8 @@ def _path_tracer(light: str, points: Array) -> Any:
         "a": {"type": "diffuse", "reflectance": 2 * DIFFUSE},
         "b": glossy | {"specular_reflectance": 2 * HAZE},
     }
-    (a, b, _, d), frame = np.array(CORNERS), np.eye(4)
+    a, b, _, d = np.array(CORNERS)
+    frame = np.eye(4)
     frame[:3] = np.column_stack(
         [(b - a) / 2, (d - a) / 2, unit(np.cross(b - a, d - a)), (b + d) / 2]
     )
@@ -96,28 +104,25 @@ def _path_tracer(light: str, points: Array) -> Any:
     }
     sky = {"type": "envmap", "bitmap": sky_bitmap(sky_path(light) or Path())}
     meshes = {f"mesh{number}": mesh for number, mesh in enumerate(meshes_of(SCENES["car"]))}
-    scene, tracer = (
-        mi.load_dict({"type": "scene", "sky": sky, "panel": panel, **meshes}),
-        mi.load_dict({"type": "path", "max_depth": -1}),
-    )
-    eye, sampler = SCENES["car"].eye, mi.load_dict({"type": "independent"})
+    scene = mi.load_dict({"type": "scene", "sky": sky, "panel": panel, **meshes})
+    tracer = mi.load_dict({"type": "path", "max_depth": -1})
+    eye = SCENES["car"].eye
+    sampler = mi.load_dict({"type": "independent"})
     directions = mi.Vector3f(unit(np.tile(points, (_RAYS // len(points), 1)) - eye).T)
 
     def run(seed: int) -> float:
         sampler.seed(seed, len(directions.x))
-        return float(
-            LUMINANCE
-            @ np.array(
-                tracer.sample(scene, sampler, mi.Ray3f(mi.Point3f(*eye), directions))[0]
-            ).mean(axis=1, dtype=float)
-        )
+        radiance = tracer.sample(scene, sampler, mi.Ray3f(mi.Point3f(*eye), directions))[0]
+        return float(LUMINANCE @ np.array(radiance).mean(axis=1, dtype=float))
 
     return run
 
 
 def sweep(folder: BuildFolder) -> None:
-    view, suns = _view(folder), whole_sky(1000).swept
-    angles, light = [(sun["elevation"], sun["azimuth"]) for sun in suns], Weather().light(suns[500])
+    view = _view(folder)
+    suns = whole_sky(1000).swept
+    angles = [(sun["elevation"], sun["azimuth"]) for sun in suns]
+    light = Weather().light(suns[500])
     whole, single = side_by_side(
         lambda: SweepTransfer(view).figures(angles, 3, 0.2),
         partial(view.under, light, Limits()),
