@@ -57,6 +57,8 @@ class SurfaceGather:
         self._scene = lit.scene
         self._light = lit.light
         self._grid = grid
+        # A cover's reflection adds to its panel's, and so is followed as far as that.
+        self._may_hold_covers = bool(lit.panels) and not self._is_for_windows
         self._kinds = kinds
         self._rays = self._scratch.rays[bool(lit.scene.lamps.kinds)]
         # A point without a size gives the same light in every pass.
@@ -163,6 +165,7 @@ class SurfaceGather:
             "alphas": alphas,
             "kind": kind,
             "bounces": self._grid.bounces,
+            "follows_windows": self._may_hold_covers and kind == SHARP,
             "pass_number": number,
         }
         GL.glStencilFunc(GL.GL_NOTEQUAL, 0, 1 << kind)

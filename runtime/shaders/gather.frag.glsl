@@ -6,6 +6,7 @@ uniform sampler2D rays;
 uniform sampler2D alphas;
 uniform int kind;
 uniform int bounces;
+uniform bool follows_windows;   // what they reflect of a ray
 uniform sampler2D environment;  // without the sun, which surfaces reflect by themselves
 uniform mat3 light_from_scene;
 out vec4 sum;  // and 1, to count it
@@ -24,6 +25,13 @@ void main() {
     vec4 chosen = texelFetch(rays, texel, 0);
     float alpha = texelFetch(alphas, texel, 0)[kind];
     Ray ray = Ray(start.xyz, chosen.xyz, vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
-    Path path = follow(ray, bounces, sobol_2d(2u));
-    sum = vec4(finite_or_black(path.radiance + sky_along(path.to_sky)), 1.0);
+    int branches = follows_windows ? 2 : 1;
+    vec3 total = vec3(0.0);
+    for (int branch = 0; branch < branches && peak(ray.weight) > 0.0; branch++) {
+        Path path = follow(ray, bounces, sobol_2d(2u));
+        total += path.radiance;
+        if (branch == 0) total += sky_along(path.to_sky);
+        ray = path.off_window;
+    }
+    sum = vec4(finite_or_black(total), 1.0);
 }
