@@ -220,12 +220,15 @@ def test_each_eye_sees_the_reflection_that_legibility_finds(looking_at, panel, l
 
 
 @pytest.mark.slow
-def test_the_examples_panel_agrees_too(tmp_path, gl):
+def test_the_examples_panel_agrees_too(tmp_path, gl, monkeypatch):
+    """From between the seats, where the wheel hides none of it. A mean needs fewer samples."""
+    monkeypatch.setattr("cavebake.runtime.reflections.panels.SETTLED_SAMPLES", 16)
     project = Project(tmp_path)
     shutil.copytree(REPOSITORY / "assets", project.assets, dirs_exist_ok=True)
     project.run("build", "transfer:cabin", "panel:cabin/map", "light", "contents")
     frame_renderer = frame_renderer_of(project)
-    onlooker = Onlooker(project, frame_renderer, "map", [0.3, 1.17, -0.12])
+    onlooker = Onlooker(project, frame_renderer, "map", [0, 1.17, -0.12])
+    onlooker.state = replace(onlooker.state, pace=Pace("off"))  # spares the trim its rays
     for light in ("overcast", "sunset", "noon", "night"):
         both_eyes(onlooker, light, (300, 170))
     frame_renderer.release()
