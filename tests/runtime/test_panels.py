@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PIL import Image
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import binary_erosion, map_coordinates
 
 from cavebake import read_artifact
+from cavebake.artifacts.formats import Transfer
 from cavebake.pipeline.studies import panel_view
+from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.runtime.reflections.efforts import SETTLED, Pace
 from support.meshes import floor, quad
 from support.panels import glass_room
@@ -132,10 +134,12 @@ class Onlooker:
         self.project = project
         self.frame_renderer = frame_renderer
         self.panel = panel
+        self.cover_depth = 0.02 if panel == "covered" else 0.0  # along the line of sight
         entry = frame_renderer.selection.scene
         scene = frame_renderer.scene(entry)
         points = read_artifact(project.build / f"scenes/{entry.name}/panels/{panel}.h5")["points"]
-        self.points = points[np.isfinite(points[..., 0])]
+        self.covered = np.isfinite(points[..., 0])
+        self.points = points[self.covered]
         self.head = np.array(head)
         viewpoint = Viewpoint.looking(self.head - scene.origin, self.points.mean(axis=0) - head)
         self.axes = viewpoint.axes
@@ -164,9 +168,19 @@ class Onlooker:
         eye = ",".join(map(str, self.eye(side)))
         options = "--panel", self.panel, "--light", light, "--lamp", f"{self.panel}=0"
         said = self.project.run("legibility", "--json", f"--eye={eye}", *options).out
-        found = json.loads(said)[self.panel]
-        assert found["visible"] == 1
-        return found["reflected"]
+        return json.loads(said)[self.panel]["reflected"]
+
+    def in_sight(self, side):
+        """Whether each texel is seen. Those just beside a hidden one share a pixel with it."""
+        folder = self.frame_renderer.selection.folder
+        transfer = folder.read(folder.transfer(self.state.scene.name), Transfer)
+        offsets = self.points - self.eye(side)
+        far = np.linalg.norm(offsets, axis=1)
+        eyes = np.tile(self.eye(side) - transfer.origin, (len(far), 1))
+        _, reached = TracedTransfer(transfer).scene.opaque.cast(eyes, offsets / far[:, None])
+        is_seen = np.ones(self.covered.shape, bool)
+        is_seen[self.covered] = reached > far - self.cover_depth
+        return binary_erosion(is_seen, np.ones((3, 3)), border_value=True)[self.covered]
 
 
 def frame_renderer_of(project, is_live=False):
@@ -190,7 +204,7 @@ def both_eyes(onlooker, light, size=SIZE):
     """`legibility`'s figures, once the picture is seen to agree with them."""
     sides = "left", "right"
     judged = [onlooker.judged(side, light) for side in sides]
-    drawn = [onlooker.texels(side, light, size).mean() for side in sides]
+    drawn = [onlooker.texels(side, light, size)[onlooker.in_sight(side)].mean() for side in sides]
     print(onlooker.panel, light, judged, "are missed by", np.round(np.divide(drawn, judged) - 1, 4))
     assert drawn == pytest.approx(judged, rel=0.03)
     return judged
@@ -221,16 +235,16 @@ def test_each_eye_sees_the_reflection_that_legibility_finds(looking_at, panel, l
 
 @pytest.mark.slow
 def test_the_examples_panel_agrees_too(tmp_path, gl, monkeypatch):
-    """From between the seats, where the wheel hides none of it. A mean needs fewer samples."""
+    """From the driver's seat. A mean needs fewer samples than a picture."""
     monkeypatch.setattr("cavebake.runtime.reflections.panels.SETTLED_SAMPLES", 16)
     project = Project(tmp_path)
     shutil.copytree(REPOSITORY / "assets", project.assets, dirs_exist_ok=True)
     project.run("build", "transfer:cabin", "panel:cabin/map", "light", "contents")
     frame_renderer = frame_renderer_of(project)
-    onlooker = Onlooker(project, frame_renderer, "map", [0, 1.17, -0.12])
+    onlooker = Onlooker(project, frame_renderer, "map", [0.3, 1.17, -0.12])
     onlooker.state = replace(onlooker.state, pace=Pace("off"))  # spares the trim its rays
     for light in ("overcast", "sunset", "noon", "night"):
-        both_eyes(onlooker, light, (300, 170))
+        both_eyes(onlooker, light, (600, 340))
     frame_renderer.release()
 
 
