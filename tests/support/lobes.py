@@ -1,9 +1,9 @@
-"""The core's materials, which only kernels can call, for tests."""
+"""The core's materials and samplers, called in bulk for tests."""
 
-import numba
 import numpy as np
 
-from cavebake.pipeline.tracing import material, microfacet
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, row
+from cavebake.pipeline.tracing import environment, material, microfacet
 from cavebake.pipeline.tracing.material_table import MaterialParams
 from cavebake.pipeline.tracing.scene import SurfacePoint
 from cavebake.shading.ggx_albedo import ggx_albedos
@@ -18,7 +18,7 @@ def values(colour=1.0, specular=1, roughness=0.5, metallic=0, coat=0, coat_rough
     return MaterialParams(rgb, (0.0, 0.0, 0.0), (more.get("f0", 0.04),) * 3, *map(float, rest))
 
 
-@numba.njit
+@compiled
 def _layers(albedos, own, cosine):
     return microfacet.layers_of(albedos, own, cosine, cosine)
 
@@ -38,18 +38,59 @@ def bsdf(own, wo):
     return material.Bsdf(point, (1.0, 0.0, 0.0), found.diffuse, None, gloss)
 
 
-@numba.njit
 def samples(own, wo, square):
     """(N, 3) each: directions and weights."""
-    directions = np.empty((len(square), 3))
-    weights = np.empty((len(square), 3))
-    for n in range(len(square)):
-        ray = material.sample(own, wo, square[n, 0], square[n, 1])
-        directions[n] = ray.wi
-        weights[n] = ray.weight
+    directions, weights = np.zeros((2, len(square), 3))
+    _sample_each(own, wo, square, directions, weights)
     return directions, weights
 
 
-@numba.njit
+@compiled
+def _sample_each(own, wo, square, directions, weights):
+    for n in range(len(square)):
+        ray = material.sample(own, wo, square[n, 0], square[n, 1])
+        add_to_row(directions, n, ray.wi)
+        add_to_row(weights, n, ray.weight)
+
+
 def densities(own, wo, directions):
-    return np.array([material.pdf(own, wo, (d[0], d[1], d[2])) for d in directions])
+    pdfs = np.empty(len(directions))
+    _pdf_of_each(own, wo, directions, pdfs)
+    return pdfs
+
+
+@compiled
+def _pdf_of_each(own, wo, directions, pdfs):
+    for n in range(len(directions)):
+        pdfs[n] = material.pdf(own, wo, row(directions, n))
+
+
+def sampled(kernel, sampler, square):
+    """The (N, 3) directions that a kernel such as `sky_samples` draws."""
+    directions = np.zeros((len(square), 3))
+    kernel(sampler, square, directions)
+    return directions
+
+
+def pdfs_at(kernel, sampler, directions):
+    pdfs = np.empty(len(directions))
+    kernel(sampler, directions, pdfs)
+    return pdfs
+
+
+@compiled
+def sky_samples(sky, square, directions):
+    for n in range(len(square)):
+        add_to_row(directions, n, environment.sample_sky(sky, square[n, 0], square[n, 1]))
+
+
+@compiled
+def disc_samples(sky, square, directions):
+    for n in range(len(square)):
+        add_to_row(directions, n, environment.sample_disc(sky, square[n, 0], square[n, 1]))
+
+
+@compiled
+def sky_pdfs(sky, directions, pdfs):
+    for n in range(len(directions)):
+        pdfs[n] = environment.evaluate_sky(sky, row(directions, n))[1]

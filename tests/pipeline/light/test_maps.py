@@ -67,7 +67,15 @@ def test_ways_of_saving_one_sky(tmp_path, kind):
     assert not notes
 
 
-@pytest.mark.parametrize("kind", ["run-length hdr", "flat hdr", "pfm", "half exr with alpha"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "run-length hdr",
+        "flat hdr",
+        "pfm",
+        pytest.param("half exr with alpha", marks=pytest.mark.slow),
+    ],
+)
 def test_damage_gives_a_sky_or_a_message(tmp_path, kind):
     WRITERS[kind](path := named(tmp_path, kind))
     whole = path.read_bytes()

@@ -70,6 +70,7 @@ def test_its_light_alone_still_shows(gl, room):
     assert room.view("--light", "bare", "--lamp", "*=0", *up).mean() == pytest.approx(0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_export_that_mixes_it_with_a_panel_is_refused(project):
     write_exr(glass_room(project).assets / "sky.exr", np.ones((8, 16, 3)))
     project.edit("uniform = 1000", 'map = "sky.exr"')

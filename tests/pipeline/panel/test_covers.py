@@ -127,6 +127,7 @@ def test_a_cover_dims_both_ways_and_adds_its_own_reflection(covered, name, refle
     assert found["cover"] == pytest.approx(veil / glare, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_viewer_and_the_reference_agree_in_colour(gl, covered):
     leaving, veil, own = under_even_sky(fresnel, TINT)
     true = 20 * leaving + veil + own
@@ -134,6 +135,7 @@ def test_the_viewer_and_the_reference_agree_in_colour(gl, covered):
     assert covered.reference("--fov", 4).mean(axis=(0, 1)) == pytest.approx(true, rel=0.02)
 
 
+@pytest.mark.slow
 def test_both_faces_of_a_solid_lens_count(gl, covered):
     cosines = np.arange(0.0005, 1, 0.001)[:, None]
     face = TINT * (1 - fresnel(cosines))
@@ -195,6 +197,7 @@ def test_a_lamp_glints_in_a_cover(covered):
     assert found["lamps"]["dome"] > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "day"), [("tinted", False), ("window", True)])
 def test_a_sweep_finds_a_covers_glint(covered, name, day):
     view = view_of(covered, name)
@@ -209,6 +212,7 @@ def test_a_sweep_finds_a_covers_glint(covered, name, day):
     assert usual["reflected"] == pytest.approx(again["reflected"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_dial_behind_a_rough_lens_in_a_cabin(gl, field):
     project = field("clear-cover")
     panel = '[scene.s.panel.p]\npart = ["Dial", "Lens"]\nbrdf = 0.05\nresolution = [16, 12]\n'

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ from cavebake.pipeline.studies.recovery import recovery
 from support.meshes import box, floor, write_obj
 from support.optics import pane_reflectance
 from support.panels import glass_room
-from support.project import cavebake, sky_directions, write_exr
+from support.project import Project, cavebake, sky_directions, write_exr
 
 SKY_MAP = 'map = "sky.exr"\nnits_per_unit = 1'
 NO_GLASS = "albedo = 0", "albedo = 0\nwindow_transmittance = 1"
@@ -22,6 +23,40 @@ NO_GLASS = "albedo = 0", "albedo = 0\nwindow_transmittance = 1"
 def few_samples(monkeypatch):
     """These plain rooms meet their tolerances with an eighth of what a real cabin gets."""
     monkeypatch.setattr(panel_view, "_SAMPLES", panel_view._SAMPLES // 8)
+
+
+def shared_room(tmp_path_factory, *edits):
+    project = glass_room(Project(tmp_path_factory.mktemp("room")))
+    for old, new in edits:
+        project.edit(old, new)
+    project.bake()
+    return project
+
+
+def copy_of(project, tmp_path):
+    """An edit of its panel's BRDF or of its lights needs no new bake."""
+    return Project(shutil.copytree(project.root, tmp_path / "copy"))
+
+
+@pytest.fixture(scope="module")
+def baked_black_room(tmp_path_factory):
+    return shared_room(tmp_path_factory, NO_GLASS)
+
+
+@pytest.fixture
+def black_room(baked_black_room, tmp_path):
+    return copy_of(baked_black_room, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def baked_room(tmp_path_factory):
+    glossy = "brdf = 0.1", "brdf = { diffuse = 0.01, haze = 0.02, specular = 0.005 }"
+    return shared_room(tmp_path_factory, ("albedo = 0", "albedo = 0.5"), glossy)
+
+
+@pytest.fixture
+def room(baked_room, tmp_path):
+    return copy_of(baked_room, tmp_path)
 
 
 def judged(project, *options):
@@ -47,12 +82,13 @@ def test_a_diffuse_panel_in_a_sphere_with_a_window(project):
     )
 
 
-def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
+def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(black_room):
+    project = black_room
     write_exr(
-        glass_room(project).assets / "sky.exr",
+        project.assets / "sky.exr",
         np.repeat(1000 * (2 + sky_directions(256) @ [[1], [0.5], [-0.3]]), 3, axis=2),
     )
-    project.edit(*NO_GLASS).edit("uniform = 1000", SKY_MAP).edit(
+    project.edit("uniform = 1000", SKY_MAP).edit(
         "brdf = 0.1", "brdf.specular = 0.04\nfalloff = [[0, 1], [90, 0.1]]"
     ).bake()
     for eye, window in (([0.05, 0.8, 0.2], "roof (ahead)"), ([-0.8, 0.4, 0], "side (ahead right)")):
@@ -68,11 +104,12 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(project):
 
 
 @pytest.mark.parametrize("brdf", ["brdf = 0.1", "brdf = { haze = 0.1, haze_width = 40 }"])
-def test_a_small_sun_in_a_map_is_not_noisy(project, brdf):
+def test_a_small_sun_in_a_map_is_not_noisy(black_room, brdf):
+    project = black_room
     pixels = np.zeros((256, 512, 3))
     pixels[40, 0] = 1e7
-    write_exr(glass_room(project).assets / "sky.exr", pixels)
-    project.edit(*NO_GLASS).edit("uniform = 1000", SKY_MAP).edit("brdf = 0.1", brdf).bake()
+    write_exr(project.assets / "sky.exr", pixels)
+    project.edit("uniform = 1000", SKY_MAP).edit("brdf = 0.1", brdf).bake()
     sun = sky_directions(256)[40, 0]
     found = judged(project)
     lux = 1e7 * np.sqrt(1 - sun[1] ** 2) * (np.pi / 256) ** 2 * sun[1]
@@ -85,14 +122,7 @@ def test_a_small_sun_in_a_map_is_not_noisy(project, brdf):
     )
 
 
-@pytest.fixture
-def room(project):
-    glass_room(project).edit("albedo = 0", "albedo = 0.5").edit(
-        "brdf = 0.1", "brdf = { diffuse = 0.01, haze = 0.02, specular = 0.005 }"
-    ).bake()
-    return project
-
-
+@pytest.mark.slow
 def test_a_sweep_agrees_with_single_lights(room):
     swept = judged(room, "--sweep", "--suns", 60)
     cases = swept["cases"][::15]
@@ -108,7 +138,10 @@ def test_a_sweep_agrees_with_single_lights(room):
         )
 
 
-def test_a_day_headings_eyes_and_limits(room):
+@pytest.mark.slow
+def test_a_day_with_headings_and_eyes(room, monkeypatch):
+    monkeypatch.setattr(panel_view.PanelView, "SWEPT_SAMPLES", 256)  # no figure is judged here
+    monkeypatch.setattr(panel_view.PanelView, "SWEPT_HITS", 16)
     day = "legibility", "--place", "48,11", "--date", "2025-06-21", "--headings", 4
     rows = [
         *csv.DictReader(
@@ -120,7 +153,13 @@ def test_a_day_headings_eyes_and_limits(room):
     noon = [row for row in rows if "T11:15" in row["time"]][:4]
     assert [round(float(row["azimuth"]), -1) % 360 for row in noon] == [180, 90, 0, 270]
     assert float(noon[0]["elevation"]) == pytest.approx(65.4, abs=0.2)
-    contrast = judged(room)["worst_contrast"]
+
+
+def test_a_limit_comes_from_an_option_or_from_the_project(room):
+    box = "--eye-box", "0,0.4,0.5", "0,0.6,0.5"
+    rows = [*csv.DictReader(room.run("legibility", *box, "--csv").out.splitlines())]
+    assert [row["eye_y"] for row in rows] == ["0.5", "0.4", "0.6"]
+    contrast = float(rows[0]["worst_contrast"])
     room.run("legibility", "--min-contrast", 0.98 * contrast)
     assert room.edit("black = 2", f"black = 2\nmin_contrast = {1.02 * contrast}").bake().ran == {
         "panel:s/p"
@@ -142,6 +181,7 @@ def test_recovery_takes_longer_after_a_brighter_sky():
     assert recovery(2e3, 15, 10, 2) is None
 
 
+@pytest.mark.slow
 def test_it_needs_no_opengl(room):
     code = "import sys; from cavebake.cli import main; main(['legibility'], standalone_mode=False); assert 'OpenGL' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=room.root, check=True, capture_output=True)
@@ -187,8 +227,8 @@ def test_data_that_reflects_too_much_is_warned_of(project):
     )
 
 
-def test_corners_are_in_the_files_own_units(project):
-    glass_room(project).bake()
+def test_corners_are_in_the_files_own_units(black_room):
+    project = black_room
     metres = judged(project)["reflected"]
     project.edit("albedo = 0", "albedo = 0\nscale = 7").bake()
     assert judged(project)["reflected"] == pytest.approx(metres, rel=0.005)
@@ -226,10 +266,15 @@ def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
 
 
 @pytest.mark.parametrize(
-    "sweep", ["--sweep --suns 20", "--place 48,11 --date 2025-06-21 --headings 3"]
+    "sweep",
+    [
+        "--sweep --suns 20",
+        pytest.param("--place 48,11 --date 2025-06-21 --headings 3", marks=pytest.mark.slow),
+    ],
 )
-def test_a_glint_between_the_swept_suns_is_found(project, sweep):
-    glass_room(project).edit("brdf = 0.1", "brdf.specular = 0.01").bake()
+def test_a_glint_between_the_swept_suns_is_found(black_room, sweep):
+    project = black_room
+    project.edit("brdf = 0.1", "brdf.specular = 0.01").bake()
     found = judged(project, *sweep.split())
     assert abs(found["elevation"] - 45) < 4 and abs(found["azimuth"] - 180) < 6
     assert (

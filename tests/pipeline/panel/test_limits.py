@@ -11,6 +11,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Light, Transfer
 from cavebake.maths.colour import LUMINANCE
 from cavebake.pipeline.light.daylight import direction_of, sunlight
+from cavebake.pipeline.studies import panel_view
 from cavebake.pipeline.studies.cases import Weather, under_suns
 from cavebake.pipeline.studies.facets import OWN_SURFACE
 from cavebake.pipeline.studies.glass_view import GlassView
@@ -25,21 +26,43 @@ from support.system import FIXTURES
 SUN = direction_of(43, 55)  # of the gloss project's light
 
 
+@pytest.fixture(autouse=True)
+def few_samples(monkeypatch):
+    """A matte panel under one lamp needs far fewer than a real cabin's."""
+    monkeypatch.setattr(panel_view, "_SAMPLES", 50_000)
+
+
 def beyond_limits(project, *options):
     outcome = cavebake(project.root, *options, "--json")
     assert outcome.status == 3, outcome.out + outcome.err
     return json.loads(outcome.out)
 
 
-def test_the_brightest_region_fails_though_another_has_less_contrast(field):
-    project = field("max-reflected")
+def baked_field(tmp_path_factory, name):
+    project = Project(
+        shutil.copytree(FIXTURES / "field" / name, tmp_path_factory.mktemp(name) / "p")
+    )
     project.bake()
+    return project
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    return baked_field(tmp_path_factory, "max-reflected")
+
+
+def test_the_brightest_region_fails_though_another_has_less_contrast(wide):
+    project = wide
     found = beyond_limits(project, "legibility")["wide"]
     assert found["worst_reflected"] == pytest.approx(22, rel=0.03)
     assert found["worst_region"] == found["worst_reflected_at"]["region"] == [1, 0]
     assert found["worst_contrast_at"]["region"][0] > 4
     project.run("legibility", "--max-reflected", 23)
 
+
+@pytest.mark.slow
+def test_a_sweep_of_an_eye_box_reports_its_worst_cases(wide):
+    project = wide
     box = "--eye-box", "0.6,1.15,0.1", "-0.6,1.15,0.1"
     swept = beyond_limits(project, "legibility", "--sweep", "--suns", 4, *box)["wide"]
     assert swept["worst_reflected"] == max(case["worst_reflected"] for case in swept["cases"])
@@ -49,10 +72,7 @@ def test_the_brightest_region_fails_though_another_has_less_contrast(field):
 
 @pytest.fixture(scope="module")
 def gloss(tmp_path_factory):
-    root = tmp_path_factory.mktemp("gloss") / "project"
-    project = Project(shutil.copytree(FIXTURES / "field" / "glare-sweep-gloss", root))
-    project.bake()
-    return project
+    return baked_field(tmp_path_factory, "glare-sweep-gloss")
 
 
 def glass_with(project, roughness):
@@ -97,6 +117,7 @@ def test_a_sweep_finds_the_glint_in_piano_black(gloss):
     assert swept["worst_reflected"] == max(case["worst_reflected"] for case in swept["cases"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roughness", [0, 0.35])
 def test_no_single_sun_is_worse_than_a_sweeps_worst(gloss, roughness):
     view = glass_with(gloss, roughness)
@@ -109,6 +130,7 @@ def test_no_single_sun_is_worse_than_a_sweeps_worst(gloss, roughness):
     assert swept["worst_contrast"] < single["worst_contrast"]
 
 
+@pytest.mark.slow
 def test_a_lamps_image_in_the_glass_has_its_energy_wherever_it_falls(field):
     project = field("max-reflected")
     project.edit("position = [0.45, 1.0, 0.4]", "position = [0.45, 1.0, 0.9]\nlook = [0, 1, 0]")

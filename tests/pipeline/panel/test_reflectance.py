@@ -1,5 +1,5 @@
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from cavebake.pipeline.panel.bake.measured import read_brdf
 from cavebake.pipeline.panel.bake.tables import albedos, reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
 from cavebake.pipeline.tracing import environment, material
+from support.lobes import disc_samples, pdfs_at, sampled, sky_pdfs, sky_samples
 from support.project import sky_directions
 from support.system import shared
 
@@ -44,12 +45,6 @@ def _sample_all(table, wo, chances, directions):
     bsdf = material.tabulated((0.0, 0.0, 0.0), (0.0, 0.0, 1.0), table)
     for n in range(len(directions)):
         add_to_row(directions, n, material.sample(bsdf, wo, chances[n, 0], chances[n, 1]).wi)
-
-
-@compiled
-def _sky_pdfs(sky, directions, found):
-    for n in range(len(directions)):
-        found[n] = environment.evaluate_sky(sky, row(directions, n))[1]
 
 
 def evaluated(table, view, directions):
@@ -183,11 +178,12 @@ def follows(directions, density_of):
     )
 
 
+SLOW = pytest.mark.slow  # each integrates its density over two million directions
 CHANCES = np.random.default_rng(0).random((100_000, 2))
 
 
 @pytest.mark.parametrize("keys", [Brdf(diffuse=0.5), Brdf(haze=0.1, haze_width=15), "measured"])
-@pytest.mark.parametrize("angle", [0, 41, 80])
+@pytest.mark.parametrize("angle", [pytest.param(0, marks=SLOW), 41, pytest.param(80, marks=SLOW)])
 def test_the_brdf_sampler_follows_its_density(keys, angle):
     measured = (
         read_brdf(shared("data/panel/imaging-sphere.bsdf"), []) if keys == "measured" else None
@@ -206,15 +202,10 @@ def test_the_sky_and_sun_samplers_follow_their_densities():
         sun_radius=0.6,
     )
     turned = environment.Environment.of(light, turn=33)
-    directions = np.empty((len(CHANCES), 3))
-
-    def density(some):
-        _sky_pdfs(turned, some, found := np.empty(len(some)))
-        return found
-
-    directions[:] = [environment.sample_sky(turned, a, b) for a, b in CHANCES]
+    density = partial(pdfs_at, sky_pdfs, turned)
+    directions = sampled(sky_samples, turned, CHANCES)
     assert follows(directions, density) and not follows(-directions, density)
-    directions[:] = [environment.sample_disc(turned, a, b) for a, b in CHANCES]
+    directions = sampled(disc_samples, turned, CHANCES)
     assert follows(
         directions,
         lambda some: (some @ direction(50, 20) > np.cos(0.6)) / (2 * np.pi * (1 - np.cos(0.6))),

@@ -16,7 +16,14 @@ def scene(project, keys, light="uniform = 1", **parts):
     return project.write(f'[scene.s]\nmesh = "m.obj"\n{keys}\n[light.l]\n{light}')
 
 
-@pytest.mark.parametrize(("masked", "transmittance"), [(True, 1), (False, 1), (True, 0.6)])
+@pytest.mark.parametrize(
+    ("masked", "transmittance"),
+    [
+        pytest.param(True, 1, marks=pytest.mark.slow),
+        pytest.param(False, 1, marks=pytest.mark.slow),
+        (True, 0.6),
+    ],
+)
 def test_inside_a_sphere_with_a_window_and_a_slit(project, masked, transmittance):
     wall, window, w, s = glazed_sphere()
     a = np.array([0.3, 0.6, 0.9])

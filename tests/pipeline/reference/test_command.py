@@ -8,6 +8,7 @@ from support.project import cavebake, read_exr
 from support.small import small_project
 
 
+@pytest.mark.slow
 def test_it_builds_no_transfer_and_loads_no_opengl(project):
     small_project(project.root)
     prelude = "import sys; sys.modules['OpenGL'] = sys.modules['glfw'] = None"
@@ -33,6 +34,7 @@ def test_the_same_bytes_on_any_number_of_cores_and_from_any_folder(built):
     np.testing.assert_array_equal(read_exr(built.root / "true.exr"), one)
 
 
+@pytest.mark.slow
 def test_the_stated_noise_is_the_distance_from_the_truth(built):
     truth = built.reference("--look", "0,-1,1", "--fov", 40, samples=4096)
     said = built.run(

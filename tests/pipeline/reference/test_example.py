@@ -11,6 +11,8 @@ from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.project import Project
 from support.system import FIXTURES, REPOSITORY
 
+pytestmark = pytest.mark.slow  # convergence runs, and a bake at `standard`
+
 
 @pytest.fixture(scope="module")
 def cabin(tmp_path_factory):

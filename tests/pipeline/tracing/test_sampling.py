@@ -1,15 +1,16 @@
 from dataclasses import replace
 from functools import partial
 
-import numba
 import numpy as np
 import pytest
 from scipy.stats import chisquare, qmc
 
 from cavebake.artifacts.formats import Light
+from cavebake.pipeline.kernels.jit import add_to_row, compiled, row
 from cavebake.pipeline.tracing import environment, material, portals, sampling
 from cavebake.pipeline.tracing.scene import SurfacePoint
 from support import lobes
+from support.lobes import disc_samples, pdfs_at, sampled, sky_pdfs, sky_samples
 
 SQUARE = np.random.default_rng(0).random((20_000, 2))
 
@@ -24,11 +25,48 @@ def around(x, y):
     return np.arctan2(y, x) / (2 * np.pi) % 1
 
 
+# A kernel's call from Python costs far more than its work, so these make the calls in bulk.
+@compiled
+def _cosine_directions(normal, square, directions):
+    for n in range(len(square)):
+        wi = sampling.cosine_direction(normal, (1.0, 0.0, 0.0), square[n, 0], square[n, 1])
+        add_to_row(directions, n, wi)
+
+
+@compiled
+def _portal_directions(cones, square, directions):
+    for n in range(len(square)):
+        add_to_row(directions, n, portals.sample_portals(cones, square[n, 0], square[n, 1]))
+
+
+@compiled
+def _portal_pdfs(cones, directions, pdfs):
+    for n in range(len(directions)):
+        pdfs[n] = portals.portal_pdf(cones, row(directions, n))
+
+
+@compiled
+def _uniforms(stream, numbers):
+    for key in range(len(numbers)):
+        numbers[key] = sampling.uniform(key, stream)
+
+
+@compiled
+def _sobol_points(indices, keys, stream, points):
+    for n in range(len(points)):
+        points[n, 0], points[n, 1] = sampling.sobol_2d(indices[n], keys[n], stream)
+
+
+def sobol_points(indices, keys, stream):
+    indices, keys = np.array(np.broadcast_arrays(indices, keys), np.int64)
+    points = np.empty((len(keys), 2))
+    _sobol_points(indices, keys, stream, points)
+    return points
+
+
 @pytest.mark.parametrize("normal", [(1.0, 0.0, 0.0), (0.0, 0.0, -1.0), (0.48, -0.6, 0.64)])
 def test_cosine_directions(normal):
-    directions = np.array(
-        [sampling.cosine_direction(normal, (1.0, 0.0, 0.0), a, b) for a, b in SQUARE]
-    )
+    directions = sampled(_cosine_directions, normal, SQUARE)
     np.testing.assert_allclose(np.linalg.norm(directions, axis=1), 1, atol=1e-6)
     tangent, bitangent = np.linalg.svd([normal])[2][1:]
     cosine = directions @ normal
@@ -61,8 +99,8 @@ def test_aimed_directions_follow_their_density():
     spheres = np.array([(0, 2, 0, 1.0), (1, 2, 0, 0.8), (0, -9, 0, 1)])
     cones = portals.cones_for(spheres)
     portals.aim_at_portals(spheres, (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), cones)
-    directions = np.array([portals.sample_portals(cones, a, b) for a, b in SQUARE])
-    assert_drawn_by(directions, lambda all: [portals.portal_pdf(cones, tuple(d)) for d in all])
+    directions = sampled(_portal_directions, cones, SQUARE)
+    assert_drawn_by(directions, partial(pdfs_at, _portal_pdfs, cones))
 
 
 @pytest.mark.parametrize("degrees", [0, 50, 80])
@@ -83,15 +121,9 @@ def test_the_skys_and_the_suns_directions_follow_their_densities():
     pixels = np.exp(3 * np.random.default_rng(1).normal(size=(4, 8, 1))).repeat(3, axis=2)
     light = replace(Light.uniform((1, 1, 1)), sky=pixels + 1, sun_radius=0.5)
     sky = environment.Environment.of(light, turn=30)
-    directions = np.array([environment.sample_sky(sky, a, b) for a, b in SQUARE])
-    assert_drawn_by(directions, lambda all: _sky_densities(sky, all))
-    x, y, z = np.array([environment.sample_disc(sky, a, b) for a, b in SQUARE]).T
+    assert_drawn_by(sampled(sky_samples, sky, SQUARE), partial(pdfs_at, sky_pdfs, sky))
+    x, y, z = sampled(disc_samples, sky, SQUARE).T
     assert_uniform((1 - y) / (1 - np.cos(0.5)), around(x, z))
-
-
-@numba.njit
-def _sky_densities(sky, directions):
-    return np.array([environment.evaluate_sky(sky, (d[0], d[1], d[2]))[1] for d in directions])
 
 
 def test_sphere_directions():
@@ -100,12 +132,15 @@ def test_sphere_directions():
 
 
 def test_hashed_numbers():
-    assert_uniform(*([sampling.uniform(key, stream) for key in range(20_000)] for stream in (0, 1)))
+    numbers = np.empty((2, 20_000))
+    for stream in (0, 1):
+        _uniforms(stream, numbers[stream])
+    assert_uniform(*numbers)
 
 
 @pytest.mark.parametrize("key", [0, 7, 1 << 40])
 def test_scrambled_points_keep_every_stratum(key):
-    points = np.array([sampling.sobol_2d(index, key, 3) for index in range(256)])
+    points = sobol_points(range(256), key, 3)
     for count in (16, 64, 256):
         for columns in 2 ** np.arange(count.bit_length()):
             cells = np.floor(points[:count] * [columns, count // columns])
@@ -113,11 +148,9 @@ def test_scrambled_points_keep_every_stratum(key):
 
 
 def test_scrambled_points_are_uniform_and_their_streams_independent():
-    by_key = np.array([sampling.sobol_2d(5, key, 0) for key in range(20_000)])
+    by_key = sobol_points(5, range(20_000), 0)
     assert_uniform(*by_key.T)
-    assert_uniform(
-        *([sampling.sobol_2d(n, 1, stream)[0] for n in range(16_384)] for stream in (0, 1))
-    )
+    assert_uniform(*(sobol_points(range(16_384), 1, stream)[:, 0] for stream in (0, 1)))
 
 
 def test_a_matte_surface_weighs_its_samples_by_evaluate_over_pdf():
