@@ -161,7 +161,7 @@ def test_a_large_move_is_refused_before_its_tracks_pass_for_outliers(calibrate):
     assert refused(calibrate, ["east", "middle"], {"position": [0.3, 1.5, -5.1]}) is None
 
 
-@pytest.mark.parametrize("move", [SLID, pytest.param(TURNED, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("move", [TURNED, pytest.param(SLID, marks=pytest.mark.slow)])
 def test_marks_at_the_shared_picture_show_a_move(calibrate, move):
     marks = marks_of("west", True) + marks_of("east", True)
     assert refused(calibrate, ["west", "east"], move, marks) == pytest.approx(53, rel=0.2)
