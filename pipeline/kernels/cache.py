@@ -30,7 +30,7 @@ def compile_cached(
     function: FunctionType, signature: tuple[Any, ...], options: Mapping[str, object]
 ) -> Callable[..., Any]:
     """numba's dispatcher for arguments of these types alone."""
-    name = f"{function.__name__}_jit{fingerprint(function, signature)}"
+    name = f"{function.__name__}_jit{fingerprint(function, signature, options)}"
     renamed = _renamed(function, name)
     try:
         # Without a signature numba compiles nothing yet. It only looks for a folder to write to.

@@ -5,9 +5,7 @@ calls, and the value of every global that they read, is compiled into it too.
 """
 
 import inspect
-from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -15,32 +13,20 @@ import numba
 import numpy as np
 import xxhash
 
+from cavebake.pipeline.kernels.argument_types import describe_type
+
 _CONSTANT = int | float | str | bytes | slice | np.generic | np.dtype | numba.types.Type
 _LIBRARIES = ("builtins", "math", "numba", "numpy")  # numba has its own code for what they hold
 
 
-def fingerprint(function: FunctionType, signature: tuple[Any, ...]) -> str:
+def fingerprint(
+    function: FunctionType, signature: tuple[Any, ...], options: Mapping[str, object]
+) -> str:
     """Of the function, as it is compiled for arguments of these numba types."""
-    lines = [_digest_of_this_folder(), describe_type(signature), *_function(function, set())]
+    lines = [str(options), describe_type(signature), *_function(function, set())]
     # numba's files are named after this line, and one digest is to name one set of them.
     lines.append(f"line {function.__code__.co_firstlineno}")
     return xxhash.xxh3_64_hexdigest("\n".join(lines).encode())
-
-
-def describe_type(kind: Any) -> str:
-    """A numba type, with the names and the order of its fields, which numba's own name lacks."""
-    if not isinstance(kind, tuple | numba.types.BaseTuple):
-        return str(kind)
-    owner = getattr(kind, "instance_class", tuple)
-    members = ", ".join(map(describe_type, kind))
-    return f"{_describe_definition(owner)}({members})"
-
-
-@cache
-def _digest_of_this_folder() -> str:
-    """It decides how every kernel is compiled."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return xxhash.xxh3_64_hexdigest(b"".join(path.read_bytes() for path in sources))
 
 
 def _function(function: FunctionType, seen: set[object]) -> Iterator[str]:

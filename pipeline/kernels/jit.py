@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numba.extending import overload
 
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.kernels.argument_types import type_of
 from cavebake.pipeline.kernels.cache import compile_cached
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -56,7 +56,7 @@ def _kernel(function: Any, options: dict[str, object], as_helper: dict[str, obje
 
     @wraps(function)
     def kernel(*arguments: object) -> Any:
-        signature = tuple(map(numba.typeof, arguments))
+        signature = tuple(map(type_of, arguments))
         with compiling:
             if signature not in dispatchers:
                 dispatchers[signature] = compile_cached(

@@ -5,6 +5,7 @@ call. For a scene that was most of the code to compile.
 """
 
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import xxhash
@@ -21,9 +22,11 @@ from numba.extending import (
     unbox,
 )
 
-from cavebake.pipeline.kernels.fingerprint import describe_type
+from cavebake.pipeline.kernels.argument_types import describe_type, type_of
 
 T = TypeVar("T", bound=type[tuple[Any, ...]])
+
+_THIS_FILE = Path(__file__).read_bytes()  # in each type's name, so that an edit here compiles anew
 
 
 def by_reference(kind: T) -> T:
@@ -33,7 +36,8 @@ def by_reference(kind: T) -> T:
 
 
 def _type_of(value: Any, context: Any) -> "TupleReference":
-    return _reference_to(type(value), tuple(typeof_impl(field, context) for field in value))
+    kind: type = type(value)
+    return _reference_to(kind, tuple(map(type_of, value)))
 
 
 @cache
@@ -45,7 +49,7 @@ class TupleReference(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
         # Short, since it is spelt out in the name of every function that takes one.
-        digest = xxhash.xxh3_64_hexdigest(describe_type(target).encode())
+        digest = xxhash.xxh3_64_hexdigest(_THIS_FILE + describe_type(target).encode())
         super().__init__(f"{target.instance_class.__name__}_{digest}")
 
 
