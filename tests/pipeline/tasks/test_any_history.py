@@ -4,6 +4,8 @@ import os
 import random
 import shutil
 
+import pytest
+
 from support.project import Project, flip_bit, sky_directions, write_exr
 
 ROUNDS = int(os.environ.get("CAVEBAKE_ROUNDS", "12"))
@@ -75,11 +77,12 @@ def kill(project, chance):
     return build.returncode
 
 
-def test_random_histories(built, tmp_path):
+@pytest.mark.parametrize("rounds", [2, pytest.param(ROUNDS, marks=pytest.mark.slow)])
+def test_random_histories(built, tmp_path, rounds):
     chance = random.Random(SEED)
     clean = {}  # by the sources, the files of a clean build
     killed = 0
-    for number in range(ROUNDS):
+    for number in range(rounds):
         events = chance.choices([edit, edit_a_source, flip, cut_off, delete, swap_in_another], k=2)
         events += [kill] * (number % 2)
         killed += sum(event(built, chance) == -9 for event in events)
@@ -93,4 +96,4 @@ def test_random_histories(built, tmp_path):
         assert now.keys() == clean[sources].keys(), (number, events)
         assert [name for name in now if now[name] != clean[sources][name]] == [], (number, events)
         built.run("verify")
-    assert killed >= ROUNDS // 4
+    assert killed >= rounds // 4

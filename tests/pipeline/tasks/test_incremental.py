@@ -199,6 +199,7 @@ def test_the_report_follows_an_edit(built, gl):
 
 
 @pytest.mark.parametrize(("start", "stop"), [("[scene.s]", "[light.a]"), ("[rig.r]", None)])
+@pytest.mark.slow
 def test_a_project_of_only_scenes_or_only_rigs(built, gl, start, stop):
     built.write(TEXT[TEXT.index(start) : stop and TEXT.index(stop)])
     built.run("build", "mesh")

@@ -49,6 +49,7 @@ def python(project, *arguments, **environment):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_doit_on_processes_that_are_spawned(original, built):
     shutil.copy(REPOSITORY / "dodo.py", built.root)
     shutil.rmtree(built.build / "lights"), shutil.rmtree(built.build / "rigs")
@@ -60,6 +61,7 @@ def test_doit_on_processes_that_are_spawned(original, built):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it preloads a library")
+@pytest.mark.slow
 def test_a_share_without_file_locks(original, built, tmp_path):
     compiler = [program("cc", "gcc"), "-shared", "-fPIC", "-xc", "-", "-o", tmp_path / "no.so"]
     subprocess.run(compiler, input=NO_LOCKS, text=True, check=True)

@@ -32,6 +32,7 @@ def gated(project):
     return project
 
 
+@pytest.mark.slow
 def test_a_change_fails_the_gate_again_on_a_rerun_and_a_later_push(gated, tmp_path):
     commit(gated)
     actions = Actions(gated.root, tmp_path)
@@ -51,6 +52,7 @@ def test_a_change_fails_the_gate_again_on_a_rerun_and_a_later_push(gated, tmp_pa
     assert actions.run("brighter", before=before).failed == GATE
 
 
+@pytest.mark.slow
 def test_on_the_default_branch_and_after_it_was_broken(gated, tmp_path):
     before = commit(gated)
     commit(gated.edit("uniform = 1", "uniform = 1.5"))
@@ -78,6 +80,7 @@ def test_our_own_workflow_is_the_same(project):
     assert job_of(project.root)["steps"] == job_of(REPOSITORY)["steps"]
 
 
+@pytest.mark.slow
 def test_the_script_for_anywhere_else(project, tmp_path):
     page = (REPOSITORY / "docs" / "ci.md").read_text(encoding="utf-8")
     script = re.search(r"(?s)## Anywhere else.*?```sh\n(.*?)```", page)[1]
