@@ -30,7 +30,7 @@ jobs:
       - name: Install cavebake, with the extras for every kind of model and export
         run: |
           pip install "${CAVEBAKE_SOURCE:?Set this repository variable; see the top of the workflow}"
-          pip install "cavebake[fbx,ifc,lightmap,step,usd]"
+          pip install "cavebake[ifc,lightmap,step,usd]"
 
       # Where this change leaves the target branch; on that branch, where it stood before.
       - name: Find the commit to compare with
