@@ -16,7 +16,7 @@ from benchmarks.harness import in_child, seconds
 from benchmarks.path_traced import SIZE, path_trace, scene_of
 from cavebake.pipeline.reference.picture import Framing
 from cavebake.pipeline.tasks.plan import Plan
-from cavebake.pipeline.tasks.references import Shot, open_reference
+from cavebake.pipeline.tasks.references import ReferenceShot, open_reference
 
 CASES = (("car", "overcast"), ("car", "sun"))
 SAMPLES = 4096
@@ -32,7 +32,9 @@ def main() -> None:
         in_child(["-m", "cavebake", "build", "mesh", f"light:{light}"], folder)
         with contextlib.chdir(folder):
             plan = Plan()
-            ours = open_reference(plan.project, plan.bakes, Shot(scene, light), Framing(SIZE, 100))
+            ours = open_reference(
+                plan.project, plan.bakes, ReferenceShot(scene, light), Framing(SIZE, 100)
+            )
         loaded = scene_of(SCENES[scene], sky_path(light))
         ours.trace(2)  # neither side's set-up or compiler is timed
         path_trace(loaded, 512)

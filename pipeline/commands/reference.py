@@ -19,7 +19,7 @@ from cavebake.pipeline.engine import interrupt
 from cavebake.pipeline.project.load import find_root
 from cavebake.pipeline.tasks.on_demand import brought_up_to_date
 from cavebake.pipeline.tasks.plan import Plan
-from cavebake.pipeline.tasks.references import Shot, needs_of_reference, open_reference
+from cavebake.pipeline.tasks.references import ReferenceShot, needs_of_reference, open_reference
 
 
 @click.command()
@@ -79,7 +79,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
 
     started = time.perf_counter()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
-    shot = Shot(scene, light, options["look"], options["lamp"])
+    shot = ReferenceShot(scene, light, options["look"], options["lamp"])
     picture = open_reference(plan.project, plan.bakes, shot, framing)
     picture.trace(options["samples"])
     radiance = picture.radiance

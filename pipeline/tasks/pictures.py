@@ -7,7 +7,7 @@ from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.report import RIG_PICTURES
 from cavebake.pipeline.tasks.bakes import Bakes
-from cavebake.pipeline.tasks.references import Shot, open_reference
+from cavebake.pipeline.tasks.references import ReferenceShot, open_reference
 from cavebake.pipeline.transfer.tuning import QUALITIES
 
 # Degrees: a wide view from within, and a usual one from outside.
@@ -71,7 +71,7 @@ def _scene_picture(
         if len(paths) == 1:
             output.file(paths[0], render_view(folder, options | {"size": VIEW_SIZE}))
             return
-        reference = open_reference(project, bakes, Shot(scene, light), Framing(SIZE, fov))
+        reference = open_reference(project, bakes, ReferenceShot(scene, light), Framing(SIZE, fov))
         pictures = compared(folder, options, reference, QUALITIES[keys.quality])
         for path, picture in zip(paths, pictures, strict=True):
             output.file(path, picture)

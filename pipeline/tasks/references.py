@@ -18,7 +18,7 @@ _setups: "dict[str, Setup]" = {}
 
 
 @dataclass(frozen=True)
-class Shot:
+class ReferenceShot:
     scene: str
     light: str | None  # None for a uniform white sky
     look: list[float] | None = None  # None for the scene's own
@@ -30,7 +30,9 @@ def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step
     return [bakes.meshes[scene], *bakes.panels_of(scene), *lights]
 
 
-def open_reference(project: Project, bakes: Bakes, shot: Shot, framing: "Framing") -> "Reference":
+def open_reference(
+    project: Project, bakes: Bakes, shot: ReferenceShot, framing: "Framing"
+) -> "Reference":
     from cavebake.pipeline.reference.picture import Reference
 
     scene = project.scene[shot.scene]
