@@ -1,6 +1,5 @@
 """The numba types of Python values: finding them quickly, and spelling them out."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numba
@@ -8,7 +7,7 @@ import numpy as np
 
 _INT64 = range(-(2**63), 2**63)
 
-_types: dict[Hashable, Any] = {}
+_types: dict[object, Any] = {}
 
 
 def type_of(value: object) -> Any:
@@ -19,7 +18,7 @@ def type_of(value: object) -> Any:
     return _types[key]
 
 
-def _structure_of(value: object) -> Hashable:
+def _structure_of(value: object) -> object:
     """Two values of one structure have one numba type."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num
