@@ -84,6 +84,7 @@ def test_sky_sun_and_lamps_lose_what_the_pane_reflects(gl, project):
     assert project.view("--fov", 20).mean() == pytest.approx(500 * (1 - mean), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_curved_pane_mirrors_a_panel_for_each_eye(gl, project):
     dome = sphere(4)[sphere(4).mean(axis=1)[:, 2] > 0.5]
     corners = [[-0.1, -0.3, 0.2], [0.1, -0.3, 0.2], [0.1, -0.1, 0.1], [-0.1, -0.1, 0.1]]
@@ -119,6 +120,7 @@ def test_glare_names_its_causes_and_the_contrast_that_is_lost(windscreen):
     assert "scatter in the glass" in windscreen.run("glare").out
 
 
+@pytest.mark.slow
 def test_a_sweep_of_glare_agrees_with_single_suns_and_keeps_its_limits(windscreen, tmp_path):
     box = "--eye-box", "0,1,0", "0.1,1,0"
     said = cavebake(

@@ -126,6 +126,7 @@ def test_a_light_and_a_timeline_dim_with_no_bake(project):
     assert off(project.view("--timeline", "own", "--time", 1), full * [1, 2, 3]) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_lamp_in_a_closed_sphere(project):
     """Wherever it is, every bounce after the first is spread evenly."""
     keys = (
@@ -142,6 +143,7 @@ def test_a_lamp_in_a_closed_sphere(project):
         assert off(drawn, true) < 0.03 and traced.mean() == pytest.approx(true.mean(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_strip_5_mm_wide_is_smooth_and_as_bright_as_lamberts_formula(project):
     corners = np.array([(-0.5, 0.2, 0.3), (0.5, 0.2, 0.3), (0.5, 0.2, 0.305), (-0.5, 0.2, 0.305)])
     parts = (floor(3), matte(0.5)), (quad(*corners), matte(0))
@@ -175,7 +177,7 @@ def test_shadows_are_sharp_unless_the_lamp_has_a_size(project):
     assert penumbra("globe") < 0.01 and 0.1 < penumbra("point") < 0.2
 
 
-@pytest.mark.parametrize("roughness", [0.12, 0.4])
+@pytest.mark.parametrize("roughness", [pytest.param(0.12, marks=pytest.mark.slow), 0.4])
 def test_glints_are_the_path_tracers(project, roughness):
     keys = ABOVE + "emission = { m1 = 500 }\n" + lamp("bulb", [0.5, 1.5, 0], 3)
     parts = (
@@ -294,6 +296,7 @@ def test_the_viewers_keys_dim_a_group_on_every_node(lit_floor):
     assert messages.view_from(sent, contents)[0].lamps == state.lamps
 
 
+@pytest.mark.slow
 def test_a_follower_shows_the_leads_dimmer(project):
     """By its own options, its picture would be black."""
     wall = "[rig.r]\nsurface.dome = { radius = 2, aperture = 360 }\nviewer = [0, 0, 0]\n"

@@ -31,7 +31,9 @@ def wall(z, half=1.0):
     return quad((-half, -half, z), (half, -half, z), (half, half, z), (-half, half, z))
 
 
-@pytest.mark.parametrize("roughness", [0, 0.1, 0.3, 0.6, 1])
+@pytest.mark.parametrize(
+    "roughness", [0.3, *(pytest.param(r, marks=pytest.mark.slow) for r in (0, 0.1, 0.6, 1))]
+)
 def test_a_white_metal_under_a_uniform_sky_is_not_seen(project, roughness):
     ball = sphere(4), pbr(metallic=1, roughness=roughness), {"NORMAL": sphere(4)}
     write_scene(project, "eye = [0, 0, -3]", "uniform = 1", ball)
@@ -122,6 +124,7 @@ def test_a_normal_map_leans_right_and_to_the_top_of_its_image(project, texel, ti
         )
 
 
+@pytest.mark.slow
 def test_layers_and_their_textures_in_sun_agree_with_the_path_tracer(project):
     random = np.random.default_rng(0)
     patches = random.integers(90, 256, (4, 4, 3))
