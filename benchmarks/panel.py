@@ -22,7 +22,7 @@ from cavebake.pipeline.studies.gather import LitScene, gather
 from cavebake.pipeline.studies.panel_view import PanelView
 from cavebake.pipeline.studies.suns import whole_sky
 from cavebake.pipeline.studies.sweep import SweepTransfer
-from cavebake.pipeline.studies.tally import Sources
+from cavebake.pipeline.studies.tally import GlareSources
 from cavebake.pipeline.studies.view import Limits, load_scene
 
 DIFFUSE = 0.01
@@ -54,7 +54,7 @@ def accuracy(folder: BuildFolder) -> None:
 
     def mean_reflection(lit: LitScene, seed: int) -> float:
         reseeded = texels._replace(keys=texels.keys + seed * len(view.regions))
-        return float(gather(lit, reseeded, 2, Sources()).sum(axis=1).mean())
+        return float(gather(lit, reseeded, 2, GlareSources()).sum(axis=1).mean())
 
     for name in LIGHTS:
         lit = view.lit_by(store.read(folder.light(name), Light), view.levels)

@@ -39,7 +39,7 @@ from cavebake.pipeline.studies.gather_points import (
 from cavebake.pipeline.studies.rows import taken
 from cavebake.pipeline.studies.sightlines import hit_of
 from cavebake.pipeline.studies.tally import (
-    Sources,
+    GlareSources,
     Tally,
     add_from_lamps,
     add_from_sky,
@@ -124,7 +124,7 @@ class GatherRays(NamedTuple):
         )
 
 
-def gather(lit: LitScene, points: GatherPoints, samples: int, sources: Sources) -> Array:
+def gather(lit: LitScene, points: GatherPoints, samples: int, sources: GlareSources) -> Array:
     """(N, sources) cd/m2: what reaches the eye from each point."""
 
     def of_piece(span: slice) -> Array:

@@ -19,7 +19,7 @@ from cavebake.pipeline.light.level import ground_lux
 from cavebake.pipeline.studies.facets import OWN_SURFACE
 from cavebake.pipeline.studies.rows import joined, taken
 from cavebake.pipeline.studies.sightlines import Sightlines, panes_on
-from cavebake.pipeline.studies.tally import Sources
+from cavebake.pipeline.studies.tally import GlareSources
 from cavebake.pipeline.studies.veil import Contributions, Veil, without_direct_sun
 from cavebake.pipeline.studies.view import Case, Limits, RegionView, shares_of
 from cavebake.pipeline.tracing.baked import TracedTransfer
@@ -94,7 +94,7 @@ class GlassView(RegionView):
                 f"The eye at {eye_in_file} sees no window in front. Check it, and `look`."
             )
         self._passing = self.by_region(panes.passing @ LUMINANCE)
-        self.veil = Veil(baked.scene, lines.part(panes.is_met), Sources(), masked=False)
+        self.veil = Veil(baked.scene, lines.part(panes.is_met), GlareSources(), masked=False)
         self.picture = np.full(_SHAPE, np.nan)  # of the veil, after `under`; the top row first
 
     @property

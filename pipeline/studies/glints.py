@@ -30,7 +30,7 @@ from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.studies.facets import DISCS, FOOTPRINTS, SmoothFacets
 from cavebake.pipeline.studies.rows import taken
 from cavebake.pipeline.studies.sightlines import transmittances
-from cavebake.pipeline.studies.tally import Sources, Tally, add_from_sky
+from cavebake.pipeline.studies.tally import GlareSources, Tally, add_from_sky
 from cavebake.pipeline.tracing.microfacet import Lobe, evaluate_lobe
 from cavebake.pipeline.tracing.sampling import GOLDEN
 from cavebake.pipeline.tracing.scene import RayScene
@@ -136,7 +136,7 @@ class Glints:
 
     def _of_region(self, region: int, suns: Array) -> Array:
         """Its luminance under each."""
-        tally = Sources().tally(region + len(suns))
+        tally = GlareSources().tally(region + len(suns))
         suns = np.array(suns, float, order="C")
         self._add(_Request(suns, (region, region + 1), _SWEPT_RAYS, self.regions), tally)
         return np.asarray(tally.colours[region:] @ LUMINANCE)

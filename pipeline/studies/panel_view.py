@@ -20,7 +20,7 @@ from cavebake.pipeline.studies.gather_points import GatherPoints
 from cavebake.pipeline.studies.recovery import brightest_sky, recovery
 from cavebake.pipeline.studies.rows import joined
 from cavebake.pipeline.studies.sightlines import Sightlines, transmittances
-from cavebake.pipeline.studies.tally import OTHER_SOURCES, Sources
+from cavebake.pipeline.studies.tally import OTHER_SOURCES, GlareSources
 from cavebake.pipeline.studies.veil import Veil, without_direct_sun
 from cavebake.pipeline.studies.view import Case, Limits, RegionView, shares_of
 from cavebake.pipeline.tracing.baked import TracedTransfer
@@ -68,7 +68,7 @@ class PanelView(RegionView):
         row, column = (np.argwhere(placed.covered) * [ROWS, COLUMNS] // placed.covered.shape).T
         self.regions = np.where(visible, row * COLUMNS + column, -1)
         self._lines = lines.part(visible)
-        self._sources = Sources(len(panel.window_names), panel.window_numbers)
+        self._sources = GlareSources(len(panel.window_names), panel.window_numbers)
         texels = GatherPoints.on_panel(placed, panel.steps, self.eye, self._passing)
         self._points = texels.part(visible)
         self.veil = Veil(scene, self._lines, self._sources, placed.masked)

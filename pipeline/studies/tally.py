@@ -19,10 +19,10 @@ class Tally(NamedTuple):
     colours: Array  # (N, 3)
     sources: Array  # (N, windows + OTHER_SOURCES): luminance
     luminance_weights: Vec
-    window_numbers: Array  # as in `Sources`
+    window_numbers: Array  # as in `GlareSources`
 
 
-class Sources(NamedTuple):
+class GlareSources(NamedTuple):
     """The windows that a tally tells apart. With none, it spares the rays that this takes."""
 
     windows: int = 0

@@ -26,7 +26,7 @@ from cavebake.pipeline.studies.glints import Glints
 from cavebake.pipeline.studies.lamp_images import add_lamp_images
 from cavebake.pipeline.studies.rows import joined, taken
 from cavebake.pipeline.studies.sightlines import Sightlines, intersections_on, panes_on
-from cavebake.pipeline.studies.tally import Sources
+from cavebake.pipeline.studies.tally import GlareSources
 from cavebake.pipeline.tracing.environment import Environment
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.threads import in_order, spans
@@ -61,7 +61,9 @@ class Contributions(NamedTuple):
 
 
 class Veil:
-    def __init__(self, scene: HostScene, lines: Sightlines, sources: Sources, masked: bool) -> None:
+    def __init__(
+        self, scene: HostScene, lines: Sightlines, sources: GlareSources, masked: bool
+    ) -> None:
         """`masked` is for a pane that covers a panel."""
         self._scene = scene
         self._lines = lines

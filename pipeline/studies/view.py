@@ -17,7 +17,7 @@ from cavebake.pipeline.studies.facets import SmoothFacets
 from cavebake.pipeline.studies.gather import LitScene, add_rough_sunlight
 from cavebake.pipeline.studies.gather_points import GatherPoints
 from cavebake.pipeline.studies.glints import Glints
-from cavebake.pipeline.studies.tally import Sources
+from cavebake.pipeline.studies.tally import GlareSources
 from cavebake.pipeline.studies.veil import Veil
 from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.pipeline.tracing.sampling import GOLDEN
@@ -98,7 +98,7 @@ class RegionView(ABC):
     def sunlit(self, sun: Vec) -> Array:
         """(REGIONS, 3) for one lux: the sun that the gather points reflect straight to the eye."""
         scene = self.baked.scene.rays
-        tally = Sources().tally(self.REGIONS)
+        tally = GlareSources().tally(self.REGIONS)
         for points in self._sunlit_points:
             add_rough_sunlight(scene, points, self.regions[points.texels], sun, tally)
         self._glints.add_by_region(sun, tally)

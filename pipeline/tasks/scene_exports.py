@@ -10,7 +10,7 @@ from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.tasks.bakes import Bakes, scene_entry
 
 if TYPE_CHECKING:
-    from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene
+    from cavebake.pipeline.export.gltf.baked import ExportedScene, RelitScene
 
 _NO_LIGHT = "uniform"  # stands for the light in a name, in a project that has none
 
@@ -93,7 +93,7 @@ class _SceneExports:
         transfer = self.bakes.transfers[self.name].read(formats.Transfer)
         return ExportedScene(transfer.showing(panels), scene_entry(self.name, self.scene))
 
-    def _lit(self, baked: "ExportedScene", light: str | None) -> "LitScene":
-        from cavebake.pipeline.export.gltf.baked import LitScene
+    def _lit(self, baked: "ExportedScene", light: str | None) -> "RelitScene":
+        from cavebake.pipeline.export.gltf.baked import RelitScene
 
-        return LitScene(baked, self.bakes.read_light(light))
+        return RelitScene(baked, self.bakes.read_light(light))

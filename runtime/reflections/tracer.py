@@ -40,7 +40,7 @@ def pixel_angle(camera: Camera, size: Size) -> float:
     return float(min(lengths(across) / size[0], lengths(up) / size[1]) / ahead)
 
 
-class Environment:
+class EnvironmentMap:
     """The sky of one moment as a single map with mipmaps. Its sides are powers of two."""
 
     def __init__(self, keeps_sun: bool) -> None:
@@ -85,8 +85,8 @@ class Tracer:
     def __init__(self) -> None:
         self.shader = cache(ScreenPass)
         # A surface adds the sun's glint by itself. A panel finds it with its rays.
-        self.sunless_sky = Environment(keeps_sun=False)
-        self.whole_sky = Environment(keeps_sun=True)
+        self.sunless_sky = EnvironmentMap(keeps_sun=False)
+        self.whole_sky = EnvironmentMap(keeps_sun=True)
 
     def prepare(
         self, scene: GpuScene, name: str, flags: Sequence[str], uniforms: Mapping[str, object]

@@ -11,7 +11,7 @@ from cavebake.errors import UserError, printable, some_of, warn
 from cavebake.io.addresses import LOOPBACK, TrackerAddress
 from cavebake.runtime.tracking import packets, vrpn
 from cavebake.runtime.tracking.packets import WandReport
-from cavebake.runtime.tracking.poses import Pose, RoomCalibration, smoothed
+from cavebake.runtime.tracking.poses import RoomCalibration, TrackedPose, smoothed
 from cavebake.runtime.tracking.wand import LOST, Wand
 
 _TICK = 0.1  # seconds between looks at whether to stop
@@ -34,7 +34,7 @@ class LiveTracker:
         self._wand = wand
         self._has_head = has_head
         self._room = RoomCalibration(keys, address.protocol, viewer)
-        self._pose: Pose | None = None
+        self._pose: TrackedPose | None = None
         self.poses = self.malformed = 0
         self._heard = self._seen = 0.0  # when any packet, and when a pose, last came
         self._trouble = self._flaw = ""  # with the connection; of the last malformed packet
@@ -46,7 +46,7 @@ class LiveTracker:
             self._thread = threading.Thread(target=self._listen, args=[self._bound()], daemon=True)
         self._thread.start()
 
-    def pose(self) -> Pose | None:
+    def pose(self) -> TrackedPose | None:
         return self._pose
 
     @property
@@ -97,7 +97,7 @@ class LiveTracker:
                 except OSError:
                     continue
 
-    def _parsed(self, packet: bytes) -> Pose | None:
+    def _parsed(self, packet: bytes) -> TrackedPose | None:
         if self._address.protocol == "dtrack":
             return packets.dtrack(packet, self._keys.body)
         if self._address.protocol == "osc":
@@ -151,7 +151,7 @@ class LiveTracker:
             lost, table = ("head", "tracker") if self._has_head else ("wand", "wand")
             warn(f"There is no {lost}: {absence}. Write one before the @ of the {table}'s address.")
 
-    def _take(self, marker: Pose | WandReport) -> None:
+    def _take(self, marker: TrackedPose | WandReport) -> None:
         if isinstance(marker, WandReport):
             assert self._wand
             return self._wand.take(marker, self._room.axes_of(marker.pose) if marker.pose else None)

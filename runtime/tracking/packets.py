@@ -13,7 +13,7 @@ import numpy as np
 from pythonosc.osc_message import OscMessage, ParseError
 
 from cavebake.io.addresses import POSE_FIELDS
-from cavebake.runtime.tracking.poses import Pose
+from cavebake.runtime.tracking.poses import TrackedPose
 
 _DEEPEST_BUNDLE = 8
 _MOST_BUTTONS = 256  # as in VRPN
@@ -23,7 +23,7 @@ _MOST_BUTTONS = 256  # as in VRPN
 class WandReport:
     buttons: Mapping[int, bool]  # those that it tells of
     channels: tuple[float, ...] | None = None
-    pose: Pose | None = None
+    pose: TrackedPose | None = None
     is_streamed: bool = False  # rather than sent on each change
 
     def __post_init__(self) -> None:
@@ -33,7 +33,7 @@ class WandReport:
             raise ValueError("not a stick")
 
 
-def dtrack(packet: bytes, body: int) -> Pose | None:
+def dtrack(packet: bytes, body: int) -> TrackedPose | None:
     """A body is [id quality][x y z angles][matrix] in the line `6d`, with a quality below 0 if it
     is not seen. A hybrid one goes on in `6di` then, as [id state error][x y z][matrix]."""
     if not re.search(rb"(?m)^\s*(fr|6d|6di|6df2)\s", packet):
@@ -74,19 +74,21 @@ def _dtrack_records(packet: bytes, name: bytes, width: int) -> Iterator[list[lis
         yield from (blocks[start : start + width] for start in range(0, len(blocks), width))
 
 
-def _dtrack_pose(place: list[bytes], matrix: list[bytes]) -> Pose:
-    return Pose(np.array(place[:3], float).reshape(3), np.array(matrix, float).reshape(3, 3).T)
+def _dtrack_pose(place: list[bytes], matrix: list[bytes]) -> TrackedPose:
+    return TrackedPose(
+        np.array(place[:3], float).reshape(3), np.array(matrix, float).reshape(3, 3).T
+    )
 
 
-def opentrack(packet: bytes) -> Pose:
+def opentrack(packet: bytes) -> TrackedPose:
     """Its +x is left and its +roll leans left, as its SteamVR input shows."""
     if len(packet) != 48:
         raise ValueError("not six doubles")
     values = dict(zip(POSE_FIELDS, struct.unpack("<6d", packet), strict=False))
-    return Pose.of(values | {"x": -values["x"], "roll": -values["roll"]})
+    return TrackedPose.of(values | {"x": -values["x"], "roll": -values["roll"]})
 
 
-def osc(packet: bytes, address: str, order: Sequence[str]) -> Pose | None:
+def osc(packet: bytes, address: str, order: Sequence[str]) -> TrackedPose | None:
     pose = None
     for data in _messages(packet, 0):
         if data.startswith(address.encode() + b"\0"):
@@ -96,7 +98,7 @@ def osc(packet: bytes, address: str, order: Sequence[str]) -> Pose | None:
             named = {key: v for key, v in zip(order, values, strict=False) if key != "skip"}
             if not all(type(value) in (int, float) for value in named.values()):
                 raise ValueError("a value is no number; give it `skip` in `order`")
-            pose = Pose.of(named)
+            pose = TrackedPose.of(named)
     return pose
 
 

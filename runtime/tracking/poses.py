@@ -15,7 +15,7 @@ _METRES_PER_UNIT = {"dtrack": 0.001, "opentrack": 0.01}
 
 
 @dataclass(frozen=True, eq=False)
-class Pose:
+class TrackedPose:
     position: Array
     axes: Array  # (3, 3): the columns are the body's
 
@@ -26,7 +26,7 @@ class Pose:
             raise ValueError("not a rotation")
 
     @classmethod
-    def of(cls, values: Mapping[str, float]) -> "Pose":
+    def of(cls, values: Mapping[str, float]) -> "TrackedPose":
         """By the names of POSE_FIELDS; those left out are 0."""
         numbers = np.array([values.get(name, 0.0) for name in POSE_FIELDS], float)
         if not (abs(numbers) < _FURTHEST).all():
@@ -48,21 +48,23 @@ class RoomCalibration:
         unsent = [protocol == "osc" and axis[-1] not in keys.order for axis in keys.axes]
         self._origin = keys.origin or np.multiply(viewer, protocol == "opentrack" or unsent)
 
-    def axes_of(self, marker: Pose) -> Array:
+    def axes_of(self, marker: TrackedPose) -> Array:
         return _nearest_rotation(self._rig_from_tracker @ marker.axes @ self._swap.T)
 
-    def head(self, marker: Pose) -> Pose:
+    def head(self, marker: TrackedPose) -> TrackedPose:
         position = self._origin + self._rig_from_tracker @ marker.position * self._metres
         axes = self.axes_of(marker) @ axes_of(*self._keys.marker_rotation).T
-        return Pose(position + axes @ self._keys.eye_offset, axes)
+        return TrackedPose(position + axes @ self._keys.eye_offset, axes)
 
 
-def between(old: Pose, new: Pose, part: float) -> Pose:
+def between(old: TrackedPose, new: TrackedPose, part: float) -> TrackedPose:
     axes = _nearest_rotation(old.axes + part * (new.axes - old.axes))
-    return Pose(old.position + part * (new.position - old.position), axes)
+    return TrackedPose(old.position + part * (new.position - old.position), axes)
 
 
-def smoothed(old: Pose | None, new: Pose, seconds: float, time_constant: float) -> Pose:
+def smoothed(
+    old: TrackedPose | None, new: TrackedPose, seconds: float, time_constant: float
+) -> TrackedPose:
     if not (old and time_constant):
         return new
     return between(old, new, -math.expm1(-seconds / time_constant))

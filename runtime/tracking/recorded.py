@@ -9,7 +9,7 @@ from cavebake.errors import UserError
 from cavebake.io.addresses import POSE_FIELDS
 from cavebake.io.tables import read_table
 from cavebake.maths.geometry import angles_of
-from cavebake.runtime.tracking.poses import Pose, between
+from cavebake.runtime.tracking.poses import TrackedPose, between
 
 COLUMNS = ("time", *POSE_FIELDS[:6])
 
@@ -40,16 +40,16 @@ class Recording:
         self._started = time.perf_counter()
         self.duration = float(self._times[-1])
 
-    def at(self, seconds: float) -> Pose:
+    def at(self, seconds: float) -> TrackedPose:
         place = float(np.interp(seconds, self._times, range(len(self._times))))
         rows = self._rows[[int(place), int(np.ceil(place))]]
-        before, after = (Pose.of(dict(zip(POSE_FIELDS, row, strict=False))) for row in rows)
+        before, after = (TrackedPose.of(dict(zip(POSE_FIELDS, row, strict=False))) for row in rows)
         return between(before, after, place % 1)
 
-    def pose(self) -> Pose:
+    def pose(self) -> TrackedPose:
         """It starts again at its end."""
         return self.at((time.perf_counter() - self._started) % (self.duration or 1.0))
 
 
-def row_of(seconds: float, pose: Pose) -> list[str]:
+def row_of(seconds: float, pose: TrackedPose) -> list[str]:
     return [f"{value:.4f}" for value in (seconds, *pose.position, *angles_of(pose.axes))]

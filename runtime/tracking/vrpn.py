@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 
 from cavebake.runtime.tracking.packets import WandReport
-from cavebake.runtime.tracking.poses import Pose
+from cavebake.runtime.tracking.poses import TrackedPose
 
 COOKIE = b"vrpn: ver. 07.38  0".ljust(24, b"\0")
 
@@ -30,7 +30,7 @@ class Stream:
         senders = (name for (kind, _), name in self._names.items() if kind == _SENDER)
         return [name.decode(errors="replace") for name in senders if name != b"VRPN Control"]
 
-    def feed(self, data: bytes) -> Iterator[Pose | WandReport | None]:
+    def feed(self, data: bytes) -> Iterator[TrackedPose | WandReport | None]:
         """None stands for a malformed report. After ValueError the stream is lost."""
         self._rest += data
         if not self._is_greeted and len(self._rest) >= len(COOKIE):
@@ -58,7 +58,7 @@ class Stream:
 
     def _reports(
         self, device: str, kind: bytes | None, payload: bytes
-    ) -> Iterator[Pose | WandReport]:
+    ) -> Iterator[TrackedPose | WandReport]:
         """`vrpn_Button States` is left out: most servers put the buttons' modes in it."""
         is_wand = self._wand is not None and device == self._wand[0]
         is_head = self._head is not None and device == self._head[0]
@@ -66,9 +66,9 @@ class Stream:
             sensor, *values = struct.unpack(">i4x7d", payload)
             named = dict(zip(("x", "y", "z", "qx", "qy", "qz", "qw"), values, strict=True))
             if (device, sensor) == self._head:
-                yield Pose.of(named)
+                yield TrackedPose.of(named)
             if (device, sensor) == self._wand:
-                yield WandReport({}, pose=Pose.of(named))
+                yield WandReport({}, pose=TrackedPose.of(named))
         elif is_wand and kind == b"vrpn_Button Change":
             number, state = struct.unpack(">ii", payload)
             yield WandReport({number: bool(state)})

@@ -12,7 +12,7 @@ from cavebake.artifacts.formats import TrackerEntry
 from cavebake.io.addresses import tracker_address
 from cavebake.runtime.tracking import packets, vrpn
 from cavebake.runtime.tracking.live import LiveTracker
-from cavebake.runtime.tracking.poses import Pose, RoomCalibration, smoothed
+from cavebake.runtime.tracking.poses import RoomCalibration, TrackedPose, smoothed
 from support import trackers
 from support.project import wait_until
 
@@ -105,7 +105,9 @@ def test_from_a_z_up_tracker_into_the_room():
     keys = TrackerEntry(
         axes=["x", "z", "-y"], rotation=[90, 0, 0], origin=[1, 0, 0], eye_offset=[0, -0.1, 0.05]
     )
-    marker = Pose(np.array([0, 2000, 1700]), Rotation.from_euler("z", 90, degrees=True).as_matrix())
+    marker = TrackedPose(
+        np.array([0, 2000, 1700]), Rotation.from_euler("z", 90, degrees=True).as_matrix()
+    )
     head = RoomCalibration(keys, "dtrack", [0, 0, 0]).head(
         marker
     )  # it turned left, and the tracker right
@@ -115,8 +117,8 @@ def test_from_a_z_up_tracker_into_the_room():
 
 @pytest.mark.parametrize("steps", [1, 20])
 def test_smoothing_is_a_time_constant(steps):
-    pose = Pose.of({})
-    goal = Pose.of({"x": 1})
+    pose = TrackedPose.of({})
+    goal = TrackedPose.of({"x": 1})
     for _ in range(steps):
         pose = smoothed(pose, goal, 0.1 / steps, 0.1)
     assert pose.position[0] == pytest.approx(1 - 1 / np.e)
@@ -191,6 +193,6 @@ def test_a_marker_that_sits_askew_on_the_head():
     keys = TrackerEntry(marker_rotation=[90, 0, 0], eye_offset=[0, 0, 0.1])
     turned_right = Rotation.from_euler("y", -90, degrees=True)
     head = RoomCalibration(keys, "vrpn", [0, 0, 0]).head(
-        Pose(PLACE, (TURN * turned_right).as_matrix())
+        TrackedPose(PLACE, (TURN * turned_right).as_matrix())
     )
     assert is_at(head, PLACE + TURN.apply([0, 0, 0.1]))

@@ -121,7 +121,7 @@ class ExportedScene:
         return unit(np.where(smooth.any(axis=1, keepdims=True), smooth, flat)) * points.signs
 
 
-class LitScene:
+class RelitScene:
     def __init__(self, scene: ExportedScene, light: Light) -> None:
         lamps = scene.transfer.lamps
         levels = levels_of(lamps.names, [*light.lamps.items()])

@@ -10,7 +10,7 @@ from scipy.ndimage import distance_transform_edt
 
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.export.gltf.atlas import atlas_of
-from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene, SidePoints
+from cavebake.pipeline.export.gltf.baked import ExportedScene, RelitScene, SidePoints
 from cavebake.pipeline.export.gltf.materials import UV_SETS, lit_material
 from cavebake.pipeline.importers.meshes.gltf.data import GltfData
 from cavebake.pipeline.kernels.embree import MISS, Bvh
@@ -56,7 +56,7 @@ def lightmapped_glb(scene: ExportedScene, size: int) -> bytes:
     return glb.finish()
 
 
-def lightmap(scene: ExportedScene, lit: LitScene, glb: Path, size: int) -> bytes:
+def lightmap(scene: ExportedScene, lit: RelitScene, glb: Path, size: int) -> bytes:
     """A Radiance picture: the cd/m2 that a white surface would send out."""
     texels = _Texels(lit, _atlas_in(glb, scene) * size, size)
     texels.cover_small_faces()
@@ -71,7 +71,7 @@ def lightmap(scene: ExportedScene, lit: LitScene, glb: Path, size: int) -> bytes
 class _Texels:
     """A lightmap as it is filled in."""
 
-    def __init__(self, lit: LitScene, triangles: Array, size: int) -> None:
+    def __init__(self, lit: RelitScene, triangles: Array, size: int) -> None:
         """`triangles` (2 F, 3, 2) has each side's corners, in texels."""
         self._lit = lit
         self._triangles = triangles

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.export.gltf.baked import ExportedScene, LitScene, SidePoints
+from cavebake.pipeline.export.gltf.baked import ExportedScene, RelitScene, SidePoints
 from cavebake.pipeline.export.gltf.unlit_material import UNLIT, UnlitMaterial
 from cavebake.pipeline.export.gltf.writer import Glb
 from cavebake.pipeline.tracing.surface import Surface
@@ -23,7 +23,7 @@ _FINEST = 0.7  # of the probes' spacing: the shortest edge of a face there
 _GRADING = 1.5  # an edge's length, over its distance from the shadow's edge
 
 
-def unlit_glb(scene: ExportedScene, lit: LitScene, exposure: float) -> bytes:
+def unlit_glb(scene: ExportedScene, lit: RelitScene, exposure: float) -> bytes:
     """`exposure` is in stops, from a white that leaves nearly all of the view below it."""
     transfer = scene.transfer
     positions, points, faces = _vertices(scene, lit)
@@ -57,7 +57,7 @@ class _LitPoints(NamedTuple):
     tints: Array  # (N, 4): the model's own vertex colours
 
     @classmethod
-    def of(cls, scene: ExportedScene, lit: LitScene, points: SidePoints) -> "_LitPoints":
+    def of(cls, scene: ExportedScene, lit: RelitScene, points: SidePoints) -> "_LitPoints":
         materials = scene.surface.material[points.faces]
         return cls(materials, lit.white_at(points), scene.vertex_colours(points))
 
@@ -87,7 +87,7 @@ def _add_glass(glb: Glb, scene: ExportedScene) -> None:
             glb.add_primitive(values, np.arange(len(corners)), {"POSITION": corners})
 
 
-def _vertices(scene: ExportedScene, lit: LitScene) -> tuple[Array, SidePoints, Array]:
+def _vertices(scene: ExportedScene, lit: RelitScene) -> tuple[Array, SidePoints, Array]:
     """Their positions, where their light is read, and faces. Each side is a face of its own."""
     count = len(scene.surface.faces)
     # The attributes of a corner: a normal, and its weights in the face that it was cut from.
@@ -114,7 +114,7 @@ def _vertices(scene: ExportedScene, lit: LitScene) -> tuple[Array, SidePoints, A
     return np.tile(positions, (2, 1)), points, np.vstack([front_faces, back_faces])
 
 
-def _split_along_shadows(surface: Surface, scene: ExportedScene, lit: LitScene) -> Surface:
+def _split_along_shadows(surface: Surface, scene: ExportedScene, lit: RelitScene) -> Surface:
     """As finely as probes find the edges of the sun's shadows, and so most finely near the eyes."""
     both = zip(scene.seen(_SHADOW_PROBES), scene.all_over(_SHADOW_PROBES), strict=True)
     probes = SidePoints(*map(np.concatenate, both))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cavebake.maths.colour import srgb_from_linear, to_bytes
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.export.gltf.baked import LitScene
+from cavebake.pipeline.export.gltf.baked import RelitScene
 from cavebake.pipeline.export.gltf.materials import alpha_mode, resampled
 from cavebake.pipeline.export.gltf.writer import Glb, Json
 from cavebake.shading.ggx_albedo import GLASS_F0, SIDE, ggx_albedos
@@ -22,7 +22,7 @@ _LEAST_GLOW = 0.25  # of the reflected light: a fainter glow loses its texture t
 
 class UnlitMaterial:
     def __init__(
-        self, material: Material, textures: Sequence[Texture], lit: LitScene, light: Array
+        self, material: Material, textures: Sequence[Texture], lit: RelitScene, light: Array
     ) -> None:
         """`light` is what some of its points get."""
         self._source = material

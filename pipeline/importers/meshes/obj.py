@@ -48,7 +48,7 @@ class _Run:
     faces: list[str] = field(default_factory=list)
 
 
-class _Tables(NamedTuple):
+class _VertexTables(NamedTuple):
     """What the faces' indices point into."""
 
     positions: Array
@@ -66,7 +66,7 @@ def read(path: Path) -> Model:
     metres = stated_unit("\n".join(re.findall(r"(?m)^#.*", text[:4096])))
     model = Model([], metres, unit_is_stated=metres is not None)
     rows, runs = _scan(text, path.stem)
-    tables = _Tables(
+    tables = _VertexTables(
         *_vertices(rows["v"]),
         uvs=_table(rows["vt"], "vt", 2, least=1),
         normals=_table(rows["vn"], "vn", 3, least=3),
@@ -96,7 +96,11 @@ def read(path: Path) -> Model:
 
 
 def _piece(
-    names: tuple[str, ...], material: SourceMaterial, tables: _Tables, corners: Array, sizes: Array
+    names: tuple[str, ...],
+    material: SourceMaterial,
+    tables: _VertexTables,
+    corners: Array,
+    sizes: Array,
 ) -> Piece:
     triangles, _ = triangulate(tables.positions[corners[:, 0]], sizes)
     firsts, vertex_of_corner = distinct_rows(corners)

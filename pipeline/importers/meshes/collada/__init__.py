@@ -29,7 +29,7 @@ from cavebake.pipeline.importers.common.textures import TextureImage, load_image
 from cavebake.pipeline.importers.meshes.collada.controllers import controlled
 from cavebake.pipeline.importers.meshes.collada.document import Document
 from cavebake.pipeline.importers.meshes.collada.effects import Effect
-from cavebake.pipeline.importers.meshes.collada.geometry import Primitive, read_geometry
+from cavebake.pipeline.importers.meshes.collada.geometry import ColladaPrimitive, read_geometry
 from cavebake.pipeline.project.paths import same_name, side_file
 
 
@@ -95,7 +95,9 @@ class _ColladaReader:
         name = "" if element.tag == "visual_scene" else element.get("name") or element.get("id", "")
         return Node(name, self._document.local_transform(element), pieces, children)
 
-    def _with_materials(self, primitives: list[Primitive], instance: Element) -> Iterator[Piece]:
+    def _with_materials(
+        self, primitives: list[ColladaPrimitive], instance: Element
+    ) -> Iterator[Piece]:
         bindings = instance.iter("instance_material")
         targets = {binding.get("symbol"): binding.get("target", "") for binding in bindings}
         for symbol, piece, _ in primitives:

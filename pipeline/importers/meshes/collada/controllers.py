@@ -10,7 +10,7 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.skinning import Skin, skinned
 from cavebake.pipeline.importers.meshes.collada.document import Document, integers, numbers
 from cavebake.pipeline.importers.meshes.collada.geometry import (
-    Primitive,
+    ColladaPrimitive,
     control_points_of,
     index_width,
     read_geometry,
@@ -21,7 +21,7 @@ _BIND_SHAPE = -1  # in place of a joint
 
 def controlled(
     document: Document, instance: Element, node: Element, notes: list[str]
-) -> list[Primitive]:
+) -> list[ColladaPrimitive]:
     """The primitives of an <instance_controller>, in the frame of its node."""
     url = instance.attrib["url"]
     skin = _deformer(document, url, "skin")
@@ -49,7 +49,7 @@ def _deformer(document: Document, url: str, tag: str) -> Element | None:
     return None if controller is None else controller.find(tag)
 
 
-def _morphed(document: Document, url: str) -> list[Primitive]:
+def _morphed(document: Document, url: str) -> list[ColladaPrimitive]:
     """`url` names a morph, or a plain geometry."""
     morph = _deformer(document, url, "morph")
     if morph is None:
@@ -71,7 +71,7 @@ def _morphed(document: Document, url: str) -> list[Primitive]:
         points += weight * (target if is_relative else target - rest)
     return [
         # The file's normals are those of the base shape.
-        Primitive(symbol, replace(piece, positions=points[rows], normals=None), rows)
+        ColladaPrimitive(symbol, replace(piece, positions=points[rows], normals=None), rows)
         for symbol, piece, rows in primitives
     ]
 
@@ -116,7 +116,9 @@ def _joint_nodes(document: Document, instance: Element) -> dict[str | None, Elem
     return nodes
 
 
-def _vertex_matrices(skin: Element, joint_matrices: Array, primitives: list[Primitive]) -> Array:
+def _vertex_matrices(
+    skin: Element, joint_matrices: Array, primitives: list[ColladaPrimitive]
+) -> Array:
     """(N, 4, 4), for each control point."""
     counts = integers(skin.findtext("vertex_weights/vcount"))
     joint_column = _column(skin, "JOINT")

@@ -16,7 +16,7 @@ from cavebake.pipeline.importers.meshes.collada.document import integers, number
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
 
 
-class Primitive(NamedTuple):
+class ColladaPrimitive(NamedTuple):
     symbol: str  # to which an instance binds a material
     piece: Piece
     control_points: Array  # each vertex's row in the mesh's positions
@@ -27,7 +27,7 @@ class _Input(NamedTuple):
     table: Array
 
 
-def read_geometry(geometry: Element) -> list[Primitive]:
+def read_geometry(geometry: Element) -> list[ColladaPrimitive]:
     mesh = geometry.find("mesh")
     if mesh is None:
         return []
@@ -81,7 +81,7 @@ def _inputs(mesh: Element, element: Element, tables: dict[str | None, Array]) ->
     return inputs
 
 
-def _primitive(name: str, element: Element, inputs: dict[str, _Input]) -> Primitive:
+def _primitive(name: str, element: Element, inputs: dict[str, _Input]) -> ColladaPrimitive:
     position = inputs["POSITION"]
     corners, sizes = _corners(name, element, position)
     triangles = _triangles(name, element, position.table[corners[:, position.column]], sizes)
@@ -108,7 +108,7 @@ def _primitive(name: str, element: Element, inputs: dict[str, _Input]) -> Primit
         colours=None if colours is None else colours[:, :3],
         alphas=None if colours is None else shown_alphas(colours[:, 3:]),
     )
-    return Primitive(element.get("material", ""), piece, control_points)
+    return ColladaPrimitive(element.get("material", ""), piece, control_points)
 
 
 def _corners(name: str, element: Element, position: _Input) -> tuple[Array, Array]:

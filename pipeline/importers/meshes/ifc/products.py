@@ -22,7 +22,7 @@ from cavebake.pipeline.importers.common.model import (
 )
 from cavebake.pipeline.importers.meshes.ifc.names import ancestors_of, names_of
 from cavebake.pipeline.importers.meshes.ifc.north import north_of
-from cavebake.pipeline.importers.meshes.ifc.shapes import Shapes
+from cavebake.pipeline.importers.meshes.ifc.shapes import Tessellator
 
 # Their panes answer to "IfcWindow glazing", and so on.
 _GLAZED = "IfcWindow", "IfcDoor", "IfcPlate"
@@ -66,7 +66,7 @@ def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Mod
 
     products = _drawn_products(file)
     ifcopenshell.get_log()  # which empties it
-    tessellated = _tessellated(file, products, Shapes(file, metres), tessellation, threads)
+    tessellated = _tessellated(file, products, Tessellator(file, metres), tessellation, threads)
     with_failed_items = _with_failed_items(file, ifcopenshell.get_log())
     failed = []
     incomplete = []
@@ -118,7 +118,7 @@ def _drawn_representations(representations: Any) -> list[Any]:
 
 
 def _tessellated(
-    file: Any, products: list[Any], shapes: Shapes, tessellation: float, threads: int
+    file: Any, products: list[Any], shapes: Tessellator, tessellation: float, threads: int
 ) -> dict[int, list[Piece]]:
     """By the product's number. One that failed is missing."""
     if not products:

@@ -14,7 +14,7 @@ from cavebake.pipeline.importers.common.model import PLAIN, Piece, SourceMateria
 from cavebake.pipeline.importers.meshes.ifc.colour_maps import FaceColours, face_colours
 
 
-class Shapes:
+class Tessellator:
     """IfcOpenShell gives metres, and these are in the file's unit. The products of one type share
     its arrays."""
 

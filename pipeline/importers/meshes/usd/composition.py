@@ -41,7 +41,7 @@ class _PrimIndex:
         return next((value for site in self.sites for value in site.opinions(key)), None)
 
 
-class _Size(NamedTuple):
+class _StageSize(NamedTuple):
     prims: int = 0  # without what lies below instances
     prototypes: frozenset[Hashable] = frozenset()  # of those instances
 
@@ -92,20 +92,20 @@ class _Composer:
             self._results[key] = result
         return result
 
-    def _size(self, sites: Counter[PrimSite]) -> _Size:
+    def _size(self, sites: Counter[PrimSite]) -> _StageSize:
         """Of a prim that has these sites from its parent's, with all that lies below it."""
         index = self._with_variants(self._with_arcs(sites))
         itself = index.sites.total()
         if index.opinion("active") is False:
-            return _Size(itself)
+            return _StageSize(itself)
         # An instance's children come through its arcs alone.
         instanced = index.sites - sites if index.opinion("instanceable") else None
         sources = instanced or index.sites
         parents = tuple((site, count) for site, count in sources.items() if site.children)
         if not parents:
-            return _Size(itself)
+            return _StageSize(itself)
         prims, prototypes = self._memoised(
-            parents, lambda: self._size_below(dict(parents)), _Size()
+            parents, lambda: self._size_below(dict(parents)), _StageSize()
         )
         if instanced:
             prototypes |= {self._prototype(parents, prims)}
@@ -114,9 +114,9 @@ class _Composer:
             repeated = sum(self._prototypes[key] for key in prototypes)
             offset_key = parents, frozenset(index.offsets)
             prototypes = frozenset([self._prototype(offset_key, repeated)])
-        return _Size(itself + prims, prototypes)
+        return _StageSize(itself + prims, prototypes)
 
-    def _size_below(self, parents: dict[PrimSite, int]) -> _Size:
+    def _size_below(self, parents: dict[PrimSite, int]) -> _StageSize:
         children: dict[str, Counter[PrimSite]] = {}
         for parent, count in parents.items():
             for name, site in parent.children.items():
@@ -128,7 +128,7 @@ class _Composer:
             prims += size.prims
             prototypes |= size.prototypes
             _check(prims + self._in_prototypes)
-        return _Size(prims, frozenset(prototypes))
+        return _StageSize(prims, frozenset(prototypes))
 
     def _prototype(self, key: Hashable, prims: int) -> Hashable:
         """Counts its prims the first time. Returns the key."""

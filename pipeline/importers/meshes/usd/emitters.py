@@ -12,7 +12,7 @@ _SAMPLES = 64  # along each side, to find the middle and the share of each patch
 _SLACK = 0.01  # of a patch, so that rounding adds no row of them
 
 
-class Footprint(NamedTuple):
+class EmitterOutline(NamedTuple):
     """The rectangle or the ellipse over which an emitter's points lie."""
 
     axes: Array  # (2, 3), from its middle to its edge
@@ -35,21 +35,21 @@ class Emitter:
         area = 4 if self.kind == "RectLight" else np.pi
         return np.asarray(area * (-local[..., 2]).clip(0))
 
-    def footprint(self) -> Footprint:
+    def footprint(self) -> EmitterOutline:
         if self.kind == "SphereLight":  # its largest ball, anywhere in its focal ellipse
             axes, radii, _ = np.linalg.svd(self.linear)
             reach = np.sqrt(radii[:2] ** 2 - radii[2] ** 2)
-            return Footprint((axes[:, :2] * reach).T, True, float(radii[2]))
+            return EmitterOutline((axes[:, :2] * reach).T, True, float(radii[2]))
         if self.kind == "CylinderLight":
             axes, radii, _ = np.linalg.svd(self.linear[:, 1:])
             across = axes[:, 0] * np.sqrt(radii[0] ** 2 - radii[1] ** 2)
-            return Footprint(np.stack([self.linear[:, 0], across]), False, float(radii[1]))
+            return EmitterOutline(np.stack([self.linear[:, 0], across]), False, float(radii[1]))
         # A ball would reach into the ceiling that a flat lamp lies against.
-        return Footprint(self.linear[:, :2].T, self.kind == "DiskLight", 0.0)
+        return EmitterOutline(self.linear[:, :2].T, self.kind == "DiskLight", 0.0)
 
 
 def patches(
-    footprint: Footprint, side: float, most: int, picture: Array | None
+    footprint: EmitterOutline, side: float, most: int, picture: Array | None
 ) -> tuple[Array, Array]:
     """The middles (N, 3) of patches of about this side, and their shares (N, 3) of the light.
     `picture` is (H, W, 3), with its first pixel at (+X, -Y)."""

@@ -17,7 +17,7 @@ from cavebake.pipeline.importers.meshes.usd.hierarchy import ALL_ACTIVE
 
 
 @dataclass(frozen=True)
-class Pose:
+class SkinPose:
     """Equal for the instances that stand alike."""
 
     joints: bytes  # their skinning matrices, as bytes to be hashed; empty without joints
@@ -66,7 +66,7 @@ class Skins:
         self._transforms = UsdGeom.XformCache(context.time)
         self._roots: set[Any] = set()
 
-    def pose_of(self, prim: Any, root: Any) -> Pose | None:
+    def pose_of(self, prim: Any, root: Any) -> SkinPose | None:
         """None for a surface that nothing deforms."""
         if root not in self._roots:
             self._roots.add(root)
@@ -81,7 +81,7 @@ class Skins:
         if not (joints or any(weights)):
             return None
         stage_from_skeleton = self._transforms.GetLocalToWorldTransform(skeleton.GetPrim())
-        return Pose(joints, weights, query, np.array(stage_from_skeleton).T)
+        return SkinPose(joints, weights, query, np.array(stage_from_skeleton).T)
 
     def _joints(self, skeleton: Any, query: Any) -> bytes:
         """In the mesh's own order of joints."""

@@ -20,7 +20,7 @@ from cavebake.pipeline.importers.meshes.usd.materials import Materials, ShaderNe
 from cavebake.pipeline.importers.meshes.usd.primvars import Inherited, rows_of
 from cavebake.pipeline.importers.meshes.usd.shaders import with_value
 from cavebake.pipeline.importers.meshes.usd.shapes import polygons_of
-from cavebake.pipeline.importers.meshes.usd.skins import Pose, Skins
+from cavebake.pipeline.importers.meshes.usd.skins import SkinPose, Skins
 from cavebake.pipeline.importers.meshes.usd.tiles import in_tiles
 
 _WHITE = 1.0, 1.0, 1.0
@@ -80,7 +80,7 @@ class _Surface:
         self._point_matrices = cache(lambda pose: pose.point_matrices(len(points), context.time))
 
     def pieces(
-        self, subset: str, network: ShaderNetwork, inherited: Inherited, pose: Pose | None
+        self, subset: str, network: ShaderNetwork, inherited: Inherited, pose: SkinPose | None
     ) -> Iterator[Piece]:
         piece = self._geometry(subset, pose)
 
@@ -128,7 +128,7 @@ class _Surface:
         listed = np.array((attribute and attribute.Get(self._context.time)) or [], int)
         return listed[(listed >= 0) & (listed < len(self._polygons.sizes))]
 
-    def _read_geometry(self, subset: str, pose: Pose | None) -> Piece:
+    def _read_geometry(self, subset: str, pose: SkinPose | None) -> Piece:
         """Without name, material or UVs."""
         corners, faces = self.subsets[subset]
         used_points = self._polygons.corners[corners]

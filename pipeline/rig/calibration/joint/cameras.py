@@ -22,7 +22,7 @@ from cavebake.pipeline.rig.calibration.lens.model import (
 from cavebake.pipeline.rig.optics.lens import Lens, directions_of, make_lens
 
 
-class _Sigmas(NamedTuple):
+class _CameraSigmas(NamedTuple):
     """The standard errors of a camera's prior."""
 
     focal: float  # as a fraction of the focal length
@@ -35,11 +35,11 @@ class _Sigmas(NamedTuple):
 
 
 # A chessboard calibration, after the cameras were carried about and refocused.
-_CALIBRATED = _Sigmas(focal=0.004, centre=0.002, radial=0.003, tangential=2e-4)
+_CALIBRATED = _CameraSigmas(focal=0.004, centre=0.002, radial=0.003, tangential=2e-4)
 _PAIR_RADIANS = np.radians(0.15)
 _PAIR_SHIFT = 0.002  # of the baseline
 
-_UNKNOWN = _Sigmas(focal=0.3, centre=0.02, radial=0.1, tangential=1e-3)
+_UNKNOWN = _CameraSigmas(focal=0.3, centre=0.02, radial=0.1, tangential=1e-3)
 _STATED_FOV = _UNKNOWN._replace(focal=0.03)  # makers round it, and a phone crops
 _USUAL_FOV = {"pinhole": 70.0, "fisheye": 180.0}
 
@@ -77,7 +77,7 @@ def stated_cameras(keys: Photographs, sizes: list[tuple[int, int]]) -> list[Stat
     return [_stated(lens, _STATED_FOV if keys.camera_fov else _UNKNOWN)]
 
 
-def _stated(lens: Lens, sigmas: _Sigmas, pose: Pose = IDENTITY) -> StatedCamera:
+def _stated(lens: Lens, sigmas: _CameraSigmas, pose: Pose = IDENTITY) -> StatedCamera:
     model = LensModel.of(lens.fisheye, lens.fx, np.array([lens.cx, lens.cy]), [pose])
     errors = np.r_[
         lens.fx * sigmas.focal,

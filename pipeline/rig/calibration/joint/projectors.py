@@ -26,7 +26,7 @@ from cavebake.pipeline.rig.calibration.lens.model import (
 from cavebake.pipeline.rig.optics.lens import make_lens
 
 
-class _Sigmas(NamedTuple):
+class _LensSigmas(NamedTuple):
     """The standard errors of a lens's prior."""
 
     focal: float  # as a fraction of it
@@ -35,9 +35,9 @@ class _Sigmas(NamedTuple):
     tangential: float
 
 
-_STATED = _Sigmas(focal=0.01, centre=(0.01, 0.01), radial=0.003, tangential=3e-4)
+_STATED = _LensSigmas(focal=0.01, centre=(0.01, 0.01), radial=0.003, tangential=3e-4)
 # Most lenses shift up or down only.
-_USUAL = _Sigmas(focal=0.5, centre=(0.15, 0.6), radial=0.2, tangential=0.003)
+_USUAL = _LensSigmas(focal=0.5, centre=(0.15, 0.6), radial=0.2, tangential=0.003)
 _USUAL_THROW_RATIO = 1.5
 _USUAL_FISHEYE = 150.0  # degrees
 
@@ -107,7 +107,7 @@ def _stated_lens(optics: Optics) -> LensModel:
     model.values[ASPECT] = lens.fy / lens.fx
     model.values[DISTORTION] = lens.k[:5]
 
-    def sigmas_of(*keys: str) -> _Sigmas:
+    def sigmas_of(*keys: str) -> _LensSigmas:
         return _STATED if optics.given(*keys) else _USUAL
 
     focal = sigmas_of(*FOCAL_KEYS).focal

@@ -34,7 +34,7 @@ class Chessboard(NamedTuple):
     is_bent: bool = False  # whether its shape is fitted too
 
 
-class _Corners(NamedTuple):
+class _BoardCorners(NamedTuple):
     """Those that show stripes, in one pose. The board's z is towards the camera."""
 
     pixels: Array
@@ -50,7 +50,7 @@ def fit_boards(folders: list[Path], board: Chessboard, size: tuple[int, int], fi
             f"{len(poses)} usable poses of the board cannot fix a lens. Give {_FEWEST_POSES} or "
             "more folders, with the board tilted another way in each."
         )
-    corners = _Corners(*map(np.concatenate, zip(*poses, strict=True)))
+    corners = _BoardCorners(*map(np.concatenate, zip(*poses, strict=True)))
     pose_numbers = np.repeat(range(len(poses)), [len(pose.ids) for pose in poses])
     observed = Observations(corners.pixels, corners.points, pose_numbers, corners.ids)
     mirrored = bool(np.median(corners.handedness) < 0)
@@ -93,7 +93,7 @@ def _with_curl(flat: Fit) -> tuple[LensModel, float]:
     return curled, float(fdtrc(count, freedom, (before - after) / count / (after / freedom)))
 
 
-def _read_corners(folder: Path, board: Chessboard, size: tuple[int, int]) -> _Corners | None:
+def _read_corners(folder: Path, board: Chessboard, size: tuple[int, int]) -> _BoardCorners | None:
     across, down = board.corners
     stripes = read_stripes(folder, size)
     in_camera = _find_corners(stripes.white, board.corners)
@@ -112,7 +112,7 @@ def _read_corners(folder: Path, board: Chessboard, size: tuple[int, int]) -> _Co
     upwards = -np.sign(np.linalg.det(in_camera[[1, across]] - in_camera[0]))
     points = board.square * np.column_stack([column, upwards * row, np.zeros(len(row))])
     handedness = np.linalg.det(matches.jacobians[known])
-    return _Corners(matches.projector[known], points[known], np.flatnonzero(known), handedness)
+    return _BoardCorners(matches.projector[known], points[known], np.flatnonzero(known), handedness)
 
 
 def _find_corners(white: Array, corners: tuple[int, int]) -> Array | None:
