@@ -55,7 +55,7 @@ class BakedScene:
         self.lamps: list[str] = self._scene.lamps.table.names
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
-    def draw(
+    def draw(  # noqa: PLR0913 (its keywords are public)
         self,
         view: ArrayLike,
         projection: ArrayLike,

@@ -110,6 +110,15 @@ def test_no_two_classes_share_a_name():
     assert not [name for name, count in names.items() if count > 1]
 
 
+@pytest.mark.parametrize("page", ["architecture.md", "development.md"])
+def test_every_source_file_that_a_page_names_exists(page):
+    text = (REPOSITORY / "docs" / page).read_text(encoding="utf-8")
+    named = {*re.findall(r"`([\w/]+\.py)`", text)} - {"dodo.py"}
+    files = [*TREES, *(REPOSITORY / "tests").rglob("*.py")]
+    assert len(named) > 5
+    assert not [name for name in named if not any(file.match(name) for file in files)]
+
+
 def test_the_architecture_page_leads_to_functions_that_exist():
     page = (REPOSITORY / "docs" / "architecture.md").read_text(encoding="utf-8")
     rows = re.findall(r"\| `(tasks/\w+\.py)` \| `(\w+)` in `(\S+)`", page)

@@ -11,7 +11,7 @@ from cavebake.maths.geometry import Array, unit
 SIDES = {"left": -1, None: 0, "right": 1}
 EVERYWHERE = np.array([0.0, 0.0, 0.0, 1.0])
 _EYES = ("left", "right")
-_MOST_INSETS = 4  # as the shader's table holds
+MOST_INSETS = 4  # as the shader's table holds
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Partition:
     ) -> "Partition | None":
         """From the arrays of a projector's maps, in the rig's axes. None if it draws everything."""
         volumes = [
-            plane for inset in insets[:_MOST_INSETS] for plane in _inset_planes(inset, eyes, side)
+            plane for inset in insets[:MOST_INSETS] for plane in _inset_planes(inset, eyes, side)
         ]
         masks = _frame_planes(frame, eyes, side) if side else []
         if not (volumes or masks or is_inset):

@@ -18,7 +18,7 @@ from cavebake.pipeline.project.values import (
     numbers,
 )
 
-MOST_TEXELS = 640 * 480  # what fits a message between nodes
+MOST_TEXELS = 640 * 480  # each costs a moving frame at least one sample, for each eye
 
 _fraction = number("a reflectance from 0 to 1", lambda x: 0 <= x <= 1)
 Fraction = Annotated[float, _fraction]

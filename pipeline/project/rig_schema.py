@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 
 from cavebake.errors import UserError, suggest
 from cavebake.maths.canvas import LAYOUTS, Canvas
+from cavebake.maths.partition import MOST_INSETS
 from cavebake.pipeline.project.calibration_schema import LENS_KEYS, Photographs
 from cavebake.pipeline.project.players import PLAYERS, Conventions
 from cavebake.pipeline.project.projector_schema import Optics, Projector
@@ -38,7 +39,6 @@ EXPORTS = ("mpcdi-a3", "mpcdi-3d", "mpcdi-2d", "pfm", "pfm-3d", "bourke", "png")
 # Stands in for the optics that photographs or an imported file supply.
 _NO_WIDTH = {"fov": 60}
 _NO_POSE = {"position": [0, 0, 0], "look": [0, 0, -1]}
-_MOST_INSETS = 4  # as in cavebake/maths/partition.py
 _NOT_SUPPLIED = {"size", "lens", "image_circle"}
 
 Fraction = Annotated[float, number("a fraction from 0 to 1", lambda x: 0 <= x <= 1)]
@@ -239,8 +239,8 @@ class Rig(Framed):
             raise ValueError(
                 "an inset lies within a wide projector, on a known surface. Add those."
             )
-        if insets.count(None) + max(insets.count("left"), insets.count("right")) > _MOST_INSETS:
-            raise ValueError(f"a rig takes up to {_MOST_INSETS} insets for each eye.")
+        if insets.count(None) + max(insets.count("left"), insets.count("right")) > MOST_INSETS:
+            raise ValueError(f"a rig takes up to {MOST_INSETS} insets for each eye.")
         return self
 
     @property

@@ -27,7 +27,7 @@ _METER_SIDE = 192
 
 
 @dataclass(frozen=True)
-class Content:
+class GpuWorld:
     scene: GpuScene | None
     light: LightState
     panels: tuple[GpuPanel, ...] = ()
@@ -51,7 +51,7 @@ class Renderer:
         self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 
     def radiance(
-        self, world: Content, camera: Camera, size: Size, partition: Partition | None = None
+        self, world: GpuWorld, camera: Camera, size: Size, partition: Partition | None = None
     ) -> Framebuffer:
         GL.glEnable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_DEPTH_CLAMP)  # what is nearer than the near plane still hides the sky

@@ -19,7 +19,7 @@ from cavebake.runtime.display.head_pose import HeadPose
 from cavebake.runtime.display.meter import Meter
 from cavebake.runtime.display.picture import Picture
 from cavebake.runtime.display.projector import GpuProjector
-from cavebake.runtime.display.renderer import Content, Renderer
+from cavebake.runtime.display.renderer import GpuWorld, Renderer
 from cavebake.runtime.display.tiles import Tile
 from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.display.warping import ProjectorView, WarpPass
@@ -76,7 +76,7 @@ class FrameRenderer:
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self.scene_loader.scene(entry)
 
-    def world(self, state: State) -> Content:
+    def world(self, state: State) -> GpuWorld:
         return self.scene_loader.world(state)
 
     def projector(self, name: str) -> GpuProjector:

@@ -3,7 +3,7 @@
 from cavebake.artifacts import store
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
 from cavebake.artifacts.formats.panel import group_of_panel
-from cavebake.runtime.display.renderer import Content
+from cavebake.runtime.display.renderer import GpuWorld
 from cavebake.runtime.scene.gpu_scene import GpuScene
 from cavebake.runtime.scene.light import GpuLight, LightState
 from cavebake.runtime.scene.panels import GpuPanel
@@ -25,18 +25,18 @@ class SceneLoader:
     def scene(self, entry: SceneEntry) -> GpuScene:
         return self._gpu_cache.get(self._selection.folder.transfer(entry.name), Transfer, GpuScene)
 
-    def world(self, state: State) -> Content:
+    def world(self, state: State) -> GpuWorld:
         light = self._light_state(state)
         _check_fade(light)
         if state.scene is None:
-            return Content(None, light, (), state.pace)
+            return GpuWorld(None, light, (), state.pace)
         scene = self.scene(state.scene)
         groups = scene.lamps.table.names
         for shown in light.shown:
             shown.missing_unit.refuse_lamps(groups, light.levels(groups), state.scene.panels)
         if state.scene.name not in self._panels:
             self._panels[state.scene.name] = self._load_panels(state.scene)
-        return Content(scene, light, self._panels[state.scene.name], state.pace)
+        return GpuWorld(scene, light, self._panels[state.scene.name], state.pace)
 
     def release(self) -> None:
         while self._panels:
