@@ -16,10 +16,12 @@ from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import (
     BLACK,
     Vec,
+    along,
     compiled,
     dot,
     inlined,
     minus,
+    outlined,
     row,
     scaled,
     times,
@@ -53,7 +55,7 @@ from cavebake.pipeline.tracing.direct_light import (
     estimate_sky_light,
 )
 from cavebake.pipeline.tracing.environment import Environment
-from cavebake.pipeline.tracing.glass import Segment, trace_through_panes
+from cavebake.pipeline.tracing.glass import Segment, intersect_pane, trace_through_panes
 from cavebake.pipeline.tracing.lamps import (
     Lamps,
     LampSample,
@@ -73,7 +75,7 @@ from cavebake.pipeline.tracing.material import (
     scattering,
 )
 from cavebake.pipeline.tracing.sampling import Sampler, sample_2d, sample_key
-from cavebake.pipeline.tracing.scene import Hit, RayScene, spawn_ray
+from cavebake.pipeline.tracing.scene import Hit, RayScene, spawn_ray, surface_transmittance
 from cavebake.pipeline.tracing.window_mask import is_masked, transmittance_from_sky, window_tint
 from cavebake.threads import in_order, spans
 
@@ -236,7 +238,21 @@ def _shade_rays(world: World, baked: BakedLight, rays: GatherRays, tally: Tally)
 
 @inlined
 def _lamp_images(world: World, masked: bool, origin: Vec, wi: Vec) -> Vec:
-    """The point lamps along a mirror's ray, dimmed only by what lies before the nearest."""
+    """The point lamps along a mirror's ray, and along its reflection in the first pane."""
+    straight = _lamps_along(world, masked, origin, wi)
+    pane = intersect_pane(world.scene, origin, wi, np.inf)
+    if pane.reflectance == 0:
+        return straight
+    reflected = _lamps_along(world, masked, pane.origin, pane.wi)
+    if max(reflected) == 0:
+        return straight
+    to_pane = surface_transmittance(world.scene, origin, wi, dot(minus(pane.origin, origin), wi))
+    return along(straight, times(reflected, to_pane), pane.reflectance)
+
+
+@outlined
+def _lamps_along(world: World, masked: bool, origin: Vec, wi: Vec) -> Vec:
+    """The point lamps that a ray passes through, dimmed only by what lies before the nearest."""
     lamps = world.lamps
     radiance = point_lamp_radiance(lamps, origin, wi, np.inf)
     if max(radiance) == 0:

@@ -251,8 +251,7 @@ def test_lamps_count_and_a_panels_dimmer_scales_it(project):
 
 
 def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
-    """The lamp's image lies as far above the roof as the lamp is below it. Some 3,000 rays find it
-    by chance, so their noise is 2%."""
+    """The lamp's image lies as far above the roof as the lamp is below it."""
     lamp = "position = [0, 0.5, -1.5]\nintensity = 500\nradius = 0.08"
     glass_room(project).edit("[light.flat]", f"[scene.s.lamp.up]\n{lamp}\n[light.flat]")
     write_obj(project.assets / "m.obj", floor=floor(3, -0.2), roof=floor(3, 1))
@@ -262,7 +261,7 @@ def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
     path = (0.5 + 1.5) / cosine  # from the eye to the image
     panel_solid_angle = 0.1 * 0.08 * cosine / (0.5 / cosine) ** 2
     true = 500 * 0.04 * pane_reflectance(cosine) / path**2 / panel_solid_angle
-    assert judged(project, "--lamp", "p=0")["reflected"] == pytest.approx(true, rel=0.06)
+    assert judged(project, "--lamp", "p=0")["reflected"] == pytest.approx(true, rel=0.03)
 
 
 @pytest.mark.parametrize(
