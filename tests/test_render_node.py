@@ -103,6 +103,7 @@ def test_the_list_repeats_lines_of_pyproject_and_the_manual_explains_each():
     assert sorted(explained) == sorted(PACKAGES)
 
 
+@pytest.mark.slow
 def test_render_draws_the_example_with_its_panel(node, example):
     code = f"from importlib.util import find_spec; print([*filter(find_spec, {PIPELINE_ONLY})])"
     assert node.run(example.root, "-c", code) == "[]\n"

@@ -98,6 +98,7 @@ def test_vertex_alpha_cuts_out_and_casts_its_shadow(project):
     np.testing.assert_allclose(middles(project), 0.5, atol=0.02)  # half of the roof is there
 
 
+@pytest.mark.slow
 def test_a_mirror_shows_vertex_colours_alphas_second_uvs_and_a_fine_textures_mean(project):
     """Four unlit tiles lie above the eye, which looks down into a mirror."""
     checker = np.indices((1024, 1024, 3))[:2].sum(axis=0) % 2 * 255
@@ -141,6 +142,7 @@ def test_emission_names_a_part_of_a_shared_material(project, keys):
 
 
 @pytest.mark.parametrize("scene", ["ground", pytest.param("bare", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_no_sun_leaks_along_a_rooms_corners(field, scene):
     """The room is open behind the eye, and the sun is before it. Its light would be ten times the sky's."""
     project = field("sun-leak-corners")

@@ -58,6 +58,7 @@ def test_a_pane_at_60_degrees_counts_once(gl, windscreen):
     assert passing == pytest.approx(1000 * (1 - share), rel=0.01)
 
 
+@pytest.mark.slow
 def test_sky_sun_and_lamps_lose_what_the_pane_reflects(gl, project):
     keys = GLASS + "eye = [0, 0.5, 0]\nlook = [0, -1, 0.01]\n"
     keys += f"[scene.s.lamp.a]\nposition = [{2 * 3**0.5}, 2, 0]\nintensity = 1e6\n"
@@ -105,6 +106,7 @@ def test_a_curved_pane_mirrors_a_panel_for_each_eye(gl, project):
     assert abs(pictures[0] - pictures[1]).sum() > 0.5 * pictures[0].sum()
 
 
+@pytest.mark.slow
 def test_glare_names_its_causes_and_the_contrast_that_is_lost(windscreen):
     found = glare(windscreen, "--road", 50)
     assert found["parts"] == {"mesh 0": 1} and found["lamps"] == {"m1": pytest.approx(1, abs=0.02)}
@@ -141,6 +143,7 @@ def test_a_sweep_of_glare_agrees_with_single_suns_and_keeps_its_limits(windscree
         assert float(row[key]) == pytest.approx(single[key], rel=0.03)
 
 
+@pytest.mark.slow
 def test_glare_needs_glass_that_reflects(built):
     assert "Add window_ior" in built.refuses("glare")
 

@@ -178,6 +178,7 @@ def test_shadows_are_sharp_unless_the_lamp_has_a_size(project):
 
 
 @pytest.mark.parametrize("roughness", [pytest.param(0.12, marks=pytest.mark.slow), 0.4])
+@pytest.mark.slow
 def test_glints_are_the_path_tracers(project, roughness):
     keys = ABOVE + "emission = { m1 = 500 }\n" + lamp("bulb", [0.5, 1.5, 0], 3)
     parts = (
@@ -192,6 +193,7 @@ def test_glints_are_the_path_tracers(project, roughness):
         assert drawn.mean() == pytest.approx(true.mean(), rel=0.05) and off(drawn, true) < 0.15
 
 
+@pytest.mark.slow
 def test_a_panel_lights_the_scene_with_its_picture_and_falloff(project):
     from PIL import Image
 
@@ -321,6 +323,7 @@ def test_a_lamp_that_is_shut_in_is_named(project):
     assert "No light from 'boxed' reaches the view" in said
 
 
+@pytest.mark.slow
 def test_a_real_key_switches_a_lamp(lit_floor):
     with (
         virtual_display() as desktop,

@@ -78,6 +78,7 @@ def test_a_mirror_shows_each_eye_the_picture_behind_it(project):
             np.testing.assert_allclose(picture[reached > 0.06] - [0, 0, 1], 0, atol=0.01)
 
 
+@pytest.mark.slow
 def test_under_the_strict_mask_a_mirror_sees_the_sky_through_the_window_alone(project):
     room = box((2, 2, 2))
     back = room.mean(axis=1)[:, 2] < -0.99
@@ -111,6 +112,7 @@ def test_a_mirror_shows_the_sun_once(project):
 @pytest.mark.parametrize(
     ("texel", "tilt"), [((166, 128, 249), (1, 0, 0)), ((128, 166, 249), (0, 0, -1))]
 )
+@pytest.mark.slow
 def test_a_normal_map_leans_right_and_to_the_top_of_its_image(project, texel, tilt, is_flipped):
     """u runs along X and v along Z, or both the other way by the texture's own transform."""
     write_exr(project.assets / "sky.exr", 2 + sky_directions(64))
@@ -166,6 +168,7 @@ def test_unlit_shows_its_colour_under_any_light(project):
         pbr((0.9, 0.5, 0.1), roughness=0, transmission={"transmissionFactor": 1}),
     ],
 )
+@pytest.mark.slow
 def test_the_sun_passes_a_see_through_roof(project, roof):
     stripes = np.repeat([[(255, 255, 255, 255), (255, 255, 255, 0)]], 64, axis=1)
     parts = (floor(4), matte(0.2)), (floor(4, y=1.2), roof)

@@ -100,6 +100,7 @@ def test_a_thousand_frames_together_and_a_follower_that_comes_back(cave):
     assert len({truth[frame][0] for frame in logs[0]}) > 500
 
 
+@pytest.mark.slow
 def test_other_artifacts_are_named_and_junk_is_ignored(cave, tmp_path):
     address, other = (
         f"127.0.0.1:{free_port()}",
@@ -132,6 +133,7 @@ def test_other_artifacts_are_named_and_junk_is_ignored(cave, tmp_path):
             assert follower.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_curve_keys_admit_only_their_holders(cave):
     address = f"127.0.0.1:{free_port()}"
     cave.edit("viewer =", "curve = true\nviewer =").bake()

@@ -256,6 +256,7 @@ def test_the_window_behind_a_lamp_does_not_dim_its_image(looking_at):
     assert judged == pytest.approx(0.02 * lux / solid_angle, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_panel_follows_a_turn_and_a_fade(looking_at):
     onlooker = looking_at("haze")
     flat, peaks = (onlooker.texels("left", light).mean() for light in ("l", "map"))
@@ -280,6 +281,7 @@ def test_a_moving_frame_has_the_same_mean(looking_at, effort):
     assert moving.mean() == pytest.approx(onlooker.texels("left", "sun").mean(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_at_rest_each_eye_settles_to_its_still(looking_at):
     live, still = looking_at("haze", is_live=True), looking_at("haze")
     for _ in range(SETTLED.broad.passes):
@@ -307,6 +309,7 @@ def room(tmp_path_factory, gl):
 
 
 @pytest.mark.parametrize("light", ["flat", "noon"])
+@pytest.mark.slow
 def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
     reflected = json.loads(room.run("legibility", "--light", light, "--json").out)["p"]["reflected"]
     view = room.view("--light", light, "--fov", 10, size="100x100") @ LUMINANCE
@@ -315,6 +318,7 @@ def test_render_shows_the_picture_plus_the_converged_reflection(room, light):
     assert view[55:68, 55:80].std() < 0.05 * reflected
 
 
+@pytest.mark.slow
 def test_an_embedding_program_sees_the_reflection_for_its_own_camera(corridor, looking_at):
     from cavebake.runtime import BakedScene
     from cavebake.runtime.gl.framebuffers import Framebuffer

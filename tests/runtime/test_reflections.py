@@ -48,6 +48,7 @@ def started(project, is_live):
     return renderer, frame
 
 
+@pytest.mark.slow
 def test_a_view_at_rest_settles_to_the_still_and_starts_anew_with_the_light(glossy):
     still, (renderer, frame) = started(glossy, False)[1], started(glossy, True)
     for turn in (0, 90):

@@ -235,6 +235,7 @@ def test_insets_agree_between_the_eyes(project, gl):
     assert (fixed["inset-left"] != fixed["inset-right"]).mean() > 0.05  # the plain fixed boundary
 
 
+@pytest.mark.slow
 def test_a_mono_inset_is_brighter_unless_matched(project, gl):
     lens = "size = [160, 120], position = [0, 0, 0], look = [0, 0, -1]"
     for keys, ratio in (("levelling = 0", (325 / 100) ** 2), ("match_insets = true", 1)):

@@ -77,6 +77,7 @@ def test_a_rigs_frames(drive):
     ]
 
 
+@pytest.mark.slow
 def test_the_viewer_plays_and_pauses(drive):
     with (
         virtual_display() as desktop,

@@ -40,6 +40,7 @@ def shows(picture, path, left=0, top=0):
     return abs(picture[top : top + height, left : left + width] - expected).max() <= 1
 
 
+@pytest.mark.slow
 def test_mouse_and_keys_change_the_picture(baked):
     baked.run("render", "--size", "260x160", "-o", "first.png")
     with virtual_display() as desktop, desktop.viewer(baked, "--size", "260x160") as viewer:
@@ -67,6 +68,7 @@ def test_a_window_for_each_projector(baked):
             desktop.changes(f"key {key}")
 
 
+@pytest.mark.slow
 def test_a_running_viewer_takes_up_a_new_build(built, gl):
     options = "--rig", "r", "--scene", "s", "--light", "b", "--tone-map", "none"
 

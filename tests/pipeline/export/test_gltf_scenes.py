@@ -83,6 +83,7 @@ def test_only_what_changed_is_written_again(plain):
     )
 
 
+@pytest.mark.slow
 def test_the_suns_shadow_has_its_edge(project):
     sky = np.zeros((256, 512, 3))
     sky[sky_directions(256)[..., 1] > np.cos(np.radians(1))] = 1e6

@@ -152,6 +152,7 @@ def test_both_faces_of_a_solid_lens_count(gl, covered):
 @pytest.mark.parametrize(
     ("name", "reflectance"), [("clear", fresnel), ("window", pane_reflectance)]
 )
+@pytest.mark.slow
 def test_the_suns_glint_in_a_cover_has_its_energy_and_no_halo(covered, name, reflectance):
     view = view_of(covered, name)
     lux = sunlight(45, 3) @ LUMINANCE

@@ -82,6 +82,7 @@ def test_a_diffuse_panel_in_a_sphere_with_a_window(project):
     )
 
 
+@pytest.mark.slow
 def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(black_room):
     project = black_room
     write_exr(
@@ -104,6 +105,7 @@ def test_a_mirror_shows_a_known_part_of_the_sky_through_a_named_window(black_roo
 
 
 @pytest.mark.parametrize("brdf", ["brdf = 0.1", "brdf = { haze = 0.1, haze_width = 40 }"])
+@pytest.mark.slow
 def test_a_small_sun_in_a_map_is_not_noisy(black_room, brdf):
     project = black_room
     pixels = np.zeros((256, 512, 3))
@@ -168,6 +170,7 @@ def test_a_limit_comes_from_an_option_or_from_the_project(room):
     assert outcome.status == 3 and "beyond its limits" in outcome.out and "never" in outcome.out
 
 
+@pytest.mark.slow
 def test_the_mask_leaves_alone_a_panel_outdoors(project):
     glass_room(project).edit("eye = [0, 0.5, 0.5]", "eye = [0, 1.7, 0.5]\nseats = [[0, 0.5, 0.5]]")
     corners = [[-0.05, 1.2, 0.04], [0.05, 1.2, 0.04], [0.05, 1.2, -0.04], [-0.05, 1.2, -0.04]]
@@ -227,6 +230,7 @@ def test_data_that_reflects_too_much_is_warned_of(project):
     )
 
 
+@pytest.mark.slow
 def test_corners_are_in_the_files_own_units(black_room):
     project = black_room
     metres = judged(project)["reflected"]
@@ -234,6 +238,7 @@ def test_corners_are_in_the_files_own_units(black_room):
     assert judged(project)["reflected"] == pytest.approx(metres, rel=0.005)
 
 
+@pytest.mark.slow
 def test_lamps_count_and_a_panels_dimmer_scales_it(project):
     lamp = "[scene.s.lamp.dome]\nposition = [0, 0.8, -0.6]\nintensity = 500\n[light.flat]"
     glass_room(project).edit("[light.flat]", lamp).edit("uniform = 1000", "uniform = 0").bake()

@@ -99,6 +99,7 @@ def glint_of(sun):
 
 
 @pytest.mark.parametrize("roughness", [0, 0.03, 0.06])
+@pytest.mark.slow
 def test_a_glint_has_its_energy_wherever_it_falls_among_the_texels(gloss, roughness):
     view = glass_with(gloss, roughness)
     for shift in np.linspace(0, 0.5, 6):
@@ -107,6 +108,7 @@ def test_a_glint_has_its_energy_wherever_it_falls_among_the_texels(gloss, roughn
         assert veils.max() == pytest.approx(glint_of(sun), rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_the_glint_in_piano_black(gloss):
     single = beyond_limits(gloss, "glare", "--max-reflected", 20_000)
     true = glint_of(SUN) * sunlight(43, 3) @ LUMINANCE

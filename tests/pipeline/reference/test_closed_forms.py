@@ -99,6 +99,7 @@ def test_the_sky_through_both_skins_of_a_pane(project):
     )
 
 
+@pytest.mark.slow
 def test_a_panel_shows_its_picture_and_reflects_the_room(project):
     ball = trimesh.creation.uv_sphere(1, (48, 48)).triangles[..., [0, 2, 1]]
     is_glass = ball[..., 1].min(axis=1) > 0.7

@@ -77,6 +77,7 @@ def test_a_solid_part_gets_no_eye(tmp_path):
     assert inspected(write_obj(tmp_path / "a.obj", a=box((3, 3, 3))))["proposed_keys"] == {}
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_a_leak_is_drawn(project, gl):
     gltf, room = Gltf(), box((4, 2, 3))
     pane, roof = room[..., 0].min(axis=1) > 0, room[..., 1].min(axis=1) > 0

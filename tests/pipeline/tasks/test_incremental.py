@@ -125,6 +125,7 @@ def test_plain_doit_agrees(built):
     assert "Traceback" not in failed.stderr
 
 
+@pytest.mark.slow
 def test_doits_own_commands(original, built):
     assert "warp:r/p" in doit_here(built, "list", "--all")
     assert "up-to-date" in doit_here(built, "info", "light:b")
@@ -188,6 +189,7 @@ def test_the_documented_task_of_a_users_own(built):
     assert "-- coverage" in doit_here(built, "coverage")
 
 
+@pytest.mark.slow
 def test_the_report_follows_an_edit(built, gl):
     built.run("build")
     assert built.run("build").ran == set()

@@ -88,6 +88,7 @@ def test_a_viewers_key_leads_to_nothing_stale(built):
     assert replace(folder, pin=None).listed_digest(folder.transfer("s"))
 
 
+@pytest.mark.slow
 def test_the_studies(built):
     built.edit("bands = 2", f"bands = 2\n{PANEL}")
     first = built.run("legibility", "--light", "b", "--json")
@@ -120,6 +121,7 @@ screen.m = { size = [20, 20], corners = [[-0.4, 0, -0.3], [-0.2, 0, -0.3], [-0.2
 """
 
 
+@pytest.mark.slow
 def test_a_copy_is_simulated_without_its_sources(built, gl, tmp_path):
     (built.assets / "gain.csv").write_text("degrees,luminance\n0,1\n60,0.5\n")
     (built.assets / "response.csv").write_text("signal,luminance\n0,1\n128,30\n255,100\n")

@@ -95,6 +95,7 @@ print(json.dumps([[*map(os.path.abspath, opened)], [*known]]))
 """
 
 
+@pytest.mark.slow
 def test_every_file_that_a_build_opens_is_among_its_sources(textured):
     """Python's audit hook sees each `open`, whether or not a reader declares it."""
     write_png(textured.assets / "tex" / "oak.png")

@@ -128,6 +128,7 @@ def _across(picture, depth):
     return [picture[abs(x - middle) < 0.02].mean() for middle in (-1.2, 0, 1.04)]
 
 
+@pytest.mark.slow
 def test_the_sun_passes_a_hole_and_clear_parts_but_no_crack(project, gl):
     write_zenith_sun(project.assets / "sun.exr", 10)
     project.write(_roofed(project, "") + '[light.l]\nmap = "sun.exr"').bake()

@@ -71,6 +71,7 @@ def test_the_sky_and_the_sun_through_each_pane(project, keys, expected):
         np.testing.assert_allclose(under_each(lit, 30, (0, -1, 0.001), 1), expected, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_mirror_shows_the_sky_through_each_pane(project):
     mirror = "material.Floor = { base_colour = 1, metallic = 1, roughness = 0 }"
     keys = f"eye = [0, 1, 0]\nlook = [0, -1, 0.001]\nwindow_ior = 1\n{mirror}"

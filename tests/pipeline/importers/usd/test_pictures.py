@@ -18,6 +18,7 @@ def test_the_field_projects(gl, field, name):
     assert "left out" not in check_expectations(field(f"usd-{name}")).err.lower()
 
 
+@pytest.mark.slow
 def test_a_nearly_clear_pane_reflects_as_glass_does(gl, project):
     """Over a floor that glows red and reflects nothing, under a blue sky."""
     glass = "float inputs:opacity = 0.05", "float inputs:roughness = 0"

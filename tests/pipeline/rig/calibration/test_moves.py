@@ -225,6 +225,7 @@ def test_two_places_that_agree_and_levels_for_one_projector(calibrate):
     )
 
 
+@pytest.mark.slow
 def test_a_moved_set_in_a_folder_of_its_own_keeps_its_brightness(calibrate):
     found = calibrate({"a": "here"}, {"b": "nudged"}, marked=["here", "nudged"])
     assert brightness_ratio(found) == pytest.approx(0.7, rel=0.05)

@@ -166,6 +166,7 @@ def on_screen(project, corners, head, *options):
         '"two.csv"',
     ],
 )
+@pytest.mark.slow
 def test_hot_spots_vanish_from_any_head_and_screens_meet(project, gain):
     shutil.copy(FIXTURES / "gain-from-a-spreadsheet.csv", project.assets / "gain.csv")
     rows = (
@@ -217,6 +218,7 @@ def test_brightening_keeps_the_hue(project):
     np.testing.assert_allclose(bright / bright[..., :1], plain / plain[..., :1], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_gain_is_fitted_from_a_photograph_of_white(project):
     starcave(project, "{ ramp = 0.6, at = 30 }", ("middle2-left",))
     camera = "--at", "0.2,1.5,0", "--look", "-1,0.2,-1.2", "--fov", 90
