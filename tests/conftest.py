@@ -19,25 +19,26 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["MALLOC_MMAP_THRESHOLD_"] = str(32 << 20)
 os.environ["MALLOC_TRIM_THRESHOLD_"] = str(256 << 20)
 
-# These start first, so that no core idles at the end. The wheel's test copies the kernels that
-# the others have compiled by then.
+# These start first, so that no core idles at the end. The first four compile most of the kernels.
 LONGEST = (
-    "transfer/test_references.py",
-    "survey/test_getting_started.py",
-    "runtime/test_lamps.py",
     "panel/test_legibility.py",
+    "runtime/test_lamps.py",
     "runtime/test_glass.py",
-    "transfer/test_cracks.py",
-    "calibration/test_moves.py",
-    "test_guide.py",
-    "tasks/test_workflow.py",
-    "calibration/test_sites.py",
     "simulation/test_even_light.py",
-    "engine/test_cluster.py",
+    "transfer/test_references.py",
+    "calibration/test_sites.py",
     "calibration/test_stereo.py",
+    "engine/test_cluster.py",
+    "runtime/test_panels.py",
     "runtime/test_nodes.py",
+    "test_old_formats.py",
+    "transfer/test_cracks.py",
     "reference/test_example.py",
+    "survey/test_getting_started.py",
+    "calibration/test_moves.py",
     "tasks/test_incremental.py",
+    "test_guide.py",
+    "test_render_node.py",
     "project/test_diagnostics.py",
     "test_install.py",
 )

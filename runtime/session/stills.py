@@ -120,9 +120,8 @@ class _Capture:
             small = max(round(width * shrink), 1), max(round(height * shrink), 1)
             return self._tiled(state, None if self._is_linear else self._metered(state, small))
         if frames.selection.stereo:
-            return frames.images(state, None, self._size, self._metered(state, self._size))[
-                0
-            ].read()
+            tone = self._metered(state, self._size)
+            return frames.images(state, None, self._size, tone)[0].read()
         radiance = frames.radiance(state, self._size)
         if self._is_linear:
             return radiance.read()

@@ -45,6 +45,7 @@ def glare(project, *options):
     return json.loads(project.run("glare", "--json", *options).out)
 
 
+@pytest.mark.slow
 def test_a_pane_at_60_degrees_counts_once(gl, windscreen):
     assert (share := thin_pane(60)) == pytest.approx(0.164, abs=5e-4)
     dark = "--fov", 2, "--light", "l"

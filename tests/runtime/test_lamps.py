@@ -211,6 +211,7 @@ def test_a_panel_lights_the_scene_with_its_picture_and_falloff(project):
     assert off(project.view("--fov", 60, "--lamp", "p=2")[..., 0], true) < 0.03
 
 
+@pytest.mark.slow
 def test_the_lamps_of_a_gltf_file(field):
     (project := field("punctual-light")).bake()
     assert project.view("--fov", 10).mean() == pytest.approx(15.9, rel=0.01)
@@ -268,6 +269,7 @@ def test_false_colour_has_its_scale(lit_floor):
     assert "one view as a .png" in project.refuses("render", "--false-colour", "-o", "f.exr")
 
 
+@pytest.mark.slow
 def test_another_reader_finds_the_glow_in_the_lamp_terms(project):
     """By the formula of docs/artifacts.md. In a closed sphere, it is emission / (1 - albedo)."""
     write_scene(

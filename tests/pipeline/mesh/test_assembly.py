@@ -119,6 +119,7 @@ def test_real_models_keep_their_shape(project, name):
     assert np.isclose(old, new, rtol=0, atol=1e-4 * np.linalg.norm(high - low)).mean() > 0.999
 
 
+@pytest.mark.slow
 def test_a_step_peg_lies_within_its_tessellation_of_the_cylinder(project):
     counts = []
     for tolerance in (2e-4, 1e-5):

@@ -255,6 +255,7 @@ def test_lamps_count_and_a_panels_dimmer_scales_it(project):
     )
 
 
+@pytest.mark.slow
 def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
     """The lamp's image lies as far above the roof as the lamp is below it."""
     lamp = "position = [0, 0.5, -1.5]\nintensity = 500\nradius = 0.08"
@@ -269,12 +270,9 @@ def test_a_mirror_shows_a_lamp_by_way_of_a_pane(project):
     assert judged(project, "--lamp", "p=0")["reflected"] == pytest.approx(true, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "sweep",
-    [
-        "--sweep --suns 20",
-        pytest.param("--place 48,11 --date 2025-06-21 --headings 3", marks=pytest.mark.slow),
-    ],
+    "sweep", ["--sweep --suns 20", "--place 48,11 --date 2025-06-21 --headings 3"]
 )
 def test_a_glint_between_the_swept_suns_is_found(black_room, sweep):
     project = black_room
