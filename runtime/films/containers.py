@@ -11,11 +11,12 @@ from uuid import UUID
 
 _ASF_FILE_PROPERTIES = UUID("8CABDCA1-A947-11CF-8EE4-00C00C205365").bytes_le
 _ASF_BROADCAST = 1  # a flag: the sizes and times are void
+_FLV_FILE_SIZE = re.compile(rb"(?s)\x00\x08filesize\x00(.{8})")  # a number of its metadata
 _MATROSKA_SEGMENT = re.compile(rb"(?s)\x18\x53\x80\x67(.{8})")
 
 
 class StatedLength(NamedTuple):
-    size: int | None = None  # bytes that a whole file has at least; None if times must decide
+    size: float | None = None  # bytes that a whole file has at least; None if times must decide
     seconds: float | None = None  # where FFmpeg would not pass it on
 
 
@@ -23,8 +24,8 @@ def stated_length(container: Any, head: bytes) -> StatedLength:
     """`head` is the start of the file."""
     match container.format.name:
         case "flv":
-            size = container.metadata.get("filesize", "")
-            return StatedLength(int(size) if size.isdecimal() else 0)
+            stated = _FLV_FILE_SIZE.search(head)
+            return StatedLength(struct.unpack(">d", stated[1])[0] if stated else 0)
         case "ogg":  # FFmpeg reads its duration from the last page
             return StatedLength(0)
         case "asf" if (start := head.find(_ASF_FILE_PROPERTIES, 0, len(head) - 104)) >= 0:

@@ -26,10 +26,7 @@ _RGB_FROM_2020 = np.array(  # ITU-R BT.2407
 )
 _MISSING = 1.0  # seconds by which a whole film may end before its header says
 _HEAD_BYTES = 1 << 20
-_OPTIONS = {
-    "protocol_whitelist": "none",  # a playlist may name any address
-    "flv_full_metadata": "1",
-}
+_OPTIONS = {"protocol_whitelist": "none"}  # a playlist may name any address
 
 
 class Video:

@@ -124,7 +124,8 @@ def test_an_flv_that_states_no_size(tmp_path):
 @pytest.mark.parametrize(("name", "codec"), [("a.flv", "flv"), ("a.wmv", "wmv2")])
 @pytest.mark.parametrize("lost", [1, 2, 5])
 def test_a_film_that_lacks_its_last_packets_plays_up_to_them(tmp_path, name, codec, lost):
-    path = write_held(tmp_path / name, codec, packet_size="100")  # ASF's, which would hold them all
+    options = {"packet_size": "100"} if name == "a.wmv" else {}  # or one would hold every frame
+    path = write_held(tmp_path / name, codec, **options)
     with av.open(str(path)) as file:
         places = sorted({packet.pos for packet in file.demux() if packet.size})
     path.write_bytes(path.read_bytes()[: places[-lost]])
