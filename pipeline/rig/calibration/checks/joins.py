@@ -3,7 +3,7 @@
 The hypothesis is that the projector had another pose for each of its sets. A score test says
 whether the photographs prefer that, by any means: marks, other shared pictures, the surface, or the
 shape of the picture itself. The same equations give the minimal detectable bias, which is the
-largest move that would pass (Baarda 1968). Where that is large, nothing confirms the join.
+largest move that would pass. Where that is large, nothing confirms the join.
 """
 
 from collections.abc import Iterator
