@@ -84,7 +84,7 @@ class Shadows:
             "sun_tint": self._tint.image,
             "sun_past_panes": self._past_panes.image,
             "sun_illuminance": lighting.sun_illuminance,
-            "sun_blur": lighting.sun_radius**2 / 4,  # a mirror then shows its disc's radiance
+            "sun_radius": lighting.sun_radius,
             "texel": texel,
             "blur": np.clip(0.7 * penumbra, 0.7 * texel, _WIDEST_BLUR * texel),
         }

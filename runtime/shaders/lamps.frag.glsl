@@ -23,10 +23,11 @@ float glint(vec4 lobe, vec2 alphas, vec3 wo, LampSample lamp, int group) {
     float f90 = length(lobe.xyz);
     if (f90 == 0.0) return 0.0;
     bool is_point = lamp.size >= 0.0;
+    // A texel would miss or hit the sharp rim of a small lamp by chance, so its size is a blur.
     float blur = is_point ? pixel_blur + lamp.size * lamp.size / 4.0 : 0.0;
     float share = is_point ? 1.0 : sampled_share(group, lamp.distance, peak_density(alphas.x));
     Lobe grey = Lobe(vec3(lobe.w), vec3(f90), vec3(1.0), alphas.y);
-    return share * evaluate_lobe(grey, blur, lobe.xyz / f90, wo, lamp.wi).r;
+    return share * evaluate_lobe(grey, blur, lobe.xyz / f90, wo, lamp.wi, 0.0).r;
 }
 
 void main() {

@@ -95,14 +95,31 @@ float smith_root(float alpha, float cosine) {
     return sqrt(mix(cosine * cosine, 1.0, alpha * alpha));
 }
 
-// The BRDF times the cosine. `blur` is added to alpha squared, for a light or a pixel with a size.
-vec3 evaluate_lobe(Lobe lobe, float blur, vec3 normal, vec3 wo, vec3 wi) {
-    float alpha = sqrt(min(lobe.alpha * lobe.alpha + blur, 1.0));
+// GGX's mean over a disc of light about `halfway`. Over a disc of normals it integrates as the form
+// factor from a point, at the height alpha, to a parallel disc.
+float mean_distribution(float alpha_squared, vec3 normal, vec3 halfway, vec3 wo, float radius) {
+    vec3 aside = cross(normal, halfway);  // its square is the sine's; 1 - cos^2 would cancel
+    // The normals that mirror the light fill an ellipse, which is squeezed into a disc of its area.
+    float cosine = max(dot(halfway, wo), 1e-3);
+    float radius_squared = radius * radius / (4.0 * cosine);
+    float squeeze = pow(cosine, radius_squared / (radius_squared + alpha_squared));
+    float across = square(dot(aside, wo)) / max(1.0 - square(dot(normal, wo)), 1e-4);
+    float sine_squared = max(dot(aside, aside) - across, 0.0) / squeeze + across * squeeze;
+
+    float beyond = mix(sine_squared, 1.0, alpha_squared) - radius_squared;
+    float root = sqrt(beyond * beyond + 4.0 * alpha_squared * radius_squared);
+    if (beyond < 0.0) return (root - beyond) / (2.0 * PI * root * radius_squared);
+    return 2.0 * alpha_squared / (PI * root * (root + beyond));
+}
+
+// The BRDF times the cosine, for a light whose radius is this many radians. `blur` is added to
+// alpha squared, for a pixel with a size.
+vec3 evaluate_lobe(Lobe lobe, float blur, vec3 normal, vec3 wo, vec3 wi, float radius) {
+    float alpha_squared = min(lobe.alpha * lobe.alpha + blur, 1.0);
     float cos_o = max(dot(normal, wo), 1e-6);
     float cos_i = max(dot(normal, wi), 0.0);
     vec3 halfway = normalize(wo + wi + 1e-9 * normal);
-    vec3 aside = cross(normal, halfway);  // its square is the sine's; 1 - cos^2 would cancel
-    float distribution = square(alpha / mix(dot(aside, aside), 1.0, alpha * alpha)) / PI;
+    float distribution = mean_distribution(alpha_squared, normal, halfway, wo, radius);
     float roots = cos_i * smith_root(lobe.alpha, cos_o) + cos_o * smith_root(lobe.alpha, cos_i);
     return facet_reflectance(lobe, halfway, wo) * (distribution * 0.5 * cos_i / roots);
 }

@@ -31,10 +31,10 @@ vec3 sunlit(Interaction found, Layers layers, vec3 normal, vec3 point, Ray ray) 
     float cosine = dot(found.normal, sun_direction);
     if (cosine > 0.0) {
         vec3 wo = -ray.direction;
-        float widening = sun_blur + square(min(2.0 * ray.alpha, WIDEST_CAUSTIC));
+        float widening = square(min(2.0 * ray.alpha, WIDEST_CAUSTIC));
         vec3 per_lux = layers.diffuse * found.openness * cosine / PI;
-        per_lux += evaluate_lobe(layers.gloss, widening, normal, wo, sun_direction);
-        per_lux += evaluate_lobe(layers.coat, widening, normal, wo, sun_direction);
+        per_lux += evaluate_lobe(layers.gloss, widening, normal, wo, sun_direction, sun_radius);
+        per_lux += evaluate_lobe(layers.coat, widening, normal, wo, sun_direction, sun_radius);
         return per_lux * sunlight(point, point, found.flat_normal, wo, found.is_masked);
     }
 #endif

@@ -30,11 +30,15 @@ vec3 lamp_correction(Point p) {
 #endif
 }
 
+vec3 sun_glint(Lobe lobe, float blur, vec3 normal, vec3 wo) {
+    return evaluate_lobe(lobe, blur, normal, wo, sun_direction, sun_radius);
+}
+
 // Per lux. A normal map is read at several places, and what lies between them widens the lobes.
 vec3 in_sun(Layers layers, Point p) {
     const int TAPS = HAS_NORMAL_MAP || HAS_COAT_NORMAL_MAP ? RELIEF_TAPS : 1;
     const float WIDTH = 0.5 / sqrt(float(TAPS));  // a mipmap blurs by twice its step
-    float widening = sun_blur + curvature_blur(p.normal);
+    float curvature = curvature_blur(p.normal);
     vec3 sum = vec3(0.0);
     for (int tap = 0; tap < TAPS; tap++) {
         vec2 offset = vec2((float(tap) + 0.5) / float(TAPS), fract(0.5 + 0.618 * float(tap))) - 0.5;
@@ -44,12 +48,12 @@ vec3 in_sun(Layers layers, Point p) {
         sum += layers.diffuse * facing / PI;
 #ifdef GLOSSY
         vec3 of_gloss = reflecting_above(body.xyz, p.flat_normal, p.wo);
-        sum += evaluate_lobe(layers.gloss, widening + 2.0 * body.w, of_gloss, p.wo, sun_direction);
+        sum += sun_glint(layers.gloss, curvature + 2.0 * body.w, of_gloss, p.wo);
 #endif
 #ifdef COATED
         vec4 coat = coat_normal(p.normal, offset, WIDTH);
         vec3 of_coat = reflecting_above(coat.xyz, p.flat_normal, p.wo);
-        sum += evaluate_lobe(layers.coat, widening + 2.0 * coat.w, of_coat, p.wo, sun_direction);
+        sum += sun_glint(layers.coat, curvature + 2.0 * coat.w, of_coat, p.wo);
 #endif
     }
     return sum * float(dot(p.normal, sun_direction) > 0.0) / float(TAPS);

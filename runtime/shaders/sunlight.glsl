@@ -6,8 +6,8 @@ uniform sampler2D sun_tint;        // what passes the blended parts, and the dep
 uniform sampler2D sun_past_panes;  // white, with an alpha of 1, where there are none
 uniform vec3 sun_direction;
 uniform vec3 sun_illuminance;
-uniform float sun_blur;  // what its disc adds to a lobe's alpha squared
-uniform float blur;      // the filter's radius, in the map's units
+uniform float sun_radius;  // radians
+uniform float blur;        // the filter's radius, in the map's units
 uniform float texel;
 
 const float STEEPEST = 10.0;  // slope of a plane that the taps follow
@@ -68,7 +68,7 @@ vec2 in_disc(float area, float angle) {
 
 // Whether the map has the edge of a shadow within the widest penumbra that this depth allows.
 bool is_near_an_edge(vec3 at, vec2 slope, float lit) {
-    float reach = blur + 2.0 * sqrt(sun_blur) * clamp(at.z, 0.0, 1.0);
+    float reach = blur + sun_radius * clamp(at.z, 0.0, 1.0);
     float sum = lit;
     for (int tap = 0; tap < SEARCH_TAPS; tap++) {
         float area = square(float(tap + 1) / float(SEARCH_TAPS));
@@ -81,8 +81,8 @@ bool is_near_an_edge(vec3 at, vec2 slope, float lit) {
 vec3 towards_sun(int ray) {
     float area = ray < 0 ? 1.0 : (float(ray) + 0.5) / float(SUN_RAYS);
     float angle = float(ray) * (ray < 0 ? 2.0 * PI / float(RIM_RAYS) : GOLDEN_ANGLE);
-    mat2x3 sideways = mat2x3(transpose(mat3(shadow_from_scene))) * sqrt(sun_blur) * map_width();
-    return sun_direction + sideways * in_disc(area, angle);
+    mat2x3 sideways = mat2x3(transpose(mat3(shadow_from_scene))) * map_width() / 2.0;
+    return sun_direction + sun_radius * sideways * in_disc(area, angle);
 }
 
 // The share of the disc that is seen. The rays to its rim come first, and are enough if they agree.

@@ -216,8 +216,8 @@ CASES = [
     if panel != "covered"
     for light in ("l", "sun", "map", "lamps")
 ]
-# A cover is drawn as any other surface is, which gives its own glints a halo. These have none.
-CASES += [("covered", "l"), ("covered", "high")]
+# A cover is drawn as any other surface is, which blurs the glints of lamps over a few pixels.
+CASES += [("covered", light) for light in ("l", "high", "sun", "map")]
 QUICK = {("diffuse", "map"), ("haze", "l"), ("specular", "sun"), ("specular", "lamps")}
 
 

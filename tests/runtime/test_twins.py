@@ -93,7 +93,8 @@ def _evaluated(lobe, wo, wi):
 def test_a_lobes_value_and_its_samples(shade, materials):
     (a, b, c, d), layers = materials
     lobe = f"layers_of({VALUES}, c.y, c.y).gloss"
-    found = shade(["microfacet"], f"r = evaluate_lobe({lobe}, 0.0, {UP}, c.xyz, d.xyz)", a, b, c, d)
+    value = f"r = evaluate_lobe({lobe}, 0.0, {UP}, c.xyz, d.xyz, 0.0)"
+    found = shade(["microfacet"], value, a, b, c, d)
     rows = [*zip(layers, map(tuple, c[:, :3]), map(tuple, d[:, :3]), strict=True)]
     expected = [_evaluated(own.gloss, wo, wi)[0] for own, wo, wi in rows]
     np.testing.assert_allclose(found, expected, rtol=0.005)
@@ -109,6 +110,29 @@ def test_a_lobes_value_and_its_samples(shade, materials):
         value, density = _evaluated(own.gloss, wo, twin)
         np.testing.assert_allclose(direction, twin, atol=1e-3)
         np.testing.assert_allclose(weight, np.divide(value, density), rtol=0.01, atol=1e-3)
+
+
+@pytest.mark.parametrize("degrees", [0, 45, 75])
+@pytest.mark.parametrize("alpha", [2e-4, 3e-3, 0.03])
+def test_the_glint_of_a_disc_is_the_mean_of_its_points(shade, alpha, degrees):
+    """The closed form is exact head on, for a mirror and for a broad lobe. It is furthest off at a
+    grazing angle, where the lobe is as wide as the disc."""
+    tolerance = 0.2 if (alpha, degrees) == (3e-3, 75) else 0.1
+    radius, angle = 0.0047, np.radians(degrees)
+    wo, mirror = (np.array([sign * np.sin(angle), np.cos(angle), 0]) for sign in (-1, 1))
+    frame = np.array([[np.cos(angle), -np.sin(angle), 0], [0, 0, 1]])
+    centres = radius * np.array([[0, 0], [0.5, 0], [0, 0.5], [3, 0], [0, 3]])
+    grid = (np.mgrid[:80, :80].reshape(2, -1).T + 0.5) / 40 - 1
+    disc = radius * grid[np.hypot(*grid.T) < 1]
+
+    def glints(offsets, size):
+        wi = mirror + offsets @ frame
+        lobe = f"Lobe(vec3(1.0), vec3(1.0), vec3(1.0), {alpha})"
+        value = f"r = evaluate_lobe({lobe}, 0.0, {UP}, a.xyz, normalize(b.xyz), {size})"
+        return shade(["microfacet"], value, np.tile(wo, (len(wi), 1)), wi)[:, 0]
+
+    means = np.array([glints(centre + disc, 0.0).mean() for centre in centres])
+    np.testing.assert_allclose(glints(centres, radius), means, tolerance, tolerance / 4 * means[0])
 
 
 @numba.njit
