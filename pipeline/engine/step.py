@@ -21,7 +21,7 @@ from cavebake.pipeline.engine.memory import return_freed_memory
 VERSIONS = {
     "contents": 6,
     "mesh": 9,
-    "transfer": 12,
+    "transfer": 13,
     "panel": 3,
     "legibility": 5,
     "glare": 3,
@@ -29,7 +29,7 @@ VERSIONS = {
     "calibration": 4,
     "warp": 6,
     "rig": 6,
-    "export": 3,
+    "export": 4,
     "simulation": 2,
     "leaks": 2,
     "picture": 6,

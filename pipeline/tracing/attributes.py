@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array, lengths
 
 NORMAL = slice(0, 3)
 UV = slice(3, 5)
@@ -27,6 +27,16 @@ COLUMNS = {
     "alphas": (ALPHA, np.float16),
     "tangents": (TANGENT, np.float16),
 }
+
+# For each column, the difference that nobody could see: a half float's step in a direction, a fifth
+# of a 16K texture's texel, and a quarter of an 8-bit code.
+ALIKE = np.repeat([2e-3, 1e-5, 1e-3, 1e-5, 1e-3, 2e-3], [3, 2, 3, 2, 1, 4])
+
+
+def with_unit_normals(rows: Array) -> Array:
+    """In place, for rows that were interpolated."""
+    rows[..., NORMAL] /= lengths(rows[..., NORMAL])[..., None] + np.float32(TINY)
+    return rows
 
 
 def plain_rows(count: int, width: int) -> Array:

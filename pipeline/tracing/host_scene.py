@@ -11,7 +11,7 @@ from cavebake.pipeline.kernels.jit import compiled, cross, dot, minus, row
 from cavebake.pipeline.tracing.attributes import NORMAL
 from cavebake.pipeline.tracing.material_table import MaterialTable, material_table
 from cavebake.pipeline.tracing.scene import RayScene, tinted_cast, triangle_of
-from cavebake.pipeline.tracing.surface import Refined, Surface
+from cavebake.pipeline.tracing.surface import Surface
 from cavebake.shading.glazing import Glazing
 from cavebake.threads import for_spans
 
@@ -31,14 +31,13 @@ class HostScene:
     openings: Bvh
     fronts: Array
     areas: Array
-    tree: Array
     regions: Array
     materials: MaterialTable
     glazing: Glazing
 
     @classmethod
     def of(cls, surface: Surface, materials: MaterialTable, glazing: Glazing) -> "HostScene":
-        """With no window mask, and no face split."""
+        """With no window mask."""
         count = len(surface.faces)
         fronts = np.empty((count, 4), np.float32)
         areas = np.empty(count)
@@ -50,7 +49,6 @@ class HostScene:
             openings=Bvh.of_triangles(np.empty((0, 3, 3))),
             fronts=fronts,
             areas=areas,
-            tree=~np.arange(count, dtype=np.int32),
             regions=np.empty(0, np.uint8),
             materials=materials,
             glazing=glazing,
@@ -68,7 +66,6 @@ class HostScene:
             corners=np.empty((0, 3), np.int32) if surface.corners is None else surface.corners,
             attributes=surface.attributes.reshape(-1, surface.attributes.shape[-1]),
             fronts=self.fronts,
-            tree=self.tree,
             regions=self.regions,
             face_material=surface.material,
             materials=self.materials,
@@ -97,12 +94,9 @@ class HostScene:
         to_windows = self.windows.distances(origins, directions)
         return np.minimum(to_surfaces, to_windows)
 
-    def refined(self, refined: Refined) -> "HostScene":
-        """With its faces split. The BVH stays that of the whole ones."""
-        # Splitting a vast face can leave a piece with no area in float32.
-        areas = np.maximum(self.areas[refined.parents] * refined.shares, TINY)
-        fronts = self.fronts.take(refined.parents, 0)
-        return replace(self, surface=refined.surface, areas=areas, fronts=fronts, tree=refined.tree)
+    def remeshed(self, surface: Surface) -> "HostScene":
+        """With other faces for the same surface."""
+        return replace(self.of(surface, self.materials, self.glazing), openings=self.openings)
 
     def dimmed(self, levels: Array) -> "HostScene":
         """With each group of glowing materials at its (G, 3) level."""

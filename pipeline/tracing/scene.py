@@ -35,14 +35,13 @@ from cavebake.pipeline.tracing.material_table import (
 )
 from cavebake.pipeline.tracing.microfacet import ALL_VIEWS, layers_of
 from cavebake.pipeline.tracing.sampling import uniform
-from cavebake.pipeline.tracing.splits import descend
 
 _GRAZING = 1e-3  # a shading normal with a smaller cosine to its face is no use
 _JUST_BEYOND = 1 + 1e-6  # times a hit's distance: several steps of a float32
 _MIN_STOP_CHANCE = 0.02  # at the clearest part, which may still glow
 _KEY_SCALE = 2.0**40  # turns the digits of a ray into the key of a random number
 
-RawHit = tuple[int, float, float, float]  # Embree's face, distance, u and v, before any splitting
+RawHit = tuple[int, float, float, float]  # Embree's face, distance, u and v
 
 
 @by_reference
@@ -57,7 +56,6 @@ class RayScene(NamedTuple):
     corners: Array  # (F, 3) into the attributes; empty if each corner has a row of its own
     attributes: Array
     fronts: Array  # (F, 4): the unit normal, and how far above the face a ray starts
-    tree: Array  # from the faces of `opaque` to these, as in `splits.py`
     regions: Array  # (2 F,) uint8, as in `window_mask.py`; empty without a mask
     face_material: Array
     materials: MaterialTable
@@ -163,11 +161,9 @@ def passing_chance(table: MaterialTable, params: MaterialParams) -> float:
 
 @inlined
 def _resolve(scene: RayScene, direction: Vec, raw: RawHit) -> Hit:
-    """From the model's own face to the piece of it that was hit."""
     face, distance, u, v = raw
     if face == MISS:
         return Hit(face, face, u, v, distance)
-    face, u, v = descend(scene.tree, face, u, v)
     return Hit(face, side_met(scene, face, direction), u, v, distance)
 
 

@@ -22,17 +22,6 @@ class Surface:
     corners: Array | None = None  # (F, 3) int32, if the attributes are rows that they share
 
 
-@dataclass(frozen=True)
-class Refined:
-    """A surface whose faces have been split."""
-
-    surface: Surface
-    sizes: Array  # (V,) the spacing at each vertex
-    parents: Array  # (F,) the original faces
-    shares: Array  # (F,) of their areas
-    tree: Array  # as in `splits.py`
-
-
 def surface_of(mesh: Mesh, origin: Array, is_wanted: Array) -> Surface:
     """The mesh's wanted faces, in metres from `origin`."""
     faces = mesh.faces.compress(is_wanted, 0)

@@ -13,7 +13,7 @@ from cavebake.errors import UserError
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.cluster.spread import submit_spreading
-from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
+from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.pipeline.lamps.grouping import grouped
 from cavebake.pipeline.lamps.table import make_table
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
@@ -32,21 +32,24 @@ from cavebake.pipeline.transfer.check.estimate import estimate_error, trace_prob
 from cavebake.pipeline.transfer.encode.compress import make_vectors
 from cavebake.pipeline.transfer.encode.drawable import make_drawable
 from cavebake.pipeline.transfer.glazing import lens_hues, make_glazing
+from cavebake.pipeline.transfer.layout.contrast import daylight_at
 from cavebake.pipeline.transfer.layout.enclosure import Enclosure, find_enclosure
+from cavebake.pipeline.transfer.layout.links import find_links
 from cavebake.pipeline.transfer.layout.openings import find_openings
 from cavebake.pipeline.transfer.layout.pilot import Pilot, bands_needed, effort_needed, run_pilot
 from cavebake.pipeline.transfer.layout.portals import find_portals
-from cavebake.pipeline.transfer.layout.refine import refine
-from cavebake.pipeline.transfer.layout.runs import in_spatial_order
+from cavebake.pipeline.transfer.layout.runs import in_spatial_order, with_faces_in_order
 from cavebake.pipeline.transfer.layout.sample_layout import make_layout, with_more_rays
 from cavebake.pipeline.transfer.layout.sides import Sides, survey
 from cavebake.pipeline.transfer.layout.spacing import Spacing
 from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
+from cavebake.pipeline.transfer.meshing.contacts import Cutters, cut_at_contacts
+from cavebake.pipeline.transfer.meshing.remesh import remesh
 from cavebake.pipeline.transfer.overrides import with_overrides
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.albedo import Colours
 from cavebake.pipeline.transfer.solve.bounce import solve_bounces
-from cavebake.pipeline.transfer.solve.denoise import Denoiser, blur_of, neighbours
+from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.lamps import solve_lamps
 from cavebake.pipeline.transfer.solve.records import palette_of
 from cavebake.pipeline.transfer.solve.trace import Traced, trace
@@ -82,16 +85,12 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
     with threadpool_limits(1):  # our own threads share the work, always in the same pieces
         setup = set_up(mesh, settings)
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
-        effort = effort_needed(setup.pilot)
-        bake = _Bake(setup, settings, bands, quality.times(effort), work)
+        quality = quality.times(effort_needed(setup.pilot), setup.views.spread)
+        bake = _Bake(setup, settings, bands, quality, work)
         transfer = bake.solved()
         if quality.target < transfer.error < tuning.HOPELESS * quality.target and bake.has_room:
-            if bake.rays_would_help(transfer.error):
-                bake.add_rays()
-            else:
-                del bake, transfer  # before the larger ones are made
-                finer = quality.times((1 + tuning.MORE_RAYS) * effort)
-                bake = _Bake(setup, settings, bands, finer, work)
+            print(f"  round 2: the first one's error is {transfer.error:.1%}", flush=True)
+            bake.add_rays()
             transfer = bake.solved()
     if transfer.error > quality.target:
         transfer.notes.append(
@@ -114,7 +113,14 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     surface = surface_of(mesh, origin, ~mesh.face_window)
     tabulating.result()
     scene = HostScene.of(surface, material_table(mesh.materials, mesh.textures), glazing)
-    views = make_views(scene.distances, scene.clearances, bounds - origin, seats, walkable)
+    views = make_views(
+        scene.distances,
+        scene.clearances,
+        bounds - origin,
+        seats,
+        walkable,
+        settings.walks_everywhere,
+    )
 
     closes_only_cracks = settings.window_mask is None and len(glazing.panes) > 0
     enclosure = find_enclosure(scene, views) if closes_only_cracks else None
@@ -122,7 +128,8 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
     scene = replace(scene, openings=Bvh.of_triangles(openings))
     is_masked = bool(settings.window_mask or enclosure)
     is_seen_from_within = not enclosure or enclosure.holds(scene, views.seats).all()
-    pilot = run_pilot(scene, views, bool(is_masked and is_seen_from_within))
+    lines = settings.quality.sight_lines << round(np.log2(views.spread))
+    pilot = run_pilot(scene, views, lines, bool(is_masked and is_seen_from_within))
     return Setup(
         mesh,
         origin,
@@ -140,22 +147,24 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
 
 
 def find_sides(setup: Setup, quality: Quality) -> tuple[HostScene, Sides, Array]:
-    """The refined scene with its window mask, its sides, and the spacing at its vertices."""
+    """The remeshed scene with its window mask, its sides, and the spacing at its vertices."""
     points = setup.lamps.records[[place for group in setup.lamps.groups for place in group.points]]
-    spacing = Spacing(setup.pilot, setup.views, quality.edge_degrees, points[:, :3])
-    refined = refine(setup.scene.surface, spacing.at, quality.new_faces)
-    scene = setup.scene.refined(refined)
-    sides = survey(scene, setup.views, quality.walks, setup.enclosure)
-    return replace(scene, regions=sides.mask) if setup.is_masked else scene, sides, refined.sizes
-
-
-def bvh_for_tracing(setup: Setup, quality: Quality) -> Bvh:
-    surface = setup.scene.surface
-    pays = quality.rays > tuning.RAYS_A_FACE * len(surface.faces)
-    may_be_shut_in = any(group.points for group in setup.lamps.groups)  # one slip would be a spot
-    if pays and setup.pilot.openness > tuning.LEAST_OPENNESS and not may_be_shut_in:
-        return Bvh(surface.positions, surface.faces, BuildQuality.HIGH)
-    return setup.scene.opaque
+    spacing = Spacing(
+        setup.pilot,
+        daylight_at(setup.scene, setup.pilot, setup.portals),
+        setup.views,
+        quality.edge_degrees,
+        points[:, :3],
+    )
+    whole, panes = setup.scene.surface, setup.scene.glazing.panes
+    cutters = submit(lambda: Cutters.of(np.vstack([whole.positions[whole.faces], panes])))
+    surface, sizes = remesh(whole, spacing.at, quality.new_faces)
+    surface, sizes, is_touched = cut_at_contacts(
+        surface, sizes, cutters.result(), quality.new_faces
+    )
+    scene = setup.scene.remeshed(with_faces_in_order(surface, setup.views.bounds))
+    sides = survey(scene, is_touched, setup.views, quality.walks, setup.enclosure)
+    return replace(scene, regions=sides.mask) if setup.is_masked else scene, sides, sizes
 
 
 class _Bake:
@@ -166,17 +175,16 @@ class _Bake:
     ) -> None:
         self._setup, self._settings, self._bands = setup, settings, bands
         self._quality, self._work = quality, work
-        bvh = submit(partial(bvh_for_tracing, setup, quality))
         scene, sides, sizes = find_sides(setup, quality)
-        self._scene = scene = replace(scene, opaque=bvh.result())
+        self._scene = scene
         self._truth = submit_spreading(
             partial(trace_probes, scene, setup.lamps, setup.views, setup.portals, quality)
         )
         self._layout = layout = make_layout(scene, sides, sizes, setup.views, quality)
-        self._links = submit(partial(neighbours, scene.surface, layout, sides.rounded))
         del sides, sizes  # as large as the mesh
-        self._blur = submit(partial(blur_of, layout))
-        self._drawable = submit(partial(make_drawable, setup.scene, scene, setup.openings, layout))
+        self._links = links = submit(partial(find_links, scene, layout))
+        self._denoiser = submit(lambda: Denoiser(layout, links.result()))
+        self._drawable = submit(partial(make_drawable, scene, setup.openings, layout))
         self._colours = submit(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, setup.palette, work))
 
@@ -190,35 +198,25 @@ class _Bake:
         """For enough further rays to make a difference."""
         return self._more_rays >= self._quality.rays / 2
 
-    def rays_would_help(self, error: float) -> bool:
-        """Whether they would do as well as a finer bake. They lower only the noise, and the rest of
-        the error comes from how far apart the vectors are. The target has no say, since the
-        estimate scatters by more than a narrow miss."""
-        uniform, weights = self._uniform, self._layout.importance
-        light = weights @ (uniform.direct + uniform.bounced).mean(axis=1) + TINY
-        noise = tuning.NOISE_FELT * (weights @ abs(uniform.noise.sum(axis=0))) / light
-        removed = noise**2 * self._more_rays / (self._more_rays + self._quality.rays)
-        return bool(error**2 - removed <= (tuning.FINER_ERROR * error) ** 2)
-
     def add_rays(self) -> None:
         """Where the first ones showed most noise."""
-        deviation = np.sqrt(sum(map(self._denoiser.ray_variance, self._uniform.noise)))
+        deviation = np.sqrt(sum(map(self._denoiser.result().ray_variance, self._uniform.noise)))
         more = with_more_rays(self._layout, deviation, self._more_rays)
         setup = self._setup
         self._take(trace(self._scene, more, setup.portals, setup.palette, self._work, self._traced))
+        self._denoiser = submit(partial(Denoiser, self._layout, self._links.result()))
 
     def _take(self, traced: Traced) -> None:
         self._layout = self._layout._replace(first_ray=traced.first_ray)
-        self._traced, self._denoiser = traced, Denoiser(traced, self._links.result())
+        self._traced = traced
         self._uniform = solve_uniform(self._layout, traced, self._colours.result().albedo)
 
     def solved(self) -> Transfer:
         setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
         layout, traced, uniform = self._layout, self._traced, self._uniform
-        mesh, views, denoiser = setup.mesh, setup.views, self._denoiser
+        mesh, views, denoiser = setup.mesh, setup.views, self._denoiser.result()
         colours = self._colours.result()
         albedo = colours.albedo
-        filters = submit(partial(denoiser.for_the_sky, uniform, self._blur.result()))
         glossy = scene if any(material.is_glossy for material in mesh.materials) else None
         bounce = submit(partial(solve_bounces, glossy, layout, traced, uniform, albedo, quality))
         lamps = solve_lamps(scene, setup.lamps, layout, traced, colours, denoiser, views.distance)
@@ -227,7 +225,7 @@ class _Bake:
             traced,
             uniform,
             bounce.result(),
-            filters.result(),
+            denoiser,
             self._bands,
             quality.components,
         )

@@ -20,6 +20,7 @@ class Settings:
     bands: int | None = None  # None: as the pilot finds necessary
     seats: tuple[Triple, ...] = ()  # in the mesh file's coordinates; the eye comes first
     walkable: tuple[Triple, ...] = ()  # two corners of a box
+    walks_everywhere: bool = False  # on all floors, in place of a box
     window_mask: bool | None = None  # None closes only cracks
     window_transmittance: Triple | None = None  # None: each pane's own
     albedo: Triple | None = None

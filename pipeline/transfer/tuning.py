@@ -6,20 +6,20 @@ transfer vectors.
 """
 
 from dataclasses import dataclass, replace
+from math import log2
 
 # Effort
 MORE_RAYS = 2.0  # times the first round's, after a miss: three times as many halve the noise
 CALM_SHARE = 0.2  # of the usual noise is added to a vector's own, which is measured roughly
-# Both were measured on the room in its own materials, whose miss is mostly not noise.
-NOISE_FELT = 0.7  # of the noise before the filter counts in the error
-FINER_ERROR = 0.85  # of the error remains after a finer bake with three times the work
 HOPELESS = 4.0  # times the target: a second round would not mend it
 MOST_RAYS = 400_000_000  # their records take 1.6 GB
+MOST_WORK = 10.0  # times a quality's own rays, in the first round
 USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car
 MOST_EFFORT = 3.0  # for a darker place; a user would rather choose `quality` than wait longer
-# Error falls as rays ** -2/3, so its weighted sum is least with rays ~ importance ** 3/5. Extra
-# effort is split between more vectors and more rays for each by the same exponent.
-RAY_EXPONENT = 0.6
+# A vector's rays go as this power of how much of it is seen. The least mean error asks for 3/5, but
+# vectors are small where the light changes, and there the filter can do least.
+RAY_EXPONENT = 0.45
+DETAIL_EXPONENT = 0.25  # of the effort for a dark place, by which its spacing shrinks
 DOUBLING_EFFORT = 2.0  # from here on, the walks and the estimate's paths are raised too...
 DARK_EXTRA = 1.25  # ...and the effort itself, since a room's error is still three times a car's
 
@@ -27,6 +27,7 @@ DARK_EXTRA = 1.25  # ...and the effort itself, since a room's error is still thr
 @dataclass(frozen=True, kw_only=True)
 class Quality:
     target: float  # the error to stay under, as `check/estimate.py` measures it
+    sight_lines: int  # of the pilot: about two for each vector in view
     walks: int  # random walks that find the visible sides
     rays: int  # shared among the vectors
     least_rays: int  # for one vector
@@ -43,16 +44,18 @@ class Quality:
     pixel_paths: int  # for each square degree of the report's estimate: noise of twice the error
     suns: int  # of the report's sweeps
 
-    def times(self, effort: float) -> "Quality":
-        """That many times the rays, part of them spent on more vectors."""
+    def times(self, effort: float, spread: float) -> "Quality":
+        """For a darker place, whose rays mostly go against noise; and for heads that are spread
+        about, whose rays go to more vectors."""
         is_hard = effort >= DOUBLING_EFFORT
+        finer = effort**DETAIL_EXPONENT * spread**0.5
         return replace(
             self,
-            rays=min(int(effort * self.rays), MOST_RAYS),
-            walks=self.walks * (2 if is_hard else 1),
+            rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
+            walks=self.walks << is_hard + round(log2(spread)),
             paths=self.paths * (4 if is_hard else 1),
-            edge_degrees=self.edge_degrees / effort ** (1 - RAY_EXPONENT),
-            new_faces=int(self.new_faces * effort**RAY_EXPONENT),
+            edge_degrees=self.edge_degrees / finer,
+            new_faces=int(self.new_faces * finer),
         )
 
 
@@ -60,25 +63,29 @@ class Quality:
 # Each number of `quick` is the geometric mean of its neighbours', rounded.
 QUALITIES = {
     "draft": Quality(
-        target=0.12, walks=1 << 16, rays=3_000_000, least_rays=16, edge_degrees=4.5,
+        target=0.12, sight_lines=1 << 13, walks=1 << 16,
+        rays=3_000_000, least_rays=16, edge_degrees=3.6,
         sharing=1.0, most_faces=1_000_000, new_faces=150_000,
         patches=1024, sky_cells=512, rank=32, components=16,
         probes=256, paths=256, pixel_paths=64, suns=150,
     ),
     "quick": Quality(
-        target=0.085, walks=1 << 17, rays=6_000_000, least_rays=16, edge_degrees=2.77,
+        target=0.085, sight_lines=1 << 14, walks=1 << 17,
+        rays=6_000_000, least_rays=16, edge_degrees=2.16,
         sharing=1.0, most_faces=1_200_000, new_faces=320_000,
         patches=2048, sky_cells=720, rank=44, components=20,
         probes=448, paths=320, pixel_paths=180, suns=400,
     ),
     "standard": Quality(
-        target=0.06, walks=1 << 18, rays=12_000_000, least_rays=16, edge_degrees=1.7,
+        target=0.06, sight_lines=1 << 15, walks=1 << 18,
+        rays=12_000_000, least_rays=16, edge_degrees=1.3,
         sharing=1.0, most_faces=1_500_000, new_faces=700_000,
         patches=4096, sky_cells=1024, rank=64, components=28,
         probes=768, paths=384, pixel_paths=512, suns=1000,
     ),
     "final": Quality(
-        target=0.03, walks=1 << 21, rays=150_000_000, least_rays=64, edge_degrees=1.1,
+        target=0.03, sight_lines=1 << 16, walks=1 << 21,
+        rays=150_000_000, least_rays=64, edge_degrees=0.85,
         sharing=0.6, most_faces=5_000_000, new_faces=2_000_000,
         patches=8192, sky_cells=1024, rank=128, components=48,
         probes=1024, paths=8192, pixel_paths=1024, suns=1000,
@@ -90,6 +97,16 @@ HEADS = 256  # places to look from; the smallest number of walks gives each as m
 HEAD_ROOM = 0.4  # how far a head roams, over the usual distance seen: 30 cm in a car
 HEAD_CLEARANCE = 0.8  # of the way to a surface, so that no head touches one
 NEAREST_VIEW = 1e-3  # of the model's size: an eye inside a part must not ask for endless detail
+LARGEST_SIZE = 25.0  # metres: a head is no clumsier in a larger model, or on a vast ground
+SEATED_HEADS = 32  # of those, where the rest walk about
+SHARED_VIEW = 2.0  # times the usual distance seen: heads this far apart share a third of a view
+SPREAD_EXPONENT, MOST_SPREAD = 0.7, 5.0  # ten rooms get five times the work of one
+
+# Floors, in metres
+PLUMB_LINES = 1 << 11  # a quarter of a metre apart in a house
+MOST_LAYERS = 48  # of faces that one passes: a dozen storeys
+HEADROOM, EYE_HEIGHT, ELBOW_ROOM = 1.9, 1.6, 0.25
+WALLED_IN = 0.7  # of the horizon: under the eaves, half of it is open
 
 # Simplifying. Cells are in radians, as seen from the nearest place of a head.
 DETAIL_LINES = 1 << 19  # of sight, a quarter of a degree apart
@@ -119,11 +136,11 @@ CELLS_TO_A_RIM = 3  # at most, from those of a gap that are known to be open
 WIDE_MARGIN, NARROW_MARGIN = 1, 2  # cells around a gap that the grid found, and one that rays did
 
 # Pilot
-SIGHT_LINES, PILOT_RAYS = 1 << 15, 16  # one for each square degree; 4% of a bake's rays
+PILOT_RAYS = 16  # from each point: 4% of a bake's rays
 BANDS_ACROSS = 1.1  # gives 5 bands in the open, for a target of 6%
 FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only for a...
 FINE_TARGET = 0.05  # ...target below this
-OPEN_ENOUGH = 0.15  # with more sky than this, plain rays find it as quickly as aimed ones
+OPEN_ENOUGH = 0.05  # with more sky than this, plain rays find it as quickly as aimed ones
 PORTALS = 16  # spheres: several for each window of a room, and each costs every ray a test
 PORTAL_RAYS, PORTAL_GRID = (
     8192,
@@ -134,23 +151,42 @@ PORTAL_PERCENTILE = 95  # of its rays lie within a sphere, so that strays do not
 PORTAL_MARGIN = 0.1  # of a cell is added to its radius, which a single ray would leave at 0
 
 # Spacing
-NEIGHBOURS = 12  # pilot points that are averaged: 200 rays tell how near the surroundings are
+NEIGHBOURS = 16  # pilot points that are averaged: 256 rays tell how near the surroundings are
 ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is found sooner
 GRADE = 0.7  # how fast the spacing grows away from what is seen; below 1 keeps faces well shaped
-UNSEEN_SPACING = 6.0  # times the usual, for what only a head that moves far will see
+UNSEEN = 2.5  # times the geometric mean of the model's size and the usual distance seen
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
-USUAL_CLOSENESS = 0.2  # the spacing over the distance to the surroundings; tuned
-CLOSENESS_FACTORS = (0.55, 1.5)  # how far that may change the spacing; tuned
+CONTRAST_RAYS = 64  # for each half: they tell a contrast of 3% from their noise
+TRIAL_GROUND = 0.3  # of the sky's radiance: a window's upper half casts the stronger shadow
+USUAL_CLOSENESS = 0.15  # the spacing over the distance to the surroundings; tuned...
+USUAL_CONTRAST = 0.055  # ...and the deviation of the light within it
+SPACING_FACTORS = (0.45, 1.6)  # how far those may change the spacing; tuned
 LAMP_SPACING = 0.25  # of the distance to a point lamp, over which its light changes by half...
 FINEST_AT_A_LAMP = 0.3  # ...down to this much of the usual
+
+# Meshing
+FLATNESS = 1e-5  # metres from a region's plane: the rounding of a file with six digits...
+LONGEST_LEVER = 10.0  # ...and at most so many times that, far from the face that sets the plane
 LONGEST_EDGE = 1.5  # times the spacing: its halves then lie about it
+CLEARANCE = 0.35  # of its cell: a lattice point nearer to a border would make a sliver with it
 COARSER = 1.3  # for each new try, when the budget of faces is spent: 40% fewer faces
-DEEPEST_SPLIT = 32  # a face with one fine corner and one long edge would be split for ever
+MOST_HALVINGS = 23  # of an edge; a float32 holds no more
+
+# Contacts. Lengths are in spacings.
+SHALLOWEST_CUT = 0.03  # the sine between two faces: where flatter ones cross is ill defined
+STANDING = 0.5  # the sine from which a part stands on a face, rather than continues it...
+HOVER = 0.02  # ...even across this gap, of about a millimetre
+SMALLEST_CUT = 0.1  # a shorter face is about a pixel, and stays whole
+SMALL_FACET, SLACK = 0.3, 0.05  # the cut of a facet narrower than the one may be off by the other
+MOST_CUTS = 10  # rounds, of one for each face; the corner of two thick walls takes six
+RISE = 0.1  # of the way between two neighbours: a line of sight passes over what is lower
+MOST_PARTS = 4  # into which a group is parted by sight; what is left stands alone
 
 # Sides
 WALK_STEPS = 3  # what is seen, and what lights it by one and by two bounces
 REFLECTED_IMPORTANCE = 0.3  # of a later step, whose error is averaged over many rays; tuned
 OUTSIDE_IMPORTANCE = 0.02  # for a viewer who sits inside
+ELSEWHERE_IMPORTANCE = 0.05  # of all the rooms that nobody was said to be in, together
 SMOOTH_DEGREES = 8.0  # normals this close count as one: about a step of NORMAL_STEPS, halved
 SOFT_CREASE = 40.0  # degrees: facets that meet at less than this stand for one round surface
 SMOOTHING_RINGS = 4  # visits spread this far, to the small faces that no walk happened to meet
@@ -158,16 +194,15 @@ BENEFIT_OF_DOUBT = 4.0  # walks leak through cracks both ways; the viewer's own 
 
 # Sharing a vector
 CELL = 0.5  # of the spacing: vertices this close share a vector, if their normals agree
+OWN_AREA = 0.25  # times the spacing, squared: a vertex that stands for this much shares with none
 NORMAL_STEPS = 4.0  # to a unit of the normal: 14 degrees, over which irradiance is nearly linear
-HIDDEN_CELL, HIDDEN_NORMAL_STEPS = 16.0, 0.8  # for hidden sides: a tenth of a car, and six facings
+HIDDEN_CELL, HIDDEN_NORMAL_STEPS = 2.0, 0.8  # for hidden sides: of the unseen spacing; six facings
 DIM_DENSITY = 0.1  # of the visits that its spacing is meant for: below this, a side is coarser...
-COARSEST = 4.0  # ...by up to this factor; tuned
+DIM_EXPONENT, COARSEST = 0.4, 4.0  # ...by this power of the shortfall, and up to this factor; tuned
 FULL_EXPOSURE = 0.03  # a side this exposed gets its full share of its vector's points...
 LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
 
 # Trace
-RAYS_A_FACE = 25  # from here on, the BVH that is slower to build and quicker to walk pays...
-LEAST_OPENNESS = 1e-3  # ...if light gets in anyway, so that a ray that slips through is no leak
 RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its set-up
 VECTORS_A_SEQUENCE = 16  # on average: about as many as the filter averages
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
@@ -198,8 +233,12 @@ HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the r
 
 # Compression
 SHARP_RAYS = 32  # a vector with this many rays is sharpened by half, since its noise grows too
-NOISE_LENIENCE = 1.5  # a neighbour twice its noise away then counts a seventh
+DIFFUSION_STEPS = 10  # light then spreads over about two links; more would flatten a room's shadows
+GUIDE_STEPS = 2  # that smooth the light before its slope is taken, and the slope after
+NOISE_LENIENCE = 0.6  # of the noise's variance: a link across so much change conducts a quarter
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
+WIDEST_TURN = 2.0  # times that: it then counts a fiftieth
+LINKS = 8  # of each vector, to its nearest: a ring of the lattice
 VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
 LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
 # How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.
@@ -207,9 +246,6 @@ SKY_EMPHASIS, SUN_EMPHASIS, EXACT_EMPHASIS = 3.5, 0.5, 3.0
 IN_VIEW = 0.15  # sides this exposed are drawn first
 FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a draw call
 WORTH_A_BOX = 0.6  # of the area of the box around it: most rays would enter a larger one anyway
-# Attributes this close are one vertex: a half float's step, a 16K texture's fifth of a texel, and
-# a quarter of an 8-bit code.
-SAME_NORMAL, SAME_UV, SAME_COLOUR = 2e-3, 1e-5, 1e-3
 
 # The estimate, and warnings
 PROBE_DEGREES = 0.886  # the side of a square as large as a disc one degree across

@@ -21,7 +21,6 @@ class HitTables:
     def __init__(self, transfer: Transfer, geometry: Geometry) -> None:
         """May bind another framebuffer."""
         tables = transfer.shader_tables
-        self._splits = BufferTexture.holding(transfer.splits, GL.GL_R32I)
         self._records = BufferTexture.holding(tables.hit_records, GL.GL_RGBA32F)
         self._layer_textures = np.asarray(tables.layer_textures).tolist()
         count = len(self._layer_textures)
@@ -32,7 +31,7 @@ class HitTables:
             self._fill_layer(number, geometry.images[number])
 
         self.flags = [*_features(transfer.materials), *geometry.flags]
-        own = {"splits": self._splits, "records": self._records, "patterns": self._layers}
+        own = {"records": self._records, "patterns": self._layers}
         self.uniforms = geometry.tables | own
 
     def take_pictures(self, showing: Transfer) -> None:
@@ -44,7 +43,7 @@ class HitTables:
                 picture.release()
 
     def release(self) -> None:
-        for table in (self._splits, self._records, self._layers):
+        for table in (self._records, self._layers):
             table.release()
 
     def _fill_layer(self, texture: int, image: Texture2D) -> None:

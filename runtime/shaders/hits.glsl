@@ -1,10 +1,9 @@
-// What lies at a hit: the split face, its baked light, and its material.
+// What lies at a hit: its baked light and its material.
 #ifndef HITS
 #define HITS
 #include "bvh.glsl"
 #include "material.glsl"
 #include "vertices.glsl"
-uniform isamplerBuffer splits;
 uniform samplerBuffer white_radiance;
 // For each material: its FACTORS, the placings of three patterns, and the place of its falloff.
 uniform samplerBuffer records;
@@ -26,38 +25,6 @@ struct Interaction {
     float openness;
     int group;       // of lamps
 };
-
-// From a face of the BVH to the part of it that holds these weights, and the weights in that.
-// The twin of pipeline/tracing/splits.py.
-int descend(int node, inout vec3 weights) {
-    while (node >= 0) {
-        int pattern = (node & 15) / 3;
-        int turn = (node & 15) - 3 * pattern;
-        vec3 w = turn == 0 ? weights : turn == 1 ? weights.yzx : weights.zxy;
-        float a = w.x, b = w.y, c = w.z;
-        vec3 at_a = vec3(a - b, 2.0 * b, c);
-        vec3 at_b = vec3(2.0 * a, b - a - c, 2.0 * c);
-        int child;
-        if (pattern == 0) {
-            child = int(b > a);
-            weights = child == 0 ? at_a : vec3(2.0 * a, b - a, c);
-        } else if (pattern == 1) {
-            vec3 between = vec3(2.0 * a, 2.0 * (b - a), c - b + a);
-            child = b > 0.5 ? 0 : a > b ? 1 : 2;
-            weights = child == 0 ? at_b : child == 1 ? at_a : between;
-        } else if (pattern == 2) {
-            vec3 between = vec3(a - b + c, 2.0 * (b - c), 2.0 * c);
-            child = b > 0.5 ? 0 : b > c ? 1 : 2;
-            weights = child == 0 ? at_b : child == 1 ? between : vec3(a, 2.0 * b, c - b);
-        } else {
-            child = a > 0.5 ? 0 : b > 0.5 ? 1 : c > 0.5 ? 2 : 3;
-            vec3 corner = vec3(equal(ivec3(child), ivec3(0, 1, 2)));
-            weights = child < 3 ? 2.0 * w - corner : 1.0 - 2.0 * w.zxy;
-        }
-        node = texelFetch(splits, (node >> 4) + child).r;
-    }
-    return ~node;
-}
 
 // The second row of its placing ends in 9 * its layer + 3 * its wrap down + its wrap across.
 vec4 pattern_at(int placing, vec4 uvs) {
@@ -82,7 +49,7 @@ float falloff_at(int first, float cosine) {
 
 Interaction interaction_at(Hit hit, vec3 direction) {
     vec3 weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
-    int face = descend(hit.record == MISS ? -1 : texelFetch(bvh, hit.record + 1).w, weights);
+    int face = hit.record == MISS ? 0 : texelFetch(bvh, hit.record + 1).w;
     vec3 front = front_of(hit.record);
     float side = dot(direction, front) > 0.0 ? -1.0 : 1.0;
 

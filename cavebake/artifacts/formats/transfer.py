@@ -57,7 +57,6 @@ class Transfer(Artifact):
     run_starts: Array  # (N + 1,) int64 into faces: short runs, none across a material's start
     run_bounds: Array  # (N, 2, 3) float32: a box around each
     bvh: Array  # (N, 4) int32, for the viewer's rays, as in pipeline/transfer/encode/bvh.py
-    splits: Array  # (S,) int32: from a triangle of the BVH down to a face
 
     materials: list[Material]
     textures: list[Texture]

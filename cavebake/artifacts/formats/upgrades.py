@@ -17,8 +17,9 @@ from cavebake.shading.shader_tables import ShaderTables
 
 _GLOW_TERMS = 3  # the last ones of a vector in version 1
 
-# Of the BVH: two kinds of triangle, and the size of each record.
+# Of the BVH: three kinds of triangle, and the size of each record.
 _OPAQUE = -1
+_SEE_THROUGH = -2
 _WINDOW = -3
 _BOX_ROWS = 2
 _TRIANGLE_ROWS = 3
@@ -34,9 +35,8 @@ def transfer_from_1(stored: Stored) -> Stored:
     stored = _absent_from_1(len(stored["windows"])) | stored
     stored = _with_glow_as_lamps(stored)
     stored["window_tints"] = np.array([json.loads(stored.pop("window_transmittance"))], float)
-    if "bvh" not in stored:
-        stored["bvh"] = _bvh_of(stored)
     materials = decode(stored["materials"], list[Material])
+    stored["bvh"] = _bvh_of(stored, materials)
     textures = decode(stored["textures"], list[Texture])
     stored["shader_tables"] = vars(ShaderTables.of(materials, textures))
     return stored
@@ -47,7 +47,6 @@ def _absent_from_1(panes: int) -> Stored:
         "second_uvs": np.empty((0, 2), np.float32),
         "alphas": np.empty((0, 1), np.float16),
         "tangents": np.empty((0, 4), np.float16),
-        "splits": np.empty(0, np.int32),
         "lamps": {"groups": {}},
         "lamp_terms": np.empty((0, 0, 2, 4), np.uint8),
         "sky_seen": 0.0,
@@ -87,22 +86,23 @@ def _with_glow_as_lamps(stored: Stored) -> Stored:
     return without_glow | {"lamps": lamps, "lamp_terms": to_rgbe(terms), "materials": materials}
 
 
-def _bvh_of(stored: Stored) -> Array:
-    """Over the faces as they are stored, all of them opaque, and the windows. The rows are those
-    of pipeline/transfer/encode/bvh.py."""
+def _bvh_of(stored: Stored, materials: list[Material]) -> Array:
+    """Over the faces as they are stored, and the windows; a BVH of version 1 held other faces.
+    The rows are those of pipeline/transfer/encode/bvh.py."""
     faces = read_array(stored["faces"])
     triangles = np.concatenate([read_array(stored["positions"])[faces], stored["windows"]])
     batch_sizes = np.diff(read_array(stored["material_starts"]))
-    batch_materials = np.arange(len(batch_sizes)) % len(stored["materials"])
+    face_materials = (np.arange(len(batch_sizes)) % len(materials)).repeat(batch_sizes)
+    kinds = np.array([_SEE_THROUGH if each.is_see_through else _OPAQUE for each in materials])
 
     records = np.zeros((len(triangles), _TRIANGLE_ROWS, 4), np.float32)
     records[:, 0, :3] = triangles[:, 0]
     records[:, 1:, :3] = triangles[:, 1:] - triangles[:, :1]
     words = records.view(np.int32)
     words[len(faces) :, 0, 3] = _WINDOW
-    words[: len(faces), 0, 3] = _OPAQUE
-    words[: len(faces), 1, 3] = ~np.arange(len(faces))  # a leaf of the splits
-    words[: len(faces), 2, 3] = batch_materials.repeat(batch_sizes)
+    words[: len(faces), 0, 3] = kinds[face_materials]
+    words[: len(faces), 1, 3] = np.arange(len(faces))
+    words[: len(faces), 2, 3] = face_materials
     return _median_split_bvh(triangles.min(axis=1), triangles.max(axis=1), words)
 
 

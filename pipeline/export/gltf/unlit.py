@@ -11,7 +11,7 @@ from cavebake.pipeline.export.gltf.baked import ExportedScene, RelitScene, SideP
 from cavebake.pipeline.export.gltf.unlit_material import UNLIT, UnlitMaterial
 from cavebake.pipeline.export.gltf.writer import Glb
 from cavebake.pipeline.tracing.surface import Surface
-from cavebake.pipeline.transfer.layout.refine import refine
+from cavebake.pipeline.transfer.meshing.remesh import remesh
 
 _SHADOW_PROBES = 1 << 18  # from the eyes, and as many all over the scene
 _MOST_NEW_FACES = 400_000
@@ -138,4 +138,4 @@ def _split_along_shadows(surface: Surface, scene: ExportedScene, lit: RelitScene
         distances, nearest = edges.query(positions)
         return np.asarray(np.maximum(_GRADING * distances, finest[nearest]), np.float32)
 
-    return refine(surface, sizes, _MOST_NEW_FACES).surface
+    return remesh(surface, sizes, _MOST_NEW_FACES)[0]

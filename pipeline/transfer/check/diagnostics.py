@@ -27,6 +27,7 @@ def diagnose_seats(
 ) -> Iterator[str]:
     """`bounds` and the scene are in metres from `origin`."""
     size, metres = float(lengths(bounds[1] - bounds[0])), float(lengths(mesh.scene_from_file[0]))
+    touching = tuning.TOUCHING * min(size, tuning.LARGEST_SIZE)
     seats = [("`eye`" if n == 0 else f"Seat {n}", p, True) for n, p in enumerate(settings.seats)]
     corners = [("A corner of `walkable`", point, False) for point in settings.walkable]
     for label, written, is_head in (*seats, *corners):
@@ -38,13 +39,9 @@ def diagnose_seats(
         )
         if outside > tuning.FAR * size:
             fault = f"{outside:,.0f} m from a model that is {size:.3g} m across"
-        elif is_head and gap < tuning.TOUCHING * size:
+        elif is_head and gap < touching:
             fault = f"{1000 * gap:.2g} mm from a surface"
-        elif (
-            is_head
-            and metres <= METRES_PER_UNIT["in"]
-            and 0 < lengths(place) < tuning.TOUCHING * size
-        ):
+        elif is_head and metres <= METRES_PER_UNIT["in"] and 0 < lengths(place) < touching:
             fault = f"{1000 * lengths(place):.2g} mm from the model's origin"
         else:
             continue

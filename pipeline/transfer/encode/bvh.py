@@ -1,9 +1,9 @@
-"""A BVH that a shader walks without a stack (Smits 1998), over the faces before they were split.
+"""A BVH that a shader walks without a stack (Smits 1998).
 
 It is a list of records, made of texels of four words. A box has two: its corners, and in the first
 one's last word the texel to go on from if it is missed. A triangle has three: a corner and two
-edges, whose last words are its kind, its node in the splits, and its material. A pane has its kind
-of glass in place of a node.
+edges, whose last words are its kind, its face, and its material. A pane has its kind of glass in
+place of a face.
 """
 
 import numpy as np
@@ -31,27 +31,23 @@ _BOX_TEXELS = 2
 _TRIANGLE_TEXELS = 3
 
 
-def make_bvh(unsplit: HostScene, openings: Array, tree: Array, order: Array) -> tuple[Array, Array]:
-    """`Transfer`'s `bvh` and `splits`. `tree` is that of the splits, whose first nodes are the
-    unsplit faces, and `order` is that in which the split faces are stored."""
-    surface = unsplit.surface
-    glazing = unsplit.glazing
-    count = len(surface.faces)
-    places = np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order), dtype=np.int32)
-    nodes = np.where(tree < 0, ~places.take(~tree, mode="clip"), tree - 16 * count)
-
-    triangles = np.concatenate([surface.positions[surface.faces], glazing.panes, openings])
+def make_bvh(scene: HostScene, openings: Array, order: Array) -> Array:
+    """`order` is that in which the faces are stored."""
+    surface = scene.surface
+    glazing = scene.glazing
+    count = len(order)
+    triangles = np.concatenate([surface.positions[surface.faces[order]], glazing.panes, openings])
     tags = np.zeros((len(triangles), _TRIANGLE_TEXELS), np.int32)
     face_tags, pane_tags, opening_tags = np.split(tags, [count, count + len(glazing.panes)])
-    is_see_through = unsplit.materials.materials["is_see_through"][surface.material]
+    material = surface.material[order]
+    is_see_through = scene.materials.materials["is_see_through"][material]
     face_tags[:, 0] = np.where(is_see_through, SEE_THROUGH, OPAQUE)
-    face_tags[:, 1] = nodes[:count]
-    face_tags[:, 2] = surface.material
+    face_tags[:, 1] = np.arange(count)
+    face_tags[:, 2] = material
     pane_tags[:, 0] = WINDOW
     pane_tags[:, 1] = glazing.kinds
     opening_tags[:, 0] = OPENING
-    return flat_bvh(triangles, tags), nodes[count:]
+    return flat_bvh(triangles, tags)
 
 
 def flat_bvh(triangles: Array, tags: Array) -> Array:

@@ -6,18 +6,13 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, inlined
-from cavebake.pipeline.tracing.attributes import COLOUR, COLUMNS, UV, fields_of
+from cavebake.pipeline.tracing.attributes import ALIKE, COLOUR, UV, fields_of
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.encode.bvh import make_bvh
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.threads import spans
 
-# For each column of the attributes, the largest difference between corners that are merged.
-_SAME = np.repeat(
-    [tuning.SAME_NORMAL, *[tuning.SAME_UV, tuning.SAME_COLOUR] * 2, tuning.SAME_NORMAL],
-    [columns.stop - columns.start for columns, _ in COLUMNS.values()],
-)
 _UV = UV.start, UV.stop
 _RUNS_A_PIECE = 256
 
@@ -38,7 +33,6 @@ class Drawable(NamedTuple):
     run_starts: Array
     run_bounds: Array
     bvh: Array
-    splits: Array
 
 
 class _Corners(NamedTuple):
@@ -50,9 +44,7 @@ class _Corners(NamedTuple):
     is_textured: Array  # (F,)
 
 
-def make_drawable(
-    unsplit: HostScene, scene: HostScene, openings: Array, layout: SampleLayout
-) -> Drawable:
+def make_drawable(scene: HostScene, openings: Array, layout: SampleLayout) -> Drawable:
     """The seams in the UVs of a material without textures are closed."""
     surface = scene.surface
     is_textured = scene.materials.materials["textures"].max(axis=1) >= 0  # by material
@@ -70,9 +62,8 @@ def make_drawable(
     fields = fields_of(attributes)
     fronts = corners + corners // 3 * 3  # among the six vectors of each face
     sides = np.column_stack([all_corners.vectors.take(fronts + back) for back in (0, 3)])
-    is_coloured = (attributes[:, COLOUR] < 1 - tuning.SAME_COLOUR).any()
+    is_coloured = (attributes[:, COLOUR] < 1 - ALIKE[COLOUR]).any()
     run_starts = np.union1d(material_starts, np.arange(0, len(faces), tuning.FACES_A_RUN))
-    bvh, splits = make_bvh(unsplit, openings, scene.tree, order)
     return Drawable(
         positions=positions,
         normals=fields["normals"].astype(np.float16),
@@ -86,8 +77,7 @@ def make_drawable(
         material_starts=material_starts,
         run_starts=run_starts,
         run_bounds=_run_bounds(positions, faces, run_starts),
-        bvh=bvh,
-        splits=splits,
+        bvh=make_bvh(scene, openings, order),
     )
 
 
@@ -152,7 +142,7 @@ def _alike(corners: _Corners, one: int, other: int) -> bool:
     is_textured = corners.is_textured[one // 3]
     for column in range(attributes.shape[1]):
         matters = is_textured or not _UV[0] <= column < _UV[1]
-        if matters and abs(attributes[one, column] - attributes[other, column]) > _SAME[column]:
+        if matters and abs(attributes[one, column] - attributes[other, column]) > ALIKE[column]:
             return False
     own = corners.vectors[one // 3, :, one % 3]
     theirs = corners.vectors[other // 3, :, other % 3]

@@ -24,9 +24,12 @@ _LINES_A_PIECE = 1 << 11
 @by_reference
 class Pilot(NamedTuple):
     points: Array  # (N, 3)
+    normals: Array
     directions: Array  # (N, rays, 3)
     distances: Array  # (N, rays); infinite for the sky, NaN where the window mask shut it out
     indoors: Array  # (N,) whether the point was seen through no window
+    masked: Array  # (N,) whether the window mask holds for it
+    solid_angles: Array  # (N,) that each point stands for
 
     @property
     def sky(self) -> Array:
@@ -38,13 +41,16 @@ class Pilot(NamedTuple):
         return float(self.sky[self.indoors].mean()) if self.indoors.any() else 1.0
 
 
-def run_pilot(scene: HostScene, views: Views, masked: bool) -> Pilot:
-    lines, rays = tuning.SIGHT_LINES, tuning.PILOT_RAYS
+def run_pilot(scene: HostScene, views: Views, lines: int, masked: bool) -> Pilot:
+    rays = tuning.PILOT_RAYS
     found = Pilot(
         np.full((lines, 3), np.nan),
+        np.empty((lines, 3)),
         np.empty((lines, rays, 3), np.float32),
         np.empty((lines, rays)),
         np.zeros(lines, bool),
+        np.zeros(lines, bool),
+        np.full(lines, 4 * np.pi / lines),
     )
     given = scene.rays, len(views.heads) > 0, masked, *views.sight_lines(lines), sobol_bits(rays, 2)
     for_spans(lambda span: _probe(*given, span.start, span.stop, found), lines, _LINES_A_PIECE)
@@ -64,9 +70,10 @@ def _probe(
         pilot.indoors[line] = indoors = passes_window(scene, eye, sight, seen.distance) != seated
         is_masked = masked and indoors and not passes_opening(scene, eye, sight, seen.distance)
         bsdf = diffuse(flat_point(spawn_ray(scene, seen.side, seen.u, seen.v)), WHITE)
-        pilot.points[line, 0], pilot.points[line, 1], pilot.points[line, 2] = origin = (
-            bsdf.point.origin
-        )
+        point, normal, origin = pilot.points[line], pilot.normals[line], bsdf.point.origin
+        point[0], point[1], point[2] = origin
+        normal[0], normal[1], normal[2] = bsdf.point.normal
+        pilot.masked[line] = is_masked
         for ray in range(pilot.distances.shape[1]):
             a, b = shifted(sobol[ray, 0], hashed(line, 0)), shifted(sobol[ray, 1], hashed(line, 1))
             wi, own = sample(bsdf, scaled(sight, -1.0), a, b).wi, pilot.directions[line]

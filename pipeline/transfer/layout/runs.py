@@ -8,6 +8,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.tracing.surface import Surface
 
 _BITS, _COARSE_BITS = 14, 2
 _REGION_SHIFT = 3 * _BITS + 3
@@ -25,12 +26,22 @@ def order_codes(points: Array, normals: Array, region: Array, bounds: Array) -> 
 def in_spatial_order(mesh: Mesh, bounds: Array) -> Mesh:
     """So that the bake does not depend on the order in which a file lists its faces. The windows
     keep theirs, by which panels know them."""
-    a, b, c = (mesh.positions.take(corner, 0) for corner in mesh.faces.T)
-    order = np.argsort(
-        np.where(mesh.face_window, -1, _morton_codes((a + b + c) / 3, bounds)), kind="stable"
-    )
+    codes = _face_codes(mesh.positions, mesh.faces, bounds)
+    order = np.argsort(np.where(mesh.face_window, -1, codes), kind="stable")
     by_face = "faces", "corners", "face_material", "face_part", "face_window"
     return replace(mesh, **{name: getattr(mesh, name).take(order, 0) for name in by_face})
+
+
+def with_faces_in_order(surface: Surface, bounds: Array) -> Surface:
+    """So that neighbours lie near each other in memory, and a run of faces is compact."""
+    order = np.argsort(_face_codes(surface.positions, surface.faces, bounds), kind="stable")
+    by_face = "faces", "attributes", "material"
+    return replace(surface, **{name: getattr(surface, name).take(order, 0) for name in by_face})
+
+
+def _face_codes(positions: Array, faces: Array, bounds: Array) -> Array:
+    a, b, c = (positions.take(corner, 0) for corner in faces.T)
+    return _morton_codes((a + b + c) / 3, bounds)
 
 
 def _morton_codes(points: Array, bounds: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.grouping import distinct_rows, hashed_rows
+from cavebake.pipeline.grouping import distinct_rows, hashed_rows, sum_by
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.tracing.attributes import NORMAL
@@ -16,6 +16,7 @@ from cavebake.pipeline.tracing.window_mask import HIDDEN, REGIONS
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.runs import order_codes
 from cavebake.pipeline.transfer.layout.sides import Sides
+from cavebake.pipeline.transfer.layout.sight import parted
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.threads import in_order, spans
@@ -24,7 +25,8 @@ _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
 _LATER_SAMPLES = 1 << 31  # the second half of the Sobol sequence
 _BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
 _TALLIES = np.dtype(
-    [("area", "f8"), ("importance", "f8"), ("chance", "f8"), ("count", "i4"), ("corner", "i4")]
+    [(name, "f8") for name in ("area", "importance", "chance", "largest")]
+    + [("count", "i4"), ("corner", "i4")]  # the corner is that of the largest side
 )
 
 
@@ -41,22 +43,24 @@ class SampleLayout(NamedTuple):
     importance: Array  # (T,)
     areas: Array  # (T,)
     codes: Array  # (T,) ascending, as in `runs.py`
+    sides: Array  # (T,) its largest
+    points: Array  # (T, 3) the mean of its vertices
+    normals: Array  # (T, 3)
 
 
 def make_layout(
     scene: HostScene, sides: Sides, sizes: Array, views: Views, quality: Quality
 ) -> SampleLayout:
     """A node is a side of a fan within one region: a floor under a wall has two."""
-    usual, bounds = np.radians(quality.edge_degrees) * views.distance, views.bounds
     nodes, tallies = _nodes_of(scene, sides)
     parts = in_order(
-        lambda s: _sharing_keys(scene.surface, sides.region, sizes, usual, quality, tallies[s]),
+        lambda s: _sharing_keys(scene.surface, sides.region, sizes, views, quality, tallies[s]),
         spans(len(tallies), _NODES_A_PIECE),
     )
     keys, points, normals, region = in_order(np.concatenate, zip(*parts, strict=True))
-    first, group = distinct_rows(keys)
+    first, group = _shared(scene, keys, tallies["corner"] // 3, region)
 
-    codes = order_codes(points[first], normals[first], region[first], bounds)
+    codes = order_codes(points[first], normals[first], region[first], views.bounds)
     order = np.argsort(codes, kind="stable")
     vector = np.argsort(order)[group]
     areas, importance, chances, counts = (
@@ -80,20 +84,36 @@ def make_layout(
         importance,
         areas,
         codes[order],
+        tallies["corner"][first][order] // 3,
+        (sum_by(vector, points * tallies["area"][:, None], len(order)) / areas[:, None]).astype(
+            np.float32
+        ),
+        normals[first][order],
     )
+
+
+def _shared(scene: HostScene, keys: Array, sides: Array, region: Array) -> tuple[Array, Array]:
+    """The leading node of each vector, and each node's vector. Nodes with one key share it,
+    unless a part stands between them where that could be seen."""
+    first, group = distinct_rows(keys)
+    leaders = first[group]
+    shown = np.flatnonzero(region != HIDDEN)
+    leaders[shown] = shown[parted(scene, group[shown], sides[shown])]
+    is_leader = leaders == np.arange(len(leaders))
+    return np.flatnonzero(is_leader), (np.cumsum(is_leader) - 1)[leaders]
 
 
 def _nodes_of(scene: HostScene, sides: Sides) -> tuple[Array, Array]:
     """(2 F, 3): the node at each corner; and each node's tallies."""
     nodes = np.empty((len(sides.region), 3), np.int32)
-    most = REGIONS * (int(sides.fans.max() | 1) + 1)
+    most = REGIONS * (int(sides.fans.max()) + 1)
     numbers, tallies = np.zeros(most, np.int32), np.zeros(most, _TALLIES)  # few pages are touched
     given = sides.fans, sides.region, sides.importance, sides.exposure, scene.areas
     return nodes, tallies[: _tally_nodes(*given, numbers, nodes, tallies)]
 
 
 def _sharing_keys(
-    surface: Surface, regions: Array, sizes: Array, usual: float, quality: Quality, tallies: Array
+    surface: Surface, regions: Array, sizes: Array, views: Views, quality: Quality, tallies: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Nodes with equal keys share a vector. Also returns their points, normals and regions."""
     areas, importance = tallies["area"], tallies["importance"]
@@ -102,13 +122,16 @@ def _sharing_keys(
     points, sizes = surface.positions.take(vertices, 0), sizes[vertices]
     normals = corner_normals(surface, tallies["corner"])
 
+    usual, unseen = np.radians(quality.edge_degrees) * np.array(
+        [views.distance, views.unseen_distance]
+    )
     # What is seen far less than its surroundings, such as the far side of a sheet, is coarser.
     density = importance / areas * (sizes / np.radians(quality.edge_degrees)) ** 2 * 4 * np.pi
-    coarseness = (tuning.DIM_DENSITY / (density + TINY)) ** (1 - tuning.RAY_EXPONENT)
-    coarseness = coarseness.clip(1, tuning.COARSEST)
+    coarseness = (tuning.DIM_DENSITY / (density + TINY)) ** tuning.DIM_EXPONENT
+    coarseness = np.minimum(coarseness, unseen / sizes).clip(1, tuning.COARSEST)
     cells = np.where(
         region == HIDDEN,
-        np.maximum(tuning.HIDDEN_CELL * usual, sizes),
+        np.maximum(tuning.HIDDEN_CELL * unseen, sizes),
         tuning.CELL * quality.sharing * sizes * coarseness,
     )
     level = np.rint(np.log2(cells / usual))
@@ -116,6 +139,8 @@ def _sharing_keys(
     steps = tuning.NORMAL_STEPS / quality.sharing / np.exp2(halvings)
     steps = np.where(region == HIDDEN, tuning.HIDDEN_NORMAL_STEPS, steps)
     kind = np.column_stack([np.rint(normals * steps[:, None]), level, region, halvings]) @ _BYTES
+    stands_alone = (region != HIDDEN) & (areas > tuning.OWN_AREA * (sizes * coarseness) ** 2)
+    kind[stands_alone] = -_BYTES[-1] * 256 - tallies["corner"][stands_alone]
     keys = np.column_stack([np.rint(points / (usual * np.exp2(level))[:, None]), kind])
     return keys.astype(np.int64), points, normals, region
 
@@ -142,14 +167,16 @@ def _tally_nodes(
     count = 0
     for side in range(len(nodes)):
         for corner in range(3):
-            key = REGIONS * (fans[side >> 1, corner] ^ side & 1) + region[side]
+            key = REGIONS * fans[side, corner] + region[side]
             if not numbers[key]:
                 numbers[key] = count = count + 1
             nodes[side, corner], node = numbers[key] - 1, tallies[numbers[key] - 1]
             node.area += areas[side >> 1] / 3
             node.importance += importance[side] / 3
             node.chance += _chance(areas[side >> 1], exposure[side])
-            node.count, node.corner = node.count + 1, 3 * side + corner
+            node.count += 1
+            if areas[side >> 1] > node.largest:
+                node.largest, node.corner = areas[side >> 1], 3 * side + corner
     return count
 
 

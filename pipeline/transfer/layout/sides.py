@@ -3,22 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.kernels.jit import compiled, dot, row
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.sampling import even_directions
-from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.enclosure import Enclosure
+from cavebake.pipeline.transfer.layout.fans import find_fans
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.layout.walks import Walks, walk
 from cavebake.threads import for_spans, submit
 
-# The kinds of visit: from the seats and from outside, each before and after a window; and how many
-# more come from within the enclosure than from without.
-_DIRECT, _BEYOND, _EXTERIOR, _PEEPED, _ENCLOSED = range(_KINDS := 5)
+# The kinds of visit: from the seats and from outside, each before and after a window; from other
+# rooms; and how many more come from within the enclosure than from without.
+_DIRECT, _BEYOND, _EXTERIOR, _PEEPED, _ELSEWHERE, _ENCLOSED = range(_KINDS := 6)
 _FACES_A_PIECE = 1 << 15
 
 
@@ -28,17 +28,17 @@ class Sides:
     mask: Array  # the same, but an OPEN side that surely lies outside the enclosure is OUTSIDE
     importance: Array  # (2 F,) float32: about how much of the view depends on the side
     exposure: Array  # (2 F,) float32: the same for its area; about 1 in plain view
-    fans: Array  # (F, 3): corners with one number share a vertex and a normal; ^ 1 is the back
-    rounded: Array  # the same across soft creases, so that small facets keep company
+    fans: Array  # (2 F, 3), as in `fans.py`
 
 
-def survey(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Sides:
+def survey(
+    scene: HostScene, is_touched: Array, views: Views, walks: int, enclosure: Enclosure | None
+) -> Sides:
     """With an enclosure, only what lies within it is INSIDE."""
-    angles = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
-    numbering = submit(lambda: [smooth_fans(scene.surface, degrees) for degrees in angles])
+    numbering = submit(lambda: find_fans(scene, is_touched))
     visits = _visits(scene, views, walks, enclosure)
     fans, rounded = numbering.result()
-    _spread(visits, rounded, scene.areas)
+    visits = _spread(visits, rounded, scene.areas)
     regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)
 
@@ -53,7 +53,7 @@ def survey(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | No
         importances[own], exposures[own] = importance, importance * per_area.repeat(2)
 
     for_spans(judge, len(scene.areas), _FACES_A_PIECE)
-    return Sides(regions, masks, importances, exposures, fans, rounded)
+    return Sides(regions, masks, importances, exposures, fans)
 
 
 def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Array:
@@ -69,6 +69,8 @@ def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | N
     seen = outer = counted(views.sight_lines(walks), _DIRECT, _BEYOND)
     if len(views.heads):
         outer = counted(views.from_outside(walks // 2), _EXTERIOR, _PEEPED)
+    if len(views.elsewhere):
+        counted(views.from_elsewhere(walks // 2), _ELSEWHERE, _ELSEWHERE)
     if not enclosure:
         return visits
     votes = visits[:, _ENCLOSED]
@@ -91,72 +93,22 @@ def _enclosed(region: Array, votes: Array) -> tuple[Array, Array]:
 
 def _judged(visits: Array, is_seated: bool) -> tuple[Array, Array]:
     """Whether each side is inside, and its importance."""
-    direct, beyond, exterior, peeped = visits.T
+    direct, beyond, exterior, peeped, elsewhere = visits.T
+    elsewhere = tuning.ELSEWHERE_IMPORTANCE * elsewhere
     if not is_seated:  # what lies beyond a window is then the inside
-        return beyond > tuning.BENEFIT_OF_DOUBT * direct, direct + beyond
+        return beyond > tuning.BENEFIT_OF_DOUBT * direct, direct + beyond + elsewhere
     inside = tuning.BENEFIT_OF_DOUBT * (direct + tuning.OUTSIDE_IMPORTANCE * peeped)
-    importance = direct + beyond + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
+    importance = direct + beyond + elsewhere + tuning.OUTSIDE_IMPORTANCE * (exterior + peeped)
     return inside > beyond + exterior, importance
 
 
-def _spread(visits: Array, fans: Array, areas: Array) -> None:
-    """Even out the visits per area over smoothly joined sides."""
-    fan_areas = np.full(int(fans.max()) // 2 + 1, TINY)
-    sums = np.empty((2 * len(fan_areas), _KINDS), np.float32)
-    for ring in range(tuning.SMOOTHING_RINGS):
-        sums.fill(0)
-        _spread_once(fans, areas, ring == 0, fan_areas, sums, visits)
-
-
-@compiled
-def _spread_once(
-    fans: Array, areas: Array, is_first: bool, fan_areas: Array, sums: Array, visits: Array
-) -> None:
-    """The first time, it also sums the fans' areas."""
-    for face in range(len(fans)):
-        for fan in fans[face]:
-            fan_areas[fan >> 1] += areas[face] * is_first
-            for back in range(2):
-                total, own = sums[np.uint64(fan ^ back)], visits[2 * face + back]
-                for kind in range(_KINDS):
-                    total[kind] += own[kind]
-    for face in range(len(fans)):
-        i, j, k = fans[face, 0], fans[face, 1], fans[face, 2]
-        third = areas[face] / 3
-        a, b, c = third / fan_areas[i >> 1], third / fan_areas[j >> 1], third / fan_areas[k >> 1]
-        for back in range(2):
-            one, two, three = sums[i ^ back], sums[j ^ back], sums[k ^ back]
-            for kind in range(_KINDS):
-                visits[2 * face + back, kind] = a * one[kind] + b * two[kind] + c * three[kind]
-
-
-def smooth_fans(surface: Surface, degrees: float) -> Array:
-    vertices = surface.faces.ravel()
-    newest = np.full(len(surface.positions), -1, np.int32)
-    links = np.empty((len(vertices), 2), np.int32)
-    fans = np.empty(len(vertices), np.int32)
-    normals, least = surface.attributes.reshape(len(vertices), -1), np.cos(np.radians(degrees))
-    _number_fans(vertices, normals, least, newest, links, fans)
-    return fans.reshape(-1, 3)
-
-
-@compiled
-def _number_fans(
-    vertices: Array, normals: Array, least: float, newest: Array, links: Array, fans: Array
-) -> None:
-    """Each corner's front gets 2 n or 2 n + 1: the two sides of the n-th (vertex, normal).
-
-    A fan's links are its first corner, and the vertex's fan before it.
-    """
-    count = 0
-    for corner, vertex in enumerate(vertices):
-        fan, cosine = newest[vertex], 1.0
-        while fan >= 0:
-            cosine = dot(row(normals, corner), row(normals, links[fan, 0]))
-            if abs(cosine) >= least:
-                break
-            fan = links[fan, 1]
-        if fan < 0:
-            links[count, 0], links[count, 1], newest[vertex] = corner, newest[vertex], count
-            fan, cosine, count = count, 1.0, count + 1
-        fans[corner] = 2 * fan + (cosine < 0)
+def _spread(visits: Array, fans: Array, areas: Array) -> Array:
+    """Evens out the visits per area over smoothly joined sides."""
+    every_third = np.arange(0, fans.size + 1, 3, dtype=np.int32)
+    joins = sparse.csr_array((np.ones(fans.size, np.float32), fans.ravel(), every_third))
+    areas = areas.astype(np.float32).repeat(2)[:, None]
+    fan_areas = 3 * (joins.T @ areas) + np.float32(TINY)
+    for _ in range(tuning.SMOOTHING_RINGS):
+        visits = joins @ (joins.T @ visits / fan_areas)
+        visits *= areas
+    return visits

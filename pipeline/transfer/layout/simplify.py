@@ -142,7 +142,8 @@ def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) ->
     solid, clear = (
         _BlockwiseBvh(mesh, origin, wanted).distances for wanted in (~is_clear, is_clear)
     )
-    views = make_views(solid, _nearer_of(solid, clear), bounds - origin, seats, walkable)
+    places = bounds - origin, seats, walkable, settings.walks_everywhere
+    views = make_views(solid, _nearer_of(solid, clear), *places)
     starts, ways = views.sight_lines(tuning.DETAIL_LINES)
     ends = solid(starts, ways)
     del solid

@@ -5,39 +5,39 @@ from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.contrast import contrast_among
 from cavebake.pipeline.transfer.layout.pilot import Pilot
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.threads import jobs
 
 
 class Spacing:
-    def __init__(self, pilot: Pilot, views: Views, degrees: float, lamps: Array) -> None:
-        """`lamps` are the places of the points that shine."""
+    def __init__(
+        self, pilot: Pilot, daylight: Array, views: Views, degrees: float, lamps: Array
+    ) -> None:
+        """`daylight` is at the pilot's points, and `lamps` are the places of those that shine."""
         self._lamps = cKDTree(lamps) if len(lamps) else None
         self.usual, self._views = np.radians(degrees) * views.distance, views
-        self._tree = (
-            cKDTree(pilot.points, balanced_tree=False)
-            if len(pilot.points) > tuning.NEIGHBOURS
-            else None
-        )
-        if self._tree is None:
+        self._unseen = np.radians(degrees) * views.unseen_distance
+        self._tree = None
+        if len(pilot.points) <= tuning.NEIGHBOURS:
             return
-        radii, near = self._tree.query(pilot.points, tuning.NEIGHBOURS + 1, workers=jobs())
-        apart = (
-            radii[:, -1]
-            * np.sqrt(np.pi / tuning.NEIGHBOURS)
-            / np.sqrt(4 * np.pi / tuning.SIGHT_LINES)
-        )
-        sizes = np.maximum(
-            np.radians(degrees) * apart[near].mean(axis=1), tuning.NEAREST_SPACING * self.usual
-        )
-        # Light varies over the harmonic mean distance (Ward, Rubinstein and Clear 1988).
+        self._tree = cKDTree(pilot.points, balanced_tree=False)
+        radii, near = self._tree.query(pilot.points, tuning.NEIGHBOURS, workers=jobs())
+        radius = radii[:, -1][near].mean(axis=1)
+        metres_a_radian = radius * np.sqrt(np.pi / (tuning.NEIGHBOURS * pilot.solid_angles))
+        sizes = np.radians(degrees) * metres_a_radian
+        sizes = np.maximum(sizes, tuning.NEAREST_SPACING * self.usual)
+
+        # Bounced light varies over the harmonic mean distance (Ward, Rubinstein and Clear 1988).
         closeness = (sizes[:, None] / np.fmax(pilot.distances, sizes[:, None])).mean(axis=1)
-        factor = np.clip(
-            np.sqrt(tuning.USUAL_CLOSENESS / np.maximum(closeness[near].mean(axis=1), TINY)),
-            *tuning.CLOSENESS_FACTORS,
+        contrast = contrast_among(daylight, pilot.normals, near) * sizes / (radius + TINY)
+        change = np.maximum(
+            closeness[near].mean(axis=1) / tuning.USUAL_CLOSENESS, contrast / tuning.USUAL_CONTRAST
         )
-        self._sizes = sizes * factor
+        # A shadow's edges, where its slope changes, lie beside its steepest part.
+        change = change[near].max(axis=1)[near].mean(axis=1)
+        self._sizes = sizes * np.clip((change + TINY) ** -0.5, *tuning.SPACING_FACTORS)
 
     def at(self, points: Array) -> Array:
         sizes = self._for_the_view(points)
@@ -48,12 +48,10 @@ class Spacing:
 
     def _for_the_view(self, points: Array) -> Array:
         low, high = self._views.bounds
-        unseen = tuning.UNSEEN_SPACING * self.usual + tuning.GRADE * lengths(
-            points - np.clip(points, low, high)
-        )
+        unseen = self._unseen + tuning.GRADE * lengths(points - np.clip(points, low, high))
         if self._tree is None:
             return unseen
-        reach = tuning.UNSEEN_SPACING * self.usual / tuning.GRADE
+        reach = self._unseen / tuning.GRADE
         distances, nearest = self._tree.query(
             points, eps=tuning.ROUGHLY, distance_upper_bound=reach, workers=jobs()
         )

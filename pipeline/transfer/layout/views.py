@@ -1,6 +1,5 @@
 """Where people look from: lines of sight from about the seats, or from all around outside."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +12,8 @@ from cavebake.pipeline.tracing.sampling import (
     unit_cube,
 )
 from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.floors import Distances, standing_places
 from cavebake.pipeline.transfer.settings import Settings
-
-Distances = Callable[[Array, Array], Array]  # as `Bvh.distances`
 
 _RAYS_A_HEAD = 64
 _MARGIN = 0.02  # so that no line starts on a corner of the box
@@ -27,6 +25,22 @@ class Views:
     seats: Array  # (S, 3); none for a model that is seen from outside
     heads: Array  # (N, 3), or none
     distance: float  # the median distance to what is seen
+    elsewhere: Array  # (E, 3): where else a person could stand
+
+    @property
+    def spread(self) -> float:
+        """How many times the work of one seat the heads call for. Those that are near each other
+        see the same things."""
+        if not len(self.heads):
+            return 1.0
+        apart = lengths(self.heads[:, None] - self.heads) / (tuning.SHARED_VIEW * self.distance)
+        separate_views = 1 / np.exp(-(apart**2)).mean()
+        return float(min(separate_views**tuning.SPREAD_EXPONENT, tuning.MOST_SPREAD))
+
+    @property
+    def unseen_distance(self) -> float:
+        """What is out of sight gets the detail that it would need from this far away."""
+        return tuning.UNSEEN * float(np.sqrt(2 * self.radius * self.distance))
 
     @property
     def radius(self) -> float:
@@ -37,6 +51,10 @@ class Views:
         if not len(self.heads):
             return self.from_outside(count)
         return np.repeat(self.heads, count // tuning.HEADS, axis=0), even_directions(count)
+
+    def from_elsewhere(self, count: int) -> tuple[Array, Array]:
+        places = self.elsewhere[np.arange(count) * len(self.elsewhere) // count]
+        return places, even_directions(count)
 
     def from_outside(self, count: int) -> tuple[Array, Array]:
         """Uniform lines through the bounding sphere."""
@@ -58,27 +76,35 @@ def places_in(mesh: Mesh, settings: Settings, bounds: Array) -> tuple[Array, Arr
 
 
 def make_views(
-    seen: Distances, clearances: Distances, bounds: Array, seats: Array, walkable: Array
+    seen: Distances,
+    clearances: Distances,
+    bounds: Array,
+    seats: Array,
+    walkable: Array,
+    walks_everywhere: bool,
 ) -> Views:
-    """Heads are spread about the seats and over the walkable box, but never through a surface.
+    """Heads are spread about the seats, and over the walkable box or all floors, but never through
+    a surface.
     `seen` is how far one sees, and `clearances` how far one can move: clear faces stop that too."""
     cube, size = unit_cube(tuning.HEADS, 4), float(lengths(bounds[1] - bounds[0]))
+    standing = standing_places(clearances, bounds)
     if len(walkable):
         places = walkable[0] + cube[:, 1:] @ (walkable[1:] - walkable[0])
-        if len(seats):
-            places[: tuning.HEADS // 4] = np.resize(seats, (tuning.HEADS // 4, 3))
+    elif walks_everywhere and len(standing):
+        places = np.resize(standing, (tuning.HEADS, 3))
     elif len(seats):
         places = np.resize(seats, (tuning.HEADS, 3))
     else:
-        return Views(bounds, seats, seats, size / 3)
+        return Views(bounds, seats, seats, size / 3, standing)
+    if len(seats):
+        places[-tuning.SEATED_HEADS :] = np.resize(seats, (tuning.SEATED_HEADS, 3))
     sights = even_directions(_RAYS_A_HEAD * tuning.HEADS)
     distances = seen(np.repeat(places, _RAYS_A_HEAD, axis=0), sights)
     distances = distances[np.isfinite(distances)]
-    distance = (
-        max(float(np.median(distances)), tuning.NEAREST_VIEW * size) if len(distances) else size
-    )
+    nearest = tuning.NEAREST_VIEW * min(size, tuning.LARGEST_SIZE)
+    distance = max(float(np.median(distances)), nearest) if len(distances) else size
     moves = sphere_directions(cube[:, :2])
     free = clearances(places, moves)
     room = np.minimum(tuning.HEAD_CLEARANCE * free, tuning.HEAD_ROOM * distance)
     heads = places + moves * (room * cube[:, 2] ** 2)[:, None]  # mostly near the seat
-    return Views(bounds, seats if len(seats) else places[:1], heads, distance)
+    return Views(bounds, seats if len(seats) else places[:1], heads, distance, standing)

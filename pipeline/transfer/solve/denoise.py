@@ -1,85 +1,98 @@
-"""A filter against mottling: a vector is averaged with its neighbours on the surface, as far as
-they differ from it by no more than their noise (Rousselle, Knaus and Zwicker 2012).
+"""A filter against mottling. Light diffuses along the links between vectors, freely where it is
+even, and only along its contours where it changes by more than its noise (Weickert 1999).
 
-It is also sharpened, by one step of Van Cittert's iteration: its rays start all over its faces, so
-it has taken on some of its neighbours' light, which drawing then blends in once more.
+It is then sharpened, by one step of Van Cittert's iteration: a vector's rays start all over its
+faces, so it has taken on some of its neighbours' light, which drawing would blend in once more.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cavebake.maths.geometry import TINY, Array, lengths
-from cavebake.pipeline.tracing.surface import Surface
+from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.tracing.window_mask import HIDDEN
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, corner_normals
-from cavebake.pipeline.transfer.solve.trace import Traced
-from cavebake.pipeline.transfer.solve.uniform import Uniform
+from cavebake.pipeline.transfer.layout.links import Links
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.threads import for_spans
 
-
-class Filters(NamedTuple):
-    """(T, T) each. The first two have rows that sum to 1, and the same entries. Each is applied
-    twice, the second time with the last added."""
-
-    direct: sparse.csr_array
-    bounced: sparse.csr_array
-    sharpening: sparse.csr_array
+_COLUMNS_A_PIECE = 24
+_ROWS, _COLUMNS = np.triu_indices(3)  # a symmetric tensor's six entries...
+_TIMES = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)  # ...and how often each occurs
+_RIDGE = 0.02  # of the links' spread: no slope is found in a direction that they hardly span
 
 
 class Denoiser:
-    def __init__(self, traced: Traced, links: sparse.csr_array) -> None:
-        self._links, self._rays = links, np.diff(traced.first_ray).astype(np.float32)
-        self._counts, self._totals = np.diff(links.indptr), links.sum(axis=1)
-        self._weights = links.data * self._rays[links.indices]
+    def __init__(self, layout: SampleLayout, links: Links) -> None:
+        """For the layout's number of rays."""
+        self._links = one, other, likeness = links
+        self._rays = np.diff(layout.first_ray).astype(np.float32)
+        count = len(self._rays)
+        ends = np.column_stack([one, other]).ravel()
+        every_other = np.arange(0, len(ends) + 1, 2)
+        self._at_ends = sparse.csr_array(
+            (np.ones(len(ends), np.float32), ends, every_other), (len(one), count)
+        )
+        # What flows along a link is the same for both ends, so no light is lost or made.
+        capacity = self._rays / (1 + self._at_ends.T @ likeness)
+        self._conductance = likeness * np.minimum(capacity[one], capacity[other])
+        self._evenly = self._diffusion(self._conductance)
 
-    def for_the_sky(self, uniform: Uniform, blur: sparse.csr_array) -> Filters:
-        direct, bounced = map(self._filter, (uniform.direct, uniform.bounced), uniform.noise)
-        trust = sparse.diags_array(self._rays / (self._rays + tuning.SHARP_RAYS))
-        return Filters(direct, bounced, -(trust @ blur).tocsr())
+        self._steps = layout.points[other] - layout.points[one]
+        spread = np.empty((count, 3, 3))
+        spread[:, _ROWS, _COLUMNS] = spread[:, _COLUMNS, _ROWS] = self._at_ends.T @ (
+            self._conductance[:, None] * _squared(self._steps)
+        )
+        spread += np.eye(3) * (_RIDGE * np.einsum("tii->t", spread) + TINY)[:, None, None]
+        self._inverse_spread = np.linalg.inv(spread).astype(np.float32)
+        trust = self._rays / (self._rays + tuning.SHARP_RAYS)
+        self._blur = (sparse.diags_array(trust) @ blur_of(layout)).astype(np.float32)
 
     def ray_variance(self, noise: Array) -> Array:
         """One draw says little, so the noise of a single ray is taken from all around."""
-        around = self._links @ (noise**2 * self._rays) / self._totals
-        return np.asarray(self._links @ around / self._totals)
+        return _repeated(self._evenly, noise**2 * self._rays, tuning.GUIDE_STEPS + 1)
 
-    def smoothed(self, light: Array, noise: Array) -> Array:
-        if not noise.any():
-            return light
-        each = self._filter(light, noise)
-        return np.asarray(each @ (each @ light))
+    def smooth(self, values: Array, light: Array, noise: Array) -> None:
+        """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
+        step = self._diffusion(self._conductance * self._openness(light, noise))
 
-    def _filter(self, light: Array, noise: Array) -> sparse.csr_array:
-        links, counts, other = self._links, self._counts, self._links.indices
+        def filter_columns(columns: slice) -> None:
+            smoothed = _repeated(step, values[:, columns], tuning.DIFFUSION_STEPS)
+            values[:, columns] = smoothed - self._blur @ smoothed
+
+        for_spans(filter_columns, values.shape[1], _COLUMNS_A_PIECE)
+
+    def _openness(self, light: Array, noise: Array) -> Array:
+        """Of each link, by the structure tensor: the mean square of the slope along it."""
+        one, other, _ = self._links
         unit = light.mean(dtype=float) + TINY  # so that a float32 holds the squares
-        values, noise = ((each / unit).astype(np.float32) for each in (light.mean(axis=1), noise))
-        variance = self.ray_variance(noise) / self._rays
-        apart = (values.repeat(counts) - values[other]) ** 2
-        apart /= variance.repeat(counts) + variance[other] + np.float32(TINY)
-        weights = self._weights * np.exp(-np.maximum(apart - 1, 0) / tuning.NOISE_LENIENCE)
-        weights /= np.add.reduceat(weights, links.indptr[:-1]).repeat(counts)
-        return sparse.csr_array((weights.astype(np.float32), other, links.indptr), links.shape)
+        guide, noise = ((each / unit).astype(np.float32) for each in (light.mean(axis=1), noise))
+        guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
+        rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
+        slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
+        tensors = _repeated(self._evenly, _squared(slopes), tuning.GUIDE_STEPS)
+        change = (self._at_ends @ tensors * _squared(self._steps)) @ _TIMES
+        variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
+        allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
+        return np.asarray((allowed / (allowed + np.maximum(change, 0))) ** 2)
+
+    def _diffusion(self, conductance: Array) -> sparse.csr_array:
+        """(T, T): one step. Its rows sum to 1."""
+        one, other, _ = self._links
+        count = len(self._rays)
+        half = sparse.csr_array((conductance, (one, other)), (count, count))
+        flows = half + half.T + sparse.diags_array(self._rays - self._at_ends.T @ conductance)
+        flows.data /= self._rays.repeat(np.diff(flows.indptr))
+        return flows
 
 
-def neighbours(surface: Surface, layout: SampleLayout, rounded: Array) -> sparse.csr_array:
-    """Vectors that share a side which can be seen, or meet at a soft crease, and each with itself.
-    They count by how alike their normals are, since an even sky hides what a sun would show.
-    `rounded` is as in `Sides`."""
-    count = len(layout.region)
-    sides = np.flatnonzero(layout.region[layout.corner_vector[:, 0]] != HIDDEN)
-    corners, fans = layout.corner_vector[sides], rounded[sides >> 1] ^ (sides & 1)[:, None]
-    of_fan = np.empty(int(rounded.max() | 1) + 1, np.int32)
-    of_fan[fans] = corners
-    one, other = np.tile(corners, 2), np.hstack([np.roll(corners, 1, axis=1), of_fan[fans]])
-    one, other = one[one != other], other[one != other]
-    alike = layout.region[one] == layout.region[other]
-    edges = sparse.csr_array((alike[alike], (one[alike], other[alike])), (count, count))
-    links = (edges + edges.T + sparse.eye_array(count, dtype=bool, format="csr")).astype(np.float32)
-    normals = corner_normals(surface, layout.members[layout.first_member[:-1]])
-    turns = lengths(normals.repeat(np.diff(links.indptr), axis=0) - normals.take(links.indices, 0))
-    links.data[:] = np.exp(-((turns / tuning.ALIKE_NORMALS) ** 2))
-    return links
+def _squared(vectors: Array) -> Array:
+    return np.asarray(vectors[:, _ROWS] * vectors[:, _COLUMNS])
+
+
+def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:
+    for _ in range(times):
+        values = step @ values
+    return values
 
 
 def blur_of(layout: SampleLayout) -> sparse.csr_array:

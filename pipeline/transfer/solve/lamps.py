@@ -71,9 +71,11 @@ def solve_lamps(
 
     def encoded(group: int) -> Array:
         first, later = direct[:, group], bounced[:, 3 * group : 3 * group + 3]
-        is_noisy = table.groups[group].leaves > 1  # one point's noise is the edge of its shadow
-        first = denoiser.smoothed(first, direct_noise[:, group] * is_noisy)
-        return to_rgbe(np.stack([first, denoiser.smoothed(later, noise[:, group])], axis=1))
+        terms = np.stack([first, later], axis=1)
+        if table.groups[group].leaves > 1:  # one point's noise is the edge of its shadow
+            denoiser.smooth(terms[:, 0], first, direct_noise[:, group])
+        denoiser.smooth(terms[:, 1], later, noise[:, group])
+        return to_rgbe(np.maximum(terms, 0))
 
     shares = layout.importance / (layout.importance.sum() + TINY)
     seen = shares @ (direct @ LUMINANCE.astype(np.float32))

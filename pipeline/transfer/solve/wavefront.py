@@ -23,7 +23,6 @@ from cavebake.pipeline.tracing.scene import (
     tint_from_sky,
     tinted_cast,
 )
-from cavebake.pipeline.tracing.splits import step_down
 from cavebake.pipeline.tracing.window_mask import INSIDE, window_tint
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
@@ -53,7 +52,6 @@ class Wave(NamedTuple):
     starts: Array
     surface: Array  # (3 * points, 3): the fields of each `SurfacePoint`
     rays: Array  # until it is cast, a ray's u and v are its random numbers
-    unresolved: Array
 
     @classmethod
     def of(cls, palette: Array, portals: Array) -> "Wave":
@@ -61,7 +59,6 @@ class Wave(NamedTuple):
         return cls(
             sobol_bits(tuning.RAYS_A_VECTOR, 4), palette, portals, cones_for(portals),
             np.zeros(_WAVE, _START), np.zeros((3 * _WAVE, 3)), np.zeros(_WAVE * _RAYS, _RAY),
-            np.zeros(_WAVE * _RAYS, np.uint32),
         )  # fmt: skip
 
 
@@ -76,8 +73,7 @@ def trace_points(
         rays = wave.rays[: _RAYS * len(own)]
         _spawn(scene, layout, wave, own)
         _aim(scene, layout, wave, own)
-        _cast(scene, wave, rays)
-        _descend(scene, wave, rays)
+        _cast(scene, layout, wave, rays)
         _resolve(scene, layout, rays, exposure[start:])
         _write_records(scene, layout, wave, own, records[_RAYS * start :])
 
@@ -120,7 +116,7 @@ def _aim(scene: RayScene, layout: SampleLayout, wave: Wave, points: Array) -> No
 
 
 @inlined
-def _cast(scene: RayScene, wave: Wave, rays: Array) -> None:
+def _cast(scene: RayScene, layout: SampleLayout, wave: Wave, rays: Array) -> None:
     for number in range(len(rays)):
         ray = rays[number]
         if ray.is_cast:
@@ -128,41 +124,20 @@ def _cast(scene: RayScene, wave: Wave, rays: Array) -> None:
             found, tint = tinted_cast(scene, origin, (ray.x, ray.y, ray.z))
             ray.face, ray.distance, ray.u, ray.v = found
             ray.red, ray.green, ray.blue = tint
-            prefetch(scene.tree, ray.face)
-
-
-@inlined
-def _descend(scene: RayScene, wave: Wave, rays: Array) -> None:
-    """`splits.descend`, a level at a time. Each leaves its node in `side`."""
-    unresolved, count = wave.unresolved, 0
-    for number in range(len(rays)):
-        rays[number].side, unresolved[count] = rays[number].face, number
-        count += rays[number].face != MISS
-    while count:
-        before, count = count, 0
-        for number in unresolved[:before]:
-            ray = rays[number]
-            ray.side, unresolved[count] = scene.tree[np.uint64(ray.side)], number
-            count += ray.side >= 0
-        for number in unresolved[:count]:
-            ray = rays[number]
-            ray.side, ray.u, ray.v = step_down(ray.side, ray.u, ray.v)
-            prefetch(scene.tree, ray.side)
+            face = max(ray.face, 0)
+            prefetch(scene.fronts, face)
+            prefetch(layout.corner_vector, 2 * face)
+            prefetch(layout.side_exposure, 2 * face)
+            prefetch(scene.regions, 2 * face)
 
 
 @inlined
 def _resolve(scene: RayScene, layout: SampleLayout, rays: Array, exposure: Array) -> None:
     """A miss reads the first face, which costs less than a branch."""
-    for ray in rays:
-        face = ~ray.side
-        prefetch(scene.fronts, face)
-        prefetch(layout.corner_vector, 2 * face)
-        prefetch(layout.side_exposure, 2 * face)
-        prefetch(scene.regions, 2 * face)
     for number in range(len(rays)):
         ray = rays[number]
-        is_miss, face = ray.face == MISS, ~ray.side
-        ray.face, ray.side = face - is_miss, side_met(scene, face, (ray.x, ray.y, ray.z))
+        is_miss = ray.face == MISS
+        ray.side = side_met(scene, max(ray.face, 0), (ray.x, ray.y, ray.z))
         ray.transfer_index = _nearest_vector(layout, ray.side, ray.u, ray.v)
         seen = max(np.float64(layout.side_exposure[ray.side]), tuning.EXPOSED * is_miss)
         exposure[number // _RAYS] += min(seen, tuning.EXPOSED) * ray.is_cast
