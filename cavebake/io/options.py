@@ -94,7 +94,9 @@ def dimmers(
     return tuple(found)
 
 
-def check_seat(seat: int, seats: Sized) -> None:
+def check_seat(seat: int, seats: Sized, eye: list[float] | None) -> None:
+    if seat and eye:
+        raise UserError("--seat and --eye each say where to look from. Leave out one or the other.")
     if seat > len(seats):
         raise UserError(
             f"The scene has {len(seats)} seats besides its eye. Lower --seat, or add `seats`."
@@ -103,6 +105,7 @@ def check_seat(seat: int, seats: Sized) -> None:
 
 viewpoint_options = all_of(
     click.option("--seat", type=click.IntRange(0), default=0, help="Of the `seats`, from 1."),
+    click.option("--eye", metavar="X,Y,Z", callback=point, help="Replaces the scene's; no bake."),
     click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
     number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
 )

@@ -71,7 +71,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
         raise UserError("The project has no scene to trace. Add a [scene.NAME] table.")
     light = _chosen("light", options["light"], [*plan.project.light])
     light = light or plan.bakes.first_of_timeline
-    check_seat(options["seat"], plan.project.scene[scene].seats)
+    check_seat(options["seat"], plan.project.scene[scene].seats, options["eye"])
     for doubt in diagnose_angle("--fov", options["fov"]):
         warn(doubt)
     _check_writable(output)
@@ -79,7 +79,7 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
 
     started = time.perf_counter()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
-    shot = ReferenceShot(scene, light, options["look"], options["lamp"])
+    shot = ReferenceShot(scene, light, options["look"], options["lamp"], options["eye"])
     picture = open_reference(plan.project, plan.bakes, shot, framing)
     picture.trace(options["samples"])
     radiance = picture.radiance

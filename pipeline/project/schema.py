@@ -1,8 +1,8 @@
 """The project file's tables for scenes, and the whole. docs/project-file.md explains each key."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from cavebake.errors import suggest
 from cavebake.io.names import matches
@@ -95,9 +95,17 @@ class Scene(Framed):
             )
         return self
 
+    @field_validator("walkable", mode="wrap")
+    @classmethod
+    def _a_box_or_a_switch(cls, value: object, as_box: ValidatorFunctionWrapHandler) -> Any:
+        """True is no box at all: every floor. A union would give each mistake two messages."""
+        if isinstance(value, bool):
+            return [] if value else None
+        return as_box(value)
+
     @model_validator(mode="after")
     def _views_need_an_eye(self) -> Self:
-        if (self.seats or self.walkable) and not self.eye:
+        if (self.seats or self.walkable is not None) and not self.eye:
             raise ValueError("seats and walkable add to `eye`, where a view starts. Add an eye.")
         return self
 

@@ -24,6 +24,7 @@ def proposed_keys(findings: Findings) -> dict[str, object]:
         look = findings.in_file(interior.look)
         keys["eye"] = _rounded(findings.in_file(interior.eye), float(lengths(findings.extent)))
         keys["look"] = _rounded(look / abs(look).max(), 1.0)
+        keys["walkable"] = interior.is_building or None
         keys["windows"] = [_as_pattern(name) for name in interior.windows] or None
     return {key: value for key, value in keys.items() if value is not None}
 

@@ -1,6 +1,6 @@
 """What a path-traced picture is made from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats
@@ -23,6 +23,7 @@ class ReferenceShot:
     light: str | None  # None for a uniform white sky
     look: list[float] | None = None  # None for the scene's own
     dimmers: Dimmers = ()
+    eye: list[float] | None = None
 
 
 def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step]:
@@ -37,8 +38,7 @@ def open_reference(
 
     scene = project.scene[shot.scene]
     setup = _setup_of(shot.scene, scene, bakes)
-    entry = scene_entry(shot.scene, scene)
-    entry = replace(entry, look=shot.look or entry.look)
+    entry = scene_entry(shot.scene, scene).with_view(shot.eye, shot.look)
     panels = {name: bakes.panels[shot.scene, name].read(formats.Panel) for name in scene.panel}
     return Reference(setup, entry, panels, bakes.read_light(shot.light), framing, shot.dimmers)
 

@@ -158,9 +158,10 @@ UNSEEN = 2.5  # times the geometric mean of the model's size and the usual dista
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
 CONTRAST_RAYS = 64  # for each half: they tell a contrast of 3% from their noise
 TRIAL_GROUND = 0.3  # of the sky's radiance: a window's upper half casts the stronger shadow
-USUAL_CLOSENESS = 0.15  # the spacing over the distance to the surroundings; tuned...
-USUAL_CONTRAST = 0.055  # ...and the deviation of the light within it
-SPACING_FACTORS = (0.45, 1.6)  # how far those may change the spacing; tuned
+USUAL_CLOSENESS = 0.12  # the spacing over the distance to the surroundings; tuned...
+USUAL_CONTRAST = 0.04  # ...and the deviation of the light within it
+CHANGE_EXPONENT = 0.8  # the spacing shrinks by this power of either...
+SPACING_FACTORS = (0.35, 1.7)  # ...within these limits; tuned
 LAMP_SPACING = 0.25  # of the distance to a point lamp, over which its light changes by half...
 FINEST_AT_A_LAMP = 0.3  # ...down to this much of the usual
 

@@ -48,8 +48,9 @@ def selection_from(options: Options, build_source: BuildSource) -> Selection:
         stereo=options["stereo"],
         only=only,
     )
-    if options["look"] and selection.scene:
-        selection = replace(selection, scene=replace(selection.scene, look=options["look"]))
+    if selection.scene:
+        scene = selection.scene.with_view(options["eye"], options["look"])
+        selection = replace(selection, scene=scene)
     if (options["head"] or options["facing"]) and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
     has_time = selection.timeline or selection.film or options["tracker"]
@@ -57,7 +58,7 @@ def selection_from(options: Options, build_source: BuildSource) -> Selection:
         raise UserError("--time is a moment of a timeline or a film. Add --timeline.")
     if selection.film and (options["time"] or 0) > selection.film.duration:
         raise UserError(f"The film lasts {selection.film.duration:.2f} s. Give an earlier --time.")
-    check_seat(options["seat"], selection.scene.seats if selection.scene else [])
+    check_seat(options["seat"], selection.scene.seats if selection.scene else [], options["eye"])
     if not selection.rig:
         for warning in diagnose_angle("--fov", options["fov"]):
             warn(warning)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats import SceneEntry
 from cavebake.errors import UserError, warn
 from cavebake.io.files import signature
 from cavebake.runtime.gl.framebuffers import Size
@@ -77,6 +78,8 @@ def carried_over(
     scenes = {entry.name: entry for entry in selection.contents.scenes}
     timelines = {entry.name: entry for entry in selection.contents.timelines}
     scene = state.scene and scenes.get(state.scene.name, selection.scene)
+    if scene and state.scene and earlier:
+        scene = _with_options_kept(scene, state.scene, earlier)
     start = renderer.first_viewpoint(scene, state.fov, size, state.seat)
     before = earlier and earlier.first_viewpoint(state.scene, state.fov, size, state.seat)
     if not (before and scene == state.scene and np.allclose(before.position, start.position)):
@@ -85,6 +88,15 @@ def carried_over(
     light = state.light if state.light in selection.contents.lights else selection.light
     playing = state.playing and bool(timeline or selection.film)
     return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
+
+
+def _with_options_kept(new: SceneEntry, shown: SceneEntry, earlier: FrameRenderer) -> SceneEntry:
+    """Where the shown scene differs from its build's, --eye or --look has had the say."""
+    built = next((e for e in earlier.selection.contents.scenes if e.name == new.name), shown)
+    return new.with_view(
+        shown.eye if shown.eye != built.eye else None,
+        shown.look if shown.look != built.look else None,
+    )
 
 
 def _reopened(renderer: FrameRenderer, state: State) -> FrameRenderer:

@@ -1,6 +1,6 @@
 """contents.h5: what a project holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cavebake.artifacts.store import Artifact
 from cavebake.io.addresses import POSE_FIELDS
@@ -15,6 +15,10 @@ class SceneEntry:
     look: list[float] | None
     seats: list[list[float]]  # more eyes
     panels: list[str]
+
+    def with_view(self, eye: list[float] | None, look: list[float] | None) -> "SceneEntry":
+        """None keeps its own."""
+        return replace(self, eye=eye or self.eye, look=look or self.look)
 
     def view_from(
         self, seat: int, scene_from_file: Array, origin: Array

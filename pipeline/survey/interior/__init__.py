@@ -45,6 +45,7 @@ class Interior:
     look: Array
     windows: list[str]
     rescale: float  # what the mesh's metres should be multiplied by
+    is_building: bool
 
 
 def find_interior(
@@ -78,7 +79,7 @@ def find_interior(
         eye, ahead = room.standpoint(body, walls, point, rescale)
     if not windows and height * rescale < _LOWEST:
         return None
-    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale)
+    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale, not is_car)
 
 
 def _first_daylit(points: Array, walls: Bvh) -> Array | None:
