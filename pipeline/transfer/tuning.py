@@ -176,11 +176,12 @@ MOST_HALVINGS = 23  # of an edge; a float32 holds no more
 # Contacts. Lengths are in spacings.
 SHALLOWEST_CUT = 0.03  # the sine between two faces: where flatter ones cross is ill defined
 STANDING = 0.5  # the sine from which a part stands on a face, rather than continues it...
-HOVER = 0.02  # ...even across this gap, of about a millimetre
+HOVER = 0.25  # ...even across this gap, whose shadow is sharper than a face could show
 SMALLEST_CUT = 0.1  # a shorter face is about a pixel, and stays whole
 SMALL_FACET, SLACK = 0.3, 0.05  # the cut of a facet narrower than the one may be off by the other
 MOST_CUTS = 10  # rounds, of one for each face; the corner of two thick walls takes six
-RISE = 0.1  # of the way between two neighbours: a line of sight passes over what is lower
+RISE = 0.4  # of the way between two neighbours: a line of sight meets what hovers lower...
+LEAST_STEP = 0.1  # ...and they are on two surfaces if one lies this much higher
 MOST_PARTS = 4  # into which a group is parted by sight; what is left stands alone
 
 # Sides
@@ -204,14 +205,12 @@ FULL_EXPOSURE = 0.03  # a side this exposed gets its full share of its vector's 
 LEAST_EXPOSURE = 1e-4  # ...and one that no walk met still gets some
 
 # Trace
-RAYS_A_POINT = 8  # enough to tell whether a point is buried, and they share its set-up
+RAYS_A_POINT = 8  # they share its set-up, and its cones to the portals
 VECTORS_A_SEQUENCE = 16  # on average: about as many as the filter averages
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
 FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
 INSET = 1e-3  # of its face: a point on the very edge may round to beyond the wall that stands there
-BURIED = 0.01  # a point whose rays meet sides this much less exposed than the best point's
-EXPOSED = 0.1  # a side more exposed than this counts as in full view
 SAMPLES_A_TEXTURED_FACE = 8  # for its mean colour; a vector then averages six faces or more
 
 # Bounces

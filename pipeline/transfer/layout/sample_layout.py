@@ -199,7 +199,7 @@ def with_more_rays(layout: SampleLayout, deviation: Array, total: int) -> Sample
     """For a later round of this many rays. `deviation` is that of each vector's single ray."""
     usual = np.average(deviation, weights=layout.importance + TINY) + TINY
     rays = _share_rays(layout.importance * (deviation / usual + tuning.CALM_SHARE), total, 1)
-    rays[rays < np.diff(layout.first_ray)] = 0  # fewer points would hardly tell a buried one
+    rays[rays < np.diff(layout.first_ray)] = 0  # fewer would only spoil the strata
     first_sample = _first_samples(rays, layout.codes) + _LATER_SAMPLES
     return layout._replace(first_ray=np.append(0, np.cumsum(rays)), first_sample=first_sample)
 

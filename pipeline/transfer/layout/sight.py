@@ -1,6 +1,7 @@
 """Whether two sides are neighbours that light can pass between, or a part stands between them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,39 +51,52 @@ def parted(scene: HostScene, groups: Array, sides: Array) -> Array:
     return leaders
 
 
+class _Middle(NamedTuple):
+    """Of a side."""
+
+    point: Vec
+    normal: Vec
+    margin: float  # by which a ray from there overshoots
+
+
 @compiled
 def _test(scene: RayScene, ones: Array, others: Array, found: Array) -> None:
-    """The way leads from the middle of one side to that of the other, over the bulge between.
-    A step parts them too."""
     for pair in range(len(found)):
-        one, one_normal, offset = _middle_of(scene, ones[pair])
-        other, other_normal, other_offset = _middle_of(scene, others[pair])
-        apart, turn = minus(one, other), minus(one_normal, other_normal)
-        rise = math.sqrt(dot(apart, apart)) * (tuning.RISE + math.sqrt(dot(turn, turn)) / 2)
-        up = between(one_normal, other_normal, 0.5)
-        apex = along(between(one, other, 0.5), up, rise)
-        is_level = abs(dot(apart, up)) <= rise
-        found[pair] = ones[pair] == others[pair] or (
-            is_level
-            and _is_clear(scene, one, apex, _OVERSHOOT * offset)
-            and _is_clear(scene, other, apex, _OVERSHOOT * other_offset)
-        )
+        one, other = _middle_of(scene, ones[pair]), _middle_of(scene, others[pair])
+        found[pair] = ones[pair] == others[pair] or _are_neighbours(scene, one, other)
 
 
 @inlined
-def _middle_of(scene: RayScene, side: int) -> tuple[Vec, Vec, float]:
+def _are_neighbours(scene: RayScene, one: _Middle, other: _Middle) -> bool:
+    """Two rays meet above the bulge between them. A step parts them too."""
+    apart, turn = minus(one.point, other.point), minus(one.normal, other.normal)
+    length, bulge = math.sqrt(dot(apart, apart)), math.sqrt(dot(turn, turn)) / 2
+    halfway, up = between(one.point, other.point, 0.5), between(one.normal, other.normal, 0.5)
+    if abs(dot(apart, up)) > length * (bulge + tuning.LEAST_STEP):
+        return False
+    for rise in (tuning.RISE, tuning.LEAST_STEP):  # the second is for two under one low ceiling
+        apex = along(halfway, up, length * (bulge + rise))
+        clear = _is_clear(scene, one, apex) + _is_clear(scene, other, apex)
+        if clear:
+            return clear == 2
+    return False
+
+
+@inlined
+def _middle_of(scene: RayScene, side: int) -> _Middle:
     a, b, c = triangle_of(scene.positions, scene.faces, side >> 1)
     normal = scaled(row(scene.fronts, side >> 1), side_sign(side))
     offset = np.float64(scene.fronts[side >> 1, 3])
-    return along(mix(a, b, c, 1 / 3, 1 / 3), normal, _LIFT * offset), normal, offset
+    point = along(mix(a, b, c, 1 / 3, 1 / 3), normal, _LIFT * offset)
+    return _Middle(point, normal, _OVERSHOOT * offset)
 
 
 @inlined
-def _is_clear(scene: RayScene, start: Vec, stop: Vec, margin: float) -> bool:
-    way = minus(stop, start)
+def _is_clear(scene: RayScene, start: _Middle, stop: Vec) -> bool:
+    way = minus(stop, start.point)
     length = math.sqrt(dot(way, way)) + TINY
     direction = scaled(way, 1 / length)
-    origin, far = along(start, direction, -margin), length + 2 * margin
+    origin, far = along(start.point, direction, -start.margin), length + 2 * start.margin
     return not (
         any_hit(scene.opaque, origin, direction, far)
         or any_hit(scene.windows, origin, direction, far)

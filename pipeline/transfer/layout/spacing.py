@@ -37,7 +37,9 @@ class Spacing:
         )
         # A shadow's edges, where its slope changes, lie beside its steepest part.
         change = change[near].max(axis=1)[near].mean(axis=1)
-        self._sizes = sizes * np.clip((change + TINY) ** -tuning.CHANGE_EXPONENT, *tuning.SPACING_FACTORS)
+        self._sizes = sizes * np.clip(
+            (change + TINY) ** -tuning.CHANGE_EXPONENT, *tuning.SPACING_FACTORS
+        )
 
     def at(self, points: Array) -> Array:
         sizes = self._for_the_view(points)

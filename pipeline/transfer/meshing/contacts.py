@@ -250,7 +250,8 @@ def _meeting(face: Triangle, corners: Array, size: float) -> tuple[Vec, float]:
         return BLACK, 0.0
     line = scaled(line, 1 / sine)
     rounding = _ROUNDING * math.sqrt(max(dot(face[0], face[0]), dot(face[1], face[1])))
-    gap = max(tuning.HOVER * size * (sine > tuning.STANDING), rounding)
+    width = length_and_height(cutter[0], cutter[1], cutter[2])[1]
+    gap = max(tuning.HOVER * min(size, width) * (sine > tuning.STANDING), rounding)
     low, high = _interval(cutter, _heights(cutter, face[0], normal), gap, line)
     if not low < high:
         return BLACK, 0.0
@@ -260,7 +261,6 @@ def _meeting(face: Triangle, corners: Array, size: float) -> tuple[Vec, float]:
         return BLACK, 0.0
 
     # The facets of a small round part need not each have a cut of their own.
-    width = length_and_height(cutter[0], cutter[1], cutter[2])[1]
     slack = rounding + sine * tuning.SLACK * max(size - width / tuning.SMALL_FACET, 0.0)
     a, b, c = heights
     return (a * (abs(a) > slack), b * (abs(b) > slack), c * (abs(c) > slack)), sine

@@ -11,7 +11,7 @@ import numpy as np
 
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.kernels.jit import WHITE, add_to_row, compiled, mean, times
+from cavebake.pipeline.kernels.jit import WHITE, add_to_row, compiled, mean, scaled, times
 from cavebake.pipeline.lamps.table import table_of, triangle_records
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.lamps import Lamps, incident_light, sample_lamp
@@ -24,7 +24,6 @@ from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
 from cavebake.pipeline.transfer.solve.albedo import Colours
 from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.points import sample_point
-from cavebake.pipeline.transfer.solve.records import NOTHING
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, noise_of
 from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, to_rgbe
@@ -52,13 +51,13 @@ def solve_lamps(
     materials = scene.materials.materials
     if not groups:
         return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), False)
-    direct, direct_noise = _sampled(scene, table, layout, traced)
+    direct, direct_noise = _sampled(scene, table, layout)
     leaving = albedo[:, None] * direct
     spots = [
         _take_hot_spots(scene, layout, leaving[:, number], distance) if group.leaves else _NO_SPOTS
         for number, group in enumerate(table.groups)
     ]
-    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout, traced)
+    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout)
     glowing = sorted({*materials["lamp_group"][~materials["has_falloff"]].tolist()} - {NO_GROUP})
     for group in glowing:
         if not table.groups[group].area:  # too large to be sampled
@@ -109,48 +108,36 @@ def _take_hot_spots(
     return triangle_records(corners, peaks[layout.corner_vector[sides]].mean(axis=1), 0)
 
 
-def _sampled(
-    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced
-) -> tuple[Array, Array]:
+def _sampled(scene: HostScene, table: LampTable, layout: SampleLayout) -> tuple[Array, Array]:
     """(T, G, 3) that a white surface would send out, and (T, G) another draw of its error."""
-    shape, lamps = (len(traced.scales), len(table.groups)), Lamps.of(table, table.tints)
+    shape, lamps = (len(layout.areas), len(table.groups)), Lamps.of(table, table.tints)
     light, noise = np.zeros((*shape, 3), np.float32), np.zeros(shape, np.float32)
     if sampled := np.count_nonzero(lamps.trees[:, 1]):
         step = 2 ** int(np.ceil(np.log2(max(sampled / tuning.LAMP_RAYS_A_POINT, 1))))
-        given = scene.rays, lamps, layout, traced, sobol_bits(tuning.RAYS_A_VECTOR, 4), step
+        given = scene.rays, lamps, layout, sobol_bits(tuning.RAYS_A_VECTOR, 4), step
         [*in_order(lambda c: _sample(*given, c.start, light[c], noise[c]), chunks(layout))]
     return light, noise
 
 
 @compiled
 def _sample(
-    scene: RayScene, lamps: Lamps, layout: SampleLayout, traced: Traced, sobol: Array, step: int,
+    scene: RayScene, lamps: Lamps, layout: SampleLayout, sobol: Array, step: int,
     start: int, light: Array, noise: Array,
 ) -> None:  # fmt: skip
-    """From one in `step` of the trace's own points, without those that it found buried."""
+    """From one in `step` of the trace's own points."""
     for place in range(len(light)):
-        index, taken = start + place, 0
-        records = traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]
+        index = start + place
         masked = layout.region[index] == INSIDE and len(scene.regions) > 0
-        points = len(records) // _RAYS
-        wanted = max(points // step, 2)
+        points = max((layout.first_ray[index + 1] - layout.first_ray[index]) // _RAYS // step, 2)
         for point in range(points):
-            own = records[point * _RAYS : (point + 1) * _RAYS]
-            if taken == wanted or min(own) == max(own) == NOTHING:
-                continue
             side, u, v = sample_point(layout, sobol, index, point)
             bsdf = diffuse(spawn_ray(scene, side, u, v), WHITE)
-            (origin, _, normal), (a, b) = bsdf.point, sobol_2d(taken, layout.codes[index], 0)
+            (origin, _, normal), (a, b) = bsdf.point, sobol_2d(point, layout.codes[index], 0)
             for group in range(len(lamps.trees)):
                 if lamps.trees[group, 1]:
                     found = sample_lamp(lamps, group, origin, normal, a, b)
                     if max(found.light) > 0 and is_above(bsdf, found.wi):
-                        value = evaluate(bsdf, normal, found.wi)
+                        value = scaled(evaluate(bsdf, normal, found.wi), 1 / points)
                         value = times(value, incident_light(scene, masked, origin, found))
                         add_to_row(light[place], group, value)
-                        noise[place, group] += mean(value) * (1 - 2 * (2 * taken >= wanted))
-            taken += 1
-        for group in range(len(lamps.trees)):
-            noise[place, group] /= max(taken, 1)
-            for channel in range(3):
-                light[place, group, channel] /= max(taken, 1)
+                        noise[place, group] += mean(value) * (1 - 2 * (2 * point >= points))

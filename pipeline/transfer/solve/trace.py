@@ -1,8 +1,6 @@
 """The trace. Each ray leaves a record of four bytes, and all the light is gathered from those.
 
-Points that lie under another part are dropped, so a buried vertex casts no shadow over its
-triangles (Dmitriev et al. 2004, 4.1.1). A vector's directions are one Sobol set, whichever
-triangle they start on.
+A vector's directions are one Sobol set, whichever triangle they start on.
 """
 
 from pathlib import Path
@@ -18,7 +16,7 @@ from cavebake.pipeline.tracing.window_mask import INSIDE, OPEN
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, chunks
 from cavebake.pipeline.transfer.solve.journal import Journal
-from cavebake.pipeline.transfer.solve.records import MOST_VECTORS, NOTHING
+from cavebake.pipeline.transfer.solve.records import MOST_VECTORS
 from cavebake.pipeline.transfer.solve.wavefront import POINT, Wave, trace_points
 
 _RAYS = tuning.RAYS_A_POINT
@@ -27,7 +25,7 @@ _RAYS = tuning.RAYS_A_POINT
 class Traced(NamedTuple):
     records: Array  # int32, from plan.first_ray on
     first_ray: Array  # (T + 1,)
-    scales: Array  # (T,) one over the number of cosine-distributed rays that count
+    scales: Array  # (T,) one over the number of cosine-distributed rays
     palette: Array  # of the records' tints
 
 
@@ -88,11 +86,7 @@ def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     points["vector"], points["plain"] = chunk.start + owner, plain[owner]
     points["number"] = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
     points["in_all"] = points["number"] + first_point[chunk][owner]
-    records, exposure = np.empty(_RAYS * len(points), np.int32), np.zeros(len(points))
-    trace_points(scene.rays, layout, Wave.of(palette, portals), points, records, exposure)
-
-    np.maximum.at(best := np.zeros(len(counts)), owner, exposure)
-    is_buried = exposure < tuning.BURIED * best[owner]
-    records.reshape(-1, _RAYS)[is_buried] = NOTHING
+    records = np.empty(_RAYS * len(points), np.int32)
+    trace_points(scene.rays, layout, Wave.of(palette, portals), points, records)
     with np.errstate(divide="ignore"):  # a later round leaves some vectors out
-        return records, (1 / (plain * np.bincount(owner, ~is_buried, len(best)))).astype(np.float32)
+        return records, (1 / (plain * counts)).astype(np.float32)

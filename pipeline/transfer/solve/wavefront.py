@@ -37,7 +37,7 @@ POINT = np.dtype([(name, "i8") for name in ("vector", "number", "in_all", "plain
 _START = np.dtype([("side", "i8"), ("u", "f8"), ("v", "f8")])
 _RAY = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "u", "v", "distance")]
-    + [(name, "i8") for name in ("face", "side", "transfer_index", "is_cast")]
+    + [(name, "i8") for name in ("face", "is_cast")]
     + [(name, "f4") for name in ("red", "green", "blue")],  # its weight after lenses
     align=True,
 )
@@ -64,17 +64,14 @@ class Wave(NamedTuple):
 
 @compiled
 def trace_points(
-    scene: RayScene, layout: SampleLayout, wave: Wave, points: Array, records: Array,
-    exposure: Array,
-) -> None:  # fmt: skip
-    """Adds to each point's `exposure` how exposed to view the things are that its rays hit."""
+    scene: RayScene, layout: SampleLayout, wave: Wave, points: Array, records: Array
+) -> None:
     for start in range(0, len(points), _WAVE):
         own = points[start : start + _WAVE]
         rays = wave.rays[: _RAYS * len(own)]
         _spawn(scene, layout, wave, own)
         _aim(scene, layout, wave, own)
         _cast(scene, layout, wave, rays)
-        _resolve(scene, layout, rays, exposure[start:])
         _write_records(scene, layout, wave, own, records[_RAYS * start :])
 
 
@@ -127,20 +124,7 @@ def _cast(scene: RayScene, layout: SampleLayout, wave: Wave, rays: Array) -> Non
             face = max(ray.face, 0)
             prefetch(scene.fronts, face)
             prefetch(layout.corner_vector, 2 * face)
-            prefetch(layout.side_exposure, 2 * face)
             prefetch(scene.regions, 2 * face)
-
-
-@inlined
-def _resolve(scene: RayScene, layout: SampleLayout, rays: Array, exposure: Array) -> None:
-    """A miss reads the first face, which costs less than a branch."""
-    for number in range(len(rays)):
-        ray = rays[number]
-        is_miss = ray.face == MISS
-        ray.side = side_met(scene, max(ray.face, 0), (ray.x, ray.y, ray.z))
-        ray.transfer_index = _nearest_vector(layout, ray.side, ray.u, ray.v)
-        seen = max(np.float64(layout.side_exposure[ray.side]), tuning.EXPOSED * is_miss)
-        exposure[number // _RAYS] += min(seen, tuning.EXPOSED) * ray.is_cast
 
 
 @inlined
@@ -177,19 +161,21 @@ def _record(
     bsdf: Bsdf,
     ray: Any,
 ) -> int:
-    origin, wi, index = bsdf.point.origin, (ray.x, ray.y, ray.z), ray.transfer_index
-    hit, is_reflected = Hit(ray.face, ray.side, ray.u, ray.v, ray.distance), False
+    origin, wi = bsdf.point.origin, (ray.x, ray.y, ray.z)
+    hit = Hit(ray.face, side_met(scene, max(ray.face, 0), wi), ray.u, ray.v, ray.distance)
+    is_reflected = False
     lenses: Vec = np.float64(ray.red), np.float64(ray.green), np.float64(ray.blue)
     if scene.window_ior > 1:
         is_reflected, origin, wi, hit, beyond = reflect_at_panes(scene, origin, wi, hit)
         lenses = beyond if is_reflected else lenses
-        index = _nearest_vector(layout, max(hit.side, 0), hit.u, hit.v)
     passing = window_tint(scene, masked, origin, wi, hit)
     if max(passing) == 0:
         return NOTHING
     tint = _tint_of(wave, passing, lenses)
     if hit.face != MISS:
-        return surface_record(index, tint, scaled(wi, -1.0))
+        return surface_record(
+            _nearest_vector(layout, hit.side, hit.u, hit.v), tint, scaled(wi, -1.0)
+        )
     # No aimed ray could stand for one that a pane has reflected.
     return sky_record(wi, 1.0 if is_reflected else _mis_weight(cones, bsdf, wi), tint)
 
