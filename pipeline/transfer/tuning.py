@@ -234,7 +234,8 @@ HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the r
 # Compression
 SHARP_RAYS = 32  # a vector with this many rays is sharpened by half, since its noise grows too
 DIFFUSION_STEPS = 10  # light then spreads over about two links; more would flatten a room's shadows
-GUIDE_STEPS = 2  # that smooth the light before its slope is taken, and the slope after
+GUIDE_STEPS = 2  # that smooth the light before its slope is taken...
+TENSOR_STEPS = 3  # ...and the slope and the noise after
 NOISE_LENIENCE = 0.6  # of the noise's variance: a link across so much change conducts a quarter
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 WIDEST_TURN = 2.0  # times that: it then counts a fiftieth

@@ -49,7 +49,7 @@ class Denoiser:
 
     def ray_variance(self, noise: Array) -> Array:
         """One draw says little, so the noise of a single ray is taken from all around."""
-        return _repeated(self._evenly, noise**2 * self._rays, tuning.GUIDE_STEPS + 1)
+        return _repeated(self._evenly, noise**2 * self._rays, tuning.TENSOR_STEPS)
 
     def smooth(self, values: Array, light: Array, noise: Array) -> None:
         """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
@@ -69,7 +69,7 @@ class Denoiser:
         guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
         rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
         slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
-        tensors = _repeated(self._evenly, _squared(slopes), tuning.GUIDE_STEPS)
+        tensors = _repeated(self._evenly, _squared(slopes), tuning.TENSOR_STEPS)
         change = (self._at_ends @ tensors * _squared(self._steps)) @ _TIMES
         variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
         allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
