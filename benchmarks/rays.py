@@ -1,6 +1,5 @@
 """The trace of the car, beside bare Embree casting the same rays into the same scene."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.tracing.sampling import cosine_direction, shifted, sobol_bits
 from cavebake.pipeline.tracing.scene import RayScene, spawn_ray
-from cavebake.pipeline.transfer.bake import bvh_for_tracing, find_sides, set_up
+from cavebake.pipeline.transfer.bake import find_sides, set_up
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
@@ -28,7 +27,6 @@ def rays(car: Path) -> None:
         mesh, Settings(quality, seats=(SCENES["car"].eye,), window_transmittance=(1, 1, 1))
     )
     scene, sides, sizes = find_sides(setup, quality)
-    scene = replace(scene, opaque=bvh_for_tracing(setup, quality))
     layout = make_layout(scene, sides, sizes, setup.views, quality)
     assert not len(setup.portals)  # so every ray is a plain one
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)

@@ -76,7 +76,6 @@ class BuildQuality(IntEnum):
 
     LOW = 0  # for few rays among many faces: under half the usual time to build
     USUAL = 1
-    HIGH = 2  # six times as long to build, and rays take 30% less; but one may slip through an edge
 
 
 class Bvh:
@@ -92,10 +91,9 @@ class Bvh:
         release = weakref.finalize(self, library.rtcReleaseScene, scene)
         release.atexit = False  # threads may still be tracing it
         library.rtcSetSceneBuildQuality(scene, quality)
-        if quality < BuildQuality.HIGH:  # robust mode would not split long triangles among boxes
-            library.rtcSetSceneFlags(scene, _SCENE_FLAG_ROBUST)
+        library.rtcSetSceneFlags(scene, _SCENE_FLAG_ROBUST)  # or a ray may slip through an edge
         if len(faces):
-            _attach_triangles(scene, positions, faces, min(quality, BuildQuality.USUAL))
+            _attach_triangles(scene, positions, faces, quality)
         library.rtcCommitScene(scene)
         _check_device()
         version = library.rtcGetDeviceProperty(_device(), _PROPERTY_VERSION_MAJOR)

@@ -38,7 +38,8 @@ vec3 sun_glint(Lobe lobe, float blur, vec3 normal, vec3 wo) {
 vec3 in_sun(Layers layers, Point p) {
     const int TAPS = HAS_NORMAL_MAP || HAS_COAT_NORMAL_MAP ? RELIEF_TAPS : 1;
     const float WIDTH = 0.5 / sqrt(float(TAPS));  // a mipmap blurs by twice its step
-    float curvature = curvature_blur(p.normal);
+    // The view turns within a pixel too, or a flat mirror would hit or miss a small sun by chance.
+    float curvature = curvature_blur(p.normal) + curvature_blur(p.wo / 3.0);
     vec3 sum = vec3(0.0);
     for (int tap = 0; tap < TAPS; tap++) {
         vec2 offset = vec2((float(tap) + 0.5) / float(TAPS), fract(0.5 + 0.618 * float(tap))) - 0.5;

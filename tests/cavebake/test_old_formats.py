@@ -109,7 +109,7 @@ def test_the_first_release_gets_a_bvh_of_its_own_faces(tmp_path):
     rows, at, faces = now["bvh"], 0, []
     while at < len(rows):
         if rows[at, 3] < 0:
-            faces.append(~rows[at + 1, 3])
+            faces.append(rows[at + 1, 3])
             corner, *edges = rows[at : at + 3, :3].view(np.float32)
             true = now["positions"][now["faces"][faces[-1]]]
             np.testing.assert_allclose([corner, *corner + edges], true, atol=1e-6)

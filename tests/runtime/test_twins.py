@@ -11,7 +11,7 @@ from cavebake.artifacts import store
 from cavebake.artifacts.formats import Transfer
 from cavebake.pipeline.panel.bake.tables import reflectance_of
 from cavebake.pipeline.project.panel_schema import Brdf
-from cavebake.pipeline.tracing import brdf_table, microfacet, sampling, shading_normals, splits
+from cavebake.pipeline.tracing import brdf_table, microfacet, sampling, shading_normals
 from cavebake.pipeline.tracing.baked import TracedTransfer
 from cavebake.shading.ggx_albedo import ggx_albedos
 from support import lobes
@@ -154,20 +154,6 @@ def table(values, layout):
     from cavebake.runtime.gl.storage import BufferTexture
 
     return BufferTexture.holding(values, layout)
-
-
-def test_the_descent_through_every_split(shade):
-    from OpenGL import GL
-
-    places = RANDOM.dirichlet([1, 1, 1], COUNT)
-    leaves = ~np.arange(4, dtype=np.int32)
-    for pattern in range(12):
-        code = f"r = a.xyz; int face = descend({pattern}, r); r.x = float(face)"
-        found = shade(["bvh", "hits"], code, places, splits=table(leaves, GL.GL_R32I))
-        tree = np.r_[16 + pattern, leaves].astype(np.int32)
-        np.testing.assert_allclose(
-            found, [splits.descend(tree, 0, *uv) for uv in places[:, 1:]], atol=1e-5
-        )
 
 
 def test_rays_meet_what_embree_meets(shade, project):

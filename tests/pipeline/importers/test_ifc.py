@@ -190,7 +190,7 @@ def test_the_walkable_box_turns_with_the_model():
     def touching(origins, directions):  # so that no head leaves its place
         return np.zeros(len(origins))
 
-    heads = make_views(touching, touching, bounds, seats, walkable).heads @ frame
+    heads = make_views(touching, touching, bounds, seats, walkable, False).heads @ frame
     assert np.array([heads.min(axis=0), heads.max(axis=0)]) == pytest.approx(
         np.array(corners), abs=0.2
     )

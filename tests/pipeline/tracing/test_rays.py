@@ -33,7 +33,7 @@ def test_hits_agree_with_solving_every_triangle(quality):
     np.testing.assert_allclose(distances, t.min(axis=1), rtol=1e-3, atol=1e-5)
 
 
-@pytest.mark.parametrize("quality", [BuildQuality.LOW, BuildQuality.USUAL])
+@pytest.mark.parametrize("quality", BuildQuality)
 def test_no_ray_slips_through_an_edge_or_a_vertex(quality):
     triangles = sphere().astype(np.float32)
     bvh = Bvh(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3), quality)

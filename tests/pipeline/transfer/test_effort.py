@@ -55,7 +55,8 @@ def test_only_what_is_hidden_or_far_gets_coarser(tmp_path, monkeypatch, block):
 )
 def test_a_darker_place_gets_more_effort_up_to_a_limit(openness, effort):
     distances = np.where(np.arange(1000) < round(1000 * openness), np.inf, 1.0)[None]
-    pilot = Pilot(np.zeros((1, 3)), np.zeros((1, 1000, 3)), distances, np.ones(1, bool))
+    known = {"distances": distances, "indoors": np.ones(1, bool)}
+    pilot = Pilot(**dict.fromkeys(Pilot._fields) | known)
     assert effort_needed(pilot) == pytest.approx(effort)
 
 
@@ -86,31 +87,14 @@ def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_miss_that_is_not_noise_gets_a_finer_bake(tmp_path, monkeypatch):
-    mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
-    quality = replace(DRAFT, edge_degrees=18, paths=2048, target=1e-4)
-    settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
-    first = bake._Bake(bake.set_up(mesh, settings), settings, 5, quality, None)
-    narrowly_missed = replace(quality, target=0.9999 * (error := first.solved().error))
-    assert not bake._Bake(first._setup, settings, 5, narrowly_missed, None).rays_would_help(error)
-    first.add_rays()
-    with_rays = first.solved()
-    monkeypatch.setattr(tuning, "HOPELESS", np.inf)
-    finer = bake.bake_transfer(mesh, settings)
-    assert len(finer.positions) > 1.5 * len(with_rays.positions)
-    assert finer.error < 0.9 * with_rays.error
-
-
-@pytest.mark.slow
 def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp_path, monkeypatch):
     mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
     quality = replace(DRAFT, edge_degrees=9, paths=2048)
     settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
-    blurs = []
-    monkeypatch.setattr(bake, "blur_of", lambda layout: blurs.append(blur_of(layout)) or blurs[0])
+    layout = bake._Bake(bake.set_up(mesh, settings), settings, 5, quality, None)._layout
+    np.testing.assert_allclose(blur_of(layout).sum(axis=1), 0, atol=1e-5)
     sharp = bake.bake_transfer(mesh, settings).error
-    np.testing.assert_allclose(blurs[0].sum(axis=1), 0, atol=1e-5)
-    monkeypatch.setattr(bake, "blur_of", lambda _: 0 * blurs[0])
+    monkeypatch.setattr(tuning, "SHARP_RAYS", np.inf)
     assert sharp < 0.95 * bake.bake_transfer(mesh, settings).error
 
 

@@ -6,20 +6,21 @@ like a point inside a sphere with a hole. A white surface then sends out s / (1 
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import latlong_directions
 from cavebake.pipeline.kernels.jit import compiled, row
 from cavebake.pipeline.tracing.sampling import sphere_directions, unit_cube
 from cavebake.pipeline.transfer.encode.compress import make_vectors
+from cavebake.pipeline.transfer.layout.links import Links
 from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.bounce import principal_axes, solve_bounces
-from cavebake.pipeline.transfer.solve.denoise import Denoiser, Filters
+from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.records import NOTHING, sky_record, surface_record
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, solve_uniform
@@ -28,7 +29,7 @@ from cavebake.shading.relight import Blocks, ClusterBases, Lighting
 
 VECTORS, RAYS, OPEN, BANDS = 2048, 256, 0.25, 5
 QUALITY = replace(QUALITIES["draft"], patches=64)
-ALONE = sparse.eye_array(VECTORS, dtype="f4", format="csr")
+UNFILTERED = SimpleNamespace(smooth=lambda *_: None)
 ALBEDO = np.array([0.3, 0.6, 0.9], np.float32)
 
 
@@ -74,8 +75,7 @@ def solved(tint=1.0, components=16):
     albedo = np.tile(ALBEDO, (VECTORS, 1))
     uniform = solve_uniform(layout, traced, albedo)
     bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
-    alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, components)
+    vectors = make_vectors(layout, traced, uniform, bounce, UNFILTERED, BANDS, components)
     return uniform, bounce, vectors
 
 
@@ -143,8 +143,7 @@ def test_a_patch_that_the_uniform_sky_has_not_reached_yet_amplifies_nothing():
     uniform = solve_uniform(layout, traced, albedo)
     uniform.bounced[is_black] = 0
     bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
-    alone = Denoiser(traced, ALONE).for_the_sky(uniform, 0 * ALONE)
-    vectors = make_vectors(layout, traced, uniform, bounce, alone, BANDS, 16)
+    vectors = make_vectors(layout, traced, uniform, bounce, UNFILTERED, BANDS, 16)
     found = relit(vectors, lighting_of(lambda d: (1 + d[..., 0]) / 2))[~is_hidden & ~is_black]
     whole = (uniform.direct + uniform.bounced)[~is_hidden & ~is_black]
     assert (0.25 * whole < found).all() and (found < whole).all()  # this sky lies between 0 and 1
@@ -172,14 +171,35 @@ def test_the_blocks_are_those_of_a_stored_vector():
     assert ends == [(0, 9), (9, 12), (12, 16), (16, 19)]
 
 
+def lattice(side):
+    """A square of vectors, each linked to its four neighbours. Its points spread to no other."""
+    numbers = np.arange(side**2).reshape(side, side)
+    one = np.r_[numbers[:-1].ravel(), numbers[:, :-1].ravel()]
+    other = np.r_[numbers[1:].ravel(), numbers[:, 1:].ravel()]
+    known = {
+        "first_ray": RAYS * np.arange(side**2 + 1),
+        "points": np.float32(
+            np.column_stack([*np.divmod(numbers.ravel(), side), 0 * numbers.ravel()])
+        ),
+        "region": np.ones(side**2),
+        "corner_vector": numbers.repeat(3).reshape(-1, 3),
+        "members": 3 * numbers.ravel(),
+        "first_member": np.arange(side**2 + 1),
+        "member_sums": np.tile(np.float32([0, 1]), side**2),
+    }
+    layout = SampleLayout(**dict.fromkeys(SampleLayout._fields) | known)
+    return Denoiser(layout, Links(one, other, np.ones(len(one), np.float32)))
+
+
 def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
-    true = np.where(np.arange(VECTORS) < VECTORS // 2, 1.0, 0.2)
-    error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, VECTORS))
-    light = np.outer(true + error, np.ones(3))
-    chain = sum(sparse.eye_array(VECTORS, k=k, format="csr") for k in range(-3, 4))
-    left = Denoiser(sphere()[1], chain).smoothed(light, other_draw)[:, 0] - true
-    assert left.std() < 0.5 * error.std()
-    assert abs(left[VECTORS // 2 - 3 : VECTORS // 2 + 3]).max() < 0.05
+    true = np.where(np.arange(64) < 32, 1.0, 0.2).repeat(64)
+    error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, len(true)))
+    light = np.float32(np.outer(true + error, np.ones(3)))
+    lattice(64).smooth(light, light.copy(), other_draw)
+    left = (light[:, 0] - true).reshape(64, 64)
+    assert left.std() < 0.3 * error.std()
+    assert abs(left[29:35]).max() < 0.05  # even beside the edge, since light flows along it
+    assert left.mean() == pytest.approx(error.mean(), abs=1e-5)
 
 
 def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
@@ -191,11 +211,10 @@ def test_black_vectors_that_the_filter_fills_do_not_spoil_their_clusters():
     bounce = solve_bounces(None, layout, traced, uniform, albedo, QUALITY)
     source = np.arange(VECTORS)
     source[black] = (black + VECTORS // 2 + 1) % VECTORS  # which faces another way
-    taken = ALONE[source]
-    filters = Filters(taken, taken, 0 * taken)
+    filling = SimpleNamespace(smooth=lambda values, *_: np.copyto(values, values[source]))
 
     def relit_with(components):
-        vectors = make_vectors(layout, traced, uniform, bounce, filters, BANDS, components)
+        vectors = make_vectors(layout, traced, uniform, bounce, filling, BANDS, components)
         return relit(vectors, lighting_of(lambda d: 1 + d[..., 0]))
 
     assert abs(relit_with(4) / relit_with(48) - 1).mean() < 0.01
