@@ -11,9 +11,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from cavebake.maths import harmonics
+from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
 
 _DEEPEST_RING = 2.0  # times the mean; damping shallower rings would blur more than it mends
+_MOMENT_CELLS = 1024  # four for each harmonic
 _RING_PROBES = 512  # directions in which ringing is looked for
 
 
@@ -127,3 +129,20 @@ class ClusterBases:
         direct = self.bases[..., blocks.direct] @ terms[blocks.direct]
         others = self.bases[..., blocks.coloured] @ terms[blocks.coloured]
         return direct * self.direct_tints[:, None] + others
+
+    def moments(self, lighting: Lighting) -> Array:
+        """(clusters, components, 2, 4) float32: the direct light's luminance, after that times its
+        mean direction; and the bounced light's, after zeros.
+
+        A vector gives the moment along an axis when it is lit by the sky times that coordinate.
+        """
+        blocks = self.blocks
+        terms = self.light_terms(lighting) @ LUMINANCE
+        basis = _cell_basis(_MOMENT_CELLS)[:, blocks.direct]
+        weighted = (basis @ terms[blocks.direct])[:, None] * sky_cells(_MOMENT_CELLS)
+        skies = np.c_[4 * np.pi / _MOMENT_CELLS * basis.T @ weighted, terms[blocks.direct]]
+        moments = np.zeros((*self.bases.shape[:2], 2, 4), np.float32)
+        moments[..., 0, :] = self.bases[..., blocks.direct] @ skies.astype(np.float32)
+        moments[..., 0, :] *= (self.direct_tints @ LUMINANCE)[:, None, None]
+        moments[..., 1, 3] = self.bases[..., blocks.responding] @ terms[blocks.responding]
+        return moments

@@ -50,6 +50,7 @@ from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.solve.albedo import Colours
 from cavebake.pipeline.transfer.solve.bounce import solve_bounces
 from cavebake.pipeline.transfer.solve.denoise import Denoiser
+from cavebake.pipeline.transfer.solve.directions import bounce_directions
 from cavebake.pipeline.transfer.solve.lamps import solve_lamps
 from cavebake.pipeline.transfer.solve.records import palette_of
 from cavebake.pipeline.transfer.solve.trace import Traced, trace
@@ -229,10 +230,14 @@ class _Bake:
             self._bands,
             quality.components,
         )
+        directions = np.empty((0, 4), np.float16)
+        if glossy or any("normal" in material.maps for material in mesh.materials):
+            directions = bounce_directions(layout, traced, uniform, albedo, denoiser)
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
         transfer = Transfer(
             **vectors._asdict(),
             **self._drawable.result()._asdict(),
+            bounce_directions=directions,
             materials=mesh.materials,
             textures=mesh.textures,
             shader_tables=ShaderTables.of(mesh.materials, mesh.textures),

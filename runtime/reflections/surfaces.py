@@ -75,6 +75,7 @@ class SurfaceGather:
         self._camera = camera.cropped(np.array([-margin / inner, 1 + margin / inner]))
         self._size = int(inner[0] + 2 * margin), int(inner[1] + 2 * margin)
         self._pitch = step * pixel
+        self._pixel_width = 1 / step
 
     @property
     def uniforms(self) -> dict[str, object]:
@@ -137,6 +138,7 @@ class SurfaceGather:
         GL.glStencilOp(GL.GL_KEEP, GL.GL_KEEP, GL.GL_REPLACE)
         flags = ["LAMPS"] if scene.lamps.kinds else []
         view = {"clip_from_scene": clip, "eye": self._camera.position, "pass_number": number}
+        view["pixel_width"] = self._pixel_width
         if self._is_for_windows:
             scene.windows.draw("pane_rays.frag", flags, view)
         else:

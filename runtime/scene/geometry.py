@@ -39,7 +39,7 @@ class Geometry:
         self._vertices = VertexArray(*(getattr(transfer, field) for field, _, _ in _ATTRIBUTES))
         self._faces = BufferTexture.holding(transfer.faces, GL.GL_R32I)
         GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, self._faces.buffer.name)
-        self.flags: list[str] = []
+        self.flags = ["MOMENTS"] if len(transfer.bounce_directions) else []
         self.tables: dict[str, object] = {"vertices": self._vertices.table, "faces": self._faces}
         for (field, flag, uniform), start in zip(_ATTRIBUTES, self._vertices.starts, strict=False):
             if flag and len(getattr(transfer, field)):

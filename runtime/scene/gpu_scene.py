@@ -67,6 +67,7 @@ class GpuScene:
         uniforms: dict[str, object] = {
             "white_radiance": self._relighting.white_radiance,
             "lamp_radiance": self._relighting.lamp_radiance,
+            "sky_moments": self._relighting.sky_moments,
             "ggx_albedos": self._albedos,
             "bvh": self._bvh,
             "bvh_size": self._bvh.count,

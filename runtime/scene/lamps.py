@@ -38,7 +38,8 @@ class GpuLamps:
         self.dimmers = dimmers
         self.levels = dimmers * self.table.tints
         seen = self.levels @ LUMINANCE * [group.seen for group in groups]
-        self.is_traced = seen > _FAINT * (seen.sum() + self._sky_seen * sky_radiance)
+        self._light_in_view = seen.sum() + self._sky_seen * sky_radiance
+        self.is_traced = seen > _FAINT * self._light_in_view
         self.hard_size = 0.0
         self.kinds: set[int] = set()
         self._sources: list[tuple[int, int, int, int]] = []  # as lamps.frag.glsl reads them
@@ -66,6 +67,7 @@ class GpuLamps:
         levels[1 : 1 + len(self.levels)] = np.column_stack([self.levels, sampled_areas])
         return {
             "lamp_levels": levels,
+            "light_in_view": self._light_in_view,
             "sources": self._sources or [(0, 0, 0, 0)],
             "source_count": self.rays,
             "lamp_records": self._records,

@@ -9,7 +9,7 @@ uniform int bounces;
 uniform bool follows_windows;   // what they reflect of a ray
 uniform sampler2D environment;  // without the sun, which surfaces reflect by themselves
 uniform mat3 light_from_scene;
-out vec4 sum;  // and 1, to count it
+out vec4 sum;  // and the guess at it, which it will be divided by
 
 const float WIDEST_SKY = 0.02;  // radians that a ray averages: a street lamp is then no spark
 
@@ -24,7 +24,7 @@ void main() {
     vec4 start = texelFetch(origins, texel, 0);
     vec4 chosen = texelFetch(rays, texel, 0);
     float alpha = texelFetch(alphas, texel, 0)[kind];
-    Ray ray = Ray(start.xyz, chosen.xyz, vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
+    Ray ray = Ray(start.xyz, normalize_tiny(chosen.xyz), vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
     int branches = follows_windows ? 2 : 1;
     vec3 total = vec3(0.0);
     for (int branch = 0; branch < branches && peak(ray.weight) > 0.0; branch++) {
@@ -33,5 +33,5 @@ void main() {
         if (branch == 0) total += sky_along(path.to_sky);
         ray = path.off_window;
     }
-    sum = vec4(finite_or_black(total), 1.0);
+    sum = vec4(finite_or_black(total), length(chosen.xyz));
 }

@@ -1,6 +1,9 @@
 // For each texel, a reflected ray of each kind. A normal map is read unfiltered, at a random place.
-#include "fragment.glsl"
 #include "rays.glsl"
+#include "relief.glsl"
+uniform float pixel_width;  // in texels
+
+const float TAP_WIDTH = 0.125;  // pixels, as in a settled picture of scene.frag
 
 Lobe only_if(bool is_wanted, Lobe lobe) {
     float strength = float(is_wanted);
@@ -43,6 +46,8 @@ void main() {
     guide = vec4(body_normal(p.normal, vec2(0.0), 2.0).xyz, distance(eye, in_scene));
     origin = vec4(spawn_ray(in_scene, p.flat_normal), (gl_FrontFacing ? front : back).a);
     broad_ray = rays[0];
+    vec4 tap = body_normal(p.normal, offset, TAP_WIDTH * pixel_width);
+    broad_ray.xyz *= broad_guess(params, p, lean_here(p.normal), tap);
     sharp_ray = rays[1];
 #ifdef LAMPS
     broad_lobe = lobes[0];

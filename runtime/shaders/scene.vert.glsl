@@ -23,6 +23,10 @@ out vec4 uvs;
 uniform samplerBuffer lamp_radiance;  // the part of it that is traced anew
 centroid out vec3 front_lamps, back_lamps;
 #endif
+#ifdef MOMENTS
+uniform samplerBuffer sky_moments;
+centroid out vec4 front_moment, back_moment;
+#endif
 
 void main() {
     front = texelFetch(white_radiance, sides.x);
@@ -30,6 +34,10 @@ void main() {
 #ifdef LAMPS
     front_lamps = texelFetch(lamp_radiance, sides.x).rgb;
     back_lamps = texelFetch(lamp_radiance, sides.y).rgb;
+#endif
+#ifdef MOMENTS
+    front_moment = texelFetch(sky_moments, sides.x);
+    back_moment = texelFetch(sky_moments, sides.y);
 #endif
     centroid_position = position;
     on_plane = position.xyz;

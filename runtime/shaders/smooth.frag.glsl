@@ -18,7 +18,7 @@ out uvec4 gathered;
 out vec4 averaged;
 #endif
 
-// Between normals that always count as alike: a texel's on a tight curve.
+// Between normals that always count as alike: a texel's on a tight curve, after one pass.
 const float LEAST_TURN = 0.15;
 
 void main() {
@@ -33,7 +33,7 @@ void main() {
         ivec2 there = clamp(at + tap * ivec2(stride), ivec2(0), ivec2(size) - 1);
         float away = abs(float(tap));
         vec2 tolerance = vec2(
-            LEAST_TURN + lobe_share * alpha,
+            sqrt(lobe_share) * (LEAST_TURN + alpha),
             depth_tolerance(guide.w, tap_angle * away, cosine)
         );
         float tent = max(1.0 - away / radius, 0.0);

@@ -35,6 +35,7 @@ class Transfer(Artifact):
     cluster_inside: Array  # (G,) bool
     responses: Array  # (R, 3, cells) float32: from the sky's cells to each bounced term's colour
     bands: int
+    bounce_directions: Array  # (T, 4) float16: their mean, and 1; empty if all is plain matte
 
     # The lamps' light
     lamps: LampTable

@@ -47,6 +47,7 @@ def _absent_from_1(panes: int) -> Stored:
         "second_uvs": np.empty((0, 2), np.float32),
         "alphas": np.empty((0, 1), np.float16),
         "tangents": np.empty((0, 4), np.float16),
+        "bounce_directions": np.empty((0, 4), np.float16),
         "lamps": {"groups": {}},
         "lamp_terms": np.empty((0, 0, 2, 4), np.uint8),
         "sky_seen": 0.0,
