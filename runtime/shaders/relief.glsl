@@ -13,7 +13,6 @@ const float EXPONENT_ABOVE = 18.0;
 const float SURE_EXPONENT = 1.5;  // a much smaller one may be the bake's noise
 const float LOWEST_LIGHT = 0.25;  // the sine of its elevation; lower bumps shade each other
 // A guess is never so small that dividing by it makes a spark.
-const float LEAST_RISE = -0.1;
 const float LEAST_AMOUNT = 0.03;
 const float LEAST_ABOVE = 0.1;
 const float LOBE_REACH = 3.0;  // alphas from the mirror direction, within which its light lies
@@ -35,7 +34,7 @@ Lean lean_here(vec3 normal) {
     float share = clamp(sky.w / max(dot(baked_light().rgb, LUMINANCE), 1e-20), 0.0, 1.0);
     float rise = dot(direction, normal);
     vec3 aside = share * (direction - rise * normal);
-    vec3 above = share * max(rise - EVEN_MOMENT, LEAST_RISE) * normal;
+    vec3 above = share * max(rise - EVEN_MOMENT, 0.0) * normal;  // the filter can shorten it
     float evenness = min((1.0 - length(direction)) / (1.0 - EVEN_MOMENT), 1.0);
     vec3 slope = aside * mix(1.0, EVEN_GAIN, evenness) / max(rise, LOWEST_LIGHT);
     vec3 exponent = EXPONENT_ASIDE * aside + EXPONENT_ABOVE * above;
