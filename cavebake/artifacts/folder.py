@@ -85,6 +85,9 @@ class BuildFolder:
     def estimate_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "estimates" / scene / f"{light or 'uniform'}.png"
 
+    def worst_picture(self, scene: str) -> Path:
+        return self.report.parent / "worst" / f"{scene}.png"
+
     def projector_picture(self, rig: str, projector: str) -> Path:
         return self.report.parent / "rigs" / rig / f"{projector}.png"
 

@@ -31,6 +31,7 @@ VERSIONS = {
     "rig": 6,
     "export": 4,
     "simulation": 2,
+    "worst": 1,
     "leaks": 2,
     "picture": 6,
     "report": 4,

@@ -253,7 +253,8 @@ def _describe(transfer: formats.Transfer) -> str:
     if not len(transfer.probes):
         return f"{effort}; no skylight in view to estimate an error on"
     error = f"estimated error {transfer.error:.1%} (target {transfer.target:.1%}) without sun"
-    return f"{effort}; {error}"
+    rooms = f", in the worst of {len(transfer.checks)} places" * (len(transfer.checks) > 1)
+    return f"{effort}; {error}{rooms}"
 
 
 def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:

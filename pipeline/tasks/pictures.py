@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cavebake.artifacts import formats, store
 from cavebake.pipeline.engine.step import Output, Planner, Step
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
@@ -36,6 +37,8 @@ def _pictures(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step
     for name, scene in scenes.items():
         if scene.eye:
             yield _leaks(name, scene.eye, planner, bakes)
+        if scene.eye and (project.light or not project.timeline):
+            yield _worst_view(name, lights[0], project, planner, bakes)
     for name, panel in bakes.panels:
         if scenes[name].eye:
             yield _legibility(name, panel, scenes[name], planner, bakes)
@@ -49,6 +52,13 @@ def _pictures(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step
             yield _simulation(name, rig, planner, bakes)
 
 
+def _view_options(scene: str, light: str | None, fov: float, keys: Scene) -> dict[str, object]:
+    options: dict[str, object] = {"scene": scene, "light": light, "fov": fov}
+    if keys.quality == "draft":  # its error far exceeds that of reflections which have not settled
+        options |= {"live": True, "reflections": "high"}
+    return options
+
+
 def _scene_picture(
     scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
 ) -> Step:
@@ -56,9 +66,7 @@ def _scene_picture(
     folder = planner.folder
     keys = project.scene[scene]
     fov = _FOV_FROM_THE_EYE if keys.eye else _FOV_FROM_OUTSIDE
-    options = {"scene": scene, "light": light, "fov": fov}
-    if keys.quality == "draft":  # its error far exceeds that of reflections which have not settled
-        options |= {"live": True, "reflections": "high"}
+    options = _view_options(scene, light, fov, keys)
     paths = [folder.scene_picture(scene, light)]
     if light or not project.timeline:  # a timeline has no one light to estimate under
         paths.append(folder.estimate_picture(scene, light))
@@ -79,6 +87,29 @@ def _scene_picture(
     shown = [*bakes.of_scene(scene), *bakes.lights_shown(light)]
     inputs = {"look": keys.look, "the timeline": None if light else _first_timeline(project)}
     return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, inputs, shown)
+
+
+def _worst_view(
+    scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
+) -> Step:
+    """The view in which the bake found its largest errors, beside the reference."""
+    path = planner.folder.worst_picture(scene)
+    keys = project.scene[scene]
+
+    def make(output: Output) -> None:
+        from cavebake.pipeline.reference.picture import Framing
+        from cavebake.pipeline.report.page.comparison import SIZE, compared
+
+        with store.opened(planner.folder.transfer(scene), formats.Transfer) as transfer:
+            checks = transfer.checks[...]
+        eye, look = checks[0, :6].reshape(2, 3).tolist() if len(checks) else (None, None)
+        shot = ReferenceShot(scene, light, look, eye=eye)
+        reference = open_reference(project, bakes, shot, Framing(SIZE, _FOV_FROM_THE_EYE))
+        options = _view_options(scene, light, _FOV_FROM_THE_EYE, keys) | {"eye": eye, "look": look}
+        output.file(path, compared(planner.folder, options, reference, QUALITIES[keys.quality])[1])
+
+    shown = [*bakes.of_scene(scene), *bakes.lights_shown(light)]
+    return planner.step(f"worst:{scene}", [path], make, {"look": keys.look}, shown)
 
 
 def _leaks(scene: str, eye: tuple[float, ...], planner: Planner, bakes: Bakes) -> Step:

@@ -27,6 +27,7 @@ GROUPS = {
     "rig": "Bake the projectors' warp and blend maps",
     "export": "Write the scenes and the rigs in the formats that their `export` lists",
     "transfer": "Trace the light transport of the scenes",
+    "worst": "Compare the view in which a bake is worst with the reference; needs OpenGL",
     "leaks": "Draw where light gets in through no window",
     "picture": "Render the report's pictures, and estimate their error; needs OpenGL",
     "legibility": "Sweep the sun over each display for the report; needs OpenGL",

@@ -28,7 +28,8 @@ from cavebake.pipeline.transfer.check.diagnostics import (
     diagnose_mask,
     diagnose_seats,
 )
-from cavebake.pipeline.transfer.check.estimate import estimate_error, trace_probes
+from cavebake.pipeline.transfer.check.estimate import Estimate, estimate_error, trace_probes
+from cavebake.pipeline.transfer.check.stations import seen_from
 from cavebake.pipeline.transfer.encode.compress import make_vectors
 from cavebake.pipeline.transfer.encode.drawable import make_drawable
 from cavebake.pipeline.transfer.glazing import lens_hues, make_glazing
@@ -88,17 +89,33 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
         bands = settings.bands or bands_needed(setup.pilot, quality.target)
         quality = quality.times(effort_needed(setup.pilot), setup.views.spread)
         bake = _Bake(setup, settings, bands, quality, work)
-        transfer = bake.solved()
-        if quality.target < transfer.error < tuning.HOPELESS * quality.target and bake.has_room:
-            print(f"  round 2: the first one's error is {transfer.error:.1%}", flush=True)
-            bake.add_rays()
-            transfer = bake.solved()
-    if transfer.error > quality.target:
+        transfer, estimate = bake.solved()
+        before = np.inf
+        for number in range(2, tuning.ROUNDS + 1):
+            over = estimate.over(quality.target)
+            miss = over.max(initial=0)
+            if not 1 < miss < min(tuning.HOPELESS, (1 - tuning.LEAST_GAIN) * before):
+                break
+            if transfer.rays + quality.rays > tuning.MOST_RAYS:
+                break
+            print(f"  round {number} of at most {tuning.ROUNDS}: {_miss_of(transfer)}", flush=True)
+            bake.add_rays(estimate.stations[over[: len(estimate.stations)] > 1], number - 1)
+            (transfer, estimate), before = bake.solved(), miss
+    if estimate.over(quality.target).max(initial=0) > 1:
         transfer.notes.append(
-            f"The estimated error is {transfer.error:.1%}; the target is {quality.target:.1%}. "
+            f"The estimated {_miss_of(transfer)}; the target is {quality.target:.1%}. "
             "Check that `eye` is not inside a part; then raise `quality` or `bands`."
         )
     return transfer
+
+
+def _miss_of(transfer: Transfer) -> str:
+    if not len(transfer.checks):
+        return f"error is {transfer.error:.1%}"
+    *_, error, blemished = worst = transfer.checks[0]
+    place = f" from {worst[:3].round(2).tolist()}" * (len(transfer.checks) > 1)
+    blemishes = f", with {blemished:.0%} of the view blemished" * bool(blemished > transfer.target)
+    return f"error is {error:.1%}{place}{blemishes}"
 
 
 def set_up(mesh: Mesh, settings: Settings) -> Setup:
@@ -189,20 +206,19 @@ class _Bake:
         self._colours = submit(partial(Colours, scene, layout))
         self._take(trace(scene, layout, setup.portals, setup.palette, work))
 
-    @property
-    def _more_rays(self) -> int:
-        rays = self._quality.rays
-        return min(int(tuning.MORE_RAYS * rays), tuning.MOST_RAYS - rays)
-
-    @property
-    def has_room(self) -> bool:
-        """For enough further rays to make a difference."""
-        return self._more_rays >= self._quality.rays / 2
-
-    def add_rays(self) -> None:
-        """Where the first ones showed most noise."""
-        deviation = np.sqrt(sum(map(self._denoiser.result().ray_variance, self._uniform.noise)))
-        more = with_more_rays(self._layout, deviation, self._more_rays)
+    def add_rays(self, stations: Array, earlier_rounds: int) -> None:
+        """To what is seen from these, or else from outside, where the noise shows most."""
+        layout, denoiser = self._layout, self._denoiser.result()
+        importance = layout.importance
+        if len(stations):
+            seen = seen_from(self._scene, layout, stations)
+            importance = denoiser.evened(seen / layout.areas) * layout.areas
+        deviation = np.sqrt(sum(map(denoiser.ray_variance, self._uniform.noise)))
+        light = denoiser.evened((self._uniform.direct + self._uniform.bounced) @ LUMINANCE)
+        light += tuning.SHADOW_FLOOR * np.average(light, weights=importance + TINY) + TINY
+        more = with_more_rays(
+            layout, importance, deviation / light, self._quality.rays, earlier_rounds
+        )
         setup = self._setup
         self._take(trace(self._scene, more, setup.portals, setup.palette, self._work, self._traced))
         self._denoiser = submit(partial(Denoiser, self._layout, self._links.result()))
@@ -212,7 +228,7 @@ class _Bake:
         self._traced = traced
         self._uniform = solve_uniform(self._layout, traced, self._colours.result().albedo)
 
-    def solved(self) -> Transfer:
+    def solved(self) -> tuple[Transfer, Estimate]:
         setup, settings, quality, scene = self._setup, self._settings, self._quality, self._scene
         layout, traced, uniform = self._layout, self._traced, self._uniform
         mesh, views, denoiser = setup.mesh, setup.views, self._denoiser.result()
@@ -257,6 +273,7 @@ class _Bake:
             bounces=uniform.bounces,
             target=quality.target,
             error=np.nan,
+            checks=np.empty((0, 8)),
             probes=np.empty((0, 4)),
             notes=[],
             lamps=lamps.table,
@@ -271,4 +288,7 @@ class _Bake:
         notes += diagnose_mask(setup.scene, views, settings)
         if estimate.radiance < tuning.DARK and not lamps.light_the_view:
             notes.append(cause_of_darkness(scene.glazing, settings, albedo))
-        return replace(transfer, error=estimate.error, probes=estimate.probes, notes=notes)
+        error = max((verdict.error for verdict in estimate.verdicts), default=0.0)
+        checks = estimate.checks(setup.origin, mesh.scene_from_file, quality.target)
+        checked = replace(transfer, error=error, checks=checks, probes=estimate.probes, notes=notes)
+        return checked, estimate

@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from math import log2
 
 # Effort
-MORE_RAYS = 2.0  # times the first round's, after a miss: three times as many halve the noise
+ROUNDS = 3  # at most; each later one has as many rays as the first, where that one missed
+LEAST_GAIN = 0.1  # of the miss: a round that gains less shows that the cause is not noise
+MISSED_WALKS = 1 << 16  # find what is seen from the stations that missed
 CALM_SHARE = 0.2  # of the usual noise is added to a vector's own, which is measured roughly
-HOPELESS = 4.0  # times the target: a second round would not mend it
+HOPELESS = 4.0  # times the target: more rounds would not mend it
 MOST_RAYS = 400_000_000  # their records take 1.6 GB
 MOST_WORK = 10.0  # times a quality's own rays, in the first round
 USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car
@@ -26,7 +28,7 @@ DARK_EXTRA = 1.25  # ...and the effort itself, since a room's error is still thr
 
 @dataclass(frozen=True, kw_only=True)
 class Quality:
-    target: float  # the error to stay under, as `check/estimate.py` measures it
+    target: float  # for the error and for the blemished share, as `check/estimate.py` measures it
     sight_lines: int  # of the pilot: about two for each vector in view
     walks: int  # random walks that find the visible sides
     rays: int  # shared among the vectors
@@ -249,11 +251,17 @@ FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a d
 WORTH_A_BOX = 0.6  # of the area of the box around it: most rays would enter a larger one anyway
 
 # The estimate, and warnings
-PROBE_DEGREES = 0.886  # the side of a square as large as a disc one degree across
+ROOM_RADIUS = 2.5  # times the usual distance seen: a head further away needs a station of its own
+MOST_STATIONS, FEWEST_HEADS = 12, 5  # for one; fewer heads stand in a cupboard
+PROBE_SHARING = 0.6  # twelve stations have three times the probes of one
+PROBE_DEGREES = 0.25  # a centimetre on a CAVE's wall
 PROBE_RAYS = 256  # that read the baked light, which has no noise but for a probe's edges
 HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
-BLACK_VIEW = 1e-3  # of the mean: a heading darker than this does not count as all error
+FEWEST_PROBES = 48  # in a heading, for its error to count by itself
+BLACK_VIEW = 0.05  # of the mean in all rooms: a darker view does not count as all error
+BLEMISH, SURE_DEVIATIONS = 0.1, 3.0  # of its brightness, and of the paths' noise: both add up
+SHADOW_FLOOR = 0.1  # of the median, is added to that brightness
 DARK = 2e-5  # of the sky's radiance: a fiftieth of what black trim sends out in a dim cabin
 LARGEST_CRACK = 0.05  # the strict mask is warned of, if the eye sees more open sky than this
 TOUCHING = 0.002  # of the model's size: 1 cm in a car

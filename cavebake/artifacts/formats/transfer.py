@@ -82,8 +82,11 @@ class Transfer(Artifact):
     rays: int
     bounces: int
     target: float
-    error: float  # as estimated
-    probes: Array  # (N, 4) float32: a direction of view, and its error over the mean radiance
+    error: float  # as estimated, in the worst room
+    # (S, 8), the worst room first: an eye and its worst look, in the mesh file's own coordinates;
+    # the error there; and the share of the view that is blemished.
+    checks: Array
+    probes: Array  # (N, 4) float32: a direction from the eye, and its error over the mean radiance
     notes: list[str]
 
     def glazing(self) -> Glazing:

@@ -48,6 +48,7 @@ def _absent_from_1(panes: int) -> Stored:
         "alphas": np.empty((0, 1), np.float16),
         "tangents": np.empty((0, 4), np.float16),
         "bounce_directions": np.empty((0, 4), np.float16),
+        "checks": np.empty((0, 8)),
         "lamps": {"groups": {}},
         "lamp_terms": np.empty((0, 0, 2, 4), np.uint8),
         "sky_seen": 0.0,

@@ -8,6 +8,7 @@ import numpy as np
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.colour import LUMINANCE, srgb_from_linear
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.project.units import figure
 from cavebake.pipeline.report.page import inline
 from cavebake.pipeline.report.page.error_map import FULL_SCALE, error_map
@@ -35,6 +36,7 @@ _COMPARED = (
     "Under {}: the bake, the path-traced reference, and their difference. Red is too bright and "
     f"blue too dark; full colour is {FULL_SCALE:.0%} of the mean. The reference's noise is {{:.0%}}"
 )
+_WORST = "The worst view that the bake found, --eye={} --look={}, under {}: the same three"
 _LEAKS = "All around the eye. Blue: windows. Red: sky through no window, {} of directions"
 
 
@@ -77,17 +79,31 @@ def scene_section(
         bake = {f"Estimated error under {light}": f"{error:.1%}" for light, error in errors.items()}
         bake |= _bake_figures(transfer)
         bake["Artifact"] = f"{folder.transfer(name).stat().st_size / 1e6:.1f} MB"
+        checks = transfer.checks[...]
+        if len(checks) and entry.eye and not has_only_timelines:
+            caption = _WORST.format(
+                _place(checks[0, :3]), _place(checks[0, 3:6].round(2)), _label(lights[0])
+            )
+            strips[caption] = inline.from_file(folder.worst_picture(name), 3 * inline.WIDTH)
         if errors:
             worst = max(errors, key=errors.__getitem__)
             summary = f"Estimated error {errors[worst]:.1%} under {worst}"
         else:
             summary = f"Estimated error {_error_all_around(transfer)}"
         tables = {"Cleaning: before \u2192 after": _cleaning_figures(mesh), "Bake": bake}
+        if len(checks):
+            tables["Each place, without sun"] = {
+                _place(row[:3]): f"error {row[6]:.1%}, blemished {row[7]:.1%}" for row in checks
+            }
         return Section(name, pictures, tables, mesh.notes + transfer.notes, summary, strips)
 
 
 def _label(light: str | None) -> str:
     return light or "uniform light"
+
+
+def _place(point: Array) -> str:
+    return ",".join(f"{coordinate + 0.0:.7g}" for coordinate in point.round(3))
 
 
 def _cleaning_figures(mesh: formats.Mesh) -> dict[str, str]:

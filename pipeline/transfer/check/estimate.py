@@ -1,4 +1,5 @@
-"""A bake's error: its mean absolute difference from the path tracer, over the mean radiance.
+"""How far a bake is from the path tracer, in each room: its mean absolute difference over the mean
+radiance, and the share of what is seen that is plainly too bright or too dark.
 
 A transfer must not depend on the lights, so the bake itself tests patches all around the eye under
 a trial sky, and leaves out the lamps, and the reflections that the viewer traces. The report's
@@ -14,7 +15,7 @@ import numpy as np
 from cavebake.artifacts.formats import Light
 from cavebake.maths import harmonics
 from cavebake.maths.colour import LUMINANCE
-from cavebake.maths.geometry import Array, latlong_directions, turn_about_y
+from cavebake.maths.geometry import Array, latlong_directions, turn_about_y, unit
 from cavebake.pipeline.engine.cluster.spread import spread
 from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.pipeline.kernels.jit import WHITE
@@ -26,6 +27,7 @@ from cavebake.pipeline.tracing.lamps import Lamps
 from cavebake.pipeline.tracing.path_tracer import trace_pixels
 from cavebake.pipeline.tracing.pixels import Pixels, pixels_around
 from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.check.stations import find_stations
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.lamps import LampTable
@@ -37,10 +39,35 @@ _PROBES_A_PIECE = 8
 _MORE_TRIES = (1, 4, 32)  # for a model that fills little of the view
 
 
-class Estimate(NamedTuple):
+class Verdict(NamedTuple):
+    """From one station."""
+
+    look: Array  # towards the largest errors
     error: float
+    blemished: float
+
+    def over(self, target: float) -> float:
+        """Above 1 for a miss."""
+        return max(self.error, self.blemished) / target
+
+
+class Estimate(NamedTuple):
+    stations: Array  # (S, 3), or none from outside
+    verdicts: list[Verdict]  # one for each, or the one from outside
     probes: Array  # as in `Transfer`
     radiance: float  # the mean of what is seen, under a sky of about 1; NaN if nothing is
+
+    def over(self, target: float) -> Array:
+        return np.array([verdict.over(target) for verdict in self.verdicts])
+
+    def checks(self, origin: Array, scene_from_file: Array, target: float) -> Array:
+        """As in `Transfer`."""
+        file_from_scene = np.linalg.inv(scene_from_file)
+        rows = [
+            [*file_from_scene @ (place + origin), *unit(file_from_scene @ look), *figures]
+            for place, (look, *figures) in zip(self.stations, self.verdicts, strict=False)
+        ]
+        return np.reshape(rows, (-1, 8))[np.argsort(-self.over(target)[: len(rows)], kind="stable")]
 
 
 @cache
@@ -63,6 +90,8 @@ def beyond_noise(difference: Array, noise: Array) -> Array:
 class Truth(NamedTuple):
     """What the path tracer finds, which needs no bake."""
 
+    stations: Array
+    station: Array  # (N,) of each probe
     probes: Pixels
     paths: int
     halves: Array  # (2, N): the luminance by the even and by the odd paths
@@ -81,13 +110,19 @@ class _ProbeJob(NamedTuple):
 def trace_probes(
     scene: HostScene, table: LampTable, views: Views, portals: Array, quality: Quality
 ) -> Truth:
-    probes = pixels_around(*_probe_lines(scene, views, quality.probes), tuning.PROBE_DEGREES)
+    stations = find_stations(scene, views)
+    places = [*stations] or [None]
+    count = round(quality.probes / len(places) ** tuning.PROBE_SHARING)
+    lines = [_probe_lines(scene, views, place, count) for place in places]
+    station = np.arange(len(lines)).repeat([len(origins) for origins, _ in lines])
+    origins, directions = map(np.concatenate, zip(*lines, strict=True))
+    probes = pixels_around(origins, directions, tuning.PROBE_DEGREES)
     dark, uncovered = 0 * table.tints, Bvh.of_triangles(np.empty((0, 3, 3)))
     lit = scene.dimmed(dark), Environment.of(trial_light()), Lamps.of(table, dark)
     job = _ProbeJob(*lit, portals, probes, quality.paths, uncovered)
     parts = spread(_trace_probes, job, spans(len(probes.centres), _PROBES_A_PIECE), "checking")
     sums = np.concatenate([np.empty((0, 2, 3)), *parts])
-    return Truth(probes, quality.paths, (sums @ LUMINANCE).T / quality.paths)
+    return Truth(stations, station, probes, quality.paths, (sums @ LUMINANCE).T / quality.paths)
 
 
 def _trace_probes(job: _ProbeJob, span: slice) -> Array:
@@ -98,33 +133,52 @@ def _trace_probes(job: _ProbeJob, span: slice) -> Array:
 
 
 def estimate_error(baked: TracedTransfer, truth: Truth) -> Estimate:
-    probes, paths, (even, odd) = truth
-    count = len(probes.centres)
+    stations, station, probes, paths, (even, odd) = truth
     if not (true := even + odd).any():
-        return Estimate(0.0, np.empty((0, 4), np.float32), 0.0 if count else np.nan)
+        radiance = 0.0 if len(true) else np.nan
+        return Estimate(stations[:0], [], np.empty((0, 4), np.float32), radiance)
     seen = baked.seen_in(probes, min(paths, tuning.PROBE_RAYS), trial_light().lighting, 0.0)
     difference = seen @ LUMINANCE - true
+    in_use = np.unique(station)
+    verdicts = [
+        _verdict(probes.centres[own], true[own], difference[own], (even - odd)[own], true.mean())
+        for own in station == in_use[:, None]
+    ]
+    dots = np.column_stack([probes.centres, difference / true.mean()])[station == 0]
+    stations = stations[in_use] if len(stations) else stations
+    return Estimate(stations, verdicts, dots.astype(np.float32), float(true.mean()))
 
+
+def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual: float) -> Verdict:
+    """`usual` is the radiance in all rooms. The error is that of the worst headings, where they
+    have probes enough."""
     headings = np.array(
         [turn_about_y(360 * n / tuning.HEADINGS)[:, 2] for n in range(tuning.HEADINGS)]
     )
-    in_view = headings @ probes.centres.T > np.cos(np.radians(tuning.VIEW_DEGREES / 2))
-    in_view = np.vstack(
-        [in_view[in_view.mean(axis=1) >= 1 / tuning.HEADINGS], np.ones(count, bool)]
-    )
-    errors = beyond_noise(in_view @ abs(difference), in_view @ abs(even - odd))
-    errors /= np.maximum(in_view @ true, tuning.BLACK_VIEW * true.sum())
-    dots = np.column_stack([probes.centres, difference / true.mean()]).astype(np.float32)
-    return Estimate(
-        float(np.sort(errors)[-tuning.WORST_HEADINGS :].mean()), dots, float(true.mean())
-    )
+    in_view = headings @ sights.T > np.cos(np.radians(tuning.VIEW_DEGREES / 2))
+    in_view = np.vstack([in_view, np.ones(len(true), bool)])
+    counts = in_view.sum(axis=1)
+    errors = beyond_noise(in_view @ abs(difference), in_view @ abs(noise))
+    errors /= np.maximum(in_view @ true, tuning.BLACK_VIEW * usual * counts.clip(1))
+    is_sure = counts >= min(max(tuning.FEWEST_PROBES, len(true) / tuning.HEADINGS), len(true))
+    error = np.sort(errors[is_sure])[-tuning.WORST_HEADINGS :].mean()
+
+    # Against its own brightness, as after tone mapping. A probe's noise goes as the root of that.
+    floor = max(tuning.SHADOW_FLOOR * float(np.median(true)), tuning.BLACK_VIEW * usual)
+    brightness = np.maximum(true, true + difference) + floor
+    deviation = np.sqrt(np.mean(noise**2 / brightness) * brightness)
+    allowed = np.hypot(tuning.BLEMISH * brightness, tuning.SURE_DEVIATIONS * deviation)
+    worst = (in_view[:-1] @ (abs(difference) / brightness)).argmax()
+    return Verdict(headings[worst], float(error), float((abs(difference) > allowed).mean()))
 
 
-def _probe_lines(scene: HostScene, views: Views, count: int) -> tuple[Array, Array]:
-    """Evenly over what is seen from the first seat, or from outside."""
+def _probe_lines(
+    scene: HostScene, views: Views, station: Array | None, count: int
+) -> tuple[Array, Array]:
+    """Evenly over what is seen from there, or from outside."""
     for tries in (count * factor for factor in _MORE_TRIES):
-        if len(views.seats):
-            origins, directions = np.tile(views.seats[0], (tries, 1)), sky_cells(tries)
+        if station is not None:
+            origins, directions = np.tile(station, (tries, 1)), sky_cells(tries)
         else:
             origins, directions = views.from_outside(tries)
         hits = np.flatnonzero(np.isfinite(scene.distances(origins, directions)))

@@ -47,9 +47,13 @@ class Denoiser:
         trust = self._rays / (self._rays + tuning.SHARP_RAYS)
         self._blur = (sparse.diags_array(trust) @ blur_of(layout)).astype(np.float32)
 
+    def evened(self, values: Array) -> Array:
+        """Over a few rings of neighbours, whatever the light."""
+        return _repeated(self._evenly, values, tuning.TENSOR_STEPS)
+
     def ray_variance(self, noise: Array) -> Array:
         """One draw says little, so the noise of a single ray is taken from all around."""
-        return _repeated(self._evenly, noise**2 * self._rays, tuning.TENSOR_STEPS)
+        return self.evened(noise**2 * self._rays)
 
     def smooth(self, values: Array, light: Array, noise: Array) -> None:
         """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
@@ -69,7 +73,7 @@ class Denoiser:
         guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
         rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
         slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
-        tensors = _repeated(self._evenly, _squared(slopes), tuning.TENSOR_STEPS)
+        tensors = self.evened(_squared(slopes))
         change = (self._at_ends @ tensors * _squared(self._steps)) @ _TIMES
         variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
         allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)

@@ -66,17 +66,18 @@ def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
     rounds, trace = [], bake.trace
     monkeypatch.setattr(bake, "trace", lambda *given: rounds.append(trace(*given)) or rounds[-1])
     monkeypatch.setattr(tuning, "HOPELESS", np.inf)
+    monkeypatch.setattr(tuning, "ROUNDS", 2)
     quality = replace(DRAFT, rays=200_000, target=1e-4)
     settings = Settings(quality, seats=SEAT, window_mask=True, albedo=(0.5,) * 3, bands=12)
     transfer, (first, both) = bake.bake_transfer(mesh, settings), rounds
-    assert transfer.rays == len(both.records) > 2 * len(first.records)
+    assert transfer.rays == len(both.records) > 1.4 * len(first.records)
     for vector in range(0, len(first.scales), 97):
         own = first.records[first.first_ray[vector] : first.first_ray[vector + 1]]
         assert (both.records[both.first_ray[vector] :][: len(own)] == own).all()
 
     setup = bake.set_up(mesh, settings)
     baking, errors = bake._Bake(setup, settings, 12, quality, None), []
-    for step in (baking.add_rays, lambda: None):
+    for step in (lambda: baking.add_rays(setup.views.seats, 1), lambda: None):
         layout, uniform = baking._layout, baking._uniform
         inside = (layout.region == 1) & (layout.importance > 0)
         ratios = (uniform.direct + uniform.bounced)[inside, 0] / (w / (1 - 0.5 * (1 - w - s)))
