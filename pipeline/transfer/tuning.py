@@ -235,10 +235,11 @@ HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the r
 
 # Compression
 SHARP_RAYS = 32  # a vector with this many rays is sharpened by half, since its noise grows too
-DIFFUSION_STEPS = 10  # light then spreads over about two links; more would flatten a room's shadows
+DIFFUSION_STEPS = 16  # light then spreads over about two links; more would flatten a room's shadows
+EVEN_FLOW, STEEP, ALONG = 0.11, 0.5, 8
 GUIDE_STEPS = 2  # that smooth the light before its slope is taken...
 TENSOR_STEPS = 3  # ...and the slope and the noise after
-NOISE_LENIENCE = 0.6  # of the noise's variance: a link across so much change conducts a quarter
+NOISE_LENIENCE = 0.2  # of the noise's variance: a link across so much change conducts a quarter
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 WIDEST_TURN = 2.0  # times that: it then counts a fiftieth
 LINKS = 8  # of each vector, to its nearest: a ring of the lattice

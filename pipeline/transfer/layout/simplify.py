@@ -19,7 +19,8 @@ from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
 from cavebake.pipeline.tracing.attributes import COLUMNS
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.views import Distances, Views, make_views, places_in
+from cavebake.pipeline.transfer.layout.floors import Distances
+from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
 from cavebake.pipeline.transfer.overrides import with_materials
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.shading.material import Material

@@ -2,7 +2,7 @@
 side by side in an atlas, since most have only a few points."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pythoncdt
@@ -42,10 +42,10 @@ def triangulate(places: Array, region: Array, borders: Array) -> Array:
 def _faces_of(atlas: _Atlas, start: int, stop: int) -> Array:
     first = atlas.first_place[start]
     borders = atlas.borders[atlas.first_border[start] : atlas.first_border[stop]] - first
-    result = pythoncdt.Triangulation(
+    result: Any = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    try:
+    try:  # to its stubs, an array is no buffer before Python 3.12
         result.insert_vertices(atlas.places[first : atlas.first_place[stop]])
         result.insert_edges(np.ascontiguousarray(borders, np.uint32))
     except RuntimeError:

@@ -61,7 +61,7 @@ def remesh(surface: Surface, sizes_at: SizesAt, budget: int) -> tuple[Surface, A
         regions = laid_flat(surface, twins, seeds)
         try:
             vertices, points, faces = _triangulated(
-                surface, regions, scale * sizes, lambda at, by=scale: by * sizes_at(at), budget // 2
+                surface, regions, scale * sizes, _scaled(sizes_at, scale), budget // 2
             )
         except OverBudgetError:
             scale *= tuning.COARSER
@@ -70,6 +70,10 @@ def remesh(surface: Surface, sizes_at: SizesAt, budget: int) -> tuple[Surface, A
         if (seeds[failed] == failed).all():
             return _assembled(surface, seeds, regions, vertices, points, faces), vertices.sizes
         seeds[failed] = failed  # it overlaps itself, so each face must stand alone
+
+
+def _scaled(sizes_at: SizesAt, scale: float) -> SizesAt:
+    return lambda points: scale * sizes_at(points)
 
 
 def _triangulated(

@@ -60,7 +60,7 @@ class Denoiser:
         step = self._diffusion(self._conductance * self._openness(light, noise))
 
         def filter_columns(columns: slice) -> None:
-            smoothed = _repeated(step, values[:, columns], tuning.DIFFUSION_STEPS)
+            smoothed = _diffused(step, values[:, columns], tuning.DIFFUSION_STEPS)
             values[:, columns] = smoothed - self._blur @ smoothed
 
         for_spans(filter_columns, values.shape[1], _COLUMNS_A_PIECE)
@@ -77,7 +77,11 @@ class Denoiser:
         change = (self._at_ends @ tensors * _squared(self._steps)) @ _TIMES
         variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
         allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
-        return np.asarray((allowed / (allowed + np.maximum(change, 0))) ** 2)
+        is_level = (allowed / (allowed + np.maximum(change, 0))) ** 2
+        steepest = (self._at_ends @ tensors[:, _TIMES == 1].sum(axis=1)) * (self._steps**2).sum(axis=1)
+        is_steep = steepest / (steepest + tuning.STEEP * allowed)
+        is_along = (1 - change / (steepest + np.float32(TINY))).clip(0, 1) ** tuning.ALONG
+        return np.asarray(is_level * (tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along))
 
     def _diffusion(self, conductance: Array) -> sparse.csr_array:
         """(T, T): one step. Its rows sum to 1."""
@@ -96,6 +100,18 @@ def _squared(vectors: Array) -> Array:
 def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:
     for _ in range(times):
         values = step @ values
+    return values
+
+
+def _diffused(step: sparse.csr_array, values: Array, times: int) -> Array:
+    """As far as times (times + 1) / 3 plain steps would go (Hafner, Ochs, Weickert et al. 2016)."""
+    before = values = np.ascontiguousarray(values)
+    for number in range(times):
+        stepped = step @ values
+        stepped -= before
+        stepped *= np.float32((4 * number + 2) / (2 * number + 3))
+        stepped += before
+        before, values = values, stepped
     return values
 
 
