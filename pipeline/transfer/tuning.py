@@ -211,7 +211,7 @@ RAYS_A_POINT = 8  # they share its set-up, and its cones to the portals
 VECTORS_A_SEQUENCE = 16  # on average: about as many as the filter averages
 RAYS_A_VECTOR = 1 << 13  # the most: the Sobol table's length
 LARGEST_SHARE = 1 / 2048  # of all rays for one vector, so that a simple scene is quick
-FOCUS = 1.4  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
+FOCUS = 2.0  # a point lies a ** FOCUS of the way from its corner, for a uniform a; tuned
 INSET = 1e-3  # of its face: a point on the very edge may round to beyond the wall that stands there
 SAMPLES_A_TEXTURED_FACE = 8  # for its mean colour; a vector then averages six faces or more
 
@@ -234,12 +234,11 @@ HOT_SIDES = 1 << 13  # the most in a group's hot spots; its tree then takes a tw
 HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the rays
 
 # Compression
-SHARP_RAYS = 32  # a vector with this many rays is sharpened by half, since its noise grows too
-DIFFUSION_STEPS = 16  # light then spreads over about two links; more would flatten a room's shadows
-EVEN_FLOW, STEEP, ALONG = 0.11, 0.5, 8
+DIFFUSION_STEPS = 28  # light then spreads over about two links; more would flatten a room's shadows
+EVEN_FLOW, STEEP, ALONG = 0.06, 1.0, 6
 GUIDE_STEPS = 2  # that smooth the light before its slope is taken...
-TENSOR_STEPS = 3  # ...and the slope and the noise after
-NOISE_LENIENCE = 0.2  # of the noise's variance: a link across so much change conducts a quarter
+TENSOR_STEPS = 5  # ...and the slope and the noise after
+NOISE_LENIENCE = 0.08  # of the noise's variance: a link across so much change conducts a quarter
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 WIDEST_TURN = 2.0  # times that: it then counts a fiftieth
 LINKS = 8  # of each vector, to its nearest: a ring of the lattice

@@ -1,24 +1,21 @@
-"""A filter against mottling. Light diffuses along the links between vectors, freely where it is
-even, and only along its contours where it changes by more than its noise (Weickert 1999).
-
-It is then sharpened, by one step of Van Cittert's iteration: a vector's rays start all over its
-faces, so it has taken on some of its neighbours' light, which drawing would blend in once more.
-"""
+"""A filter against mottling. Light diffuses along the links between vectors: a little where it is
+even, far along a shadow's edge, and not across one (Weickert 1999)."""
 
 import numpy as np
 from scipy import sparse
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.tracing.window_mask import HIDDEN
+from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.links import Links
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.threads import for_spans
 
-_COLUMNS_A_PIECE = 24
+_COLUMNS_A_PIECE = 32
 _ROWS, _COLUMNS = np.triu_indices(3)  # a symmetric tensor's six entries...
 _TIMES = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)  # ...and how often each occurs
 _RIDGE = 0.02  # of the links' spread: no slope is found in a direction that they hardly span
+_ORDER = 2.5  # of Gegenbauer's polynomials: on a plane, the filter is then a paraboloid
 
 
 class Denoiser:
@@ -36,6 +33,7 @@ class Denoiser:
         capacity = self._rays / (1 + self._at_ends.T @ likeness)
         self._conductance = likeness * np.minimum(capacity[one], capacity[other])
         self._evenly = self._diffusion(self._conductance)
+        self._linked = np.flatnonzero(np.bincount(ends))
 
         self._steps = layout.points[other] - layout.points[one]
         spread = np.empty((count, 3, 3))
@@ -44,8 +42,6 @@ class Denoiser:
         )
         spread += np.eye(3) * (_RIDGE * np.einsum("tii->t", spread) + TINY)[:, None, None]
         self._inverse_spread = np.linalg.inv(spread).astype(np.float32)
-        trust = self._rays / (self._rays + tuning.SHARP_RAYS)
-        self._blur = (sparse.diags_array(trust) @ blur_of(layout)).astype(np.float32)
 
     def evened(self, values: Array) -> Array:
         """Over a few rings of neighbours, whatever the light."""
@@ -58,10 +54,18 @@ class Denoiser:
     def smooth(self, values: Array, light: Array, noise: Array) -> None:
         """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
         step = self._diffusion(self._conductance * self._openness(light, noise))
+        step = step[self._linked][:, self._linked]
+        matrix = step.indptr.astype(np.uint32), step.indices.astype(np.uint32), step.data
 
         def filter_columns(columns: slice) -> None:
-            smoothed = _diffused(step, values[:, columns], tuning.DIFFUSION_STEPS)
-            values[:, columns] = smoothed - self._blur @ smoothed
+            now = np.ascontiguousarray(values[self._linked, columns])
+            before = now.copy()
+            # Each step overshoots, so that n go as far as n (n + 5) / 6 plain ones.
+            for number in range(tuning.DIFFUSION_STEPS):
+                stride = np.float32(2 * (number + _ORDER) / (number + 2 * _ORDER))
+                _step(*matrix, stride, now, before)
+                now, before = before, now
+            values[self._linked, columns] = now
 
         for_spans(filter_columns, values.shape[1], _COLUMNS_A_PIECE)
 
@@ -73,15 +77,18 @@ class Denoiser:
         guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
         rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
         slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
-        tensors = self.evened(_squared(slopes))
-        change = (self._at_ends @ tensors * _squared(self._steps)) @ _TIMES
+        tensors = self._at_ends @ self.evened(_squared(slopes))
+        squares = _squared(self._steps)
+        change = np.maximum((tensors * squares) @ _TIMES, 0)
+        steepest = (tensors @ (2 - _TIMES)) * (squares @ (2 - _TIMES)) + np.float32(TINY)
         variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
         allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
-        is_level = (allowed / (allowed + np.maximum(change, 0))) ** 2
-        steepest = (self._at_ends @ tensors[:, _TIMES == 1].sum(axis=1)) * (self._steps**2).sum(axis=1)
+
+        is_level = (allowed / (allowed + change)) ** 2
         is_steep = steepest / (steepest + tuning.STEEP * allowed)
-        is_along = (1 - change / (steepest + np.float32(TINY))).clip(0, 1) ** tuning.ALONG
-        return np.asarray(is_level * (tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along))
+        is_along = (1 - change / steepest).clip(0) ** tuning.ALONG
+        flow = tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along
+        return np.asarray(is_level * flow, np.float32)
 
     def _diffusion(self, conductance: Array) -> sparse.csr_array:
         """(T, T): one step. Its rows sum to 1."""
@@ -103,35 +110,16 @@ def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:
     return values
 
 
-def _diffused(step: sparse.csr_array, values: Array, times: int) -> Array:
-    """As far as times (times + 1) / 3 plain steps would go (Hafner, Ochs, Weickert et al. 2016)."""
-    before = values = np.ascontiguousarray(values)
-    for number in range(times):
-        stepped = step @ values
-        stepped -= before
-        stepped *= np.float32((4 * number + 2) / (2 * number + 3))
-        stepped += before
-        before, values = values, stepped
-    return values
-
-
-def blur_of(layout: SampleLayout) -> sparse.csr_array:
-    """(T, T): what the spread of its points adds to each vector's own value. Rows sum to 0."""
-    count = len(layout.region)
-    hidden = int(np.count_nonzero(layout.region == HIDDEN))  # they come first
-    starts = np.maximum(layout.first_member - (first := layout.first_member[hidden]), 0)
-    chances = np.delete(
-        np.diff(layout.member_sums[first + hidden :]),
-        starts[hidden + 1 : -1] + np.arange(count - hidden - 1),
-    )
-    # A point lies 1 / (1 + FOCUS) of the way from its corner, on average.
-    chances /= np.float32(2 + 2 * tuning.FOCUS)
-    corners = layout.corner_vector.ravel()
-    on_sides = sparse.csr_array(
-        (chances, layout.members[first:] // 3, starts.astype(np.int32)), (count, len(corners) // 3)
-    )
-    every_third = np.arange(0, len(corners) + 1, 3, dtype=np.int32)
-    taken = on_sides @ sparse.csr_array(
-        (np.ones(len(corners), bool), corners, every_third), (len(corners) // 3, count)
-    )
-    return (taken - sparse.diags_array(taken.sum(axis=1))).tocsr()
+@compiled
+def _step(
+    starts: Array, columns: Array, weights: Array, stride: np.float32, now: Array, before: Array
+) -> None:
+    """`before` becomes before + stride (matrix now - before), in a third of scipy's time."""
+    for index in range(len(now)):
+        own = before[index]
+        for term in range(len(own)):
+            own[term] *= np.float32(1) - stride
+        for entry in range(starts[index], starts[index + 1]):
+            weight, near = stride * weights[entry], now[columns[entry]]
+            for term in range(len(own)):
+                own[term] += weight * near[term]
