@@ -12,9 +12,9 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.tracing.sampling import cosine_direction, shifted, sobol_bits
 from cavebake.pipeline.tracing.scene import RayScene, spawn_ray
-from cavebake.pipeline.transfer.bake import find_sides, set_up
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.setup import find_sides, set_up
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
 from cavebake.pipeline.transfer.solve.trace import trace
 from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR

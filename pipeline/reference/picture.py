@@ -23,8 +23,8 @@ from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.panel import PlacedPanel
 from cavebake.pipeline.tracing.path_tracer import trace_pixels
 from cavebake.pipeline.tracing.pixels import Pixels
-from cavebake.pipeline.transfer.bake import Setup, find_sides, set_up
 from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.setup import Setup, find_sides, set_up
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.lamps import Dimmers, check_dimmers, levels_of
 from cavebake.threads import spans

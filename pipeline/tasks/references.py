@@ -11,7 +11,7 @@ from cavebake.shading.lamps import Dimmers
 
 if TYPE_CHECKING:
     from cavebake.pipeline.reference.picture import Framing, Reference
-    from cavebake.pipeline.transfer.bake import Setup
+    from cavebake.pipeline.transfer.setup import Setup
 
 # The latest, by its transfer's digest: the report traces one scene under each light.
 _setups: "dict[str, Setup]" = {}

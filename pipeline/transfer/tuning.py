@@ -9,15 +9,14 @@ from dataclasses import dataclass, replace
 from math import log2
 
 # Effort
-ROUNDS = 3  # at most; each later one has as many rays as the first, where that one missed
-LEAST_GAIN = 0.1  # of the miss: a round that gains less shows that the cause is not noise
-MISSED_WALKS = 1 << 16  # find what is seen from the stations that missed
-CALM_SHARE = 0.2  # of the usual noise is added to a vector's own, which is measured roughly
+ROUNDS = 3  # at most; each has twice the rays and the vectors of the one before
+LEAST_GAIN = 0.1  # of the miss: a round that gains less shows that more work is no cure
 HOPELESS = 4.0  # times the target: more rounds would not mend it
 MOST_RAYS = 400_000_000  # their records take 1.6 GB
-MOST_WORK = 10.0  # times a quality's own rays, in the first round
+MOST_WORK = 10.0  # times a quality's own rays, in the first round; twice that in a later one
 USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car
-MOST_EFFORT = 3.0  # for a darker place; a user would rather choose `quality` than wait longer
+MOST_EFFORT = 0.36  # over the target, for a darker place: 3 at `draft`, and 6 at `standard`
+SEALED_EFFORT = 3.0  # where no sky is seen at all, and lamps give the light
 # A vector's rays go as this power of how much of it is seen. The least mean error asks for 3/5, but
 # vectors are small where the light changes, and there the filter can do least.
 RAY_EXPONENT = 0.45
@@ -53,11 +52,23 @@ class Quality:
         finer = effort**DETAIL_EXPONENT * spread**0.5
         return replace(
             self,
+            sight_lines=self.sight_lines << round(log2(spread)),
             rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
             walks=self.walks << is_hard + round(log2(spread)),
             paths=self.paths * (4 if is_hard else 1),
             edge_degrees=self.edge_degrees / finer,
             new_faces=int(self.new_faces * finer),
+        )
+
+    def doubled(self) -> "Quality":
+        """For the next round."""
+        return replace(
+            self,
+            sight_lines=2 * self.sight_lines,
+            walks=2 * self.walks,
+            rays=2 * self.rays,
+            edge_degrees=self.edge_degrees / 2**0.5,
+            new_faces=2 * self.new_faces,
         )
 
 
@@ -164,8 +175,6 @@ USUAL_CLOSENESS = 0.12  # the spacing over the distance to the surroundings; tun
 USUAL_CONTRAST = 0.04  # ...and the deviation of the light within it
 CHANGE_EXPONENT = 0.8  # the spacing shrinks by this power of either...
 SPACING_FACTORS = (0.35, 1.7)  # ...within these limits; tuned
-LAMP_SPACING = 0.25  # of the distance to a point lamp, over which its light changes by half...
-FINEST_AT_A_LAMP = 0.3  # ...down to this much of the usual
 
 # Meshing
 FLATNESS = 1e-5  # metres from a region's plane: the rounding of a file with six digits...
@@ -233,15 +242,18 @@ HOT_AREA = 0.25  # times the viewing distance, squared: plain rays find a larger
 HOT_SIDES = 1 << 13  # the most in a group's hot spots; its tree then takes a twentieth of a second
 HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the rays
 
-# Compression
-DIFFUSION_STEPS = 28  # light then spreads over about two links; more would flatten a room's shadows
-EVEN_FLOW, STEEP, ALONG = 0.06, 1.0, 6
+# The filter, tuned on the galleries of `python -m benchmarks.life_size` too
+DIFFUSION_STEPS = 28  # light then spreads over a dozen links along a shadow's edge...
+EVEN_FLOW = 0.06  # ...and with this share of that over three elsewhere; more would flatten shadows
 GUIDE_STEPS = 2  # that smooth the light before its slope is taken...
 TENSOR_STEPS = 5  # ...and the slope and the noise after
 NOISE_LENIENCE = 0.08  # of the noise's variance: a link across so much change conducts a quarter
+ALONG = 6  # the power of a link's squared cosine to the edge: at 19 degrees it gets half the flow
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 WIDEST_TURN = 2.0  # times that: it then counts a fiftieth
 LINKS = 8  # of each vector, to its nearest: a ring of the lattice
+
+# Compression
 VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter of its weights
 LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
 # How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.
@@ -258,6 +270,7 @@ PROBE_DEGREES = 0.25  # a centimetre on a CAVE's wall
 PROBE_RAYS = 256  # that read the baked light, which has no noise but for a probe's edges
 HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
+NOISE_MARGIN = 4.0  # over the root of the probes: how far that noise's square may be off
 FEWEST_PROBES = 48  # in a heading, for its error to count by itself
 BLACK_VIEW = 0.05  # of the mean in all rooms: a darker view does not count as all error
 BLEMISH, SURE_DEVIATIONS = 0.1, 3.0  # of its brightness, and of the paths' noise: both add up

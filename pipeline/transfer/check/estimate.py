@@ -27,7 +27,6 @@ from cavebake.pipeline.tracing.lamps import Lamps
 from cavebake.pipeline.tracing.path_tracer import trace_pixels
 from cavebake.pipeline.tracing.pixels import Pixels, pixels_around
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.check.stations import find_stations
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.lamps import LampTable
@@ -45,10 +44,11 @@ class Verdict(NamedTuple):
     look: Array  # towards the largest errors
     error: float
     blemished: float
+    least_error: float  # that the paths' noise cannot explain
 
     def over(self, target: float) -> float:
         """Above 1 for a miss."""
-        return max(self.error, self.blemished) / target
+        return max(self.least_error, self.blemished) / target
 
 
 class Estimate(NamedTuple):
@@ -64,8 +64,10 @@ class Estimate(NamedTuple):
         """As in `Transfer`."""
         file_from_scene = np.linalg.inv(scene_from_file)
         rows = [
-            [*file_from_scene @ (place + origin), *unit(file_from_scene @ look), *figures]
-            for place, (look, *figures) in zip(self.stations, self.verdicts, strict=False)
+            [*file_from_scene @ (place + origin), *unit(file_from_scene @ look), error, blemished]
+            for place, (look, error, blemished, _) in zip(
+                self.stations, self.verdicts, strict=False
+            )
         ]
         return np.reshape(rows, (-1, 8))[np.argsort(-self.over(target)[: len(rows)], kind="stable")]
 
@@ -108,9 +110,13 @@ class _ProbeJob(NamedTuple):
 
 
 def trace_probes(
-    scene: HostScene, table: LampTable, views: Views, portals: Array, quality: Quality
+    scene: HostScene,
+    table: LampTable,
+    stations: Array,
+    views: Views,
+    portals: Array,
+    quality: Quality,
 ) -> Truth:
-    stations = find_stations(scene, views)
     places = [*stations] or [None]
     count = round(quality.probes / len(places) ** tuning.PROBE_SHARING)
     lines = [_probe_lines(scene, views, place, count) for place in places]
@@ -158,10 +164,14 @@ def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual:
     in_view = headings @ sights.T > np.cos(np.radians(tuning.VIEW_DEGREES / 2))
     in_view = np.vstack([in_view, np.ones(len(true), bool)])
     counts = in_view.sum(axis=1)
-    errors = beyond_noise(in_view @ abs(difference), in_view @ abs(noise))
-    errors /= np.maximum(in_view @ true, tuning.BLACK_VIEW * usual * counts.clip(1))
+    light = np.maximum(in_view @ true, tuning.BLACK_VIEW * usual * counts.clip(1))
+    apart, chance = in_view @ abs(difference) / light, in_view @ abs(noise) / light
     is_sure = counts >= min(max(tuning.FEWEST_PROBES, len(true) / tuning.HEADINGS), len(true))
-    error = np.sort(errors[is_sure])[-tuning.WORST_HEADINGS :].mean()
+    unexplained = (apart**2 - chance**2 * (1 + tuning.NOISE_MARGIN / counts.clip(1) ** 0.5)).clip(0)
+    error, least_error = (
+        float(np.sort(each[is_sure])[-tuning.WORST_HEADINGS :].mean())
+        for each in (beyond_noise(apart, chance), np.sqrt(unexplained))
+    )
 
     # Against its own brightness, as after tone mapping. A probe's noise goes as the root of that.
     floor = max(tuning.SHADOW_FLOOR * float(np.median(true)), tuning.BLACK_VIEW * usual)
@@ -169,7 +179,7 @@ def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual:
     deviation = np.sqrt(np.mean(noise**2 / brightness) * brightness)
     allowed = np.hypot(tuning.BLEMISH * brightness, tuning.SURE_DEVIATIONS * deviation)
     worst = (in_view[:-1] @ (abs(difference) / brightness)).argmax()
-    return Verdict(headings[worst], float(error), float((abs(difference) > allowed).mean()))
+    return Verdict(headings[worst], error, float((abs(difference) > allowed).mean()), least_error)
 
 
 def _probe_lines(

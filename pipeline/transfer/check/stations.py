@@ -4,11 +4,8 @@ import numpy as np
 
 from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.pipeline.tracing.host_scene import HostScene
-from cavebake.pipeline.tracing.sampling import even_directions
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.layout.views import Views
-from cavebake.pipeline.transfer.layout.walks import walk
 
 
 def find_stations(scene: HostScene, views: Views) -> Array:
@@ -30,12 +27,3 @@ def find_stations(scene: HostScene, views: Views) -> Array:
             break
         chosen.append(int(counts.argmax()))
     return np.asarray(places[chosen])
-
-
-def seen_from(scene: HostScene, layout: SampleLayout, stations: Array) -> Array:
-    """(T,): about how much of those views depends on each vector."""
-    count = tuning.MISSED_WALKS * len(stations)
-    walks = walk(scene, stations.repeat(tuning.MISSED_WALKS, axis=0), even_directions(count))
-    visits = np.zeros(len(layout.corner_vector))
-    walks.tally(np.ones(walks.sides.shape, bool), visits)
-    return np.bincount(layout.corner_vector.ravel(), visits.repeat(3) / 3, len(layout.areas))

@@ -98,8 +98,10 @@ def bands_needed(pilot: Pilot, target: float) -> int:
     return int(np.clip(np.ceil(bands), tuning.FEWEST_BANDS, most))
 
 
-def effort_needed(pilot: Pilot) -> float:
+def effort_needed(pilot: Pilot, target: float) -> float:
     """Behind small openings most light has bounced off a few bright places, and is noisier."""
-    effort = np.sqrt(tuning.USUAL_OPENNESS / max(pilot.openness, TINY))
-    effort = float(np.clip(effort, 1, tuning.MOST_EFFORT))
+    effort = (
+        np.sqrt(tuning.USUAL_OPENNESS / pilot.openness) if pilot.openness else tuning.SEALED_EFFORT
+    )
+    effort = float(np.clip(effort, 1, max(tuning.MOST_EFFORT / target, 1)))
     return effort * tuning.DARK_EXTRA if effort >= tuning.DOUBLING_EFFORT else effort

@@ -22,7 +22,7 @@ from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.threads import in_order, spans
 
 _RAYS_A_CHUNK, _NODES_A_PIECE = 1 << 17, 1 << 15
-_SAMPLES_A_ROUND = 1 << 30  # a quarter of the Sobol sequence
+_SAMPLES = 1 << 30  # of the Sobol sequence, among which a vector's may start
 _BYTES = 256.0 ** np.arange(6)  # packs six small whole numbers into one
 _TALLIES = np.dtype(
     [(name, "f8") for name in ("area", "importance", "chance", "largest")]
@@ -195,18 +195,6 @@ def _list_members(
             ends[index] += 1
 
 
-def with_more_rays(
-    layout: SampleLayout, importance: Array, deviation: Array, total: int, earlier_rounds: int
-) -> SampleLayout:
-    """For a later round of this many rays. `deviation` is that of each vector's single ray."""
-    usual = np.average(deviation, weights=importance + TINY) + TINY
-    rays = _share_rays(importance * (deviation / usual + tuning.CALM_SHARE), total, 1)
-    fewest = np.maximum(np.diff(layout.first_ray) // 2, tuning.RAYS_A_POINT)
-    rays[rays < fewest] = 0  # they would only spoil the strata
-    first_sample = _first_samples(rays, layout.codes) + earlier_rounds * _SAMPLES_A_ROUND
-    return layout._replace(first_ray=np.append(0, np.cumsum(rays)), first_sample=first_sample)
-
-
 def _share_rays(importance: Array, total: int, least: int) -> Array:
     share = np.maximum(importance, TINY) ** tuning.RAY_EXPONENT
     most = min(tuning.RAYS_A_VECTOR, total * tuning.LARGEST_SHARE)
@@ -224,7 +212,7 @@ def _first_samples(rays: Array, codes: Array) -> Array:
         ranks, lots = np.arange(len(alike)), chance[alike]
         starts = np.maximum.accumulate(ranks * (lots % tuning.VECTORS_A_SEQUENCE == 0))
         sets = lots[starts] - lots[starts] % tuning.VECTORS_A_SEQUENCE + ranks - starts
-        first[alike] = count * (sets % _SAMPLES_A_ROUND) % _SAMPLES_A_ROUND
+        first[alike] = count * (sets % _SAMPLES) % _SAMPLES
     return first
 
 

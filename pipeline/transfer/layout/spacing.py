@@ -12,12 +12,9 @@ from cavebake.threads import jobs
 
 
 class Spacing:
-    def __init__(
-        self, pilot: Pilot, daylight: Array, views: Views, degrees: float, lamps: Array
-    ) -> None:
-        """`daylight` is at the pilot's points, and `lamps` are the places of those that shine."""
-        self._lamps = cKDTree(lamps) if len(lamps) else None
-        self.usual, self._views = np.radians(degrees) * views.distance, views
+    def __init__(self, pilot: Pilot, daylight: Array, views: Views, degrees: float) -> None:
+        """`daylight` is at the pilot's points."""
+        self._views = views
         self._unseen = np.radians(degrees) * views.unseen_distance
         self._tree = None
         if len(pilot.points) <= tuning.NEIGHBOURS:
@@ -27,7 +24,7 @@ class Spacing:
         radius = radii[:, -1][near].mean(axis=1)
         metres_a_radian = radius * np.sqrt(np.pi / (tuning.NEIGHBOURS * pilot.solid_angles))
         sizes = np.radians(degrees) * metres_a_radian
-        sizes = np.maximum(sizes, tuning.NEAREST_SPACING * self.usual)
+        sizes = np.maximum(sizes, tuning.NEAREST_SPACING * np.radians(degrees) * views.distance)
 
         # Bounced light varies over the harmonic mean distance (Ward, Rubinstein and Clear 1988).
         closeness = (sizes[:, None] / np.fmax(pilot.distances, sizes[:, None])).mean(axis=1)
@@ -42,13 +39,6 @@ class Spacing:
         )
 
     def at(self, points: Array) -> Array:
-        sizes = self._for_the_view(points)
-        if self._lamps is None:
-            return sizes
-        near = tuning.LAMP_SPACING * self._lamps.query(points, workers=jobs())[0]
-        return np.minimum(sizes, np.maximum(near, tuning.FINEST_AT_A_LAMP * self.usual))
-
-    def _for_the_view(self, points: Array) -> Array:
         low, high = self._views.bounds
         unseen = self._unseen + tuning.GRADE * lengths(points - np.clip(points, low, high))
         if self._tree is None:

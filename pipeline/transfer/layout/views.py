@@ -1,6 +1,6 @@
 """Where people look from: lines of sight from about the seats, or from all around outside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,12 @@ class Views:
     def radius(self) -> float:
         """Of the bounding sphere."""
         return (1 + _MARGIN) * float(lengths(self.bounds[1] - self.bounds[0])) / 2
+
+    def gathered_at(self, places: Array) -> "Views":
+        """With every other head moved to one of these (N, 3) places."""
+        heads = self.heads.copy()
+        heads[1::2] = np.resize(places, heads[1::2].shape)
+        return replace(self, heads=heads)
 
     def sight_lines(self, count: int) -> tuple[Array, Array]:
         if not len(self.heads):

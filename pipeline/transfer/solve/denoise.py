@@ -20,7 +20,6 @@ _ORDER = 2.5  # of Gegenbauer's polynomials: on a plane, the filter is then a pa
 
 class Denoiser:
     def __init__(self, layout: SampleLayout, links: Links) -> None:
-        """For the layout's number of rays."""
         self._links = one, other, likeness = links
         self._rays = np.diff(layout.first_ray).astype(np.float32)
         count = len(self._rays)
@@ -42,14 +41,6 @@ class Denoiser:
         )
         spread += np.eye(3) * (_RIDGE * np.einsum("tii->t", spread) + TINY)[:, None, None]
         self._inverse_spread = np.linalg.inv(spread).astype(np.float32)
-
-    def evened(self, values: Array) -> Array:
-        """Over a few rings of neighbours, whatever the light."""
-        return _repeated(self._evenly, values, tuning.TENSOR_STEPS)
-
-    def ray_variance(self, noise: Array) -> Array:
-        """One draw says little, so the noise of a single ray is taken from all around."""
-        return self.evened(noise**2 * self._rays)
 
     def smooth(self, values: Array, light: Array, noise: Array) -> None:
         """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
@@ -77,15 +68,17 @@ class Denoiser:
         guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
         rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
         slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
-        tensors = self._at_ends @ self.evened(_squared(slopes))
+        tensors = self._at_ends @ _repeated(self._evenly, _squared(slopes), tuning.TENSOR_STEPS)
         squares = _squared(self._steps)
         change = np.maximum((tensors * squares) @ _TIMES, 0)
         steepest = (tensors @ (2 - _TIMES)) * (squares @ (2 - _TIMES)) + np.float32(TINY)
-        variance = self._at_ends @ (self.ray_variance(noise) / self._rays)
+        # One draw says little, so the noise of a single ray is taken from all around.
+        of_a_ray = _repeated(self._evenly, noise**2 * self._rays, tuning.TENSOR_STEPS)
+        variance = self._at_ends @ (of_a_ray / self._rays)
         allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
 
         is_level = (allowed / (allowed + change)) ** 2
-        is_steep = steepest / (steepest + tuning.STEEP * allowed)
+        is_steep = steepest / (steepest + allowed)
         is_along = (1 - change / steepest).clip(0) ** tuning.ALONG
         flow = tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along
         return np.asarray(is_level * flow, np.float32)

@@ -34,7 +34,6 @@ class _Job(NamedTuple):
     layout: SampleLayout
     portals: Array
     palette: Array
-    first_point: Array  # (T,) how many points each vector has had already
 
     def __reduce__(self) -> tuple[type["_Job"], tuple[object, ...]]:
         return _Job, (self.scene.without_materials(), *self[1:])
@@ -42,51 +41,37 @@ class _Job(NamedTuple):
 
 def trace(
     scene: HostScene, layout: SampleLayout, portals: Array, palette: Array,
-    work: Path | None = None, earlier: Traced | None = None,
+    work: Path | None = None,
 ) -> Traced:  # fmt: skip
-    """The layout's rays, after any `earlier` ones. Finished chunks are kept in the folder `work`,
-    and any that are there already are used."""
+    """Finished chunks are kept in the folder `work`, and any that are there already are used."""
     if len(layout.region) > MOST_VECTORS:
         raise UserError(
             f"The scene needs {len(layout.region):,} transfer vectors, and the limit is "
             f"{MOST_VECTORS:,}. Lower `quality`, or `exclude` what is not seen."
         )
-    first_point = np.diff(earlier.first_ray if earlier else 0 * layout.first_ray) // _RAYS
     first_ray, pieces = layout.first_ray, chunks(layout)
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(layout.region), np.float32)
-    journal = Journal(work, (*layout, portals, first_point))
+    journal = Journal(work, (*layout, portals))
     parts = [(records[first_ray[c.start] : first_ray[c.stop]], scales[c]) for c in pieces]
     if done := journal.replay(parts):
         print(f"  resuming: {done} of {len(pieces)} chunks are traced already", flush=True)
-    job = _Job(scene, layout, portals, palette, first_point)
+    job = _Job(scene, layout, portals, palette)
     results = spread(_trace_chunk, job, pieces[done:], "tracing")
     for part, result in zip(parts[done:], results, strict=True):
         part[0][:], part[1][:] = result
         journal.append(part)
-    traced = Traced(records, first_ray, scales, palette)
-    return _joined(earlier, traced) if earlier else traced
-
-
-def _joined(earlier: Traced, later: Traced) -> Traced:
-    counts = np.column_stack([np.diff(each.first_ray) for each in (earlier, later)]).ravel()
-    is_later = np.tile([False, True], len(later.scales)).repeat(counts)
-    records = np.empty(len(is_later), np.int32)
-    records[~is_later], records[is_later] = earlier.records, later.records
-    scales = 1 / (1 / earlier.scales + 1 / later.scales)
-    return Traced(records, earlier.first_ray + later.first_ray, scales, later.palette)
+    return Traced(records, first_ray, scales, palette)
 
 
 def _trace_chunk(job: _Job, chunk: slice) -> tuple[Array, Array]:
     """Its records and scales. Inside, half the rays go to the portals."""
-    scene, layout, portals, palette, first_point = job
+    scene, layout, portals, palette = job
     counts = np.diff(layout.first_ray[chunk.start : chunk.stop + 1]) // _RAYS
     is_indoors = np.isin(layout.region[chunk], (INSIDE, OPEN))
     plain = np.where(is_indoors & (len(portals) > 0), _RAYS // 2, _RAYS)
     owner, points = np.arange(len(counts)).repeat(counts), np.empty(counts.sum(), POINT)
     points["vector"], points["plain"] = chunk.start + owner, plain[owner]
     points["number"] = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-    points["in_all"] = points["number"] + first_point[chunk][owner]
     records = np.empty(_RAYS * len(points), np.int32)
     trace_points(scene.rays, layout, Wave.of(palette, portals), points, records)
-    with np.errstate(divide="ignore"):  # a later round leaves some vectors out
-        return records, (1 / (plain * counts)).astype(np.float32)
+    return records, (1 / (plain * counts)).astype(np.float32)

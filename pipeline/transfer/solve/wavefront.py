@@ -32,8 +32,8 @@ from cavebake.pipeline.transfer.solve.records import NOTHING, place_in, sky_reco
 _RAYS = tuning.RAYS_A_POINT
 _WAVE = 64  # points: their rays stay in the first level of cache
 
-# A vector, the point's number in this round and in all, and how many of its rays are not aimed.
-POINT = np.dtype([(name, "i8") for name in ("vector", "number", "in_all", "plain")])
+# A vector, the point's number, and how many of its rays are not aimed.
+POINT = np.dtype([(name, "i8") for name in ("vector", "number", "plain")])
 _START = np.dtype([("side", "i8"), ("u", "f8"), ("v", "f8")])
 _RAY = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "u", "v", "distance")]
@@ -79,7 +79,7 @@ def trace_points(
 def _spawn(scene: RayScene, layout: SampleLayout, wave: Wave, points: Array) -> None:
     for place in range(len(points)):
         point, start = points[place], wave.starts[place]
-        start.side, start.u, start.v = sample_point(layout, wave.sobol, point.vector, point.in_all)
+        start.side, start.u, start.v = sample_point(layout, wave.sobol, point.vector, point.number)
         face = start.side >> 1
         prefetch(scene.fronts, face)
         prefetch(scene.faces, face)

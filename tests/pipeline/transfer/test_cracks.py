@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.transfer.bake import set_up
 from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.setup import set_up
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.meshes import box, floor, pierced, quad, write_obj, zone
 from support.project import pixel_rays, write_zenith_sun

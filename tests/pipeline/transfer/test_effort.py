@@ -13,7 +13,6 @@ from cavebake.pipeline.transfer.layout import simplify
 from cavebake.pipeline.transfer.layout.pilot import Pilot, effort_needed
 from cavebake.pipeline.transfer.layout.simplify import simplified
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.solve.denoise import blur_of
 from support.meshes import box, floor, glazed_sphere, sphere, write_obj
 
 DRAFT = tuning.QUALITIES["draft"]
@@ -51,52 +50,28 @@ def test_only_what_is_hidden_or_far_gets_coarser(tmp_path, monkeypatch, block):
 
 
 @pytest.mark.parametrize(
-    ("openness", "effort"), [(1, 1), (0.2, 1), (0.1, 2**0.5), (0.032, 3.125), (0, 3.75)]
+    ("openness", "effort"),
+    [(1, 1), (0.2, 1), (0.1, 2**0.5), (0.032, 3.125), (0.001, 3.75), (0, 3.75)],
 )
 def test_a_darker_place_gets_more_effort_up_to_a_limit(openness, effort):
     distances = np.where(np.arange(1000) < round(1000 * openness), np.inf, 1.0)[None]
     known = {"distances": distances, "indoors": np.ones(1, bool)}
     pilot = Pilot(**dict.fromkeys(Pilot._fields) | known)
-    assert effort_needed(pilot) == pytest.approx(effort)
+    assert effort_needed(pilot, DRAFT.target) == pytest.approx(effort)
 
 
-def test_a_noisy_miss_adds_rays_to_the_first_ones(tmp_path, monkeypatch):
-    wall, window, w, s = glazed_sphere()
-    mesh = cleaned(tmp_path, ["Glass"], Wall=wall, Glass=window)
-    rounds, trace = [], bake.trace
-    monkeypatch.setattr(bake, "trace", lambda *given: rounds.append(trace(*given)) or rounds[-1])
-    monkeypatch.setattr(tuning, "HOPELESS", np.inf)
-    monkeypatch.setattr(tuning, "ROUNDS", 2)
-    quality = replace(DRAFT, rays=200_000, target=1e-4)
-    settings = Settings(quality, seats=SEAT, window_mask=True, albedo=(0.5,) * 3, bands=12)
-    transfer, (first, both) = bake.bake_transfer(mesh, settings), rounds
-    assert transfer.rays == len(both.records) > 1.4 * len(first.records)
-    for vector in range(0, len(first.scales), 97):
-        own = first.records[first.first_ray[vector] : first.first_ray[vector + 1]]
-        assert (both.records[both.first_ray[vector] :][: len(own)] == own).all()
-
-    setup = bake.set_up(mesh, settings)
-    baking, errors = bake._Bake(setup, settings, 12, quality, None), []
-    for step in (lambda: baking.add_rays(setup.views.seats, 1), lambda: None):
-        layout, uniform = baking._layout, baking._uniform
-        inside = (layout.region == 1) & (layout.importance > 0)
-        ratios = (uniform.direct + uniform.bounced)[inside, 0] / (w / (1 - 0.5 * (1 - w - s)))
-        assert np.average(ratios, weights=layout.importance[inside]) == pytest.approx(1, abs=0.02)
-        errors.append(np.average(abs(ratios - 1), weights=layout.importance[inside]))
-        step()
-    assert errors[1] < 0.8 * errors[0]
-
-
-@pytest.mark.slow
-def test_sharpening_leaves_even_light_alone_and_lowers_the_error_in_a_shadow(tmp_path, monkeypatch):
+def test_a_miss_is_baked_again_with_twice_the_work(tmp_path, monkeypatch, capsys):
     mesh = cleaned(tmp_path, a=floor(), b=box((0.3, 0.02, 0.3), (0, 0.06, 0)))
-    quality = replace(DRAFT, edge_degrees=9, paths=2048)
+    quality = replace(DRAFT, rays=200_000, edge_degrees=18, paths=2048, target=1e-3)
     settings = Settings(quality, seats=((0.0, 0.1, 0.5),), albedo=(0.5,) * 3, bands=5)
-    layout = bake._Bake(bake.set_up(mesh, settings), settings, 5, quality, None)._layout
-    np.testing.assert_allclose(blur_of(layout).sum(axis=1), 0, atol=1e-5)
-    sharp = bake.bake_transfer(mesh, settings).error
-    monkeypatch.setattr(tuning, "SHARP_RAYS", np.inf)
-    assert sharp < 0.95 * bake.bake_transfer(mesh, settings).error
+    monkeypatch.setattr(tuning, "MOST_EFFORT", 0)
+    hopeless = bake.bake_transfer(mesh, settings)
+    assert "round" not in capsys.readouterr().out
+    monkeypatch.setattr(tuning, "HOPELESS", np.inf)
+    again = bake.bake_transfer(mesh, settings)
+    assert "round 2 of at most 3" in capsys.readouterr().out
+    assert again.rays > 1.5 * hopeless.rays and len(again.weights) > 1.5 * len(hopeless.weights)
+    assert again.error < 0.9 * hopeless.error
 
 
 @pytest.mark.slow

@@ -3,8 +3,13 @@
 import numpy as np
 import pytest
 
+from cavebake.pipeline.importers.meshes import read_model
+from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.transfer import bake
+from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.expectations import check_expectations
-from support.meshes import box, floor, write_obj
+from support.meshes import box, floor, pierced, write_obj
 
 
 @pytest.mark.parametrize("name", ["thin-wall", "wall-through-ground"])
@@ -25,3 +30,54 @@ def test_any_eye_can_be_given(project, gl):
     project.edit("[0, 1, -1]", "[1, 0.5, 1]").edit("[0, -0.3, 1]", "[-1, -0.4, -1]")
     assert abs(project.view() - drawn).mean() < 0.1 * abs(usual - drawn).mean()
     np.testing.assert_allclose(project.reference(), traced, atol=0.05)
+
+
+def two_rooms(project, keys=""):
+    """Each is 4 m square, with a skylight. A door joins them, and a table stands in the second."""
+    shell = box((8, 2.6, 4), (0, 1.3, 0))
+    shell = shell[shell[..., 1].min(axis=1) < 2]
+    roof = pierced(4, [(-2.8, -1.2, -0.8, 0.8), (1.2, 2.8, -0.8, 0.8)])[..., [0, 2, 1]]
+    wall = box((0.1, 2.7, 3.2), (0, 1.3, -0.5))
+    table = box((1, 0.04, 1), (2, 0.7, 0))
+    write_obj(project.assets / "m.obj", a=np.concatenate([shell, roof + [0, 2.6, 0], wall, table]))
+    scene = 'mesh = "m.obj"\nquality = "draft"\neye = [-2, 1.6, 0]\nlook = [0, 0, -1]\nalbedo = 0.6'
+    project.write(f"[scene.s]\n{scene}\n{keys}\n[light.l]\nuniform = 1")
+    return project
+
+
+SECOND_ROOM = "--eye=3.5,1.6,1.5", "--look=-1,-0.4,-1", "--fov=100"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("keys", "most"), [("", 0.08), ("walkable = true", 0.05)])
+def test_another_room_is_lit_rightly(project, gl, keys, most):
+    two_rooms(project, keys).bake()
+    drawn = project.view(*SECOND_ROOM, size="128x96").reshape(24, 4, 32, 4, 3).mean(axis=(1, 3))
+    true = project.reference(*SECOND_ROOM, samples=2048)
+    assert abs(drawn / true - 1).mean() < most
+
+
+@pytest.mark.slow
+def test_each_room_is_checked_and_the_report_shows_the_worst(project, gl):
+    two_rooms(project, "walkable = true").run("build")
+    checks = project.dataset("scenes/s/transfer.h5", "checks")
+    assert checks[:, 0].min() < -0.3 and checks[:, 0].max() > 0.3
+    assert (checks[:, 6] < 0.12).all()
+    eye = ",".join(f"{coordinate:.7g}" for coordinate in checks[0, :3].round(3) + 0)
+    assert f"--eye={eye} " in (project.build / "report" / "index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_stains_count_for_more_than_their_mean(project, monkeypatch):
+    estimate = bake.estimate_error
+
+    def with_stains(baked, truth):
+        baked.weights[baked.transfer.clusters % 5 == 0] *= 0.7
+        return estimate(baked, truth)
+
+    mesh = clean(read_model(write_obj(project.assets / "m.obj", a=floor(3))), np.eye(3), ())
+    settings = Settings(QUALITIES["draft"], seats=((0.0, 1.0, 0.0),), albedo=(0.5,) * 3)
+    assert bake.bake_transfer(mesh, settings).checks[0, 7] == 0
+    monkeypatch.setattr(bake, "estimate_error", with_stains)
+    stained = bake.bake_transfer(mesh, settings)
+    assert stained.checks[0, 7] > 2 * stained.error > 0

@@ -172,7 +172,7 @@ def test_the_blocks_are_those_of_a_stored_vector():
 
 
 def lattice(side):
-    """A square of vectors, each linked to its four neighbours. Its points spread to no other."""
+    """A square of vectors, each linked to its four neighbours."""
     numbers = np.arange(side**2).reshape(side, side)
     one = np.r_[numbers[:-1].ravel(), numbers[:, :-1].ravel()]
     other = np.r_[numbers[1:].ravel(), numbers[:, 1:].ravel()]
@@ -181,11 +181,6 @@ def lattice(side):
         "points": np.float32(
             np.column_stack([*np.divmod(numbers.ravel(), side), 0 * numbers.ravel()])
         ),
-        "region": np.ones(side**2),
-        "corner_vector": numbers.repeat(3).reshape(-1, 3),
-        "members": 3 * numbers.ravel(),
-        "first_member": np.arange(side**2 + 1),
-        "member_sums": np.tile(np.float32([0, 1]), side**2),
     }
     layout = SampleLayout(**dict.fromkeys(SampleLayout._fields) | known)
     return Denoiser(layout, Links(one, other, np.ones(len(one), np.float32)))
