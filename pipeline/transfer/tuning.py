@@ -55,7 +55,7 @@ class Quality:
             sight_lines=self.sight_lines << round(log2(spread)),
             rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
             walks=self.walks << is_hard + round(log2(spread)),
-            paths=self.paths * (4 if is_hard else 1),
+            paths=self.paths << is_hard,
             edge_degrees=self.edge_degrees / finer,
             new_faces=int(self.new_faces * finer),
         )

@@ -39,7 +39,9 @@ def two_rooms(project, keys=""):
     roof = pierced(4, [(-2.8, -1.2, -0.8, 0.8), (1.2, 2.8, -0.8, 0.8)])[..., [0, 2, 1]]
     wall = box((0.1, 2.7, 3.2), (0, 1.3, -0.5))
     table = box((1, 0.04, 1), (2, 0.7, 0))
-    write_obj(project.assets / "m.obj", a=np.concatenate([shell, roof + [0, 2.6, 0], wall, table]))
+    write_obj(
+        project.assets / "m.obj", a=np.concatenate([shell, np.add(roof, [0, 2.6, 0]), wall, table])
+    )
     scene = 'mesh = "m.obj"\nquality = "draft"\neye = [-2, 1.6, 0]\nlook = [0, 0, -1]\nalbedo = 0.6'
     project.write(f"[scene.s]\n{scene}\n{keys}\n[light.l]\nuniform = 1")
     return project
