@@ -12,7 +12,6 @@ from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.threads import for_spans
 
 _COLUMNS_A_PIECE = 32
-_ROWS_AT_ONCE = 4  # as `_step` is written
 _ROWS, _COLUMNS = np.triu_indices(3)  # a symmetric tensor's six entries...
 _TIMES = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)  # ...and how often each occurs
 _RIDGE = 0.02  # of the links' spread: no slope is found in a direction that they hardly span
@@ -46,7 +45,8 @@ class Denoiser:
     def smooth(self, values: Array, light: Array, noise: Array) -> None:
         """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
         step = self._diffusion(self._conductance * self._openness(light, noise))
-        matrix = _padded(step[self._linked][:, self._linked])
+        step = step[self._linked][:, self._linked]
+        matrix = step.indptr.astype(np.uint32), step.indices.astype(np.uint32), step.data
 
         def filter_columns(columns: slice) -> None:
             now = np.ascontiguousarray(values[self._linked, columns])
@@ -103,31 +103,16 @@ def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:
     return values
 
 
-def _padded(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
-    """Its starts, columns and weights, with zeros that fill each row's last group."""
-    counts = np.diff(matrix.indptr)
-    spare = -counts % _ROWS_AT_ONCE
-    places = matrix.indptr[1:].repeat(spare)
-    columns = np.insert(matrix.indices, places, matrix.indices[places - 1]).astype(np.uint32)
-    return np.r_[0, np.cumsum(counts + spare)], columns, np.insert(matrix.data, places, 0)
-
-
 @compiled
 def _step(
     starts: Array, columns: Array, weights: Array, stride: np.float32, now: Array, before: Array
 ) -> None:
-    """`before` becomes before + stride (matrix now - before). Four rows share each store."""
+    """`before` becomes before + stride (matrix now - before), with no array in between."""
     for index in range(len(now)):
-        own, kept = before[index], np.float32(1) - stride
-        for at in range(starts[index], starts[index + 1], _ROWS_AT_ONCE):
-            a, b, c, d = (
-                now[columns[at]],
-                now[columns[at + 1]],
-                now[columns[at + 2]],
-                now[columns[at + 3]],
-            )
-            p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
+        own = before[index]
+        for term in range(len(own)):
+            own[term] *= np.float32(1) - stride
+        for entry in range(starts[index], starts[index + 1]):
+            weight, near = stride * weights[entry], now[columns[entry]]
             for term in range(len(own)):
-                mixed = p * a[term] + q * b[term] + r * c[term] + s * d[term]
-                own[term] = kept * own[term] + stride * mixed
-            kept = np.float32(1)
+                own[term] += weight * near[term]
