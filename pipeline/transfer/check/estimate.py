@@ -164,14 +164,12 @@ def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual:
     in_view = headings @ sights.T > np.cos(np.radians(tuning.VIEW_DEGREES / 2))
     in_view = np.vstack([in_view, np.ones(len(true), bool)])
     counts = in_view.sum(axis=1)
-    light = np.maximum(in_view @ true, tuning.BLACK_VIEW * usual * counts.clip(1))
-    apart, chance = in_view @ abs(difference) / light, in_view @ abs(noise) / light
     is_sure = counts >= min(max(tuning.FEWEST_PROBES, len(true) / tuning.HEADINGS), len(true))
-    unexplained = (apart**2 - chance**2 * (1 + tuning.NOISE_MARGIN / counts.clip(1) ** 0.5)).clip(0)
-    error, least_error = (
-        float(np.sort(each[is_sure])[-tuning.WORST_HEADINGS :].mean())
-        for each in (beyond_noise(apart, chance), np.sqrt(unexplained))
-    )
+    errors = [
+        _errors_of(difference[own], noise[own]) / max(true[own].mean(), tuning.BLACK_VIEW * usual)
+        for own in in_view[is_sure]
+    ]
+    error, least_error = np.sort(errors, axis=0)[-tuning.WORST_HEADINGS :].mean(axis=0).tolist()
 
     # Against its own brightness, as after tone mapping. A probe's noise goes as the root of that.
     floor = max(tuning.SHADOW_FLOOR * float(np.median(true)), tuning.BLACK_VIEW * usual)
@@ -180,6 +178,19 @@ def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual:
     allowed = np.hypot(tuning.BLEMISH * brightness, tuning.SURE_DEVIATIONS * deviation)
     worst = (in_view[:-1] @ (abs(difference) / brightness)).argmax()
     return Verdict(headings[worst], error, float((abs(difference) > allowed).mean()), least_error)
+
+
+def _errors_of(difference: Array, noise: Array) -> Array:
+    """The bake's own mean error, and the least that it can be. Where rare paths carry the light,
+    noise is skewed, and only its squares subtract; their root is then a bound on the mean."""
+    chance = abs(noise).mean()
+    error = beyond_noise(abs(difference).mean(), chance)
+    squares = difference**2 - noise**2
+    doubt = tuning.SURE_DEVIATIONS * squares.std() / np.sqrt(len(squares))
+    bounds = np.sqrt(
+        np.maximum(squares.mean() - [0, doubt], [(tuning.NOISE_FLOOR * chance) ** 2, 0])
+    )
+    return np.asarray(np.minimum(error, bounds))
 
 
 def _probe_lines(
