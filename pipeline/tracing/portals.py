@@ -11,7 +11,10 @@ from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import BLACK, Vec, compiled, dot, minus, row, scaled
 from cavebake.pipeline.tracing.sampling import helper_for, spherical_direction
 
-NO_PORTALS = np.empty((0, 4))  # portals are (P, 4): a centre and a radius
+# A portal is a centre and a radius, and then the two corners of the box that it is seen from.
+NO_PORTALS = np.empty((0, 10))
+_RADIUS, _LOW, _HIGH = 3, 4, 7
+_FROM_ELSEWHERE = 0.03  # of its usual chance: it is then most likely behind a wall
 
 # A cone's columns, after its axis: the cosine of its rim, and the chance that it is chosen.
 _COSINE = 3
@@ -32,11 +35,15 @@ def aim_at_portals(portals: Array, origin: Vec, normal: Vec, cones: Array) -> No
         offset = minus(row(portals, number), origin)
         distance = math.sqrt(dot(offset, offset)) + TINY
         axis = scaled(offset, 1 / distance)
-        sine = min(portals[number, 3] / distance, 1.0)
+        sine = min(portals[number, _RADIUS] / distance, 1.0)
         cosine = math.sqrt(1 - sine * sine)
         cones[number, 0], cones[number, 1], cones[number, 2] = axis
         cones[number, _COSINE] = cosine
         cones[number, _CHANCE] = (1 - cosine) * max(dot(axis, normal) + sine / 2, 0.0)
+        for along in range(3):
+            if not portals[number, _LOW + along] < origin[along] < portals[number, _HIGH + along]:
+                cones[number, _CHANCE] *= _FROM_ELSEWHERE
+                break
         total += cones[number, _CHANCE]
     for number in range(len(portals)):
         cones[number, _CHANCE] /= max(total, TINY)

@@ -103,7 +103,7 @@ def set_up(mesh: Mesh, settings: Settings) -> Setup:
         openings,
         palette_of(glazing.tints, lens_hues(mesh)),
         pilot,
-        find_portals(pilot, views.bounds),
+        find_portals(pilot, views),
         make_table(lamps, scene, origin, views.distance),
         lamps.notes,
     )

@@ -155,13 +155,12 @@ FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only for 
 FINE_TARGET = 0.05  # ...target below this
 OPEN_ENOUGH = 0.05  # with more sky than this, plain rays find it as quickly as aimed ones
 PORTALS = 16  # spheres: several for each window of a room, and each costs every ray a test
-PORTAL_RAYS, PORTAL_GRID = (
-    8192,
-    32,
-)  # rays that place them, and the cells along the model that count those
+RAYS_A_PORTAL = 512  # that place it
+PORTAL_GRID = 64  # cells along the model, which count those
+SEEN_PERCENTILE = 99.5  # of their origins lie within the box that it is seen from
 PORTAL_ROUNDS = 12  # of k-means, which has settled by then
 PORTAL_PERCENTILE = 95  # of its rays lie within a sphere, so that strays do not swell it
-PORTAL_MARGIN = 0.1  # of a cell is added to its radius, which a single ray would leave at 0
+PORTAL_MARGIN = 0.2  # of a cell is added to its radius, which a single ray would leave at 0
 
 # Spacing
 NEIGHBOURS = 16  # pilot points that are averaged: 256 rays tell how near the surroundings are
@@ -244,10 +243,11 @@ HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the r
 
 # The filter, tuned on the galleries of `python -m benchmarks.life_size` too
 DIFFUSION_STEPS = 28  # light then spreads over a dozen links along a shadow's edge...
-EVEN_FLOW = 0.06  # ...and with this share of that over three elsewhere; more would flatten shadows
+EVEN_FLOW = 0.04  # ...and with this share of that over three elsewhere; more would flatten shadows
 GUIDE_STEPS = 2  # that smooth the light before its slope is taken...
 TENSOR_STEPS = 5  # ...and the slope and the noise after
-NOISE_LENIENCE = 0.08  # of the noise's variance: a link across so much change conducts a quarter
+NOISE_LENIENCE = 0.05  # of the noise's variance: a link across so much change conducts a quarter...
+GENTLE_CHANGE = 0.022  # ...or across this much of all the light, since another sky has other noise
 ALONG = 6  # the power of a link's squared cosine to the edge: at 19 degrees it gets half the flow
 ALIKE_NORMALS = 0.15  # radians between their normals, at which a neighbour counts 1/e; tuned
 WIDEST_TURN = 2.0  # times that: it then counts a fiftieth

@@ -57,8 +57,9 @@ def make_vectors(
     full = _full_vectors(layout, traced, bounce, blocks, bands)
     full[:, blocks.direct_correction] = uniform.direct
     full[:, blocks.bounced_correction] += uniform.bounced
-    denoiser.smooth(full[:, : blocks.bounced.start], uniform.direct, uniform.noise[0])
-    denoiser.smooth(full[:, blocks.bounced.start :], uniform.bounced, uniform.noise[1])
+    whole = uniform.direct + uniform.bounced
+    denoiser.smooth(full[:, : blocks.bounced.start], uniform.direct, uniform.noise[0], whole)
+    denoiser.smooth(full[:, blocks.bounced.start :], uniform.bounced, uniform.noise[1], whole)
 
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))

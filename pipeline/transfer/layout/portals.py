@@ -1,41 +1,48 @@
 """Finding the places where the sky gets in, for `cavebake.pipeline.tracing.portals` to aim at."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import Array, lengths
 from cavebake.pipeline.grouping import hashed_rows
-from cavebake.pipeline.tracing.portals import (
-    NO_PORTALS,
-)
+from cavebake.pipeline.tracing.portals import NO_PORTALS
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.pilot import Pilot
+from cavebake.pipeline.transfer.layout.views import Views
 
 
-def find_portals(pilot: Pilot, bounds: Array) -> Array:
+def find_portals(pilot: Pilot, views: Views) -> Array:
     point, ray = np.nonzero(pilot.sky & pilot.indoors[:, None])
-    if pilot.openness > tuning.OPEN_ENOUGH or len(point) < tuning.PORTALS:
+    count = round(tuning.PORTALS * views.spread**0.5)
+    if pilot.openness > tuning.OPEN_ENOUGH or len(point) < count:
         return NO_PORTALS
     # Each ray draws its own lot, so that one ray more or less moves no portal.
-    drawn = np.argsort(hashed_rows(np.column_stack([point, ray])))[: tuning.PORTAL_RAYS]
-    size = float(lengths(bounds[1] - bounds[0]))
-    places = _bottlenecks(
-        pilot.points[point[drawn]],
-        pilot.directions[point, ray][drawn],
-        bounds,
-        size / tuning.PORTAL_GRID,
-    )
-    centres = places[: tuning.PORTALS]
-    for _ in range(tuning.PORTAL_ROUNDS):  # k-means
-        nearest = lengths(places[:, None] - centres).argmin(axis=1)
-        groups = [places[nearest == number] for number in np.unique(nearest)]
-        centres = np.array([group.mean(axis=0) for group in groups])
-    radii = [
-        np.percentile(lengths(g - c), tuning.PORTAL_PERCENTILE)
-        for g, c in zip(groups, centres, strict=True)
-    ]
-    return np.column_stack(
-        [centres, np.add(radii, tuning.PORTAL_MARGIN * size / tuning.PORTAL_GRID)]
-    )
+    drawn = np.argsort(hashed_rows(np.column_stack([point, ray])))[: count * tuning.RAYS_A_PORTAL]
+    cell = float(lengths(views.bounds[1] - views.bounds[0])) / tuning.PORTAL_GRID
+    origins = pilot.points[point[drawn]]
+    places = _bottlenecks(origins, pilot.directions[point, ray][drawn], views.bounds, cell)
+    nearest = _clustered(places, count)
+    portals = []
+    for own in nearest == np.unique(nearest)[:, None]:
+        centre = places[own].mean(axis=0)
+        radius = np.percentile(lengths(places[own] - centre), tuning.PORTAL_PERCENTILE)
+        low, high = np.percentile(
+            origins[own], [100 - tuning.SEEN_PERCENTILE, tuning.SEEN_PERCENTILE], axis=0
+        )
+        margin = tuning.PORTAL_MARGIN * cell
+        portals.append([*centre, radius + margin, *low - margin, *high + margin])
+    return np.array(portals)
+
+
+def _clustered(places: Array, count: int) -> Array:
+    """By k-means. Half start far from the others, so that a small window gets a portal too."""
+    centres = places[: count // 2]
+    while len(centres) < count:
+        centres = np.vstack([centres, places[cKDTree(centres).query(places)[0].argmax()]])
+    for _ in range(tuning.PORTAL_ROUNDS):
+        nearest = cKDTree(centres).query(places)[1]
+        centres = np.array([places[nearest == each].mean(axis=0) for each in np.unique(nearest)])
+    return np.asarray(nearest)
 
 
 def _bottlenecks(origins: Array, directions: Array, bounds: Array, cell: float) -> Array:

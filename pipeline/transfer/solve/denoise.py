@@ -42,9 +42,10 @@ class Denoiser:
         spread += np.eye(3) * (_RIDGE * np.einsum("tii->t", spread) + TINY)[:, None, None]
         self._inverse_spread = np.linalg.inv(spread).astype(np.float32)
 
-    def smooth(self, values: Array, light: Array, noise: Array) -> None:
-        """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise."""
-        step = self._diffusion(self._conductance * self._openness(light, noise))
+    def smooth(self, values: Array, light: Array, noise: Array, whole: Array) -> None:
+        """Filters the (T, n) float32 values in place, as suits this (T, 3) light and its noise.
+        The light is a part of `whole`."""
+        step = self._diffusion(self._conductance * self._openness(light, noise, whole))
         step = step[self._linked][:, self._linked]
         matrix = step.indptr.astype(np.uint32), step.indices.astype(np.uint32), step.data
 
@@ -60,11 +61,12 @@ class Denoiser:
 
         for_spans(filter_columns, values.shape[1], _COLUMNS_A_PIECE)
 
-    def _openness(self, light: Array, noise: Array) -> Array:
+    def _openness(self, light: Array, noise: Array, whole: Array) -> Array:
         """Of each link, by the structure tensor: the mean square of the slope along it."""
         one, other, _ = self._links
-        unit = light.mean(dtype=float) + TINY  # so that a float32 holds the squares
-        guide, noise = ((each / unit).astype(np.float32) for each in (light.mean(axis=1), noise))
+        unit = whole.mean(dtype=float) + TINY  # so that a float32 holds the squares
+        given = light.mean(axis=1), noise, whole.mean(axis=1)
+        guide, noise, whole = ((each / unit).astype(np.float32) for each in given)
         guide = _repeated(self._evenly, guide, tuning.GUIDE_STEPS)
         rises = (self._conductance * (guide[other] - guide[one]))[:, None] * self._steps
         slopes = np.einsum("tij,tj->ti", self._inverse_spread, self._at_ends.T @ rises)
@@ -75,7 +77,9 @@ class Denoiser:
         # One draw says little, so the noise of a single ray is taken from all around.
         of_a_ray = _repeated(self._evenly, noise**2 * self._rays, tuning.TENSOR_STEPS)
         variance = self._at_ends @ (of_a_ray / self._rays)
-        allowed = tuning.NOISE_LENIENCE * variance + np.float32(TINY)
+        around = _repeated(self._evenly, whole, tuning.GUIDE_STEPS)
+        gentle = tuning.GENTLE_CHANGE * (self._at_ends @ around) / 2
+        allowed = tuning.NOISE_LENIENCE * variance + gentle**2 + np.float32(TINY)
 
         is_level = (allowed / (allowed + change)) ** 2
         is_steep = steepest / (steepest + allowed)

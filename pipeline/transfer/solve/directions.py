@@ -24,7 +24,7 @@ def bounce_directions(
     sources = np.column_stack([layout.points, leaving]).astype(np.float32)
     sums = np.zeros_like(sources)
     list(in_order(lambda chunk: _gather(traced, sources, chunk.start, sums[chunk]), chunks(layout)))
-    denoiser.smooth(sums, uniform.bounced, uniform.noise[1])
+    denoiser.smooth(sums, uniform.bounced, uniform.noise[1], uniform.bounced)
     return np.asarray((sums / (abs(sums[:, 3:]) + TINY)).clip(-1, 1), np.float16)
 
 

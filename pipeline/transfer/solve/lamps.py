@@ -72,8 +72,8 @@ def solve_lamps(
         first, later = direct[:, group], bounced[:, 3 * group : 3 * group + 3]
         terms = np.stack([first, later], axis=1)
         if table.groups[group].leaves > 1:  # one point's noise is the edge of its shadow
-            denoiser.smooth(terms[:, 0], first, direct_noise[:, group])
-        denoiser.smooth(terms[:, 1], later, noise[:, group])
+            denoiser.smooth(terms[:, 0], first, direct_noise[:, group], first + later)
+        denoiser.smooth(terms[:, 1], later, noise[:, group], first + later)
         return to_rgbe(np.maximum(terms, 0))
 
     shares = layout.importance / (layout.importance.sum() + TINY)

@@ -97,6 +97,7 @@ def assert_drawn_by(directions, density):
 
 def test_aimed_directions_follow_their_density():
     spheres = np.array([(0, 2, 0, 1.0), (1, 2, 0, 0.8), (0, -9, 0, 1)])
+    spheres = np.c_[spheres, [[-1] * 3, [1] * 3, [-1] * 3], np.full((3, 3), 2)]  # one is from afar
     cones = portals.cones_for(spheres)
     portals.aim_at_portals(spheres, (0.0, 0.0, 0.0), (0.0, 1.0, 0.0), cones)
     directions = sampled(_portal_directions, cones, SQUARE)

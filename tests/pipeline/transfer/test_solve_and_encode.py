@@ -190,7 +190,7 @@ def test_the_filter_takes_noise_away_and_leaves_a_shadows_edge():
     true = np.where(np.arange(64) < 32, 1.0, 0.2).repeat(64)
     error, other_draw = np.random.default_rng(0).normal(0, 0.03, (2, len(true)))
     light = np.float32(np.outer(true + error, np.ones(3)))
-    lattice(64).smooth(light, light.copy(), other_draw)
+    lattice(64).smooth(light, light.copy(), other_draw, light.copy())
     left = (light[:, 0] - true).reshape(64, 64)
     assert left.std() < 0.3 * error.std()
     assert abs(left[29:35]).max() < 0.05  # even beside the edge, since light flows along it
