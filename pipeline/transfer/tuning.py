@@ -171,7 +171,7 @@ NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest ta
 CONTRAST_RAYS = 64  # for each half: they tell a contrast of 3% from their noise
 TRIAL_GROUND = 0.3  # of the sky's radiance: a window's upper half casts the stronger shadow
 USUAL_CLOSENESS = 0.12  # the spacing over the distance to the surroundings; tuned...
-USUAL_CONTRAST = 0.04  # ...and the deviation of the light within it
+USUAL_CONTRAST = 0.025  # ...and the deviation of the light within it
 CHANGE_EXPONENT = 0.8  # the spacing shrinks by this power of either...
 SPACING_FACTORS = (0.35, 1.7)  # ...within these limits; tuned
 
