@@ -63,7 +63,7 @@ class Denoiser:
 
     def _openness(self, light: Array, noise: Array, whole: Array) -> Array:
         """Of each link, by the structure tensor: the mean square of the slope along it."""
-        one, other, _ = self._links
+        one, other, likeness = self._links
         unit = whole.mean(dtype=float) + TINY  # so that a float32 holds the squares
         given = light.mean(axis=1), noise, whole.mean(axis=1)
         guide, noise, whole = ((each / unit).astype(np.float32) for each in given)
@@ -85,6 +85,7 @@ class Denoiser:
         is_steep = steepest / (steepest + allowed)
         is_along = (1 - change / steepest).clip(0) ** tuning.ALONG
         flow = tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along
+        flow /= 1 - tuning.CURVE_DRAG * np.log(likeness) * flow
         return np.asarray(is_level * flow, np.float32)
 
     def _diffusion(self, conductance: Array) -> sparse.csr_array:
