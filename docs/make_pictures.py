@@ -1,6 +1,6 @@
 """python -m docs.make_pictures [NAME...]: renders the manual's pictures into docs/pictures.
 
-`car` needs the test data, and `report` needs Chromium. The projects stay in build/pictures.
+`car` and `room` need the test data, and `report` needs Chromium. The projects stay in build/pictures.
 """
 
 import re
@@ -70,6 +70,12 @@ def _example() -> Project:
 def car() -> Picture:
     project = Project("car")
     write_project(project.root, ["car-own"], ["sun"], 3000, window_transmittance=None)
+    return project.run("build bake").picture("render --fov 100")
+
+
+def room() -> Picture:
+    project = Project("room")
+    write_project(project.root, ["room-own"], ["overcast"], 5000)
     return project.run("build bake").picture("render --fov 100")
 
 
@@ -221,6 +227,7 @@ def wall() -> Picture:
 
 _PICTURES: dict[str, Callable[[], Picture]] = {
     "car.jpg": car,
+    "room.jpg": room,
     "cabin.jpg": cabin,
     "night.jpg": night,
     "false-colour.png": false_colour,
