@@ -158,7 +158,7 @@ def bake_round(setup: Setup, settings: Settings, work: Path | None) -> tuple[Tra
     notes += diagnose_mask(setup.scene, views, settings)
     if estimate.radiance < tuning.DARK and not lamps.light_the_view:
         notes.append(cause_of_darkness(scene.glazing, settings, albedo))
-    error = max((verdict.error for verdict in estimate.verdicts), default=0.0)
+    error = max((finding.error for finding in estimate.findings), default=0.0)
     checks = estimate.checks(setup.origin, mesh.scene_from_file, quality.target)
     return replace(
         transfer, error=error, checks=checks, probes=estimate.probes, notes=notes

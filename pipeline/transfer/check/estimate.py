@@ -38,7 +38,7 @@ _PROBES_A_PIECE = 8
 _MORE_TRIES = (1, 4, 32)  # for a model that fills little of the view
 
 
-class Verdict(NamedTuple):
+class Finding(NamedTuple):
     """From one station."""
 
     look: Array  # towards the largest errors
@@ -53,12 +53,12 @@ class Verdict(NamedTuple):
 
 class Estimate(NamedTuple):
     stations: Array  # (S, 3), or none from outside
-    verdicts: list[Verdict]  # one for each, or the one from outside
+    findings: list[Finding]  # one for each, or the one from outside
     probes: Array  # as in `Transfer`
     radiance: float  # the mean of what is seen, under a sky of about 1; NaN if nothing is
 
     def over(self, target: float) -> Array:
-        return np.array([verdict.over(target) for verdict in self.verdicts])
+        return np.array([finding.over(target) for finding in self.findings])
 
     def checks(self, origin: Array, scene_from_file: Array, target: float) -> Array:
         """As in `Transfer`."""
@@ -66,7 +66,7 @@ class Estimate(NamedTuple):
         rows = [
             [*file_from_scene @ (place + origin), *unit(file_from_scene @ look), error, blemished]
             for place, (look, error, blemished, _) in zip(
-                self.stations, self.verdicts, strict=False
+                self.stations, self.findings, strict=False
             )
         ]
         return np.reshape(rows, (-1, 8))[np.argsort(-self.over(target)[: len(rows)], kind="stable")]
@@ -146,16 +146,16 @@ def estimate_error(baked: TracedTransfer, truth: Truth) -> Estimate:
     seen = baked.seen_in(probes, min(paths, tuning.PROBE_RAYS), trial_light().lighting, 0.0)
     difference = seen @ LUMINANCE - true
     in_use = np.unique(station)
-    verdicts = [
-        _verdict(probes.centres[own], true[own], difference[own], (even - odd)[own], true.mean())
+    findings = [
+        _finding(probes.centres[own], true[own], difference[own], (even - odd)[own], true.mean())
         for own in station == in_use[:, None]
     ]
     dots = np.column_stack([probes.centres, difference / true.mean()])[station == 0]
     stations = stations[in_use] if len(stations) else stations
-    return Estimate(stations, verdicts, dots.astype(np.float32), float(true.mean()))
+    return Estimate(stations, findings, dots.astype(np.float32), float(true.mean()))
 
 
-def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual: float) -> Verdict:
+def _finding(sights: Array, true: Array, difference: Array, noise: Array, usual: float) -> Finding:
     """`usual` is the radiance in all rooms. The error is that of the worst headings, where they
     have probes enough."""
     headings = np.array(
@@ -177,7 +177,7 @@ def _verdict(sights: Array, true: Array, difference: Array, noise: Array, usual:
     deviation = np.sqrt(np.mean(noise**2 / brightness) * brightness)
     allowed = np.hypot(tuning.BLEMISH * brightness, tuning.SURE_DEVIATIONS * deviation)
     worst = (in_view[:-1] @ (abs(difference) / brightness)).argmax()
-    return Verdict(headings[worst], error, float((abs(difference) > allowed).mean()), least_error)
+    return Finding(headings[worst], error, float((abs(difference) > allowed).mean()), least_error)
 
 
 def _errors_of(difference: Array, noise: Array) -> Array:

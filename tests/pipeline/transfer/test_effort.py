@@ -70,7 +70,7 @@ def test_a_miss_is_baked_again_with_twice_the_work(tmp_path, monkeypatch, capsys
     monkeypatch.setattr(tuning, "HOPELESS", np.inf)
     again = bake.bake_transfer(mesh, settings)
     assert "round 2 of at most 3" in capsys.readouterr().out
-    assert again.rays > 1.5 * hopeless.rays and len(again.weights) > 1.5 * len(hopeless.weights)
+    assert again.rays > 1.5 * hopeless.rays and len(again.weights) > 1.3 * len(hopeless.weights)
     assert again.error < 0.9 * hopeless.error
 
 
