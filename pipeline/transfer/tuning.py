@@ -56,6 +56,7 @@ class Quality:
             rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
             walks=self.walks << is_hard + round(log2(spread)),
             paths=self.paths << is_hard,
+            rank=4 * round(self.rank * min(spread, MOST_RANK) / 4),
             edge_degrees=self.edge_degrees / finer,
             new_faces=int(self.new_faces * finer),
         )
@@ -114,6 +115,7 @@ LARGEST_SIZE = 25.0  # metres: a head is no clumsier in a larger model, or on a 
 SEATED_HEADS = 32  # of those, where the rest walk about
 SHARED_VIEW = 2.0  # times the usual distance seen: heads this far apart share a third of a view
 SPREAD_EXPONENT, MOST_SPREAD = 0.7, 5.0  # ten rooms get five times the work of one
+MOST_RANK = 2.0  # times a quality's own: with too few terms, one room's sun tints another
 
 # Floors, in metres
 PLUMB_LINES = 1 << 11  # a quarter of a metre apart in a house
@@ -268,9 +270,12 @@ ROOM_RADIUS = 2.5  # times the usual distance seen: a head further away needs a 
 MOST_STATIONS, FEWEST_HEADS = 12, 5  # for one; fewer heads stand in a cupboard
 PROBE_SHARING = 0.6  # twelve stations have three times the probes of one
 PROBE_DEGREES = 0.25  # a centimetre on a CAVE's wall
+MOST_NOISE = 2.0  # times the target: a station with more goes on to...
+MORE_PATHS = (1, 4, 12)  # ...these multiples of its paths
 PROBE_RAYS = 256  # that read the baked light, which has no noise but for a probe's edges
 HEADINGS, WORST_HEADINGS, VIEW_DEGREES = 8, 3, 110.0  # the error is that of the worst views
 NOISE_FLOOR = 0.25  # of the paths' noise: an error that it hides is not known to be zero
+WHITE_PERCENTILE = 90  # brighter probes are dimmed to it, or a few on a window sill would decide
 FEWEST_PROBES = 48  # in a heading, for its error to count by itself
 BLACK_VIEW = 0.05  # of the mean in all rooms: a darker view does not count as all error
 SURE_DEVIATIONS = 2.5  # of the paths' noise, beyond which a difference is the bake's

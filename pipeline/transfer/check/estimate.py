@@ -8,6 +8,7 @@ estimate, under each of the project's lights and with gloss, uses the same measu
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +106,6 @@ class _ProbeJob(NamedTuple):
     lamps: Lamps
     portals: Array
     probes: Pixels
-    paths: int
     uncovered: Bvh
 
 
@@ -125,16 +125,39 @@ def trace_probes(
     probes = pixels_around(origins, directions, tuning.PROBE_DEGREES)
     dark, uncovered = 0 * table.tints, Bvh.of_triangles(np.empty((0, 3, 3)))
     lit = scene.dimmed(dark), Environment.of(trial_light()), Lamps.of(table, dark)
-    job = _ProbeJob(*lit, portals, probes, quality.paths, uncovered)
-    parts = spread(_trace_probes, job, spans(len(probes.centres), _PROBES_A_PIECE), "checking")
-    sums = np.concatenate([np.empty((0, 2, 3)), *parts])
-    return Truth(stations, station, probes, quality.paths, (sums @ LUMINANCE).T / quality.paths)
+    job = _ProbeJob(*lit, portals, probes, uncovered)
+    ends = [*pairwise(station.searchsorted(np.arange(len(places) + 1)).tolist())]
+    halves = _settled(job, [slice(*each) for each in ends if each[0] < each[1]], quality)
+    return Truth(stations, station, probes, quality.paths, halves)
 
 
-def _trace_probes(job: _ProbeJob, span: slice) -> Array:
+def _settled(job: _ProbeJob, waiting: list[slice], quality: Quality) -> Array:
+    """`Truth.halves`, for the probes of these stations. One whose noise would hide the target gets
+    more paths."""
+    sums, paths = np.zeros((len(job.probes.centres), 2)), np.ones(len(job.probes.centres))
+    done = 0
+    for total in (quality.paths * times for times in tuning.MORE_PATHS):
+        pieces = [
+            (slice(own.start + span.start, own.start + span.stop), range(done, total))
+            for own in waiting
+            for span in spans(own.stop - own.start, _PROBES_A_PIECE)
+        ]
+        for (span, _), part in zip(
+            pieces, spread(_trace_probes, job, pieces, "checking"), strict=True
+        ):
+            sums[span] += part @ LUMINANCE
+            paths[span] = done = total
+        most = tuning.MOST_NOISE * quality.target
+        waiting = [own for own in waiting if abs(np.diff(sums[own])).sum() > most * sums[own].sum()]
+        if not waiting:
+            break
+    return np.asarray(sums.T / paths)
+
+
+def _trace_probes(job: _ProbeJob, piece: tuple[slice, range]) -> Array:
     world = World.of(job.scene.rays, job.sky, job.lamps, job.portals)
-    probes = job.probes.part(span)
-    sums = trace_pixels(world, probes, range(job.paths), job.uncovered.handle, as_baked=True)
+    span, paths = piece
+    sums = trace_pixels(world, job.probes.part(span), paths, job.uncovered.handle, as_baked=True)
     return sums.radiance
 
 
@@ -158,6 +181,9 @@ def estimate_error(baked: TracedTransfer, truth: Truth) -> Estimate:
 def _finding(sights: Array, true: Array, difference: Array, noise: Array, usual: float) -> Finding:
     """`usual` is the radiance in all rooms. The error is that of the worst headings, where they
     have probes enough."""
+    white = max(float(np.percentile(true, tuning.WHITE_PERCENTILE)), tuning.BLACK_VIEW * usual)
+    dimming = white / np.maximum(np.maximum(true, true + difference), white)
+    true, difference, noise = dimming * true, dimming * difference, dimming * noise
     headings = np.array(
         [turn_about_y(360 * n / tuning.HEADINGS)[:, 2] for n in range(tuning.HEADINGS)]
     )
