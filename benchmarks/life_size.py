@@ -31,7 +31,7 @@ HOUSE = DATA / "data" / "rooms" / "AC14-FZK-Haus.ifc"
 _SIZE = "--size=768x576"
 _CLOUDY = f'[light.cloudy]\nmap = "{sky_path("overcast")}"\nnits_per_unit = 5000\n'
 _WALKABLE = "walkable = [[-20, 1.2, -0.5], [20, 1.8, 2]]"
-_PLACES = (-17, -6, 0, 11)  # metres along the walkable gallery
+_PLACES = (-12, -6, 0, 11)  # metres along the walkable gallery; its end walls darken the rest
 
 
 def _tool(name: str) -> ModuleType:
@@ -56,6 +56,7 @@ def galleries() -> None:
 
     folder = WORK / "walkable-gallery"
     gallery.write(folder, gallery.SECTIONS["bright"], yaw=0, more=_WALKABLE)
+    run_cavebake(folder, "build", "bake")
     views = (drawn(folder, "render", _SIZE, f"--eye={x},1.5,1") for x in _PLACES)
     print(f"walkable: {rows(*np.max([gallery.blemishes(view) for view in views], axis=0))}")
 

@@ -67,7 +67,7 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
             if len(over) > 1:
                 views = views.gathered_at(estimate.stations[over > 1])
             setup = setup.for_views(views, quality.sight_lines)
-    if miss > 1:
+    if miss > 1 or transfer.error > tuning.MOST_NOISE * target:  # sure, or too large to pass over
         transfer.notes.append(
             f"The estimated {_miss_of(transfer)}; the target is {target:.1%}. "
             "Check that `eye` is not inside a part; then raise `quality` or `bands`."
@@ -159,7 +159,7 @@ def bake_round(setup: Setup, settings: Settings, work: Path | None) -> tuple[Tra
     if estimate.radiance < tuning.DARK and not lamps.light_the_view:
         notes.append(cause_of_darkness(scene.glazing, settings, albedo))
     error = max((finding.error for finding in estimate.findings), default=0.0)
-    checks = estimate.checks(setup.origin, mesh.scene_from_file, quality.target)
+    checks = estimate.checks(setup.origin, mesh.scene_from_file)
     return replace(
         transfer, error=error, checks=checks, probes=estimate.probes, notes=notes
     ), estimate

@@ -61,7 +61,7 @@ class Estimate(NamedTuple):
     def over(self, target: float) -> Array:
         return np.array([finding.over(target) for finding in self.findings])
 
-    def checks(self, origin: Array, scene_from_file: Array, target: float) -> Array:
+    def checks(self, origin: Array, scene_from_file: Array) -> Array:
         """As in `Transfer`."""
         file_from_scene = np.linalg.inv(scene_from_file)
         rows = [
@@ -70,7 +70,7 @@ class Estimate(NamedTuple):
                 self.stations, self.findings, strict=False
             )
         ]
-        return np.reshape(rows, (-1, 8))[np.argsort(-self.over(target)[: len(rows)], kind="stable")]
+        return np.reshape(sorted(rows, key=lambda row: -max(row[6:])), (-1, 8))
 
 
 @cache
