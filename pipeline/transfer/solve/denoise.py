@@ -77,15 +77,16 @@ class Denoiser:
         # One draw says little, so the noise of a single ray is taken from all around.
         of_a_ray = _repeated(self._evenly, noise**2 * self._rays, tuning.TENSOR_STEPS)
         variance = self._at_ends @ (of_a_ray / self._rays)
-        around = _repeated(self._evenly, whole, tuning.GUIDE_STEPS)
-        gentle = tuning.GENTLE_CHANGE * (self._at_ends @ around) / 2
-        allowed = tuning.NOISE_LENIENCE * variance + gentle**2 + np.float32(TINY)
+        around = self._at_ends @ _repeated(self._evenly, whole, tuning.GUIDE_STEPS) / 2
+        allowed = tuning.NOISE_LENIENCE * variance + (tuning.GENTLE_CHANGE * around) ** 2
+        allowed += np.float32(TINY)
 
         is_level = (allowed / (allowed + change)) ** 2
         is_steep = steepest / (steepest + allowed)
         is_along = (1 - change / steepest).clip(0) ** tuning.ALONG
         flow = tuning.EVEN_FLOW + (1 - tuning.EVEN_FLOW) * is_steep * is_along
-        flow /= 1 - tuning.CURVE_DRAG * np.log(likeness) * flow
+        calm = (tuning.CALM_NOISE * around) ** 2 + np.float32(TINY)
+        flow /= 1 - tuning.CURVE_DRAG * (calm / (calm + variance)) ** 2 * np.log(likeness) * flow
         return np.asarray(is_level * flow, np.float32)
 
     def _diffusion(self, conductance: Array) -> sparse.csr_array:
