@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 import OpenEXR
-from PIL import Image
 
 from benchmarks.cases import SCENES, SKIES, sky_path, write_project
 from benchmarks.harness import DATA, run_cavebake
-from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.meshes import read_model
 
@@ -105,20 +103,18 @@ def project_of(scene: str, quality: str) -> Path:
 
 
 def main(quality: str = "standard", *scenes: str) -> None:
-    print("| Scene | Light | Error | Bias | Reference's noise | Without it | Estimated |")
+    print("| Scene | Light | Error | Bias | Reference's noise | Without it |")
     for scene in scenes or CASES:
         folder = project_of(scene, quality)
+        run_cavebake(folder, "build", "bake")
         for light in CASES[scene]:
-            run_cavebake(folder, "build", f"picture:{scene}/{light}")
-            with Image.open(BuildFolder(folder / "build").estimate_picture(scene, light)) as image:
-                estimate = float(image.info["error"])
             known = reference(scene, light)
             picture = drawn(folder, "render", f"--light={light}", "--size=768x576")
             error, bias = error_and_bias(picture, known)
             noise = known["noise"]
             without_noise = max(error**2 - noise**2, 0) ** 0.5
             figures = f"{error:.1%} | {bias:+.1%} | {noise:.1%} | {without_noise:.1%}"
-            print(f"| {scene} | {light} | {figures} | {estimate:.1%} |", flush=True)
+            print(f"| {scene} | {light} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
