@@ -1,6 +1,6 @@
 """python -m docs.make_pictures [NAME...]: renders the manual's pictures into docs/pictures.
 
-`car` and `room` need the test data, and `report` needs Chromium. The projects stay in build/pictures.
+`car` and `room` need the test data, and `report` Chromium. The projects stay in build/pictures.
 """
 
 import re
