@@ -67,7 +67,7 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
             if len(over) > 1:
                 views = views.gathered_at(estimate.stations[over > 1])
             setup = setup.for_views(views, quality.sight_lines)
-    if miss > 1 or transfer.error > tuning.MOST_NOISE * target:  # sure, or too large to pass over
+    if miss > 1 or transfer.error > tuning.UNSURE_MISS * target:
         transfer.notes.append(
             f"The estimated {_miss_of(transfer)}; the target is {target:.1%}. "
             "Check that `eye` is not inside a part; then raise `quality` or `bands`."
@@ -78,10 +78,14 @@ def bake_transfer(mesh: Mesh, settings: Settings, work: Path | None = None) -> T
 def _miss_of(transfer: Transfer) -> str:
     if not len(transfer.checks):
         return f"error is {transfer.error:.1%}"
-    *_, error, blemished = worst = transfer.checks[0]
-    place = f" from {worst[:3].round(2).tolist()}" * (len(transfer.checks) > 1)
-    blemishes = f", with {blemished:.0%} of the view blemished" * bool(blemished > transfer.target)
-    return f"error is {error:.1%}{place}{blemishes}"
+    worst = transfer.checks[0]
+    error, blemished = worst[6:]
+    words = f"error is {error:.1%}"
+    if len(transfer.checks) > 1:
+        words += f" from {worst[:3].round(2).tolist()}"
+    if blemished > transfer.target:
+        words += f", with {blemished:.0%} of the view blemished"
+    return words
 
 
 def bake_round(setup: Setup, settings: Settings, work: Path | None) -> tuple[Transfer, Estimate]:
@@ -160,6 +164,5 @@ def bake_round(setup: Setup, settings: Settings, work: Path | None) -> tuple[Tra
         notes.append(cause_of_darkness(scene.glazing, settings, albedo))
     error = max((finding.error for finding in estimate.findings), default=0.0)
     checks = estimate.checks(setup.origin, mesh.scene_from_file)
-    return replace(
-        transfer, error=error, checks=checks, probes=estimate.probes, notes=notes
-    ), estimate
+    checked = replace(transfer, error=error, checks=checks, probes=estimate.probes, notes=notes)
+    return checked, estimate

@@ -12,6 +12,7 @@ from math import log2
 ROUNDS = 3  # at most; each has twice the rays and the vectors of the one before
 LEAST_GAIN = 0.1  # of the miss: a round that gains less shows that more work is no cure
 HOPELESS = 4.0  # times the target: more rounds would not mend it
+UNSURE_MISS = 2.0  # times the target: such an estimate is warned of, even if noise could explain it
 MOST_RAYS = 400_000_000  # their records take 1.6 GB
 MOST_WORK = 10.0  # times a quality's own rays, in the first round; twice that in a later one
 USUAL_OPENNESS = 0.2  # the share of sky that the qualities are sized for, as in a car

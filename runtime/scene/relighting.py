@@ -28,7 +28,9 @@ class Relighting:
         self.lamp_radiance = BufferTexture(self._count if self._groups else 0, GL.GL_RGBA32F)
         has_relief = len(transfer.bounce_directions) > 0
         self._moments = BufferTexture(2 * self._colours.count * has_relief, GL.GL_RGBA32F)
-        self._moment_program = Program("moments.vert", captured=["sky_moment"])
+        self._moment_program = (
+            Program("moments.vert", captured=["sky_moment"]) if has_relief else None
+        )
         self.sky_moments = BufferTexture(self._count * has_relief, GL.GL_RGBA32F)
 
     def take_sky(self, lighting: Lighting) -> None:
@@ -36,7 +38,7 @@ class Relighting:
         colours[..., :3] = self._bases.colours(lighting)
         colours[..., 3] = self._is_masked[:, None]
         self._colours.buffer.fill(colours)
-        if self.sky_moments.count:
+        if self._moment_program:
             self._moments.buffer.fill(self._bases.moments(lighting))
             self._moment_program.use(
                 weights=self._weights, moments=self._moments, components=self._components

@@ -24,7 +24,8 @@ void main() {
     vec4 start = texelFetch(origins, texel, 0);
     vec4 chosen = texelFetch(rays, texel, 0);
     float alpha = texelFetch(alphas, texel, 0)[kind];
-    Ray ray = Ray(start.xyz, normalize_tiny(chosen.xyz), vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
+    vec3 direction = normalize_tiny(chosen.xyz);
+    Ray ray = Ray(start.xyz, direction, vec3(chosen.w), alpha, peak_density(alpha), start.w > 0.5);
     int branches = follows_windows ? 2 : 1;
     vec3 total = vec3(0.0);
     for (int branch = 0; branch < branches && peak(ray.weight) > 0.0; branch++) {

@@ -3,7 +3,7 @@ radiance, and the share of what is seen that is plainly too bright or too dark.
 
 A transfer must not depend on the lights, so the bake itself tests patches all around the eye under
 a trial sky, and leaves out the lamps, and the reflections that the viewer traces. The report's
-estimate, under each of the project's lights and with gloss, uses the same measure.
+estimate, under each of the project's lights and with gloss, shares only `beyond_noise`.
 """
 
 from dataclasses import replace
