@@ -1,5 +1,7 @@
 """Fans: the corners about a vertex that share a normal, with no part standing between them."""
 
+from functools import partial, reduce
+
 import numpy as np
 
 from cavebake.maths.geometry import Array
@@ -8,14 +10,23 @@ from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sight import parted
+from cavebake.threads import in_order
 
 
-def find_fans(scene: HostScene, is_touched: Array) -> tuple[Array, Array]:
+def find_fans(scene: HostScene, is_touched: Array, is_visited: Array) -> tuple[Array, Array]:
     """(2 F, 3) twice: the fan of each corner of each side; and the same across soft creases, so
-    that small facets keep company. `is_touched` is as in `Meshed`."""
-    smooth = _by_normal(scene.surface, tuning.SMOOTH_DEGREES)
-    rounded = _by_normal(scene.surface, tuning.SOFT_CREASE)
-    corners = np.flatnonzero(is_touched[scene.surface.faces].repeat(2, axis=0))
+    that small facets keep company. `is_touched` is as in `Meshed`. Fans that lie far from every
+    visited side will be hidden, and are not worth parting."""
+    degrees = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
+    smooth, rounded = in_order(partial(_by_normal, scene.surface), degrees)
+    is_near = np.zeros(rounded.max() + 1, bool)
+    of_sides = rounded.reshape(-1, 3)
+    for _ in range(tuning.SMOOTHING_RINGS):
+        is_near[of_sides.compress(is_visited, 0)] = True
+        is_visited = reduce(np.logical_or, is_near.take(of_sides).T)
+    is_near[of_sides.compress(is_visited, 0)] = True
+    is_touched = is_touched.take(scene.surface.faces).repeat(2, axis=0).ravel()
+    corners = np.flatnonzero(is_touched & is_near.take(rounded))
     leaders = parted(scene, rounded[corners], corners // 3)
     for fans in (smooth, rounded):
         parts = np.unique(leaders << 32 | fans[corners], return_inverse=True)[1]

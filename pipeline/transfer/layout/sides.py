@@ -14,7 +14,7 @@ from cavebake.pipeline.transfer.layout.enclosure import Enclosure
 from cavebake.pipeline.transfer.layout.fans import find_fans
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.layout.walks import Walks, walk
-from cavebake.threads import for_spans, submit
+from cavebake.threads import for_spans
 
 # The kinds of visit: from the seats and from outside, each before and after a window; from other
 # rooms; and how many more come from within the enclosure than from without.
@@ -35,9 +35,8 @@ def survey(
     scene: HostScene, is_touched: Array, views: Views, walks: int, enclosure: Enclosure | None
 ) -> Sides:
     """With an enclosure, only what lies within it is INSIDE."""
-    numbering = submit(lambda: find_fans(scene, is_touched))
     visits = _visits(scene, views, walks, enclosure)
-    fans, rounded = numbering.result()
+    fans, rounded = find_fans(scene, is_touched, visits[:, :_ENCLOSED].any(axis=1))
     visits = _spread(visits, rounded, scene.areas)
     regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)

@@ -1,5 +1,7 @@
 """How far apart vectors should be: close where much is seen, and where the light varies quickly."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -8,7 +10,9 @@ from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.contrast import contrast_among
 from cavebake.pipeline.transfer.layout.pilot import Pilot
 from cavebake.pipeline.transfer.layout.views import Views
-from cavebake.threads import jobs
+from cavebake.threads import in_order, jobs
+
+_POINTS_A_PIECE = 1 << 14
 
 
 class Spacing:
@@ -43,9 +47,10 @@ class Spacing:
         unseen = self._unseen + tuning.GRADE * lengths(points - np.clip(points, low, high))
         if self._tree is None:
             return unseen
-        reach = self._unseen / tuning.GRADE
-        distances, nearest = self._tree.query(
-            points, eps=tuning.ROUGHLY, distance_upper_bound=reach, workers=jobs()
+        query = partial(
+            self._tree.query, eps=tuning.ROUGHLY, distance_upper_bound=self._unseen / tuning.GRADE
         )
+        pieces = np.array_split(points, 1 + len(points) // _POINTS_A_PIECE)
+        distances, nearest = map(np.concatenate, zip(*in_order(query, pieces), strict=True))
         sizes = self._sizes.take(nearest, mode="clip")
         return np.minimum(np.maximum(sizes, tuning.GRADE * distances), unseen)

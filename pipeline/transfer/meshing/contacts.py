@@ -57,21 +57,38 @@ _CHILDREN = np.array(
 
 
 class Cutters(NamedTuple):
-    triangles: Array  # (C, 3, 3) float32, the largest first
+    """The triangles that cut, by their rank in the tree."""
+
     tree: AabbTree
+    triangles: Array  # (C, 3, 3) float32
+    normals: Array  # (C, 3)
+    widths: Array  # the height over its longest edge
+    areas: Array
 
     @classmethod
     def of(cls, triangles: Array) -> "Cutters":
         a, b, c = triangles.swapaxes(0, 1)
-        order = np.argsort(-lengths(np.cross(b - a, c - a)), kind="stable")
-        boxes = np.hstack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)])
-        return cls(triangles[order].astype(np.float32), build_tree(boxes[order]))
+        tree = build_tree(
+            np.hstack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)])
+        )
+        triangles = triangles.take(tree.order, 0).astype(np.float32)
+        count = len(triangles)
+        cutters = cls(tree, triangles, np.empty((count, 3)), np.empty(count), np.empty(count))
+        _measure_cutters(cutters)
+        return cutters
 
 
 class Meshed(NamedTuple):
     surface: Surface
     sizes: Array  # (V,) the spacing at each vertex
     is_touched: Array  # (V,) whether another part may stand there
+
+
+class _Face(NamedTuple):
+    corners: Triangle
+    normal: Vec
+    size: float  # the spacing there
+    rounding: float  # of its coordinates
 
 
 class _Splits(NamedTuple):
@@ -87,42 +104,44 @@ def cut_at_contacts(surface: Surface, sizes: Array, cutters: Cutters, budget: in
     """It stops once it has added `budget` faces. The largest parts cut first."""
     positions, sizes = surface.positions, sizes.astype(np.float32)
     is_touched = np.zeros(len(sizes), bool)
-    given = positions, surface.faces, sizes, cutters.triangles, cutters.tree, is_touched
+    given = positions, surface.faces, sizes, cutters, is_touched
     pairs = collect_pairs(
         lambda span, found: _search(*given, span.start, span.stop, found), len(surface.faces)
     )
-    pairs = pairs[np.argsort(pairs[:, 1], kind="stable")]
+    pairs = pairs[np.lexsort((pairs[:, 1], -cutters.areas[pairs[:, 1]]))]
 
-    # Only a face that is crossed, or shares an edge with one, can be split.
-    is_near = np.zeros(len(sizes), np.int8)
-    is_near[surface.faces[pairs[:, 0]]] = 1
-    may_split = is_near[surface.faces].sum(axis=1) > 1
-    pairs[:, 0] = (np.cumsum(may_split) - 1)[pairs[:, 0]]
-    faces, attributes = surface.faces[may_split], surface.attributes[may_split]
-    material = surface.material[may_split]
-    most_faces = len(faces) + budget
-
+    faces, attributes, material = surface.faces, surface.attributes, surface.material
+    finished = []
     for _ in range(tuning.MOST_CUTS):
         heights = np.empty((len(pairs), 3))
-        _measure_pairs(positions, faces, sizes, cutters.triangles, pairs, heights)
+        _measure_pairs(positions, faces, sizes, cutters, pairs, heights)
         is_crossed = (heights > 0).any(axis=1) & (heights < 0).any(axis=1)
         pairs, heights = pairs[is_crossed], heights[is_crossed]
-        if not len(pairs) or len(faces) >= most_faces:
+        if not len(pairs) or budget <= 0:
             break
+
+        # Only a face that is crossed, or shares an edge with one, can be split from now on.
+        is_near = np.zeros(len(sizes), np.int8)
+        is_near[faces[pairs[:, 0]]] = 1
+        may_split = sum(is_near[corner] for corner in faces.T) > 1
+        pairs[:, 0] = (np.cumsum(may_split) - 1)[pairs[:, 0]]
+        by_face = faces, attributes, material
+        finished.append([array.compress(~may_split, 0) for array in by_face])
+        faces, attributes, material = (array.compress(may_split, 0) for array in by_face)
+
         splits = _chosen_splits(faces, pairs[:, 0], heights)
         first_new = len(positions)
         positions, sizes = (np.concatenate([a, _between(a, splits)]) for a in (positions, sizes))
         counts, faces, attributes = _split(positions, faces, attributes, splits, first_new)
+        budget -= len(faces) - len(counts)
         material = material.repeat(counts)
         pairs = _inherited(pairs, counts)
 
-    whole = Surface(
-        positions,
-        np.vstack([surface.faces[~may_split], faces]),
-        np.vstack([surface.attributes[~may_split], with_unit_normals(attributes)]),
-        np.r_[surface.material[~may_split], material],
+    faces, attributes, material = map(
+        np.concatenate, zip(*finished, (faces, attributes, material), strict=True)
     )
-    return Meshed(whole, sizes, np.r_[is_touched, np.ones(len(sizes) - len(is_touched), bool)])
+    is_touched = np.r_[is_touched, np.ones(len(sizes) - len(is_touched), bool)]
+    return Meshed(Surface(positions, faces, attributes, material), sizes, is_touched)
 
 
 def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> _Splits:
@@ -154,7 +173,8 @@ def _split(
 
     fractions = splits.fractions[places].astype(np.float32)
     fractions = np.where(splits.starts[places] == faces[cut], fractions, 1 - fractions)
-    rows = np.hstack([own, own + fractions[..., None] * (np.roll(own, -1, axis=1) - own)])
+    between = own + fractions[..., None] * (np.roll(own, -1, axis=1) - own)
+    rows = np.hstack([own, with_unit_normals(between)])
     vertices = np.hstack([faces[cut], first_new + places])
     turns = _TURNS[is_split[cut] @ [1, 2, 4]]
 
@@ -181,48 +201,64 @@ def _inherited(pairs: Array, counts: Array) -> Array:
 
 
 @compiled
+def _measure_cutters(cutters: Cutters) -> None:
+    for rank in range(len(cutters.areas)):
+        a, b, c = cutter = _cutter_at(cutters, rank)
+        length, cutters.widths[rank] = length_and_height(a, b, c)
+        cutters.areas[rank] = length * cutters.widths[rank] / 2
+        normal = cutters.normals[rank]
+        normal[0], normal[1], normal[2] = _unit_normal(cutter)
+
+
+@inlined
+def _cutter_at(cutters: Cutters, rank: int) -> Triangle:
+    corners = cutters.triangles[rank]
+    return row(corners, 0), row(corners, 1), row(corners, 2)
+
+
+@compiled
 def _search(
-    positions: Array, faces: Array, sizes: Array, cutters: Array, tree: AabbTree, is_touched: Array,
+    positions: Array, faces: Array, sizes: Array, cutters: Cutters, is_touched: Array,
     start: int, stop: int, pairs: Array,
 ) -> int:  # fmt: skip
     """Pairs each face with the cutters that cross it, and marks the corners that one touches."""
-    count = 0
-    for face in range(start, stop):
-        own, size = triangle(positions, faces, face), _size_of(sizes, faces, face)
-        if length_and_height(own[0], own[1], own[2])[0] < tuning.SMALLEST_CUT * size:
+    count, tree = 0, cutters.tree
+    for number in range(start, stop):
+        face = _face_at(positions, faces, sizes, number)
+        a, b, c = face.corners
+        if length_and_height(a, b, c)[0] < tuning.SMALLEST_CUT * face.size:
             continue
-        box = _box_around(own, tuning.HOVER * size)
+        box = _box_around(face.corners, tuning.HOVER * face.size)
         leaf = next_leaf(tree, 0, box)
         while leaf != NO_LEAF:
             for rank in range(tree.ranges[leaf, 0], tree.ranges[leaf, 1]):
                 if not boxes_overlap(box_at(tree.items, rank), box):
                     continue
-                heights, sine = _meeting(own, cutters[tree.order[rank]], size)
-                is_crossed = min(heights) < 0 < max(heights)
-                if is_crossed:
-                    count = add_pair(pairs, count, face, tree.order[rank])
-                if is_crossed or sine > tuning.STANDING:
-                    for corner in range(3):
-                        if heights[corner] == 0:
-                            is_touched[faces[face, corner]] = True
+                meets, heights = _meeting(face, cutters, rank)
+                if meets and min(heights) < 0 < max(heights):
+                    count = add_pair(pairs, count, number, rank)
+                for corner in range(3):
+                    if meets and heights[corner] == 0:
+                        is_touched[faces[number, corner]] = True
             leaf = next_leaf(tree, leaf + 1, box)
     return count
 
 
 @compiled
 def _measure_pairs(
-    positions: Array, faces: Array, sizes: Array, cutters: Array, pairs: Array, heights: Array
+    positions: Array, faces: Array, sizes: Array, cutters: Cutters, pairs: Array, heights: Array
 ) -> None:
     for pair in range(len(pairs)):
-        face, own = pairs[pair, 0], heights[pair]
-        size = _size_of(sizes, faces, face)
-        found, _ = _meeting(triangle(positions, faces, face), cutters[pairs[pair, 1]], size)
-        own[0], own[1], own[2] = found
+        face, own = _face_at(positions, faces, sizes, pairs[pair, 0]), heights[pair]
+        own[0], own[1], own[2] = _meeting(face, cutters, pairs[pair, 1])[1]
 
 
 @inlined
-def _size_of(sizes: Array, faces: Array, face: int) -> float:
-    return np.float64(min(sizes[faces[face, 0]], sizes[faces[face, 1]], sizes[faces[face, 2]]))
+def _face_at(positions: Array, faces: Array, sizes: Array, face: int) -> _Face:
+    a, b, _ = corners = triangle(positions, faces, face)
+    size = min(sizes[faces[face, 0]], sizes[faces[face, 1]], sizes[faces[face, 2]])
+    rounding = _ROUNDING * math.sqrt(max(dot(a, a), dot(b, b)))
+    return _Face(corners, _unit_normal(corners), np.float64(size), rounding)
 
 
 @inlined
@@ -239,31 +275,34 @@ def _box_around(face: Triangle, margin: float) -> tuple[float, float, float, flo
 
 
 @inlined
-def _meeting(face: Triangle, corners: Array, size: float) -> tuple[Vec, float]:
-    """The heights of the face's corners above the cutter's plane, and the sine between the two.
-    All are zero unless they meet along a line, by Moeller's test of intervals (1997)."""
-    cutter = row(corners, 0), row(corners, 1), row(corners, 2)
-    normal, other_normal = _unit_normal(face), _unit_normal(cutter)
+def _meeting(face: _Face, cutters: Cutters, rank: int) -> tuple[bool, Vec]:
+    """Whether the cutter crosses the face or stands at a corner, by Moeller's test of intervals
+    (1997); and if so, the heights of the face's corners above its plane."""
+    corners, normal, size, rounding = face
+    other_normal, width = row(cutters.normals, rank), cutters.widths[rank]
     line = cross(normal, other_normal)
+    if not dot(line, line) > tuning.SHALLOWEST_CUT**2:
+        return False, BLACK
     sine = math.sqrt(dot(line, line))
-    if not sine > tuning.SHALLOWEST_CUT:
-        return BLACK, 0.0
-    line = scaled(line, 1 / sine)
-    rounding = _ROUNDING * math.sqrt(max(dot(face[0], face[0]), dot(face[1], face[1])))
-    width = length_and_height(cutter[0], cutter[1], cutter[2])[1]
-    gap = max(tuning.HOVER * min(size, width) * (sine > tuning.STANDING), rounding)
-    low, high = _interval(cutter, _heights(cutter, face[0], normal), gap, line)
-    if not low < high:
-        return BLACK, 0.0
-    heights = _heights(face, cutter[0], other_normal)
-    own_low, own_high = _interval(face, heights, rounding, line)
-    if not min(high, own_high) - max(low, own_low) > 2 * rounding / sine:
-        return BLACK, 0.0
-
+    cutter = _cutter_at(cutters, rank)
+    a, b, c = heights = _heights(corners, cutter[0], other_normal)
     # The facets of a small round part need not each have a cut of their own.
     slack = rounding + sine * tuning.SLACK * max(size - width / tuning.SMALL_FACET, 0.0)
-    a, b, c = heights
-    return (a * (abs(a) > slack), b * (abs(b) > slack), c * (abs(c) > slack)), sine
+    clear = a * (abs(a) > slack), b * (abs(b) > slack), c * (abs(c) > slack)
+    stands = sine > tuning.STANDING
+    reaches = max(min(heights), -max(heights)) <= rounding
+    if not (min(clear) < 0 < max(clear) or (stands and reaches)):
+        return False, BLACK
+
+    line = scaled(line, 1 / sine)
+    gap = max(tuning.HOVER * min(size, width) * stands, rounding)
+    low, high = _interval(cutter, _heights(cutter, corners[0], normal), gap, line)
+    if not low < high:
+        return False, BLACK
+    own_low, own_high = _interval(corners, heights, rounding, line)
+    if not min(high, own_high) - max(low, own_low) > 2 * rounding / sine:
+        return False, BLACK
+    return True, clear
 
 
 @inlined

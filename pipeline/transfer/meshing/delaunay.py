@@ -1,16 +1,13 @@
 """Constrained Delaunay triangulations of many regions. Thousands share one call of the library,
 side by side in an atlas, since most have only a few points."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pythoncdt
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.threads import in_order
 
-_POINTS_A_BATCH = 1 << 13
 _REGIONS_A_ROW = 32
 _SHEAR = 1e-3  # gives every square of a lattice the same diagonal
 
@@ -31,12 +28,9 @@ def triangulate(places: Array, region: Array, borders: Array) -> Array:
     extents = (np.maximum.reduceat(places, first_place[:-1]) - low).max(axis=1) + TINY
     within = (places - low[region]) / extents[region, None] @ [[1, 0], [_SHEAR, 1]]
 
-    marks = np.arange(0, len(places), _POINTS_A_BATCH)
-    batches = np.union1d(first_place.searchsorted(marks), numbers[-1])
-    rank = region - batches[batches.searchsorted(region, "right") - 1]
-    spread = within + 2 * np.column_stack(np.divmod(rank, _REGIONS_A_ROW))
+    spread = within + 2 * np.column_stack(np.divmod(region, _REGIONS_A_ROW))
     atlas = _Atlas(spread, borders, first_place, region[borders[:, 0]].searchsorted(numbers))
-    return np.concatenate([*in_order(lambda ends: _faces_of(atlas, *ends), [*pairwise(batches)])])
+    return _faces_of(atlas, 0, numbers[-1])
 
 
 def _faces_of(atlas: _Atlas, start: int, stop: int) -> Array:

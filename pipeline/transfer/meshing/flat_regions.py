@@ -25,6 +25,11 @@ class FlatRegions(NamedTuple):
     corners: Array  # (N, 3, 2) metres, with x along the region's longest border
     is_border: Array  # (N, 3) for the edge from each corner to the next
 
+    def part(self, span: slice) -> "FlatRegions":
+        """The span holds whole regions."""
+        faces, region, corners, is_border = (array[span] for array in self)
+        return FlatRegions(faces, region - region[0], corners, is_border)
+
 
 def find_seeds(surface: Surface, twins: Array, is_wanted: Array) -> Array:
     """(F,): the largest face of the region that each is in. Only wanted faces start a region."""

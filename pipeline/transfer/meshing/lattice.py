@@ -14,7 +14,6 @@ from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.grouping import distinct_rows
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.meshing.flat_regions import FlatRegions
-from cavebake.threads import jobs
 
 SizesAt = Callable[[Array], Array]  # from (N, 3) points to the spacing that is wanted there
 
@@ -118,7 +117,7 @@ def clear_of_borders(points: LatticePoints, region: Array, borders: Array, owner
     apart = 4 * np.ptp(borders)  # so that no other region's border is near
     tree = cKDTree(np.column_stack([borders.mean(axis=1), apart * owners]), balanced_tree=False)
     count = min(_NEAREST_BORDERS, len(borders))
-    _, near = tree.query(np.column_stack([points.places, apart * region]), count, workers=jobs())
+    _, near = tree.query(np.column_stack([points.places, apart * region]), count)
     offsets = points.places[:, None] - borders[near, 0]
     pieces = (borders[:, 1] - borders[:, 0])[near]
     along = (offsets * pieces).sum(axis=2) / ((pieces**2).sum(axis=2) + TINY)

@@ -22,8 +22,10 @@ from cavebake.pipeline.transfer.meshing.flat_regions import (
     laid_flat,
 )
 from cavebake.pipeline.transfer.meshing.lattice import OverBudgetError, SizesAt, perp_dot
+from cavebake.threads import in_order
 
 _SAME_AREA = 1e-6  # relative
+_BORDER_POINTS_A_BATCH = 1 << 13  # of regions, which one thread fills
 
 
 class _Points(NamedTuple):
@@ -32,6 +34,24 @@ class _Points(NamedTuple):
     vertex: Array
     face: Array  # into the `FlatRegions`
     weights: Array  # (P, 3)
+
+
+class _Outline(NamedTuple):
+    """Of some regions."""
+
+    points: _Points
+    sizes: Array  # the spacing at each
+    borders: Array  # (B, 2) into the points
+
+
+class _Filling(NamedTuple):
+    """The points within some regions, and the faces over the outline's points and then these."""
+
+    face: Array
+    weights: Array
+    positions: Array
+    sizes: Array
+    faces: Array
 
 
 class _Vertices(NamedTuple):
@@ -58,18 +78,34 @@ def remesh(surface: Surface, sizes_at: SizesAt, budget: int) -> tuple[Surface, A
 
     scale = 1.0
     while True:
-        regions = laid_flat(surface, twins, seeds)
         try:
-            vertices, points, faces = _triangulated(
-                surface, regions, scale * sizes, _scaled(sizes_at, scale), budget // 2
-            )
+            given = scale * sizes, _scaled(sizes_at, scale), budget // 2
+            return _with_new_faces(surface, twins, seeds, *given)
         except OverBudgetError:
             scale *= tuning.COARSER
-            continue
-        failed = regions.faces[_fails(regions, points, faces)]
-        if (seeds[failed] == failed).all():
-            return _assembled(surface, seeds, regions, vertices, points, faces), vertices.sizes
-        seeds[failed] = failed  # it overlaps itself, so each face must stand alone
+
+
+def _with_new_faces(
+    surface: Surface, twins: Array, seeds: Array, sizes: Array, sizes_at: SizesAt, budget: int
+) -> tuple[Surface, Array]:
+    """A region that overlaps itself fails, and each of its faces then stands alone."""
+    regions = laid_flat(surface, twins, seeds)
+    vertices, points, faces = _triangulated(surface, regions, sizes, sizes_at, budget)
+    has_failed = _fails(regions, points, faces)
+    is_kept = np.ones(len(seeds), bool)
+    is_kept[regions.faces] = has_failed
+    faces = faces[~has_failed[points.face[faces[:, 0]]]]
+    new = _assembled(surface, is_kept, regions, vertices.positions, points, faces)
+
+    failed = regions.faces[has_failed]
+    if (seeds[failed] == failed).all():
+        return new, vertices.sizes
+    places = (np.cumsum(is_kept) - 1)[failed]
+    alone = np.full(len(new.faces), NO_REGION)
+    alone[places] = places
+    no_twins = np.broadcast_to(-1, new.faces.size)
+    budget -= len(vertices.sizes) - len(sizes)
+    return _with_new_faces(new, no_twins, alone, vertices.sizes, sizes_at, budget)
 
 
 def _scaled(sizes_at: SizesAt, scale: float) -> SizesAt:
@@ -82,28 +118,55 @@ def _triangulated(
     """All the vertices, the regions' points, and faces over those points."""
     vertices, on_borders, borders = _border_points(surface, regions, sizes, sizes_at, budget)
     budget -= len(vertices.sizes) - len(sizes)
-    owners = regions.region[on_borders.face]
-    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-    finest = np.minimum.reduceat(vertices.sizes[on_borders.vertex], firsts)
+    first_point = regions.region[on_borders.face].searchsorted(np.arange(regions.region[-1] + 2))
+    marks = first_point.searchsorted(np.arange(0, first_point[-1], _BORDER_POINTS_A_BATCH))
+    ends = np.union1d(marks, len(first_point) - 1)
+    first_point, first_face = first_point[ends], regions.region.searchsorted(ends)
+    first_border = regions.region[on_borders.face[borders[:, 0]]].searchsorted(ends)
+
+    def filled(batch: int) -> _Filling:
+        faces, points, pieces = (
+            slice(*starts[batch : batch + 2]) for starts in (first_face, first_point, first_border)
+        )
+        vertex, face, weights = (array[points] for array in on_borders)
+        own = _Points(vertex, face - faces.start, weights)
+        outline = _Outline(own, vertices.sizes[vertex], borders[pieces] - points.start)
+        return _filled(surface, regions.part(faces), outline, sizes_at, budget)
+
+    fillings, added, faces = [], 0, []
+    for batch, filling in enumerate(in_order(filled, range(len(ends) - 1))):
+        inner = len(on_borders.face) + added + np.arange(len(filling.face))
+        faces.append(np.r_[first_point[batch] : first_point[batch + 1], inner][filling.faces])
+        fillings.append(filling._replace(face=filling.face + first_face[batch]))
+        if (added := added + len(inner)) > budget:
+            raise OverBudgetError
+    face, weights, positions, inner_sizes, _ = map(np.concatenate, zip(*fillings, strict=True))
+    within = _Points(len(vertices.sizes) + np.arange(added), face, weights)
+    points = _Points(*map(np.concatenate, zip(on_borders, within, strict=True)))
+    return vertices.joined(positions, inner_sizes), points, np.concatenate(faces)
+
+
+def _filled(
+    surface: Surface, regions: FlatRegions, outline: _Outline, sizes_at: SizesAt, budget: int
+) -> _Filling:
+    owners, borders = regions.region[outline.points.face], outline.borders
+    finest = np.minimum.reduceat(outline.sizes, np.flatnonzero(np.diff(owners, prepend=-1)))
     triangles = surface.positions[surface.faces[regions.faces]].astype(float)
     inner = lattice.within_regions(regions, triangles, finest, sizes_at, budget)
 
-    border_places = _mixed(regions.corners, on_borders)
+    border_places = _mixed(regions.corners, outline.points)
     is_clear = lattice.clear_of_borders(
         inner, regions.region[inner.face], border_places[borders], owners[borders[:, 0]]
     )
     face, places = inner.face[is_clear], inner.places[is_clear]
     weights = lattice.weights_in(regions.corners[face], places[:, None])[:, 0]
-    within = _Points(len(vertices.sizes) + np.arange(len(face)), face, weights)
-    positions = _mixed(triangles, within)
-    vertices = vertices.joined(positions, sizes_at(positions))
+    positions = np.einsum("pc,pcx->px", weights, triangles[face])
 
     region = np.r_[owners, regions.region[face]]
     order = np.argsort(region, kind="stable")
     places = np.vstack([border_places, places])
     faces = triangulate(places[order], region[order], np.argsort(order)[borders])
-    points = _Points(*map(np.concatenate, zip(on_borders, within, strict=True)))
-    return vertices, points, order[faces]
+    return _Filling(face, weights, positions, sizes_at(positions), order[faces])
 
 
 def _border_points(
@@ -157,15 +220,15 @@ def _fails(regions: FlatRegions, points: _Points, faces: Array) -> Array:
 
 
 def _assembled(
-    old: Surface, seeds: Array, regions: FlatRegions, vertices: _Vertices, points: _Points,
+    old: Surface, is_kept: Array, regions: FlatRegions, positions: Array, points: _Points,
     faces: Array,
 ) -> Surface:  # fmt: skip
+    """The kept faces come first."""
     rows = with_unit_normals(_mixed(old.attributes[regions.faces], points).astype(np.float32))
     parents = regions.faces[points.face[faces[:, 0]]]
-    is_kept = ~np.isin(seeds, seeds[parents]) | (seeds == NO_REGION)
     return Surface(
-        vertices.positions,
+        positions,
         np.vstack([old.faces[is_kept], points.vertex[faces].astype(np.int32)]),
-        np.vstack([old.attributes[is_kept], rows[faces]]),
+        np.vstack([old.attributes.compress(is_kept, 0), rows.take(faces, 0)]),
         np.r_[old.material[is_kept], old.material[parents]],
     )

@@ -34,8 +34,8 @@ from cavebake.threads import for_spans, in_order
 
 _COUNTERS = 4  # pieces, each with a table of its own
 _ROWS_A_PIECE, _PATCHES_A_PIECE = 512, 64
-_QUICK_EIGEN = 256  # columns, up to which a full decomposition is quicker
-_SUBSPACE_ROUNDS = 3  # of power iteration (Halko, Martinsson and Tropp 2011)
+_SPARE_AXES = 1.5  # times those wanted are iterated, so that the last of those converge too
+_SUBSPACE_ROUNDS = 2  # of power iteration (Halko, Martinsson and Tropp 2011)
 
 
 class Reflectors(NamedTuple):
@@ -132,8 +132,9 @@ def principal_axes(rows: Array, count: int) -> Array:
     """(columns, count) orthonormal, the strongest first."""
     rows = rows / (abs(rows).max() + np.float32(TINY))
     gram, span = (rows.T @ rows).astype(float), None
-    if len(gram) > 4 * count + _QUICK_EIGEN:  # narrow it down first, by subspace iteration
-        span = np.random.default_rng(0).normal(size=(len(gram), 2 * count))
+    iterated = round(_SPARE_AXES * count)
+    if len(gram) > 3 * iterated:  # narrow it down first, by subspace iteration
+        span = gram[:, np.argsort(-gram.diagonal(), kind="stable")[:iterated]]
         for _ in range(_SUBSPACE_ROUNDS):
             span = np.linalg.qr(gram @ span)[0]
         gram = span.T @ gram @ span

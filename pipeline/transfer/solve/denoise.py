@@ -1,21 +1,35 @@
 """A filter against mottling. Light diffuses along the links between vectors: a little where it is
 even, far along a shadow's edge, and not across one (Weickert 1999)."""
 
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.kernels.lanes import WIDTH, plus_scaled_row, scaled_row, set_row
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.links import Links
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
-from cavebake.threads import for_spans
+from cavebake.threads import in_order, spans
 
-_COLUMNS_A_PIECE = 32
+_VECTORS_A_PIECE = 1 << 11  # or a whole surface; all its steps are then taken in the cache
 _ROWS, _COLUMNS = np.triu_indices(3)  # a symmetric tensor's six entries...
 _TIMES = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)  # ...and how often each occurs
 _RIDGE = 0.02  # of the links' spread: no slope is found in a direction that they hardly span
 _ORDER = 2.5  # of Gegenbauer's polynomials: on a plane, the filter is then a paraboloid
+
+
+class _Step(NamedTuple):
+    """A sparse matrix in compressed rows, over the vectors that have links."""
+
+    vectors: Array  # of each row and column
+    starts: Array
+    columns: Array
+    weights: Array
 
 
 class Denoiser:
@@ -32,7 +46,7 @@ class Denoiser:
         capacity = self._rays / (1 + self._at_ends.T @ likeness)
         self._conductance = likeness * np.minimum(capacity[one], capacity[other])
         self._evenly = self._diffusion(self._conductance)
-        self._linked = np.flatnonzero(np.bincount(ends))
+        self._linked, self._pieces = _by_surface(self._evenly)
 
         self._steps = layout.points[other] - layout.points[one]
         spread = np.empty((count, 3, 3))
@@ -47,19 +61,14 @@ class Denoiser:
         The light is a part of `whole`."""
         step = self._diffusion(self._conductance * self._openness(light, noise, whole))
         step = step[self._linked][:, self._linked]
-        matrix = step.indptr.astype(np.uint32), step.indices.astype(np.uint32), step.data
+        matrix = _Step(self._linked, step.indptr, step.indices, step.data)
 
-        def filter_columns(columns: slice) -> None:
-            now = np.ascontiguousarray(values[self._linked, columns])
-            before = now.copy()
-            # Each step overshoots, so that n go as far as n (n + 5) / 6 plain ones.
-            for number in range(tuning.DIFFUSION_STEPS):
-                stride = np.float32(2 * (number + _ORDER) / (number + 2 * _ORDER))
-                _step(*matrix, stride, now, before)
-                now, before = before, now
-            values[self._linked, columns] = now
+        def filter_piece(piece: tuple[slice, slice]) -> None:
+            rows, columns = piece
+            buffers = _aligned_zeros(2, rows.stop - rows.start)
+            _filter(matrix, rows.start, values, columns.start, *buffers)
 
-        for_spans(filter_columns, values.shape[1], _COLUMNS_A_PIECE)
+        list(in_order(filter_piece, [*product(self._pieces, spans(values.shape[1], WIDTH))]))
 
     def _openness(self, light: Array, noise: Array, whole: Array) -> Array:
         """Of each link, by the structure tensor: the mean square of the slope along it."""
@@ -109,16 +118,47 @@ def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:
     return values
 
 
+def _by_surface(links: sparse.csr_array) -> tuple[Array, list[slice]]:
+    """The vectors that have links, and pieces of those between which there is none."""
+    surface = csgraph.connected_components(links, connection="strong")[1]
+    sizes = np.bincount(surface)
+    linked = np.flatnonzero(sizes[surface] > 1)
+    linked = linked[np.argsort(surface[linked], kind="stable")]
+    ends = np.append(0, np.cumsum(sizes[sizes > 1]))
+    marks = np.arange(0, len(linked), _VECTORS_A_PIECE)
+    ends = np.union1d(ends[ends.searchsorted(marks)], len(linked))
+    pieces = [*map(slice, ends[:-1].tolist(), ends[1:].tolist())]
+    return linked, sorted(pieces, key=lambda piece: piece.start - piece.stop)
+
+
+def _aligned_zeros(count: int, rows: int) -> Array:
+    """(count, rows, WIDTH) float32, with no row across more lines of the cache than it need be."""
+    memory = np.zeros((count * rows + 1) * WIDTH, np.float32)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start + count * rows * WIDTH].reshape(count, rows, WIDTH)
+
+
 @compiled
-def _step(
-    starts: Array, columns: Array, weights: Array, stride: np.float32, now: Array, before: Array
+def _filter(
+    step: _Step, first_row: int, values: Array, first_column: int, now: Array, before: Array
 ) -> None:
-    """`before` becomes before + stride (matrix now - before), with no array in between."""
-    for index in range(len(now)):
-        own = before[index]
-        for term in range(len(own)):
-            own[term] *= np.float32(1) - stride
-        for entry in range(starts[index], starts[index + 1]):
-            weight, near = stride * weights[entry], now[columns[entry]]
-            for term in range(len(own)):
-                own[term] += weight * near[term]
+    """Each step overshoots, so that n go as far as n (n + 5) / 6 plain ones."""
+    vectors, starts = step.vectors[first_row:], step.starts[first_row:]
+    width = min(WIDTH, values.shape[1] - first_column)
+    for row in range(len(now)):
+        own = values[vectors[row], first_column:]
+        for column in range(width):
+            now[row, column] = before[row, column] = own[column]
+    for number in range(tuning.DIFFUSION_STEPS):
+        stride = np.float32(2 * (number + _ORDER) / (number + 2 * _ORDER))
+        for row in range(len(now)):
+            total = scaled_row(before, row, 1 - stride)
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                near = step.columns[entry] - first_row
+                total = plus_scaled_row(total, now, near, stride * step.weights[entry])
+            set_row(before, row, total)
+        now, before = before, now
+    for row in range(len(now)):
+        own = values[vectors[row], first_column:]
+        for column in range(width):
+            own[column] = now[row, column]
