@@ -9,12 +9,15 @@ from benchmarks.harness import side_by_side
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.tracing.sampling import cosine_direction, shifted, sobol_bits
 from cavebake.pipeline.tracing.scene import RayScene, spawn_ray
-from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
+from cavebake.pipeline.transfer.dressing import dress
+from cavebake.pipeline.transfer.laying_out import lay_out
+from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.setup import find_sides, set_up
+from cavebake.pipeline.transfer.setup import set_up
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
 from cavebake.pipeline.transfer.solve.trace import trace
 from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR
@@ -22,22 +25,20 @@ from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VE
 
 def rays(car: Path) -> None:
     mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
-    quality = QUALITIES["standard"]
-    setup = set_up(
-        mesh, Settings(quality, seats=(SCENES["car"].eye,), window_transmittance=(1, 1, 1))
-    )
-    scene, sides, sizes = find_sides(setup, quality)
-    layout = make_layout(scene, sides, sizes, setup.views, quality)
-    assert not len(setup.portals)  # so every ray is a plain one
+    settings = Settings(QUALITIES["standard"], seats=(SCENES["car"].eye,), albedo=(0.5, 0.5, 0.5))
+    bare = dress(mesh, settings, StageCache(None, "transfer")).bare
+    laid_out, scene = lay_out(bare, set_up(bare), ())
+    layout = laid_out.samples
+    assert not len(laid_out.portals)  # so every ray is a plain one
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)
     _list_rays(scene.rays, layout, sobol_bits(RAYS_A_VECTOR, 4), origins, directions)
-    ours, bare = side_by_side(
-        lambda: trace(scene, layout, setup.portals, setup.palette),
+    ours, embree = side_by_side(
+        lambda: trace(scene, layout, laid_out.portals, laid_out.palette),
         lambda: scene.opaque.cast(origins, directions),
     )
     count = len(origins) / 1e6
     print(
-        f"Tracing: {count / ours:.1f} M rays/s, {bare / ours:.0%} of bare Embree's {count / bare:.1f} M"
+        f"Tracing: {count / ours:.1f} M rays/s, {embree / ours:.0%} of bare Embree's {count / embree:.1f} M"
     )
 
 

@@ -26,13 +26,13 @@ class BuildFolder:
 
     @property
     def work(self) -> Path:
-        """Locks, and the finished chunks of unfinished bakes."""
+        """Locks, and what unfinished steps have left."""
         return self.root / ".work"
 
     @property
-    def batches(self) -> Path:
-        """A folder for each large scene, with its cleaned batches."""
-        return self.work / "batches"
+    def cache(self) -> Path:
+        """The results of the stages within steps."""
+        return self.root / ".cache"
 
     @property
     def memos(self) -> Path:

@@ -1,6 +1,7 @@
 """Dataclasses in HDF5.
 
-An array field is a dataset, a dataclass is a group, and a list of them a group of numbered groups.
+An array field is a dataset, a record (a dataclass or a named tuple) is a group, and a list of them
+a group of numbered groups.
 A number or a string is an attribute, and anything else is an attribute that holds JSON. A texture's
 pixels are an external link to the file of images beside it. A field with a default may be absent,
 so adding one needs no new version. Any other change needs one, and an upgrade from the one before.
@@ -184,13 +185,19 @@ def _read_version(path: Path) -> int:
         return int(file.attrs["format_version"])
 
 
+def _is_record(annotation: Any) -> bool:
+    return dataclasses.is_dataclass(annotation) or hasattr(annotation, "_fields")
+
+
 def _holds_records(annotation: Any) -> bool:
-    return get_origin(annotation) is list and dataclasses.is_dataclass(get_args(annotation)[0])
+    return get_origin(annotation) is list and _is_record(get_args(annotation)[0])
 
 
 @cache
 def _annotations(record_type: Any) -> dict[str, Any]:
     hints = get_type_hints(record_type)
+    if not dataclasses.is_dataclass(record_type):
+        return hints
     return {field.name: hints[field.name] for field in dataclasses.fields(record_type)}
 
 
@@ -219,7 +226,7 @@ def _write_fields(group: h5py.Group, record: Any, written: dict[int, h5py.Datase
             arrays = group.create_group(name)
             for key, array in value.items():
                 write_array(arrays, key, array, worth_packing)
-        elif dataclasses.is_dataclass(annotation):
+        elif _is_record(annotation):
             _write_fields(group.create_group(name), value, written)
         elif _holds_records(annotation):
             items = group.create_group(name)
@@ -238,7 +245,7 @@ def decode(stored: Any, annotation: Any, array_of: ArrayReader = read_array) -> 
     if _holds_records(annotation):
         (item_type,) = get_args(annotation)
         return [decode(stored[str(index)], item_type, array_of) for index in range(len(stored))]
-    if dataclasses.is_dataclass(annotation):
+    if _is_record(annotation):
         return _decode_record(stored, annotation, array_of)
     return annotation(stored) if annotation in _SCALARS else json.loads(stored)
 

@@ -82,7 +82,6 @@ class Material(Finish):
     lamp_group: int = -1  # whose dimmer scales its emission, or -1
     # A panel's stand-in glows from its front alone, by this factor at each degree from its normal.
     falloff: list[float] = field(default_factory=list)
-    aliases: list[str] = field(default_factory=list)  # the keys of `emission` that name its parts
 
     @property
     def textures(self) -> dict[str, int]:

@@ -20,7 +20,7 @@ from cavebake.pipeline.engine.memory import return_freed_memory
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
     "contents": 6,
-    "mesh": 9,
+    "mesh": 10,
     "transfer": 15,
     "panel": 3,
     "legibility": 5,
@@ -106,6 +106,11 @@ class Step:
         return self.folder.work / self.digest
 
     @property
+    def cache(self) -> Path | None:
+        """For the results of its stages. One that is forgotten is to be done anew."""
+        return None if self.is_forgotten else self.folder.cache
+
+    @property
     def files(self) -> list[Path]:
         """The outputs, and the seals that lie beside them."""
         if self.group == "export":
@@ -185,7 +190,7 @@ class Output:
     # By output: the temporary file that is to end in its seal, and the checksum so far.
     _unsealed: dict[Path, tuple[Path, xxhash.xxh3_128]] = field(default_factory=dict)
 
-    def run_job(self, scratch: Path) -> Any:
+    def run_job(self, scratch: Path | None) -> Any:
         """Here, unless a worker has done it."""
         if self.remote and (result := self.remote.result()) is not None:
             return result

@@ -80,6 +80,7 @@ def with_stand_in(mesh: Mesh, stand_in: StandIn) -> Mesh:
         "colours": np.ones((corners.size, 3)),
         "face_material": np.full(count, len(mesh.materials)),
         "face_part": np.full(count, len(mesh.parts)),
+        "face_piece": np.full(count, len(mesh.piece_names)),
         "face_window": np.zeros(count),
     }
     arrays: dict[str, Any] = {}
@@ -98,5 +99,6 @@ def with_stand_in(mesh: Mesh, stand_in: StandIn) -> Mesh:
         **arrays,
         materials=[*mesh.materials, material],
         parts=[*mesh.parts, stand_in.name],
+        piece_names=[*mesh.piece_names, [stand_in.name]],
         textures=[*mesh.textures, white],
     )

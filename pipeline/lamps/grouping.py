@@ -14,6 +14,7 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.errors import UserError, some_of, suggest
 from cavebake.io.names import matches
+from cavebake.maths.geometry import Array
 from cavebake.shading.lamps import MOST_GROUPS, Lamp, naming_none
 
 Joins = Sequence[tuple[str, Sequence[str]]]  # a group's name, and its members' names or globs
@@ -26,6 +27,22 @@ class Grouped(NamedTuple):
     names: list[str]
     points: list[list[Lamp]]  # of each group
     notes: list[str]
+
+    def dimmed_by(self, strengths: Sequence[Array]) -> "Grouped":
+        """With each group's points over its (3,) strength. A channel without any light gets 1."""
+
+        def over(lamp: Lamp, strength: Array) -> Lamp:
+            share = np.divide(lamp.intensity, strength, out=np.ones(3), where=strength > 0)
+            return replace(lamp, intensity=share.astype(np.float32).tolist())
+
+        pairs = zip(self.points, strengths, strict=True)
+        return self._replace(points=[[over(lamp, s) for lamp in own] for own, s in pairs])
+
+    def strength_of(self, group: int) -> Array:
+        """(3,) of its brightest points; 1 if it has a glowing material."""
+        if any(material.lamp_group == group for material in self.mesh.materials):
+            return np.ones(3)
+        return np.asarray(np.max([lamp.intensity for lamp in self.points[group]], axis=0))
 
 
 def grouped(mesh: Mesh, added: Sequence[Lamp], joins: Joins) -> Grouped:

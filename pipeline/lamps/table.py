@@ -15,17 +15,22 @@ triangle without one glows from both sides.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import TINY, Array, lengths, unit
 from cavebake.pipeline.kernels.jit import add_to_row, compiled, row, scaled
 from cavebake.pipeline.lamps.grouping import Grouped
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import baked_colours
+from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.sampling import triangle_weights, unit_cube
 from cavebake.pipeline.tracing.scene import RayScene
+from cavebake.pipeline.tracing.surface import surface_of
+from cavebake.shading.glazing import Glazing
 from cavebake.shading.lamps import FAR_AWAY, PROFILE_ROWS, Lamp, LampGroup, LampTable
 
 _LARGE = 2.0  # times the viewing distance, squared: plain rays find a glow of more area
@@ -54,14 +59,53 @@ class _Profiles:
         return self._places[key]
 
 
-def make_table(lamps: Grouped, scene: HostScene, origin: Array, distance: float) -> LampTable:
-    """`scene` is that of the mesh, in metres from `origin`, and `distance` is to what is seen."""
+@dataclass(frozen=True)
+class Glow(Artifact):
+    """The glowing triangles that are worth sampling."""
+
+    KIND = "glow"
+    VERSION = 1
+
+    emitters: Array  # (N, 4, 4), without their profiles
+    groups: Array  # (N,)
+
+    @classmethod
+    def none(cls) -> "Glow":
+        return cls(np.empty((0, 4, 4)), np.empty(0, np.int64))
+
+
+def find_glow(mesh: Mesh, origin: Array, distance: float) -> Glow:
+    """`mesh` has its groups, and `distance` is to what is seen."""
+    group = np.array([material.lamp_group for material in mesh.materials])
+    surface = surface_of(mesh, origin, (group[mesh.face_material] >= 0) & ~mesh.face_window)
+    none = np.empty((0, 3, 3), np.float32)
+    no_glass = Glazing(none, np.empty(0, np.uint8), np.ones((1, 3)), 1.0, none)
+    scene = HostScene.of(surface, material_table(mesh.materials, mesh.textures), no_glass)
+    emitters = [_glowing(mesh, scene, number, distance) for number in range(group.max() + 1)]
+    groups = np.arange(len(emitters)).repeat([len(own) for own in emitters])
+    return Glow(np.concatenate([Glow.none().emitters, *emitters]), groups)
+
+
+def make_table(
+    lamps: Grouped, glow: Glow, origin: Array, chosen: Sequence[int] | None = None
+) -> LampTable:
+    """Of the chosen groups, or of all, in metres from `origin`."""
+    chosen = range(len(lamps.names)) if chosen is None else chosen
     profiles = _Profiles()
     groups = []
-    for number, points in enumerate(lamps.points):
-        triangles = _glowing(lamps.mesh, scene, number, distance, profiles)
-        groups.append(np.concatenate([triangles, *(_point(p, origin, profiles) for p in points)]))
-    return table_of(lamps.names, groups, profiles.values)
+    for number in chosen:
+        triangles = glow.emitters[glow.groups == number]
+        if falloff := _falloff_of(lamps.mesh, number):
+            profile = np.interp(np.linspace(0, 180, PROFILE_ROWS), range(91), falloff)
+            triangles[:, 3, 3] = profiles.place(profile[:, None])
+        points = (_point(lamp, origin, profiles) for lamp in lamps.points[number])
+        groups.append(np.concatenate([triangles, *points]))
+    return table_of([lamps.names[number] for number in chosen], groups, profiles.values)
+
+
+def _falloff_of(mesh: Mesh, group: int) -> list[float]:
+    """Only a panel has one."""
+    return next((each.falloff for each in mesh.materials if each.lamp_group == group), [])
 
 
 def table_of(names: Sequence[str], emitters: Sequence[Array], profiles: Array) -> LampTable:
@@ -106,19 +150,15 @@ def _point(lamp: Lamp, origin: Array, profiles: _Profiles) -> Array:
     return np.array([record])
 
 
-def _glowing(
-    mesh: Mesh, scene: HostScene, group: int, distance: float, profiles: _Profiles
-) -> Array:
+def _glowing(mesh: Mesh, scene: HostScene, group: int, distance: float) -> Array:
     """The records of a group's glowing triangles; none if they are better left to plain rays."""
     surface = scene.surface
     materials = [n for n, material in enumerate(mesh.materials) if material.lamp_group == group]
     faces = np.flatnonzero(np.isin(surface.material, materials))
     area = scene.areas[faces].sum()
-    falloff = mesh.materials[materials[0]].falloff if materials else []  # a panel's
-    profile = np.empty((0, 1))
-    if falloff:
-        profile = np.interp(np.linspace(0, 180, PROFILE_ROWS), range(91), falloff)[:, None]
-    elif not len(faces) or area > _LARGE * distance**2 or len(faces) > _MOST_TRIANGLES:
+    falloff = _falloff_of(mesh, group)
+    is_large = area > _LARGE * distance**2 or len(faces) > _MOST_TRIANGLES
+    if not len(faces) or (is_large and not falloff):
         return np.empty((0, 4, 4))
 
     is_patterned = scene.materials.materials["is_patterned"][surface.material[faces]]
@@ -130,7 +170,7 @@ def _glowing(
     places = triangle_weights(unit_cube(_SAMPLES_A_PIECE, 2)) @ weights
     radiance = np.zeros((len(parents), 3))
     _mean_emission(scene.rays, faces[parents], places, radiance)
-    records = triangle_records(weights @ corners[parents], radiance, profiles.place(profile))
+    records = triangle_records(weights @ corners[parents], radiance, -1)
     return records[radiance.any(axis=1) & (_areas(records) > 0)]
 
 

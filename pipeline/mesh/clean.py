@@ -8,6 +8,7 @@ import numpy as np
 
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.grouping import distinct_values
 from cavebake.pipeline.importers.common.model import Model, placed_lamp
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.mesh.diagnostics import diagnose_materials, diagnose_welding
@@ -22,17 +23,21 @@ def clean(
     scene_from_file: Array,
     windows: Sequence[str] = (),
     weld_tolerance: float | None = None,
+    made_clear: Sequence[str] = (),
     cache_folder: Path | None = None,
 ) -> Mesh:
-    """`cache_folder` is this scene's, for the cleaned batches of a large model."""
+    """`made_clear` names what a finish makes see-through, under which nothing may be cut away.
+    `cache_folder` keeps the cleaned batches of a large model."""
     pieces = model.pieces
     palette = make_palette(pieces)
     is_window = np.array([is_named(piece, windows) for piece in pieces])
     is_see_through = np.array([material.is_see_through for material in palette.materials])
+    is_see_through = is_see_through[palette.piece_material]
+    is_made_clear = np.array([is_named(piece, made_clear) for piece in pieces]) & ~is_see_through
     traits = Traits(
-        material=palette.piece_material,
+        material=distinct_values(2 * palette.piece_material + is_made_clear)[1],
         is_window=is_window,
-        is_see_through=is_see_through[palette.piece_material] & ~is_window,
+        is_see_through=(is_see_through | is_made_clear) & ~is_window,
         is_single_sided=np.array([piece.material.single_sided for piece in pieces]) & ~is_window,
         is_faceted=np.array([piece.faceted for piece in pieces]),
     )
@@ -50,10 +55,12 @@ def clean(
         **fields_of(whole.attributes),
         face_material=palette.piece_material[whole.piece],
         face_part=palette.piece_part[whole.piece],
+        face_piece=palette.piece_number[whole.piece],
         face_window=is_window[whole.piece],
         materials=palette.materials,
         textures=palette.textures,
         parts=palette.parts,
+        piece_names=palette.piece_names,
         scene_from_file=scene_from_file,
         weld_tolerance=whole.tolerance,
         cleaning=whole.cleaning,

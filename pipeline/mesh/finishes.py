@@ -1,58 +1,89 @@
-"""The project file's material overrides, applied to the pieces that they name."""
+"""The project file's finishes, applied to the pieces of a cleaned mesh that they name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
+
+from cavebake.artifacts.formats import Mesh
 from cavebake.io.names import matches
-from cavebake.pipeline.importers.common.model import Model, Piece, SourceMaterial
-from cavebake.pipeline.importers.common.names import is_named
-from cavebake.pipeline.project.material_schema import MaterialKeys
+from cavebake.maths.geometry import Array
+from cavebake.shading.material import Material
+
+Finishes = Sequence[tuple[str, Mapping[str, Any]]]  # a name or glob, and a material's new values
 
 _GLOSS = {"roughness", "metallic", "clearcoat"}
+_MULTIPLIERS = {"colour": "colours", "opacity": "alphas"}  # the vertex attribute of each
+_CORNER_FIELDS = "normals", "uvs", "colours", "second_uvs", "alphas", "tangents"
 
 
-def refinish(model: Model, tables: Mapping[str, MaterialKeys]) -> Model:
-    """In the tables' order, so that a later one wins."""
-    pieces = model.pieces
-    for pattern, keys in tables.items():
-        for values in keys.changes:
-            pieces = [
-                _overridden(piece, values) if is_named(piece, [pattern]) else piece
-                for piece in pieces
-            ]
-    return replace(model, pieces=pieces)
+def refinished(mesh: Mesh, finishes: Finishes) -> Mesh:
+    """In their order, so that a later one wins. A value also replaces the texture and the vertex
+    colours that would multiply it."""
+    for pattern, values in finishes:
+        is_named = named_pieces(mesh, pattern)
+        mesh = with_changed(mesh, is_named, partial(_overridden, values))
+        for key in _MULTIPLIERS:
+            if key in values:
+                mesh = _with_ones(mesh, _MULTIPLIERS[key], is_named[mesh.face_piece])
+    return mesh
 
 
-def with_aliases(model: Model, patterns: Sequence[str]) -> Model:
-    """A part that a pattern names gets a material of its own, which answers to that pattern."""
+def piece_materials(mesh: Mesh) -> Array:
+    """-1 for a piece of which no face is left."""
+    materials = np.full(len(mesh.piece_names), -1, np.int32)
+    materials[mesh.face_piece] = mesh.face_material
+    return materials
 
-    def aliased(piece: Piece) -> Piece:
-        aliases = tuple(
-            pattern
-            for pattern in patterns
-            if is_named(piece, [pattern]) and not matches(piece.material.name, pattern)
+
+def named_pieces(mesh: Mesh, pattern: str) -> Array:
+    """Whether each answers to it, by its material or by one of its own names."""
+    is_match = cache(lambda name: bool(name) and matches(name, pattern))
+    by_material = np.array([*(is_match(material.name) for material in mesh.materials), False])
+    by_part = [any(map(is_match, names)) for names in mesh.piece_names]
+    return np.asarray(by_material[piece_materials(mesh)] | by_part)
+
+
+def with_changed(mesh: Mesh, is_named: Array, change: Callable[[Material], Material]) -> Mesh:
+    """A material that other pieces have too is copied for these."""
+    materials, numbers = [*mesh.materials], piece_materials(mesh)
+    for number in np.unique(numbers[is_named & (numbers >= 0)]):
+        if is_named[numbers == number].all():
+            materials[number] = change(materials[number])
+        else:
+            numbers[is_named & (numbers == number)] = len(materials)
+            materials.append(change(materials[number]))
+    if len(materials) > len(mesh.materials):
+        mesh = replace(mesh, face_material=numbers[mesh.face_piece])
+    return replace(mesh, materials=materials)
+
+
+def without_unused_textures(mesh: Mesh) -> Mesh:
+    used = dict.fromkeys(n for material in mesh.materials for n in material.textures.values())
+    new = {-1: -1} | {old: place for place, old in enumerate(used)}
+    materials = [
+        replace(
+            material,
+            texture=new[material.texture],
+            emission_texture=new[material.emission_texture],
+            maps={slot: new[number] for slot, number in material.maps.items()},
         )
-        if not aliases:
-            return piece
-        return replace(piece, material=replace(piece.material, aliases=aliases))
-
-    return replace(model, pieces=[aliased(piece) for piece in model.pieces])
+        for material in mesh.materials
+    ]
+    return replace(mesh, materials=materials, textures=[mesh.textures[old] for old in used])
 
 
-def _overridden(piece: Piece, values: dict[str, Any]) -> Piece:
-    """A value also replaces the texture and the vertex colours that would multiply it."""
-    values = _implied_by(values, piece.material) | values
-    textures = {slot: each for slot, each in piece.material.textures.items() if slot not in values}
-    return replace(
-        piece,
-        material=replace(piece.material, textures=textures, **values),
-        colours=None if "colour" in values else piece.colours,
-        alphas=None if "opacity" in values else piece.alphas,
-    )
+def _overridden(values: Mapping[str, Any], material: Material) -> Material:
+    values = _implied_by(values, material) | dict(values)
+    maps = {slot: number for slot, number in material.maps.items() if slot not in values}
+    if "colour" in values:
+        values |= {"colour": [*values["colour"]], "texture": -1}
+    return replace(material, maps=maps, **values)
 
 
-def _implied_by(values: dict[str, Any], material: SourceMaterial) -> dict[str, Any]:
+def _implied_by(values: Mapping[str, Any], material: Material) -> dict[str, Any]:
     """What else must change for these values to show."""
     implied: dict[str, Any] = {}
     if values.keys() & _GLOSS and not material.is_glossy:
@@ -62,5 +93,19 @@ def _implied_by(values: dict[str, Any], material: SourceMaterial) -> dict[str, A
     if values.keys() & {*_GLOSS, "specular"}:
         implied["unlit"] = False
     if "opacity" in values:
-        implied |= {"cutoff": 0.0, "keeps_gloss": False}
+        implied |= {"cutoff": 0.0, "keeps_gloss": False, "has_vertex_alpha": False}
     return implied
+
+
+def _with_ones(mesh: Mesh, field: str, is_chosen: Array) -> Mesh:
+    """In one attribute of these faces, which get rows of their own."""
+    values = getattr(mesh, field)
+    if (values == 1).all() or (values[mesh.corners[is_chosen]] == 1).all():
+        return mesh
+    rows, places = np.unique(mesh.corners[is_chosen], return_inverse=True)
+    corners = mesh.corners.copy()
+    corners[is_chosen] = len(values) + places.reshape(-1, 3)
+    used = {name: own for name in _CORNER_FIELDS if len(own := getattr(mesh, name))}
+    longer: dict[str, Any] = {name: np.concatenate([own, own[rows]]) for name, own in used.items()}
+    longer[field][len(values) :] = 1
+    return replace(mesh, corners=corners, **longer)

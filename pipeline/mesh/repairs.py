@@ -195,10 +195,13 @@ def _count_edge_defects(soup: Soup) -> dict[str, int]:
 
 def _precedence(piece_areas: Array, traits: Traits) -> Array:
     """Where two pieces coincide, the lower shows: opaque before glass, since no light passes
-    there; then the material with the smaller area, which is a decal on the other."""
+    there; then the material with the smaller area, which is a decal on the other; then the
+    smaller piece, to which a finish may give another colour."""
     areas = np.bincount(traits.material, piece_areas)
     ranks = np.argsort(np.argsort(areas, kind="stable"))
-    return ranks[traits.material] + len(areas) * traits.is_window
+    by_material = ranks[traits.material] + len(areas) * traits.is_window
+    by_piece = np.unique(piece_areas.astype(np.float32), return_inverse=True)[1]
+    return np.asarray(by_material * len(piece_areas) + by_piece)
 
 
 def _drop(soup: Soup, is_unwanted: Array, defect: str, counts: Counter[str]) -> Soup:

@@ -116,6 +116,11 @@ class Scene(Framed):
         return self.window_ior or (_SODA_LIME_IOR if is_own_glass else 1.0)
 
     @property
+    def finishes(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each name or glob with a material's new values, in the order in which they apply."""
+        return [(name, values) for name, keys in self.material.items() for values in keys.changes]
+
+    @property
     def has_glare(self) -> bool:
         return bool(self.eye) and self.ior > 1
 

@@ -12,7 +12,9 @@ from cavebake.artifacts.formats.panel import level_of_panel, with_pictures
 from cavebake.maths.camera import Camera, first_viewpoint
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.engine.cluster.spread import spread
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.kernels.embree import Bvh
+from cavebake.pipeline.lamps.table import make_table
 from cavebake.pipeline.reference.backdrop import UnfinishedPixels, add_backdrop
 from cavebake.pipeline.reference.panels import ShownPanel, add_panel
 from cavebake.pipeline.tracing.direct_light import World
@@ -23,10 +25,12 @@ from cavebake.pipeline.tracing.material_table import material_table
 from cavebake.pipeline.tracing.panel import PlacedPanel
 from cavebake.pipeline.tracing.path_tracer import trace_pixels
 from cavebake.pipeline.tracing.pixels import Pixels
+from cavebake.pipeline.transfer.dressing import dress
+from cavebake.pipeline.transfer.layout.contrast import daylight_at
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.setup import Setup, find_sides, set_up
+from cavebake.pipeline.transfer.setup import remeshed, set_up
 from cavebake.pipeline.transfer.tuning import QUALITIES
-from cavebake.shading.lamps import Dimmers, check_dimmers, levels_of
+from cavebake.shading.lamps import Dimmers, LampTable, check_dimmers, levels_of
 from cavebake.threads import spans
 
 _PATHS_A_PIECE = 1 << 16
@@ -51,14 +55,32 @@ class _PathJob(NamedTuple):
     panel_faces: Bvh
 
 
-def masked_setup(mesh: Mesh, settings: Settings) -> Setup:
+class TrueScene(NamedTuple):
     """A bake's scene, with its window mask if it has one."""
-    with threadpool_limits(1):
-        setup = set_up(mesh, settings)
-        if not setup.is_masked:
-            return setup
-        # The mask holds for the inner sides, which only the bake's walks find.
-        return replace(setup, scene=find_sides(setup, QUALITIES["standard"])[0])
+
+    mesh: Mesh
+    origin: Array
+    bounds: Array
+    scene: HostScene
+    portals: Array
+    lamps: LampTable
+
+    @classmethod
+    def of(cls, cleaned: Mesh, settings: Settings) -> "TrueScene":
+        cache = StageCache(None, "transfer")
+        with threadpool_limits(1):
+            dressed = dress(cleaned, settings, cache)
+            setup = set_up(dressed.bare)
+            scene, face_piece = setup.scene, setup.face_piece
+            if setup.is_masked:  # it holds for the inner sides, which only the bake's walks find
+                light = daylight_at(scene, setup.pilot, setup.portals)
+                scene, face_piece, *_ = remeshed(setup, light, QUALITIES["standard"])
+            glow = dressed.glow(setup.views.distance, cache)
+            lamps = make_table(dressed.lamps, glow, setup.origin)
+        mesh = dressed.mesh
+        table = material_table(mesh.materials, mesh.textures)
+        scene = scene.in_materials(table, dressed.piece_material[face_piece])
+        return cls(mesh, setup.origin, setup.views.bounds, scene, setup.portals, lamps)
 
 
 class Reference:
@@ -66,37 +88,37 @@ class Reference:
 
     def __init__(
         self,
-        setup: Setup,
+        true: TrueScene,
         entry: SceneEntry,
         panels: Mapping[str, Panel],
         light: Light,
         framing: Framing,
         dimmers: Dimmers = (),
     ) -> None:
-        mesh = setup.mesh
+        mesh = true.mesh
         materials, textures, table = with_pictures(
-            mesh.materials, mesh.textures, setup.lamps, panels
+            mesh.materials, mesh.textures, true.lamps, panels
         )
         check_dimmers(dimmers, table.names)
         levels = levels_of(table.names, [*light.lamps.items(), *dimmers])
         light.missing_unit.refuse_lamps(table.names, levels, panels)
         lamps = Lamps.of(table, levels * table.tints, light.lighting.mean_radiance)
-        scene = replace(setup.scene, materials=material_table(materials, textures))
+        scene = replace(true.scene, materials=material_table(materials, textures))
 
         shown = []
         triangles = np.empty((0, 3, 3))
         for name, panel in panels.items():
-            placed = PlacedPanel.of(panel, scene, setup.origin)
+            placed = PlacedPanel.of(panel, scene, true.origin)
             level = level_of_panel(name, materials, levels)
             shown.append(ShownPanel.of(panel, placed, len(triangles), level))
-            triangles = np.concatenate([triangles, panel.triangles - setup.origin])
+            triangles = np.concatenate([triangles, panel.triangles - true.origin])
 
         self._job = _PathJob(
             scene=scene.dimmed(lamps.levels),
             sky=Environment.of(light, framing.turn),
             lamps=lamps,
-            portals=setup.portals,
-            camera=_camera(setup, entry, framing),
+            portals=true.portals,
+            camera=_camera(true, entry, framing),
             size=framing.size,
             panels=shown,
             panel_faces=Bvh.of_triangles(triangles),
@@ -136,9 +158,9 @@ class Reference:
         return float(noise / (radiance + TINY))
 
 
-def _camera(setup: Setup, entry: SceneEntry, framing: Framing) -> Camera:
-    eye, look = entry.view_from(framing.seat, setup.mesh.scene_from_file, setup.origin)
-    viewpoint = first_viewpoint(eye, look, setup.views.bounds, framing.fov, framing.size)
+def _camera(true: TrueScene, entry: SceneEntry, framing: Framing) -> Camera:
+    eye, look = entry.view_from(framing.seat, true.mesh.scene_from_file, true.origin)
+    viewpoint = first_viewpoint(eye, look, true.bounds, framing.fov, framing.size)
     return Camera.with_fov(viewpoint.position, viewpoint.axes, framing.fov, framing.size)
 
 

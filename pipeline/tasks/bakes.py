@@ -7,6 +7,7 @@ from typing import Any
 from cavebake.artifacts import formats
 from cavebake.maths.canvas import LAYOUTS
 from cavebake.pipeline.engine.step import Job, JobLoader, Output, Planner, Step, with_needs
+from cavebake.pipeline.mesh.finishes import refinished
 from cavebake.pipeline.project.light_schema import LightKeys, Timeline
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
@@ -159,19 +160,22 @@ def _contents(project: Project, planner: Planner) -> Step:
 def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     path = planner.folder.mesh(name)
     images = planner.folder.images(name)
+    clear = [
+        pattern
+        for pattern, values in scene.finishes
+        if values.get("opacity", 1) < 1 or values.get("transmission")
+    ]
 
     def load_job() -> Job:
         from cavebake.pipeline.mesh.clean import clean
-        from cavebake.pipeline.mesh.finishes import refinish, with_aliases
 
         model, scene_from_file = sources.take(name)
-        model = with_aliases(refinish(model, scene.material), [*scene.emission])
-        return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance)
+        return partial(clean, model, scene_from_file, scene.windows, scene.weld_tolerance, clear)
 
     def make(output: Output) -> None:
         from cavebake.pipeline.mesh.diagnostics import diagnose_size
 
-        mesh = output.run_job(planner.folder.batches / name)
+        mesh = output.run_job(output.step.cache)
         if scene.metres_per_unit is None:  # a key settles the matter
             mesh.notes.extend(diagnose_size(mesh.positions, mesh.scene_from_file))
         output.artifact(images, formats.Images.of(mesh.textures))
@@ -181,8 +185,7 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         "mesh": (scene.mesh, sources.side_files_of_scene(name)),
         "units": scene.metres_per_unit,
         **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
-        "material": [(pattern, table.changes) for pattern, table in scene.material.items()] or None,
-        "the names in emission": [*scene.emission] or None,
+        "what a finish makes see-through": clear or None,
     }
     return planner.step(f"mesh:{name}", [path, images], make, keys, job=JobLoader(load_job))
 
@@ -195,6 +198,7 @@ def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
         return settings
     from cavebake.pipeline.panel.bake import stand_in
 
+    mesh = refinished(mesh, scene.finishes)
     panels = [stand_in(mesh, scene, panel, f"scene.{name}.panel.{panel}") for panel in scene.panel]
     return replace(settings, panels=tuple(panels))
 
@@ -213,6 +217,7 @@ def _plain_settings(scene: Scene) -> Settings:
         tuple(scene.emission.items()),
         scene.ior,
         tuple(scene.lamp_groups.items()),
+        scene.finishes,
     )
 
 
@@ -225,21 +230,19 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
 
         cleaned = mesh.read(formats.Mesh)
         settings = settings_of(name, scene, cleaned)
-        lighter = simplified(cleaned, settings)
+        lighter = simplified(cleaned, settings, planner.folder.cache)
         if lighter is not cleaned:
             counts = f"{len(lighter.faces):,} of its {len(cleaned.faces):,} triangles"
             print(f"  {name} keeps {counts}; what is far or hidden is coarser", flush=True)
         return partial(bake_transfer, lighter, settings)
 
     def make(output: Output) -> None:
-        transfer = output.run_job(output.step.work)
+        transfer = output.run_job(output.step.cache)
         print(f"  {_describe(transfer)}", flush=True)
         output.artifact_with_notes(path, transfer)
 
-    keys = {
-        "eye or seats" if key == "seats" else key: value
-        for key, value in vars(_plain_settings(scene)).items()
-    }
+    names = {"seats": "eye or seats", "finishes": "material"}
+    keys = {names.get(key, key): value for key, value in vars(_plain_settings(scene)).items()}
     keys["lamps"] = scene.lamp
     keys["panels"] = {
         label: panel.pick("corners", "part", "falloff") for label, panel in scene.panel.items()
@@ -265,9 +268,10 @@ def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Ste
         from cavebake.pipeline.panel.bake import bake_panel
 
         where = f"scene.{scene_name}.panel.{name}"
-        output.artifact_with_notes(path, bake_panel(mesh.read(formats.Mesh), scene, panel, where))
+        finished = refinished(mesh.read(formats.Mesh), scene.finishes)
+        output.artifact_with_notes(path, bake_panel(finished, scene, panel, where))
 
-    keys = vars(panel) | scene.pick("eye", "look")
+    keys = vars(panel) | scene.pick("eye", "look") | {"material": scene.finishes or None}
     return planner.step(f"panel:{scene_name}/{name}", [path], make, keys, [mesh])
 
 

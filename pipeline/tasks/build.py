@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import BaseFileLock
 
+from cavebake.artifacts import formats, store
 from cavebake.errors import (
     UserError,
     describe_os_error,
@@ -24,10 +25,13 @@ from cavebake.pipeline.engine.cluster.spread import current_cluster
 from cavebake.pipeline.engine.inputs import SourceChangedError
 from cavebake.pipeline.engine.interrupt import interruptible
 from cavebake.pipeline.engine.locks import lock_build
+from cavebake.pipeline.engine.stages import evict, size_limit
 from cavebake.pipeline.engine.step import Step
+from cavebake.pipeline.project.schema import Scene
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.diagnostics import Diagnostics
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
+from cavebake.shading.lamps import naming_none
 from cavebake.threads import importing, in_order, submit
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
@@ -105,6 +109,7 @@ class Build:
 
         def work() -> None:
             step.run(self._submit_to_cluster(step))
+            evict(FOLDER.cache, size_limit())
             manifest.record(FOLDER, [step])
 
         outcome = self.outcome(step)
@@ -175,6 +180,7 @@ class Build:
     def _prepare(self) -> None:
         """Takes the lock, checks the models and tidies the folder, in that order, so that nothing
         is cleared away for a project that has a mistake."""
+        size_limit()
         self._lock = lock_build(FOLDER)
         steps = self.chosen if self._is_on_demand else self.plan.steps
         list(in_order(self.outcome, steps))  # each reads all its outputs
@@ -183,7 +189,7 @@ class Build:
         groups = {step.group for step in self.chosen or steps if step in due}
         libraries = submit(partial(_load_libraries, groups))
         try:
-            self._check_models(due)
+            self._check_models(due, {*current})
         finally:
             libraries.result()
         self.plan.sources.remember()
@@ -194,14 +200,16 @@ class Build:
         for path in self.removed:
             print(printable(f"Removed {path.as_posix()}"), flush=True)
 
-    def _check_models(self, due: set[Step]) -> None:
+    def _check_models(self, due: set[Step], current: set[Step]) -> None:
         bakes = self.plan.bakes
-        # `emission` is checked against the model too, though only the transfer depends on it.
-        scenes = [
-            name
-            for name, scene in self.plan.project.scene.items()
-            if bakes.meshes[name] in due or (scene.emission and bakes.transfers[name] in due)
-        ]
+
+        def needs_check(name: str, scene: Scene) -> bool:
+            mesh = bakes.meshes[name]
+            if mesh in current and bakes.transfers[name] not in current:
+                return not _knows_all_names(mesh, scene)
+            return mesh in due
+
+        scenes = [name for name, keys in self.plan.project.scene.items() if needs_check(name, keys)]
         try:
             self.plan.sources.check(scenes)
         except UserError:
@@ -224,6 +232,17 @@ class Build:
             message = f"out of memory. {remedy}, or build on a machine with more."
         self.errors.append(f"{step.name}: {message}" if step else message)
         return self.errors[-1]
+
+
+def _knows_all_names(mesh: Step, scene: Scene) -> bool:
+    """Whether the cleaned mesh spares us reading the model, to check the names in these keys."""
+    patterns = [*scene.material, *scene.emission]
+    if not patterns:
+        return True
+    with store.opened(mesh.outputs[0], formats.Mesh) as cleaned:
+        names = {name for own in cleaned.piece_names for name in own}
+        names |= {material.name for material in cleaned.materials if material.name}
+    return not naming_none(patterns, [*names])
 
 
 def _load_libraries(groups: set[str]) -> None:

@@ -170,8 +170,8 @@ class _CleanAction:
         for path in (*manifest.leftovers(FOLDER, self._build.plan), FOLDER.manifest):
             path.unlink(missing_ok=True)
         unfinished = [step.work for step in self._build.plan.steps]
-        for path in (FOLDER.batches, FOLDER.memos, *unfinished):
+        for path in (FOLDER.cache, FOLDER.memos, *unfinished):
             shutil.rmtree(path, ignore_errors=True)
 
     def __repr__(self) -> str:
-        return "<remove the manifest and unfinished work>"
+        return "<remove the manifest, the cache and unfinished work>"

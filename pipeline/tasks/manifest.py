@@ -59,7 +59,7 @@ def leftovers(folder: BuildFolder, plan: Plan) -> list[Path]:
 def tidy(folder: BuildFolder, plan: Plan, current: list[Step]) -> list[Path]:
     """Only under the build's lock. Returns the leftovers, which are gone."""
     removed = leftovers(folder, plan)
-    everywhere = (*_files(folder), *folder.root.iterdir())
+    everywhere = (*_files(folder), *folder.root.iterdir(), *folder.cache.glob("*"))
     half_written = [path for path in everywhere if path.suffix == TEMPORARY]
     for path in (*removed, *half_written):
         path.unlink(missing_ok=True)
@@ -79,9 +79,6 @@ def _remove_unused_work(folder: BuildFolder, plan: Plan, current: list[Step]) ->
     resumable = {step.work for step in plan.steps if step not in current}
     for path in folder.work.iterdir():
         if _DIGEST.fullmatch(path.name) and path not in resumable:
-            shutil.rmtree(path, ignore_errors=True)
-    for path in folder.batches.glob("*"):
-        if path.name not in plan.project.scene:
             shutil.rmtree(path, ignore_errors=True)
 
 

@@ -10,11 +10,10 @@ from cavebake.pipeline.tasks.bakes import Bakes, scene_entry, settings_of
 from cavebake.shading.lamps import Dimmers
 
 if TYPE_CHECKING:
-    from cavebake.pipeline.reference.picture import Framing, Reference
-    from cavebake.pipeline.transfer.setup import Setup
+    from cavebake.pipeline.reference.picture import Framing, Reference, TrueScene
 
 # The latest, by its transfer's digest: the report traces one scene under each light.
-_setups: "dict[str, Setup]" = {}
+_scenes: "dict[str, TrueScene]" = {}
 
 
 @dataclass(frozen=True)
@@ -37,18 +36,18 @@ def open_reference(
     from cavebake.pipeline.reference.picture import Reference
 
     scene = project.scene[shot.scene]
-    setup = _setup_of(shot.scene, scene, bakes)
+    true = _scene_of(shot.scene, scene, bakes)
     entry = scene_entry(shot.scene, scene).with_view(shot.eye, shot.look)
     panels = {name: bakes.panels[shot.scene, name].read(formats.Panel) for name in scene.panel}
-    return Reference(setup, entry, panels, bakes.read_light(shot.light), framing, shot.dimmers)
+    return Reference(true, entry, panels, bakes.read_light(shot.light), framing, shot.dimmers)
 
 
-def _setup_of(name: str, scene: Scene, bakes: Bakes) -> "Setup":
-    from cavebake.pipeline.reference.picture import masked_setup
+def _scene_of(name: str, scene: Scene, bakes: Bakes) -> "TrueScene":
+    from cavebake.pipeline.reference.picture import TrueScene
 
     digest = bakes.transfers[name].digest
-    if digest not in _setups:
-        _setups.clear()
+    if digest not in _scenes:
+        _scenes.clear()
         mesh = bakes.meshes[name].read(formats.Mesh)
-        _setups[digest] = masked_setup(mesh, settings_of(name, scene, mesh))
-    return _setups[digest]
+        _scenes[digest] = TrueScene.of(mesh, settings_of(name, scene, mesh))
+    return _scenes[digest]

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from cavebake.io.files import PROJECT_FILE, Signature, signature
 from cavebake.io.sources import Opened, recording
+from cavebake.pipeline.engine.stages import keep_warm
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
 
 def watch(build: Callable[[], object]) -> None:
     """Until Ctrl-C."""
+    keep_warm()
     watched = {PROJECT_FILE, PROJECT_FILE.parent}
     while True:
         before = _look(watched | set(PROJECT_FILE.parent.rglob("*")))

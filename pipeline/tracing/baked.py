@@ -45,17 +45,15 @@ class BakedLight(NamedTuple):
 class TracedTransfer:
     """A transfer, and the scene that rays are traced in to read it."""
 
-    def __init__(self, transfer: Transfer, baked_on: tuple[HostScene, Array] | None = None) -> None:
-        """A bake still has its scene and corner vectors, and need not build them again."""
+    def __init__(self, transfer: Transfer) -> None:
         self.transfer = transfer
         self.bases = transfer.cluster_bases()
         self.weights = transfer.weights.astype(np.float32)
-        self.scene, self.corner_vectors = baked_on or _scene_of(transfer)
+        self.scene, self.corner_vectors = _scene_of(transfer)
 
     def lit_by(self, lighting: Lighting, levels: Array) -> BakedLight:
         """The twin of runtime/shaders/relight.vert.glsl. `levels` are the lamps' dimmers."""
-        radiance = np.empty((len(self.weights), 3), np.float32)
-        _relight(self.weights, self.transfer.clusters, self.bases.colours(lighting), radiance)
+        radiance = relit(self.weights, self.transfer.clusters, self.bases.colours(lighting))
         for group, level in enumerate(levels * self.transfer.lamps.tints):
             if level.any():
                 radiance += from_rgbe(self.transfer.lamp_terms[:, group]).sum(axis=1) * level
@@ -63,23 +61,29 @@ class TracedTransfer:
 
     def seen_in(self, pixels: Pixels, samples: int, lighting: Lighting, level: float) -> Array:
         """(N, 3) cd/m2 without direct sun, and with all lamps at this level; the sky is black."""
-        sums = np.zeros((len(pixels.centres), 3))
         levels = np.full((len(self.transfer.lamps.groups), 3), level)
-        scene = self.scene.dimmed(levels).rays
-        baked = self.lit_by(lighting, levels)
+        return seen_in(self.scene.dimmed(levels), self.lit_by(lighting, levels), pixels, samples)
 
-        def render(span: slice) -> None:
-            _render(scene, baked, pixels.part(span), samples, sums[span])
 
-        for_spans(render, len(sums), max(_RAYS_A_PIECE // samples, 1))
-        return sums / samples
+def relit(weights: Array, clusters: Array, colours: Array) -> Array:
+    """`BakedLight.white_radiance`, from the colours of each cluster's components."""
+    radiance = np.empty((len(weights), 3), np.float32)
+    _relight(weights.astype(np.float32, copy=False), clusters, colours, radiance)
+    return radiance
+
+
+def seen_in(scene: HostScene, baked: BakedLight, pixels: Pixels, samples: int) -> Array:
+    sums = np.zeros((len(pixels.centres), 3))
+
+    def render(span: slice) -> None:
+        _render(scene.rays, baked, pixels.part(span), samples, sums[span])
+
+    for_spans(render, len(sums), max(_RAYS_A_PIECE // samples, 1))
+    return sums / samples
 
 
 def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
-    attributes = rows_of(transfer)
-    # Each material has two batches of faces.
-    numbers = np.arange(2 * len(transfer.materials), dtype=np.int32) % len(transfer.materials)
-    material = numbers.repeat(np.diff(transfer.material_starts))
+    attributes, material = rows_of(transfer), transfer.face_materials()
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
     table = material_table(transfer.materials, transfer.textures)
     scene = HostScene.of(surface, table, transfer.glazing())

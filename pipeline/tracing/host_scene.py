@@ -102,6 +102,15 @@ class HostScene:
         """With each group of glowing materials at its (G, 3) level."""
         return replace(self, materials=self.materials.dimmed(levels))
 
+    def without_glow(self) -> "HostScene":
+        materials = self.materials.materials.copy()
+        materials["level"] = 0
+        return replace(self, materials=self.materials._replace(materials=materials))
+
+    def in_materials(self, table: MaterialTable, face_material: Array) -> "HostScene":
+        """These must be as see-through as its own."""
+        return replace(self, surface=replace(self.surface, material=face_material), materials=table)
+
     def without_materials(self) -> "HostScene":
         """Far less to send to a worker that only casts rays."""
         if not self.materials.is_opaque:

@@ -24,7 +24,7 @@ from cavebake.shading.glazing import MOST_KINDS, Glazing
 
 
 def make_glazing(mesh: Mesh, settings: Settings, origin: Array) -> Glazing:
-    """`mesh` still has the file's materials."""
+    """`mesh` has its finishes, but not yet the project's `albedo`."""
     surface = _surface_of_few(mesh, origin, mesh.face_window)
     kinds = np.zeros(len(surface.faces), np.uint8)
     tints = np.array([settings.window_transmittance or (1, 1, 1)], float)

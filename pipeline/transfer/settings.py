@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cavebake.pipeline.mesh.finishes import Finishes
 from cavebake.pipeline.transfer.tuning import Quality
 from cavebake.shading.lamps import Lamp
 
@@ -27,5 +28,6 @@ class Settings:
     emission: tuple[tuple[str, Triple], ...] = ()  # names or globs of materials or parts, and cd/m2
     ior: float = 1.0  # of the windows
     lamp_groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    finishes: Finishes = ()
     lamps: tuple[Lamp, ...] = ()  # in the cleaned mesh's frame, as are the next
     panels: "tuple[StandIn, ...]" = ()

@@ -42,7 +42,7 @@ class GpuScene:
         self.hit_tables = HitTables(transfer, self.geometry)
         self._relighting = Relighting(transfer)
         self._albedos = Texture2D.holding(transfer.shader_tables.ggx_albedos, GL.GL_RG32F)
-        self._bvh = BufferTexture.holding(transfer.bvh, GL.GL_RGBA32I)
+        self._bvh = BufferTexture.holding(transfer.bvh_texels(), GL.GL_RGBA32I)
         self._lit_by: LightState | None = None
         self._shadows: Shadows | None = None  # made at the first sun, since its maps are large
         self._is_sunny = False

@@ -1,4 +1,4 @@
-// Rays in the BVH of pipeline/transfer/encode/bvh.py.
+// Rays in the BVH of cavebake/shading/bvh.py.
 #ifndef BVH
 #define BVH
 #include "pane.glsl"

@@ -10,8 +10,8 @@ import pytest
 
 from cavebake import read_artifact
 from cavebake.artifacts import manifest, store
-from cavebake.artifacts.formats import KINDS, Mesh
-from cavebake.artifacts.formats.upgrades import _median_split_bvh
+from cavebake.artifacts.formats import KINDS, Mesh, Transfer
+from cavebake.artifacts.formats.upgrades import _median_split_tree
 from cavebake.artifacts.seal import Seal, claimed
 from cavebake.maths.geometry import Array
 from cavebake.shading.material import Material
@@ -84,9 +84,10 @@ def test_the_first_releases_glow_becomes_a_group_of_lamps(tmp_path, gl):
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 7, 8, 100])
 def test_the_bvh_of_an_upgrade_holds_each_triangle_within_its_boxes(count):
     lows = np.random.default_rng(count).random((count, 3), np.float32)
-    records = np.full((count, 3, 4), -1, np.int32)
-    records[:, 1, 3] = np.arange(count)
-    rows = _median_split_bvh(lows, lows + np.float32(0.1), records)
+    triangles = lows[:, None] + np.eye(3, dtype=np.float32) / 10
+    tags = np.column_stack([np.full(count, -1), np.arange(count), np.zeros(count, int)])
+    faces = np.arange(3 * count).reshape(-1, 3)
+    rows = _median_split_tree(triangles).texels(triangles.reshape(-1, 3), faces, tags)
     boxes, found, at = [], [], 0
     while at < len(rows):
         boxes = [box for box in boxes if rows[box, 3] > at]  # those that a miss would skip it from
@@ -105,8 +106,9 @@ def test_the_bvh_of_an_upgrade_holds_each_triangle_within_its_boxes(count):
 
 
 def test_the_first_release_gets_a_bvh_of_its_own_faces(tmp_path):
-    now = read_artifact(unpacked(FORMATS / "1.zip", tmp_path).build / "scenes/s/transfer.h5")
-    rows, at, faces = now["bvh"], 0, []
+    path = unpacked(FORMATS / "1.zip", tmp_path).build / "scenes/s/transfer.h5"
+    now = read_artifact(path)
+    rows, at, faces = store.read(path, Transfer).bvh_texels(), 0, []
     while at < len(rows):
         if rows[at, 3] < 0:
             faces.append(rows[at + 1, 3])

@@ -169,7 +169,8 @@ def test_rays_meet_what_embree_meets(shade, project):
     transfer = store.read(project.build / "scenes/s/transfer.h5", Transfer)
     origins, directions = RANDOM.normal(size=(4096, 3)), sampling.even_directions(4096)
     code = "Hit hit = intersect(a.xyz, b.xyz, FAR, false); r = vec3(hit.distance, hit.window, 0.0)"
-    bvh = {"bvh": table(transfer.bvh, GL.GL_RGBA32I), "bvh_size": len(transfer.bvh)}
+    texels = transfer.bvh_texels()
+    bvh = {"bvh": table(texels, GL.GL_RGBA32I), "bvh_size": len(texels)}
     distance, window, _ = shade(["bvh"], code, origins, directions, **bvh).T
     scene = TracedTransfer(transfer).scene
     true, pane = (

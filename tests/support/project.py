@@ -81,9 +81,11 @@ class Project:
         }
 
     def files(self):
-        """All of build/ but doit's records and the locks."""
+        """All of build/ but doit's records, the locks and the cache."""
         paths = (p for p in self.build.rglob("*") if p.is_file() and p.suffix != ".lock")
-        paths = (p for p in paths if not p.name.startswith(".doit.db"))
+        paths = (
+            p for p in paths if not p.name.startswith(".doit.db") and p.parent.name != ".cache"
+        )
         return {p.relative_to(self.build).as_posix(): p.read_bytes() for p in paths}
 
     @contextlib.contextmanager

@@ -29,10 +29,12 @@ class Mesh(Artifact):
     colours: Array  # (N, 3) float16, linear
     face_material: Array  # (F,) int32
     face_part: Array  # (F,) int32
+    face_piece: Array  # (F,) int32: a piece is what has one material and one list of names
     face_window: Array  # (F,) bool
-    materials: list[Material]
+    materials: list[Material]  # the file's own
     textures: list[Texture]
     parts: list[str]
+    piece_names: list[list[str]]  # its part's, and then others that it answers to
     scene_from_file: Array  # (3, 3): the change of unit, up axis and north
     weld_tolerance: float  # metres
     cleaning: dict[str, list[int]]  # counts of each defect, before and after

@@ -8,8 +8,10 @@ import numpy as np
 
 from cavebake.artifacts.formats.panel import Panel, with_pictures
 from cavebake.artifacts.formats.upgrades import transfer_from_1
+from cavebake.artifacts.packing import read_array
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
+from cavebake.shading.bvh import OPAQUE, OPENING, SEE_THROUGH, WINDOW, BoxTree
 from cavebake.shading.glazing import Glazing
 from cavebake.shading.lamps import LampTable
 from cavebake.shading.material import Material, Texture
@@ -25,6 +27,7 @@ class Transfer(Artifact):
 
     KIND = "transfer"
     VERSION = 2
+    WORTH_PACKING = 2.0  # as in the mesh
     UPGRADES: ClassVar = {1: transfer_from_1}
 
     # The sky's light
@@ -57,7 +60,7 @@ class Transfer(Artifact):
     material_starts: Array  # (2 M + 1,) int64 into faces
     run_starts: Array  # (N + 1,) int64 into faces: short runs, none across a material's start
     run_bounds: Array  # (N, 2, 3) float32: a box around each
-    bvh: Array  # (N, 4) int32, for the viewer's rays, as in pipeline/transfer/encode/bvh.py
+    bvh: BoxTree  # for the viewer's rays: over the faces, then the windows, then the openings
 
     materials: list[Material]
     textures: list[Texture]
@@ -97,6 +100,27 @@ class Transfer(Artifact):
             ior=self.window_ior,
             normals=np.asarray(self.window_normals),
         )
+
+    def face_materials(self) -> Array:
+        """Each material has two batches of faces."""
+        numbers = np.arange(2 * len(self.materials), dtype=np.int32) % len(self.materials)
+        return numbers.repeat(np.diff(read_array(self.material_starts)))
+
+    def bvh_texels(self) -> Array:
+        positions, faces = read_array(self.positions), read_array(self.faces)
+        others = np.concatenate([read_array(self.windows), read_array(self.openings)])
+        tags = np.zeros((len(faces) + len(others), 3), np.int32)
+        of_faces, of_panes, of_openings = np.split(tags, np.cumsum([len(faces), len(self.windows)]))
+        of_faces[:, 2] = self.face_materials()
+        kinds = [SEE_THROUGH if each.is_see_through else OPAQUE for each in self.materials]
+        of_faces[:, 0] = np.take(kinds, of_faces[:, 2])
+        of_faces[:, 1] = np.arange(len(faces))
+        of_panes[:, 0] = WINDOW
+        of_panes[:, 1] = read_array(self.window_kinds)
+        of_openings[:, 0] = OPENING
+        corners = len(positions) + np.arange(3 * len(others), dtype=np.int32).reshape(-1, 3)
+        positions = np.concatenate([positions, others.reshape(-1, 3)], dtype=np.float32)
+        return self.bvh.texels(positions, np.concatenate([faces, corners]), tags)
 
     def showing(self, panels: Mapping[str, Panel]) -> "Transfer":
         """With the panels' pictures, which the bake does not depend on."""

@@ -11,23 +11,21 @@ import numpy as np
 from cavebake.artifacts.packing import read_array
 from cavebake.artifacts.store import Stored, decode
 from cavebake.maths.geometry import Array
+from cavebake.shading.bvh import BoxTree
 from cavebake.shading.lamps import LampGroup, to_rgbe
 from cavebake.shading.material import Material, Texture
 from cavebake.shading.shader_tables import ShaderTables
 
 _GLOW_TERMS = 3  # the last ones of a vector in version 1
 
-# Of the BVH: three kinds of triangle, and the size of each record.
-_OPAQUE = -1
-_SEE_THROUGH = -2
-_WINDOW = -3
-_BOX_ROWS = 2
-_TRIANGLE_ROWS = 3
-
 
 def mesh_from_1(stored: Stored) -> Stored:
-    """Its textures held their own pixels, as small ones still do."""
-    return stored
+    """Its textures held their own pixels, as small ones still do. A part had only one name."""
+    materials, parts = len(stored["materials"]), json.loads(stored["parts"])
+    pairs = read_array(stored["face_part"]).astype(np.int64) * materials
+    pieces, face_piece = np.unique(pairs + read_array(stored["face_material"]), return_inverse=True)
+    names = json.dumps([[parts[piece // materials]] for piece in pieces])
+    return stored | {"face_piece": face_piece.astype(np.int32), "piece_names": names}
 
 
 def transfer_from_1(stored: Stored) -> Stored:
@@ -36,7 +34,7 @@ def transfer_from_1(stored: Stored) -> Stored:
     stored = _with_glow_as_lamps(stored)
     stored["window_tints"] = np.array([json.loads(stored.pop("window_transmittance"))], float)
     materials = decode(stored["materials"], list[Material])
-    stored["bvh"] = _bvh_of(stored, materials)
+    stored["bvh"] = vars(_median_split_tree(_triangles_of(stored)))
     textures = decode(stored["textures"], list[Texture])
     stored["shader_tables"] = vars(ShaderTables.of(materials, textures))
     return stored
@@ -88,54 +86,27 @@ def _with_glow_as_lamps(stored: Stored) -> Stored:
     return without_glow | {"lamps": lamps, "lamp_terms": to_rgbe(terms), "materials": materials}
 
 
-def _bvh_of(stored: Stored, materials: list[Material]) -> Array:
-    """Over the faces as they are stored, and the windows; a BVH of version 1 held other faces.
-    The rows are those of pipeline/transfer/encode/bvh.py."""
-    faces = read_array(stored["faces"])
-    triangles = np.concatenate([read_array(stored["positions"])[faces], stored["windows"]])
-    batch_sizes = np.diff(read_array(stored["material_starts"]))
-    face_materials = (np.arange(len(batch_sizes)) % len(materials)).repeat(batch_sizes)
-    kinds = np.array([_SEE_THROUGH if each.is_see_through else _OPAQUE for each in materials])
-
-    records = np.zeros((len(triangles), _TRIANGLE_ROWS, 4), np.float32)
-    records[:, 0, :3] = triangles[:, 0]
-    records[:, 1:, :3] = triangles[:, 1:] - triangles[:, :1]
-    words = records.view(np.int32)
-    words[len(faces) :, 0, 3] = _WINDOW
-    words[: len(faces), 0, 3] = kinds[face_materials]
-    words[: len(faces), 1, 3] = np.arange(len(faces))
-    words[: len(faces), 2, 3] = face_materials
-    return _median_split_bvh(triangles.min(axis=1), triangles.max(axis=1), words)
+def _triangles_of(stored: Stored) -> Array:
+    """A BVH of version 1 held other faces than those that are drawn."""
+    faces = read_array(stored["positions"])[read_array(stored["faces"])]
+    return np.concatenate([faces, stored["windows"], stored["openings"]])
 
 
-def _median_split_bvh(lows: Array, highs: Array, records: Array) -> Array:
-    """A complete tree in depth-first order, built a level at a time, with two to four triangles in
-    a leaf. The triangles' boxes are (N, 3) twice."""
-    count = len(records)
+def _median_split_tree(triangles: Array) -> BoxTree:
+    """A complete one, built a level at a time, with two to four triangles in a leaf."""
+    lows, highs, count = triangles.min(axis=1), triangles.max(axis=1), len(triangles)
+    order = np.arange(count, dtype=np.int32)
     depth = max(count.bit_length() - 2, 0)
-    rows = np.zeros((_TRIANGLE_ROWS * count + _BOX_ROWS * (2 ** (depth + 1) - 1), 4), np.int32)
-    order = np.arange(count)
-    places = np.zeros(1, np.int64)  # the row of each node of this level
+    ranges, boxes = [], []
     for level in range(depth + 1):
-        starts = np.arange(2**level) * count >> level
-        sizes = np.diff(starts, append=count)
-        low = np.minimum.reduceat(lows[order], starts)
-        high = np.maximum.reduceat(highs[order], starts)
-        boxes_below = 2 ** (depth - level + 1) - 1  # with the node's own
-        rows[places, :3] = low.view(np.int32)
-        rows[places + 1, :3] = high.view(np.int32)
-        rows[places, 3] = places + _TRIANGLE_ROWS * sizes + _BOX_ROWS * boxes_below
-        if level == depth:
-            break
-        nodes = np.arange(2**level).repeat(sizes)
-        axes = (high - low).argmax(axis=1)[nodes]
-        order = order[np.lexsort((lows[order, axes] + highs[order, axes], nodes))]
-        left_sizes = (np.arange(1, 2 ** (level + 1), 2) * count >> level + 1) - starts
-        left = places + _BOX_ROWS
-        right = left + _TRIANGLE_ROWS * left_sizes + _BOX_ROWS * (boxes_below // 2)
-        places = np.column_stack([left, right]).ravel()
-
-    within_leaf = np.arange(count) - starts.repeat(sizes)
-    first_rows = places.repeat(sizes) + _BOX_ROWS + _TRIANGLE_ROWS * within_leaf
-    rows[first_rows[:, None] + np.arange(_TRIANGLE_ROWS)] = records[order]
-    return rows
+        ends = np.arange(2**level + 1) * count >> level
+        low = np.minimum.reduceat(lows[order], ends[:-1])
+        high = np.maximum.reduceat(highs[order], ends[:-1])
+        ranges.append(np.column_stack([ends[:-1], ends[1:]]).astype(np.int32))
+        boxes.append(np.stack([low, high], axis=1))
+        if level < depth:
+            nodes = np.arange(2**level).repeat(np.diff(ends))
+            axes = (high - low).argmax(axis=1)[nodes]
+            order = order[np.lexsort((lows[order, axes] + highs[order, axes], nodes))]
+    depth_first = np.argsort(np.concatenate(ranges)[:, 0], kind="stable")
+    return BoxTree(order, np.concatenate(ranges)[depth_first], np.concatenate(boxes)[depth_first])

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 from cavebake.io.progress import tracked
 from cavebake.pipeline.engine.step import Job
-from cavebake.threads import LazyFuture, in_order, submit
+from cavebake.threads import in_order
 
 S = TypeVar("S")
 P = TypeVar("P")
@@ -45,9 +45,3 @@ def spread(
     else:
         results = in_order(lambda piece: work(shared, prepare(piece)), pieces)
     return (result for _, result in zip(tracked(pieces, label), results, strict=True))
-
-
-def submit_spreading(work: Callable[[], R]) -> Future[R]:
-    """`submit`, for work that calls `spread`. On a cluster it does not start early, since a worker
-    holds the `shared` of one call at a time."""
-    return LazyFuture(work) if current_cluster.get() else submit(work)

@@ -31,7 +31,6 @@ class SourceMaterial(Finish):
     textures: Mapping[str, Texture] = field(default_factory=dict, hash=False)  # by slot
     dropped: tuple[str, ...] = ()  # what the file gives it and we cannot show, such as sheen
     single_sided: bool = False  # the file says that only its front, by the winding, is to be seen
-    aliases: tuple[str, ...] = ()  # as in `Material`
 
     @property
     def texture(self) -> Texture | None:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.grouping import distinct_values
 from cavebake.pipeline.importers.common.model import Piece
 from cavebake.pipeline.mesh.large.batches import Batch, is_large, plan_batches
-from cavebake.pipeline.mesh.large.cache import BatchCache
 from cavebake.pipeline.mesh.large.join import join_batches
 from cavebake.pipeline.mesh.large.seams import close_seams
 from cavebake.pipeline.mesh.repairs import NothingLeftError, Repaired, repair
@@ -30,7 +30,7 @@ def repair_in_batches(
 ) -> Repaired:
     """A small model is one batch, and is not cached."""
     width = attribute_width(pieces)
-    cache = BatchCache(cache_folder)
+    cache = StageCache(cache_folder, "mesh")
     size = _rounded_size(pieces, scene_from_file) if is_large(pieces) else 0.0
 
     def repair_batch(batch: Batch) -> Repaired | NothingLeftError:
@@ -39,19 +39,18 @@ def repair_in_batches(
         own = Traits(*(column[members] for column in traits))
         # Numbered anew, so that the other batches' materials are no part of its key.
         own = own._replace(material=distinct_values(own.material)[1])
+        inputs = soup.positions, soup.faces, soup.piece, soup.attributes, own, size, tolerance
         try:
-            return cache.repaired(soup, own, size, tolerance)
+            return cache.stored(Repaired, inputs, lambda: repair(soup, own, size, tolerance)).value
         except NothingLeftError as error:
             return error.with_traceback(None)
 
-    if size:
-        batches = plan_batches(pieces, traits, scene_from_file)
+    if not size:
+        return repair(make_soup(pieces, scene_from_file, width), traits, None, tolerance)
+    batches = plan_batches(pieces, traits, scene_from_file)
+    with cache.in_use():
         results = list(zip(batches, in_order(repair_batch, batches), strict=True))
-        whole = close_seams(*join_batches(results, len(pieces)), traits)
-    else:
-        whole = repair(make_soup(pieces, scene_from_file, width), traits, None, tolerance)
-    cache.evict_unused()
-    return whole
+    return close_seams(*join_batches(results, len(pieces)), traits)
 
 
 def _rounded_size(pieces: list[Piece], scene_from_file: Array) -> float:

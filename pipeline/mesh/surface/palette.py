@@ -28,6 +28,8 @@ class Palette:
     parts: list[str]
     piece_material: Array
     piece_part: Array
+    piece_number: Array  # the same for those that share their material and all their names
+    piece_names: list[list[str]]  # by that number
 
 
 def make_palette(pieces: list[Piece]) -> Palette:
@@ -43,7 +45,12 @@ def make_palette(pieces: list[Piece]) -> Palette:
         replace(texture, transform=_within(texture.transform, -_HUGE, _HUGE))
         for texture in textures.values()
     ]
-    return Palette(materials, finite_textures, parts, piece_material, piece_part)
+    names = (piece.names for piece in pieces)
+    distinct, numbers = _numbered([*zip(names, piece_material.tolist(), strict=True)])
+    piece_names = [[*own] for own, _ in distinct]
+    return Palette(
+        materials, finite_textures, parts, piece_material, piece_part, numbers, piece_names
+    )
 
 
 def _source_of(piece: Piece) -> SourceMaterial:
@@ -75,7 +82,6 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         _within(_rgb(source.emission), 0.0, _HUGE),
         maps.pop("emission", -1),
         maps,
-        aliases=[*source.aliases],
         **finish,
     )
 

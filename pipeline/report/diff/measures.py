@@ -58,7 +58,7 @@ def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
     from cavebake.pipeline.tracing.baked import TracedTransfer
     from cavebake.pipeline.tracing.pixels import pixels_around
     from cavebake.pipeline.tracing.sampling import unit_cube
-    from cavebake.pipeline.transfer.check.estimate import trial_light
+    from cavebake.pipeline.transfer.check.probes import trial_sky
 
     rows, columns = _PANORAMA
     directions = latlong_directions(_RAYS_A_SIDE * rows, _RAYS_A_SIDE * columns).reshape(-1, 3)
@@ -73,7 +73,7 @@ def of_transfers(old: Transfer, new: Transfer, eye: Array | None) -> Change:
 
     def panorama(transfer: Transfer) -> Array:
         pixels = pixels_around(origins - transfer.origin, directions, 0)
-        radiance = TracedTransfer(transfer).seen_in(pixels, 1, trial_light().lighting, 1.0)
+        radiance = TracedTransfer(transfer).seen_in(pixels, 1, trial_sky().lighting, 1.0)
         return radiance.reshape(rows, _RAYS_A_SIDE, columns, _RAYS_A_SIDE, 3).mean(axis=(1, 3))
 
     before = panorama(old)

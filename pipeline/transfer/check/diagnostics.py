@@ -84,8 +84,8 @@ def diagnose_lamps(groups: list[LampGroup]) -> Iterator[str]:
         )
 
 
-def cause_of_darkness(glazing: Glazing, settings: Settings, albedo: Array) -> str:
-    if not albedo.any():
+def cause_of_darkness(glazing: Glazing, settings: Settings, is_all_black: bool) -> str:
+    if is_all_black:
         cause = "every surface is black. Check `albedo` and the materials"
     elif not len(glazing.panes):
         cause = (

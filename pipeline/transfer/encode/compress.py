@@ -27,7 +27,7 @@ from cavebake.pipeline.transfer.solve.records import (
 )
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import Uniform
-from cavebake.shading.relight import Blocks
+from cavebake.shading.relight import Blocks, ClusterBases
 from cavebake.threads import in_order
 
 _ROWS_AT_ONCE = 4  # as `_add_rows` is written
@@ -42,6 +42,9 @@ class Vectors(NamedTuple):
     direct_tints: Array
     cluster_inside: Array
     responses: Array
+
+    def cluster_bases(self, bands: int) -> ClusterBases:
+        return ClusterBases(bands, self.bases.astype(np.float32), self.direct_tints, self.responses)
 
 
 def make_vectors(

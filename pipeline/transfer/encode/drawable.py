@@ -1,24 +1,31 @@
 """The lit surface as vertex and index buffers, and as a BVH."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.tracing.attributes import ALIKE, COLOUR, UV, fields_of
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.encode.bvh import make_bvh
+from cavebake.pipeline.transfer.encode.bvh import box_tree
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.shading.bvh import BoxTree
 from cavebake.threads import spans
 
 _UV = UV.start, UV.stop
 _RUNS_A_PIECE = 256
 
 
-class Drawable(NamedTuple):
+@dataclass(frozen=True)
+class Drawable(Artifact):
     """These fields of `Transfer`."""
+
+    KIND = "buffers"
+    VERSION = 1
 
     positions: Array
     normals: Array
@@ -32,7 +39,7 @@ class Drawable(NamedTuple):
     material_starts: Array
     run_starts: Array
     run_bounds: Array
-    bvh: Array
+    bvh: BoxTree
 
 
 class _Corners(NamedTuple):
@@ -77,7 +84,7 @@ def make_drawable(scene: HostScene, openings: Array, layout: SampleLayout) -> Dr
         material_starts=material_starts,
         run_starts=run_starts,
         run_bounds=_run_bounds(positions, faces, run_starts),
-        bvh=make_bvh(scene, openings, order),
+        bvh=box_tree(np.concatenate([positions.take(faces, 0), scene.glazing.panes, openings])),
     )
 
 

@@ -1,6 +1,8 @@
 """How quickly the sky's direct light changes about the pilot's points. Its shadows are the sharpest
 thing that is baked, and they may fall far from what casts them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array, dots
@@ -23,8 +25,14 @@ from cavebake.threads import for_spans
 _POINTS_A_PIECE = 1 << 10
 
 
-def daylight_at(scene: HostScene, pilot: Pilot, portals: Array) -> Array:
-    """(N, 2): two independent estimates of the direct light, under a sky with a dark ground."""
+class TrialLight(NamedTuple):
+    estimates: Array  # (N, 2): two independent ones at each of the pilot's points
+    fill: float  # what they leave out, and what shadows are seen against
+
+
+def daylight_at(scene: HostScene, pilot: Pilot, portals: Array) -> TrialLight:
+    """The direct light, under a sky with a dark ground. Bounces fill its shadows with about as much
+    as comes in on average."""
     light = np.zeros((len(pilot.points), 2))
     given = scene.rays, pilot, portals, sobol_bits(tuning.CONTRAST_RAYS, 2)
     for_spans(
@@ -32,19 +40,18 @@ def daylight_at(scene: HostScene, pilot: Pilot, portals: Array) -> Array:
         len(light),
         _POINTS_A_PIECE,
     )
-    return light
+    return TrialLight(light, light.mean() if len(light) else 0.0)
 
 
-def contrast_among(daylight: Array, normals: Array, near: Array) -> Array:
+def contrast_among(light: TrialLight, normals: Array, near: Array) -> Array:
     """The light's deviation over each point's (N, K) neighbours, as a share of the whole light.
     It is the covariance of the two estimates, which their noise does not add to."""
     is_alike = dots(normals[near], normals[:, None]) > np.cos(2 * tuning.ALIKE_NORMALS)
     weights = is_alike / is_alike.sum(axis=1, keepdims=True).clip(1)
-    one, other = daylight[:, 0][near], daylight[:, 1][near]
+    one, other = light.estimates[:, 0][near], light.estimates[:, 1][near]
     one_mean, other_mean = (weights * one).sum(axis=1), (weights * other).sum(axis=1)
     covariance = (weights * one * other).sum(axis=1) - one_mean * other_mean
-    # Bounces fill the shadows with about as much light as comes in on average.
-    whole = (one_mean + other_mean) / 2 + daylight.mean() + TINY
+    whole = (one_mean + other_mean) / 2 + light.fill + TINY
     return np.asarray(np.sqrt(np.maximum((covariance / whole**2)[near].mean(axis=1), 0)))
 
 

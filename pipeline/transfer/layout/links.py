@@ -1,11 +1,12 @@
 """Which vectors are neighbours on one surface, whichever parts and faces it is made of."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.window_mask import HIDDEN
@@ -15,8 +16,12 @@ from cavebake.pipeline.transfer.layout.sight import in_sight
 from cavebake.threads import jobs
 
 
-class Links(NamedTuple):
+@dataclass(frozen=True)
+class Links(Artifact):
     """Each pair once."""
+
+    KIND = "links"
+    VERSION = 1
 
     one: Array
     other: Array

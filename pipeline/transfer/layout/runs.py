@@ -28,7 +28,7 @@ def in_spatial_order(mesh: Mesh, bounds: Array) -> Mesh:
     keep theirs, by which panels know them."""
     codes = _face_codes(mesh.positions, mesh.faces, bounds)
     order = np.argsort(np.where(mesh.face_window, -1, codes), kind="stable")
-    by_face = "faces", "corners", "face_material", "face_part", "face_window"
+    by_face = "faces", "corners", "face_material", "face_part", "face_piece", "face_window"
     return replace(mesh, **{name: getattr(mesh, name).take(order, 0) for name in by_face})
 
 

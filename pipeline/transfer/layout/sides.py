@@ -36,7 +36,8 @@ def survey(
 ) -> Sides:
     """With an enclosure, only what lies within it is INSIDE."""
     visits = _visits(scene, views, walks, enclosure)
-    fans, rounded = find_fans(scene, is_touched, visits[:, :_ENCLOSED].any(axis=1))
+    is_visited = visits[:, :_ENCLOSED] @ np.ones(_ENCLOSED, np.float32) > 0
+    fans, rounded = find_fans(scene, is_touched, is_visited)
     visits = _spread(visits, rounded, scene.areas)
     regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)

@@ -4,17 +4,21 @@ Vertices that share a cell become one (Rossignac and Borrel 1993), which opens n
 a fraction of a pixel where the model is seen, and grows with the gap to the nearest point in view.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.grouping import distinct_rows, sum_by
 from cavebake.pipeline.kernels.embree import BuildQuality, Bvh
+from cavebake.pipeline.mesh.finishes import piece_materials
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.mesh.surface.soup import used_rows
 from cavebake.pipeline.tracing.attributes import COLUMNS
@@ -23,7 +27,6 @@ from cavebake.pipeline.transfer.layout.floors import Distances
 from cavebake.pipeline.transfer.layout.views import Views, make_views, places_in
 from cavebake.pipeline.transfer.overrides import with_materials
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.shading.material import Material
 from cavebake.threads import in_order, spans
 
 FACES_A_BLOCK = 1 << 18  # are worked on at once, so that memory does not grow with the model
@@ -47,31 +50,54 @@ class _Merged(NamedTuple):
     kept: Array  # (F,) into the mesh's faces
 
 
-def simplified(mesh: Mesh, settings: Settings) -> Mesh:
+@dataclass(frozen=True)
+class _Lighter(Artifact):
+    KIND = "lighter"
+    VERSION = 1
+
+    positions: Array
+    faces: Array  # without repeats
+    kept: Array  # which of the mesh's those are
+
+
+def simplified(mesh: Mesh, settings: Settings, cache_folder: Path | None = None) -> Mesh:
     """The same mesh if it is within the budget."""
     budget = settings.quality.most_faces
     if len(mesh.faces) <= budget or mesh.face_window.all():
         return mesh
-    materials = with_materials(mesh, settings).materials
-    material = np.zeros(len(mesh.positions), np.int32)
-    for span in spans(len(mesh.faces), FACES_A_BLOCK):
-        material[mesh.faces[span]] = mesh.face_material[span, None]
-    glows = np.array([any(each.emission) for each in materials])
-    blocks = _from_the_view(mesh, settings, materials)
-    for coarsest in tuning.COARSEST_CELLS:
-        parts = [*in_order(partial(_merged, mesh, material, glows, coarsest), blocks)]
-        if sum(len(part.kept) for part in parts) <= budget:
-            break
-    positions, faces, kept = _joined(parts)
+    dressed = with_materials(mesh, settings)
+    traits = np.array([(any(m.emission), m.is_see_through) for m in dressed.materials])
+    glows, is_clear = traits[piece_materials(dressed)].T
+    del dressed
+
+    def make() -> _Lighter:
+        piece = np.zeros(len(mesh.positions), np.int32)
+        material = np.zeros_like(piece)
+        for span in spans(len(mesh.faces), FACES_A_BLOCK):
+            piece[mesh.faces[span]] = mesh.face_piece[span, None]
+            material[mesh.faces[span]] = mesh.face_material[span, None]
+        blocks = _from_the_view(mesh, settings, is_clear[mesh.face_piece] | mesh.face_window)
+        for coarsest in tuning.COARSEST_CELLS:
+            parts = [*in_order(partial(_merged, mesh, material, glows[piece], coarsest), blocks)]
+            if sum(len(part.kept) for part in parts) <= budget:
+                break
+        return _joined(parts)
+
+    places = settings.seats, settings.walkable, settings.walks_everywhere, mesh.scene_from_file
+    shape = mesh.positions, mesh.faces, mesh.face_material, mesh.face_piece, mesh.face_window
+    with StageCache(cache_folder, "transfer").in_use() as cache:
+        lighter = cache.stored(_Lighter, (shape, glows, is_clear, places, budget), make).value
+    kept = lighter.kept
     rows, corners = used_rows(np.arange(len(mesh.normals), dtype=np.int32), mesh.corners[kept])
     attributes = {name: own[rows] for name in COLUMNS if len(own := getattr(mesh, name))}
     return replace(
         mesh,
-        positions=positions,
-        faces=faces,
+        positions=lighter.positions,
+        faces=lighter.faces,
         corners=corners,
         face_material=mesh.face_material[kept],
         face_part=mesh.face_part[kept],
+        face_piece=mesh.face_piece[kept],
         face_window=mesh.face_window[kept],
         **attributes,
     )
@@ -82,7 +108,8 @@ def _merged(mesh: Mesh, material: Array, glows: Array, coarsest: float, block: _
     positions, kinds = mesh.positions.take(vertices, 0), material[vertices]
     widest = np.maximum(tuning.FINEST_CELL * block.distances, tuning.CELL_OF_A_GAP * block.gaps)
     keys = _keys(positions, np.minimum(widest, coarsest * block.distances), kinds)
-    keys[glows[kinds]] = ~vertices[glows[kinds], None]  # each alone, so that lamps keep their area
+    alone = glows[vertices]  # so that lamps keep their area
+    keys[alone] = ~vertices[alone, None]
     first, group = distinct_rows(keys)
     a, b, c = (faces := group.astype(np.int32)[faces]).T
     kept = np.flatnonzero((a != b) & (b != c) & (c != a))
@@ -90,15 +117,14 @@ def _merged(mesh: Mesh, material: Array, glows: Array, coarsest: float, block: _
     return _Merged(keys[first], sums, faces[kept], block.span.start + kept)
 
 
-def _joined(parts: list[_Merged]) -> tuple[Array, Array, Array]:
-    """The positions, the faces without repeats, and which of the mesh's those are."""
+def _joined(parts: list[_Merged]) -> _Lighter:
     first, group = distinct_rows(np.concatenate([part.keys for part in parts]))
     sums = sum_by(group, np.concatenate([part.sums for part in parts]), len(first))
     cells = np.split(group.astype(np.int32), np.cumsum([len(part.keys) for part in parts])[:-1])
     faces = np.concatenate([own[part.faces] for own, part in zip(cells, parts, strict=True)])
     distinct = distinct_rows(np.sort(faces, axis=1))[0]
     kept = np.concatenate([part.kept for part in parts])[distinct]
-    return *used_rows(sums[:, :3] / sums[:, 3:], faces[distinct]), kept
+    return _Lighter(*used_rows(sums[:, :3] / sums[:, 3:], faces[distinct]), kept)
 
 
 def _own_vertices(faces: Array) -> tuple[Array, Array]:
@@ -134,12 +160,10 @@ def _nearer_of(one: Distances, other: Distances) -> Distances:
     return lambda starts, ways: np.minimum(one(starts, ways), other(starts, ways))
 
 
-def _from_the_view(mesh: Mesh, settings: Settings, materials: list[Material]) -> list[_Block]:
+def _from_the_view(mesh: Mesh, settings: Settings, is_clear: Array) -> list[_Block]:
+    """What is behind a clear face is seen too."""
     bounds = bulk_bounds(mesh.positions)
     origin, seats, walkable = places_in(mesh, settings, bounds)
-    # What is behind a clear part is seen too.
-    is_clear = np.array([each.is_see_through for each in materials])[mesh.face_material]
-    is_clear |= mesh.face_window
     solid, clear = (
         _BlockwiseBvh(mesh, origin, wanted).distances for wanted in (~is_clear, is_clear)
     )

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.contrast import contrast_among
+from cavebake.pipeline.transfer.layout.contrast import TrialLight, contrast_among
 from cavebake.pipeline.transfer.layout.pilot import Pilot
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.threads import in_order, jobs
@@ -16,8 +16,7 @@ _POINTS_A_PIECE = 1 << 14
 
 
 class Spacing:
-    def __init__(self, pilot: Pilot, daylight: Array, views: Views, degrees: float) -> None:
-        """`daylight` is at the pilot's points."""
+    def __init__(self, pilot: Pilot, light: TrialLight, views: Views, degrees: float) -> None:
         self._views = views
         self._unseen = np.radians(degrees) * views.unseen_distance
         self._tree = None
@@ -32,7 +31,7 @@ class Spacing:
 
         # Bounced light varies over the harmonic mean distance (Ward, Rubinstein and Clear 1988).
         closeness = (sizes[:, None] / np.fmax(pilot.distances, sizes[:, None])).mean(axis=1)
-        contrast = contrast_among(daylight, pilot.normals, near) * sizes / (radius + TINY)
+        contrast = contrast_among(light, pilot.normals, near) * sizes / (radius + TINY)
         change = np.maximum(
             closeness[near].mean(axis=1) / tuning.USUAL_CLOSENESS, contrast / tuning.USUAL_CONTRAST
         )

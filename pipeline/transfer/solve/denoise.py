@@ -34,7 +34,7 @@ class _Step(NamedTuple):
 
 class Denoiser:
     def __init__(self, layout: SampleLayout, links: Links) -> None:
-        self._links = one, other, likeness = links
+        self._links = one, other, likeness = links.one, links.other, links.likeness
         self._rays = np.diff(layout.first_ray).astype(np.float32)
         count = len(self._rays)
         ends = np.column_stack([one, other]).ravel()

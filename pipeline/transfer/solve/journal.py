@@ -1,10 +1,9 @@
-"""The finished chunks of a trace, on disk, so that an interrupted bake goes on from them."""
+"""The finished chunks of a trace, on disk, for an interrupted bake and for the next one."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import xxhash
 
 from cavebake.maths.geometry import Array
@@ -15,11 +14,9 @@ _CHECKSUM_BYTES = 16
 class Journal:
     """Chunk after chunk, each followed by a checksum. What follows a bad one is traced again."""
 
-    def __init__(self, folder: Path | None, decided_by: Iterable[Array]) -> None:
-        name = xxhash.xxh3_128()
-        for array in decided_by if folder else ():
-            name.update(np.ascontiguousarray(array).data)
-        self._path, self._chunks = folder and folder / name.hexdigest(), 0
+    def __init__(self, path: Path | None) -> None:
+        """Its name must tell all that decides the rays."""
+        self._path, self._chunks = path, 0
 
     def replay(self, chunks: Iterable[Sequence[Array]]) -> int:
         """Fill each chunk's arrays, as far as the journal goes. Returns how many it filled."""
@@ -50,7 +47,7 @@ class Journal:
             self._path = None
 
     def _checksum(self, arrays: Sequence[Array]) -> bytes:
-        checksum = xxhash.xxh3_128(seed=self._chunks)
+        checksum = xxhash.xxh3_128(f"{self._path and self._path.name} {self._chunks}".encode())
         for array in arrays:
             checksum.update(array.data)
         return checksum.digest()

@@ -4,11 +4,13 @@ A lamp near a surface makes a hot spot, which holds much of its light and which 
 stands out there is sampled as a lamp in its turn.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from cavebake.artifacts.store import Artifact
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import WHITE, add_to_row, compiled, mean, scaled, times
@@ -26,7 +28,7 @@ from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.points import sample_point
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, noise_of
-from cavebake.shading.lamps import NO_GROUP, PROFILE_ROWS, LampTable, to_rgbe
+from cavebake.shading.lamps import PROFILE_ROWS, LampTable
 from cavebake.threads import in_order
 
 _RAYS = tuning.RAYS_A_POINT
@@ -34,54 +36,77 @@ _NO_SPOTS = np.empty((0, 4, 4))
 _ONE_SIDED = np.ones(1 + PROFILE_ROWS, np.float32)  # a profile of one plane
 
 
-class LampTerms(NamedTuple):
-    table: LampTable  # with each group's `seen`
-    terms: Array  # as in `Transfer`
-    light_the_view: bool
+class Solved(NamedTuple):
+    """What the light of any source is gathered with."""
+
+    scene: HostScene
+    layout: SampleLayout
+    traced: Traced
+    colours: Colours
+    denoiser: Denoiser
+
+
+@dataclass(frozen=True)
+class LampLight(Artifact):
+    """Of one group, on a white surface."""
+
+    KIND = "lamp"
+    VERSION = 1
+
+    terms: Array  # (T, 2, 3) float32: direct, and bounced
+    in_view: Array  # (2, 3): their means
+
+    @property
+    def seen(self) -> float:
+        """As in `LampGroup`."""
+        return float(self.in_view[0] @ LUMINANCE)
+
+    def times(self, strength: Array) -> "LampLight":
+        return LampLight(self.terms * strength.astype(np.float32), self.in_view * strength)
+
+
+def points_skipped(table: LampTable) -> int:
+    """Each group takes one in so many of the trace's points."""
+    sampled = sum(group.leaves > 0 for group in table.groups)
+    return int(2 ** np.ceil(np.log2(max(sampled / tuning.LAMP_RAYS_A_POINT, 1))))
 
 
 def solve_lamps(
-    scene: HostScene, table: LampTable, layout: SampleLayout, traced: Traced, colours: Colours,
-    denoiser: Denoiser, distance: float,
-) -> LampTerms:  # fmt: skip
-    """`distance` is to what is typically seen."""
+    solved: Solved, table: LampTable, numbers: Sequence[int], step: int, distance: float
+) -> list[LampLight]:
+    """The table has the scene's groups of these numbers. No group's light depends on which others
+    are solved with it. `distance` is to what is typically seen."""
+    scene, layout, traced, colours, denoiser = solved
     albedo = colours.albedo
-    groups = len(table.groups)
-    count = len(albedo)
-    materials = scene.materials.materials
-    if not groups:
-        return LampTerms(table, np.empty((count, 0, 2, 4), np.uint8), False)
-    direct, direct_noise = _sampled(scene, table, layout)
+    direct, direct_noise = _sampled(scene, table, layout, step)
     leaving = albedo[:, None] * direct
     spots = [
-        _take_hot_spots(scene, layout, leaving[:, number], distance) if group.leaves else _NO_SPOTS
-        for number, group in enumerate(table.groups)
+        _take_hot_spots(scene, layout, leaving[:, place], distance) if group.leaves else _NO_SPOTS
+        for place, group in enumerate(table.groups)
     ]
-    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout)
-    glowing = sorted({*materials["lamp_group"][~materials["has_falloff"]].tolist()} - {NO_GROUP})
-    for group in glowing:
-        if not table.groups[group].area:  # too large to be sampled
-            leaving[:, group] += colours.emission(group)
+    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout, step)
+    materials = scene.materials.materials
+    glowing = materials["lamp_group"][~materials["has_falloff"]]
+    for place, number in enumerate(numbers):
+        if number in glowing and not table.groups[place].area:  # too large to be sampled
+            leaving[:, place] += colours.emission(number)
 
-    albedos, leaving = np.tile(albedo, groups), leaving.reshape(count, -1)
-    bounced = once.reshape(count, -1) + gathered(layout, traced, leaving)
+    albedos, leaving = np.tile(albedo, len(numbers)), leaving.reshape(len(albedo), -1)
+    bounced = once.reshape(len(albedo), -1) + gathered(layout, traced, leaving)
     bounced += interreflect(layout, traced, albedos, bounced)[0]
     noise += noise_of(layout, traced, leaving + albedos * bounced)
-
-    def encoded(group: int) -> Array:
-        first, later = direct[:, group], bounced[:, 3 * group : 3 * group + 3]
-        terms = np.stack([first, later], axis=1)
-        if table.groups[group].leaves > 1:  # one point's noise is the edge of its shadow
-            denoiser.smooth(terms[:, 0], first, direct_noise[:, group], first + later)
-        denoiser.smooth(terms[:, 1], later, noise[:, group], first + later)
-        return to_rgbe(np.maximum(terms, 0))
-
     shares = layout.importance / (layout.importance.sum() + TINY)
-    seen = shares @ (direct @ LUMINANCE.astype(np.float32))
-    in_all = seen.sum() + (shares @ bounced).sum()
-    terms = np.stack([*in_order(encoded, range(groups))], axis=1)
-    found = [replace(group, seen=own) for group, own in zip(table.groups, seen, strict=True)]
-    return LampTerms(replace(table, groups=found), terms, bool(in_all > 0))
+
+    def filtered(place: int) -> LampLight:
+        first, later = direct[:, place], bounced[:, 3 * place : 3 * place + 3]
+        terms = np.stack([first, later], axis=1)
+        in_view = np.tensordot(shares, terms, 1)
+        if table.groups[place].leaves > 1:  # one point's noise is the edge of its shadow
+            denoiser.smooth(terms[:, 0], first, direct_noise[:, place], first + later)
+        denoiser.smooth(terms[:, 1], later, noise[:, place], first + later)
+        return LampLight(terms, in_view)
+
+    return [*in_order(filtered, range(len(numbers)))]
 
 
 def _take_hot_spots(
@@ -108,12 +133,13 @@ def _take_hot_spots(
     return triangle_records(corners, peaks[layout.corner_vector[sides]].mean(axis=1), 0)
 
 
-def _sampled(scene: HostScene, table: LampTable, layout: SampleLayout) -> tuple[Array, Array]:
+def _sampled(
+    scene: HostScene, table: LampTable, layout: SampleLayout, step: int
+) -> tuple[Array, Array]:
     """(T, G, 3) that a white surface would send out, and (T, G) another draw of its error."""
     shape, lamps = (len(layout.areas), len(table.groups)), Lamps.of(table, table.tints)
     light, noise = np.zeros((*shape, 3), np.float32), np.zeros(shape, np.float32)
-    if sampled := np.count_nonzero(lamps.trees[:, 1]):
-        step = 2 ** int(np.ceil(np.log2(max(sampled / tuning.LAMP_RAYS_A_POINT, 1))))
+    if lamps.trees[:, 1].any():
         given = scene.rays, lamps, layout, sobol_bits(tuning.RAYS_A_VECTOR, 4), step
         [*in_order(lambda c: _sample(*given, c.start, light[c], noise[c]), chunks(layout))]
     return light, noise

@@ -41,9 +41,9 @@ class _Job(NamedTuple):
 
 def trace(
     scene: HostScene, layout: SampleLayout, portals: Array, palette: Array,
-    work: Path | None = None,
+    path: Path | None = None,
 ) -> Traced:  # fmt: skip
-    """Finished chunks are kept in the folder `work`, and any that are there already are used."""
+    """Finished chunks are kept in the file at `path`, and any that are there already are used."""
     if len(layout.region) > MOST_VECTORS:
         raise UserError(
             f"The scene needs {len(layout.region):,} transfer vectors, and the limit is "
@@ -51,9 +51,12 @@ def trace(
         )
     first_ray, pieces = layout.first_ray, chunks(layout)
     records, scales = np.empty(first_ray[-1], np.int32), np.empty(len(layout.region), np.float32)
-    journal = Journal(work, (*layout, portals))
+    journal = Journal(path)
     parts = [(records[first_ray[c.start] : first_ray[c.stop]], scales[c]) for c in pieces]
-    if done := journal.replay(parts):
+    done = journal.replay(parts)
+    if done == len(pieces):
+        return Traced(records, first_ray, scales, palette)
+    if done:
         print(f"  resuming: {done} of {len(pieces)} chunks are traced already", flush=True)
     job = _Job(scene, layout, portals, palette)
     results = spread(_trace_chunk, job, pieces[done:], "tracing")

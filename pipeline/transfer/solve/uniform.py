@@ -48,22 +48,32 @@ def noise_of(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Arr
 def interreflect(
     layout: SampleLayout, traced: Traced, albedo: Array, direct: Array
 ) -> tuple[Array, int]:
-    """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series."""
+    """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series. Each three
+    columns stop when they have settled, whatever the others do."""
     importance = layout.importance.astype(np.float32)
 
     def seen(values: Array) -> Array:
-        return importance @ values + TINY
+        return np.asarray(importance @ values + TINY)
 
-    latest, total, estimate = direct, np.zeros_like(direct), np.zeros_like(direct)
-    for bounces in range(1, tuning.MOST_BOUNCES + 1):  # noqa: B007
-        before, latest = seen(latest), gathered(layout, traced, albedo * latest)
-        total += latest
-        ratio = np.minimum(seen(latest) / before, tuning.SLOWEST_DECAY).astype(np.float32)
-        previous, estimate = estimate, total + ratio / (1 - ratio) * latest
-        change, whole = seen(abs(estimate - previous)), seen(estimate) + seen(direct)
-        if (change <= tuning.SETTLED * whole + TINY).all():
-            break
-    return estimate, bounces
+    def colours_of(values: Array) -> list[Array]:
+        return [np.ascontiguousarray(part) for part in np.hsplit(values, values.shape[1] // 3)]
+
+    latest, albedos = colours_of(direct), colours_of(albedo)
+    totals, estimates = ([np.zeros_like(part) for part in latest] for _ in range(2))
+    first = [*map(seen, latest)]
+    waiting, bounces = [*range(len(latest))], 0
+    while waiting and bounces < tuning.MOST_BOUNCES:
+        bounces += 1
+        arriving = gathered(layout, traced, np.hstack([albedos[n] * latest[n] for n in waiting]))
+        for n, bounce in zip([*waiting], colours_of(arriving), strict=True):
+            ratio = np.minimum(seen(bounce) / seen(latest[n]), tuning.SLOWEST_DECAY)
+            totals[n] += bounce
+            estimate = totals[n] + (ratio / (1 - ratio)).astype(np.float32) * bounce
+            change, whole = seen(abs(estimate - estimates[n])), seen(estimate) + first[n]
+            latest[n], estimates[n] = bounce, estimate
+            if (change <= tuning.SETTLED * whole + TINY).all():
+                waiting.remove(n)
+    return np.hstack(estimates), bounces
 
 
 def gathered(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from cavebake.pipeline.mesh.surface.aabb_tree import build_tree, overlap_another_label
-from cavebake.pipeline.transfer.encode.bvh import OPAQUE, flat_bvh
+from cavebake.pipeline.transfer.encode.bvh import box_tree
+from cavebake.shading.bvh import OPAQUE
 
 
 def random_boxes(count, seed):
@@ -62,7 +63,8 @@ def test_the_viewers_walk_reaches_each_triangle_past_few_others(count):
     random = np.random.default_rng(0)
     triangles = np.float32(random.uniform(-1, 1, (count, 1, 3)) + random.random((count, 3, 3)) / 20)
     tags = np.column_stack([np.full(count, OPAQUE), np.arange(count), np.zeros(count, int)])
-    texels = flat_bvh(triangles, tags)
+    faces = np.arange(3 * count).reshape(-1, 3)
+    texels = box_tree(triangles).texels(triangles.reshape(-1, 3), faces, tags)
     tested = 0
     for number, (a, b, c) in enumerate(triangles):
         met = dict(walk(texels, (a + b + c) / 3))

@@ -11,8 +11,9 @@ from cavebake.maths.geometry import area_normals, dots, turn_about_y, unit
 from cavebake.pipeline.importers.common import spill
 from cavebake.pipeline.importers.common.model import PLAIN, Model, Piece
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
+from cavebake.pipeline.mesh import large
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.mesh.large import batches, cache, seams
+from cavebake.pipeline.mesh.large import batches, seams
 from support.meshes import area, floor, sphere, spoiled, write_obj
 from support.project import flip_bit
 
@@ -23,12 +24,12 @@ UPPER = BALL.mean(axis=1)[:, 1] > 0
 @pytest.fixture
 def repairs(monkeypatch):
     """Makes a few balls a large model, and lists the faces of each repair."""
-    done, repair = [], cache.repair
+    done, repair = [], large.repair
     monkeypatch.setattr(batches, "LARGE_MODEL", 1000)
     monkeypatch.setattr(batches, "WORTH_A_COPY", 100)
     monkeypatch.setattr(seams, "FACES_A_SLAB", 150)
     monkeypatch.setattr(
-        cache, "repair", lambda soup, *rest: done.append(len(soup.faces)) or repair(soup, *rest)
+        large, "repair", lambda soup, *rest: done.append(len(soup.faces)) or repair(soup, *rest)
     )
     return done
 

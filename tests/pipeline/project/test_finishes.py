@@ -1,4 +1,4 @@
-"""`[scene.S.material.NAME]` and `variant`, from the project file to mesh.h5."""
+"""`[scene.S.material.NAME]` and `variant`, from the project file to the mesh that is lit."""
 
 import json
 
@@ -7,6 +7,8 @@ import pytest
 from PIL import Image
 
 from cavebake.artifacts import formats, store
+from cavebake.pipeline.mesh.finishes import refinished
+from cavebake.pipeline.project.load import load_project
 from cavebake.pipeline.project.material_schema import PRESETS
 from support.files import CORNERS, Gltf
 
@@ -16,7 +18,8 @@ SCENE = '[scene.s]\nmesh = "m.gltf"\n'
 def built(project):
     project.run("build", "mesh")
     (path,) = project.build.rglob("mesh.h5")
-    return store.read(path, formats.Mesh)
+    scene = load_project(project.root, None).scene["s"]
+    return refinished(store.read(path, formats.Mesh), scene.finishes)
 
 
 @pytest.fixture

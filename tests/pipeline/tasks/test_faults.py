@@ -41,6 +41,7 @@ def test_ctrl_c_ends_any_step_and_frees_a_waiting_build(original, built, how):
 @pytest.mark.parametrize(("damage_at", "resumed"), [(None, 9), (0.999, 8)])
 def test_a_bake_resumes_from_its_sound_chunks(original, built, monkeypatch, damage_at, resumed):
     (built.build / "scenes" / "s" / "transfer.h5").unlink()
+    shutil.rmtree(built.build / ".cache")
     append = Journal.append
     appended = []
 
@@ -53,7 +54,7 @@ def test_a_bake_resumes_from_its_sound_chunks(original, built, monkeypatch, dama
     monkeypatch.setattr(Journal, "append", interrupting)
     assert "Interrupted" in built.refuses("build", "bake")
     if damage_at:
-        flip_bit(next(built.build.glob(".work/*/*")), damage_at)
+        flip_bit(next(built.build.glob(".cache/visibility-*")), damage_at)
     done, total = map(int, re.search(r"resuming: (\d+) of (\d+)", built.bake().out).groups())
     assert (done, len(appended) - 9) == (resumed, total - resumed)
     assert built.files() == original.files()

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
+from cavebake.pipeline.transfer.dressing import dress
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.setup import set_up
 from cavebake.pipeline.transfer.tuning import QUALITIES
@@ -36,7 +38,8 @@ def share_let_in(tmp_path, holes, half=2.0, thickness=0.0, turn=ASKEW, seats=((0
     walls, pane = room(holes, half, thickness)
     path = write_obj(tmp_path / "m.obj", Wall=walls @ turn.T, Glass=pane @ turn.T)
     mesh = clean(read_model(path), np.eye(3), ("Glass",), None)
-    setup = set_up(mesh, Settings(QUALITIES["draft"], seats=seats))
+    settings = Settings(QUALITIES["draft"], seats=seats)
+    setup = set_up(dress(mesh, settings, StageCache(None, "transfer")).bare)
     assert setup.is_masked
     random, shares = np.random.default_rng(0), []
     for x0, x1, y0, y1 in holes:

@@ -5,7 +5,7 @@ import pytest
 
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
-from cavebake.pipeline.transfer import bake
+from cavebake.pipeline.transfer import bake, rounds
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.expectations import check_expectations
@@ -71,15 +71,15 @@ def test_each_room_is_checked_and_the_report_shows_the_worst(project, gl):
 
 @pytest.mark.slow
 def test_stains_count_for_more_than_their_mean(project, monkeypatch):
-    estimate = bake.estimate_error
+    estimate = rounds.estimate_error
 
-    def with_stains(baked, truth):
-        baked.weights[baked.transfer.clusters % 5 == 0] *= 0.7
-        return estimate(baked, truth)
+    def with_stains(scene, baked, truth):
+        baked.white_radiance[np.arange(len(baked.white_radiance)) // 50 % 5 == 0] *= 0.7
+        return estimate(scene, baked, truth)
 
     mesh = clean(read_model(write_obj(project.assets / "m.obj", a=floor(3))), np.eye(3), ())
     settings = Settings(QUALITIES["draft"], seats=((0.0, 1.0, 0.0),), albedo=(0.5,) * 3)
     assert bake.bake_transfer(mesh, settings).checks[0, 7] == 0
-    monkeypatch.setattr(bake, "estimate_error", with_stains)
+    monkeypatch.setattr(rounds, "estimate_error", with_stains)
     stained = bake.bake_transfer(mesh, settings)
     assert stained.checks[0, 7] > 2 * stained.error > 0

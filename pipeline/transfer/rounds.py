@@ -1,0 +1,189 @@
+"""The stages of one round of a bake, and what each depends on:
+
+    layout       the geometry, what is see-through, and where heads may be
+    visibility   the layout
+    sky          those, and the finishes
+    lamp         those, and one group of lamps, but for its strength and colour
+    buffers      the layout, and which pieces share a material
+
+A stage is done only if its result is asked for and not in the cache.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cavebake.artifacts.store import Artifact
+from cavebake.maths.colour import LUMINANCE
+from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.engine.cluster.spread import current_cluster
+from cavebake.pipeline.engine.stages import Stage, StageCache
+from cavebake.pipeline.lamps.table import Glow, make_table
+from cavebake.pipeline.tracing.baked import BakedLight, relit
+from cavebake.pipeline.tracing.host_scene import HostScene
+from cavebake.pipeline.tracing.material_table import material_table
+from cavebake.pipeline.transfer.check.estimate import Estimate, estimate_error
+from cavebake.pipeline.transfer.check.probes import Truth, trace_probes, trial_sky
+from cavebake.pipeline.transfer.dressing import Dressed
+from cavebake.pipeline.transfer.encode.compress import Vectors, make_vectors
+from cavebake.pipeline.transfer.encode.drawable import Drawable, make_drawable
+from cavebake.pipeline.transfer.laying_out import Layout, lay_out
+from cavebake.pipeline.transfer.layout.links import Links, find_links
+from cavebake.pipeline.transfer.setup import Setup
+from cavebake.pipeline.transfer.solve.albedo import Colours
+from cavebake.pipeline.transfer.solve.bounce import solve_bounces
+from cavebake.pipeline.transfer.solve.denoise import Denoiser
+from cavebake.pipeline.transfer.solve.directions import bounce_directions
+from cavebake.pipeline.transfer.solve.lamps import LampLight, Solved, points_skipped, solve_lamps
+from cavebake.pipeline.transfer.solve.trace import Traced, trace
+from cavebake.pipeline.transfer.solve.uniform import solve_uniform
+from cavebake.threads import submit
+
+
+@dataclass(frozen=True)
+class SkyLight(Artifact):
+    KIND = "sky"
+    VERSION = 1
+
+    vectors: Vectors
+    bounce_directions: Array  # this and the next two are as in `Transfer`
+    bounces: int
+    sky_seen: float
+    is_all_black: bool
+    estimate: Estimate
+
+
+class Round:
+    def __init__(
+        self,
+        dressed: Dressed,
+        setup: Stage[Setup],
+        cache: StageCache,
+        misses: Sequence[Array] = (),
+        truth: Stage[Truth] | None = None,
+    ) -> None:
+        """`misses` are as for `lay_out`, and `truth` is the first round's."""
+        self._dressed, self._cache = dressed, cache
+        bare, built = dressed.bare, list[HostScene]()
+
+        def make_layout() -> Layout:
+            layout, scene = lay_out(bare, setup.value, misses)
+            built.append(scene)
+            return layout
+
+        def make_bare_scene() -> HostScene:
+            return built.pop() if layout.value and built else layout.value.scene(bare)
+
+        self.layout = layout = cache.stored(Layout, (dressed.bare_digest, misses), make_layout)
+        self._bare_scene = cache.in_memory("scene", layout, make_bare_scene)
+        self._denoiser = cache.in_memory("filter", layout, self._make_denoiser)
+        self._visibility = cache.in_memory("visibility", layout, self._trace)
+
+        finished = layout, dressed.finishes_digest
+        with_glow = finished, dressed.mesh.materials
+        self._scene = cache.in_memory("scene", with_glow, self._dress_scene)
+        self._colours = cache.in_memory("colours", with_glow, self._find_colours)
+        self.truth = truth or cache.in_memory("truth", finished, self._trace_probes)
+        self.sky = cache.stored(SkyLight, finished, self._solve_sky)
+
+        kinds = [(bool(each.textures), each.is_see_through) for each in dressed.mesh.materials]
+        batches = layout, dressed.piece_material, kinds
+        self.buffers = cache.stored(Drawable, batches, self._make_buffers)
+
+    def close(self) -> None:
+        """Its stages refer to it, so their memory would wait for the garbage collector."""
+        vars(self).clear()
+
+    def lamps(self, glow: Glow) -> list[LampLight]:
+        """Of each group. Those that the cache lacks are solved together."""
+        dressed, cache = self._dressed, self._cache
+        strengths = [dressed.lamps.strength_of(n) for n in range(len(dressed.lamps.names))]
+        unit = dressed.lamps.dimmed_by(strengths)
+        whole = make_table(unit, glow, dressed.origin)
+        step = points_skipped(whole)
+
+        def digest_of_group(number: int) -> str:
+            own = [m.emission if m.lamp_group == number else None for m in dressed.mesh.materials]
+            table = make_table(unit, glow, dressed.origin, [number])
+            alone = table.records, table.profiles, own, step
+            return cache.digest(LampLight.KIND, (self.sky, alone))
+
+        digests = [*map(digest_of_group, range(len(strengths)))]
+        found = {n: light for n, d in enumerate(digests) if (light := cache.read(LampLight, d))}
+        if missing := [number for number in range(len(digests)) if number not in found]:
+            table = make_table(unit, glow, dressed.origin, missing)
+            distance = self.layout.value.views.distance
+            lights = solve_lamps(self._solved(), table, missing, step, distance)
+            for number, light in zip(missing, lights, strict=True):
+                found[number] = cache.write(digests[number], light)
+        return [found[number].times(strength) for number, strength in enumerate(strengths)]
+
+    def _solved(self) -> Solved:
+        self._denoiser.start()
+        self._colours.start()
+        traced = self._visibility.value
+        scene, samples = self._scene.value, self.layout.value.samples
+        return Solved(scene, samples, traced, self._colours.value, self._denoiser.value)
+
+    def _make_denoiser(self) -> Denoiser:
+        samples = self.layout.value.samples
+        links = self._cache.stored(
+            Links, self.layout, lambda: find_links(self._bare_scene.value, samples)
+        )
+        return Denoiser(samples, links.value)
+
+    def _trace(self) -> Traced:
+        layout, journal = self.layout.value, self._cache.path(self._visibility.digest)
+        return trace(
+            self._bare_scene.value, layout.samples, layout.portals, layout.palette, journal
+        )
+
+    def _dress_scene(self) -> HostScene:
+        mesh, face_piece = self._dressed.mesh, self.layout.value.face_piece
+        table = material_table(mesh.materials, mesh.textures)
+        return self._bare_scene.value.in_materials(table, self._dressed.piece_material[face_piece])
+
+    def _find_colours(self) -> Colours:
+        return Colours(self._scene.value, self.layout.value.samples)
+
+    def _make_buffers(self) -> Drawable:
+        layout = self.layout.value
+        return make_drawable(self._scene.value, layout.openings, layout.samples)
+
+    def _trace_probes(self) -> Truth:
+        layout = self.layout.value
+        given = layout.stations, layout.views, layout.portals, layout.quality
+        return trace_probes(self._scene.value.without_glow(), *given)
+
+    def _solve_sky(self) -> SkyLight:
+        """Other stages start where they fill the gaps that its serial steps leave."""
+        layout, materials = self.layout.value, self._dressed.mesh.materials
+        self.buffers.start()
+        scene, samples, traced, colours, denoiser = self._solved()
+        if not current_cluster.get():  # a worker holds the scene of one call at a time
+            self.truth.start()
+
+        albedo, quality = colours.albedo, layout.quality
+        uniform = solve_uniform(samples, traced, albedo)
+        glossy = scene if any(material.is_glossy for material in materials) else None
+        bounce = submit(lambda: solve_bounces(glossy, samples, traced, uniform, albedo, quality))
+        directions = np.empty((0, 4), np.float16)
+        if glossy or any("normal" in material.maps for material in materials):
+            directions = bounce_directions(samples, traced, uniform, albedo, denoiser)
+        vectors = make_vectors(
+            samples, traced, uniform, bounce.result(), denoiser, layout.bands, quality.components
+        )
+
+        colours_of_clusters = vectors.cluster_bases(layout.bands).colours(trial_sky().lighting)
+        radiance = relit(vectors.weights, vectors.clusters, colours_of_clusters)
+        baked = BakedLight(samples.corner_vector, radiance)
+        under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
+        return SkyLight(
+            vectors,
+            directions,
+            uniform.bounces,
+            sky_seen=np.average(under_uniform, weights=samples.importance + TINY),
+            is_all_black=not albedo.any(),
+            estimate=estimate_error(scene.without_glow(), baked, self.truth.value),
+        )
