@@ -15,6 +15,7 @@ class ChildRun(NamedTuple):
     seconds: float
     peak_gigabytes: float
     output: str
+    processor_seconds: float
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -50,7 +51,8 @@ def in_child(arguments: Sequence[object], folder: Path | None = None) -> ChildRu
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"{command} failed:\n{output}")
-    return ChildRun(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output)
+    elapsed, busy = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+    return ChildRun(elapsed, usage.ru_maxrss * 1024 / 1e9, output, busy)
 
 
 def run_cavebake(folder: Path, *arguments: object) -> ChildRun:

@@ -51,7 +51,7 @@ def bake(car: Path) -> None:
     bmw = write_project(car.with_name("bmw"), ["bmw"], ["uniform"])
     build(car)  # compiles the kernels
     # Early, since a child's peak memory starts at its parent's.
-    time, memory, _ = build(bmw, "--jobs=2")
+    time, memory, *_ = build(bmw, "--jobs=2")
     own = write_project(car.with_name("own"), ["car-own"], ["overcast", "sun"])
     lighter = write_project(car.with_name("quick"), ["car"], ["overcast", "sun"], quality="quick")
     two, one, glossy, quick = side_by_side(

@@ -9,11 +9,12 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.grouping import distinct_values
-from cavebake.pipeline.importers.common.model import Model, placed_lamp
+from cavebake.pipeline.importers.common.model import Model, Piece, placed_lamp
 from cavebake.pipeline.importers.common.names import is_named
 from cavebake.pipeline.mesh.diagnostics import diagnose_materials, diagnose_welding
+from cavebake.pipeline.mesh.finishes import Finishes
 from cavebake.pipeline.mesh.large import repair_in_batches
-from cavebake.pipeline.mesh.surface.palette import make_palette
+from cavebake.pipeline.mesh.surface.palette import Palette, make_palette
 from cavebake.pipeline.mesh.surface.soup import Traits
 from cavebake.pipeline.tracing.attributes import fields_of
 
@@ -23,21 +24,19 @@ def clean(
     scene_from_file: Array,
     windows: Sequence[str] = (),
     weld_tolerance: float | None = None,
-    made_clear: Sequence[str] = (),
+    finishes: Finishes = (),
     cache_folder: Path | None = None,
 ) -> Mesh:
-    """`made_clear` names what a finish makes see-through, under which nothing may be cut away.
+    """Of the finishes, only what they make see-through counts: nothing under that is cut away.
     `cache_folder` keeps the cleaned batches of a large model."""
     pieces = model.pieces
     palette = make_palette(pieces)
     is_window = np.array([is_named(piece, windows) for piece in pieces])
-    is_see_through = np.array([material.is_see_through for material in palette.materials])
-    is_see_through = is_see_through[palette.piece_material]
-    is_made_clear = np.array([is_named(piece, made_clear) for piece in pieces]) & ~is_see_through
+    is_see_through = _see_through(pieces, palette, finishes)
     traits = Traits(
-        material=distinct_values(2 * palette.piece_material + is_made_clear)[1],
+        material=distinct_values(2 * palette.piece_material + is_see_through)[1],
         is_window=is_window,
-        is_see_through=(is_see_through | is_made_clear) & ~is_window,
+        is_see_through=is_see_through & ~is_window,
         is_single_sided=np.array([piece.material.single_sided for piece in pieces]) & ~is_window,
         is_faceted=np.array([piece.faceted for piece in pieces]),
     )
@@ -67,3 +66,15 @@ def clean(
         notes=list(dict.fromkeys(notes)),
         lamps=[placed_lamp(lamp, scene_from_file) for lamp in model.lamps],
     )
+
+
+def _see_through(pieces: list[Piece], palette: Palette, finishes: Finishes) -> Array:
+    own = np.array([(each.has_alpha, each.transmission > 0) for each in palette.materials])
+    has_alpha, transmits = own[palette.piece_material].T
+    for pattern, values in finishes:
+        named = [is_named(piece, [pattern]) for piece in pieces]
+        if "opacity" in values:
+            has_alpha[named] = values["opacity"] < 1
+        if values.get("transmission"):
+            transmits[named] = True
+    return np.asarray(has_alpha | transmits)

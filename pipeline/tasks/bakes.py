@@ -161,9 +161,10 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
     path = planner.folder.mesh(name)
     images = planner.folder.images(name)
     clear = [
-        pattern
+        (pattern, {key: value})
         for pattern, values in scene.finishes
-        if values.get("opacity", 1) < 1 or values.get("transmission")
+        for key, value in values.items()
+        if key == "opacity" or (key == "transmission" and value)
     ]
 
     def load_job() -> Job:

@@ -1,4 +1,4 @@
-// Rays in the BVH of cavebake/shading/bvh.py.
+// Rays in the BVH of cavebake/artifacts/formats/bvh.py.
 #ifndef BVH
 #define BVH
 #include "pane.glsl"

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from cavebake.artifacts.formats.bvh import OPAQUE, OPENING, SEE_THROUGH, WINDOW, BoxTree
 from cavebake.artifacts.formats.panel import Panel, with_pictures
 from cavebake.artifacts.formats.upgrades import transfer_from_1
 from cavebake.artifacts.packing import read_array
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
-from cavebake.shading.bvh import OPAQUE, OPENING, SEE_THROUGH, WINDOW, BoxTree
 from cavebake.shading.glazing import Glazing
 from cavebake.shading.lamps import LampTable
 from cavebake.shading.material import Material, Texture

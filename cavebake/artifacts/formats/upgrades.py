@@ -8,10 +8,10 @@ from dataclasses import asdict
 
 import numpy as np
 
+from cavebake.artifacts.formats.bvh import BoxTree
 from cavebake.artifacts.packing import read_array
 from cavebake.artifacts.store import Stored, decode
 from cavebake.maths.geometry import Array
-from cavebake.shading.bvh import BoxTree
 from cavebake.shading.lamps import LampGroup, to_rgbe
 from cavebake.shading.material import Material, Texture
 from cavebake.shading.shader_tables import ShaderTables

@@ -1,7 +1,8 @@
-"""The tree for the viewer's rays, as `cavebake/shading/bvh.py` describes it."""
+"""The tree for the viewer's rays, as `cavebake/artifacts/formats/bvh.py` describes it."""
 
 import numpy as np
 
+from cavebake.artifacts.formats.bvh import BoxTree
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.mesh.surface.aabb_tree import (
@@ -12,7 +13,6 @@ from cavebake.pipeline.mesh.surface.aabb_tree import (
     is_leaf,
 )
 from cavebake.pipeline.transfer import tuning
-from cavebake.shading.bvh import BoxTree
 
 _LEAF_SIZE = 2
 

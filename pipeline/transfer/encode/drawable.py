@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavebake.artifacts.formats.bvh import BoxTree
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, inlined
@@ -13,7 +14,6 @@ from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.encode.bvh import box_tree
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
-from cavebake.shading.bvh import BoxTree
 from cavebake.threads import spans
 
 _UV = UV.start, UV.stop

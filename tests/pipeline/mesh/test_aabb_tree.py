@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from cavebake.artifacts.formats.bvh import OPAQUE
 from cavebake.pipeline.mesh.surface.aabb_tree import build_tree, overlap_another_label
 from cavebake.pipeline.transfer.encode.bvh import box_tree
-from cavebake.shading.bvh import OPAQUE
 
 
 def random_boxes(count, seed):

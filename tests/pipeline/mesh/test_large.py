@@ -51,7 +51,7 @@ def assembly(path, last=6.0, **more):
 
 
 def cleaned(paths, kept=None, **options):
-    return clean(*read_assembly(paths, **options), ["Glass"], 1e-4, kept)
+    return clean(*read_assembly(paths, **options), ["Glass"], 1e-4, (), kept)
 
 
 def faces_of(mesh):
@@ -90,7 +90,7 @@ def test_one_changed_file_redoes_one_batch(tmp_path, repairs):
     cleaned(assembly(tmp_path), kept := tmp_path / "kept")
     repairs.clear()
     again = cleaned(paths := assembly(tmp_path, last=6.1), kept)
-    assert repairs == [len(BALL)] and len([*kept.iterdir()]) == len(paths)
+    assert repairs == [len(BALL)] and len([*kept.iterdir()]) == len(paths) + 1
     for path in kept.iterdir():
         flip_bit(path, 0.5)
     anew = cleaned(paths, kept)

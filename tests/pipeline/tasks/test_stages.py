@@ -6,6 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
+from cavebake.artifacts import store
+from cavebake.artifacts.formats import Transfer
 from cavebake.pipeline.engine import stages
 from cavebake.pipeline.tasks import sources
 from cavebake.pipeline.transfer.solve import trace
@@ -29,7 +31,7 @@ EDITS = {
     "a finish for another part": (
         "emission.far",
         'material.left.preset = "chrome"\nemission.far',
-        "buffers glass glow lamp lamp lamp sky",
+        "glass glow lamp lamp lamp sky",
     ),
     "a lamp's place": ("0.3, 0.6, 0.2", "0.2, 0.6, 0.2", "lamp"),
     "a lamp's strength and colour": ("[1, 0, 3]", "[5, 2, 0]", ""),
@@ -86,7 +88,7 @@ def test_what_is_made_see_through_is_traced_again(copy):
 
 def test_a_name_that_the_mesh_lacks_is_still_refused(copy):
     copy.write(SCENE.replace("material.near", "material.naer"))
-    for command in (("build", "bake"), ("reference", "--size=8x8")):
+    for command in (("build", "bake"), ("reference", "-o", "true.exr")):
         assert "Did you mean 'near'?" in copy.refuses(*command)
 
 
@@ -132,3 +134,18 @@ def test_the_limit_comes_from_the_environment(copy, monkeypatch):
     monkeypatch.setenv("CAVEBAKE_CACHE_GB", "0")
     copy.bake()
     assert not entries(copy)
+
+
+def test_a_finish_for_one_of_two_joined_parts_of_one_material_keeps_the_layout(project):
+    """Their flat region ends where they meet, whatever their finishes."""
+    lines = [f"v {x} 0 {z}" for x in (-1, 0.1, 1) for z in (-1, 1)]
+    lines += ["o left", "f 1 2 4 3", "o right", "f 3 4 6 5"]
+    (project.assets / "m.obj").write_text("\n".join(lines))
+    scene = '[scene.s]\nmesh = "m.obj"\nquality = "draft"\neye = [0, 1, 0]\n'
+    project.write(scene).bake()
+    outcome = project.write(f"{scene}material.right.base_colour = 0.2").bake()
+    assert outcome.ran == {"transfer:s"} and "kept: the layout" in outcome.out
+    transfer = store.read(project.build / "scenes" / "s" / "transfer.h5", Transfer)
+    is_dark = np.array([each.colour == [0.2] * 3 for each in transfer.materials])
+    middles = transfer.positions[transfer.faces].mean(axis=1)
+    np.testing.assert_array_equal(is_dark[transfer.face_materials()], middles[:, 0] > 0.1)
