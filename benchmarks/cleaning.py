@@ -36,7 +36,7 @@ def large_sky() -> None:
         with path.open("wb") as file:
             file.write(b"#?RADIANCE\n\n-Y 8192 +X 16384\n")
             file.writelines(bytes([200, 150, 100, 129]) * 16384 for _ in range(8192))
-        time, memory, _ = in_child(["-m", "cavebake", "inspect", path])
+        time, memory, *_ = in_child(["-m", "cavebake", "inspect", path])
     print(f"A 16384 x 8192 sky, 1.61 GB as floats: {time:.1f} s, {memory:.2f} GB")
 
 

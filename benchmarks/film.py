@@ -80,7 +80,7 @@ def main() -> None:
         in_child(["-m", "cavebake", "build", "bake"], Path(scratch))
         for frames in (15, 140):  # a slow renderer goes on by a quarter of a second with each
             view = ["-m", "cavebake", "view", "--offscreen", "--image", path, "--log", "-"]
-            _, peak, log = in_child([*view, "--frames", frames], Path(scratch))
+            _, peak, log, _ = in_child([*view, "--frames", frames], Path(scratch))
             played = json.loads(log.splitlines()[-1])["film"] * _RATE
             print(
                 f"the viewer, after {played:.0f} of the film's frames: {1000 * peak:.0f} MB at peak",

@@ -15,6 +15,7 @@ from cavebake.threads import in_order
 ALWAYS = 0.0  # for `worth_packing`, whatever the size
 
 _CHUNK_BYTES = 1 << 19
+_SAMPLES_A_CHUNK = 8  # such a part of one tells whether packing pays
 _LEVEL = 1  # higher ones take three times as long, for a tenth less
 
 Chunk = tuple[slice, ...]
@@ -70,11 +71,10 @@ def _is_worth_packing(array: Array, factor: float) -> bool:
         return True
     if array.nbytes <= _CHUNK_BYTES or not np.isfinite(factor):
         return False
-    shape = _chunk_shape(array)
-    chunks = _chunks(array.shape, shape)
-    middle_rows = chunks[len(chunks) // 2][0]
-    size = sum(len(_packed(array[chunk], shape)) for chunk in chunks if chunk[0] == middle_rows)
-    return factor * size < array[middle_rows].nbytes
+    middle = array[len(array) // 2 :][: 1 + _chunk_shape(array)[0] // _SAMPLES_A_CHUNK]
+    shape = _chunk_shape(middle)
+    size = sum(len(_packed(middle[chunk], shape)) for chunk in _chunks(middle.shape, shape))
+    return factor * size < middle.nbytes
 
 
 def _chunk_shape(array: Array) -> tuple[int, ...]:

@@ -76,6 +76,8 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
         warn(doubt)
     _check_writable(output)
     plan = brought_up_to_date(plan, needs_of_reference(plan.bakes, scene, light))
+    if not plan.bakes.knows_all_names(scene, plan.project.scene[scene]):
+        plan.sources.check([scene])
 
     started = time.perf_counter()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])

@@ -65,7 +65,7 @@ class StageCache:
         self._results: dict[str, Any] = {}
         self.made: set[str] = set()  # the names of the stages that had to be done
 
-    def digest(self, name: str, inputs: object) -> str:
+    def _digest(self, name: str, inputs: object) -> str:
         digest = f"{name}-{digest_of((self._method, inputs))}"
         if _warm and self._folder and digest in _warm:  # even if this build has no need of it
             self._results[digest] = _warm[digest]
@@ -82,27 +82,41 @@ class StageCache:
     def stored(
         self, kind: type[store.A], inputs: object, make: Callable[[], store.A]
     ) -> Stage[store.A]:
-        digest = self.digest(kind.KIND, inputs)
+        digest = self._digest(kind.KIND, inputs)
 
         def find() -> store.A:
-            found = self.read(kind, digest)
-            return self.write(digest, make()) if found is None else found
+            found = self._read(kind, digest)
+            return self._store(digest, make()) if found is None else found
 
         return Stage(digest, find)
 
+    def many(
+        self,
+        kind: type[store.A],
+        inputs: Mapping[int, object],
+        make: Callable[[list[int]], list[store.A]],
+    ) -> dict[int, store.A]:
+        """A result for each of the inputs. Those that are missing are made in one call."""
+        digests = {key: self._digest(kind.KIND, own) for key, own in inputs.items()}
+        found = {key: result for key in inputs if (result := self._read(kind, digests[key]))}
+        if missing := [key for key in inputs if key not in found]:
+            for key, result in zip(missing, make(missing), strict=True):
+                found[key] = self._store(digests[key], result)
+        return found
+
     def in_memory(self, name: str, inputs: object, make: Callable[[], T]) -> Stage[T]:
         """For what cannot be stored, or is no slower to make."""
-        digest = self.digest(name, inputs)
+        digest = self._digest(name, inputs)
         return Stage(digest, lambda: self._kept(digest, self._results.get(digest) or make()))
 
-    def read(self, kind: type[store.A], digest: str) -> store.A | None:
+    def _read(self, kind: type[store.A], digest: str) -> store.A | None:
         found = self._results.get(digest)
         if (path := self.path(digest)) and found is None:
             with suppress(UserError, OSError):  # it is missing or damaged
                 found = store.read(path, kind, digest)
         return self._kept(digest, found)
 
-    def write(self, digest: str, result: store.A) -> store.A:
+    def _store(self, digest: str, result: store.A) -> store.A:
         """On another thread, so the result must not be changed."""
         self.made.add(result.KIND)
         if self._folder:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from cavebake.artifacts import formats
+from cavebake.artifacts import formats, store
 from cavebake.maths.canvas import LAYOUTS
 from cavebake.pipeline.engine.step import Job, JobLoader, Output, Planner, Step, with_needs
 from cavebake.pipeline.mesh.finishes import refinished
@@ -15,6 +15,7 @@ from cavebake.pipeline.tasks.rigs import plan_rig
 from cavebake.pipeline.tasks.sources import Sources
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
+from cavebake.shading.lamps import naming_none
 
 _COST_OF_MATERIALS = 1.6  # against matte grey, as `benchmarks.speed` measures it
 
@@ -38,6 +39,17 @@ class Bakes:
     def lights_shown(self, light: str | None) -> list[Step]:
         """Without a named light, the renderer shows the start of the first timeline."""
         return [self.lights[light]] if light else [*self.lights.values()]
+
+    def knows_all_names(self, name: str, scene: Scene) -> bool:
+        """Whether its current mesh has all that these keys name. If not, only the model tells
+        whether they name what is excluded, or nothing."""
+        patterns = [*scene.material, *scene.emission]
+        if not patterns:
+            return True
+        with store.opened(self.meshes[name].outputs[0], formats.Mesh) as mesh:
+            names = {part for own in mesh.piece_names for part in own}
+            names |= {material.name for material in mesh.materials if material.name}
+        return not naming_none(patterns, [*names])
 
     def read_light(self, light: str | None) -> formats.Light:
         """None stands for a uniform white sky."""

@@ -11,7 +11,6 @@ from typing import Any
 
 from filelock import BaseFileLock
 
-from cavebake.artifacts import formats, store
 from cavebake.errors import (
     UserError,
     describe_os_error,
@@ -31,7 +30,6 @@ from cavebake.pipeline.project.schema import Scene
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.diagnostics import Diagnostics
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
-from cavebake.shading.lamps import naming_none
 from cavebake.threads import importing, in_order, submit
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
@@ -206,7 +204,7 @@ class Build:
         def needs_check(name: str, scene: Scene) -> bool:
             mesh = bakes.meshes[name]
             if mesh in current and bakes.transfers[name] not in current:
-                return not _knows_all_names(mesh, scene)
+                return not self.plan.bakes.knows_all_names(name, scene)
             return mesh in due
 
         scenes = [name for name, keys in self.plan.project.scene.items() if needs_check(name, keys)]
@@ -232,17 +230,6 @@ class Build:
             message = f"out of memory. {remedy}, or build on a machine with more."
         self.errors.append(f"{step.name}: {message}" if step else message)
         return self.errors[-1]
-
-
-def _knows_all_names(mesh: Step, scene: Scene) -> bool:
-    """Whether the cleaned mesh spares us reading the model, to check the names in these keys."""
-    patterns = [*scene.material, *scene.emission]
-    if not patterns:
-        return True
-    with store.opened(mesh.outputs[0], formats.Mesh) as cleaned:
-        names = {name for own in cleaned.piece_names for name in own}
-        names |= {material.name for material in cleaned.materials if material.name}
-    return not naming_none(patterns, [*names])
 
 
 def _load_libraries(groups: set[str]) -> None:

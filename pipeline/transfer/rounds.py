@@ -3,7 +3,8 @@
     layout       the geometry, what is see-through, and where heads may be
     visibility   the layout
     sky          those, and the finishes
-    lamp         those, and one group of lamps, but for its strength and colour
+    shadows      the layout, and one group of lamps, but for its strength and colour
+    lamp         all of those
     buffers      the layout, and which pieces share a material
 
 A stage is done only if its result is asked for and not in the cache.
@@ -11,6 +12,7 @@ A stage is done only if its result is asked for and not in the cache.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +37,14 @@ from cavebake.pipeline.transfer.solve.albedo import Colours
 from cavebake.pipeline.transfer.solve.bounce import solve_bounces
 from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.directions import bounce_directions
-from cavebake.pipeline.transfer.solve.lamps import LampLight, Solved, points_skipped, solve_lamps
+from cavebake.pipeline.transfer.solve.lamps import (
+    DirectLight,
+    LampLight,
+    Solved,
+    direct_lights,
+    points_skipped,
+    solve_lamps,
+)
 from cavebake.pipeline.transfer.solve.trace import Traced, trace
 from cavebake.pipeline.transfer.solve.uniform import solve_uniform
 from cavebake.threads import submit
@@ -96,28 +105,29 @@ class Round:
         vars(self).clear()
 
     def lamps(self, glow: Glow) -> list[LampLight]:
-        """Of each group. Those that the cache lacks are solved together."""
-        dressed, cache = self._dressed, self._cache
-        strengths = [dressed.lamps.strength_of(n) for n in range(len(dressed.lamps.names))]
-        unit = dressed.lamps.dimmed_by(strengths)
-        whole = make_table(unit, glow, dressed.origin)
-        step = points_skipped(whole)
+        """Of each group. It is solved at a strength of 1, and then scaled."""
+        dressed, layout = self._dressed, self.layout.value
+        numbers = range(len(dressed.lamps.names))
+        strengths = [*map(dressed.lamps.strength_of, numbers)]
+        table_of = partial(make_table, dressed.lamps.dimmed_by(strengths), glow, dressed.origin)
+        tables = [table_of([number]) for number in numbers]
+        step = points_skipped([table.groups[0] for table in tables])
+        emitters = [(self.layout, table.records, table.profiles, step) for table in tables]
 
-        def digest_of_group(number: int) -> str:
-            own = [m.emission if m.lamp_group == number else None for m in dressed.mesh.materials]
-            table = make_table(unit, glow, dressed.origin, [number])
-            alone = table.records, table.profiles, own, step
-            return cache.digest(LampLight.KIND, (self.sky, alone))
+        def cast_shadows(missing: list[int]) -> list[DirectLight]:
+            return direct_lights(self._bare_scene.value, table_of(missing), layout.samples, step)
 
-        digests = [*map(digest_of_group, range(len(strengths)))]
-        found = {n: light for n, d in enumerate(digests) if (light := cache.read(LampLight, d))}
-        if missing := [number for number in range(len(digests)) if number not in found]:
-            table = make_table(unit, glow, dressed.origin, missing)
-            distance = self.layout.value.views.distance
-            lights = solve_lamps(self._solved(), table, missing, step, distance)
-            for number, light in zip(missing, lights, strict=True):
-                found[number] = cache.write(digests[number], light)
-        return [found[number].times(strength) for number, strength in enumerate(strengths)]
+        def solve(missing: list[int]) -> list[LampLight]:
+            direct = self._cache.many(DirectLight, {n: emitters[n] for n in missing}, cast_shadows)
+            groups = {n: (tables[n].groups[0], direct[n]) for n in missing}
+            return solve_lamps(self._solved(), groups, step, layout.views.distance)
+
+        def emissions(number: int) -> list[object]:
+            return [m.emission if m.lamp_group == number else None for m in dressed.mesh.materials]
+
+        inputs = {n: (emitters[n], dressed.finishes_digest, emissions(n)) for n in numbers}
+        lights = self._cache.many(LampLight, inputs, solve)
+        return [lights[number].times(strengths[number]) for number in numbers]
 
     def _solved(self) -> Solved:
         self._denoiser.start()

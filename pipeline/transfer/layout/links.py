@@ -11,9 +11,9 @@ from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.window_mask import HIDDEN
 from cavebake.pipeline.transfer import tuning
+from cavebake.pipeline.transfer.layout.neighbours import nearest
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.layout.sight import in_sight
-from cavebake.threads import jobs
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def find_links(scene: HostScene, layout: SampleLayout) -> Links:
     places = np.hstack([layout.points, layout.normals * (spacing / tuning.ALIKE_NORMALS)])[shown]
     count = min(tuning.LINKS + 1, len(shown))
     tree = cKDTree(places, balanced_tree=False)
-    near = shown[tree.query(places, count, eps=tuning.ROUGHLY, workers=jobs())[1].ravel()]
+    near = shown[nearest(tree, places, k=count, eps=tuning.ROUGHLY)[1].ravel()]
     own = shown.repeat(count)
     pairs = np.minimum(own, near), np.maximum(own, near)
     one, other = sparse.csr_array((own != near, pairs)).nonzero()

@@ -1,18 +1,14 @@
 """How far apart vectors should be: close where much is seen, and where the light varies quickly."""
 
-from functools import partial
-
 import numpy as np
 from scipy.spatial import cKDTree
 
 from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.contrast import TrialLight, contrast_among
+from cavebake.pipeline.transfer.layout.neighbours import nearest
 from cavebake.pipeline.transfer.layout.pilot import Pilot
 from cavebake.pipeline.transfer.layout.views import Views
-from cavebake.threads import in_order, jobs
-
-_POINTS_A_PIECE = 1 << 14
 
 
 class Spacing:
@@ -23,7 +19,7 @@ class Spacing:
         if len(pilot.points) <= tuning.NEIGHBOURS:
             return
         self._tree = cKDTree(pilot.points, balanced_tree=False)
-        radii, near = self._tree.query(pilot.points, tuning.NEIGHBOURS, workers=jobs())
+        radii, near = nearest(self._tree, pilot.points, k=tuning.NEIGHBOURS)
         radius = radii[:, -1][near].mean(axis=1)
         metres_a_radian = radius * np.sqrt(np.pi / (tuning.NEIGHBOURS * pilot.solid_angles))
         sizes = np.radians(degrees) * metres_a_radian
@@ -46,10 +42,9 @@ class Spacing:
         unseen = self._unseen + tuning.GRADE * lengths(points - np.clip(points, low, high))
         if self._tree is None:
             return unseen
-        query = partial(
-            self._tree.query, eps=tuning.ROUGHLY, distance_upper_bound=self._unseen / tuning.GRADE
+        reach = self._unseen / tuning.GRADE
+        distances, near = nearest(
+            self._tree, points, eps=tuning.ROUGHLY, distance_upper_bound=reach
         )
-        pieces = np.array_split(points, 1 + len(points) // _POINTS_A_PIECE)
-        distances, nearest = map(np.concatenate, zip(*in_order(query, pieces), strict=True))
-        sizes = self._sizes.take(nearest, mode="clip")
+        sizes = self._sizes.take(near, mode="clip")
         return np.minimum(np.maximum(sizes, tuning.GRADE * distances), unseen)

@@ -10,7 +10,9 @@ from cavebake.pipeline.tracing.sampling import unit_cube
 from cavebake.pipeline.tracing.scene import RayScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.threads import for_spans
 
+_FACES_A_PIECE = 1 << 14
 _ALBEDO, _EMISSION, _SOLID = slice(0, 3), slice(3, 6), 6  # the last is the area that stops rays
 
 
@@ -22,7 +24,11 @@ class Colours:
         places = np.column_stack([a**0.5 * (1 - b), a**0.5 * b])
         self._vectors, self._count = layout.corner_vector, len(layout.areas)
         found = np.zeros((len(scene.areas), 7), np.float32)
-        _integrate(scene.rays, scene.areas, places, found)
+        for_spans(
+            lambda span: _integrate(scene.rays, span.start, scene.areas[span], places, found[span]),
+            len(found),
+            _FACES_A_PIECE,
+        )
         sums = self._around(np.arange(len(found)), found)
         self._solid = sums[:, _SOLID, None]
         self.albedo = (sums[:, _ALBEDO] / self._solid).astype(np.float32)
@@ -40,14 +46,14 @@ class Colours:
 
 
 @compiled
-def _integrate(scene: RayScene, areas: Array, places: Array, found: Array) -> None:
+def _integrate(scene: RayScene, first: int, areas: Array, places: Array, found: Array) -> None:
     """Over each face."""
     for face in range(len(areas)):
-        material = scene.materials.materials[scene.face_material[face]]
+        material = scene.materials.materials[scene.face_material[first + face]]
         count = len(places) if material.is_patterned else 1
         for place in range(count):
             u, v = (places[place, 0], places[place, 1]) if count > 1 else (1 / 3, 1 / 3)
-            albedo, emission, stopping = baked_colours(scene, face, u, v)
+            albedo, emission, stopping = baked_colours(scene, first + face, u, v)
             for column, value in enumerate((*albedo, *emission, stopping)):
                 found[face, column] += value * areas[face] / count
 

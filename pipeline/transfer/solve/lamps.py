@@ -4,7 +4,7 @@ A lamp near a surface makes a hot spot, which holds much of its light and which 
 stands out there is sampled as a lamp in its turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.points import sample_point
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import gathered, interreflect, noise_of
-from cavebake.shading.lamps import PROFILE_ROWS, LampTable
+from cavebake.shading.lamps import PROFILE_ROWS, LampGroup, LampTable
 from cavebake.threads import in_order
 
 _RAYS = tuning.RAYS_A_POINT
@@ -44,6 +44,17 @@ class Solved(NamedTuple):
     traced: Traced
     colours: Colours
     denoiser: Denoiser
+
+
+@dataclass(frozen=True)
+class DirectLight(Artifact):
+    """Of one group, on a white surface."""
+
+    KIND = "shadows"
+    VERSION = 1
+
+    light: Array  # (T, 3) float32
+    noise: Array  # (T,) another draw of its error
 
 
 @dataclass(frozen=True)
@@ -65,30 +76,40 @@ class LampLight(Artifact):
         return LampLight(self.terms * strength.astype(np.float32), self.in_view * strength)
 
 
-def points_skipped(table: LampTable) -> int:
+def points_skipped(groups: list[LampGroup]) -> int:
     """Each group takes one in so many of the trace's points."""
-    sampled = sum(group.leaves > 0 for group in table.groups)
+    sampled = sum(group.leaves > 0 for group in groups)
     return int(2 ** np.ceil(np.log2(max(sampled / tuning.LAMP_RAYS_A_POINT, 1))))
 
 
+def direct_lights(
+    scene: HostScene, table: LampTable, layout: SampleLayout, step: int
+) -> list[DirectLight]:
+    light, noise = _sampled(scene, table, layout, step)
+    return [DirectLight(light[:, n].copy(), noise[:, n].copy()) for n in range(len(table.groups))]
+
+
 def solve_lamps(
-    solved: Solved, table: LampTable, numbers: Sequence[int], step: int, distance: float
+    solved: Solved, groups: Mapping[int, tuple[LampGroup, DirectLight]], step: int, distance: float
 ) -> list[LampLight]:
-    """The table has the scene's groups of these numbers. No group's light depends on which others
-    are solved with it. `distance` is to what is typically seen."""
+    """`groups` go by their numbers in the scene. None's light depends on which others are solved
+    with it. `distance` is to what is typically seen."""
     scene, layout, traced, colours, denoiser = solved
-    albedo = colours.albedo
-    direct, direct_noise = _sampled(scene, table, layout, step)
+    albedo, numbers = colours.albedo, [*groups]
+    entries, lights = zip(*groups.values(), strict=True)
+    direct = np.stack([each.light for each in lights], axis=1)
     leaving = albedo[:, None] * direct
     spots = [
         _take_hot_spots(scene, layout, leaving[:, place], distance) if group.leaves else _NO_SPOTS
-        for place, group in enumerate(table.groups)
+        for place, group in enumerate(entries)
     ]
-    once, noise = _sampled(scene, table_of(table.names, spots, _ONE_SIDED), layout, step)
+    once, noise = _sampled(
+        scene, table_of([group.name for group in entries], spots, _ONE_SIDED), layout, step
+    )
     materials = scene.materials.materials
     glowing = materials["lamp_group"][~materials["has_falloff"]]
     for place, number in enumerate(numbers):
-        if number in glowing and not table.groups[place].area:  # too large to be sampled
+        if number in glowing and not entries[place].area:  # too large to be sampled
             leaving[:, place] += colours.emission(number)
 
     albedos, leaving = np.tile(albedo, len(numbers)), leaving.reshape(len(albedo), -1)
@@ -101,8 +122,8 @@ def solve_lamps(
         first, later = direct[:, place], bounced[:, 3 * place : 3 * place + 3]
         terms = np.stack([first, later], axis=1)
         in_view = np.tensordot(shares, terms, 1)
-        if table.groups[place].leaves > 1:  # one point's noise is the edge of its shadow
-            denoiser.smooth(terms[:, 0], first, direct_noise[:, place], first + later)
+        if entries[place].leaves > 1:  # one point's noise is the edge of its shadow
+            denoiser.smooth(terms[:, 0], first, lights[place].noise, first + later)
         denoiser.smooth(terms[:, 1], later, noise[:, place], first + later)
         return LampLight(terms, in_view)
 

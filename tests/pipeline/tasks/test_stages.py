@@ -33,9 +33,9 @@ EDITS = {
         'material.left.preset = "chrome"\nemission.far',
         "glass glow lamp lamp lamp sky",
     ),
-    "a lamp's place": ("0.3, 0.6, 0.2", "0.2, 0.6, 0.2", "lamp"),
+    "a lamp's place": ("0.3, 0.6, 0.2", "0.2, 0.6, 0.2", "lamp shadows"),
     "a lamp's strength and colour": ("[1, 0, 3]", "[5, 2, 0]", ""),
-    "a glow": ("far = 3", "far = [3, 2, 1]", "glow lamp"),
+    "a glow": ("far = 3", "far = [3, 2, 1]", "glow lamp shadows"),
 }
 
 
