@@ -58,14 +58,14 @@ class Artifact:
 A = TypeVar("A", bound=Artifact)
 
 
-def encode(artifact: Artifact, digest: str) -> memoryview:
+def encode(artifact: Artifact, digest: str, packs: bool = True) -> memoryview:
     """The file without its seal. Made in memory: HDF5 does not recover from a full disk."""
     import h5py
 
     memory = io.BytesIO()
     with h5py.File(memory, "w") as file:
         file.attrs.update(kind=artifact.KIND, format_version=artifact.VERSION, digest=digest)
-        _write_fields(file, artifact, {})
+        _write_fields(file, artifact, {}, packs)
     return memory.getbuffer()
 
 
@@ -206,11 +206,13 @@ def _has_default(record_type: Any, name: str) -> bool:
     return any(given is not dataclasses.MISSING for given in (field.default, field.default_factory))
 
 
-def _write_fields(group: h5py.Group, record: Any, written: dict[int, h5py.Dataset]) -> None:
+def _write_fields(
+    group: h5py.Group, record: Any, written: dict[int, h5py.Dataset], packs: bool
+) -> None:
     """An array that several records share is stored once."""
     import h5py
 
-    worth_packing = getattr(record, "WORTH_PACKING", math.inf)
+    worth_packing = getattr(record, "WORTH_PACKING", math.inf) if packs else math.inf
     for name, annotation in _annotations(record.__class__).items():
         value = getattr(record, name)
         is_image = annotation == Array and isinstance(record, Texture)
@@ -227,11 +229,11 @@ def _write_fields(group: h5py.Group, record: Any, written: dict[int, h5py.Datase
             for key, array in value.items():
                 write_array(arrays, key, array, worth_packing)
         elif _is_record(annotation):
-            _write_fields(group.create_group(name), value, written)
+            _write_fields(group.create_group(name), value, written, packs)
         elif _holds_records(annotation):
             items = group.create_group(name)
             for index, item in enumerate(value):
-                _write_fields(items.create_group(str(index)), item, written)
+                _write_fields(items.create_group(str(index)), item, written, packs)
         else:
             group.attrs[name] = annotation(value) if annotation in _SCALARS else json.dumps(value)
 

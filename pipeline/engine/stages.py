@@ -141,7 +141,7 @@ class StageCache:
 
 
 def _write(path: Path, result: store.Artifact) -> None:
-    data = store.encode(result, path.name)
+    data = store.encode(result, path.name, packs=False)
     with suppress(OSError):  # a full disk
         write_whole(path, data, Seal(path.name, path.name, {}).line_after(data))
 

@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +28,9 @@ from cavebake.pipeline.project.schema import Scene
 from cavebake.pipeline.tasks import manifest
 from cavebake.pipeline.tasks.diagnostics import Diagnostics
 from cavebake.pipeline.tasks.plan import FOLDER, Plan
-from cavebake.threads import importing, in_order, submit
+from cavebake.threads import in_order
 
 _FEWER_PIXELS = "Give the projectors a smaller `size`"
-# By group: what is slow to import, and can be imported while the models are read.
-_LIBRARIES = {"mesh": ("scipy.sparse.csgraph", "scipy.spatial", "h5py"), "light": ("cv2",)}
 # By group: the remedy for running out of memory. The first is for the reading of the models.
 _FOR_MEMORY = {
     "": "Export the models coarser, or with smaller textures",
@@ -184,12 +180,7 @@ class Build:
         list(in_order(self.outcome, steps))  # each reads all its outputs
         current = [step for step in steps if self.is_current(step)]
         due = {*steps} - {*current}
-        groups = {step.group for step in self.chosen or steps if step in due}
-        libraries = submit(partial(_load_libraries, groups))
-        try:
-            self._check_models(due, {*current})
-        finally:
-            libraries.result()
+        self._check_models(due, {*current})
         self.plan.sources.remember()
         if self._is_on_demand:
             manifest.record(FOLDER, current)
@@ -230,13 +221,6 @@ class Build:
             message = f"out of memory. {remedy}, or build on a machine with more."
         self.errors.append(f"{step.name}: {message}" if step else message)
         return self.errors[-1]
-
-
-def _load_libraries(groups: set[str]) -> None:
-    with importing:
-        for group in sorted(groups):
-            for name in _LIBRARIES.get(group, ()):
-                import_module(name)
 
 
 def _planned_again() -> Build:

@@ -1,6 +1,7 @@
 """The part of planning and validation that has to open the meshes."""
 
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from cavebake.artifacts.folder import BuildFolder
@@ -18,8 +19,11 @@ from cavebake.pipeline.project.load import mistakes
 from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.project.units import turned_to_north
 from cavebake.pipeline.tasks.side_files import SideFiles
+from cavebake.threads import importing, submit
 
 _MOST_VARIANTS = 40  # in one message
+# The cleaning needs these. They are slow to import, and can be while a model is read.
+_LIBRARIES = "scipy.sparse.csgraph", "scipy.spatial", "h5py", "numba"
 
 
 class Sources:
@@ -74,6 +78,7 @@ class Sources:
 
     def _read(self, name: str) -> tuple[Model, Array] | UserError:
         scene = self._scenes[name]
+        libraries = submit(_load_libraries)
         try:
             return read_assembly(
                 scene.mesh,
@@ -85,6 +90,8 @@ class Sources:
             )
         except UserError as error:
             return error
+        finally:
+            libraries.result()
 
     def _load(self, name: str) -> list[str]:
         """Keeps the model for `take`, and returns the scene's mistakes."""
@@ -99,6 +106,12 @@ class Sources:
         problems = _unmatched_names(model, scene)
         _remove_excluded(model, scene)
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]
+
+
+def _load_libraries() -> None:
+    with importing:
+        for name in _LIBRARIES:
+            import_module(name)
 
 
 def _unmatched_names(model: Model, scene: Scene) -> list[str]:

@@ -171,7 +171,9 @@ ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is 
 GRADE = 0.7  # how fast the spacing grows away from what is seen; below 1 keeps faces well shaped
 UNSEEN = 2.5  # times the geometric mean of the model's size and the usual distance seen
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
-CONTRAST_RAYS = 64  # for each half: they tell a contrast of 3% from their noise
+CONTRAST_RAYS = (
+    32  # for each half, and as many to any portals: they tell a contrast of 3% from noise
+)
 TRIAL_GROUND = 0.3  # of the sky's radiance: a window's upper half casts the stronger shadow
 DIM_OPENNESS = 0.005  # with less sky than this, the effort has reached its limit at `standard`...
 TRIAL_SAVING, TRIAL_SPACING = 8, 1.6  # ...and a trial bake has so few rays, and is so much coarser

@@ -28,7 +28,7 @@ from cavebake.pipeline.transfer.solve.records import (
 from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.pipeline.transfer.solve.uniform import Uniform
 from cavebake.shading.relight import Blocks, ClusterBases
-from cavebake.threads import in_order
+from cavebake.threads import in_order, submit
 
 _ROWS_AT_ONCE = 4  # as `_add_rows` is written
 
@@ -61,8 +61,10 @@ def make_vectors(
     full[:, blocks.direct_correction] = uniform.direct
     full[:, blocks.bounced_correction] += uniform.bounced
     whole = uniform.direct + uniform.bounced
-    denoiser.smooth(full[:, : blocks.bounced.start], uniform.direct, uniform.noise[0], whole)
-    denoiser.smooth(full[:, blocks.bounced.start :], uniform.bounced, uniform.noise[1], whole)
+    direct, bounced = np.hsplit(full, [blocks.bounced.start])
+    other = submit(lambda: denoiser.smooth(bounced, uniform.bounced, uniform.noise[1], whole))
+    denoiser.smooth(direct, uniform.direct, uniform.noise[0], whole)
+    other.result()
 
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)
     emphasis[blocks.direct] = tuning.SKY_EMPHASIS / (1 + np.sqrt(np.arange(bands**2)).astype(int))

@@ -1,6 +1,7 @@
 """Fans: the corners about a vertex that share a normal, with no part standing between them."""
 
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,36 +14,48 @@ from cavebake.pipeline.transfer.layout.sight import parted
 from cavebake.threads import in_order
 
 
-def find_fans(scene: HostScene, is_touched: Array, is_visited: Array) -> tuple[Array, Array]:
-    """(2 F, 3) twice: the fan of each corner of each side; and the same across soft creases, so
-    that small facets keep company. `is_touched` is as in `Meshed`. Fans that lie far from every
-    visited side will be hidden, and are not worth parting."""
-    degrees = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
-    smooth, rounded = in_order(partial(_by_normal, scene.surface), degrees)
-    is_near = np.zeros(rounded.max() + 1, bool)
-    of_sides = rounded.reshape(-1, 3)
-    for _ in range(tuning.SMOOTHING_RINGS):
-        is_near[of_sides.compress(is_visited, 0)] = True
-        is_visited = reduce(np.logical_or, is_near.take(of_sides).T)
-    is_near[of_sides.compress(is_visited, 0)] = True
-    is_touched = is_touched.take(scene.surface.faces).repeat(2, axis=0).ravel()
-    corners = np.flatnonzero(is_touched & is_near.take(rounded))
-    leaders = parted(scene, rounded[corners], corners // 3)
-    for fans in (smooth, rounded):
-        parts = np.unique(leaders << 32 | fans[corners], return_inverse=True)[1]
-        fans[corners] = fans.max() + 1 + parts
-    return smooth.reshape(-1, 3), rounded.reshape(-1, 3)
+class Fans(NamedTuple):
+    """(2 F, 3): the fan of each corner of each side."""
+
+    smooth: Array
+    rounded: Array  # the same across soft creases, so that small facets keep company
+
+    @classmethod
+    def of(cls, surface: Surface) -> "Fans":
+        """By the normals alone."""
+        degrees = tuning.SMOOTH_DEGREES, tuning.SOFT_CREASE
+        return cls(*in_order(partial(_by_normal, surface), degrees))
+
+    def sides_near(self, is_chosen: Array, rings: int) -> Array:
+        """Whether each side lies within so many fans of a chosen one."""
+        is_reached = np.zeros(self.rounded.max() + 1, bool)
+        for _ in range(rings):
+            is_reached[self.rounded.compress(is_chosen, 0)] = True
+            is_chosen = reduce(np.logical_or, is_reached.take(self.rounded).T)
+        return is_chosen
+
+    def part(self, scene: HostScene, is_touched: Array, is_wanted: Array) -> None:
+        """Wherever a part stands between corners of the wanted sides. `is_touched` is as in
+        `Meshed`."""
+        is_touched = is_touched.take(scene.surface.faces).repeat(2, axis=0)
+        corners = np.flatnonzero(is_touched & is_wanted[:, None])
+        leaders = parted(scene, self.rounded.take(corners), corners // 3)
+
+        def renumber(fans: Array) -> None:
+            parts = np.unique(leaders << 32 | fans.take(corners), return_inverse=True)[1]
+            fans.put(corners, fans.max() + 1 + parts)
+
+        list(in_order(renumber, self))
 
 
 def _by_normal(surface: Surface, degrees: float) -> Array:
-    """(6 F,)."""
     vertices = surface.faces.ravel()
     newest = np.full(len(surface.positions), -1, np.int32)
     links = np.empty((len(vertices), 2), np.int32)
     fronts = np.empty(len(vertices), np.int32)
     normals = surface.attributes.reshape(len(vertices), -1)
     _number_fans(vertices, normals, np.cos(np.radians(degrees)), newest, links, fronts)
-    return np.hstack([fronts.reshape(-1, 3), fronts.reshape(-1, 3) ^ 1]).ravel()
+    return np.hstack([fronts.reshape(-1, 3), fronts.reshape(-1, 3) ^ 1]).reshape(-1, 3)
 
 
 @compiled

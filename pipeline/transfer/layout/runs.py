@@ -9,7 +9,9 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.tracing.surface import Surface
+from cavebake.threads import in_order, spans
 
+_FACES_A_PIECE = 1 << 16
 _BITS, _COARSE_BITS = 14, 2
 _REGION_SHIFT = 3 * _BITS + 3
 
@@ -40,8 +42,11 @@ def with_faces_in_order(surface: Surface, bounds: Array) -> Surface:
 
 
 def _face_codes(positions: Array, faces: Array, bounds: Array) -> Array:
-    a, b, c = (positions.take(corner, 0) for corner in faces.T)
-    return _morton_codes((a + b + c) / 3, bounds)
+    def codes_of(span: slice) -> Array:
+        a, b, c = (positions.take(corner, 0) for corner in faces[span].T)
+        return _morton_codes((a + b + c) / 3, bounds)
+
+    return np.concatenate([*in_order(codes_of, spans(len(faces), _FACES_A_PIECE))])
 
 
 def _morton_codes(points: Array, bounds: Array) -> Array:

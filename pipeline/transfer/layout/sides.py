@@ -11,10 +11,10 @@ from cavebake.pipeline.tracing.sampling import even_directions
 from cavebake.pipeline.tracing.window_mask import HIDDEN, INSIDE, OPEN, OUTSIDE
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.enclosure import Enclosure
-from cavebake.pipeline.transfer.layout.fans import find_fans
+from cavebake.pipeline.transfer.layout.fans import Fans
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.layout.walks import Walks, walk
-from cavebake.threads import for_spans
+from cavebake.threads import for_spans, in_order, submit
 
 # The kinds of visit: from the seats and from outside, each before and after a window; from other
 # rooms; and how many more come from within the enclosure than from without.
@@ -35,10 +35,15 @@ def survey(
     scene: HostScene, is_touched: Array, views: Views, walks: int, enclosure: Enclosure | None
 ) -> Sides:
     """With an enclosure, only what lies within it is INSIDE."""
+    numbering = submit(lambda: Fans.of(scene.surface))
     visits = _visits(scene, views, walks, enclosure)
+    fans = numbering.result()
+    # The other sides will be hidden, whatever stands between them.
     is_visited = visits[:, :_ENCLOSED] @ np.ones(_ENCLOSED, np.float32) > 0
-    fans, rounded = find_fans(scene, is_touched, is_visited)
-    visits = _spread(visits, rounded, scene.areas)
+    is_near = fans.sides_near(is_visited, tuning.SMOOTHING_RINGS)
+    fans.part(scene, is_touched, is_near)
+    near = np.flatnonzero(is_near)
+    visits[near] = _spread(visits.take(near, 0), fans.rounded.take(near, 0), scene.areas[near >> 1])
     regions, masks = np.empty((2, len(visits)), np.uint8)
     importances, exposures = np.empty((2, len(visits)), np.float32)
 
@@ -53,7 +58,7 @@ def survey(
         importances[own], exposures[own] = importance, importance * per_area.repeat(2)
 
     for_spans(judge, len(scene.areas), _FACES_A_PIECE)
-    return Sides(regions, masks, importances, exposures, fans)
+    return Sides(regions, masks, importances, exposures, fans.smooth)
 
 
 def _visits(scene: HostScene, views: Views, walks: int, enclosure: Enclosure | None) -> Array:
@@ -104,11 +109,16 @@ def _judged(visits: Array, is_seated: bool) -> tuple[Array, Array]:
 
 def _spread(visits: Array, fans: Array, areas: Array) -> Array:
     """Evens out the visits per area over smoothly joined sides."""
+    if not len(fans):
+        return visits
     every_third = np.arange(0, fans.size + 1, 3, dtype=np.int32)
     joins = sparse.csr_array((np.ones(fans.size, np.float32), fans.ravel(), every_third))
-    areas = areas.astype(np.float32).repeat(2)[:, None]
+    areas = areas.astype(np.float32)
     fan_areas = 3 * (joins.T @ areas) + np.float32(TINY)
-    for _ in range(tuning.SMOOTHING_RINGS):
-        visits = joins @ (joins.T @ visits / fan_areas)
-        visits *= areas
-    return visits
+
+    def spread_kind(own: Array) -> Array:
+        for _ in range(tuning.SMOOTHING_RINGS if own.any() else 0):
+            own = areas * (joins @ (joins.T @ own / fan_areas))
+        return own
+
+    return np.column_stack([*in_order(spread_kind, np.ascontiguousarray(visits.T))])

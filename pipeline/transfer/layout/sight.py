@@ -25,6 +25,7 @@ from cavebake.pipeline.transfer import tuning
 from cavebake.threads import for_spans
 
 _PAIRS_A_PIECE = 1 << 14
+_LOW_BITS = 0xFFFFFFFF
 _LIFT, _OVERSHOOT = 4.0, 3.0  # times a ray's usual offset: a point within a wall then sees nothing
 
 
@@ -39,12 +40,15 @@ def in_sight(scene: HostScene, one: Array, other: Array) -> Array:
 def parted(scene: HostScene, groups: Array, sides: Array) -> Array:
     """For items in groups, each on a side: the item that leads it. A leader is the largest of its
     group that has none yet, and takes all that it sees."""
-    leaders = np.arange(len(groups))
-    waiting = np.lexsort((-scene.areas[sides >> 1], groups))
+    leaders, waiting = np.arange(len(groups)), np.arange(len(groups))
+    # A positive float's bits sort as it does. Of equal areas, the first wins.
+    areas = scene.areas.astype(np.float32).view(np.int32).take(sides >> 1)
+    ranks = areas.astype(np.int64) << 32 | _LOW_BITS - leaders
     for _ in range(tuning.MOST_PARTS):
-        is_first = np.diff(groups[waiting], prepend=-1) != 0
-        candidates = waiting[is_first][np.cumsum(is_first) - 1][~is_first]
-        waiting = waiting[~is_first]
+        best = np.zeros(groups.max(initial=0) + 1, np.int64)
+        np.maximum.at(best, groups[waiting], ranks[waiting])
+        candidates = _LOW_BITS - (best[groups[waiting]] & _LOW_BITS)
+        waiting, candidates = waiting[candidates != waiting], candidates[candidates != waiting]
         is_seen = in_sight(scene, sides[waiting], sides[candidates])
         leaders[waiting[is_seen]] = candidates[is_seen]
         waiting = waiting[~is_seen]

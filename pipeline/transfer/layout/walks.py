@@ -33,8 +33,7 @@ class Walks(NamedTuple):
         """Adds to `visits` (2 F,) how often a walk meets each side in these steps."""
         walks, steps = np.nonzero(is_wanted & (self.sides != MISS))
         weights = weight * np.where(steps == 0, 1, tuning.REFLECTED_IMPORTANCE) / len(self.sides)
-        met, places = np.unique(self.sides[walks, steps], return_inverse=True)
-        visits[met] += np.bincount(places, weights)
+        np.add.at(visits, self.sides[walks, steps], weights.astype(visits.dtype))
 
 
 def walk(scene: HostScene, origins: Array, directions: Array) -> Walks:

@@ -5,6 +5,8 @@ The faces are small by now, so each is cut right across, by the plane of the fac
 """
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +38,9 @@ from cavebake.pipeline.mesh.surface.topology import edge_keys, half_edges
 from cavebake.pipeline.tracing.attributes import with_unit_normals
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.transfer import tuning
+from cavebake.threads import in_order, spans, submit
 
+_FACES_A_PIECE = 1 << 14
 _ROUNDING = 1e-6  # of a face's largest coordinate: eight steps of a float32
 
 # The ways to split a face. Corners are 0, 1, 2, and the point on edge k, from corner k to the next,
@@ -126,22 +130,25 @@ def cut_at_contacts(surface: Surface, sizes: Array, cutters: Cutters, budget: in
         may_split = sum(is_near[corner] for corner in faces.T) > 1
         pairs[:, 0] = (np.cumsum(may_split) - 1)[pairs[:, 0]]
         by_face = faces, attributes, material
-        finished.append([array.compress(~may_split, 0) for array in by_face])
-        faces, attributes, material = (array.compress(may_split, 0) for array in by_face)
+        finished.append(submit(partial(_rows_of, by_face, ~may_split)))
+        faces, attributes, material = _rows_of(by_face, may_split)
 
         splits = _chosen_splits(faces, pairs[:, 0], heights)
         first_new = len(positions)
         positions, sizes = (np.concatenate([a, _between(a, splits)]) for a in (positions, sizes))
-        counts, faces, attributes = _split(positions, faces, attributes, splits, first_new)
+        counts, faces, attributes = _split_all(positions, faces, attributes, splits, first_new)
         budget -= len(faces) - len(counts)
         material = material.repeat(counts)
         pairs = _inherited(pairs, counts)
 
-    faces, attributes, material = map(
-        np.concatenate, zip(*finished, (faces, attributes, material), strict=True)
-    )
+    parts = *(rows.result() for rows in finished), (faces, attributes, material)
+    faces, attributes, material = map(np.concatenate, zip(*parts, strict=True))
     is_touched = np.r_[is_touched, np.ones(len(sizes) - len(is_touched), bool)]
     return Meshed(Surface(positions, faces, attributes, material), sizes, is_touched)
+
+
+def _rows_of(arrays: Sequence[Array], is_wanted: Array) -> list[Array]:
+    return [array.compress(is_wanted, 0) for array in arrays]
 
 
 def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> _Splits:
@@ -158,6 +165,16 @@ def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> _Splits:
 def _between(values: Array, splits: _Splits) -> Array:
     low, high = values[splits.starts].T.astype(float), values[splits.stops].T.astype(float)
     return np.asarray((low + splits.fractions * (high - low)).T, values.dtype)
+
+
+def _split_all(
+    positions: Array, faces: Array, attributes: Array, splits: _Splits, first_new: int
+) -> list[Array]:
+    parts = in_order(
+        lambda span: _split(positions, faces[span], attributes[span], splits, first_new),
+        spans(len(faces), _FACES_A_PIECE),
+    )
+    return [*map(np.concatenate, zip(*parts, strict=True))]
 
 
 def _split(
