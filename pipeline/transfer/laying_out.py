@@ -55,9 +55,9 @@ def lay_out(bare: Bare, setup: Setup, misses: Sequence[Array]) -> tuple[Layout, 
     """`misses` are, for each earlier round, the places that are to get the new work."""
     settings, views = bare.settings, setup.views
     target = settings.quality.target
-    bands = settings.bands or bands_needed(setup.pilot, target)
     quality = settings.quality.times(effort_needed(setup.pilot, target), views.spread)
     stations = find_stations(setup.scene, views)
+    bands = settings.bands or bands_needed(setup.pilot, target, stations)
     notes = [
         *diagnose_seats(bare.mesh, settings, setup.scene, setup.origin, views.bounds),
         *diagnose_mask(setup.scene, views, settings),

@@ -154,8 +154,8 @@ WIDE_MARGIN, NARROW_MARGIN = 1, 2  # cells around a gap that the grid found, and
 # Pilot
 PILOT_RAYS = 16  # from each point: 4% of a bake's rays
 BANDS_ACROSS = 1.1  # gives 5 bands in the open, for a target of 6%
-FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only for a...
-FINE_TARGET = 0.05  # ...target below this
+FEWEST_BANDS, USUAL_BANDS = 4, 12  # more than 12 cost memory, and pay only in a building...
+FINE_TARGET = 0.05  # ...or for a target below this
 OPEN_ENOUGH = 0.05  # with more sky than this, plain rays find it as quickly as aimed ones
 PORTALS = 16  # spheres: several for each window of a room, and each costs every ray a test
 RAYS_A_PORTAL = 512  # that place it
@@ -171,9 +171,8 @@ ROUGHLY = 0.5  # a neighbour this much farther than the nearest will do, and is 
 GRADE = 0.7  # how fast the spacing grows away from what is seen; below 1 keeps faces well shaped
 UNSEEN = 2.5  # times the geometric mean of the model's size and the usual distance seen
 NEAREST_SPACING = 0.6  # of the usual, however close to a head, or a headrest takes the budget
-CONTRAST_RAYS = (
-    32  # for each half, and as many to any portals: they tell a contrast of 3% from noise
-)
+CONTRAST_RAYS = 32  # for each half: they tell a contrast of 3% from their noise...
+AMPLE_SKY = 0.15  # ...if this share of them finds the sky; otherwise there are twice as many
 TRIAL_GROUND = 0.3  # of the sky's radiance: a window's upper half casts the stronger shadow
 DIM_OPENNESS = 0.005  # with less sky than this, the effort has reached its limit at `standard`...
 TRIAL_SAVING, TRIAL_SPACING = 8, 1.6  # ...and a trial bake has so few rays, and is so much coarser

@@ -34,7 +34,7 @@ def daylight_at(scene: HostScene, pilot: Pilot, portals: Array) -> TrialLight:
     """The direct light, under a sky with a dark ground. Bounces fill its shadows with about as much
     as comes in on average."""
     light = np.zeros((len(pilot.points), 2))
-    rays = tuning.CONTRAST_RAYS * (2 if len(portals) else 1)
+    rays = tuning.CONTRAST_RAYS * (1 if pilot.openness > tuning.AMPLE_SKY else 2)
     given = scene.rays, pilot, portals, sobol_bits(rays, 2)
     for_spans(
         lambda span: _gather(*given, cones_for(portals), span.start, span.stop, light),

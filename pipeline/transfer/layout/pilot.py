@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths import harmonics
-from cavebake.maths.geometry import TINY, Array
+from cavebake.maths.geometry import TINY, Array, lengths
 from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import WHITE, compiled, row, scaled
 from cavebake.pipeline.kernels.references import by_reference
@@ -85,16 +85,20 @@ def _probe(
             pilot.distances[line, ray] = np.nan if is_shut_out else hit.distance
 
 
-def bands_needed(pilot: Pilot, target: float) -> int:
-    """The smaller the patch of sky that a lit point sees, the more bands it takes to resolve.
+def bands_needed(pilot: Pilot, target: float, stations: Array) -> int:
+    """The smaller the patch of sky that a lit point sees, the more bands it takes to resolve. In a
+    building, the room with the smallest windows decides.
 
     A patch that is the fraction f of the hemisphere is about sqrt(f) radians in radius.
     """
-    seen = pilot.sky.sum(axis=1)
+    seen, room = pilot.sky.sum(axis=1), np.zeros(len(pilot.points), np.int64)
+    if has_rooms := len(stations) > 1:
+        room = lengths(pilot.points[:, None] - stations).argmin(axis=1)
     # Weighted by the light that each point gets, which pairs of rays estimate without bias.
-    patch = (seen * (seen - 1)).sum() / max((tuning.PILOT_RAYS - 1) * seen.sum(), 1)
-    bands = tuning.BANDS_ACROSS / np.sqrt(max(patch, TINY) * target)
-    most = harmonics.MAX_BANDS if target < tuning.FINE_TARGET else tuning.USUAL_BANDS
+    pairs, rays = np.bincount(room, seen * (seen - 1)), np.bincount(room, seen)
+    patches = pairs[rays > 0] / ((tuning.PILOT_RAYS - 1) * rays[rays > 0])
+    bands = tuning.BANDS_ACROSS / np.sqrt(max(min(patches, default=0), TINY) * target)
+    most = harmonics.MAX_BANDS if has_rooms or target < tuning.FINE_TARGET else tuning.USUAL_BANDS
     return int(np.clip(np.ceil(bands), tuning.FEWEST_BANDS, most))
 
 
