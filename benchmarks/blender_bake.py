@@ -1,6 +1,6 @@
 """Run by a Python that has bpy: Cycles bakes one uniform light to a mesh's vertex colours.
 
-Takes an .npz of positions and faces, and prints the seconds of the bake call alone.
+Takes an .npz of positions and faces and a number of threads, and prints the seconds of the bake call alone.
 """
 
 import sys
@@ -13,6 +13,8 @@ data = np.load(sys.argv[1])
 bpy.ops.wm.read_factory_settings(use_empty=True)
 scene = bpy.context.scene
 scene.render.engine = "CYCLES"
+scene.render.threads_mode = "FIXED"
+scene.render.threads = int(sys.argv[2])
 scene.cycles.samples = 64
 scene.cycles.max_bounces = scene.cycles.diffuse_bounces = 8
 scene.cycles.use_denoising = False

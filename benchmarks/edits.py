@@ -21,7 +21,11 @@ base_colour = [0.8, {green}, 0.7]
 position = [{x}, 1.8, -2.0]
 intensity = {candela}
 """
-_CAR = '[scene.car-own.material."Interior*"]\nbase_colour = [0.5, {green}, 0.1]\n'
+# In its own materials the car has ten groups of glowing parts, whose light is solved again too.
+_CARS = {
+    "car-own": '[scene.car-own.material."Interior*"]\nbase_colour = [0.5, {green}, 0.1]\n',
+    "car": "albedo = [0.5, {green}, 0.1]\n",
+}
 
 
 class _Editor:
@@ -57,10 +61,15 @@ def room(scratch: Path) -> None:
 
 
 def watch(scratch: Path) -> None:
+    for scene in _CARS:
+        _watch(scratch / scene, scene)
+
+
+def _watch(scratch: Path, scene: str) -> None:
     """Until a viewer that was open has loaded the new bake, and drawn a small moving frame."""
     open_offscreen()
-    folder = write_project(scratch, ["car-own"], ["overcast"])
-    editor = _Editor(folder, _CAR, green=0.3)
+    folder = write_project(scratch, [scene], ["overcast"], albedo=None)
+    editor = _Editor(folder, _CARS[scene], green=0.3)
     whole = run_cavebake(folder, "build", "bake").seconds
     command = [sys.executable, "-m", "cavebake", "build", "bake", "--watch"]
     times = []
@@ -79,7 +88,7 @@ def watch(scratch: Path) -> None:
             times.append((time.perf_counter() - started, built))
         child.terminate()
     shown, built = min(times)
-    print(f"The car under --watch: built in {built:.1f} s and shown in {shown:.1f} s, ", end="")
+    print(f"{scene} under --watch: built in {built:.1f} s and shown in {shown:.1f} s, ", end="")
     print(f"or {built / whole:.0%} and {shown / whole:.0%} of a whole bake's {whole:.1f} s")
 
 

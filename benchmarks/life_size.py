@@ -39,14 +39,20 @@ def _tool(name: str) -> ModuleType:
     return importlib.import_module(name)
 
 
+def write_gallery(folder: Path, name: str, more: str = "") -> Path:
+    gallery = _tool("gallery")
+    gallery.write(folder, gallery.SECTIONS[name], more=more)
+    return folder
+
+
 def galleries() -> None:
     """Each has one cross-section, so whatever varies along a row of its picture is a blemish."""
     gallery = _tool("gallery")
     rows = "{:.2%}, worst {:.1%}".format
-    for name, section in gallery.SECTIONS.items():
+    for name in gallery.SECTIONS:
         folder = WORK / f"{name}-gallery"
         shutil.rmtree(folder, ignore_errors=True)
-        gallery.write(folder, section, more=_CLOUDY)
+        write_gallery(folder, name, _CLOUDY)
         print(f"{name}: {run_cavebake(folder, 'build', 'bake').seconds:.1f} s")
         even, cloudy = (drawn(folder, "render", _SIZE, f"--light={n}") for n in ("l", "cloudy"))
         print(f"  uniform: {rows(*gallery.blemishes(even))}")
@@ -83,9 +89,10 @@ def house() -> None:
     bake = run_cavebake(folder, "build", "bake")
     print(f"{bake.output}{bake.seconds:.0f} s, {bake.peak_gigabytes:.1f} GB")
     for name, (eye, look) in ROOMS.items():
+        samples = 16384 if name == "attic" else 4096  # its light comes by rare paths
         view = "--light=cloudy", f"--eye={eye}", f"--look={look}"
-        baked = drawn(folder, "render", _SIZE, *view).reshape(36, 16, 48, 16, 3).mean(axis=(1, 3))
-        traced = "--fov=100", "--size=48x36", "--samples=4096", "-o", "true.exr"
+        baked = drawn(folder, "render", _SIZE, *view).reshape(24, 24, 32, 24, 3).mean(axis=(1, 3))
+        traced = "--fov=100", "--size=32x24", f"--samples={samples}", "-o", "true.exr"
         said = run_cavebake(folder, "reference", *traced, *view).output
         noise = re.findall(r"[\d.]+%", said)[-1]
         error = _relative_error(baked, read_exr(folder / "true.exr"))

@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.cases import SCENES
 from benchmarks.harness import side_by_side
+from cavebake import threads
 from cavebake.artifacts import formats, store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.maths.geometry import Array
@@ -36,6 +37,10 @@ def rays(car: Path) -> None:
         lambda: trace(scene, layout, laid_out.portals, laid_out.palette),
         lambda: scene.opaque.cast(origins, directions),
     )
+    threads.set_jobs(1)
+    (alone,) = side_by_side(lambda: scene.opaque.cast(origins, directions), turns=2)
+    threads.set_jobs(2)
+    print(f"Bare Embree on two cores: {alone / embree:.2f} times as fast as on one")
     count = len(origins) / 1e6
     print(
         f"Tracing: {count / ours:.1f} M rays/s, {embree / ours:.0%} of bare Embree's {count / embree:.1f} M"

@@ -52,7 +52,7 @@ def _build_anew(folder: Path, target: str = "bake") -> ChildRun:
 def _measure(count: int, alone: Path, folder: Path) -> None:
     """`alone` is the project of one car, which is built before and after."""
     before = _build_anew(alone)
-    time, memory, _ = _build_anew(row_of(folder, count))
+    time, memory, *_ = _build_anew(row_of(folder, count))
     after = _build_anew(alone)
     one = min(before.seconds, after.seconds)
     size = BuildFolder(folder / "build").transfer("bmw").stat().st_size
@@ -65,7 +65,7 @@ def _measure(count: int, alone: Path, folder: Path) -> None:
         print(f"  `build mesh` after one has changed: {again:.1f} s of {anew:.1f} s")
     shutil.rmtree(folder)
 
-    time, memory, _ = _build_anew(row_of(folder, count, instanced=True))
+    time, memory, *_ = _build_anew(row_of(folder, count, instanced=True))
     print(f"  as instances in one file: {time:.1f} s, {time / one:.2f} times; {memory:.2f} GB")
     shutil.rmtree(folder)
 

@@ -1,6 +1,6 @@
 """python -m benchmarks.speed [PART...]: each figure beside its peer, in one run.
 
-The parts are bake, rays, warp and frame. For Blender, set CAVEBAKE_BPY to a Python that has bpy.
+The parts are bake, baseline, rays, warp and frame. For Blender, set CAVEBAKE_BPY to a Python that has bpy.
 """
 
 import os
@@ -8,7 +8,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import trimesh
@@ -16,7 +18,8 @@ import trimesh
 from benchmarks.accuracy import drawn, error_and_bias, reference
 from benchmarks.cases import SCENES, write_project
 from benchmarks.frame import frame
-from benchmarks.harness import ChildRun, run_cavebake, side_by_side
+from benchmarks.harness import ChildRun, checkouts, run_cavebake, side_by_side
+from benchmarks.life_size import write_gallery
 from benchmarks.rays import rays
 from cavebake import threads
 from cavebake.artifacts import formats, store
@@ -73,12 +76,32 @@ def bake(car: Path) -> None:
     if python := os.environ.get("CAVEBAKE_BPY"):
         np.savez(car / "car.npz", positions=mesh.positions, faces=mesh.faces[~mesh.face_window])
         command = [python, str(Path(__file__).with_name("blender_bake.py")), str(car / "car.npz")]
-        cycles = float(subprocess.run(command, check=True, capture_output=True).stdout.split()[-1])
-        print(f"Cycles: {cycles:.1f} s")
+        cycles, alone = (
+            float(subprocess.check_output([*command, cores], stderr=subprocess.DEVNULL).split()[-1])
+            for cores in "21"
+        )
+        print(f"Cycles: {cycles:.1f} s on two cores, {alone / cycles:.2f} times as fast as on one")
         for name, folder, ours in (("standard", car, two), ("quick", lighter, quick)):
             picture = drawn(folder, "render", "--light=overcast", "--size=768x576")
             error, _ = error_and_bias(picture, reference("car", "overcast"))
             print(f"  {name}: {ours:.1f} s, {cycles / ours:.1f} times as fast; error {error:.2%}")
+
+
+def baseline(car: Path) -> None:
+    """Whole bakes, in turns with the checkout that CAVEBAKE_BASELINE names."""
+    folders = {"car": car, "room": write_project(car.with_name("room"), ["room"], ["overcast"])}
+    for name in ("bright", "dim"):
+        folders[name] = write_gallery(car.with_name(name), name)
+
+    def build_with(folder: Path, environment: dict[str, str]) -> None:
+        with patch.dict(os.environ, environment):
+            build(folder)
+
+    for name, folder in folders.items():
+        builds = [partial(build_with, folder, each) for each in checkouts().values()]
+        ours, *theirs = side_by_side(*builds, turns=1 if name == "dim" else 3)
+        against = "".join(f", {ours / each:.2f} times the baseline's {each:.1f}" for each in theirs)
+        print(f"{name}: {ours:.1f} s{against}", flush=True)
 
 
 def warp(_: Path) -> None:
@@ -111,7 +134,7 @@ def warp(_: Path) -> None:
 
 
 def main(*names: str) -> None:
-    parts = {"bake": bake, "rays": rays, "warp": warp, "frame": frame}
+    parts = {"bake": bake, "baseline": baseline, "rays": rays, "warp": warp, "frame": frame}
     threads.set_jobs(2)
     with tempfile.TemporaryDirectory() as scratch:
         car = write_project(Path(scratch, "car"), ["car"], ["overcast", "sun"])

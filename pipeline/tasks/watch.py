@@ -9,7 +9,7 @@ from cavebake.io.files import PROJECT_FILE, Signature, signature
 from cavebake.io.sources import Opened, recording
 from cavebake.pipeline.engine.stages import keep_warm
 
-_SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 def watch(build: Callable[[], object]) -> None:

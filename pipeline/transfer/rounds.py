@@ -115,7 +115,9 @@ class Round:
         emitters = [(self.layout, table.records, table.profiles, step) for table in tables]
 
         def cast_shadows(missing: list[int]) -> list[DirectLight]:
-            return direct_lights(self._bare_scene.value, table_of(missing), layout.samples, step)
+            self._denoiser.start()
+            scene, table = self._bare_scene.value, table_of(missing)
+            return direct_lights(scene, table, layout.samples, self._denoiser.value, step)
 
         def solve(missing: list[int]) -> list[LampLight]:
             direct = self._cache.many(DirectLight, {n: emitters[n] for n in missing}, cast_shadows)

@@ -54,7 +54,7 @@ class DirectLight(Artifact):
     VERSION = 1
 
     light: Array  # (T, 3) float32
-    noise: Array  # (T,) another draw of its error
+    filtered: Array  # the same, to be shown
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,18 @@ def points_skipped(groups: list[LampGroup]) -> int:
 
 
 def direct_lights(
-    scene: HostScene, table: LampTable, layout: SampleLayout, step: int
+    scene: HostScene, table: LampTable, layout: SampleLayout, denoiser: Denoiser, step: int
 ) -> list[DirectLight]:
     light, noise = _sampled(scene, table, layout, step)
-    return [DirectLight(light[:, n].copy(), noise[:, n].copy()) for n in range(len(table.groups))]
+
+    def of_group(place: int) -> DirectLight:
+        own = light[:, place].copy()
+        if table.groups[place].leaves <= 1:  # one point's noise is the edge of its shadow
+            return DirectLight(own, own)
+        denoiser.smooth(filtered := own.copy(), own, noise[:, place], own)
+        return DirectLight(own, filtered)
+
+    return [*in_order(of_group, range(len(table.groups)))]
 
 
 def solve_lamps(
@@ -120,10 +128,8 @@ def solve_lamps(
 
     def filtered(place: int) -> LampLight:
         first, later = direct[:, place], bounced[:, 3 * place : 3 * place + 3]
-        terms = np.stack([first, later], axis=1)
-        in_view = np.tensordot(shares, terms, 1)
-        if entries[place].leaves > 1:  # one point's noise is the edge of its shadow
-            denoiser.smooth(terms[:, 0], first, lights[place].noise, first + later)
+        terms = np.stack([lights[place].filtered, later], axis=1)
+        in_view = np.array([shares @ first.astype(float), shares @ later.astype(float)])
         denoiser.smooth(terms[:, 1], later, noise[:, place], first + later)
         return LampLight(terms, in_view)
 
