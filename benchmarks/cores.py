@@ -8,7 +8,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import chdir, redirect_stdout, suppress
 from pathlib import Path
@@ -26,7 +26,7 @@ _LONGEST = 24  # serial stretches that are listed
 class _Timeline:
     def __init__(self) -> None:
         self.calls: list[list[float]] = []  # the seconds of each piece of each parallel call
-        self.serial = Counter[str]()
+        self.serial = defaultdict[str, float](float)
         self._is_in_a_piece = False
 
     def in_order(self, work: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
@@ -81,7 +81,7 @@ def main(scene: str = "car") -> None:
     for cores in (2, 16, 64):
         shared = sum(max(max(times), sum(times) / cores) for times in timeline.calls)
         print(f"  {cores} cores: {serial + shared:.1f} s")
-    for place, seconds in timeline.serial.most_common(_LONGEST):
+    for place, seconds in sorted(timeline.serial.items(), key=lambda item: -item[1])[:_LONGEST]:
         print(f"  {seconds:.2f} s  {place}")
 
 

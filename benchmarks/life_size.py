@@ -7,6 +7,7 @@ import importlib
 import re
 import shutil
 import sys
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np

@@ -246,6 +246,7 @@ SLIM_SECTOR = 0.01  # of a hemisphere: few rays meet a smaller one, so its radia
 LAMP_RAYS_A_POINT = 2  # shared among the groups, so that eight of them cost what two do
 HOT_AREA = 0.25  # times the viewing distance, squared: plain rays find a larger spot often enough
 HOT_SIDES = 1 << 13  # the most in a group's hot spots; its tree then takes a twentieth of a second
+HOT_THINNING = 4  # times fewer rays go to them than to the lamps, since their light is soft
 HOT_SHARE = 0.05  # of a group's first bounce: less than this is not worth the rays
 
 # The filter, tuned on the galleries of `python -m benchmarks.life_size` too

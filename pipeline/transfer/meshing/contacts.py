@@ -127,7 +127,7 @@ def cut_at_contacts(surface: Surface, sizes: Array, cutters: Cutters, budget: in
         # Only a face that is crossed, or shares an edge with one, can be split from now on.
         is_near = np.zeros(len(sizes), np.int8)
         is_near[faces[pairs[:, 0]]] = 1
-        may_split = sum(is_near[corner] for corner in faces.T) > 1
+        may_split = is_near[faces[:, 0]] + is_near[faces[:, 1]] + is_near[faces[:, 2]] > 1
         pairs[:, 0] = (np.cumsum(may_split) - 1)[pairs[:, 0]]
         by_face = faces, attributes, material
         finished.append(submit(partial(_rows_of, by_face, ~may_split)))

@@ -109,7 +109,10 @@ class Denoiser:
 
 
 def _squared(vectors: Array) -> Array:
-    return np.asarray(vectors[:, _ROWS] * vectors[:, _COLUMNS])
+    squares = np.empty((len(vectors), len(_ROWS)), vectors.dtype)
+    for entry, (row, column) in enumerate(zip(_ROWS, _COLUMNS, strict=True)):
+        np.multiply(vectors[:, row], vectors[:, column], out=squares[:, entry])
+    return squares
 
 
 def _repeated(step: sparse.csr_array, values: Array, times: int) -> Array:

@@ -112,7 +112,10 @@ def solve_lamps(
         for place, group in enumerate(entries)
     ]
     once, noise = _sampled(
-        scene, table_of([group.name for group in entries], spots, _ONE_SIDED), layout, step
+        scene,
+        table_of([group.name for group in entries], spots, _ONE_SIDED),
+        layout,
+        step * tuning.HOT_THINNING,
     )
     materials = scene.materials.materials
     glowing = materials["lamp_group"][~materials["has_falloff"]]

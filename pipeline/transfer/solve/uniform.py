@@ -14,6 +14,7 @@ from cavebake.pipeline.transfer.solve.trace import Traced
 from cavebake.threads import in_order
 
 _RAYS_AHEAD = 16  # their rows arrive in about the time that it takes to come to them
+_WORTH_SHARING = 4  # colours; fewer are gathered sooner one by one
 _FLOATS_A_LINE = 16  # of the cache
 
 
@@ -78,6 +79,9 @@ def interreflect(
 
 def gathered(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:
     """What each vector's rays find: of `leaving`, which is (T, 3 n), or else of a uniform sky."""
+    if leaving is not None and 3 < leaving.shape[1] < 3 * _WORTH_SHARING:
+        colours = np.hsplit(leaving, leaving.shape[1] // 3)
+        return np.hstack([gathered(layout, traced, colour) for colour in colours])
     parts, width = (
         len(traced.scales) // len(layout.region),
         3 if leaving is None else leaving.shape[1],
