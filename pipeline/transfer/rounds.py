@@ -38,9 +38,9 @@ from cavebake.pipeline.transfer.solve.bounce import solve_bounces
 from cavebake.pipeline.transfer.solve.denoise import Denoiser
 from cavebake.pipeline.transfer.solve.directions import bounce_directions
 from cavebake.pipeline.transfer.solve.lamps import (
-    DirectLight,
     LampLight,
     Solved,
+    UnbouncedLight,
     direct_lights,
     points_skipped,
     solve_lamps,
@@ -114,13 +114,15 @@ class Round:
         step = points_skipped([table.groups[0] for table in tables])
         emitters = [(self.layout, table.records, table.profiles, step) for table in tables]
 
-        def cast_shadows(missing: list[int]) -> list[DirectLight]:
+        def cast_shadows(missing: list[int]) -> list[UnbouncedLight]:
             self._denoiser.start()
             scene, table = self._bare_scene.value, table_of(missing)
             return direct_lights(scene, table, layout.samples, self._denoiser.value, step)
 
         def solve(missing: list[int]) -> list[LampLight]:
-            direct = self._cache.many(DirectLight, {n: emitters[n] for n in missing}, cast_shadows)
+            direct = self._cache.many(
+                UnbouncedLight, {n: emitters[n] for n in missing}, cast_shadows
+            )
             groups = {n: (tables[n].groups[0], direct[n]) for n in missing}
             return solve_lamps(self._solved(), groups, step, layout.views.distance)
 

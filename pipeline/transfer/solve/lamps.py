@@ -47,7 +47,7 @@ class Solved(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DirectLight(Artifact):
+class UnbouncedLight(Artifact):
     """Of one group, on a white surface."""
 
     KIND = "shadows"
@@ -84,21 +84,24 @@ def points_skipped(groups: list[LampGroup]) -> int:
 
 def direct_lights(
     scene: HostScene, table: LampTable, layout: SampleLayout, denoiser: Denoiser, step: int
-) -> list[DirectLight]:
+) -> list[UnbouncedLight]:
     light, noise = _sampled(scene, table, layout, step)
 
-    def of_group(place: int) -> DirectLight:
+    def of_group(place: int) -> UnbouncedLight:
         own = light[:, place].copy()
         if table.groups[place].leaves <= 1:  # one point's noise is the edge of its shadow
-            return DirectLight(own, own)
+            return UnbouncedLight(own, own)
         denoiser.smooth(filtered := own.copy(), own, noise[:, place], own)
-        return DirectLight(own, filtered)
+        return UnbouncedLight(own, filtered)
 
     return [*in_order(of_group, range(len(table.groups)))]
 
 
 def solve_lamps(
-    solved: Solved, groups: Mapping[int, tuple[LampGroup, DirectLight]], step: int, distance: float
+    solved: Solved,
+    groups: Mapping[int, tuple[LampGroup, UnbouncedLight]],
+    step: int,
+    distance: float,
 ) -> list[LampLight]:
     """`groups` go by their numbers in the scene. None's light depends on which others are solved
     with it. `distance` is to what is typically seen."""

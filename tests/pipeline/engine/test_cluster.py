@@ -108,7 +108,10 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         head = stack.enter_context(scheduler())
         workers = [stack.enter_context(worker(head.address, tmp_path / n)) for n in "ab"]
         options = "build", "bake", "--scheduler", head.address
-        transfer = built.build / "scenes" / "s" / "transfer.h5"
+
+        def forget_the_bake():
+            (built.build / "scenes" / "s" / "transfer.h5").unlink()
+            shutil.rmtree(built.build / ".cache")
 
         shutil.rmtree(built.build)
         built.run(*options)
@@ -119,24 +122,24 @@ def test_the_same_bytes_with_workers_lost_and_found(original, built, tmp_path, m
         assert bvhs_built(tmp_path) == 18 + 2 * 4  # opaque, windows, openings, panels
         assert (traced == built.reference(samples=512)).all()
 
-        transfer.unlink()
+        forget_the_bake()
         with monkeypatch.context() as patch:
             after_chunks(patch, 3, workers[0].kill)
             built.run(*options)
-        assert workers[0].wait() == -9
+        assert workers[0].wait(10) == -9
         assert built.files() == original.files()
 
         def replace_the_last():
             workers[1].kill()
             stack.enter_context(worker(head.address, tmp_path / "c"))
 
-        transfer.unlink()
+        forget_the_bake()
         with monkeypatch.context() as patch:
             after_chunks(patch, 3, replace_the_last)
             built.run(*options)
         assert built.files() == original.files()
 
-        transfer.unlink()
+        forget_the_bake()
         with monkeypatch.context() as patch:
             after_chunks(patch, 3, head.kill)
             assert "was lost" in built.refuses(*options)

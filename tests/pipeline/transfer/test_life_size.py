@@ -74,7 +74,7 @@ def test_stains_count_for_more_than_their_mean(project, monkeypatch):
     estimate = rounds.estimate_error
 
     def with_stains(scene, baked, truth):
-        baked.white_radiance[np.arange(len(baked.white_radiance)) // 50 % 5 == 0] *= 0.7
+        baked.white_radiance[np.arange(len(baked.white_radiance)) // 16 % 5 == 0] *= 0.7
         return estimate(scene, baked, truth)
 
     mesh = clean(read_model(write_obj(project.assets / "m.obj", a=floor(3))), np.eye(3), ())
