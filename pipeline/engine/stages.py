@@ -2,6 +2,7 @@
 into it, so an edit redoes only the stages that it reaches. Losing one costs only its time."""
 
 import dataclasses
+import errno
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -142,8 +143,11 @@ class StageCache:
 
 def _write(path: Path, result: store.Artifact) -> None:
     data = store.encode(result, path.name, packs=False)
-    with suppress(OSError):  # a full disk
+    try:
         write_whole(path, data, Seal(path.name, path.name, {}).line_after(data))
+    except OSError as error:
+        if error.errno == errno.ENOSPC:  # the room is better spent on the artifact
+            evict(path.parent, 0)
 
 
 def size_limit() -> float:

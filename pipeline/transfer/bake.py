@@ -23,7 +23,7 @@ from cavebake.shading.lamps import to_rgbe
 from cavebake.shading.shader_tables import ShaderTables
 from cavebake.threads import in_order
 
-_SHOWN_STAGES = {"layout": "the layout and its rays", "sky": "the sky's light"}
+_SHOWN_STAGES = {"layout": "the layout", "sky": "the sky's light"}
 
 
 def bake_transfer(mesh: Mesh, settings: Settings, cache_folder: Path | None = None) -> Transfer:
@@ -33,7 +33,7 @@ def bake_transfer(mesh: Mesh, settings: Settings, cache_folder: Path | None = No
         with closing(_last_round(dressed, cache)) as last:
             transfer = _assembled(dressed, settings, last, cache)
     if kept := [words for name, words in _SHOWN_STAGES.items() if name not in cache.made]:
-        print(f"  kept: {', and '.join(kept)}", flush=True)
+        print(f"  kept: {' and '.join(kept)}", flush=True)
     return transfer
 
 

@@ -103,8 +103,8 @@ def solve_lamps(
     step: int,
     distance: float,
 ) -> list[LampLight]:
-    """`groups` go by their numbers in the scene. None's light depends on which others are solved
-    with it. `distance` is to what is typically seen."""
+    """`groups` go by their numbers in the scene. Which others are solved with one does not change
+    its light. `distance` is to what is typically seen."""
     scene, layout, traced, colours, denoiser = solved
     albedo, numbers = colours.albedo, [*groups]
     entries, lights = zip(*groups.values(), strict=True)

@@ -13,6 +13,7 @@ from cavebake.pipeline.project.material_schema import PRESETS
 from support.files import CORNERS, Gltf
 
 SCENE = '[scene.s]\nmesh = "m.gltf"\n'
+SQUARE = [(-1, -1), (-1, 1), (1, 1), (1, -1)]
 
 
 def built(project):
@@ -136,3 +137,14 @@ def test_variants(field):
         assert [m.colour for m in mesh.materials] == [colour] and not mesh.notes
     said = project.write(f'{SCENE}variant = "tan"').refuses("build", "mesh")
     assert "'Black', 'Tan'" in said and "Did you mean 'Tan'?" in said
+
+
+def test_a_small_part_shows_its_finish_on_a_large_one_of_the_same_material(project):
+    corners = [(x, z) for half in (1, 0.2) for x, z in half * np.array(SQUARE)]
+    lines = [f"v {x} 0 {z}" for x, z in corners] + ["o floor", "f 1 2 3 4", "o rug", "f 5 6 7 8"]
+    (project.assets / "m.obj").write_text("\n".join(lines))
+    mesh = built(project.write('[scene.s]\nmesh = "m.obj"\nmaterial.rug.base_colour = 0.1'))
+    a, b, c = mesh.positions[mesh.faces].swapaxes(0, 1)
+    areas = np.bincount(mesh.face_material, np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
+    assert mesh.materials[1].colour == [0.1] * 3
+    np.testing.assert_allclose(areas, [4 - 0.16, 0.16], rtol=1e-3)

@@ -1,5 +1,6 @@
 """An edit redoes only its own stages, and ends in the bytes of a clean build."""
 
+import errno
 import os
 import shutil
 
@@ -149,3 +150,12 @@ def test_a_finish_for_one_of_two_joined_parts_of_one_material_keeps_the_layout(p
     is_dark = np.array([each.colour == [0.2] * 3 for each in transfer.materials])
     middles = transfer.positions[transfer.faces].mean(axis=1)
     np.testing.assert_array_equal(is_dark[transfer.face_materials()], middles[:, 0] > 0.1)
+
+
+def test_on_a_full_disk_the_cache_makes_room(copy, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(stages, "write_whole", full)
+    copy.write(SCENE.replace(*EDITS["a lamp's place"][:2])).bake()
+    assert not entries(copy)

@@ -6,14 +6,19 @@ import numpy as np
 import pytest
 import trimesh
 
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.importers.meshes import read_model
 from cavebake.pipeline.mesh.clean import clean
 from cavebake.pipeline.transfer import bake, tuning
+from cavebake.pipeline.transfer.dressing import dress
 from cavebake.pipeline.transfer.layout import simplify
-from cavebake.pipeline.transfer.layout.pilot import Pilot, effort_needed
+from cavebake.pipeline.transfer.layout.pilot import Pilot, bands_needed, effort_needed
 from cavebake.pipeline.transfer.layout.simplify import simplified
 from cavebake.pipeline.transfer.settings import Settings
-from support.meshes import box, floor, glazed_sphere, sphere, write_obj
+from cavebake.pipeline.transfer.setup import set_up
+from cavebake.pipeline.transfer.solve.records import palette_of
+from cavebake.pipeline.transfer.trial import trial_light
+from support.meshes import box, floor, glazed_sphere, pierced, sphere, write_obj
 
 DRAFT = tuning.QUALITIES["draft"]
 SEAT = ((0.0, 0.0, 0.0),)
@@ -58,6 +63,29 @@ def test_a_darker_place_gets_more_effort_up_to_a_limit(openness, effort):
     known = {"distances": distances, "indoors": np.ones(1, bool)}
     pilot = Pilot(**dict.fromkeys(Pilot._fields) | known)
     assert effort_needed(pilot, DRAFT.target) == pytest.approx(effort)
+
+
+def test_the_room_with_the_smallest_windows_decides_the_bands():
+    sky_rays = np.repeat([8, 1], 50)
+    distances = np.where(np.arange(16) < sky_rays[:, None], np.inf, 1.0)
+    rooms = np.array([[0.0, 0, 0], [5, 0, 0]])
+    known = {"distances": distances, "points": rooms.repeat(50, axis=0)}
+    pilot = Pilot(**dict.fromkeys(Pilot._fields) | known)
+    assert [bands_needed(pilot, 0.06, stations) for stations in (rooms[:1], rooms)] == [7, 16]
+
+
+@pytest.mark.slow
+def test_the_spacing_of_a_dim_room_sees_its_bounced_light(tmp_path):
+    shell = box((4, 4, 4))
+    walls = shell[shell[..., 2].min(axis=1) < 2]
+    front = np.add(pierced(2, [(-0.2, 0.2, -1.9, -1.5)]), (0, 0, 2))
+    mesh = cleaned(tmp_path, a=walls, b=front)
+    setup = set_up(dress(mesh, Settings(DRAFT, seats=SEAT), StageCache(None, "transfer")).bare)
+    light = trial_light(setup, DRAFT, palette_of(np.ones((1, 3)), np.empty((0, 3))))
+    _, y, z = setup.pilot.points.T
+    assert 0 < setup.pilot.openness < tuning.DIM_OPENNESS
+    beside, above = (light.estimates[(z > 1.99) & (abs(y - at) < 0.4)] for at in (-1.4, 1.4))
+    assert beside.mean() > 1.5 * above.mean() > 0  # no sky reaches the window's own wall
 
 
 def test_a_miss_is_baked_again_with_twice_the_work(tmp_path, monkeypatch, capsys):
