@@ -51,7 +51,7 @@ def outlined(function: F) -> F:
 
 def _kernel(function: Any, options: dict[str, object], as_helper: dict[str, object]) -> Any:
     """It is compiled at its first call, since it may use functions that are defined after it."""
-    dispatchers: dict[tuple[Any, ...], Callable[..., Any]] = {}
+    dispatchers: dict[tuple[Any, ...], Any] = {}
     compiling = threading.Lock()
 
     @wraps(function)
@@ -62,7 +62,8 @@ def _kernel(function: Any, options: dict[str, object], as_helper: dict[str, obje
                 dispatchers[signature] = compile_cached(
                     function, signature, options | {"nogil": True}
                 )
-        return dispatchers[signature](*arguments)
+        # Not through the dispatcher, which fails if two threads have each made one of these types.
+        return dispatchers[signature].get_overload(signature)(*arguments)
 
     _register(kernel, function, as_helper)
     return kernel

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from collections import namedtuple
 
 import numba
@@ -18,3 +20,25 @@ def test_a_remembered_type_is_numbas_own():
     tuples = [(1, 2), (1, 2.0), Span(1, 2), (1, 2, 3), (grid, grid.T), ()]
     for value in 2 * [*arrays, *records, records[0][0], *scalars, *tuples]:
         assert type_of(value) == numba.typeof(value), value
+
+
+TWICE_INTERNED = """
+import numba, numpy as np, weakref
+from cavebake.pipeline.kernels.argument_types import type_of
+from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.tracing.baked import BakedLight
+
+@compiled
+def first(baked):
+    return baked.white_radiance[0]
+
+baked = BakedLight(np.zeros(1), np.full(1, 7.0))
+kind = type_of(baked)
+del numba.types.abstract._typecache[weakref.ref(kind)]
+assert numba.typeof(baked) is not kind and first(baked) == 7
+"""
+
+
+def test_a_type_that_two_threads_have_each_made_is_still_one(tmp_path):
+    (script := tmp_path / "script.py").write_text(TWICE_INTERNED)
+    subprocess.run([sys.executable, script], check=True)
