@@ -26,6 +26,7 @@ TWICE_INTERNED = """
 import numba, numpy as np, weakref
 from cavebake.pipeline.kernels.argument_types import type_of
 from cavebake.pipeline.kernels.jit import compiled
+from cavebake.pipeline.kernels.references import _reference_to
 from cavebake.pipeline.tracing.baked import BakedLight
 
 @compiled
@@ -35,6 +36,7 @@ def first(baked):
 baked = BakedLight(np.zeros(1), np.full(1, 7.0))
 kind = type_of(baked)
 del numba.types.abstract._typecache[weakref.ref(kind)]
+_reference_to.cache_clear()
 assert numba.typeof(baked) is not kind and first(baked) == 7
 """
 
