@@ -10,13 +10,13 @@ import numpy as np
 from cavebake.artifacts.formats import Mesh
 from cavebake.io.names import matches
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.tracing.attributes import COLUMNS
 from cavebake.shading.material import Material
 
 Finishes = Sequence[tuple[str, Mapping[str, Any]]]  # a name or glob, and a material's new values
 
 _GLOSS = {"roughness", "metallic", "clearcoat"}
 _MULTIPLIERS = {"colour": "colours", "opacity": "alphas"}  # the vertex attribute of each
-_CORNER_FIELDS = "normals", "uvs", "colours", "second_uvs", "alphas", "tangents"
 
 
 def refinished(mesh: Mesh, finishes: Finishes) -> Mesh:
@@ -105,7 +105,7 @@ def _with_ones(mesh: Mesh, field: str, is_chosen: Array) -> Mesh:
     rows, places = np.unique(mesh.corners[is_chosen], return_inverse=True)
     corners = mesh.corners.copy()
     corners[is_chosen] = len(values) + places.reshape(-1, 3)
-    used = {name: own for name in _CORNER_FIELDS if len(own := getattr(mesh, name))}
+    used = {name: own for name in COLUMNS if len(own := getattr(mesh, name))}
     longer: dict[str, Any] = {name: np.concatenate([own, own[rows]]) for name, own in used.items()}
     longer[field][len(values) :] = 1
     return replace(mesh, corners=corners, **longer)

@@ -28,7 +28,10 @@ _SHOWN_STAGES = {"layout": "the layout", "sky": "the sky's light"}
 
 def bake_transfer(mesh: Mesh, settings: Settings, cache_folder: Path | None = None) -> Transfer:
     # Our own threads share the work, always in the same pieces.
-    with threadpool_limits(1), StageCache(cache_folder, "transfer").in_use(True) as cache:
+    with (
+        threadpool_limits(1),
+        StageCache(cache_folder, "transfer").in_use(stays_warm=True) as cache,
+    ):
         dressed = dress(mesh, settings, cache)
         with closing(_last_round(dressed, cache)) as last:
             transfer = _assembled(dressed, settings, last, cache)

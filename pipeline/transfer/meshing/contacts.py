@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.maths.geometry import Array, lengths
+from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import (
     BLACK,
     Vec,
@@ -35,29 +35,12 @@ from cavebake.pipeline.mesh.surface.aabb_tree import (
 )
 from cavebake.pipeline.mesh.surface.measure import Triangle, length_and_height, triangle
 from cavebake.pipeline.mesh.surface.topology import edge_keys, half_edges
-from cavebake.pipeline.tracing.attributes import with_unit_normals
 from cavebake.pipeline.tracing.surface import Surface
 from cavebake.pipeline.transfer import tuning
-from cavebake.threads import in_order, spans, submit
+from cavebake.pipeline.transfer.meshing.edge_splits import EdgeSplits, at_splits, split_faces
+from cavebake.threads import submit
 
-_FACES_A_PIECE = 1 << 14
 _ROUNDING = 1e-6  # of a face's largest coordinate: eight steps of a float32
-
-# The ways to split a face. Corners are 0, 1, 2, and the point on edge k, from corner k to the next,
-# is 3 + k. A face is first turned so that a lone split edge is edge 0, and a lone whole one edge 2.
-_CASES = (
-    [[0, 3, 2], [3, 1, 2]] * 2,
-    [[3, 1, 4], [0, 3, 2], [3, 4, 2], [3, 4, 2]],
-    [[3, 1, 4], [0, 3, 4], [0, 4, 2], [0, 4, 2]],
-    [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-)
-_TURNS = np.array([0, 0, 1, 0, 2, 2, 1, 0])  # by the bits of the split edges
-_CHILDREN = np.array(
-    [
-        [np.array(case) // 3 * 3 + (np.array(case) + turn) % 3 for turn in range(3)]
-        for case in _CASES
-    ]
-)
 
 
 class Cutters(NamedTuple):
@@ -95,15 +78,6 @@ class _Face(NamedTuple):
     rounding: float  # of its coordinates
 
 
-class _Splits(NamedTuple):
-    """Of edges, by ascending key."""
-
-    keys: Array
-    starts: Array  # the vertex from which the fraction counts
-    stops: Array
-    fractions: Array
-
-
 def cut_at_contacts(surface: Surface, sizes: Array, cutters: Cutters, budget: int) -> Meshed:
     """It stops once it has added `budget` faces. The largest parts cut first."""
     positions, sizes = surface.positions, sizes.astype(np.float32)
@@ -135,8 +109,8 @@ def cut_at_contacts(surface: Surface, sizes: Array, cutters: Cutters, budget: in
 
         splits = _chosen_splits(faces, pairs[:, 0], heights)
         first_new = len(positions)
-        positions, sizes = (np.concatenate([a, _between(a, splits)]) for a in (positions, sizes))
-        counts, faces, attributes = _split_all(positions, faces, attributes, splits, first_new)
+        positions, sizes = (np.concatenate([a, at_splits(a, splits)]) for a in (positions, sizes))
+        counts, faces, attributes = split_faces(positions, faces, attributes, splits, first_new)
         budget -= len(faces) - len(counts)
         material = material.repeat(counts)
         pairs = _inherited(pairs, counts)
@@ -151,7 +125,7 @@ def _rows_of(arrays: Sequence[Array], is_wanted: Array) -> list[Array]:
     return [array.compress(is_wanted, 0) for array in arrays]
 
 
-def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> _Splits:
+def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> EdgeSplits:
     """Each face takes its first cutter, and each edge the first of its faces' cutters."""
     first = np.sort(np.unique(crossed, return_index=True)[1])
     here, there = heights[first].ravel(), np.roll(heights[first], -1, axis=1).ravel()
@@ -159,55 +133,7 @@ def _chosen_splits(faces: Array, crossed: Array, heights: Array) -> _Splits:
     starts, stops = (ends[is_cut] for ends in half_edges(faces[crossed[first]]))
     keys, winners = np.unique(edge_keys(starts, stops), return_index=True)
     fractions = here[is_cut] / (here - there)[is_cut]
-    return _Splits(keys, starts[winners], stops[winners], fractions[winners])
-
-
-def _between(values: Array, splits: _Splits) -> Array:
-    low, high = values[splits.starts].T.astype(float), values[splits.stops].T.astype(float)
-    return np.asarray((low + splits.fractions * (high - low)).T, values.dtype)
-
-
-def _split_all(
-    positions: Array, faces: Array, attributes: Array, splits: _Splits, first_new: int
-) -> list[Array]:
-    parts = in_order(
-        lambda span: _split(positions, faces[span], attributes[span], splits, first_new),
-        spans(len(faces), _FACES_A_PIECE),
-    )
-    return [*map(np.concatenate, zip(*parts, strict=True))]
-
-
-def _split(
-    positions: Array, faces: Array, attributes: Array, splits: _Splits, first_new: int
-) -> tuple[Array, Array, Array]:
-    """How many children each face has, and their vertices and attributes."""
-    keys = edge_keys(*half_edges(faces)).reshape(-1, 3)
-    places = splits.keys.searchsorted(keys).clip(max=len(splits.keys) - 1)
-    is_split = splits.keys[places] == keys
-    counts = 1 + is_split.sum(axis=1)
-    cut = np.flatnonzero(counts > 1)
-    places, own = places[cut], attributes[cut]
-
-    fractions = splits.fractions[places].astype(np.float32)
-    fractions = np.where(splits.starts[places] == faces[cut], fractions, 1 - fractions)
-    between = own + fractions[..., None] * (np.roll(own, -1, axis=1) - own)
-    rows = np.hstack([own, with_unit_normals(between)])
-    vertices = np.hstack([faces[cut], first_new + places])
-    turns = _TURNS[is_split[cut] @ [1, 2, 4]]
-
-    def at(number: int) -> Array:
-        turned = number // 3 * 3 + (number + turns) % 3
-        return np.asarray(positions[vertices[np.arange(len(cut)), turned]])
-
-    # Where two edges are split, the quad that is left is cut along its shorter diagonal.
-    is_other_diagonal = lengths(at(3) - at(2)) >= lengths(at(4) - at(0))
-    cases = np.choose(counts[cut] - 2, [0, 1 + is_other_diagonal, 3])
-    parent, child = np.nonzero(np.arange(4) < counts[cut, None])
-    corners = parent[:, None], _CHILDREN[cases[parent], turns[parent], child]
-    faces, attributes = faces.repeat(counts, axis=0), attributes.repeat(counts, axis=0)
-    is_child = (counts > 1).repeat(counts)
-    faces[is_child], attributes[is_child] = vertices[corners], rows[corners]
-    return counts, faces, attributes
+    return EdgeSplits(keys, starts[winners], stops[winners], fractions[winners])
 
 
 def _inherited(pairs: Array, counts: Array) -> Array:
