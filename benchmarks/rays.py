@@ -18,7 +18,6 @@ from cavebake.pipeline.transfer.dressing import dress
 from cavebake.pipeline.transfer.laying_out import lay_out
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.setup import set_up
 from cavebake.pipeline.transfer.solve.points import directions_of, sample_point
 from cavebake.pipeline.transfer.solve.trace import trace
 from cavebake.pipeline.transfer.tuning import QUALITIES, RAYS_A_POINT, RAYS_A_VECTOR
@@ -28,7 +27,7 @@ def rays(car: Path) -> None:
     mesh = store.read(BuildFolder(car / "build").mesh("car"), formats.Mesh)
     settings = Settings(QUALITIES["standard"], seats=(SCENES["car"].eye,), albedo=(0.5, 0.5, 0.5))
     bare = dress(mesh, settings, StageCache(None, "transfer")).bare
-    laid_out, scene = lay_out(bare, set_up(bare), ())
+    laid_out, scene = lay_out(bare, ())
     layout = laid_out.samples
     assert not len(laid_out.portals)  # so every ray is a plain one
     origins, directions = np.empty((2, layout.first_ray[-1], 3), np.float32)

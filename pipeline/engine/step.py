@@ -21,7 +21,7 @@ from cavebake.pipeline.engine.memory import return_freed_memory
 VERSIONS = {
     "contents": 6,
     "mesh": 10,
-    "transfer": 15,
+    "transfer": 16,
     "panel": 3,
     "legibility": 5,
     "glare": 3,

@@ -243,7 +243,7 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
 
         cleaned = mesh.read(formats.Mesh)
         settings = settings_of(name, scene, cleaned)
-        lighter = simplified(cleaned, settings, planner.folder.cache)
+        lighter = simplified(cleaned, settings, step.cache)
         if lighter is not cleaned:
             counts = f"{len(lighter.faces):,} of its {len(cleaned.faces):,} triangles"
             print(f"  {name} keeps {counts}; what is far or hidden is coarser", flush=True)
@@ -261,7 +261,8 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
         label: panel.pick("corners", "part", "falloff") for label, panel in scene.panel.items()
     }
     cost = QUALITIES[scene.quality].rays * (1 if scene.albedo else _COST_OF_MATERIALS)
-    return planner.step(f"transfer:{name}", [path], make, keys, [mesh], JobLoader(load_job, cost))
+    step = planner.step(f"transfer:{name}", [path], make, keys, [mesh], JobLoader(load_job, cost))
+    return step
 
 
 def _describe(transfer: formats.Transfer) -> str:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
 from cavebake.maths.geometry import Array
-from cavebake.pipeline.engine.stages import Stage, StageCache
+from cavebake.pipeline.engine.stages import StageCache
 from cavebake.pipeline.lamps.table import make_table
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.check.diagnostics import cause_of_darkness, diagnose_lamps
@@ -18,7 +18,6 @@ from cavebake.pipeline.transfer.check.estimate import Estimate
 from cavebake.pipeline.transfer.dressing import Dressed, dress
 from cavebake.pipeline.transfer.rounds import Round
 from cavebake.pipeline.transfer.settings import Settings
-from cavebake.pipeline.transfer.setup import set_up
 from cavebake.shading.lamps import to_rgbe
 from cavebake.shading.shader_tables import ShaderTables
 from cavebake.threads import in_order
@@ -45,8 +44,7 @@ def _last_round(dressed: Dressed, cache: StageCache) -> Round:
     missed get what is new."""
     asked = dressed.bare.settings.quality
     most_rays = min(2 * tuning.MOST_WORK * asked.rays, tuning.MOST_RAYS)
-    setup = Stage(dressed.bare_digest, lambda: set_up(dressed.bare))
-    latest, misses, earlier_miss = Round(dressed, setup, cache), list[Array](), np.inf
+    latest, misses, earlier_miss = Round(dressed, cache), list[Array](), np.inf
     for number in range(2, tuning.ROUNDS + 1):
         estimate = latest.sky.value.estimate
         over = estimate.over(asked.target)
@@ -58,7 +56,7 @@ def _last_round(dressed: Dressed, cache: StageCache) -> Round:
         print(f"  round {number} of at most {tuning.ROUNDS}: the {words}", flush=True)
         misses = [*misses, estimate.stations[over > 1] if len(over) > 1 else np.empty((0, 3))]
         with closing(latest):
-            latest, earlier_miss = Round(dressed, setup, cache, misses, latest.truth), miss
+            latest, earlier_miss = Round(dressed, cache, misses, latest.truth), miss
     return latest
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
+from cavebake.pipeline.engine.memory import return_freed_memory
 from cavebake.pipeline.kernels.embree import Bvh
 from cavebake.pipeline.mesh.finishes import piece_materials
 from cavebake.pipeline.tracing.host_scene import HostScene
@@ -17,7 +18,7 @@ from cavebake.pipeline.transfer.layout.pilot import bands_needed, effort_needed
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout, make_layout
 from cavebake.pipeline.transfer.layout.views import Views
 from cavebake.pipeline.transfer.overrides import Bare
-from cavebake.pipeline.transfer.setup import Setup, remeshed
+from cavebake.pipeline.transfer.setup import remeshed, set_up
 from cavebake.pipeline.transfer.solve.records import palette_of
 from cavebake.pipeline.transfer.trial import trial_light
 from cavebake.pipeline.transfer.tuning import Quality
@@ -51,8 +52,9 @@ class Layout(Artifact):
         return replace(scene, openings=Bvh.of_triangles(self.openings), regions=self.regions)
 
 
-def lay_out(bare: Bare, setup: Setup, misses: Sequence[Array]) -> tuple[Layout, HostScene]:
+def lay_out(bare: Bare, misses: Sequence[Array]) -> tuple[Layout, HostScene]:
     """`misses` are, for each earlier round, the places that are to get the new work."""
+    setup = set_up(bare)
     settings, views = bare.settings, setup.views
     target = settings.quality.target
     quality = settings.quality.times(effort_needed(setup.pilot, target), views.spread)
@@ -70,6 +72,9 @@ def lay_out(bare: Bare, setup: Setup, misses: Sequence[Array]) -> tuple[Layout, 
 
     palette = palette_of(bare.glazing.tints, lens_hues(bare.mesh))
     scene, face_piece, sides, sizes = remeshed(setup, trial_light(setup, quality, palette), quality)
+    openings, portals = setup.openings, setup.portals
+    del setup  # its scene and BVH are a fifth of a large bake's memory
+    return_freed_memory()
     layout = Layout(
         positions=scene.surface.positions,
         faces=scene.surface.faces,
@@ -81,8 +86,8 @@ def lay_out(bare: Bare, setup: Setup, misses: Sequence[Array]) -> tuple[Layout, 
         bands=bands,
         views=views,
         stations=stations,
-        openings=setup.openings,
-        portals=setup.portals,
+        openings=openings,
+        portals=portals,
         palette=palette,
         notes=notes,
     )

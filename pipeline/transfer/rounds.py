@@ -32,7 +32,6 @@ from cavebake.pipeline.transfer.encode.compress import Vectors, make_vectors
 from cavebake.pipeline.transfer.encode.drawable import Drawable, make_drawable
 from cavebake.pipeline.transfer.laying_out import Layout, lay_out
 from cavebake.pipeline.transfer.layout.links import Links, find_links
-from cavebake.pipeline.transfer.setup import Setup
 from cavebake.pipeline.transfer.solve.albedo import Colours
 from cavebake.pipeline.transfer.solve.bounce import solve_bounces
 from cavebake.pipeline.transfer.solve.denoise import Denoiser
@@ -67,7 +66,6 @@ class Round:
     def __init__(
         self,
         dressed: Dressed,
-        setup: Stage[Setup],
         cache: StageCache,
         misses: Sequence[Array] = (),
         truth: Stage[Truth] | None = None,
@@ -77,7 +75,7 @@ class Round:
         bare, built = dressed.bare, list[HostScene]()
 
         def make_layout() -> Layout:
-            layout, scene = lay_out(bare, setup.value, misses)
+            layout, scene = lay_out(bare, misses)
             built.append(scene)
             return layout
 

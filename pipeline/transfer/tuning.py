@@ -57,7 +57,7 @@ class Quality:
             rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
             walks=self.walks << is_hard + round(log2(spread)),
             paths=self.paths << is_hard,
-            rank=4 * round(self.rank * min(spread, MOST_RANK) / 4),
+            rank=min(4 * round(self.rank * spread / 4), MOST_RANK),
             edge_degrees=self.edge_degrees / finer,
             new_faces=int(self.new_faces * finer),
         )
@@ -116,7 +116,7 @@ LARGEST_SIZE = 25.0  # metres: a head is no clumsier in a larger model, or on a 
 SEATED_HEADS = 32  # of those, where the rest walk about
 SHARED_VIEW = 2.0  # times the usual distance seen: heads this far apart share a third of a view
 SPREAD_EXPONENT, MOST_SPREAD = 0.7, 5.0  # ten rooms get five times the work of one
-MOST_RANK = 2.0  # times a quality's own: with too few terms, one room's sun tints another
+MOST_RANK = 320  # each room needs terms of its own, or its sun tints the others; more gain little
 
 # Floors, in metres
 PLUMB_LINES = 1 << 11  # a quarter of a metre apart in a house
@@ -237,7 +237,10 @@ SLOWEST_DECAY = 0.995  # from one bounce to the next, so that a white room's ser
 NO_LIGHT = 1e-12  # of the sky's radiance: keeps the ratios of a black place finite
 GROUND_EMPHASIS = 0.4  # no sun shines from below the horizon, which needs less of the fit; tuned
 HORIZON = -0.1  # the sine of the elevation at which that begins: a setting sun's cells reach it
-SAMPLED_PATCHES = 1024  # for fitting the basis: eight or more to each of its terms
+FEWEST_VIEWERS, VIEWERS_A_TERM = 1024, 8  # patches, to whose light the basis is fitted
+ROOM_STEPS, ROOM_RAYS = 4, 16  # that find the middle of a vector's room; tuned on the FZK house
+ROOM_SPLITS = 0.25  # of the patches come of splitting by room: a house has that many at its walls
+SPLITTING_ROUNDS = 3  # a patch where walls meet may reach into several rooms
 ROUGH_AS_MATTE = 0.5  # GGX's alpha from which a lobe is no narrower than a diffuse one
 GLOSS_RAYS = 16  # of a vector's rays to the sky are reflected: hundreds for each patch
 SLIM_SECTOR = 0.01  # of a hemisphere: few rays meet a smaller one, so its radiance is damped

@@ -15,9 +15,9 @@ from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
-from cavebake.pipeline.transfer.layout.runs import cut_into_runs
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
 from cavebake.pipeline.transfer.solve.gloss import gloss_by_sector
+from cavebake.pipeline.transfer.solve.patches import Patches, make_patches
 from cavebake.pipeline.transfer.solve.records import (
     GREY,
     NOTHING,
@@ -65,8 +65,9 @@ def solve_bounces(
     arriving = uniform.direct + uniform.bounced + tuning.NO_LIGHT
     leaving = (albedo * arriving).mean(axis=1) + TINY
     light = layout.areas * leaving
-    starts = cut_into_runs(layout.codes, np.sqrt(layout.importance * light) + TINY, quality.patches)
-    patch = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    worth = np.sqrt(layout.importance * light) + TINY
+    patches = make_patches(layout, traced, worth, quality.patches)
+    patch = patches.of_vector
     # A vector counts in its patch by how much the others gather from it, not by its area.
     weights = layout.importance * traced.scales
 
@@ -76,15 +77,15 @@ def solve_bounces(
 
     gathered = np.sum(list(in_order(count_hits, range(_COUNTERS))), axis=0)
     gathered += TINY
-    shares = gathered / np.add.reduceat(gathered, starts[:-1])[patch]
+    shares = gathered / patches.sums(gathered)[patch]
 
     def mean(values: Array) -> Array:
-        return np.add.reduceat(shares[:, None] * values, starts[:-1]).astype(np.float32)
+        return patches.sums(shares[:, None] * values).astype(np.float32)
 
     usually_leaving, bounced = mean(leaving[:, None]), uniform.bounced + tuning.NO_LIGHT
     strength = leaving / usually_leaving[patch, 0]
     reflectors = Reflectors(patch, strength.astype(np.float32))
-    form_factors, direct = _couple(traced, reflectors, starts, shares, quality.sky_cells)
+    form_factors, direct = _couple(traced, reflectors, patches, shares, quality.sky_cells)
     # The uniform sky's bounces stop once what is seen has settled, so a hidden patch may be black
     # though it sees light. Its few lit vectors then have a vast strength, and the series would grow
     # without end. So no patch may gather more than it did under that sky.
@@ -93,11 +94,10 @@ def solve_bounces(
     first_albedo = mean(albedo * uniform.direct) / (direct.sum(axis=1, keepdims=True) + TINY)
     later_albedo = mean(albedo * bounced) / mean(bounced)
 
-    importance = np.add.reduceat(layout.importance, starts[:-1]) + TINY
-    sample = np.searchsorted(
-        np.cumsum(importance),
-        (np.arange(tuning.SAMPLED_PATCHES) + 0.5) / tuning.SAMPLED_PATCHES * importance.sum(),
-    )
+    importance = patches.sums(layout.importance) + TINY
+    sampled = max(tuning.FEWEST_VIEWERS, tuning.VIEWERS_A_TERM * quality.rank)
+    marks = (np.arange(sampled) + 0.5) / sampled * importance.sum()
+    sample = np.searchsorted(np.cumsum(importance), marks)
     viewers = form_factors[sample] / np.sqrt(mean(arriving).mean(axis=1))[sample, None]
     emphasis = np.where(
         sky_cells(quality.sky_cells)[:, 1] > tuning.HORIZON, 1, tuning.GROUND_EMPHASIS
@@ -116,7 +116,7 @@ def solve_bounces(
     table = np.hstack([table, -table @ responses.sum(axis=2)])[:, None]
     if glossy:
         terms = (emphasis[:, None] * functions) @ coloured.reshape(3, -1, quality.rank)
-        gloss = gloss_by_sector(glossy, layout, traced, starts, shares, terms)
+        gloss = gloss_by_sector(glossy, layout, traced, patches, shares, terms)
         table = table + np.pad(gloss, ((0, 0), (0, 0), (0, 3)))
     return Bounce(reflectors, table, responses, usual / usual.sum())
 
@@ -172,12 +172,12 @@ def _product(left: Array, right: Array) -> Array:
 def _couple(
     traced: Traced,
     reflectors: Reflectors,
-    starts: Array,
+    patches: Patches,
     shares: Array,
     cells: int,
 ) -> tuple[Array, Array]:
     """How much each patch sees of each other one, and of each cell of the sky."""
-    count = len(starts) - 1
+    count = len(patches.starts) - 1
     form_factors = np.zeros((count, count), np.float32)
     direct = np.zeros((count, cells), np.float32)
     nearest, evening = nearest_cells(cells)
@@ -186,7 +186,7 @@ def _couple(
         lambda s: _sum_patches(
             traced,
             reflectors,
-            starts[s.start : s.stop + 1],
+            patches._replace(starts=patches.starts[s.start : s.stop + 1]),
             weights,
             nearest,
             form_factors[s],
@@ -203,14 +203,14 @@ def _couple(
 def _sum_patches(
     traced: Traced,
     reflectors: Reflectors,
-    starts: Array,
+    patches: Patches,
     weights: Array,
     nearest: Array,
     form_factors: Array,
     direct: Array,
 ) -> None:
     for patch in range(len(form_factors)):
-        for index in range(starts[patch], starts[patch + 1]):
+        for index in patches.members[patches.starts[patch] : patches.starts[patch + 1]]:
             for record in traced.records[traced.first_ray[index] : traced.first_ray[index + 1]]:
                 share = weights[index] * traced.palette[tint_in(record), GREY]
                 if record >= 0:

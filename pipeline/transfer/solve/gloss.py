@@ -19,6 +19,7 @@ from cavebake.pipeline.tracing.sampling import sobol_2d
 from cavebake.pipeline.tracing.scene import Hit, RayScene, corners_of, spawn_ray
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.layout.sample_layout import SampleLayout
+from cavebake.pipeline.transfer.solve.patches import Patches
 from cavebake.pipeline.transfer.solve.records import (
     GREY,
     NOTHING,
@@ -52,17 +53,21 @@ class _PatchSums(NamedTuple):
 
 
 def gloss_by_sector(
-    scene: HostScene, layout: SampleLayout, traced: Traced, starts: Array, shares: Array,
+    scene: HostScene,
+    layout: SampleLayout,
+    traced: Traced,
+    patches: Patches,
+    shares: Array,
     terms: Array,
-) -> Array:  # fmt: skip
+) -> Array:
     """(patches, SECTORS, rank). `shares` weigh a patch's vectors; `terms` is (3, cells, rank)."""
-    (_, cells, rank), count = terms.shape, len(starts) - 1
+    (_, cells, rank), count = terms.shape, len(patches.starts) - 1
     nearest, evening = nearest_cells(cells)
     terms = np.ascontiguousarray(terms.swapaxes(0, 1) * evening[:, None, None], np.float32)
     sky = _Sky(cell_directions(), nearest, terms, traced.palette, sky_cells(_PROBES))
     shapes = (count, SECTORS, rank), (count, rank), (count, SECTORS)
     sums = _PatchSums(*(np.zeros(shape, np.float32) for shape in shapes))
-    given = scene.rays, layout, traced, starts, shares, sky, sums
+    given = scene.rays, layout, traced, patches, shares, sky, sums
     for_spans(lambda span: _sum_patches(*given, span.start, span.stop), count, _PATCHES_A_PIECE)
     parts = (sums.shares / (sums.shares.sum(axis=1, keepdims=True) + np.float32(TINY)))[..., None]
     return np.asarray((sums.glossy - parts * sums.diffuse[:, None]) / (parts + tuning.SLIM_SECTOR))
@@ -70,11 +75,11 @@ def gloss_by_sector(
 
 @compiled
 def _sum_patches(
-    scene: RayScene, layout: SampleLayout, traced: Traced, starts: Array, shares: Array, sky: _Sky,
-    sums: _PatchSums, start: int, stop: int,
+    scene: RayScene, layout: SampleLayout, traced: Traced, patches: Patches, shares: Array,
+    sky: _Sky, sums: _PatchSums, start: int, stop: int,
 ) -> None:  # fmt: skip
     for patch in range(start, stop):
-        for index in range(starts[patch], starts[patch + 1]):
+        for index in patches.members[patches.starts[patch] : patches.starts[patch + 1]]:
             side = int(np.int64(layout.members[layout.first_member[index]])) // 3
             hit = Hit(side >> 1, side, 1 / 3, 1 / 3, 0.0)
             normal = spawn_ray(scene, side, hit.u, hit.v).normal

@@ -39,7 +39,7 @@ Bvh.__init__ = counted
 DYING_ON_A_SCENE = """
 import os
 from cavebake.pipeline.transfer import bake
-bake.set_up = lambda *arguments: os._exit(9)
+bake.dress = lambda *arguments: os._exit(9)
 """
 NO_CAVEBAKE = "import sys; sys.modules['cavebake'] = None"
 ANOTHER_PYTHON = """
@@ -160,7 +160,7 @@ def test_whole_scenes_go_to_workers_which_may_die_on_them(built, tmp_path, monke
         frail = stack.enter_context(worker(head.address, tmp_path / "b", DYING_ON_A_SCENE))
         shutil.rmtree(built.build / "scenes")
         with monkeypatch.context() as patch:
-            patch.setattr(bake, "set_up", None)  # so nothing can be baked here
+            patch.setattr(bake, "dress", None)  # so nothing can be baked here
             built.run("build", "transfer", "--scheduler", head.address)
         assert frail.wait() == 9
         assert built.files() == alone

@@ -10,6 +10,7 @@ from cavebake.pipeline.transfer.settings import Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from support.expectations import check_expectations
 from support.meshes import box, floor, pierced, write_obj
+from support.project import write_zenith_sun
 
 
 @pytest.mark.parametrize("name", ["thin-wall", "wall-through-ground"])
@@ -83,3 +84,19 @@ def test_stains_count_for_more_than_their_mean(project, monkeypatch):
     monkeypatch.setattr(rounds, "estimate_error", with_stains)
     stained = bake.bake_transfer(mesh, settings)
     assert stained.checks[0, 7] > 2 * stained.error > 0
+
+
+def test_one_rooms_sun_does_not_reach_the_next(project, gl):
+    """The second room has a side window, which a sun at the zenith cannot enter."""
+    shell = box((8, 2.6, 4), (0, 1.3, 0))
+    is_kept = (shell[..., 1].min(axis=1) < 2) & (shell[..., 0].min(axis=1) < 3)
+    roof = pierced(4, [(-1.5, 0.2, -1.8, 1.8)])[..., [0, 2, 1]] + [0, 2.6, 0]
+    end = pierced(2, [(-0.5, 0.5, -0.3, 0.3)])[..., [2, 1, 0]] * [1, 0.65, 1] + [4, 1.3, 0]
+    wall = box((0.04, 2.7, 4.2), (0.37, 1.3, 0))
+    write_obj(project.assets / "m.obj", a=np.concatenate([shell[is_kept], roof, end, wall]))
+    write_zenith_sun(project.assets / "sun.exr", 1000)
+    scene = 'mesh = "m.obj"\nquality = "draft"\neye = [-2, 1.6, 0]\nwalkable = true\nalbedo = 0.6'
+    project.write(f'[scene.s]\n{scene}\n[light.l]\nmap = "sun.exr"\nnits_per_unit = 1').bake()
+    sunny = project.view("--eye=-3.5,1.3,0", "--look=1,0,0", "--fov=90")
+    sunless = project.view("--eye=3.5,1.3,0", "--look=-1,-0.1,0.05", "--fov=90")
+    assert np.percentile(sunless, 99) < 0.01 * np.median(sunny)
