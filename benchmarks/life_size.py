@@ -31,6 +31,7 @@ ROOMS = {
 HOUSE = DATA / "data" / "rooms" / "AC14-FZK-Haus.ifc"
 _SIZE = "--size=768x576"
 _CLOUDY = f'[light.cloudy]\nmap = "{sky_path("overcast")}"\nnits_per_unit = 5000\n'
+_MORNING = "[light.morning]\nsky = { elevation = 25, azimuth = 130 }\n"  # not in the bathroom
 _WALKABLE = "walkable = [[-20, 1.2, -0.5], [20, 1.8, 2]]"
 _PLACES = (-12, -6, 0, 11)  # metres along the walkable gallery; its end walls darken the rest
 
@@ -86,18 +87,19 @@ def house() -> None:
     if not folder.exists():
         run_cavebake(WORK, "init", folder, "--mesh", HOUSE)
         with (folder / "assets" / "cavebake.toml").open("a", encoding="utf-8") as file:
-            file.write(_CLOUDY)
+            file.write(_CLOUDY + _MORNING)
     bake = run_cavebake(folder, "build", "bake")
     print(f"{bake.output}{bake.seconds:.0f} s, {bake.peak_gigabytes:.1f} GB")
-    for name, (eye, look) in ROOMS.items():
+    for name, light in [*((name, "cloudy") for name in ROOMS), ("bathroom", "morning")]:
+        eye, look = ROOMS[name]
         samples = 16384 if name == "attic" else 4096  # its light comes by rare paths
-        view = "--light=cloudy", f"--eye={eye}", f"--look={look}"
+        view = f"--light={light}", f"--eye={eye}", f"--look={look}"
         baked = drawn(folder, "render", _SIZE, *view).reshape(24, 24, 32, 24, 3).mean(axis=(1, 3))
         traced = "--fov=100", "--size=32x24", f"--samples={samples}", "-o", "true.exr"
         said = run_cavebake(folder, "reference", *traced, *view).output
         noise = re.findall(r"[\d.]+%", said)[-1]
         error = _relative_error(baked, read_exr(folder / "true.exr"))
-        print(f"  {name}: {error:.1%}, with the reference's noise of {noise}", flush=True)
+        print(f"  {name}, {light}: {error:.1%}, with the reference's noise of {noise}", flush=True)
 
 
 def _relative_error(picture: Array, true: Array) -> float:

@@ -57,3 +57,10 @@ def distinct_values(values: Array) -> tuple[Array, Array]:
 def sum_by(groups: Array, values: Array, count: int) -> Array:
     """(count, C): the rows of `values` (N, C), added up by their group."""
     return np.column_stack([np.bincount(groups, column, count) for column in values.T])
+
+
+def batch_starts(run_starts: Array, size: int) -> Array:
+    """Which runs begin a batch of about `size` rows, and then the number of runs. `run_starts`
+    ends with the number of rows."""
+    marks = run_starts.searchsorted(np.arange(0, run_starts[-1], size))
+    return np.union1d(marks, len(run_starts) - 1)

@@ -57,7 +57,7 @@ class Quality:
             rays=int(min(effort * spread * self.rays, MOST_WORK * self.rays, MOST_RAYS)),
             walks=self.walks << is_hard + round(log2(spread)),
             paths=self.paths << is_hard,
-            rank=min(4 * round(self.rank * spread / 4), MOST_RANK),
+            rank=min(4 * round(self.rank * spread / 4) << is_hard, MOST_RANK),
             edge_degrees=self.edge_degrees / finer,
             new_faces=int(self.new_faces * finer),
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array
-from cavebake.pipeline.grouping import distinct_rows, hashed_rows, sum_by
+from cavebake.pipeline.grouping import batch_starts, distinct_rows, hashed_rows, sum_by
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.kernels.references import by_reference
 from cavebake.pipeline.tracing.attributes import NORMAL
@@ -218,7 +218,5 @@ def _first_samples(rays: Array, codes: Array) -> Array:
 
 def chunks(layout: SampleLayout) -> list[slice]:
     """Runs of vectors that hold about equal work."""
-    marks = np.searchsorted(layout.first_ray, np.arange(0, layout.first_ray[-1], _RAYS_A_CHUNK))
-    return [
-        slice(*ends) for ends in pairwise(np.unique(np.append(marks, len(layout.region))).tolist())
-    ]
+    starts = batch_starts(layout.first_ray, _RAYS_A_CHUNK)
+    return [slice(*ends) for ends in pairwise(starts.tolist())]

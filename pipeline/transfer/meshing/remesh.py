@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavebake.maths.geometry import Array, lengths
-from cavebake.pipeline.grouping import distinct_values
+from cavebake.pipeline.grouping import batch_starts, distinct_values
 from cavebake.pipeline.mesh.surface.topology import edge_keys, twins_of
 from cavebake.pipeline.tracing.attributes import with_unit_normals
 from cavebake.pipeline.tracing.surface import Surface
@@ -119,8 +119,7 @@ def _triangulated(
     vertices, on_borders, borders = _border_points(surface, regions, sizes, sizes_at, budget)
     budget -= len(vertices.sizes) - len(sizes)
     first_point = regions.region[on_borders.face].searchsorted(np.arange(regions.region[-1] + 2))
-    marks = first_point.searchsorted(np.arange(0, first_point[-1], _BORDER_POINTS_A_BATCH))
-    ends = np.union1d(marks, len(first_point) - 1)
+    ends = batch_starts(first_point, _BORDER_POINTS_A_BATCH)
     first_point, first_face = first_point[ends], regions.region.searchsorted(ends)
     first_border = regions.region[on_borders.face[borders[:, 0]]].searchsorted(ends)
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.grouping import batch_starts
 from cavebake.pipeline.kernels.jit import compiled
 from cavebake.pipeline.kernels.lanes import WIDTH, plus_scaled_row, scaled_row, set_row
 from cavebake.pipeline.transfer import tuning
@@ -128,8 +129,7 @@ def _by_surface(links: sparse.csr_array) -> tuple[Array, list[slice]]:
     linked = np.flatnonzero(sizes[surface] > 1)
     linked = linked[np.argsort(surface[linked], kind="stable")]
     ends = np.append(0, np.cumsum(sizes[sizes > 1]))
-    marks = np.arange(0, len(linked), _VECTORS_A_PIECE)
-    ends = np.union1d(ends[ends.searchsorted(marks)], len(linked))
+    ends = ends[batch_starts(ends, _VECTORS_A_PIECE)]
     pieces = [*map(slice, ends[:-1].tolist(), ends[1:].tolist())]
     return linked, sorted(pieces, key=lambda piece: piece.start - piece.stop)
 

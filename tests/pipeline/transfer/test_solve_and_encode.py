@@ -63,6 +63,7 @@ def sphere(tint=1.0):
         "importance": ones,
         "areas": ones,
         "codes": np.arange(VECTORS),
+        "points": np.zeros((VECTORS, 3)),
     }
     layout = SampleLayout(**dict.fromkeys(SampleLayout._fields) | known)
     palette = np.float32([[1] * 4] + [[tint] * 4] * 7)
