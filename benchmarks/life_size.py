@@ -98,11 +98,11 @@ def house() -> None:
         traced = "--fov=100", "--size=32x24", f"--samples={samples}", "-o", "true.exr"
         said = run_cavebake(folder, "reference", *traced, *view).output
         noise = re.findall(r"[\d.]+%", said)[-1]
-        error = _relative_error(baked, read_exr(folder / "true.exr"))
+        error = relative_error(baked, read_exr(folder / "true.exr"))
         print(f"  {name}, {light}: {error:.1%}, with the reference's noise of {noise}", flush=True)
 
 
-def _relative_error(picture: Array, true: Array) -> float:
+def relative_error(picture: Array, true: Array) -> float:
     """Each pixel's, over its own brightness and a tenth of the median."""
     brightness = true.mean(axis=2)
     errors = abs(picture - true).mean(axis=2) / (brightness + 0.1 * np.median(brightness))

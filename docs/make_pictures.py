@@ -1,6 +1,7 @@
 """python -m docs.make_pictures [NAME...]: renders the manual's pictures into docs/pictures.
 
-`car` and `room` need the test data, and `report` Chromium. The projects stay in build/pictures.
+`car`, `room`, `trims` and `house` need the test data, and `report` Chromium.
+The projects stay in build/pictures.
 """
 
 import re
@@ -16,6 +17,8 @@ import trimesh
 from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks.cases import write_project
+from benchmarks.life_size import HOUSE
+from docs.finishes import write_finishes
 
 _DOCS = Path(__file__).parent
 _WORK = Path("build/pictures").absolute()
@@ -23,6 +26,22 @@ _WIDTH = 1440  # pixels, as are the next two
 _GAP = 8
 _CAPTION = 34
 _ASIDE = "--at 1.2,2.2,2 --look -0.3,-0.2,-1"
+_HOUSE_FINISHES = """
+[scene.AC14-FZK-Haus.material.Anstrich]
+base_colour = 0.8
+[scene.AC14-FZK-Haus.material.Slab-033]
+base_colour = 0.8
+[scene.AC14-FZK-Haus.material.Bodenplatte]
+texture = "oak.jpg"
+normal_map = "oak-normal.png"
+texture_size = [2, 1.2]
+roughness = 0.4
+[scene.AC14-FZK-Haus.material."Wand-Int-ERDG-2"]
+texture = "tiles.png"
+normal_map = "tiles-normal.png"
+texture_size = 0.6
+roughness = 0.2
+"""
 
 Picture = Image.Image
 
@@ -39,6 +58,10 @@ class Project:
         words = [sys.executable, "-m", "cavebake", *shlex.split(command)]
         subprocess.run(words, cwd=self.root, check=True)
         return self
+
+    def add(self, tables: str) -> None:
+        text = self.file.read_text(encoding="utf-8")
+        self.file.write_text(text if tables in text else text + tables, encoding="utf-8")
 
     def picture(self, command: str) -> Picture:
         return self.run(f"{command} -o out.png").opened("out.png")
@@ -77,6 +100,22 @@ def room() -> Picture:
     project = Project("room")
     write_project(project.root, ["room-own"], ["overcast"], 5000)
     return project.run("build bake").picture("render --fov 100")
+
+
+def trims() -> Picture:
+    project = Project("trims")
+    write_project(project.root, ["car-own"], ["sun"], 3000, window_transmittance=None)
+    project.add('[scene.car-own.option.trim.pearl]\nvariant = "Pearly Swirly"\n')
+    command = "render --fov 100 --size 1920x1080 --white-balance auto --option trim="
+    return _side_by_side({name: project.picture(command + name) for name in ("default", "pearl")})
+
+
+def house() -> Picture:
+    project = Project("house", f"--mesh {shlex.quote(str(HOUSE))}")
+    write_finishes(project.file.parent)
+    project.add(_HOUSE_FINISHES)
+    command = "render --size 1920x1080 --white-balance auto --view "
+    return _side_by_side({name: project.picture(command + name) for name in ("wohnen", "bad")})
 
 
 def cabin() -> Picture:
@@ -228,6 +267,8 @@ def wall() -> Picture:
 _PICTURES: dict[str, Callable[[], Picture]] = {
     "car.jpg": car,
     "room.jpg": room,
+    "trims.jpg": trims,
+    "house.jpg": house,
     "cabin.jpg": cabin,
     "night.jpg": night,
     "false-colour.png": false_colour,

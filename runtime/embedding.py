@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from OpenGL import GL
 
 from cavebake.artifacts.folder import BuildFolder
+from cavebake.artifacts.formats.choice import check_choices
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name
 from cavebake.maths.camera import Camera, Viewpoint
 from cavebake.maths.geometry import Array, axes_of, world_from_camera
@@ -53,6 +54,7 @@ class BakedScene:
         self._recent_views = deque[object](maxlen=_VIEWS_A_FRAME)
         self.lights: list[str] = [*selection.contents.lights]
         self.lamps: list[str] = self._scene.lamps.table.names
+        self.options: dict[str, list[str]] = selection.scene.options
         self.view: Array = _view_matrix(start.position + self._scene.origin, start.axes)
 
     def draw(  # noqa: PLR0913 (its keywords are public)
@@ -66,21 +68,27 @@ class BakedScene:
         tone_map: bool = True,
         reflections: str = USUAL,
         lamps: Mapping[str, ArrayLike] | None = None,
+        options: Mapping[str, str] | None = None,
     ) -> None:
         """Fills the viewport with the scene and its sky, and writes their depth. It is sRGB, or
         without `tone_map` radiance in cd/m2. `projection` is a perspective. Reflections settle
-        while the same view is drawn again and again. `lamps` are dimmers, as in a light's table."""
+        while the same view is drawn again and again. `lamps` are dimmers, as in a light's table,
+        and `options` give a choice for any of the scene's."""
+        choices = tuple((options or {}).items())
+        check_choices(choices, self.options, "")
         check_name("effort", reflections, [OFF, *EFFORTS])
         check_name("light", light or None, self.lights)
         dimmers = tuple((name, _level(level)) for name, level in (lamps or {}).items())
         check_dimmers(dimmers, self.lamps)
         clip = np.asarray(projection, float) @ np.asarray(view, float)
         clip[:, 3] += clip[:, :3] @ self._scene.origin
-        seen = clip.tobytes(), light, turn, dimmers
+        seen = clip.tobytes(), light, turn, dimmers, choices
         pace = Pace(reflections, is_moving=seen not in self._recent_views)
         self._recent_views.append(seen)
         light = light or self._state.light
-        state = replace(self._state, light=light, turn=turn, lamps=dimmers, pace=pace)
+        state = replace(
+            self._state, light=light, turn=turn, lamps=dimmers, choices=choices, pace=pace
+        )
         with guarded() as theirs:
             renderer = self._frame_renderer.resources.renderer
             size = (theirs.viewport[2], theirs.viewport[3])
@@ -109,7 +117,7 @@ class BakedScene:
         now = time.perf_counter()
         self._exposure.take(readings, now - self._last_drawn)
         self._last_drawn = now
-        return self._exposure.tone(adapts=True, exposure=stops)
+        return self._exposure.adapted(Tone(exposure=stops))
 
 
 class ProjectorPass:

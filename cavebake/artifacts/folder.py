@@ -82,6 +82,9 @@ class BuildFolder:
     def scene_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "scenes" / scene / f"{light or 'uniform'}.png"
 
+    def review_pictures(self, scene: str) -> Path:
+        return self.report.parent / "reviews" / f"{scene}.zip"
+
     def estimate_picture(self, scene: str, light: str | None) -> Path:
         return self.report.parent / "estimates" / scene / f"{light or 'uniform'}.png"
 

@@ -2,9 +2,10 @@
 
 An array field is a dataset, a record (a dataclass or a named tuple) is a group, and a list of them
 a group of numbered groups.
-A number or a string is an attribute, and anything else is an attribute that holds JSON. A texture's
-pixels are an external link to the file of images beside it. A field with a default may be absent,
-so adding one needs no new version. Any other change needs one, and an upgrade from the one before.
+A number or a string is an attribute, and anything else is an attribute that holds JSON. The pixels
+of a model's texture are an external link to the file of images beside it. A field with a default
+may be absent, so adding one needs no new version. Any other change needs one, and an upgrade from
+the one before.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ import xxhash
 
 from cavebake.artifacts import seal
 from cavebake.artifacts.manifest import too_new
-from cavebake.artifacts.packing import read_array, write_array
+from cavebake.artifacts.packing import ALWAYS, read_array, write_array
 from cavebake.errors import UserError
 from cavebake.io.isolation import isolated
 from cavebake.maths.geometry import Array
@@ -216,7 +217,9 @@ def _write_fields(
     for name, annotation in _annotations(record.__class__).items():
         value = getattr(record, name)
         is_image = annotation == Array and isinstance(record, Texture)
-        image = linked_name(value) if is_image else None
+        image = linked_name(value) if is_image and record.is_the_models else None
+        if is_image and packs and not record.is_the_models:
+            worth_packing = ALWAYS
         if image:
             group[name] = h5py.ExternalLink(IMAGES, f"/pixels/{image}")
         elif annotation == Array and id(value) in written:

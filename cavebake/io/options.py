@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -94,10 +94,24 @@ def dimmers(
     return tuple(found)
 
 
-def check_seat(seat: int, seats: Sized, eye: list[float] | None) -> None:
-    if seat and eye:
-        raise UserError("--seat and --eye each say where to look from. Leave out one or the other.")
-    if seat > len(seats):
+def choices(
+    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> tuple[tuple[str, str], ...]:
+    """The last that is given for an option counts."""
+    found = {name: choice for name, _, choice in (text.partition("=") for text in texts)}
+    if not all(found) or not all(found.values()):
+        raise click.BadParameter("write OPTION=CHOICE, such as seats=tan.")
+    return tuple(found.items())
+
+
+def check_seat(options: Mapping[str, Any], seats: Sized) -> None:
+    """`options` hold the `viewpoint_options`."""
+    given = [f"--{key}" for key in ("seat", "view", "eye") if options[key]]
+    if len(given) > 1:
+        raise UserError(
+            f"{given[0]} and {given[1]} each say where to look from. Leave out one or the other."
+        )
+    if options["seat"] > len(seats):
         raise UserError(
             f"The scene has {len(seats)} seats besides its eye. Lower --seat, or add `seats`."
         )
@@ -105,6 +119,7 @@ def check_seat(seat: int, seats: Sized, eye: list[float] | None) -> None:
 
 viewpoint_options = all_of(
     click.option("--seat", type=click.IntRange(0), default=0, help="Of the `seats`, from 1."),
+    click.option("--view", metavar="NAME", help="A named view, or a camera of the model."),
     click.option("--eye", metavar="X,Y,Z", callback=point, help="Replaces the scene's; no bake."),
     click.option("--look", metavar="X,Y,Z", callback=direction, help="Replaces the scene's."),
     number("--turn", 0, "DEG", "Turn the light, counter-clockwise seen from above."),
@@ -115,6 +130,13 @@ lamp_option = click.option(
     multiple=True,
     callback=dimmers,
     help="A dimmer: 1 is full, R,G,B gives a colour, and NAME may be a glob. May be repeated.",
+)
+choice_option = click.option(
+    "--option",
+    metavar="OPTION=CHOICE",
+    multiple=True,
+    callback=choices,
+    help="A choice of finishes. May be repeated.",
 )
 build_option = click.option(
     "--build",

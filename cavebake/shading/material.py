@@ -1,6 +1,6 @@
 """What a surface is made of, as the artifacts store it: glTF's metal-roughness material."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,6 +23,9 @@ _SCALAR_SLOTS = (  # with one channel, like the opacity
 SLOTS = (*_COLOUR_SLOTS, *_NORMAL_SLOTS, "opacity", *_SCALAR_SLOTS)
 
 WRAPS = ("repeat", "mirror", "clamp")
+PROJECTED = 2  # in place of a set of UVs: metres on the sides of a box around each face
+
+_PATTERN_GRID = 1000.0  # metres: pictures start at the nearest such corner, so that float32 will do
 
 _CODES = np.arange(256) / 255
 DECODED = np.stack([linear_from_srgb(_CODES), _CODES])  # a texel's value, by `linear` and its code
@@ -36,9 +39,15 @@ class Texture:
     wrap_u: str = "repeat"  # one of WRAPS
     wrap_v: str = "repeat"
     linear: bool = False  # or sRGB. A normal's green points to the top of the image
-    uv_set: int = 0  # or 1
+    uv_set: int = 0  # or 1, or PROJECTED
     transform: Sequence[float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # two rows that act on (u, v, 1)
     nearest: bool = False  # magnified, its texels are even tiles
+    is_the_models: bool = True  # or the project file's
+
+
+def pattern_origin(origin: Array) -> Array:
+    """A scene's origin, from the point where its projected pictures start."""
+    return np.asarray(origin - _PATTERN_GRID * np.rint(origin / _PATTERN_GRID))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +68,7 @@ class Finish:
     has_vertex_alpha: bool = False  # which multiplies its opacity
     keeps_gloss: bool = False  # what its opacity takes away is clear glass, and not a hole
     transmission: float = 0.0  # of what it would scatter, this share passes straight through
+    ignores_vertex_colours: bool = False
     unlit: bool = False  # it reflects nothing, and without an emission emits its colour
 
     @property
@@ -88,6 +98,12 @@ class Material(Finish):
         """Of every slot that has one, in the order of SLOTS."""
         numbers = {"colour": self.texture, "emission": self.emission_texture, **self.maps}
         return {slot: numbers[slot] for slot in SLOTS if numbers.get(slot, -1) >= 0}
+
+    def with_textures(self, numbers: Mapping[str, int]) -> "Material":
+        """By slot, in place of its own. -1 is none."""
+        maps = {slot: numbers[slot] for slot in SLOTS if numbers.get(slot, -1) >= 0}
+        colour, emission = maps.pop("colour", -1), maps.pop("emission", -1)
+        return replace(self, texture=colour, emission_texture=emission, maps=maps)
 
     @property
     def factors(self) -> Array:

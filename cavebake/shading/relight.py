@@ -122,10 +122,11 @@ class ClusterBases:
         terms[blocks.responding] = np.einsum("rcd,dc->rc", self.responses, cells)
         return terms
 
-    def colours(self, lighting: Lighting) -> Array:
+    def colours(self, lighting: Lighting, bounce_gain: Array | float = 1.0) -> Array:
         """(clusters, components, 3) float32."""
         blocks = self.blocks
         terms = self.light_terms(lighting)
+        terms[blocks.responding] *= bounce_gain
         direct = self.bases[..., blocks.direct] @ terms[blocks.direct]
         others = self.bases[..., blocks.coloured] @ terms[blocks.coloured]
         return direct * self.direct_tints[:, None] + others

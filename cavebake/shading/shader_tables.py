@@ -8,6 +8,8 @@ A material's factors are five rows, which runtime/shaders/material.glsl reads:
     clearcoat, its roughness        | opacity, transmission
     cutoff, unlit or -keeps_gloss   | openness, 1 + its group of lamps
 
+The last number is complemented, as by `~`, if the material ignores the vertices' colours.
+
 A UV transform is two rows: those of its matrix, ending in its set of UVs and in one more number.
 
 A ray reads a material's hit record, as in runtime/shaders/hits.glsl: its factors at the mean of
@@ -41,8 +43,14 @@ class ShaderTables:
     ggx_albedos: Array  # as in `ggx_albedo.py`
 
     @classmethod
-    def of(cls, materials: Sequence[Material], textures: Sequence[Texture]) -> "ShaderTables":
-        layers = _layer_textures(materials)
+    def of(
+        cls,
+        materials: Sequence[Material],
+        textures: Sequence[Texture],
+        offered: Sequence[Material] = (),
+    ) -> "ShaderTables":
+        """`offered` are the materials of all the scene's choices, which share their layers."""
+        layers = _layer_textures(offered or materials)
         return cls(
             factors=np.stack([_factors(material, textures) for material in materials]),
             uv_transforms=np.stack([_uv_transforms(material, textures) for material in materials]),
@@ -50,6 +58,10 @@ class ShaderTables:
             layer_textures=np.array(layers, np.int32),
             ggx_albedos=ggx_albedos(),
         )
+
+    def in_memory(self) -> "ShaderTables":
+        """For one whose arrays are still on disk."""
+        return ShaderTables(*map(np.asarray, vars(self).values()))
 
     def mean_roughnesses(self, number: int) -> tuple[float, float]:
         """Of a material's gloss and of its coat."""
@@ -69,12 +81,15 @@ def _factors(material: Material, textures: Sequence[Texture]) -> Array:
         material = replace(material, metallic=0, specular=0, clearcoat=0, transmission=0)
     f0 = np.minimum(material.f0 * np.array(material.specular_colour), 1)
     mode = 1 if material.unlit else -int(material.keeps_gloss)
+    group = (
+        ~(material.lamp_group + 1) if material.ignores_vertex_colours else material.lamp_group + 1
+    )
     rows = [
         [*material.colour, material.roughness],
         [*material.emission, material.metallic],
         [*f0, material.specular],
         [material.clearcoat, material.clearcoat_roughness, material.opacity, material.transmission],
-        [material.cutoff, mode, material.openness(textures), material.lamp_group + 1],
+        [material.cutoff, mode, material.openness(textures), group],
     ]
     return np.array(rows, np.float32)
 

@@ -10,9 +10,17 @@ from typing import Any
 import click
 
 from cavebake import threads
+from cavebake.artifacts.formats.choice import check_choices
 from cavebake.errors import UserError, check_name, diagnose_angle, warn
 from cavebake.images.writing import write_image
-from cavebake.io.options import check_seat, lamp_option, number, size, viewpoint_options
+from cavebake.io.options import (
+    check_seat,
+    choice_option,
+    lamp_option,
+    number,
+    size,
+    viewpoint_options,
+)
 from cavebake.io.overwriting import EXR, refuse_overwriting
 from cavebake.pipeline.commands.building import cluster_options, on_cluster
 from cavebake.pipeline.engine import interrupt
@@ -37,6 +45,7 @@ from cavebake.pipeline.tasks.references import ReferenceShot, needs_of_reference
 )
 @viewpoint_options
 @lamp_option
+@choice_option
 @cluster_options
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path), help="An .exr, in cd/m2."
@@ -71,7 +80,8 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
         raise UserError("The project has no scene to trace. Add a [scene.NAME] table.")
     light = _chosen("light", options["light"], [*plan.project.light])
     light = light or plan.bakes.first_of_timeline
-    check_seat(options["seat"], plan.project.scene[scene].seats, options["eye"])
+    check_seat(options, plan.project.scene[scene].seats)
+    check_choices(options["option"], plan.project.scene[scene].option, f" in the scene '{scene}'")
     for doubt in diagnose_angle("--fov", options["fov"]):
         warn(doubt)
     _check_writable(output)
@@ -81,7 +91,9 @@ def _path_trace(output: Path, options: dict[str, Any]) -> None:
 
     started = time.perf_counter()
     framing = Framing(options["size"], options["fov"], options["seat"], options["turn"])
-    shot = ReferenceShot(scene, light, options["look"], options["lamp"], options["eye"])
+    shot = ReferenceShot(
+        scene, light, *(options[key] for key in ("look", "lamp", "eye", "view", "option"))
+    )
     picture = open_reference(plan.project, plan.bakes, shot, framing)
     picture.trace(options["samples"])
     radiance = picture.radiance

@@ -59,7 +59,7 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
     import numpy as np
 
     from cavebake.images.writing import write_image
-    from cavebake.pipeline.engine.child_render import rig_signals
+    from cavebake.pipeline.engine.child_render import rendered_folder
     from cavebake.pipeline.rig.simulation.exposure import Sensor, photograph, white_of
     from cavebake.pipeline.rig.simulation.scenes import gray_code_files, photographed
 
@@ -87,7 +87,7 @@ def simulate(output: Path, gray_codes: bool, signals: Path | None, **options: An
             _build_what_is_shown(folder, name, content)
         with ExitStack() as stack:
             if not signals:
-                rendered = rig_signals(folder, content | {"rig": name}, relays=True)
+                rendered = rendered_folder(folder, content | {"rig": name}, relays=True)
                 signals = stack.enter_context(rendered)
             nits = photographed(site, camera, signals, options["eye"], options["ambient"])
         white = white_of(nits)

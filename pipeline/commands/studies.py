@@ -12,9 +12,19 @@ import numpy as np
 from cavebake.artifacts import store
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Contents, Light, SceneEntry, Transfer
+from cavebake.artifacts.formats.choice import check_choices
 from cavebake.artifacts.updating import BuildSource, open_build_source
 from cavebake.errors import IN_THIS_BUILD, UserError, check_name, printable
-from cavebake.io.options import all_of, as_json, build_option, direction, lamp_option, number, point
+from cavebake.io.options import (
+    all_of,
+    as_json,
+    build_option,
+    choice_option,
+    direction,
+    lamp_option,
+    number,
+    point,
+)
 from cavebake.maths.camera import look_in_scene
 from cavebake.pipeline.tasks.on_demand import Updater
 from cavebake.shading.lamps import check_dimmers, levels_of
@@ -42,6 +52,7 @@ def _place(context: click.Context, option: click.Parameter, text: str | None) ->
 _study_options = all_of(
     click.option("--light", metavar="NAME", help="Default: the first."),
     lamp_option,
+    choice_option,
     click.option("--sweep", is_flag=True, help="Every sun of a clear sky, in place of --light."),
     click.option(
         "--suns",
@@ -177,6 +188,7 @@ class _Study:
         if not scene:
             raise UserError(remedy)
         self.scene = scene
+        check_choices(options["option"], scene.options, f" in the scene '{scene.name}'")
 
         box = options["eye_box"]
         self.eyes: list[Any] = eyes_in(*box) if box else [options["eye"] or scene.eye]
@@ -188,7 +200,7 @@ class _Study:
 
         panels = [folder.panel(scene.name, name) for name in scene.panels]
         self.folder = build_source.current([folder.transfer(scene.name), *panels])
-        self.baked, self.panels = load_scene(self.folder, scene)
+        self.baked, self.panels = load_scene(self.folder, scene, options["option"])
         groups = self.baked.transfer.lamps.names
         check_dimmers(options["lamp"], groups)
         lights_dimmers = self._light.lamps.items() if self._light else ()

@@ -38,8 +38,8 @@ def render_with_radiance(folder: BuildFolder, options: Options) -> tuple[bytes, 
 
 
 @contextmanager
-def rig_signals(folder: BuildFolder, options: Options, relays: bool = False) -> Iterator[Path]:
-    """A folder with PROJECTOR.png for each. A build has given the renderer's warnings already;
+def rendered_folder(folder: BuildFolder, options: Options, relays: bool = False) -> Iterator[Path]:
+    """For a rig, it has PROJECTOR.png for each. A build has given the renderer's warnings already;
     any other caller `relays` them."""
     with tempfile.TemporaryDirectory() as scratch:
         _render(folder, options, Path(scratch), relays)

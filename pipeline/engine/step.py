@@ -19,22 +19,23 @@ from cavebake.pipeline.engine.memory import return_freed_memory
 
 # Raise a stage's number whenever the same input would give other output.
 VERSIONS = {
-    "contents": 6,
-    "mesh": 10,
-    "transfer": 16,
+    "contents": 7,
+    "mesh": 11,
+    "transfer": 17,
     "panel": 3,
-    "legibility": 5,
-    "glare": 3,
-    "light": 7,
+    "legibility": 6,
+    "glare": 4,
+    "light": 8,
     "calibration": 4,
     "warp": 6,
     "rig": 6,
-    "export": 4,
+    "export": 5,
     "simulation": 2,
-    "worst": 1,
+    "worst": 2,
     "leaks": 2,
-    "picture": 6,
-    "report": 4,
+    "picture": 7,
+    "review": 1,
+    "report": 5,
 }
 
 _MOST_NAMED = 4  # of the inputs that changed

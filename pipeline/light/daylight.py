@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from cavebake.maths.colour import RGB_FROM_XYZ
+from cavebake.maths.colour import RGB_FROM_XYZ, daylight_y
 from cavebake.maths.geometry import Array, latlong_directions
 from cavebake.pipeline.light.sun import Sun
 
@@ -102,6 +102,8 @@ def clear_sky(directions: Array, sun: Array, turbidity: float) -> Array:
     here = perez(directions[..., 1:2], (directions @ sun)[..., None])
     at_zenith = perez(np.ones(1), sun[1:2])
     luminance, x, y = np.moveaxis(_zenith(sun, turbidity) * here / at_zenith, -1, 0)
+    # The fit falls below the colours of real daylight near the horizon, which then looks pink.
+    y = np.maximum(y, daylight_y(x))
     xyz = np.stack([x / y * luminance, luminance, (1 - x - y) / y * luminance], -1)
     return np.maximum(xyz @ RGB_FROM_XYZ.T, 0)
 

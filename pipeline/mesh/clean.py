@@ -1,12 +1,14 @@
 """From a model's pieces to its cleaned mesh."""
 
 from collections.abc import Sequence
-from itertools import compress
+from dataclasses import replace
+from itertools import compress, count
 from pathlib import Path
 
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.grouping import distinct_values
 from cavebake.pipeline.importers.common.model import Model, Piece, placed_lamp
@@ -17,6 +19,8 @@ from cavebake.pipeline.mesh.large import repair_in_batches
 from cavebake.pipeline.mesh.surface.palette import Palette, make_palette
 from cavebake.pipeline.mesh.surface.soup import Traits
 from cavebake.pipeline.tracing.attributes import fields_of
+
+_FURTHEST_CAMERA = 1e12  # beyond it, as for NaN, the file is damaged
 
 
 def clean(
@@ -65,7 +69,20 @@ def clean(
         cleaning=whole.cleaning,
         notes=list(dict.fromkeys(notes)),
         lamps=[placed_lamp(lamp, scene_from_file) for lamp in model.lamps],
+        cameras=_usable(model.cameras),
+        variants=palette.variants,
     )
+
+
+def _usable(cameras: list[ViewEntry]) -> list[ViewEntry]:
+    """Each under a name of its own."""
+    named: dict[str, ViewEntry] = {}
+    for view in cameras:
+        if (np.abs([view.eye, view.look]) < _FURTHEST_CAMERA).all() and any(view.look):
+            names = (f"{view.name} {n}" if n > 1 else view.name for n in count(1))
+            name = next(name for name in names if name not in named)
+            named[name] = replace(view, name=name)
+    return [*named.values()]
 
 
 def _see_through(pieces: list[Piece], palette: Palette, finishes: Finishes) -> Array:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
+from cavebake.errors import UserError
 from cavebake.io.names import matches
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.tracing.attributes import COLUMNS
-from cavebake.shading.material import Material
+from cavebake.shading.material import PROJECTED, Material, Texture
 
-Finishes = Sequence[tuple[str, Mapping[str, Any]]]  # a name or glob, and a material's new values
+# A name or glob, and a material's new values. Under "pictures" are its new textures, by slot.
+Finishes = Sequence[tuple[str, Mapping[str, Any]]]
 
 _GLOSS = {"roughness", "metallic", "clearcoat"}
 _MULTIPLIERS = {"colour": "colours", "opacity": "alphas"}  # the vertex attribute of each
@@ -24,7 +26,11 @@ def refinished(mesh: Mesh, finishes: Finishes) -> Mesh:
     colours that would multiply it."""
     for pattern, values in finishes:
         is_named = named_pieces(mesh, pattern)
-        mesh = with_changed(mesh, is_named, partial(_overridden, values))
+        pictures = values.get("pictures", {})
+        _check_uvs(mesh, is_named, pattern, [*pictures.values()])
+        numbers = {slot: len(mesh.textures) + place for place, slot in enumerate(pictures)}
+        mesh = replace(mesh, textures=[*mesh.textures, *pictures.values()])
+        mesh = with_changed(mesh, is_named, partial(_overridden, values, numbers))
         for key in _MULTIPLIERS:
             if key in values:
                 mesh = _with_ones(mesh, _MULTIPLIERS[key], is_named[mesh.face_piece])
@@ -62,25 +68,34 @@ def with_changed(mesh: Mesh, is_named: Array, change: Callable[[Material], Mater
 
 def without_unused_textures(mesh: Mesh) -> Mesh:
     used = dict.fromkeys(n for material in mesh.materials for n in material.textures.values())
-    new = {-1: -1} | {old: place for place, old in enumerate(used)}
+    new = {old: place for place, old in enumerate(used)}
     materials = [
-        replace(
-            material,
-            texture=new[material.texture],
-            emission_texture=new[material.emission_texture],
-            maps={slot: new[number] for slot, number in material.maps.items()},
-        )
+        material.with_textures({slot: new[old] for slot, old in material.textures.items()})
         for material in mesh.materials
     ]
     return replace(mesh, materials=materials, textures=[mesh.textures[old] for old in used])
 
 
-def _overridden(values: Mapping[str, Any], material: Material) -> Material:
+def _check_uvs(mesh: Mesh, is_named: Array, pattern: str, pictures: list[Texture]) -> None:
+    if all(picture.uv_set == PROJECTED for picture in pictures):
+        return
+    corners = mesh.corners[is_named[mesh.face_piece]]
+    if len(corners) and not np.ptp(mesh.uvs[corners], axis=1).any():
+        raise UserError(
+            f"'{pattern}' has no UVs to lay its pictures by. Add their size in metres to its "
+            "table, as in texture_size = [0.6, 0.6]."
+        )
+
+
+def _overridden(
+    values: Mapping[str, Any], pictures: Mapping[str, int], material: Material
+) -> Material:
     values = _implied_by(values, material) | dict(values)
-    maps = {slot: number for slot, number in material.maps.items() if slot not in values}
+    values.pop("pictures", None)
+    kept = {slot: number for slot, number in material.textures.items() if slot not in values}
     if "colour" in values:
-        values |= {"colour": [*values["colour"]], "texture": -1}
-    return replace(material, maps=maps, **values)
+        values |= {"colour": [*values["colour"]], "ignores_vertex_colours": True}
+    return replace(material, **values).with_textures(kept | dict(pictures))
 
 
 def _implied_by(values: Mapping[str, Any], material: Material) -> dict[str, Any]:

@@ -1,8 +1,20 @@
 """The project file's table for a material or a part of a scene, and the presets."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from cavebake.pipeline.project.values import KeyTable, Reflectance, number, one_of
+from pydantic import model_validator
+
+from cavebake.pipeline.project.values import (
+    File,
+    KeyTable,
+    Number,
+    Reflectance,
+    number,
+    numbers,
+    one_of,
+)
 
 _DIELECTRIC = {
     "roughness": 1.0,
@@ -35,6 +47,30 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 Share = Annotated[float, number("a number from 0 to 1", lambda x: 0 <= x <= 1)]
+_Size = Annotated[
+    tuple[float, float],
+    numbers(
+        "the metres of one repeat, from 0.0001 to 10000: a number or [width, height]",
+        2,
+        lambda x: 1e-4 <= x <= 1e4,
+        one_for_all=True,
+    ),
+]
+
+# By its key: a picture's slot, and the value that lets it show as it is.
+_PICTURES: dict[str, tuple[str, dict[str, Any]]] = {
+    "texture": ("colour", {"colour": (1.0, 1.0, 1.0)}),
+    "normal_map": ("normal", {"normal_scale": 1.0}),
+    "roughness_map": ("roughness", {"roughness": 1.0}),
+}
+_LAYING = "texture_size", "texture_turn"
+
+
+@dataclass(frozen=True)
+class PictureKeys:
+    path: Path
+    size: tuple[float, float] | None  # None lays it by the mesh's UVs
+    turn: float
 
 
 class MaterialKeys(KeyTable):
@@ -48,6 +84,24 @@ class MaterialKeys(KeyTable):
     ior: Annotated[float, number("a number from 1 to 4", lambda x: 1 <= x <= 4)] | None = None
     opacity: Share | None = None
     transmission: Share | None = None
+    texture: File | None = None
+    normal_map: File | None = None
+    roughness_map: File | None = None
+    texture_size: _Size | None = None
+    texture_turn: Number = 0.0
+
+    @model_validator(mode="after")
+    def _laying_needs_a_picture(self) -> Self:
+        if self.given(*_LAYING) and not self.has_pictures:
+            raise ValueError(
+                f"{self.given(*_LAYING)[0]} says how this table's pictures are laid, and it has "
+                "none. Add texture, normal_map or roughness_map."
+            )
+        return self
+
+    @property
+    def has_pictures(self) -> bool:
+        return bool(self.given(*_PICTURES))
 
     @property
     def changes(self) -> list[dict[str, Any]]:
@@ -55,6 +109,10 @@ class MaterialKeys(KeyTable):
         own = {
             key.removeprefix("base_"): value
             for key, value in vars(self).items()
-            if value is not None and key != "preset"
+            if value is not None and key not in ("preset", *_PICTURES, *_LAYING)
         }
+        for key in self.given(*_PICTURES):
+            slot, plain = _PICTURES[key]
+            picture = PictureKeys(getattr(self, key), self.texture_size, self.texture_turn)
+            own = plain | own | {"pictures": own.get("pictures", {}) | {slot: picture}}
         return [PRESETS[self.preset], own] if self.preset else [own]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from cavebake.artifacts.formats.choice import DEFAULT, MOST_CHOICES
 from cavebake.errors import suggest
 from cavebake.io.names import matches
 from cavebake.maths.harmonics import MAX_BANDS
@@ -39,9 +40,25 @@ _WindowIor = Annotated[
 ]
 
 
-class Scene(Framed):
-    mesh: MeshFiles
+class ViewKeys(KeyTable):
+    eye: Point
+    look: Direction
+
+
+class Finished(KeyTable):
+    """A scene, or a choice of one of its options."""
+
     variant: Label | None = None
+    material: dict[str, MaterialKeys] = Field(default_factory=dict)
+
+    @property
+    def finishes(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each name or glob with a material's new values, in the order in which they apply."""
+        return [(name, values) for name, keys in self.material.items() for values in keys.changes]
+
+
+class Scene(Framed, Finished):
+    mesh: MeshFiles
     exclude: Names = ()
     weld_tolerance: NotNegative | None = None
     eye: Point | None = None
@@ -54,7 +71,8 @@ class Scene(Framed):
     window_mask: bool | None = None
     albedo: Reflectance | None = None
     emission: dict[str, Radiance] = Field(default_factory=dict)
-    material: dict[str, MaterialKeys] = Field(default_factory=dict)
+    option: dict[Name, dict[Name, Finished]] = Field(default_factory=dict)
+    view: dict[Name, ViewKeys] = Field(default_factory=dict)
     quality: Annotated[str, one_of(("draft", "quick", "standard", "final"))] = "standard"
     bands: Annotated[int, whole_number(1, MAX_BANDS)] | None = None
     panel: dict[Name, PanelKeys] = Field(default_factory=dict)
@@ -67,6 +85,34 @@ class Scene(Framed):
 
     _as_list = field_validator("export", mode="before")(one_or_more)
     _distinct = field_validator("panel")(distinct_on_any_disk)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _starts_at_its_first_view(cls, keys: Any) -> Any:
+        views = keys.get("view") if isinstance(keys, dict) and "eye" not in keys else None
+        first = next(iter(views.values()), None) if isinstance(views, dict) else None
+        if not isinstance(first, dict):
+            return keys
+        return {key: first[key] for key in ("eye", "look") if key in first} | keys
+
+    @model_validator(mode="after")
+    def _options_can_be_shown(self) -> Self:
+        for name, choices in self.option.items():
+            if DEFAULT in choices:
+                raise ValueError(
+                    f"option.{name}: the choice '{DEFAULT}' is the scene as it is described. "
+                    "Rename this one, or move its tables to the scene."
+                )
+            if not choices:
+                raise ValueError(f"option.{name} has no choice. Add a table for one, or remove it.")
+        if self.option and self.albedo:
+            raise ValueError("albedo replaces every material, so no option shows. Remove either.")
+        if len(self.choices) > MOST_CHOICES:
+            raise ValueError(
+                f"its options have {len(self.choices)} choices, and the limit is {MOST_CHOICES}. "
+                "Move some to a second scene."
+            )
+        return self
 
     @model_validator(mode="after")
     def _mask_needs_windows(self) -> Self:
@@ -116,9 +162,21 @@ class Scene(Framed):
         return self.window_ior or (_SODA_LIME_IOR if is_own_glass else 1.0)
 
     @property
-    def finishes(self) -> list[tuple[str, dict[str, Any]]]:
-        """Each name or glob with a material's new values, in the order in which they apply."""
-        return [(name, values) for name, keys in self.material.items() for values in keys.changes]
+    def choices(self) -> list[tuple[str, str, Finished]]:
+        """Each after its option's name and its own."""
+        return [(name, *choice) for name, own in self.option.items() for choice in own.items()]
+
+    @property
+    def chosen_variants(self) -> list[str]:
+        return [*dict.fromkeys(keys.variant for *_, keys in self.choices if keys.variant)]
+
+    @property
+    def lays_by_uvs(self) -> bool:
+        """Whether any finish has a picture without a size."""
+        tables = (
+            keys for own in (self, *(c for *_, c in self.choices)) for keys in own.material.values()
+        )
+        return any(keys.has_pictures and not keys.texture_size for keys in tables)
 
     @property
     def has_glare(self) -> bool:

@@ -174,6 +174,11 @@ def _label(value: Any) -> str:
     return value
 
 
+def is_a_device(name: str) -> bool:
+    """On Windows."""
+    return bool(re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name))
+
+
 def _name(value: str) -> str:
     # A name becomes a file's name, a task's name and a command's argument.
     if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", value):
@@ -183,7 +188,7 @@ def _name(value: str) -> str:
         )
     if len(value.encode()) > _LONGEST_NAME:
         raise ValueError("this name is too long for a file's name. Shorten it.")
-    if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", value):
+    if is_a_device(value):
         raise ValueError("Windows keeps this name for a device. Choose another.")
     return value
 

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Light, Mesh, Panel, SceneEntry
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.artifacts.formats.panel import level_of_panel, with_pictures
 from cavebake.maths.camera import Camera, first_viewpoint
 from cavebake.maths.geometry import TINY, Array
@@ -66,10 +67,10 @@ class TrueScene(NamedTuple):
     lamps: LampTable
 
     @classmethod
-    def of(cls, cleaned: Mesh, settings: Settings) -> "TrueScene":
+    def of(cls, cleaned: Mesh, settings: Settings, chosen: Chosen = ()) -> "TrueScene":
         cache = StageCache(None, "transfer")
         with threadpool_limits(1):
-            dressed = dress(cleaned, settings, cache)
+            dressed = dress(cleaned, settings, cache).wearing(chosen)
             setup = set_up(dressed.bare)
             scene, face_piece = setup.scene, setup.face_piece
             if setup.is_masked:  # it holds for the inner sides, which only the bake's walks find
@@ -77,10 +78,8 @@ class TrueScene(NamedTuple):
                 scene, face_piece, *_ = remeshed(setup, light, QUALITIES["standard"])
             glow = dressed.glow(setup.views.distance, cache)
             lamps = make_table(dressed.lamps, glow, setup.origin)
-        mesh = dressed.mesh
-        table = material_table(mesh.materials, mesh.textures)
-        scene = scene.in_materials(table, dressed.piece_material[face_piece])
-        return cls(mesh, setup.origin, setup.views.bounds, scene, setup.portals, lamps)
+        scene = dressed.on(scene, face_piece)
+        return cls(dressed.mesh, setup.origin, setup.views.bounds, scene, setup.portals, lamps)
 
 
 class Reference:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cavebake.artifacts.folder import BuildFolder
 from cavebake.artifacts.formats import Light, Panel, SceneEntry, Transfer
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import BLACK, Vec
 from cavebake.pipeline.light.daylight import SUN_RADIUS
@@ -29,10 +30,12 @@ _LAMP_SAMPLES = 30_000  # for a group's share of a region
 _SUNLIT_TEXELS = 96  # of each region, under each sun of a sweep
 
 
-def load_scene(folder: BuildFolder, scene: SceneEntry) -> tuple[TracedTransfer, dict[str, Panel]]:
+def load_scene(
+    folder: BuildFolder, scene: SceneEntry, chosen: Chosen = ()
+) -> tuple[TracedTransfer, dict[str, Panel]]:
     panels = {name: folder.read(folder.panel(scene.name, name), Panel) for name in scene.panels}
     transfer = folder.read(folder.transfer(scene.name), Transfer)
-    return TracedTransfer(transfer.showing(panels)), panels
+    return TracedTransfer(transfer.in_combination(chosen).showing(panels)), panels
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,8 @@ def findings_of(model: Model) -> Findings:
         best = min(factors, key=lambda factor: abs(np.log(found * factor / expected.usual)))
         return best if expected.holds(found * best) else 1.0
 
-    interior = find_interior(mesh, model.windows, rescaling)
+    rooms = [(name, triangles @ frame.T) for name, triangles in model.rooms]
+    interior = find_interior(mesh, model.windows, rooms, rescaling)
     if interior and interior.rescale != 1:
         factor = interior.rescale
         units = unit_name(metres * factor)

@@ -32,8 +32,10 @@ def write_around(folder: Path, mesh: Path, rig: str | None = None) -> None:
     project_file = folder / PROJECT_FILE
     if project_file.exists():
         raise _in_the_way(project_file)
-    text = project_text(examine(mesh), mesh, project_file.parent)
-    assets = {PROJECT_FILE.name: text.encode(), **_from_example(*_SKIES)}
+    findings = examine(mesh)
+    assets = {PROJECT_FILE.name: project_text(findings, mesh, project_file.parent).encode()}
+    if not (findings.interior and findings.interior.is_building):  # they show a road
+        assets |= _from_example(*_SKIES)
     _write_project(folder, _with_rig(assets, rig) if rig else assets)
 
 

@@ -9,9 +9,10 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from cavebake.maths.geometry import Array, lengths
+from cavebake.maths.geometry import Array, lengths, unit
 from cavebake.pipeline.mesh.surface.measure import bulk_bounds
 from cavebake.pipeline.project.units import unit_name
+from cavebake.pipeline.project.values import is_a_device
 from cavebake.pipeline.survey.findings import Findings
 
 _LONGEST_NAME = 60
@@ -41,8 +42,21 @@ def project_text(findings: Findings, mesh: Path, assets: Path) -> str:
         mesh=_path_to_write(mesh, assets).as_posix(),
         size=" x ".join(f"{side:.3g}" for side in extent),
         unit=unit_name(findings.model.metres_per_unit or 1.0),
+        views=_views(findings),
         **proposed_keys(findings),
     )
+
+
+def _views(findings: Findings) -> dict[str, tuple[list[float], list[float]]]:
+    """By names that the project file takes."""
+    views: dict[str, tuple[list[float], list[float]]] = {}
+    for room, (eye, look) in (findings.interior.views if findings.interior else {}).items():
+        name = "-".join(re.findall(r"\w+", room.lower()))[:_LONGEST_NAME].strip("-") or "room"
+        if name in views or is_a_device(name):
+            name += f"-{len(views) + 1}"
+        place = _rounded(findings.in_file(eye), float(lengths(findings.extent)))
+        views[name] = place, _rounded(unit(findings.in_file(look)), 10.0)
+    return views
 
 
 def _path_to_write(mesh: Path, assets: Path) -> Path:

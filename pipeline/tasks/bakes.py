@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from cavebake.artifacts import formats, store
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.maths.canvas import LAYOUTS
 from cavebake.pipeline.engine.step import Job, JobLoader, Output, Planner, Step, with_needs
 from cavebake.pipeline.mesh.finishes import refinished
@@ -13,7 +14,7 @@ from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.tasks.rigs import plan_rig
 from cavebake.pipeline.tasks.sources import Sources
-from cavebake.pipeline.transfer.settings import Settings
+from cavebake.pipeline.transfer.settings import ChoiceSettings, Settings
 from cavebake.pipeline.transfer.tuning import QUALITIES
 from cavebake.shading.lamps import naming_none
 
@@ -44,6 +45,7 @@ class Bakes:
         """Whether its current mesh has all that these keys name. If not, only the model tells
         whether they name what is excluded, or nothing."""
         patterns = [*scene.material, *scene.emission]
+        patterns += [pattern for *_, keys in scene.choices for pattern in keys.material]
         if not patterns:
             return True
         with store.opened(self.meshes[name].outputs[0], formats.Mesh) as mesh:
@@ -121,13 +123,16 @@ def _timeline_entry(name: str, timeline: Timeline) -> formats.TimelineEntry:
     )
 
 
-def scene_entry(name: str, scene: Scene) -> formats.SceneEntry:
+def scene_entry(name: str, scene: Scene, model: int = -1) -> formats.SceneEntry:
     return formats.SceneEntry(
         name,
         eye=scene.eye and list(scene.eye),
         look=scene.look and list(scene.look),
         seats=[list(seat) for seat in scene.seats],
         panels=list(scene.panel),
+        views=[ViewEntry(label, [*view.eye], [*view.look]) for label, view in scene.view.items()],
+        options={label: [*choices] for label, choices in scene.option.items()},
+        model=model,
     )
 
 
@@ -153,8 +158,9 @@ def _rig_entry(name: str, rig: Rig) -> formats.RigEntry:
 
 
 def _contents(project: Project, planner: Planner) -> Step:
+    models = [scene.mesh for scene in project.scene.values()]
     contents = formats.Contents(
-        [scene_entry(name, scene) for name, scene in project.scene.items()],
+        [scene_entry(name, keys, models.index(keys.mesh)) for name, keys in project.scene.items()],
         list(project.light),
         [_timeline_entry(name, timeline) for name, timeline in project.timeline.items()],
         [_rig_entry(name, rig) for name, rig in project.rig.items()],
@@ -199,29 +205,41 @@ def _mesh(name: str, scene: Scene, planner: Planner, sources: Sources) -> Step:
         "units": scene.metres_per_unit,
         **scene.pick("up", "tessellation", "variant", "exclude", "windows", "weld_tolerance"),
         "what a finish makes see-through": clear or None,
+        "the variants that are choices": scene.chosen_variants or None,
+        "the need for UVs": scene.lays_by_uvs or None,
     }
     return planner.step(f"mesh:{name}", [path, images], make, keys, job=JobLoader(load_job))
 
 
 def settings_of(name: str, scene: Scene, mesh: formats.Mesh) -> Settings:
     from cavebake.pipeline.lamps.fittings import lamps_of
+    from cavebake.pipeline.mesh.pictures import PictureLoader
 
-    settings = replace(_plain_settings(scene), lamps=lamps_of(scene.lamp, mesh.scene_from_file))
+    settings = _plain_settings(scene)
+    loaded = PictureLoader().loaded
+    settings = replace(
+        settings,
+        finishes=loaded(settings.finishes),
+        choices=tuple(replace(each, finishes=loaded(each.finishes)) for each in settings.choices),
+        lamps=lamps_of(scene.lamp, mesh.scene_from_file),
+    )
     if not scene.panel:  # their code takes a fifth of a second to load
         return settings
     from cavebake.pipeline.panel.bake import stand_in
 
-    mesh = refinished(mesh, scene.finishes)
+    mesh = refinished(mesh, settings.finishes)
     panels = [stand_in(mesh, scene, panel, f"scene.{name}.panel.{panel}") for panel in scene.panel]
     return replace(settings, panels=tuple(panels))
 
 
 def _plain_settings(scene: Scene) -> Settings:
     """Those that need no file."""
+    seats = [scene.eye, *scene.seats] if scene.eye else []
+    seats += [view.eye for view in scene.view.values() if view.eye not in seats]
     return Settings(
         QUALITIES[scene.quality],
         scene.bands,
-        (scene.eye, *scene.seats) if scene.eye else (),
+        tuple(seats),
         tuple(scene.walkable or ()),
         scene.walkable == [],
         scene.window_mask,
@@ -231,6 +249,10 @@ def _plain_settings(scene: Scene) -> Settings:
         scene.ior,
         tuple(scene.lamp_groups.items()),
         scene.finishes,
+        tuple(
+            ChoiceSettings(option, name, keys.variant, keys.finishes)
+            for option, name, keys in scene.choices
+        ),
     )
 
 
@@ -254,7 +276,7 @@ def _transfer(name: str, scene: Scene, planner: Planner, mesh: Step) -> Step:
         print(f"  {_describe(transfer)}", flush=True)
         output.artifact_with_notes(path, transfer)
 
-    names = {"seats": "eye or seats", "finishes": "material"}
+    names = {"seats": "eye or seats", "finishes": "material", "choices": "option"}
     keys = {names.get(key, key): value for key, value in vars(_plain_settings(scene)).items()}
     keys["lamps"] = scene.lamp
     keys["panels"] = {
@@ -279,10 +301,11 @@ def _panel(scene_name: str, name: str, scene: Scene, planner: Planner, mesh: Ste
     panel = scene.panel[name]
 
     def make(output: Output) -> None:
+        from cavebake.pipeline.mesh.pictures import PictureLoader
         from cavebake.pipeline.panel.bake import bake_panel
 
         where = f"scene.{scene_name}.panel.{name}"
-        finished = refinished(mesh.read(formats.Mesh), scene.finishes)
+        finished = refinished(mesh.read(formats.Mesh), PictureLoader().loaded(scene.finishes))
         output.artifact_with_notes(path, bake_panel(finished, scene, panel, where))
 
     keys = vars(panel) | scene.pick("eye", "look") | {"material": scene.finishes or None}

@@ -13,7 +13,10 @@ from cavebake.pipeline.transfer.tuning import QUALITIES
 
 # Degrees: a wide view from within, and a usual one from outside.
 _FOV_FROM_THE_EYE = 100
+_FOV_OF_A_REVIEW = 90
 _FOV_FROM_OUTSIDE = 50
+# A panorama is twice as wide.
+_REVIEW_SIZES = dict.fromkeys(QUALITIES, "1280x720") | {"draft": "640x360", "quick": "960x540"}
 
 
 def plan_report(project: Project, planner: Planner, bakes: Bakes) -> list[Step]:
@@ -32,6 +35,7 @@ def _pictures(project: Project, planner: Planner, bakes: Bakes) -> Iterator[Step
     scenes = project.scene
     lights: list[str | None] = [*project.light] or [None]
     for name in scenes:
+        yield _review(name, lights[0], project, planner, bakes)
         for light in lights:
             yield _scene_picture(name, light, project, planner, bakes)
     for name, scene in scenes.items():
@@ -89,6 +93,28 @@ def _scene_picture(
     return planner.step(f"picture:{scene}/{light or 'uniform'}", paths, make, inputs, shown)
 
 
+def _review(
+    scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
+) -> Step:
+    """Its named views in each choice, and its panorama."""
+    path = planner.folder.review_pictures(scene)
+    keys = project.scene[scene]
+    fov = _FOV_OF_A_REVIEW if keys.eye else _FOV_FROM_OUTSIDE
+    options = _view_options(scene, light, fov, keys) | {"size": _REVIEW_SIZES[keys.quality]}
+
+    def make(output: Output) -> None:
+        from cavebake.pipeline.report.page.review import review_archive
+
+        moment = {"time": 0} if project.timeline and not light else {}
+        output.file(path, review_archive(planner.folder, options | moment))
+
+    inputs = keys.pick("look", "view") | {
+        "the timeline": None if light else _first_timeline(project)
+    }
+    shown = [*bakes.of_scene(scene), *bakes.lights_shown(light)]
+    return planner.step(f"review:{scene}", [path], make, inputs, shown)
+
+
 def _worst_view(
     scene: str, light: str | None, project: Project, planner: Planner, bakes: Bakes
 ) -> Step:
@@ -130,10 +156,10 @@ def _rig_pictures(rig: str, project: Project, planner: Planner, bakes: Bakes) ->
     paths = {label: planner.folder.projector_picture(rig, label) for label in projectors}
 
     def make(output: Output) -> None:
-        from cavebake.pipeline.engine.child_render import rig_signals
+        from cavebake.pipeline.engine.child_render import rendered_folder
 
         options = {"rig": rig, "scene": scene, "light": light, "live": True}
-        with rig_signals(planner.folder, options) as signals:
+        with rendered_folder(planner.folder, options) as signals:
             for projector, path in paths.items():
                 output.file(path, (signals / f"{projector}.png").read_bytes())
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cavebake.artifacts import formats
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.pipeline.engine.step import Step
 from cavebake.pipeline.project.schema import Project, Scene
 from cavebake.pipeline.tasks.bakes import Bakes, scene_entry, settings_of
@@ -23,6 +24,8 @@ class ReferenceShot:
     look: list[float] | None = None  # None for the scene's own
     dimmers: Dimmers = ()
     eye: list[float] | None = None
+    view: str | None = None
+    chosen: Chosen = ()
 
 
 def needs_of_reference(bakes: Bakes, scene: str, light: str | None) -> list[Step]:
@@ -36,18 +39,20 @@ def open_reference(
     from cavebake.pipeline.reference.picture import Reference
 
     scene = project.scene[shot.scene]
-    true = _scene_of(shot.scene, scene, bakes)
-    entry = scene_entry(shot.scene, scene).with_view(shot.eye, shot.look)
+    true = _scene_of(shot, scene, bakes)
+    entry = scene_entry(shot.scene, scene).at(shot.view, true.mesh.cameras)
+    entry = entry.with_view(shot.eye, shot.look)
     panels = {name: bakes.panels[shot.scene, name].read(formats.Panel) for name in scene.panel}
     return Reference(true, entry, panels, bakes.read_light(shot.light), framing, shot.dimmers)
 
 
-def _scene_of(name: str, scene: Scene, bakes: Bakes) -> "TrueScene":
+def _scene_of(shot: ReferenceShot, scene: Scene, bakes: Bakes) -> "TrueScene":
     from cavebake.pipeline.reference.picture import TrueScene
 
-    digest = bakes.transfers[name].digest
+    name = shot.scene
+    digest = f"{bakes.transfers[name].digest} {shot.chosen}"
     if digest not in _scenes:
         _scenes.clear()
         mesh = bakes.meshes[name].read(formats.Mesh)
-        _scenes[digest] = TrueScene.of(mesh, settings_of(name, scene, mesh))
+        _scenes[digest] = TrueScene.of(mesh, settings_of(name, scene, mesh), shot.chosen)
     return _scenes[digest]

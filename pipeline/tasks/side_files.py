@@ -32,10 +32,10 @@ class SideFiles:
         self._in_use: dict[str, Reading] = {}
 
     def of(
-        self, models: Sequence[Path], variant: str | None, read: Callable[[], bool]
+        self, models: Sequence[Path], variants: list[str | None], read: Callable[[], bool]
     ) -> list[Path]:
         """`read` is called if need be, and returns whether it read the models to their end."""
-        key = json.dumps([VERSIONS["mesh"], [model.as_posix() for model in models], variant])
+        key = json.dumps([VERSIONS["mesh"], [model.as_posix() for model in models], variants])
         reading = self._in_use.get(key) or self._remembered.get(key)
         if reading and self._holds(reading):
             self._in_use[key] = reading

@@ -1,6 +1,7 @@
 """The part of planning and validation that has to open the meshes."""
 
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -15,8 +16,9 @@ from cavebake.pipeline.importers.common.names import is_named, unmatched
 from cavebake.pipeline.importers.common.spill import Spill
 from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
+from cavebake.pipeline.importers.meshes.variants import with_variants
 from cavebake.pipeline.project.load import mistakes
-from cavebake.pipeline.project.schema import Project, Scene
+from cavebake.pipeline.project.schema import Finished, Project, Scene
 from cavebake.pipeline.project.units import turned_to_north
 from cavebake.pipeline.tasks.side_files import SideFiles
 from cavebake.threads import importing, submit
@@ -45,7 +47,7 @@ class Sources:
             return isinstance(self._unchecked.get(name), tuple)
 
         scene = self._scenes[name]
-        return self._side_files.of(scene.mesh, scene.variant, read)
+        return self._side_files.of(scene.mesh, [scene.variant, *scene.chosen_variants], read)
 
     def side_files_of_surface(self, path: Path, tessellation: float | None) -> list[Path]:
         def read() -> bool:
@@ -55,7 +57,7 @@ class Sources:
                 return True
             return False
 
-        return self._side_files.of([path], None, read)
+        return self._side_files.of([path], [None], read)
 
     def remember(self) -> None:
         self._side_files.remember()
@@ -79,15 +81,22 @@ class Sources:
     def _read(self, name: str) -> tuple[Model, Array] | UserError:
         scene = self._scenes[name]
         libraries = submit(_load_libraries)
+
+        def read(variant: str | None) -> tuple[Model, Array]:
+            spill = Spill(self._scratch)
+
+            def read_file(path: Path) -> Model:
+                model = read_instanced(path, scene.tessellation, variant, scene.lays_by_uvs)
+                return replace(model, pieces=spill.of(model.pieces))
+
+            return read_assembly(scene.mesh, scene.metres_per_unit, scene.up, read_file)
+
         try:
-            return read_assembly(
-                scene.mesh,
-                scene.metres_per_unit,
-                scene.up,
-                scene.tessellation,
-                scene.variant,
-                Spill(self._scratch),
-            )
+            model, scene_from_file = read(scene.variant)
+            others = {
+                each: read(each)[0] for each in scene.chosen_variants if each in model.variants
+            }
+            return with_variants(model, others) if others else model, scene_from_file
         except UserError as error:
             return error
         finally:
@@ -101,8 +110,9 @@ class Sources:
             return [f"mesh: {read}"]
         self._checked[name] = read
         model, _ = read
-        if scene.variant and scene.variant not in model.variants:
-            return [f"variant: {_no_such_variant(scene.variant, model.variants)}"]
+        for place, keys in _finished(scene):
+            if keys.variant and keys.variant not in model.variants:
+                return [f"{place}variant: {_no_such_variant(keys.variant, model.variants)}"]
         problems = _unmatched_names(model, scene)
         _remove_excluded(model, scene)
         return problems if model.pieces else ["exclude: it leaves nothing. Name fewer parts."]
@@ -114,9 +124,16 @@ def _load_libraries() -> None:
             import_module(name)
 
 
+def _finished(scene: Scene) -> list[tuple[str, Finished]]:
+    """The scene and its choices, each after its place within the scene's table."""
+    return [("", scene), *((f"option.{name}.{own}.", keys) for name, own, keys in scene.choices)]
+
+
 def _unmatched_names(model: Model, scene: Scene) -> list[str]:
     problems = []
-    for key in ("exclude", "windows", "material", "emission"):
+    for place, keys in _finished(scene):
+        problems += [f"{place}material: {each}" for each in unmatched(model, [*keys.material])]
+    for key in ("exclude", "windows", "emission"):
         lamps = [lamp.name for lamp in model.lamps] if key == "exclude" else []
         for problem in unmatched(model, [*getattr(scene, key)], lamps):
             problems.append(f"{key}: {problem}")

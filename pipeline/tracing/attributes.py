@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cavebake.maths.geometry import TINY, Array, lengths
+from cavebake.shading.material import pattern_origin
 
 NORMAL = slice(0, 3)
 UV = slice(3, 5)
@@ -17,6 +18,9 @@ COLOUR = slice(5, 8)
 SECOND_UV = slice(8, 10)
 ALPHA = slice(10, 11)
 TANGENT = slice(11, 15)
+# Only in a scene with projected textures, as in `projection.py`: a quaternion, and a place.
+BOX = slice(15, 19)
+IN_BOX = slice(19, 22)
 
 # By the field that holds each in a mesh and in a transfer, with its type there.
 COLUMNS = {
@@ -30,7 +34,7 @@ COLUMNS = {
 
 # For each column, the difference that nobody could see: a half float's step in a direction, a fifth
 # of a 16K texture's texel, and a quarter of an 8-bit code.
-ALIKE = np.repeat([2e-3, 1e-5, 1e-3, 1e-5, 1e-3, 2e-3], [3, 2, 3, 2, 1, 4])
+ALIKE = np.repeat([2e-3, 1e-5, 1e-3, 1e-5, 1e-3, 2e-3, 1e-5], [3, 2, 3, 2, 1, 4, 7])
 
 
 def with_unit_normals(rows: Array) -> Array:
@@ -55,6 +59,17 @@ def rows_of(artifact: object) -> Array:
     for name, values in fields.items():
         rows[:, COLUMNS[name][0]] = values
     return rows
+
+
+def with_boxes(rows: Array, positions: Array, boxes: Array, origin: Array) -> Array:
+    """`positions` are the rows' own, from the scene's `origin`."""
+    wider = plain_rows(rows[..., 0].size, IN_BOX.stop).reshape(*rows.shape[:-1], -1)
+    wider[..., : rows.shape[-1]] = rows
+    wider[..., BOX] = boxes
+    axis, real = np.split(boxes / lengths(boxes.astype(float))[..., None], [3], axis=-1)
+    places = positions + pattern_origin(origin)
+    wider[..., IN_BOX] = places + 2 * np.cross(axis, np.cross(axis, places) - real * places)
+    return wider
 
 
 def fields_of(rows: Array) -> Mapping[str, Array]:

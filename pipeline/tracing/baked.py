@@ -21,7 +21,7 @@ from cavebake.pipeline.kernels.jit import (
     times,
 )
 from cavebake.pipeline.kernels.references import by_reference
-from cavebake.pipeline.tracing.attributes import rows_of
+from cavebake.pipeline.tracing.attributes import rows_of, with_boxes
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material import albedo_and_emission
 from cavebake.pipeline.tracing.material_table import material_table
@@ -84,6 +84,8 @@ def seen_in(scene: HostScene, baked: BakedLight, pixels: Pixels, samples: int) -
 
 def _scene_of(transfer: Transfer) -> tuple[HostScene, Array]:
     attributes, material = rows_of(transfer), transfer.face_materials()
+    if len(transfer.boxes):
+        attributes = with_boxes(attributes, transfer.positions, transfer.boxes, transfer.origin)
     surface = Surface(transfer.positions, transfer.faces, attributes, material, transfer.faces)
     table = material_table(transfer.materials, transfer.textures)
     scene = HostScene.of(surface, table, transfer.glazing())

@@ -6,24 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavebake.maths.geometry import Array
+from cavebake.maths.geometry import TINY, Array
 from cavebake.pipeline.kernels.jit import (
     BLACK,
     WHITE,
     Vec,
     along,
+    cross,
     dot,
     inlined,
     mix,
+    normalised,
     outlined,
     row,
     scaled,
     times,
 )
 from cavebake.pipeline.kernels.references import by_reference
-from cavebake.pipeline.tracing.attributes import ALPHA, COLOUR, SECOND_UV, UV
+from cavebake.pipeline.tracing.attributes import ALPHA, BOX, COLOUR, IN_BOX, NORMAL, SECOND_UV, UV
 from cavebake.shading.ggx_albedo import ggx_albedos
-from cavebake.shading.material import DECODED, SLOTS, WRAPS, Material, Texture
+from cavebake.shading.material import DECODED, PROJECTED, SLOTS, WRAPS, Material, Texture
 
 NORMAL_SLOT = SLOTS.index("normal")
 COAT_NORMAL_SLOT = SLOTS.index("clearcoat_normal")
@@ -34,7 +36,11 @@ _SPECULAR, _COAT, _COAT_ROUGHNESS, _TRANSMISSION = range(8, len(SLOTS))
 _RED = COLOUR.start
 _ALPHA = ALPHA.start
 _UV_SETS = (UV.start, SECOND_UV.start)
+_NORMAL = NORMAL.start
+_BOX = BOX.start
+_IN_BOX = IN_BOX.start
 
+_SAMPLED_LINES = 97  # of a picture, for its mean; a prime, so that they follow no pattern
 _REPEAT = WRAPS.index("repeat")
 _MIRROR = WRAPS.index("mirror")
 
@@ -50,6 +56,7 @@ _MATERIAL = np.dtype(
         ("unlit", "?"),
         ("has_falloff", "?"),
         ("keeps_gloss", "?"),
+        ("ignores_vertex_colours", "?"),
         ("lamp_group", "i8"),
         ("level", "f8", (1, 3)),  # of its dimmer
         ("falloff", "f4", 91),
@@ -68,6 +75,7 @@ _TEXTURE = np.dtype(
         ("nearest", "i8"),
         ("uv_set", "i8"),
         ("transform", "f8", (2, 3)),
+        ("mean", "f8", (1, 3)),  # of a projected one
     ]
 )
 
@@ -140,6 +148,7 @@ def _material_row(material: Material, textures: Sequence[Texture]) -> tuple[obje
         material.unlit,
         bool(material.falloff),
         material.keeps_gloss,
+        material.ignores_vertex_colours,
         material.lamp_group,
         1.0,
         material.falloff or 1.0,
@@ -156,7 +165,13 @@ def _texture_row(texture: Texture, start: int) -> tuple[object, ...]:
         texture.nearest,
         texture.uv_set,
         np.reshape(texture.transform, (2, 3)),
+        _mean_of(texture) if texture.uv_set == PROJECTED else 0.0,
     )
+
+
+def _mean_of(texture: Texture) -> Array:
+    some = texture.pixels[:: 1 + len(texture.pixels) // _SAMPLED_LINES]
+    return np.asarray(DECODED[int(texture.linear)][some].mean(axis=(0, 1)))
 
 
 @outlined
@@ -169,7 +184,9 @@ def params_at(
     a, b, c = corners
 
     vertex_colour = mix(attribute(a, _RED), attribute(b, _RED), attribute(c, _RED), u, v)
-    colour = times(_rgb(context, _COLOUR), vertex_colour)
+    colour = times(
+        _rgb(context, _COLOUR), WHITE if material.ignores_vertex_colours else vertex_colour
+    )
 
     opacity = _scalar(context, _OPACITY)
     if len(a) > _ALPHA:
@@ -268,9 +285,55 @@ def _scalar(context: _TextureContext, slot: int) -> float:
 @outlined
 def texture_at(table: MaterialTable, number: int, corners: Corners, u: float, v: float) -> Vec:
     """At a face's barycentric `u` and `v`."""
+    if table.textures[number].uv_set == PROJECTED:
+        return projected_at(table, number, corners, u, v)[0]
     a, b, c = texture_corners(table, number, corners)
     s, t, _ = mix(a, b, c, u, v)
     return texture_colour(table, number, s, t)
+
+
+@outlined
+def projected_at(
+    table: MaterialTable, number: int, corners: Corners, u: float, v: float
+) -> tuple[Vec, Vec]:
+    """Its value, and the tilt of the front if it is a normal map. The twin of
+    runtime/shaders/projection.glsl. A scene without boxes, which only tells what light passes a
+    face or leaves it, gets its mean."""
+    texture = table.textures[number]
+    a, b, c = corners
+    if len(a) <= _BOX:
+        return row(texture.mean, 0), BLACK
+    place = mix(attribute(a, _IN_BOX), attribute(b, _IN_BOX), attribute(c, _IN_BOX), u, v)
+    normal = mix(attribute(a, _NORMAL), attribute(b, _NORMAL), attribute(c, _NORMAL), u, v)
+    normal = _turned(attribute(a, _BOX), -np.float64(a[_BOX + 3]), normalised(normal))
+    value, tilt, total = BLACK, BLACK, TINY
+    for side in range(3):
+        weight = max(abs(normal[side]) - 0.5, 0.0) ** 2
+        if weight > 0:
+            right, down = _side_axes(side, math.copysign(1.0, normal[side]))
+            along_s = along(scaled(right, texture.transform[0, 0]), down, texture.transform[0, 1])
+            along_t = along(scaled(right, texture.transform[1, 0]), down, texture.transform[1, 1])
+            texel = texture_colour(table, number, dot(place, along_s), dot(place, along_t))
+            value = along(value, texel, weight)
+            tilt = along(tilt, normalised(along_s), weight * (2 * texel[0] - 1))
+            tilt = along(tilt, normalised(along_t), weight * (1 - 2 * texel[1]))
+            total += weight
+    tilt = _turned(attribute(a, _BOX), np.float64(a[_BOX + 3]), tilt)
+    return scaled(value, 1 / total), scaled(tilt, 1 / total)
+
+
+@inlined
+def _turned(axis: Vec, real: float, vector: Vec) -> Vec:
+    """By this quaternion."""
+    turn = cross(axis, along(cross(axis, vector), vector, real))
+    return along(vector, turn, 2 / (dot(axis, axis) + real**2))
+
+
+@inlined
+def _side_axes(side: int, way: float) -> tuple[Vec, Vec]:
+    if side == 1:
+        return (1.0, 0.0, 0.0), (0.0, 0.0, way)
+    return (way * (side == 2), 0.0, -way * (side == 0)), (0.0, -1.0, 0.0)
 
 
 @inlined

@@ -17,10 +17,16 @@ from cavebake.pipeline.kernels.jit import (
     scaled,
 )
 from cavebake.pipeline.tracing.attributes import TANGENT
-from cavebake.pipeline.tracing.material_table import attribute, texture_at, texture_corners
+from cavebake.pipeline.tracing.material_table import (
+    attribute,
+    projected_at,
+    texture_at,
+    texture_corners,
+)
 from cavebake.pipeline.tracing.microfacet import smith_root
 from cavebake.pipeline.tracing.sampling import clamp, helper_for, reflect
 from cavebake.pipeline.tracing.scene import Hit, RayScene, corners_of, side_sign, triangle_of
+from cavebake.shading.material import PROJECTED
 
 _LOWEST_REFLECTION = 0.01  # the sine of its angle above the face
 _SHORTEST_TANGENT = 0.03  # across the normal: a shorter one is missing, or no use
@@ -35,12 +41,16 @@ def mapped_normal(scene: RayScene, hit: Hit, slot: int, normal: Vec) -> Vec:
     texture = material.textures[slot]
     if texture < 0:
         return normal
-    tangent, handedness = _tangent(scene, hit, texture, normal)
-    tangent = normalised(along(tangent, normal, -dot(tangent, normal)))
-    bitangent = scaled(cross(normal, tangent), handedness * side_sign(hit.side))
-
-    x, y, z = texture_at(table, texture, corners_of(scene, hit.face), hit.u, hit.v)
-    tilt = along(scaled(tangent, 2 * x - 1), bitangent, 2 * y - 1)
+    corners = corners_of(scene, hit.face)
+    if table.textures[texture].uv_set == PROJECTED:
+        (_, _, z), tilt = projected_at(table, texture, corners, hit.u, hit.v)
+        tilt = scaled(along(tilt, normal, -dot(tilt, normal)), side_sign(hit.side))
+    else:
+        tangent, handedness = _tangent(scene, hit, texture, normal)
+        tangent = normalised(along(tangent, normal, -dot(tangent, normal)))
+        bitangent = scaled(cross(normal, tangent), handedness * side_sign(hit.side))
+        x, y, z = texture_at(table, texture, corners, hit.u, hit.v)
+        tilt = along(scaled(tangent, 2 * x - 1), bitangent, 2 * y - 1)
     strength = material.factors[slot, 0]
     return normalised(along(scaled(tilt, strength), normal, max(2 * z - 1, _LOWEST_REFLECTION)))
 

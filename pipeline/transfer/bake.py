@@ -1,27 +1,33 @@
 """Diffuse precomputed radiance transfer (Sloan, Kautz and Snyder 2002), with the window mask of
 Dmitriev, Annen, Krawczyk, Myszkowski and Seidel (2004, section 4.1)."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cavebake.artifacts.formats import Mesh, Transfer
+from cavebake.artifacts.formats.choice import Choice
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.engine.stages import StageCache
-from cavebake.pipeline.lamps.table import make_table
+from cavebake.pipeline.lamps.table import Glow, make_table
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.check.diagnostics import cause_of_darkness, diagnose_lamps
 from cavebake.pipeline.transfer.check.estimate import Estimate
+from cavebake.pipeline.transfer.choices import ChosenMaterials
 from cavebake.pipeline.transfer.dressing import Dressed, dress
 from cavebake.pipeline.transfer.rounds import Round
 from cavebake.pipeline.transfer.settings import Settings
 from cavebake.shading.lamps import to_rgbe
+from cavebake.shading.material import Material
 from cavebake.shading.shader_tables import ShaderTables
 from cavebake.threads import in_order
 
+_DOOR = re.compile(r"(?<![A-Za-z])(?i:doors?)(?![a-z])")
 _SHOWN_STAGES = {"layout": "the layout", "sky": "the sky's light"}
 
 
@@ -85,6 +91,9 @@ def _assembled(dressed: Dressed, settings: Settings, last: Round, cache: StageCa
     for number, codes in enumerate(in_order(lambda light: to_rgbe(light.terms), lights)):
         terms[:, number] = codes
 
+    offered = [*chain(*dressed.offered)]
+    choices = [_choice(dressed, chosen, last, glow, offered) for chosen in dressed.choices]
+
     estimate = sky.estimate
     notes = [*dressed.lamps.notes, *diagnose_lamps(groups), *layout.notes]
     if estimate.radiance < tuning.DARK and not any(light.in_view.any() for light in lights):
@@ -100,7 +109,7 @@ def _assembled(dressed: Dressed, settings: Settings, last: Round, cache: StageCa
         bounce_directions=sky.bounce_directions,
         materials=mesh.materials,
         textures=mesh.textures,
-        shader_tables=ShaderTables.of(mesh.materials, mesh.textures),
+        shader_tables=ShaderTables.of(mesh.materials, mesh.textures, offered),
         windows=glazing.panes,
         window_kinds=glazing.kinds,
         window_tints=glazing.tints,
@@ -123,4 +132,45 @@ def _assembled(dressed: Dressed, settings: Settings, last: Round, cache: StageCa
         lamps=replace(table, groups=groups),
         lamp_terms=terms,
         sky_seen=sky.sky_seen,
+        choices=choices,
+        first_share=sky.first_share.tolist(),
+        cameras=mesh.cameras,
+        is_building=bool(settings.seats and len(layout.views.elsewhere)),
+        parts=[names[0] for names in mesh.piece_names],
+        doors=_doors(dressed),
+        direct_seen=np.vstack([sky.direct_seen, *(light.in_view[0] for light in lights)]),
     )
+
+
+def _choice(
+    dressed: Dressed, chosen: ChosenMaterials, last: Round, glow: Glow, offered: list[Material]
+) -> Choice:
+    print(f"  {chosen.option}={chosen.name}", flush=True)
+    bounced, lights = last.choice(((chosen.option, chosen.name),), glow)
+    vectors = bounced.vectors
+    terms = np.empty((len(vectors.weights), len(lights), 4), np.uint8)
+    for number, light in enumerate(lights):
+        terms[:, number] = to_rgbe(light.terms[:, 1])
+    changed = [n for n, own in enumerate(chosen.materials) if own != dressed.mesh.materials[n]]
+    return Choice(
+        chosen.option,
+        chosen.name,
+        vectors.weights,
+        vectors.bases,
+        vectors.responses,
+        bounced.first_share.tolist(),
+        terms,
+        changed,
+        [chosen.materials[number] for number in changed],
+        ShaderTables.of(chosen.materials, dressed.mesh.textures, offered),
+    )
+
+
+def _doors(dressed: Dressed) -> list[int]:
+    """By their class, their own name or their material's. A group's name may cover walls too."""
+    materials = [dressed.mesh.materials[number].name for number in dressed.piece_material]
+    return [
+        piece
+        for piece, names in enumerate(dressed.mesh.piece_names)
+        if "IfcDoor" in names or _DOOR.search(f"{names[0]} {materials[piece]}")
+    ]

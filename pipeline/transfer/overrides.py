@@ -36,13 +36,13 @@ class Bare:
         """`mesh` has its overrides."""
         of_pieces = piece_materials(mesh)
         of_pieces[mesh.face_piece[mesh.face_window]] = -1
-        clear = [*map(_as_rays_pass, mesh.materials), _OPAQUE]
+        clear = [*map(as_rays_pass, mesh.materials), _OPAQUE]
         distinct = {repr(clear[n]): clear[n] for n in dict.fromkeys([-1, *of_pieces.tolist()])}
         places = {key: place for place, key in enumerate(distinct)}
         numbers = np.array([places.get(repr(material), 0) for material in clear], np.int32)
         face_material = numbers[of_pieces][mesh.face_piece]
         mesh = replace(mesh, materials=[*distinct.values()], face_material=face_material)
-        mesh = replace(without_unused_textures(mesh), lamps=[], notes=[])
+        mesh = replace(without_unused_textures(mesh), lamps=[], notes=[], cameras=[], variants={})
         places_only = Settings(
             settings.quality,
             settings.bands,
@@ -54,7 +54,7 @@ class Bare:
         return cls(mesh, glazing, bounds, places_only)
 
 
-def _as_rays_pass(material: Material) -> Material:
+def as_rays_pass(material: Material) -> Material:
     """Only light that goes through the material itself is tinted, and dimmed by its gloss."""
     if not material.is_see_through:
         return _OPAQUE

@@ -5,17 +5,23 @@
     sky          those, and the finishes
     shadows      the layout, and one group of lamps, but for its strength and colour
     lamp         all of those
+    choice       as the sky, for the finishes of one choice; its lamps are stages too
     buffers      the layout, and which pieces share a material
 
 A stage is done only if its result is asked for and not in the cache.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
+from math import ceil
 
 import numpy as np
 
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import TINY, Array
@@ -25,6 +31,7 @@ from cavebake.pipeline.lamps.table import Glow, make_table
 from cavebake.pipeline.tracing.baked import BakedLight, relit
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.tracing.material_table import material_table
+from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.check.estimate import Estimate, estimate_error
 from cavebake.pipeline.transfer.check.probes import Truth, trace_probes, trial_sky
 from cavebake.pipeline.transfer.dressing import Dressed
@@ -46,6 +53,7 @@ from cavebake.pipeline.transfer.solve.lamps import (
 )
 from cavebake.pipeline.transfer.solve.trace import Traced, trace
 from cavebake.pipeline.transfer.solve.uniform import solve_uniform
+from cavebake.shading.material import Material
 from cavebake.threads import submit
 
 
@@ -60,6 +68,17 @@ class SkyLight(Artifact):
     sky_seen: float
     is_all_black: bool
     estimate: Estimate
+    first_share: Array
+    direct_seen: Array
+
+
+@dataclass(frozen=True)
+class BouncedLight(Artifact):
+    KIND = "choice"
+    VERSION = 1
+
+    vectors: Vectors
+    first_share: Array
 
 
 class Round:
@@ -89,18 +108,36 @@ class Round:
 
         finished = layout, dressed.finishes_digest
         with_glow = finished, dressed.mesh.materials
-        self._scene = cache.in_memory("scene", with_glow, self._dress_scene)
+        self._scene = cache.in_memory("scene", (with_glow, dressed.is_projected), self._dress_scene)
         self._colours = cache.in_memory("colours", with_glow, self._find_colours)
         self.truth = truth or cache.in_memory("truth", finished, self._trace_probes)
-        self.sky = cache.stored(SkyLight, finished, self._solve_sky)
+        self._has_relief = any(map(_shows_direction, chain(*dressed.offered)))
+        self.sky = cache.stored(SkyLight, (finished, self._has_relief), self._solve_sky)
 
-        kinds = [(bool(each.textures), each.is_see_through) for each in dressed.mesh.materials]
-        batches = layout, dressed.piece_material, kinds
+        kinds = [material.is_see_through for material in dressed.mesh.materials]
+        batches = layout, dressed.piece_material, kinds, self._is_textured(), dressed.is_projected
         self.buffers = cache.stored(Drawable, batches, self._make_buffers)
 
     def close(self) -> None:
         """Its stages refer to it, so their memory would wait for the garbage collector."""
         vars(self).clear()
+
+    def choice(self, chosen: Chosen, glow: Glow) -> tuple[BouncedLight, list[LampLight]]:
+        """The light with other finishes, over the same rays."""
+        dressed, cache = self._dressed.wearing(chosen), self._cache
+
+        def make_scene() -> HostScene:
+            table = material_table(dressed.mesh.materials, dressed.mesh.textures)
+            return replace(self._scene.value, materials=table)
+
+        with closing(copy(self)) as other:
+            other._dressed = dressed
+            other._scene = Stage("", make_scene)
+            other._colours = Stage("", other._find_colours)
+            finished = self.layout, dressed.finishes_digest
+            return cache.stored(BouncedLight, finished, other._solve_choice).value, other.lamps(
+                glow
+            )
 
     def lamps(self, glow: Glow) -> list[LampLight]:
         """Of each group. It is solved at a strength of 1, and then scaled."""
@@ -152,21 +189,35 @@ class Round:
         )
 
     def _dress_scene(self) -> HostScene:
-        mesh, face_piece = self._dressed.mesh, self.layout.value.face_piece
-        table = material_table(mesh.materials, mesh.textures)
-        return self._bare_scene.value.in_materials(table, self._dressed.piece_material[face_piece])
+        return self._dressed.on(self._bare_scene.value, self.layout.value.face_piece)
 
     def _find_colours(self) -> Colours:
         return Colours(self._scene.value, self.layout.value.samples)
 
+    def _is_textured(self) -> Array:
+        """For each material, in any choice."""
+        alike = zip(*self._dressed.offered, strict=True)
+        return np.array([any(material.textures for material in own) for own in alike])
+
     def _make_buffers(self) -> Drawable:
         layout = self.layout.value
-        return make_drawable(self._scene.value, layout.openings, layout.samples)
+        given = layout.openings, layout.samples, layout.face_piece, self._is_textured()
+        return make_drawable(self._scene.value, *given)
 
     def _trace_probes(self) -> Truth:
         layout = self.layout.value
         given = layout.stations, layout.views, layout.portals, layout.quality
         return trace_probes(self._scene.value.without_glow(), *given)
+
+    def _solve_choice(self) -> BouncedLight:
+        quality, materials = self.layout.value.quality, self._dressed.mesh.materials
+        scene, samples, traced, colours, denoiser = self._solved()
+        uniform = solve_uniform(samples, traced, colours.albedo)
+        glossy = scene if any(material.is_glossy for material in materials) else None
+        bounce = solve_bounces(glossy, samples, traced, uniform, colours.albedo, quality)
+        components = 4 * ceil(tuning.CHOICE_COMPONENTS * quality.components / 4)
+        vectors = make_vectors(samples, traced, uniform, bounce, denoiser, 0, components)
+        return BouncedLight(vectors, uniform.first_share)
 
     def _solve_sky(self) -> SkyLight:
         """Other stages start where they fill the gaps that its serial steps leave."""
@@ -181,7 +232,7 @@ class Round:
         glossy = scene if any(material.is_glossy for material in materials) else None
         bounce = submit(lambda: solve_bounces(glossy, samples, traced, uniform, albedo, quality))
         directions = np.empty((0, 4), np.float16)
-        if glossy or any("normal" in material.maps for material in materials):
+        if self._has_relief:
             directions = bounce_directions(samples, traced, uniform, albedo, denoiser)
         vectors = make_vectors(
             samples, traced, uniform, bounce.result(), denoiser, layout.bands, quality.components
@@ -191,11 +242,19 @@ class Round:
         radiance = relit(vectors.weights, vectors.clusters, colours_of_clusters)
         baked = BakedLight(samples.corner_vector, radiance)
         under_uniform = (uniform.direct + uniform.bounced) @ LUMINANCE
+        shares = samples.importance + TINY
+        in_view = shares * (samples.side_exposure[samples.sides] >= tuning.IN_VIEW)
         return SkyLight(
             vectors,
             directions,
             uniform.bounces,
-            sky_seen=np.average(under_uniform, weights=samples.importance + TINY),
+            sky_seen=np.average(under_uniform, weights=shares),
             is_all_black=not albedo.any(),
             estimate=estimate_error(scene.without_glow(), baked, self.truth.value),
+            first_share=uniform.first_share,
+            direct_seen=vectors.mean_direct(layout.bands, in_view / (in_view.sum() + TINY)),
         )
+
+
+def _shows_direction(material: Material) -> bool:
+    return material.is_glossy or "normal" in material.maps

@@ -14,6 +14,14 @@ Triple = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
+class ChoiceSettings:
+    option: str
+    name: str
+    variant: str | None
+    finishes: Finishes
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything besides the mesh that decides a transfer bake."""
 
@@ -29,5 +37,6 @@ class Settings:
     ior: float = 1.0  # of the windows
     lamp_groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
     finishes: Finishes = ()
+    choices: tuple[ChoiceSettings, ...] = ()
     lamps: tuple[Lamp, ...] = ()  # in the cleaned mesh's frame, as are the next
     panels: "tuple[StandIn, ...]" = ()

@@ -1,10 +1,11 @@
 """The options that `render` and `view` share."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from click import Choice, FloatRange, option
+from click import BadParameter, Choice, Context, FloatRange, Parameter, option
 from click import Path as PathType
 
 from cavebake.io import options as common
@@ -21,10 +22,20 @@ def choice(name: str, choices: Sequence[str], text: str, default: str | None = N
     return option(name, type=Choice(choices), default=default, show_default=True, help=text)
 
 
+def _white(context: Context, parameter: Parameter, text: str | None) -> float | str | None:
+    if text in (None, "auto"):
+        return text
+    with suppress(ValueError):
+        if 1500 <= (kelvin := float(str(text).rstrip("Kk"))) <= 25000:
+            return kelvin
+    raise BadParameter("write auto, or kelvin from 1500 to 25000, such as 3000.")
+
+
 shared_options = common.all_of(
     option("--scene", metavar="NAME", help="Default: the first; with --rig, the sky alone."),
     option("--light", metavar="NAME", help="Default: the first."),
     common.lamp_option,
+    common.choice_option,
     option("--timeline", metavar="NAME", help="Changing light and heading, for --light."),
     number("--time", None, "SECONDS", "Into a timeline or a film.", FloatRange(0)),
     option("--rig", metavar="NAME", help="Show this rig's projector images."),
@@ -62,5 +73,11 @@ shared_options = common.all_of(
         AUTO,
     ),
     number("--exposure", 0, "STOPS", "Brighten before tone mapping.", FloatRange(-60, 60)),
+    option(
+        "--white-balance",
+        metavar="auto|KELVIN",
+        callback=_white,
+        help="Make the scene's light look white, or one of this colour temperature.",
+    ),
     common.build_option,
 )

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click import FloatRange, option
+from click import FloatRange, get_current_context, option
+from click.core import ParameterSource
 
 from cavebake.artifacts.updating import open_build_source
 from cavebake.errors import UserError
@@ -27,6 +28,7 @@ from cavebake.runtime.tracking.recorded import Recording
 _FORMATS = "png", "exr", "mp4"
 _PATH = click.Path(path_type=Path)
 _USUAL_RATE = 25.0
+_USUAL_PANORAMA = 2048, 1024
 
 
 @dataclass(frozen=True)
@@ -70,15 +72,22 @@ def _scale(context: click.Context, parameter: click.Parameter, text: str | None)
     help="A .png, an .mp4, or an .exr in cd/m2. For a rig, or for frames, a folder.",
 )
 @option("--live", is_flag=True, help="As the viewer shows it while the head moves.")
+@option("--panorama", is_flag=True, help="All around, by latitude and longitude. Size: 2048x1024.")
 @option("--false-colour", is_flag=True, help="Draw luminance, with a scale in cd/m2.")
 @option("--scale", metavar="LOW,HIGH", callback=_scale, help="Of --false-colour. Default: to fit.")
 @option("--light-file", type=FILE, hidden=True)
 @option("--radiance", type=_PATH, hidden=True)  # beside a view's .png
+@option("--review", is_flag=True, hidden=True)  # the report's first pictures, into a folder
 def render(light_file: Path | None, **options: Any) -> None:
     """Write a picture of a scene, a rig's projector images, or frames. Needs no display."""
     tracker = options["tracker"] or "none"
     if options["stereo"] == "quad" or "://" in tracker:
         raise UserError("A quad buffer and a live tracker are for `cavebake view`. Leave them out.")
+    if (
+        options["panorama"]
+        and get_current_context().get_parameter_source("size") == ParameterSource.DEFAULT
+    ):
+        options["size"] = _USUAL_PANORAMA
     build_source = open_build_source(options["build"])
     selection = starting.selection_from(options, build_source)
     if light_file:
@@ -86,7 +95,10 @@ def render(light_file: Path | None, **options: Any) -> None:
     track = None if tracker == "none" else Recording(Path(tracker))
     output = _plan_output(selection, options, track)
     kinds = {options["radiance"]: EXR}
-    kinds |= dict.fromkeys(output.in_the_way(selection.displays), PICTURES[f".{output.extension}"])
+    if not options["review"]:  # whose folder is a new one
+        kinds |= dict.fromkeys(
+            output.in_the_way(selection.displays), PICTURES[f".{output.extension}"]
+        )
     inputs = starting.input_files(selection, options)
     refuse_overwriting(kinds, inputs, selection.folder.root)
     selection = starting.brought_up_to_date(selection, build_source)
@@ -102,7 +114,7 @@ def _plan_output(selection: Selection, options: Options, track: Recording | None
     timeline = options["timeline"] and selection.timeline
     as_frames = bool(timeline or track or film) and options["time"] is None
     is_one_film = path.suffix.lower() == ".mp4" and not path.is_dir()
-    is_folder = (as_frames and not is_one_film) or selection.rig is not None
+    is_folder = (as_frames and not is_one_film) or selection.rig is not None or options["review"]
     extension = _extension_of(path, options["format"], is_folder)
     if extension == "mp4":
         require_extra("av", "video", "Writing a film")
@@ -114,6 +126,8 @@ def _plan_output(selection: Selection, options: Options, track: Recording | None
         raise UserError(
             "--false-colour draws one view as a .png. Leave out --rig, --stereo and exr."
         )
+    if options["panorama"] and (selection.rig or options["stereo"]):
+        raise UserError("--panorama is one picture from one place. Leave out --rig and --stereo.")
     if options["scale"] and not options["false_colour"]:
         raise UserError("--scale is that of a false-colour picture. Add --false-colour.")
     if options["stereo"] and extension == "exr" and not selection.rig:
@@ -138,12 +152,15 @@ def _extension_of(path: Path, chosen: str | None, is_folder: bool) -> str:
 
 def _write(selection: Selection, options: Options, track: Recording | None, out: _Output) -> None:
     from cavebake.runtime.session import stills
+    from cavebake.runtime.session.review import write_review
 
     renderer, state = starting.start(selection, options)
     size = options["size"]
     times = (frame / out.rate for frame in range(out.frames)) if out.frames else [state.time]
     states = (_at(state, time, track) for time in times)
-    if options["false_colour"]:
+    if options["review"]:
+        paths = write_review(renderer, state, size, out.path)
+    elif options["false_colour"]:
         places = (out.path / f"{n:05}.png" for n in range(out.frames)) if out.frames else [out.path]
         pictures = zip(states, places, strict=True)
         paths = stills.write_false_colour(renderer, pictures, size, options["scale"])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cavebake.artifacts.formats.choice import check_choices
 from cavebake.artifacts.updating import BuildSource
 from cavebake.errors import UserError, diagnose_angle, warn
 from cavebake.io.options import check_seat
@@ -49,8 +50,8 @@ def selection_from(options: Options, build_source: BuildSource) -> Selection:
         only=only,
     )
     if selection.scene:
-        scene = selection.scene.with_view(options["eye"], options["look"])
-        selection = replace(selection, scene=scene)
+        seen = selection.scene.with_view(options["eye"], options["look"])
+        selection = replace(selection, scene=seen)
     if (options["head"] or options["facing"]) and not selection.rig:
         raise UserError("--head is a place in a rig. Add --rig, or set the scene's `eye`.")
     has_time = selection.timeline or selection.film or options["tracker"]
@@ -58,7 +59,11 @@ def selection_from(options: Options, build_source: BuildSource) -> Selection:
         raise UserError("--time is a moment of a timeline or a film. Add --timeline.")
     if selection.film and (options["time"] or 0) > selection.film.duration:
         raise UserError(f"The film lasts {selection.film.duration:.2f} s. Give an earlier --time.")
-    check_seat(options["seat"], selection.scene.seats if selection.scene else [], options["eye"])
+    check_seat(options, selection.scene.seats if selection.scene else [])
+    if scene := selection.scene:
+        check_choices(options["option"], scene.options, f" in the scene '{scene.name}'")
+    elif options["option"] or options["view"]:
+        raise UserError("--option and --view are a scene's, and none is shown. Add --scene.")
     if not selection.rig:
         for warning in diagnose_angle("--fov", options["fov"]):
             warn(warning)
@@ -92,13 +97,19 @@ def start(selection: Selection, options: Options) -> tuple["FrameRenderer", Stat
         if not scene:
             raise UserError("--lamp dims the lamps of a scene, and none is shown. Add --scene.")
         check_dimmers(options["lamp"], renderer.scene(scene).lamps.table.names)
+    start = scene and scene.at(options["view"], renderer.scene(scene).cameras)
+    start = start and start.with_view(None, options["look"])
     return renderer, State(
         scene,
         selection.light,
-        renderer.first_viewpoint(scene, options["fov"], options["size"], options["seat"]),
+        renderer.first_viewpoint(start, options["fov"], options["size"], options["seat"]),
         fov=options["fov"],
         turn=options["turn"],
         lamps=options["lamp"],
+        choices=options["option"],
+        view=options["view"],
+        is_panorama=options.get("panorama", False),
+        white_balance=options["white_balance"],
         head=np.array(options["head"]) if options["head"] else None,
         facing=axes_of(*options["facing"] or (0, 0, 0)),
         seat=options["seat"],

@@ -1,5 +1,6 @@
 """The radiance that a camera sees, and from that a monitor's picture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -7,14 +8,16 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Light
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.maths.camera import Camera
-from cavebake.maths.geometry import turn_about_y
+from cavebake.maths.geometry import Array, turn_about_y
 from cavebake.maths.partition import Partition
 from cavebake.runtime.display.meter import Meter
 from cavebake.runtime.display.settings import PACKINGS
 from cavebake.runtime.display.tone import Tone
 from cavebake.runtime.gl.framebuffers import DepthStencil, Framebuffer, MultisampleFramebuffer, Size
 from cavebake.runtime.gl.program import Program, ScreenPass
+from cavebake.runtime.gl.state import blending
 from cavebake.runtime.reflections.efforts import Pace
 from cavebake.runtime.reflections.tracer import SceneState
 from cavebake.runtime.reflections.views import Reflections
@@ -32,6 +35,8 @@ class GpuWorld:
     light: LightState
     panels: tuple[GpuPanel, ...] = ()
     pace: Pace = Pace()  # noqa: RUF009
+    choices: Chosen = ()
+    marks: Sequence[Array] = ()  # the two ends of each line that is drawn over the scene
 
 
 class Renderer:
@@ -47,7 +52,7 @@ class Renderer:
         self._output = Framebuffer()
         self._packed = Framebuffer()
         self._pass = cache(ScreenPass)
-        self._panel_program = cache(lambda *flags: Program("panel.vert", "panel.frag", flags=flags))
+        self._program = cache(Program)
         self.plain_light = GpuLight(Light.uniform((1.0, 1.0, 1.0)))  # for a project without one
 
     def radiance(
@@ -61,15 +66,15 @@ class Renderer:
         is_multisampled = True
         if scene:
             self._smoothed.begin((1, 1))  # relighting needs a framebuffer too, and EGL gives none
-            scene.light_with(world.light)
-            lit = SceneState(scene, world.light, world.panels)
+            scene.light_with(world.light, world.choices)
+            lit = SceneState(scene, world.light, world.panels, world.choices)
             traced = self.reflections.traced(lit, camera, size, world.pace)
             is_multisampled = traced.is_multisampled
         self._begin(size, is_multisampled)
         if scene:
             scene.draw_surfaces(camera, partition, traced.surfaces)
             for panel in traced.panels:
-                program = self._panel_program(*flags)
+                program = self._program("panel.vert", "panel.frag", flags=tuple(flags))
                 program.use(clip_from_scene=scene.clip(camera), eye=camera.position, **planes)
                 panel.draw(program)
         rays = camera.direction_from_place()
@@ -80,6 +85,8 @@ class Renderer:
             scene.draw_windows(camera, traced.windows)
             if scene.geometry.has_blended:
                 scene.draw_surfaces(camera, partition, traced.surfaces, blended=True)
+            for ends in world.marks:
+                self._draw_mark(ends, scene.clip(camera), camera.position)
         GL.glDisable(GL.GL_DEPTH_CLAMP)
         GL.glDisable(GL.GL_DEPTH_TEST)
         self.latest = self._finish(size, is_multisampled)
@@ -108,6 +115,11 @@ class Renderer:
             left=left.image, right=right.image, in_use=in_use, packing=mode
         )
         return self._packed
+
+    def _draw_mark(self, ends: Array, clip: Array, eye: Array) -> None:
+        self._program("mark.vert", "mark.frag").use(clip_from_scene=clip, eye=eye, ends=ends)
+        with blending((GL.GL_DST_COLOR, GL.GL_ZERO), (GL.GL_ZERO, GL.GL_ONE)):
+            GL.glDrawArrays(GL.GL_TRIANGLE_STRIP, 0, 4)
 
     def _begin(self, size: Size, is_multisampled: bool) -> None:
         if is_multisampled:

@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 from typing import Any, Self
@@ -106,8 +106,14 @@ class BufferTexture(GpuTexture):
 
     @classmethod
     def holding(cls, source: Any, layout: int) -> "BufferTexture":
-        table = cls(source.nbytes // _TEXEL_BYTES[layout], layout)
-        table.buffer.fill(source)
+        return cls.joining([source], layout)
+
+    @classmethod
+    def joining(cls, sources: Sequence[Any], layout: int) -> "BufferTexture":
+        starts = [0, *accumulate(source.nbytes for source in sources)]
+        table = cls(starts[-1] // _TEXEL_BYTES[layout], layout)
+        for source, start in zip(sources, starts, strict=False):
+            table.buffer.fill(source, start)
         return table
 
     def release(self) -> None:

@@ -15,6 +15,7 @@ from cavebake import __version__
 from cavebake.artifacts.formats import Contents
 from cavebake.maths.adaptation import AdaptationGoal, Reading
 from cavebake.maths.camera import Viewpoint
+from cavebake.maths.colour import LUMINANCE
 from cavebake.maths.geometry import Array
 from cavebake.runtime.display.settings import Correction
 from cavebake.runtime.display.tone import CURVES, Tone
@@ -30,8 +31,10 @@ Message = dict[str, Any]
 
 _SHOWN = ("contents", "transfer", "panel", "light", "rig")
 _LARGEST_LOG = 80  # of a luminance
+_MOST_ROWS, _LONGEST_TEXT = 16, 200  # of a caption; there are no more marks either
 _SENT_AS_THEY_ARE = (
-    *("light", "turn", "lamps", "time", "pattern"),  # what is shown
+    *("light", "turn", "lamps", "time", "pattern", "choices"),  # what is shown
+    *("caption", "marks", "beam"),
     *("head", "facing", "pace"),
     *("tone_mapped", "curve", "exposure", "warped"),
 )
@@ -80,6 +83,7 @@ def view_fields(state: State, tone: Tone) -> Message:
         "viewpoint": [*state.viewpoint.position, state.viewpoint.heading, state.viewpoint.pitch],
         "correction": astuple(state.correction),
         "adaptation": tone.adaptation,
+        "white": tone.white,
         **{key: getattr(state, key) for key in _SENT_AS_THEY_ARE},
     }
 
@@ -97,6 +101,10 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
         viewpoint=Viewpoint(np.array(place), heading, pitch),
         turn=float(numbers(fields["turn"])),
         lamps=tuple((name, tuple(level)) for name, level in lamps),
+        choices=tuple((str(option), str(choice)) for option, choice in fields["choices"]),
+        caption=tuple(_row(*row) for row in fields["caption"][:_MOST_ROWS]),
+        marks=numbers(fields["marks"][:_MOST_ROWS], -1, 2, 3),
+        beam=None if fields["beam"] is None else numbers(fields["beam"], 2, 3),
         timeline=timelines[fields["timeline"]],
         time=float(numbers(fields["time"], low=0)),
         head=None if fields["head"] is None else numbers(fields["head"], 3),
@@ -112,7 +120,14 @@ def view_from(fields: Message, contents: Contents) -> tuple[State, Tone]:
     goal = None
     if fields["adaptation"]:
         goal = AdaptationGoal(*numbers(fields["adaptation"], 2, low=1e-40, high=1e60).tolist())
-    return state, Tone(goal, state.exposure, state.curve)
+    white = numbers(fields["white"], 3, low=-8, high=8)
+    if white @ LUMINANCE < 1e-3:
+        raise ValueError("no light")
+    return state, Tone(goal, state.exposure, state.curve, tuple(white.tolist()))
+
+
+def _row(key: object, value: object) -> tuple[str, str]:
+    return str(key)[:_LONGEST_TEXT], str(value)[:_LONGEST_TEXT]
 
 
 def _one_of(name: Any, *known: str | None) -> Any:

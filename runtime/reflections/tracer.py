@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from OpenGL import GL
 
+from cavebake.artifacts.formats.choice import Chosen
 from cavebake.maths.camera import Camera
 from cavebake.maths.geometry import lengths, turn_about_y, unit
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
@@ -31,6 +32,7 @@ class SceneState:
     scene: GpuScene
     light: LightState
     panels: tuple[GpuPanel, ...]
+    choices: Chosen = ()
 
 
 def pixel_angle(camera: Camera, size: Size) -> float:

@@ -15,6 +15,8 @@ from cavebake.runtime.gl.program import Program
 from cavebake.runtime.gl.storage import BufferTexture, VertexArray
 from cavebake.runtime.scene.culling import Runs
 from cavebake.runtime.scene.materials import GpuMaterial, uploaded
+from cavebake.shading.material import PROJECTED, Material
+from cavebake.shading.shader_tables import ShaderTables
 
 Batch = tuple[GpuMaterial, Array]  # with the starts and stops of stretches of its faces
 
@@ -31,6 +33,7 @@ _ATTRIBUTES = (
     ("second_uvs", "SECOND_UVS", "first_second_uv"),
     ("alphas", "ALPHAS", "first_alpha"),
     ("tangents", "TANGENTS", None),
+    ("boxes", "BOXES", "first_box"),
 )
 
 
@@ -53,18 +56,23 @@ class Geometry:
 
         self.images = [uploaded(texture) for texture in transfer.textures]
         other_textures = _OTHER_TEXTURES + 2 * bool(transfer.lamps.groups) + shows_glass
-        most_maps = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - other_textures
-        materials = [
-            GpuMaterial(material, number, transfer.shader_tables, self.images, most_maps)
-            for number, material in enumerate(transfer.materials)
+        self._most_maps = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_IMAGE_UNITS)) - other_textures
+        self._projected = {n for n, own in enumerate(transfer.textures) if own.uv_set == PROJECTED}
+        self._material_starts = transfer.material_starts[...].tolist()
+        self._program = cache(lambda shader, *flags: Program("scene.vert", shader, flags=flags))
+        self._depth_only = Program("position.vert")
+
+    def wear(self, materials: Sequence[Material], tables: ShaderTables) -> None:
+        """Before it is first drawn, and for other choices."""
+        on_gpu = [
+            GpuMaterial(material, number, tables, self.images, self._projected, self._most_maps)
+            for number, material in enumerate(materials)
         ]
-        ranges = zip(2 * materials, pairwise(transfer.material_starts[...].tolist()), strict=True)
+        ranges = zip(2 * on_gpu, pairwise(self._material_starts), strict=True)
         self._ranges = [(material, ends) for material, ends in ranges if ends[0] < ends[1]]
         self.kinds = {kind for material, _ in self._ranges for kind in material.kinds}
         self.has_blended = any(material.is_blended for material, _ in self._ranges)
         self.has_cut_outs = any(material.is_cut_out for material, _ in self._ranges)
-        self._program = cache(lambda shader, *flags: Program("scene.vert", shader, flags=flags))
-        self._depth_only = Program("position.vert")
 
     def release(self) -> None:
         self._vertices.release()

@@ -1,5 +1,6 @@
 """A baked scene on the GPU: lit once for each change of light, then drawn from anywhere."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,11 +8,14 @@ import numpy as np
 from OpenGL import GL
 
 from cavebake.artifacts.formats import Transfer
+from cavebake.artifacts.formats.choice import Chosen
+from cavebake.maths import harmonics
 from cavebake.maths.camera import Camera, near_plane
 from cavebake.maths.geometry import Array
 from cavebake.maths.partition import Partition
 from cavebake.runtime.gl.state import blending, culling, enabled
 from cavebake.runtime.gl.storage import BufferTexture, Texture2D
+from cavebake.runtime.scene.finishes import SceneFinishes
 from cavebake.runtime.scene.geometry import Batch, Geometry
 from cavebake.runtime.scene.hit_tables import HitTables
 from cavebake.runtime.scene.lamps import GpuLamps
@@ -20,6 +24,7 @@ from cavebake.runtime.scene.partition import settings_of
 from cavebake.runtime.scene.relighting import Relighting
 from cavebake.runtime.scene.shadows import Shadows
 from cavebake.runtime.scene.windows import Windows
+from cavebake.shading.material import pattern_origin
 
 Settings = tuple[list[str], dict[str, object]]  # a shader's flags and uniforms
 
@@ -36,10 +41,15 @@ class GpuScene:
         self.scene_from_file = np.asarray(transfer.scene_from_file)
         self.viewing_distance = transfer.viewing_distance
         self.notes = transfer.notes
+        self.cameras = transfer.cameras
+        self.is_building = transfer.is_building
+        self._direct_seen = np.asarray(transfer.direct_seen)
         self.windows = Windows(transfer)
         self.lamps = GpuLamps(transfer)
         self.geometry = Geometry(transfer, self.windows.show)
         self.hit_tables = HitTables(transfer, self.geometry)
+        self._finishes = SceneFinishes(transfer)
+        self._wear(())
         self._relighting = Relighting(transfer)
         self._albedos = Texture2D.holding(transfer.shader_tables.ggx_albedos, GL.GL_RG32F)
         self._bvh = BufferTexture.holding(transfer.bvh_texels(), GL.GL_RGBA32I)
@@ -51,6 +61,8 @@ class GpuScene:
     def take_pictures(self, showing: Transfer) -> None:
         """The same transfer, with its panels' pictures. May bind another framebuffer."""
         self.hit_tables.take_pictures(showing)
+        self._finishes.take_pictures(showing)
+        self._wear(self._worn)
         self.lamps.table = showing.lamps
         self._lit_by = None
 
@@ -69,6 +81,7 @@ class GpuScene:
             "lamp_radiance": self._relighting.lamp_radiance,
             "sky_moments": self._relighting.sky_moments,
             "ggx_albedos": self._albedos,
+            "pattern_origin": pattern_origin(self.origin),
             "bvh": self._bvh,
             "bvh_size": self._bvh.count,
             **self.windows.uniforms,
@@ -79,17 +92,33 @@ class GpuScene:
         flags = ["SUN", *self.windows.flags, *["TINTED"] * self.geometry.has_blended]
         return flags, uniforms | self._shadows.uniforms
 
-    def light_with(self, light_state: LightState) -> None:
+    def arriving(self, light_state: LightState) -> Array | None:
+        """(3,) the mean light that comes straight to what is seen. An earlier bake has none."""
+        if not len(self._direct_seen):
+            return None
+        names = self.lamps.table.names
+        of_sky, of_lamps = np.split(self._direct_seen, [len(self._direct_seen) - len(names)])
+        lighting = light_state.lighting()
+        sun = harmonics.basis(lighting.sun_direction[None], math.isqrt(len(of_sky)))[0] @ of_sky
+        sky = (of_sky * lighting.coefficients[: len(of_sky)]).sum(axis=0)
+        lamps = (of_lamps * light_state.levels(names) * self.lamps.table.tints).sum(axis=0)
+        return np.asarray(sky.clip(0) + sun.clip(0) * lighting.sun_illuminance + lamps)
+
+    def light_with(self, light_state: LightState, chosen: Chosen = ()) -> None:
         """May bind another framebuffer."""
         before = self._lit_by
-        if before == light_state:
+        numbers = self._finishes.numbers_of(chosen)
+        is_new_choice = numbers != self._worn
+        if before == light_state and not is_new_choice:
             return
+        if is_new_choice:
+            self._wear(numbers)
         self._lit_by = light_state
         lighting = light_state.lighting()
         self.lamps.set(light_state.levels(self.lamps.table.names), lighting.mean_radiance)
         is_new_sky = not before or replace(before, dimmers=light_state.dimmers) != light_state
-        if is_new_sky:
-            self._relighting.take_sky(lighting)
+        if is_new_sky or is_new_choice:
+            self._relighting.take_sky(lighting, numbers)
         self._relighting.run(self.lamps)
         self._is_sunny = bool(lighting.sun_illuminance.any())
         if self._is_sunny and is_new_sky:
@@ -139,6 +168,12 @@ class GpuScene:
 
     def clip(self, camera: Camera) -> Array:
         return camera.clip_from_world(near_plane(camera.position, self.bounds))
+
+    def _wear(self, numbers: tuple[int, ...]) -> None:
+        self._worn = numbers
+        materials, tables = self._finishes.combined(numbers)
+        self.geometry.wear(materials, tables)
+        self.hit_tables.wear(tables)
 
     def _passes(self, flags: list[str]) -> list[tuple[int | None, Array | bool, list[str]]]:
         """Each one's culled side, runs and flags. A side in shade needs no shadow map."""

@@ -11,7 +11,7 @@ from cavebake.runtime.gl.storage import BufferTexture, Texture2D, TextureArray
 from cavebake.runtime.scene.geometry import Geometry
 from cavebake.runtime.scene.materials import uploaded
 from cavebake.shading.material import Material
-from cavebake.shading.shader_tables import TRACED_SLOTS
+from cavebake.shading.shader_tables import TRACED_SLOTS, ShaderTables
 
 _LARGEST_SIDE = 512  # of a layer
 _MOST_TEXELS = 1 << 24  # of all layers
@@ -30,12 +30,15 @@ class HitTables:
         for number in self._layer_textures:
             self._fill_layer(number, geometry.images[number])
 
-        self.flags = [*_features(transfer.materials), *geometry.flags]
+        offered = [material for choice in transfer.choices for material in choice.materials]
+        self.flags = [*_features([*transfer.materials, *offered]), *geometry.flags]
         own = {"records": self._records, "patterns": self._layers}
         self.uniforms = geometry.tables | own
 
+    def wear(self, tables: ShaderTables) -> None:
+        self._records.buffer.fill(tables.hit_records)
+
     def take_pictures(self, showing: Transfer) -> None:
-        self._records.buffer.fill(showing.shader_tables.hit_records)
         for material in showing.materials:
             if material.falloff and material.emission_texture in self._layer_textures:
                 picture = uploaded(showing.textures[material.emission_texture])

@@ -1,6 +1,6 @@
 """A scene's textures on the GPU, and the flags and uniforms that draw each material."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 from OpenGL import GL
@@ -36,8 +36,10 @@ class GpuMaterial:
         number: int,
         tables: ShaderTables,
         images: Sequence[Texture2D],
+        projected: Container[int],
         most_maps: int,
     ) -> None:
+        """`projected` are those of the images that need no UVs."""
         self.is_stand_in = bool(material.falloff)  # its panel is drawn in its place
         is_masked = material.cutoff > 0 and not material.transmission
         self.is_cut_out = material.is_see_through and is_masked
@@ -66,6 +68,8 @@ class GpuMaterial:
         }
         map_bits = sum(1 << place for place in maps)
         self.flags = [f"MAPS {map_bits}", f"GLOSS_KIND {gloss}", f"COAT_KIND {coat}"]
+        projected_bits = sum(1 << SLOTS.index(slot) for slot, n in slots if n in projected)
+        self.flags.append(f"PROJECTED {projected_bits}")
         self.flags += [flag for flag, is_on in switches.items() if is_on]
 
 

@@ -6,6 +6,7 @@ A display is a projector's name, or None for a monitor.
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,15 +14,17 @@ from cavebake.artifacts.formats import ProjectorMaps, SceneEntry
 from cavebake.errors import warn
 from cavebake.maths.adaptation import Reading
 from cavebake.maths.camera import Camera, Viewpoint, first_viewpoint
+from cavebake.maths.colour import light_of
 from cavebake.maths.partition import SIDES, Partition
 from cavebake.runtime.display.faces import cube_towards
 from cavebake.runtime.display.head_pose import HeadPose
 from cavebake.runtime.display.meter import Meter
+from cavebake.runtime.display.panorama import Panorama
 from cavebake.runtime.display.picture import Picture
 from cavebake.runtime.display.projector import GpuProjector
 from cavebake.runtime.display.renderer import GpuWorld, Renderer
 from cavebake.runtime.display.tiles import Tile
-from cavebake.runtime.display.tone import Tone
+from cavebake.runtime.display.tone import WHITE, AutoExposure, Tone
 from cavebake.runtime.display.warping import ProjectorView, WarpPass
 from cavebake.runtime.gl.framebuffers import Framebuffer, Size
 from cavebake.runtime.scene.gpu_scene import GpuScene
@@ -43,11 +46,13 @@ class DisplayResources:
         self.picture = Picture(selection.image, selection.film) if selection.image else None
         self.renderer = Renderer(selection.is_live)
         self.warping = WarpPass()
+        self.panorama = Panorama()
         self.left = Framebuffer()  # that eye's picture, while the other is drawn
         self.meters: dict[Display, Meter] = defaultdict(Meter)
 
     def release(self) -> None:
-        for part in (self.picture, self.renderer, self.warping, self.left, *self.meters.values()):
+        parts = self.picture, self.renderer, self.warping, self.panorama, self.left
+        for part in (*parts, *self.meters.values()):
             if part:
                 part.release()
 
@@ -102,6 +107,13 @@ class FrameRenderer:
         viewpoint = first_viewpoint(eye, look, scene.bounds, fov, size)
         return viewpoint.levelled() if self.selection.rig else viewpoint
 
+    def named_viewpoint(self, entry: SceneEntry, view: str) -> Viewpoint:
+        return self.first_viewpoint(entry.at(view, self.scene(entry).cameras), 90, (1, 1))
+
+    def tone(self, state: State, exposure: AutoExposure) -> Tone:
+        tone = Tone(None, state.exposure, state.curve, self._white(state))
+        return exposure.adapted(tone) if state.adapts else tone
+
     def images(self, state: State, display: Display, size: Size, tone: Tone) -> list[Framebuffer]:
         """One, or the left and the right for a quad buffer. `size` is for a monitor."""
         if state.adapts and self.resources.meters[display].is_busy:
@@ -135,6 +147,10 @@ class FrameRenderer:
     ) -> Framebuffer:
         """On a monitor. In stereo, what lies at the scene's usual distance lies on the glass."""
         world = self.world(state)
+        if state.is_panorama:
+            draw = partial(self._renderer.radiance, world)
+            self._renderer.latest = self.resources.panorama.drawn(draw, state.viewpoint, size, tile)
+            return self._renderer.latest
         pose = self.pose(state)
         distance = world.scene.viewing_distance if world.scene else _SKY_DISTANCE
         shift = SIDES[side] * pose.eye_distance / 2 / distance
@@ -167,6 +183,19 @@ class FrameRenderer:
         self.scene_loader.release()
         self.gpu_cache.release()
         self.resources.release()
+
+    def _white(self, state: State) -> tuple[float, ...]:
+        """From the light and not from a picture, so all walls agree and a red room stays red."""
+        if state.white_balance is None or state.pattern:
+            return WHITE
+        if state.white_balance != "auto":
+            return tuple(light_of(state.white_balance).tolist())
+        world = self.world(state)
+        light = world.scene.arriving(world.light) if world.scene else None
+        if light is None:
+            lighting = world.light.lighting()
+            light = lighting.coefficients[0] * np.sqrt(4 * np.pi) + lighting.sun_illuminance
+        return tuple((light / light.max()).tolist()) if light.max() > 0 else WHITE
 
     def _picture(self, state: State) -> Picture | None:
         return self.resources.picture if state.pattern == "image" else None

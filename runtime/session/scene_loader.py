@@ -36,7 +36,9 @@ class SceneLoader:
             shown.missing_unit.refuse_lamps(groups, light.levels(groups), state.scene.panels)
         if state.scene.name not in self._panels:
             self._panels[state.scene.name] = self._load_panels(state.scene)
-        return GpuWorld(scene, light, self._panels[state.scene.name], state.pace)
+        marks = [*state.marks] if state.beam is None else [*state.marks, state.beam]
+        panels = self._panels[state.scene.name]
+        return GpuWorld(scene, light, panels, state.pace, state.choices, marks)
 
     def release(self) -> None:
         while self._panels:

@@ -28,7 +28,7 @@ def write_still(
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.png in it for a rig."""
     is_black = not state.pattern
-    for display, pixels in _Capture(frame_renderer, size, extension).pictures(state):
+    for display, pixels in Capture(frame_renderer, size, extension).pictures(state):
         path = output / f"{display}.{extension}" if display else output
         write_image(path, pixels)
         is_black = is_black and not pixels.any()
@@ -46,7 +46,7 @@ def write_frames(
     extension: str,
 ) -> Iterator[Path]:
     """FRAME.png for a view; PROJECTOR/FRAME.png for a rig."""
-    capture = _Capture(frame_renderer, size, extension, 1 / rate)
+    capture = Capture(frame_renderer, size, extension, 1 / rate)
     for frame, state in enumerate(states):
         for display, pixels in capture.pictures(state):
             path = folder / (display or "") / f"{frame:05}.{extension}"
@@ -58,7 +58,7 @@ def write_films(
     frame_renderer: FrameRenderer, states: Iterable[State], size: Size, rate: float, output: Path
 ) -> Iterator[Path]:
     """`output` itself for a view; PROJECTOR.mp4 in it for a rig."""
-    capture = _Capture(frame_renderer, size, "mp4", 1 / rate)
+    capture = Capture(frame_renderer, size, "mp4", 1 / rate)
     displays = frame_renderer.selection.displays
     paths = {display: output / f"{display}.mp4" if display else output for display in displays}
     with ExitStack() as stack:
@@ -78,7 +78,7 @@ def write_false_colour(
     """Frames share the scale of the first."""
     from cavebake.images.false_colour import false_colour, scale_for
 
-    capture = _Capture(frame_renderer, size, "exr")
+    capture = Capture(frame_renderer, size, "exr")
     for state, path in pictures:
         for light in frame_renderer.world(state).light.shown:
             light.missing_unit.refuse("false colour shows cd/m2")
@@ -89,7 +89,7 @@ def write_false_colour(
         yield path
 
 
-class _Capture:
+class Capture:
     """Reads back the pictures of one state after another. The eye adapts between them."""
 
     def __init__(
@@ -141,7 +141,7 @@ class _Capture:
         return self._tone(state)
 
     def _tone(self, state: State) -> Tone:
-        return self._exposure.tone(state.adapts, state.exposure, state.curve)
+        return self._frames.tone(state, self._exposure)
 
     def _make_room(self) -> None:
         self._frames.gpu_cache.keep_within(GpuProjector, lambda p: math.prod(p.size), _PIXELS_KEPT)

@@ -1,5 +1,7 @@
-// The material and the normals of a fragment from scene.vert. Bit n of MAPS is for SLOTS[n].
+// The material and the normals of a fragment from scene.vert. Bit n of MAPS is for SLOTS[n],
+// and so is that of PROJECTED.
 #include "material.glsl"
+#include "projection.glsl"
 centroid in vec4 front;
 centroid in vec4 back;
 centroid in vec4 centroid_position;
@@ -7,6 +9,11 @@ centroid in vec3 front_normal;
 centroid in vec4 tint;
 #ifdef TANGENTS
 centroid in vec4 front_tangent;
+#endif
+#ifdef BOXES
+flat in vec4 box;
+#else
+const vec4 box = vec4(0.0, 0.0, 0.0, 1.0);
 #endif
 in vec3 on_plane;  // the same as in_scene, but fit for derivatives
 in vec4 uvs;
@@ -19,12 +26,39 @@ uniform sampler2D map0, map1, map2, map3, map4, map5, map6, map7, map8, map9, ma
 
 #define HAS_MAP(n) ((MAPS >> n & 1) == 1)
 #define PLACE(n) placed(placings[2 * n], placings[2 * n + 1], uvs)
-#define MAPPED(n, map) (HAS_MAP(n) ? texture(map, PLACE(n)).rgb : vec3(1.0))
+#define IS_PROJECTED(n) ((PROJECTED >> n & 1) == 1)
+#define READ(n, map) (IS_PROJECTED(n) ? projected(map, n) : texture(map, PLACE(n)).rgb)
+#define MAPPED(n, map) (HAS_MAP(n) ? READ(n, map) : vec3(1.0))
 
 const bool HAS_NORMAL_MAP = HAS_MAP(3);
 const bool HAS_COAT_NORMAL_MAP = HAS_MAP(4);
 const float WIDEST_GLINT = 0.18;
 const float SHORTEST_TANGENT = 0.03;  // across the normal: a shorter one is missing, or no use
+
+// Its value at an offset in pixels, over a width in pixels; and its tilt, if it is a normal map.
+vec3 projected(sampler2D map, int slot, vec2 offset, float width, out vec3 tilt) {
+    vec3 normal = into_box(box, normalize(front_normal));
+    vec3 dx = into_box(box, dFdx(on_plane));
+    vec3 dy = into_box(box, dFdy(on_plane));
+    vec3 place = into_box(box, on_plane + pattern_origin) + offset.x * dx + offset.y * dy;
+    vec3 weights = side_weights(normal);
+    vec3 value = vec3(0.0);
+    tilt = vec3(0.0);
+    for (int side = 0; side < 3; side++) {
+        if (weights[side] == 0.0) continue;
+        mat2x3 axes = side_axes(side, normal) * mat2(placings[2 * slot].xy, placings[2 * slot + 1].xy);
+        vec3 texel = textureGrad(map, place * axes, width * dx * axes, width * dy * axes).rgb;
+        value += weights[side] * texel;
+        tilt += weights[side] * (texel.x * normalize(axes[0]) - texel.y * normalize(axes[1]));
+    }
+    tilt = from_box(box, tilt);
+    return value;
+}
+
+vec3 projected(sampler2D map, int slot) {
+    vec3 tilt;
+    return projected(map, slot, vec2(0.0), 1.0, tilt);
+}
 
 MaterialParams params_here() {
     // A mipmap would close the holes of a far grille, or take its bars.
@@ -33,7 +67,7 @@ MaterialParams params_here() {
 #ifdef ALPHAS
     opacity *= tint.a / centroid_position.w;
 #endif
-    vec3 colour = MAPPED(0, map0) * tint.rgb / centroid_position.w;
+    vec3 colour = MAPPED(0, map0) * vertex_tint(record, tint.rgb / centroid_position.w);
     MaterialParams m = params_of(record, colour, MAPPED(1, map1), opacity);
     m.f0 = min(m.f0 * MAPPED(2, map2), 1.0);
     m.roughness *= MAPPED(6, map6).r;
@@ -99,13 +133,19 @@ mat2x3 tangent_frame(vec2 place, vec3 normal) {
 // The normal at an offset in pixels, over a width in pixels, and in w the variance of its slope
 // there (Toksvig 2005). The twin of the tracing core's `mapped_normal`.
 vec4 mapped_normal(sampler2D map, int slot, vec3 normal, vec2 offset, float width) {
-    vec2 place = PLACE(slot);
     float scale = placings[2 * slot + 1].w;
-    vec2 dx = dFdx(place);
-    vec2 dy = dFdy(place);
-    vec2 there = place + offset.x * dx + offset.y * dy;
-    vec3 texel = textureGrad(map, there, width * dx, width * dy).xyz;
-    vec3 tilt = tangent_frame(place, normal) * texel.xy;
+    vec3 texel, tilt;
+    if (IS_PROJECTED(slot)) {
+        texel = projected(map, slot, offset, width, tilt);
+        tilt = (gl_FrontFacing ? 1.0 : -1.0) * (tilt - dot(tilt, normal) * normal);
+    } else {
+        vec2 place = PLACE(slot);
+        vec2 dx = dFdx(place);
+        vec2 dy = dFdy(place);
+        vec2 there = place + offset.x * dx + offset.y * dy;
+        texel = textureGrad(map, there, width * dx, width * dy).xyz;
+        tilt = tangent_frame(place, normal) * texel.xy;
+    }
     float variance = scale * scale * max(1.0 / length(texel) - 1.0, 0.0);
     return vec4(normalize(scale * tilt + max(texel.z, LOWEST_REFLECTION) * normal), variance);
 }

@@ -3,6 +3,7 @@
 #define HITS
 #include "bvh.glsl"
 #include "material.glsl"
+#include "projection.glsl"
 #include "vertices.glsl"
 uniform samplerBuffer white_radiance;
 // For each material: its FACTORS, the placings of three patterns, and the place of its falloff.
@@ -47,6 +48,17 @@ float falloff_at(int first, float cosine) {
     return start < 0 ? 1.0 : step(0.0, cosine) * mix(factors.x, factors.y, fract(degree));
 }
 
+// By the side of its box that faces it most.
+vec2 projected_place(int face, vec3 weights, vec3 front_normal) {
+    vec4 box = box_of(vertex_of(face, 0));
+    vec3 place = pattern_origin;
+    for (int n = 0; n < 3; n++) place += weights[n] * position_of(vertex_of(face, n));
+    vec3 normal = into_box(box, front_normal);
+    float most = peak(abs(normal));
+    int side = abs(normal.x) == most ? 0 : abs(normal.y) == most ? 1 : 2;
+    return into_box(box, place) * side_axes(side, normal);
+}
+
 Interaction interaction_at(Hit hit, vec3 direction) {
     vec3 weights = vec3(1.0 - hit.weights.x - hit.weights.y, hit.weights);
     int face = hit.record == MISS ? 0 : texelFetch(bvh, hit.record + 1).w;
@@ -74,8 +86,14 @@ Interaction interaction_at(Hit hit, vec3 direction) {
     vec4 record[FACTORS];
     for (int row = 0; row < FACTORS; row++) record[row] = texelFetch(records, first + row);
     vec3 glow = vec3(1.0);
+    tint = vertex_tint(record, tint);
 #ifdef COLOUR_PATTERNS
-    tint *= pattern_at(first + COLOUR_PLACING, uvs).rgb;
+    vec4 colour_uvs = uvs;
+#ifdef BOXES
+    bool is_projected = texelFetch(records, first + COLOUR_PLACING).w > 1.0;
+    if (is_projected) colour_uvs.zw = projected_place(face, weights, side * normal);
+#endif
+    tint *= pattern_at(first + COLOUR_PLACING, colour_uvs).rgb;
 #endif
 #ifdef EMISSION_PATTERNS
     glow = pattern_at(first + EMISSION_PLACING, uvs).rgb;

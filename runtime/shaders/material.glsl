@@ -5,7 +5,8 @@
 //   1  emission, metallic
 //   2  f0, specular
 //   3  clearcoat, its roughness, opacity, transmission
-//   4  cutoff, unlit (1) or keeps_gloss (-1), openness, 1 + its group of lamps
+//   4  cutoff, unlit (1) or keeps_gloss (-1), openness, 1 + its group of lamps,
+//      complemented if it ignores the vertices' colours
 #include "microfacet.glsl"
 
 const int FACTORS = 5;  // those vectors
@@ -21,7 +22,12 @@ float openness_in(vec4 record[FACTORS]) {
 }
 
 int lamp_group_in(vec4 record[FACTORS]) {
-    return int(record[4].w) - 1;
+    int code = int(record[4].w);
+    return max(code, ~code) - 1;
+}
+
+vec3 vertex_tint(vec4 record[FACTORS], vec3 colour) {
+    return record[4].w < 0.0 ? vec3(1.0) : colour;
 }
 
 // The last three are factors from textures and vertices.

@@ -6,6 +6,7 @@ layout(location = 4) in vec3 vertex_colour;
 layout(location = 5) in vec2 second_uv;
 layout(location = 6) in float vertex_alpha;
 layout(location = 7) in vec4 vertex_tangent;
+layout(location = 8) in vec4 vertex_box;
 uniform mat4 clip_from_scene;
 uniform samplerBuffer white_radiance;
 // Centroid: a pixel's centre may lie outside a thin triangle, whose light would be extrapolated.
@@ -16,6 +17,9 @@ centroid out vec3 front_normal;
 centroid out vec4 tint;
 #ifdef TANGENTS
 centroid out vec4 front_tangent;
+#endif
+#ifdef BOXES
+flat out vec4 box;
 #endif
 out vec3 on_plane;
 out vec4 uvs;
@@ -49,6 +53,9 @@ void main() {
 #endif
 #ifdef ALPHAS
     tint.a = vertex_alpha;
+#endif
+#ifdef BOXES
+    box = vertex_box;
 #endif
 #ifdef TANGENTS
     front_tangent = vertex_tangent;

@@ -3,6 +3,7 @@
 uniform isamplerBuffer faces;  // three texels to a face
 uniform usamplerBuffer vertices;
 uniform int first_side, first_normal, first_uv, first_colour, first_second_uv, first_alpha;
+uniform int first_box;
 
 int vertex_of(int face, int corner) { return texelFetch(faces, 3 * face + corner).r; }
 
@@ -34,6 +35,11 @@ vec4 uvs_of(int vertex) {
     uvs.zw = uintBitsToFloat(texelFetch(vertices, first_second_uv + vertex).xy);
 #endif
     return uvs;
+}
+
+vec4 box_of(int vertex) {
+    uvec2 words = texelFetch(vertices, first_box + vertex).xy;
+    return vec4(from_halves(words), from_halves(words.yy >> 16).x);
 }
 
 // With its alpha.

@@ -154,7 +154,7 @@ class LiveTracker:
     def _take(self, marker: TrackedPose | WandReport) -> None:
         if isinstance(marker, WandReport):
             assert self._wand
-            return self._wand.take(marker, self._room.axes_of(marker.pose) if marker.pose else None)
+            return self._wand.take(marker, marker.pose and self._room.in_rig(marker.pose))
         now = time.perf_counter()
         head = self._room.head(marker)
         self._pose = smoothed(self._pose, head, now - self._seen, self._keys.smoothing)

@@ -48,12 +48,15 @@ class RoomCalibration:
         unsent = [protocol == "osc" and axis[-1] not in keys.order for axis in keys.axes]
         self._origin = keys.origin or np.multiply(viewer, protocol == "opentrack" or unsent)
 
-    def axes_of(self, marker: TrackedPose) -> Array:
-        return _nearest_rotation(self._rig_from_tracker @ marker.axes @ self._swap.T)
+    def in_rig(self, marker: TrackedPose) -> TrackedPose:
+        position = self._origin + self._rig_from_tracker @ marker.position * self._metres
+        axes = _nearest_rotation(self._rig_from_tracker @ marker.axes @ self._swap.T)
+        return TrackedPose(position, axes)
 
     def head(self, marker: TrackedPose) -> TrackedPose:
-        position = self._origin + self._rig_from_tracker @ marker.position * self._metres
-        axes = self.axes_of(marker) @ axes_of(*self._keys.marker_rotation).T
+        marker = self.in_rig(marker)
+        position = marker.position
+        axes = marker.axes @ axes_of(*self._keys.marker_rotation).T
         return TrackedPose(position + axes @ self._keys.eye_offset, axes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from cavebake.artifacts.formats import WandEntry
 from cavebake.maths.geometry import Array
 from cavebake.runtime.tracking.packets import WandReport
+from cavebake.runtime.tracking.poses import TrackedPose
 
 LOST = 0.5  # seconds without a report, after which a body counts as unseen
 
@@ -21,12 +22,12 @@ class Wand:
         self._presses = deque[str](maxlen=_MOST_PRESSES)
         self._down: frozenset[int] = frozenset()
         self._channels: tuple[float, ...] = ()
-        self._axes: Array | None = None
+        self._pose: TrackedPose | None = None
         self._heard = self._seen = -np.inf
         self._is_streamed = False
 
-    def take(self, report: WandReport, axes: Array | None) -> None:
-        """`axes` are the report's, in the rig."""
+    def take(self, report: WandReport, pose: TrackedPose | None) -> None:
+        """`pose` is the report's, in the rig."""
         self._heard = time.perf_counter()
         self._is_streamed = report.is_streamed
         down = {number for number, is_down in report.buttons.items() if is_down}
@@ -35,8 +36,8 @@ class Wand:
         self._down = self._down - report.buttons.keys() | down
         if report.channels is not None:
             self._channels = report.channels
-        if axes is not None:
-            self._axes = axes
+        if pose:
+            self._pose = pose
             self._seen = self._heard
 
     def disconnect(self) -> None:
@@ -48,9 +49,9 @@ class Wand:
         return [self._presses.popleft() for _ in range(len(self._presses))]
 
     @property
-    def axes(self) -> Array | None:
+    def pose(self) -> TrackedPose | None:
         """None while it is not tracked."""
-        return self._axes if time.perf_counter() < self._seen + LOST else None
+        return self._pose if time.perf_counter() < self._seen + LOST else None
 
     @property
     def stick(self) -> Array:

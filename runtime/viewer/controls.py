@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cavebake.artifacts.formats.choice import DEFAULT
 from cavebake.maths.geometry import Array, angles_of, axes_of
 from cavebake.runtime.session.selection import Selection
 from cavebake.runtime.session.state import State
@@ -15,7 +16,12 @@ T = TypeVar("T")
 KEYS = {
     "drag, arrows": "look around",
     "W A S D, Q E": "move; down and up (Shift: faster)",
+    "F": "walk or fly",
     "wheel": "zoom",
+    "V, Enter": "next named view; print this one as TOML",
+    "Y, U": "choose the next option; its next choice",
+    "X, right click": "name what the mouse points at",
+    "Z, M": "jump there; measure from or to there",
     "[ ]": "turn the light",
     "L, N, C": "next light, scene, seat",
     "K, O": "choose the next lamp; switch it on or off",
@@ -72,6 +78,10 @@ def pressed(state: State, key: str, selection: Selection) -> State:
             return replace(state, scene=_after(state.scene, selection.contents.scenes), seat=0)
         case "c" if state.scene:
             return replace(state, seat=(state.seat + 1) % (len(state.scene.seats) + 1))
+        case "f":
+            return replace(state, swaps_gait=not state.swaps_gait)
+        case "y" | "u" if state.scene and state.scene.options:
+            return _chosen(state, key, state.scene.options)
         case "t":
             return replace(state, tone_mapped=not state.tone_mapped)
         case "-" | "=":
@@ -91,6 +101,15 @@ def pressed(state: State, key: str, selection: Selection) -> State:
             shown = ["image" if selection.image else None, "grid", "white", "black"]
             return replace(state, pattern=_after(state.pattern, shown))
     return state
+
+
+def _chosen(state: State, key: str, options: dict[str, list[str]]) -> State:
+    number = (state.chosen_option + (key == "y")) % len(options)
+    option = [*options][number]
+    choices = {option: DEFAULT} | dict(state.choices)
+    if key == "u":
+        choices[option] = _after(choices[option], [DEFAULT, *options[option]]) or DEFAULT
+    return replace(state, chosen_option=number, choices=tuple(choices.items()))
 
 
 def dimmed(state: State, key: str, names: Sequence[str], levels: Array) -> State:
@@ -118,10 +137,10 @@ def _corrected(state: State, **changes: Any) -> State:
     return replace(state, correction=replace(state.correction, **changes))
 
 
-def held(state: State, key: str, seconds: float, speed: float) -> State:
+def held(state: State, key: str, seconds: float, speed: float, walks: bool = False) -> State:
     """`speed` is in metres a second."""
     if key in _MOVES:
-        viewpoint = state.viewpoint if key in "ws" else state.viewpoint.levelled()
+        viewpoint = state.viewpoint if key in "ws" and not walks else state.viewpoint.levelled()
         return _moved(state, viewpoint.axes @ _MOVES[key] * speed * seconds)
     if key in _LOOKS:
         return looked(state, *np.multiply(_LOOKS[key], _DEGREES_A_SECOND * seconds))

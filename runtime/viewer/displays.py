@@ -69,8 +69,9 @@ class Displays:
     def draw(self, state: State, tone: Tone, status: dict[str, str]) -> None:
         """Nothing shows until `swap`."""
         self._started = time.perf_counter()
-        if self.help:
-            self._overlay.write(self.help)
+        if rows := self.help or dict(state.caption):
+            self._overlay.write(rows)
+            self._status_due = 0.0
         elif self.shows_status and self._started > self._status_due:
             self._overlay.write({"frame": f"{1000 * self.seconds:.1f} ms"} | status)
             self._status_due = self._started + _OVERLAY_INTERVAL
@@ -79,13 +80,13 @@ class Displays:
         shown = state.pattern or ", ".join(filter(None, [scene, light]))
         for name in self.names:
             images = self.renderer.images(state, name, self._size_of(name), tone)
-            if self.help or self.shows_status:
+            if rows or self.shows_status:
                 for image in images:
                     self._overlay.draw_over(image)
             if name in self._windows:
                 self._windows[name].take(images, f"cavebake {name or 'view'}: {shown}")
 
-    def swap(self, frame: int, tone: Tone) -> None:
+    def swap(self, frame: int, state: State, tone: Tone) -> None:
         for window in self._windows.values():
             window.swap()
         if not self._windows:
@@ -95,7 +96,14 @@ class Displays:
             self.frames_left -= 1
         if self._log:
             seconds = round(self.seconds, 5)
-            line = {"frame": frame, "adaptation": tone.adaptation, "seconds": seconds}
+            line: dict[str, object] = {
+                "frame": frame,
+                "adaptation": tone.adaptation,
+                "seconds": seconds,
+            }
+            if state.scene:
+                place = state.viewpoint.position + self.renderer.scene(state.scene).origin
+                line |= {"place": place.round(4).tolist(), "choices": dict(state.choices)}
             picture = self.renderer.resources.picture
             if picture and picture.frame:
                 line["film"] = round(picture.frame.time, 4)

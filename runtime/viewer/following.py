@@ -99,7 +99,7 @@ class Follower:
         answer = self._receive(_SWAP_TIMEOUT)
         if answer != {"kind": "swap", "frame": frame}:
             return answer
-        self._displays.swap(frame, tone)
+        self._displays.swap(frame, state, tone)
         return None
 
     def _draw(self, state: State, tone: Tone) -> None:

@@ -9,25 +9,28 @@ import numpy as np
 
 from cavebake.errors import UserError, printable, warn
 from cavebake.io.addresses import WAND_ACTIONS
-from cavebake.maths.geometry import lengths
+from cavebake.maths.geometry import lengths, unit
 from cavebake.runtime.display.tone import AutoExposure, Tone
 from cavebake.runtime.nodes.lead import Lead
 from cavebake.runtime.nodes.messages import fingerprint
 from cavebake.runtime.reflections.efforts import Governor, Pace
 from cavebake.runtime.session.state import State
+from cavebake.runtime.tracking.poses import TrackedPose
 from cavebake.runtime.tracking.sources import Trackers
 from cavebake.runtime.tracking.wand import Wand
 from cavebake.runtime.viewer import controls
 from cavebake.runtime.viewer.displays import Displays
+from cavebake.runtime.viewer.exploring import POINTING_KEYS, Explorer, Ray, captioned
 from cavebake.runtime.viewer.rebuilds import BuildWatcher, carried_over
 
 _IDLE_SECONDS = 0.005  # between looks at the tracker and the followers
 _LONGEST_STEP = 0.25  # seconds that one frame may move anything by
-_SECONDS_TO_CROSS = 8.0  # a scene
+_CAPTION_SECONDS = 6.0
+_BEAM = 20.0  # metres: the first wall ends it
 _TREMOR = 0.005  # metres
 _NOD = 0.1  # radians of the head, which move an eye about as far
 _PAUSE = 0.2  # seconds without a move before reflections settle; a slow head has shorter ones
-_MOVING = "scene", "light", "lamps", "viewpoint", "fov", "turn", "timeline", "time", "seat"
+_MOVING = "scene", "light", "lamps", "viewpoint", "fov", "turn", "timeline", "time", "choices"
 
 
 class Viewer:
@@ -42,6 +45,8 @@ class Viewer:
         self._lead = lead
         self._governor = Governor(effort)
         self._watcher = BuildWatcher(displays)
+        self._explorer = Explorer(displays)
+        self._caption_until = 0.0
         self._exposure = AutoExposure()
         self._drawn: State | None = None
         self._at_last_move = state
@@ -49,14 +54,6 @@ class Viewer:
         self._frame = 0
         self._complaint = ""
         self._lamp_status = ""  # the dimmer that a key last touched
-
-    @property
-    def walking_speed(self) -> float:
-        """Metres a second."""
-        if not self.state.scene:
-            return 0.0
-        bounds = self.displays.renderer.scene(self.state.scene).bounds
-        return float(lengths(np.ptp(bounds, axis=0))) / _SECONDS_TO_CROSS
 
     def run(self) -> None:
         """It draws when something has changed; with followers, always."""
@@ -78,20 +75,45 @@ class Viewer:
                 has_drawn = False
             self.displays.poll(0 if has_drawn else _IDLE_SECONDS)
 
-    def press(self, key: str) -> None:
-        """A key, or a wand's button. Another scene or seat starts from its own viewpoint."""
-        renderer = self.displays.renderer
+    def press(self, key: str, ray: Ray | None = None) -> None:
+        """A key, or a wand's button. Without a ray, it points where the head faces."""
+        renderer, explorer, old = self.displays.renderer, self._explorer, self.state
         if key == "r":
             self.state = self._start
             self._exposure = AutoExposure()
         elif key in controls.LAMP_KEYS:
             self._dim(key)
+        elif key in POINTING_KEYS:
+            self.state = explorer.pointed(old, key, ray or self._ray_from(None))
+        elif key == "v":
+            self.state = explorer.at_next_view(old)
+        elif key == "enter":
+            print(printable(explorer.as_toml(old)), flush=True)
         else:
-            new = controls.pressed(self.state, key, renderer.selection)
-            if (new.scene, new.seat) != (self.state.scene, self.state.seat):
+            new = controls.pressed(old, key, renderer.selection)
+            if new.scene != old.scene:
+                new = explorer.in_next_scene(old, new)
+            elif new.seat != old.seat:
                 start = renderer.first_viewpoint(new.scene, new.fov, self.displays.size, new.seat)
                 new = replace(new, viewpoint=start)
+            elif new.choices is not old.choices and new.scene:
+                option = [*new.scene.options][new.chosen_option]
+                new = captioned(new, {option: dict(new.choices)[option]})
+            elif key == "f":
+                new = captioned(new, {"moving": "on foot" if explorer.walks(new) else "in flight"})
             self.state = new
+        if self.state.caption is not old.caption:
+            self._caption_until = time.perf_counter() + _CAPTION_SECONDS
+
+    def hold(self, key: str, seconds: float) -> None:
+        state, explorer = self.state, self._explorer
+        held = controls.held(state, key, seconds, explorer.speed(state), explorer.walks(state))
+        self.state = explorer.moved(state, held)
+
+    def _ray_from(self, wand: TrackedPose | None) -> Ray:
+        head = self.displays.renderer.pose(self.state)
+        start, axes = (wand.position, wand.axes) if wand else (head.head, head.facing)
+        return Ray(head.in_scene(start), -self.state.viewpoint.axes @ axes[:, 2])
 
     def _dim(self, key: str) -> None:
         """It prints the chosen dimmer as `--lamp` takes it."""
@@ -110,6 +132,8 @@ class Viewer:
         self.on_time_passing(step)
         if self._wand:
             self._apply_wand(self._wand, step)
+        if self.state.caption and time.perf_counter() > self._caption_until:
+            self.state = replace(self.state, caption=())
         if self.state.playing:
             # A film that cannot be decoded in time slows down, or each frame would be later still.
             selection = self.displays.renderer.selection
@@ -121,17 +145,24 @@ class Viewer:
             self._lead.listen()
 
     def _apply_wand(self, wand: Wand, seconds: float) -> None:
+        pose = wand.pose  # once, since it may be lost at any moment
         for action in wand.take_presses():
             try:
-                self.press(WAND_ACTIONS[action])
+                self.press(WAND_ACTIONS[action], self._ray_from(pose))
             except (UserError, OSError) as error:
                 warn(str(error))
-        stick = wand.stick
+        stick, explorer = wand.stick, self._explorer
         if stick.any():
-            axes = wand.axes  # once, since it may be lost at any moment
-            back = (self.state.facing if axes is None else axes)[:, 2]
-            speed = wand.keys.speed or self.walking_speed
-            self.state = controls.steered(self.state, stick, -back, seconds, speed)
+            ahead = -(pose.axes if pose else self.state.facing)[:, 2]
+            ahead = unit(ahead * [1, 0, 1]) if explorer.walks(self.state) else ahead
+            speed = wand.keys.speed or explorer.speed(self.state)
+            steered = controls.steered(self.state, stick, ahead, seconds, speed)
+            self.state = explorer.moved(self.state, steered)
+        if pose and POINTING_KEYS & {WAND_ACTIONS[action] for action in wand.keys.buttons}:
+            start, way = self._ray_from(pose)
+            self.state = replace(self.state, beam=np.array([start, start + _BEAM * way]))
+        elif self.state.beam is not None:
+            self.state = replace(self.state, beam=None)
 
     def _draw_if_due(self, seconds: float) -> bool:
         displays = self.displays
@@ -148,7 +179,7 @@ class Viewer:
         displays.draw(shown, tone, self._status(tone))
         if self._lead:
             self._lead.release()
-        displays.swap(self._frame, tone)
+        displays.swap(self._frame, shown, tone)
         reflections = displays.renderer.resources.renderer.reflections
         if shown.pace.is_moving and reflections.are_unsettled:
             self._governor.take(displays.seconds)
@@ -166,7 +197,7 @@ class Viewer:
         theirs = self._lead.readings if self._lead else []
         is_preview = not any(self.displays.names)  # which counts only until there are walls
         self._exposure.take((theirs or own) if is_preview else theirs + own, seconds)
-        return self._exposure.tone(self.state.adapts, self.state.exposure, self.state.curve)
+        return self.displays.renderer.tone(self.state, self._exposure)
 
     def _is_moving(self) -> bool:
         now = self.state

@@ -82,12 +82,19 @@ def carried_over(
         scene = _with_options_kept(scene, state.scene, earlier)
     start = renderer.first_viewpoint(scene, state.fov, size, state.seat)
     before = earlier and earlier.first_viewpoint(state.scene, state.fov, size, state.seat)
-    if not (before and scene == state.scene and np.allclose(before.position, start.position)):
+    has_same_start = scene and state.scene and _start_of(scene) == _start_of(state.scene)
+    if not (
+        before and (has_same_start or not scene) and np.allclose(before.position, start.position)
+    ):
         state = replace(state, viewpoint=start)
     timeline = state.timeline and timelines.get(state.timeline.name)
     light = state.light if state.light in selection.contents.lights else selection.light
     playing = state.playing and bool(timeline or selection.film)
     return replace(state, scene=scene, light=light, timeline=timeline, playing=playing)
+
+
+def _start_of(scene: SceneEntry) -> tuple[object, ...]:
+    return scene.name, scene.eye, scene.look, scene.seats
 
 
 def _with_options_kept(new: SceneEntry, shown: SceneEntry, earlier: FrameRenderer) -> SceneEntry:

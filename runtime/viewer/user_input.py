@@ -4,9 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import glfw
+import numpy as np
 
 from cavebake.errors import UserError, warn
+from cavebake.maths.camera import Camera
+from cavebake.maths.geometry import unit
 from cavebake.runtime.viewer import controls
+from cavebake.runtime.viewer.exploring import Ray
 from cavebake.runtime.viewer.loop import Viewer
 
 _NAMED_KEYS = {
@@ -17,6 +21,7 @@ _NAMED_KEYS = {
     glfw.KEY_PAGE_UP: "back",
     glfw.KEY_PAGE_DOWN: "forward",
     glfw.KEY_HOME: "start",
+    glfw.KEY_ENTER: "enter",
     glfw.KEY_F1: "h",
     glfw.KEY_F12: "screenshot",
     glfw.KEY_ESCAPE: "escape",
@@ -60,10 +65,25 @@ class UserInput:
             self._down.add(key)
             self._hold(key, _TAP_SECONDS)
         elif action == glfw.PRESS:
-            try:
-                self._press(handle, key)
-            except (UserError, OSError) as error:
-                warn(str(error))
+            self._try(handle, key)
+
+    def _try(self, handle: Any, key: str) -> None:
+        try:
+            self._press(handle, key)
+        except (UserError, OSError) as error:
+            warn(str(error))
+
+    def _pointer(self, handle: Any) -> Ray | None:
+        """Under the mouse. A projector's window has none."""
+        state = self._viewer.state
+        if self._has_rig:
+            return None
+        size = np.maximum(glfw.get_window_size(handle), 1)
+        x, y = (np.floor(glfw.get_cursor_pos(handle)) + 0.5) / size
+        camera = Camera.with_fov(
+            state.viewpoint.position, state.viewpoint.axes, state.fov, tuple(size)
+        )
+        return Ray(camera.position, unit(camera.direction_from_place() @ [x, 1 - y, 1]))
 
     def _press(self, handle: Any, key: str) -> None:
         displays = self._viewer.displays
@@ -78,7 +98,7 @@ class UserInput:
         elif key == "screenshot":
             displays.save_screenshots(self._viewer.state, self._viewer.tone)
         else:
-            self._viewer.press(key)
+            self._viewer.press(key, self._pointer(handle))
         self._redraw()
 
     def _hold_all(self, seconds: float) -> None:
@@ -92,10 +112,13 @@ class UserInput:
             head = viewer.displays.renderer.pose(viewer.state).head
             viewer.state = controls.head_moved(viewer.state, key, seconds, head)
         else:
-            viewer.state = controls.held(viewer.state, key, seconds, viewer.walking_speed)
+            viewer.hold(key, seconds)
 
     def _on_button(self, handle: Any, button: int, action: int, modifiers: int) -> None:
-        self._dragging = action == glfw.PRESS
+        is_naming = button == glfw.MOUSE_BUTTON_RIGHT
+        self._dragging = action == glfw.PRESS and not is_naming
+        if is_naming and action == glfw.PRESS:
+            self._try(handle, "x")
         self._modifiers = modifiers
 
     def _on_cursor(self, handle: Any, x: float, y: float) -> None:

@@ -3,9 +3,17 @@
 from dataclasses import dataclass, field, replace
 
 from cavebake.artifacts.store import Artifact
+from cavebake.errors import check_name
 from cavebake.io.addresses import POSE_FIELDS
 from cavebake.maths.canvas import Canvas
 from cavebake.maths.geometry import Array
+
+
+@dataclass(frozen=True)
+class ViewEntry:
+    name: str
+    eye: list[float]  # both in the mesh file's own coordinates
+    look: list[float]
 
 
 @dataclass(frozen=True)
@@ -15,6 +23,20 @@ class SceneEntry:
     look: list[float] | None
     seats: list[list[float]]  # more eyes
     panels: list[str]
+    views: list[ViewEntry] = field(default_factory=list)
+    options: dict[str, list[str]] = field(default_factory=dict)  # the choices of each
+    model: int = -1  # the same for scenes that have the same files; -1 is not known
+
+    def named_views(self, cameras: list[ViewEntry]) -> dict[str, ViewEntry]:
+        """Its own, and then those of its model."""
+        own = {view.name: view for view in self.views}
+        return own | {view.name: view for view in cameras if view.name not in own}
+
+    def at(self, view: str | None, cameras: list[ViewEntry]) -> "SceneEntry":
+        """Seen from a named view. None keeps its own."""
+        views = self.named_views(cameras)
+        check_name("view", view, views, f" in the scene '{self.name}'")
+        return self.with_view(views[view].eye, views[view].look) if view else self
 
     def with_view(self, eye: list[float] | None, look: list[float] | None) -> "SceneEntry":
         """None keeps its own."""

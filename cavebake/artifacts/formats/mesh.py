@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.artifacts.formats.upgrades import mesh_from_1
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
@@ -43,3 +44,5 @@ class Mesh(Artifact):
     alphas: Array = field(default_factory=lambda: np.empty((0, 1), np.float16))  # or (N, 1)
     tangents: Array = field(default_factory=lambda: np.empty((0, 4), np.float16))  # or (N, 4)
     lamps: list[Lamp] = field(default_factory=list)  # the model's own
+    cameras: list[ViewEntry] = field(default_factory=list)
+    variants: dict[str, list[int]] = field(default_factory=dict)  # each piece's material in them

@@ -1,21 +1,29 @@
 """A scene's transfer.h5."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from cavebake.artifacts.formats.bvh import OPAQUE, OPENING, SEE_THROUGH, WINDOW, BoxTree
+from cavebake.artifacts.formats.choice import (
+    Choice,
+    Chosen,
+    bounce_gains,
+    merged_materials,
+    merged_tables,
+)
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.artifacts.formats.panel import Panel, with_pictures
 from cavebake.artifacts.formats.upgrades import transfer_from_1
 from cavebake.artifacts.packing import read_array
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
 from cavebake.shading.glazing import Glazing
-from cavebake.shading.lamps import LampTable
+from cavebake.shading.lamps import LampTable, from_rgbe, to_rgbe
 from cavebake.shading.material import Material, Texture
-from cavebake.shading.relight import ClusterBases
+from cavebake.shading.relight import Blocks, ClusterBases
 from cavebake.shading.shader_tables import ShaderTables
 
 
@@ -92,6 +100,19 @@ class Transfer(Artifact):
     probes: Array  # (N, 4) float32: a direction from the eye, and its error over the mean radiance
     notes: list[str]
 
+    # For a review
+    boxes: Array = field(default_factory=lambda: np.empty((0, 4), np.float16))  # or (V, 4)
+    choices: list[Choice] = field(default_factory=list)
+    first_share: list[float] = field(default_factory=lambda: [1.0] * 3)  # as a choice's
+    cameras: list[ViewEntry] = field(default_factory=list)
+    is_building: bool = False
+    parts: list[str] = field(default_factory=list)  # of each piece
+    face_piece: Array = field(default_factory=lambda: np.empty(0, np.int32))  # or (F,)
+    doors: list[int] = field(default_factory=list)  # the pieces that a walker passes
+    # The mean over what is seen: (bands ** 2, 3) of the direct transfer, and then (groups, 3) of
+    # each group's direct light.
+    direct_seen: Array = field(default_factory=lambda: np.empty((0, 3), np.float32))
+
     def glazing(self) -> Glazing:
         return Glazing(
             panes=np.asarray(self.windows),
@@ -133,6 +154,35 @@ class Transfer(Artifact):
             textures=textures,
             lamps=lamps,
             shader_tables=self.shader_tables.with_emissions(materials),
+        )
+
+    def in_combination(self, chosen: Chosen) -> "Transfer":
+        """As a scene that has these finishes, and no options."""
+        choices = [each for each in self.choices if dict(chosen).get(each.option) == each.name]
+        if not choices:
+            return self
+        gains = bounce_gains(self.first_share, [choice.first_share for choice in choices])
+        lamps = from_rgbe(self.lamp_terms[:, :, 1]) * gains[0]
+        for choice, gain in zip(choices, gains[1:], strict=True):
+            lamps += from_rgbe(choice.lamp_terms) * gain
+
+        # Each choice adds components, which have bounced terms of their own and no others.
+        bases = self.bases
+        for choice in choices:
+            own = choice.bases[..., Blocks.of(1, 0).responding.start :]
+            wider = np.pad(bases, ((0, 0), (0, 0), (0, own.shape[2])))
+            bases = np.hstack([wider, np.pad(own, ((0, 0), (0, 0), (bases.shape[2], 0)))])
+        layers: list[Transfer | Choice] = [self, *choices]
+        responses = [each.responses * g[:, None] for each, g in zip(layers, gains, strict=True)]
+        return replace(
+            self,
+            weights=np.hstack([each.weights for each in layers]),
+            bases=bases,
+            responses=np.concatenate(responses, dtype=np.float32),
+            lamp_terms=np.stack([self.lamp_terms[:, :, 0], to_rgbe(lamps)], axis=2),
+            materials=merged_materials(self.materials, choices),
+            shader_tables=merged_tables(self.shader_tables, [c.shader_tables for c in choices]),
+            choices=[],
         )
 
     def cluster_bases(self) -> ClusterBases:

@@ -9,6 +9,7 @@ import numpy as np
 from cavebake.artifacts.formats import Light, SceneEntry, Transfer
 from cavebake.maths.camera import first_viewpoint, near_plane
 from cavebake.maths.geometry import Array, unit
+from cavebake.pipeline.export.gltf.unprojected import unprojected
 from cavebake.pipeline.export.gltf.writer import Glb
 from cavebake.pipeline.kernels.embree import MISS
 from cavebake.pipeline.kernels.jit import (
@@ -53,7 +54,7 @@ class SidePoints(NamedTuple):
 
 class ExportedScene:
     def __init__(self, transfer: Transfer, entry: SceneEntry) -> None:
-        self.transfer = transfer
+        self.transfer = transfer = unprojected(transfer)
         self.name = entry.name
         self.traced = TracedTransfer(transfer)
         self.surface = self.traced.scene.surface

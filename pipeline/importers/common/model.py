@@ -1,12 +1,13 @@
 """What every reader returns: a file's triangles, placed but not yet cleaned."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.maths.geometry import Array, lengths, unit
 from cavebake.pipeline.importers.common.transforms import (
     is_mirroring,
@@ -77,6 +78,7 @@ class Piece:
     file: int = 0  # its number in an assembly
     alphas: Array | None = None  # (V, 1), of the vertex colours; it multiplies the opacity
     tangents: Array | None = None  # (V, 4): xyz, and w for bitangent = w * cross(normal, xyz)
+    variants: Mapping[str, SourceMaterial] = field(default_factory=dict)  # that are choices
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -138,9 +140,16 @@ class Model:
     omissions: list[str] = field(default_factory=list)  # notes of parts that are left out
     variants: list[str] = field(default_factory=list)  # the sets of materials to choose from
     lamps: list[Lamp] = field(default_factory=list)
+    cameras: list[ViewEntry] = field(default_factory=list)
+    rooms: list[tuple[str, Array]] = field(default_factory=list)  # a name, and its triangles
     lamps_are_areas: bool = False  # they have a luminance, so they brighten as the unit grows
     windows: list[str] = field(default_factory=list)  # names of what the file says is glazing
     north: Array | None = None  # (3,), where the format says which way that lies
+
+
+def camera_view(name: str, transform: Array, ahead: Sequence[float] = (0, 0, -1)) -> ViewEntry:
+    """`transform` is (4, 4), from the camera's own frame."""
+    return ViewEntry(name, transform[:3, 3].tolist(), unit(transform[:3, :3] @ ahead).tolist())
 
 
 def placed_lamp(lamp: Lamp, linear: Array) -> Lamp:

@@ -50,21 +50,30 @@ def read_model(path: Path, tessellation: float | None = None, variant: str | Non
 
 
 def read_instanced(
-    path: Path, tessellation: float | None = None, variant: str | None = None
+    path: Path,
+    tessellation: float | None = None,
+    variant: str | None = None,
+    keeps_uvs: bool = False,
 ) -> Model:
-    """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's."""
+    """`tessellation` is in metres, for curved surfaces. `variant` is glTF's or USD's. `keeps_uvs`
+    asks for those that no texture of the file uses."""
     try:
-        return _read(declare(path), tessellation, variant)
+        return _read(declare(path), tessellation, variant, keeps_uvs)
     except UserError:
         _refuse_other_content(path)
         raise
 
 
-def _read(path: Path, tessellation: float | None, variant: str | None) -> Model:
+def _read(path: Path, tessellation: float | None, variant: str | None, keeps_uvs: bool) -> Model:
     reader = _reader(path)
     remedy = "Download or export it again."
-    by_reader = {"step": [tessellation], "ifc": [tessellation], "gltf": [variant], "usd": [variant]}
-    options: Any = by_reader.get(MESH_FORMATS[extension_of(path)], [])
+    by_reader: dict[str, list[Any]] = {
+        "step": [tessellation],
+        "ifc": [tessellation],
+        "gltf": [variant, keeps_uvs],
+        "usd": [variant],
+    }
+    options = by_reader.get(MESH_FORMATS[extension_of(path)], [])
     try:
         with np.errstate(all="ignore"):  # stray NaNs are counted and dropped in cleaning
             model: Model = reader.read(path, *options)

@@ -1,6 +1,6 @@
 """Several files as one model, in the first one's coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.importers.common.model import Model, placed_lamp
-from cavebake.pipeline.importers.common.spill import Spill
 from cavebake.pipeline.importers.common.texture_budget import read_within_budget
 from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.project.units import scene_from_file, unit_name
@@ -19,17 +18,10 @@ def read_assembly(
     paths: Sequence[Path],
     metres_per_unit: float | None = None,
     up: str | None = None,
-    tessellation: float | None = None,
-    variant: str | None = None,
-    spill: Spill | None = None,
+    read: Callable[[Path], Model] = read_instanced,
 ) -> tuple[Model, Array]:
     """Also returns scene_from_file. A unit that is given replaces the files' own; but where only
     some of them state one, it is for the others."""
-
-    def read(path: Path) -> Model:
-        model = read_instanced(path, tessellation, variant)
-        return replace(model, pieces=spill.of(model.pieces)) if spill else model
-
     models = read_within_budget(read, paths)
     whole = Model()
     units = _units(paths, models, metres_per_unit, whole.notes)
@@ -43,6 +35,9 @@ def read_assembly(
         whole.variants += [name for name in model.variants if name not in whole.variants]
         linear = np.linalg.inv(frames[0]) @ frames[number]
         whole.lamps += [placed_lamp(lamp, linear) for lamp in _lamps(model, units[number])]
+        for view in model.cameras:
+            eye, look = (linear @ view.eye).tolist(), (linear @ view.look).tolist()
+            whole.cameras.append(replace(view, eye=eye, look=look))
         if whole.north is None and model.north is not None and up in (None, model.up):
             whole.north = linear @ model.north
 

@@ -13,6 +13,7 @@ from cavebake.shading.material import Finish, Material, Texture
 T = TypeVar("T")
 
 _HUGE = 1e12  # products of a few such values are still finite in float32
+_FLAGS = "unlit", "keeps_gloss", "has_vertex_alpha", "ignores_vertex_colours"
 _RANGES = {  # where it is not 0 to 1
     "specular_colour": (0.0, 100.0),  # it scales a reflectance of a few per cent
     "ior": (1.0, 4.0),
@@ -30,10 +31,14 @@ class Palette:
     piece_part: Array
     piece_number: Array  # the same for those that share their material and all their names
     piece_names: list[list[str]]  # by that number
+    variants: dict[str, list[int]]  # their materials in each variant, by that number too
 
 
 def make_palette(pieces: list[Piece]) -> Palette:
-    sources, piece_material = _numbered([_source_of(piece) for piece in pieces])
+    variants = [*pieces[0].variants] if pieces else []
+    each_in_turn = [_source_of(piece, variant) for variant in (None, *variants) for piece in pieces]
+    sources, worn = _numbered(each_in_turn)
+    worn = worn.reshape(1 + len(variants), -1)
     parts, piece_part = _numbered([piece.names[0] for piece in pieces])
     textures = {_key_of(each): each for source in sources for each in source.textures.values()}
     texture_numbers = {key: number for number, key in enumerate(textures)}
@@ -46,17 +51,20 @@ def make_palette(pieces: list[Piece]) -> Palette:
         for texture in textures.values()
     ]
     names = (piece.names for piece in pieces)
-    distinct, numbers = _numbered([*zip(names, piece_material.tolist(), strict=True)])
+    distinct, numbers = _numbered([*zip(names, map(tuple, worn.T.tolist()), strict=True)])
     piece_names = [[*own] for own, _ in distinct]
+    in_variants = {name: [own[n] for _, own in distinct] for n, name in enumerate(variants, 1)}
     return Palette(
-        materials, finite_textures, parts, piece_material, piece_part, numbers, piece_names
+        materials, finite_textures, parts, worn[0], piece_part, numbers, piece_names, in_variants
     )
 
 
-def _source_of(piece: Piece) -> SourceMaterial:
-    if piece.alphas is None:
-        return piece.material
-    return replace(piece.material, has_vertex_alpha=True)
+def _source_of(piece: Piece, variant: str | None) -> SourceMaterial:
+    """A variant's material goes by the name of the one that it replaces."""
+    source = piece.material
+    if variant is not None:
+        source = replace(piece.variants[variant], name=source.name)
+    return source if piece.alphas is None else replace(source, has_vertex_alpha=True)
 
 
 def _key_of(texture: Texture) -> Hashable:
@@ -70,7 +78,7 @@ def _material(source: SourceMaterial, maps: dict[str, int]) -> Material:
         field.name: _within(getattr(source, field.name), *_RANGES.get(field.name, (0.0, 1.0)))
         for field in fields(Finish)
     }
-    finish |= {flag: getattr(source, flag) for flag in ("unlit", "keeps_gloss", "has_vertex_alpha")}
+    finish |= {flag: getattr(source, flag) for flag in _FLAGS}
     is_opacity_even = "opacity" not in maps and not source.has_vertex_alpha
     if finish["cutoff"] and is_opacity_even:  # it is all there, or not at all
         finish["opacity"] = float(finish["opacity"] >= source.cutoff)

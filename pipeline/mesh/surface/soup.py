@@ -118,7 +118,8 @@ def attribute_width(pieces: list[Piece]) -> int:
         return TANGENT.stop
     if any(piece.alphas is not None for piece in pieces):
         return ALPHA.stop
-    textures = (texture for piece in pieces for texture in piece.material.textures.values())
+    materials = (each for piece in pieces for each in (piece.material, *piece.variants.values()))
+    textures = (texture for material in materials for texture in material.textures.values())
     return SECOND_UV.stop if any(texture.uv_set for texture in textures) else COLOUR.stop
 
 

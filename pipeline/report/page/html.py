@@ -9,6 +9,7 @@ from cavebake.artifacts.folder import BuildFolder
 from cavebake.pipeline.project.schema import Project
 from cavebake.pipeline.report.page.glare import glare_section
 from cavebake.pipeline.report.page.panels import panel_section
+from cavebake.pipeline.report.page.review import review_of
 from cavebake.pipeline.report.page.rig_sections import rig_sections
 from cavebake.pipeline.report.page.sections import light_section, scene_section
 
@@ -29,14 +30,19 @@ def report_page(folder: BuildFolder, project: Project) -> bytes:
         glare_section(folder, name) for name, scene in project.scene.items() if scene.has_glare
     ]
     chapters = {
+        "Panels": panels,
+        "Windows": windows,
         "Scenes": scenes,
         "Lights": lights,
         "Rigs": rigs,
-        "Panels": panels,
-        "Windows": windows,
     }
-    source = (resources.files(__package__) / "index.html.jinja").read_text(encoding="utf-8")
+    reviews = [review_of(folder, scene, contents) for scene in contents.scenes]
+    source, script = (
+        (resources.files(__package__) / name).read_text(encoding="utf-8")
+        for name in ("index.html.jinja", "review.js")
+    )
     template = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    return template.render(chapters=chapters).encode("utf-8", "replace")
+    page = template.render(reviews=reviews, chapters=chapters, script=script)
+    return page.encode("utf-8", "replace")

@@ -26,7 +26,15 @@ def from_file(path: Path, width: int = WIDTH) -> str:
 
 
 def from_png(data: bytes) -> str:
-    return f"data:image/png;base64,{base64.b64encode(data).decode()}"
+    return uri_of(data, "png")
+
+
+def uri_of(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def jpeg_of(image: Image.Image) -> bytes:
+    return _encoded(image, "jpeg")
 
 
 def from_signal(values: Array, kind: str = "png") -> str:
@@ -35,8 +43,12 @@ def from_signal(values: Array, kind: str = "png") -> str:
 
 
 def _uri(image: Image.Image, kind: str, width: int = WIDTH) -> str:
-    image = image.convert("RGB") if image.mode == "RGBA" else image
     image.thumbnail((width, width))
+    return uri_of(_encoded(image, kind), kind)
+
+
+def _encoded(image: Image.Image, kind: str) -> bytes:
+    image = image.convert("RGB") if image.mode == "RGBA" else image
     data = io.BytesIO()
     image.save(data, kind, quality=_JPEG_QUALITY)
-    return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+    return data.getvalue()

@@ -60,10 +60,7 @@ def scene_section(
 ) -> Section:
     name = entry.name
     lights: list[str | None] = [*contents.lights] or [None]
-    pictures = {
-        f"Under {_label(light)}": inline.from_file(folder.scene_picture(name, light))
-        for light in lights
-    }
+    pictures = {}
     has_only_timelines = contents.timelines and not contents.lights  # no light to estimate under
     strips, errors = _comparisons(folder, name, [] if has_only_timelines else lights)
     panorama = folder.leak_picture(name) if entry.eye else None

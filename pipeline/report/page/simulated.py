@@ -17,7 +17,7 @@ from cavebake.maths.geometry import (
     world_from_camera,
 )
 from cavebake.pipeline.charts import colour_map
-from cavebake.pipeline.engine.child_render import rig_signals
+from cavebake.pipeline.engine.child_render import rendered_folder
 from cavebake.pipeline.project.projector_schema import Optics
 from cavebake.pipeline.project.rig_schema import Rig
 from cavebake.pipeline.rig.optics.site import Site
@@ -47,7 +47,7 @@ def rig_pictures(folder: BuildFolder, name: str, rig: Rig) -> Iterator[tuple[str
     is_inner = cv2.erode(is_lit.astype(np.uint8), _EDGE_BRUSH) > 0
 
     def simulated(**options: object) -> Array:
-        with rig_signals(folder, {"rig": name, **options}) as signals:
+        with rendered_folder(folder, {"rig": name, **options}) as signals:
             return shown(view, signals, "left")
 
     def photographed(nits: Array) -> bytes:

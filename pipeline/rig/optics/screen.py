@@ -1,11 +1,13 @@
 """The surface that a rig lights: mesh files, planes, domes and cylinders, all as triangles."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, lengths, quads, world_from_camera
+from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
 from cavebake.pipeline.kernels.embree import Bvh, Handle
 from cavebake.pipeline.kernels.jit import (
@@ -112,7 +114,10 @@ def surface_triangles(rig: Rig, notes: list[str]) -> Array:
 def _triangles(piece: SurfacePiece, rig: Rig, notes: list[str]) -> Array:
     if piece.mesh:
         model, rig_from_file = read_assembly(
-            [piece.mesh], rig.metres_per_unit, rig.up, rig.tessellation
+            [piece.mesh],
+            rig.metres_per_unit,
+            rig.up,
+            partial(read_instanced, tessellation=rig.tessellation),
         )
         notes += model.omissions
         soup = make_soup(model.pieces, rig_from_file)

@@ -1,8 +1,8 @@
 """Finding a model's inside by casting rays: a place for the eye, a way to look, and the windows."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.embree import MISS, Bvh
 from cavebake.pipeline.survey.interior import room, vehicle
 from cavebake.pipeline.survey.interior.body import Body, cast
+from cavebake.pipeline.survey.interior.views import Room, room_views
 from cavebake.pipeline.survey.interior.windows import find_windows
 from cavebake.pipeline.tracing.sampling import even_directions
 
@@ -46,10 +47,14 @@ class Interior:
     windows: list[str]
     rescale: float  # what the mesh's metres should be multiplied by
     is_building: bool
+    views: dict[str, tuple[Array, Array]]  # an eye, in true metres, and a look for each room
 
 
 def find_interior(
-    mesh: Mesh, stated_windows: list[str], rescaling: Callable[[float, SizeRange], float]
+    mesh: Mesh,
+    stated_windows: list[str],
+    rooms: Sequence[Room],
+    rescaling: Callable[[float, SizeRange], float],
 ) -> Interior | None:
     """`rescaling` may correct the unit, given a length that was found and what that should be."""
     body = Body(mesh)
@@ -79,7 +84,13 @@ def find_interior(
         eye, ahead = room.standpoint(body, walls, point, rescale)
     if not windows and height * rescale < _LOWEST:
         return None
-    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale, not is_car)
+    views = {}
+    if not is_car:
+        in_metres = Body(replace(mesh, positions=mesh.positions * rescale))
+        named = [(name, triangles * rescale) for name, triangles in rooms]
+        found = room_views(in_metres, in_metres.without(*windows.values()), named)
+        views = {name: (place, look + _DOWNWARDS / 2) for name, (place, look) in found.items()}
+    return Interior(eye + body.centre, ahead + _DOWNWARDS, [*windows], rescale, not is_car, views)
 
 
 def _first_daylit(points: Array, walls: Bvh) -> Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cavebake.maths import harmonics
 from cavebake.maths.geometry import TINY, Array
+from cavebake.pipeline.grouping import sum_by
 from cavebake.pipeline.kernels.jit import compiled, inlined
 from cavebake.pipeline.tracing.window_mask import INSIDE
 from cavebake.pipeline.transfer import tuning
@@ -46,6 +47,14 @@ class Vectors(NamedTuple):
     def cluster_bases(self, bands: int) -> ClusterBases:
         return ClusterBases(bands, self.bases.astype(np.float32), self.direct_tints, self.responses)
 
+    def mean_direct(self, bands: int, shares: Array) -> Array:
+        """(bands ** 2, 3), for these (T,) shares."""
+        sums = sum_by(
+            self.clusters, self.weights * shares[:, None].astype(np.float32), len(self.bases)
+        )
+        of_clusters = np.einsum("gk,gkb->gb", sums, self.bases[..., : bands**2].astype(np.float32))
+        return np.asarray(of_clusters.T @ self.direct_tints, np.float32)
+
 
 def make_vectors(
     layout: SampleLayout,
@@ -56,14 +65,19 @@ def make_vectors(
     bands: int,
     components: int,
 ) -> Vectors:
+    """With no bands they hold bounced light alone, after one band that is black."""
+    has_direct, bands = bands > 0, max(bands, 1)
     blocks = Blocks.of(bands, len(bounce.responses))
     full = _full_vectors(layout, traced, bounce, blocks, bands)
-    full[:, blocks.direct_correction] = uniform.direct
     full[:, blocks.bounced_correction] += uniform.bounced
     whole = uniform.direct + uniform.bounced
     direct, bounced = np.hsplit(full, [blocks.bounced.start])
     other = submit(lambda: denoiser.smooth(bounced, uniform.bounced, uniform.noise[1], whole))
-    denoiser.smooth(direct, uniform.direct, uniform.noise[0], whole)
+    if has_direct:
+        full[:, blocks.direct_correction] = uniform.direct
+        denoiser.smooth(direct, uniform.direct, uniform.noise[0], whole)
+    else:
+        direct[:] = 0
     other.result()
 
     emphasis = np.full(blocks.size, tuning.EXACT_EMPHASIS, np.float32)

@@ -9,7 +9,7 @@ from cavebake.artifacts.formats.bvh import BoxTree
 from cavebake.artifacts.store import Artifact
 from cavebake.maths.geometry import Array
 from cavebake.pipeline.kernels.jit import compiled, inlined
-from cavebake.pipeline.tracing.attributes import ALIKE, COLOUR, UV, fields_of
+from cavebake.pipeline.tracing.attributes import ALIKE, BOX, COLOUR, UV, fields_of
 from cavebake.pipeline.tracing.host_scene import HostScene
 from cavebake.pipeline.transfer import tuning
 from cavebake.pipeline.transfer.encode.bvh import box_tree
@@ -34,8 +34,10 @@ class Drawable(Artifact):
     colours: Array
     alphas: Array
     tangents: Array
+    boxes: Array
     sides: Array
     faces: Array
+    face_piece: Array
     material_starts: Array
     run_starts: Array
     run_bounds: Array
@@ -51,10 +53,11 @@ class _Corners(NamedTuple):
     is_textured: Array  # (F,)
 
 
-def make_drawable(scene: HostScene, openings: Array, layout: SampleLayout) -> Drawable:
-    """The seams in the UVs of a material without textures are closed."""
+def make_drawable(
+    scene: HostScene, openings: Array, layout: SampleLayout, face_piece: Array, is_textured: Array
+) -> Drawable:
+    """The seams in the UVs of a material that is not textured are closed."""
     surface = scene.surface
-    is_textured = scene.materials.materials["textures"].max(axis=1) >= 0  # by material
     order, material_starts = _drawing_order(surface.material, len(is_textured), layout)
     all_corners = _Corners(
         positions=surface.faces.ravel(),
@@ -67,6 +70,7 @@ def make_drawable(scene: HostScene, openings: Array, layout: SampleLayout) -> Dr
     positions = surface.positions.take(all_corners.positions[corners], 0)
     attributes = all_corners.attributes.take(corners, 0)
     fields = fields_of(attributes)
+    boxes = attributes[:, BOX].reshape(-1, 4).astype(np.float16)
     fronts = corners + corners // 3 * 3  # among the six vectors of each face
     sides = np.column_stack([all_corners.vectors.take(fronts + back) for back in (0, 3)])
     is_coloured = (attributes[:, COLOUR] < 1 - ALIKE[COLOUR]).any()
@@ -75,12 +79,14 @@ def make_drawable(scene: HostScene, openings: Array, layout: SampleLayout) -> Dr
         positions=positions,
         normals=fields["normals"].astype(np.float16),
         uvs=_if_used(fields["uvs"], is_textured.any()),
-        second_uvs=fields["second_uvs"],
+        second_uvs=_if_used(fields["second_uvs"], fields["second_uvs"].any()),
         colours=_if_used(fields["colours"], is_coloured),
         alphas=_if_used(fields["alphas"], (fields["alphas"] < 1).any()),
-        tangents=fields["tangents"],
+        tangents=_if_used(fields["tangents"], fields["tangents"].any()),
+        boxes=boxes,
         sides=sides,
         faces=faces,
+        face_piece=face_piece[order],
         material_starts=material_starts,
         run_starts=run_starts,
         run_bounds=_run_bounds(positions, faces, run_starts),

@@ -25,14 +25,15 @@ class Uniform:
     direct: Array
     bounced: Array
     bounces: int
+    first_share: Array  # (3,) of the bounced light that is seen, that of the first bounce
     noise: Array  # (2, T): for both, another draw of its mean's error
 
 
 def solve_uniform(layout: SampleLayout, traced: Traced, albedo: Array) -> Uniform:
     direct = gathered(layout, traced, None)
-    bounced, bounces = interreflect(layout, traced, albedo, direct)
+    bounced, bounces, first_share = interreflect(layout, traced, albedo, direct)
     noise = [noise_of(layout, traced, each) for each in (None, albedo * (direct + bounced))]
-    return Uniform(direct, bounced, bounces, np.hstack(noise).T)
+    return Uniform(direct, bounced, bounces, first_share, np.hstack(noise).T)
 
 
 def noise_of(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:
@@ -48,9 +49,9 @@ def noise_of(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Arr
 
 def interreflect(
     layout: SampleLayout, traced: Traced, albedo: Array, direct: Array
-) -> tuple[Array, int]:
-    """Bounces soon shrink by a steady ratio, so the rest is added as a geometric series. Each three
-    columns stop when they have settled, whatever the others do."""
+) -> tuple[Array, int, Array]:
+    """As in `Uniform`. Bounces soon shrink by a steady ratio, so the rest is added as a geometric
+    series. Each three columns stop when they have settled, whatever the others do."""
     importance = layout.importance.astype(np.float32)
 
     def seen(values: Array) -> Array:
@@ -66,6 +67,8 @@ def interreflect(
     while waiting and bounces < tuning.MOST_BOUNCES:
         bounces += 1
         arriving = gathered(layout, traced, np.hstack([albedos[n] * latest[n] for n in waiting]))
+        if bounces == 1:
+            once = seen(arriving)
         for n, bounce in zip([*waiting], colours_of(arriving), strict=True):
             ratio = np.minimum(seen(bounce) / seen(latest[n]), tuning.SLOWEST_DECAY)
             totals[n] += bounce
@@ -74,7 +77,8 @@ def interreflect(
             latest[n], estimates[n] = bounce, estimate
             if (change <= tuning.SETTLED * whole + TINY).all():
                 waiting.remove(n)
-    return np.hstack(estimates), bounces
+    bounced = np.hstack(estimates)
+    return bounced, bounces, once / seen(bounced)
 
 
 def gathered(layout: SampleLayout, traced: Traced, leaving: Array | None) -> Array:

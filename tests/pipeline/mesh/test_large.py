@@ -10,6 +10,7 @@ import trimesh
 from cavebake.maths.geometry import area_normals, dots, turn_about_y, unit
 from cavebake.pipeline.importers.common import spill
 from cavebake.pipeline.importers.common.model import PLAIN, Model, Piece
+from cavebake.pipeline.importers.meshes import read_instanced
 from cavebake.pipeline.importers.meshes.assembly import read_assembly
 from cavebake.pipeline.mesh import large
 from cavebake.pipeline.mesh.clean import clean
@@ -164,9 +165,13 @@ def test_files_that_wait_on_disk_give_the_same_mesh_also_on_a_worker(
     paths = assembly(tmp_path)
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(spill, "KEPT_BYTES", 0)
-    model, frame = read_assembly(paths, spill=spill.Spill(scratch))
+
+    def spilling(to):
+        return lambda path: replace(model := read_instanced(path), pieces=to.of(model.pieces))
+
+    model, frame = read_assembly(paths, read=spilling(spill.Spill(scratch)))
     assert not any(isinstance(a, np.ndarray) for p in model.pieces for a in p.arrays.values())
-    full_disk = read_assembly(paths, spill=spill.Spill(tmp_path / "missing"))[0]
+    full_disk = read_assembly(paths, read=spilling(spill.Spill(tmp_path / "missing")))[0]
     known = cleaned(paths)
     for own in (model, pickle.loads(pickle.dumps(model)), full_disk):
         mesh = clean(own, frame, ["Glass"], 1e-4)

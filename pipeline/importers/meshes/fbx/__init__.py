@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cavebake.errors import MalformedError
 from cavebake.pipeline.importers.common.hierarchy import Node, flatten
-from cavebake.pipeline.importers.common.model import Model, omission
+from cavebake.pipeline.importers.common.model import Model, camera_view, omission
 from cavebake.pipeline.importers.meshes.fbx.geometry import FbxGeometry
 from cavebake.pipeline.importers.meshes.fbx.lamps import lamps_of
 from cavebake.pipeline.importers.meshes.fbx.materials import FbxMaterials
@@ -48,4 +48,9 @@ def read(path: Path) -> Model:
     if not model.pieces and any(objects.attached(record, "Geometry") for record in hidden):
         model.omissions.append(omission(path, "hidden parts", "Show them before exporting."))
     model.lamps = [*lamps_of(objects, nodes.values(), model.notes)]
+    model.cameras = [
+        camera_view(node.record.label, node.world_from_geometry, ahead=(1, 0, 0))
+        for node in nodes.values()
+        if any(each.kind == "Camera" for each in objects.attached(node.record, "NodeAttribute"))
+    ]
     return model

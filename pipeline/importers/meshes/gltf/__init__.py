@@ -11,10 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
+from cavebake.artifacts.formats.contents import ViewEntry
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array, unit
 from cavebake.pipeline.importers.common.hierarchy import Node, check_instances, flatten
-from cavebake.pipeline.importers.common.model import Model, Piece, lamps_left_out, lines_left_out
+from cavebake.pipeline.importers.common.model import (
+    Model,
+    Piece,
+    camera_view,
+    lamps_left_out,
+    lines_left_out,
+)
 from cavebake.pipeline.importers.meshes.gltf.data import MESHOPT, GltfData, Json
 from cavebake.pipeline.importers.meshes.gltf.lamps import PUNCTUAL, read_lamp
 from cavebake.pipeline.importers.meshes.gltf.materials import (
@@ -43,18 +50,20 @@ _UNDERSTOOD = (
 _LEAVE_GEOMETRY_ALONE = ("KHR_materials_", "KHR_texture_", "EXT_texture_", *_LAMPS)
 
 
-def read(path: Path, variant: str | None = None) -> Model:
-    """A file that lacks the variant comes in its default materials."""
+def read(path: Path, variant: str | None = None, keeps_uvs: bool = False) -> Model:
+    """A file that lacks the variant comes in its default materials. UVs that no texture uses are
+    dropped unless asked for, since their seams would divide flat regions."""
     data = GltfData(path)
     for image in data.json.get("images", []):  # those of the other variants are sources too
         if not image.get("uri", "data:").startswith("data:"):
             side_file(path, image["uri"])
-    return _GltfReader(data, variant).model()
+    return _GltfReader(data, variant, keeps_uvs).model()
 
 
 class _GltfReader:
-    def __init__(self, data: GltfData, variant: str | None) -> None:
+    def __init__(self, data: GltfData, variant: str | None, keeps_uvs: bool) -> None:
         self.data = data
+        self._spare_uv_sets = (0,) * keeps_uvs
         self.notes = list[str]()
         self.omissions = list[str]()
         textures = GltfTextures(data, self.notes)
@@ -64,6 +73,7 @@ class _GltfReader:
         self._variants = [str(each.get("name", n)) for n, each in enumerate(listed)]
         self._variant = self._variants.index(variant) if variant in self._variants else None
         self._lamps = list[Lamp]()
+        self._cameras = list[ViewEntry]()
         self._parents = {
             child: index
             for index, node in enumerate(data.json.get("nodes", []))
@@ -86,6 +96,7 @@ class _GltfReader:
             omissions=self.omissions,
             variants=self._variants,
             lamps=self._lamps,
+            cameras=self._cameras,
         )
 
     def _check_extensions(self) -> None:
@@ -114,6 +125,9 @@ class _GltfReader:
             self._lamps.append(read_lamp(self.data.json, node, self._world_transform(index)))
         elif any(name.startswith(_LAMPS) for name in extensions):
             self.notes.append(lamps_left_out(self.data.path))
+        if "camera" in node:
+            name = node.get("name") or self.data.item("cameras", node["camera"]).get("name")
+            self._cameras.append(camera_view(str(name or "camera"), self._world_transform(index)))
         if "mesh" in node:
             weights = node.get("weights", self.data.item("meshes", node["mesh"]).get("weights", []))
             pieces = self._mesh(node["mesh"], tuple(weights or ()), node.get("skin"))
@@ -143,7 +157,7 @@ class _GltfReader:
             if "POSITION" not in source["attributes"]:
                 continue
             primitive = Primitive(self.data, source, weights)
-            piece = primitive.piece(name, self._material_of(source))
+            piece = primitive.piece(name, self._material_of(source), self._spare_uv_sets)
             if len(piece.positions) and not primitive.is_surface:
                 self.omissions.append(lines_left_out(self.data.path))
             yield piece if skin is None else primitive.posed(piece, self._joint_matrices(skin))

@@ -34,13 +34,16 @@ class Primitive:
     def is_surface(self) -> bool:
         return bool(self._mode >= _TRIANGLES)
 
-    def piece(self, name: str, bound: GltfMaterial | None) -> Piece:
+    def piece(self, name: str, bound: GltfMaterial | None, spare_uv_sets: tuple[int, ...]) -> Piece:
         positions = self._attribute("POSITION")
         normals = self._optional("NORMAL")
         colours = self._optional("COLOR_0")
         plain = PLAIN if colours is None else VERTEX_COLOURED
         material, uv_sets, uses_alpha = bound or GltfMaterial(plain)
-        uvs = {place: self._optional(f"TEXCOORD_{n}") for place, n in enumerate(uv_sets)}
+        uvs = {
+            place: self._optional(f"TEXCOORD_{n}")
+            for place, n in enumerate(uv_sets or spare_uv_sets)
+        }
         piece = Piece(
             (name,),
             material,

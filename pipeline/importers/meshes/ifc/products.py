@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ifcopenshell
+import numpy as np
 from ifcopenshell import geom
 from ifcopenshell.util import unit
 
 from cavebake.errors import UserError, some_of
 from cavebake.io import limits
-from cavebake.maths.geometry import area_normals, lengths
+from cavebake.maths.geometry import Array, area_normals, lengths
 from cavebake.pipeline.importers.common.model import (
     Model,
     Piece,
@@ -64,6 +66,7 @@ def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Mod
     model = Model([], metres, "z", unit_is_stated=True)
     model.north = north_of(file, path, model.notes)
 
+    model.rooms = [*_rooms(file, metres)]
     products = _drawn_products(file)
     ifcopenshell.get_log()  # which empties it
     tessellated = _tessellated(file, products, Tessellator(file, metres), tessellation, threads)
@@ -90,6 +93,17 @@ def model_of(source: Path, path: Path, tessellation: float, threads: int) -> Mod
     if file.by_type("IfcSurfaceTexture"):
         model.notes.append(omission(path, "textures", "Export it as GLB to keep them."))
     return model
+
+
+def _rooms(file: Any, metres: float) -> Iterator[tuple[str, Array]]:
+    settings = geom.settings()
+    settings.set("use-world-coords", True)
+    for space in sorted(file.by_type("IfcSpace"), key=lambda space: space.id()):
+        with suppress(RuntimeError):  # it has no shape, and so gets no view
+            shape: Any = geom.create_shape(settings, space)
+            points = np.reshape(shape.geometry.verts, (-1, 3)) / metres
+            faces = np.reshape(shape.geometry.faces, (-1, 3)).astype(int)
+            yield space.LongName or space.Name or "room", points[faces]
 
 
 def _drawn_products(file: Any) -> list[Any]:

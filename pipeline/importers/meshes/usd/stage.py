@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pxr import Ar, Sdf, Tf, Usd, UsdGeom
 
 from cavebake.errors import MalformedError
-from cavebake.pipeline.importers.common.model import Model
+from cavebake.pipeline.importers.common.model import Model, camera_view
 from cavebake.pipeline.importers.meshes.usd.assets import declare_dependencies, declare_used_layers
 from cavebake.pipeline.importers.meshes.usd.composition import check_composition
 from cavebake.pipeline.importers.meshes.usd.context import StageContext
@@ -106,6 +107,10 @@ def _fill(context: StageContext, stage: Any) -> None:
             model.pieces += lamps.glowing(placed, pieces) if placed.node.is_lamp else pieces
         else:
             model.lamps += lamps.points(placed)
+    for prim in stage.Traverse():
+        if prim.IsA(UsdGeom.Camera):
+            placing = UsdGeom.Camera(prim).ComputeLocalToWorldTransform(Usd.TimeCode.EarliestTime())
+            model.cameras.append(camera_view(prim.GetName(), np.array(placing).T))
 
 
 def _plain_message(error: object, path: Path) -> str:

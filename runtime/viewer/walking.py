@@ -1,0 +1,105 @@
+"""A person on foot: they keep to floors and stairs, and slide along what they walk into."""
+
+import math
+
+import numpy as np
+
+from cavebake.maths.geometry import UP, Array, lengths
+from cavebake.runtime.scene.obstacles import Obstacles, distances_along, ways_from
+
+PACE = 1.4  # metres a second
+EYE_HEIGHT = 1.6  # metres, as are the next
+
+_LOWEST_EYE, _HIGHEST_EYE = 0.7, 2.2
+_RADIUS = 0.18  # of the body: it fits a spiral stair, and keeps the eye clear of walls
+_HIGHEST_STEP = 0.3
+_DEEPEST_STEP = 0.45  # nobody walks off a gallery
+_STRIDE = 0.06  # between two tests: less than the radius, so that no wall is skipped
+_FEET = 0.06 * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])  # span a gap
+_SLACK = 0.01  # by which the body may press into something
+_PUSHES = 4  # a corner takes two
+_CLIMB = 1.2  # metres that the eye rises or sinks for each one walked, so that it does not jolt
+
+
+class Walker:
+    def __init__(self, obstacles: Obstacles, feet: Array, height: float) -> None:
+        self._obstacles = obstacles
+        self._feet = feet
+        self._height = height
+        self.eye = feet + height * UP
+
+    @classmethod
+    def under(cls, obstacles: Obstacles, eye: Array) -> "Walker | None":
+        """It keeps the eye's height if a person could have that. None over no floor."""
+        below = obstacles.pointed_at(eye, -UP)
+        if not below:
+            return None
+        height = float(eye[1] - below.point[1])
+        is_likely = _LOWEST_EYE <= height <= _HIGHEST_EYE
+        return cls(obstacles, below.point, height if is_likely else EYE_HEIGHT)
+
+    def walk(self, step: Array) -> None:
+        """As far as it can. The step's height is that of the eye, which may crouch."""
+        self._height = min(max(self._height + step[1], _LOWEST_EYE), _HIGHEST_EYE)
+        level = step * [1, 0, 1]
+        strides = max(math.ceil(lengths(level) / _STRIDE), 1)
+        for _ in range(strides):
+            self._stride(level / strides)
+        most = _CLIMB * lengths(level) + abs(step[1])
+        lag = self.eye[1] - (self._feet[1] + self._height)
+        lag = math.copysign(min(max(abs(lag) - most, 0), _HIGHEST_STEP), lag)
+        self.eye = self._feet + (self._height + lag) * UP
+
+    def jump(self, point: Array) -> bool:
+        """To that place on a floor, or just beside it. False if there is no room to stand."""
+        near = self._near(point)
+        feet = self._on_floor(near, self._clear_of(near, point))
+        if feet is None or self._depth(near, feet) > _SLACK:
+            return False
+        self._feet = feet
+        self.eye = feet + self._height * UP
+        return True
+
+    def _stride(self, step: Array) -> None:
+        near = self._near(self._feet)
+        raised = self._on_floor(near, self._feet + step)
+        if raised is None:
+            return
+        feet = self._on_floor(near, self._clear_of(near, raised))
+        if feet is None or lengths((feet - self._feet) * [1, 0, 1]) > _RADIUS:
+            return
+        # One who starts inside something may still get out of it.
+        if self._depth(near, feet) <= max(_SLACK, self._depth(near, self._feet)):
+            self._feet = feet
+
+    def _near(self, feet: Array) -> Array:
+        reach = 2 * _RADIUS + _STRIDE
+        low = feet - [reach, _DEEPEST_STEP, reach]
+        high = feet + np.array([reach, _HIGHEST_STEP + self._height + _RADIUS, reach])
+        return self._obstacles.within(low, high)
+
+    def _on_floor(self, near: Array, feet: Array) -> Array | None:
+        drops = distances_along(near, feet + _FEET + _HIGHEST_STEP * UP, -UP)
+        rise = _HIGHEST_STEP - drops.min(initial=np.inf)
+        return feet + rise * UP if rise > -_DEEPEST_STEP else None
+
+    def _ways(self, near: Array, feet: Array) -> Array:
+        """To a column of spheres, from above the knees to the eye."""
+        lowest = 2 * _HIGHEST_STEP + _RADIUS / 2
+        heights = np.linspace(lowest, self._height, 2 + int((self._height - lowest) / _RADIUS))
+        return ways_from(near, feet + heights[:, None] * UP).reshape(-1, 3)
+
+    def _depth(self, near: Array, feet: Array) -> float:
+        return _RADIUS - float(lengths(self._ways(near, feet)).min(initial=_RADIUS))
+
+    def _clear_of(self, near: Array, feet: Array) -> Array:
+        """Pushed sideways, out of what it presses into most."""
+        for _ in range(_PUSHES if len(near) else 0):
+            ways = self._ways(near, feet)
+            x, y, z = way = ways[lengths(ways).argmin()]
+            if lengths(way) > _RADIUS - 1e-6 or not (x or z):
+                break
+            feet = feet + np.array([x, 0, z]) * (
+                math.sqrt(_RADIUS**2 - y**2) / math.hypot(x, z) - 1
+            )
+        return feet
