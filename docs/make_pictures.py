@@ -114,7 +114,7 @@ def house() -> Picture:
     project = Project("house", f"--mesh {shlex.quote(str(HOUSE))}")
     write_finishes(project.file.parent)
     project.add(_HOUSE_FINISHES)
-    command = "render --size 1920x1080 --white-balance auto --view "
+    command = "render --size 1920x1080 --white-balance auto --exposure 0.5 --view "
     return _side_by_side({name: project.picture(command + name) for name in ("wohnen", "bad")})
 
 

@@ -271,7 +271,7 @@ VECTORS_A_CLUSTER = 700  # its basis then takes about as much room as a quarter 
 LEAST_CLUSTERS = 16  # a small scene still has several facings and regions
 # How strongly each block shows under a natural sky whose mean radiance is 1, half of it sun.
 SKY_EMPHASIS, SUN_EMPHASIS, EXACT_EMPHASIS = 3.5, 0.5, 3.0
-CHOICE_COMPONENTS = 0.6  # of a quality's, since a choice has no direct light
+CHOICE_COMPONENTS = 0.55  # of a quality's, since a choice has no direct light
 IN_VIEW = 0.15  # sides this exposed are drawn first
 FACES_A_RUN = 128  # culled together: few enough to be tight, and enough for a draw call
 WORTH_A_BOX = 0.6  # of the area of the box around it: most rays would enter a larger one anyway

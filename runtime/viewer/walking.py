@@ -15,8 +15,13 @@ _RADIUS = 0.18  # of the body: it fits a spiral stair, and keeps the eye clear o
 _HIGHEST_STEP = 0.3
 _DEEPEST_STEP = 0.45  # nobody walks off a gallery
 _STRIDE = 0.06  # between two tests: less than the radius, so that no wall is skipped
-_FEET = 0.06 * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])  # span a gap
+_CROSS = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])
+_FOOTHOLDS = 0.06, 0.17  # under the body; failing that, a stride across a gap
 _SLACK = 0.01  # by which the body may press into something
+_DUCKED = 1.0  # the lowest that they duck: a model's stair often lacks its headroom
+_OVERHEAD = 0.12  # kept free above the eye
+_AROUND = 0.25 * _CROSS  # where a low ceiling is noticed
+_NEAR = 0.9  # what is this near is kept at hand, until the feet have gone half as far
 _PUSHES = 4  # a corner takes two
 _CLIMB = 1.2  # metres that the eye rises or sinks for each one walked, so that it does not jolt
 
@@ -26,6 +31,7 @@ class Walker:
         self._obstacles = obstacles
         self._feet = feet
         self._height = height
+        self._at_hand = np.full(3, np.inf), np.empty((0, 3, 3))  # a place, and the faces near it
         self.eye = feet + height * UP
 
     @classmethod
@@ -46,9 +52,10 @@ class Walker:
         for _ in range(strides):
             self._stride(level / strides)
         most = _CLIMB * lengths(level) + abs(step[1])
-        lag = self.eye[1] - (self._feet[1] + self._height)
+        height = self._height_allowed()
+        lag = self.eye[1] - (self._feet[1] + height)
         lag = math.copysign(min(max(abs(lag) - most, 0), _HIGHEST_STEP), lag)
-        self.eye = self._feet + (self._height + lag) * UP
+        self.eye = self._feet + (height + lag) * UP
 
     def jump(self, point: Array) -> bool:
         """To that place on a floor, or just beside it. False if there is no room to stand."""
@@ -57,7 +64,7 @@ class Walker:
         if feet is None or self._depth(near, feet) > _SLACK:
             return False
         self._feet = feet
-        self.eye = feet + self._height * UP
+        self.eye = feet + self._height_allowed() * UP
         return True
 
     def _stride(self, step: Array) -> None:
@@ -69,33 +76,48 @@ class Walker:
         if feet is None or lengths((feet - self._feet) * [1, 0, 1]) > _RADIUS:
             return
         # One who starts inside something may still get out of it.
-        if self._depth(near, feet) <= max(_SLACK, self._depth(near, self._feet)):
+        depth = self._depth(near, feet)
+        if depth <= _SLACK or depth <= self._depth(near, self._feet):
             self._feet = feet
 
+    def _height_allowed(self) -> float:
+        """They duck under a beam, a sloping roof or the edge of a stairwell."""
+        starts = self._feet + _AROUND + _DUCKED * UP
+        above = _reaching(self._near(self._feet), starts, np.array([0, _HIGHEST_EYE, 0]))
+        free = distances_along(above, starts, UP).min(initial=np.inf)
+        return min(self._height, _DUCKED + max(float(free) - _OVERHEAD, 0))
+
     def _near(self, feet: Array) -> Array:
-        reach = 2 * _RADIUS + _STRIDE
-        low = feet - [reach, _DEEPEST_STEP, reach]
-        high = feet + np.array([reach, _HIGHEST_STEP + self._height + _RADIUS, reach])
-        return self._obstacles.within(low, high)
+        if abs(feet - self._at_hand[0]).max() > _NEAR / 2:
+            self._at_hand = (
+                feet,
+                self._obstacles.within(feet - _NEAR, feet + _NEAR + _HIGHEST_EYE * UP),
+            )
+        return self._at_hand[1]
 
     def _on_floor(self, near: Array, feet: Array) -> Array | None:
-        drops = distances_along(near, feet + _FEET + _HIGHEST_STEP * UP, -UP)
-        rise = _HIGHEST_STEP - drops.min(initial=np.inf)
-        return feet + rise * UP if rise > -_DEEPEST_STEP else None
+        for spread in _FOOTHOLDS:
+            starts = feet + spread * _CROSS + _HIGHEST_STEP * UP
+            below = _reaching(near, starts, (_HIGHEST_STEP + _DEEPEST_STEP) * UP)
+            rise = _HIGHEST_STEP - distances_along(below, starts, -UP).min(initial=np.inf)
+            if rise > -_DEEPEST_STEP:
+                return np.asarray(feet + rise * UP)
+        return None
 
     def _ways(self, near: Array, feet: Array) -> Array:
-        """To a column of spheres, from above the knees to the eye."""
-        lowest = 2 * _HIGHEST_STEP + _RADIUS / 2
-        heights = np.linspace(lowest, self._height, 2 + int((self._height - lowest) / _RADIUS))
-        return ways_from(near, feet + heights[:, None] * UP).reshape(-1, 3)
+        """To a column of spheres, from above the knees to a ducked head."""
+        spheres = feet + np.linspace(2 * _HIGHEST_STEP + _RADIUS / 2, _DUCKED, 3)[:, None] * UP
+        return ways_from(_reaching(near, spheres, np.full(3, _RADIUS)), spheres).reshape(-1, 3)
 
     def _depth(self, near: Array, feet: Array) -> float:
         return _RADIUS - float(lengths(self._ways(near, feet)).min(initial=_RADIUS))
 
     def _clear_of(self, near: Array, feet: Array) -> Array:
         """Pushed sideways, out of what it presses into most."""
-        for _ in range(_PUSHES if len(near) else 0):
+        for _ in range(_PUSHES):
             ways = self._ways(near, feet)
+            if not len(ways):
+                break
             x, y, z = way = ways[lengths(ways).argmin()]
             if lengths(way) > _RADIUS - 1e-6 or not (x or z):
                 break
@@ -103,3 +125,11 @@ class Walker:
                 math.sqrt(_RADIUS**2 - y**2) / math.hypot(x, z) - 1
             )
         return feet
+
+
+def _reaching(triangles: Array, points: Array, margin: Array) -> Array:
+    """Those that may come within this margin of the points."""
+    a, b, c = triangles.swapaxes(0, 1)
+    is_near = np.minimum(np.minimum(a, b), c) <= points.max(axis=0) + margin
+    is_near &= np.maximum(np.maximum(a, b), c) >= points.min(axis=0) - margin
+    return np.asarray(triangles[is_near.all(axis=1)])

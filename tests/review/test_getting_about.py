@@ -115,7 +115,7 @@ def test_a_walker_climbs_a_stair_smoothly_and_does_not_fall_off_the_gallery(hous
         assert up[-1, 1] == pytest.approx(3.6) and abs(np.diff(up[:, 1])).max() < 0.07
         walk_towards(viewer, 3, -2)
         np.testing.assert_allclose(
-            walk_towards(viewer, 0, -2, seconds=3)[-1], [2, 3.6, -2], atol=0.1
+            walk_towards(viewer, 0, -2, seconds=3)[-1], [1.85, 3.6, -2], atol=0.05
         )
         for x, z in (3, 3), (-2, 3):
             walk_towards(viewer, x, z)

@@ -159,6 +159,7 @@ def test_a_variant_is_a_choice_and_a_colour_replaces_the_vertices(project, gl):
         ("[scene.s.option.floor.default.material.Floor]\nroughness = 1", "as it is described"),
         ("[scene.s.option.floor.a.material.Flor]\nroughness = 1", "Did you mean 'Floor'"),
         ("[scene.s.option.floor.a.material.Floor]\nopacity = 0.5", "a scene of its own"),
+        ("[scene.s.option.floor.a]\nvarient = 'a'", "Did you mean 'variant'"),
     ],
 )
 def test_mistakes_in_the_file(project, more, words):

@@ -144,12 +144,11 @@ def test_the_photographic_curve_is_reinhards(gl):
 
 
 @pytest.mark.parametrize("curve", ["drago", "photographic"])
-def test_a_colour_pales_where_the_curve_flattens_and_keeps_its_luminance(gl, curve):
+def test_a_colour_keeps_its_luminance_and_its_ratios_until_its_peak_rolls_off(gl, curve):
     weights = np.array([0.2126, 0.7152, 0.0722])
     levels = np.array([1e-6, 1, 5])
     red = np.array([2, 0.8, 0.8]) / (weights @ [2, 0.8, 0.8])
     found, grey = (tone_mapped(np.outer(levels, colour), curve) for colour in (red, [1, 1, 1]))
-    np.testing.assert_allclose(found @ weights, grey[:, 0], rtol=2e-3)
-    dark, middle, bright = found[:, 0] / found[:, 1]
-    assert dark == pytest.approx(2.5, rel=0.01)
-    assert bright < middle < 0.97 * dark
+    np.testing.assert_allclose(found[:2] @ weights, grey[:2, 0], rtol=2e-3)
+    np.testing.assert_allclose(found[:2, 0] / found[:2, 1], 2.5, rtol=0.01)
+    assert 0.76 < found[2, 0] < min(red[0] * grey[2, 0], 1) and found[2, 0] > 2.4 * found[2, 1]

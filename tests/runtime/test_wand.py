@@ -41,10 +41,10 @@ def test_a_flystick_shares_the_heads_port_and_lets_go_in_silence():
             sender.sendto(packet, ("127.0.0.1", port))
         wait_until(lambda: wand.stick.any())
         np.testing.assert_allclose(wand.stick, [0, 1])
-        np.testing.assert_allclose(wand.axes, LEFT.as_matrix(), atol=1e-6)
+        np.testing.assert_allclose(wand.pose.axes, LEFT.as_matrix(), atol=1e-6)
         assert wand.take_presses() == ["light", "light", "scene"] and "buttons 1;" in wand.status
         assert head.poses == 1 and head.malformed == 0
-        wait_until(lambda: not wand.stick.any() and wand.axes is None)
+        wait_until(lambda: not wand.stick.any() and wand.pose is None)
 
 
 def test_buttons_beyond_32_take_another_number():
