@@ -88,12 +88,13 @@ def test_the_readmes_commands(installed, tmp_path, gl):
     assert re.search(r"Vertices across a crack</th><td[^>]*>[1-9]", page)
     assert str(tmp_path) not in page
     assert re.findall("<h2>(.*)</h2>", page) == [
+        "cabin",
         "Summary",
+        "Panels",
+        "Windows",
         "Scenes",
         "Lights",
         "Rigs",
-        "Panels",
-        "Windows",
     ]
     assert re.search(r"Contrast falls to \d", page)
     assert (folder / "dodo.py").read_text() == (REPOSITORY / "dodo.py").read_text()

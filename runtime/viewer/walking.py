@@ -13,15 +13,17 @@ EYE_HEIGHT = 1.6  # metres, as are the next
 _LOWEST_EYE, _HIGHEST_EYE = 0.7, 2.2
 _RADIUS = 0.18  # of the body: it fits a spiral stair, and keeps the eye clear of walls
 _HIGHEST_STEP = 0.3
-_DEEPEST_STEP = 0.45  # nobody walks off a gallery
+_DEEPEST_STEP = 0.45
 _STRIDE = 0.06  # between two tests: less than the radius, so that no wall is skipped
 _CROSS = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])
-_FOOTHOLDS = 0.06, 0.17  # under the body; failing that, a stride across a gap
+# How far around and how far down a floor is looked for, in turn: under the body, a stride across a
+# gap, and the way down from a table that a view starts over. Nobody walks off a gallery.
+_FOOTHOLDS = (0.06, _DEEPEST_STEP), (0.17, _DEEPEST_STEP), (0.06, 1.0)
 _SLACK = 0.01  # by which the body may press into something
 _DUCKED = 1.0  # the lowest that they duck: a model's stair often lacks its headroom
 _OVERHEAD = 0.12  # kept free above the eye
 _AROUND = 0.25 * _CROSS  # where a low ceiling is noticed
-_NEAR = 0.9  # what is this near is kept at hand, until the feet have gone half as far
+_NEAR = 1.2  # what is this near is kept at hand, until the feet have gone a sixth as far
 _PUSHES = 4  # a corner takes two
 _CLIMB = 1.2  # metres that the eye rises or sinks for each one walked, so that it does not jolt
 
@@ -77,7 +79,10 @@ class Walker:
             return
         # One who starts inside something may still get out of it.
         depth = self._depth(near, feet)
+        drop = self._feet[1] - feet[1]
         if depth <= _SLACK or depth <= self._depth(near, self._feet):
+            if drop > _DEEPEST_STEP:  # they stand up as they get down
+                self._height = max(self._height, min(self._height + drop, EYE_HEIGHT))
             self._feet = feet
 
     def _height_allowed(self) -> float:
@@ -88,7 +93,7 @@ class Walker:
         return min(self._height, _DUCKED + max(float(free) - _OVERHEAD, 0))
 
     def _near(self, feet: Array) -> Array:
-        if abs(feet - self._at_hand[0]).max() > _NEAR / 2:
+        if abs(feet - self._at_hand[0]).max() > _NEAR / 6:
             self._at_hand = (
                 feet,
                 self._obstacles.within(feet - _NEAR, feet + _NEAR + _HIGHEST_EYE * UP),
@@ -96,11 +101,11 @@ class Walker:
         return self._at_hand[1]
 
     def _on_floor(self, near: Array, feet: Array) -> Array | None:
-        for spread in _FOOTHOLDS:
+        for spread, deepest in _FOOTHOLDS:
             starts = feet + spread * _CROSS + _HIGHEST_STEP * UP
-            below = _reaching(near, starts, (_HIGHEST_STEP + _DEEPEST_STEP) * UP)
+            below = _reaching(near, starts, (_HIGHEST_STEP + deepest) * UP)
             rise = _HIGHEST_STEP - distances_along(below, starts, -UP).min(initial=np.inf)
-            if rise > -_DEEPEST_STEP:
+            if rise > -deepest:
                 return np.asarray(feet + rise * UP)
         return None
 

@@ -36,6 +36,7 @@ def house(tmp_path_factory, gl):
         Walls=shell[shell[..., 1].max(axis=1) > 0],
         Stair=np.concatenate([*treads, box((2, 0.1, 8), (3, 1.95, 0))]),
         Screen=box((0.002, 2.4, 2), (-1, 1.2, -1)),
+        Table=box((1, 0.75, 1), (-3, 0.375, -3.4)),
         Door=box((0.04, 2.4, 1), (-1, 1.2, 0.5)),
     )
     scene = 'mesh = "m.obj"\nquality = "draft"\nemission = { Screen = 1 }\n'
@@ -122,6 +123,14 @@ def test_a_walker_climbs_a_stair_smoothly_and_does_not_fall_off_the_gallery(hous
         assert place_of(viewer)[1] == pytest.approx(1.6)
 
 
+def test_a_view_over_a_table_is_no_trap(house):
+    with viewer_of(house.build) as viewer:
+        viewer.press("f")
+        walk_towards(viewer, -3, -3.4)
+        viewer.press("f")
+        np.testing.assert_allclose(walk_towards(viewer, -3, -1)[-1], [-3, 1.6, -1], atol=0.05)
+
+
 def test_pointing_names_measures_and_jumps(house):
     from support.review import radiance_in
 
@@ -177,7 +186,8 @@ def test_a_walk_through_the_fzk_house_goes_upstairs_and_through_no_wall(project,
     views = tomllib.loads(project.file.read_text())["scene"]["AC14-FZK-Haus"]["view"]
     assert {"wohnen", "bad", "buero", "galerie"} < views.keys()
     assert [path.name for path in project.assets.iterdir()] == ["cavebake.toml"]
-    project.edit("walkable = true", 'quality = "draft"').bake()
+    without_views, _, _ = project.file.read_text().partition("[scene.AC14-FZK-Haus.view")
+    project.write(without_views).edit("walkable = true", 'quality = "draft"\nbands = 2').bake()
     mesh = read_artifact(project.build / "scenes/AC14-FZK-Haus/mesh.h5")
     angles = np.radians(np.arange(170, 450, 15))
     spiral = [7.41, 3.1] + 0.52 * np.c_[np.cos(angles), np.sin(angles)]

@@ -108,6 +108,6 @@ def test_names_stay_text_and_a_leak_is_drawn(project, gl):
     assert area(points[faces[glass]]) == pytest.approx(6)
     page = (project.build / "report" / "index.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;.png" in page
-    assert "<script" not in page
+    assert page.count("<script") == 1  # its own
     assert re.search(r"The veil reaches \d", page)
     assert 0.1 < float(re.search(r"no window, ([\d.]+)%", page)[1]) < 2
