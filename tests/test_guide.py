@@ -1,8 +1,10 @@
-"""The installer's guide, as a reader would follow it."""
+"""The guides, as a reader would follow them."""
 
 import re
 import shlex
+import shutil
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -52,3 +54,26 @@ def test_every_example_rig_lights_its_surface(tmp_path, rig, count):
     built = [*(project.build / "rigs" / rig).iterdir()]
     assert len(built) == count
     assert all(project.dataset(path, "blend").mean() > 0.3 for path in built)
+
+
+@pytest.mark.slow
+def test_a_review_of_a_car(tmp_path, gl):
+    """At `draft`, and with small pictures."""
+    guide, folder = (REPOSITORY / "docs" / "reviewing.md").read_text(encoding="utf-8"), tmp_path
+    shutil.copy(REPOSITORY / "assets" / "cabin.glb", tmp_path / "car.glb")
+    car, _, _ = guide.partition("## A house")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", car, re.DOTALL):
+        if language == "toml":
+            Project(folder).write(Project(folder).file.read_text(encoding="utf-8") + block)
+            continue
+        for program, *arguments in map(shlex.split, block.splitlines()):
+            if program == "cd":
+                folder /= arguments[0]
+                Project(folder).edit('# quality = "quick"', 'quality = "draft"')
+            else:
+                small = ["--size=160x90"] * (arguments[0] == "render")
+                outcome = cavebake(folder, *arguments, *small)
+                assert outcome.status == 0, outcome.err
+    first, red = (np.asarray(Image.open(folder / name), float) for name in ("first.png", "red.png"))
+    assert red[..., 0].sum() / red[..., 1].sum() > 1.03 * first[..., 0].sum() / first[..., 1].sum()
+    assert "Veil, worst region" in outcome.out

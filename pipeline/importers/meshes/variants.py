@@ -30,7 +30,8 @@ def with_variants(model: Model, others: Mapping[str, Model]) -> Model:
         }
         materials = {name: shared.material(each.material) for name, each in own.items()}
         piece = replace(piece, material=shared.material(piece.material), variants=materials)
-        pieces.append(replace(piece, **attributes | piece.arrays))
+        attributes.update(piece.arrays)
+        pieces.append(replace(piece, **attributes))
     notes = [note for each in (model, *others.values()) for note in each.notes]
     return replace(model, pieces=pieces, notes=notes)
 
