@@ -30,7 +30,7 @@ _PATTERN_GRID = 1000.0  # metres: pictures start at the nearest such corner, so 
 _CODES = np.arange(256) / 255
 DECODED = np.stack([linear_from_srgb(_CODES), _CODES])  # a texel's value, by `linear` and its code
 
-_SAMPLED_LINES = 97  # of a normal map, for its mean; a prime, so that they follow no weave
+_SAMPLED_LINES = 97  # of a texture, for its mean; a prime, so that they follow no weave
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,11 @@ class Texture:
     transform: Sequence[float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # two rows that act on (u, v, 1)
     nearest: bool = False  # magnified, its texels are even tiles
     is_the_models: bool = True  # or the project file's
+
+    @property
+    def some_lines(self) -> Array:
+        """Enough of its pixels for a mean."""
+        return self.pixels[:: 1 + len(self.pixels) // _SAMPLED_LINES]
 
 
 def pattern_origin(origin: Array) -> Array:
@@ -141,7 +146,6 @@ class Material(Finish):
         view blocked by the surface that it stands on."""
         if "normal" not in self.maps:
             return 1.0
-        pixels = textures[self.maps["normal"]].pixels
-        sampled = pixels[:: 1 + len(pixels) // _SAMPLED_LINES] / 127.5 - 1
+        sampled = textures[self.maps["normal"]].some_lines / 127.5 - 1
         normals = unit(sampled * [self.normal_scale, self.normal_scale, 1])
         return float(1 + normals[..., 2].mean()) / 2

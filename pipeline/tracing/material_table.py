@@ -40,7 +40,6 @@ _NORMAL = NORMAL.start
 _BOX = BOX.start
 _IN_BOX = IN_BOX.start
 
-_SAMPLED_LINES = 97  # of a picture, for its mean; a prime, so that they follow no pattern
 _REPEAT = WRAPS.index("repeat")
 _MIRROR = WRAPS.index("mirror")
 
@@ -170,8 +169,7 @@ def _texture_row(texture: Texture, start: int) -> tuple[object, ...]:
 
 
 def _mean_of(texture: Texture) -> Array:
-    some = texture.pixels[:: 1 + len(texture.pixels) // _SAMPLED_LINES]
-    return np.asarray(DECODED[int(texture.linear)][some].mean(axis=(0, 1)))
+    return np.asarray(DECODED[int(texture.linear)][texture.some_lines].mean(axis=(0, 1)))
 
 
 @outlined

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cavebake.artifacts.formats import Mesh
-from cavebake.artifacts.formats.choice import Chosen, merged_material
+from cavebake.artifacts.formats.choice import Chosen, is_chosen, merged_material
 from cavebake.artifacts.store import Artifact
 from cavebake.errors import UserError
 from cavebake.maths.geometry import Array
@@ -70,9 +70,7 @@ class Dressed:
 
     def wearing(self, chosen: Chosen) -> "Dressed":
         """With these choices made, and none left."""
-        own = [
-            each.materials for each in self.choices if dict(chosen).get(each.option) == each.name
-        ]
+        own = [each.materials for each in self.choices if is_chosen(each.option, each.name, chosen)]
         rows = zip(self.mesh.materials, *own, strict=True)
         mesh = replace(self.mesh, materials=[merged_material(first, rest) for first, *rest in rows])
         return replace(self, lamps=self.lamps._replace(mesh=mesh), choices=[])

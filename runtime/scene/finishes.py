@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cavebake.artifacts.formats import Transfer
-from cavebake.artifacts.formats.choice import Chosen, merged_materials, merged_tables
+from cavebake.artifacts.formats.choice import Chosen, is_chosen, merged_materials, merged_tables
 from cavebake.shading.material import Material
 from cavebake.shading.shader_tables import ShaderTables
 
@@ -26,7 +26,7 @@ class SceneFinishes:
         return tuple(
             number
             for number, choice in enumerate(self._choices)
-            if dict(chosen).get(choice.option) == choice.name
+            if is_chosen(choice.option, choice.name, chosen)
         )
 
     def combined(self, numbers: tuple[int, ...]) -> tuple[list[Material], ShaderTables]:

@@ -47,6 +47,10 @@ class Choice:
         return ClusterBases(1, bases, np.zeros((len(bases), 3), np.float32), responses)
 
 
+def is_chosen(option: str, name: str, chosen: Chosen) -> bool:
+    return dict(chosen).get(option) == name
+
+
 def check_choices(chosen: Chosen, options: Mapping[str, Iterable[str]], place: str) -> None:
     for option, choice in chosen:
         check_name("option", option, options, place)

@@ -11,6 +11,7 @@ from cavebake.artifacts.formats.choice import (
     Choice,
     Chosen,
     bounce_gains,
+    is_chosen,
     merged_materials,
     merged_tables,
 )
@@ -158,7 +159,7 @@ class Transfer(Artifact):
 
     def in_combination(self, chosen: Chosen) -> "Transfer":
         """As a scene that has these finishes, and no options."""
-        choices = [each for each in self.choices if dict(chosen).get(each.option) == each.name]
+        choices = [each for each in self.choices if is_chosen(each.option, each.name, chosen)]
         if not choices:
             return self
         gains = bounce_gains(self.first_share, [choice.first_share for choice in choices])
